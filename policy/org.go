@@ -1,0 +1,85 @@
+package policy
+
+// Org is the policy as it applies to one organization: overrides merged, defaults filled in and modes resolved.
+// Its parts are shared between organizations, so treat it as read-only.
+//
+// A control that the policy does not mention is nil or absent. One that is switched off is present, with the mode
+// [Off]. Every control's item goes through encoding/json without loss, and equal items give equal bytes.
+type Org struct {
+	// Name is the name that was asked for.
+	Name string
+	// NamedInFull is true when orgs has the name without wildcards. Only such an organization may get secrets.
+	NamedInFull bool
+	// Mode is the top-level mode under the overrides' ceilings.
+	Mode Mode
+
+	Rulesets     []Ruleset      `json:"rulesets"`
+	OIDC         *OIDC          `json:"oidc"`
+	Registries   []Registry     `json:"registries"`
+	Organization *Organization  `json:"organization"`
+	Actions      *Actions       `json:"actions"`
+	Properties   []Property     `json:"properties"`
+	Repositories []Repository   `json:"repositories"`
+	CodeSecurity []CodeSecurity `json:"code_security"`
+	Apps         *Apps          `json:"apps"`
+	Credentials  *Credentials   `json:"credentials"`
+	Attestations *Attestations  `json:"attestations"`
+	Checks       []Check        `json:"checks"`
+	Audit        *Audit         `json:"audit"`
+
+	Report    Reporting `json:"report"`
+	Delegate  bool      `json:"delegate"`
+	Waivers   Waivers   `json:"waivers"`
+	Limits    Limits    `json:"limits"`
+	Unmanaged Unmanaged `json:"unmanaged"`
+}
+
+// Reporting says where an organization's report issue lives.
+type Reporting struct {
+	Repo string `json:"repo"` // ".plumbline" by default
+}
+
+// Waivers bounds exceptions and pauses.
+type Waivers struct {
+	Max       Duration  `json:"max"`       // 30 days by default
+	Approvals int       `json:"approvals"` // 1 by default
+	Emergency Emergency `json:"emergency"`
+}
+
+// Emergency names the people whose waivers start without approval.
+type Emergency struct {
+	Who []Principal `json:"who"`
+	Max Duration    `json:"max"` // 4 hours by default, and never more than [Waivers.Max]
+}
+
+// Limits says which rollouts wait for apply.
+type Limits struct {
+	MaxChanges int    `json:"max_changes"` // 100 by default
+	AlwaysHold []Hold `json:"always_hold"`
+}
+
+// Hold is a kind of change that can be made to wait at any size.
+type Hold string
+
+// The kinds of change that always_hold takes.
+const (
+	HoldDelete      Hold = "delete"
+	HoldAdopt       Hold = "adopt"
+	HoldOIDCSubject Hold = "oidc_subject"
+)
+
+// Unmanaged says what becomes of things that the policy does not declare.
+type Unmanaged struct {
+	Rulesets   Treatment `json:"rulesets"`
+	Registries Treatment `json:"registries"`
+}
+
+// Treatment is what to do with an undeclared ruleset or registry.
+type Treatment string
+
+// The treatments. Deleting happens under [Org.Mode].
+const (
+	UnmanagedIgnore Treatment = "ignore" // the default
+	UnmanagedReport Treatment = "report"
+	UnmanagedDelete Treatment = "delete"
+)
