@@ -1,0 +1,113 @@
+package plan
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"maps"
+	"reflect"
+	"slices"
+)
+
+// Action is what a change does to a resource.
+type Action string
+
+// The actions.
+const (
+	Create Action = "create"
+	Update Action = "update"
+	Delete Action = "delete"
+)
+
+// Order makes a change wait for the rest of its control.
+type Order string
+
+// The orders. Most changes have none.
+const (
+	AfterOrg   Order = "after_org"   // a repository's change waits until the org's part is in line
+	AfterRepos Order = "after_repos" // an org's change waits until every repository's part is
+)
+
+// Change is one write. It never holds a secret.
+type Change struct {
+	Place
+	Action Action       `json:"action"`
+	Mode   string       `json:"mode"`
+	Diff   []Difference `json:"diff"`
+
+	// Resource is GitHub's id or name for what is written.
+	Resource string `json:"resource,omitempty"`
+	// Part tells apart the changes that one control makes in one place. It is shown to people.
+	Part string `json:"part,omitempty"`
+	// Before and After are request bodies: After makes the change, and Before undoes it.
+	Before json.RawMessage `json:"before,omitempty"`
+	After  json.RawMessage `json:"after,omitempty"`
+
+	// Adopts is set when the change takes over something that Plumbline did not make.
+	Adopts bool `json:"adopts,omitempty"`
+	// Lifts is set when the change does nothing but start or end a waiver.
+	Lifts bool `json:"lifts,omitempty"`
+	// Hold says why the change waits for an admin's `apply`.
+	Hold string `json:"hold,omitempty"`
+	// Warnings are what a reviewer must not miss, such as weaker protection or a secret sent somewhere new.
+	Warnings []string `json:"warnings,omitempty"`
+	Order    Order    `json:"order,omitempty"`
+}
+
+// Difference is one field that differs. Nil stands for absent.
+type Difference struct {
+	Path   string `json:"path"`
+	Before any    `json:"before"`
+	After  any    `json:"after"`
+}
+
+// Digest identifies what the change does, so that consent to it covers no other.
+func (c Change) Digest() string {
+	// A trip through JSON gives a change and its stored copy the same bytes.
+	var diff any
+	encoded, _ := json.Marshal(c.Diff)
+	_ = json.Unmarshal(encoded, &diff)
+	encoded, _ = json.Marshal([]any{c.Control, c.RepoID, c.Action, c.Resource, c.Part, diff})
+	sum := sha256.Sum256(encoded)
+	return hex.EncodeToString(sum[:12])
+}
+
+// Inverse returns the change that restores what this one replaced.
+func (c Change) Inverse() Change {
+	inverse := Change{Place: c.Place, Action: Update, Mode: c.Mode, Resource: c.Resource, Part: c.Part, Before: c.After, After: c.Before}
+	switch c.Action {
+	case Create:
+		inverse.Action = Delete
+	case Delete:
+		inverse.Action = Create
+	}
+	for _, d := range c.Diff {
+		inverse.Diff = append(inverse.Diff, Difference{Path: d.Path, Before: d.After, After: d.Before})
+	}
+	return inverse
+}
+
+// Compare lists the fields in which two decoded JSON values differ, by dotted path under prefix.
+// It descends into objects, and compares lists whole and in order.
+func Compare(prefix string, before, after any) []Difference {
+	beforeFields, beforeIsObject := before.(map[string]any)
+	afterFields, afterIsObject := after.(map[string]any)
+	bothObjects := beforeIsObject && afterIsObject
+	oneAbsent := before == nil && len(afterFields) > 0 || after == nil && len(beforeFields) > 0
+	if !bothObjects && !oneAbsent {
+		if reflect.DeepEqual(before, after) {
+			return nil
+		}
+		return []Difference{{Path: prefix, Before: before, After: after}}
+	}
+	if prefix != "" {
+		prefix += "."
+	}
+	keys := slices.AppendSeq(slices.Collect(maps.Keys(beforeFields)), maps.Keys(afterFields))
+	slices.Sort(keys)
+	var differences []Difference
+	for _, key := range slices.Compact(keys) {
+		differences = append(differences, Compare(prefix+key, beforeFields[key], afterFields[key])...)
+	}
+	return differences
+}

@@ -1,0 +1,88 @@
+// Package plan describes what differs between GitHub and the policy, and renders that for people.
+// It does no I/O, and everything in it can be stored.
+package plan
+
+import (
+	"cmp"
+	"slices"
+)
+
+// Plan is what a pass over some orgs would change, and what else it found.
+type Plan struct {
+	Changes  []Change        `json:"changes"`
+	Findings []Finding       `json:"findings"`
+	Subjects []SubjectChange `json:"subjects,omitempty"`
+}
+
+// Place names a control in an org, or in one of its repositories.
+type Place struct {
+	Org     string `json:"org"`
+	Repo    string `json:"repo"`
+	RepoID  int64  `json:"repo_id,omitempty"`
+	Control string `json:"control"`
+}
+
+// Status says how a control stands.
+type Status string
+
+// The statuses.
+const (
+	OK          Status = "ok"
+	Waived      Status = "waived"
+	Unsupported Status = "unsupported"
+	Drifted     Status = "drifted"
+	Held        Status = "held"
+	Unknown     Status = "unknown"
+)
+
+// Statuses lists every status, from the least in need of attention to the most.
+func Statuses() []Status { return []Status{OK, Waived, Unsupported, Drifted, Held, Unknown} }
+
+// Worst returns whichever of the two statuses needs more attention.
+func (s Status) Worst(other Status) Status {
+	if order := Statuses(); slices.Index(order, other) > slices.Index(order, s) {
+		return other
+	}
+	return s
+}
+
+// Finding is a status with what to do about it. An ok finding that has a message is a note.
+type Finding struct {
+	Place
+	Status  Status `json:"status"`
+	Message string `json:"message,omitempty"`
+}
+
+// SubjectChange is an example of one repository's OIDC `sub` claim, before and after.
+type SubjectChange struct {
+	Place
+	Before string `json:"before"`
+	After  string `json:"after"`
+}
+
+// Add appends another plan.
+func (p *Plan) Add(other Plan) {
+	p.Changes = append(p.Changes, other.Changes...)
+	p.Findings = append(p.Findings, other.Findings...)
+	p.Subjects = append(p.Subjects, other.Subjects...)
+}
+
+// Sort orders the plan by org, control and repository.
+func (p *Plan) Sort() {
+	slices.SortStableFunc(p.Changes, func(a, b Change) int { return a.compare(b.Place) })
+	slices.SortStableFunc(p.Findings, func(a, b Finding) int { return a.compare(b.Place) })
+	slices.SortStableFunc(p.Subjects, func(a, b SubjectChange) int { return a.compare(b.Place) })
+}
+
+// Status returns the worst status in the plan.
+func (p *Plan) Status() Status {
+	status := OK
+	for _, finding := range p.Findings {
+		status = status.Worst(finding.Status)
+	}
+	return status
+}
+
+func (p Place) compare(other Place) int {
+	return cmp.Or(cmp.Compare(p.Org, other.Org), cmp.Compare(p.Control, other.Control), cmp.Compare(p.Repo, other.Repo))
+}
