@@ -1,0 +1,128 @@
+// Package control is the contract between the loop and a kind of control.
+//
+// A kind reads GitHub, compares purely, and applies one change. The loop does all the rest: it
+// decides when to look and whether to write, keeps the journal, checks that a write took effect,
+// and remembers what the kind asks it to.
+//
+// The loop looks at the org first. If that verdict says PerRepo, it then looks at each repository
+// that is not archived; it also looks wherever the control still owns a resource.
+package control
+
+import (
+	"context"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Kind is one kind of control. S is its item of the policy, M what it remembers about one place
+// between passes, and L what it reads from GitHub. S and M are stored as JSON.
+type Kind[S, M, L any] interface {
+	Info() Info
+	// Declared lists this kind's controls in an org's policy.
+	Declared(org *policy.Org) []Declared[S]
+	// Read fetches what Diff needs, and nothing for a repository that the control does not concern.
+	// Identical reads within one pass cost one request. An error never leads to a write.
+	Read(ctx context.Context, site *Site, subject Subject[S, M]) (L, error)
+	// Diff compares, with no I/O.
+	Diff(subject Subject[S, M], live L) Verdict[M]
+	// Apply makes one change. What it sends comes from the change alone, secrets apart, because
+	// `undo` passes it the change's inverse.
+	Apply(ctx context.Context, site *Site, subject Subject[S, M], change plan.Change) (Outcome[M, L], error)
+}
+
+// Info is what the loop must know of a kind.
+type Info struct {
+	// Name is unique, and stored.
+	Name string
+	// Family groups the kinds that touch the same resources; they never run at once in one place.
+	// Webhooks name a family. It defaults to Name.
+	Family string
+	// Deletes is set if a control that leaves the policy is deleted from GitHub.
+	Deletes bool
+	// Lifts is set if a repository's waiver really lifts the control there.
+	Lifts bool
+	// NoUndo says why this kind's changes cannot be undone, if they cannot.
+	NoUndo string
+}
+
+// Declared is one control as the policy states it.
+type Declared[S any] struct {
+	ID   string
+	Mode policy.Mode
+	Spec S
+	// Needs maps the App permissions that the control needs to "read", "write" or "admin".
+	Needs map[string]string
+}
+
+// Subject is one control in one place, with what is remembered of it.
+type Subject[S, M any] struct {
+	Setting
+	Spec S
+	// Memory belongs to this place. In a repository, OrgMemory is what the org's verdict left.
+	Memory, OrgMemory M
+}
+
+// Setting is the part of a subject that is alike for every kind.
+type Setting struct {
+	Org  Org
+	Repo *Repo // nil when the place is the org itself
+	ID   string
+	Mode policy.Mode
+	Now  time.Time
+	// Policy is the org's newest policy. While a rollout is held, Spec is older and Superseded is set.
+	Policy     *policy.Org
+	Superseded bool
+	// Removed is set when the control has left the policy. Spec is then the last one it had.
+	Removed bool
+	// Resource is what the control made or adopted here, and Taken what the family's others did.
+	Resource string
+	Taken    []string
+	// Lifted lists the repositories where a waiver lifts the control.
+	Lifted []Repo
+	// Quick is set for the repair of Resource alone, which should trust Memory over further reads.
+	Quick bool
+}
+
+// Verdict is the result of a comparison. The loop fills in each Place and Mode.
+type Verdict[M any] struct {
+	// Changes are made in order. If one is refused, the others are still tried.
+	Changes []plan.Change
+	// Findings are what no change can mend, and notes. The loop words the findings for changes.
+	Findings []plan.Finding
+	// Memory replaces what is remembered. When the org's changes, repositories are looked at again.
+	Memory M
+	// Resource is what the control owns here, or would adopt; empty when it is gone. The loop adopts
+	// a resource that needs no change, in a mode that writes; otherwise Apply's outcome does.
+	Resource string
+
+	// PerRepo, from the org, asks for a look at each repository.
+	PerRepo bool
+	// Reach, from the org, tells the repositories on which Changes alter or remove something.
+	Reach func(Repo) bool
+	// Skip, from a repository, says that the control does not concern it: nothing is remembered.
+	Skip bool
+	// Sub, from a repository, shows how its OIDC subject changes, by its own change or by the org's.
+	Sub *plan.SubjectChange
+	// Recheck asks for another look after this long, for what GitHub does asynchronously.
+	Recheck time.Duration
+}
+
+// Outcome is the result of a write.
+type Outcome[M, L any] struct {
+	// Resource is what the control now owns here, and Memory what it now remembers.
+	Resource string
+	Memory   M
+	// Live is the new state, if GitHub's answer gave it. Otherwise the loop reads again.
+	Live *L
+}
+
+// Problem is an error that trying again soon will not mend. It becomes a finding as it stands; from
+// Apply, the change is tried again only on each sweep. The loop words other errors itself.
+type Problem struct {
+	Status  plan.Status
+	Message string
+}
+
+func (p *Problem) Error() string { return p.Message }

@@ -1,0 +1,129 @@
+package control
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// A kind's own types, as the loop holds and stores them.
+type (
+	RawDeclared = Declared[json.RawMessage]
+	RawSubject  = Subject[json.RawMessage, json.RawMessage]
+	RawVerdict  = Verdict[json.RawMessage]
+	// RawOutcome's Live is the verdict on the new state.
+	RawOutcome = Outcome[json.RawMessage, RawVerdict]
+)
+
+// Driver is a Kind with its types erased, so that the loop can hold a list of them.
+type Driver interface {
+	Info() Info
+	Declared(org *policy.Org) []RawDeclared
+	Assess(ctx context.Context, site *Site, subject RawSubject) (RawVerdict, error)
+	Apply(ctx context.Context, site *Site, subject RawSubject, change plan.Change) (RawOutcome, error)
+}
+
+// Drive returns the driver for a kind.
+func Drive[S, M, L any](kind Kind[S, M, L]) Driver { return driver[S, M, L]{kind} }
+
+type driver[S, M, L any] struct{ kind Kind[S, M, L] }
+
+func (d driver[S, M, L]) Info() Info {
+	info := d.kind.Info()
+	info.Family = cmp.Or(info.Family, info.Name)
+	return info
+}
+
+func (d driver[S, M, L]) Declared(org *policy.Org) []RawDeclared {
+	var all []RawDeclared
+	for _, c := range d.kind.Declared(org) {
+		all = append(all, RawDeclared{ID: c.ID, Mode: c.Mode, Spec: JSON(c.Spec), Needs: c.Needs})
+	}
+	return all
+}
+
+func (d driver[S, M, L]) Assess(ctx context.Context, site *Site, raw RawSubject) (RawVerdict, error) {
+	subject, err := d.decode(raw)
+	if err != nil {
+		return RawVerdict{}, err
+	}
+	live, err := d.kind.Read(ctx, site, subject)
+	if err != nil {
+		return RawVerdict{}, err
+	}
+	return d.diff(subject, live), nil
+}
+
+func (d driver[S, M, L]) Apply(ctx context.Context, site *Site, raw RawSubject, change plan.Change) (RawOutcome, error) {
+	subject, err := d.decode(raw)
+	if err != nil {
+		return RawOutcome{}, err
+	}
+	outcome, err := d.kind.Apply(ctx, site, subject, change)
+	if err != nil {
+		return RawOutcome{}, err
+	}
+	result := RawOutcome{Resource: outcome.Resource, Memory: JSON(outcome.Memory)}
+	if outcome.Live != nil {
+		subject.Resource, subject.Memory = outcome.Resource, outcome.Memory
+		result.Live = new(d.diff(subject, *outcome.Live))
+	}
+	return result, nil
+}
+
+func (d driver[S, M, L]) diff(subject Subject[S, M], live L) RawVerdict {
+	v := d.kind.Diff(subject, live)
+	place := subject.Place()
+	for i := range v.Changes {
+		v.Changes[i].Place, v.Changes[i].Mode = place, string(subject.Mode)
+	}
+	for i := range v.Findings {
+		v.Findings[i].Place = place
+	}
+	if v.Sub != nil {
+		v.Sub.Place = place
+	}
+	return RawVerdict{
+		Changes: v.Changes, Findings: v.Findings, Memory: JSON(v.Memory), Resource: v.Resource,
+		PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip, Sub: v.Sub, Recheck: v.Recheck,
+	}
+}
+
+func (d driver[S, M, L]) decode(raw RawSubject) (Subject[S, M], error) {
+	subject := Subject[S, M]{Setting: raw.Setting}
+	err := errors.Join(decode(raw.Spec, &subject.Spec), decode(raw.Memory, &subject.Memory), decode(raw.OrgMemory, &subject.OrgMemory))
+	if err != nil {
+		return subject, fmt.Errorf("the stored state of %s: %w", raw.ID, err)
+	}
+	return subject, nil
+}
+
+func decode[T any](raw json.RawMessage, into *T) error {
+	if len(raw) == 0 {
+		return nil
+	}
+	return json.Unmarshal(raw, into)
+}
+
+// Place returns where the subject is.
+func (s Setting) Place() plan.Place {
+	place := plan.Place{Org: s.Org.Login, Control: s.ID}
+	if s.Repo != nil {
+		place.Repo, place.RepoID = s.Repo.Name, s.Repo.ID
+	}
+	return place
+}
+
+// JSON encodes plain data, for which encoding cannot fail.
+func JSON[T any](value T) json.RawMessage {
+	encoded, err := json.Marshal(value)
+	if err != nil {
+		panic(fmt.Sprintf("%T is not plain data: %v", value, err))
+	}
+	return encoded
+}

@@ -1,0 +1,79 @@
+package control
+
+import (
+	"context"
+	"encoding/json"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Site is a kind's way to the world outside it, in one org.
+type Site struct {
+	GitHub  *github.Client
+	Secrets Secrets
+	// Repos returns all of the org's repositories, archived ones too, without their Fields. The first
+	// call makes Plumbline list them and keep the list current, so call it only when it is needed,
+	// and pass its error on.
+	Repos func(context.Context) ([]Repo, error)
+}
+
+// Secrets gives the secrets that the policy names. A missing one is a Problem.
+type Secrets interface {
+	// Fingerprint changes when the value does, and is safe to remember.
+	Fingerprint(name string) (string, error)
+	Value(name string) (string, error)
+}
+
+// Org is an organization as GitHub names it today.
+type Org struct {
+	ID    int64
+	Login string
+	// Web is the address of GitHub's web pages, for links.
+	Web string
+	// AppID is Plumbline's own id, or zero when it runs with a person's token.
+	AppID int64
+}
+
+// Repo is what is known of a repository.
+type Repo struct {
+	ID         int64    `json:"id"`
+	Name       string   `json:"name"`
+	Visibility string   `json:"visibility"`
+	Archived   bool     `json:"archived,omitempty"`
+	Topics     []string `json:"topics,omitempty"`
+	// Properties is nil if they could not be read.
+	Properties map[string][]string `json:"properties"`
+	// Fields is GitHub's JSON for it, without addresses of the API, as of its last event or sweep.
+	// It may come from the list of repositories, which leaves some fields out.
+	Fields json.RawMessage `json:"-"`
+}
+
+// In reports whether a selector picks the repository.
+func (r Repo) In(selector *policy.Selector) (bool, error) {
+	if r.Properties == nil && selector != nil && len(selector.Properties)+len(selector.ExcludeProperties) > 0 {
+		return false, &Problem{Status: plan.Unknown, Message: "The selection depends on custom properties, which could not be read. " +
+			"Grant the App read access to the organization's custom properties."}
+	}
+	return selector.Matches(policy.Repo{Name: r.Name, Visibility: r.Visibility, Topics: r.Topics, Properties: r.Properties}), nil
+}
+
+// Selected returns the org's repositories that a selector picks, archived ones too.
+func (s *Site) Selected(ctx context.Context, selector *policy.Selector) ([]Repo, error) {
+	repos, err := s.Repos(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var selected []Repo
+	for _, repo := range repos {
+		picked, err := repo.In(selector)
+		if err != nil {
+			return nil, err
+		}
+		if picked {
+			selected = append(selected, repo)
+		}
+	}
+	return selected, nil
+}
