@@ -1,0 +1,74 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+
+	"github.com/spf13/cobra"
+
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+var loginPattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]*$`)
+
+func initCommand() *cobra.Command {
+	var org string
+	cmd := &cobra.Command{
+		Use:     "init [DIR]",
+		Short:   "Write a commented starter policy",
+		Long:    "Write a commented baseline to DIR/plumbline.yml. It is in report mode, so it changes nothing on GitHub.\nAn existing policy is never overwritten.",
+		Example: "  plumbline init policy --org acme",
+		Args:    cobra.MaximumNArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if org != "" && !loginPattern.MatchString(org) {
+				return fmt.Errorf("--org %q is not an organization's login: use the name in its address on GitHub, such as acme", org)
+			}
+			dir := argOr(args, ".")
+			path, err := createPolicy(dir, policy.Starter(cmp.Or(org, "your-org")))
+			if err != nil {
+				return err
+			}
+			advice := "Next, see what it would change:"
+			if org == "" {
+				advice = "Next, name your organizations under `orgs`, and see what it would change:"
+			}
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s, in report mode.\n%s\n\n  plumbline plan --policy %s\n", path, advice, dir)
+			return err
+		},
+	}
+	cmd.Flags().StringVar(&org, "org", "", "the organization to manage")
+	return cmd
+}
+
+// createPolicy writes a policy's entry file into dir, unless there is one already, and returns its path.
+func createPolicy(dir string, content []byte) (string, error) {
+	for _, name := range []string{"plumbline.yml", "plumbline.yaml"} {
+		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
+			return "", fmt.Errorf("%s exists already, and was left as it is: choose another directory", filepath.Join(dir, name))
+		}
+	}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return "", err
+	}
+	path := filepath.Join(dir, "plumbline.yml")
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
+	if err != nil {
+		return "", err
+	}
+	_, err = file.Write(content)
+	if err = errors.Join(err, file.Close()); err != nil {
+		return "", errors.Join(err, os.Remove(path))
+	}
+	return path, nil
+}
+
+func argOr(args []string, fallback string) string {
+	if len(args) == 0 {
+		return fallback
+	}
+	return args[0]
+}

@@ -1,0 +1,87 @@
+// Package plain makes text that anyone may have written stay text: in a terminal, in GitHub's Markdown and in a
+// spreadsheet. It also words counts and lists.
+package plain
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+// Terminal returns text as one line that cannot move the cursor, change colours or reorder what is beside it.
+// Such characters are spelled out, like \x1b, so that the reader sees that they are there.
+func Terminal(text string) string {
+	var out strings.Builder
+	for _, r := range text {
+		if unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
+			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		} else {
+			out.WriteRune(r)
+		}
+	}
+	return out.String()
+}
+
+// Lines is [Terminal] for text that keeps its line breaks and tabs.
+func Lines(text string) string {
+	lines := strings.Split(strings.ReplaceAll(text, "\r\n", "\n"), "\n")
+	for i, line := range lines {
+		fields := strings.Split(line, "\t")
+		for j, field := range fields {
+			fields[j] = Terminal(field)
+		}
+		lines[i] = strings.Join(fields, "\t")
+	}
+	return strings.Join(lines, "\n")
+}
+
+// CSV returns a cell that a spreadsheet shows instead of running. Quoting is left to encoding/csv.
+func CSV(cell string) string {
+	first, _ := utf8.DecodeRuneInString(strings.TrimLeft(cell, " \u00a0\ufeff"))
+	if strings.ContainsRune("=+-@＝＋－＠\t\r\n", first) {
+		return "'" + cell
+	}
+	return cell
+}
+
+// Cut shortens text to at most limit characters, the last of which is then an ellipsis.
+func Cut(text string, limit int) string {
+	if utf8.RuneCountInString(text) <= limit {
+		return text
+	}
+	if limit < 1 {
+		return ""
+	}
+	return string([]rune(text)[:limit-1]) + "…"
+}
+
+// Number writes n with thousands separators.
+func Number(n int) string {
+	digits := strconv.Itoa(n)
+	for i := len(digits) - 3; i > 0 && digits[i-1] != '-'; i -= 3 {
+		digits = digits[:i] + "," + digits[i:]
+	}
+	return digits
+}
+
+// Count words a number of things, such as "1 org" or "1,200 repositories". The noun must have a regular plural.
+func Count(n int, noun string) string {
+	switch stem, endsInY := strings.CutSuffix(noun, "y"); {
+	case n == 1:
+	case endsInY && strings.TrimRight(stem, "aeiou") == stem:
+		noun = stem + "ies"
+	default:
+		noun += "s"
+	}
+	return Number(n) + " " + noun
+}
+
+// List joins up to limit names, and counts the rest: "api, web and 398 more".
+func List(names []string, limit int) string {
+	if len(names) <= limit+1 {
+		return strings.Join(names, ", ")
+	}
+	return fmt.Sprintf("%s and %s more", strings.Join(names[:limit], ", "), Number(len(names)-limit))
+}
