@@ -3,7 +3,13 @@ package kinds
 
 import "github.com/plumbline-app/plumbline/internal/control"
 
+// Options holds the operator's settings that some kind needs.
+type Options struct {
+	// TrustedRoot is the file of Sigstore trusted roots for attestations. Without one, the root comes from TUF.
+	TrustedRoot string
+}
+
 // All returns the kinds in the order in which they are applied to an org.
-func All() []control.Driver {
+func All(options Options) []control.Driver {
 	return []control.Driver{}
 }
