@@ -1,5 +1,221 @@
 // Package github talks to GitHub: tokens, pacing, retries, ETags, paging and errors.
+//
+// A request passes through the cache, the loop that retries and follows redirects, the pacer, go-github,
+// ghinstallation and the wire, in that order.
 package github
 
-// Client makes requests for one installation or token.
-type Client struct{}
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	gogithub "github.com/google/go-github/v66/github"
+)
+
+const (
+	maxRetries   = 2
+	maxRedirects = 5
+)
+
+// Client makes requests for one installation or token. It is safe for concurrent use.
+type Client struct {
+	options *Options
+	cache   *cache
+	pacer   *pacer
+	keys    *keyring
+	open    opener
+
+	mu      sync.Mutex
+	session *session
+}
+
+func newClient(options *Options, cache *cache, keys *keyring, open opener) *Client {
+	return &Client{options: options, cache: cache, pacer: newPacer(options), keys: keys, open: open}
+}
+
+// NewTokenClient returns a client that uses a fixed token, or none if it is empty.
+func NewTokenClient(token string, options Options) *Client {
+	o := options.withDefaults()
+	// go-githubapp's token clients ignore the transport that they are given, so go-github makes this one.
+	return newClient(o, newCache(o.CacheBytes), &keyring{}, func(_ []byte, wire http.RoundTripper) (*gogithub.Client, error) {
+		api := gogithub.NewClient(&http.Client{Transport: wire})
+		if token != "" {
+			api = api.WithAuthToken(token)
+		}
+		var err error
+		api.BaseURL, err = url.Parse(o.Host.API + "/")
+		return api, err
+	})
+}
+
+// Host returns the GitHub that the client talks to.
+func (c *Client) Host() Host { return c.options.Host }
+
+type request struct {
+	method, path string
+	body         any
+	etag, accept string
+}
+
+func (r request) writes() bool { return r.method != http.MethodGet && r.method != http.MethodHead }
+
+func (r request) failed(err error) error {
+	return fmt.Errorf("%s %s: %w", r.method, scrub(r.path), err)
+}
+
+// reply is a 2xx or 304 answer.
+type reply struct {
+	status      int
+	body        []byte
+	etag, link  string
+	revalidated bool // GitHub said only that the body is unchanged
+}
+
+// exchange sends a request until it has a final answer: it follows redirects within the API, renews a rejected
+// token, and retries what is safe to retry.
+func (c *Client) exchange(ctx context.Context, r request) (reply, error) {
+	if r.writes() {
+		defer c.cache.invalidate(c, r.path)
+	}
+	var retries, renewals, redirects int
+	maybeDone := false
+	for {
+		answer, err := c.attempt(ctx, r)
+		failure, ok := err.(*Error) //nolint:errorlint // an Error that a guard's error wraps is not this request's
+		switch {
+		case !ok:
+			return answer, err
+		case IsUnauthorized(err) && renewals < c.keys.size():
+			renewals++
+		case failure.redirects(r) && redirects < maxRedirects:
+			redirects++
+			if r.path, ok = c.pathOf(r.path, failure.location); !ok {
+				return reply{}, err
+			}
+		case IsNotFound(err) && r.method == http.MethodDelete && maybeDone:
+			return reply{status: http.StatusNoContent}, nil
+		case IsTransient(err) && retries < maxRetries && (r.method != http.MethodPost || failure.unsent()):
+			maybeDone = maybeDone || !failure.unsent()
+			delay := c.options.RetryDelay << (2 * retries)
+			retries++
+			select {
+			case <-time.After(delay/2 + rand.N(delay)):
+			case <-ctx.Done():
+				return reply{}, err
+			}
+		default:
+			return reply{}, err
+		}
+	}
+}
+
+// redirects reports whether r should be sent again, with its method and body, to e.location.
+// After 302 and 303 a write may already have been made.
+func (e *Error) redirects(r request) bool {
+	mayBeDone := r.writes() && (e.Status == http.StatusFound || e.Status == http.StatusSeeOther)
+	return e.location != "" && !e.minting && !mayBeDone
+}
+
+// unsent reports that the caller's request certainly never reached GitHub.
+func (e *Error) unsent() bool {
+	network, ok := errors.AsType[*net.OpError](e.cause)
+	return e.minting || (ok && network.Op == "dial")
+}
+
+// pathOf turns a link in the answer to path into an API path. It is false for a link that leads anywhere else.
+func (c *Client) pathOf(path, link string) (string, bool) {
+	base, err := url.Parse(c.options.Host.API + path)
+	if err != nil {
+		return "", false
+	}
+	target, err := base.Parse(link)
+	if err != nil {
+		return "", false
+	}
+	return c.options.Host.relative(target)
+}
+
+// attempt waits for its turn and sends the request once.
+func (c *Client) attempt(ctx context.Context, r request) (reply, error) {
+	conduct := conductOf(ctx)
+	if err := checkPath(r.method, r.path); err != nil {
+		return reply{}, r.failed(err)
+	}
+	if r.writes() && conduct.readOnly {
+		return reply{}, r.failed(ErrReadOnly)
+	}
+	if err := c.pacer.acquire(ctx, conduct.priority, r.writes()); err != nil {
+		return reply{}, err
+	}
+	defer c.pacer.release()
+
+	s, err := c.currentSession()
+	if err != nil {
+		return reply{}, err
+	}
+	answer, err := c.send(ctx, s.api, r)
+	if failure, ok := errors.AsType[*Error](err); ok && IsUnauthorized(err) {
+		if failure.minting || strings.HasPrefix(r.path, "/app") {
+			c.keys.reject(s.key)
+		}
+		c.endSession(s)
+	}
+	return answer, err
+}
+
+func (c *Client) send(ctx context.Context, api *gogithub.Client, r request) (reply, error) {
+	// The "./" keeps a colon in the first segment from being read as a scheme.
+	req, err := api.NewRequest(r.method, "."+r.path, r.body)
+	if err != nil {
+		return reply{}, r.failed(err)
+	}
+	req.Header.Set("Accept", cmp.Or(r.accept, "application/vnd.github+json"))
+	if r.etag != "" {
+		req.Header.Set("If-None-Match", r.etag)
+	}
+	limited, cancel := context.WithTimeout(ctx, c.options.Timeout)
+	defer cancel()
+	var body bytes.Buffer
+	resp, err := api.Do(limited, req, &body)
+	if err == nil {
+		link := strings.Join(resp.Header.Values("Link"), ",")
+		return reply{status: resp.StatusCode, body: body.Bytes(), etag: resp.Header.Get("ETag"), link: link}, nil
+	}
+	if veto, ok := errors.AsType[*vetoError](err); ok {
+		return reply{}, r.failed(veto.reason)
+	}
+	if limit, ok := errors.AsType[*RateLimitError](err); ok {
+		return reply{}, limit
+	}
+	failure, ok := errors.AsType[*Error](err)
+	switch {
+	case ok && failure.Status == http.StatusNotModified && r.etag != "":
+		return reply{status: http.StatusNotModified}, nil
+	case ok:
+		return reply{}, failure
+	case ctx.Err() != nil:
+		return reply{}, r.failed(ctx.Err())
+	}
+	return reply{}, unanswered(r.method, r.path, err)
+}
+
+// unanswered describes a network fault without the address, which may be pre-signed.
+func unanswered(method, path string, err error) *Error {
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		err = wrapped.Err
+	}
+	message := scrub(err.Error())
+	if errors.Is(err, context.DeadlineExceeded) {
+		message = "timed out"
+	}
+	return &Error{Method: method, Path: scrub(path), Message: message, cause: err}
+}

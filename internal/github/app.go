@@ -1,0 +1,110 @@
+package github
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"sync"
+
+	"github.com/bradleyfalzon/ghinstallation/v2"
+	gogithub "github.com/google/go-github/v66/github"
+	"github.com/palantir/go-githubapp/githubapp"
+)
+
+// App is a GitHub App. Its clients share one connection pool and one cache.
+type App struct {
+	id      int64
+	options *Options
+	cache   *cache
+	keys    keyring
+	client  *Client
+
+	mu            sync.Mutex
+	installations map[int64]*Client
+}
+
+// NewApp checks the PEM key and makes no request.
+func NewApp(id int64, key []byte, options Options) (*App, error) {
+	a := &App{id: id, options: options.withDefaults(), installations: map[int64]*Client{}}
+	a.cache = newCache(a.options.CacheBytes)
+	a.client = a.newClient(githubapp.ClientCreator.NewAppClient)
+	if err := a.SetKeys(key); err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+// ID returns the App's id.
+func (a *App) ID() int64 { return a.id }
+
+// Host returns the GitHub that the App is registered on.
+func (a *App) Host() Host { return a.options.Host }
+
+// Client returns the client that speaks as the App itself, for the /app endpoints.
+func (a *App) Client() *Client { return a.client }
+
+// Installation returns an installation's client, the same one each time.
+func (a *App) Installation(id int64) *Client {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.installations[id] == nil {
+		a.installations[id] = a.newClient(func(creator githubapp.ClientCreator) (*gogithub.Client, error) {
+			return creator.NewInstallationClient(id)
+		})
+	}
+	return a.installations[id]
+}
+
+// Forget drops an installation's token, budget and cached answers.
+func (a *App) Forget(id int64) {
+	a.mu.Lock()
+	client := a.installations[id]
+	delete(a.installations, id)
+	a.mu.Unlock()
+	if client != nil {
+		client.DropToken()
+		a.cache.forget(client)
+	}
+}
+
+// SetKeys replaces the App's PEM keys. The first is used until GitHub rejects it, then the next.
+// Tokens already minted stay in use. If any key is bad, nothing changes.
+func (a *App) SetKeys(keys ...[]byte) error {
+	if len(keys) == 0 {
+		return errors.New("the App needs a private key")
+	}
+	for _, key := range keys {
+		if _, err := ghinstallation.NewAppsTransport(nil, a.id, key); err != nil {
+			return errors.New("the App's private key is not an RSA key in PEM form")
+		}
+	}
+	a.keys.set(keys)
+	a.client.DropToken()
+	return nil
+}
+
+// Budgets returns what is known of each installation's rate limit, in order of id.
+func (a *App) Budgets() []Budget {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	budgets := make([]Budget, 0, len(a.installations))
+	for id, client := range a.installations {
+		budget := client.Budget()
+		budget.Installation = id
+		budgets = append(budgets, budget)
+	}
+	slices.SortFunc(budgets, func(x, y Budget) int { return cmp.Compare(x.Installation, y.Installation) })
+	return budgets
+}
+
+func (a *App) newClient(create func(githubapp.ClientCreator) (*gogithub.Client, error)) *Client {
+	return newClient(a.options, a.cache, &a.keys, func(key []byte, wire http.RoundTripper) (*gogithub.Client, error) {
+		api, err := create(githubapp.NewClientCreator(a.options.Host.API, "", a.id, key, githubapp.WithTransport(wire)))
+		if err != nil {
+			return nil, fmt.Errorf("making a GitHub client: %w", err)
+		}
+		return api, nil
+	})
+}

@@ -1,0 +1,160 @@
+package github
+
+import (
+	"math"
+	"reflect"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+)
+
+// What the bookkeeping of a shelf and of an entry costs, in bytes.
+const (
+	shelfOverhead = 600
+	entryOverhead = 250
+)
+
+// cache keeps answers to GETs for all of an App's clients, within a number of bytes. They are grouped on one
+// shelf per client and collection, so that a write can cast doubt on all that it may have changed.
+type cache struct {
+	mu       sync.Mutex
+	shelves  *simplelru.LRU[shelfKey, *shelf]
+	bytes    int
+	maxBytes int
+}
+
+type shelfKey struct {
+	client     *Client
+	collection string
+}
+
+type shelf struct {
+	key     shelfKey
+	entries map[entryKey]*entry
+	bytes   int
+	written time.Time
+}
+
+type entryKey struct {
+	path  string
+	shape reflect.Type
+}
+
+// entry is one GET. Its reply and err are set before done is closed, and never change afterwards.
+type entry struct {
+	started  time.Time
+	priority Priority
+	done     chan struct{}
+	reply    reply
+	err      error
+	reusable bool   // it ended in an answer or a 404, which others may share
+	previous *entry // while in flight: the last finished GET, whose ETag it sends
+	bytes    int
+}
+
+func newCache(maxBytes int) *cache {
+	c := &cache{maxBytes: maxBytes}
+	c.shelves, _ = simplelru.NewLRU(math.MaxInt, func(_ shelfKey, s *shelf) { c.bytes -= s.bytes }) // fails only for a size of 0
+	return c
+}
+
+func (e *entry) finished() bool {
+	select {
+	case <-e.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// begin returns an entry whose answer the caller can share, or else a new one that the caller must finish.
+func (c *cache) begin(client *Client, key entryKey, how conduct) (s *shelf, e *entry, shared bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	where := shelfKey{client, collection(key.path)}
+	s, ok := c.shelves.Get(where)
+	if !ok {
+		s = &shelf{key: where, entries: map[entryKey]*entry{}, bytes: shelfOverhead}
+		c.shelves.Add(where, s)
+		c.bytes += s.bytes
+	}
+	e = &entry{started: time.Now(), priority: how.priority, done: make(chan struct{})}
+	if last := s.entries[key]; last != nil {
+		fresh := !how.freshSince.IsZero() && !last.started.Before(how.freshSince) && last.started.After(s.written)
+		// Joining a less urgent request would mean waiting in its place in the queue.
+		if fresh && (last.finished() || last.priority <= how.priority) {
+			return s, last, true
+		}
+		e.bytes, e.previous = last.bytes, last
+		if !last.finished() {
+			e.previous = last.previous
+		}
+	}
+	s.entries[key] = e
+	return s, e, false
+}
+
+// finish publishes an entry's outcome. After a failure, the entry before it takes its place again.
+func (c *cache) finish(s *shelf, key entryKey, e *entry) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	defer close(e.done)
+	kept := e
+	if !e.reusable {
+		kept = e.previous
+	}
+	e.previous = nil
+	if live, _ := c.shelves.Peek(s.key); live != s || s.entries[key] != e {
+		return
+	}
+	growth := -e.bytes
+	if kept == nil {
+		delete(s.entries, key)
+	} else {
+		kept.bytes = entryOverhead + len(key.path) + cap(kept.reply.body) + len(kept.reply.etag) + len(kept.reply.link)
+		s.entries[key] = kept
+		growth += kept.bytes
+	}
+	s.bytes += growth
+	c.bytes += growth
+	if s.bytes > c.maxBytes {
+		c.shelves.Remove(s.key)
+	}
+	for c.bytes > c.maxBytes {
+		c.shelves.RemoveOldest()
+	}
+}
+
+// invalidate notes a write to path. ETags stay, since GitHub checks those.
+func (c *cache) invalidate(client *Client, path string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	now := time.Now()
+	for _, key := range c.shelvesChangedBy(client, path) {
+		if s, ok := c.shelves.Peek(key); ok && key.client == client {
+			s.written = now
+		}
+	}
+}
+
+func (c *cache) shelvesChangedBy(client *Client, path string) []shelfKey {
+	if collection(path) == byID {
+		return c.shelves.Keys() // there is no telling which name the id stands for
+	}
+	var keys []shelfKey
+	for _, name := range changedBy(path) {
+		keys = append(keys, shelfKey{client, name})
+	}
+	return keys
+}
+
+func (c *cache) forget(client *Client) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, key := range c.shelves.Keys() {
+		if key.client == client {
+			c.shelves.Remove(key)
+		}
+	}
+}

@@ -1,0 +1,68 @@
+package github
+
+import (
+	"context"
+	"time"
+)
+
+// Priority decides who goes first when requests wait for their turn.
+type Priority int
+
+// The priorities, most urgent first. Normal is the default.
+const (
+	Urgent     Priority = iota - 1 // repairs and commands
+	Normal                         // rollouts
+	Background                     // sweeps, which stop when half of the hourly budget is gone
+)
+
+// conduct is how the requests made under one context behave.
+type conduct struct {
+	priority   Priority
+	freshSince time.Time
+	uncached   bool
+	readOnly   bool
+	guards     []func(context.Context) error
+}
+
+type conductKey struct{}
+
+func conductOf(ctx context.Context) conduct {
+	c, _ := ctx.Value(conductKey{}).(conduct)
+	return c
+}
+
+func with(ctx context.Context, change func(*conduct)) context.Context {
+	c := conductOf(ctx)
+	change(&c)
+	return context.WithValue(ctx, conductKey{}, c)
+}
+
+// WithPriority sets the priority of requests.
+func WithPriority(ctx context.Context, p Priority) context.Context {
+	return with(ctx, func(c *conduct) { c.priority = p })
+}
+
+// WithFreshSince lets a GET reuse the answer, 404 included, to an identical one that started at t or later,
+// unless the client has since written to that collection. The zero time turns this off again.
+func WithFreshSince(ctx context.Context, t time.Time) context.Context {
+	return with(ctx, func(c *conduct) { c.freshSince = t })
+}
+
+// WithoutCache makes reads neither use nor fill the cache.
+func WithoutCache(ctx context.Context) context.Context {
+	return with(ctx, func(c *conduct) { c.uncached = true })
+}
+
+// ReadOnly makes every write fail with ErrReadOnly. No derived context can lift it.
+func ReadOnly(ctx context.Context) context.Context {
+	return with(ctx, func(c *conduct) { c.readOnly = true })
+}
+
+// WithWriteGuard has guard called just before each write is sent, retries included, and after any guard that
+// ctx already has. If it fails, nothing is sent and the caller gets its error. The request holds its slot
+// meanwhile, so a guard must not call the same client.
+func WithWriteGuard(ctx context.Context, guard func(context.Context) error) context.Context {
+	return with(ctx, func(c *conduct) {
+		c.guards = append(c.guards[:len(c.guards):len(c.guards)], guard)
+	})
+}

@@ -1,0 +1,49 @@
+package github
+
+import (
+	"cmp"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/rs/zerolog"
+)
+
+// Options configures clients. The zero value talks to GitHub.com, unpaced.
+type Options struct {
+	Host            Host
+	ReadsPerMinute  int // per installation; 0 is unpaced
+	WritesPerMinute int // likewise
+	Concurrency     int // requests in flight per installation; default 8
+	Log             zerolog.Logger
+
+	UserAgent  string            // default "plumbline"
+	Timeout    time.Duration     // for each attempt; default 15 s, since GitHub gives up after 10
+	RetryDelay time.Duration     // about how long the first retry waits; default 200 ms
+	CacheBytes int               // for all installations together; default 64 MiB
+	Transport  http.RoundTripper // default: a connection pool that honours HTTPS_PROXY
+	// Observe, if set, is told of every request sent. The status is 0 when no answer came.
+	Observe func(method string, status int, took time.Duration)
+}
+
+func (o Options) withDefaults() *Options {
+	o.Host = o.Host.orPublic()
+	o.Concurrency = cmp.Or(o.Concurrency, 8)
+	o.UserAgent = cmp.Or(o.UserAgent, "plumbline")
+	o.Timeout = cmp.Or(o.Timeout, 15*time.Second)
+	o.RetryDelay = cmp.Or(o.RetryDelay, 200*time.Millisecond)
+	o.CacheBytes = cmp.Or(o.CacheBytes, 64<<20)
+	if o.Transport == nil {
+		o.Transport = &http.Transport{
+			Proxy:               http.ProxyFromEnvironment,
+			DialContext:         (&net.Dialer{Timeout: 10 * time.Second}).DialContext,
+			TLSHandshakeTimeout: 10 * time.Second,
+			ForceAttemptHTTP2:   true,
+			// Without pings, one dead HTTP/2 connection would swallow every request.
+			HTTP2:               &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 5 * time.Second},
+			MaxIdleConnsPerHost: 256,
+			IdleConnTimeout:     90 * time.Second,
+		}
+	}
+	return &o
+}

@@ -1,0 +1,95 @@
+package github
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"reflect"
+)
+
+// Get reads one resource.
+func Get[T any](ctx context.Context, c *Client, path string) (T, error) {
+	return Do[T](ctx, c, http.MethodGet, path, nil)
+}
+
+// Do sends body, unless it is nil, as JSON and decodes the answer. An empty answer gives the zero T.
+func Do[T any](ctx context.Context, c *Client, method, path string, body any) (T, error) {
+	var (
+		value, zero T
+		answer      reply
+		err         error
+	)
+	r := request{method: method, path: path, body: body}
+	if method == http.MethodGet {
+		answer, err = c.read(ctx, path, shapeOf(reflect.TypeFor[T](), 0))
+	} else {
+		answer, err = c.exchange(ctx, r)
+	}
+	if err != nil || len(bytes.TrimSpace(answer.body)) == 0 {
+		return zero, err
+	}
+	if err := json.Unmarshal(answer.body, &value); err != nil {
+		return zero, r.unreadable(err)
+	}
+	return value, nil
+}
+
+// Send is Do for a caller that has no use for the answer.
+func (c *Client) Send(ctx context.Context, method, path string, body any) error {
+	_, err := c.exchange(ctx, request{method: method, path: path, body: body})
+	return err
+}
+
+// unreadable counts an answer that makes no sense as no answer: a write may have been made.
+func (r request) unreadable(err error) error {
+	return &Error{Method: r.method, Path: scrub(r.path), Message: scrub(fmt.Sprintf("unexpected answer: %v", err))}
+}
+
+// read makes a GET through the cache. The body that it returns is shared, and holds only what fits shape.
+func (c *Client) read(ctx context.Context, path string, shape reflect.Type) (reply, error) {
+	key, how := entryKey{path, shape}, conductOf(ctx)
+	if how.uncached {
+		return c.fetch(ctx, key, nil)
+	}
+	for {
+		shelf, e, shared := c.cache.begin(c, key, how)
+		if !shared {
+			e.reply, e.err = c.fetch(ctx, key, e.previous)
+			e.reusable = e.err == nil || IsNotFound(e.err)
+			c.cache.finish(shelf, key, e)
+			return e.reply, e.err
+		}
+		select {
+		case <-e.done:
+		case <-ctx.Done():
+			return reply{}, ctx.Err()
+		}
+		// A cancellation or a time-out may have been the other caller's alone; GitHub's answer is everyone's.
+		if e.reusable || is(e.err, func(failure *Error) bool { return failure.Status != 0 }) {
+			return e.reply, e.err
+		}
+	}
+}
+
+// fetch asks GitHub, with the ETag of the previous answer if there is one.
+func (c *Client) fetch(ctx context.Context, key entryKey, previous *entry) (reply, error) {
+	r := request{method: http.MethodGet, path: key.path}
+	if previous != nil {
+		r.etag = previous.reply.etag
+	}
+	answer, err := c.exchange(ctx, r)
+	if err != nil {
+		return reply{}, err
+	}
+	if answer.status == http.StatusNotModified {
+		answer = previous.reply
+		answer.revalidated = true
+		return answer, nil
+	}
+	if answer.body, err = prune(answer.body, key.shape); err != nil {
+		return reply{}, r.unreadable(err)
+	}
+	return answer, nil
+}

@@ -1,0 +1,122 @@
+package github
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"strings"
+	"time"
+)
+
+const maxBodyBytes = 64 << 20
+
+// ErrTooLarge means that an answer or a download is larger than the client will hold in memory.
+var ErrTooLarge = errors.New("the answer is too large")
+
+// wire is the transport beneath go-github and ghinstallation. It turns every answer but a 2xx into an error, so
+// net/http never follows a redirect with the token, and go-github never applies its own idea of a rate limit.
+type wire struct {
+	options *Options
+	pacer   *pacer
+}
+
+// vetoError carries an error up through the libraries that must not be retried.
+type vetoError struct{ reason error }
+
+func (e *vetoError) Error() string { return e.reason.Error() }
+
+// RoundTrip implements http.RoundTripper.
+func (w wire) RoundTrip(req *http.Request) (*http.Response, error) {
+	path, _ := w.options.Host.relative(req.URL)
+	minting := strings.HasPrefix(path, "/app/installations/") && strings.HasSuffix(path, "/access_tokens")
+	if err := w.admit(req, path, minting); err != nil {
+		if req.Body != nil {
+			_ = req.Body.Close()
+		}
+		return nil, err
+	}
+
+	resp, body, err := w.transfer(req, path)
+	if errors.Is(err, ErrTooLarge) {
+		return nil, &vetoError{err}
+	}
+	if err != nil {
+		failure := unanswered(req.Method, path, err)
+		failure.minting = minting
+		return nil, failure
+	}
+	if !minting {
+		w.pacer.observe(resp)
+	}
+	if resp.StatusCode/100 == 2 {
+		if resp.StatusCode == http.StatusAccepted {
+			resp.StatusCode = http.StatusOK // go-github calls 202 an error
+		}
+		resp.Header.Del(headerReset)
+		resp.Body = io.NopCloser(bytes.NewReader(body))
+		return resp, nil
+	}
+
+	failure := &Error{Method: req.Method, Path: scrub(path), Status: resp.StatusCode, minting: minting}
+	if resp.StatusCode/100 == 3 {
+		failure.location = resp.Header.Get("Location")
+	}
+	failure.Message = scrub(explain(resp.StatusCode, body), secretsIn(req)...)
+	if limit := w.pacer.limitedBy(resp, failure, path); limit != nil {
+		w.options.Log.Warn().Str("path", failure.Path).Time("until", limit.Until).Msg("GitHub asks us to wait")
+		return nil, limit
+	}
+	if IsForbidden(failure) && failure.says("not accessible") {
+		failure.Needs = scrub(resp.Header.Get("X-Accepted-GitHub-Permissions"))
+	}
+	return nil, failure
+}
+
+// admit makes the last checks, after any wait for a turn or a token.
+func (w wire) admit(req *http.Request, path string, minting bool) error {
+	if err := w.pacer.closedTo(path); err != nil {
+		return err
+	}
+	if minting || !(request{method: req.Method}).writes() {
+		return nil
+	}
+	for _, guard := range conductOf(req.Context()).guards {
+		if err := guard(req.Context()); err != nil {
+			return &vetoError{err}
+		}
+	}
+	return nil
+}
+
+// transfer sends the request and reads the whole answer, so that one cut short counts as none.
+func (w wire) transfer(req *http.Request, path string) (*http.Response, []byte, error) {
+	req = req.Clone(req.Context())
+	req.Header.Set("User-Agent", w.options.UserAgent)
+	start, status := time.Now(), 0
+	var body []byte
+	resp, err := w.options.Transport.RoundTrip(req)
+	if err == nil {
+		status = resp.StatusCode
+		body, err = readAtMost(resp.Body, maxBodyBytes)
+	}
+	took := time.Since(start)
+	if event := w.options.Log.Debug(); event.Enabled() {
+		event.Str("method", req.Method).Str("path", scrub(path)).Int("status", status).Dur("took", took).Msg("GitHub request")
+	}
+	if w.options.Observe != nil {
+		w.options.Observe(req.Method, status, took)
+	}
+	return resp, body, err
+}
+
+// readAtMost reads and closes a body.
+func readAtMost(body io.ReadCloser, limit int64) ([]byte, error) {
+	defer func() { _ = body.Close() }()
+	data, err := io.ReadAll(io.LimitReader(body, limit+1))
+	if int64(len(data)) > limit {
+		return nil, fmt.Errorf("%w: over %d MiB", ErrTooLarge, limit>>20)
+	}
+	return data, err
+}
