@@ -51,6 +51,8 @@ type Finding struct {
 	Place
 	Status  Status `json:"status"`
 	Message string `json:"message,omitempty"`
+	// Restates is set when the finding says only that a change is pending or held. Beside the change it is not shown.
+	Restates bool `json:"restates,omitempty"`
 }
 
 // SubjectChange is an example of one repository's OIDC `sub` claim, before and after.

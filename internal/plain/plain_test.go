@@ -1,0 +1,110 @@
+package plain_test
+
+import (
+	"bytes"
+	"html"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/yuin/goldmark"
+	"github.com/yuin/goldmark/extension"
+	"pgregory.net/rapid"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
+)
+
+func TestOrdinaryTextIsLeftAlone(t *testing.T) {
+	t.Parallel()
+	for _, text := range []string{"default-branch", "ruleset/tags", "use_default is false: opt in (now).", "Größe 日本語 👩‍💻"} {
+		for _, got := range []string{plain.Markdown(text), plain.Message(text), plain.Terminal(text), plain.CSV(text)} {
+			if got != text {
+				t.Errorf("%q became %q", text, got)
+			}
+		}
+	}
+}
+
+func TestExamples(t *testing.T) {
+	t.Parallel()
+	for _, c := range [][2]string{
+		{plain.Terminal("a\x1b[2J\r\n\u009b\u202eb\xff"), `a\x1b[2J\r\n\u009b\u202eb` + "\ufffd"},
+		{plain.Lines("a\tb\r\nc\rd"), "a\tb\nc\\rd"},
+		{plain.Markdown("\n  /plumbline apply"), `\/plumbline apply`},
+		{plain.Message("Run `/plumbline apply`, *now*."), "Run `/plumbline apply`, \\*now\\*."},
+		{plain.CSV("=1+1"), "'=1+1"},
+		{plain.CSV("  @SUM(A1)"), "'  @SUM(A1)"},
+		{plain.CSV("\t-2"), "'\t-2"},
+		{plain.CSV(""), ""},
+		{plain.Cut("Größenwahn", 5), "Größ…"},
+		{plain.Count(1, "repository"), "1 repository"},
+		{plain.Count(1234567, "repository"), "1,234,567 repositories"},
+		{plain.Count(0, "key"), "0 keys"},
+		{plain.Number(-123456), "-123,456"},
+		{plain.List([]string{"a", "b", "c", "d"}, 2), "a, b and 2 more"},
+		{plain.List([]string{"a", "b", "c"}, 2), "a, b, c"},
+		{plain.Color(true).Paint(plain.Red, "\x1b[0m"), "\x1b[31m\\x1b[0m\x1b[0m"},
+	} {
+		if c[0] != c[1] {
+			t.Errorf("got %q, want %q", c[0], c[1])
+		}
+	}
+}
+
+var (
+	tags = regexp.MustCompile(`<[^>]*>`)
+	code = regexp.MustCompile(`(?s)<code[^>]*>.*?</code>`)
+	// live is what GitHub acts on in rendered text: mentions, references and emoji.
+	live = regexp.MustCompile(`(?i)@\w|#\d|gh-\d|:\w+:`)
+)
+
+func hostileText() *rapid.Generator[string] {
+	piece := rapid.SampledFrom([]string{
+		"a", "1", " ", "    ", "\n", "\n\n", "\r", "\t", "\\", "`", "```", "*", "**", "_", "~~", "|", "#", "-", "---", "+", "=", ".", ")", "!",
+		"[x](y)", "[^1]", "[ ]", "<b>", "<!--", ">", "&amp;", "&#64;", "@octocat", "#12", "GH-3", ":smile:", "$", "/plumbline apply",
+		"https://example.com", "www.example.com", "me@example.com", "\u202e", "\x1b",
+	})
+	return rapid.Map(rapid.SliceOfN(piece, 0, 8), func(pieces []string) string { return strings.Join(pieces, "") }).
+		Filter(func(text string) bool { return strings.TrimSpace(text) != "" })
+}
+
+func render(t *rapid.T, markdown string) string {
+	var out bytes.Buffer
+	if err := goldmark.New(goldmark.WithExtensions(extension.GFM, extension.Footnote)).Convert([]byte(markdown), &out); err != nil {
+		t.Fatal(err)
+	}
+	return out.String()
+}
+
+func TestHostileTextRendersAsText(t *testing.T) {
+	t.Parallel()
+	inCell := func(cell string) string { return "| h |\n|---|\n| " + cell + " |\n" }
+	rapid.Check(t, func(t *rapid.T) {
+		text := hostileText().Draw(t, "text")
+		want := plain.Terminal(strings.TrimSpace(strings.NewReplacer("\r\n", " ", "\n", " ", "\t", " ").Replace(text)))
+		for _, c := range []struct{ markdown, like, want string }{
+			{plain.Markdown(text), "x", want},
+			{"- " + plain.Markdown(text), "- x", want},
+			{"## " + plain.Markdown(text), "## x", want},
+			{plain.Code(text), "x", want},
+			{plain.Message(text), "x", ""},
+			{inCell(plain.Markdown(text)), inCell("x"), want},
+			{inCell(plain.CodeCell(text)), inCell("x"), want},
+			{inCell(plain.Message(text)), inCell("x"), ""},
+			{plain.Block("", text) + "end", "```\nx\n```\nend", ""},
+		} {
+			page := render(t, c.markdown)
+			outsideCode := code.ReplaceAllString(page, "")
+			gotTags, wantTags := tags.FindAllString(outsideCode, -1), tags.FindAllString(code.ReplaceAllString(render(t, c.like), ""), -1)
+			if strings.Join(gotTags, "") != strings.Join(wantTags, "") {
+				t.Fatalf("%q has markup: %s", c.markdown, page)
+			}
+			if live.MatchString(html.UnescapeString(outsideCode)) || strings.HasPrefix(c.markdown, "/") {
+				t.Fatalf("%q is live: %s", c.markdown, page)
+			}
+			if seen := strings.ReplaceAll(html.UnescapeString(tags.ReplaceAllString(page, "")), "\u2060", ""); !strings.Contains(seen, c.want) {
+				t.Fatalf("%q reads %q, want %q", c.markdown, seen, c.want)
+			}
+		}
+	})
+}

@@ -1,0 +1,203 @@
+package plan
+
+import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
+)
+
+// group is one change or finding, and all the places that have it.
+type group[T any] struct {
+	item   T
+	places []Place
+}
+
+// groupBy keeps the order in which the groups first appear.
+func groupBy[T any](items []T, identify func(T) (Place, string)) []group[T] {
+	var groups []group[T]
+	index := map[string]int{}
+	for _, item := range items {
+		place, key := identify(item)
+		key = fmt.Sprintf("%q %t %s", place.Control, place.Repo == "", key)
+		i, seen := index[key]
+		if !seen {
+			i, index[key] = len(groups), len(groups)
+			groups = append(groups, group[T]{item: item})
+		}
+		groups[i].places = append(groups[i].places, place)
+	}
+	return groups
+}
+
+func groupChanges(changes []Change) []group[Change] {
+	return groupBy(changes, func(c Change) (Place, string) {
+		diff, _ := json.Marshal(c.Diff)
+		return c.Place, fmt.Sprintf("%q %q %q %q %t %t %q %s", c.Action, c.Mode, c.Part, c.Hold, c.Adopts, c.Lifts, c.Warnings, diff)
+	})
+}
+
+// groupFindings puts those that need the most attention first.
+func groupFindings(findings []Finding) []group[Finding] {
+	groups := groupBy(findings, func(f Finding) (Place, string) { return f.Place, string(f.Status) + " " + f.Message })
+	order := Statuses()
+	slices.SortStableFunc(groups, func(a, b group[Finding]) int {
+		return cmp.Compare(slices.Index(order, b.item.Status), slices.Index(order, a.item.Status))
+	})
+	return groups
+}
+
+// shown returns a sorted copy of the plan, without the findings that tell a reader nothing.
+func (p *Plan) shown() Plan {
+	changed := map[Place]bool{}
+	for _, change := range p.Changes {
+		changed[change.Place] = true
+	}
+	shown := Plan{Changes: slices.Clone(p.Changes), Subjects: slices.Clone(p.Subjects)}
+	for _, f := range p.Findings {
+		if silent := f.Status == OK && f.Message == "" || f.Restates && changed[f.Place]; !silent {
+			shown.Findings = append(shown.Findings, f)
+		}
+	}
+	shown.Sort()
+	return shown
+}
+
+// byOrg splits a plan.
+func (p *Plan) byOrg() map[string]*Plan {
+	orgs := map[string]*Plan{}
+	of := func(org string) *Plan {
+		if orgs[org] == nil {
+			orgs[org] = &Plan{}
+		}
+		return orgs[org]
+	}
+	for _, c := range p.Changes {
+		of(c.Org).Changes = append(of(c.Org).Changes, c)
+	}
+	for _, f := range p.Findings {
+		of(f.Org).Findings = append(of(f.Org).Findings, f)
+	}
+	for _, s := range p.Subjects {
+		of(s.Org).Subjects = append(of(s.Org).Subjects, s)
+	}
+	return orgs
+}
+
+// Target returns "org" or "org/repo".
+func (p Place) Target() string { return strings.TrimSuffix(p.Org+"/"+p.Repo, "/") }
+
+// qualities lists what sets a change apart from an ordinary one in enforce mode.
+func (c Change) qualities() []string {
+	var qualities []string
+	if c.Adopts {
+		qualities = append(qualities, "adopts what is there")
+	}
+	if c.Lifts {
+		qualities = append(qualities, "for a waiver")
+	}
+	switch c.Mode {
+	case "report":
+		qualities = append(qualities, "report only")
+	case "manual":
+		qualities = append(qualities, "manual")
+	}
+	return qualities
+}
+
+func (c Change) title() string {
+	if c.Part == "" {
+		return c.Control
+	}
+	return c.Control + " (" + c.Part + ")"
+}
+
+func (s Status) label() string {
+	if s == OK {
+		return "note"
+	}
+	return string(s)
+}
+
+// Totals counts what a plan holds.
+type Totals struct {
+	Create int `json:"create"`
+	Update int `json:"update"`
+	Delete int `json:"delete"`
+	// Orgs counts the organizations that have a change.
+	Orgs int `json:"orgs"`
+	// Held and Reported count the changes that wait for an admin, and those that report mode never makes.
+	Held     int `json:"held"`
+	Reported int `json:"reported"`
+	Subjects int `json:"subjects"`
+	// Findings leaves out notes, and findings that only restate a change.
+	Findings map[Status]int `json:"findings"`
+}
+
+// Totals counts the plan's changes and findings.
+func (p *Plan) Totals() Totals {
+	totals := Totals{Subjects: len(p.Subjects), Findings: map[Status]int{}}
+	orgs := map[string]bool{}
+	for _, c := range p.Changes {
+		orgs[c.Org] = true
+		switch c.Action {
+		case Create:
+			totals.Create++
+		case Update:
+			totals.Update++
+		case Delete:
+			totals.Delete++
+		}
+		if c.Mode == "report" {
+			totals.Reported++
+		} else if c.Hold != "" {
+			totals.Held++
+		}
+	}
+	totals.Orgs = len(orgs)
+	for _, f := range p.shown().Findings {
+		if f.Status != OK {
+			totals.Findings[f.Status]++
+		}
+	}
+	return totals
+}
+
+// Summary says in one line what the plan holds.
+func (p *Plan) Summary() string {
+	t := p.Totals()
+	if len(p.Changes) == 0 {
+		if t.Subjects+len(t.Findings) == 0 {
+			return "No changes. Everything is in line with the policy."
+		}
+		return "No changes." + t.remarks()
+	}
+	return fmt.Sprintf("Plan: %s to create, %s to update, %s to delete, in %s.%s",
+		plain.Number(t.Create), plain.Number(t.Update), plain.Number(t.Delete), plain.Count(t.Orgs, "organization"), t.remarks())
+}
+
+func (t Totals) remarks() string {
+	var out strings.Builder
+	if t.Held > 0 {
+		fmt.Fprintf(&out, " %s held.", plain.Count(t.Held, "change"))
+	}
+	if t.Reported > 0 {
+		fmt.Fprintf(&out, " %s only reported.", plain.Count(t.Reported, "change"))
+	}
+	if t.Subjects > 0 {
+		fmt.Fprintf(&out, " %s affected.", plain.Count(t.Subjects, "OIDC subject"))
+	}
+	var findings []string
+	for _, status := range slices.Backward(Statuses()) {
+		if n := t.Findings[status]; n > 0 {
+			findings = append(findings, plain.Number(n)+" "+string(status))
+		}
+	}
+	if findings != nil {
+		fmt.Fprintf(&out, " Findings: %s.", strings.Join(findings, ", "))
+	}
+	return out.String()
+}

@@ -1,0 +1,230 @@
+package plan
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
+)
+
+// These keep one entry from crowding out the others.
+const (
+	maxDiffLines   = 40
+	maxLineLength  = 300
+	maxSentenceLen = 1000
+)
+
+// Markdown shows the plan for a comment or a check run: totals first, then what a reviewer must not miss, then
+// each change once, however many orgs share it. To stay within limit bytes it leaves entries out, and says how
+// many. A limit of zero leaves no entry out.
+func (p *Plan) Markdown(limit int) string {
+	shown := p.shown()
+	m := markdown{whole: limit <= 0}
+	totals := "**" + p.Summary() + "**\n"
+	sections := []*section{
+		{head: "### Look closely\n\n", noun: "warning", entries: m.cautions(shown.Changes)},
+		{head: "### Changes\n", noun: "change", entries: m.changes(shown.Changes)},
+		{head: subjectsHead, noun: "OIDC subject", entries: m.subjects(shown.Subjects)},
+		{head: "### Findings\n\n", noun: "finding", entries: m.findings(shown.Findings)},
+	}
+	if whole := totals + join(sections); m.whole || len(whole) <= limit {
+		return whole
+	}
+	// No note is longer than the one for leaving everything out.
+	room := limit - len(totals) - len(leftOut(sections, func(s *section) []entry { return s.entries }))
+	if room < 0 {
+		return strings.ToValidUTF8(totals[:min(limit, len(totals))], "")
+	}
+	// Small sections go first and pass on what they don't use, so that no section crowds out another.
+	bySize := slices.SortedStableFunc(slices.Values(sections), func(a, b *section) int { return cmp.Compare(len(a.String()), len(b.String())) })
+	for i, s := range bySize {
+		s.fit(room / (len(bySize) - i))
+		room -= len(s.String())
+	}
+	return totals + join(sections) + leftOut(sections, func(s *section) []entry { return s.dropped })
+}
+
+const subjectsHead = "### OIDC subjects\n\nCloud roles must trust the new subject first.\n\n| Repository | Before | After |\n|---|---|---|\n"
+
+// entry is Markdown that stands for count changes, findings or the like.
+type entry struct {
+	text  string
+	count int
+}
+
+type section struct {
+	head, noun       string
+	entries, dropped []entry
+}
+
+func (s *section) String() string {
+	if len(s.entries) == 0 {
+		return ""
+	}
+	var out strings.Builder
+	out.WriteString("\n" + s.head)
+	for _, e := range s.entries {
+		out.WriteString(e.text)
+	}
+	return out.String()
+}
+
+func (s *section) fit(room int) {
+	room -= len("\n" + s.head)
+	var kept []entry
+	for _, e := range s.entries {
+		if len(e.text) > room {
+			s.dropped = append(s.dropped, e)
+			continue
+		}
+		kept, room = append(kept, e), room-len(e.text)
+	}
+	s.entries = kept
+}
+
+func join(sections []*section) string {
+	var out strings.Builder
+	for _, s := range sections {
+		out.WriteString(s.String())
+	}
+	return out.String()
+}
+
+func leftOut(sections []*section, missing func(*section) []entry) string {
+	var counts []string
+	for _, s := range sections {
+		n := 0
+		for _, e := range missing(s) {
+			n += e.count
+		}
+		if n > 0 {
+			counts = append(counts, plain.Count(n, s.noun))
+		}
+	}
+	return "\n_Left out for lack of room: " + strings.Join(counts, ", ") + ". Run `plumbline plan` to see everything._\n"
+}
+
+type markdown struct{ whole bool }
+
+func (m markdown) cut(text string, limit int) string {
+	if m.whole {
+		return text
+	}
+	return plain.Cut(text, limit)
+}
+
+func (m markdown) cautions(changes []Change) []entry {
+	var warnings, holds []Finding
+	for _, c := range changes {
+		for _, warning := range c.Warnings {
+			warnings = append(warnings, Finding{Place: c.Place, Status: "warning", Message: warning})
+		}
+		if c.Hold != "" {
+			holds = append(holds, Finding{Place: c.Place, Status: Held, Message: c.Hold})
+		}
+	}
+	return append(m.findings(warnings), m.findings(holds)...)
+}
+
+func (m markdown) findings(findings []Finding) []entry {
+	var entries []entry
+	for _, g := range groupFindings(findings) {
+		f := g.item
+		text := fmt.Sprintf("- **%s** %s in %s", capitalize(f.Status.label()), plain.Code(m.cut(f.Control, maxLineLength)), m.where(g.places))
+		if f.Message != "" {
+			text += ": " + plain.Message(m.cut(f.Message, maxSentenceLen))
+		}
+		entries = append(entries, entry{text + "\n", len(g.places)})
+	}
+	return entries
+}
+
+func (m markdown) changes(changes []Change) []entry {
+	groups := groupChanges(changes)
+	slices.SortStableFunc(groups, func(a, b group[Change]) int {
+		return cmp.Or(cmp.Compare(b.item.risk(), a.item.risk()), cmp.Compare(len(b.places), len(a.places)))
+	})
+	var entries []entry
+	for _, g := range groups {
+		c := g.item
+		text := fmt.Sprintf("\n**%s** %s in %s", capitalize(string(c.Action)), plain.Code(m.cut(c.title(), maxLineLength)), m.where(g.places))
+		qualities := c.qualities()
+		if c.Hold != "" {
+			qualities = append(qualities, "held")
+		}
+		if qualities != nil {
+			text += " · _" + strings.Join(qualities, ", ") + "_"
+		}
+		entries = append(entries, entry{text + "\n" + m.diff(c.lines()), len(g.places)})
+	}
+	return entries
+}
+
+// risk orders changes so that the harmless ones are the first to be left out.
+func (c Change) risk() int {
+	switch {
+	case len(c.Warnings) > 0 || c.Action == Delete:
+		return 2
+	case c.Hold != "":
+		return 1
+	}
+	return 0
+}
+
+func (m markdown) diff(lines []line) string {
+	if len(lines) == 0 {
+		return ""
+	}
+	var out strings.Builder
+	for i, l := range lines {
+		if !m.whole && i == maxDiffLines && len(lines) > i+1 {
+			fmt.Fprintf(&out, "  … and %s more lines\n", plain.Number(len(lines)-i))
+			break
+		}
+		// GitHub colours a changed line that starts with "!".
+		sign, gap := strings.ReplaceAll(string(l.sign), "~", "!"), " "
+		if l.nested {
+			gap = "     "
+		}
+		out.WriteString(sign + gap + plain.Terminal(m.cut(l.text, maxLineLength)) + "\n")
+	}
+	return "\n" + plain.Block("diff", out.String())
+}
+
+func (m markdown) subjects(subjects []SubjectChange) []entry {
+	var entries []entry
+	for _, s := range subjects {
+		row := fmt.Sprintf("| %s | %s | %s |\n", plain.CodeCell(s.Target()), plain.CodeCell(s.Before), plain.CodeCell(s.After))
+		entries = append(entries, entry{row, 1})
+	}
+	return entries
+}
+
+// where names a few places, and counts many.
+func (m markdown) where(places []Place) string {
+	var names []string
+	orgs := map[string]bool{}
+	for _, place := range places {
+		orgs[place.Org] = true
+		names = append(names, plain.Code(place.Target()))
+	}
+	names = slices.Compact(names)
+	const few = 3
+	if len(names) <= few+1 {
+		return strings.Join(names, ", ")
+	}
+	count := plain.Count(len(orgs), "organization")
+	if places[0].Repo != "" {
+		count = plain.Count(len(names), "repository") + " of " + count
+	}
+	return count + " (" + plain.List(names, few) + ")"
+}
+
+func capitalize(word string) string {
+	if word == "" {
+		return ""
+	}
+	return strings.ToUpper(word[:1]) + word[1:]
+}
