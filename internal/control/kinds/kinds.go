@@ -1,7 +1,11 @@
 // Package kinds lists every kind of control.
 package kinds
 
-import "github.com/plumbline-app/plumbline/internal/control"
+import (
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/oidc"
+	"github.com/plumbline-app/plumbline/internal/control/registry"
+)
 
 // Options holds the operator's settings that some kind needs.
 type Options struct {
@@ -11,5 +15,9 @@ type Options struct {
 
 // All returns the kinds in the order in which they are applied to an org.
 func All(options Options) []control.Driver {
-	return []control.Driver{}
+	return []control.Driver{
+		oidc.Driver(),
+		registry.Driver(),
+		registry.Unmanaged(), // after the registries, which take what is theirs
+	}
 }

@@ -1,0 +1,134 @@
+// Package oidc keeps the templates for the `sub` claim of Actions OIDC tokens in line: the org's
+// template, and each repository's opt-in to it.
+package oidc
+
+import (
+	"context"
+	"encoding/json"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Driver returns the kind "oidc".
+func Driver() control.Driver { return control.Drive[policy.OIDC, memory, live](kind{}) }
+
+type kind struct{}
+
+type (
+	subject = control.Subject[policy.OIDC, memory]
+	verdict = control.Verdict[memory]
+	outcome = control.Outcome[memory, live]
+)
+
+// template is GitHub's JSON for an org or a repository. Only repositories have UseDefault and Prefix.
+type template struct {
+	UseDefault *bool    `json:"use_default,omitempty"`
+	Keys       []string `json:"include_claim_keys,omitempty"`
+	Immutable  *bool    `json:"use_immutable_subject,omitempty"`
+	Prefix     string   `json:"sub_claim_prefix,omitempty"`
+}
+
+type memory struct {
+	// Current and Planned are the org's format, before and after the org's own change.
+	Current format `json:"current,omitzero"`
+	Planned format `json:"planned,omitzero"`
+
+	// Governed is set once a repository has no keys left from before the control reached it.
+	Governed bool `json:"governed,omitempty"`
+	// Follows is set while a repository is known to have no keys of its own. GitHub may show the
+	// org's keys in their place, which a read alone cannot tell from a copy.
+	Follows bool `json:"follows,omitempty"`
+}
+
+func (m memory) orgIsChanging() bool { return !m.Current.equal(m.Planned) }
+
+type live struct {
+	template
+	selected bool
+}
+
+func (kind) Info() control.Info { return control.Info{Name: "oidc"} }
+
+func (kind) Declared(org *policy.Org) []control.Declared[policy.OIDC] {
+	if org.OIDC == nil {
+		return nil
+	}
+	needs := map[string]string{"organization_administration": "read", "actions": "read"}
+	if org.OIDC.Mode.Writes() {
+		needs["actions"] = "write"
+		if org.OIDC.Level != policy.LevelRepo {
+			needs["organization_administration"] = "write"
+		}
+	}
+	return []control.Declared[policy.OIDC]{{ID: "oidc", Mode: org.OIDC.Mode, Spec: *org.OIDC, Needs: needs}}
+}
+
+func (kind) Read(ctx context.Context, site *control.Site, s subject) (live, error) {
+	if s.Repo == nil {
+		found, err := github.Get[template](ctx, site.GitHub, path(s))
+		if github.IsNotFound(err) {
+			return live{}, nil // one of the ways in which GitHub may say that no template is set
+		}
+		return live{template: found}, err
+	}
+	selected, err := s.Repo.In(s.Spec.Repos)
+	if err != nil || !selected && !s.OrgMemory.orgIsChanging() {
+		return live{}, err
+	}
+	found, err := github.Get[template](ctx, site.GitHub, path(s))
+	if err == nil && found.UseDefault == nil {
+		err = &control.Problem{Status: plan.Unknown, Message: "GitHub did not say which OIDC template the repository uses. " +
+			"Look at its OIDC settings; Plumbline reads them again on the next sweep."}
+	}
+	return live{template: found, selected: selected}, err
+}
+
+func (kind) Diff(s subject, found live) verdict {
+	switch {
+	case s.Repo == nil:
+		return diffOrg(s.Spec, found.template)
+	case found.selected:
+		return diffRepo(s, found.template)
+	case s.OrgMemory.orgIsChanging():
+		return diffBystander(s, found.template)
+	default:
+		return verdict{Skip: true}
+	}
+}
+
+func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+	var body template
+	if err := json.Unmarshal(change.After, &body); err != nil {
+		return outcome{}, err
+	}
+	err := site.GitHub.Send(ctx, "PUT", path(s), body)
+	if s.Repo == nil {
+		return outcome{Memory: s.Memory}, err
+	}
+	// An org without a template can read as having the default keys, and yet refuse an opt-in.
+	// Those keys on the repository itself mean the same.
+	if github.IsRefused(err) && body.optsIn() && slices.Equal(s.OrgMemory.Planned.Keys, defaultKeys()) {
+		body.Keys = defaultKeys()
+		err = site.GitHub.Send(ctx, "PUT", path(s), body)
+	}
+	if s.Spec.IncludeClaimKeys == nil {
+		return outcome{Memory: s.Memory}, err
+	}
+	return outcome{Memory: memory{Governed: true, Follows: body.optsIn()}}, err
+}
+
+func path(s subject) string {
+	if s.Repo == nil {
+		return github.Path("/orgs/%s/actions/oidc/customization/sub", s.Org.Login)
+	}
+	return github.Path("/repos/%s/%s/actions/oidc/customization/sub", s.Org.Login, s.Repo.Name)
+}
+
+// optsIn reports whether a repository takes its keys from the org.
+func (t template) optsIn() bool { return !isTrue(t.UseDefault) && len(t.Keys) == 0 }
+
+func isTrue(flag *bool) bool { return flag != nil && *flag }

@@ -1,0 +1,239 @@
+package registry
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plan"
+)
+
+// The paths of the differences that no read can show.
+const (
+	secretPath = "secret"
+	reposPath  = "repositories"
+	unreadable = "(unreadable)"
+)
+
+// comparison is one registry's state, beside what was last written to it.
+type comparison struct {
+	live
+	memory
+	// current is found, with what GitHub left out filled in. It has RepoIDs only if they are known.
+	current request
+	// foreign is set if someone else wrote last, so that the secret and the selection could be anything.
+	foreign bool
+}
+
+func compare(s subject, state live) comparison {
+	c := comparison{live: state, memory: s.Memory}
+	if c.found == nil {
+		return c
+	}
+	c.current.config = c.found.config
+	if !c.owned {
+		c.current.AuthType, c.foreign = c.found.authOr(s.Spec.AuthType), true
+		return c
+	}
+	c.current.URL = cmp.Or(c.found.URL, c.Sent.URL)
+	c.current.AuthType = c.found.authOr(cmp.Or(c.Sent.AuthType, s.Spec.AuthType))
+	if c.found.UpdatedAt.After(c.UpdatedAt) && !c.found.UpdatedAt.After(c.WrittenBy) {
+		c.UpdatedAt, c.WrittenBy = c.found.UpdatedAt, time.Time{}
+	}
+	// Times are whole seconds, so a change in the same second shows only in the fields.
+	c.foreign = c.found.UpdatedAt.After(c.UpdatedAt) || c.current.differences(c.Sent.config) != nil
+	if !c.foreign {
+		c.current.RepoIDs = c.existing(c.Sent.RepoIDs)
+	}
+	return c
+}
+
+// existing drops the repositories that are gone, as GitHub does.
+func (l live) existing(ids []int64) []int64 {
+	if l.repoNames == nil {
+		return ids
+	}
+	return slices.DeleteFunc(slices.Clone(ids), func(id int64) bool { return l.repoNames[id] == "" })
+}
+
+func (kind) Diff(s subject, state live) verdict {
+	c := compare(s, state)
+	v := verdict{Memory: c.memory}
+	if c.found != nil {
+		v.Resource = c.found.Name
+	}
+	if s.Removed {
+		if c.found != nil {
+			v.Changes, v.Reach = []plan.Change{deletion(*c.found)}, c.current.reaches
+		}
+		return v
+	}
+
+	want := request{config: configOf(s.Spec), RepoIDs: c.repoIDs, Secret: s.Spec.Secret}
+	if c.found != nil && !c.owned && !s.Mode.Writes() && c.current.differences(want.config) == nil {
+		v.Findings = []plan.Finding{{Status: plan.OK, Message: "The registry " + c.found.Name +
+			" matches as far as GitHub shows it. Secrets and selected repositories cannot be read, and are written on adoption."}}
+		return v
+	}
+	if s.Superseded {
+		v.Changes, v.Findings = c.restore(want)
+	} else {
+		v.Changes = c.changes(want)
+	}
+	v.Reach = c.reach(want, v.Changes)
+
+	if want.Secret != "" && c.Sent.URL != "" && origin(c.Sent.URL) != origin(want.URL) {
+		v.Changes = c.holdMove(want, v.Changes)
+	}
+	if c.found != nil && v.Changes == nil && v.Findings == nil && c.foreign && s.Mode.Writes() {
+		// Nothing is hidden in this registry, and all that shows is right.
+		v.Memory = memory{Sent: want, CreatedAt: c.found.CreatedAt, UpdatedAt: c.found.UpdatedAt}
+	}
+	return v
+}
+
+// changes returns what turns the registry into want.
+func (c comparison) changes(want request) []plan.Change {
+	switch {
+	case c.found == nil:
+		return []plan.Change{c.creation(want)}
+	case c.current.AuthType != want.AuthType:
+		old := deletion(*c.found)
+		old.Adopts = !c.owned
+		old.Warnings = []string{fmt.Sprintf("GitHub cannot change auth_type from %s to %s, so the registry is deleted and made anew.",
+			c.current.AuthType, want.AuthType)}
+		return []plan.Change{old, c.creation(want)}
+	}
+	return c.update(want)
+}
+
+// restore is changes for an older request than the policy's newest. A new value of the secret may be
+// meant for the newer one's host, so it is not sent.
+func (c comparison) restore(want request) ([]plan.Change, []plan.Finding) {
+	if want.Secret == "" || c.fingerprint == c.Fingerprint {
+		return c.changes(want), nil
+	}
+	waiting := []plan.Finding{{Status: plan.Held, Message: "The new value of the secret " + want.Secret +
+		" is written once this registry's held change is applied."}}
+	if !c.owned || c.current.AuthType != want.AuthType {
+		return nil, waiting
+	}
+	want.Secret = ""
+	return c.update(want), waiting
+}
+
+// holdMove holds the changes that take the secret to another host. Meanwhile the registry is kept as it was.
+func (c comparison) holdMove(want request, move []plan.Change) []plan.Change {
+	for i := range move {
+		move[i].Hold = fmt.Sprintf("The secret %s would go to %s, and the registry was at %s.", want.Secret, origin(want.URL), origin(c.Sent.URL))
+		move[i].Warnings = append(move[i].Warnings, move[i].Hold)
+	}
+	if !c.owned || !c.foreign {
+		return move
+	}
+	last := c.Sent
+	last.RepoIDs = c.existing(last.RepoIDs)
+	if last.Secret != want.Secret {
+		last.Secret = "" // the policy no longer names it
+	}
+	repairs, _ := c.restore(last)
+	for i := range repairs {
+		repairs[i].Part = "repair"
+	}
+	return append(repairs, move...)
+}
+
+func (c comparison) creation(want request) plan.Change {
+	change := plan.Change{Action: plan.Create, After: control.JSON(want), Diff: plan.Compare("", nil, fields(want.config))}
+	if want.Visibility == selected {
+		change.Diff = append(change.Diff, plan.Difference{Path: reposPath, After: c.names(want.RepoIDs)})
+	}
+	if want.Secret != "" {
+		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, After: valueOf(want.Secret)})
+		if c.Sent.URL == "" {
+			change.Warnings = []string{firstSent(want)}
+		}
+	}
+	return change
+}
+
+func (c comparison) update(want request) []plan.Change {
+	change := plan.Change{Action: plan.Update, Resource: c.found.Name, Adopts: !c.owned, Diff: c.current.differences(want.config)}
+	if want.Visibility == selected && (c.current.RepoIDs == nil || !slices.Equal(c.current.RepoIDs, want.RepoIDs)) {
+		difference := plan.Difference{Path: reposPath, After: c.names(want.RepoIDs)}
+		if c.current.RepoIDs != nil {
+			difference.Before = c.names(c.current.RepoIDs)
+		} else if c.current.Visibility == selected {
+			difference.Before = unreadable
+		}
+		change.Diff = append(change.Diff, difference)
+	}
+	switch {
+	case want.Secret == "":
+	case c.foreign:
+		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: unreadable, After: valueOf(want.Secret)})
+	case c.fingerprint != c.Fingerprint:
+		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: "(an older value)", After: valueOf(want.Secret)})
+	default:
+		want.Secret = ""
+	}
+	if change.Diff == nil {
+		return nil
+	}
+	change.Before, change.After, change.Warnings = control.JSON(c.found), control.JSON(want), c.warnings(want)
+	return []plan.Change{change}
+}
+
+func (c comparison) warnings(want request) []string {
+	var all []string
+	if want.Secret != "" && (c.Sent.URL == "" || c.Sent.Secret != want.Secret) {
+		all = append(all, firstSent(want))
+	}
+	if c.owned && c.Sent.Secret != "" && origin(c.current.URL) != origin(c.Sent.URL) {
+		all = append(all, fmt.Sprintf("Someone pointed the registry at %s, which may have received the secret %s. Rotate it.",
+			origin(c.current.URL), c.Sent.Secret))
+	}
+	if want.Visibility == "all" && c.current.Visibility != "all" {
+		all = append(all, "Every repository may now use the registry, public ones too.")
+	}
+	return all
+}
+
+// reach tells the repositories that lose the registry, or for which it changes. A rotation counts
+// for none: a leaked secret must not wait.
+func (c comparison) reach(want request, changes []plan.Change) func(control.Repo) bool {
+	if c.found == nil || changes == nil {
+		return nil
+	}
+	rest := c.current.config
+	rest.Visibility = want.Visibility
+	switch {
+	case !c.owned || rest.differences(want.config) != nil:
+		return c.current.reaches
+	case c.current.Visibility != want.Visibility || !slices.Equal(c.current.RepoIDs, want.RepoIDs):
+		return func(repo control.Repo) bool { return c.current.reaches(repo) && !want.reaches(repo) }
+	}
+	return nil
+}
+
+func deletion(r registry) plan.Change {
+	return plan.Change{Action: plan.Delete, Resource: r.Name, Before: control.JSON(r), Diff: plan.Compare("", fields(r.config), nil)}
+}
+
+func (l live) names(ids []int64) []string {
+	names := make([]string, len(ids))
+	for i, id := range ids {
+		names[i] = cmp.Or(l.repoNames[id], strconv.FormatInt(id, 10))
+	}
+	slices.Sort(names)
+	return names
+}
+
+func valueOf(secret string) string { return "(the value of " + secret + ")" }
+
+func firstSent(want request) string {
+	return fmt.Sprintf("The secret %s goes to this organization, for %s.", want.Secret, origin(want.URL))
+}
