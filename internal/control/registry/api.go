@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"encoding/base64"
 	"errors"
-	"slices"
 
 	"golang.org/x/crypto/nacl/box"
 
@@ -49,7 +48,7 @@ type publicKey struct {
 // seal returns the value as a libsodium sealed box, in base64.
 func (k publicKey) seal(value string) (string, error) {
 	key, err := base64.StdEncoding.DecodeString(k.Key)
-	if err != nil || len(key) != 32 || !slices.ContainsFunc(key, func(b byte) bool { return b != 0 }) {
+	if err != nil || len(key) != 32 {
 		return "", errors.New("GitHub's public key for private registries is not a Curve25519 key")
 	}
 	sealed, err := box.SealAnonymous(nil, []byte(value), (*[32]byte)(key), rand.Reader)

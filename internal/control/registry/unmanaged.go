@@ -74,7 +74,8 @@ func strays(at control.Setting, listed []registry) []registry {
 	rest := slices.DeleteFunc(slices.Clone(listed), taken)
 	for _, spec := range at.Policy.Registries {
 		want := configOf(spec)
-		if !slices.ContainsFunc(listed, func(r registry) bool { return taken(r) && r.sameAddress(want) }) {
+		hasItsOwn := spec.Mode.Writes() && slices.ContainsFunc(listed, func(r registry) bool { return taken(r) && r.sameAddress(want) })
+		if !hasItsOwn {
 			rest = slices.DeleteFunc(rest, func(r registry) bool { return r.sameAddress(want) || r.hidesAddress(want) })
 		}
 	}
