@@ -1,0 +1,54 @@
+package ruleset
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+)
+
+func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+	written, err := apiFor(site, s.Setting).write(ctx, change, s.Resource)
+	if err != nil {
+		return outcome{}, explain(err, change)
+	}
+	if written == nil {
+		return outcome{Memory: memory{Level: s.Memory.Level, IDs: s.Memory.IDs}}, nil
+	}
+	whole := written.BypassActors != nil
+	written.normalize()
+	result := outcome{Resource: written.resource(), Memory: s.Memory}
+	result.Memory.Dropped = joined(s.Memory.Dropped, droppedFrom(convert[document](change.After), written.document))
+
+	// The answer saves a read. If the rest of the state cannot be had, the loop's own read says why.
+	s.Resource, s.Quick = result.Resource, true
+	if level, err := levelOf(s); err == nil && whole && written.Name == s.Spec.Name {
+		if live, err := aim(ctx, site, s, level); err == nil {
+			live.current = written
+			result.Live = &live
+		}
+	}
+	return result, nil
+}
+
+// explain tells a refusal that comes from the org's plan from one that comes from the ruleset.
+func explain(err error, change plan.Change) error {
+	refusal, ok := errors.AsType[*github.Error](err)
+	if !ok || refusal.Status != http.StatusUnprocessableEntity {
+		return err
+	}
+	sent, reason := convert[document](change.After), strings.ToLower(refusal.Message)
+	switch {
+	case sent.Enforcement == "evaluate" && (strings.Contains(reason, "evaluate") || strings.Contains(reason, "enforcement")):
+		return &control.Problem{Status: plan.Unsupported, Message: "`enforcement: evaluate` needs GitHub Enterprise, so the ruleset is " +
+			"not written. Choose `active` or `disabled` for this organization in an override. GitHub says: " + refusal.Message}
+	case strings.Contains(reason, "upgrade") || strings.Contains(reason, "plan") && !strings.Contains(reason, "unique"):
+		return &control.Problem{Status: plan.Unsupported, Message: "The organization's plan lacks something in this ruleset, so it is " +
+			"not written. Upgrade, or change the ruleset for this organization in an override. GitHub says: " + refusal.Message}
+	}
+	return err
+}

@@ -1,0 +1,166 @@
+package ruleset
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/rulespec"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// name is something that the policy names and GitHub wants by id.
+type name struct {
+	kind nameKind
+	text string
+}
+
+type nameKind string
+
+const (
+	team       nameKind = "team"
+	app        nameKind = "app"
+	user       nameKind = "user"
+	role       nameKind = "role"
+	repository nameKind = "repository"
+)
+
+func (n name) String() string { return string(n.kind) + " " + n.text }
+
+// directory holds the ids of names in one org, by [name.String].
+type directory map[string]int64
+
+func baseRoles() directory {
+	roles := directory{}
+	for text, id := range rulespec.Roles() {
+		roles[name{role, text}.String()] = id
+	}
+	return roles
+}
+
+func (d directory) id(n name) int64 {
+	if id, ok := baseRoles()[n.String()]; ok {
+		return id
+	}
+	return d[n.String()]
+}
+
+// describe returns an actor as the policy would name it, or else by GitHub's type and id.
+func (d directory) describe(a actor) string {
+	if a.ID == 0 {
+		return a.Type
+	}
+	known := baseRoles()
+	maps.Copy(known, d)
+	for _, text := range slices.Sorted(maps.Keys(known)) {
+		if kind, _, _ := strings.Cut(text, " "); known[text] == a.ID && nameKind(kind).actorType() == a.Type {
+			return text
+		}
+	}
+	return fmt.Sprintf("%s %d", a.Type, a.ID)
+}
+
+func (k nameKind) actorType() string {
+	return map[nameKind]string{team: "Team", app: "Integration", user: "User", role: "RepositoryRole"}[k]
+}
+
+// declared returns the policy's ruleset in GitHub's shape, with an id in place of each name.
+func declared(spec policy.Ruleset, id func(name) int64) document {
+	doc := document{Name: spec.Name, Target: spec.Target, Enforcement: spec.Enforcement, Conditions: spec.Conditions, Rules: spec.Rules}.clone()
+	for _, a := range spec.BypassActors {
+		resolved := actor{Type: a.ActorType, ID: a.ActorID, Mode: a.BypassMode}
+		for _, n := range []name{{team, a.Team}, {app, a.App}, {user, a.User}, {role, a.Role}} {
+			if n.text != "" {
+				resolved.Type, resolved.ID = n.kind.actorType(), id(n)
+			}
+		}
+		doc.BypassActors = append(doc.BypassActors, resolved)
+	}
+	for _, rule := range doc.Rules {
+		// In these lists, an entry's name is under the key that is its kind.
+		replace := func(list string, kind nameKind, set func(entry object, id float64)) {
+			for _, entry := range objectsIn(rule.Parameters[list]) {
+				if text, ok := entry[string(kind)].(string); ok {
+					delete(entry, string(kind))
+					set(entry, float64(id(name{kind, text})))
+				}
+			}
+		}
+		replace("required_status_checks", app, func(entry object, id float64) { entry["integration_id"] = id })
+		replace("workflows", repository, func(entry object, id float64) { entry["repository_id"] = id })
+		replace("required_reviewers", team, func(entry object, id float64) { entry["reviewer"] = object{"id": id, "type": "Team"} })
+	}
+	doc.normalize()
+	return doc
+}
+
+// namesIn lists the names in a ruleset that differ from org to org.
+func namesIn(spec policy.Ruleset) []name {
+	var names []name
+	declared(spec, func(n name) int64 {
+		if baseRoles()[n.String()] == 0 && !slices.Contains(names, n) {
+			names = append(names, n)
+		}
+		return 0
+	})
+	return names
+}
+
+// resolve finds the id of every name in a ruleset, asking GitHub for those that are not known.
+func resolve(ctx context.Context, client *github.Client, org string, spec policy.Ruleset, known directory) (directory, error) {
+	ids := directory{}
+	var missing []string
+	for _, n := range namesIn(spec) {
+		id := known.id(n)
+		if id == 0 {
+			var err error
+			id, err = lookUp(ctx, client, org, n)
+			if err != nil && !github.IsNotFound(err) && !github.IsUnsupported(err) {
+				return nil, fmt.Errorf("looking up the %s: %w", n, err)
+			}
+		}
+		if id == 0 {
+			missing = append(missing, fmt.Sprintf("the %s %q", n.kind, n.text))
+		}
+		ids[n.String()] = id
+	}
+	if len(missing) > 0 {
+		return nil, &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf("GitHub does not find %s for %s, so this ruleset is not "+
+			"written there. Create what is missing, or correct the policy.", strings.Join(missing, " or "), org)}
+	}
+	return ids, nil
+}
+
+// lookUp returns a name's id, or zero.
+func lookUp(ctx context.Context, client *github.Client, org string, n name) (int64, error) {
+	type entity struct {
+		ID   int64  `json:"id"`
+		Name string `json:"name"`
+	}
+	var path string
+	switch n.kind {
+	case team:
+		path = github.Path("/orgs/%s/teams/%s", org, n.text)
+	case app:
+		path = github.Path("/apps/%s", n.text)
+	case user:
+		path = github.Path("/users/%s", n.text)
+	case repository:
+		path = github.Path("/repos/%s/%s", org, n.text)
+	case role:
+		answer, err := github.Get[struct {
+			Roles []entity `json:"custom_roles"`
+		}](ctx, client, github.Path("/orgs/%s/custom-repository-roles", org))
+		if i := slices.IndexFunc(answer.Roles, func(r entity) bool { return strings.EqualFold(r.Name, n.text) }); i >= 0 {
+			return answer.Roles[i].ID, nil
+		}
+		return 0, err
+	}
+	found, err := github.Get[entity](ctx, client, path)
+	return found.ID, err
+}

@@ -1,0 +1,208 @@
+package ruleset
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// waiver is a repository that is taken out of an org's ruleset for a while.
+type waiver struct {
+	ID   int64  `json:"id"`
+	Name string `json:"name"`
+}
+
+// listsIDs reports whether the org's ruleset has to name its repositories by id. A condition on
+// properties cannot spare one repository, so it gives way to ids while a waiver lasts.
+func listsIDs(s subject) bool {
+	c, exact := express(s.Spec)
+	return !exact || c.Properties != nil && len(s.Lifted)+len(s.Memory.Lifted) > 0
+}
+
+func (p *planner) planOrg() {
+	p.v.Memory = memory{Level: p.level, IDs: p.ids}
+	p.v.PerRepo = p.level == policy.LevelRepo
+	if !p.wanted {
+		p.leaveOrg()
+		return
+	}
+	base, exact := express(p.Spec)
+	var departed []int64
+	if !exact {
+		departed = p.departures()
+		base = listing(slices.Concat(p.selected, departed))
+	}
+	waivers := p.waivers(base)
+	p.relift(base, waivers)
+
+	before := p.now
+	want := p.sparing(base, waivers)
+	p.converge(want, plan.Change{})
+	if before != nil {
+		p.v.Reach = reach(*before, *p.now)
+	}
+	// What a waiver took out is put back before it can be taken off for good.
+	if leaving := without(departed, idsOf(waivers)); len(leaving) > 0 && before != nil {
+		p.become(p.now.covering(listing(without(want.IDs.List, leaving))), plan.Change{
+			Part: departurePart, Hold: join(p.namesOf(leaving)) + " left the selection without a change of policy.",
+		})
+	}
+}
+
+// leaveOrg removes the org's ruleset, when it left the policy or belongs on the repositories.
+func (p *planner) leaveOrg() {
+	switch {
+	case p.now == nil && !p.Removed && fixedLevel(p.Spec) == policy.LevelAuto:
+		// The org's plan hides its rulesets. One that is owned comes back with the plan.
+		p.v.Resource = p.Resource
+		p.v.Memory.Lifted = p.Memory.Lifted
+	case p.now == nil:
+	case p.Removed:
+		p.remove(plan.Change{})
+	default:
+		p.remove(plan.Change{Part: "moves to the repositories", Order: plan.AfterRepos})
+	}
+	if p.now != nil {
+		p.v.Reach = p.now.coverage().mayCover
+	}
+}
+
+// departures returns the repositories that left the selection by themselves and still have the
+// ruleset, and remembers all that are listed.
+func (p *planner) departures() []int64 {
+	var departed []int64
+	if p.Memory.Selection == selectionOf(p.Spec) {
+		existing := make([]int64, len(p.repos))
+		for i, repo := range p.repos {
+			existing[i] = repo.ID
+		}
+		departed = common(without(p.Memory.Listed, p.selected), existing)
+	}
+	if p.now != nil {
+		if listed := p.now.coverage().IDs; listed != nil {
+			departed = common(departed, slices.Concat(listed.List, idsOf(p.Memory.Lifted)))
+		}
+	}
+	if p.now != nil || p.Memory.Selection != "" {
+		p.v.Memory.Selection, p.v.Memory.Listed = selectionOf(p.Spec), listing(slices.Concat(p.selected, departed)).IDs.List
+	}
+	return departed
+}
+
+// waivers returns the lifted repositories that the ruleset would otherwise cover.
+func (p *planner) waivers(base coverage) []waiver {
+	var waivers []waiver
+	for _, repo := range p.Lifted {
+		if base.mayCover(repo) || p.now != nil && p.now.coverage().mayCover(repo) ||
+			slices.Contains(idsOf(p.Memory.Lifted), repo.ID) {
+			waivers = append(waivers, waiver{repo.ID, repo.Name})
+		}
+	}
+	return waivers
+}
+
+// sparing returns a condition less the waived repositories.
+func (p *planner) sparing(c coverage, waivers []waiver) coverage {
+	switch {
+	case len(waivers) == 0:
+	case c.Names != nil:
+		names := *c.Names
+		names.Exclude = joined(names.Exclude, exclusionsOf(waivers))
+		return coverage{Names: &names}
+	case c.IDs != nil:
+		return listing(without(c.IDs.List, idsOf(waivers)))
+	case c.Properties != nil && p.repos != nil:
+		var ids []int64
+		for _, repo := range p.repos {
+			if c.mayCover(repo) {
+				ids = append(ids, repo.ID)
+			}
+		}
+		return listing(without(ids, idsOf(waivers)))
+	}
+	return c
+}
+
+// relift starts and ends waivers in a change of its own, which a pause or manual mode lets through.
+// So it edits the condition that GitHub has, and leaves any drift in it for the change that follows.
+func (p *planner) relift(base coverage, waivers []waiver) {
+	p.v.Memory.Lifted = waivers
+	if p.now == nil {
+		return
+	}
+	ended := without(p.Memory.Lifted, waivers)
+	c := p.now.coverage()
+	switch {
+	case len(ended) == 0:
+	case c.Names != nil:
+		names := exclusionsOf(ended)
+		if base.Names != nil {
+			names = without(names, base.Names.Exclude)
+		}
+		c.Names.Exclude = without(c.Names.Exclude, names)
+	case c.IDs != nil && base.IDs != nil:
+		c = listing(slices.Concat(c.IDs.List, common(idsOf(ended), base.IDs.List)))
+	case c.IDs != nil:
+		c = base
+	}
+	p.become(p.now.covering(p.sparing(c, waivers)), plan.Change{Part: waiverPart, Lifts: true})
+	if len(p.v.Changes) > 0 {
+		p.v.Memory.Lifted = joined(waivers, ended)
+	}
+}
+
+// reach tells the repositories on which an update alters or removes something, or is nil if it can
+// only add repositories.
+func reach(before, after document) func(control.Repo) bool {
+	had, has := before.coverage(), after.coverage()
+	switch {
+	case len(compare(before.covering(has), after, nil)) > 0:
+		return had.mayCover
+	case has.includes(had):
+		return nil
+	}
+	return func(repo control.Repo) bool {
+		kept, _ := has.covers(repo)
+		return had.mayCover(repo) && !kept
+	}
+}
+
+func (p *planner) namesOf(ids []int64) []string {
+	var names []string
+	for _, repo := range p.repos {
+		if slices.Contains(ids, repo.ID) {
+			names = append(names, repo.Name)
+		}
+	}
+	slices.Sort(names)
+	return names
+}
+
+func idsOf(waivers []waiver) []int64 {
+	ids := make([]int64, len(waivers))
+	for i, w := range waivers {
+		ids[i] = w.ID
+	}
+	return ids
+}
+
+func exclusionsOf(waivers []waiver) []string {
+	names := make([]string, len(waivers))
+	for i, w := range waivers {
+		names[i] = w.Name
+	}
+	return names
+}
+
+// join lists names for a message, and counts those past the first few.
+func join(names []string) string {
+	const shown = 10
+	if len(names) <= shown {
+		return strings.Join(names, ", ")
+	}
+	return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
+}

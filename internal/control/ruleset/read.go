@@ -1,0 +1,167 @@
+package ruleset
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/rulespec"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+func (kind) Read(ctx context.Context, site *control.Site, s subject) (state, error) {
+	if frozen(s.Setting) {
+		return state{}, nil
+	}
+	live, err := read(ctx, site, s)
+	if s.Repo == nil && !s.Removed && github.IsUnsupported(err) && fixedLevel(s.Spec) == policy.LevelAuto {
+		// GitHub says that the org's plan has no org rulesets. Any other failure leaves the level alone.
+		return aim(ctx, site, s, policy.LevelRepo)
+	}
+	return live, err
+}
+
+func read(ctx context.Context, site *control.Site, s subject) (state, error) {
+	rulesets := apiFor(site, s.Setting)
+	level, err := levelOf(s)
+	if err != nil {
+		return state{}, err
+	}
+	var live state
+	if s.Repo != nil {
+		if live, err = aim(ctx, site, s, level); err != nil {
+			return state{}, err
+		}
+	}
+	adopt := !s.Removed && (live.wanted || s.Repo == nil && level == policy.LevelOrg)
+	current, rival, err := find(ctx, rulesets, s, adopt)
+	if err != nil {
+		return state{}, err
+	}
+	// The org's ruleset is read first: where the plan has none, its repositories need not be selected.
+	if s.Repo == nil {
+		live, err = aim(ctx, site, s, level)
+	}
+	live.current, live.rival = current, rival
+	return live, err
+}
+
+// levelOf returns where the ruleset belongs. For auto the org tries its own level, and repositories
+// follow what it found.
+func levelOf(s subject) (policy.Level, error) {
+	switch level := fixedLevel(s.Spec); {
+	case level != policy.LevelAuto || s.Removed:
+		return level, nil
+	case s.Repo == nil:
+		return policy.LevelOrg, nil
+	case s.OrgMemory.Level == "":
+		return "", &control.Problem{Status: plan.Unknown, Message: "It is not known yet whether the organization can hold this ruleset."}
+	}
+	return s.OrgMemory.Level, nil
+}
+
+// aim finds what the policy asks of this place: everything in a state but the ruleset itself.
+func aim(ctx context.Context, site *control.Site, s subject, level policy.Level) (state, error) {
+	switch {
+	case s.Removed:
+		return state{}, nil
+	case s.Repo != nil:
+		return aimAtRepo(ctx, site, s, level)
+	}
+	live := state{level: level, wanted: level == policy.LevelOrg}
+	var known directory
+	if s.Quick {
+		known = s.Memory.IDs
+	}
+	var err error
+	if live.ids, err = resolve(ctx, site.GitHub, s.Org.Login, s.Spec, known); err != nil {
+		return state{}, err
+	}
+	if !live.wanted || !listsIDs(s) {
+		return live, nil
+	}
+	if live.repos, err = site.Repos(ctx); err != nil {
+		return state{}, err
+	}
+	for _, repo := range live.repos {
+		picked, err := picks(s.Spec, repo)
+		if err != nil {
+			return state{}, err
+		}
+		if picked {
+			live.selected = append(live.selected, repo.ID)
+		}
+	}
+	return live, nil
+}
+
+func aimAtRepo(ctx context.Context, site *control.Site, s subject, level policy.Level) (state, error) {
+	live := state{level: level}
+	if level != policy.LevelRepo && s.Resource == "" {
+		return live, nil
+	}
+	picked, err := picks(s.Spec, *s.Repo)
+	if err != nil {
+		return state{}, err
+	}
+	live.departed = !picked && s.Memory.Selection == selectionOf(s.Spec)
+	live.wanted = level == policy.LevelRepo && (picked || live.departed)
+	if !live.wanted {
+		return live, nil
+	}
+	if s.Spec.Target == rulespec.Push && s.Repo.Visibility == "public" && s.Resource == "" {
+		return state{}, &control.Problem{Status: plan.Unsupported, Message: "GitHub has push rulesets only in private and internal " +
+			"repositories. Leave public ones out with `repos: {visibility: [private, internal]}`."}
+	}
+	live.ids, err = resolve(ctx, site.GitHub, s.Org.Login, s.Spec, s.OrgMemory.IDs)
+	return live, err
+}
+
+// find returns the ruleset that the control owns, or else, if it may adopt, the one with its name.
+// When the owned one has been renamed, rival is the ruleset that took its name.
+func find(ctx context.Context, rulesets api, s subject, adopt bool) (current *stored, rival int64, err error) {
+	if s.Resource != "" {
+		if current, err = rulesets.get(ctx, s.Resource); err != nil && !github.IsNotFound(err) {
+			return nil, 0, err
+		}
+	}
+	if current != nil && (!adopt || current.Name == s.Spec.Name) || s.Resource == "" && !adopt {
+		return current, 0, nil
+	}
+	// A 404 may also mean that the place is hidden, so only a list can show that a ruleset is gone.
+	all, err := rulesets.list(ctx)
+	if err != nil {
+		return nil, 0, err
+	}
+	if current != nil {
+		others := slices.DeleteFunc(all, func(r stored) bool { return r.ID == current.ID })
+		return current, named(others, s.Spec.Name).ID, nil
+	}
+	if slices.ContainsFunc(all, func(r stored) bool { return r.resource() == s.Resource }) {
+		return nil, 0, fmt.Errorf("GitHub lists ruleset %s but does not show it", s.Resource)
+	}
+	free := slices.DeleteFunc(all, func(r stored) bool { return slices.Contains(s.Taken, r.resource()) })
+	if match := named(free, s.Spec.Name); adopt && match.ID != 0 {
+		current, err = rulesets.get(ctx, match.resource())
+	}
+	return current, 0, err
+}
+
+// named returns the ruleset with a name, if any. GitHub may refuse names that differ only in letter
+// case, so those match when none is exact.
+func named(all []stored, name string) stored {
+	var match stored
+	for _, r := range all {
+		if r.Name == name {
+			return r
+		}
+		if strings.EqualFold(r.Name, name) {
+			match = r
+		}
+	}
+	return match
+}
