@@ -5,6 +5,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/oidc"
 	"github.com/plumbline-app/plumbline/internal/control/registry"
+	"github.com/plumbline-app/plumbline/internal/control/ruleset"
 )
 
 // Options holds the operator's settings that some kind needs.
@@ -16,6 +17,8 @@ type Options struct {
 // All returns the kinds in the order in which they are applied to an org.
 func All(options Options) []control.Driver {
 	return []control.Driver{
+		ruleset.Driver(),
+		ruleset.Unmanaged(),
 		oidc.Driver(),
 		registry.Driver(),
 		registry.Unmanaged(), // after the registries, which take what is theirs
