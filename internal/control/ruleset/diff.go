@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -69,7 +70,7 @@ func (p *planner) converge(c coverage, change plan.Change) {
 		p.excuseDropped(&want)
 		if unknown := keepUnknown(&want, *p.now); len(unknown) > 0 {
 			p.report(plan.OK, "GitHub has settings here that neither the policy nor this version of Plumbline knows: %s. "+
-				"They are kept. State one in the policy to enforce it.", join(unknown))
+				"They are kept. State one in the policy to enforce it.", plain.List(unknown, 10))
 		}
 		if p.Spec.AllowStricter {
 			want = strictest(want, *p.now)

@@ -1,11 +1,10 @@
 package ruleset
 
 import (
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -48,7 +47,7 @@ func (p *planner) planOrg() {
 	// What a waiver took out is put back before it can be taken off for good.
 	if leaving := without(departed, idsOf(waivers)); len(leaving) > 0 && before != nil {
 		p.become(p.now.covering(listing(without(want.IDs.List, leaving))), plan.Change{
-			Part: departurePart, Hold: join(p.namesOf(leaving)) + " left the selection without a change of policy.",
+			Part: departurePart, Hold: plain.List(p.namesOf(leaving), 10) + " left the selection without a change of policy.",
 		})
 	}
 }
@@ -196,13 +195,4 @@ func exclusionsOf(waivers []waiver) []string {
 		names[i] = w.Name
 	}
 	return names
-}
-
-// join lists names for a message, and counts those past the first few.
-func join(names []string) string {
-	const shown = 10
-	if len(names) <= shown {
-		return strings.Join(names, ", ")
-	}
-	return fmt.Sprintf("%s and %d more", strings.Join(names[:shown], ", "), len(names)-shown)
 }
