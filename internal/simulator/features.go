@@ -1,0 +1,82 @@
+package simulator
+
+import (
+	"reflect"
+	"time"
+)
+
+// A feature is one area of GitHub's API. A new one is a file, and a line in features.
+type feature struct {
+	routes func(*Sim)
+	// org and repo, where set, put the feature's lasting state into a Snapshot.
+	org  func(*Org, recorder)
+	repo func(*Repo, recorder)
+}
+
+func features() []feature {
+	return []feature{
+		{routes: (*Sim).appRoutes},
+		{routes: (*Sim).deliveryRoutes},
+		{routes: (*Sim).orgRoutes, org: (*Org).recordSettings},
+		{routes: (*Sim).peopleRoutes},
+		{routes: (*Sim).repoRoutes, repo: (*Repo).recordSettings},
+		{routes: (*Sim).propertyValueRoutes, repo: (*Repo).recordProperties},
+	}
+}
+
+// extras is where features keep their own state on a Sim, an Org or a Repo. It costs nothing until it is used.
+type extras struct{ states map[reflect.Type]any }
+
+func (e *extras) extraStates() map[reflect.Type]any {
+	if e.states == nil {
+		e.states = map[reflect.Type]any{}
+	}
+	return e.states
+}
+
+// stateOf returns the holder's one T. The first use makes it, and calls its setDefaults method if it has one.
+func stateOf[T any](holder interface{ extraStates() map[reflect.Type]any }) *T {
+	states := holder.extraStates()
+	state, found := states[reflect.TypeFor[T]()].(*T)
+	if !found {
+		state = new(T)
+		if d, ok := any(state).(interface{ setDefaults() }); ok {
+			d.setDefaults()
+		}
+		states[reflect.TypeFor[T]()] = state
+	}
+	return state
+}
+
+const auditEntriesKept = 20_000
+
+// An auditEntry is one line of an org's audit log.
+type auditEntry struct {
+	id     int64
+	at     time.Time
+	action string
+	actor  *account
+	repo   string // the full name, if the entry concerns a repository
+	fields object
+}
+
+// audit adds to the org's audit log. The repository and the fields may be nil.
+func (o *Org) audit(actor *account, action string, repo *Repo, fields object) {
+	entry := auditEntry{id: o.sim.nextID(), at: time.Now(), action: action, actor: actor, fields: fields}
+	if repo != nil {
+		entry.repo = repo.fullName()
+	}
+	o.auditLog = appendBounded(o.auditLog, entry, auditEntriesKept)
+}
+
+// audit records what the caller did to the route's org or repository.
+func (c *call) audit(action string, fields object) { c.org.audit(c.actor, action, c.repo, fields) }
+
+// appendBounded appends, and forgets the oldest item when there are more than limit.
+func appendBounded[T any](items []T, item T, limit int) []T {
+	if len(items) >= limit {
+		clear(items[:1])
+		items = items[1:]
+	}
+	return append(items, item)
+}

@@ -1,0 +1,75 @@
+package simulator
+
+import "time"
+
+// Quirks are switches for what nobody has confirmed about GitHub, or what it does only sometimes.
+// A client must work whichever way they stand.
+type Quirks struct {
+	UnsetOIDC              UnsetOIDC
+	OIDCEchoesOrgKeys      bool     // a repository that opted in shows the org's keys as if they were its own
+	OIDCRefusesUnknownKeys bool     // keys that are not documented claims get 422
+	OIDCRefusedKeys        []string // documented claims that get 422 all the same
+	OIDCNeedsOrgTemplate   bool     // opting in before the org has a template gets 422
+	OIDCResetsImmutable    bool     // a PUT without use_immutable_subject turns it off
+
+	RegistryCollision           RegistryCollision
+	RegistryRefusesDuplicateURL bool
+	RegistryPatchClearsRepos    bool // a PATCH without selected_repository_ids empties the selection
+	RegistryOmitsURL            bool // reads have neither url nor auth_type, which the description makes optional
+
+	SilentRulesetEdits        bool          // an edit sends no webhook
+	StaleReads                time.Duration // for this long after a write, the App reads the ruleset as it was
+	RulesetNamesIgnoreCase    bool
+	RulesetLimitForbidden     bool // the 76th ruleset gets 403 rather than 422
+	HistoryNeedsEnterprise    bool
+	FillsDismissalRestriction bool
+	UpdateRuleHasNoParameters bool  // when they are at their default
+	PatternNameIsEmpty        bool  // rather than absent, when it was not given
+	OrgAdminHasID             bool  // OrganizationAdmin reads back with actor_id 1, not null
+	FillsIntegrationID        int64 // is put on every required status check that has none
+	// NewRuleDefaults are parameters, by rule type, that appear on every ruleset, touched or not.
+	NewRuleDefaults map[string]map[string]any
+
+	IgnoresGatedFields bool // what the plan lacks, or what is read-only, is dropped in silence rather than refused
+
+	AuditsOIDCAndRegistries bool
+	AuditDelay              time.Duration // before an entry can be read
+	NoAttestationsIs404     bool
+	MembershipsListAllOrgs  bool // /user/memberships/orgs includes orgs without the App
+	AllWritesCreateContent  bool // for the secondary rate limit
+	ReposOmitProperties     bool // repositories come without custom_properties, which the description makes optional
+}
+
+// UnsetOIDC is how an org without an OIDC template answers.
+type UnsetOIDC int
+
+// The answers that have been reported.
+const (
+	UnsetOIDCNotFound UnsetOIDC = iota
+	UnsetOIDCNull
+	UnsetOIDCEmpty
+	UnsetOIDCDefaultKeys
+)
+
+// RegistryCollision is what becomes of an org's second registry of one type, whose natural name is taken.
+type RegistryCollision int
+
+// The possibilities.
+const (
+	RegistryGetsSuffix RegistryCollision = iota
+	RegistryIsRefused
+	RegistryOverwrites
+)
+
+// OtherQuirks returns the opposite of the zero Quirks, for each switch under which every policy can still be met
+// and every change is still announced.
+func OtherQuirks() Quirks {
+	return Quirks{
+		UnsetOIDC: UnsetOIDCEmpty, OIDCEchoesOrgKeys: true, OIDCRefusesUnknownKeys: true, OIDCNeedsOrgTemplate: true,
+		OIDCResetsImmutable: true, RegistryRefusesDuplicateURL: true, RegistryPatchClearsRepos: true,
+		RulesetNamesIgnoreCase: true, RulesetLimitForbidden: true, HistoryNeedsEnterprise: true,
+		FillsDismissalRestriction: true, UpdateRuleHasNoParameters: true, PatternNameIsEmpty: true, OrgAdminHasID: true,
+		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, MembershipsListAllOrgs: true,
+		AllWritesCreateContent: true, ReposOmitProperties: true,
+	}
+}
