@@ -35,7 +35,10 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 	)
 	addGroup(root, "Change organizations:")// planCommand(),
 
-	addGroup(root, "Look back:")// historyCommand(),
+	addGroup(root, "Look back:",
+		// historyCommand(),
+		verifyCommand(),
+	)
 
 	return root
 }

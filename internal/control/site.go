@@ -52,7 +52,7 @@ type Repo struct {
 
 // In reports whether a selector picks the repository.
 func (r Repo) In(selector *policy.Selector) (bool, error) {
-	if r.Properties == nil && selector != nil && len(selector.Properties)+len(selector.ExcludeProperties) > 0 {
+	if r.Properties == nil && usesProperties(selector) {
 		return false, &Problem{Status: plan.Unknown, Message: "The selection depends on custom properties, which could not be read. " +
 			"Grant the App read access to the organization's custom properties."}
 	}

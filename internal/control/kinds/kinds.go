@@ -2,7 +2,12 @@
 package kinds
 
 import (
+	"github.com/plumbline-app/plumbline/internal/attest"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/apps"
+	"github.com/plumbline-app/plumbline/internal/control/attestations"
+	"github.com/plumbline-app/plumbline/internal/control/check"
+	"github.com/plumbline-app/plumbline/internal/control/credentials"
 	"github.com/plumbline-app/plumbline/internal/control/oidc"
 	"github.com/plumbline-app/plumbline/internal/control/registry"
 	"github.com/plumbline-app/plumbline/internal/control/ruleset"
@@ -22,5 +27,9 @@ func All(options Options) []control.Driver {
 		oidc.Driver(),
 		registry.Driver(),
 		registry.Unmanaged(), // after the registries, which take what is theirs
+		apps.Driver(),
+		credentials.Driver(),
+		attestations.Driver(attest.New(options.TrustedRoot)),
+		check.Driver(),
 	}
 }

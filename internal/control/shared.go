@@ -1,0 +1,29 @@
+package control
+
+import (
+	"context"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// ReportOnly is embedded by a kind whose verdicts have findings, and never a change.
+type ReportOnly[S, M, L any] struct{}
+
+// Apply refuses every change.
+func (ReportOnly[S, M, L]) Apply(_ context.Context, _ *Site, subject Subject[S, M], _ plan.Change) (Outcome[M, L], error) {
+	return Outcome[M, L]{}, &Problem{Status: plan.Unsupported, Message: subject.ID + " only reports."}
+}
+
+// WithSelector adds to a control's needs the permission that its selector depends on, if any.
+func WithSelector(needs map[string]string, selector *policy.Selector) map[string]string {
+	const permission = "organization_custom_properties"
+	if usesProperties(selector) && needs[permission] == "" {
+		needs[permission] = "read"
+	}
+	return needs
+}
+
+func usesProperties(selector *policy.Selector) bool {
+	return selector != nil && len(selector.Properties)+len(selector.ExcludeProperties) > 0
+}
