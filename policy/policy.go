@@ -1,10 +1,15 @@
 // Package policy is Plumbline's policy language: it parses, validates, merges and selects. It reads an [fs.FS] and
 // nothing else.
+//
+// A file is parsed into nodes that remember their lines, and conformed to the description of the keys in keys.go.
+// Then, for each set of overrides that an organization can have, the nodes are merged, checked as a whole and given
+// their defaults and modes. [Policy.For] decodes that result.
 package policy
 
 import (
-	"io/fs"
 	"slices"
+	"strings"
+	"sync"
 )
 
 // Policy is a valid policy. It is safe for concurrent use.
@@ -16,50 +21,72 @@ type Policy struct {
 	Orgs []string
 	// Admins is empty when each organization's owners are its admins.
 	Admins []Principal
+
+	base      *node
+	overrides []*override
+	index     orgIndex
+	// decoded holds an *Org for the key of each audience that was asked for.
+	decoded sync.Map
 }
-
-// Origin says where one value of a control came from. A default has no File and no Line.
-type Origin struct {
-	Key   string `json:"key"`
-	Value string `json:"value"`
-	File  string `json:"file"`
-	Line  int    `json:"line"`
-}
-
-// Load reads the policy whose entry file is name. With "" it looks for plumbline.yml or plumbline.yaml.
-// The policy is nil exactly when some problem is not a warning.
-func Load(_ fs.FS, name string) (*Policy, Problems) { return nil, pending(name) }
-
-// LoadFiles loads a policy again from its [Policy.Files] and [Policy.Name].
-func LoadFiles(_ map[string][]byte, name string) (*Policy, Problems) { return nil, pending(name) }
-
-// ValidateFile checks a policy or a ruleset file, whichever name is.
-func ValidateFile(_ fs.FS, name string) Problems { return pending(name) }
-
-// LoadDelegated reads the rulesets of an organization's own plumbline.yml.
-func LoadDelegated(_ fs.FS) ([]Ruleset, Problems) { return nil, pending("") }
-
-// Schema returns the policy's JSON Schema.
-func Schema() []byte { return nil }
-
-// Starter returns a commented baseline policy for org, in report mode.
-func Starter(org string) []byte { return []byte("version: 1\norgs: [" + org + "]\n") }
 
 // Manages reports whether orgs covers the organization.
-func (p *Policy) Manages(org string) bool { return matchAny(p.Orgs, org) }
+func (p *Policy) Manages(org string) bool {
+	return org != "" && slices.ContainsFunc(p.Orgs, func(entry string) bool {
+		return strings.EqualFold(entry, org) || isGlob(entry) && MatchGlob(entry, org)
+	})
+}
 
 // NamedOrgs returns the entries of orgs that have no wildcard.
 func (p *Policy) NamedOrgs() []string { return slices.DeleteFunc(slices.Clone(p.Orgs), isGlob) }
 
 // Secrets returns the sorted names of the secrets that the policy uses, overrides included.
-func (p *Policy) Secrets() []string { return nil }
+func (p *Policy) Secrets() []string {
+	registries := slices.Clone(p.base.get("registries").all())
+	for _, o := range p.overrides {
+		registries = append(registries, o.patch.get("registries").all()...)
+	}
+	var names []string
+	for _, registry := range registries {
+		if registry.has("secret") {
+			names = append(names, registry.get("secret").str())
+		}
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
 
 // For returns the policy of one organization, or nil if it is not managed.
-func (p *Policy) For(_ string) *Org { return nil }
+func (p *Policy) For(name string) *Org {
+	if !p.Manages(name) {
+		return nil
+	}
+	a := p.index.audienceOf(name)
+	shared, ok := p.decoded.Load(a.key())
+	if !ok {
+		shared, _ = p.decoded.LoadOrStore(a.key(), decode(p.resolve(a)))
+	}
+	org := *shared.(*Org)
+	org.Name, org.NamedInFull = name, !isGlob(name) && containsFold(p.Orgs, name)
+	return &org
+}
 
-// Explain says where each value of a control came from.
-func (p *Policy) Explain(_, _ string) []Origin { return nil }
+// resolve has no use for problems, nor for compiling checks: loading has validated every audience.
+func (p *Policy) resolve(a audience) *node {
+	return (&resolver{checker: &checker{}}).resolve(p.base, p.overridesOf(a))
+}
 
-func pending(name string) Problems {
-	return Problems{{File: name, Line: 1, Column: 1, Message: "this build cannot read policies"}}
+func (p *Policy) overridesOf(a audience) []*override {
+	overrides := make([]*override, len(a))
+	for i, index := range a {
+		overrides[i] = p.overrides[index]
+	}
+	return overrides
+}
+
+func (p *Policy) addOverride(part *node) {
+	o := newOverride(part)
+	for _, pattern := range o.orgs.strings() {
+		p.index.add(pattern, len(p.overrides))
+	}
+	p.overrides = append(p.overrides, o)
 }

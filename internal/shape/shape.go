@@ -48,6 +48,8 @@ type Shape struct {
 	// Item describes a list's entries, or the values of an object whose keys are free.
 	Item   *Shape
 	Fields []Shape
+	// NonEmpty lists need an entry.
+	NonEmpty bool
 	// Open objects pass unknown keys through.
 	Open bool
 	// Ignored keys are accepted and mean nothing.
@@ -90,6 +92,9 @@ func Object(name string, fields ...Shape) Shape {
 
 // List describes a list of s, under the name of s.
 func (s Shape) List() Shape { return Shape{Name: s.Name, Kind: KindList, Item: &s} }
+
+// SomeOf describes a list of at least one s, under the name of s.
+func (s Shape) SomeOf() Shape { return Shape{Name: s.Name, Kind: KindList, Item: &s, NonEmpty: true} }
 
 // Map describes an object from any key to s, under the name of s.
 func (s Shape) Map() Shape { return Shape{Name: s.Name, Kind: KindObject, Item: &s} }

@@ -1,0 +1,129 @@
+package policy
+
+import (
+	"maps"
+	"slices"
+	"strings"
+)
+
+// check validates the policy by itself, and under every set of overrides that an organization can have.
+func (p *Policy) check(c *checker) {
+	r := newResolver(c)
+	r.resolve(p.base, nil)
+	audiences, unnamed, ok := p.audiences()
+	if !ok {
+		c.fail(position{file: p.Name}, "the overrides combine in too many ways to check: use fewer globs that overlap")
+		return
+	}
+	used := map[int]bool{}
+	for key, a := range audiences {
+		resolved := r.resolve(p.base, p.overridesOf(a))
+		if unnamed[key] {
+			warnOfUnsentSecrets(c, resolved)
+		}
+		for _, index := range a {
+			used[index] = true
+		}
+	}
+	for index, o := range p.overrides {
+		p.checkOverride(c, o, used[index])
+	}
+}
+
+// audiences returns the audiences by key, and which of them hold an organization that is not named in full.
+func (p *Policy) audiences() (all map[string]audience, unnamed map[string]bool, ok bool) {
+	all, unnamed = map[string]audience{}, map[string]bool{}
+	globs := slices.DeleteFunc(slices.Clone(p.Orgs), func(org string) bool { return !isGlob(org) })
+	named := map[string]bool{}
+	for _, org := range p.NamedOrgs() {
+		named[strings.ToLower(org)] = true
+	}
+	names := slices.Concat(slices.Collect(maps.Keys(named)), slices.Collect(maps.Keys(p.index.byName)))
+	found, ok := p.index.globAudiences(globs)
+	if !ok || len(names)*(len(globs)+len(p.index.byGlob)) > maxGlobSteps/10 {
+		return nil, nil, false
+	}
+	values, baseSize := 0, p.base.size()
+	add := func(a audience, isNamed bool) {
+		if _, known := all[a.key()]; !known && values <= maxMergedValues {
+			all[a.key()], values = a, values+baseSize
+			for _, o := range p.overridesOf(a) {
+				values += o.patch.size()
+			}
+		}
+		unnamed[a.key()] = unnamed[a.key()] || !isNamed
+	}
+	for _, a := range found {
+		add(a, false)
+	}
+	for _, name := range names {
+		if values <= maxMergedValues && (named[name] || matchAny(globs, name)) {
+			add(p.index.audienceOf(name), named[name])
+		}
+	}
+	return all, unnamed, values <= maxMergedValues
+}
+
+func warnOfUnsentSecrets(c *checker, resolved *node) {
+	for _, registry := range resolved.get("registries").all() {
+		if secret := registry.get("secret"); secret.is(scalarNode) && registry.get("mode").str() != string(Off) {
+			c.warn(secret.at, "organizations that only a glob matches never get this secret: "+
+				"name them in full in orgs, or switch the registry off for them")
+		}
+	}
+}
+
+func (p *Policy) checkOverride(c *checker, o *override, used bool) {
+	for _, org := range o.orgs.all() {
+		if name := org.str(); org.is(scalarNode) && len(p.Orgs) > 0 && (!used || !isGlob(name) && !p.Manages(name)) {
+			hint := "add it there"
+			if meant := nearMiss(name, p.Orgs); meant != "" {
+				hint = "did you mean " + quote(meant) + "?"
+			}
+			c.warn(org.at, "the policy's orgs has nothing that fits %s, so this does nothing: %s", quote(name), hint)
+		}
+	}
+	if o.ceiling.str() == string(Enforce) && p.base.get("mode").str() != string(Enforce) {
+		c.warn(o.ceiling.at, "an override's mode is a ceiling, and raises nothing: "+
+			"set mode: enforce at the top and cap the other organizations, or set it on each control here")
+	}
+}
+
+// checkSelectors warns of selectors that a repository can step out of, or that can never match.
+func (r *resolver) checkSelectors(controls []control) {
+	definitions := map[string]*node{}
+	for _, definition := range r.merged.get("properties").all() {
+		definitions[nameOf(definition)] = definition
+	}
+	for _, c := range controls {
+		repos := c.get("repos")
+		if topics := repos.get("topics"); topics.is(listNode) {
+			r.warn(topics.keyAt, "a repository's own admins can edit its topics, and so decide whether this applies: "+
+				"a custom property that only the organization edits is safer")
+		}
+		for _, values := range slices.Concat(repos.get("properties").all(), repos.get("exclude_properties").all()) {
+			r.checkPropertyUse(definitions[strings.ToLower(values.key)], values)
+		}
+		condition := c.get("conditions").get("repository_property")
+		for _, entry := range slices.Concat(condition.get("include").all(), condition.get("exclude").all()) {
+			r.checkPropertyUse(definitions[nameOf(entry)], entry.get("property_values"))
+		}
+	}
+}
+
+func (r *resolver) checkPropertyUse(definition, values *node) {
+	if !values.is(listNode) {
+		return
+	}
+	name := quote(definition.get("name").str())
+	if definition.get("values_editable_by").str() == "org_and_repo_actors" {
+		r.warn(values.keyAt, "a repository's own admins can edit the property %s, and so decide whether this applies: "+
+			"values_editable_by: org_actors is safer", name)
+	}
+	allowed := definition.get("allowed_values").strings()
+	for _, value := range values.children {
+		if value.is(scalarNode) && allowed != nil && !containsFold(allowed, value.str()) {
+			r.warn(value.at, "the property %s is never %s: %s", name, quote(value.str()), advise(value.str(), allowed))
+		}
+	}
+}

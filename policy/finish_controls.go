@@ -1,0 +1,175 @@
+package policy
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/expr"
+)
+
+func (r *resolver) finishOIDC(c control) {
+	if !c.has("include_claim_keys") && !c.has("use_immutable_subject") && c.get("mode").str() != string(Off) {
+		r.fail(c.at, "oidc needs include_claim_keys or use_immutable_subject")
+	}
+	seen := map[string]bool{}
+	for _, key := range c.get("include_claim_keys").all() {
+		if !key.is(scalarNode) {
+			continue
+		}
+		if !strings.HasPrefix(key.str(), "repo_property_") {
+			r.checkVocabulary(key.at, key.str(), "claim", claimKeys())
+			key.value = cmp.Or(closest(key.str(), claimKeys(), 0), key.str())
+		}
+		if seen[key.str()] {
+			r.fail(key.at, "the claim %s is listed twice", quote(key.str()))
+		}
+		seen[key.str()] = true
+	}
+}
+
+// checkVocabulary refuses a near miss of a known name, and warns of any other unknown one, which may just be new.
+func (r *resolver) checkVocabulary(at position, name, what string, known []string) {
+	switch meant := nearMiss(name, known); {
+	case meant == "":
+		r.warn(at, "%s is not a known %s: it is used as it is", quote(name), what)
+	case squash(meant) != squash(name):
+		r.fail(at, "unknown %s %s: did you mean %q?", what, quote(name), meant)
+	}
+}
+
+func (r *resolver) finishRegistry(c control) {
+	r.imply(c, "visibility", "selected", "repos")
+	needs := []string{"registry_type", "url"}
+	if c.get("visibility").str() == "selected" {
+		needs = append(needs, "repos")
+	}
+	if address := c.get("url"); strings.HasPrefix(strings.ToLower(address.str()), "http:") {
+		r.warn(address.at, "credentials would travel to this address unencrypted: use https")
+	}
+	authType := c.get("auth_type")
+	if authType == nil {
+		authType = c.ensure("auth_type", map[bool]string{true: "username_password", false: "token"}[c.has("username")])
+	}
+	for _, auth := range authTypes() {
+		if auth.authType == authType.str() {
+			needs = append(needs, auth.needs...)
+			r.dropForeignCredentials(c, auth)
+		}
+	}
+	r.need(c, needs...)
+}
+
+func (r *resolver) dropForeignCredentials(c control, auth authKeys) {
+	for _, key := range credentialKeys() {
+		switch stated := c.get(key); {
+		case !stated.is(scalarNode) || slices.Contains(auth.needs, key) || slices.Contains(auth.may, key):
+		case stated.layer < c.get("auth_type").layer:
+			c.take(key)
+		default:
+			r.fail(stated.keyAt, "%s does not go with auth_type: %s", key, auth.authType)
+		}
+	}
+}
+
+// checkRegistryAddresses refuses two registries that would fight over one of GitHub's.
+func (r *resolver) checkRegistryAddresses() {
+	seen := map[[2]string]*node{}
+	for _, registry := range r.merged.get("registries").all() {
+		address := registry.get("url")
+		if !address.is(scalarNode) || registry.get("mode").str() == string(Off) {
+			continue
+		}
+		identity := [2]string{registry.get("registry_type").str(), strings.ToLower(strings.TrimRight(address.str(), "/"))}
+		if first := seen[identity]; first != nil {
+			r.fail(address.at, "the registry %s has the same type and address: keep one of the two", quote(first.get("name").str()))
+		}
+		seen[identity] = registry
+	}
+}
+
+func (r *resolver) finishActions(c control) {
+	r.imply(c, "enabled_repositories", "selected", "repos")
+	r.imply(c, "allowed_actions", "selected", "github_owned_allowed", "verified_allowed", "patterns_allowed")
+}
+
+func (r *resolver) finishProperty(c control) {
+	r.need(c, "value_type")
+	valueType, defaults := c.get("value_type").str(), c.get("default_value")
+	if valueType == "" {
+		return
+	}
+	if !strings.HasSuffix(valueType, "_select") {
+		r.settle(keyIn{c.node, "value_type"}, keyIn{c.node, "allowed_values"}, "is only for single_select and multi_select")
+		r.need(c, "value_type")
+	}
+	if len(defaults.all()) > 1 && valueType != "multi_select" {
+		r.fail(defaults.at, "only a multi_select property can have several default values")
+	}
+	allowed := c.get("allowed_values").strings()
+	if valueType == "true_false" {
+		allowed = []string{"true", "false"}
+	}
+	for _, value := range defaults.all() {
+		if value.is(scalarNode) && valueType == "true_false" {
+			value.value = strings.ToLower(value.str())
+		}
+		if value.is(scalarNode) && allowed != nil && !slices.Contains(allowed, value.str()) {
+			r.fail(value.at, "%s is not an allowed value: %s", quote(value.str()), advise(value.str(), allowed))
+		}
+	}
+}
+
+func (r *resolver) finishRepository(c control) {
+	r.need(c, "settings")
+	settings := c.get("settings")
+	isOff := func(key string) bool { return settings.has(key) && settings.get(key).value == false }
+	if isOff("allow_merge_commit") && isOff("allow_squash_merge") && isOff("allow_rebase_merge") {
+		r.fail(settings.keyAt, "GitHub needs at least one way to merge: allow merge commits, squashing or rebasing")
+	}
+}
+
+func (r *resolver) finishApps(c control) {
+	for _, permission := range c.get("deny_permissions").all() {
+		r.checkVocabulary(permission.keyAt, permission.key, "permission", appPermissions())
+		permission.key = cmp.Or(closest(permission.key, appPermissions(), 0), permission.key)
+	}
+}
+
+func (r *resolver) finishCheck(c control) {
+	r.need(c, "expr")
+	if c.get("each").str() == string(expr.Organization) {
+		r.settle(keyIn{c.node, "each"}, keyIn{c.node, "repos"}, "does not go with each: organization")
+	}
+	source := c.get("expr")
+	if !source.is(scalarNode) || c.get("each").is(faultyNode) || r.compiled == nil {
+		return
+	}
+	key := [2]string{source.str(), cmp.Or(c.get("each").str(), string(expr.Repository))}
+	err, known := r.compiled[key]
+	if !known {
+		_, err = expr.Compile(key[0], expr.Scope(key[1]))
+		r.compiled[key] = err
+	}
+	if err != nil {
+		r.fail(source.at, "expr: %v", err)
+	}
+}
+
+func (r *resolver) finishAlert(c control) {
+	r.need(c, "query")
+}
+
+func (r *resolver) capEmergencies() {
+	waivers := r.merged.get("waivers")
+	longest, emergency := waivers.get("max"), waivers.get("emergency").get("max")
+	limit, limitErr := ParseDuration(longest.str())
+	length, lengthErr := ParseDuration(emergency.str())
+	switch {
+	case limitErr != nil || lengthErr != nil || length <= limit:
+	case emergency.layer < longest.layer:
+		waivers.get("emergency").set(longest)
+	default:
+		r.fail(emergency.at, "an emergency waiver cannot last longer than waivers.max, which is %s", longest.str())
+	}
+}
