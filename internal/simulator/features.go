@@ -19,6 +19,10 @@ func features() []feature {
 		{routes: (*Sim).deliveryRoutes},
 		{routes: (*Sim).orgRoutes, org: (*Org).recordSettings},
 		{routes: (*Sim).peopleRoutes},
+		{routes: (*Sim).roleRoutes},
+		{routes: (*Sim).rulesetRoutes, org: (*Org).recordRulesets, repo: (*Repo).recordRulesets},
+		{routes: (*Sim).oidcRoutes, org: (*Org).recordOIDC, repo: (*Repo).recordOIDC},
+		{routes: (*Sim).registryRoutes, org: (*Org).recordRegistries},
 		{routes: (*Sim).repoRoutes, repo: (*Repo).recordSettings},
 		{routes: (*Sim).propertyValueRoutes, repo: (*Repo).recordProperties},
 	}

@@ -23,10 +23,12 @@ type Quirks struct {
 	RulesetLimitForbidden     bool // the 76th ruleset gets 403 rather than 422
 	HistoryNeedsEnterprise    bool
 	FillsDismissalRestriction bool
-	UpdateRuleHasNoParameters bool  // when they are at their default
-	PatternNameIsEmpty        bool  // rather than absent, when it was not given
-	OrgAdminHasID             bool  // OrganizationAdmin reads back with actor_id 1, not null
-	FillsIntegrationID        int64 // is put on every required status check that has none
+	UpdateRuleHasNoParameters bool     // when they are at their default
+	PatternNameIsEmpty        bool     // rather than absent, when it was not given
+	OrgAdminHasID             bool     // OrganizationAdmin reads back with actor_id 1, not null
+	FillsIntegrationID        int64    // is put on every required status check that has none
+	AcceptsForeignIDs         bool     // teams, Apps, roles and repositories of other orgs pass, as sample files need
+	NewRuleTypes              []string // rule types newer than the description, which are stored as they come
 	// NewRuleDefaults are parameters, by rule type, that appear on every ruleset, touched or not.
 	NewRuleDefaults map[string]map[string]any
 
