@@ -23,6 +23,10 @@ func features() []feature {
 		{routes: (*Sim).rulesetRoutes, org: (*Org).recordRulesets, repo: (*Repo).recordRulesets},
 		{routes: (*Sim).oidcRoutes, org: (*Org).recordOIDC, repo: (*Repo).recordOIDC},
 		{routes: (*Sim).registryRoutes, org: (*Org).recordRegistries},
+		{routes: (*Sim).otherAppRoutes},
+		{routes: (*Sim).credentialRoutes, org: (*Org).recordCredentials},
+		{routes: (*Sim).releaseRoutes},
+		{routes: (*Sim).attestationRoutes},
 		{routes: (*Sim).repoRoutes, repo: (*Repo).recordSettings},
 		{routes: (*Sim).propertyValueRoutes, repo: (*Repo).recordProperties},
 	}

@@ -37,6 +37,7 @@ type Quirks struct {
 	AuditsOIDCAndRegistries bool
 	AuditDelay              time.Duration // before an entry can be read
 	NoAttestationsIs404     bool
+	BundlesOnlyByURL        bool // attestations are listed with a null bundle
 	MembershipsListAllOrgs  bool // /user/memberships/orgs includes orgs without the App
 	AllWritesCreateContent  bool // for the secondary rate limit
 	ReposOmitProperties     bool // repositories come without custom_properties, which the description makes optional
@@ -71,7 +72,7 @@ func OtherQuirks() Quirks {
 		OIDCResetsImmutable: true, RegistryRefusesDuplicateURL: true, RegistryPatchClearsRepos: true,
 		RulesetNamesIgnoreCase: true, RulesetLimitForbidden: true, HistoryNeedsEnterprise: true,
 		FillsDismissalRestriction: true, UpdateRuleHasNoParameters: true, PatternNameIsEmpty: true, OrgAdminHasID: true,
-		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, MembershipsListAllOrgs: true,
+		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, BundlesOnlyByURL: true, MembershipsListAllOrgs: true,
 		AllWritesCreateContent: true, ReposOmitProperties: true,
 	}
 }

@@ -1,0 +1,101 @@
+// Package controltest runs one control against the simulator, without the loop and at any time of day.
+package controltest
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Bench is a control in one org.
+type Bench struct {
+	Sim  *simulator.Sim
+	Org  *simulator.Org
+	Site *control.Site
+	// Subject is what the next look is about. Each look leaves its memory there.
+	Subject control.RawSubject
+
+	t      *testing.T
+	driver control.Driver
+}
+
+// New sets up the driver's first control in the policy, in an Enterprise org of the policy's name.
+// The App has exactly the permissions that the control says it needs.
+func New(t *testing.T, driver control.Driver, org *policy.Org) *Bench {
+	t.Helper()
+	declared := driver.Declared(org)[0]
+	sim := simtest.Start(t, simulator.Options{Permissions: declared.Needs})
+	b := &Bench{Sim: sim, Org: sim.AddOrg(org.Name, simulator.Enterprise).Install(), t: t, driver: driver}
+	host := github.Host{Web: sim.URL, API: sim.APIURL}
+	b.Site = &control.Site{GitHub: github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})}
+	b.Subject = control.RawSubject{Spec: declared.Spec, Setting: control.Setting{
+		Org: control.Org{ID: b.Org.ID, Login: org.Name, Web: sim.URL, AppID: sim.AppID},
+		ID:  declared.ID, Mode: declared.Mode, Policy: org, Now: time.Now().Truncate(time.Second),
+	}}
+	return b
+}
+
+// Enter makes a repository the place of the next looks.
+func (b *Bench) Enter(repo control.Repo) {
+	if b.Subject.Repo == nil {
+		b.Subject.OrgMemory = b.Look().Memory
+	}
+	b.Subject.Repo, b.Subject.Memory = &repo, nil
+}
+
+// Try reads and compares. The simulator then knows of its requests alone.
+func (b *Bench) Try() (control.RawVerdict, error) {
+	b.Sim.ResetRequests()
+	verdict, err := b.driver.Assess(b.t.Context(), b.Site, b.Subject)
+	if err == nil {
+		b.Subject.Memory = verdict.Memory
+	}
+	return verdict, err
+}
+
+// Look is a Try that must succeed.
+func (b *Bench) Look() control.RawVerdict {
+	b.t.Helper()
+	verdict, err := b.Try()
+	if err != nil {
+		b.t.Fatal(err)
+	}
+	return verdict
+}
+
+// Apply makes one change.
+func (b *Bench) Apply(change plan.Change) error {
+	_, err := b.driver.Apply(b.t.Context(), b.Site, b.Subject, change)
+	return err
+}
+
+// Expect looks, and wants one finding for each "STATUS: part of its message", in order.
+func (b *Bench) Expect(findings ...string) control.RawVerdict {
+	b.t.Helper()
+	verdict := b.Look()
+	if len(verdict.Findings) != len(findings) {
+		b.t.Fatalf("findings %+v, want %q", verdict.Findings, findings)
+	}
+	for i, found := range verdict.Findings {
+		status, part, _ := strings.Cut(findings[i], ": ")
+		if string(found.Status) != status || !strings.Contains(found.Message, part) {
+			b.t.Errorf("finding %s: %s\nwant %s", found.Status, found.Message, findings[i])
+		}
+	}
+	return verdict
+}
+
+// ExpectRequests checks what the last look cost.
+func (b *Bench) ExpectRequests(count int) {
+	b.t.Helper()
+	if requests := b.Sim.Requests(); len(requests) != count {
+		b.t.Errorf("requests %v, want %d", requests, count)
+	}
+}
