@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -56,7 +57,7 @@ func Flags(flags *pflag.FlagSet) {
 // Flags may be nil. The error lists every problem, one a line.
 func Load(flags *pflag.FlagSet, environ []string) (Config, error) {
 	c := Config{env: parseEnvironment(environ)}
-	c.Token = cmp.Or(c.env["GH_TOKEN"], c.env["GITHUB_TOKEN"])
+	c.Token = strings.TrimSpace(cmp.Or(c.env["GH_TOKEN"], c.env["GITHUB_TOKEN"]))
 	from := sources{flags: flags, env: c.env}
 	settings := c.settings()
 	problems := c.env.misspellings(settings)

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 )
 
 // Credentials is what GitHub hands over, once, when the setup page creates the App.
@@ -66,7 +67,7 @@ func (c *Config) readCredentials(given map[string]bool) error {
 		}
 	}
 	content, err := readText(c.CredentialsFile)
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
 		return nil
 	}
 	if err == nil {

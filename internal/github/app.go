@@ -3,7 +3,6 @@ package github
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 	"sync"
@@ -30,6 +29,7 @@ func NewApp(id int64, key []byte, options Options) (*App, error) {
 	a := &App{id: id, options: options.withDefaults(), installations: map[int64]*Client{}}
 	a.cache = newCache(a.options.CacheBytes)
 	a.client = a.newClient(githubapp.ClientCreator.NewAppClient)
+	a.client.signs = true
 	if err := a.SetKeys(key); err != nil {
 		return nil, err
 	}
@@ -101,10 +101,6 @@ func (a *App) Budgets() []Budget {
 
 func (a *App) newClient(create func(githubapp.ClientCreator) (*gogithub.Client, error)) *Client {
 	return newClient(a.options, a.cache, &a.keys, func(key []byte, wire http.RoundTripper) (*gogithub.Client, error) {
-		api, err := create(githubapp.NewClientCreator(a.options.Host.API, "", a.id, key, githubapp.WithTransport(wire)))
-		if err != nil {
-			return nil, fmt.Errorf("making a GitHub client: %w", err)
-		}
-		return api, nil
+		return create(githubapp.NewClientCreator(a.options.Host.API, "", a.id, key, githubapp.WithTransport(wire)))
 	})
 }

@@ -33,6 +33,7 @@ type Client struct {
 	pacer   *pacer
 	keys    *keyring
 	open    opener
+	signs   bool // its requests are signed with the App's key, and carry no token
 
 	mu      sync.Mutex
 	session *session
@@ -87,24 +88,28 @@ func (c *Client) exchange(ctx context.Context, r request) (reply, error) {
 		defer c.cache.invalidate(c, r.path)
 	}
 	var retries, renewals, redirects int
-	maybeDone := false
+	var lost error // the failure of a write that may have been made all the same
 	for {
 		answer, err := c.attempt(ctx, r)
 		failure, ok := err.(*Error) //nolint:errorlint // an Error that a guard's error wraps is not this request's
 		switch {
+		case err == nil:
+			return answer, nil
 		case !ok:
-			return answer, err
+			return reply{}, after(lost, err)
 		case IsUnauthorized(err) && renewals < c.keys.size():
 			renewals++
 		case failure.redirects(r) && redirects < maxRedirects:
 			redirects++
 			if r.path, ok = c.pathOf(r.path, failure.location); !ok {
-				return reply{}, err
+				return reply{}, after(lost, err)
 			}
-		case IsNotFound(err) && r.method == http.MethodDelete && maybeDone:
+		case IsNotFound(err) && r.method == http.MethodDelete && lost != nil:
 			return reply{status: http.StatusNoContent}, nil
 		case IsTransient(err) && retries < maxRetries && (r.method != http.MethodPost || failure.unsent()):
-			maybeDone = maybeDone || !failure.unsent()
+			if r.writes() && !failure.unsent() {
+				lost = err
+			}
 			delay := c.options.RetryDelay << (2 * retries)
 			retries++
 			select {
@@ -113,9 +118,17 @@ func (c *Client) exchange(ctx context.Context, r request) (reply, error) {
 				return reply{}, err
 			}
 		default:
-			return reply{}, err
+			return reply{}, after(lost, err)
 		}
 	}
+}
+
+// after keeps a write's failure transient once an answer was lost: a later refusal does not mean that it was not made.
+func after(lost, err error) error {
+	if lost == nil || IsTransient(err) {
+		return err
+	}
+	return fmt.Errorf("%w; then %w", lost, err)
 }
 
 // redirects reports whether r should be sent again, with its method and body, to e.location.
@@ -164,7 +177,7 @@ func (c *Client) attempt(ctx context.Context, r request) (reply, error) {
 	}
 	answer, err := c.send(ctx, s.api, r)
 	if failure, ok := errors.AsType[*Error](err); ok && IsUnauthorized(err) {
-		if failure.minting || strings.HasPrefix(r.path, "/app") {
+		if failure.minting || c.signs {
 			c.keys.reject(s.key)
 		}
 		c.endSession(s)

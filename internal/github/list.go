@@ -13,8 +13,6 @@ import (
 	"strings"
 )
 
-const pageSize = 100
-
 var nextLink = regexp.MustCompile(`<([^>]*)>[^<]*;\s*rel="?next\b`)
 
 // List reads every page of a bare array. If any page fails, it returns nothing.
@@ -60,7 +58,7 @@ func Page[T any](ctx context.Context, c *Client, path, key string) (items []T, n
 		if next, ok = c.pathOf(r.path, link[1]); !ok {
 			return nil, "", r.failed(fmt.Errorf("the next page is not under %s: is that the address that GitHub knows itself by?", c.options.Host.API))
 		}
-	} else if answer.revalidated && len(items) == pageSize {
+	} else if answer.revalidated && strconv.Itoa(len(items)) == pageSize(r.path) {
 		// An ETag covers only the body, so a last page that was full may since have gained a successor.
 		return Page[T](WithoutCache(ctx), c, path, key)
 	}
@@ -85,9 +83,15 @@ func decodeList[T any](body []byte, key string) ([]T, error) {
 }
 
 func withPageSize(path string) string {
-	base, query, _ := strings.Cut(path, "?")
-	if values, _ := url.ParseQuery(query); values.Has("per_page") {
+	if pageSize(path) != "" {
 		return path
 	}
-	return base + "?" + strings.TrimPrefix(query+"&per_page="+strconv.Itoa(pageSize), "&")
+	base, query, _ := strings.Cut(path, "?")
+	return base + "?" + strings.TrimPrefix(query+"&per_page=100", "&")
+}
+
+func pageSize(path string) string {
+	_, query, _ := strings.Cut(path, "?")
+	values, _ := url.ParseQuery(query)
+	return values.Get("per_page")
 }

@@ -11,6 +11,7 @@ import (
 
 const (
 	maxMessageRunes = 2000
+	minSecretBytes  = 8 // anything shorter would match ordinary words
 	hidden          = "[hidden]"
 )
 
@@ -63,7 +64,7 @@ func detail(raw json.RawMessage) string {
 // scrub makes text from outside fit for a log: one bounded line, without tokens or the given secrets.
 func scrub(text string, secrets ...string) string {
 	for _, secret := range secrets {
-		if secret != "" {
+		if len(secret) >= minSecretBytes {
 			text = strings.ReplaceAll(text, secret, hidden)
 		}
 	}

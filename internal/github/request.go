@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"reflect"
@@ -44,6 +45,9 @@ func (c *Client) Send(ctx context.Context, method, path string, body any) error 
 
 // unreadable counts an answer that makes no sense as no answer: a write may have been made.
 func (r request) unreadable(err error) error {
+	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		err = fmt.Errorf("%s at %q", mismatch.Value, "."+mismatch.Field)
+	}
 	return &Error{Method: r.method, Path: scrub(r.path), Message: scrub(fmt.Sprintf("unexpected answer: %v", err))}
 }
 
