@@ -116,6 +116,8 @@ type Outcome[M, L any] struct {
 	Memory   M
 	// Live is the new state, if GitHub's answer gave it. Otherwise the loop reads again.
 	Live *L
+	// Note says what part of the change GitHub refused, if it took the rest. The journal keeps it.
+	Note string
 }
 
 // Problem is an error that trying again soon will not mend. It becomes a finding as it stands; from

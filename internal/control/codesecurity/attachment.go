@@ -1,0 +1,117 @@
+package codesecurity
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+)
+
+const (
+	// beginWithin is how long GitHub may take to show that it began an attachment.
+	beginWithin = time.Minute
+	// patience is how long an attachment may take, and how long one that failed waits for the next try.
+	patience = time.Hour
+)
+
+// attachment is a repository's link to a configuration. It is empty if there is none.
+type attachment struct {
+	Status        string    `json:"status"`
+	Configuration reference `json:"configuration"`
+}
+
+func (a attachment) applied() bool {
+	return slices.Contains([]string{"attached", "enforced", "enterprise_enforced"}, a.Status)
+}
+
+func (a attachment) pending() bool { return a.Status == "attaching" || a.Status == "updating" }
+
+func readAttachment(ctx context.Context, site *control.Site, s subject) (attachment, error) {
+	return github.Get[attachment](ctx, site.GitHub, github.Path("/repos/%s/%s/code-security-configuration", s.Org.Login, s.Repo.Name))
+}
+
+func diffAttachment(s subject, live attachment) verdict {
+	ours := s.OrgMemory.ID != 0 && live.Configuration.ID == s.OrgMemory.ID
+	asked, waited := !s.Memory.Asked.IsZero(), s.Now.Sub(s.Memory.Asked)
+	switch {
+	case ours && live.applied():
+		return verdict{}
+	case ours && live.pending():
+		return waiting(s, memory{Asked: cmp.Or(s.Memory.Asked, s.Now), Begun: true})
+	case live.Status == "enterprise_enforced":
+		return verdict{Findings: []plan.Finding{{Status: plan.Drifted, Message: fmt.Sprintf(
+			"The enterprise enforces the configuration %q here. Change that there, or take this repository out of the selection.", live.Configuration.Name)}}}
+	case asked && waited < patience && ours && live.Status == "failed":
+		return failed(s, "GitHub could not attach the configuration, perhaps for want of licences.")
+	case asked && !s.Memory.Begun && waited < beginWithin:
+		return waiting(s, s.Memory)
+	case asked && !s.Memory.Begun && waited < patience:
+		return failed(s, "GitHub accepted the request to attach the configuration, and did not attach it.")
+	}
+	return verdict{Changes: []plan.Change{attach(s, live, ours)}}
+}
+
+// waiting looks again ever more rarely, until the attachment is overdue.
+func waiting(s subject, remembered memory) verdict {
+	waited := s.Now.Sub(remembered.Asked)
+	finding := plan.Finding{Status: plan.OK, Message: "GitHub is attaching the configuration."}
+	if waited > patience {
+		finding = plan.Finding{Status: plan.Drifted, Message: "GitHub has been attaching the configuration for over an hour. See " + settingsPage(s.Org)}
+	}
+	return verdict{Memory: remembered, Findings: []plan.Finding{finding}, Recheck: min(max(waited, 2*time.Second), patience)}
+}
+
+func failed(s subject, what string) verdict {
+	return verdict{Memory: s.Memory, Recheck: patience - s.Now.Sub(s.Memory.Asked), Findings: []plan.Finding{{
+		Status: plan.Drifted, Message: what + " Plumbline tries again within an hour. See " + settingsPage(s.Org),
+	}}}
+}
+
+func settingsPage(org control.Org) string {
+	return org.Web + github.Path("/organizations/%s/settings/security_products", org.Login)
+}
+
+func attach(s subject, live attachment, ours bool) plan.Change {
+	change := plan.Change{
+		Action: plan.Update, Part: partAttachment, After: control.JSON(reference{Name: s.Spec.Name}),
+		Diff: []plan.Difference{{Path: partConfiguration, After: s.Spec.Name}},
+	}
+	if !ours && (live.applied() || live.pending()) {
+		change.Before, change.Diff[0].Before = control.JSON(live.Configuration), live.Configuration.Name
+		change.Warnings = []string{fmt.Sprintf("Replaces the configuration %q, which may protect more.", live.Configuration.Name)}
+	}
+	if s.OrgMemory.ID == 0 {
+		change.Order = plan.AfterOrg
+	}
+	return change
+}
+
+func applyAttachment(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+	body := struct {
+		Scope string  `json:"scope,omitempty"`
+		IDs   []int64 `json:"selected_repository_ids"`
+	}{IDs: []int64{s.Repo.ID}}
+	if len(change.After) == 0 {
+		return outcome{}, site.GitHub.Send(ctx, http.MethodDelete, configurations(s.Org)+"/detach", body)
+	}
+	target := reference{ID: s.OrgMemory.ID}
+	if err := json.Unmarshal(change.After, &target); err != nil {
+		return outcome{}, fmt.Errorf("the stored change to %s: %w", s.ID, err)
+	}
+	if target.ID == 0 {
+		return outcome{}, errNotCreated
+	}
+	body.Scope = "selected"
+	var result outcome
+	if target.ID == s.OrgMemory.ID {
+		result.Memory.Asked = s.Now
+	}
+	return result, site.GitHub.Send(ctx, http.MethodPost, configurationAt(s.Org, target.ID)+"/attach", body)
+}

@@ -1,0 +1,88 @@
+package fields
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+)
+
+// Body returns the fields that a change sends.
+func Body(change plan.Change) (Set, error) {
+	var body Set
+	if len(change.After) > 0 {
+		if err := json.Unmarshal(change.After, &body); err != nil {
+			return nil, fmt.Errorf("the stored change to %s: %w", change.Control, err)
+		}
+	}
+	if len(body) == 0 {
+		return nil, &control.Problem{Status: plan.Drifted,
+			Message: "The earlier value could not be read when this change was made, so it cannot be restored. Set it on GitHub."}
+	}
+	return body, nil
+}
+
+// Write sends a change's fields in one request. One locked field fails a whole request, so after a refusal it
+// sends each group by itself. If only some are refused, the note says which; if all are, so does the error.
+func (r Rules) Write(change plan.Change, send func(Set) error) (note string, err error) {
+	body, err := Body(change)
+	if err != nil {
+		return "", err
+	}
+	err = send(body)
+	reason, refused := Refusal(err)
+	if !refused {
+		return "", err
+	}
+	groups := r.split(body)
+	var refusals []string
+	for _, group := range groups {
+		if len(groups) > 1 {
+			err = send(group)
+			reason, refused = Refusal(err)
+		}
+		if refused {
+			refusals = append(refusals, fmt.Sprintf("GitHub refused to set %s: %s.", strings.Join(group.Paths(), ", "), reason))
+		} else if err != nil {
+			return "", err
+		}
+	}
+	note = strings.Join(refusals, " ")
+	if len(refusals) < len(groups) {
+		return note, nil
+	}
+	return "", &control.Problem{Status: plan.Drifted,
+		Message: note + " If the enterprise or the organization locks it, change it there, or change the policy."}
+}
+
+func (r Rules) split(body Set) []Set {
+	var groups []Set
+	for _, path := range body.Paths() {
+		if !slices.ContainsFunc(groups, func(group Set) bool { return group.Has(path) }) {
+			groups = append(groups, body.Only(r.group(path)...))
+		}
+	}
+	return groups
+}
+
+// Refusal returns GitHub's reason if it turned down what was asked, rather than the App that asked.
+func Refusal(err error) (reason string, refused bool) {
+	var answer *github.Error
+	if !errors.As(err, &answer) {
+		return "", false
+	}
+	switch answer.Status {
+	case http.StatusBadRequest, http.StatusConflict, http.StatusUnprocessableEntity:
+		refused = true
+	case http.StatusForbidden:
+		// GitHub names the accepted permissions on every answer, so only the message tells a lock from a lack of them.
+		refused = strings.Contains(strings.ToLower(answer.Message), "enterprise") && !github.IsUnsupported(err)
+	}
+	return strings.TrimRight(answer.Message, ". "), refused
+}

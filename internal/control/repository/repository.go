@@ -1,0 +1,137 @@
+// Package repository is the control for the settings of an organization's repositories.
+package repository
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// The two settings that are changed by requests of their own. Each also names that part of the control.
+const (
+	alerts     = "vulnerability_alerts"
+	visibility = "visibility"
+)
+
+type (
+	spec struct {
+		Repos *policy.Selector `json:"repos,omitempty"`
+		// Settings has vulnerability_alerts too, and under visibility the list of allowed values.
+		Settings fields.Set `json:"settings,omitempty"`
+	}
+	subject = control.Subject[spec, struct{}]
+	verdict = control.Verdict[struct{}]
+	outcome = control.Outcome[struct{}, fields.Set]
+	kind    struct{ rules fields.Rules }
+)
+
+// New returns the kind.
+func New() control.Driver { return control.Drive(kind{rules()}) }
+
+func (kind) Info() control.Info { return control.Info{Name: "repository"} }
+
+func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
+	for _, item := range org.Repositories {
+		want, needs := stated(item), control.Selecting(item.Repos, map[string]string{})
+		guarded := slices.ContainsFunc(want.Paths(), func(path string) bool { return path == alerts || isSecurity(path) })
+		if guarded || item.Mode.Writes() {
+			needs["administration"] = control.Access(item.Mode, "write")
+		}
+		all = append(all, control.Declared[spec]{ID: id(item), Mode: item.Mode, Spec: spec{item.Repos, want}, Needs: needs})
+	}
+	return all
+}
+
+func id(item policy.Repository) string { return "repository/" + item.Name }
+
+func stated(item policy.Repository) fields.Set {
+	return fields.Of(item.Settings).With(fields.Of(item).Only(visibility, alerts))
+}
+
+// Read returns nil for the organization, and for a repository outside the selection.
+func (k kind) Read(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
+	if s.Repo == nil {
+		return nil, nil
+	}
+	if picked, err := s.Repo.In(s.Spec.Repos); !picked {
+		return nil, err
+	}
+	live, want := fields.Set{}, s.Spec.Settings
+	if len(s.Repo.Fields) > 0 {
+		if err := json.Unmarshal(s.Repo.Fields, &live); err != nil {
+			return nil, fmt.Errorf("the stored fields of %s: %w", s.Repo.Name, err)
+		}
+	}
+	var group errgroup.Group
+	if slices.ContainsFunc(want.Paths(), func(path string) bool { return path != alerts && !live.Has(path) }) {
+		group.Go(func() (err error) {
+			live, err = fetch(ctx, site, s)
+			return err
+		})
+	}
+	alerting := fields.Set{}
+	if want.Has(alerts) {
+		group.Go(func() (err error) {
+			alerting[alerts], err = readAlerts(ctx, site, s)
+			return err
+		})
+	}
+	err := group.Wait()
+	return live.With(alerting), err
+}
+
+func address(s subject) string { return github.Path("/repos/%s/%s", s.Org.Login, s.Repo.Name) }
+
+func fetch(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
+	live, err := github.Get[fields.Set](ctx, site.GitHub, address(s))
+	if err == nil && live["id"] != float64(s.Repo.ID) {
+		return nil, fmt.Errorf("the name %s now belongs to another repository", s.Repo.Name)
+	}
+	return live, err
+}
+
+// readAlerts asks whether vulnerability alerts are on. GitHub says no with a 404.
+func readAlerts(ctx context.Context, site *control.Site, s subject) (bool, error) {
+	_, err := github.Get[struct{}](ctx, site.GitHub, address(s)+"/vulnerability-alerts")
+	if github.IsNotFound(err) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+func (k kind) Diff(s subject, live fields.Set) (v verdict) {
+	if s.Repo == nil {
+		return verdict{PerRepo: true}
+	}
+	if live == nil {
+		return verdict{Skip: true}
+	}
+	var want fields.Set
+	want, v.Findings = undisputed(s)
+	if want["has_issues"] == false && holdsReport(s) {
+		delete(want, "has_issues")
+		v.Findings = append(v.Findings, plan.Finding{Status: plan.OK, Message: "Issues stay on here, for Plumbline's report."})
+	}
+	shownTo := live[visibility]
+	if allowed, ok := want[visibility].([]any); ok && shownTo != nil {
+		shownTo = restrict(&v, shownTo, allowed)
+		delete(want, visibility)
+	}
+	alerting, _ := k.rules.Compare(alerts, want.Only(alerts), live)
+	delete(want, alerts)
+	settings, hidden := k.rules.Compare("", applicable(want, live, shownTo), live)
+	v.Changes, v.Findings = slices.Concat(v.Changes, alerting, settings), append(v.Findings, unseen(hidden, live)...)
+	return v
+}
+
+func holdsReport(s subject) bool { return strings.EqualFold(s.Repo.Name, s.Policy.Report.Repo) }
