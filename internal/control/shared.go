@@ -27,3 +27,17 @@ func WithSelector(needs map[string]string, selector *policy.Selector) map[string
 func usesProperties(selector *policy.Selector) bool {
 	return selector != nil && len(selector.Properties)+len(selector.ExcludeProperties) > 0
 }
+
+// Access returns the level of a permission that a control needs: level in a mode that writes, and otherwise read.
+func Access(mode policy.Mode, level string) string {
+	if mode.Writes() {
+		return level
+	}
+	return "read"
+}
+
+// YieldsTo reports whether this control must leave alone what another one wants otherwise. Two that write both
+// yield, so they never fight; one that only reports stops no other.
+func (s Setting) YieldsTo(id string, mode policy.Mode) bool {
+	return id != s.ID && mode != policy.Off && (mode.Writes() || !s.Mode.Writes())
+}

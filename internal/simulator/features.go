@@ -29,6 +29,11 @@ func features() []feature {
 		{routes: (*Sim).attestationRoutes},
 		{routes: (*Sim).repoRoutes, repo: (*Repo).recordSettings},
 		{routes: (*Sim).propertyValueRoutes, repo: (*Repo).recordProperties},
+		{routes: (*Sim).propertySchemaRoutes, org: (*Org).recordPropertySchema},
+		{routes: (*Sim).orgSettingRoutes},
+		{routes: (*Sim).repoSettingRoutes, repo: (*Repo).recordAlerts},
+		{routes: (*Sim).actionsPermissionRoutes, org: (*Org).recordActions},
+		{routes: (*Sim).codeSecurityRoutes, org: (*Org).recordCodeSecurity, repo: (*Repo).recordAttachment},
 	}
 }
 

@@ -68,10 +68,6 @@ func (s *Sim) addOrg(a *account, plan Plan) *Org {
 	return a.org
 }
 
-func defaultOrgSettings() object {
-	return object{"default_repository_permission": "read", "two_factor_requirement_enabled": false}
-}
-
 // Org returns the org with this login, or nil.
 func (s *Sim) Org(login string) *Org {
 	defer s.reading()()

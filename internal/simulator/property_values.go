@@ -31,7 +31,7 @@ func (r *Repo) setProperties(by *account, values []propertyValue) {
 }
 
 // propertyValues returns the values that are in force for the repository.
-func (r *Repo) propertyValues() object { return merged(r.properties) }
+func (r *Repo) propertyValues() object { return merged(r.org.defaultProperties(), r.properties) }
 
 func (r *Repo) propertyList() []propertyValue {
 	values := r.propertyValues()

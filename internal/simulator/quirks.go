@@ -34,6 +34,9 @@ type Quirks struct {
 
 	IgnoresGatedFields bool // what the plan lacks, or what is read-only, is dropped in silence rather than refused
 
+	ActionsPutResets bool          // a PUT of Actions permissions resets the fields that it leaves out
+	AttachDelay      time.Duration // before a code security configuration is attached; default 50 ms
+
 	AuditsOIDCAndRegistries bool
 	AuditDelay              time.Duration // before an entry can be read
 	NoAttestationsIs404     bool
@@ -73,6 +76,6 @@ func OtherQuirks() Quirks {
 		RulesetNamesIgnoreCase: true, RulesetLimitForbidden: true, HistoryNeedsEnterprise: true,
 		FillsDismissalRestriction: true, UpdateRuleHasNoParameters: true, PatternNameIsEmpty: true, OrgAdminHasID: true,
 		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, BundlesOnlyByURL: true, MembershipsListAllOrgs: true,
-		AllWritesCreateContent: true, ReposOmitProperties: true,
+		AllWritesCreateContent: true, ReposOmitProperties: true, ActionsPutResets: true,
 	}
 }

@@ -79,6 +79,7 @@ func (o *Org) addRepo(by *account, name string, specs ...RepoSpec) *Repo {
 	}
 	o.sim.repos[r.ID] = r
 	o.attach(r)
+	r.takeSecurityDefaults()
 	r.announce(by, "created", nil)
 	o.audit(by, "repo.create", r, nil)
 	return r

@@ -22,6 +22,10 @@ func defaultRepoSettings(view repoView) object {
 	settings := object{
 		"has_issues": true, "has_projects": true, "has_wiki": true, "has_downloads": true, "has_discussions": false,
 		"is_template": false, "allow_forking": false, "web_commit_signoff_required": false, "homepage": nil,
+		"has_pull_requests": true, "pull_request_creation_policy": "all",
+	}
+	if view != installationView {
+		settings[securityAndAnalysis] = defaultSecurityAndAnalysis()
 	}
 	if view < fullView {
 		return settings
@@ -173,7 +177,7 @@ func (e repoEncoder) settings(r *Repo) []byte {
 	}
 	settings := defaultRepoSettings(e.view)
 	for name, value := range r.settings {
-		if _, isShown := settings[name]; isShown || e.view == fullView || e.view == listView && name == "security_and_analysis" {
+		if _, isShown := settings[name]; isShown || e.view == fullView {
 			settings[name] = value
 		}
 	}

@@ -43,8 +43,8 @@ type reading struct {
 	refusal string
 }
 
-// New returns the kind.
-func New() control.Driver { return control.Drive(kind{endpoints(), rules()}) }
+// Driver returns the kind.
+func Driver() control.Driver { return control.Drive(kind{endpoints(), rules()}) }
 
 func (kind) Info() control.Info { return control.Info{Name: "actions"} }
 
@@ -55,13 +55,15 @@ func (k kind) Declared(org *policy.Org) []control.Declared[spec] {
 	}
 	needs := map[string]string{"organization_administration": control.Access(item.Mode, "write")}
 	if item.Repos != nil {
-		needs = control.Selecting(item.Repos, needs)
+		needs["metadata"] = "read"
 	}
 	var keys []string
 	for _, e := range k.endpoints {
 		keys = append(keys, e.keys...)
 	}
-	return []control.Declared[spec]{{ID: "actions", Mode: item.Mode, Spec: spec{fields.Of(item).Only(keys...), item.Repos}, Needs: needs}}
+	return []control.Declared[spec]{{
+		ID: "actions", Mode: item.Mode, Spec: spec{fields.Of(item).Only(keys...), item.Repos}, Needs: control.WithSelector(needs, item.Repos),
+	}}
 }
 
 func (k kind) Read(ctx context.Context, site *control.Site, s subject) (state, error) {

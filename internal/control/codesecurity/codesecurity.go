@@ -62,8 +62,8 @@ type state struct {
 	legacyRepo fields.Set
 }
 
-// New returns the kind.
-func New() control.Driver { return control.Drive(kind{rules()}) }
+// Driver returns the kind.
+func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
 func (kind) Info() control.Info { return control.Info{Name: "code_security"} }
 
@@ -71,9 +71,9 @@ func (kind) Declared(org *policy.Org) (declared []control.Declared[spec]) {
 	for _, item := range org.CodeSecurity {
 		declared = append(declared, control.Declared[spec]{
 			ID: id(item), Mode: item.Mode, Spec: spec{item.Name, item.Repos, item.DefaultForNewRepos, fields.Of(item.Settings)},
-			Needs: control.Selecting(item.Repos, map[string]string{
-				"organization_administration": control.Access(item.Mode, "write"), "administration": "read",
-			}),
+			Needs: control.WithSelector(map[string]string{
+				"organization_administration": control.Access(item.Mode, "write"), "administration": "read", "metadata": "read",
+			}, item.Repos),
 		})
 	}
 	return declared

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"strings"
 
@@ -73,16 +72,11 @@ func (r Rules) split(body Set) []Set {
 
 // Refusal returns GitHub's reason if it turned down what was asked, rather than the App that asked.
 func Refusal(err error) (reason string, refused bool) {
-	var answer *github.Error
-	if !errors.As(err, &answer) {
+	answer, ok := errors.AsType[*github.Error](err)
+	if !ok {
 		return "", false
 	}
-	switch answer.Status {
-	case http.StatusBadRequest, http.StatusConflict, http.StatusUnprocessableEntity:
-		refused = true
-	case http.StatusForbidden:
-		// GitHub names the accepted permissions on every answer, so only the message tells a lock from a lack of them.
-		refused = strings.Contains(strings.ToLower(answer.Message), "enterprise") && !github.IsUnsupported(err)
-	}
-	return strings.TrimRight(answer.Message, ". "), refused
+	// Only its message tells a 403 for a lock from one for a missing permission.
+	locked := github.IsForbidden(err) && strings.Contains(strings.ToLower(answer.Message), "enterprise")
+	return strings.TrimRight(answer.Message, ". "), locked || github.IsRefused(err)
 }

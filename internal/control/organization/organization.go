@@ -23,8 +23,8 @@ type (
 	kind    struct{ rules fields.Rules }
 )
 
-// New returns the kind.
-func New() control.Driver { return control.Drive(kind{rules()}) }
+// Driver returns the kind.
+func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
 func (kind) Info() control.Info { return control.Info{Name: "organization"} }
 

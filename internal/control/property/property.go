@@ -27,8 +27,8 @@ type (
 	kind    struct{}
 )
 
-// New returns the kind.
-func New() control.Driver { return control.Drive(kind{}) }
+// Driver returns the kind.
+func Driver() control.Driver { return control.Drive(kind{}) }
 
 func (kind) Info() control.Info { return control.Info{Name: "property"} }
 

@@ -8,28 +8,58 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/policy"
 )
+
+// claim is what another entry of the policy wants of some repositories.
+type claim struct {
+	id       string
+	repos    *policy.Selector
+	settings fields.Set
+}
+
+// claims lists the entries to which this one yields. A code security configuration sets some of the same features.
+func claims(s subject) (all []claim) {
+	for _, other := range s.Policy.Repositories {
+		if s.YieldsTo(id(other), other.Mode) {
+			all = append(all, claim{id(other), other.Repos, stated(other)})
+		}
+	}
+	for _, other := range s.Policy.CodeSecurity {
+		configuration := claim{"code_security/" + other.Name, other.Repos, fields.Set{}}
+		for feature, status := range other.Settings {
+			if status != "enabled" && status != "disabled" {
+				continue
+			}
+			configuration.settings[security+feature+".status"] = status
+			if feature == "dependabot_alerts" {
+				configuration.settings[alerts] = status == "enabled"
+			}
+		}
+		if s.YieldsTo(configuration.id, other.Mode) {
+			all = append(all, configuration)
+		}
+	}
+	return all
+}
 
 // undisputed returns the settings on which no other entry for this repository disagrees, and findings for the rest.
 func undisputed(s subject) (want fields.Set, findings []plan.Finding) {
 	want = maps.Clone(s.Spec.Settings)
-	for _, other := range s.Policy.Repositories {
-		if !s.YieldsTo(id(other), other.Mode) {
-			continue
-		}
-		picked, err := s.Repo.In(other.Repos)
+	for _, other := range claims(s) {
+		picked, err := s.Repo.In(other.repos)
 		if !picked && err == nil {
 			continue
 		}
-		disputed := strings.Join(settle(want, stated(other)), ", ")
+		disputed := strings.Join(settle(want, other.settings), ", ")
 		switch {
 		case disputed == "":
 		case err != nil:
 			findings = append(findings, plan.Finding{Status: plan.Unknown,
-				Message: fmt.Sprintf("%s disagrees on %s, and may select this repository. %v", id(other), disputed, err)})
+				Message: fmt.Sprintf("%s disagrees on %s, and may select this repository. %v", other.id, disputed, err)})
 		default:
 			findings = append(findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
-				"%s also selects this repository, and disagrees on %s. Make the two agree, or take the repository out of one.", id(other), disputed)})
+				"%s also selects this repository, and disagrees on %s. Make the two agree, or take the repository out of one.", other.id, disputed)})
 		}
 	}
 	return want, findings

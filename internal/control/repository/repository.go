@@ -35,14 +35,14 @@ type (
 	kind    struct{ rules fields.Rules }
 )
 
-// New returns the kind.
-func New() control.Driver { return control.Drive(kind{rules()}) }
+// Driver returns the kind.
+func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
 func (kind) Info() control.Info { return control.Info{Name: "repository"} }
 
 func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 	for _, item := range org.Repositories {
-		want, needs := stated(item), control.Selecting(item.Repos, map[string]string{})
+		want, needs := stated(item), control.WithSelector(map[string]string{"metadata": "read"}, item.Repos)
 		guarded := slices.ContainsFunc(want.Paths(), func(path string) bool { return path == alerts || isSecurity(path) })
 		if guarded || item.Mode.Writes() {
 			needs["administration"] = control.Access(item.Mode, "write")
