@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"regexp"
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -35,6 +36,8 @@ func (kind) Apply(ctx context.Context, site *control.Site, s subject, change pla
 	return result, nil
 }
 
+var planGate = regexp.MustCompile(`upgrade to |(this|your|enterprise) plan\b`)
+
 // explain tells a refusal that comes from the org's plan from one that comes from the ruleset.
 func explain(err error, change plan.Change) error {
 	refusal, ok := errors.AsType[*github.Error](err)
@@ -46,7 +49,7 @@ func explain(err error, change plan.Change) error {
 	case sent.Enforcement == "evaluate" && (strings.Contains(reason, "evaluate") || strings.Contains(reason, "enforcement")):
 		return &control.Problem{Status: plan.Unsupported, Message: "`enforcement: evaluate` needs GitHub Enterprise, so the ruleset is " +
 			"not written. Choose `active` or `disabled` for this organization in an override. GitHub says: " + refusal.Message}
-	case strings.Contains(reason, "upgrade") || strings.Contains(reason, "plan") && !strings.Contains(reason, "unique"):
+	case planGate.MatchString(reason):
 		return &control.Problem{Status: plan.Unsupported, Message: "The organization's plan lacks something in this ruleset, so it is " +
 			"not written. Upgrade, or change the ruleset for this organization in an override. GitHub says: " + refusal.Message}
 	}

@@ -75,11 +75,7 @@ func (p *planner) leaveOrg() {
 func (p *planner) departures() []int64 {
 	var departed []int64
 	if p.Memory.Selection == selectionOf(p.Spec) {
-		existing := make([]int64, len(p.repos))
-		for i, repo := range p.repos {
-			existing[i] = repo.ID
-		}
-		departed = common(without(p.Memory.Listed, p.selected), existing)
+		departed = common(without(p.Memory.Listed, p.selected), p.existing())
 	}
 	if p.now != nil {
 		if listed := p.now.coverage().IDs; listed != nil {
@@ -148,10 +144,14 @@ func (p *planner) relift(base coverage, waivers []waiver) {
 	case c.IDs != nil:
 		c = base
 	}
-	p.become(p.now.covering(p.sparing(c, waivers)), plan.Change{Part: waiverPart, Lifts: true})
-	if len(p.v.Changes) > 0 {
-		p.v.Memory.Lifted = joined(waivers, ended)
+	if c = p.sparing(c, waivers); same(convert[object](c), convert[object](p.now.coverage())) {
+		return
 	}
+	if c.IDs != nil && p.repos != nil {
+		c = listing(common(c.IDs.List, p.existing())) // GitHub refuses the id of a deleted repository
+	}
+	p.v.Memory.Lifted = joined(waivers, ended)
+	p.become(p.now.covering(c), plan.Change{Part: waiverPart, Lifts: true})
 }
 
 // reach tells the repositories on which an update alters or removes something, or is nil if it can
@@ -170,10 +170,19 @@ func reach(before, after document) func(control.Repo) bool {
 	}
 }
 
+func (p *planner) existing() []int64 {
+	ids := make([]int64, len(p.repos))
+	for i, repo := range p.repos {
+		ids[i] = repo.ID
+	}
+	return ids
+}
+
 func (p *planner) namesOf(ids []int64) []string {
 	var names []string
+	wanted := listing(ids)
 	for _, repo := range p.repos {
-		if slices.Contains(ids, repo.ID) {
+		if wanted.mayCover(repo) {
 			names = append(names, repo.Name)
 		}
 	}
