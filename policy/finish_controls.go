@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/audit/query"
 	"github.com/plumbline-app/plumbline/internal/expr"
 )
 
@@ -158,6 +159,11 @@ func (r *resolver) finishCheck(c control) {
 
 func (r *resolver) finishAlert(c control) {
 	r.need(c, "query")
+	if search := c.get("query"); search.is(scalarNode) {
+		if _, err := query.Parse(search.str()); err != nil {
+			r.fail(search.at, "query: %v", err)
+		}
+	}
 }
 
 func (r *resolver) capEmergencies() {
