@@ -39,10 +39,7 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.Credentials] {
 	if spec == nil {
 		return nil
 	}
-	needs := map[string]string{"organization_administration": "read"}
-	if spec.Mode.Writes() {
-		needs["organization_administration"] = "write"
-	}
+	needs := map[string]string{"organization_administration": control.Access(spec.Mode, "write")}
 	return []control.Declared[policy.Credentials]{{ID: name, Mode: spec.Mode, Spec: *spec, Needs: needs}}
 }
 

@@ -28,7 +28,7 @@ func bench(t *testing.T, mode policy.Mode) *controltest.Bench {
 func TestReview(t *testing.T) {
 	t.Parallel()
 	b := bench(t, policy.Report)
-	ago := func(days time.Duration) time.Time { return b.Subject.Now.Add(-days * day) }
+	ago := func(days int) time.Time { return b.Subject.Now.Add(-time.Duration(days) * day) }
 	cases := map[string]struct {
 		credential simulator.Credential
 		fault      string
