@@ -43,6 +43,8 @@ type Info struct {
 	Deletes bool
 	// Lifts is set if a repository's waiver really lifts the control there.
 	Lifts bool
+	// EditsRepo is set if the kind's writes change a repository's Fields, which are then read again.
+	EditsRepo bool
 	// NoUndo says why this kind's changes cannot be undone, if they cannot.
 	NoUndo string
 }

@@ -1,0 +1,88 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Control is one control in one org. At least one of its versions is set.
+type Control struct {
+	ID   string `json:"id"`
+	Kind string `json:"kind"`
+	// Accepted is what repairs restore. Candidate is a newer version that is being planned, or is held.
+	Accepted  *Version `json:"accepted,omitempty"`
+	Candidate *Version `json:"candidate,omitempty"`
+	// SurveyedAt is when the candidate's survey of every repository began, once that has ended.
+	SurveyedAt time.Time `json:"surveyed_at,omitzero"`
+	// Hold says why the candidate waits for `apply`.
+	Hold string `json:"hold,omitempty"`
+}
+
+// Version is a control as some revision of the policy stated it.
+type Version struct {
+	Revision int64           `json:"revision"`
+	Mode     policy.Mode     `json:"mode"`
+	Spec     json.RawMessage `json:"spec"`
+	// Removed is set if the revision dropped the control. Mode and Spec are then the last that it had.
+	Removed bool `json:"removed,omitempty"`
+	// Digest identifies Mode, Spec and Removed.
+	Digest string `json:"digest"`
+}
+
+// Latest returns the control's newest version.
+func (c Control) Latest() *Version {
+	if c.Candidate != nil {
+		return c.Candidate
+	}
+	return c.Accepted
+}
+
+// Present shows the control's hold, if it has one, in a plan for its candidate.
+func (c Control) Present(p plan.Plan) plan.Plan {
+	if c.Hold == "" {
+		return p
+	}
+	p.Changes, p.Findings = slices.Clone(p.Changes), slices.Clone(p.Findings)
+	for i := range p.Changes {
+		if p.Changes[i].Hold == "" {
+			p.Changes[i].Hold = c.Hold
+		}
+	}
+	for i, finding := range p.Findings {
+		if finding.Restates && finding.Status == plan.Drifted || finding.Repo == "" && finding.Status == plan.OK && finding.Message == "" {
+			p.Findings[i].Status, p.Findings[i].Message = plan.Held, HeldMessage(c.Hold)
+			p.Findings[i].Restates = len(p.Changes) > 0
+		}
+	}
+	return p
+}
+
+// HeldMessage words the finding for a hold.
+func HeldMessage(hold string) string {
+	return strings.TrimSuffix(hold, ".") + ". An admin can release it with `/plumbline apply org` or `plumbline apply`."
+}
+
+// Controls returns an org's controls.
+func (q Queries) Controls(ctx context.Context, org int64) ([]Control, error) {
+	return all(ctx, q, oneDocument[Control], `SELECT doc FROM controls WHERE org = $1 ORDER BY id`, org)
+}
+
+// PutControl adds or replaces a control.
+func (tx *Tx) PutControl(ctx context.Context, org int64, control Control) error {
+	return tx.exec(ctx, `INSERT INTO controls (org, id, held, doc) VALUES ($1, $2, $3, $4)
+		ON CONFLICT (org, id) DO UPDATE SET held = excluded.held, doc = excluded.doc`, org, control.ID, min(len(control.Hold), 1), asJSON(&control))
+}
+
+// ForgetControl lets go of a control and all that it owns.
+func (tx *Tx) ForgetControl(ctx context.Context, org int64, id string) error {
+	if err := tx.exec(ctx, `DELETE FROM states WHERE org = $1 AND control = $2`, org, id); err != nil {
+		return err
+	}
+	return tx.exec(ctx, `DELETE FROM controls WHERE org = $1 AND id = $2`, org, id)
+}

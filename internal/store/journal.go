@@ -1,0 +1,187 @@
+package store
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"fmt"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+)
+
+// EntryType says what a journal entry records.
+type EntryType string
+
+// The types of entry.
+const (
+	Intent      EntryType = "intent"      // Change is about to be sent
+	Outcome     EntryType = "outcome"     // Result is what became of the intent numbered Ref
+	Attribution EntryType = "attribution" // Cause is who made the drift that the intent numbered Ref repaired
+	Adopted     EntryType = "adopted"     // the control took over Resource, which needed no change
+	Accepted    EntryType = "accepted"    // Version is now what repairs restore
+	Held        EntryType = "held"        // Version waits for `apply`
+	Released    EntryType = "released"    // the control, or with none the org, is no longer managed
+	Standing    EntryType = "status"      // the place's Status changed
+	Excepted    EntryType = "exception"   // a waiver or pause was asked for, approved, started or ended
+)
+
+// Reason says why a change was made.
+type Reason string
+
+// The reasons.
+const (
+	ForRepair  Reason = "repair"
+	ForRollout Reason = "rollout"
+	ForApply   Reason = "apply"
+	ForWaiver  Reason = "waiver"
+	ForUndo    Reason = "undo"
+)
+
+// Result is what became of a write.
+type Result string
+
+// The results. An unconfirmed write may have happened.
+const (
+	Applied     Result = "applied"
+	Refused     Result = "refused"
+	Unconfirmed Result = "unconfirmed"
+)
+
+// Entry is one entry of an org's journal. Entries are never changed; each one's hash covers the one before.
+type Entry struct {
+	OrgID int64     `json:"org_id"`
+	Seq   int64     `json:"seq"`
+	At    time.Time `json:"at"`
+	Type  EntryType `json:"type"`
+	plan.Place
+	Ref      int64 `json:"ref,omitempty"`
+	Revision int64 `json:"revision,omitempty"`
+
+	Change *plan.Change `json:"change,omitempty"`
+	Reason Reason       `json:"reason,omitempty"`
+	// Cause is the event behind the drift, and Since when the drift was first seen.
+	Cause Cause     `json:"cause,omitzero"`
+	Since time.Time `json:"since,omitzero"`
+	// By is the person who asked for what is recorded.
+	By string `json:"by,omitempty"`
+
+	Result    Result      `json:"result,omitempty"`
+	Resource  string      `json:"resource,omitempty"`
+	Version   *Version    `json:"version,omitempty"`
+	Status    plan.Status `json:"status,omitempty"`
+	Exception *Exception  `json:"exception,omitempty"`
+	Message   string      `json:"message,omitempty"`
+}
+
+type journalHead struct {
+	seq  int64
+	hash string
+}
+
+func (q Queries) journalHead(ctx context.Context, org int64) (journalHead, error) {
+	return first(ctx, q, func(h *journalHead) []any { return []any{&h.seq, &h.hash} }, `SELECT seq, hash FROM journal_heads WHERE org = $1`, org)
+}
+
+func chain(previous, doc string) string {
+	sum := sha256.Sum256([]byte(previous + doc))
+	return hex.EncodeToString(sum[:])
+}
+
+// Append adds an entry to an org's journal, and returns its number.
+func (tx *Tx) Append(ctx context.Context, org int64, entry Entry) (int64, error) {
+	head, err := tx.journalHead(ctx, org)
+	if err != nil {
+		return 0, err
+	}
+	entry.OrgID, entry.Seq, entry.At = org, head.seq+1, time.Now().UTC().Truncate(time.Millisecond)
+	doc, err := json.Marshal(entry)
+	if err != nil {
+		return 0, err
+	}
+	hash := chain(head.hash, string(doc))
+	err = tx.exec(ctx, `INSERT INTO journal (org, seq, at, type, control, ref, doc, hash) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
+		org, entry.Seq, millis(entry.At), string(entry.Type), entry.Control, entry.Ref, string(doc), hash)
+	if err != nil {
+		return 0, err
+	}
+	return entry.Seq, tx.exec(ctx, `INSERT INTO journal_heads (org, seq, hash) VALUES ($1, $2, $3)
+		ON CONFLICT (org) DO UPDATE SET seq = excluded.seq, hash = excluded.hash`, org, entry.Seq, hash)
+}
+
+// Filter picks journal entries. What is zero picks all.
+type Filter struct {
+	Orgs         []int64
+	Types        []EntryType
+	Control      string
+	Seq          int64
+	Since, Until time.Time
+	// Limit keeps the newest entries.
+	Limit int
+}
+
+// Entries returns journal entries, the newest first.
+func (q Queries) Entries(ctx context.Context, f Filter) ([]Entry, error) {
+	query, args := `SELECT doc FROM journal WHERE at >= $1`, []any{millis(f.Since)}
+	and := func(condition string, all []any) { query, args = query+" AND "+condition, all }
+	if len(f.Orgs) > 0 {
+		and(among("org", f.Orgs, args...))
+	}
+	if len(f.Types) > 0 {
+		and(among("type", f.Types, args...))
+	}
+	if f.Control != "" {
+		and(among("control", []string{f.Control}, args...))
+	}
+	if f.Seq != 0 {
+		and(among("seq", []int64{f.Seq}, args...))
+	}
+	if !f.Until.IsZero() {
+		and(fmt.Sprintf("at < $%d", len(args)+1), append(args, millis(f.Until)))
+	}
+	if len(f.Orgs) == 1 {
+		query += ` ORDER BY seq DESC`
+	} else {
+		query += ` ORDER BY at DESC, org, seq DESC`
+	}
+	if f.Limit > 0 {
+		query += fmt.Sprintf(" LIMIT %d", f.Limit)
+	}
+	return all(ctx, q, oneDocument[Entry], query, args...)
+}
+
+// Write is an intent joined with its outcome and attribution: Result, Resource, Message and Cause are theirs.
+type Write struct {
+	// ID is how people name it within its org, such as C34.
+	ID string `json:"id"`
+	Entry
+	DoneAt time.Time `json:"done_at,omitzero"`
+}
+
+// Writes returns the writes that a filter picks, the newest first.
+func (q Queries) Writes(ctx context.Context, f Filter) ([]Write, error) {
+	f.Types = []EntryType{Intent}
+	intents, err := q.Entries(ctx, f)
+	if err != nil {
+		return nil, err
+	}
+	writes := make([]Write, len(intents))
+	for i, intent := range intents {
+		sequels, err := all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal WHERE org = $1 AND ref = $2`, intent.OrgID, intent.Seq)
+		if err != nil {
+			return nil, err
+		}
+		w := Write{ID: fmt.Sprintf("C%d", intent.Seq), Entry: intent}
+		w.Result = Unconfirmed
+		for _, sequel := range sequels {
+			if sequel.Type == Outcome {
+				w.Result, w.Resource, w.Message, w.DoneAt = sequel.Result, sequel.Resource, sequel.Message, sequel.At
+			} else if sequel.Type == Attribution {
+				w.Cause = sequel.Cause
+			}
+		}
+		writes[i] = w
+	}
+	return writes, nil
+}

@@ -1,0 +1,58 @@
+package store
+
+import (
+	"context"
+	"embed"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/pressly/goose/v3"
+)
+
+//go:embed migrations/*.sql
+var migrations embed.FS
+
+func (s *Store) migrate(ctx context.Context) error {
+	files, err := fs.Sub(migrations, "migrations")
+	if err != nil {
+		return err
+	}
+	dialect := goose.DialectSQLite3
+	if s.Postgres() {
+		dialect = goose.DialectPostgres
+	}
+	provider, err := goose.NewProvider(dialect, s.writer, files, goose.WithTableName("schema_versions"), goose.WithDisableGlobalRegistry(true))
+	if err != nil {
+		return err
+	}
+	// Processes that start together migrate one at a time.
+	lock, err := s.awaitLock(ctx, migrationLock)
+	if err != nil {
+		return err
+	}
+	defer lock.Release()
+	current, latest, err := provider.GetVersions(ctx)
+	if err != nil {
+		return err
+	}
+	if current > latest {
+		return fmt.Errorf("a newer Plumbline wrote it (schema %d; this build knows %d): upgrade, or restore a backup", current, latest)
+	}
+	_, err = provider.Up(ctx)
+	return err
+}
+
+func (s *Store) awaitLock(ctx context.Context, key int64) (Lock, error) {
+	for {
+		lock, err := s.locks.try(ctx, key)
+		if lock != nil || err != nil {
+			return lock, err
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+}

@@ -1,0 +1,92 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"encoding/json"
+	"fmt"
+	"time"
+)
+
+// Queries reads the store, inside a transaction or outside one.
+type Queries struct {
+	db interface {
+		ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
+		QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
+	}
+}
+
+func (tx *Tx) exec(ctx context.Context, query string, args ...any) error {
+	_, err := tx.db.ExecContext(ctx, query, args...)
+	return err
+}
+
+// all runs a query. columns says where in a T each column goes.
+func all[T any](ctx context.Context, q Queries, columns func(*T) []any, query string, args ...any) ([]T, error) {
+	rows, err := q.db.QueryContext(ctx, query, args...)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = rows.Close() }()
+	var results []T
+	for rows.Next() {
+		var result T
+		if err := rows.Scan(columns(&result)...); err != nil {
+			return nil, err
+		}
+		results = append(results, result)
+	}
+	return results, rows.Err()
+}
+
+// first returns a query's first row, or the zero T if there is none.
+func first[T any](ctx context.Context, q Queries, columns func(*T) []any, query string, args ...any) (result T, err error) {
+	results, err := all(ctx, q, columns, query, args...)
+	if len(results) > 0 {
+		result = results[0]
+	}
+	return result, err
+}
+
+func oneColumn[T any](value *T) []any   { return []any{value} }
+func oneDocument[T any](value *T) []any { return []any{asJSON(value)} }
+
+// document is a value kept as JSON text.
+type document[T any] struct{ value *T }
+
+func asJSON[T any](value *T) document[T] { return document[T]{value} }
+
+func (d document[T]) Value() (driver.Value, error) {
+	encoded, err := json.Marshal(d.value)
+	return string(encoded), err
+}
+
+func (d document[T]) Scan(column any) error {
+	switch text := column.(type) {
+	case string:
+		return json.Unmarshal([]byte(text), d.value)
+	case []byte:
+		return json.Unmarshal(text, d.value)
+	}
+	return fmt.Errorf("a document is stored as %T", column)
+}
+
+// instant is a time kept as epoch milliseconds, with 0 for the zero time.
+type instant struct{ time *time.Time }
+
+func (i instant) Scan(column any) error {
+	var ms sql.NullInt64
+	err := ms.Scan(column)
+	if ms.Int64 != 0 {
+		*i.time = time.UnixMilli(ms.Int64).UTC()
+	}
+	return err
+}
+
+func millis(t time.Time) int64 {
+	if t.IsZero() {
+		return 0
+	}
+	return t.UnixMilli()
+}

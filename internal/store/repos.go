@@ -1,0 +1,63 @@
+package store
+
+import (
+	"context"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+)
+
+const selectRepos = `SELECT facts, properties, fields FROM repos `
+
+func factColumns(r *control.Repo) []any { return []any{asJSON(r), asJSON(&r.Properties)} }
+func repoColumns(r *control.Repo) []any { return append(factColumns(r), (*[]byte)(&r.Fields)) }
+
+// Repo returns a repository, or the zero Repo if it is not stored.
+func (q Queries) Repo(ctx context.Context, org, id int64) (control.Repo, error) {
+	return first(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id = $2`, org, id)
+}
+
+// ReposAfter returns the next repositories in the order of their ids.
+func (q Queries) ReposAfter(ctx context.Context, org, after int64, limit int) ([]control.Repo, error) {
+	return all(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id > $2 ORDER BY id LIMIT $3`, org, after, limit)
+}
+
+// Repos returns all of an org's repositories, without their Fields.
+func (q Queries) Repos(ctx context.Context, org int64) ([]control.Repo, error) {
+	return all(ctx, q, factColumns, `SELECT facts, properties FROM repos WHERE org = $1 ORDER BY id`, org)
+}
+
+// CountRepos counts an org's repositories.
+func (q Queries) CountRepos(ctx context.Context, org int64) (int, error) {
+	return first(ctx, q, oneColumn[int], `SELECT COUNT(*) FROM repos WHERE org = $1`, org)
+}
+
+// ReposUnseen returns the ids of the repositories that GitHub has not shown since a time.
+func (q Queries) ReposUnseen(ctx context.Context, org int64, since time.Time) ([]int64, error) {
+	return all(ctx, q, oneColumn[int64], `SELECT id FROM repos WHERE org = $1 AND seen_at < $2`, org, millis(since))
+}
+
+// PutRepo stores a repository as it was read at a time, unless a later reading is stored.
+// Properties that were not read stay as they are.
+func (tx *Tx) PutRepo(ctx context.Context, org int64, repo control.Repo, seen time.Time) error {
+	properties := repo.Properties
+	repo.Properties = nil
+	return tx.exec(ctx, `INSERT INTO repos (org, id, facts, properties, seen_at, fields) VALUES ($1, $2, $3, $4, $5, $6)
+		ON CONFLICT (org, id) DO UPDATE SET facts = excluded.facts, seen_at = excluded.seen_at, fields = excluded.fields,
+			properties = COALESCE(NULLIF(excluded.properties, 'null'), repos.properties)
+		WHERE repos.seen_at <= excluded.seen_at`,
+		org, repo.ID, asJSON(&repo), asJSON(&properties), millis(seen), string(repo.Fields))
+}
+
+// PutProperties replaces a repository's custom property values.
+func (tx *Tx) PutProperties(ctx context.Context, org, id int64, properties map[string][]string) error {
+	return tx.exec(ctx, `UPDATE repos SET properties = $3 WHERE org = $1 AND id = $2`, org, id, asJSON(&properties))
+}
+
+// ForgetRepo removes a repository that has left the org, with its states.
+func (tx *Tx) ForgetRepo(ctx context.Context, org, id int64) error {
+	if err := tx.exec(ctx, `DELETE FROM states WHERE org = $1 AND repo = $2`, org, id); err != nil {
+		return err
+	}
+	return tx.exec(ctx, `DELETE FROM repos WHERE org = $1 AND id = $2`, org, id)
+}

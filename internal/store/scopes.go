@@ -1,0 +1,175 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+)
+
+// Priority orders an org's work; the lowest goes first.
+type Priority int
+
+// The priorities.
+const (
+	Repair  Priority = iota // events and commands
+	Routine                 // polls, retries and reports
+	Rollout
+	Sweep
+)
+
+// Key says what a scope covers: a task in an org, narrowed to a repository, a family of controls or a resource.
+type Key struct {
+	Org      int64
+	Task     string
+	Repo     int64
+	Kind     string
+	Resource string
+}
+
+// Scope is something that must be looked at again.
+type Scope struct {
+	Key
+	Priority  Priority
+	NotBefore time.Time
+	Cause     Cause
+
+	// The store fills in the rest. Cursor is where unfinished work stopped, and Attempts counts failures in a row.
+	Cursor     string
+	Attempts   int
+	generation int64
+}
+
+// Cause is the latest event that marked a scope.
+type Cause struct {
+	Actor    string    `json:"actor,omitempty"`
+	Event    string    `json:"event,omitempty"`
+	Delivery string    `json:"delivery,omitempty"`
+	At       time.Time `json:"at,omitzero"`
+	// RepoName is what the event called the repository.
+	RepoName string `json:"repo_name,omitempty"`
+}
+
+const (
+	insertScope = `INSERT INTO scopes (org, task, repo, kind, resource, priority, not_before, cause)
+		SELECT id, $2, $3, $4, $5, $6, $7, $8 FROM orgs WHERE id = $1 ON CONFLICT (org, task, repo, kind, resource) DO `
+	sooner   = `not_before = CASE WHEN excluded.not_before < scopes.not_before THEN excluded.not_before ELSE scopes.not_before END`
+	whereKey = ` WHERE org = $1 AND task = $2 AND repo = $3 AND kind = $4 AND resource = $5`
+)
+
+func (k Key) args(more ...any) []any {
+	return append([]any{k.Org, k.Task, k.Repo, k.Kind, k.Resource}, more...)
+}
+
+// Mark makes scopes dirty. One that is being worked on will be worked on again.
+// A scope of an org that has never been seen is dropped: all of that org is looked at once it is.
+func (tx *Tx) Mark(ctx context.Context, scopes ...Scope) error {
+	for _, scope := range scopes {
+		err := tx.insert(ctx, scope, `UPDATE SET generation = scopes.generation + 1, `+sooner+`,
+			priority = CASE WHEN excluded.priority < scopes.priority THEN excluded.priority ELSE scopes.priority END,
+			cause = CASE WHEN excluded.cause = '{}' THEN scopes.cause ELSE excluded.cause END`)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Arm sets a timer, or brings it forward. Work that is under way keeps its place and is not repeated.
+func (tx *Tx) Arm(ctx context.Context, scope Scope) error {
+	return tx.insert(ctx, scope, `UPDATE SET `+sooner)
+}
+
+func (tx *Tx) insert(ctx context.Context, scope Scope, onConflict string) error {
+	if now := time.Now(); !scope.NotBefore.After(now) {
+		scope.NotBefore = now
+		if priority, marked := tx.marked[scope.Org]; !marked || scope.Priority < priority {
+			tx.marked[scope.Org] = scope.Priority
+		}
+	}
+	return tx.exec(ctx, insertScope+onConflict, scope.args(int(scope.Priority), millis(scope.NotBefore), asJSON(&scope.Cause))...)
+}
+
+// Mark makes scopes dirty in a transaction of their own.
+func (s *Store) Mark(ctx context.Context, scopes ...Scope) error {
+	return s.Update(ctx, func(tx *Tx) error { return tx.Mark(ctx, scopes...) })
+}
+
+// Finish ends the work on a scope: for good, or until again if that is set. A scope that was marked since
+// its work began stays due, and Finish reports that.
+func (tx *Tx) Finish(ctx context.Context, scope Scope, again time.Time) (remarked bool, err error) {
+	query, args := `DELETE FROM scopes`, scope.args(scope.generation)
+	if !again.IsZero() {
+		query, args = `UPDATE scopes SET not_before = $7, cursor = '', attempts = 0, cause = '{}'`, append(args, millis(again))
+	}
+	result, err := tx.db.ExecContext(ctx, query+whereKey+` AND generation = $6`, args...)
+	if err != nil {
+		return false, err
+	}
+	if rows, err := result.RowsAffected(); rows > 0 || err != nil {
+		return false, err
+	}
+	return true, tx.exec(ctx, `UPDATE scopes SET cursor = '', attempts = 0`+whereKey, scope.args()...)
+}
+
+// Suspend puts unfinished work aside, with the scope's Cursor, Attempts and NotBefore.
+func (tx *Tx) Suspend(ctx context.Context, scope Scope) error {
+	return tx.exec(ctx, `UPDATE scopes SET cursor = $6, began = $7, attempts = $8, not_before = $9`+whereKey,
+		scope.args(scope.Cursor, scope.generation, scope.Attempts, millis(scope.NotBefore))...)
+}
+
+// DropScopes removes all of an org's queued work.
+func (tx *Tx) DropScopes(ctx context.Context, org int64) error {
+	return tx.exec(ctx, `DELETE FROM scopes WHERE org = $1`, org)
+}
+
+// IsMarked reports whether a scope is queued, due or not.
+func (q Queries) IsMarked(ctx context.Context, key Key) (bool, error) {
+	return first(ctx, q, oneColumn[bool], `SELECT EXISTS (SELECT 1 FROM scopes`+whereKey+`)`, key.args()...)
+}
+
+// DueScopes returns an org's most urgent scopes of some tasks.
+func (q Queries) DueScopes(ctx context.Context, org int64, tasks []string, limit int) ([]Scope, error) {
+	filter, args := among("task", tasks, org, millis(time.Now()), limit)
+	return all(ctx, q, func(s *Scope) []any {
+		return []any{&s.Org, &s.Task, &s.Repo, &s.Kind, &s.Resource, &s.Priority, instant{&s.NotBefore}, asJSON(&s.Cause), &s.Cursor, &s.Attempts, &s.generation}
+	}, `SELECT org, task, repo, kind, resource, priority, not_before, cause, cursor, attempts,
+			CASE WHEN cursor = '' THEN generation ELSE began END
+		FROM scopes WHERE org = $1 AND not_before <= $2 AND `+filter+` ORDER BY priority, not_before LIMIT $3`, args...)
+}
+
+// NextDue returns when an org next has work of some tasks, or the zero time if it has none.
+func (q Queries) NextDue(ctx context.Context, org int64, tasks []string) (time.Time, error) {
+	filter, args := among("task", tasks, org)
+	return first(ctx, q, func(t *time.Time) []any { return []any{instant{t}} },
+		`SELECT MIN(not_before) FROM scopes WHERE org = $1 AND `+filter, args...)
+}
+
+// Backlog is an org's work that is due.
+type Backlog struct {
+	Org      int64
+	Priority Priority // the most urgent
+	Scopes   int
+	Oldest   time.Time
+	// ResumeAt is in the future while the org waits for a rate limit.
+	ResumeAt time.Time
+}
+
+// Backlogs returns the orgs that have work due, the most urgent first.
+func (q Queries) Backlogs(ctx context.Context) ([]Backlog, error) {
+	return all(ctx, q, func(b *Backlog) []any {
+		return []any{&b.Org, &b.Priority, &b.Scopes, instant{&b.Oldest}, instant{&b.ResumeAt}}
+	},
+		`SELECT org, MIN(priority), COUNT(*), MIN(not_before), MAX(resume_at) FROM scopes JOIN orgs ON orgs.id = scopes.org
+		WHERE not_before <= $1 GROUP BY org ORDER BY 2, 4`, millis(time.Now()))
+}
+
+// among returns the condition that column has one of the values, whose arguments follow args.
+func among[T any](column string, values []T, args ...any) (string, []any) {
+	marks := make([]string, len(values))
+	for i, value := range values {
+		args = append(args, value)
+		marks[i] = fmt.Sprintf("$%d", len(args))
+	}
+	return column + " IN (" + strings.Join(marks, ", ") + ")", args
+}

@@ -1,0 +1,180 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+)
+
+// State is what is known of one control in one place: an org, or one of its repositories.
+type State struct {
+	Control string `json:"-"`
+	Repo    int64  `json:"-"` // 0 for the org itself
+
+	// Assessment is of the control's accepted version, and Proposal of its candidate.
+	Assessment
+	Proposal *Assessment `json:"proposal,omitempty"`
+
+	// Resource is what the control made or adopted here.
+	Resource string `json:"resource,omitempty"`
+	// WasOK is set once this version has been in line here. Since is when it last stopped being so.
+	WasOK bool      `json:"was_ok,omitempty"`
+	Since time.Time `json:"since,omitzero"`
+	// Journaled is the last status that the journal has, or empty for ok.
+	Journaled plan.Status `json:"journaled,omitempty"`
+	// Cause is the event behind the drift, until that is repaired.
+	Cause Cause `json:"cause,omitzero"`
+	// Approvals name who consented to a change, and Setbacks what became of it, by the change's digest.
+	Approvals map[string]string  `json:"approvals,omitempty"`
+	Setbacks  map[string]Setback `json:"setbacks,omitempty"`
+	// Repairs are the times of the latest repairs.
+	Repairs []time.Time `json:"repairs,omitempty"`
+}
+
+// Assessment is how one version of a control stands in one place.
+type Assessment struct {
+	// Version is the version's digest.
+	Version string          `json:"version,omitempty"`
+	Plan    plan.Plan       `json:"plan,omitzero"`
+	Memory  json.RawMessage `json:"memory,omitempty"`
+	// Unread is set if the place could not be read, so that Memory is from an earlier look.
+	Unread bool   `json:"unread,omitempty"`
+	Impact Impact `json:"impact,omitzero"`
+
+	// In the org: whether repositories must be looked at, whether their list was needed, and whether
+	// the org's part is in line.
+	PerRepo   bool `json:"per_repo,omitempty"`
+	UsesRepos bool `json:"uses_repos,omitempty"`
+	Settled   bool `json:"settled,omitempty"`
+}
+
+// Impact is what counts toward a hold.
+type Impact struct {
+	// Repos counts the repositories on which something would change or go. Uncounted means that nobody can tell.
+	Repos     int  `json:"repos,omitempty"`
+	Uncounted bool `json:"uncounted,omitempty"`
+	Deletes   bool `json:"deletes,omitempty"`
+	Adopts    bool `json:"adopts,omitempty"`
+	Subjects  bool `json:"subjects,omitempty"`
+}
+
+// Setback is a change that GitHub refused, or accepted to no effect.
+type Setback struct {
+	Count   int         `json:"count"`
+	Until   time.Time   `json:"until,omitzero"`
+	Status  plan.Status `json:"status,omitempty"`
+	Message string      `json:"message,omitempty"`
+}
+
+// Shown returns the plan that people should see: the one for the newest policy.
+func (s State) Shown() plan.Plan {
+	if s.Proposal != nil {
+		return s.Proposal.Plan
+	}
+	return s.Plan
+}
+
+// Tally counts the places where one control of one org has one status.
+type Tally struct {
+	Org     int64
+	Control string
+	Status  plan.Status
+	Places  int
+}
+
+const selectStates = `SELECT control, repo, doc FROM states `
+
+func stateColumns(s *State) []any { return []any{&s.Control, &s.Repo, asJSON(s)} }
+
+// StatesAt returns the states of all controls in one place.
+func (q Queries) StatesAt(ctx context.Context, org, repo int64) ([]State, error) {
+	return all(ctx, q, stateColumns, selectStates+`WHERE org = $1 AND repo = $2`, org, repo)
+}
+
+// State returns one control's state in one place, which is blank if there is none.
+func (q Queries) State(ctx context.Context, org int64, control string, repo int64) (State, error) {
+	state, err := first(ctx, q, stateColumns, selectStates+`WHERE org = $1 AND control = $2 AND repo = $3`, org, control, repo)
+	state.Control, state.Repo = control, repo
+	return state, err
+}
+
+// EachState visits a control's states, the org's first. No connection is held while visit runs.
+func (q Queries) EachState(ctx context.Context, org int64, control string, visit func(State) error) error {
+	for after := int64(-1); ; {
+		page, err := all(ctx, q, stateColumns, selectStates+`WHERE org = $1 AND control = $2 AND repo > $3 ORDER BY repo LIMIT 500`, org, control, after)
+		if len(page) == 0 || err != nil {
+			return err
+		}
+		for _, state := range page {
+			if err := visit(state); err != nil {
+				return err
+			}
+			after = state.Repo
+		}
+	}
+}
+
+// Standing returns what was last found in an org, leaving out the repositories that are in line.
+func (q Queries) Standing(ctx context.Context, org int64) (plan.Plan, error) {
+	states, err := all(ctx, q, stateColumns, selectStates+`WHERE org = $1 AND (repo = 0 OR status <> 'ok')`, org)
+	if err != nil {
+		return plan.Plan{}, err
+	}
+	controls, err := q.Controls(ctx, org)
+	var standing plan.Plan
+	for _, control := range controls {
+		for _, state := range states {
+			if state.Control == control.ID {
+				standing.Add(control.Present(state.Shown()))
+			}
+		}
+	}
+	standing.Sort()
+	return standing, err
+}
+
+// Tallies counts places by control and status, in one org or, given [App], in all.
+func (q Queries) Tallies(ctx context.Context, org int64) ([]Tally, error) {
+	where := `s.org = $1`
+	if org == App {
+		where = `s.org > $1`
+	}
+	return all(ctx, q, func(t *Tally) []any { return []any{&t.Org, &t.Control, &t.Status, &t.Places} },
+		`SELECT s.org, control, CASE WHEN held = 1 AND (status = 'drifted' OR status = 'ok' AND repo = 0) THEN 'held' ELSE status END, COUNT(*)
+		FROM states s JOIN controls c ON c.org = s.org AND c.id = s.control WHERE `+where+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, org)
+}
+
+// InRepos reports whether a control has a state in any repository.
+func (q Queries) InRepos(ctx context.Context, org int64, control string) (bool, error) {
+	return q.anyState(ctx, org, control, `repo > 0`)
+}
+
+// ReposLag reports whether a control is not in line in some repository.
+func (q Queries) ReposLag(ctx context.Context, org int64, control string) (bool, error) {
+	return q.anyState(ctx, org, control, `repo > 0 AND status NOT IN ('ok', 'waived')`)
+}
+
+// OwnsAnything reports whether a control has a resource anywhere in an org.
+func (q Queries) OwnsAnything(ctx context.Context, org int64, control string) (bool, error) {
+	return q.anyState(ctx, org, control, `resource <> ''`)
+}
+
+func (q Queries) anyState(ctx context.Context, org int64, control, condition string) (bool, error) {
+	return first(ctx, q, oneColumn[bool], `SELECT EXISTS (SELECT 1 FROM states WHERE org = $1 AND control = $2 AND `+condition+`)`, org, control)
+}
+
+// PutState adds or replaces a state, unless its control has been forgotten.
+func (tx *Tx) PutState(ctx context.Context, org int64, state State) error {
+	shown := state.Shown()
+	return tx.exec(ctx, `INSERT INTO states (org, control, repo, status, resource, doc)
+		SELECT org, id, $3, $4, $5, $6 FROM controls WHERE org = $1 AND id = $2
+		ON CONFLICT (org, control, repo) DO UPDATE SET status = excluded.status, resource = excluded.resource, doc = excluded.doc`,
+		org, state.Control, state.Repo, string(shown.Status()), state.Resource, asJSON(&state))
+}
+
+// DeleteState removes a control's state in one place.
+func (tx *Tx) DeleteState(ctx context.Context, org int64, control string, repo int64) error {
+	return tx.exec(ctx, `DELETE FROM states WHERE org = $1 AND control = $2 AND repo = $3`, org, control, repo)
+}

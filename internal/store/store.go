@@ -1,0 +1,121 @@
+// Package store keeps Plumbline's state in SQLite or PostgreSQL, behind one set of queries.
+//
+// Reads are methods of [Queries]. Writes are methods of [Tx], and happen inside [Store.Update].
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/stdlib"
+	_ "modernc.org/sqlite" // the driver "sqlite"
+)
+
+// Store is an open database. It is safe for concurrent use.
+type Store struct {
+	Queries
+	readers *sql.DB
+	writer  *sql.DB
+	// path is the SQLite file, and empty for PostgreSQL.
+	path    string
+	locks   locker
+	updates chan update
+	closing chan struct{}
+	closed  chan struct{}
+	watcher atomic.Pointer[func(org int64, priority Priority)]
+}
+
+// IsPostgres reports whether a DATABASE setting names a PostgreSQL server rather than a file.
+func IsPostgres(database string) bool {
+	return strings.HasPrefix(database, "postgres://") || strings.HasPrefix(database, "postgresql://")
+}
+
+// Open opens a SQLite path or a postgres:// URL, and brings its schema up to date.
+func Open(ctx context.Context, database string) (*Store, error) {
+	s := &Store{updates: make(chan update), closing: make(chan struct{}), closed: make(chan struct{})}
+	connect := s.connectSQLite
+	if IsPostgres(database) {
+		connect = s.connectPostgres
+	}
+	if err := connect(database); err != nil {
+		return nil, fmt.Errorf("open the database: %w", err)
+	}
+	s.readers.SetMaxOpenConns(8)
+	s.readers.SetMaxIdleConns(8)
+	s.readers.SetConnMaxIdleTime(time.Minute)
+	s.Queries = Queries{s.readers}
+	go s.commitLoop()
+	if err := s.migrate(ctx); err != nil {
+		return nil, errors.Join(fmt.Errorf("open the database %s: %w", s, err), s.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) connectSQLite(path string) (err error) {
+	if s.path, err = filepath.Abs(path); err != nil {
+		return err
+	}
+	// Made here so that it is the owner's alone; SQLite gives its side files the same mode.
+	// An existing file is not opened: closing it would drop this process's locks on it.
+	if file, err := os.OpenFile(s.path, os.O_CREATE|os.O_EXCL, 0o600); err == nil {
+		_ = file.Close()
+	} else if !errors.Is(err, os.ErrExist) {
+		return fmt.Errorf("%w; set PLUMBLINE_DATABASE to a file in a directory that exists and can be written", err)
+	}
+	if real, err := filepath.EvalSymlinks(s.path); err == nil {
+		s.path = real
+	}
+	address := "file:" + (&url.URL{Path: filepath.ToSlash(s.path)}).EscapedPath() + "?_pragma=busy_timeout(10000)"
+	if s.writer, err = sql.Open("sqlite", address+"&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"); err != nil {
+		return err
+	}
+	s.readers, err = sql.Open("sqlite", address+"&_pragma=query_only(1)")
+	s.locks = fileLocks{dir: s.path + ".locks"}
+	return err
+}
+
+func (s *Store) connectPostgres(address string) error {
+	config, err := pgx.ParseConfig(address)
+	if err != nil {
+		// The parser's own message may repeat the password.
+		return errors.New("PLUMBLINE_DATABASE is not a valid postgres:// URL; percent-encode special characters in the password")
+	}
+	if config.ConnectTimeout == 0 {
+		config.ConnectTimeout = 5 * time.Second
+	}
+	// A replica that hangs or loses its network must not keep the others' locks for long.
+	config.RuntimeParams["idle_in_transaction_session_timeout"] = "10s"
+	config.RuntimeParams["tcp_keepalives_idle"] = "10"
+	config.RuntimeParams["tcp_keepalives_interval"] = "3"
+	config.RuntimeParams["tcp_keepalives_count"] = "3"
+	s.writer, s.readers = stdlib.OpenDB(*config), stdlib.OpenDB(*config)
+	s.locks = &sessionLocks{pool: stdlib.OpenDB(*config), held: map[int64]bool{}}
+	return nil
+}
+
+// Postgres reports whether the store is PostgreSQL.
+func (s *Store) Postgres() bool { return s.path == "" }
+
+// String names the database without its credentials.
+func (s *Store) String() string {
+	if s.Postgres() {
+		return "on PostgreSQL"
+	}
+	return s.path
+}
+
+// Close waits for the write under way, and closes the database.
+func (s *Store) Close() error {
+	close(s.closing)
+	<-s.closed
+	return errors.Join(s.locks.close(), s.readers.Close(), s.writer.Close())
+}

@@ -1,0 +1,131 @@
+package store
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"time"
+)
+
+const (
+	largestBatch = 128
+	batchTimeout = 30 * time.Second
+)
+
+// Tx is a write transaction. No other runs at the same time, in any process, so what it reads stays true.
+type Tx struct {
+	Queries
+	marked map[int64]Priority
+}
+
+type update struct {
+	write func(*Tx) error
+	done  chan error
+}
+
+// Update runs write in a transaction, and returns once that is durable.
+//
+// Concurrent updates share one commit. If one of them fails, the others are run again, so write must be
+// quick and have no effect outside the transaction, apart from setting its results.
+func (s *Store) Update(ctx context.Context, write func(*Tx) error) error {
+	u := update{write, make(chan error, 1)}
+	select {
+	case s.updates <- u:
+		return <-u.done
+	case <-s.closing:
+		return errors.New("the database is closed")
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Watch has marked called after each commit that gave an org work. It must not block.
+func (s *Store) Watch(marked func(org int64, priority Priority)) { s.watcher.Store(&marked) }
+
+func (s *Store) commitLoop() {
+	defer close(s.closed)
+	for {
+		select {
+		case first := <-s.updates:
+			s.commitAll(s.gather(first))
+		case <-s.closing:
+			return
+		}
+	}
+}
+
+func (s *Store) gather(first update) []update {
+	batch := []update{first}
+	for len(batch) < largestBatch {
+		select {
+		case next := <-s.updates:
+			batch = append(batch, next)
+		default:
+			return batch
+		}
+	}
+	return batch
+}
+
+func (s *Store) commitAll(batch []update) {
+	for len(batch) > 0 {
+		culprit, err := s.commit(batch)
+		if culprit < 0 {
+			for _, u := range batch {
+				u.done <- err
+			}
+			return
+		}
+		// The culprit may have failed on what an earlier update wrote, so those commit before it is told.
+		if culprit > 0 {
+			s.commitAll(batch[:culprit])
+		}
+		batch[culprit].done <- err
+		batch = batch[culprit+1:]
+	}
+}
+
+// commit returns the index of the update that failed, or -1 if the result is the same for all.
+func (s *Store) commit(batch []update) (culprit int, err error) {
+	ctx, cancel := context.WithTimeout(context.Background(), batchTimeout)
+	defer cancel()
+	raw, err := s.writer.BeginTx(ctx, nil)
+	if err != nil {
+		return -1, err
+	}
+	defer func() { _ = raw.Rollback() }()
+	if s.Postgres() {
+		if _, err := raw.ExecContext(ctx, "SELECT pg_advisory_xact_lock($1)", writerLock); err != nil {
+			return -1, err
+		}
+	}
+	tx := &Tx{Queries: Queries{sharedTx{ctx, raw}}, marked: map[int64]Priority{}}
+	for i, u := range batch {
+		if err := u.write(tx); err != nil {
+			return i, err
+		}
+	}
+	if err := raw.Commit(); err != nil {
+		return -1, err
+	}
+	if watcher := s.watcher.Load(); watcher != nil {
+		for org, priority := range tx.marked {
+			(*watcher)(org, priority)
+		}
+	}
+	return -1, nil
+}
+
+// sharedTx ignores each caller's context: one who gives up must not cancel the others' writes.
+type sharedTx struct {
+	ctx context.Context
+	tx  *sql.Tx
+}
+
+func (t sharedTx) ExecContext(_ context.Context, query string, args ...any) (sql.Result, error) {
+	return t.tx.ExecContext(t.ctx, query, args...)
+}
+
+func (t sharedTx) QueryContext(_ context.Context, query string, args ...any) (*sql.Rows, error) {
+	return t.tx.QueryContext(t.ctx, query, args...)
+}
