@@ -1,0 +1,92 @@
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// poll is the org's timer. It takes up a new policy, and looks at every control in the org itself.
+func (v *Visit) poll(ctx context.Context, _ store.Scope) (queue.Next, error) {
+	if err := v.load(ctx); errors.Is(err, errLeft) {
+		return queue.Next{}, nil
+	} else if err != nil {
+		return queue.Next{}, err
+	}
+	began := time.Now()
+	// The jitter spreads out orgs that started together.
+	next := queue.Next{At: began.Add(v.Poll - rand.N(v.Poll/10+1)), Then: v.extensionScopes(v.id, time.Time{}, func(x Extension) bool { return x.OnPoll })}
+	whole := true
+	for _, family := range v.families {
+		s := v.look(ctx, focus{family: family, freshSince: began})
+		if mustWait(s.err) {
+			return queue.Next{}, s.err
+		}
+		// A family that failed is tried again by itself, and does not delay the others' polls.
+		if retry := routine(Check(v.id, 0, family, "")); s.err != nil {
+			next.Then = append(next.Then, retry)
+		} else if retry.NotBefore = s.again; !s.again.IsZero() {
+			next.Then = append(next.Then, retry)
+		}
+		whole = whole && s.err == nil
+	}
+	sweep := mark(v.id, taskSweep, store.Sweep)
+	sweep.NotBefore = began.Add(v.Sweep)
+	if err := v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Arm(ctx, sweep) }); err != nil || !whole {
+		return next, err
+	}
+	return next, v.edit(ctx, func(w *view) { w.org.PolledAt = began.UTC() })
+}
+
+// check looks at one place.
+func (v *Visit) check(ctx context.Context, scope store.Scope) (queue.Next, error) {
+	f := focus{family: scope.Kind, resource: scope.Resource, cause: scope.Cause}
+	if scope.Repo != 0 {
+		if !v.Org().Listing {
+			return queue.Next{}, nil
+		}
+		repo, err := v.Store.Repo(ctx, v.id, scope.Repo)
+		if err != nil {
+			return queue.Next{}, err
+		}
+		if repo.ID == 0 || scope.Cause.RepoName != "" && scope.Cause.RepoName != repo.Name {
+			return v.refreshRepo(ctx, scope)
+		}
+		f.repo = &repo
+	}
+	s := v.lookAtAll(ctx, f)
+	next := queue.Next{At: s.again}
+	if s.refresh {
+		next.Then = append(next.Then, routine(Repo(v.id, scope.Repo)))
+	}
+	return next, s.err
+}
+
+// lookAtAll looks at the family in focus, or else at each: in a repository all at once, and in the org in order.
+func (v *Visit) lookAtAll(ctx context.Context, f focus) (all sequel) {
+	if f.family != "" {
+		return v.look(ctx, f)
+	}
+	if f.freshSince.IsZero() {
+		f.freshSince = time.Now()
+	}
+	sequels := make([]sequel, len(v.families))
+	var looks sync.WaitGroup
+	for i, family := range v.families {
+		f := f
+		f.family = family
+		if looks.Go(func() { sequels[i] = v.look(ctx, f) }); f.repo == nil {
+			looks.Wait()
+		}
+	}
+	looks.Wait()
+	for _, s := range sequels {
+		all.add(s)
+	}
+	return all
+}

@@ -1,0 +1,117 @@
+package reconcile
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// coverageControl stands in for a control in findings about the App's installation.
+const coverageControl = "installation"
+
+// Coverage is the App's note of the orgs that the policy names but that it cannot fully govern.
+const Coverage store.Note[[]plan.Finding] = "coverage"
+
+func (e *Engine) noteCoverage(ctx context.Context, installed []store.Org) error {
+	_, p, err := e.Policy(ctx)
+	if err != nil {
+		return err
+	}
+	_, gaps, err := e.cover(ctx, p, installed)
+	if err != nil {
+		return err
+	}
+	known, err := Coverage.Get(ctx, e.Store.Queries, store.App)
+	if slices.Equal(known, gaps) || err != nil {
+		return err
+	}
+	for _, gap := range gaps {
+		if !slices.Contains(known, gap) {
+			e.Log.Warn().Str("org", gap.Org).Msg(gap.Message)
+		}
+	}
+	return e.Store.Update(ctx, func(tx *store.Tx) error { return Coverage.Put(ctx, tx, store.App, gaps) })
+}
+
+// cover returns the installed orgs that a policy manages, with their names in it, and the gaps.
+func (e *Engine) cover(ctx context.Context, p *policy.Policy, installed []store.Org) (managed []store.Org, gaps []plan.Finding, err error) {
+	gap := func(login, message string) {
+		gaps = append(gaps, plan.Finding{Place: plan.Place{Org: login, Control: coverageControl}, Status: plan.Unknown, Message: message})
+	}
+	seen := map[string]bool{}
+	for _, org := range installed {
+		if org.Name, err = NameIn(ctx, e.Store.Queries, p, org); err != nil {
+			return nil, nil, err
+		}
+		seen[org.Name], seen[strings.ToLower(org.Login)] = true, true
+		switch {
+		case org.Name == "" && p.Manages(org.Login):
+			gap(org.Login, "Another org had this name first, so this one gets nothing. If it is yours, run `plumbline unpin org:"+org.Login+"`.")
+		case org.Name == "":
+		case org.Suspended:
+			gap(org.Login, "The App is suspended in this org. An owner can unsuspend it under the org's settings, in GitHub Apps.")
+		default:
+			managed = append(managed, org)
+			if lacking := e.Lacking(p.For(org.Name), org.Permissions); len(lacking) > 0 && e.App != nil {
+				gap(org.Login, fmt.Sprintf("The policy needs permissions that this installation lacks: %s. "+
+					"Add them to the App, and have an owner of the org accept them.", strings.Join(lacking, ", ")))
+			}
+		}
+	}
+	for _, login := range append(p.NamedOrgs(), e.serverOrgs(ctx, p, managed)...) {
+		if name := strings.ToLower(login); !seen[name] && p.Manages(name) && e.App != nil {
+			seen[name] = true
+			gap(login, "The App is not installed in this org. An owner can install it from the App's page.")
+		}
+	}
+	return managed, gaps, nil
+}
+
+// serverOrgs lists the orgs of a GitHub Enterprise Server, if the policy has a pattern that could match
+// more of them. The list only adds to a report, so a failure to read it stops nothing.
+func (e *Engine) serverOrgs(ctx context.Context, p *policy.Policy, managed []store.Org) []string {
+	if e.App == nil || !e.App.Host().Server || len(managed) == 0 || len(p.NamedOrgs()) == len(p.Orgs) {
+		return nil
+	}
+	accounts, err := github.List[account](github.WithPriority(ctx, github.Background), e.Client(managed[0]), "/organizations")
+	if err != nil {
+		e.Log.Warn().Err(err).Msg("cannot list the server's orgs, to find those that lack the App")
+	}
+	var logins []string
+	for _, a := range accounts {
+		logins = append(logins, a.Login)
+	}
+	return logins
+}
+
+type account struct {
+	ID    int64  `json:"id"`
+	Login string `json:"login"`
+}
+
+// Lacking lists the permissions that an org's controls need beyond those granted, as "name: level".
+func (e *Engine) Lacking(org *policy.Org, granted map[string]string) []string {
+	rank := func(level string) int { return slices.Index([]string{"read", "write", "admin"}, level) }
+	needs := map[string]string{}
+	for _, kind := range e.Kinds {
+		for _, declared := range kind.Declared(org) {
+			for name, level := range declared.Needs {
+				if declared.Mode != policy.Off && rank(level) > max(rank(needs[name]), rank(granted[name])) {
+					needs[name] = level
+				}
+			}
+		}
+	}
+	var lacking []string
+	for _, name := range slices.Sorted(maps.Keys(needs)) {
+		lacking = append(lacking, "`"+name+": "+needs[name]+"`")
+	}
+	return lacking
+}

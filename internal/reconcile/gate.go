@@ -1,0 +1,107 @@
+package reconcile
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// A target that needs more than fightRepairs in fightWindow is repaired once per fightPause.
+const (
+	fightRepairs = 30
+	fightWindow  = 10 * time.Minute
+	fightPause   = time.Minute
+)
+
+// gate is the one place that decides whether a change may be written. It does no I/O.
+type gate struct {
+	mode          policy.Mode
+	waiver, pause *store.Exception
+	state         store.State
+	// consent names who approved the change that this look has just made, whose sequels it covers.
+	consent string
+	// waiting is the order, if any, that has to wait for the rest of the control.
+	waiting plan.Order
+	now     time.Time
+}
+
+// ruling is the gate's answer, with the finding for a change that is not made now.
+type ruling struct {
+	allowed  bool
+	status   plan.Status
+	message  string
+	restates bool
+	// again is when the answer may change by itself.
+	again time.Time
+}
+
+func (q *inquiry) gate(state store.State) gate {
+	if state.Version != q.version.Digest {
+		state.Setbacks = nil
+	}
+	return gate{mode: q.subject.Mode, waiver: q.exception(false), pause: q.exception(true), state: state, now: time.Now()}
+}
+
+// exception returns a pause, or else a waiver, that covers the inquiry.
+func (q *inquiry) exception(pause bool) *store.Exception {
+	for _, x := range q.exceptions {
+		covers := (x.Control == "" || x.Control == q.control.ID) && (x.Repo == 0 || x.Repo == q.repoID())
+		if covers && x.Pause == pause && (x.Version == "" || x.Version == q.control.Latest().Digest) {
+			return &x
+		}
+	}
+	return nil
+}
+
+func (g gate) rule(change plan.Change) ruling {
+	digest := change.Digest()
+	approved := g.state.Approvals[digest] != ""
+	setback := g.state.Setbacks[digest]
+	drifted := func(message string) ruling { return ruling{status: plan.Drifted, message: message} }
+	restated := func(status plan.Status, message string) ruling {
+		return ruling{status: status, message: message, restates: true}
+	}
+	switch {
+	case g.waiver != nil && (!change.Lifts || !g.mode.Writes()):
+		return ruling{status: plan.Waived, message: waivedMessage(*g.waiver)}
+	case !g.mode.Writes():
+		return restated(plan.Drifted, "The policy only reports this. Change it on GitHub, or set the control's mode to `manual` or `enforce`.")
+	case g.pause != nil && !change.Lifts:
+		return drifted(fmt.Sprintf("%s paused repairs %s. An admin can restart them with `/plumbline resume`.", g.pause.Asker, until(g.pause.End)))
+	case change.Hold != "" && !approved:
+		return restated(plan.Held, store.HeldMessage(change.Hold))
+	case g.now.Before(setback.Until):
+		return ruling{status: setback.Status, message: setback.Message, again: setback.Until}
+	case g.mode == policy.Manual && !approved && !change.Lifts && g.consent == "":
+		return restated(plan.Drifted, "The control is in `manual` mode. Make the change with `/plumbline apply` or `plumbline apply`.")
+	case change.Order != "" && change.Order == g.waiting:
+		return restated(plan.Drifted, "This change waits for the rest of its control to be in line.")
+	case g.isFight() && !approved && !change.Lifts:
+		r := drifted(fmt.Sprintf("%s keeps changing this, so it is repaired only once a minute. Stop that, or ask for a waiver.", cmp.Or(g.state.Cause.Actor, "Something")))
+		r.again = g.state.Repairs[fightRepairs-1].Add(fightPause)
+		return r
+	}
+	r := restated(plan.Drifted, "A running server makes this change by itself, and so does `plumbline apply`.")
+	r.allowed = true
+	return r
+}
+
+func (g gate) isFight() bool {
+	repairs := g.state.Repairs
+	return len(repairs) >= fightRepairs && g.now.Sub(repairs[0]) < fightWindow && g.now.Sub(repairs[fightRepairs-1]) < fightPause
+}
+
+func waivedMessage(waiver store.Exception) string {
+	return fmt.Sprintf("Waiver W%d of %s lasts %s. End it sooner with `/plumbline unwaive W%[1]d`.", waiver.ID, waiver.Asker, until(waiver.End))
+}
+
+func until(end time.Time) string {
+	if end.IsZero() {
+		return "until further notice"
+	}
+	return "until " + end.UTC().Format("2006-01-02 15:04 UTC")
+}

@@ -1,0 +1,139 @@
+package reconcile
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// impact measures a verdict for holds. What is only added does not count, nor does what waits anyway.
+func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store.Impact, error) {
+	var impact store.Impact
+	var alters bool
+	var deletes, waiting int
+	for _, change := range verdict.Changes {
+		if change.Hold != "" || change.Lifts {
+			waiting++
+			continue
+		}
+		alters = alters || change.Action != plan.Create
+		impact.Adopts = impact.Adopts || change.Adopts
+		if change.Action == plan.Delete {
+			deletes++
+		}
+	}
+	allWait := waiting > 0 && waiting == len(verdict.Changes)
+	impact.Deletes, impact.Subjects = deletes > 0, verdict.Sub != nil && !allWait
+	impact.Adopts = impact.Adopts || len(verdict.Changes) == 0 && verdict.Resource != "" && q.subject.Resource == ""
+	if q.repo != nil {
+		if alters || impact.Subjects {
+			impact.Repos = 1
+		}
+		return impact, nil
+	}
+	impact.Repos = deletes
+	if verdict.Reach == nil || len(verdict.Changes) == waiting {
+		return impact, nil
+	}
+	if impact.Uncounted = q.org.Selected; impact.Uncounted {
+		return impact, nil
+	}
+	repos, err := q.allRepos(ctx)
+	reached := 0
+	for _, repo := range repos {
+		if verdict.Reach(repo) {
+			reached++
+		}
+	}
+	impact.Repos = max(reached, deletes)
+	return impact, err
+}
+
+// rollout adds up a candidate's assessments in the repositories of one org.
+type rolloutSize struct {
+	store.Impact
+	unread int
+}
+
+func (r *rolloutSize) add(a *store.Assessment) {
+	r.Repos += a.Impact.Repos
+	r.Deletes, r.Adopts, r.Subjects = r.Deletes || a.Impact.Deletes, r.Adopts || a.Impact.Adopts, r.Subjects || a.Impact.Subjects
+	if a.Unread && a.Plan.Status() == plan.Unknown {
+		r.unread++
+	}
+}
+
+// hold says why a candidate must wait for `apply`, or returns "".
+func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits policy.Limits) string {
+	org := inOrg.Impact
+	repos := max(org.Repos, r.Repos)
+	always := func(kind policy.Hold) bool { return slices.Contains(limits.AlwaysHold, kind) }
+	switch {
+	case repos > limits.MaxChanges:
+		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d", plain.Count(repos, "repository"), limits.MaxChanges)
+	case repos+r.unread > limits.MaxChanges:
+		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_changes`, which is %d", plain.Count(r.unread, "repository"), limits.MaxChanges)
+	case org.Uncounted:
+		return "The App sees only selected repositories, so it cannot count those that the rollout would change"
+	case (org.Deletes || r.Deletes) && always(policy.HoldDelete):
+		return "The rollout deletes something, and `limits.always_hold` has `delete`"
+	case (org.Adopts || r.Adopts) && always(policy.HoldAdopt):
+		return "The rollout takes over something that Plumbline did not make, and `limits.always_hold` has `adopt`"
+	case r.Subjects && always(policy.HoldOIDCSubject):
+		return "The rollout changes an OIDC subject, and `limits.always_hold` has `oidc_subject`"
+	case c.Accepted != nil && !inOrg.PerRepo && len(inOrg.Plan.Changes) > 0:
+		// Accepting a version whose first step waits would end the repairs under the one before.
+		return inOrg.Plan.Changes[0].Hold
+	}
+	return ""
+}
+
+// isBlind reports that the org's part of a candidate could not be planned, so that its size is not known.
+func isBlind(inOrg *store.Assessment) bool {
+	status := inOrg.Plan.Status()
+	return inOrg.Unread || !inOrg.PerRepo && len(inOrg.Plan.Changes) == 0 && (status == plan.Unknown || status == plan.Unsupported)
+}
+
+// decide accepts or holds a candidate that has been planned whole. Otherwise it asks for the survey.
+func (l *look) decide(ctx context.Context, c store.Control, inOrg *store.Assessment) error {
+	if isBlind(inOrg) {
+		return nil
+	}
+	inRepos, err := l.visit.Store.InRepos(ctx, l.org.ID, c.ID)
+	if err != nil {
+		return err
+	}
+	var size rolloutSize
+	if inOrg.PerRepo || inRepos {
+		if c.SurveyedAt.IsZero() {
+			l.needsSurvey = true
+			return nil
+		}
+		err := l.visit.Store.EachState(ctx, l.org.ID, c.ID, func(state store.State) error {
+			if state.Repo != 0 && state.Proposal != nil {
+				size.add(state.Proposal)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	hold := size.hold(c, inOrg, l.policy.Limits)
+	if hold == "" {
+		l.surveyedAt = c.SurveyedAt
+		return l.visit.editCandidate(ctx, c, accept)
+	}
+	if c.Hold == "" {
+		l.log(ctx, c).Warn().Str("reason", hold).Msg("a rollout is held")
+	}
+	return l.visit.editCandidate(ctx, c, func(c *store.Control) { c.Hold = hold })
+}
+
+func accept(c *store.Control) { *c = store.Control{ID: c.ID, Kind: c.Kind, Accepted: c.Candidate} }

@@ -1,0 +1,178 @@
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// Identity is the App as GitHub knows it.
+type Identity struct {
+	Slug  string `json:"slug"`
+	Name  string `json:"name"`
+	URL   string `json:"html_url"`
+	Owner struct {
+		Login string `json:"login"`
+	} `json:"owner"`
+}
+
+// Identity asks GitHub about the App, once.
+func (e *Engine) Identity(ctx context.Context) (Identity, error) {
+	if known := e.identity.Load(); known != nil {
+		return *known, nil
+	}
+	identity, err := github.Get[Identity](ctx, e.App.Client(), "/app")
+	if github.IsUnauthorized(err) || github.IsNotFound(err) {
+		return identity, fmt.Errorf("GitHub does not accept the App's credentials: check that PLUMBLINE_PRIVATE_KEY belongs to the App "+
+			"with PLUMBLINE_APP_ID %d on %s, and that this machine's clock is right: %w", e.App.ID(), e.App.Host().Web, err)
+	}
+	if err == nil {
+		e.identity.Store(&identity)
+	}
+	return identity, err
+}
+
+// IsSelf reports whether a login is the App's own. It is false until [Engine.Identity] has succeeded.
+func (e *Engine) IsSelf(login string) bool {
+	known := e.identity.Load()
+	return known != nil && login == known.Slug+"[bot]"
+}
+
+type installation struct {
+	ID      int64 `json:"id"`
+	Account struct {
+		ID    int64  `json:"id"`
+		Login string `json:"login"`
+		Type  string `json:"type"`
+	} `json:"account"`
+	Selection   string            `json:"repository_selection"`
+	Permissions map[string]string `json:"permissions"`
+	SuspendedAt *time.Time        `json:"suspended_at"`
+}
+
+func (i installation) org() (org store.Org, isOrg bool) {
+	account := store.Account{Login: i.Account.Login, Installation: i.ID, Suspended: i.SuspendedAt != nil, Selected: i.Selection == "selected"}
+	if len(i.Permissions) > 0 {
+		account.Permissions = i.Permissions
+	}
+	return store.Org{ID: i.Account.ID, Account: account}, i.Account.Type == "Organization"
+}
+
+// installed asks GitHub which orgs have the App. Personal accounts are left out.
+func (e *Engine) installed(ctx context.Context) ([]store.Org, error) {
+	installations, err := github.List[installation](ctx, e.App.Client(), "/app/installations")
+	var orgs []store.Org
+	for _, i := range installations {
+		if org, isOrg := i.org(); isOrg {
+			orgs = append(orgs, org)
+		}
+	}
+	return orgs, err
+}
+
+// findInstallations is the App's poll.
+func (e *Engine) findInstallations(ctx context.Context, _ store.Scope) (queue.Next, error) {
+	next := queue.Next{At: time.Now().Add(e.Poll), Then: e.extensionScopes(store.App, time.Time{}, func(x Extension) bool { return x.OnPoll })}
+	if _, err := e.Identity(ctx); err != nil {
+		return next, err
+	}
+	known, err := e.Store.Orgs(ctx)
+	if err != nil {
+		return next, err
+	}
+	installed, err := e.installed(ctx)
+	if err != nil {
+		return next, err
+	}
+	unlisted := map[int64]store.Org{}
+	for _, org := range known {
+		unlisted[org.ID] = org
+	}
+	var changed []store.Org
+	for _, org := range installed {
+		if !reflect.DeepEqual(unlisted[org.ID].Account, org.Account) {
+			changed = append(changed, org)
+		}
+		delete(unlisted, org.ID)
+	}
+	for _, org := range unlisted {
+		if org.Installation != 0 {
+			next.Then = append(next.Then, Installation(strconv.FormatInt(org.Installation, 10)))
+		}
+	}
+	for batch := range slices.Chunk(changed, 100) {
+		if err := e.putAccounts(ctx, batch...); err != nil {
+			return next, err
+		}
+	}
+	if err := e.noteCoverage(ctx, installed); !errors.Is(err, ErrNoPolicy) {
+		return next, err
+	}
+	return next, nil
+}
+
+// readInstallation finds out what has become of one installation.
+func (e *Engine) readInstallation(ctx context.Context, scope store.Scope) (queue.Next, error) {
+	found, err := github.Get[installation](ctx, e.App.Client(), github.Path("/app/installations/%s", scope.Resource))
+	if org, isOrg := found.org(); err == nil && isOrg {
+		return queue.Next{Then: []store.Scope{mark(org.ID, taskList, store.Rollout)}}, e.putAccounts(ctx, org)
+	}
+	if !github.IsNotFound(err) {
+		return queue.Next{}, err
+	}
+	orgs, err := e.Store.Orgs(ctx)
+	for _, org := range orgs {
+		if strconv.FormatInt(org.Installation, 10) == scope.Resource {
+			e.App.Forget(org.Installation)
+			org.Account = store.Account{Login: org.Login}
+			return queue.Next{}, e.putAccounts(ctx, org)
+		}
+	}
+	return queue.Next{}, err
+}
+
+// putAccounts stores what GitHub says of some orgs, and has those that changed looked at.
+func (e *Engine) putAccounts(ctx context.Context, orgs ...store.Org) error {
+	return e.Store.Update(ctx, func(tx *store.Tx) error {
+		for _, org := range orgs {
+			known, err := tx.Org(ctx, org.ID)
+			if err != nil {
+				return err
+			}
+			if reflect.DeepEqual(known.Account, org.Account) {
+				continue
+			}
+			scopes := []store.Scope{Poll(org.ID)}
+			if known.Listing {
+				// The App may now see or do what it could not, and events may have been missed.
+				scopes = append(scopes, mark(org.ID, taskList, store.Rollout))
+				scopes = append(scopes, e.rollouts(org.ID)...)
+			}
+			if err := errors.Join(tx.PutAccount(ctx, org.ID, org.Account), tx.Mark(ctx, scopes...)); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// Client returns the client for an org.
+func (e *Engine) Client(org store.Org) *github.Client {
+	if e.App == nil {
+		return e.Token
+	}
+	client := e.App.Installation(org.Installation)
+	if before, known := e.permissions.Swap(org.Installation, org.Permissions); known && !maps.Equal(before.(map[string]string), org.Permissions) {
+		client.DropToken()
+	}
+	return client
+}

@@ -1,0 +1,155 @@
+package reconcile
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// storedRepos returns the org's repositories, once they have been listed.
+func (v *Visit) storedRepos(ctx context.Context) (_ []control.Repo, err error) {
+	if !v.Org().Listed {
+		return nil, errNotListed
+	}
+	v.listing.Lock()
+	defer v.listing.Unlock()
+	if v.repos == nil {
+		v.repos, err = v.Store.Repos(ctx, v.id)
+	}
+	return v.repos, err
+}
+
+// editRepos changes the stored repositories.
+func (v *Visit) editRepos(ctx context.Context, change func(*store.Tx) error) error {
+	err := v.Store.Update(ctx, change)
+	v.listing.Lock()
+	defer v.listing.Unlock()
+	v.repos = nil
+	return err
+}
+
+// startListing has the repositories listed, and kept current from then on.
+func (v *Visit) startListing(ctx context.Context) error {
+	if err := v.edit(ctx, func(w *view) { w.org.Listing = true }); err != nil {
+		return err
+	}
+	return v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Arm(ctx, mark(v.id, taskList, store.Rollout)) })
+}
+
+// list stores the org's repositories, and then has everything looked at that was waiting for them.
+func (v *Visit) list(ctx context.Context, scope store.Scope) (queue.Next, error) {
+	if !v.Org().Listing {
+		return queue.Next{}, nil
+	}
+	at, err := resume(scope)
+	if err == nil {
+		err = v.listPages(ctx, &at)
+	}
+	if err != nil || !at.Page.Done {
+		return at.next(), err
+	}
+	return queue.Next{}, v.edit(ctx, func(w *view) { w.org.Listed = true }, append(v.rollouts(v.id), routine(Check(v.id, 0, "", "")))...)
+}
+
+// listPages stores a step's worth of pages.
+func (v *Visit) listPages(ctx context.Context, at *cursor) error {
+	for end := time.Now().Add(step); !at.Page.Done && time.Now().Before(end); {
+		read := time.Now()
+		p, next, err := v.view.Load().nextPage(ctx, at.Page)
+		if err != nil {
+			return err
+		}
+		err = v.editRepos(ctx, func(tx *store.Tx) (err error) {
+			for _, repo := range p.repos {
+				err = errors.Join(err, tx.PutRepo(ctx, v.id, repo, read))
+			}
+			for id, properties := range p.properties {
+				err = errors.Join(err, tx.PutProperties(ctx, v.id, id, properties))
+			}
+			if err != nil || !next.Done {
+				return err
+			}
+			return v.doubtUnseen(ctx, tx, at.Began)
+		})
+		if err != nil {
+			return err
+		}
+		at.Page = next
+	}
+	return nil
+}
+
+// doubtUnseen has each repository that a listing missed read directly, before it counts as gone.
+func (v *Visit) doubtUnseen(ctx context.Context, tx *store.Tx, since time.Time) error {
+	unseen, err := tx.ReposUnseen(ctx, v.id, since)
+	for _, id := range unseen {
+		if v.Org().Selected {
+			// A public repository can be read even after it has left the installation.
+			err = errors.Join(err, tx.ForgetRepo(ctx, v.id, id))
+		} else {
+			err = errors.Join(err, tx.Mark(ctx, routine(Repo(v.id, id))))
+		}
+	}
+	return err
+}
+
+// refreshRepo reads one repository's facts, and looks at all that depends on them.
+func (v *Visit) refreshRepo(ctx context.Context, scope store.Scope) (next queue.Next, err error) {
+	if !v.Org().Listing {
+		return next, nil
+	}
+	known, err := v.Store.Repo(ctx, v.id, scope.Repo)
+	if err != nil {
+		return next, err
+	}
+	read := time.Now()
+	repo, err := v.view.Load().readRepo(ctx, scope.Repo, cmp.Or(scope.Cause.RepoName, known.Name))
+	if err != nil {
+		return next, err
+	}
+	err = v.editRepos(ctx, func(tx *store.Tx) error {
+		if repo == nil {
+			return errors.Join(tx.ForgetRepo(ctx, v.id, scope.Repo), v.checkSelections(ctx, tx), v.Record(ctx, tx, v.id))
+		}
+		if err := tx.PutRepo(ctx, v.id, *repo, read); err != nil || bytes.Equal(control.JSON(repo), control.JSON(known)) {
+			return err
+		}
+		return v.checkSelections(ctx, tx)
+	})
+	if repo == nil || err != nil {
+		return next, err
+	}
+	f := focus{repo: repo, cause: scope.Cause, resource: scope.Resource}
+	s := v.lookAtAll(ctx, f)
+	if next.At = s.again; s.refresh && s.err == nil {
+		// Plumbline's own write may have changed the facts.
+		if repo, s.err = v.view.Load().readRepo(ctx, repo.ID, repo.Name); repo != nil && s.err == nil {
+			s.err = v.editRepos(ctx, func(tx *store.Tx) error { return tx.PutRepo(ctx, v.id, *repo, time.Now()) })
+		}
+		if repo != nil && !bytes.Equal(control.JSON(repo), control.JSON(f.repo)) {
+			next.Then = []store.Scope{routine(Check(v.id, repo.ID, "", "")), routine(Check(v.id, 0, "", ""))}
+		}
+	}
+	return next, s.err
+}
+
+// checkSelections marks the org's controls that go by the list of repositories.
+func (v *Visit) checkSelections(ctx context.Context, tx *store.Tx) error {
+	states, err := tx.StatesAt(ctx, v.id, 0)
+	for _, state := range states {
+		if c, known := v.view.Load().control(state.Control); known && usesRepos(state) {
+			err = errors.Join(err, tx.Mark(ctx, Check(v.id, 0, v.Family(c.Kind), "")))
+		}
+	}
+	return err
+}
+
+func usesRepos(state store.State) bool {
+	return state.UsesRepos || state.Proposal != nil && state.Proposal.UsesRepos
+}

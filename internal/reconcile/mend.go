@@ -1,0 +1,175 @@
+package reconcile
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// mostRounds bounds how often one look writes and compares again.
+const mostRounds = 5
+
+// mend brings the control's accepted version in line: it compares, writes what the gate allows,
+// and compares again until there is nothing more that it may write.
+func (r *record) mend(ctx context.Context) error {
+	l := r.look
+	q, err := l.inquire(ctx, r.control, r.control.Accepted)
+	if q == nil {
+		return err
+	}
+	sameVersion := r.Version == q.version.Digest
+	q.subject.Quick = sameVersion && l.owns(r.control)
+	w := &writer{record: r, inquiry: q}
+	verdict, err := q.verdict(ctx)
+	if err == nil && !sameVersion {
+		r.WasOK, r.Setbacks = false, nil
+	}
+	for round := 1; err == nil; round++ {
+		r.absorb(q, verdict)
+		gate := q.gate(r.State)
+		gate.consent = w.consent
+		if gate.waiting, err = r.waiting(ctx, q, verdict); err != nil {
+			return err
+		}
+		result := w.round(ctx, gate, verdict, round <= mostRounds)
+		if len(result.written) == 0 || result.err != nil {
+			usedRepos := r.UsesRepos && q.subject.Quick
+			memory := r.Memory
+			r.Assessment = q.assessment(verdict, result.rulings)
+			if r.UsesRepos = r.UsesRepos || usedRepos; len(result.written) > 0 {
+				r.Memory = memory
+			}
+			r.scheduleNext(verdict, result.rulings)
+			return result.err
+		}
+		if result.live != nil {
+			verdict = *result.live
+		} else if err = r.checkpoint(ctx, nil); err == nil {
+			verdict, err = q.verdict(github.WithFreshSince(ctx, time.Now()))
+		}
+		if err == nil {
+			r.noteResidue(result.written, verdict)
+		}
+	}
+	if !mustWait(err) {
+		r.Assessment, l.unread = q.unread(r.Assessment, err), true
+	}
+	return err
+}
+
+// absorb takes from a verdict what is true whether or not anything is written.
+func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
+	r.Version, r.Memory, q.subject.Memory = q.version.Digest, verdict.Memory, verdict.Memory
+	switch {
+	case verdict.Resource == "" || verdict.Resource == r.Resource:
+		r.Resource = verdict.Resource
+	case len(verdict.Changes) == 0 && q.subject.Mode.Writes():
+		r.Resource = verdict.Resource
+		r.entries = append(r.entries, store.Entry{Type: store.Adopted, Place: q.subject.Place(), Revision: q.version.Revision, Resource: r.Resource})
+	}
+	q.subject.Resource = r.Resource
+
+	pending := map[string]bool{}
+	for _, change := range verdict.Changes {
+		pending[change.Digest()] = true
+	}
+	r.Approvals, r.Setbacks = only(r.Approvals, pending), only(r.Setbacks, pending)
+	if len(verdict.Changes) == 0 && !slices.ContainsFunc(verdict.Findings, func(f plan.Finding) bool { return f.Status == plan.Drifted }) {
+		return
+	}
+	if r.isCausedByEvent(q, verdict) {
+		r.Cause = r.look.focus.cause
+	}
+	r.Since = cmp.Or(r.Since, r.Cause.At, time.Now().UTC())
+}
+
+// isCausedByEvent reports whether the event in focus is known to be behind the drift, and did not just lead to it.
+func (r *record) isCausedByEvent(q *inquiry, verdict control.RawVerdict) bool {
+	f := r.look.focus
+	if f.resource == "" {
+		isNewHere := f.repo != nil && r.saved.Version == ""
+		return f.cause.Event != "" && (isNewHere || q.kind.Info().EditsRepo)
+	}
+	return f.cause.Event != "" && (r.saved.Resource == f.resource ||
+		slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Resource == f.resource }))
+}
+
+func only[V any](byDigest map[string]V, keep map[string]bool) map[string]V {
+	kept := maps.Clone(byDigest)
+	maps.DeleteFunc(kept, func(digest string, _ V) bool { return !keep[digest] })
+	return kept
+}
+
+// waiting returns the order that has to wait for the rest of the control, if any does.
+func (r *record) waiting(ctx context.Context, q *inquiry, verdict control.RawVerdict) (plan.Order, error) {
+	if q.repo != nil {
+		if q.inOrg(q.control, q.version).Settled {
+			return "", nil
+		}
+		return plan.AfterOrg, nil
+	}
+	if !slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Order == plan.AfterRepos }) {
+		return "", nil
+	}
+	s := q.engine.Store
+	underWay, queueErr := s.IsMarked(ctx, Rollout(q.org.ID, r.look.focus.family).Key)
+	lag, err := s.ReposLag(ctx, q.org.ID, r.Control)
+	// A rollout has yet to start if this look has changed what repositories go by.
+	due := r.saved.Version != r.Version || string(r.saved.Memory) != string(r.Memory) || r.saved.PerRepo != verdict.PerRepo
+	if verdict.PerRepo && (due || underWay || !q.org.Listed) || lag {
+		return plan.AfterRepos, errors.Join(queueErr, err)
+	}
+	return "", errors.Join(queueErr, err)
+}
+
+// noteResidue counts the differences that accepted writes have left. The same one twice stops the writing.
+func (r *record) noteResidue(written []plan.Change, verdict control.RawVerdict) {
+	for _, change := range verdict.Changes {
+		if !slices.ContainsFunc(written, func(w plan.Change) bool { return w.Part == change.Part }) {
+			continue
+		}
+		setback := store.Setback{Count: r.Setbacks[change.Digest()].Count + 1}
+		if setback.Count >= 2 {
+			setback.Until, setback.Status = r.nextSweep(), plan.Drifted
+			setback.Message = "GitHub accepts this change but does not keep it, so it is tried again only on each sweep. " +
+				"Check that the org's plan and enterprise allow it, or take it out of the policy."
+		}
+		r.setBack(change, setback)
+	}
+}
+
+func (r *record) setBack(change plan.Change, setback store.Setback) {
+	setbacks := map[string]store.Setback{}
+	maps.Copy(setbacks, r.Setbacks)
+	setbacks[change.Digest()] = setback
+	r.Setbacks = setbacks
+}
+
+// nextSweep returns a time that the next sweep comes after. The org is polled more often, and waits a whole interval.
+func (r *record) nextSweep() time.Time {
+	interval := r.look.engine.Sweep
+	if r.look.repo != nil {
+		interval /= 2
+	}
+	return time.Now().Add(interval)
+}
+
+// scheduleNext asks for another look when something is due before the next sweep.
+func (r *record) scheduleNext(verdict control.RawVerdict, rulings []ruling) {
+	if verdict.Recheck > 0 {
+		r.look.add(sequel{again: time.Now().Add(verdict.Recheck)})
+	}
+	for _, ruling := range rulings {
+		if time.Until(ruling.again) < r.look.engine.Sweep/3 {
+			r.look.add(sequel{again: ruling.again})
+		}
+	}
+}

@@ -1,0 +1,242 @@
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Draft says what to preview.
+type Draft struct {
+	// Policy defaults to the one in force, with its secrets. Another one goes with this process's secrets.
+	Policy *policy.Policy
+	// Control, and Repo with its RepoName, narrow the preview. In one repository a rollout's hold is as last stored.
+	Control  string
+	Repo     int64
+	RepoName string
+	// Patient waits for a rate limit instead of returning it.
+	Patient bool
+	// Progress, if set, is called after each repository, from several goroutines.
+	Progress func(total int)
+}
+
+// Preview plans an org from what GitHub says now. It writes nothing, to GitHub or to the store.
+func (e *Engine) Preview(ctx context.Context, org store.Org, draft Draft) (plan.Plan, error) {
+	ctx = github.WithFreshSince(github.ReadOnly(ctx), time.Now())
+	w, err := e.draftView(ctx, org, draft)
+	if w == nil {
+		return plan.Plan{}, err
+	}
+	p := &preview{Draft: draft, sizes: map[string]*rolloutSize{}, plans: map[string]*plan.Plan{}}
+	p.list = sync.OnceValues(func() ([]control.Repo, error) { return p.listRepos(ctx, w) })
+	if p.scene, err = e.newScene(ctx, w, nil, func(context.Context) ([]control.Repo, error) { return p.list() }); err != nil {
+		return plan.Plan{}, err
+	}
+	controls := slices.DeleteFunc(slices.Clone(w.controls), func(c store.Control) bool {
+		return c.Latest().Mode == policy.Off || draft.Control != "" && c.ID != draft.Control
+	})
+	inRepos, err := p.inOrg(ctx, controls)
+	if err == nil && len(inRepos) > 0 {
+		err = p.inRepos(ctx, inRepos)
+	}
+	if err != nil {
+		return plan.Plan{}, err
+	}
+	var whole plan.Plan
+	for _, c := range controls {
+		if inOrg := p.scene.orgStates[c.ID].Proposal; c.Candidate != nil && draft.Repo == 0 && !isBlind(inOrg) {
+			c.Hold = p.sizes[c.ID].hold(c, inOrg, w.policy.Limits)
+		}
+		whole.Add(c.Present(*p.plans[c.ID]))
+	}
+	whole.Sort()
+	return whole, nil
+}
+
+// draftView returns the org as it would be under a draft, or nil if that does not manage it.
+func (e *Engine) draftView(ctx context.Context, org store.Org, draft Draft) (_ *view, err error) {
+	var revision store.Revision
+	p := draft.Policy
+	if p == nil {
+		revision, p, err = e.Policy(ctx)
+	} else if revision, err = e.Store.Head(ctx); err == nil {
+		maps.DeleteFunc(revision.Fingerprints, func(name, _ string) bool {
+			value, _ := e.secrets.lookUp(name)
+			return value != ""
+		})
+	}
+	if err == nil {
+		org.Name, err = NameIn(ctx, e.Store.Queries, p, org)
+	}
+	if err != nil || org.Name == "" {
+		return nil, err
+	}
+	w, _, err := e.newView(ctx, org, revision, p)
+	return w, err
+}
+
+type preview struct {
+	Draft
+	scene *scene
+	list  func() ([]control.Repo, error)
+
+	mu    sync.Mutex
+	sizes map[string]*rolloutSize
+	plans map[string]*plan.Plan
+}
+
+// inOrg plans the org itself, and returns the controls that go on in its repositories.
+func (p *preview) inOrg(ctx context.Context, controls []store.Control) (inRepos []store.Control, err error) {
+	s := p.scene
+	for _, c := range controls {
+		assessment, err := p.assess(ctx, s, c)
+		if err != nil {
+			return nil, err
+		}
+		state := s.state(c)
+		state.Proposal = assessment
+		s.orgStates[c.ID], p.plans[c.ID], p.sizes[c.ID] = state, new(assessment.Plan), &rolloutSize{}
+		stored, err := s.engine.Store.InRepos(ctx, s.org.ID, c.ID)
+		if err != nil {
+			return nil, err
+		}
+		if !assessment.Unread && (assessment.PerRepo || stored) {
+			inRepos = append(inRepos, c)
+		}
+	}
+	return inRepos, nil
+}
+
+func (p *preview) inRepos(ctx context.Context, controls []store.Control) error {
+	repos, err := p.chosenRepos(ctx)
+	if mustWait(err) {
+		return err
+	}
+	if err != nil {
+		for _, c := range controls {
+			message := "The repositories could not be read. Try again; if this lasts, run `plumbline doctor`. (" + err.Error() + ")"
+			p.plans[c.ID].Findings = append(p.plans[c.ID].Findings, plan.Finding{Place: p.scene.place(c.ID, nil), Status: plan.Unknown, Message: message})
+			p.scene.orgStates[c.ID].Proposal.Unread = true
+		}
+		return nil
+	}
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(p.scene.engine.Parallel)
+	for _, repo := range repos {
+		group.Go(func() error {
+			if p.Progress != nil {
+				defer p.Progress(len(repos))
+			}
+			return p.inRepo(ctx, repo, controls)
+		})
+	}
+	return group.Wait()
+}
+
+func (p *preview) chosenRepos(ctx context.Context) ([]control.Repo, error) {
+	if p.Repo == 0 {
+		return p.list()
+	}
+	repo, err := p.scene.readRepo(ctx, p.Repo, p.RepoName)
+	if repo == nil || err != nil {
+		return nil, err
+	}
+	return []control.Repo{*repo}, nil
+}
+
+func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []store.Control) (err error) {
+	s := *p.scene
+	s.repo = &repo
+	if s.states, err = s.engine.statesAt(ctx, s.org.ID, repo.ID); err != nil {
+		return err
+	}
+	for _, c := range controls {
+		assessment, err := p.assess(ctx, &s, c)
+		if err != nil {
+			return err
+		}
+		if repo.Archived {
+			assessment.Plan.Findings = []plan.Finding{{Place: s.place(c.ID, &repo), Status: plan.OK, Message: "Archived, so it is left alone."}}
+		}
+		p.mu.Lock()
+		p.plans[c.ID].Add(assessment.Plan)
+		p.sizes[c.ID].add(assessment)
+		p.mu.Unlock()
+	}
+	return nil
+}
+
+// assess plans a control's newest version. A failure to read is a finding, not an error.
+func (p *preview) assess(ctx context.Context, s *scene, c store.Control) (assessment *store.Assessment, err error) {
+	q, err := s.inquire(ctx, c, c.Latest())
+	if err != nil {
+		return nil, err
+	}
+	err = p.patiently(ctx, s.view, func() error {
+		assessment, err = q.foresee(ctx, store.Assessment{})
+		return err
+	})
+	if assessment == nil {
+		return nil, err
+	}
+	return assessment, nil
+}
+
+func (p *preview) listRepos(ctx context.Context, w *view) (repos []control.Repo, err error) {
+	index := map[int64]int{}
+	for at := (pageCursor{}); !at.Done; {
+		var read page
+		err := p.patiently(ctx, w, func() error {
+			read, at, err = w.nextPage(ctx, at)
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+		for _, repo := range read.repos {
+			if _, twice := index[repo.ID]; !twice {
+				index[repo.ID], repos = len(repos), append(repos, repo)
+			}
+		}
+		for id, properties := range read.properties {
+			if i, listed := index[id]; listed {
+				repos[i].Properties = properties
+			}
+		}
+	}
+	return repos, nil
+}
+
+func (p *preview) patiently(ctx context.Context, w *view, try func() error) error {
+	for {
+		err := try()
+		limit, limited := errors.AsType[*github.RateLimitError](err)
+		if !limited || !p.Patient {
+			return err
+		}
+		p.scene.engine.Log.Warn().Str("org", w.org.Login).Time("until", limit.Until).Msg("waiting for GitHub's rate limit")
+		if err := sleep(ctx, time.Until(limit.Until)); err != nil {
+			return err
+		}
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}

@@ -1,0 +1,158 @@
+package reconcile
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// record is one control's state while a look works on it. Its maps and slices are replaced, never edited.
+type record struct {
+	look    *look
+	control store.Control
+	store.State
+	saved store.State
+	// entries go into the journal with the next save.
+	entries []store.Entry
+	writes  []store.Write
+}
+
+// propose plans the candidate. In the org it also decides on it.
+func (r *record) propose(ctx context.Context) error {
+	l := r.look
+	q, err := l.inquire(ctx, r.control, r.control.Candidate)
+	if q == nil {
+		return err
+	}
+	var before store.Assessment
+	if r.Proposal != nil {
+		before = *r.Proposal
+	}
+	proposal, err := q.foresee(ctx, before)
+	if l.fail(ctx, err); proposal == nil {
+		return nil
+	}
+	r.Proposal, l.unread = proposal, l.unread || proposal.Unread
+	if l.repo != nil {
+		return nil
+	}
+	return l.decide(ctx, r.control, proposal)
+}
+
+// save stores the state and its journal entries, if there is anything new.
+func (r *record) save(ctx context.Context) error {
+	r.noteStatus()
+	l := r.look
+	if len(r.entries) == 0 && (isBlank(r.State) && isBlank(r.saved) || bytes.Equal(control.JSON(r.State), control.JSON(r.saved))) {
+		return nil
+	}
+	concernsRepos := l.repo == nil && (r.Version != r.saved.Version || !bytes.Equal(r.Memory, r.saved.Memory) ||
+		r.Settled && !r.saved.Settled || r.PerRepo != r.saved.PerRepo || r.Proposal == nil && r.saved.Proposal != nil)
+	return r.commit(ctx, r.State, func(tx *store.Tx) error {
+		if !concernsRepos || r.control.Accepted == nil {
+			return nil
+		}
+		inRepos, err := tx.InRepos(ctx, l.org.ID, r.Control)
+		if !inRepos && !r.PerRepo || err != nil {
+			return err
+		}
+		// Marked here so that a crash cannot lose it. The end of the look brings it forward.
+		l.needsRollout = true
+		rollout := Rollout(l.org.ID, l.focus.family)
+		rollout.NotBefore = time.Now().Add(10 * time.Second)
+		return tx.Mark(ctx, rollout)
+	})
+}
+
+// checkpoint stores the outcome of the writes so far, before the look sends another request.
+func (r *record) checkpoint(ctx context.Context, also func(*store.Tx) error) error {
+	state := r.saved
+	if len(r.writes) > 0 {
+		if r.look.repo == nil && !bytes.Equal(state.Memory, r.Memory) {
+			// Repositories wait until the org's look is over.
+			state.Version = ""
+		}
+		state.Resource, state.Memory, state.Approvals, state.Repairs = r.Resource, r.Memory, r.Approvals, r.Repairs
+	}
+	return r.commit(ctx, state, also)
+}
+
+func (r *record) commit(ctx context.Context, state store.State, also func(*store.Tx) error) error {
+	v := r.look.visit
+	// What has happened on GitHub is recorded even while the server stops.
+	ctx = context.WithoutCancel(ctx)
+	err := v.Store.Update(ctx, func(tx *store.Tx) (err error) {
+		if isBlank(state) {
+			err = tx.DeleteState(ctx, v.id, state.Control, state.Repo)
+		} else {
+			err = tx.PutState(ctx, v.id, state)
+		}
+		if err = errors.Join(err, v.Record(ctx, tx, v.id, r.entries...)); err != nil || also == nil {
+			return err
+		}
+		return also(tx)
+	})
+	if err != nil {
+		return err
+	}
+	for _, write := range r.writes {
+		if v.OnWrite != nil {
+			v.OnWrite(write)
+		}
+	}
+	r.saved, r.entries, r.writes = state, nil, nil
+	r.look.states[state.Control] = state
+	return nil
+}
+
+// isBlank reports a repository's state that holds nothing worth keeping.
+func isBlank(state store.State) bool {
+	return state.Repo != 0 && state.Resource == "" && len(state.Approvals) == 0 && isEmpty(&state.Assessment) && isEmpty(state.Proposal)
+}
+
+func isEmpty(a *store.Assessment) bool {
+	return a == nil || a.Memory == nil && len(a.Plan.Changes)+len(a.Plan.Findings)+len(a.Plan.Subjects) == 0
+}
+
+// noteStatus journals a change of status, and keeps track of since when the place has been out of line.
+func (r *record) noteStatus() {
+	current := r.Plan
+	if r.control.Accepted == nil && r.Proposal != nil && isBlind(r.Proposal) && r.Proposal.Plan.Status() != plan.OK {
+		current = r.Proposal.Plan
+	}
+	status := current.Status()
+	if status == plan.OK {
+		r.WasOK, r.Since, r.Cause = r.Version != "", time.Time{}, store.Cause{}
+	}
+	if status == r.Journaled || status == plan.OK && r.Journaled == "" {
+		return
+	}
+	entry := store.Entry{Type: store.Standing, Place: r.look.place(r.Control, r.look.repo), Revision: r.control.Latest().Revision, Status: status, Cause: r.Cause}
+	if i := slices.IndexFunc(current.Findings, func(f plan.Finding) bool { return f.Status == status }); i >= 0 {
+		entry.Message = current.Findings[i].Message
+	}
+	r.entries, r.Journaled = append(r.entries, entry), status
+	if status == plan.OK {
+		r.Journaled = ""
+	}
+}
+
+// releaseIfGone forgets a control that has left the policy, once all that it owned is deleted.
+func (r *record) releaseIfGone(ctx context.Context) error {
+	v, c := r.look.visit, r.control
+	if r.look.repo != nil || c.Candidate != nil || !c.Accepted.Removed || r.Version != c.Accepted.Digest || r.Plan.Status() != plan.OK {
+		return nil
+	}
+	if owns, err := v.Store.OwnsAnything(ctx, v.id, c.ID); owns || err != nil {
+		return err
+	}
+	return v.edit(ctx, func(w *view) {
+		w.controls = slices.DeleteFunc(w.controls, func(present store.Control) bool { return present.ID == c.ID && present.Latest().Removed })
+	})
+}

@@ -1,0 +1,176 @@
+package reconcile
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+)
+
+// githubRepo is a repository as GitHub describes it.
+type githubRepo struct {
+	control.Repo
+	owner int64
+}
+
+func (r *githubRepo) UnmarshalJSON(data []byte) error {
+	var facts struct {
+		ID         int64                    `json:"id"`
+		Name       string                   `json:"name"`
+		Private    bool                     `json:"private"`
+		Visibility string                   `json:"visibility"`
+		Archived   bool                     `json:"archived"`
+		Topics     []string                 `json:"topics"`
+		Owner      account                  `json:"owner"`
+		Properties map[string]propertyValue `json:"custom_properties"`
+	}
+	var fields map[string]json.RawMessage
+	if err := json.Unmarshal(data, &facts); err != nil {
+		return err
+	}
+	if err := json.Unmarshal(data, &fields); err != nil {
+		return err
+	}
+	maps.DeleteFunc(fields, func(name string, _ json.RawMessage) bool {
+		isAddress := name == "url" || strings.HasSuffix(name, "_url") && name != "html_url" && name != "mirror_url"
+		return isAddress || name == "temp_clone_token" || name == "owner" || name == "organization"
+	})
+	fields["owner"] = control.JSON(facts.Owner)
+	if facts.Visibility == "" {
+		facts.Visibility = map[bool]string{true: "private", false: "public"}[facts.Private]
+	}
+	r.owner = facts.Owner.ID
+	r.Repo = control.Repo{ID: facts.ID, Name: facts.Name, Visibility: facts.Visibility, Archived: facts.Archived, Topics: facts.Topics, Fields: control.JSON(fields)}
+	if facts.Properties != nil {
+		r.Properties = map[string][]string{}
+		for name, value := range facts.Properties {
+			value.addTo(r.Properties, name)
+		}
+	}
+	return nil
+}
+
+// propertyValue is a custom property's value, which GitHub gives as a string, a list or null.
+type propertyValue []string
+
+func (p *propertyValue) UnmarshalJSON(data []byte) error {
+	var one *string
+	if json.Unmarshal(data, &one) != nil {
+		return json.Unmarshal(data, (*[]string)(p))
+	}
+	if one != nil {
+		*p = propertyValue{*one}
+	}
+	return nil
+}
+
+func (p propertyValue) addTo(properties map[string][]string, name string) {
+	if len(p) > 0 {
+		properties[name] = p
+	}
+}
+
+type propertyList []struct {
+	Name  string        `json:"property_name"`
+	Value propertyValue `json:"value"`
+}
+
+func (l propertyList) byName() map[string][]string {
+	properties := map[string][]string{}
+	for _, property := range l {
+		property.Value.addTo(properties, property.Name)
+	}
+	return properties
+}
+
+// pageCursor is a place in the listing of an org: first its repositories, then their custom properties
+// if the list of repositories left those out.
+type pageCursor struct {
+	Next            string `json:"next,omitempty"`
+	LacksProperties bool   `json:"lacks_properties,omitempty"`
+	InProperties    bool   `json:"in_properties,omitempty"`
+	Done            bool   `json:"done,omitempty"`
+}
+
+type page struct {
+	repos      []control.Repo
+	properties map[int64]map[string][]string
+}
+
+// nextPage reads the page at a cursor, and returns the cursor after it.
+func (w *view) nextPage(ctx context.Context, at pageCursor) (page, pageCursor, error) {
+	if at.InProperties {
+		return w.nextProperties(ctx, at)
+	}
+	path, key := github.Path("/orgs/%s/repos?sort=created&direction=asc", w.org.Login), ""
+	if w.org.Selected {
+		path, key = "/installation/repositories", "repositories"
+	}
+	if at.Next != "" {
+		path = at.Next
+	}
+	repos, next, err := github.Page[githubRepo](ctx, w.client, path, key)
+	if err != nil {
+		return page{}, at, fmt.Errorf("list the repositories: %w", err)
+	}
+	var p page
+	for _, repo := range repos {
+		p.repos = append(p.repos, repo.Repo)
+		at.LacksProperties = at.LacksProperties || repo.Properties == nil
+	}
+	if at.Next = next; next == "" {
+		at.InProperties, at.Done = at.LacksProperties, !at.LacksProperties
+	}
+	return p, at, nil
+}
+
+func (w *view) nextProperties(ctx context.Context, at pageCursor) (page, pageCursor, error) {
+	type values struct {
+		Repo       int64        `json:"repository_id"`
+		Properties propertyList `json:"properties"`
+	}
+	path := at.Next
+	if path == "" {
+		path = github.Path("/orgs/%s/properties/values", w.org.Login)
+	}
+	repos, next, err := github.Page[values](ctx, w.client, path, "")
+	// Without the permission they stay unread, which only a selector that needs them reports.
+	if err != nil && !isLasting(err) {
+		return page{}, at, fmt.Errorf("list the repositories' custom properties: %w", err)
+	}
+	p := page{properties: map[int64]map[string][]string{}}
+	for _, repo := range repos {
+		p.properties[repo.Repo] = repo.Properties.byName()
+	}
+	at.Next, at.Done = next, next == ""
+	return p, at, nil
+}
+
+// readRepo reads a repository by its last known name, or else by id. It returns nil if it has left the org.
+func (w *view) readRepo(ctx context.Context, id int64, name string) (*control.Repo, error) {
+	var repo githubRepo
+	var err error
+	if name != "" {
+		repo, err = github.Get[githubRepo](ctx, w.client, github.Path("/repos/%s/%s", w.org.Login, name))
+	}
+	if repo.ID != id && (err == nil || github.IsNotFound(err)) {
+		repo, err = github.Get[githubRepo](ctx, w.client, github.Path("/repositories/%d", id))
+	}
+	if github.IsNotFound(err) || err == nil && repo.owner != w.org.ID {
+		return nil, nil
+	}
+	if err != nil || repo.Properties != nil {
+		return &repo.Repo, err
+	}
+	values, err := github.Get[propertyList](ctx, w.client, github.Path("/repos/%s/%s/properties/values", w.org.Login, repo.Name))
+	if err == nil {
+		repo.Properties = values.byName()
+	} else if !isLasting(err) {
+		return nil, err
+	}
+	return &repo.Repo, nil
+}

@@ -1,0 +1,191 @@
+package reconcile
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// ErrNoPolicy means that the store has no revision yet.
+var ErrNoPolicy = errors.New("no valid policy has been loaded yet")
+
+// Offer is a policy as one process found it.
+type Offer struct {
+	// Policy is nil to keep the policy in force, and offer only this process's secrets.
+	Policy *policy.Policy
+	Source string
+	// Insist brings back even a policy or secret that a later revision has superseded.
+	Insist bool
+}
+
+// Rejection is why the newest policy could not be loaded.
+type Rejection struct {
+	Message string    `json:"message"`
+	Since   time.Time `json:"since"`
+}
+
+// PolicyRejection is the App's note of the newest policy's fault. It is blank while that policy is in force.
+const PolicyRejection store.Note[Rejection] = "policy_rejection"
+
+type loadedPolicy struct {
+	digest string
+	*policy.Policy
+}
+
+// Policy returns the revision in force, and its policy.
+func (e *Engine) Policy(ctx context.Context) (store.Revision, *policy.Policy, error) {
+	head, err := e.Store.Head(ctx)
+	if err != nil {
+		return head, nil, err
+	}
+	p, err := e.policyOf(ctx, e.Store.Queries, head)
+	return head, p, err
+}
+
+func (e *Engine) policyOf(ctx context.Context, q store.Queries, revision store.Revision) (*policy.Policy, error) {
+	if revision.Number == 0 {
+		return nil, ErrNoPolicy
+	}
+	if loaded := e.policy.Load(); loaded != nil && loaded.digest == revision.Digest {
+		return loaded.Policy, nil
+	}
+	files, err := q.RevisionFiles(ctx, revision.Number)
+	if err != nil {
+		return nil, err
+	}
+	p, problems := policy.LoadFiles(files, revision.Entry)
+	if p == nil {
+		return nil, fmt.Errorf("this build cannot read revision %d of the policy; upgrade it: %w", revision.Number, problems.Err())
+	}
+	e.policy.Store(&loadedPolicy{revision.Digest, p})
+	return p, nil
+}
+
+// Publish makes an offered policy and this process's secrets a new revision, if they are news, and has
+// every org polled. It returns the revision in force.
+func (e *Engine) Publish(ctx context.Context, offer Offer) (store.Revision, error) {
+	e.publishing.Lock()
+	defer e.publishing.Unlock()
+	var head, next, offered store.Revision
+	err := e.Store.Update(ctx, func(tx *store.Tx) (err error) {
+		if head, err = tx.Head(ctx); err != nil {
+			return err
+		}
+		var p *policy.Policy
+		if next, offered, p, err = e.nextRevision(ctx, tx, head, offer); err != nil {
+			return err
+		}
+		if offer.Policy != nil {
+			if err := PolicyRejection.Delete(ctx, tx, store.App); err != nil {
+				return err
+			}
+		}
+		if next.Digest == head.Digest && maps.Equal(next.Fingerprints, head.Fingerprints) {
+			next = head
+			return nil
+		}
+		next.Number, next.At = head.Number+1, time.Now().UTC()
+		if err := tx.AddRevision(ctx, next, p.Files); err != nil {
+			return err
+		}
+		return pollAll(ctx, tx)
+	})
+	if err != nil {
+		return head, err
+	}
+	if next.Number != head.Number {
+		e.Log.Info().Int64("revision", next.Number).Str("source", next.Source).Msg("a new policy is in force")
+	}
+	if offer.Policy != nil && offered.Digest != next.Digest && offered.Digest != e.offered.Digest {
+		e.Log.Warn().Int64("revision", next.Number).Str("source", offer.Source).
+			Msg("this policy has been superseded, and is ignored; to go back to it, run `plumbline apply` or edit it")
+	}
+	e.offered = offered
+	return next, nil
+}
+
+// nextRevision takes from an offer each part that is news: the files, and each secret.
+func (e *Engine) nextRevision(ctx context.Context, tx *store.Tx, head store.Revision, offer Offer) (next, offered store.Revision, p *policy.Policy, err error) {
+	var history []store.Revision
+	// What an earlier revision had is news only to a process that saw the present value change back to it.
+	isNews := func(part func(store.Revision) string) bool {
+		value := part(offered)
+		if value == "" || value == part(head) {
+			return false
+		}
+		if offer.Insist || part(head) == "" || part(e.offered) == part(head) {
+			return true
+		}
+		if history == nil && err == nil {
+			history, err = tx.Revisions(ctx)
+		}
+		return !slices.ContainsFunc(history, func(r store.Revision) bool { return part(r) == value })
+	}
+
+	next, offered = head, store.Revision{Digest: e.offered.Digest, Fingerprints: map[string]string{}}
+	if offer.Policy != nil {
+		offered.Digest = digest(control.JSON(offer.Policy.Files), []byte(offer.Policy.Name))
+	}
+	if offer.Policy != nil && isNews(func(r store.Revision) string { return r.Digest }) {
+		p, next.Digest, next.Entry, next.Source = offer.Policy, offered.Digest, offer.Policy.Name, offer.Source
+	} else if err == nil {
+		p, err = e.policyOf(ctx, tx.Queries, head)
+	}
+	if err != nil {
+		return next, offered, nil, err
+	}
+	next.Fingerprints = map[string]string{}
+	for _, name := range p.Secrets() {
+		_, offered.Fingerprints[name] = e.secrets.lookUp(name)
+		fingerprint := head.Fingerprints[name]
+		if isNews(func(r store.Revision) string { return r.Fingerprints[name] }) {
+			fingerprint = offered.Fingerprints[name]
+		}
+		if fingerprint != "" {
+			next.Fingerprints[name] = fingerprint
+		}
+	}
+	return next, offered, p, err
+}
+
+// Reject notes why the newest policy could not be loaded. The last good one stays in force.
+func (e *Engine) Reject(ctx context.Context, fault error) error {
+	return e.Store.Update(ctx, func(tx *store.Tx) error {
+		known, err := PolicyRejection.Get(ctx, tx.Queries, store.App)
+		if known.Message == fault.Error() || err != nil {
+			return err
+		}
+		return PolicyRejection.Put(ctx, tx, store.App, Rejection{Message: fault.Error(), Since: cmp.Or(known.Since, time.Now().UTC())})
+	})
+}
+
+func pollAll(ctx context.Context, tx *store.Tx) error {
+	orgs, err := tx.Orgs(ctx)
+	scopes := []store.Scope{mark(store.App, taskInstallations, store.Routine)}
+	for _, org := range orgs {
+		scopes = append(scopes, Poll(org.ID))
+	}
+	if err != nil {
+		return err
+	}
+	return tx.Mark(ctx, scopes...)
+}
+
+func digest(parts ...[]byte) string {
+	hash := sha256.New()
+	for _, part := range parts {
+		hash.Write(part)
+		hash.Write([]byte{0})
+	}
+	return hex.EncodeToString(hash.Sum(nil)[:16])
+}

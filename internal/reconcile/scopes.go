@@ -1,0 +1,75 @@
+package reconcile
+
+import "github.com/plumbline-app/plumbline/internal/store"
+
+// The loop's tasks. Their names are stored.
+const (
+	taskInstallations = "installations" // the App's timer
+	taskInstallation  = "installation"
+	taskPoll          = "poll" // each org's timer
+	taskCheck         = "check"
+	taskRepo          = "repo"
+	taskList          = "list"
+	taskSurvey        = "survey"
+	taskRollout       = "rollout"
+	taskSweep         = "sweep" // each org's slower timer
+)
+
+func mark(org int64, task string, priority store.Priority) store.Scope {
+	return store.Scope{Key: store.Key{Org: org, Task: task}, Priority: priority}
+}
+
+// Installation is the scope that reads one of the App's installations again.
+func Installation(id string) store.Scope {
+	scope := mark(store.App, taskInstallation, store.Repair)
+	scope.Resource = id
+	return scope
+}
+
+// Poll is the scope that brings an org's next poll forward.
+func Poll(org int64) store.Scope { return mark(org, taskPoll, store.Routine) }
+
+// Check is the scope that looks at controls in an org, or in one of its repositories if repo is not 0.
+// It can be narrowed to a family of controls, and further to the one that owns a resource.
+func Check(org, repo int64, family, resource string) store.Scope {
+	return store.Scope{Key: store.Key{Org: org, Task: taskCheck, Repo: repo, Kind: family, Resource: resource}, Priority: store.Repair}
+}
+
+// Repo is the scope that reads a repository's facts again, and then looks at all of its controls.
+func Repo(org, repo int64) store.Scope {
+	scope := mark(org, taskRepo, store.Repair)
+	scope.Repo = repo
+	return scope
+}
+
+// Rollout is the scope that looks at a family of controls in every repository.
+func Rollout(org int64, family string) store.Scope { return walkScope(org, taskRollout, family) }
+
+func walkScope(org int64, task, family string) store.Scope {
+	scope := mark(org, task, store.Rollout)
+	scope.Kind = family
+	return scope
+}
+
+// routine makes a scope wait behind repairs.
+func routine(scope store.Scope) store.Scope {
+	scope.Priority = store.Routine
+	return scope
+}
+
+// rollouts returns the scopes that look at every control in every repository.
+func (e *Engine) rollouts(org int64) []store.Scope {
+	var scopes []store.Scope
+	for _, family := range e.families {
+		scopes = append(scopes, Rollout(org, family))
+	}
+	return scopes
+}
+
+// Family returns the family of a kind of control.
+func (e *Engine) Family(kind string) string {
+	if driver, known := e.kinds[kind]; known {
+		return driver.Info().Family
+	}
+	return ""
+}

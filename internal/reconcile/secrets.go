@@ -1,0 +1,67 @@
+package reconcile
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plan"
+)
+
+// vault holds the secrets that this process was given.
+type vault struct {
+	key    []byte
+	values atomic.Pointer[map[string]string]
+}
+
+// SetSecrets replaces this process's secrets. A changed one takes effect with the next [Engine.Publish].
+func (e *Engine) SetSecrets(values map[string]string) { e.secrets.values.Store(&values) }
+
+// lookUp returns a secret and its fingerprint, both empty if it is missing.
+func (v *vault) lookUp(name string) (value, fingerprint string) {
+	if values := v.values.Load(); values != nil {
+		value = (*values)[name]
+	}
+	if value == "" {
+		return "", ""
+	}
+	mac := hmac.New(sha256.New, v.key)
+	mac.Write([]byte(value))
+	return value, hex.EncodeToString(mac.Sum(nil)[:16])
+}
+
+// revisionSecrets gives out only the values that a revision names, so a replica with an old one never sends it.
+type revisionSecrets struct {
+	vault        *vault
+	fingerprints map[string]string
+}
+
+func (s revisionSecrets) Fingerprint(name string) (string, error) {
+	if fingerprint := s.fingerprints[name]; fingerprint != "" {
+		return fingerprint, nil
+	}
+	if _, fingerprint := s.vault.lookUp(name); fingerprint != "" {
+		return fingerprint, nil
+	}
+	return "", missingSecret(name)
+}
+
+func (s revisionSecrets) Value(name string) (string, error) {
+	value, fingerprint := s.vault.lookUp(name)
+	if value == "" {
+		return "", missingSecret(name)
+	}
+	if wanted := s.fingerprints[name]; wanted != "" && wanted != fingerprint {
+		return "", &control.Problem{Status: plan.Unknown, Message: fmt.Sprintf(
+			"This server has an older value of the secret %s than the one in force. Give every replica the new value.", name)}
+	}
+	return value, nil
+}
+
+func missingSecret(name string) error {
+	return &control.Problem{Status: plan.Unknown, Message: fmt.Sprintf(
+		"The secret %s is missing or empty. Set `PLUMBLINE_SECRET_%[1]s`, or put a file of that name in `PLUMBLINE_SECRETS_DIR`.", name)}
+}

@@ -1,0 +1,90 @@
+package reconcile
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// view is an org under one revision of the policy. It is never changed, only replaced.
+type view struct {
+	org      store.Org
+	client   *github.Client
+	revision store.Revision
+	// policy is nil if the org is not to be touched.
+	policy *policy.Org
+	// controls are in the order in which they are applied.
+	controls []store.Control
+}
+
+func (w *view) control(id string) (store.Control, bool) {
+	i := slices.IndexFunc(w.controls, func(c store.Control) bool { return c.ID == id })
+	if i < 0 {
+		return store.Control{}, false
+	}
+	return w.controls[i], true
+}
+
+func (w *view) place(controlID string, repo *control.Repo) plan.Place {
+	return control.Setting{Org: control.Org{Login: w.org.Login}, Repo: repo, ID: controlID}.Place()
+}
+
+// newView sets a policy beside an org's stored controls. It also returns those that are let go of.
+func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revision, p *policy.Policy) (*view, []store.Control, error) {
+	stored, err := e.Store.Controls(ctx, org.ID)
+	if err != nil {
+		return nil, nil, err
+	}
+	w := &view{org: org, client: e.Client(org), revision: revision, policy: p.For(org.Name)}
+	var released []store.Control
+	for _, kind := range e.Kinds {
+		info := kind.Info()
+		for _, declared := range kind.Declared(w.policy) {
+			c := store.Control{ID: declared.ID, Kind: info.Name}
+			if i := slices.IndexFunc(stored, func(s store.Control) bool { return s.ID == c.ID }); i >= 0 {
+				c = stored[i]
+				stored = slices.Delete(stored, i, i+1)
+			}
+			w.controls = append(w.controls, propose(c, store.Version{Revision: revision.Number, Mode: declared.Mode, Spec: declared.Spec}))
+		}
+		for _, c := range stored {
+			switch {
+			case c.Kind != info.Name:
+			case info.Deletes && c.Accepted != nil && modeOf(c, c.Accepted).Writes():
+				removal := store.Version{Revision: revision.Number, Mode: modeOf(c, c.Accepted), Spec: c.Accepted.Spec, Removed: true}
+				w.controls = append(w.controls, propose(c, removal))
+			default:
+				released = append(released, c)
+			}
+		}
+	}
+	return w, released, nil
+}
+
+// propose makes a version a control's newest. One that cannot write needs no hold, and is accepted at once.
+func propose(c store.Control, version store.Version) store.Control {
+	version.Digest = digest([]byte(version.Mode), version.Spec, control.JSON(version.Removed))
+	if c.Candidate != nil && c.Candidate.Digest == version.Digest {
+		return c
+	}
+	c.Candidate, c.SurveyedAt, c.Hold = nil, time.Time{}, ""
+	switch {
+	case c.Accepted != nil && c.Accepted.Digest == version.Digest:
+	case version.Mode.Writes():
+		c.Candidate = &version
+	default:
+		c.Accepted = &version
+	}
+	return c
+}
+
+// modeOf returns the mode that a version works in. A lower mode takes effect at once, even in a held version.
+func modeOf(c store.Control, version *store.Version) policy.Mode {
+	return version.Mode.AtMost(c.Latest().Mode)
+}

@@ -1,0 +1,221 @@
+package reconcile
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	// step is how long a walk goes on before it stores its place.
+	step = 1500 * time.Millisecond
+	// surveyLife is how long a rollout trusts what its survey read.
+	surveyLife = 5 * time.Minute
+	// sweepBatch repositories are swept at a time, and the batches are spread over most of the interval.
+	sweepBatch = 100
+)
+
+// cursor is the place of a walk over an org's repositories.
+type cursor struct {
+	Began time.Time  `json:"began"`
+	Page  pageCursor `json:"page,omitzero"`
+	// After is the id of the last repository done, and Count how many that makes.
+	After int64 `json:"after,omitempty"`
+	Count int   `json:"count,omitempty"`
+	// Candidates are the digests of the versions that a survey is planning.
+	Candidates []string `json:"candidates,omitempty"`
+}
+
+func resume(scope store.Scope) (at cursor, err error) {
+	if scope.Cursor == "" {
+		return cursor{Began: time.Now().UTC()}, nil
+	}
+	err = json.Unmarshal([]byte(scope.Cursor), &at)
+	return at, err
+}
+
+func (c cursor) next() queue.Next { return queue.Next{Cursor: string(control.JSON(c))} }
+
+// walk looks at repositories from a cursor on: for one step, and at most limit of them.
+// A repository that fails gets a scope of its own, and holds up no other.
+func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done bool, err error) {
+	var (
+		looks   sync.WaitGroup
+		mu      sync.Mutex
+		halt    error
+		retries []store.Scope
+	)
+	reached, slots, end := *at, make(chan struct{}, v.Parallel), time.Now().Add(step)
+	going := func() bool {
+		mu.Lock()
+		defer mu.Unlock()
+		return halt == nil && err == nil && time.Now().Before(end) && reached.Count-at.Count < limit
+	}
+	for !done && going() {
+		var repos []control.Repo
+		repos, err = v.Store.ReposAfter(ctx, v.id, reached.After, 200)
+		for _, repo := range repos {
+			if slots <- struct{}{}; !going() {
+				break
+			}
+			reached.After, reached.Count = repo.ID, reached.Count+1
+			f := f
+			f.repo = &repo
+			looks.Go(func() {
+				s := v.lookAtAll(ctx, f)
+				mu.Lock()
+				defer mu.Unlock()
+				if <-slots; mustWait(s.err) {
+					halt = s.err
+				}
+				retries = append(retries, v.retries(repo, s)...)
+			})
+		}
+		done = err == nil && len(repos) < 200 && (len(repos) == 0 || repos[len(repos)-1].ID == reached.After)
+	}
+	looks.Wait()
+	if len(retries) > 0 {
+		if err := v.Store.Mark(context.WithoutCancel(ctx), retries...); err != nil {
+			return false, err
+		}
+	}
+	if f.surveying && halt != nil {
+		// A survey must leave no repository out, so the step is taken again.
+		return false, halt
+	}
+	*at = reached
+	return done && halt == nil, errors.Join(err, halt)
+}
+
+// retries returns the scopes that finish what a look at a repository left.
+func (v *Visit) retries(repo control.Repo, s sequel) []store.Scope {
+	var scopes []store.Scope
+	retry := routine(Check(v.id, repo.ID, "", ""))
+	if s.err == nil {
+		retry.NotBefore = s.again
+	}
+	if s.err != nil || !s.again.IsZero() {
+		scopes = append(scopes, retry)
+	}
+	if s.refresh {
+		scopes = append(scopes, routine(Repo(v.id, repo.ID)))
+	}
+	return scopes
+}
+
+// inRepos returns the controls that pick chooses, among those that have to do with single repositories.
+func (v *Visit) inRepos(ctx context.Context, pick func(store.Control, store.State) (chosen, perRepo bool)) ([]store.Control, error) {
+	states, err := v.statesAt(ctx, v.id, 0)
+	var controls []store.Control
+	for _, c := range v.Controls() {
+		chosen, perRepo := pick(c, states[c.ID])
+		if chosen && !perRepo && err == nil {
+			perRepo, err = v.Store.InRepos(ctx, v.id, c.ID)
+		}
+		if chosen && perRepo {
+			controls = append(controls, c)
+		}
+	}
+	return controls, err
+}
+
+// survey plans a family's candidates in every repository, so that they can be accepted or held.
+func (v *Visit) survey(ctx context.Context, scope store.Scope) (queue.Next, error) {
+	controls, err := v.inRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
+		planned := c.Candidate != nil && inOrg.Proposal != nil && inOrg.Proposal.Version == c.Candidate.Digest
+		return planned && c.SurveyedAt.IsZero() && v.Family(c.Kind) == scope.Kind, planned && inOrg.Proposal.PerRepo
+	})
+	if len(controls) == 0 || err != nil {
+		return queue.Next{}, err
+	}
+	if !v.Org().Listed {
+		return queue.Next{}, v.startListing(ctx)
+	}
+	at, err := resume(scope)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	var candidates []string
+	for _, c := range controls {
+		candidates = append(candidates, c.Candidate.Digest)
+	}
+	if !slices.Equal(at.Candidates, candidates) {
+		at = cursor{Began: time.Now().UTC(), Candidates: candidates}
+	}
+	if done, err := v.walk(ctx, &at, focus{family: scope.Kind, surveying: true}, 1<<30); !done {
+		return at.next(), err
+	}
+	for _, c := range controls {
+		if err := v.editCandidate(ctx, c, func(c *store.Control) { c.SurveyedAt = at.Began }); err != nil {
+			return at.next(), err
+		}
+	}
+	return queue.Next{Then: []store.Scope{routine(Check(v.id, 0, scope.Kind, ""))}}, nil
+}
+
+// rollout brings a family's accepted versions in line in every repository.
+func (v *Visit) rollout(ctx context.Context, scope store.Scope) (queue.Next, error) {
+	controls, err := v.inRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
+		return c.Accepted != nil && v.Family(c.Kind) == scope.Kind, inOrg.PerRepo
+	})
+	if len(controls) == 0 || err != nil {
+		return queue.Next{}, err
+	}
+	if !v.Org().Listed {
+		return queue.Next{}, v.startListing(ctx)
+	}
+	at, err := resume(scope)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	f := focus{family: scope.Kind}
+	if time.Since(scope.Cause.At) < surveyLife {
+		f.freshSince = scope.Cause.At
+	}
+	if done, err := v.walk(ctx, &at, f, 1<<30); !done {
+		return at.next(), err
+	}
+	return v.settle(ctx, scope.Kind)
+}
+
+// settle has the org looked at after a walk, if something there may have been waiting for it.
+func (v *Visit) settle(ctx context.Context, family string) (next queue.Next, err error) {
+	states, err := v.statesAt(ctx, v.id, 0)
+	for _, c := range v.Controls() {
+		waits := len(states[c.ID].Plan.Changes) > 0 || c.Latest().Removed
+		if waits && v.Family(c.Kind) == family {
+			next.Then = []store.Scope{routine(Check(v.id, 0, family, ""))}
+		}
+	}
+	return next, err
+}
+
+// sweep is the org's slow timer. It lists the repositories and looks at each, to find what no event told of.
+func (v *Visit) sweep(ctx context.Context, scope store.Scope) (queue.Next, error) {
+	at, err := resume(scope)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	if v.Org().Listed {
+		if err := v.listPages(ctx, &at); err != nil || !at.Page.Done {
+			return at.next(), err
+		}
+		total, err := v.Store.CountRepos(ctx, v.id)
+		if err != nil {
+			return at.next(), err
+		}
+		if done, err := v.walk(ctx, &at, focus{}, sweepBatch-at.Count%sweepBatch); !done {
+			next := at.next()
+			next.At = at.Began.Add(time.Duration(0.8 * float64(v.Sweep) * float64(at.Count-at.Count%sweepBatch) / float64(total+1)))
+			return next, err
+		}
+	}
+	return queue.Next{At: at.Began.Add(v.Sweep)}, v.edit(ctx, func(w *view) { w.org.SweptAt = time.Now().UTC() })
+}

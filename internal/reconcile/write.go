@@ -1,0 +1,140 @@
+package reconcile
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// writer makes the changes that the gate allows, and journals them.
+type writer struct {
+	record  *record
+	inquiry *inquiry
+	consent string
+}
+
+type roundResult struct {
+	rulings []ruling
+	written []plan.Change
+	// live is the verdict on the state after the last write, if GitHub's answer gave that.
+	live *control.RawVerdict
+	// err is a failure that may pass. Nothing more is written after it.
+	err error
+}
+
+func (w *writer) round(ctx context.Context, gate gate, verdict control.RawVerdict, mayWrite bool) (result roundResult) {
+	r := w.record
+	for _, change := range verdict.Changes {
+		ruling := gate.rule(change)
+		if ruling.allowed && mayWrite && result.err == nil {
+			live, err := w.write(ctx, change, w.intent(change))
+			switch {
+			case err == nil:
+				result.written, result.live = append(result.written, change), live
+			case isLasting(err):
+				r.look.fail(ctx, err)
+				ruling = w.refused(change, err)
+			default:
+				result.err = err
+			}
+		}
+		result.rulings = append(result.rulings, ruling)
+	}
+	if len(result.written) > 0 && r.WasOK {
+		r.Repairs = append(r.Repairs[max(0, len(r.Repairs)-fightRepairs+1):len(r.Repairs):len(r.Repairs)], time.Now().UTC())
+	}
+	return result
+}
+
+func (w *writer) intent(change plan.Change) store.Entry {
+	r := w.record
+	intent := store.Entry{Reason: store.ForRollout, Cause: r.Cause, Since: r.Since, By: cmp.Or(r.Approvals[change.Digest()], w.consent)}
+	switch {
+	case change.Lifts:
+		intent.Reason = store.ForWaiver
+	case intent.By != "":
+		intent.Reason = store.ForApply
+	case r.WasOK:
+		intent.Reason = store.ForRepair
+	}
+	return intent
+}
+
+// write makes one change. Its intent is durable before the first request that could change anything.
+func (w *writer) write(ctx context.Context, change plan.Change, intent store.Entry) (*control.RawVerdict, error) {
+	r, q := w.record, w.inquiry
+	intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, q.version.Revision
+	guarded := github.WithWriteGuard(ctx, func(ctx context.Context) error {
+		if intent.Seq != 0 {
+			return nil
+		}
+		var seq int64
+		err := r.checkpoint(ctx, func(tx *store.Tx) (err error) {
+			seq, err = tx.Append(ctx, q.org.ID, intent)
+			return err
+		})
+		if err == nil {
+			intent.Seq, intent.OrgID, intent.At = seq, q.org.ID, time.Now().UTC()
+		}
+		return err
+	})
+	outcome, err := q.kind.Apply(guarded, q.site, q.subject, change)
+	if intent.Seq != 0 {
+		w.journal(ctx, intent, outcome.Resource, err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	r.Resource, r.Memory, q.subject.Resource, q.subject.Memory = outcome.Resource, outcome.Memory, outcome.Resource, outcome.Memory
+	w.consent, r.Approvals = intent.By, maps.Clone(r.Approvals)
+	delete(r.Approvals, change.Digest())
+	r.look.refresh = r.look.refresh || q.repo != nil && q.kind.Info().EditsRepo
+	return outcome.Live, nil
+}
+
+// journal queues a write's outcome for the record's next commit.
+func (w *writer) journal(ctx context.Context, intent store.Entry, resource string, err error) {
+	r := w.record
+	outcome := store.Entry{Type: store.Outcome, Place: intent.Place, Ref: intent.Seq, Result: store.Applied, Resource: resource}
+	event := r.look.log(ctx, r.control).Info()
+	if err != nil {
+		outcome.Result, outcome.Message = store.Unconfirmed, err.Error()
+		if _, limited := errors.AsType[*github.RateLimitError](err); limited || isLasting(err) {
+			outcome.Result = store.Refused
+		}
+		event = r.look.log(ctx, r.control).Warn().Err(err)
+	}
+	write := store.Write{ID: fmt.Sprintf("C%d", intent.Seq), Entry: intent, DoneAt: time.Now().UTC()}
+	write.Result, write.Resource, write.Message = outcome.Result, outcome.Resource, outcome.Message
+	r.entries, r.writes = append(r.entries, outcome), append(r.writes, write)
+	if intent.Cause.Actor != "" {
+		event = event.Str("caused_by", intent.Cause.Actor)
+	}
+	event.Str("change", write.ID).Str("action", string(intent.Change.Action)).Str("reason", string(intent.Reason)).Msg("write " + string(outcome.Result))
+}
+
+// refused sets a change back: for longer each time, and at most until the next sweep.
+func (w *writer) refused(change plan.Change, err error) ruling {
+	r := w.record
+	setback := store.Setback{Count: r.Setbacks[change.Digest()].Count + 1, Until: r.nextSweep()}
+	setback.Status, setback.Message = w.inquiry.explain(err)
+	if _, isProblem := errors.AsType[*control.Problem](err); !isProblem && !github.IsUnsupported(err) {
+		if refusal, _ := errors.AsType[*github.Error](err); !github.IsForbidden(err) || refusal.Needs == "" {
+			setback.Message = fmt.Sprintf("GitHub refused the change. Correct the policy, or what stands in its way; Plumbline will try again. (%v)", err)
+		}
+		setback.Status = plan.Drifted
+		if soon := time.Now().Add(r.look.engine.Poll << (2 * min(setback.Count-1, 8))); soon.Before(setback.Until) {
+			setback.Until = soon
+		}
+	}
+	r.setBack(change, setback)
+	return ruling{status: setback.Status, message: setback.Message, again: setback.Until}
+}
