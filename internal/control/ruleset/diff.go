@@ -1,6 +1,7 @@
 package ruleset
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -132,8 +133,11 @@ func (p *planner) suspend() {
 	if p.now == nil {
 		return
 	}
-	if p.now.Enforcement != disabled && p.v.Memory.Suspended == "" {
-		p.v.Memory.Suspended = p.now.Enforcement
+	if p.now.Enforcement != disabled {
+		p.v.Memory.Suspended = cmp.Or(p.Memory.Suspended, p.now.Enforcement)
+	} else {
+		p.v.Memory.Suspended = cmp.Or(p.Memory.Suspended, p.Spec.Enforcement)
+		p.report(plan.Waived, "A waiver has disabled the ruleset here. It comes back when the waiver ends.")
 	}
 	next := *p.now
 	next.Enforcement = disabled

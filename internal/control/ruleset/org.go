@@ -37,6 +37,11 @@ func (p *planner) planOrg() {
 	}
 	waivers := p.waivers(base)
 	p.relift(base, waivers)
+	if len(waivers) > 0 && p.unliftable != "" {
+		p.report(plan.Drifted, "The waiver for %s cannot lift the ruleset. %s", plain.List(namesOf(waivers), 10), p.unliftable)
+	} else if len(waivers) > 0 {
+		p.report(plan.Waived, "A waiver lifts the ruleset from %s. It comes back when the waiver ends.", plain.List(namesOf(waivers), 10))
+	}
 
 	before := p.now
 	want := p.sparing(base, waivers)
@@ -47,7 +52,7 @@ func (p *planner) planOrg() {
 	// What a waiver took out is put back before it can be taken off for good.
 	if leaving := without(departed, idsOf(waivers)); len(leaving) > 0 && before != nil {
 		p.become(p.now.covering(listing(without(want.IDs.List, leaving))), plan.Change{
-			Part: departurePart, Hold: plain.List(p.namesOf(leaving), 10) + " left the selection without a change of policy.",
+			Part: departurePart, Hold: plain.List(p.repoNames(leaving), 10) + " left the selection without a change of policy.",
 		})
 	}
 }
@@ -106,7 +111,7 @@ func (p *planner) sparing(c coverage, waivers []waiver) coverage {
 	case len(waivers) == 0:
 	case c.Names != nil:
 		names := *c.Names
-		names.Exclude = joined(names.Exclude, exclusionsOf(waivers))
+		names.Exclude = joined(names.Exclude, namesOf(waivers))
 		return coverage{Names: &names}
 	case c.IDs != nil:
 		return listing(without(c.IDs.List, idsOf(waivers)))
@@ -134,7 +139,7 @@ func (p *planner) relift(base coverage, waivers []waiver) {
 	switch {
 	case len(ended) == 0:
 	case c.Names != nil:
-		names := exclusionsOf(ended)
+		names := namesOf(ended)
 		if base.Names != nil {
 			names = without(names, base.Names.Exclude)
 		}
@@ -178,7 +183,7 @@ func (p *planner) existing() []int64 {
 	return ids
 }
 
-func (p *planner) namesOf(ids []int64) []string {
+func (p *planner) repoNames(ids []int64) []string {
 	var names []string
 	wanted := listing(ids)
 	for _, repo := range p.repos {
@@ -198,7 +203,7 @@ func idsOf(waivers []waiver) []int64 {
 	return ids
 }
 
-func exclusionsOf(waivers []waiver) []string {
+func namesOf(waivers []waiver) []string {
 	names := make([]string, len(waivers))
 	for i, w := range waivers {
 		names[i] = w.Name

@@ -193,3 +193,13 @@ func TestReach(t *testing.T) {
 		}
 	}
 }
+
+func TestWaiverThatCannotLiftStopsNoRepair(t *testing.T) {
+	t.Parallel()
+	o := newOrg(t, `'conditions':{'repository_property':{'include':[{'name':'language','source':'system','property_values':['Go']}]}}`)
+	o.Lifted, o.current.Enforcement = o.repos[:1], disabled
+	v := o.diff(t)
+	if !slices.Equal(pathsOf(v.Changes), []string{"enforcement"}) || len(v.Findings) != 1 || !strings.Contains(v.Findings[0].Message, "cannot lift") {
+		t.Errorf("changes %v, findings %+v", pathsOf(v.Changes), v.Findings)
+	}
+}

@@ -2,6 +2,7 @@ package ruleset
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -84,19 +85,30 @@ func aim(ctx context.Context, site *control.Site, s subject, level policy.Level)
 	if !live.wanted || !listsIDs(s) {
 		return live, nil
 	}
-	if live.repos, err = site.Repos(ctx); err != nil {
-		return state{}, err
+	live.repos, live.selected, err = selectRepos(ctx, site, s.Spec)
+	if problem, lasting := errors.AsType[*control.Problem](err); lasting {
+		// If only a waiver needs the ids, the ruleset is still kept in line without them.
+		if _, exact := express(s.Spec); exact {
+			live.unliftable, err = problem.Message, nil
+		}
 	}
-	for _, repo := range live.repos {
-		picked, err := picks(s.Spec, repo)
+	return live, err
+}
+
+func selectRepos(ctx context.Context, site *control.Site, spec policy.Ruleset) (all []control.Repo, selected []int64, err error) {
+	if all, err = site.Repos(ctx); err != nil {
+		return nil, nil, err
+	}
+	for _, repo := range all {
+		picked, err := picks(spec, repo)
 		if err != nil {
-			return state{}, err
+			return nil, nil, err
 		}
 		if picked {
-			live.selected = append(live.selected, repo.ID)
+			selected = append(selected, repo.ID)
 		}
 	}
-	return live, nil
+	return all, selected, nil
 }
 
 func aimAtRepo(ctx context.Context, site *control.Site, s subject, level policy.Level) (state, error) {

@@ -54,6 +54,8 @@ type state struct {
 	// empty unless the org's ruleset must list ids.
 	repos    []control.Repo
 	selected []int64
+	// unliftable says why a waiver cannot lift the org's ruleset, if it cannot.
+	unliftable string
 	// departed is set in a repository that left the selection by itself.
 	departed bool
 
