@@ -9,7 +9,9 @@ import (
 // check validates the policy by itself, and under every set of overrides that an organization can have.
 func (p *Policy) check(c *checker) {
 	r := newResolver(c)
-	r.resolve(p.base, nil)
+	if resolved := r.resolve(p.base, nil); len(p.named) > 1 || len(p.globs) > 0 {
+		warnOfLocalIDs(c, resolved)
+	}
 	audiences, unnamed, ok := p.audiences()
 	if !ok {
 		c.fail(position{file: p.Name}, "the overrides combine in too many ways to check: use fewer globs that overlap")
@@ -33,14 +35,9 @@ func (p *Policy) check(c *checker) {
 // audiences returns the audiences by key, and which of them hold an organization that is not named in full.
 func (p *Policy) audiences() (all map[string]audience, unnamed map[string]bool, ok bool) {
 	all, unnamed = map[string]audience{}, map[string]bool{}
-	globs := slices.DeleteFunc(slices.Clone(p.Orgs), func(org string) bool { return !isGlob(org) })
-	named := map[string]bool{}
-	for _, org := range p.NamedOrgs() {
-		named[strings.ToLower(org)] = true
-	}
-	names := slices.Concat(slices.Collect(maps.Keys(named)), slices.Collect(maps.Keys(p.index.byName)))
-	found, ok := p.index.globAudiences(globs)
-	if !ok || len(names)*(len(globs)+len(p.index.byGlob)) > maxGlobSteps/10 {
+	names := slices.Concat(slices.Collect(maps.Keys(p.named)), slices.Collect(maps.Keys(p.index.byName)))
+	found, ok := p.index.globAudiences(p.globs)
+	if !ok || len(names)*(len(p.globs)+len(p.index.byGlob)) > maxGlobSteps/10 {
 		return nil, nil, false
 	}
 	values, baseSize := 0, p.base.size()
@@ -57,11 +54,25 @@ func (p *Policy) audiences() (all map[string]audience, unnamed map[string]bool, 
 		add(a, false)
 	}
 	for _, name := range names {
-		if values <= maxMergedValues && (named[name] || matchAny(globs, name)) {
-			add(p.index.audienceOf(name), named[name])
+		if values <= maxMergedValues && p.Manages(name) {
+			add(p.index.audienceOf(name), p.named[name])
 		}
 	}
 	return all, unnamed, values <= maxMergedValues
+}
+
+// warnOfLocalIDs looks for ids that mean something in one organization only, as an export has them.
+func warnOfLocalIDs(c *checker, resolved *node) {
+	for _, ruleset := range resolved.get("rulesets").all() {
+		if ids := ruleset.get("conditions").get("repository_id"); ids.is(objectNode) {
+			c.warn(ids.keyAt, "a repository's id belongs to one organization, and the policy has several: select with repos")
+		}
+		for _, actor := range ruleset.get("bypass_actors").all() {
+			if id := actor.get("actor_id"); id.is(scalarNode) && actor.get("actor_type").str() == "Team" {
+				c.warn(id.at, "a team's id belongs to one organization, and the policy has several: write team: SLUG")
+			}
+		}
+	}
 }
 
 func warnOfUnsentSecrets(c *checker, resolved *node) {

@@ -13,6 +13,8 @@ import (
 // checker gathers problems. A value that many organizations share is checked for each, and reported once.
 type checker struct {
 	found map[Problem]bool
+	// reports counts repeats too.
+	reports int
 }
 
 func (c *checker) fail(at position, format string, args ...any) { c.add(at, false, format, args) }
@@ -23,6 +25,7 @@ func (c *checker) add(at position, warning bool, format string, args []any) {
 	if c.found == nil {
 		c.found = map[Problem]bool{}
 	}
+	c.reports++
 	// A message can carry a library's words about the user's text, and must stay one harmless line.
 	message := strings.Map(func(r rune) rune {
 		if !unicode.IsPrint(r) {
@@ -31,6 +34,14 @@ func (c *checker) add(at position, warning bool, format string, args []any) {
 		return r
 	}, fmt.Sprintf(format, args...))
 	c.found[Problem{File: at.file, Line: max(at.line, 1), Column: max(at.column, 1), Message: message, Warning: warning}] = true
+}
+
+// overwhelmed reports whether there are so many faults that it is no use looking for more.
+func (c *checker) overwhelmed(file string) bool {
+	if c.reports > maxFaults {
+		c.fail(position{file: file}, "there are more than %d problems and warnings: the rest was not checked", maxFaults)
+	}
+	return c.reports > maxFaults
 }
 
 func (c *checker) failed() bool {

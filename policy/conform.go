@@ -21,6 +21,8 @@ func (c *checker) conform(n *node, s *shape.Shape) {
 	}
 	switch {
 	case n.is(faultyNode):
+	case c.overwhelmed(n.at.file):
+		n.kind, n.children = faultyNode, nil
 	case n.is(nullNode):
 		c.refuse(n, n.keyAt, "%s has no value: %s", s.Name, emptyAdvice(n, s))
 	case s.Kind == shape.KindList:
@@ -51,10 +53,12 @@ func expectation(s *shape.Shape) string {
 	switch {
 	case s.Enum != nil:
 		return either(s.Enum)
+	case s.Kind == shape.KindInt && s.Min == s.Max:
+		return fmt.Sprintf("%.0f", s.Min)
 	case s.Kind == shape.KindInt && s.Max == shape.MaxInt:
 		return fmt.Sprintf("a whole number from %g up", s.Min)
 	case s.Kind == shape.KindInt:
-		return fmt.Sprintf("a whole number from %g to %g", s.Min, s.Max)
+		return fmt.Sprintf("a whole number from %.0f to %.0f", s.Min, s.Max)
 	case s.Kind == shape.KindNumber:
 		return fmt.Sprintf("a number from %g to %g", s.Min, s.Max)
 	case len(s.Fields) > 0:
@@ -83,6 +87,9 @@ func (c *checker) conformList(n *node, s *shape.Shape) {
 	}
 	if s.NonEmpty && len(n.children) == 0 {
 		c.refuse(n, n.at, "%s needs at least one entry", s.Name)
+	}
+	if s.Max > 0 && len(n.children) > int(s.Max) {
+		c.refuse(n, n.at, "%s can have at most %.0f entries", s.Name, s.Max)
 	}
 	for _, item := range n.children {
 		c.conform(item, s.Item)
@@ -129,7 +136,7 @@ func (c *checker) conformObject(n *node, s *shape.Shape) {
 		return
 	}
 	if s.Fields == nil && !s.Open {
-		return // anything goes
+		return // nothing is known of its keys
 	}
 	if s.Cases != nil {
 		s = c.chooseCase(n, s)

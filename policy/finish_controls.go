@@ -63,12 +63,8 @@ func (r *resolver) finishRegistry(c control) {
 
 func (r *resolver) dropForeignCredentials(c control, auth authKeys) {
 	for _, key := range credentialKeys() {
-		switch stated := c.get(key); {
-		case !stated.is(scalarNode) || slices.Contains(auth.needs, key) || slices.Contains(auth.may, key):
-		case stated.layer < c.get("auth_type").layer:
-			c.take(key)
-		default:
-			r.fail(stated.keyAt, "%s does not go with auth_type: %s", key, auth.authType)
+		if !slices.Contains(auth.needs, key) && !slices.Contains(auth.may, key) {
+			r.ruleOut(c, key, "auth_type")
 		}
 	}
 }
@@ -101,8 +97,7 @@ func (r *resolver) finishProperty(c control) {
 		return
 	}
 	if !strings.HasSuffix(valueType, "_select") {
-		r.settle(keyIn{c.node, "value_type"}, keyIn{c.node, "allowed_values"}, "is only for single_select and multi_select")
-		r.need(c, "value_type")
+		r.ruleOut(c, "allowed_values", "value_type")
 	}
 	if len(defaults.all()) > 1 && valueType != "multi_select" {
 		r.fail(defaults.at, "only a multi_select property can have several default values")
@@ -140,7 +135,7 @@ func (r *resolver) finishApps(c control) {
 func (r *resolver) finishCheck(c control) {
 	r.need(c, "expr")
 	if c.get("each").str() == string(expr.Organization) {
-		r.settle(keyIn{c.node, "each"}, keyIn{c.node, "repos"}, "does not go with each: organization")
+		r.ruleOut(c, "repos", "each")
 	}
 	source := c.get("expr")
 	if !source.is(scalarNode) || c.get("each").is(faultyNode) || r.compiled == nil {
@@ -148,6 +143,10 @@ func (r *resolver) finishCheck(c control) {
 	}
 	key := [2]string{source.str(), cmp.Or(c.get("each").str(), string(expr.Repository))}
 	err, known := r.compiled[key]
+	if !known && len(r.compiled) >= maxControls {
+		r.fail(position{file: source.at.file}, "the policy has more than %d different expressions", maxControls)
+		return
+	}
 	if !known {
 		_, err = expr.Compile(key[0], expr.Scope(key[1]))
 		r.compiled[key] = err
@@ -159,6 +158,11 @@ func (r *resolver) finishCheck(c control) {
 
 func (r *resolver) finishAlert(c control) {
 	r.need(c, "query")
+	if text := c.get("query"); text.is(scalarNode) {
+		if _, err := query.Parse(text.str()); err != nil {
+			r.fail(text.at, "query: %v", err)
+		}
+	}
 	if search := c.get("query"); search.is(scalarNode) {
 		if _, err := query.Parse(search.str()); err != nil {
 			r.fail(search.at, "query: %v", err)

@@ -173,7 +173,7 @@ func propertyKeys() shape.Shape {
 		shape.Bool("required"),
 		filled("default_value").List(),
 		shape.Text("description"),
-		filled("allowed_values").List(),
+		filled("allowed_values").List().AtMost(200),
 		shape.Enum("values_editable_by", "org_actors", "org_and_repo_actors"),
 		shape.Bool("require_explicit_values"),
 	)

@@ -6,6 +6,9 @@ const (
 	maxFiles     = 500
 	maxDepth     = 32
 	maxKeys      = 1_000 // in one map
+	maxControls  = 1_000 // in one list
+	// maxFaults bounds the problems and warnings that are looked into. Each costs a search for a suggestion.
+	maxFaults = 10_000
 	// These two count every use of an alias or a file, over the whole policy.
 	maxValues    = 200_000
 	maxTextBytes = 16 << 20
@@ -46,6 +49,9 @@ func (b *budget) exhaust(at position, format string, limit int) {
 // addKey puts child in an object, unless its key is taken.
 func (b *budget) addKey(object, child *node) {
 	b.textBytes += len(child.key)
+	if child.key == "//" || child.key == "_comment" {
+		return // the comments of JSON, which people repeat
+	}
 	if first := object.get(child.key); first != nil {
 		b.fail(child.keyAt, "%s is already set on line %d: keep one of the two", quote(child.key), first.keyAt.line)
 		return

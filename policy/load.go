@@ -135,13 +135,17 @@ func (l *loader) prepare(part *node, rank int) {
 	l.expandFiles(part.get("rulesets"))
 	for _, list := range namedLists(part) {
 		l.checkNames(list)
-		if rank > 0 && list.is(listNode) && len(list.children) == 0 && !l.failed() {
+		if rank > 0 && list.is(listNode) && len(list.children) == 0 {
 			l.fail(list.at, "an empty %s in an override is ambiguous: switch an item off by its name, with mode: off", list.key)
 		}
 	}
 }
 
 func (l *loader) checkNames(list *node) {
+	if len(list.all()) > maxControls {
+		l.exhausted = true
+		l.refuse(list, list.all()[maxControls].at, "%s has more than %d entries", list.key, maxControls)
+	}
 	seen := map[string]*node{}
 	for _, item := range list.all() {
 		name := item.get("name")
@@ -163,19 +167,20 @@ func (l *loader) policy(documents []*node) *Policy {
 	if root == nil {
 		return nil
 	}
-	p := &Policy{Name: l.entry, Files: l.files, Orgs: root.get("orgs").strings(), base: root}
+	p := &Policy{Name: l.entry, Files: l.files, base: root}
+	p.setOrgs(root.take("orgs").strings())
 	overrides := root.take("overrides").all()
 	l.prepare(root, 0)
+	mentioned := map[string]bool{}
 	for i, part := range overrides {
-		if part.is(objectNode) {
+		if part.is(objectNode) && !l.exhausted {
 			l.prepare(part, i+1)
-			p.addOverride(part)
+			p.addOverride(newOverride(part, mentioned))
 		}
 	}
 	if l.exhausted {
 		return nil
 	}
-	root.take("orgs")
 	p.check(l.checker)
 	if l.failed() {
 		return nil

@@ -12,49 +12,62 @@ type override struct {
 	patch   *node
 	// ownModes has the ids, in lower case, of the controls whose mode the override sets.
 	ownModes map[string]bool
+	// onlyRetunes has those that an earlier override adds, and of which this one sets only the mode. An organization
+	// that does not get the earlier override has nothing to switch off.
+	onlyRetunes map[string]bool
 }
 
-func newOverride(part *node) *override {
-	o := &override{orgs: part.take("orgs"), ceiling: part.take("mode"), patch: part, ownModes: map[string]bool{}}
+// newOverride adds the ids of the override's controls to mentioned, which has those of the earlier overrides.
+func newOverride(part *node, mentioned map[string]bool) *override {
+	o := &override{
+		orgs: part.take("orgs"), ceiling: part.take("mode"), patch: part,
+		ownModes: map[string]bool{}, onlyRetunes: map[string]bool{},
+	}
 	for _, c := range controlsOf(part) {
-		o.ownModes[strings.ToLower(c.id)] = c.has("mode")
+		id := strings.ToLower(c.id)
+		o.ownModes[id] = c.has("mode")
+		o.onlyRetunes[id] = mentioned[id] && c.has("mode") && len(c.children) == 2
+		mentioned[id] = true
 	}
 	return o
 }
 
-// merge applies patch to an object: maps merge, named items have their keys replaced, and all else is replaced.
-func merge(object, patch *node) {
+// applyTo merges the override into a policy: maps merge, named items have their keys replaced, and all else is replaced.
+func (o *override) applyTo(merged *node) {
+	patch := o.patch.clone()
+	present := map[string]*node{}
+	for _, c := range controlsOf(merged) {
+		present[strings.ToLower(c.id)] = c.node
+	}
+	for _, given := range controlsOf(patch) {
+		id, list := strings.ToLower(given.id), given.section.in(patch)
+		if given.section.prefix != "" && (present[id] != nil || o.onlyRetunes[id]) {
+			list.children = slices.DeleteFunc(list.children, func(item *node) bool { return item == given.node })
+			replaceKeys(present[id], given.node)
+		}
+	}
+	mergeMaps(merged, patch, namedLists(patch))
+}
+
+func replaceKeys(item, given *node) {
+	for _, child := range given.children {
+		if item != nil && child.key != "name" {
+			item.set(child)
+		}
+	}
+}
+
+// mergeMaps merges patch into object. The lists in additions hold new items, and so add to what is there.
+func mergeMaps(object, patch *node, additions []*node) {
 	for _, given := range patch.children {
 		switch current := object.get(given.key); {
 		case current.is(objectNode) && given.is(objectNode):
-			merge(current, given)
-		case current.is(listNode) && given.is(listNode) && isNamedList(given.key):
-			mergeItems(current, given)
+			current.layer = given.layer
+			mergeMaps(current, given, additions)
+		case current.is(listNode) && given.is(listNode) && slices.Contains(additions, given):
+			current.children = append(current.children, given.children...)
 		default:
 			object.set(given)
-		}
-	}
-}
-
-func isNamedList(key string) bool {
-	return slices.ContainsFunc(sections(), func(s section) bool { return s.key == key && s.prefix != "" })
-}
-
-func mergeItems(list, patch *node) {
-	byName := map[string]*node{}
-	for _, item := range list.children {
-		byName[nameOf(item)] = item
-	}
-	for _, given := range patch.children {
-		item := byName[nameOf(given)]
-		if item == nil || !given.has("name") {
-			list.children = append(list.children, given)
-			continue
-		}
-		for _, child := range given.children {
-			if child.key != "name" {
-				item.set(child)
-			}
 		}
 	}
 }

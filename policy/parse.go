@@ -3,6 +3,7 @@ package policy
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"path"
 	"sort"
 	"strings"
@@ -100,4 +101,18 @@ func (p *parser) positionOf(offset int) position {
 	index := sort.SearchInts(p.runeStarts, offset)
 	line := sort.SearchInts(p.lineStarts, index+1)
 	return position{p.file, line, index - p.lineStarts[line-1] + 1}
+}
+
+// strayText names what copying or merging may have left in a file that does not parse.
+func strayText(text string) string {
+	switch text = "\n" + text; {
+	case strings.Contains(text, "\n<<<<<<< "):
+		return "; the file has an unresolved merge conflict"
+	case strings.Contains(text, "\n```"):
+		return "; remove the ``` lines of Markdown"
+	case strings.Contains(text, "\u00a0"):
+		before, _, _ := strings.Cut(text, "\u00a0")
+		return fmt.Sprintf("; line %d has a no-break space, which does not count as a space", strings.Count(before, "\n"))
+	}
+	return ""
 }

@@ -46,6 +46,8 @@ func (p *parser) checkJSON() bool {
 
 func jsonHint(before, from string) string {
 	switch {
+	case strayText(before+from) != "":
+		return strayText(before + from)
 	case strings.HasPrefix(from, "/"), strings.HasPrefix(from, "#"):
 		return "; JSON has no comments"
 	case strings.HasSuffix(strings.TrimSpace(before), ",") && strings.IndexAny(from, "]}") == 0:

@@ -40,10 +40,8 @@ func (p *parser) failYAML(err error) {
 	switch {
 	case strings.Contains(indent, "\t"):
 		message += "; indent with spaces, not tabs"
-	case strings.Contains(line, "\u00a0"):
-		message += "; the line has a no-break space, which YAML does not count as a space"
-	case strings.HasPrefix(line, "<<<<<<<"), strings.Contains(p.text, "\n<<<<<<< "):
-		message += "; the file has an unresolved merge conflict"
+	case strayText(p.text) != "":
+		message += strayText(p.text)
 	case strings.Contains(fault.ContextMsg+message, "alias"), strings.Contains(message, "anchor"):
 		message += "; put quotes around a text that starts with * or &"
 	case strings.Contains(message, "cannot start any token"), strings.Contains(message, "mapping values are not allowed"):

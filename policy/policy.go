@@ -22,6 +22,8 @@ type Policy struct {
 	// Admins is empty when each organization's owners are its admins.
 	Admins []Principal
 
+	named     map[string]bool // in lower case
+	globs     []string
 	base      *node
 	overrides []*override
 	index     orgIndex
@@ -31,9 +33,7 @@ type Policy struct {
 
 // Manages reports whether orgs covers the organization.
 func (p *Policy) Manages(org string) bool {
-	return org != "" && slices.ContainsFunc(p.Orgs, func(entry string) bool {
-		return strings.EqualFold(entry, org) || isGlob(entry) && MatchGlob(entry, org)
-	})
+	return p.named[strings.ToLower(org)] || org != "" && matchAny(p.globs, org)
 }
 
 // NamedOrgs returns the entries of orgs that have no wildcard.
@@ -66,7 +66,7 @@ func (p *Policy) For(name string) *Org {
 		shared, _ = p.decoded.LoadOrStore(a.key(), decode(p.resolve(a)))
 	}
 	org := *shared.(*Org)
-	org.Name, org.NamedInFull = name, !isGlob(name) && containsFold(p.Orgs, name)
+	org.Name, org.NamedInFull = name, p.named[strings.ToLower(name)]
 	return &org
 }
 
@@ -83,8 +83,18 @@ func (p *Policy) overridesOf(a audience) []*override {
 	return overrides
 }
 
-func (p *Policy) addOverride(part *node) {
-	o := newOverride(part)
+func (p *Policy) setOrgs(orgs []string) {
+	p.Orgs, p.named = orgs, map[string]bool{}
+	for _, org := range orgs {
+		if isGlob(org) {
+			p.globs = append(p.globs, org)
+		} else {
+			p.named[strings.ToLower(org)] = true
+		}
+	}
+}
+
+func (p *Policy) addOverride(o *override) {
 	for _, pattern := range o.orgs.strings() {
 		p.index.add(pattern, len(p.overrides))
 	}

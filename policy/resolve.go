@@ -97,7 +97,7 @@ func newResolver(c *checker) *resolver {
 func (r *resolver) resolve(base *node, overrides []*override) *node {
 	r.base, r.merged = base, base.clone()
 	for _, o := range overrides {
-		merge(r.merged, o.patch.clone())
+		o.applyTo(r.merged)
 	}
 	controls := controlsOf(r.merged)
 	for _, c := range controls {
@@ -129,8 +129,9 @@ func (r *resolver) need(c control, keys ...string) {
 		for _, item := range items {
 			names = append(names, item.get("name").str())
 		}
+		hint = ", since nothing before this override has that name"
 		if meant := suggest(c.get("name").str(), names); meant != "" {
-			hint = fmt.Sprintf(", being new in this override: did you mean %q?", meant)
+			hint += ": did you mean " + quote(meant) + "?"
 		}
 	}
 	r.fail(c.at, "%s needs %s%s", quote(c.id), strings.Join(keys, " and "), hint)
@@ -154,6 +155,17 @@ func (r *resolver) settle(first, second keyIn, why string) {
 type keyIn struct {
 	object *node
 	key    string
+}
+
+// ruleOut deals with a key that the value of cause leaves no room for. It is dropped if cause came in a later layer.
+func (r *resolver) ruleOut(c control, key, cause string) {
+	switch stated := c.get(key); {
+	case stated == nil || stated.is(faultyNode):
+	case stated.layer < c.get(cause).layer:
+		c.take(key)
+	default:
+		r.fail(stated.keyAt, "%s does not go with %s: %s", key, cause, c.get(cause).str())
+	}
 }
 
 // imply makes key be value when any of the causes is stated.

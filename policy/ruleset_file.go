@@ -22,7 +22,7 @@ func (l *loader) expandFiles(list *node) {
 		}
 		rulesets := l.chooseByName(l.readRulesets(file), item.get("name"))
 		if len(rulesets) == 0 {
-			expanded = append(expanded, &node{kind: faultyNode})
+			expanded = append(expanded, &node{kind: faultyNode, at: item.at})
 		}
 		for _, ruleset := range rulesets {
 			ruleset.setLayer(item.layer - 1)

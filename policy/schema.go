@@ -20,6 +20,7 @@ type jsonSchema struct {
 	Maximum     *float64               `json:"maximum,omitempty"`
 	Items       *jsonSchema            `json:"items,omitempty"`
 	MinItems    int                    `json:"minItems,omitempty"`
+	MaxItems    int                    `json:"maxItems,omitempty"`
 	Properties  map[string]*jsonSchema `json:"properties,omitempty"`
 	Patterns    map[string]bool        `json:"patternProperties,omitempty"`
 	Additional  any                    `json:"additionalProperties,omitempty"` // false, or a schema
@@ -66,6 +67,7 @@ func (w schemaWriter) value(s shape.Shape) *jsonSchema {
 		return w.define(s.Name, w.object(s))
 	case shape.KindList:
 		schema.Items = w.value(*s.Item)
+		schema.MaxItems = int(s.Max)
 		if s.NonEmpty {
 			schema.MinItems = 1
 		}

@@ -9,6 +9,9 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
+// maxCandidates keeps the search for a suggestion short among names that the policy itself gives.
+const maxCandidates = 200
+
 // squash drops what people vary without thinking: letter case and separators.
 func squash(name string) string {
 	return strings.Map(func(r rune) rune {
@@ -37,6 +40,9 @@ func closest(name string, known []string, edits int) (best string) {
 // nearMiss returns the known name that name is almost surely meant to be: one with a slip or two, or cut short.
 // It is cautious, since a near miss is refused where any other unknown name would pass through.
 func nearMiss(name string, known []string) string {
+	if len(known) > maxCandidates {
+		return ""
+	}
 	edits := 2
 	if len(name) < 6 {
 		edits = 1
@@ -77,6 +83,9 @@ func withoutVerb(name string) string {
 
 // suggest returns the likeliest meaning of a name that is refused anyway, or "".
 func suggest(name string, known []string) string {
+	if len(known) > maxCandidates {
+		return ""
+	}
 	if match := nearMiss(name, known); match != "" {
 		return match
 	}
@@ -98,7 +107,7 @@ func advise(name string, known []string) string {
 		return fmt.Sprintf("did you mean %q?", match)
 	}
 	if len(known) > mostListed {
-		return "`plumbline schema` lists the choices"
+		return "use " + strings.Join(known[:3], ", ") + fmt.Sprintf(" or one of %d others", len(known)-3)
 	}
 	return "use " + either(known)
 }

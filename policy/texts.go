@@ -10,7 +10,7 @@ import (
 
 // The forms of the texts in a policy. Each returns its text in canonical form, or says what is wrong with it.
 var (
-	cleanOrg = matching(`[\w*?-]{1,100}`,
+	cleanOrg = matching(`[\w*?-]{1,64}`,
 		"an organization's login or a glob, such as acme or acme-*; several go in a list")
 	cleanRepoName = matching(`[\w.-]{1,100}`, "a repository's name, without its owner")
 	cleanSlugGlob = matching(`[\w.*?-]{1,200}`,

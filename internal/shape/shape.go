@@ -42,7 +42,8 @@ type Shape struct {
 
 	Enum []string
 	// Clean checks a text and returns its canonical form. Without it any text will do, even an empty one.
-	Clean    func(string) (string, error)
+	Clean func(string) (string, error)
+	// Min and Max bound a number. A Max above zero also bounds the length of a list.
 	Min, Max float64
 
 	// Item describes a list's entries, or the values of an object whose keys are free.
@@ -98,6 +99,9 @@ func (s Shape) SomeOf() Shape { return Shape{Name: s.Name, Kind: KindList, Item:
 
 // Map describes an object from any key to s, under the name of s.
 func (s Shape) Map() Shape { return Shape{Name: s.Name, Kind: KindObject, Item: &s} }
+
+// AtMost limits the entries of a list.
+func (s Shape) AtMost(entries float64) Shape { s.Max = entries; return s }
 
 // Require sets Required.
 func (s Shape) Require() Shape { s.Required = true; return s }
