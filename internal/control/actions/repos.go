@@ -73,7 +73,7 @@ func (l *repoList) changes() []plan.Change {
 		diff = []plan.Difference{{Path: partRepos, After: fmt.Sprintf("%d selected", len(l.want))}}
 	}
 	slices.SortFunc(diff, func(a, b plan.Difference) int { return strings.Compare(a.Path, b.Path) })
-	return []plan.Change{{Action: plan.Update, Part: partRepos, Diff: diff, Before: ids(l.have), After: ids(l.want)}}
+	return []plan.Change{{Action: plan.Update, Part: partRepos, Diff: diff, Before: idsOf(l.have), After: idsOf(l.want)}}
 }
 
 // missing lists the repositories of from that other lacks.
@@ -86,7 +86,7 @@ func missing(from, other map[int64]string, wasEnabled bool) (diff []plan.Differe
 	return diff
 }
 
-func ids(repos map[int64]string) json.RawMessage {
+func idsOf(repos map[int64]string) json.RawMessage {
 	return control.JSON(repoIDs{append([]int64{}, slices.Sorted(maps.Keys(repos))...)})
 }
 

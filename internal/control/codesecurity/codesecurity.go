@@ -72,7 +72,8 @@ func (kind) Declared(org *policy.Org) (declared []control.Declared[spec]) {
 		declared = append(declared, control.Declared[spec]{
 			ID: id(item), Mode: item.Mode, Spec: spec{item.Name, item.Repos, item.DefaultForNewRepos, fields.Of(item.Settings)},
 			Needs: control.WithSelector(map[string]string{
-				"organization_administration": control.Access(item.Mode, "write"), "administration": "read", "metadata": "read",
+				"organization_administration": control.Access(item.Mode, "write"), "metadata": "read",
+				"administration": control.Access(item.Mode, "write"), // written only on a server without configurations
 			}, item.Repos),
 		})
 	}

@@ -87,6 +87,9 @@ func (kind) Diff(s subject, live fields.Set) (v verdict) {
 func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
 	address := github.Path("/orgs/%s/properties/schema/%s", s.Org.Login, change.Resource)
 	if change.Action == plan.Delete {
+		if err := checkUnused(ctx, site, s); err != nil {
+			return outcome{}, err
+		}
 		return outcome{}, site.GitHub.Send(ctx, http.MethodDelete, address, nil)
 	}
 	live, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPut, address, change.After)
@@ -95,4 +98,26 @@ func (kind) Apply(ctx context.Context, site *control.Site, s subject, change pla
 			"GitHub refused the definition: %s. Change the policy, or the repositories' values that stand in its way.", reason)}
 	}
 	return outcome{Live: &live}, err
+}
+
+// checkUnused guards the undo of a creation, since deleting a definition also deletes its values for good.
+func checkUnused(ctx context.Context, site *control.Site, s subject) error {
+	type value struct {
+		Name  string `json:"property_name"`
+		Value any    `json:"value"`
+	}
+	type repository struct {
+		Name   string  `json:"repository_name"`
+		Values []value `json:"properties"`
+	}
+	repos, err := github.List[repository](ctx, site.GitHub, github.Path("/orgs/%s/properties/values", s.Org.Login))
+	for _, repo := range repos {
+		if slices.ContainsFunc(repo.Values, func(v value) bool {
+			return strings.EqualFold(v.Name, s.Spec.Name) && v.Value != nil && !fields.Same(v.Value, s.Spec.Definition[defaultValue])
+		}) {
+			return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
+				"Deleting this property would erase its value on %s, and on any other repository that has one. Delete it on GitHub if that is meant.", repo.Name)}
+		}
+	}
+	return err
 }

@@ -1,0 +1,88 @@
+package controltest
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"testing/fstest"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Policy returns what an enforcing policy with these keys means for the org acme.
+func Policy(t *testing.T, keys string) *policy.Org {
+	t.Helper()
+	loaded, problems := policy.Load(fstest.MapFS{"plumbline.yml": {Data: []byte("version: 1\nmode: enforce\norgs: [acme]\n" + keys)}}, "")
+	if err := problems.Err(); err != nil {
+		t.Fatal(err)
+	}
+	return loaded.For("acme")
+}
+
+// Visit enters a repository of the simulator, with the fields that GitHub gives for it now.
+func (b *Bench) Visit(repo *simulator.Repo) {
+	answer, known := b.Sim.Get(repo.Path()), control.Repo{Properties: map[string][]string{}}
+	if err := answer.Decode(&known); err != nil {
+		b.t.Fatal(err)
+	}
+	b.Enter(known)
+}
+
+// Make applies changes that must succeed, and remembers what each leaves.
+func (b *Bench) Make(changes ...plan.Change) {
+	b.t.Helper()
+	for _, change := range changes {
+		outcome, err := b.driver.Apply(b.t.Context(), b.Site, b.Subject, change)
+		if err != nil {
+			b.t.Fatalf("%s %s: %v", change.Part, change.After, err)
+		}
+		b.Subject.Resource, b.Subject.Memory = outcome.Resource, outcome.Memory
+	}
+}
+
+// Converge makes the changes that a look finds, and wants the next look to find none. It returns the first verdict.
+func (b *Bench) Converge() control.RawVerdict {
+	b.t.Helper()
+	verdict := b.Look()
+	b.Make(verdict.Changes...)
+	if left := b.Look().Changes; len(left) > 0 {
+		b.t.Fatalf("changes are left after apply: %s", Describe(left))
+	}
+	return verdict
+}
+
+// RoundTrip converges, and wants the inverse changes to put all of GitHub back as it was.
+func (b *Bench) RoundTrip() control.RawVerdict {
+	b.t.Helper()
+	before := b.Sim.Snapshot()
+	verdict := b.Converge()
+	for _, change := range slices.Backward(verdict.Changes) {
+		b.Make(change.Inverse())
+	}
+	after := b.Sim.Snapshot()
+	for _, key := range before.Diff(after) {
+		b.t.Errorf("undo left %s\n  as %s\n not %s", key, after[key], before[key])
+	}
+	return verdict
+}
+
+// Describe gives the body of each change, and a "!" for each of its warnings.
+func Describe(changes []plan.Change) string {
+	var parts []string
+	for _, change := range changes {
+		parts = append(parts, fmt.Sprintf("%s%s", change.After, strings.Repeat("!", len(change.Warnings))))
+	}
+	return strings.Join(parts, " ")
+}
+
+// ExpectChanges checks a verdict's changes against what Describe gives.
+func (b *Bench) ExpectChanges(verdict control.RawVerdict, want string) {
+	b.t.Helper()
+	if got := Describe(verdict.Changes); got != want {
+		b.t.Errorf("changes\n got %s\nwant %s", got, want)
+	}
+}
