@@ -26,14 +26,15 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nRun '%s --help' for usage", err, cmd.CommandPath())
 	})
-	addGroup(root, "Run the App:")// serveCommand(),
-
+	addGroup(root, "Run the App:",
+		serveCommand(),
+	)
 	addGroup(root, "Write a policy:",
 		initCommand(),
 		validateCommand(),
 		schemaCommand(),
 	)
-	addGroup(root, "Change organizations:")// planCommand(),
+	addGroup(root, "Change organizations:") // planCommand(),
 
 	addGroup(root, "Look back:",
 		// historyCommand(),

@@ -41,6 +41,8 @@ type Info struct {
 	Family string
 	// Deletes is set if a control that leaves the policy is deleted from GitHub.
 	Deletes bool
+	// DeletesFirst puts those before the kind's other controls, which may need their place.
+	DeletesFirst bool
 	// Lifts is set if a repository's waiver really lifts the control there.
 	Lifts bool
 	// EditsRepo is set if the kind's writes change a repository's Fields, which are then read again.

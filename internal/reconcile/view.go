@@ -44,7 +44,7 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 	w := &view{org: org, client: e.Client(org), revision: revision, policy: p.For(org.Name)}
 	var released []store.Control
 	for _, kind := range e.Kinds {
-		info := kind.Info()
+		info, first := kind.Info(), len(w.controls)
 		for _, declared := range kind.Declared(w.policy) {
 			c := store.Control{ID: declared.ID, Kind: info.Name}
 			if i := slices.IndexFunc(stored, func(s store.Control) bool { return s.ID == c.ID }); i >= 0 {
@@ -58,7 +58,11 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 			case c.Kind != info.Name:
 			case info.Deletes && c.Accepted != nil && modeOf(c, c.Accepted).Writes():
 				removal := store.Version{Revision: revision.Number, Mode: modeOf(c, c.Accepted), Spec: c.Accepted.Spec, Removed: true}
-				w.controls = append(w.controls, propose(c, removal))
+				at := len(w.controls)
+				if info.DeletesFirst {
+					at = first
+				}
+				w.controls = slices.Insert(w.controls, at, propose(c, removal))
 			default:
 				released = append(released, c)
 			}

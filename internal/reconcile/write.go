@@ -88,7 +88,7 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	})
 	outcome, err := q.kind.Apply(guarded, q.site, q.subject, change)
 	if intent.Seq != 0 {
-		w.journal(ctx, intent, outcome.Resource, err)
+		w.journal(ctx, intent, outcome, err)
 	}
 	if err != nil {
 		return nil, err
@@ -101,13 +101,13 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 }
 
 // journal queues a write's outcome for the record's next commit.
-func (w *writer) journal(ctx context.Context, intent store.Entry, resource string, err error) {
+func (w *writer) journal(ctx context.Context, intent store.Entry, made control.RawOutcome, err error) {
 	r := w.record
-	outcome := store.Entry{Type: store.Outcome, Place: intent.Place, Ref: intent.Seq, Result: store.Applied, Resource: resource}
+	outcome := store.Entry{Type: store.Outcome, Place: intent.Place, Ref: intent.Seq, Result: store.Applied, Resource: made.Resource, Message: made.Note}
 	event := r.look.log(ctx, r.control).Info()
 	if err != nil {
 		outcome.Result, outcome.Message = store.Unconfirmed, err.Error()
-		if _, limited := errors.AsType[*github.RateLimitError](err); limited || isLasting(err) {
+		if _, limited := errors.AsType[*github.RateLimitError](err); !github.IsTransient(err) && (limited || isLasting(err)) {
 			outcome.Result = store.Refused
 		}
 		event = r.look.log(ctx, r.control).Warn().Err(err)

@@ -54,7 +54,9 @@ type live struct {
 	repoNames map[int64]string
 }
 
-func (kind) Info() control.Info { return control.Info{Name: family, Deletes: true, NoUndo: noUndo} }
+func (kind) Info() control.Info {
+	return control.Info{Name: family, Deletes: true, DeletesFirst: true, NoUndo: noUndo}
+}
 
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Registry] {
 	var all []control.Declared[policy.Registry]

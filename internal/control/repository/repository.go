@@ -38,7 +38,7 @@ type (
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
-func (kind) Info() control.Info { return control.Info{Name: "repository"} }
+func (kind) Info() control.Info { return control.Info{Name: "repository", EditsRepo: true} }
 
 func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 	for _, item := range org.Repositories {

@@ -1,0 +1,64 @@
+package main
+
+import (
+	"context"
+	"errors"
+
+	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/appconfig"
+	"github.com/plumbline-app/plumbline/internal/control/kinds"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// openEngine connects the store, GitHub and the controls. The caller closes the engine's Store.
+func openEngine(ctx context.Context, settings appconfig.Config, log zerolog.Logger) (_ *reconcile.Engine, err error) {
+	config := reconcile.Config{
+		Kinds: kinds.All(kinds.Options{TrustedRoot: settings.TrustedRoot}), Log: log,
+		Poll: settings.Poll, Sweep: settings.Sweep, Parallel: parallelism(settings.GitHub),
+	}
+	options := settings.GitHub
+	options.Log, options.UserAgent = log, "plumbline/"+buildVersion()
+	switch {
+	case settings.HasApp():
+		if config.App, err = github.NewApp(settings.AppID, settings.PrivateKeys[0], options); err == nil {
+			err = config.App.SetKeys(settings.PrivateKeys...)
+		}
+	case settings.Token != "":
+		config.Token = github.NewTokenClient(settings.Token, options)
+	default:
+		err = errors.New("there are no credentials: set PLUMBLINE_APP_ID and PLUMBLINE_PRIVATE_KEY, or GH_TOKEN")
+	}
+	if err != nil {
+		return nil, err
+	}
+	if config.Store, err = store.Open(ctx, settings.Database); err != nil {
+		return nil, err
+	}
+	engine, err := reconcile.New(ctx, config)
+	if err != nil {
+		return nil, errors.Join(err, config.Store.Close())
+	}
+	readSecrets(engine, settings)
+	return engine, nil
+}
+
+// parallelism is how many repositories are looked at at once. Twice the requests in flight keeps those
+// busy while the store commits. Under pacing, more than a few would only lengthen the queue.
+func parallelism(options github.Options) int {
+	if options.WritesPerMinute > 0 {
+		return min(options.Concurrency, max(4, options.WritesPerMinute/60))
+	}
+	return 2 * options.Concurrency
+}
+
+// readSecrets goes on without a secret that cannot be read, which stops only its own registry.
+func readSecrets(engine *reconcile.Engine, settings appconfig.Config) {
+	secrets, err := settings.Secrets()
+	if err != nil {
+		engine.Log.Error().Err(err).Msg("cannot read every secret")
+	}
+	engine.SetSecrets(secrets)
+}

@@ -1,0 +1,140 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/plumbline-app/plumbline/appconfig"
+	"github.com/plumbline-app/plumbline/handlers"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/source"
+)
+
+func serveCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run the App",
+		Long: `Run the App: receive webhooks, and keep every installed org in line with the policy.
+SIGHUP reads the policy and the secrets again. SIGTERM finishes the work under way, and exits.`,
+		Args: cobra.NoArgs,
+	}
+	appconfig.Flags(cmd.Flags())
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		settings, err := appconfig.Load(cmd.Flags(), os.Environ())
+		if err == nil {
+			err = settings.CheckServe()
+		}
+		if err != nil {
+			return err
+		}
+		listener, err := new(net.ListenConfig).Listen(cmd.Context(), "tcp", settings.Listen)
+		if err != nil {
+			return fmt.Errorf("%w; set PLUMBLINE_LISTEN to a free address", err)
+		}
+		return serve(cmd.Context(), settings, listener, settings.Logger(cmd.ErrOrStderr()))
+	}
+	return cmd
+}
+
+// serve assembles the server, and runs it until ctx ends.
+func serve(ctx context.Context, settings appconfig.Config, listener net.Listener, log zerolog.Logger) error {
+	defer listener.Close()
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+
+	if !settings.HasApp() {
+		return errors.New("there is no App: set PLUMBLINE_APP_ID, PLUMBLINE_PRIVATE_KEY and PLUMBLINE_WEBHOOK_SECRET")
+	}
+	engine, err := openEngine(ctx, settings, log)
+	if err != nil {
+		return err
+	}
+	defer engine.Store.Close()
+	unlock, err := engine.Store.LockServer(ctx)
+	if err != nil {
+		return err
+	}
+	defer unlock()
+
+	// An outage of GitHub must not keep the server from storing webhooks, but a wrong key should.
+	if _, err := engine.Identity(ctx); github.IsUnauthorized(err) || github.IsNotFound(err) {
+		return err
+	}
+	policy := source.New(engine, settings.Policy)
+	if err := policy.Start(ctx); err != nil {
+		return err
+	}
+	if err := engine.Start(ctx); err != nil {
+		return err
+	}
+
+	mux := http.NewServeMux()
+	mux.Handle("POST /api/github/hook", handlers.Webhook(handlers.NewEvents(engine), log, settings.WebhookSecret, settings.WebhookSecretPrevious))
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.Handle("GET /readyz", readiness(engine))
+
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error {
+		return (&queue.Local{Store: engine.Store, Visit: engine.Visit, Workers: settings.Workers, Log: log}).Run(ctx)
+	})
+	group.Go(func() error {
+		for ticks := time.Tick(settings.Poll); ; {
+			select {
+			case <-ctx.Done():
+				return nil
+			case <-ticks:
+			case <-hangups:
+			}
+			readSecrets(engine, settings)
+			policy.Reload(ctx)
+		}
+	})
+	group.Go(func() error { return serveHTTP(ctx, listener, mux) })
+	log.Info().Str("listen", listener.Addr().String()).Str("version", buildVersion()).Msg("serving")
+	return group.Wait()
+}
+
+// readiness says whether the store answers.
+func readiness(engine *reconcile.Engine) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		ctx, cancel := context.WithTimeout(r.Context(), 3*time.Second)
+		defer cancel()
+		if _, err := engine.Store.Head(ctx); err != nil {
+			http.Error(w, "The database cannot be read.", http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(w, "ok")
+	}
+}
+
+// serveHTTP answers until ctx ends, and then finishes the requests under way.
+func serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler) error {
+	server := &http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
+	defer cancel()
+	if server.Shutdown(grace) != nil {
+		return server.Close()
+	}
+	return nil
+}

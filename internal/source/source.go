@@ -1,0 +1,148 @@
+// Package source finds the policy where the POLICY setting says it is, and keeps the engine supplied with it.
+package source
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// starter is the source of the built-in policy.
+const starter = "the built-in starter"
+
+// Source is where a policy is kept.
+type Source struct {
+	engine  *reconcile.Engine
+	setting string
+	// fault and revision are what was last logged.
+	fault    string
+	revision int64
+}
+
+// New returns the source that a POLICY setting names.
+func New(engine *reconcile.Engine, setting string) *Source {
+	return &Source{engine: engine, setting: setting}
+}
+
+// Load reads the policy as it is now, with its warnings.
+func (s *Source) Load(ctx context.Context) (reconcile.Offer, policy.Problems, error) {
+	if s.setting == "" {
+		return s.loadStarter(ctx)
+	}
+	return loadLocal(s.setting)
+}
+
+func loadLocal(path string) (reconcile.Offer, policy.Problems, error) {
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("the policy %s does not exist: set PLUMBLINE_POLICY to a directory or file, or write one with `plumbline init`", path)
+	}
+	if err != nil {
+		return reconcile.Offer{}, nil, err
+	}
+	dir, name := path, ""
+	if !info.IsDir() {
+		dir, name = filepath.Dir(path), filepath.Base(path)
+	}
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return reconcile.Offer{}, nil, err
+	}
+	defer root.Close()
+	p, problems := policy.Load(root.FS(), name)
+	for i := range problems {
+		problems[i].File = filepath.Join(dir, problems[i].File)
+	}
+	return offer(path, p, problems)
+}
+
+// loadStarter never replaces a policy of the operator's own: all that it lacks would be deleted.
+func (s *Source) loadStarter(ctx context.Context) (reconcile.Offer, policy.Problems, error) {
+	head, inForce, err := s.engine.Policy(ctx)
+	switch {
+	case err == nil && head.Source != starter:
+		return reconcile.Offer{Policy: inForce, Source: head.Source}, nil, nil
+	case err != nil && !errors.Is(err, reconcile.ErrNoPolicy):
+		return reconcile.Offer{}, nil, err
+	case s.engine.App == nil:
+		return reconcile.Offer{}, nil, errors.New("there is no policy: set PLUMBLINE_POLICY or --policy, or write one with `plumbline init`")
+	}
+	app, err := s.engine.Identity(ctx)
+	if err != nil {
+		return reconcile.Offer{}, nil, err
+	}
+	p, problems := policy.LoadFiles(map[string][]byte{"plumbline.yml": policy.Starter(app.Owner.Login)}, "plumbline.yml")
+	return offer(starter, p, problems)
+}
+
+func offer(source string, p *policy.Policy, problems policy.Problems) (reconcile.Offer, policy.Problems, error) {
+	if p == nil {
+		return reconcile.Offer{}, nil, fmt.Errorf("the policy is not valid:\n%w", problems.Err())
+	}
+	return reconcile.Offer{Policy: p, Source: source}, problems.Warnings(), nil
+}
+
+// Start puts the policy in force for a starting server. A bad one stops it, unless the store has a good one.
+func (s *Source) Start(ctx context.Context) error {
+	// With one server there is no other replica whose policy could be newer.
+	err := s.publish(ctx, !s.engine.Store.Postgres())
+	if err == nil {
+		return nil
+	}
+	if _, _, none := s.engine.Policy(ctx); none != nil && !github.IsTransient(err) {
+		return err
+	}
+	s.reject(ctx, err)
+	return nil
+}
+
+// Reload puts a changed policy or secret in force. A bad policy leaves the last good one in force.
+func (s *Source) Reload(ctx context.Context) {
+	if err := s.publish(ctx, false); err != nil && ctx.Err() == nil {
+		s.reject(ctx, err)
+	}
+}
+
+func (s *Source) publish(ctx context.Context, insist bool) error {
+	offer, warnings, err := s.Load(ctx)
+	if err != nil {
+		return err
+	}
+	offer.Insist = insist
+	revision, err := s.engine.Publish(ctx, offer)
+	if err != nil {
+		return err
+	}
+	if revision.Number != s.revision {
+		for _, warning := range warnings {
+			s.engine.Log.Warn().Msg(warning.String())
+		}
+		if s.setting == "" && revision.Source != starter {
+			s.engine.Log.Warn().Str("source", revision.Source).Msg("PLUMBLINE_POLICY is not set, so the last policy stays in force")
+		}
+	}
+	s.fault, s.revision = "", revision.Number
+	return nil
+}
+
+func (s *Source) reject(ctx context.Context, fault error) {
+	if fault.Error() != s.fault {
+		s.engine.Log.Error().Err(fault).Msg("cannot load the policy; the last good one stays in force")
+	}
+	s.fault = fault.Error()
+	// Secrets still rotate.
+	_, err := s.engine.Publish(ctx, reconcile.Offer{})
+	if errors.Is(err, reconcile.ErrNoPolicy) {
+		err = nil
+	}
+	if err = errors.Join(err, s.engine.Reject(ctx, fault)); err != nil {
+		s.engine.Log.Error().Err(err).Msg("cannot store the policy's state")
+	}
+}
