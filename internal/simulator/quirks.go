@@ -39,6 +39,7 @@ type Quirks struct {
 
 	AuditsOIDCAndRegistries bool
 	AuditDelay              time.Duration // before an entry can be read
+	TreesTruncateAt         int           // entries of a recursive tree; GitHub's limit is 100,000
 	NoAttestationsIs404     bool
 	BundlesOnlyByURL        bool // attestations are listed with a null bundle
 	MembershipsListAllOrgs  bool // /user/memberships/orgs includes orgs without the App

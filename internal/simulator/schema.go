@@ -28,7 +28,7 @@ func (s schema) such(passes func(any) bool, otherwise string) schema {
 	return func(path string, value any) (any, error) {
 		stored, err := s(path, value)
 		if err == nil && !passes(stored) {
-			err = fmt.Errorf("Invalid property %s: `%s` %s", path, mustJSON(value), otherwise) //nolint:staticcheck // GitHub's words.
+			err = fmt.Errorf("Invalid property %s: `%.80s` %s", path, mustJSON(value), otherwise) //nolint:staticcheck // GitHub's words.
 		}
 		return stored, err
 	}
