@@ -57,14 +57,13 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.OIDC] {
 	if org.OIDC == nil {
 		return nil
 	}
-	needs := map[string]string{"organization_administration": "read", "actions": "read"}
-	if org.OIDC.Mode.Writes() {
-		needs["actions"] = "write"
-		if org.OIDC.Level != policy.LevelRepo {
-			needs["organization_administration"] = "write"
-		}
+	spec := *org.OIDC
+	access := control.Access(spec.Mode, "write")
+	needs := map[string]string{"organization_administration": access, "actions": access}
+	if spec.Level == policy.LevelRepo {
+		needs["organization_administration"] = "read"
 	}
-	return []control.Declared[policy.OIDC]{{ID: "oidc", Mode: org.OIDC.Mode, Spec: *org.OIDC, Needs: needs}}
+	return []control.Declared[policy.OIDC]{{ID: "oidc", Mode: spec.Mode, Spec: spec, Needs: control.WithSelector(needs, spec.Repos)}}
 }
 
 func (kind) Read(ctx context.Context, site *control.Site, s subject) (live, error) {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -76,8 +77,12 @@ func (w *write) sealSecret(ctx context.Context, name string) (err error) {
 }
 
 func (w *write) create(ctx context.Context) (outcome, error) {
+	listed, err := list(ctx, w.site, w.Org)
+	if err != nil {
+		return outcome{}, err
+	}
 	// A replacement whose delete failed would leave the old registry behind, with no owner.
-	if old, err := findOwn(ctx, w.site, w.subject, nil); err != nil {
+	if old, err := findOwn(ctx, w.site, w.subject, listed); err != nil {
 		return outcome{}, err
 	} else if old != nil {
 		return outcome{}, fmt.Errorf("the registry %s must be deleted before its replacement is made", old.Name)
@@ -89,7 +94,12 @@ func (w *write) create(ctx context.Context) (outcome, error) {
 	if made.Name == "" {
 		return outcome{}, errors.New("GitHub did not name the new registry")
 	}
-	return w.shown(ctx, made), nil
+	result := w.shown(ctx, made)
+	if i := slices.IndexFunc(listed, func(r registry) bool { return r.Name == made.Name }); i >= 0 {
+		result.Memory.OnePerType = true
+		result.Note = "GitHub overwrote the registry that had this name: " + string(control.JSON(listed[i]))
+	}
+	return result, nil
 }
 
 // update always sends the URL, so that the secret cannot land on one that someone else has just set,

@@ -41,6 +41,8 @@ type memory struct {
 	UpdatedAt time.Time `json:"updated_at,omitzero"`
 	// WrittenBy is set while no read has shown the last write: an update up to then is Plumbline's own.
 	WrittenBy time.Time `json:"written_by,omitzero"`
+	// OnePerType is set once a create has been seen to take the place of another registry.
+	OnePerType bool `json:"one_per_type,omitempty"`
 }
 
 type live struct {
@@ -61,16 +63,15 @@ func (kind) Info() control.Info {
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Registry] {
 	var all []control.Declared[policy.Registry]
 	for _, spec := range org.Registries {
-		all = append(all, control.Declared[policy.Registry]{ID: "registry/" + spec.Name, Mode: spec.Mode, Spec: spec, Needs: needs(spec.Mode)})
+		all = append(all, control.Declared[policy.Registry]{
+			ID: "registry/" + spec.Name, Mode: spec.Mode, Spec: spec, Needs: control.WithSelector(needs(spec.Mode), spec.Repos),
+		})
 	}
 	return all
 }
 
 func needs(mode policy.Mode) map[string]string {
-	if mode.Writes() {
-		return map[string]string{"organization_private_registries": "write"}
-	}
-	return map[string]string{"organization_private_registries": "read"}
+	return map[string]string{"organization_private_registries": control.Access(mode, "write")}
 }
 
 func (kind) Read(ctx context.Context, site *control.Site, s subject) (live, error) {
@@ -153,7 +154,8 @@ func findOwn(ctx context.Context, site *control.Site, s subject, listed []regist
 	}
 	// GitHub gives a deleted registry's name to the next one of its type.
 	newer := !s.Memory.CreatedAt.IsZero() && !own.CreatedAt.Equal(s.Memory.CreatedAt)
-	if newer || slices.Contains(s.Taken, own.Name) && !own.sameAddress(s.Memory.Sent.config) {
+	elsewhere := own.URL != "" && !own.sameAddress(s.Memory.Sent.config)
+	if newer || elsewhere && slices.Contains(s.Taken, own.Name) {
 		return nil, nil
 	}
 	return &own, nil
@@ -174,9 +176,16 @@ func findMatch(s subject, listed []registry) (*registry, error) {
 			hidden = &r
 		}
 	}
-	if match == nil && hidden != nil {
+	if match != nil {
+		return match, nil
+	}
+	if i := slices.IndexFunc(listed, func(r registry) bool { return r.Type == want.Type }); i >= 0 && s.Memory.OnePerType {
+		return nil, &control.Problem{Status: plan.Unsupported, Message: fmt.Sprintf("GitHub keeps one %s for this organization, "+
+			"and making this one would overwrite %s. Keep only one of them.", want.Type, listed[i].Name)}
+	}
+	if hidden != nil {
 		return nil, &control.Problem{Status: plan.Unknown, Message: fmt.Sprintf("GitHub does not show the URL of the registry %s, "+
 			"so it may or may not be this one. If it is, delete it, and Plumbline makes it anew.", hidden.Name)}
 	}
-	return match, nil
+	return nil, nil
 }
