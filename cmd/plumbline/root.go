@@ -28,16 +28,20 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 	})
 	addGroup(root, "Run the App:",
 		serveCommand(),
+		demoCommand(),
 	)
 	addGroup(root, "Write a policy:",
 		initCommand(),
 		validateCommand(),
 		schemaCommand(),
 	)
-	addGroup(root, "Change organizations:") // planCommand(),
-
+	addGroup(root, "Change organizations:",
+		planCommand(),
+		applyCommand(),
+		unpinCommand(),
+	)
 	addGroup(root, "Look back:",
-		// historyCommand(),
+		historyCommand(),
 		verifyCommand(),
 	)
 

@@ -11,6 +11,6 @@
 //		oidc: {include_claim_keys: [repo, context]}`)
 //	w.Serve()
 //	web := acme.AddRepo("web")
-//	w.Await("the opt-in", func() bool { return web.OIDC() != nil })
+//	w.Await("the opt-in", func() bool { return web.OIDC().OptedIn })
 //	w.InLine()
 package e2e

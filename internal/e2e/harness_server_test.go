@@ -213,7 +213,7 @@ type balancer struct {
 // PublicURL returns the address at which GitHub and browsers reach the world's servers.
 func (w *world) PublicURL() string {
 	if w.balancer == nil {
-		b := &balancer{transport: &http.Transport{MaxIdleConnsPerHost: 64}}
+		b := &balancer{transport: &http.Transport{MaxIdleConnsPerHost: 64, ExpectContinueTimeout: patience}}
 		b.front, w.balancer = httptest.NewServer(b), b
 		w.t.Cleanup(b.front.Close)
 		w.t.Cleanup(b.transport.CloseIdleConnections)

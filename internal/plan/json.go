@@ -3,7 +3,7 @@ package plan
 // Document is a plan as the command line prints it in JSON. No list in it is null.
 type Document struct {
 	Plan
-	// Status is the worst in the plan. A pending change is drift.
+	// Status is the worst in the plan.
 	Status Status `json:"status"`
 	Totals Totals `json:"totals"`
 }
@@ -14,7 +14,6 @@ func (p *Plan) Document() Document {
 	doc.Add(*p)
 	doc.Sort()
 	for i, change := range doc.Changes {
-		doc.Status = doc.Status.Worst(Drifted)
 		if change.Diff == nil {
 			doc.Changes[i].Diff = []Difference{}
 		}

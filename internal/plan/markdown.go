@@ -46,6 +46,15 @@ func (p *Plan) Markdown(limit int) string {
 	return totals + join(sections) + leftOut(sections, func(s *section) []entry { return s.dropped })
 }
 
+// MarkdownFindings lists the plan's findings alone.
+func (p *Plan) MarkdownFindings() string {
+	var out strings.Builder
+	for _, e := range (markdown{whole: true}).findings(p.shown().Findings) {
+		out.WriteString(e.text)
+	}
+	return out.String()
+}
+
 const subjectsHead = "### OIDC subjects\n\nCloud roles must trust the new subject first.\n\n| Repository | Before | After |\n|---|---|---|\n"
 
 // entry is Markdown that stands for count changes, findings or the like.

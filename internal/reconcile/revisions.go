@@ -28,6 +28,9 @@ type Offer struct {
 	Insist bool
 }
 
+// Digest identifies the offered policy, as [store.Revision] does.
+func (o Offer) Digest() string { return digest(control.JSON(o.Policy.Files), []byte(o.Policy.Name)) }
+
 // Rejection is why the newest policy could not be loaded.
 type Rejection struct {
 	Message string    `json:"message"`
@@ -98,7 +101,7 @@ func (e *Engine) Publish(ctx context.Context, offer Offer) (store.Revision, erro
 		if err := tx.AddRevision(ctx, next, p.Files); err != nil {
 			return err
 		}
-		return pollAll(ctx, tx)
+		return PollAll(ctx, tx)
 	})
 	if err != nil {
 		return head, err
@@ -134,7 +137,7 @@ func (e *Engine) nextRevision(ctx context.Context, tx *store.Tx, head store.Revi
 
 	next, offered = head, store.Revision{Digest: e.offered.Digest, Fingerprints: map[string]string{}}
 	if offer.Policy != nil {
-		offered.Digest = digest(control.JSON(offer.Policy.Files), []byte(offer.Policy.Name))
+		offered.Digest = offer.Digest()
 	}
 	if offer.Policy != nil && isNews(func(r store.Revision) string { return r.Digest }) {
 		p, next.Digest, next.Entry, next.Source = offer.Policy, offered.Digest, offer.Policy.Name, offer.Source
@@ -169,7 +172,8 @@ func (e *Engine) Reject(ctx context.Context, fault error) error {
 	})
 }
 
-func pollAll(ctx context.Context, tx *store.Tx) error {
+// PollAll has the installations found again, and every org polled.
+func PollAll(ctx context.Context, tx *store.Tx) error {
 	orgs, err := tx.Orgs(ctx)
 	scopes := []store.Scope{mark(store.App, taskInstallations, store.Routine)}
 	for _, org := range orgs {

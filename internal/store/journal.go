@@ -159,6 +159,19 @@ type Write struct {
 	DoneAt time.Time `json:"done_at,omitzero"`
 }
 
+// Why words the reason for a write, and who was behind it. The result is not yet safe to show.
+func (w Write) Why() string {
+	switch {
+	case w.By != "":
+		return fmt.Sprintf("%s by %s", w.Reason, w.By)
+	case w.Reason == ForRepair && w.Cause.Actor != "":
+		return "repair after " + w.Cause.Actor
+	case w.Reason == ForRepair:
+		return "repair, cause unknown"
+	}
+	return string(w.Reason)
+}
+
 // Writes returns the writes that a filter picks, the newest first.
 func (q Queries) Writes(ctx context.Context, f Filter) ([]Write, error) {
 	f.Types = []EntryType{Intent}

@@ -1,0 +1,185 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os/user"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/spf13/cobra"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+func applyCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "apply",
+		Short: "Show the plan, ask, and make its changes",
+		Long: `Show the plan, ask, and make its changes: those in manual and enforce mode, held ones too.
+It puts the policy in force in the database, and is safe beside a server that uses the same one.
+
+Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.`,
+		Example: "  plumbline apply --policy policy\n  plumbline apply --org acme --yes",
+		Args:    cobra.NoArgs,
+	}
+	yes := cmd.Flags().BoolP("yes", "y", false, "do not ask; needed without a terminal")
+	p := newPlanner(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		ctx := cmd.Context()
+		if !*yes && !isTerminal(cmd.InOrStdin()) {
+			return errors.New("apply asks before it writes, and there is no terminal: review `plumbline plan`, and pass --yes")
+		}
+		settings, err := p.settings()
+		if err != nil {
+			return err
+		}
+		engine, err := openEngine(ctx, settings, quietLogger(cmd, settings))
+		if err != nil {
+			return err
+		}
+		defer engine.Store.Close()
+		proposal, replaces, err := p.propose(ctx, engine, settings.Policy)
+		if err != nil {
+			return err
+		}
+		if err := p.review(ctx, &proposal.Plan, replaces, *yes); err != nil {
+			return err
+		}
+		outcome, failure := apply(ctx, engine, proposal, cmd.ErrOrStderr())
+		if err := errors.Join(failure, p.printOutcome(outcome)); err != nil {
+			return err
+		}
+		return exitFor(outcome.remaining.Status())
+	}
+	return cmd
+}
+
+// review shows the plan, and asks for consent unless it was given or nothing would come of it.
+func (p *planner) review(ctx context.Context, shown *plan.Plan, replaces, yes bool) (err error) {
+	stdout, stderr := p.cmd.OutOrStdout(), p.cmd.ErrOrStderr()
+	if *p.format != "json" {
+		err = p.print(stdout, *p.format, shown)
+	}
+	if err == nil && !yes && (*p.format != "text" || !isTerminal(stdout)) {
+		err = p.print(stderr, "text", shown)
+	}
+	if replaces {
+		p.cmd.PrintErrln("\nThis policy replaces the one in force. A server on this database will follow it in every organization.")
+	}
+	writes := writable(shown)
+	if err != nil || yes || writes == 0 && !replaces {
+		return err
+	}
+	p.cmd.PrintErrf("\nApply %s? Only \"yes\" goes on: ", plain.Count(writes, "change"))
+	answers := make(chan string, 1)
+	go func() {
+		answer, _ := bufio.NewReader(p.cmd.InOrStdin()).ReadString('\n')
+		answers <- answer
+	}()
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case answer := <-answers:
+		if !strings.EqualFold(strings.TrimSpace(answer), "yes") {
+			return errors.New("cancelled; nothing was changed")
+		}
+		return nil
+	}
+}
+
+func writable(shown *plan.Plan) (count int) {
+	for _, change := range shown.Changes {
+		if policy.Mode(change.Mode).Writes() {
+			count++
+		}
+	}
+	return count
+}
+
+// outcome is what came of an apply, even of one that failed half-way.
+type outcome struct {
+	made, remaining plan.Plan
+	complete        bool
+}
+
+func apply(ctx context.Context, engine *reconcile.Engine, proposal *reconcile.Proposal, stderr io.Writer) (o outcome, err error) {
+	var mu sync.Mutex
+	var made plan.Plan
+	engine.OnWrite = func(write store.Write) {
+		mu.Lock()
+		defer mu.Unlock()
+		if write.Result == store.Applied {
+			change := *write.Change
+			change.Hold = ""
+			made.Changes = append(made.Changes, change)
+		}
+	}
+	total := writable(&proposal.Plan)
+	stop := showProgress(stderr, func() string {
+		mu.Lock()
+		defer mu.Unlock()
+		return fmt.Sprintf("Applying: %s of %s made", plain.Number(len(made.Changes)), plain.Count(max(total, len(made.Changes)), "change"))
+	})
+	o.remaining, err = engine.Apply(ctx, proposal, operator())
+	stop()
+	o.made, o.complete = made, err == nil
+	return o, err
+}
+
+// operator names, for the journal, whoever runs this process.
+func operator() string {
+	var name string
+	if account, err := user.Current(); err == nil {
+		name = account.Username
+	}
+	return cmp.Or(name, "someone") + " (command line)"
+}
+
+func (p *planner) printOutcome(o outcome) error {
+	w := p.cmd.OutOrStdout()
+	if *p.format == "json" {
+		return printJSON(w, o.document())
+	}
+	t := o.made.Totals()
+	summary := fmt.Sprintf("Applied: %s created, %s updated, %s deleted.", plain.Number(t.Create), plain.Number(t.Update), plain.Number(t.Delete))
+	// Notes and waivers were shown with the plan.
+	left := plan.Plan{Findings: slices.DeleteFunc(slices.Clone(o.remaining.Findings), func(f plan.Finding) bool { return exitFor(f.Status) == nil })}
+	var text string
+	switch options := p.textOptions(w); {
+	case *p.format == "markdown" && len(left.Findings) > 0:
+		text = "---\n\n**" + summary + "** Not in line:\n\n" + left.MarkdownFindings()
+	case *p.format == "markdown":
+		text = "---\n\n**" + summary + "**\n"
+	case len(left.Findings) > 0:
+		text = "Not in line:\n\n" + left.Details(options) + options.Color.Paint(plain.Yellow, summary+" "+plain.Count(len(left.Findings), "finding")+" left.") + "\n"
+	default:
+		text = options.Color.Paint(plain.Green, summary) + "\n"
+	}
+	_, err := io.WriteString(w, "\n"+text)
+	return err
+}
+
+// appliedDocument has the changes that were made, and the findings that stand afterwards.
+type appliedDocument struct {
+	plan.Document
+	Remaining []plan.Change `json:"remaining"`
+}
+
+func (o outcome) document() appliedDocument {
+	after := plan.Plan{Changes: o.made.Changes, Findings: o.remaining.Findings}
+	doc := appliedDocument{Document: after.Document(), Remaining: o.remaining.Document().Changes}
+	if !o.complete {
+		doc.Status = plan.Unknown
+	}
+	return doc
+}

@@ -1,0 +1,169 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+type historyQuery struct {
+	store.Filter
+	orgs []string
+	repo string
+}
+
+func historyCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "history [ID]",
+		Short: "List what Plumbline has changed, and why",
+		Long: `List the writes in the journal, the newest first. It reads the database, and not GitHub.
+With an ID, such as C34, show that change field by field. Each organization numbers its own.`,
+		Example: "  plumbline history --org acme --since 7d\n  plumbline history --org acme C34",
+		Args:    cobra.MaximumNArgs(1),
+	}
+	var q historyQuery
+	load := settingFlags(cmd, "database")
+	format := formatFlag(cmd, "text", "json", "markdown", "csv")
+	periodFlags(cmd, &q.Since, &q.Until)
+	cmd.Flags().StringSliceVar(&q.orgs, "org", nil, "only this `organization`; may be repeated")
+	cmd.Flags().StringVar(&q.repo, "repo", "", "only this `repository`, as NAME or ORG/NAME")
+	cmd.Flags().StringVar(&q.Control, "control", "", "only this `control`, such as ruleset/default-branch")
+	limit := cmd.Flags().Uint("limit", 50, "list at most this `number` of changes; 0 lists all")
+
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) == 1 {
+			number, err := strconv.ParseInt(strings.TrimPrefix(strings.ToUpper(args[0]), "C"), 10, 64)
+			if err != nil || number < 1 {
+				return fmt.Errorf("%q is not a change's id, such as C34; to pick an organization, use --org", args[0])
+			}
+			q.Seq = number
+		}
+		cfg, err := load()
+		if err != nil {
+			return err
+		}
+		db, err := openExistingStore(cmd.Context(), cfg.Database)
+		if err != nil {
+			return err
+		}
+		defer db.Close()
+		writes, more, err := q.run(cmd.Context(), db, int(*limit))
+		if err != nil {
+			return err
+		}
+		if q.Seq != 0 && len(writes) == 0 {
+			return fmt.Errorf("there is no change C%d: `plumbline history` lists the ids", q.Seq)
+		}
+		err = printHistory(cmd, *format, writes, q.Seq != 0)
+		if more {
+			cmd.PrintErrf("These are the newest %s; --limit 0 lists all.\n", plain.Number(len(writes)))
+		}
+		return err
+	}
+	return cmd
+}
+
+// openExistingStore is for commands that only read: a new, empty store would hide a wrong path.
+func openExistingStore(ctx context.Context, database string) (*store.Store, error) {
+	if isMissingStore(database) {
+		return nil, fmt.Errorf("there is no database at %s: set --database or PLUMBLINE_DATABASE to the server's", database)
+	}
+	return store.Open(ctx, database)
+}
+
+func isMissingStore(database string) bool {
+	_, err := os.Stat(database)
+	return !store.IsPostgres(database) && errors.Is(err, fs.ErrNotExist)
+}
+
+// storedOrgs returns the ids of organizations, named as on GitHub or as in the policy.
+func storedOrgs(ctx context.Context, db *store.Store, names []string) ([]int64, error) {
+	orgs, err := db.Orgs(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var ids []int64
+	for _, name := range names {
+		before := len(ids)
+		for _, org := range orgs {
+			if strings.EqualFold(org.Login, name) || strings.EqualFold(org.Name, name) {
+				ids = append(ids, org.ID)
+			}
+		}
+		if len(ids) == before {
+			return nil, fmt.Errorf("the database knows no organization called %q", name)
+		}
+	}
+	return ids, nil
+}
+
+func (q historyQuery) run(ctx context.Context, db *store.Store, limit int) (writes []store.Write, more bool, err error) {
+	if q.Orgs, err = storedOrgs(ctx, db, q.orgs); err != nil {
+		return nil, false, err
+	}
+	if limit > 0 && q.repo == "" {
+		q.Limit = limit + 1
+	}
+	if writes, err = db.Writes(ctx, q.Filter); err != nil {
+		return nil, false, err
+	}
+	writes = slices.DeleteFunc(writes, func(w store.Write) bool {
+		return q.repo != "" && !strings.EqualFold(w.Repo, q.repo) && (w.Repo == "" || !strings.EqualFold(w.Target(), q.repo))
+	})
+	if limit > 0 && len(writes) > limit {
+		return writes[:limit], true, nil
+	}
+	return writes, false, nil
+}
+
+func printHistory(cmd *cobra.Command, format string, writes []store.Write, detailed bool) error {
+	out := cmd.OutOrStdout()
+	switch {
+	case format == "json":
+		return printJSON(out, append([]store.Write{}, writes...))
+	case format == "text" && len(writes) == 0:
+		cmd.PrintErrln("No changes.")
+		return nil
+	case format == "text" && detailed:
+		var text []string
+		for _, w := range writes {
+			text = append(text, describeWrite(w, plain.Color(wantsColor(out))))
+		}
+		_, err := fmt.Fprint(out, strings.Join(text, "\n"))
+		return err
+	}
+	rows := [][]string{{"Time (UTC)", "ID", "Where", "Control", "Action", "Result", "Why", "Fields"}}
+	for _, w := range writes {
+		var fields []string
+		for _, d := range w.Change.Diff {
+			fields = append(fields, d.String())
+		}
+		summary := strings.Join(fields, "; ")
+		if format != "csv" {
+			summary = plain.Cut(summary, 60)
+		}
+		rows = append(rows, []string{w.At.UTC().Format(journalTime), w.ID, w.Target(), w.Control, string(w.Change.Action), string(w.Result), w.Why(), summary})
+	}
+	return printTable(out, format, rows)
+}
+
+const journalTime = "2006-01-02 15:04:05"
+
+func describeWrite(w store.Write, color plain.Color) string {
+	change := *w.Change
+	change.Place, change.Hold = w.Place, ""
+	details := (&plan.Plan{Changes: []plan.Change{change}}).Details(plan.TextOptions{Color: color})
+	facts := fmt.Sprintf("%s was %s at %s UTC: %s, under policy revision %d.", w.ID, w.Result, w.At.UTC().Format(journalTime), w.Why(), w.Revision)
+	return details + plain.Terminal(strings.TrimSpace(facts+" "+w.Message)) + "\n"
+}

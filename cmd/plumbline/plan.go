@@ -1,0 +1,154 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"sync/atomic"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/plumbline-app/plumbline/appconfig"
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/source"
+)
+
+func planCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "plan",
+		Short: "Show what differs from the policy, and change nothing",
+		Long: `Read GitHub, and show the changes that would bring it in line with the policy. Nothing is written.
+
+Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
+		Example: "  plumbline plan --policy policy\n  plumbline plan --org acme --format markdown",
+		Args:    cobra.NoArgs,
+	}
+	p := newPlanner(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		settings, err := p.settings()
+		if err != nil {
+			return err
+		}
+		if isMissingStore(settings.Database) {
+			// A look should leave no file behind.
+			dir, err := os.MkdirTemp("", "plumbline-plan-")
+			if err != nil {
+				return err
+			}
+			defer os.RemoveAll(dir)
+			settings.Database = filepath.Join(dir, "plumbline.db")
+		}
+		engine, err := openEngine(cmd.Context(), settings, quietLogger(cmd, settings))
+		if err != nil {
+			return err
+		}
+		defer engine.Store.Close()
+		proposal, _, err := p.propose(cmd.Context(), engine, settings.Policy)
+		if err != nil {
+			return err
+		}
+		if err := p.print(cmd.OutOrStdout(), *p.format, &proposal.Plan); err != nil {
+			return err
+		}
+		return exitFor(proposal.Plan.Status())
+	}
+	return cmd
+}
+
+// planner is what plan and apply share: their flags, and making and showing a plan.
+type planner struct {
+	cmd      *cobra.Command
+	settings func() (appconfig.Config, error)
+	format   *string
+	orgs     []string
+	all      bool
+}
+
+func newPlanner(cmd *cobra.Command) *planner {
+	p := &planner{cmd: cmd}
+	cmd.Flags().SortFlags = false
+	cmd.Flags().StringSliceVar(&p.orgs, "org", nil, "only this `organization`; may be repeated (default: every installed one in the policy)")
+	cmd.Flags().BoolVar(&p.all, "all", false, "in text, name every repository that shares a change")
+	p.format = formatFlag(cmd, "text", "json", "markdown")
+	p.settings = settingFlags(cmd, oneShotSettings()...)
+	return p
+}
+
+// propose loads the policy and plans it. replaces is set if the store has another policy in force.
+func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, location string) (_ *reconcile.Proposal, replaces bool, err error) {
+	if len(p.orgs) == 0 && p.cmd.Flags().Changed("org") {
+		return nil, false, errors.New("--org is empty: name an organization, or leave the flag out to mean all of them")
+	}
+	offer, warnings, err := source.New(engine, location).Load(ctx)
+	if err != nil {
+		return nil, false, err
+	}
+	for _, warning := range warnings {
+		p.cmd.PrintErrln(plain.Terminal(warning.String()))
+	}
+	head, err := engine.Store.Head(ctx)
+	if err != nil {
+		return nil, false, err
+	}
+	if location == "" {
+		p.cmd.PrintErrf("No --policy was given, so this uses %s.\n", plain.Terminal(offer.Source))
+	}
+	if head.Number == 0 {
+		p.cmd.PrintErrln("The database is new, so this cannot know of waivers, pauses, or what Plumbline made before.")
+	}
+
+	var progress atomic.Value
+	progress.Store(reconcile.Progress{})
+	stop := showProgress(p.cmd.ErrOrStderr(), func() string {
+		read, _ := progress.Load().(reconcile.Progress)
+		return fmt.Sprintf("Reading: %s so far, %s of %s done", plain.Count(read.ReposDone, "repository"), plain.Number(read.OrgsDone), plain.Count(read.Orgs, "organization"))
+	})
+	defer stop()
+	proposal, err := engine.Plan(ctx, offer, p.orgs, func(read reconcile.Progress) { progress.Store(read) })
+	if err == nil && len(proposal.Orgs)+len(proposal.Plan.Findings) == 0 {
+		err = errors.New("no organization was checked: none that Plumbline can reach matches the policy's `orgs`")
+	}
+	return proposal, head.Number != 0 && head.Digest != offer.Digest(), err
+}
+
+func (p *planner) textOptions(w io.Writer) plan.TextOptions {
+	return plan.TextOptions{Color: plain.Color(wantsColor(w)), All: p.all}
+}
+
+func (p *planner) print(w io.Writer, format string, shown *plan.Plan) (err error) {
+	switch format {
+	case "json":
+		err = printJSON(w, shown.Document())
+	case "markdown":
+		_, err = io.WriteString(w, shown.Markdown(0))
+	default:
+		_, err = io.WriteString(w, shown.Text(p.textOptions(w)))
+	}
+	return err
+}
+
+// quietLogger leaves out the server's routine messages, unless a level was asked for.
+func quietLogger(cmd *cobra.Command, settings appconfig.Config) zerolog.Logger {
+	log := settings.Logger(cmd.ErrOrStderr())
+	if cmd.Flags().Changed("log-level") || os.Getenv("PLUMBLINE_LOG_LEVEL") != "" {
+		return log
+	}
+	return log.Level(zerolog.WarnLevel)
+}
+
+func exitFor(status plan.Status) error {
+	switch status {
+	case plan.Unknown:
+		return exitError
+	case plan.Drifted, plan.Held:
+		return exitDrift
+	default:
+		return nil
+	}
+}

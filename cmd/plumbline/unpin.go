@@ -1,0 +1,54 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+func unpinCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "unpin KIND:NAME",
+		Short: "Let a name in the policy pass to whoever has it now",
+		Long: `Each name in the policy is pinned to the id that had it when Plumbline first saw it, so that whoever takes
+a freed name gets nothing. Unpin a name once you are sure that its present owner is the one that you mean.`,
+		Example: "  plumbline unpin org:acme\n  plumbline unpin user:alice",
+		Args:    cobra.ExactArgs(1),
+	}
+	load := settingFlags(cmd, "database")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		ctx, name := cmd.Context(), strings.ToLower(args[0])
+		cfg, err := load()
+		if err != nil {
+			return err
+		}
+		db, err := openExistingStore(ctx, cfg.Database)
+		if err != nil {
+			return err
+		}
+		defer db.Close()
+		id, err := db.Pinned(ctx, name)
+		if err != nil {
+			return err
+		}
+		if id == 0 {
+			return fmt.Errorf("%q is not pinned: write the kind and the name, such as org:acme or user:alice", args[0])
+		}
+		err = db.Update(ctx, func(tx *store.Tx) error {
+			if err := tx.Unpin(ctx, name); err != nil {
+				return err
+			}
+			return reconcile.PollAll(ctx, tx)
+		})
+		if err == nil {
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is no longer pinned to the id %d.\n", plain.Terminal(name), id)
+		}
+		return err
+	}
+	return cmd
+}
