@@ -122,6 +122,8 @@ type Outcome[M, L any] struct {
 	Live *L
 	// Note says what part of the change GitHub refused, if it took the rest. The journal keeps it.
 	Note string
+	// Relist is set when a change to the org has changed what is known of its repositories, without an event for each.
+	Relist bool
 }
 
 // Problem is an error that trying again soon will not mend. It becomes a finding as it stands; from

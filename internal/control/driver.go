@@ -68,7 +68,7 @@ func (d driver[S, M, L]) Apply(ctx context.Context, site *Site, raw RawSubject, 
 	if err != nil {
 		return RawOutcome{}, err
 	}
-	result := RawOutcome{Resource: outcome.Resource, Memory: JSON(outcome.Memory), Note: outcome.Note}
+	result := RawOutcome{Resource: outcome.Resource, Memory: JSON(outcome.Memory), Note: outcome.Note, Relist: outcome.Relist}
 	if outcome.Live != nil {
 		subject.Resource, subject.Memory = outcome.Resource, outcome.Memory
 		result.Live = new(d.diff(subject, *outcome.Live))

@@ -42,6 +42,14 @@ func (v *Visit) startListing(ctx context.Context) error {
 	return v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Arm(ctx, mark(v.id, taskList, store.Rollout)) })
 }
 
+// listAgain distrusts the stored repositories, if there are any, until they have been listed anew.
+func (v *Visit) listAgain(ctx context.Context) error {
+	if !v.Org().Listing {
+		return nil
+	}
+	return v.edit(ctx, func(w *view) { w.org.Listed = false }, mark(v.id, taskList, store.Rollout))
+}
+
 // list stores the org's repositories, and then has everything looked at that was waiting for them.
 func (v *Visit) list(ctx context.Context, scope store.Scope) (queue.Next, error) {
 	if !v.Org().Listing {

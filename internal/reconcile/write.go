@@ -96,7 +96,15 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	r.Resource, r.Memory, q.subject.Resource, q.subject.Memory = outcome.Resource, outcome.Memory, outcome.Resource, outcome.Memory
 	w.consent, r.Approvals = intent.By, maps.Clone(r.Approvals)
 	delete(r.Approvals, change.Digest())
-	r.look.refresh = r.look.refresh || q.repo != nil && q.kind.Info().EditsRepo
+	if q.repo != nil && q.kind.Info().EditsRepo {
+		// The rest of this look must not go by the fields from before the write.
+		repo := *q.repo
+		repo.Fields = nil
+		q.repo, q.subject.Repo, r.look.refresh = &repo, &repo, true
+	}
+	if outcome.Relist {
+		r.look.fail(ctx, r.look.visit.listAgain(ctx))
+	}
 	return outcome.Live, nil
 }
 
