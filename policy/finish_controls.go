@@ -158,11 +158,6 @@ func (r *resolver) finishCheck(c control) {
 
 func (r *resolver) finishAlert(c control) {
 	r.need(c, "query")
-	if text := c.get("query"); text.is(scalarNode) {
-		if _, err := query.Parse(text.str()); err != nil {
-			r.fail(text.at, "query: %v", err)
-		}
-	}
 	if search := c.get("query"); search.is(scalarNode) {
 		if _, err := query.Parse(search.str()); err != nil {
 			r.fail(search.at, "query: %v", err)

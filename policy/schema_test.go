@@ -70,7 +70,7 @@ func TestSchemaAgreesWithTheValidator(t *testing.T) {
 		changed := shape.Clone(valid)
 		change(objectsIn(changed)[index])
 		p, _ := policy.Load(files(toJSON(t, changed)), "")
-		return schema.Validate(changed) == nil, p != nil, toJSON(t, objectsIn(changed)[index])
+		return schema.Validate(changed) == nil, p != nil && p.For(p.Orgs[0]) != nil, toJSON(t, objectsIn(changed)[index])
 	}
 	for index, object := range objectsIn(valid) {
 		agree := func(key string, value any) {
@@ -166,6 +166,9 @@ func TestTheReferenceNamesEveryKey(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, object := range objectsIn(schema) {
+		if _, isSchema := object["type"].([]any); !isSchema {
+			continue // the policy has a key named "properties" too
+		}
 		keys, _ := object["properties"].(map[string]any)
 		for key := range keys {
 			if !regexp.MustCompile(`\b` + key + `\b`).MatchString(reference) {
