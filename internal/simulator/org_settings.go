@@ -51,9 +51,14 @@ func readOnlyOrgSettings() object {
 }
 
 // SetSetting changes a field of the org as its settings pages do, which also reach those that the API cannot.
+// A nil value removes the field, as on a server that is too old for it.
 func (o *Org) SetSetting(name string, value any) {
 	defer o.sim.writing()()
-	o.settings[name] = value
+	if value == nil {
+		delete(o.settings, name)
+	} else {
+		o.settings[name] = value
+	}
 }
 
 type enterpriseLocks struct{ fields []string }

@@ -26,7 +26,7 @@ func (r *Repo) setProperties(by *account, values []propertyValue) {
 		}
 	}
 	r.org.emit(event{name: "custom_property_values", action: "updated", repo: r, sender: by, fields: with(object{
-		"old_property_values": old, "new_property_values": values,
+		"old_property_values": filtered(old, func(v propertyValue) bool { return v.Value != nil }), "new_property_values": values,
 	})})
 }
 

@@ -43,6 +43,7 @@ type Quirks struct {
 	NoAttestationsIs404     bool
 	BundlesOnlyByURL        bool // attestations are listed with a null bundle
 	MembershipsListAllOrgs  bool // /user/memberships/orgs includes orgs without the App
+	AnnouncesNewRepos       bool // an installation on all repositories also gets installation_repositories for a new one
 	AllWritesCreateContent  bool // for the secondary rate limit
 	ReposOmitProperties     bool // repositories come without custom_properties, which the description makes optional
 }
@@ -77,6 +78,6 @@ func OtherQuirks() Quirks {
 		RulesetNamesIgnoreCase: true, RulesetLimitForbidden: true, HistoryNeedsEnterprise: true,
 		FillsDismissalRestriction: true, UpdateRuleHasNoParameters: true, PatternNameIsEmpty: true, OrgAdminHasID: true,
 		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, BundlesOnlyByURL: true, MembershipsListAllOrgs: true,
-		AllWritesCreateContent: true, ReposOmitProperties: true, ActionsPutResets: true,
+		AllWritesCreateContent: true, ReposOmitProperties: true, AnnouncesNewRepos: true, ActionsPutResets: true,
 	}
 }

@@ -93,6 +93,9 @@ func (o *Org) attach(r *Repo) {
 	at, _ := slices.BinarySearchFunc(o.repos, r, compareRepos)
 	o.repos = slices.Insert(o.repos, at, r)
 	r.countAsPublic(1)
+	if o.sim.opts.Quirks.AnnouncesNewRepos && o.installation.reaches(r) {
+		o.installation.announceRepos("added", []*Repo{r})
+	}
 }
 
 func (o *Org) detach(r *Repo) {

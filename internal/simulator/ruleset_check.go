@@ -31,6 +31,7 @@ func (c *call) checkRuleset(self *ruleset, earlier, given object) (object, []str
 	k.checkName(self, as[string](state["name"]))
 	k.checkPlan(state)
 	k.checkConditions(as[object](state["conditions"]))
+	k.checkRepoIDs(as[object](given["conditions"]))
 	if _, isGiven := given["rules"]; isGiven {
 		state["rules"] = k.shuffled(mapped(listOf[object](given["rules"]), k.checkRule))
 	}
@@ -96,6 +97,9 @@ func (k *rulesetCheck) checkConditions(conditions object) {
 	if prefix != "" && !hasRefs || k.target == "repository" && hasRefs {
 		k.refuse("Conditions must have ref_name for branch and tag rulesets, and not for repository rulesets")
 	}
+}
+
+func (k *rulesetCheck) checkRepoIDs(conditions object) {
 	for _, id := range listOf[float64](as[object](conditions["repository_id"])["repository_ids"]) {
 		if !k.ownsRepo(int64(id)) {
 			k.refuse("Invalid parameter repository_ids: repository %.0f is not in the organization", id)

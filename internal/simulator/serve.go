@@ -2,11 +2,13 @@ package simulator
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
 	"maps"
 	"net/http"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,6 +19,7 @@ const maxRequestBody = 32 << 20
 
 // serveAPI takes a request through faults, rate limits and its handler. Latency and interceptors run outside the lock.
 func (s *Sim) serveAPI(w http.ResponseWriter, r *http.Request) {
+	defer s.reportPanic(r)
 	arrived := time.Now()
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxRequestBody))
 	if err != nil {
@@ -47,6 +50,18 @@ func (s *Sim) serveAPI(w http.ResponseWriter, r *http.Request) {
 	maps.Copy(w.Header(), c.answerWith)
 	w.WriteHeader(exchange.Status)
 	_, _ = w.Write(exchange.Answer)
+}
+
+// reportPanic keeps a bug in a handler from passing for a dropped connection, which a client would quietly retry.
+func (s *Sim) reportPanic(r *http.Request) {
+	cause := recover()
+	if cause == nil {
+		return
+	}
+	if err, _ := cause.(error); !errors.Is(err, http.ErrAbortHandler) {
+		s.Options().Misuse(fmt.Errorf("simulator: %s %s: panic: %v\n%s", r.Method, r.URL.Path, cause, debug.Stack()))
+	}
+	panic(http.ErrAbortHandler)
 }
 
 // A visit is what is decided about a request as it arrives.

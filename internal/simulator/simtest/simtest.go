@@ -5,11 +5,14 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/rsa"
+	"fmt"
+	"path/filepath"
 	"sync"
 	"testing"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 // patience is how long Wait waits. It is long because only a failing test ever uses it up.
@@ -18,8 +21,13 @@ const patience = 60 * time.Second
 // Making a key takes longer than most tests, so those of one process share theirs.
 var sharedKey = sync.OnceValues(func() (*rsa.PrivateKey, error) { return rsa.GenerateKey(rand.Reader, 2048) })
 
+var sharedDescription = sync.OnceValues(func() (*description, error) {
+	return loadDescription(filepath.Join(testenv.DataDir(), "openapi", "rest.json"))
+})
+
 // Start runs a simulator, with at most one set of options, until the test ends. A step that must succeed and does not
-// fails the test. With PLUMBLINE_TESTDATA set, so does a request or an answer that breaks GitHub's OpenAPI description.
+// fails the test. With PLUMBLINE_TESTDATA set, so does a request or an answer that breaks GitHub's OpenAPI description,
+// unless the options have an Observe of their own.
 func Start(t testing.TB, options ...simulator.Options) *simulator.Sim {
 	t.Helper()
 	var opts simulator.Options
@@ -34,12 +42,38 @@ func Start(t testing.TB, options ...simulator.Options) *simulator.Sim {
 		opts.Key = key
 	}
 	opts.Misuse = func(err error) { t.Error(err) }
+	if opts.Observe == nil && testenv.DataDir() != "" {
+		opts.Observe = conformance(t)
+	}
 	sim, err := simulator.Start(opts)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(sim.Close)
 	return sim
+}
+
+// conformance returns an observer whose findings, one for each route, fail the test when it ends. Benchmarks get none.
+func conformance(t testing.TB) func(simulator.Exchange) {
+	t.Helper()
+	if _, isBenchmark := t.(*testing.B); isBenchmark {
+		return nil
+	}
+	d, err := sharedDescription()
+	if err != nil {
+		t.Fatal(err)
+	}
+	var findings sync.Map
+	t.Cleanup(func() {
+		for _, finding := range findings.Range {
+			t.Error(finding)
+		}
+	})
+	return func(e simulator.Exchange) {
+		if err := d.check(e); err != nil {
+			findings.LoadOrStore(e.Method+e.Route, fmt.Sprintf("%s (%d) breaks GitHub's OpenAPI description: %v", e.Request, e.Status, err))
+		}
+	}
 }
 
 // Wait returns once condition holds, and ends the test when it never does. what completes "waiting for …".
