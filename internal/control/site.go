@@ -24,6 +24,9 @@ type Secrets interface {
 	// Fingerprint changes when the value does, and is safe to remember.
 	Fingerprint(name string) (string, error)
 	Value(name string) (string, error)
+	// Hosts returns where the secret is known to go in this org. The record outlasts the controls that made it.
+	Hosts(ctx context.Context, name string) ([]string, error)
+	SetHosts(ctx context.Context, name string, hosts []string) error
 }
 
 // Org is an organization as GitHub names it today.

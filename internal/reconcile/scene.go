@@ -127,7 +127,7 @@ func (s *scene) inquire(ctx context.Context, c store.Control, version *store.Ver
 			q.subject.Lifted = append(q.subject.Lifted, repo)
 		}
 	}
-	q.site = &control.Site{GitHub: s.client, Secrets: revisionSecrets{s.engine.secrets, s.revision.Fingerprints}, Repos: q.allRepos}
+	q.site = &control.Site{GitHub: s.client, Secrets: revisionSecrets{s.engine.secrets, s.revision.Fingerprints, s.engine.Store, s.org.ID}, Repos: q.allRepos}
 	return q, nil
 }
 

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"context"
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/hex"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // vault holds the secrets that this process was given.
@@ -37,6 +39,20 @@ func (v *vault) lookUp(name string) (value, fingerprint string) {
 type revisionSecrets struct {
 	vault        *vault
 	fingerprints map[string]string
+	store        *store.Store
+	org          int64
+}
+
+func secretHosts(name string) store.Note[[]string] {
+	return store.Note[[]string]("secret-hosts/" + name)
+}
+
+func (s revisionSecrets) Hosts(ctx context.Context, name string) ([]string, error) {
+	return secretHosts(name).Get(ctx, s.store.Queries, s.org)
+}
+
+func (s revisionSecrets) SetHosts(ctx context.Context, name string, hosts []string) error {
+	return s.store.Update(ctx, func(tx *store.Tx) error { return secretHosts(name).Put(ctx, tx, s.org, hosts) })
 }
 
 func (s revisionSecrets) Fingerprint(name string) (string, error) {

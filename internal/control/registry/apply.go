@@ -52,7 +52,27 @@ func (w *write) prepare(ctx context.Context, change plan.Change) error {
 		return nil
 	}
 	w.memory.Sent = r
-	return w.sealSecret(ctx, r.Secret)
+	if err := w.sealSecret(ctx, r.Secret); err != nil {
+		return err
+	}
+	return w.recordHost(ctx, r)
+}
+
+// recordHost notes where a secret goes, before it does. The first time, every host that the policy
+// has for it counts as known, so that no part of a first rollout waits.
+func (w *write) recordHost(ctx context.Context, r request) error {
+	known, err := w.site.Secrets.Hosts(ctx, r.Secret)
+	if err != nil || slices.Contains(known, origin(r.URL)) {
+		return err
+	}
+	hosts := append(slices.Clone(known), origin(r.URL))
+	for _, spec := range w.Policy.Registries {
+		if len(known) == 0 && spec.Secret == r.Secret && spec.Mode.Writes() {
+			hosts = append(hosts, origin(spec.URL))
+		}
+	}
+	slices.Sort(hosts)
+	return w.site.Secrets.SetHosts(ctx, r.Secret, slices.Compact(hosts))
 }
 
 func (w *write) sealSecret(ctx context.Context, name string) (err error) {

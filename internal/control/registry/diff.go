@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -85,8 +86,8 @@ func (kind) Diff(s subject, state live) verdict {
 	}
 	v.Reach = c.reach(want, v.Changes)
 
-	if want.Secret != "" && c.Sent.URL != "" && origin(c.Sent.URL) != origin(want.URL) {
-		v.Changes = c.holdMove(want, v.Changes)
+	for i := range v.Changes {
+		v.Changes[i].Hold = c.hold(want)
 	}
 	if c.found != nil && v.Changes == nil && v.Findings == nil && c.foreign && s.Mode.Writes() {
 		// Nothing is hidden in this registry, and all that shows is right.
@@ -125,25 +126,17 @@ func (c comparison) restore(want request) ([]plan.Change, []plan.Finding) {
 	return c.update(want), waiting
 }
 
-// holdMove holds the changes that take the secret to another host. Meanwhile the registry is kept as it was.
-func (c comparison) holdMove(want request, move []plan.Change) []plan.Change {
-	for i := range move {
-		move[i].Hold = fmt.Sprintf("The secret %s would go to %s, and the registry was at %s.", want.Secret, origin(want.URL), origin(c.Sent.URL))
-		move[i].Warnings = append(move[i].Warnings, move[i].Hold)
+// hold says why sending the secret must wait, or returns "".
+func (c comparison) hold(want request) string {
+	host := origin(want.URL)
+	switch {
+	case want.Secret == "":
+	case c.Sent.URL != "" && origin(c.Sent.URL) != host:
+		return fmt.Sprintf("The secret %s would go to %s, and the registry was at %s.", want.Secret, host, origin(c.Sent.URL))
+	case len(c.hosts) > 0 && !slices.Contains(c.hosts, host):
+		return fmt.Sprintf("The secret %s would go to %s, and so far it went only to %s.", want.Secret, host, strings.Join(c.hosts, ", "))
 	}
-	if !c.owned || !c.foreign {
-		return move
-	}
-	last := c.Sent
-	last.RepoIDs = c.existing(last.RepoIDs)
-	if last.Secret != want.Secret {
-		last.Secret = "" // the policy no longer names it
-	}
-	repairs, _ := c.restore(last)
-	for i := range repairs {
-		repairs[i].Part = "repair"
-	}
-	return append(repairs, move...)
+	return ""
 }
 
 func (c comparison) creation(want request) plan.Change {
@@ -153,9 +146,7 @@ func (c comparison) creation(want request) plan.Change {
 	}
 	if want.Secret != "" {
 		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, After: valueOf(want.Secret)})
-		if c.Sent.URL == "" {
-			change.Warnings = []string{firstSent(want)}
-		}
+		change.Warnings = c.warnings(want)
 	}
 	return change
 }
@@ -173,7 +164,7 @@ func (c comparison) update(want request) []plan.Change {
 	}
 	switch {
 	case want.Secret == "":
-	case c.foreign:
+	case c.foreign || origin(c.Sent.URL) != origin(want.URL):
 		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: unreadable, After: valueOf(want.Secret)})
 	case c.fingerprint != c.Fingerprint:
 		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: "(an older value)", After: valueOf(want.Secret)})
@@ -189,14 +180,14 @@ func (c comparison) update(want request) []plan.Change {
 
 func (c comparison) warnings(want request) []string {
 	var all []string
-	if want.Secret != "" && (c.Sent.URL == "" || c.Sent.Secret != want.Secret) {
-		all = append(all, firstSent(want))
+	if want.Secret != "" && (origin(c.Sent.URL) != origin(want.URL) || c.Sent.Secret != want.Secret) {
+		all = append(all, fmt.Sprintf("The secret %s goes to this organization, for %s.", want.Secret, origin(want.URL)))
 	}
 	if c.owned && c.Sent.Secret != "" && origin(c.current.URL) != origin(c.Sent.URL) {
 		all = append(all, fmt.Sprintf("Someone pointed the registry at %s, which may have received the secret %s. Rotate it.",
 			origin(c.current.URL), c.Sent.Secret))
 	}
-	if want.Visibility == "all" && c.current.Visibility != "all" {
+	if c.found != nil && want.Visibility == "all" && c.current.Visibility != "all" {
 		all = append(all, "Every repository may now use the registry, public ones too.")
 	}
 	return all
@@ -233,7 +224,3 @@ func (l live) names(ids []int64) []string {
 }
 
 func valueOf(secret string) string { return "(the value of " + secret + ")" }
-
-func firstSent(want request) string {
-	return fmt.Sprintf("The secret %s goes to this organization, for %s.", want.Secret, origin(want.URL))
-}

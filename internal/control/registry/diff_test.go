@@ -127,19 +127,17 @@ func TestDiff(t *testing.T) {
 			func(s *scene) { s.found.URL = evil }, "update url repositories secret to npm.acme.example; reaches [1 2 3]",
 		},
 
-		"another host":  {func(s *scene) { s.Spec.URL = moved }, "update url (waits); reaches [1 2]"},
-		"no longer TLS": {func(s *scene) { s.Spec.URL = "http://npm.acme.example" }, "update url (waits); reaches [1 2]"},
+		"another host":  {func(s *scene) { s.Spec.URL = moved }, "update url secret to npm2.acme.example (waits); reaches [1 2]"},
+		"no longer TLS": {func(s *scene) { s.Spec.URL = "http://npm.acme.example" }, "update url secret to http://npm.acme.example (waits); reaches [1 2]"},
 		"another host and auth": {
 			func(s *scene) { s.Spec.URL, s.Spec.AuthType = moved, "token" }, "delete (waits); create to npm2.acme.example (waits); reaches [1 2]",
 		},
 		"another host, deleted": {func(s *scene) { s.Spec.URL, s.found, s.owned = moved, nil, false }, "create to npm2.acme.example (waits)"},
-		"another host, redirected": {
-			func(s *scene) { s.Spec.URL, s.found.URL = moved, evil },
-			"update url repositories secret to npm.acme.example; update url repositories secret to npm2.acme.example (waits); reaches [1 2 3]",
+		"another host than the secret's": {
+			func(s *scene) { s.disown(); s.found, s.hosts = nil, []string{moved} }, "create to npm.acme.example (waits)",
 		},
-		"another host and value, redirected": {
-			func(s *scene) { s.Spec.URL, s.found.URL, s.fingerprint = moved, evil, "two" },
-			"update url repositories; update url repositories secret to npm2.acme.example (waits); reaches [1 2 3]",
+		"a known host": {
+			func(s *scene) { s.disown(); s.found, s.hosts = nil, []string{moved, s.Spec.URL} }, "create to npm.acme.example",
 		},
 
 		"superseded, rotated": {func(s *scene) { s.Superseded, s.fingerprint = true, "two" }, "held"},

@@ -49,8 +49,9 @@ type live struct {
 	// found is the control's own registry if owned is set, or else the one to adopt, if any.
 	found *registry
 	owned bool
-	// fingerprint is that of the secret's present value.
+	// fingerprint is that of the secret's present value, and hosts are where it has gone before.
 	fingerprint string
+	hosts       []string
 	// repoIDs is the policy's selection in order, and repoNames has every repository. Both are nil without one.
 	repoIDs   []int64
 	repoNames map[int64]string
@@ -106,6 +107,9 @@ func readInputs(ctx context.Context, site *control.Site, s subject) (live, error
 		if state.fingerprint, err = site.Secrets.Fingerprint(s.Spec.Secret); err != nil {
 			return live{}, err
 		}
+		if state.hosts, err = site.Secrets.Hosts(ctx, s.Spec.Secret); err != nil {
+			return live{}, err
+		}
 	}
 	if s.Spec.Visibility != selected {
 		return state, nil
@@ -129,7 +133,7 @@ func readInputs(ctx context.Context, site *control.Site, s subject) (live, error
 }
 
 func maySendSecrets(at control.Setting) error {
-	if at.Policy != nil && at.Policy.NamedInFull {
+	if at.Policy.NamedInFull {
 		return nil
 	}
 	return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf("Secrets go only to organizations that the policy names in full, "+
