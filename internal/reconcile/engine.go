@@ -5,6 +5,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -115,7 +116,7 @@ func (e *Engine) Visit(ctx context.Context, org int64, wake <-chan struct{}) (ne
 	defer queue.Recover(&err)
 	lock, err := e.Store.LockOrg(ctx, org)
 	if lock == nil {
-		return time.Now().Add(250 * time.Millisecond), err
+		return time.Time{}, cmp.Or(err, queue.ErrBusy)
 	}
 	defer lock.Release()
 	v, err := e.enter(ctx, org, lock)

@@ -99,12 +99,23 @@ func (l *sessionLocks) try(ctx context.Context, key int64) (_ Lock, err error) {
 		if l.session, err = l.pool.Conn(ctx); err != nil {
 			return nil, err
 		}
+		// The server ends the session of a process that hangs. Before version 14 it has no such setting.
+		_, _ = l.session.ExecContext(ctx, "SET idle_session_timeout = '20s'")
+		go l.keepAlive(l.session)
 	}
 	if granted, err := l.ask(ctx, "SELECT pg_try_advisory_lock($1)", key); !granted {
 		return nil, err
 	}
 	l.held[key] = true
 	return sessionLock{l, l.session, key}, nil
+}
+
+func (l *sessionLocks) keepAlive(session *sql.Conn) {
+	for range time.Tick(2 * time.Second) {
+		if (sessionLock{locks: l, session: session}).Check(context.Background()) != nil {
+			return
+		}
+	}
 }
 
 // ask runs a query on the session. After a failure nobody knows which locks it has, so it is ended.

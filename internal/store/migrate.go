@@ -26,8 +26,7 @@ func (s *Store) migrate(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// Processes that start together migrate one at a time.
-	lock, err := s.awaitLock(ctx, migrationLock)
+	lock, err := s.LockSchema(ctx)
 	if err != nil {
 		return err
 	}
@@ -43,9 +42,10 @@ func (s *Store) migrate(ctx context.Context) error {
 	return err
 }
 
-func (s *Store) awaitLock(ctx context.Context, key int64) (Lock, error) {
+// LockSchema waits for the right to migrate, so that processes that start together do so one at a time.
+func (s *Store) LockSchema(ctx context.Context) (Lock, error) {
 	for {
-		lock, err := s.locks.try(ctx, key)
+		lock, err := s.locks.try(ctx, migrationLock)
 		if lock != nil || err != nil {
 			return lock, err
 		}

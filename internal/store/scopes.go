@@ -145,6 +145,12 @@ func (q Queries) NextDue(ctx context.Context, org int64, tasks []string) (time.T
 		`SELECT MIN(not_before) FROM scopes WHERE org = $1 AND `+filter, args...)
 }
 
+// IsDue reports whether an org has work that may be done now.
+func (q Queries) IsDue(ctx context.Context, org int64) (bool, error) {
+	return first(ctx, q, oneColumn[bool], `SELECT EXISTS (SELECT 1 FROM scopes JOIN orgs ON orgs.id = scopes.org
+		WHERE org = $1 AND not_before <= $2 AND resume_at <= $2)`, org, millis(time.Now()))
+}
+
 // Backlog is an org's work that is due.
 type Backlog struct {
 	Org      int64

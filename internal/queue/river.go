@@ -1,0 +1,176 @@
+package queue
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/riverqueue/river"
+	"github.com/riverqueue/river/riverdriver/riverpgxv5"
+	"github.com/riverqueue/river/rivermigrate"
+	"github.com/riverqueue/river/rivertype"
+	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// visitJob is River's job of one slice in one org. An org has one at a time.
+type visitJob struct {
+	Org int64 `json:"org"`
+}
+
+func (visitJob) Kind() string { return "visit" }
+
+func (visitJob) InsertOpts() river.InsertOpts {
+	unfinished := []rivertype.JobState{rivertype.JobStateAvailable, rivertype.JobStatePending, rivertype.JobStateRunning, rivertype.JobStateScheduled}
+	// A job is never retried: the scopes are the truth, and the next scan makes another.
+	return river.InsertOpts{MaxAttempts: 1, UniqueOpts: river.UniqueOpts{ByArgs: true, ByState: unfinished}}
+}
+
+// replica shares the orgs with other processes, through River.
+type replica struct {
+	river.WorkerDefaults[visitJob]
+	Runner
+	pool   *pgxpool.Pool
+	client *river.Client[pgx.Tx]
+
+	mu      sync.Mutex
+	running map[int64]chan struct{}
+	// wanted are the orgs that need a job, which news signals.
+	wanted map[int64]store.Priority
+	news   chan struct{}
+}
+
+func (r Runner) runOnRiver(ctx context.Context) error {
+	config, err := pgxpool.ParseConfig(r.Database)
+	if err != nil {
+		return err
+	}
+	config.MaxConns = 6
+	p := &replica{Runner: r, running: map[int64]chan struct{}{}, wanted: map[int64]store.Priority{}, news: make(chan struct{}, 1)}
+	if p.pool, err = pgxpool.NewWithConfig(ctx, config); err != nil {
+		return err
+	}
+	defer p.pool.Close()
+	if err := p.start(ctx); err != nil && ctx.Err() == nil {
+		return fmt.Errorf("start the job queue: %w", err)
+	} else if err != nil {
+		return nil
+	}
+	var inserting sync.WaitGroup
+	inserting.Go(func() { p.insertWanted(ctx) })
+	r.watch(ctx, p.wake, func() { p.dropOrphans(ctx) })
+	inserting.Wait()
+	<-p.client.Stopped()
+	return nil
+}
+
+func (p *replica) start(ctx context.Context) error {
+	driver := riverpgxv5.New(p.pool)
+	logger := slog.New(zerolog.NewSlogHandler(p.Log.Level(max(p.Log.GetLevel(), zerolog.WarnLevel))))
+	migrator, err := rivermigrate.New(driver, &rivermigrate.Config{Logger: logger})
+	if err != nil {
+		return err
+	}
+	lock, err := p.Store.LockSchema(ctx)
+	if err != nil {
+		return err
+	}
+	_, err = migrator.Migrate(ctx, rivermigrate.DirectionUp, nil)
+	if lock.Release(); err != nil {
+		return err
+	}
+	workers := river.NewWorkers()
+	river.AddWorker(workers, p)
+	p.client, err = river.NewClient(driver, &river.Config{
+		Workers: workers, Queues: map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: p.Workers}}, Logger: logger,
+		FetchCooldown: 2 * time.Millisecond, FetchPollInterval: 250 * time.Millisecond,
+		JobTimeout: 5 * time.Minute, CompletedJobRetentionPeriod: time.Minute, DiscardedJobRetentionPeriod: time.Hour,
+	})
+	if err != nil {
+		return err
+	}
+	return p.client.Start(ctx)
+}
+
+func (p *replica) wake(org int64, priority store.Priority) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	signal := p.running[org]
+	if signal == nil {
+		if wanted, is := p.wanted[org]; !is || priority < wanted {
+			p.wanted[org] = priority
+		}
+		signal = p.news
+	}
+	select {
+	case signal <- struct{}{}:
+	default:
+	}
+}
+
+func (p *replica) insertWanted(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-p.news:
+		}
+		p.mu.Lock()
+		wanted := p.wanted
+		p.wanted = map[int64]store.Priority{}
+		p.mu.Unlock()
+		var jobs []river.InsertManyParams
+		// In one order, so that two replicas' inserts cannot deadlock.
+		for _, org := range slices.Sorted(maps.Keys(wanted)) {
+			jobs = append(jobs, river.InsertManyParams{Args: visitJob{org}, InsertOpts: &river.InsertOpts{Priority: 1 + int(min(wanted[org], store.Routine))}})
+		}
+		if len(jobs) == 0 {
+			continue
+		}
+		if _, err := p.client.InsertMany(ctx, jobs); err != nil && ctx.Err() == nil {
+			p.Log.Warn().Err(err).Msg("cannot queue jobs; the next scan will")
+		}
+	}
+}
+
+// Work is River's entry.
+func (p *replica) Work(ctx context.Context, job *river.Job[visitJob]) error {
+	org, marked := job.Args.Org, make(chan struct{}, 1)
+	p.mu.Lock()
+	p.running[org] = marked
+	p.mu.Unlock()
+	visited := p.slice(ctx, org, marked, p.wake)
+	p.mu.Lock()
+	delete(p.running, org)
+	p.mu.Unlock()
+
+	// River drops a job that is inserted while its twin runs. So this one is completed first, and
+	// only then is the store asked for work that came in meanwhile.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
+	defer cancel()
+	err := pgx.BeginFunc(ctx, p.pool, func(tx pgx.Tx) error {
+		_, err := river.JobCompleteTx[*riverpgxv5.Driver](ctx, tx, job)
+		return err
+	})
+	if due, _ := p.Store.IsDue(ctx, org); due && visited {
+		p.wake(org, store.Routine)
+	}
+	return err
+}
+
+// dropOrphans removes the jobs of replicas that have died. River's own rescue takes a minute at best;
+// a running job whose org's lock is free tells at once.
+func (p *replica) dropOrphans(ctx context.Context) {
+	_, err := p.pool.Exec(ctx, `DELETE FROM river_job WHERE state = 'running' AND CASE
+		WHEN state = 'running' AND attempted_at < now() - interval '2 seconds' THEN pg_try_advisory_xact_lock((args->>'org')::bigint) END`)
+	if err != nil && ctx.Err() == nil {
+		p.Log.Warn().Err(err).Msg("cannot look for abandoned jobs")
+	}
+}

@@ -1,0 +1,79 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// scanInterval is how often the store is searched for timers, and for work that another process queued.
+const scanInterval = time.Second
+
+// Visit works on an org for one slice. It returns when the org next needs a worker, or the zero time.
+type Visit func(ctx context.Context, org int64, wake <-chan struct{}) (next time.Time, err error)
+
+// ErrBusy is a Visit's answer when another process has the org.
+var ErrBusy = errors.New("another process is working on the org")
+
+// Runner gives each org that has work a worker: in this process on SQLite, and through River on PostgreSQL.
+type Runner struct {
+	Store *store.Store
+	// Database is the store's address, which River connects to by itself.
+	Database string
+	Visit    Visit
+	Workers  int
+	Log      zerolog.Logger
+}
+
+// Run works until ctx ends, and then waits for the work under way.
+func (r Runner) Run(ctx context.Context) error {
+	if r.Store.Postgres() {
+		return r.runOnRiver(ctx)
+	}
+	r.runLocally(ctx)
+	return nil
+}
+
+type wakeFunc = func(org int64, priority store.Priority)
+
+// watch calls wake for each org that has work, until ctx ends: at once for this process's marks, and on each scan.
+func (r Runner) watch(ctx context.Context, wake wakeFunc, beforeScan func()) {
+	r.Store.Watch(wake)
+	for ticks := time.Tick(scanInterval); ctx.Err() == nil; {
+		beforeScan()
+		backlogs, err := r.Store.Backlogs(ctx)
+		if err != nil && ctx.Err() == nil {
+			r.Log.Error().Err(err).Msg("cannot read the queue")
+		}
+		for _, backlog := range backlogs {
+			if backlog.ResumeAt.Before(time.Now()) {
+				wake(backlog.Org, backlog.Priority)
+			}
+		}
+		select {
+		case <-ticks:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// slice visits an org, and wakes it again if it has work before the next scan. It reports whether the visit took place.
+func (r Runner) slice(ctx context.Context, org int64, marked <-chan struct{}, wake wakeFunc) bool {
+	next, err := r.Visit(ctx, org, marked)
+	if errors.Is(err, ErrBusy) {
+		next = time.Now().Add(scanInterval / 4)
+	} else if err != nil {
+		if ctx.Err() == nil {
+			r.Log.Error().Err(err).Int64("org_id", org).Msg("cannot work on the org")
+		}
+		return false
+	}
+	if wait := time.Until(next); !next.IsZero() && wait < scanInterval {
+		time.AfterFunc(wait, func() { wake(org, store.Routine) })
+	}
+	return err == nil
+}
