@@ -1,12 +1,17 @@
 package simulator_test
 
 import (
+	"encoding/json"
 	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 const (
@@ -145,4 +150,35 @@ func TestStaleReadsShowAnEarlierState(t *testing.T) {
 	c.get("/orgs/acme/rulesets").want(200, "[]")
 	c.get(org.Ruleset("main").Path).want(404)
 	c.do("POST /orgs/acme/rulesets", active("main", everywhere)).want(422)
+}
+
+// Rulesets that GitHub itself exported are evidence that the simulator is no stricter than GitHub.
+func TestRulesetsExportedFromGitHubAreAccepted(t *testing.T) {
+	t.Parallel()
+	paths, err := filepath.Glob(testenv.Data(t, "rulesets", "*.json"))
+	equal(t, "listing", err, nil)
+	c, org := installed(t, simulator.Enterprise, simulator.Options{Quirks: simulator.Quirks{AcceptsForeignIDs: true}})
+	org.AddRepo("web")
+	routes := map[string]string{"Organization": "POST /orgs/acme/rulesets", "Repository": "POST /repos/acme/web/rulesets"}
+	for _, path := range paths {
+		data, err := os.ReadFile(path)
+		equal(t, "reading", err, nil)
+		var export struct {
+			ID         int64
+			SourceType string `json:"source_type"`
+		}
+		if json.Unmarshal(data, &export) != nil || export.ID == 0 || routes[export.SourceType] == "" {
+			continue
+		}
+		made := c.do(routes[export.SourceType], string(data))
+		if made.Status != http.StatusCreated {
+			t.Errorf("%s: %s", filepath.Base(path), made.Body)
+		}
+		for _, r := range append(org.Rulesets(), org.Repo("web").Rulesets()...) {
+			c.sim.As("olga").Delete(r.Path)
+		}
+	}
+	if tried := len(c.sim.Writes()); tried < 10 {
+		t.Errorf("only %d exports were found", tried)
+	}
 }

@@ -101,8 +101,8 @@ func (op *operation) checkRequest(e simulator.Exchange) error {
 		return err
 	}
 	for name := range query {
-		// GitHub takes these two on routes whose description leaves them out.
-		if !slices.Contains(op.query, name) && name != "per_page" && name != "includes_parents" {
+		// A client may ask for full pages even of a list that is not paged.
+		if !slices.Contains(op.query, name) && name != "per_page" {
 			return fmt.Errorf("the query parameter %s is not described", name)
 		}
 	}
