@@ -92,27 +92,19 @@ func TestASnapshotShowsWhatChanged(t *testing.T) {
 	equal(t, "diff", before.Diff(c.sim.Snapshot()), []string{"acme/web:properties/tier", "acme/web:rulesets/main", "acme:oidc"})
 }
 
-func BenchmarkRepositoryPage(b *testing.B) {
+// A request must cost the same in a large org as in a small one.
+func BenchmarkRequest(b *testing.B) {
 	for _, size := range []int{100, 50_000} {
-		b.Run(fmt.Sprint(size), func(b *testing.B) {
-			c, org := installed(b, simulator.Team)
-			org.AddRepos("svc", size)
-			for b.Loop() {
-				c.get("/orgs/acme/repos?per_page=100").want(200)
-			}
-		})
-	}
-}
-
-func BenchmarkRepositoryRead(b *testing.B) {
-	for _, size := range []int{100, 50_000} {
-		b.Run(fmt.Sprint(size), func(b *testing.B) {
-			c, org := installed(b, simulator.Team)
-			org.AddRepos("svc", size)
-			for b.Loop() {
-				c.get("/repos/acme/svc-99/actions/oidc/customization/sub").want(200)
-			}
-		})
+		c, org := installed(b, simulator.Team)
+		org.AddRepos("svc", size)
+		for name, path := range map[string]string{"page": "/orgs/acme/repos?per_page=100", "read": "/repos/acme/svc-99/topics"} {
+			b.Run(fmt.Sprintf("%s/%d", name, size), func(b *testing.B) {
+				c.t = b
+				for b.Loop() {
+					c.get(path).want(200)
+				}
+			})
+		}
 	}
 }
 
