@@ -19,19 +19,7 @@ func openEngine(ctx context.Context, settings appconfig.Config, log zerolog.Logg
 		Kinds: kinds.All(kinds.Options{TrustedRoot: settings.TrustedRoot}), Log: log,
 		Poll: settings.Poll, Sweep: settings.Sweep, Parallel: parallelism(settings.GitHub),
 	}
-	options := settings.GitHub
-	options.Log, options.UserAgent = log, "plumbline/"+buildVersion()
-	switch {
-	case settings.HasApp():
-		if config.App, err = github.NewApp(settings.AppID, settings.PrivateKeys[0], options); err == nil {
-			err = config.App.SetKeys(settings.PrivateKeys...)
-		}
-	case settings.Token != "":
-		config.Token = github.NewTokenClient(settings.Token, options)
-	default:
-		err = errors.New("there are no credentials: set PLUMBLINE_APP_ID and PLUMBLINE_PRIVATE_KEY, or GH_TOKEN")
-	}
-	if err != nil {
+	if config.App, config.Token, err = connect(settings, log); err != nil {
 		return nil, err
 	}
 	if config.Store, err = store.Open(ctx, settings.Database); err != nil {
@@ -43,6 +31,26 @@ func openEngine(ctx context.Context, settings appconfig.Config, log zerolog.Logg
 	}
 	readSecrets(engine, settings)
 	return engine, nil
+}
+
+// connect returns the App, or without its credentials a token's client. It makes no request.
+func connect(settings appconfig.Config, log zerolog.Logger) (*github.App, *github.Client, error) {
+	options := settings.GitHub
+	options.Log, options.UserAgent = log, "plumbline/"+buildVersion()
+	switch {
+	case settings.HasApp():
+		app, err := github.NewApp(settings.AppID, settings.PrivateKeys[0], options)
+		if err != nil {
+			return nil, nil, err
+		}
+		if err := app.SetKeys(settings.PrivateKeys...); err != nil {
+			return nil, nil, err
+		}
+		return app, nil, nil
+	case settings.Token != "":
+		return nil, github.NewTokenClient(settings.Token, options), nil
+	}
+	return nil, nil, errors.New("there are no credentials: set PLUMBLINE_APP_ID and PLUMBLINE_PRIVATE_KEY, or GH_TOKEN")
 }
 
 // parallelism is how many repositories are looked at at once. Twice the requests in flight keeps those

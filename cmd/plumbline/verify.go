@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"regexp"
 	"strings"
 	"time"
 
+	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
 	"github.com/plumbline-app/plumbline/appconfig"
@@ -43,11 +43,11 @@ Exit status: 0 verified, 2 not verified, 1 error.`,
 	flags.StringVar(&v.origin.SignerWorkflow, "signer-workflow", "", "the `OWNER/REPO/PATH[@REF]` that signed (default: any of the organization's)")
 	flags.StringVar(&v.origin.PredicateType, "predicate-type", "", "the attestation's `type` (default: SLSA provenance)")
 	flags.StringVar(&v.bundle, "bundle", "", "read attestations from this `file`, not from GitHub")
-	appconfig.Flags(flags)
+	load := settingFlags(cmd, "trusted-root", "github-url", "app-id", "private-key-file", "credentials-file")
 	format := formatFlag(cmd, "text", "json")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		config, err := appconfig.Load(flags, os.Environ())
+		config, err := load()
 		if err = errors.Join(v.checkFlags(), err); err != nil {
 			return err
 		}
@@ -125,18 +125,9 @@ func digestOf(artifact string) (digest attest.Digest, name string, err error) {
 
 // clientFor returns the App's client in an org, or else the token's.
 func clientFor(ctx context.Context, config appconfig.Config, org string) (*github.Client, error) {
-	if !config.HasApp() {
-		if config.Token == "" {
-			return nil, errors.New("asking GitHub takes the App's credentials or GH_TOKEN: set one, or give --bundle")
-		}
-		return github.NewTokenClient(config.Token, config.GitHub), nil
-	}
-	app, err := github.NewApp(config.AppID, config.PrivateKeys[0], config.GitHub)
-	if err == nil {
-		err = app.SetKeys(config.PrivateKeys...)
-	}
-	if err != nil {
-		return nil, err
+	app, token, err := connect(config, zerolog.Nop())
+	if app == nil {
+		return token, err
 	}
 	installation, err := github.Get[struct{ ID int64 }](ctx, app.Client(), github.Path("/orgs/%s/installation", org))
 	if github.IsNotFound(err) {

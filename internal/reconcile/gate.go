@@ -22,7 +22,7 @@ type gate struct {
 	mode          policy.Mode
 	waiver, pause *store.Exception
 	state         store.State
-	// consent names who approved the change that this look has just made, whose sequels it covers.
+	// consent names who approved the change that this look has just made, whose sequels it covers, unless they delete.
 	consent string
 	// waiting is the order, if any, that has to wait for the rest of the control.
 	waiting plan.Order
@@ -76,7 +76,7 @@ func (g gate) rule(change plan.Change) ruling {
 		return restated(plan.Held, store.HeldMessage(change.Hold))
 	case g.now.Before(setback.Until):
 		return ruling{status: setback.Status, message: setback.Message, again: setback.Until}
-	case g.mode == policy.Manual && !approved && !change.Lifts && g.consent == "":
+	case g.mode == policy.Manual && !approved && !change.Lifts && (g.consent == "" || change.Action == plan.Delete):
 		return restated(plan.Drifted, "The control is in `manual` mode. Make the change with `/plumbline apply` or `plumbline apply`.")
 	case change.Order != "" && change.Order == g.waiting:
 		return restated(plan.Drifted, "This change waits for the rest of its control to be in line.")

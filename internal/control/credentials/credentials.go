@@ -12,6 +12,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -71,7 +72,23 @@ func (kind) Diff(s subject, authorizations []authorization) control.Verdict[noth
 			Warnings: []string{fmt.Sprintf("It %s. Revoking it cannot be undone.", strings.Join(faults, " and "))},
 		})
 	}
+	for i := range verdict.Changes {
+		verdict.Changes[i].Hold = hold(s, len(verdict.Changes))
+	}
 	return verdict
+}
+
+// hold applies the policy's limits at all times, not only to a rollout: many credentials can pass a limit on one day,
+// and revoking them restores nothing.
+func hold(s subject, count int) string {
+	switch limits := s.Policy.Limits; {
+	case !s.Mode.Writes():
+	case count > limits.MaxChanges:
+		return fmt.Sprintf("The policy would revoke %s, and `limits.max_changes` is %d", plain.Count(count, "authorization"), limits.MaxChanges)
+	case slices.Contains(limits.AlwaysHold, policy.HoldDelete):
+		return "Revoking deletes an authorization, and `limits.always_hold` has `delete`"
+	}
+	return ""
 }
 
 // sparedByNewerPolicy keeps the accepted policy from revoking, during a hold, what the next one allows.
