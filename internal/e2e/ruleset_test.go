@@ -341,3 +341,60 @@ func TestUnmanagedRulesets(t *testing.T) {
 		t.Errorf("left: %+v and %+v", acme.Rulesets(), api.Rulesets())
 	}
 }
+
+func TestRulesetIsRepairedThoughReadsTrailTheWebhook(t *testing.T) {
+	t.Parallel()
+	w, _, _, web := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy("level: repo")).Serve()
+	w.Await("the ruleset", func() bool { return web.Ruleset("main").ID != 0 })
+	w.Idle()
+	const lag = time.Second
+	created := time.Now()
+	w.Await("the ruleset to be older than the lag", func() bool { return time.Since(created) > lag })
+	w.Configure(func(o *simulator.Options) { o.Quirks.StaleReads = lag })
+	w.As("alice").Put(web.Ruleset("main").Path, `{"enforcement": "disabled"}`)
+	w.Await("the repair", func() bool { return web.Ruleset("main").Enforcement == "active" })
+}
+
+func TestRulesetKeepsWhatIsStricter(t *testing.T) {
+	t.Parallel()
+	w, acme, _, _ := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy("allow_stricter: true, bypass_actors: [{role: admin}], rules: [{type: deletion}, {type: pull_request}]")).Converge()
+	edited := acme.Ruleset("main").Rule("pull_request")
+	edited.Parameters["required_approving_review_count"] = 3
+	w.As("alice").Put(acme.Ruleset("main").Path, map[string]any{"bypass_actors": []any{}, "rules": []simulator.Rule{edited, {Type: "creation"}}})
+	if diff := w.Converge().WantChanges("update acme ruleset/main").Changes[0].Diff; len(diff) != 1 || diff[0].Path != "rules.deletion" {
+		t.Errorf("the repair changed %v", diff)
+	}
+	if got := acme.Ruleset("main"); len(got.Rules) != 3 || len(got.BypassActors) > 0 || got.Rule("pull_request").Parameters["required_approving_review_count"] != 3.0 {
+		t.Errorf("after the repair: %+v", got)
+	}
+}
+
+func TestRulesetRenamedInThePolicyLeavesNoGap(t *testing.T) {
+	t.Parallel()
+	atBothRulesetLevels(t, func(t *testing.T, w *world, at rulesetLevel) {
+		w.Policy(rulesetPolicy("level: " + at.name)).Converge()
+		web := w.Org("acme").Repo("web")
+		w.Intercept(func(r simulator.Request) *simulator.Failure {
+			if len(web.ProtectedBy("main")) == 0 {
+				t.Errorf("web is unprotected before %s", r)
+			}
+			return nil
+		})
+		w.Policy(strings.Replace(rulesetPolicy("level: "+at.name), "name: main", "name: trunk", 1)).Converge()
+		wantProtectedBy(t, web, "trunk")
+	})
+}
+
+func TestRulesetPastGitHubsLimitIsReported(t *testing.T) {
+	t.Parallel()
+	for _, forbidden := range []bool{false, true} {
+		w, _, api, web := rulesetWorld(t, simulator.Team, simulator.Options{Quirks: simulator.Quirks{RulesetLimitForbidden: forbidden}})
+		for i := range 75 {
+			addRulesetByHand(w, api.Path(), fmt.Sprint("theirs-", i))
+		}
+		w.Policy(rulesetPolicy("level: repo")).Apply().WantFinding("acme/api ruleset/main", plan.Drifted, "limit of 75")
+		wantProtectedBy(t, web, "main")
+	}
+}

@@ -17,6 +17,9 @@ import (
 // mostRounds bounds how often one look writes and compares again.
 const mostRounds = 5
 
+// staleReadLag is how far GitHub's reads are taken to trail its webhooks, at most.
+const staleReadLag = 3 * time.Second
+
 // mend brings the control's accepted version in line: it compares, writes what the gate allows,
 // and compares again until there is nothing more that it may write.
 func (r *record) mend(ctx context.Context) error {
@@ -46,6 +49,10 @@ func (r *record) mend(ctx context.Context) error {
 			r.Assessment = q.assessment(verdict, result.rulings)
 			if r.UsesRepos = r.UsesRepos || usedRepos; len(result.written) > 0 {
 				r.Memory = memory
+			}
+			if round == 1 && q.subject.Quick && l.focus.cause.Event != "" && len(verdict.Changes) == 0 {
+				// An event told of a change that the read does not show, so the read may be stale.
+				l.add(sequel{again: time.Now().Add(staleReadLag)})
 			}
 			r.scheduleNext(verdict, result.rulings)
 			return result.err

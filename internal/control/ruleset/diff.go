@@ -51,7 +51,7 @@ func (p *planner) report(status plan.Status, format string, args ...any) {
 func (p *planner) become(next document, change plan.Change) {
 	change.After = next.body()
 	if p.now == nil {
-		change.Action, change.Diff = plan.Create, plan.Compare("", nil, next.view(p.ids))
+		change.Action, change.Diff = plan.Create, next.outline(p.ids)
 	} else {
 		change.Action, change.Diff = plan.Update, compare(*p.now, next, p.ids)
 		if len(change.Diff) == 0 {
@@ -92,7 +92,7 @@ func (p *planner) remove(change plan.Change) {
 
 func deletion(resource string, doc document, ids directory, change plan.Change) plan.Change {
 	change.Action, change.Resource = plan.Delete, resource
-	change.Before, change.Diff = doc.body(), plan.Compare("", doc.view(ids), nil)
+	change.Before, change.Diff = doc.body(), plan.Change{Diff: doc.outline(ids)}.Inverse().Diff
 	// A delete that waits for the other level takes no protection away.
 	if change.Order == "" && doc.Enforcement == "active" {
 		change.Warnings = []string{fmt.Sprintf("Weakens protection: the active ruleset %q is deleted.", doc.Name)}

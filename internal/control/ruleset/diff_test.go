@@ -186,3 +186,12 @@ func TestWarnings(t *testing.T) {
 		}
 	}
 }
+
+func TestOutlineLeavesOutDefaults(t *testing.T) {
+	t.Parallel()
+	doc := ruleset(t, `'rules':[{'type':'update'},{'type':'pull_request','parameters':{'required_approving_review_count':2,'require_code_owner_review':false}}]`)
+	want := []string{"conditions.ref_name.include", "enforcement", "name", "rules.pull_request.required_approving_review_count", "rules.update", "target"}
+	if got := pathsOf([]plan.Change{{Diff: doc.outline(nil)}}); !slices.Equal(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -92,10 +93,10 @@ func (d document) rules() map[string]object {
 	return byType
 }
 
-// view returns what d means, in the shape that a plan shows.
-func (d document) view(ids directory) any {
+// view returns what d means with the given rules, in the shape that a plan shows.
+func (d document) view(byType map[string]object, ids directory) any {
 	rules := object{}
-	for key, parameters := range d.rules() {
+	for key, parameters := range byType {
 		rules[key] = true
 		if len(parameters) > 0 {
 			rules[key] = parameters
@@ -117,7 +118,19 @@ func (d document) view(ids directory) any {
 
 // compare lists the differences in meaning between two rulesets.
 func compare(before, after document, ids directory) []plan.Difference {
-	return plan.Compare("", before.view(ids), after.view(ids))
+	return plan.Compare("", before.view(before.rules(), ids), after.view(after.rules(), ids))
+}
+
+// outline lists what creating d adds, without the defaults and empty lists that would bury the rest.
+func (d document) outline(ids directory) []plan.Difference {
+	rules := d.rules()
+	for ruleType, parameters := range rules {
+		defaults := rulespec.WithDefaults(ruleType, nil)
+		maps.DeleteFunc(parameters, func(name string, value any) bool { return same(value, defaults[name]) })
+	}
+	return slices.DeleteFunc(plan.Compare("", nil, d.view(rules, ids)), func(field plan.Difference) bool {
+		return same(field.After, []any{}) && !strings.HasSuffix(field.Path, ".include") && !strings.HasSuffix(field.Path, "_ids")
+	})
 }
 
 // unordered returns decoded JSON with every list sorted and free of repeats: a ruleset's lists are sets.
