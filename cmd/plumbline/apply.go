@@ -30,7 +30,6 @@ It puts the policy in force in the database, and is safe beside a server that us
 
 Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.`,
 		Example: "  plumbline apply --policy policy\n  plumbline apply --org acme --yes",
-		Args:    cobra.NoArgs,
 	}
 	yes := cmd.Flags().BoolP("yes", "y", false, "do not ask; needed without a terminal")
 	p := newPlanner(cmd)
@@ -70,15 +69,16 @@ func (p *planner) review(ctx context.Context, shown *plan.Plan, replaces, yes bo
 	if *p.format != "json" {
 		err = p.print(stdout, *p.format, shown)
 	}
-	if err == nil && !yes && (*p.format != "text" || !isTerminal(stdout)) {
-		err = p.print(stderr, "text", shown)
-	}
 	if replaces {
 		p.cmd.PrintErrln("\nThis policy replaces the one in force. A server on this database will follow it in every organization.")
 	}
 	writes := writable(shown)
 	if err != nil || yes || writes == 0 && !replaces {
 		return err
+	}
+	if *p.format != "text" || !isTerminal(stdout) {
+		// Whoever answers must have seen the plan.
+		p.cmd.PrintErr("\n", shown.Text(p.textOptions(stderr)))
 	}
 	p.cmd.PrintErrf("\nApply %s? Only \"yes\" goes on: ", plain.Count(writes, "change"))
 	answers := make(chan string, 1)
@@ -109,6 +109,7 @@ func writable(shown *plan.Plan) (count int) {
 // outcome is what came of an apply, even of one that failed half-way.
 type outcome struct {
 	made, remaining plan.Plan
+	proposed        []plan.Change
 	complete        bool
 }
 
@@ -132,7 +133,7 @@ func apply(ctx context.Context, engine *reconcile.Engine, proposal *reconcile.Pr
 	})
 	o.remaining, err = engine.Apply(ctx, proposal, operator())
 	stop()
-	o.made, o.complete = made, err == nil
+	o.made, o.proposed, o.complete = made, proposal.Plan.Changes, err == nil
 	return o, err
 }
 
@@ -152,8 +153,15 @@ func (p *planner) printOutcome(o outcome) error {
 	}
 	t := o.made.Totals()
 	summary := fmt.Sprintf("Applied: %s created, %s updated, %s deleted.", plain.Number(t.Create), plain.Number(t.Update), plain.Number(t.Delete))
+	style := plain.Green
+	if !o.complete {
+		summary, style = "Stopped early. "+summary, plain.Red
+	}
 	// Notes and waivers were shown with the plan.
 	left := plan.Plan{Findings: slices.DeleteFunc(slices.Clone(o.remaining.Findings), func(f plan.Finding) bool { return exitFor(f.Status) == nil })}
+	if o.complete && len(o.proposed)+len(o.made.Changes)+len(left.Findings) == 0 {
+		return nil
+	}
 	var text string
 	switch options := p.textOptions(w); {
 	case *p.format == "markdown" && len(left.Findings) > 0:
@@ -163,7 +171,7 @@ func (p *planner) printOutcome(o outcome) error {
 	case len(left.Findings) > 0:
 		text = "Not in line:\n\n" + left.Details(options) + options.Color.Paint(plain.Yellow, summary+" "+plain.Count(len(left.Findings), "finding")+" left.") + "\n"
 	default:
-		text = options.Color.Paint(plain.Green, summary) + "\n"
+		text = options.Color.Paint(style, summary) + "\n"
 	}
 	_, err := io.WriteString(w, "\n"+text)
 	return err

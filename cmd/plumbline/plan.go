@@ -27,7 +27,6 @@ func planCommand() *cobra.Command {
 
 Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
 		Example: "  plumbline plan --policy policy\n  plumbline plan --org acme --format markdown",
-		Args:    cobra.NoArgs,
 	}
 	p := newPlanner(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -72,6 +71,12 @@ type planner struct {
 
 func newPlanner(cmd *cobra.Command) *planner {
 	p := &planner{cmd: cmd}
+	cmd.Args = func(_ *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			return fmt.Errorf("%s takes no argument such as %q: name the policy with --policy, and organizations with --org", cmd.Name(), args[0])
+		}
+		return nil
+	}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringSliceVar(&p.orgs, "org", nil, "only this `organization`; may be repeated (default: every installed one in the policy)")
 	cmd.Flags().BoolVar(&p.all, "all", false, "in text, name every repository that shares a change")

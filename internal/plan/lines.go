@@ -65,7 +65,10 @@ func (d Difference) inline() line {
 func (c Change) lines() []line {
 	var lines []line
 	for _, d := range c.Diff {
-		lines = append(lines, d.lines()...)
+		// An empty list says nothing about what comes or goes whole.
+		if c.Action == Update || encode(d.Before) != "[]" && encode(d.After) != "[]" {
+			lines = append(lines, d.lines()...)
+		}
 	}
 	return lines
 }

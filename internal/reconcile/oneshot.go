@@ -112,7 +112,7 @@ func (e *Engine) visible(ctx context.Context, p *policy.Policy, logins []string)
 		if logins = p.NamedOrgs(); len(logins) < len(p.Orgs) {
 			own, err := github.List[account](ctx, e.Token, "/user/orgs")
 			if err != nil {
-				return nil, nil, fmt.Errorf("list the token's orgs, or name them with --org: %w", err)
+				return nil, nil, fmt.Errorf("list the orgs of the token in GH_TOKEN or GITHUB_TOKEN; check the token, or name them with --org: %w", err)
 			}
 			for _, org := range own {
 				logins = append(logins, org.Login)

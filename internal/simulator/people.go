@@ -167,6 +167,9 @@ func (s *Sim) peopleRoutes() {
 		}
 		return c.showUser(c.actor)
 	})
+	s.route("GET /user/orgs", anyToken(), func(c *call) reply {
+		return ok(page(c, filtered(s.orgs, func(o *Org) bool { return !o.isPersonal() && o.members[c.actor].isActive() }), (*Org).briefJSON))
+	})
 	s.route("GET /users/{username}", anyToken(), func(c *call) reply { return c.showUser(c.namedUser()) })
 	s.route("GET /orgs/{org}/members", members, listMembers)
 	s.route("GET /orgs/{org}/members/{username}", members, func(c *call) reply {
