@@ -65,7 +65,7 @@ func waiting(s subject, remembered memory) verdict {
 	if waited > patience {
 		finding = plan.Finding{Status: plan.Drifted, Message: "GitHub has been attaching the configuration for over an hour. See " + settingsPage(s.Org)}
 	}
-	return verdict{Memory: remembered, Findings: []plan.Finding{finding}, Recheck: min(max(waited, 2*time.Second), patience)}
+	return verdict{Memory: remembered, Findings: []plan.Finding{finding}, Recheck: min(max(waited, time.Second), patience)}
 }
 
 func failed(s subject, what string) verdict {

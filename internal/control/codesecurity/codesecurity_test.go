@@ -21,20 +21,32 @@ func bench(t *testing.T, entries string) *controltest.Bench {
 
 func TestChangesAndTheirUndo(t *testing.T) {
 	const existing = `{"name":"base","secret_scanning":"enabled","advanced_security":"secret_protection"}`
-	for name, c := range map[string]struct{ start, settings, want string }{
-		"new":               {"", "secret_scanning: enabled, default_for_new_repos: all", `{"description":"Managed by Plumbline","name":"base","secret_scanning":"enabled"} {"default_for_new_repos":"all"}`},
-		"in line":           {existing, "secret_scanning: enabled, default_for_new_repos: none", ""},
-		"write-only fields": {existing, "secret_protection: enabled, code_security: not_set", ""},
-		"another product":   {existing, "code_security: enabled", `{"code_security":"enabled"}`},
-		"weaker":            {existing, "secret_scanning: disabled, enforcement: unenforced", `{"enforcement":"unenforced","secret_scanning":"disabled"}!!`},
+	for name, c := range map[string]struct{ settings, want string }{
+		"in line":           {"secret_scanning: enabled, default_for_new_repos: none", ""},
+		"write-only fields": {"secret_protection: enabled, code_security: not_set", ""},
+		"another product":   {"code_security: enabled", `{"code_security":"enabled"}`},
+		"weaker":            {"secret_scanning: disabled, enforcement: unenforced", `{"enforcement":"unenforced","secret_scanning":"disabled"}!!`},
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := bench(t, "{name: base, "+c.settings+"}")
-			if c.start != "" {
-				b.Sim.As("mallory").Post(base, c.start)
-			}
+			b.Sim.As("mallory").Post(base, existing)
 			b.ExpectChanges(b.RoundTrip(), c.want)
 		})
+	}
+}
+
+func TestANewConfigurationLeavesUnstatedFeaturesAlone(t *testing.T) {
+	b := bench(t, "{name: base, secret_scanning: enabled, default_for_new_repos: all}")
+	web := b.Org.AddRepo("web")
+	b.Sim.As("alice").Put(web.Path()+"/vulnerability-alerts", nil)
+	if changes := b.RoundTrip().Changes; len(changes) != 2 || len(changes[0].Warnings) != 1 {
+		t.Errorf("want a creation with a warning, and a default: %s", controltest.Describe(changes))
+	}
+	b.Converge()
+	b.Visit(web)
+	b.ExpectChanges(b.Converge(), `{"name":"base"}`)
+	if web.Setting("vulnerability_alerts") != true {
+		t.Error("attaching turned the repository's alerts off")
 	}
 }
 

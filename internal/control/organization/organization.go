@@ -73,6 +73,7 @@ func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change p
 	result.Note, err = k.rules.Write(change, func(body fields.Set) error {
 		return site.GitHub.Send(ctx, http.MethodPatch, github.Path("/orgs/%s", s.Org.Login), body)
 	})
+	result.Relist = fields.Touches([]plan.Change{change}, "has_repository_projects", "web_commit_signoff_required", "members_can_fork_private_repositories")
 	return result, err
 }
 

@@ -97,7 +97,7 @@ func (kind) Apply(ctx context.Context, site *control.Site, s subject, change pla
 		err = &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
 			"GitHub refused the definition: %s. Change the policy, or the repositories' values that stand in its way.", reason)}
 	}
-	return outcome{Live: &live}, err
+	return outcome{Live: &live, Relist: fields.Touches([]plan.Change{change}, required, defaultValue)}, err
 }
 
 // checkUnused guards the undo of a creation, since deleting a definition also deletes its values for good.
