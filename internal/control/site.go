@@ -49,7 +49,7 @@ type Repo struct {
 	// Properties is nil if they could not be read.
 	Properties map[string][]string `json:"properties"`
 	// Fields is GitHub's JSON for it, without addresses of the API, as of its last event or sweep.
-	// It may come from the list of repositories, which leaves some fields out.
+	// It may come from the list of repositories, which leaves some fields out. After a write to it, it is nil.
 	Fields json.RawMessage `json:"-"`
 }
 

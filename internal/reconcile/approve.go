@@ -29,11 +29,15 @@ func (v *Visit) Approve(ctx context.Context, shown plan.Plan, by string, release
 	approved, scopes := map[string]bool{}, map[store.Key]store.Scope{}
 	for _, change := range changes {
 		c, _ := w.control(change.Control)
+		// The org's own changes are left to the one look at all of its families, which keeps their order.
+		if approved[c.ID] = true; change.RepoID == 0 {
+			continue
+		}
 		scope := Check(v.id, change.RepoID, v.Family(c.Kind), "")
-		if change.RepoID != 0 && release {
+		if release {
 			scope = Rollout(v.id, v.Family(c.Kind))
 		}
-		approved[c.ID], scopes[scope.Key] = true, scope
+		scopes[scope.Key] = scope
 	}
 	for _, finding := range shown.Findings {
 		approved[finding.Control] = approved[finding.Control] || finding.Status == plan.Held

@@ -25,18 +25,6 @@ func (q *inquiry) verdict(ctx context.Context) (control.RawVerdict, error) {
 	return q.kind.Assess(ctx, q.site, q.subject)
 }
 
-// verdictAfterWrite is verdict, without trusting the stored facts that a write may have changed.
-func (q *inquiry) verdictAfterWrite(ctx context.Context) (control.RawVerdict, error) {
-	if q.repo != nil && q.kind.Info().EditsRepo {
-		repo, err := q.readRepo(ctx, q.repo.ID, q.repo.Name)
-		if repo == nil || err != nil {
-			return control.RawVerdict{Skip: true}, err
-		}
-		q.subject.Repo = repo
-	}
-	return q.verdict(ctx)
-}
-
 // foresee assesses without writing. An error that is returned with an assessment is also its finding.
 func (q *inquiry) foresee(ctx context.Context, before store.Assessment) (*store.Assessment, error) {
 	verdict, err := q.verdict(ctx)

@@ -47,7 +47,7 @@ func (v *Visit) listAgain(ctx context.Context) error {
 	if !v.Org().Listing {
 		return nil
 	}
-	return v.edit(ctx, func(w *view) { w.org.Listed = false }, mark(v.id, taskList, store.Rollout))
+	return v.edit(ctx, func(w *view) { w.org.Listed, v.staleBefore = false, time.Now() }, mark(v.id, taskList, store.Rollout))
 }
 
 // list stores the org's repositories, and then has everything looked at that was waiting for them.
@@ -62,7 +62,7 @@ func (v *Visit) list(ctx context.Context, scope store.Scope) (queue.Next, error)
 	if err != nil || !at.Page.Done {
 		return at.next(), err
 	}
-	return queue.Next{}, v.edit(ctx, func(w *view) { w.org.Listed = true }, append(v.rollouts(v.id), routine(Check(v.id, 0, "", "")))...)
+	return queue.Next{}, v.edit(ctx, func(w *view) { w.org.Listed = at.Began.After(v.staleBefore) }, append(v.rollouts(v.id), routine(Check(v.id, 0, "", "")))...)
 }
 
 // listPages stores a step's worth of pages.

@@ -60,7 +60,7 @@ func (r *record) mend(ctx context.Context) error {
 		if result.live != nil {
 			verdict = *result.live
 		} else if err = r.checkpoint(ctx, nil); err == nil {
-			verdict, err = q.verdictAfterWrite(github.WithFreshSince(ctx, time.Now()))
+			verdict, err = q.verdict(github.WithFreshSince(ctx, time.Now()))
 		}
 		if err == nil {
 			r.noteResidue(result.written, verdict)

@@ -24,6 +24,8 @@ type Visit struct {
 	view atomic.Pointer[view]
 	// editing is held while the view is replaced.
 	editing sync.Mutex
+	// staleBefore, under editing, is when a write last outdated the repositories that had been listed.
+	staleBefore time.Time
 	// looking is shared by looks. What changes states from outside a look takes it alone.
 	looking sync.RWMutex
 	turns   turns

@@ -65,7 +65,7 @@ type state struct {
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
-func (kind) Info() control.Info { return control.Info{Name: "code_security", EditsRepo: true} }
+func (kind) Info() control.Info { return control.Info{Name: "code_security"} }
 
 func (kind) Declared(org *policy.Org) (declared []control.Declared[spec]) {
 	for _, item := range org.CodeSecurity {

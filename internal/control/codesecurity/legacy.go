@@ -120,12 +120,15 @@ func diffNewRepos(features, org fields.Set) ([]plan.Change, []string) {
 	return rules.Compare(partNewRepos, want, org)
 }
 
-func readFeatures(ctx context.Context, site *control.Site, s subject) (live fields.Set, err error) {
-	if len(s.Repo.Fields) == 0 {
-		return github.Get[fields.Set](ctx, site.GitHub, github.Path("/repos/%s/%s", s.Org.Login, s.Repo.Name))
+// readFeatures trusts the stored fields only if they are in line, since a switch changes them without an event.
+func readFeatures(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
+	var stored fields.Set
+	want := decided(s).Only(repoFeatures()...)
+	differs := func(feature string) bool { return stored[repoPath(feature)] != want[feature] }
+	if json.Unmarshal(s.Repo.Fields, &stored) == nil && !slices.ContainsFunc(want.Paths(), differs) {
+		return stored, nil
 	}
-	err = json.Unmarshal(s.Repo.Fields, &live)
-	return live, err
+	return github.Get[fields.Set](ctx, site.GitHub, github.Path("/repos/%s/%s", s.Org.Login, s.Repo.Name))
 }
 
 func diffFeatures(s subject, live fields.Set) (v verdict) {
