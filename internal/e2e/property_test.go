@@ -21,7 +21,10 @@ const propertyRounds = 2
 
 // propertyGenerators has one entry for each kind of control.
 func propertyGenerators() []func(*rapid.T, propertyOrg) propertyAspect {
-	return []func(*rapid.T, propertyOrg) propertyAspect{propertyRulesets, propertyOIDC, propertyRegistries}
+	return []func(*rapid.T, propertyOrg) propertyAspect{
+		propertyRulesets, propertyOIDC, propertyRegistries,
+		propertyCredentials, propertyReports,
+	}
 }
 
 // propertyAspect is one kind's share of a case.

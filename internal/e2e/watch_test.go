@@ -218,3 +218,25 @@ func TestVerifyCommand(t *testing.T) {
 	w.Set("APP_ID", "").Set("PRIVATE_KEY", "").Setenv("GH_TOKEN", w.PersonalToken(simulator.Owner))
 	w.Run("verify", attestedDigest, "--org", "cli").Want(0, "Verified")
 }
+
+func TestRevocationsThroughFaults(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, simulator.Options{Faults: simulator.MixedFaults(0.2), Seed: 1}).Set("POLL", "100ms")
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	for i := range 120 {
+		credential := simulator.Credential{Login: "spared"}
+		if i%10 == 0 {
+			credential = simulator.Credential{Login: "revoked", Scopes: []string{"repo"}}
+		}
+		acme.AuthorizeCredential(credential)
+	}
+	w.Policy("version: 1\norgs: [acme]\ncredentials: {mode: enforce, deny_scopes: [repo]}")
+	w.Serve()
+	w.Await("the revocations", func() bool {
+		return !slices.ContainsFunc(acme.Credentials(), func(c simulator.Credential) bool { return c.Login == "revoked" })
+	})
+	watchFinding(w, acme, "acme credentials", plan.OK, "")
+	if left := len(acme.Credentials()); left != 108 {
+		t.Errorf("%d credentials are left, want the 108 that were spared", left)
+	}
+}
