@@ -69,7 +69,7 @@ func (kind) Diff(s subject, authorizations []authorization) control.Verdict[noth
 			Resource: strconv.FormatInt(credential.ID, 10),
 			Part:     fmt.Sprintf("%s's %s %d", credential.Login, credential.Type, credential.ID),
 			Diff:     []plan.Difference{{Path: "authorization", Before: credential.describe()}},
-			Warnings: []string{fmt.Sprintf("It %s. Revoking it cannot be undone.", strings.Join(faults, " and "))},
+			Warnings: []string{fmt.Sprintf("The %s %s. Revoking it cannot be undone.", credential.describe(), strings.Join(faults, " and "))},
 		})
 	}
 	for i := range verdict.Changes {

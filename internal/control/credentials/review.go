@@ -27,7 +27,7 @@ type authorization struct {
 func (a authorization) describe() string {
 	label := cmp.Or(a.Title, a.Note)
 	if label != "" {
-		label = fmt.Sprintf(" %q", label)
+		label = " (" + label + ")"
 	}
 	return fmt.Sprintf("%s%s of %s", a.Type, label, a.Login)
 }
