@@ -215,3 +215,49 @@ func TestOIDCStatusIsTruthful(t *testing.T) {
 	w.Apply().WantFinding("acme oidc", plan.Unknown, "organization_administration")
 	w.NoWrites()
 }
+
+func TestOIDCOnAnOlderServer(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, simulator.Options{Quirks: simulator.Quirks{OIDCLacksImmutable: true}})
+	web := w.AddOrg("acme", simulator.Team).Install().AddRepo("web")
+	oidcPolicy(w, "include_claim_keys: [repo, actor], use_immutable_subject: true")
+	w.Converge().WantFinding("acme oidc", plan.Unsupported, "no immutable OIDC subjects")
+	oidcWantKeys(t, "repo actor", web)
+
+	w.Configure(func(o *simulator.Options) { o.Quirks.OIDCLacksImmutable = false })
+	w.Converge().WantChanges("update acme oidc")
+
+	w = newWorld(t, simulator.Options{Lacks: []string{"/oidc/"}})
+	w.AddOrg("acme", simulator.Team).Install()
+	oidcPolicy(w, "include_claim_keys: [repo, actor]")
+	w.Apply().WantFinding("acme oidc", plan.Unsupported, "no OIDC template")
+}
+
+func TestOIDCRequestCounts(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	selected := acme.AddRepos("svc", 10)
+	acme.AddRepos("other", 10)
+	w.As("ann").Put(oidcOrgPath, `{"include_claim_keys": ["repo", "actor"]}`)
+	oidcPolicy(w, `include_claim_keys: [repo, actor], repos: {include: ["svc-*"]}`)
+	expect := func(what string, want int) {
+		t.Helper()
+		w.Idle()
+		if got := w.Requests("/repos/*" + oidcPath); len(got) != want {
+			t.Errorf("%s: %d requests to repositories, want %d: %v", what, len(got), want, got)
+		}
+		w.ResetRequests()
+	}
+	w.Set("POLL", "200ms").Serve()
+	oidcAwaitKeys(w, "repo actor", selected...)
+	expect("the rollout, at a read, a write and a check each", 3*len(selected))
+
+	acme.AddRepo("unselected")
+	oidcAwaitKeys(w, "repo actor", acme.AddRepo("svc-new"))
+	expect("a new repository", 3)
+
+	w.As("mallory").Put(oidcOrgPath, `{"include_claim_keys": ["actor"]}`)
+	oidcAwaitKeys(w, "repo actor", selected...)
+	expect("a repair of the org's template", 0)
+}

@@ -11,6 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
+	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
@@ -116,7 +117,10 @@ func (c propertyCase) play(t *testing.T, w *world, org *simulator.Org, round int
 	}
 	write("enforce")
 	shown := w.Plan()
-	w.Converge()
+	if applied := w.Apply(); applied.Exit != 0 {
+		t.Fatalf("apply: exit status %d, and %+v\nafter the plan:\n%s", applied.Exit, applied.Findings, shown.Text(plan.TextOptions{}))
+	}
+	w.InLine()
 
 	for _, entry := range before.Diff(w.Snapshot()) {
 		place, key, _ := strings.Cut(entry, ":")

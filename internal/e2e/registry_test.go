@@ -412,3 +412,17 @@ func TestRegistryStatusIsTruthful(t *testing.T) {
 	w.Apply().WantFinding("acme registry/npm", plan.Unsupported, "Upgrade the server").Want(0)
 	w.NoWrites()
 }
+
+func TestRegistryTakesThreeRequestsToMake(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Set("SECRET_NPM", registrySecret)
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	acme.AddRepos("svc", 3)
+	registryPolicy(w, []string{registryNPM})
+	w.Serve()
+	registryAwait(w, acme, registryLine(registryURL, registrySecret))
+	w.Idle()
+	if got := w.Requests(registryPath+"*", "*/repos*"); len(got) != 3 {
+		t.Errorf("requests %v, want the list, the key and the write", got)
+	}
+}

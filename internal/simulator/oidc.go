@@ -56,7 +56,7 @@ func (s *Sim) oidcRoutes() {
 func showOrgOIDC(c *call) reply {
 	template := stateOf[OIDC](c.org)
 	if template.Keys != nil || template.Immutable {
-		return ok(object{"include_claim_keys": append([]string{}, template.Keys...), "use_immutable_subject": template.Immutable})
+		return c.oidcAnswer(object{"include_claim_keys": append([]string{}, template.Keys...), "use_immutable_subject": template.Immutable})
 	}
 	switch c.sim.opts.Quirks.UnsetOIDC {
 	case UnsetOIDCNull:
@@ -81,6 +81,14 @@ func showRepoOIDC(c *call) reply {
 	} else if own.OptedIn && len(org.Keys) > 0 && c.sim.opts.Quirks.OIDCEchoesOrgKeys {
 		body["include_claim_keys"] = org.Keys
 	}
+	return c.oidcAnswer(body)
+}
+
+func (c *call) oidcAnswer(body object) reply {
+	if c.sim.opts.Quirks.OIDCLacksImmutable {
+		delete(body, "use_immutable_subject")
+		delete(body, "sub_claim_prefix")
+	}
 	return ok(body)
 }
 
@@ -96,7 +104,7 @@ func putOIDC(c *call) reply {
 	}
 	quirks := c.sim.opts.Quirks
 	next := OIDC{OptedIn: in["use_default"] == false, Immutable: stored.Immutable && !quirks.OIDCResetsImmutable}
-	if immutable, isGiven := in["use_immutable_subject"].(bool); isGiven {
+	if immutable, isGiven := in["use_immutable_subject"].(bool); isGiven && !quirks.OIDCLacksImmutable {
 		next.Immutable = immutable
 	}
 	if given, isGiven := in["include_claim_keys"]; isGiven && in["use_default"] != true {

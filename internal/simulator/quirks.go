@@ -11,6 +11,7 @@ type Quirks struct {
 	OIDCRefusedKeys        []string // documented claims that get 422 all the same
 	OIDCNeedsOrgTemplate   bool     // opting in before the org has a template gets 422
 	OIDCResetsImmutable    bool     // a PUT without use_immutable_subject turns it off
+	OIDCLacksImmutable     bool     // an older server, which ignores use_immutable_subject and shows no prefix
 
 	RegistryCollision           RegistryCollision
 	RegistryRefusesDuplicateURL bool

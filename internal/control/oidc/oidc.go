@@ -36,6 +36,8 @@ type memory struct {
 	// Current and Planned are the org's format, before and after the org's own change.
 	Current format `json:"current,omitzero"`
 	Planned format `json:"planned,omitzero"`
+	// LacksImmutable is set once the server has taken use_immutable_subject, and for as long as it shows no such field.
+	LacksImmutable bool `json:"lacks_immutable,omitempty"`
 
 	// Governed is set once a repository has no keys left from before the control reached it.
 	Governed bool `json:"governed,omitempty"`
@@ -89,7 +91,7 @@ func (kind) Read(ctx context.Context, site *control.Site, s subject) (live, erro
 func (kind) Diff(s subject, found live) verdict {
 	switch {
 	case s.Repo == nil:
-		return diffOrg(s.Spec, found.template)
+		return diffOrg(s, found.template)
 	case found.selected:
 		return diffRepo(s, found.template)
 	case s.OrgMemory.orgIsChanging():
@@ -99,15 +101,15 @@ func (kind) Diff(s subject, found live) verdict {
 	}
 }
 
-func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
 	var body template
 	if err := json.Unmarshal(change.After, &body); err != nil {
 		return outcome{}, err
 	}
-	err := site.GitHub.Send(ctx, "PUT", path(s), body)
 	if s.Repo == nil {
-		return outcome{Memory: s.Memory}, err
+		return k.applyToOrg(ctx, site, s, body)
 	}
+	err := site.GitHub.Send(ctx, "PUT", path(s), body)
 	// An org without a template can read as having the default keys, and yet refuse an opt-in.
 	// Those keys on the repository itself mean the same.
 	if github.IsRefused(err) && body.optsIn() && slices.Equal(s.OrgMemory.Planned.Keys, defaultKeys()) {
@@ -118,6 +120,21 @@ func (kind) Apply(ctx context.Context, site *control.Site, s subject, change pla
 		return outcome{Memory: s.Memory}, err
 	}
 	return outcome{Memory: memory{Governed: true, Follows: body.optsIn()}}, err
+}
+
+func (k kind) applyToOrg(ctx context.Context, site *control.Site, s subject, body template) (outcome, error) {
+	if err := site.GitHub.Send(ctx, "PUT", path(s), body); github.IsNotFound(err) {
+		return outcome{}, &control.Problem{Status: plan.Unsupported, Message: "GitHub offers this organization no OIDC template. " +
+			"Upgrade the server, or switch oidc off for it in overrides."}
+	} else if err != nil {
+		return outcome{}, err
+	}
+	result := outcome{Memory: s.Memory}
+	if after, err := k.Read(ctx, site, s); err == nil { // otherwise the loop's own read reports it
+		result.Live = &after
+		result.Memory.LacksImmutable = isTrue(body.Immutable) && after.Immutable == nil
+	}
+	return result, nil
 }
 
 func path(s subject) string {

@@ -83,7 +83,7 @@ func TestOrgTemplate(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			v := diffOrg(decode[policy.OIDC](t, c.spec), decode[template](t, c.found))
+			v := diffOrg(subject{Spec: decode[policy.OIDC](t, c.spec)}, decode[template](t, c.found))
 			checkBodies(t, v.Changes, c.before, c.after)
 			if v.Memory.orgIsChanging() != (c.after != nil) || !v.PerRepo {
 				t.Errorf("verdict %+v", v)
@@ -165,7 +165,7 @@ func TestRepository(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			s := subject{Setting: web(policy.Enforce), Spec: decode[policy.OIDC](t, c.spec), Memory: c.memory}
-			s.OrgMemory = diffOrg(s.Spec, decode[template](t, c.org)).Memory
+			s.OrgMemory = diffOrg(s, decode[template](t, c.org)).Memory
 			v := kind{}.Diff(s, live{template: decode[template](t, c.found), selected: !c.unselected})
 
 			checkBodies(t, v.Changes, c.before, c.after)
@@ -197,6 +197,18 @@ func TestKeysSetWhileOnlyReportingStillWait(t *testing.T) {
 		if got := diffRepo(s, decode[template](t, object{custom, ownKeys})).Changes[0].Hold; got != wantHold {
 			t.Errorf("after %s: hold %q, want %q", mode, got, wantHold)
 		}
+	}
+}
+
+func TestConsentOutlastsTheOrgsChange(t *testing.T) {
+	t.Parallel()
+	digest := func(org, found object) string {
+		s := subject{Setting: web(policy.Manual), Spec: decode[policy.OIDC](t, object{wantKeys, on})}
+		s.OrgMemory = diffOrg(s, decode[template](t, org)).Memory
+		return diffRepo(s, decode[template](t, found)).Changes[0].Digest()
+	}
+	if digest(object{oldKeys}, object{custom, oldKeys, off, byName}) != digest(object{wantKeys, on}, object{custom, oldKeys, off, byID}) {
+		t.Error("the repository's change is another one once the org's is made")
 	}
 }
 

@@ -13,7 +13,10 @@ const (
 	immutablePath = "use_immutable_subject"
 )
 
-func diffOrg(spec policy.OIDC, found template) verdict {
+const lacksImmutable = "This GitHub server has no immutable OIDC subjects. Upgrade it, or remove use_immutable_subject from the policy."
+
+func diffOrg(s subject, found template) verdict {
+	spec := s.Spec
 	current := format{Keys: found.Keys, Immutable: isTrue(found.Immutable)}
 	planned := current
 	if spec.Level != policy.LevelRepo {
@@ -24,7 +27,12 @@ func diffOrg(spec policy.OIDC, found template) verdict {
 			planned.Immutable = *spec.UseImmutableSubject
 		}
 	}
-	v := verdict{PerRepo: true, Memory: memory{Current: current, Planned: planned}}
+	v := verdict{PerRepo: true, Memory: memory{LacksImmutable: s.Memory.LacksImmutable && found.Immutable == nil}}
+	if v.Memory.LacksImmutable && planned.Immutable {
+		// The org then counts as in line, so that repositories can opt in to its keys.
+		planned.Immutable, v.Findings = false, []plan.Finding{{Status: plan.Unsupported, Message: lacksImmutable}}
+	}
+	v.Memory.Current, v.Memory.Planned = current, planned
 
 	// Both bodies state every field that is set, since GitHub may reset one that is left out.
 	before := template{Keys: current.Keys, Immutable: found.Immutable}

@@ -150,19 +150,21 @@ func (p *repoPlan) planImmutable(want bool) {
 	is := p.current().Immutable
 	switch {
 	case p.Immutable == nil && p.Prefix == "" && want && !p.plannedOrg.Immutable:
-		p.unsupported("This GitHub server does not report immutable OIDC subjects. Upgrade it, or remove use_immutable_subject from the policy.")
+		p.unsupported(lacksImmutable)
 		return
 	case is && !want && !isTrue(p.Immutable) && !p.org.Immutable:
 		p.unsupported("GitHub gives this repository immutable OIDC subjects whatever its settings, as it does once one is created, " +
 			"renamed or transferred. Leave it out of the control's repos, or remove use_immutable_subject: false.")
 		return
 	}
-	// Only a flag that reads as the opposite can stand against the org's.
+	// A flag that reads as the opposite may stand against the org's. Beside a change of keys it is
+	// always set, so that the change to which someone consents is the same after the org's.
 	opposed := p.Immutable != nil && *p.Immutable != want
-	if is != want && (opposed || p.result.Immutable != want) {
-		p.before.Immutable, p.after.Immutable = &is, &want
-		p.change.Diff = append(p.change.Diff, plan.Difference{Path: immutablePath, Before: is, After: want})
-	} else if p.Immutable != nil && !opposed && want != p.plannedOrg.Immutable {
+	switch {
+	case opposed && p.change.Diff != nil, is != want && (opposed || p.result.Immutable != want):
+		p.before.Immutable, p.after.Immutable = new(!want), &want
+		p.change.Diff = append(p.change.Diff, plan.Difference{Path: immutablePath, Before: !want, After: want})
+	case p.Immutable != nil && !opposed && want != p.plannedOrg.Immutable:
 		p.after.Immutable = &want
 	}
 	p.result.Immutable = want
