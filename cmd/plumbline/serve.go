@@ -108,13 +108,13 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	return group.Wait()
 }
 
-// readiness says whether the store answers.
+// readiness says whether the store can take a webhook.
 func readiness(engine *reconcile.Engine) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), 3*time.Second)
 		defer cancel()
-		if _, err := engine.Store.Head(ctx); err != nil {
-			http.Error(w, "The database cannot be read.", http.StatusServiceUnavailable)
+		if err := engine.Store.Probe(ctx); err != nil {
+			http.Error(w, "The database cannot be written.", http.StatusServiceUnavailable)
 			return
 		}
 		fmt.Fprintln(w, "ok")

@@ -31,7 +31,9 @@ type Store struct {
 	updates chan update
 	closing chan struct{}
 	closed  chan struct{}
-	watcher atomic.Pointer[func(org int64, priority Priority)]
+	// probedAt is when the last probe succeeded, and 0 after a commit that failed.
+	probedAt atomic.Int64
+	watcher  atomic.Pointer[func(org int64, priority Priority)]
 }
 
 // IsPostgres reports whether a DATABASE setting names a PostgreSQL server rather than a file.

@@ -39,6 +39,19 @@ func (s *Store) Update(ctx context.Context, write func(*Tx) error) error {
 	}
 }
 
+// Probe fails unless the store takes writes. However often it is called, it makes at most one a second.
+func (s *Store) Probe(ctx context.Context) error {
+	now := time.Now()
+	if now.Sub(time.UnixMilli(s.probedAt.Load())) < time.Second {
+		return nil
+	}
+	err := s.Update(ctx, func(tx *Tx) error { return Note[time.Time]("probe").Put(ctx, tx, App, now) })
+	if err == nil {
+		s.probedAt.Store(now.UnixMilli())
+	}
+	return err
+}
+
 // Watch has marked called after each commit that gave an org work. It must not block.
 func (s *Store) Watch(marked func(org int64, priority Priority)) { s.watcher.Store(&marked) }
 
@@ -71,6 +84,9 @@ func (s *Store) commitAll(batch []update) {
 	for len(batch) > 0 {
 		culprit, err := s.commit(batch)
 		if culprit < 0 {
+			if err != nil {
+				s.probedAt.Store(0)
+			}
 			for _, u := range batch {
 				u.done <- err
 			}

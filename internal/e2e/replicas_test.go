@@ -1,0 +1,113 @@
+package e2e
+
+import (
+	"fmt"
+	"sync"
+	"testing"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/simulator"
+)
+
+func TestReplicasStartTogetherAndMakeEachWriteOnce(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Postgres().Policy(reviewsPolicy("repo", 1, ""))
+	var orgs []*simulator.Org
+	for i := range 4 {
+		orgs = append(orgs, w.AddOrg(fmt.Sprint("org-", i), simulator.Team).Install())
+		orgs[i].AddRepos("svc", 10)
+	}
+	for _, s := range []*server{w.Launch(), w.Launch(), w.Launch()} {
+		s.Ready()
+	}
+	w.Await("the rollout", func() bool { return len(w.Writes()) >= 40 })
+	for _, org := range orgs {
+		w.Disable("mallory", org.Repo("svc-1").Ruleset)
+	}
+	w.Idle()
+	if writes := w.Writes(); len(writes) != 44 {
+		t.Errorf("got %d writes, want 40 creations and 4 repairs: %v", len(writes), writes)
+	}
+}
+
+func TestAReplicaWithAnOlderPolicyOrSecretUndoesNothing(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Postgres().Set("POLL", "200ms")
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	const registry = `registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM}]`
+	start := func(version string, reviews int) *server {
+		return w.Set("POLICY", w.File(version+"/plumbline.yml", dedent(reviewsPolicy("org", reviews, registry)))).Set("SECRET_NPM", version).Serve()
+	}
+	has := func(reviews, secret string) func() bool {
+		return func() bool {
+			registries := acme.Registries()
+			return reviewsOf(acme.Ruleset("main")) == reviews && len(registries) == 1 && registries[0].Secret == secret
+		}
+	}
+	old := start("old", 1)
+	w.Await("the old policy", has("1", "old"))
+	upgraded := start("new", 2)
+	w.Await("the new policy", has("2", "new"))
+
+	upgraded.Stop()
+	old.Stop()
+	start("old", 1).AwaitLog("has been superseded")
+	w.Disable("mallory", acme.Ruleset)
+	w.As("mallory").Delete("/orgs/acme/private-registries/" + acme.Registries()[0].Name)
+	w.AwaitStatus(acme, plan.Unknown).WantFinding("acme registry/npm", plan.Unknown, "older value of the secret NPM")
+	if got := reviewsOf(acme.Ruleset("main")); got != "2" || len(acme.Registries()) > 0 {
+		t.Errorf("the old replica restored %s reviews and %+v", got, acme.Registries())
+	}
+
+	w.Converge()
+	if !has("1", "old")() {
+		t.Error("apply did not bring the old policy back")
+	}
+}
+
+// takeOver kills the replica that is in the middle of an org's rollout, and waits for another to finish it.
+func takeOver(w *world, killed func()) {
+	repos := w.Postgres().AddOrg("acme", simulator.Team).Install().AddRepos("svc", 30)
+	reached, release := make(chan struct{}), make(chan struct{})
+	arrive := sync.OnceFunc(func() { close(reached) })
+	w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Matches("POST /repos/acme/svc-10/*") {
+			arrive()
+			<-release
+		}
+		return nil
+	})
+	first := w.Policy(reviewsPolicy("repo", 1, "")).Serve()
+	<-reached
+	w.Serve()
+	first.Kill()
+	killed()
+	close(release)
+	w.Await("the rest of the rollout", func() bool {
+		done := 0
+		for _, repo := range repos {
+			done += len(repo.Rulesets())
+		}
+		return done == len(repos)
+	})
+	w.Disable("mallory", repos[9].Ruleset)
+}
+
+func TestASurvivingReplicaTakesOver(t *testing.T) {
+	t.Parallel()
+	takeOver(newWorld(t), func() {})
+}
+
+func BenchmarkTakeOver(b *testing.B) {
+	for range b.N {
+		b.StopTimer()
+		takeOver(newWorld(b), b.StartTimer)
+	}
+}
+
+func TestASecondServerOnOneFileIsRefused(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(reviewsPolicy("org", 1, ""))
+	w.Serve()
+	w.Run("serve", "--listen", "127.0.0.1:0").Want(1, "another `plumbline serve`", "PostgreSQL")
+}
