@@ -131,6 +131,8 @@ type Outcome[M, L any] struct {
 type Problem struct {
 	Status  plan.Status
 	Message string
+	// Passing has the change tried on each poll instead, since another replica may be able to make it.
+	Passing bool
 }
 
 func (p *Problem) Error() string { return p.Message }

@@ -67,11 +67,11 @@ func TestALargeRolloutWaitsWhileRepairsRestoreTheLastAcceptedPolicy(t *testing.T
 		w.Await("what is only added", func() bool { return repos[3].Ruleset("main").ID != 0 && few[2].Ruleset("main").ID != 0 })
 		w.Idle()
 
-		w.Policy(reviewsPolicy("repo", 2, limits+"\norganization: {default_repository_permission: none}"))
+		w.Policy(reviewsPolicy("repo", 2, limits+"\nproperties: [{name: tier, value_type: string}]"))
 		s.Reload()
 		w.AwaitStatus(acme, plan.Held).WantFinding("acme/svc-1 ruleset/main", plan.Held, "4 repositories", "is 3", "apply")
 		w.Await("the small org's rollout", func() bool { return reviewsOf(few[2].Ruleset("main")) == "2" })
-		w.Await("the other control", func() bool { return w.Get("/orgs/acme").Object()["default_repository_permission"] == "none" })
+		w.Await("the other control", func() bool { return w.As("alice").Try("GET", "/orgs/acme/properties/schema/tier", nil).Status == 200 })
 
 		s.Restart()
 		w.Disable("mallory", repos[0].Ruleset)
@@ -158,7 +158,9 @@ func TestAlwaysHoldWaitsAtAnySize(t *testing.T) {
 			w.Idle()
 			w.NoWrites()
 			w.Converge()
-			w.AwaitStatus(acme, plan.OK)
+			if standing := w.Standing(acme); standing.Status() != plan.OK {
+				t.Errorf("after apply the server says %+v", standing.Findings)
+			}
 		})
 	}
 }

@@ -71,13 +71,13 @@ func (s revisionSecrets) Value(name string) (string, error) {
 		return "", missingSecret(name)
 	}
 	if wanted := s.fingerprints[name]; wanted != "" && wanted != fingerprint {
-		return "", &control.Problem{Status: plan.Unknown, Message: fmt.Sprintf(
+		return "", &control.Problem{Status: plan.Unknown, Passing: true, Message: fmt.Sprintf(
 			"This server has an older value of the secret %s than the one in force. Give every replica the new value.", name)}
 	}
 	return value, nil
 }
 
 func missingSecret(name string) error {
-	return &control.Problem{Status: plan.Unknown, Message: fmt.Sprintf(
+	return &control.Problem{Status: plan.Unknown, Passing: true, Message: fmt.Sprintf(
 		"The secret %s is missing or empty. Set `PLUMBLINE_SECRET_%[1]s`, or put a file of that name in `PLUMBLINE_SECRETS_DIR`.", name)}
 }

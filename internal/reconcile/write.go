@@ -134,7 +134,11 @@ func (w *writer) refused(change plan.Change, err error) ruling {
 	r := w.record
 	setback := store.Setback{Count: r.Setbacks[change.Digest()].Count + 1, Until: r.nextSweep()}
 	setback.Status, setback.Message = w.inquiry.explain(err)
-	if _, isProblem := errors.AsType[*control.Problem](err); !isProblem && !github.IsUnsupported(err) {
+	problem, isProblem := errors.AsType[*control.Problem](err)
+	if isProblem && problem.Passing {
+		setback.Until = time.Now().Add(r.look.engine.Poll / 2)
+	}
+	if !isProblem && !github.IsUnsupported(err) {
 		if refusal, _ := errors.AsType[*github.Error](err); !github.IsForbidden(err) || refusal.Needs == "" {
 			setback.Message = fmt.Sprintf("GitHub refused the change. Correct the policy, or what stands in its way; Plumbline will try again. (%v)", err)
 		}
