@@ -150,7 +150,9 @@ func printHistory(cmd *cobra.Command, format string, writes []store.Write, detai
 			fields = append(fields, d.String())
 		}
 		summary := strings.Join(fields, "; ")
-		if format != "csv" {
+		if format != "csv" && w.Change.Action != plan.Update {
+			summary = plain.Count(len(fields), "field")
+		} else if format != "csv" {
 			summary = plain.Cut(summary, 60)
 		}
 		rows = append(rows, []string{w.At.UTC().Format(journalTime), w.ID, w.Target(), w.Control, string(w.Change.Action), string(w.Result), w.Why(), summary})

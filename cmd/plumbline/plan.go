@@ -112,6 +112,9 @@ func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, locatio
 	progress.Store(reconcile.Progress{})
 	stop := showProgress(p.cmd.ErrOrStderr(), func() string {
 		read, _ := progress.Load().(reconcile.Progress)
+		if read.Orgs == 0 {
+			return "Reading GitHub"
+		}
 		return fmt.Sprintf("Reading: %s so far, %s of %s done", plain.Count(read.ReposDone, "repository"), plain.Number(read.OrgsDone), plain.Count(read.Orgs, "organization"))
 	})
 	defer stop()

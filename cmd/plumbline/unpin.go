@@ -17,7 +17,7 @@ func unpinCommand() *cobra.Command {
 		Short: "Let a name in the policy pass to whoever has it now",
 		Long: `Each name in the policy is pinned to the id that had it when Plumbline first saw it, so that whoever takes
 a freed name gets nothing. Unpin a name once you are sure that its present owner is the one that you mean.`,
-		Example: "  plumbline unpin org:acme\n  plumbline unpin user:alice",
+		Example: "  plumbline unpin org:acme\n  plumbline unpin user:alice\n  plumbline unpin team:acme/security",
 		Args:    cobra.ExactArgs(1),
 	}
 	load := settingFlags(cmd, "database")

@@ -19,9 +19,13 @@ import (
 func (s *stage) encore(ctx context.Context) error {
 	settings := filepath.Join(s.dir, "env")
 	var script strings.Builder
+	if program, err := os.Executable(); err == nil {
+		// Under `go run` there is no other plumbline to call.
+		fmt.Fprintf(&script, "plumbline() { %s \"$@\"; }\n", shellQuote(program))
+	}
 	for _, entry := range append(slices.Clone(s.environ), "DEMO_TOKEN="+s.sim.PersonalToken(simulator.Owner)) {
 		name, value, _ := strings.Cut(entry, "=")
-		fmt.Fprintf(&script, "export %s='%s'\n", name, strings.ReplaceAll(value, "'", `'\''`))
+		fmt.Fprintf(&script, "export %s=%s\n", name, shellQuote(value))
 	}
 	if err := os.WriteFile(settings, []byte(script.String()), 0o600); err != nil {
 		return err
@@ -53,6 +57,8 @@ func (s *stage) encore(ctx context.Context) error {
 	}
 	return nil
 }
+
+func shellQuote(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
 
 // tell prints one write of the journal.
 func (s *stage) tell(w store.Write) {

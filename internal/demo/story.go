@@ -95,7 +95,7 @@ func weakenSubject(ctx context.Context, s *stage) error {
 	if err := s.expect(ctx, "The next poll finds it, and puts it back", func() bool { return slices.Equal(eu.OIDC().Keys, subjectKeys()) }); err != nil {
 		return err
 	}
-	s.aside(fmt.Sprintf("The demo polls every %s. The default is once a minute.", duration(poll)))
+	s.aside(fmt.Sprintf("The demo polls every %s. The default is once a minute.", poll))
 	return nil
 }
 

@@ -3,9 +3,12 @@ package e2e
 import (
 	"encoding/csv"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -226,4 +229,55 @@ func TestDemo(t *testing.T) {
 	if left, _ := os.ReadDir(w.Dir); len(left) > 0 || len(w.Requests()) > 0 {
 		t.Errorf("the demo left %v, and sent %v to the GitHub of the settings", left, w.Requests())
 	}
+}
+
+func TestDemoGoesOnUntilInterrupted(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.Setenv("TMPDIR", w.Dir)
+	var output syncBuffer
+	cmd := w.command(t.Context(), "demo")
+	cmd.Stdout, cmd.Stderr = &output, &output
+	must(t, cmd.Start())
+	w.Await("the end of the story", func() bool { return strings.Contains(output.String(), "Ctrl-C") })
+
+	settings := regexp.MustCompile(`(?m)^ +(\. .*/env)$`).FindStringSubmatch(output.String())
+	if settings == nil {
+		t.Fatalf("no settings to source in:\n%s", output.String())
+	}
+	script := settings[1] + ` && plumbline history && policy=$(sed 's/count: 2/count: 3/' "$PLUMBLINE_POLICY") && echo "$policy" > "$PLUMBLINE_POLICY"`
+	shell := exec.CommandContext(t.Context(), "sh", "-c", script)
+	shell.Env = []string{"PATH=" + os.Getenv("PATH")}
+	history, err := shell.CombinedOutput()
+	if wantText(t, string(history), "repair after mallory"); err != nil {
+		t.Fatal(err)
+	}
+	w.Await("word of the rollout", func() bool { return strings.Contains(output.String(), "required_approving_review_count: 2 → 3") })
+
+	must(t, cmd.Process.Signal(syscall.SIGINT))
+	must(t, cmd.Wait())
+	if left, _ := os.ReadDir(w.Dir); len(left) > 0 {
+		t.Errorf("the demo left %v", left)
+	}
+}
+
+func TestConsentCoversOnlyTheChangeThatWasShown(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(baselineIn("manual"))
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	w.Converge()
+	disableMain(w, "mallory", acme)
+	w.ResetRequests()
+
+	// The plan reads the ruleset once. Before apply reads it again, someone changes it further.
+	var reads atomic.Int32
+	path := acme.Ruleset("main").Path
+	w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Matches("GET "+path) && reads.Add(1) == 2 {
+			w.As("alice").Put(path, `{"rules": [{"type": "deletion"}, {"type": "creation"}]}`)
+		}
+		return nil
+	})
+	w.Run("apply", "--yes").Want(2, "Not in line", "Applied: 0 created, 0 updated")
+	w.NoWrites()
 }
