@@ -20,6 +20,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/report"
 	"github.com/plumbline-app/plumbline/internal/source"
 )
 
@@ -74,6 +75,7 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	if _, err := engine.Identity(ctx); github.IsUnauthorized(err) || github.IsNotFound(err) {
 		return err
 	}
+	engine.Extensions = append(engine.Extensions, report.Extensions()...)
 	policy := source.New(engine, settings.Policy)
 	if err := policy.Start(ctx); err != nil {
 		return err

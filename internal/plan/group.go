@@ -50,6 +50,21 @@ func groupFindings(findings []Finding) []group[Finding] {
 	return groups
 }
 
+// FindingGroup is one finding, and all the places that have it.
+type FindingGroup struct {
+	Finding
+	Places []Place
+}
+
+// GroupFindings gathers the findings that differ only in their place. It leaves out those that say nothing.
+func GroupFindings(findings []Finding) []FindingGroup {
+	var groups []FindingGroup
+	for _, g := range groupFindings((&Plan{Findings: findings}).shown().Findings) {
+		groups = append(groups, FindingGroup{g.item, g.places})
+	}
+	return groups
+}
+
 // shown returns a sorted copy of the plan, without the findings that tell a reader nothing.
 func (p *Plan) shown() Plan {
 	changed := map[Place]bool{}

@@ -68,6 +68,11 @@ func (e *Engine) Plan(ctx context.Context, offer Offer, logins []string, progres
 	for i, org := range orgs {
 		p.byOrg[org.ID] = plans[i]
 		p.Plan.Add(plans[i])
+		remarks, err := Remarks(context.WithoutCancel(ctx), e.Store.Queries, org)
+		if err != nil {
+			return nil, err
+		}
+		p.Plan.Findings = append(p.Plan.Findings, remarks...)
 	}
 	p.Plan.Sort()
 	return p, nil

@@ -89,7 +89,7 @@ func (e *Engine) Publish(ctx context.Context, offer Offer) (store.Revision, erro
 			return err
 		}
 		if offer.Policy != nil {
-			if err := PolicyRejection.Delete(ctx, tx, store.App); err != nil {
+			if err := e.withdrawRejection(ctx, tx); err != nil {
 				return err
 			}
 		}
@@ -168,8 +168,17 @@ func (e *Engine) Reject(ctx context.Context, fault error) error {
 		if known.Message == fault.Error() || err != nil {
 			return err
 		}
-		return PolicyRejection.Put(ctx, tx, store.App, Rejection{Message: fault.Error(), Since: cmp.Or(known.Since, time.Now().UTC())})
+		rejection := Rejection{Message: fault.Error(), Since: cmp.Or(known.Since, time.Now().UTC())}
+		return errors.Join(PolicyRejection.Put(ctx, tx, store.App, rejection), e.reportEverywhere(ctx, tx))
 	})
+}
+
+func (e *Engine) withdrawRejection(ctx context.Context, tx *store.Tx) error {
+	known, err := PolicyRejection.Get(ctx, tx.Queries, store.App)
+	if known.Message == "" || err != nil {
+		return err
+	}
+	return errors.Join(PolicyRejection.Delete(ctx, tx, store.App), e.reportEverywhere(ctx, tx))
 }
 
 // PollAll has the installations found again, and every org polled.

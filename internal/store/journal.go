@@ -117,6 +117,8 @@ type Filter struct {
 	Control      string
 	Seq          int64
 	Since, Until time.Time
+	// After keeps the entries with a higher number.
+	After int64
 	// Limit keeps the newest entries.
 	Limit int
 }
@@ -136,6 +138,9 @@ func (q Queries) Entries(ctx context.Context, f Filter) ([]Entry, error) {
 	}
 	if f.Seq != 0 {
 		and(among("seq", []int64{f.Seq}, args...))
+	}
+	if f.After != 0 {
+		and(fmt.Sprintf("seq > $%d", len(args)+1), append(args, f.After))
 	}
 	if !f.Until.IsZero() {
 		and(fmt.Sprintf("at < $%d", len(args)+1), append(args, millis(f.Until)))

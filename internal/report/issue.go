@@ -1,0 +1,162 @@
+package report
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+)
+
+// listLag is how long a new issue is given to show up in GitHub's lists.
+const listLag = 5 * time.Second
+
+var errMayExist = errors.New("the issue may have been opened a moment ago")
+
+type account struct {
+	ID    int64  `json:"id"`
+	Login string `json:"login"`
+}
+
+type repository struct {
+	ID        int64   `json:"id"`
+	Name      string  `json:"name"`
+	Owner     account `json:"owner"`
+	Private   bool    `json:"private"`
+	Archived  bool    `json:"archived"`
+	HasIssues bool    `json:"has_issues"`
+}
+
+// readRepo returns a repository without an ID if the App sees none of that name in the org.
+func readRepo(ctx context.Context, v *reconcile.Visit, name string) (repository, error) {
+	repo, err := github.Get[repository](ctx, v.GitHub(), github.Path("/repos/%s/%s", v.Org().Login, name))
+	if isRefusal(err) || err == nil && repo.Owner.ID != v.Org().ID {
+		return repository{Name: name}, nil
+	}
+	return repo, err
+}
+
+// unfit says why the repository cannot hold the report, if it cannot.
+func (r repository) unfit(v *reconcile.Visit) string {
+	name := "`" + v.Org().Login + "/" + r.Name + "`"
+	switch {
+	case r.ID == 0:
+		return "To get one, create the private repository " + name + " and let the App see it."
+	case !r.Private:
+		return name + " is public, and a report would show its gaps to everyone. Make it private, or name another in `report.repo`."
+	case r.Archived:
+		return name + " is archived. Unarchive it, or name another in `report.repo`."
+	case !r.HasIssues:
+		return name + " has issues switched off. Switch them on in its settings."
+	case v.Org().Permissions["issues"] != "write":
+		return "Give the App the permission `issues: write`, and have an owner of the org accept it."
+	}
+	return ""
+}
+
+type issue struct {
+	content
+	Number      int       `json:"number"`
+	URL         string    `json:"html_url"`
+	RepoURL     string    `json:"repository_url"`
+	User        account   `json:"user"`
+	PullRequest *struct{} `json:"pull_request"`
+}
+
+func issuesPath(v *reconcile.Visit, at Issue) string {
+	return github.Path("/repos/%s/%s/issues", v.Org().Login, at.Repo)
+}
+
+func issuePath(v *reconcile.Visit, at Issue) string {
+	return fmt.Sprintf("%s/%d", issuesPath(v, at), at.Number)
+}
+
+// isReport goes by the author alone, since the App opens no other issue and anyone can copy a title.
+// GitHub forwards to an issue that was transferred, perhaps to a public repository.
+func isReport(v *reconcile.Visit, at Issue, i issue) bool {
+	stayed := strings.HasSuffix(strings.ToLower(i.RepoURL), strings.ToLower("/"+v.Org().Login+"/"+at.Repo))
+	return stayed && v.IsSelf(i.User.Login) && i.PullRequest == nil
+}
+
+// readIssue returns nil if the report is no longer there.
+func readIssue(ctx context.Context, v *reconcile.Visit, at Issue) (*issue, error) {
+	if _, err := v.Identity(ctx); err != nil {
+		return nil, err
+	}
+	live, err := github.Get[issue](ctx, v.GitHub(), issuePath(v, at))
+	if isRefusal(err) || err == nil && !isReport(v, at, live) {
+		return nil, nil
+	}
+	return &live, err
+}
+
+// isRefusal reports an answer that asking again will not change.
+func isRefusal(err error) bool {
+	refusal, is := errors.AsType[*github.Error](err)
+	return is && refusal.Status == http.StatusGone || github.IsNotFound(err) || github.IsForbidden(err) || github.IsRefused(err)
+}
+
+// put makes the report read as a page does.
+func (w *writer) put(ctx context.Context, page content) (live *issue, err error) {
+	if w.Number != 0 {
+		live, err = readIssue(ctx, w.Visit, w.Issue)
+	}
+	if live == nil && err == nil {
+		live, err = w.findOrOpen(ctx, page)
+	}
+	if err != nil || live.digest() == page.digest() {
+		return live, err
+	}
+	if now := time.Now(); w.RestedAt.Before(now) {
+		w.RestedAt = now
+	}
+	w.Number, w.RestedAt = live.Number, w.RestedAt.Add(editGap)
+	return live, w.GitHub().Send(ctx, http.MethodPatch, issuePath(w.Visit, w.Issue), page)
+}
+
+func (w *writer) findOrOpen(ctx context.Context, page content) (*issue, error) {
+	app, err := w.Identity(ctx)
+	if err != nil {
+		return nil, err
+	}
+	query := github.Path("?state=all&direction=asc&creator=%s", app.Slug+"[bot]")
+	issues, err := github.List[issue](ctx, w.GitHub(), issuesPath(w.Visit, w.Issue)+query)
+	if err != nil {
+		return nil, err
+	}
+	if i := slices.IndexFunc(issues, func(i issue) bool { return isReport(w.Visit, w.Issue, i) }); i >= 0 {
+		return &issues[i], nil
+	}
+	if time.Since(w.AskedAt) < listLag {
+		return nil, errMayExist
+	}
+	w.Number, w.URL, w.Digest, w.Unfit, w.AskedAt = 0, "", "", "", time.Now()
+	if err := w.save(ctx); err != nil {
+		return nil, err
+	}
+	opened, err := github.Do[issue](ctx, w.GitHub(), http.MethodPost, issuesPath(w.Visit, w.Issue), content{Title: page.Title, Body: page.Body})
+	// The lag counts from the end of the request, which may have waited long for its turn.
+	w.Number, w.URL, w.AskedAt = opened.Number, opened.URL, time.Now()
+	return &opened, errors.Join(err, w.save(ctx))
+}
+
+// withdraw empties and closes a report that has to leave its repository, so that it misleads nobody and shows nothing.
+func (w *writer) withdraw(ctx context.Context) error {
+	live, err := readIssue(ctx, w.Visit, w.Issue)
+	if live != nil && err == nil {
+		notice := content{Title: title, Body: "Plumbline no longer reports here.", State: closed}
+		if err = w.GitHub().Send(ctx, http.MethodPatch, issuePath(w.Visit, w.Issue), notice); err == nil {
+			w.Log.Warn().Str("issue", w.URL).Msg("emptied a report issue; its edit history stays visible until someone deletes the issue")
+		}
+	}
+	if err != nil && !isRefusal(err) {
+		return err
+	}
+	w.Issue = Issue{}
+	return nil
+}

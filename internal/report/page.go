@@ -1,0 +1,204 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	title = "Plumbline report"
+	// largestBody is under GitHub's limit of 65,536. Each list gets a share, and the pending changes the rest.
+	largestBody  = 60_000
+	largestList  = 6_000
+	longestName  = 100
+	longestFault = 2_000
+)
+
+// section lists the findings of one status.
+type section struct {
+	status plan.Status
+	head   string
+	// urgent sections keep the issue open.
+	urgent bool
+}
+
+func sections() []section {
+	return []section{
+		{plan.Held, "✋ Held for an admin", true},
+		{plan.Drifted, "❌ Drifted", true},
+		{plan.Unknown, "❓ Unknown", true},
+		{plan.Unsupported, "Unsupported", false},
+		{plan.Waived, "Waived", false},
+		{plan.OK, "Notes", false},
+	}
+}
+
+// page words the facts: what needs someone first, then what is only good to know. Equal facts give an equal page.
+func (f facts) page() content {
+	var todo []string
+	var urgent, rest strings.Builder
+	if f.rejection.Message != "" {
+		todo = append(todo, "a broken policy")
+	}
+	urgent.WriteString(f.rejectionNotice())
+	if requests := f.requests(); len(requests) > 0 {
+		todo = append(todo, plain.Count(len(requests), "waiver")+" to approve")
+		urgent.WriteString(list("✋ Waivers to approve", requests))
+	}
+	for _, s := range sections() {
+		entries, places := f.entries(s.status)
+		if !s.urgent {
+			rest.WriteString(list(s.head, entries))
+		} else if urgent.WriteString(list(s.head, entries)); places > 0 {
+			todo = append(todo, plain.Number(places)+" "+string(s.status))
+		}
+	}
+	org := plain.Markdown(f.org)
+	state, head := closed, "## ✅ Nothing to do in "+org+"\n"
+	if len(todo) > 0 {
+		state, head = open, "## "+org+" needs attention: "+strings.Join(todo, ", ")+"\n"
+	}
+	top := head + urgent.String()
+	bottom := list("Waivers and pauses in force", f.inForce()) + rest.String() + f.repairTable() +
+		"\n---\n<sub>Plumbline keeps this issue up to date, and closes it when there is nothing to do. Comment `/plumbline help` for the commands.</sub>\n"
+	return content{Title: title, State: state, Body: top + f.pendingChanges(largestBody-len(top)-len(bottom)) + bottom}
+}
+
+func (f facts) rejectionNotice() string {
+	if f.rejection.Since.IsZero() {
+		return ""
+	}
+	notice := "\n### ⚠️ The newest policy is not in force\n\nIt has been refused since " + clock(f.rejection.Since) + ". The last good one still holds."
+	if f.rejection.Message == "" {
+		return notice + "\n"
+	}
+	return notice + " Mend this:\n\n" + plain.Block("text", plain.Cut(plain.Lines(f.rejection.Message), longestFault))
+}
+
+// entries words each finding of a status once, with all the places that have it.
+func (f facts) entries(status plan.Status) (entries []string, places int) {
+	findings := slices.DeleteFunc(slices.Clone(f.standing.Findings), func(f plan.Finding) bool { return f.Status != status })
+	for _, g := range plan.GroupFindings(findings) {
+		entries = append(entries, fmt.Sprintf("**%s** in %s<br>%s", name(g.Control), where(g.Places), sentence(g.Message)))
+		places += len(g.Places)
+	}
+	return entries, places
+}
+
+func where(places []plan.Place) string {
+	const few = 5
+	var names []string
+	for _, place := range places {
+		names = append(names, name(cmp.Or(place.Repo, place.Org)))
+	}
+	switch {
+	case places[0].Repo == "" && len(names) == 1:
+		return "the org " + names[0]
+	case places[0].Repo == "":
+		return "the orgs " + plain.List(names, few)
+	case len(names) > few+1:
+		return plain.Count(len(names), "repository") + ": " + plain.List(names, few)
+	}
+	return plain.List(names, few)
+}
+
+func (f facts) requests() (entries []string) {
+	for _, x := range f.exceptions {
+		if x.Start.IsZero() {
+			entries = append(entries, fmt.Sprintf("**W%d**: %s asks to waive %s%s<br>Another admin can start it with `/plumbline approve W%[1]d`.",
+				x.ID, name(x.Asker), extent(x), reason(x)))
+		}
+	}
+	return entries
+}
+
+func (f facts) inForce() (entries []string) {
+	for _, x := range f.exceptions {
+		until := "until further notice"
+		if !x.End.IsZero() {
+			until = "until " + clock(x.End)
+		}
+		switch {
+		case x.Start.IsZero():
+		case x.Pause:
+			entries = append(entries, fmt.Sprintf("%s paused %s %s%s<br>An admin can end it with `/plumbline resume`.", name(x.Asker), extent(x), until, reason(x)))
+		default:
+			entries = append(entries, fmt.Sprintf("**W%d**: %s has waived %s %s%s<br>End it sooner with `/plumbline unwaive W%[1]d`.",
+				x.ID, name(x.Asker), extent(x), until, reason(x)))
+		}
+	}
+	return entries
+}
+
+func extent(x store.Exception) string {
+	return cmp.Or(name(x.Control), "every control") + " in " + cmp.Or(name(x.RepoName), "the whole org")
+}
+
+func reason(x store.Exception) string {
+	if x.Reason == "" {
+		return "."
+	}
+	return ": “" + plain.Markdown(plain.Cut(x.Reason, 200)) + "”"
+}
+
+func (f facts) pendingChanges(room int) string {
+	const frame = "\n<details><summary>See what would change (%s)</summary>\n\n%s\n</details>\n"
+	pending := plan.Plan{Changes: f.standing.Changes, Subjects: f.standing.Subjects}
+	if len(pending.Changes) == 0 {
+		return ""
+	}
+	return fmt.Sprintf(frame, plain.Count(len(pending.Changes), "change"), pending.Markdown(max(room-2*len(frame), 1)))
+}
+
+func (f facts) repairTable() string {
+	if len(f.repairs) == 0 {
+		return ""
+	}
+	cell := func(text string) string { return plain.CodeCell(plain.Cut(text, longestName)) }
+	var out strings.Builder
+	out.WriteString("\n### Latest repairs\n\n| Id | When | Control | Where | Caused by | Restored |\n|---|---|---|---|---|---|\n")
+	for _, w := range f.repairs {
+		restored := "all of it"
+		if w.Change != nil && w.Change.Action == plan.Delete {
+			restored = "its absence"
+		} else if w.Change != nil && w.Change.Action == plan.Update {
+			var paths []string
+			for _, difference := range w.Change.Diff {
+				paths = append(paths, cell(difference.Path))
+			}
+			restored = plain.List(paths, 2)
+		}
+		fmt.Fprintf(&out, "| %s | %s | %s | %s | %s | %s |\n",
+			w.ID, clock(w.At), cell(w.Control), cmp.Or(cell(w.Repo), "the org"), cmp.Or(cell(w.Cause.Actor), "not known"), restored)
+	}
+	fmt.Fprintf(&out, "\nAn admin can take one back with `/plumbline undo %s`.\n", f.repairs[0].ID)
+	return out.String()
+}
+
+// list returns a heading with as many entries as fit.
+func list(head string, entries []string) string {
+	if len(entries) == 0 {
+		return ""
+	}
+	var out strings.Builder
+	out.WriteString("\n### " + head + "\n\n")
+	for i, entry := range entries {
+		if out.Len()+len(entry) > largestList {
+			fmt.Fprintf(&out, "- _%s more did not fit. `plumbline plan` lists every finding._\n", plain.Number(len(entries)-i))
+			break
+		}
+		out.WriteString("- " + entry + "\n")
+	}
+	return out.String()
+}
+
+func name(text string) string     { return plain.Code(plain.Cut(text, longestName)) }
+func sentence(text string) string { return plain.Message(plain.Cut(text, 600)) }
+func clock(t time.Time) string    { return t.UTC().Format("2006-01-02 15:04 UTC") }

@@ -1,0 +1,228 @@
+// Package report keeps one issue in each org that says what is out of line there, and what to do about it.
+package report
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	taskWrite = "report"
+	taskWatch = "report_watch"
+	// subject stands in for a control in the remark that says why an org has no report.
+	subject = "report"
+
+	// An issue is edited editBurst times without delay, and from then on once per editGap.
+	editBurst = 10
+	editGap   = 30 * time.Second
+)
+
+// Issue is where an org's report is. Number is 0 while it has none.
+type Issue struct {
+	RepoID int64  `json:"repo_id,omitempty"`
+	Repo   string `json:"repo,omitempty"`
+	Number int    `json:"number,omitempty"`
+	URL    string `json:"url,omitempty"`
+}
+
+// state is what is remembered of an org's report. Only the writing task changes it.
+type state struct {
+	Issue
+	// Wanted is the policy's name for the repository. Unfit is set if that cannot hold a report.
+	Wanted string `json:"wanted,omitempty"`
+	Unfit  string `json:"unfit,omitempty"`
+	// Digest identifies what was last written.
+	Digest string `json:"digest,omitempty"`
+	// RepoReadAt is when the repository was last seen to be fit.
+	RepoReadAt time.Time `json:"repo_read_at,omitzero"`
+	// AskedAt is when a request to open the issue was sent whose answer is not known.
+	AskedAt time.Time `json:"asked_at,omitzero"`
+	// RestedAt is when the edits so far will have been paid for, at one per editGap.
+	RestedAt time.Time `json:"rested_at,omitzero"`
+	Repairs  repairLog `json:"repairs,omitzero"`
+}
+
+const note store.Note[state] = "report"
+
+// Find returns where an org's report was last written. It sends no request.
+func Find(ctx context.Context, q store.Queries, org int64) (Issue, error) {
+	known, err := note.Get(ctx, q, org)
+	return known.Issue, err
+}
+
+// AfterRepoEvent returns the work that follows a change to a repository, if the report is or should be there.
+func AfterRepoEvent(ctx context.Context, q store.Queries, org, repo int64, name string) ([]store.Scope, error) {
+	known, err := note.Get(ctx, q, org)
+	if known.RepoID != repo && !strings.EqualFold(known.Wanted, name) {
+		return nil, err
+	}
+	return []store.Scope{inspection(org)}, err
+}
+
+// AfterIssueEvent returns the work that follows a change to an issue, if that is the report.
+func AfterIssueEvent(ctx context.Context, q store.Queries, org, repo int64, number int) ([]store.Scope, error) {
+	known, err := note.Get(ctx, q, org)
+	if known.RepoID != repo || known.Number != number {
+		return nil, err
+	}
+	return []store.Scope{inspection(org)}, err
+}
+
+// update is the scope that writes the report if its content has changed.
+func update(org int64) store.Scope {
+	return store.Scope{Key: store.Key{Org: org, Task: taskWrite}, Priority: store.Routine}
+}
+
+// inspection is an update with a cause, which does not trust what is remembered of GitHub.
+func inspection(org int64) store.Scope {
+	scope := update(org)
+	scope.Cause.Event = taskWatch
+	return scope
+}
+
+// Extensions returns the tasks that keep the reports.
+func Extensions() []reconcile.Extension {
+	return []reconcile.Extension{
+		{Task: taskWrite, Priority: store.Routine, Run: write, OnChange: true},
+		{Task: taskWatch, Priority: store.Routine, Run: watch, OnPoll: true},
+	}
+}
+
+// watch finds, with one request, what no event has told of.
+func watch(ctx context.Context, v *reconcile.Visit, scope store.Scope) (queue.Next, error) {
+	known, err := note.Get(ctx, v.Store.Queries, scope.Org)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	same := true
+	switch {
+	case known.Wanted != v.OrgPolicy().Report.Repo:
+	case known.Number == 0:
+		var repo repository
+		repo, err = readRepo(ctx, v, known.Wanted)
+		same = known.Unfit != "" && repo.unfit(v) == known.Unfit
+	case time.Since(known.RepoReadAt) > v.Sweep:
+		same = false
+	default:
+		var live *issue
+		live, err = readIssue(ctx, v, known.Issue)
+		same = live != nil && live.digest() == known.Digest
+	}
+	if err != nil {
+		return queue.Next{}, err
+	}
+	if same {
+		return queue.Next{Then: []store.Scope{update(scope.Org)}}, nil
+	}
+	return queue.Next{Then: []store.Scope{inspection(scope.Org)}}, nil
+}
+
+func write(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
+	known, err := note.Get(ctx, v.Store.Queries, scope.Org)
+	if err != nil {
+		return next, err
+	}
+	w := &writer{Visit: v, state: known}
+	trusted := scope.Cause.Event == "" && known.Wanted == v.OrgPolicy().Report.Repo
+	if trusted && known.Unfit != "" {
+		return next, nil
+	}
+	if due := known.RestedAt.Add(-(editBurst - 1) * editGap); trusted && due.After(time.Now()) {
+		return queue.Next{At: due}, nil
+	}
+	facts, err := gather(ctx, v, &w.Repairs)
+	if err != nil {
+		return next, err
+	}
+	page := facts.page()
+	if !trusted || page.digest() != known.Digest {
+		return w.publish(ctx, page, facts.standing)
+	}
+	if w.Repairs.Through == known.Repairs.Through {
+		return next, nil
+	}
+	return next, w.save(ctx)
+}
+
+// writer brings one org's issue up to date.
+type writer struct {
+	*reconcile.Visit
+	state
+}
+
+func (w *writer) save(ctx context.Context) error {
+	return w.Store.Update(ctx, func(tx *store.Tx) error { return note.Put(ctx, tx, w.Org().ID, w.state) })
+}
+
+// publish reads the repository before every write: it may have become public a moment ago.
+func (w *writer) publish(ctx context.Context, page content, standing plan.Plan) (next queue.Next, err error) {
+	wanted := w.OrgPolicy().Report.Repo
+	repo, err := readRepo(ctx, w.Visit, wanted)
+	if err != nil {
+		return next, err
+	}
+	unfit := repo.unfit(w.Visit)
+	if w.Number != 0 && (unfit != "" || repo.ID != w.RepoID) {
+		if err := w.withdraw(ctx); err != nil {
+			return next, err
+		}
+	}
+	w.Wanted, w.RepoID, w.Repo = wanted, repo.ID, repo.Name
+	if unfit != "" {
+		return next, w.giveUp(ctx, unfit)
+	}
+	began := time.Now()
+	live, err := w.put(ctx, page)
+	switch {
+	case errors.Is(err, errMayExist):
+		return queue.Next{At: w.AskedAt.Add(listLag)}, nil
+	case isRefusal(err):
+		return next, w.giveUp(ctx, "GitHub refused to write the report issue. Check that the App may write issues. ("+err.Error()+")")
+	case err != nil:
+		return next, err
+	}
+	w.Number, w.URL, w.Digest, w.Unfit, w.AskedAt, w.RepoReadAt = live.Number, live.URL, page.digest(), "", time.Time{}, began
+	err = w.Store.Update(ctx, func(tx *store.Tx) error {
+		return errors.Join(note.Put(ctx, tx, w.Org().ID, w.state), reconcile.NoteShown(ctx, tx, w.Org().ID, standing, reconcile.Extent{}, began))
+	})
+	if err != nil {
+		return next, err
+	}
+	return next, w.Remark(ctx, subject, plan.OK, "")
+}
+
+func (w *writer) giveUp(ctx context.Context, why string) error {
+	w.Unfit, w.Number, w.URL, w.Digest, w.AskedAt = why, 0, "", "", time.Time{}
+	if err := w.Remark(ctx, subject, plan.OK, "This org has no report issue. "+why); err != nil {
+		return err
+	}
+	return w.save(ctx)
+}
+
+// content is all of an issue that Plumbline writes.
+type content struct {
+	Title string `json:"title"`
+	Body  string `json:"body"`
+	State string `json:"state,omitempty"`
+}
+
+const (
+	open   = "open"
+	closed = "closed"
+)
+
+// digest ignores the line ends and the outer space, which GitHub may change.
+func (c content) digest() string {
+	body := strings.TrimSpace(strings.ReplaceAll(c.Body, "\r\n", "\n"))
+	sum := sha256.Sum256([]byte(c.State + "\n" + c.Title + "\n" + body))
+	return hex.EncodeToString(sum[:16])
+}
