@@ -25,6 +25,7 @@ func propertyGenerators() []func(*rapid.T, propertyOrg) propertyAspect {
 	return []func(*rapid.T, propertyOrg) propertyAspect{
 		propertyRulesets, propertyOIDC, propertyRegistries,
 		propertyCredentials, propertyReports,
+		propertyOrganization, propertyActions, propertyDefinitions, propertyRepositories, propertyCodeSecurity,
 	}
 }
 

@@ -13,7 +13,7 @@ import (
 type Rules struct {
 	// Together lists the groups of fields that GitHub validates as one. A group is never split between requests.
 	Together [][]string
-	// Along lists the fields that are sent whenever their group is, even if they do not differ.
+	// Along lists the fields that are sent whenever their group is, if they have a value.
 	Along []string
 	// Blank gives the value of each field that GitHub leaves out, or gives as null, until it is set.
 	Blank Set
@@ -54,7 +54,7 @@ func (r Rules) Compare(part string, want, live Set) (changes []plan.Change, hidd
 	}
 	sent := slices.Clone(differing)
 	for _, path := range r.Along {
-		if shown.Has(path) && slices.ContainsFunc(r.group(path), func(p string) bool { return slices.Contains(differing, p) }) {
+		if live[path] != nil && slices.ContainsFunc(r.group(path), func(p string) bool { return slices.Contains(differing, p) }) {
 			sent = append(sent, path)
 		}
 	}
