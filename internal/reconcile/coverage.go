@@ -3,11 +3,11 @@ package reconcile
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/permissions"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -98,20 +98,5 @@ type account struct {
 
 // Lacking lists the permissions that an org's controls need beyond those granted, as "name: level".
 func (e *Engine) Lacking(org *policy.Org, granted map[string]string) []string {
-	rank := func(level string) int { return slices.Index([]string{"read", "write", "admin"}, level) }
-	needs := map[string]string{}
-	for _, kind := range e.Kinds {
-		for _, declared := range kind.Declared(org) {
-			for name, level := range declared.Needs {
-				if declared.Mode != policy.Off && rank(level) > max(rank(needs[name]), rank(granted[name])) {
-					needs[name] = level
-				}
-			}
-		}
-	}
-	var lacking []string
-	for _, name := range slices.Sorted(maps.Keys(needs)) {
-		lacking = append(lacking, "`"+name+": "+needs[name]+"`")
-	}
-	return lacking
+	return permissions.OfControls(e.Kinds, org).Beyond(granted).List()
 }

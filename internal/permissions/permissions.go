@@ -1,0 +1,106 @@
+// Package permissions works out the least that the App must be allowed for a policy, and the events that go with it.
+package permissions
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Set maps permissions, as a manifest names them, to "read", "write" or "admin".
+type Set map[string]string
+
+// Base is what the App needs under any policy: to list repositories, to tell owners and admins from others,
+// to keep the report issue, and to answer commands.
+func Base() Set {
+	return Set{"metadata": "read", "members": "read", "issues": "write", "pull_requests": "write"}
+}
+
+// PolicyRepository is what it takes to read a policy from a repository, and to preview its pull requests.
+func PolicyRepository() Set { return Set{"contents": "read", "checks": "write"} }
+
+// OfControls returns what an org's controls need. Those that are off need nothing.
+func OfControls(kinds []control.Driver, org *policy.Org) Set {
+	needs := Set{}
+	for _, kind := range kinds {
+		for _, declared := range kind.Declared(org) {
+			if declared.Mode != policy.Off {
+				needs.Add(declared.Needs)
+			}
+		}
+	}
+	return needs
+}
+
+// OfOrg returns all that the App needs in one org.
+func OfOrg(kinds []control.Driver, org *policy.Org) Set {
+	needs := Base()
+	needs.Add(OfControls(kinds, org))
+	if org.Audit != nil {
+		needs.Add(Set{"organization_administration": "read"})
+	}
+	if org.Delegate {
+		needs.Add(PolicyRepository())
+	}
+	return needs
+}
+
+// OfPolicy returns all that the App needs in any org that a policy can manage. inRepository says that the policy
+// is kept on GitHub.
+func OfPolicy(kinds []control.Driver, p *policy.Policy, inRepository bool) Set {
+	needs := Set{}
+	for _, org := range p.Variants() {
+		needs.Add(OfOrg(kinds, org))
+	}
+	if inRepository {
+		needs.Add(PolicyRepository())
+	}
+	return needs
+}
+
+// Add raises each permission to the level that other has, if that is higher.
+func (s Set) Add(other Set) { maps.Copy(s, other.Beyond(s)) }
+
+// Beyond returns the permissions that are higher here than in other.
+func (s Set) Beyond(other Set) Set {
+	rank := func(level string) int { return slices.Index([]string{"read", "write", "admin"}, level) }
+	beyond := Set{}
+	for name, level := range s {
+		if rank(level) > rank(other[name]) {
+			beyond[name] = level
+		}
+	}
+	return beyond
+}
+
+// List returns the permissions in order, each as "`name: level`".
+func (s Set) List() []string {
+	var list []string
+	for _, name := range slices.Sorted(maps.Keys(s)) {
+		list = append(list, "`"+name+": "+s[name]+"`")
+	}
+	return list
+}
+
+// Events returns the events that an App with these permissions should subscribe to, in order. GitHub refuses an
+// event without its permission, and sends those about installations unasked.
+func (s Set) Events() []string {
+	byPermission := map[string][]string{
+		"metadata":                       {"repository"},
+		"members":                        {"organization", "team"},
+		"issues":                         {"issues", "issue_comment"},
+		"administration":                 {"repository_ruleset"},
+		"organization_administration":    {"repository_ruleset"},
+		"organization_custom_properties": {"custom_property", "custom_property_values"},
+		"attestations":                   {"release"},                           // which comes with contents
+		"checks":                         {"check_run", "pull_request", "push"}, // likewise
+	}
+	var events []string
+	for name := range s {
+		events = append(events, byPermission[name]...)
+	}
+	slices.Sort(events)
+	return slices.Compact(events)
+}

@@ -1,0 +1,26 @@
+package policy
+
+import (
+	"maps"
+	"slices"
+)
+
+// Variants returns each form that the policy can take in some organization, without a Name.
+func (p *Policy) Variants() []*Org {
+	// Loading has refused a policy whose patterns are too many for this.
+	audiences, _ := p.index.globAudiences(p.globs)
+	for _, name := range slices.Concat(p.NamedOrgs(), slices.Sorted(maps.Keys(p.index.byName))) {
+		if p.Manages(name) {
+			audiences = append(audiences, p.index.audienceOf(name))
+		}
+	}
+	var variants []*Org
+	seen := map[string]bool{}
+	for _, a := range audiences {
+		if !seen[a.key()] {
+			seen[a.key()] = true
+			variants = append(variants, decode(p.resolve(a)))
+		}
+	}
+	return variants
+}
