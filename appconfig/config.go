@@ -44,6 +44,7 @@ type Config struct {
 	logFormat  string
 	secretsDir string
 	env        environment
+	flags      *pflag.FlagSet
 }
 
 // Flags adds a flag for each setting that is not a secret, and one for the file of each that is.
@@ -56,9 +57,14 @@ func Flags(flags *pflag.FlagSet) {
 // Load reads the settings. A flag comes before its variable in environ, and both before the credentials file.
 // Flags may be nil. The error lists every problem, one a line.
 func Load(flags *pflag.FlagSet, environ []string) (Config, error) {
-	c := Config{env: parseEnvironment(environ)}
+	return Config{env: parseEnvironment(environ), flags: flags}.Reload()
+}
+
+// Reload reads the settings again from the same flags and variables, to see what their files hold now.
+func (c Config) Reload() (Config, error) {
+	c = Config{env: c.env, flags: c.flags}
 	c.Token = strings.TrimSpace(cmp.Or(c.env["GH_TOKEN"], c.env["GITHUB_TOKEN"]))
-	from := sources{flags: flags, env: c.env}
+	from := sources{flags: c.flags, env: c.env}
 	settings := c.settings()
 	problems := c.env.misspellings(settings)
 	given := map[string]bool{}

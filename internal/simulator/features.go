@@ -17,6 +17,8 @@ func features() []feature {
 	return []feature{
 		{routes: (*Sim).appRoutes},
 		{routes: (*Sim).deliveryRoutes},
+		{routes: (*Sim).manifestRoutes},
+		{routes: (*Sim).oauthRoutes},
 		{routes: (*Sim).orgRoutes, org: (*Org).recordSettings},
 		{routes: (*Sim).peopleRoutes},
 		{routes: (*Sim).roleRoutes},

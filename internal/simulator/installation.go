@@ -63,6 +63,11 @@ func (in *installation) json() object {
 // Install installs the App on the given repositories, or on all, present and future, when none is given.
 func (o *Org) Install(only ...*Repo) *Org {
 	defer o.sim.writing()()
+	o.install(only)
+	return o
+}
+
+func (o *Org) install(only []*Repo) {
 	o.uninstall()
 	in := &installation{
 		id: o.sim.nextID(), org: o, permissions: maps.Clone(o.sim.opts.Permissions), created: time.Now(),
@@ -71,7 +76,6 @@ func (o *Org) Install(only ...*Repo) *Org {
 	o.installation = in
 	o.sim.installations = append(o.sim.installations, in)
 	in.announce("created")
-	return o
 }
 
 // InstallationID returns the id of the App's installation, or 0 when there is none.

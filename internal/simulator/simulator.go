@@ -33,6 +33,9 @@ type Options struct {
 	Events        []string          // what the App subscribes to; default AllEvents
 	WebhookURL    string            // on loopback; while it is empty, events vanish
 	WebhookSecret string
+	ClientSecret  string
+	CallbackURLs  []string      // where sign-in may return to
+	SetupURL      string        // where a person goes after installing the App
 	TokenLifetime time.Duration // default one hour
 
 	Version string   // the GitHub Enterprise Server version to announce, if any
@@ -121,6 +124,7 @@ func (o *Options) fillDefaults() (err error) {
 	o.Slug = cmp.Or(o.Slug, "acme-plumbline")
 	o.AppOwner = cmp.Or(o.AppOwner, "acme")
 	o.WebhookSecret = cmp.Or(o.WebhookSecret, rand.Text())
+	o.ClientSecret = cmp.Or(o.ClientSecret, rand.Text())
 	o.TokenLifetime = cmp.Or(o.TokenLifetime, time.Hour)
 	if !isLoopback(o.Listen) {
 		return fmt.Errorf("the simulator listens only on loopback, not on %s", o.Listen)
@@ -166,8 +170,10 @@ func (s *Sim) Configure(change func(*Options)) {
 func (s *Sim) SetWebhookURL(url string) { s.Configure(func(o *Options) { o.WebhookURL = url }) }
 
 // PrivateKeyPEM returns the App's key as GitHub hands it out.
-func (s *Sim) PrivateKeyPEM() []byte {
-	return pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(s.Options().Key)})
+func (s *Sim) PrivateKeyPEM() []byte { return encodeKey(s.Options().Key) }
+
+func encodeKey(key *rsa.PrivateKey) []byte {
+	return pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)})
 }
 
 // Env returns the settings, as NAME=value, that point Plumbline at this simulator as its App.

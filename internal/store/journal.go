@@ -119,8 +119,17 @@ type Filter struct {
 	Since, Until time.Time
 	// After keeps the entries with a higher number.
 	After int64
-	// Limit keeps the newest entries.
-	Limit int
+	// Reason keeps the writes that were made for it.
+	Reason Reason
+	// Limit keeps the newest entries, after Skip of them.
+	Limit, Skip int
+}
+
+func (f Filter) window() string {
+	if f.Limit <= 0 {
+		return ""
+	}
+	return fmt.Sprintf(" LIMIT %d OFFSET %d", f.Limit, f.Skip)
 }
 
 // Entries returns journal entries, the newest first.
@@ -142,6 +151,9 @@ func (q Queries) Entries(ctx context.Context, f Filter) ([]Entry, error) {
 	if f.After != 0 {
 		and(fmt.Sprintf("seq > $%d", len(args)+1), append(args, f.After))
 	}
+	if f.Reason != "" {
+		and(fmt.Sprintf("doc LIKE $%d", len(args)+1), append(args, `%"reason":"`+string(f.Reason)+`"%`))
+	}
 	if !f.Until.IsZero() {
 		and(fmt.Sprintf("at < $%d", len(args)+1), append(args, millis(f.Until)))
 	}
@@ -150,10 +162,7 @@ func (q Queries) Entries(ctx context.Context, f Filter) ([]Entry, error) {
 	} else {
 		query += ` ORDER BY at DESC, org, seq DESC`
 	}
-	if f.Limit > 0 {
-		query += fmt.Sprintf(" LIMIT %d", f.Limit)
-	}
-	return all(ctx, q, oneDocument[Entry], query, args...)
+	return all(ctx, q, oneDocument[Entry], query+f.window(), args...)
 }
 
 // Write is an intent joined with its outcome and attribution: Result, Resource, Message and Cause are theirs.

@@ -1,0 +1,72 @@
+package plan
+
+import "strings"
+
+// Item is one change or finding of an org, with all the repositories that share it. No text in it is escaped.
+type Item struct {
+	Control string
+	// Part and Action are a change's. A finding has neither.
+	Part   string
+	Action Action
+	Status Status
+	// Repos is empty when the item concerns the org itself.
+	Repos []string
+	// Message is a finding's, or says why a change waits.
+	Message   string
+	Qualities []string
+	Warnings  []string
+	Lines     []Line
+}
+
+// Line is one line of a change's differences. Its Sign is "+", "-" or "~".
+type Line struct {
+	Sign   string
+	Nested bool
+	Text   string
+}
+
+// Outline returns the changes and findings of one org's plan, for a rendering of the caller's own.
+func (p *Plan) Outline() []Item {
+	restated := map[Place]Finding{}
+	for _, f := range p.Findings {
+		if f.Restates {
+			restated[f.Place] = f
+		}
+	}
+	var items []Item
+	shown := p.shown()
+	for _, g := range groupChanges(shown.Changes) {
+		c := g.item
+		item := Item{Control: c.Control, Part: c.Part, Action: c.Action, Status: Drifted, Repos: reposOf(g.places), Qualities: c.qualities(), Warnings: c.Warnings}
+		if f, found := restated[c.Place]; found {
+			item.Status, item.Message = f.Status, f.Message
+		}
+		if c.Hold != "" && c.Mode != "report" && item.Status != Held {
+			item.Status, item.Message = Held, strings.TrimSuffix(c.Hold, ".")+"."
+		}
+		item.Lines = c.Lines()
+		items = append(items, item)
+	}
+	for _, g := range groupFindings(shown.Findings) {
+		items = append(items, Item{Control: g.item.Control, Status: g.item.Status, Repos: reposOf(g.places), Message: g.item.Message})
+	}
+	return items
+}
+
+// Lines shows the change's differences, and of a long list only the entries that come and go.
+func (c Change) Lines() []Line {
+	var lines []Line
+	for _, l := range c.lines() {
+		lines = append(lines, Line{Sign: string(l.sign), Nested: l.nested, Text: l.text})
+	}
+	return lines
+}
+
+func reposOf(places []Place) (repos []string) {
+	for _, place := range places {
+		if place.Repo != "" {
+			repos = append(repos, place.Repo)
+		}
+	}
+	return repos
+}

@@ -1,0 +1,55 @@
+package store
+
+import (
+	"context"
+	"time"
+)
+
+// Drift is one time that something left the policy.
+type Drift struct {
+	// At is when it was repaired, or when it was found and left standing.
+	At       time.Time
+	Repaired bool
+	// Took runs from the first sight of the drift to the end of its repair.
+	Took time.Duration
+}
+
+// Drifts returns the drift in the journal, the newest first. It heeds a filter's Orgs, Control, Since and Limit.
+func (q Queries) Drifts(ctx context.Context, f Filter) ([]Drift, error) {
+	// The two databases share no way to look inside JSON. LIKE passes over a rollout's many entries, and Go has the last word.
+	query, args := `SELECT j.doc, o.at FROM journal j
+		LEFT JOIN journal o ON o.org = j.org AND o.ref = j.seq AND o.type = 'outcome' AND o.doc LIKE '%"result":"applied"%'
+		WHERE j.at >= $1 AND (j.type = 'intent' AND j.doc LIKE '%"reason":"repair"%' OR j.type = 'status' AND j.doc LIKE '%"status":"drifted"%')`,
+		[]any{millis(f.Since)}
+	and := func(condition string, all []any) { query, args = query+" AND "+condition, all }
+	if len(f.Orgs) > 0 {
+		and(among("j.org", f.Orgs, args...))
+	}
+	if f.Control != "" {
+		and(among("j.control", []string{f.Control}, args...))
+	}
+	type row struct {
+		entry struct {
+			At     time.Time `json:"at"`
+			Since  time.Time `json:"since"`
+			Type   EntryType `json:"type"`
+			Reason Reason    `json:"reason"`
+		}
+		done time.Time
+	}
+	rows, err := all(ctx, q, func(r *row) []any { return []any{asJSON(&r.entry), instant{&r.done}} }, query+` ORDER BY j.at DESC`+f.window(), args...)
+	var drifts []Drift
+	for _, r := range rows {
+		switch {
+		case r.entry.Type == Standing:
+			drifts = append(drifts, Drift{At: r.entry.At})
+		case r.entry.Reason == ForRepair && !r.done.IsZero():
+			drift := Drift{At: r.entry.At, Repaired: true}
+			if !r.entry.Since.IsZero() {
+				drift.Took = max(0, r.done.Sub(r.entry.Since))
+			}
+			drifts = append(drifts, drift)
+		}
+	}
+	return drifts, err
+}
