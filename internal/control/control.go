@@ -101,6 +101,8 @@ type Verdict[M any] struct {
 	// a resource that needs no change, in a mode that writes; otherwise Apply's outcome does.
 	Resource string
 
+	// Whole, from the org, says that no unsupported finding hides a change, so the control can come into force.
+	Whole bool
 	// PerRepo, from the org, asks for a look at each repository.
 	PerRepo bool
 	// Reach, from the org, tells the repositories on which Changes alter or remove something.

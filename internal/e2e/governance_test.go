@@ -177,6 +177,16 @@ func TestAnOrgWideChangeCountsItsRepositories(t *testing.T) {
 	w.Converge()
 }
 
+func TestAnUnsupportedFieldDoesNotTurnRepairsIntoHeldRollouts(t *testing.T) {
+	w, acme := govWorld(t, simulator.Options{Lacks: []string{"/self-hosted-runners"}})
+	acme.AddRepos("svc", 2)
+	w.Policy(govHead + "actions: {allowed_actions: all, self_hosted_runners: none}\nlimits: {max_changes: 1}")
+	w.Converge().WantFinding("acme actions", plan.Unsupported, "self_hosted_runners")
+	w.As("mallory").Put(govActions, `{"enabled_repositories":"all","allowed_actions":"local_only"}`)
+	w.Serve()
+	w.Await("the repair", func() bool { return w.Get(govActions).Object()["allowed_actions"] == "all" })
+}
+
 func TestPropertiesComeBeforeWhatSelectsByThem(t *testing.T) {
 	w, acme := govWorld(t)
 	web := acme.AddRepo("web")

@@ -90,7 +90,7 @@ func (q *inquiry) assessment(verdict control.RawVerdict, rulings []ruling) store
 			find(plan.Finding{Place: place, Status: plan.OK})
 		}
 	}
-	assessment := store.Assessment{Version: q.version.Digest, Plan: p, Memory: verdict.Memory, PerRepo: verdict.PerRepo, UsesRepos: q.usesRepos}
+	assessment := store.Assessment{Version: q.version.Digest, Plan: p, Memory: verdict.Memory, PerRepo: verdict.PerRepo, Whole: verdict.Whole, UsesRepos: q.usesRepos}
 	assessment.Settled = q.repo == nil && !slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Order != plan.AfterRepos })
 	if verdict.Skip {
 		assessment.Memory = nil

@@ -97,7 +97,7 @@ func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits polic
 // isBlind reports that the org's part of a candidate could not be planned, so that its size is not known.
 func isBlind(inOrg *store.Assessment) bool {
 	status := inOrg.Plan.Status()
-	return inOrg.Unread || !inOrg.PerRepo && len(inOrg.Plan.Changes) == 0 && (status == plan.Unknown || status == plan.Unsupported)
+	return inOrg.Unread || !inOrg.PerRepo && !inOrg.Whole && len(inOrg.Plan.Changes) == 0 && (status == plan.Unknown || status == plan.Unsupported)
 }
 
 // decide accepts or holds a candidate that has been planned whole. Otherwise it asks for the survey.

@@ -48,6 +48,8 @@ type Assessment struct {
 	PerRepo   bool `json:"per_repo,omitempty"`
 	UsesRepos bool `json:"uses_repos,omitempty"`
 	Settled   bool `json:"settled,omitempty"`
+	// Whole is set if what is unsupported hides no change.
+	Whole bool `json:"whole,omitempty"`
 }
 
 // Impact is what counts toward a hold.

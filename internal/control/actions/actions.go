@@ -107,7 +107,7 @@ func (k kind) Diff(s subject, live state) (v verdict) {
 			v.Changes = append(v.Changes, live.repos.changes()...)
 		}
 	}
-	v.Reach = reach(v.Changes, live.repos)
+	v.Whole, v.Reach = true, reach(v.Changes, live.repos)
 	return v
 }
 

@@ -65,7 +65,7 @@ func (k kind) Diff(s subject, live fields.Set) (v control.Verdict[struct{}]) {
 		}
 	}
 	v.Changes, v.Findings = changes, append(v.Findings, fields.Unsupported(hidden)...)
-	v.Reach = reach(changes)
+	v.Whole, v.Reach = true, reach(changes)
 	return v
 }
 
