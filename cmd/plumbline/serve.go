@@ -17,6 +17,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/appconfig"
 	"github.com/plumbline-app/plumbline/handlers"
+	"github.com/plumbline-app/plumbline/internal/delegate"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -77,6 +78,7 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	}
 	engine.Extensions = append(engine.Extensions, report.Extensions()...)
 	policy := source.New(engine, settings.Policy)
+	engine.Extensions = append(engine.Extensions, policy.Extension(), delegate.Extension())
 	if err := policy.Start(ctx); err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -25,6 +26,10 @@ type Draft struct {
 	Control  string
 	Repo     int64
 	RepoName string
+	// Families, if any are given, narrow it too.
+	Families []string
+	// FreshSince lets it reuse the answers that are younger than this. It defaults to now.
+	FreshSince time.Time
 	// Patient waits for a rate limit instead of returning it.
 	Patient bool
 	// Progress, if set, is called after each repository, from several goroutines.
@@ -33,7 +38,7 @@ type Draft struct {
 
 // Preview plans an org from what GitHub says now. It writes nothing, to GitHub or to the store.
 func (e *Engine) Preview(ctx context.Context, org store.Org, draft Draft) (plan.Plan, error) {
-	ctx = github.WithFreshSince(github.ReadOnly(ctx), time.Now())
+	ctx = github.WithFreshSince(github.ReadOnly(ctx), cmp.Or(draft.FreshSince, time.Now()))
 	w, err := e.draftView(ctx, org, draft)
 	if w == nil {
 		return plan.Plan{}, err
@@ -44,7 +49,8 @@ func (e *Engine) Preview(ctx context.Context, org store.Org, draft Draft) (plan.
 		return plan.Plan{}, err
 	}
 	controls := slices.DeleteFunc(slices.Clone(w.controls), func(c store.Control) bool {
-		return c.Latest().Mode == policy.Off || draft.Control != "" && c.ID != draft.Control
+		outside := len(draft.Families) > 0 && !slices.Contains(draft.Families, e.Family(c.Kind))
+		return outside || c.Latest().Mode == policy.Off || draft.Control != "" && c.ID != draft.Control
 	})
 	inRepos, err := p.inOrg(ctx, controls)
 	if err == nil && len(inRepos) > 0 {

@@ -26,6 +26,10 @@ type Offer struct {
 	Source string
 	// Insist brings back even a policy or secret that a later revision has superseded.
 	Insist bool
+	// Newest is Insist for the policy alone: its source knows that there is no later one.
+	Newest bool
+	// Pin, if it has a name, is stored with the policy.
+	Pin store.Pin
 }
 
 // Digest identifies the offered policy, as [store.Revision] does.
@@ -93,6 +97,11 @@ func (e *Engine) Publish(ctx context.Context, offer Offer) (store.Revision, erro
 				return err
 			}
 		}
+		if offer.Pin.Name != "" {
+			if _, err := tx.Pin(ctx, offer.Pin.Name, offer.Pin.ID); err != nil {
+				return err
+			}
+		}
 		if next.Digest == head.Digest && maps.Equal(next.Fingerprints, head.Fingerprints) {
 			next = head
 			return nil
@@ -139,7 +148,7 @@ func (e *Engine) nextRevision(ctx context.Context, tx *store.Tx, head store.Revi
 	if offer.Policy != nil {
 		offered.Digest = offer.Digest()
 	}
-	if offer.Policy != nil && isNews(func(r store.Revision) string { return r.Digest }) {
+	if offer.Policy != nil && (offer.Newest && offered.Digest != head.Digest || isNews(func(r store.Revision) string { return r.Digest })) {
 		p, next.Digest, next.Entry, next.Source = offer.Policy, offered.Digest, offer.Policy.Name, offer.Source
 	} else if err == nil {
 		p, err = e.policyOf(ctx, tx.Queries, head)

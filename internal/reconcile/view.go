@@ -41,7 +41,11 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 	if err != nil {
 		return nil, nil, err
 	}
-	w := &view{org: org, client: e.Client(org), revision: revision, policy: p.For(org.Name)}
+	orgPolicy, delegated, err := e.delegate(ctx, org.ID, p.For(org.Name), stored)
+	if err != nil {
+		return nil, nil, err
+	}
+	w := &view{org: org, client: e.Client(org), revision: revision, policy: orgPolicy}
 	var released []store.Control
 	for _, kind := range e.Kinds {
 		info, first := kind.Info(), len(w.controls)
@@ -51,13 +55,14 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 				c = stored[i]
 				stored = slices.Delete(stored, i, i+1)
 			}
-			w.controls = append(w.controls, propose(c, store.Version{Revision: revision.Number, Mode: declared.Mode, Spec: declared.Spec}))
+			version := store.Version{Revision: revision.Number, Mode: declared.Mode, Spec: declared.Spec, Delegated: slices.Contains(delegated, c.ID)}
+			w.controls = append(w.controls, propose(c, version))
 		}
 		for _, c := range stored {
 			switch {
 			case c.Kind != info.Name:
 			case info.Deletes && c.Accepted != nil && modeOf(c, c.Accepted).Writes():
-				removal := store.Version{Revision: revision.Number, Mode: modeOf(c, c.Accepted), Spec: c.Accepted.Spec, Removed: true}
+				removal := store.Version{Revision: revision.Number, Mode: modeOf(c, c.Accepted), Spec: c.Accepted.Spec, Removed: true, Delegated: c.Accepted.Delegated}
 				at := len(w.controls)
 				if info.DeletesFirst {
 					at = first
@@ -74,6 +79,9 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 // propose makes a version a control's newest. One that cannot write needs no hold, and is accepted at once.
 func propose(c store.Control, version store.Version) store.Control {
 	version.Digest = digest([]byte(version.Mode), version.Spec, control.JSON(version.Removed))
+	if version.Delegated {
+		version.Digest = digest([]byte(version.Digest))
+	}
 	if c.Candidate != nil && c.Candidate.Digest == version.Digest {
 		return c
 	}

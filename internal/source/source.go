@@ -11,11 +11,14 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
 // starter is the source of the built-in policy.
 const starter = "the built-in starter"
+
+const cannotLoad = "cannot load the policy; the last good one stays in force"
 
 // Source is where a policy is kept.
 type Source struct {
@@ -35,6 +38,9 @@ func New(engine *reconcile.Engine, setting string) *Source {
 func (s *Source) Load(ctx context.Context) (reconcile.Offer, policy.Problems, error) {
 	if s.setting == "" {
 		return s.loadStarter(ctx)
+	}
+	if s.isRepository() {
+		return s.loadRepository(ctx)
 	}
 	return loadLocal(s.setting)
 }
@@ -91,6 +97,12 @@ func offer(source string, p *policy.Policy, problems policy.Problems) (reconcile
 
 // Start puts the policy in force for a starting server. A bad one stops it, unless the store has a good one.
 func (s *Source) Start(ctx context.Context) error {
+	if s.isRepository() {
+		return s.startFollowing(ctx)
+	}
+	if err := s.engine.Store.Update(ctx, func(tx *store.Tx) error { return homeNote.Delete(ctx, tx, store.App) }); err != nil {
+		return err
+	}
 	// With one server there is no other replica whose policy could be newer.
 	err := s.publish(ctx, !s.engine.Store.Postgres())
 	if err == nil {
@@ -105,9 +117,22 @@ func (s *Source) Start(ctx context.Context) error {
 
 // Reload puts a changed policy or secret in force. A bad policy leaves the last good one in force.
 func (s *Source) Reload(ctx context.Context) {
-	if err := s.publish(ctx, false); err != nil && ctx.Err() == nil {
+	if s.isRepository() {
+		if err := s.publishSecrets(ctx, false); err != nil && ctx.Err() == nil {
+			s.engine.Log.Error().Err(err).Msg("cannot store the policy's state")
+		}
+	} else if err := s.publish(ctx, false); err != nil && ctx.Err() == nil {
 		s.reject(ctx, err)
 	}
+}
+
+// publishSecrets puts this process's secrets in force, and keeps the policy.
+func (s *Source) publishSecrets(ctx context.Context, insist bool) error {
+	_, err := s.engine.Publish(ctx, reconcile.Offer{Insist: insist})
+	if errors.Is(err, reconcile.ErrNoPolicy) {
+		return nil
+	}
+	return err
 }
 
 func (s *Source) publish(ctx context.Context, insist bool) error {
@@ -134,15 +159,11 @@ func (s *Source) publish(ctx context.Context, insist bool) error {
 
 func (s *Source) reject(ctx context.Context, fault error) {
 	if fault.Error() != s.fault {
-		s.engine.Log.Error().Err(fault).Msg("cannot load the policy; the last good one stays in force")
+		s.engine.Log.Error().Err(fault).Msg(cannotLoad)
 	}
 	s.fault = fault.Error()
 	// Secrets still rotate.
-	_, err := s.engine.Publish(ctx, reconcile.Offer{})
-	if errors.Is(err, reconcile.ErrNoPolicy) {
-		err = nil
-	}
-	if err = errors.Join(err, s.engine.Reject(ctx, fault)); err != nil {
+	if err := errors.Join(s.publishSecrets(ctx, false), s.engine.Reject(ctx, fault)); err != nil {
 		s.engine.Log.Error().Err(err).Msg("cannot store the policy's state")
 	}
 }

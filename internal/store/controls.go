@@ -31,7 +31,9 @@ type Version struct {
 	Spec     json.RawMessage `json:"spec"`
 	// Removed is set if the revision dropped the control. Mode and Spec are then the last that it had.
 	Removed bool `json:"removed,omitempty"`
-	// Digest identifies Mode, Spec and Removed.
+	// Delegated is set if the org's own repository stated it.
+	Delegated bool `json:"delegated,omitempty"`
+	// Digest identifies all but Revision.
 	Digest string `json:"digest"`
 }
 

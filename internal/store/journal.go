@@ -24,6 +24,7 @@ const (
 	Held        EntryType = "held"        // Version waits for `apply`
 	Released    EntryType = "released"    // the control, or with none the org, is no longer managed
 	Standing    EntryType = "status"      // the place's Status changed
+	Confirmed   EntryType = "confirmed"   // By let the place's repository add rulesets for the org
 	Excepted    EntryType = "exception"   // a waiver or pause was asked for, approved, started or ended
 )
 
