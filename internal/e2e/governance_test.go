@@ -254,7 +254,7 @@ func TestANewRepositoryIsGovernedInFourRoundTrips(t *testing.T) {
 	}
 	// Kinds run side by side, so the round trips are those of the longest one. Counting them needs no clock.
 	settings := w.Requests("/repos/acme/fresh", "/repos/acme/fresh/vulnerability-alerts")
-	if trips := slices.IndexFunc(settings, func(r simulator.Request) bool { return r.Method == "PATCH" }) + 1; trips > 4 {
+	if trips := slices.IndexFunc(settings, func(r simulator.Request) bool { return r.Matches("PATCH /*") }) + 1; trips > 4 {
 		t.Errorf("the settings took %d round trips: %v", trips, settings)
 	}
 	wantText(t, string(w.Get(govActions+"/repositories").Body), `"name":"fresh"`)
