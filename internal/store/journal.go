@@ -18,7 +18,7 @@ type EntryType string
 const (
 	Intent      EntryType = "intent"      // Change is about to be sent
 	Outcome     EntryType = "outcome"     // Result is what became of the intent numbered Ref
-	Attribution EntryType = "attribution" // Cause is who made the drift that the intent numbered Ref repaired
+	Attribution EntryType = "attribution" // Cause is who made the drift that the entry numbered Ref found or repaired
 	Adopted     EntryType = "adopted"     // the control took over Resource, which needed no change
 	Accepted    EntryType = "accepted"    // Version is now what repairs restore
 	Held        EntryType = "held"        // Version waits for `apply`
@@ -26,6 +26,8 @@ const (
 	Standing    EntryType = "status"      // the place's Status changed
 	Confirmed   EntryType = "confirmed"   // By let the place's repository add rulesets for the org
 	Excepted    EntryType = "exception"   // a waiver or pause was asked for, approved, started or ended
+	Alerted     EntryType = "alert"       // the audit log's entry in Cause matched the alerts named in Message
+	Unwatched   EntryType = "unwatched"   // the org was not read from Since until now; Message says why
 )
 
 // Reason says why a change was made.
@@ -194,22 +196,36 @@ func (q Queries) Writes(ctx context.Context, f Filter) ([]Write, error) {
 	if err != nil {
 		return nil, err
 	}
-	writes := make([]Write, len(intents))
-	for i, intent := range intents {
-		sequels, err := all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal WHERE org = $1 AND ref = $2`, intent.OrgID, intent.Seq)
+	return q.withSequels(ctx, intents)
+}
+
+// withSequels joins intents, and drifts, with the entries that refer to them.
+func (q Queries) withSequels(ctx context.Context, entries []Entry) ([]Write, error) {
+	writes := make([]Write, len(entries))
+	for i, entry := range entries {
+		w := &writes[i]
+		w.Entry = entry
+		if entry.Type == Intent {
+			w.ID, w.Result = fmt.Sprintf("C%d", entry.Seq), Unconfirmed
+		} else if entry.Status != plan.Drifted {
+			continue
+		}
+		sequels, err := all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal WHERE org = $1 AND ref = $2`, entry.OrgID, entry.Seq)
 		if err != nil {
 			return nil, err
 		}
-		w := Write{ID: fmt.Sprintf("C%d", intent.Seq), Entry: intent}
-		w.Result = Unconfirmed
 		for _, sequel := range sequels {
-			if sequel.Type == Outcome {
-				w.Result, w.Resource, w.Message, w.DoneAt = sequel.Result, sequel.Resource, sequel.Message, sequel.At
-			} else if sequel.Type == Attribution {
-				w.Cause = sequel.Cause
-			}
+			w.Absorb(sequel)
 		}
-		writes[i] = w
 	}
 	return writes, nil
+}
+
+// Absorb takes in an entry that refers to the write.
+func (w *Write) Absorb(sequel Entry) {
+	if sequel.Type == Outcome {
+		w.Result, w.Resource, w.Message, w.DoneAt = sequel.Result, sequel.Resource, sequel.Message, sequel.At
+	} else if sequel.Type == Attribution {
+		w.Cause = sequel.Cause
+	}
 }

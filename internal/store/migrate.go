@@ -22,7 +22,8 @@ func (s *Store) migrate(ctx context.Context) error {
 	if s.Postgres() {
 		dialect = goose.DialectPostgres
 	}
-	provider, err := goose.NewProvider(dialect, s.writer, files, goose.WithTableName("schema_versions"), goose.WithDisableGlobalRegistry(true))
+	provider, err := goose.NewProvider(dialect, s.writer, files, goose.WithTableName("schema_versions"), goose.WithDisableGlobalRegistry(true),
+		goose.WithAllowOutofOrder(true))
 	if err != nil {
 		return err
 	}

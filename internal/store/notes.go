@@ -20,3 +20,17 @@ func (n Note[T]) Put(ctx context.Context, tx *Tx, org int64, value T) error {
 func (n Note[T]) Delete(ctx context.Context, tx *Tx, org int64) error {
 	return tx.exec(ctx, `DELETE FROM notes WHERE org = $1 AND name = $2`, org, string(n))
 }
+
+// All returns the note of each org that has one.
+func (n Note[T]) All(ctx context.Context, q Queries) (map[int64]T, error) {
+	type row struct {
+		org   int64
+		value T
+	}
+	rows, err := all(ctx, q, func(r *row) []any { return []any{&r.org, asJSON(&r.value)} }, `SELECT org, doc FROM notes WHERE name = $1`, string(n))
+	notes := make(map[int64]T, len(rows))
+	for _, r := range rows {
+		notes[r.org] = r.value
+	}
+	return notes, err
+}

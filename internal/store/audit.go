@@ -1,0 +1,161 @@
+package store
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/audit/query"
+	"github.com/plumbline-app/plumbline/internal/plain"
+)
+
+// AuditEntry is an entry of GitHub's audit log.
+type AuditEntry struct {
+	query.Entry
+	// ID is GitHub's. Old exports have none, and then Twin counts the entries before this one that look the same.
+	ID   string
+	Twin int
+	// Doc is the entry as GitHub sent it, on one line.
+	Doc json.RawMessage
+}
+
+// Likeness is equal for entries that nothing searchable tells apart.
+func (e AuditEntry) Likeness() [16]byte {
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q", e.identity()))
+	return [16]byte(sum[:])
+}
+
+func (e AuditEntry) identity() []string {
+	return []string{strconv.FormatInt(millis(e.Created), 10), searchable(e.Action), searchable(e.Actor), searchable(e.User), searchable(e.Repo)}
+}
+
+func (e AuditEntry) key() string {
+	if e.ID != "" {
+		return e.ID
+	}
+	return fmt.Sprintf("~%x.%d", e.Likeness(), e.Twin)
+}
+
+// searchable returns text as both databases can index it.
+func searchable(text string) string {
+	return plain.Cut(strings.ReplaceAll(strings.ToLower(text), "\x00", ""), 250)
+}
+
+// upToDot returns an action without its nth dot and what follows.
+func upToDot(action string, n int) string {
+	parts := strings.SplitN(action, ".", n+1)
+	return strings.Join(parts[:min(n, len(parts))], ".")
+}
+
+// hashOf returns a negative number, which is no id of GitHub's and no number in a journal.
+func hashOf(text string) int64 {
+	sum := sha256.Sum256([]byte(text))
+	return -1 - int64(binary.BigEndian.Uint64(sum[:])>>2)
+}
+
+// UnseenOrg returns what stands in for the id of an org whose exports are imported before Plumbline has seen it.
+func UnseenOrg(login string) int64 { return hashOf(strings.ToLower(login)) }
+
+// AddAuditEntries archives the entries that an org's archive lacks, and returns those.
+func (tx *Tx) AddAuditEntries(ctx context.Context, org int64, entries []AuditEntry) (added []AuditEntry, err error) {
+	// SQLite binds a statement's parameters in quadratic time, so statements stay small.
+	for chunk := range slices.Chunk(entries, 20) {
+		if chunk, err = tx.withoutArchivedTwins(ctx, org, chunk); err != nil {
+			return nil, err
+		}
+		if chunk, err = tx.insertAuditEntries(ctx, org, chunk); err != nil {
+			return nil, err
+		}
+		added = append(added, chunk...)
+	}
+	return added, tx.dropReplacedTwins(ctx, org, added)
+}
+
+func (tx *Tx) insertAuditEntries(ctx context.Context, org int64, entries []AuditEntry) (added []AuditEntry, err error) {
+	if len(entries) == 0 {
+		return nil, nil
+	}
+	var rows []string
+	var args parameters
+	for _, e := range entries {
+		action := searchable(e.Action)
+		rows = append(rows, args.list(org, e.key(), millis(e.Created), hashOf(e.key()), upToDot(action, 1), upToDot(action, 2), action,
+			searchable(e.Actor), searchable(e.User), searchable(e.Repo), searchable(e.Operation), searchable(e.Country), string(e.Doc)))
+	}
+	keys, err := all(ctx, tx.Queries, oneColumn[string], `INSERT INTO audit_entries
+		(org, id, at, tie, category, event, action, actor, subject, repo, operation, country, doc)
+		VALUES `+strings.Join(rows, ", ")+` ON CONFLICT (org, id) DO NOTHING RETURNING id`, args...)
+	for _, e := range entries {
+		if i := slices.Index(keys, e.key()); i >= 0 {
+			added, keys = append(added, e), slices.Delete(keys, i, i+1)
+		}
+	}
+	return added, err
+}
+
+// withoutArchivedTwins leaves out the entries without an id that the archive has under GitHub's.
+func (tx *Tx) withoutArchivedTwins(ctx context.Context, org int64, entries []AuditEntry) (kept []AuditEntry, err error) {
+	for _, e := range entries {
+		archived := 0
+		if e.ID == "" {
+			archived, err = first(ctx, tx.Queries, oneColumn[int], `SELECT COUNT(*) FROM audit_entries
+				WHERE org = $1 AND at = $2 AND `+unindexed(`action = $3 AND actor = $4 AND subject = $5 AND repo = $6`),
+				org, millis(e.Created), searchable(e.Action), searchable(e.Actor), searchable(e.User), searchable(e.Repo))
+		}
+		if err != nil {
+			return nil, err
+		}
+		if e.Twin >= archived {
+			kept = append(kept, e)
+		}
+	}
+	return kept, nil
+}
+
+// dropReplacedTwins removes the entries without an id that have just come again with one.
+func (tx *Tx) dropReplacedTwins(ctx context.Context, org int64, added []AuditEntry) error {
+	var keys []string
+	twins := map[[16]byte]int{}
+	for _, e := range added {
+		if likeness := e.Likeness(); e.ID != "" {
+			keys = append(keys, AuditEntry{Entry: e.Entry, Twin: twins[likeness]}.key())
+			twins[likeness]++
+		}
+	}
+	for chunk := range slices.Chunk(keys, 100) {
+		condition, args := among("id", chunk, org)
+		if err := tx.exec(ctx, `DELETE FROM audit_entries WHERE org = $1 AND `+condition, args...); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// DropAuditEntries removes an org's oldest entries up to a time: about limit of them. It reports whether more are left.
+func (tx *Tx) DropAuditEntries(ctx context.Context, org int64, before time.Time, limit int) (more bool, err error) {
+	end, err := first(ctx, tx.Queries, oneColumn[int64], `SELECT at + 1 FROM audit_entries WHERE org = $1 AND at < $2 ORDER BY at LIMIT 1 OFFSET $3`,
+		org, millis(before), limit)
+	if err != nil {
+		return false, err
+	}
+	if more = end != 0; !more {
+		end = millis(before)
+	}
+	return more, tx.exec(ctx, `DELETE FROM audit_entries WHERE org = $1 AND at < $2`, org, end)
+}
+
+// RemoveAuditEntries removes some of an org's entries.
+func (tx *Tx) RemoveAuditEntries(ctx context.Context, org int64, rows []AuditRow) error {
+	for _, row := range rows {
+		if err := tx.exec(ctx, `DELETE FROM audit_entries WHERE org = $1 AND at = $2 AND tie = $3`, org, row.At, row.Tie); err != nil {
+			return err
+		}
+	}
+	return nil
+}
