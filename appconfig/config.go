@@ -28,14 +28,15 @@ type Config struct {
 	Token                 string // GH_TOKEN or GITHUB_TOKEN, for one-shot commands without an App
 	CredentialsFile       string
 
-	Listen      string
-	PublicURL   string // without a final slash
-	Database    string // a SQLite path or a postgres:// URL
-	Policy      string // "" for the built-in starter
-	Poll, Sweep time.Duration
-	Workers     int
-	NotifyURL   string
-	TrustedRoot string
+	Listen       string
+	PublicURL    string // without a final slash
+	Database     string // a SQLite path or a postgres:// URL
+	Policy       string // "" for the built-in starter
+	Poll, Sweep  time.Duration
+	Workers      int
+	NotifyURL    string
+	MetricsToken string
+	TrustedRoot  string
 
 	// GitHub has the host, the pacing and the concurrency. The caller adds a logger.
 	GitHub github.Options

@@ -65,6 +65,7 @@ func (c *Config) settings() []setting {
 		{name: "WORKERS", fallback: "32", usage: "`number` of orgs worked on at once", set: number(&c.Workers, 1)},
 		{name: "SECRETS_DIR", usage: "`directory` with one file for each secret that the policy names", set: existing(&c.secretsDir, true)},
 		{name: "NOTIFY_URL", secret: true, usage: "`file` with the address that notifications are posted to", set: c.setNotifyURL},
+		{name: "METRICS_TOKEN", secret: true, usage: "`file` with the bearer token that /metrics asks for", set: text(&c.MetricsToken)},
 		{name: "TRUSTED_ROOT", usage: "Sigstore trusted root `file`, for checking attestations", set: existing(&c.TrustedRoot, false)},
 		{name: "LOG_LEVEL", fallback: "info", usage: "`level`: debug, info, warn or error", set: c.setLogLevel},
 		{name: "LOG_FORMAT", usage: "`format`: text or json (default: text on a terminal)", set: c.setLogFormat},

@@ -20,11 +20,19 @@ type Events struct {
 	store *store.Store
 	// isSelf tells the App's own login from every other, other bots' included.
 	isSelf func(login string) bool
+	late   bool
 }
 
 // NewEvents returns the handler of events for an engine.
 func NewEvents(engine *reconcile.Engine) *Events {
 	return &Events{store: engine.Store, isSelf: engine.IsSelf}
+}
+
+// Late returns the handler for deliveries that are caught up on. Their work has no culprit and no time.
+func (h *Events) Late() *Events {
+	late := *h
+	late.late = true
+	return &late
 }
 
 type account struct {
@@ -158,6 +166,9 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	}
 	if !e.echo {
 		cause := store.Cause{Actor: e.Sender.Login, Event: name + "." + e.Action, Delivery: delivery, At: time.Now().UTC(), RepoName: e.Repository.Name}
+		if h.late {
+			cause.Late, cause.Actor, cause.At = true, "", time.Time{}
+		}
 		for i := range scopes {
 			scopes[i].Cause = cause
 		}

@@ -17,8 +17,10 @@ import (
 
 	"github.com/plumbline-app/plumbline/appconfig"
 	"github.com/plumbline-app/plumbline/handlers"
+	"github.com/plumbline-app/plumbline/internal/catchup"
 	"github.com/plumbline-app/plumbline/internal/delegate"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/metrics"
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/report"
@@ -61,6 +63,8 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	if !settings.HasApp() {
 		return errors.New("there is no App: set PLUMBLINE_APP_ID, PLUMBLINE_PRIVATE_KEY and PLUMBLINE_WEBHOOK_SECRET")
 	}
+	meters := metrics.New(buildVersion())
+	settings.GitHub.Observe = meters.ObserveRequest
 	engine, err := openEngine(ctx, settings, log)
 	if err != nil {
 		return err
@@ -79,6 +83,9 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	engine.Extensions = append(engine.Extensions, report.Extensions()...)
 	policy := source.New(engine, settings.Policy)
 	engine.Extensions = append(engine.Extensions, policy.Extension(), delegate.Extension())
+	events := handlers.NewEvents(engine)
+	engine.Extensions = append(engine.Extensions, catchup.Extension(events.Late()))
+	meters.Watch(engine)
 	if err := policy.Start(ctx); err != nil {
 		return err
 	}
@@ -87,7 +94,8 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	}
 
 	mux := http.NewServeMux()
-	mux.Handle("POST /api/github/hook", handlers.Webhook(handlers.NewEvents(engine), log, settings.WebhookSecret, settings.WebhookSecretPrevious))
+	mux.Handle("POST /api/github/hook", meters.CountWebhooks(handlers.Webhook(events, log, settings.WebhookSecret, settings.WebhookSecretPrevious)))
+	mux.Handle("GET /metrics", meters.Handler(settings.MetricsToken))
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.Handle("GET /readyz", readiness(engine))
 

@@ -101,6 +101,9 @@ func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
 // isCausedByEvent reports whether the event in focus is known to be behind the drift, and did not just lead to it.
 func (r *record) isCausedByEvent(q *inquiry, verdict control.RawVerdict) bool {
 	f := r.look.focus
+	if f.cause.Late {
+		return false
+	}
 	if f.resource == "" {
 		isNewHere := f.repo != nil && r.saved.Version == ""
 		return f.cause.Event != "" && (isNewHere || q.kind.Info().EditsRepo)

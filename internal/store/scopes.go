@@ -48,6 +48,8 @@ type Cause struct {
 	At       time.Time `json:"at,omitzero"`
 	// RepoName is what the event called the repository.
 	RepoName string `json:"repo_name,omitempty"`
+	// Late is set on a delivery that was caught up on. Anything may have happened since, so it explains nothing.
+	Late bool `json:"late,omitempty"`
 }
 
 const (
