@@ -52,12 +52,17 @@ type event struct {
 		ID    int64   `json:"id"`
 		Name  string  `json:"name"`
 		Owner account `json:"owner"`
+
+		DefaultBranch string `json:"default_branch"`
 	} `json:"repository"`
+	gitEvent
 	Ruleset struct {
 		ID         int64  `json:"id"`
 		SourceType string `json:"source_type"`
 	} `json:"repository_ruleset"`
 	Changes struct {
+		// Base is set when a pull request gets another base.
+		Base  *struct{} `json:"base"`
 		Owner struct {
 			From struct {
 				Organization account `json:"organization"`
@@ -147,12 +152,15 @@ func checks(family string) func(*event) []store.Scope {
 }
 
 // Handles lists the events that are acted on.
-func (*Events) Handles() []string { return slices.Sorted(maps.Keys(routes)) }
+func (*Events) Handles() []string {
+	return slices.Compact(slices.Sorted(slices.Values(slices.AppendSeq(slices.Collect(maps.Keys(routes)), maps.Keys(watched)))))
+}
+
+func isHandled(name string) bool { return routes[name] != nil || watched[name] != nil }
 
 // Handle stores the work for one delivery.
 func (h *Events) Handle(ctx context.Context, name, delivery string, payload []byte) error {
-	route := routes[name]
-	if route == nil {
+	if !isHandled(name) {
 		return nil
 	}
 	var e event
@@ -160,9 +168,9 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 		return githubapp.ValidationError{EventType: name, DeliveryID: delivery, Cause: err}
 	}
 	e.echo = h.isSelf(e.Sender.Login)
-	scopes := route(&e)
-	if len(scopes) == 0 {
-		return nil
+	scopes, err := scopesFor(ctx, h.store.Queries, name, &e)
+	if len(scopes) == 0 || err != nil {
+		return err
 	}
 	if !e.echo {
 		cause := store.Cause{Actor: e.Sender.Login, Event: name + "." + e.Action, Delivery: delivery, At: time.Now().UTC(), RepoName: e.Repository.Name}

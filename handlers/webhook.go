@@ -72,7 +72,7 @@ func (h *webhook) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case signer < 0:
 		h.log.Warn().Msg("refused a webhook with a wrong signature; if GitHub sent it, PLUMBLINE_WEBHOOK_SECRET is not the App's")
 		http.Error(w, "The signature is wrong.", http.StatusUnauthorized)
-	case routes[r.Header.Get("X-GitHub-Event")] == nil && strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") && !json.Valid(body):
+	case !isHandled(r.Header.Get("X-GitHub-Event")) && strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") && !json.Valid(body):
 		http.Error(w, "The body is not JSON.", http.StatusBadRequest)
 	default:
 		r.Body = io.NopCloser(bytes.NewReader(body))

@@ -24,6 +24,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/report"
+	"github.com/plumbline-app/plumbline/internal/review"
 	"github.com/plumbline-app/plumbline/internal/source"
 )
 
@@ -81,8 +82,9 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 		return err
 	}
 	engine.Extensions = append(engine.Extensions, report.Extensions()...)
+	reviewer := review.New(engine)
 	policy := source.New(engine, settings.Policy)
-	engine.Extensions = append(engine.Extensions, policy.Extension(), delegate.Extension())
+	engine.Extensions = append(engine.Extensions, policy.Extension(), delegate.Extension(), reviewer.Extension())
 	events := handlers.NewEvents(engine)
 	engine.Extensions = append(engine.Extensions, catchup.Extension(events.Late()))
 	meters.Watch(engine)
@@ -115,6 +117,7 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 			policy.Reload(ctx)
 		}
 	})
+	group.Go(func() error { return reviewer.Run(ctx) })
 	group.Go(func() error { return serveHTTP(ctx, listener, mux) })
 	log.Info().Str("listen", listener.Addr().String()).Str("version", buildVersion()).Msg("serving")
 	return group.Wait()

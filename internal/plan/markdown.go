@@ -20,11 +20,15 @@ const (
 // each change once, however many orgs share it. To stay within limit bytes it leaves entries out, and says how
 // many. A limit of zero leaves no entry out.
 func (p *Plan) Markdown(limit int) string {
+	return p.MarkdownUnder("**"+p.Summary()+"**\n", nil, limit)
+}
+
+// MarkdownUnder is [Plan.Markdown] with other Markdown in place of the totals, and with warnings that belong to no change.
+func (p *Plan) MarkdownUnder(totals string, warnings []Finding, limit int) string {
 	shown := p.shown()
 	m := markdown{whole: limit <= 0}
-	totals := "**" + p.Summary() + "**\n"
 	sections := []*section{
-		{head: "### Look closely\n\n", noun: "warning", entries: m.cautions(shown.Changes)},
+		{head: "### Look closely\n\n", noun: "warning", entries: m.cautions(shown.Changes, warnings)},
 		{head: "### Changes\n", noun: "change", entries: m.changes(shown.Changes)},
 		{head: subjectsHead, noun: "OIDC subject", entries: m.subjects(shown.Subjects)},
 		{head: "### Findings\n\n", noun: "finding", entries: m.findings(shown.Findings)},
@@ -124,8 +128,11 @@ func (m markdown) cut(text string, limit int) string {
 	return plain.Cut(text, limit)
 }
 
-func (m markdown) cautions(changes []Change) []entry {
+func (m markdown) cautions(changes []Change, others []Finding) []entry {
 	var warnings, holds []Finding
+	for _, other := range others {
+		warnings = append(warnings, Finding{Place: other.Place, Status: "warning", Message: other.Message})
+	}
 	for _, c := range changes {
 		for _, warning := range c.Warnings {
 			warnings = append(warnings, Finding{Place: c.Place, Status: "warning", Message: warning})

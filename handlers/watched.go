@@ -1,0 +1,118 @@
+package handlers
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/checkrun"
+	"github.com/plumbline-app/plumbline/internal/delegate"
+	"github.com/plumbline-app/plumbline/internal/report"
+	"github.com/plumbline-app/plumbline/internal/review"
+	"github.com/plumbline-app/plumbline/internal/source"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// watched routes the events that matter only in a few repositories: the policy's, the report's and an org's own.
+// The store knows which those are, so that a push to any other costs no write.
+var watched = map[string]func(context.Context, store.Queries, *event) ([]store.Scope, error){
+	"push":                      pushed,
+	"pull_request":              pullChanged,
+	"check_run":                 checkRerequested,
+	"check_suite":               checkRerequested,
+	"issues":                    issueChanged,
+	"repository":                homeChanged,
+	"installation":              accessChanged,
+	"installation_repositories": accessChanged,
+}
+
+// scopesFor returns all the work that an event calls for.
+func scopesFor(ctx context.Context, q store.Queries, name string, e *event) (scopes []store.Scope, err error) {
+	if route := watched[name]; route != nil {
+		scopes, err = route(ctx, q, e)
+	}
+	if route := routes[name]; route != nil {
+		scopes = append(scopes, route(e)...)
+	}
+	return scopes, err
+}
+
+type numbered struct {
+	Number int `json:"number"`
+}
+
+// gitEvent has the fields that say which branch, issue, pull request or check an event is about.
+type gitEvent struct {
+	Ref         string   `json:"ref"`
+	Issue       numbered `json:"issue"`
+	PullRequest numbered `json:"pull_request"`
+	CheckRun    struct {
+		Name       string `json:"name"`
+		ExternalID string `json:"external_id"`
+	} `json:"check_run"`
+	CheckSuite struct {
+		PullRequests []numbered `json:"pull_requests"`
+	} `json:"check_suite"`
+}
+
+func inPolicyRepo(ctx context.Context, q store.Queries, e *event, scopes ...store.Scope) ([]store.Scope, error) {
+	if is, err := source.IsPolicyRepo(ctx, q, e.Repository.ID); !is {
+		return nil, err
+	}
+	return scopes, nil
+}
+
+func pushed(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+	if e.Ref != "refs/heads/"+e.Repository.DefaultBranch {
+		return nil, nil
+	}
+	return filesChanged(ctx, q, e)
+}
+
+func filesChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+	central, err1 := inPolicyRepo(ctx, q, e, source.Follow())
+	own, err2 := delegate.AfterPush(ctx, q, e.org(), e.Repository.ID, e.Repository.Name)
+	return append(central, own...), errors.Join(err1, err2)
+}
+
+func pullChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+	if !slices.Contains([]string{"opened", "reopened", "synchronize"}, e.Action) && e.Changes.Base == nil {
+		return nil, nil
+	}
+	return inPolicyRepo(ctx, q, e, review.Scope(e.PullRequest.Number))
+}
+
+func checkRerequested(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+	if e.Action != "rerequested" {
+		return nil, nil
+	}
+	var scopes []store.Scope
+	if pull := review.PullOf(e.CheckRun.ExternalID); pull != 0 && e.CheckRun.Name == checkrun.Name {
+		scopes = append(scopes, review.Scope(pull))
+	}
+	for _, pull := range e.CheckSuite.PullRequests {
+		scopes = append(scopes, review.Scope(pull.Number))
+	}
+	if scopes == nil {
+		scopes = append(scopes, source.Follow())
+	}
+	return inPolicyRepo(ctx, q, e, scopes...)
+}
+
+func issueChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+	if e.echo || !slices.Contains([]string{"deleted", "transferred", "closed", "reopened", "edited"}, e.Action) {
+		return nil, nil
+	}
+	return report.AfterIssueEvent(ctx, q, e.org(), e.Repository.ID, e.Issue.Number)
+}
+
+// homeChanged covers a new default branch, visibility, name or owner.
+func homeChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+	files, err1 := filesChanged(ctx, q, e)
+	issue, err2 := report.AfterRepoEvent(ctx, q, e.org(), e.Repository.ID, e.Repository.Name)
+	return append(files, issue...), errors.Join(err1, err2)
+}
+
+func accessChanged(ctx context.Context, q store.Queries, _ *event) ([]store.Scope, error) {
+	return source.AfterInstallationEvent(ctx, q)
+}

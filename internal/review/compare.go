@@ -1,0 +1,122 @@
+package review
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// comparison is how two policies differ for one org, as far as their text tells.
+type comparison struct {
+	// changed has the ids of the controls that differ, and families those that must be planned.
+	changed  map[string]bool
+	families []string
+	cautions []plan.Finding
+}
+
+func caution(org, subject, message string) plan.Finding {
+	return plan.Finding{Place: plan.Place{Org: org, Control: subject}, Message: message}
+}
+
+// compare takes nil for after if the org would no longer be managed.
+func compare(kinds []control.Driver, org string, before, after *policy.Org) comparison {
+	c := comparison{changed: map[string]bool{}}
+	weakens := func(subject, format string, args ...any) {
+		c.cautions = append(c.cautions, caution(org, subject, "Weakens protection: "+fmt.Sprintf(format, args...)+"."))
+	}
+	if after == nil {
+		weakens("orgs", "the org is no longer managed, so nothing there is repaired or reported")
+		return c
+	}
+	// These bear on controls whose own text is the same.
+	wide := before.NamedInFull != after.NamedInFull || !bytes.Equal(control.JSON(before.Limits), control.JSON(after.Limits)) ||
+		before.Delegate != after.Delegate || before.Delegate && before.Mode != after.Mode
+	for _, kind := range kinds {
+		had, has, known := kind.Declared(before), kind.Declared(after), len(c.changed)
+		for _, old := range had {
+			i := slices.IndexFunc(has, func(d control.RawDeclared) bool { return d.ID == old.ID })
+			if i < 0 {
+				if c.changed[old.ID] = true; old.Mode != policy.Off {
+					weakens(old.ID, "the control leaves the policy")
+				}
+			} else if mode := has[i].Mode; mode.AtMost(old.Mode) != old.Mode {
+				weakens(old.ID, "the mode goes from `%s` to `%s`", old.Mode, mode)
+			}
+		}
+		for _, now := range has {
+			if !slices.ContainsFunc(had, func(d control.RawDeclared) bool {
+				return d.ID == now.ID && d.Mode == now.Mode && bytes.Equal(d.Spec, now.Spec)
+			}) {
+				c.changed[now.ID] = true
+			}
+		}
+		if wide || len(c.changed) > known {
+			c.families = append(c.families, kind.Info().Family)
+		}
+	}
+	for _, loosened := range loosenings(before, after) {
+		weakens(loosened.key, "%s", loosened.how)
+	}
+	return c
+}
+
+type loosening struct {
+	applies  bool
+	key, how string
+}
+
+// loosenings lists the safeguards that would give way.
+func loosenings(before, after *policy.Org) []loosening {
+	had, has := before.Waivers, after.Waivers
+	return slices.DeleteFunc([]loosening{
+		{after.Limits.MaxChanges > before.Limits.MaxChanges, "limits.max_changes", "larger rollouts go ahead without an admin"},
+		{gains(after.Limits.AlwaysHold, before.Limits.AlwaysHold), "limits.always_hold", "fewer kinds of change wait for an admin"},
+		{has.Max > had.Max, "waivers.max", "waivers and pauses may last longer"},
+		{has.Approvals < had.Approvals, "waivers.approvals", "waivers need fewer approvals"},
+		{gains(had.Emergency.Who, has.Emergency.Who), "waivers.emergency.who", "more people may waive without approval"},
+		{len(has.Emergency.Who) > 0 && has.Emergency.Max > had.Emergency.Max, "waivers.emergency.max", "waivers without approval may last longer"},
+		{after.Delegate && !before.Delegate, "delegate", "the org's own repository may come to write rulesets"},
+	}, func(l loosening) bool { return !l.applies })
+}
+
+// gains reports whether to has something that from lacks.
+func gains[T comparable](from, to []T) bool {
+	return slices.ContainsFunc(to, func(item T) bool { return !slices.Contains(from, item) })
+}
+
+// newOrgs names the entries that bring more orgs under the policy.
+func newOrgs(inForce, proposed *policy.Policy) (cautions []plan.Finding) {
+	named := proposed.NamedOrgs()
+	for _, entry := range proposed.Orgs {
+		listed := slices.ContainsFunc(inForce.Orgs, func(old string) bool { return strings.EqualFold(old, entry) })
+		if !listed && (!slices.Contains(named, entry) || !inForce.Manages(entry)) {
+			cautions = append(cautions, caution(entry, "orgs", "Comes under the policy. It is not read before the merge, so its changes are not shown here."))
+		}
+	}
+	return cautions
+}
+
+// newRecipients names each secret that would go to an org, or be used at a URL, that it has not before.
+func newRecipients(inForce, proposed *policy.Policy) (cautions []plan.Finding) {
+	for _, org := range proposed.NamedOrgs() {
+		had := sendingRegistries(inForce.For(org))
+		for _, r := range sendingRegistries(proposed.For(org)) {
+			if !slices.ContainsFunc(had, func(old policy.Registry) bool { return old.Secret == r.Secret && old.URL == r.URL }) {
+				cautions = append(cautions, caution(org, "registry/"+r.Name, fmt.Sprintf("Sends the secret `%s` to this org, for use at `%s`.", r.Secret, r.URL)))
+			}
+		}
+	}
+	return cautions
+}
+
+func sendingRegistries(org *policy.Org) []policy.Registry {
+	if org == nil || !org.NamedInFull {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(org.Registries), func(r policy.Registry) bool { return r.Secret == "" || !r.Mode.Writes() })
+}

@@ -1,0 +1,183 @@
+package review
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/checkrun"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/source"
+)
+
+const (
+	mostAttempts = 8
+	firstWait    = 200 * time.Millisecond
+)
+
+var (
+	errNotMerged = errors.New("GitHub has not worked out the merge yet")
+	errOvertaken = errors.New("the pull request has moved on")
+)
+
+func overtaken() checkrun.Result {
+	return checkrun.New(checkrun.Cancelled, "Overtaken", "The pull request changed while it was being checked. The newer check counts.")
+}
+
+// unfinished fails, so that a required check never passes a policy that nobody has validated.
+func unfinished(cause error) checkrun.Result {
+	why, _, _ := strings.Cut(cause.Error(), "\n")
+	return checkrun.New(checkrun.Failure, "The check could not be finished",
+		"**Press Re-run.** This says nothing about the policy.\n\n"+plain.Block("text", plain.Cut(why, 1000)))
+}
+
+// proposal is the policy as merging a pull request would leave it.
+type proposal struct {
+	source.Reading
+	dir                string
+	touched, conflicts bool
+	// untrusted says why the pull request's author or readers must learn nothing about the orgs.
+	untrusted string
+}
+
+// judge always comes to a result.
+func (r *Reviewer) judge(ctx context.Context, j job) checkrun.Result {
+	result, err := r.assess(ctx, j)
+	switch {
+	case errors.Is(err, errOvertaken):
+		return overtaken()
+	case err != nil && ctx.Err() == nil:
+		r.engine.Log.Warn().Err(err).Int("pull", j.Pull).Msg("cannot finish the check of a pull request")
+		fallthrough
+	case err != nil:
+		return unfinished(err)
+	}
+	return result
+}
+
+func (r *Reviewer) assess(ctx context.Context, j job) (result checkrun.Result, err error) {
+	defer queue.Recover(&err)
+	p, err := r.readPatiently(ctx, j)
+	if err != nil {
+		return result, err
+	}
+	valid := func(conclusion, why string) checkrun.Result {
+		return checkrun.New(conclusion, "The policy is valid", "There is no preview, because "+why+".\n").With(p.dir, p.Problems)
+	}
+	switch {
+	case !p.touched:
+		return checkrun.New(checkrun.Success, "The policy is not touched", "This pull request changes none of the policy's files."), nil
+	case p.Policy == nil:
+		return checkrun.Invalid(p.dir, p.Problems, "**Mend the errors before merging.** A policy with errors never comes into force."), nil
+	case p.untrusted != "":
+		return valid(checkrun.Success, p.untrusted+". Run `plumbline plan` on it to see what it would change"), nil
+	case p.conflicts:
+		return valid(checkrun.Neutral, "the pull request has conflicts. Resolve them to get one"), nil
+	}
+	_, inForce, err := r.engine.Policy(ctx)
+	if errors.Is(err, reconcile.ErrNoPolicy) {
+		return valid(checkrun.Success, "no policy is in force yet. Run `plumbline plan` on it to see what it would change"), nil
+	}
+	if err != nil {
+		return result, err
+	}
+	r.previewing <- struct{}{}
+	defer func() { <-r.previewing }()
+	effect, err := foresee(ctx, r.engine, inForce, p.Policy)
+	return effect.result(p), err
+}
+
+func (r *Reviewer) readPatiently(ctx context.Context, j job) (proposal, error) {
+	for attempt := 0; ; attempt++ {
+		p, err := r.read(ctx, j, attempt)
+		wait := firstWait << attempt
+		limit, limited := errors.AsType[*github.RateLimitError](err)
+		if limited {
+			wait = time.Until(limit.Until)
+		}
+		if attempt == mostAttempts || !limited && !github.IsTransient(err) && !errors.Is(err, errNotMerged) {
+			return p, err
+		}
+		select {
+		case <-ctx.Done():
+			return p, err
+		case <-time.After(wait):
+		}
+	}
+}
+
+func (r *Reviewer) read(ctx context.Context, j job, attempt int) (p proposal, err error) {
+	r.validating <- struct{}{}
+	defer func() { <-r.validating }()
+	repo, err := source.Open(ctx, r.engine)
+	if err != nil {
+		return p, err
+	}
+	pull, err := repo.Pull(ctx, j.Pull)
+	if err != nil {
+		return p, err
+	}
+	if pull.Head.Commit != j.Commit || pull.State != "open" || pull.Base.Name != repo.DefaultBranch {
+		return p, errOvertaken
+	}
+	p = proposal{dir: repo.Dir, touched: true, conflicts: pull.Mergeable != nil && !*pull.Mergeable}
+	if !repo.Private || !j.Private {
+		p.untrusted = "this repository is public"
+	}
+	if pull.Head.Repo.ID != repo.ID {
+		// Strangers must not spend the part of the rate limit that is kept for repairs.
+		p.untrusted, ctx = "the pull request comes from a fork", github.WithPriority(ctx, github.Background)
+	}
+	if p.conflicts {
+		p.Reading, err = repo.Read(ctx, j.Commit)
+		return p, err
+	}
+	base, err := mergeBase(ctx, repo, pull, attempt < mostAttempts/2)
+	if err == nil {
+		p.Reading, err = repo.Read(ctx, pull.MergeCommit)
+	}
+	if err != nil {
+		return p, err
+	}
+	same, err := p.Files.SameIn(base)
+	if p.touched = !same; same || err != nil || len(p.Problems) == 0 {
+		return p, err
+	}
+	// Annotations go on the lines of the pull request's own commit, which the merge may have moved.
+	own, err := repo.Read(ctx, j.Commit)
+	if (own.Policy == nil) == (p.Policy == nil) {
+		p.Problems = own.Problems
+	}
+	return p, err
+}
+
+// mergeBase returns the commit onto which GitHub has tried the merge. GitHub does that in its own time, so
+// the trial may be of an older head or, which only the fussy wait out, onto an older base.
+func mergeBase(ctx context.Context, repo source.Repository, pull source.Pull, fussy bool) (string, error) {
+	if pull.Mergeable == nil || pull.MergeCommit == "" {
+		return "", errNotMerged
+	}
+	type parent struct {
+		SHA string `json:"sha"`
+	}
+	trial, err := github.Get[struct {
+		Parents []parent `json:"parents"`
+	}](ctx, repo.Client, repo.Path("/git/commits/%s", pull.MergeCommit))
+	if err != nil {
+		return "", err
+	}
+	if slices.Index(trial.Parents, parent{pull.Head.Commit}) != 1 {
+		return "", errNotMerged
+	}
+	base := trial.Parents[0].SHA
+	tip, err := repo.Tip(ctx)
+	if err == nil && fussy && tip != base {
+		err = errNotMerged
+	}
+	return base, err
+}
