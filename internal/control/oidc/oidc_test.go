@@ -16,6 +16,7 @@ const (
 	wantKeys = `"include_claim_keys":["repo","actor"]`
 	oldKeys  = `"include_claim_keys":["repo","ref_type"]`
 	ownKeys  = `"include_claim_keys":["repo","run_id"]`
+	defaults = `"include_claim_keys":["repo","context"]`
 	usual    = `"use_default":true`
 	custom   = `"use_default":false`
 	on       = `"use_immutable_subject":true`
@@ -71,7 +72,7 @@ func checkBodies(t *testing.T, changes []plan.Change, before, after object) {
 
 func TestOrgTemplate(t *testing.T) {
 	t.Parallel()
-	const reversed, defaults = `"include_claim_keys":["actor","repo"]`, `"include_claim_keys":["repo","context"]`
+	const reversed = `"include_claim_keys":["actor","repo"]`
 	for name, c := range map[string]struct{ spec, found, before, after object }{
 		"in line":                     {spec: object{wantKeys}, found: object{wantKeys, on}},
 		"unset undoes to the default": {spec: object{wantKeys}, before: object{defaults}, after: object{wantKeys}},
@@ -143,6 +144,10 @@ func TestRepository(t *testing.T) {
 		"keeps its keys": {
 			spec: object{on, atRepo}, found: object{custom, ownKeys, off, byName},
 			before: object{custom, ownKeys, off}, after: object{custom, ownKeys, on}, subs: [2]string{ownSub, "repo:acme@1/web@7:run_id:RUN_ID"},
+		},
+		"keeps the default keys where the org has none": {
+			spec: object{on, atRepo}, found: object{custom, defaults, off, byName},
+			before: object{custom, defaults, off}, after: object{custom, defaults, on}, subs: [2]string{usualSub, idSub},
 		},
 		"inherits the flag":            {spec: object{on}, found: object{usual, byName}, subs: [2]string{usualSub, idSub}},
 		"the prefix outranks the flag": {spec: object{on}, org: object{on}, found: object{usual, off, byID}},

@@ -63,7 +63,7 @@ func (r repo) inherited() format {
 // out, and pins what it states, so this states only what is not inherited.
 func (r repo) unchanged() template {
 	body := template{UseDefault: r.UseDefault}
-	if !r.mayEcho() {
+	if !slices.Equal(r.Keys, r.org.Keys) {
 		body.Keys = r.Keys
 	}
 	if isTrue(r.Immutable) || r.org.Immutable && !r.current().Immutable {
