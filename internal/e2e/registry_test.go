@@ -422,7 +422,7 @@ func TestRegistryTakesThreeRequestsToMake(t *testing.T) {
 	w.Serve()
 	registryAwait(w, acme, registryLine(registryURL, registrySecret))
 	w.Idle()
-	if got := w.Requests(registryPath+"*", "*/repos*"); len(got) != 3 {
+	if got := w.Requests(registryPath+"*", "*/repos", "*/repositories"); len(got) != 3 {
 		t.Errorf("requests %v, want the list, the key and the write", got)
 	}
 }
