@@ -17,15 +17,13 @@ import (
 
 // Events stores the work that events call for. It is a [githubapp.EventHandler].
 type Events struct {
-	store *store.Store
-	// isSelf tells the App's own login from every other, other bots' included.
-	isSelf func(login string) bool
+	engine *reconcile.Engine
 	late   bool
 }
 
 // NewEvents returns the handler of events for an engine.
 func NewEvents(engine *reconcile.Engine) *Events {
-	return &Events{store: engine.Store, isSelf: engine.IsSelf}
+	return &Events{engine: engine}
 }
 
 // Late returns the handler for deliveries that are caught up on. Their work has no culprit and no time.
@@ -83,7 +81,7 @@ func (e *event) org() int64 {
 
 // routes gives the smallest scopes that cover each event.
 var routes = map[string]func(*event) []store.Scope{
-	"ping":                      func(*event) []store.Scope { return nil },
+	"ping":                      nowhere,
 	"installation":              installationChanged,
 	"installation_repositories": installationChanged,
 	"installation_target":       installationChanged,
@@ -93,8 +91,12 @@ var routes = map[string]func(*event) []store.Scope{
 	"repository_ruleset":        rulesetChanged,
 	"custom_property":           checks("property"),
 	"team":                      teamChanged,
+	"issues":                    nowhere,
+	"issue_comment":             nowhere,
 	"release":                   checks("attestations"),
 }
+
+func nowhere(*event) []store.Scope { return nil }
 
 func installationChanged(e *event) []store.Scope {
 	if e.Installation.ID == 0 {
@@ -167,8 +169,13 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	if err := json.Unmarshal(payload, &e); err != nil {
 		return githubapp.ValidationError{EventType: name, DeliveryID: delivery, Cause: err}
 	}
-	e.echo = h.isSelf(e.Sender.Login)
-	scopes, err := scopesFor(ctx, h.store.Queries, name, &e)
+	if c, found, err := commandIn(name, &e, payload); err != nil {
+		return githubapp.ValidationError{EventType: name, DeliveryID: delivery, Cause: err}
+	} else if found {
+		return h.storeCommand(ctx, &e, c)
+	}
+	e.echo = h.engine.IsSelf(e.Sender.Login)
+	scopes, err := scopesFor(ctx, h.engine.Store.Queries, name, &e)
 	if len(scopes) == 0 || err != nil {
 		return err
 	}
@@ -181,5 +188,5 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 			scopes[i].Cause = cause
 		}
 	}
-	return h.store.Mark(ctx, scopes...)
+	return h.engine.Store.Mark(ctx, scopes...)
 }

@@ -100,6 +100,9 @@ func suggest(name string, known []string) string {
 	return ""
 }
 
+// Suggest returns the known name that a mistyped one most likely means, or "".
+func Suggest(name string, known []string) string { return suggest(name, known) }
+
 // advise ends a message with a suggestion or, failing that, with the choices.
 func advise(name string, known []string) string {
 	const mostListed = 20

@@ -40,6 +40,13 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 		applyCommand(),
 		unpinCommand(),
 	)
+	addGroup(root, "Make exceptions:",
+		pauseCommand(),
+		resumeCommand(),
+		waiveCommand(),
+		unwaiveCommand(),
+		undoCommand(),
+	)
 	addGroup(root, "Look back:",
 		historyCommand(),
 		verifyCommand(),

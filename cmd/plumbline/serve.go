@@ -17,7 +17,10 @@ import (
 
 	"github.com/plumbline-app/plumbline/appconfig"
 	"github.com/plumbline-app/plumbline/handlers"
+	"github.com/plumbline-app/plumbline/internal/attest"
+	"github.com/plumbline-app/plumbline/internal/authority"
 	"github.com/plumbline-app/plumbline/internal/catchup"
+	"github.com/plumbline-app/plumbline/internal/command"
 	"github.com/plumbline-app/plumbline/internal/delegate"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/metrics"
@@ -91,6 +94,9 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	if err := policy.Start(ctx); err != nil {
 		return err
 	}
+	people := authority.New(engine)
+	engine.Extensions = append(engine.Extensions, people.Extension(),
+		command.Extension(command.Config{Authority: people, Verifier: attest.New(settings.TrustedRoot), Confirm: delegate.Confirm}))
 	if err := engine.Start(ctx); err != nil {
 		return err
 	}

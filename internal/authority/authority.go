@@ -17,10 +17,7 @@ import (
 )
 
 // Person is someone whom GitHub has identified, in a signed webhook or by sign-in.
-type Person struct {
-	ID    int64  `json:"id"`
-	Login string `json:"login"`
-}
+type Person = store.Person
 
 // Role is a person's place in an org.
 type Role int

@@ -23,6 +23,7 @@ func story() []scene {
 		{"Someone disables a ruleset", disableRuleset},
 		{"A new repository appears", createRepository},
 		{"A change that GitHub announces to nobody", weakenSubject},
+		{"A waiver, from request to expiry", waiveRuleset},
 		{"Every write is in the journal", showJournal},
 	}
 }

@@ -292,7 +292,9 @@ func TestThePollCostsTheSameInAnyOrg(t *testing.T) {
 			all = all[slices.IndexFunc(all, isMark)+1:]
 			poll := all[:slices.IndexFunc(all, isMark)+1]
 			t.Logf("%d requests: %v", len(poll), poll)
-			if len(poll) > 30 || slices.ContainsFunc(poll, func(r simulator.Request) bool { return r.Matches("/repos/acme/svc-*") || r.Matches("/repos/acme/web*") || r.IsWrite() }) {
+			if len(poll) > 30 || slices.ContainsFunc(poll, func(r simulator.Request) bool {
+				return r.Matches("/repos/acme/svc-*") || r.Matches("/repos/acme/web*") || r.IsWrite()
+			}) {
 				t.Errorf("a poll took %d requests: %v", len(poll), poll)
 			}
 		})

@@ -2,18 +2,67 @@ package reconcile
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
+
+// Consent is a person's agreement to the changes in a plan.
+type Consent struct {
+	Plan plan.Plan `json:"plan"`
+	By   string    `json:"by"`
+	// Releases is the revision whose rollouts are accepted as far as the plan shows them, or 0 for none.
+	Releases int64 `json:"releases,omitempty"`
+}
+
+func consentNote(id string) store.Note[Consent] { return store.Note[Consent]("consent/" + id) }
+
+// QueueConsent has a consent carried out as [Visit.Approve] would, in any org and without its lock.
+func QueueConsent(ctx context.Context, tx *store.Tx, org int64, id string, consent Consent) error {
+	scope := mark(org, taskConsent, store.Repair)
+	scope.Resource = id
+	return errors.Join(consentNote(id).Put(ctx, tx, org, consent), tx.Mark(ctx, scope))
+}
+
+func (v *Visit) takeConsent(ctx context.Context, scope store.Scope) (queue.Next, error) {
+	note := consentNote(scope.Resource)
+	consent, err := note.Get(ctx, v.Store.Queries, v.id)
+	if err == nil {
+		err = v.load(ctx)
+	}
+	if err == nil && consent.By != "" {
+		err = v.approve(ctx, consent)
+	}
+	if err != nil && !errors.Is(err, errLeft) {
+		return queue.Next{}, err
+	}
+	return queue.Next{}, v.Store.Update(ctx, func(tx *store.Tx) error { return note.Delete(ctx, tx, v.id) })
+}
+
+// Busy reports whether the loop has work due in the org that may end in a write, sweeps and polls apart.
+func (v *Visit) Busy(ctx context.Context) (bool, error) {
+	due, err := v.Store.DueScopes(ctx, v.id, append(slices.Collect(maps.Keys(v.loopTasks())), taskConsent), 1)
+	return len(due) > 0, err
+}
 
 // Approve records a person's consent to exactly the changes in a plan, and queues them.
 // With release, which is for admins and whole orgs, it also accepts the rollouts that the plan shows.
 // The caller has established the person's authority.
 func (v *Visit) Approve(ctx context.Context, shown plan.Plan, by string, release bool) error {
+	consent := Consent{Plan: shown, By: by}
+	if release {
+		consent.Releases = v.view.Load().revision.Number
+	}
+	return v.approve(ctx, consent)
+}
+
+func (v *Visit) approve(ctx context.Context, consent Consent) error {
+	shown, by := consent.Plan, consent.By
 	v.looking.Lock()
 	defer v.looking.Unlock()
 	w := v.view.Load()
@@ -34,7 +83,7 @@ func (v *Visit) Approve(ctx context.Context, shown plan.Plan, by string, release
 			continue
 		}
 		scope := Check(v.id, change.RepoID, v.Family(c.Kind), "")
-		if release {
+		if consent.Releases != 0 || len(changes) > mostUrgent {
 			scope = Rollout(v.id, v.Family(c.Kind))
 		}
 		scopes[scope.Key] = scope
@@ -44,7 +93,7 @@ func (v *Visit) Approve(ctx context.Context, shown plan.Plan, by string, release
 	}
 	return v.edit(ctx, func(w *view) {
 		for i, c := range w.controls {
-			if release && approved[c.ID] && c.Candidate != nil {
+			if consent.Releases == w.revision.Number && approved[c.ID] && c.Candidate != nil {
 				accept(&w.controls[i])
 			}
 		}

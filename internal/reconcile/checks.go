@@ -18,6 +18,9 @@ func (v *Visit) poll(ctx context.Context, _ store.Scope) (queue.Next, error) {
 	} else if err != nil {
 		return queue.Next{}, err
 	}
+	if err := v.closeSpent(ctx); err != nil {
+		return queue.Next{}, err
+	}
 	began := time.Now()
 	// The jitter spreads out orgs that started together.
 	next := queue.Next{At: began.Add(v.Poll - rand.N(v.Poll/10+1)), Then: v.extensionScopes(v.id, time.Time{}, func(x Extension) bool { return x.OnPoll })}

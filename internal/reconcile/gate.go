@@ -2,7 +2,10 @@ package reconcile
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -49,12 +52,31 @@ func (q *inquiry) gate(state store.State) gate {
 // exception returns a pause, or else a waiver, that covers the inquiry.
 func (q *inquiry) exception(pause bool) *store.Exception {
 	for _, x := range q.exceptions {
-		covers := (x.Control == "" || x.Control == q.control.ID) && (x.Repo == 0 || x.Repo == q.repoID())
-		if covers && x.Pause == pause && (x.Version == "" || x.Version == q.control.Latest().Digest) {
+		if x.Pause == pause && q.isUnder(x) {
 			return &x
 		}
 	}
 	return nil
+}
+
+func (q *inquiry) isUnder(x store.Exception) bool {
+	return (x.Control == "" || x.Control == q.control.ID) && (x.Repo == 0 || x.Repo == q.repoID()) &&
+		(x.Version == "" || x.Version == q.control.Latest().Digest)
+}
+
+// errOvertaken stops a write that was waiting for its turn when a pause or waiver began.
+var errOvertaken = errors.New("a pause or waiver began before the change was sent")
+
+// notOvertaken asks again, in the transaction of a write's intent, whether an exception stands in its way.
+func (q *inquiry) notOvertaken(ctx context.Context, tx *store.Tx, reason store.Reason) error {
+	if reason == store.ForWaiver || reason == store.ForUndo {
+		return nil
+	}
+	open, err := tx.OpenExceptions(ctx, q.org.ID)
+	if slices.ContainsFunc(open, func(x store.Exception) bool { return x.InForce(time.Now()) && q.isUnder(x) }) {
+		return errOvertaken
+	}
+	return err
 }
 
 func (g gate) rule(change plan.Change) ruling {

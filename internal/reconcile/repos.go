@@ -9,6 +9,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // githubRepo is a repository as GitHub describes it.
@@ -148,6 +149,11 @@ func (w *view) nextProperties(ctx context.Context, at pageCursor) (page, pageCur
 	}
 	at.Next, at.Done = next, next == ""
 	return p, at, nil
+}
+
+// ReadRepo reads one of an org's repositories by its id and last known name. It returns nil if it has left the org.
+func (e *Engine) ReadRepo(ctx context.Context, org store.Org, id int64, name string) (*control.Repo, error) {
+	return (&view{org: org, client: e.Client(org)}).readRepo(ctx, id, name)
 }
 
 // readRepo reads a repository by its last known name, or else by id. It returns nil if it has left the org.

@@ -12,7 +12,9 @@ const (
 	taskList          = "list"
 	taskSurvey        = "survey"
 	taskRollout       = "rollout"
-	taskSweep         = "sweep" // each org's slower timer
+	taskConsent       = "consent"
+	taskExpiry        = "expiry" // each exception's timer
+	taskSweep         = "sweep"  // each org's slower timer
 )
 
 func mark(org int64, task string, priority store.Priority) store.Scope {
@@ -41,6 +43,9 @@ func Repo(org, repo int64) store.Scope {
 	scope.Repo = repo
 	return scope
 }
+
+// Commands is the scope that answers an org's stored commands. An extension does that.
+func Commands(org int64) store.Scope { return mark(org, "commands", store.Repair) }
 
 // Rollout is the scope that looks at a family of controls in every repository.
 func Rollout(org int64, family string) store.Scope { return walkScope(org, taskRollout, family) }

@@ -17,7 +17,8 @@ type Extent struct {
 	Repo    int64
 }
 
-func (x Extent) covers(place plan.Place) bool {
+// Covers reports whether a place is within the extent.
+func (x Extent) Covers(place plan.Place) bool {
 	return (x.Control == "" || x.Control == place.Control) && (x.Repo == 0 || x.Repo == place.RepoID)
 }
 
@@ -45,7 +46,7 @@ func NoteShown(ctx context.Context, tx *store.Tx, org int64, p plan.Plan, extent
 			delete(fresh, s.place())
 			return false
 		}
-		return extent.covers(s.place())
+		return extent.Covers(s.place())
 	})
 	for place, digest := range fresh {
 		after = append(after, showing{place.Control, place.RepoID, digest, at})
@@ -61,7 +62,7 @@ func WasShown(ctx context.Context, q store.Queries, org int64, p plan.Plan, exte
 		controls[place.Control] = true
 	}
 	for _, s := range showings {
-		if controls[s.Control] && extent.covers(s.place()) && !s.Since.After(by) {
+		if controls[s.Control] && extent.Covers(s.place()) && !s.Since.After(by) {
 			seen[s.place()] = s.Digest
 		}
 	}
@@ -72,7 +73,7 @@ func WasShown(ctx context.Context, q store.Queries, org int64, p plan.Plan, exte
 func heldIn(p plan.Plan, extent Extent) map[plan.Place]string {
 	parts := map[plan.Place][]string{}
 	add := func(at plan.Place, part string) {
-		if place := (plan.Place{Control: at.Control, RepoID: at.RepoID}); extent.covers(place) {
+		if place := (plan.Place{Control: at.Control, RepoID: at.RepoID}); extent.Covers(place) {
 			parts[place] = append(parts[place], part)
 		}
 	}

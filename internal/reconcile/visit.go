@@ -213,6 +213,7 @@ func (v *Visit) serverTasks() map[string]queue.Task {
 	if v.id != store.App {
 		tasks = v.loopTasks()
 		tasks[taskPoll], tasks[taskSweep] = v.poll, v.sweep
+		tasks[taskConsent], tasks[taskExpiry] = v.takeConsent, v.expire
 	}
 	for _, extension := range v.Extensions {
 		tasks[extension.Task] = func(ctx context.Context, scope store.Scope) (queue.Next, error) { return extension.Run(ctx, v, scope) }

@@ -78,7 +78,9 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 		}
 		var seq int64
 		err := r.checkpoint(ctx, func(tx *store.Tx) (err error) {
-			seq, err = tx.Append(ctx, q.org.ID, intent)
+			if err = q.notOvertaken(ctx, tx, intent.Reason); err == nil {
+				seq, err = tx.Append(ctx, q.org.ID, intent)
+			}
 			return err
 		})
 		if err == nil {

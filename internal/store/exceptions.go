@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"time"
+
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Exception is a waiver or a pause. It is open from when it is asked for until its end has been dealt with.
@@ -18,6 +20,15 @@ type Exception struct {
 	Asker     string   `json:"asker"`
 	Reason    string   `json:"reason,omitempty"`
 	Approvers []string `json:"approvers,omitempty"`
+	// AskerID and ApproverIDs tell people apart whatever their logins become.
+	AskerID     int64   `json:"asker_id,omitempty"`
+	ApproverIDs []int64 `json:"approver_ids,omitempty"`
+	// Issue is where it was asked for, unless that was on the command line.
+	Issue     Issue     `json:"issue,omitzero"`
+	AskedAt   time.Time `json:"asked_at,omitzero"`
+	Emergency bool      `json:"emergency,omitempty"`
+	// Lasts counts from the start.
+	Lasts policy.Duration `json:"lasts,omitzero"`
 
 	// Start is zero while a waiver waits for approval. End is zero for a pause that lasts until `resume`.
 	Start time.Time `json:"start,omitzero"`
@@ -25,6 +36,8 @@ type Exception struct {
 	// Version, if set, ends it as soon as the policy states another version of the control.
 	Version  string    `json:"version,omitempty"`
 	ClosedAt time.Time `json:"closed_at,omitzero"`
+	// ClosedBy is empty if it ran out by itself.
+	ClosedBy string `json:"closed_by,omitempty"`
 }
 
 // InForce reports whether the exception has started and not run out.

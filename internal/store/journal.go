@@ -69,6 +69,8 @@ type Entry struct {
 	Since time.Time `json:"since,omitzero"`
 	// By is the person who asked for what is recorded.
 	By string `json:"by,omitempty"`
+	// Undoes is the number of the intent whose inverse this one is.
+	Undoes int64 `json:"undoes,omitempty"`
 
 	Result    Result      `json:"result,omitempty"`
 	Resource  string      `json:"resource,omitempty"`

@@ -1,0 +1,37 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+func undoCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "undo ID",
+		Short: "Restore what a change replaced",
+		Long: `Restore what a change replaced, and pause its control there until resume or a new policy for it.
+plumbline history lists the changes with their ids.`,
+		Example: "  plumbline undo C34 --org acme",
+		Args:    cobra.ExactArgs(1),
+	}
+	return operate(cmd, oneOrg, func(ctx context.Context, o operation, args []string) error {
+		id, err := numberIn("C", args[0])
+		if err != nil {
+			return err
+		}
+		return o.inOrg(ctx, func(ctx context.Context, v *reconcile.Visit) (plan.Place, error) {
+			write, err := v.Undo(ctx, reconcile.Undoing{Change: id, By: store.Person{Login: operator()}, Since: time.Now()})
+			if err == nil {
+				_, err = fmt.Fprintf(cmd.OutOrStdout(), "C%d is undone, as change %s.\n", id, write.ID)
+			}
+			return write.Place, err
+		})
+	})
+}

@@ -1,0 +1,110 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/plumbline-app/plumbline/internal/command"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+func waiveCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "waive CONTROL --for DURATION --because REASON",
+		Short: "Make an exception to one control for a while",
+		Long: `Make an exception to one control, in one repository or in the whole organization. It needs no approval.
+A repository's waiver of a ruleset lifts it there; every other waiver only stops repairs.
+What it lifted is put back at its end by the server, or else by the next apply.`,
+		Example: `  plumbline waive ruleset/default-branch --org acme --repo web --for 2h --because "hotfix for the outage"`,
+		Args:    cobra.ExactArgs(1),
+	}
+	var lasts span
+	cmd.Flags().Var(&lasts, "for", "how long, such as 2h")
+	repo := cmd.Flags().String("repo", "", "the repository's name (default: the whole organization)")
+	reason := cmd.Flags().String("because", "", "the reason, for the journal")
+	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("for"), cmd.MarkFlagRequired("because")))
+	return operate(cmd, oneOrg, func(ctx context.Context, o operation, args []string) (err error) {
+		x := store.Exception{Lasts: lasts.Duration, Reason: strings.TrimSpace(*reason)}
+		if x.Reason == "" {
+			return errors.New("--because needs a reason")
+		}
+		if x.Control, err = o.control(ctx, args[0]); err != nil {
+			return err
+		}
+		if cmd.Flags().Changed("repo") {
+			if x.Repo, x.RepoName, err = o.repo(ctx, *repo); err != nil {
+				return err
+			}
+		}
+		return o.changeWaiver(ctx, func(exceptions reconcile.Exceptions) (store.Exception, error) { return exceptions.Waive(ctx, x) })
+	})
+}
+
+func unwaiveCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "unwaive ID",
+		Short:   "End a waiver",
+		Long:    "End a waiver and put back what it lifted, or turn down the request for one.",
+		Example: "  plumbline unwaive W12 --org acme",
+		Args:    cobra.ExactArgs(1),
+	}
+	return operate(cmd, oneOrg, func(ctx context.Context, o operation, args []string) error {
+		id, err := numberIn("W", args[0])
+		if err != nil {
+			return err
+		}
+		return o.changeWaiver(ctx, func(exceptions reconcile.Exceptions) (store.Exception, error) { return exceptions.Unwaive(ctx, id) })
+	})
+}
+
+// changeWaiver stores a decision, which holds from then on, and then has GitHub follow it.
+func (o operation) changeWaiver(ctx context.Context, decide func(reconcile.Exceptions) (store.Exception, error)) error {
+	var x store.Exception
+	err := o.each(ctx, func(exceptions reconcile.Exceptions) (_ string, err error) {
+		if x, err = decide(exceptions); !x.ClosedAt.IsZero() {
+			return fmt.Sprintf("waiver W%d has ended", x.ID), err
+		}
+		return fmt.Sprintf("waiver W%d is in force until %s", x.ID, endOf(x)), err
+	})
+	if err != nil {
+		return err
+	}
+	return o.inOrg(ctx, func(context.Context, *reconcile.Visit) (plan.Place, error) {
+		return plan.Place{Control: x.Control, RepoID: x.Repo}, nil
+	})
+}
+
+func (o operation) control(ctx context.Context, name string) (string, error) {
+	controls, err := o.engine.Store.Controls(ctx, o.orgs[0].ID)
+	if err != nil {
+		return "", err
+	}
+	return command.FindControl(name, controls)
+}
+
+func (o operation) repo(ctx context.Context, name string) (id int64, _ string, err error) {
+	org := o.orgs[0]
+	if owner, rest, found := strings.Cut(name, "/"); found && strings.EqualFold(owner, org.Login) {
+		name = rest
+	}
+	missing := fmt.Errorf("%s has no repository called %q", org.Login, name)
+	if name == "" {
+		return 0, "", missing
+	}
+	repo, err := github.Get[struct {
+		ID    int64        `json:"id"`
+		Name  string       `json:"name"`
+		Owner store.Person `json:"owner"`
+	}](ctx, o.engine.Client(org), github.Path("/repos/%s/%s", org.Login, name))
+	if github.IsNotFound(err) || err == nil && repo.Owner.ID != org.ID {
+		return 0, "", missing
+	}
+	return repo.ID, repo.Name, err
+}

@@ -1,0 +1,201 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+const orgsAtOnce = 8
+
+// preview is an org's plan under one revision of the policy.
+type preview struct {
+	org      store.Org
+	revision int64
+	plan     plan.Plan
+}
+
+// preview plans some orgs from what GitHub says now.
+func (c *call) preview(ctx context.Context, extent reconcile.Extent, orgs []store.Org) ([]preview, error) {
+	engine := c.visit.Engine
+	draft := reconcile.Draft{Control: extent.Control, Repo: extent.Repo, RepoName: c.repo.Name, Patient: true}
+	previews, err := slowly(ctx, c, func(ctx context.Context) ([]preview, error) {
+		head, err := engine.Store.Head(ctx)
+		previews := make([]preview, len(orgs))
+		group, ctx := errgroup.WithContext(ctx)
+		group.SetLimit(orgsAtOnce)
+		for i, org := range orgs {
+			group.Go(func() error {
+				p, err := engine.Preview(ctx, org, draft)
+				previews[i] = preview{org, head.Number, p}
+				return err
+			})
+		}
+		return previews, errors.Join(err, group.Wait())
+	})
+	if err != nil {
+		return nil, err
+	}
+	if head, err := engine.Store.Head(ctx); err != nil {
+		return nil, err
+	} else if len(previews) > 0 && head.Number != previews[0].revision {
+		return nil, later(time.Now())
+	}
+	return previews, nil
+}
+
+// writable returns the changes of a plan that `apply` can make, and its holds.
+func writable(p plan.Plan) plan.Plan {
+	return plan.Plan{
+		Changes:  slices.DeleteFunc(slices.Clone(p.Changes), func(c plan.Change) bool { return !policy.Mode(c.Mode).Writes() }),
+		Findings: slices.DeleteFunc(slices.Clone(p.Findings), func(f plan.Finding) bool { return f.Status != plan.Held }),
+	}
+}
+
+func isEmpty(p plan.Plan) bool { return len(p.Changes)+len(p.Findings) == 0 }
+
+// withoutHolds takes out of a writable plan the holds of the controls that pick chooses, and reports whether it had any.
+func withoutHolds(p plan.Plan, pick func(control string) bool) (_ plan.Plan, had bool) {
+	rest := plan.Plan{
+		Changes:  slices.DeleteFunc(slices.Clone(p.Changes), func(c plan.Change) bool { return c.Hold != "" && pick(c.Control) }),
+		Findings: slices.DeleteFunc(slices.Clone(p.Findings), func(f plan.Finding) bool { return pick(f.Control) }),
+	}
+	return rest, len(rest.Changes)+len(rest.Findings) < len(p.Changes)+len(p.Findings)
+}
+
+func apply(ctx context.Context, c *call) (string, error) {
+	if everywhere, err := c.isOnMergedPolicy(ctx); err != nil {
+		return "", err
+	} else if everywhere {
+		return applyEverywhere(ctx, c)
+	}
+	if said, err := c.confirm(ctx); said != "" || err != nil {
+		return said, err
+	}
+	extent, err := c.extent(ctx)
+	if err != nil {
+		return "", err
+	}
+	previews, err := c.preview(ctx, extent, []store.Org{c.visit.Org()})
+	if err != nil {
+		return "", err
+	}
+	found := filter(previews[0].plan, extent.Covers)
+	consent, note, err := c.consentTo(ctx, found, previews[0].revision)
+	if err != nil {
+		return "", err
+	}
+	if isEmpty(consent.Plan) {
+		return c.nothingToApply(ctx, previews[0].plan, extent, note)
+	}
+	if shown, err := reconcile.WasShown(ctx, c.visit.Store.Queries, c.org(), consent.Plan, extent, c.WrittenAt); err != nil {
+		return "", err
+	} else if !shown {
+		return c.showAnew(ctx, found, extent)
+	}
+	answer := "Approved."
+	if c.sees(extent.Repo) {
+		answer = consent.Plan.Markdown(c.room() / 2)
+	}
+	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
+		return store.Step{Answer: paragraphs(answer, note), Open: true}, reconcile.QueueConsent(ctx, tx, c.org(), c.errandKey().line, consent)
+	})
+}
+
+func (c *call) confirm(ctx context.Context) (string, error) {
+	if c.Confirm == nil || !c.request.org {
+		return "", nil
+	}
+	if isOwner, err := c.is(ctx, justOwners); !isOwner {
+		return "", err
+	}
+	return c.Confirm(ctx, c.visit, c.repo, c.Author.Login)
+}
+
+// consentTo returns the part of a plan that the author may have made, with a note on what is left out.
+func (c *call) consentTo(ctx context.Context, p plan.Plan, revision int64) (consent reconcile.Consent, note string, err error) {
+	consent = reconcile.Consent{Plan: writable(p), By: c.Author.Login}
+	unheld, holds := withoutHolds(consent.Plan, func(string) bool { return true })
+	switch isAdmin, err := c.is(ctx, admins); {
+	case !isAdmin && holds:
+		consent.Plan = unheld
+		return consent, "Only the policy's admins may release held changes, so those stay as they are." + c.whoAreAdmins(ctx), err
+	case !isAdmin:
+		return consent, "", nil
+	case c.request.org:
+		consent.Releases = revision
+		return consent, "", nil
+	}
+	var inRollout bool
+	consent.Plan, inRollout = withoutHolds(consent.Plan, func(id string) bool {
+		return slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool { return k.ID == id && k.Hold != "" })
+	})
+	if inRollout {
+		note = "A held rollout is released for the whole org at once, with `" + prefix + " apply org`."
+	}
+	return consent, note, nil
+}
+
+func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent reconcile.Extent, note string) (string, error) {
+	if !c.sees(extent.Repo) {
+		return paragraphs("Nothing was applied.", note), nil
+	}
+	inOrg, err := c.orgChangesNote(ctx, whole)
+	if note != "" {
+		return paragraphs("Nothing was applied.", note, inOrg), err
+	}
+	return paragraphs("There is nothing to apply.", withoutTotals(filter(whole, extent.Covers), c.room()), inOrg), err
+}
+
+const notAsShown = "**Nothing was applied.** Held changes are made only as they were last shown, and these are new or have changed since."
+
+func (c *call) showAnew(ctx context.Context, p plan.Plan, extent reconcile.Extent) (string, error) {
+	if !c.sees(extent.Repo) {
+		where, err := c.elsewhere(ctx)
+		return paragraphs(notAsShown, where), err
+	}
+	return "", c.show(ctx, p, extent, paragraphs(notAsShown+" Review them, and repeat the command.", p.Markdown(c.room())))
+}
+
+// applied says what came of the author's consent.
+func applied(ctx context.Context, c *call) (string, error) {
+	since := c.Steps[len(c.Steps)-1].At
+	writes, err := c.visit.Store.Writes(ctx, store.Filter{Orgs: []int64{c.org()}, Since: since.Add(-time.Millisecond)})
+	if err != nil {
+		return "", err
+	}
+	ids := map[store.Result][]string{}
+	for _, w := range slices.Backward(writes) {
+		if w.Reason == store.ForApply && w.By == c.Author.Login {
+			ids[w.Result] = append(ids[w.Result], w.ID)
+		}
+	}
+	said := []string{"**No change has been made.**"}
+	if made := ids[store.Applied]; len(made) > 0 {
+		said[0] = fmt.Sprintf("**Made %s:** %s.", plain.Count(len(made), "change"), plain.List(made, 10))
+	}
+	if refused := ids[store.Refused]; len(refused) > 0 {
+		said = append(said, fmt.Sprintf("GitHub refused %s; `%s status` says why.", plain.List(refused, 10), prefix))
+	}
+	open, err := c.visit.Store.OpenExceptions(ctx, c.org())
+	busy, busyErr := c.visit.Busy(ctx)
+	if slices.ContainsFunc(open, func(x store.Exception) bool { return x.Pause && x.InForce(time.Now()) }) {
+		said = append(said, "What is paused is made after `"+prefix+" resume`.")
+	} else if busy || len(ids[store.Unconfirmed]) > 0 {
+		said = append(said, "The rest is under way.")
+	} else if len(ids) == 0 {
+		said = append(said, "`"+prefix+" status` says what it waits for.")
+	}
+	return strings.Join(said, " "), errors.Join(err, busyErr)
+}

@@ -1,0 +1,131 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	// longestComment is GitHub's limit, less room for what surrounds the answers.
+	longestComment = 58_000
+	// landingTime is how long a comment whose fate is unknown gets to appear, before it is looked for.
+	landingTime = 2 * time.Second
+	// clockSkew is how far GitHub's clock may be behind this one.
+	clockSkew = 10 * time.Minute
+)
+
+// room is how long one line's answer may be.
+func (c *call) room() int { return longestComment / max(1, len(c.Lines)) }
+
+func (c *call) issuePath() string {
+	return github.Path("/repos/%s/%s/issues/%d", c.visit.Org().Login, c.repo.Name, c.Issue.Number)
+}
+
+// marker starts the comment, where no quoted text can stand. It is how the App knows that it has answered.
+func (c *call) marker() string { return "<!-- plumbline:answer:" + c.ID + " -->\n" }
+
+// post sends the comment, unless an earlier attempt has.
+func (c *call) post(ctx context.Context) error {
+	if due := c.PostedAt.Add(landingTime); time.Now().Before(due) {
+		return later(due)
+	}
+	if err := c.locate(ctx); err != nil {
+		return err
+	}
+	if posted, err := c.wasPosted(ctx); posted || err != nil {
+		return unlessClosed(ctx, err)
+	}
+	body := c.marker() + c.body()
+	c.PostedAt = time.Now().UTC()
+	if err := c.save(ctx); err != nil {
+		return err
+	}
+	return unlessClosed(ctx, c.visit.GitHub().Send(ctx, http.MethodPost, c.issuePath()+"/comments", map[string]string{"body": body}))
+}
+
+type comment struct {
+	Body string       `json:"body"`
+	User store.Person `json:"user"`
+}
+
+func (c *call) wasPosted(ctx context.Context) (bool, error) {
+	if c.PostedAt.IsZero() {
+		return false, nil
+	}
+	if _, err := c.visit.Identity(ctx); err != nil {
+		return false, err
+	}
+	since := c.WrittenAt.Add(-clockSkew).UTC().Format(time.RFC3339)
+	comments, err := github.List[comment](github.WithoutCache(ctx), c.visit.GitHub(), c.issuePath()+github.Path("/comments?since=%s", since))
+	return slices.ContainsFunc(comments, func(m comment) bool { return c.visit.IsSelf(m.User.Login) && strings.HasPrefix(m.Body, c.marker()) }), err
+}
+
+// unlessClosed gives up on an issue that takes no comment: one that is deleted, locked, full or archived.
+func unlessClosed(ctx context.Context, err error) error {
+	failure, _ := errors.AsType[*github.Error](err)
+	if github.IsNotFound(err) || github.IsForbidden(err) || github.IsRefused(err) || failure != nil && failure.Status == http.StatusGone {
+		zerolog.Ctx(ctx).Warn().Err(err).Msg("the issue takes no answer")
+		return errIgnored
+	}
+	return err
+}
+
+func (c *call) body() string {
+	switch {
+	case c.Notice != nil:
+		return c.notice(*c.Notice)
+	case c.Detailed && c.isPublic():
+		return "This repository has become public, so the answer is withheld."
+	}
+	var parts []string
+	for i, step := range c.Steps {
+		parts = append(parts, "> "+plain.Code(plain.Cut(prefix+" "+c.Lines[i], 200)), step.Answer)
+	}
+	return paragraphs(parts...)
+}
+
+func paragraphs(parts ...string) string {
+	var kept []string
+	for _, part := range parts {
+		if part = strings.TrimSpace(part); part != "" {
+			kept = append(kept, part)
+		}
+	}
+	return strings.Join(kept, "\n\n")
+}
+
+// table returns as many rows as fit in limit bytes, and counts the rest. Without rows it is empty.
+func table(limit int, head []string, rows [][]string) string {
+	if len(rows) == 0 {
+		return ""
+	}
+	line := func(cells []string) string { return "| " + strings.Join(cells, " | ") + " |\n" }
+	var out strings.Builder
+	out.WriteString(line(head) + "|" + strings.Repeat("---|", len(head)) + "\n")
+	for i, row := range rows {
+		if out.Len()+len(line(row)) > limit {
+			return out.String() + "\n" + plain.Count(len(rows)-i, "more row") + " left out."
+		}
+		out.WriteString(line(row))
+	}
+	return out.String()
+}
+
+// withoutTotals shows a plan's changes and findings where its summary would mislead.
+func withoutTotals(p plan.Plan, limit int) string {
+	_, rest, _ := strings.Cut(p.Markdown(limit), "\n")
+	return rest
+}
+
+func when(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }

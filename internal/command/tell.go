@@ -1,0 +1,171 @@
+package command
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// status answers from the store, without a request.
+func status(ctx context.Context, c *call) (string, error) {
+	extent, err := c.extent(ctx)
+	if err != nil {
+		return "", err
+	}
+	controls, err := c.controls(ctx)
+	if err != nil {
+		return "", err
+	}
+	controls = slices.DeleteFunc(controls, func(k store.Control) bool { return extent.Control != "" && k.ID != extent.Control })
+	standing, err := c.visit.Store.Standing(ctx, c.org())
+	if err != nil {
+		return "", err
+	}
+	open, err := c.visit.Store.OpenExceptions(ctx, c.org())
+	if err != nil {
+		return "", err
+	}
+	open = slices.DeleteFunc(open, func(x store.Exception) bool {
+		return x.Repo != 0 && extent.Repo != 0 && x.Repo != extent.Repo || x.Control != "" && !slices.Contains(idsOf(controls), x.Control)
+	})
+	var rows [][]string
+	for _, k := range controls {
+		rows = append(rows, []string{plain.CodeCell(k.ID), string(k.Latest().Mode), statusOf(k, standing, extent.Repo, open)})
+	}
+	if len(rows) == 0 {
+		return paragraphs("No control of the policy applies here.", c.list(open)), nil
+	}
+	found := filter(standing, extent.Covers)
+	found.Findings = slices.DeleteFunc(found.Findings, func(f plan.Finding) bool { return f.Status == plan.OK })
+	var details string
+	if len(found.Findings) > 0 {
+		details = withoutTotals(found, c.room()/2)
+	}
+	return "", c.show(ctx, found, extent, paragraphs(table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
+}
+
+// statusOf words how a control stands in the whole org, or in one repository.
+func statusOf(k store.Control, standing plan.Plan, repo int64, open []store.Exception) string {
+	here, inOrg, wasRead := plan.OK, plan.OK, false
+	for _, f := range standing.Findings {
+		switch wasRead = wasRead || f.Control == k.ID; {
+		case f.Control != k.ID:
+		case repo == 0 || f.RepoID == repo:
+			here = here.Worst(f.Status)
+		// The org's ruleset counts as waived when any repository has a waiver.
+		case f.RepoID == 0 && f.Status != plan.Waived:
+			inOrg = inOrg.Worst(f.Status)
+		}
+	}
+	if slices.ContainsFunc(open, func(x store.Exception) bool { return !x.Pause && x.Control == k.ID && x.InForce(time.Now()) }) {
+		here = here.Worst(plan.Waived)
+	}
+	switch {
+	case k.Latest().Mode == policy.Off:
+		return "not looked at"
+	case !wasRead:
+		return "not read yet"
+	case here.Worst(inOrg) != here:
+		return "**" + string(inOrg) + "** in the org"
+	case here != plan.OK:
+		return "**" + string(here) + "**"
+	}
+	return string(here)
+}
+
+// list describes waivers and pauses.
+func (c *call) list(open []store.Exception) string {
+	var rows [][]string
+	for _, x := range open {
+		what, state, reason := fmt.Sprintf("Waiver W%d", x.ID), "until "+when(x.End), ""
+		switch {
+		case x.Start.IsZero():
+			state = "waits for approval"
+		case x.End.IsZero():
+			state = "until `resume` or a new policy"
+		}
+		if x.Pause {
+			what = "Pause"
+		}
+		if c.sees(x.Repo) {
+			reason = plain.Markdown(plain.Cut(x.Reason, 200))
+		}
+		rows = append(rows, []string{what, coverage(x, plain.CodeCell), state, plain.Markdown(x.Asker), reason})
+	}
+	return table(c.room()/4, []string{"Exception", "Of", "Lasts", "Asked by", "Reason"}, rows)
+}
+
+// show stores an answer that puts a plan before people, so that `apply` can release what it holds.
+func (c *call) show(ctx context.Context, p plan.Plan, extent reconcile.Extent, answer string) error {
+	return c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
+		return store.Step{Answer: answer}, reconcile.NoteShown(ctx, tx, c.org(), p, extent, time.Now())
+	})
+}
+
+func showPlan(ctx context.Context, c *call) (string, error) {
+	extent, err := c.extent(ctx)
+	if err != nil {
+		return "", err
+	}
+	previews, err := c.preview(ctx, extent, []store.Org{c.visit.Org()})
+	if err != nil {
+		return "", err
+	}
+	whole := previews[0].plan
+	p := filter(whole, extent.Covers)
+	note, err := c.orgChangesNote(ctx, whole)
+	if err != nil {
+		return "", err
+	}
+	return "", c.show(ctx, p, extent, paragraphs(p.Markdown(c.room()), note))
+}
+
+// orgChangesNote tells a repository that a control of its own has changes in the org, which it is not shown.
+func (c *call) orgChangesNote(ctx context.Context, whole plan.Plan) (string, error) {
+	controls, err := c.controls(ctx)
+	var ids []string
+	for _, id := range idsOf(controls) {
+		if slices.ContainsFunc(whole.Changes, func(change plan.Change) bool { return change.Control == id && change.RepoID == 0 }) {
+			ids = append(ids, plain.Code(id))
+		}
+	}
+	if c.request.org || len(ids) == 0 {
+		return "", err
+	}
+	return "The org itself has changes pending in " + plain.List(ids, 5) + ". An owner can see them with `" + prefix + " plan org`.", err
+}
+
+func explain(ctx context.Context, c *call) (string, error) {
+	extent, err := c.extent(ctx)
+	if err != nil {
+		return "", err
+	}
+	revision, p, err := c.visit.Policy(ctx)
+	if err != nil {
+		return "", err
+	}
+	var rows [][]string
+	for _, origin := range p.Explain(c.visit.Org().Name, extent.Control) {
+		value, from := plain.CodeCell(plain.Cut(origin.Value, 300)), "default"
+		if !c.sees(0) && (strings.HasPrefix(origin.Key, "repos.") || strings.HasPrefix(origin.Key, "conditions.repository_")) {
+			value = "(about other repositories too)"
+		}
+		if origin.File != "" {
+			from = plain.CodeCell(fmt.Sprintf("%s:%d", origin.File, origin.Line))
+		}
+		rows = append(rows, []string{plain.CodeCell(origin.Key), value, from})
+	}
+	if len(rows) == 0 {
+		return plain.Code(extent.Control) + " is not in the central policy. The org has added it, or it is being removed.", nil
+	}
+	head := fmt.Sprintf("%s in revision %d of the policy:", plain.Code(extent.Control), revision.Number)
+	return paragraphs(head, table(c.room(), []string{"Key", "Value", "From"}, rows)), nil
+}
