@@ -3,6 +3,7 @@ package appconfig
 
 import (
 	"cmp"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -109,6 +110,19 @@ func (c Config) CheckServe() error {
 			"set the same long random value here and on the App's settings page")
 	}
 	return nil
+}
+
+// CheckSetup checks that the setup page could save a new App's credentials, and that nothing would override them.
+func (c Config) CheckSetup() error {
+	if c.WebhookSecret != "" || c.ClientID != "" {
+		return errors.New("PLUMBLINE_WEBHOOK_SECRET or PLUMBLINE_CLIENT_ID is set, but there is no App: " +
+			"set PLUMBLINE_APP_ID and PLUMBLINE_PRIVATE_KEY too, or unset them to create an App on the setup page")
+	}
+	probe := c.CredentialsFile + "." + rand.Text()
+	if err := Save(probe, Credentials{}); err != nil {
+		return err
+	}
+	return os.Remove(probe)
 }
 
 // Logger returns a logger that writes to w at the chosen level: text on a terminal and JSON elsewhere,

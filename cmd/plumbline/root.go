@@ -29,6 +29,7 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 	addGroup(root, "Run the App:",
 		serveCommand(),
 		demoCommand(),
+		credentialsCommand(),
 	)
 	addGroup(root, "Write a policy:",
 		initCommand(),

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -29,6 +28,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/report"
 	"github.com/plumbline-app/plumbline/internal/review"
 	"github.com/plumbline-app/plumbline/internal/source"
+	"github.com/plumbline-app/plumbline/internal/web"
 )
 
 func serveCommand() *cobra.Command {
@@ -36,7 +36,8 @@ func serveCommand() *cobra.Command {
 		Use:   "serve",
 		Short: "Run the App",
 		Long: `Run the App: receive webhooks, and keep every installed org in line with the policy.
-SIGHUP reads the policy and the secrets again. SIGTERM finishes the work under way, and exits.`,
+Without an App, it prints the link to a page that creates one.
+SIGHUP reads the policy, the keys and the secrets again. SIGTERM finishes the work under way, and exits.`,
 		Args: cobra.NoArgs,
 	}
 	appconfig.Flags(cmd.Flags())
@@ -58,14 +59,17 @@ SIGHUP reads the policy and the secrets again. SIGTERM finishes the work under w
 }
 
 // serve assembles the server, and runs it until ctx ends.
-func serve(ctx context.Context, settings appconfig.Config, listener net.Listener, log zerolog.Logger) error {
-	defer listener.Close()
+func serve(ctx context.Context, settings appconfig.Config, listener net.Listener, log zerolog.Logger) (err error) {
+	front := openFront(listener)
+	defer front.Close()
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
 
 	if !settings.HasApp() {
-		return errors.New("there is no App: set PLUMBLINE_APP_ID, PLUMBLINE_PRIVATE_KEY and PLUMBLINE_WEBHOOK_SECRET")
+		if settings, err = setUp(ctx, settings, front, log); err != nil || !settings.HasApp() {
+			return err
+		}
 	}
 	meters := metrics.New(buildVersion())
 	settings.GitHub.Observe = meters.ObserveRequest
@@ -101,10 +105,16 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 		return err
 	}
 
+	keys := newRotation(engine, events, settings)
+	dashboard, err := web.Dashboard(ctx, web.Config{Engine: engine, GitHub: settings.GitHub, PublicURL: settings.PublicURL, OAuth: keys.oauth})
+	if err != nil {
+		return err
+	}
 	mux := http.NewServeMux()
-	mux.Handle("POST /api/github/hook", meters.CountWebhooks(handlers.Webhook(events, log, settings.WebhookSecret, settings.WebhookSecretPrevious)))
+	mux.Handle("/", dashboard)
+	mux.Handle("POST "+web.HookPath, meters.CountWebhooks(keys))
 	mux.Handle("GET /metrics", meters.Handler(settings.MetricsToken))
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /healthz", alive)
 	mux.Handle("GET /readyz", readiness(engine))
 
 	group, ctx := errgroup.WithContext(ctx)
@@ -119,12 +129,13 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 			case <-ticks:
 			case <-hangups:
 			}
+			keys.reload()
 			readSecrets(engine, settings)
 			policy.Reload(ctx)
 		}
 	})
 	group.Go(func() error { return reviewer.Run(ctx) })
-	group.Go(func() error { return serveHTTP(ctx, listener, mux) })
+	group.Go(func() error { return front.serve(ctx, mux, nil) })
 	log.Info().Str("listen", listener.Addr().String()).Str("version", buildVersion()).Msg("serving")
 	return group.Wait()
 }
@@ -140,22 +151,4 @@ func readiness(engine *reconcile.Engine) http.HandlerFunc {
 		}
 		fmt.Fprintln(w, "ok")
 	}
-}
-
-// serveHTTP answers until ctx ends, and then finishes the requests under way.
-func serveHTTP(ctx context.Context, listener net.Listener, handler http.Handler) error {
-	server := &http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute}
-	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
-	select {
-	case err := <-failed:
-		return err
-	case <-ctx.Done():
-	}
-	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
-	defer cancel()
-	if server.Shutdown(grace) != nil {
-		return server.Close()
-	}
-	return nil
 }

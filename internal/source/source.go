@@ -45,6 +45,22 @@ func (s *Source) Load(ctx context.Context) (reconcile.Offer, policy.Problems, er
 	return loadLocal(s.setting)
 }
 
+// BeforeApp returns the policy that a setting names while there is no App yet. The starter stands in for one in a
+// repository, which only the App can read.
+func BeforeApp(setting string) (p *policy.Policy, inRepository bool, err error) {
+	inRepository = New(nil, setting).isRepository()
+	if setting == "" || inRepository {
+		p, problems := starterFor("any")
+		return p, inRepository, problems.Err()
+	}
+	local, _, err := loadLocal(setting)
+	return local.Policy, false, err
+}
+
+func starterFor(org string) (*policy.Policy, policy.Problems) {
+	return policy.LoadFiles(map[string][]byte{"plumbline.yml": policy.Starter(org)}, "plumbline.yml")
+}
+
 func loadLocal(path string) (reconcile.Offer, policy.Problems, error) {
 	info, err := os.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -84,7 +100,7 @@ func (s *Source) loadStarter(ctx context.Context) (reconcile.Offer, policy.Probl
 	if err != nil {
 		return reconcile.Offer{}, nil, err
 	}
-	p, problems := policy.LoadFiles(map[string][]byte{"plumbline.yml": policy.Starter(app.Owner.Login)}, "plumbline.yml")
+	p, problems := starterFor(app.Owner.Login)
 	return offer(starter, p, problems)
 }
 

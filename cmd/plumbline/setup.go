@@ -1,0 +1,58 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+
+	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/appconfig"
+	"github.com/plumbline-app/plumbline/internal/control/kinds"
+	"github.com/plumbline-app/plumbline/internal/permissions"
+	"github.com/plumbline-app/plumbline/internal/source"
+	"github.com/plumbline-app/plumbline/internal/web"
+)
+
+// setUp serves the setup page until it has created the App, and returns the settings with its credentials.
+// If ctx ends first, they still have no App.
+func setUp(ctx context.Context, settings appconfig.Config, front *front, log zerolog.Logger) (appconfig.Config, error) {
+	// Whatever could go wrong later is found now, before there is an App to clean up.
+	p, inRepository, err := source.BeforeApp(settings.Policy)
+	if err = errors.Join(err, settings.CheckSetup()); err != nil {
+		return settings, err
+	}
+	config := web.SetupConfig{
+		GitHub: settings.GitHub, PublicURL: settings.PublicURL, CredentialsFile: settings.CredentialsFile, Log: log,
+		Needs: permissions.OfPolicy(kinds.All(kinds.Options{}), p, inRepository), Unread: inRepository, Public: inRepository,
+	}
+	if named := p.NamedOrgs(); settings.Policy != "" && !inRepository {
+		config.Public = len(p.Orgs) > 1 || len(named) == 0
+		config.Org = cmp.Or(named...)
+	}
+	setup := web.NewSetup(config)
+
+	mux := http.NewServeMux()
+	mux.Handle("/", setup)
+	mux.HandleFunc("GET /healthz", alive)
+	// A balancer sends nobody to a server that is not ready, not even to its setup page.
+	mux.HandleFunc("GET /readyz", alive)
+	// No log level hides the link.
+	log.Log().Msg("there is no App yet; to create one, open " + cmp.Or(settings.PublicURL, localURL(front.Addr)) + setup.Path())
+	if err := front.serve(ctx, mux, setup.Done()); err != nil || ctx.Err() != nil {
+		return settings, err
+	}
+	log.Info().Str("credentials", settings.CredentialsFile).Msg("the App is created")
+	return settings.Reload()
+}
+
+// localURL is where a browser on this machine finds a listener.
+func localURL(listener net.Addr) string {
+	if address, ok := listener.(*net.TCPAddr); ok && address.IP.IsUnspecified() {
+		return fmt.Sprintf("http://localhost:%d", address.Port)
+	}
+	return "http://" + listener.String()
+}

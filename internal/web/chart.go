@@ -1,0 +1,109 @@
+package web
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	day         = 24 * time.Hour
+	usualPeriod = "7d"
+)
+
+// A period ends now, and is charted in steps.
+type period struct {
+	Name, Label string
+	step        time.Duration
+	steps       int
+	layout      string
+}
+
+func periods() []period {
+	return []period{
+		{"1h", "Last hour", 2 * time.Minute, 30, "15:04"},
+		{"24h", "Last 24 hours", time.Hour, 24, "Mon 15:04"},
+		{"7d", "Last 7 days", 6 * time.Hour, 28, "2 Jan 15:04"},
+		{"30d", "Last 30 days", day, 30, "2 Jan"},
+		{"90d", "Last 90 days", 3 * day, 30, "2 Jan"},
+	}
+}
+
+func (p period) start(now time.Time) time.Time {
+	return now.UTC().Truncate(p.step).Add(-time.Duration(p.steps-1) * p.step)
+}
+
+// figures sum up some drift. Standing counts what was found and not repaired at once.
+type figures struct {
+	Repaired  int   `json:"repaired"`
+	Standing  int   `json:"standing"`
+	MedianMS  int64 `json:"median_repair_ms"`
+	SlowestMS int64 `json:"slowest_repair_ms"`
+}
+
+func sum(drifts []store.Drift) (f figures) {
+	var times []int64
+	for _, drift := range drifts {
+		if drift.Repaired {
+			times = append(times, drift.Took.Milliseconds())
+		}
+	}
+	f.Repaired, f.Standing = len(times), len(drifts)-len(times)
+	if n := len(times); n > 0 {
+		slices.Sort(times)
+		f.MedianMS, f.SlowestMS = (times[(n-1)/2]+times[n/2])/2, times[n-1]
+	}
+	return f
+}
+
+type chart struct {
+	figures
+	Steps []step `json:"steps"`
+	// Partial is set if there was too much drift to count, and the oldest is left out.
+	Partial bool `json:"partial,omitempty"`
+
+	// MostDrift and LongestMS are the tops of the two scales.
+	MostDrift int   `json:"-"`
+	LongestMS int64 `json:"-"`
+}
+
+type step struct {
+	Start time.Time `json:"start"`
+	figures
+
+	Label       string `json:"-"`
+	RepairedBar bar    `json:"-"`
+	StandingBar bar    `json:"-"`
+	TimeBar     bar    `json:"-"`
+}
+
+// A bar is in percentages of its chart, so that it fits any screen.
+type bar struct{ X, Y, Width, Height string }
+
+func newChart(p period, now time.Time, drifts []store.Drift) chart {
+	start, byStep := p.start(now), make([][]store.Drift, p.steps)
+	for _, drift := range drifts {
+		i := min(max(0, int(drift.At.Sub(start)/p.step)), p.steps-1)
+		byStep[i] = append(byStep[i], drift)
+	}
+	c := chart{figures: sum(drifts), MostDrift: 1, LongestMS: 1}
+	for i, some := range byStep {
+		s := step{Start: start.Add(time.Duration(i) * p.step), figures: sum(some)}
+		s.Label = s.Start.Format(p.layout)
+		c.Steps, c.MostDrift, c.LongestMS = append(c.Steps, s), max(c.MostDrift, len(some)), max(c.LongestMS, s.MedianMS)
+	}
+	for i := range c.Steps {
+		s, most := &c.Steps[i], float64(c.MostDrift)
+		place := func(base, height float64) bar {
+			percent := func(share float64) string { return fmt.Sprintf("%.2f%%", 100*share) }
+			width := 1 / float64(p.steps)
+			return bar{percent((float64(i) + 0.15) * width), percent(1 - base - height), percent(0.7 * width), percent(height)}
+		}
+		s.RepairedBar = place(0, float64(s.Repaired)/most)
+		s.StandingBar = place(float64(s.Repaired)/most, float64(s.Standing)/most)
+		s.TimeBar = place(0, float64(s.MedianMS)/float64(c.LongestMS))
+	}
+	return c
+}
