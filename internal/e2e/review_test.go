@@ -1,0 +1,240 @@
+package e2e
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/simulator"
+)
+
+// reviewWorld serves a policy from a repository, and waits until the server has nothing left to do.
+func reviewWorld(w *world, policy string, spec ...simulator.RepoSpec) (*simulator.Org, *simulator.Repo, *server) {
+	acme, repo := sourceRepo(w, policy, spec...)
+	s := w.Serve()
+	sourceAwaitCheck(w, repo, repo.Head("main"), "success")
+	w.Idle()
+	w.ResetRequests()
+	return acme, repo, s
+}
+
+func reviewPropose(repo *simulator.Repo, branch, policy string) *simulator.Pull {
+	repo.Commit(simulator.Commit{Branch: branch, Files: map[string]string{sourceFile: policy}})
+	return repo.OpenPull(simulator.PullSpec{Branch: branch})
+}
+
+func reviewWantOnlyChecks(w *world) {
+	w.t.Helper()
+	for _, write := range w.Writes() {
+		if !write.Matches("* /repos/acme/policy/check-runs*") {
+			w.t.Errorf("the review wrote %v", write)
+		}
+	}
+}
+
+// reviewStall makes the next read of beta's rulesets wait until release is called.
+func reviewStall(w *world) (awaitStall, release func()) {
+	var stalled atomic.Bool
+	released := make(chan struct{})
+	w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Matches("GET /orgs/beta/rulesets*") && stalled.CompareAndSwap(false, true) {
+			<-released
+		}
+		return nil
+	})
+	release = sync.OnceFunc(func() { close(released) })
+	w.t.Cleanup(release)
+	return func() { w.Await("the preview to stall", stalled.Load) }, release
+}
+
+func reviewInTwoOrgs(rule string) string {
+	return strings.Replace(reportPolicy("enforce", rule), "[acme]", "[acme, beta]", 1)
+}
+
+func TestReviewShowsWhatMergingChanges(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Set("SECRET_NPM", "hunter2")
+	beta := w.AddOrg("beta", simulator.Team).Install()
+	beta.AddRepos("svc", 3)
+	w.AddOrg("newcomer", simulator.Team).Install()
+	policy := func(orgs, claims, host, more string, rules ...string) string {
+		return "version: 1\nmode: enforce\norgs: " + orgs + "\nlimits: {max_changes: 2}\noidc: {include_claim_keys: " + claims + "}\n" +
+			"registries: [{name: npm, registry_type: npm_registry, url: \"https://" + host + "\", secret: NPM}]\nrulesets:\n" + reportRuleset("main", rules...) +
+			strings.Replace(reportRuleset("drifting", "update"), "{name", "{mode: report, name", 1) + more
+	}
+	_, repo, _ := reviewWorld(w, policy("[acme, beta]", "[repo, context]", "npm.acme.example", "", "deletion", "non_fast_forward"))
+
+	more := reportRuleset(reportHostile, "creation") + "waivers: {max: 90d}\n"
+	pull := reviewPropose(repo, "loosen", policy("[acme, beta, newcomer]", "[repo, context, job_workflow_ref]", "npm.other.example", more, "deletion"))
+	run := sourceAwaitCheck(w, repo, pull.Head(), "success")
+	wantText(t, run.Title, "Look closely", "in 2 orgs", "held", "OIDC subject")
+	wantText(t, run.Summary, "the rule non_fast_forward is removed", "`limits.max_changes` is 2", "job_workflow_ref", "`beta/svc-", "npm.other.example",
+		"`registry/npm` in `newcomer`: Sends the secret `NPM`", "`orgs` in `newcomer`", "waivers and pauses may last longer", "<img src=x>")
+	wantNoText(t, run.Summary, "drifting", "hunter2")
+	reportWantInert(t, "# "+run.Title+"\n"+run.Summary)
+	reviewWantOnlyChecks(w)
+	if requests := w.Requests("/orgs/newcomer*"); len(requests) > 0 {
+		t.Errorf("an org that only the pull request names was read: %v", requests)
+	}
+
+	repo.RerunCheck(run.ID)
+	w.Await("a second check", func() bool { return len(repo.CheckRuns(pull.Head())) == 2 })
+	wantText(t, sourceAwaitCheck(w, repo, pull.Head(), "success").Summary, run.Summary)
+	reviewWantOnlyChecks(w)
+}
+
+func TestReviewOfModesAndDrift(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, repo, _ := reviewWorld(w, reportPolicy("manual", "deletion"))
+	summary := func(branch, policy string) string {
+		t.Helper()
+		run := sourceAwaitCheck(w, repo, reviewPropose(repo, branch, policy).Head(), "success")
+		return run.Title + "\n" + run.Summary
+	}
+	wantText(t, summary("enforce", reportPolicy("enforce", "deletion")), "1 change in 1 org", "**Create** `ruleset/main`")
+	wantText(t, summary("report", reportPolicy("report", "deletion")), "Look closely", "No changes", "from `manual` to `report`")
+	wantText(t, summary("leave", strings.Replace(reportPolicy("manual", "deletion"), "[acme]", "[beta]", 1)), "no longer managed")
+
+	w.ResetRequests()
+	wantText(t, summary("comment", "# Why.\n"+reportPolicy("manual", "deletion")), "No changes")
+	if requests := w.Requests("/orgs/*"); len(requests) > 0 {
+		t.Errorf("a comment in the policy had the org read: %v", requests)
+	}
+
+	w.Apply()
+	w.As("mallory").Put(acme.Ruleset("main").Path, `{"enforcement":"disabled"}`)
+	added := summary("add", reportPolicy("manual", "deletion", "creation"))
+	wantText(t, added, "rules.creation")
+	wantNoText(t, added, "disabled")
+}
+
+func TestReviewValidates(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	valid := reportPolicy("enforce", "deletion")
+	_, repo, _ := reviewWorld(w, valid)
+
+	broken := reviewPropose(repo, "broken", valid+fmt.Sprintf("%q: 1\n", reportHostile))
+	run := sourceAwaitCheck(w, repo, broken.Head(), "failure")
+	if notes := run.Annotations; len(notes) != 1 || notes[0].Path != sourceFile || notes[0].StartLine != 6 || notes[0].Level != "failure" {
+		t.Errorf("want one failure on line 6 of %s, got %+v", sourceFile, notes)
+	}
+	reportWantInert(t, run.Summary)
+	var many strings.Builder
+	for i := range 400 {
+		fmt.Fprintf(&many, "key%d: 1\n", i)
+	}
+	flooded := repo.Commit(simulator.Commit{Branch: "broken", Files: map[string]string{sourceFile: valid + many.String()}})
+	wantText(t, sourceAwaitCheck(w, repo, flooded, "failure").Summary, "more did not fit")
+
+	readme := repo.Commit(simulator.Commit{Branch: "readme", Files: map[string]string{"baseline/README.md": "More."}})
+	repo.OpenPull(simulator.PullSpec{Branch: "readme"})
+	wantText(t, sourceAwaitCheck(w, repo, readme, "success").Title, "not touched")
+
+	twin := repo.Commit(simulator.Commit{Branch: "twin", Files: map[string]string{"baseline/plumbline.yaml": valid}})
+	repo.OpenPull(simulator.PullSpec{Branch: "twin", Base: "readme"})
+	w.Idle()
+	if runs := repo.CheckRuns(twin); len(runs) > 0 {
+		t.Errorf("a pull request for another branch got %+v", runs)
+	}
+	repo.OpenPull(simulator.PullSpec{Branch: "twin"})
+	wantText(t, sourceAwaitCheck(w, repo, twin, "failure").Summary, "keep one of the two")
+
+	fork := repo.Fork(w.AddPersonalAccount("mallory"))
+	forked := fork.Commit(simulator.Commit{Branch: "probe", Files: map[string]string{sourceFile: reportPolicy("enforce", "creation")}})
+	repo.OpenPull(simulator.PullSpec{Branch: "probe", Fork: fork, By: "mallory"})
+	wantText(t, sourceAwaitCheck(w, repo, forked, "success").Summary, "comes from a fork")
+	if requests := w.Requests("/orgs/*"); len(requests) > 0 {
+		t.Errorf("validation read the org: %v", requests)
+	}
+	reviewWantOnlyChecks(w)
+
+	late := repo.Commit(simulator.Commit{Branch: "late", Files: map[string]string{sourceFile: reportPolicy("enforce", "creation")}})
+	repo.Push(map[string]string{sourceFile: "# Why.\n" + valid})
+	repo.OpenPull(simulator.PullSpec{Branch: "late"})
+	wantText(t, sourceAwaitCheck(w, repo, late, "neutral").Summary, "conflicts")
+}
+
+func TestReviewInAPublicRepositoryOnlyValidates(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, repo, _ := reviewWorld(w, reportPolicy("enforce", "deletion"), simulator.RepoSpec{Visibility: "public"})
+	run := sourceAwaitCheck(w, repo, reviewPropose(repo, "change", reportPolicy("enforce", "creation")).Head(), "success")
+	wantText(t, run.Summary, "this repository is public")
+	if requests := w.Requests("/orgs/*"); len(requests) > 0 {
+		t.Errorf("validation read the org: %v", requests)
+	}
+}
+
+func TestReviewAlwaysCompletes(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.AddOrg("beta", simulator.Team).Install()
+	_, repo, _ := reviewWorld(w, reviewInTwoOrgs("deletion"))
+	under := func(branch, pattern string, times int, failure simulator.Failure, conclusion string, parts ...string) {
+		t.Helper()
+		defer w.Fail(pattern, times, failure)()
+		head := reviewPropose(repo, branch, reviewInTwoOrgs("creation")).Head()
+		wantText(t, sourceAwaitCheck(w, repo, head, conclusion).Summary, parts...)
+		if runs := repo.CheckRuns(head); len(runs) != 1 {
+			t.Errorf("%s: want one check, got %+v", branch, runs)
+		}
+	}
+	under("lost", "POST */check-runs", 1, simulator.Failure{AfterWrite: true, Status: http.StatusBadGateway}, "success", "`acme`, `beta`")
+	under("wait", "PATCH */check-runs/*", 1, simulator.Failure{PrimaryLimit: true, RetryAfter: time.Second}, "success", "`acme`, `beta`")
+	under("unreadable", "GET */git/blobs/*", simulator.Always, simulator.Failure{Status: http.StatusNotFound}, "failure", "Re-run")
+	under("blind", "GET /orgs/beta/rulesets*", simulator.Always, simulator.Failure{Status: http.StatusForbidden}, "neutral", "**Unknown** `ruleset/main` in `beta`")
+	under("limited", "GET /orgs/beta/rulesets*", 1, simulator.Failure{PrimaryLimit: true, RetryAfter: time.Hour}, "neutral", "rate limit", "`ruleset/main` in `acme`")
+}
+
+func TestReviewHoldsUpNothing(t *testing.T) {
+	t.Parallel()
+	onBothDatabases(t, func(t *testing.T, w *world) {
+		beta := w.AddOrg("beta", simulator.Team).Install()
+		acme, repo, _ := reviewWorld(w, reviewInTwoOrgs("deletion"))
+		awaitStall, _ := reviewStall(w)
+		pull := reviewPropose(repo, "slow", reviewInTwoOrgs("creation"))
+		first := pull.Head()
+		awaitStall()
+
+		w.As("mallory").Delete(acme.Ruleset("main").Path)
+		sourceAwaitRules(w, acme, "main", "deletion")
+		sourceAwaitCheck(w, repo, repo.Push(map[string]string{"README.md": "More."}), "success")
+		if status := repo.CheckRuns(first)[0].Status; status != "in_progress" {
+			t.Errorf("the stalled check is %s", status)
+		}
+
+		second := repo.Commit(simulator.Commit{Branch: "slow", Files: map[string]string{sourceFile: reviewInTwoOrgs("update")}})
+		sourceAwaitCheck(w, repo, first, "cancelled")
+		wantText(t, sourceAwaitCheck(w, repo, second, "success").Summary, "rules.update")
+		pull.Merge()
+		sourceAwaitRules(w, beta, "main", "update")
+	})
+}
+
+func TestReviewSurvivesItsServer(t *testing.T) {
+	t.Parallel()
+	for name, end := range map[string]func(*server){"stop": (*server).Stop, "kill": (*server).Kill} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			w.AddOrg("beta", simulator.Team).Install()
+			_, repo, s := reviewWorld(w, reviewInTwoOrgs("deletion"))
+			awaitStall, release := reviewStall(w)
+			head := reviewPropose(repo, "slow", reviewInTwoOrgs("creation")).Head()
+			awaitStall()
+			end(s)
+			release()
+			w.Serve()
+			wantText(t, sourceAwaitCheck(w, repo, head, "success").Title, "2 changes in 2 orgs")
+			if runs := repo.CheckRuns(head); len(runs) != 1 {
+				t.Errorf("want one check, got %+v", runs)
+			}
+		})
+	}
+}
