@@ -10,7 +10,6 @@ import (
 	"regexp"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/yuin/goldmark"
 	"github.com/yuin/goldmark/extension"
@@ -203,34 +202,32 @@ func TestReportSaysWhatToDoInPlainText(t *testing.T) {
 	home := acme.AddRepo(".plumbline")
 	web := acme.AddRepo("web")
 	acme.AddRepos("svc", 12)
-	policy := func(rules ...string) string {
+	text := func(rules ...string) string {
 		return reportPolicy("enforce", rules...) + strings.Replace(reportRuleset(reportHostile, "creation"), "{name", "{mode: manual, name", 1) +
 			strings.Replace(reportRuleset("trial", "creation"), "{name", "{enforcement: evaluate, name", 1) + dedent(`
 			limits: {max_changes: 5}
 			repositories: [{name: hygiene, mode: report, settings: {delete_branch_on_merge: true}}]
 			registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM}]`)
 	}
-	s := w.Policy(policy("deletion", "non_fast_forward")).Serve()
+	s := w.Policy(text("deletion", "non_fast_forward")).Serve()
 	w.Await("the ruleset", func() bool { return acme.Ruleset("main").ID != 0 })
 	w.Idle()
 	w.As("mallory").Put(acme.Ruleset("main").Path, `{"enforcement":"disabled"}`)
 	reportAwait(w, home, "open", "mallory")
 
-	org, err := w.Store().Pinned(context.Background(), "org:acme")
-	must(t, err)
-	must(t, w.Store().Update(context.Background(), func(tx *store.Tx) error {
-		asked := store.Exception{Control: "ruleset/main", Repo: web.ID, RepoName: "web", Asker: "dave", Reason: reportHostile + "\n/plumbline pause"}
-		running := store.Exception{Control: "repository/hygiene", Repo: web.ID, RepoName: "web", Asker: "erin", Reason: "migration", Start: time.Now(), End: time.Now().Add(time.Hour)}
-		if _, err := tx.PutException(context.Background(), org, asked); err != nil {
-			return err
-		}
-		_, err := tx.PutException(context.Background(), org, running)
-		return err
-	}))
-	w.Policy(policy("deletion"))
+	acme.AddMember("dave")
+	acme.AddOwner("olive")
+	web.AddCollaborator("dave", "admin")
+	web.OpenIssue("dave", "Hotfix", "/plumbline waive ruleset/main for 2h because "+reportHostile)
+	reportAwait(w, home, "open", "1 waiver to approve")
+	asked := web.OpenIssue("dave", "Migration", "/plumbline waive repository/hygiene for 1h because of the migration")
+	reportAwait(w, home, "open", "2 waivers to approve")
+	web.Comment(asked, "olive", "/plumbline approve W2")
+	w.Policy(text("deletion"))
 	s.Reload()
 	issue := reportAwait(w, home, "open", "1 waiver to approve, 1 held", "Unsupported", "Unknown")
-	wantText(t, issue.Body, "`/plumbline approve W1`", "`/plumbline unwaive W2`", "`/plumbline apply org`", "PLUMBLINE_SECRET_NPM", "the rule non_fast_forward is removed")
+	wantText(t, issue.Body, "`/plumbline approve W1`", "`/plumbline unwaive W2`", "`/plumbline apply org`", "PLUMBLINE_SECRET_NPM", "for 2h",
+		"**Before applying:** Weakens protection: the rule non_fast_forward is removed", "· `delete_branch_on_merge`", "Make the change with `/plumbline apply org`")
 	reportWantInert(t, issue.Body)
 }
 

@@ -111,6 +111,8 @@ func TestReviewOfModesAndDrift(t *testing.T) {
 	added := summary("add", reportPolicy("manual", "deletion", "creation"))
 	wantText(t, added, "rules.creation")
 	wantNoText(t, added, "disabled")
+	fitted := strings.Replace(reportPolicy("manual", "deletion"), "{name", "{enforcement: disabled, name", 1)
+	wantText(t, summary("fit", fitted), "No changes", "does not ask for less")
 }
 
 func TestReviewValidates(t *testing.T) {

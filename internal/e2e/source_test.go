@@ -34,7 +34,8 @@ func sourceAwaitRules(w *world, org *simulator.Org, name, rule string) {
 func sourceAwaitCheck(w *world, repo *simulator.Repo, commit, conclusion string) (run simulator.CheckRun) {
 	w.t.Helper()
 	w.Await("the check on "+commit, func() bool {
-		for _, run = range repo.CheckRuns(commit) { //nolint:revive // The last one counts.
+		if runs := repo.CheckRuns(commit); len(runs) > 0 {
+			run = runs[len(runs)-1]
 		}
 		return run.Status == "completed"
 	})
@@ -47,7 +48,9 @@ func sourceAwaitCheck(w *world, repo *simulator.Repo, commit, conclusion string)
 func TestSourcePushRollsOut(t *testing.T) {
 	t.Parallel()
 	onBothDatabases(t, func(t *testing.T, w *world) {
-		policy := func(rule string) string { return strings.Replace(reportPolicy("enforce", rule), "[acme]", "[acme, beta]", 1) }
+		policy := func(rule string) string {
+			return strings.Replace(reportPolicy("enforce", rule), "[acme]", "[acme, beta]", 1)
+		}
 		acme, repo := sourceRepo(w, policy("deletion"))
 		beta, first := w.AddOrg("beta", simulator.Team).Install(), repo.Head("main")
 		s := w.Serve()

@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -85,15 +86,49 @@ func (f facts) rejectionNotice() string {
 // entries words each finding of a status once, with all the places that have it.
 func (f facts) entries(status plan.Status) (entries []string, places int) {
 	findings := slices.DeleteFunc(slices.Clone(f.standing.Findings), func(f plan.Finding) bool { return f.Status != status })
+	changes := map[plan.Place][]plan.Change{}
+	for _, change := range f.standing.Changes {
+		changes[change.Place] = append(changes[change.Place], change)
+	}
 	for _, g := range plan.GroupFindings(findings) {
-		entries = append(entries, fmt.Sprintf("**%s** in %s<br>%s", name(g.Control), where(g.Places), sentence(g.Message)))
+		var pending []plan.Change
+		for _, place := range g.Places {
+			pending = append(pending, changes[place]...)
+		}
+		// Without `org`, a comment on this issue would be about the report's repository alone.
+		advice := strings.ReplaceAll(g.Message, "`/plumbline apply`", "`/plumbline apply org`")
+		entries = append(entries, fmt.Sprintf("**%s** in %s%s<br>%s", name(g.Control), where(g.Places), gist(pending), sentence(advice)))
 		places += len(g.Places)
 	}
 	return entries, places
 }
 
+// gist says in a few words what some changes are about, with the first warning that they have.
+func gist(changes []plan.Change) string {
+	if len(changes) == 0 {
+		return ""
+	}
+	parts, warning := map[string]bool{}, ""
+	for _, change := range changes {
+		switch change.Action {
+		case plan.Create:
+			parts["missing"] = true
+		case plan.Delete:
+			parts["to be removed"] = true
+		case plan.Update:
+			for _, difference := range change.Diff {
+				parts[name(difference.Path)] = true
+			}
+		}
+		if warning == "" && len(change.Warnings) > 0 {
+			warning = "<br>**Before applying:** " + sentence(change.Warnings[0])
+		}
+	}
+	return " · " + plain.List(slices.Sorted(maps.Keys(parts)), 3) + warning
+}
+
 func where(places []plan.Place) string {
-	const few = 5
+	const few = 3
 	var names []string
 	for _, place := range places {
 		names = append(names, name(cmp.Or(place.Repo, place.Org)))
@@ -104,7 +139,7 @@ func where(places []plan.Place) string {
 	case places[0].Repo == "":
 		return "the orgs " + plain.List(names, few)
 	case len(names) > few+1:
-		return plain.Count(len(names), "repository") + ": " + plain.List(names, few)
+		return plain.Count(len(names), "repository") + " (" + plain.List(names, few) + ")"
 	}
 	return plain.List(names, few)
 }
@@ -112,8 +147,8 @@ func where(places []plan.Place) string {
 func (f facts) requests() (entries []string) {
 	for _, x := range f.exceptions {
 		if x.Start.IsZero() {
-			entries = append(entries, fmt.Sprintf("**W%d**: %s asks to waive %s%s<br>Another admin can start it with `/plumbline approve W%[1]d`.",
-				x.ID, name(x.Asker), extent(x), reason(x)))
+			entries = append(entries, fmt.Sprintf("**W%d**: %s asks to waive %s for %s%s<br>Another admin can start it with `/plumbline approve W%[1]d`.",
+				x.ID, name(x.Asker), extent(x), x.Lasts, reason(x)))
 		}
 	}
 	return entries
@@ -124,6 +159,9 @@ func (f facts) inForce() (entries []string) {
 		until := "until further notice"
 		if !x.End.IsZero() {
 			until = "until " + clock(x.End)
+		}
+		if x.Emergency {
+			until += ", **in an emergency**"
 		}
 		switch {
 		case x.Start.IsZero():

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -16,18 +15,23 @@ type comparison struct {
 	// changed has the ids of the controls that differ, and families those that must be planned.
 	changed  map[string]bool
 	families []string
-	cautions []plan.Finding
+	// reworded lists the controls that stay, with other terms.
+	reworded []string
+	cautions []caution
 }
 
-func caution(org, subject, message string) plan.Finding {
-	return plan.Finding{Place: plan.Place{Org: org, Control: subject}, Message: message}
+// caution is a warning about a control, or another key of the policy, in one org.
+type caution struct {
+	org, subject, message string
+	// saidBy, if set, is a word by which a change's own warning is known to say the same.
+	saidBy string
 }
 
 // compare takes nil for after if the org would no longer be managed.
 func compare(kinds []control.Driver, org string, before, after *policy.Org) comparison {
 	c := comparison{changed: map[string]bool{}}
 	weakens := func(subject, format string, args ...any) {
-		c.cautions = append(c.cautions, caution(org, subject, "Weakens protection: "+fmt.Sprintf(format, args...)+"."))
+		c.cautions = append(c.cautions, caution{org: org, subject: subject, message: "Weakens protection: " + fmt.Sprintf(format, args...) + "."})
 	}
 	if after == nil {
 		weakens("orgs", "the org is no longer managed, so nothing there is repaired or reported")
@@ -42,10 +46,14 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 			i := slices.IndexFunc(has, func(d control.RawDeclared) bool { return d.ID == old.ID })
 			if i < 0 {
 				if c.changed[old.ID] = true; old.Mode != policy.Off {
-					weakens(old.ID, "the control leaves the policy")
+					c.cautions = append(c.cautions, caution{org, old.ID, "Weakens protection: the control leaves the policy.", "is deleted"})
 				}
-			} else if mode := has[i].Mode; mode.AtMost(old.Mode) != old.Mode {
+				continue
+			}
+			if mode := has[i].Mode; mode.AtMost(old.Mode) != old.Mode {
 				weakens(old.ID, "the mode goes from `%s` to `%s`", old.Mode, mode)
+			} else if mode == old.Mode && mode != policy.Off && !bytes.Equal(has[i].Spec, old.Spec) {
+				c.reworded = append(c.reworded, old.ID)
 			}
 		}
 		for _, now := range has {
@@ -90,24 +98,24 @@ func gains[T comparable](from, to []T) bool {
 }
 
 // newOrgs names the entries that bring more orgs under the policy.
-func newOrgs(inForce, proposed *policy.Policy) (cautions []plan.Finding) {
+func newOrgs(inForce, proposed *policy.Policy) (cautions []caution) {
 	named := proposed.NamedOrgs()
 	for _, entry := range proposed.Orgs {
 		listed := slices.ContainsFunc(inForce.Orgs, func(old string) bool { return strings.EqualFold(old, entry) })
 		if !listed && (!slices.Contains(named, entry) || !inForce.Manages(entry)) {
-			cautions = append(cautions, caution(entry, "orgs", "Comes under the policy. It is not read before the merge, so its changes are not shown here."))
+			cautions = append(cautions, caution{org: entry, subject: "orgs", message: "Comes under the policy. It is not read before the merge, so its changes are not shown here."})
 		}
 	}
 	return cautions
 }
 
 // newRecipients names each secret that would go to an org, or be used at a URL, that it has not before.
-func newRecipients(inForce, proposed *policy.Policy) (cautions []plan.Finding) {
+func newRecipients(inForce, proposed *policy.Policy) (cautions []caution) {
 	for _, org := range proposed.NamedOrgs() {
 		had := sendingRegistries(inForce.For(org))
 		for _, r := range sendingRegistries(proposed.For(org)) {
 			if !slices.ContainsFunc(had, func(old policy.Registry) bool { return old.Secret == r.Secret && old.URL == r.URL }) {
-				cautions = append(cautions, caution(org, "registry/"+r.Name, fmt.Sprintf("Sends the secret `%s` to this org, for use at `%s`.", r.Secret, r.URL)))
+				cautions = append(cautions, caution{org, "registry/" + r.Name, fmt.Sprintf("Sends the secret `%s` to this org, for use at `%s`.", r.Secret, r.URL), r.Secret})
 			}
 		}
 	}

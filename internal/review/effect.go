@@ -4,17 +4,13 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/plumbline-app/plumbline/internal/checkrun"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -27,7 +23,7 @@ const orgsAtOnce = 8
 type effect struct {
 	plan.Plan
 	// cautions are what a reviewer must not miss, and no change shows.
-	cautions []plan.Finding
+	cautions []caution
 }
 
 // foresee reads only orgs that the policy in force manages, and in those only what the proposed one changes.
@@ -49,10 +45,10 @@ func foresee(ctx context.Context, engine *reconcile.Engine, inForce, proposed *p
 		}
 		group.Go(func() error {
 			c := compare(engine.Kinds, org.Login, inForce.For(before), proposed.For(after))
-			effects[i] = effect{c.preview(ctx, engine, org, inForce, proposed), c.cautions}
 			if !slices.Equal(inForce.Admins, proposed.Admins) {
-				effects[i].cautions = append(c.cautions, caution(org.Login, "admins", "Changes who may release holds, approve waivers and pause repairs."))
+				c.cautions = append(c.cautions, caution{org: org.Login, subject: "admins", message: "Changes who may release holds, approve waivers and pause repairs."})
 			}
+			effects[i] = effect{c.preview(ctx, engine, org, inForce, proposed), c.cautions}
 			return nil
 		})
 	}
@@ -78,7 +74,9 @@ func (c comparison) preview(ctx context.Context, engine *reconcile.Engine, org s
 		after, err = engine.Preview(ctx, org, draft)
 	}
 	if err == nil && ctx.Err() == nil {
-		return subtract(after, before, c.changed)
+		rest := subtract(after, before, c.changed)
+		rest.Findings = append(rest.Findings, c.silent(org.Login, rest)...)
+		return rest
 	}
 	why := "It could not be read. Press Re-run, or run `plumbline plan`."
 	if _, limited := errors.AsType[*github.RateLimitError](err); limited {
@@ -89,6 +87,18 @@ func (c comparison) preview(ctx context.Context, engine *reconcile.Engine, org s
 		engine.Log.Warn().Err(err).Str("org", org.Login).Msg("cannot preview a pull request")
 	}
 	return plan.Plan{Findings: []plan.Finding{{Place: plan.Place{Org: org.Login, Control: "preview"}, Status: plan.Unknown, Message: why}}}
+}
+
+// silent notes the controls whose terms change without a trace in a plan, as when they are loosened to fit the drift.
+func (c comparison) silent(org string, p plan.Plan) (notes []plan.Finding) {
+	for _, id := range c.reworded {
+		if !slices.ContainsFunc(p.Changes, func(change plan.Change) bool { return change.Control == id }) &&
+			!slices.ContainsFunc(p.Findings, func(f plan.Finding) bool { return f.Control == id && f.Status != plan.OK }) {
+			notes = append(notes, plan.Finding{Place: plan.Place{Org: org, Control: id}, Status: plan.OK,
+				Message: "Its terms change, yet nothing new needs writing. Check in the diff that it does not ask for less than before."})
+		}
+	}
+	return notes
 }
 
 // subtract takes from a plan the drift that is there already. What merging would start to write is not that.
@@ -150,47 +160,4 @@ func setOf[T comparable](items []T) map[T]bool {
 		set[item] = true
 	}
 	return set
-}
-
-// result words the effect. The title is all that a pull request's page shows.
-func (e effect) result(p proposal) checkrun.Result {
-	warned := map[plan.Place]bool{}
-	for _, change := range e.Changes {
-		if len(change.Warnings) > 0 {
-			warned[plan.Place{Org: change.Org, Control: change.Control}] = true
-		}
-	}
-	cautions := slices.DeleteFunc(e.cautions, func(f plan.Finding) bool { return warned[f.Place] })
-
-	totals, conclusion := e.Totals(), checkrun.Success
-	var parts []string
-	if len(warned)+len(cautions) > 0 {
-		parts = append(parts, "Look closely")
-	}
-	if len(e.Changes) > 0 {
-		parts = append(parts, fmt.Sprintf("%s in %s", plain.Count(len(e.Changes), "change"), plain.Count(totals.Orgs, "org")))
-	} else {
-		parts = append(parts, "No changes on GitHub")
-	}
-	if totals.Held > 0 {
-		parts = append(parts, plain.Number(totals.Held)+" held")
-	}
-	if totals.Subjects > 0 {
-		parts = append(parts, plain.Count(totals.Subjects, "new OIDC subject"))
-	}
-	if unknown := totals.Findings[plan.Unknown]; unknown > 0 {
-		parts, conclusion = append(parts, plain.Number(unknown)+" unknown"), checkrun.Neutral
-	}
-
-	head := "**" + e.Summary() + "**\n"
-	if len(e.Changes) == 0 {
-		head = "**The policy is valid. As far as could be read, merging writes nothing to GitHub.**\n"
-	}
-	if totals.Held > 0 {
-		head += "\nAfter the merge, an admin releases what is held by commenting `/plumbline apply` on this pull request.\n"
-	}
-	result := checkrun.New(conclusion, strings.Join(parts, " · "), "").With(p.dir, p.Problems)
-	foot := result.Output.Summary + "\n---\n<sub>Drift that is already there is left out. Press Re-run to read the orgs again.</sub>\n"
-	result.Output.Summary = e.MarkdownUnder(head, cautions, checkrun.LargestSummary-len(foot)) + foot
-	return result
 }

@@ -1,0 +1,64 @@
+package review
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/checkrun"
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
+)
+
+const footer = "\n---\n<sub>Drift that is already there is left out. Press Re-run to read the orgs again.</sub>\n"
+
+// result words the effect: the totals in the title, which is all that a pull request's page shows, and then what to do.
+func (e effect) result(p proposal) checkrun.Result {
+	warnings, totals := e.warnings(), e.Totals()
+	conclusion, head := checkrun.Success, "**The policy is valid.**"
+	var title []string
+	if len(warnings) > 0 || slices.ContainsFunc(e.Changes, func(c plan.Change) bool { return len(c.Warnings) > 0 }) {
+		title, head = []string{"Look closely"}, "**The policy is valid, but read the warnings before you approve.**"
+	}
+	if len(e.Changes) == 0 {
+		title = append(title, "No changes on GitHub")
+	} else {
+		title = append(title, fmt.Sprintf("%s in %s", plain.Count(len(e.Changes), "change"), plain.Count(totals.Orgs, "org")))
+	}
+	mention := func(count int, words, advice string) {
+		if count > 0 {
+			title, head = append(title, words), head+advice
+		}
+	}
+	unknown := totals.Findings[plan.Unknown]
+	mention(totals.Delete, plain.Count(totals.Delete, "deletion"), "")
+	mention(totals.Reported, plain.Number(totals.Reported)+" only reported", "")
+	mention(totals.Subjects, plain.Count(totals.Subjects, "new OIDC subject"), "")
+	mention(totals.Held, plain.Number(totals.Held)+" held", " After the merge, an admin releases what is held with `/plumbline apply` on this pull request.")
+	mention(unknown, plain.Number(unknown)+" unknown", " **The preview is not complete:** see what is unknown under Findings.")
+	if unknown > 0 {
+		conclusion = checkrun.Neutral
+	}
+	result := checkrun.New(conclusion, strings.Join(title, " · "), "").With(p.dir, p.Problems)
+	tail := result.Output.Summary + footer
+	result.Output.Summary = e.MarkdownUnder(head+"\n", warnings, checkrun.LargestSummary-len(tail)) + tail
+	return result
+}
+
+// warnings returns the cautions, less those that a change already gives.
+func (e effect) warnings() []plan.Finding {
+	given := map[plan.Place][]string{}
+	for _, change := range e.Changes {
+		place := plan.Place{Org: change.Org, Control: change.Control}
+		given[place] = append(given[place], change.Warnings...)
+	}
+	var kept plan.Plan
+	for _, c := range e.cautions {
+		place := plan.Place{Org: c.org, Control: c.subject}
+		if c.saidBy == "" || !slices.ContainsFunc(given[place], func(warning string) bool { return strings.Contains(warning, c.saidBy) }) {
+			kept.Findings = append(kept.Findings, plan.Finding{Place: place, Message: c.message})
+		}
+	}
+	kept.Sort()
+	return kept.Findings
+}
