@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -183,4 +184,28 @@ func TestAnUnreadableDeliveryHoldsUpNoOther(t *testing.T) {
 
 func deliveryPath(d simulator.Delivery) string {
 	return "GET /app/hook/deliveries/" + strconv.FormatInt(d.ID, 10)
+}
+
+func TestCommandsWrittenInAnOutageRunOnceAndInOrder(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	th := d.thread(d.web)
+	d.Idle()
+	d.server.Stop()
+	before := len(d.Deliveries())
+	for _, line := range []string{"/plumbline pause", "/plumbline resume"} {
+		d.web.Comment(th.number, "admin", line)
+		simtest.Settle(t, d.Sim)
+	}
+	failed := d.Deliveries()[before:]
+	d.Serve()
+	th.awaitAnswer(2)
+	for _, delivery := range failed {
+		d.Redeliver(delivery)
+	}
+	d.done()
+	pollNow(d.world)
+	if d.tamper(); !d.isActive() || len(th.answers()) != 2 {
+		t.Errorf("want two answers and no pause, got %q", th.answers())
+	}
 }

@@ -96,7 +96,7 @@ func New(ctx context.Context, config Config) (*Engine, error) {
 func (e *Engine) Start(ctx context.Context) error {
 	return e.Store.Update(ctx, func(tx *store.Tx) error {
 		orgs, err := tx.Orgs(ctx)
-		timers := []store.Scope{mark(store.App, taskInstallations, store.Routine)}
+		timers := []store.Scope{mark(store.App, taskInstallations, store.Routine), mark(store.App, taskPrune, store.Routine)}
 		for _, org := range orgs {
 			if org.Name != "" {
 				timers = append(timers, mark(org.ID, taskPoll, store.Routine), mark(org.ID, taskSweep, store.Sweep))

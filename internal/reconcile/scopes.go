@@ -6,7 +6,8 @@ import "github.com/plumbline-app/plumbline/internal/store"
 const (
 	taskInstallations = "installations" // the App's timer
 	taskInstallation  = "installation"
-	taskPoll          = "poll" // each org's timer
+	taskPrune         = "prune" // the App's daily timer
+	taskPoll          = "poll"  // each org's timer
 	taskCheck         = "check"
 	taskRepo          = "repo"
 	taskList          = "list"

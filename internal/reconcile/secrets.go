@@ -44,7 +44,7 @@ type revisionSecrets struct {
 }
 
 func secretHosts(name string) store.Note[[]string] {
-	return store.Note[[]string]("secret-hosts/" + name)
+	return store.Note[[]string](store.SecretHosts + name)
 }
 
 func (s revisionSecrets) Hosts(ctx context.Context, name string) ([]string, error) {

@@ -13,17 +13,23 @@ import (
 //go:embed migrations/*.sql
 var migrations embed.FS
 
-func (s *Store) migrate(ctx context.Context) error {
+const versionTable = "schema_versions"
+
+func (s *Store) migrations() (*goose.Provider, error) {
 	files, err := fs.Sub(migrations, "migrations")
 	if err != nil {
-		return err
+		return nil, err
 	}
 	dialect := goose.DialectSQLite3
 	if s.Postgres() {
 		dialect = goose.DialectPostgres
 	}
-	provider, err := goose.NewProvider(dialect, s.writer, files, goose.WithTableName("schema_versions"), goose.WithDisableGlobalRegistry(true),
+	return goose.NewProvider(dialect, s.writer, files, goose.WithTableName(versionTable), goose.WithDisableGlobalRegistry(true),
 		goose.WithAllowOutofOrder(true))
+}
+
+func (s *Store) migrate(ctx context.Context) error {
+	provider, err := s.migrations()
 	if err != nil {
 		return err
 	}
@@ -32,14 +38,18 @@ func (s *Store) migrate(ctx context.Context) error {
 		return err
 	}
 	defer lock.Release()
-	current, latest, err := provider.GetVersions(ctx)
-	if err != nil {
+	if err := refuseNewer(ctx, provider); err != nil {
 		return err
 	}
-	if current > latest {
+	_, err = provider.Up(ctx)
+	return err
+}
+
+func refuseNewer(ctx context.Context, provider *goose.Provider) error {
+	current, latest, err := provider.GetVersions(ctx)
+	if err == nil && current > latest {
 		return fmt.Errorf("a newer Plumbline wrote it (schema %d; this build knows %d): upgrade, or restore a backup", current, latest)
 	}
-	_, err = provider.Up(ctx)
 	return err
 }
 

@@ -67,9 +67,13 @@ func (k Key) args(more ...any) []any {
 // A scope of an org that has never been seen is dropped: all of that org is looked at once it is.
 func (tx *Tx) Mark(ctx context.Context, scopes ...Scope) error {
 	for _, scope := range scopes {
+		keepsCause := `excluded.cause = '{}'`
+		if scope.Cause.Late {
+			keepsCause = `scopes.cause <> '{}'`
+		}
 		err := tx.insert(ctx, scope, `UPDATE SET generation = scopes.generation + 1, `+sooner+`,
 			priority = CASE WHEN excluded.priority < scopes.priority THEN excluded.priority ELSE scopes.priority END,
-			cause = CASE WHEN excluded.cause = '{}' THEN scopes.cause ELSE excluded.cause END`)
+			cause = CASE WHEN `+keepsCause+` THEN scopes.cause ELSE excluded.cause END`)
 		if err != nil {
 			return err
 		}

@@ -43,12 +43,23 @@ func IsPostgres(database string) bool {
 
 // Open opens a SQLite path or a postgres:// URL, and brings its schema up to date.
 func Open(ctx context.Context, database string) (*Store, error) {
-	s := &Store{updates: make(chan update), closing: make(chan struct{}), closed: make(chan struct{})}
-	connect := s.connectSQLite
-	if IsPostgres(database) {
-		connect = s.connectPostgres
+	s, err := connect(database)
+	if err != nil {
+		return nil, err
 	}
-	if err := connect(database); err != nil {
+	if err := s.migrate(ctx); err != nil {
+		return nil, errors.Join(fmt.Errorf("open the database %s: %w", s, err), s.Close())
+	}
+	return s, nil
+}
+
+func connect(database string) (*Store, error) {
+	s := &Store{updates: make(chan update), closing: make(chan struct{}), closed: make(chan struct{})}
+	dial := s.connectSQLite
+	if IsPostgres(database) {
+		dial = s.connectPostgres
+	}
+	if err := dial(database); err != nil {
 		return nil, fmt.Errorf("open the database: %w", err)
 	}
 	s.readers.SetMaxOpenConns(8)
@@ -56,9 +67,6 @@ func Open(ctx context.Context, database string) (*Store, error) {
 	s.readers.SetConnMaxIdleTime(time.Minute)
 	s.Queries = Queries{s.readers}
 	go s.commitLoop()
-	if err := s.migrate(ctx); err != nil {
-		return nil, errors.Join(fmt.Errorf("open the database %s: %w", s, err), s.Close())
-	}
 	return s, nil
 }
 

@@ -1,0 +1,99 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/plumbline-app/plumbline/appconfig"
+	"github.com/plumbline-app/plumbline/internal/control/kinds"
+	"github.com/plumbline-app/plumbline/internal/doctor"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+func doctorCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "doctor",
+		Short: "Check the set-up, and say how to fix what is wrong",
+		Long: `Check the database, the key, the webhook, the policy, its secrets, and the App's events and permissions in each
+installation. Run it with the server's settings. It changes nothing, on GitHub or in the database.
+
+Exit status: 0 if nothing failed, warnings or not; otherwise 1.`,
+		Args: cobra.NoArgs,
+	}
+	format := formatFlag(cmd, "text", "json")
+	appconfig.Flags(cmd.Flags())
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		var report doctor.Report
+		settings, err := appconfig.Load(cmd.Flags(), os.Environ())
+		if err != nil {
+			report.BadSettings(err)
+		} else if err = examine(github.ReadOnly(cmd.Context()), &report, settings); err != nil {
+			return err
+		}
+		if *format == "json" {
+			err = printJSON(cmd.OutOrStdout(), report)
+		} else {
+			err = printChecks(cmd.OutOrStdout(), report.Checks)
+		}
+		if err == nil && slices.ContainsFunc(report.Checks, func(c doctor.Check) bool { return c.Result == doctor.Failed }) {
+			return exitError
+		}
+		return err
+	}
+	return cmd
+}
+
+func examine(ctx context.Context, report *doctor.Report, settings appconfig.Config) (err error) {
+	db := report.Database(ctx, settings)
+	if db == nil {
+		// The other checks go on, with an empty store in its place.
+		dir, err := os.MkdirTemp("", "plumbline-doctor-")
+		if err != nil {
+			return err
+		}
+		defer os.RemoveAll(dir)
+		if db, err = store.Open(ctx, filepath.Join(dir, "plumbline.db")); err != nil {
+			return err
+		}
+	}
+	defer db.Close()
+	config := reconcile.Config{Store: db, Kinds: kinds.All(kinds.Options{TrustedRoot: settings.TrustedRoot}), Log: zerolog.Nop()}
+	if settings.HasApp() {
+		if config.App, _, err = connect(settings, config.Log); err != nil {
+			return err
+		}
+	}
+	engine, err := reconcile.New(ctx, config)
+	if err != nil {
+		return err
+	}
+	report.Examine(ctx, engine, settings)
+	return ctx.Err()
+}
+
+func printChecks(w io.Writer, checks []doctor.Check) error {
+	color := plain.Color(wantsColor(w))
+	styles := map[doctor.Result]plain.Style{doctor.OK: plain.Green, doctor.Warning: plain.Yellow, doctor.Failed: plain.Red, doctor.Skipped: plain.Dim}
+	var out strings.Builder
+	for _, c := range checks {
+		text := c.Message
+		if c.Cure != "" {
+			text += "\nFix: " + c.Cure
+		}
+		fmt.Fprintf(&out, "%s %-13s %s\n", color.Paint(styles[c.Result], fmt.Sprintf("%-8s", c.Result)), c.Subject,
+			strings.ReplaceAll(plain.Lines(text), "\n", "\n"+strings.Repeat(" ", 23)))
+	}
+	_, err := io.WriteString(w, out.String())
+	return err
+}
