@@ -44,10 +44,23 @@ need_conda() {
 need_debian() {
 	command -v "$1" >/dev/null && return
 	command -v apt-get >/dev/null || fail "install $2, and put $1 on PATH"
-	local as_root=(env DEBIAN_FRONTEND=noninteractive)
-	((EUID == 0)) || as_root=(sudo "${as_root[@]}")
-	"${as_root[@]}" apt-get update -qq
-	"${as_root[@]}" apt-get install -qq -y --no-install-recommends "$2"
+	as_root apt-get update -qq
+	as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$2"
+}
+
+as_root() { if ((EUID == 0)); then "$@"; else sudo "$@"; fi; }
+
+# unpack_debian PROGRAM PACKAGE puts a program on PATH without installing its package, which would start a service.
+unpack_debian() {
+	command -v "$1" >/dev/null && return
+	local dir=$cache/debian-$2
+	if [[ ! -x $dir/usr/bin/$1 ]]; then
+		command -v apt-get >/dev/null || fail "install $2, and put $1 on PATH"
+		mkdir -p "$dir"
+		(cd "$scratch" && { apt-get download -qq "$2" || { as_root apt-get update -qq && apt-get download -qq "$2"; }; })
+		dpkg-deb -x "$scratch/$2"_*.deb "$dir"
+	fi
+	PATH=$PATH:$dir/usr/bin
 }
 
 # Debian keeps the server's programs off PATH.
