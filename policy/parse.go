@@ -25,12 +25,18 @@ type parser struct {
 
 // parse returns the documents of a file, which are at least one, or else reports why there are none.
 func parse(b *budget, file string, data []byte) []*node {
+	documents, ok := parseDocuments(b, file, data)
+	if ok && len(documents) == 0 {
+		b.fail(position{file: file}, "the file is empty")
+	}
+	return documents
+}
+
+func parseDocuments(b *budget, file string, data []byte) (documents []*node, ok bool) {
 	p := &parser{budget: b, file: file, text: decodeText(data)}
 	if !p.spend(position{file: file}, 0, len(data)) || !p.checkEncoding() {
-		return nil
+		return nil, false
 	}
-	var documents []*node
-	var ok bool
 	// YAML parsers refuse some JSON, such as escaped emoji, and would accept much that is not JSON.
 	if strings.EqualFold(path.Ext(file), ".json") || json.Valid([]byte(p.text)) {
 		documents, ok = p.parseJSON()
@@ -38,12 +44,9 @@ func parse(b *budget, file string, data []byte) []*node {
 		documents, ok = p.parseYAML()
 	}
 	if !ok || p.exhausted {
-		return nil
+		return nil, false
 	}
-	if len(documents) == 0 {
-		p.fail(position{file: file}, "the file is empty")
-	}
-	return documents
+	return documents, true
 }
 
 // decodeText returns the text of a file in UTF-8, with no byte-order mark and with plain newlines.

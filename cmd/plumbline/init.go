@@ -44,12 +44,19 @@ func initCommand() *cobra.Command {
 	return cmd
 }
 
-// createPolicy writes a policy's entry file into dir, unless there is one already, and returns its path.
-func createPolicy(dir string, content []byte) (string, error) {
+func checkNoPolicy(dir string) error {
 	for _, name := range []string{"plumbline.yml", "plumbline.yaml"} {
 		if _, err := os.Lstat(filepath.Join(dir, name)); err == nil {
-			return "", fmt.Errorf("%s exists already, and was left as it is: choose another directory", filepath.Join(dir, name))
+			return fmt.Errorf("%s exists already, and was left as it is: choose another directory", filepath.Join(dir, name))
 		}
+	}
+	return nil
+}
+
+// createPolicy writes a policy's entry file into dir, unless there is one already, and returns its path.
+func createPolicy(dir string, content []byte) (string, error) {
+	if err := checkNoPolicy(dir); err != nil {
+		return "", err
 	}
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return "", err

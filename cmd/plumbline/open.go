@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/rs/zerolog"
 
@@ -51,6 +52,21 @@ func connect(settings appconfig.Config, log zerolog.Logger) (*github.App, *githu
 		return nil, github.NewTokenClient(settings.Token, options), nil
 	}
 	return nil, nil, errors.New("there are no credentials: set PLUMBLINE_APP_ID and PLUMBLINE_PRIVATE_KEY, or GH_TOKEN")
+}
+
+// installationOn returns the App's client in an org, and whether that sees only some of the repositories.
+func installationOn(ctx context.Context, app *github.App, org string) (client *github.Client, onlySome bool, err error) {
+	installation, err := github.Get[struct {
+		ID        int64  `json:"id"`
+		Selection string `json:"repository_selection"`
+	}](ctx, app.Client(), github.Path("/orgs/%s/installation", org))
+	if github.IsNotFound(err) {
+		return nil, false, fmt.Errorf("the App is not installed on %s", org)
+	}
+	if err != nil {
+		return nil, false, err
+	}
+	return app.Installation(installation.ID), installation.Selection == "selected", nil
 }
 
 // parallelism is how many repositories are looked at at once. Twice the requests in flight keeps those

@@ -36,6 +36,7 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 	)
 	addGroup(root, "Write a policy:",
 		initCommand(),
+		importCommand(),
 		validateCommand(),
 		schemaCommand(),
 	)

@@ -129,14 +129,8 @@ func clientFor(ctx context.Context, config appconfig.Config, org string) (*githu
 	if app == nil {
 		return token, err
 	}
-	installation, err := github.Get[struct{ ID int64 }](ctx, app.Client(), github.Path("/orgs/%s/installation", org))
-	if github.IsNotFound(err) {
-		return nil, fmt.Errorf("the App is not installed on %s", org)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return app.Installation(installation.ID), nil
+	client, _, err := installationOn(ctx, app, org)
+	return client, err
 }
 
 func printVerification(w io.Writer, result attest.Result) error {

@@ -170,6 +170,7 @@ func (s *Sim) peopleRoutes() {
 	s.route("GET /user/orgs", anyToken(), func(c *call) reply {
 		return ok(page(c, filtered(s.orgs, func(o *Org) bool { return !o.isPersonal() && o.members[c.actor].isActive() }), (*Org).briefJSON))
 	})
+	s.route("GET /user/{account_id}", anyToken(), func(c *call) reply { return c.showUser(s.accountsByID[c.id("account_id")]) })
 	s.route("GET /users/{username}", anyToken(), func(c *call) reply { return c.showUser(c.namedUser()) })
 	s.route("GET /orgs/{org}/members", members, listMembers)
 	s.route("GET /orgs/{org}/members/{username}", members, func(c *call) reply {
