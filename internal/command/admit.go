@@ -28,14 +28,17 @@ func (c *call) admit(ctx context.Context) error {
 		return nil
 	}
 	door := c.doorman.at(c.org())
-	if !c.Familiar {
+	if !c.Familiar || door.misled[c.visitor()] {
 		if err := door.screen(ctx, c); err != nil {
 			return err
 		}
 	}
 	belongs, err := c.belongs(ctx)
 	if !belongs {
-		if door.noteOutsider(); github.IsForbidden(err) {
+		if door.noteOutsider(); c.Familiar && err == nil {
+			door.misled[c.visitor()] = true
+		}
+		if github.IsForbidden(err) {
 			zerolog.Ctx(ctx).Warn().Err(err).Msg("ignored a command, because its author cannot be told from an outsider")
 			return errIgnored
 		}
@@ -73,20 +76,27 @@ type door struct {
 	lastSeen  time.Time
 	members   map[int64]bool
 	listedAt  time.Time
+	// misled are those whom an event called familiar, and who proved not to be.
+	misled map[visitor]bool
 }
+
+type visitor struct{ person, repo int64 }
+
+func (c *call) visitor() visitor { return visitor{c.Author.ID, c.Issue.Repo} }
 
 func (d *doorman) at(org int64) *door {
 	found, _ := d.doors.LoadOrStore(org, &door{})
-	return found.(*door)
+	door := found.(*door)
+	if time.Since(door.lastSeen) > waryTime {
+		door.outsiders, door.members, door.listedAt, door.misled = 0, nil, time.Time{}, map[visitor]bool{}
+	}
+	return door
 }
 
 func (d *door) noteOutsider() { d.outsiders, d.lastSeen = d.outsiders+1, time.Now() }
 
 // screen lets an author through to be asked about, unless outsiders are about and the org does not list them.
 func (d *door) screen(ctx context.Context, c *call) error {
-	if time.Since(d.lastSeen) > waryTime {
-		*d = door{}
-	}
 	if d.outsiders < freeOutsiders {
 		return nil
 	}

@@ -84,7 +84,7 @@ func (c *call) locate(ctx context.Context) error {
 
 // runLine runs the next line, and stores its answer.
 func (c *call) runLine(ctx context.Context) error {
-	if c.errands.isRunning(c.errandKey()) {
+	if c.errands.isAwaited(c.errandKey()) {
 		return later(time.Now().Add(errandGlance))
 	}
 	if err := c.locate(ctx); err != nil {

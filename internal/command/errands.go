@@ -26,8 +26,13 @@ const (
 // errands are the long reads that lines wait for. They run outside the org's lock and worker, so they hold up
 // no repair, poll or other command. They write nothing, so one that is lost with its process is simply begun again.
 type errands struct {
-	mu  sync.Mutex
-	all map[errandKey]*errand
+	mu     sync.Mutex
+	all    map[errandKey]*errand
+	queued map[errandKey]bool
+}
+
+func newErrands() *errands {
+	return &errands{all: map[errandKey]*errand{}, queued: map[errandKey]bool{}}
 }
 
 type errandKey struct {
@@ -47,8 +52,8 @@ func (c *call) errandKey() errandKey {
 
 // slowly returns the result of a read. While that is under way, it puts the line aside, to be run again from its start.
 func slowly[T any](ctx context.Context, c *call, read func(context.Context) (T, error)) (result T, err error) {
-	key, db := c.errandKey(), c.visit.Store
-	e, isNew := c.errands.enter(key)
+	key, db, errands := c.errandKey(), c.visit.Store, c.errands
+	e, isNew := errands.enter(key)
 	if e == nil {
 		return result, later(time.Now().Add(errandGlance))
 	}
@@ -61,13 +66,13 @@ func slowly[T any](ctx context.Context, c *call, read func(context.Context) (T, 
 				defer queue.Recover(&e.err)
 				e.result, e.err = read(ctx)
 			}()
-			time.AfterFunc(errandLife, func() { c.errands.forget(key, e) })
+			time.AfterFunc(errandLife, func() { errands.forget(key, e) })
 			_ = db.Mark(ctx, reconcile.Commands(key.org)) // If this fails, the next glance finds the result.
 		}()
 	}
 	select {
 	case <-e.done:
-		c.errands.forget(key, e)
+		errands.forget(key, e)
 		result, _ = e.result.(T)
 		return result, e.err
 	case <-time.After(errandPatience):
@@ -82,20 +87,22 @@ func (es *errands) enter(key errandKey) (e *errand, isNew bool) {
 	if es.all[key] != nil {
 		return es.all[key], false
 	}
-	running := 0
-	for other, e := range es.all {
-		if other.org == key.org && e.isRunning() {
-			running++
-		}
-	}
-	if running >= errandsAtOnce {
+	if es.isFull(key.org) {
+		es.queued[key] = true
 		return nil, false
-	}
-	if es.all == nil {
-		es.all = map[errandKey]*errand{}
 	}
 	es.all[key] = &errand{done: make(chan struct{})}
 	return es.all[key], true
+}
+
+func (es *errands) isFull(org int64) bool {
+	running := 0
+	for key, e := range es.all {
+		if key.org == org && e.isRunning() {
+			running++
+		}
+	}
+	return running >= errandsAtOnce
 }
 
 func (es *errands) forget(key errandKey, e *errand) {
@@ -106,9 +113,14 @@ func (es *errands) forget(key errandKey, e *errand) {
 	}
 }
 
-func (es *errands) isRunning(key errandKey) bool {
+// isAwaited reports whether a line still waits for its errand, or for room to begin it. Running it would be in vain.
+func (es *errands) isAwaited(key errandKey) bool {
 	es.mu.Lock()
 	defer es.mu.Unlock()
+	if es.queued[key] && es.isFull(key.org) {
+		return true
+	}
+	delete(es.queued, key)
 	return es.all[key] != nil && es.all[key].isRunning()
 }
 

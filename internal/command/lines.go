@@ -25,7 +25,7 @@ var (
 	// mailHistory starts the earlier messages under a reply, in mail programs that don't quote them.
 	mailHistory = regexp.MustCompile(`(?im)^(-+ ?(original|forwarded) message ?-+ *$|_{10,}\n+From: |From: .*\n(Sent|Date): )`)
 	quoteTag    = regexp.MustCompile(`(?i)<(/?)(blockquote|code|pre)[\s>]`)
-	// deepNesting is far more quotes and lists within each other than anyone writes. Parsing them takes quadratic time.
+	// deepNesting is a line that starts with dozens of quotes and lists within each other.
 	deepNesting = regexp.MustCompile(`(?m)^((?:[ \t>*+-]|\d+[.)]){64})(?:[ \t>*+-]|\d+[.)])+`)
 )
 
@@ -39,11 +39,19 @@ func Lines(body string) []string {
 	if history := mailHistory.FindStringIndex(body); history != nil {
 		body = body[:history[0]]
 	}
-	f := finder{source: []byte(deepNesting.ReplaceAllString(body, "$1"))}
+	f := finder{source: []byte(tame(body))}
 	markdown := parser.NewParser(parser.WithBlockParsers(parser.DefaultBlockParsers()...),
 		parser.WithInlineParsers(util.Prioritized(parser.NewCodeSpanParser(), 100), util.Prioritized(parser.NewRawHTMLParser(), 400)))
 	_ = ast.Walk(markdown.Parse(text.NewReader(f.source)), f.visit)
 	return f.lines
+}
+
+// tame takes out the shapes that cost quadratic time to parse, where a text has far more of them than anyone writes.
+func tame(body string) string {
+	if strings.Count(body, "\\`") > 200 {
+		body = strings.ReplaceAll(body, "\\`", "'")
+	}
+	return deepNesting.ReplaceAllString(body, "$1")
 }
 
 type finder struct {

@@ -40,12 +40,12 @@ type Config struct {
 type service struct {
 	Config
 	doorman doorman
-	errands errands
+	errands *errands
 }
 
 // Extension returns the task that answers an org's commands.
 func Extension(config Config) reconcile.Extension {
-	s := &service{Config: config}
+	s := &service{Config: config, errands: newErrands()}
 	scope := reconcile.Commands(0)
 	// Polls find the commands that were stored before their org was, or during its suspension.
 	return reconcile.Extension{Task: scope.Task, Priority: scope.Priority, OnPoll: true, Run: s.work}

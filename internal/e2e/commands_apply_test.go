@@ -161,7 +161,10 @@ func TestSlowPlanHoldsUpNothing(t *testing.T) {
 	release := sync.OnceFunc(func() { close(proceed) })
 	defer release()
 	slow := d.thread(d.report)
-	d.report.Comment(slow.number, "owner", "/plumbline plan org")
+	const plans = 6 // more than run at once
+	for range plans {
+		d.report.Comment(slow.number, "owner", "/plumbline plan org")
+	}
 	<-reached
 
 	d.As("mallory").Put(d.acme.Ruleset("main").Path, `{"enforcement":"disabled"}`)
@@ -169,7 +172,7 @@ func TestSlowPlanHoldsUpNothing(t *testing.T) {
 	d.Await("the repairs, by webhook and by poll", func() bool { return d.isActive() && len(d.acme.OIDC().Keys) == 2 })
 	slow.say("admin", "/plumbline pause", "paused until")
 	release()
-	wantText(t, slow.awaitAnswer(2), "plan org")
+	wantText(t, slow.awaitAnswer(1+plans), "plan org")
 }
 
 func TestUndo(t *testing.T) {

@@ -262,14 +262,16 @@ func TestOwnersAreTheDefaultAdmins(t *testing.T) {
 func TestOutsidersCannotDrainTheBudget(t *testing.T) {
 	t.Parallel()
 	d := enforcingDesk(t)
-	th := d.thread(d.site)
+	// Events call this one a collaborator, who yet has no more access than the public.
+	th := d.thread(d.site.AddCollaborator("reader", "read"))
 	d.Idle()
 	d.ResetRequests()
 	for i := range 150 {
 		d.site.Comment(th.number, fmt.Sprintf("puppet%d", i), "/plumbline plan org")
+		d.site.Comment(th.number, "reader", "/plumbline plan org")
 	}
 	d.Idle()
-	if requests := d.Requests("* /*"); len(requests) > 20 {
+	if requests := d.Requests("* /*"); len(requests) > 25 {
 		t.Errorf("outsiders cost %d requests: %v", len(requests), requests)
 	}
 	d.NoWrites()
