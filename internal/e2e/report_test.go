@@ -220,7 +220,7 @@ func TestReportSaysWhatToDoInPlainText(t *testing.T) {
 	web.AddCollaborator("dave", "admin")
 	web.OpenIssue("dave", "Hotfix", "/plumbline waive ruleset/main for 2h because "+reportHostile)
 	reportAwait(w, home, "open", "1 waiver to approve")
-	asked := web.OpenIssue("dave", "Migration", "/plumbline waive repository/hygiene for 1h because of the migration")
+	asked := web.OpenIssue("dave", "Migration", "/plumbline waive repository/hygiene for 1h because we are migrating")
 	reportAwait(w, home, "open", "2 waivers to approve")
 	web.Comment(asked, "olive", "/plumbline approve W2")
 	w.Policy(text("deletion"))

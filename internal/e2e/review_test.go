@@ -3,6 +3,7 @@ package e2e
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -239,4 +240,25 @@ func TestReviewSurvivesItsServer(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestReviewWorkflowUnderFaults(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, simulator.Options{Faults: simulator.MixedFaults(0.1), Seed: 4}).Set("POLL", "500ms")
+	acme, repo := sourceRepo(w, reportPolicy("report", "deletion"))
+	home := acme.AddRepo(".plumbline")
+	w.Serve()
+	reportAwait(w, home, "open", "1 drifted")
+	pull := reviewPropose(repo, "enforce", reportPolicy("enforce", "creation"))
+	w.Await("every check to complete, and one to pass", func() bool {
+		runs := repo.CheckRuns(pull.Head())
+		return !slices.ContainsFunc(runs, func(run simulator.CheckRun) bool { return run.Status != "completed" }) &&
+			slices.ContainsFunc(runs, func(run simulator.CheckRun) bool { return strings.Contains(run.Summary, "The policy is valid") })
+	})
+	if made := acme.Rulesets(); len(made) > 0 {
+		t.Errorf("before the merge there is %+v", made)
+	}
+	sourceAwaitCheck(w, repo, pull.Merge(), "success")
+	sourceAwaitRules(w, acme, "main", "creation")
+	reportAwait(w, home, "closed", "Nothing to do")
 }

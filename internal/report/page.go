@@ -30,13 +30,13 @@ type section struct {
 	urgent bool
 }
 
+// sections has none for what is waived, since the waivers themselves are listed.
 func sections() []section {
 	return []section{
 		{plan.Held, "✋ Held for an admin", true},
 		{plan.Drifted, "❌ Drifted", true},
 		{plan.Unknown, "❓ Unknown", true},
 		{plan.Unsupported, "Unsupported", false},
-		{plan.Waived, "Waived", false},
 		{plan.OK, "Notes", false},
 	}
 }

@@ -36,7 +36,7 @@ func visit(t *testing.T, act func(ctx context.Context, v *reconcile.Visit, sim *
 	home := sim.AddOrg("acme", simulator.Team).Install().AddRepo(".plumbline")
 	db := must(store.Open(ctx, filepath.Join(t.TempDir(), "db")))(t)
 	defer db.Close()
-	app := must(github.NewApp(sim.AppID, []byte(sim.PrivateKeyPEM()), github.Options{Host: must(github.ParseURL(sim.URL))(t)}))(t)
+	app := must(github.NewApp(sim.AppID, sim.PrivateKeyPEM(), github.Options{Host: must(github.ParseURL(sim.URL))(t)}))(t)
 	engine := must(reconcile.New(ctx, reconcile.Config{Store: db, App: app, Parallel: 1, Poll: time.Hour, Sweep: time.Hour}))(t)
 	p, _ := policy.LoadFiles(map[string][]byte{"plumbline.yml": []byte("version: 1\norgs: [acme]")}, "")
 	proposal := must(engine.Plan(ctx, reconcile.Offer{Policy: p}, nil, func(reconcile.Progress) {}))(t)
