@@ -40,8 +40,16 @@ With an ID, such as C34, show that change field by field. Each organization numb
 	cmd.Flags().StringVar(&q.repo, "repo", "", "only this `repository`, as NAME or ORG/NAME")
 	cmd.Flags().StringVar(&q.Control, "control", "", "only this `control`, such as ruleset/default-branch")
 	limit := cmd.Flags().Uint("limit", 50, "list at most this `number` of changes; 0 lists all")
+	verify := cmd.Flags().Bool("verify", false, "check that no entry of the journal was edited or removed")
+	heads := cmd.Flags().StringSlice("head", nil, "with --verify, a `hash` that an earlier check printed and that must still be there; may be repeated")
+	for _, narrowing := range []string{"since", "until", "repo", "control", "limit"} {
+		cmd.MarkFlagsMutuallyExclusive("verify", narrowing)
+	}
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *verify && len(args) > 0 || !*verify && len(*heads) > 0 {
+			return errors.New("write it as `plumbline history --verify [--org ORG] [--head HASH]`: a journal is checked whole")
+		}
 		if len(args) == 1 {
 			number, err := strconv.ParseInt(strings.TrimPrefix(strings.ToUpper(args[0]), "C"), 10, 64)
 			if err != nil || number < 1 {
@@ -58,6 +66,9 @@ With an ID, such as C34, show that change field by field. Each organization numb
 			return err
 		}
 		defer db.Close()
+		if *verify {
+			return verifyJournals(cmd, db, q.orgs, *heads, *format)
+		}
 		writes, more, err := q.run(cmd.Context(), db, int(*limit))
 		if err != nil {
 			return err
@@ -167,5 +178,8 @@ func describeWrite(w store.Write, color plain.Color) string {
 	change.Place, change.Hold = w.Place, ""
 	details := (&plan.Plan{Changes: []plan.Change{change}}).Details(plan.TextOptions{Color: color})
 	facts := fmt.Sprintf("%s was %s at %s UTC: %s, under policy revision %d.", w.ID, w.Result, w.At.UTC().Format(journalTime), w.Why(), w.Revision)
+	if w.Cause.Actor != "" {
+		facts += fmt.Sprintf(" The drift was made by %s at %s UTC (%s).", w.Cause.Actor, w.Cause.At.UTC().Format(journalTime), w.Cause.Event)
+	}
 	return details + plain.Terminal(strings.TrimSpace(facts+" "+w.Message)) + "\n"
 }

@@ -54,6 +54,8 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 	)
 	addGroup(root, "Look back:",
 		historyCommand(),
+		auditCommand(),
+		evidenceCommand(),
 		verifyCommand(),
 	)
 

@@ -17,12 +17,14 @@ import (
 	"github.com/plumbline-app/plumbline/appconfig"
 	"github.com/plumbline-app/plumbline/handlers"
 	"github.com/plumbline-app/plumbline/internal/attest"
+	"github.com/plumbline-app/plumbline/internal/audit"
 	"github.com/plumbline-app/plumbline/internal/authority"
 	"github.com/plumbline-app/plumbline/internal/catchup"
 	"github.com/plumbline-app/plumbline/internal/command"
 	"github.com/plumbline-app/plumbline/internal/delegate"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/metrics"
+	"github.com/plumbline-app/plumbline/internal/notify"
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/report"
@@ -89,6 +91,8 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 		return err
 	}
 	engine.Extensions = append(engine.Extensions, report.Extensions()...)
+	engine.Extensions = append(engine.Extensions, audit.Extensions()...)
+	engine.Extensions = append(engine.Extensions, notify.Extensions(settings.NotifyURL)...)
 	reviewer := review.New(engine)
 	policy := source.New(engine, settings.Policy)
 	engine.Extensions = append(engine.Extensions, policy.Extension(), delegate.Extension(), reviewer.Extension())

@@ -22,7 +22,6 @@ type fields struct {
 	CreatedAt  scalar `json:"created_at"`
 	Action     scalar `json:"action"`
 	Actor      scalar `json:"actor"`
-	ActorID    scalar `json:"actor_id"`
 	User       scalar `json:"user"`
 	Org        scalar `json:"org"`
 	OrgID      scalar `json:"org_id"`
@@ -34,11 +33,10 @@ type fields struct {
 		Name scalar `json:"country_name"`
 	} `json:"actor_location"`
 
-	RulesetID         scalar `json:"ruleset_id"`
-	RulesetSource     scalar `json:"ruleset_source_type"`
-	Key               scalar `json:"key"`
-	PropertyName      scalar `json:"property_name"`
-	ConfigurationName scalar `json:"security_configuration_name"`
+	RulesetID     scalar `json:"ruleset_id"`
+	RulesetSource scalar `json:"ruleset_source_type"`
+	Key           scalar `json:"key"`
+	PropertyName  scalar `json:"property_name"`
 }
 
 // scalar is a string or a number, as text. Any other value reads as empty.

@@ -137,8 +137,28 @@ func archived(row store.AuditRow, login string) Result {
 	return result
 }
 
-// OrgsNamed returns the ids under which an org's entries may be, given its name on GitHub or in the policy.
-func OrgsNamed(known []store.Org, name string) []int64 {
+// FindOrgs returns the ids of the orgs with some names. A name that the store has never heard of is an error.
+func FindOrgs(ctx context.Context, q store.Queries, names []string) (ids []int64, err error) {
+	known, err := q.Orgs(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range names {
+		found := orgsNamed(known, name)
+		results, _, err := Search{Orgs: store.OrgSet{IDs: found}}.Page(ctx, q, 1)
+		if err != nil {
+			return nil, err
+		}
+		if len(found) == 1 && len(results) == 0 {
+			return nil, fmt.Errorf("the database knows no organization called %q", name)
+		}
+		ids = append(ids, found...)
+	}
+	return ids, nil
+}
+
+// orgsNamed returns the ids under which an org's entries may be, given its name on GitHub or in the policy.
+func orgsNamed(known []store.Org, name string) []int64 {
 	ids := []int64{store.UnseenOrg(name)}
 	for _, org := range known {
 		if strings.EqualFold(org.Login, name) || strings.EqualFold(org.Name, name) {
@@ -152,7 +172,7 @@ func OrgsNamed(known []store.Org, name string) []int64 {
 func narrow(allowed store.OrgSet, filter query.Filter[string], known []store.Org) store.OrgSet {
 	ids := func(names []string) (all []int64) {
 		for _, name := range names {
-			all = append(all, OrgsNamed(known, name)...)
+			all = append(all, orgsNamed(known, name)...)
 		}
 		return all
 	}

@@ -112,7 +112,7 @@ func (c *call) run(ctx context.Context, line string) (_ string, err error) {
 		return "", err
 	}
 	who, what := c.verb.who, "run `"+c.verb.name+"`"
-	if c.request.org {
+	if c.request.org && c.verb.whoForOrg != 0 {
 		who, what = c.verb.whoForOrg, what+" for the whole org"
 	}
 	if err := c.require(ctx, who, what); err != nil {

@@ -43,7 +43,7 @@ func (v *Visit) poll(ctx context.Context, _ store.Scope) (queue.Next, error) {
 	if err := v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Arm(ctx, sweep) }); err != nil || !whole {
 		return next, err
 	}
-	return next, v.edit(ctx, func(w *view) { w.org.PolledAt = began.UTC() })
+	return next, v.notePoll(ctx, began.UTC())
 }
 
 // check looks at one place.

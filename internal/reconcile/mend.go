@@ -95,6 +95,9 @@ func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
 	if r.isCausedByEvent(q, verdict) {
 		r.Cause = r.look.focus.cause
 	}
+	if looked := r.look.lastLook(); r.Since.IsZero() && looked.After(r.InLineAt) {
+		r.InLineAt = looked
+	}
 	r.Since = cmp.Or(r.Since, r.Cause.At, time.Now().UTC())
 }
 

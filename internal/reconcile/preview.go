@@ -199,6 +199,11 @@ func (p *preview) assess(ctx context.Context, s *scene, c store.Control) (assess
 	return assessment, nil
 }
 
+// ListRepos asks GitHub for an org's repositories, and stores nothing.
+func (e *Engine) ListRepos(ctx context.Context, org store.Org) ([]control.Repo, error) {
+	return new(preview).listRepos(ctx, &view{org: org, client: e.Client(org)})
+}
+
 func (p *preview) listRepos(ctx context.Context, w *view) (repos []control.Repo, err error) {
 	index := map[int64]int{}
 	for at := (pageCursor{}); !at.Done; {

@@ -128,12 +128,18 @@ func (r *record) noteStatus() {
 	}
 	status := current.Status()
 	if status == plan.OK {
+		if r.Version != "" && (!r.WasOK || !r.Since.IsZero()) {
+			r.InLineAt = time.Now().UTC()
+		}
 		r.WasOK, r.Since, r.Cause = r.Version != "", time.Time{}, store.Cause{}
 	}
 	if status == r.Journaled || status == plan.OK && r.Journaled == "" {
 		return
 	}
 	entry := store.Entry{Type: store.Standing, Place: r.look.place(r.Control, r.look.repo), Revision: r.control.Latest().Revision, Status: status, Cause: r.Cause}
+	if status == plan.Drifted {
+		entry.Since, entry.Lead = r.Since, r.lead(current.Changes...)
+	}
 	if i := slices.IndexFunc(current.Findings, func(f plan.Finding) bool { return f.Status == status }); i >= 0 {
 		entry.Message = current.Findings[i].Message
 	}

@@ -86,6 +86,9 @@ func (v *Visit) load(ctx context.Context) error {
 	if org.Name == "" || org.Suspended && v.App != nil {
 		return v.leave(ctx, known, revision, org.Name == "")
 	}
+	if known.Name == "" {
+		org.Watch = v.watchFrom(time.Now().UTC())
+	}
 	w, released, err := v.newView(ctx, org, revision, p)
 	if err != nil {
 		return err
@@ -121,7 +124,11 @@ func (v *Visit) leave(ctx context.Context, org store.Org, revision store.Revisio
 			return err
 		}
 		if !forget || org.Name == "" {
-			return tx.DropScopes(ctx, v.id)
+			present.Watch.Suspended = present.Name != ""
+			return errors.Join(tx.PutProgress(ctx, v.id, present.Progress), tx.DropScopes(ctx, v.id))
+		}
+		if err := journalLapse(ctx, tx, present, time.Now()); err != nil {
+			return err
 		}
 		_, err = tx.Append(ctx, v.id, store.Entry{Type: store.Released, Place: (&view{org: org}).place("", nil), Revision: revision.Number})
 		return errors.Join(err, tx.ForgetOrg(ctx, v.id))

@@ -63,7 +63,7 @@ func (w *writer) intent(change plan.Change) store.Entry {
 	case intent.By != "":
 		intent.Reason = store.ForApply
 	case r.WasOK:
-		intent.Reason = store.ForRepair
+		intent.Reason, intent.Lead = store.ForRepair, r.lead(change)
 	}
 	return intent
 }

@@ -213,8 +213,12 @@ func (f facts) repairTable() string {
 			}
 			restored = plain.List(paths, 2)
 		}
+		causedBy := "not known"
+		if w.Cause.Actor != "" {
+			causedBy = cell(w.Cause.Actor) + ", " + clock(w.Cause.At)
+		}
 		fmt.Fprintf(&out, "| %s | %s | %s | %s | %s | %s |\n",
-			w.ID, clock(w.At), cell(w.Control), cmp.Or(cell(w.Repo), "the org"), cmp.Or(cell(w.Cause.Actor), "not known"), restored)
+			w.ID, clock(w.At), cell(w.Control), cmp.Or(cell(w.Repo), "the org"), causedBy, restored)
 	}
 	fmt.Fprintf(&out, "\nAn admin can take one back with `/plumbline undo %s`.\n", f.repairs[0].ID)
 	return out.String()

@@ -1,9 +1,6 @@
 package simulator
 
-import (
-	"reflect"
-	"time"
-)
+import "reflect"
 
 // A feature is one area of GitHub's API. A new one is a file, and a line in features.
 type feature struct {
@@ -32,6 +29,8 @@ func features() []feature {
 		{routes: (*Sim).registryRoutes, org: (*Org).recordRegistries},
 		{routes: (*Sim).otherAppRoutes},
 		{routes: (*Sim).credentialRoutes, org: (*Org).recordCredentials},
+		{routes: (*Sim).auditRoutes},
+		{routes: (*Sim).ruleSuiteRoutes},
 		{routes: (*Sim).releaseRoutes},
 		{routes: (*Sim).attestationRoutes},
 		{routes: (*Sim).repoRoutes, repo: (*Repo).recordSettings},
@@ -67,30 +66,6 @@ func stateOf[T any](holder interface{ extraStates() map[reflect.Type]any }) *T {
 	}
 	return state
 }
-
-const auditEntriesKept = 20_000
-
-// An auditEntry is one line of an org's audit log.
-type auditEntry struct {
-	id     int64
-	at     time.Time
-	action string
-	actor  *account
-	repo   string // the full name, if the entry concerns a repository
-	fields object
-}
-
-// audit adds to the org's audit log. The repository and the fields may be nil.
-func (o *Org) audit(actor *account, action string, repo *Repo, fields object) {
-	entry := auditEntry{id: o.sim.nextID(), at: time.Now(), action: action, actor: actor, fields: fields}
-	if repo != nil {
-		entry.repo = repo.fullName()
-	}
-	o.auditLog = appendBounded(o.auditLog, entry, auditEntriesKept)
-}
-
-// audit records what the caller did to the route's org or repository.
-func (c *call) audit(action string, fields object) { c.org.audit(c.actor, action, c.repo, fields) }
 
 // appendBounded appends, and forgets the oldest item when there are more than limit.
 func appendBounded[T any](items []T, item T, limit int) []T {

@@ -71,6 +71,7 @@ func (s *Sim) propertySchemaRoutes() {
 		for _, r := range c.org.repos {
 			delete(r.properties, d.Name)
 		}
+		c.audit("custom_property_definition.destroy", object{"property_name": d.Name})
 		c.emit("custom_property", "deleted", object{"definition": object{"property_name": d.Name}})
 		return noContent()
 	})
@@ -95,6 +96,7 @@ func putPropertyDefinition(c *call) reply {
 		action, next.Name = "updated", old.Name
 		*old = next
 	}
+	c.audit("custom_property_definition."+strings.TrimSuffix(action, "d"), object{"property_name": next.Name})
 	c.emit("custom_property", action, object{"definition": next})
 	return ok(next)
 }

@@ -46,6 +46,15 @@ func (s OrgSet) condition() string {
 type AuditRow struct {
 	Position
 	Doc string
+	key string
+}
+
+// Twin returns the entry's [AuditEntry.Twin].
+func (r AuditRow) Twin() (twin int) {
+	if _, number, found := strings.Cut(r.key, "."); found && strings.HasPrefix(r.key, "~") {
+		twin, _ = strconv.Atoi(number)
+	}
+	return twin
 }
 
 // AuditScan is one walk along one index of the archive, from the newest entry to the oldest.
@@ -153,8 +162,8 @@ func (q Queries) AuditRows(ctx context.Context, scan AuditScan, after Position, 
 	args := slices.Clone(scan.args)
 	// The position goes first: of two upper bounds, SQLite seeks by the first.
 	conditions := append(args.after(after, "tie"), scan.conditions...)
-	return all(ctx, q, func(r *AuditRow) []any { return []any{&r.At, &r.Org, &r.Tie, &r.Doc} }, fmt.Sprintf(
-		`SELECT at, org, tie, doc FROM audit_entries WHERE %s ORDER BY at DESC, org DESC, tie DESC LIMIT %d`, strings.Join(conditions, " AND "), limit), args...)
+	return all(ctx, q, func(r *AuditRow) []any { return []any{&r.At, &r.Org, &r.Tie, &r.Doc, &r.key} }, fmt.Sprintf(
+		`SELECT at, org, tie, doc, id FROM audit_entries WHERE %s ORDER BY at DESC, org DESC, tie DESC LIMIT %d`, strings.Join(conditions, " AND "), limit), args...)
 }
 
 // JournalRows returns the next journal entries of some orgs within some spans, each joined with those that refer to it.
@@ -166,7 +175,7 @@ func (q Queries) JournalRows(ctx context.Context, orgs OrgSet, spans []query.Spa
 	if err != nil {
 		return nil, err
 	}
-	return q.withSequels(ctx, entries)
+	return q.WithSequels(ctx, entries)
 }
 
 // parameters are the arguments of a statement that is being put together.

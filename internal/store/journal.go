@@ -6,6 +6,7 @@ import (
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
+	"iter"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -26,7 +27,7 @@ const (
 	Standing    EntryType = "status"      // the place's Status changed
 	Confirmed   EntryType = "confirmed"   // By let the place's repository add rulesets for the org
 	Excepted    EntryType = "exception"   // a waiver or pause was asked for, approved, started or ended
-	Alerted     EntryType = "alert"       // the audit log's entry in Cause matched the alerts named in Message
+	Alerted     EntryType = "alert"       // the audit log's entry in Cause, with the id Resource, matched the alerts in Message
 	Unwatched   EntryType = "unwatched"   // the org was not read from Since until now; Message says why
 )
 
@@ -67,6 +68,8 @@ type Entry struct {
 	// Cause is the event behind the drift, and Since when the drift was first seen.
 	Cause Cause     `json:"cause,omitzero"`
 	Since time.Time `json:"since,omitzero"`
+	// Lead is set on a drift that no event explained.
+	Lead *Lead `json:"lead,omitempty"`
 	// By is the person who asked for what is recorded.
 	By string `json:"by,omitempty"`
 	// Undoes is the number of the intent whose inverse this one is.
@@ -78,6 +81,14 @@ type Entry struct {
 	Status    plan.Status `json:"status,omitempty"`
 	Exception *Exception  `json:"exception,omitempty"`
 	Message   string      `json:"message,omitempty"`
+}
+
+// Lead narrows down the search for who caused a drift.
+type Lead struct {
+	// InLineAt is a time at which the place was still in line.
+	InLineAt time.Time `json:"in_line_at"`
+	Resource string    `json:"resource,omitempty"`
+	Fields   []string  `json:"fields,omitempty"`
 }
 
 type journalHead struct {
@@ -170,6 +181,26 @@ func (q Queries) Entries(ctx context.Context, f Filter) ([]Entry, error) {
 	return all(ctx, q, oneDocument[Entry], query+f.window(), args...)
 }
 
+// Journal streams an org's entries that have a higher number than after, the oldest first.
+func (q Queries) Journal(ctx context.Context, org, after int64) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		for row, err := range q.journalRows(ctx, org, after) {
+			var entry Entry
+			if err == nil {
+				err = json.Unmarshal([]byte(row.doc), &entry)
+			}
+			if !yield(entry, err) {
+				return
+			}
+		}
+	}
+}
+
+// SeqBefore returns a number that all of an org's entries from a time on exceed.
+func (q Queries) SeqBefore(ctx context.Context, org int64, at time.Time) (int64, error) {
+	return first(ctx, q, oneColumn[int64], `SELECT seq FROM journal WHERE org = $1 AND `+unindexed(`at < $2`)+` ORDER BY seq DESC LIMIT 1`, org, millis(at))
+}
+
 // Write is an intent joined with its outcome and attribution: Result, Resource, Message and Cause are theirs.
 type Write struct {
 	// ID is how people name it within its org, such as C34.
@@ -198,11 +229,11 @@ func (q Queries) Writes(ctx context.Context, f Filter) ([]Write, error) {
 	if err != nil {
 		return nil, err
 	}
-	return q.withSequels(ctx, intents)
+	return q.WithSequels(ctx, intents)
 }
 
-// withSequels joins intents, and drifts, with the entries that refer to them.
-func (q Queries) withSequels(ctx context.Context, entries []Entry) ([]Write, error) {
+// WithSequels joins intents, and drifts, with the entries that refer to them.
+func (q Queries) WithSequels(ctx context.Context, entries []Entry) ([]Write, error) {
 	writes := make([]Write, len(entries))
 	for i, entry := range entries {
 		w := &writes[i]
@@ -212,7 +243,7 @@ func (q Queries) withSequels(ctx context.Context, entries []Entry) ([]Write, err
 		} else if entry.Status != plan.Drifted {
 			continue
 		}
-		sequels, err := all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal WHERE org = $1 AND ref = $2`, entry.OrgID, entry.Seq)
+		sequels, err := all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal WHERE org = $1 AND ref = $2 ORDER BY seq + 0`, entry.OrgID, entry.Seq)
 		if err != nil {
 			return nil, err
 		}

@@ -38,6 +38,27 @@ type Progress struct {
 	// PolledAt is the last time that every org-level control could be read.
 	PolledAt time.Time `json:"polled_at,omitzero"`
 	SweptAt  time.Time `json:"swept_at,omitzero"`
+	Watch    Watch     `json:"watch,omitzero"`
+}
+
+// Watch tells when an org has gone unread.
+type Watch struct {
+	// Since is the last whole poll, or else when the org came to be managed. The next one is overdue after DueBy.
+	Since time.Time `json:"since"`
+	DueBy time.Time `json:"due_by"`
+	// Suspended is set if the installation has been suspended since.
+	Suspended bool `json:"suspended,omitempty"`
+}
+
+// Lapse says why the org has not been read since w.Since, or returns "" if that is only the time between polls.
+func (w Watch) Lapse(now time.Time) string {
+	switch {
+	case w.Suspended:
+		return "The App's installation was suspended."
+	case !w.DueBy.IsZero() && now.After(w.DueBy):
+		return "No server was running, or its polls of GitHub failed."
+	}
+	return ""
 }
 
 const selectOrgs = `SELECT id, account, progress, resume_at FROM orgs `

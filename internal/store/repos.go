@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -15,6 +16,13 @@ func repoColumns(r *control.Repo) []any { return append(factColumns(r), (*[]byte
 // Repo returns a repository, or the zero Repo if it is not stored.
 func (q Queries) Repo(ctx context.Context, org, id int64) (control.Repo, error) {
 	return first(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id = $2`, org, id)
+}
+
+// RepoNamed returns the id of the repository with a name in any letter case, or 0.
+func (q Queries) RepoNamed(ctx context.Context, org int64, name string) (int64, error) {
+	// The facts start with the id and the name.
+	start := `,"name":` + strings.ToLower(string(control.JSON(name))) + `,`
+	return first(ctx, q, oneColumn[int64], `SELECT id FROM repos WHERE org = $1 AND LOWER(SUBSTR(facts, LENGTH('{"id":' || id) + 1, LENGTH($2))) = $2`, org, start)
 }
 
 // ReposAfter returns the next repositories in the order of their ids.

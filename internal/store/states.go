@@ -22,6 +22,8 @@ type State struct {
 	// WasOK is set once this version has been in line here. Since is when it last stopped being so.
 	WasOK bool      `json:"was_ok,omitempty"`
 	Since time.Time `json:"since,omitzero"`
+	// InLineAt is a time at which it was in line: when it came to be so, or the last look before a drift.
+	InLineAt time.Time `json:"in_line_at,omitzero"`
 	// Journaled is the last status that the journal has, or empty for ok.
 	Journaled plan.Status `json:"journaled,omitempty"`
 	// Cause is the event behind the drift, until that is repaired.

@@ -115,8 +115,8 @@ func propertiesOf(values map[string][]string) []property {
 	return list
 }
 
-// picks reports whether the policy selects a repository, by `repos` or by GitHub's conditions.
-func picks(spec policy.Ruleset, repo control.Repo) (bool, error) {
+// Picks reports whether the policy selects a repository, by `repos` or by GitHub's conditions.
+func Picks(spec policy.Ruleset, repo control.Repo) (bool, error) {
 	if own := coverageIn(spec.Conditions); own != (coverage{}) {
 		return own.covers(repo)
 	}

@@ -94,7 +94,7 @@ func TestSelectors(t *testing.T) {
 			if !hasKey(o.current.Conditions, c.condition) || o.covered() != c.covered {
 				t.Errorf("%v covers %q, want %s and %q", o.current.Conditions, o.covered(), c.condition, c.covered)
 			}
-			if got := namesWhere(func(repo control.Repo) bool { picked, _ := picks(o.Spec, repo); return picked }); got != c.covered {
+			if got := namesWhere(func(repo control.Repo) bool { picked, _ := Picks(o.Spec, repo); return picked }); got != c.covered {
 				t.Errorf("at level repo it covers %q, want %q", got, c.covered)
 			}
 		})

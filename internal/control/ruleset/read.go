@@ -100,7 +100,7 @@ func selectRepos(ctx context.Context, site *control.Site, spec policy.Ruleset) (
 		return nil, nil, err
 	}
 	for _, repo := range all {
-		picked, err := picks(spec, repo)
+		picked, err := Picks(spec, repo)
 		if err != nil {
 			return nil, nil, err
 		}
@@ -116,7 +116,7 @@ func aimAtRepo(ctx context.Context, site *control.Site, s subject, level policy.
 	if level != policy.LevelRepo && s.Resource == "" {
 		return live, nil
 	}
-	picked, err := picks(s.Spec, *s.Repo)
+	picked, err := Picks(s.Spec, *s.Repo)
 	if err != nil {
 		return state{}, err
 	}

@@ -1,0 +1,153 @@
+package audit
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"encoding/csv"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// readExport calls visit with each entry of an export, as JSON. It goes by the content, whatever the file is called.
+func readExport(export io.Reader, visit func(doc []byte) error) error {
+	in := bufio.NewReader(export)
+	magic, _ := in.Peek(4)
+	switch {
+	case bytes.HasPrefix(magic, []byte("\x1f\x8b")):
+		unzipped, err := gzip.NewReader(in)
+		if err != nil {
+			return err
+		}
+		in = bufio.NewReader(unzipped)
+	case string(magic) == "PK\x03\x04":
+		return errors.New("it is a zip archive or a workbook: unpack it, or save it as CSV")
+	}
+	// Editors and shells add a byte-order mark, or save as UTF-16.
+	in = bufio.NewReader(transform.NewReader(in, unicode.BOMOverride(transform.Nop)))
+	start, err := in.Peek(in.Size())
+	switch start = bytes.TrimSpace(start); {
+	case len(start) == 0 && errors.Is(err, io.EOF):
+		return errors.New("it is empty")
+	case len(start) == 0 && err != nil:
+		return err
+	case len(start) == 0 || start[0] == '[' || start[0] == '{':
+		return readJSON(in, visit)
+	}
+	header, _, _ := bytes.Cut(start, []byte("\n"))
+	separator := slices.MaxFunc([]rune{',', ';', '\t'}, func(a, b rune) int {
+		return bytes.Count(header, []byte{byte(a)}) - bytes.Count(header, []byte{byte(b)})
+	})
+	return readCSV(in, separator, visit)
+}
+
+// readJSON takes an entry a line, an array of them, or the arrays of several pages.
+func readJSON(in io.Reader, visit func(doc []byte) error) error {
+	decoder, count := json.NewDecoder(in), 0
+	next := func() error {
+		var doc json.RawMessage
+		if err := decoder.Decode(&doc); err != nil {
+			return err
+		}
+		if err := visit(doc); err != nil {
+			return err
+		}
+		count++
+		return nil
+	}
+	var err error
+	for err == nil && decoder.More() {
+		if !startsArray(decoder) {
+			err = next()
+			continue
+		}
+		for _, err = decoder.Token(); err == nil && decoder.More(); {
+			err = next()
+		}
+		if err == nil {
+			_, err = decoder.Token()
+		}
+	}
+	if err == nil {
+		// More is false at a stray bracket and at a failed read, too.
+		if _, err = decoder.Token(); errors.Is(err, io.EOF) {
+			return nil
+		}
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		err = errors.New("the file ends too early: download it again")
+	}
+	return fmt.Errorf("entry %d: %w", count+1, err)
+}
+
+func startsArray(decoder *json.Decoder) bool {
+	for rest, c := decoder.Buffered(), make([]byte, 1); ; {
+		if n, _ := rest.Read(c); n == 0 || c[0] > ' ' {
+			return c[0] == '['
+		}
+	}
+}
+
+func readCSV(in io.Reader, separator rune, visit func(doc []byte) error) error {
+	reader := csv.NewReader(in)
+	reader.Comma = separator
+	columns, err := reader.Read()
+	if err != nil || !slices.Contains(columns, "action") {
+		return errors.New("it is neither JSON nor CSV with the column `action`: export it from the org's audit log page")
+	}
+	for {
+		cells, err := reader.Read()
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		entry := map[string]any{}
+		for i, cell := range cells {
+			if cell != "" {
+				put(entry, columns[i], typed(columns[i], cell))
+			}
+		}
+		if len(entry) == 0 {
+			continue
+		}
+		doc, err := json.Marshal(entry)
+		if err == nil {
+			err = visit(doc)
+		}
+		if err != nil {
+			line, _ := reader.FieldPos(0)
+			return fmt.Errorf("line %d: %w", line, err)
+		}
+	}
+}
+
+// typed gives times and ids their JSON type. All else stays text, such as a repository called 007.
+func typed(column, cell string) any {
+	isNumeric := column == "@timestamp" || column == "created_at" || strings.HasSuffix(column, "_id") && column != "_document_id"
+	if number, err := strconv.ParseInt(cell, 10, 64); isNumeric && err == nil && strconv.FormatInt(number, 10) == cell {
+		return number
+	}
+	return cell
+}
+
+// put nests a column such as actor_location.country_code, as the JSON export does.
+func put(entry map[string]any, column string, value any) {
+	outer, inner, nested := strings.Cut(column, ".")
+	if nested && entry[outer] == nil {
+		entry[outer] = map[string]any{}
+	}
+	if object, isObject := entry[outer].(map[string]any); nested && isObject {
+		put(object, inner, value)
+	} else {
+		entry[column] = value
+	}
+}

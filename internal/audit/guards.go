@@ -1,0 +1,133 @@
+package audit
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// guard ties some of the audit log's actions to the controls that they can upset.
+type guard struct {
+	// actions are separated by spaces, and each is a category or a full name.
+	actions, family string
+	// fields are those that such an entry explains. With none, it only has the place looked at.
+	fields string
+	// object returns which one of the family was changed, where there can be several.
+	object func(fields) scalar
+}
+
+const (
+	familyRuleset    = "ruleset"
+	familyRepository = "repository"
+	anyField         = "*"
+)
+
+func guards() []guard {
+	return []guard{
+		{actions: "repository_ruleset", family: familyRuleset, fields: anyField, object: func(f fields) scalar { return f.RulesetID }},
+		{actions: "custom_property_definition", family: "property", fields: anyField, object: func(f fields) scalar { return f.PropertyName }},
+		// GitHub documents no entries for these two. They are used if they come.
+		{actions: "org.update_actions_oidc_sub_claim repo.update_actions_oidc_sub_claim", family: "oidc", fields: anyField},
+		{actions: "org.update_integration_secret org.remove_integration_secret org.create_integration_secret", family: "registry",
+			fields: anyField, object: func(f fields) scalar { return f.Key }},
+
+		{actions: "org.update_default_repository_permission", family: "organization", fields: "default_repository_permission"},
+		{actions: "org.update_member_repository_creation_permission", family: "organization", fields: "members_can_create_repositories " +
+			"members_can_create_public_repositories members_can_create_private_repositories members_can_create_internal_repositories members_allowed_repository_creation_type"},
+		{actions: "org.update_member_repository_invitation_permission", family: "organization", fields: "members_can_invite_outside_collaborators"},
+		{actions: "org.enable_two_factor_requirement org.disable_two_factor_requirement", family: "organization", fields: "two_factor_requirement_enabled"},
+		{actions: "members_can_create_pages", family: "organization", fields: "members_can_create_pages"},
+
+		{actions: "org.update_actions_settings", family: "actions", fields: "enabled_repositories allowed_actions github_owned_allowed verified_allowed patterns_allowed"},
+		{actions: "org.set_default_workflow_permissions", family: "actions", fields: "default_workflow_permissions"},
+		{actions: "org.set_workflow_permission_can_approve_pr", family: "actions", fields: "can_approve_pull_request_reviews"},
+		{actions: "org.set_actions_fork_pr_approvals_policy", family: "actions", fields: "approval_policy"},
+		{actions: "org.set_actions_private_fork_pr_approvals_policy", family: "actions", fields: "require_approval_for_fork_pr_workflows"},
+		{actions: "org.set_fork_pr_workflows_policy", family: "actions", fields: "run_workflows_from_fork_pull_requests send_write_tokens_to_workflows send_secrets_and_variables"},
+		{actions: "org.set_actions_retention_limit", family: "actions", fields: "artifact_and_log_retention_days"},
+
+		{actions: "repo.access", family: familyRepository, fields: "visibility"},
+		{actions: "repo.change_merge_setting", family: familyRepository, fields: "allow_merge_commit allow_squash_merge allow_rebase_merge"},
+		{actions: "repository_vulnerability_alerts", family: familyRepository, fields: "vulnerability_alerts"},
+		{actions: "repository_secret_scanning repository_secret_scanning_push_protection repo.advanced_security_enabled " +
+			"repo.advanced_security_disabled custom_property_value", family: familyRepository},
+		{actions: "security_configuration security_configuration_default repository_security_configuration", family: "code_security"},
+		{actions: "integration_installation", family: "apps"},
+		{actions: "org_credential_authorization", family: "credentials"},
+	}
+}
+
+// explains reports whether an entry of the guard's accounts for a difference in a field.
+func (g guard) explains(field string) bool {
+	return g.fields == anyField || slices.Contains(strings.Fields(g.fields), field)
+}
+
+// touch is what an entry says was changed.
+type touch struct {
+	guard
+	// repo is a name without its owner, and empty for the org itself.
+	repo, object string
+}
+
+func touched(action string, doc []byte) (t touch, guarded bool) {
+	category, _, _ := strings.Cut(action, ".")
+	all := guards()
+	i := slices.IndexFunc(all, func(g guard) bool {
+		actions := strings.Fields(g.actions)
+		return slices.Contains(actions, action) || slices.Contains(actions, category)
+	})
+	if i < 0 {
+		return touch{}, false
+	}
+	f, _ := readFields(doc)
+	if t.guard = all[i]; t.guard.object != nil {
+		t.object = string(t.guard.object(f))
+	}
+	if f.RulesetSource != "Organization" {
+		_, t.repo, _ = strings.Cut(f.searchable().Repo, "/")
+	}
+	return t, true
+}
+
+// markTouched has the loop look at what others have changed. The scopes carry no cause, since a look may find
+// a drift that the entry has nothing to do with.
+func (a *archive) markTouched(ctx context.Context, tx *store.Tx, entries []store.AuditEntry) error {
+	for _, e := range entries {
+		t, guarded := touched(e.Action, e.Doc)
+		if !guarded || a.IsSelf(e.Actor) {
+			continue
+		}
+		scope, needed, err := a.scopeOf(ctx, tx.Queries, t, e)
+		if needed && err == nil {
+			err = tx.Mark(ctx, scope)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *archive) scopeOf(ctx context.Context, q store.Queries, t touch, e store.AuditEntry) (scope store.Scope, needed bool, err error) {
+	var repo int64
+	if t.repo != "" {
+		if repo, err = q.RepoNamed(ctx, a.org, t.repo); repo == 0 {
+			return scope, false, err
+		}
+	}
+	switch t.family {
+	case familyRepository:
+		return reconcile.Repo(a.org, repo), repo != 0, nil
+	case familyRuleset:
+		// Its webhook has most likely had it repaired already.
+		intents, err := q.Entries(ctx, store.Filter{Orgs: []int64{a.org}, Types: []store.EntryType{store.Intent}, Since: e.Created, Limit: 100})
+		repaired := slices.ContainsFunc(intents, func(intent store.Entry) bool {
+			return intent.RepoID == repo && intent.Cause.Actor == e.Actor && intent.Change.Resource == t.object
+		})
+		return reconcile.Check(a.org, repo, t.family, t.object), !repaired, err
+	}
+	return reconcile.Check(a.org, repo, t.family, ""), true, nil
+}

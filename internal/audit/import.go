@@ -1,0 +1,116 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/audit/query"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// batchSize entries go into one transaction, which other writes then wait for.
+const batchSize = 200
+
+// Imported counts the entries of an export.
+type Imported struct {
+	Added, Known int
+	// Foreign counts, by org, the entries that belong to another.
+	Foreign map[string]int
+}
+
+// Import archives one of GitHub's exports: JSON or CSV, gzipped or not. It raises no alert.
+// What it has added stays after an error, and a second import adds nothing twice.
+func Import(ctx context.Context, db *store.Store, name string, export io.Reader) (Imported, error) {
+	imported := Imported{Foreign: map[string]int{}}
+	org, err := importTarget(ctx, db, name)
+	if err != nil {
+		return imported, err
+	}
+	var batch []store.AuditEntry
+	flush := func() error {
+		var added []store.AuditEntry
+		err := db.Update(ctx, func(tx *store.Tx) (err error) {
+			added, err = tx.AddAuditEntries(ctx, org.ID, batch)
+			return err
+		})
+		if err == nil {
+			imported.Added, imported.Known, batch = imported.Added+len(added), imported.Known+len(batch)-len(added), nil
+		}
+		return err
+	}
+	seen := twins{}
+	err = readExport(export, func(doc []byte) error {
+		entry, f, err := parse(doc)
+		switch {
+		case err != nil:
+			return err
+		case entry.Action == "" || entry.Created.IsZero():
+			return errors.New("it lacks `action`, or a time in `@timestamp` or `created_at`: is this an export of the audit log?")
+		case !belongs(f, org):
+			imported.Foreign[entry.Org]++
+			return nil
+		}
+		seen.number(&entry)
+		if batch = append(batch, entry); len(batch) == batchSize {
+			return flush()
+		}
+		return nil
+	})
+	if failure := flush(); err == nil {
+		err = failure
+	}
+	return imported, err
+}
+
+// belongs keeps one org's entries from the eyes of another's owners. The id outlasts a rename.
+func belongs(f fields, org store.Org) bool {
+	named := f.Org == "" || strings.EqualFold(string(f.Org), org.Login) || strings.EqualFold(string(f.Org), org.Name)
+	return named || string(f.OrgID) == strconv.FormatInt(org.ID, 10)
+}
+
+// importTarget returns the org of that name, or a stand-in if Plumbline has not seen it yet.
+func importTarget(ctx context.Context, db *store.Store, name string) (store.Org, error) {
+	known, err := db.Orgs(ctx)
+	if err != nil {
+		return store.Org{}, err
+	}
+	// A name in the policy stays with its org, whoever has that login now.
+	i := slices.IndexFunc(known, func(org store.Org) bool { return strings.EqualFold(org.Name, name) })
+	if i < 0 {
+		i = slices.IndexFunc(known, func(org store.Org) bool { return strings.EqualFold(org.Login, name) })
+	}
+	if i < 0 {
+		return store.Org{ID: store.UnseenOrg(name), Account: store.Account{Login: name}}, nil
+	}
+	for more := true; more && err == nil; {
+		more, err = claim(ctx, db, known[i].ID, name)
+	}
+	return known[i], err
+}
+
+// claim gives an org a batch of the entries that were imported before it was seen, and reports whether it found any.
+func claim(ctx context.Context, db *store.Store, org int64, name string) (found bool, err error) {
+	unseen := store.UnseenOrg(name)
+	scan := store.AuditScans(query.Query{}, store.OrgSet{IDs: []int64{unseen}})[0]
+	rows, err := db.AuditRows(ctx, scan, store.Position{}, batchSize)
+	if len(rows) == 0 || err != nil {
+		return false, err
+	}
+	entries := make([]store.AuditEntry, len(rows))
+	for i, row := range rows {
+		if entries[i], _, err = parse([]byte(row.Doc)); err != nil {
+			return false, fmt.Errorf("an imported entry: %w", err)
+		}
+		entries[i].Twin = row.Twin()
+	}
+	slices.SortStableFunc(entries, func(a, b store.AuditEntry) int { return a.Twin - b.Twin })
+	return true, db.Update(ctx, func(tx *store.Tx) error {
+		_, err := tx.AddAuditEntries(ctx, org, entries)
+		return errors.Join(err, tx.RemoveAuditEntries(ctx, unseen, rows))
+	})
+}

@@ -1,0 +1,126 @@
+package e2e
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+func attributionAwait(w *world, place, actor string) store.Write {
+	w.t.Helper()
+	w.Await(place+" to be repaired after "+actor, func() bool {
+		repair, repaired := auditRepairs(w)[place]
+		return repaired && repair.Cause.Actor == actor
+	})
+	return auditRepairs(w)[place]
+}
+
+func TestAWebhooksSenderCostsNoRequest(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, _, _ := auditOrg(w, simulator.Enterprise)
+	w.Policy(auditPolicy + `audit:`).Serve()
+	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
+	auditPoll(w)
+	w.ResetRequests()
+	auditPoll(w)
+	const rulesets = "* /orgs/acme/rulesets*"
+	perPoll := len(w.Requests(rulesets))
+
+	w.ResetRequests()
+	w.As("mallory").Put(acme.Ruleset("main").Path, `{"enforcement":"disabled"}`)
+	attributionAwait(w, "ruleset/main", "mallory")
+	auditPoll(w)
+	auditAwaitCopy(w, acme)
+	if requests := w.Requests(rulesets); len(requests) != perPoll+2 {
+		t.Errorf("want a poll's %d requests and the repair's two, got %v", perPoll, requests)
+	}
+}
+
+func TestHistoryNamesWhoEditedARulesetUnannounced(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, simulator.Options{Quirks: simulator.Quirks{SilentRulesetEdits: true}})
+	acme, reports, _ := auditOrg(w, simulator.Team)
+	w.Policy(auditPolicy).Serve()
+	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
+	w.Idle()
+	for _, actor := range []string{"mallory", "eve"} {
+		w.As(actor).Put(acme.Ruleset("main").Path, `{"enforcement":"disabled"}`)
+		auditPoll(w)
+		repair := attributionAwait(w, "ruleset/main", actor)
+		w.Run("history", repair.ID).Want(0, "The drift was made by "+actor+" at 20", "ruleset history")
+	}
+	w.Await("the report to say who and when", func() bool { return strings.Contains(reports.Issues()[0].Body, "`eve`, 20") })
+
+	w.As("mallory").Put(acme.Ruleset("main").Path, `{"enforcement":"disabled"}`)
+	w.As("eve").Put(acme.Ruleset("main").Path, `{"rules":[]}`)
+	auditPoll(w)
+	attributionAwait(w, "ruleset/main", "")
+}
+
+func TestLateEntriesNameTheCauseOrLeaveItUnknown(t *testing.T) {
+	t.Parallel()
+	onBothDatabases(t, func(t *testing.T, w *world) {
+		acme, _, web := auditOrg(w, simulator.Enterprise)
+		w.Set("SECRET_NPM", "hunter2").Policy(auditPolicy + `audit:
+			organization: {default_repository_permission: read}
+			actions: {default_workflow_permissions: read, can_approve_pull_request_reviews: false}
+			oidc: {include_claim_keys: [repo, context, job_workflow_ref]}
+			properties: [{name: tier, value_type: string}]
+			registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM}]`).Serve()
+		w.Await("the baseline", func() bool { return len(web.SubjectKeys()) == 3 && len(acme.Registries()) == 1 })
+		auditPoll(w)
+		delay := func(by time.Duration) { w.Configure(func(o *simulator.Options) { o.Quirks.AuditDelay = by }) }
+
+		delay(time.Hour)
+		w.Silently(func() {
+			w.As("olga").Patch("/orgs/acme", `{"default_repository_permission":"admin"}`)
+			w.As("ruth").Delete(acme.Ruleset("main").Path)
+			w.As("pat").Delete("/orgs/acme/properties/schema/tier")
+			w.As("reg").Delete("/orgs/acme/private-registries/" + acme.Registries()[0].Name)
+			w.As("ann").Put("/orgs/acme/actions/permissions/workflow", `{"default_workflow_permissions":"write"}`)
+			w.As("bob").Put("/orgs/acme/actions/permissions/workflow", `{"can_approve_pull_request_reviews":true}`)
+			w.As("rita").Put(web.Path()+"/actions/oidc/customization/sub", `{"use_default":true}`)
+		})
+		between := time.Now()
+		auditPoll(w)
+		want := map[string]string{"organization": "olga", "ruleset/main": "ruth", "property/tier": "pat", "registry/npm": "reg", "actions": ""}
+		for place := range want {
+			attributionAwait(w, place, "")
+		}
+
+		// No poll or webhook finds the repository's drift: only its entry does.
+		delay(0)
+		auditPoll(w)
+		want["web oidc"] = "rita"
+		for place, actor := range want {
+			attributionAwait(w, place, actor)
+		}
+
+		acme.AddAuditEntry(between, "oscar", "org.update_default_repository_permission", nil)
+		auditPoll(w)
+		attributionAwait(w, "organization", "")
+	}, simulator.Options{Quirks: simulator.Quirks{AuditsOIDCAndRegistries: true}})
+}
+
+func TestAnEarlierOrUnrelatedEntryBlamesNobody(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, _, _ := auditOrg(w, simulator.Enterprise)
+	w.Policy(auditPolicy + "audit:\norganization: {default_repository_permission: read}").Serve()
+	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
+	auditPoll(w)
+	w.As("olga").Patch("/orgs/acme", `{"default_repository_permission":"admin"}`)
+	auditPoll(w)
+	first := attributionAwait(w, "organization", "olga")
+
+	acme.AddAuditEntry(time.Now(), "bystander", "org.update_member_repository_creation_permission", nil)
+	acme.SetSetting("default_repository_permission", "write")
+	auditPoll(w)
+	if second := attributionAwait(w, "organization", ""); second.ID == first.ID {
+		t.Errorf("%s lost its cause", first.ID)
+	}
+}

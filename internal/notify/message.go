@@ -1,0 +1,96 @@
+package notify
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// A message has linesPerMessage lines, in which a name has longestName characters. Further repairs are only counted.
+const (
+	linesPerMessage = 20
+	longestName     = 200
+)
+
+// message is the body that Slack, Mattermost and their like take.
+type message struct {
+	Text        string `json:"text"`
+	UnfurlLinks bool   `json:"unfurl_links"`
+}
+
+// news is what one stretch of a journal has to tell.
+type news struct {
+	lines        []string
+	otherRepairs int
+	// through is the stretch's last entry, and more is set if the journal goes on.
+	through int64
+	more    bool
+}
+
+func gather(ctx context.Context, q store.Queries, org, after int64) (n news, _ error) {
+	n.through = after
+	for entry, err := range q.Journal(ctx, org, after) {
+		var line string
+		if err == nil {
+			line, err = describe(ctx, q, entry)
+		}
+		if err != nil {
+			return n, err
+		}
+		full := line != "" && len(n.lines) == linesPerMessage
+		// Each alert and hold gets a line, in a later message if need be.
+		if n.more = full && entry.Type != store.Outcome || entry.Seq > after+entriesAtOnce; n.more {
+			break
+		}
+		if n.through = entry.Seq; full {
+			n.otherRepairs++
+		} else if line != "" {
+			n.lines = append(n.lines, line)
+		}
+	}
+	return n, nil
+}
+
+// describe returns "" for an entry that is not told.
+func describe(ctx context.Context, q store.Queries, e store.Entry) (string, error) {
+	switch {
+	case e.Type == store.Alerted:
+		return fmt.Sprintf("Alert %s: %s in %s by %s", code(e.Message), code(e.Cause.Event), code(e.Target()), who(e.Cause)), nil
+	case e.Type == store.Held:
+		return fmt.Sprintf("Held %s: %s", code(e.Control), code(e.Message)), nil
+	case e.Type != store.Outcome || e.Result != store.Applied:
+		return "", nil
+	}
+	writes, err := q.Writes(ctx, store.Filter{Orgs: []int64{e.OrgID}, Seq: e.Ref})
+	if len(writes) == 0 || writes[0].Reason != store.ForRepair {
+		return "", err
+	}
+	w := writes[0]
+	return fmt.Sprintf("Repaired %s in %s (%s), changed by %s", code(w.Control), code(w.Target()), w.ID, who(w.Cause)), nil
+}
+
+func who(cause store.Cause) string {
+	if cause.Actor == "" {
+		return "someone not known"
+	}
+	return code(cause.Actor) + " at " + cause.At.UTC().Format(time.DateTime) + " UTC"
+}
+
+// code keeps text from being markup, a link or a mention. Slack has no escape for a backtick.
+func code(text string) string {
+	escape := strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;", "`", "'")
+	return "`" + escape.Replace(cmp.Or(plain.Cut(plain.Terminal(text), longestName), "?")) + "`"
+}
+
+func (n news) message(org string) message {
+	text := "Plumbline in " + code(org) + "\n• " + strings.Join(n.lines, "\n• ")
+	if n.otherRepairs > 0 {
+		text += "\n…and " + plain.Count(n.otherRepairs, "other repair") + ". `plumbline history` lists them."
+	}
+	return message{Text: text}
+}
