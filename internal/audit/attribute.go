@@ -15,17 +15,28 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// historyEvent is the event of a cause that a ruleset's history gave.
-const historyEvent = "ruleset history"
+const (
+	// historyEvent is the event of a cause that a ruleset's history gave.
+	historyEvent = "ruleset history"
+	// A late entry can bear on the latest mostOpenCases drifts, for caseLife.
+	mostOpenCases = 500
+	caseLife      = 7 * day
+)
 
 // caseLog follows an org's journal for the drifts that no webhook explained.
 type caseLog struct {
 	// Through is the last entry that has been looked at.
-	Through int64 `json:"through,omitempty"`
+	Through int64      `json:"through,omitempty"`
+	Open    []openCase `json:"open,omitempty"`
 	// Again, if it is set, is the time of the oldest audit entry that has come since: later drifts are looked at again.
 	Again time.Time `json:"again,omitzero"`
 	// Arrivals counts the changes to Again.
 	Arrivals int64 `json:"arrivals,omitempty"`
+}
+
+type openCase struct {
+	Seq   int64     `json:"seq"`
+	Found time.Time `json:"found"`
 }
 
 const casesNote store.Note[caseLog] = "attribution"
@@ -53,23 +64,22 @@ func attribute(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next
 	if err != nil {
 		return next, err
 	}
-	after, through := log.Through, log.Through
 	if !log.Again.IsZero() {
-		before, err := v.Store.SeqBefore(ctx, scope.Org, log.Again)
-		if err != nil {
+		// The entries may also have started a repair, which is not in the journal yet.
+		next.At = time.Now().Add(2 * time.Second)
+		if err := solveAgain(ctx, v, log); err != nil {
 			return next, err
 		}
-		after = min(after, before)
 	}
-	end := time.Now().Add(time.Second)
-	for entry, err := range v.Store.Journal(ctx, scope.Org, after) {
+	through, end := log.Through, time.Now().Add(time.Second)
+	for entry, err := range v.Store.Journal(ctx, scope.Org, log.Through) {
 		if err == nil && entry.Lead != nil {
-			err = solve(ctx, v, entry, entry.Seq > log.Through)
+			log.Open, err = append(log.Open, openCase{entry.Seq, entry.Since}), solve(ctx, v, entry, true)
 		}
 		if err != nil {
 			return next, err
 		}
-		if through = max(through, entry.Seq); through > log.Through && time.Now().After(end) {
+		if through = entry.Seq; time.Now().After(end) {
 			next.At = time.Now()
 			break
 		}
@@ -77,13 +87,30 @@ func attribute(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next
 	if through == log.Through && log.Again.IsZero() {
 		return next, nil
 	}
+	open := slices.DeleteFunc(log.Open[max(0, len(log.Open)-mostOpenCases):], func(c openCase) bool { return time.Since(c.Found) > caseLife })
 	return next, v.Store.Update(ctx, func(tx *store.Tx) error {
 		return revise(ctx, tx, casesNote, scope.Org, func(present *caseLog) {
-			if present.Through = through; present.Arrivals == log.Arrivals {
+			if present.Through, present.Open = through, open; present.Arrivals == log.Arrivals {
 				present.Again = time.Time{}
 			}
 		})
 	})
+}
+
+func solveAgain(ctx context.Context, v *reconcile.Visit, log caseLog) error {
+	for _, c := range log.Open {
+		if c.Found.Before(log.Again) {
+			continue
+		}
+		drifts, err := v.Store.Entries(ctx, store.Filter{Orgs: []int64{v.Org().ID}, Seq: c.Seq})
+		if len(drifts) == 1 {
+			err = solve(ctx, v, drifts[0], false)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // solve journals a drift's cause. A later entry that makes the cause doubtful withdraws it.
@@ -137,7 +164,7 @@ func fromArchive(ctx context.Context, v *reconcile.Visit, drift store.Entry) (st
 	}
 	search := Search{Orgs: store.OrgSet{IDs: []int64{drift.OrgID}}, Query: query.Query{
 		Fields:  map[query.Field]query.Filter[string]{query.Action: {Any: actions}},
-		Created: query.Filter[query.Span]{Any: []query.Span{{From: drift.Lead.InLineAt, Until: drift.Since.Add(time.Millisecond)}}},
+		Created: query.Filter[query.Span]{Any: []query.Span{{From: drift.Lead.InLineAt.Add(time.Millisecond), Until: drift.Since.Add(time.Millisecond)}}},
 	}}
 	_, name, _ := strings.Cut(drift.Control, "/")
 	object := drift.Lead.Resource

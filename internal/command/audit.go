@@ -15,8 +15,10 @@ const shownEntries = 50
 
 // auditQuery reads a search, which is always about the whole org.
 func auditQuery(r *request, rest string) error {
-	r.org = true
-	return someText(r, rest)
+	if r.org, r.subject = true, unquote(rest); r.subject == "" {
+		return errUsage
+	}
+	return nil
 }
 
 func searchAudit(ctx context.Context, c *call) (string, error) {

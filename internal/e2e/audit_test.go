@@ -1,10 +1,10 @@
 package e2e
 
 import (
-	"fmt"
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -97,13 +97,15 @@ func TestArchiveLosesAndDoublesNothing(t *testing.T) {
 		w.Policy(auditPolicy + `audit: {alerts: [{name: went-public, query: "action:repo.access"}]}`)
 		w.Fail(auditLogRoute, 1, simulator.Failure{Status: http.StatusBadGateway})
 		killed := make(chan struct{})
-		stop := w.Intercept(auditLogRoute, func(_ http.ResponseWriter, r *http.Request, next func()) {
-			if next(); len(w.Requests(auditLogRoute)) >= 4 && r.URL.Query().Has("after") {
+		var laterPages atomic.Int32
+		stop := w.Intercept(func(r simulator.Request) *simulator.Failure {
+			if strings.Contains(r.Query, "after=") && laterPages.Add(1) == 2 {
 				<-killed
 			}
+			return nil
 		})
 		s := w.Serve()
-		w.Await("the middle of the backfill", func() bool { return len(w.Requests(auditLogRoute)) >= 4 })
+		w.Await("the middle of the backfill", func() bool { return laterPages.Load() >= 2 })
 		s.Kill()
 		close(killed)
 		stop()
@@ -141,15 +143,13 @@ func TestTheAuditLogsLimitDelaysNoRepair(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	acme, _, _ := auditOrg(w, simulator.Enterprise)
-	w.Intercept(auditLogRoute, func(answer http.ResponseWriter, _ *http.Request, _ func()) {
-		answer.Header().Set("X-RateLimit-Resource", "audit_log")
-		answer.Header().Set("X-RateLimit-Remaining", "0")
-		answer.Header().Set("X-RateLimit-Reset", fmt.Sprint(time.Now().Add(time.Hour).Unix()))
-		http.Error(answer, `{"message":"API rate limit exceeded"}`, http.StatusForbidden)
-	})
+	w.Configure(func(o *simulator.Options) { o.Limits.AuditLog = 1 })
 	w.Policy(auditPolicy + `audit:`).Serve()
 	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
 	auditPoll(w)
+	if asked := w.Requests(auditLogRoute); !slices.ContainsFunc(asked, func(r simulator.Request) bool { return r.Status == http.StatusForbidden }) {
+		t.Errorf("want a request that met the limit, got %v", asked)
+	}
 	w.As("mallory").Put(acme.Ruleset("main").Path, `{"enforcement":"disabled"}`)
 	w.Await("the repair", func() bool { return acme.Ruleset("main").Enforcement == "active" })
 }

@@ -144,11 +144,11 @@ func TestEvidenceOwnsUpToWhatWasNotSeen(t *testing.T) {
 func TestVerifyFindsAnAlteredJournal(t *testing.T) {
 	t.Parallel()
 	for statements, want := range map[string]string{
-		`UPDATE journal SET doc = REPLACE(doc, '"rollout"', '"repair"') WHERE seq = 2`: "entry 2 was edited",
-		`UPDATE journal SET type = 'status' WHERE seq = 2`:                             "entry 2 was edited",
-		`DELETE FROM journal WHERE seq = 2`:                                            "entry 2 was removed",
-		`DELETE FROM journal WHERE seq = 3`:                                            "entry 3 was removed",
-		`DELETE FROM journal`:                                                          "entries 1 to 3 were removed",
+		`UPDATE journal SET doc = REPLACE(doc, '"deletion"', '"creation"') WHERE seq = 2`: "entry 2 was edited",
+		`UPDATE journal SET type = 'status' WHERE seq = 2`:                                "entry 2 was edited",
+		`DELETE FROM journal WHERE seq = 2`:                                               "entry 2 was removed",
+		`DELETE FROM journal WHERE seq = 3`:                                               "entry 3 was removed",
+		`DELETE FROM journal`:                                                             "entries 1 to 3 were removed",
 		`DELETE FROM journal WHERE seq = 3; UPDATE journal_heads SET seq = 2, hash = (SELECT hash FROM journal WHERE seq = 2)`: "no entry has the hash",
 	} {
 		w := newWorld(t)

@@ -71,9 +71,17 @@ func (s *Sim) auditRoutes() {
 	s.route("GET /orgs/{org}/audit-log", needs("organization_administration", "read"), listAuditLog)
 }
 
+type auditBudget struct{ window }
+
 func listAuditLog(c *call) reply {
 	if c.org.plan != Enterprise {
 		return notFound()
+	}
+	limits := c.sim.opts.Limits
+	if budget := stateOf[auditBudget](c.org); !budget.spend(1, limits.AuditLog, limits.hour()) {
+		c.setRateHeaders(limits.AuditLog, window{used: limits.AuditLog, ends: budget.ends})
+		c.answerWith.Set("X-RateLimit-Resource", "audit_log")
+		return limited(http.StatusForbidden, "API rate limit exceeded for installation.", "#primary-rate-limits")
 	}
 	from, understood := auditStart(c.query.Get("phrase"))
 	after, err := base64.StdEncoding.DecodeString(c.query.Get("after"))

@@ -11,6 +11,7 @@ import (
 
 // Limits are the rate limits of each installation and user. A limit of 0 is off, and without Hourly no rate headers are sent.
 type Limits struct {
+	AuditLog         int // requests an hour for each org's audit log
 	Hourly           int
 	Concurrent       int
 	PointsPerMinute  int // for each endpoint: a read costs 1, a write 5
@@ -23,7 +24,7 @@ type Limits struct {
 
 // GitHubLimits returns what GitHub.com allows a small installation.
 func GitHubLimits() Limits {
-	return Limits{Hourly: 5000, Concurrent: 100, PointsPerMinute: 900, ContentPerMinute: 80, ContentPerHour: 500}
+	return Limits{AuditLog: 1750, Hourly: 5000, Concurrent: 100, PointsPerMinute: 900, ContentPerMinute: 80, ContentPerHour: 500}
 }
 
 func (l Limits) hour() time.Duration   { return cmp.Or(l.Hour, time.Hour) }
