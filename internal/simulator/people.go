@@ -172,9 +172,6 @@ func (s *Sim) peopleRoutes() {
 	})
 	s.route("GET /user/{account_id}", anyToken(), func(c *call) reply { return c.showUser(s.accountsByID[c.id("account_id")]) })
 	s.route("GET /users/{username}", anyToken(), func(c *call) reply { return c.showUser(c.namedUser()) })
-	s.route("GET /user/{account_id}", anyToken(), func(c *call) reply {
-		return c.showUser(first(slices.Collect(maps.Values(s.accounts)), func(a *account) bool { return a.id == c.id("account_id") }))
-	})
 	s.route("GET /orgs/{org}/members", members, listMembers)
 	s.route("GET /orgs/{org}/members/{username}", members, func(c *call) reply {
 		if !c.org.members[c.namedUser()].isActive() {
