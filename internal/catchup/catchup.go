@@ -24,7 +24,7 @@ import (
 
 const (
 	// requestsPerPoll bounds the work after a long outage. The rest waits for the next poll.
-	requestsPerPoll = 500
+	requestsPerPoll = 200
 	payloadsPerStep = 10
 	// overlap is how far each reading goes back into the last, for deliveries that were listed late.
 	overlap = 2 * time.Minute

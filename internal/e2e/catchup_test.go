@@ -109,7 +109,7 @@ func TestCatchingUpIsBoundedAndResumes(t *testing.T) {
 	w := newWorld(t, simulator.Options{Observe: func(simulator.Exchange) {}})
 	s, _ := opsServe(w)
 	failed := failDeliveries(w, func() {
-		for range 560 {
+		for range 230 {
 			w.Ping()
 		}
 	})
@@ -126,37 +126,27 @@ func TestCatchingUpIsBoundedAndResumes(t *testing.T) {
 	<-s.exited
 	stop()
 
-	// Without the list of installations there is no new poll, and so no new allowance.
-	stop = w.Fail("GET /app/installations", simulator.Always, simulator.Failure{Delay: time.Hour})
 	s = w.Serve()
-	s.AwaitLog("catching up goes on at the next poll")
-	s.Kill()
-	stop()
-	if read := len(w.Requests(payloadRoute)); read < 400 || read >= len(failed) {
-		t.Errorf("one poll read %d payloads of %d", read, len(failed))
+	const bounded = "catching up goes on at the next poll"
+	s.AwaitLog(bounded)
+	inOnePoll, _, _ := strings.Cut(s.Log(), bounded)
+	if replayed := strings.Count(inOnePoll, "caught up on"); replayed != 200 {
+		t.Errorf("one poll replayed %d deliveries, want 200", replayed)
 	}
-	if firsts := strings.Count(queriesOf(w.Requests("GET /app/hook/deliveries")), "\nper_page=100\n"); firsts != 1 {
-		t.Errorf("the list was read from its start %d times, want once", firsts)
+	if pages := w.Requests("GET /app/hook/deliveries"); !strings.Contains(pages[2].Query, "cursor=") {
+		t.Errorf("after the restart the list was read from its start: %s", pages[2].Query)
 	}
 
-	log := s.Log()
-	s = w.Serve()
+	pollNow(w)
 	s.AwaitLog(failed[len(failed)-1].GUID)
 	wantPayloadReads(w, len(failed))
-	log += s.Log()
+	log := s.Log()
 	for _, d := range failed {
 		var found bool
 		if _, log, found = strings.Cut(log, d.GUID); !found {
 			t.Fatalf("delivery %d was missed, or out of order", d.ID)
 		}
 	}
-}
-
-func queriesOf(requests []simulator.Request) (lines string) {
-	for _, r := range requests {
-		lines += "\n" + r.Query + "\n"
-	}
-	return lines
 }
 
 func TestAnUnreadableDeliveryHoldsUpNoOther(t *testing.T) {
