@@ -20,6 +20,8 @@ type Credentials struct {
 	WebhookSecret string `json:"webhook_secret"`
 	ClientID      string `json:"client_id"`
 	ClientSecret  string `json:"client_secret"`
+	// WebhookSecretPrevious is added by hand, during a rotation.
+	WebhookSecretPrevious string `json:"webhook_secret_previous,omitempty"`
 }
 
 // Save writes credentials for Load to find, whole or not at all, and readable only by their owner.
@@ -98,6 +100,7 @@ func (c *Config) adopt(content string, given map[string]bool) error {
 	}
 	c.AppID = saved.AppID
 	c.WebhookSecret = cmp.Or(c.WebhookSecret, saved.WebhookSecret)
+	c.WebhookSecretPrevious = cmp.Or(c.WebhookSecretPrevious, saved.WebhookSecretPrevious)
 	c.ClientID = cmp.Or(c.ClientID, saved.ClientID)
 	c.ClientSecret = cmp.Or(c.ClientSecret, saved.ClientSecret)
 	if given[privateKey] {

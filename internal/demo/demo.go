@@ -11,6 +11,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plain"
@@ -64,13 +65,15 @@ func Run(ctx context.Context, options Options) error {
 	ctx, end := context.WithCancelCause(ctx)
 	defer end(nil)
 	url := "http://" + listener.Addr().String()
-	sim, err := simulator.Start(simulator.Options{Latency: latency, WebhookURL: url + "/api/github/hook", Misuse: end})
+	sim, err := simulator.Start(simulator.Options{
+		Latency: latency, WebhookURL: url + "/api/github/hook", CallbackURLs: []string{url + "/auth/callback"}, Misuse: end,
+	})
 	if err != nil {
 		return err
 	}
 	defer sim.Close()
 
-	s := &stage{Options: options, sim: sim, db: db, dir: dir, url: url, environ: append(sim.Env(),
+	s := &stage{Options: options, sim: sim, db: db, dir: dir, url: url, policyFile: policyFile, environ: append(slices.Concat(sim.Env(), sim.SignInEnv()),
 		"PLUMBLINE_POLICY="+policyFile,
 		"PLUMBLINE_DATABASE="+database,
 		"PLUMBLINE_PUBLIC_URL="+url,

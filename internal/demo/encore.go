@@ -17,6 +17,13 @@ import (
 
 // encore hands the stage to the reader, and tells of each write until the context ends.
 func (s *stage) encore(ctx context.Context) error {
+	s.print("\n%s", s.Color.Paint(plain.Dim, "Meanwhile the company grows: more organizations install the App, and the policy asks for more."))
+	if err := s.growCompany(ctx); err != nil {
+		return err
+	}
+	s.print("\n%s %s", s.Color.Paint(plain.Bold, "The dashboard:"), s.Color.Paint(plain.Cyan, s.url))
+	s.aside("Sign in as olive, the policy's admin, or as erin, who owns only acme-eu.")
+
 	settings := filepath.Join(s.dir, "env")
 	var script strings.Builder
 	if program, err := os.Executable(); err == nil {
@@ -31,7 +38,7 @@ func (s *stage) encore(ctx context.Context) error {
 		return err
 	}
 	since := time.Now()
-	s.print("\n%s The server is still running, at %s. In another terminal:\n", s.Color.Paint(plain.Bold, "Your turn."), s.url)
+	s.print("\n%s In another terminal:\n", s.Color.Paint(plain.Bold, "Your turn."))
 	for _, command := range []string{
 		". " + settings,
 		`curl -s -X DELETE -H "Authorization: Bearer $DEMO_TOKEN" ` + s.sim.APIURL + s.sim.Org("acme").Ruleset(ruleset).Path,

@@ -16,11 +16,12 @@ const patience = time.Minute
 // stage is what a scene acts on, and how it speaks.
 type stage struct {
 	Options
-	sim     *simulator.Sim
-	db      *store.Store
-	dir     string
-	url     string
-	environ []string
+	sim        *simulator.Sim
+	db         *store.Store
+	dir        string
+	url        string
+	policyFile string
+	environ    []string
 	// acted is when the latest action began. Times count from it.
 	acted time.Time
 }

@@ -38,7 +38,7 @@ func (p *Plan) Outline() []Item {
 	for _, g := range groupChanges(shown.Changes) {
 		c := g.item
 		item := Item{Control: c.Control, Part: c.Part, Action: c.Action, Status: Drifted, Repos: reposOf(g.places), Qualities: c.qualities(), Warnings: c.Warnings}
-		if f, found := restated[c.Place]; found {
+		if f, found := restated[c.Place]; found && (c.Mode != "report" || f.Status != Drifted) {
 			item.Status, item.Message = f.Status, f.Message
 		}
 		if c.Hold != "" && c.Mode != "report" && item.Status != Held {

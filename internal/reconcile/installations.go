@@ -123,8 +123,9 @@ func (e *Engine) findInstallations(ctx context.Context, _ store.Scope) (queue.Ne
 // readInstallation finds out what has become of one installation.
 func (e *Engine) readInstallation(ctx context.Context, scope store.Scope) (queue.Next, error) {
 	found, err := github.Get[installation](ctx, e.App.Client(), github.Path("/app/installations/%s", scope.Resource))
+	coverage := mark(store.App, taskCoverage, store.Routine)
 	if org, isOrg := found.org(); err == nil && isOrg {
-		return queue.Next{Then: []store.Scope{mark(org.ID, taskList, store.Rollout)}}, e.putAccounts(ctx, org)
+		return queue.Next{Then: []store.Scope{mark(org.ID, taskList, store.Rollout), coverage}}, e.putAccounts(ctx, org)
 	}
 	if !github.IsNotFound(err) {
 		return queue.Next{}, err
@@ -134,8 +135,20 @@ func (e *Engine) readInstallation(ctx context.Context, scope store.Scope) (queue
 		if strconv.FormatInt(org.Installation, 10) == scope.Resource {
 			e.App.Forget(org.Installation)
 			org.Account = store.Account{Login: org.Login}
-			return queue.Next{}, e.putAccounts(ctx, org)
+			return queue.Next{Then: []store.Scope{coverage}}, e.putAccounts(ctx, org)
 		}
+	}
+	return queue.Next{}, err
+}
+
+// updateCoverage follows a change to an installation, so that a gap does not outlast its cause until the next poll.
+func (e *Engine) updateCoverage(ctx context.Context, _ store.Scope) (queue.Next, error) {
+	orgs, err := e.Store.Orgs(ctx)
+	if err == nil {
+		err = e.noteCoverage(ctx, slices.DeleteFunc(orgs, func(org store.Org) bool { return org.Installation == 0 }))
+	}
+	if errors.Is(err, ErrNoPolicy) {
+		err = nil
 	}
 	return queue.Next{}, err
 }

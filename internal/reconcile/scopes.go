@@ -6,6 +6,7 @@ import "github.com/plumbline-app/plumbline/internal/store"
 const (
 	taskInstallations = "installations" // the App's timer
 	taskInstallation  = "installation"
+	taskCoverage      = "coverage"
 	taskPrune         = "prune" // the App's daily timer
 	taskPoll          = "poll"  // each org's timer
 	taskCheck         = "check"

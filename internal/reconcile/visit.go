@@ -216,7 +216,9 @@ func (v *Visit) loopTasks() map[string]queue.Task {
 }
 
 func (v *Visit) serverTasks() map[string]queue.Task {
-	tasks := map[string]queue.Task{taskInstallations: v.findInstallations, taskInstallation: v.readInstallation, taskPrune: v.prune}
+	tasks := map[string]queue.Task{
+		taskInstallations: v.findInstallations, taskInstallation: v.readInstallation, taskCoverage: v.updateCoverage, taskPrune: v.prune,
+	}
 	if v.id != store.App {
 		tasks = v.loopTasks()
 		tasks[taskPoll], tasks[taskSweep] = v.poll, v.sweep

@@ -97,20 +97,21 @@ func (m *manifest) check() error {
 		}
 	}
 	for _, event := range m.Events {
-		if !slices.ContainsFunc(permissionsFor(event), func(name string) bool { return m.Permissions[name] != "" }) {
+		if !MaySubscribe(m.Permissions, event) {
 			return fmt.Errorf("default events are not supported by permissions: %s", event)
 		}
 	}
 	return nil
 }
 
-// permissionsFor returns the permissions, any one of which lets an App subscribe to an event.
-func permissionsFor(event string) []string {
-	return strings.Fields(map[string]string{
+// MaySubscribe reports whether an App with some permissions may subscribe to an event.
+func MaySubscribe(permissions map[string]string, event string) bool {
+	anyOf := strings.Fields(map[string]string{
 		"check_run": "checks", "custom_property": "organization_custom_properties", "custom_property_values": "organization_custom_properties",
 		"issue_comment": "issues", "issues": "issues", "organization": "members", "pull_request": "pull_requests", "push": "contents",
 		"release": "contents", "repository": "metadata", "repository_ruleset": "administration organization_administration", "team": "members",
 	}[event])
+	return slices.ContainsFunc(anyOf, func(name string) bool { return permissions[name] != "" })
 }
 
 func (s *Sim) installApp(w http.ResponseWriter, r *http.Request) {

@@ -102,7 +102,7 @@ func (d *dashboard) periodOf(ctx context.Context, name string, filter store.Filt
 			}
 		}
 	}
-	return period{}, badRequest("`period` must be 1h, 24h, 7d, 30d or 90d.")
+	return period{}, badRequest("`period` must be 5m, 1h, 24h, 7d, 30d or 90d.")
 }
 
 func (d *dashboard) changes(ctx context.Context, v *viewer, filter store.Filter) ([]change, error) {

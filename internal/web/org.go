@@ -51,9 +51,9 @@ func (o orgView) OnlyReports() bool {
 	return len(o.Controls) > 0 && !slices.ContainsFunc(o.Controls, func(c orgControl) bool { return c.Mode.Writes() })
 }
 
-// Holds returns the controls that wait for an admin.
+// Holds returns the controls that wait for an admin, whole or in some places.
 func (o orgView) Holds() []orgControl {
-	return slices.DeleteFunc(slices.Clone(o.Controls), func(c orgControl) bool { return c.Hold == "" })
+	return slices.DeleteFunc(slices.Clone(o.Controls), func(c orgControl) bool { return c.Hold == "" && c.Held() == 0 })
 }
 
 // Opens reports whether an item is the first of its control, where links to the control lead.

@@ -52,7 +52,10 @@ type cell struct {
 }
 
 // Worst counts the places that have the cell's status.
-func (c *cell) Worst() int { return c.Places[c.Status] }
+func (c cell) Worst() int { return c.Places[c.Status] }
+
+// Held counts the places that wait for an admin.
+func (c cell) Held() int { return c.Places[plan.Held] }
 
 // has reports whether one control, or with none named the org, has a status.
 func (row orgRow) has(status plan.Status, control string) bool {

@@ -67,9 +67,9 @@ func (d *dashboard) welcome(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-// isChecked reports whether an org has been looked at, and no work on it is due.
+// isChecked reports whether an org has been looked at, and no work on it or its installation is due.
 func (d *dashboard) isChecked(r *http.Request, org store.Org) bool {
 	tallies, _ := d.store.Tallies(r.Context(), org.ID)
 	backlogs, _ := d.store.Backlogs(r.Context())
-	return len(tallies) > 0 && !slices.ContainsFunc(backlogs, func(b store.Backlog) bool { return b.Org == org.ID })
+	return len(tallies) > 0 && !slices.ContainsFunc(backlogs, func(b store.Backlog) bool { return b.Org == org.ID || b.Org == store.App })
 }
