@@ -69,26 +69,32 @@ func TestAnyPolicyConverges(t *testing.T) {
 		t.Run(fmt.Sprint("seed-", seed), func(t *testing.T) {
 			t.Parallel()
 			c := rapid.Custom(propertyDraw).Example(seed)
-			w := newWorld(t, simulator.Options{Quirks: c.org.quirks, Seed: uint64(seed)})
-			org := w.AddOrg("acme", c.org.plan).Install()
-			for _, name := range c.org.names() {
-				spec := c.org.repos[name]
-				spec.Archived = false
-				org.AddRepo(name, spec)
-			}
-			for _, aspect := range c.aspects {
-				aspect.arrange(w, org)
-			}
-			for name, spec := range c.org.repos {
-				if spec.Archived {
-					org.Repo(name).SetArchived(true)
-				}
-			}
+			w, org := c.arrange(t, seed)
 			for round := range propertyRounds {
 				c.play(t, w, org, round)
 			}
 		})
 	}
+}
+
+// arrange makes the org of a case, in its starting state.
+func (c propertyCase) arrange(t *testing.T, seed int) (*world, *simulator.Org) {
+	w := newWorld(t, simulator.Options{Quirks: c.org.quirks, Seed: uint64(seed)})
+	org := w.AddOrg("acme", c.org.plan).Install()
+	for _, name := range c.org.names() {
+		spec := c.org.repos[name]
+		spec.Archived = false
+		org.AddRepo(name, spec)
+	}
+	for _, aspect := range c.aspects {
+		aspect.arrange(w, org)
+	}
+	for name, spec := range c.org.repos {
+		if spec.Archived {
+			org.Repo(name).SetArchived(true)
+		}
+	}
+	return w, org
 }
 
 func (c propertyCase) play(t *testing.T, w *world, org *simulator.Org, round int) {

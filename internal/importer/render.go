@@ -3,10 +3,12 @@ package importer
 import (
 	"bytes"
 	"cmp"
+	"fmt"
 	"maps"
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"go.yaml.in/yaml/v4"
 
@@ -50,9 +52,18 @@ func writeYAML(out *bytes.Buffer, node *yaml.Node, indent string) error {
 	return err
 }
 
-// spellOut escapes the characters that a policy file may not hold. They occur only in double quotes and comments.
+// spellOut escapes the characters that a policy file may not hold, or that would reorder it for a reviewer.
+// They occur only in double quotes and comments.
 func spellOut(text string) string {
-	return strings.NewReplacer("\ufffd", `\uFFFD`, "\ufeff", `\uFEFF`, "\ufffe", `\uFFFE`, "\uffff", `\uFFFF`).Replace(text)
+	var out strings.Builder
+	for _, r := range text {
+		if unicode.Is(unicode.Bidi_Control, r) || r == 0xFEFF || r >= 0xFFFD && r <= 0xFFFF {
+			fmt.Fprintf(&out, `\u%04X`, r)
+		} else {
+			out.WriteRune(r)
+		}
+	}
+	return out.String()
 }
 
 func commented(text, indent string) string {

@@ -54,9 +54,7 @@ func with(properties map[string][]string, claimed claim) map[string][]string {
 // simplified drops the globs that make no difference.
 func simplified(s policy.Selector) policy.Selector {
 	if s.Include != nil {
-		s.Include = slices.DeleteFunc(append([]string{}, s.Include...), func(glob string) bool {
-			return slices.ContainsFunc(s.Exclude, func(excluded string) bool { return covers(excluded, glob) })
-		})
+		s.Include = slices.DeleteFunc(append([]string{}, s.Include...), func(glob string) bool { return anyCovers(s.Exclude, glob) })
 		s.Exclude = overlapping(s.Exclude, s.Include)
 	}
 	return s
@@ -69,6 +67,10 @@ func isWild(glob string) bool { return strings.ContainsAny(glob, "*?") }
 // covers reports whether a is sure to fit every name that b does.
 func covers(a, b string) bool {
 	return strings.EqualFold(a, b) || policy.MatchGlob(a, b) && !(strings.Contains(a, "?") && strings.Contains(b, "*"))
+}
+
+func anyCovers(globs []string, glob string) bool {
+	return slices.ContainsFunc(globs, func(other string) bool { return covers(other, glob) })
 }
 
 // mayOverlap is false only if no name fits both globs.
@@ -92,22 +94,21 @@ func overlapping(globs, others []string) []string {
 	})
 }
 
-// union joins two selectors that share no repository, where the second only lists names and one selector can say both.
+// union joins two selectors that share no repository, if the second goes only by names and one selector can say both.
 func union(a, b policy.Selector) (policy.Selector, bool) {
-	if b.Include == nil || slices.ContainsFunc(b.Include, isWild) || len(b.Exclude)+len(b.Properties)+len(b.ExcludeProperties) > 0 ||
-		len(a.Properties)+len(a.ExcludeProperties) > 0 {
+	if b.Include == nil || len(a.Properties)+len(a.ExcludeProperties)+len(b.Properties)+len(b.ExcludeProperties) > 0 {
 		return a, false
 	}
-	for _, name := range b.Include {
-		a.Exclude = slices.DeleteFunc(slices.Clone(a.Exclude), func(excluded string) bool { return strings.EqualFold(excluded, name) })
-		if a.Include != nil && !a.Matches(policy.Repo{Name: name}) {
-			a.Include = append(slices.Clip(a.Include), name)
-		}
-		if !a.Matches(policy.Repo{Name: name}) {
-			return a, false
+	a.Exclude = slices.DeleteFunc(slices.Clone(a.Exclude), func(glob string) bool {
+		return anyCovers(b.Include, glob) && !slices.Contains(b.Exclude, glob)
+	})
+	for _, glob := range b.Include {
+		if a.Include != nil && !anyCovers(a.Include, glob) {
+			a.Include = append(slices.Clip(a.Include), glob)
 		}
 	}
-	return a, true
+	set := func(globs []string) []string { return slices.Compact(slices.Sorted(slices.Values(globs))) }
+	return a, slices.Equal(set(overlapping(a.Exclude, b.Include)), set(b.Exclude))
 }
 
 // variant is a control as some repositories have it.
