@@ -331,6 +331,7 @@ func importRulesetsIn(w *world, org string) map[string]string {
 		if place, ok := strings.CutPrefix(entry, org); ok && strings.Contains(place, ":rulesets/") {
 			var fields map[string]any
 			must(w.t, json.Unmarshal([]byte(state), &fields))
+			delete(fields, "id")
 			// A pattern's name is the same whether it is empty or absent.
 			rulesets[place] = strings.ReplaceAll(string(control.JSON(importUnordered(fields))), `"name":"",`, "")
 		}
