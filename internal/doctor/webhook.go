@@ -12,12 +12,10 @@ import (
 
 	"github.com/plumbline-app/plumbline/appconfig"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/web"
 )
 
-const (
-	webhook  = "webhook"
-	hookPath = "/api/github/hook"
-)
+const webhook = "webhook"
 
 type hookConfig struct {
 	URL         string      `json:"url"`
@@ -32,7 +30,7 @@ func (r *Report) checkWebhook(ctx context.Context, client *github.Client, app *r
 	if settings.WebhookSecret == "" {
 		r.add(webhook, Failed, "PLUMBLINE_WEBHOOK_SECRET is not set, so `serve` will not start.", "Set one long random value, here and at "+page+".")
 	}
-	wanted := cmp.Or(settings.PublicURL, "https://YOUR-HOST") + hookPath
+	wanted := cmp.Or(settings.PublicURL, "https://YOUR-HOST") + web.HookPath
 	config, err := github.Get[hookConfig](ctx, client, "/app/hook/config")
 	switch {
 	case github.IsNotFound(err) || err == nil && config.URL == "":
@@ -44,7 +42,7 @@ func (r *Report) checkWebhook(ctx context.Context, client *github.Client, app *r
 		return
 	}
 	address := withoutSecrets(config.URL)
-	if !strings.HasSuffix(address, hookPath) || settings.PublicURL != "" && !strings.EqualFold(address, wanted) {
+	if !strings.HasSuffix(address, web.HookPath) || settings.PublicURL != "" && !strings.EqualFold(address, wanted) {
 		// A relay may stand between, so only the deliveries can tell that this is wrong.
 		r.add(webhook, Warning, fmt.Sprintf("GitHub sends webhooks to %s, not to %s.", address, wanted),
 			fmt.Sprintf("Change the address at %s, or correct PLUMBLINE_PUBLIC_URL.", page))
@@ -96,7 +94,7 @@ func (r *Report) checkDeliveries(ctx context.Context, client *github.Client, add
 	case last.Code/100 == 3:
 		cure = "GitHub follows no redirect: enter the final address at " + page + "."
 	case last.Code/100 == 4:
-		cure = "Have the proxy pass POST " + hookPath + " on to the server, with no sign-in and bodies of up to 25 MB."
+		cure = "Have the proxy pass POST " + web.HookPath + " on to the server, with no sign-in and bodies of up to 25 MB."
 	}
 	r.add(webhook, Failed, fmt.Sprintf("%s failed: %s.", told, last.Status), cure+" Then redeliver it at "+page+"/advanced.")
 }
