@@ -19,6 +19,11 @@ const (
 // SecretHosts starts the names of the notes that say where a secret has been sent. They guard it, and are never pruned.
 const SecretHosts = "secret-hosts/"
 
+// Perishable is embedded in a note of which there can be any number. Prune deletes the note after KeepUntil.
+type Perishable struct {
+	KeepUntil time.Time `json:"keep_until,omitzero"`
+}
+
 // goneSince is when Prune first found an org unmanaged.
 const goneSince Note[time.Time] = "gone_since"
 
@@ -32,6 +37,7 @@ func (s *Store) Prune(ctx context.Context, now time.Time) error {
 			tx.exec(ctx, `DELETE FROM failed_deliveries WHERE at < $1`, millis(now.Add(-DeliveryLife-day))),
 			tx.PruneCommands(ctx),
 			tx.pruneRevisions(ctx, now),
+			tx.pruneNotes(ctx, now),
 		)
 	})
 	if err != nil {
@@ -64,6 +70,22 @@ func (tx *Tx) pruneRevisions(ctx context.Context, now time.Time) error {
 		}
 	}
 	return tx.exec(ctx, `DELETE FROM revisions WHERE number < $1`, oldestKept)
+}
+
+func (tx *Tx) pruneNotes(ctx context.Context, now time.Time) error {
+	type note struct {
+		org  int64
+		name string
+		Perishable
+	}
+	notes, err := all(ctx, tx.Queries, func(n *note) []any { return []any{&n.org, &n.name, asJSON(&n.Perishable)} },
+		`SELECT org, name, doc FROM notes WHERE doc LIKE '{%"keep_until":%'`)
+	for _, n := range notes {
+		if err == nil && !n.KeepUntil.IsZero() && n.KeepUntil.Before(now) {
+			err = Note[Perishable](n.name).Delete(ctx, tx, n.org)
+		}
+	}
+	return err
 }
 
 func (tx *Tx) pruneOrg(ctx context.Context, id int64, now time.Time) error {

@@ -97,3 +97,17 @@ func TestAGoneOrgLeavesOnlyWhatGuardsOrExplains(t *testing.T) {
 		}
 	})
 }
+
+func TestOnlyPerishableNotesPerish(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *Store, _ string) {
+		ctx, brief := t.Context(), Perishable{KeepUntil: time.Now().Add(10 * day)}
+		write(t, s, func(tx *Tx) error {
+			return errors.Join(Note[Perishable]("n").Put(ctx, tx, 1, brief), Note[Perishable]("n").Put(ctx, tx, 2, Perishable{}),
+				Note[map[string]Perishable]("n").Put(ctx, tx, 3, map[string]Perishable{"inner": brief}))
+		})
+		prune(t, s, 9)
+		wantIDs(t, s, `SELECT org FROM notes WHERE name = 'n'`, 1, 2, 3)
+		prune(t, s, 11)
+		wantIDs(t, s, `SELECT org FROM notes WHERE name = 'n'`, 2, 3)
+	})
+}

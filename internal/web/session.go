@@ -34,6 +34,7 @@ type visitor struct {
 	Generation int `json:"generation"`
 	// Owned are the orgs that GitHub listed as theirs at sign-in. It says where to ask, never what is true.
 	Owned []int64 `json:"owned,omitempty"`
+	store.Perishable
 }
 
 func visitorNote(id int64) store.Note[visitor] {
@@ -46,6 +47,8 @@ func (d *dashboard) editVisitor(ctx context.Context, id int64, edit func(*visito
 			return err
 		}
 		edit(&v)
+		// Long after the last of their sessions has ended.
+		v.KeepUntil = time.Now().AddDate(0, 0, 90)
 		return visitorNote(id).Put(ctx, tx, store.App, v)
 	})
 	return v, err
