@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"sync/atomic"
 	"time"
 )
 
@@ -15,43 +14,54 @@ type front struct {
 	// Addr is where it listens.
 	Addr   net.Addr
 	failed chan error
-	// next is the handler in force or, while there is none, the one to come.
-	next atomic.Pointer[turn]
+	// Requests start at the first turn, and pass on to the one in force. serve fills in the last.
+	first, last *turn
 }
 
+// A turn is one handler's time in charge, from when begun is closed until over is.
 type turn struct {
 	begun   chan struct{}
+	over    <-chan struct{}
 	handler http.Handler
+	next    *turn
 }
 
 // openFront starts to take requests. They wait until there is a handler.
 func openFront(listener net.Listener) *front {
 	f := &front{Addr: listener.Addr(), failed: make(chan error, 1)}
 	f.server = &http.Server{Handler: f, ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 2 * time.Minute}
-	f.next.Store(&turn{begun: make(chan struct{})})
+	f.first = &turn{begun: make(chan struct{})}
+	f.last = f.first
 	go func() { f.failed <- f.server.Serve(listener) }()
 	return f
 }
 
 func (f *front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	turn := f.next.Load()
-	select {
-	case <-turn.begun:
-		turn.handler.ServeHTTP(w, r)
-	case <-r.Context().Done():
-		w.WriteHeader(http.StatusServiceUnavailable)
+	for turn := f.first; ; turn = turn.next {
+		select {
+		case <-turn.begun:
+		case <-r.Context().Done():
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		select {
+		case <-turn.over:
+		default:
+			turn.handler.ServeHTTP(w, r)
+			return
+		}
 	}
 }
 
 // serve answers with a handler until ctx ends, and then finishes the requests under way. If handOver is closed
 // first, it leaves the server running for another handler.
 func (f *front) serve(ctx context.Context, handler http.Handler, handOver <-chan struct{}) error {
-	now := f.next.Load()
-	now.handler = handler
+	now := f.last
+	f.last = &turn{begun: make(chan struct{})}
+	now.handler, now.over, now.next = handler, handOver, f.last
 	close(now.begun)
 	select {
 	case <-handOver:
-		f.next.Store(&turn{begun: make(chan struct{})})
 		return nil
 	case err := <-f.failed:
 		return err

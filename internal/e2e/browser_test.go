@@ -137,11 +137,7 @@ func tabTo(b *browser, text string) {
 func TestBrowserWithAThousandOrgs(t *testing.T) {
 	t.Parallel()
 	b := newBrowser(t)
-	w := newWorld(t).WithSignIn().Policy(`{version: 1, orgs: [acme, "unit-*"], admins: ["user:olive"]}`)
-	w.AddOrg("acme", simulator.Team).AddMember("olive").Install()
-	w.Serve()
-	w.Idle()
-	storeFleet(w, 999)
+	w := serveFleet(t)
 
 	b.Size(1440, 1000)
 	b.SignIn(w.PublicURL(), "olive")
@@ -164,15 +160,19 @@ func TestBrowserWithAThousandOrgs(t *testing.T) {
 	b.Look("thousand-filtered", "15 organizations", "unit-0700")
 }
 
-// storeFleet stores what a server would have found in many orgs. About every seventh has drifted.
-func storeFleet(w *world, orgs int) {
+// serveFleet serves one real org, and stores what a server would have found in 999 more. About every seventh has drifted.
+func serveFleet(t testing.TB) *world {
+	w := newWorld(t).WithSignIn().Policy(`{version: 1, orgs: [acme, "unit-*"], admins: ["user:olive"]}`)
+	w.AddOrg("acme", simulator.Team).AddMember("olive").Install()
+	w.Serve()
+	w.Idle()
 	controls := []string{
 		"actions", "apps", "check/described", "code_security/baseline", "credentials", "oidc", "organization", "property/tier",
 		"registry/maven", "registry/npm", "repository/hygiene", "ruleset/default-branch", "ruleset/release-tags", "ruleset/signed-commits",
 	}
 	ctx := w.t.Context()
 	must(w.t, w.Store().Update(ctx, func(tx *store.Tx) error {
-		for n := 1; n <= orgs; n++ {
+		for n := 1; n <= 999; n++ {
 			id, login := int64(1_000_000+n), fmt.Sprintf("unit-%04d", n)
 			must(w.t, tx.PutAccount(ctx, id, store.Account{Login: login, Installation: id}))
 			must(w.t, tx.PutProgress(ctx, id, store.Progress{Name: login}))
@@ -190,4 +190,5 @@ func storeFleet(w *world, orgs int) {
 		}
 		return nil
 	}))
+	return w
 }

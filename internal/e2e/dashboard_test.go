@@ -227,3 +227,59 @@ func TestDashboardSignIn(t *testing.T) {
 	w.SignIn("olive")
 	with(session.Value).Want(http.StatusUnauthorized)
 }
+
+func TestDashboardShowsHoldsPausesAndSuspension(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, _, s := serveTwoOrgs(w)
+	w.Policy(strings.Replace(dashboardPolicy, "rulesets: [{name: main,", "limits: {always_hold: [delete]}\nrulesets: [{name: other,", 1))
+	s.Reload()
+	owner, admin := w.SignIn("olive"), w.SignIn("ada")
+	w.Await("the hold", func() bool { return strings.Contains(owner.Get("/orgs/acme").Text, "<h2>Holds</h2>") })
+	w.Run("pause", "--org", "acme").Want(0)
+	owner.Get("/orgs/acme").Want(http.StatusOK, "to delete", "Pause of", "every control")
+	owner.Get("/api/v1/orgs/acme").Want(http.StatusOK, `"pause":true`, `"hold":"`)
+
+	acme.Suspend()
+	w.Idle()
+	admin.Get("/orgs/acme").Want(http.StatusOK, "The App is suspended")
+	admin.Get("/api/v1/orgs?status=unknown").Want(http.StatusOK, `"matched":1`)
+	owner.Get("/orgs/acme").Want(http.StatusNotFound)
+}
+
+func TestDashboardSearchesOnlyOnesOwnArchive(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).WithSignIn().Set("POLL", "200ms").Policy(`{version: 1, orgs: [acme, zenith], audit: {alerts: [{name: a, query: "action:repo.access"}]}}`)
+	for login, owner := range map[string]string{"acme": "olive", "zenith": "zoe"} {
+		w.AddOrg(login, simulator.Enterprise).AddOwner(owner).Install().AddRepos("service", 60)
+	}
+	w.Serve()
+	type page struct {
+		Entries []struct{ Org, Repo string }
+		Next    string
+	}
+	const search = "/api/v1/audit?q=action:repo.create"
+	olive, zoe := w.SignIn("olive"), w.SignIn("zoe")
+	var first, second page
+	w.Await("both archives", func() bool {
+		olive.Get(search).Decode(&first)
+		olive.Get(search + "&after=" + url.QueryEscape(first.Next)).Decode(&second)
+		return len(first.Entries)+len(second.Entries) == 60 && strings.Contains(zoe.Get(search).Text, "zenith/service")
+	})
+	for _, entry := range slices.Concat(first.Entries, second.Entries) {
+		if entry.Org != "acme" {
+			t.Errorf("olive sees %v", entry)
+		}
+	}
+	olive.Get("/audit?q=action:repo.create").Want(http.StatusOK, "acme/service", "Older")
+	olive.Get("/audit?q=org:zenith").Want(http.StatusOK, "Nothing matches")
+}
+
+// BenchmarkDashboardMatrix is an admin's first page, of 1,000 orgs by 14 controls.
+func BenchmarkDashboardMatrix(b *testing.B) {
+	w := serveFleet(b)
+	admin := w.SignIn("olive")
+	for b.Loop() {
+		admin.Get("/").Want(http.StatusOK, "1,000 organizations")
+	}
+}

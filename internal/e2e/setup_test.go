@@ -209,3 +209,20 @@ func takesSignature(s *server, secret string) bool {
 	status, _ := s.Do(http.MethodPost, hookPath, header, strings.NewReader("{}"))
 	return status/100 == 2
 }
+
+func TestSetupWithThePolicyInARepository(t *testing.T) {
+	t.Parallel()
+	w := worldWithoutApp(t).Set("POLICY", "github:acme/policy")
+	acme := w.AddOrg("acme", simulator.Team)
+	acme.AddRepo("policy").Push(map[string]string{"plumbline.yml": dedent(setupPolicy)})
+	operator, link := w.Visitor(), setupLink(w.Serve())
+	operator.Get(link+"&org=acme").Want(http.StatusOK, "Only the App can read your policy", "checks", "contents")
+	operator.Get(createOnGitHub(operator, link)).Want(http.StatusOK)
+
+	owner := w.SignIn(simulator.Owner)
+	owner.Get("/").Want(http.StatusOK, "No policy has been loaded yet", "Install on an organization")
+	owner.Get("/policy").Want(http.StatusOK)
+	w.Idle()
+	acme.Install()
+	w.Await("the rollout", func() bool { return acme.Ruleset("main").ID != 0 })
+}
