@@ -89,7 +89,8 @@ func block(node *yaml.Node) *yaml.Node {
 }
 
 func nodeOf(value any, s shape.Shape) *yaml.Node {
-	node, short := &yaml.Node{}, false
+	var short bool
+	node := &yaml.Node{}
 	switch value := value.(type) {
 	case string:
 		return textNode(value)
