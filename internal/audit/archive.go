@@ -148,6 +148,9 @@ func follow(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next qu
 	if err != nil || a.spec == nil && a.state.Since.IsZero() {
 		return next, err
 	}
+	if err := a.noteRetention(ctx); err != nil {
+		return next, err
+	}
 	if a.spec == nil {
 		return next, errors.Join(v.Remark(ctx, subject, plan.OK, ""), a.save(ctx, func(s *archiveState) { s.Active, s.Since = false, time.Time{} }))
 	}
@@ -170,6 +173,18 @@ func follow(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next qu
 		return next, err
 	}
 	return next, v.Remark(ctx, subject, status, message)
+}
+
+// noteRetention leaves the retention where it is found once the org is no longer managed.
+func (a *archive) noteRetention(ctx context.Context) error {
+	var retention time.Duration
+	if a.spec != nil {
+		retention = time.Duration(a.spec.Retention)
+	}
+	if noted, err := store.AuditRetention.Get(ctx, a.Store.Queries, a.org); noted == retention || err != nil {
+		return err
+	}
+	return a.Store.Update(ctx, func(tx *store.Tx) error { return store.AuditRetention.Put(ctx, tx, a.org, retention) })
 }
 
 // explain words a failure that trying again will not cure.

@@ -2,12 +2,10 @@ package e2e
 
 import (
 	"bufio"
-	"compress/gzip"
+	"database/sql"
+	"errors"
 	"flag"
 	"fmt"
-	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"slices"
 	"syscall"
 	"testing"
@@ -20,53 +18,53 @@ import (
 
 var auditBenchEntries = flag.Int("audit.entries", 1_000_000, "how many entries BenchmarkAudit archives")
 
-// auditBenchExport writes one org's entries for 2025. A few actors, actions and repositories have most of them.
-func auditBenchExport(w *world, org int, count int) string {
-	path := filepath.Join(w.Dir, fmt.Sprint(org, ".json.gz"))
-	file, err := os.Create(path)
-	must(w.t, err)
-	out, _ := gzip.NewWriterLevel(file, gzip.BestSpeed)
-	random := rand.New(rand.NewPCG(1, uint64(org)))
-	skewed := func(n uint64) func() uint64 { return rand.NewZipf(random, 1.1, 1, n).Uint64 }
-	actor, category, verb, repo := skewed(2000), skewed(30), skewed(10), skewed(500)
-	start, step := time.Date(2025, 1, 1, 0, 0, 0, 0, time.UTC), 365*24*time.Hour/time.Duration(count)
-	for i := range count {
-		at := start.Add(time.Duration(i) * step).UnixMilli()
-		fmt.Fprintf(out, `{"@timestamp":%d,"_document_id":"%022x","action":"category%d.verb%d","actor":"user%d","actor_id":583231,"actor_is_bot":false,`+
-			`"actor_location":{"country_code":"US"},"business":"acme","business_id":4711,"created_at":%d,"operation_type":"modify","org":"org%d","org_id":9919,`+
-			`"repo":"org%d/repo%d","repo_id":1296269,"public_repo":false,"user_agent":"Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0"}`+"\n",
-			at, random.Uint64(), category(), verb(), actor(), at, org, org, repo())
+// auditBenchFill spreads entries of about 430 bytes over four orgs and the year 2025. Of the actors, categories, verbs
+// and repositories, number 1 has half of the entries, and the highest number the fewest.
+const auditBenchFill = `
+	WITH RECURSIVE numbers (n) AS (SELECT CAST(1 AS BIGINT) UNION ALL SELECT n + 1 FROM numbers WHERE n < %[1]d),
+	entries AS (SELECT n, 1 + n %% 4 AS org, 1735689600000 + n * (31536000000 / %[1]d) AS at, 'category' || (31 / (1 + n %% 31)) AS category,
+		'.verb' || (11 / (1 + n %% 11)) AS verb, 'user' || (1999 / (1 + n * 7919 %% 1999)) AS actor,
+		'org' || (1 + n %% 4) || '/repo' || (499 / (1 + n * 7919 %% 499)) AS repo FROM numbers)
+	INSERT INTO audit_entries (org, id, at, tie, category, event, action, actor, subject, repo, operation, country, doc)
+	SELECT org, 'entry' || (10000000 + n), at, -n, category, category || verb, category || verb, actor, '', repo, 'modify', 'us',
+		'{"@timestamp":' || at || ',"_document_id":"entry' || (10000000 + n) || '","action":"' || category || verb || '","actor":"' || actor ||
+		'","actor_id":583231,"actor_is_bot":false,"actor_location":{"country_code":"US"},"business":"acme","business_id":4711,"created_at":' || at ||
+		',"operation_type":"modify","org":"org' || org || '","org_id":' || org || ',"repo":"' || repo ||
+		'","public_repo":false,"user_agent":"Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0"}'
+	FROM entries`
+
+func auditBenchWorld(b *testing.B, driver string) *world {
+	w := newWorld(b)
+	if driver == "pgx" {
+		w.Postgres()
 	}
-	must(w.t, out.Close())
-	must(w.t, file.Close())
-	return path
+	must(b, w.Store().Update(b.Context(), func(tx *store.Tx) (err error) {
+		for org := range int64(4) {
+			err = errors.Join(err, tx.PutAccount(b.Context(), org+1, store.Account{Login: fmt.Sprint("org", org+1)}))
+		}
+		return err
+	}))
+	db, err := sql.Open(driver, w.Setting("DATABASE"))
+	must(b, err)
+	defer db.Close()
+	_, err = db.ExecContext(b.Context(), fmt.Sprintf(auditBenchFill, *auditBenchEntries))
+	must(b, err)
+	return w
 }
 
-// BenchmarkAudit imports a year of four orgs, and measures the first page of 50 results and a full export.
+// BenchmarkAudit measures the first page of 50 results, and the binary's memory during a full export.
 func BenchmarkAudit(b *testing.B) {
-	for _, database := range []string{"sqlite", "postgres"} {
+	for database, driver := range map[string]string{"sqlite": "sqlite", "postgres": "pgx"} {
 		b.Run(database, func(b *testing.B) {
-			w := newWorld(b)
-			if database == "postgres" {
-				w.Postgres()
+			w := auditBenchWorld(b, driver)
+			for _, text := range []string{
+				"actor:user1", "actor:user1999", "actor:nobody", "actor:user1 actor:user2", "action:category1", "action:category31.verb11",
+				"repo:org2/repo1", "repo:org2/repo499", "created:2025-02-03", "created:<2025-07-01", "org:org1 created:2025-03-01..2025-03-31",
+			} {
+				b.Run(text, func(b *testing.B) { auditBenchFirstPage(b, w.Store(), text) })
 			}
-			began := time.Now()
-			for org := range 4 {
-				output, err := w.command(b.Context(), "audit", "import", "--org", fmt.Sprint("org", org), auditBenchExport(w, org, *auditBenchEntries/4)).CombinedOutput()
-				if err != nil {
-					b.Fatalf("%v: %s", err, output)
-				}
-			}
-			b.Logf("imported in %s", time.Since(began).Round(time.Second))
 			for _, format := range []string{"json", "csv"} {
 				b.Run("export="+format, func(b *testing.B) { auditBenchFullExport(b, w, format) })
-			}
-			db := w.Store()
-			for _, text := range []string{
-				"actor:user0", "actor:user1999", "actor:nobody", "actor:user0 actor:user1", "action:category0", "action:category30.verb10",
-				"repo:org2/repo0", "repo:org2/repo499", "created:2025-02-03", "created:<2025-07-01", "org:org1 created:2025-03-01..2025-03-31",
-			} {
-				b.Run(text, func(b *testing.B) { auditBenchFirstPage(b, db, text) })
 			}
 		})
 	}

@@ -137,6 +137,15 @@ func TestRetentionKeepsOnlyRecentEntries(t *testing.T) {
 	s.Reload()
 	w.Await("the old entry to go", func() bool { return !strings.Contains(strings.Join(auditArchive(w), ""), "ancient") })
 	w.Run("audit", "action:team").Want(0, "recent")
+
+	w.Policy("version: 1\norgs: [other]")
+	w.Await("the org to leave", func() bool {
+		org, err := w.Store().Org(t.Context(), auditOrgID(w))
+		return err == nil && org.Name == ""
+	})
+	must(t, w.Store().Prune(t.Context(), time.Now().AddDate(0, 0, 11)))
+	w.Run("audit", "action:team").Want(0, "No entries")
+	w.Run("audit", "action:repo.create").Want(0, "acme/web")
 }
 
 func TestTheAuditLogsLimitDelaysNoRepair(t *testing.T) {

@@ -137,6 +137,23 @@ func (tx *Tx) dropReplacedTwins(ctx context.Context, org int64, added []AuditEnt
 	return nil
 }
 
+// AuditRetention is how long the policy last said to keep an org's entries. Zero is for good.
+const AuditRetention Note[time.Duration] = "audit_retention"
+
+// pruneArchives keeps to the last retention in the orgs that are no longer visited.
+func (s *Store) pruneArchives(ctx context.Context, orgs []Org, now time.Time) error {
+	retentions, err := AuditRetention.All(ctx, s.Queries)
+	for _, org := range orgs {
+		for more := retentions[org.ID] > 0 && (org.Name == "" || org.Suspended); more && err == nil; {
+			err = s.Update(ctx, func(tx *Tx) (err error) {
+				more, err = tx.DropAuditEntries(ctx, org.ID, now.Add(-retentions[org.ID]), 200)
+				return err
+			})
+		}
+	}
+	return err
+}
+
 // DropAuditEntries removes an org's oldest entries up to a time: about limit of them. It reports whether more are left.
 func (tx *Tx) DropAuditEntries(ctx context.Context, org int64, before time.Time, limit int) (more bool, err error) {
 	end, err := first(ctx, tx.Queries, oneColumn[int64], `SELECT at + 1 FROM audit_entries WHERE org = $1 AND at < $2 ORDER BY at LIMIT 1 OFFSET $3`,

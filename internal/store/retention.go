@@ -44,6 +44,7 @@ func (s *Store) Prune(ctx context.Context, now time.Time) error {
 		return err
 	}
 	orgs, err := s.Orgs(ctx)
+	err = errors.Join(err, s.pruneArchives(ctx, orgs, now))
 	for batch := range slices.Chunk(orgs, 100) {
 		err = errors.Join(err, s.Update(ctx, func(tx *Tx) error {
 			for _, org := range batch {
@@ -101,11 +102,12 @@ func (tx *Tx) pruneOrg(ctx context.Context, id int64, now time.Time) error {
 	case now.Sub(since) < goneOrgLife:
 		return nil
 	}
-	err = tx.exec(ctx, `DELETE FROM notes WHERE org = $1 AND name NOT LIKE $2`, id, SecretHosts+"%")
+	err = tx.exec(ctx, `DELETE FROM notes WHERE org = $1 AND name NOT LIKE $2 AND name <> $3`, id, SecretHosts+"%", string(AuditRetention))
 	if err != nil || org.Installation != 0 {
 		return err
 	}
-	// An org with a journal keeps its row, by which `history --org` finds it.
+	// An org with a journal or an archive keeps its row, by which `history --org` finds it.
 	return errors.Join(tx.DropScopes(ctx, id),
-		tx.exec(ctx, `DELETE FROM orgs WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM journal_heads WHERE org = $1)`, id))
+		tx.exec(ctx, `DELETE FROM orgs WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM journal_heads WHERE org = $1)
+			AND NOT EXISTS (SELECT 1 FROM audit_entries WHERE org = $1)`, id))
 }
