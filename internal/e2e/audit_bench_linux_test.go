@@ -6,8 +6,9 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"os"
 	"slices"
-	"syscall"
+	"strings"
 	"testing"
 	"time"
 
@@ -92,12 +93,17 @@ func auditBenchFullExport(b *testing.B, w *world, format string) {
 	out, err := cmd.StdoutPipe()
 	must(b, err)
 	must(b, cmd.Start())
-	lines := 0
-	for scanner := bufio.NewScanner(out); scanner.Scan(); {
-		lines++
+	lines, peakKB := 0, 0.0
+	for scanner := bufio.NewScanner(out); scanner.Scan(); lines++ {
+		// The peak that wait reports would include this process's own.
+		if lines%1000 == 0 {
+			status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", cmd.Process.Pid))
+			_, peak, _ := strings.Cut(string(status), "VmHWM:")
+			_, _ = fmt.Sscan(peak, &peakKB)
+		}
 	}
 	if must(b, cmd.Wait()); lines < *auditBenchEntries {
 		b.Fatalf("exported %d lines of %d", lines, *auditBenchEntries)
 	}
-	b.ReportMetric(float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)*1024/1e6, "peak-MB")
+	b.ReportMetric(peakKB*1024/1e6, "peak-MB")
 }
