@@ -38,8 +38,8 @@ const (
 
 	// GitHub allows 1,750 requests an hour. One every requestGap and a burst make 1,700, of which polls get the last 50.
 	requestGap  = 3 * time.Second
-	followBurst = 500
-	rereadBurst = 450
+	followBurst = 500 * requestGap
+	rereadBurst = 450 * requestGap
 )
 
 // Extensions returns the tasks that archive, alert and attribute. None of them shares a lane with repairs.
@@ -269,7 +269,7 @@ func (a *archive) tidy(ctx context.Context) (more bool, err error) {
 
 // step archives one page of a pass. With the last one it calls finish, and returns no cursor.
 func (a *archive) step(ctx context.Context, p *pass, burst time.Duration, finish func(*archiveState)) (queue.Next, error) {
-	if due := a.state.RestedAt.Add(-burst * requestGap); due.After(time.Now()) {
+	if due := a.state.RestedAt.Add(-burst); due.After(time.Now()) {
 		return p.goOnAt(due), nil
 	}
 	// The page is paid for anyway, so it may as well reach back further than it must.

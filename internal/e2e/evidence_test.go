@@ -101,6 +101,35 @@ func TestEvidenceTellsTheWholeStory(t *testing.T) {
 	})
 }
 
+func TestEvidenceEndsWhatThePolicyTakesBack(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Set("POLL", "200ms")
+	acme, _, _ := auditOrg(w, simulator.Team)
+	policy := auditPolicy + "limits: {max_changes: 1}"
+	s := w.Policy(policy).Serve()
+	journaled := func(kind store.EntryType, count int) {
+		w.Await(string(kind), func() bool {
+			entries, err := w.Store().Entries(t.Context(), store.Filter{Types: []store.EntryType{kind}})
+			return err == nil && len(entries) == count
+		})
+	}
+	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
+	w.Policy(strings.Replace(policy, "deletion", "non_fast_forward", 1))
+	s.AwaitLog("a rollout is held")
+	journaled(store.Held, 1)
+	w.Policy(policy)
+	journaled(store.Accepted, 2)
+	w.Policy("version: 1\norgs: [other]")
+	journaled(store.Released, 1)
+
+	org := evidenceOf(w)
+	held, unmanaged := evidencePeriods(org, evidence.Held, "ruleset/main"), evidencePeriods(org, evidence.Unmanaged, "")
+	if len(org.Controls) != 1 || len(held) != 1 || len(unmanaged) != 2 || !unmanaged[1].Until.IsZero() ||
+		!org.Controls[0].Until.Equal(unmanaged[1].From) || !held[0].Until.Before(unmanaged[1].From) {
+		t.Errorf("want one version, a hold that ended, and an org that has left, got %+v", org)
+	}
+}
+
 func TestEvidenceOwnsUpToWhatWasNotSeen(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Set("POLL", "100ms")

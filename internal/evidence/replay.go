@@ -123,9 +123,13 @@ func (r *replay) accept(e store.Entry) {
 	if e.Version == nil {
 		return
 	}
-	r.retire(e.Control, e.At)
 	r.set(e, byHold, "", "")
 	r.setMode(e, e.Version.Mode)
+	if c := r.inForce[e.Control]; c != nil && c.version.Digest == e.Version.Digest {
+		// The policy has withdrawn a version that was held.
+		return
+	}
+	r.retire(e.Control, e.At)
 	if !e.Version.Removed {
 		r.inForce[e.Control] = &Control{Span: Span{From: e.At}, ID: e.Control, Revision: e.Revision, Mode: e.Version.Mode, version: e.Version}
 		r.controls = append(r.controls, r.inForce[e.Control])

@@ -151,7 +151,8 @@ func (v *Visit) putControls(ctx context.Context, tx *store.Tx, w *view, before, 
 	for _, c := range changedControls(before, w.controls) {
 		old, _ := (&view{controls: before}).control(c.ID)
 		entry := store.Entry{Place: w.place(c.ID, nil), Revision: c.Latest().Revision, Version: c.Latest(), Message: c.Hold}
-		if c.Accepted != nil && (old.Accepted == nil || old.Accepted.Digest != c.Accepted.Digest) {
+		withdrawn := old.Hold != "" && c.Candidate == nil
+		if c.Accepted != nil && (old.Accepted == nil || old.Accepted.Digest != c.Accepted.Digest || withdrawn) {
 			entry.Type = store.Accepted
 			entries = append(entries, entry)
 		} else if c.Hold != "" && old.Hold == "" {
