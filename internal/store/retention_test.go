@@ -7,9 +7,9 @@ import (
 	"time"
 )
 
-func prune(t *testing.T, s *Store, days time.Duration) {
+func prune(t *testing.T, s *Store, days int) {
 	t.Helper()
-	if err := s.Prune(t.Context(), time.Now().Add(days*day)); err != nil {
+	if err := s.Prune(t.Context(), time.Now().AddDate(0, 0, days)); err != nil {
 		t.Fatal(err)
 	}
 }
@@ -42,9 +42,9 @@ func TestClosedExceptionsGoAndTheirIDsAreNotReused(t *testing.T) {
 
 func TestARevisionAgesOnlyOnceItIsReplaced(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
-		for i, age := range []time.Duration{900, 800, 10} {
+		for i, age := range []int{900, 800, 10} {
 			write(t, s, func(tx *Tx) error {
-				return tx.AddRevision(t.Context(), Revision{Number: int64(i + 1), At: time.Now().Add(-age * day)}, nil)
+				return tx.AddRevision(t.Context(), Revision{Number: int64(i + 1), At: time.Now().AddDate(0, 0, -age)}, nil)
 			})
 		}
 		prune(t, s, 0)
