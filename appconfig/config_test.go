@@ -169,7 +169,7 @@ func TestCredentialsFile(t *testing.T) {
 	}
 
 	c := mustLoad(t, database)
-	equal(t, Credentials{c.GitHub.Host.Web, c.AppID, string(c.PrivateKeys[0]), c.WebhookSecret, c.ClientID, c.ClientSecret}, saved)
+	equal(t, Credentials{c.GitHub.Host.Web, c.AppID, string(c.PrivateKeys[0]), c.WebhookSecret, c.ClientID, c.ClientSecret, ""}, saved)
 	equal(t, mustLoad(t, database, "WEBHOOK_SECRET=rotated").WebhookSecret, "rotated")
 	equal(t, mustLoad(t, database, "APP_ID=6", "PRIVATE_KEY="+testKey().pkcs8).WebhookSecret, "")
 	_, err := load(t, database, "GITHUB_URL=github.com")
