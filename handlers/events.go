@@ -181,6 +181,9 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	}
 	if !e.echo {
 		cause := store.Cause{Actor: e.Sender.Login, Event: name + "." + e.Action, Delivery: delivery, At: time.Now().UTC(), RepoName: e.Repository.Name}
+		if name == "repository" {
+			cause.Fields = changedFields(e.Action, payload)
+		}
 		if h.late {
 			cause.Late, cause.Actor, cause.At = true, "", time.Time{}
 		}
@@ -189,4 +192,18 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 		}
 	}
 	return h.engine.Store.Mark(ctx, scopes...)
+}
+
+// changedFields names the fields that a repository event tells of, so that its sender is blamed for no other.
+func changedFields(action string, payload []byte) string {
+	if action == "publicized" || action == "privatized" {
+		return "visibility private"
+	}
+	var edit struct {
+		Changes map[string]json.RawMessage `json:"changes"`
+	}
+	if action != "edited" || json.Unmarshal(payload, &edit) != nil {
+		return ""
+	}
+	return strings.Join(slices.Sorted(maps.Keys(edit.Changes)), " ")
 }

@@ -12,6 +12,8 @@ type Org struct {
 	NamedInFull bool
 	// Mode is the top-level mode under the overrides' ceilings.
 	Mode Mode
+	// Ceiling is the lowest mode that an override sets for the organization, or else Enforce.
+	Ceiling Mode
 
 	Rulesets     []Ruleset      `json:"rulesets"`
 	OIDC         *OIDC          `json:"oidc"`

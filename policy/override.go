@@ -90,6 +90,7 @@ func resolveModes(merged *node, controls []control, overrides []*override) {
 		c.set(underCeilings(mode, strings.ToLower(c.id), overrides))
 	}
 	merged.set(underCeilings(top, "", overrides))
+	merged.set(nodeOf("ceiling", underCeilings(nodeOf("mode", string(Enforce)), "", overrides).str()))
 }
 
 func underCeilings(mode *node, id string, overrides []*override) *node {

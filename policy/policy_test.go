@@ -64,7 +64,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 	p := mustLoad(t, everyKey)
 	wantJSON(t, p.Admins, `["team:acme/security", "user:ann"]`)
 	wantJSON(t, p.Secrets(), `["NPM_TOKEN"]`)
-	wantJSON(t, p.For("ACME"), `{"Name": "ACME", "NamedInFull": true, "Mode": "enforce",
+	wantJSON(t, p.For("ACME"), `{"Name": "ACME", "NamedInFull": true, "Mode": "enforce", "Ceiling": "enforce",
 	"rulesets": [{"name": "default-branch", "mode": "enforce", "level": "auto", "target": "branch", "enforcement": "active",
 		"repos": {"exclude": ["sandbox-*"]},
 		"conditions": {"ref_name": {"include": ["~DEFAULT_BRANCH", "refs/heads/release/*"], "exclude": []}},

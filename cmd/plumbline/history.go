@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -20,7 +19,6 @@ import (
 type historyQuery struct {
 	store.Filter
 	orgs []string
-	repo string
 }
 
 func historyCommand() *cobra.Command {
@@ -37,7 +35,7 @@ With an ID, such as C34, show that change field by field. Each organization numb
 	format := formatFlag(cmd, "text", "json", "markdown", "csv")
 	periodFlags(cmd, &q.Since, &q.Until)
 	cmd.Flags().StringSliceVar(&q.orgs, "org", nil, "only this `organization`; may be repeated")
-	cmd.Flags().StringVar(&q.repo, "repo", "", "only this `repository`, as NAME or ORG/NAME")
+	cmd.Flags().StringVar(&q.Repo, "repo", "", "only this `repository`, as NAME or ORG/NAME")
 	cmd.Flags().StringVar(&q.Control, "control", "", "only this `control`, such as ruleset/default-branch")
 	limit := cmd.Flags().Uint("limit", 50, "list at most this `number` of changes; 0 lists all")
 	verify := cmd.Flags().Bool("verify", false, "check that no entry of the journal was edited or removed")
@@ -123,15 +121,12 @@ func (q historyQuery) run(ctx context.Context, db *store.Store, limit int) (writ
 	if q.Orgs, err = storedOrgs(ctx, db, q.orgs); err != nil {
 		return nil, false, err
 	}
-	if limit > 0 && q.repo == "" {
+	if limit > 0 {
 		q.Limit = limit + 1
 	}
 	if writes, err = db.Writes(ctx, q.Filter); err != nil {
 		return nil, false, err
 	}
-	writes = slices.DeleteFunc(writes, func(w store.Write) bool {
-		return q.repo != "" && !strings.EqualFold(w.Repo, q.repo) && (w.Repo == "" || !strings.EqualFold(w.Target(), q.repo))
-	})
 	if limit > 0 && len(writes) > limit {
 		return writes[:limit], true, nil
 	}

@@ -24,6 +24,7 @@ type preview struct {
 	org      store.Org
 	revision int64
 	plan     plan.Plan
+	rollouts reconcile.Rollouts
 }
 
 // preview plans some orgs from what GitHub says now.
@@ -37,8 +38,8 @@ func (c *call) preview(ctx context.Context, extent reconcile.Extent, orgs []stor
 		group.SetLimit(orgsAtOnce)
 		for i, org := range orgs {
 			group.Go(func() error {
-				p, err := engine.Preview(ctx, org, draft)
-				previews[i] = preview{org, head.Number, p}
+				p, rollouts, err := engine.PreviewForConsent(ctx, org, draft)
+				previews[i] = preview{org, head.Number, p, rollouts}
 				return err
 			})
 		}
@@ -92,7 +93,7 @@ func apply(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	found := filter(previews[0].plan, extent.Covers)
-	consent, note, err := c.consentTo(ctx, found, previews[0].revision)
+	consent, note, err := c.consentTo(ctx, found, previews[0].rollouts)
 	if err != nil {
 		return "", err
 	}
@@ -124,7 +125,7 @@ func (c *call) confirm(ctx context.Context) (string, error) {
 }
 
 // consentTo returns the part of a plan that the author may have made, with a note on what is left out.
-func (c *call) consentTo(ctx context.Context, p plan.Plan, revision int64) (consent reconcile.Consent, note string, err error) {
+func (c *call) consentTo(ctx context.Context, p plan.Plan, rollouts reconcile.Rollouts) (consent reconcile.Consent, note string, err error) {
 	consent = reconcile.Consent{Plan: writable(p), By: c.Author.Login}
 	unheld, holds := withoutHolds(consent.Plan, func(string) bool { return true })
 	switch isAdmin, err := c.is(ctx, admins); {
@@ -134,7 +135,7 @@ func (c *call) consentTo(ctx context.Context, p plan.Plan, revision int64) (cons
 	case !isAdmin:
 		return consent, "", nil
 	case c.request.org:
-		consent.Releases = revision
+		consent.Releases = rollouts
 		return consent, "", nil
 	}
 	var inRollout bool

@@ -49,7 +49,7 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 		var made, unseen plan.Plan
 		var madeIn, unseenIn int
 		for _, p := range previews {
-			consent := reconcile.Consent{Plan: writable(p.plan), By: c.Author.Login, Releases: p.revision}
+			consent := reconcile.Consent{Plan: writable(p.plan), By: c.Author.Login, Releases: p.rollouts}
 			shown, err := reconcile.WasShown(ctx, tx.Queries, p.org.ID, consent.Plan, extent, c.WrittenAt)
 			switch {
 			case shown:

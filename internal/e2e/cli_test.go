@@ -178,7 +178,7 @@ func TestHistory(t *testing.T) {
 			t.Fatalf("want a repair after five applied writes, got %+v", all)
 		}
 		for filter, want := range map[string]int{
-			"--org=ACME": 3, "--repo=Web": 1, "--repo=acme/web": 0, "--control=oidc": 3, "--limit=2": 2, "--since=1h": 6, "--until=1h": 0,
+			"--org=ACME": 3, "--repo=Web": 1, "--repo=acme/web": 0, "--repo=w_b": 0, "--repo=%": 0, "--control=oidc": 3, "--limit=2": 2, "--since=1h": 6, "--until=1h": 0,
 			"--until=" + all[0].At.Format(time.DateOnly): 6, "--since=" + all[0].At.Format(time.RFC3339Nano): 1,
 		} {
 			if got := len(list(filter)); got != want {

@@ -124,3 +124,58 @@ func TestRepositoryThatChangesBetweenReadAndWrite(t *testing.T) {
 		t.Errorf("the server still reports %+v", standing)
 	}
 }
+
+func TestARepairNeverLandsOnWhoeverTookARepositorysName(t *testing.T) {
+	t.Parallel()
+	for name, keys := range map[string]string{
+		"ruleset": "rulesets: [{name: main, level: repo, repos: {topics: [prod]}, conditions: {ref_name: {include: ['~ALL']}}, rules: [{type: deletion}]}]",
+		"oidc":    "oidc: {level: repo, repos: {topics: [prod]}, include_claim_keys: [repo, actor]}",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			acme := w.AddOrg("acme", simulator.Team).Install()
+			web, scratch := acme.AddRepo("web"), acme.AddRepo("scratch")
+			web.SetTopics("prod")
+			w.Policy("{version: 1, mode: enforce, orgs: [acme], " + keys + "}").Converge()
+			w.Serve()
+			w.Idle()
+			w.Silently(func() {
+				web.Rename("old")
+				scratch.Rename("web")
+			})
+			w.ResetRequests()
+			// The end of a pause has every repository looked at, by its stored name.
+			w.Run("pause", "--for", "1h").Want(0)
+			w.Run("resume").Want(0)
+			w.Idle()
+			w.NoWrites()
+			w.InLine()
+		})
+	}
+}
+
+func TestAWaiverFollowsItsRepositoryAndNotItsName(t *testing.T) {
+	t.Parallel()
+	for name, vacate := range map[string]func(*simulator.Repo){
+		"renamed": func(repo *simulator.Repo) { repo.Rename("old") },
+		"deleted": (*simulator.Repo).Delete,
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			acme := w.AddOrg("acme", simulator.Team).Install()
+			waived := acme.AddRepo("web")
+			w.Policy(reviewsPolicy("org", 1, "")).Converge()
+			w.Run("waive", "ruleset/main", "--repo", "web", "--for", "1h", "--because", "hotfix").Want(0)
+			w.Serve()
+			w.Idle()
+			vacate(waived)
+			namesake := acme.AddRepo("web")
+			w.Idle()
+			if wantProtectedBy(t, namesake, "main"); name == "renamed" {
+				wantProtectedBy(t, waived)
+			}
+		})
+	}
+}

@@ -173,7 +173,7 @@ func (w *Worker) run(ctx context.Context, scope store.Scope) finished {
 		if err == nil && next.Cursor == "" {
 			f.remarked, failure = tx.Finish(ctx, scope, next.At)
 		} else {
-			failure = tx.Suspend(ctx, scope)
+			f.remarked, failure = tx.Suspend(ctx, scope)
 		}
 		if failure == nil && !f.resume.IsZero() {
 			failure = tx.Postpone(ctx, w.Org, f.resume)

@@ -16,13 +16,14 @@ import (
 type Consent struct {
 	Plan plan.Plan `json:"plan"`
 	By   string    `json:"by"`
-	// Releases is the revision whose rollouts are accepted as far as the plan shows them, or 0 for none.
-	Releases int64 `json:"releases,omitempty"`
+	// Releases are accepted, if the plan shows them. It is nil unless an admin agrees for the whole org.
+	Releases Rollouts `json:"rollouts,omitzero"`
 }
 
 func consentNote(id string) store.Note[Consent] { return store.Note[Consent]("consent/" + id) }
 
-// QueueConsent has a consent carried out as [Visit.Approve] would, in any org and without its lock.
+// QueueConsent has a consent carried out, in any org and without its lock. The caller has established the
+// person's authority.
 func QueueConsent(ctx context.Context, tx *store.Tx, org int64, id string, consent Consent) error {
 	scope := mark(org, taskConsent, store.Repair)
 	scope.Resource = id
@@ -50,17 +51,7 @@ func (v *Visit) Busy(ctx context.Context) (bool, error) {
 	return len(due) > 0, err
 }
 
-// Approve records a person's consent to exactly the changes in a plan, and queues them.
-// With release, which is for admins and whole orgs, it also accepts the rollouts that the plan shows.
-// The caller has established the person's authority.
-func (v *Visit) Approve(ctx context.Context, shown plan.Plan, by string, release bool) error {
-	consent := Consent{Plan: shown, By: by}
-	if release {
-		consent.Releases = v.view.Load().revision.Number
-	}
-	return v.approve(ctx, consent)
-}
-
+// approve records a person's consent to exactly the changes in a plan, and queues them.
 func (v *Visit) approve(ctx context.Context, consent Consent) error {
 	shown, by := consent.Plan, consent.By
 	v.looking.Lock()
@@ -83,7 +74,7 @@ func (v *Visit) approve(ctx context.Context, consent Consent) error {
 			continue
 		}
 		scope := Check(v.id, change.RepoID, v.Family(c.Kind), "")
-		if consent.Releases != 0 || len(changes) > mostUrgent {
+		if consent.Releases != nil || len(changes) > mostUrgent {
 			scope = Rollout(v.id, v.Family(c.Kind))
 		}
 		scopes[scope.Key] = scope
@@ -93,7 +84,7 @@ func (v *Visit) approve(ctx context.Context, consent Consent) error {
 	}
 	return v.edit(ctx, func(w *view) {
 		for i, c := range w.controls {
-			if consent.Releases == w.revision.Number && approved[c.ID] && c.Candidate != nil {
+			if approved[c.ID] && c.Candidate != nil && c.Candidate.Digest == consent.Releases[c.ID] {
 				accept(&w.controls[i])
 			}
 		}

@@ -21,6 +21,10 @@ func (q *inquiry) verdict(ctx context.Context) (control.RawVerdict, error) {
 		return control.RawVerdict{Skip: true}, nil
 	case q.subject.Mode == policy.Off, q.repo != nil && q.repo.Archived:
 		return untouched, nil
+	case q.repo == nil:
+		if err := q.readLifted(ctx); err != nil {
+			return untouched, err
+		}
 	}
 	return q.kind.Assess(ctx, q.site, q.subject)
 }
@@ -85,6 +89,9 @@ func (q *inquiry) assessment(verdict control.RawVerdict, rulings []ruling) store
 	if q.repo == nil && q.subject.Mode != policy.Off {
 		if verdict.PerRepo && q.org.Selected {
 			find(plan.Finding{Place: place, Status: errSelected.Status, Message: errSelected.Message})
+		}
+		if (verdict.PerRepo || q.usesRepos) && q.org.ListFailure != "" {
+			find(plan.Finding{Place: place, Status: plan.Unknown, Message: listProblem(q.org).Message})
 		}
 		if len(p.Findings) == 0 {
 			find(plan.Finding{Place: place, Status: plan.OK})

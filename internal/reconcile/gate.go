@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"time"
 
@@ -25,6 +26,7 @@ type gate struct {
 	mode          policy.Mode
 	waiver, pause *store.Exception
 	state         store.State
+	grants        string
 	// consent names who approved the change that this look has just made, whose sequels it covers, unless they delete.
 	consent string
 	// waiting is the order, if any, that has to wait for the rest of the control.
@@ -46,7 +48,7 @@ func (q *inquiry) gate(state store.State) gate {
 	if state.Version != q.version.Digest {
 		state.Setbacks = nil
 	}
-	return gate{mode: q.subject.Mode, waiver: q.exception(false), pause: q.exception(true), state: state, now: time.Now()}
+	return gate{mode: q.subject.Mode, waiver: q.exception(false), pause: q.exception(true), state: state, grants: q.grants(), now: time.Now()}
 }
 
 // exception returns a pause, or else a waiver, that covers the inquiry.
@@ -64,12 +66,22 @@ func (q *inquiry) isUnder(x store.Exception) bool {
 		(x.Version == "" || x.Version == q.control.Latest().Digest)
 }
 
-// errOvertaken stops a write that was waiting for its turn when a pause or waiver began.
-var errOvertaken = errors.New("a pause or waiver began before the change was sent")
+// errOvertaken stops a write whose grounds have changed while it was waiting for its turn.
+var errOvertaken = errors.New("a pause, a waiver, a new policy or a change to the installation came before the change was sent")
 
-// notOvertaken asks again, in the transaction of a write's intent, whether an exception stands in its way.
+// notOvertaken asks, in the transaction of a write's intent, whether what the gate went by still holds.
 func (q *inquiry) notOvertaken(ctx context.Context, tx *store.Tx, reason store.Reason) error {
-	if reason == store.ForWaiver || reason == store.ForUndo {
+	if reason == store.ForUndo {
+		return nil
+	}
+	head, headErr := tx.Head(ctx)
+	org, err := tx.Org(ctx, q.org.ID)
+	switch err = errors.Join(headErr, err); {
+	case err != nil:
+		return err
+	case head.Number != q.revision.Number || !reflect.DeepEqual(org.Account, q.org.Account):
+		return errOvertaken
+	case reason == store.ForWaiver:
 		return nil
 	}
 	open, err := tx.OpenExceptions(ctx, q.org.ID)
@@ -96,7 +108,7 @@ func (g gate) rule(change plan.Change) ruling {
 		return drifted(fmt.Sprintf("%s paused repairs %s. An admin can restart them with `/plumbline resume`.", g.pause.Asker, until(g.pause.End)))
 	case change.Hold != "" && !approved:
 		return restated(plan.Held, store.HeldMessage(change.Hold))
-	case g.now.Before(setback.Until):
+	case g.now.Before(setback.Until) && setback.Grants == g.grants:
 		return ruling{status: setback.Status, message: setback.Message, again: setback.Until}
 	case g.mode == policy.Manual && !approved && !change.Lifts && (g.consent == "" || change.Action == plan.Delete):
 		return restated(plan.Drifted, "The control is in `manual` mode. Make the change with `/plumbline apply` or `plumbline apply`.")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/plain"
@@ -15,7 +16,7 @@ import (
 // impact measures a verdict for holds. What is only added does not count, nor does what waits anyway.
 func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store.Impact, error) {
 	var impact store.Impact
-	var alters bool
+	var alters, replaces bool
 	var deletes, waiting int
 	for _, change := range verdict.Changes {
 		if change.Hold != "" || change.Lifts {
@@ -23,6 +24,7 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 			continue
 		}
 		alters = alters || change.Action != plan.Create
+		replaces = replaces || slices.ContainsFunc(change.Diff, func(d plan.Difference) bool { return d.Before != nil })
 		impact.Adopts = impact.Adopts || change.Adopts
 		if change.Action == plan.Delete {
 			deletes++
@@ -38,10 +40,9 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 		return impact, nil
 	}
 	impact.Repos = deletes
-	if verdict.Reach == nil || len(verdict.Changes) == waiting {
-		return impact, nil
-	}
-	if impact.Uncounted = q.org.Selected; impact.Uncounted {
+	reaches := verdict.Reach != nil && len(verdict.Changes) > waiting
+	// What the org's change does is counted here or in each repository. Either way the App has to see them all.
+	if impact.Uncounted = q.org.Selected && (reaches || replaces && verdict.PerRepo); impact.Uncounted || !reaches {
 		return impact, nil
 	}
 	repos, err := q.allRepos(ctx)
@@ -55,7 +56,7 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 	return impact, err
 }
 
-// rollout adds up a candidate's assessments in the repositories of one org.
+// rolloutSize adds up a candidate's assessments in the repositories of one org.
 type rolloutSize struct {
 	store.Impact
 	unread int
@@ -75,6 +76,9 @@ func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits polic
 	repos := max(org.Repos, r.Repos)
 	always := func(kind policy.Hold) bool { return slices.Contains(limits.AlwaysHold, kind) }
 	switch {
+	case r.unread > limits.MaxChanges:
+		return fmt.Sprintf("%s could not be read, and `limits.max_changes` is %d. Make them readable, so that a plan shows the rollout",
+			plain.Count(r.unread, "repository"), limits.MaxChanges)
 	case repos > limits.MaxChanges:
 		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d", plain.Count(repos, "repository"), limits.MaxChanges)
 	case repos+r.unread > limits.MaxChanges:
@@ -136,4 +140,6 @@ func (l *look) decide(ctx context.Context, c store.Control, inOrg *store.Assessm
 	return l.visit.editCandidate(ctx, c, func(c *store.Control) { c.Hold = hold })
 }
 
-func accept(c *store.Control) { *c = store.Control{ID: c.ID, Kind: c.Kind, Accepted: c.Candidate} }
+func accept(c *store.Control) {
+	c.Accepted, c.Candidate, c.SurveyedAt, c.Hold = c.Candidate, nil, time.Time{}, ""
+}

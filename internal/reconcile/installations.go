@@ -125,7 +125,12 @@ func (e *Engine) readInstallation(ctx context.Context, scope store.Scope) (queue
 	found, err := github.Get[installation](ctx, e.App.Client(), github.Path("/app/installations/%s", scope.Resource))
 	coverage := mark(store.App, taskCoverage, store.Routine)
 	if org, isOrg := found.org(); err == nil && isOrg {
-		return queue.Next{Then: []store.Scope{mark(org.ID, taskList, store.Rollout), coverage}}, e.putAccounts(ctx, org)
+		next := queue.Next{Then: []store.Scope{coverage}}
+		if org.Selected {
+			// Which repositories are selected may have changed. With all of them, each has events of its own.
+			next.Then = append(next.Then, mark(org.ID, taskList, store.Rollout))
+		}
+		return next, e.putAccounts(ctx, org)
 	}
 	if !github.IsNotFound(err) {
 		return queue.Next{}, err

@@ -8,13 +8,17 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // storedRepos returns the org's repositories, once they have been listed.
 func (v *Visit) storedRepos(ctx context.Context) (_ []control.Repo, err error) {
-	if !v.Org().Listed {
+	if org := v.Org(); !org.Listed && org.ListFailure != "" {
+		return nil, listProblem(org)
+	} else if !org.Listed {
 		return nil, errNotListed
 	}
 	v.listing.Lock()
@@ -23,6 +27,11 @@ func (v *Visit) storedRepos(ctx context.Context) (_ []control.Repo, err error) {
 		v.repos, err = v.Store.Repos(ctx, v.id)
 	}
 	return v.repos, err
+}
+
+func listProblem(org store.Org) *control.Problem {
+	return &control.Problem{Status: plan.Unknown, Message: "The repositories could not be listed. Plumbline keeps trying; " +
+		"if this lasts, run `plumbline doctor`. (" + org.ListFailure + ")"}
 }
 
 // editRepos changes the stored repositories.
@@ -40,6 +49,17 @@ func (v *Visit) startListing(ctx context.Context) error {
 		return err
 	}
 	return v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Arm(ctx, mark(v.id, taskList, store.Rollout)) })
+}
+
+// stopListingIfIdle lets the stored repositories go out of date once no control has to do with them.
+func (v *Visit) stopListingIfIdle(ctx context.Context) error {
+	users, err := v.inRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
+		return c.Latest().Mode != policy.Off, c.Candidate != nil || inOrg.PerRepo || inOrg.UsesRepos
+	})
+	if len(users) > 0 || err != nil {
+		return err
+	}
+	return v.edit(ctx, func(w *view) { w.org.Listing, w.org.Listed, w.org.ListFailure = false, false, "" })
 }
 
 // listAgain distrusts the stored repositories, if there are any, until they have been listed anew.
@@ -71,14 +91,14 @@ func (v *Visit) listPages(ctx context.Context, at *cursor) error {
 		read := time.Now()
 		p, next, err := v.view.Load().nextPage(ctx, at.Page)
 		if err != nil {
-			return err
+			return errors.Join(err, v.noteListing(ctx, err))
 		}
 		err = v.editRepos(ctx, func(tx *store.Tx) (err error) {
 			for _, repo := range p.repos {
 				err = errors.Join(err, tx.PutRepo(ctx, v.id, repo, read))
 			}
 			for id, properties := range p.properties {
-				err = errors.Join(err, tx.PutProperties(ctx, v.id, id, properties))
+				err = errors.Join(err, tx.PutProperties(ctx, v.id, id, properties, read))
 			}
 			if err != nil || !next.Done {
 				return err
@@ -88,9 +108,23 @@ func (v *Visit) listPages(ctx context.Context, at *cursor) error {
 		if err != nil {
 			return err
 		}
-		at.Page = next
+		if at.Page = next; next.Done {
+			return v.noteListing(ctx, nil)
+		}
 	}
 	return nil
+}
+
+// noteListing has the controls say so when listings begin to fail, and when they no longer do.
+func (v *Visit) noteListing(ctx context.Context, failure error) error {
+	if mustWait(failure) || (failure != nil) == (v.Org().ListFailure != "") {
+		return nil
+	}
+	return v.edit(ctx, func(w *view) {
+		if w.org.ListFailure = ""; failure != nil {
+			w.org.ListFailure = failure.Error()
+		}
+	}, routine(Check(v.id, 0, "", "")))
 }
 
 // doubtUnseen has each repository that a listing missed read directly, before it counts as gone.
@@ -109,8 +143,8 @@ func (v *Visit) doubtUnseen(ctx context.Context, tx *store.Tx, since time.Time) 
 
 // refreshRepo reads one repository's facts, and looks at all that depends on them.
 func (v *Visit) refreshRepo(ctx context.Context, scope store.Scope) (next queue.Next, err error) {
-	if !v.Org().Listing {
-		return next, nil
+	if err := v.checkWaivers(ctx, scope.Repo); err != nil || !v.Org().Listing {
+		return next, err
 	}
 	known, err := v.Store.Repo(ctx, v.id, scope.Repo)
 	if err != nil {
@@ -153,6 +187,17 @@ func (v *Visit) checkSelections(ctx context.Context, tx *store.Tx) error {
 	for _, state := range states {
 		if c, known := v.view.Load().control(state.Control); known && usesRepos(state) {
 			err = errors.Join(err, tx.Mark(ctx, Check(v.id, 0, v.Family(c.Kind), "")))
+		}
+	}
+	return err
+}
+
+// checkWaivers marks the org's controls that spare a repository, since they may do so by its name.
+func (v *Visit) checkWaivers(ctx context.Context, repo int64) error {
+	open, err := v.Store.OpenExceptions(ctx, v.id)
+	for _, x := range open {
+		if x.Repo == repo && !x.Pause && err == nil {
+			err = v.Store.Mark(ctx, Check(v.id, 0, v.Family(v.kindOf(x.Control)), ""))
 		}
 	}
 	return err

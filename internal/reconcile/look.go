@@ -34,12 +34,12 @@ type sequel struct {
 	// err may pass, so the look should be repeated with back-off.
 	err   error
 	again time.Time
-	// unread is set if something could not be read, and refresh if the repository's facts may be out of date.
-	unread, refresh bool
+	// refresh is set if the repository's facts may be out of date.
+	refresh bool
 }
 
 func (s *sequel) add(other sequel) {
-	s.err, s.unread, s.refresh = errors.Join(s.err, other.err), s.unread || other.unread, s.refresh || other.refresh
+	s.err, s.refresh = errors.Join(s.err, other.err), s.refresh || other.refresh
 	if s.again.IsZero() || !other.again.IsZero() && other.again.Before(s.again) {
 		s.again = other.again
 	}
@@ -110,7 +110,7 @@ func (l *look) at(ctx context.Context, c store.Control) error {
 	if c.Candidate == nil {
 		r.Proposal = nil
 	}
-	if c.Accepted != nil && !l.focus.surveying {
+	if c.Accepted != nil && !l.focus.surveying && r.isReached() {
 		l.fail(ctx, r.mend(ctx))
 	}
 	if err := r.save(ctx); err != nil {
@@ -123,6 +123,10 @@ func (l *look) at(ctx context.Context, c store.Control) error {
 func (l *look) fail(ctx context.Context, err error) {
 	switch {
 	case err == nil:
+	case errors.Is(err, errOvertaken):
+		if err := l.visit.load(ctx); !errors.Is(err, errLeft) {
+			l.add(sequel{err: err, again: time.Now()})
+		}
 	case errors.Is(err, errNotListed):
 		l.add(sequel{err: l.visit.startListing(ctx)})
 	case github.IsSuspended(err) || github.IsUninstalled(err):

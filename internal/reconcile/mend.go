@@ -6,6 +6,7 @@ import (
 	"errors"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -32,6 +33,14 @@ func (r *record) mend(ctx context.Context) error {
 	q.subject.Quick = sameVersion && l.owns(r.control)
 	w := &writer{record: r, inquiry: q}
 	verdict, err := q.verdict(ctx)
+	if err == nil && r.mayBeNamesake(verdict) {
+		var repo *control.Repo
+		repo, err = l.readRepo(github.WithFreshSince(ctx, time.Now()), l.repo.ID, l.repo.Name)
+		if err == nil && (repo == nil || repo.Name != l.repo.Name) {
+			l.refresh = true
+			return nil
+		}
+	}
 	if err == nil && !sameVersion {
 		r.WasOK, r.Setbacks = false, nil
 	}
@@ -67,9 +76,20 @@ func (r *record) mend(ctx context.Context) error {
 		}
 	}
 	if !mustWait(err) {
-		r.Assessment, l.unread = q.unread(r.Assessment, err), true
+		r.Assessment = q.unread(r.Assessment, err)
 	}
 	return err
+}
+
+// mayBeNamesake reports a surprise in a repository that was reached by its stored name, which another may have taken.
+func (r *record) mayBeNamesake(verdict control.RawVerdict) bool {
+	switch {
+	case r.look.repo == nil || r.look.focus.cause.RepoName == r.look.repo.Name && !r.look.focus.cause.Late:
+		return false
+	case r.Resource != "":
+		return verdict.Resource != r.Resource
+	}
+	return r.WasOK && len(r.Plan.Changes) == 0 && len(verdict.Changes) > 0 && r.Version == r.control.Accepted.Digest
 }
 
 // absorb takes from a verdict what is true whether or not anything is written.
@@ -109,10 +129,16 @@ func (r *record) isCausedByEvent(q *inquiry, verdict control.RawVerdict) bool {
 	}
 	if f.resource == "" {
 		isNewHere := f.repo != nil && r.saved.Version == ""
-		return f.cause.Event != "" && (isNewHere || q.kind.Info().EditsRepo)
+		return f.cause.Event != "" && (isNewHere || q.kind.Info().EditsRepo && touches(verdict.Changes, strings.Fields(f.cause.Fields)))
 	}
 	return f.cause.Event != "" && (r.saved.Resource == f.resource ||
 		slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Resource == f.resource }))
+}
+
+func touches(changes []plan.Change, fields []string) bool {
+	return slices.ContainsFunc(changes, func(change plan.Change) bool {
+		return slices.ContainsFunc(change.Diff, func(d plan.Difference) bool { return slices.Contains(fields, d.Path) })
+	})
 }
 
 func only[V any](byDigest map[string]V, keep map[string]bool) map[string]V {
@@ -162,6 +188,7 @@ func (r *record) noteResidue(written []plan.Change, verdict control.RawVerdict) 
 func (r *record) setBack(change plan.Change, setback store.Setback) {
 	setbacks := map[string]store.Setback{}
 	maps.Copy(setbacks, r.Setbacks)
+	setback.Grants = r.look.grants()
 	setbacks[change.Digest()] = setback
 	r.Setbacks = setbacks
 }

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -17,11 +16,7 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-const (
-	orgsAtOnce = 16
-	// retryPatience is how long `apply` waits in all, in one org, for retries and for GitHub to finish its part.
-	retryPatience = 15 * time.Second
-)
+const orgsAtOnce = 16
 
 // Proposal is a plan for some orgs, with what it takes to apply it.
 type Proposal struct {
@@ -30,7 +25,8 @@ type Proposal struct {
 
 	offer Offer
 	gaps  []plan.Finding
-	byOrg map[int64]plan.Plan
+	// consents are in the order of Orgs, and lack only who gives them.
+	consents []Consent
 }
 
 // Progress counts what [Engine.Plan] has read so far.
@@ -43,7 +39,7 @@ func (e *Engine) Plan(ctx context.Context, offer Offer, logins []string, progres
 	if err != nil {
 		return nil, err
 	}
-	p := &Proposal{Plan: plan.Plan{Findings: slices.Clone(gaps)}, Orgs: orgs, offer: offer, gaps: gaps, byOrg: map[int64]plan.Plan{}}
+	p := &Proposal{Plan: plan.Plan{Findings: slices.Clone(gaps)}, Orgs: orgs, offer: offer, gaps: gaps, consents: make([]Consent, len(orgs))}
 	var mu sync.Mutex
 	count := Progress{Orgs: len(orgs)}
 	advance := func(counter *int) {
@@ -52,13 +48,13 @@ func (e *Engine) Plan(ctx context.Context, offer Offer, logins []string, progres
 		*counter++
 		progress(count)
 	}
-	plans := make([]plan.Plan, len(orgs))
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(orgsAtOnce)
 	for i, org := range orgs {
 		group.Go(func() (err error) {
 			defer advance(&count.OrgsDone)
-			plans[i], err = e.Preview(ctx, org, Draft{Policy: offer.Policy, Patient: true, Progress: func(int) { advance(&count.ReposDone) }})
+			draft := Draft{Policy: offer.Policy, Patient: true, Progress: func(int) { advance(&count.ReposDone) }}
+			p.consents[i].Plan, p.consents[i].Releases, err = e.PreviewForConsent(ctx, org, draft)
 			return err
 		})
 	}
@@ -66,8 +62,7 @@ func (e *Engine) Plan(ctx context.Context, offer Offer, logins []string, progres
 		return nil, err
 	}
 	for i, org := range orgs {
-		p.byOrg[org.ID] = plans[i]
-		p.Plan.Add(plans[i])
+		p.Plan.Add(p.consents[i].Plan)
 		remarks, err := Remarks(context.WithoutCancel(ctx), e.Store.Queries, org)
 		if err != nil {
 			return nil, err
@@ -151,7 +146,8 @@ func (e *Engine) Apply(ctx context.Context, p *Proposal, by string) (plan.Plan, 
 	group.SetLimit(orgsAtOnce)
 	for i, org := range p.Orgs {
 		group.Go(func() error {
-			standings[i], failures[i] = e.applyIn(ctx, org, p, by)
+			p.consents[i].By = by
+			standings[i], failures[i] = e.applyIn(ctx, org, p.offer.Digest(), p.consents[i])
 			return nil
 		})
 	}
@@ -164,7 +160,7 @@ func (e *Engine) Apply(ctx context.Context, p *Proposal, by string) (plan.Plan, 
 	return remaining, errors.Join(failures...)
 }
 
-func (e *Engine) applyIn(ctx context.Context, org store.Org, p *Proposal, by string) (plan.Plan, error) {
+func (e *Engine) applyIn(ctx context.Context, org store.Org, policyDigest string, consent Consent) (plan.Plan, error) {
 	known, err := e.Store.Org(ctx, org.ID)
 	if err != nil {
 		return plan.Plan{}, err
@@ -178,67 +174,17 @@ func (e *Engine) applyIn(ctx context.Context, org store.Org, p *Proposal, by str
 		return plan.Plan{}, err
 	}
 	err = e.Within(ctx, org.ID, func(ctx context.Context, v *Visit) error {
-		if v.view.Load().revision.Digest != e.offered.Digest {
-			return errors.New("another policy came into force meanwhile: plan again")
+		if v.view.Load().revision.Digest != policyDigest {
+			return errNewPolicy
 		}
 		// The stored repositories may be old, since no server need have been running.
-		if err := v.edit(ctx, func(w *view) { w.org.Listed = false }, e.rollouts(org.ID)...); err != nil {
+		if err := v.edit(ctx, func(w *view) { w.org.Listed, w.org.ListFailure = false, "" }, e.rollouts(org.ID)...); err != nil {
 			return err
 		}
-		return v.Approve(ctx, p.byOrg[org.ID], by, true)
+		return v.approve(ctx, consent)
 	})
 	if err != nil {
 		return plan.Plan{}, fmt.Errorf("%s: %w", org.Login, err)
 	}
-	standing, err := e.Store.Standing(ctx, org.ID)
-	if err != nil {
-		return standing, err
-	}
-	// A listing that fails leaves no finding of its own.
-	if after, err := e.Store.Org(ctx, org.ID); err != nil || !after.Listing || after.Listed {
-		return standing, err
-	} else if failing, err := e.Store.IsMarked(ctx, mark(org.ID, taskList, store.Rollout).Key); err != nil || !failing {
-		return standing, err
-	}
-	return standing, fmt.Errorf("%s: the repositories could not be listed; apply again", org.Login)
-}
-
-// Within takes an org's lock from outside the server, calls act, and then does the work that is due.
-func (e *Engine) Within(ctx context.Context, org int64, act func(context.Context, *Visit) error) error {
-	lock, err := e.Store.LockOrg(ctx, org)
-	for lock == nil && err == nil {
-		// A busy server would otherwise take the lock back after each slice.
-		err = e.Store.Update(ctx, func(tx *store.Tx) error { return tx.Postpone(ctx, org, time.Now().Add(250*time.Millisecond)) })
-		if err = errors.Join(err, sleep(ctx, 50*time.Millisecond)); err == nil {
-			lock, err = e.Store.LockOrg(ctx, org)
-		}
-	}
-	if err != nil {
-		return err
-	}
-	defer lock.Release()
-	v, err := e.enter(ctx, org, lock)
-	if v == nil {
-		return errors.Join(errLeft, err)
-	}
-	if err := act(github.WithWriteGuard(ctx, lock.Check), v); err != nil {
-		return err
-	}
-	for patience := retryPatience; ; {
-		next, err := v.work(ctx, v.loopTasks(), nil)
-		if err = errors.Join(err, ctx.Err()); next.IsZero() || err != nil {
-			return err
-		}
-		wait := max(0, time.Until(next))
-		if limited := v.GitHub().Budget().BlockedUntil.After(time.Now()); !limited {
-			if wait > patience {
-				return nil
-			}
-			patience -= min(wait, 100*time.Millisecond)
-		}
-		// Short naps, because this process also makes the repairs that a server queues meanwhile.
-		if err := sleep(ctx, min(wait, 100*time.Millisecond)); err != nil {
-			return err
-		}
-	}
+	return e.Store.Standing(ctx, org.ID)
 }

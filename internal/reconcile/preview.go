@@ -36,17 +36,27 @@ type Draft struct {
 	Progress func(total int)
 }
 
+// Rollouts names versions of controls: their digests, by the control's id.
+type Rollouts map[string]string
+
 // Preview plans an org from what GitHub says now. It writes nothing, to GitHub or to the store.
 func (e *Engine) Preview(ctx context.Context, org store.Org, draft Draft) (plan.Plan, error) {
+	whole, _, err := e.PreviewForConsent(ctx, org, draft)
+	return whole, err
+}
+
+// PreviewForConsent also returns the rollouts that the plan shows well enough to be released: those that leave
+// no more repositories unread than may change unasked.
+func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Draft) (plan.Plan, Rollouts, error) {
 	ctx = github.WithFreshSince(github.ReadOnly(ctx), cmp.Or(draft.FreshSince, time.Now()))
 	w, err := e.draftView(ctx, org, draft)
 	if w == nil {
-		return plan.Plan{}, err
+		return plan.Plan{}, nil, err
 	}
 	p := &preview{Draft: draft, sizes: map[string]*rolloutSize{}, plans: map[string]*plan.Plan{}}
 	p.list = sync.OnceValues(func() ([]control.Repo, error) { return p.listRepos(ctx, w) })
 	if p.scene, err = e.newScene(ctx, w, nil, func(context.Context) ([]control.Repo, error) { return p.list() }); err != nil {
-		return plan.Plan{}, err
+		return plan.Plan{}, nil, err
 	}
 	controls := slices.DeleteFunc(slices.Clone(w.controls), func(c store.Control) bool {
 		outside := len(draft.Families) > 0 && !slices.Contains(draft.Families, e.Family(c.Kind))
@@ -57,17 +67,20 @@ func (e *Engine) Preview(ctx context.Context, org store.Org, draft Draft) (plan.
 		err = p.inRepos(ctx, inRepos)
 	}
 	if err != nil {
-		return plan.Plan{}, err
+		return plan.Plan{}, nil, err
 	}
-	var whole plan.Plan
+	whole, shown := plan.Plan{}, Rollouts{}
 	for _, c := range controls {
 		if inOrg := p.scene.orgStates[c.ID].Proposal; c.Candidate != nil && draft.Repo == 0 && !isBlind(inOrg) {
 			c.Hold = p.sizes[c.ID].hold(c, inOrg, w.policy.Limits)
+			if p.sizes[c.ID].unread <= w.policy.Limits.MaxChanges {
+				shown[c.ID] = c.Candidate.Digest
+			}
 		}
 		whole.Add(c.Present(*p.plans[c.ID]))
 	}
 	whole.Sort()
-	return whole, nil
+	return whole, shown, nil
 }
 
 // draftView returns the org as it would be under a draft, or nil if that does not manage it.
@@ -88,6 +101,8 @@ func (e *Engine) draftView(ctx context.Context, org store.Org, draft Draft) (_ *
 	if err != nil || org.Name == "" {
 		return nil, err
 	}
+	// A preview lists the repositories itself.
+	org.ListFailure = ""
 	w, _, err := e.newView(ctx, org, revision, p)
 	return w, err
 }

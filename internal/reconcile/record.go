@@ -38,11 +38,16 @@ func (r *record) propose(ctx context.Context) error {
 	if l.fail(ctx, err); proposal == nil {
 		return nil
 	}
-	r.Proposal, l.unread = proposal, l.unread || proposal.Unread
+	r.Proposal = proposal
 	if l.repo != nil {
 		return nil
 	}
 	return l.decide(ctx, r.control, proposal)
+}
+
+// isReached is false in a repository that the App could not see when the accepted version was sized.
+func (r *record) isReached() bool {
+	return r.look.repo == nil || r.look.org.Selected || !r.control.Accepted.Partial || r.Version != ""
 }
 
 // save stores the state and its journal entries, if there is anything new.

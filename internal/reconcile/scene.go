@@ -117,14 +117,7 @@ func (s *scene) inquire(ctx context.Context, c store.Control, version *store.Ver
 	}
 	for _, x := range s.exceptions {
 		if q.lifts(x) {
-			repo, err := s.engine.Store.Repo(ctx, s.org.ID, x.Repo)
-			if err != nil {
-				return nil, err
-			}
-			if repo.ID == 0 {
-				repo = control.Repo{ID: x.Repo, Name: x.RepoName}
-			}
-			q.subject.Lifted = append(q.subject.Lifted, repo)
+			q.subject.Lifted = append(q.subject.Lifted, control.Repo{ID: x.Repo, Name: x.RepoName})
 		}
 	}
 	q.site = &control.Site{GitHub: s.client, Secrets: revisionSecrets{s.engine.secrets, s.revision.Fingerprints, s.engine.Store, s.org.ID}, Repos: q.allRepos}
@@ -133,6 +126,23 @@ func (s *scene) inquire(ctx context.Context, c store.Control, version *store.Ver
 
 func (q *inquiry) lifts(x store.Exception) bool {
 	return q.kind.Info().Lifts && !x.Pause && x.Control == q.control.ID && x.Repo != 0
+}
+
+// readLifted brings the waived repositories up to date, so that whoever takes one's name is not spared in its place.
+func (q *inquiry) readLifted(ctx context.Context) error {
+	var lifted []control.Repo
+	for _, known := range q.subject.Lifted {
+		switch repo, err := q.readRepo(ctx, known.ID, known.Name); {
+		case isLasting(err):
+			lifted = append(lifted, known)
+		case err != nil:
+			return err
+		case repo != nil:
+			lifted = append(lifted, *repo)
+		}
+	}
+	q.subject.Lifted = lifted
+	return nil
 }
 
 func (q *inquiry) allRepos(ctx context.Context) ([]control.Repo, error) {

@@ -31,6 +31,9 @@ func (w *view) control(id string) (store.Control, bool) {
 	return w.controls[i], true
 }
 
+// grants identifies the permissions that the App has in the org.
+func (w *view) grants() string { return digest(control.JSON(w.org.Permissions)) }
+
 func (w *view) place(controlID string, repo *control.Repo) plan.Place {
 	return control.Setting{Org: control.Org{Login: w.org.Login}, Repo: repo, ID: controlID}.Place()
 }
@@ -56,13 +59,15 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 				stored = slices.Delete(stored, i, i+1)
 			}
 			version := store.Version{Revision: revision.Number, Mode: declared.Mode, Spec: declared.Spec, Delegated: slices.Contains(delegated, c.ID)}
+			version.Partial = org.Selected && declared.Mode.Writes()
+			c.AboveCeiling = declared.Mode.AtMost(w.policy.Ceiling) != declared.Mode
 			w.controls = append(w.controls, propose(c, version))
 		}
 		for _, c := range stored {
-			switch {
+			switch mode := removalMode(c, w.policy.Ceiling); {
 			case c.Kind != info.Name:
-			case info.Deletes && c.Accepted != nil && modeOf(c, c.Accepted).Writes():
-				removal := store.Version{Revision: revision.Number, Mode: modeOf(c, c.Accepted), Spec: c.Accepted.Spec, Removed: true, Delegated: c.Accepted.Delegated}
+			case info.Deletes && mode.Writes():
+				removal := store.Version{Revision: revision.Number, Mode: mode, Spec: c.Accepted.Spec, Removed: true, Delegated: c.Accepted.Delegated}
 				at := len(w.controls)
 				if info.DeletesFirst {
 					at = first
@@ -76,11 +81,25 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 	return w, released, nil
 }
 
+// removalMode returns the mode that a control last had, under an override's ceiling that has come since.
+func removalMode(c store.Control, ceiling policy.Mode) policy.Mode {
+	switch {
+	case c.Accepted == nil:
+		return policy.Off
+	case c.AboveCeiling:
+		return modeOf(c, c.Accepted)
+	}
+	return modeOf(c, c.Accepted).AtMost(ceiling)
+}
+
 // propose makes a version a control's newest. One that cannot write needs no hold, and is accepted at once.
 func propose(c store.Control, version store.Version) store.Control {
 	version.Digest = digest([]byte(version.Mode), version.Spec, control.JSON(version.Removed))
 	if version.Delegated {
 		version.Digest = digest([]byte(version.Digest))
+	}
+	if version.Partial {
+		version.Digest = digest([]byte(version.Digest), []byte("partial"))
 	}
 	if c.Candidate != nil && c.Candidate.Digest == version.Digest {
 		return c

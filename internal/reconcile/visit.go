@@ -89,11 +89,15 @@ func (v *Visit) load(ctx context.Context) error {
 	if known.Name == "" {
 		org.Watch = v.watchFrom(time.Now().UTC())
 	}
-	w, released, err := v.newView(ctx, org, revision, p)
+	stored, err := v.Store.Controls(ctx, v.id)
 	if err != nil {
 		return err
 	}
-	stored, err := v.Store.Controls(ctx, v.id)
+	if !org.Selected && slices.ContainsFunc(stored, func(c store.Control) bool { return c.Latest().Partial }) {
+		// The App has been given all repositories. Rollouts must not be sized by the few that are stored.
+		org.Listed, v.staleBefore = false, time.Now()
+	}
+	w, released, err := v.newView(ctx, org, revision, p)
 	if err != nil {
 		return err
 	}

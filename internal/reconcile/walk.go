@@ -47,10 +47,12 @@ func (c cursor) next() queue.Next { return queue.Next{Cursor: string(control.JSO
 // A repository that fails gets a scope of its own, and holds up no other.
 func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done bool, err error) {
 	var (
-		looks   sync.WaitGroup
-		mu      sync.Mutex
-		halt    error
-		retries []store.Scope
+		looks sync.WaitGroup
+		mu    sync.Mutex
+		// halt is a rate limit or a shutdown. The walk then goes on from haltedAt, so that it leaves no repository out.
+		halt     error
+		haltedAt cursor
+		retries  []store.Scope
 	)
 	reached, slots, end := *at, make(chan struct{}, v.Parallel), time.Now().Add(step)
 	going := func() bool {
@@ -65,17 +67,18 @@ func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done 
 			if slots <- struct{}{}; !going() {
 				break
 			}
+			f, before := f, reached
 			reached.After, reached.Count = repo.ID, reached.Count+1
-			f := f
 			f.repo = &repo
 			looks.Go(func() {
 				s := v.lookAtAll(ctx, f)
 				mu.Lock()
 				defer mu.Unlock()
-				if <-slots; mustWait(s.err) {
-					halt = s.err
+				if <-slots; !mustWait(s.err) {
+					retries = append(retries, v.retries(repo, s)...)
+				} else if halt == nil || before.Count < haltedAt.Count {
+					halt, haltedAt = s.err, before
 				}
-				retries = append(retries, v.retries(repo, s)...)
 			})
 		}
 		done = err == nil && len(repos) < 200 && (len(repos) == 0 || repos[len(repos)-1].ID == reached.After)
@@ -86,11 +89,9 @@ func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done 
 			return false, err
 		}
 	}
-	if f.surveying && halt != nil {
-		// A survey must leave no repository out, so the step is taken again.
-		return false, halt
+	if *at = reached; halt != nil {
+		*at = haltedAt
 	}
-	*at = reached
 	return done && halt == nil, errors.Join(err, halt)
 }
 
@@ -202,6 +203,11 @@ func (v *Visit) sweep(ctx context.Context, scope store.Scope) (queue.Next, error
 	at, err := resume(scope)
 	if err != nil {
 		return queue.Next{}, err
+	}
+	if v.Org().Listing && (scope.Cursor == "" || scope.Attempts > 0) {
+		if err := v.stopListingIfIdle(ctx); err != nil {
+			return queue.Next{}, err
+		}
 	}
 	if v.Org().Listed {
 		if err := v.listPages(ctx, &at); err != nil || !at.Page.Done {

@@ -22,6 +22,8 @@ type Control struct {
 	SurveyedAt time.Time `json:"surveyed_at,omitzero"`
 	// Hold says why the candidate waits for `apply`.
 	Hold string `json:"hold,omitempty"`
+	// AboveCeiling is set if an override's ceiling spared the control when the policy last had it.
+	AboveCeiling bool `json:"above_ceiling,omitempty"`
 }
 
 // Version is a control as some revision of the policy stated it.
@@ -33,6 +35,8 @@ type Version struct {
 	Removed bool `json:"removed,omitempty"`
 	// Delegated is set if the org's own repository stated it.
 	Delegated bool `json:"delegated,omitempty"`
+	// Partial is set if the App saw only selected repositories, so that its rollout was sized by those alone.
+	Partial bool `json:"partial,omitempty"`
 	// Digest identifies all but Revision.
 	Digest string `json:"digest"`
 }

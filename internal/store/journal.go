@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"iter"
+	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -137,6 +138,8 @@ type Filter struct {
 	After int64
 	// Reason keeps the writes that were made for it.
 	Reason Reason
+	// Repo keeps the entries about a repository, written NAME or ORG/NAME, as it was called then.
+	Repo string
 	// Limit keeps the newest entries, after Skip of them.
 	Limit, Skip int
 }
@@ -146,6 +149,14 @@ func (f Filter) window() string {
 		return ""
 	}
 	return fmt.Sprintf(" LIMIT %d OFFSET %d", f.Limit, f.Skip)
+}
+
+func (f Filter) repoPattern() string {
+	name := strings.NewReplacer("!", "!!", "%", "!%", "_", "!_").Replace(strings.ToLower(f.Repo))
+	if org, repo, inOrg := strings.Cut(name, "/"); inOrg {
+		return fmt.Sprintf(`%%"org":%q,"repo":%q%%`, org, repo)
+	}
+	return fmt.Sprintf(`%%"repo":%q%%`, name)
 }
 
 // Entries returns journal entries, the newest first.
@@ -169,6 +180,9 @@ func (q Queries) Entries(ctx context.Context, f Filter) ([]Entry, error) {
 	}
 	if f.Reason != "" {
 		and(fmt.Sprintf("doc LIKE $%d", len(args)+1), append(args, `%"reason":"`+string(f.Reason)+`"%`))
+	}
+	if f.Repo != "" {
+		and(fmt.Sprintf(`LOWER(doc) LIKE $%d ESCAPE '!'`, len(args)+1), append(args, f.repoPattern()))
 	}
 	if !f.Until.IsZero() {
 		and(fmt.Sprintf("at < $%d", len(args)+1), append(args, millis(f.Until)))

@@ -35,7 +35,9 @@ type Progress struct {
 	// Listing is set once a control has needed the repositories, and Listed once all are stored.
 	Listing bool `json:"listing,omitempty"`
 	Listed  bool `json:"listed,omitempty"`
-	// PolledAt is the last time that every org-level control could be read.
+	// ListFailure is why the repositories could not be listed, until they have been.
+	ListFailure string `json:"list_failure,omitempty"`
+	// PolledAt is the last time that GitHub answered for every org-level control.
 	PolledAt time.Time `json:"polled_at,omitzero"`
 	SweptAt  time.Time `json:"swept_at,omitzero"`
 	Watch    Watch     `json:"watch,omitzero"`

@@ -57,9 +57,9 @@ func (tx *Tx) PutRepo(ctx context.Context, org int64, repo control.Repo, seen ti
 		org, repo.ID, asJSON(&repo), asJSON(&properties), millis(seen), string(repo.Fields))
 }
 
-// PutProperties replaces a repository's custom property values.
-func (tx *Tx) PutProperties(ctx context.Context, org, id int64, properties map[string][]string) error {
-	return tx.exec(ctx, `UPDATE repos SET properties = $3 WHERE org = $1 AND id = $2`, org, id, asJSON(&properties))
+// PutProperties replaces a repository's custom property values as they were read at a time, unless a later reading is stored.
+func (tx *Tx) PutProperties(ctx context.Context, org, id int64, properties map[string][]string, seen time.Time) error {
+	return tx.exec(ctx, `UPDATE repos SET properties = $3 WHERE org = $1 AND id = $2 AND seen_at <= $4`, org, id, asJSON(&properties), millis(seen))
 }
 
 // ForgetRepo removes a repository that has left the org, with its states.

@@ -35,9 +35,10 @@ type Scope struct {
 	Cause     Cause
 
 	// The store fills in the rest. Cursor is where unfinished work stopped, and Attempts counts failures in a row.
-	Cursor     string
-	Attempts   int
-	generation int64
+	Cursor   string
+	Attempts int
+	// generation counts the marks until its work began, and marks those until it was last taken up.
+	generation, marks int64
 }
 
 // Cause is the latest event that marked a scope.
@@ -48,6 +49,8 @@ type Cause struct {
 	At       time.Time `json:"at,omitzero"`
 	// RepoName is what the event called the repository.
 	RepoName string `json:"repo_name,omitempty"`
+	// Fields are those of the repository that the event says it changed, with spaces between them.
+	Fields string `json:"fields,omitempty"`
 	// Late is set on a delivery that was caught up on. Anything may have happened since, so it explains nothing.
 	Late bool `json:"late,omitempty"`
 }
@@ -118,9 +121,19 @@ func (tx *Tx) Finish(ctx context.Context, scope Scope, again time.Time) (remarke
 	return true, tx.exec(ctx, `UPDATE scopes SET cursor = '', attempts = 0`+whereKey, scope.args()...)
 }
 
-// Suspend puts unfinished work aside, with the scope's Cursor, Attempts and NotBefore.
-func (tx *Tx) Suspend(ctx context.Context, scope Scope) error {
-	return tx.exec(ctx, `UPDATE scopes SET cursor = $6, began = $7, attempts = $8, not_before = $9`+whereKey,
+// Suspend puts unfinished work aside, with the scope's Cursor, Attempts and NotBefore. A scope that was marked
+// during an attempt that failed stays due, and Suspend reports that: the back-off is for what was known before.
+func (tx *Tx) Suspend(ctx context.Context, scope Scope) (remarked bool, err error) {
+	if scope.Attempts > 0 {
+		remarked, err = first(ctx, tx.Queries, oneColumn[bool], `SELECT generation <> $6 FROM scopes`+whereKey, scope.args(scope.marks)...)
+	}
+	if err != nil {
+		return false, err
+	}
+	if remarked {
+		scope.NotBefore = time.Now()
+	}
+	return remarked, tx.exec(ctx, `UPDATE scopes SET cursor = $6, began = $7, attempts = $8, not_before = $9`+whereKey,
 		scope.args(scope.Cursor, scope.generation, scope.Attempts, millis(scope.NotBefore))...)
 }
 
@@ -138,9 +151,9 @@ func (q Queries) IsMarked(ctx context.Context, key Key) (bool, error) {
 func (q Queries) DueScopes(ctx context.Context, org int64, tasks []string, limit int) ([]Scope, error) {
 	filter, args := among("task", tasks, org, millis(time.Now()), limit)
 	return all(ctx, q, func(s *Scope) []any {
-		return []any{&s.Org, &s.Task, &s.Repo, &s.Kind, &s.Resource, &s.Priority, instant{&s.NotBefore}, asJSON(&s.Cause), &s.Cursor, &s.Attempts, &s.generation}
+		return []any{&s.Org, &s.Task, &s.Repo, &s.Kind, &s.Resource, &s.Priority, instant{&s.NotBefore}, asJSON(&s.Cause), &s.Cursor, &s.Attempts, &s.generation, &s.marks}
 	}, `SELECT org, task, repo, kind, resource, priority, not_before, cause, cursor, attempts,
-			CASE WHEN cursor = '' THEN generation ELSE began END
+			CASE WHEN cursor = '' THEN generation ELSE began END, generation
 		FROM scopes WHERE org = $1 AND not_before <= $2 AND `+filter+` ORDER BY priority, not_before LIMIT $3`, args...)
 }
 

@@ -24,6 +24,31 @@ func finish(t *testing.T, s *Store, scope Scope, again time.Time) (remarked bool
 	return remarked
 }
 
+func suspend(t *testing.T, s *Store, scope Scope) {
+	t.Helper()
+	write(t, s, func(tx *Tx) error {
+		_, err := tx.Suspend(t.Context(), scope)
+		return err
+	})
+}
+
+func TestABackOffSwallowsNoMark(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *Store, _ string) {
+		scope := Scope{Key: Key{Org: acme, Task: "walk"}}
+		markScopes(t, s, scope)
+		for _, markedMeanwhile := range []bool{true, true, false} {
+			taken := dueScopes(t, s)[0]
+			if markedMeanwhile {
+				markScopes(t, s, scope)
+			}
+			taken.Cursor, taken.Attempts, taken.NotBefore = "half-way", taken.Attempts+1, time.Now().Add(time.Hour)
+			if suspend(t, s, taken); (len(dueScopes(t, s)) == 1) != markedMeanwhile {
+				t.Fatalf("marked during the failed attempt: %t, due afterwards: %+v", markedMeanwhile, dueScopes(t, s))
+			}
+		}
+	})
+}
+
 func TestABurstIsOneScopeAtItsMostUrgent(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
 		key := Key{Org: acme, Task: "check"}
@@ -69,7 +94,7 @@ func TestAWalkThatIsMarkedAgainEndsAndThenStartsOver(t *testing.T) {
 		markScopes(t, s, scope)
 		taken := dueScopes(t, s)[0]
 		taken.Cursor = "halfway"
-		write(t, s, func(tx *Tx) error { return tx.Suspend(t.Context(), taken) })
+		suspend(t, s, taken)
 		markScopes(t, s, scope)
 		if taken = dueScopes(t, s)[0]; taken.Cursor != "halfway" {
 			t.Fatalf("the walk lost its place: %+v", taken)

@@ -70,6 +70,8 @@ type Setback struct {
 	Until   time.Time   `json:"until,omitzero"`
 	Status  plan.Status `json:"status,omitempty"`
 	Message string      `json:"message,omitempty"`
+	// Grants identifies the permissions that the App had. With others, the change is tried again at once.
+	Grants string `json:"grants,omitempty"`
 }
 
 // Shown returns the plan that people should see: the one for the newest policy.
