@@ -229,7 +229,9 @@ func TestAnAlertIsToldOnce(t *testing.T) {
 	}
 	w.Serve()
 	w.Await("the later alerts", func() bool { return strings.Count(auditComments(reports), "`eve`") >= 70 })
-	w.Idle()
+	// Alerts are told in order, so any repetition comes before this one.
+	acme.AddAuditEntry(time.Now(), "last", "repo.access", nil)
+	w.Await("the last alert", func() bool { return strings.Contains(auditComments(reports), "`last`") })
 	told := auditComments(reports)
 	wantText(t, told, "`went-public, by-mallory`", "`web`")
 	wantNoText(t, told, "elsewhere", "silenced")
