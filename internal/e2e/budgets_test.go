@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"net/http"
 	"slices"
 	"testing"
 	"time"
@@ -99,8 +100,8 @@ func TestARepairIsTheNextWriteOfAPacedRollout(t *testing.T) {
 	w.Disable("mallory", repos[0].Ruleset)
 
 	requests := w.Requests("GET /repos/acme/svc-1/rulesets/*", "POST /repos/*", "PUT /repos/*")
-	read := slices.IndexFunc(requests, func(r simulator.Request) bool { return r.Method == "GET" })
-	repair := slices.IndexFunc(requests, func(r simulator.Request) bool { return r.Method == "PUT" })
+	read := slices.IndexFunc(requests, func(r simulator.Request) bool { return r.Method == http.MethodGet })
+	repair := slices.IndexFunc(requests, func(r simulator.Request) bool { return r.Method == http.MethodPut })
 	// One write may have had its turn while the repair was still comparing.
 	if repair-read > 2 {
 		t.Errorf("the repair waited behind %v", requests[read+1:repair])
