@@ -85,6 +85,42 @@ func (r *resolver) checkRegistryAddresses() {
 	}
 }
 
+// finishOrganization refuses a field on creating repositories that a summary of them contradicts. No state of GitHub
+// would meet both.
+func (r *resolver) finishOrganization(c control) {
+	const createAny, createType = "members_can_create_repositories", "members_allowed_repository_creation_type"
+	contradict := func(summary string, value any, kinds ...string) {
+		for _, kind := range kinds {
+			if key := "members_can_create_" + kind + "repositories"; c.has(key) && c.get(key).value == value {
+				r.settle(keyIn{c.node, summary}, keyIn{c.node, key}, "contradicts "+summary+": leave one of the two out")
+			}
+		}
+	}
+	if c.has(createAny) && c.get(createAny).value == false {
+		contradict(createAny, true, "public_", "private_", "internal_")
+	}
+	switch c.get(createType).str() {
+	case "none":
+		contradict(createType, true, "", "public_", "private_", "internal_")
+	case "private":
+		contradict(createType, true, "public_")
+		contradict(createType, false, "", "private_")
+	case "all":
+		contradict(createType, false, "", "public_", "private_")
+	}
+}
+
+// warnIfIdle tells of a control that has none of the keys by which it could find anything, and so is always ok.
+func (r *resolver) warnIfIdle(c control, keys ...string) {
+	if !slices.ContainsFunc(keys, c.has) && c.get("mode").str() != string(Off) {
+		r.warn(c.at, "%s checks nothing without %s", c.id, strings.Join(keys, " or "))
+	}
+}
+
+func (r *resolver) finishCredentials(c control) {
+	r.warnIfIdle(c, "max_age", "max_unused", "deny_scopes")
+}
+
 func (r *resolver) finishActions(c control) {
 	r.imply(c, "enabled_repositories", "selected", "repos")
 	r.imply(c, "allowed_actions", "selected", "github_owned_allowed", "verified_allowed", "patterns_allowed")
@@ -126,6 +162,7 @@ func (r *resolver) finishRepository(c control) {
 }
 
 func (r *resolver) finishApps(c control) {
+	r.warnIfIdle(c, "allow", "deny_permissions")
 	for _, permission := range c.get("deny_permissions").all() {
 		r.checkVocabulary(permission.keyAt, permission.key, "permission", appPermissions())
 		permission.key = cmp.Or(closest(permission.key, appPermissions(), 0), permission.key)

@@ -136,6 +136,8 @@ func TestErrorsInOtherControls(t *testing.T) {
 		"checks: [{name: a, each: organization, expr: 'true', ^repos: {}}]":                        "does not go with each: organization",
 		"audit: {alerts: [{name: a, query: ^'acton:repo'}]}":                                       "query: ",
 
+		"organization: {members_can_create_repositories: false, ^members_can_create_public_repositories: true}":          "contradicts members_can_create_repositories",
+		"organization: {members_allowed_repository_creation_type: all, ^members_can_create_public_repositories: false}":  "contradicts members_allowed",
 		"repositories: [{name: a, ^settings: {allow_merge_commit: no, allow_squash_merge: no, allow_rebase_merge: no}}]": "one way to merge",
 	})
 }
@@ -151,6 +153,8 @@ func TestWarnings(t *testing.T) {
 		actor("actor_type: RepositoryRole, actor_id: ^1"):  "admin is 5",
 		"oidc: {include_claim_keys: [^moon_phase]}":        "not a known claim",
 		"attestations: {repos: {^topics: [released]}}":     "own admins can edit its topics",
+		"credentials: ^{mode: enforce, except: [deploy]}":  "checks nothing without max_age",
+		"apps: ^{mode: report}":                            "checks nothing without allow",
 		"overrides: [{orgs: [^acne], mode: off}]":          `did you mean "acme"?`,
 		"overrides: [{orgs: [^'lab-*'], mode: off}]":       "does nothing",
 		"overrides: [{orgs: [acme], mode: ^enforce}]":      "is a ceiling",

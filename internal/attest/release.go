@@ -62,7 +62,7 @@ func (v *Verifier) Release(ctx context.Context, client *github.Client, tag strin
 func (v *Verifier) Asset(ctx context.Context, client *github.Client, asset Asset, want Origin) (Result, error) {
 	digest := Digest(asset.Digest)
 	if !digestForm.MatchString(asset.Digest) {
-		return Result{Name: asset.Name, Status: plan.Unsupported, Reason: "GitHub has no digest of it: download it and run `plumbline verify`"}, nil
+		return Result{Name: asset.Name, Status: plan.Unsupported, Reason: "GitHub has no digest of it: upload it again, or download it and run `plumbline verify`"}, nil
 	}
 	result, err := v.Digest(ctx, client, digest, want)
 	result.Name = asset.Name

@@ -2,7 +2,6 @@ package command
 
 import (
 	"context"
-	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -73,8 +72,7 @@ func (c *call) wasPosted(ctx context.Context) (bool, error) {
 
 // unlessClosed gives up on an issue that takes no comment: one that is deleted, locked, full or archived.
 func unlessClosed(ctx context.Context, err error) error {
-	failure, _ := errors.AsType[*github.Error](err)
-	if github.IsNotFound(err) || github.IsForbidden(err) || github.IsRefused(err) || failure != nil && failure.Status == http.StatusGone {
+	if github.IsNotFound(err) || github.IsForbidden(err) || github.IsRefused(err) {
 		zerolog.Ctx(ctx).Warn().Err(err).Msg("the issue takes no answer")
 		return errIgnored
 	}

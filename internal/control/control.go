@@ -133,7 +133,7 @@ type Outcome[M, L any] struct {
 type Problem struct {
 	Status  plan.Status
 	Message string
-	// Passing has the change tried on each poll instead, since another replica may be able to make it.
+	// Passing has the change tried on each poll instead, since the cause may be gone by then, or be this replica's alone.
 	Passing bool
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -117,6 +118,14 @@ func (s Setting) Place() plan.Place {
 		place.Repo, place.RepoID = s.Repo.Name, s.Repo.ID
 	}
 	return place
+}
+
+// Path returns the subject's place in GitHub's API: the org, or the repository.
+func (s Setting) Path() string {
+	if s.Repo == nil {
+		return github.Path("/orgs/%s", s.Org.Login)
+	}
+	return github.Path("/repos/%s/%s", s.Org.Login, s.Repo.Name)
 }
 
 // JSON encodes plain data, for which encoding cannot fail.

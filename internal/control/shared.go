@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
@@ -26,6 +27,11 @@ func WithSelector(needs map[string]string, selector *policy.Selector) map[string
 
 func usesProperties(selector *policy.Selector) bool {
 	return selector != nil && len(selector.Properties)+len(selector.ExcludeProperties) > 0
+}
+
+// IsMergeSetting reports whether a repository's field is one that GitHub shows only with `contents: write`.
+func IsMergeSetting(field string) bool {
+	return strings.Contains(field, "merge") || strings.Contains(field, "squash") || field == "allow_update_branch"
 }
 
 // Access returns the level of a permission that a control needs: level in a mode that writes, and otherwise read.

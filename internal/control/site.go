@@ -19,6 +19,10 @@ type Site struct {
 	Repos func(context.Context) ([]Repo, error)
 }
 
+// Lacks reports that a read failed because the server is too old for its address. GitHub.com has every address, so
+// there a 404 is a failed read.
+func (s *Site) Lacks(err error) bool { return github.IsNotFound(err) && s.GitHub.Host().Server }
+
 // Secrets gives the secrets that the policy names. A missing one is a Problem.
 type Secrets interface {
 	// Fingerprint changes when the value does, and is safe to remember.
@@ -37,6 +41,11 @@ type Org struct {
 	Web string
 	// AppID is Plumbline's own id, or zero when it runs with a person's token.
 	AppID int64
+}
+
+// SettingsPage returns the address of one of the org's pages of settings, for a finding's link.
+func (o Org) SettingsPage(format string, args ...any) string {
+	return o.Web + github.Path("/organizations/%s/settings/", o.Login) + github.Path(format, args...)
 }
 
 // Repo is what is known of a repository.
@@ -62,21 +71,8 @@ func (r Repo) In(selector *policy.Selector) (bool, error) {
 	return selector.Matches(policy.Repo{Name: r.Name, Visibility: r.Visibility, Topics: r.Topics, Properties: r.Properties}), nil
 }
 
-// Selected returns the org's repositories that a selector picks, archived ones too.
-func (s *Site) Selected(ctx context.Context, selector *policy.Selector) ([]Repo, error) {
-	repos, err := s.Repos(ctx)
-	if err != nil {
-		return nil, err
-	}
-	var selected []Repo
-	for _, repo := range repos {
-		picked, err := repo.In(selector)
-		if err != nil {
-			return nil, err
-		}
-		if picked {
-			selected = append(selected, repo)
-		}
-	}
-	return selected, nil
+// MayBeIn is In, erring towards yes.
+func (r Repo) MayBeIn(selector *policy.Selector) bool {
+	picked, err := r.In(selector)
+	return picked || err != nil
 }

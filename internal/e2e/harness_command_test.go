@@ -123,11 +123,11 @@ func (p planned) WantChanges(want ...string) planned {
 }
 
 // WantFinding fails the test unless a place, written like "acme/web oidc", has a finding with this status whose
-// message holds all the parts.
+// message or link holds all the parts.
 func (p planned) WantFinding(place string, status plan.Status, parts ...string) planned {
 	p.t.Helper()
 	found := slices.ContainsFunc(p.Findings, func(f plan.Finding) bool {
-		lacks := func(part string) bool { return !strings.Contains(f.Message, part) }
+		lacks := func(part string) bool { return !strings.Contains(f.Message+" <"+f.Link+">", part) }
 		return f.Target()+" "+f.Control == place && f.Status == status && !slices.ContainsFunc(parts, lacks)
 	})
 	if !found {

@@ -398,3 +398,13 @@ func TestRulesetPastGitHubsLimitIsReported(t *testing.T) {
 		wantProtectedBy(t, web, "main")
 	}
 }
+
+func TestRulesetNamesAPrivateApp(t *testing.T) {
+	t.Parallel()
+	w, acme, _, _ := rulesetWorld(t, simulator.Team)
+	id := acme.AddPrivateApp("deployer")
+	w.Policy(rulesetPolicy("bypass_actors: [{app: deployer}]")).Converge()
+	if actors := acme.Ruleset("main").BypassActors; len(actors) != 1 || actors[0].ID != id {
+		t.Errorf("bypass actors %+v, want the App %d", actors, id)
+	}
+}

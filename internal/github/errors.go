@@ -75,17 +75,20 @@ func IsUnsupported(err error) bool {
 	return is(err, func(e *Error) bool { return e.Status/100 == 4 && e.says("upgrade to github") })
 }
 
-// IsForbidden reports a 403 that is neither a rate limit, a plan gate nor a suspension.
+// IsForbidden reports a 403 that is neither a rate limit, a plan gate nor a suspension, or the 451 of a repository
+// that is blocked for legal reasons.
 func IsForbidden(err error) bool {
-	forbidden := is(err, func(e *Error) bool { return e.Status == http.StatusForbidden })
+	forbidden := is(err, func(e *Error) bool {
+		return e.Status == http.StatusForbidden || e.Status == http.StatusUnavailableForLegalReasons
+	})
 	return forbidden && !IsUnsupported(err) && !IsSuspended(err)
 }
 
-// IsRefused reports that GitHub understood the request and turned it down: 400, 409 or 422.
+// IsRefused reports that GitHub understood the request and turned it down: 400, 409, 410 or 422.
 func IsRefused(err error) bool {
 	return is(err, func(e *Error) bool {
 		return !e.minting && (e.Status == http.StatusBadRequest || e.Status == http.StatusConflict ||
-			e.Status == http.StatusUnprocessableEntity)
+			e.Status == http.StatusGone || e.Status == http.StatusUnprocessableEntity)
 	})
 }
 

@@ -39,6 +39,8 @@ func TestErrors(t *testing.T) {
 		{422, `{"message":"Failed","errors":[{"resource":"R","field":"name","code":"taken"},{"message":"m"},"s"]}`, "refused", "Failed: name: taken; m; s"},
 		{409, `{"message":"Failed","errors":{"base":["x"]}}`, "refused", `Failed: {"base":["x"]}`},
 		{400, `{"message":"two\nlines\u001b[0m","errors":null}`, "refused", "two lines [0m"},
+		{410, `{"message":"This issue was deleted"}`, "refused", "This issue was deleted"},
+		{451, `{"message":"Repository access blocked"}`, "forbidden", "Repository access blocked"},
 		{502, `<html>proxy</html>`, "transient", "Bad Gateway"},
 		{401, `{"message":"Bad credentials"}`, "unauthorized", "Bad credentials"},
 	} {

@@ -55,6 +55,7 @@ func examples() map[string]string {
 		"rulesets with level: org":  ruleset(", level: org"),
 		"rulesets with level: repo": ruleset(", level: repo"),
 		"rulesets with level: repo that name a custom role": ruleset(", level: repo, bypass_actors: [{role: releaser}]"),
+		"rulesets with level: repo that name an app":        ruleset(", level: repo, bypass_actors: [{app: deployer}]"),
 
 		"oidc":                  "oidc: {include_claim_keys: [repo]}",
 		"oidc with level: repo": "oidc: {include_claim_keys: [repo], level: repo}",
@@ -71,6 +72,8 @@ func examples() map[string]string {
 		"delegate":              "delegate: true",
 
 		"repositories with security settings":         "repositories: [{name: r, settings: {vulnerability_alerts: true}}]",
+		"repositories with merge settings":            "repositories: [{name: r, settings: {delete_branch_on_merge: true}}]",
+		"checks that read merge settings":             check("repository", "repo.allow_auto_merge"),
 		"checks":                                      check("repository", "repo.has_issues"),
 		"checks that read org":                        check("organization", "org.two_factor_requirement_enabled"),
 		"checks that read org.plan":                   check("organization", "org.plan.seats > 0"),

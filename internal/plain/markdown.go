@@ -38,6 +38,14 @@ func Message(text string) string {
 	return escapeStart(out.String() + escape(text[end:]))
 }
 
+// Link returns a sentence that links to a page, with a space before it, or nothing without an address.
+func Link(address string) string {
+	if address == "" {
+		return ""
+	}
+	return " [Open the page](" + strings.NewReplacer("(", "%28", ")", "%29", " ", "%20").Replace(oneLine(address)) + ")."
+}
+
 // Code returns text as a code span, for anywhere but a table. Empty text gives nothing.
 func Code(text string) string {
 	text = oneLine(text)

@@ -150,7 +150,7 @@ func (m markdown) findings(findings []Finding) []entry {
 		f := g.item
 		text := fmt.Sprintf("- **%s** %s in %s", capitalize(f.Status.label()), plain.Code(m.cut(f.Control, maxLineLength)), m.where(g.places))
 		if f.Message != "" {
-			text += ": " + plain.Message(m.cut(f.Message, maxSentenceLen))
+			text += ": " + plain.Message(m.cut(f.Message, maxSentenceLen)) + plain.Link(f.Link)
 		}
 		entries = append(entries, entry{text + "\n", len(g.places)})
 	}

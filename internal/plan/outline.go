@@ -13,6 +13,7 @@ type Item struct {
 	Repos []string
 	// Message is a finding's, or says why a change waits.
 	Message   string
+	Link      string
 	Qualities []string
 	Warnings  []string
 	Lines     []Line
@@ -48,7 +49,7 @@ func (p *Plan) Outline() []Item {
 		items = append(items, item)
 	}
 	for _, g := range groupFindings(shown.Findings) {
-		items = append(items, Item{Control: g.item.Control, Status: g.item.Status, Repos: reposOf(g.places), Message: g.item.Message})
+		items = append(items, Item{Control: g.item.Control, Status: g.item.Status, Repos: reposOf(g.places), Message: g.item.Message, Link: g.item.Link})
 	}
 	return items
 }

@@ -51,6 +51,8 @@ type Finding struct {
 	Place
 	Status  Status `json:"status"`
 	Message string `json:"message,omitempty"`
+	// Link is the page on GitHub where someone can act on it. An address in Message is only text.
+	Link string `json:"link,omitempty"`
 	// Restates is set when the finding says only that a change is pending or held. Beside the change it is not shown.
 	Restates bool `json:"restates,omitempty"`
 }

@@ -144,3 +144,19 @@ func TestMarkdownShowsAChangeOnceForAllOrgs(t *testing.T) {
 		t.Error(got)
 	}
 }
+
+func TestAFindingsLinkCanBeFollowed(t *testing.T) {
+	const page = "https://github.com/organizations/acme/settings/security"
+	p := plan.Plan{Findings: []plan.Finding{
+		{Place: plan.Place{Org: "acme", Control: "organization"}, Status: plan.Drifted, Message: "Change it.", Link: page},
+		{Place: plan.Place{Org: "beta", Control: "organization"}, Status: plan.Drifted, Message: "Change it.", Link: page + "-beta"},
+	}}
+	for _, link := range []string{page, page + "-beta"} {
+		if text := p.Text(plan.TextOptions{}); !strings.Contains(text, " "+link+"\n") {
+			t.Errorf("no %s in:\n%s", link, text)
+		}
+		if markdown := p.Markdown(0); !strings.Contains(markdown, "]("+link+")") {
+			t.Errorf("no link to %s in:\n%s", link, markdown)
+		}
+	}
+}

@@ -102,6 +102,9 @@ func (t *text) finding(g group[Finding]) {
 	if f.Message != "" {
 		t.line(6, plain.Terminal(f.Message))
 	}
+	if f.Link != "" {
+		t.line(6, plain.Terminal(f.Link))
+	}
 	t.line(0)
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/permissions"
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -42,8 +43,8 @@ func (e *Engine) noteCoverage(ctx context.Context, installed []store.Org) error 
 
 // cover returns the installed orgs that a policy manages, with their names in it, and the gaps.
 func (e *Engine) cover(ctx context.Context, p *policy.Policy, installed []store.Org) (managed []store.Org, gaps []plan.Finding, err error) {
-	gap := func(login, message string) {
-		gaps = append(gaps, plan.Finding{Place: plan.Place{Org: login, Control: coverageControl}, Status: plan.Unknown, Message: message})
+	gap := func(login, link, message string) {
+		gaps = append(gaps, plan.Finding{Place: plan.Place{Org: login, Control: coverageControl}, Status: plan.Unknown, Message: message, Link: link})
 	}
 	seen := map[string]bool{}
 	for _, org := range installed {
@@ -53,42 +54,47 @@ func (e *Engine) cover(ctx context.Context, p *policy.Policy, installed []store.
 		seen[org.Name], seen[strings.ToLower(org.Login)] = true, true
 		switch {
 		case org.Name == "" && p.Manages(org.Login):
-			gap(org.Login, "Another org had this name first, so this one gets nothing. If it is yours, run `plumbline unpin org:"+org.Login+"`.")
+			gap(org.Login, "", "Another org had this name first, so this one gets nothing. If it is yours, run `plumbline unpin org:"+org.Login+"`.")
 		case org.Name == "":
 		case org.Suspended:
-			gap(org.Login, "The App is suspended in this org. An owner can unsuspend it under the org's settings, in GitHub Apps.")
+			gap(org.Login, e.installationPage(org), "The App is suspended in this org. An owner can unsuspend it under the org's settings, in GitHub Apps.")
 		default:
 			managed = append(managed, org)
 			if lacking := e.Lacking(p.For(org.Name), org.Permissions); len(lacking) > 0 && e.App != nil {
-				gap(org.Login, fmt.Sprintf("The policy needs permissions that this installation lacks: %s. "+
+				gap(org.Login, e.installationPage(org), fmt.Sprintf("The policy needs permissions that this installation lacks: %s. "+
 					"Add them to the App, and have an owner of the org accept them.", strings.Join(lacking, ", ")))
 			}
 		}
 	}
-	for _, login := range append(p.NamedOrgs(), e.serverOrgs(ctx, p, managed)...) {
+	listed, err := e.serverOrgs(ctx, p, managed)
+	if err != nil {
+		e.Log.Warn().Err(err).Msg("cannot list the server's orgs")
+		pattern := slices.IndexFunc(p.Orgs, func(name string) bool { return !slices.Contains(p.NamedOrgs(), name) })
+		gap(p.Orgs[pattern], "", "The server's orgs could not be listed, so some that match may lack the App. If this lasts, see the log for the cause.")
+	}
+	for _, login := range append(p.NamedOrgs(), listed...) {
 		if name := strings.ToLower(login); !seen[name] && p.Manages(name) && e.App != nil {
 			seen[name] = true
-			gap(login, "The App is not installed in this org. An owner can install it from the App's page.")
+			gap(login, "", "The App is not installed in this org. An owner can install it from the App's page.")
 		}
 	}
 	return managed, gaps, nil
 }
 
-// serverOrgs lists the orgs of a GitHub Enterprise Server, if the policy has a pattern that could match
-// more of them. The list only adds to a report, so a failure to read it stops nothing.
-func (e *Engine) serverOrgs(ctx context.Context, p *policy.Policy, managed []store.Org) []string {
+func (e *Engine) installationPage(org store.Org) string {
+	return control.Org{Login: org.Login, Web: e.Client(org).Host().Web}.SettingsPage("installations/%d", org.Installation)
+}
+
+// serverOrgs lists the orgs of a GitHub Enterprise Server, if the policy has a pattern that could match more of them.
+func (e *Engine) serverOrgs(ctx context.Context, p *policy.Policy, managed []store.Org) (logins []string, err error) {
 	if e.App == nil || !e.App.Host().Server || len(managed) == 0 || len(p.NamedOrgs()) == len(p.Orgs) {
-		return nil
+		return nil, nil
 	}
-	accounts, err := github.List[account](github.WithPriority(ctx, github.Background), e.Client(managed[0]), "/organizations")
-	if err != nil {
-		e.Log.Warn().Err(err).Msg("cannot list the server's orgs, to find those that lack the App")
-	}
-	var logins []string
+	accounts, err := github.List[account](ctx, e.Client(managed[0]), "/organizations")
 	for _, a := range accounts {
 		logins = append(logins, a.Login)
 	}
-	return logins
+	return logins, err
 }
 
 type account struct {

@@ -97,8 +97,7 @@ func readIssue(ctx context.Context, v *reconcile.Visit, at Issue) (*issue, error
 
 // isRefusal reports an answer that asking again will not change.
 func isRefusal(err error) bool {
-	refusal, is := errors.AsType[*github.Error](err)
-	return is && refusal.Status == http.StatusGone || github.IsNotFound(err) || github.IsForbidden(err) || github.IsRefused(err)
+	return github.IsNotFound(err) || github.IsForbidden(err) || github.IsRefused(err)
 }
 
 // put makes the report read as a page does.

@@ -97,7 +97,7 @@ func (f facts) entries(status plan.Status) (entries []string, places int) {
 		}
 		// Without `org`, a comment on this issue would be about the report's repository alone.
 		advice := strings.ReplaceAll(g.Message, "`/plumbline apply`", "`/plumbline apply org`")
-		entries = append(entries, fmt.Sprintf("**%s** in %s%s<br>%s", name(g.Control), where(g.Places), gist(pending), sentence(advice)))
+		entries = append(entries, fmt.Sprintf("**%s** in %s%s<br>%s", name(g.Control), where(g.Places), gist(pending), sentence(advice)+plain.Link(g.Link)))
 		places += len(g.Places)
 	}
 	return entries, places

@@ -11,7 +11,7 @@ import (
 // AllPermissions returns every App permission that some route asks for.
 func AllPermissions() map[string]string {
 	return map[string]string{
-		"actions": "write", "administration": "write", "attestations": "read", "checks": "write", "contents": "read",
+		"actions": "write", "administration": "write", "attestations": "read", "checks": "write", "contents": "write",
 		"issues": "write", "members": "read", "metadata": "read", "organization_administration": "write",
 		"organization_custom_properties": "admin", "organization_custom_roles": "read", "organization_plan": "read",
 		"organization_private_registries": "write", "pull_requests": "write",
@@ -31,6 +31,8 @@ type app struct {
 	id   int64
 	slug string
 	bot  *account
+	// private hides it from the tokens of other Apps.
+	private bool
 }
 
 func (a *app) clientID() string { return "Iv1." + formatID(a.id) }
@@ -56,6 +58,14 @@ func (o *Org) AddApp(slug string) int64 {
 	return a.id
 }
 
+// AddPrivateApp is AddApp for an App that only its owner can install, and that no other App can look up.
+func (o *Org) AddPrivateApp(slug string) int64 {
+	id := o.AddApp(slug)
+	defer o.sim.writing()()
+	o.sim.addApp(slug).private = true
+	return id
+}
+
 // Bot returns the login under which the App's writes appear.
 func (s *Sim) Bot() string { return s.app.bot.login }
 
@@ -78,10 +88,14 @@ func (s *Sim) appJSON(a *app) object {
 func (s *Sim) appRoutes() {
 	s.route("GET /app", appJWT(), func(*call) reply { return ok(s.appJSON(s.app)) })
 	s.route("GET /apps/{app_slug}", anyToken(), func(c *call) reply {
-		if a := s.apps[fold(c.param("app_slug"))]; a != nil {
+		switch a := s.apps[fold(c.param("app_slug"))]; {
+		case a == nil:
+			return notFound()
+		case a.private && c.installation() != nil:
+			return forbidden("Resource not accessible by integration")
+		default:
 			return ok(s.appJSON(a))
 		}
-		return notFound()
 	})
 	s.route("GET /app/installations", appJWT(), func(c *call) reply { return ok(page(c, s.installations, (*installation).json)) })
 	s.route("GET /app/installations/{installation_id}", appJWT(), func(c *call) reply {

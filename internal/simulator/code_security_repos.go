@@ -3,6 +3,7 @@ package simulator
 import (
 	"cmp"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -20,8 +21,8 @@ type securityAttachment struct {
 	pending       string
 	ready         time.Time
 	failed        bool
-	// unlicensed makes attachments fail.
-	unlicensed bool
+	// doomed makes attachments fail. With unlicensed they succeed, but leave the paid features as they are.
+	doomed, unlicensed bool
 }
 
 func (a *securityAttachment) status() string {
@@ -44,10 +45,11 @@ func (a *securityAttachment) heldByEnterprise() bool {
 
 func (r *Repo) attach(c *securityConfiguration, pending string) {
 	link := stateOf[securityAttachment](r)
-	link.configuration, link.pending, link.failed = c, pending, link.unlicensed
+	link.configuration, link.pending, link.failed = c, pending, link.doomed
 	link.ready = time.Now().Add(cmp.Or(r.sim.opts.Quirks.AttachDelay, 50*time.Millisecond))
 	for _, name := range securityProducts() {
-		if value := c.settings[name]; value != "not_set" && !link.failed {
+		withheld := link.unlicensed && strings.HasPrefix(name, "secret_scanning")
+		if value := c.settings[name]; value != "not_set" && !link.failed && !withheld {
 			r.setFeature(name, value != "disabled")
 		}
 	}
@@ -85,6 +87,12 @@ func (r *Repo) Configuration() (name, status string) {
 
 // FailAttachments makes every attachment of a configuration to the repository fail from now on.
 func (r *Repo) FailAttachments() {
+	defer r.sim.writing()()
+	stateOf[securityAttachment](r).doomed = true
+}
+
+// WithholdLicence makes configurations attach to the repository without turning on secret scanning.
+func (r *Repo) WithholdLicence() {
 	defer r.sim.writing()()
 	stateOf[securityAttachment](r).unlicensed = true
 }

@@ -30,12 +30,30 @@ func defaultRepoSettings(view repoView) object {
 	if view < fullView {
 		return settings
 	}
-	return merged(settings, object{
+	return merged(settings, defaultMergeSettings())
+}
+
+func defaultMergeSettings() object {
+	return object{
 		"allow_squash_merge": true, "allow_merge_commit": true, "allow_rebase_merge": true, "allow_auto_merge": false,
 		"delete_branch_on_merge": false, "allow_update_branch": false, "use_squash_pr_title_as_default": false,
 		"squash_merge_commit_title": "COMMIT_OR_PR_TITLE", "squash_merge_commit_message": "COMMIT_MESSAGES",
 		"merge_commit_title": "MERGE_MESSAGE", "merge_commit_message": "PR_TITLE",
-	})
+	}
+}
+
+// shownRepo returns the route's repository. Only a caller who may write its contents sees the merge settings.
+func (c *call) shownRepo() json.RawMessage {
+	whole := c.repo.json(fullView)
+	if c.can("contents", "write") {
+		return whole
+	}
+	var fields map[string]json.RawMessage
+	_ = json.Unmarshal(whole, &fields) // it was encoded just now
+	for name := range defaultMergeSettings() {
+		delete(fields, name)
+	}
+	return mustJSON(fields)
 }
 
 // setting returns one of the repository's settings, such as has_issues.
@@ -50,7 +68,7 @@ func (s *Sim) repoRoutes() {
 	metadata, administration := needs("metadata", "read"), needs("administration", "write")
 	s.route("GET /orgs/{org}/repos", anyToken(), listOrgRepos)
 	s.route("POST /orgs/{org}/repos", administration, createRepo)
-	s.route("GET /repos/{owner}/{repo}", metadata, func(c *call) reply { return ok(c.repo.json(fullView)) })
+	s.route("GET /repos/{owner}/{repo}", metadata, func(c *call) reply { return ok(c.shownRepo()) })
 	s.route("DELETE /repos/{owner}/{repo}", administration, func(c *call) reply {
 		c.repo.remove(c.actor)
 		return noContent()

@@ -111,7 +111,7 @@ func patchRepo(c *call) reply {
 		}
 	}
 	r.applyPatch(c.actor, patch)
-	return ok(r.json(fullView))
+	return ok(c.shownRepo())
 }
 
 func (r *Repo) patchFault(in, next object, patch repoPatch) (field, fault string) {

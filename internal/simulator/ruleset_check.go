@@ -136,7 +136,7 @@ func (k *rulesetCheck) checkRule(rule object) object {
 		return nil
 	case isMetadataRule(ruleType) && k.org.plan != Enterprise:
 		if !k.quirks.IgnoresGatedFields {
-			k.refuse("Invalid rule '%s': not supported on this plan. Please upgrade to Enterprise to enable it.", ruleType)
+			k.refuse("Invalid rule '%s': ", ruleType) // GitHub gives no reason
 		}
 		return nil
 	case known == nil:

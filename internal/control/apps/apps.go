@@ -61,10 +61,10 @@ func (kind) Diff(s subject, installed []installation) control.Verdict[nothing] {
 			continue
 		}
 		// No API lets one App remove another.
-		page := s.Org.Web + github.Path("/organizations/%s/settings/installations/%d", s.Org.Login, app.ID)
-		finding := plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf("The App %s %s. An owner can suspend or uninstall it at `%s`.", app.Slug, faults, page)}
+		finding := plan.Finding{Status: plan.Drifted, Link: s.Org.SettingsPage("installations/%d", app.ID),
+			Message: fmt.Sprintf("The App %s %s. An owner can suspend or uninstall it.", app.Slug, faults)}
 		if !app.SuspendedAt.IsZero() {
-			finding = plan.Finding{Status: plan.OK, Message: fmt.Sprintf("The App %s %s, but is suspended. An owner can uninstall it at `%s`.", app.Slug, faults, page)}
+			finding.Status, finding.Message = plan.OK, fmt.Sprintf("The App %s %s, but is suspended. An owner can uninstall it.", app.Slug, faults)
 		}
 		verdict.Findings = append(verdict.Findings, finding)
 	}

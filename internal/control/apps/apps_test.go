@@ -23,7 +23,7 @@ func TestAllowList(t *testing.T) {
 		b.Org.AddApp(fmt.Sprintf("acme-ci-%d", i))
 	}
 	id := b.Org.InstallApp("renovate-fork", nil)
-	b.Expect(fmt.Sprintf("drifted: renovate-fork is not allowed. An owner can suspend or uninstall it at `%s/organizations/acme/settings/installations/%d`", b.Sim.URL, id))
+	b.Expect(fmt.Sprintf("drifted: renovate-fork is not allowed. An owner can suspend or uninstall it. <%s/organizations/acme/settings/installations/%d>", b.Sim.URL, id))
 	b.ExpectRequests(2)
 
 	b.Org.SuspendApp("renovate-fork")

@@ -127,6 +127,9 @@ func (r release) failure() plan.Finding {
 		assets[result.Reason] = append(assets[result.Reason], result.Name)
 	}
 	sentences := []string{fmt.Sprintf("Release %s does not verify.", r.tag)}
+	if status != plan.Drifted {
+		sentences[0] = fmt.Sprintf("Release %s cannot be checked.", r.tag)
+	}
 	for _, reason := range reasons {
 		sentences = append(sentences, fmt.Sprintf("%s: %s.", plain.List(assets[reason], 3), reason))
 	}

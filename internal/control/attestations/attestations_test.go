@@ -131,7 +131,7 @@ func TestWhatIsWatched(t *testing.T) {
 
 	f.repo.DeleteRelease("v1")
 	f.publish("v4", time.Hour, simulator.Asset{Name: "file-old"})
-	f.Expect("unsupported: GitHub has no digest")
+	f.Expect("unsupported: Release v4 cannot be checked. file-old: GitHub has no digest")
 }
 
 func TestNothingAttestedIsCheap(t *testing.T) {

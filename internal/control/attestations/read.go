@@ -21,7 +21,7 @@ const (
 func watchedReleases(ctx context.Context, client *github.Client, s subject) ([]attest.Release, error) {
 	old := func(release attest.Release) bool { return !release.Draft && s.Now.Sub(lastChange(release)) > window }
 	var releases []attest.Release
-	for path := github.Path("/repos/%s/%s/releases", s.Org.Login, s.Repo.Name); path != ""; {
+	for path := s.Path() + "/releases"; path != ""; {
 		page, next, err := github.Page[attest.Release](ctx, client, path, "")
 		if err != nil {
 			return nil, err

@@ -74,6 +74,9 @@ func (k kind) needs(spec policy.Check) map[string]string {
 	if slices.Contains(program.Repo.Fields, "security_and_analysis") {
 		needs["administration"] = "read"
 	}
+	if slices.ContainsFunc(program.Repo.Fields, control.IsMergeSetting) {
+		needs["contents"] = "write"
+	}
 	return needs
 }
 
@@ -97,7 +100,7 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (*live, e
 	state := &live{program: program, org: s.OrgMemory}
 	if s.Repo == nil {
 		if !program.Org.None() {
-			state.org, err = github.Get[expr.Object](ctx, site.GitHub, github.Path("/orgs/%s", s.Org.Login))
+			state.org, err = github.Get[expr.Object](ctx, site.GitHub, s.Path())
 		}
 		return state, err
 	}
@@ -105,7 +108,7 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (*live, e
 		return nil, err
 	}
 	if json.Unmarshal(s.Repo.Fields, &state.repo) != nil || !program.Repo.MetBy(state.repo) {
-		state.repo, err = github.Get[expr.Object](ctx, site.GitHub, github.Path("/repos/%s/%s", s.Org.Login, s.Repo.Name))
+		state.repo, err = github.Get[expr.Object](ctx, site.GitHub, s.Path())
 	}
 	return state, err
 }

@@ -7,9 +7,11 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
 )
@@ -34,7 +36,7 @@ func (a attachment) applied() bool {
 func (a attachment) pending() bool { return a.Status == "attaching" || a.Status == "updating" }
 
 func readAttachment(ctx context.Context, site *control.Site, s subject) (attachment, error) {
-	return github.Get[attachment](ctx, site.GitHub, github.Path("/repos/%s/%s/code-security-configuration", s.Org.Login, s.Repo.Name))
+	return github.Get[attachment](ctx, site.GitHub, s.Path()+"/code-security-configuration")
 }
 
 func diffAttachment(s subject, live attachment) verdict {
@@ -63,19 +65,41 @@ func waiting(s subject, remembered memory) verdict {
 	waited := s.Now.Sub(remembered.Asked)
 	finding := plan.Finding{Status: plan.OK, Message: "GitHub is attaching the configuration."}
 	if waited > patience {
-		finding = plan.Finding{Status: plan.Drifted, Message: "GitHub has been attaching the configuration for over an hour. See " + settingsPage(s.Org)}
+		finding = plan.Finding{Status: plan.Drifted, Link: settingsPage(s.Org),
+			Message: "GitHub has been attaching the configuration for over an hour. An owner can see why."}
 	}
 	return verdict{Memory: remembered, Findings: []plan.Finding{finding}, Recheck: min(max(waited, time.Second), patience)}
 }
 
 func failed(s subject, what string) verdict {
 	return verdict{Memory: s.Memory, Recheck: patience - s.Now.Sub(s.Memory.Asked), Findings: []plan.Finding{{
-		Status: plan.Drifted, Message: what + " Plumbline tries again within an hour. See " + settingsPage(s.Org),
+		Status: plan.Drifted, Message: what + " An owner can see why, and Plumbline tries again within an hour.", Link: settingsPage(s.Org),
 	}}}
 }
 
-func settingsPage(org control.Org) string {
-	return org.Web + github.Path("/organizations/%s/settings/security_products", org.Login)
+func settingsPage(org control.Org) string { return org.SettingsPage("security_products") }
+
+// readWithheld names the features that the policy turns on, but that a repository shows as off. Without a licence
+// GitHub attaches a configuration all the same. The stored fields may be older than the attachment, so only GitHub
+// can confirm it.
+func readWithheld(ctx context.Context, site *control.Site, s subject) ([]string, error) {
+	off := func(repo fields.Set) []string {
+		return slices.DeleteFunc(s.Spec.Settings.Paths(), func(feature string) bool {
+			return s.Spec.Settings[feature] != enabled || repo[repoPath(feature)] != disabled || !strings.HasPrefix(feature, "secret_scanning")
+		})
+	}
+	var stored fields.Set
+	if json.Unmarshal(s.Repo.Fields, &stored) != nil || len(off(stored)) == 0 {
+		return nil, nil //nolint:nilerr // after a write there are no fields, until the repository is read again
+	}
+	repo, err := github.Get[fields.Set](github.WithoutCache(ctx), site.GitHub, s.Path())
+	return off(repo), err
+}
+
+func withheld(s subject, features []string) verdict {
+	findings := fields.Report(plan.Drifted, "The configuration is attached, but %s is off here. Check that the organization has a licence for it.", features)
+	findings[0].Link = settingsPage(s.Org)
+	return verdict{Findings: findings}
 }
 
 func attach(s subject, live attachment, ours bool) plan.Change {

@@ -59,6 +59,7 @@ type state struct {
 
 	selected   bool
 	attachment attachment
+	withheld   []string
 	legacyRepo fields.Set
 }
 
@@ -93,8 +94,12 @@ func (kind) Read(ctx context.Context, site *control.Site, s subject) (state, err
 	live := state{selected: true}
 	if s.OrgMemory.Legacy {
 		live.legacyRepo, err = readFeatures(ctx, site, s)
-	} else {
-		live.attachment, err = readAttachment(ctx, site, s)
+		return live, err
+	}
+	live.attachment, err = readAttachment(ctx, site, s)
+	// The features of a new attachment wait for the next look, which usually has them from the list of repositories.
+	if live.attachment.applied() && live.attachment.Configuration.ID == s.OrgMemory.ID && s.Memory.Asked.IsZero() {
+		live.withheld, err = readWithheld(ctx, site, s)
 	}
 	return live, err
 }
@@ -113,6 +118,9 @@ func (k kind) Diff(s subject, live state) verdict {
 	}
 	if s.OrgMemory.Legacy {
 		return diffFeatures(s, live.legacyRepo)
+	}
+	if len(live.withheld) > 0 {
+		return withheld(s, live.withheld)
 	}
 	return diffAttachment(s, live.attachment)
 }
@@ -147,8 +155,5 @@ func rivalsForRepo(s subject) (findings []plan.Finding) {
 
 // selection tells the repositories that the control picks, or may pick.
 func selection(s subject) func(control.Repo) bool {
-	return func(repo control.Repo) bool {
-		picked, err := repo.In(s.Spec.Repos)
-		return picked || err != nil
-	}
+	return func(repo control.Repo) bool { return repo.MayBeIn(s.Spec.Repos) }
 }

@@ -137,7 +137,7 @@ func TestAServerWithoutConfigurations(t *testing.T) {
 	verdict := b.Converge()
 	b.ExpectChanges(verdict, `{"dependabot_alerts":"disabled"}! {"advanced_security":"enabled"} {"secret_scanning":"enabled"} `+
 		`{"advanced_security_enabled_for_new_repositories":true,"secret_scanning_enabled_for_new_repositories":true}`)
-	b.Expect("unsupported: private_vulnerability_reporting")
+	b.Expect("unsupported: private_vulnerability_reporting", "ok: does not show dependabot_alerts")
 	if b.Apply(verdict.Changes[1].Inverse()) == nil {
 		t.Error("undo turned a feature off everywhere, also where it was on before")
 	}
@@ -155,4 +155,34 @@ func TestASelectionNeverThrowsASwitchForAll(t *testing.T) {
 	b.ExpectChanges(b.Expect("unsupported: dependabot_alerts"), "")
 	b.Visit(b.Org.AddRepo("web"))
 	b.ExpectChanges(b.Converge(), `{"security_and_analysis":{"secret_scanning":{"status":"enabled"}}}`)
+}
+
+func TestA404FromGitHubComThrowsNoSwitch(t *testing.T) {
+	b := bench(t, "{name: base, secret_scanning: disabled}")
+	b.OnCloud()
+	b.Sim.Fail("GET "+base, simulator.Always, simulator.Failure{Status: http.StatusNotFound})
+	if verdict, err := b.Try(); err == nil {
+		t.Errorf("a failed read gave the changes %s", controltest.Describe(verdict.Changes))
+	}
+}
+
+func TestAnOldServersDefaultsYieldToTheOrganizationControl(t *testing.T) {
+	b := bench(t, "{name: base, secret_scanning: enabled, default_for_new_repos: all, repos: {include: []}}]\n"+
+		"organization: {secret_scanning_enabled_for_new_repositories: false}\nchecks: [")
+	b.Sim.Configure(func(o *simulator.Options) { o.Lacks = []string{"/code-security"} })
+	b.ExpectChanges(b.Expect("drifted: disagrees on secret_scanning_enabled_for_new_repositories"), "")
+}
+
+func TestAttachedIsNotYetProtected(t *testing.T) {
+	b := bench(t, "{name: base, secret_scanning: enabled}")
+	b.Sim.Configure(func(o *simulator.Options) { o.Quirks.AttachDelay = time.Nanosecond })
+	b.Converge()
+	licensed, unlicensed := b.Org.AddRepo("licensed"), b.Org.AddRepo("unlicensed")
+	unlicensed.WithholdLicence()
+	for repo, findings := range map[*simulator.Repo][]string{licensed: nil, unlicensed: {"drifted: secret_scanning is off"}} {
+		b.Visit(repo)
+		b.Subject.Repo.Fields = b.Sim.Get(repo.Path()).Body // from before the attachment
+		b.Converge()
+		b.ExpectChanges(b.Expect(findings...), "")
+	}
 }

@@ -65,7 +65,7 @@ func idOf(configuration fields.Set) int64 {
 func readOrg(ctx context.Context, site *control.Site, s subject) (live state, err error) {
 	listed, err := github.List[fields.Set](ctx, site.GitHub, configurations(s.Org))
 	// A server that once had configurations has not lost them: there a 404 is a failed read.
-	if github.IsNotFound(err) && s.Memory.ID == 0 {
+	if site.Lacks(err) && s.Memory.ID == 0 {
 		return readLegacyOrg(ctx, site, s)
 	}
 	if err != nil {

@@ -58,7 +58,7 @@ func usesSwitches(s subject) bool {
 }
 
 func readLegacyOrg(ctx context.Context, site *control.Site, s subject) (state, error) {
-	org, err := github.Get[fields.Set](ctx, site.GitHub, github.Path("/orgs/%s", s.Org.Login))
+	org, err := github.Get[fields.Set](ctx, site.GitHub, s.Path())
 	if err == nil && org["default_repository_permission"] == nil {
 		err = &control.Problem{Status: plan.Unknown,
 			Message: "GitHub showed neither configurations nor the organization's settings. Grant the App the organization permission Administration."}
@@ -85,13 +85,15 @@ func diffLegacyOrg(s subject, org fields.Set) verdict {
 	case len(rivals) > 0:
 		v.Findings = rivals
 	case s.Spec.Default == all:
-		changes, hidden := diffNewRepos(want, org)
-		v.Changes, beyond = append(v.Changes, changes...), append(beyond, hidden...)
+		beyond = append(beyond, diffNewRepos(&v, s, org)...)
 	case s.Spec.Default != "" && s.Spec.Default != none:
 		beyond = append(beyond, defaultField+": "+s.Spec.Default)
 	}
 	v.Findings = append(v.Findings, fields.Report(plan.Unsupported,
 		"This server has no code security configurations, and no other way to apply %s to this selection. Upgrade it, or change the policy.", beyond)...)
+	unseen := slices.DeleteFunc(want.Only(reachable...).Paths(), func(feature string) bool { return slices.Contains(repoFeatures(), feature) })
+	v.Findings = append(v.Findings, fields.Report(plan.OK,
+		"This server does not show %s, so Plumbline sets it once and cannot tell whether someone has changed it since.", unseen)...)
 	return v
 }
 
@@ -111,13 +113,26 @@ func diffSwitches(want fields.Set, last map[string]thrown) (changes []plan.Chang
 	return changes
 }
 
-func diffNewRepos(features, org fields.Set) ([]plan.Change, []string) {
-	want, rules := fields.Set{}, fields.Rules{Scales: map[string]fields.Scale{}}
-	for feature, value := range features {
-		field := feature + "_enabled_for_new_repositories"
-		want[field], rules.Scales[field] = value == enabled, fields.SaferOn()
+// diffNewRepos sets the organization's defaults, but for those that the control `organization` wants otherwise.
+func diffNewRepos(v *verdict, s subject, org fields.Set) (hidden []string) {
+	var theirs fields.Set
+	if other := s.Policy.Organization; other != nil && s.YieldsTo("organization", other.Mode) {
+		theirs = other.Settings
 	}
-	return rules.Compare(partNewRepos, want, org)
+	want, rules := fields.Set{}, fields.Rules{Scales: map[string]fields.Scale{}}
+	var disputed []string
+	for _, feature := range decided(s).Paths() {
+		field, on := feature+"_enabled_for_new_repositories", s.Spec.Settings[feature] == enabled
+		if theirs[field] == !on {
+			disputed = append(disputed, field)
+		} else {
+			want[field], rules.Scales[field] = on, fields.SaferOn()
+		}
+	}
+	changes, hidden := rules.Compare(partNewRepos, want, org)
+	v.Changes = append(v.Changes, changes...)
+	v.Findings = append(v.Findings, fields.Report(plan.Drifted, "`organization` disagrees on %s. Make the two agree.", disputed)...)
+	return hidden
 }
 
 // readFeatures trusts the stored fields only if they are in line, since a switch changes them without an event.
@@ -128,7 +143,7 @@ func readFeatures(ctx context.Context, site *control.Site, s subject) (fields.Se
 	if json.Unmarshal(s.Repo.Fields, &stored) == nil && !slices.ContainsFunc(want.Paths(), differs) {
 		return stored, nil
 	}
-	return github.Get[fields.Set](ctx, site.GitHub, github.Path("/repos/%s/%s", s.Org.Login, s.Repo.Name))
+	return github.Get[fields.Set](ctx, site.GitHub, s.Path())
 }
 
 func diffFeatures(s subject, live fields.Set) (v verdict) {
@@ -155,12 +170,8 @@ func applyLegacy(ctx context.Context, site *control.Site, s subject, change plan
 	if feature, ok := strings.CutPrefix(change.Part, partSwitch); ok {
 		return throw(ctx, site, s, feature, change)
 	}
-	address := github.Path("/orgs/%s", s.Org.Login)
-	if s.Repo != nil {
-		address = github.Path("/repos/%s/%s", s.Org.Login, s.Repo.Name)
-	}
 	result.Note, err = fields.Rules{}.Write(change, func(body fields.Set) error {
-		answer, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPatch, address, body)
+		answer, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPatch, s.Path(), body)
 		if err == nil && s.Repo != nil {
 			result.Live = &state{selected: true, legacyRepo: answer}
 		}

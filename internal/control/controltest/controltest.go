@@ -33,13 +33,20 @@ func New(t *testing.T, driver control.Driver, org *policy.Org) *Bench {
 	declared := driver.Declared(org)[0]
 	sim := simtest.Start(t, simulator.Options{Permissions: declared.Needs})
 	b := &Bench{Sim: sim, Org: sim.AddOrg(org.Name, simulator.Enterprise).Install(), t: t, driver: driver}
-	host := github.Host{Web: sim.URL, API: sim.APIURL}
+	host := github.Host{Web: sim.URL, API: sim.APIURL, Server: true}
 	b.Site = &control.Site{GitHub: github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})}
 	b.Subject = control.RawSubject{Spec: declared.Spec, Setting: control.Setting{
 		Org: control.Org{ID: b.Org.ID, Login: org.Name, Web: sim.URL, AppID: sim.AppID},
 		ID:  declared.ID, Mode: declared.Mode, Policy: org, Now: time.Now().Truncate(time.Second),
 	}}
 	return b
+}
+
+// OnCloud has the control take the simulator for GitHub.com, and not for a GitHub Enterprise Server.
+func (b *Bench) OnCloud() {
+	host := b.Site.GitHub.Host()
+	host.Server = false
+	b.Site.GitHub = github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})
 }
 
 // Enter makes a repository the place of the next looks.
@@ -76,7 +83,7 @@ func (b *Bench) Apply(change plan.Change) error {
 	return err
 }
 
-// Expect looks, and wants one finding for each "STATUS: part of its message", in order.
+// Expect looks, and wants one finding for each "STATUS: part of its message or link", in order.
 func (b *Bench) Expect(findings ...string) control.RawVerdict {
 	b.t.Helper()
 	verdict := b.Look()
@@ -85,7 +92,7 @@ func (b *Bench) Expect(findings ...string) control.RawVerdict {
 	}
 	for i, found := range verdict.Findings {
 		status, part, _ := strings.Cut(findings[i], ": ")
-		if string(found.Status) != status || !strings.Contains(found.Message, part) {
+		if string(found.Status) != status || !strings.Contains(found.Message+" <"+found.Link+">", part) {
 			b.t.Errorf("finding %s: %s\nwant %s", found.Status, found.Message, findings[i])
 		}
 	}

@@ -123,7 +123,7 @@ func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change p
 }
 
 func (k kind) applyToOrg(ctx context.Context, site *control.Site, s subject, body template) (outcome, error) {
-	if err := site.GitHub.Send(ctx, "PUT", path(s), body); github.IsNotFound(err) {
+	if err := site.GitHub.Send(ctx, "PUT", path(s), body); site.Lacks(err) {
 		return outcome{}, &control.Problem{Status: plan.Unsupported, Message: "GitHub offers this organization no OIDC template. " +
 			"Upgrade the server, or switch oidc off for it in overrides."}
 	} else if err != nil {
@@ -137,12 +137,7 @@ func (k kind) applyToOrg(ctx context.Context, site *control.Site, s subject, bod
 	return result, nil
 }
 
-func path(s subject) string {
-	if s.Repo == nil {
-		return github.Path("/orgs/%s/actions/oidc/customization/sub", s.Org.Login)
-	}
-	return github.Path("/repos/%s/%s/actions/oidc/customization/sub", s.Org.Login, s.Repo.Name)
-}
+func path(s subject) string { return s.Path() + "/actions/oidc/customization/sub" }
 
 // optsIn reports whether a repository takes its keys from the org.
 func (t template) optsIn() bool { return !isTrue(t.UseDefault) && len(t.Keys) == 0 }

@@ -44,7 +44,7 @@ func (kind) Declared(org *policy.Org) []control.Declared[spec] {
 }
 
 func (kind) Read(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
-	return github.Get[fields.Set](ctx, site.GitHub, github.Path("/orgs/%s", s.Org.Login))
+	return github.Get[fields.Set](ctx, site.GitHub, s.Path())
 }
 
 func (k kind) Diff(s subject, live fields.Set) (v control.Verdict[struct{}]) {
@@ -60,8 +60,8 @@ func (k kind) Diff(s subject, live fields.Set) (v control.Verdict[struct{}]) {
 		if live[path] == nil {
 			hidden = append(hidden, path)
 		} else if wanted := s.Spec.ReadOnly[path]; !fields.Same(live[path], wanted) {
-			v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
-				"%s is %v, and the policy wants %v. No API changes it: an owner can, at %s", path, live[path], wanted, settingsPage(s.Org, path))})
+			v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted, Link: s.Org.SettingsPage("%s", pageOf(path)), Message: fmt.Sprintf(
+				"%s is %v, and the policy wants %v. No API changes it, but an owner can.", path, live[path], wanted)})
 		}
 	}
 	v.Changes, v.Findings = changes, append(v.Findings, fields.Unsupported(hidden)...)
@@ -71,7 +71,7 @@ func (k kind) Diff(s subject, live fields.Set) (v control.Verdict[struct{}]) {
 
 func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
 	result.Note, err = k.rules.Write(change, func(body fields.Set) error {
-		return site.GitHub.Send(ctx, http.MethodPatch, github.Path("/orgs/%s", s.Org.Login), body)
+		return site.GitHub.Send(ctx, http.MethodPatch, s.Path(), body)
 	})
 	result.Relist = fields.Touches([]plan.Change{change}, "has_repository_projects", "web_commit_signoff_required", "members_can_fork_private_repositories")
 	return result, err
@@ -89,13 +89,12 @@ func reach(changes []plan.Change) func(control.Repo) bool {
 	return nil
 }
 
-func settingsPage(org control.Org, field string) string {
-	page := "member_privileges"
+func pageOf(field string) string {
 	switch field {
 	case "two_factor_requirement_enabled":
-		page = "security"
+		return "security"
 	case "default_repository_branch":
-		page = "repository-defaults"
+		return "repository-defaults"
 	}
-	return org.Web + github.Path("/organizations/%s/settings/%s", org.Login, page)
+	return "member_privileges"
 }

@@ -49,7 +49,7 @@ func TestChangesAndTheirUndo(t *testing.T) {
 
 func TestWhatNoAPIChangesIsReportedWithItsPage(t *testing.T) {
 	b := bench(t, "two_factor_requirement_enabled: true, members_can_delete_repositories: false")
-	b.ExpectChanges(b.Expect("drifted: /organizations/acme/settings/member_privileges", "drifted: /organizations/acme/settings/security"), "")
+	b.ExpectChanges(b.Expect("drifted: /organizations/acme/settings/member_privileges>", "drifted: /organizations/acme/settings/security>"), "")
 }
 
 func TestAFieldThatTheServerLacksIsNotSent(t *testing.T) {

@@ -74,10 +74,7 @@ func update(want, live fields.Set) (v verdict) {
 		v.Reach = func(control.Repo) bool { return true }
 	} else if len(dropped) > 0 {
 		holders := &policy.Selector{Properties: map[string][]string{change.Resource: dropped}}
-		v.Reach = func(repo control.Repo) bool {
-			picked, err := repo.In(holders)
-			return picked || err != nil
-		}
+		v.Reach = func(repo control.Repo) bool { return repo.MayBeIn(holders) }
 	}
 	return v
 }

@@ -53,7 +53,7 @@ func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 // Read returns nil if the property is not defined. All of an organization's properties share one request.
 func (kind) Read(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
 	defined, err := github.Get[[]fields.Set](ctx, site.GitHub, github.Path("/orgs/%s/properties/schema", s.Org.Login))
-	if github.IsNotFound(err) {
+	if site.Lacks(err) {
 		return nil, &control.Problem{Status: plan.Unsupported, Message: "This server has no custom properties. Upgrade it, or take them out of the policy."}
 	}
 	for _, live := range defined {

@@ -1,10 +1,13 @@
 package property
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/controltest"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
 const tier = "/orgs/acme/properties/schema/tier"
@@ -76,5 +79,17 @@ func TestSelectorsThatARepositorysAdminsCanEscape(t *testing.T) {
 			b.Sim.As("mallory").Put(tier, `{"value_type":"string"}`)
 			b.Expect()
 		})
+	}
+}
+
+func TestOnlyAServerCanLackProperties(t *testing.T) {
+	b := bench(t, "properties: [{name: tier, value_type: string}]")
+	b.Sim.Configure(func(o *simulator.Options) { o.Lacks = []string{"/properties"} })
+	if _, err := b.Try(); err == nil || !strings.Contains(err.Error(), "no custom properties") {
+		t.Errorf("on a server: %v", err)
+	}
+	b.OnCloud()
+	if _, err := b.Try(); !github.IsNotFound(err) {
+		t.Errorf("on GitHub.com: %v", err)
 	}
 }

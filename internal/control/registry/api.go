@@ -21,7 +21,7 @@ func itemPath(org control.Org, name string) string {
 
 func list(ctx context.Context, site *control.Site, org control.Org) ([]registry, error) {
 	listed, err := github.ListIn[registry](ctx, site.GitHub, listPath(org), "configurations")
-	if github.IsNotFound(err) {
+	if site.Lacks(err) {
 		return nil, &control.Problem{Status: plan.Unsupported, Message: "GitHub offers this organization no private registries. " +
 			"Upgrade the server, or switch registries off for it in overrides."}
 	}

@@ -109,7 +109,7 @@ func (w *write) create(ctx context.Context) (outcome, error) {
 	}
 	made, err := github.Do[registry](ctx, w.site.GitHub, "POST", listPath(w.Org), w.body)
 	if err != nil {
-		return outcome{}, w.redact(err)
+		return outcome{}, err
 	}
 	if made.Name == "" {
 		return outcome{}, errors.New("GitHub did not name the new registry")
@@ -136,7 +136,7 @@ func (w *write) update(ctx context.Context, change plan.Change) (outcome, error)
 		}
 	}
 	if err := w.site.GitHub.Send(ctx, "PATCH", itemPath(w.Org, change.Resource), w.body); err != nil {
-		return outcome{}, w.redact(err)
+		return outcome{}, err
 	}
 	writtenBy := time.Now()
 	if after, err := get(ctx, w.site, w.Org, change.Resource); err == nil && after.UpdatedAt.After(before.UpdatedAt) {
@@ -167,15 +167,4 @@ func (w *write) shown(ctx context.Context, r registry) outcome {
 		result.Live = &state
 	}
 	return result
-}
-
-// redact keeps the sealed secret out of an error, since GitHub quotes values that it refuses.
-func (w *write) redact(err error) error {
-	sealed, _ := w.body["encrypted_value"].(string)
-	if refusal, ok := errors.AsType[*github.Error](err); ok && sealed != "" && strings.Contains(refusal.Message, sealed) {
-		clean := *refusal
-		clean.Message = strings.ReplaceAll(refusal.Message, sealed, "(sealed secret)")
-		return &clean
-	}
-	return err
 }

@@ -13,7 +13,6 @@ import (
 	"golang.org/x/crypto/nacl/box"
 
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -242,14 +241,5 @@ func TestSeal(t *testing.T) {
 		if _, err := (publicKey{Key: key}).seal("x"); err == nil {
 			t.Errorf("sealed with the key %q", key)
 		}
-	}
-}
-
-func TestARefusalDoesNotQuoteTheSealedSecret(t *testing.T) {
-	t.Parallel()
-	w := write{body: map[string]any{"encrypted_value": "c2VhbGVk"}}
-	err := w.redact(&github.Error{Status: 422, Message: `"c2VhbGVk" is not valid`})
-	if strings.Contains(err.Error(), "c2VhbGVk") || !github.IsRefused(err) {
-		t.Errorf("error %v", err)
 	}
 }

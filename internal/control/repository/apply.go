@@ -14,13 +14,13 @@ import (
 func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
 	var live fields.Set
 	result.Note, err = k.rules.Write(change, func(body fields.Set) error {
-		if err := guard(ctx, site, s, body); err != nil {
+		if err := guard(ctx, site, s, change, body); err != nil {
 			return err
 		}
 		if change.Part == alerts {
 			return writeAlerts(ctx, site, s, body[alerts] == true)
 		}
-		answer, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPatch, address(s), body)
+		answer, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPatch, s.Path(), body)
 		if err == nil {
 			live = answer
 		}
@@ -33,15 +33,15 @@ func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change p
 }
 
 // guard stops what no change may do, whether a policy or an undo asks for it.
-func guard(ctx context.Context, site *control.Site, s subject, body fields.Set) error {
+func guard(ctx context.Context, site *control.Site, s subject, change plan.Change, body fields.Set) error {
 	if barred := body.Only("name", "archived", "private", "default_branch"); len(barred) > 0 {
 		return &control.Problem{Status: plan.Drifted, Message: "Plumbline never changes a repository's " + strings.Join(barred.Paths(), " or ") + "."}
 	}
-	if body["has_issues"] == false && holdsReport(s) {
+	if body[issues] == false && holdsReport(s) {
 		return &control.Problem{Status: plan.Drifted, Message: "This repository's issues hold Plumbline's report, so they stay on."}
 	}
 	if body.Has(visibility) {
-		return checkHides(ctx, site, s, body[visibility])
+		return checkHides(ctx, site, s, change.Diff[0].Before, body[visibility])
 	}
 	return nil
 }
@@ -51,5 +51,5 @@ func writeAlerts(ctx context.Context, site *control.Site, s subject, on bool) er
 	if on {
 		method = http.MethodPut
 	}
-	return site.GitHub.Send(ctx, method, address(s)+"/vulnerability-alerts", nil)
+	return site.GitHub.Send(ctx, method, s.Path()+"/vulnerability-alerts", nil)
 }

@@ -4,7 +4,9 @@ package repository
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -16,6 +18,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
+
+const issues = "has_issues"
 
 // The two settings that are changed by requests of their own. Each also names that part of the control.
 const (
@@ -29,9 +33,14 @@ type (
 		// Settings has vulnerability_alerts too, and under visibility the list of allowed values.
 		Settings fields.Set `json:"settings,omitempty"`
 	}
-	subject = control.Subject[spec, struct{}]
-	verdict = control.Verdict[struct{}]
-	outcome = control.Outcome[struct{}, fields.Set]
+	// memory is the organization's.
+	memory struct {
+		// ReportID is the repository that the policy's name for the report's leads to, also after a rename.
+		ReportID int64 `json:"report_id,omitempty"`
+	}
+	subject = control.Subject[spec, memory]
+	verdict = control.Verdict[memory]
+	outcome = control.Outcome[memory, fields.Set]
 	kind    struct{ rules fields.Rules }
 )
 
@@ -47,6 +56,9 @@ func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 		if guarded || item.Mode.Writes() {
 			needs["administration"] = control.Access(item.Mode, "write")
 		}
+		if slices.ContainsFunc(want.Paths(), control.IsMergeSetting) {
+			needs["contents"] = "write" // even to read
+		}
 		all = append(all, control.Declared[spec]{ID: id(item), Mode: item.Mode, Spec: spec{item.Repos, want}, Needs: needs})
 	}
 	return all
@@ -58,10 +70,10 @@ func stated(item policy.Repository) fields.Set {
 	return fields.Of(item.Settings).With(fields.Of(item).Only(visibility, alerts))
 }
 
-// Read returns nil for the organization, and for a repository outside the selection.
+// Read returns the report's repository for the organization, and nil for a repository outside the selection.
 func (k kind) Read(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
 	if s.Repo == nil {
-		return nil, nil
+		return readReportRepo(ctx, site, s)
 	}
 	if picked, err := s.Repo.In(s.Spec.Repos); !picked {
 		return nil, err
@@ -90,20 +102,30 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (fields.S
 	return live.With(alerting), err
 }
 
-func address(s subject) string { return github.Path("/repos/%s/%s", s.Org.Login, s.Repo.Name) }
+func readReportRepo(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
+	if !s.Spec.Settings.Has(issues) {
+		return nil, nil
+	}
+	repo, err := github.Get[fields.Set](ctx, site.GitHub, github.Path("/repos/%s/%s", s.Org.Login, s.Policy.Report.Repo))
+	if github.IsNotFound(err) {
+		return nil, nil
+	}
+	return repo, err
+}
 
 func fetch(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
-	live, err := github.Get[fields.Set](ctx, site.GitHub, address(s))
-	if err == nil && live["id"] != float64(s.Repo.ID) {
-		return nil, fmt.Errorf("the name %s now belongs to another repository", s.Repo.Name)
+	live, err := github.Get[fields.Set](ctx, site.GitHub, s.Path())
+	if err == nil && (live["id"] != float64(s.Repo.ID) || live["owner.id"] != float64(s.Org.ID)) {
+		return nil, fmt.Errorf("the name %s now leads to another repository or owner", s.Repo.Name)
 	}
 	return live, err
 }
 
-// readAlerts asks whether vulnerability alerts are on. GitHub says no with a 404.
+// readAlerts asks whether vulnerability alerts are on. GitHub says no with a 404 that explains itself;
+// a bare one means that the caller may not know.
 func readAlerts(ctx context.Context, site *control.Site, s subject) (bool, error) {
-	_, err := github.Get[struct{}](ctx, site.GitHub, address(s)+"/vulnerability-alerts")
-	if github.IsNotFound(err) {
+	_, err := github.Get[struct{}](ctx, site.GitHub, s.Path()+"/vulnerability-alerts")
+	if answer, _ := errors.AsType[*github.Error](err); github.IsNotFound(err) && answer.Message != http.StatusText(http.StatusNotFound) {
 		return false, nil
 	}
 	return err == nil, err
@@ -111,15 +133,16 @@ func readAlerts(ctx context.Context, site *control.Site, s subject) (bool, error
 
 func (k kind) Diff(s subject, live fields.Set) (v verdict) {
 	if s.Repo == nil {
-		return verdict{PerRepo: true}
+		reportID, _ := live["id"].(float64)
+		return verdict{PerRepo: true, Memory: memory{int64(reportID)}}
 	}
 	if live == nil {
 		return verdict{Skip: true}
 	}
 	var want fields.Set
 	want, v.Findings = undisputed(s)
-	if want["has_issues"] == false && holdsReport(s) {
-		delete(want, "has_issues")
+	if want[issues] == false && holdsReport(s) {
+		delete(want, issues)
 		v.Findings = append(v.Findings, plan.Finding{Status: plan.OK, Message: "Issues stay on here, for Plumbline's report."})
 	}
 	shownTo := live[visibility]
@@ -134,4 +157,6 @@ func (k kind) Diff(s subject, live fields.Set) (v verdict) {
 	return v
 }
 
-func holdsReport(s subject) bool { return strings.EqualFold(s.Repo.Name, s.Policy.Report.Repo) }
+func holdsReport(s subject) bool {
+	return s.Repo.ID == s.OrgMemory.ReportID || strings.EqualFold(s.Repo.Name, s.Policy.Report.Repo)
+}

@@ -3,9 +3,11 @@ package repository
 import (
 	"encoding/json"
 	"testing"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control/controltest"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
@@ -66,15 +68,6 @@ func TestVisibilityOnlyEverFalls(t *testing.T) {
 	}
 }
 
-func TestAStalePlanDoesNotRaiseVisibility(t *testing.T) {
-	b := bench(t, only("visibility: [internal]"), "web", simulator.RepoSpec{Visibility: public})
-	change := b.Look().Changes[0]
-	b.Org.Repo("web").SetVisibility(private)
-	if err := b.Apply(change); err == nil || len(b.Sim.Writes()) > 0 {
-		t.Errorf("error %v, writes %v", err, b.Sim.Writes())
-	}
-}
-
 func TestWhatIsNeverSent(t *testing.T) {
 	b := bench(t, only("has_issues: false, has_wiki: false"), ".Plumbline", simulator.RepoSpec{})
 	b.ExpectChanges(b.Expect("ok: Issues stay on"), `{"has_wiki":false}`)
@@ -113,12 +106,65 @@ func TestKnownFieldsCostNoRequest(t *testing.T) {
 	b.ExpectRequests(0)
 }
 
-func TestHiddenMergeSettingsAreUnknown(t *testing.T) {
-	hidden := []string{"allow_auto_merge"}
-	if got := unseen(hidden, fields.Set{}); got[0].Status != plan.Unknown {
-		t.Errorf("without any merge setting: %+v", got)
+func TestMergeSettingsNeedContents(t *testing.T) {
+	b := bench(t, "repositories: [{name: a, mode: report, settings: {delete_branch_on_merge: true}}]", "web", simulator.RepoSpec{})
+	b.ExpectChanges(b.Expect(), `{"delete_branch_on_merge":true}`)
+	b.Org.SetPermission("contents", "read")
+	b.OnCloud() // for a new token
+	b.ExpectChanges(b.Expect("unknown: `contents: write`"), "")
+}
+
+func TestTheReportsRepositoryKeepsItsIssuesUnderANewName(t *testing.T) {
+	t.Parallel()
+	b := controltest.New(t, Driver(), controltest.Policy(t, only("has_issues: false")))
+	repo := b.Org.AddRepo(".plumbline")
+	repo.Rename("governance")
+	b.Visit(repo)
+	b.ExpectChanges(b.Expect("ok: Issues stay on"), "")
+	b.Visit(b.Org.AddRepo("web"))
+	b.ExpectChanges(b.Expect(), `{"has_issues":false}`)
+}
+
+func TestVisibilityGoesByAFreshRead(t *testing.T) {
+	for name, c := range map[string]struct {
+		allowed   string
+		meanwhile func(*simulator.Org)
+	}{
+		"hidden since":       {"internal", func(org *simulator.Org) { org.Repo("web").SetVisibility(private) }},
+		"made allowed since": {"private, internal", func(org *simulator.Org) { org.Repo("web").SetVisibility(internal) }},
+		"the name is another's": {"private", func(org *simulator.Org) {
+			org.Repo("web").Rename("old")
+			org.AddRepo("web", simulator.RepoSpec{Visibility: public})
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := bench(t, only("visibility: ["+c.allowed+"]"), "web", simulator.RepoSpec{Visibility: public})
+			// A rollout reuses the answers that its survey got.
+			ctx := github.WithFreshSince(t.Context(), time.Now())
+			verdict, err := Driver().Assess(ctx, b.Site, b.Subject)
+			if err != nil {
+				t.Fatal(err)
+			}
+			c.meanwhile(b.Org)
+			if _, err := Driver().Apply(ctx, b.Site, b.Subject, verdict.Changes[0]); err == nil || len(b.Sim.Writes()) > 0 {
+				t.Errorf("error %v, writes %v", err, b.Sim.Writes())
+			}
+		})
 	}
-	if got := unseen(hidden, fields.Set{"allow_merge_commit": true}); got[0].Status != plan.Unsupported {
-		t.Errorf("with the other merge settings: %+v", got)
+}
+
+func TestAlertsThatAreHiddenAreNotOff(t *testing.T) {
+	b := bench(t, only("vulnerability_alerts: false"), "web", simulator.RepoSpec{})
+	b.Expect()
+	b.Org.Repo("web").Delete()
+	if verdict, err := b.Try(); err == nil {
+		t.Errorf("a failed read gave the verdict %+v", verdict)
+	}
+}
+
+func TestAPublicRepositoryNeedsNoLicence(t *testing.T) {
+	want := fields.Set{security + "advanced_security.status": "enabled"}
+	if left := applicable(want, fields.Set{}, public); len(left) > 0 {
+		t.Errorf("still asked for: %v", left)
 	}
 }

@@ -5,12 +5,14 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/plan"
 )
 
 const (
 	security        = "security_and_analysis."
+	licence         = security + "advanced_security.status"
 	bypassReviewers = security + "secret_scanning_delegated_bypass_options.reviewers"
 )
 
@@ -45,6 +47,7 @@ func applicable(want, live fields.Set, shownTo any) fields.Set {
 	after := live.Only("allow_squash_merge", "allow_merge_commit").With(want)
 	maps.DeleteFunc(want, func(path string, _ any) bool {
 		return path == "allow_forking" && shownTo == public ||
+			path == licence && shownTo == public && !live.Has(path) && want[path] == "enabled" ||
 			strings.HasPrefix(path, "squash_merge_commit_") && after["allow_squash_merge"] == false ||
 			strings.HasPrefix(path, "merge_commit_") && after["allow_merge_commit"] == false
 	})
@@ -55,12 +58,12 @@ func applicable(want, live fields.Set, shownTo any) fields.Set {
 func unseen(hidden []string, live fields.Set) []plan.Finding {
 	var merging, absent []string
 	for _, path := range hidden {
-		if !live.Has("allow_merge_commit") && (strings.Contains(path, "merge") || strings.Contains(path, "squash") || path == "allow_update_branch") {
+		if !live.Has("allow_merge_commit") && control.IsMergeSetting(path) {
 			merging = append(merging, path)
 		} else {
 			absent = append(absent, path)
 		}
 	}
 	return append(fields.Unsupported(absent), fields.Report(plan.Unknown,
-		"GitHub did not show %s. It may keep merge settings from an App that cannot write contents: grant Contents: write.", merging)...)
+		"GitHub shows %s only with the permission `contents: write`. Grant it, or take the merge settings out of the policy.", merging)...)
 }

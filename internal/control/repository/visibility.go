@@ -7,6 +7,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
 )
 
@@ -42,16 +43,17 @@ func restrict(v *verdict, current any, allowed []any) any {
 	return current
 }
 
-// checkHides refuses a visibility that would show the repository to more people. It asks GitHub, since the
-// repository may have been hidden since the plan was made.
-func checkHides(ctx context.Context, site *control.Site, s subject, target any) error {
-	if target == private {
-		return nil
+// checkHides refuses a visibility that would show the repository to more people. Hiding cannot be undone either, so
+// it asks GitHub afresh whether this is still the repository that the plan saw.
+func checkHides(ctx context.Context, site *control.Site, s subject, from, to any) error {
+	if !lessVisible(to, from) {
+		return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
+			"Plumbline only ever makes a repository less visible. To make this one %v, use its settings on GitHub.", to)}
 	}
-	live, err := fetch(ctx, site, s)
-	if err != nil || lessVisible(target, live[visibility]) {
+	live, err := fetch(github.WithoutCache(ctx), site, s)
+	if err != nil || live[visibility] == from {
 		return err
 	}
-	return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
-		"The repository is %v, and Plumbline only ever makes one less visible. To make it %v, use its settings on GitHub.", live[visibility], target)}
+	return &control.Problem{Status: plan.Drifted, Passing: true, Message: fmt.Sprintf(
+		"The repository became %v after this change was planned, so it was not made. Run `plumbline plan` to see how it stands now.", live[visibility])}
 }

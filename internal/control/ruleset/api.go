@@ -31,9 +31,9 @@ type api struct {
 
 func apiFor(site *control.Site, s control.Setting) api {
 	if s.Repo == nil {
-		return api{site.GitHub, github.Path("/orgs/%s/rulesets", s.Org.Login), "", "Organization"}
+		return api{site.GitHub, s.Path() + "/rulesets", "", "Organization"}
 	}
-	return api{site.GitHub, github.Path("/repos/%s/%s/rulesets", s.Org.Login, s.Repo.Name), "?includes_parents=false", "Repository"}
+	return api{site.GitHub, s.Path() + "/rulesets", "?includes_parents=false", "Repository"}
 }
 
 func (a api) inherited(r stored) bool { return r.SourceType != "" && r.SourceType != a.sourceType }

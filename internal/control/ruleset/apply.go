@@ -38,6 +38,9 @@ func (kind) Apply(ctx context.Context, site *control.Site, s subject, change pla
 
 var planGate = regexp.MustCompile(`upgrade to |(this|your|enterprise) plan\b`)
 
+// gatedRule is how GitHub refuses a rule on commit metadata outside GitHub Enterprise: by name, and with no reason.
+var gatedRule = regexp.MustCompile(`invalid rule '\w+_pattern':?\s*(;|$)`)
+
 // explain tells a refusal that comes from the org's plan from one that comes from the ruleset.
 func explain(err error, change plan.Change) error {
 	refusal, ok := errors.AsType[*github.Error](err)
@@ -49,6 +52,9 @@ func explain(err error, change plan.Change) error {
 	case sent.Enforcement == "evaluate" && (strings.Contains(reason, "evaluate") || strings.Contains(reason, "enforcement")):
 		return &control.Problem{Status: plan.Unsupported, Message: "`enforcement: evaluate` needs GitHub Enterprise, so the ruleset is " +
 			"not written. Choose `active` or `disabled` for this organization in an override. GitHub says: " + refusal.Message}
+	case gatedRule.MatchString(reason):
+		return &control.Problem{Status: plan.Unsupported, Message: "Rules on commit metadata and ref names need GitHub Enterprise, so the ruleset " +
+			"is not written. Take them out for this organization in an override. GitHub says: " + refusal.Message}
 	case planGate.MatchString(reason):
 		return &control.Problem{Status: plan.Unsupported, Message: "The organization's plan lacks something in this ruleset, so it is " +
 			"not written. Upgrade, or change the ruleset for this organization in an override. GitHub says: " + refusal.Message}

@@ -162,5 +162,21 @@ func lookUp(ctx context.Context, client *github.Client, org string, n name) (int
 		return 0, err
 	}
 	found, err := github.Get[entity](ctx, client, path)
+	if n.kind == app && github.IsForbidden(err) {
+		return installedApp(ctx, client, org, n.text)
+	}
 	return found.ID, err
+}
+
+// installedApp finds a private App, which GitHub shows to another App only among an org's installations.
+func installedApp(ctx context.Context, client *github.Client, org, slug string) (int64, error) {
+	type installation struct {
+		AppID int64  `json:"app_id"`
+		Slug  string `json:"app_slug"`
+	}
+	installed, err := github.ListIn[installation](ctx, client, github.Path("/orgs/%s/installations", org), "installations")
+	if i := slices.IndexFunc(installed, func(in installation) bool { return strings.EqualFold(in.Slug, slug) }); i >= 0 {
+		return installed[i].AppID, nil
+	}
+	return 0, err
 }

@@ -89,7 +89,11 @@ func needs(spec policy.Ruleset) map[string]string {
 			permissions["members"] = "read"
 		case role:
 			permissions["organization_custom_roles"] = "read"
-		case app, user, repository:
+		case app:
+			if level == policy.LevelRepo {
+				permissions["organization_administration"] = "read" // to find a private one
+			}
+		case user, repository:
 		}
 	}
 	return permissions

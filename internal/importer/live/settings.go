@@ -34,7 +34,7 @@ func (m *Import) readSettings(ctx context.Context, path, repo string) object {
 		return nil
 	}
 	if fields["allow_merge_commit"] == nil {
-		m.miss(importer.Unread, "merge settings", repo, "GitHub did not show them (may need contents=write)")
+		m.miss(importer.Unread, "merge settings", repo, "GitHub did not show them (needs contents=write)")
 	}
 	_, err = get[struct{}](ctx, m, path+"/vulnerability-alerts")
 	if !github.IsNotFound(err) && !m.failed(err, "vulnerability alerts", repo) {
