@@ -29,11 +29,21 @@ type Org struct {
 	Checks       []Check        `json:"checks"`
 	Audit        *Audit         `json:"audit"`
 
+	// Selections repeats the repos of each control above that states them. It has none of a delegated ruleset's.
+	Selections []Selection `json:"-"`
+
 	Report    Reporting `json:"report"`
 	Delegate  bool      `json:"delegate"`
 	Waivers   Waivers   `json:"waivers"`
 	Limits    Limits    `json:"limits"`
 	Unmanaged Unmanaged `json:"unmanaged"`
+}
+
+// Selection is one control's choice of repositories.
+type Selection struct {
+	Control string    `json:"-"`
+	Mode    Mode      `json:"mode"`
+	Repos   *Selector `json:"repos"`
 }
 
 // Reporting says where an organization's report issue lives.

@@ -201,15 +201,26 @@ func decode(resolved *node) *Org {
 			repository.take("settings")
 		}
 	}
-	var org Org
+	org := typed[Org](resolved)
+	for _, c := range controlsOf(resolved) {
+		if c.has("repos") {
+			selection := typed[Selection](c.node)
+			selection.Control = c.id
+			org.Selections = append(org.Selections, selection)
+		}
+	}
+	return &org
+}
+
+func typed[T any](resolved *node) (value T) {
 	data, err := json.Marshal(resolved.plain())
 	if err == nil {
-		err = json.Unmarshal(data, &org)
+		err = json.Unmarshal(data, &value)
 	}
 	if err != nil {
 		panic("policy: the description of the keys disagrees with the types: " + err.Error())
 	}
-	return &org
+	return value
 }
 
 // group moves some keys of an object into an object of their own.

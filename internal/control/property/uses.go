@@ -26,26 +26,8 @@ func uses(org *policy.Org) (all []use) {
 		add("ruleset/"+item.Name, item.Mode, item.Repos)
 		add("ruleset/"+item.Name, item.Mode, conditionSelector(item))
 	}
-	for _, item := range org.Registries {
-		add("registry/"+item.Name, item.Mode, item.Repos)
-	}
-	for _, item := range org.Repositories {
-		add("repository/"+item.Name, item.Mode, item.Repos)
-	}
-	for _, item := range org.CodeSecurity {
-		add("code_security/"+item.Name, item.Mode, item.Repos)
-	}
-	for _, item := range org.Checks {
-		add("check/"+item.Name, item.Mode, item.Repos)
-	}
-	if item := org.OIDC; item != nil {
-		add("oidc", item.Mode, item.Repos)
-	}
-	if item := org.Actions; item != nil {
-		add("actions", item.Mode, item.Repos)
-	}
-	if item := org.Attestations; item != nil {
-		add("attestations", item.Mode, item.Repos)
+	for _, selection := range org.Selections {
+		add(selection.Control, selection.Mode, selection.Repos)
 	}
 	return all
 }
@@ -68,9 +50,9 @@ func conditionSelector(ruleset policy.Ruleset) *policy.Selector {
 // selectingBy lists the controls that depend on a property.
 func selectingBy(org *policy.Org, property string) (ids []string) {
 	for _, use := range uses(org) {
-		if strings.EqualFold(use.property, property) {
+		if strings.EqualFold(use.property, property) && !slices.Contains(ids, use.control) {
 			ids = append(ids, use.control)
 		}
 	}
-	return slices.Compact(ids)
+	return ids
 }
