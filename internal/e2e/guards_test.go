@@ -63,7 +63,7 @@ func TestALargeRolloutWaitsWhileRepairsRestoreTheLastAcceptedPolicy(t *testing.T
 		acme, small := w.AddOrg("acme", simulator.Team).Install(), w.AddOrg("org-small", simulator.Team).Install()
 		repos, few := acme.AddRepos("svc", 4), small.AddRepos("svc", 3)
 		const limits = "limits: {max_changes: 3}"
-		s := w.Policy(reviewsPolicy("repo", 1, limits)).Serve()
+		s := w.Raced().Policy(reviewsPolicy("repo", 1, limits)).Serve()
 		w.Await("what is only added", func() bool { return repos[3].Ruleset("main").ID != 0 && few[2].Ruleset("main").ID != 0 })
 		w.Idle()
 

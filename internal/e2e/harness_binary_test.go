@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"flag"
 	"fmt"
 	"io/fs"
 	"os"
@@ -14,7 +15,10 @@ import (
 	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
-var binaryDir string
+var (
+	binaryDir string
+	allRaced  = flag.Bool("raced", false, "with -race, run the binary under the race detector in every test")
+)
 
 func TestMain(m *testing.M) {
 	var err error
@@ -25,7 +29,12 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-var buildBinary = sync.OnceValues(func() (string, error) {
+var (
+	plainBinary = sync.OnceValues(func() (string, error) { return buildBinary(false) })
+	racedBinary = sync.OnceValues(func() (string, error) { return buildBinary(true) })
+)
+
+func buildBinary(race bool) (string, error) {
 	root := testenv.ModuleRoot()
 	// The go command caches a test's result until a file that the test looked at changes.
 	err := filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
@@ -38,21 +47,29 @@ var buildBinary = sync.OnceValues(func() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	path := filepath.Join(binaryDir, "plumbline")
-	build := exec.Command("go", "build", "-race="+strconv.FormatBool(raceDetector), "-buildvcs=false", "-ldflags=-s -w", "-o", path, "./cmd/plumbline")
+	path := filepath.Join(binaryDir, "race-"+strconv.FormatBool(race), "plumbline")
+	build := exec.Command("go", "build", "-race="+strconv.FormatBool(race), "-buildvcs=false", "-ldflags=-s -w", "-o", path, "./cmd/plumbline")
 	build.Dir = root
 	if output, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build the binary: %w\n%s", err, output)
 	}
 	return path, nil
-})
+}
 
-// binary returns the path of the plumbline binary, which is built once for all tests.
-func binary(t testing.TB) string {
-	t.Helper()
-	path, err := buildBinary()
-	if err != nil {
-		t.Fatal(err)
+// Raced gives the world a binary with the race detector, if the tests have it. That binary is about ten times
+// slower, so only the tests in which much happens at once ask for it, unless -raced is given.
+func (w *world) Raced() *world {
+	w.t.Helper()
+	if raceDetector {
+		w.use(racedBinary)
 	}
-	return path
+	return w
+}
+
+// use sets the world's binary, which is built once for all tests.
+func (w *world) use(build func() (string, error)) {
+	w.t.Helper()
+	var err error
+	w.binary, err = build()
+	must(w.t, err)
 }

@@ -14,7 +14,7 @@ import (
 
 // command returns the binary, ready to run with the world's settings and nothing from the test's own environment.
 func (w *world) command(ctx context.Context, args ...string) *exec.Cmd {
-	cmd := exec.CommandContext(ctx, binary(w.t), args...)
+	cmd := exec.CommandContext(ctx, w.binary, args...)
 	cmd.Dir = w.Dir
 	for name, value := range w.settings {
 		cmd.Env = append(cmd.Env, name+"="+value)

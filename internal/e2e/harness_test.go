@@ -26,6 +26,7 @@ type world struct {
 	// Dir is the working directory of every process. The policy is in its folder "policy".
 	Dir string
 
+	binary   string
 	settings map[string]string
 	balancer *balancer
 	stores   map[string]*store.Store
@@ -35,7 +36,6 @@ type world struct {
 // after start-up is the work of a webhook; w.Set("POLL", "100ms") changes that.
 func newWorld(t testing.TB, options ...simulator.Options) *world {
 	t.Helper()
-	binary(t)
 	w := &world{Sim: simtest.Start(t, options...), t: t, Dir: t.TempDir(), stores: map[string]*store.Store{}}
 	w.settings = map[string]string{
 		"PLUMBLINE_DATABASE": filepath.Join(w.Dir, "plumbline.db"), "PLUMBLINE_POLICY": "policy",
@@ -45,6 +45,9 @@ func newWorld(t testing.TB, options ...simulator.Options) *world {
 	for _, entry := range w.Env() {
 		name, value, _ := strings.Cut(entry, "=")
 		w.settings[name] = value
+	}
+	if w.use(plainBinary); *allRaced {
+		w.Raced()
 	}
 	return w
 }

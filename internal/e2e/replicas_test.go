@@ -11,7 +11,7 @@ import (
 
 func TestReplicasStartTogetherAndMakeEachWriteOnce(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t).Postgres().Policy(reviewsPolicy("repo", 1, ""))
+	w := newWorld(t).Raced().Postgres().Policy(reviewsPolicy("repo", 1, ""))
 	var orgs []*simulator.Org
 	for i := range 4 {
 		orgs = append(orgs, w.AddOrg(fmt.Sprint("org-", i), simulator.Team).Install())

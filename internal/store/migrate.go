@@ -24,8 +24,7 @@ func (s *Store) migrations() (*goose.Provider, error) {
 	if s.Postgres() {
 		dialect = goose.DialectPostgres
 	}
-	return goose.NewProvider(dialect, s.writer, files, goose.WithTableName(versionTable), goose.WithDisableGlobalRegistry(true),
-		goose.WithAllowOutofOrder(true))
+	return goose.NewProvider(dialect, s.writer, files, goose.WithTableName(versionTable), goose.WithDisableGlobalRegistry(true))
 }
 
 func (s *Store) migrate(ctx context.Context) error {

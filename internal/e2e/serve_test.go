@@ -19,7 +19,7 @@ func TestServeRollsOutAndRepairs(t *testing.T) {
 			rulesets: [{name: main, conditions: {ref_name: {include: ["~DEFAULT_BRANCH"]}}, rules: [{type: deletion}]}]
 			oidc: {include_claim_keys: [repo, context, job_workflow_ref]}
 			registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM}]`)
-		w.Serve()
+		w.Raced().Serve()
 		w.Await("the baseline", func() bool {
 			return acme.Ruleset("main").ID != 0 && site.Ruleset("main").ID != 0 && len(web.SubjectKeys()) == 3 && len(acme.Registries()) == 1
 		})
