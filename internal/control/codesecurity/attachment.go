@@ -90,7 +90,7 @@ func readWithheld(ctx context.Context, site *control.Site, s subject) ([]string,
 	}
 	var stored fields.Set
 	if json.Unmarshal(s.Repo.Fields, &stored) != nil || len(off(stored)) == 0 {
-		return nil, nil //nolint:nilerr // after a write there are no fields, until the repository is read again
+		return nil, nil // after a write there are no fields, until the repository is read again
 	}
 	repo, err := github.Get[fields.Set](github.WithoutCache(ctx), site.GitHub, s.Path())
 	return off(repo), err
