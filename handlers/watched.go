@@ -51,7 +51,8 @@ type gitEvent struct {
 		ExternalID string `json:"external_id"`
 	} `json:"check_run"`
 	CheckSuite struct {
-		PullRequests []numbered `json:"pull_requests"`
+		Commit string `json:"head_sha"`
+		Branch string `json:"head_branch"`
 	} `json:"check_suite"`
 }
 
@@ -86,17 +87,13 @@ func checkRerequested(ctx context.Context, q store.Queries, e *event) ([]store.S
 	if e.Action != "rerequested" {
 		return nil, nil
 	}
-	var scopes []store.Scope
-	if pull := review.PullOf(e.CheckRun.ExternalID); pull != 0 && e.CheckRun.Name == checkrun.Name {
-		scopes = append(scopes, review.Scope(pull))
+	switch pull, suite := review.PullOf(e.CheckRun.ExternalID), e.CheckSuite; {
+	case pull != 0 && e.CheckRun.Name == checkrun.Name:
+		return inPolicyRepo(ctx, q, e, review.Scope(pull))
+	case suite.Commit != "" && suite.Branch != e.Repository.DefaultBranch:
+		return inPolicyRepo(ctx, q, e, review.OfCommit(suite.Commit))
 	}
-	for _, pull := range e.CheckSuite.PullRequests {
-		scopes = append(scopes, review.Scope(pull.Number))
-	}
-	if scopes == nil {
-		scopes = append(scopes, source.Follow())
-	}
-	return inPolicyRepo(ctx, q, e, scopes...)
+	return inPolicyRepo(ctx, q, e, source.Follow())
 }
 
 func issueChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
@@ -109,7 +106,11 @@ func issueChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope
 // homeChanged covers a new default branch, visibility, name or owner.
 func homeChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
 	files, err1 := filesChanged(ctx, q, e)
-	issue, err2 := report.AfterRepoEvent(ctx, q, e.org(), e.Repository.ID, e.Repository.Name)
+	var namedBy store.Person
+	if slices.Contains([]string{"created", "renamed", "transferred"}, e.Action) {
+		namedBy = store.Person(e.Sender)
+	}
+	issue, err2 := report.AfterRepoEvent(ctx, q, e.org(), e.Repository.ID, e.Repository.Name, namedBy)
 	return append(files, issue...), errors.Join(err1, err2)
 }
 

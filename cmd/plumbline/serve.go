@@ -104,7 +104,7 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	}
 	people := authority.New(engine)
 	engine.Extensions = append(engine.Extensions, people.Extension(),
-		command.Extension(command.Config{Authority: people, Verifier: attest.New(settings.TrustedRoot), Confirm: delegate.Confirm}))
+		command.Extension(command.Config{Authority: people, Verifier: attest.New(settings.TrustedRoot)}))
 	if err := engine.Start(ctx); err != nil {
 		return err
 	}

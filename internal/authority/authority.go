@@ -72,6 +72,13 @@ func (a *Authority) Access(ctx context.Context, org store.Org, repo control.Repo
 	return map[string]Access{"read": Read, "write": Write, "admin": RepoAdmin}[grant.Permission], nil
 }
 
+// IsCollaborator tells someone who has been given read access from the public, which [Authority.Access] cannot.
+// It goes by the login alone, so it is no ground for any authority.
+func (a *Authority) IsCollaborator(ctx context.Context, org store.Org, repo control.Repo, person Person) (bool, error) {
+	_, err := github.Get[struct{}](ctx, a.engine.Client(org), github.Path("/repos/%s/%s/collaborators/%s", org.Login, repo.Name, person.Login))
+	return err == nil, unlessNotFound(err)
+}
+
 // IsAdmin reports whether a person is one of the policy's admins in an org. Where it names none, those are the org's owners.
 func (a *Authority) IsAdmin(ctx context.Context, org store.Org, person Person) (bool, error) {
 	_, p, err := a.engine.Policy(ctx)

@@ -62,6 +62,11 @@ func (c *call) belongs(ctx context.Context) (bool, error) {
 		return err == nil, err
 	}
 	access, err := c.Authority.Access(ctx, c.visit.Org(), c.repo, c.Author)
+	if access == authority.NoAccess && err == nil && c.Familiar && c.repo.Visibility != "private" {
+		// They get a refusal at most, so it is no loss if GitHub cannot say.
+		isReader, _ := c.Authority.IsCollaborator(ctx, c.visit.Org(), c.repo, c.Author)
+		return isReader, roleErr
+	}
 	return access != authority.NoAccess, cmp.Or(roleErr, err)
 }
 

@@ -10,9 +10,11 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/plumbline-app/plumbline/internal/delegate"
 	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/report"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -92,7 +94,7 @@ func apply(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	found := filter(previews[0].plan, extent.Covers)
+	found := previews[0].plan.Where(extent.Covers)
 	consent, note, err := c.consentTo(ctx, found, previews[0].rollouts)
 	if err != nil {
 		return "", err
@@ -100,10 +102,10 @@ func apply(ctx context.Context, c *call) (string, error) {
 	if isEmpty(consent.Plan) {
 		return c.nothingToApply(ctx, previews[0].plan, extent, note)
 	}
-	if shown, err := reconcile.WasShown(ctx, c.visit.Store.Queries, c.org(), consent.Plan, extent, c.WrittenAt); err != nil {
+	if seen, err := reconcile.Seen(ctx, c.visit.Store.Queries, c.org(), c.WrittenAt); err != nil {
 		return "", err
-	} else if !shown {
-		return c.showAnew(ctx, found, extent)
+	} else if !seen.Matches(consent.Plan, extent) {
+		return c.showAnew(ctx, found, seen.Unseen(found), extent)
 	}
 	answer := "Approved."
 	if c.sees(extent.Repo) {
@@ -114,14 +116,19 @@ func apply(ctx context.Context, c *call) (string, error) {
 	})
 }
 
+// confirm takes an owner's `apply org` as their word for the repository, where one is waiting for that.
 func (c *call) confirm(ctx context.Context) (string, error) {
-	if c.Confirm == nil || !c.request.org {
+	if !c.request.org {
 		return "", nil
 	}
 	if isOwner, err := c.is(ctx, justOwners); !isOwner {
 		return "", err
 	}
-	return c.Confirm(ctx, c.visit, c.repo, c.Author.Login)
+	// One comment confirms one thing, so that each gets its own warning.
+	if said, err := report.Confirm(ctx, c.visit, c.repo, c.Author.Login); said != "" || err != nil {
+		return said, err
+	}
+	return delegate.Confirm(ctx, c.visit, c.repo, c.Author.Login)
 }
 
 // consentTo returns the part of a plan that the author may have made, with a note on what is left out.
@@ -156,17 +163,26 @@ func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent recon
 	if note != "" {
 		return paragraphs("Nothing was applied.", note, inOrg), err
 	}
-	return paragraphs("There is nothing to apply.", withoutTotals(filter(whole, extent.Covers), c.room()), inOrg), err
+	return paragraphs("There is nothing to apply.", withoutTotals(whole.Where(extent.Covers), c.room()), inOrg), err
 }
 
 const notAsShown = "**Nothing was applied.** Held changes are made only as they were last shown, and these are new or have changed since."
 
-func (c *call) showAnew(ctx context.Context, p plan.Plan, extent reconcile.Extent) (string, error) {
+func (c *call) showAnew(ctx context.Context, p, unseen plan.Plan, extent reconcile.Extent) (string, error) {
 	if !c.sees(extent.Repo) {
 		where, err := c.elsewhere(ctx)
 		return paragraphs(notAsShown, where), err
 	}
-	return "", c.show(ctx, p, extent, paragraphs(notAsShown+" Review them, and repeat the command.", p.Markdown(c.room())))
+	text, omitted := fitAnew(p, unseen, c.room())
+	return "", c.show(ctx, reconcile.Show(c.org(), p, extent, omitted), paragraphs(notAsShown+" Review them, and repeat the command.", text))
+}
+
+// fitAnew shows a plan or, if its holds don't fit, those not seen yet. So a repeated `apply` gets through all of them.
+func fitAnew(whole, unseen plan.Plan, room int) (string, plan.Omitted) {
+	if text, omitted := whole.Fit(room); len(omitted) == 0 || isEmpty(unseen) {
+		return text, omitted
+	}
+	return unseen.FitUnder("**"+whole.Summary()+"** That does not fit one answer. These holds have not been shown yet:\n", nil, room)
 }
 
 // applied says what came of the author's consent.

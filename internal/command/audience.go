@@ -20,8 +20,7 @@ const (
 	justRepoAdmins
 	justOwners
 	admins
-	onCall // waivers.emergency.who
-	asker  // of the waiver that the command names
+	asker // of the waiver that the command names
 
 	// Each of these includes those with more authority.
 	owners     = justOwners | admins
@@ -52,9 +51,6 @@ func groups() []group {
 		}},
 		{admins, "the policy's admins", "admins", func(ctx context.Context, c *call) (bool, error) {
 			return c.Authority.IsAdmin(ctx, c.visit.Org(), c.Author)
-		}},
-		{onCall, "its emergency contacts", "emergency contacts", func(ctx context.Context, c *call) (bool, error) {
-			return c.Authority.IsAmong(ctx, c.visit.Org(), c.visit.OrgPolicy().Waivers.Emergency.Who, c.Author)
 		}},
 		{asker, "whoever asked for the waiver", "the asker", func(ctx context.Context, c *call) (bool, error) {
 			waiver, err := reconcile.OpenWaiver(ctx, c.visit.Store.Queries, c.org(), c.id)

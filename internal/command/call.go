@@ -15,6 +15,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/report"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -30,8 +31,9 @@ type call struct {
 	*service
 	visit *reconcile.Visit
 	store.Command
-	// repo is where the comment is, as GitHub describes it now.
-	repo control.Repo
+	// repo is where the comment is, as GitHub describes it now. atHome is set if that is the org's report repository.
+	repo   control.Repo
+	atHome bool
 	// request is the line that is being run.
 	request
 }
@@ -78,8 +80,10 @@ func (c *call) locate(ctx context.Context) error {
 	if repo == nil || err != nil {
 		return cmp.Or(err, errIgnored)
 	}
-	c.repo = *repo
-	return nil
+	if c.atHome, err = report.IsHome(ctx, c.visit, *repo); err == nil {
+		c.repo = *repo
+	}
+	return err
 }
 
 // runLine runs the next line, and stores its answer.

@@ -21,8 +21,8 @@ func coverage(x store.Exception, code func(string) string) string {
 // notice words what has become of an exception, for an issue where nobody has just asked.
 func (c *call) notice(x store.Exception) string {
 	said := c.describe(x)
-	if lifts(x) && !x.Start.IsZero() && !x.ClosedAt.IsZero() && !c.isPublic() {
-		said += " What it lifted is put back."
+	if c.lifts(x) && !x.Start.IsZero() && !x.ClosedAt.IsZero() && !c.isPublic() {
+		said += " Plumbline puts back what it lifted."
 	}
 	if len(c.Steps) > 0 && !c.isPublic() {
 		return paragraphs(said, c.Steps[0].Answer)
@@ -46,13 +46,15 @@ func (c *call) describe(x store.Exception) string {
 	switch {
 	case !x.ClosedAt.IsZero() && x.Pause:
 		return said + " What it held back is repaired now."
+	case !x.ClosedAt.IsZero() && !x.Start.IsZero() && canLift(x) && !c.lifts(x) && !c.isPublic():
+		return said + " The policy does not let Plumbline write that ruleset now. If the waiver lifted it, put it back by hand."
 	case !x.ClosedAt.IsZero():
 		return said
 	case c.isPublic(), !c.sees(x.Repo) && x.Issue.Repo != c.repo.ID:
 		return said
 	}
 	effect := "It stops repairs, and changes nothing by itself."
-	if lifts(x) {
+	if c.lifts(x) {
 		effect = "It lifts the ruleset there, and puts it back at the end."
 	}
 	return fmt.Sprintf("%s\n\n- Of %s, for %s. %s\n- Asked by %s, because %s",
@@ -70,7 +72,7 @@ func stateOf(x store.Exception) string {
 	case closed:
 		return "has lapsed without approval."
 	case started:
-		return "is in force until " + when(x.End) + "."
+		return "is in force until " + plain.Time(x.End) + "."
 	}
 	return "waits for approval."
 }

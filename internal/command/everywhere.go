@@ -5,11 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/review"
 	"github.com/plumbline-app/plumbline/internal/source"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -45,28 +45,44 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	checked, err := review.Seen(ctx, c.visit.Store.Queries, c.Issue.Number, c.WrittenAt)
+	if err != nil {
+		return "", err
+	}
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
-		var made, unseen plan.Plan
-		var madeIn, unseenIn int
+		var made, waiting []preview
+		var unseen plan.Plan
 		for _, p := range previews {
 			consent := reconcile.Consent{Plan: writable(p.plan), By: c.Author.Login, Releases: p.rollouts}
-			shown, err := reconcile.WasShown(ctx, tx.Queries, p.org.ID, consent.Plan, extent, c.WrittenAt)
-			switch {
-			case shown:
-				made.Add(consent.Plan)
-				madeIn, err = madeIn+1, errors.Join(err, reconcile.QueueConsent(ctx, tx, p.org.ID, c.errandKey().line, consent))
-			case c.isPublic():
-				unseenIn++
-			default:
-				unseen.Add(p.plan)
-				unseenIn, err = unseenIn+1, errors.Join(err, reconcile.NoteShown(ctx, tx, p.org.ID, p.plan, extent, time.Now()))
+			seen, err := reconcile.Seen(ctx, tx.Queries, p.org.ID, c.WrittenAt)
+			if seen.Matches(consent.Plan, extent) || checked[p.org.ID].Matches(consent.Plan, extent) {
+				made = append(made, preview{plan: consent.Plan})
+				err = errors.Join(err, reconcile.QueueConsent(ctx, tx, p.org.ID, c.errandKey().line, consent))
+			} else {
+				waiting = append(waiting, p)
+				unseen.Add(seen.Unseen(p.plan))
 			}
 			if err != nil {
 				return store.Step{}, err
 			}
 		}
-		return store.Step{Answer: c.wordEverywhere(made, unseen, madeIn, unseenIn, foreign)}, nil
+		anew, omitted := fitAnew(together(waiting), unseen, c.room()/2)
+		step := store.Step{Answer: c.wordEverywhere(len(waiting), anew, made, foreign)}
+		for _, p := range waiting {
+			step.Shows = append(step.Shows, reconcile.Show(p.org.ID, p.plan, extent, omitted))
+		}
+		if c.isPublic() {
+			step.Shows = nil
+		}
+		return step, nil
 	})
+}
+
+func together(previews []preview) (all plan.Plan) {
+	for _, p := range previews {
+		all.Add(p.plan)
+	}
+	return all
 }
 
 // everyOrg returns the orgs that are managed, and the control that the line names in any of them.
@@ -107,23 +123,21 @@ func (c *call) ownOf(ctx context.Context, previews []preview) (own []preview, fo
 	return own, len(previews) - len(own), nil
 }
 
-func (c *call) wordEverywhere(made, unseen plan.Plan, madeIn, unseenIn, foreign int) string {
+func (c *call) wordEverywhere(waiting int, anew string, made []preview, foreign int) string {
 	var said []string
-	add := func(orgs int, sentence string, p plan.Plan) {
+	add := func(orgs int, sentence, details string) {
 		switch {
 		case orgs == 0:
 		case c.isPublic():
 			said = append(said, fmt.Sprintf(sentence, "some orgs"))
-		case isEmpty(p):
-			said = append(said, fmt.Sprintf(sentence, plain.Count(orgs, "org")))
 		default:
-			p.Sort()
-			said = append(said, fmt.Sprintf(sentence, plain.Count(orgs, "org")), p.Markdown(c.room()/2))
+			said = append(said, fmt.Sprintf(sentence, plain.Count(orgs, "org")), details)
 		}
 	}
-	add(unseenIn, "**Nothing was applied in %s**, where held changes are new or have changed since they were last shown. Review them, and repeat the command.", unseen)
-	add(madeIn, "**Applying in %s.** Each org's report issue has the outcome.", made)
-	add(foreign, "Nothing was applied in %s, where GitHub does not show you as an owner.", plan.Plan{})
+	applying := together(made)
+	add(waiting, "**Nothing was applied in %s**, where held changes are new or have changed since they were last shown. Review them, and repeat the command.", anew)
+	add(len(made), "**Applying in %s.** Each org's report issue has the outcome.", applying.Markdown(c.room()/2))
+	add(foreign, "Nothing was applied in %s, where GitHub does not show you as an owner.", "")
 	if len(said) == 0 {
 		return "There is nothing to apply in any org."
 	}

@@ -15,7 +15,7 @@ import (
 func pause(ctx context.Context, c *call) (string, error) {
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
 		x, err := c.exceptions(tx).Pause(ctx, c.lasts)
-		answer := fmt.Sprintf("**Repairs and rollouts in this org are paused until %s.** `%s resume` restarts them sooner.", when(x.End), prefix)
+		answer := fmt.Sprintf("**Repairs and rollouts in this org are paused until %s.** `%s resume` restarts them sooner.", plain.Time(x.End), prefix)
 		if c.isPublic() {
 			answer = "Done."
 		}

@@ -3,15 +3,16 @@ package command
 import (
 	"context"
 	"net/http"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
 
+	"github.com/plumbline-app/plumbline/internal/comment"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -20,8 +21,6 @@ const (
 	longestComment = 58_000
 	// landingTime is how long a comment whose fate is unknown gets to appear, before it is looked for.
 	landingTime = 2 * time.Second
-	// clockSkew is how far GitHub's clock may be behind this one.
-	clockSkew = 10 * time.Minute
 )
 
 // room is how long one line's answer may be.
@@ -31,43 +30,45 @@ func (c *call) issuePath() string {
 	return github.Path("/repos/%s/%s/issues/%d", c.visit.Org().Login, c.repo.Name, c.Issue.Number)
 }
 
-// marker starts the comment, where no quoted text can stand. It is how the App knows that it has answered.
-func (c *call) marker() string { return "<!-- plumbline:answer:" + c.ID + " -->\n" }
-
 // post sends the comment, unless an earlier attempt has.
-func (c *call) post(ctx context.Context) error {
+func (c *call) post(ctx context.Context) (err error) {
 	if due := c.PostedAt.Add(landingTime); time.Now().Before(due) {
 		return later(due)
 	}
 	if err := c.locate(ctx); err != nil {
 		return err
 	}
-	if posted, err := c.wasPosted(ctx); posted || err != nil {
+	slot, posted := comment.Slot{Issue: c.issuePath(), Key: c.ID}, false
+	if !c.PostedAt.IsZero() {
+		posted, err = slot.IsFilled(ctx, c.visit, c.WrittenAt)
+	}
+	if !posted && err == nil {
+		c.PostedAt = time.Now().UTC()
+		if err = c.save(ctx); err == nil {
+			err = slot.Post(ctx, c.visit, c.body())
+		}
+	}
+	if err != nil {
 		return unlessClosed(ctx, err)
 	}
-	body := c.marker() + c.body()
-	c.PostedAt = time.Now().UTC()
-	if err := c.save(ctx); err != nil {
+	return c.noteShown(ctx)
+}
+
+// noteShown lets `apply` release the holds that the posted answer shows.
+func (c *call) noteShown(ctx context.Context) error {
+	var showings []store.Showing
+	for _, step := range c.Steps {
+		showings = append(showings, step.Shows...)
+	}
+	if len(showings) == 0 || c.isPublic() {
+		return nil
+	}
+	return c.visit.Store.Update(ctx, func(tx *store.Tx) (err error) {
+		for _, showing := range showings {
+			err = errors.Join(err, reconcile.NoteShown(ctx, tx, showing, c.PostedAt))
+		}
 		return err
-	}
-	return unlessClosed(ctx, c.visit.GitHub().Send(ctx, http.MethodPost, c.issuePath()+"/comments", map[string]string{"body": body}))
-}
-
-type comment struct {
-	Body string       `json:"body"`
-	User store.Person `json:"user"`
-}
-
-func (c *call) wasPosted(ctx context.Context) (bool, error) {
-	if c.PostedAt.IsZero() {
-		return false, nil
-	}
-	if _, err := c.visit.Identity(ctx); err != nil {
-		return false, err
-	}
-	since := c.WrittenAt.Add(-clockSkew).UTC().Format(time.RFC3339)
-	comments, err := github.List[comment](github.WithoutCache(ctx), c.visit.GitHub(), c.issuePath()+github.Path("/comments?since=%s", since))
-	return slices.ContainsFunc(comments, func(m comment) bool { return c.visit.IsSelf(m.User.Login) && strings.HasPrefix(m.Body, c.marker()) }), err
+	})
 }
 
 // unlessClosed gives up on an issue that takes no comment: one that is deleted, locked, full or archived.
@@ -122,8 +123,6 @@ func table(limit int, head []string, rows [][]string) string {
 
 // withoutTotals shows a plan's changes and findings where its summary would mislead.
 func withoutTotals(p plan.Plan, limit int) string {
-	_, rest, _ := strings.Cut(p.Markdown(limit), "\n")
-	return rest
+	text, _ := p.FitUnder("", nil, limit)
+	return text
 }
-
-func when(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }

@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/report"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -20,7 +19,7 @@ import (
 
 // sees reports whether the answer may give details of a repository or, for 0, of the whole org.
 func (c *call) sees(repo int64) bool {
-	return !c.isPublic() && (repo == c.repo.ID || strings.EqualFold(c.repo.Name, c.visit.OrgPolicy().Report.Repo))
+	return !c.isPublic() && (repo == c.repo.ID || c.atHome)
 }
 
 // extentRepo returns the repository that the line is about, or 0 for the whole org.
@@ -39,7 +38,11 @@ func (c *call) elsewhere(ctx context.Context) (string, error) {
 	name := c.visit.OrgPolicy().Report.Repo
 	address := c.visit.GitHub().Host().Web + "/" + url.PathEscape(c.visit.Org().Login) + "/" + url.PathEscape(name) + "/issues"
 	issue, err := report.Find(ctx, c.visit.Store.Queries, c.org())
-	return fmt.Sprintf("Details about the whole org are given only in its report repository. Ask in [%s](%s).", plain.Markdown(name), cmp.Or(issue.URL, address)), err
+	if issue.Number == 0 && strings.EqualFold(c.repo.Name, name) {
+		return "Details about the whole org are given only in its report repository, and no owner has confirmed this one. " +
+			"An owner can do that with `" + prefix + " apply org`.", err
+	}
+	return fmt.Sprintf("Details about the whole org are given only in its report repository. Ask in [%s](%s).", plain.Markdown(cmp.Or(issue.Repo, name)), cmp.Or(issue.URL, address)), err
 }
 
 // controls returns those that the line can be about: all of the org's, or those that concern this repository.
@@ -103,13 +106,4 @@ func (c *call) nearestInOrg() string {
 		return ""
 	}
 	return " Did you mean " + plain.Code(nearest) + "?"
-}
-
-// filter returns the part of a plan that is in the places to keep.
-func filter(p plan.Plan, keep func(plan.Place) bool) plan.Plan {
-	return plan.Plan{
-		Changes:  slices.DeleteFunc(slices.Clone(p.Changes), func(c plan.Change) bool { return !keep(c.Place) }),
-		Findings: slices.DeleteFunc(slices.Clone(p.Findings), func(f plan.Finding) bool { return !keep(f.Place) }),
-		Subjects: slices.DeleteFunc(slices.Clone(p.Subjects), func(s plan.SubjectChange) bool { return !keep(s.Place) }),
-	}
 }

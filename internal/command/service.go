@@ -6,15 +6,16 @@
 package command
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/plumbline-app/plumbline/internal/attest"
 	"github.com/plumbline-app/plumbline/internal/authority"
-	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -26,15 +27,14 @@ const (
 	turn = time.Second
 	// mostAttempts spans about an hour and a half. After that a comment is given up.
 	mostAttempts = 20
+	// An author with more than fewComments pending waits behind the others.
+	fewComments = 3
 )
 
 // Config is what commands work with.
 type Config struct {
 	Authority *authority.Authority
 	Verifier  *attest.Verifier
-	// Confirm, if set, is called on an owner's `apply org`, before anything is planned, and may be called again.
-	// If it returns some Markdown, that is the answer.
-	Confirm func(ctx context.Context, v *reconcile.Visit, repo control.Repo, by string) (string, error)
 }
 
 type service struct {
@@ -65,7 +65,7 @@ func (s *service) work(ctx context.Context, v *reconcile.Visit, _ store.Scope) (
 	// stuck are the authors whose earlier comment waits for a retry. A `resume` must not overtake its `pause`.
 	stuck := map[int64]bool{}
 	var finished []string
-	for _, stored := range pending {
+	for _, stored := range fairly(pending) {
 		if err != nil || stuck[stored.Author.ID] {
 			continue
 		}
@@ -87,6 +87,18 @@ func (s *service) work(ctx context.Context, v *reconcile.Visit, _ store.Scope) (
 		}
 		return err
 	}))
+}
+
+// fairly keeps the order in which comments were written, except that nobody's flood holds up another's `pause`.
+func fairly(pending []store.Command) []store.Command {
+	counts := map[int64]int{}
+	for _, c := range pending {
+		counts[c.Author.ID]++
+	}
+	slices.SortStableFunc(pending, func(a, b store.Command) int {
+		return cmp.Compare(max(counts[a.Author.ID], fewComments), max(counts[b.Author.ID], fewComments))
+	})
+	return pending
 }
 
 // attempt takes a comment as far as it goes, and returns when to go on if it is not finished.

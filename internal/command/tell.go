@@ -43,13 +43,10 @@ func status(ctx context.Context, c *call) (string, error) {
 	if len(rows) == 0 {
 		return paragraphs("No control of the policy applies here.", c.list(open)), nil
 	}
-	found := filter(standing, extent.Covers)
+	found := standing.Where(extent.Covers)
 	found.Findings = slices.DeleteFunc(found.Findings, func(f plan.Finding) bool { return f.Status == plan.OK })
-	var details string
-	if len(found.Findings) > 0 {
-		details = withoutTotals(found, c.room()/2)
-	}
-	return "", c.show(ctx, found, extent, paragraphs(table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
+	details, omitted := found.FitUnder("", nil, c.room()/2)
+	return "", c.show(ctx, reconcile.Show(c.org(), found, extent, omitted), paragraphs(table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
 }
 
 // statusOf words how a control stands in the whole org, or in one repository.
@@ -85,7 +82,7 @@ func statusOf(k store.Control, standing plan.Plan, repo int64, open []store.Exce
 func (c *call) list(open []store.Exception) string {
 	var rows [][]string
 	for _, x := range open {
-		what, state, reason := fmt.Sprintf("Waiver W%d", x.ID), "until "+when(x.End), ""
+		what, state, reason := fmt.Sprintf("Waiver W%d", x.ID), "until "+plain.Time(x.End), ""
 		switch {
 		case x.Start.IsZero():
 			state = "waits for approval"
@@ -104,9 +101,9 @@ func (c *call) list(open []store.Exception) string {
 }
 
 // show stores an answer that puts a plan before people, so that `apply` can release what it holds.
-func (c *call) show(ctx context.Context, p plan.Plan, extent reconcile.Extent, answer string) error {
-	return c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
-		return store.Step{Answer: answer}, reconcile.NoteShown(ctx, tx, c.org(), p, extent, time.Now())
+func (c *call) show(ctx context.Context, showing store.Showing, answer string) error {
+	return c.commit(ctx, func(*store.Tx) (store.Step, error) {
+		return store.Step{Answer: answer, Shows: []store.Showing{showing}}, nil
 	})
 }
 
@@ -120,12 +117,13 @@ func showPlan(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	whole := previews[0].plan
-	p := filter(whole, extent.Covers)
+	p := whole.Where(extent.Covers)
 	note, err := c.orgChangesNote(ctx, whole)
 	if err != nil {
 		return "", err
 	}
-	return "", c.show(ctx, p, extent, paragraphs(p.Markdown(c.room()), note))
+	text, omitted := p.Fit(c.room())
+	return "", c.show(ctx, reconcile.Show(c.org(), p, extent, omitted), paragraphs(text, note))
 }
 
 // orgChangesNote tells a repository that a control of its own has changes in the org, which it is not shown.

@@ -34,7 +34,7 @@ func verbs() []verb {
 		{name: "apply", arguments: "[org] [CONTROL]", does: "Makes manual changes, and for admins held ones",
 			grammar: maybeControl, who: repoAdmins, whoForOrg: owners, run: apply, then: applied},
 		{name: "waive", arguments: "CONTROL [org] for 2h because REASON", does: "Asks for an exception",
-			grammar: waiverTerms, who: repoAdmins | onCall, whoForOrg: owners | onCall, run: waive, then: lifted},
+			grammar: waiverTerms, who: repoAdmins, whoForOrg: owners, run: waive, then: lifted},
 		{name: "approve", arguments: "W12", does: "Approves someone else's waiver", grammar: numbered("W"), who: admins, run: approve, then: lifted},
 		{name: "unwaive", arguments: "W12", does: "Ends a waiver", grammar: numbered("W"), who: admins | asker, run: unwaive, then: restored},
 		{name: "pause", arguments: "[for 1h]", does: "Stops repairs and rollouts in this org", grammar: maybeDuration, who: admins, run: pause},

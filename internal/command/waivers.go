@@ -47,19 +47,17 @@ func waive(ctx context.Context, c *call) (string, error) {
 	})
 }
 
-// isEmergency reports whether the waiver starts without approval. For a longer one, being on call is no authority.
+// isEmergency reports whether the waiver starts without approval. Where GitHub cannot say, it waits for one.
 func (c *call) isEmergency(ctx context.Context) (bool, error) {
-	limit := c.visit.OrgPolicy().Waivers.Emergency.Max
-	if c.lasts <= limit {
-		if isOnCall, err := c.is(ctx, onCall); isOnCall || concernsOrg(err) || github.IsTransient(err) && c.Attempts < runAttempts {
-			return isOnCall, err
-		}
+	emergency := c.visit.OrgPolicy().Waivers.Emergency
+	if c.lasts > emergency.Max {
+		return false, nil
 	}
-	who := repoAdmins
-	if c.request.org {
-		who = owners
+	isOnCall, err := c.Authority.IsAmong(ctx, c.visit.Org(), emergency.Who, c.Author)
+	if concernsOrg(err) || github.IsTransient(err) && c.Attempts < runAttempts {
+		return false, err
 	}
-	return false, c.require(ctx, who, "ask for a waiver of more than "+limit.String())
+	return isOnCall, nil
 }
 
 // alarm returns the one sentence that mentions anyone: it notifies the admins of an emergency waiver.
@@ -110,11 +108,18 @@ func unwaive(ctx context.Context, c *call) (string, error) {
 }
 
 func (c *call) waiverStep(x store.Exception) store.Step {
-	return store.Step{Answer: c.describe(x), Exception: &x, Open: lifts(x) && !x.Start.IsZero() && c.sees(x.Repo)}
+	return store.Step{Answer: c.describe(x), Exception: &x, Open: c.lifts(x) && !x.Start.IsZero() && c.sees(x.Repo)}
 }
 
-// lifts reports whether a waiver takes a protection off, and does not just stop repairs.
-func lifts(x store.Exception) bool { return x.Repo != 0 && strings.HasPrefix(x.Control, "ruleset/") }
+// canLift reports whether a waiver is of the kind that takes a protection off, and does not just stop repairs.
+func canLift(x store.Exception) bool { return x.Repo != 0 && strings.HasPrefix(x.Control, "ruleset/") }
+
+// lifts also asks that the policy lets the control write.
+func (c *call) lifts(x store.Exception) bool {
+	return canLift(x) && slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool {
+		return k.ID == x.Control && k.Accepted != nil && k.Accepted.Mode.Writes() && k.Latest().Mode.Writes()
+	})
+}
 
 // protections returns the names of the rulesets that are active on a waiver's repository, apart from the waived one.
 func (c *call) protections(ctx context.Context, x store.Exception) (others []string, stillOn bool, err error) {

@@ -65,9 +65,9 @@ func TestApplyReleasesOnlyWhatWasShown(t *testing.T) {
 			wantRule("deletion")
 
 			// An issue of the report repository, which takes no new ones, so that no report shows the next plan.
-			room := d.acme.AddRepo("desk")
 			d.Fail("POST /repos/acme/desk/issues", simulator.Always, simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
-			th := d.thread(room)
+			th := d.thread(d.acme.AddRepo("desk"))
+			d.Idle()
 			th.say("admin", "/plumbline plan org", "creation")
 			d.amend(noReport + deskRules("enforce", level, "{type: non_fast_forward}"))
 			th.say("admin", "/plumbline apply org", "Nothing was applied", "non_fast_forward")

@@ -83,7 +83,7 @@ func TestCommandSurvivesACrashAtEachStep(t *testing.T) {
 			d := enforcingDesk(t)
 			th := d.thread(d.web)
 			d.killAt(crash.pattern, crash.arrives, func() {
-				d.web.Comment(th.number, "oncall", "/plumbline waive ruleset/main for 1h because x\n/plumbline help")
+				d.web.Comment(th.number, "oncall", "/plumbline waive ruleset/main for 1h because x\n/plumbline pause")
 			})
 			th.wantOneAnswer("W1 is in force", "The ruleset is lifted", "Only ")
 			d.wantExceptionLog("oncall waiver W1 started in an emergency")

@@ -37,7 +37,7 @@ func newDesk(w *world, plan simulator.Plan) *desk {
 	d.web, d.report = d.acme.AddRepo("web"), d.acme.AddRepo(".plumbline")
 	d.site = d.acme.AddRepo("site", simulator.RepoSpec{Visibility: simulator.Public})
 	for _, repo := range d.acme.Repos() {
-		repo.AddCollaborator("writer", "maintain").AddCollaborator("keeper", "admin").AddCollaborator("contractor", "write")
+		repo.AddCollaborator("writer", "maintain").AddCollaborator("keeper", "admin").AddCollaborator("oncall", "admin").AddCollaborator("contractor", "write")
 	}
 	return d
 }
@@ -168,14 +168,13 @@ func (d *desk) lastChange() string {
 func TestCommandAuthority(t *testing.T) {
 	t.Parallel()
 	const admins = "admin"
-	const owners, keepers, writers = "owner " + admins, "keeper owner " + admins, "writer contractor keeper owner " + admins
+	const owners, keepers, writers = "owner " + admins, "oncall keeper owner " + admins, "writer contractor oncall keeper owner " + admins
 	for line, allowed := range map[string]string{
 		"help": writers, "status": writers, "plan": writers, "explain ruleset/main": writers, "verify v1": writers,
 		"status org": owners, "plan org": owners, "explain ruleset/main org": owners,
 		"apply": keepers, "apply org": owners,
-		"waive ruleset/main for 1h because x": keepers + " oncall", "waive ruleset/main org for 1h because x": owners + " oncall",
-		"waive ruleset/main for 5h because x": keepers,
-		"approve W1":                          admins, "unwaive W1": admins, "pause": admins, "resume": admins, "undo C999": admins,
+		"waive ruleset/main for 1h because x": keepers, "waive ruleset/main org for 1h because x": owners,
+		"approve W1": admins, "unwaive W1": admins, "pause": admins, "resume": admins, "undo C999": admins, "audit actor:x": owners,
 	} {
 		t.Run(line, func(t *testing.T) {
 			t.Parallel()
@@ -224,13 +223,13 @@ func TestCommandAuthorityFollowsIDs(t *testing.T) {
 	th.say("admin", "/plumbline pause", "paused until")
 
 	d.RenameUser("oncall", "firefighter")
-	d.acme.AddMember("oncall")
-	th.say("oncall", "/plumbline waive ruleset/main for 1h because x", "Only ")
+	d.web.AddCollaborator("oncall", "admin")
+	th.say("oncall", "/plumbline waive ruleset/main for 1h because x", "W2 waits")
 	th.say("firefighter", "/plumbline waive ruleset/main for 1h because x", "is in force")
 
-	th.say("admin", "/plumbline waive ruleset/main org for 1h because x", "W3 waits")
+	th.say("admin", "/plumbline waive ruleset/main org for 1h because x", "W4 waits")
 	d.RenameUser("admin", "other")
-	th.say("other", "/plumbline approve W3", "Nobody can approve their own")
+	th.say("other", "/plumbline approve W4", "Nobody can approve their own")
 }
 
 func TestCommandIsRefusedWhenAuthorityCannotBeRead(t *testing.T) {
@@ -262,7 +261,8 @@ func TestOwnersAreTheDefaultAdmins(t *testing.T) {
 func TestOutsidersCannotDrainTheBudget(t *testing.T) {
 	t.Parallel()
 	d := enforcingDesk(t)
-	// Events call this one a collaborator, who yet has no more access than the public.
+	// Events call this one a collaborator, and GitHub does not bear that out.
+	d.Fail("GET /repos/acme/site/collaborators/reader", simulator.Always, simulator.Failure{Status: 404})
 	th := d.thread(d.site.AddCollaborator("reader", "read"))
 	d.Idle()
 	d.ResetRequests()
@@ -315,4 +315,26 @@ func TestCommandTyposAndQuotes(t *testing.T) {
 	if d.wantExceptionLog(); len(th.answers()) != answered {
 		t.Errorf("a quote or an edit was answered: %q", th.answers()[answered:])
 	}
+}
+
+func TestAMembersFloodDoesNotDelayAPause(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	d.server.Stop()
+	d.Set("WRITES_PER_MINUTE", "600").Serve()
+	const comments = 200
+	flood := d.thread(d.web)
+	for range comments {
+		d.web.Comment(flood.number, "member", "/plumbline pause")
+	}
+	d.thread(d.report).say("admin", "/plumbline pause", "paused until")
+	if before := len(flood.answers()); before > comments/2 {
+		t.Errorf("the pause waited for %d other answers", before)
+	}
+}
+
+func TestAReadOnlyCollaboratorIsRefusedInPublic(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	d.thread(d.site.AddCollaborator("reader", "read")).say("reader", "/plumbline status", "Only people with write access")
 }

@@ -60,19 +60,11 @@ func TestWaiverExpiresAfterDowntimeInManualMode(t *testing.T) {
 	d.amend("mode: manual\n" + deskRuleset)
 	th := d.thread(d.web)
 	th.say("oncall", "/plumbline waive ruleset/main for 1h because outage", "is in force", "@acme/security", "The ruleset is lifted")
-	d.server.Kill()
-	open, err := d.Store().OpenExceptions(t.Context(), d.acme.ID)
-	must(t, err)
-	// The hour passes while the server is down.
-	open[0].End = time.Now()
-	must(t, d.Store().Update(t.Context(), func(tx *store.Tx) error {
-		_, err := tx.PutException(t.Context(), d.acme.ID, open[0])
-		return err
-	}))
-	if d.protects(d.web) {
-		t.Fatal("the ruleset was back before the server was")
-	}
-	d.Serve()
+	d.afterDowntime(func(x *store.Exception) {
+		if x.End = time.Now(); d.protects(d.web) {
+			t.Fatal("the ruleset was back before the server was")
+		}
+	})
 	d.Await("the ruleset to be back", func() bool { return d.protects(d.web) })
 	wantText(t, th.awaitAnswer(2), "W1 has expired")
 	d.wantExceptionLog("oncall waiver W1 started in an emergency", "waiver W1 expired")
@@ -153,4 +145,60 @@ func TestHostileTextInAnswersStaysText(t *testing.T) {
 			t.Errorf("%q is live in:\n%s", found, page.String())
 		}
 	}
+}
+
+func TestBeingOnCallGivesNoAuthority(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	d.web.AddCollaborator("oncall", "write")
+	th := d.thread(d.web)
+	th.say("oncall", "/plumbline waive ruleset/main for 1h because x", "Only this repository's admins")
+	th.say("oncall", "/plumbline waive ruleset/main org for 1h because x", "Only the org's owners")
+	d.wantExceptionLog()
+	d.thread(d.report).say("oncall", "/plumbline waive ruleset/main for 5h because x", "W1 waits")
+}
+
+func TestWaiverNamesClassicProtection(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	d.web.Push(map[string]string{"README.md": "Web."})
+	d.web.ProtectBranch("main")
+	d.thread(d.web).say("oncall", "/plumbline waive ruleset/main for 1h because x", "Still in force: the default branch's classic protection")
+}
+
+func TestWaiverRequestLapses(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	th := d.thread(d.web)
+	th.say("keeper", "/plumbline waive ruleset/main for 1h because x", "W1 waits")
+	d.done()
+	d.afterDowntime(func(x *store.Exception) { x.AskedAt = x.AskedAt.Add(-7 * 24 * time.Hour) })
+	wantText(t, th.awaitAnswer(2), "W1 has lapsed without approval")
+	th.say("admin", "/plumbline approve W1", "no open waiver W1")
+	d.wantExceptionLog("keeper waiver W1 requested", "waiver W1 expired")
+}
+
+func TestWaiverThatCannotBePutBackSaysSo(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	th := d.thread(d.web)
+	th.say("oncall", "/plumbline waive ruleset/main for 1h because x", "The ruleset is lifted")
+	d.amend("mode: report\n" + deskRuleset)
+	d.afterDowntime(func(x *store.Exception) { x.End = time.Now() })
+	wantText(t, th.awaitAnswer(2), "W1 has expired", "put it back by hand")
+	wantNoText(t, th.say("oncall", "/plumbline waive ruleset/main for 1h because x", "changes nothing by itself"), "lift")
+}
+
+// afterDowntime kills the server, ages the first open exception, and starts another server.
+func (d *desk) afterDowntime(age func(*store.Exception)) {
+	d.t.Helper()
+	d.server.Kill()
+	open, err := d.Store().OpenExceptions(d.t.Context(), d.acme.ID)
+	must(d.t, err)
+	age(&open[0])
+	must(d.t, d.Store().Update(d.t.Context(), func(tx *store.Tx) error {
+		_, err := tx.PutException(d.t.Context(), d.acme.ID, open[0])
+		return err
+	}))
+	d.server = d.Serve()
 }

@@ -126,6 +126,8 @@ func TestReportCostsOneRequestPerPoll(t *testing.T) {
 
 	var home *simulator.Repo
 	w.Silently(func() { home = acme.AddRepo(".plumbline") })
+	// Without its event, nothing says who created it.
+	home.Comment(reportAwait(w, home, "open", "confirm").Number, simulator.Owner, "/plumbline apply org")
 	issue := reportAwait(w, home, "open", "1 drifted")
 	wantOnly("GET /repos/acme/.plumbline/issues/*")
 	wantNoText(t, w.Run("plan").Want(2).Stdout, "no report issue")

@@ -262,3 +262,20 @@ func TestReviewWorkflowUnderFaults(t *testing.T) {
 	sourceAwaitRules(w, acme, "main", "creation")
 	reportAwait(w, home, "closed", "Nothing to do")
 }
+
+func TestReviewRunsAgainWithItsSuite(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, repo, _ := reviewWorld(w, reportPolicy("enforce", "deletion"))
+	files := map[string]string{sourceFile: reportPolicy("enforce", "update")}
+	fork := repo.Fork(w.AddPersonalAccount("mallory"))
+	forked := fork.Commit(simulator.Commit{Branch: "probe", Files: files})
+	repo.OpenPull(simulator.PullSpec{Branch: "probe", Fork: fork, By: "mallory"})
+	for _, commit := range []string{reviewPropose(repo, "change", reportPolicy("enforce", "creation")).Head(), repo.Head("main"), forked} {
+		first := sourceAwaitCheck(w, repo, commit, "success")
+		w.Idle()
+		repo.RerunSuite(commit)
+		w.Await("a second check", func() bool { return len(repo.CheckRuns(commit)) == 2 })
+		wantText(t, sourceAwaitCheck(w, repo, commit, "success").Summary, first.Summary)
+	}
+}

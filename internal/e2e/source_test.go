@@ -190,3 +190,28 @@ func TestSourceDoubtsAStaleTip(t *testing.T) {
 		t.Errorf("want revision 2 to stay in force, got %d", head.Number)
 	}
 }
+
+func TestSourceThatIsBadStopsTheFirstStart(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	sourceRepo(w, "version: 1\norgs: [acme]\nrulesetz: []\n")
+	w.Run("serve", "--listen", "127.0.0.1:0").Want(1, sourceFile+":3", "rulesetz")
+}
+
+func TestSourceDoesNotFollowATransfer(t *testing.T) {
+	t.Parallel()
+	for _, heir := range []string{"other", "acme"} {
+		t.Run("to "+heir, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			acme, repo, s := reviewWorld(w, reportPolicy("enforce", "deletion"))
+			acme.Rename("acme-inc")
+			w.Idle()
+			repo.Transfer(w.AddOrg(heir, simulator.Team).Install())
+			repo.Push(map[string]string{sourceFile: reportPolicy("enforce", "update")})
+			s.AwaitLog("cannot load the policy")
+			w.Idle()
+			sourceAwaitRules(w, acme, "main", "deletion")
+		})
+	}
+}

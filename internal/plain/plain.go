@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 	"unicode/utf8"
 )
@@ -85,3 +86,6 @@ func List(names []string, limit int) string {
 	}
 	return fmt.Sprintf("%s and %s more", strings.Join(names[:limit], ", "), Number(len(names)-limit))
 }
+
+// Time words a moment to the minute, for readers in any time zone.
+func Time(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }

@@ -81,6 +81,15 @@ func (p *Plan) shown() Plan {
 	return shown
 }
 
+// Where returns the part of a plan that is in the places to keep.
+func (p *Plan) Where(keep func(Place) bool) Plan {
+	return Plan{
+		Changes:  slices.DeleteFunc(slices.Clone(p.Changes), func(c Change) bool { return !keep(c.Place) }),
+		Findings: slices.DeleteFunc(slices.Clone(p.Findings), func(f Finding) bool { return !keep(f.Place) }),
+		Subjects: slices.DeleteFunc(slices.Clone(p.Subjects), func(s SubjectChange) bool { return !keep(s.Place) }),
+	}
+}
+
 // byOrg splits a plan.
 func (p *Plan) byOrg() map[string]*Plan {
 	orgs := map[string]*Plan{}

@@ -20,11 +20,20 @@ const (
 // each change once, however many orgs share it. To stay within limit bytes it leaves entries out, and says how
 // many. A limit of zero leaves no entry out.
 func (p *Plan) Markdown(limit int) string {
-	return p.MarkdownUnder("**"+p.Summary()+"**\n", nil, limit)
+	text, _ := p.Fit(limit)
+	return text
 }
 
-// MarkdownUnder is [Plan.Markdown] with other Markdown in place of the totals, and with warnings that belong to no change.
-func (p *Plan) MarkdownUnder(totals string, warnings []Finding, limit int) string {
+// Omitted has the places where a text had no room for something that is held.
+type Omitted map[Place]bool
+
+// Fit is [Plan.Markdown], and also says which holds it has left out.
+func (p *Plan) Fit(limit int) (string, Omitted) {
+	return p.FitUnder("**"+p.Summary()+"**\n", nil, limit)
+}
+
+// FitUnder is [Plan.Fit] with other Markdown in place of the totals, and with warnings that belong to no change.
+func (p *Plan) FitUnder(totals string, warnings []Finding, limit int) (string, Omitted) {
 	shown := p.shown()
 	m := markdown{whole: limit <= 0}
 	sections := []*section{
@@ -34,12 +43,13 @@ func (p *Plan) MarkdownUnder(totals string, warnings []Finding, limit int) strin
 		{head: "### Findings\n\n", noun: "finding", entries: m.findings(shown.Findings)},
 	}
 	if whole := totals + join(sections); m.whole || len(whole) <= limit {
-		return whole
+		return whole, nil
 	}
 	// No note is longer than the one for leaving everything out.
-	room := limit - len(totals) - len(leftOut(sections, func(s *section) []entry { return s.entries }))
+	all, dropped := func(s *section) []entry { return s.entries }, func(s *section) []entry { return s.dropped }
+	room := limit - len(totals) - len(leftOut(sections, all))
 	if room < 0 {
-		return strings.ToValidUTF8(totals[:min(limit, len(totals))], "")
+		return strings.ToValidUTF8(totals[:min(limit, len(totals))], ""), heldAmong(sections, all)
 	}
 	// Small sections go first and pass on what they don't use, so that no section crowds out another.
 	bySize := slices.SortedStableFunc(slices.Values(sections), func(a, b *section) int { return cmp.Compare(len(a.String()), len(b.String())) })
@@ -47,7 +57,19 @@ func (p *Plan) MarkdownUnder(totals string, warnings []Finding, limit int) strin
 		s.fit(room / (len(bySize) - i))
 		room -= len(s.String())
 	}
-	return totals + join(sections) + leftOut(sections, func(s *section) []entry { return s.dropped })
+	return totals + join(sections) + leftOut(sections, dropped), heldAmong(sections, dropped)
+}
+
+func heldAmong(sections []*section, missing func(*section) []entry) Omitted {
+	omitted := Omitted{}
+	for _, s := range sections {
+		for _, e := range missing(s) {
+			for _, place := range e.held {
+				omitted[place] = true
+			}
+		}
+	}
+	return omitted
 }
 
 // MarkdownFindings lists the plan's findings alone.
@@ -65,6 +87,15 @@ const subjectsHead = "### OIDC subjects\n\nCloud roles must trust the new subjec
 type entry struct {
 	text  string
 	count int
+	// held are the places whose holds it alone shows.
+	held []Place
+}
+
+func entryFor(text string, places []Place, isHeld bool) entry {
+	if isHeld {
+		return entry{text, len(places), places}
+	}
+	return entry{text: text, count: len(places)}
 }
 
 type section struct {
@@ -138,7 +169,7 @@ func (m markdown) cautions(changes []Change, others []Finding) []entry {
 			warnings = append(warnings, Finding{Place: c.Place, Status: "warning", Message: warning})
 		}
 		if c.Hold != "" {
-			holds = append(holds, Finding{Place: c.Place, Status: Held, Message: c.Hold})
+			holds = append(holds, Finding{Place: c.Place, Status: Held, Message: c.Hold, Restates: true})
 		}
 	}
 	return append(m.findings(warnings), m.findings(holds)...)
@@ -152,7 +183,7 @@ func (m markdown) findings(findings []Finding) []entry {
 		if f.Message != "" {
 			text += ": " + plain.Message(m.cut(f.Message, maxSentenceLen)) + plain.Link(f.Link)
 		}
-		entries = append(entries, entry{text + "\n", len(g.places)})
+		entries = append(entries, entryFor(text+"\n", g.places, f.Status == Held && !f.Restates))
 	}
 	return entries
 }
@@ -173,7 +204,7 @@ func (m markdown) changes(changes []Change) []entry {
 		if qualities != nil {
 			text += " · _" + strings.Join(qualities, ", ") + "_"
 		}
-		entries = append(entries, entry{text + "\n" + m.diff(c.lines()), len(g.places)})
+		entries = append(entries, entryFor(text+"\n"+m.diff(c.lines()), g.places, c.Hold != ""))
 	}
 	return entries
 }
@@ -213,7 +244,7 @@ func (m markdown) subjects(subjects []SubjectChange) []entry {
 	var entries []entry
 	for _, s := range subjects {
 		row := fmt.Sprintf("| %s | %s | %s |\n", plain.CodeCell(s.Target()), plain.CodeCell(s.Before), plain.CodeCell(s.After))
-		entries = append(entries, entry{row, 1})
+		entries = append(entries, entry{text: row, count: 1})
 	}
 	return entries
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -137,5 +138,5 @@ func until(end time.Time) string {
 	if end.IsZero() {
 		return "until further notice"
 	}
-	return "until " + end.UTC().Format("2006-01-02 15:04 UTC")
+	return "until " + plain.Time(end)
 }

@@ -22,78 +22,114 @@ func (x Extent) Covers(place plan.Place) bool {
 	return (x.Control == "" || x.Control == place.Control) && (x.Repo == 0 || x.Repo == place.RepoID)
 }
 
-// showing is what people were shown as held in one place, and since when.
-type showing struct {
-	Control string    `json:"control"`
-	Repo    int64     `json:"repo,omitempty"`
-	Digest  string    `json:"digest"`
-	Since   time.Time `json:"since"`
+const shownHolds store.Note[[]store.ShownHold] = "shown_holds"
+
+// Show returns what a text shows of one org's holds, given the plan behind it and what it had no room for.
+func Show(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.Showing {
+	showing := store.Showing{Org: org, Control: extent.Control, Repo: extent.Repo}
+	cut := map[plan.Place]bool{}
+	for place := range holdsOf(p) {
+		cut[withinOrg(place)] = cut[withinOrg(place)] || omitted[place]
+	}
+	for place, digest := range heldIn(p, extent) {
+		showing.Holds = append(showing.Holds, store.ShownHold{Control: place.Control, Repo: place.RepoID, Digest: digest, Cut: cut[place]})
+	}
+	return showing
 }
 
-func (s showing) place() plan.Place { return plan.Place{Control: s.Control, RepoID: s.Repo} }
-
-const shownHolds store.Note[[]showing] = "shown_holds"
-
-// NoteShown records that a plan was put before people at some time. Only what was shown can be released from a hold.
-func NoteShown(ctx context.Context, tx *store.Tx, org int64, p plan.Plan, extent Extent, at time.Time) error {
-	before, err := shownHolds.Get(ctx, tx.Queries, org)
-	fresh := heldIn(p, extent)
-	if err != nil || len(before)+len(fresh) == 0 {
+// NoteShown records that a text was put before people at some time. Only what was shown can be released from a hold.
+func NoteShown(ctx context.Context, tx *store.Tx, showing store.Showing, at time.Time) error {
+	before, err := shownHolds.Get(ctx, tx.Queries, showing.Org)
+	if err != nil || len(before)+len(showing.Holds) == 0 {
 		return err
 	}
-	after := slices.DeleteFunc(before, func(s showing) bool {
-		if fresh[s.place()] == s.Digest {
-			delete(fresh, s.place())
+	fresh := map[plan.Place]store.ShownHold{}
+	for _, hold := range showing.Holds {
+		fresh[hold.Place()] = hold
+	}
+	after := slices.DeleteFunc(before, func(old store.ShownHold) bool {
+		if fresh[old.Place()].Digest == old.Digest {
+			delete(fresh, old.Place())
 			return false
 		}
-		return extent.Covers(s.place())
+		return Extent{showing.Control, showing.Repo}.Covers(old.Place())
 	})
-	for place, digest := range fresh {
-		after = append(after, showing{place.Control, place.RepoID, digest, at})
+	for _, hold := range fresh {
+		if hold.Since = at; !hold.Cut {
+			after = append(after, hold)
+		}
 	}
-	return shownHolds.Put(ctx, tx, org, after)
+	return shownHolds.Put(ctx, tx, showing.Org, after)
 }
 
-// WasShown reports whether what a plan holds is exactly what people had been shown by some time.
-func WasShown(ctx context.Context, q store.Queries, org int64, p plan.Plan, extent Extent, by time.Time) (bool, error) {
-	showings, err := shownHolds.Get(ctx, q, org)
-	held, controls, seen := heldIn(p, extent), map[string]bool{}, map[plan.Place]string{}
+// Sight has the digest of each hold that people have seen in one org.
+type Sight map[plan.Place]string
+
+// SightOf returns what some holds had shown by a time.
+func SightOf(holds []store.ShownHold, by time.Time) Sight {
+	sight := Sight{}
+	for _, hold := range holds {
+		if !hold.Cut && !hold.Since.After(by) {
+			sight[hold.Place()] = hold.Digest
+		}
+	}
+	return sight
+}
+
+// Seen returns what [NoteShown] had recorded by a time.
+func Seen(ctx context.Context, q store.Queries, org int64, by time.Time) (Sight, error) {
+	holds, err := shownHolds.Get(ctx, q, org)
+	return SightOf(holds, by), err
+}
+
+// Matches reports whether what a plan holds is exactly what was seen of those controls.
+func (s Sight) Matches(p plan.Plan, extent Extent) bool {
+	held, controls, seen := heldIn(p, extent), map[string]bool{}, maps.Clone(s)
 	for place := range held {
 		controls[place.Control] = true
 	}
-	for _, s := range showings {
-		if controls[s.Control] && extent.Covers(s.place()) && !s.Since.After(by) {
-			seen[s.place()] = s.Digest
-		}
-	}
-	return maps.Equal(held, seen), err
+	maps.DeleteFunc(seen, func(place plan.Place, _ string) bool { return !controls[place.Control] || !extent.Covers(place) })
+	return maps.Equal(held, seen)
 }
 
-// heldIn returns a digest of what a plan holds in each place.
-func heldIn(p plan.Plan, extent Extent) map[plan.Place]string {
-	parts := map[plan.Place][]string{}
-	add := func(at plan.Place, part string) {
-		if place := (plan.Place{Control: at.Control, RepoID: at.RepoID}); extent.Covers(place) {
-			parts[place] = append(parts[place], part)
-		}
-	}
-	changed := map[string]bool{}
+// Unseen returns the part of a plan where something is held that was not seen so.
+func (s Sight) Unseen(p plan.Plan) plan.Plan {
+	held := heldIn(p, Extent{})
+	return p.Where(func(place plan.Place) bool {
+		digest, isHeld := held[withinOrg(place)]
+		return isHeld && digest != s[withinOrg(place)]
+	})
+}
+
+// withinOrg leaves out the names, which may change.
+func withinOrg(place plan.Place) plan.Place {
+	return plan.Place{Control: place.Control, RepoID: place.RepoID}
+}
+
+// holdsOf returns what identifies each thing that a plan holds, by place.
+func holdsOf(p plan.Plan) map[plan.Place][]string {
+	parts, changed := map[plan.Place][]string{}, map[string]bool{}
 	for _, change := range p.Changes {
 		if change.Hold != "" {
-			changed[change.Control] = true
-			add(change.Place, change.Digest())
+			changed[change.Control], parts[change.Place] = true, append(parts[change.Place], change.Digest())
 		}
 	}
 	// An adoption can be held without any change.
 	for _, finding := range p.Findings {
 		if finding.Status == plan.Held && !changed[finding.Control] {
-			add(finding.Place, finding.Message)
+			parts[finding.Place] = append(parts[finding.Place], finding.Message)
 		}
 	}
+	return parts
+}
+
+// heldIn returns a digest of what a plan holds in each place.
+func heldIn(p plan.Plan, extent Extent) map[plan.Place]string {
 	digests := map[plan.Place]string{}
-	for place, all := range parts {
-		slices.Sort(all)
-		digests[place] = digest([]byte(strings.Join(all, "\n")))
+	for place, parts := range holdsOf(p) {
+		if slices.Sort(parts); extent.Covers(place) {
+			digests[withinOrg(place)] = digest([]byte(strings.Join(parts, "\n")))
+		}
 	}
 	return digests
 }

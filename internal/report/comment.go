@@ -2,14 +2,10 @@ package report
 
 import (
 	"context"
-	"encoding/hex"
 	"errors"
-	"net/http"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/comment"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 )
 
@@ -37,17 +33,9 @@ func Comment(ctx context.Context, v *reconcile.Visit, key string, since time.Tim
 	if live == nil || repo.ID != at.RepoID || repo.unfit(v) != "" {
 		return errors.Join(ErrNoIssue, v.Store.Mark(ctx, inspection(v.Org().ID)))
 	}
-
-	type comment struct {
-		Body string  `json:"body"`
-		User account `json:"user"`
-	}
-	// The margin allows for GitHub's clock.
-	path, from := issuePath(v, at)+"/comments", since.Add(-10*time.Minute).UTC().Format(time.RFC3339)
-	comments, err := github.List[comment](ctx, v.GitHub(), path+github.Path("?since=%s", from))
-	marker := "<!-- plumbline:" + hex.EncodeToString([]byte(key)) + " -->"
-	if err != nil || slices.ContainsFunc(comments, func(c comment) bool { return v.IsSelf(c.User.Login) && strings.HasPrefix(c.Body, marker) }) {
+	slot := comment.Slot{Issue: issuePath(v, at), Key: key}
+	if posted, err := slot.IsFilled(ctx, v, since); posted || err != nil {
 		return err
 	}
-	return v.GitHub().Send(ctx, http.MethodPost, path, map[string]string{"body": marker + "\n" + markdown})
+	return slot.Post(ctx, v, markdown)
 }

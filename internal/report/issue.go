@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // listLag is how long a new issue is given to show up in GitHub's lists.
@@ -18,25 +20,26 @@ const listLag = 5 * time.Second
 
 var errMayExist = errors.New("the issue may have been opened a moment ago")
 
-type account struct {
-	ID    int64  `json:"id"`
-	Login string `json:"login"`
-}
-
 type repository struct {
-	ID        int64   `json:"id"`
-	Name      string  `json:"name"`
-	Owner     account `json:"owner"`
-	Private   bool    `json:"private"`
-	Archived  bool    `json:"archived"`
-	HasIssues bool    `json:"has_issues"`
+	ID        int64        `json:"id"`
+	Name      string       `json:"name"`
+	Owner     store.Person `json:"owner"`
+	Private   bool         `json:"private"`
+	Archived  bool         `json:"archived"`
+	HasIssues bool         `json:"has_issues"`
 }
 
 // readRepo returns a repository without an ID if the App sees none of that name in the org.
 func readRepo(ctx context.Context, v *reconcile.Visit, name string) (repository, error) {
-	repo, err := github.Get[repository](ctx, v.GitHub(), github.Path("/repos/%s/%s", v.Org().Login, name))
+	repo, err := readRepoAt(ctx, v, github.Path("/repos/%s/%s", v.Org().Login, name))
+	repo.Name = cmp.Or(repo.Name, name)
+	return repo, err
+}
+
+func readRepoAt(ctx context.Context, v *reconcile.Visit, path string) (repository, error) {
+	repo, err := github.Get[repository](ctx, v.GitHub(), path)
 	if isRefusal(err) || err == nil && repo.Owner.ID != v.Org().ID {
-		return repository{Name: name}, nil
+		return repository{}, nil
 	}
 	return repo, err
 }
@@ -46,7 +49,7 @@ func (r repository) unfit(v *reconcile.Visit) string {
 	name := "`" + v.Org().Login + "/" + r.Name + "`"
 	switch {
 	case r.ID == 0:
-		return "To get one, create the private repository " + name + " and let the App see it."
+		return "To get one, have an owner create the private repository " + name + " and let the App see it."
 	case !r.Private:
 		return name + " is public, and a report would show its gaps to everyone. Make it private, or name another in `report.repo`."
 	case r.Archived:
@@ -61,11 +64,11 @@ func (r repository) unfit(v *reconcile.Visit) string {
 
 type issue struct {
 	content
-	Number      int       `json:"number"`
-	URL         string    `json:"html_url"`
-	RepoURL     string    `json:"repository_url"`
-	User        account   `json:"user"`
-	PullRequest *struct{} `json:"pull_request"`
+	Number      int          `json:"number"`
+	URL         string       `json:"html_url"`
+	RepoURL     string       `json:"repository_url"`
+	User        store.Person `json:"user"`
+	PullRequest *struct{}    `json:"pull_request"`
 }
 
 func issuesPath(v *reconcile.Visit, at Issue) string {

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -42,7 +41,7 @@ func sections() []section {
 }
 
 // page words the facts: what needs someone first, then what is only good to know. Equal facts give an equal page.
-func (f facts) page() content {
+func (f facts) page() (content, plan.Omitted) {
 	var todo []string
 	var urgent, rest strings.Builder
 	if f.rejection.Message != "" {
@@ -69,14 +68,25 @@ func (f facts) page() content {
 	top := head + urgent.String()
 	bottom := list("Waivers and pauses in force", f.inForce()) + rest.String() + f.repairTable() +
 		"\n---\n<sub>Plumbline keeps this issue up to date, and closes it when there is nothing to do. Comment `/plumbline help` for the commands.</sub>\n"
-	return content{Title: title, State: state, Body: top + f.pendingChanges(largestBody-len(top)-len(bottom)) + bottom}
+	changes, cut := f.pendingChanges(largestBody - len(top) - len(bottom))
+	body, omitted := top+changes+bottom, plan.Omitted{}
+	maps.Copy(omitted, cut)
+	// A hold without a change is shown by its control's entry alone.
+	for _, g := range plan.GroupFindings(f.standing.Findings) {
+		if g.Status == plan.Held && !strings.Contains(body, name(g.Control)) {
+			for _, place := range g.Places {
+				omitted[place] = true
+			}
+		}
+	}
+	return content{Title: title, State: state, Body: body}, omitted
 }
 
 func (f facts) rejectionNotice() string {
 	if f.rejection.Since.IsZero() {
 		return ""
 	}
-	notice := "\n### ⚠️ The newest policy is not in force\n\nIt has been refused since " + clock(f.rejection.Since) + ". The last good one still holds."
+	notice := "\n### ⚠️ The newest policy is not in force\n\nIt has been refused since " + plain.Time(f.rejection.Since) + ". The last good one still holds."
 	if f.rejection.Message == "" {
 		return notice + "\n"
 	}
@@ -158,7 +168,7 @@ func (f facts) inForce() (entries []string) {
 	for _, x := range f.exceptions {
 		until := "until further notice"
 		if !x.End.IsZero() {
-			until = "until " + clock(x.End)
+			until = "until " + plain.Time(x.End)
 		}
 		if x.Emergency {
 			until += ", **in an emergency**"
@@ -186,13 +196,14 @@ func reason(x store.Exception) string {
 	return ": “" + plain.Markdown(plain.Cut(x.Reason, 200)) + "”"
 }
 
-func (f facts) pendingChanges(room int) string {
+func (f facts) pendingChanges(room int) (string, plan.Omitted) {
 	const frame = "\n<details><summary>See what would change (%s)</summary>\n\n%s\n</details>\n"
 	pending := plan.Plan{Changes: f.standing.Changes, Subjects: f.standing.Subjects}
 	if len(pending.Changes) == 0 {
-		return ""
+		return "", nil
 	}
-	return fmt.Sprintf(frame, plain.Count(len(pending.Changes), "change"), pending.Markdown(max(room-2*len(frame), 1)))
+	text, omitted := pending.Fit(max(room-2*len(frame), 1))
+	return fmt.Sprintf(frame, plain.Count(len(pending.Changes), "change"), text), omitted
 }
 
 func (f facts) repairTable() string {
@@ -215,10 +226,10 @@ func (f facts) repairTable() string {
 		}
 		causedBy := "not known"
 		if w.Cause.Actor != "" {
-			causedBy = cell(w.Cause.Actor) + ", " + clock(w.Cause.At)
+			causedBy = cell(w.Cause.Actor) + ", " + plain.Time(w.Cause.At)
 		}
 		fmt.Fprintf(&out, "| %s | %s | %s | %s | %s | %s |\n",
-			w.ID, clock(w.At), cell(w.Control), cmp.Or(cell(w.Repo), "the org"), causedBy, restored)
+			w.ID, plain.Time(w.At), cell(w.Control), cmp.Or(cell(w.Repo), "the org"), causedBy, restored)
 	}
 	fmt.Fprintf(&out, "\nAn admin can take one back with `/plumbline undo %s`.\n", f.repairs[0].ID)
 	return out.String()
@@ -243,4 +254,3 @@ func list(head string, entries []string) string {
 
 func name(text string) string     { return plain.Code(plain.Cut(text, longestName)) }
 func sentence(text string) string { return plain.Message(plain.Cut(text, 600)) }
-func clock(t time.Time) string    { return t.UTC().Format("2006-01-02 15:04 UTC") }

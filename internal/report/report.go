@@ -18,6 +18,7 @@ import (
 const (
 	taskWrite = "report"
 	taskWatch = "report_watch"
+	taskClaim = "report_claim"
 	// subject stands in for a control in the remark that says why an org has no report.
 	subject = "report"
 
@@ -40,6 +41,8 @@ type state struct {
 	// Wanted is the policy's name for the repository. Unfit is set if that cannot hold a report.
 	Wanted string `json:"wanted,omitempty"`
 	Unfit  string `json:"unfit,omitempty"`
+	// Invites is set while the issue has the invitation, and no report.
+	Invites bool `json:"invites,omitempty"`
 	// Digest identifies what was last written.
 	Digest string `json:"digest,omitempty"`
 	// RepoReadAt is when the repository was last seen to be fit.
@@ -56,16 +59,10 @@ const note store.Note[state] = "report"
 // Find returns where an org's report was last written. It sends no request.
 func Find(ctx context.Context, q store.Queries, org int64) (Issue, error) {
 	known, err := note.Get(ctx, q, org)
-	return known.Issue, err
-}
-
-// AfterRepoEvent returns the work that follows a change to a repository, if the report is or should be there.
-func AfterRepoEvent(ctx context.Context, q store.Queries, org, repo int64, name string) ([]store.Scope, error) {
-	known, err := note.Get(ctx, q, org)
-	if known.RepoID != repo && !strings.EqualFold(known.Wanted, name) {
-		return nil, err
+	if known.Invites {
+		return Issue{}, err
 	}
-	return []store.Scope{inspection(org)}, err
+	return known.Issue, err
 }
 
 // AfterIssueEvent returns the work that follows a change to an issue, if that is the report.
@@ -94,6 +91,7 @@ func Extensions() []reconcile.Extension {
 	return []reconcile.Extension{
 		{Task: taskWrite, Priority: store.Routine, Run: write, OnChange: true},
 		{Task: taskWatch, Priority: store.Routine, Run: watch, OnPoll: true},
+		{Task: taskClaim, Priority: store.Routine, Run: claim},
 	}
 }
 
@@ -108,7 +106,7 @@ func watch(ctx context.Context, v *reconcile.Visit, scope store.Scope) (queue.Ne
 	case known.Wanted != v.OrgPolicy().Report.Repo:
 	case known.Number == 0:
 		var repo repository
-		repo, err = readRepo(ctx, v, known.Wanted)
+		repo, _, err = findHome(ctx, v)
 		same = known.Unfit != "" && repo.unfit(v) == known.Unfit
 	case time.Since(known.RepoReadAt) > v.Sweep:
 		same = false
@@ -133,7 +131,7 @@ func write(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next que
 	}
 	w := &writer{Visit: v, state: known}
 	trusted := scope.Cause.Event == "" && known.Wanted == v.OrgPolicy().Report.Repo
-	if trusted && known.Unfit != "" {
+	if trusted && (known.Unfit != "" || known.Invites) {
 		return next, nil
 	}
 	if due := known.RestedAt.Add(-(editBurst - 1) * editGap); trusted && due.After(time.Now()) {
@@ -143,9 +141,9 @@ func write(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next que
 	if err != nil {
 		return next, err
 	}
-	page := facts.page()
+	page, omitted := facts.page()
 	if !trusted || page.digest() != known.Digest {
-		return w.publish(ctx, page, facts.standing)
+		return w.publish(ctx, page, reconcile.Show(scope.Org, facts.standing, reconcile.Extent{}, omitted))
 	}
 	if w.Repairs.Through == known.Repairs.Through {
 		return next, nil
@@ -164,9 +162,8 @@ func (w *writer) save(ctx context.Context) error {
 }
 
 // publish reads the repository before every write: it may have become public a moment ago.
-func (w *writer) publish(ctx context.Context, page content, standing plan.Plan) (next queue.Next, err error) {
-	wanted := w.OrgPolicy().Report.Repo
-	repo, err := readRepo(ctx, w.Visit, wanted)
+func (w *writer) publish(ctx context.Context, page content, showing store.Showing) (next queue.Next, err error) {
+	repo, confirmed, err := findHome(ctx, w.Visit)
 	if err != nil {
 		return next, err
 	}
@@ -176,9 +173,14 @@ func (w *writer) publish(ctx context.Context, page content, standing plan.Plan) 
 			return next, err
 		}
 	}
-	w.Wanted, w.RepoID, w.Repo = wanted, repo.ID, repo.Name
+	w.Wanted, w.RepoID, w.Repo = w.OrgPolicy().Report.Repo, repo.ID, repo.Name
 	if unfit != "" {
 		return next, w.giveUp(ctx, unfit)
+	}
+	var remark string
+	if w.Invites = !confirmed; w.Invites {
+		page, showing.Holds = invitation(), nil
+		remark = "This org has no report yet. An owner has to confirm the repository `" + repo.Name + "`, with `/plumbline apply org` there."
 	}
 	began := time.Now()
 	live, err := w.put(ctx, page)
@@ -192,12 +194,12 @@ func (w *writer) publish(ctx context.Context, page content, standing plan.Plan) 
 	}
 	w.Number, w.URL, w.Digest, w.Unfit, w.AskedAt, w.RepoReadAt = live.Number, live.URL, page.digest(), "", time.Time{}, began
 	err = w.Store.Update(ctx, func(tx *store.Tx) error {
-		return errors.Join(note.Put(ctx, tx, w.Org().ID, w.state), reconcile.NoteShown(ctx, tx, w.Org().ID, standing, reconcile.Extent{}, began))
+		return errors.Join(note.Put(ctx, tx, w.Org().ID, w.state), reconcile.NoteShown(ctx, tx, showing, began))
 	})
 	if err != nil {
 		return next, err
 	}
-	return next, w.Remark(ctx, subject, plan.OK, "")
+	return next, w.Remark(ctx, subject, plan.OK, remark)
 }
 
 func (w *writer) giveUp(ctx context.Context, why string) error {

@@ -109,7 +109,8 @@ func TestTheWorstOrgFits(t *testing.T) {
 			f.repairs = append(f.repairs, store.Write{Entry: store.Entry{Place: place, Change: &change, Cause: store.Cause{Actor: long}}})
 		}
 	}
-	body := f.page().Body
+	page, _ := f.page()
+	body := page.Body
 	if len(body) > 65_536 || !strings.Contains(body, "300 held, 300 drifted, 300 unknown") || !strings.Contains(body, "more did not fit") {
 		t.Errorf("the report has %d bytes, and starts %.200s", len(body), body)
 	}

@@ -24,6 +24,8 @@ type effect struct {
 	plan.Plan
 	// cautions are what a reviewer must not miss, and no change shows.
 	cautions []caution
+	// byOrg has the plan again, by the id of each org.
+	byOrg map[int64]plan.Plan
 }
 
 // foresee reads only orgs that the policy in force manages, and in those only what the proposed one changes.
@@ -48,12 +50,14 @@ func foresee(ctx context.Context, engine *reconcile.Engine, inForce, proposed *p
 			if !slices.Equal(inForce.Admins, proposed.Admins) {
 				c.cautions = append(c.cautions, caution{org: org.Login, subject: "admins", message: "Changes who may release holds, approve waivers and pause repairs."})
 			}
-			effects[i] = effect{c.preview(ctx, engine, org, inForce, proposed), c.cautions}
+			effects[i] = effect{Plan: c.preview(ctx, engine, org, inForce, proposed), cautions: c.cautions}
 			return nil
 		})
 	}
 	_ = group.Wait()
-	for _, e := range effects {
+	all.byOrg = map[int64]plan.Plan{}
+	for i, e := range effects {
+		all.byOrg[orgs[i].ID] = e.Plan
 		all.Add(e.Plan)
 		all.cautions = append(all.cautions, e.cautions...)
 	}

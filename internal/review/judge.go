@@ -13,6 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/source"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 const (
@@ -43,37 +44,40 @@ type proposal struct {
 	touched, conflicts bool
 	// untrusted says why the pull request's author or readers must learn nothing about the orgs.
 	untrusted string
+	// owner has the repository. unanswered is set if the policy leaves it out, so that commands there get no answer.
+	owner      store.Org
+	unanswered bool
 }
 
 // judge always comes to a result.
-func (r *Reviewer) judge(ctx context.Context, j job) checkrun.Result {
+func (r *Reviewer) judge(ctx context.Context, j job) outcome {
 	result, err := r.assess(ctx, j)
 	switch {
 	case errors.Is(err, errOvertaken):
-		return overtaken()
+		return outcome{Result: overtaken()}
 	case err != nil && ctx.Err() == nil:
 		r.engine.Log.Warn().Err(err).Int("pull", j.Pull).Msg("cannot finish the check of a pull request")
 		fallthrough
 	case err != nil:
-		return unfinished(err)
+		return outcome{Result: unfinished(err)}
 	}
 	return result
 }
 
-func (r *Reviewer) assess(ctx context.Context, j job) (result checkrun.Result, err error) {
+func (r *Reviewer) assess(ctx context.Context, j job) (result outcome, err error) {
 	defer queue.Recover(&err)
 	p, err := r.readPatiently(ctx, j)
 	if err != nil {
 		return result, err
 	}
-	valid := func(conclusion, why string) checkrun.Result {
-		return checkrun.New(conclusion, "The policy is valid", "There is no preview, because "+why+".\n").With(p.dir, p.Problems)
+	valid := func(conclusion, why string) outcome {
+		return outcome{Result: checkrun.New(conclusion, "The policy is valid", "There is no preview, because "+why+".\n").With(p.dir, p.Problems)}
 	}
 	switch {
 	case !p.touched:
-		return checkrun.New(checkrun.Success, "The policy is not touched", "This pull request changes none of the policy's files."), nil
+		return outcome{Result: checkrun.New(checkrun.Success, "The policy is not touched", "This pull request changes none of the policy's files.")}, nil
 	case p.Policy == nil:
-		return checkrun.Invalid(p.dir, p.Problems, "**Mend the errors before merging.** A policy with errors never comes into force."), nil
+		return outcome{Result: checkrun.Invalid(p.dir, p.Problems, "**Mend the errors before merging.** A policy with errors never comes into force.")}, nil
 	case p.untrusted != "":
 		return valid(checkrun.Success, p.untrusted+". Run `plumbline plan` on it to see what it would change"), nil
 	case p.conflicts:
@@ -84,6 +88,10 @@ func (r *Reviewer) assess(ctx context.Context, j job) (result checkrun.Result, e
 		return valid(checkrun.Success, "no policy is in force yet. Run `plumbline plan` on it to see what it would change"), nil
 	}
 	if err != nil {
+		return result, err
+	}
+	name, err := reconcile.NameIn(ctx, r.engine.Store.Queries, p.Policy, p.owner)
+	if p.unanswered = name == ""; err != nil {
 		return result, err
 	}
 	r.previewing <- struct{}{}
@@ -126,6 +134,7 @@ func (r *Reviewer) read(ctx context.Context, j job, attempt int) (p proposal, er
 		return p, errOvertaken
 	}
 	p = proposal{dir: repo.Dir, touched: true, conflicts: pull.Mergeable != nil && !*pull.Mergeable}
+	p.owner = store.Org{ID: repo.Owner.ID, Account: store.Account{Login: repo.Owner.Login}}
 	if !repo.Private || !j.Private {
 		p.untrusted = "this repository is public"
 	}

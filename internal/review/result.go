@@ -8,12 +8,13 @@ import (
 	"github.com/plumbline-app/plumbline/internal/checkrun"
 	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
 )
 
 const footer = "\n---\n<sub>Drift that is already there is left out. Press Re-run to read the orgs again.</sub>\n"
 
 // result words the effect: the totals in the title, which is all that a pull request's page shows, and then what to do.
-func (e effect) result(p proposal) checkrun.Result {
+func (e effect) result(p proposal) outcome {
 	warnings, totals := e.warnings(), e.Totals()
 	conclusion, head := checkrun.Success, "**The policy is valid.**"
 	var title []string
@@ -34,14 +35,24 @@ func (e effect) result(p proposal) checkrun.Result {
 	mention(totals.Delete, plain.Count(totals.Delete, "deletion"), "")
 	mention(totals.Reported, plain.Number(totals.Reported)+" only reported", "")
 	mention(totals.Subjects, plain.Count(totals.Subjects, "new OIDC subject"), "")
-	mention(totals.Held, plain.Number(totals.Held)+" held", " After the merge, an admin releases what is held with `/plumbline apply` on this pull request.")
+	release := "`/plumbline apply` on this pull request."
+	if p.unanswered {
+		release = "`/plumbline apply org` on each org's report issue."
+	}
+	mention(totals.Held, plain.Number(totals.Held)+" held", " After the merge, an admin releases what is held with "+release)
 	mention(unknown, plain.Number(unknown)+" unknown", " **The preview is not complete:** see what is unknown under Findings.")
 	if unknown > 0 {
 		conclusion = checkrun.Neutral
 	}
-	result := checkrun.New(conclusion, strings.Join(title, " · "), "").With(p.dir, p.Problems)
+	result := outcome{Result: checkrun.New(conclusion, strings.Join(title, " · "), "").With(p.dir, p.Problems)}
 	tail := result.Output.Summary + footer
-	result.Output.Summary = e.MarkdownUnder(head+"\n", warnings, checkrun.LargestSummary-len(tail)) + tail
+	text, omitted := e.FitUnder(head+"\n", warnings, checkrun.LargestSummary-len(tail))
+	result.Output.Summary = text + tail
+	for org, own := range e.byOrg {
+		if showing := reconcile.Show(org, own, reconcile.Extent{}, omitted); len(showing.Holds) > 0 {
+			result.Shows = append(result.Shows, showing)
+		}
+	}
 	return result
 }
 

@@ -44,8 +44,14 @@ type job struct {
 	Starts int       `json:"starts"`
 	Beat   time.Time `json:"beat"`
 	// Private is set if the repository was so when the work started.
-	Private bool             `json:"private"`
-	Result  *checkrun.Result `json:"result,omitempty"`
+	Private bool     `json:"private"`
+	Result  *outcome `json:"result,omitempty"`
+}
+
+// outcome is what a check says, with the holds that it shows.
+type outcome struct {
+	checkrun.Result
+	Shows []store.Showing `json:"shows,omitempty"`
 }
 
 func note(pull int) store.Note[job] { return store.Note[job](task + "/" + strconv.Itoa(pull)) }
@@ -53,6 +59,13 @@ func note(pull int) store.Note[job] { return store.Note[job](task + "/" + strcon
 // Scope is the work that reviews a pull request. Each delivery that causes it gives a new check.
 func Scope(pull int) store.Scope {
 	return store.Scope{Key: store.Key{Org: store.App, Task: task, Resource: strconv.Itoa(pull)}, Priority: store.Repair}
+}
+
+// OfCommit is the work that reviews the pull requests whose head is a commit. No event names those from a fork.
+func OfCommit(commit string) store.Scope {
+	scope := Scope(0)
+	scope.Kind = commit
+	return scope
 }
 
 // PullOf returns the pull request that a check's external id stands for, or 0.
@@ -86,7 +99,12 @@ func (r *Reviewer) attend(ctx context.Context, _ *reconcile.Visit, scope store.S
 	if err != nil {
 		return queue.Next{}, err
 	}
-	next, err := r.advance(ctx, pull, scope.Cause.Delivery)
+	var next queue.Next
+	if pull == 0 {
+		next.Then, err = r.pullsAt(ctx, scope.Kind, scope.Cause)
+	} else {
+		next, err = r.advance(ctx, pull, scope.Cause.Delivery)
+	}
 	if limit, limited := errors.AsType[*github.RateLimitError](err); limited {
 		// The limit is one installation's, and must not stop the App's other tasks. A cursor keeps the cause.
 		return queue.Next{Cursor: "waiting", At: limit.Until}, nil
@@ -96,6 +114,21 @@ func (r *Reviewer) attend(ctx context.Context, _ *reconcile.Visit, scope store.S
 		return queue.Next{}, r.forget(ctx, pull)
 	}
 	return next, err
+}
+
+func (r *Reviewer) pullsAt(ctx context.Context, commit string, cause store.Cause) (scopes []store.Scope, err error) {
+	repo, err := source.Open(ctx, r.engine)
+	if err != nil {
+		return nil, err
+	}
+	pulls, err := github.List[source.Pull](ctx, repo.Client, repo.Path("/pulls?state=open"))
+	for _, pull := range pulls {
+		if scope := Scope(pull.Number); pull.Head.Commit == commit {
+			scope.Cause = cause
+			scopes = append(scopes, scope)
+		}
+	}
+	return scopes, err
 }
 
 // advance takes a pull request's job one step on. delivery is the event that asks for a new one, if any.
@@ -149,6 +182,7 @@ func (r *Reviewer) start(ctx context.Context, repo source.Repository, j job) (qu
 
 func (r *Reviewer) complete(ctx context.Context, repo source.Repository, j job, superseded bool) error {
 	var result checkrun.Result
+	check := shown{Pull: j.Pull, At: time.Now()}
 	switch {
 	case j.Result == nil && superseded:
 		result = overtaken()
@@ -157,16 +191,18 @@ func (r *Reviewer) complete(ctx context.Context, repo source.Repository, j job, 
 	case j.Private && !repo.Private:
 		result = unfinished(errors.New("the repository became public meanwhile"))
 	default:
-		result = *j.Result
+		result, check.Orgs = j.Result.Result, j.Result.Shows
 	}
 	err := checkrun.Put(ctx, repo.Repo, j.Commit, j.Key, result)
 	if github.IsRefused(err) {
-		err = checkrun.Put(ctx, repo.Repo, j.Commit, j.Key, unfinished(err))
+		check.Orgs, err = nil, checkrun.Put(ctx, repo.Repo, j.Commit, j.Key, unfinished(err))
 	}
 	if err != nil {
 		return err
 	}
-	return r.forget(ctx, j.Pull)
+	return r.engine.Store.Update(ctx, func(tx *store.Tx) error {
+		return errors.Join(shownNote(j.Pull).Put(ctx, tx, store.App, check), note(j.Pull).Delete(ctx, tx, store.App))
+	})
 }
 
 func (r *Reviewer) save(ctx context.Context, j job) error {
@@ -195,7 +231,7 @@ func (r *Reviewer) Run(ctx context.Context) error {
 func (r *Reviewer) work(server context.Context, j job) {
 	ctx, cancel := context.WithTimeout(github.ReadOnly(server), longestWork)
 	defer cancel()
-	results := make(chan checkrun.Result, 1)
+	results := make(chan outcome, 1)
 	go func(j job) { results <- r.judge(ctx, j) }(j)
 	for beats, done := time.Tick(lease/5), false; !done; {
 		next := j

@@ -21,7 +21,7 @@ func AllPermissions() map[string]string {
 // AllEvents returns every event that the simulator sends to subscribers. Installation events need no subscription.
 func AllEvents() []string {
 	return []string{
-		"check_run", "custom_property", "custom_property_values", "installation_target", "issue_comment", "issues",
+		"check_run", "check_suite", "custom_property", "custom_property_values", "installation_target", "issue_comment", "issues",
 		"organization", "pull_request", "push", "release", "repository", "repository_ruleset", "team",
 	}
 }

@@ -58,6 +58,17 @@ func (r *Repo) RerunCheck(id int64) {
 	r.checkRun(id).announce("rerequested", r.sim.defaultOwner())
 }
 
+// RerunSuite presses "Re-run all checks" on a commit that has some.
+func (r *Repo) RerunSuite(sha string) {
+	defer r.sim.writing()()
+	run := r.checkRunsOn(sha)[0]
+	suite := object{"id": run.ID, "head_sha": sha, "head_branch": nil, "pull_requests": run.json()["pull_requests"]}
+	if r.branch(r.defaultBranch).sha == sha {
+		suite["head_branch"] = r.defaultBranch
+	}
+	r.org.emit(event{name: "check_suite", action: "rerequested", repo: r, sender: r.sim.defaultOwner(), fields: func() object { return object{"check_suite": suite} }})
+}
+
 func (run *CheckRun) announce(action string, by *account) {
 	r := run.repo
 	r.org.emit(event{name: "check_run", action: action, repo: r, sender: by, fields: func() object { return object{"check_run": run.json()} }})

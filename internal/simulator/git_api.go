@@ -48,15 +48,23 @@ func (c *call) plainText(text string) reply {
 	return reply{status: http.StatusOK, body: []byte(text), undescribed: true}
 }
 
+type classicProtection struct{ branches map[string]bool }
+
+// ProtectBranch gives a branch the classic kind of protection, which is no ruleset.
+func (r *Repo) ProtectBranch(name string) {
+	defer r.sim.writing()()
+	put(&stateOf[classicProtection](r).branches, name, true)
+}
+
 func showBranch(c *call) reply {
 	name := c.param("branch")
 	tip := c.repo.branch(name)
 	if tip == nil {
 		return failure(http.StatusNotFound, "Branch not found")
 	}
-	self := c.repo.apiURL() + "/branches/" + url.PathEscape(name)
+	self, protected := c.repo.apiURL()+"/branches/"+url.PathEscape(name), stateOf[classicProtection](c.repo).branches[name]
 	return ok(object{
-		"name": name, "commit": c.repo.commitJSON(tip), "protected": false, "protection": object{}, "protection_url": self + "/protection",
+		"name": name, "commit": c.repo.commitJSON(tip), "protected": protected, "protection": object{"enabled": protected}, "protection_url": self + "/protection",
 		"_links": object{"self": self, "html": c.repo.webURL() + "/tree/" + url.PathEscape(name)},
 	})
 }

@@ -186,6 +186,12 @@ func (s *Sim) peopleRoutes() {
 		return ok(c.org.membershipJSON(c.namedUser()))
 	})
 	s.route("GET /repos/{owner}/{repo}/collaborators/{username}/permission", needs("metadata", "read"), showPermission)
+	s.route("GET /repos/{owner}/{repo}/collaborators/{username}", needs("metadata", "read"), func(c *call) reply {
+		if a := c.namedUser(); c.repo.collaborators[a] == "" && !c.org.members[a].isActive() {
+			return notFound()
+		}
+		return noContent()
+	})
 	s.teamRoutes()
 }
 

@@ -17,7 +17,11 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-const taskFollow = "policy"
+const (
+	taskFollow = "policy"
+	// firstLook is how long a start waits for GitHub.
+	firstLook = 10 * time.Second
+)
 
 // Follow is the scope that reads the policy's default branch again.
 func Follow() store.Scope {
@@ -41,10 +45,18 @@ func (s *Source) Extension() reconcile.Extension {
 
 func (s *Source) isRepository() bool { return strings.HasPrefix(s.setting, scheme) }
 
-// startFollowing leaves the reading to the task. A server without a policy stays up, so that a push can bring one.
+// startFollowing leaves the reading to the task. A server without a policy stops if it finds a bad one. It stays
+// up if it can read none, since the App may have yet to be installed.
 func (s *Source) startFollowing(ctx context.Context) error {
 	if _, err := parseLocation(s.setting); err != nil {
 		return err
+	}
+	if _, _, none := s.engine.Policy(ctx); errors.Is(none, reconcile.ErrNoPolicy) {
+		brief, cancel := context.WithTimeout(ctx, firstLook)
+		defer cancel()
+		if _, _, err := s.loadRepository(brief); errors.Is(err, errInvalid) {
+			return fmt.Errorf("%s: %w", s.setting, err)
+		}
 	}
 	if err := s.publishSecrets(ctx, !s.engine.Store.Postgres()); err != nil {
 		return err

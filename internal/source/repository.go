@@ -105,9 +105,10 @@ func open(ctx context.Context, engine *reconcile.Engine, setting string) (r Repo
 		known = home{}
 	}
 	err = r.find(ctx, engine, known.Installation, pinned)
-	switch moved := err == nil && r.Owner.ID != known.OwnerID && !strings.EqualFold(r.Owner.Login, r.location.owner); {
+	switch moved := err == nil && r.Owner.ID != known.OwnerID && (known.OwnerID != 0 || !strings.EqualFold(r.Owner.Login, r.location.owner)); {
 	case moved:
-		return r, fmt.Errorf("the policy's repository %s now belongs to %s: if that is right, name it so in PLUMBLINE_POLICY", r.location, r.Owner.Login)
+		return r, fmt.Errorf("the policy's repository %s has another owner now, %s: if that is right, name it so in "+
+			"PLUMBLINE_POLICY or, where the name is the same, run `plumbline unpin %s`", r.location, r.Owner.Login, r.location.pin())
 	case isOutOfReach(err) && pinned != 0:
 		return r, fmt.Errorf("the repository that was %s cannot be seen any more: give Plumbline access to it again or, to take "+
 			"the policy from a new one of that name, run `plumbline unpin %s`", r.location, r.location.pin())
@@ -199,9 +200,10 @@ func (s *Source) loadRepository(ctx context.Context) (reconcile.Offer, policy.Pr
 
 // Pull is a pull request of the policy's repository.
 type Pull struct {
-	State string `json:"state"`
-	Head  branch `json:"head"`
-	Base  branch `json:"base"`
+	Number int    `json:"number"`
+	State  string `json:"state"`
+	Head   branch `json:"head"`
+	Base   branch `json:"base"`
 	// Mergeable is nil while GitHub tries the merge. MergeCommit is that trial, until the pull request is merged.
 	Mergeable   *bool  `json:"mergeable"`
 	Merged      bool   `json:"merged"`

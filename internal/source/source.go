@@ -20,6 +20,8 @@ const starter = "the built-in starter"
 
 const cannotLoad = "cannot load the policy; the last good one stays in force"
 
+var errInvalid = errors.New("the policy is not valid")
+
 // Source is where a policy is kept.
 type Source struct {
 	engine  *reconcile.Engine
@@ -106,7 +108,7 @@ func (s *Source) loadStarter(ctx context.Context) (reconcile.Offer, policy.Probl
 
 func offer(source string, p *policy.Policy, problems policy.Problems) (reconcile.Offer, policy.Problems, error) {
 	if p == nil {
-		return reconcile.Offer{}, nil, fmt.Errorf("the policy is not valid:\n%w", problems.Err())
+		return reconcile.Offer{}, nil, fmt.Errorf("%w:\n%w", errInvalid, problems.Err())
 	}
 	return reconcile.Offer{Policy: p, Source: source}, problems.Warnings(), nil
 }

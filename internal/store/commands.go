@@ -3,6 +3,8 @@ package store
 import (
 	"context"
 	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
 )
 
 // CommandLife is how long after it was written a command is still taken. GitHub redelivers for a week at most.
@@ -60,7 +62,29 @@ type Step struct {
 	Open bool `json:"open,omitempty"`
 	// Exception is what the line asked for or started, if anything.
 	Exception *Exception `json:"exception,omitempty"`
+	// Shows is what the answer shows as held. It counts once the answer has been posted.
+	Shows []Showing `json:"shows,omitempty"`
 }
+
+// Showing is what one text shows as held in an org, or in the part of it that Control and Repo name.
+type Showing struct {
+	Org     int64       `json:"org"`
+	Control string      `json:"control,omitempty"`
+	Repo    int64       `json:"repo,omitempty"`
+	Holds   []ShownHold `json:"holds,omitempty"`
+}
+
+// ShownHold identifies what is held in one place. Cut is set if the text had no room for it.
+type ShownHold struct {
+	Control string    `json:"control"`
+	Repo    int64     `json:"repo,omitempty"`
+	Digest  string    `json:"digest"`
+	Cut     bool      `json:"cut,omitempty"`
+	Since   time.Time `json:"since,omitzero"`
+}
+
+// Place returns where the hold is within its org.
+func (h ShownHold) Place() plan.Place { return plan.Place{Control: h.Control, RepoID: h.Repo} }
 
 // AddCommand stores a command, unless it has been seen before.
 func (tx *Tx) AddCommand(ctx context.Context, org int64, c Command) error {

@@ -26,7 +26,7 @@ const (
 	Held        EntryType = "held"        // Version waits for `apply`
 	Released    EntryType = "released"    // the control, or with none the org, is no longer managed
 	Standing    EntryType = "status"      // the place's Status changed
-	Confirmed   EntryType = "confirmed"   // By let the place's repository add rulesets for the org
+	Confirmed   EntryType = "confirmed"   // By let the place's repository hold the report, or add rulesets for the org
 	Excepted    EntryType = "exception"   // a waiver or pause was asked for, approved, started or ended
 	Alerted     EntryType = "alert"       // the audit log's entry in Cause, with the id Resource, matched the alerts in Message
 	Unwatched   EntryType = "unwatched"   // the org was not read from Since until now; Message says why
