@@ -2,7 +2,7 @@ package command
 
 import (
 	"context"
-	"net/http"
+	"errors"
 	"strings"
 	"time"
 
