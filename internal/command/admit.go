@@ -44,12 +44,11 @@ func (c *call) admit(ctx context.Context) error {
 		}
 		return cmp.Or(err, errIgnored)
 	}
-	path := c.issuePath() + "/reactions"
-	if c.Comment != 0 {
-		path = github.Path("/repos/%s/%s/issues/comments/%d/reactions", c.visit.Org().Login, c.repo.Name, c.Comment)
+	if err := c.corroborate(ctx); err != nil {
+		return err
 	}
 	// Reacting twice is harmless, and a reaction that fails must not stop a `pause`.
-	if err := c.visit.GitHub().Send(ctx, http.MethodPost, path, map[string]string{"content": "eyes"}); err != nil {
+	if err := c.visit.GitHub().Send(ctx, http.MethodPost, c.originalPath()+"/reactions", map[string]string{"content": "eyes"}); err != nil {
 		zerolog.Ctx(ctx).Warn().Err(err).Msg("cannot acknowledge a command")
 	}
 	c.Admitted, c.Attempts = true, 0
