@@ -10,6 +10,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/audit"
 	"github.com/plumbline-app/plumbline/internal/audit/query"
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -50,7 +51,7 @@ type auditEntry struct {
 func (e auditEntry) Indented() string {
 	var out bytes.Buffer
 	_ = json.Indent(&out, e.Entry, "", "  ")
-	return out.String()
+	return plain.Lines(out.String())
 }
 
 func (d *dashboard) audit(r *http.Request, v *viewer) (a auditView, err error) {
@@ -58,6 +59,10 @@ func (d *dashboard) audit(r *http.Request, v *viewer) (a auditView, err error) {
 	search := audit.Search{Orgs: store.OrgSet{IDs: v.ids()}, After: r.FormValue("after")}
 	if search.Query, err = query.Parse(a.Query); err != nil {
 		return a, badRequest(err.Error())
+	}
+	// Anyone can sign in, and a search that can find nothing would walk a whole index to learn that.
+	if len(v.orgs) == 0 {
+		return a, nil
 	}
 	results, next, err := search.Page(r.Context(), d.store.Queries, pageSize)
 	if errors.Is(err, audit.ErrBadCursor) {

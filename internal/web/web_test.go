@@ -7,8 +7,11 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/permissions"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -61,6 +64,20 @@ func TestPagesBehindAProxy(t *testing.T) {
 	foreign.Header.Set("Sec-Fetch-Site", "cross-site")
 	if setup.ServeHTTP(refusal, foreign); refusal.Code != http.StatusForbidden {
 		t.Errorf("another site's form gets status %d", refusal.Code)
+	}
+}
+
+func TestPagesSpellOutWhatWouldReorderText(t *testing.T) {
+	const text = "<b>safe\u202eevil"
+	for name, body := range map[string]view{
+		"audit":  auditView{Entries: []auditEntry{{Entry: []byte(`{"name": "` + text + `"}`)}}},
+		"policy": policyView{Files: []policyFile{{"plumbline.yml", text}}, Rejection: &reconcile.Rejection{Message: text}},
+	} {
+		page := httptest.NewRecorder()
+		newSite("", zerolog.Nop()).render(page, http.StatusOK, frame{Page: name, Body: body})
+		if shown := page.Body.String(); !strings.Contains(shown, "&lt;b&gt;safe") || strings.Contains(shown, "\u202e") {
+			t.Errorf("the %s page is:\n%s", name, shown)
+		}
 	}
 }
 

@@ -13,7 +13,7 @@ import (
 // wording returns the functions with which templates put values into words. None returns HTML.
 func wording() template.FuncMap {
 	return template.FuncMap{
-		"count": plain.Count, "number": plain.Number, "list": plain.List, "visible": plain.Terminal,
+		"count": plain.Count, "number": plain.Number, "list": plain.List, "visible": plain.Terminal, "visibleLines": plain.Lines,
 		"label": label, "when": when, "took": took, "spans": spans, "kind": kindOf, "name": nameOf,
 		"stamp": func(t time.Time) string { return t.UTC().Format(time.RFC3339) },
 	}
