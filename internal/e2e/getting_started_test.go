@@ -14,7 +14,7 @@ import (
 // TestGettingStarted follows docs/getting-started.md, with no credentials but those that setup stores.
 func TestGettingStarted(t *testing.T) {
 	t.Parallel()
-	w := worldWithoutApp(t).Set("DATABASE", "plumbline.db")
+	w := worldWithoutApp(t)
 	acme := w.AddOrg("acme", simulator.Team)
 	acme.AddRepos("service", 2)
 	s, operator := w.Serve(), w.Visitor()
@@ -47,7 +47,7 @@ func TestGettingStarted(t *testing.T) {
 	w.Idle()
 	w.Run("history", "--org", "acme").Want(0, "repair after mallory")
 	w.Run("doctor").Want(0)
-	t.Log(w.Run("plan").Stdout)
+	w.Run("plan").Want(2, "two_factor_requirement_enabled", "members_can_create_public_repositories", "Findings: 2 drifted")
 	w.Run("pause").Want(0)
 	w.Run("resume").Want(0)
 }
