@@ -61,9 +61,9 @@ func task(org int64, name string, priority store.Priority) store.Scope {
 type archiveState struct {
 	// Active is set while the policy asks for an archive and GitHub gives one.
 	Active bool `json:"active,omitempty"`
-	// Since is when the policy asked. What happened before is no news.
+	// Since is when the policy asked, or GitHub last refused a first reading. What happened before is no news.
 	Since time.Time `json:"since,omitzero"`
-	// From is how far back the backfill has reached. The others are when the last whole pass of each kind began.
+	// From is how far back the archive is whole. The others are when the last whole pass of each kind began.
 	From       time.Time `json:"from,omitzero"`
 	FollowedAt time.Time `json:"followed_at,omitzero"`
 	SweptAt    time.Time `json:"swept_at,omitzero"`
@@ -73,6 +73,13 @@ type archiveState struct {
 }
 
 const archiveNote store.Note[archiveState] = "audit"
+
+// refuse notes that GitHub gives no log. Should it give a first one later, all that is in it by then is backfill.
+func (s *archiveState) refuse() {
+	if s.Active = false; s.FollowedAt.IsZero() {
+		s.Since = time.Now().UTC().Truncate(time.Millisecond)
+	}
+}
 
 // IsArchived reports whether an org's audit log is being archived.
 func IsArchived(ctx context.Context, q store.Queries, org int64) (bool, error) {
@@ -164,7 +171,7 @@ func follow(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next qu
 	next, err = a.step(ctx, &p, followBurst, func(s *archiveState) { s.Active, s.FollowedAt = true, p.Began })
 	status, message := explain(err)
 	if message != "" {
-		next, err = queue.Next{}, a.save(ctx, func(s *archiveState) { s.Active = false })
+		next, err = queue.Next{}, a.save(ctx, (*archiveState).refuse)
 	}
 	if err != nil {
 		return next, err
@@ -260,9 +267,21 @@ func (a *archive) tidy(ctx context.Context) (more bool, err error) {
 	if more, err = claim(ctx, a.Store, a.org, a.Org().Name); more || err != nil || a.spec.Retention == 0 {
 		return more, err
 	}
+	return a.dropExpired(ctx)
+}
+
+// dropExpired also moves From, so that a longer retention fetches again what GitHub still has.
+func (a *archive) dropExpired(ctx context.Context) (more bool, err error) {
+	horizon := a.horizon()
+	shorten := func(s *archiveState) {
+		if !s.From.IsZero() {
+			s.From = later(s.From, horizon)
+		}
+	}
+	shorten(&a.state)
 	err = a.Store.Update(ctx, func(tx *store.Tx) (err error) {
-		more, err = tx.DropAuditEntries(ctx, a.org, a.horizon(), batchSize)
-		return err
+		more, err = tx.DropAuditEntries(ctx, a.org, horizon, batchSize)
+		return errors.Join(err, revise(ctx, tx, archiveNote, a.org, shorten))
 	})
 	return more, err
 }
@@ -332,9 +351,19 @@ func (a *archive) react(ctx context.Context, tx *store.Tx, added []store.AuditEn
 	if err := a.reopenCases(ctx, tx, added); err != nil {
 		return err
 	}
-	news := slices.DeleteFunc(slices.Clone(added), func(e store.AuditEntry) bool { return e.Created.Before(a.state.Since) })
-	slices.Reverse(news)
+	news, err := a.newsAmong(ctx, tx.Queries, added)
+	if err != nil {
+		return err
+	}
 	return errors.Join(a.raiseAlerts(ctx, tx, news), a.markTouched(ctx, tx, news))
+}
+
+// newsAmong leaves out the backfill, and what a shorter retention once deleted. It returns the oldest first.
+func (a *archive) newsAmong(ctx context.Context, q store.Queries, added []store.AuditEntry) ([]store.AuditEntry, error) {
+	dropped, err := store.AuditDropped.Get(ctx, q, a.org)
+	news := slices.DeleteFunc(slices.Clone(added), func(e store.AuditEntry) bool { return e.Created.Before(later(a.state.Since, dropped)) })
+	slices.Reverse(news)
+	return news, err
 }
 
 func later(a, b time.Time) time.Time {

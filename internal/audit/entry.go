@@ -25,6 +25,7 @@ type fields struct {
 	User       scalar `json:"user"`
 	Org        scalar `json:"org"`
 	OrgID      scalar `json:"org_id"`
+	Enterprise scalar `json:"business"`
 	Repo       scalar `json:"repo"`
 	Repository scalar `json:"repository"`
 	Operation  scalar `json:"operation_type"`

@@ -12,10 +12,15 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
+	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 )
+
+// longestHeader is how much of an export is looked at to tell its form.
+const longestHeader = 64 << 10
 
 // readExport calls visit with each entry of an export, as JSON. It goes by the content, whatever the file is called.
 func readExport(export io.Reader, visit func(doc []byte) error) error {
@@ -32,7 +37,7 @@ func readExport(export io.Reader, visit func(doc []byte) error) error {
 		return errors.New("it is a zip archive or a workbook: unpack it, or save it as CSV")
 	}
 	// Editors and shells add a byte-order mark, or save as UTF-16.
-	in = bufio.NewReader(transform.NewReader(in, unicode.BOMOverride(transform.Nop)))
+	in = bufio.NewReaderSize(transform.NewReader(in, unicode.BOMOverride(transform.Nop)), longestHeader)
 	start, err := in.Peek(in.Size())
 	switch start = bytes.TrimSpace(start); {
 	case len(start) == 0 && errors.Is(err, io.EOF):
@@ -43,10 +48,31 @@ func readExport(export io.Reader, visit func(doc []byte) error) error {
 		return readJSON(in, visit)
 	}
 	header, _, _ := bytes.Cut(start, []byte("\n"))
+	header, rest, _ := bytes.Cut(header, []byte("\r"))
 	separator := slices.MaxFunc([]rune{',', ';', '\t'}, func(a, b rune) int {
 		return bytes.Count(header, []byte{byte(a)}) - bytes.Count(header, []byte{byte(b)})
 	})
+	if len(bytes.TrimSpace(rest)) > 0 {
+		return readCSV(macLines{in}, separator, visit)
+	}
 	return readCSV(in, separator, visit)
+}
+
+// macLines reads lines that end in a lone carriage return, which encoding/csv would take for one long header.
+type macLines struct{ io.Reader }
+
+func (m macLines) Read(p []byte) (int, error) {
+	n, err := m.Reader.Read(p)
+	copy(p, bytes.ReplaceAll(p[:n], []byte("\r"), []byte("\n")))
+	return n, err
+}
+
+// asUTF8 reads a cell that is not UTF-8 as Windows-1252, in which Excel saves plain CSV.
+func asUTF8(cell string) string {
+	if !utf8.ValidString(cell) {
+		cell, _ = charmap.Windows1252.NewDecoder().String(cell) // Every byte has a character.
+	}
+	return cell
 }
 
 // readJSON takes an entry a line, an array of them, or the arrays of several pages.
@@ -113,7 +139,7 @@ func readCSV(in io.Reader, separator rune, visit func(doc []byte) error) error {
 		entry := map[string]any{}
 		for i, cell := range cells {
 			if cell != "" {
-				put(entry, columns[i], typed(columns[i], cell))
+				put(entry, columns[i], typed(columns[i], asUTF8(cell)))
 			}
 		}
 		if len(entry) == 0 {

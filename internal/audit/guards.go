@@ -51,7 +51,7 @@ func guards() []guard {
 
 		{actions: "repo.access", family: familyRepository, fields: "visibility"},
 		{actions: "repo.change_merge_setting", family: familyRepository, fields: "allow_merge_commit allow_squash_merge allow_rebase_merge"},
-		{actions: "repository_vulnerability_alerts", family: familyRepository, fields: "vulnerability_alerts"},
+		{actions: "repository_vulnerability_alerts.enable repository_vulnerability_alerts.disable", family: familyRepository, fields: "vulnerability_alerts"},
 		{actions: "repository_secret_scanning repository_secret_scanning_push_protection repo.advanced_security_enabled " +
 			"repo.advanced_security_disabled custom_property_value", family: familyRepository},
 		{actions: "security_configuration security_configuration_default repository_security_configuration", family: "code_security"},

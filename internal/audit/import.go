@@ -19,7 +19,7 @@ const batchSize = 200
 // Imported counts the entries of an export.
 type Imported struct {
 	Added, Known int
-	// Foreign counts, by org, the entries that belong to another.
+	// Foreign counts, by owner, the entries that belong to another org or to an enterprise.
 	Foreign map[string]int
 }
 
@@ -46,13 +46,13 @@ func Import(ctx context.Context, db *store.Store, name string, export io.Reader)
 	seen := twins{}
 	err = readExport(export, func(doc []byte) error {
 		entry, f, err := parse(doc)
-		switch {
+		switch other := otherOwner(f, org); {
 		case err != nil:
 			return err
 		case entry.Action == "" || entry.Created.IsZero():
 			return errors.New("it lacks `action`, or a time in `@timestamp` or `created_at`: is this an export of the audit log?")
-		case !belongs(f, org):
-			imported.Foreign[entry.Org]++
+		case other != "":
+			imported.Foreign[other]++
 			return nil
 		}
 		seen.number(&entry)
@@ -67,10 +67,18 @@ func Import(ctx context.Context, db *store.Store, name string, export io.Reader)
 	return imported, err
 }
 
-// belongs keeps one org's entries from the eyes of another's owners. The id outlasts a rename.
-func belongs(f fields, org store.Org) bool {
-	named := f.Org == "" || strings.EqualFold(string(f.Org), org.Login) || strings.EqualFold(string(f.Org), org.Name)
-	return named || string(f.OrgID) == strconv.FormatInt(org.ID, 10)
+// otherOwner names whose an entry is, unless it is the org's, whose owners will see it. The id outlasts a rename.
+func otherOwner(f fields, org store.Org) string {
+	name, id := string(f.Org), string(f.OrgID)
+	switch {
+	case id == strconv.FormatInt(org.ID, 10) || name != "" && (strings.EqualFold(name, org.Login) || strings.EqualFold(name, org.Name)):
+		return ""
+	case name == "" && id != "" && org.ID > 0:
+		return "the org with the id " + id
+	case name == "" && id == "" && f.Enterprise != "":
+		return "the enterprise " + string(f.Enterprise)
+	}
+	return name
 }
 
 // importTarget returns the org of that name, or a stand-in if Plumbline has not seen it yet.

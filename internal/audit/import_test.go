@@ -56,6 +56,7 @@ func TestEveryFormOfExportGivesTheSameEntriesOnce(t *testing.T) {
 		"lines": first + "\n" + second + "\n", "array": "\n[\n  " + first + ",\n  " + second + "\n]\n", "pages": "[" + first + "]\n[][" + second + "]",
 		"marked": "\uFEFF" + first + "\r\n" + second, "gzipped": gzipped(first) + gzipped(second),
 		"csv": table, "csv.gz": gzipped("\uFEFF" + table), "semicolons": strings.ReplaceAll(table, ",", ";"), "utf-16": wide,
+		"mac": strings.ReplaceAll(table, "\r\n", "\r"),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -128,4 +129,26 @@ func TestOddTextIsKeptAndStaysText(t *testing.T) {
 			t.Error("want escaped text, and the JSON as it came")
 		}
 	})
+}
+
+func TestACSVInWindows1252KeepsItsLetters(t *testing.T) {
+	t.Parallel()
+	db := newStore(t, "acme")
+	wantImport(t, db, "action,created_at,team\r\nteam.create,1606929874512,M\xfcnchen \x80\r\n", 1, 0)
+	if got := printed(t, db, "json", ""); !strings.Contains(got, "München €") {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestAnEnterprisesExportGivesAnOrgOnlyItsOwn(t *testing.T) {
+	t.Parallel()
+	const export = `action,created_at,org,org_id,business
+team.create,1606929874512,acme,1,corp
+team.create,1606929874513,old-name,1,corp
+team.create,1606929874514,,2,corp
+business.add_admin,1606929874515,,,corp`
+	got, err := audit.Import(t.Context(), newStore(t, "acme"), "acme", strings.NewReader(export))
+	if err != nil || got.Added != 2 || got.Foreign["the org with the id 2"] != 1 || got.Foreign["the enterprise corp"] != 1 {
+		t.Errorf("got %+v, %v", got, err)
+	}
 }

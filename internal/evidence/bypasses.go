@@ -3,6 +3,7 @@ package evidence
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"slices"
 	"strings"
 
@@ -36,16 +37,27 @@ func bypasses(ctx context.Context, q store.Queries, org int64, period Span) (all
 	}
 	slices.SortStableFunc(all, func(a, b Bypass) int { return a.At.Compare(b.At) })
 
-	read, err := audit.BypassSpans.Get(ctx, q, org)
+	read, err := knownSpans(ctx, q, org)
 	from := period.From
 	for _, span := range append(read, query.Span{From: period.Until}) {
 		if from.Before(span.From) {
 			unseen = append(unseen, &Period{Span: Span{from, span.From}, Place: Place{Control: "bypasses"}, State: Blind,
-				Detail: "GitHub's record of ruleset bypasses was not read for this time."})
+				Detail: "GitHub's record of ruleset bypasses was not read for this time, or is no longer kept."})
 		}
 		if span.Until.After(from) {
 			from = span.Until
 		}
 	}
 	return all, unseen, err
+}
+
+// knownSpans returns the times whose bypasses were read and have not been deleted since.
+func knownSpans(ctx context.Context, q store.Queries, org int64) ([]query.Span, error) {
+	read, readErr := audit.BypassSpans.Get(ctx, q, org)
+	dropped, err := store.AuditDropped.Get(ctx, q, org)
+	read = slices.DeleteFunc(read, func(span query.Span) bool { return !span.Until.After(dropped) })
+	if len(read) > 0 && read[0].From.Before(dropped) {
+		read[0].From = dropped
+	}
+	return read, errors.Join(readErr, err)
 }

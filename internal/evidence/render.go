@@ -75,7 +75,8 @@ func (r Report) Flat() [][]string {
 // Preface says, in Markdown, what the report is of.
 func (r Report) Preface() string {
 	return fmt.Sprintf("# Evidence from Plumbline\n\nFrom %s until %s, made at %s. Times are in UTC, and an empty end has not come yet.\n"+
-		"A drift starts when Plumbline learned of it. Repositories are sorted by their names and properties of today.\n",
+		"A drift starts when Plumbline learned of it. Repositories are sorted by their names and properties of today.\n"+
+		"Overrides of classic branch protection are listed only as far as the audit log is archived.\n",
 		clock(r.Since), clock(r.Until), clock(r.Made))
 }
 

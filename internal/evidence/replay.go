@@ -230,7 +230,11 @@ func (r *replay) conclude(e store.Entry) {
 	if d == nil || e.Result == store.Refused {
 		return
 	}
-	d.Changes = append(d.Changes, fmt.Sprintf("C%d", e.Ref))
+	change := fmt.Sprintf("C%d", e.Ref)
+	if e.Result != store.Applied {
+		change += " (unconfirmed)"
+	}
+	d.Changes = append(d.Changes, change)
 	if e.Result == store.Applied && !r.journaled[d] && r.drifting[siteOf(e)] == d {
 		r.end(siteOf(e), e.At, Repaired)
 	}

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -140,6 +141,9 @@ func (tx *Tx) dropReplacedTwins(ctx context.Context, org int64, added []AuditEnt
 // AuditRetention is how long the policy last said to keep an org's entries. Zero is for good.
 const AuditRetention Note[time.Duration] = "audit_retention"
 
+// AuditDropped is the time before which a retention has deleted an org's entries and bypasses.
+const AuditDropped Note[time.Time] = "audit_dropped"
+
 // pruneArchives keeps to the last retention in the orgs that are no longer visited.
 func (s *Store) pruneArchives(ctx context.Context, orgs []Org, now time.Time) error {
 	retentions, err := AuditRetention.All(ctx, s.Queries)
@@ -154,7 +158,7 @@ func (s *Store) pruneArchives(ctx context.Context, orgs []Org, now time.Time) er
 	return err
 }
 
-// DropAuditEntries removes an org's oldest entries up to a time: about limit of them. It reports whether more are left.
+// DropAuditEntries removes an org's bypasses up to a time, and about limit of its oldest entries. It reports whether more are left.
 func (tx *Tx) DropAuditEntries(ctx context.Context, org int64, before time.Time, limit int) (more bool, err error) {
 	end, err := first(ctx, tx.Queries, oneColumn[int64], `SELECT at + 1 FROM audit_entries WHERE org = $1 AND at < $2 ORDER BY at LIMIT 1 OFFSET $3`,
 		org, millis(before), limit)
@@ -164,7 +168,12 @@ func (tx *Tx) DropAuditEntries(ctx context.Context, org int64, before time.Time,
 	if more = end != 0; !more {
 		end = millis(before)
 	}
-	return more, tx.exec(ctx, `DELETE FROM audit_entries WHERE org = $1 AND at < $2`, org, end)
+	dropped, err := AuditDropped.Get(ctx, tx.Queries, org)
+	if err == nil && dropped.Before(before) {
+		err = AuditDropped.Put(ctx, tx, org, before)
+	}
+	return more, errors.Join(err, tx.exec(ctx, `DELETE FROM bypasses WHERE org = $1 AND at < $2`, org, millis(before)),
+		tx.exec(ctx, `DELETE FROM audit_entries WHERE org = $1 AND at < $2`, org, end))
 }
 
 // RemoveAuditEntries removes some of an org's entries.
