@@ -152,3 +152,12 @@ business.add_admin,1606929874515,,,corp`
 		t.Errorf("got %+v, %v", got, err)
 	}
 }
+
+func TestCSVHasNoFormulaAfterASemicolon(t *testing.T) {
+	t.Parallel()
+	db := newStore(t, "acme")
+	wantImport(t, db, `{"@timestamp":1606929874512,"action":"a.b","name":"x;=cmd()"}`, 1, 0)
+	if got := printed(t, db, "csv", ""); !strings.Contains(got, `x\u003b=cmd()`) {
+		t.Errorf("got %s", got)
+	}
+}

@@ -48,7 +48,9 @@ func Print(w io.Writer, format string, results iter.Seq2[Result, error], limit i
 }
 
 func (r Result) cells() []string {
-	cells := []string{r.Created.Format("2006-01-02T15:04:05.000Z07:00"), r.Org, r.Action, r.Actor, r.User, r.Repo, r.Operation, strings.ToUpper(r.Country), string(r.JSON)}
+	// With its semicolons spelled out, the entry is the same JSON and needs no change to stay text.
+	entry := strings.ReplaceAll(string(r.JSON), ";", `\u003b`)
+	cells := []string{r.Created.Format("2006-01-02T15:04:05.000Z07:00"), r.Org, r.Action, r.Actor, r.User, r.Repo, r.Operation, strings.ToUpper(r.Country), entry}
 	for i, cell := range cells {
 		cells[i] = plain.CSV(cell)
 	}

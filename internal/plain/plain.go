@@ -4,6 +4,7 @@ package plain
 
 import (
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -38,8 +39,13 @@ func Lines(text string) string {
 	return strings.Join(lines, "\n")
 }
 
+// innerFormula finds what starts a cell in a spreadsheet that splits at semicolons, as many locales do. There a
+// quote in the middle of a line protects nothing, so a line break starts a cell too.
+var innerFormula = regexp.MustCompile(`([;\r\n])("*[=+\-@＝＋－＠])`)
+
 // CSV returns a cell that a spreadsheet shows instead of running. Quoting is left to encoding/csv.
 func CSV(cell string) string {
+	cell = innerFormula.ReplaceAllString(cell, "$1'$2")
 	first, _ := utf8.DecodeRuneInString(strings.TrimLeft(cell, " \u00a0\ufeff"))
 	if strings.ContainsRune("=+-@＝＋－＠\t\r\n", first) {
 		return "'" + cell

@@ -35,6 +35,7 @@ func TestExamples(t *testing.T) {
 		{plain.CSV("=1+1"), "'=1+1"},
 		{plain.CSV("  @SUM(A1)"), "'  @SUM(A1)"},
 		{plain.CSV("\t-2"), "'\t-2"},
+		{plain.CSV("a;=1+1; b\n@c"), "a;'=1+1; b\n'@c"},
 		{plain.CSV(""), ""},
 		{plain.Cut("Größenwahn", 5), "Größ…"},
 		{plain.Count(1, "repository"), "1 repository"},
