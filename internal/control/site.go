@@ -41,6 +41,8 @@ type Org struct {
 	Web string
 	// AppID is Plumbline's own id, or zero when it runs with a person's token.
 	AppID int64
+	// Selected is set if the App sees only some of the repositories.
+	Selected bool
 }
 
 // SettingsPage returns the address of one of the org's pages of settings, for a finding's link.

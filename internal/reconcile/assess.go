@@ -131,6 +131,8 @@ func (q *inquiry) explain(err error) (plan.Status, string) {
 	}
 	refusal, _ := errors.AsType[*github.Error](err)
 	switch {
+	case refusal == nil:
+		return plan.Unknown, fmt.Sprintf("This could not be checked. Plumbline keeps trying; if this lasts, run `plumbline doctor`. (%v)", err)
 	case github.IsUnsupported(err):
 		return plan.Unsupported, fmt.Sprintf("The org's plan lacks this feature. Upgrade the plan, or switch the control off here. GitHub said: %s", refusal.Message)
 	case github.IsForbidden(err) && refusal.Needs != "":

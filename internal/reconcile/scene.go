@@ -96,7 +96,7 @@ func (s *scene) inquire(ctx context.Context, c store.Control, version *store.Ver
 	state := s.state(c)
 	q := &inquiry{scene: s, control: c, version: version, kind: s.engine.kinds[c.Kind]}
 	q.subject = control.RawSubject{Spec: version.Spec, Memory: state.Memory, Setting: control.Setting{
-		Org: control.Org{ID: s.org.ID, Login: s.org.Login, Web: s.client.Host().Web}, Repo: s.repo,
+		Org: control.Org{ID: s.org.ID, Login: s.org.Login, Web: s.client.Host().Web, Selected: s.org.Selected}, Repo: s.repo,
 		ID: c.ID, Mode: modeOf(c, version), Now: time.Now(), Policy: s.policy,
 		Superseded: version != c.Latest(), Removed: version.Removed, Resource: state.Resource,
 	}}

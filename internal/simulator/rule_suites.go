@@ -31,10 +31,10 @@ func (s *Sim) ruleSuiteRoutes() {
 }
 
 func listRuleSuites(c *call) reply {
-	hours := map[string]time.Duration{"hour": 1, "day": 24, "week": 7 * 24, "month": 30 * 24}[cmp.Or(c.query.Get("time_period"), "day")]
+	hours := map[string]float64{"hour": 1, "day": 24, "week": 7 * 24, "month": 30 * 24}[cmp.Or(c.query.Get("time_period"), "day")]
 	wanted := cmp.Or(c.query.Get("rule_suite_result"), "all")
 	suites := filtered(stateOf[ruleSuites](c.org).newestFirst, func(s ruleSuite) bool {
-		return time.Since(s.at) < hours*time.Hour && (wanted == "all" || wanted == s.result)
+		return time.Since(s.at).Hours() < hours && (wanted == "all" || wanted == s.result)
 	})
 	return ok(page(c, suites, func(s ruleSuite) object {
 		return object{

@@ -102,6 +102,10 @@ func (kind) Apply(ctx context.Context, site *control.Site, s subject, change pla
 
 // checkUnused guards the undo of a creation, since deleting a definition also deletes its values for good.
 func checkUnused(ctx context.Context, site *control.Site, s subject) error {
+	if s.Org.Selected {
+		return &control.Problem{Status: plan.Drifted, Message: "Deleting this property would erase its values on repositories that the App cannot see. " +
+			"Delete it on GitHub if that is meant."}
+	}
 	type value struct {
 		Name  string `json:"property_name"`
 		Value any    `json:"value"`
