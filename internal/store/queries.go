@@ -6,6 +6,7 @@ import (
 	"database/sql/driver"
 	"encoding/json"
 	"fmt"
+	"strconv"
 	"time"
 )
 
@@ -48,6 +49,9 @@ func first[T any](ctx context.Context, q Queries, columns func(*T) []any, query 
 	}
 	return result, err
 }
+
+// atMost ends a query with a limit. Given that as an argument, SQLite would prepare the query again on every run.
+func atMost(rows int) string { return " LIMIT " + strconv.Itoa(rows) }
 
 func oneColumn[T any](value *T) []any   { return []any{value} }
 func oneDocument[T any](value *T) []any { return []any{asJSON(value)} }

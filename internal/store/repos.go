@@ -27,7 +27,7 @@ func (q Queries) RepoNamed(ctx context.Context, org int64, name string) (int64, 
 
 // ReposAfter returns the next repositories in the order of their ids.
 func (q Queries) ReposAfter(ctx context.Context, org, after int64, limit int) ([]control.Repo, error) {
-	return all(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id > $2 ORDER BY id LIMIT $3`, org, after, limit)
+	return all(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id > $2 ORDER BY id`+atMost(limit), org, after)
 }
 
 // Repos returns all of an org's repositories, without their Fields.

@@ -149,12 +149,12 @@ func (q Queries) IsMarked(ctx context.Context, key Key) (bool, error) {
 
 // DueScopes returns an org's most urgent scopes of some tasks.
 func (q Queries) DueScopes(ctx context.Context, org int64, tasks []string, limit int) ([]Scope, error) {
-	filter, args := among("task", tasks, org, millis(time.Now()), limit)
+	filter, args := among("task", tasks, org, millis(time.Now()))
 	return all(ctx, q, func(s *Scope) []any {
 		return []any{&s.Org, &s.Task, &s.Repo, &s.Kind, &s.Resource, &s.Priority, instant{&s.NotBefore}, asJSON(&s.Cause), &s.Cursor, &s.Attempts, &s.generation, &s.marks}
 	}, `SELECT org, task, repo, kind, resource, priority, not_before, cause, cursor, attempts,
 			CASE WHEN cursor = '' THEN generation ELSE began END, generation
-		FROM scopes WHERE org = $1 AND not_before <= $2 AND `+filter+` ORDER BY priority, not_before LIMIT $3`, args...)
+		FROM scopes WHERE org = $1 AND not_before <= $2 AND `+filter+` ORDER BY priority, not_before`+atMost(limit), args...)
 }
 
 // NextDue returns when an org next has work of some tasks, or the zero time if it has none.

@@ -17,7 +17,6 @@ import (
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/stdlib"
-	_ "modernc.org/sqlite" // the driver "sqlite"
 )
 
 // Store is an open database. It is safe for concurrent use.
@@ -85,10 +84,11 @@ func (s *Store) connectSQLite(path string) (err error) {
 		s.path = real
 	}
 	address := "file:" + (&url.URL{Path: filepath.ToSlash(s.path)}).EscapedPath() + "?_pragma=busy_timeout(10000)"
-	if s.writer, err = sql.Open("sqlite", address+"&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"); err != nil {
+	if s.writer, err = openSQLite(address + "&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"); err != nil {
 		return err
 	}
-	s.readers, err = sql.Open("sqlite", address+"&_pragma=query_only(1)")
+	// A reader drops its pages after every commit, so it gains nothing from keeping many.
+	s.readers, err = openSQLite(address + "&_pragma=query_only(1)&_pragma=cache_size(-256)")
 	s.locks = fileLocks{dir: s.path + ".locks"}
 	return err
 }

@@ -110,10 +110,11 @@ func (s *Store) commit(batch []update) (culprit int, err error) {
 		return -1, err
 	}
 	defer func() { _ = raw.Rollback() }()
-	if s.Postgres() {
-		if _, err := raw.ExecContext(ctx, "SELECT pg_advisory_xact_lock($1)", writerLock); err != nil {
-			return -1, err
-		}
+	if !s.Postgres() {
+		// The transaction still ends with ctx. SQLite's statements wait for nobody, and watching each costs a goroutine.
+		ctx = context.WithoutCancel(ctx)
+	} else if _, err := raw.ExecContext(ctx, "SELECT pg_advisory_xact_lock($1)", writerLock); err != nil {
+		return -1, err
 	}
 	tx := &Tx{Queries: Queries{sharedTx{ctx, raw}}, marked: map[int64]Priority{}}
 	for i, u := range batch {
