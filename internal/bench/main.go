@@ -39,6 +39,7 @@ type bench struct {
 	latency     time.Duration
 	concurrency int
 	shrink      int
+	reports     bool
 	profiles    string
 
 	// cleanUps end what the present row has started.
@@ -68,6 +69,7 @@ func run(ctx context.Context, args []string, out io.Writer) (err error) {
 	flags.DurationVar(&b.latency, "latency", 50*time.Millisecond, "how long the simulator takes over each request")
 	flags.IntVar(&b.concurrency, "concurrency", 8, "the server's PLUMBLINE_CONCURRENCY")
 	flags.IntVar(&b.shrink, "shrink", 1, "divide the numbers of orgs, repositories and samples by this")
+	flags.BoolVar(&b.reports, "reports", false, "give each org a repository for its report issue")
 	flags.StringVar(&b.profiles, "profiles", "", "a `directory` for the last server's cpu.pprof and heap.pprof")
 	_ = flags.Parse(args) // It exits on an error.
 	if b.latency <= 0 || b.concurrency < 1 || b.shrink < 1 || flags.NArg() > 0 {

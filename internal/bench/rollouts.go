@@ -13,9 +13,8 @@ func (w *world) firstRollout(controls string, writes int, settings ...string) (s
 	w.serve(controls, settings...)
 	took := w.awaitWrites(writes).Sub(w.server.began)
 	w.awaitCalm()
-	counts := w.sim.Counts()
-	require(counts.Writes == writes, "there were %d writes, where %d are needed", counts.Writes, writes)
-	return took.Seconds(), float64(counts.Requests)
+	require(int(w.writes.Load()) == writes, "there were %d writes, where %d are needed", w.writes.Load(), writes)
+	return took.Seconds(), float64(w.sim.Counts().Requests)
 }
 
 // walkFloor is the least that a read and a write in each repository take, after the list of them.

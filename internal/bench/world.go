@@ -46,7 +46,7 @@ type world struct {
 	server *process
 	store  *store.Store
 
-	// writes counts the writes that GitHub has made. The times are when the last write, and the last request, arrived.
+	// writes counts the changes of settings that GitHub has made. The times are when the last write, and the last request, arrived.
 	writes                 atomic.Int64
 	lastWrite, lastRequest atomic.Pointer[time.Time]
 }
@@ -57,7 +57,7 @@ func (b *bench) newWorld() *world {
 	w := &world{bench: b}
 	var err error
 	w.sim, err = simulator.Start(simulator.Options{Latency: b.latency, Observe: func(x simulator.Exchange) {
-		if w.lastRequest.Store(new(x.Time)); x.Applied && x.IsWrite() {
+		if w.lastRequest.Store(new(x.Time)); x.Applied && x.IsWrite() && !strings.Contains(x.Route, "/issues") {
 			w.lastWrite.Store(new(x.Time))
 			w.writes.Add(1)
 		}
@@ -69,6 +69,10 @@ func (b *bench) newWorld() *world {
 
 func (w *world) addOrg(login string, repos int) *simulator.Org {
 	org := w.sim.AddOrg(login, simulator.Team).Install()
+	if w.reports {
+		org.AddRepo(".plumbline", simulator.RepoSpec{Visibility: simulator.Private})
+		repos--
+	}
 	org.AddRepos("svc", repos)
 	w.logins = append(w.logins, login)
 	return org

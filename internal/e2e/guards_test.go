@@ -288,3 +288,17 @@ func TestEachGapInCoverageHasItsOwnFinding(t *testing.T) {
 		t.Error("the selected repository got no ruleset")
 	}
 }
+
+func TestOnlyAnOrgThatCouldPassTheLimitsIsSurveyed(t *testing.T) {
+	t.Parallel()
+	for limits, surveyed := range map[string]bool{"max_changes: 60": false, "max_changes: 59": true, "always_hold: [adopt]": true} {
+		w := newWorld(t).Policy(reviewsPolicy("repo", 1, "limits: {"+limits+"}"))
+		w.AddOrg("acme", simulator.Team).Install().AddRepos("svc", 60)
+		w.Serve()
+		w.Await("the rollout", func() bool { return len(w.Writes()) == 60 })
+		requests := w.Requests("/repos/{owner}/{repo}/rulesets")
+		if readFirst := slices.IndexFunc(requests, simulator.Request.IsWrite); (readFirst >= 60) != surveyed {
+			t.Errorf("with %s, %d repositories were read before the first write", limits, readFirst)
+		}
+	}
+}

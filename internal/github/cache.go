@@ -109,18 +109,18 @@ func (c *cache) finish(s *shelf, key entryKey, e *entry) {
 		return
 	}
 	growth := -e.bytes
-	if kept == nil {
+	if kept != nil {
+		kept.bytes = entryOverhead + len(key.path) + cap(kept.reply.body) + len(kept.reply.etag) + len(kept.reply.link)
+	}
+	// A very long list keeps its first pages, and does not push out everything else.
+	if kept == nil || s.bytes+growth+kept.bytes > c.maxBytes/4 {
 		delete(s.entries, key)
 	} else {
-		kept.bytes = entryOverhead + len(key.path) + cap(kept.reply.body) + len(kept.reply.etag) + len(kept.reply.link)
 		s.entries[key] = kept
 		growth += kept.bytes
 	}
 	s.bytes += growth
 	c.bytes += growth
-	if s.bytes > c.maxBytes {
-		c.shelves.Remove(s.key)
-	}
 	for c.bytes > c.maxBytes {
 		c.shelves.RemoveOldest()
 	}

@@ -198,3 +198,39 @@ func TestPruningChangesNothingThatIsDecoded(t *testing.T) {
 		t.Errorf("pruned to %s", pruned)
 	}
 }
+
+func TestAVeryLongListKeepsItsFirstPagesAndLeavesRoom(t *testing.T) {
+	t.Parallel()
+	count, billed := 5050, 0
+	f := inMemory(Options{CacheBytes: 40_000}, listing(&count, &billed))
+	read := func() {
+		must(Get[json.RawMessage](t.Context(), f.org, "/orgs/acme/other"))
+		if items := must(ListIn[thing](t.Context(), f.org, "/x", "things")); len(items) != count {
+			t.Fatalf("got %d things", len(items))
+		}
+	}
+	read()
+	billed, f.requests = 0, nil
+	read()
+	if spared := len(f.requests) - billed; spared < 5 || f.cache.bytes > 15_000 {
+		t.Errorf("%d requests were spared by %d bytes", spared, f.cache.bytes)
+	}
+}
+
+// initial keeps the first letter of a text.
+type initial string
+
+func (*initial) PrunesItself()                  {}
+func (i *initial) MarshalJSON() ([]byte, error) { return json.Marshal(string(*i)) }
+func (i *initial) UnmarshalJSON(data []byte) error {
+	*i = initial(data[1:2])
+	return nil
+}
+
+func TestATypeMayPruneItself(t *testing.T) {
+	t.Parallel()
+	f := inMemory(Options{}, answer(200, `["a`+strings.Repeat("x", 10_000)+`", "bcd"]`))
+	if got := must(List[initial](t.Context(), f.org, "/x")); !slices.Equal(got, []initial{"a", "b"}) || f.cache.bytes > 2000 {
+		t.Errorf("got %v, and the cache holds %d bytes", got, f.cache.bytes)
+	}
+}

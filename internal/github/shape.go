@@ -13,12 +13,23 @@ import (
 // maxShapeDepth ends the descent into types that contain themselves.
 const maxShapeDepth = 4
 
+// SelfPruning is a type that decodes itself, and chooses what the cache keeps of it: what it encodes.
+// Decoding that must give the same value again.
+type SelfPruning interface {
+	json.Marshaler
+	json.Unmarshaler
+	PrunesItself()
+}
+
 // shapeOf returns a type that has the same JSON fields as t but keeps their values as raw text. Passing an answer
 // through it drops what t would ignore and nothing else, whereas encoding a t again would confuse absent with empty.
 func shapeOf(t reflect.Type, depth int) reflect.Type {
 	whole := reflect.TypeFor[json.RawMessage]()
 	for t.Kind() == reflect.Pointer {
 		t = t.Elem()
+	}
+	if reflect.PointerTo(t).Implements(reflect.TypeFor[SelfPruning]()) {
+		return reflect.PointerTo(t)
 	}
 	if depth > maxShapeDepth || decodesItself(t) {
 		return whole

@@ -116,8 +116,7 @@ func (l *look) decide(ctx context.Context, c store.Control, inOrg *store.Assessm
 	var size rolloutSize
 	if inOrg.PerRepo || inRepos {
 		if c.SurveyedAt.IsZero() {
-			l.needsSurvey = true
-			return nil
+			return l.surveyOrAccept(ctx, c, inOrg)
 		}
 		err := l.visit.Store.EachState(ctx, l.org.ID, c.ID, func(state store.State) error {
 			if state.Repo != 0 && state.Proposal != nil {
@@ -138,6 +137,25 @@ func (l *look) decide(ctx context.Context, c store.Control, inOrg *store.Assessm
 		l.log(ctx, c).Warn().Str("reason", hold).Msg("a rollout is held")
 	}
 	return l.visit.editCandidate(ctx, c, func(c *store.Control) { c.Hold = hold })
+}
+
+// surveyOrAccept asks for a survey, unless that could not end in a hold.
+func (l *look) surveyOrAccept(ctx context.Context, c store.Control, inOrg *store.Assessment) error {
+	repos, err := l.visit.Store.CountRepos(ctx, l.org.ID)
+	if err != nil {
+		return err
+	}
+	if l.passesAtWorst(c, inOrg, repos) {
+		return l.visit.editCandidate(ctx, c, accept)
+	}
+	l.needsSurvey = true
+	return nil
+}
+
+// passesAtWorst reports whether the limits would let a candidate pass whatever it did to each of the org's repositories.
+func (w *view) passesAtWorst(c store.Control, inOrg *store.Assessment, repos int) bool {
+	worst := rolloutSize{Impact: store.Impact{Repos: repos, Deletes: true, Adopts: true, Subjects: true}}
+	return w.org.Listed && worst.hold(c, inOrg, w.policy.Limits) == ""
 }
 
 func accept(c *store.Control) {

@@ -3,6 +3,7 @@ package reconcile
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"strings"
@@ -12,11 +13,16 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// githubRepo is a repository as GitHub describes it.
+// githubRepo is a repository as GitHub describes it, less the addresses that make up four fifths of that.
 type githubRepo struct {
 	control.Repo
 	owner int64
 }
+
+var _ github.SelfPruning = (*githubRepo)(nil)
+
+func (*githubRepo) PrunesItself()                  {}
+func (r *githubRepo) MarshalJSON() ([]byte, error) { return r.Fields, nil }
 
 func (r *githubRepo) UnmarshalJSON(data []byte) error {
 	var facts struct {
@@ -30,22 +36,31 @@ func (r *githubRepo) UnmarshalJSON(data []byte) error {
 		Properties map[string]propertyValue `json:"custom_properties"`
 	}
 	var fields map[string]json.RawMessage
-	if err := json.Unmarshal(data, &facts); err != nil {
-		return err
-	}
 	if err := json.Unmarshal(data, &fields); err != nil {
 		return err
 	}
+	if fields == nil {
+		return errors.New("a repository is null")
+	}
 	maps.DeleteFunc(fields, func(name string, _ json.RawMessage) bool {
 		isAddress := name == "url" || strings.HasSuffix(name, "_url") && name != "html_url" && name != "mirror_url"
-		return isAddress || name == "temp_clone_token" || name == "owner" || name == "organization"
+		return isAddress || name == "temp_clone_token" || name == "organization"
 	})
+	if owner := fields["owner"]; owner != nil {
+		if err := json.Unmarshal(owner, &facts.Owner); err != nil {
+			return err
+		}
+	}
 	fields["owner"] = control.JSON(facts.Owner)
+	kept := control.JSON(fields)
+	if err := json.Unmarshal(kept, &facts); err != nil {
+		return err
+	}
 	if facts.Visibility == "" {
 		facts.Visibility = map[bool]string{true: "private", false: "public"}[facts.Private]
 	}
 	r.owner = facts.Owner.ID
-	r.Repo = control.Repo{ID: facts.ID, Name: facts.Name, Visibility: facts.Visibility, Archived: facts.Archived, Topics: facts.Topics, Fields: control.JSON(fields)}
+	r.Repo = control.Repo{ID: facts.ID, Name: facts.Name, Visibility: facts.Visibility, Archived: facts.Archived, Topics: facts.Topics, Fields: kept}
 	if facts.Properties != nil {
 		r.Properties = map[string][]string{}
 		for name, value := range facts.Properties {

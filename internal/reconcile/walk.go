@@ -129,10 +129,24 @@ func (v *Visit) inRepos(ctx context.Context, pick func(store.Control, store.Stat
 
 // survey plans a family's candidates in every repository, so that they can be accepted or held.
 func (v *Visit) survey(ctx context.Context, scope store.Scope) (queue.Next, error) {
+	w, spared := v.view.Load(), false
+	repos, err := v.Store.CountRepos(ctx, v.id)
+	if err != nil {
+		return queue.Next{}, err
+	}
 	controls, err := v.inRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
 		planned := c.Candidate != nil && inOrg.Proposal != nil && inOrg.Proposal.Version == c.Candidate.Digest
-		return planned && c.SurveyedAt.IsZero() && v.Family(c.Kind) == scope.Kind, planned && inOrg.Proposal.PerRepo
+		due := planned && c.SurveyedAt.IsZero() && v.Family(c.Kind) == scope.Kind
+		if due && w.passesAtWorst(c, inOrg.Proposal, repos) {
+			// The survey was asked for before the repositories had been counted.
+			due, spared = false, true
+		}
+		return due, planned && inOrg.Proposal.PerRepo
 	})
+	decide := queue.Next{Then: []store.Scope{routine(Check(v.id, 0, scope.Kind, ""))}}
+	if len(controls) == 0 && spared && err == nil {
+		return decide, nil
+	}
 	if len(controls) == 0 || err != nil {
 		return queue.Next{}, err
 	}
@@ -158,7 +172,7 @@ func (v *Visit) survey(ctx context.Context, scope store.Scope) (queue.Next, erro
 			return at.next(), err
 		}
 	}
-	return queue.Next{Then: []store.Scope{routine(Check(v.id, 0, scope.Kind, ""))}}, nil
+	return decide, nil
 }
 
 // rollout brings a family's accepted versions in line in every repository.
