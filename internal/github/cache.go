@@ -121,6 +121,9 @@ func (c *cache) finish(s *shelf, key entryKey, e *entry) {
 	}
 	s.bytes += growth
 	c.bytes += growth
+	if len(s.entries) == 0 {
+		c.shelves.Remove(s.key)
+	}
 	for c.bytes > c.maxBytes {
 		c.shelves.RemoveOldest()
 	}
