@@ -146,6 +146,7 @@ func (l *look) surveyOrAccept(ctx context.Context, c store.Control, inOrg *store
 		return err
 	}
 	if l.passesAtWorst(c, inOrg, repos) {
+		l.surveyedAt = time.Now().UTC()
 		return l.visit.editCandidate(ctx, c, accept)
 	}
 	l.needsSurvey = true
