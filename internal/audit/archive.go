@@ -3,12 +3,9 @@ package audit
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
-	"slices"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/queue"
@@ -68,6 +65,9 @@ type archiveState struct {
 	FollowedAt time.Time `json:"followed_at,omitzero"`
 	SweptAt    time.Time `json:"swept_at,omitzero"`
 	DailyAt    time.Time `json:"daily_at,omitzero"`
+	// ShortenedTo is a shorter retention that the policy has asked for since ShortenedAt.
+	ShortenedTo policy.Duration `json:"shortened_to,omitzero"`
+	ShortenedAt time.Time       `json:"shortened_at,omitzero"`
 	// RestedAt is when the requests so far will have been paid for, at one per requestGap.
 	RestedAt time.Time `json:"rested_at,omitzero"`
 }
@@ -104,6 +104,8 @@ type archive struct {
 	state archiveState
 	// spec is nil if the policy wants no archive.
 	spec *policy.Audit
+	// waiting is a shorter retention that is not in force yet. Until it is, spec has the one before.
+	waiting policy.Duration
 }
 
 func openArchive(ctx context.Context, v *reconcile.Visit) (a *archive, err error) {
@@ -111,42 +113,15 @@ func openArchive(ctx context.Context, v *reconcile.Visit) (a *archive, err error
 	if spec := v.OrgPolicy().Audit; spec != nil && spec.Mode != policy.Off {
 		a.spec = spec
 	}
-	a.state, err = archiveNote.Get(ctx, v.Store.Queries, a.org)
-	return a, err
+	if a.state, err = archiveNote.Get(ctx, v.Store.Queries, a.org); a.spec == nil || err != nil {
+		return a, err
+	}
+	return a, a.delayShortening(ctx)
 }
 
 func (a *archive) save(ctx context.Context, change func(*archiveState)) error {
 	change(&a.state)
 	return a.Store.Update(ctx, func(tx *store.Tx) error { return revise(ctx, tx, archiveNote, a.org, change) })
-}
-
-// horizon returns the time before which nothing is kept: by default, before GitHub was founded.
-func (a *archive) horizon() time.Time {
-	if a.spec.Retention == 0 {
-		return time.Date(2007, 1, 1, 0, 0, 0, 0, time.UTC)
-	}
-	return time.Now().UTC().Add(-time.Duration(a.spec.Retention))
-}
-
-// pass is one reading of the log, from its newest entry back to From. It is a scope's cursor.
-type pass struct {
-	Began time.Time `json:"began"`
-	From  time.Time `json:"from"`
-	// Next is GitHub's address of the next page.
-	Next string `json:"next,omitempty"`
-}
-
-// resumePass returns the pass that a scope is in the middle of, or else a new one.
-func resumePass(scope store.Scope, from time.Time) pass {
-	var p pass
-	if json.Unmarshal([]byte(scope.Cursor), &p) != nil {
-		return pass{Began: time.Now().UTC(), From: from}
-	}
-	return p
-}
-
-func (p pass) goOnAt(at time.Time) queue.Next {
-	return queue.Next{Cursor: string(control.JSON(p)), At: at}
 }
 
 // follow copies what is new since the last poll, and wakes the tasks that do the rest.
@@ -180,18 +155,6 @@ func follow(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next qu
 		return next, err
 	}
 	return next, v.Remark(ctx, subject, status, message)
-}
-
-// noteRetention leaves the retention where it is found once the org is no longer managed.
-func (a *archive) noteRetention(ctx context.Context) error {
-	var retention time.Duration
-	if a.spec != nil {
-		retention = time.Duration(a.spec.Retention)
-	}
-	if noted, err := store.AuditRetention.Get(ctx, a.Store.Queries, a.org); noted == retention || err != nil {
-		return err
-	}
-	return a.Store.Update(ctx, func(tx *store.Tx) error { return store.AuditRetention.Put(ctx, tx, a.org, retention) })
 }
 
 // explain words a failure that trying again will not cure.
@@ -268,102 +231,6 @@ func (a *archive) tidy(ctx context.Context) (more bool, err error) {
 		return more, err
 	}
 	return a.dropExpired(ctx)
-}
-
-// dropExpired also moves From, so that a longer retention fetches again what GitHub still has.
-func (a *archive) dropExpired(ctx context.Context) (more bool, err error) {
-	horizon := a.horizon()
-	shorten := func(s *archiveState) {
-		if !s.From.IsZero() {
-			s.From = later(s.From, horizon)
-		}
-	}
-	shorten(&a.state)
-	err = a.Store.Update(ctx, func(tx *store.Tx) (err error) {
-		more, err = tx.DropAuditEntries(ctx, a.org, horizon, batchSize)
-		return errors.Join(err, revise(ctx, tx, archiveNote, a.org, shorten))
-	})
-	return more, err
-}
-
-// step archives one page of a pass. With the last one it calls finish, and returns no cursor.
-func (a *archive) step(ctx context.Context, p *pass, burst time.Duration, finish func(*archiveState)) (queue.Next, error) {
-	if due := a.state.RestedAt.Add(-burst); due.After(time.Now()) {
-		return p.goOnAt(due), nil
-	}
-	// The page is paid for anyway, so it may as well reach back further than it must.
-	path := github.Path("/orgs/%s/audit-log?order=desc&phrase=%s", a.Org().Login, "created:>="+p.From.Add(-dailyOverlap).Format(time.DateOnly))
-	docs, next, err := github.Page[json.RawMessage](github.WithoutCache(ctx), a.GitHub(), cmp.Or(p.Next, path), "")
-	// The endpoint has a limit of its own. Passed on, that would stop all work in the org.
-	if limit, limited := errors.AsType[*github.RateLimitError](err); limited {
-		return p.goOnAt(limit.Until), nil
-	}
-	if p.Next != "" && (github.IsRefused(err) || github.IsNotFound(err)) {
-		// The cursor has expired, or the org has a new name.
-		p.Next = ""
-		return p.goOnAt(time.Now().Add(requestGap)), nil
-	}
-	if err != nil {
-		return queue.Next{}, err
-	}
-	entries := a.read(docs, p.Began)
-	done := next == "" || len(docs) == 0 || len(entries) > 0 && entries[len(entries)-1].Created.Before(p.From)
-	horizon := a.horizon()
-	entries = slices.DeleteFunc(entries, func(e store.AuditEntry) bool { return e.Created.Before(horizon) })
-	progress := func(s *archiveState) {
-		if s.RestedAt = later(s.RestedAt, time.Now().UTC()).Add(requestGap); done {
-			finish(s)
-		}
-	}
-	err = a.Store.Update(ctx, func(tx *store.Tx) error {
-		added, err := tx.AddAuditEntries(ctx, a.org, entries)
-		if err != nil {
-			return err
-		}
-		return errors.Join(a.react(ctx, tx, added), revise(ctx, tx, archiveNote, a.org, progress))
-	})
-	if progress(&a.state); done || err != nil {
-		return queue.Next{}, err
-	}
-	p.Next = next
-	return p.goOnAt(time.Time{}), nil
-}
-
-// read prepares a page for the archive. An entry without a time takes that of the one above it.
-func (a *archive) read(docs []json.RawMessage, at time.Time) (entries []store.AuditEntry) {
-	seen := twins{}
-	for _, doc := range docs {
-		entry, _, err := parse(doc)
-		if err != nil {
-			a.Log.Warn().Err(err).Str("org", a.Org().Login).Msg("the audit log has something that is no entry")
-			continue
-		}
-		at = cmp.Or(entry.Created, at)
-		entry.Created = at
-		seen.number(&entry)
-		entries = append(entries, entry)
-	}
-	return entries
-}
-
-// react does, in the transaction that archives them, all that new entries call for. So it is done exactly once.
-func (a *archive) react(ctx context.Context, tx *store.Tx, added []store.AuditEntry) error {
-	if err := a.reopenCases(ctx, tx, added); err != nil {
-		return err
-	}
-	news, err := a.newsAmong(ctx, tx.Queries, added)
-	if err != nil {
-		return err
-	}
-	return errors.Join(a.raiseAlerts(ctx, tx, news), a.markTouched(ctx, tx, news))
-}
-
-// newsAmong leaves out the backfill, and what a shorter retention once deleted. It returns the oldest first.
-func (a *archive) newsAmong(ctx context.Context, q store.Queries, added []store.AuditEntry) ([]store.AuditEntry, error) {
-	dropped, err := store.AuditDropped.Get(ctx, q, a.org)
-	news := slices.DeleteFunc(slices.Clone(added), func(e store.AuditEntry) bool { return e.Created.Before(later(a.state.Since, dropped)) })
-	slices.Reverse(news)
-	return news, err
 }
 
 func later(a, b time.Time) time.Time {

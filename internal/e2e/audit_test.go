@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"errors"
 	"net/http"
 	"slices"
 	"strings"
@@ -135,6 +136,17 @@ func TestRetentionKeepsOnlyRecentEntries(t *testing.T) {
 	auditAwaitCopy(w, acme)
 	w.Policy(auditPolicy + `audit: {retention: 30d}`)
 	s.Reload()
+	s.AwaitLog("older than 30d are deleted for good")
+	reads := len(w.Requests(auditLogRoute))
+	w.Await("some sweeps", func() bool { return len(w.Requests(auditLogRoute)) > reads+6 })
+	w.Run("audit", "action:team").Want(0, "ancient")
+	// A week passes.
+	const archive store.Note[map[string]any] = "audit"
+	must(t, w.Store().Update(t.Context(), func(tx *store.Tx) error {
+		state, err := archive.Get(t.Context(), tx.Queries, acme.ID)
+		state["shortened_at"] = time.Now().AddDate(0, 0, -7)
+		return errors.Join(err, archive.Put(t.Context(), tx, acme.ID, state))
+	}))
 	w.Await("the old entry to go", func() bool { return !strings.Contains(strings.Join(auditArchive(w), ""), "ancient") })
 	w.Run("audit", "action:team").Want(0, "recent")
 
