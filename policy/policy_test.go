@@ -97,7 +97,7 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 func TestAnOrgGoesThroughJSONWithoutLoss(t *testing.T) {
 	t.Parallel()
 	org := mustLoad(t, everyKey).For("acme")
-	var back policy.Org
+	back := policy.Org{Selections: org.Selections} // derived from the rest, and not stored
 	if err := json.Unmarshal([]byte(toJSON(t, org)), &back); err != nil || !reflect.DeepEqual(*org, back) {
 		t.Errorf("got %+v, %v\nwant %+v", back, err, *org)
 	}

@@ -27,16 +27,18 @@ func TestApplyDoesNotReleaseWhatDidNotFit(t *testing.T) {
 	reportAwait(d.world, d.report, "open", fmt.Sprint(count, " held"), "Left out for lack of room")
 	th := d.thread(d.report)
 	th.say("admin", "/plumbline plan org", "Left out for lack of room")
-	d.ResetRequests()
 
 	// Each refusal shows what has not been shown, so repeating the command gets through all of it.
-	shown := th.answers()[0] + d.report.Issue(d.reportIssue().number).Body
+	var shown string
 	for range count {
-		answer := th.say("admin", "/plumbline apply org")
-		if !strings.Contains(answer, "Nothing was applied") {
+		// Any edit of the report issue counts, as well as the answers.
+		shown = ""
+		for _, post := range d.Requests("POST /repos/*/issues*", "PATCH /repos/*/issues/*") {
+			shown += string(post.Body)
+		}
+		if !strings.Contains(th.say("admin", "/plumbline apply org"), "Nothing was applied") {
 			break
 		}
-		shown += answer
 	}
 	for i := range count {
 		if !strings.Contains(shown, fmt.Sprintf("**Update** `ruleset/r%d`", i)) {
