@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"testing"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
@@ -25,6 +26,9 @@ func TestLostTransferNeverLeadsToAWriteElsewhere(t *testing.T) {
 			repo.Transfer(stranger)
 			w.As("mallory").Put(repo.Ruleset("main").Path, `{"enforcement": "disabled"}`)
 			w.ResetRequests()
+			// The read that finds it gone is slow, so that the rollout gets there first.
+			w.Fail("GET /repositories/*", simulator.Always, simulator.Failure{Delay: 300 * time.Millisecond})
+			w.Fail("GET /repos/acme/web", simulator.Always, simulator.Failure{Delay: 300 * time.Millisecond})
 			w.Converge()
 			w.Policy(`{version: 1, mode: enforce, orgs: [acme]}`).Converge()
 			w.NoWrites()

@@ -57,7 +57,7 @@ func (v *Visit) check(ctx context.Context, scope store.Scope) (queue.Next, error
 		if err != nil {
 			return queue.Next{}, err
 		}
-		if repo.ID == 0 || scope.Cause.RepoName != "" && scope.Cause.RepoName != repo.Name {
+		if repo.ID == 0 || !v.Org().Listed || scope.Cause.RepoName != "" && scope.Cause.RepoName != repo.Name {
 			return v.refreshRepo(ctx, scope)
 		}
 		f.repo = &repo

@@ -129,7 +129,7 @@ func (v *Visit) noteListing(ctx context.Context, failure error) error {
 
 // doubtUnseen has each repository that a listing missed read directly, before it counts as gone.
 func (v *Visit) doubtUnseen(ctx context.Context, tx *store.Tx, since time.Time) error {
-	unseen, err := tx.ReposUnseen(ctx, v.id, since)
+	unseen, err := tx.DoubtUnseen(ctx, v.id, since)
 	for _, id := range unseen {
 		if v.Org().Selected {
 			// A public repository can be read even after it has left the installation.

@@ -204,6 +204,12 @@ func (v *Visit) edit(ctx context.Context, change func(*view), marks ...store.Sco
 	return err
 }
 
+// awaitEdit waits for an edit under way. Its marks can start a task before its view is in use.
+func (v *Visit) awaitEdit() {
+	v.editing.Lock()
+	defer v.editing.Unlock()
+}
+
 // editCandidate changes a control, unless a newer policy has replaced its candidate meanwhile.
 func (v *Visit) editCandidate(ctx context.Context, c store.Control, change func(*store.Control)) error {
 	return v.edit(ctx, func(w *view) {
@@ -238,6 +244,7 @@ func (v *Visit) serverTasks() map[string]queue.Task {
 func (v *Visit) work(ctx context.Context, tasks map[string]queue.Task, wake <-chan struct{}) (time.Time, error) {
 	for name, task := range tasks {
 		tasks[name] = func(ctx context.Context, scope store.Scope) (queue.Next, error) {
+			v.awaitEdit()
 			return task(github.WithWriteGuard(ctx, v.lock.Check), scope)
 		}
 	}

@@ -15,7 +15,7 @@ func repoColumns(r *control.Repo) []any { return append(factColumns(r), (*[]byte
 
 // Repo returns a repository, or the zero Repo if it is not stored.
 func (q Queries) Repo(ctx context.Context, org, id int64) (control.Repo, error) {
-	return first(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id = $2`, org, id)
+	return first(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id = $2 AND seen_at > 0`, org, id)
 }
 
 // RepoNamed returns the id of the repository with a name in any letter case, or 0.
@@ -27,7 +27,7 @@ func (q Queries) RepoNamed(ctx context.Context, org int64, name string) (int64, 
 
 // ReposAfter returns the next repositories in the order of their ids.
 func (q Queries) ReposAfter(ctx context.Context, org, after int64, limit int) ([]control.Repo, error) {
-	return all(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id > $2 ORDER BY id`+atMost(limit), org, after)
+	return all(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id > $2 AND seen_at > 0 ORDER BY id`+atMost(limit), org, after)
 }
 
 // Repos returns all of an org's repositories, without their Fields.
@@ -40,9 +40,15 @@ func (q Queries) CountRepos(ctx context.Context, org int64) (int, error) {
 	return first(ctx, q, oneColumn[int], `SELECT COUNT(*) FROM repos WHERE org = $1`, org)
 }
 
-// ReposUnseen returns the ids of the repositories that GitHub has not shown since a time.
-func (q Queries) ReposUnseen(ctx context.Context, org int64, since time.Time) ([]int64, error) {
-	return all(ctx, q, oneColumn[int64], `SELECT id FROM repos WHERE org = $1 AND seen_at < $2`, org, millis(since))
+// DoubtUnseen returns the ids of the repositories that GitHub has not shown since a time. Their names may now
+// lead elsewhere, so [Queries.Repo] and [Queries.ReposAfter] leave them out until they are stored again.
+func (tx *Tx) DoubtUnseen(ctx context.Context, org int64, since time.Time) ([]int64, error) {
+	// A look that was under way when its repository was forgotten may have left a state.
+	if err := tx.exec(ctx, `DELETE FROM states WHERE org = $1 AND repo > 0
+		AND NOT EXISTS (SELECT 1 FROM repos WHERE repos.org = states.org AND repos.id = states.repo)`, org); err != nil {
+		return nil, err
+	}
+	return all(ctx, tx.Queries, oneColumn[int64], `UPDATE repos SET seen_at = 0 WHERE org = $1 AND seen_at < $2 RETURNING id`, org, millis(since))
 }
 
 // PutRepo stores a repository as it was read at a time, unless a later reading is stored.
