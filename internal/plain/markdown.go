@@ -12,9 +12,11 @@ const joiner = "\u2060"
 
 var (
 	// blockStart matches what would begin a list, a heading's underline or a slash command.
-	blockStart = regexp.MustCompile(`^(\d*)([-+=/.)])`)
+	blockStart = regexp.MustCompile(`^(\d+[.)]|[-+=/])`)
 	codeSpan   = regexp.MustCompile("`[^`|]*[^`|\\s][^`|]*`")
 	backticks  = regexp.MustCompile("`+")
+	// minutes matches what follows a colon in a time of day. No emoji has such a name.
+	minutes = regexp.MustCompile(`^\d\d($|[ :.,Z])`)
 )
 
 // Markdown returns text as one line that GitHub shows as it is, in a paragraph, heading, list or table cell: no
@@ -116,5 +118,8 @@ func beginsLink(before, after []rune) bool {
 		return false
 	}
 	tail := strings.ToLower(string(before[max(0, len(before)-3):]))
+	if strings.HasSuffix(tail, ":") && minutes.MatchString(string(after[:min(len(after), 3)])) {
+		return false
+	}
 	return strings.ContainsRune("@#:", before[len(before)-1]) || tail == "gh-" && unicode.IsDigit(after[0]) || tail == "www" && after[0] == '.'
 }

@@ -16,7 +16,7 @@ import (
 
 func TestOrdinaryTextIsLeftAlone(t *testing.T) {
 	t.Parallel()
-	for _, text := range []string{"default-branch", "ruleset/tags", "use_default is false: opt in (now).", "Größe 日本語 👩‍💻"} {
+	for _, text := range []string{"default-branch", "ruleset/tags", "use_default is false: opt in (now).", "2026-01-02 15:04:05 UTC", "Größe 日本語 👩‍💻"} {
 		for _, got := range []string{plain.Markdown(text), plain.Message(text), plain.Terminal(text), plain.CSV(text)} {
 			if got != text {
 				t.Errorf("%q became %q", text, got)
@@ -56,13 +56,13 @@ var (
 	tags = regexp.MustCompile(`<[^>]*>`)
 	code = regexp.MustCompile(`(?s)<code[^>]*>.*?</code>`)
 	// live is what GitHub acts on in rendered text: mentions, references and emoji.
-	live = regexp.MustCompile(`(?i)@\w|#\d|gh-\d|:\w+:`)
+	live = regexp.MustCompile(`(?i)@\w|#\d|gh-\d|:(\w*[a-z]\w*|\d{3,}):`)
 )
 
 func hostileText() *rapid.Generator[string] {
 	piece := rapid.SampledFrom([]string{
 		"a", "1", " ", "    ", "\n", "\n\n", "\r", "\t", "\\", "`", "```", "*", "**", "_", "~~", "|", "#", "-", "---", "+", "=", ".", ")", "!",
-		"[x](y)", "[^1]", "[ ]", "<b>", "<!--", ">", "&amp;", "&#64;", "@octocat", "#12", "GH-3", ":smile:", "$", "/plumbline apply",
+		"[x](y)", "[^1]", "[ ]", "<b>", "<!--", ">", "&amp;", "&#64;", "@octocat", "#12", "GH-3", ":smile:", ":100:", ":", "$", "/plumbline apply",
 		"https://example.com", "www.example.com", "me@example.com", "\u202e", "\x1b",
 	})
 	return rapid.Map(rapid.SliceOfN(piece, 0, 8), func(pieces []string) string { return strings.Join(pieces, "") }).
