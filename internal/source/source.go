@@ -5,9 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -61,30 +58,6 @@ func BeforeApp(setting string) (p *policy.Policy, inRepository bool, err error) 
 
 func starterFor(org string) (*policy.Policy, policy.Problems) {
 	return policy.LoadFiles(map[string][]byte{"plumbline.yml": policy.Starter(org)}, "plumbline.yml")
-}
-
-func loadLocal(path string) (reconcile.Offer, policy.Problems, error) {
-	info, err := os.Stat(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		err = fmt.Errorf("the policy %s does not exist: set PLUMBLINE_POLICY to a directory or file, or write one with `plumbline init`", path)
-	}
-	if err != nil {
-		return reconcile.Offer{}, nil, err
-	}
-	dir, name := path, ""
-	if !info.IsDir() {
-		dir, name = filepath.Dir(path), filepath.Base(path)
-	}
-	root, err := os.OpenRoot(dir)
-	if err != nil {
-		return reconcile.Offer{}, nil, err
-	}
-	defer root.Close()
-	p, problems := policy.Load(root.FS(), name)
-	for i := range problems {
-		problems[i].File = filepath.Join(dir, problems[i].File)
-	}
-	return offer(path, p, problems)
 }
 
 // loadStarter never replaces a policy of the operator's own: all that it lacks would be deleted.
@@ -154,7 +127,11 @@ func (s *Source) publishSecrets(ctx context.Context, insist bool) error {
 }
 
 func (s *Source) publish(ctx context.Context, insist bool) error {
-	offer, warnings, err := s.Load(ctx)
+	head, err := s.engine.Store.Head(ctx)
+	if err != nil {
+		return err
+	}
+	offer, warnings, err := s.loadSettled(ctx, head.Digest)
 	if err != nil {
 		return err
 	}
