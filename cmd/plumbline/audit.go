@@ -150,6 +150,9 @@ func importExport(cmd *cobra.Command, db *store.Store, org, path string) (err er
 	if err == nil || imported.Added+imported.Known > 0 {
 		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s added, %s already archived.\n", plain.Terminal(path), plain.Count(imported.Added, "entry"), plain.Number(imported.Known))
 	}
+	if imported.Journal > 0 {
+		fmt.Fprintf(cmd.OutOrStdout(), "Left out: %s from Plumbline's own journal.\n", plain.Count(imported.Journal, "entry"))
+	}
 	if others := slices.Sorted(maps.Keys(imported.Foreign)); err == nil && len(others) > 0 {
 		return fmt.Errorf("the entries of %s were left out, since --org is %s: import the file once for each organization", plain.Terminal(plain.List(others, 5)), org)
 	}

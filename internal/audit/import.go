@@ -19,6 +19,8 @@ const batchSize = 200
 // Imported counts the entries of an export.
 type Imported struct {
 	Added, Known int
+	// Journal counts the entries that are not GitHub's, but came from a journal of Plumbline's.
+	Journal int
 	// Foreign counts, by owner, the entries that belong to another org or to an enterprise.
 	Foreign map[string]int
 }
@@ -51,6 +53,10 @@ func Import(ctx context.Context, db *store.Store, name string, export io.Reader)
 			return err
 		case entry.Action == "" || entry.Created.IsZero():
 			return errors.New("it lacks `action`, or a time in `@timestamp` or `created_at`: is this an export of the audit log?")
+		case strings.HasPrefix(entry.Action, journalCategory+"."):
+			// `plumbline audit` prints these beside GitHub's. Archived, each would be found twice.
+			imported.Journal++
+			return nil
 		case other != "":
 			imported.Foreign[other]++
 			return nil

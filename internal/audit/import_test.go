@@ -161,3 +161,12 @@ func TestCSVHasNoFormulaAfterASemicolon(t *testing.T) {
 		t.Errorf("got %s", got)
 	}
 }
+
+func TestJournalEntriesAreNotArchived(t *testing.T) {
+	t.Parallel()
+	const repair = `{"@timestamp":1606929874513,"action":"plumbline.repair","org":"acme"}`
+	got, err := audit.Import(t.Context(), newStore(t, "acme"), "acme", strings.NewReader(first+repair))
+	if err != nil || got.Added != 1 || got.Journal != 1 {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
