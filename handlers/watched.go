@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/checkrun"
 	"github.com/plumbline-app/plumbline/internal/delegate"
@@ -44,6 +45,8 @@ type numbered struct {
 // gitEvent has the fields that say which branch, issue, pull request or check an event is about.
 type gitEvent struct {
 	Ref         string   `json:"ref"`
+	After       string   `json:"after"`
+	Deleted     bool     `json:"deleted"`
 	Issue       numbered `json:"issue"`
 	PullRequest numbered `json:"pull_request"`
 	CheckRun    struct {
@@ -64,10 +67,13 @@ func inPolicyRepo(ctx context.Context, q store.Queries, e *event, scopes ...stor
 }
 
 func pushed(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
-	if e.Ref != "refs/heads/"+e.Repository.DefaultBranch {
-		return nil, nil
+	switch branch := e.Repository.DefaultBranch; {
+	case e.Ref == "refs/heads/"+branch:
+		return filesChanged(ctx, q, e)
+	case strings.HasPrefix(e.Ref, "refs/heads/gh-readonly-queue/"+branch+"/") && !e.Deleted:
+		return inPolicyRepo(ctx, q, e, review.Queued(e.After))
 	}
-	return filesChanged(ctx, q, e)
+	return nil, nil
 }
 
 func filesChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {

@@ -279,3 +279,19 @@ func TestReviewRunsAgainWithItsSuite(t *testing.T) {
 		wantText(t, sourceAwaitCheck(w, repo, commit, "success").Summary, first.Summary)
 	}
 }
+
+func TestReviewOfAMergeQueue(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, repo, _ := reviewWorld(w, reportPolicy("enforce", "deletion"))
+	for i, c := range []struct{ file, text, conclusion, title string }{
+		{sourceFile, reportPolicy("enforce", "creation"), "success", "The policy is valid"},
+		{sourceFile, reportPolicy("enforce", "deletion") + "mode: report\n", "failure", "1 error"},
+		{"README.md", "Hello.", "success", "not touched"},
+	} {
+		commit := repo.Commit(simulator.Commit{Branch: fmt.Sprintf("gh-readonly-queue/main/pr-%d", i), Files: map[string]string{c.file: c.text}})
+		wantText(t, sourceAwaitCheck(w, repo, commit, c.conclusion).Title, c.title)
+	}
+	w.Idle()
+	reviewWantOnlyChecks(w)
+}

@@ -14,6 +14,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/source"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 const (
@@ -25,6 +26,14 @@ var (
 	errNotMerged = errors.New("GitHub has not worked out the merge yet")
 	errOvertaken = errors.New("the pull request has moved on")
 )
+
+func untouched() checkrun.Result {
+	return checkrun.New(checkrun.Success, "The policy is not touched", "This pull request changes none of the policy's files.")
+}
+
+func invalid(dir string, problems policy.Problems) checkrun.Result {
+	return checkrun.Invalid(dir, problems, "**Mend the errors before merging.** A policy with errors never comes into force.")
+}
 
 func overtaken() checkrun.Result {
 	return checkrun.New(checkrun.Cancelled, "Overtaken", "The pull request changed while it was being checked. The newer check counts.")
@@ -75,9 +84,9 @@ func (r *Reviewer) assess(ctx context.Context, j job) (result outcome, err error
 	}
 	switch {
 	case !p.touched:
-		return outcome{Result: checkrun.New(checkrun.Success, "The policy is not touched", "This pull request changes none of the policy's files.")}, nil
+		return outcome{Result: untouched()}, nil
 	case p.Policy == nil:
-		return outcome{Result: checkrun.Invalid(p.dir, p.Problems, "**Mend the errors before merging.** A policy with errors never comes into force.")}, nil
+		return outcome{Result: invalid(p.dir, p.Problems)}, nil
 	case p.untrusted != "":
 		return valid(checkrun.Success, p.untrusted+". Run `plumbline plan` on it to see what it would change"), nil
 	case p.conflicts:

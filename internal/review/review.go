@@ -94,15 +94,14 @@ func (r *Reviewer) Extension() reconcile.Extension {
 	return reconcile.Extension{Task: task, Priority: store.Repair, App: true, Run: r.attend}
 }
 
-func (r *Reviewer) attend(ctx context.Context, _ *reconcile.Visit, scope store.Scope) (queue.Next, error) {
-	pull, err := strconv.Atoi(scope.Resource)
-	if err != nil {
-		return queue.Next{}, err
-	}
-	var next queue.Next
-	if pull == 0 {
+func (r *Reviewer) attend(ctx context.Context, _ *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
+	pull, _ := strconv.Atoi(scope.Resource)
+	switch {
+	case scope.Resource == queued:
+		err = r.checkQueued(ctx, scope.Kind)
+	case pull == 0:
 		next.Then, err = r.pullsAt(ctx, scope.Kind, scope.Cause)
-	} else {
+	default:
 		next, err = r.advance(ctx, pull, scope.Cause.Delivery)
 	}
 	if limit, limited := errors.AsType[*github.RateLimitError](err); limited {
