@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -23,10 +24,10 @@ type fields struct {
 	Action     scalar `json:"action"`
 	Actor      scalar `json:"actor"`
 	User       scalar `json:"user"`
-	Org        scalar `json:"org"`
-	OrgID      scalar `json:"org_id"`
+	Org        list   `json:"org"`
+	OrgID      list   `json:"org_id"`
 	Enterprise scalar `json:"business"`
-	Repo       scalar `json:"repo"`
+	Repo       list   `json:"repo"`
 	Repository scalar `json:"repository"`
 	Operation  scalar `json:"operation_type"`
 	Location   struct {
@@ -51,6 +52,30 @@ func (s *scalar) UnmarshalJSON(data []byte) error {
 		*s = scalar(data)
 	}
 	return nil
+}
+
+// list is a field that GitHub gives as one value or, despite its documentation, as several.
+type list []scalar
+
+func (l *list) UnmarshalJSON(data []byte) error {
+	if data[0] != '[' {
+		data = slices.Concat([]byte("["), data, []byte("]"))
+	}
+	err := json.Unmarshal(data, (*[]scalar)(l))
+	*l = slices.DeleteFunc(*l, func(s scalar) bool { return s == "" })
+	return err
+}
+
+// only returns nothing unless there is exactly one value.
+func (l list) only() scalar {
+	if len(l) != 1 {
+		return ""
+	}
+	return l[0]
+}
+
+func (l list) has(value string) bool {
+	return slices.ContainsFunc(l, func(s scalar) bool { return strings.EqualFold(string(s), value) })
 }
 
 // readFields tolerates a field of an unexpected type, which must not keep an entry out of the archive.
@@ -88,8 +113,8 @@ func (f fields) searchable() query.Entry {
 		country, _ = query.CountryCode(string(f.Location.Name))
 	}
 	return query.Entry{
-		Action: string(f.Action), Actor: string(f.Actor), User: string(f.User), Org: string(f.Org),
-		Repo: string(cmp.Or(f.Repo, f.Repository)), Operation: string(f.Operation), Country: country, Created: f.created(),
+		Action: string(f.Action), Actor: string(f.Actor), User: string(f.User), Org: string(f.Org.only()),
+		Repo: string(cmp.Or(f.Repo.only(), f.Repository)), Operation: string(f.Operation), Country: country, Created: f.created(),
 	}
 }
 

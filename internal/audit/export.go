@@ -156,8 +156,11 @@ func readCSV(in io.Reader, separator rune, visit func(doc []byte) error) error {
 	}
 }
 
-// typed gives times and ids their JSON type. All else stays text, such as a repository called 007.
+// typed gives times, ids and lists their JSON type. All else stays text, such as a repository called 007.
 func typed(column, cell string) any {
+	if strings.HasPrefix(cell, "[") && json.Valid([]byte(cell)) {
+		return json.RawMessage(cell)
+	}
 	isNumeric := column == "@timestamp" || column == "created_at" || strings.HasSuffix(column, "_id") && column != "_document_id"
 	if number, err := strconv.ParseInt(cell, 10, 64); isNumeric && err == nil && strconv.FormatInt(number, 10) == cell {
 		return number

@@ -75,16 +75,17 @@ func Import(ctx context.Context, db *store.Store, name string, export io.Reader)
 
 // otherOwner names whose an entry is, unless it is the org's, whose owners will see it. The id outlasts a rename.
 func otherOwner(f fields, org store.Org) string {
-	name, id := string(f.Org), string(f.OrgID)
 	switch {
-	case id == strconv.FormatInt(org.ID, 10) || name != "" && (strings.EqualFold(name, org.Login) || strings.EqualFold(name, org.Name)):
+	case f.OrgID.has(strconv.FormatInt(org.ID, 10)) || f.Org.has(org.Login) || f.Org.has(org.Name):
 		return ""
-	case name == "" && id != "" && org.ID > 0:
-		return "the org with the id " + id
-	case name == "" && id == "" && f.Enterprise != "":
+	case len(f.Org) > 0:
+		return string(f.Org[0])
+	case len(f.OrgID) > 0 && org.ID > 0:
+		return "the org with the id " + string(f.OrgID[0])
+	case len(f.OrgID) == 0 && f.Enterprise != "":
 		return "the enterprise " + string(f.Enterprise)
 	}
-	return name
+	return ""
 }
 
 // importTarget returns the org of that name, or a stand-in if Plumbline has not seen it yet.

@@ -170,3 +170,26 @@ func TestJournalEntriesAreNotArchived(t *testing.T) {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }
+
+// GitHub lists several orgs for what a person does across them, and sometimes gives a repository as a list.
+func TestFieldsThatAreLists(t *testing.T) {
+	t.Parallel()
+	for _, export := range []string{
+		`{"created_at":1606929874512,"action":"a.b","business":"corp","org":["beta","acme"]}
+		{"created_at":1606929874513,"action":"a.b","org":["beta","old-name"],"org_id":[2,1],"repo":["acme/web"]}
+		{"created_at":1606929874514,"action":"a.b","org":["beta","gamma"],"org_id":[2,3]}`,
+		`created_at,action,business,org,org_id,repo
+1606929874512,a.b,corp,"[""beta"", ""acme""]",,
+1606929874513,a.b,,"[""beta"", ""old-name""]","[2, 1]","[""acme/web""]"
+1606929874514,a.b,,"[""beta"", ""gamma""]","[2, 3]",`,
+	} {
+		db := newStore(t, "acme")
+		got, err := audit.Import(t.Context(), db, "acme", strings.NewReader(export))
+		if err != nil || got.Added != 2 || len(got.Foreign) != 1 || got.Foreign["beta"] != 1 {
+			t.Errorf("got %+v, %v", got, err)
+		}
+		if found := printed(t, db, "json", "repo:acme/web"); !strings.Contains(found, "old-name") {
+			t.Errorf("the search by repository found %q", found)
+		}
+	}
+}
