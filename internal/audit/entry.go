@@ -129,7 +129,8 @@ func parse(doc []byte) (store.AuditEntry, fields, error) {
 	}
 	f, err := readFields(line.Bytes())
 	id := string(f.ID)
-	if len(id) > 250 || strings.ContainsRune(id, 0) {
+	// A spreadsheet takes an id that starts with a hyphen for a formula, and saves an error such as #NAME? in its place.
+	if len(id) > 250 || strings.ContainsRune(id, 0) || strings.HasPrefix(id, "#") {
 		id = ""
 	}
 	return store.AuditEntry{Entry: f.searchable(), ID: id, Doc: line.Bytes()}, f, err

@@ -124,8 +124,11 @@ func startsArray(decoder *json.Decoder) bool {
 
 func readCSV(in io.Reader, separator rune, visit func(doc []byte) error) error {
 	reader := csv.NewReader(in)
-	reader.Comma = separator
+	reader.Comma, reader.TrimLeadingSpace = separator, separator != '\t'
 	columns, err := reader.Read()
+	for i, column := range columns {
+		columns[i] = strings.Join(strings.Fields(strings.ToLower(column)), "_")
+	}
 	if err != nil || !slices.Contains(columns, "action") {
 		return errors.New("it is neither JSON nor CSV with the column `action`: export it from the org's audit log page")
 	}
@@ -133,12 +136,14 @@ func readCSV(in io.Reader, separator rune, visit func(doc []byte) error) error {
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
 			return nil
+		} else if errors.Is(err, csv.ErrFieldCount) && strings.TrimSpace(strings.Join(cells, "")) == "" {
+			continue
 		} else if err != nil {
 			return err
 		}
 		entry := map[string]any{}
 		for i, cell := range cells {
-			if cell != "" {
+			if cell = strings.TrimSpace(cell); cell != "" {
 				put(entry, columns[i], typed(columns[i], asUTF8(cell)))
 			}
 		}

@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -51,8 +52,12 @@ func Import(ctx context.Context, db *store.Store, name string, export io.Reader)
 		switch other := otherOwner(f, org); {
 		case err != nil:
 			return err
-		case entry.Action == "" || entry.Created.IsZero():
-			return errors.New("it lacks `action`, or a time in `@timestamp` or `created_at`: is this an export of the audit log?")
+		case entry.Action == "":
+			return errors.New("it lacks `action`: is this an export of the audit log?")
+		case f.Timestamp == "" && f.CreatedAt == "":
+			return errors.New("it lacks a time in `@timestamp` or `created_at`: is this an export of the audit log?")
+		case entry.Created.IsZero():
+			return fmt.Errorf("%.40q is not a time in milliseconds since 1970: if a spreadsheet has changed it, import the file as GitHub gave it", cmp.Or(f.Timestamp, f.CreatedAt))
 		case strings.HasPrefix(entry.Action, journalCategory+"."):
 			// `plumbline audit` prints these beside GitHub's. Archived, each would be found twice.
 			imported.Journal++

@@ -56,7 +56,8 @@ func TestEveryFormOfExportGivesTheSameEntriesOnce(t *testing.T) {
 		"lines": first + "\n" + second + "\n", "array": "\n[\n  " + first + ",\n  " + second + "\n]\n", "pages": "[" + first + "]\n[][" + second + "]",
 		"marked": "\uFEFF" + first + "\r\n" + second, "gzipped": gzipped(first) + gzipped(second),
 		"csv": table, "csv.gz": gzipped("\uFEFF" + table), "semicolons": strings.ReplaceAll(table, ",", ";"), "utf-16": wide,
-		"mac": strings.ReplaceAll(table, "\r\n", "\r"),
+		"retyped": strings.NewReplacer(",,,,,,", " ", ",", ", ", "action", "Action", "created_at", "Created At").Replace(table),
+		"mac":     strings.ReplaceAll(table, "\r\n", "\r"),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -101,7 +102,8 @@ func TestABadExportIsNamedAndLosesNothing(t *testing.T) {
 		first + "]":                        "entry 2: invalid character",
 		"[" + first + ",7]":                "entry 2: an entry must be a JSON object",
 		`{"name":"ruleset"}`:               "entry 1: it lacks `action`",
-		"action,created_at\na.b,1.6E+12\n": "line 2: it lacks `action`, or a time",
+		"action,created_at\na.b,1.6E+12\n": `line 2: "1.6E+12" is not a time`,
+		"action,actor\na.b,mona\n":         "line 2: it lacks a time",
 		"action,created_at\na.b\n":         "line 2: wrong number of fields",
 	} {
 		if _, err := audit.Import(t.Context(), db, "acme", strings.NewReader(export)); err == nil || !strings.Contains(err.Error(), want) {
@@ -191,5 +193,15 @@ func TestFieldsThatAreLists(t *testing.T) {
 		if found := printed(t, db, "json", "repo:acme/web"); !strings.Contains(found, "old-name") {
 			t.Errorf("the search by repository found %q", found)
 		}
+	}
+}
+
+func TestIDsThatASpreadsheetHasSpoiltLoseNoEntry(t *testing.T) {
+	t.Parallel()
+	db := newStore(t, "acme")
+	wantImport(t, db, "_document_id,action,created_at\n#NAME?,a.b,1606929874512\n#NAME?,a.c,1606929874513\n", 2, 0)
+	wantImport(t, db, "_document_id,action,created_at\n-one,a.b,1606929874512\n-two,a.c,1606929874513\n", 2, 0)
+	if got := printed(t, db, "json", ""); strings.Count(got, "\n") != 2 || strings.Contains(got, "#NAME?") {
+		t.Errorf("want the two entries with their real ids, got:\n%s", got)
 	}
 }
