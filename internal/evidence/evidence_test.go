@@ -51,3 +51,13 @@ func TestAWriteWithoutAnAnswerIsNotClaimed(t *testing.T) {
 		t.Errorf("got %+v", d)
 	}
 }
+
+func TestADriftWithoutAKnownStartMayHaveLastedLonger(t *testing.T) {
+	t.Parallel()
+	now := time.Now()
+	for want, caused := range map[string]time.Time{"at least 2s": {}, "2s": now} {
+		if row := (Drift{Span: Span{now, now}, CausedAt: caused, Seconds: 2}).row(); !slices.Contains(row, want) {
+			t.Errorf("want %q in %q", want, row)
+		}
+	}
+}

@@ -118,6 +118,9 @@ func (d Drift) row() []string {
 	lasted := ""
 	if !d.Until.IsZero() {
 		lasted = time.Duration(d.Seconds * float64(time.Second)).Round(time.Millisecond).String()
+		if d.CausedAt.IsZero() {
+			lasted = "at least " + lasted
+		}
 	}
 	ending := strings.TrimSpace(string(d.Ending) + " " + strings.Join(d.Changes, ", "))
 	return d.cells(d.Control, d.Repo, cmp.Or(d.Actor, "not known"), clock(d.CausedAt), lasted, ending, cmp.Or(strings.Join(d.Fields, ", "), d.Message))
