@@ -12,7 +12,7 @@ const joiner = "\u2060"
 
 var (
 	// blockStart matches what would begin a list, a heading's underline or a slash command.
-	blockStart = regexp.MustCompile(`^(\d+[.)]|[-+=/])`)
+	blockStart = regexp.MustCompile(`^(\d+[.)]\B|[-+=/])`)
 	codeSpan   = regexp.MustCompile("`[^`|]*[^`|\\s][^`|]*`")
 	backticks  = regexp.MustCompile("`+")
 	// minutes matches what follows a colon in a time of day. No emoji has such a name.

@@ -16,7 +16,7 @@ import (
 
 func TestOrdinaryTextIsLeftAlone(t *testing.T) {
 	t.Parallel()
-	for _, text := range []string{"default-branch", "ruleset/tags", "use_default is false: opt in (now).", "2026-01-02 15:04:05 UTC", "Größe 日本語 👩‍💻"} {
+	for _, text := range []string{"default-branch", "ruleset/tags", "1.342s", "use_default is false: opt in (now).", "2026-01-02 15:04:05 UTC", "Größe 日本語 👩‍💻"} {
 		for _, got := range []string{plain.Markdown(text), plain.Message(text), plain.Terminal(text), plain.CSV(text)} {
 			if got != text {
 				t.Errorf("%q became %q", text, got)
