@@ -162,7 +162,7 @@ func (p *protection) pullRequest(classic value) []any {
 	p.expect(reviews, "required_approving_review_count", "dismiss_stale_reviews", "require_code_owner_reviews",
 		"require_last_push_approval", "dismissal_restrictions", "bypass_pull_request_allowances")
 	if dismissal := reviews.Get("dismissal_restrictions"); len(dismissal.Fields()) > 0 {
-		p.omit(dismissal, p.subject, "dismissal_restrictions names people, and a ruleset's dismissal_restriction takes ids")
+		p.omit(dismissal, p.subject, "dismissal_restrictions limits who may dismiss a review: add dismissal_restriction to the pull_request rule, which takes ids")
 	}
 	parameters := object{
 		"dismiss_stale_reviews_on_push":     p.on(reviews, "dismiss_stale_reviews"),

@@ -94,6 +94,8 @@ func TestClassicProtectionBecomesRulesets(t *testing.T) {
 		want       []string
 		note       string
 	}{
+		{"{" + loose + "required_pull_request_reviews: {required_approving_review_count: 1, dismissal_restrictions: {users: [], teams: []}}}",
+			[]string{"main: pull_request{required_approving_review_count:1}"}, "limits who may dismiss a review"},
 		{"{enforce_admins: yes}", []string{"main: deletion non_fast_forward"}, ""},
 		{"{required_signatures: {enabled: true}, enforce_admins: null, allow_deletions: true}",
 			[]string{"main: required_signatures | admin", "main-history: non_fast_forward"}, "the role admin may bypass"},
