@@ -29,7 +29,7 @@ type limits struct {
 	budget  Budget
 	window  int64                // GitHub's own reset time, which tells one hour from the next
 	strikes int                  // limits in a row that named no time
-	side    map[string]time.Time // collections with a budget of their own, such as the audit log, that is spent
+	side    map[string]time.Time // areas with a budget of their own, such as the audit log, that is spent
 }
 
 // Budget returns what is known of the client's rate limit.
@@ -70,7 +70,7 @@ func (p *pacer) closedTo(path string) error {
 	if limit := p.refusal(now, Normal, 0); limit != nil {
 		return limit
 	}
-	if until := p.side[collection(path)]; now.Before(until) {
+	if until := p.side[area(path)]; now.Before(until) {
 		return &RateLimitError{Until: until}
 	}
 	return nil
@@ -131,7 +131,7 @@ func (p *pacer) limitedBy(resp *http.Response, failure *Error, path string) *Rat
 			if p.side == nil {
 				p.side = map[string]time.Time{}
 			}
-			p.side[collection(path)], limit.Until = reset, reset
+			p.side[area(path)], limit.Until = reset, reset
 			return
 		case spent:
 			p.block(reset)

@@ -160,3 +160,13 @@ func TestTheAuditLogsOwnLimitStopsNoRepair(t *testing.T) {
 		f.saw(t, "GET /orgs/a/audit-log", "PUT /orgs/a/rulesets/1")
 	})
 }
+
+func TestTheAuditLogsOwnLimitOnALaterPageStopsNoOtherList(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		f := inMemory(Options{}, inTurn(answer(403, "", headerResource, "audit_log", headerRemaining, "0", headerReset, epochIn(time.Hour)), fine))
+		limitedFor(t, f.org.Send(t.Context(), "GET", "/organizations/1/audit-log?after=x", nil), time.Hour, false)
+		succeeds(t, f.org.Send(t.Context(), "GET", "/organizations/1/repos?page=2", nil))
+		succeeds(t, f.org.Send(t.Context(), "GET", "/repositories/5", nil))
+		limitedFor(t, f.org.Send(t.Context(), "GET", "/orgs/a/audit-log", nil), time.Hour, false)
+	})
+}

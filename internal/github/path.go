@@ -65,6 +65,14 @@ func ownerLength(parts []string) int {
 	return 0
 }
 
+// area is the segment after the owner, such as audit-log, whether path has the owner's name or its id.
+func area(path string) string {
+	if parts := segments(path); len(parts) > ownerLength(parts) {
+		return parts[ownerLength(parts)]
+	}
+	return ""
+}
+
 // byID is the collection of every path that names its owner by id, as GitHub's own links do.
 const byID = "by id"
 
