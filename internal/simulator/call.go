@@ -144,11 +144,22 @@ func (c *call) perPage() int {
 func (c *call) link(rel, param, value string) {
 	query := maps.Clone(c.query)
 	query.Set(param, value)
-	link := fmt.Sprintf(`<%s%s?%s>; rel=%q`, c.sim.APIURL, c.path, query.Encode(), rel)
+	link := fmt.Sprintf(`<%s%s?%s>; rel=%q`, c.sim.APIURL, c.pathByID(), query.Encode(), rel)
 	if earlier := c.answerWith.Get("Link"); earlier != "" {
 		link = earlier + ", " + link
 	}
 	c.answerWith.Set("Link", link)
+}
+
+// pathByID returns the request's path as GitHub's links spell it, with an id for the org or the repository.
+func (c *call) pathByID() string {
+	switch parts := strings.Split(c.path, "/"); parts[1] {
+	case "repos":
+		return "/repositories/" + formatID(c.repo.ID) + "/" + strings.Join(parts[4:], "/")
+	case "orgs":
+		return "/organizations/" + formatID(c.org.ID) + "/" + strings.Join(parts[3:], "/")
+	}
+	return c.path
 }
 
 // page renders the numbered page of items that the caller asked for, and links to the others.

@@ -24,6 +24,17 @@ func TestListsArePaged(t *testing.T) {
 		equal(t, start, sizes, want)
 	}
 	c.get("/orgs/acme/repos?page=99").want(200, "[]")
+
+	second := c.get("/orgs/acme/repos").next()
+	equal(t, "an org's link", second, fmt.Sprintf("/organizations/%d/repos?page=2", org.ID))
+	c.sim.ResetRequests()
+	c.get(second)
+	equal(t, "later pages under the org's name", len(c.sim.Requests("GET /orgs/acme/repos")), 1)
+	repo := org.Repo("svc-1")
+	for range 2 {
+		c.do("POST "+repo.Path()+"/issues", `{"title":"t"}`).want(201)
+	}
+	equal(t, "a repository's link", c.get(repo.Path()+"/issues?per_page=1").next(), fmt.Sprintf("/repositories/%d/issues?page=2&per_page=1", repo.ID))
 }
 
 func TestAMovedRepositoryRedirects(t *testing.T) {

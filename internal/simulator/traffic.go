@@ -14,7 +14,7 @@ const requestsKept = 100_000
 type Request struct {
 	Time   time.Time // of its arrival
 	Method string
-	Path   string // without /api/v3 and the query
+	Path   string // without /api/v3 and the query; an org is named even if a link gave its id
 	Query  string
 	Route  string // such as "/orgs/{org}/rulesets"; empty when no route matches
 	Body   []byte
@@ -79,6 +79,9 @@ func (c *call) request(arrived time.Time) Request {
 	}
 	if c.route != nil {
 		r.Route = c.route.pattern
+		if parts := strings.SplitN(c.path, "/", 4); parts[1] == "organizations" && len(parts) == 4 {
+			r.Path = "/orgs/" + c.param("org") + "/" + parts[3]
+		}
 	}
 	if c.actor != nil {
 		r.Actor = c.actor.login
