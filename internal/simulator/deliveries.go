@@ -84,6 +84,9 @@ func (s *Sim) deliveryRoutes() {
 		return accepted(object{})
 	}))
 	showConfig := func(*call) reply {
+		if s.opts.WebhookURL == "" {
+			return notFound()
+		}
 		return ok(object{"url": s.opts.WebhookURL, "content_type": "json", "secret": "********", "insecure_ssl": "0"})
 	}
 	s.route("GET /app/hook/config", appJWT(), showConfig)

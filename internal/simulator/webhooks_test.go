@@ -119,6 +119,8 @@ func TestFailedDeliveriesAreListedAndSentAgain(t *testing.T) {
 	equal(t, "redelivered", in.take(), []string{"repository.created"})
 	app.get("/app/hook/deliveries?per_page=1").want(200, dropped.GUID, `"redelivery":true`)
 	app.get("/app/hook/config").want(200, c.sim.Options().WebhookURL, "!"+c.sim.Options().WebhookSecret)
+	c.sim.SetWebhookURL("")
+	app.get("/app/hook/config").want(404)
 }
 
 func TestSignature(t *testing.T) {
