@@ -245,3 +245,15 @@ func TestReportIsQuietDuringARollout(t *testing.T) {
 		t.Errorf("want the issue opened and closed, and no more, got %v", writes)
 	}
 }
+
+func TestALargeReportCatchesUpAfterItsRest(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	home := acme.AddRepo(".plumbline")
+	repos := acme.AddRepos("svc", 1001)
+	w.Policy(strings.Replace(reportPolicy("report", "deletion"), "{name", "{level: repo, name", 1)).Serve()
+	reportAwait(w, home, "open", "1,002 drifted")
+	repos[0].Delete()
+	reportAwait(w, home, "open", "1,001 drifted")
+}

@@ -15,6 +15,7 @@ var (
 	blockStart = regexp.MustCompile(`^(\d+[.)]\B|[-+=/])`)
 	codeSpan   = regexp.MustCompile("`[^`|]*[^`|\\s][^`|]*`")
 	backticks  = regexp.MustCompile("`+")
+	lineBreaks = strings.NewReplacer("\r\n", " ", "\n", " ", "\t", " ")
 	// minutes matches what follows a colon in a time of day. No emoji has such a name.
 	minutes = regexp.MustCompile(`^\d\d($|[ :.,Z])`)
 )
@@ -84,7 +85,7 @@ func delimiterFor(text string, length int) string {
 }
 
 func oneLine(text string) string {
-	return Terminal(strings.TrimSpace(strings.NewReplacer("\r\n", " ", "\n", " ", "\t", " ").Replace(text)))
+	return Terminal(strings.TrimSpace(lineBreaks.Replace(text)))
 }
 
 func escapeStart(text string) string {

@@ -4,6 +4,7 @@ package plan
 
 import (
 	"cmp"
+	"reflect"
 	"slices"
 )
 
@@ -64,11 +65,24 @@ type SubjectChange struct {
 	After  string `json:"after"`
 }
 
-// Add appends another plan.
+// Add appends another plan. Thousands of repositories often differ in the same way, and then share that memory.
 func (p *Plan) Add(other Plan) {
-	p.Changes = append(p.Changes, other.Changes...)
-	p.Findings = append(p.Findings, other.Findings...)
+	p.Changes = appendSharing(p.Changes, other.Changes, func(c, own Change) Change { c.Place, c.Resource = own.Place, own.Resource; return c })
+	p.Findings = appendSharing(p.Findings, other.Findings, func(f, own Finding) Finding { f.Place = own.Place; return f })
 	p.Subjects = append(p.Subjects, other.Subjects...)
+}
+
+// appendSharing appends in an item's stead the one before it, moved to its place, if that comes to the same.
+func appendSharing[T any](list, items []T, move func(item, to T) T) []T {
+	for _, item := range items {
+		if len(list) > 0 {
+			if twin := move(list[len(list)-1], item); reflect.DeepEqual(twin, item) {
+				item = twin
+			}
+		}
+		list = append(list, item)
+	}
+	return list
 }
 
 // Sort orders the plan by org, control and repository.

@@ -20,6 +20,8 @@ type facts struct {
 	exceptions []store.Exception
 	repairs    []store.Write
 	rejection  reconcile.Rejection
+	// read counts the findings that were read, shown or not.
+	read int
 }
 
 // gather reads the store alone.
@@ -29,6 +31,7 @@ func gather(ctx context.Context, v *reconcile.Visit, log *repairLog) (f facts, e
 	if f.standing, err = q.Standing(ctx, org.ID); err != nil {
 		return f, err
 	}
+	f.read = len(f.standing.Findings)
 	dropUnderWay(&f.standing)
 	others, err := otherFindings(ctx, v)
 	if err != nil {

@@ -52,8 +52,12 @@ func (f facts) page() (content, plan.Omitted) {
 		todo = append(todo, plain.Count(len(requests), "waiver")+" to approve")
 		urgent.WriteString(list("✋ Waivers to approve", requests))
 	}
+	groups, pending := plan.GroupFindings(f.standing.Findings), map[plan.Place][]*plan.Change{}
+	for i, change := range f.standing.Changes {
+		pending[change.Place] = append(pending[change.Place], &f.standing.Changes[i])
+	}
 	for _, s := range sections() {
-		entries, places := f.entries(s.status)
+		entries, places := findingEntries(groups, pending, s.status)
 		if !s.urgent {
 			rest.WriteString(list(s.head, entries))
 		} else if urgent.WriteString(list(s.head, entries)); places > 0 {
@@ -72,7 +76,7 @@ func (f facts) page() (content, plan.Omitted) {
 	body, omitted := top+changes+bottom, plan.Omitted{}
 	maps.Copy(omitted, cut)
 	// A hold without a change is shown by its control's entry alone.
-	for _, g := range plan.GroupFindings(f.standing.Findings) {
+	for _, g := range groups {
 		if g.Status == plan.Held && !strings.Contains(body, name(g.Control)) {
 			for _, place := range g.Places {
 				omitted[place] = true
@@ -93,15 +97,13 @@ func (f facts) rejectionNotice() string {
 	return notice + " Mend this:\n\n" + plain.Block("text", plain.Cut(plain.Lines(f.rejection.Message), longestFault))
 }
 
-// entries words each finding of a status once, with all the places that have it.
-func (f facts) entries(status plan.Status) (entries []string, places int) {
-	findings := slices.DeleteFunc(slices.Clone(f.standing.Findings), func(f plan.Finding) bool { return f.Status != status })
-	changes := map[plan.Place][]plan.Change{}
-	for _, change := range f.standing.Changes {
-		changes[change.Place] = append(changes[change.Place], change)
-	}
-	for _, g := range plan.GroupFindings(findings) {
-		var pending []plan.Change
+// findingEntries words each finding of a status once, with all the places that have it.
+func findingEntries(groups []plan.FindingGroup, changes map[plan.Place][]*plan.Change, status plan.Status) (entries []string, places int) {
+	for _, g := range groups {
+		if g.Status != status {
+			continue
+		}
+		var pending []*plan.Change
 		for _, place := range g.Places {
 			pending = append(pending, changes[place]...)
 		}
@@ -114,7 +116,7 @@ func (f facts) entries(status plan.Status) (entries []string, places int) {
 }
 
 // gist says in a few words what some changes are about, with the first warning that they have.
-func gist(changes []plan.Change) string {
+func gist(changes []*plan.Change) string {
 	if len(changes) == 0 {
 		return ""
 	}

@@ -25,6 +25,8 @@ const (
 	// An issue is edited editBurst times without delay, and from then on once per editGap.
 	editBurst = 10
 	editGap   = 30 * time.Second
+	// Reading many findings is costly, so the next reading waits a second for each so many.
+	findingsPerSecond = 1000
 )
 
 // Issue is where an org's report is. Number is 0 while it has none.
@@ -51,7 +53,9 @@ type state struct {
 	AskedAt time.Time `json:"asked_at,omitzero"`
 	// RestedAt is when the edits so far will have been paid for, at one per editGap.
 	RestedAt time.Time `json:"rested_at,omitzero"`
-	Repairs  repairLog `json:"repairs,omitzero"`
+	// QuietUntil is when a large report may next be worked out.
+	QuietUntil time.Time `json:"quiet_until,omitzero"`
+	Repairs    repairLog `json:"repairs,omitzero"`
 }
 
 const note store.Note[state] = "report"
@@ -134,18 +138,23 @@ func write(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next que
 	if trusted && (known.Unfit != "" || known.Invites) {
 		return next, nil
 	}
-	if due := known.RestedAt.Add(-(editBurst - 1) * editGap); trusted && due.After(time.Now()) {
-		return queue.Next{At: due}, nil
+	for _, due := range []time.Time{known.RestedAt.Add(-(editBurst - 1) * editGap), known.QuietUntil} {
+		if trusted && due.After(time.Now()) {
+			return queue.Next{At: due}, nil
+		}
 	}
 	facts, err := gather(ctx, v, &w.Repairs)
 	if err != nil {
 		return next, err
 	}
+	if seconds := facts.read / findingsPerSecond; seconds > 0 {
+		w.QuietUntil = time.Now().Add(time.Duration(seconds) * time.Second)
+	}
 	page, omitted := facts.page()
 	if !trusted || page.digest() != known.Digest {
 		return w.publish(ctx, page, reconcile.Show(scope.Org, facts.standing, reconcile.Extent{}, omitted))
 	}
-	if w.Repairs.Through == known.Repairs.Through {
+	if w.Repairs.Through == known.Repairs.Through && w.QuietUntil.Equal(known.QuietUntil) {
 		return next, nil
 	}
 	return next, w.save(ctx)

@@ -23,22 +23,29 @@ func (tx *Tx) exec(ctx context.Context, query string, args ...any) error {
 	return err
 }
 
-// all runs a query. columns says where in a T each column goes.
-func all[T any](ctx context.Context, q Queries, columns func(*T) []any, query string, args ...any) ([]T, error) {
+// each runs a query, and holds its connection while it visits the rows. columns says where in a T each column goes.
+func each[T any](ctx context.Context, q Queries, columns func(*T) []any, visit func(T), query string, args ...any) error {
 	rows, err := q.db.QueryContext(ctx, query, args...)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer func() { _ = rows.Close() }()
-	var results []T
 	for rows.Next() {
 		var result T
 		if err := rows.Scan(columns(&result)...); err != nil {
-			return nil, err
+			return err
 		}
-		results = append(results, result)
+		visit(result)
 	}
-	return results, rows.Err()
+	return rows.Err()
+}
+
+// all returns a query's rows.
+func all[T any](ctx context.Context, q Queries, columns func(*T) []any, query string, args ...any) (results []T, err error) {
+	if err := each(ctx, q, columns, func(result T) { results = append(results, result) }, query, args...); err != nil {
+		return nil, err
+	}
+	return results, nil
 }
 
 // first returns a query's first row, or the zero T if there is none.

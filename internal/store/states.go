@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"encoding/json"
+	"slices"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -124,19 +125,16 @@ func (q Queries) EachState(ctx context.Context, org int64, control string, visit
 
 // Standing returns what was last found in an org, leaving out the repositories that are in line.
 func (q Queries) Standing(ctx context.Context, org int64) (plan.Plan, error) {
-	states, err := all(ctx, q, stateColumns, selectStates+`WHERE org = $1 AND (repo = 0 OR status <> 'ok')`, org)
+	controls, err := q.Controls(ctx, org)
 	if err != nil {
 		return plan.Plan{}, err
 	}
-	controls, err := q.Controls(ctx, org)
 	var standing plan.Plan
-	for _, control := range controls {
-		for _, state := range states {
-			if state.Control == control.ID {
-				standing.Add(control.Present(state.Shown()))
-			}
+	err = each(ctx, q, stateColumns, func(state State) {
+		if i := slices.IndexFunc(controls, func(c Control) bool { return c.ID == state.Control }); i >= 0 {
+			standing.Add(controls[i].Present(state.Shown()))
 		}
-	}
+	}, selectStates+`WHERE org = $1 AND (repo = 0 OR status <> 'ok') ORDER BY control, repo`, org)
 	standing.Sort()
 	return standing, err
 }
