@@ -25,7 +25,7 @@ type row struct {
 func allRows() []row {
 	return []row{
 		{"repair", repair}, {"new-repo", newRepo}, {"rollout", rollout}, {"org-rollout", orgRollout}, {"pass", idlePass},
-		{"flood", flood}, {"fleet", fleet}, {"large-org", largeOrg}, {"idle", idle},
+		{"flood", flood}, {"fleet", fleet}, {"large-org", largeOrg}, {"held", heldRollout}, {"idle", idle},
 	}
 }
 
