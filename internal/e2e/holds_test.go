@@ -37,6 +37,40 @@ func TestAPolicyWithANameThatResolvesLaterIsStillSized(t *testing.T) {
 	}
 }
 
+func TestDriftDoesNotReleaseAHold(t *testing.T) {
+	t.Parallel()
+	for _, level := range []string{"org", "repo"} {
+		t.Run(level, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			acme := w.AddOrg("acme", simulator.Team).Install()
+			read := acme.AddRepos("svc", 3)[0].Ruleset
+			if level == "org" {
+				read = acme.Ruleset
+			}
+			w.Policy(reviewsPolicy(level, 2, holdAtThree)).Converge()
+			s := w.Policy(reviewsPolicy(level, 0, holdAtThree)).Serve()
+			w.AwaitStatus(acme, plan.Held)
+			w.Idle()
+			s.Stop()
+
+			// With the ruleset gone, the held policy would only add something there.
+			w.Silently(func() { w.As("mallory").Delete(read("main").Path) })
+			w.Plan().WantFinding("acme ruleset/main", plan.Held, "3 repositories")
+			s = w.Serve()
+			w.Await("the repair", func() bool { return read("main").ID != 0 })
+			w.Idle()
+			if got := reviewsOf(read("main")); got != "2" || !isHeld(w, acme) {
+				t.Fatalf("the ruleset needs %s reviews; held: %t", got, isHeld(w, acme))
+			}
+
+			w.Policy(reviewsPolicy(level, 0, ""))
+			s.Reload()
+			w.Await("a higher limit to end the hold", func() bool { return reviewsOf(read("main")) == "0" })
+		})
+	}
+}
+
 func TestApplyDoesNotReleaseWhatItsPlanCouldNotShow(t *testing.T) {
 	t.Parallel()
 	const oidc = "{version: 1, mode: enforce, orgs: [acme], oidc: {include_claim_keys: [repo, %s]}, limits: {max_changes: 2}}"

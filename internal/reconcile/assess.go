@@ -34,7 +34,9 @@ func (q *inquiry) foresee(ctx context.Context, before store.Assessment) (*store.
 	verdict, err := q.verdict(ctx)
 	var impact store.Impact
 	if err == nil && q.version == q.control.Candidate {
-		impact, err = q.impact(ctx, verdict)
+		if impact, err = q.impact(ctx, verdict); err == nil {
+			impact, err = q.despiteDrift(ctx, impact)
+		}
 	}
 	if mustWait(err) {
 		return nil, err
@@ -111,7 +113,7 @@ func (q *inquiry) unread(before store.Assessment, err error) store.Assessment {
 	if finding.Status, finding.Message = q.explain(err); finding.Status == plan.Unsupported {
 		finding = q.lostSupport(finding)
 	}
-	before.Plan, before.Unread, before.Impact = plan.Plan{Findings: []plan.Finding{finding}}, true, store.Impact{}
+	before.Plan, before.Unread = plan.Plan{Findings: []plan.Finding{finding}}, true
 	before.UsesRepos = before.UsesRepos || q.usesRepos
 	return before
 }

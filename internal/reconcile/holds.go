@@ -56,6 +56,28 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 	return impact, err
 }
 
+// despiteDrift keeps a held candidate's last impact in a place that is due for a repair. Otherwise whoever
+// deleted a ruleset would turn its held change into an addition, which does not wait.
+func (q *inquiry) despiteDrift(ctx context.Context, impact store.Impact) (store.Impact, error) {
+	c, last := q.control, q.state(q.control).Proposal
+	if c.Hold == "" || c.Accepted == nil || modeOf(c, c.Accepted) != policy.Enforce ||
+		last == nil || last.Version != q.version.Digest || last.Impact == impact || last.Impact.Repos < impact.Repos {
+		return impact, nil
+	}
+	accepted, err := q.inquire(ctx, c, c.Accepted)
+	if accepted == nil {
+		return impact, err
+	}
+	verdict, err := accepted.verdict(ctx)
+	switch {
+	case isLasting(err):
+		return impact, nil
+	case slices.ContainsFunc(verdict.Changes, func(change plan.Change) bool { return change.Hold == "" }):
+		return last.Impact, err
+	}
+	return impact, err
+}
+
 // rolloutSize adds up a candidate's assessments in the repositories of one org.
 type rolloutSize struct {
 	store.Impact
@@ -63,9 +85,11 @@ type rolloutSize struct {
 }
 
 func (r *rolloutSize) add(a *store.Assessment) {
-	r.Repos += a.Impact.Repos
-	r.Deletes, r.Adopts, r.Subjects = r.Deletes || a.Impact.Deletes, r.Adopts || a.Impact.Adopts, r.Subjects || a.Impact.Subjects
-	if a.Unread && a.Plan.Status() == plan.Unknown {
+	switch {
+	case !a.Unread:
+		r.Repos += a.Impact.Repos
+		r.Deletes, r.Adopts, r.Subjects = r.Deletes || a.Impact.Deletes, r.Adopts || a.Impact.Adopts, r.Subjects || a.Impact.Subjects
+	case a.Plan.Status() == plan.Unknown:
 		r.unread++
 	}
 }
