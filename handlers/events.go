@@ -114,7 +114,7 @@ func organizationChanged(e *event) []store.Scope {
 
 // repositoryChanged takes echoes too, because the stored facts must follow the App's own edits.
 func repositoryChanged(e *event) []store.Scope {
-	if e.Repository.ID == 0 {
+	if e.Repository.ID == 0 || e.org() == 0 {
 		return nil
 	}
 	scopes := []store.Scope{reconcile.Repo(e.org(), e.Repository.ID)}

@@ -29,6 +29,10 @@ var watched = map[string]func(context.Context, store.Queries, *event) ([]store.S
 
 // scopesFor returns all the work that an event calls for.
 func scopesFor(ctx context.Context, q store.Queries, name string, e *event) (scopes []store.Scope, err error) {
+	// Id 0 is the App's own, and is also what the store has for a repository that it has yet to find.
+	if watched[name] != nil && !strings.HasPrefix(name, "installation") && (e.org() == 0 || e.Repository.ID == 0) {
+		return nil, nil
+	}
 	if route := watched[name]; route != nil {
 		scopes, err = route(ctx, q, e)
 	}

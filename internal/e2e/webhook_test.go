@@ -12,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/plumbline-app/plumbline/handlers"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
@@ -105,6 +106,14 @@ func TestBadWebhooksCauseNothing(t *testing.T) {
 	} {
 		if status := post(c.event, c.header, bytes.NewReader(c.body)); !slices.Contains(c.want, status) {
 			t.Errorf("%s: status %d, want %v", c.name, status, c.want)
+		}
+	}
+
+	for _, name := range new(handlers.Events).Handles() {
+		for _, body := range []string{`{}`, `{"action": "deleted", "ref": "refs/heads/"}`, `{"repository": {"id": 1}}`} {
+			if status := post(name, sign([]byte(body)), strings.NewReader(body)); status/100 != 2 {
+				t.Errorf("%s %s, which names no org: status %d", name, body, status)
+			}
 		}
 	}
 
