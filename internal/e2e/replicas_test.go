@@ -6,7 +6,9 @@ import (
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 func TestReplicasStartTogetherAndMakeEachWriteOnce(t *testing.T) {
@@ -63,6 +65,34 @@ func TestAReplicaWithAnOlderPolicyOrSecretUndoesNothing(t *testing.T) {
 	if !has("1", "old")() {
 		t.Error("apply did not bring the old policy back")
 	}
+}
+
+func TestAReplicaWithTheLastGoodPolicyDoesNotHideABadOne(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Postgres()
+	good := dedent(reviewsPolicy("org", 1, `registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM}]`))
+	w.Set("POLICY", w.File("good/plumbline.yml", good)).Set("SECRET_NPM_FILE", w.File("secret", "one"))
+	old := w.Set("POLL", "1h").Serve()
+	rejected := func() bool {
+		rejection, err := reconcile.PolicyRejection.Get(t.Context(), w.Store().Queries, store.App)
+		return err == nil && rejection.Message != ""
+	}
+	bad := w.Set("POLICY", w.File("bad/plumbline.yml", good+"\nrulesetz: []")).Serve()
+	w.Await("the rejection", rejected)
+
+	// The new secret shows when the old replica has read its own policy again.
+	w.File("secret", "two")
+	old.Reload()
+	old.AwaitLog(`"revision":2`)
+	if !rejected() {
+		t.Error("the old replica withdrew the rejection")
+	}
+
+	old.Stop()
+	w.Set("POLICY", w.File("good/plumbline.yml", good)).Set("POLL", "100ms").Serve()
+	bad.Reload()
+	bad.Stop()
+	w.Await("the rejection to go with its replica", func() bool { return !rejected() })
 }
 
 // takeOver kills the replica that is in the middle of an org's rollout, and waits for another to finish it.

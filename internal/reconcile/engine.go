@@ -65,6 +65,8 @@ type Engine struct {
 	publishing sync.Mutex
 	// offered is what this process last had on its disk.
 	offered store.Revision
+	// rejected is set if it has found a bad policy there since.
+	rejected bool
 }
 
 const fingerprintKey store.Note[[]byte] = "fingerprint_key"

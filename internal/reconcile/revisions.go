@@ -44,6 +44,9 @@ type Rejection struct {
 // PolicyRejection is the App's note of the newest policy's fault. It is blank while that policy is in force.
 const PolicyRejection store.Note[Rejection] = "policy_rejection"
 
+// rejectionSeen is when a server last met that fault.
+const rejectionSeen store.Note[time.Time] = "policy_rejection_seen"
+
 type loadedPolicy struct {
 	digest string
 	*policy.Policy
@@ -93,7 +96,8 @@ func (e *Engine) Publish(ctx context.Context, offer Offer) (store.Revision, erro
 			return err
 		}
 		if offer.Policy != nil {
-			if err := e.withdrawRejection(ctx, tx); err != nil {
+			unchanged := offered.Digest == e.offered.Digest && !e.rejected && !offer.Insist && !offer.Newest
+			if err := e.withdrawRejection(ctx, tx, unchanged); err != nil {
 				return err
 			}
 		}
@@ -122,7 +126,9 @@ func (e *Engine) Publish(ctx context.Context, offer Offer) (store.Revision, erro
 		e.Log.Warn().Int64("revision", next.Number).Str("source", offer.Source).
 			Msg("this policy has been superseded, and is ignored; to go back to it, run `plumbline apply` or edit it")
 	}
-	e.offered = offered
+	if e.offered = offered; offer.Policy != nil {
+		e.rejected = false
+	}
 	return next, nil
 }
 
@@ -172,7 +178,13 @@ func (e *Engine) nextRevision(ctx context.Context, tx *store.Tx, head store.Revi
 
 // Reject notes why the newest policy could not be loaded. The last good one stays in force.
 func (e *Engine) Reject(ctx context.Context, fault error) error {
+	e.publishing.Lock()
+	defer e.publishing.Unlock()
+	e.rejected = true
 	return e.Store.Update(ctx, func(tx *store.Tx) error {
+		if err := rejectionSeen.Put(ctx, tx, store.App, time.Now().UTC()); err != nil {
+			return err
+		}
 		known, err := PolicyRejection.Get(ctx, tx.Queries, store.App)
 		if known.Message == fault.Error() || err != nil {
 			return err
@@ -182,9 +194,14 @@ func (e *Engine) Reject(ctx context.Context, fault error) error {
 	})
 }
 
-func (e *Engine) withdrawRejection(ctx context.Context, tx *store.Tx) error {
+// withdrawRejection follows a good policy. If this process's is unchanged, the bad one is on another replica's
+// disk, and stands until that replica has gone silent.
+func (e *Engine) withdrawRejection(ctx context.Context, tx *store.Tx, unchanged bool) error {
 	known, err := PolicyRejection.Get(ctx, tx.Queries, store.App)
 	if known.Message == "" || err != nil {
+		return err
+	}
+	if seen, err := rejectionSeen.Get(ctx, tx.Queries, store.App); err != nil || unchanged && time.Since(seen) < 3*e.Poll {
 		return err
 	}
 	return errors.Join(PolicyRejection.Delete(ctx, tx, store.App), e.reportEverywhere(ctx, tx))
