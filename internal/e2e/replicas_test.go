@@ -95,6 +95,16 @@ func TestAReplicaWithTheLastGoodPolicyDoesNotHideABadOne(t *testing.T) {
 	w.Await("the rejection to go with its replica", func() bool { return !rejected() })
 }
 
+func TestAServerSaysWhenItsPolicyIsSuperseded(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.AddOrg("acme", simulator.Team).Install()
+	s := w.Policy(reviewsPolicy("org", 1, "")).Serve()
+	w.Run("apply", "--yes", "--policy", w.File("other/plumbline.yml", dedent(reviewsPolicy("org", 2, "")))).Want(0)
+	s.Reload()
+	s.AwaitLog("has been superseded")
+}
+
 // takeOver kills the replica that is in the middle of an org's rollout, and waits for another to finish it.
 func takeOver(w *world, killed func()) {
 	repos := w.Postgres().AddOrg("acme", simulator.Team).Install().AddRepos("svc", 30)

@@ -65,8 +65,8 @@ type Engine struct {
 	publishing sync.Mutex
 	// offered is what this process last had on its disk.
 	offered store.Revision
-	// rejected is set if it has found a bad policy there since.
-	rejected bool
+	// ignored is set if another policy was in force then, and rejected if it has found a bad one there since.
+	ignored, rejected bool
 }
 
 const fingerprintKey store.Note[[]byte] = "fingerprint_key"

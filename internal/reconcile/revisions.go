@@ -122,12 +122,13 @@ func (e *Engine) Publish(ctx context.Context, offer Offer) (store.Revision, erro
 	if next.Number != head.Number {
 		e.Log.Info().Int64("revision", next.Number).Str("source", next.Source).Msg("a new policy is in force")
 	}
-	if offer.Policy != nil && offered.Digest != next.Digest && offered.Digest != e.offered.Digest {
+	ignored := offered.Digest != next.Digest
+	if offer.Policy != nil && ignored && (offered.Digest != e.offered.Digest || !e.ignored) {
 		e.Log.Warn().Int64("revision", next.Number).Str("source", offer.Source).
 			Msg("this policy has been superseded, and is ignored; to go back to it, run `plumbline apply` or edit it")
 	}
 	if e.offered = offered; offer.Policy != nil {
-		e.rejected = false
+		e.ignored, e.rejected = ignored, false
 	}
 	return next, nil
 }
