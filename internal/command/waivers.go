@@ -36,11 +36,13 @@ func waive(ctx context.Context, c *call) (string, error) {
 	}
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
 		x, err := c.exceptions(tx).Waive(ctx, asked)
-		if err == nil && x.Emergency {
-			err = c.tellAdmins(ctx, tx, x, alarm)
-		}
 		step := c.waiverStep(x)
-		if x.Emergency && !c.isPublic() {
+		if err != nil || !x.Emergency {
+			return step, err
+		}
+		// Even a public answer mentions the admins, if nothing else would tell them.
+		told, err := c.tellAdmins(ctx, tx, x, alarm)
+		if !told || !c.isPublic() {
 			step.Answer = paragraphs(step.Answer, alarm)
 		}
 		return step, err
@@ -80,17 +82,17 @@ func (c *call) alarm(ctx context.Context) string {
 }
 
 // tellAdmins owes the report issue a comment, because the admins may not be able to see this one.
-func (c *call) tellAdmins(ctx context.Context, tx *store.Tx, x store.Exception, alarm string) error {
+func (c *call) tellAdmins(ctx context.Context, tx *store.Tx, x store.Exception, alarm string) (told bool, err error) {
 	found, err := report.Find(ctx, tx.Queries, c.org())
 	if err != nil || found.Number == 0 || found.RepoID == c.repo.ID {
-		return err
+		return false, err
 	}
 	issue := store.Issue{Repo: found.RepoID, RepoName: found.Repo, Number: found.Number}
 	notice := store.Command{ID: fmt.Sprintf("emergency/%d", x.ID), Issue: issue, WrittenAt: x.Start, Notice: &x, Steps: []store.Step{{Answer: alarm}}}
 	if err := tx.AddCommand(ctx, c.org(), notice); err != nil {
-		return err
+		return false, err
 	}
-	return tx.Mark(ctx, reconcile.Commands(c.org()))
+	return true, tx.Mark(ctx, reconcile.Commands(c.org()))
 }
 
 func approve(ctx context.Context, c *call) (string, error) {

@@ -79,6 +79,15 @@ func TestAdminsAreToldOfAnEmergency(t *testing.T) {
 	wantText(t, issue.awaitAnswer(1), "W1 is in force", "`site`", "outage", "@acme/security")
 }
 
+func TestAdminsAreToldOfAnEmergencyWithoutAReportIssue(t *testing.T) {
+	t.Parallel()
+	d := newDesk(newWorld(t), simulator.Team)
+	d.report.Delete()
+	d.start("mode: enforce\n" + deskRuleset)
+	answer := d.thread(d.site).say("oncall", "/plumbline waive ruleset/main for 1h because outage", "W1 is in force", "@acme/security")
+	wantNoText(t, answer, "Asked by")
+}
+
 func TestWaiverApprovalsAndEarlyEnd(t *testing.T) {
 	t.Parallel()
 	d := newDesk(newWorld(t), simulator.Team)
