@@ -179,10 +179,10 @@ func (c *call) showAnew(ctx context.Context, p, unseen plan.Plan, extent reconci
 
 // fitAnew shows a plan or, if its holds don't fit, those not seen yet. So a repeated `apply` gets through all of them.
 func fitAnew(whole, unseen plan.Plan, room int) (string, plan.Omitted) {
-	if text, omitted := whole.Fit(room); len(omitted) == 0 || isEmpty(unseen) {
+	if text, omitted := fit(whole, totals(whole), room); len(omitted) == 0 || isEmpty(unseen) {
 		return text, omitted
 	}
-	return unseen.FitUnder("**"+whole.Summary()+"** That does not fit one answer. These holds have not been shown yet:\n", nil, room)
+	return fit(unseen, "**"+whole.Summary()+"** That does not fit one answer. These holds have not been shown yet:\n", room)
 }
 
 // applied says what came of the author's consent.

@@ -121,8 +121,21 @@ func table(limit int, head []string, rows [][]string) string {
 	return out.String()
 }
 
+const shortened = "\n_Long diffs are shortened. Name one control to see more of it, or run `plumbline plan`._\n"
+
+// fit shortens a plan only if it must, and then says so: a hold counts as shown even with half of its diff.
+func fit(p plan.Plan, head string, room int) (string, plan.Omitted) {
+	if whole, _ := p.FitUnder(head, nil, 0); len(whole) <= room {
+		return whole, nil
+	}
+	text, omitted := p.FitUnder(head, nil, room-len(shortened))
+	return text + shortened, omitted
+}
+
+func totals(p plan.Plan) string { return "**" + p.Summary() + "**\n" }
+
 // withoutTotals shows a plan's changes and findings where its summary would mislead.
 func withoutTotals(p plan.Plan, limit int) string {
-	text, _ := p.FitUnder("", nil, limit)
+	text, _ := fit(p, "", limit)
 	return text
 }

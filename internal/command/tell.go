@@ -45,7 +45,7 @@ func status(ctx context.Context, c *call) (string, error) {
 	}
 	found := standing.Where(extent.Covers)
 	found.Findings = slices.DeleteFunc(found.Findings, func(f plan.Finding) bool { return f.Status == plan.OK })
-	details, omitted := found.FitUnder("", nil, c.room()/2)
+	details, omitted := fit(found, "", c.room()/2)
 	return "", c.show(ctx, reconcile.Show(c.org(), found, extent, omitted), paragraphs(table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
 }
 
@@ -122,7 +122,7 @@ func showPlan(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	text, omitted := p.Fit(c.room())
+	text, omitted := fit(p, totals(p), c.room())
 	return "", c.show(ctx, reconcile.Show(c.org(), p, extent, omitted), paragraphs(text, note))
 }
 

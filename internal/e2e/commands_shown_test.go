@@ -26,7 +26,8 @@ func TestApplyDoesNotReleaseWhatDidNotFit(t *testing.T) {
 	d.amend(bulky("new"))
 	reportAwait(d.world, d.report, "open", fmt.Sprint(count, " held"), "Left out for lack of room")
 	th := d.thread(d.report)
-	th.say("admin", "/plumbline plan org", "Left out for lack of room")
+	th.say("admin", "/plumbline plan org", "Left out for lack of room", "Name one control")
+	wantNoText(t, th.say("admin", "/plumbline plan org ruleset/r0", "new-39-"), "more lines", "shortened")
 
 	// Each refusal shows what has not been shown, so repeating the command gets through all of it.
 	var shown string
