@@ -39,5 +39,9 @@ func verify(ctx context.Context, c *call) (string, error) {
 		}
 	}
 	head := fmt.Sprintf("**%d of %s verified.**", len(verified), plain.Count(len(results), "asset"))
+	if c.isPublic() {
+		// Only this repository can be asked, and its releases and attestations are public. The policy's signer is not.
+		return head, nil
+	}
 	return paragraphs(head, table(c.room(), []string{"Asset", "Result", "Detail"}, append(failed, verified...))), nil
 }

@@ -27,4 +27,6 @@ func TestVerifyInAComment(t *testing.T) {
 	th.say("owner", "/plumbline verify release/V1", "1 of 2 assets verified", "| `gh.zip` | verified |", "| `other.zip` | **not verified** |")
 	th.say("owner", "/plumbline verify v2", "no published release")
 	th.say("owner", "/plumbline verify ../../x", "Write it as")
+	repo.SetVisibility(simulator.Public)
+	wantNoText(t, th.say("owner", "/plumbline verify release/V1", "1 of 2 assets verified"), "other.zip")
 }
