@@ -112,7 +112,7 @@ func apply(ctx context.Context, c *call) (string, error) {
 		answer = consent.Plan.Markdown(c.room() / 2)
 	}
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
-		return store.Step{Answer: paragraphs(answer, note), Open: true}, reconcile.QueueConsent(ctx, tx, c.org(), c.errandKey().line, consent)
+		return store.Step{Answer: paragraphs(c.scopeNote(), answer, note), Open: true}, reconcile.QueueConsent(ctx, tx, c.org(), c.errandKey().line, consent)
 	})
 }
 
@@ -161,9 +161,9 @@ func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent recon
 	}
 	inOrg, err := c.orgChangesNote(ctx, whole)
 	if note != "" {
-		return paragraphs("Nothing was applied.", note, inOrg), err
+		return paragraphs(c.scopeNote(), "Nothing was applied.", note, inOrg), err
 	}
-	return paragraphs("There is nothing to apply.", withoutTotals(whole.Where(extent.Covers), c.room()), inOrg), err
+	return paragraphs(c.scopeNote(), "There is nothing to apply.", withoutTotals(whole.Where(extent.Covers), c.room()), inOrg), err
 }
 
 const notAsShown = "**Nothing was applied.** Held changes are made only as they were last shown, and these are new or have changed since."

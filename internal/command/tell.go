@@ -41,12 +41,12 @@ func status(ctx context.Context, c *call) (string, error) {
 		rows = append(rows, []string{plain.CodeCell(k.ID), string(k.Latest().Mode), statusOf(k, standing, extent.Repo, open)})
 	}
 	if len(rows) == 0 {
-		return paragraphs("No control of the policy applies here.", c.list(open)), nil
+		return paragraphs(c.scopeNote(), "No control of the policy applies here.", c.list(open)), nil
 	}
 	found := standing.Where(extent.Covers)
 	found.Findings = slices.DeleteFunc(found.Findings, func(f plan.Finding) bool { return f.Status == plan.OK })
 	details, omitted := fit(found, "", c.room()/2)
-	return "", c.show(ctx, reconcile.Show(c.org(), found, extent, omitted), paragraphs(table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
+	return "", c.show(ctx, reconcile.Show(c.org(), found, extent, omitted), paragraphs(c.scopeNote(), table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
 }
 
 // statusOf words how a control stands in the whole org, or in one repository.
@@ -123,7 +123,15 @@ func showPlan(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	text, omitted := fit(p, totals(p), c.room())
-	return "", c.show(ctx, reconcile.Show(c.org(), p, extent, omitted), paragraphs(text, note))
+	return "", c.show(ctx, reconcile.Show(c.org(), p, extent, omitted), paragraphs(c.scopeNote(), text, note))
+}
+
+// scopeNote keeps an answer beside the org's report from being taken for one about the org.
+func (c *call) scopeNote() string {
+	if !c.atHome || c.request.org {
+		return ""
+	}
+	return "This is about this repository alone. For the whole org, write `" + prefix + " " + c.verb.name + " org`."
 }
 
 // orgChangesNote tells a repository that a control of its own has changes in the org, which it is not shown.
@@ -135,7 +143,7 @@ func (c *call) orgChangesNote(ctx context.Context, whole plan.Plan) (string, err
 			ids = append(ids, plain.Code(id))
 		}
 	}
-	if c.request.org || len(ids) == 0 {
+	if c.request.org || c.atHome || len(ids) == 0 {
 		return "", err
 	}
 	return "The org itself has changes pending in " + plain.List(ids, 5) + ". An owner can see them with `" + prefix + " plan org`.", err

@@ -298,6 +298,16 @@ func TestAnswersKeepDetailsFromThoseWhoShouldNotSeeThem(t *testing.T) {
 	d.thread(d.report).say("owner", "/plumbline status org\n/plumbline plan org\n/plumbline explain org oidc", "merger-plans", "hush", "plumbline.yml:")
 }
 
+func TestAnswersBesideTheReportSayWhatTheyAreAbout(t *testing.T) {
+	t.Parallel()
+	d := newDesk(newWorld(t), simulator.Team).start("mode: manual\norganization: {default_repository_permission: none}\n")
+	th := d.reportIssue()
+	for _, verb := range []string{"status", "plan", "apply"} {
+		th.say("owner", "/plumbline "+verb, "this repository alone", "`/plumbline "+verb+" org`")
+	}
+	wantNoText(t, th.say("owner", "/plumbline status org", "**drifted**"), "this repository alone")
+}
+
 func TestCommandTyposAndQuotes(t *testing.T) {
 	t.Parallel()
 	d := enforcingDesk(t)
