@@ -116,6 +116,31 @@ func TestReviewOfModesAndDrift(t *testing.T) {
 	wantText(t, summary("fit", fitted), "No changes", "does not ask for less")
 }
 
+func TestReviewWarnsOfWhatWeakensWithoutAWrite(t *testing.T) {
+	t.Parallel()
+	const head = "version: 1\norgs: [acme]\n"
+	const strict = head + `apps: {allow: [renovate]}
+credentials: {deny_scopes: [repo, "admin:org"]}
+attestations: {signer_workflow: acme/ci/.github/workflows/release.yml}
+repositories: [{name: tidy, settings: {has_wiki: false, visibility: [private]}}]
+audit: {alerts: [{name: public, query: "action:repo.access"}]}
+`
+	const loose = head + `apps: {allow: [renovate, "*"]}
+credentials: {deny_scopes: [repo], except: [mallory]}
+attestations: {repos: {include: [web]}}
+repositories: [{name: tidy, repos: {exclude: [web]}, settings: {visibility: [private, public]}}]
+report: {repo: everyone}
+`
+	w := newWorld(t)
+	_, repo, _ := reviewWorld(w, strict)
+	run := sourceAwaitCheck(w, repo, reviewPropose(repo, "loosen", loose).Head(), "success")
+	wantText(t, run.Title, "Look closely")
+	wantText(t, run.Summary, "`allow`", "`deny_scopes`", "`except`", "`repos.include`", "`signer_workflow`", "`repos.exclude`", "`has_wiki`", "`visibility`",
+		"no longer archived", "`audit.alerts`", "`report.repo`")
+	tighter := strings.NewReplacer("[renovate]", "[]", "[repo, ", "[gist, repo, ", "attestations: {", "attestations: {grace: 1m, ").Replace(strict)
+	wantNoText(t, sourceAwaitCheck(w, repo, reviewPropose(repo, "tighten", tighter).Head(), "success").Title, "Look closely")
+}
+
 func TestReviewValidates(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)

@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -52,6 +54,8 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 			}
 			if mode := has[i].Mode; mode.AtMost(old.Mode) != old.Mode {
 				weakens(old.ID, "the mode goes from `%s` to `%s`", old.Mode, mode)
+			} else if keys := relaxed(old, has[i]); len(keys) > 0 && old.Mode != policy.Off {
+				c.cautions = append(c.cautions, caution{org: org, subject: old.ID, message: "May weaken protection: it asks for less in " + plain.List(keys, 5) + "."})
 			} else if mode == old.Mode && mode != policy.Off && !bytes.Equal(has[i].Spec, old.Spec) {
 				c.reworded = append(c.reworded, old.ID)
 			}
@@ -73,6 +77,34 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 	return c
 }
 
+// relaxed lists the keys in which a control would ask for less, or of fewer. That needs no write, so no plan shows it.
+func relaxed(before, after control.RawDeclared) (keys []string) {
+	// These are owned whole, so their changes carry their own warnings.
+	if strings.HasPrefix(before.ID, "ruleset/") || strings.HasPrefix(before.ID, "registry/") {
+		return nil
+	}
+	had, has := fields.Of(before.Spec), fields.Of(after.Spec)
+	for _, key := range had.With(has).Paths() {
+		old, _ := had[key].([]any)
+		now, _ := has[key].([]any)
+		less := !has.Has(key)
+		switch {
+		case key == "except" || strings.HasPrefix(key, "repos.exclude"):
+			less = gains(old, now)
+		case key == "assets" || strings.HasPrefix(key, "repos."):
+			less = has.Has(key) && (!had.Has(key) || gains(now, old))
+		case key == "allow" || key == "settings.visibility":
+			less = less || had.Has(key) && gains(old, now)
+		case key == "deny_scopes":
+			less = gains(now, old)
+		}
+		if less {
+			keys = append(keys, "`"+strings.NewReplacer("settings.", "", "read_only.", "", "definition.", "").Replace(key)+"`")
+		}
+	}
+	return keys
+}
+
 type loosening struct {
 	applies  bool
 	key, how string
@@ -81,7 +113,12 @@ type loosening struct {
 // loosenings lists the safeguards that would give way.
 func loosenings(before, after *policy.Org) []loosening {
 	had, has := before.Waivers, after.Waivers
+	was, is := auditOf(before), auditOf(after)
 	return slices.DeleteFunc([]loosening{
+		{was.Mode != policy.Off && is.Mode == policy.Off, "audit", "the audit log is no longer archived"},
+		{was.Mode != policy.Off && is.Retention != 0 && (was.Retention == 0 || is.Retention < was.Retention), "audit.retention", "archived entries are deleted sooner"},
+		{gains(is.Alerts, was.Alerts), "audit.alerts", "an alert is removed or changed"},
+		{!strings.EqualFold(before.Report.Repo, after.Report.Repo), "report.repo", "whoever can read that repository sees the org's weak spots"},
 		{after.Limits.MaxChanges > before.Limits.MaxChanges, "limits.max_changes", "larger rollouts go ahead without an admin"},
 		{gains(after.Limits.AlwaysHold, before.Limits.AlwaysHold), "limits.always_hold", "fewer kinds of change wait for an admin"},
 		{has.Max > had.Max, "waivers.max", "waivers and pauses may last longer"},
@@ -90,6 +127,20 @@ func loosenings(before, after *policy.Org) []loosening {
 		{len(has.Emergency.Who) > 0 && has.Emergency.Max > had.Emergency.Max, "waivers.emergency.max", "waivers without approval may last longer"},
 		{after.Delegate && !before.Delegate, "delegate", "the org's own repository may come to write rulesets"},
 	}, func(l loosening) bool { return !l.applies })
+}
+
+// auditOf returns what is in effect of an org's `audit`.
+func auditOf(org *policy.Org) policy.Audit {
+	if org.Audit == nil || org.Audit.Mode == policy.Off {
+		return policy.Audit{Mode: policy.Off}
+	}
+	audit := policy.Audit{Mode: org.Audit.Mode, Retention: org.Audit.Retention}
+	for _, alert := range org.Audit.Alerts {
+		if alert.Mode != policy.Off {
+			audit.Alerts = append(audit.Alerts, policy.Alert{Query: alert.Query})
+		}
+	}
+	return audit
 }
 
 // gains reports whether to has something that from lacks.
