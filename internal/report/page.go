@@ -99,13 +99,24 @@ func (f facts) rejectionNotice() string {
 
 // findingEntries words each finding of a status once, with all the places that have it.
 func findingEntries(groups []plan.FindingGroup, changes map[plan.Place][]*plan.Change, status plan.Status) (entries []string, places int) {
+	restated := map[plan.Place]bool{}
+	for _, g := range groups {
+		if g.Restates {
+			for _, place := range g.Places {
+				restated[place] = true
+			}
+		}
+	}
 	for _, g := range groups {
 		if g.Status != status {
 			continue
 		}
 		var pending []*plan.Change
 		for _, place := range g.Places {
-			pending = append(pending, changes[place]...)
+			// Changes that have an entry of their own are not what the place's other findings are about.
+			if g.Restates || g.Status == plan.Held || !restated[place] {
+				pending = append(pending, changes[place]...)
+			}
 		}
 		// Without `org`, a comment on this issue would be about the report's repository alone.
 		advice := strings.ReplaceAll(g.Message, "`/plumbline apply`", "`/plumbline apply org`")
@@ -115,12 +126,12 @@ func findingEntries(groups []plan.FindingGroup, changes map[plan.Place][]*plan.C
 	return entries, places
 }
 
-// gist says in a few words what some changes are about, with the first warning that they have.
+// gist says in a few words what some changes are about, with the first of their warnings.
 func gist(changes []*plan.Change) string {
 	if len(changes) == 0 {
 		return ""
 	}
-	parts, warning := map[string]bool{}, ""
+	parts, warnings, warning := map[string]bool{}, map[string]bool{}, ""
 	for _, change := range changes {
 		switch change.Action {
 		case plan.Create:
@@ -135,6 +146,12 @@ func gist(changes []*plan.Change) string {
 		if warning == "" && len(change.Warnings) > 0 {
 			warning = "<br>**Before applying:** " + sentence(change.Warnings[0])
 		}
+		for _, each := range change.Warnings {
+			warnings[each] = true
+		}
+	}
+	if len(warnings) > 1 {
+		warning += " See " + plain.Count(len(warnings)-1, "more warning") + " under “what would change”."
 	}
 	return " · " + plain.List(slices.Sorted(maps.Keys(parts)), 3) + warning
 }

@@ -115,3 +115,21 @@ func TestTheWorstOrgFits(t *testing.T) {
 		t.Errorf("the report has %d bytes, and starts %.200s", len(body), body)
 	}
 }
+
+func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
+	t.Parallel()
+	place := plan.Place{Org: "acme", Control: "organization"}
+	f := facts{standing: plan.Plan{
+		Changes: []plan.Change{{Place: place, Action: plan.Update, Warnings: []string{"One.", "Two."}, Diff: []plan.Difference{{Path: "blog"}}}},
+		Findings: []plan.Finding{
+			{Place: place, Status: plan.Held, Message: "It waits.", Restates: true},
+			{Place: place, Status: plan.Drifted, Message: "Require two factors."},
+		},
+	}}
+	page, _ := f.page()
+	for _, want := range []string{"`acme` · `blog`<br>**Before applying:** One. See 1 more warning", "`acme`<br>Require two factors."} {
+		if !strings.Contains(page.Body, want) {
+			t.Errorf("want %q in %s", want, page.Body)
+		}
+	}
+}
