@@ -1,6 +1,7 @@
 package codesecurity
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"testing"
@@ -184,5 +185,12 @@ func TestAttachedIsNotYetProtected(t *testing.T) {
 		b.Subject.Repo.Fields = b.Sim.Get(repo.Path()).Body // from before the attachment
 		b.Converge()
 		b.ExpectChanges(b.Expect(findings...), "")
+	}
+}
+
+func TestADefaultWithoutItsConfigurationIsRefused(t *testing.T) {
+	_, err := applyDefault(t.Context(), nil, subject{}, plan.Change{})
+	if _, isRefusal := errors.AsType[*control.Problem](err); !isRefusal {
+		t.Errorf("got %v", err)
 	}
 }

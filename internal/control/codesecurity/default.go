@@ -2,7 +2,6 @@ package codesecurity
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 
@@ -85,4 +84,5 @@ func applyDefault(ctx context.Context, site *control.Site, s subject, change pla
 	return outcome{Resource: s.Resource, Memory: s.Memory, Note: note}, err
 }
 
-var errNotCreated = errors.New("the configuration does not exist yet")
+// errNotCreated is a refusal, so that an undo which meets it leaves no pause behind.
+var errNotCreated = &control.Problem{Status: plan.Drifted, Passing: true, Message: "The configuration does not exist at present."}
