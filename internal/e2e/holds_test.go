@@ -71,6 +71,32 @@ func TestDriftDoesNotReleaseAHold(t *testing.T) {
 	}
 }
 
+func TestDriftInTheOrgDoesNotShrinkAHoldInItsRepositories(t *testing.T) {
+	t.Parallel()
+	const policy = "{version: 1, mode: enforce, orgs: [acme], oidc: {include_claim_keys: [repo, %s]}, limits: {max_changes: 2}}"
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	repos := acme.AddRepos("svc", 3)
+	w.Policy(fmt.Sprintf(policy, "context")).Converge()
+	s := w.Policy(fmt.Sprintf(policy, "actor")).Serve()
+	w.AwaitStatus(acme, plan.Held)
+	w.Idle()
+
+	w.As("mallory").Put("/orgs/acme/actions/oidc/customization/sub", `{"include_claim_keys": ["repo", "actor"]}`)
+	s = s.Restart()
+	w.Await("the repair", func() bool { return acme.OIDC().Keys[1] == "context" })
+	// The repositories are planned again before the org is, so against the template that mallory set.
+	for _, repo := range repos {
+		repo.SetTopics("looked-at")
+	}
+	w.Idle()
+	s.Restart()
+	w.Idle()
+	if keys := acme.OIDC().Keys; keys[1] != "context" || !isHeld(w, acme) {
+		t.Errorf("the template is %v; held: %t", keys, isHeld(w, acme))
+	}
+}
+
 func TestApplyDoesNotReleaseWhatItsPlanCouldNotShow(t *testing.T) {
 	t.Parallel()
 	const oidc = "{version: 1, mode: enforce, orgs: [acme], oidc: {include_claim_keys: [repo, %s]}, limits: {max_changes: 2}}"

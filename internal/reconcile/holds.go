@@ -56,26 +56,34 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 	return impact, err
 }
 
-// despiteDrift keeps a held candidate's last impact in a place that is due for a repair. Otherwise whoever
-// deleted a ruleset would turn its held change into an addition, which does not wait.
-func (q *inquiry) despiteDrift(ctx context.Context, impact store.Impact) (store.Impact, error) {
+// despiteDrift keeps a held candidate's last impact while the accepted version awaits a repair. Otherwise
+// whoever deleted a ruleset would turn its held change into an addition, which does not wait.
+func (q *inquiry) despiteDrift(ctx context.Context, impact store.Impact) (_ store.Impact, drifted bool, err error) {
 	c, last := q.control, q.state(q.control).Proposal
-	if c.Hold == "" || c.Accepted == nil || modeOf(c, c.Accepted) != policy.Enforce ||
-		last == nil || last.Version != q.version.Digest || last.Impact == impact || last.Impact.Repos < impact.Repos {
-		return impact, nil
+	shrinks := last != nil && last.Version == q.version.Digest && last.Impact != impact && last.Impact.Repos >= impact.Repos
+	if c.Hold == "" || c.Accepted == nil || modeOf(c, c.Accepted) != policy.Enforce || q.repo != nil && !shrinks {
+		return impact, false, nil
 	}
-	accepted, err := q.inquire(ctx, c, c.Accepted)
+	if drifted, err = q.awaitsRepair(ctx); drifted && shrinks {
+		impact = last.Impact
+	}
+	return impact, drifted, err
+}
+
+// awaitsRepair reports whether a candidate is being planned against drift, here or in the org.
+func (q *inquiry) awaitsRepair(ctx context.Context) (bool, error) {
+	if q.repo != nil && q.inOrg(q.control, q.version).OnDrift {
+		return true, nil
+	}
+	accepted, err := q.inquire(ctx, q.control, q.control.Accepted)
 	if accepted == nil {
-		return impact, err
+		return false, err
 	}
 	verdict, err := accepted.verdict(ctx)
-	switch {
-	case isLasting(err):
-		return impact, nil
-	case slices.ContainsFunc(verdict.Changes, func(change plan.Change) bool { return change.Hold == "" }):
-		return last.Impact, err
+	if isLasting(err) {
+		return false, nil
 	}
-	return impact, err
+	return slices.ContainsFunc(verdict.Changes, func(change plan.Change) bool { return change.Hold == "" }), err
 }
 
 // rolloutSize adds up a candidate's assessments in the repositories of one org.
