@@ -142,7 +142,12 @@ func (s *step) readPage(ctx context.Context, before bookmark) (mark bookmark, er
 func (s *step) list(ctx context.Context, page string) (attempts []attempt, next string, err error) {
 	s.spent++
 	if page == "" {
-		return github.Page[attempt](ctx, s.client, "/app/hook/deliveries", "")
+		attempts, next, err = github.Page[attempt](ctx, s.client, "/app/hook/deliveries", "")
+		if github.IsNotFound(err) {
+			// The App has no webhook.
+			return nil, "", nil
+		}
+		return attempts, next, err
 	}
 	attempts, next, err = github.Page[attempt](github.WithoutCache(ctx), s.client, page, "")
 	if github.IsRefused(err) || github.IsNotFound(err) {

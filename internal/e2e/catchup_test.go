@@ -199,3 +199,14 @@ func TestCommandsWrittenInAnOutageRunOnceAndInOrder(t *testing.T) {
 		t.Errorf("want two answers and no pause, got %q", th.answers())
 	}
 }
+
+func TestAnAppWithoutAWebhookHasNothingToCatchUpOn(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	w.Fail("GET /app/hook/deliveries*", simulator.Always, simulator.Failure{Status: http.StatusNotFound})
+	s := w.Policy(reportPolicy("enforce", "deletion")).Serve()
+	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 && len(w.Requests("GET /app/hook/deliveries*")) > 0 })
+	w.Idle()
+	wantNoText(t, s.Log(), "/app/hook/deliveries")
+}
