@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -122,5 +123,37 @@ func TestAnEarlierOrUnrelatedEntryBlamesNobody(t *testing.T) {
 	auditPoll(w)
 	if second := attributionAwait(w, "organization", ""); second.ID == first.ID {
 		t.Errorf("%s lost its cause", first.ID)
+	}
+}
+
+func TestWhatCannotBeMendedHidesNoRepair(t *testing.T) {
+	t.Parallel()
+	for name, stuck := range map[string]string{
+		"read-only": "two_factor_requirement_enabled: true", "locked": "members_can_fork_private_repositories: true",
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			acme, _, _ := auditOrg(w, simulator.Enterprise)
+			acme.Lock("members_can_fork_private_repositories")
+			w.Policy(auditPolicy + "audit:\norganization: {default_repository_permission: none, " + stuck + "}").Serve()
+			w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
+			auditPoll(w)
+			if repair, found := auditRepairs(w)["organization"]; found {
+				t.Errorf("the rollout counts as the repair %s", repair.ID)
+			}
+			for _, actor := range []string{"olga", "mallory"} {
+				w.As(actor).Patch("/orgs/acme", `{"default_repository_permission":"admin"}`)
+				auditPoll(w)
+				attributionAwait(w, "organization", actor)
+			}
+			var drifts []string
+			for _, d := range evidenceOf(w).Drifts {
+				drifts = append(drifts, d.Actor+" "+string(d.Ending))
+			}
+			if want := []string{" open", "olga repaired", "mallory repaired"}; !slices.Equal(drifts, want) {
+				t.Errorf("the evidence has the drifts %q, want %q", drifts, want)
+			}
+		})
 	}
 }

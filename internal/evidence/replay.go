@@ -51,12 +51,14 @@ type replay struct {
 	// latest is each site's last drift, and journaled the drifts that only a change of status ends.
 	latest    map[site]*Drift
 	journaled map[*Drift]bool
+	// besides has each site's last drift that came on top of a standing one.
+	besides map[site]*Drift
 }
 
 func newReplay(from time.Time) *replay {
 	r := &replay{
 		inForce: map[string]*Control{}, drifting: map[site]*Drift{}, running: map[periodKey]*Period{}, driftOf: map[int64]*Drift{},
-		exceptions: map[int64]store.Exception{}, latest: map[site]*Drift{}, journaled: map[*Drift]bool{},
+		exceptions: map[int64]store.Exception{}, latest: map[site]*Drift{}, journaled: map[*Drift]bool{}, besides: map[site]*Drift{},
 	}
 	r.set(store.Entry{At: from}, byRelease, Unmanaged, "")
 	return r
@@ -209,6 +211,9 @@ func (d *Drift) blame(c store.Cause) { d.Actor, d.CausedAt, d.Source = c.Actor, 
 
 func (r *replay) end(at site, when time.Time, how Ending) {
 	r.drifting[at].Until, r.drifting[at].Ending = when, how
+	if d := r.besides[at]; d != nil && d.Until.IsZero() {
+		d.Until, d.Ending = when, how
+	}
 	delete(r.drifting, at)
 }
 
@@ -217,12 +222,31 @@ func (r *replay) intend(e store.Entry) {
 	if !isRepair || e.Change == nil {
 		return
 	}
-	d := r.open(e)
+	d := r.beside(e)
+	if d == nil {
+		d = r.open(e)
+	}
 	for _, difference := range e.Change.Diff {
 		if !slices.Contains(d.Fields, difference.Path) {
 			d.Fields = append(d.Fields, difference.Path)
 		}
 	}
+}
+
+// beside returns a drift of its own for a repair in a place where an older drift stands, or else nil.
+func (r *replay) beside(e store.Entry) *Drift {
+	at := siteOf(e)
+	if standing := r.drifting[at]; !r.journaled[standing] || e.Reason != store.ForRepair || !e.Since.After(standing.From) {
+		return nil
+	}
+	d := r.besides[at]
+	if d == nil || !d.From.Equal(e.Since) {
+		d = &Drift{Span: Span{From: e.Since}, Place: placeOf(e), Ending: Open}
+		d.blame(e.Cause)
+		r.drifts, r.besides[at] = append(r.drifts, d), d
+	}
+	r.driftOf[e.Seq] = d
+	return d
 }
 
 func (r *replay) conclude(e store.Entry) {
@@ -237,6 +261,8 @@ func (r *replay) conclude(e store.Entry) {
 	d.Changes = append(d.Changes, change)
 	if e.Result == store.Applied && !r.journaled[d] && r.drifting[siteOf(e)] == d {
 		r.end(siteOf(e), e.At, Repaired)
+	} else if e.Result == store.Applied && r.besides[siteOf(e)] == d {
+		d.Until, d.Ending = e.At, Repaired
 	}
 }
 

@@ -42,7 +42,7 @@ func (r *record) mend(ctx context.Context) error {
 		}
 	}
 	if err == nil && !sameVersion {
-		r.WasOK, r.Setbacks = false, nil
+		r.WasOK, r.Remnant, r.Setbacks = false, nil, nil
 	}
 	for round := 1; err == nil; round++ {
 		r.absorb(q, verdict)
@@ -62,6 +62,9 @@ func (r *record) mend(ctx context.Context) error {
 			if round == 1 && q.subject.Quick && l.focus.cause.Event != "" && len(verdict.Changes) == 0 {
 				// An event told of a change that the read does not show, so the read may be stale.
 				l.add(sequel{again: time.Now().Add(staleReadLag)})
+			}
+			if result.err == nil && q.subject.Mode.Writes() {
+				r.noteRemnant(verdict)
 			}
 			r.scheduleNext(verdict, result.rulings)
 			return result.err
@@ -109,6 +112,14 @@ func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
 		pending[change.Digest()] = true
 	}
 	r.Approvals, r.Setbacks = only(r.Approvals, pending), only(r.Setbacks, pending)
+	if r.Remnant != nil && r.Remnant.Findings != findingsDigest(verdict) {
+		// What a finding stood in the way of is no drift.
+		r.Remnant = nil
+	}
+	if r.Remnant != nil && !slices.ContainsFunc(verdict.Changes, r.isDrift) {
+		r.endDrift()
+		return
+	}
 	if len(verdict.Changes) == 0 && !slices.ContainsFunc(verdict.Findings, func(f plan.Finding) bool { return f.Status == plan.Drifted }) {
 		return
 	}
@@ -119,6 +130,13 @@ func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
 		r.InLineAt = looked
 	}
 	r.Since = cmp.Or(r.Since, r.Cause.At, time.Now().UTC())
+}
+
+// endDrift forgets when and by whom the place was changed, now that it has been put back.
+func (r *record) endDrift() {
+	if !r.Since.IsZero() {
+		r.InLineAt, r.Since, r.Cause = time.Now().UTC(), time.Time{}, store.Cause{}
+	}
 }
 
 // isCausedByEvent reports whether the event in focus is known to be behind the drift, and did not just lead to it.

@@ -53,6 +53,10 @@ func (r *record) isReached() bool {
 // save stores the state and its journal entries, if there is anything new.
 func (r *record) save(ctx context.Context) error {
 	r.noteStatus()
+	if r.Remnant != nil && r.saved.Remnant == nil {
+		r.endDrift()
+		r.InLineAt = time.Now().UTC()
+	}
 	l := r.look
 	if len(r.entries) == 0 && (isBlank(r.State) && isBlank(r.saved) || bytes.Equal(control.JSON(r.State), control.JSON(r.saved))) {
 		return nil

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -47,7 +48,7 @@ func (l *look) lastLook() time.Time {
 
 // lead says where to look for the cause of a drift, if the place was in line and no event named one.
 func (r *record) lead(changes ...plan.Change) *store.Lead {
-	if !r.WasOK || r.Cause.Actor != "" || len(changes) == 0 {
+	if r.Cause.Actor != "" || !slices.ContainsFunc(changes, r.isDrift) {
 		return nil
 	}
 	lead := &store.Lead{InLineAt: r.InLineAt, Resource: cmp.Or(changes[0].Resource, r.saved.Resource)}
@@ -56,7 +57,9 @@ func (r *record) lead(changes ...plan.Change) *store.Lead {
 			return nil
 		}
 		for _, difference := range change.Diff {
-			lead.Fields = append(lead.Fields, difference.Path)
+			if r.Remnant == nil || !slices.Contains(r.Remnant.Fields, difference.Path) {
+				lead.Fields = append(lead.Fields, difference.Path)
+			}
 		}
 	}
 	return lead

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -48,7 +49,7 @@ func (w *writer) round(ctx context.Context, gate gate, verdict control.RawVerdic
 		}
 		result.rulings = append(result.rulings, ruling)
 	}
-	if len(result.written) > 0 && r.WasOK {
+	if slices.ContainsFunc(result.written, r.isDrift) {
 		r.Repairs = append(r.Repairs[max(0, len(r.Repairs)-fightRepairs+1):len(r.Repairs):len(r.Repairs)], time.Now().UTC())
 	}
 	return result
@@ -62,7 +63,7 @@ func (w *writer) intent(change plan.Change) store.Entry {
 		intent.Reason = store.ForWaiver
 	case intent.By != "":
 		intent.Reason = store.ForApply
-	case r.WasOK:
+	case r.isDrift(change):
 		intent.Reason, intent.Lead = store.ForRepair, r.lead(change)
 	}
 	return intent

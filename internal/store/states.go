@@ -25,6 +25,8 @@ type State struct {
 	Since time.Time `json:"since,omitzero"`
 	// InLineAt is a time at which it was in line: when it came to be so, or the last look before a drift.
 	InLineAt time.Time `json:"in_line_at,omitzero"`
+	// Remnant is set while the place is as far in line as writes can bring it, but not wholly.
+	Remnant *Remnant `json:"remnant,omitempty"`
 	// Journaled is the last status that the journal has, or empty for ok.
 	Journaled plan.Status `json:"journaled,omitempty"`
 	// Cause is the event behind the drift, until that is repaired.
@@ -55,6 +57,13 @@ type Assessment struct {
 	Settled   bool `json:"settled,omitempty"`
 	// Whole is set if what is unsupported hides no change.
 	Whole bool `json:"whole,omitempty"`
+}
+
+// Remnant is what writes could not mend. Any other difference is new drift.
+type Remnant struct {
+	// Fields are those that GitHub refused, and Findings is a digest of the rest.
+	Fields   []string `json:"fields,omitempty"`
+	Findings string   `json:"findings"`
 }
 
 // Impact is what counts toward a hold.
