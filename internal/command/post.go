@@ -121,9 +121,9 @@ func table(limit int, head []string, rows [][]string) string {
 	return out.String()
 }
 
-const shortened = "\n_Long diffs are shortened. Name one control to see more of it, or run `plumbline plan`._\n"
+const shortened = "\n_Name one control to see more of it._\n"
 
-// fit shortens a plan only if it must, and then says so: a hold counts as shown even with half of its diff.
+// fit says how to see more of a plan that it had to shorten: a hold counts as shown even with half of its diff.
 func fit(p plan.Plan, head string, room int) (string, plan.Omitted) {
 	if whole, _ := p.FitUnder(head, nil, 0); len(whole) <= room {
 		return whole, nil

@@ -9,7 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/plain"
 )
 
-// These keep one entry from crowding out the others.
+// Where room is short, these keep one entry from crowding out the others.
 const (
 	maxDiffLines   = 40
 	maxLineLength  = 300
@@ -17,8 +17,8 @@ const (
 )
 
 // Markdown shows the plan for a comment or a check run: totals first, then what a reviewer must not miss, then
-// each change once, however many orgs share it. To stay within limit bytes it leaves entries out, and says how
-// many. A limit of zero leaves no entry out.
+// each change once, however many orgs share it. To stay within limit bytes it shortens long entries, then leaves
+// some out, and says so. A limit of zero shows everything.
 func (p *Plan) Markdown(limit int) string {
 	text, _ := p.Fit(limit)
 	return text
@@ -35,19 +35,23 @@ func (p *Plan) Fit(limit int) (string, Omitted) {
 // FitUnder is [Plan.Fit] with other Markdown in place of the totals, and with warnings that belong to no change.
 func (p *Plan) FitUnder(totals string, warnings []Finding, limit int) (string, Omitted) {
 	shown := p.shown()
-	m := markdown{whole: limit <= 0}
-	sections := []*section{
-		{head: "### Look closely\n\n", noun: "warning", entries: m.cautions(shown.Changes, warnings)},
-		{head: "### Changes\n", noun: "change", entries: m.changes(shown.Changes)},
-		{head: subjectsHead, noun: "OIDC subject", entries: m.subjects(shown.Subjects)},
-		{head: "### Findings\n\n", noun: "finding", entries: m.findings(shown.Findings)},
+	render := func(m markdown) []*section {
+		return []*section{
+			{head: "### Look closely\n\n", noun: "warning", entries: m.cautions(shown.Changes, warnings)},
+			{head: "### Changes\n", noun: "change", entries: m.changes(shown.Changes)},
+			{head: subjectsHead, noun: "OIDC subject", entries: m.subjects(shown.Subjects)},
+			{head: "### Findings\n\n", noun: "finding", entries: m.findings(shown.Findings)},
+		}
 	}
-	if whole := totals + join(sections); m.whole || len(whole) <= limit {
-		return whole, nil
+	whole := join(render(markdown{whole: true}))
+	if limit <= 0 || len(totals)+len(whole) <= limit {
+		return totals + whole, nil
 	}
+	sections := render(markdown{})
+	shortened := join(sections) != whole
 	// No note is longer than the one for leaving everything out.
 	all, dropped := func(s *section) []entry { return s.entries }, func(s *section) []entry { return s.dropped }
-	room := limit - len(totals) - len(leftOut(sections, all))
+	room := limit - len(totals) - len(leftOut(sections, all, shortened))
 	if room < 0 {
 		return strings.ToValidUTF8(totals[:min(limit, len(totals))], ""), heldAmong(sections, all)
 	}
@@ -57,7 +61,7 @@ func (p *Plan) FitUnder(totals string, warnings []Finding, limit int) (string, O
 		s.fit(room / (len(bySize) - i))
 		room -= len(s.String())
 	}
-	return totals + join(sections) + leftOut(sections, dropped), heldAmong(sections, dropped)
+	return totals + join(sections) + leftOut(sections, dropped, shortened), heldAmong(sections, dropped)
 }
 
 func heldAmong(sections []*section, missing func(*section) []entry) Omitted {
@@ -136,7 +140,7 @@ func join(sections []*section) string {
 	return out.String()
 }
 
-func leftOut(sections []*section, missing func(*section) []entry) string {
+func leftOut(sections []*section, missing func(*section) []entry, shortened bool) string {
 	var counts []string
 	for _, s := range sections {
 		n := 0
@@ -146,6 +150,9 @@ func leftOut(sections []*section, missing func(*section) []entry) string {
 		if n > 0 {
 			counts = append(counts, plain.Count(n, s.noun))
 		}
+	}
+	if shortened {
+		counts = append(counts, "the ends of long diffs and messages")
 	}
 	return "\n_Left out for lack of room: " + strings.Join(counts, ", ") + ". Run `plumbline plan` to see everything._\n"
 }

@@ -160,3 +160,24 @@ func TestAFindingsLinkCanBeFollowed(t *testing.T) {
 		}
 	}
 }
+
+func TestMarkdownShortensOnlyWhatDoesNotFitAndSaysWhereTheRestIs(t *testing.T) {
+	t.Parallel()
+	var lines []plan.Difference
+	for i := range 200 {
+		lines = append(lines, plan.Difference{Path: fmt.Sprintf("field%d", i), Before: false, After: true})
+	}
+	for name, p := range map[string]plan.Plan{
+		"diff":    {Changes: []plan.Change{{Action: plan.Update, Diff: lines}}},
+		"line":    {Changes: []plan.Change{{Action: plan.Update, Diff: []plan.Difference{{Path: strings.Repeat("long", 1000), After: true}}}}},
+		"message": {Findings: []plan.Finding{{Status: plan.Unknown, Message: strings.Repeat("long ", 1000)}}},
+	} {
+		whole := p.Markdown(0)
+		if got := p.Markdown(len(whole)); got != whole {
+			t.Errorf("a long %s was shortened though it fits:\n%s", name, got)
+		}
+		if got := p.Markdown(2000); len(got) > 2000 || !strings.Contains(got, "room: the ends of long diffs and messages. Run `plumbline plan`") {
+			t.Errorf("a long %s gave:\n%s", name, got)
+		}
+	}
+}
