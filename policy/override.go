@@ -87,6 +87,9 @@ func resolveModes(merged *node, controls []control, overrides []*override) {
 		default:
 			mode = top
 		}
+		if slices.Contains([]string{"apps", "attestations", "checks"}, c.section.key) {
+			mode = lower(mode, nodeOf("mode", string(Report))) // they have nothing to write
+		}
 		c.set(underCeilings(mode, strings.ToLower(c.id), overrides))
 	}
 	merged.set(underCeilings(top, "", overrides))

@@ -84,10 +84,10 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 	"repositories": [{"name": "hygiene", "mode": "enforce", "settings": {"has_wiki": false}, "visibility": ["private"],
 		"vulnerability_alerts": true}],
 	"code_security": [{"name": "baseline", "mode": "enforce", "default_for_new_repos": "all", "settings": {"secret_scanning": "enabled"}}],
-	"apps": {"mode": "enforce", "allow": [], "deny_permissions": {"administration": "write"}},
+	"apps": {"mode": "report", "allow": [], "deny_permissions": {"administration": "write"}},
 	"credentials": {"mode": "report", "max_unused": "14d", "deny_scopes": ["admin:org"]},
-	"attestations": {"mode": "enforce", "signer_workflow": "acme/ci/.github/workflows/release.yml"},
-	"checks": [{"name": "described", "mode": "enforce", "each": "repository", "expr": "repo.description != \"\""}],
+	"attestations": {"mode": "report", "signer_workflow": "acme/ci/.github/workflows/release.yml"},
+	"checks": [{"name": "described", "mode": "report", "each": "repository", "expr": "repo.description != \"\""}],
 	"audit": {"mode": "enforce", "alerts": [{"name": "went-public", "mode": "enforce", "query": "action:repo.access"}]},
 	"report": {"repo": ".plumbline"}, "delegate": true,
 	"waivers": {"max": "2h", "approvals": 1, "emergency": {"who": ["team:acme/on-call"], "max": "2h"}},
@@ -204,5 +204,24 @@ func TestStarterSuggestionsAreValid(t *testing.T) {
 	org := mustLoad(t, suggestion.ReplaceAllString(string(policy.Starter("acme")), "$1$2")).For("acme")
 	if org.OIDC == nil || org.Apps == nil || org.Audit == nil || org.Registries == nil || org.Rulesets[0].BypassActors == nil {
 		t.Errorf("some suggestions were not tried: %s", toJSON(t, org))
+	}
+}
+
+func TestWhatCannotWriteIsExplainedAsReporting(t *testing.T) {
+	t.Parallel()
+	p := mustLoad(t, `version: 1
+mode: enforce
+orgs: [acme]
+apps: {allow: [renovate], mode: manual}
+attestations: {signer_workflow: acme/ci/.github/workflows/release.yml}
+checks:
+  - {name: a, each: repository, expr: "true", message: Mend it.}
+  - {name: b, each: repository, expr: "true", message: Mend it., mode: "off"}
+`)
+	for control, want := range map[string]string{"apps": "report", "attestations": "report", "check/a": "report", "check/b": "off"} {
+		origins := p.Explain("acme", control)
+		if !slices.ContainsFunc(origins, func(o policy.Origin) bool { return o.Key == "mode" && o.Value == want }) {
+			t.Errorf("want %s in the mode %s, got %v", control, want, origins)
+		}
 	}
 }

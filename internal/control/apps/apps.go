@@ -45,7 +45,7 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.Apps] {
 		return nil
 	}
 	needs := map[string]string{"organization_administration": "read"}
-	return []control.Declared[policy.Apps]{{ID: name, Mode: org.Apps.Mode.AtMost(policy.Report), Spec: *org.Apps, Needs: needs}}
+	return []control.Declared[policy.Apps]{{ID: name, Mode: org.Apps.Mode, Spec: *org.Apps, Needs: needs}}
 }
 
 func (kind) Read(ctx context.Context, site *control.Site, s subject) ([]installation, error) {

@@ -68,7 +68,7 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.Attestations] {
 	}
 	needs := map[string]string{"metadata": "read", "contents": "read", "attestations": "read"}
 	return []control.Declared[policy.Attestations]{
-		{ID: name, Mode: spec.Mode.AtMost(policy.Report), Spec: *spec, Needs: control.WithSelector(needs, spec.Repos)},
+		{ID: name, Mode: spec.Mode, Spec: *spec, Needs: control.WithSelector(needs, spec.Repos)},
 	}
 }
 

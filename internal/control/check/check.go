@@ -52,7 +52,7 @@ func (k kind) Declared(org *policy.Org) []control.Declared[policy.Check] {
 	var declared []control.Declared[policy.Check]
 	for _, spec := range org.Checks {
 		declared = append(declared, control.Declared[policy.Check]{
-			ID: "check/" + spec.Name, Mode: spec.Mode.AtMost(policy.Report), Spec: spec, Needs: k.needs(spec),
+			ID: "check/" + spec.Name, Mode: spec.Mode, Spec: spec, Needs: k.needs(spec),
 		})
 	}
 	return declared
