@@ -4,11 +4,14 @@ package codesecurity
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"net/http"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -125,16 +128,22 @@ func (k kind) Diff(s subject, live state) verdict {
 	return diffAttachment(s, live.attachment)
 }
 
-func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
 	switch change.Part {
 	case partConfiguration:
-		return k.applyConfiguration(ctx, site, s, change)
+		result, err = k.applyConfiguration(ctx, site, s, change)
 	case partDefault:
-		return applyDefault(ctx, site, s, change)
+		result, err = applyDefault(ctx, site, s, change)
 	case partAttachment:
-		return applyAttachment(ctx, site, s, change)
+		result, err = applyAttachment(ctx, site, s, change)
+	default:
+		result, err = applyLegacy(ctx, site, s, change)
 	}
-	return applyLegacy(ctx, site, s, change)
+	// GitHub attaches in the background, so a conflict is taken to be with work that will end.
+	if answer, is := errors.AsType[*github.Error](err); is && answer.Status == http.StatusConflict {
+		err = &control.Problem{Status: plan.Drifted, Passing: true, Message: fmt.Sprintf("GitHub reports a conflict, which should pass soon. (%v)", err)}
+	}
+	return result, err
 }
 
 // rivalsForRepo reports the other entries that select a repository, which can have only one configuration.
