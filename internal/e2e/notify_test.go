@@ -61,3 +61,22 @@ func TestNotificationsOutlastAnOutageAndAKill(t *testing.T) {
 		t.Errorf("want 27 lines in two messages, got %d messages:\n%s", messages.Load(), text)
 	}
 }
+
+func TestAnEmergencyWaiverIsNotified(t *testing.T) {
+	t.Parallel()
+	var received syncBuffer
+	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		var body struct{ Text string }
+		if json.NewDecoder(r.Body).Decode(&body) == nil {
+			fmt.Fprintln(&received, body.Text)
+		}
+	}))
+	defer receiver.Close()
+	d := newDesk(newWorld(t).Set("NOTIFY_URL", receiver.URL), simulator.Team).start("mode: enforce\n" + deskRuleset)
+	th := d.thread(d.web)
+	th.say("keeper", "/plumbline waive ruleset/main for 1h because routine\n/plumbline unwaive W1", "W1 was ended")
+	th.say("oncall", "/plumbline waive ruleset/main for 1h because <!channel> `outage`", "W2 is in force")
+	d.Await("the message", func() bool { return strings.Contains(received.String(), "W2") })
+	wantText(t, received.String(), "Emergency waiver W2 of `ruleset/main` in `acme/web` for 1h, started by `oncall` without approval: `&lt;!channel&gt; 'outage'`")
+	wantNoText(t, received.String(), "W1")
+}

@@ -43,7 +43,7 @@ func gather(ctx context.Context, q store.Queries, org, after int64) (n news, _ e
 			return n, err
 		}
 		full := line != "" && len(n.lines) == linesPerMessage
-		// Each alert and hold gets a line, in a later message if need be.
+		// Everything but a repair gets a line, in a later message if need be.
 		if n.more = full && entry.Type != store.Outcome || entry.Seq > after+entriesAtOnce; n.more {
 			break
 		}
@@ -63,6 +63,10 @@ func describe(ctx context.Context, q store.Queries, e store.Entry) (string, erro
 		return fmt.Sprintf("Alert %s: %s in %s by %s", code(e.Message), code(e.Cause.Event), code(e.Target()), who(e.Cause)), nil
 	case e.Type == store.Held:
 		return fmt.Sprintf("Held %s: %s", code(e.Control), code(e.Message)), nil
+	case e.Type == store.Excepted && e.Exception.Emergency && e.Exception.ClosedAt.IsZero():
+		x := e.Exception
+		return fmt.Sprintf("Emergency waiver W%d of %s in %s for %s, started by %s without approval: %s",
+			x.ID, code(x.Control), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
 	case e.Type != store.Outcome || e.Result != store.Applied:
 		return "", nil
 	}
