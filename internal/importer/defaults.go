@@ -3,6 +3,7 @@ package importer
 import (
 	"slices"
 
+	"github.com/plumbline-app/plumbline/internal/rulespec"
 	"github.com/plumbline-app/plumbline/internal/shape"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -55,7 +56,7 @@ func withoutDefaults(value any, s shape.Shape) any {
 
 func isDefault(value any, field shape.Shape) bool {
 	if field.Default != nil {
-		return Identity(sorted(value)) == Identity(sorted(field.Default))
+		return Identity(rulespec.Unordered(value)) == Identity(rulespec.Unordered(field.Default))
 	}
 	return field.Null == shape.NullIsAbsent && slices.Contains([]string{"null", "[]", "{}"}, Identity(value))
 }

@@ -161,15 +161,3 @@ func Group[T any](items []T, key func(T) string) [][]T {
 	slices.SortStableFunc(groups, func(a, b []T) int { return cmp.Compare(len(b), len(a)) })
 	return groups
 }
-
-// Objects returns the objects in a JSON list.
-func Objects(list any) []Object {
-	items, _ := list.([]any)
-	var objects []Object
-	for _, item := range items {
-		if object, ok := item.(Object); ok {
-			objects = append(objects, object)
-		}
-	}
-	return objects
-}

@@ -13,6 +13,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/rulespec"
 	"github.com/plumbline-app/plumbline/internal/shape"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -95,7 +96,7 @@ func nodeOf(value any, s shape.Shape) *yaml.Node {
 	case string:
 		return textNode(value)
 	case []any:
-		node.Kind, short = yaml.SequenceNode, len(Objects(value)) == 0
+		node.Kind, short = yaml.SequenceNode, len(rulespec.Objects(value)) == 0
 		for _, item := range value {
 			node.Content = append(node.Content, nodeOf(item, itemOf(s)))
 		}

@@ -10,8 +10,8 @@ import (
 
 // TidyRuleset returns a conformed ruleset as a person would write it. Rulesets that mean the same come out equal.
 func TidyRuleset(keys Object) Object {
-	ruleset, _ := sorted(keys).(Object)
-	for _, actor := range Objects(ruleset["bypass_actors"]) {
+	ruleset, _ := rulespec.Unordered(keys).(Object)
+	for _, actor := range rulespec.Objects(ruleset["bypass_actors"]) {
 		tidyActor(actor)
 	}
 	if conditions, ok := ruleset["conditions"].(Object); ok {
@@ -22,7 +22,7 @@ func TidyRuleset(keys Object) Object {
 			delete(conditions, "ref_name")
 		}
 	}
-	ruleset, _ = sorted(withoutDefaults(ruleset, sectionKeys("rulesets"))).(Object)
+	ruleset, _ = rulespec.Unordered(withoutDefaults(ruleset, sectionKeys("rulesets"))).(Object)
 	rules, _ := ruleset["rules"].([]any)
 	slices.SortStableFunc(rules, func(a, b any) int { return cmp.Compare(ruleRank(a), ruleRank(b)) })
 	return ruleset
@@ -98,7 +98,7 @@ func selectorByProperty(condition Object) (Object, bool) {
 	selector := Object{}
 	for list, key := range map[string]string{"include": "properties", "exclude": "exclude_properties"} {
 		values := Object{}
-		for _, entry := range Objects(condition[list]) {
+		for _, entry := range rulespec.Objects(condition[list]) {
 			name, _ := entry["name"].(string)
 			listed, _ := entry["property_values"].([]any)
 			if entry["source"] == "system" || values[name] != nil || len(listed) == 0 {
@@ -108,24 +108,4 @@ func selectorByProperty(condition Object) (Object, bool) {
 		}
 	}
 	return selector, selector["properties"] != nil
-}
-
-// sorted returns a copy of a JSON value whose lists are in order, and free of repeats.
-func sorted(value any) any {
-	switch value := value.(type) {
-	case Object:
-		fields := make(Object, len(value))
-		for key, field := range value {
-			fields[key] = sorted(field)
-		}
-		return fields
-	case []any:
-		items := make([]any, len(value))
-		for i, item := range value {
-			items[i] = sorted(item)
-		}
-		slices.SortFunc(items, func(a, b any) int { return cmp.Compare(Identity(a), Identity(b)) })
-		return slices.CompactFunc(items, func(a, b any) bool { return Identity(a) == Identity(b) })
-	}
-	return value
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/importer"
+	"github.com/plumbline-app/plumbline/internal/rulespec"
 )
 
 // entity is a team, an App, an installation, a person or a role.
@@ -40,20 +41,20 @@ func (m *Import) nameIDs(ctx context.Context, ruleset object, subject string) {
 		}
 	}
 	kinds := map[any]string{"Team": "team", "Integration": "app", "User": "user", "RepositoryRole": "role"}
-	for _, actor := range importer.Objects(ruleset["bypass_actors"]) {
+	for _, actor := range rulespec.Objects(ruleset["bypass_actors"]) {
 		if kind := kinds[actor["actor_type"]]; kind != "" {
 			replace(actor, kind, actor["actor_id"], "actor_type", "actor_id")
 		}
 	}
-	for _, rule := range importer.Objects(ruleset["rules"]) {
+	for _, rule := range rulespec.Objects(ruleset["rules"]) {
 		parameters, _ := rule["parameters"].(object)
-		for _, check := range importer.Objects(parameters["required_status_checks"]) {
+		for _, check := range rulespec.Objects(parameters["required_status_checks"]) {
 			replace(check, "app", check["integration_id"], "integration_id")
 		}
-		for _, workflow := range importer.Objects(parameters["workflows"]) {
+		for _, workflow := range rulespec.Objects(parameters["workflows"]) {
 			replace(workflow, "repository", workflow["repository_id"], "repository_id")
 		}
-		for _, entry := range importer.Objects(parameters["required_reviewers"]) {
+		for _, entry := range rulespec.Objects(parameters["required_reviewers"]) {
 			reviewer, _ := entry["reviewer"].(object)
 			replace(entry, "team", reviewer["id"], "reviewer")
 		}

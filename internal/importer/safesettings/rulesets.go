@@ -132,14 +132,14 @@ func (c *converter) spareExternalChecks(entry value, keys object) {
 }
 
 func hasLocalIDs(ruleset object) bool {
-	for _, actor := range importer.Objects(importer.TidyRuleset(ruleset)["bypass_actors"]) {
+	for _, actor := range rulespec.Objects(importer.TidyRuleset(ruleset)["bypass_actors"]) {
 		if actor["actor_id"] != nil {
 			return true
 		}
 	}
 	conditions, _ := ruleset["conditions"].(object)
-	return conditions["repository_id"] != nil || slices.ContainsFunc(importer.Objects(ruleset["rules"]), func(rule object) bool {
+	return conditions["repository_id"] != nil || slices.ContainsFunc(rulespec.Objects(ruleset["rules"]), func(rule object) bool {
 		parameters, _ := rule["parameters"].(object)
-		return len(importer.Objects(parameters["workflows"]))+len(importer.Objects(parameters["required_reviewers"])) > 0
+		return len(rulespec.Objects(parameters["workflows"]))+len(rulespec.Objects(parameters["required_reviewers"])) > 0
 	})
 }
