@@ -34,6 +34,7 @@ Each value is one line: the private key is in base64. The output is secret.`,
 			{"APP_ID", strconv.FormatInt(settings.AppID, 10)},
 			{"PRIVATE_KEY", base64.StdEncoding.EncodeToString(bytes.Join(settings.PrivateKeys, nil))},
 			{"WEBHOOK_SECRET", settings.WebhookSecret},
+			{"WEBHOOK_SECRET_PREVIOUS", settings.WebhookSecretPrevious},
 			{"CLIENT_ID", settings.ClientID},
 			{"CLIENT_SECRET", settings.ClientSecret},
 		} {

@@ -110,7 +110,9 @@ func TestSetupIsOnlyForTheTokensHolderAndOnlyOnce(t *testing.T) {
 	}
 	s.Stop()
 	must(t, os.Remove(filepath.Join(w.Dir, file.Name())))
-	s.Restart()
+	if s = s.Restart(); !takesSignature(s, "next") || !takesSignature(s, app.WebhookSecret) {
+		t.Error("the export has lost a secret of the rotation")
+	}
 	w.SignIn(simulator.Owner).Get("/orgs/acme").Want(http.StatusOK, "In line")
 	operator.Get(link).Want(http.StatusGone)
 }
