@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/http"
@@ -55,7 +56,11 @@ SIGHUP reads the policy, the keys and the secrets again. SIGTERM finishes the wo
 		if err != nil {
 			return fmt.Errorf("%w; set PLUMBLINE_LISTEN to a free address", err)
 		}
-		return serve(cmd.Context(), settings, listener, settings.Logger(cmd.ErrOrStderr()))
+		err = serve(cmd.Context(), settings, listener, settings.Logger(cmd.ErrOrStderr()))
+		if errors.Is(err, context.Canceled) && cmd.Context().Err() != nil {
+			return nil // it was stopped while it was starting
+		}
+		return err
 	}
 	return cmd
 }

@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/simulator"
@@ -39,6 +40,20 @@ func TestStartUpRefusals(t *testing.T) {
 			w.NoWrites()
 		})
 	}
+}
+
+func TestAStopDuringStartUpIsNoFailure(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(baseline)
+	var asked atomic.Bool
+	w.Intercept(func(simulator.Request) *simulator.Failure {
+		asked.Store(true)
+		<-t.Context().Done()
+		return nil
+	})
+	s := w.Launch()
+	w.Await("the first request", asked.Load)
+	s.Stop()
 }
 
 func TestSecondServerOnOneFileIsRefused(t *testing.T) {
