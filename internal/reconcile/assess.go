@@ -33,11 +33,8 @@ func (q *inquiry) verdict(ctx context.Context) (control.RawVerdict, error) {
 func (q *inquiry) foresee(ctx context.Context, before store.Assessment) (*store.Assessment, error) {
 	verdict, err := q.verdict(ctx)
 	var impact store.Impact
-	var onDrift bool
 	if err == nil && q.version == q.control.Candidate {
-		if impact, err = q.impact(ctx, verdict); err == nil {
-			impact, onDrift, err = q.despiteDrift(ctx, impact)
-		}
+		impact, err = q.impact(ctx, verdict)
 	}
 	if mustWait(err) {
 		return nil, err
@@ -51,7 +48,7 @@ func (q *inquiry) foresee(ctx context.Context, before store.Assessment) (*store.
 		rulings[i] = gate.rule(change)
 	}
 	assessment := q.assessment(verdict, rulings)
-	assessment.Impact, assessment.OnDrift = impact, onDrift
+	assessment.Impact = impact
 	return &assessment, nil
 }
 

@@ -56,36 +56,6 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 	return impact, err
 }
 
-// despiteDrift keeps a held candidate's last impact while the accepted version awaits a repair. Otherwise
-// whoever deleted a ruleset would turn its held change into an addition, which does not wait.
-func (q *inquiry) despiteDrift(ctx context.Context, impact store.Impact) (_ store.Impact, drifted bool, err error) {
-	c, last := q.control, q.state(q.control).Proposal
-	shrinks := last != nil && last.Version == q.version.Digest && last.Impact != impact && last.Impact.Repos >= impact.Repos
-	if c.Hold == "" || c.Accepted == nil || modeOf(c, c.Accepted) != policy.Enforce || q.repo != nil && !shrinks {
-		return impact, false, nil
-	}
-	if drifted, err = q.awaitsRepair(ctx); drifted && shrinks {
-		impact = last.Impact
-	}
-	return impact, drifted, err
-}
-
-// awaitsRepair reports whether a candidate is being planned against drift, here or in the org.
-func (q *inquiry) awaitsRepair(ctx context.Context) (bool, error) {
-	if q.repo != nil && q.inOrg(q.control, q.version).OnDrift {
-		return true, nil
-	}
-	accepted, err := q.inquire(ctx, q.control, q.control.Accepted)
-	if accepted == nil {
-		return false, err
-	}
-	verdict, err := accepted.verdict(ctx)
-	if isLasting(err) {
-		return false, nil
-	}
-	return slices.ContainsFunc(verdict.Changes, func(change plan.Change) bool { return change.Hold == "" }), err
-}
-
 // rolloutSize adds up a candidate's assessments in the repositories of one org.
 type rolloutSize struct {
 	store.Impact
@@ -102,10 +72,20 @@ func (r *rolloutSize) add(a *store.Assessment) {
 	}
 }
 
+// peak is the most that a candidate has been found to do. A held one never counts as smaller: otherwise whoever
+// deleted a ruleset, or archived or hid repositories for a while, would release it.
+func (r rolloutSize) peak(c store.Control, inOrg *store.Assessment) store.Impact {
+	org, was := inOrg.Impact, c.Peak
+	return store.Impact{
+		Repos: max(r.Repos, org.Repos, was.Repos), Uncounted: org.Uncounted || was.Uncounted,
+		Deletes: r.Deletes || org.Deletes || was.Deletes, Adopts: r.Adopts || org.Adopts || was.Adopts, Subjects: r.Subjects || was.Subjects,
+	}
+}
+
 // hold says why a candidate must wait for `apply`, or returns "".
 func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits policy.Limits) string {
-	org := inOrg.Impact
-	repos := max(org.Repos, r.Repos)
+	peak := r.peak(c, inOrg)
+	repos := peak.Repos
 	always := func(kind policy.Hold) bool { return slices.Contains(limits.AlwaysHold, kind) }
 	switch {
 	case r.unread > limits.MaxChanges:
@@ -115,13 +95,13 @@ func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits polic
 		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d", plain.Count(repos, "repository"), limits.MaxChanges)
 	case repos+r.unread > limits.MaxChanges:
 		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_changes`, which is %d", plain.Count(r.unread, "repository"), limits.MaxChanges)
-	case org.Uncounted:
+	case peak.Uncounted:
 		return "The App sees only selected repositories, so it cannot count those that the rollout would change"
-	case (org.Deletes || r.Deletes) && always(policy.HoldDelete):
+	case peak.Deletes && always(policy.HoldDelete):
 		return "The rollout deletes something, and `limits.always_hold` has `delete`"
-	case (org.Adopts || r.Adopts) && always(policy.HoldAdopt):
+	case peak.Adopts && always(policy.HoldAdopt):
 		return "The rollout takes over something that Plumbline did not make, and `limits.always_hold` has `adopt`"
-	case r.Subjects && always(policy.HoldOIDCSubject):
+	case peak.Subjects && always(policy.HoldOIDCSubject):
 		return "The rollout changes an OIDC subject, and `limits.always_hold` has `oidc_subject`"
 	case c.Accepted != nil && !inOrg.PerRepo && len(inOrg.Plan.Changes) > 0:
 		// Accepting a version whose first step waits would end the repairs under the one before.
@@ -168,7 +148,7 @@ func (l *look) decide(ctx context.Context, c store.Control, inOrg *store.Assessm
 	if c.Hold == "" {
 		l.log(ctx, c).Warn().Str("reason", hold).Msg("a rollout is held")
 	}
-	return l.visit.editCandidate(ctx, c, func(c *store.Control) { c.Hold = hold })
+	return l.visit.editCandidate(ctx, c, func(c *store.Control) { c.Hold, c.Peak = hold, size.peak(*c, inOrg) })
 }
 
 // surveyOrAccept asks for a survey, unless that could not end in a hold.
@@ -192,5 +172,5 @@ func (w *view) passesAtWorst(c store.Control, inOrg *store.Assessment, repos int
 }
 
 func accept(c *store.Control) {
-	c.Accepted, c.Candidate, c.SurveyedAt, c.Hold = c.Candidate, nil, time.Time{}, ""
+	c.Accepted, c.Candidate, c.SurveyedAt, c.Hold, c.Peak = c.Candidate, nil, time.Time{}, "", store.Impact{}
 }

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"bytes"
 	"context"
 	"slices"
 	"time"
@@ -104,11 +105,17 @@ func propose(c store.Control, version store.Version) store.Control {
 	if c.Candidate != nil && c.Candidate.Digest == version.Digest {
 		return c
 	}
-	c.Candidate, c.SurveyedAt, c.Hold = nil, time.Time{}, ""
+	var peak store.Impact
+	if was := c.Candidate; was != nil && was.Removed == version.Removed && bytes.Equal(was.Spec, version.Spec) {
+		// It is the same rollout, in another mode or with other repositories in sight.
+		peak = c.Peak
+		peak.Uncounted = peak.Uncounted && version.Partial
+	}
+	c.Candidate, c.SurveyedAt, c.Hold, c.Peak = nil, time.Time{}, "", store.Impact{}
 	switch {
 	case c.Accepted != nil && c.Accepted.Digest == version.Digest:
 	case version.Mode.Writes():
-		c.Candidate = &version
+		c.Candidate, c.Peak = &version, peak
 	default:
 		c.Accepted = &version
 	}

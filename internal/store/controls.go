@@ -22,6 +22,8 @@ type Control struct {
 	SurveyedAt time.Time `json:"surveyed_at,omitzero"`
 	// Hold says why the candidate waits for `apply`.
 	Hold string `json:"hold,omitempty"`
+	// Peak is the most that the candidate was found to do while it was held.
+	Peak Impact `json:"peak,omitzero"`
 	// AboveCeiling is set if an override's ceiling spared the control when the policy last had it.
 	AboveCeiling bool `json:"above_ceiling,omitempty"`
 }

@@ -47,8 +47,6 @@ type Assessment struct {
 	// Unread is set if the place could not be read, so that Memory is from an earlier look.
 	Unread bool   `json:"unread,omitempty"`
 	Impact Impact `json:"impact,omitzero"`
-	// OnDrift is set if a held candidate was planned against a state that awaited a repair.
-	OnDrift bool `json:"on_drift,omitempty"`
 
 	// In the org: whether repositories must be looked at, whether their list was needed, and whether
 	// the org's part is in line.
