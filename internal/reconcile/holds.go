@@ -16,14 +16,16 @@ import (
 // impact measures a verdict for holds. What is only added does not count, nor does what waits anyway.
 func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store.Impact, error) {
 	var impact store.Impact
-	var alters, replaces bool
+	var alters, remakes, replaces bool
 	var deletes, waiting int
 	for _, change := range verdict.Changes {
 		if change.Hold != "" || change.Lifts {
 			waiting++
 			continue
 		}
-		alters = alters || change.Action != plan.Create
+		// What replaces something that was deleted behind Plumbline's back is no addition.
+		remakes = remakes || change.Action == plan.Create && q.subject.Resource != "" && verdict.Resource == ""
+		alters = alters || remakes || change.Action != plan.Create
 		replaces = replaces || slices.ContainsFunc(change.Diff, func(d plan.Difference) bool { return d.Before != nil })
 		impact.Adopts = impact.Adopts || change.Adopts
 		if change.Action == plan.Delete {
@@ -39,7 +41,9 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 		}
 		return impact, nil
 	}
-	impact.Repos = deletes
+	if impact.Repos = deletes; remakes {
+		verdict.Reach = func(control.Repo) bool { return true }
+	}
 	reaches := verdict.Reach != nil && len(verdict.Changes) > waiting
 	// What the org's change does is counted here or in each repository. Either way the App has to see them all.
 	if impact.Uncounted = q.org.Selected && (reaches || replaces && verdict.PerRepo); impact.Uncounted || !reaches {
