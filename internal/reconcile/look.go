@@ -113,6 +113,12 @@ func (l *look) at(ctx context.Context, c store.Control) error {
 	if c.Accepted != nil && !l.focus.surveying && r.isReached() {
 		l.fail(ctx, r.mend(ctx))
 	}
+	if r.wrote && l.repo == nil && r.Proposal != nil && r.Proposal.PerRepo && !l.owns(c) {
+		// Repositories are planned against the org's proposal, which must not describe what has just been repaired.
+		l.fail(ctx, r.checkpoint(ctx, nil))
+		_, err := r.foresee(github.WithFreshSince(ctx, time.Now()))
+		l.fail(ctx, err)
+	}
 	if err := r.save(ctx); err != nil {
 		return err
 	}

@@ -21,28 +21,33 @@ type record struct {
 	// entries go into the journal with the next save.
 	entries []store.Entry
 	writes  []store.Write
+	// wrote is set once this look has changed something.
+	wrote bool
 }
 
 // propose plans the candidate. In the org it also decides on it.
 func (r *record) propose(ctx context.Context) error {
-	l := r.look
-	q, err := l.inquire(ctx, r.control, r.control.Candidate)
-	if q == nil {
+	if planned, err := r.foresee(ctx); !planned || r.look.repo != nil {
 		return err
+	}
+	return r.look.decide(ctx, r.control, r.Proposal)
+}
+
+// foresee plans the candidate, unless that has to wait.
+func (r *record) foresee(ctx context.Context) (planned bool, err error) {
+	q, err := r.look.inquire(ctx, r.control, r.control.Candidate)
+	if q == nil {
+		return false, err
 	}
 	var before store.Assessment
 	if r.Proposal != nil {
 		before = *r.Proposal
 	}
 	proposal, err := q.foresee(ctx, before)
-	if l.fail(ctx, err); proposal == nil {
-		return nil
+	if r.look.fail(ctx, err); proposal != nil {
+		r.Proposal = proposal
 	}
-	r.Proposal = proposal
-	if l.repo != nil {
-		return nil
-	}
-	return l.decide(ctx, r.control, proposal)
+	return proposal != nil, nil
 }
 
 // isReached is false in a repository that the App could not see when the accepted version was sized.

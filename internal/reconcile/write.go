@@ -97,7 +97,7 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 		return nil, err
 	}
 	r.Resource, r.Memory, q.subject.Resource, q.subject.Memory = outcome.Resource, outcome.Memory, outcome.Resource, outcome.Memory
-	w.consent, r.Approvals = intent.By, maps.Clone(r.Approvals)
+	w.consent, r.Approvals, r.wrote = intent.By, maps.Clone(r.Approvals), true
 	delete(r.Approvals, change.Digest())
 	if q.repo != nil && q.kind.Info().EditsRepo {
 		// The rest of this look must not go by the fields from before the write.
