@@ -18,6 +18,9 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 	var impact store.Impact
 	var alters, remakes, replaces bool
 	var deletes, waiting int
+	if len(verdict.Changes) > 0 {
+		impact.Waits = verdict.Changes[0].Hold
+	}
 	for _, change := range verdict.Changes {
 		if change.Hold != "" || change.Lifts {
 			waiting++
@@ -107,9 +110,9 @@ func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits polic
 		return "The rollout takes over something that Plumbline did not make, and `limits.always_hold` has `adopt`"
 	case peak.Subjects && always(policy.HoldOIDCSubject):
 		return "The rollout changes an OIDC subject, and `limits.always_hold` has `oidc_subject`"
-	case c.Accepted != nil && !inOrg.PerRepo && len(inOrg.Plan.Changes) > 0:
+	case c.Accepted != nil && !inOrg.PerRepo:
 		// Accepting a version whose first step waits would end the repairs under the one before.
-		return inOrg.Plan.Changes[0].Hold
+		return inOrg.Impact.Waits
 	}
 	return ""
 }

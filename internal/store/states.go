@@ -72,6 +72,8 @@ type Impact struct {
 	Deletes   bool `json:"deletes,omitempty"`
 	Adopts    bool `json:"adopts,omitempty"`
 	Subjects  bool `json:"subjects,omitempty"`
+	// Waits is the hold of the first change, if that has one of its own.
+	Waits string `json:"waits,omitempty"`
 }
 
 // Setback is a change that GitHub refused, or accepted to no effect.
