@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"encoding/json"
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -47,3 +48,20 @@ func Access(mode policy.Mode, level string) string {
 func (s Setting) YieldsTo(id string, mode policy.Mode) bool {
 	return id != s.ID && mode != policy.Off && (mode.Writes() || !s.Mode.Writes())
 }
+
+// Strays is the spec of a control for what the policy does not declare. Under `delete` it has the names or addresses
+// that are declared, so that a policy which drops one is a rollout of this control, and can be held.
+type Strays[T any] struct {
+	Treatment policy.Treatment `json:"treatment"`
+	Spared    []T              `json:"spared,omitempty"`
+}
+
+// UnmarshalJSON also takes a bare treatment, which older stores have.
+func (s *Strays[T]) UnmarshalJSON(data []byte) error {
+	if json.Unmarshal(data, &s.Treatment) == nil {
+		return nil
+	}
+	return json.Unmarshal(data, (*plainStrays[T])(s))
+}
+
+type plainStrays[T any] Strays[T]

@@ -15,13 +15,14 @@ const unmanagedID = "unmanaged/registries"
 
 // Unmanaged returns the kind that reports or deletes the registries that the policy does not declare.
 func Unmanaged() control.Driver {
-	return control.Drive[policy.Treatment, struct{}, []registry](unmanaged{})
+	return control.Drive[straySpec, struct{}, []registry](unmanaged{})
 }
 
 type unmanaged struct{}
 
 type (
-	straySubject = control.Subject[policy.Treatment, struct{}]
+	straySpec    = control.Strays[config]
+	straySubject = control.Subject[straySpec, struct{}]
 	strayOutcome = control.Outcome[struct{}, []registry]
 )
 
@@ -29,16 +30,19 @@ func (unmanaged) Info() control.Info {
 	return control.Info{Name: unmanagedID, Family: family, NoUndo: noUndo}
 }
 
-func (unmanaged) Declared(org *policy.Org) []control.Declared[policy.Treatment] {
-	treatment, mode := org.Unmanaged.Registries, org.Mode
-	switch treatment {
+func (unmanaged) Declared(org *policy.Org) []control.Declared[straySpec] {
+	spec, mode := straySpec{Treatment: org.Unmanaged.Registries}, org.Mode
+	switch spec.Treatment {
 	case policy.UnmanagedDelete:
+		for _, r := range org.Registries {
+			spec.Spared = append(spec.Spared, config{Type: r.RegistryType, URL: r.URL})
+		}
 	case policy.UnmanagedReport:
 		mode = mode.AtMost(policy.Report)
 	default:
 		return nil
 	}
-	return []control.Declared[policy.Treatment]{{ID: unmanagedID, Mode: mode, Spec: treatment, Needs: needs(mode)}}
+	return []control.Declared[straySpec]{{ID: unmanagedID, Mode: mode, Spec: spec, Needs: needs(mode)}}
 }
 
 func (unmanaged) Read(ctx context.Context, site *control.Site, s straySubject) ([]registry, error) {
@@ -48,8 +52,13 @@ func (unmanaged) Read(ctx context.Context, site *control.Site, s straySubject) (
 func (unmanaged) Diff(s straySubject, listed []registry) control.Verdict[struct{}] {
 	var v control.Verdict[struct{}]
 	found := strays(s.Setting, listed)
+	if s.Superseded {
+		found = slices.DeleteFunc(found, func(r registry) bool {
+			return slices.ContainsFunc(s.Spec.Spared, func(c config) bool { return r.sameAddress(c) || r.hidesAddress(c) })
+		})
+	}
 	for _, r := range found {
-		if s.Spec != policy.UnmanagedDelete {
+		if s.Spec.Treatment != policy.UnmanagedDelete {
 			v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
 				"The registry %s (%s, %s) is not in the policy. Declare it or delete it.", r.Name, r.Type, cmp.Or(r.URL, "URL not shown"))})
 			continue

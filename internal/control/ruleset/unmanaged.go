@@ -20,29 +20,33 @@ func Unmanaged() control.Driver { return control.Drive(unmanaged{}) }
 
 type (
 	unmanaged    struct{}
-	straySubject = control.Subject[policy.Treatment, struct{}]
+	straySpec    = control.Strays[string]
+	straySubject = control.Subject[straySpec, struct{}]
 )
 
 func (unmanaged) Info() control.Info { return control.Info{Name: unmanagedID, Family: family} }
 
-func (unmanaged) Declared(org *policy.Org) []control.Declared[policy.Treatment] {
-	c := control.Declared[policy.Treatment]{
-		ID: unmanagedID, Mode: org.Mode, Spec: org.Unmanaged.Rulesets, Needs: map[string]string{"organization_administration": "write"},
+func (unmanaged) Declared(org *policy.Org) []control.Declared[straySpec] {
+	c := control.Declared[straySpec]{
+		ID: unmanagedID, Mode: org.Mode, Spec: straySpec{Treatment: org.Unmanaged.Rulesets}, Needs: map[string]string{"organization_administration": "write"},
 	}
-	switch c.Spec {
+	switch c.Spec.Treatment {
 	case policy.UnmanagedDelete:
 		c.Needs["administration"] = "write"
+		for _, spec := range org.Rulesets {
+			c.Spec.Spared = append(c.Spec.Spared, spec.Name)
+		}
 	case policy.UnmanagedReport:
 		c.Mode = c.Mode.AtMost(policy.Report)
 	default:
 		return nil
 	}
-	return []control.Declared[policy.Treatment]{c}
+	return []control.Declared[straySpec]{c}
 }
 
 // deletes asks the newest policy too, so that a rollout on hold does not prolong deleting.
 func deletes(s straySubject) bool {
-	return s.Spec == policy.UnmanagedDelete && s.Policy.Unmanaged.Rulesets == policy.UnmanagedDelete
+	return s.Spec.Treatment == policy.UnmanagedDelete && s.Policy.Unmanaged.Rulesets == policy.UnmanagedDelete
 }
 
 func (unmanaged) Read(ctx context.Context, site *control.Site, s straySubject) ([]stored, error) {
@@ -59,7 +63,7 @@ func (unmanaged) Read(ctx context.Context, site *control.Site, s straySubject) (
 	}
 	var strays []stored
 	for _, r := range all {
-		if spokenFor(s.Setting, r) {
+		if spokenFor(s, r) {
 			continue
 		}
 		if deletes(s) {
@@ -79,8 +83,9 @@ func (unmanaged) Read(ctx context.Context, site *control.Site, s straySubject) (
 }
 
 // spokenFor reports whether a control owns a ruleset, or the policy has its name in any mode.
-func spokenFor(s control.Setting, r stored) bool {
+func spokenFor(s straySubject, r stored) bool {
 	return slices.Contains(s.Taken, r.resource()) ||
+		slices.ContainsFunc(s.Spec.Spared, func(name string) bool { return strings.EqualFold(name, r.Name) }) ||
 		slices.ContainsFunc(s.Policy.Rulesets, func(spec policy.Ruleset) bool { return strings.EqualFold(spec.Name, r.Name) })
 }
 
