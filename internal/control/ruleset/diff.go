@@ -105,7 +105,9 @@ func (p *planner) planRepo() {
 		p.v.Skip = true
 		return
 	}
-	p.v.Memory.Selection = p.Memory.Selection
+	if p.v.Memory.Selection = p.Memory.Selection; p.departed {
+		p.v.Memory.Departed = []int64{p.Repo.ID}
+	}
 	switch {
 	case p.wanted && slices.ContainsFunc(p.Lifted, func(repo control.Repo) bool { return repo.ID == p.Repo.ID }):
 		p.suspend()

@@ -19,7 +19,7 @@ type waiver struct {
 // properties cannot spare one repository, so it gives way to ids while a waiver lasts.
 func listsIDs(s subject) bool {
 	c, exact := express(s.Spec)
-	return !exact || c.Properties != nil && len(s.Lifted)+len(s.Memory.Lifted) > 0
+	return !exact || len(s.Memory.Departed) > 0 || c.Properties != nil && len(s.Lifted)+len(s.Memory.Lifted) > 0
 }
 
 func (p *planner) planOrg() {
@@ -31,8 +31,10 @@ func (p *planner) planOrg() {
 	}
 	base, exact := express(p.Spec)
 	var departed []int64
-	if !exact {
+	if !exact || len(p.Memory.Departed) > 0 {
 		departed = p.departures()
+	}
+	if !exact || len(departed) > 0 {
 		base = listing(slices.Concat(p.selected, departed))
 	}
 	waivers := p.waivers(base)
@@ -68,7 +70,11 @@ func (p *planner) leaveOrg() {
 	case p.Removed:
 		p.remove(plan.Change{})
 	default:
-		p.remove(plan.Change{Part: "moves to the repositories", Order: plan.AfterRepos})
+		move := plan.Change{Part: "moves to the repositories", Order: plan.AfterRepos}
+		if p.v.Memory.Departed = p.Memory.Departed; len(p.Memory.Departed) > 0 {
+			move.Hold = plain.Count(len(p.Memory.Departed), "repository") + " left the selection without a change of policy, and would lose the ruleset."
+		}
+		p.remove(move)
 	}
 	if p.now != nil {
 		p.v.Reach = p.now.coverage().mayCover
@@ -78,10 +84,11 @@ func (p *planner) leaveOrg() {
 // departures returns the repositories that left the selection by themselves and still have the
 // ruleset, and remembers all that are listed.
 func (p *planner) departures() []int64 {
-	var departed []int64
+	had := p.Memory.Departed
 	if p.Memory.Selection == selectionOf(p.Spec) {
-		departed = common(without(p.Memory.Listed, p.selected), p.existing())
+		had = p.Memory.Listed
 	}
+	departed := common(without(had, p.selected), p.existing())
 	if p.now != nil {
 		if listed := p.now.coverage().IDs; listed != nil {
 			departed = common(departed, slices.Concat(listed.List, idsOf(p.Memory.Lifted)))
@@ -89,6 +96,7 @@ func (p *planner) departures() []int64 {
 	}
 	if p.now != nil || p.Memory.Selection != "" {
 		p.v.Memory.Selection, p.v.Memory.Listed = selectionOf(p.Spec), listing(slices.Concat(p.selected, departed)).IDs.List
+		p.v.Memory.Departed = departed
 	}
 	return departed
 }

@@ -88,7 +88,7 @@ func aim(ctx context.Context, site *control.Site, s subject, level policy.Level)
 	live.repos, live.selected, err = selectRepos(ctx, site, s.Spec)
 	if problem, lasting := errors.AsType[*control.Problem](err); lasting {
 		// If only a waiver needs the ids, the ruleset is still kept in line without them.
-		if _, exact := express(s.Spec); exact {
+		if _, exact := express(s.Spec); exact && len(s.Memory.Departed) == 0 {
 			live.unliftable, err = problem.Message, nil
 		}
 	}
@@ -120,7 +120,7 @@ func aimAtRepo(ctx context.Context, site *control.Site, s subject, level policy.
 	if err != nil {
 		return state{}, err
 	}
-	live.departed = !picked && s.Memory.Selection == selectionOf(s.Spec)
+	live.departed = !picked && (s.Memory.Selection == selectionOf(s.Spec) || len(s.Memory.Departed) > 0)
 	live.wanted = level == policy.LevelRepo && (picked || live.departed)
 	if !live.wanted {
 		return live, nil

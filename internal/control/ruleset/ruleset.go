@@ -34,6 +34,8 @@ type memory struct {
 	// ruleset. A repository that the same selector no longer picks has left by itself.
 	Selection string  `json:"selection,omitempty"`
 	Listed    []int64 `json:"listed,omitempty"`
+	// Departed lists those that have so left, and still have the ruleset. Their hold outlasts the selector.
+	Departed []int64 `json:"departed,omitempty"`
 
 	// Lifted lists the repositories that waivers took out of an org's ruleset.
 	Lifted []waiver `json:"lifted,omitempty"`
