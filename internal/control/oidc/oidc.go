@@ -68,7 +68,7 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.OIDC] {
 	return []control.Declared[policy.OIDC]{{ID: "oidc", Mode: spec.Mode, Spec: spec, Needs: control.WithSelector(needs, spec.Repos)}}
 }
 
-func (kind) Read(ctx context.Context, site *control.Site, s subject) (live, error) {
+func (k kind) Read(ctx context.Context, site *control.Site, s subject) (live, error) {
 	if s.Repo == nil {
 		found, err := github.Get[template](ctx, site.GitHub, path(s))
 		if github.IsNotFound(err) {
@@ -84,6 +84,14 @@ func (kind) Read(ctx context.Context, site *control.Site, s subject) (live, erro
 	if err == nil && found.UseDefault == nil {
 		err = &control.Problem{Status: plan.Unknown, Message: "GitHub did not say which OIDC template the repository uses. " +
 			"Look at its OIDC settings; Plumbline reads them again on the next sweep."}
+	}
+	if err == nil && s.Memory.Governed && s.Spec.Level != policy.LevelRepo && !isTrue(found.UseDefault) && len(found.Keys) > 0 &&
+		!slices.Equal(found.Keys, s.OrgMemory.Current.Keys) && !slices.Equal(found.Keys, s.OrgMemory.Planned.Keys) {
+		// These may be the echo of a change to the org's template since the last poll, which no write here can mend.
+		var org live
+		if org, err = k.Read(ctx, site, subject{Setting: control.Setting{Org: s.Org}}); slices.Equal(found.Keys, org.Keys) {
+			found.Keys = s.OrgMemory.Current.Keys
+		}
 	}
 	return live{template: found, selected: selected}, err
 }
