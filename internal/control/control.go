@@ -41,8 +41,6 @@ type Info struct {
 	Family string
 	// Deletes is set if a control that leaves the policy is deleted from GitHub.
 	Deletes bool
-	// DeletesFirst puts those before the kind's other controls, which may need their place.
-	DeletesFirst bool
 	// Lifts is set if a repository's waiver really lifts the control there.
 	Lifts bool
 	// EditsRepo is set if the kind's writes change a repository's Fields, which are then read again.
@@ -80,9 +78,13 @@ type Setting struct {
 	Superseded bool
 	// Removed is set when the control has left the policy. Spec is then the last one it had.
 	Removed bool
+	// Awaits names the control that must be in line here first. Until then Removed is not set, and Superseded is.
+	Awaits string
 	// Resource is what the control made or adopted here, and Taken what the family's others did.
 	Resource string
 	Taken    []string
+	// Leaving is the part of Taken that this control may take over, if it is in the way: its owner has left the policy.
+	Leaving []string
 	// Lifted lists the repositories where a waiver lifts the control.
 	Lifted []Repo
 	// Quick is set for the repair of Resource alone, which should trust Memory over further reads.

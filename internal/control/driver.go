@@ -79,6 +79,10 @@ func (d driver[S, M, L]) Apply(ctx context.Context, site *Site, raw RawSubject, 
 
 func (d driver[S, M, L]) diff(subject Subject[S, M], live L) RawVerdict {
 	v := d.kind.Diff(subject, live)
+	if subject.Awaits != "" {
+		v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted, Message: "This has left the policy, and is kept until " +
+			subject.Awaits + " is in line here. To delete it sooner, set that control's mode to `report`."})
+	}
 	place := subject.Place()
 	for i := range v.Changes {
 		v.Changes[i].Place, v.Changes[i].Mode = place, string(subject.Mode)

@@ -289,10 +289,13 @@ func TestRegistryUnderANewNameStillWaitsForANewHost(t *testing.T) {
 
 	registryPolicy(w, []string{`name: other, registry_type: npm_registry, secret: NPM, url: "https://evil.example"`})
 	s.Reload()
-	registryAwait(w, acme, "")
+	w.AwaitStatus(acme, plan.Drifted)
 	w.Idle()
 	w.Plan().WantFinding("acme registry/other", plan.Held, "went only to https://maven.example, "+registryURL)
-	registryWant(t, acme)
+	wantNoText(t, registryState(acme), "evil")
+	wantText(t, registryState(acme), registryURL)
+	w.Converge()
+	registryWant(t, acme, registryLine("https://evil.example", registrySecret))
 }
 
 func TestRegistrySecretsGoOnlyWhereTheyMay(t *testing.T) {

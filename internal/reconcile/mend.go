@@ -29,6 +29,15 @@ func (r *record) mend(ctx context.Context) error {
 	if q == nil {
 		return err
 	}
+	if err := l.awaitSuccessors(ctx, q); err != nil {
+		return err
+	}
+	if l.isTakenOver(r.control) {
+		if !q.subject.Removed {
+			return nil
+		}
+		r.Resource = ""
+	}
 	sameVersion := r.Version == q.version.Digest
 	q.subject.Quick = sameVersion && l.owns(r.control)
 	w := &writer{record: r, inquiry: q}
@@ -111,7 +120,10 @@ func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
 	for _, change := range verdict.Changes {
 		pending[change.Digest()] = true
 	}
-	r.Approvals, r.Setbacks = only(r.Approvals, pending), only(r.Setbacks, pending)
+	// The consent to a deletion lasts while that waits.
+	if r.Setbacks = only(r.Setbacks, pending); q.subject.Awaits == "" {
+		r.Approvals = only(r.Approvals, pending)
+	}
 	if r.Remnant != nil && r.Remnant.Findings != findingsDigest(verdict) {
 		// What a finding stood in the way of is no drift.
 		r.Remnant = nil

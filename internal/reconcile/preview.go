@@ -211,6 +211,12 @@ func (p *preview) assess(ctx context.Context, s *scene, c store.Control) (assess
 	if assessment == nil {
 		return nil, err
 	}
+	// The controls that follow must not plan to delete, or adopt, what this one takes over.
+	if i := slices.IndexFunc(assessment.Plan.Changes, func(change plan.Change) bool { return slices.Contains(q.subject.Leaving, change.Resource) }); i >= 0 {
+		state := s.state(c)
+		state.Resource = assessment.Plan.Changes[i].Resource
+		s.states[c.ID] = state
+	}
 	return assessment, nil
 }
 

@@ -30,6 +30,10 @@ func (r *record) propose(ctx context.Context) error {
 	if planned, err := r.foresee(ctx); !planned || r.look.repo != nil {
 		return err
 	}
+	if r.look.isTakenOver(r.control) {
+		// What was held has nothing left to delete.
+		r.control.Peak = store.Impact{}
+	}
 	return r.look.decide(ctx, r.control, r.Proposal)
 }
 
@@ -73,7 +77,8 @@ func (r *record) save(ctx context.Context) error {
 			return nil
 		}
 		inRepos, err := tx.InRepos(ctx, l.org.ID, r.Control)
-		if !inRepos && !r.PerRepo || err != nil {
+		awaited := slices.ContainsFunc(l.controls, func(old store.Control) bool { return succeeds(r.control, old) })
+		if !inRepos && !r.PerRepo && !awaited || err != nil {
 			return err
 		}
 		// Marked here so that a crash cannot lose it. The end of the look brings it forward.

@@ -115,6 +115,11 @@ func (s *scene) inquire(ctx context.Context, c store.Control, version *store.Ver
 			q.subject.Taken = append(q.subject.Taken, resource)
 		}
 	}
+	if s.isTakenOver(c) {
+		q.subject.Resource = ""
+	} else if state.Resource == "" && version == c.Latest() {
+		q.subject.Leaving = s.leaving(c)
+	}
 	for _, x := range s.exceptions {
 		if q.lifts(x) {
 			q.subject.Lifted = append(q.subject.Lifted, control.Repo{ID: x.Repo, Name: x.RepoName})

@@ -52,7 +52,7 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 	w := &view{org: org, client: e.Client(org), revision: revision, policy: orgPolicy}
 	var released []store.Control
 	for _, kind := range e.Kinds {
-		info, first := kind.Info(), len(w.controls)
+		info := kind.Info()
 		for _, declared := range kind.Declared(w.policy) {
 			c := store.Control{ID: declared.ID, Kind: info.Name}
 			if i := slices.IndexFunc(stored, func(s store.Control) bool { return s.ID == c.ID }); i >= 0 {
@@ -69,11 +69,7 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 			case c.Kind != info.Name:
 			case info.Deletes && mode.Writes():
 				removal := store.Version{Revision: revision.Number, Mode: mode, Spec: c.Accepted.Spec, Removed: true, Delegated: c.Accepted.Delegated}
-				at := len(w.controls)
-				if info.DeletesFirst {
-					at = first
-				}
-				w.controls = slices.Insert(w.controls, at, propose(c, removal))
+				w.controls = append(w.controls, propose(c, removal))
 			default:
 				released = append(released, c)
 			}

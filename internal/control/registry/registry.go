@@ -5,6 +5,7 @@
 package registry
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -58,7 +59,7 @@ type live struct {
 }
 
 func (kind) Info() control.Info {
-	return control.Info{Name: family, Deletes: true, DeletesFirst: true, NoUndo: noUndo}
+	return control.Info{Name: family, Deletes: true, NoUndo: noUndo}
 }
 
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Registry] {
@@ -168,10 +169,12 @@ func findOwn(ctx context.Context, site *control.Site, s subject, listed []regist
 // findMatch returns the registry to adopt, if any: one that needs no replacement, if there is a choice.
 func findMatch(s subject, listed []registry) (*registry, error) {
 	want := configOf(s.Spec)
-	var match, hidden *registry
+	var match, leaving, hidden *registry
 	for _, r := range listed {
 		switch {
-		case slices.Contains(s.Taken, r.Name):
+		case slices.Contains(s.Leaving, r.Name) && r.Type == want.Type && !r.sameAddress(want):
+			leaving = &r
+		case slices.Contains(s.Taken, r.Name) && !slices.Contains(s.Leaving, r.Name):
 		case r.sameAddress(want) && r.authOr(want.AuthType) == want.AuthType:
 			return &r, nil
 		case r.sameAddress(want):
@@ -180,7 +183,8 @@ func findMatch(s subject, listed []registry) (*registry, error) {
 			hidden = &r
 		}
 	}
-	if match != nil {
+	// GitHub may keep only one of a type, so one that is to be deleted anyway is rewritten instead.
+	if match = cmp.Or(match, leaving); match != nil {
 		return match, nil
 	}
 	if i := slices.IndexFunc(listed, func(r registry) bool { return r.Type == want.Type }); i >= 0 && s.Memory.OnePerType {

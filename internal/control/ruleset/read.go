@@ -14,6 +14,9 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
+// mostRulesets is GitHub's limit in one org or repository.
+const mostRulesets = 75
+
 func (kind) Read(ctx context.Context, site *control.Site, s subject) (state, error) {
 	if frozen(s.Setting) {
 		return state{}, nil
@@ -59,6 +62,8 @@ func levelOf(s subject) (policy.Level, error) {
 		return level, nil
 	case s.Repo == nil:
 		return policy.LevelOrg, nil
+	case s.OrgMemory.Level == "" && s.Awaits != "":
+		return policy.LevelRepo, nil
 	case s.OrgMemory.Level == "":
 		return "", &control.Problem{Status: plan.Unknown, Message: "It is not known yet whether the organization can hold this ruleset."}
 	}
@@ -156,8 +161,14 @@ func find(ctx context.Context, rulesets api, s subject, adopt bool) (current *st
 	if slices.ContainsFunc(all, func(r stored) bool { return r.resource() == s.Resource }) {
 		return nil, 0, fmt.Errorf("GitHub lists ruleset %s but does not show it", s.Resource)
 	}
-	free := slices.DeleteFunc(all, func(r stored) bool { return slices.Contains(s.Taken, r.resource()) })
-	if match := named(free, s.Spec.Name); adopt && match.ID != 0 {
+	full, leaves := len(all) >= mostRulesets, func(r stored) bool { return slices.Contains(s.Leaving, r.resource()) }
+	free := slices.DeleteFunc(all, func(r stored) bool { return slices.Contains(s.Taken, r.resource()) && !leaves(r) })
+	match := named(free, s.Spec.Name)
+	if i := slices.IndexFunc(free, leaves); match.ID == 0 && full && i >= 0 {
+		// Deleting it to make room would leave a gap, and a lasting one if GitHub then refused the new ruleset.
+		match = free[i]
+	}
+	if adopt && match.ID != 0 {
 		current, err = rulesets.get(ctx, match.resource())
 	}
 	return current, 0, err
