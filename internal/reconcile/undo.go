@@ -22,7 +22,7 @@ type Undoing struct {
 	Since time.Time
 }
 
-// UndoRefused is GitHub's refusal of an undo. Unlike a [Refusal], its text may hold details of the change's place.
+// UndoRefused is the refusal of an undo, by GitHub or by the control. Unlike a [Refusal], its text may hold details of the change's place.
 type UndoRefused struct {
 	Change string
 	Repo   int64
@@ -30,6 +30,9 @@ type UndoRefused struct {
 }
 
 func (r UndoRefused) Error() string {
+	if problem, own := errors.AsType[*control.Problem](r.Cause); own {
+		return fmt.Sprintf("%s cannot be undone, and nothing has changed. %s", r.Change, problem.Message)
+	}
 	return fmt.Sprintf("GitHub refused to undo %s, and nothing has changed. (%v)", r.Change, r.Cause)
 }
 
@@ -106,7 +109,7 @@ func (v *Visit) undoable(ctx context.Context, seq int64) (store.Write, error) {
 	case w.Change.Lifts:
 		return w, Refuse("%s started or ended a waiver. Use `waive` or `unwaive` instead.", w.ID)
 	case w.Result == store.Refused:
-		return w, Refuse("GitHub refused %s, so there is nothing to undo.", w.ID)
+		return w, Refuse("%s was refused, so there is nothing to undo.", w.ID)
 	}
 	return w, nil
 }
