@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/rs/zerolog"
 )
 
 const maxBodyBytes = 64 << 20
@@ -65,7 +67,7 @@ func (w wire) RoundTrip(req *http.Request) (*http.Response, error) {
 	}
 	failure.Message = scrub(explain(resp.StatusCode, body), secretsIn(req)...)
 	if limit := w.pacer.limitedBy(resp, failure, path); limit != nil {
-		w.options.Log.Warn().Str("path", failure.Path).Time("until", limit.Until).Msg("GitHub asks us to wait")
+		w.log(req).Warn().Str("path", failure.Path).Time("until", limit.Until).Msg("GitHub asks us to wait")
 		return nil, limit
 	}
 	if IsForbidden(failure) && failure.says("not accessible") {
@@ -102,13 +104,21 @@ func (w wire) transfer(req *http.Request, path string) (*http.Response, []byte, 
 		body, err = readAtMost(resp.Body, maxBodyBytes)
 	}
 	took := time.Since(start)
-	if event := w.options.Log.Debug(); event.Enabled() {
+	if event := w.log(req).Debug(); event.Enabled() {
 		event.Str("method", req.Method).Str("path", scrub(path)).Int("status", status).Dur("took", took).Msg("GitHub request")
 	}
 	if w.options.Observe != nil {
 		w.options.Observe(req.Method, status, took)
 	}
 	return resp, body, err
+}
+
+// log prefers the caller's logger, which knows the org.
+func (w wire) log(req *http.Request) *zerolog.Logger {
+	if log := zerolog.Ctx(req.Context()); log.GetLevel() != zerolog.Disabled {
+		return log
+	}
+	return &w.options.Log
 }
 
 // readAtMost reads and closes a body.
