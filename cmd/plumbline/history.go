@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 type historyQuery struct {
@@ -130,7 +132,22 @@ func (q historyQuery) run(ctx context.Context, db *store.Store, limit int) (writ
 	if limit > 0 && len(writes) > limit {
 		return writes[:limit], true, nil
 	}
-	return writes, false, nil
+	if len(writes) == 0 && q.Control != "" {
+		err = checkJournaled(ctx, db, q.Control)
+	}
+	return writes, false, err
+}
+
+// checkJournaled keeps a mistyped control from passing for one without changes.
+func checkJournaled(ctx context.Context, db *store.Store, control string) error {
+	known, err := db.JournaledControls(ctx)
+	if err != nil || slices.Contains(known, control) {
+		return err
+	}
+	if meant := policy.Suggest(control, known); meant != "" {
+		return fmt.Errorf("the journal has no control %q: did you mean %q?", control, meant)
+	}
+	return nil
 }
 
 func printHistory(cmd *cobra.Command, format string, writes []store.Write, detailed bool) error {

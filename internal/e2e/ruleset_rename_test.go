@@ -120,3 +120,13 @@ func TestARenamedRegistryIsTakenOver(t *testing.T) {
 		})
 	}
 }
+
+func TestHistoryNamesTheRulesetThatWasMeant(t *testing.T) {
+	t.Parallel()
+	w, _, _, _ := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy("level: org")).Converge()
+	for _, typed := range []string{"ruleset/Main", "ruleset/mian", "main"} {
+		w.Run("history", "--control", typed).Want(1, `did you mean "ruleset/main"`)
+	}
+	w.Run("history", "--control", "oidc").Want(0, "No changes")
+}

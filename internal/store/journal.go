@@ -195,6 +195,11 @@ func (q Queries) Entries(ctx context.Context, f Filter) ([]Entry, error) {
 	return all(ctx, q, oneDocument[Entry], query+f.window(), args...)
 }
 
+// JournaledControls returns the ids of the controls that any org's journal mentions.
+func (q Queries) JournaledControls(ctx context.Context) ([]string, error) {
+	return all(ctx, q, oneColumn[string], `SELECT DISTINCT control FROM journal WHERE control <> '' ORDER BY control`)
+}
+
 // Journal streams an org's entries that have a higher number than after, the oldest first.
 func (q Queries) Journal(ctx context.Context, org, after int64) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
