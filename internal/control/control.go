@@ -83,8 +83,9 @@ type Setting struct {
 	// Resource is what the control made or adopted here, and Taken what the family's others did.
 	Resource string
 	Taken    []string
-	// Leaving is the part of Taken that this control may take over, if it is in the way: its owner has left the policy.
-	Leaving []string
+	// Leaving is the part of Taken whose owners have left the policy. This control may adopt one that has its name or
+	// address. Where the value is true, it may also displace one that is only in its way.
+	Leaving map[string]bool
 	// Lifted lists the repositories where a waiver lifts the control.
 	Lifted []Repo
 	// Quick is set for the repair of Resource alone, which should trust Memory over further reads.
@@ -105,6 +106,8 @@ type Verdict[M any] struct {
 
 	// Whole, from the org, says that no unsupported finding hides a change, so the control can come into force.
 	Whole bool
+	// Displaces says that Changes put one of Leaving to another use, which counts as deleting it.
+	Displaces bool
 	// PerRepo, from the org, asks for a look at each repository.
 	PerRepo bool
 	// Reach, from the org, tells the repositories on which Changes alter or remove something.

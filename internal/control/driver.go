@@ -95,7 +95,7 @@ func (d driver[S, M, L]) diff(subject Subject[S, M], live L) RawVerdict {
 	}
 	return RawVerdict{
 		Changes: v.Changes, Findings: v.Findings, Memory: JSON(v.Memory), Resource: v.Resource,
-		Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip, Sub: v.Sub, Recheck: v.Recheck,
+		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip, Sub: v.Sub, Recheck: v.Recheck,
 	}
 }
 

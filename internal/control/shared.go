@@ -3,6 +3,7 @@ package control
 import (
 	"context"
 	"encoding/json"
+	"slices"
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -47,6 +48,12 @@ func Access(mode policy.Mode, level string) string {
 // yield, so they never fight; one that only reports stops no other.
 func (s Setting) YieldsTo(id string, mode policy.Mode) bool {
 	return id != s.ID && mode != policy.Off && (mode.Writes() || !s.Mode.Writes())
+}
+
+// IsFree reports whether the control may adopt a resource that has its name or address.
+func (s Setting) IsFree(resource string) bool {
+	_, leaving := s.Leaving[resource]
+	return leaving || !slices.Contains(s.Taken, resource)
 }
 
 // Strays is the spec of a control for what the policy does not declare. Under `delete` it has the names or addresses

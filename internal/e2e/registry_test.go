@@ -289,7 +289,7 @@ func TestRegistryUnderANewNameStillWaitsForANewHost(t *testing.T) {
 
 	registryPolicy(w, []string{`name: other, registry_type: npm_registry, secret: NPM, url: "https://evil.example"`})
 	s.Reload()
-	w.AwaitStatus(acme, plan.Drifted)
+	w.AwaitStatus(acme, plan.Held)
 	w.Idle()
 	w.Plan().WantFinding("acme registry/other", plan.Held, "went only to https://maven.example, "+registryURL)
 	wantNoText(t, registryState(acme), "evil")

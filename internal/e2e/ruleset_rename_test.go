@@ -113,6 +113,11 @@ func TestARenamedRegistryIsTakenOver(t *testing.T) {
 			registryPolicy(w, []string{strings.NewReplacer("npm,", "node,", registryURL, url).Replace(registryNPM)}, "limits: {always_hold: [delete]}")
 			w.Serve()
 			w.PollNow(acme)
+			if url != registryURL {
+				// It may be another registry altogether, so the old one's deletion is still held.
+				w.NoWrites()
+				w.Converge()
+			}
 			registryWant(t, acme, registryLine(url, registrySecret))
 			if w.InLine(); len(w.Writes()) != 1 {
 				t.Errorf("want one write, got %v", w.Writes())

@@ -36,7 +36,7 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 		}
 	}
 	allWait := waiting > 0 && waiting == len(verdict.Changes)
-	impact.Deletes, impact.Subjects = deletes > 0, verdict.Sub != nil && !allWait
+	impact.Deletes, impact.Subjects = deletes > 0 || verdict.Displaces, verdict.Sub != nil && !allWait
 	impact.Adopts = impact.Adopts || len(verdict.Changes) == 0 && verdict.Resource != "" && q.subject.Resource == ""
 	if q.repo != nil {
 		if alters || impact.Subjects {

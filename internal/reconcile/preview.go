@@ -212,10 +212,12 @@ func (p *preview) assess(ctx context.Context, s *scene, c store.Control) (assess
 		return nil, err
 	}
 	// The controls that follow must not plan to delete, or adopt, what this one takes over.
-	if i := slices.IndexFunc(assessment.Plan.Changes, func(change plan.Change) bool { return slices.Contains(q.subject.Leaving, change.Resource) }); i >= 0 {
-		state := s.state(c)
-		state.Resource = assessment.Plan.Changes[i].Resource
-		s.states[c.ID] = state
+	for _, change := range assessment.Plan.Changes {
+		if _, leaving := q.subject.Leaving[change.Resource]; leaving {
+			state := s.state(c)
+			state.Resource = change.Resource
+			s.states[c.ID] = state
+		}
 	}
 	return assessment, nil
 }

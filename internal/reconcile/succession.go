@@ -7,6 +7,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // succeeds reports whether a control may be meant to replace one that has left the policy, as after a rename:
@@ -17,13 +18,12 @@ func succeeds(c, removed store.Control) bool {
 		next.Revision >= last.Revision && next.Delegated == last.Delegated
 }
 
-// leaving returns the resources here that a control may take over from those that it succeeds.
-func (s *scene) leaving(c store.Control) (resources []string) {
+// leaving returns the resources here that a control may take over, each with whether it may be put to another use.
+func (s *scene) leaving(c store.Control) map[string]bool {
+	resources := map[string]bool{}
 	for _, old := range s.controls {
 		if resource := s.states[old.ID].Resource; resource != "" && succeeds(c, old) && !s.isTakenOver(old) {
-			if q := (inquiry{scene: s, control: old}); q.exception(false) == nil && q.exception(true) == nil {
-				resources = append(resources, resource)
-			}
+			resources[resource] = old.Latest().Mode == policy.Enforce || c.Latest().Mode == policy.Manual
 		}
 	}
 	return resources

@@ -64,7 +64,7 @@ func (kind) Diff(s subject, state live) verdict {
 	c := compare(s, state)
 	v := verdict{Memory: c.memory}
 	if c.found != nil {
-		v.Resource = c.found.Name
+		v.Resource, v.Displaces = c.found.Name, s.Leaving[c.found.Name] && !c.found.sameAddress(configOf(s.Spec))
 	}
 	if s.Removed {
 		if c.found != nil {

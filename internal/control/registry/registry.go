@@ -172,9 +172,9 @@ func findMatch(s subject, listed []registry) (*registry, error) {
 	var match, leaving, hidden *registry
 	for _, r := range listed {
 		switch {
-		case slices.Contains(s.Leaving, r.Name) && r.Type == want.Type && !r.sameAddress(want):
+		case s.Leaving[r.Name] && r.Type == want.Type && !r.sameAddress(want):
 			leaving = &r
-		case slices.Contains(s.Taken, r.Name) && !slices.Contains(s.Leaving, r.Name):
+		case !s.IsFree(r.Name):
 		case r.sameAddress(want) && r.authOr(want.AuthType) == want.AuthType:
 			return &r, nil
 		case r.sameAddress(want):

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/plain"
@@ -24,6 +25,7 @@ func (kind) Diff(s subject, live state) verdict {
 	p := &planner{subject: s, state: live}
 	if live.current != nil {
 		p.v.Resource, p.now = live.current.resource(), &live.current.document
+		p.v.Displaces = s.Leaving[p.v.Resource] && !strings.EqualFold(p.now.Name, s.Spec.Name)
 	}
 	if s.Repo == nil {
 		p.planOrg()

@@ -161,10 +161,10 @@ func find(ctx context.Context, rulesets api, s subject, adopt bool) (current *st
 	if slices.ContainsFunc(all, func(r stored) bool { return r.resource() == s.Resource }) {
 		return nil, 0, fmt.Errorf("GitHub lists ruleset %s but does not show it", s.Resource)
 	}
-	full, leaves := len(all) >= mostRulesets, func(r stored) bool { return slices.Contains(s.Leaving, r.resource()) }
-	free := slices.DeleteFunc(all, func(r stored) bool { return slices.Contains(s.Taken, r.resource()) && !leaves(r) })
+	full := len(all) >= mostRulesets
+	free := slices.DeleteFunc(all, func(r stored) bool { return !s.IsFree(r.resource()) })
 	match := named(free, s.Spec.Name)
-	if i := slices.IndexFunc(free, leaves); match.ID == 0 && full && i >= 0 {
+	if i := slices.IndexFunc(free, func(r stored) bool { return s.Leaving[r.resource()] }); match.ID == 0 && full && i >= 0 {
 		// Deleting it to make room would leave a gap, and a lasting one if GitHub then refused the new ruleset.
 		match = free[i]
 	}
