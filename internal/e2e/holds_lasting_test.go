@@ -8,6 +8,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // PollNow has an org polled, and waits for all that follows.
@@ -179,4 +180,23 @@ func TestOIDCWritesNothingToRepositoriesThatEchoATamperedTemplate(t *testing.T) 
 	w.NoWrites()
 	w.PollNow(acme)
 	oidcWantKeys(t, "repo actor", web)
+}
+
+func TestARefusedRepairBesideWhatCannotBeMendedIsStillARepair(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Set("POLL", "100ms")
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	w.Policy("{version: 1, mode: enforce, orgs: [acme], organization: {default_repository_permission: none, two_factor_requirement_enabled: true}}")
+	w.Apply().Want(2)
+	w.Fail("PATCH /orgs/acme", 1, simulator.Failure{Status: 403, Message: "Not today"})
+	acme.SetSetting("default_repository_permission", "admin")
+	w.Serve()
+	var writes []store.Write
+	w.Await("the second attempt", func() bool {
+		writes, _ = w.Store().Writes(t.Context(), store.Filter{})
+		return len(writes) == 3
+	})
+	if writes[1].Result != store.Refused || writes[0].Reason != store.ForRepair {
+		t.Errorf("after a write that was %s, the next is for %s", writes[1].Result, writes[0].Reason)
+	}
 }
