@@ -6,7 +6,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -299,6 +301,20 @@ func TestOnlyAnOrgThatCouldPassTheLimitsIsSurveyed(t *testing.T) {
 		requests := w.Requests("/repos/{owner}/{repo}/rulesets")
 		if readFirst := slices.IndexFunc(requests, simulator.Request.IsWrite); (readFirst >= 60) != surveyed {
 			t.Errorf("with %s, %d repositories were read before the first write", limits, readFirst)
+		}
+	}
+}
+
+func TestTheLogNamesTheOrgThatGitHubAsksToWait(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.AddOrg("acme", simulator.Team).Install()
+	w.Fail("GET /orgs/acme/rulesets", 1, simulator.Failure{Status: 429, RetryAfter: time.Second})
+	s := w.Policy(reviewsPolicy("org", 1, "")).Serve()
+	s.AwaitLog("GitHub asks us to wait")
+	for line := range strings.Lines(s.Log()) {
+		if strings.Contains(line, "GitHub asks us to wait") {
+			wantText(t, line, `"org":"acme"`)
 		}
 	}
 }
