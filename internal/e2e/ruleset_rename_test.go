@@ -135,3 +135,25 @@ func TestHistoryNamesTheRulesetThatWasMeant(t *testing.T) {
 	}
 	w.Run("history", "--control", "oidc").Want(0, "No changes")
 }
+
+func TestOneApplyRenamesARulesetInManualModeAcrossLevels(t *testing.T) {
+	t.Parallel()
+	w, _, _, web := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy("mode: manual, level: org")).Converge()
+	neverUnprotected(w, web)
+	w.Policy(renamedPolicy("trunk", "mode: manual, level: repo")).Converge()
+	wantProtectedBy(t, web, "trunk")
+	w.Policy(rulesetPolicy("mode: manual, level: org")).Converge()
+	wantProtectedBy(t, web, "main")
+}
+
+func TestARenamedRulesetIsRepairedWhereThePlanChoseItsLevel(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Free).Install()
+	web := acme.AddRepo("web", simulator.RepoSpec{Visibility: "public"})
+	w.Policy(rulesetPolicy("level: auto")).Converge()
+	w.Policy(renamedPolicy("trunk", "bypass_actors: [{team: later}]")).Serve()
+	w.PollNow(acme)
+	w.Disable("mallory", web.Ruleset)
+}
