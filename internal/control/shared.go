@@ -2,7 +2,6 @@ package control
 
 import (
 	"context"
-	"encoding/json"
 	"slices"
 	"strings"
 
@@ -62,13 +61,3 @@ type Strays[T any] struct {
 	Treatment policy.Treatment `json:"treatment"`
 	Spared    []T              `json:"spared,omitempty"`
 }
-
-// UnmarshalJSON also takes a bare treatment, which older stores have.
-func (s *Strays[T]) UnmarshalJSON(data []byte) error {
-	if json.Unmarshal(data, &s.Treatment) == nil {
-		return nil
-	}
-	return json.Unmarshal(data, (*plainStrays[T])(s))
-}
-
-type plainStrays[T any] Strays[T]
