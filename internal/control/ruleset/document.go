@@ -113,7 +113,7 @@ func (d document) view(byType map[string]object, ids directory) any {
 	if len(rules) > 0 {
 		view["rules"] = rules
 	}
-	return unordered(view)
+	return rulespec.Unordered(view)
 }
 
 // compare lists the differences in meaning between two rulesets.
@@ -133,32 +133,8 @@ func (d document) outline(ids directory) []plan.Difference {
 	})
 }
 
-// unordered returns decoded JSON with every list sorted and free of repeats: a ruleset's lists are sets.
-func unordered(value any) any {
-	switch value := value.(type) {
-	case object:
-		fields := make(object, len(value))
-		for key, field := range value {
-			fields[key] = unordered(field)
-		}
-		return fields
-	case []any:
-		byText := make(map[string]any, len(value))
-		for _, item := range value {
-			item = unordered(item)
-			byText[string(control.JSON(item))] = item
-		}
-		items := make([]any, 0, len(byText))
-		for _, text := range slices.Sorted(maps.Keys(byText)) {
-			items = append(items, byText[text])
-		}
-		return items
-	}
-	return value
-}
-
 // meaning is equal for values that differ only in the order of their lists.
-func meaning(value any) string { return string(control.JSON(unordered(value))) }
+func meaning(value any) string { return string(control.JSON(rulespec.Unordered(value))) }
 
 func same(a, b any) bool { return meaning(a) == meaning(b) }
 
@@ -167,17 +143,6 @@ func convert[T any](value any) T {
 	var converted T
 	_ = json.Unmarshal(control.JSON(value), &converted)
 	return converted
-}
-
-func objectsIn(list any) []object {
-	items, _ := list.([]any)
-	var objects []object
-	for _, item := range items {
-		if fields, ok := item.(object); ok {
-			objects = append(objects, fields)
-		}
-	}
-	return objects
 }
 
 func hasKey[V any](fields map[string]V, key string) bool {

@@ -84,7 +84,7 @@ func declared(spec policy.Ruleset, id func(name) int64) document {
 	for _, rule := range doc.Rules {
 		// In these lists, an entry's name is under the key that is its kind.
 		replace := func(list string, kind nameKind, set func(entry object, id float64)) {
-			for _, entry := range objectsIn(rule.Parameters[list]) {
+			for _, entry := range rulespec.Objects(rule.Parameters[list]) {
 				if text, ok := entry[string(kind)].(string); ok {
 					delete(entry, string(kind))
 					set(entry, float64(id(name{kind, text})))

@@ -46,8 +46,8 @@ func keepFields(want, have object, at []string) []string {
 			continue
 		}
 		// An object is walked as a list of one.
-		for _, wanted := range objectsIn(asList(want[key])) {
-			for _, had := range objectsIn(asList(value)) {
+		for _, wanted := range rulespec.Objects(asList(want[key])) {
+			for _, had := range rulespec.Objects(asList(value)) {
 				if identity(wanted) == identity(had) {
 					paths = append(paths, keepFields(wanted, had, path)...)
 				}
