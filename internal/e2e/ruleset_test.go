@@ -287,6 +287,34 @@ func TestRulesetWithAnUnresolvedNameIsNotWritten(t *testing.T) {
 	})
 }
 
+func TestRulesetStopsInRepositoriesOnceItsTeamIsGone(t *testing.T) {
+	t.Parallel()
+	w, acme, _, _ := rulesetWorld(t, simulator.Team)
+	acme.AddTeam("release")
+	w.Policy(rulesetPolicy("level: repo, bypass_actors: [{team: release}]")).Serve()
+	w.Await("the rollout", func() bool { return len(w.Writes()) == 2 })
+	w.Idle()
+
+	acme.DeleteTeam("release")
+	w.Idle()
+	w.ResetRequests()
+	newcomer := acme.AddRepo("new")
+	w.Idle()
+	w.NoWrites()
+	w.Plan().WantChanges().WantFinding("acme ruleset/main", plan.Drifted, `the team "release"`)
+
+	team := acme.AddTeam("release")
+	w.Idle()
+	if got := newcomer.Ruleset("main").BypassActors; len(got) != 1 || got[0].ID != team {
+		t.Fatalf("the bypass actors are %+v", got)
+	}
+
+	acme.RenameTeam("release", "shipping")
+	w.Idle()
+	w.As("mallory").Put(newcomer.Ruleset("main").Path, `{"enforcement": "disabled"}`)
+	awaitRepoMain(w, newcomer)
+}
+
 func TestRulesetIsNotCreatedTwice(t *testing.T) {
 	t.Parallel()
 	for name, quirks := range map[string]simulator.Quirks{"lost answer": {}, "and stale reads": {StaleReads: 300 * time.Millisecond}} {

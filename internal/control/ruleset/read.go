@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
@@ -16,6 +17,9 @@ import (
 
 // mostRulesets is GitHub's limit in one org or repository.
 const mostRulesets = 75
+
+// nameLife is how long one look-up of a name serves all of an org's repositories.
+const nameLife = 10 * time.Second
 
 func (kind) Read(ctx context.Context, site *control.Site, s subject) (state, error) {
 	if frozen(s.Setting) {
@@ -51,8 +55,14 @@ func read(ctx context.Context, site *control.Site, s subject) (state, error) {
 		live, err = aim(ctx, site, s, level)
 	}
 	live.current, live.rival = current, rival
+	if s.Repo != nil && !s.Quick && slices.ContainsFunc(kind{}.Diff(s, live).Changes, sendsNames) {
+		// The org's ids outlast a name that has gone, and every repository would send them in vain.
+		_, err = resolve(github.WithFreshSince(ctx, time.Now().Add(-nameLife)), site.GitHub, s.Org.Login, s.Spec, nil)
+	}
 	return live, err
 }
+
+func sendsNames(change plan.Change) bool { return change.Action != plan.Delete && !change.Lifts }
 
 // levelOf returns where the ruleset belongs. For auto the org tries its own level, and repositories
 // follow what it found.
