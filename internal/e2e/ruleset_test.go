@@ -315,6 +315,22 @@ func TestRulesetStopsInRepositoriesOnceItsTeamIsGone(t *testing.T) {
 	awaitRepoMain(w, newcomer)
 }
 
+func TestRulesetPlanShowsNamesAndNotIDs(t *testing.T) {
+	t.Parallel()
+	w, acme, api, _ := rulesetWorld(t, simulator.Team)
+	acme.AddTeam("release")
+	acme.AddApp("ci")
+	w.Policy(rulesetPolicy(`repos: {topics: [prod]}, rules: [
+		  {type: required_status_checks, parameters: {required_status_checks: [{context: build, app: ci}]}},
+		  {type: workflows, parameters: {workflows: [{path: ci.yml, repository: web}]}},
+		  {type: pull_request, parameters: {required_reviewers: [{team: release, file_patterns: ["*"], minimum_approvals: 1}]}}]`))
+	w.Run("apply", "--yes").Want(0, `conditions.repositories: ["api", "web"]`, `"app": "ci"`, `"repository": "web"`, `"team": "release"`)
+
+	api.Delete()
+	acme.AddRepo("site", simulator.RepoSpec{Topics: []string{"prod"}})
+	w.Run("plan").Want(2, fmt.Sprintf(`conditions.repositories: ["%d", "web"] → ["site", "web"]`, api.ID))
+}
+
 func TestRulesetIsNotCreatedTwice(t *testing.T) {
 	t.Parallel()
 	for name, quirks := range map[string]simulator.Quirks{"lost answer": {}, "and stale reads": {StaleReads: 300 * time.Millisecond}} {

@@ -29,6 +29,7 @@ func (kind) Diff(s subject, live state) verdict {
 	}
 	if s.Repo == nil {
 		p.planOrg()
+		p.nameRepos()
 	} else {
 		p.planRepo()
 	}

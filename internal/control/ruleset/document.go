@@ -97,6 +97,7 @@ func (d document) rules() map[string]object {
 func (d document) view(byType map[string]object, ids directory) any {
 	rules := object{}
 	for key, parameters := range byType {
+		ids.restoreNames(parameters)
 		rules[key] = true
 		if len(parameters) > 0 {
 			rules[key] = parameters

@@ -65,6 +65,37 @@ func (d directory) describe(a actor) string {
 	return fmt.Sprintf("%s %d", a.Type, a.ID)
 }
 
+// reference is a field that holds an id, in the entries of a rule's list. The policy's name for it is under its kind.
+type reference struct {
+	list, field string
+	kind        nameKind
+}
+
+var references = []reference{
+	{"required_status_checks", "integration_id", app}, {"workflows", "repository_id", repository}, {"required_reviewers", "reviewer", team},
+}
+
+func (r reference) to(id int64) any {
+	if r.kind == team {
+		return object{"id": float64(id), "type": "Team"}
+	}
+	return float64(id)
+}
+
+// restoreNames puts the policy's names back in place of their ids in a rule's parameters.
+func (d directory) restoreNames(parameters object) {
+	for _, r := range references {
+		for _, entry := range rulespec.Objects(parameters[r.list]) {
+			for _, key := range slices.Sorted(maps.Keys(d)) {
+				if text, fits := strings.CutPrefix(key, string(r.kind)+" "); fits && same(entry[r.field], r.to(d[key])) {
+					delete(entry, r.field)
+					entry[string(r.kind)] = text
+				}
+			}
+		}
+	}
+}
+
 func (k nameKind) actorType() string {
 	return map[nameKind]string{team: "Team", app: "Integration", user: "User", role: "RepositoryRole"}[k]
 }
@@ -82,18 +113,14 @@ func declared(spec policy.Ruleset, id func(name) int64) document {
 		doc.BypassActors = append(doc.BypassActors, resolved)
 	}
 	for _, rule := range doc.Rules {
-		// In these lists, an entry's name is under the key that is its kind.
-		replace := func(list string, kind nameKind, set func(entry object, id float64)) {
-			for _, entry := range rulespec.Objects(rule.Parameters[list]) {
-				if text, ok := entry[string(kind)].(string); ok {
-					delete(entry, string(kind))
-					set(entry, float64(id(name{kind, text})))
+		for _, r := range references {
+			for _, entry := range rulespec.Objects(rule.Parameters[r.list]) {
+				if text, ok := entry[string(r.kind)].(string); ok {
+					delete(entry, string(r.kind))
+					entry[r.field] = r.to(id(name{r.kind, text}))
 				}
 			}
 		}
-		replace("required_status_checks", app, func(entry object, id float64) { entry["integration_id"] = id })
-		replace("workflows", repository, func(entry object, id float64) { entry["repository_id"] = id })
-		replace("required_reviewers", team, func(entry object, id float64) { entry["reviewer"] = object{"id": id, "type": "Team"} })
 	}
 	doc.normalize()
 	return doc

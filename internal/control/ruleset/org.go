@@ -1,7 +1,9 @@
 package ruleset
 
 import (
+	"cmp"
 	"slices"
+	"strconv"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/plain"
@@ -191,13 +193,32 @@ func (p *planner) existing() []int64 {
 	return ids
 }
 
-func (p *planner) repoNames(ids []int64) []string {
-	var names []string
-	wanted := listing(ids)
-	for _, repo := range p.repos {
-		if wanted.mayCover(repo) {
-			names = append(names, repo.Name)
+// nameRepos shows the repositories that Plumbline lists by id under their names, which a reviewer can judge.
+func (p *planner) nameRepos() {
+	names := func(ids any) any {
+		if ids == nil {
+			return nil
 		}
+		return p.repoNames(convert[[]int64](ids))
+	}
+	for _, change := range p.v.Changes {
+		for i, d := range change.Diff {
+			if d.Path == "conditions.repository_id.repository_ids" && p.repos != nil {
+				change.Diff[i] = plan.Difference{Path: "conditions.repositories", Before: names(d.Before), After: names(d.After)}
+			}
+		}
+	}
+}
+
+// repoNames gives its id for a repository that is gone.
+func (p *planner) repoNames(ids []int64) []string {
+	byID := make(map[int64]string, len(p.repos))
+	for _, repo := range p.repos {
+		byID[repo.ID] = repo.Name
+	}
+	names := make([]string, len(ids))
+	for i, id := range ids {
+		names[i] = cmp.Or(byID[id], strconv.FormatInt(id, 10))
 	}
 	slices.Sort(names)
 	return names
