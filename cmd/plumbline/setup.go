@@ -41,7 +41,8 @@ func setUp(ctx context.Context, settings appconfig.Config, front *front, log zer
 	// A balancer sends nobody to a server that is not ready, not even to its setup page.
 	mux.HandleFunc("GET /readyz", alive)
 	// No log level hides the link.
-	log.Log().Msg("there is no App yet; to create one, open " + cmp.Or(settings.PublicURL, localURL(front.Addr)) + setup.Path())
+	always := log.Level(zerolog.InfoLevel)
+	always.Info().Msg("there is no App yet; to create one, open " + cmp.Or(settings.PublicURL, localURL(front.Addr)) + setup.Path())
 	if err := front.serve(ctx, mux, setup.Done()); err != nil || ctx.Err() != nil {
 		return settings, err
 	}

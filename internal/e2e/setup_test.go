@@ -117,6 +117,13 @@ func TestSetupIsOnlyForTheTokensHolderAndOnlyOnce(t *testing.T) {
 	operator.Get(link).Want(http.StatusGone)
 }
 
+func TestSetupLinkIsLoggedAtAnyLevel(t *testing.T) {
+	t.Parallel()
+	s := worldWithoutApp(t).Set("LOG_LEVEL", "error").Set("LOG_FORMAT", "text").Serve()
+	setupLink(s)
+	wantText(t, s.Log(), "INF there is no App yet")
+}
+
 func TestSetupWithoutWebhooks(t *testing.T) {
 	t.Parallel()
 	w := worldWithoutApp(t)
