@@ -59,7 +59,8 @@ func TestImportOrgWritesATidyPolicy(t *testing.T) {
 	services := acme.AddRepos("svc", 4)
 	site, tools := acme.AddRepo("site"), acme.AddRepo("007")
 	acme.AddRepo("attic").SetArchived(true)
-	team, role, app, user := acme.AddTeam("on"), acme.AddRole("Release Captain"), acme.AddApp("deployer"), w.AddUser("ann")
+	checker := acme.AddApp("checker")
+	team, role, app, user := acme.AddTeam("on"), acme.AddRole("Release Captain"), acme.AddPrivateApp("deployer"), w.AddUser("ann")
 	ann := w.As("ann")
 	ann.Post("/orgs/acme/rulesets", fmt.Sprintf(`{"name": "main", "enforcement": "active",
 		"conditions": {"ref_name": {"include": ["~DEFAULT_BRANCH"], "exclude": []}, "repository_name": {"include": ["~ALL"], "exclude": ["site"]}},
@@ -74,7 +75,7 @@ func TestImportOrgWritesATidyPolicy(t *testing.T) {
 	ann.Put("/orgs/acme/actions/oidc/customization/sub", `{"include_claim_keys": ["repo", "job_workflow_ref", "context"]}`)
 	for i, repo := range services {
 		rules := []string{`{"type": "required_signatures"}`, fmt.Sprintf(`{"type": "required_status_checks", "parameters": {
-			"strict_required_status_checks_policy": false, "required_status_checks": [{"context": "1.10", "integration_id": %d}]}}`, app)}
+			"strict_required_status_checks_policy": false, "required_status_checks": [{"context": "1.10", "integration_id": %d}]}}`, checker)}
 		ann.Post(repo.Path()+"/rulesets", importRuleset("no", `"rules": [`+rules[i%2]+","+rules[1-i%2]+"]"))
 		ann.Put(repo.Path()+"/actions/oidc/customization/sub", `{"use_default": false}`)
 		ann.Patch(repo.Path(), `{"delete_branch_on_merge": true, "has_wiki": false}`)
@@ -137,7 +138,7 @@ func TestImportOrgWritesATidyPolicy(t *testing.T) {
 		      - type: required_status_checks
 		        parameters:
 		          required_status_checks:
-		            - {context: "1.10", app: deployer}
+		            - {context: "1.10", app: checker}
 
 		oidc:
 		  include_claim_keys: [repo, job_workflow_ref, context]

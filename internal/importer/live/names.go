@@ -18,6 +18,8 @@ type entity struct {
 	Name    string `json:"name"`
 	AppID   int64  `json:"app_id"`
 	AppSlug string `json:"app_slug"`
+
+	forbidden bool
 }
 
 // directory remembers the answers that give ids their names, by path. One that failed is empty.
@@ -73,17 +75,17 @@ func (m *Import) nameOf(ctx context.Context, kind string, id int64) string {
 	case "repository":
 		return m.repoName(float64(id))
 	}
-	slug := "github-actions" // the usual source of checks, which no org installs
+	slug, installed := "github-actions", false // the usual source of checks, which no org installs
 	for _, installation := range m.lookUpAll(ctx, m.path("/installations"), "installations") {
 		if installation.AppID == id {
-			slug = installation.AppSlug
+			slug, installed = installation.AppSlug, true
 		}
 	}
-	// A private App may be installed, and yet not be found by its slug.
-	if m.lookUp(ctx, github.Path("/apps/%s", slug)).ID != id {
-		return ""
+	// Where GitHub forbids looking up a private App, a plan finds it among the installations too.
+	if app := m.lookUp(ctx, github.Path("/apps/%s", slug)); app.ID == id || installed && app.forbidden {
+		return slug
 	}
-	return slug
+	return ""
 }
 
 func (m *Import) repoName(id any) string {
@@ -103,7 +105,8 @@ func withID(entities []entity, id int64) entity {
 // lookUp and lookUpAll drop errors, since an id that keeps no name is noted, and works as well.
 func (m *Import) lookUp(ctx context.Context, path string) entity {
 	if _, asked := m.names[path]; !asked {
-		found, _ := get[entity](ctx, m, path)
+		found, err := get[entity](ctx, m, path)
+		found.forbidden = github.IsForbidden(err)
 		m.names[path] = []entity{found}
 	}
 	return m.names[path][0]
