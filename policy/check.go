@@ -131,7 +131,7 @@ func (r *resolver) checkPropertyUse(definition, values *node) {
 		r.warn(values.keyAt, "a repository's own admins can edit the property %s, and so decide whether this applies: "+
 			"values_editable_by: org_actors is safer", name)
 	}
-	allowed := definition.get("allowed_values").strings()
+	allowed := allowedValues(definition)
 	for _, value := range values.children {
 		if value.is(scalarNode) && allowed != nil && !containsFold(allowed, value.str()) {
 			r.warn(value.at, "the property %s is never %s: %s", name, quote(value.str()), advise(value.str(), allowed))

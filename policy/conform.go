@@ -124,6 +124,22 @@ func (c *checker) conformScalar(n *node, s *shape.Shape) {
 			c.refuse(n, n.at, "%s is empty: fill it in", s.Name)
 		}
 	}
+	if s.Name != "description" && s.Name != "message" {
+		c.warnIfPasted(n, s.Name)
+	}
+}
+
+var curlyQuoted = regexp.MustCompile(`^[“„‘].*[”“’]$`)
+
+// warnIfPasted tells of what a web page or a word processor leaves in a text. A branch or a check that is spelt so
+// looks right, and never matches.
+func (c *checker) warnIfPasted(n *node, name string) {
+	text, _ := n.value.(string)
+	if i := strings.IndexAny(text, "\u00a0\u00ad\u200b\u202f\u2060"); i >= 0 {
+		c.warn(n.at, "%s has the invisible character %U, which counts as part of it: type the text again", name, []rune(text[i:])[0])
+	} else if curlyQuoted.MatchString(text) {
+		c.warn(n.at, "%s is in curly quotes, which count as part of it: use straight ones", name)
+	}
 }
 
 func (c *checker) conformObject(n *node, s *shape.Shape) {

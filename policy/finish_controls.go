@@ -138,10 +138,7 @@ func (r *resolver) finishProperty(c control) {
 	if len(defaults.all()) > 1 && valueType != "multi_select" {
 		r.fail(defaults.at, "only a multi_select property can have several default values")
 	}
-	allowed := c.get("allowed_values").strings()
-	if valueType == "true_false" {
-		allowed = []string{"true", "false"}
-	}
+	allowed := allowedValues(c.node)
 	for _, value := range defaults.all() {
 		if value.is(scalarNode) && valueType == "true_false" {
 			value.value = strings.ToLower(value.str())
@@ -150,6 +147,14 @@ func (r *resolver) finishProperty(c control) {
 			r.fail(value.at, "%s is not an allowed value: %s", quote(value.str()), advise(value.str(), allowed))
 		}
 	}
+}
+
+// allowedValues is nil for a property that takes any value.
+func allowedValues(definition *node) []string {
+	if definition.get("value_type").str() == "true_false" {
+		return []string{"true", "false"}
+	}
+	return definition.get("allowed_values").strings()
 }
 
 func (r *resolver) finishRepository(c control) {

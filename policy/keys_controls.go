@@ -154,7 +154,8 @@ func actionsKeys() shape.Shape {
 		shape.Enum("enabled_repositories", "all", "none", "selected").About("repos implies selected."),
 		selectorKeys(),
 		shape.Enum("allowed_actions", "all", "local_only", "selected"),
-		filled("patterns_allowed").List().About("Actions and reusable workflows that may run. It implies allowed_actions: selected."),
+		shape.Text("patterns_allowed").Cleaned(cleanActionGlob).List().
+			About("Actions and reusable workflows that may run. It implies allowed_actions: selected."),
 		shape.Enum("default_workflow_permissions", "read", "write"),
 		shape.Enum("approval_policy", "first_time_contributors_new_to_github", "first_time_contributors", "all_external_contributors").
 			About("Whose pull requests from forks need approval to run workflows."),

@@ -127,6 +127,7 @@ func TestErrorsInOtherControls(t *testing.T) {
 		registries("secret: A}, {name: b, secret: A, registry_type: npm_registry, url: ^'https://NPM.example/'"): "same type and address",
 
 		"actions: {allowed_actions: all, ^patterns_allowed: []}":                                   "needs allowed_actions: selected",
+		"actions: {patterns_allowed: ^'acme/*, docker/*'}":                                         "several go in a list",
 		"apps: {deny_permissions: {^adminstration: write}}":                                        `did you mean "administration"?`,
 		"properties: [{name: a, value_type: string, ^allowed_values: [x]}]":                        "does not go with value_type: string",
 		"properties: [{name: a, value_type: string, default_value: ^[x, y]}]":                      "only a multi_select",
@@ -163,6 +164,20 @@ func TestWarnings(t *testing.T) {
 	})
 }
 
+func TestWarningsOfWhatPastingLeaves(t *testing.T) {
+	t.Parallel()
+	wantOneProblem(t, true, map[string]string{
+		refs("^“~DEFAULT_BRANCH”"): "curly quotes",
+		refs("^‘main’"):            "curly quotes",
+		refs("^main\u200b"):        "U+200B",
+
+		rule("type: required_status_checks, parameters: {required_status_checks: {context: ^unit\u00a0tests}}"): "U+00A0",
+	})
+	if _, problems := policy.Load(files(head+"organization: {description: “Acme\u00a0!”, name: “A” team 👩\u200d🔬}"), ""); len(problems) > 0 {
+		t.Errorf("prose gets a warning:\n%s", lines(problems))
+	}
+}
+
 func TestWarningsAcrossKeys(t *testing.T) {
 	t.Parallel()
 	const several = "version: 1\norgs: [acme, 'lab-*']\n"
@@ -179,6 +194,9 @@ func TestWarningsAcrossKeys(t *testing.T) {
 		editableBy("org_and_repo_actors") + "attestations: {repos: {properties: {tier: critical}}}": "own admins can edit the property",
 		editableBy("org_actors") + "attestations: {repos: {properties: {tier: critical}}}":          "",
 		editableBy("org_actors") + "attestations: {repos: {exclude_properties: {tier: critcal}}}":   `did you mean "critical"?`,
+
+		head + "properties: {name: live, value_type: true_false}\nattestations: {repos: {properties: {live: yes}}}":  `is never "yes"`,
+		head + "properties: {name: live, value_type: true_false}\nattestations: {repos: {properties: {live: True}}}": "",
 	} {
 		p, problems := policy.Load(files(text), "")
 		if got := lines(problems); p == nil || !strings.Contains(got, want) || want == "" && got != "" {

@@ -20,6 +20,7 @@ var (
 	cleanPropertyName = matching(`[\w$#-]{1,75}`, "a property's name: use at most 75 letters, digits and _ - $ #")
 	cleanClaimKey     = matching(`\w+`, "a claim key: use letters, digits and underscores; several go in a list")
 	cleanScope        = matching(`[\w:-]+`, "a token's scope, such as admin:org")
+	cleanActionGlob   = matching(`[^\s,]+`, "a pattern of actions, such as acme/*; several go in a list")
 	cleanWorkflow     = matching(`[\w-]+/[\w.-]+/\S+`, "a workflow: write OWNER/REPO/PATH, with an optional @REF")
 
 	secretName = regexp.MustCompile(`^[A-Za-z_]\w{0,99}$`)
