@@ -43,6 +43,8 @@ jobs:
         env:
           GH_TOKEN: ${{ secrets.PLUMBLINE_TOKEN }}
           PLUMBLINE_GITHUB_URL: ${{ github.server_url }}
+          # The plan fails unless each secret that the policy names is set. It sends none, so any text will do.
+          # PLUMBLINE_SECRET_NPM_TOKEN: unused
         # Status 2 says that there are changes, which is what a pull request is for.
         run: |
           chmod +x plumbline
