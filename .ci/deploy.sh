@@ -19,6 +19,7 @@ check_chart() {
 		"replicas: 3" PLUMBLINE_DATABASE "kind: PodDisruptionBudget" '"github:acme/policy"' '"https://plumbline.acme.example"'
 	has "$(helm template test $chart --set replicas=2 2>&1)" "needs PostgreSQL"
 	has "$(helm template test $chart --set postgres.existingSecret=db 2>&1)" "set existingSecret"
+	has "$(helm template test $chart --set-json image.tag=1.10 2>&1)" "put quotes around image.tag"
 }
 
 check_configuration() {

@@ -8,6 +8,9 @@
 {{- if and .Values.policy.repository .Values.policy.existingConfigMap }}
   {{- fail "set policy.repository or policy.existingConfigMap, not both" }}
 {{- end }}
+{{- if kindIs "float64" .Values.image.tag }}
+  {{- fail "put quotes around image.tag: as a number, 1.10 is another tag" }}
+{{- end }}
 {{- $settings := deepCopy .Values.settings }}
 {{- with .Values.publicURL | default (and .Values.ingress.host (print "https://" .Values.ingress.host)) }}
   {{- $_ := set $settings "PUBLIC_URL" . }}
@@ -50,7 +53,7 @@ spec:
       affinity: {{ toJson .Values.affinity }}
       containers:
         - name: plumbline
-          image: {{ print .Values.image.repository ":" (include "plumbline.text" .Values.image.tag | trimAll "\"") | quote }}
+          image: {{ print .Values.image.repository ":" .Values.image.tag | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           ports: [{name: http, containerPort: 8080}]
           {{- with .Values.existingSecret }}
