@@ -82,6 +82,8 @@ func TestDashboardShowsEachPersonOnlyTheirOwn(t *testing.T) {
 			owner.Get("/api/v1/audit?q="+url.QueryEscape(search)).Want(http.StatusOK, `"entries":[]`)
 		}
 		owner.Get("/history").Want(http.StatusOK, "repair after mallory", "&lt;script&gt;")
+		owner.Get("/history?reason=undo").Want(http.StatusOK, "No change in this period matches.")
+		owner.Get("/audit?q=action:plumbline.repair").Want(http.StatusOK, "after mallory")
 		owner.Get("/api/v1/history").Want(http.StatusOK, `"chart":{"repaired":1,`)
 		admin.Get("/api/v1/history").Want(http.StatusOK, `"chart":{"repaired":2,`)
 		owner.Get("/policy").Want(http.StatusOK, "Revision 1", "could not be loaded", "rules.deletion")

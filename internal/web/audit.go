@@ -47,6 +47,11 @@ type auditEntry struct {
 	Entry   json.RawMessage `json:"entry"`
 }
 
+// OnlyCaused reports whether the actor made the drift that the entry is about, and not the entry's own action.
+func (e auditEntry) OnlyCaused() bool {
+	return e.Action == "plumbline.repair" || e.Action == "plumbline.drifted"
+}
+
 // Indented returns the whole entry for people to read.
 func (e auditEntry) Indented() string {
 	var out bytes.Buffer

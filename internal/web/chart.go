@@ -23,12 +23,12 @@ type period struct {
 
 func periods() []period {
 	return []period{
-		{"5m", "Last 5 minutes", 10 * time.Second, 30, "15:04:05"},
-		{"1h", "Last hour", 2 * time.Minute, 30, "15:04"},
-		{"24h", "Last 24 hours", time.Hour, 24, "Mon 15:04"},
-		{"7d", "Last 7 days", 6 * time.Hour, 28, "2 Jan 15:04"},
-		{"30d", "Last 30 days", day, 30, "2 Jan"},
-		{"90d", "Last 90 days", 3 * day, 30, "2 Jan"},
+		{"5m", "5 minutes", 10 * time.Second, 30, "15:04:05"},
+		{"1h", "Hour", 2 * time.Minute, 30, "15:04"},
+		{"24h", "24 hours", time.Hour, 24, "Mon 15:04"},
+		{"7d", "7 days", 6 * time.Hour, 28, "2 Jan 15:04"},
+		{"30d", "30 days", day, 30, "2 Jan"},
+		{"90d", "90 days", 3 * day, 30, "2 Jan"},
 	}
 }
 
