@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -76,9 +77,32 @@ func (o operation) changeWaiver(ctx context.Context, decide func(reconcile.Excep
 	if err != nil {
 		return err
 	}
-	return o.inOrg(ctx, func(context.Context, *reconcile.Visit) (plan.Place, error) {
+	err = o.inOrg(ctx, func(context.Context, *reconcile.Visit) (plan.Place, error) {
 		return plan.Place{Control: x.Control, RepoID: x.Repo}, nil
 	})
+	if err != nil || !command.CanLift(x) || x.Start.IsZero() {
+		return err
+	}
+	return o.checkLift(ctx, x)
+}
+
+// checkLift fails unless the ruleset, the org's or the repository's own, has been lifted or put back.
+func (o operation) checkLift(ctx context.Context, x store.Exception) error {
+	outcome := "lifted"
+	if !x.ClosedAt.IsZero() {
+		outcome = "put back"
+	}
+	for _, repo := range []int64{0, x.Repo} {
+		state, err := o.engine.Store.State(ctx, o.orgs[0].ID, x.Control, repo)
+		if err != nil {
+			return err
+		}
+		if state.Unread || slices.ContainsFunc(state.Plan.Changes, func(c plan.Change) bool { return c.Lifts }) {
+			fmt.Fprintf(o.cmd.OutOrStdout(), "The ruleset has not been %s.\n", outcome)
+			return exitFor(state.Plan.Status())
+		}
+	}
+	return nil
 }
 
 func (o operation) control(ctx context.Context, name string) (string, error) {

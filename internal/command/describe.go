@@ -46,7 +46,7 @@ func (c *call) describe(x store.Exception) string {
 	switch {
 	case !x.ClosedAt.IsZero() && x.Pause:
 		return said + " What it held back is repaired now."
-	case !x.ClosedAt.IsZero() && !x.Start.IsZero() && canLift(x) && !c.lifts(x) && !c.isPublic():
+	case !x.ClosedAt.IsZero() && !x.Start.IsZero() && CanLift(x) && !c.lifts(x) && !c.isPublic():
 		return said + " The policy does not let Plumbline write that ruleset now. If the waiver lifted it, put it back by hand."
 	case !x.ClosedAt.IsZero():
 		return said

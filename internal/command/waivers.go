@@ -113,12 +113,12 @@ func (c *call) waiverStep(x store.Exception) store.Step {
 	return store.Step{Answer: c.describe(x), Exception: &x, Open: c.lifts(x) && !x.Start.IsZero() && c.sees(x.Repo)}
 }
 
-// canLift reports whether a waiver is of the kind that takes a protection off, and does not just stop repairs.
-func canLift(x store.Exception) bool { return x.Repo != 0 && strings.HasPrefix(x.Control, "ruleset/") }
+// CanLift reports whether a waiver is of the kind that takes a protection off, and does not just stop repairs.
+func CanLift(x store.Exception) bool { return x.Repo != 0 && strings.HasPrefix(x.Control, "ruleset/") }
 
 // lifts also asks that the policy lets the control write.
 func (c *call) lifts(x store.Exception) bool {
-	return canLift(x) && slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool {
+	return CanLift(x) && slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool {
 		return k.ID == x.Control && k.Accepted != nil && k.Accepted.Mode.Writes() && k.Latest().Mode.Writes()
 	})
 }

@@ -70,3 +70,21 @@ func TestPauseStopsABusyServerAtOnce(t *testing.T) {
 	d.Run("resume").Want(0, "resumed")
 	d.Await("the rollout", func() bool { return len(d.Requests("POST /repos/*/rulesets")) == len(d.acme.Repos()) })
 }
+
+func TestOperatorIsToldWhenGitHubDoesNotFollowAWaiver(t *testing.T) {
+	t.Parallel()
+	for _, level := range []string{"org", "repo"} {
+		t.Run(level, func(t *testing.T) {
+			t.Parallel()
+			d := newDesk(newWorld(t), simulator.Team)
+			d.Policy(deskPolicy + deskRules("enforce", level, "{type: deletion}")).Converge()
+			d.Run("waive", "ruleset/main", "--repo", "web", "--for", "1h", "--because", "x").Want(0)
+			refusal := simulator.Failure{Status: 422, Message: "Not today"}
+			d.Fail("PUT */rulesets/*", simulator.Always, refusal)
+			d.Run("unwaive", "W1").Want(2, "W1 has ended", "Not today", "has not been put back")
+			d.Run("waive", "ruleset/main", "--repo", "site", "--for", "1h", "--because", "x").Want(2, "has not been lifted")
+			d.Fail("GET */rulesets*", simulator.Always, refusal)
+			d.Run("unwaive", "W2").Want(1, "is unknown")
+		})
+	}
+}
