@@ -59,6 +59,7 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 				made = append(made, preview{plan: consent.Plan})
 				err = errors.Join(err, reconcile.QueueConsent(ctx, tx, p.org.ID, c.errandKey().line, consent))
 			} else {
+				p.plan = toRelease(p.plan)
 				waiting = append(waiting, p)
 				unseen.Add(seen.Unseen(p.plan))
 			}
@@ -76,6 +77,16 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 		}
 		return step, nil
 	})
+}
+
+// toRelease keeps what `apply` would do. The orgs' other findings are not for the readers of the policy's repository.
+func toRelease(p plan.Plan) plan.Plan {
+	part, changing := writable(p), map[string]bool{}
+	for _, change := range part.Changes {
+		changing[change.Control] = true
+	}
+	part.Subjects = p.Where(func(place plan.Place) bool { return changing[place.Control] }).Subjects
+	return part
 }
 
 func together(previews []preview) (all plan.Plan) {

@@ -110,7 +110,8 @@ func TestApplyOnTheMergedPolicyReachesEveryOrg(t *testing.T) {
 	lab.AddRepos("test", 2)
 	rules := d.acme.AddRepo("rules").AddCollaborator("keeper", "admin")
 	files := func(rule string) map[string]string {
-		return map[string]string{"plumbline.yml": "version: 1\norgs: [acme, eu, lab]\nreport: {repo: none}\n" + deskRules("enforce", "org", "{type: "+rule+"}")}
+		return map[string]string{"plumbline.yml": "version: 1\norgs: [acme, eu, lab]\nreport: {repo: none}\n" + deskRules("enforce", "org", "{type: "+rule+"}") +
+			"organization: {mode: report, two_factor_requirement_enabled: true, default_repository_permission: none}\n"}
 	}
 	rulesOf := func() (types []string) {
 		for _, org := range []*simulator.Org{d.acme, eu, lab} {
@@ -134,7 +135,8 @@ func TestApplyOnTheMergedPolicyReachesEveryOrg(t *testing.T) {
 
 	superseded.say("owner", "/plumbline apply", "not the one that this pull request left")
 	latest.say("keeper", "/plumbline apply", "Only the policy's admins may apply the policy in every org")
-	latest.say("owner", "/plumbline apply", "Nothing was applied in 2 orgs", "creation")
+	shown := latest.say("owner", "/plumbline apply", "Nothing was applied in 2 orgs", "creation")
+	wantNoText(t, shown, "two_factor", "default_repository_permission")
 	if d.Idle(); slices.Contains(rulesOf(), "creation") {
 		t.Fatal("a plan was applied before it was shown")
 	}
