@@ -116,9 +116,9 @@ func apply(ctx context.Context, c *call) (string, error) {
 	})
 }
 
-// confirm takes an owner's `apply org` as their word for the repository, where one is waiting for that.
+// confirm takes an owner's bare `apply org` as their word for the repository, where one is waiting for that.
 func (c *call) confirm(ctx context.Context) (string, error) {
-	if !c.request.org {
+	if !c.request.org || c.subject != "" {
 		return "", nil
 	}
 	if isOwner, err := c.is(ctx, justOwners); !isOwner {
