@@ -107,13 +107,23 @@ func apply(ctx context.Context, c *call) (string, error) {
 	} else if !seen.Matches(consent.Plan, extent) {
 		return c.showAnew(ctx, found, seen.Unseen(found), extent)
 	}
-	answer := "Approved."
+	var answer string
 	if c.sees(extent.Repo) {
-		answer = consent.Plan.Markdown(c.room() / 2)
+		answer = released(consent.Plan, c.room()/2)
 	}
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
 		return store.Step{Answer: paragraphs(c.scopeNote(), answer, note), Open: true}, reconcile.QueueConsent(ctx, tx, c.org(), c.errandKey().line, consent)
 	})
+}
+
+// released shows approved changes, which are no longer held.
+func released(p plan.Plan, limit int) string {
+	p.Changes = slices.Clone(p.Changes)
+	for i := range p.Changes {
+		p.Changes[i].Hold = ""
+	}
+	text, _ := p.FitUnder("", nil, limit)
+	return text
 }
 
 // confirm takes an owner's bare `apply org` as their word for the repository, where one is waiting for that.
@@ -163,7 +173,11 @@ func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent recon
 	if note != "" {
 		return paragraphs(c.scopeNote(), "Nothing was applied.", note, inOrg), err
 	}
-	return paragraphs(c.scopeNote(), "There is nothing to apply.", withoutTotals(whole.Where(extent.Covers), c.room()), inOrg), err
+	said, found := "There is nothing to apply.", whole.Where(extent.Covers)
+	if len(found.Changes) > 0 {
+		said += " The policy only reports these changes: `apply` needs the mode `manual` or `enforce`."
+	}
+	return paragraphs(c.scopeNote(), said, withoutTotals(found, c.room()), inOrg), err
 }
 
 const notAsShown = "**Nothing was applied.** Held changes are made only as they were last shown, and these are new or have changed since."
@@ -198,7 +212,7 @@ func applied(ctx context.Context, c *call) (string, error) {
 			ids[w.Result] = append(ids[w.Result], w.ID)
 		}
 	}
-	said := []string{"**No change has been made.**"}
+	said := []string{"**Approved, but no change has been made yet.**"}
 	if made := ids[store.Applied]; len(made) > 0 {
 		said[0] = fmt.Sprintf("**Made %s:** %s.", plain.Count(len(made), "change"), plain.List(made, 10))
 	}
@@ -210,7 +224,7 @@ func applied(ctx context.Context, c *call) (string, error) {
 	if slices.ContainsFunc(open, func(x store.Exception) bool { return x.Pause && x.InForce(time.Now()) }) {
 		said = append(said, "What is paused is made after `"+prefix+" resume`.")
 	} else if busy || len(ids[store.Unconfirmed]) > 0 {
-		said = append(said, "The rest is under way.")
+		said = append(said, "Plumbline is still at work on it.")
 	} else if len(ids) == 0 {
 		said = append(said, "`"+prefix+" status` says what it waits for.")
 	}

@@ -195,6 +195,9 @@ func (c *call) settle(ctx context.Context) error {
 		more = "The outcome could not be read. Check it with `" + prefix + " status`."
 	}
 	step := &c.Steps[last]
+	if c.verb.leads {
+		step.Answer, more = more, step.Answer
+	}
 	step.Answer, step.Open = paragraphs(step.Answer, more), false
 	c.Attempts, c.Detailed = 0, c.Detailed || !c.isPublic()
 	return c.save(ctx)

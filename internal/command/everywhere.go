@@ -145,9 +145,8 @@ func (c *call) wordEverywhere(waiting int, anew string, made []preview, foreign 
 			said = append(said, fmt.Sprintf(sentence, plain.Count(orgs, "org")), details)
 		}
 	}
-	applying := together(made)
 	add(waiting, "**Nothing was applied in %s**, where held changes are new or have changed since they were last shown. Review them, and repeat the command.", anew)
-	add(len(made), "**Applying in %s.** Each org's report issue has the outcome.", applying.Markdown(c.room()/2))
+	add(len(made), "**Applying in %s.** Each org's report issue has the outcome.", released(together(made), c.room()/2))
 	add(foreign, "Nothing was applied in %s, where GitHub does not show you as an owner.", "")
 	if len(said) == 0 {
 		return "There is nothing to apply in any org."

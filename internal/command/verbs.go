@@ -20,6 +20,8 @@ type verb struct {
 	run func(context.Context, *call) (string, error)
 	// then adds to an open answer, once the loop has carried the effect out.
 	then func(context.Context, *call) (string, error)
+	// leads is set if what then adds goes first.
+	leads bool
 }
 
 func verbs() []verb {
@@ -32,7 +34,7 @@ func verbs() []verb {
 		{name: "explain", arguments: "CONTROL [org]", does: "Says which line of the policy each value comes from",
 			grammar: oneControl, who: writers, whoForOrg: owners, reads: true, run: explain},
 		{name: "apply", arguments: "[org] [CONTROL]", does: "Makes manual changes, and for admins held ones",
-			grammar: maybeControl, who: repoAdmins, whoForOrg: owners, run: apply, then: applied},
+			grammar: maybeControl, who: repoAdmins, whoForOrg: owners, run: apply, then: applied, leads: true},
 		{name: "waive", arguments: "CONTROL [org] for 2h because REASON", does: "Asks for an exception",
 			grammar: waiverTerms, who: repoAdmins, whoForOrg: owners, run: waive, then: lifted},
 		{name: "approve", arguments: "W12", does: "Approves someone else's waiver", grammar: numbered("W"), who: admins, run: approve, then: lifted},

@@ -36,7 +36,7 @@ func TestApplyLeavesReportModeAndTheOrgAlone(t *testing.T) {
 	d := newDesk(newWorld(t), simulator.Team).start(deskRules("manual", "org", "{type: deletion}"))
 	d.thread(d.web).say("keeper", "/plumbline apply", "nothing to apply", "The org itself has changes")
 	d.amend(deskRules("report", "org", "{type: deletion}"))
-	d.thread(d.report).say("admin", "/plumbline apply org", "nothing to apply")
+	d.thread(d.report).say("admin", "/plumbline apply org", "nothing to apply", "only reports these changes")
 	if d.Idle(); d.acme.Ruleset("main").ID != 0 {
 		t.Error("the ruleset was made")
 	}

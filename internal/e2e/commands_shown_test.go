@@ -59,7 +59,7 @@ func TestAnAnswerThatWasNotPostedShowsNothing(t *testing.T) {
 	d.report.Comment(th.number, "admin", "/plumbline plan org")
 	d.done()
 	th.say("admin", "/plumbline apply org", "Nothing was applied", "creation")
-	th.say("admin", "/plumbline apply org", "Made 1 change")
+	wantNoText(t, th.say("admin", "/plumbline apply org", "`/plumbline apply org`\n\n**Made 1 change", "creation"), "held", "Held")
 }
 
 func TestApplyOnTheMergedPolicyReleasesWhatItsCheckShowed(t *testing.T) {
@@ -79,7 +79,7 @@ func TestApplyOnTheMergedPolicyReleasesWhatItsCheckShowed(t *testing.T) {
 		w.Idle()
 		return thread{&desk{world: w}, repo, pull.Number}
 	}
-	merge("creation").say("root", "/plumbline apply", "Applying in 1 org")
+	wantNoText(t, merge("creation").say("root", "/plumbline apply", "Applying in 1 org"), "held", "Held")
 	sourceAwaitRules(w, beta, "main", "creation")
 
 	changed := merge("update")
