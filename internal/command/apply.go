@@ -78,9 +78,7 @@ func withoutHolds(p plan.Plan, pick func(control string) bool) (_ plan.Plan, had
 }
 
 func apply(ctx context.Context, c *call) (string, error) {
-	if everywhere, err := c.isOnMergedPolicy(ctx); err != nil {
-		return "", err
-	} else if everywhere {
+	if c.Merged && c.atPolicy {
 		return applyEverywhere(ctx, c)
 	}
 	if said, err := c.confirm(ctx); said != "" || err != nil {

@@ -16,6 +16,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/report"
+	"github.com/plumbline-app/plumbline/internal/source"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -31,9 +32,9 @@ type call struct {
 	*service
 	visit *reconcile.Visit
 	store.Command
-	// repo is where the comment is, as GitHub describes it now. atHome is set if that is the org's report repository.
-	repo   control.Repo
-	atHome bool
+	// repo is where the comment is, as GitHub describes it now. It may hold the org's report, the policy, or both.
+	repo             control.Repo
+	atHome, atPolicy bool
 	// request is the line that is being run.
 	request
 }
@@ -80,7 +81,10 @@ func (c *call) locate(ctx context.Context) error {
 	if repo == nil || err != nil {
 		return cmp.Or(err, errIgnored)
 	}
-	if c.atHome, err = report.IsHome(ctx, c.visit, *repo); err == nil {
+	if c.atHome, err = report.IsHome(ctx, c.visit, *repo); err != nil {
+		return err
+	}
+	if c.atPolicy, err = source.IsPolicyRepo(ctx, c.visit.Store.Queries, repo.ID); err == nil {
 		c.repo = *repo
 	}
 	return err

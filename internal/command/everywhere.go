@@ -14,14 +14,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// isOnMergedPolicy reports whether the comment is on a merged pull request of the repository that holds the policy.
-func (c *call) isOnMergedPolicy(ctx context.Context) (bool, error) {
-	if !c.Merged {
-		return false, nil
-	}
-	return source.IsPolicyRepo(ctx, c.visit.Store.Queries, c.repo.ID)
-}
-
 // applyEverywhere is `apply org` in every org where the author is an admin.
 func applyEverywhere(ctx context.Context, c *call) (string, error) {
 	if err := c.require(ctx, admins, "apply the policy in every org"); err != nil {

@@ -126,12 +126,19 @@ func showPlan(ctx context.Context, c *call) (string, error) {
 	return "", c.show(ctx, reconcile.Show(c.org(), p, extent, omitted), paragraphs(c.scopeNote(), text, note))
 }
 
-// scopeNote keeps an answer beside the org's report from being taken for one about the org.
+// scopeNote keeps an answer beside the org's report, or beside the policy, from being taken for one about those.
 func (c *call) scopeNote() string {
-	if !c.atHome || c.request.org {
-		return ""
+	var said []string
+	if c.atHome && !c.request.org {
+		said = append(said, "This is about this repository alone. For the whole org, write `"+prefix+" "+c.verb.name+" org`.")
+	} else if c.atPolicy && !c.request.org {
+		said = append(said, "This is about this repository alone.")
 	}
-	return "This is about this repository alone. For the whole org, write `" + prefix + " " + c.verb.name + " org`."
+	if c.atPolicy {
+		said = append(said, "The answer goes by the policy in force. A pull request's check shows what merging would change, "+
+			"and once it is merged, `"+prefix+" apply` on it covers every org.")
+	}
+	return strings.Join(said, " ")
 }
 
 // orgChangesNote tells a repository that a control of its own has changes in the org, which it is not shown.

@@ -75,9 +75,11 @@ func TestApplyOnTheMergedPolicyReleasesWhatItsCheckShowed(t *testing.T) {
 	merge := func(rule string) thread {
 		pull := reviewPropose(repo, rule, policy("[acme, beta]", rule))
 		wantText(t, sourceAwaitCheck(w, repo, pull.Head(), "success").Summary, "`/plumbline apply` on this pull request")
+		th := thread{&desk{world: w}, repo, pull.Number}
+		th.say("root", "/plumbline apply", "this repository alone", "the policy in force", "nothing to apply")
 		sourceAwaitCheck(w, repo, pull.Merge(), "success")
 		w.Idle()
-		return thread{&desk{world: w}, repo, pull.Number}
+		return th
 	}
 	wantNoText(t, merge("creation").say("root", "/plumbline apply", "Applying in 1 org"), "held", "Held")
 	sourceAwaitRules(w, beta, "main", "creation")
