@@ -141,6 +141,32 @@ report: {repo: everyone}
 	wantNoText(t, sourceAwaitCheck(w, repo, reviewPropose(repo, "tighten", tighter).Head(), "success").Title, "Look closely")
 }
 
+func TestReviewWarnsOfLooserValuesThatNeedNoWrite(t *testing.T) {
+	t.Parallel()
+	policy := func(values ...any) string {
+		return fmt.Sprintf(`version: 1
+mode: enforce
+orgs: [acme]
+organization: {two_factor_requirement_enabled: %v, members_can_delete_repositories: %v}
+apps: {deny_permissions: {administration: %v}}
+credentials: {max_unused: %v}
+rulesets: [{name: main, level: repo, repos: {exclude: [%v]}, conditions: {ref_name: {include: ["~ALL"]}}, rules: [{type: deletion}]}]
+checks: [{name: named, expr: '%v'}]
+`, values...)
+	}
+	const named = `repo.name != ""`
+	strict := policy(true, false, "read", "90d", "old", named)
+	w := newWorld(t)
+	_, repo, _ := reviewWorld(w, strict)
+	run := sourceAwaitCheck(w, repo, reviewPropose(repo, "loosen", policy(false, true, "write", "100d", "old, new", "true")).Head(), "success")
+	wantText(t, run.Title, "Look closely")
+	wantText(t, run.Summary, "`two_factor_requirement_enabled`", "`members_can_delete_repositories`", "`deny_permissions.administration`",
+		"`max_unused`", "`repos.exclude`", "`expr`")
+	repo.Push(map[string]string{sourceFile: policy(false, true, "write", "100d", "old, new", named)})
+	w.Idle()
+	wantNoText(t, sourceAwaitCheck(w, repo, reviewPropose(repo, "tighten", strict).Head(), "success").Title, "Look closely")
+}
+
 func TestReviewValidates(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)

@@ -55,7 +55,11 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 			if mode := has[i].Mode; mode.AtMost(old.Mode) != old.Mode {
 				weakens(old.ID, "the mode goes from `%s` to `%s`", old.Mode, mode)
 			} else if keys := relaxed(old, has[i]); len(keys) > 0 && old.Mode != policy.Off {
-				c.cautions = append(c.cautions, caution{org: org, subject: old.ID, message: "May weaken protection: it asks for less in " + plain.List(keys, 5) + "."})
+				caution := caution{org: org, subject: old.ID, message: "May weaken protection: it asks for less, or for something else, in " + plain.List(keys, 5) + "."}
+				if isRuleset(old) {
+					caution.saidBy = "protection: "
+				}
+				c.cautions = append(c.cautions, caution)
 			} else if mode == old.Mode && mode != policy.Off && !bytes.Equal(has[i].Spec, old.Spec) {
 				c.reworded = append(c.reworded, old.ID)
 			}
@@ -79,8 +83,8 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 
 // relaxed lists the keys in which a control would ask for less, or of fewer. That needs no write, so no plan shows it.
 func relaxed(before, after control.RawDeclared) (keys []string) {
-	// These are owned whole, so their changes carry their own warnings.
-	if strings.HasPrefix(before.ID, "ruleset/") || strings.HasPrefix(before.ID, "registry/") {
+	// Registries and rulesets are owned whole, so their changes carry their own warnings.
+	if strings.HasPrefix(before.ID, "registry/") {
 		return nil
 	}
 	had, has := fields.Of(before.Spec), fields.Of(after.Spec)
@@ -88,7 +92,9 @@ func relaxed(before, after control.RawDeclared) (keys []string) {
 		old, _ := had[key].([]any)
 		now, _ := has[key].([]any)
 		less := !has.Has(key)
-		switch {
+		switch differs := had.Has(key) && !fields.Same(had[key], has[key]); {
+		case isRuleset(before) && !strings.HasPrefix(key, "repos."):
+			continue
 		case key == "except" || strings.HasPrefix(key, "repos.exclude"):
 			less = gains(old, now)
 		case key == "assets" || strings.HasPrefix(key, "repos."):
@@ -97,12 +103,30 @@ func relaxed(before, after control.RawDeclared) (keys []string) {
 			less = less || had.Has(key) && gains(old, now)
 		case key == "deny_scopes":
 			less = gains(now, old)
+		case key == "max_age" || key == "max_unused":
+			less = less || differs && duration(has[key]) > duration(had[key])
+		case strings.HasPrefix(key, "deny_permissions."):
+			levels := []any{"read", "write", "admin"}
+			less = less || differs && slices.Index(levels, has[key]) > slices.Index(levels, had[key])
+		case key == "read_only.two_factor_requirement_enabled":
+			less = less || differs && had[key] == true
+		case strings.HasPrefix(key, "read_only.members_can_"):
+			less = less || differs && had[key] == false
+		case key == "expr" || key == "signer_workflow" || key == "predicate_type":
+			less = differs
 		}
 		if less {
 			keys = append(keys, "`"+strings.NewReplacer("settings.", "", "read_only.", "", "definition.", "").Replace(key)+"`")
 		}
 	}
 	return keys
+}
+
+func isRuleset(d control.RawDeclared) bool { return strings.HasPrefix(d.ID, "ruleset/") }
+
+func duration(text any) (d policy.Duration) {
+	_ = d.UnmarshalText(fmt.Append(nil, text)) // It is from a valid policy.
+	return d
 }
 
 type loosening struct {
