@@ -114,6 +114,8 @@ func TestReviewOfModesAndDrift(t *testing.T) {
 	wantNoText(t, added, "disabled")
 	fitted := strings.Replace(reportPolicy("manual", "deletion"), "{name", "{enforcement: disabled, name", 1)
 	wantText(t, summary("fit", fitted), "No changes", "does not ask for less")
+	misspelt := strings.Replace(reportPolicy("manual", "deletion"), "{name", "{bypass_actors: [{team: nosuch}], name", 1)
+	wantText(t, summary("misspelt", misspelt), "No changes on GitHub · 1 newly drifted\n", "nosuch")
 }
 
 func TestReviewWarnsOfWhatWeakensWithoutAWrite(t *testing.T) {

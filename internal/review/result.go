@@ -40,6 +40,10 @@ func (e effect) result(p proposal) outcome {
 		release = "`/plumbline apply org` on each org's report issue."
 	}
 	mention(totals.Held, plain.Number(totals.Held)+" held", " After the merge, an admin releases what is held with "+release)
+	for _, status := range []plan.Status{plan.Drifted, plan.Unsupported} {
+		count := totals.Findings[status]
+		mention(count, plain.Number(count)+" newly "+string(status), " See what would be **"+string(status)+"** under Findings.")
+	}
 	mention(unknown, plain.Number(unknown)+" unknown", " **The preview is not complete:** see what is unknown under Findings.")
 	if unknown > 0 {
 		conclusion = checkrun.Neutral
