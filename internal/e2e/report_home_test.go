@@ -52,3 +52,12 @@ func TestReportFollowsItsRepositoryByID(t *testing.T) {
 	reportAwait(d.world, d.acme.AddRepo(".plumbline"), "open", "ruleset/next")
 	reportAwait(d.world, d.report, "closed", "no longer reports here")
 }
+
+func TestReportLeavesARepositoryThatIsRenamedAndPublishedAtOnce(t *testing.T) {
+	t.Parallel()
+	d := newDesk(newWorld(t), simulator.Team).start("mode: report\n" + deskRuleset)
+	reportAwait(d.world, d.report, "open", "ruleset/main")
+	d.Idle()
+	d.As("owner").Patch(d.report.Path(), `{"name": "handbook", "visibility": "public"}`)
+	reportAwait(d.world, d.report, "closed", "no longer reports here")
+}

@@ -176,6 +176,10 @@ func (w *writer) publish(ctx context.Context, page content, showing store.Showin
 	if err != nil {
 		return next, err
 	}
+	if repo.ID == w.RepoID {
+		// Under an old name the issue would seem to have been transferred, and would not be withdrawn.
+		w.Repo = repo.Name
+	}
 	unfit := repo.unfit(w.Visit)
 	if w.Number != 0 && (unfit != "" || repo.ID != w.RepoID) {
 		if err := w.withdraw(ctx); err != nil {
