@@ -22,7 +22,7 @@ func coverage(x store.Exception, code func(string) string) string {
 func (c *call) notice(x store.Exception) string {
 	said := c.describe(x)
 	if c.lifts(x) && !x.Start.IsZero() && !x.ClosedAt.IsZero() && !c.isPublic() {
-		said += " Plumbline puts back what it lifted."
+		said += " Plumbline puts the ruleset back, unless another waiver lifts it too."
 	}
 	if len(c.Steps) > 0 && !c.isPublic() {
 		return paragraphs(said, c.Steps[0].Answer)
@@ -45,7 +45,7 @@ func (c *call) describe(x store.Exception) string {
 	}
 	switch {
 	case !x.ClosedAt.IsZero() && x.Pause:
-		return said + " What it held back is repaired now."
+		return said + " What it held back is repaired now, unless another pause covers it."
 	case !x.ClosedAt.IsZero() && !x.Start.IsZero() && CanLift(x) && !c.lifts(x) && !c.isPublic():
 		return said + " The policy does not let Plumbline write that ruleset now. If the waiver lifted it, put it back by hand."
 	case !x.ClosedAt.IsZero():
