@@ -58,6 +58,9 @@ func (f facts) page() (content, plan.Omitted) {
 	}
 	for _, s := range sections() {
 		entries, places := findingEntries(groups, pending, s.status)
+		if s.status == plan.Held {
+			s.head += strings.Replace(hoist(entries, strings.TrimPrefix(store.HeldMessage(""), ".")), " it ", " held changes ", 1)
+		}
 		if !s.urgent {
 			rest.WriteString(list(s.head, entries))
 		} else if urgent.WriteString(list(s.head, entries)); places > 0 {
@@ -84,6 +87,16 @@ func (f facts) page() (content, plan.Omitted) {
 		}
 	}
 	return content{Title: title, State: state, Body: body}, omitted
+}
+
+// hoist takes a sentence out of the entries that have it, and returns it as a paragraph to go above them.
+func hoist(entries []string, sentence string) (paragraph string) {
+	for i, entry := range entries {
+		if rest, had := strings.CutSuffix(entry, sentence); had {
+			entries[i], paragraph = rest, "\n\n"+strings.TrimSpace(sentence)
+		}
+	}
+	return paragraph
 }
 
 func (f facts) rejectionNotice() string {

@@ -133,3 +133,17 @@ func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
 		}
 	}
 }
+
+func TestHowToReleaseIsSaidOnceAboveTheHolds(t *testing.T) {
+	t.Parallel()
+	var f facts
+	for _, control := range []string{"oidc", "actions"} {
+		f.standing.Findings = append(f.standing.Findings,
+			plan.Finding{Place: plan.Place{Org: "acme", Control: control}, Status: plan.Held, Message: store.HeldMessage("It is large")})
+	}
+	page, _ := f.page()
+	above, entries, _ := strings.Cut(page.Body, "\n- ")
+	if !strings.Contains(above, "`/plumbline apply org`") || strings.Contains(entries, "apply") || strings.Count(entries, "It is large.") != 2 {
+		t.Errorf("got:\n%s", page.Body)
+	}
+}
