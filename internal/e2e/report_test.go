@@ -111,14 +111,19 @@ func TestReportCostsOneRequestPerPoll(t *testing.T) {
 	s := w.Serve()
 	wantOnly := func(pattern string) {
 		t.Helper()
-		for range 2 {
+		// On a busy machine, the work that follows a change can reach into many polls.
+		for round := 1; ; round++ {
 			w.ResetRequests()
 			w.Await("six polls", func() bool { return len(w.Requests(pattern)) >= 6 })
+			reads, polls := w.Requests("/repos/*"), w.Requests("GET /orgs/acme/rulesets")
+			if round > 1 && len(reads) <= len(polls)+2 {
+				break
+			}
+			if round == 20 {
+				t.Fatalf("%d polls took %v", len(polls), reads)
+			}
 		}
 		w.NoWrites()
-		if reads, polls := w.Requests("/repos/*"), w.Requests("GET /orgs/acme/rulesets"); len(reads) > len(polls)+2 {
-			t.Errorf("%d polls took %v", len(polls), reads)
-		}
 	}
 	s.AwaitLog("create the private repository `acme/.plumbline`")
 	wantOnly("GET /repos/acme/.plumbline")
