@@ -211,3 +211,23 @@ func (d *desk) afterDowntime(age func(*store.Exception)) {
 	}))
 	d.server = d.Serve()
 }
+
+func TestUndoDoesNotReviveAnEndedWaiver(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	th := d.thread(d.web)
+	repair := func() string {
+		d.As("mallory").Put(d.acme.Ruleset("main").Path, `{"rules": []}`)
+		d.Idle()
+		return d.lastChange()
+	}
+	before := repair()
+	th.say("oncall", "/plumbline waive ruleset/main for 1h because x", "The ruleset is lifted")
+	during := repair()
+	th.say("oncall", "/plumbline unwaive W1", "in force again")
+	th.say("admin", "/plumbline undo "+during, "during waiver W1")
+	if d.Idle(); !d.protects(d.web) {
+		t.Error("the ruleset is lifted without a waiver")
+	}
+	th.say("admin", "/plumbline undo "+before, "is undone")
+}

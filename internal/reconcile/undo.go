@@ -110,8 +110,21 @@ func (v *Visit) undoable(ctx context.Context, seq int64) (store.Write, error) {
 		return w, Refuse("%s started or ended a waiver. Use `waive` or `unwaive` instead.", w.ID)
 	case w.Result == store.Refused:
 		return w, Refuse("%s was refused, so there is nothing to undo.", w.ID)
+	case w.RepoID == 0 && strings.HasPrefix(w.Control, rulesetPrefix) && w.Change.Action != plan.Create:
+		return w, v.revivesNoWaiver(ctx, w)
 	}
 	return w, nil
+}
+
+// revivesNoWaiver refuses to bring back an org's ruleset as it was under a waiver that has ended, for it spared a repository.
+func (v *Visit) revivesNoWaiver(ctx context.Context, w store.Write) error {
+	since, err := v.Store.Entries(ctx, store.Filter{Orgs: []int64{v.id}, Types: []store.EntryType{store.Excepted}, Control: w.Control, After: w.Seq})
+	for _, entry := range since {
+		if x := entry.Exception; !x.Pause && x.Repo != 0 && !x.ClosedAt.IsZero() && !x.Start.IsZero() && !x.Start.After(w.At) {
+			return Refuse("%s was made during waiver W%d, which has ended, and undoing it would lift the ruleset again. Change the policy instead.", w.ID, x.ID)
+		}
+	}
+	return err
 }
 
 // undoWrite returns the latest write that a request has led to, if there is one.
