@@ -262,3 +262,19 @@ func TestALargeReportCatchesUpAfterItsRest(t *testing.T) {
 	repos[0].Delete()
 	reportAwait(w, home, "open", "1,001 drifted")
 }
+
+func TestReportTellsOfARepairThatKeepsFailing(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	reportAwait(d.world, d.report, "closed", "Nothing to do")
+	stop := d.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Matches("PUT /orgs/acme/rulesets/*") && !strings.Contains(string(r.Body), "disabled") {
+			return &simulator.Failure{Status: http.StatusInternalServerError}
+		}
+		return nil
+	})
+	d.As("mallory").Put(d.acme.Ruleset("main").Path, `{"enforcement":"disabled"}`)
+	reportAwait(d.world, d.report, "open", "1 drifted", "keeps failing")
+	stop()
+	reportAwait(d.world, d.report, "closed", "Nothing to do", "`mallory`")
+}

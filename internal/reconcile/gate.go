@@ -22,6 +22,9 @@ const (
 	fightPause   = time.Minute
 )
 
+// After quietFailures attempts, a change no longer counts as under way, and people are told.
+const quietFailures = 3
+
 // gate is the one place that decides whether a change may be written. It does no I/O.
 type gate struct {
 	mode          policy.Mode
@@ -121,6 +124,9 @@ func (g gate) rule(change plan.Change) ruling {
 		return r
 	}
 	r := restated(plan.Drifted, "A running server makes this change by itself, and so does `plumbline apply`.")
+	if setback.Failures >= quietFailures {
+		r = drifted("GitHub keeps failing to make this change. Plumbline keeps trying, and `plumbline history` lists the attempts. If this lasts, make it by hand.")
+	}
 	r.allowed = true
 	return r
 }

@@ -14,7 +14,7 @@ func (r *record) noteRemnant(verdict control.RawVerdict) {
 	remnant := store.Remnant{Findings: findingsDigest(verdict)}
 	for _, change := range verdict.Changes {
 		// A repair that was refused is still that repair.
-		if _, refused := r.Setbacks[change.Digest()]; !refused || r.isDrift(change) {
+		if refused := r.Setbacks[change.Digest()].Count > 0; !refused || r.isDrift(change) {
 			return
 		}
 		remnant.Fields = append(remnant.Fields, fieldsOf(change)...)

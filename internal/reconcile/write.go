@@ -44,7 +44,10 @@ func (w *writer) round(ctx context.Context, gate gate, verdict control.RawVerdic
 				r.look.fail(ctx, err)
 				ruling = w.refused(change, err)
 			default:
-				result.err = err
+				if result.err = err; github.IsTransient(err) {
+					old := r.Setbacks[change.Digest()]
+					r.setBack(change, store.Setback{Count: old.Count, Failures: old.Failures + 1})
+				}
 			}
 		}
 		result.rulings = append(result.rulings, ruling)

@@ -84,6 +84,8 @@ type Setback struct {
 	Message string      `json:"message,omitempty"`
 	// Grants identifies the permissions that the App had. With others, the change is tried again at once.
 	Grants string `json:"grants,omitempty"`
+	// Failures counts the attempts that ended in a server error or without an answer.
+	Failures int `json:"failures,omitempty"`
 }
 
 // Shown returns the plan that people should see: the one for the newest policy.
