@@ -111,8 +111,8 @@ func writeImport(cmd *cobra.Command, dir string, result importer.Result) error {
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s with %s, in report mode.\n%s\nNext, see what it would change:\n\n  plumbline plan --policy %s\n",
-		path, plain.Count(result.Controls, "control"), importer.ListNotes(result.Notes), dir)
+	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s with %s, in report mode.\n%s\nNext, see what it would change:\n\n  %s\n",
+		path, plain.Count(result.Controls, "control"), importer.ListNotes(result.Notes), planHint(dir))
 	if err == nil && slices.ContainsFunc(result.Notes, func(note importer.Note) bool { return note.Kind == importer.Unread }) {
 		return errors.New("the policy is not complete, since some things could not be read")
 	}

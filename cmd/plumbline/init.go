@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -36,7 +37,7 @@ func initCommand() *cobra.Command {
 			if org == "" {
 				advice = "Next, name your organizations under `orgs`, and see what it would change:"
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s, in report mode.\n%s\n\n  plumbline plan --policy %s\n", path, advice, dir)
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s, in report mode.\n%s\n\n  %s\n", path, advice, planHint(dir))
 			return err
 		},
 	}
@@ -78,4 +79,14 @@ func argOr(args []string, fallback string) string {
 		return fallback
 	}
 	return args[0]
+}
+
+var bareWord = regexp.MustCompile(`^[\w./:@%+=,-]+$`)
+
+// planHint returns the command that plans a directory, ready to paste into a shell.
+func planHint(dir string) string {
+	if !bareWord.MatchString(dir) {
+		dir = "'" + strings.ReplaceAll(dir, "'", `'\''`) + "'"
+	}
+	return "plumbline plan --policy " + dir
 }
