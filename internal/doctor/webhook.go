@@ -45,7 +45,7 @@ func (r *Report) checkWebhook(ctx context.Context, client *github.Client, app *r
 	if !strings.HasSuffix(address, web.HookPath) || settings.PublicURL != "" && !strings.EqualFold(address, wanted) {
 		// A relay may stand between, so only the deliveries can tell that this is wrong.
 		r.add(webhook, Warning, fmt.Sprintf("GitHub sends webhooks to %s, not to %s.", address, wanted),
-			fmt.Sprintf("Change the address at %s, or correct PLUMBLINE_PUBLIC_URL.", page))
+			fmt.Sprintf("Change the address at %s, with the callback and setup URLs that sign-in needs; or correct PLUMBLINE_PUBLIC_URL.", page))
 	}
 	if config.Secret == "" {
 		r.add(webhook, Failed, "GitHub does not sign the webhooks, so all are refused.", "Enter PLUMBLINE_WEBHOOK_SECRET at "+page+".")
