@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -111,6 +112,8 @@ type preview struct {
 	Draft
 	scene *scene
 	list  func() ([]control.Repo, error)
+	// toldUntil has one wait logged once, however many repositories meet it.
+	toldUntil atomic.Int64
 
 	mu    sync.Mutex
 	sizes map[string]*rolloutSize
@@ -259,7 +262,9 @@ func (p *preview) patiently(ctx context.Context, w *view, try func() error) erro
 		if !limited || !p.Patient {
 			return err
 		}
-		p.scene.engine.Log.Warn().Str("org", w.org.Login).Time("until", limit.Until).Msg("waiting for GitHub's rate limit")
+		if until := limit.Until.Unix(); p.toldUntil.Swap(until) != until {
+			p.scene.engine.Log.Warn().Str("org", w.org.Login).Time("until", limit.Until).Msg("waiting for GitHub's rate limit")
+		}
 		if err := sleep(ctx, time.Until(limit.Until)); err != nil {
 			return err
 		}
