@@ -174,6 +174,19 @@ func TestUninstalledOrgKeepsWhatItHas(t *testing.T) {
 	}
 }
 
+func TestReinstallingAtOnceWaitsForNoPoll(t *testing.T) {
+	t.Parallel()
+	w, acme, _, _ := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy("")).Serve()
+	for range 20 {
+		w.Await("the ruleset", func() bool { return acme.Ruleset("main").ID != 0 })
+		w.Idle()
+		acme.Uninstall()
+		w.As("mallory").Delete(acme.Ruleset("main").Path)
+		acme.Install()
+	}
+}
+
 func TestDeletedOrgStopsNoOther(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)

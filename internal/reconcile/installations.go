@@ -110,7 +110,7 @@ func (e *Engine) findInstallations(ctx context.Context, _ store.Scope) (queue.Ne
 		}
 	}
 	for batch := range slices.Chunk(changed, 100) {
-		if err := e.putAccounts(ctx, batch...); err != nil {
+		if err := e.Store.Update(ctx, func(tx *store.Tx) error { return e.putAccounts(ctx, tx, batch...) }); err != nil {
 			return next, err
 		}
 	}
@@ -130,20 +130,23 @@ func (e *Engine) readInstallation(ctx context.Context, scope store.Scope) (queue
 			// Which repositories are selected may have changed. With all of them, each has events of its own.
 			next.Then = append(next.Then, mark(org.ID, taskList, store.Rollout))
 		}
-		return next, e.putAccounts(ctx, org)
+		return next, e.Store.Update(ctx, func(tx *store.Tx) error { return e.putAccounts(ctx, tx, org) })
 	}
 	if !github.IsNotFound(err) {
 		return queue.Next{}, err
 	}
-	orgs, err := e.Store.Orgs(ctx)
-	for _, org := range orgs {
-		if strconv.FormatInt(org.Installation, 10) == scope.Resource {
-			e.App.Forget(org.Installation)
-			org.Account = store.Account{Login: org.Login}
-			return queue.Next{Then: []store.Scope{coverage}}, e.putAccounts(ctx, org)
+	// In one transaction, or an installation that has taken this one's place meanwhile would be forgotten instead.
+	return queue.Next{Then: []store.Scope{coverage}}, e.Store.Update(ctx, func(tx *store.Tx) error {
+		orgs, err := tx.Orgs(ctx)
+		for _, org := range orgs {
+			if strconv.FormatInt(org.Installation, 10) == scope.Resource {
+				e.App.Forget(org.Installation)
+				org.Account = store.Account{Login: org.Login}
+				return e.putAccounts(ctx, tx, org)
+			}
 		}
-	}
-	return queue.Next{}, err
+		return err
+	})
 }
 
 // updateCoverage follows a change to an installation, so that a gap does not outlast its cause until the next poll.
@@ -159,28 +162,26 @@ func (e *Engine) updateCoverage(ctx context.Context, _ store.Scope) (queue.Next,
 }
 
 // putAccounts stores what GitHub says of some orgs, and has those that changed looked at.
-func (e *Engine) putAccounts(ctx context.Context, orgs ...store.Org) error {
-	return e.Store.Update(ctx, func(tx *store.Tx) error {
-		for _, org := range orgs {
-			known, err := tx.Org(ctx, org.ID)
-			if err != nil {
-				return err
-			}
-			if reflect.DeepEqual(known.Account, org.Account) {
-				continue
-			}
-			scopes := []store.Scope{Poll(org.ID)}
-			if known.Listing {
-				// The App may now see or do what it could not, and events may have been missed.
-				scopes = append(scopes, mark(org.ID, taskList, store.Rollout))
-				scopes = append(scopes, e.rollouts(org.ID)...)
-			}
-			if err := errors.Join(tx.PutAccount(ctx, org.ID, org.Account), tx.Mark(ctx, scopes...)); err != nil {
-				return err
-			}
+func (e *Engine) putAccounts(ctx context.Context, tx *store.Tx, orgs ...store.Org) error {
+	for _, org := range orgs {
+		known, err := tx.Org(ctx, org.ID)
+		if err != nil {
+			return err
 		}
-		return nil
-	})
+		if reflect.DeepEqual(known.Account, org.Account) {
+			continue
+		}
+		scopes := []store.Scope{Poll(org.ID)}
+		if known.Listing {
+			// The App may now see or do what it could not, and events may have been missed.
+			scopes = append(scopes, mark(org.ID, taskList, store.Rollout))
+			scopes = append(scopes, e.rollouts(org.ID)...)
+		}
+		if err := errors.Join(tx.PutAccount(ctx, org.ID, org.Account), tx.Mark(ctx, scopes...)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Client returns the client for an org.

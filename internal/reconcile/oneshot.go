@@ -170,7 +170,7 @@ func (e *Engine) applyIn(ctx context.Context, org store.Org, policyDigest string
 		known.Login = org.Login
 		org.Account = known.Account
 	}
-	if err := e.putAccounts(ctx, org); err != nil {
+	if err := e.Store.Update(ctx, func(tx *store.Tx) error { return e.putAccounts(ctx, tx, org) }); err != nil {
 		return plan.Plan{}, err
 	}
 	err = e.Within(ctx, org.ID, func(ctx context.Context, v *Visit) error {
