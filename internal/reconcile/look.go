@@ -113,8 +113,8 @@ func (l *look) at(ctx context.Context, c store.Control) error {
 	if c.Accepted != nil && !l.focus.surveying && r.isReached() {
 		l.fail(ctx, r.mend(ctx))
 	}
-	if r.wrote && l.repo == nil && r.Proposal != nil && r.Proposal.PerRepo && !l.owns(c) {
-		// Repositories are planned against the org's proposal, which must not describe what has just been repaired.
+	if r.wrote && l.repo == nil && r.Proposal != nil && !l.owns(c) {
+		// People and repositories go by the org's proposal, which must not describe what has just been repaired.
 		l.fail(ctx, r.checkpoint(ctx, nil))
 		_, err := r.foresee(github.WithFreshSince(ctx, time.Now()))
 		l.fail(ctx, err)
