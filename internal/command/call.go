@@ -25,6 +25,8 @@ const (
 	runAttempts = 3
 	// settleTime is how long an answer waits for the loop to carry out a line's effect.
 	settleTime = 10 * time.Second
+	// usualDelay is how late GitHub may deliver a comment when nothing is wrong.
+	usualDelay = 10 * time.Minute
 )
 
 // call is one comment while it is worked on.
@@ -125,6 +127,9 @@ func (c *call) run(ctx context.Context, line string) (_ string, err error) {
 	}
 	if err := c.require(ctx, who, what); err != nil {
 		return "", err
+	}
+	if c.lasts > 0 && time.Since(c.WrittenAt) > max(time.Duration(c.lasts), usualDelay) {
+		return "", refusal("The time that this asks for had passed when Plumbline got it, so nothing was started. Repeat it if it is still needed.")
 	}
 	if c.verb.reads && !c.sees(c.extentRepo()) {
 		return c.elsewhere(ctx)

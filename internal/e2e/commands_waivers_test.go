@@ -231,3 +231,33 @@ func TestUndoDoesNotReviveAnEndedWaiver(t *testing.T) {
 	}
 	th.say("admin", "/plumbline undo "+before, "is undone")
 }
+
+func TestWaiverOrPauseThatArrivesAfterItsTimeIsRefused(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	th := d.thread(d.web)
+	late := func(by, body string) string {
+		c, n := toldComment{number: th.number, by: by, body: body, at: time.Now().Add(-2 * time.Hour)}, len(th.answers())
+		d.Silently(func() { c.id = d.web.Comment(c.number, by, body) })
+		d.tell(c)
+		return th.awaitAnswer(n + 1)
+	}
+	wantText(t, late("oncall", "/plumbline waive ruleset/main for 1h because x"), "nothing was started")
+	wantText(t, late("admin", "/plumbline pause for 1h"), "nothing was started")
+	d.wantExceptionLog()
+	wantText(t, late("oncall", "/plumbline waive ruleset/main for 3h because x"), "The ruleset is lifted")
+}
+
+func TestHeldRolloutDoesNotShowALiftThatWasMade(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	d.amend("mode: enforce\nlimits: {max_changes: 1}\n" + strings.Replace(deskRuleset, "deletion", "creation", 1))
+	reportAwait(d.world, d.report, "open", "held")
+	d.thread(d.web).say("oncall", "/plumbline waive ruleset/main for 1h because x", "The ruleset is lifted")
+	d.Idle()
+	state, err := d.Store().State(t.Context(), d.acme.ID, "ruleset/main", 0)
+	must(t, err)
+	if changes := state.Proposal.Plan.Changes; len(changes) != 1 || changes[0].Lifts {
+		t.Errorf("want only the held change, got %+v", changes)
+	}
+}
