@@ -168,7 +168,7 @@ func fromArchive(ctx context.Context, v *reconcile.Visit, drift store.Entry) (st
 	}}
 	_, name, _ := strings.Cut(drift.Control, "/")
 	object := drift.Lead.Resource
-	if family(drift) == "property" {
+	if family(drift) == "property" || family(drift) == familySecurity {
 		object = name
 	}
 	var causes []store.Cause

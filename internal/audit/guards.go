@@ -22,10 +22,17 @@ type guard struct {
 const (
 	familyRuleset    = "ruleset"
 	familyRepository = "repository"
+	familyOrg        = "organization"
+	familySecurity   = "code_security"
 	anyField         = "*"
 )
 
+// guards lists a full name before its category: the first that fits an entry counts.
 func guards() []guard {
+	configuration := func(f fields) scalar { return f.ConfigurationName }
+	feature := func(actions, name string) guard {
+		return guard{actions: actions, family: familyRepository, fields: "security_and_analysis." + name + ".status"}
+	}
 	return []guard{
 		{actions: "repository_ruleset", family: familyRuleset, fields: anyField, object: func(f fields) scalar { return f.RulesetID }},
 		{actions: "custom_property_definition", family: "property", fields: anyField, object: func(f fields) scalar { return f.PropertyName }},
@@ -34,12 +41,28 @@ func guards() []guard {
 		{actions: "org.update_integration_secret org.remove_integration_secret org.create_integration_secret", family: "registry",
 			fields: anyField, object: func(f fields) scalar { return f.Key }},
 
-		{actions: "org.update_default_repository_permission", family: "organization", fields: "default_repository_permission"},
-		{actions: "org.update_member_repository_creation_permission", family: "organization", fields: "members_can_create_repositories " +
+		{actions: "org.update_default_repository_permission", family: familyOrg, fields: "default_repository_permission"},
+		{actions: "org.update_member_repository_creation_permission", family: familyOrg, fields: "members_can_create_repositories " +
 			"members_can_create_public_repositories members_can_create_private_repositories members_can_create_internal_repositories members_allowed_repository_creation_type"},
-		{actions: "org.update_member_repository_invitation_permission", family: "organization", fields: "members_can_invite_outside_collaborators"},
-		{actions: "org.enable_two_factor_requirement org.disable_two_factor_requirement", family: "organization", fields: "two_factor_requirement_enabled"},
-		{actions: "members_can_create_pages", family: "organization", fields: "members_can_create_pages"},
+		{actions: "org.update_member_repository_invitation_permission", family: familyOrg, fields: "members_can_invite_outside_collaborators"},
+		{actions: "org.enable_two_factor_requirement org.disable_two_factor_requirement", family: familyOrg, fields: "two_factor_requirement_enabled"},
+		{actions: "org.update_new_repository_default_branch_setting", family: familyOrg, fields: "default_repository_branch"},
+		{actions: "private_repository_forking", family: familyOrg, fields: "members_can_fork_private_repositories"},
+		{actions: "repository_visibility_change", family: familyOrg, fields: "members_can_change_repo_visibility"},
+		{actions: "members_can_delete_repos", family: familyOrg, fields: "members_can_delete_repositories"},
+		{actions: "members_can_view_dependency_insights", family: familyOrg, fields: "members_can_view_dependency_insights"},
+		{actions: "members_can_create_pages", family: familyOrg, fields: "members_can_create_pages"},
+		{actions: "members_can_create_public_pages", family: familyOrg, fields: "members_can_create_public_pages"},
+		{actions: "members_can_create_private_pages", family: familyOrg, fields: "members_can_create_private_pages"},
+		{actions: "organization_projects_change", family: familyOrg, fields: "has_organization_projects"},
+		{actions: "org_secret_scanning_automatic_validity_checks", family: familyOrg, fields: "secret_scanning_validity_checks_enabled"},
+		{actions: "dependabot_alerts_new_repos", family: familyOrg, fields: "dependabot_alerts_enabled_for_new_repositories"},
+		{actions: "dependabot_security_updates_new_repos", family: familyOrg, fields: "dependabot_security_updates_enabled_for_new_repositories"},
+		{actions: "secret_scanning_new_repos", family: familyOrg, fields: "secret_scanning_enabled_for_new_repositories"},
+		{actions: "org.secret_scanning_push_protection_new_repos_enable org.secret_scanning_push_protection_new_repos_disable",
+			family: familyOrg, fields: "secret_scanning_push_protection_enabled_for_new_repositories"},
+		{actions: "org.advanced_security_enabled_for_new_repos org.advanced_security_disabled_for_new_repos",
+			family: familyOrg, fields: "advanced_security_enabled_for_new_repositories"},
 
 		{actions: "org.update_actions_settings", family: "actions", fields: "enabled_repositories allowed_actions github_owned_allowed verified_allowed patterns_allowed"},
 		{actions: "org.set_default_workflow_permissions", family: "actions", fields: "default_workflow_permissions"},
@@ -52,9 +75,20 @@ func guards() []guard {
 		{actions: "repo.access", family: familyRepository, fields: "visibility"},
 		{actions: "repo.change_merge_setting", family: familyRepository, fields: "allow_merge_commit allow_squash_merge allow_rebase_merge"},
 		{actions: "repository_vulnerability_alerts.enable repository_vulnerability_alerts.disable", family: familyRepository, fields: "vulnerability_alerts"},
-		{actions: "repository_secret_scanning repository_secret_scanning_push_protection repo.advanced_security_enabled " +
-			"repo.advanced_security_disabled custom_property_value", family: familyRepository},
-		{actions: "security_configuration security_configuration_default repository_security_configuration", family: "code_security"},
+		{actions: "private_repository_forking", family: familyRepository, fields: "allow_forking"},
+		feature("repo.advanced_security_enabled repo.advanced_security_disabled", "advanced_security"),
+		feature("repository_secret_scanning", "secret_scanning"),
+		feature("repository_secret_scanning_push_protection", "secret_scanning_push_protection"),
+		feature("repository_secret_scanning_non_provider_patterns", "secret_scanning_non_provider_patterns"),
+		feature("repository_secret_scanning_automatic_validity_checks", "secret_scanning_validity_checks"),
+		{actions: "custom_property_value", family: familyRepository},
+
+		{actions: "security_configuration", family: familySecurity, fields: anyField, object: configuration},
+		{actions: "security_configuration_policy", family: familySecurity, fields: "enforcement", object: configuration},
+		{actions: "security_configuration_default", family: familySecurity, fields: "default_for_new_repos", object: configuration},
+		{actions: "repository_security_configuration.failed", family: familySecurity},
+		{actions: "repository_security_configuration", family: familySecurity, fields: "configuration"},
+
 		{actions: "integration_installation", family: "apps"},
 		{actions: "org_credential_authorization", family: "credentials"},
 	}
@@ -74,20 +108,21 @@ type touch struct {
 
 func touched(action string, doc []byte) (t touch, guarded bool) {
 	category, _, _ := strings.Cut(action, ".")
+	f, _ := readFields(doc)
+	if f.RulesetSource != "Organization" {
+		_, t.repo, _ = strings.Cut(f.searchable().Repo, "/")
+	}
 	all := guards()
 	i := slices.IndexFunc(all, func(g guard) bool {
 		actions := strings.Fields(g.actions)
-		return slices.Contains(actions, action) || slices.Contains(actions, category)
+		// The org's setting for forking and a repository's share their actions.
+		return (slices.Contains(actions, action) || slices.Contains(actions, category)) && (g.family != familyOrg || t.repo == "")
 	})
 	if i < 0 {
 		return touch{}, false
 	}
-	f, _ := readFields(doc)
 	if t.guard = all[i]; t.guard.object != nil {
 		t.object = string(t.guard.object(f))
-	}
-	if f.RulesetSource != "Organization" {
-		_, t.repo, _ = strings.Cut(f.searchable().Repo, "/")
 	}
 	return t, true
 }

@@ -1,11 +1,14 @@
 package e2e
 
 import (
+	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -156,4 +159,52 @@ func TestWhatCannotBeMendedHidesNoRepair(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestEntriesNameWhoChangedForkingAndSecuritySettings(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, _, web := auditOrg(w, simulator.Enterprise)
+	api := acme.AddRepo("api")
+	w.Policy(auditPolicy + `audit:
+		organization: {members_can_fork_private_repositories: true}
+		actions: {approval_policy: all_external_contributors}
+		repositories:
+		- {name: forks, repos: {include: [web]}, settings: {allow_forking: false}}
+		- {name: leaks, repos: {include: [web]}, settings: {security_and_analysis: {secret_scanning: {status: enabled}}}}
+		code_security: [{name: base, repos: {include: [api]}, dependabot_alerts: enabled}]`).Serve()
+	w.Await("the attachment", func() bool { _, status := api.Configuration(); return status == "enforced" })
+	// Until Plumbline has seen the attachment, it would take a detached repository for one that is still waiting.
+	must(t, w.Store().Mark(t.Context(), reconcile.Repo(auditOrgID(w), api.ID)))
+	w.Idle()
+	auditPoll(w)
+	enter := func(actor, action string, fields map[string]any) {
+		acme.AddAuditEntry(time.Now(), actor, action, fields)
+	}
+
+	// No sweep is due, so only their entries have the repositories looked at.
+	w.As("fay").Patch(web.Path(), `{"allow_forking":true}`)
+	enter("fay", "private_repository_forking.enable", map[string]any{"repo": "acme/web"})
+	auditPoll(w)
+	attributionAwait(w, "web repository/forks", "fay")
+
+	w.As("sid").Patch(web.Path(), `{"security_and_analysis":{"secret_scanning":{"status":"disabled"}}}`)
+	enter("sid", "repository_secret_scanning.disable", map[string]any{"repo": "acme/web"})
+	w.As("dee").Try(http.MethodDelete, "/orgs/acme/code-security/configurations/detach", map[string]any{"selected_repository_ids": []int64{api.ID}})
+	enter("dee", "repository_security_configuration.removed", map[string]any{"repo": "acme/api"})
+	w.As("ann").Put("/orgs/acme/actions/permissions/fork-pr-contributor-approval", `{"approval_policy":"first_time_contributors"}`)
+	auditPoll(w)
+	for place, actor := range map[string]string{"web repository/leaks": "sid", "api code_security/base": "dee", "actions": "ann"} {
+		attributionAwait(w, place, actor)
+	}
+
+	id := w.As("cy").Get(api.Path() + "/code-security-configuration").Object()["configuration"].(map[string]any)["id"]
+	w.As("cy").Patch(fmt.Sprintf("/orgs/acme/code-security/configurations/%.0f", id), `{"dependabot_alerts":"disabled"}`)
+	enter("cy", "security_configuration.update", map[string]any{"security_configuration_name": "base"})
+	enter("bystander", "security_configuration.update", map[string]any{"security_configuration_name": "other"})
+	w.As("olga").Patch("/orgs/acme", `{"members_can_fork_private_repositories":false}`)
+	enter("olga", "private_repository_forking.disable", nil)
+	auditPoll(w)
+	attributionAwait(w, "code_security/base", "cy")
+	attributionAwait(w, "organization", "olga")
 }

@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"net/http"
@@ -178,13 +179,15 @@ func (a actionsResource) set(c *call) reply {
 
 func (c *call) auditActions(changed object) {
 	for _, name := range slices.Sorted(maps.Keys(changed)) {
-		switch name {
-		case "default_workflow_permissions":
-			c.audit("org.set_default_workflow_permissions", nil)
-		case "can_approve_pull_request_reviews":
-			c.audit("org.set_workflow_permission_can_approve_pr", nil)
-		default:
-			c.audit("org.update_actions_settings", nil)
-		}
+		c.audit("org."+cmp.Or(map[string]string{
+			"default_workflow_permissions":           "set_default_workflow_permissions",
+			"can_approve_pull_request_reviews":       "set_workflow_permission_can_approve_pr",
+			"approval_policy":                        "set_actions_fork_pr_approvals_policy",
+			"require_approval_for_fork_pr_workflows": "set_actions_private_fork_pr_approvals_policy",
+			"run_workflows_from_fork_pull_requests":  "set_fork_pr_workflows_policy",
+			"send_write_tokens_to_workflows":         "set_fork_pr_workflows_policy",
+			"send_secrets_and_variables":             "set_fork_pr_workflows_policy",
+			"days":                                   "set_actions_retention_limit",
+		}[name], "update_actions_settings"), nil)
 	}
 }
