@@ -198,3 +198,29 @@ func TestVerifyFindsAnAlteredJournal(t *testing.T) {
 		}
 	}
 }
+
+func TestEvidenceBlamesEachPersonForTheirOwnChange(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, _, _ := auditOrg(w, simulator.Enterprise)
+	w.Policy(auditPolicy + `audit:
+		organization: {mode: report, default_repository_permission: read}
+		actions: {allowed_actions: local_only, default_workflow_permissions: read}`).Serve()
+	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
+	auditPoll(w)
+	w.As("olga").Patch("/orgs/acme", `{"default_repository_permission":"admin"}`)
+	w.As("bob").Put("/orgs/acme/actions/permissions", `{"enabled_repositories":"all","allowed_actions":"all"}`)
+	w.As("ann").Put("/orgs/acme/actions/permissions/workflow", `{"default_workflow_permissions":"write"}`)
+	auditPoll(w)
+	attributionAwait(w, "actions", "ann")
+	w.Idle()
+
+	var drifts []string
+	for _, d := range evidenceOf(w).Drifts {
+		drifts = append(drifts, fmt.Sprint(d.Actor, " ", d.Ending, " ", len(d.Changes), " ", d.Fields))
+	}
+	want := []string{"ann repaired 1 [default_workflow_permissions]", "bob repaired 1 [allowed_actions]", "olga open 0 [default_repository_permission]"}
+	if slices.Sort(drifts); !slices.Equal(drifts, want) {
+		t.Errorf("the evidence has the drifts %q, want %q", drifts, want)
+	}
+}

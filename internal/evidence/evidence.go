@@ -83,10 +83,12 @@ type Drift struct {
 	// Seconds passed until it ended, from its cause if that is known.
 	Seconds float64 `json:"seconds,omitempty"`
 	Ending  Ending  `json:"ending"`
-	// Changes are Plumbline's writes, such as C34, and Fields what they restored.
+	// Changes are Plumbline's writes, such as C34, and Fields what is known to have differed.
 	Changes []string `json:"changes,omitempty"`
 	Fields  []string `json:"fields,omitempty"`
 	Message string   `json:"message,omitempty"`
+	// writes has each write's own cause, changes and fields.
+	writes []*Drift
 }
 
 // Ending says how a drift ended.

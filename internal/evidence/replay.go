@@ -45,8 +45,9 @@ type replay struct {
 	inForce  map[string]*Control
 	drifting map[site]*Drift
 	running  map[periodKey]*Period
-	// driftOf is keyed by the numbers of the entries that others may refer to.
+	// driftOf is keyed by the numbers of the entries that others may refer to, and writeOf by those of intents.
 	driftOf    map[int64]*Drift
+	writeOf    map[int64]*Drift
 	exceptions map[int64]store.Exception
 	// latest is each site's last drift, and journaled the drifts that only a change of status ends.
 	latest    map[site]*Drift
@@ -59,6 +60,7 @@ func newReplay(from time.Time) *replay {
 	r := &replay{
 		inForce: map[string]*Control{}, drifting: map[site]*Drift{}, running: map[periodKey]*Period{}, driftOf: map[int64]*Drift{},
 		exceptions: map[int64]store.Exception{}, latest: map[site]*Drift{}, journaled: map[*Drift]bool{}, besides: map[site]*Drift{},
+		writeOf: map[int64]*Drift{},
 	}
 	r.set(store.Entry{At: from}, byRelease, Unmanaged, "")
 	return r
@@ -110,6 +112,9 @@ func (r *replay) take(e store.Entry) {
 	case store.Attribution:
 		if d := r.driftOf[e.Ref]; d != nil {
 			d.blame(e.Cause)
+		}
+		if write := r.writeOf[e.Ref]; write != nil {
+			write.blame(e.Cause)
 		}
 	case store.Excepted:
 		if e.Exception != nil {
@@ -183,6 +188,9 @@ func (r *replay) stand(e store.Entry) {
 	case e.Status == plan.Drifted || e.Status == plan.Held:
 		d = r.open(e)
 		d.Message, r.journaled[d] = cmp.Or(d.Message, e.Message), true
+		if e.Lead != nil {
+			d.include(e.Lead.Fields)
+		}
 	case e.Status == plan.OK && d != nil && len(d.Changes) > 0:
 		r.end(siteOf(e), e.At, Repaired)
 	case e.Status == plan.OK && d != nil:
@@ -226,11 +234,39 @@ func (r *replay) intend(e store.Entry) {
 	if d == nil {
 		d = r.open(e)
 	}
+	write := &Drift{}
 	for _, difference := range e.Change.Diff {
-		if !slices.Contains(d.Fields, difference.Path) {
-			d.Fields = append(d.Fields, difference.Path)
+		write.Fields = append(write.Fields, difference.Path)
+	}
+	write.blame(e.Cause)
+	d.include(write.Fields)
+	d.writes, r.writeOf[e.Seq] = append(d.writes, write), write
+}
+
+func (d *Drift) include(fields []string) {
+	for _, field := range fields {
+		if !slices.Contains(d.Fields, field) {
+			d.Fields = append(d.Fields, field)
 		}
 	}
+}
+
+// byActor splits a drift whose writes repaired what different people did, so that nobody is blamed for another's change.
+func (d *Drift) byActor() (drifts []*Drift) {
+	for _, write := range d.writes {
+		i := slices.IndexFunc(drifts, func(own *Drift) bool { return own.Actor == write.Actor })
+		if i < 0 {
+			i, drifts = len(drifts), append(drifts, &Drift{
+				Span: d.Span, Place: d.Place, Ending: d.Ending, Message: d.Message, Actor: write.Actor, CausedAt: write.CausedAt, Source: write.Source,
+			})
+		}
+		drifts[i].include(write.Fields)
+		drifts[i].Changes = append(drifts[i].Changes, write.Changes...)
+	}
+	if len(drifts) < 2 {
+		return []*Drift{d}
+	}
+	return drifts
 }
 
 // beside returns a drift of its own for a repair in a place where an older drift stands, or else nil.
@@ -250,15 +286,15 @@ func (r *replay) beside(e store.Entry) *Drift {
 }
 
 func (r *replay) conclude(e store.Entry) {
-	d := r.driftOf[e.Ref]
-	if d == nil || e.Result == store.Refused {
+	d, write := r.driftOf[e.Ref], r.writeOf[e.Ref]
+	if write == nil || e.Result == store.Refused {
 		return
 	}
 	change := fmt.Sprintf("C%d", e.Ref)
 	if e.Result != store.Applied {
 		change += " (unconfirmed)"
 	}
-	d.Changes = append(d.Changes, change)
+	d.Changes, write.Changes = append(d.Changes, change), []string{change}
 	if e.Result == store.Applied && !r.journaled[d] && r.drifting[siteOf(e)] == d {
 		r.end(siteOf(e), e.At, Repaired)
 	} else if e.Result == store.Applied && r.besides[siteOf(e)] == d {
@@ -281,6 +317,11 @@ func (r *replay) finish(ctx context.Context, q store.Queries, org store.Org) err
 			d.Message = vanished
 		}
 	}
+	var split []*Drift
+	for _, d := range r.drifts {
+		split = append(split, d.byActor()...)
+	}
+	r.drifts = split
 	for _, d := range r.drifts {
 		if !d.Until.IsZero() {
 			d.Seconds = max(0, d.Until.Sub(cmp.Or(d.CausedAt, d.From)).Round(time.Millisecond).Seconds())
