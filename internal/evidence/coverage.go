@@ -54,7 +54,9 @@ func (c *Control) readSpec() (picks func(control.Repo) (bool, error)) {
 		}
 		return func(repo control.Repo) (bool, error) { return ruleset.Picks(spec.Ruleset, repo) }
 	}
-	if spec.Repos == nil && spec.Each != "repository" && !slices.Contains([]string{"oidc", "repository", "attestations"}, kind) {
+	perRepo := spec.Each == "repository" || slices.Contains([]string{"oidc", "repository", "code_security", "attestations"}, kind)
+	// The selection of `actions` says who may run workflows: it exempts nobody.
+	if spec.Repos == nil && !perRepo || kind == "actions" {
 		return nil
 	}
 	return func(repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
