@@ -3,6 +3,7 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -79,4 +80,24 @@ func TestAnEmergencyWaiverIsNotified(t *testing.T) {
 	d.Await("the message", func() bool { return strings.Contains(received.String(), "W2") })
 	wantText(t, received.String(), "Emergency waiver W2 of `ruleset/main` in `acme/web` for 1h, started by `oncall` without approval: `&lt;!channel&gt; 'outage'`")
 	wantNoText(t, received.String(), "W1")
+}
+
+func TestACauseThatIsFoundLaterIsNotified(t *testing.T) {
+	t.Parallel()
+	var received syncBuffer
+	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(&received, r.Body) }))
+	defer receiver.Close()
+	w := newWorld(t, simulator.Options{Quirks: simulator.Quirks{AuditDelay: time.Hour}}).Set("NOTIFY_URL", receiver.URL)
+	acme, _, _ := auditOrg(w, simulator.Enterprise)
+	w.Policy(auditPolicy + "audit:\norganization: {default_repository_permission: read}").Serve()
+	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
+	auditPoll(w)
+	w.As("olga").Patch("/orgs/acme", `{"default_repository_permission":"admin"}`)
+	auditPoll(w)
+	w.Await("the repair's message", func() bool { return strings.Contains(received.String(), "changed by someone not known") })
+
+	w.Configure(func(o *simulator.Options) { o.Quirks.AuditDelay = 0 })
+	auditPoll(w)
+	repair := attributionAwait(w, "organization", "olga")
+	w.Await("the name", func() bool { return strings.Contains(received.String(), "("+repair.ID+") was changed by `olga`") })
 }

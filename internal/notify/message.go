@@ -36,7 +36,8 @@ func gather(ctx context.Context, q store.Queries, org, after int64) (n news, _ e
 	n.through = after
 	for entry, err := range q.Journal(ctx, org, after) {
 		var line string
-		if err == nil {
+		// A repair of this stretch is told with the cause that it has by now. Updates to earlier ones stop when the message is full.
+		if err == nil && (entry.Type != store.Attribution || entry.Ref <= after && len(n.lines) < linesPerMessage) {
 			line, err = describe(ctx, q, entry)
 		}
 		if err != nil {
@@ -67,14 +68,17 @@ func describe(ctx context.Context, q store.Queries, e store.Entry) (string, erro
 		x := e.Exception
 		return fmt.Sprintf("Emergency waiver W%d of %s in %s for %s, started by %s without approval: %s",
 			x.ID, code(x.Control), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
-	case e.Type != store.Outcome || e.Result != store.Applied:
+	case e.Type != store.Outcome && e.Type != store.Attribution:
 		return "", nil
 	}
 	writes, err := q.Writes(ctx, store.Filter{Orgs: []int64{e.OrgID}, Seq: e.Ref})
-	if len(writes) == 0 || writes[0].Reason != store.ForRepair {
+	if len(writes) == 0 || writes[0].Reason != store.ForRepair || writes[0].Result != store.Applied {
 		return "", err
 	}
 	w := writes[0]
+	if e.Type == store.Attribution {
+		return fmt.Sprintf("Update: %s in %s (%s) was changed by %s", code(w.Control), code(w.Target()), w.ID, who(e.Cause)), nil
+	}
 	return fmt.Sprintf("Repaired %s in %s (%s), changed by %s", code(w.Control), code(w.Target()), w.ID, who(w.Cause)), nil
 }
 
