@@ -37,16 +37,33 @@ const (
 	requestGap  = 3 * time.Second
 	followBurst = 500 * requestGap
 	rereadBurst = 450 * requestGap
+
+	failuresToReport = 4
 )
 
 // Extensions returns the tasks that archive, alert and attribute. None of them shares a lane with repairs.
 func Extensions() []reconcile.Extension {
 	return []reconcile.Extension{
-		{Task: taskFollow, Priority: store.Routine, Run: follow, OnPoll: true},
-		{Task: taskReread, Priority: store.Sweep, Run: reread},
+		{Task: taskFollow, Priority: store.Routine, Run: reportingFailure("latest", follow), OnPoll: true},
+		{Task: taskReread, Priority: store.Sweep, Run: reportingFailure("earlier", reread)},
 		{Task: taskBypasses, Priority: store.Sweep, Run: keepBypasses},
 		{Task: taskAlerts, Priority: store.Routine, Run: tellAlerts},
 		{Task: taskAttribute, Priority: store.Routine, Run: attribute, OnPoll: true},
+	}
+}
+
+type runner = func(context.Context, *reconcile.Visit, store.Scope) (queue.Next, error)
+
+// reportingFailure has the report say that a task keeps failing: what the archive misses, GitHub deletes in time.
+func reportingFailure(which string, run runner) runner {
+	return func(ctx context.Context, v *reconcile.Visit, scope store.Scope) (queue.Next, error) {
+		next, err := run(ctx, v, scope)
+		var message string
+		if err != nil && scope.Attempts+1 >= failuresToReport {
+			message = "The audit log's " + which + " entries cannot be archived, so searches and alerts miss them. " +
+				"Plumbline keeps trying, and the server's log says why."
+		}
+		return next, errors.Join(err, v.Remark(ctx, subject+"/"+which, plan.Unknown, message))
 	}
 }
 

@@ -175,6 +175,32 @@ func TestTheAuditLogsLimitDelaysNoRepair(t *testing.T) {
 	w.Await("the repair", func() bool { return acme.Ruleset("main").Enforcement == "active" })
 }
 
+func TestAnArchiveThatFallsBehindSaysSo(t *testing.T) {
+	t.Parallel()
+	for name, isBackfill := range map[string]bool{"latest": false, "earlier": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			acme, reports, _ := auditOrg(w, simulator.Enterprise)
+			stop := w.Intercept(func(r simulator.Request) *simulator.Failure {
+				// The backfill asks for everything since before GitHub began.
+				if r.Matches(auditLogRoute) && strings.Contains(r.Query, "2006-") == isBackfill {
+					return &simulator.Failure{Status: http.StatusUnprocessableEntity}
+				}
+				return nil
+			})
+			w.Policy(auditPolicy + `audit:`).Serve()
+			told := func() bool {
+				return slices.ContainsFunc(reports.Issues(), func(i simulator.Issue) bool { return strings.Contains(i.Body, "audit/"+name) })
+			}
+			w.Await("the report to say so", told)
+			stop()
+			auditAwaitCopy(w, acme)
+			w.Await("the report to take it back", func() bool { return !told() })
+		})
+	}
+}
+
 func TestWithoutAnAuditLogTheJournalIsSearched(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
