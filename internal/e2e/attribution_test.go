@@ -208,3 +208,23 @@ func TestEntriesNameWhoChangedForkingAndSecuritySettings(t *testing.T) {
 	attributionAwait(w, "code_security/base", "cy")
 	attributionAwait(w, "organization", "olga")
 }
+
+func TestAWebhooksSenderIsBlamedOnlyForItsFields(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, _, web := auditOrg(w, simulator.Team)
+	w.Policy(auditPolicy + `repositories: [{name: a, settings: {has_wiki: false, visibility: [private]}}]`).Serve()
+	w.Await("the baseline", func() bool { return web.Setting("has_wiki") == false })
+	w.Idle()
+	w.As("mallory").Patch(web.Path(), `{"has_wiki":true}`)
+	w.As("alice").Patch(web.Path(), `{"visibility":"public"}`)
+	w.Await("the repairs", func() bool { return web.Setting("has_wiki") == false })
+	w.Idle()
+	var drifts []string
+	for _, d := range evidenceOf(w).Drifts {
+		drifts = append(drifts, fmt.Sprint(d.Actor, d.Fields))
+	}
+	if want := []string{"alice[visibility]", "[has_wiki]"}; !slices.Equal(drifts, want) {
+		t.Errorf("the evidence has the drifts %q, want %q", drifts, want)
+	}
+}

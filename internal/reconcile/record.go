@@ -157,7 +157,7 @@ func (r *record) noteStatus() {
 	}
 	entry := store.Entry{Type: store.Standing, Place: r.look.place(r.Control, r.look.repo), Revision: r.control.Latest().Revision, Status: status, Cause: r.Cause}
 	if status == plan.Drifted {
-		entry.Since, entry.Lead = r.Since, r.lead(current.Changes...)
+		entry.Since, entry.Lead = r.Since, r.lead(r.Cause, current.Changes...)
 	}
 	if i := slices.IndexFunc(current.Findings, func(f plan.Finding) bool { return f.Status == status }); i >= 0 {
 		entry.Message = current.Findings[i].Message

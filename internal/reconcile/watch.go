@@ -47,8 +47,8 @@ func (l *look) lastLook() time.Time {
 }
 
 // lead says where to look for the cause of a drift, if the place was in line and no event named one.
-func (r *record) lead(changes ...plan.Change) *store.Lead {
-	if r.Cause.Actor != "" || !slices.ContainsFunc(changes, r.isDrift) {
+func (r *record) lead(cause store.Cause, changes ...plan.Change) *store.Lead {
+	if cause.Actor != "" || !slices.ContainsFunc(changes, r.isDrift) {
 		return nil
 	}
 	lead := &store.Lead{InLineAt: r.InLineAt, Resource: cmp.Or(changes[0].Resource, r.saved.Resource)}

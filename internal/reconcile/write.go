@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -67,7 +68,12 @@ func (w *writer) intent(change plan.Change) store.Entry {
 	case intent.By != "":
 		intent.Reason = store.ForApply
 	case r.isDrift(change):
-		intent.Reason, intent.Lead = store.ForRepair, r.lead(change)
+		// An event that names its fields explains no others.
+		told := strings.Fields(r.Cause.Fields)
+		if len(told) > 0 && slices.ContainsFunc(change.Diff, func(d plan.Difference) bool { return !slices.Contains(told, d.Path) }) {
+			intent.Cause = store.Cause{}
+		}
+		intent.Reason, intent.Lead = store.ForRepair, r.lead(intent.Cause, change)
 	}
 	return intent
 }
