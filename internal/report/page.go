@@ -126,8 +126,8 @@ func findingEntries(groups []plan.FindingGroup, changes map[plan.Place][]*plan.C
 		}
 		var pending []*plan.Change
 		for _, place := range g.Places {
-			// Changes that have an entry of their own are not what the place's other findings are about.
-			if g.Restates || g.Status == plan.Held || !restated[place] {
+			// Changes that have an entry of their own are not what the place's other findings are about, and none is unsupported.
+			if g.Restates || g.Status == plan.Held || !restated[place] && g.Status != plan.Unsupported {
 				pending = append(pending, changes[place]...)
 			}
 		}

@@ -132,6 +132,11 @@ func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
 			t.Errorf("want %q in %s", want, page.Body)
 		}
 	}
+
+	f.standing.Findings = []plan.Finding{{Place: place, Status: plan.Unsupported, Message: "Upgrade."}}
+	if page, _ = f.page(); !strings.Contains(page.Body, "`acme`<br>Upgrade.") {
+		t.Errorf("what is unsupported has another change's fields: %s", page.Body)
+	}
 }
 
 func TestHowToReleaseIsSaidOnceAboveTheHolds(t *testing.T) {
