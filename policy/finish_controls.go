@@ -117,8 +117,21 @@ func (r *resolver) warnIfIdle(c control, keys ...string) {
 	}
 }
 
+var tokenScopes = strings.Fields(`repo repo:status repo_deployment public_repo repo:invite security_events delete_repo workflow
+	admin:repo_hook write:repo_hook read:repo_hook admin:org write:org read:org manage_runners:org admin:org_hook
+	admin:public_key write:public_key read:public_key admin:gpg_key write:gpg_key read:gpg_key
+	admin:ssh_signing_key write:ssh_signing_key read:ssh_signing_key user read:user user:email user:follow gist notifications
+	project read:project write:packages read:packages delete:packages write:discussion read:discussion codespace copilot
+	admin:enterprise read:enterprise manage_runners:enterprise manage_billing:enterprise audit_log read:audit_log site_admin`)
+
 func (r *resolver) finishCredentials(c control) {
 	r.warnIfIdle(c, "max_age", "max_unused", "deny_scopes")
+	// Only a warning, since GitHub adds scopes.
+	for _, scope := range c.get("deny_scopes").all() {
+		if scope.is(scalarNode) && !slices.Contains(tokenScopes, scope.str()) {
+			r.warn(scope.at, "the scope %s is not known, and may match no token: %s", quote(scope.str()), advise(scope.str(), tokenScopes))
+		}
+	}
 }
 
 func (r *resolver) finishActions(c control) {

@@ -195,6 +195,9 @@ func TestWarningsAcrossKeys(t *testing.T) {
 		editableBy("org_actors") + "attestations: {repos: {properties: {tier: critical}}}":          "",
 		editableBy("org_actors") + "attestations: {repos: {exclude_properties: {tier: critcal}}}":   `did you mean "critical"?`,
 
+		head + "credentials: {deny_scopes: [admin_org]}":              `did you mean "admin:org"?`,
+		head + "credentials: {deny_scopes: [admin:org, delete_repo]}": "",
+
 		head + "properties: {name: live, value_type: true_false}\nattestations: {repos: {properties: {live: yes}}}":  `is never "yes"`,
 		head + "properties: {name: live, value_type: true_false}\nattestations: {repos: {properties: {live: True}}}": "",
 	} {
