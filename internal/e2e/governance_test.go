@@ -1,12 +1,15 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -221,6 +224,25 @@ func TestListedSettingsCostNoRequestPerRepository(t *testing.T) {
 	if reads := w.Requests("/repos/*"); len(reads) > 0 {
 		t.Errorf("%d requests about single repositories, such as %s", len(reads), reads[0])
 	}
+}
+
+func TestStoredFieldsFromBeforeARepairCauseNoSecondOne(t *testing.T) {
+	w, acme := govWorld(t)
+	web := acme.AddRepo("web")
+	w.Policy(govHead + `
+		repositories: [{name: a, settings: {has_wiki: false}}]`).Serve()
+	w.Await("the baseline", func() bool { return web.Setting("has_wiki") == false })
+	w.Idle()
+	w.ResetRequests()
+	stale, err := w.Store().Repo(t.Context(), acme.ID, web.ID)
+	must(t, err)
+	stale.Fields = []byte(`{"has_wiki": true}`)
+	must(t, w.Store().Update(t.Context(), func(tx *store.Tx) error {
+		return errors.Join(tx.PutRepo(t.Context(), acme.ID, stale, time.Now()), tx.Mark(t.Context(), reconcile.Check(acme.ID, web.ID, "", "")))
+	}))
+	w.Await("the look", func() bool { return len(w.Requests("/repos/acme/web")) > 0 })
+	w.Idle()
+	w.NoWrites()
 }
 
 func TestEntriesThatAgreeWriteOnceAndThoseThatDisagreeNever(t *testing.T) {

@@ -49,6 +49,11 @@ func (r *record) mend(ctx context.Context) error {
 			l.refresh = true
 			return nil
 		}
+		if err == nil && q.kind.Info().EditsRepo {
+			// The stored fields may be from before a repair that another look has made.
+			q.repo, q.subject.Repo = repo, repo
+			verdict, err = q.verdict(ctx)
+		}
 	}
 	if err == nil && !sameVersion {
 		r.WasOK, r.Remnant, r.Setbacks = false, nil, nil
