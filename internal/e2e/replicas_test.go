@@ -2,8 +2,13 @@ package e2e
 
 import (
 	"fmt"
+	"net/http"
+	"strings"
 	"sync"
+	"syscall"
 	"testing"
+
+	"github.com/jackc/pgx/v5"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -150,4 +155,55 @@ func TestASecondServerOnOneFileIsRefused(t *testing.T) {
 	w := newWorld(t).Policy(reviewsPolicy("org", 1, ""))
 	w.Serve()
 	w.Run("serve", "--listen", "127.0.0.1:0").Want(1, "another `plumbline serve`", "PostgreSQL")
+}
+
+func TestAReplicaThatHangsInTheJobQueueStopsNoOther(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Postgres()
+	hung, web := opsServe(w)
+	db, err := pgx.Connect(t.Context(), w.Setting("DATABASE"))
+	must(t, err)
+	defer db.Close(t.Context())
+	// The trigger keeps the replica in the transaction that queues the org's job, until it has been stopped.
+	_, err = db.Exec(t.Context(), `SELECT pg_advisory_lock(0, 1);
+		CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_advisory_xact_lock_shared(0, 1); RETURN NULL; END';
+		CREATE TRIGGER stall AFTER INSERT ON river_job FOR EACH ROW EXECUTE FUNCTION stall()`)
+	must(t, err)
+	w.As("mallory").Put(web.Ruleset("main").Path, `{"enforcement":"disabled"}`)
+	w.Await("the transaction", func() (waits bool) {
+		must(t, db.QueryRow(t.Context(), `SELECT EXISTS (SELECT FROM pg_stat_activity WHERE pg_backend_pid() = ANY (pg_blocking_pids(pid)))`).Scan(&waits))
+		return waits
+	})
+	hung.Signal(syscall.SIGSTOP)
+	w.balancer.remove(hung)
+	_, err = db.Exec(t.Context(), `SELECT pg_advisory_unlock(0, 1)`)
+	must(t, err)
+
+	w.Serve()
+	w.Await("the repair", func() bool { return web.Ruleset("main").Enforcement == "active" })
+}
+
+func TestAServerRecoversFromADatabaseThatWasReadOnly(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Postgres()
+	s, web := opsServe(w)
+	db, err := pgx.Connect(t.Context(), w.Setting("DATABASE"))
+	must(t, err)
+	defer db.Close(t.Context())
+	// Like a session on a standby, one that begins now never takes a write.
+	alter := "ALTER DATABASE " + db.Config().Database
+	_, err = db.Exec(t.Context(), alter+" SET default_transaction_read_only = on")
+	must(t, err)
+	_, err = db.Exec(t.Context(), `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()`)
+	must(t, err)
+	w.Await("the server to meet a read-only session", func() bool {
+		s.Get("/readyz")
+		return strings.Count(s.Log(), "read only")+strings.Count(s.Log(), "read-only") > 2
+	})
+	w.Setenv("PGTARGETSESSIONATTRS", "read-only").Run("history").Want(0, "ruleset/main")
+
+	_, err = db.Exec(t.Context(), alter+" RESET default_transaction_read_only")
+	must(t, err)
+	w.Await("the server to be ready", func() bool { status, _ := s.Get("/readyz"); return status == http.StatusOK })
+	w.Disable("mallory", web.Ruleset)
 }

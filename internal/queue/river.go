@@ -53,6 +53,7 @@ func (r Runner) runOnRiver(ctx context.Context) error {
 		return err
 	}
 	config.MaxConns = 6
+	store.Safeguard(config.ConnConfig)
 	p := &replica{Runner: r, running: map[int64]chan struct{}{}, wanted: map[int64]store.Priority{}, news: make(chan struct{}, 1)}
 	if p.pool, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return err

@@ -14,9 +14,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
-
-	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
 )
 
 // Store is an open database. It is safe for concurrent use.
@@ -91,25 +88,6 @@ func (s *Store) connectSQLite(path string) (err error) {
 	s.readers, err = openSQLite(address + "&_pragma=query_only(1)&_pragma=cache_size(-256)")
 	s.locks = fileLocks{dir: s.path + ".locks"}
 	return err
-}
-
-func (s *Store) connectPostgres(address string) error {
-	config, err := pgx.ParseConfig(address)
-	if err != nil {
-		// The parser's own message may repeat the password.
-		return errors.New("PLUMBLINE_DATABASE is not a valid postgres:// URL; percent-encode special characters in the password")
-	}
-	if config.ConnectTimeout == 0 {
-		config.ConnectTimeout = 5 * time.Second
-	}
-	// A replica that hangs or loses its network must not keep the others' locks for long.
-	config.RuntimeParams["idle_in_transaction_session_timeout"] = "10s"
-	config.RuntimeParams["tcp_keepalives_idle"] = "10"
-	config.RuntimeParams["tcp_keepalives_interval"] = "3"
-	config.RuntimeParams["tcp_keepalives_count"] = "3"
-	s.writer, s.readers = stdlib.OpenDB(*config), stdlib.OpenDB(*config)
-	s.locks = &sessionLocks{pool: stdlib.OpenDB(*config), held: map[int64]bool{}}
-	return nil
 }
 
 // Postgres reports whether the store is PostgreSQL.

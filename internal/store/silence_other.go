@@ -1,0 +1,8 @@
+//go:build !linux
+
+package store
+
+import "syscall"
+
+// Other systems keep their own limit on retransmissions.
+var limitSilence func(network, address string, socket syscall.RawConn) error
