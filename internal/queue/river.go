@@ -2,6 +2,7 @@ package queue
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -20,7 +21,10 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// visitJob is River's job of one slice in one org. An org has one at a time.
+// longestStay is how long one job goes on with slice after slice, well within its time-out.
+const longestStay = time.Minute
+
+// visitJob is River's job of working in one org. An org has one at a time.
 type visitJob struct {
 	Org int64 `json:"org"`
 }
@@ -127,18 +131,33 @@ func (p *replica) insertWanted(ctx context.Context) {
 		wanted := p.wanted
 		p.wanted = map[int64]store.Priority{}
 		p.mu.Unlock()
-		var jobs []river.InsertManyParams
-		// In one order, so that two replicas' inserts cannot deadlock.
-		for _, org := range slices.Sorted(maps.Keys(wanted)) {
-			jobs = append(jobs, river.InsertManyParams{Args: visitJob{org}, InsertOpts: &river.InsertOpts{Priority: 1 + int(min(wanted[org], store.Routine))}})
-		}
-		if len(jobs) == 0 {
+		if len(wanted) == 0 {
 			continue
 		}
-		if _, err := p.client.InsertMany(ctx, jobs); err != nil && ctx.Err() == nil {
+		if err := p.insert(ctx, wanted); err != nil && ctx.Err() == nil {
 			p.Log.Warn().Err(err).Msg("cannot queue jobs; the next scan will")
 		}
 	}
+}
+
+// insert gives each org a job. A repair moves the one that is waiting already to the front.
+func (p *replica) insert(ctx context.Context, wanted map[int64]store.Priority) error {
+	var jobs []river.InsertManyParams
+	// In one order, so that two replicas' inserts cannot deadlock.
+	for _, org := range slices.Sorted(maps.Keys(wanted)) {
+		jobs = append(jobs, river.InsertManyParams{Args: visitJob{org}, InsertOpts: &river.InsertOpts{Priority: 1 + int(min(wanted[org], store.Routine))}})
+	}
+	results, err := p.client.InsertMany(ctx, jobs)
+	for _, result := range results {
+		var job visitJob
+		if err == nil {
+			err = json.Unmarshal(result.Job.EncodedArgs, &job)
+		}
+		if err == nil && wanted[job.Org] == store.Repair && result.Job.Priority > 1 && result.Job.State == rivertype.JobStateAvailable {
+			_, err = p.pool.Exec(ctx, `UPDATE river_job SET priority = 1 WHERE id = $1`, result.Job.ID)
+		}
+	}
+	return err
 }
 
 // Work is River's entry.
@@ -148,6 +167,9 @@ func (p *replica) Work(ctx context.Context, job *river.Job[visitJob]) error {
 	p.running[org] = marked
 	p.mu.Unlock()
 	visited := p.slice(ctx, org, marked, p.wake)
+	for end := time.Now().Add(longestStay); visited && time.Now().Before(end) && p.mayStay(ctx, org); {
+		visited = p.slice(ctx, org, marked, p.wake)
+	}
 	p.mu.Lock()
 	delete(p.running, org)
 	p.mu.Unlock()
@@ -164,6 +186,15 @@ func (p *replica) Work(ctx context.Context, job *river.Job[visitJob]) error {
 		p.wake(org, store.Routine)
 	}
 	return err
+}
+
+// mayStay reports whether an org has more work, and keeps no other waiting. Its pace and its cached answers are this
+// process's own, so each move to another replica costs a burst of requests.
+func (p *replica) mayStay(ctx context.Context, org int64) bool {
+	due, _ := p.Store.IsDue(ctx, org)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return due && len(p.running) < p.Workers
 }
 
 // dropOrphans removes the jobs of replicas that have died. River's own rescue takes a minute at best;
