@@ -128,7 +128,9 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
-		return queue.Runner{Store: engine.Store, Database: settings.Database, Visit: engine.Visit, Workers: settings.Workers, Log: log}.Run(ctx)
+		return queue.Runner{
+			Store: engine.Store, Database: settings.Database, Visit: engine.Visit, Tasks: engine.Tasks(), Workers: settings.Workers, Log: log,
+		}.Run(ctx)
 	})
 	group.Go(func() error {
 		for ticks := time.Tick(settings.Poll); ; {

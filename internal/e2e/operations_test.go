@@ -180,3 +180,15 @@ func TestAServerAppliesRetention(t *testing.T) {
 		t.Errorf("want the revisions 2 and 3, got %+v, %v", revisions, err)
 	}
 }
+
+func TestWorkThatNoServerDoesAnyMoreIsNoBacklog(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Postgres()
+	s, web := opsServe(w)
+	orgs, err := w.Store().Orgs(t.Context())
+	must(t, err)
+	// A server with PLUMBLINE_NOTIFY_URL leaves this behind.
+	must(t, w.Store().Mark(t.Context(), store.Scope{Key: store.Key{Org: orgs[0].ID, Task: "notify"}}))
+	w.Disable("mallory", web.Ruleset)
+	awaitMetrics(s, "plumbline_time_to_repair_seconds_count 1", `plumbline_queue_depth{state="ready"} 0`)
+}

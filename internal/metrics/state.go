@@ -146,7 +146,7 @@ func (s *state) readDrift(ctx context.Context, orgs map[string]store.Org) error 
 }
 
 func (s *state) readQueue(ctx context.Context) error {
-	backlogs, err := s.engine.Store.Backlogs(ctx)
+	backlogs, err := s.engine.Store.Backlogs(ctx, s.engine.Tasks()...)
 	scopes, oldest := map[string]int{"ready": 0, "rate_limited": 0}, map[string]time.Duration{}
 	for _, backlog := range backlogs {
 		waits := "ready"

@@ -182,7 +182,7 @@ func (p *replica) Work(ctx context.Context, job *river.Job[visitJob]) error {
 		_, err := river.JobCompleteTx[*riverpgxv5.Driver](ctx, tx, job)
 		return err
 	})
-	if due, _ := p.Store.IsDue(ctx, org); due && visited {
+	if due, _ := p.Store.IsDue(ctx, org, p.Tasks); due && visited {
 		p.wake(org, store.Routine)
 	}
 	return err
@@ -191,7 +191,7 @@ func (p *replica) Work(ctx context.Context, job *river.Job[visitJob]) error {
 // mayStay reports whether an org has more work, and keeps no other waiting. Its pace and its cached answers are this
 // process's own, so each move to another replica costs a burst of requests.
 func (p *replica) mayStay(ctx context.Context, org int64) bool {
-	due, _ := p.Store.IsDue(ctx, org)
+	due, _ := p.Store.IsDue(ctx, org, p.Tasks)
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return due && len(p.running) < p.Workers

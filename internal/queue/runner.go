@@ -25,8 +25,10 @@ type Runner struct {
 	// Database is the store's address, which River connects to by itself.
 	Database string
 	Visit    Visit
-	Workers  int
-	Log      zerolog.Logger
+	// Tasks are those that Visit does. The store may hold others, from other settings or a newer build.
+	Tasks   []string
+	Workers int
+	Log     zerolog.Logger
 }
 
 // Run works until ctx ends, and then waits for the work under way.
@@ -45,7 +47,7 @@ func (r Runner) watch(ctx context.Context, wake wakeFunc, beforeScan func()) {
 	r.Store.Watch(wake)
 	for ticks := time.Tick(scanInterval); ctx.Err() == nil; {
 		beforeScan()
-		backlogs, err := r.Store.Backlogs(ctx)
+		backlogs, err := r.Store.Backlogs(ctx, r.Tasks...)
 		if err != nil && ctx.Err() == nil {
 			r.Log.Error().Err(err).Msg("cannot read the queue")
 		}

@@ -46,7 +46,7 @@ func startRig(t *testing.T, workers int) *rig {
 	}
 	var running sync.WaitGroup
 	running.Go(func() {
-		if err := (Runner{Store: r.store, Database: database, Visit: visit, Workers: workers}).Run(t.Context()); err != nil {
+		if err := (Runner{Store: r.store, Database: database, Visit: visit, Tasks: []string{"work"}, Workers: workers}).Run(t.Context()); err != nil {
 			t.Error(err)
 		}
 	})
@@ -111,4 +111,18 @@ func TestAnOrgStaysWithAReplicaThatHasAWorkerToSpare(t *testing.T) {
 	r.next()
 	r.next()
 	r.awaitJobs(1, `id = 1 AND state = 'running'`)
+}
+
+func TestAnotherServersTaskGetsNoFurtherJob(t *testing.T) {
+	r := startRig(t, 1)
+	r.mark(1, store.Rollout)
+	<-r.visits
+	r.must(r.store.Update(t.Context(), func(tx *store.Tx) error { return tx.DropScopes(t.Context(), 1) }))
+	r.must(r.store.Mark(t.Context(), store.Scope{Key: store.Key{Org: 1, Task: "other"}}))
+	r.mark(2, store.Rollout)
+	for range 3 {
+		if org := r.next(); org != 2 {
+			t.Fatalf("org %d was visited again", org)
+		}
+	}
 }

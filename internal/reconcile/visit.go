@@ -3,6 +3,7 @@ package reconcile
 import (
 	"context"
 	"errors"
+	"maps"
 	"reflect"
 	"slices"
 	"sync"
@@ -239,6 +240,14 @@ func (v *Visit) serverTasks() map[string]queue.Task {
 		tasks[extension.Task] = func(ctx context.Context, scope store.Scope) (queue.Next, error) { return extension.Run(ctx, v, scope) }
 	}
 	return tasks
+}
+
+// Tasks names all that a server does, for the App and in any org.
+func (e *Engine) Tasks() []string {
+	const anyOrg = store.App + 1
+	tasks := (&Visit{Engine: e, id: store.App}).serverTasks()
+	maps.Copy(tasks, (&Visit{Engine: e, id: anyOrg}).serverTasks())
+	return slices.Sorted(maps.Keys(tasks))
 }
 
 func (v *Visit) work(ctx context.Context, tasks map[string]queue.Task, wake <-chan struct{}) (time.Time, error) {

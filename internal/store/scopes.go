@@ -164,10 +164,11 @@ func (q Queries) NextDue(ctx context.Context, org int64, tasks []string) (time.T
 		`SELECT MIN(not_before) FROM scopes WHERE org = $1 AND `+filter, args...)
 }
 
-// IsDue reports whether an org has work that may be done now.
-func (q Queries) IsDue(ctx context.Context, org int64) (bool, error) {
+// IsDue reports whether an org has work of some tasks that may be done now.
+func (q Queries) IsDue(ctx context.Context, org int64, tasks []string) (bool, error) {
+	filter, args := among("task", tasks, org, millis(time.Now()))
 	return first(ctx, q, oneColumn[bool], `SELECT EXISTS (SELECT 1 FROM scopes JOIN orgs ON orgs.id = scopes.org
-		WHERE org = $1 AND not_before <= $2 AND resume_at <= $2)`, org, millis(time.Now()))
+		WHERE org = $1 AND not_before <= $2 AND resume_at <= $2 AND `+filter+`)`, args...)
 }
 
 // Backlog is an org's work that is due.
@@ -180,13 +181,17 @@ type Backlog struct {
 	ResumeAt time.Time
 }
 
-// Backlogs returns the orgs that have work due, the most urgent first.
-func (q Queries) Backlogs(ctx context.Context) ([]Backlog, error) {
+// Backlogs returns the orgs that have work due, the most urgent first. If tasks are given, only those count.
+func (q Queries) Backlogs(ctx context.Context, tasks ...string) ([]Backlog, error) {
+	filter, args := among("task", tasks, millis(time.Now()))
+	if len(tasks) == 0 {
+		filter = "TRUE"
+	}
 	return all(ctx, q, func(b *Backlog) []any {
 		return []any{&b.Org, &b.Priority, &b.Scopes, instant{&b.Oldest}, instant{&b.ResumeAt}}
 	},
 		`SELECT org, MIN(priority), COUNT(*), MIN(not_before), MAX(resume_at) FROM scopes JOIN orgs ON orgs.id = scopes.org
-		WHERE not_before <= $1 GROUP BY org ORDER BY 2, 4`, millis(time.Now()))
+		WHERE not_before <= $1 AND `+filter+` GROUP BY org ORDER BY 2, 4`, args...)
 }
 
 // among returns the condition that column has one of the values, whose arguments follow args.
