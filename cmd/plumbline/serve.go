@@ -92,7 +92,9 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	defer unlock()
 
 	// An outage of GitHub must not keep the server from storing webhooks, but a wrong key should.
-	if _, err := engine.Identity(ctx); github.IsUnauthorized(err) || github.IsNotFound(err) {
+	brief, cancel := context.WithTimeout(ctx, 5*time.Second)
+	defer cancel()
+	if _, err := engine.Identity(brief); github.IsUnauthorized(err) || github.IsNotFound(err) {
 		return err
 	}
 	engine.Extensions = append(engine.Extensions, report.Extensions()...)

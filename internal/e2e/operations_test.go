@@ -192,3 +192,14 @@ func TestWorkThatNoServerDoesAnyMoreIsNoBacklog(t *testing.T) {
 	w.Disable("mallory", web.Ruleset)
 	awaitMetrics(s, "plumbline_time_to_repair_seconds_count 1", `plumbline_queue_depth{state="ready"} 0`)
 }
+
+func TestAServerStartsWhileGitHubHangs(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(opsPolicy)
+	w.Intercept(func(simulator.Request) *simulator.Failure {
+		<-t.Context().Done()
+		return nil
+	})
+	_, metrics := w.Serve().Get("/metrics")
+	wantText(t, metrics, `plumbline_github_requests_total{code="0",method="GET"} 1`)
+}
