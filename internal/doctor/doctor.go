@@ -2,6 +2,7 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -97,7 +98,8 @@ func (r *Report) checkPolls(ctx context.Context, db *store.Store, poll time.Dura
 	limit := max(10*poll, 10*time.Minute)
 	var stale []string
 	for _, org := range orgs {
-		if !org.PolledAt.IsZero() && time.Since(org.PolledAt) > limit {
+		// An org that has never had a good poll counts from when it came to be managed.
+		if since := cmp.Or(org.PolledAt, org.Watch.Since); !since.IsZero() && time.Since(since) > limit {
 			stale = append(stale, org.Login)
 		}
 	}
@@ -168,5 +170,5 @@ func (r *Report) checkSecrets(p *policy.Policy, settings appconfig.Config) {
 				fmt.Sprintf("Set PLUMBLINE_SECRET_%s, or put a file of that name in PLUMBLINE_SECRETS_DIR.", name))
 		}
 	}
-	r.passUnlessFaulted(subject, fmt.Sprintf("The policy names %s, and none is missing.", plain.Count(len(p.Secrets()), "secret")))
+	r.passUnlessFaulted(subject, "No secret that the policy names is missing.")
 }

@@ -47,6 +47,14 @@ func TestDoctorPassesASoundSetUpAndChangesNothing(t *testing.T) {
 func TestDoctorNamesEachFaultAndItsCure(t *testing.T) {
 	t.Parallel()
 	ping := func(w *world) { w.Ping(); simtest.Settle(w.t, w.Sim) }
+	yesterday := time.Now().AddDate(0, 0, -1)
+	progress := func(p store.Progress) func(*world, *simulator.Org) {
+		return func(w *world, _ *simulator.Org) {
+			must(w.t, w.Store().Update(w.t.Context(), func(tx *store.Tx) error {
+				return errors.Join(tx.PutAccount(w.t.Context(), 1, store.Account{Login: "acme"}), tx.PutProgress(w.t.Context(), 1, p))
+			}))
+		}
+	}
 	for name, c := range map[string]struct {
 		arrange func(w *world, acme *simulator.Org)
 		// want is the subject and result of a check, and then parts of its message and cure.
@@ -89,12 +97,9 @@ func TestDoctorNamesEachFaultAndItsCure(t *testing.T) {
 			w.Set("DATABASE", "postgres://me:hunter2@"+w.balancer.front.Listener.Addr().String()+"/db")
 		},
 			[]string{"database failed", "host, user, password"}},
-		"polls have stopped": {func(w *world, _ *simulator.Org) {
-			must(w.t, w.Store().Update(w.t.Context(), func(tx *store.Tx) error {
-				return errors.Join(tx.PutAccount(w.t.Context(), 1, store.Account{Login: "acme"}),
-					tx.PutProgress(w.t.Context(), 1, store.Progress{Name: "acme", PolledAt: time.Now().AddDate(0, 0, -1)}))
-			}))
-		}, []string{"server warning", "a poll of acme"}},
+		"polls have stopped": {progress(store.Progress{Name: "acme", PolledAt: yesterday}), []string{"server warning", "a poll of acme"}},
+		"no poll was ever good": {progress(store.Progress{Name: "acme", Watch: store.Watch{Since: yesterday}}),
+			[]string{"server warning", "a poll of acme"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
