@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -82,10 +83,11 @@ func faultOrgIsInLine(w *world, org *simulator.Org) bool {
 }
 
 func TestEnforcementOutlastsFaults(t *testing.T) {
-	t.Run("sqlite", func(t *testing.T) { outlastFaults(t, newWorld(t), 1, func() {}) })
+	seeded := simulator.Options{Seed: *faultSeed}
+	t.Run("sqlite", func(t *testing.T) { outlastFaults(t, newWorld(t, seeded), 1, func() {}) })
 	t.Run("postgres", func(t *testing.T) {
 		cluster := testenv.StartCluster(t)
-		outlastFaults(t, newWorld(t).Set("DATABASE", cluster.URL), 2, func() {
+		outlastFaults(t, newWorld(t, seeded).Set("DATABASE", cluster.URL), 2, func() {
 			cluster.Crash()
 			cluster.Start()
 		})
@@ -113,7 +115,7 @@ func outlastFaults(t *testing.T, w *world, replicas int, restartDatabase func())
 			sent[fmt.Sprint(write.Time, write)] = write
 		}
 	}
-	w.Configure(func(o *simulator.Options) { o.Seed, o.Faults = *faultSeed, simulator.MixedFaults(0.1) })
+	w.Configure(func(o *simulator.Options) { o.Faults = simulator.MixedFaults(0.1) })
 
 	var servers []*server
 	for range replicas {
@@ -151,17 +153,25 @@ func outlastFaults(t *testing.T, w *world, replicas int, restartDatabase func())
 	collect()
 	w.InLine()
 
-	for _, key := range before.Diff(w.Snapshot()) {
-		if strings.Contains(key, "legacy") || strings.Contains(key, "by-hand") {
-			t.Errorf("%s is not declared, and changed", key)
-		}
-	}
+	wantOnlyDeclaredChanged(t, before, w.Snapshot())
 	for _, org := range orgs {
 		if len(org.Rulesets()) != 2 || len(org.Repo("svc-1").Rulesets()) != 1 || len(org.Registries()) != 1 || org.Registries()[0].Secret != "hunter2" {
 			t.Errorf("%s has %+v, %+v and %+v", org.Login(), org.Rulesets(), org.Repo("svc-1").Rulesets(), org.Registries())
 		}
 	}
 	wantJournaled(t, w, sent)
+}
+
+// wantOnlyDeclaredChanged allows what faultPolicy declares: some entries whole, and of others one field.
+func wantOnlyDeclaredChanged(t *testing.T, before, after simulator.Snapshot) {
+	whole := regexp.MustCompile(`^org-\d+(:(oidc|rulesets/main|properties/tier|code_security/baseline|registries/.*)|` +
+		`/svc-1:(oidc|rulesets/own|code_security|vulnerability_alerts))$`)
+	field := regexp.MustCompile(`"(default_repository_permission|default_workflow_permissions|delete_branch_on_merge)":[^,}]*`)
+	for _, key := range before.Diff(after) {
+		if strings.Contains(key, "legacy") || !whole.MatchString(key) && field.ReplaceAllString(before[key], "") != field.ReplaceAllString(after[key], "") {
+			t.Errorf("%s is not declared, and changed from %s to %s", key, before[key], after[key])
+		}
+	}
 }
 
 // wantJournaled finds for each write that took effect an intent for that control, stored before the request
