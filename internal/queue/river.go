@@ -3,6 +3,7 @@ package queue
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -179,8 +180,11 @@ func (p *replica) Work(ctx context.Context, job *river.Job[visitJob]) error {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 	defer cancel()
 	err := pgx.BeginFunc(ctx, p.pool, func(tx pgx.Tx) error {
-		_, err := river.JobCompleteTx[*riverpgxv5.Driver](ctx, tx, job)
-		return err
+		// Between two slices the org's lock is free, so dropOrphans may have taken the job.
+		if _, err := river.JobCompleteTx[*riverpgxv5.Driver](ctx, tx, job); !errors.Is(err, rivertype.ErrNotFound) {
+			return err
+		}
+		return nil
 	})
 	if due, _ := p.Store.IsDue(ctx, org, p.Tasks); due && visited {
 		p.wake(org, store.Routine)
