@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
@@ -123,4 +124,31 @@ func BenchmarkRepairDuringARollout(b *testing.B) {
 		b.Fatal("the rollout ended first: use a shorter -benchtime")
 	}
 	b.ReportMetric(float64(slowest.Milliseconds()), "slowest-ms")
+}
+
+// The audit log's task puts only itself off, since that log also has a limit of its own.
+func TestAWaitThatATaskKeepsToItselfOutlastsTheProcess(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, _, _ := auditOrg(w, simulator.Enterprise)
+	s := w.Policy(auditPolicy + "audit: {}").Serve()
+	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
+	w.Idle()
+	w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if !r.Matches(auditLogRoute) {
+			return nil
+		}
+		// No other task may meet the limit.
+		eventually(func() bool {
+			backlogs, err := w.Store().Backlogs(t.Context())
+			return err == nil && len(backlogs) == 1 && backlogs[0].Scopes == 1
+		})
+		return &simulator.Failure{SecondaryLimit: true, RetryAfter: time.Hour}
+	})
+	must(t, w.Store().Mark(t.Context(), reconcile.Poll(acme.ID)))
+	s.AwaitLog("GitHub asks us to wait")
+	s.Stop()
+	if org, err := w.Store().Org(t.Context(), acme.ID); err != nil || time.Until(org.ResumeAt) < 50*time.Minute {
+		t.Errorf("another process would go on at %v: %v", org.ResumeAt, err)
+	}
 }

@@ -254,9 +254,21 @@ func (v *Visit) work(ctx context.Context, tasks map[string]queue.Task, wake <-ch
 	for name, task := range tasks {
 		tasks[name] = func(ctx context.Context, scope store.Scope) (queue.Next, error) {
 			v.awaitEdit()
+			defer v.shareWait(ctx)
 			return task(github.WithWriteGuard(ctx, v.lock.Check), scope)
 		}
 	}
 	worker := queue.Worker{Store: v.Store, Org: v.id, Tasks: tasks, Wake: wake, Log: v.Log.With().Str("org", v.Org().Login).Logger()}
 	return worker.Work(ctx)
+}
+
+// shareWait tells other processes of a rate limit that only the client knows of: not every task passes one on.
+func (v *Visit) shareWait(ctx context.Context) {
+	if v.GitHub() == nil {
+		return
+	}
+	if until := v.GitHub().Budget().BlockedUntil; until.After(time.Now()) {
+		// If the store fails, so does the task's own commit.
+		_ = v.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) error { return tx.Postpone(ctx, v.id, until) })
+	}
 }
