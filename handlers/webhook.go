@@ -76,7 +76,8 @@ func (h *webhook) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "The body is not JSON.", http.StatusBadRequest)
 	default:
 		r.Body = io.NopCloser(bytes.NewReader(body))
-		h.dispatchers[signer].ServeHTTP(w, r.WithContext(h.log.WithContext(r.Context())))
+		log := h.log.With().Str("delivery", r.Header.Get("X-GitHub-Delivery")).Logger()
+		h.dispatchers[signer].ServeHTTP(w, r.WithContext(log.WithContext(r.Context())))
 	}
 }
 

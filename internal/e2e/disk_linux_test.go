@@ -35,6 +35,7 @@ func TestAFullDiskGives5xxAndRecovers(t *testing.T) {
 	}) {
 		t.Errorf("no delivery was answered with 500: %+v", w.Deliveries())
 	}
+	s.AwaitLog(`"level":"error","delivery":"`)
 	w.Await("the server to be unready", func() bool { return !ready() })
 	w.Await("a look that cannot be journaled", func() bool { return len(w.Requests("GET /orgs/acme/rulesets/*")) > 1 })
 	w.NoWrites()
