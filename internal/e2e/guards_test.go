@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"context"
+	"database/sql"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -317,4 +318,22 @@ func TestTheLogNamesTheOrgThatGitHubAsksToWait(t *testing.T) {
 			wantText(t, line, `"org":"acme"`)
 		}
 	}
+}
+
+func TestAFailingDatabaseIsNotBlamedOnThePolicy(t *testing.T) {
+	t.Parallel()
+	d := enforcingDesk(t)
+	db, err := sql.Open("sqlite", d.Setting("DATABASE")+"?_pragma=busy_timeout(10000)")
+	must(t, err)
+	defer db.Close()
+	_, err = db.ExecContext(t.Context(), `CREATE TRIGGER failing BEFORE INSERT ON revisions BEGIN SELECT RAISE(ABORT, 'a disk fault'); END`)
+	must(t, err)
+	d.Policy(deskPolicy + "mode: manual\n" + deskRuleset)
+	d.server.Reload()
+	d.server.AwaitLog("a disk fault")
+	d.server.Stop()
+	if rejection, err := reconcile.PolicyRejection.Get(t.Context(), d.Store().Queries, store.App); rejection.Message != "" || err != nil {
+		t.Errorf("the policy is rejected: %q, %v", rejection.Message, err)
+	}
+	wantNoText(t, d.server.Log(), "cannot load the policy")
 }

@@ -17,7 +17,11 @@ const starter = "the built-in starter"
 
 const cannotLoad = "cannot load the policy; the last good one stays in force"
 
-var errInvalid = errors.New("the policy is not valid")
+var (
+	errInvalid = errors.New("the policy is not valid")
+	// errStore marks a failure of the database, which says nothing against the policy.
+	errStore = errors.New("cannot store the policy's state")
+)
 
 // Source is where a policy is kept.
 type Source struct {
@@ -110,7 +114,7 @@ func (s *Source) Start(ctx context.Context) error {
 func (s *Source) Reload(ctx context.Context) {
 	if s.isRepository() {
 		if err := s.publishSecrets(ctx, false); err != nil && ctx.Err() == nil {
-			s.engine.Log.Error().Err(err).Msg("cannot store the policy's state")
+			s.engine.Log.Error().Err(err).Msg(errStore.Error())
 		}
 	} else if err := s.publish(ctx, false); err != nil && ctx.Err() == nil {
 		s.reject(ctx, err)
@@ -129,7 +133,7 @@ func (s *Source) publishSecrets(ctx context.Context, insist bool) error {
 func (s *Source) publish(ctx context.Context, insist bool) error {
 	head, err := s.engine.Store.Head(ctx)
 	if err != nil {
-		return err
+		return fmt.Errorf("%w: %w", errStore, err)
 	}
 	offer, warnings, err := s.loadSettled(ctx, head.Digest)
 	if err != nil {
@@ -138,7 +142,7 @@ func (s *Source) publish(ctx context.Context, insist bool) error {
 	offer.Insist = insist
 	revision, err := s.engine.Publish(ctx, offer)
 	if err != nil {
-		return err
+		return fmt.Errorf("%w: %w", errStore, err)
 	}
 	if revision.Number != s.revision {
 		for _, warning := range warnings {
@@ -153,12 +157,16 @@ func (s *Source) publish(ctx context.Context, insist bool) error {
 }
 
 func (s *Source) reject(ctx context.Context, fault error) {
+	if errors.Is(fault, errStore) {
+		s.engine.Log.Error().Msg(fault.Error())
+		return
+	}
 	if fault.Error() != s.fault {
 		s.engine.Log.Error().Err(fault).Msg(cannotLoad)
 	}
 	s.fault = fault.Error()
 	// Secrets still rotate.
 	if err := errors.Join(s.publishSecrets(ctx, false), s.engine.Reject(ctx, fault)); err != nil {
-		s.engine.Log.Error().Err(err).Msg("cannot store the policy's state")
+		s.engine.Log.Error().Err(err).Msg(errStore.Error())
 	}
 }
