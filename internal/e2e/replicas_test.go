@@ -185,7 +185,8 @@ func TestAReplicaThatHangsInTheJobQueueStopsNoOther(t *testing.T) {
 
 func TestAServerRecoversFromADatabaseThatWasReadOnly(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t).Postgres()
+	// The webhook may meet a connection that was ended, and is then caught up on by a poll.
+	w := newWorld(t).Postgres().Set("POLL", "1s")
 	s, web := opsServe(w)
 	db, err := pgx.Connect(t.Context(), w.Setting("DATABASE"))
 	must(t, err)
