@@ -113,7 +113,9 @@ func TestReviewOfModesAndDrift(t *testing.T) {
 	wantText(t, added, "rules.creation")
 	wantNoText(t, added, "disabled")
 	fitted := strings.Replace(reportPolicy("manual", "deletion"), "{name", "{enforcement: disabled, name", 1)
-	wantText(t, summary("fit", fitted), "No changes", "does not ask for less")
+	wantText(t, summary("fit", fitted), "Look closely · No changes", "`enforcement`")
+	reworded := strings.Replace(reportPolicy("manual", "deletion"), "{name", "{allow_stricter: true, name", 1)
+	wantText(t, summary("reword", reworded), "No changes", "does not ask for less")
 	misspelt := strings.Replace(reportPolicy("manual", "deletion"), "{name", "{bypass_actors: [{team: nosuch}], name", 1)
 	wantText(t, summary("misspelt", misspelt), "No changes on GitHub · 1 newly drifted\n", "nosuch")
 }
@@ -165,6 +167,20 @@ checks: [{name: named, expr: '%v'}]
 	wantText(t, run.Summary, "`two_factor_requirement_enabled`", "`members_can_delete_repositories`", "`deny_permissions.administration`",
 		"`max_unused`", "`repos.exclude`", "`expr`")
 	repo.Push(map[string]string{sourceFile: policy(false, true, "write", "100d", "old, new", named)})
+	w.Idle()
+	wantNoText(t, sourceAwaitCheck(w, repo, reviewPropose(repo, "tighten", strict).Head(), "success").Title, "Look closely")
+}
+
+func TestReviewWarnsOfALooserRulesetThatIsNotOnGitHubYet(t *testing.T) {
+	t.Parallel()
+	strict := reportPolicy("report", "deletion", "non_fast_forward")
+	loose := strings.Replace(reportPolicy("report", "deletion"), "{name", "{enforcement: disabled, bypass_actors: [{role: write}], name", 1)
+	w := newWorld(t)
+	_, repo, _ := reviewWorld(w, strict)
+	run := sourceAwaitCheck(w, repo, reviewPropose(repo, "loosen", loose).Head(), "success")
+	wantText(t, run.Title, "Look closely")
+	wantText(t, run.Summary, "in `bypass_actors`, `enforcement`, `rules.non_fast_forward`.")
+	repo.Push(map[string]string{sourceFile: loose})
 	w.Idle()
 	wantNoText(t, sourceAwaitCheck(w, repo, reviewPropose(repo, "tighten", strict).Head(), "success").Title, "Look closely")
 }

@@ -2,6 +2,7 @@ package review
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -83,9 +84,12 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 
 // relaxed lists the keys in which a control would ask for less, or of fewer. That needs no write, so no plan shows it.
 func relaxed(before, after control.RawDeclared) (keys []string) {
-	// Registries and rulesets are owned whole, so their changes carry their own warnings.
+	// A registry is owned whole, so its changes carry their own warnings.
 	if strings.HasPrefix(before.ID, "registry/") {
 		return nil
+	}
+	if isRuleset(before) {
+		keys = relaxedRuleset(before, after)
 	}
 	had, has := fields.Of(before.Spec), fields.Of(after.Spec)
 	for _, key := range had.With(has).Paths() {
@@ -117,6 +121,34 @@ func relaxed(before, after control.RawDeclared) (keys []string) {
 		}
 		if less {
 			keys = append(keys, "`"+strings.NewReplacer("settings.", "", "read_only.", "", "definition.", "").Replace(key)+"`")
+		}
+	}
+	return keys
+}
+
+// relaxedRuleset tells what it can from the text. Only an update warns of more, and a ruleset that is not on GitHub gets none.
+func relaxedRuleset(before, after control.RawDeclared) (keys []string) {
+	var had, has policy.Ruleset
+	if json.Unmarshal(before.Spec, &had) != nil || json.Unmarshal(after.Spec, &has) != nil || had.Enforcement == "disabled" {
+		return nil
+	}
+	isNew := func(actor policy.BypassActor) bool {
+		return !slices.ContainsFunc(had.BypassActors, func(old policy.BypassActor) bool {
+			if actor.BypassMode == "pull_request" || old.BypassMode == "exempt" {
+				old.BypassMode = actor.BypassMode // It could only get stricter.
+			}
+			return old == actor
+		})
+	}
+	if slices.ContainsFunc(has.BypassActors, isNew) {
+		keys = append(keys, "`bypass_actors`")
+	}
+	if has.Enforcement != had.Enforcement && has.Enforcement != "active" {
+		keys = append(keys, "`enforcement`")
+	}
+	for _, old := range had.Rules {
+		if !slices.ContainsFunc(has.Rules, func(rule policy.Rule) bool { return rule.Type == old.Type }) {
+			keys = append(keys, "`rules."+old.Type+"`")
 		}
 	}
 	return keys
