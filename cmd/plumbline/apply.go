@@ -2,12 +2,10 @@ package main
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"os/user"
 	"slices"
 	"strings"
 	"sync"
@@ -135,15 +133,6 @@ func apply(ctx context.Context, engine *reconcile.Engine, proposal *reconcile.Pr
 	stop()
 	o.made, o.proposed, o.complete = made, proposal.Plan.Changes, err == nil
 	return o, err
-}
-
-// operator names, for the journal, whoever runs this process.
-func operator() string {
-	var name string
-	if account, err := user.Current(); err == nil {
-		name = account.Username
-	}
-	return cmp.Or(name, "someone") + " (command line)"
 }
 
 func (p *planner) printOutcome(o outcome) error {

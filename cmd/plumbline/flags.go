@@ -73,3 +73,21 @@ func periodFlags(cmd *cobra.Command, since, until *time.Time) {
 	cmd.Flags().Var(moment{at: since}, "since", "from this date, time (UTC) or age, such as 2026-03-01 or 7d")
 	cmd.Flags().Var(moment{at: until, endOfDay: true}, "until", "up to this time or age, or to the end of this date")
 }
+
+// span is a flag that takes a duration as a policy writes it.
+type span struct{ policy.Duration }
+
+func (*span) Type() string { return "duration" }
+
+func (s *span) String() string {
+	if s.Duration == 0 {
+		return ""
+	}
+	return s.Duration.String()
+}
+
+func (s *span) Set(text string) error {
+	lasts, err := policy.ParseDuration(text)
+	s.Duration = policy.Duration(lasts)
+	return err
+}

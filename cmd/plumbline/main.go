@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
 )
 
 // exitStatus is an error that a command returns when it has already said all there is to say.
@@ -43,4 +44,15 @@ func run() int {
 		fmt.Fprintln(os.Stderr, "plumbline:", plain.Lines(err.Error()))
 	}
 	return int(exitError)
+}
+
+func exitFor(status plan.Status) error {
+	switch status {
+	case plan.Unknown:
+		return exitError
+	case plan.Drifted, plan.Held:
+		return exitDrift
+	default:
+		return nil
+	}
 }

@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"strings"
 
 	"github.com/rs/zerolog"
 
@@ -85,4 +88,38 @@ func readSecrets(engine *reconcile.Engine, settings appconfig.Config) {
 		engine.Log.Error().Err(err).Msg("cannot read every secret")
 	}
 	engine.SetSecrets(secrets)
+}
+
+// openExistingStore is for commands that only read: a new, empty store would hide a wrong path.
+func openExistingStore(ctx context.Context, database string) (*store.Store, error) {
+	if isMissingStore(database) {
+		return nil, fmt.Errorf("there is no database at %s: set --database or PLUMBLINE_DATABASE to the server's", database)
+	}
+	return store.Open(ctx, database)
+}
+
+func isMissingStore(database string) bool {
+	_, err := os.Stat(database)
+	return !store.IsPostgres(database) && errors.Is(err, fs.ErrNotExist)
+}
+
+// storedOrgs returns the ids of organizations, named as on GitHub or as in the policy.
+func storedOrgs(ctx context.Context, db *store.Store, names []string) ([]int64, error) {
+	orgs, err := db.Orgs(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var ids []int64
+	for _, name := range names {
+		before := len(ids)
+		for _, org := range orgs {
+			if strings.EqualFold(org.Login, name) || strings.EqualFold(org.Name, name) {
+				ids = append(ids, org.ID)
+			}
+		}
+		if len(ids) == before {
+			return nil, fmt.Errorf("the database knows no organization called %q", name)
+		}
+	}
+	return ids, nil
 }

@@ -8,8 +8,11 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
+
+	"github.com/plumbline-app/plumbline/appconfig"
 )
 
 // choice is a flag that takes one of a few words.
@@ -60,4 +63,13 @@ func wantsColor(w io.Writer) bool {
 		return true
 	}
 	return isTerminal(w) && os.Getenv("TERM") != "dumb"
+}
+
+// quietLogger leaves out the server's routine messages, unless a level was asked for.
+func quietLogger(cmd *cobra.Command, settings appconfig.Config) zerolog.Logger {
+	log := settings.Logger(cmd.ErrOrStderr())
+	if cmd.Flags().Changed("log-level") || os.Getenv("PLUMBLINE_LOG_LEVEL") != "" {
+		return log
+	}
+	return log.Level(zerolog.WarnLevel)
 }

@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"sync/atomic"
 
-	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
 	"github.com/plumbline-app/plumbline/appconfig"
@@ -139,24 +138,4 @@ func (p *planner) print(w io.Writer, format string, shown *plan.Plan) (err error
 		_, err = io.WriteString(w, shown.Text(p.textOptions(w)))
 	}
 	return err
-}
-
-// quietLogger leaves out the server's routine messages, unless a level was asked for.
-func quietLogger(cmd *cobra.Command, settings appconfig.Config) zerolog.Logger {
-	log := settings.Logger(cmd.ErrOrStderr())
-	if cmd.Flags().Changed("log-level") || os.Getenv("PLUMBLINE_LOG_LEVEL") != "" {
-		return log
-	}
-	return log.Level(zerolog.WarnLevel)
-}
-
-func exitFor(status plan.Status) error {
-	switch status {
-	case plan.Unknown:
-		return exitError
-	case plan.Drifted, plan.Held:
-		return exitDrift
-	default:
-		return nil
-	}
 }

@@ -1,9 +1,11 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"os/user"
 	"slices"
 	"strings"
 	"time"
@@ -16,7 +18,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 // operation is a command that acts as the operator on the server's database, in some of its orgs.
@@ -133,24 +134,6 @@ func (o operation) inOrg(ctx context.Context, act func(context.Context, *reconci
 	return err
 }
 
-// span is a flag that takes a duration as a policy writes it.
-type span struct{ policy.Duration }
-
-func (*span) Type() string { return "duration" }
-
-func (s *span) String() string {
-	if s.Duration == 0 {
-		return ""
-	}
-	return s.Duration.String()
-}
-
-func (s *span) Set(text string) error {
-	lasts, err := policy.ParseDuration(text)
-	s.Duration = policy.Duration(lasts)
-	return err
-}
-
 func endOf(x store.Exception) string { return x.End.UTC().Format(time.DateTime) + " UTC" }
 
 // numberIn reads an id such as W12.
@@ -160,4 +143,13 @@ func numberIn(letter, text string) (int64, error) {
 		return 0, fmt.Errorf("%q is not an id such as %s12", text, letter)
 	}
 	return id, nil
+}
+
+// operator names, for the journal, whoever runs this process.
+func operator() string {
+	var name string
+	if account, err := user.Current(); err == nil {
+		name = account.Username
+	}
+	return cmp.Or(name, "someone") + " (command line)"
 }

@@ -1,0 +1,114 @@
+package evidence
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// open returns the drift that an entry is about. One that takes several writes to repair keeps its start.
+func (r *replay) open(e store.Entry) *Drift {
+	at, from := siteOf(e), cmp.Or(e.Since, e.At)
+	d := r.drifting[at]
+	if last := r.latest[at]; d == nil && last != nil && last.From.Equal(from) {
+		d = last
+	} else if d == nil {
+		d = &Drift{Span: Span{From: from}, Place: placeOf(e)}
+		r.drifts = append(r.drifts, d)
+	}
+	d.Until, d.Ending = time.Time{}, Open
+	if r.drifting[at], r.latest[at], r.driftOf[e.Seq] = d, d, d; e.Cause.Actor != "" && d.Actor == "" {
+		d.blame(e.Cause)
+	}
+	return d
+}
+
+func (d *Drift) blame(c store.Cause) { d.Actor, d.CausedAt, d.Source = c.Actor, c.At, c.Event }
+
+func (r *replay) end(at site, when time.Time, how Ending) {
+	r.drifting[at].Until, r.drifting[at].Ending = when, how
+	if d := r.besides[at]; d != nil && d.Until.IsZero() {
+		d.Until, d.Ending = when, how
+	}
+	delete(r.drifting, at)
+}
+
+func (r *replay) intend(e store.Entry) {
+	isRepair := e.Reason == store.ForRepair || r.drifting[siteOf(e)] != nil && (e.Reason == store.ForApply || e.Reason == store.ForRollout)
+	if !isRepair || e.Change == nil {
+		return
+	}
+	d := r.beside(e)
+	if d == nil {
+		d = r.open(e)
+	}
+	write := &Drift{}
+	for _, difference := range e.Change.Diff {
+		write.Fields = append(write.Fields, difference.Path)
+	}
+	write.blame(e.Cause)
+	d.include(write.Fields)
+	d.writes, r.writeOf[e.Seq] = append(d.writes, write), write
+}
+
+func (d *Drift) include(fields []string) {
+	for _, field := range fields {
+		if !slices.Contains(d.Fields, field) {
+			d.Fields = append(d.Fields, field)
+		}
+	}
+}
+
+// byActor splits a drift whose writes repaired what different people did, so that nobody is blamed for another's change.
+func (d *Drift) byActor() (drifts []*Drift) {
+	for _, write := range d.writes {
+		i := slices.IndexFunc(drifts, func(own *Drift) bool { return own.Actor == write.Actor })
+		if i < 0 {
+			i, drifts = len(drifts), append(drifts, &Drift{
+				Span: d.Span, Place: d.Place, Ending: d.Ending, Message: d.Message, Actor: write.Actor, CausedAt: write.CausedAt, Source: write.Source,
+			})
+		}
+		drifts[i].include(write.Fields)
+		drifts[i].Changes = append(drifts[i].Changes, write.Changes...)
+	}
+	if len(drifts) < 2 {
+		return []*Drift{d}
+	}
+	return drifts
+}
+
+// beside returns a drift of its own for a repair in a place where an older drift stands, or else nil.
+func (r *replay) beside(e store.Entry) *Drift {
+	at := siteOf(e)
+	if standing := r.drifting[at]; !r.journaled[standing] || e.Reason != store.ForRepair || !e.Since.After(standing.From) {
+		return nil
+	}
+	d := r.besides[at]
+	if d == nil || !d.From.Equal(e.Since) {
+		d = &Drift{Span: Span{From: e.Since}, Place: placeOf(e), Ending: Open}
+		d.blame(e.Cause)
+		r.drifts, r.besides[at] = append(r.drifts, d), d
+	}
+	r.driftOf[e.Seq] = d
+	return d
+}
+
+func (r *replay) conclude(e store.Entry) {
+	d, write := r.driftOf[e.Ref], r.writeOf[e.Ref]
+	if write == nil || e.Result == store.Refused {
+		return
+	}
+	change := fmt.Sprintf("C%d", e.Ref)
+	if e.Result != store.Applied {
+		change += " (unconfirmed)"
+	}
+	d.Changes, write.Changes = append(d.Changes, change), []string{change}
+	if e.Result == store.Applied && !r.journaled[d] && r.drifting[siteOf(e)] == d {
+		r.end(siteOf(e), e.At, Repaired)
+	} else if e.Result == store.Applied && r.besides[siteOf(e)] == d {
+		d.Until, d.Ending = e.At, Repaired
+	}
+}

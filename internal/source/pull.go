@@ -1,0 +1,58 @@
+package source
+
+import (
+	"context"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+)
+
+// Pull is a pull request of the policy's repository.
+type Pull struct {
+	Number int    `json:"number"`
+	State  string `json:"state"`
+	Head   branch `json:"head"`
+	Base   branch `json:"base"`
+	// Mergeable is nil while GitHub tries the merge. MergeCommit is that trial, until the pull request is merged.
+	Mergeable   *bool  `json:"mergeable"`
+	Merged      bool   `json:"merged"`
+	MergeCommit string `json:"merge_commit_sha"`
+}
+
+type branch struct {
+	Name   string `json:"ref"`
+	Commit string `json:"sha"`
+	Repo   struct {
+		ID int64 `json:"id"`
+	} `json:"repo"`
+}
+
+// Pull reads a pull request.
+func (r Repository) Pull(ctx context.Context, number int) (Pull, error) {
+	return github.Get[Pull](ctx, r.Client, r.Path("/pulls/%d", number))
+}
+
+// MergedInForce reports whether a pull request was merged into the default branch of the policy's repository,
+// and left there exactly the policy that is in force.
+func MergedInForce(ctx context.Context, engine *reconcile.Engine, repo int64, number int) (bool, error) {
+	if is, err := IsPolicyRepo(ctx, engine.Store.Queries, repo); !is || err != nil {
+		return false, err
+	}
+	r, err := Open(ctx, engine)
+	if err != nil {
+		return false, err
+	}
+	pull, err := r.Pull(ctx, number)
+	if github.IsNotFound(err) {
+		return false, nil
+	}
+	if !pull.Merged || pull.Base.Name != r.DefaultBranch || err != nil {
+		return false, err
+	}
+	reading, err := r.Read(ctx, pull.MergeCommit)
+	if reading.Policy == nil || err != nil {
+		return false, err
+	}
+	head, err := engine.Store.Head(ctx)
+	return head.Digest == reconcile.Offer{Policy: reading.Policy}.Digest(), err
+}

@@ -1,0 +1,71 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+)
+
+// Write is an intent joined with its outcome and attribution: Result, Resource, Message and Cause are theirs.
+type Write struct {
+	// ID is how people name it within its org, such as C34.
+	ID string `json:"id"`
+	Entry
+	DoneAt time.Time `json:"done_at,omitzero"`
+}
+
+// Why words the reason for a write, and who was behind it. The result is not yet safe to show.
+func (w Write) Why() string {
+	switch {
+	case w.By != "":
+		return fmt.Sprintf("%s by %s", w.Reason, w.By)
+	case w.Reason == ForRepair && w.Cause.Actor != "":
+		return "repair after " + w.Cause.Actor
+	case w.Reason == ForRepair:
+		return "repair, cause unknown"
+	}
+	return string(w.Reason)
+}
+
+// Writes returns the writes that a filter picks, the newest first.
+func (q Queries) Writes(ctx context.Context, f Filter) ([]Write, error) {
+	f.Types = []EntryType{Intent}
+	intents, err := q.Entries(ctx, f)
+	if err != nil {
+		return nil, err
+	}
+	return q.WithSequels(ctx, intents)
+}
+
+// WithSequels joins intents, and drifts, with the entries that refer to them.
+func (q Queries) WithSequels(ctx context.Context, entries []Entry) ([]Write, error) {
+	writes := make([]Write, len(entries))
+	for i, entry := range entries {
+		w := &writes[i]
+		w.Entry = entry
+		if entry.Type == Intent {
+			w.ID, w.Result = fmt.Sprintf("C%d", entry.Seq), Unconfirmed
+		} else if entry.Status != plan.Drifted {
+			continue
+		}
+		sequels, err := all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal WHERE org = $1 AND ref = $2 ORDER BY seq + 0`, entry.OrgID, entry.Seq)
+		if err != nil {
+			return nil, err
+		}
+		for _, sequel := range sequels {
+			w.Absorb(sequel)
+		}
+	}
+	return writes, nil
+}
+
+// Absorb takes in an entry that refers to the write.
+func (w *Write) Absorb(sequel Entry) {
+	if sequel.Type == Outcome {
+		w.Result, w.Resource, w.Message, w.DoneAt = sequel.Result, sequel.Resource, sequel.Message, sequel.At
+	} else if sequel.Type == Attribution {
+		w.Cause = sequel.Cause
+	}
+}
