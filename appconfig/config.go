@@ -49,8 +49,8 @@ type Config struct {
 	flags      *pflag.FlagSet
 }
 
-// Flags adds a flag for each setting that is not a secret, and one for the file of each that is.
-func Flags(flags *pflag.FlagSet) {
+// AddFlags adds a flag for each setting that is not a secret, and one for the file of each that is.
+func AddFlags(flags *pflag.FlagSet) {
 	for _, s := range new(Config).settings() {
 		flags.String(flagName(s.public()), s.fallback, s.usage)
 	}
@@ -119,7 +119,7 @@ func (c Config) CheckSetup() error {
 			"set PLUMBLINE_APP_ID and PLUMBLINE_PRIVATE_KEY too, or unset them to create an App on the setup page")
 	}
 	probe := c.CredentialsFile + "." + rand.Text()
-	if err := Save(probe, Credentials{}); err != nil {
+	if err := SaveCredentials(probe, Credentials{}); err != nil {
 		return err
 	}
 	return os.Remove(probe)

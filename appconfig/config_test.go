@@ -19,7 +19,7 @@ import (
 func load(t *testing.T, given ...string) (Config, error) {
 	t.Helper()
 	flags := pflag.NewFlagSet("test", pflag.ContinueOnError)
-	Flags(flags)
+	AddFlags(flags)
 	if err := flags.Parse(given); err != nil {
 		t.Fatal(err)
 	}
@@ -149,7 +149,7 @@ func TestSecretsAreNotShown(t *testing.T) {
 	c := mustLoad(t, "WEBHOOK_SECRET=hush", "SECRET_NPM=hush")
 	equal(t, strings.Contains(fmt.Sprintf("%v %+v %#v %s", c, &c, c, c), "hush"), false)
 	flags := pflag.NewFlagSet("test", pflag.ContinueOnError)
-	Flags(flags)
+	AddFlags(flags)
 	for _, secret := range []string{"private-key", "webhook-secret", "webhook-secret-previous", "client-secret", "notify-url"} {
 		if flags.Lookup(secret) != nil || flags.Lookup(secret+"-file") == nil {
 			t.Errorf("%s should have a flag only for its file", secret)
@@ -162,8 +162,8 @@ func TestCredentialsFile(t *testing.T) {
 	database := "DATABASE=" + filepath.Join(t.TempDir(), "new", "p.db")
 	path := mustLoad(t, database).CredentialsFile
 	saved := Credentials{GitHubURL: "https://git.example", AppID: 5, PrivateKey: testKey().pkcs1, WebhookSecret: "hush", ClientID: "id", ClientSecret: "cs"}
-	equal(t, Save(path, saved), nil)
-	equal(t, errors.Is(Save(path, Credentials{AppID: 6}), fs.ErrExist), true)
+	equal(t, SaveCredentials(path, saved), nil)
+	equal(t, errors.Is(SaveCredentials(path, Credentials{AppID: 6}), fs.ErrExist), true)
 	if info, err := os.Stat(path); err != nil || info.Mode() != 0o600 {
 		t.Errorf("got %v, %v", info, err)
 	}

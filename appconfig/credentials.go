@@ -24,9 +24,9 @@ type Credentials struct {
 	WebhookSecretPrevious string `json:"webhook_secret_previous,omitempty"`
 }
 
-// Save writes credentials for Load to find, whole or not at all, and readable only by their owner.
+// SaveCredentials writes credentials for Load to find, whole or not at all, and readable only by their owner.
 // It never replaces a file, whose key may be the only copy: that error is fs.ErrExist.
-func Save(path string, credentials Credentials) error {
+func SaveCredentials(path string, credentials Credentials) error {
 	if _, err := os.Lstat(path); err == nil {
 		return fmt.Errorf("saving the App's credentials in %s: %w", path, fs.ErrExist)
 	}

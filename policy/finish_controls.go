@@ -198,8 +198,8 @@ func (r *resolver) finishCheck(c control) {
 	}
 	key := [2]string{source.str(), cmp.Or(c.get("each").str(), string(expr.Repository))}
 	err, known := r.compiled[key]
-	if !known && len(r.compiled) >= maxControls {
-		r.fail(position{file: source.at.file}, "the policy has more than %d different expressions", maxControls)
+	if !known && len(r.compiled) >= MaxControls {
+		r.fail(position{file: source.at.file}, "the policy has more than %d different expressions", MaxControls)
 		return
 	}
 	if !known {

@@ -10,12 +10,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/shape"
 )
 
-// The limits that a program must mind when it writes a policy.
-const (
-	MaxFileBytes = maxFileBytes
-	MaxControls  = maxControls
-)
-
 // Keys describes the policy language. Treat it as read-only.
 func Keys() shape.Shape { return policyShape }
 
@@ -31,7 +25,7 @@ type Value struct {
 // ParseValue reads a file in every form in which a policy is read. An empty file gives nil.
 func ParseValue(file string, data []byte) (*Value, Problems) {
 	b := &budget{checker: &checker{}}
-	if len(data) > maxFileBytes {
+	if len(data) > MaxFileBytes {
 		b.fail(position{file: file}, "cannot read the file: %v", errTooLarge)
 		return nil, b.problems()
 	}

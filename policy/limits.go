@@ -1,12 +1,16 @@
 package policy
 
-// Past these limits a policy is refused before much time or memory is spent on it.
+// The limits that a program must mind when it writes a policy.
 const (
-	maxFileBytes = 1 << 20
-	maxFiles     = 500
-	maxDepth     = 32
-	maxKeys      = 1_000 // in one map
-	maxControls  = 1_000 // in one list
+	MaxFileBytes = 1 << 20
+	MaxControls  = 1_000 // in one list
+)
+
+// Past those limits or these, a policy is refused before much time or memory is spent on it.
+const (
+	maxFiles = 500
+	maxDepth = 32
+	maxKeys  = 1_000 // in one map
 	// maxFaults bounds the problems and warnings that are looked into. Each costs a search for a suggestion.
 	maxFaults = 10_000
 	// These two count every use of an alias or a file, over the whole policy.

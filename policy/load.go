@@ -142,9 +142,9 @@ func (l *loader) prepare(part *node, rank int) {
 }
 
 func (l *loader) checkNames(list *node) {
-	if len(list.all()) > maxControls {
+	if len(list.all()) > MaxControls {
 		l.exhausted = true
-		l.refuse(list, list.all()[maxControls].at, "%s has more than %d entries", list.key, maxControls)
+		l.refuse(list, list.all()[MaxControls].at, "%s has more than %d entries", list.key, MaxControls)
 	}
 	seen := map[string]*node{}
 	for _, item := range list.all() {

@@ -17,7 +17,7 @@ type source interface {
 }
 
 var (
-	errTooLarge = fmt.Errorf("it is larger than %d MiB", maxFileBytes>>20)
+	errTooLarge = fmt.Errorf("it is larger than %d MiB", MaxFileBytes>>20)
 	errOutside  = errors.New("it is outside the policy's directory")
 )
 
@@ -28,7 +28,7 @@ func (m memorySource) read(name string) ([]byte, error) {
 	switch {
 	case !ok:
 		return nil, fs.ErrNotExist
-	case len(data) > maxFileBytes:
+	case len(data) > MaxFileBytes:
 		return nil, errTooLarge
 	}
 	return data, nil
@@ -50,8 +50,8 @@ func (s fsSource) read(name string) ([]byte, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
-	if len(data) > maxFileBytes {
+	data, err := io.ReadAll(io.LimitReader(file, MaxFileBytes+1))
+	if len(data) > MaxFileBytes {
 		return nil, errTooLarge
 	}
 	return data, err

@@ -32,7 +32,7 @@ Exit status: 0 if nothing failed, warnings or not; otherwise 1.`,
 		Args: cobra.NoArgs,
 	}
 	format := formatFlag(cmd, "text", "json")
-	appconfig.Flags(cmd.Flags())
+	appconfig.AddFlags(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		var report doctor.Report
 		settings, err := appconfig.Load(cmd.Flags(), os.Environ())

@@ -24,7 +24,7 @@ func oneShotSettings() []string {
 // settingFlags gives a command the flags of the settings that it uses, and returns what loads all the settings.
 func settingFlags(cmd *cobra.Command, names ...string) (load func() (appconfig.Config, error)) {
 	var all pflag.FlagSet
-	appconfig.Flags(&all)
+	appconfig.AddFlags(&all)
 	all.VisitAll(func(flag *pflag.Flag) {
 		if slices.Contains(names, flag.Name) {
 			cmd.Flags().AddFlag(flag)

@@ -43,7 +43,7 @@ Without an App, it prints the link to a page that creates one.
 SIGHUP reads the policy, the keys and the secrets again. SIGTERM finishes the work under way, and exits.`,
 		Args: cobra.NoArgs,
 	}
-	appconfig.Flags(cmd.Flags())
+	appconfig.AddFlags(cmd.Flags())
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		settings, err := appconfig.Load(cmd.Flags(), os.Environ())
 		if err == nil {

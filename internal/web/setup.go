@@ -201,7 +201,7 @@ func why(err error) string {
 
 func (s *Setup) save() error {
 	app := s.created
-	return appconfig.Save(s.config.CredentialsFile, appconfig.Credentials{
+	return appconfig.SaveCredentials(s.config.CredentialsFile, appconfig.Credentials{
 		GitHubURL: s.config.GitHub.Host.Web, AppID: app.ID, PrivateKey: app.Key, ClientID: app.ClientID, ClientSecret: app.ClientSecret,
 		// An App without a webhook has no secret. This one is for when it gets a webhook.
 		WebhookSecret: cmp.Or(app.WebhookSecret, rand.Text()),
