@@ -7,10 +7,10 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -81,12 +81,5 @@ func argOr(args []string, fallback string) string {
 	return args[0]
 }
 
-var bareWord = regexp.MustCompile(`^[\w./:@%+=,-]+$`)
-
 // planHint returns the command that plans a directory, ready to paste into a shell.
-func planHint(dir string) string {
-	if !bareWord.MatchString(dir) {
-		dir = "'" + strings.ReplaceAll(dir, "'", `'\''`) + "'"
-	}
-	return "plumbline plan --policy " + dir
-}
+func planHint(dir string) string { return "plumbline plan --policy " + plain.Shell(dir) }

@@ -28,11 +28,11 @@ func (s *stage) encore(ctx context.Context) error {
 	var script strings.Builder
 	if program, err := os.Executable(); err == nil {
 		// Under `go run` there is no other plumbline to call.
-		fmt.Fprintf(&script, "plumbline() { %s \"$@\"; }\n", shellQuote(program))
+		fmt.Fprintf(&script, "plumbline() { %s \"$@\"; }\n", plain.Shell(program))
 	}
 	for _, entry := range append(slices.Clone(s.environ), "DEMO_TOKEN="+s.sim.PersonalToken(simulator.Owner)) {
 		name, value, _ := strings.Cut(entry, "=")
-		fmt.Fprintf(&script, "export %s=%s\n", name, shellQuote(value))
+		fmt.Fprintf(&script, "export %s=%s\n", name, plain.Shell(value))
 	}
 	if err := os.WriteFile(settings, []byte(script.String()), 0o600); err != nil {
 		return err
@@ -64,8 +64,6 @@ func (s *stage) encore(ctx context.Context) error {
 	}
 	return nil
 }
-
-func shellQuote(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
 
 // tell prints one write of the journal.
 func (s *stage) tell(w store.Write) {

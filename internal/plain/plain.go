@@ -1,4 +1,4 @@
-// Package plain makes text that anyone may have written stay text: in a terminal, in GitHub's Markdown and in a
+// Package plain makes text that anyone may have written stay text: in a terminal, a shell, GitHub's Markdown and a
 // spreadsheet. It also words counts and lists.
 package plain
 
@@ -51,6 +51,16 @@ func CSV(cell string) string {
 		return "'" + cell
 	}
 	return cell
+}
+
+var bareWord = regexp.MustCompile(`^[\w./:@%+=,-]+$`)
+
+// Shell returns text as one word of a POSIX shell, in quotes if it needs them.
+func Shell(text string) string {
+	if bareWord.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
 }
 
 // Cut shortens text to at most limit characters, the last of which is then an ellipsis.
