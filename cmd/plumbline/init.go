@@ -41,7 +41,7 @@ func initCommand() *cobra.Command {
 			return err
 		},
 	}
-	cmd.Flags().StringVar(&org, "org", "", "the organization to manage")
+	cmd.Flags().StringVar(&org, "org", "", "the `organization` to manage")
 	return cmd
 }
 

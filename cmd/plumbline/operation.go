@@ -39,9 +39,9 @@ const (
 
 // operate gives a command its --org and settings, and runs it.
 func operate(cmd *cobra.Command, needs reach, run func(ctx context.Context, o operation, args []string) error) *cobra.Command {
-	usage, settings := "this organization; repeats (default: every managed one)", []string{"database"}
+	usage, settings := "only this `organization`; may be repeated (default: every managed one)", []string{"database"}
 	if needs == oneOrg {
-		usage, settings = "the organization; needed if several are managed", slices.DeleteFunc(oneShotSettings(), func(s string) bool { return s == "policy" })
+		usage, settings = "the `organization`; needed if several are managed", slices.DeleteFunc(oneShotSettings(), func(s string) bool { return s == "policy" })
 	}
 	names, load := cmd.Flags().StringSlice("org", nil, usage), settingFlags(cmd, settings...)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -28,8 +28,8 @@ What it lifted is put back at its end by the server, or else by the next apply.`
 	}
 	var lasts span
 	cmd.Flags().Var(&lasts, "for", "how long, such as 2h")
-	repo := cmd.Flags().String("repo", "", "the repository's name (default: the whole organization)")
-	reason := cmd.Flags().String("because", "", "the reason, for the journal")
+	repo := cmd.Flags().String("repo", "", "the `repository`'s name (default: the whole organization)")
+	reason := cmd.Flags().String("because", "", "the `reason`, for the journal")
 	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("for"), cmd.MarkFlagRequired("because")))
 	return operate(cmd, oneOrg, func(ctx context.Context, o operation, args []string) (err error) {
 		x := store.Exception{Lasts: lasts.Duration, Reason: strings.TrimSpace(*reason)}
