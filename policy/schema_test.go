@@ -124,6 +124,7 @@ func documentation(t *testing.T) map[string]string {
 }
 
 // An example is a yaml block whose first key is one of the policy's. It may leave out version and orgs.
+// One that has a version and no orgs is an org's own file.
 func TestExamplesInTheDocsAreValid(t *testing.T) {
 	t.Parallel()
 	schema := compileSchema(t)
@@ -134,6 +135,12 @@ func TestExamplesInTheDocsAreValid(t *testing.T) {
 		for _, match := range block.FindAllStringSubmatch(page, -1) {
 			text := strings.ReplaceAll("\n"+match[2], "\n"+match[1], "\n")
 			if key := firstKey.FindStringSubmatch(text); key == nil || schema.Properties[key[1]] == nil && !strings.HasPrefix(key[1], "x-") {
+				continue
+			}
+			if strings.Contains(text, "\nversion:") && !strings.Contains(text, "\norgs:") {
+				if _, problems := policy.LoadDelegated(files(text)); problems.Err() != nil {
+					t.Errorf("%s:%s\n%v", name, text, problems.Err())
+				}
 				continue
 			}
 			for key, value := range map[string]string{"version": "1", "orgs": "['*']"} {
