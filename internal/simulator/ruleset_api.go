@@ -106,7 +106,8 @@ func (c *call) rulesetReply(status func(any) reply, r *ruleset, v rulesetVersion
 		}
 	}
 	answer := status(body)
-	answer.undescribed = len(c.sim.opts.Quirks.NewRuleTypes) > 0
+	// The description has the target repository, but none of its rules.
+	answer.undescribed = len(c.sim.opts.Quirks.NewRuleTypes) > 0 || v.state["target"] == "repository"
 	return answer
 }
 

@@ -121,7 +121,7 @@ func (k *rulesetCheck) fitsTarget(ruleType string) bool {
 	case ruleType == "tag_name_pattern":
 		return k.target == "tag"
 	}
-	return k.target != "repository" && isPushRule(ruleType) == (k.target == "push")
+	return isRepositoryRule(ruleType) == (k.target == "repository") && isPushRule(ruleType) == (k.target == "push")
 }
 
 // checkRule returns nil for a rule that is not stored.

@@ -38,8 +38,14 @@ func patternKeys() keys {
 func ruleParameters(ruleType string) (parameters keys, isKnown bool) {
 	texts, flag := aList(aString()).required(), aBoolean().required()
 	switch ruleType {
-	case "creation", "deletion", "required_linear_history", "required_signatures", "non_fast_forward", "license_compliance_scanning":
+	case "creation", "deletion", "required_linear_history", "required_signatures", "non_fast_forward", "license_compliance_scanning",
+		"repository_create", "repository_delete", "repository_transfer":
 		return nil, true
+	case "repository_name":
+		return keys{"negate": aBoolean().or(false), "pattern": aString().required()}, true
+	case "repository_visibility":
+		allowed := aBoolean().or(false)
+		return keys{"public": allowed, "internal": allowed, "private": allowed}, true
 	case "update":
 		return keys{"update_allows_fetch_and_merge": flag}, true
 	case "required_deployments":
@@ -115,6 +121,8 @@ func pullRequestParameters() keys {
 func isPushRule(ruleType string) bool {
 	return strings.HasPrefix(ruleType, "file_") || strings.HasPrefix(ruleType, "max_file_")
 }
+
+func isRepositoryRule(ruleType string) bool { return strings.HasPrefix(ruleType, "repository_") }
 
 func isRepoOnlyRule(ruleType string) bool {
 	return ruleType == "merge_queue" || ruleType == "code_quality" || ruleType == "code_coverage" || ruleType == "license_compliance_scanning"

@@ -88,6 +88,7 @@ func TestABadRulesetIsRefusedWithItsCause(t *testing.T) {
 		"between 0 and 10":           rule(strings.Replace(reviewsRule, ":2,", ":11,", 1)),
 		"'commit_message_pattern': ": rule(`{"type":"commit_message_pattern","parameters":{"operator":"regex","pattern":"x"}}`),
 		"for branch rulesets":        rule(`{"type":"max_file_size","parameters":{"max_file_size":1}}`),
+		"'repository_delete': not":   rule(`{"type":"repository_delete"}`),
 		"integration ids": rule(`{"type":"required_status_checks","parameters":{"strict_required_status_checks_policy":true,
 			"required_status_checks":[{"context":"build","integration_id":0}]}}`),
 		"RepositoryRole 3": actor(`{"actor_type":"RepositoryRole","actor_id":3}`),
