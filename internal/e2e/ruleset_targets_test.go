@@ -26,3 +26,10 @@ func TestRulesetForTheTargetRepository(t *testing.T) {
 		t.Errorf("after the repair: %+v", got)
 	}
 }
+
+func TestRulesetWithNoWayToMergeIsInvalid(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.Policy(rulesetPolicy("rules: [{type: pull_request, parameters: {allowed_merge_methods: []}}]"))
+	w.Run("validate").Want(1, "allowed_merge_methods needs at least one entry")
+}

@@ -111,7 +111,7 @@ func branchRules() []Rule {
 }
 
 func pullRequest() Rule {
-	methods := shape.Enum("allowed_merge_methods", "merge", "squash", "rebase").List()
+	methods := shape.Enum("allowed_merge_methods", "merge", "squash", "rebase").SomeOf()
 	return rule("pull_request",
 		methods.Or([]any{"merge", "squash", "rebase"}).Nullable(),
 		flag("dismiss_stale_reviews_on_push").Require(),

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// GitHub's own Apps, which any ruleset can name.
+// GitHub's own Apps, which need no installation.
 const (
 	actionsAppID    = 15368
 	dependabotAppID = 29110
@@ -193,6 +193,8 @@ func (k *rulesetCheck) checkActor(actor object) object {
 		actor["actor_id"] = 1
 	case kind == "OrganizationAdmin" || kind == "EnterpriseOwner" || kind == "DeployKey":
 		actor["actor_id"] = nil
+	case kind == "Integration" && id == actionsAppID && k.repo != nil:
+		k.refuse("Actor GitHub Actions integration must be part of the ruleset source or owner organization")
 	case !k.hasActor(kind, id):
 		k.refuse("Actor %s %d must be part of the ruleset source or owner organization", kind, id)
 	}

@@ -102,11 +102,12 @@ func pullRequestParameters() keys {
 	actor := func(types ...string) schema {
 		return anObject(keys{"id": anID().required(), "type": anyOf(types...).required()})
 	}
+	methods := aList(anyOf("merge", "squash", "rebase")).such(func(v any) bool { return len(v.([]any)) > 0 }, "needs at least 1 element")
 	return keys{
 		"dismiss_stale_reviews_on_push": flag, "require_code_owner_review": flag,
 		"require_last_push_approval": flag, "required_review_thread_resolution": flag,
 		"required_approving_review_count": anInteger(0, 10).required(),
-		"allowed_merge_methods":           aList(anyOf("merge", "squash", "rebase")).or([]any{"merge", "squash", "rebase"}),
+		"allowed_merge_methods":           methods.or([]any{"merge", "squash", "rebase"}),
 		"required_reviewers": aList(anObject(keys{
 			"file_patterns": aList(aString()).required(), "minimum_approvals": anInteger(0, 10).required(), "reviewer": actor("Team").required(),
 		})).or([]any{}),

@@ -88,6 +88,7 @@ func TestABadRulesetIsRefusedWithItsCause(t *testing.T) {
 		"between 0 and 10":           rule(strings.Replace(reviewsRule, ":2,", ":11,", 1)),
 		"'commit_message_pattern': ": rule(`{"type":"commit_message_pattern","parameters":{"operator":"regex","pattern":"x"}}`),
 		"for branch rulesets":        rule(`{"type":"max_file_size","parameters":{"max_file_size":1}}`),
+		"at least 1":                 rule(strings.Replace(reviewsRule, `"invented":1`, `"allowed_merge_methods":[]`, 1)),
 		"'repository_delete': not":   rule(`{"type":"repository_delete"}`),
 		"integration ids": rule(`{"type":"required_status_checks","parameters":{"strict_required_status_checks_policy":true,
 			"required_status_checks":[{"context":"build","integration_id":0}]}}`),
@@ -97,6 +98,8 @@ func TestABadRulesetIsRefusedWithItsCause(t *testing.T) {
 	} {
 		c.do("POST /orgs/acme/rulesets", body).want(422, cause)
 	}
+	org.AddRepo("web")
+	c.do("POST /repos/acme/web/rulesets", active("x", `"bypass_actors":[{"actor_type":"Integration","actor_id":15368}]`)).want(422, "GitHub Actions")
 	c.do("POST /orgs/acme/rulesets", "{").want(400)
 	equal(t, "rulesets", len(org.Rulesets()), 1)
 	for i := range 74 {
