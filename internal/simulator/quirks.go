@@ -29,6 +29,7 @@ type Quirks struct {
 	OrgAdminHasID             bool     // OrganizationAdmin reads back with actor_id 1, not null
 	FillsIntegrationID        int64    // is put on every required status check that has none
 	AcceptsForeignIDs         bool     // teams, Apps, roles and repositories of other orgs pass, as sample files need
+	RefusesIdleRepoIDs        bool     // repository_ids gets 422 if it is empty, or has a public repository in a push ruleset
 	NewRuleTypes              []string // rule types newer than the description, which are stored as they come
 	// NewRuleDefaults are parameters, by rule type, that appear on every ruleset, touched or not.
 	NewRuleDefaults map[string]map[string]any

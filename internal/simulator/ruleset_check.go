@@ -100,7 +100,16 @@ func (k *rulesetCheck) checkConditions(conditions object) {
 }
 
 func (k *rulesetCheck) checkRepoIDs(conditions object) {
-	for _, id := range listOf[float64](as[object](conditions["repository_id"])["repository_ids"]) {
+	listed, isGiven := conditions["repository_id"].(object)
+	ids := listOf[float64](listed["repository_ids"])
+	isIdle := func(id float64) bool {
+		r := k.sim.repos[int64(id)]
+		return k.target == "push" && r != nil && r.visibility == Public
+	}
+	if k.quirks.RefusesIdleRepoIDs && isGiven && (len(ids) == 0 || slices.ContainsFunc(ids, isIdle)) {
+		k.refuse("Invalid parameter repository_ids: needs one or more, and only those to which the ruleset can apply")
+	}
+	for _, id := range ids {
 		if !k.ownsRepo(int64(id)) {
 			k.refuse("Invalid parameter repository_ids: repository %.0f is not in the organization", id)
 		}

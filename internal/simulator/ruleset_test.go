@@ -108,6 +108,19 @@ func TestABadRulesetIsRefusedWithItsCause(t *testing.T) {
 	c.do("POST /orgs/acme/rulesets", active("the 76th", everywhere)).want(422, "limit")
 }
 
+func TestIdleRepositoryIDsMayBeRefused(t *testing.T) {
+	t.Parallel()
+	for refuses, status := range map[bool]int{false: 201, true: 422} {
+		c, org := installed(t, simulator.Team, simulator.Options{Quirks: simulator.Quirks{RefusesIdleRepoIDs: refuses}})
+		push := func(name, ids string) string {
+			return active(name, `"target":"push","conditions":{"repository_id":{"repository_ids":[`+ids+`]}}`)
+		}
+		c.do("POST /orgs/acme/rulesets", push("none", "")).want(status)
+		c.do("POST /orgs/acme/rulesets", push("open", fmt.Sprint(org.AddRepo("open", simulator.RepoSpec{Visibility: simulator.Public}).ID))).want(status)
+		c.do("POST /orgs/acme/rulesets", push("closed", fmt.Sprint(org.AddRepo("closed").ID))).want(201)
+	}
+}
+
 func TestTheFreePlanHasRulesetsOnlyOnPublicRepositories(t *testing.T) {
 	t.Parallel()
 	c, org := installed(t, simulator.Free)
