@@ -43,10 +43,18 @@ type property struct {
 	Source string   `json:"source"`
 }
 
+// nowhere is sent in place of an empty list of ids, which GitHub may refuse.
+func nowhere() coverage {
+	name := []string{"no-repository"}
+	return coverage{Names: &byName{patterns: patterns{Include: name, Exclude: name}}}
+}
+
 // coverageIn returns the repository condition among conditions, with GitHub's defaults.
 func coverageIn(conditions object) coverage {
 	c := convert[coverage](conditions)
 	switch {
+	case c.Names != nil && same(c, nowhere()):
+		return listing(nil)
 	case c.Names != nil:
 		c.Names.patterns = c.Names.complete()
 	case c.IDs != nil:
@@ -66,6 +74,9 @@ func (d document) coverage() coverage { return coverageIn(d.Conditions) }
 
 // covering returns d with another repository condition.
 func (d document) covering(c coverage) document {
+	if c.IDs != nil && len(c.IDs.List) == 0 {
+		c = nowhere()
+	}
 	conditions := convert[object](c)
 	for key, condition := range d.Conditions {
 		if condition != nil && !slices.Contains(rulespec.RepositoryConditions(), key) {
@@ -78,6 +89,12 @@ func (d document) covering(c coverage) document {
 
 func listing(ids []int64) coverage {
 	return coverage{IDs: &byID{orEmpty(slices.Compact(slices.Sorted(slices.Values(ids))))}}
+}
+
+// listable reports whether an org's ruleset may have a repository among its ids. Push rules never apply
+// to a public one, and GitHub may refuse the whole ruleset for its sake.
+func listable(spec policy.Ruleset, repo control.Repo) bool {
+	return spec.Target != rulespec.Push || repo.Visibility != "public"
 }
 
 // express returns a ruleset's selection as a condition, if one means exactly the same.

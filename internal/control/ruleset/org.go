@@ -90,7 +90,7 @@ func (p *planner) departures() []int64 {
 	if p.Memory.Selection == selectionOf(p.Spec) {
 		had = p.Memory.Listed
 	}
-	departed := common(without(had, p.selected), p.existing())
+	departed := common(without(had, p.selected), p.listableIDs())
 	if p.now != nil {
 		if listed := p.now.coverage().IDs; listed != nil {
 			departed = common(departed, slices.Concat(listed.List, idsOf(p.Memory.Lifted)))
@@ -128,7 +128,7 @@ func (p *planner) sparing(c coverage, waivers []waiver) coverage {
 	case c.Properties != nil && p.repos != nil:
 		var ids []int64
 		for _, repo := range p.repos {
-			if c.mayCover(repo) {
+			if c.mayCover(repo) && listable(p.Spec, repo) {
 				ids = append(ids, repo.ID)
 			}
 		}
@@ -163,7 +163,7 @@ func (p *planner) relift(base coverage, waivers []waiver) {
 		return
 	}
 	if c.IDs != nil && p.repos != nil {
-		c = listing(common(c.IDs.List, p.existing())) // GitHub refuses the id of a deleted repository
+		c = listing(common(c.IDs.List, p.listableIDs())) // GitHub refuses the id of a deleted repository
 	}
 	p.v.Memory.Lifted = joined(waivers, ended)
 	p.become(p.now.covering(c), plan.Change{Part: waiverPart, Lifts: true})
@@ -185,10 +185,13 @@ func reach(before, after document) func(control.Repo) bool {
 	}
 }
 
-func (p *planner) existing() []int64 {
-	ids := make([]int64, len(p.repos))
-	for i, repo := range p.repos {
-		ids[i] = repo.ID
+// listableIDs returns the ids that GitHub is sure to take.
+func (p *planner) listableIDs() []int64 {
+	var ids []int64
+	for _, repo := range p.repos {
+		if listable(p.Spec, repo) {
+			ids = append(ids, repo.ID)
+		}
 	}
 	return ids
 }

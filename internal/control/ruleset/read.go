@@ -119,7 +119,7 @@ func selectRepos(ctx context.Context, site *control.Site, spec policy.Ruleset) (
 		if err != nil {
 			return nil, nil, err
 		}
-		if picked {
+		if picked && listable(spec, repo) {
 			selected = append(selected, repo.ID)
 		}
 	}
