@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -53,8 +52,8 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 			}
 			if mode := has[i].Mode; mode.AtMost(old.Mode) != old.Mode {
 				weakens(old.ID, "the mode goes from `%s` to `%s`", old.Mode, mode)
-			} else if keys := relaxed(old, has[i]); len(keys) > 0 && old.Mode != policy.Off {
-				caution := caution{org: org, subject: old.ID, message: "May weaken protection: it asks for less, or for something else, in " + plain.List(keys, 5) + "."}
+			} else if warnings := lesser(old, has[i]); len(warnings) > 0 && old.Mode != policy.Off {
+				caution := caution{org: org, subject: old.ID, message: strings.Join(warnings, " ")}
 				if isRuleset(old) {
 					caution.saidBy = "protection: "
 				}

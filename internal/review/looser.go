@@ -8,17 +8,28 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/control/ruleset"
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/policy"
 )
+
+// lesser warns of how a control would ask for less.
+func lesser(before, after control.RawDeclared) (warnings []string) {
+	var had, has policy.Ruleset
+	if isRuleset(before) && json.Unmarshal(before.Spec, &had) == nil && json.Unmarshal(after.Spec, &has) == nil {
+		warnings = ruleset.Weakenings(had, has)
+	}
+	if keys := relaxed(before, after); len(keys) > 0 {
+		warnings = append(warnings, "May weaken protection: it asks for less, or for something else, in "+plain.List(keys, 5)+".")
+	}
+	return warnings
+}
 
 // relaxed lists the keys in which a control would ask for less, or of fewer. That needs no write, so no plan shows it.
 func relaxed(before, after control.RawDeclared) (keys []string) {
 	// A registry is owned whole, so its changes carry their own warnings.
 	if strings.HasPrefix(before.ID, "registry/") {
 		return nil
-	}
-	if isRuleset(before) {
-		keys = relaxedRuleset(before, after)
 	}
 	had, has := fields.Of(before.Spec), fields.Of(after.Spec)
 	for _, key := range had.With(has).Paths() {
@@ -50,34 +61,6 @@ func relaxed(before, after control.RawDeclared) (keys []string) {
 		}
 		if less {
 			keys = append(keys, "`"+strings.NewReplacer("settings.", "", "read_only.", "", "definition.", "").Replace(key)+"`")
-		}
-	}
-	return keys
-}
-
-// relaxedRuleset tells what it can from the text. Only an update warns of more, and a ruleset that is not on GitHub gets none.
-func relaxedRuleset(before, after control.RawDeclared) (keys []string) {
-	var had, has policy.Ruleset
-	if json.Unmarshal(before.Spec, &had) != nil || json.Unmarshal(after.Spec, &has) != nil || had.Enforcement == "disabled" {
-		return nil
-	}
-	isNew := func(actor policy.BypassActor) bool {
-		return !slices.ContainsFunc(had.BypassActors, func(old policy.BypassActor) bool {
-			if actor.BypassMode == "pull_request" || old.BypassMode == "exempt" {
-				old.BypassMode = actor.BypassMode // It could only get stricter.
-			}
-			return old == actor
-		})
-	}
-	if slices.ContainsFunc(has.BypassActors, isNew) {
-		keys = append(keys, "`bypass_actors`")
-	}
-	if has.Enforcement != had.Enforcement && has.Enforcement != "active" {
-		keys = append(keys, "`enforcement`")
-	}
-	for _, old := range had.Rules {
-		if !slices.ContainsFunc(has.Rules, func(rule policy.Rule) bool { return rule.Type == old.Type }) {
-			keys = append(keys, "`rules."+old.Type+"`")
 		}
 	}
 	return keys
