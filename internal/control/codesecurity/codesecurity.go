@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -38,6 +39,14 @@ type spec struct {
 	Repos    *policy.Selector `json:"repos,omitempty"`
 	Default  string           `json:"default_for_new_repos,omitempty"`
 	Settings fields.Set       `json:"settings,omitempty"`
+	// Rivals are here so that what the end of a dispute lets through is a rollout, and can be held.
+	Rivals []rival `json:"rivals"`
+}
+
+// rival is another entry, to which this one yields where both select a repository.
+type rival struct {
+	ID    string           `json:"id"`
+	Repos *policy.Selector `json:"repos,omitempty"`
 }
 
 type memory struct {
@@ -73,8 +82,9 @@ func (kind) Info() control.Info { return control.Info{Name: "code_security"} }
 
 func (kind) Declared(org *policy.Org) (declared []control.Declared[spec]) {
 	for _, item := range org.CodeSecurity {
+		others := rivalsIn(control.Setting{ID: id(item), Mode: item.Mode, Policy: org})
 		declared = append(declared, control.Declared[spec]{
-			ID: id(item), Mode: item.Mode, Spec: spec{item.Name, item.Repos, item.DefaultForNewRepos, fields.Of(item.Settings)},
+			ID: id(item), Mode: item.Mode, Spec: spec{item.Name, item.Repos, item.DefaultForNewRepos, fields.Of(item.Settings), others},
 			Needs: control.WithSelector(map[string]string{
 				"organization_administration": control.Access(item.Mode, "write"), "metadata": "read",
 				"administration": control.Access(item.Mode, "write"), // written only on a server without configurations
@@ -146,17 +156,31 @@ func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change p
 	return result, err
 }
 
+func rivalsIn(s control.Setting) (all []rival) {
+	for _, other := range s.Policy.CodeSecurity {
+		if s.YieldsTo(id(other), other.Mode) {
+			all = append(all, rival{id(other), other.Repos})
+		}
+	}
+	return all
+}
+
+// rivals adds, while a rollout is held, those of the newest policy.
+func rivals(s subject) []rival {
+	if s.Superseded {
+		return slices.Concat(s.Spec.Rivals, rivalsIn(s.Setting))
+	}
+	return s.Spec.Rivals
+}
+
 // rivalsForRepo reports the other entries that select a repository, which can have only one configuration.
 func rivalsForRepo(s subject) (findings []plan.Finding) {
-	for _, other := range s.Policy.CodeSecurity {
-		if !s.YieldsTo(id(other), other.Mode) {
-			continue
-		}
+	for _, other := range rivals(s) {
 		if picked, err := s.Repo.In(other.Repos); err != nil {
-			findings = append(findings, plan.Finding{Status: plan.Unknown, Message: fmt.Sprintf("%s may select this repository too. %v", id(other), err)})
+			findings = append(findings, plan.Finding{Status: plan.Unknown, Message: fmt.Sprintf("%s may select this repository too. %v", other.ID, err)})
 		} else if picked {
 			findings = append(findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
-				"%s also selects this repository, which can have only one configuration. Take it out of one of the two.", id(other))})
+				"%s also selects this repository, which can have only one configuration. Take it out of one of the two.", other.ID)})
 		}
 	}
 	return findings

@@ -14,7 +14,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 // A server without configurations has a switch for each feature, which sets it on every repository and cannot be
@@ -52,10 +51,7 @@ func decided(s subject) fields.Set {
 }
 
 // usesSwitches reports whether every repository is this control's alone.
-func usesSwitches(s subject) bool {
-	return s.Spec.Repos.IsAll() &&
-		!slices.ContainsFunc(s.Policy.CodeSecurity, func(other policy.CodeSecurity) bool { return s.YieldsTo(id(other), other.Mode) })
-}
+func usesSwitches(s subject) bool { return s.Spec.Repos.IsAll() && len(rivals(s)) == 0 }
 
 func readLegacyOrg(ctx context.Context, site *control.Site, s subject) (state, error) {
 	org, err := github.Get[fields.Set](ctx, site.GitHub, s.Path())
@@ -81,9 +77,9 @@ func diffLegacyOrg(s subject, org fields.Set) verdict {
 			beyond = append(beyond, path)
 		}
 	}
-	switch rivals := rivalsForDefault(s); {
-	case len(rivals) > 0:
-		v.Findings = rivals
+	switch disputes := rivalsForDefault(s); {
+	case len(disputes) > 0:
+		v.Findings = disputes
 	case s.Spec.Default == all:
 		beyond = append(beyond, diffNewRepos(&v, s, org)...)
 	case s.Spec.Default != "" && s.Spec.Default != none:

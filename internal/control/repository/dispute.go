@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
@@ -13,17 +14,22 @@ import (
 
 // claim is what another entry of the policy wants of some repositories.
 type claim struct {
-	id       string
-	repos    *policy.Selector
-	settings fields.Set
+	ID       string           `json:"id"`
+	Repos    *policy.Selector `json:"repos,omitempty"`
+	Settings fields.Set       `json:"settings"`
 }
 
-// claims lists the entries to which this one yields. A code security configuration sets some of the same features.
-func claims(s subject) (all []claim) {
-	for _, other := range s.Policy.Repositories {
-		if s.YieldsTo(id(other), other.Mode) {
-			all = append(all, claim{id(other), other.Repos, stated(other)})
+// rivals lists the entries to which this one yields, with what they want otherwise. A code security configuration
+// sets some of the same features.
+func rivals(s control.Setting, want fields.Set) (all []claim) {
+	add := func(other claim, mode policy.Mode) {
+		maps.DeleteFunc(other.Settings, func(path string, value any) bool { return !want.Has(path) || fields.Same(want[path], value) })
+		if s.YieldsTo(other.ID, mode) && len(other.Settings) > 0 {
+			all = append(all, other)
 		}
+	}
+	for _, other := range s.Policy.Repositories {
+		add(claim{id(other), other.Repos, stated(other)}, other.Mode)
 	}
 	for _, other := range s.Policy.CodeSecurity {
 		configuration := claim{"code_security/" + other.Name, other.Repos, fields.Set{}}
@@ -31,14 +37,12 @@ func claims(s subject) (all []claim) {
 			if status != "enabled" && status != "disabled" {
 				continue
 			}
-			configuration.settings[security+feature+".status"] = status
+			configuration.Settings[security+feature+".status"] = status
 			if feature == "dependabot_alerts" {
-				configuration.settings[alerts] = status == "enabled"
+				configuration.Settings[alerts] = status == "enabled"
 			}
 		}
-		if s.YieldsTo(configuration.id, other.Mode) {
-			all = append(all, configuration)
-		}
+		add(configuration, other.Mode)
 	}
 	return all
 }
@@ -46,20 +50,24 @@ func claims(s subject) (all []claim) {
 // undisputed returns the settings on which no other entry for this repository disagrees, and findings for the rest.
 func undisputed(s subject) (want fields.Set, findings []plan.Finding) {
 	want = maps.Clone(s.Spec.Settings)
-	for _, other := range claims(s) {
-		picked, err := s.Repo.In(other.repos)
+	others := s.Spec.Rivals
+	if s.Superseded {
+		others = slices.Concat(others, rivals(s.Setting, want))
+	}
+	for _, other := range others {
+		picked, err := s.Repo.In(other.Repos)
 		if !picked && err == nil {
 			continue
 		}
-		disputed := strings.Join(settle(want, other.settings), ", ")
+		disputed := strings.Join(settle(want, other.Settings), ", ")
 		switch {
 		case disputed == "":
 		case err != nil:
 			findings = append(findings, plan.Finding{Status: plan.Unknown,
-				Message: fmt.Sprintf("%s disagrees on %s, and may select this repository. %v", other.id, disputed, err)})
+				Message: fmt.Sprintf("%s disagrees on %s, and may select this repository. %v", other.ID, disputed, err)})
 		default:
 			findings = append(findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
-				"%s also selects this repository, and disagrees on %s. Make the two agree, or take the repository out of one.", other.id, disputed)})
+				"%s also selects this repository, and disagrees on %s. Make the two agree, or take the repository out of one.", other.ID, disputed)})
 		}
 	}
 	return want, findings

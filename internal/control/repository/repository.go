@@ -32,6 +32,8 @@ type (
 		Repos *policy.Selector `json:"repos,omitempty"`
 		// Settings has vulnerability_alerts too, and under visibility the list of allowed values.
 		Settings fields.Set `json:"settings,omitempty"`
+		// Rivals are here so that what the end of a dispute lets through is a rollout, and can be held.
+		Rivals []claim `json:"rivals"`
 	}
 	// memory is the organization's.
 	memory struct {
@@ -59,7 +61,8 @@ func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 		if slices.ContainsFunc(want.Paths(), control.IsMergeSetting) {
 			needs["contents"] = "write" // even to read
 		}
-		all = append(all, control.Declared[spec]{ID: id(item), Mode: item.Mode, Spec: spec{item.Repos, want}, Needs: needs})
+		others := rivals(control.Setting{ID: id(item), Mode: item.Mode, Policy: org}, want)
+		all = append(all, control.Declared[spec]{ID: id(item), Mode: item.Mode, Spec: spec{item.Repos, want, others}, Needs: needs})
 	}
 	return all
 }

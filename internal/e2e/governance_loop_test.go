@@ -1,0 +1,35 @@
+package e2e
+
+import (
+	"testing"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/simulator"
+)
+
+func TestWhatTheEndOfADisputeLetsThroughIsARollout(t *testing.T) {
+	t.Parallel()
+	const wiki = "repositories: [{name: b, settings: {has_wiki: false}}"
+	for name, c := range map[string]struct{ entry, rival, control string }{
+		"settings":       {wiki, ", {name: a, settings: {has_wiki: true}}", "repository/b"},
+		"configurations": {"code_security: [{name: b}", ", {name: a}", "code_security/b"},
+		"one of each": {"repositories: [{name: b, settings: {vulnerability_alerts: true}}",
+			"]\ncode_security: [{name: a, mode: manual, dependabot_alerts: disabled}", "repository/b"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			const head = "mode: enforce\nlimits: {max_changes: 2}\n"
+			d := newDesk(newWorld(t), simulator.Enterprise).start(head + c.entry + c.rival + "]")
+			d.Standing(d.acme).WantFinding("acme/web "+c.control, plan.Drifted, "also selects")
+			d.ResetRequests()
+			d.amend(head + c.entry + "]")
+			d.Standing(d.acme).WantFinding("acme "+c.control, plan.Held, "3 repositories")
+			d.acme.AddRepo("fresh")
+			d.Idle()
+			if writes := d.Requests("PATCH /repos/acme/fresh", "PUT /repos/*", "POST */attach"); len(writes) > 0 {
+				t.Errorf("written during the hold: %v", writes)
+			}
+			d.Converge()
+		})
+	}
+}
