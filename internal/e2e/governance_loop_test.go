@@ -33,3 +33,17 @@ func TestWhatTheEndOfADisputeLetsThroughIsARollout(t *testing.T) {
 		})
 	}
 }
+
+func TestApplyCoversNoDriftThatCameAfterIt(t *testing.T) {
+	t.Parallel()
+	d := newDesk(newWorld(t), simulator.Enterprise).start(`mode: manual
+		repositories: [{name: a, repos: {include: [web]}, settings: {has_wiki: false, visibility: [private]}}]`)
+	th := d.thread(d.report)
+	th.say("admin", "/plumbline pause")
+	th.say("admin", "/plumbline apply org", "has_wiki", "after `/plumbline resume`")
+	d.web.SetVisibility(simulator.Public)
+	th.say("admin", "/plumbline resume")
+	d.Await("the approved change", func() bool { return d.web.Setting("has_wiki") == false })
+	d.Idle()
+	d.Plan().WantChanges("update acme/web repository/a").WantFinding("acme/web repository/a", plan.Drifted, "`manual` mode")
+}

@@ -31,8 +31,8 @@ type gate struct {
 	waiver, pause *store.Exception
 	state         store.State
 	grants        string
-	// consent names who approved the change that this look has just made, whose sequels it covers, unless they delete.
-	consent string
+	// isSequel tells the changes that follow from an approved one which this look has just made. It may be nil.
+	isSequel func(plan.Change) bool
 	// waiting is the order, if any, that has to wait for the rest of the control.
 	waiting plan.Order
 	now     time.Time
@@ -114,7 +114,7 @@ func (g gate) rule(change plan.Change) ruling {
 		return restated(plan.Held, store.HeldMessage(change.Hold))
 	case g.now.Before(setback.Until) && setback.Grants == g.grants:
 		return ruling{status: setback.Status, message: setback.Message, again: setback.Until}
-	case g.mode == policy.Manual && !approved && !change.Lifts && (g.consent == "" || change.Action == plan.Delete):
+	case g.mode == policy.Manual && !approved && !change.Lifts && (g.isSequel == nil || !g.isSequel(change)):
 		return restated(plan.Drifted, "The control is in `manual` mode. Make the change with `/plumbline apply` or `plumbline apply`.")
 	case change.Order != "" && change.Order == g.waiting:
 		return restated(plan.Drifted, "This change waits for the rest of its control to be in line.")

@@ -61,7 +61,9 @@ func (r *record) mend(ctx context.Context) error {
 	for round := 1; err == nil; round++ {
 		r.absorb(q, verdict)
 		gate := q.gate(r.State)
-		gate.consent = w.consent
+		if gate.isSequel = w.isSequel; round == 1 {
+			w.found = verdict.Changes
+		}
 		if gate.waiting, err = r.waiting(ctx, q, verdict); err != nil {
 			return err
 		}

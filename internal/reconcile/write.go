@@ -20,7 +20,15 @@ import (
 type writer struct {
 	record  *record
 	inquiry *inquiry
+	// consent names who approved the change that was made last, and found has those that were due before any was made.
 	consent string
+	found   []plan.Change
+}
+
+// isSequel reports a change that only an approved one has brought about. That consent covers it, unless it deletes.
+func (w *writer) isSequel(change plan.Change) bool {
+	return w.consent != "" && change.Action != plan.Delete &&
+		!slices.ContainsFunc(w.found, func(due plan.Change) bool { return due.Digest() == change.Digest() })
 }
 
 type roundResult struct {
