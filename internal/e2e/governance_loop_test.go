@@ -47,3 +47,17 @@ func TestApplyCoversNoDriftThatCameAfterIt(t *testing.T) {
 	d.Idle()
 	d.Plan().WantChanges("update acme/web repository/a").WantFinding("acme/web repository/a", plan.Drifted, "`manual` mode")
 }
+
+func TestOperatorCannotWaiveAnOrgsControlInOneRepository(t *testing.T) {
+	t.Parallel()
+	d := newDesk(newWorld(t), simulator.Enterprise)
+	d.Policy(govBaseline + "credentials: {mode: enforce, max_age: 90d}").Converge()
+	waive := func(control string) result {
+		return d.Run("waive", control, "--repo", "web", "--for", "1h", "--because", "x")
+	}
+	for _, control := range []string{"organization", "actions", "property/tier", "credentials"} {
+		waive(control).Want(1, "only be waived for the whole org")
+	}
+	d.wantExceptionLog()
+	waive("repository/hygiene").Want(0, "is in force")
+}

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -48,6 +49,9 @@ func (e *Engine) Exceptions(tx *store.Tx, org int64, by store.Person, issue stor
 // for the operator, and where the policy wants no approval.
 func (o Exceptions) Waive(ctx context.Context, x store.Exception) (store.Exception, error) {
 	limits, err := o.limits(ctx, x.Lasts)
+	if err == nil && x.Repo != 0 {
+		err = o.worksInRepo(ctx, x)
+	}
 	if err != nil {
 		return x, err
 	}
@@ -62,6 +66,18 @@ func (o Exceptions) Waive(ctx context.Context, x store.Exception) (store.Excepti
 		return x, err
 	}
 	return x, o.setTimer(ctx, x)
+}
+
+// worksInRepo refuses a repository's waiver that would stop nothing, because its control works on the org alone.
+func (o Exceptions) worksInRepo(ctx context.Context, x store.Exception) error {
+	inOrg, orgErr := o.tx.State(ctx, o.org, x.Control, 0)
+	inRepos, err := o.tx.InRepos(ctx, o.org, x.Control)
+	kind, known := o.engine.kinds[o.engine.kindOf(x.Control)]
+	works := known && kind.Info().Lifts || inRepos || inOrg.PerRepo || inOrg.Proposal != nil && inOrg.Proposal.PerRepo
+	if err = errors.Join(orgErr, err); works || err != nil {
+		return err
+	}
+	return Refuse("%s does not work on single repositories here, so it can only be waived for the whole org.", plain.Code(x.Control))
 }
 
 // Approve adds the person's approval to a waiver, and starts it if that was the last one needed.
