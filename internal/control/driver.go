@@ -80,8 +80,7 @@ func (d driver[S, M, L]) Apply(ctx context.Context, site *Site, raw RawSubject, 
 func (d driver[S, M, L]) diff(subject Subject[S, M], live L) RawVerdict {
 	v := d.kind.Diff(subject, live)
 	if subject.Awaits != "" {
-		v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted, Message: "This has left the policy, and is kept until " +
-			subject.Awaits + " is in line here. To delete it sooner, set that control's mode to `report`."})
+		v.Findings = append(v.Findings, Kept(subject.Awaits))
 	}
 	place := subject.Place()
 	for i := range v.Changes {
@@ -97,6 +96,12 @@ func (d driver[S, M, L]) diff(subject Subject[S, M], live L) RawVerdict {
 		Changes: v.Changes, Findings: v.Findings, Memory: JSON(v.Memory), Resource: v.Resource,
 		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip, Sub: v.Sub, Recheck: v.Recheck,
 	}
+}
+
+// Kept is the finding for a control that has left the policy, and awaits a successor.
+func Kept(successor string) plan.Finding {
+	return plan.Finding{Status: plan.Drifted, Message: "This has left the policy, and is kept until " +
+		successor + " is in line here. To delete it sooner, set that control's mode to `report`."}
 }
 
 func (d driver[S, M, L]) decode(raw RawSubject) (Subject[S, M], error) {

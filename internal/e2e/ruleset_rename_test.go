@@ -2,9 +2,11 @@ package e2e
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
+	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
@@ -20,6 +22,17 @@ func neverUnprotected(w *world, repo *simulator.Repo) {
 		}
 		return nil
 	})
+}
+
+// kept lists what is said of the places where the old ruleset is out of line.
+func kept(p plan.Plan) (said []string) {
+	for _, f := range p.Findings {
+		if f.Control == "ruleset/main" && f.Status != plan.OK {
+			said = append(said, f.Target()+": "+f.Message)
+		}
+	}
+	slices.Sort(said)
+	return said
 }
 
 func TestARenamedRulesetStaysAndIsRepairedUntilTheNewOneIsInLine(t *testing.T) {
@@ -53,6 +66,10 @@ func TestARenamedRulesetStaysAndIsRepairedUntilTheNewOneIsInLine(t *testing.T) {
 					t.Fatal("the old ruleset is gone")
 				}
 				wantText(t, fmt.Sprint(w.Standing(acme).Findings), "until ruleset/trunk is in line")
+				planned := w.Plan()
+				if got, want := kept(planned.Plan), kept(w.Standing(acme).Plan); !slices.Equal(got, want) {
+					t.Errorf("the plan says of the old ruleset\n%q, and the server\n%q", got, want)
+				}
 				w.Disable("mallory", read)
 
 				neverUnprotected(w, web)

@@ -25,6 +25,9 @@ const (
 // After quietFailures attempts, a change no longer counts as under way, and people are told.
 const quietFailures = 3
 
+// byItself is the finding for a change that the gate allows.
+const byItself = "A running server makes this change by itself, and so does `plumbline apply`."
+
 // gate is the one place that decides whether a change may be written. It does no I/O.
 type gate struct {
 	mode          policy.Mode
@@ -123,7 +126,7 @@ func (g gate) rule(change plan.Change) ruling {
 		r.again = g.state.Repairs[fightRepairs-1].Add(fightPause)
 		return r
 	}
-	r := restated(plan.Drifted, "A running server makes this change by itself, and so does `plumbline apply`.")
+	r := restated(plan.Drifted, byItself)
 	if setback.Failures >= quietFailures {
 		r = drifted("GitHub keeps failing to make this change. Plumbline keeps trying, and `plumbline history` lists the attempts. If this lasts, make it by hand.")
 	}

@@ -59,9 +59,11 @@ func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Dra
 	if p.scene, err = e.newScene(ctx, w, nil, func(context.Context) ([]control.Repo, error) { return p.list() }); err != nil {
 		return plan.Plan{}, nil, err
 	}
+	isAsked := func(c store.Control) bool { return draft.Control == "" || c.ID == draft.Control }
+	asked, narrowed := w.control(draft.Control)
 	controls := slices.DeleteFunc(slices.Clone(w.controls), func(c store.Control) bool {
 		outside := len(draft.Families) > 0 && !slices.Contains(draft.Families, e.Family(c.Kind))
-		return outside || c.Latest().Mode == policy.Off || draft.Control != "" && c.ID != draft.Control
+		return outside || c.Latest().Mode == policy.Off || !isAsked(c) && (!narrowed || !succeeds(c, asked))
 	})
 	inRepos, err := p.inOrg(ctx, controls)
 	if err == nil && len(inRepos) > 0 {
@@ -71,14 +73,18 @@ func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Dra
 		return plan.Plan{}, nil, err
 	}
 	whole, shown := plan.Plan{}, Rollouts{}
-	for _, c := range controls {
+	for i, c := range controls {
 		if inOrg := p.scene.orgStates[c.ID].Proposal; c.Candidate != nil && draft.Repo == 0 && !isBlind(inOrg) {
-			c.Hold = p.sizes[c.ID].hold(c, inOrg, w.policy.Limits)
-			if p.sizes[c.ID].unread <= w.policy.Limits.MaxChanges {
+			controls[i].Hold = p.sizes[c.ID].hold(c, inOrg, w.policy.Limits)
+			if isAsked(c) && p.sizes[c.ID].unread <= w.policy.Limits.MaxChanges {
 				shown[c.ID] = c.Candidate.Digest
 			}
 		}
-		whole.Add(c.Present(*p.plans[c.ID]))
+	}
+	for _, c := range controls {
+		if p.awaitSuccessors(c, controls); isAsked(c) {
+			whole.Add(c.Present(*p.plans[c.ID]))
+		}
 	}
 	whole.Sort()
 	return whole, shown, nil

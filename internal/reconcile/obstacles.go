@@ -1,0 +1,58 @@
+package reconcile
+
+import (
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// obstacles are the places where a previewed control does not come in line by itself.
+type obstacles struct {
+	// org is set if its part in the org stops it everywhere, and someRepo if it stops in any repository, seen or not.
+	org, someRepo bool
+	repos         map[int64]bool
+}
+
+func (p *preview) obstacles(c store.Control) obstacles {
+	inOrg := p.scene.orgStates[c.ID].Proposal
+	o := obstacles{
+		org:      c.Hold != "" || inOrg.Unread || c.Candidate != nil && isBlind(inOrg),
+		someRepo: inOrg.PerRepo && p.scene.org.Selected, repos: map[int64]bool{},
+	}
+	for _, f := range p.plans[c.ID].Findings {
+		switch {
+		case f.Status == plan.OK || f.Message == byItself:
+		case f.RepoID == 0:
+			o.org = o.org || !inOrg.Settled
+		case f.Status != plan.Waived && inOrg.PerRepo:
+			o.someRepo, o.repos[f.RepoID] = true, true
+		}
+	}
+	return o
+}
+
+// awaitSuccessors says where the server keeps a control that has left the policy. The deletions stay in the plan,
+// since one `apply` covers both them and what they wait for.
+func (p *preview) awaitSuccessors(removed store.Control, controls []store.Control) {
+	planned := p.plans[removed.ID]
+	for _, next := range controls {
+		if !succeeds(next, removed) {
+			continue
+		}
+		o, kept := p.obstacles(next), map[plan.Place]bool{}
+		for _, change := range planned.Changes {
+			if !kept[change.Place] && (o.org || o.repos[change.RepoID] || change.RepoID == 0 && o.someRepo) {
+				kept[change.Place] = true
+				finding := control.Kept(next.ID)
+				finding.Place = change.Place
+				planned.Findings = append(planned.Findings, finding)
+			}
+		}
+		// Under a hold, these findings become the hold's.
+		if removed.Hold == "" {
+			planned.Findings = slices.DeleteFunc(planned.Findings, func(f plan.Finding) bool { return kept[f.Place] && f.Message == byItself })
+		}
+	}
+}
