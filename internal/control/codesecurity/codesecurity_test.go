@@ -212,3 +212,13 @@ func TestAConflictPasses(t *testing.T) {
 	conflict("POST "+base+"/*/attach", attachment)
 	conflict("DELETE "+base+"/detach", attachment.Inverse())
 }
+
+func TestUndoOfADefaultRestoresTheOneThatItDisplaced(t *testing.T) {
+	for _, c := range [][2]string{{"all", "all"}, {"all", "public"}, {"public", "all"}, {"public", "private_and_internal"}} {
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			b := bench(t, "{name: base, default_for_new_repos: "+c[1]+"}")
+			b.Sim.As("alice").Put(base+"/17/defaults", fmt.Sprintf(`{"default_for_new_repos":%q}`, c[0]))
+			b.RoundTrip()
+		})
+	}
+}

@@ -2,11 +2,15 @@ package codesecurity
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
+	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
 )
 
@@ -27,6 +31,27 @@ type defaultEntry struct {
 	Configuration reference `json:"configuration"`
 }
 
+// choice is one side of a change of the default. The earlier side has the defaults that it displaces, for undo.
+type choice struct {
+	For    string         `json:"default_for_new_repos"`
+	Others []defaultEntry `json:"others,omitempty"`
+}
+
+// merged has one entry for each configuration, which GitHub may list once for each visibility.
+func merged(defaults []defaultEntry) (entries []defaultEntry) {
+	for _, entry := range defaults {
+		i := slices.IndexFunc(entries, func(e defaultEntry) bool { return e.Configuration.ID == entry.Configuration.ID })
+		switch {
+		case entry.For == none:
+		case i < 0:
+			entries = append(entries, entry)
+		case entries[i].For != entry.For:
+			entries[i].For = all
+		}
+	}
+	return entries
+}
+
 func diffDefault(v *verdict, s subject, defaults []defaultEntry) {
 	if s.Spec.Default == "" {
 		return
@@ -36,23 +61,22 @@ func diffDefault(v *verdict, s subject, defaults []defaultEntry) {
 		return
 	}
 	current := none
-	var displaced []string
-	for _, entry := range defaults {
-		switch {
-		case entry.Configuration.ID != v.Memory.ID && overlap(entry.For, s.Spec.Default):
-			displaced = append(displaced, fmt.Sprintf("Replaces %q as the default for new repositories.", entry.Configuration.Name))
-		case entry.Configuration.ID != v.Memory.ID:
-		case current == none:
+	var displaced []defaultEntry
+	for _, entry := range merged(defaults) {
+		if entry.Configuration.ID == v.Memory.ID {
 			current = entry.For
-		case current != entry.For:
-			current = all
+		} else if overlap(entry.For, s.Spec.Default) {
+			displaced = append(displaced, entry)
 		}
 	}
 	if current == s.Spec.Default {
 		return
 	}
 	change := fields.Rules{}.Update(partDefault, fields.Set{defaultField: current}, fields.Set{defaultField: s.Spec.Default})
-	change.Warnings = displaced
+	change.Before = control.JSON(choice{current, displaced})
+	for _, entry := range displaced {
+		change.Warnings = append(change.Warnings, fmt.Sprintf("Replaces %q as the default for new repositories.", entry.Configuration.Name))
+	}
 	if current != none && s.Spec.Default != all {
 		change.Warnings = append(change.Warnings, "Some new repositories no longer start with this configuration.")
 	}
@@ -78,10 +102,27 @@ func applyDefault(ctx context.Context, site *control.Site, s subject, change pla
 	if s.Memory.ID == 0 {
 		return outcome{}, errNotCreated
 	}
-	note, err := fields.Rules{}.Write(change, func(body fields.Set) error {
-		return site.GitHub.Send(ctx, http.MethodPut, configurationAt(s.Org, s.Memory.ID)+"/defaults", body)
-	})
-	return outcome{Resource: s.Resource, Memory: s.Memory, Note: note}, err
+	var to choice
+	if err := json.Unmarshal(change.After, &to); err != nil {
+		return outcome{}, fmt.Errorf("the stored change to %s: %w", s.ID, err)
+	}
+	put := func(id int64, value string) error {
+		return site.GitHub.Send(ctx, http.MethodPut, configurationAt(s.Org, id)+"/defaults", choice{For: value})
+	}
+	result := outcome{Resource: s.Resource, Memory: s.Memory}
+	change.After = control.JSON(choice{For: to.For})
+	if _, err := (fields.Rules{}).Write(change, func(fields.Set) error { return put(s.Memory.ID, to.For) }); err != nil {
+		return result, err
+	}
+	for _, other := range to.Others {
+		if err := put(other.Configuration.ID, other.For); github.IsNotFound(err) || github.IsRefused(err) {
+			result.Note += fmt.Sprintf("GitHub refused to make %q a default again. ", other.Configuration.Name)
+		} else if err != nil {
+			return result, err
+		}
+	}
+	result.Note = strings.TrimSpace(result.Note)
+	return result, nil
 }
 
 // errNotCreated is a refusal, so that an undo which meets it leaves no pause behind.
