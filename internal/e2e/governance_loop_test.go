@@ -61,3 +61,18 @@ func TestOperatorCannotWaiveAnOrgsControlInOneRepository(t *testing.T) {
 	d.wantExceptionLog()
 	waive("repository/hygiene").Want(0, "is in force")
 }
+
+func TestAnOlderServerIsNamedAsTheCause(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, simulator.Options{Version: "3.10.0", Lacks: []string{"/rulesets", "/properties"}})
+	d := newDesk(w, simulator.Enterprise).start(`mode: enforce
+		organization: {default_repository_permission: none}
+		properties: [{name: tier, value_type: string}]
+		rulesets:
+		- {name: main, conditions: {ref_name: {include: ["~ALL"]}}, rules: [{type: deletion}]}
+		- {name: each, level: repo, conditions: {ref_name: {include: ["~ALL"]}}, rules: [{type: deletion}]}`)
+	d.Standing(d.acme).WantFinding("acme organization", plan.OK).
+		WantFinding("acme property/tier", plan.Unsupported, "Upgrade it").
+		WantFinding("acme ruleset/main", plan.Unsupported, "Server lacks the feature").
+		WantFinding("acme/web ruleset/each", plan.Unknown, "Server lacks the feature")
+}

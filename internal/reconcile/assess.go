@@ -139,6 +139,10 @@ func (q *inquiry) explain(err error) (plan.Status, string) {
 		return plan.Unknown, fmt.Sprintf("Plumbline lacks the permission `%s`. Add it to the App, and have an owner of the org accept it.", refusal.Needs)
 	case github.IsNotFound(err) && q.repo == nil && q.client.Host().Server && q.engine.App != nil:
 		return plan.Unsupported, fmt.Sprintf("This GitHub Enterprise Server lacks the feature. Upgrade the server, or switch the control off here. (%v)", err)
+	case github.IsNotFound(err) && q.repo != nil && q.client.Host().Server:
+		// A repository that has just gone gives the same answer, so this must still count toward holds.
+		return plan.Unknown, fmt.Sprintf("GitHub would not show this. If every repository says so, this GitHub Enterprise Server lacks the feature: "+
+			"upgrade it, or switch the control off here. Otherwise run `plumbline doctor`. (%v)", err)
 	case isLasting(err):
 		return plan.Unknown, fmt.Sprintf("GitHub would not show this. Check that Plumbline's permissions cover it; `plumbline doctor` can help. (%v)", err)
 	}
