@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -75,4 +76,30 @@ func TestAnOlderServerIsNamedAsTheCause(t *testing.T) {
 		WantFinding("acme property/tier", plan.Unsupported, "Upgrade it").
 		WantFinding("acme ruleset/main", plan.Unsupported, "Server lacks the feature").
 		WantFinding("acme/web ruleset/each", plan.Unknown, "Server lacks the feature")
+}
+
+func TestSettingsThatCannotBeSeenYetCountTowardAHold(t *testing.T) {
+	t.Parallel()
+	for _, granted := range []bool{true, false} {
+		t.Run(fmt.Sprint("granted ", granted), func(t *testing.T) {
+			t.Parallel()
+			d := newDesk(newWorld(t), simulator.Team)
+			d.acme.SetPermission("contents", "read")
+			d.start("mode: enforce\nlimits: {max_changes: 2}\nrepositories: [{name: a, settings: {delete_branch_on_merge: true, has_wiki: true}}]")
+			d.Standing(d.acme).WantFinding("acme repository/a", plan.Held, "3 repositories could not be read")
+			if !granted {
+				d.Apply().Want(1, "contents: write")
+				d.As("mallory").Patch(d.web.Path(), `{"has_wiki":false,"description":"An event."}`)
+				d.Await("the repair of what can be seen", func() bool { return d.web.Setting("has_wiki") == true })
+				return
+			}
+			d.acme.SetPermission("contents", "write")
+			d.PollNow(d.acme)
+			d.Standing(d.acme).WantFinding("acme repository/a", plan.Held, "would change or remove something on 3 repositories")
+			if writes := d.Requests("PATCH /repos/acme/web"); len(writes) > 0 {
+				t.Errorf("written during the hold: %v", writes)
+			}
+			d.Converge()
+		})
+	}
 }

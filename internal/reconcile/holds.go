@@ -66,10 +66,14 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 // rolloutSize adds up a candidate's assessments in the repositories of one org.
 type rolloutSize struct {
 	store.Impact
-	unread int
+	// unread repositories could not be read at all. In doubtful ones some settings could not, and no other differs.
+	unread, doubtful int
 }
 
-func (r *rolloutSize) add(a *store.Assessment) {
+func (r *rolloutSize) add(a *store.Assessment, kind control.Driver) {
+	if !a.Unread && a.Impact.Repos == 0 && kind.Info().EditsRepo && a.Plan.Status() == plan.Unknown {
+		r.doubtful++
+	}
 	switch {
 	case !a.Unread:
 		r.Repos += a.Impact.Repos
@@ -100,8 +104,9 @@ func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits polic
 			plain.Count(r.unread, "repository"), limits.MaxChanges)
 	case repos > limits.MaxChanges:
 		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d", plain.Count(repos, "repository"), limits.MaxChanges)
-	case repos+r.unread > limits.MaxChanges:
-		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_changes`, which is %d", plain.Count(r.unread, "repository"), limits.MaxChanges)
+	case repos+r.unread+r.doubtful > limits.MaxChanges:
+		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_changes`, which is %d",
+			plain.Count(r.unread+r.doubtful, "repository"), limits.MaxChanges)
 	case peak.Uncounted:
 		return "The App sees only selected repositories, so it cannot count those that the rollout would change"
 	case peak.Deletes && always(policy.HoldDelete):
@@ -139,7 +144,7 @@ func (l *look) decide(ctx context.Context, c store.Control, inOrg *store.Assessm
 		}
 		err := l.visit.Store.EachState(ctx, l.org.ID, c.ID, func(state store.State) error {
 			if state.Repo != 0 && state.Proposal != nil {
-				size.add(state.Proposal)
+				size.add(state.Proposal, l.engine.kinds[c.Kind])
 			}
 			return nil
 		})

@@ -201,7 +201,7 @@ func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []stor
 		}
 		p.mu.Lock()
 		p.plans[c.ID].Add(assessment.Plan)
-		p.sizes[c.ID].add(assessment)
+		p.sizes[c.ID].add(assessment, s.engine.kinds[c.Kind])
 		p.mu.Unlock()
 	}
 	return nil

@@ -175,10 +175,10 @@ func (v *Visit) survey(ctx context.Context, scope store.Scope) (queue.Next, erro
 	return decide, nil
 }
 
-// rollout brings a family's accepted versions in line in every repository.
+// rollout brings a family's accepted versions in line in every repository, and plans its held ones again.
 func (v *Visit) rollout(ctx context.Context, scope store.Scope) (queue.Next, error) {
 	controls, err := v.inRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
-		return c.Accepted != nil && v.Family(c.Kind) == scope.Kind, inOrg.PerRepo
+		return (c.Accepted != nil || c.Hold != "") && v.Family(c.Kind) == scope.Kind, inOrg.PerRepo
 	})
 	if len(controls) == 0 || err != nil {
 		return queue.Next{}, err
@@ -204,7 +204,7 @@ func (v *Visit) rollout(ctx context.Context, scope store.Scope) (queue.Next, err
 func (v *Visit) settle(ctx context.Context, family string) (next queue.Next, err error) {
 	states, err := v.statesAt(ctx, v.id, 0)
 	for _, c := range v.Controls() {
-		waits := len(states[c.ID].Plan.Changes) > 0 || c.Latest().Removed
+		waits := len(states[c.ID].Plan.Changes) > 0 || c.Latest().Removed || c.Hold != ""
 		if waits && v.Family(c.Kind) == family {
 			next.Then = []store.Scope{routine(Check(v.id, 0, family, ""))}
 		}
