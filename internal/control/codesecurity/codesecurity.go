@@ -40,7 +40,7 @@ type spec struct {
 	Default  string           `json:"default_for_new_repos,omitempty"`
 	Settings fields.Set       `json:"settings,omitempty"`
 	// Rivals are here so that what the end of a dispute lets through is a rollout, and can be held.
-	Rivals []rival `json:"rivals"`
+	Rivals []rival `json:"rivals,omitempty"`
 }
 
 // rival is another entry, to which this one yields where both select a repository.

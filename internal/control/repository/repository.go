@@ -33,7 +33,7 @@ type (
 		// Settings has vulnerability_alerts too, and under visibility the list of allowed values.
 		Settings fields.Set `json:"settings,omitempty"`
 		// Rivals are here so that what the end of a dispute lets through is a rollout, and can be held.
-		Rivals []claim `json:"rivals"`
+		Rivals []claim `json:"rivals,omitempty"`
 	}
 	// memory is the organization's.
 	memory struct {
