@@ -18,7 +18,7 @@ func TestABusyDayLeavesAWholeJournal(t *testing.T) {
 	d := newDesk(w, simulator.Enterprise)
 	d.acme.AddRepo("svc-1")
 	_, controls, _ := strings.Cut(faultPolicy, "orgs: [%s]")
-	policy := "mode: enforce\naudit:\nlimits: {always_hold: [delete]}" + controls
+	policy := "mode: enforce\naudit:\nunmanaged: {rulesets: delete, registries: report}\nlimits: {always_hold: [delete]}" + controls
 	d.start(policy)
 	w.AwaitStatus(d.acme, plan.OK)
 	w.Disable("mallory", d.acme.Ruleset)
