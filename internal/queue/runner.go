@@ -29,10 +29,13 @@ type Runner struct {
 	Tasks   []string
 	Workers int
 	Log     zerolog.Logger
+
+	rests *rests
 }
 
 // Run works until ctx ends, and then waits for the work under way.
 func (r Runner) Run(ctx context.Context) error {
+	r.rests = &rests{orgs: map[int64]rest{}}
 	if r.Store.Postgres() {
 		return r.runOnRiver(ctx)
 	}
@@ -52,7 +55,7 @@ func (r Runner) watch(ctx context.Context, wake wakeFunc, beforeScan func()) {
 			r.Log.Error().Err(err).Msg("cannot read the queue")
 		}
 		for _, backlog := range backlogs {
-			if backlog.ResumeAt.Before(time.Now()) {
+			if backlog.ResumeAt.Before(time.Now()) && r.rests.isOver(backlog.Org) {
 				wake(backlog.Org, backlog.Priority)
 			}
 		}
@@ -66,9 +69,13 @@ func (r Runner) watch(ctx context.Context, wake wakeFunc, beforeScan func()) {
 // slice visits an org, and wakes it again if it has work before the next scan. It reports whether the visit took place.
 func (r Runner) slice(ctx context.Context, org int64, marked <-chan struct{}, wake wakeFunc) bool {
 	next, err := r.Visit(ctx, org, marked)
-	if errors.Is(err, ErrBusy) {
+	switch {
+	case err == nil:
+		r.rests.end(org)
+	case errors.Is(err, ErrBusy):
 		next = time.Now().Add(scanInterval / 4)
-	} else if err != nil {
+	default:
+		r.rests.lengthen(org)
 		if ctx.Err() == nil {
 			r.Log.Error().Err(err).Int64("org_id", org).Msg("cannot work on the org")
 		}
