@@ -63,20 +63,24 @@ func GroupFindings(findings []Finding) []FindingGroup {
 	return groups
 }
 
-// shown returns a sorted copy of the plan, without the findings that tell a reader nothing.
+// shown returns the plan in order, without the findings that tell a reader nothing. It is only for reading.
 func (p *Plan) shown() Plan {
 	changed := map[Place]bool{}
-	for _, change := range p.Changes {
-		changed[change.Place] = true
-	}
-	shown := Plan{Changes: slices.Clone(p.Changes), Subjects: slices.Clone(p.Subjects)}
-	for _, f := range p.Findings {
-		if silent := f.Status == OK && f.Message == "" || f.Restates && changed[f.Place]; !silent {
-			shown.Findings = append(shown.Findings, f)
+	if len(p.Findings) > 0 {
+		for _, change := range p.Changes {
+			changed[change.Place] = true
 		}
 	}
-	shown.Sort()
-	return shown
+	silent := func(f Finding) bool { return f.Status == OK && f.Message == "" || f.Restates && changed[f.Place] }
+	return Plan{inOrder(p.Changes), inOrder(slices.DeleteFunc(slices.Clone(p.Findings), silent)), inOrder(p.Subjects)}
+}
+
+// inOrder copies a list only if it has to be sorted.
+func inOrder[T placed](list []T) []T {
+	if slices.IsSortedFunc(list, byPlace) {
+		return list
+	}
+	return slices.SortedStableFunc(slices.Values(list), byPlace)
 }
 
 // Where returns the part of a plan that is in the places to keep.

@@ -3,6 +3,7 @@ package plan
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -35,20 +36,21 @@ func (p *Plan) Fit(limit int) (string, Omitted) {
 // FitUnder is [Plan.Fit] with other Markdown in place of the totals, and with warnings that belong to no change.
 func (p *Plan) FitUnder(totals string, warnings []Finding, limit int) (string, Omitted) {
 	shown := p.shown()
+	subjects := subjectRows(shown.Subjects)
 	render := func(m markdown) []*section {
 		return []*section{
 			{head: "### Look closely\n\n", noun: "warning", entries: m.cautions(shown.Changes, warnings)},
 			{head: "### Changes\n", noun: "change", entries: m.changes(shown.Changes)},
-			{head: subjectsHead, noun: "OIDC subject", entries: m.subjects(shown.Subjects)},
+			{head: subjectsHead, noun: "OIDC subject", entries: subjects},
 			{head: "### Findings\n\n", noun: "finding", entries: m.findings(shown.Findings)},
 		}
 	}
-	whole := join(render(markdown{whole: true}))
-	if limit <= 0 || len(totals)+len(whole) <= limit {
-		return totals + whole, nil
+	whole := render(markdown{whole: true})
+	if limit <= 0 || len(totals)+size(whole...) <= limit {
+		return totals + join(whole), nil
 	}
 	sections := render(markdown{})
-	shortened := join(sections) != whole
+	shortened := !slices.EqualFunc(sections, whole, (*section).readsLike)
 	// No note is longer than the one for leaving everything out.
 	all, dropped := func(s *section) []entry { return s.entries }, func(s *section) []entry { return s.dropped }
 	room := limit - len(totals) - len(leftOut(sections, all, shortened))
@@ -56,10 +58,10 @@ func (p *Plan) FitUnder(totals string, warnings []Finding, limit int) (string, O
 		return strings.ToValidUTF8(totals[:min(limit, len(totals))], ""), heldAmong(sections, all)
 	}
 	// Small sections go first and pass on what they don't use, so that no section crowds out another.
-	bySize := slices.SortedStableFunc(slices.Values(sections), func(a, b *section) int { return cmp.Compare(len(a.String()), len(b.String())) })
+	bySize := slices.SortedStableFunc(slices.Values(sections), func(a, b *section) int { return cmp.Compare(size(a), size(b)) })
 	for i, s := range bySize {
 		s.fit(room / (len(bySize) - i))
-		room -= len(s.String())
+		room -= size(s)
 	}
 	return totals + join(sections) + leftOut(sections, dropped, shortened), heldAmong(sections, dropped)
 }
@@ -107,16 +109,8 @@ type section struct {
 	entries, dropped []entry
 }
 
-func (s *section) String() string {
-	if len(s.entries) == 0 {
-		return ""
-	}
-	var out strings.Builder
-	out.WriteString("\n" + s.head)
-	for _, e := range s.entries {
-		out.WriteString(e.text)
-	}
-	return out.String()
+func (s *section) readsLike(other *section) bool {
+	return slices.EqualFunc(s.entries, other.entries, func(a, b entry) bool { return a.text == b.text })
 }
 
 func (s *section) fit(room int) {
@@ -132,12 +126,26 @@ func (s *section) fit(room int) {
 	s.entries = kept
 }
 
-func join(sections []*section) string {
-	var out strings.Builder
-	for _, s := range sections {
-		out.WriteString(s.String())
+// pieces yields the text of the sections that have entries.
+func pieces(sections []*section) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, s := range sections {
+			for i, e := range s.entries {
+				if i == 0 && !yield("\n"+s.head) || !yield(e.text) {
+					return
+				}
+			}
+		}
 	}
-	return out.String()
+}
+
+func join(sections []*section) string { return strings.Join(slices.Collect(pieces(sections)), "") }
+
+func size(sections ...*section) (n int) {
+	for piece := range pieces(sections) {
+		n += len(piece)
+	}
+	return n
 }
 
 func leftOut(sections []*section, missing func(*section) []entry, shortened bool) string {
@@ -247,8 +255,8 @@ func (m markdown) diff(lines []line) string {
 	return "\n" + plain.Block("diff", out.String())
 }
 
-func (m markdown) subjects(subjects []SubjectChange) []entry {
-	var entries []entry
+func subjectRows(subjects []SubjectChange) []entry {
+	entries := make([]entry, 0, len(subjects))
 	for _, s := range subjects {
 		row := fmt.Sprintf("| %s | %s | %s |\n", plain.CodeCell(s.Target()), plain.CodeCell(s.Before), plain.CodeCell(s.After))
 		entries = append(entries, entry{text: row, count: 1})

@@ -87,9 +87,9 @@ func appendSharing[T any](list, items []T, move func(item, to T) T) []T {
 
 // Sort orders the plan by org, control and repository.
 func (p *Plan) Sort() {
-	slices.SortStableFunc(p.Changes, func(a, b Change) int { return a.compare(b.Place) })
-	slices.SortStableFunc(p.Findings, func(a, b Finding) int { return a.compare(b.Place) })
-	slices.SortStableFunc(p.Subjects, func(a, b SubjectChange) int { return a.compare(b.Place) })
+	slices.SortStableFunc(p.Changes, byPlace)
+	slices.SortStableFunc(p.Findings, byPlace)
+	slices.SortStableFunc(p.Subjects, byPlace)
 }
 
 // Status returns the worst status in the plan.
@@ -101,6 +101,12 @@ func (p *Plan) Status() Status {
 	return status
 }
 
-func (p Place) compare(other Place) int {
-	return cmp.Or(cmp.Compare(p.Org, other.Org), cmp.Compare(p.Control, other.Control), cmp.Compare(p.Repo, other.Repo))
+// placed is whatever embeds a [Place].
+type placed interface{ place() Place }
+
+func (p Place) place() Place { return p }
+
+func byPlace[T placed](x, y T) int {
+	a, b := x.place(), y.place()
+	return cmp.Or(cmp.Compare(a.Org, b.Org), cmp.Compare(a.Control, b.Control), cmp.Compare(a.Repo, b.Repo))
 }
