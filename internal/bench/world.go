@@ -84,7 +84,7 @@ func (w *world) serve(controls string, settings ...string) {
 	must(err)
 	policy := fmt.Sprintf("version: 1\nmode: enforce\norgs: [%s]\n%s\n", strings.Join(w.logins, ", "), controls)
 	must(os.WriteFile(filepath.Join(dir, "plumbline.yml"), []byte(policy), 0o600))
-	env := append(w.sim.Env(), "PROFILES="+w.profiles)
+	env := append(w.sim.Env(), "PROFILES="+w.profiles, "GOMEMLIMIT="+os.Getenv("GOMEMLIMIT"))
 	for _, setting := range append([]string{
 		"POLICY=plumbline.yml", "SECRET_NPM=npm-token", "POLL=24h", "SWEEP=24h",
 		"READS_PER_MINUTE=0", "WRITES_PER_MINUTE=0", fmt.Sprint("CONCURRENCY=", w.concurrency),
