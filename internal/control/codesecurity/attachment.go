@@ -17,8 +17,9 @@ import (
 )
 
 const (
-	// beginWithin is how long GitHub may take to show that it began an attachment.
-	beginWithin = time.Minute
+	// beginWithin is how long GitHub may take to show that it began an attachment. It is short, because one that
+	// someone has detached before it was seen looks the same.
+	beginWithin = 15 * time.Second
 	// patience is how long an attachment may take, and how long one that failed waits for the next try.
 	patience = time.Hour
 )
@@ -42,6 +43,8 @@ func readAttachment(ctx context.Context, site *control.Site, s subject) (attachm
 func diffAttachment(s subject, live attachment) verdict {
 	ours := s.OrgMemory.ID != 0 && live.Configuration.ID == s.OrgMemory.ID
 	asked, waited := !s.Memory.Asked.IsZero(), s.Now.Sub(s.Memory.Asked)
+	traceless, unseen := asked && !s.Memory.Begun, s.Memory.Unseen
+	retryAfter := min(beginWithin<<(2*min(unseen, 4)), patience)
 	switch {
 	case ours && live.applied():
 		return verdict{}
@@ -51,13 +54,15 @@ func diffAttachment(s subject, live attachment) verdict {
 		return verdict{Findings: []plan.Finding{{Status: plan.Drifted, Message: fmt.Sprintf(
 			"The enterprise enforces the configuration %q here. Change that there, or take this repository out of the selection.", live.Configuration.Name)}}}
 	case asked && waited < patience && ours && live.Status == "failed":
-		return failed(s, "GitHub could not attach the configuration, perhaps for want of licences.")
-	case asked && !s.Memory.Begun && waited < beginWithin:
+		return failed(s, patience-waited, "GitHub could not attach the configuration, perhaps for want of licences.")
+	case traceless && waited < retryAfter && unseen == 0:
 		return waiting(s, s.Memory)
-	case asked && !s.Memory.Begun && waited < patience:
-		return failed(s, "GitHub accepted the request to attach the configuration, and did not attach it.")
+	case traceless && waited < retryAfter:
+		return failed(s, retryAfter-waited, "GitHub accepts the request to attach the configuration, but it does not stay attached.")
+	case traceless:
+		unseen++
 	}
-	return verdict{Changes: []plan.Change{attach(s, live, ours)}}
+	return verdict{Memory: memory{Unseen: unseen}, Changes: []plan.Change{attach(s, live, ours)}}
 }
 
 // waiting looks again ever more rarely, until the attachment is overdue.
@@ -71,8 +76,8 @@ func waiting(s subject, remembered memory) verdict {
 	return verdict{Memory: remembered, Findings: []plan.Finding{finding}, Recheck: min(max(waited, time.Second), patience)}
 }
 
-func failed(s subject, what string) verdict {
-	return verdict{Memory: s.Memory, Recheck: patience - s.Now.Sub(s.Memory.Asked), Findings: []plan.Finding{{
+func failed(s subject, retryIn time.Duration, what string) verdict {
+	return verdict{Memory: s.Memory, Recheck: retryIn, Findings: []plan.Finding{{
 		Status: plan.Drifted, Message: what + " An owner can see why, and Plumbline tries again within an hour.", Link: settingsPage(s.Org),
 	}}}
 }
@@ -135,7 +140,7 @@ func applyAttachment(ctx context.Context, site *control.Site, s subject, change 
 	body.Scope = "selected"
 	var result outcome
 	if target.ID == s.OrgMemory.ID {
-		result.Memory.Asked = s.Now
+		result.Memory = memory{Asked: s.Now, Unseen: s.Memory.Unseen}
 	}
 	return result, site.GitHub.Send(ctx, http.MethodPost, configurationAt(s.Org, target.ID)+"/attach", body)
 }

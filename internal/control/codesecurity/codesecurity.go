@@ -59,6 +59,8 @@ type memory struct {
 	// Asked is when a repository's attachment was asked for, until it is seen done. Begun is set once GitHub began.
 	Asked time.Time `json:"asked,omitzero"`
 	Begun bool      `json:"begun,omitempty"`
+	// Unseen counts the requests before that one of which no trace was seen.
+	Unseen int `json:"unseen,omitempty"`
 }
 
 // state is what GitHub has in one place.

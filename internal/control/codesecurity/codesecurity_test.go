@@ -105,7 +105,7 @@ func TestAttachmentTakesTime(t *testing.T) {
 		"another":                 {id: theirs, status: "enforced", asked: never, attaches: true},
 		"done":                    {id: ours, status: "enforced", asked: time.Second},
 		"not begun yet":           {asked: time.Second, finding: plan.OK},
-		"never begun":             {asked: 2 * time.Minute, finding: plan.Drifted},
+		"never begun":             {asked: 2 * time.Minute, attaches: true},
 		"under way":               {id: ours, status: "attaching", asked: time.Minute, begun: true, finding: plan.OK},
 		"begun by GitHub":         {id: ours, status: "updating", asked: never, finding: plan.OK},
 		"stuck":                   {id: ours, status: "attaching", asked: 2 * time.Hour, begun: true, finding: plan.Drifted},
@@ -128,6 +128,25 @@ func TestAttachmentTakesTime(t *testing.T) {
 			t.Errorf("%s: got %+v", name, v)
 		}
 	}
+}
+
+func TestAnAttachmentThatIsRemovedUnseenIsAskedForAgain(t *testing.T) {
+	b := bench(t, "{name: base}")
+	b.Sim.Configure(func(o *simulator.Options) { o.Quirks.AttachDelay = time.Nanosecond })
+	b.Converge()
+	web := b.Org.AddRepo("web")
+	b.Visit(web)
+	finding := "ok: is attaching"
+	for _, wait := range []time.Duration{15 * time.Second, time.Minute, 4 * time.Minute, 16 * time.Minute, time.Hour, time.Hour} {
+		b.Make(b.Look().Changes[0])
+		b.Sim.As("mallory").Try("DELETE", base+"/detach", fmt.Sprintf(`{"selected_repository_ids":[%d]}`, web.ID))
+		b.Subject.Now = b.Subject.Now.Add(wait - time.Second)
+		b.ExpectChanges(b.Expect(finding), "")
+		b.Subject.Now, finding = b.Subject.Now.Add(time.Second), "drifted: does not stay attached"
+		b.ExpectChanges(b.Expect(), `{"name":"base"}`)
+	}
+	b.Converge()
+	b.ExpectChanges(b.Expect(), "")
 }
 
 func TestAServerWithoutConfigurations(t *testing.T) {
