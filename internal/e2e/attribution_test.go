@@ -174,7 +174,7 @@ func TestEntriesNameWhoChangedForkingAndSecuritySettings(t *testing.T) {
 		- {name: leaks, repos: {include: [web]}, settings: {security_and_analysis: {secret_scanning: {status: enabled}}}}
 		code_security: [{name: base, repos: {include: [api]}, dependabot_alerts: enabled}]`).Serve()
 	w.Await("the attachment", func() bool { _, status := api.Configuration(); return status == "enforced" })
-	// Until Plumbline has seen the attachment, it would take a detached repository for one that is still waiting.
+	// Until Plumbline has seen the attachment, it takes a detached repository for one that is still waiting, for a while.
 	must(t, w.Store().Mark(t.Context(), reconcile.Repo(auditOrgID(w), api.ID)))
 	w.Idle()
 	auditPoll(w)

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"bufio"
-	"database/sql"
 	"errors"
 	"flag"
 	"fmt"
@@ -45,10 +44,9 @@ func auditBenchWorld(b *testing.B, driver string) *world {
 		}
 		return err
 	}))
-	db, err := sql.Open(driver, w.Setting("DATABASE"))
-	must(b, err)
+	db := w.SQL()
 	defer db.Close()
-	_, err = db.ExecContext(b.Context(), fmt.Sprintf(auditBenchFill, *auditBenchEntries))
+	_, err := db.ExecContext(b.Context(), fmt.Sprintf(auditBenchFill, *auditBenchEntries))
 	must(b, err)
 	return w
 }

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"database/sql"
 	"encoding/csv"
 	"fmt"
 	"slices"
@@ -187,9 +186,8 @@ func TestVerifyFindsAnAlteredJournal(t *testing.T) {
 		w.Run("history", "--verify", "--format=json").Want(0).Decode(&journals)
 		w.Run("history", "--verify", "--head", journals[0].Head).Want(0, "acme", "intact")
 
-		db, err := sql.Open("sqlite", w.Setting("DATABASE"))
-		must(t, err)
-		_, err = db.ExecContext(t.Context(), statements)
+		db := w.SQL()
+		_, err := db.ExecContext(t.Context(), statements)
 		must(t, err)
 		must(t, db.Close())
 		w.Run("history", "--verify", "--head", journals[0].Head).Want(1, want)

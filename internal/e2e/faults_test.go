@@ -82,6 +82,18 @@ func faultOrgIsInLine(w *world, org *simulator.Org) bool {
 		w.As("alice").Try("GET", base+"/properties/schema/tier", nil).Status == 200
 }
 
+// awaitInLine tells what the servers had found, if it waits in vain.
+func awaitInLine(w *world, org *simulator.Org) {
+	w.t.Helper()
+	defer func() {
+		if w.t.Failed() {
+			standing := w.Standing(org).Plan
+			w.t.Log(standing.Text(plan.TextOptions{}))
+		}
+	}()
+	w.Await(org.Login()+" to be in line", func() bool { return faultOrgIsInLine(w, org) })
+}
+
 func TestEnforcementOutlastsFaults(t *testing.T) {
 	seeded := simulator.Options{Seed: *faultSeed}
 	t.Run("sqlite", func(t *testing.T) { outlastFaults(t, newWorld(t, seeded), 1, func() {}) })
@@ -141,7 +153,7 @@ func outlastFaults(t *testing.T, w *world, replicas int, restartDatabase func())
 		collect()
 	}
 	for _, org := range orgs {
-		w.Await(org.Login()+" to be in line", func() bool { return faultOrgIsInLine(w, org) })
+		awaitInLine(w, org)
 	}
 	w.Configure(func(o *simulator.Options) { o.Faults = simulator.Faults{} })
 	for _, org := range orgs {

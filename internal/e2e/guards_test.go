@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"context"
-	"database/sql"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -323,10 +322,9 @@ func TestTheLogNamesTheOrgThatGitHubAsksToWait(t *testing.T) {
 func TestAFailingDatabaseIsNotBlamedOnThePolicy(t *testing.T) {
 	t.Parallel()
 	d := enforcingDesk(t)
-	db, err := sql.Open("sqlite", d.Setting("DATABASE")+"?_pragma=busy_timeout(10000)")
-	must(t, err)
+	db := d.SQL()
 	defer db.Close()
-	_, err = db.ExecContext(t.Context(), `CREATE TRIGGER failing BEFORE INSERT ON revisions BEGIN SELECT RAISE(ABORT, 'a disk fault'); END`)
+	_, err := db.ExecContext(t.Context(), `CREATE TRIGGER failing BEFORE INSERT ON revisions BEGIN SELECT RAISE(ABORT, 'a disk fault'); END`)
 	must(t, err)
 	d.Policy(deskPolicy + "mode: manual\n" + deskRuleset)
 	d.server.Reload()

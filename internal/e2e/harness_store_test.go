@@ -2,6 +2,9 @@ package e2e
 
 import (
 	"context"
+	"database/sql"
+	"strings"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -20,17 +23,32 @@ func (w *world) Store() *store.Store {
 	return w.stores[database]
 }
 
+// SQL opens the world's database, for what the store has no method for. The caller closes it.
+func (w *world) SQL() *sql.DB {
+	w.t.Helper()
+	driver, source := "pgx", w.Setting("DATABASE")
+	if !strings.HasPrefix(source, "postgres") {
+		driver, source = "sqlite", source+"?_pragma=busy_timeout(10000)"
+	}
+	db, err := sql.Open(driver, source)
+	must(w.t, err)
+	return db
+}
+
 // Idle waits until every webhook has been answered and the servers have no work that is due. After it, a test can
 // assert that something did not happen. Work that waits for a retry or a timer is not due.
 func (w *world) Idle() {
 	w.t.Helper()
-	db := w.Store()
+	db := w.SQL()
+	defer db.Close()
 	for {
 		simtest.Settle(w.t, w.Sim)
 		writes := w.Counts().Writes
 		w.Await("the queue to empty", func() bool {
-			backlogs, err := db.Backlogs(context.Background())
-			return err == nil && len(backlogs) == 0
+			// The clock is read after the queue, or work that was handed on meanwhile would seem not yet due.
+			var next sql.NullInt64
+			err := db.QueryRowContext(context.Background(), `SELECT MIN(not_before) FROM scopes`).Scan(&next)
+			return err == nil && (!next.Valid || next.Int64 > time.Now().UnixMilli())
 		})
 		// A write brings a webhook, which may bring more work.
 		if w.Counts().Writes == writes {
