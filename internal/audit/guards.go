@@ -108,16 +108,19 @@ type touch struct {
 
 func touched(action string, doc []byte) (t touch, guarded bool) {
 	category, _, _ := strings.Cut(action, ".")
+	all := slices.DeleteFunc(guards(), func(g guard) bool {
+		actions := strings.Fields(g.actions)
+		return !slices.Contains(actions, action) && !slices.Contains(actions, category)
+	})
+	if len(all) == 0 {
+		return touch{}, false
+	}
 	f, _ := readFields(doc)
 	if f.RulesetSource != "Organization" {
 		_, t.repo, _ = strings.Cut(f.searchable().Repo, "/")
 	}
-	all := guards()
-	i := slices.IndexFunc(all, func(g guard) bool {
-		actions := strings.Fields(g.actions)
-		// The org's setting for forking and a repository's share their actions.
-		return (slices.Contains(actions, action) || slices.Contains(actions, category)) && (g.family != familyOrg || t.repo == "")
-	})
+	// The org's setting for forking and a repository's share their actions.
+	i := slices.IndexFunc(all, func(g guard) bool { return g.family != familyOrg || t.repo == "" })
 	if i < 0 {
 		return touch{}, false
 	}
