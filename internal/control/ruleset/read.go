@@ -55,7 +55,7 @@ func read(ctx context.Context, site *control.Site, s subject) (state, error) {
 		live, err = aim(ctx, site, s, level)
 	}
 	live.current, live.rival = current, rival
-	if s.Repo != nil && !s.Quick && slices.ContainsFunc(kind{}.Diff(s, live).Changes, sendsNames) {
+	if s.Repo != nil && !s.Quick && len(namesIn(s.Spec)) > 0 && slices.ContainsFunc(kind{}.Diff(s, live).Changes, sendsNames) {
 		// The org's ids outlast a name that has gone, and every repository would send them in vain.
 		_, err = resolve(github.WithFreshSince(ctx, time.Now().Add(-nameLife)), site.GitHub, s.Org.Login, s.Spec, nil)
 	}
