@@ -58,8 +58,8 @@ func (f facts) page() (content, plan.Omitted) {
 	}
 	for _, s := range sections() {
 		entries, places := findingEntries(groups, pending, s.status)
-		if s.status == plan.Held {
-			s.head += strings.Replace(hoist(entries, strings.TrimPrefix(store.HeldMessage(""), ".")), " it ", " held changes ", 1)
+		if s.status == plan.Held && dropEnding(entries, " "+store.HowToRelease("it")) {
+			s.head += "\n\n" + store.HowToRelease("held changes")
 		}
 		if !s.urgent {
 			rest.WriteString(list(s.head, entries))
@@ -89,14 +89,14 @@ func (f facts) page() (content, plan.Omitted) {
 	return content{Title: title, State: state, Body: body}, omitted
 }
 
-// hoist takes a sentence out of the entries that have it, and returns it as a paragraph to go above them.
-func hoist(entries []string, sentence string) (paragraph string) {
+// dropEnding takes an ending off the entries that have it, and reports whether any did.
+func dropEnding(entries []string, ending string) (dropped bool) {
 	for i, entry := range entries {
-		if rest, had := strings.CutSuffix(entry, sentence); had {
-			entries[i], paragraph = rest, "\n\n"+strings.TrimSpace(sentence)
+		if rest, had := strings.CutSuffix(entry, ending); had {
+			entries[i], dropped = rest, true
 		}
 	}
-	return paragraph
+	return dropped
 }
 
 func (f facts) rejectionNotice() string {

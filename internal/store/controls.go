@@ -73,7 +73,12 @@ func (c Control) Present(p plan.Plan) plan.Plan {
 
 // HeldMessage words the finding for a hold.
 func HeldMessage(hold string) string {
-	return strings.TrimSuffix(hold, ".") + ". An admin can release it with `/plumbline apply org` or `plumbline apply`."
+	return strings.TrimSuffix(hold, ".") + ". " + HowToRelease("it")
+}
+
+// HowToRelease is the sentence that ends a [HeldMessage].
+func HowToRelease(what string) string {
+	return "An admin can release " + what + " with `/plumbline apply org` or `plumbline apply`."
 }
 
 // Controls returns an org's controls.
