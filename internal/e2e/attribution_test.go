@@ -110,15 +110,22 @@ func TestLateEntriesNameTheCauseOrLeaveItUnknown(t *testing.T) {
 	}, simulator.Options{Quirks: simulator.Quirks{AuditsOIDCAndRegistries: true}})
 }
 
-func TestAnEarlierOrUnrelatedEntryBlamesNobody(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
+// olgaLoosensTheOrg serves an org with an archive, and has a poll find a change that no webhook tells of.
+func olgaLoosensTheOrg(w *world) *simulator.Org {
+	w.t.Helper()
 	acme, _, _ := auditOrg(w, simulator.Enterprise)
 	w.Policy(auditPolicy + "audit:\norganization: {default_repository_permission: read}").Serve()
 	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
 	auditPoll(w)
 	w.As("olga").Patch("/orgs/acme", `{"default_repository_permission":"admin"}`)
 	auditPoll(w)
+	return acme
+}
+
+func TestAnEarlierOrUnrelatedEntryBlamesNobody(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme := olgaLoosensTheOrg(w)
 	first := attributionAwait(w, "organization", "olga")
 
 	acme.AddAuditEntry(time.Now(), "bystander", "org.update_member_repository_creation_permission", nil)

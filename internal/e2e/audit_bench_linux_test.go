@@ -33,9 +33,9 @@ const auditBenchFill = `
 		'","public_repo":false,"user_agent":"Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0"}'
 	FROM entries`
 
-func auditBenchWorld(b *testing.B, driver string) *world {
+func auditBenchWorld(b *testing.B, database string) *world {
 	w := newWorld(b)
-	if driver == "pgx" {
+	if database == "postgres" {
 		w.Postgres()
 	}
 	must(b, w.Store().Update(b.Context(), func(tx *store.Tx) (err error) {
@@ -53,9 +53,9 @@ func auditBenchWorld(b *testing.B, driver string) *world {
 
 // BenchmarkAudit measures the first page of 50 results, and the binary's memory during a full export.
 func BenchmarkAudit(b *testing.B) {
-	for database, driver := range map[string]string{"sqlite": "sqlite", "postgres": "pgx"} {
+	for _, database := range []string{"sqlite", "postgres"} {
 		b.Run(database, func(b *testing.B) {
-			w := auditBenchWorld(b, driver)
+			w := auditBenchWorld(b, database)
 			for _, text := range []string{
 				"actor:user1", "actor:user1999", "actor:nobody", "actor:user1 actor:user2", "action:category1", "action:category31.verb11",
 				"repo:org2/repo1", "repo:org2/repo499", "created:2025-02-03", "created:<2025-07-01", "org:org1 created:2025-03-01..2025-03-31",

@@ -3,7 +3,6 @@ package e2e
 import (
 	"context"
 	"database/sql"
-	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
@@ -27,7 +26,7 @@ func (w *world) Store() *store.Store {
 func (w *world) SQL() *sql.DB {
 	w.t.Helper()
 	driver, source := "pgx", w.Setting("DATABASE")
-	if !strings.HasPrefix(source, "postgres") {
+	if !store.IsPostgres(source) {
 		driver, source = "sqlite", source+"?_pragma=busy_timeout(10000)"
 	}
 	db, err := sql.Open(driver, source)

@@ -3,7 +3,6 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"strings"
@@ -63,8 +62,8 @@ func TestNotificationsOutlastAnOutageAndAKill(t *testing.T) {
 	}
 }
 
-func TestAnEmergencyWaiverIsNotified(t *testing.T) {
-	t.Parallel()
+// receiveNotifications collects the texts that the world's servers post.
+func receiveNotifications(w *world) *syncBuffer {
 	var received syncBuffer
 	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		var body struct{ Text string }
@@ -72,8 +71,16 @@ func TestAnEmergencyWaiverIsNotified(t *testing.T) {
 			fmt.Fprintln(&received, body.Text)
 		}
 	}))
-	defer receiver.Close()
-	d := newDesk(newWorld(t).Set("NOTIFY_URL", receiver.URL), simulator.Team).start("mode: enforce\n" + deskRuleset)
+	w.t.Cleanup(receiver.Close)
+	w.Set("NOTIFY_URL", receiver.URL)
+	return &received
+}
+
+func TestAnEmergencyWaiverIsNotified(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	received := receiveNotifications(w)
+	d := newDesk(w, simulator.Team).start("mode: enforce\n" + deskRuleset)
 	th := d.thread(d.web)
 	th.say("keeper", "/plumbline waive ruleset/main for 1h because routine\n/plumbline unwaive W1", "W1 was ended")
 	th.say("oncall", "/plumbline waive ruleset/main for 1h because <!channel> `outage`", "W2 is in force")
@@ -84,16 +91,9 @@ func TestAnEmergencyWaiverIsNotified(t *testing.T) {
 
 func TestACauseThatIsFoundLaterIsNotified(t *testing.T) {
 	t.Parallel()
-	var received syncBuffer
-	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { _, _ = io.Copy(&received, r.Body) }))
-	defer receiver.Close()
-	w := newWorld(t, simulator.Options{Quirks: simulator.Quirks{AuditDelay: time.Hour}}).Set("NOTIFY_URL", receiver.URL)
-	acme, _, _ := auditOrg(w, simulator.Enterprise)
-	w.Policy(auditPolicy + "audit:\norganization: {default_repository_permission: read}").Serve()
-	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
-	auditPoll(w)
-	w.As("olga").Patch("/orgs/acme", `{"default_repository_permission":"admin"}`)
-	auditPoll(w)
+	w := newWorld(t, simulator.Options{Quirks: simulator.Quirks{AuditDelay: time.Hour}})
+	received := receiveNotifications(w)
+	olgaLoosensTheOrg(w)
 	w.Await("the repair's message", func() bool { return strings.Contains(received.String(), "changed by someone not known") })
 
 	w.Configure(func(o *simulator.Options) { o.Quirks.AuditDelay = 0 })
