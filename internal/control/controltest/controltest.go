@@ -2,6 +2,7 @@
 package controltest
 
 import (
+	"maps"
 	"strings"
 	"testing"
 	"time"
@@ -31,7 +32,9 @@ type Bench struct {
 func New(t *testing.T, driver control.Driver, org *policy.Org) *Bench {
 	t.Helper()
 	declared := driver.Declared(org)[0]
-	sim := simtest.Start(t, simulator.Options{Permissions: declared.Needs})
+	granted := map[string]string{"metadata": "read"} // GitHub gives this to every App that sees repositories
+	maps.Copy(granted, declared.Needs)
+	sim := simtest.Start(t, simulator.Options{Permissions: granted})
 	b := &Bench{Sim: sim, Org: sim.AddOrg(org.Name, simulator.Enterprise).Install(), t: t, driver: driver}
 	host := github.Host{Web: sim.URL, API: sim.APIURL, Server: true}
 	b.Site = &control.Site{GitHub: github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})}

@@ -1,0 +1,32 @@
+# One control of each kind. pinned.txt has what was stored of them when this format was released.
+version: 1
+mode: enforce
+orgs: [acme]
+organization: {default_repository_permission: none, members_can_fork_private_repositories: true}
+actions: {patterns_allowed: ["acme/*"], default_workflow_permissions: read, can_approve_pull_request_reviews: false}
+properties: [{name: tier, value_type: single_select, allowed_values: [critical, normal]}]
+rulesets:
+  - name: main
+    repos: {include: ["svc-*"], exclude: [svc-old]}
+    conditions: {ref_name: {include: ["~DEFAULT_BRANCH"]}}
+    bypass_actors: [{team: platform}]
+    rules: [{type: deletion}, {type: pull_request, parameters: {required_approving_review_count: 2}}]
+  - name: own
+    level: repo
+    repos: {topics: [prod]}
+    conditions: {ref_name: {include: ["~ALL"]}}
+    rules: [{type: non_fast_forward}]
+  - name: private
+    repos: {visibility: [private]}
+    conditions: {ref_name: {include: ["~ALL"]}}
+    rules: [{type: required_signatures}]
+unmanaged: {rulesets: delete, registries: delete}
+oidc: {include_claim_keys: [repo, context, job_workflow_ref], repos: {include: ["svc-*"]}}
+registries:
+  - {name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM, visibility: selected, repos: {topics: [prod]}}
+repositories: [{name: tidy, repos: {include: ["svc-*"]}, settings: {delete_branch_on_merge: true, vulnerability_alerts: true}}]
+code_security: [{name: baseline, dependabot_alerts: enabled, default_for_new_repos: all, repos: {include: ["svc-*"]}}]
+apps: {allow: ["*"]}
+credentials: {mode: enforce, deny_scopes: ["admin:org"]}
+attestations: {repos: {include: ["svc-*"]}}
+checks: [{name: named, each: repository, expr: 'repo.name != ""', message: Name it.}]
