@@ -82,6 +82,7 @@ func TestFlagsComeBeforeVariables(t *testing.T) {
 		"WEBHOOK_SECRET=variable", "--webhook-secret-file="+file(t, "\ufeff new \r\n"), "WEBHOOK_SECRET_PREVIOUS_FILE="+file(t, "\xff\xfeo\x00l\x00d\x00\n\x00"))
 	equal(t, c.Poll, 10*time.Second)
 	equal(t, c.Sweep, 2*time.Hour)
+	equal(t, mustLoad(t, "SWEEP=1 day").Sweep, 24*time.Hour)
 	equal(t, c.GitHub.WritesPerMinute, 0)
 	equal(t, c.PublicURL, "https://p.example/x")
 	equal(t, c.WebhookSecret, " new ")

@@ -14,6 +14,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // The settings that the credentials file can also give.
@@ -90,7 +91,12 @@ func number(field *int, least int) func(string) error {
 
 func interval(field *time.Duration) func(string) error {
 	return func(value string) (err error) {
-		if *field, err = time.ParseDuration(value); err != nil || *field <= 0 {
+		// Go's own form comes first: it has fractions and milliseconds, which a policy's lacks.
+		*field, err = time.ParseDuration(value)
+		if err != nil {
+			*field, err = policy.ParseDuration(value)
+		}
+		if err != nil || *field <= 0 {
 			return fmt.Errorf("%q is not an interval: use a number above 0 with a unit, such as 30s, 5m or 24h", value)
 		}
 		return nil

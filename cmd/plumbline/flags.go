@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -50,7 +51,7 @@ func (m moment) String() string {
 }
 
 func (m moment) Set(text string) error {
-	if age, err := policy.ParseDuration(text); err == nil {
+	if age, err := policy.ParseDuration(strings.TrimSuffix(text, " ago")); err == nil {
 		*m.at = time.Now().Add(-age)
 		return nil
 	}

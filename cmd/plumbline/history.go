@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/plumbline-app/plumbline/internal/command"
 	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -87,6 +87,11 @@ func (q historyQuery) run(ctx context.Context, db *store.Store, limit int) (writ
 	if q.Orgs, err = storedOrgs(ctx, db, q.orgs); err != nil {
 		return nil, false, err
 	}
+	if q.Control != "" {
+		if q.Control, err = journaledControl(ctx, db, q.Control); err != nil {
+			return nil, false, err
+		}
+	}
 	if limit > 0 {
 		q.Limit = limit + 1
 	}
@@ -96,22 +101,22 @@ func (q historyQuery) run(ctx context.Context, db *store.Store, limit int) (writ
 	if limit > 0 && len(writes) > limit {
 		return writes[:limit], true, nil
 	}
-	if len(writes) == 0 && q.Control != "" {
-		err = checkJournaled(ctx, db, q.Control)
-	}
-	return writes, false, err
+	return writes, false, nil
 }
 
-// checkJournaled keeps a mistyped control from passing for one without changes.
-func checkJournaled(ctx context.Context, db *store.Store, control string) error {
+// journaledControl returns the id that a name stands for. It keeps a mistyped control from passing for one without changes.
+func journaledControl(ctx context.Context, db *store.Store, name string) (string, error) {
 	known, err := db.JournaledControls(ctx)
-	if err != nil || slices.Contains(known, control) {
-		return err
+	if err != nil {
+		return "", err
 	}
-	if meant := policy.Suggest(control, known); meant != "" {
-		return fmt.Errorf("the journal has no control %q: did you mean %q?", control, meant)
+	if id, err := command.MatchControl(name, known); id != "" || err != nil {
+		return id, err
 	}
-	return nil
+	if meant := policy.Suggest(name, known); meant != "" {
+		return "", fmt.Errorf("the journal has no control %q: did you mean %q?", name, meant)
+	}
+	return name, nil
 }
 
 func printHistory(cmd *cobra.Command, format string, writes []store.Write, detailed bool) error {

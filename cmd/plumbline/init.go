@@ -1,23 +1,23 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/policy"
+	"github.com/plumbline-app/plumbline/internal/source"
 )
 
 var loginPattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]*$`)
 
 func initCommand() *cobra.Command {
-	var org string
+	var orgs []string
 	cmd := &cobra.Command{
 		Use:     "init [DIR]",
 		Short:   "Write a commented starter policy",
@@ -25,23 +25,26 @@ func initCommand() *cobra.Command {
 		Example: "  plumbline init policy --org acme",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if org != "" && !loginPattern.MatchString(org) {
-				return fmt.Errorf("--org %q is not an organization's login: use the name in its address on GitHub, such as acme", org)
+			for i, org := range orgs {
+				orgs[i] = strings.TrimSpace(org)
+				if !loginPattern.MatchString(orgs[i]) {
+					return fmt.Errorf("--org %q is not an organization's login: use the name in its address on GitHub, such as acme", org)
+				}
 			}
 			dir := argOr(args, ".")
-			path, err := createPolicy(dir, policy.Starter(cmp.Or(org, "your-org")))
+			path, err := createPolicy(dir, source.Starter(orgs...))
 			if err != nil {
 				return err
 			}
 			advice := "Next, see what it would change:"
-			if org == "" {
+			if len(orgs) == 0 {
 				advice = "Next, name your organizations under `orgs`, and see what it would change:"
 			}
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s, in report mode.\n%s\n\n  %s\n", path, advice, planHint(dir))
 			return err
 		},
 	}
-	cmd.Flags().StringVar(&org, "org", "", "the `organization` to manage")
+	cmd.Flags().StringSliceVar(&orgs, "org", nil, "an `organization` to manage; may be repeated")
 	return cmd
 }
 

@@ -28,6 +28,7 @@ Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
 		Example: "  plumbline plan --policy policy\n  plumbline plan --org acme --format markdown",
 	}
 	p := newPlanner(cmd)
+	p.triesStarter = true
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		settings, err := p.settings()
 		if err != nil {
@@ -66,6 +67,9 @@ type planner struct {
 	format   *string
 	orgs     []string
 	all      bool
+	// triesStarter is set if, without a policy, the starter is for the orgs of --org. It is not for apply, which would
+	// put that in force, and so take a server's own organization from it.
+	triesStarter bool
 }
 
 func newPlanner(cmd *cobra.Command) *planner {
@@ -89,7 +93,11 @@ func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, locatio
 	if len(p.orgs) == 0 && p.cmd.Flags().Changed("org") {
 		return nil, false, errors.New("--org is empty: name an organization, or leave the flag out to mean all of them")
 	}
-	offer, warnings, err := source.New(engine, location).Load(ctx)
+	from := source.New(engine, location)
+	if p.triesStarter {
+		from.StarterOrgs = p.orgs
+	}
+	offer, warnings, err := from.Load(ctx)
 	if err != nil {
 		return nil, false, err
 	}

@@ -58,7 +58,7 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 		evidenceCommand(),
 		verifyCommand(),
 	)
-
+	refuseRepeats(root)
 	return root
 }
 

@@ -97,15 +97,23 @@ func oneControl(r *request, rest string) error {
 	return nil
 }
 
-var waiverForm = regexp.MustCompile(`(?i)^(.+?) for (\S+(?: [a-z]+)??),? because:? (.+)$`)
+var (
+	waiverForm = regexp.MustCompile(`(?i)^(.+? for .+?),? because:? (.+)$`)
+	// The duration follows the last "for", since a control's name may have that word too.
+	controlAndDuration = regexp.MustCompile(`(?i)^(.+) for (.+)$`)
+)
 
 func waiverTerms(r *request, rest string) error {
 	parts := waiverForm.FindStringSubmatch(rest)
-	if parts == nil || oneControl(r, parts[1]) != nil {
+	if parts == nil {
 		return errUsage
 	}
-	r.reason = parts[3]
-	return r.readDuration(strings.TrimSuffix(parts[2], ","))
+	terms := controlAndDuration.FindStringSubmatch(parts[1])
+	if oneControl(r, terms[1]) != nil {
+		return errUsage
+	}
+	r.reason = parts[2]
+	return r.readDuration(terms[2])
 }
 
 func maybeDuration(r *request, rest string) error {
@@ -117,9 +125,9 @@ func maybeDuration(r *request, rest string) error {
 }
 
 func (r *request) readDuration(text string) error {
-	lasts, err := policy.ParseDuration(strings.ToLower(text))
+	lasts, err := policy.ParseDuration(strings.ToLower(unquote(strings.TrimRight(text, ".!"))))
 	if err != nil {
-		return reconcile.Refusal("Give the time as a whole number above zero and a unit, such as `30m`, `4h`, `7d` or `2w`.")
+		return reconcile.Refusal("Give the time as a whole number above zero and a unit, such as `30m`, `4 hours`, `7d` or `2w`.")
 	}
 	r.lasts = policy.Duration(lasts)
 	return nil
@@ -155,16 +163,36 @@ func unquote(text string) string {
 	return text
 }
 
-// FindControl returns the id that a person means, in any letter case. Otherwise it refuses, with the nearest.
-func FindControl(name string, controls []store.Control) (string, error) {
-	ids := idsOf(controls)
+// MatchControl returns the id that a person means, in any letter case: the whole id, or else the name after its kind,
+// as in production for ruleset/production. It returns "" if none fits, and refuses a name that several have.
+func MatchControl(name string, ids []string) (string, error) {
 	if slices.Contains(ids, name) {
 		return name, nil
 	}
+	fits := func(text string) bool { return strings.EqualFold(strings.Join(strings.Fields(text), " "), name) }
+	var named []string
 	for _, id := range ids {
-		if strings.EqualFold(strings.Join(strings.Fields(id), " "), name) {
+		if fits(id) {
 			return id, nil
 		}
+		if _, own, hasKind := strings.Cut(id, "/"); hasKind && fits(own) {
+			named = append(named, id)
+		}
+	}
+	switch len(named) {
+	case 0:
+		return "", nil
+	case 1:
+		return named[0], nil
+	}
+	return "", reconcile.Refuse("Several controls have that name. Write one of: %s.", plain.List(named, 20))
+}
+
+// FindControl returns the id that [MatchControl] finds. Otherwise it refuses, with the nearest.
+func FindControl(name string, controls []store.Control) (string, error) {
+	ids := idsOf(controls)
+	if id, err := MatchControl(name, ids); id != "" || err != nil {
+		return id, err
 	}
 	if nearest := policy.Suggest(name, ids); nearest != "" {
 		return "", reconcile.Refuse("There is no such control here. Did you mean `%s`?", nearest)

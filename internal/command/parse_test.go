@@ -9,6 +9,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -77,7 +78,12 @@ func TestParse(t *testing.T) {
 		"pause For 1H30M":                  {verb: "pause", lasts: 90 * time.Minute},
 		"verify Release/v1.2":              {verb: "verify", subject: "Release/v1.2"},
 		"waive oidc org for 2h, because X": {verb: "waive", subject: "oidc", org: true, lasts: 2 * time.Hour, reason: "X"},
+		"pause for an hour.":               {verb: "pause", lasts: time.Hour},
+		"waive oidc for 2 hours because X": {verb: "waive", subject: "oidc", lasts: 2 * time.Hour, reason: "X"},
 
+		"waive rules for main FOR 1 day, 2 Hours and 5 min, because X": {
+			verb: "waive", subject: "rules for main", lasts: 26*time.Hour + 5*time.Minute, reason: "X",
+		},
 		"waive ruleset/rules for main for 1d because down for 9h because of DNS": {
 			verb: "waive", subject: "ruleset/rules for main", lasts: 24 * time.Hour, reason: "down for 9h because of DNS",
 		},
@@ -102,12 +108,31 @@ func TestParseSaysWhatIsWrong(t *testing.T) {
 		"resume tomorrow":                  "Write it as",
 		"pause oidc":                       "pause [for 1h]",
 		"pause for 0s":                     "above zero",
-		"waive oidc for 2 hours because x": "such as `30m`",
+		"waive oidc for 2 moons because x": "such as `30m`",
 		"waive oidc for 2h":                "because REASON",
 		"waive org for 2h because x":       "Write it as",
 	} {
 		if _, err := parse(line); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", line, err, want)
+		}
+	}
+}
+
+func TestFindControl(t *testing.T) {
+	var controls []store.Control
+	for _, id := range []string{"ruleset/oidc", "oidc", "ruleset/production", "ruleset/Release/v1", "ruleset/npm", "registry/npm"} {
+		controls = append(controls, store.Control{ID: id})
+	}
+	for name, want := range map[string]string{
+		"Production": "ruleset/production", "release/v1": "ruleset/Release/v1", "OIDC": "oidc", "registry/npm": "registry/npm",
+	} {
+		if got, err := FindControl(name, controls); got != want || err != nil {
+			t.Errorf("%q: got %q and %v, want %q", name, got, err, want)
+		}
+	}
+	for name, want := range map[string]string{"npm": "Several controls", "v1": "no such control", "prod": "no such control"} {
+		if got, err := FindControl(name, controls); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %q and %v, want %q", name, got, err, want)
 		}
 	}
 }

@@ -147,9 +147,10 @@ func TestHistoryNamesTheRulesetThatWasMeant(t *testing.T) {
 	t.Parallel()
 	w, _, _, _ := rulesetWorld(t, simulator.Team)
 	w.Policy(rulesetPolicy("level: org")).Converge()
-	for _, typed := range []string{"ruleset/Main", "ruleset/mian", "main"} {
-		w.Run("history", "--control", typed).Want(1, `did you mean "ruleset/main"`)
+	for _, typed := range []string{"ruleset/Main", "main"} {
+		w.Run("history", "--control", typed, "--since", "2 hours ago").Want(0, "ruleset/main", "applied")
 	}
+	w.Run("history", "--control", "ruleset/mian").Want(1, `did you mean "ruleset/main"`)
 	w.Run("history", "--control", "oidc").Want(0, "No changes")
 }
 

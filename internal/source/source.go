@@ -25,6 +25,9 @@ var (
 
 // Source is where a policy is kept.
 type Source struct {
+	// StarterOrgs are the organizations of the built-in starter. By default it is for the App's owner.
+	StarterOrgs []string
+
 	engine  *reconcile.Engine
 	setting string
 	// fault and revision are what was last logged.
@@ -60,8 +63,8 @@ func BeforeApp(setting string) (p *policy.Policy, inRepository bool, err error) 
 	return local.Policy, false, err
 }
 
-func starterFor(org string) (*policy.Policy, policy.Problems) {
-	return policy.LoadFiles(map[string][]byte{"plumbline.yml": policy.Starter(org)}, "plumbline.yml")
+func starterFor(orgs ...string) (*policy.Policy, policy.Problems) {
+	return policy.LoadFiles(map[string][]byte{"plumbline.yml": Starter(orgs...)}, "plumbline.yml")
 }
 
 // loadStarter never replaces a policy of the operator's own: all that it lacks would be deleted.
@@ -72,6 +75,9 @@ func (s *Source) loadStarter(ctx context.Context) (reconcile.Offer, policy.Probl
 		return reconcile.Offer{Policy: inForce, Source: head.Source}, nil, nil
 	case err != nil && !errors.Is(err, reconcile.ErrNoPolicy):
 		return reconcile.Offer{}, nil, err
+	case len(s.StarterOrgs) > 0:
+		p, problems := starterFor(s.StarterOrgs...)
+		return offer(starter, p, problems)
 	case s.engine.App == nil:
 		return reconcile.Offer{}, nil, errors.New("there is no policy: set PLUMBLINE_POLICY or --policy, or write one with `plumbline init`")
 	}
