@@ -2,6 +2,7 @@
 package delegate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -39,6 +40,8 @@ type progress struct {
 	Trail gitfs.Trail `json:"trail"`
 	// Fault is what is wrong at the tip.
 	Fault string `json:"fault,omitempty"`
+	// Good is the newest commit that had no fault.
+	Good string `json:"good,omitempty"`
 }
 
 const progressNote store.Note[progress] = "delegate_progress"
@@ -143,7 +146,7 @@ func follow(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next qu
 	case known.Trail.GoesBack(commit) && scope.Cursor != commit:
 		return queue.Next{Cursor: commit, At: time.Now().Add(gitfs.Lag)}, nil
 	case known.Trail.Tip() != commit:
-		if known, err = take(ctx, v, repo, known.Trail.To(commit)); err != nil {
+		if known, err = take(ctx, v, repo, known, commit); err != nil {
 			return next, err
 		}
 	}
@@ -168,9 +171,9 @@ func invite(ctx context.Context, v *reconcile.Visit) error {
 }
 
 // take stores the rulesets at a new tip, unless they are bad, and says which on the commit.
-func take(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, trail gitfs.Trail) (progress, error) {
-	org, known := v.Org().ID, progress{Trail: trail}
-	files := repo.At(ctx, trail.Tip(), ".")
+func take(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, before progress, commit string) (progress, error) {
+	org, known := v.Org().ID, progress{Trail: before.Trail.To(commit), Good: cmp.Or(before.Good, before.Trail.Tip())}
+	files := repo.At(ctx, commit, ".")
 	rulesets, problems := policy.LoadDelegated(files)
 	if files.Err() != nil {
 		return known, files.Err()
@@ -178,19 +181,31 @@ func take(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, trail gitfs.
 	if len(rulesets) > mostRulesets {
 		problems = append(problems, policy.Problem{File: "plumbline.yml", Line: 1, Column: 1, Message: fmt.Sprintf("an org can add at most %d rulesets", mostRulesets)})
 	}
+	var modes map[string]policy.Mode
+	if problems.Err() == nil {
+		last, incomplete, err := lastModes(ctx, v, repo, known.Good, commit, rulesets)
+		if err != nil {
+			return known, err
+		}
+		if incomplete {
+			problems = append(problems, source.IncompleteHistory("plumbline.yml"))
+		}
+		modes, known.Good = last, commit
+	}
 	result := checkrun.New(checkrun.Success, "The org's own rulesets are valid", "The report issue lists what is held or out of line.\n").With(".", problems)
 	if err := problems.Err(); err != nil {
 		first, _, _ := strings.Cut(err.Error(), "\n")
 		known.Fault, result = plain.Cut(first, 300), checkrun.Invalid(".", problems, "**Nothing from this commit is in force.**"+lastGood)
 	}
-	if err := checkrun.Put(ctx, repo, trail.Tip(), task, result); err != nil && !isLasting(err) && !github.IsRefused(err) {
+	if err := checkrun.Put(ctx, repo, commit, task, result); err != nil && !isLasting(err) && !github.IsRefused(err) {
 		return known, err
 	}
 	return known, v.Store.Update(ctx, func(tx *store.Tx) error {
 		if err := progressNote.Put(ctx, tx, org, known); err != nil || known.Fault != "" {
 			return err
 		}
-		return errors.Join(reconcile.OwnRulesets.Put(ctx, tx, org, rulesets), tx.Mark(ctx, reconcile.Poll(org)))
+		return errors.Join(reconcile.OwnRulesets.Put(ctx, tx, org, rulesets), reconcile.OwnLastModes.Put(ctx, tx, org, modes),
+			tx.Mark(ctx, reconcile.Poll(org)))
 	})
 }
 

@@ -13,6 +13,9 @@ import (
 // They take effect on the org's next poll, if the policy delegates.
 const OwnRulesets store.Note[[]policy.Ruleset] = "own_rulesets"
 
+// OwnLastModes is an org's note of the modes that its own rulesets last had before they were removed, by control.
+const OwnLastModes store.Note[map[string]policy.Mode] = "own_last_modes"
+
 const rulesetPrefix = "ruleset/"
 
 // delegate returns an org's policy with the org's own rulesets added, and the ids of their controls.

@@ -53,7 +53,8 @@ func (e *Engine) Plan(ctx context.Context, offer Offer, logins []string, progres
 	for i, org := range orgs {
 		group.Go(func() (err error) {
 			defer advance(&count.OrgsDone)
-			draft := Draft{Policy: offer.Policy, Patient: true, Progress: func(int) { advance(&count.ReposDone) }}
+			draft := Draft{Policy: offer.Policy, LastModes: offer.LastModes, Patient: true}
+			draft.Progress = func(int) { advance(&count.ReposDone) }
 			p.consents[i].Plan, p.consents[i].Releases, err = e.PreviewForConsent(e.Log.With().Str("org", org.Login).Logger().WithContext(ctx), org, draft)
 			return err
 		})

@@ -23,6 +23,8 @@ import (
 type Draft struct {
 	// Policy defaults to the one in force, with its secrets. Another one goes with this process's secrets.
 	Policy *policy.Policy
+	// LastModes come from the commits between the policy in force and Policy.
+	LastModes LastModes
 	// Control, and Repo with its RepoName, narrow the preview. In one repository a rollout's hold is as last stored.
 	Control  string
 	Repo     int64
@@ -110,7 +112,7 @@ func (e *Engine) draftView(ctx context.Context, org store.Org, draft Draft) (_ *
 	}
 	// A preview lists the repositories itself.
 	org.ListFailure = ""
-	w, _, err := e.newView(ctx, org, revision, p)
+	w, _, err := e.newView(ctx, org, revision, p, draft.LastModes)
 	return w, err
 }
 

@@ -19,6 +19,9 @@ import (
 // ErrNoPolicy means that the store has no revision yet.
 var ErrNoPolicy = errors.New("no valid policy has been loaded yet")
 
+// errUpgrade marks a stored revision that this build cannot read.
+var errUpgrade = errors.New("upgrade it")
+
 // Offer is a policy as one process found it.
 type Offer struct {
 	// Policy is nil to keep the policy in force, and offer only this process's secrets.
@@ -30,6 +33,8 @@ type Offer struct {
 	Newest bool
 	// Pin, if it has a name, is stored with the policy.
 	Pin store.Pin
+	// LastModes come from the commits between the policy in force and this one.
+	LastModes LastModes
 }
 
 // Digest identifies the offered policy, as [store.Revision] does.
@@ -62,7 +67,16 @@ func (e *Engine) Policy(ctx context.Context) (store.Revision, *policy.Policy, er
 	return head, p, err
 }
 
+// policyOf is readRevision for the revision in force, which it keeps at hand.
 func (e *Engine) policyOf(ctx context.Context, q store.Queries, revision store.Revision) (*policy.Policy, error) {
+	p, err := e.readRevision(ctx, q, revision)
+	if err == nil {
+		e.policy.Store(&loadedPolicy{revision.Digest, p})
+	}
+	return p, err
+}
+
+func (e *Engine) readRevision(ctx context.Context, q store.Queries, revision store.Revision) (*policy.Policy, error) {
 	if revision.Number == 0 {
 		return nil, ErrNoPolicy
 	}
@@ -75,9 +89,8 @@ func (e *Engine) policyOf(ctx context.Context, q store.Queries, revision store.R
 	}
 	p, problems := policy.LoadFiles(files, revision.Entry)
 	if p == nil {
-		return nil, fmt.Errorf("this build cannot read revision %d of the policy; upgrade it: %w", revision.Number, problems.Err())
+		return nil, fmt.Errorf("this build cannot read revision %d of the policy; %w: %w", revision.Number, errUpgrade, problems.Err())
 	}
-	e.policy.Store(&loadedPolicy{revision.Digest, p})
 	return p, nil
 }
 
@@ -106,11 +119,19 @@ func (e *Engine) Publish(ctx context.Context, offer Offer) (store.Revision, erro
 				return err
 			}
 		}
-		if next.Digest == head.Digest && maps.Equal(next.Fingerprints, head.Fingerprints) {
+		// Even the same policy is news if a control that awaits its deletion came back in between, switched off.
+		letsGo := len(offer.LastModes) > 0 && next.Digest == offered.Digest
+		if next.Digest == head.Digest && maps.Equal(next.Fingerprints, head.Fingerprints) && !letsGo {
 			next = head
 			return nil
 		}
 		next.Number, next.At = head.Number+1, time.Now().UTC()
+		if letsGo {
+			next.Source = offer.Source
+			if err := lastModesBefore(next.Number).Put(ctx, tx, store.App, offer.LastModes); err != nil {
+				return err
+			}
+		}
 		if err := tx.AddRevision(ctx, next, p.Files); err != nil {
 			return err
 		}

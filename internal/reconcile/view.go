@@ -40,7 +40,10 @@ func (w *view) place(controlID string, repo *control.Repo) plan.Place {
 }
 
 // newView sets a policy beside an org's stored controls. It also returns those that are let go of.
-func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revision, p *policy.Policy) (*view, []store.Control, error) {
+// drafted is for a policy that follows the revision, and is not in force yet.
+func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revision, p *policy.Policy, drafted LastModes) (
+	*view, []store.Control, error,
+) {
 	stored, err := e.Store.Controls(ctx, org.ID)
 	if err != nil {
 		return nil, nil, err
@@ -65,28 +68,26 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 			w.controls = append(w.controls, propose(c, version))
 		}
 		for _, c := range stored {
-			switch mode := removalMode(c, w.policy.Ceiling); {
-			case c.Kind != info.Name:
-			case info.Deletes && mode.Writes():
-				removal := store.Version{Revision: revision.Number, Mode: mode, Spec: c.Accepted.Spec, Removed: true, Delegated: c.Accepted.Delegated}
-				w.controls = append(w.controls, propose(c, removal))
-			default:
-				released = append(released, c)
+			if c.Kind != info.Name {
+				continue
 			}
+			mode := policy.Off
+			if info.Deletes {
+				mode, err = e.removalMode(ctx, w, c, drafted)
+			}
+			if err != nil {
+				return nil, nil, err
+			}
+			if !mode.Writes() {
+				released = append(released, c)
+				continue
+			}
+			removal := store.Version{Revision: revision.Number, Mode: mode, Spec: c.Accepted.Spec, Removed: true}
+			removal.Delegated, c.MissingAt = c.Accepted.Delegated, revision.Number
+			w.controls = append(w.controls, propose(c, removal))
 		}
 	}
 	return w, released, nil
-}
-
-// removalMode returns the mode that a control last had, under an override's ceiling that has come since.
-func removalMode(c store.Control, ceiling policy.Mode) policy.Mode {
-	switch {
-	case c.Accepted == nil:
-		return policy.Off
-	case c.AboveCeiling:
-		return modeOf(c, c.Accepted)
-	}
-	return modeOf(c, c.Accepted).AtMost(ceiling)
 }
 
 // propose makes a version a control's newest. One that cannot write needs no hold, and is accepted at once.

@@ -98,7 +98,7 @@ func (v *Visit) load(ctx context.Context) error {
 		// The App has been given all repositories. Rollouts must not be sized by the few that are stored.
 		org.Listed, v.staleBefore = false, time.Now()
 	}
-	w, released, err := v.newView(ctx, org, revision, p)
+	w, released, err := v.newView(ctx, org, revision, p, nil)
 	if err != nil {
 		return err
 	}

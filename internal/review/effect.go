@@ -13,6 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/source"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -29,7 +30,8 @@ type effect struct {
 }
 
 // foresee reads only orgs that the policy in force manages, and in those only what the proposed one changes.
-func foresee(ctx context.Context, engine *reconcile.Engine, inForce, proposed *policy.Policy) (all effect, err error) {
+func foresee(ctx context.Context, engine *reconcile.Engine, inForce *policy.Policy, merged source.Reading) (all effect, err error) {
+	proposed := merged.Policy
 	// Whatever runs out of time, what has been read is shown.
 	lasting := context.WithoutCancel(ctx)
 	orgs, err := engine.Store.Orgs(lasting)
@@ -50,7 +52,8 @@ func foresee(ctx context.Context, engine *reconcile.Engine, inForce, proposed *p
 			if !slices.Equal(inForce.Admins, proposed.Admins) {
 				c.cautions = append(c.cautions, caution{org: org.Login, subject: "admins", message: "Changes who may release holds, approve waivers and pause repairs."})
 			}
-			effects[i] = effect{Plan: c.preview(ctx, engine, org, inForce, proposed), cautions: c.cautions}
+			c.cautions = append(c.cautions, lostInASquash(org.Login, merged.LastModes[org.ID])...)
+			effects[i] = effect{Plan: c.preview(ctx, engine, org, inForce, merged), cautions: c.cautions}
 			return nil
 		})
 	}
@@ -66,7 +69,9 @@ func foresee(ctx context.Context, engine *reconcile.Engine, inForce, proposed *p
 }
 
 // preview plans the org under both policies, from the same answers, and returns what only the proposed one brings.
-func (c comparison) preview(ctx context.Context, engine *reconcile.Engine, org store.Org, inForce, proposed *policy.Policy) plan.Plan {
+func (c comparison) preview(ctx context.Context, engine *reconcile.Engine, org store.Org, inForce *policy.Policy,
+	merged source.Reading,
+) plan.Plan {
 	if len(c.families) == 0 {
 		return plan.Plan{}
 	}
@@ -74,7 +79,8 @@ func (c comparison) preview(ctx context.Context, engine *reconcile.Engine, org s
 	draft := reconcile.Draft{Policy: inForce, Families: c.families, FreshSince: time.Now()}
 	before, err := engine.Preview(ctx, org, draft)
 	var after plan.Plan
-	if draft.Policy = proposed; err == nil {
+	draft.Policy, draft.LastModes = merged.Policy, merged.LastModes
+	if err == nil {
 		after, err = engine.Preview(ctx, org, draft)
 	}
 	if err == nil && ctx.Err() == nil {

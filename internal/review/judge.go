@@ -105,7 +105,7 @@ func (r *Reviewer) assess(ctx context.Context, j job) (result outcome, err error
 	}
 	r.previewing <- struct{}{}
 	defer func() { <-r.previewing }()
-	effect, err := foresee(ctx, r.engine, inForce, p.Policy)
+	effect, err := foresee(ctx, r.engine, inForce, p.Reading)
 	return effect.result(p), err
 }
 
@@ -163,13 +163,21 @@ func (r *Reviewer) read(ctx context.Context, j job, attempt int) (p proposal, er
 		return p, err
 	}
 	same, err := p.Files.SameIn(base)
-	if p.touched = !same; same || err != nil || len(p.Problems) == 0 {
+	if p.touched = !same; same || err != nil {
 		return p, err
 	}
-	// Annotations go on the lines of the pull request's own commit, which the merge may have moved.
-	own, err := repo.Read(ctx, j.Commit)
-	if (own.Policy == nil) == (p.Policy == nil) {
-		p.Problems = own.Problems
+	if len(p.Problems) > 0 {
+		// Annotations go on the lines of the pull request's own commit, which the merge may have moved.
+		own, err := repo.Read(ctx, j.Commit)
+		if err != nil {
+			return p, err
+		}
+		if (own.Policy == nil) == (p.Policy == nil) {
+			p.Problems = own.Problems
+		}
+	}
+	if p.Policy != nil && p.untrusted == "" {
+		err = repo.ReadBetween(ctx, r.engine, &p.Reading, base, j.Commit)
 	}
 	return p, err
 }

@@ -114,7 +114,7 @@ func (s *Source) take(ctx context.Context, r Repository, known home, commit stri
 	if err != nil || !moved && !rerun && known.InForce == head.Digest && known.Fault == rejection.Message {
 		return err
 	}
-	reading, err := r.Read(ctx, commit)
+	reading, err := r.prepare(ctx, s.engine, commit)
 	if err != nil {
 		return err
 	}

@@ -147,7 +147,9 @@ type Reading struct {
 	Policy   *policy.Policy
 	Problems policy.Problems
 	Files    *gitfs.FS
-	commit   string
+	// LastModes is filled in by [Repository.ReadBetween].
+	LastModes reconcile.LastModes
+	commit    string
 }
 
 // Read reads the policy at a commit. An error means that it could not be read, not that it is bad.
@@ -172,12 +174,22 @@ func (r Repository) explain(err error) error {
 	return fmt.Errorf("read the policy in %s: %w", r.location, err)
 }
 
+// prepare reads the policy at a commit, and what has to be known of the commits before it to put it in force.
+func (r Repository) prepare(ctx context.Context, engine *reconcile.Engine, commit string) (Reading, error) {
+	reading, err := r.Read(ctx, commit)
+	if err == nil && reading.Policy != nil {
+		err = r.ReadBetween(ctx, engine, &reading, commit)
+	}
+	return reading, err
+}
+
 func (r Repository) offer(reading Reading) (reconcile.Offer, policy.Problems, error) {
 	problems := slices.Clone(reading.Problems)
 	for i := range problems {
 		problems[i].File = path.Join(r.Dir, problems[i].File)
 	}
-	made, warnings, err := offer(scheme+path.Join(r.location.String(), r.Dir)+"@"+reading.commit, reading.Policy, problems)
+	made, warnings, err := offer(r.sourceAt(reading.commit), reading.Policy, problems)
+	made.LastModes = reading.LastModes
 	made.Pin = store.Pin{Name: r.location.pin(), ID: r.ID}
 	return made, warnings, err
 }
@@ -190,7 +202,7 @@ func (s *Source) loadRepository(ctx context.Context) (reconcile.Offer, policy.Pr
 		commit, err = r.tip(ctx)
 	}
 	if err == nil {
-		reading, err = r.Read(ctx, commit)
+		reading, err = r.prepare(ctx, s.engine, commit)
 	}
 	if err != nil {
 		return reconcile.Offer{}, nil, err

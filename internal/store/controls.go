@@ -26,6 +26,8 @@ type Control struct {
 	Peak Impact `json:"peak,omitzero"`
 	// AboveCeiling is set if an override's ceiling spared the control when the policy last had it.
 	AboveCeiling bool `json:"above_ceiling,omitempty"`
+	// MissingAt is the newest revision that was found to lack the control, so that no revision is searched for it twice.
+	MissingAt int64 `json:"missing_at,omitempty"`
 }
 
 // Version is a control as some revision of the policy stated it.
