@@ -26,6 +26,9 @@ func openEngine(ctx context.Context, settings appconfig.Config, log zerolog.Logg
 	if config.App, config.Token, err = connect(settings, log); err != nil {
 		return nil, err
 	}
+	if store.IsEmptyFile(settings.Database) {
+		log.Warn().Str("database", settings.Database).Msg("The database file exists, but is empty, so it is taken as new. " + store.EmptyFileCure)
+	}
 	if config.Store, err = store.Open(ctx, settings.Database); err != nil {
 		return nil, err
 	}
@@ -94,6 +97,9 @@ func readSecrets(engine *reconcile.Engine, settings appconfig.Config) {
 func openExistingStore(ctx context.Context, database string) (*store.Store, error) {
 	if isMissingStore(database) {
 		return nil, fmt.Errorf("there is no database at %s: set --database or PLUMBLINE_DATABASE to the server's", database)
+	}
+	if store.IsEmptyFile(database) {
+		return nil, fmt.Errorf("the database file %s is empty. %s", database, store.EmptyFileCure)
 	}
 	return store.Open(ctx, database)
 }

@@ -27,7 +27,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/metrics"
 	"github.com/plumbline-app/plumbline/internal/notify"
 	"github.com/plumbline-app/plumbline/internal/queue"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/report"
 	"github.com/plumbline-app/plumbline/internal/review"
 	"github.com/plumbline-app/plumbline/internal/source"
@@ -90,6 +89,11 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 		return err
 	}
 	defer unlock()
+	stopGuard, err := guardStore(ctx, engine.Store, log)
+	if err != nil {
+		return err
+	}
+	defer stopGuard()
 
 	// An outage of GitHub must not keep the server from storing webhooks, but a wrong key should.
 	brief, cancel := context.WithTimeout(ctx, 5*time.Second)
@@ -151,17 +155,4 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	group.Go(func() error { return front.serve(ctx, mux, nil) })
 	log.Info().Str("listen", listener.Addr().String()).Str("version", buildVersion()).Msg("serving")
 	return group.Wait()
-}
-
-// readiness says whether the store can take a webhook.
-func readiness(engine *reconcile.Engine) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		ctx, cancel := context.WithTimeout(r.Context(), 3*time.Second)
-		defer cancel()
-		if err := engine.Store.Probe(ctx); err != nil {
-			http.Error(w, "The database cannot be written.", http.StatusServiceUnavailable)
-			return
-		}
-		fmt.Fprintln(w, "ok")
-	}
 }

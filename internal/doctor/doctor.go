@@ -72,7 +72,12 @@ func (r *Report) Database(ctx context.Context, settings appconfig.Config) *store
 	db, err := store.Inspect(ctx, settings.Database)
 	postgres := store.IsPostgres(settings.Database)
 	_, noDirectory := os.Stat(filepath.Dir(settings.Database))
+	damage, damaged := errors.AsType[*store.DamageError](err)
 	switch {
+	case damaged:
+		r.add(subject, Failed, damage.Fault+".", store.DamageCure)
+	case store.IsEmptyFile(settings.Database):
+		r.add(subject, Warning, "The database file exists, but is empty.", store.EmptyFileCure)
 	case err == nil:
 		r.add(subject, OK, fmt.Sprintf("The database %s has this build's schema, and takes writes.", db), "")
 		r.checkPolls(ctx, db, settings.Poll)

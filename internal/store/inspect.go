@@ -16,10 +16,15 @@ var (
 	ErrOutdated = errors.New("the database has an older schema")
 )
 
-// Inspect opens a database without creating or upgrading it, and checks that it could be written.
+// Inspect opens a database without creating or upgrading it, and checks that it is sound and could be written.
 func Inspect(ctx context.Context, database string) (*Store, error) {
-	if _, err := os.Stat(database); !IsPostgres(database) && errors.Is(err, fs.ErrNotExist) {
-		return nil, ErrNew
+	if !IsPostgres(database) {
+		if err := abandoned(ctx, database); err != nil {
+			return nil, err
+		}
+		if _, err := os.Stat(database); errors.Is(err, fs.ErrNotExist) || IsEmptyFile(database) {
+			return nil, ErrNew
+		}
 	}
 	s, err := connect(database)
 	if err != nil {
@@ -38,6 +43,11 @@ func (s *Store) inspect(ctx context.Context) error {
 	}
 	if !slices.Contains(tables, versionTable) {
 		return ErrNew
+	}
+	if !s.Postgres() {
+		if err := s.checkEveryPage(ctx); err != nil {
+			return err
+		}
 	}
 	provider, err := s.migrations()
 	if err != nil {

@@ -20,11 +20,15 @@ const (
 	migrationLock int64 = -1 - iota
 	serverLock
 	writerLock
+	damageLock
 )
+
+// lockSuffix turns the name of a SQLite file into that of its locks' directory.
+const lockSuffix = ".locks"
 
 // Lock is held until it is released or its process ends.
 type Lock interface {
-	// Check fails if the lock has been lost, so that another process may have it.
+	// Check fails if the lock has been lost, so that another process may have it, or if the database is damaged.
 	Check(ctx context.Context) error
 	Release()
 }
@@ -54,24 +58,46 @@ func (s *Store) LockServer(ctx context.Context) (release func(), err error) {
 }
 
 // fileLocks are the locks of a SQLite store: one file for each key.
-type fileLocks struct{ dir string }
+type fileLocks struct {
+	dir      string
+	database *sqliteFile
+}
 
-type fileLock struct{ file *flock.Flock }
+type fileLock struct {
+	file     *flock.Flock
+	database *sqliteFile
+}
+
+func (l fileLocks) path(key int64) string {
+	return filepath.Join(l.dir, "lock"+strconv.FormatInt(key, 10))
+}
+
+// isHeld reports whether someone has a lock. It makes no file.
+func (l fileLocks) isHeld(ctx context.Context, key int64) bool {
+	if _, err := os.Stat(l.path(key)); err != nil {
+		return false
+	}
+	lock, err := l.try(ctx, key)
+	if lock != nil {
+		lock.Release()
+	}
+	return lock == nil && err == nil
+}
 
 func (l fileLocks) try(_ context.Context, key int64) (Lock, error) {
 	if err := os.MkdirAll(l.dir, 0o700); err != nil {
 		return nil, err
 	}
-	file := flock.New(filepath.Join(l.dir, "lock"+strconv.FormatInt(key, 10)))
+	file := flock.New(l.path(key))
 	if locked, err := file.TryLock(); !locked {
 		return nil, err
 	}
-	return fileLock{file}, nil
+	return fileLock{file, l.database}, nil
 }
 
-func (fileLocks) close() error               { return nil }
-func (fileLock) Check(context.Context) error { return nil }
-func (l fileLock) Release()                  { _ = l.file.Unlock() }
+func (fileLocks) close() error                 { return nil }
+func (l fileLock) Check(context.Context) error { return l.database.check() }
+func (l fileLock) Release()                    { _ = l.file.Unlock() }
 
 // sessionLocks are PostgreSQL's advisory locks. They share one connection, so that workers cost none each.
 type sessionLocks struct {

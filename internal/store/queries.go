@@ -16,18 +16,22 @@ type Queries struct {
 		ExecContext(ctx context.Context, query string, args ...any) (sql.Result, error)
 		QueryContext(ctx context.Context, query string, args ...any) (*sql.Rows, error)
 	}
+	file *sqliteFile
 }
 
 func (tx *Tx) exec(ctx context.Context, query string, args ...any) error {
 	_, err := tx.db.ExecContext(ctx, query, args...)
-	return err
+	return tx.file.note(err)
 }
 
 // each runs a query, and holds its connection while it visits the rows. columns says where in a T each column goes.
 func each[T any](ctx context.Context, q Queries, columns func(*T) []any, visit func(T), query string, args ...any) error {
+	if err := q.file.known(); err != nil {
+		return err
+	}
 	rows, err := q.db.QueryContext(ctx, query, args...)
 	if err != nil {
-		return err
+		return q.file.note(err)
 	}
 	defer func() { _ = rows.Close() }()
 	for rows.Next() {
@@ -37,7 +41,7 @@ func each[T any](ctx context.Context, q Queries, columns func(*T) []any, visit f
 		}
 		visit(result)
 	}
-	return rows.Err()
+	return q.file.note(rows.Err())
 }
 
 // all returns a query's rows.

@@ -44,7 +44,7 @@ func Open(ctx context.Context, database string) (*Store, error) {
 		return nil, err
 	}
 	if err := s.migrate(ctx); err != nil {
-		return nil, errors.Join(fmt.Errorf("open the database %s: %w", s, err), s.Close())
+		return nil, errors.Join(fmt.Errorf("open the database %s: %w", s, s.file.note(err)), s.Close())
 	}
 	return s, nil
 }
@@ -61,13 +61,13 @@ func connect(database string) (*Store, error) {
 	s.readers.SetMaxOpenConns(8)
 	s.readers.SetMaxIdleConns(8)
 	s.readers.SetConnMaxIdleTime(time.Minute)
-	s.Queries = Queries{s.readers}
+	s.Queries = Queries{db: s.readers, file: s.file}
 	go s.commitLoop()
 	return s, nil
 }
 
 func (s *Store) connectSQLite(path string) (err error) {
-	if s.path, err = filepath.Abs(path); err != nil {
+	if s.path, err = resolve(path); err != nil {
 		return err
 	}
 	// Made here so that it is the owner's alone; SQLite gives its side files the same mode.
@@ -77,17 +77,28 @@ func (s *Store) connectSQLite(path string) (err error) {
 	} else if !errors.Is(err, os.ErrExist) {
 		return fmt.Errorf("%w; set PLUMBLINE_DATABASE to a file in a directory that exists and can be written", err)
 	}
-	if real, err := filepath.EvalSymlinks(s.path); err == nil {
-		s.path = real
-	}
-	address := "file:" + (&url.URL{Path: filepath.ToSlash(s.path)}).EscapedPath() + "?_pragma=busy_timeout(10000)"
+	s.file = &sqliteFile{path: s.path}
+	// With mode=rw, a later connection does not make a new file in place of one that was deleted.
+	address := "file:" + (&url.URL{Path: filepath.ToSlash(s.path)}).EscapedPath() + "?mode=rw&_pragma=busy_timeout(10000)"
 	if s.writer, err = openSQLite(address + "&_pragma=journal_mode(WAL)&_pragma=synchronous(FULL)&_txlock=immediate"); err != nil {
 		return err
 	}
 	// A reader drops its pages after every commit, so it gains nothing from keeping many.
 	s.readers, err = openSQLite(address + "&_pragma=query_only(1)&_pragma=cache_size(-256)")
-	s.locks = fileLocks{dir: s.path + ".locks"}
+	s.locks = fileLocks{dir: s.path + lockSuffix, database: s.file}
 	return err
+}
+
+// resolve returns the one name of a SQLite file, whichever links lead to it or, if it is missing, to its directory.
+func resolve(path string) (string, error) {
+	path, err := filepath.Abs(path)
+	if real, err := filepath.EvalSymlinks(path); err == nil {
+		return real, nil
+	}
+	if dir, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil {
+		return filepath.Join(dir, filepath.Base(path)), nil
+	}
+	return path, err
 }
 
 // Postgres reports whether the store is PostgreSQL.
@@ -105,5 +116,5 @@ func (s *Store) String() string {
 func (s *Store) Close() error {
 	close(s.closing)
 	<-s.closed
-	return errors.Join(s.locks.close(), s.readers.Close(), s.writer.Close())
+	return errors.Join(s.locks.close(), s.readers.Close(), s.writer.Close(), s.file.close())
 }

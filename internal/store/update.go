@@ -41,6 +41,9 @@ func (s *Store) Update(ctx context.Context, write func(*Tx) error) error {
 
 // Probe fails unless the store takes writes. However often it is called, it makes at most one a second.
 func (s *Store) Probe(ctx context.Context) error {
+	if err := s.file.check(); err != nil {
+		return err
+	}
 	now := time.Now()
 	if now.Sub(time.UnixMilli(s.probedAt.Load())) < time.Second {
 		return nil
@@ -83,6 +86,7 @@ func (s *Store) gather(first update) []update {
 func (s *Store) commitAll(batch []update) {
 	for len(batch) > 0 {
 		culprit, err := s.commit(batch)
+		err = s.file.note(err)
 		if culprit < 0 {
 			if err != nil {
 				s.probedAt.Store(0)
@@ -103,6 +107,9 @@ func (s *Store) commitAll(batch []update) {
 
 // commit returns the index of the update that failed, or -1 if the result is the same for all.
 func (s *Store) commit(batch []update) (culprit int, err error) {
+	if err := s.file.check(); err != nil {
+		return -1, err
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), batchTimeout)
 	defer cancel()
 	raw, err := s.writer.BeginTx(ctx, nil)
@@ -116,7 +123,7 @@ func (s *Store) commit(batch []update) (culprit int, err error) {
 	} else if _, err := raw.ExecContext(ctx, "SELECT pg_advisory_xact_lock($1)", writerLock); err != nil {
 		return -1, err
 	}
-	tx := &Tx{Queries: Queries{sharedTx{ctx, raw}}, marked: map[int64]Priority{}}
+	tx := &Tx{Queries: Queries{db: sharedTx{ctx, raw}, file: s.file}, marked: map[int64]Priority{}}
 	for i, u := range batch {
 		if err := u.write(tx); err != nil {
 			return i, err
