@@ -5,8 +5,10 @@ import (
 	"errors"
 	"maps"
 	"net/http"
+	"path"
 	"reflect"
 	"slices"
+	"strings"
 )
 
 // An actionsResource is one of the endpoints under an org's Actions permissions.
@@ -190,4 +192,24 @@ func (c *call) auditActions(changed object) {
 			"days":                                   "set_actions_retention_limit",
 		}[name], "update_actions_settings"), nil)
 	}
+}
+
+// PatternsAllow reports whether patterns_allowed lets a workflow use an action, such as acme/build@v1.
+// An entry that starts with "!" blocks, whatever the others allow.
+func (o *Org) PatternsAllow(action string) bool {
+	defer o.sim.reading()()
+	entries, _ := stateOf[actionsPermissions](o).settings["/selected-actions"]["patterns_allowed"].([]any)
+	// A star here also stands for slashes, which path.Match would stop at.
+	flat := strings.NewReplacer("/", " ").Replace
+	allowed := false
+	for _, entry := range entries {
+		text, _ := entry.(string)
+		pattern, blocks := strings.CutPrefix(text, "!")
+		matches, _ := path.Match(flat(pattern), flat(action))
+		if matches && blocks {
+			return false
+		}
+		allowed = allowed || matches
+	}
+	return allowed
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
@@ -131,18 +132,23 @@ func (k kind) compare(v *verdict, s subject, e endpoint, want fields.Set, got re
 	default:
 		changes, hidden := k.rules.Compare(e.part, want, got.live)
 		if fields.Touches(changes, patterns) {
-			changes[0].Warnings = append(changes[0].Warnings, newPatterns(want, got.live)...)
+			changes[0].Warnings = append(changes[0].Warnings, loosened(want, got.live)...)
 		}
 		v.Changes, v.Findings = append(v.Changes, changes...), append(v.Findings, fields.Unsupported(hidden)...)
 	}
 }
 
-func newPatterns(want, live fields.Set) (warnings []string) {
+// loosened warns of each pattern that allows and is added, and of each that blocks and is removed.
+func loosened(want, live fields.Set) (warnings []string) {
 	before, _ := live[patterns].([]any)
 	after, _ := want[patterns].([]any)
-	for _, pattern := range after {
-		if !slices.Contains(before, pattern) {
-			warnings = append(warnings, fmt.Sprintf("Lets workflows use %v.", pattern))
+	for _, entry := range slices.Concat(after, before) {
+		pattern, blocks := strings.CutPrefix(fmt.Sprint(entry), "!")
+		switch {
+		case !blocks && !slices.Contains(before, entry):
+			warnings = append(warnings, fmt.Sprintf("Lets workflows use %s.", pattern))
+		case blocks && !slices.Contains(after, entry):
+			warnings = append(warnings, fmt.Sprintf("No longer blocks %s.", pattern))
 		}
 	}
 	return warnings

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -94,5 +95,27 @@ func TestTheListOfRepositories(t *testing.T) {
 	b.ExpectChanges(verdict, list(service, old, unseen))
 	if got := verdict.Changes[0].Diff[1].Path; got != "repositories.web" {
 		t.Errorf("the plan names %s", got)
+	}
+}
+
+func TestOnlyWhatLetsMoreActionsRunIsWarnedOf(t *testing.T) {
+	const action = "vendor/leaky@v1"
+	for name, c := range map[string]struct{ before, after, warning string }{
+		"a pattern is added":   {`[]`, `["vendor/*"]`, "Lets workflows use vendor/*."},
+		"a pattern is removed": {`["vendor/*"]`, `[]`, ""},
+		"a block is added":     {`["vendor/*"]`, `["vendor/*", "!vendor/leaky@*"]`, ""},
+		"a block is removed":   {`["vendor/*", "!vendor/leaky@*"]`, `["vendor/*"]`, "No longer blocks vendor/leaky@*."},
+		"a block stays":        {`["vendor/*", "a/*", "!vendor/leaky@*"]`, `["vendor/*", "!vendor/leaky@*"]`, ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := bench(t, "patterns_allowed: "+c.after)
+			b.Sim.As("mallory").Put(base, `{"enabled_repositories":"all","allowed_actions":"selected"}`)
+			b.Sim.As("mallory").Put(base+"/selected-actions", `{"patterns_allowed":`+c.before+`}`)
+			wasAllowed := b.Org.PatternsAllow(action)
+			warning := strings.Join(b.Converge().Changes[0].Warnings, " ")
+			if letIn := !wasAllowed && b.Org.PatternsAllow(action); warning != c.warning || letIn != (warning != "") {
+				t.Errorf("the warning is %q, want %q; the change lets the action run: %t", warning, c.warning, letIn)
+			}
+		})
 	}
 }
