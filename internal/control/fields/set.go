@@ -84,6 +84,13 @@ func (s Set) Only(paths ...string) Set {
 	return picked
 }
 
+// Without returns a copy that lacks the paths.
+func (s Set) Without(paths ...string) Set {
+	rest := maps.Clone(s)
+	maps.DeleteFunc(rest, func(path string, _ any) bool { return slices.Contains(paths, path) })
+	return rest
+}
+
 // With returns a copy in which other's fields replace the set's.
 func (s Set) With(other Set) Set {
 	merged := make(Set, len(s)+len(other))

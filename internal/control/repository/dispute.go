@@ -23,7 +23,7 @@ type claim struct {
 // sets some of the same features.
 func rivals(s control.Setting, want fields.Set) (all []claim) {
 	add := func(other claim, mode policy.Mode) {
-		maps.DeleteFunc(other.Settings, func(path string, value any) bool { return !want.Has(path) || fields.Same(want[path], value) })
+		maps.DeleteFunc(other.Settings, func(path string, _ any) bool { return !clashes(path, other.Settings, want) })
 		if s.YieldsTo(other.ID, mode) && len(other.Settings) > 0 {
 			all = append(all, other)
 		}
@@ -75,8 +75,8 @@ func undisputed(s subject) (want fields.Set, findings []plan.Finding) {
 
 // settle takes out of want what theirs contradicts, and names it. Of two lists of visibilities, what both allow stays.
 func settle(want, theirs fields.Set) (disputed []string) {
-	for _, path := range theirs.Only(want.Paths()...).Paths() {
-		if path == visibility {
+	for _, path := range want.Paths() {
+		if path == visibility && theirs.Has(path) {
 			mine, _ := want[path].([]any)
 			allowed, _ := theirs[path].([]any)
 			if common := slices.DeleteFunc(slices.Clone(mine), func(v any) bool { return !slices.Contains(allowed, v) }); len(common) > 0 {
@@ -84,7 +84,7 @@ func settle(want, theirs fields.Set) (disputed []string) {
 				continue
 			}
 		}
-		if !fields.Same(want[path], theirs[path]) {
+		if clashes(path, want, theirs) {
 			delete(want, path)
 			disputed = append(disputed, path)
 		}

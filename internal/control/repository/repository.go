@@ -155,8 +155,9 @@ func (k kind) Diff(s subject, live fields.Set) (v verdict) {
 	}
 	alerting, _ := k.rules.Compare(alerts, want.Only(alerts), live)
 	delete(want, alerts)
-	settings, hidden := k.rules.Compare("", applicable(want, live, shownTo), live)
-	v.Changes, v.Findings = slices.Concat(v.Changes, alerting, settings), append(v.Findings, unseen(hidden, live)...)
+	want, misfits := withCompanions(applicable(want, live, shownTo), live)
+	settings, hidden := k.rules.Compare("", want, live)
+	v.Changes, v.Findings = slices.Concat(v.Changes, alerting, settings), slices.Concat(v.Findings, misfits, unseen(hidden, live))
 	return v
 }
 
