@@ -47,7 +47,7 @@ func TestGettingStarted(t *testing.T) {
 	w.Idle()
 	w.Run("history", "--org", "acme").Want(0, "repair after mallory")
 	w.Run("doctor").Want(0)
-	w.Run("plan").Want(2, "two_factor_requirement_enabled", "members_can_create_public_repositories", "Findings: 2 drifted")
+	w.Run("plan").Want(2, "two_factor_requirement_enabled", "only owners create repositories", "1 drifted", "1 unsupported")
 	w.Run("pause").Want(0)
 	w.Run("resume").Want(0)
 }

@@ -92,6 +92,11 @@ func IsRefused(err error) bool {
 	})
 }
 
+// IsUnknownField reports the refusal of a field that the endpoint does not have, as on an older server.
+func IsUnknownField(err error) bool {
+	return IsRefused(err) && is(err, func(e *Error) bool { return e.says("permitted key") })
+}
+
 // IsTransient reports a failure that may pass: a 5xx, a network fault or a time-out.
 // A write that failed this way may still have been made.
 func IsTransient(err error) bool {

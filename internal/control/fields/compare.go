@@ -19,6 +19,8 @@ type Rules struct {
 	Blank Set
 	// Scales ranks the values of each field that protects something.
 	Scales map[string]Scale
+	// Lacking, if set, recognizes GitHub's reason for a refusal as a limit of the plan. It returns the way out, or "".
+	Lacking func(reason string) string
 }
 
 // Scale lists a field's values, from the one that protects most to the one that protects least.
@@ -105,7 +107,7 @@ func Report(status plan.Status, format string, names []string) []plan.Finding {
 
 // Unsupported reports the fields that GitHub does not show although the App may see them.
 func Unsupported(hidden []string) []plan.Finding {
-	return Report(plan.Unsupported, "GitHub does not offer %s here. Upgrade the plan or the server, or take it out of the policy.", hidden)
+	return Report(plan.Unsupported, "GitHub does not offer %s here. "+upgrade, hidden)
 }
 
 // Differing lists the paths that the changes alter.

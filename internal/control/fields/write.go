@@ -41,24 +41,48 @@ func (r Rules) Write(change plan.Change, send func(Set) error) (note string, err
 	}
 	groups := r.split(body)
 	var refusals []string
+	status := plan.Unsupported
 	for _, group := range groups {
 		if len(groups) > 1 {
 			err = send(group)
 			reason, refused = Refusal(err)
 		}
-		if refused {
-			refusals = append(refusals, fmt.Sprintf("GitHub refused to set %s: %s.", strings.Join(group.Paths(), ", "), reason))
-		} else if err != nil {
+		if !refused && err != nil {
 			return "", err
 		}
+		if !refused {
+			continue
+		}
+		refusal := fmt.Sprintf("GitHub refused to set %s: %s.", strings.Join(group.Paths(), ", "), reason)
+		if wayOut := r.wayOut(err, reason); wayOut != "" {
+			refusal += " " + wayOut
+		} else {
+			status = plan.Drifted
+		}
+		refusals = append(refusals, refusal)
 	}
 	note = strings.Join(refusals, " ")
 	if len(refusals) < len(groups) {
 		return note, nil
 	}
-	return "", &control.Problem{Status: plan.Drifted,
-		Message: note + " If the enterprise or the organization locks it, change it there, or change the policy."}
+	if status == plan.Drifted {
+		note += " Plumbline will try again. If this lasts, look for a lock in the enterprise or the organization, or change the policy."
+	}
+	return "", &control.Problem{Status: status, Message: note}
 }
+
+// wayOut says what to do if a refusal is for something that the plan or the server lacks. For any other it returns "".
+func (r Rules) wayOut(err error, reason string) string {
+	switch {
+	case github.IsUnsupported(err) || github.IsUnknownField(err):
+		return upgrade
+	case r.Lacking != nil:
+		return r.Lacking(reason)
+	}
+	return ""
+}
+
+const upgrade = "Upgrade the plan or the server, or take it out of the policy."
 
 func (r Rules) split(body Set) []Set {
 	var groups []Set

@@ -54,8 +54,12 @@ func (k kind) Diff(s subject, live fields.Set) (v control.Verdict[struct{}]) {
 			Message: "GitHub did not show the organization's settings. Grant the App the organization permission Administration."}}
 		return v
 	}
-	want := s.Spec.Settings
-	changes, hidden := k.rules.Compare("", impliedCreation(want, live).With(want), live)
+	want := impliedCreation(s.Spec.Settings, live).With(s.Spec.Settings)
+	if why := beyondPlan(want, live); why != "" {
+		want = want.Without(creation()...)
+		v.Findings = append(v.Findings, plan.Finding{Status: plan.Unsupported, Message: why})
+	}
+	changes, hidden := k.rules.Compare("", want, live)
 	for _, path := range s.Spec.ReadOnly.Paths() {
 		if live[path] == nil {
 			hidden = append(hidden, path)

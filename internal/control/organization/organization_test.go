@@ -1,10 +1,14 @@
 package organization
 
 import (
+	"errors"
+	"strings"
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/controltest"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
 func bench(t *testing.T, settings string) *controltest.Bench {
@@ -56,4 +60,43 @@ func TestAFieldThatTheServerLacksIsNotSent(t *testing.T) {
 	b := bench(t, "deploy_keys_enabled_for_repositories: false")
 	b.Org.SetSetting("deploy_keys_enabled_for_repositories", nil)
 	b.ExpectChanges(b.Expect("unsupported: deploy_keys_enabled_for_repositories"), "")
+}
+
+func TestCreationThatNeedsEnterpriseIsNotSentOnALowerPlan(t *testing.T) {
+	const privateOnly = "unsupported: members_can_create_private_repositories: false"
+	for name, c := range map[string]struct {
+		plan              simulator.Plan
+		settings, finding string
+	}{
+		"private only on Free": {simulator.Free, "members_can_create_public_repositories: false", privateOnly},
+		"private only on Team": {simulator.Team, "members_can_create_public_repositories: false", privateOnly},
+		"the old field":        {simulator.Team, "members_allowed_repository_creation_type: private", privateOnly},
+		"internal":             {simulator.Team, "members_can_create_internal_repositories: true", "unsupported: Internal repositories"},
+		"the way out":          {simulator.Free, "members_can_create_public_repositories: false, members_can_create_private_repositories: false", ""},
+		"on Enterprise":        {simulator.Enterprise, "members_can_create_public_repositories: false", ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := bench(t, "default_repository_permission: none, "+c.settings)
+			b.Org.SetPlan(c.plan)
+			b.Org.SetPermission("organization_plan", "read")
+			b.OnCloud() // for a new token
+			if c.finding == "" {
+				b.Converge()
+				b.Expect()
+				return
+			}
+			b.ExpectChanges(b.Expect(c.finding), `{"default_repository_permission":"none"}`)
+		})
+	}
+}
+
+func TestARefusalShowsAPlanThatCannotBeRead(t *testing.T) {
+	b := bench(t, "default_repository_permission: none, members_can_create_public_repositories: false")
+	b.Org.SetPlan(simulator.Team)
+	b.Make(b.Look().Changes...)
+	err := b.Apply(b.Look().Changes[0])
+	problem, isProblem := errors.AsType[*control.Problem](err)
+	if !isProblem || problem.Status != plan.Unsupported || !strings.Contains(problem.Message, "members_can_create_private_repositories: false") {
+		t.Errorf("want unsupported, with the way out; got %v", err)
+	}
 }

@@ -11,6 +11,10 @@ const (
 	createInternal = "members_can_create_internal_repositories"
 )
 
+func creation() []string {
+	return []string{createAny, createType, createPublic, createPrivate, createInternal}
+}
+
 func rules() fields.Rules {
 	const link, linkEnabled = "secret_scanning_push_protection_custom_link", "secret_scanning_push_protection_custom_link_enabled"
 	scales := map[string]fields.Scale{
@@ -33,7 +37,7 @@ func rules() fields.Rules {
 	}
 	return fields.Rules{
 		Together: [][]string{
-			{createAny, createType, createPublic, createPrivate, createInternal},
+			creation(),
 			{"members_can_create_pages", "members_can_create_public_pages", "members_can_create_private_pages"},
 			{link, linkEnabled},
 		},
@@ -41,7 +45,7 @@ func rules() fields.Rules {
 		Blank: fields.Set{
 			"name": "", "description": "", "company": "", "blog": "", "location": "", "email": "", "twitter_username": "", link: "",
 		},
-		Scales: scales,
+		Scales: scales, Lacking: refusedForPlan,
 	}
 }
 
