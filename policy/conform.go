@@ -91,6 +91,9 @@ func (c *checker) conformList(n *node, s *shape.Shape) {
 	if s.Max > 0 && len(n.children) > int(s.Max) {
 		c.refuse(n, n.at, "%s can have at most %.0f entries", s.Name, s.Max)
 	}
+	if s.Item.Cases != nil {
+		c.dropRepeatedRules(n)
+	}
 	for _, item := range n.children {
 		c.conform(item, s.Item)
 	}

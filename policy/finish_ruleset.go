@@ -101,7 +101,7 @@ func (r *resolver) finishRules(c control, target string) {
 			continue
 		}
 		if first := seen[name.str()]; first != nil {
-			r.fail(name.at, "the rule %s is already on line %d: keep one of the two", quote(name.str()), first.at.line)
+			r.refuseRepeatedRule(name, first)
 		}
 		seen[name.str()] = name
 		spec, known := rulespec.Lookup(name.str())

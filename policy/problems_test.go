@@ -78,11 +78,13 @@ func TestErrorsInRulesets(t *testing.T) {
 		"rulesets: [{name: a, " + rules + "}, {name: ^A, " + rules + "}]": `already has "a"`,
 		"rulesets: [{file: ^missing.json}]":                               "no such file",
 
-		rule("type: ^deletoin"):                   `did you mean "deletion"?`,
-		rule("type: ^block_force_pushes"):         `did you mean "non_fast_forward"?`,
-		rule("type: ^require_signed_commits"):     `did you mean "required_signatures"?`,
-		rule("type: deletion}, {type: ^deletion"): "already on line 3",
-		rule("type: required_status_checks"):      "needs required_status_checks",
+		rule("type: ^deletoin"):               `did you mean "deletion"?`,
+		rule("type: ^block_force_pushes"):     `did you mean "non_fast_forward"?`,
+		rule("type: ^require_signed_commits"): `did you mean "required_signatures"?`,
+		rule("type: required_status_checks"):  "needs required_status_checks",
+
+		rule("type: update, parameters: {update_allows_fetch_and_merge: true}}, " +
+			"{type: ^update, parameters: {update_allows_fetch_and_merge: false}"): "already on line 3",
 
 		rule("type: ^max_file_size, parameters: {max_file_size: 1}"):                        "needs the target push",
 		rule("type: pull_request, parameters: {^dismiss_stale_reviews: true}"):              `did you mean "dismiss_stale_reviews_on_push"?`,

@@ -76,7 +76,8 @@ func (d *document) normalize() {
 	}
 }
 
-// rules returns a copy of each rule's parameters, with their defaults, by type. A repeated type is numbered.
+// rules returns a copy of each rule's parameters, with their defaults, by type. A repeated type is numbered, unless
+// the repeat adds nothing: GitHub sometimes lists a rule a second time, without parameters.
 func (d document) rules() map[string]object {
 	grouped := map[string][]object{}
 	for _, rule := range d.Rules {
@@ -85,6 +86,11 @@ func (d document) rules() map[string]object {
 	byType := map[string]object{}
 	for ruleType, group := range grouped {
 		slices.SortFunc(group, func(a, b object) int { return cmp.Compare(meaning(a), meaning(b)) })
+		group = slices.CompactFunc(group, func(a, b object) bool { return meaning(a) == meaning(b) })
+		if len(group) > 1 {
+			bare := meaning(rulespec.WithDefaults(ruleType, nil))
+			group = slices.DeleteFunc(group, func(parameters object) bool { return meaning(parameters) == bare })
+		}
 		byType[ruleType] = group[0]
 		for i, parameters := range group[1:] {
 			byType[fmt.Sprintf("%s#%d", ruleType, i+2)] = parameters
