@@ -22,7 +22,7 @@ func (c *converter) addBranches() {
 				}
 			}
 		}
-		for _, v := range joined(variants) {
+		for _, v := range c.inPolicyTerms(joined(variants)) {
 			// An org holds few rulesets, so what one repository has stays with it.
 			if v.owner.isRepo {
 				v.Keys = maps.Clone(v.Keys)

@@ -43,7 +43,7 @@ func (c *converter) addRepoRulesets() {
 				}
 			}
 		}
-		for _, v := range joined(variants) {
+		for _, v := range c.inPolicyTerms(joined(variants)) {
 			c.addRuleset(v)
 		}
 	}
@@ -61,13 +61,13 @@ func (c *converter) addRuleset(v variant) {
 // narrowed applies an entry's own include and exclude.
 func (c *converter) narrowed(repos policy.Selector, entry value) (policy.Selector, error) {
 	if include := entry.Get("include"); !include.IsNull() {
-		globs, err := globsOf(include)
+		globs, err := c.readSelection(include, "include in rulesets")
 		if err != nil {
 			return repos, err
 		}
 		repos = c.within(repos, claim{at: include, globs: globs})
 	}
-	globs, err := globsOf(entry.Get("exclude"))
+	globs, err := c.readSelection(entry.Get("exclude"), "exclude in rulesets")
 	return except(repos, claim{globs: globs}), err
 }
 
@@ -75,6 +75,7 @@ func (c *converter) narrowed(repos policy.Selector, entry value) (policy.Selecto
 // It is selected if the file that holds it says which repositories get it.
 func (c *converter) ruleset(entry value, level policy.Level, selected bool) (importer.Control, bool) {
 	subject, keys := rulesetSubject(entry), object{}
+	entry = c.withPolicyNames(entry, subject)
 	for _, field := range entry.Fields() {
 		switch {
 		case field.IsNull(), selected && (field.Key == "include" || field.Key == "exclude"):

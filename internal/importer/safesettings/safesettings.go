@@ -31,6 +31,8 @@ type converter struct {
 	// managed selects the repositories that safe-settings may touch, and claims those of each suborg, in order.
 	managed policy.Selector
 	claims  []claim
+	// selectsByName is set once a list of repositories has been read that has letters in it.
+	selectsByName bool
 }
 
 // Import converts the configuration at path, which is settings.yml or a directory that holds it.
@@ -56,6 +58,7 @@ func Import(path, deployment, org string) (importer.Result, error) {
 	c.addBranches()
 	c.addRepoRulesets()
 	c.addSettings()
+	c.noteLetterCase()
 	return c.Finish(org, "Imported from safe-settings.")
 }
 

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -158,6 +159,9 @@ func TestLayersMergeAsInSafeSettings(t *testing.T) {
 func TestRulesetsKeepTheirLevel(t *testing.T) {
 	t.Parallel()
 	const refs = "conditions: {ref_name: {include: [~ALL]}}"
+	reviews := func(count int) string {
+		return fmt.Sprintf("{type: pull_request, parameters: {required_approving_review_count: %d}}", count)
+	}
 	c := files{
 		"settings.yml": `rulesets:
   - {name: org, conditions: {ref_name: {include: [~ALL]}, repository_name: {include: [~ALL], exclude: [other]}}, rules: [{type: deletion}],
@@ -169,6 +173,7 @@ rulesets:
     ` + refs + `
     rules: [{type: update}, {type: required_status_checks, parameters: {required_status_checks: [{context: "{{EXTERNALLY_DEFINED}}"}]}}]`,
 		"repos/a-3.yml": "rulesets: [{name: own, rules: [{type: creation}]}]",
+		"repos/a-4.yml": "rulesets: [{name: own, rules: [" + reviews(1) + ", " + reviews(2) + "]}]",
 		"repos/b.yml":   "rulesets: [{name: own, " + refs + ", rules: [{type: update}]}, {name: gone}]",
 		"repos/c.yml":   "rulesets: [{name: own, " + refs + ", rules: [{type: update}]}]",
 	}.convert(t)
@@ -177,7 +182,9 @@ rulesets:
 	c.wantRulesets("a-1", "org: deletion | admin", "own: creation", "checks: update")
 	c.wantRulesets("a-2", "org: deletion | admin", "checks: update")
 	c.wantRulesets("c", "org: deletion | admin", "own (b): update")
-	c.wantNotes(`repos/a-3.yml:1: ruleset "own": the rule "creation" is already on line 3`, "asks for its removal", `this one is "own (b)"`, "mode is no key")
+	c.wantRulesets("a-3", "org: deletion | admin", "own: creation", "checks: update")
+	c.wantNotes(`repos/a-4.yml:1: ruleset "own": the rule "pull_request" is already on line 1`)
+	c.wantNotes("asks for its removal", `this one is "own (b)"`, "mode is no key")
 	for _, ruleset := range c.Rulesets {
 		if (ruleset.Level == policy.LevelOrg) != (ruleset.Name == "org") || ruleset.AllowStricter != (ruleset.Name == "checks") || ruleset.Mode != policy.Report {
 			t.Errorf("got %+v", ruleset)
@@ -273,13 +280,19 @@ type layering struct {
 
 type generatedSuborg struct{ Glob, Tier, Description string }
 
+// fits matches as minimatch does: only a dot fits a leading dot.
+func fits(glob, name string) bool {
+	matched, _ := path.Match(glob, name)
+	return matched && (name[0] != '.' || glob[0] == '.')
+}
+
 // describes works out what safe-settings would do, one repository at a time.
 func (l layering) describes(name, tier string) string {
-	if slices.ContainsFunc(l.Excluded, func(glob string) bool { return policy.MatchGlob(glob, name) }) {
+	if slices.ContainsFunc(l.Excluded, func(glob string) bool { return fits(glob, name) }) {
 		return ""
 	}
 	for _, suborg := range l.Suborgs {
-		if policy.MatchGlob(suborg.Glob, name) || suborg.Tier == tier {
+		if fits(suborg.Glob, name) || suborg.Tier == tier {
 			return cmp.Or(l.Repos[name], suborg.Description, l.Org)
 		}
 	}
@@ -309,8 +322,8 @@ func (l layering) files() files {
 
 func TestEachRepositoryGetsExactlyTheValueThatItHad(t *testing.T) {
 	t.Parallel()
-	names := []string{"api", "api-test", "web-a", "web-b", "web-test", "docs"}
-	globs := rapid.SampledFrom([]string{"web-*", "*-test", "api", "web-?", "api*", "docs"})
+	names := []string{"api", "api-test", "web-a", "web-b", "web-test", "docs", ".github", ".web-test"}
+	globs := rapid.SampledFrom([]string{"web-*", "*-test", "api", "web-?", "api*", "docs", "*", ".*", ".github"})
 	texts := rapid.SampledFrom([]string{"", "one", "two", "three"})
 	generate := rapid.Custom(func(t *rapid.T) layering {
 		l := layering{
@@ -322,7 +335,7 @@ func TestEachRepositoryGetsExactlyTheValueThatItHad(t *testing.T) {
 		}
 		return l
 	})
-	for seed := range 150 {
+	for seed := range 200 {
 		l := generate.Example(seed)
 		c := l.files().convert(t)
 		for _, name := range names {
@@ -333,7 +346,8 @@ func TestEachRepositoryGetsExactlyTheValueThatItHad(t *testing.T) {
 						got += fmt.Sprint(text)
 					}
 				}
-				if want := l.describes(name, tier); got != want {
+				saidToBeLost := name == ".web-test" && got == "" && strings.Contains(c.notes, "repositories that fit *-test: where the policy")
+				if want := l.describes(name, tier); got != want && !saidToBeLost {
 					t.Fatalf("seed %d: %s in tier %s gets %q, want %q, from %+v:\n%s", seed, name, tier, got, want, l, c.text)
 				}
 			}

@@ -1,9 +1,7 @@
 package safesettings
 
 import (
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/importer"
 	"github.com/plumbline-app/plumbline/policy"
@@ -31,51 +29,19 @@ func (c *converter) readRestriction(server value) (err error) {
 		c.Note(importer.Check, importer.Source{Subject: restrictedRepos}, "no deployment settings were found, so admin, .github and "+
 			"safe-settings are excluded, as by default; if the server has that file, give it with --deployment-settings")
 	case !restriction.IsMap():
-		c.managed.Exclude, err = globsOf(restriction)
+		c.managed.Exclude, err = c.readNames(restriction)
 	case !include.IsNull():
 		if len(exclude.List()) > 0 {
 			c.omit(exclude, "restrictedRepos.exclude", "safe-settings ignores it beside include")
 		}
-		if c.managed.Include, err = globsOf(include); isEmpty(c.managed) {
+		c.managed.Include, err = c.readRestrictionPart(include)
+		if isEmpty(c.managed) {
 			c.omit(include, "repository, branches and repositories' rulesets", "an empty include leaves them no repository")
 		}
-	default:
-		c.managed.Exclude, err = globsOf(exclude)
+	case !exclude.IsNull():
+		c.managed.Exclude, err = c.readRestrictionPart(exclude)
 	}
 	return err
-}
-
-// globsOf reads a list of repositories. Older versions took regular expressions, which one ^, $ or \ gives away.
-func globsOf(list value) ([]string, error) {
-	entries, globs := list.List(), []string{}
-	areRegexps := slices.ContainsFunc(entries, func(entry value) bool { return strings.ContainsAny(entry.Text(), `^$\`) })
-	for _, entry := range entries {
-		glob := entry.Text()
-		if areRegexps {
-			glob = globOfRegexp(glob)
-		}
-		if !importer.IsGlob(glob) {
-			return nil, faultAt(entry, "%q cannot be converted: list the repositories by name, or with globs that use only * and ?", entry.Text())
-		}
-		globs = append(globs, stars.ReplaceAllString(glob, "*"))
-	}
-	return globs, nil
-}
-
-var (
-	simpleRegexp = regexp.MustCompile(`^(\^?)((?:[\w-]|\\[.-]|\.[*+]?)+)(\$?)$`)
-	stars        = regexp.MustCompile(`\*+`)
-)
-
-// globOfRegexp returns the glob that fits the same names, or "".
-func globOfRegexp(pattern string) string {
-	parts := simpleRegexp.FindStringSubmatch(pattern)
-	if parts == nil {
-		return ""
-	}
-	open := map[bool]string{true: "*"}
-	body := strings.NewReplacer(`\.`, ".", `\-`, "-", ".*", "*", ".+", "?*", ".", "?").Replace(parts[2])
-	return open[parts[1] == ""] + body + open[parts[3] == ""]
 }
 
 // claim is one of the ways in which a suborg gets repositories: by globs, or else by one property.
@@ -90,13 +56,15 @@ type claim struct {
 func (c *converter) readClaims() error {
 	for _, suborg := range c.suborgs {
 		before, names := len(c.claims), suborg.root.Get("suborgrepos")
-		globs, err := globsOf(names)
+		globs, err := c.readSelection(names, "suborgrepos")
 		if err != nil {
 			return err
 		}
 		for _, other := range c.claims {
-			if i := slices.IndexFunc(globs, func(glob string) bool { return slices.Contains(other.globs, glob) }); i >= 0 {
-				return faultAt(names, "the suborg %s has %q too, which safe-settings refuses: keep it in one", other.suborg.name, globs[i])
+			for _, pattern := range texts(names) {
+				if other.globs != nil && slices.Contains(texts(other.at), pattern) {
+					return faultAt(names, "the suborg %s has %q too, which safe-settings refuses: keep it in one", other.suborg.name, pattern)
+				}
 			}
 		}
 		if len(globs) > 0 {
@@ -125,11 +93,15 @@ func (c *converter) readClaims() error {
 		}
 	}
 	for _, repo := range c.repos {
-		if repo.root != nil && !c.managed.Matches(policy.Repo{Name: repo.name}) {
+		if repo.root != nil && !c.manages(repo.name) {
 			c.omit(repo.root, "the file", "restrictedRepos keeps safe-settings from this repository")
 		}
 	}
 	return nil
+}
+
+func (c *converter) manages(repo string) bool {
+	return (c.managed.Include == nil || anyCovers(c.managed.Include, repo)) && !anyCovers(c.managed.Exclude, repo)
 }
 
 func texts(list value) []string {
@@ -171,7 +143,7 @@ func (c *converter) cells(says func(*layer) value) []cell {
 	var ofRepos, ofSuborgs []cell
 	rest := c.managed
 	for _, repo := range c.repos {
-		if says(repo) != nil && c.managed.Matches(policy.Repo{Name: repo.name}) {
+		if says(repo) != nil && c.manages(repo.name) {
 			inSuborgs, alone := c.divide(policy.Selector{Include: []string{repo.name}}, claims)
 			for _, part := range append(inSuborgs, cell{alone, []*layer{c.org}}) {
 				ofRepos = append(ofRepos, cell{part.repos, append(part.layers, repo)})

@@ -66,6 +66,9 @@ func isWild(glob string) bool { return strings.ContainsAny(glob, "*?") }
 
 // covers reports whether a is sure to fit every name that b does.
 func covers(a, b string) bool {
+	if isHidden(a) != isHidden(b) {
+		return false
+	}
 	return strings.EqualFold(a, b) || policy.MatchGlob(a, b) && !(strings.Contains(a, "?") && strings.Contains(b, "*"))
 }
 
@@ -75,6 +78,9 @@ func anyCovers(globs []string, glob string) bool {
 
 // mayOverlap is false only if no name fits both globs.
 func mayOverlap(a, b string) bool {
+	if isHidden(a) != isHidden(b) {
+		return false
+	}
 	if !isWild(a) || !isWild(b) {
 		return policy.MatchGlob(a, b) || policy.MatchGlob(b, a)
 	}
