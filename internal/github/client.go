@@ -166,7 +166,7 @@ func (c *Client) attempt(ctx context.Context, r request) (reply, error) {
 	if r.writes() && conduct.readOnly {
 		return reply{}, r.failed(ErrReadOnly)
 	}
-	if err := c.pacer.acquire(ctx, conduct.priority, r.writes()); err != nil {
+	if err := c.pacer.acquire(ctx, r.writes()); err != nil {
 		return reply{}, err
 	}
 	defer c.pacer.release()

@@ -15,9 +15,14 @@ const (
 	Background                     // sweeps, which stop when half of the hourly budget is gone
 )
 
+// Requester says on whose behalf requests are made. Within one priority, kinds of work take turns, and so do the
+// actors whose changes have led to one kind of work.
+type Requester struct{ Work, Actor string }
+
 // conduct is how the requests made under one context behave.
 type conduct struct {
 	priority   Priority
+	requester  Requester
 	freshSince time.Time
 	uncached   bool
 	readOnly   bool
@@ -40,6 +45,11 @@ func with(ctx context.Context, change func(*conduct)) context.Context {
 // WithPriority sets the priority of requests.
 func WithPriority(ctx context.Context, p Priority) context.Context {
 	return with(ctx, func(c *conduct) { c.priority = p })
+}
+
+// WithRequester sets whose turns requests use.
+func WithRequester(ctx context.Context, r Requester) context.Context {
+	return with(ctx, func(c *conduct) { c.requester = r })
 }
 
 // WithFreshSince lets a GET reuse the answer, 404 included, to an identical one that started at t or later,

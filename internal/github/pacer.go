@@ -1,6 +1,7 @@
 package github
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -9,26 +10,54 @@ import (
 	"golang.org/x/time/rate"
 )
 
-// pacer decides when each of a client's requests may go: within the pace and the concurrency limit, the most
-// urgent first, and never during a rate limit.
+// pacer decides when each of a client's requests may go: within the pace and the concurrency limit, and never during
+// a rate limit. The most urgent go first, but no line and no requester is kept waiting for good.
 type pacer struct {
-	mu            sync.Mutex
-	reads, writes *rate.Limiter
-	slots         int
-	inFlight      int
-	waiting       []*waiter // by priority, then by arrival
-	alarm         *time.Timer
+	mu       sync.Mutex
+	slots    int
+	inFlight int
+	lines    []*line // by priority, reads before writes
+	alarm    *time.Timer
 	limits
 }
 
-type waiter struct {
+// line holds the waiting reads, or the waiting writes, of one priority.
+type line struct {
 	priority Priority
 	pace     *rate.Limiter
-	turn     chan error
+	waiting  []*waiter
+	// served is whose request went last.
+	served Requester
+	// overtaken counts the turns that have gone to other lines while this one was ready. At patience, it goes first.
+	overtaken, patience int
+}
+
+type waiter struct {
+	requester Requester
+	turn      chan error
 }
 
 func newPacer(o *Options) *pacer {
-	return &pacer{reads: pace(o.ReadsPerMinute, 20), writes: pace(o.WritesPerMinute, 5), slots: o.Concurrency}
+	p := &pacer{slots: o.Concurrency}
+	reads, writes := pace(o.ReadsPerMinute, 20), pace(o.WritesPerMinute, 5)
+	for priority := Urgent; priority <= Background; priority++ {
+		patience := 3
+		if priority == Background {
+			patience = 7
+		}
+		for _, pace := range []*rate.Limiter{reads, writes} {
+			p.lines = append(p.lines, &line{priority: priority, pace: pace, patience: patience})
+		}
+	}
+	return p
+}
+
+func (p *pacer) lineOf(priority Priority, write bool) *line {
+	i := 2 * int(priority-Urgent)
+	if write {
+		i++
+	}
+	return p.lines[i]
 }
 
 // pace allows a burst of three seconds' worth of requests, up to maxBurst.
@@ -40,28 +69,20 @@ func pace(perMinute, maxBurst int) *rate.Limiter {
 }
 
 // acquire waits for a turn, which release must end. It does not wait out a rate limit.
-func (p *pacer) acquire(ctx context.Context, priority Priority, write bool) error {
+func (p *pacer) acquire(ctx context.Context, write bool) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	w := &waiter{priority: priority, pace: p.reads, turn: make(chan error, 1)}
-	if write {
-		w.pace = p.writes
-	}
-	p.update(func() {
-		place := len(p.waiting)
-		for place > 0 && p.waiting[place-1].priority > priority {
-			place--
-		}
-		p.waiting = slices.Insert(p.waiting, place, w)
-	})
+	conduct := conductOf(ctx)
+	l, w := p.lineOf(conduct.priority, write), &waiter{requester: conduct.requester, turn: make(chan error, 1)}
+	p.update(func() { l.waiting = append(l.waiting, w) })
 	select {
 	case err := <-w.turn:
 		return err
 	case <-ctx.Done():
 		p.update(func() {
-			if i := slices.Index(p.waiting, w); i >= 0 {
-				p.waiting = slices.Delete(p.waiting, i, i+1)
+			if i := slices.Index(l.waiting, w); i >= 0 {
+				l.waiting = slices.Delete(l.waiting, i, i+1)
 			} else if <-w.turn == nil {
 				p.inFlight--
 			}
@@ -78,30 +99,72 @@ func (p *pacer) update(change func()) {
 	defer p.mu.Unlock()
 	change()
 	now := time.Now()
-	var nextToken time.Duration
-	p.waiting = slices.DeleteFunc(p.waiting, func(w *waiter) bool {
-		if limit := p.refusal(now, w.priority, p.inFlight); limit != nil {
-			w.turn <- limit
-			return true
-		}
-		if p.inFlight >= p.slots {
-			return false
-		}
-		if !w.pace.AllowN(now, 1) {
-			wait := time.Duration((1-w.pace.TokensAt(now))/float64(w.pace.Limit())*float64(time.Second)) + time.Microsecond
-			if nextToken == 0 || wait < nextToken {
-				nextToken = wait
-			}
-			return false
-		}
+	for p.serveOne(now) {
 		p.inFlight++
-		w.turn <- nil
-		return true
-	})
+	}
 	if p.alarm != nil {
 		p.alarm.Stop()
 	}
-	if nextToken > 0 {
-		p.alarm = time.AfterFunc(nextToken, func() { p.update(func() {}) })
+	var waits []time.Duration
+	for _, l := range p.lines {
+		if len(l.waiting) > 0 && !l.isReady(now) {
+			lacking := 1 - l.pace.TokensAt(now)
+			waits = append(waits, time.Duration(lacking/float64(l.pace.Limit())*float64(time.Second))+time.Microsecond)
+		}
 	}
+	if len(waits) > 0 {
+		p.alarm = time.AfterFunc(slices.Min(waits), func() { p.update(func() {}) })
+	}
+}
+
+// serveOne turns away those whom a rate limit bars, and lets one request go if any can.
+func (p *pacer) serveOne(now time.Time) bool {
+	var ready []*line
+	for _, l := range p.lines {
+		if limit := p.refusal(now, l.priority, p.inFlight); limit != nil {
+			for _, w := range l.waiting {
+				w.turn <- limit
+			}
+			l.waiting = nil
+		}
+		if l.isReady(now) {
+			ready = append(ready, l)
+		}
+	}
+	if len(ready) == 0 || p.inFlight >= p.slots {
+		return false
+	}
+	// Of equals, MaxFunc returns the first, which is the most urgent.
+	next := slices.MaxFunc(ready, func(a, b *line) int { return cmp.Compare(a.overdue(), b.overdue()) })
+	for _, l := range ready {
+		l.overtaken++
+	}
+	next.overtaken = 0
+	next.pace.AllowN(now, 1)
+	next.pop().turn <- nil
+	return true
+}
+
+func (l *line) isReady(now time.Time) bool {
+	return len(l.waiting) > 0 && (l.pace.Limit() == rate.Inf || l.pace.TokensAt(now) >= 1)
+}
+
+// overdue is 0 until the line's patience has run out, and then grows with each turn that it misses.
+func (l *line) overdue() int { return max(0, l.overtaken-l.patience+1) }
+
+// pop takes the next waiter. The work that was served last goes to the back first, and its actor to the very back.
+func (l *line) pop() *waiter {
+	likeness := func(w *waiter) int {
+		switch {
+		case w.requester == l.served:
+			return 2
+		case w.requester.Work == l.served.Work:
+			return 1
+		}
+		return 0
+	}
+	slices.SortStableFunc(l.waiting, func(a, b *waiter) int { return likeness(a) - likeness(b) })
+	w := l.waiting[0]
+	l.waiting, l.served = slices.Delete(l.waiting, 0, 1), w.requester
+	return w
 }
