@@ -18,7 +18,12 @@ type local struct {
 	running map[int64]chan struct{}
 	// waiting is in the order of service. An org may wait while it runs, for a mark that its worker may miss.
 	waiting []waiter
+	// overtaken counts the orgs with repairs that have been started since one without last was.
+	overtaken int
 }
+
+// mostOvertakes is how many orgs with repairs are started in a row while another org waits.
+const mostOvertakes = 3
 
 type waiter struct {
 	org      int64
@@ -63,6 +68,12 @@ func (l *local) dispatch() {
 		i := slices.IndexFunc(l.waiting, func(w waiter) bool { return l.running[w.org] == nil })
 		if i < 0 {
 			return
+		}
+		routine := slices.IndexFunc(l.waiting, func(w waiter) bool { return l.running[w.org] == nil && w.priority != store.Repair })
+		if routine > i && l.overtaken < mostOvertakes {
+			l.overtaken++
+		} else {
+			i, l.overtaken = max(i, routine), 0
 		}
 		org, wake := l.waiting[i].org, make(chan struct{}, 1)
 		l.waiting = slices.Delete(l.waiting, i, i+1)

@@ -71,7 +71,10 @@ func (r Runner) runOnRiver(ctx context.Context) error {
 	}
 	var inserting sync.WaitGroup
 	inserting.Go(func() { p.insertWanted(ctx) })
-	r.watch(ctx, p.wake, func() { p.dropOrphans(ctx) })
+	r.watch(ctx, p.wake, func() {
+		p.dropOrphans(ctx)
+		p.promoteOldest(ctx)
+	})
 	inserting.Wait()
 	<-p.client.Stopped()
 	return nil
@@ -199,6 +202,16 @@ func (p *replica) mayStay(ctx context.Context, org int64) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return due && len(p.running) < p.Workers
+}
+
+// promoteOldest lets the job that has waited longest go before the repairs, once it has waited for ten seconds.
+// No other is promoted until it has been taken, so a repair waits behind one at most.
+func (p *replica) promoteOldest(ctx context.Context) {
+	_, err := p.pool.Exec(ctx, `UPDATE river_job SET priority = 1 WHERE priority > 1 AND scheduled_at < now() - interval '10 seconds'
+		AND id = (SELECT id FROM river_job WHERE state = 'available' ORDER BY scheduled_at, id LIMIT 1)`)
+	if err != nil && ctx.Err() == nil {
+		p.Log.Warn().Err(err).Msg("cannot look for jobs that have waited too long")
+	}
 }
 
 // dropOrphans removes the jobs of replicas that have died. River's own rescue takes a minute at best;

@@ -126,3 +126,19 @@ func TestAnotherServersTaskGetsNoFurtherJob(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOrgThatHasWaitedLongGoesBeforeARepair(t *testing.T) {
+	r := startRig(t, 1)
+	r.mark(1, store.Rollout)
+	<-r.visits
+	r.mark(2, store.Routine)
+	r.awaitJobs(1, `state = 'available'`)
+	r.mark(3, store.Repair)
+	r.awaitJobs(2, `state = 'available'`)
+	_, err := r.db.Exec(t.Context(), `UPDATE river_job SET scheduled_at = now() - interval '1 minute' WHERE args->>'org' = '2'`)
+	r.must(err)
+	r.awaitJobs(2, `state = 'available' AND priority = 1`)
+	if org := r.next(); org != 2 {
+		t.Errorf("org %d came first", org)
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"runtime/debug"
 	"slices"
@@ -25,6 +26,10 @@ const (
 	drainTime = 15 * time.Second
 	// glance is how often a busy worker looks for scopes that another process has marked.
 	glance = 100 * time.Millisecond
+	// A backlog of more than shortBacklog scopes is not read again after every task, but once it is older than
+	// readGap for each of them. Otherwise reading it would take longer than working through it.
+	shortBacklog = 64
+	readGap      = 100 * time.Microsecond
 )
 
 // Task does the work of one scope. Long work does a second's worth, and returns a cursor.
@@ -49,8 +54,11 @@ type Worker struct {
 	Wake <-chan struct{}
 	Log  zerolog.Logger
 
-	running map[store.Key]store.Priority
-	floods  map[store.Key]flood
+	running map[store.Key]job
+	// due are the jobs that were waiting at readAt, the oldest first.
+	due    []job
+	readAt time.Time
+	floods map[store.Key]flood
 }
 
 // flood spaces out the looks at a scope that events keep marking.
@@ -73,7 +81,7 @@ func (w *Worker) Work(ctx context.Context) (next time.Time, err error) {
 	defer abort()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTime, abort) })()
 
-	w.running, w.floods = map[store.Key]store.Priority{}, map[store.Key]flood{}
+	w.running, w.due, w.floods = map[store.Key]job{}, nil, map[store.Key]flood{}
 	tasks, end := slices.Sorted(maps.Keys(w.Tasks)), time.Now().Add(Slice)
 	done := make(chan finished)
 	ticker := time.NewTicker(glance)
@@ -82,17 +90,13 @@ func (w *Worker) Work(ctx context.Context) (next time.Time, err error) {
 	for {
 		cooling := false
 		if ctx.Err() == nil && err == nil && resume.IsZero() {
-			var due []store.Scope
-			due, err = w.Store.DueScopes(taskCtx, w.Org, tasks, 64)
-			late := time.Now().After(end)
-			for _, scope := range due {
-				if time.Now().Before(w.floods[scope.Key].until) {
-					cooling = !late
-				} else if w.hasRoom(scope, late) {
-					w.running[scope.Key] = scope.Priority
-					go func() { done <- w.run(taskCtx, scope) }()
-				}
+			overtime := time.Now().After(end)
+			err = w.readDue(taskCtx, tasks)
+			for j, found := w.take(overtime); found; j, found = w.take(overtime) {
+				go func() { done <- w.run(taskCtx, j) }()
 			}
+			// With nothing running, what is still due is being spaced out.
+			cooling = !overtime && len(w.due) > 0
 		}
 		if len(w.running) == 0 && !cooling {
 			break
@@ -114,21 +118,37 @@ func (w *Worker) Work(ctx context.Context) (next time.Time, err error) {
 	return w.Store.NextDue(taskCtx, w.Org, tasks)
 }
 
-// hasRoom gives repairs, routine work and bulk work their own lanes, so that none waits behind another.
-func (w *Worker) hasRoom(scope store.Scope, late bool) bool {
-	if _, running := w.running[scope.Key]; running {
-		return false
+// readDue reads all that is due, since any part of a backlog could hide the one scope that should go next.
+func (w *Worker) readDue(ctx context.Context, tasks []string) error {
+	if len(w.due) > shortBacklog && time.Since(w.readAt) < time.Duration(len(w.due))*readGap {
+		return nil
 	}
-	var busy [store.Rollout + 1]int
-	for _, priority := range w.running {
-		busy[min(priority, store.Rollout)]++
+	scopes, err := w.Store.DueScopes(ctx, w.Org, tasks, math.MaxInt32)
+	w.due, w.readAt = w.due[:0], time.Now()
+	for _, scope := range scopes {
+		if _, running := w.running[scope.Key]; !running {
+			w.due = append(w.due, newJob(scope))
+		}
 	}
-	lane := min(scope.Priority, store.Rollout)
-	// After the slice, repairs are still taken for as long as slower work keeps the org anyway.
-	if late && (lane != store.Repair || busy[store.Repair] == len(w.running)) {
-		return false
+	return err
+}
+
+// take moves the job that should go next, if there is room for any, from those that are due to those that are running.
+func (w *Worker) take(overtime bool) (next job, found bool) {
+	load, now, best := loadOf(w.running), time.Now(), -1
+	for i, j := range w.due {
+		if load.hasRoom(j, overtime) && (best < 0 || load.prefers(j, w.due[best])) && !now.Before(w.floods[j.Key].until) {
+			best = i
+		}
 	}
-	return busy[lane] < [...]int{store.Repair: 16, store.Routine: 4, store.Rollout: 1}[lane]
+	if best < 0 {
+		return job{}, false
+	}
+	next = w.due[best]
+	w.due = slices.Delete(w.due, best, best+1)
+	next.overtime = overtime
+	w.running[next.Key] = next
+	return next, true
 }
 
 func (w *Worker) note(f finished) {
@@ -141,13 +161,15 @@ func (w *Worker) note(f finished) {
 	w.floods[f.key] = flood{looks + 1, time.Now().Add(time.Duration(min(looks, 4)) * glance)}
 }
 
-func (w *Worker) run(ctx context.Context, scope store.Scope) finished {
+func (w *Worker) run(ctx context.Context, j job) finished {
+	scope := j.Scope
 	fields := w.Log.With().Str("task", scope.Task)
 	if scope.Cause.Delivery != "" {
 		fields = fields.Str("delivery", scope.Cause.Delivery)
 	}
 	log := fields.Logger()
-	next, err := w.attempt(github.WithPriority(log.WithContext(ctx), urgency(scope.Priority)), scope)
+	ctx = github.WithRequester(github.WithPriority(log.WithContext(ctx), urgency(scope.Priority)), j.requester)
+	next, err := w.attempt(context.WithValue(ctx, overtimeKey{}, j.overtime), scope)
 
 	f := finished{key: scope.Key}
 	scope.Cursor, scope.NotBefore = cmp.Or(next.Cursor, scope.Cursor), time.Now()

@@ -1,0 +1,86 @@
+package queue
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// laneWidths are how many repairs, routine tasks and bulk tasks run at once in an org.
+var laneWidths = [...]int{store.Repair: 16, store.Routine: 4, store.Rollout: 1}
+
+// overtimeWidth is how many tasks of one kind of work run at once that were started after the end of the slice.
+const overtimeWidth = 2
+
+// job is a scope that is due or running.
+type job struct {
+	store.Scope
+	requester github.Requester
+	// overtime is set if it was started after the end of the slice.
+	overtime bool
+}
+
+// newJob tells kinds of work apart by all that a scope says, except which repository or resource it is about.
+func newJob(scope store.Scope) job {
+	work := fmt.Sprint(scope.Priority, " ", scope.Task, " ", scope.Kind, " ", scope.Repo == 0)
+	return job{Scope: scope, requester: github.Requester{Work: work, Actor: scope.Cause.Actor}}
+}
+
+func (j job) lane() store.Priority { return min(j.Priority, store.Rollout) }
+
+type overtimeKey struct{}
+
+// InOvertime reports whether a task was started after the end of its worker's slice. Other work may be waiting for the
+// next slice, so such a task should be brief.
+func InOvertime(ctx context.Context) bool { return ctx.Value(overtimeKey{}) == true }
+
+// load counts the jobs that are running.
+type load struct {
+	inSlice     int
+	byLane      [len(laneWidths)]int
+	byWork      map[string]int
+	byRequester map[github.Requester]int
+	inOvertime  map[string]int
+}
+
+func loadOf(running map[store.Key]job) load {
+	l := load{byWork: map[string]int{}, byRequester: map[github.Requester]int{}, inOvertime: map[string]int{}}
+	for _, j := range running {
+		l.byLane[j.lane()]++
+		l.byWork[j.requester.Work]++
+		l.byRequester[j.requester]++
+		if j.overtime {
+			l.inOvertime[j.requester.Work]++
+		} else {
+			l.inSlice++
+		}
+	}
+	return l
+}
+
+// hasRoom gives repairs, routine work and bulk work their own lanes, so that none waits behind another. A requester
+// with nothing running may join a full lane, so that it does not wait behind another's backlog either.
+func (l load) hasRoom(j job, overtime bool) bool {
+	lane, isIdle := j.lane(), l.byRequester[j.requester] == 0
+	if overtime && (!isIdle || l.inOvertime[j.requester.Work] >= overtimeWidth || !l.outlasts(lane)) {
+		return false
+	}
+	return l.byLane[lane] < laneWidths[lane] || isIdle && lane != store.Rollout && l.byWork[j.requester.Work] <= laneWidths[lane]
+}
+
+// outlasts reports whether the org is kept anyway, by a job from within the slice or one in a slower lane.
+// No job in overtime counts for its own lane, so the visit does come to an end.
+func (l load) outlasts(lane store.Priority) bool {
+	return l.inSlice > 0 || slices.ContainsFunc(l.byLane[lane+1:], func(jobs int) bool { return jobs > 0 })
+}
+
+// prefers reports whether a goes before b: by priority, and then by how little its work and its actor have running.
+func (l load) prefers(a, b job) bool {
+	rank := func(j job) []int {
+		return []int{int(j.Priority), l.byWork[j.requester.Work], l.byRequester[j.requester]}
+	}
+	return slices.Compare(rank(a), rank(b)) < 0
+}
