@@ -11,7 +11,7 @@ import (
 
 const disabled = `{"enforcement":"disabled"}`
 
-// repair disables rulesets, at both levels, one at a time. They take turns, so that none is taken for a fight.
+// repair disables rulesets, at both levels, one at a time. Each has its own culprit, so that no control is flapping.
 func repair(b *bench) {
 	const inOrg, inRepos = 3, 5
 	for _, repos := range []int{inRepos, b.size(5000)} {
@@ -30,8 +30,8 @@ func repair(b *bench) {
 		w.sim.ResetRequests()
 		times := make([]time.Duration, b.size(100))
 		for i := range times {
-			target := targets[i%len(targets)]
-			times[i] = w.answerTo("repository_ruleset", 1, func() { w.sim.As("mallory").Put(target().Path, disabled) })
+			target, culprit := targets[i%len(targets)], fmt.Sprint("mallory-", i%len(targets))
+			times[i] = w.answerTo("repository_ruleset", 1, func() { w.sim.As(culprit).Put(target().Path, disabled) })
 			require(target().Enforcement == "active", "the ruleset was not restored")
 		}
 		w.awaitCalm()

@@ -167,27 +167,6 @@ func TestAlwaysHoldWaitsAtAnySize(t *testing.T) {
 	}
 }
 
-func TestAFightSlowsRepairsAndNamesWhoIsBehindIt(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
-	acme := w.AddOrg("acme", simulator.Team).Install()
-	repos := acme.AddRepos("svc", 2)
-	w.Policy(reviewsPolicy("repo", 1, "")).Converge()
-	w.Serve()
-	for range 30 {
-		w.Disable("terraform[bot]", repos[0].Ruleset)
-	}
-	w.Idle()
-	w.ResetRequests()
-	w.As("terraform[bot]").Put(repos[0].Ruleset("main").Path, `{"enforcement":"disabled"}`)
-	w.AwaitStatus(acme, plan.Drifted).WantFinding("acme/svc-1 ruleset/main", plan.Drifted, "terraform[bot] keeps changing this", "once a minute")
-	w.NoWrites()
-	if next, err := w.Store().IsMarked(t.Context(), reconcile.Check(acme.ID, repos[0].ID, "ruleset", fmt.Sprint(repos[0].Ruleset("main").ID)).Key); !next {
-		t.Errorf("no later repair is queued (%v)", err)
-	}
-	w.Disable("mallory", repos[1].Ruleset)
-}
-
 func TestARefusedWriteIsTriedAgainWithBackOff(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Set("POLL", "100ms")

@@ -54,8 +54,8 @@ func (v *Visit) Busy(ctx context.Context) (bool, error) {
 // approve records a person's consent to exactly the changes in a plan, and queues them.
 func (v *Visit) approve(ctx context.Context, consent Consent) error {
 	shown, by := consent.Plan, consent.By
-	v.looking.Lock()
-	defer v.looking.Unlock()
+	// A look between the approvals and the release would drop them, as they are for changes that it does not find.
+	defer v.turns.take(v.turnsFor(consent)...).release()
 	w := v.view.Load()
 	changes := slices.DeleteFunc(slices.Clone(shown.Changes), func(change plan.Change) bool {
 		_, known := w.control(change.Control)
@@ -89,6 +89,19 @@ func (v *Visit) approve(ctx context.Context, consent Consent) error {
 			}
 		}
 	}, append(slices.Collect(maps.Values(scopes)), Check(v.id, 0, "", ""))...)
+}
+
+// turnsFor returns the turns of all that a consent changes. Work on anything else goes on beside it.
+func (v *Visit) turnsFor(consent Consent) (keys []turn) {
+	for _, change := range consent.Plan.Changes {
+		if policy.Mode(change.Mode).Writes() {
+			keys = append(keys, turn{change.RepoID, v.Family(v.kindOf(change.Control))})
+		}
+	}
+	for id := range consent.Releases {
+		keys = append(keys, turn{family: v.Family(v.kindOf(id))})
+	}
+	return keys
 }
 
 func (v *Visit) putApprovals(ctx context.Context, tx *store.Tx, changes []plan.Change, by string) error {

@@ -86,6 +86,10 @@ func (v *Visit) lookAtAll(ctx context.Context, f focus) (all sequel) {
 		if looks.Go(func() { sequels[i] = v.look(ctx, f) }); f.repo == nil {
 			looks.Wait()
 		}
+		if f.repo == nil && sequels[i].yielded {
+			// The later families may need what this one has yet to make.
+			break
+		}
 	}
 	looks.Wait()
 	for _, s := range sequels {

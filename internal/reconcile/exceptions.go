@@ -258,11 +258,9 @@ func (o Exceptions) lookAgain(ctx context.Context, x store.Exception) error {
 		scopes = append(scopes, o.engine.rollouts(o.org)...)
 	}
 	// Drift that is known need not wait for the walk to reach it.
-	standing, err := o.tx.Standing(ctx, o.org)
-	for _, finding := range standing.Findings {
-		if finding.RepoID != 0 && (x.Control == "" || x.Control == finding.Control) && len(scopes) < len(o.engine.families)+mostUrgent {
-			scopes = append(scopes, Check(o.org, finding.RepoID, o.engine.Family(o.engine.kindOf(finding.Control)), ""))
-		}
+	states, err := o.tx.OutOfLine(ctx, o.org, x.Control, mostUrgent)
+	for _, state := range states {
+		scopes = append(scopes, Check(o.org, state.Repo, o.engine.Family(o.engine.kindOf(state.Control)), ""))
 	}
 	return errors.Join(err, o.tx.Mark(ctx, scopes...))
 }

@@ -1,7 +1,6 @@
 package reconcile
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,13 +12,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
-)
-
-// A target that needs more than fightRepairs in fightWindow is repaired once per fightPause.
-const (
-	fightRepairs = 30
-	fightWindow  = 10 * time.Minute
-	fightPause   = time.Minute
 )
 
 // After quietFailures attempts, a change no longer counts as under way, and people are told.
@@ -53,7 +45,7 @@ type ruling struct {
 
 func (q *inquiry) gate(state store.State) gate {
 	if state.Version != q.version.Digest {
-		state.Setbacks = nil
+		state.Setbacks, state.SlowDown = nil, store.SlowDown{}
 	}
 	return gate{mode: q.subject.Mode, waiver: q.exception(false), pause: q.exception(true), state: state, grants: q.grants(), now: time.Now()}
 }
@@ -121,10 +113,8 @@ func (g gate) rule(change plan.Change) ruling {
 		return restated(plan.Drifted, "The control is in `manual` mode. Make the change with `/plumbline apply` or `plumbline apply`.")
 	case change.Order != "" && change.Order == g.waiting:
 		return restated(plan.Drifted, "This change waits for the rest of its control to be in line.")
-	case g.isFight() && !approved && !change.Lifts:
-		r := drifted(fmt.Sprintf("%s keeps changing this, so it is repaired only once a minute. Stop that, or ask for a waiver.", cmp.Or(g.state.Cause.Actor, "Something")))
-		r.again = g.state.Repairs[fightRepairs-1].Add(fightPause)
-		return r
+	case g.isSlowed() && !approved && !change.Lifts:
+		return ruling{status: plan.Drifted, message: slowedMessage(g.state.SlowDown), again: g.state.SlowDown.Until}
 	}
 	r := restated(plan.Drifted, byItself)
 	if setback.Failures >= quietFailures {
@@ -132,11 +122,6 @@ func (g gate) rule(change plan.Change) ruling {
 	}
 	r.allowed = true
 	return r
-}
-
-func (g gate) isFight() bool {
-	repairs := g.state.Repairs
-	return len(repairs) >= fightRepairs && g.now.Sub(repairs[0]) < fightWindow && g.now.Sub(repairs[fightRepairs-1]) < fightPause
 }
 
 func waivedMessage(waiver store.Exception) string {

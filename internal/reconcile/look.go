@@ -36,10 +36,13 @@ type sequel struct {
 	again time.Time
 	// refresh is set if the repository's facts may be out of date.
 	refresh bool
+	// yielded is set if changes were left for the next look, to make way for other work.
+	yielded bool
 }
 
 func (s *sequel) add(other sequel) {
 	s.err, s.refresh = errors.Join(s.err, other.err), s.refresh || other.refresh
+	s.yielded = s.yielded || other.yielded
 	if s.again.IsZero() || !other.again.IsZero() && other.again.Before(s.again) {
 		s.again = other.again
 	}
@@ -51,6 +54,10 @@ type look struct {
 	visit *Visit
 	focus focus
 	sequel
+
+	ticket *ticket
+	// writingSince is when GitHub made or refused the look's first change.
+	writingSince time.Time
 
 	needsSurvey, needsRollout bool
 	// surveyedAt is set when a candidate has just been accepted, whose survey the rollout can reuse.
@@ -66,15 +73,14 @@ func (v *Visit) look(ctx context.Context, f focus) (s sequel) {
 	if !slices.ContainsFunc(v.Controls(), func(c store.Control) bool { return v.Family(c.Kind) == f.family }) {
 		return s
 	}
-	defer v.turns.take(key)()
-	v.looking.RLock()
-	defer v.looking.RUnlock()
+	ticket := v.turns.take(key)
+	defer ticket.release()
 
 	scene, err := v.newScene(ctx, v.view.Load(), f.repo, v.storedRepos)
 	if err != nil {
 		return sequel{err: err}
 	}
-	l := &look{scene: scene, visit: v, focus: f}
+	l := &look{scene: scene, visit: v, focus: f, ticket: ticket}
 	ctx = github.WithFreshSince(ctx, cmp.Or(f.freshSince, time.Now()))
 	controls := slices.DeleteFunc(slices.Clone(l.controls), func(c store.Control) bool { return v.Family(c.Kind) != f.family })
 	if i := slices.IndexFunc(controls, l.owns); i >= 0 {

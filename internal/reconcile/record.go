@@ -23,6 +23,8 @@ type record struct {
 	writes  []store.Write
 	// wrote is set once this look has changed something.
 	wrote bool
+	// postponed is set if it has left changes for the next look, to make way for other work.
+	postponed bool
 }
 
 // propose plans the candidate. In the org it also decides on it.
@@ -97,7 +99,7 @@ func (r *record) checkpoint(ctx context.Context, also func(*store.Tx) error) err
 			// Repositories wait until the org's look is over.
 			state.Version = ""
 		}
-		state.Resource, state.Memory, state.Approvals, state.Repairs = r.Resource, r.Memory, r.Approvals, r.Repairs
+		state.Resource, state.Memory, state.Approvals = r.Resource, r.Memory, r.Approvals
 	}
 	return r.commit(ctx, state, also)
 }
@@ -152,7 +154,8 @@ func (r *record) noteStatus() {
 		}
 		r.WasOK, r.Since, r.Cause = r.Version != "", time.Time{}, store.Cause{}
 	}
-	if status == r.Journaled || status == plan.OK && r.Journaled == "" {
+	// Changes that were only left for the next look are not drift that stands.
+	if r.postponed || status == r.Journaled || status == plan.OK && r.Journaled == "" {
 		return
 	}
 	entry := store.Entry{Type: store.Standing, Place: r.look.place(r.Control, r.look.repo), Revision: r.control.Latest().Revision, Status: status, Cause: r.Cause}

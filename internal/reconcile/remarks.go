@@ -12,13 +12,15 @@ import (
 // remarks are findings about an org that come from no control, by their subject.
 const remarks store.Note[[]plan.Finding] = "remarks"
 
-// Remarks returns what extensions have to say about an org, for plans and reports.
+// Remarks returns what extensions have to say about an org, and who keeps changing its controls, for plans and reports.
 func Remarks(ctx context.Context, q store.Queries, org store.Org) ([]plan.Finding, error) {
 	findings, err := remarks.Get(ctx, q, org.ID)
+	notices, noticesErr := flappingNotices(ctx, q, org.ID)
+	findings = append(findings, notices...)
 	for i := range findings {
 		findings[i].Org = org.Login
 	}
-	return findings, err
+	return findings, errors.Join(err, noticesErr)
 }
 
 // Remark replaces what is said of a subject, which stands in for a control. An empty message withdraws it.

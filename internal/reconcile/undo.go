@@ -48,9 +48,7 @@ func (v *Visit) Undo(ctx context.Context, u Undoing) (store.Write, error) {
 	if earlier, err := v.undoWrite(ctx, u); err != nil || earlier.Result == store.Applied || earlier.Result == store.Unconfirmed && inverse.Action != plan.Update {
 		return earlier, err
 	}
-	defer v.turns.take(turn{original.RepoID, v.Family(v.kindOf(original.Control))})()
-	v.looking.RLock()
-	defer v.looking.RUnlock()
+	defer v.turns.take(turn{original.RepoID, v.Family(v.kindOf(original.Control))}).release()
 	q, err := v.inquireForUndo(ctx, original)
 	if err != nil {
 		return store.Write{}, err

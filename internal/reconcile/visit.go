@@ -27,9 +27,8 @@ type Visit struct {
 	editing sync.Mutex
 	// staleBefore, under editing, is when a write last outdated the repositories that had been listed.
 	staleBefore time.Time
-	// looking is shared by looks. What changes states from outside a look takes it alone.
-	looking sync.RWMutex
-	turns   turns
+	// turns are taken by looks, and by whatever else changes a place's states.
+	turns turns
 
 	listing sync.Mutex
 	repos   []control.Repo

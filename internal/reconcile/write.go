@@ -13,6 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -23,12 +24,32 @@ type writer struct {
 	// consent names who approved the change that was made last, and found has those that were due before any was made.
 	consent string
 	found   []plan.Change
+	// parts are those that have been written to, and repaired is the cause of the drift if a write was a repair.
+	parts    []string
+	repaired *store.Cause
 }
 
 // isSequel reports a change that only an approved one has brought about. That consent covers it, unless it deletes.
 func (w *writer) isSequel(change plan.Change) bool {
-	return w.consent != "" && change.Action != plan.Delete &&
-		!slices.ContainsFunc(w.found, func(due plan.Change) bool { return due.Digest() == change.Digest() })
+	return w.consent != "" && change.Action != plan.Delete && !w.wasFound(change)
+}
+
+func (w *writer) wasFound(change plan.Change) bool {
+	digest := change.Digest()
+	return slices.ContainsFunc(w.found, func(due plan.Change) bool { return due.Part == change.Part && due.Digest() == digest })
+}
+
+// postpones leaves a change for the next look, if this one has had its time. What has been begun is finished first,
+// since the next look would know neither the consent to a sequel nor that a part has been written to in vain.
+func (w *writer) postpones(ctx context.Context, change plan.Change) bool {
+	l := w.record.look
+	isTime := l.ticket.shouldYield(l.writingSince, queue.InOvertime(ctx))
+	if !isTime || change.Lifts || slices.Contains(w.parts, change.Part) || !w.wasFound(change) {
+		return false
+	}
+	w.record.postponed = true
+	l.add(sequel{yielded: true, again: time.Now()})
+	return true
 }
 
 type roundResult struct {
@@ -44,11 +65,19 @@ func (w *writer) round(ctx context.Context, gate gate, verdict control.RawVerdic
 	r := w.record
 	for _, change := range verdict.Changes {
 		ruling := gate.rule(change)
-		if ruling.allowed && mayWrite && result.err == nil {
-			live, err := w.write(ctx, change, w.intent(change))
+		if ruling.allowed && mayWrite && result.err == nil && !w.postpones(ctx, change) {
+			intent := w.intent(change)
+			live, err := w.write(ctx, change, intent)
+			if err == nil || isLasting(err) {
+				r.look.writingSince = cmp.Or(r.look.writingSince, time.Now())
+			}
 			switch {
 			case err == nil:
 				result.written, result.live = append(result.written, change), live
+				w.parts = append(w.parts, change.Part)
+				if intent.Reason == store.ForRepair {
+					w.repaired = new(r.Cause)
+				}
 			case isLasting(err):
 				r.look.fail(ctx, err)
 				ruling = w.refused(change, err)
@@ -61,8 +90,9 @@ func (w *writer) round(ctx context.Context, gate gate, verdict control.RawVerdic
 		}
 		result.rulings = append(result.rulings, ruling)
 	}
-	if slices.ContainsFunc(result.written, r.isDrift) {
-		r.Repairs = append(r.Repairs[max(0, len(r.Repairs)-fightRepairs+1):len(r.Repairs):len(r.Repairs)], time.Now().UTC())
+	// A repair counts once, when it is over, however many rounds and looks it took.
+	if w.repaired != nil && len(result.written) == 0 && !r.postponed {
+		r.look.fail(ctx, r.noteRepair(ctx, w.repaired.Actor))
 	}
 	return result
 }

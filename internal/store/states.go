@@ -34,8 +34,15 @@ type State struct {
 	// Approvals name who consented to a change, and Setbacks what became of it, by the change's digest.
 	Approvals map[string]string  `json:"approvals,omitempty"`
 	Setbacks  map[string]Setback `json:"setbacks,omitempty"`
-	// Repairs are the times of the latest repairs.
-	Repairs []time.Time `json:"repairs,omitempty"`
+	SlowDown  SlowDown           `json:"slow_down,omitzero"`
+}
+
+// SlowDown is a time in which a place is not repaired after an actor who keeps changing its control.
+type SlowDown struct {
+	// Actor is empty for changes by nobody known.
+	Actor string    `json:"actor,omitempty"`
+	From  time.Time `json:"from"`
+	Until time.Time `json:"until"`
 }
 
 // Assessment is how one version of a control stands in one place.
@@ -137,6 +144,7 @@ func (q Queries) EachState(ctx context.Context, org int64, control string, visit
 }
 
 // Standing returns what was last found in an org, leaving out the repositories that are in line.
+// In a large org that is too slow for a write transaction.
 func (q Queries) Standing(ctx context.Context, org int64) (plan.Plan, error) {
 	controls, err := q.Controls(ctx, org)
 	if err != nil {
@@ -150,6 +158,14 @@ func (q Queries) Standing(ctx context.Context, org int64) (plan.Plan, error) {
 	}, selectStates+`WHERE org = $1 AND (repo = 0 OR status <> 'ok') ORDER BY control, repo`, org)
 	standing.Sort()
 	return standing, err
+}
+
+// OutOfLine returns the states of some repositories that a look might mend, for one control or, given "", for any.
+// Its cost does not grow with the org, so a write transaction can afford it.
+func (q Queries) OutOfLine(ctx context.Context, org int64, control string, limit int) ([]State, error) {
+	return all(ctx, q, stateColumns, selectStates+`WHERE org = $1 AND repo <> 0
+		AND control IN (SELECT id FROM controls WHERE org = $1 AND (id = $2 OR $2 = ''))
+		AND status IN ('drifted', 'held', 'unknown', 'waived')`+atMost(limit), org, control)
 }
 
 // Tallies counts places by control and status, in one org or, given [App], in all.

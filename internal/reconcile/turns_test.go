@@ -1,0 +1,69 @@
+package reconcile
+
+import (
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func TestTurnsGoInOrderAndHoldUpNothingElse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var turns turns
+		var holders sync.WaitGroup
+		start := time.Now()
+		ask := func(who string, wantAfter time.Duration, keys ...turn) {
+			holders.Go(func() {
+				defer turns.take(keys...).release()
+				if waited := time.Since(start); waited != wantAfter {
+					t.Errorf("%s waited %v, want %v", who, waited, wantAfter)
+				}
+				time.Sleep(time.Second)
+			})
+			synctest.Wait()
+		}
+		credentials, web := turn{family: "credentials"}, turn{1, "ruleset"}
+		ask("the revocations", 0, credentials)
+		ask("the approval", time.Second, credentials, web, web)
+		ask("an unrelated repair", 0, turn{family: "ruleset"})
+		ask("a look at what is approved", 2*time.Second, web)
+		ask("the poll", 2*time.Second, credentials)
+		ask("the next revocations", 3*time.Second, credentials)
+		holders.Wait()
+		if len(turns.last) > 0 {
+			t.Errorf("turns are left over: %v", turns.last)
+		}
+	})
+}
+
+func TestWhenALookMakesWay(t *testing.T) {
+	for name, c := range map[string]struct {
+		reading, want    time.Duration
+		wanted, overtime bool
+	}{
+		"alone":                   {want: mostWriting},
+		"with someone waiting":    {wanted: true, want: leastWriting},
+		"after the worker's time": {overtime: true, want: leastWriting},
+		"after a long read":       {wanted: true, reading: 4 * time.Second, want: 4 * time.Second},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			var turns turns
+			mine := turns.take(turn{})
+			defer mine.release()
+			if c.wanted {
+				go func() { turns.take(turn{}).release() }()
+			}
+			time.Sleep(c.reading)
+			if mine.shouldYield(time.Time{}, c.overtime) {
+				t.Errorf("%s: it makes way before its first write", name)
+			}
+			since := time.Now()
+			time.Sleep(c.want - time.Millisecond)
+			early := mine.shouldYield(since, c.overtime)
+			time.Sleep(time.Millisecond)
+			if early || !mine.shouldYield(since, c.overtime) {
+				t.Errorf("%s: it does not make way after exactly %v", name, c.want)
+			}
+		})
+	}
+}
