@@ -25,6 +25,7 @@ func (r *resolver) finishRuleset(c control) {
 	for _, actor := range c.get("bypass_actors").all() {
 		r.finishActor(actor, target)
 	}
+	r.warnOfRefusedRuleset(c)
 }
 
 func (r *resolver) finishConditions(c control, target string) {
@@ -136,8 +137,6 @@ func (r *resolver) finishActor(actor *node, target string) {
 		actor.take("actor_id")
 	case id == nil || id.value == 0.0:
 		r.fail(actor.at, "an actor of type %s needs an actor_id, and not null or 0: or name it with team, app, user or role", kind.str())
-	case kind.str() == "RepositoryRole" && (id.value == 1.0 || id.value == 3.0):
-		r.warn(id.at, "GitHub is known to refuse the role id %v: maintain is 2, write is 4 and admin is 5", id.value)
 	}
 	if mode := actor.get("bypass_mode"); mode.str() == "pull_request" && (target != rulespec.Branch || kind.str() == "DeployKey") {
 		r.fail(mode.at, "bypass_mode: pull_request is only for branch rulesets, and not for deploy keys")

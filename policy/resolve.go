@@ -110,6 +110,7 @@ func (r *resolver) resolve(base *node, overrides []*override) *node {
 	r.capEmergencies()
 	r.checkRegistryAddresses()
 	r.checkSelectors(controls)
+	r.warnOfTooManyRulesets()
 	return r.merged
 }
 

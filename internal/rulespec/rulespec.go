@@ -18,6 +18,9 @@ const (
 	Repository = "repository"
 )
 
+// MostRulesets is GitHub's limit in one organization or repository.
+const MostRulesets = 75
+
 // Targets returns every target.
 func Targets() []string { return []string{Branch, Tag, Push, Repository} }
 

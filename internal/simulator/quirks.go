@@ -30,6 +30,9 @@ type Quirks struct {
 	FillsIntegrationID        int64    // is put on every required status check that has none
 	AcceptsForeignIDs         bool     // teams, Apps, roles and repositories of other orgs pass, as sample files need
 	RefusesIdleRepoIDs        bool     // repository_ids gets 422 if it is empty, or has a public repository in a push ruleset
+	ReviewerIDIsNumber        bool     // a required reviewer's id reads back as it used to, and not as a string
+	RepoPatternsAreStrict     bool     // repository_name patterns mind letter case, and their wildcards skip a leading dot
+	ChecksNeedStatusesWrite   bool     // a required check's App must be installed with statuses: write
 	NewRuleTypes              []string // rule types newer than the description, which are stored as they come
 	// NewRuleDefaults are parameters, by rule type, that appear on every ruleset, touched or not.
 	NewRuleDefaults map[string]map[string]any
@@ -81,5 +84,6 @@ func OtherQuirks() Quirks {
 		FillsDismissalRestriction: true, UpdateRuleHasNoParameters: true, PatternNameIsEmpty: true, OrgAdminHasID: true,
 		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, BundlesOnlyByURL: true, MembershipsListAllOrgs: true,
 		AllWritesCreateContent: true, ReposOmitProperties: true, AnnouncesNewRepos: true, ActionsPutResets: true,
+		ReviewerIDIsNumber: true, RepoPatternsAreStrict: true,
 	}
 }

@@ -75,11 +75,27 @@ func (r *ruleset) rulesJSON(v rulesetVersion) []object {
 			fills["name"] = ""
 		}
 		parameters := merged(fills, as[object](rule["parameters"]))
+		if reviewers := listOf[object](parameters["required_reviewers"]); len(reviewers) > 0 && !quirks.ReviewerIDIsNumber {
+			parameters["required_reviewers"] = mapped(reviewers, withReviewerIDAsString)
+		}
 		if len(parameters) == 0 || quirks.UpdateRuleHasNoParameters && parameters["update_allows_fetch_and_merge"] == false {
 			return object{"type": ruleType}
 		}
 		return object{"type": ruleType, "parameters": parameters}
 	})
+}
+
+func withReviewerIDAsString(required object) object {
+	reviewer := as[object](required["reviewer"])
+	return merged(required, object{"reviewer": merged(reviewer, object{"id": formatID(asID(reviewer["id"]))})})
+}
+
+// hasStringIDs says whether GitHub shows the version with ids that its description calls integers.
+func (r *ruleset) hasStringIDs(v rulesetVersion) bool {
+	hasReviewers := func(rule object) bool {
+		return len(as[[]any](as[object](rule["parameters"])["required_reviewers"])) > 0
+	}
+	return !r.org.sim.opts.Quirks.ReviewerIDIsNumber && slices.ContainsFunc(listOf[object](v.state["rules"]), hasReviewers)
 }
 
 // A Ruleset is a copy of a stored ruleset.

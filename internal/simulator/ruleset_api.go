@@ -107,7 +107,7 @@ func (c *call) rulesetReply(status func(any) reply, r *ruleset, v rulesetVersion
 	}
 	answer := status(body)
 	// The description has the target repository, but none of its rules.
-	answer.undescribed = len(c.sim.opts.Quirks.NewRuleTypes) > 0 || v.state["target"] == "repository"
+	answer.undescribed = len(c.sim.opts.Quirks.NewRuleTypes) > 0 || v.state["target"] == "repository" || r.hasStringIDs(v)
 	return answer
 }
 
@@ -198,14 +198,18 @@ func (v rulesetVersion) json() object {
 
 func listBranchRules(c *call) reply {
 	var rules []object
+	undescribed := false
 	for _, r := range c.readableRulesets() {
 		if !r.protects(c.repo, c.param("branch")) {
 			continue
 		}
 		kind, source := r.source()
+		undescribed = undescribed || r.hasStringIDs(r.latest())
 		for _, rule := range r.rulesJSON(r.latest()) {
 			rules = append(rules, merged(rule, object{"ruleset_id": r.id, "ruleset_source_type": kind, "ruleset_source": source}))
 		}
 	}
-	return ok(page(c, rules, func(rule object) object { return rule }))
+	answer := ok(page(c, rules, func(rule object) object { return rule }))
+	answer.undescribed = undescribed
+	return answer
 }

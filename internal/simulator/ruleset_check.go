@@ -42,8 +42,23 @@ func (c *call) checkRuleset(self *ruleset, earlier, given object) (object, []str
 		if ruleType := as[string](rule["type"]); !k.fitsTarget(ruleType) {
 			k.refuse("Invalid rule '%s': not available for %s rulesets", ruleType, k.target)
 		}
+		if k.repo != nil {
+			k.checkRuleInRepo(rule, as[object](as[object](state["conditions"])["ref_name"]))
+		}
 	}
 	return state, k.causes
+}
+
+func (k *rulesetCheck) checkRuleInRepo(rule, refs object) {
+	isWildcard := func(pattern string) bool { return strings.ContainsAny(pattern, "*?[") }
+	switch ruleType := rule["type"]; {
+	case ruleType == "workflows":
+		k.refuse("Invalid rule 'workflows': ")
+	case ruleType == "merge_queue" && slices.ContainsFunc(listOf[string](refs["include"]), isWildcard):
+		k.refuse("Invalid rule 'merge_queue': Wildcard ref names are not supported when merge queue is enabled")
+	case ruleType == "required_status_checks" && len(as[[]any](as[object](rule["parameters"])["required_status_checks"])) == 0:
+		k.refuse("Invalid rule 'required_status_checks': Invalid parameter required_status_checks: Expected at least 1 elements, got 0")
+	}
 }
 
 // shuffled also leaves out the items that are nil.
@@ -172,7 +187,7 @@ func (k *rulesetCheck) checkRule(rule object) object {
 
 func (k *rulesetCheck) checkReferences(ruleType string, parameters object) {
 	for _, check := range listOf[object](parameters["required_status_checks"]) {
-		if id, isGiven := check["integration_id"]; isGiven && !k.hasActor("Integration", asID(id)) {
+		if id, isGiven := check["integration_id"]; isGiven && !k.isCheckSource(asID(id)) {
 			k.refuse("Invalid rule '%s': Invalid parameter required_status_checks: Invalid integration ids", ruleType)
 		} else if !isGiven && k.quirks.FillsIntegrationID != 0 {
 			check["integration_id"] = k.quirks.FillsIntegrationID
@@ -188,6 +203,16 @@ func (k *rulesetCheck) checkReferences(ruleType string, parameters object) {
 			k.refuse("Invalid rule '%s': Invalid parameter required_reviewers: Team not found", ruleType)
 		}
 	}
+}
+
+func (k *rulesetCheck) isCheckSource(appID int64) bool {
+	if !k.quirks.ChecksNeedStatusesWrite || appID == actionsAppID {
+		return k.hasActor("Integration", appID)
+	}
+	return slices.ContainsFunc(k.org.otherApps, func(a *app) bool {
+		in := stateOf[grants](k.org).byApp[a]
+		return a.id == appID && in != nil && in.permissions["statuses"] == "write"
+	})
 }
 
 func (k *rulesetCheck) checkActor(actor object) object {

@@ -31,7 +31,12 @@ func (r *ruleset) reaches(repo *Repo) bool {
 		return !slices.ContainsFunc(listOf[object](properties["include"]), lacks) &&
 			!slices.ContainsFunc(listOf[object](properties["exclude"]), repo.hasProperty)
 	}
-	return selects(r.condition("repository_name"), func(pattern string) bool { return fnmatch(fold(pattern), fold(repo.name)) })
+	return selects(r.condition("repository_name"), func(pattern string) bool {
+		if !r.org.sim.opts.Quirks.RepoPatternsAreStrict {
+			return fnmatch(fold(pattern), fold(repo.name))
+		}
+		return fnmatch(pattern, repo.name) && (repo.name[0] != '.' || strings.HasPrefix(pattern, "."))
+	})
 }
 
 func (r *Repo) hasProperty(wanted object) bool {

@@ -12,6 +12,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/rulespec"
 )
 
 // stored is a ruleset as GitHub holds it. One from a list has no conditions, bypass actors or rules.
@@ -80,7 +81,10 @@ func (a api) write(ctx context.Context, change plan.Change, owned string) (*stor
 		}
 		return nil, nil
 	}
-	written, err := github.Do[stored](ctx, a.client, method, path, change.After)
+	// An undo sends what the journal has, and older entries have ids as GitHub gave them.
+	body := convert[object](change.After)
+	rulespec.NumberIDs(body)
+	written, err := github.Do[stored](ctx, a.client, method, path, body)
 	if err != nil {
 		return nil, err
 	}

@@ -18,7 +18,7 @@ func (kind) Apply(ctx context.Context, site *control.Site, s subject, change pla
 		return outcome{}, explain(err, change)
 	}
 	if written == nil {
-		return outcome{Memory: memory{Level: s.Memory.Level, IDs: s.Memory.IDs}}, nil
+		return outcome{Memory: memory{Level: s.Memory.Level, IDs: s.Memory.IDs, ExactNames: s.Memory.ExactNames}}, nil
 	}
 	whole := written.BypassActors != nil
 	written.normalize()
@@ -55,6 +55,9 @@ func explain(err error, change plan.Change) error {
 	case gatedRule.MatchString(reason):
 		return &control.Problem{Status: plan.Unsupported, Message: "Rules on commit metadata and ref names need GitHub Enterprise, so the ruleset " +
 			"is not written. Take them out for this organization in an override. GitHub says: " + refusal.Message}
+	case strings.Contains(reason, "invalid integration ids"):
+		return &control.Problem{Status: plan.Drifted, Message: "GitHub does not take the App that a required check names. " +
+			"Install that App here, with `statuses: write`, or take it out of the check. GitHub says: " + refusal.Message}
 	case planGate.MatchString(reason):
 		return &control.Problem{Status: plan.Unsupported, Message: "The organization's plan lacks something in this ruleset, so it is " +
 			"not written. Upgrade, or change the ruleset for this organization in an override. GitHub says: " + refusal.Message}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"path"
 	"slices"
 	"strings"
 
@@ -144,11 +143,7 @@ func Picks(spec policy.Ruleset, repo control.Repo) (bool, error) {
 func (c coverage) covers(repo control.Repo) (bool, error) {
 	switch {
 	case c.Names != nil:
-		matches := func(pattern string) bool {
-			matched, _ := path.Match(strings.ToLower(strings.ReplaceAll(pattern, "[!", "[^")), strings.ToLower(repo.Name))
-			return matched || pattern == everything
-		}
-		return slices.ContainsFunc(c.Names.Include, matches) && !slices.ContainsFunc(c.Names.Exclude, matches), nil
+		return anyMatches(c.Names.Include, repo.Name, matchesLoosely) && !anyMatches(c.Names.Exclude, repo.Name, matchesLoosely), nil
 	case c.IDs != nil:
 		_, listed := slices.BinarySearch(c.IDs.List, repo.ID)
 		return listed, nil

@@ -85,7 +85,11 @@ func (p *planner) converge(c coverage, change plan.Change) {
 		want.Name = p.now.Name
 		p.report(plan.Drifted, "The ruleset was renamed to %q, and ruleset %d has taken its name. Rename or delete that one.", want.Name, p.rival)
 	}
+	before := p.now
 	p.become(want, change)
+	if p.now != before {
+		p.dropIfRefused(before)
+	}
 }
 
 // remove adds the change that deletes the ruleset.

@@ -35,6 +35,21 @@ type actor struct {
 	Mode string `json:"bypass_mode"`
 }
 
+// UnmarshalJSON takes the id as a number or as a string.
+func (a *actor) UnmarshalJSON(data []byte) error {
+	var read struct {
+		Type string      `json:"actor_type"`
+		ID   json.Number `json:"actor_id"`
+		Mode string      `json:"bypass_mode"`
+	}
+	if err := json.Unmarshal(data, &read); err != nil {
+		return err
+	}
+	id, err := cmp.Or(read.ID, "0").Int64()
+	*a = actor{Type: read.Type, ID: id, Mode: read.Mode}
+	return err
+}
+
 // patterns is the ref_name condition, and most of repository_name.
 type patterns struct {
 	Include []string `json:"include"`
@@ -61,6 +76,11 @@ func (d document) body() json.RawMessage {
 // for comparing, since an older server may not know them.
 func (d *document) normalize() {
 	d.Target = cmp.Or(d.Target, rulespec.Branch)
+	var rules []any
+	for _, rule := range d.Rules {
+		rules = append(rules, object{"type": rule.Type, "parameters": rule.Parameters})
+	}
+	rulespec.NumberIDs(object{"conditions": d.Conditions, "rules": rules})
 	*d = d.covering(d.coverage())
 	if rulespec.RefPrefix(d.Target) != "" {
 		d.Conditions["ref_name"] = convert[object](d.refs())

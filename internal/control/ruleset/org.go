@@ -39,6 +39,7 @@ func (p *planner) planOrg() {
 	if !exact || len(departed) > 0 {
 		base = listing(slices.Concat(p.selected, departed))
 	}
+	base, held := p.withExactNames(base)
 	waivers := p.waivers(base)
 	p.relift(base, waivers)
 	if len(waivers) > 0 && p.unliftable != "" {
@@ -50,8 +51,14 @@ func (p *planner) planOrg() {
 	before := p.now
 	want := p.sparing(base, waivers)
 	p.converge(want, plan.Change{})
+	if p.now == nil {
+		return
+	}
 	if before != nil {
 		p.v.Reach = reach(*before, *p.now)
+	}
+	if held != nil {
+		p.become(p.now.covering(p.sparing(*held, waivers)), plan.Change{Part: exactNamesPart, Hold: holdExactNames})
 	}
 	// What a waiver took out is put back before it can be taken off for good.
 	if leaving := without(departed, idsOf(waivers)); len(leaving) > 0 && before != nil {

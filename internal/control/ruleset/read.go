@@ -15,9 +15,6 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// mostRulesets is GitHub's limit in one org or repository.
-const mostRulesets = 75
-
 // nameLife is how long one look-up of a name serves all of an org's repositories.
 const nameLife = 10 * time.Second
 
@@ -89,6 +86,11 @@ func aim(ctx context.Context, site *control.Site, s subject, level policy.Level)
 		return aimAtRepo(ctx, site, s, level)
 	}
 	live := state{level: level, wanted: level == policy.LevelOrg}
+	if !live.wanted {
+		if err := checkFitsRepos(s.Spec); err != nil {
+			return state{}, err
+		}
+	}
 	var known directory
 	if s.Quick {
 		known = s.Memory.IDs
@@ -97,8 +99,12 @@ func aim(ctx context.Context, site *control.Site, s subject, level policy.Level)
 	if live.ids, err = resolve(ctx, site.GitHub, s.Org.Login, s.Spec, known); err != nil {
 		return state{}, err
 	}
-	if !live.wanted || !listsIDs(s) {
+	if !live.wanted {
 		return live, nil
+	}
+	if !listsIDs(s) {
+		live.allNames, live.unlisted, err = namesToMatch(ctx, site, s.Spec)
+		return live, err
 	}
 	live.repos, live.selected, err = selectRepos(ctx, site, s.Spec)
 	if problem, lasting := errors.AsType[*control.Problem](err); lasting {
@@ -171,7 +177,7 @@ func find(ctx context.Context, rulesets api, s subject, adopt bool) (current *st
 	if slices.ContainsFunc(all, func(r stored) bool { return r.resource() == s.Resource }) {
 		return nil, 0, fmt.Errorf("GitHub lists ruleset %s but does not show it", s.Resource)
 	}
-	full := len(all) >= mostRulesets
+	full := len(all) >= rulespec.MostRulesets
 	free := slices.DeleteFunc(all, func(r stored) bool { return !s.IsFree(r.resource()) })
 	match := named(free, s.Spec.Name)
 	if i := slices.IndexFunc(free, func(r stored) bool { return s.Leaving[r.resource()] }); match.ID == 0 && full && i >= 0 {

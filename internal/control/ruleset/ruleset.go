@@ -37,6 +37,9 @@ type memory struct {
 	// Departed lists those that have so left, and still have the ruleset. Their hold outlasts the selector.
 	Departed []int64 `json:"departed,omitempty"`
 
+	// ExactNames is set once the org's ruleset may name repositories beside its patterns. The first release did not do that.
+	ExactNames bool `json:"exact_names,omitempty"`
+
 	// Lifted lists the repositories that waivers took out of an org's ruleset.
 	Lifted []waiver `json:"lifted,omitempty"`
 	// Suspended is the enforcement that a repository's ruleset had before a waiver disabled it.
@@ -56,6 +59,9 @@ type state struct {
 	// empty unless the org's ruleset must list ids.
 	repos    []control.Repo
 	selected []int64
+	// allNames has every repository's name if the org's ruleset selects by patterns, and unlisted is set if they are not known.
+	allNames []string
+	unlisted bool
 	// unliftable says why a waiver cannot lift the org's ruleset, if it cannot.
 	unliftable string
 	// departed is set in a repository that left the selection by itself.

@@ -48,6 +48,7 @@ func (m *Import) readRulesets(ctx context.Context, owner, repo string) []object 
 
 // declarable returns what a policy states of GitHub's ruleset, in the form that equal rulesets share.
 func declarable(ruleset object) object {
+	rulespec.NumberIDs(ruleset)
 	keys := object{"rules": []any{}}
 	for _, key := range []string{"name", "target", "enforcement", "conditions", "bypass_actors", "rules"} {
 		if ruleset[key] != nil {
