@@ -26,15 +26,7 @@ const (
 	repoVariable = "repo"
 	orgVariable  = "org"
 	nowVariable  = "now"
-
-	maxLength = 4096
-	maxDepth  = 64
-	// maxCost is in CEL's units, about one per operation.
-	maxCost = 100_000
 )
-
-// ErrTooCostly is the error of an evaluation that was stopped at the limit.
-var ErrTooCostly = fmt.Errorf("the expression takes more than %d steps", maxCost)
 
 // Program is a compiled check. It is safe for concurrent use.
 type Program struct {
@@ -63,7 +55,11 @@ func Compile(source string, scope Scope) (*Program, error) {
 	if issues.Err() != nil {
 		return nil, explain(issues)
 	}
+	if err := checkSizes(parsed.NativeRep()); err != nil {
+		return nil, err
+	}
 	nullMeansBlank(parsed.NativeRep())
+	untypeLoopVariables(parsed.NativeRep())
 	checked, issues := env.Check(parsed)
 	if issues.Err() != nil {
 		return nil, explain(issues)
@@ -71,7 +67,7 @@ func Compile(source string, scope Scope) (*Program, error) {
 	if result := checked.OutputType(); result.Kind() != types.BoolKind && result.Kind() != types.DynKind {
 		return nil, fmt.Errorf("the expression must be true or false, but its type is %s", result)
 	}
-	program, err := env.Program(checked, cel.CostLimit(maxCost))
+	program, err := env.Program(checked, evaluationLimits(env)...)
 	if err != nil {
 		return nil, err
 	}
@@ -86,7 +82,10 @@ func (p *Program) Eval(input Input) (bool, error) {
 		orgVariable:  input.Org.native(),
 		nowVariable:  input.Now,
 	})
-	if _, stopped := errors.AsType[interpreter.EvalCancelledError](err); stopped {
+	if stop, stopped := errors.AsType[interpreter.EvalCancelledError](err); stopped {
+		if stop.Cause == interpreter.MemoryLimitExceeded {
+			return false, ErrTooLarge
+		}
 		return false, ErrTooCostly
 	}
 	if err != nil {
