@@ -79,11 +79,14 @@ func readJSONFile(path string) ([]json.RawMessage, error) {
 		return nil, err
 	}
 	defer file.Close()
-	decoder := json.NewDecoder(transform.NewReader(file, unicode.BOMOverride(transform.Nop)))
+	limited := &io.LimitedReader{R: transform.NewReader(file, unicode.BOMOverride(transform.Nop)), N: maxBundleSize + 1}
+	decoder := json.NewDecoder(limited)
 	var documents []json.RawMessage
 	for {
 		var document json.RawMessage
 		switch err := decoder.Decode(&document); {
+		case limited.N == 0 || err == nil && len(documents) == maxAttestations:
+			return nil, fmt.Errorf("%s has over %d MiB or %d documents: split it", path, maxBundleSize>>20, maxAttestations)
 		case err == nil:
 			documents = append(documents, document)
 		case !errors.Is(err, io.EOF):

@@ -14,6 +14,9 @@ import (
 // maxBundleSize leaves room for the largest predicate that GitHub takes, 16 MB, in base64.
 const maxBundleSize = 32 << 20
 
+// maxAttestations bounds those of one digest, each of which may be a download.
+const maxAttestations = 1000
+
 // attestation is an item of GitHub's list. The bundle is in it, or behind its address.
 type attestation struct {
 	Bundle    *json.RawMessage `json:"bundle"`
@@ -33,6 +36,10 @@ func (v *Verifier) Digest(ctx context.Context, client *github.Client, digest Dig
 			return Result{}, err
 		}
 		for _, attestation := range attestations {
+			if len(failures) == maxAttestations {
+				reason := fmt.Sprintf("it has over %d attestations, and none of the first %[1]d holds", maxAttestations)
+				return Result{Status: plan.Unknown, Reason: reason}, ctx.Err()
+			}
 			raw, err := attestation.fetch(ctx, client)
 			if err != nil {
 				failures = append(failures, Result{Status: plan.Unknown, Reason: "an attestation could not be downloaded: " + err.Error()})

@@ -42,7 +42,7 @@ func (a *archive) step(ctx context.Context, p *pass, burst time.Duration, finish
 	}
 	// The page is paid for anyway, so it may as well reach back further than it must.
 	path := github.Path("/orgs/%s/audit-log?order=desc&phrase=%s", a.Org().Login, "created:>="+p.From.Add(-dailyOverlap).Format(time.DateOnly))
-	docs, next, err := github.Page[json.RawMessage](github.WithoutCache(ctx), a.GitHub(), cmp.Or(p.Next, path), "")
+	docs, next, err := github.Page[json.RawMessage](github.AsLog(github.WithoutCache(ctx)), a.GitHub(), cmp.Or(p.Next, path), "")
 	// The endpoint has a limit of its own. Passed on, that would stop all work in the org.
 	if limit, limited := errors.AsType[*github.RateLimitError](err); limited {
 		return p.goOnAt(limit.Until), nil

@@ -149,7 +149,7 @@ func (s *step) list(ctx context.Context, page string) (attempts []attempt, next 
 		}
 		return attempts, next, err
 	}
-	attempts, next, err = github.Page[attempt](github.WithoutCache(ctx), s.client, page, "")
+	attempts, next, err = github.Page[attempt](github.AsLog(github.WithoutCache(ctx)), s.client, page, "")
 	if github.IsRefused(err) || github.IsNotFound(err) {
 		// The cursor has expired, so the reading starts over.
 		return s.list(ctx, "")

@@ -26,6 +26,7 @@ type conduct struct {
 	freshSince time.Time
 	uncached   bool
 	readOnly   bool
+	log        bool
 	guards     []func(context.Context) error
 }
 
@@ -61,6 +62,11 @@ func WithFreshSince(ctx context.Context, t time.Time) context.Context {
 // WithoutCache makes reads neither use nor fill the cache.
 func WithoutCache(ctx context.Context) context.Context {
 	return with(ctx, func(c *conduct) { c.uncached = true })
+}
+
+// AsLog lets a list have far more pages, for a caller that reads a log a page at a time and holds none of it.
+func AsLog(ctx context.Context) context.Context {
+	return with(ctx, func(c *conduct) { c.log = true })
 }
 
 // ReadOnly makes every write fail with ErrReadOnly. No derived context can lift it.

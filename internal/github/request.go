@@ -15,7 +15,8 @@ func Get[T any](ctx context.Context, c *Client, path string) (T, error) {
 	return Do[T](ctx, c, http.MethodGet, path, nil)
 }
 
-// Do sends body, unless it is nil, as JSON and decodes the answer. An empty answer gives the zero T.
+// Do sends body, unless it is nil, as JSON and decodes the answer. An empty answer gives the zero T,
+// unless a list was read: that must not pass for an empty one.
 func Do[T any](ctx context.Context, c *Client, method, path string, body any) (T, error) {
 	var (
 		value, zero T
@@ -28,13 +29,28 @@ func Do[T any](ctx context.Context, c *Client, method, path string, body any) (T
 	} else {
 		answer, err = c.exchange(ctx, r)
 	}
-	if err != nil || len(bytes.TrimSpace(answer.body)) == 0 {
+	if err != nil {
 		return zero, err
+	}
+	content := bytes.TrimSpace(answer.body)
+	if method == http.MethodGet && isList[T]() && (len(content) == 0 || string(content) == "null") {
+		return zero, r.unreadable(errNoList)
+	}
+	if len(content) == 0 {
+		return zero, nil
+	}
+	if err := checkValues(content); err != nil {
+		return zero, r.unreadable(err)
 	}
 	if err := json.Unmarshal(answer.body, &value); err != nil {
 		return zero, r.unreadable(err)
 	}
 	return value, nil
+}
+
+func isList[T any]() bool {
+	t := reflect.TypeFor[T]()
+	return t.Kind() == reflect.Slice && !decodesItself(t)
 }
 
 // Send is Do for a caller that has no use for the answer.
@@ -91,6 +107,9 @@ func (c *Client) fetch(ctx context.Context, key entryKey, previous *entry) (repl
 		answer = previous.reply
 		answer.revalidated = true
 		return answer, nil
+	}
+	if err := checkValues(answer.body); err != nil {
+		return reply{}, r.unreadable(err)
 	}
 	if answer.body, err = prune(answer.body, key.shape); err != nil {
 		return reply{}, r.unreadable(err)

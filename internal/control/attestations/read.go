@@ -20,16 +20,11 @@ const (
 // watchedReleases returns the published releases that the control looks at, newest first.
 func watchedReleases(ctx context.Context, client *github.Client, s subject) ([]attest.Release, error) {
 	old := func(release attest.Release) bool { return !release.Draft && s.Now.Sub(lastChange(release)) > window }
-	var releases []attest.Release
-	for path := s.Path() + "/releases"; path != ""; {
-		page, next, err := github.Page[attest.Release](ctx, client, path, "")
-		if err != nil {
-			return nil, err
-		}
-		releases, path = append(releases, page...), next
-		if len(page) == 0 || old(page[len(page)-1]) {
-			break
-		}
+	releases, err := github.ListUntil(ctx, client, s.Path()+"/releases", "", func(page []attest.Release) bool {
+		return len(page) == 0 || old(page[len(page)-1])
+	})
+	if err != nil {
+		return nil, err
 	}
 	releases = slices.DeleteFunc(releases, func(release attest.Release) bool { return release.Draft })
 	if len(releases) == 0 {
