@@ -58,6 +58,12 @@ func commandIn(name string, e *event, payload []byte) (c store.Command, found bo
 	if p.User.Type != "User" || p.User.ID != e.Sender.ID || said.Changes.OldIssue != nil || time.Since(p.CreatedAt) >= store.CommandLife {
 		return c, false, nil
 	}
+	if len(p.Body) > largestText {
+		return c, false, fmt.Errorf("the %s is over %d KiB long", kind, largestText>>10)
+	}
+	if err := checkName("user.login", p.User.Login); err != nil {
+		return c, false, err
+	}
 	c = store.Command{
 		ID: fmt.Sprintf("%s/%d", kind, p.ID), Issue: store.Issue{Repo: e.Repository.ID, RepoName: e.Repository.Name, Number: said.Issue.Number},
 		Comment: said.Comment.ID, Merged: said.Issue.Pull.MergedAt != nil, Author: p.User.Person, Lines: command.Lines(p.Body),

@@ -1,8 +1,10 @@
 package handlers
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -10,6 +12,7 @@ import (
 
 	"github.com/palantir/go-githubapp/githubapp"
 
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -91,11 +94,19 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 		return nil
 	}
 	var e event
+	invalid := func(cause error) error {
+		// The error of a number or a time quotes all of it, and is logged.
+		cause = fmt.Errorf("%.300s", cause.Error())
+		return githubapp.ValidationError{EventType: name, DeliveryID: plain.Cut(delivery, longestName), Cause: cause}
+	}
 	if err := json.Unmarshal(payload, &e); err != nil {
-		return githubapp.ValidationError{EventType: name, DeliveryID: delivery, Cause: err}
+		return invalid(err)
+	}
+	if err := cmp.Or(e.checkNames(), checkName("the delivery's id", delivery)); err != nil {
+		return invalid(err)
 	}
 	if c, found, err := commandIn(name, &e, payload); err != nil {
-		return githubapp.ValidationError{EventType: name, DeliveryID: delivery, Cause: err}
+		return invalid(err)
 	} else if found {
 		return h.storeCommand(ctx, &e, c)
 	}
@@ -125,10 +136,17 @@ func changedFields(action string, payload []byte) string {
 		return "visibility private"
 	}
 	var edit struct {
-		Changes map[string]json.RawMessage `json:"changes"`
+		Changes json.RawMessage `json:"changes"`
 	}
-	if action != "edited" || json.Unmarshal(payload, &edit) != nil {
+	var changes map[string]json.RawMessage
+	if action != "edited" || json.Unmarshal(payload, &edit) != nil || len(edit.Changes) > largestText ||
+		json.Unmarshal(edit.Changes, &changes) != nil {
 		return ""
 	}
-	return strings.Join(slices.Sorted(maps.Keys(edit.Changes)), " ")
+	fields := strings.Join(slices.Sorted(maps.Keys(changes)), " ")
+	if checkName("changes", fields) != nil {
+		// The repository is looked at all the same, and the sender is blamed for nothing.
+		return ""
+	}
+	return fields
 }

@@ -18,6 +18,8 @@ import (
 
 	"github.com/palantir/go-githubapp/githubapp"
 	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/internal/plain"
 )
 
 const (
@@ -30,7 +32,7 @@ const (
 // Webhook returns the handler for GitHub's deliveries. It takes a signature made with any of the secrets
 // that is not empty, and answers 2xx only once the event is durably stored.
 func Webhook(events *Events, log zerolog.Logger, secrets ...string) http.Handler {
-	h := &webhook{log: log.Level(max(log.GetLevel(), zerolog.WarnLevel))}
+	h := &webhook{log: log.Level(max(log.GetLevel(), zerolog.WarnLevel)), large: make(chan struct{}, 1)}
 	for _, secret := range secrets {
 		if secret != "" {
 			h.secrets = append(h.secrets, []byte(secret))
@@ -45,6 +47,8 @@ type webhook struct {
 	secrets     [][]byte
 	dispatchers []http.Handler
 	log         zerolog.Logger
+	// large is held while a large body is in memory, where parsing makes several copies of it.
+	large chan struct{}
 }
 
 func (h *webhook) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -59,6 +63,9 @@ func (h *webhook) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	body, signer, err := h.readSigned(http.MaxBytesReader(w, r.Body, largestBody), signature)
+	if len(body) > largestUnsignedInMemory {
+		defer func() { <-h.large }()
+	}
 	_, tooLarge := errors.AsType[*http.MaxBytesError](err)
 	_, diskFault := errors.AsType[*os.PathError](err)
 	switch {
@@ -76,12 +83,13 @@ func (h *webhook) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "The body is not JSON.", http.StatusBadRequest)
 	default:
 		r.Body = io.NopCloser(bytes.NewReader(body))
-		log := h.log.With().Str("delivery", r.Header.Get("X-GitHub-Delivery")).Logger()
+		log := h.log.With().Str("delivery", plain.Cut(r.Header.Get("X-GitHub-Delivery"), longestName)).Logger()
 		h.dispatchers[signer].ServeHTTP(w, r.WithContext(log.WithContext(r.Context())))
 	}
 }
 
 // readSigned returns a body with the index of the secret that signed it, or nothing and -1.
+// If the body is large, the caller holds h.large.
 func (h *webhook) readSigned(from io.Reader, signature []byte) (body []byte, signer int, err error) {
 	macs := make([]hash.Hash, len(h.secrets))
 	for i, secret := range h.secrets {
@@ -92,20 +100,23 @@ func (h *webhook) readSigned(from io.Reader, signature []byte) (body []byte, sig
 		return nil, -1, err
 	}
 	var rest *os.File
+	var size int64
 	if len(body) == largestUnsignedInMemory {
 		if rest, err = os.CreateTemp("", "plumbline-webhook-"); err != nil {
 			return nil, -1, err
 		}
 		defer os.Remove(rest.Name())
 		defer rest.Close()
-		if _, err = io.Copy(rest, from); err != nil {
+		if size, err = io.Copy(rest, from); err != nil {
 			return nil, -1, err
 		}
 	}
 	signer = slices.IndexFunc(macs, func(mac hash.Hash) bool { return hmac.Equal(mac.Sum(nil), signature) })
-	if signer < 0 || rest == nil {
+	if signer < 0 || size == 0 {
 		return body, signer, nil
 	}
-	tail, err := io.ReadAll(io.NewSectionReader(rest, 0, largestBody))
-	return append(body, tail...), signer, err
+	h.large <- struct{}{}
+	body = append(body, make([]byte, size)...)
+	_, err = rest.ReadAt(body[largestUnsignedInMemory:], 0)
+	return body, signer, err
 }

@@ -89,7 +89,8 @@ func (s *site) handler(mux *http.ServeMux, formTargets string) http.Handler {
 		w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
 		http.ServeFileFS(w, r, files, "static/"+path.Base(r.PathValue("name")))
 	})
-	guarded := http.NewCrossOriginProtection().Handler(mux)
+	// No form has more than a few short fields. Without a limit, net/http would keep an upload of any size on disk.
+	guarded := http.MaxBytesHandler(http.NewCrossOriginProtection().Handler(mux), 64<<10)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
 		h.Set("Content-Security-Policy",
