@@ -16,6 +16,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plain"
 )
 
 // Config holds the settings, checked and with defaults filled in. Printing it shows no secret.
@@ -130,8 +131,18 @@ func (c Config) CheckSetup() error {
 func (c Config) Logger(w io.Writer) zerolog.Logger {
 	file, isFile := w.(*os.File)
 	terminal := isFile && term.IsTerminal(int(file.Fd()))
+	w = plain.JSONWriter{To: w}
 	if c.logFormat == "text" || (c.logFormat == "" && terminal) {
-		w = zerolog.ConsoleWriter{Out: w, TimeFormat: time.TimeOnly, NoColor: !terminal || c.env["NO_COLOR"] != ""}
+		w = zerolog.ConsoleWriter{
+			Out: w, TimeFormat: time.TimeOnly, NoColor: !terminal || c.env["NO_COLOR"] != "",
+			// The console quotes the text of other fields, but prints the message as it is.
+			FormatPrepare: func(event map[string]any) error {
+				if message, has := event[zerolog.MessageFieldName].(string); has {
+					event[zerolog.MessageFieldName] = plain.Terminal(message)
+				}
+				return nil
+			},
+		}
 	}
 	return zerolog.New(zerolog.SyncWriter(w)).Level(c.logLevel).With().Timestamp().Logger()
 }

@@ -23,8 +23,9 @@ import (
 const longestHeader = 64 << 10
 
 // readExport calls visit with each entry of an export, as JSON. It goes by the content, whatever the file is called.
-func readExport(export io.Reader, visit func(doc []byte) error) error {
-	in := bufio.NewReader(export)
+func readExport(export io.Reader, each func(doc []byte) error) error {
+	file := &countingReader{from: export}
+	in := bufio.NewReader(file)
 	magic, _ := in.Peek(4)
 	switch {
 	case bytes.HasPrefix(magic, []byte("\x1f\x8b")):
@@ -37,7 +38,15 @@ func readExport(export io.Reader, visit func(doc []byte) error) error {
 		return errors.New("it is a zip archive or a workbook: unpack it, or save it as CSV")
 	}
 	// Editors and shells add a byte-order mark, or save as UTF-16.
-	in = bufio.NewReaderSize(transform.NewReader(in, unicode.BOMOverride(transform.Nop)), longestHeader)
+	text := &boundedExport{text: countingReader{from: transform.NewReader(in, unicode.BOMOverride(transform.Nop))}, file: file}
+	visit := func(doc []byte) error {
+		if len(doc) > largestEntry {
+			return errLargeEntry
+		}
+		text.startEntry()
+		return each(doc)
+	}
+	in = bufio.NewReaderSize(text, longestHeader)
 	start, err := in.Peek(in.Size())
 	switch start = bytes.TrimSpace(start); {
 	case len(start) == 0 && errors.Is(err, io.EOF):
@@ -131,6 +140,9 @@ func readCSV(in io.Reader, separator rune, visit func(doc []byte) error) error {
 	}
 	if err != nil || !slices.Contains(columns, "action") {
 		return errors.New("it is neither JSON nor CSV with the column `action`: export it from the org's audit log page")
+	}
+	if len(columns) > mostColumns || slices.ContainsFunc(columns, func(column string) bool { return len(column) > longestColumn }) {
+		return errWideHeader
 	}
 	for {
 		cells, err := reader.Read()

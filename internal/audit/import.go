@@ -11,11 +11,15 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/audit/query"
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// batchSize entries go into one transaction, which other writes then wait for.
-const batchSize = 200
+// batchSize entries go into one transaction, which other writes then wait for. Large ones go in fewer at a time.
+const (
+	batchSize  = 200
+	batchBytes = 4 << 20
+)
 
 // Imported counts the entries of an export.
 type Imported struct {
@@ -35,6 +39,7 @@ func Import(ctx context.Context, db *store.Store, name string, export io.Reader)
 		return imported, err
 	}
 	var batch []store.AuditEntry
+	var size int
 	flush := func() error {
 		var added []store.AuditEntry
 		err := db.Update(ctx, func(tx *store.Tx) (err error) {
@@ -43,6 +48,7 @@ func Import(ctx context.Context, db *store.Store, name string, export io.Reader)
 		})
 		if err == nil {
 			imported.Added, imported.Known, batch = imported.Added+len(added), imported.Known+len(batch)-len(added), nil
+			size = 0
 		}
 		return err
 	}
@@ -50,8 +56,8 @@ func Import(ctx context.Context, db *store.Store, name string, export io.Reader)
 	err = readExport(export, func(doc []byte) error {
 		entry, f, err := parse(doc)
 		switch other := otherOwner(f, org); {
-		case err != nil:
-			return err
+		case err != nil || ctx.Err() != nil:
+			return cmp.Or(err, ctx.Err())
 		case entry.Action == "":
 			return errors.New("it lacks `action`: is this an export of the audit log?")
 		case f.Timestamp == "" && f.CreatedAt == "":
@@ -63,11 +69,18 @@ func Import(ctx context.Context, db *store.Store, name string, export io.Reader)
 			imported.Journal++
 			return nil
 		case other != "":
-			imported.Foreign[other]++
+			imported.Foreign[plain.Cut(other, longestOwner)]++
+			if len(imported.Foreign) > mostOwners {
+				return errManyOwners
+			}
 			return nil
 		}
 		seen.number(&entry)
-		if batch = append(batch, entry); len(batch) == batchSize {
+		if len(seen) > mostWithoutID {
+			return errManyWithoutID
+		}
+		batch, size = append(batch, entry), size+len(entry.Doc)
+		if len(batch) == batchSize || size > batchBytes {
 			return flush()
 		}
 		return nil

@@ -22,7 +22,7 @@ func Print(w io.Writer, format string, results iter.Seq2[Result, error], limit i
 	switch format {
 	case "json":
 		write = func(r Result) error {
-			_, err := out.Write(r.JSON)
+			_, err := out.Write(plain.JSON(r.JSON))
 			return errors.Join(err, out.WriteByte('\n'))
 		}
 	case "csv":
@@ -48,8 +48,8 @@ func Print(w io.Writer, format string, results iter.Seq2[Result, error], limit i
 }
 
 func (r Result) cells() []string {
-	// With its semicolons spelled out, the entry is the same JSON and needs no change to stay text.
-	entry := strings.ReplaceAll(string(r.JSON), ";", `\u003b`)
+	// With its semicolons and control characters spelled out, the entry is the same JSON and needs no change to stay text.
+	entry := strings.ReplaceAll(string(plain.JSON(r.JSON)), ";", `\u003b`)
 	cells := []string{r.Created.Format("2006-01-02T15:04:05.000Z07:00"), r.Org, r.Action, r.Actor, r.User, r.Repo, r.Operation, strings.ToUpper(r.Country), entry}
 	for i, cell := range cells {
 		cells[i] = plain.CSV(cell)

@@ -3,7 +3,9 @@
 package plain
 
 import (
+	"bytes"
 	"fmt"
+	"io"
 	"regexp"
 	"strconv"
 	"strings"
@@ -17,13 +19,42 @@ import (
 func Terminal(text string) string {
 	var out strings.Builder
 	for _, r := range text {
-		if unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
+		if isControl(r) {
 			out.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		} else {
 			out.WriteRune(r)
 		}
 	}
 	return out.String()
+}
+
+func isControl(r rune) bool {
+	return unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
+}
+
+// JSON returns the same JSON with the characters that [Terminal] spells out as escapes. Encoders leave those above
+// ASCII as they are. They can stand only inside a string, so the value is unchanged.
+func JSON(encoded []byte) []byte {
+	isRaw := func(r rune) bool { return r > '~' && isControl(r) }
+	var out []byte
+	for i := bytes.IndexFunc(encoded, isRaw); i >= 0; i = bytes.IndexFunc(encoded, isRaw) {
+		r, width := utf8.DecodeRune(encoded[i:])
+		out, encoded = fmt.Appendf(out, `%s\u%04x`, encoded[:i], r), encoded[i+width:]
+	}
+	if out == nil {
+		return encoded
+	}
+	return append(out, encoded...)
+}
+
+// JSONWriter passes each write through [JSON]. A write must not end within a character.
+type JSONWriter struct{ To io.Writer }
+
+func (w JSONWriter) Write(encoded []byte) (int, error) {
+	if _, err := w.To.Write(JSON(encoded)); err != nil {
+		return 0, err
+	}
+	return len(encoded), nil
 }
 
 // Lines is [Terminal] for text that keeps its line breaks and tabs.
@@ -41,13 +72,14 @@ func Lines(text string) string {
 
 // innerFormula finds what starts a cell in a spreadsheet that splits at semicolons, as many locales do. There a
 // quote in the middle of a line protects nothing, so a line break starts a cell too.
-var innerFormula = regexp.MustCompile(`([;\r\n])("*[=+\-@＝＋－＠])`)
+var innerFormula = regexp.MustCompile(`([;\n])("*[=+\-@＝＋－＠])`)
 
-// CSV returns a cell that a spreadsheet shows instead of running. Quoting is left to encoding/csv.
+// CSV returns a cell that a spreadsheet shows instead of running, and that is as safe as [Lines] in a terminal.
+// Quoting is left to encoding/csv.
 func CSV(cell string) string {
-	cell = innerFormula.ReplaceAllString(cell, "$1'$2")
+	cell = innerFormula.ReplaceAllString(Lines(cell), "$1'$2")
 	first, _ := utf8.DecodeRuneInString(strings.TrimLeft(cell, " \u00a0\ufeff"))
-	if strings.ContainsRune("=+-@＝＋－＠\t\r\n", first) {
+	if strings.ContainsRune("=+-@＝＋－＠\t\n", first) {
 		return "'" + cell
 	}
 	return cell

@@ -37,6 +37,8 @@ func TestExamples(t *testing.T) {
 		{plain.CSV("\t-2"), "'\t-2"},
 		{plain.CSV("a;=1+1; b\n@c"), "a;'=1+1; b\n'@c"},
 		{plain.CSV(""), ""},
+		{plain.CSV("a\x1b[2J\u202e\r=b\nc"), `a\x1b[2J\u202e\r=b` + "\nc"},
+		{string(plain.JSON([]byte("[\n\"é\u202e\u009b\x7f\"]"))), "[\n" + `"é\u202e\u009b\u007f"]`},
 		{plain.Cut("Größenwahn", 5), "Größ…"},
 		{plain.Count(1, "repository"), "1 repository"},
 		{plain.Count(1234567, "repository"), "1,234,567 repositories"},

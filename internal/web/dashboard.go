@@ -13,6 +13,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/authority"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -111,10 +112,10 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 		if err != nil {
 			n := d.explain(r, err)
 			w.WriteHeader(n.Status)
-			_ = json.NewEncoder(w).Encode(map[string]string{"message": n.Text})
+			_ = json.NewEncoder(plain.JSONWriter{To: w}).Encode(map[string]string{"message": n.Text})
 			return
 		}
-		_ = json.NewEncoder(w).Encode(body)
+		_ = json.NewEncoder(plain.JSONWriter{To: w}).Encode(body)
 	})
 }
 

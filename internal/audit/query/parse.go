@@ -15,6 +15,8 @@ const (
 	created = "created"
 	// maxTerms keeps the SQL for a query within what a database accepts.
 	maxTerms = 100
+	// maxTermLength is in characters. The longest name of a repository, with its owner, has 140.
+	maxTermLength = 1000
 )
 
 var actionForm = regexp.MustCompile(`^[\w-]+(\.[\w-]+)*$`)
@@ -35,6 +37,10 @@ func (e *Error) Error() string {
 func Parse(text string) (Query, error) {
 	query := Query{Fields: map[Field]Filter[string]{}}
 	for i, term := range split(text) {
+		if runes := []rune(term.text); len(runes) > maxTermLength {
+			message := fmt.Sprintf("a term may have %d characters at most", maxTermLength)
+			return Query{}, &Error{Column: term.column, Term: string(runes[:40]), Message: message}
+		}
 		err := query.add(term)
 		if i == maxTerms {
 			err = fmt.Errorf("a query may have %d terms at most", maxTerms)
@@ -56,7 +62,7 @@ type term struct {
 func split(text string) []term {
 	var terms []term
 	runes := []rune(strings.NewReplacer("“", `"`, "”", `"`).Replace(text))
-	for i := 0; i < len(runes); i++ {
+	for i := 0; i < len(runes) && len(terms) <= maxTerms; i++ {
 		start := i
 		for quoted := false; i < len(runes) && (quoted || !unicode.IsSpace(runes[i])); i++ {
 			quoted = quoted != (runes[i] == '"')
