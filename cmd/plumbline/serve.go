@@ -55,7 +55,9 @@ SIGHUP reads the policy, the keys and the secrets again. SIGTERM finishes the wo
 		if err != nil {
 			return fmt.Errorf("%w; set PLUMBLINE_LISTEN to a free address", err)
 		}
-		err = serve(cmd.Context(), settings, listener, settings.Logger(cmd.ErrOrStderr()))
+		err = untilShutdown(cmd.Context(), func() error {
+			return serve(cmd.Context(), settings, listener, settings.Logger(cmd.ErrOrStderr()))
+		})
 		if errors.Is(err, context.Canceled) && cmd.Context().Err() != nil {
 			return nil // it was stopped while it was starting
 		}

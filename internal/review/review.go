@@ -30,7 +30,7 @@ const (
 	keyPrefix = "pull/"
 
 	lease       = 15 * time.Second
-	mostStarts  = 3
+	mostStarts  = 2
 	longestWork = 30 * time.Minute
 )
 
@@ -156,7 +156,10 @@ func (r *Reviewer) advance(ctx context.Context, number int, delivery string) (ne
 		if err != nil || pull.State != "open" || pull.Base.Name != repo.DefaultBranch {
 			return next, err
 		}
-		j = job{Pull: number, Commit: pull.Head.Commit, Key: key}
+		j = job{Pull: number, Commit: pull.Head.Commit, Key: key, Starts: j.crashes(pull.Head.Commit)}
+		if j.Starts >= mostStarts {
+			return next, r.complete(ctx, repo, j, false)
+		}
 		if err := r.save(ctx, j); err != nil {
 			return next, err
 		}
@@ -186,7 +189,7 @@ func (r *Reviewer) complete(ctx context.Context, repo source.Repository, j job, 
 	case j.Result == nil && superseded:
 		result = overtaken()
 	case j.Result == nil:
-		result = unfinished(errors.New("the server stopped each time that it worked on it"))
+		result = givenUp()
 	case j.Private && !repo.Private:
 		result = unfinished(errors.New("the repository became public meanwhile"))
 	default:
@@ -200,7 +203,7 @@ func (r *Reviewer) complete(ctx context.Context, repo source.Repository, j job, 
 		return err
 	}
 	return r.engine.Store.Update(ctx, func(tx *store.Tx) error {
-		return errors.Join(shownNote(j.Pull).Put(ctx, tx, store.App, check), note(j.Pull).Delete(ctx, tx, store.App))
+		return errors.Join(shownNote(j.Pull).Put(ctx, tx, store.App, check), j.end(ctx, tx))
 	})
 }
 
