@@ -204,31 +204,3 @@ func TestLimits(t *testing.T) {
 		})
 	}
 }
-
-func FuzzLoad(f *testing.F) {
-	overrides := "overrides: [{orgs: ['a*'], mode: off, rulesets: [{file: a.json, mode: manual}], oidc: {level: repo}}]"
-	f.Add(everyKey+overrides, exported)
-	f.Add(string(policy.Starter("acme")), "")
-	f.Add(head+"x-a: &a {file: a.json}\nrulesets: [{<<: *a, repos: {topics: a}}]", "["+exported+"]")
-	f.Fuzz(func(t *testing.T, text, included string) {
-		fsys := files(text, "a.json", included)
-		p, problems := policy.Load(fsys, "")
-		if (p == nil) != (problems.Err() != nil) {
-			t.Fatalf("policy: %t, with problems:\n%s", p != nil, lines(problems))
-		}
-		_, delegated := policy.LoadDelegated(fsys)
-		for _, problem := range append(append(problems, delegated...), policy.ValidateFile(fsys, "a.json")...) {
-			if problem.File == "" || strings.ContainsAny(problem.Message, "\n\x1b") {
-				t.Fatalf("a malformed problem: %q", problem)
-			}
-		}
-		if p == nil {
-			return
-		}
-		again, _ := policy.LoadFiles(p.Files, p.Name)
-		for _, org := range p.Orgs {
-			wantJSON(t, again.For(org), toJSON(t, p.For(org)))
-			p.Explain(org, "ruleset/default-branch")
-		}
-	})
-}

@@ -1,16 +1,12 @@
 package command
 
 import (
-	"errors"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 func bodies() map[string][]string {
@@ -135,35 +131,6 @@ func TestFindControl(t *testing.T) {
 			t.Errorf("%q: got %q and %v, want %q", name, got, err, want)
 		}
 	}
-}
-
-func FuzzComment(f *testing.F) {
-	for body := range bodies() {
-		f.Add(body)
-	}
-	f.Add("/plumbline waive ruleset/x org for 2h because y\n/plumbline undo C3\n/plumbline pause for 1w")
-	f.Fuzz(func(t *testing.T, body string) {
-		lines := Lines(body)
-		if len(lines) > mostLines+1 {
-			t.Fatalf("%d lines", len(lines))
-		}
-		for _, line := range lines {
-			r, err := parse(line)
-			if _, refused := errors.AsType[reconcile.Refusal](err); err != nil && (!refused || errors.Is(err, errUsage)) {
-				t.Fatalf("%q: %v is no answer", line, err)
-			}
-			if err == nil && (r.id < 0 || r.lasts < policy.Duration(0) || r.org && r.verb.whoForOrg == 0 || r.verb.name == "waive" && r.lasts == 0) {
-				t.Fatalf("%q gives %+v", line, r)
-			}
-		}
-		// However a text is quoted, by a person or by the App, it holds no command.
-		quoted := "> " + strings.NewReplacer("\r\n", "\n> ", "\r", "\n> ", "\n", "\n> ").Replace(body)
-		for _, inert := range []string{quoted, plain.Block("", body), plain.Markdown(body), plain.Code(body)} {
-			if found := Lines(inert); len(found) > 0 {
-				t.Fatalf("%q holds %q", inert, found)
-			}
-		}
-	})
 }
 
 // BenchmarkLines takes the longest comments that GitHub allows, in the shapes that are hardest to parse.

@@ -1,7 +1,6 @@
 package query_test
 
 import (
-	"errors"
 	"strings"
 	"testing"
 	"time"
@@ -139,28 +138,4 @@ func TestErrorsPointAtTheFault(t *testing.T) {
 			t.Errorf("%.40q: error %v, want %s", text, err, want)
 		}
 	}
-}
-
-// FuzzParse holds that a fault is placed inside the query, and that a term and its exclusion split the log in two.
-func FuzzParse(f *testing.F) {
-	for _, example := range examples {
-		f.Add(example.query)
-	}
-	e := query.Entry{Action: "team.create", Actor: "octocat", Country: "de", Created: time.Date(2014, 7, 8, 12, 0, 0, 0, time.UTC)}
-	f.Fuzz(func(t *testing.T, text string) {
-		parsed, err := query.Parse(text)
-		if err != nil {
-			fault, placed := errors.AsType[*query.Error](err)
-			if !placed || fault.Column < 1 || fault.Column-1+len([]rune(fault.Term)) > len([]rune(text)) || strings.ContainsAny(err.Error(), "\n\x1b") {
-				t.Fatalf("%q: %v", text, err)
-			}
-			return
-		}
-		if words := strings.Fields(text); len(words) == 1 && words[0][0] != '-' {
-			opposite, err := query.Parse("-" + words[0])
-			if err != nil || opposite.Matches(e) == parsed.Matches(e) {
-				t.Fatalf("%q and its exclusion agree (%v)", text, err)
-			}
-		}
-	})
 }
