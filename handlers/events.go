@@ -12,7 +12,6 @@ import (
 
 	"github.com/palantir/go-githubapp/githubapp"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -96,8 +95,7 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	var e event
 	invalid := func(cause error) error {
 		// The error of a number or a time quotes all of it, and is logged.
-		cause = fmt.Errorf("%.300s", cause.Error())
-		return githubapp.ValidationError{EventType: name, DeliveryID: plain.Cut(delivery, longestName), Cause: cause}
+		return githubapp.ValidationError{EventType: name, DeliveryID: delivery, Cause: fmt.Errorf("%.300s", cause.Error())}
 	}
 	if err := json.Unmarshal(payload, &e); err != nil {
 		return invalid(err)

@@ -18,8 +18,6 @@ import (
 
 	"github.com/palantir/go-githubapp/githubapp"
 	"github.com/rs/zerolog"
-
-	"github.com/plumbline-app/plumbline/internal/plain"
 )
 
 const (
@@ -79,11 +77,13 @@ func (h *webhook) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case signer < 0:
 		h.log.Warn().Msg("refused a webhook with a wrong signature; if GitHub sent it, PLUMBLINE_WEBHOOK_SECRET is not the App's")
 		http.Error(w, "The signature is wrong.", http.StatusUnauthorized)
+	case max(len(r.Header.Get("X-GitHub-Delivery")), len(r.Header.Get("X-GitHub-Event"))) > longestName:
+		http.Error(w, "The delivery's id or the event's name is over 255 bytes long.", http.StatusBadRequest)
 	case !isHandled(r.Header.Get("X-GitHub-Event")) && strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") && !json.Valid(body):
 		http.Error(w, "The body is not JSON.", http.StatusBadRequest)
 	default:
 		r.Body = io.NopCloser(bytes.NewReader(body))
-		log := h.log.With().Str("delivery", plain.Cut(r.Header.Get("X-GitHub-Delivery"), longestName)).Logger()
+		log := h.log.With().Str("delivery", r.Header.Get("X-GitHub-Delivery")).Logger()
 		h.dispatchers[signer].ServeHTTP(w, r.WithContext(log.WithContext(r.Context())))
 	}
 }
