@@ -7,7 +7,8 @@ import (
 
 func TestDurationsInWords(t *testing.T) {
 	for text, want := range map[string]string{
-		"1h30m": "1h30m", "2 hours": "2h", "2hrs": "2h", " 2\u00a0H ": "2h", "30 Minutes": "30m", "30 MIN": "30m", "1h 30m": "1h30m",
+		"1h30m": "1h30m", "2 hours": "2h", "2hrs": "2h", " 2\u00a0H ": "2h", "30 Minutes": "30m", "30 MIN": "30m",
+		"1h 30m": "1h30m",
 		"a week": "7d", "two days": "2d", "an hour and 30 minutes": "1h30m", "1 day, 2 hours, and 5 secs": "1d2h5s",
 	} {
 		if got, err := ParseDuration(text); err != nil || Duration(got).String() != want {

@@ -11,7 +11,7 @@ import (
 func (c *checker) dropRepeatedRules(rules *node) {
 	isBare := func(rule *node) bool {
 		parameters := rule.get("parameters")
-		isEmpty := (parameters.is(nullNode) || parameters.is(objectNode) || parameters.is(listNode)) && len(parameters.children) == 0
+		isEmpty := parameters != nil && !parameters.is(scalarNode) && len(parameters.children) == 0
 		return len(rule.children) == 1 || len(rule.children) == 2 && isEmpty
 	}
 	kept := map[string]*node{}

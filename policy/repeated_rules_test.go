@@ -13,11 +13,13 @@ func TestAnExportMayRepeatARuleThatAddsNothing(t *testing.T) {
 	)
 	for _, rules := range []string{
 		bare + "," + full, full + "," + bare, full + "," + full,
-		`{"type": "required_status_checks", "parameters": null},` + full, full + `,{"type": "required_status_checks", "parameters": {}}`,
+		`{"type": "required_status_checks", "parameters": null},` + full,
+		full + `,{"type": "required_status_checks", "parameters": {}}`,
 	} {
 		p, problems := LoadFiles(map[string][]byte{
 			"plumbline.yml": []byte("{version: 1, orgs: [acme], rulesets: [{file: main.json}]}"),
-			"main.json":     []byte(`{"name": "main", "conditions": {"ref_name": {"include": ["~ALL"]}}, "rules": [` + rules + `]}`),
+			"main.json": []byte(`{"name": "main", "conditions": {"ref_name": {"include": ["~ALL"]}},
+				"rules": [` + rules + `]}`),
 		}, "")
 		if p == nil || len(problems) != 1 || !strings.Contains(problems[0].Message, "listed twice") {
 			t.Fatalf("%s: got %v", rules, problems)

@@ -28,7 +28,8 @@ func initCommand() *cobra.Command {
 			for i, org := range orgs {
 				orgs[i] = strings.TrimSpace(org)
 				if !loginPattern.MatchString(orgs[i]) {
-					return fmt.Errorf("--org %q is not an organization's login: use the name in its address on GitHub, such as acme", org)
+					return fmt.Errorf("--org %q is not an organization's login: "+
+						"use the name in its address on GitHub, such as acme", org)
 				}
 			}
 			dir := argOr(args, ".")

@@ -116,7 +116,7 @@ func TestParseSaysWhatIsWrong(t *testing.T) {
 
 func TestFindControl(t *testing.T) {
 	var controls []store.Control
-	for _, id := range []string{"ruleset/oidc", "oidc", "ruleset/production", "ruleset/Release/v1", "ruleset/npm", "registry/npm"} {
+	for id := range strings.FieldsSeq("ruleset/oidc oidc ruleset/production ruleset/Release/v1 ruleset/npm registry/npm") {
 		controls = append(controls, store.Control{ID: id})
 	}
 	for name, want := range map[string]string{

@@ -63,8 +63,9 @@ func (c *converter) translate(s policy.Selector) []policy.Selector {
 		case !widens(glob, s.Exclude):
 		case s.Include == nil:
 			// To be exact, each such control would need a twin for repositories that hardly any organization has.
-			c.Note(importer.Check, importer.Source{Subject: "repositories that fit " + glob}, "where the policy excludes these, it also "+
-				"excludes those whose name starts with a dot, and safe-settings does not; if you have one, give it entries of its own")
+			c.Note(importer.Check, importer.Source{Subject: "repositories that fit " + glob},
+				"where the policy excludes these, it also excludes those whose name starts with a dot, "+
+					"and safe-settings does not; if you have one, give it entries of its own")
 		case len(overlapping(hiddenPart(glob), s.Include)) > 0:
 			loses = true
 		}

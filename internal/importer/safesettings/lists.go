@@ -53,10 +53,12 @@ func (c *converter) readSelection(list value, subject string) ([]string, error) 
 			return []string{strings.ReplaceAll(parts[1], `\`, "")}
 		}
 		if !strings.Contains(pattern, "*") {
-			note("an entry without * fits whole names; versions of safe-settings from August 2024 to May 2025 also took names that contain it")
+			note("an entry without * fits whole names; " +
+				"versions of safe-settings from August 2024 to May 2025 also took names that contain it")
 		}
 		if startsWild(pattern) {
-			note("a leading * or ? does not fit a name that starts with a dot, such as .github; before May 2025, it did in safe-settings")
+			note("a leading * or ? does not fit a name that starts with a dot, such as .github; " +
+				"before May 2025, it did in safe-settings")
 		}
 		if strings.Contains(pattern, "{") || strings.Contains(pattern, "**") {
 			note("braces and ** were read as safe-settings reads them since May 2025; earlier versions differ")
@@ -70,13 +72,15 @@ func (c *converter) readSelection(list value, subject string) ([]string, error) 
 
 func (c *converter) readGlobs(list value, convert func(pattern string) []string) ([]string, error) {
 	if !list.IsNull() && !list.IsList() {
-		c.check(list, list.Key, "it was read as a list of one; safe-settings passes over it, or fails, unless it is a list")
+		c.check(list, list.Key, "it was read as a list of one; safe-settings takes only a list here")
 	}
 	all := []string{}
 	for _, entry := range list.List() {
 		globs := convert(entry.Text())
 		if globs == nil {
-			return nil, faultAt(entry, "%q cannot be converted: list the repositories by name, or with globs that use only * and ?", entry.Text())
+			return nil, faultAt(entry,
+				"%q cannot be converted: list the repositories by name, or with globs that use only * and ?",
+				entry.Text())
 		}
 		c.selectsByName = c.selectsByName || strings.ContainsFunc(entry.Text(), unicode.IsLetter)
 		all = append(all, globs...)

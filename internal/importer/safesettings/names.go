@@ -28,7 +28,8 @@ func (c *converter) withPolicyNames(v value, subject string) value {
 // nameActor turns {name: ops, actor_type: Team} into {team: ops}.
 func (c *converter) nameActor(actor value, subject string) {
 	name, kind := actor.Get("name"), actor.Get("actor_type")
-	key := map[string]string{"team": "team", "user": "user", "integration": "app", "repositoryrole": "role"}[strings.ToLower(kind.Text())]
+	keys := map[string]string{"team": "team", "user": "user", "integration": "app", "repositoryrole": "role"}
+	key := keys[strings.ToLower(kind.Text())]
 	if name.IsNull() {
 		drop(actor, name)
 		return
@@ -39,7 +40,7 @@ func (c *converter) nameActor(actor value, subject string) {
 	name.Key = key
 	drop(actor, kind, actor.Get("actor_id"))
 	if role := strings.ToLower(name.Text()); key == "role" && (role == "write" || role == "maintain") {
-		c.check(name, subject, "safe-settings sends another id for the role %s than Plumbline does, so the plan may show a change", role)
+		c.check(name, subject, "safe-settings uses another id for the role %s, so the plan may show a change", role)
 	}
 }
 

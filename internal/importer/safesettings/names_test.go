@@ -1,6 +1,7 @@
 package safesettings
 
 import (
+	"strings"
 	"testing"
 )
 
@@ -10,17 +11,21 @@ func TestActorsAndReviewersByName(t *testing.T) {
 		return files{"settings.yml": `rulesets:
   - name: main
     bypass_actors: [` + actors + `]
-    rules: [{type: pull_request, parameters: {required_reviewers: [{file_patterns: [a], minimum_approvals: 1, reviewer: ` + reviewer + `}]}}]`,
+    rules: [{type: pull_request, parameters: {
+      required_reviewers: [{file_patterns: [a], minimum_approvals: 1, reviewer: ` + reviewer + `}]}}]`,
 		}.convert(t)
 	}
 	const want = "main: pull_request{required_reviewers:[{file_patterns:[a],minimum_approvals:1,team:docs}]}"
-	c := ruleset("{name: ops, actor_type: Team, actor_id: null}, {name: 007, actor_type: User}, {name: bot, actor_type: Integration}, "+
-		"{name: Maintain, actor_type: RepositoryRole}", "{slug: docs, type: Team}")
+	c := ruleset("{name: ops, actor_type: Team, actor_id: null}, {name: 007, actor_type: User}, "+
+		"{name: bot, actor_type: Integration}, {name: Maintain, actor_type: RepositoryRole}", "{slug: docs, type: Team}")
 	c.wantRulesets("api", want+" | bot | maintain | ops | 007")
 	c.wantNotes("another id for the role maintain")
 
 	c = ruleset("{name: ops, actor_type: Team, bypass_mode: pull_request}", "{slug: docs}")
 	c.wantRulesets("api", want+" | ops")
+	if strings.Contains(c.notes, "by id") {
+		t.Errorf("nothing is named by id:%s", c.notes)
+	}
 	if actor := c.Rulesets[0].BypassActors[0]; actor.Team != "ops" || actor.BypassMode != "pull_request" {
 		t.Errorf("got %+v", actor)
 	}

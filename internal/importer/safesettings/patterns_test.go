@@ -9,6 +9,8 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
+const noWiki = "repository: {has_wiki: false}\n"
+
 var someNames = strings.Fields(".github .github-private .a-test a-test a.b admin api my-api web1 web2 webx")
 
 // selected returns the names that have a setting, once for each entry that gives it to them.
@@ -42,7 +44,7 @@ func TestSuborgPatterns(t *testing.T) {
 		{`["{,my-}api"]`, "api my-api", ""},
 		{`['^api$']`, "api", "finds no repository for it"},
 	} {
-		c := files{"settings.yml": "restrictedRepos: []", "suborgs/a.yml": "repository: {has_wiki: false}\nsuborgrepos: " + test.list}.convert(t)
+		c := files{"settings.yml": "restrictedRepos: []", "suborgs/a.yml": noWiki + "suborgrepos: " + test.list}.convert(t)
 		if got := c.selected("has_wiki"); got != test.want {
 			t.Errorf("%s selects %q, want %q", test.list, got, test.want)
 		}
@@ -59,9 +61,9 @@ func TestRestrictionPatterns(t *testing.T) {
 		{`{include: ['.*-test']}`, ".a-test a-test", "read as regular expressions"},
 		{`{exclude: ['.*', 'a*', 'web?']}`, "my-api", "read as globs"},
 		// The one case that is not exact: safe-settings manages .a-test.
-		{`["*-test", "a*", "web*"]`, ".github .github-private my-api", "repositories that fit *-test: where the policy excludes these"},
+		{`["*-test", "a*", "web*"]`, ".github .github-private my-api", "repositories that fit *-test: where the policy"},
 	} {
-		c := files{"settings.yml": "repository: {has_wiki: false}\nrestrictedRepos: " + test.restriction}.convert(t)
+		c := files{"settings.yml": noWiki + "restrictedRepos: " + test.restriction}.convert(t)
 		if got := c.selected("has_wiki"); got != test.want {
 			t.Errorf("%s selects %q, want %q", test.restriction, got, test.want)
 		}
@@ -72,14 +74,16 @@ func TestRestrictionPatterns(t *testing.T) {
 func TestRegularExpressionsSelectWhatTheyMatch(t *testing.T) {
 	t.Parallel()
 	for _, pattern := range []string{
-		`^(api|admin)$`, `^api$|test`, `\.github`, `^.github$`, `^web\d$`, `^(my-)?api$`, `^[^/]+-.*$`, `.+hub`, `^a.b$`, `^[a-zA-Z]pi$`,
+		`^(api|admin)$`, `^api$|test`, `\.github`, `^.github$`, `^web\d$`, `^(my-)?api$`,
+		`^[^/]+-.*$`, `.+hub`, `^a.b$`, `^[a-zA-Z]pi$`,
 	} {
 		for _, key := range []string{"include", "exclude"} {
-			c := files{"settings.yml": "repository: {has_wiki: false}\nrestrictedRepos: {" + key + ": ['" + pattern + "']}"}.convert(t)
+			c := files{"settings.yml": noWiki + "restrictedRepos: {" + key + ": ['" + pattern + "']}"}.convert(t)
 			want := slices.DeleteFunc(slices.Clone(someNames), func(name string) bool {
 				return regexp.MustCompile(pattern).MatchString(name) != (key == "include")
 			})
-			if got := c.selected("has_wiki"); got != strings.Join(want, " ") || strings.Contains(c.notes, "where the policy excludes") {
+			got := c.selected("has_wiki")
+			if got != strings.Join(want, " ") || strings.Contains(c.notes, "where the policy excludes") {
 				t.Errorf("%s %s selects %q, want %q:\n%s", key, pattern, got, want, c.text)
 			}
 		}
@@ -90,15 +94,19 @@ func TestPatternsThatNoGlobSaysAreRefused(t *testing.T) {
 	t.Parallel()
 	lists := map[string][]string{
 		"suborgrepos: ['%s']": {
-			"!api", "#api", "@(a|b)", "+(a)", "web{1..3}", "{api}", "[!a]*", "[A-Z]*", "[.a]*", "a,b", "^api-.*", "^api", "", "[0-9][0-9][0-9]",
+			"!api", "#api", "@(a|b)", "+(a)", "web{1..3}", "{api}", "[!a]*", "[A-Z]*",
+			"[.a]*", "a,b", "^api-.*", "^api", "", "[0-9][0-9][0-9]",
 		},
 		"restrictedRepos: ['%s']":            {"^admin$"},
 		"restrictedRepos: {include: ['%s']}": {`^(?!a)`, `^a+$`, `^[^a]`, `\bapi`, `^a\*`, `a^b`},
 	}
 	for form, patterns := range lists {
 		for _, pattern := range patterns {
-			f := files{"settings.yml": "repository: {has_wiki: false}\n", "suborgs/a.yml": ""}
-			f[map[bool]string{true: "suborgs/a.yml", false: "settings.yml"}[strings.HasPrefix(form, "suborg")]] += strings.Replace(form, "%s", pattern, 1)
+			list := strings.Replace(form, "%s", pattern, 1)
+			f := files{"settings.yml": noWiki + list}
+			if strings.HasPrefix(form, "suborg") {
+				f = files{"settings.yml": noWiki, "suborgs/a.yml": list}
+			}
 			if _, _, err := f.tryImport(t); err == nil || !strings.Contains(err.Error(), "cannot be converted") {
 				t.Errorf("%q in %s: got %v", pattern, form, err)
 			}

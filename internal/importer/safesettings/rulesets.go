@@ -141,6 +141,8 @@ func hasLocalIDs(ruleset object) bool {
 	conditions, _ := ruleset["conditions"].(object)
 	return conditions["repository_id"] != nil || slices.ContainsFunc(rulespec.Objects(ruleset["rules"]), func(rule object) bool {
 		parameters, _ := rule["parameters"].(object)
-		return len(rulespec.Objects(parameters["workflows"]))+len(rulespec.Objects(parameters["required_reviewers"])) > 0
+		byID := func(entry object) bool { return entry["reviewer"] != nil }
+		return len(rulespec.Objects(parameters["workflows"])) > 0 ||
+			slices.ContainsFunc(rulespec.Objects(parameters["required_reviewers"]), byID)
 	})
 }

@@ -250,6 +250,11 @@ func TestEveryKeyThatIsLeftOutIsListed(t *testing.T) {
 	}
 }
 
+func TestANoBreakSpaceAfterAKeyIsShown(t *testing.T) {
+	t.Parallel()
+	files{"settings.yml": "repository:\n  has_wiki:\u00a0false"}.convert(t).wantNotes(`must be a map, not "has_wiki:\u00a0false"`)
+}
+
 func TestFilesAsPeopleSaveThem(t *testing.T) {
 	t.Parallel()
 	const clean = "restrictedRepos: ['007', 'no', 'on']\nrepository: {has_wiki: false, description: 'né'}\n"
@@ -346,7 +351,8 @@ func TestEachRepositoryGetsExactlyTheValueThatItHad(t *testing.T) {
 						got += fmt.Sprint(text)
 					}
 				}
-				saidToBeLost := name == ".web-test" && got == "" && strings.Contains(c.notes, "repositories that fit *-test: where the policy")
+				saidToBeLost := name == ".web-test" && got == "" &&
+					strings.Contains(c.notes, "repositories that fit *-test: where the policy")
 				if want := l.describes(name, tier); got != want && !saidToBeLost {
 					t.Fatalf("seed %d: %s in tier %s gets %q, want %q, from %+v:\n%s", seed, name, tier, got, want, l, c.text)
 				}

@@ -63,7 +63,8 @@ func (c *converter) readClaims() error {
 		for _, other := range c.claims {
 			for _, pattern := range texts(names) {
 				if other.globs != nil && slices.Contains(texts(other.at), pattern) {
-					return faultAt(names, "the suborg %s has %q too, which safe-settings refuses: keep it in one", other.suborg.name, pattern)
+					return faultAt(names, "the suborg %s has %q too, which safe-settings refuses: keep it in one",
+						other.suborg.name, pattern)
 				}
 			}
 		}

@@ -73,7 +73,8 @@ func (c *converter) setting(key string, stated value) (importer.Control, bool) {
 func (c *converter) settingsOf(l *layer) map[string]value {
 	repository, settings := l.root.Get("repository"), map[string]value{}
 	if !repository.IsNull() && !repository.IsMap() {
-		c.omit(repository, "repository", "it must be a map")
+		// Quoting shows a pasted no-break space, which makes one text of a key and its value.
+		c.omit(repository, "repository", "it must be a map, not %q", cmp.Or(repository.Text(), "a list"))
 	}
 	entry, _ := policy.Keys().Field("repositories")
 	known, _ := entry.Item.Field("settings")
