@@ -74,7 +74,9 @@ func governanceKeys() []shape.Shape {
 		).Or(empty).About("The bounds of exceptions and pauses."),
 		shape.Object("limits",
 			shape.Int("max_changes", 0, 1e6).Or(100.0).About("A rollout that changes more repositories in one organization waits."),
-			shape.Enum("always_hold", string(HoldDelete), string(HoldAdopt), string(HoldOIDCSubject)).List().
+			shape.Int("max_additions", 0, 1e6).
+				About("A rollout that newly binds more repositories in an organization that was already managed waits."),
+			shape.Enum("always_hold", string(HoldCreate), string(HoldDelete), string(HoldAdopt), string(HoldOIDCSubject)).List().
 				About("Kinds of change that wait at any size."),
 		).Or(empty).About("Which rollouts wait for apply."),
 		shape.Object("unmanaged", treatment("rulesets"), treatment("registries")).Or(empty).

@@ -68,6 +68,8 @@ type Emergency struct {
 type Limits struct {
 	MaxChanges int    `json:"max_changes"` // 100 by default
 	AlwaysHold []Hold `json:"always_hold"`
+	// MaxAdditions is nil if a rollout may newly bind any number of repositories.
+	MaxAdditions *int `json:"max_additions,omitempty"`
 }
 
 // Hold is a kind of change that can be made to wait at any size.
@@ -75,6 +77,7 @@ type Hold string
 
 // The kinds of change that always_hold takes.
 const (
+	HoldCreate      Hold = "create"
 	HoldDelete      Hold = "delete"
 	HoldAdopt       Hold = "adopt"
 	HoldOIDCSubject Hold = "oidc_subject"

@@ -19,6 +19,8 @@ limits:
   # These wait for `apply` even under enforce, as does a rollout that changes more than max_changes repositories.
   always_hold: [delete, oidc_subject]
   max_changes: 100
+  # So does one that newly binds more repositories than this, except for an organization's first rollout.
+  max_additions: 100
 
 rulesets:
   # Code reaches the default branch only through a pull request that someone else has reviewed.

@@ -56,6 +56,8 @@ type Declared[S any] struct {
 	Spec S
 	// Needs maps the App permissions that the control needs to "read", "write" or "admin".
 	Needs map[string]string
+	// Warnings are what a reviewer must not miss about the control, whatever is on GitHub.
+	Warnings []string
 }
 
 // Subject is one control in one place, with what is remembered of it.
@@ -112,6 +114,10 @@ type Verdict[M any] struct {
 	PerRepo bool
 	// Reach, from the org, tells the repositories on which Changes alter or remove something.
 	Reach func(Repo) bool
+	// Effect tells what one of Changes bears on, for previews and for the limits on what is added.
+	Effect func(plan.Change) Effect
+	// Spared has the ids of those among Lifted to which, as GitHub is now, the control does not apply.
+	Spared []int64
 	// Skip, from a repository, says that the control does not concern it: nothing is remembered.
 	Skip bool
 	// Sub, from a repository, shows how its OIDC subject changes, by its own change or by the org's.

@@ -43,7 +43,7 @@ func (d driver[S, M, L]) Info() Info {
 func (d driver[S, M, L]) Declared(org *policy.Org) []RawDeclared {
 	var all []RawDeclared
 	for _, c := range d.kind.Declared(org) {
-		all = append(all, RawDeclared{ID: c.ID, Mode: c.Mode, Spec: JSON(c.Spec), Needs: c.Needs})
+		all = append(all, RawDeclared{ID: c.ID, Mode: c.Mode, Spec: JSON(c.Spec), Needs: c.Needs, Warnings: c.Warnings})
 	}
 	return all
 }
@@ -95,6 +95,7 @@ func (d driver[S, M, L]) diff(subject Subject[S, M], live L) RawVerdict {
 	return RawVerdict{
 		Changes: v.Changes, Findings: v.Findings, Memory: JSON(v.Memory), Resource: v.Resource,
 		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip, Sub: v.Sub, Recheck: v.Recheck,
+		Effect: v.Effect, Spared: v.Spared,
 	}
 }
 

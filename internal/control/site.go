@@ -13,6 +13,7 @@ import (
 type Site struct {
 	GitHub  *github.Client
 	Secrets Secrets
+	Pins    Pins
 	// Repos returns all of the org's repositories, archived ones too, without their Fields. The first
 	// call makes Plumbline list them and keep the list current, so call it only when it is needed,
 	// and pass its error on.

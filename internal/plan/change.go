@@ -52,6 +52,8 @@ type Change struct {
 	// Warnings are what a reviewer must not miss, such as weaker protection or a secret sent somewhere new.
 	Warnings []string `json:"warnings,omitempty"`
 	Order    Order    `json:"order,omitempty"`
+	// Reach is set in a preview, for a change to an org that bears on its repositories.
+	Reach *Reach `json:"reach,omitempty"`
 }
 
 // Difference is one field that differs. Nil stands for absent.

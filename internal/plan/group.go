@@ -12,6 +12,8 @@ import (
 type group[T any] struct {
 	item   T
 	places []Place
+	// inOrgs has each org's own copy of an item that concerns the org itself.
+	inOrgs []T
 }
 
 // groupBy keeps the order in which the groups first appear.
@@ -27,6 +29,9 @@ func groupBy[T any](items []T, identify func(T) (Place, string)) []group[T] {
 			groups = append(groups, group[T]{item: item})
 		}
 		groups[i].places = append(groups[i].places, place)
+		if place.Repo == "" {
+			groups[i].inOrgs = append(groups[i].inOrgs, item)
+		}
 	}
 	return groups
 }

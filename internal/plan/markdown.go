@@ -15,6 +15,7 @@ const (
 	maxDiffLines   = 40
 	maxLineLength  = 300
 	maxSentenceLen = 1000
+	maxReachNames  = 100
 )
 
 // Markdown shows the plan for a comment or a check run: totals first, then what a reviewer must not miss, then
@@ -25,7 +26,7 @@ func (p *Plan) Markdown(limit int) string {
 	return text
 }
 
-// Omitted has the places where a text had no room for something that is held.
+// Omitted has the places where a text had no room for something that is held, or otherwise needs `apply`.
 type Omitted map[Place]bool
 
 // Fit is [Plan.Markdown], and also says which holds it has left out.
@@ -219,10 +220,25 @@ func (m markdown) changes(changes []Change) []entry {
 		if qualities != nil {
 			text += " · _" + strings.Join(qualities, ", ") + "_"
 		}
-		entries = append(entries, entryFor(text+"\n"+m.diff(c.lines()), g.places, c.Hold != ""))
+		entries = append(entries, entryFor(text+"\n"+m.reach(g)+m.diff(c.lines()), g.places, c.NeedsApply()))
 	}
 	return entries
 }
+
+func (m markdown) reach(g group[Change]) string {
+	limit := namesShown
+	if m.whole {
+		limit = maxReachNames
+	}
+	said := describeReach(g.inOrgs, limit, func(place Place) string { return plain.Code(place.Target()) })
+	if said == "" {
+		return ""
+	}
+	return "\n" + said + "\n"
+}
+
+// NeedsApply reports whether the change is made only when someone asks for it.
+func (c Change) NeedsApply() bool { return c.Hold != "" || c.Mode == "manual" && !c.Lifts }
 
 // risk orders changes so that the harmless ones are the first to be left out.
 func (c Change) risk() int {

@@ -56,6 +56,8 @@ type Finding struct {
 	Link string `json:"link,omitempty"`
 	// Restates is set when the finding says only that a change is pending or held. Beside the change it is not shown.
 	Restates bool `json:"restates,omitempty"`
+	// Unplanned is set in a preview when the finding kept the place from being planned at all.
+	Unplanned bool `json:"-"`
 }
 
 // SubjectChange is an example of one repository's OIDC `sub` claim, before and after.

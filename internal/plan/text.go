@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -63,6 +64,7 @@ func (t *text) change(g group[Change]) {
 	t.line(2, t.Color.Paint(signStyle(sign), fmt.Sprintf("%c %s", sign, c.Action)), t.Color.Paint(plain.Bold, c.title()),
 		t.where(g.places), t.Color.Paint(plain.Dim, qualities))
 	t.repositories(g.places)
+	t.reach(g)
 	if c.Hold != "" {
 		t.line(6, t.Color.Paint(plain.Magenta, "Held: "+c.Hold))
 	}
@@ -77,6 +79,16 @@ func (t *text) change(g group[Change]) {
 		t.line(indent, t.Color.Paint(signStyle(l.sign), string(l.sign)), plain.Terminal(l.text))
 	}
 	t.line(0)
+}
+
+func (t *text) reach(g group[Change]) {
+	limit := namesShown
+	if t.All {
+		limit = math.MaxInt32
+	}
+	if said := describeReach(g.inOrgs, limit, func(place Place) string { return place.Repo }); said != "" {
+		t.line(6, t.Color.Paint(plain.Dim, said))
+	}
 }
 
 // subjects leaves none out: each may lock a repository out of a cloud role.

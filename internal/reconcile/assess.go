@@ -36,6 +36,9 @@ func (q *inquiry) foresee(ctx context.Context, before store.Assessment) (*store.
 	if err == nil && q.version == q.control.Candidate {
 		impact, err = q.impact(ctx, verdict)
 	}
+	if err == nil {
+		err = q.describeReach(ctx, verdict)
+	}
 	if mustWait(err) {
 		return nil, err
 	}
@@ -98,6 +101,7 @@ func (q *inquiry) assessment(verdict control.RawVerdict, rulings []ruling) store
 		}
 	}
 	assessment := store.Assessment{Version: q.version.Digest, Plan: p, Memory: verdict.Memory, PerRepo: verdict.PerRepo, Whole: verdict.Whole, UsesRepos: q.usesRepos}
+	assessment.Spared = verdict.Spared
 	assessment.Settled = q.repo == nil && !slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Order != plan.AfterRepos })
 	if verdict.Skip {
 		assessment.Memory = nil
@@ -107,7 +111,7 @@ func (q *inquiry) assessment(verdict control.RawVerdict, rulings []ruling) store
 
 // unread keeps what was known of a place that cannot be read now, and says why.
 func (q *inquiry) unread(before store.Assessment, err error) store.Assessment {
-	finding := plan.Finding{Place: q.subject.Place()}
+	finding := plan.Finding{Place: q.subject.Place(), Unplanned: q.draft != nil}
 	if finding.Status, finding.Message = q.explain(err); finding.Status == plan.Unsupported {
 		finding = q.lostSupport(finding)
 	}

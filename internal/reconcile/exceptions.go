@@ -56,6 +56,9 @@ func (o Exceptions) Waive(ctx context.Context, x store.Exception) (store.Excepti
 		return x, err
 	}
 	x = o.ask(x)
+	if kind, known := o.engine.kinds[o.engine.kindOf(x.Control)]; known {
+		x.Lifts = kind.Info().Lifts && x.Repo != 0
+	}
 	if x.Emergency {
 		return o.start(ctx, x, "started in an emergency")
 	}

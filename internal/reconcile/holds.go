@@ -13,7 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// impact measures a verdict for holds. What is only added does not count, nor does what waits anyway.
+// impact measures a verdict for holds. What is only added is counted apart, and what waits anyway not at all.
 func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store.Impact, error) {
 	var impact store.Impact
 	var alters, remakes, replaces bool
@@ -31,6 +31,7 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 		alters = alters || remakes || change.Action != plan.Create
 		replaces = replaces || slices.ContainsFunc(change.Diff, func(d plan.Difference) bool { return d.Before != nil })
 		impact.Adopts = impact.Adopts || change.Adopts
+		impact.Creates = impact.Creates || change.Action == plan.Create
 		if change.Action == plan.Delete {
 			deletes++
 		}
@@ -38,28 +39,26 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 	allWait := waiting > 0 && waiting == len(verdict.Changes)
 	impact.Deletes, impact.Subjects = deletes > 0 || verdict.Displaces, verdict.Sub != nil && !allWait
 	impact.Adopts = impact.Adopts || len(verdict.Changes) == 0 && verdict.Resource != "" && q.subject.Resource == ""
+	added := q.additions(verdict)
 	if q.repo != nil {
-		if alters || impact.Subjects {
+		here := []control.Repo{*q.repo}
+		impact.Added, impact.Blocked = countPicked(here, added.gains...), countPicked(here, added.blocks...)
+		if alters || impact.Subjects || impact.Blocked > 0 {
 			impact.Repos = 1
 		}
 		return impact, nil
 	}
 	if impact.Repos = deletes; remakes {
-		verdict.Reach = func(control.Repo) bool { return true }
+		verdict.Reach = control.EveryRepo
 	}
-	reaches := verdict.Reach != nil && len(verdict.Changes) > waiting
+	reaches := verdict.Reach != nil && len(verdict.Changes) > waiting || len(added.gains)+len(added.blocks) > 0
 	// What the org's change does is counted here or in each repository. Either way the App has to see them all.
 	if impact.Uncounted = q.org.Selected && (reaches || replaces && verdict.PerRepo); impact.Uncounted || !reaches {
 		return impact, nil
 	}
 	repos, err := q.allRepos(ctx)
-	reached := 0
-	for _, repo := range repos {
-		if verdict.Reach(repo) {
-			reached++
-		}
-	}
-	impact.Repos = max(reached, deletes)
+	impact.Added, impact.Blocked = countPicked(repos, added.gains...), countPicked(repos, added.blocks...)
+	impact.Repos = max(countPicked(repos, append(added.blocks, verdict.Reach)...), deletes)
 	return impact, err
 }
 
@@ -77,6 +76,7 @@ func (r *rolloutSize) add(a *store.Assessment, kind control.Driver) {
 	switch {
 	case !a.Unread:
 		r.Repos += a.Impact.Repos
+		r.Added, r.Blocked, r.Creates = r.Added+a.Impact.Added, r.Blocked+a.Impact.Blocked, r.Creates || a.Impact.Creates
 		r.Deletes, r.Adopts, r.Subjects = r.Deletes || a.Impact.Deletes, r.Adopts || a.Impact.Adopts, r.Subjects || a.Impact.Subjects
 	case a.Plan.Status() == plan.Unknown:
 		r.unread++
@@ -90,6 +90,8 @@ func (r rolloutSize) peak(c store.Control, inOrg *store.Assessment) store.Impact
 	return store.Impact{
 		Repos: max(r.Repos, org.Repos, was.Repos), Uncounted: org.Uncounted || was.Uncounted,
 		Deletes: r.Deletes || org.Deletes || was.Deletes, Adopts: r.Adopts || org.Adopts || was.Adopts, Subjects: r.Subjects || was.Subjects,
+		Added: max(r.Added, org.Added, was.Added), Blocked: max(r.Blocked, org.Blocked, was.Blocked),
+		Creates: r.Creates || org.Creates || was.Creates,
 	}
 }
 
@@ -98,19 +100,31 @@ func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits polic
 	peak := r.peak(c, inOrg)
 	repos := peak.Repos
 	always := func(kind policy.Hold) bool { return slices.Contains(limits.AlwaysHold, kind) }
+	limitsAdditions := limits.MaxAdditions != nil && c.Latest().OrgWasManaged
 	switch {
 	case r.unread > limits.MaxChanges:
 		return fmt.Sprintf("%s could not be read, and `limits.max_changes` is %d. Make them readable, so that a plan shows the rollout",
 			plain.Count(r.unread, "repository"), limits.MaxChanges)
+	case peak.Blocked > limits.MaxChanges:
+		return fmt.Sprintf("The rollout would stop every push and merge to the default branch of %s, and `limits.max_changes` is %d",
+			plain.Count(peak.Blocked, "repository"), limits.MaxChanges)
 	case repos > limits.MaxChanges:
 		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d", plain.Count(repos, "repository"), limits.MaxChanges)
 	case repos+r.unread+r.doubtful > limits.MaxChanges:
 		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_changes`, which is %d",
 			plain.Count(r.unread+r.doubtful, "repository"), limits.MaxChanges)
+	case limitsAdditions && peak.Added > *limits.MaxAdditions:
+		return fmt.Sprintf("The rollout would newly bind %s, and `limits.max_additions` is %d",
+			plain.Count(peak.Added, "repository"), *limits.MaxAdditions)
+	case limitsAdditions && peak.Added+r.unread > *limits.MaxAdditions:
+		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_additions`, which is %d",
+			plain.Count(r.unread, "repository"), *limits.MaxAdditions)
 	case peak.Uncounted:
 		return "The App sees only selected repositories, so it cannot count those that the rollout would change"
 	case peak.Deletes && always(policy.HoldDelete):
 		return "The rollout deletes something, and `limits.always_hold` has `delete`"
+	case peak.Creates && always(policy.HoldCreate):
+		return "The rollout creates something, and `limits.always_hold` has `create`"
 	case peak.Adopts && always(policy.HoldAdopt):
 		return "The rollout takes over something that Plumbline did not make, and `limits.always_hold` has `adopt`"
 	case peak.Subjects && always(policy.HoldOIDCSubject):
@@ -179,7 +193,7 @@ func (l *look) surveyOrAccept(ctx context.Context, c store.Control, inOrg *store
 
 // passesAtWorst reports whether the limits would let a candidate pass whatever it did to each of the org's repositories.
 func (w *view) passesAtWorst(c store.Control, inOrg *store.Assessment, repos int) bool {
-	worst := rolloutSize{Impact: store.Impact{Repos: repos, Deletes: true, Adopts: true, Subjects: true}}
+	worst := rolloutSize{Impact: store.Impact{Repos: repos, Added: repos, Creates: true, Deletes: true, Adopts: true, Subjects: true}}
 	return w.org.Listed && worst.hold(c, inOrg, w.policy.Limits) == ""
 }
 

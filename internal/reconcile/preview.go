@@ -61,6 +61,7 @@ func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Dra
 	if p.scene, err = e.newScene(ctx, w, nil, func(context.Context) ([]control.Repo, error) { return p.list() }); err != nil {
 		return plan.Plan{}, nil, err
 	}
+	p.scene.draft = &draft
 	isAsked := func(c store.Control) bool { return draft.Control == "" || c.ID == draft.Control }
 	asked, narrowed := w.control(draft.Control)
 	controls := slices.DeleteFunc(slices.Clone(w.controls), func(c store.Control) bool {

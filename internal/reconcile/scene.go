@@ -22,6 +22,8 @@ type scene struct {
 	orgStates  map[string]store.State
 	exceptions []store.Exception
 	repos      func(context.Context) ([]control.Repo, error)
+	// draft is set in a preview.
+	draft *Draft
 }
 
 // errNotListed means that a control needs the org's repositories, and they are being listed.
@@ -126,6 +128,7 @@ func (s *scene) inquire(ctx context.Context, c store.Control, version *store.Ver
 		}
 	}
 	q.site = &control.Site{GitHub: s.client, Secrets: revisionSecrets{s.engine.secrets, s.revision.Fingerprints, s.engine.Store, s.org.ID}, Repos: q.allRepos}
+	q.site.Pins = storedPins{store: s.engine.Store, readOnly: s.draft != nil}
 	return q, nil
 }
 

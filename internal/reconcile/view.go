@@ -52,6 +52,12 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 	if err != nil {
 		return nil, nil, err
 	}
+	// The caller has already given org the name that this policy has for it.
+	known, err := e.Store.Org(ctx, org.ID)
+	if err != nil {
+		return nil, nil, err
+	}
+	wasManaged := known.Name != "" || len(stored) > 0
 	w := &view{org: org, client: e.Client(org), revision: revision, policy: orgPolicy}
 	var released []store.Control
 	for _, kind := range e.Kinds {
@@ -64,6 +70,7 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 			}
 			version := store.Version{Revision: revision.Number, Mode: declared.Mode, Spec: declared.Spec, Delegated: slices.Contains(delegated, c.ID)}
 			version.Partial = org.Selected && declared.Mode.Writes()
+			version.OrgWasManaged = wasManaged
 			c.AboveCeiling = declared.Mode.AtMost(w.policy.Ceiling) != declared.Mode
 			w.controls = append(w.controls, propose(c, version))
 		}

@@ -88,6 +88,7 @@ func loosenings(before, after *policy.Org) []loosening {
 		{gains(is.Alerts, was.Alerts), "audit.alerts", "an alert is removed or changed"},
 		{!strings.EqualFold(before.Report.Repo, after.Report.Repo), "report.repo", "whoever can read that repository sees the org's weak spots"},
 		{after.Limits.MaxChanges > before.Limits.MaxChanges, "limits.max_changes", "larger rollouts go ahead without an admin"},
+		{isRaised(before.Limits.MaxAdditions, after.Limits.MaxAdditions), "limits.max_additions", "larger additions go ahead without an admin"},
 		{gains(after.Limits.AlwaysHold, before.Limits.AlwaysHold), "limits.always_hold", "fewer kinds of change wait for an admin"},
 		{has.Max > had.Max, "waivers.max", "waivers and pauses may last longer"},
 		{has.Approvals < had.Approvals, "waivers.approvals", "waivers need fewer approvals"},
@@ -96,6 +97,9 @@ func loosenings(before, after *policy.Org) []loosening {
 		{after.Delegate && !before.Delegate, "delegate", "the org's own repository may come to write rulesets"},
 	}, func(l loosening) bool { return !l.applies })
 }
+
+// isRaised compares two limits, of which nil is none.
+func isRaised(before, after *int) bool { return before != nil && (after == nil || *after > *before) }
 
 // auditOf returns what is in effect of an org's `audit`.
 func auditOf(org *policy.Org) policy.Audit {

@@ -41,7 +41,9 @@ type Version struct {
 	Delegated bool `json:"delegated,omitempty"`
 	// Partial is set if the App saw only selected repositories, so that its rollout was sized by those alone.
 	Partial bool `json:"partial,omitempty"`
-	// Digest identifies all but Revision.
+	// OrgWasManaged is set unless the version is part of the org's first rollout.
+	OrgWasManaged bool `json:"org_was_managed,omitempty"`
+	// Digest identifies all but Revision and OrgWasManaged.
 	Digest string `json:"digest"`
 }
 

@@ -27,6 +27,10 @@ type Exception struct {
 	Issue     Issue     `json:"issue,omitzero"`
 	AskedAt   time.Time `json:"asked_at,omitzero"`
 	Emergency bool      `json:"emergency,omitempty"`
+	// Lifts is set for a waiver that takes its control off a repository, and so has no effect until GitHub is changed.
+	Lifts bool `json:"lifts,omitempty"`
+	// Unlifted says why such a waiver has not taken effect. It is never stored: see [Queries.CheckedExceptions].
+	Unlifted string `json:"unlifted,omitempty"`
 	// Lasts counts from the start.
 	Lasts policy.Duration `json:"lasts,omitzero"`
 

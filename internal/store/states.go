@@ -54,6 +54,8 @@ type Assessment struct {
 	// Unread is set if the place could not be read, so that Memory is from an earlier look.
 	Unread bool   `json:"unread,omitempty"`
 	Impact Impact `json:"impact,omitzero"`
+	// Spared has the ids of the waived repositories to which the control was seen not to apply.
+	Spared []int64 `json:"spared,omitempty"`
 
 	// In the org: whether repositories must be looked at, whether their list was needed, and whether
 	// the org's part is in line.
@@ -79,6 +81,11 @@ type Impact struct {
 	Deletes   bool `json:"deletes,omitempty"`
 	Adopts    bool `json:"adopts,omitempty"`
 	Subjects  bool `json:"subjects,omitempty"`
+	Creates   bool `json:"creates,omitempty"`
+	// Added counts the repositories that would newly come under the control, and Blocked those of Repos that would
+	// take no push or merge any more.
+	Added   int `json:"added,omitempty"`
+	Blocked int `json:"blocked,omitempty"`
 	// Waits is the hold of the first change, if that has one of its own.
 	Waits string `json:"waits,omitempty"`
 }

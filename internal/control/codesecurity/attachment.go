@@ -62,7 +62,8 @@ func diffAttachment(s subject, live attachment) verdict {
 	case traceless:
 		unseen++
 	}
-	return verdict{Memory: memory{Unseen: unseen}, Changes: []plan.Change{attach(s, live, ours)}}
+	gains := func(plan.Change) control.Effect { return control.Effect{Gains: control.EveryRepo} }
+	return verdict{Memory: memory{Unseen: unseen}, Changes: []plan.Change{attach(s, live, ours)}, Effect: gains}
 }
 
 // waiting looks again ever more rarely, until the attachment is overdue.

@@ -2,6 +2,7 @@
 package controltest
 
 import (
+	"context"
 	"maps"
 	"strings"
 	"testing"
@@ -38,11 +39,24 @@ func New(t *testing.T, driver control.Driver, org *policy.Org) *Bench {
 	b := &Bench{Sim: sim, Org: sim.AddOrg(org.Name, simulator.Enterprise).Install(), t: t, driver: driver}
 	host := github.Host{Web: sim.URL, API: sim.APIURL, Server: true}
 	b.Site = &control.Site{GitHub: github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})}
+	b.Site.Pins = Pins{}
 	b.Subject = control.RawSubject{Spec: declared.Spec, Setting: control.Setting{
 		Org: control.Org{ID: b.Org.ID, Login: org.Name, Web: sim.URL, AppID: sim.AppID},
 		ID:  declared.ID, Mode: declared.Mode, Policy: org, Now: time.Now().Truncate(time.Second),
 	}}
 	return b
+}
+
+// Pins is [control.Pins] in memory.
+type Pins map[string]int64
+
+// Get returns a name's pin.
+func (p Pins) Get(_ context.Context, name string) (int64, error) { return p[name], nil }
+
+// Set replaces a name's pin.
+func (p Pins) Set(_ context.Context, name string, id int64) error {
+	p[name] = id
+	return nil
 }
 
 // OnCloud has the control take the simulator for GitHub.com, and not for a GitHub Enterprise Server.

@@ -74,6 +74,12 @@ func (kind) Diff(s subject, live fields.Set) (v verdict) {
 		v.Changes = []plan.Change{{
 			Action: plan.Create, Resource: s.Spec.Name, After: control.JSON(want), Diff: plan.Compare("", nil, map[string]any(want)),
 		}}
+		if want[defaultValue] != nil {
+			// Every repository gets the value, and with it whatever selects by that.
+			v.Effect = func(plan.Change) control.Effect {
+				return control.Effect{Reaches: control.EveryRepo, Gains: control.EveryRepo}
+			}
+		}
 	default:
 		v = update(want, live)
 	}

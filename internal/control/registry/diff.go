@@ -62,7 +62,7 @@ func (l live) existing(ids []int64) []int64 {
 
 func (kind) Diff(s subject, state live) verdict {
 	c := compare(s, state)
-	v := verdict{Memory: c.memory}
+	v := verdict{Memory: c.memory, Effect: c.effect}
 	if c.found != nil {
 		v.Resource, v.Displaces = c.found.Name, s.Leaving[c.found.Name] && !c.found.sameAddress(configOf(s.Spec))
 	}

@@ -27,6 +27,7 @@ func (kind) Diff(s subject, live state) verdict {
 		p.v.Resource, p.now = live.current.resource(), &live.current.document
 		p.v.Displaces = s.Leaving[p.v.Resource] && !strings.EqualFold(p.now.Name, s.Spec.Name)
 	}
+	p.v.Effect, p.v.Spared = effectIn(s.Setting), p.spared()
 	if s.Repo == nil {
 		p.planOrg()
 		p.nameRepos()
@@ -34,6 +35,19 @@ func (kind) Diff(s subject, live state) verdict {
 		p.planRepo()
 	}
 	return p.v
+}
+
+// spared returns the waived repositories that the ruleset, as GitHub has it, leaves alone.
+func (p *planner) spared() (ids []int64) {
+	for _, repo := range p.Lifted {
+		if p.Repo != nil && p.Repo.ID != repo.ID {
+			continue
+		}
+		if p.now == nil || p.now.Enforcement == disabled || p.Repo == nil && !p.now.coverage().mayCover(repo) {
+			ids = append(ids, repo.ID)
+		}
+	}
+	return ids
 }
 
 // planner builds a verdict, one change after another.
@@ -64,6 +78,7 @@ func (p *planner) become(next document, change plan.Change) {
 		change.Adopts = p.v.Resource != p.Resource
 		change.Warnings = weakenings(*p.now, next, p.ids)
 	}
+	change.Warnings = append(change.Warnings, blockWarnings(p.Setting, change)...)
 	p.v.Changes, p.now = append(p.v.Changes, change), &next
 }
 

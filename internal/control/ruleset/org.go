@@ -42,10 +42,11 @@ func (p *planner) planOrg() {
 	base, held := p.withExactNames(base)
 	waivers := p.waivers(base)
 	p.relift(base, waivers)
+	lifted := slices.DeleteFunc(slices.Clone(waivers), func(w waiver) bool { return !slices.Contains(p.v.Spared, w.ID) })
 	if len(waivers) > 0 && p.unliftable != "" {
-		p.report(plan.Drifted, "The waiver for %s cannot lift the ruleset. %s", plain.List(namesOf(waivers), 10), p.unliftable)
-	} else if len(waivers) > 0 {
-		p.report(plan.Waived, "A waiver lifts the ruleset from %s. It comes back when the waiver ends.", plain.List(namesOf(waivers), 10))
+		p.report(plan.Drifted, "A repository's waiver cannot lift the ruleset. %s", p.unliftable)
+	} else if len(lifted) > 0 {
+		p.report(plan.Waived, "A waiver lifts the ruleset from %s. It comes back when the waiver ends.", plain.List(namesOf(lifted), 10))
 	}
 
 	before := p.now

@@ -77,7 +77,9 @@ func (kind) Info() control.Info { return control.Info{Name: family, Deletes: tru
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Ruleset] {
 	var all []control.Declared[policy.Ruleset]
 	for _, spec := range org.Rulesets {
-		all = append(all, control.Declared[policy.Ruleset]{ID: "ruleset/" + spec.Name, Mode: spec.Mode, Spec: spec, Needs: needs(spec)})
+		all = append(all, control.Declared[policy.Ruleset]{
+			ID: "ruleset/" + spec.Name, Mode: spec.Mode, Spec: spec, Needs: needs(spec), Warnings: specWarnings(spec),
+		})
 	}
 	return all
 }

@@ -90,7 +90,7 @@ func spokenFor(s straySubject, r stored) bool {
 }
 
 func (unmanaged) Diff(s straySubject, strays []stored) control.Verdict[struct{}] {
-	v := control.Verdict[struct{}]{PerRepo: s.Repo == nil && !s.Removed}
+	v := control.Verdict[struct{}]{PerRepo: s.Repo == nil && !s.Removed, Effect: effectIn(s.Setting)}
 	var covered []coverage
 	for _, r := range strays {
 		if !deletes(s) {
