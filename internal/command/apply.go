@@ -100,7 +100,7 @@ func apply(ctx context.Context, c *call) (string, error) {
 	if isEmpty(consent.Plan) {
 		return c.nothingToApply(ctx, previews[0].plan, extent, note)
 	}
-	if seen, err := reconcile.Seen(ctx, c.visit.Store.Queries, c.org(), c.WrittenAt); err != nil {
+	if seen, err := reconcile.Seen(ctx, c.visit.Store.Queries, c.org(), 0, c.WrittenAt); err != nil {
 		return "", err
 	} else if !seen.Matches(consent.Plan, extent) {
 		return c.showAnew(ctx, found, seen.Unseen(found), extent)

@@ -14,7 +14,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// applyEverywhere is `apply org` in every org where the author is an admin.
+// applyEverywhere makes what a merged pull request has shown, in every org where the author is an admin.
+// What only an org's report has shown does not count: the author need never have opened that.
 func applyEverywhere(ctx context.Context, c *call) (string, error) {
 	if err := c.require(ctx, admins, "apply the policy in every org"); err != nil {
 		return "", err
@@ -45,24 +46,31 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 		var made, waiting []preview
 		var unseen plan.Plan
 		for _, p := range previews {
-			consent := reconcile.Consent{Plan: writable(p.plan), By: c.Author.Login, Releases: p.rollouts}
-			seen, err := reconcile.Seen(ctx, tx.Queries, p.org.ID, c.WrittenAt)
-			if seen.Matches(consent.Plan, extent) || checked[p.org.ID].Matches(consent.Plan, extent) {
-				made = append(made, preview{plan: consent.Plan})
-				err = errors.Join(err, reconcile.QueueConsent(ctx, tx, p.org.ID, c.errandKey().line, consent))
-			} else {
-				p.plan = toRelease(p.plan)
-				waiting = append(waiting, p)
-				unseen.Add(seen.Unseen(p.plan))
-			}
-			if err != nil {
+			controls, controlsErr := tx.Controls(ctx, p.org.ID)
+			answered, err := reconcile.Seen(ctx, tx.Queries, p.org.ID, c.Issue.Number, c.WrittenAt)
+			if err := errors.Join(controlsErr, err); err != nil {
 				return store.Step{}, err
+			}
+			shown, rest := reconcile.SplitOnPull(writable(p.plan), controls, checked[p.org.ID], answered)
+			if !isEmpty(shown) {
+				made = append(made, preview{org: p.org, plan: shown})
+				consent := reconcile.Consent{Plan: shown, By: c.Author.Login, Releases: p.rollouts}
+				if err := reconcile.QueueConsent(ctx, tx, p.org.ID, c.errandKey().line, consent); err != nil {
+					return store.Step{}, err
+				}
+			}
+			if !isEmpty(rest) {
+				p.plan = withSubjects(rest, p.plan)
+				waiting = append(waiting, p)
+				unseen.Add(answered.UnseenOnPull(p.plan))
 			}
 		}
 		anew, omitted := fitAnew(together(waiting), unseen, c.room()/2)
-		step := store.Step{Answer: c.wordEverywhere(len(waiting), anew, made, foreign)}
+		step := store.Step{Answer: c.wordEverywhere(waiting, anew, made, foreign)}
 		for _, p := range waiting {
-			step.Shows = append(step.Shows, reconcile.Show(p.org.ID, p.plan, extent, omitted))
+			showing := reconcile.ShowOnPull(p.org.ID, p.plan, extent, omitted)
+			showing.Pull = c.Issue.Number
+			step.Shows = append(step.Shows, showing)
 		}
 		if c.isPublic() {
 			step.Shows = nil
@@ -71,9 +79,9 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 	})
 }
 
-// toRelease keeps what `apply` would do. The orgs' other findings are not for the readers of the policy's repository.
-func toRelease(p plan.Plan) plan.Plan {
-	part, changing := writable(p), map[string]bool{}
+// withSubjects adds to a part of a plan the OIDC subjects that it changes.
+func withSubjects(part, p plan.Plan) plan.Plan {
+	changing := map[string]bool{}
 	for _, change := range part.Changes {
 		changing[change.Control] = true
 	}
@@ -126,7 +134,7 @@ func (c *call) ownOf(ctx context.Context, previews []preview) (own []preview, fo
 	return own, len(previews) - len(own), nil
 }
 
-func (c *call) wordEverywhere(waiting int, anew string, made []preview, foreign int) string {
+func (c *call) wordEverywhere(waiting []preview, anew string, made []preview, foreign int) string {
 	var said []string
 	add := func(orgs int, sentence, details string) {
 		switch {
@@ -137,7 +145,18 @@ func (c *call) wordEverywhere(waiting int, anew string, made []preview, foreign 
 			said = append(said, fmt.Sprintf(sentence, plain.Count(orgs, "org")), details)
 		}
 	}
-	add(waiting, "**Nothing was applied in %s**, where held changes are new or have changed since they were last shown. Review them, and repeat the command.", anew)
+	advice := " Review them, and repeat the command to make them."
+	if c.isPublic() {
+		advice = " This repository is public, so use `" + prefix + " apply org` on each org's report issue."
+	}
+	inPart := slices.ContainsFunc(waiting, func(w preview) bool {
+		return slices.ContainsFunc(made, func(m preview) bool { return m.org.ID == w.org.ID })
+	})
+	left := "**Nothing was applied in %s**, where"
+	if inPart {
+		left = "**Not everything was applied in %s**, where"
+	}
+	add(len(waiting), left+" changes wait that this pull request has not shown as they are now."+advice, anew)
 	add(len(made), "**Applying in %s.** Each org's report issue has the outcome.", released(together(made), c.room()/2))
 	add(foreign, "Nothing was applied in %s, where GitHub does not show you as an owner.", "")
 	if len(said) == 0 {

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -37,6 +38,22 @@ func Show(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.Sho
 	return showing
 }
 
+// ShowOnPull is [Show] for a text on a pull request. One `apply` there reaches every org, so it needs manual changes
+// to have been shown too.
+func ShowOnPull(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.Showing {
+	return Show(org, manualAsHeld(p), extent, omitted)
+}
+
+func manualAsHeld(p plan.Plan) plan.Plan {
+	p.Changes = slices.Clone(p.Changes)
+	for i, change := range p.Changes {
+		if change.NeedsApply() {
+			p.Changes[i].Hold = cmp.Or(change.Hold, change.Mode)
+		}
+	}
+	return p
+}
+
 // NoteShown records that a text was put before people at some time. Only what was shown can be released from a hold.
 func NoteShown(ctx context.Context, tx *store.Tx, showing store.Showing, at time.Time) error {
 	before, err := shownHolds.Get(ctx, tx.Queries, showing.Org)
@@ -48,6 +65,10 @@ func NoteShown(ctx context.Context, tx *store.Tx, showing store.Showing, at time
 		fresh[hold.Place()] = hold
 	}
 	after := slices.DeleteFunc(before, func(old store.ShownHold) bool {
+		if old.Pull != showing.Pull {
+			// Only the latest pull request is remembered.
+			return old.Pull != 0 && showing.Pull != 0
+		}
 		if fresh[old.Place()].Digest == old.Digest {
 			delete(fresh, old.Place())
 			return false
@@ -55,7 +76,8 @@ func NoteShown(ctx context.Context, tx *store.Tx, showing store.Showing, at time
 		return Extent{showing.Control, showing.Repo}.Covers(old.Place())
 	})
 	for _, hold := range fresh {
-		if hold.Since = at; !hold.Cut {
+		hold.Since, hold.Pull = at, showing.Pull
+		if !hold.Cut {
 			after = append(after, hold)
 		}
 	}
@@ -76,10 +98,64 @@ func SightOf(holds []store.ShownHold, by time.Time) Sight {
 	return sight
 }
 
-// Seen returns what [NoteShown] had recorded by a time.
-func Seen(ctx context.Context, q store.Queries, org int64, by time.Time) (Sight, error) {
+// Seen returns what [NoteShown] had recorded by a time: on one pull request or, given 0, in the org's own issues.
+func Seen(ctx context.Context, q store.Queries, org int64, pull int, by time.Time) (Sight, error) {
 	holds, err := shownHolds.Get(ctx, q, org)
-	return SightOf(holds, by), err
+	return SightOf(slices.DeleteFunc(holds, func(hold store.ShownHold) bool { return hold.Pull != pull }), by), err
+}
+
+// SplitOnPull divides what `apply` on a pull request would make into what one of its texts has shown, and the rest.
+// A control goes whole, except that its rollout can go without the changes that wait for a reason of their own.
+func SplitOnPull(p plan.Plan, controls []store.Control, sights ...Sight) (shown, rest plan.Plan) {
+	wasShown := func(part plan.Plan) bool {
+		return slices.ContainsFunc(sights, func(s Sight) bool { return s.Matches(manualAsHeld(part), Extent{}) })
+	}
+	ids := map[string]bool{}
+	for _, change := range p.Changes {
+		ids[change.Control] = true
+	}
+	for _, finding := range p.Findings {
+		ids[finding.Control] = true
+	}
+	for _, id := range slices.Sorted(maps.Keys(ids)) {
+		whole := p.Where(Extent{Control: id}.Covers)
+		c, _ := (&view{controls: controls}).control(id)
+		rollout, others := splitRollout(whole, c.Hold)
+		switch {
+		case wasShown(whole):
+			shown.Add(whole)
+		case wasShown(rollout):
+			shown.Add(rollout)
+			rest.Add(others)
+		default:
+			rest.Add(whole)
+		}
+	}
+	return shown, rest
+}
+
+// splitRollout sets apart what one control's plan holds for another reason than its rollout's hold.
+func splitRollout(p plan.Plan, hold string) (rollout, others plan.Plan) {
+	for _, change := range p.Changes {
+		if change.Hold == hold {
+			rollout.Changes = append(rollout.Changes, change)
+		} else {
+			others.Changes = append(others.Changes, change)
+		}
+	}
+	for _, finding := range p.Findings {
+		if finding.Message == store.HeldMessage(hold) {
+			rollout.Findings = append(rollout.Findings, finding)
+		} else {
+			others.Findings = append(others.Findings, finding)
+		}
+	}
+	return rollout, others
+}
+
+// UnseenOnPull is [Sight.Unseen] for a pull request.
+func (s Sight) UnseenOnPull(p plan.Plan) plan.Plan {
+	return s.unseen(p, heldIn(manualAsHeld(p), Extent{}))
 }
 
 // Matches reports whether what a plan holds is exactly what was seen of those controls.
@@ -93,8 +169,9 @@ func (s Sight) Matches(p plan.Plan, extent Extent) bool {
 }
 
 // Unseen returns the part of a plan where something is held that was not seen so.
-func (s Sight) Unseen(p plan.Plan) plan.Plan {
-	held := heldIn(p, Extent{})
+func (s Sight) Unseen(p plan.Plan) plan.Plan { return s.unseen(p, heldIn(p, Extent{})) }
+
+func (s Sight) unseen(p plan.Plan, held map[plan.Place]string) plan.Plan {
 	return p.Where(func(place plan.Place) bool {
 		digest, isHeld := held[withinOrg(place)]
 		return isHeld && digest != s[withinOrg(place)]

@@ -72,6 +72,8 @@ type Showing struct {
 	Control string      `json:"control,omitempty"`
 	Repo    int64       `json:"repo,omitempty"`
 	Holds   []ShownHold `json:"holds,omitempty"`
+	// Pull is set if the text is on that pull request of the policy's repository. It then counts only there.
+	Pull int `json:"pull,omitempty"`
 }
 
 // ShownHold identifies what is held in one place. Cut is set if the text had no room for it.
@@ -81,6 +83,8 @@ type ShownHold struct {
 	Digest  string    `json:"digest"`
 	Cut     bool      `json:"cut,omitempty"`
 	Since   time.Time `json:"since,omitzero"`
+	// Pull is that of the [Showing].
+	Pull int `json:"pull,omitempty"`
 }
 
 // Place returns where the hold is within its org.
