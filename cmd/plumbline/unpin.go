@@ -32,16 +32,13 @@ a freed name gets nothing. Unpin a name once you are sure that its present owner
 			return err
 		}
 		defer db.Close()
-		id, err := db.Pinned(ctx, name)
-		if err != nil {
-			return err
-		}
-		if id == 0 {
-			return fmt.Errorf("%q is not pinned: write the kind and the name, such as org:acme or user:alice", args[0])
-		}
-		err = db.Update(ctx, func(tx *store.Tx) error {
-			if err := tx.Unpin(ctx, name); err != nil {
+		var id int64
+		err = db.Update(ctx, func(tx *store.Tx) (err error) {
+			if id, err = reconcile.Unpin(ctx, tx, name); err != nil {
 				return err
+			}
+			if id == 0 {
+				return fmt.Errorf("%q is not pinned: write the kind and the name, such as org:acme or user:alice", args[0])
 			}
 			return reconcile.PollAll(ctx, tx)
 		})

@@ -11,6 +11,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/command"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -72,7 +73,10 @@ func (o operation) changeWaiver(ctx context.Context, decide func(reconcile.Excep
 		if x, err = decide(exceptions); !x.ClosedAt.IsZero() {
 			return fmt.Sprintf("waiver W%d has ended", x.ID), err
 		}
-		return fmt.Sprintf("waiver W%d is in force until %s", x.ID, endOf(x)), err
+		if x.Lifts {
+			return fmt.Sprintf("waiver W%d has started", x.ID), err
+		}
+		return inForceUntil(x), err
 	})
 	if err != nil {
 		return err
@@ -83,22 +87,45 @@ func (o operation) changeWaiver(ctx context.Context, decide func(reconcile.Excep
 	if err != nil || !command.CanLift(x) || x.Start.IsZero() {
 		return err
 	}
-	return o.checkLift(ctx, x)
+	if x.ClosedAt.IsZero() {
+		return o.checkLift(ctx, x)
+	}
+	return o.checkPutBack(ctx, x)
 }
 
-// checkLift fails unless the ruleset, the org's or the repository's own, has been lifted or put back.
+func inForceUntil(x store.Exception) string {
+	return fmt.Sprintf("waiver W%d is in force until %s", x.ID, endOf(x))
+}
+
+// checkLift says that a waiver is in force, or fails if it has not taken effect.
 func (o operation) checkLift(ctx context.Context, x store.Exception) error {
-	outcome := "lifted"
-	if !x.ClosedAt.IsZero() {
-		outcome = "put back"
+	org, out := o.orgs[0], o.cmd.OutOrStdout()
+	reason, err := o.engine.Store.Unlifted(ctx, org.ID, x)
+	if err != nil {
+		return err
 	}
+	if reason == "" {
+		_, err = fmt.Fprintln(out, plain.Terminal(org.Login+": "+inForceUntil(x)))
+		return err
+	}
+	fmt.Fprintf(out, "The ruleset has not been lifted. %s\n", plain.Terminal(reason))
+	standing, err := o.engine.Store.Standing(ctx, org.ID)
+	if err != nil {
+		return err
+	}
+	here := standing.Where(func(p plan.Place) bool { return p.Control == x.Control && (p.RepoID == 0 || p.RepoID == x.Repo) })
+	return exitFor(here.Status().Worst(plan.Drifted))
+}
+
+// checkPutBack fails unless the ruleset, the org's or the repository's own, has been put back.
+func (o operation) checkPutBack(ctx context.Context, x store.Exception) error {
 	for _, repo := range []int64{0, x.Repo} {
 		state, err := o.engine.Store.State(ctx, o.orgs[0].ID, x.Control, repo)
 		if err != nil {
 			return err
 		}
 		if state.Unread || slices.ContainsFunc(state.Plan.Changes, func(c plan.Change) bool { return c.Lifts }) {
-			fmt.Fprintf(o.cmd.OutOrStdout(), "The ruleset has not been %s.\n", outcome)
+			fmt.Fprintln(o.cmd.OutOrStdout(), "The ruleset has not been put back.")
 			return exitFor(state.Plan.Status())
 		}
 	}

@@ -196,7 +196,8 @@ func (c *call) settle(ctx context.Context) error {
 		return err
 	}
 	more, err := c.verb.then(ctx, c)
-	if concernsOrg(err) || err != nil && c.Attempts < runAttempts {
+	_, isLater := errors.AsType[later](err)
+	if isLater || concernsOrg(err) || err != nil && c.Attempts < runAttempts {
 		return err
 	}
 	if err != nil {

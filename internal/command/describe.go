@@ -2,6 +2,7 @@ package command
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plain"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -54,7 +55,10 @@ func (c *call) describe(x store.Exception) string {
 		return said
 	}
 	effect := "It stops repairs, and changes nothing by itself."
-	if c.lifts(x) {
+	if x.Unlifted != "" {
+		said += " " + plain.Message(plain.Cut(x.Unlifted, 1000))
+		effect = "Plumbline keeps trying to lift the ruleset there, and `" + prefix + " status` says when it has."
+	} else if c.lifts(x) {
 		effect = "It lifts the ruleset there, and puts it back at the end."
 	}
 	return fmt.Sprintf("%s\n\n- Of %s, for %s. %s\n- Asked by %s, because %s",
@@ -67,10 +71,12 @@ func stateOf(x store.Exception) string {
 		return "was ended by " + plain.Markdown(x.ClosedBy) + "."
 	case closed && x.Version != "":
 		return "has ended with a new policy."
-	case closed && started:
+	case started && (closed || !x.InForce(time.Now())):
 		return "has expired."
 	case closed:
 		return "has lapsed without approval."
+	case started && x.Unlifted != "":
+		return "has started, but has not taken effect: the ruleset still applies."
 	case started:
 		return "is in force until " + plain.Time(x.End) + "."
 	}

@@ -38,6 +38,11 @@ func (c *call) post(ctx context.Context) (err error) {
 	if err := c.locate(ctx); err != nil {
 		return err
 	}
+	if c.Notice != nil {
+		if err := c.awaitLift(ctx, c.Notice); err != nil {
+			return err
+		}
+	}
 	slot, posted := comment.Slot{Issue: c.issuePath(), Key: c.ID}, false
 	if !c.PostedAt.IsZero() {
 		posted, err = slot.IsFilled(ctx, c.visit, c.WrittenAt)

@@ -29,7 +29,7 @@ func status(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	open, err := c.visit.Store.OpenExceptions(ctx, c.org())
+	open, err := c.visit.Store.CheckedExceptions(ctx, c.org())
 	if err != nil {
 		return "", err
 	}
@@ -62,7 +62,9 @@ func statusOf(k store.Control, standing plan.Plan, repo int64, open []store.Exce
 			inOrg = inOrg.Worst(f.Status)
 		}
 	}
-	if slices.ContainsFunc(open, func(x store.Exception) bool { return !x.Pause && x.Control == k.ID && x.InForce(time.Now()) }) {
+	if slices.ContainsFunc(open, func(x store.Exception) bool {
+		return !x.Pause && x.Control == k.ID && x.InForce(time.Now()) && x.Unlifted == ""
+	}) {
 		here = here.Worst(plan.Waived)
 	}
 	switch {
@@ -86,6 +88,8 @@ func (c *call) list(open []store.Exception) string {
 		switch {
 		case x.Start.IsZero():
 			state = "waits for approval"
+		case x.Unlifted != "":
+			state = "**has not taken effect**; ends " + plain.Time(x.End)
 		case x.End.IsZero():
 			state = "until `resume` or a new policy"
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plain"
@@ -110,7 +111,12 @@ func unwaive(ctx context.Context, c *call) (string, error) {
 }
 
 func (c *call) waiverStep(x store.Exception) store.Step {
-	return store.Step{Answer: c.describe(x), Exception: &x, Open: c.lifts(x) && !x.Start.IsZero() && c.sees(x.Repo)}
+	lifts := c.lifts(x) && !x.Start.IsZero()
+	if lifts && x.ClosedAt.IsZero() {
+		// Whether it is in force is known only once the loop has tried to lift the ruleset.
+		return store.Step{Exception: &x, Open: true}
+	}
+	return store.Step{Answer: c.describe(x), Exception: &x, Open: lifts && c.sees(x.Repo)}
 }
 
 // CanLift reports whether a waiver is of the kind that takes a protection off, and does not just stop repairs.
@@ -118,9 +124,7 @@ func CanLift(x store.Exception) bool { return x.Repo != 0 && strings.HasPrefix(x
 
 // lifts also asks that the policy lets the control write.
 func (c *call) lifts(x store.Exception) bool {
-	return CanLift(x) && slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool {
-		return k.ID == x.Control && k.Accepted != nil && k.Accepted.Mode.Writes() && k.Latest().Mode.Writes()
-	})
+	return CanLift(x) && slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool { return k.ID == x.Control && k.Writes() })
 }
 
 // protections returns the names of the rulesets that are active on a waiver's repository, apart from the waived one.
@@ -169,17 +173,43 @@ func (c *call) hasClassicProtection(ctx context.Context, repoPath string, fields
 	return branch.Protection.Enabled
 }
 
-// lifted says what GitHub enforces on a repository, now that its waiver has started.
+// awaitLift fills in whether a waiver has taken effect, after giving the loop its time to lift the ruleset.
+func (c *call) awaitLift(ctx context.Context, x *store.Exception) (err error) {
+	x.Unlifted, err = c.visit.Store.Unlifted(ctx, c.org(), *x)
+	if x.Unlifted == "" || err != nil || time.Since(x.Start) >= settleTime {
+		return err
+	}
+	busy, err := c.visit.Busy(ctx)
+	if busy || x.Unlifted == store.NotLiftedYet {
+		return later(time.Now().Add(100 * time.Millisecond))
+	}
+	return err
+}
+
+// lifted says whether a waiver that has started is in force, and what GitHub enforces on its repository now.
 func lifted(ctx context.Context, c *call) (string, error) {
-	others, stillOn, err := c.protections(ctx, *c.Steps[len(c.Steps)-1].Exception)
-	said := "The ruleset is lifted."
-	if stillOn {
-		said = "**A ruleset of this name is still in force.** It may be on its way out, or not Plumbline's to change: see `" + prefix + " status`."
+	x := *c.Steps[len(c.Steps)-1].Exception
+	if err := c.awaitLift(ctx, &x); err != nil {
+		return "", err
 	}
-	if len(others) == 0 {
-		return said + " No other ruleset applies to the repository.", err
+	if x.Unlifted != "" || !c.sees(x.Repo) {
+		return c.describe(x), nil
 	}
-	return said + " Still in force: " + plain.List(others, 20) + ".", err
+	others, stillOn, err := c.protections(ctx, x)
+	if concernsOrg(err) || err != nil && c.Attempts < runAttempts {
+		return "", err
+	}
+	said := "The ruleset is lifted. No other ruleset applies to the repository."
+	switch {
+	case err != nil:
+		said = "What else applies to the repository could not be read."
+	case stillOn:
+		x.Unlifted = "GitHub still applies a ruleset of this name to the repository. It may not be Plumbline's to change."
+		return c.describe(x), nil
+	case len(others) > 0:
+		said = "The ruleset is lifted. Still in force: " + plain.List(others, 20) + "."
+	}
+	return paragraphs(c.describe(x), said), nil
 }
 
 func restored(ctx context.Context, c *call) (string, error) {

@@ -38,7 +38,7 @@ func gather(ctx context.Context, v *reconcile.Visit, log *repairLog) (f facts, e
 		return f, err
 	}
 	f.standing.Findings = append(f.standing.Findings, others...)
-	if f.exceptions, err = q.OpenExceptions(ctx, org.ID); err != nil {
+	if f.exceptions, err = q.CheckedExceptions(ctx, org.ID); err != nil {
 		return f, err
 	}
 	if f.rejection, err = reconcile.PolicyRejection.Get(ctx, q, store.App); err != nil {

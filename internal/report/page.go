@@ -73,7 +73,8 @@ func (f facts) page() (content, plan.Omitted) {
 		state, head = open, "## "+org+" needs attention: "+strings.Join(todo, ", ")+"\n"
 	}
 	top := head + urgent.String()
-	bottom := list("Waivers and pauses in force", f.inForce()) + rest.String() + f.repairTable() +
+	bottom := list("Waivers that have not taken effect", f.unlifted()) + list("Waivers and pauses in force", f.inForce()) +
+		rest.String() + f.repairTable() +
 		"\n---\n<sub>Plumbline keeps this issue up to date, and closes it when there is nothing to do. Comment `/plumbline help` for the commands.</sub>\n"
 	changes, cut := f.pendingChanges(largestBody - len(top) - len(bottom))
 	body, omitted := top+changes+bottom, plan.Omitted{}
@@ -196,6 +197,16 @@ func (f facts) requests() (entries []string) {
 	return entries
 }
 
+func (f facts) unlifted() (entries []string) {
+	for _, x := range f.exceptions {
+		if x.Unlifted != "" {
+			entries = append(entries, fmt.Sprintf("**W%d**: %s wants %s lifted until %s%s<br>%s",
+				x.ID, name(x.Asker), extent(x), plain.Time(x.End), reason(x), plain.Message(plain.Cut(x.Unlifted, 300))))
+		}
+	}
+	return entries
+}
+
 func (f facts) inForce() (entries []string) {
 	for _, x := range f.exceptions {
 		until := "until further notice"
@@ -206,7 +217,7 @@ func (f facts) inForce() (entries []string) {
 			until += ", **in an emergency**"
 		}
 		switch {
-		case x.Start.IsZero():
+		case x.Start.IsZero() || x.Unlifted != "":
 		case x.Pause:
 			entries = append(entries, fmt.Sprintf("%s paused %s %s%s<br>An admin can end it with `/plumbline resume`.", name(x.Asker), extent(x), until, reason(x)))
 		default:

@@ -72,6 +72,10 @@ func (c Control) Present(p plan.Plan) plan.Plan {
 			p.Findings[i].Restates = len(p.Changes) > 0
 		}
 	}
+	// A note takes the place of the org's blank finding. Without a change, nothing else would show the hold.
+	if len(p.Changes) == 0 && len(p.Findings) > 0 && p.Findings[0].Repo == "" && p.Status() == plan.OK {
+		p.Findings = append(p.Findings, plan.Finding{Place: p.Findings[0].Place, Status: plan.Held, Message: HeldMessage(c.Hold)})
+	}
 	return p
 }
 

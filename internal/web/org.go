@@ -91,7 +91,7 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 	o.Items, o.SomeSubjects = items[:min(len(items), itemsShown)], o.Subjects[:min(len(o.Subjects), itemsShown)]
 	o.LeftOut = len(items) - len(o.Items) + len(o.Subjects) - len(o.SomeSubjects)
 
-	exceptions, err := q.OpenExceptions(ctx, org.ID)
+	exceptions, err := q.CheckedExceptions(ctx, org.ID)
 	if err != nil {
 		return o, err
 	}

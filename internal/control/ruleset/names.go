@@ -1,15 +1,11 @@
 package ruleset
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 
-	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/rulespec"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -136,74 +132,4 @@ func namesIn(spec policy.Ruleset) []name {
 		return 0
 	})
 	return names
-}
-
-// resolve finds the id of every name in a ruleset, asking GitHub for those that are not known.
-func resolve(ctx context.Context, client *github.Client, org string, spec policy.Ruleset, known directory) (directory, error) {
-	ids := directory{}
-	var missing []string
-	for _, n := range namesIn(spec) {
-		id := known.id(n)
-		if id == 0 {
-			var err error
-			id, err = lookUp(ctx, client, org, n)
-			if err != nil && !github.IsNotFound(err) && !github.IsUnsupported(err) {
-				return nil, fmt.Errorf("looking up the %s: %w", n, err)
-			}
-		}
-		if id == 0 {
-			missing = append(missing, fmt.Sprintf("the %s %q", n.kind, n.text))
-		}
-		ids[n.String()] = id
-	}
-	if len(missing) > 0 {
-		return nil, &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf("GitHub does not find %s for %s, so this ruleset is not "+
-			"written there. Create what is missing, or correct the policy.", strings.Join(missing, " or "), org)}
-	}
-	return ids, nil
-}
-
-// lookUp returns a name's id, or zero.
-func lookUp(ctx context.Context, client *github.Client, org string, n name) (int64, error) {
-	type entity struct {
-		ID   int64  `json:"id"`
-		Name string `json:"name"`
-	}
-	var path string
-	switch n.kind {
-	case team:
-		path = github.Path("/orgs/%s/teams/%s", org, n.text)
-	case app:
-		path = github.Path("/apps/%s", n.text)
-	case user:
-		path = github.Path("/users/%s", n.text)
-	case repository:
-		path = github.Path("/repos/%s/%s", org, n.text)
-	case role:
-		answer, err := github.Get[struct {
-			Roles []entity `json:"custom_roles"`
-		}](ctx, client, github.Path("/orgs/%s/custom-repository-roles", org))
-		if i := slices.IndexFunc(answer.Roles, func(r entity) bool { return strings.EqualFold(r.Name, n.text) }); i >= 0 {
-			return answer.Roles[i].ID, nil
-		}
-		return 0, err
-	}
-	found, err := github.Get[entity](ctx, client, path)
-	if n.kind == app && github.IsForbidden(err) {
-		return installedApp(ctx, client, org, n.text)
-	}
-	return found.ID, err
-}
-
-// installedApp finds a private App, which GitHub shows to another App only among an org's installations.
-func installedApp(ctx context.Context, client *github.Client, org, slug string) (int64, error) {
-	type installation struct {
-		AppID int64  `json:"app_id"`
-		Slug  string `json:"app_slug"`
-	}
-	installed, err := github.ListIn[installation](ctx, client, github.Path("/orgs/%s/installations", org), "installations")
-	if i := slices.IndexFunc(installed, func(in installation) bool { return strings.EqualFold(in.Slug, slug) }); i >= 0 {
-		return installed[i].AppID, nil
-	}
-	return 0, err
 }

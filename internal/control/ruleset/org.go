@@ -25,7 +25,13 @@ func listsIDs(s subject) bool {
 }
 
 func (p *planner) planOrg() {
-	p.v.Memory = memory{Level: p.level, IDs: p.ids}
+	p.v.Memory = memory{Level: p.level, IDs: p.ids, Renames: p.renames}
+	for _, note := range p.renames {
+		p.report(plan.OK, "%s", note)
+	}
+	if p.unresolved != "" {
+		p.report(plan.Drifted, "%s", p.unresolved)
+	}
 	p.v.PerRepo = p.level == policy.LevelRepo
 	if !p.wanted {
 		p.leaveOrg()

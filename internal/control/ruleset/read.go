@@ -52,14 +52,17 @@ func read(ctx context.Context, site *control.Site, s subject) (state, error) {
 		live, err = aim(ctx, site, s, level)
 	}
 	live.current, live.rival = current, rival
-	if s.Repo != nil && !s.Quick && len(namesIn(s.Spec)) > 0 && slices.ContainsFunc(kind{}.Diff(s, live).Changes, sendsNames) {
+	if s.Repo != nil && !s.Quick && len(namesIn(s.Spec)) > 0 && needsNames(kind{}.Diff(s, live).Changes) {
 		// The org's ids outlast a name that has gone, and every repository would send them in vain.
-		_, err = resolve(github.WithFreshSince(ctx, time.Now().Add(-nameLife)), site.GitHub, s.Org.Login, s.Spec, nil)
+		_, err = resolve(github.WithFreshSince(ctx, time.Now().Add(-nameLife)), site, s, nil)
 	}
 	return live, err
 }
 
-func sendsNames(change plan.Change) bool { return change.Action != plan.Delete && !change.Lifts }
+// needsNames reports whether the changes must wait for a name that is gone. The start or end of a waiver never does.
+func needsNames(changes []plan.Change) bool {
+	return len(changes) > 0 && changes[0].Action != plan.Delete && !changes[0].Lifts
+}
 
 // levelOf returns where the ruleset belongs. For auto the org tries its own level, and repositories
 // follow what it found.
@@ -91,14 +94,11 @@ func aim(ctx context.Context, site *control.Site, s subject, level policy.Level)
 			return state{}, err
 		}
 	}
-	var known directory
-	if s.Quick {
-		known = s.Memory.IDs
-	}
-	var err error
-	if live.ids, err = resolve(ctx, site.GitHub, s.Org.Login, s.Spec, known); err != nil {
+	names, err := resolveInOrg(ctx, site, s)
+	if err != nil {
 		return state{}, err
 	}
+	live.ids, live.renames, live.unresolved = names.ids, names.renames, names.unresolved
 	if !live.wanted {
 		return live, nil
 	}
@@ -150,7 +150,8 @@ func aimAtRepo(ctx context.Context, site *control.Site, s subject, level policy.
 		return state{}, &control.Problem{Status: plan.Unsupported, Message: "GitHub has push rulesets only in private and internal " +
 			"repositories. Leave public ones out with `repos: {visibility: [private, internal]}`."}
 	}
-	live.ids, err = resolve(ctx, site.GitHub, s.Org.Login, s.Spec, s.OrgMemory.IDs)
+	names, err := resolve(ctx, site, s, s.OrgMemory.IDs)
+	live.ids = names.ids
 	return live, err
 }
 

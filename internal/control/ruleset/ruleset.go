@@ -29,6 +29,8 @@ type memory struct {
 	// Level is where the ruleset belongs, and IDs what its names stand for. Only the org has them.
 	Level policy.Level `json:"level,omitempty"`
 	IDs   directory    `json:"ids,omitempty"`
+	// Renames are the notes on names that have changed, kept for the looks that ask GitHub for no name.
+	Renames []string `json:"renames,omitempty"`
 
 	// Selection identifies the selector under which this repository, or the org's Listed ones, got the
 	// ruleset. A repository that the same selector no longer picks has left by itself.
@@ -55,6 +57,9 @@ type state struct {
 	level  policy.Level
 	wanted bool
 	ids    directory
+	// renames and unresolved are as in a resolution.
+	renames    []string
+	unresolved string
 	// repos are the org's repositories and selected the ids of those that the policy picks. Both are
 	// empty unless the org's ruleset must list ids.
 	repos    []control.Repo
