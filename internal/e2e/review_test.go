@@ -75,6 +75,7 @@ func TestReviewShowsWhatMergingChanges(t *testing.T) {
 	wantText(t, run.Title, "Look closely", "in 2 orgs", "held", "OIDC subject")
 	wantText(t, run.Summary, "the rule non_fast_forward is removed", "`limits.max_changes` is 2", "job_workflow_ref", "`beta/svc-", "npm.other.example",
 		"`registry/npm` in `newcomer`: Sends the secret `NPM`", "`orgs` in `newcomer`", "waivers and pauses may last longer", "<img src=x>")
+	wantText(t, run.Summary, "`oidc` in `beta` · _held_\n\nReaches 3 repositories.", "`beta` · _held_\n\nReaches 4 repositories.")
 	wantNoText(t, run.Summary, "drifting", "hunter2")
 	reportWantInert(t, "# "+run.Title+"\n"+run.Summary)
 	reviewWantOnlyChecks(w)

@@ -17,7 +17,7 @@ const namesShown = 8
 // TextOptions says how to show a plan in a terminal.
 type TextOptions struct {
 	Color plain.Color
-	// All names every repository that shares a change or a finding.
+	// All names every repository that shares a change or a finding, and says what a change to an org reaches.
 	All bool
 }
 
@@ -82,11 +82,10 @@ func (t *text) change(g group[Change]) {
 }
 
 func (t *text) reach(g group[Change]) {
-	limit := namesShown
-	if t.All {
-		limit = math.MaxInt32
+	if !t.All {
+		return
 	}
-	if said := describeReach(g.inOrgs, limit, func(place Place) string { return place.Repo }); said != "" {
+	if said := describeReach(g.inOrgs, math.MaxInt32, func(place Place) string { return place.Repo }); said != "" {
 		t.line(6, t.Color.Paint(plain.Dim, said))
 	}
 }

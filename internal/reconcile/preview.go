@@ -85,6 +85,7 @@ func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Dra
 		}
 	}
 	for _, c := range controls {
+		p.reachBySubjects(c)
 		if p.awaitSuccessors(c, controls); isAsked(c) {
 			whole.Add(c.Present(*p.plans[c.ID]))
 		}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // effectOf returns what one change of a verdict bears on. Where the kind does not say, what is created in a
@@ -46,6 +47,16 @@ func (q *inquiry) describeReach(ctx context.Context, verdict control.RawVerdict)
 		}
 	}
 	return nil
+}
+
+// reachBySubjects gives a change to the org's OIDC template its reach, which shows only once the repositories are planned.
+func (p *preview) reachBySubjects(c store.Control) {
+	planned := p.plans[c.ID]
+	for i, change := range planned.Changes {
+		if p.Repo == 0 && change.RepoID == 0 && change.Reach == nil && len(planned.Subjects) > 0 {
+			planned.Changes[i].Reach = &plan.Reach{Repos: len(planned.Subjects), Uncounted: p.scene.org.Selected}
+		}
+	}
 }
 
 // countPicked counts the repositories that any of the functions picks. A nil one picks none.

@@ -15,6 +15,8 @@ type comparison struct {
 	// changed has the ids of the controls that differ, and families those that must be planned.
 	changed  map[string]bool
 	families []string
+	// writing has those of changed that will be in a mode that writes.
+	writing map[string]bool
 	// reworded lists the controls that stay, with other terms.
 	reworded []string
 	cautions []caution
@@ -29,7 +31,7 @@ type caution struct {
 
 // compare takes nil for after if the org would no longer be managed.
 func compare(kinds []control.Driver, org string, before, after *policy.Org) comparison {
-	c := comparison{changed: map[string]bool{}}
+	c := comparison{changed: map[string]bool{}, writing: map[string]bool{}}
 	weakens := func(subject, format string, args ...any) {
 		c.cautions = append(c.cautions, caution{org: org, subject: subject, message: "Weakens protection: " + fmt.Sprintf(format, args...) + "."})
 	}
@@ -66,7 +68,8 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 			if !slices.ContainsFunc(had, func(d control.RawDeclared) bool {
 				return d.ID == now.ID && d.Mode == now.Mode && bytes.Equal(d.Spec, now.Spec)
 			}) {
-				c.changed[now.ID] = true
+				c.changed[now.ID], c.writing[now.ID] = true, now.Mode.Writes()
+				c.cautions = append(c.cautions, warningsOf(org, now)...)
 			}
 		}
 		if wide || len(c.changed) > known {
@@ -80,13 +83,41 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 }
 
 // newOrgs names the entries that bring more orgs under the policy.
-func newOrgs(inForce, proposed *policy.Policy) (cautions []caution) {
+func newOrgs(inForce, proposed *policy.Policy) (entries []string) {
 	named := proposed.NamedOrgs()
 	for _, entry := range proposed.Orgs {
 		listed := slices.ContainsFunc(inForce.Orgs, func(old string) bool { return strings.EqualFold(old, entry) })
 		if !listed && (!slices.Contains(named, entry) || !inForce.Manages(entry)) {
-			cautions = append(cautions, caution{org: entry, subject: "orgs", message: "Comes under the policy. It is not read before the merge, so its changes are not shown here."})
+			entries = append(entries, entry)
 		}
+	}
+	return entries
+}
+
+// ofNewOrg says what the policy's text alone tells of an entry that is new in `orgs`.
+func ofNewOrg(kinds []control.Driver, entry string, proposed *policy.Policy) []caution {
+	const unread = "Comes under the policy. It is not read before the merge, so its changes are not shown here."
+	cautions := []caution{{org: entry, subject: "orgs", message: unread}}
+	// A pattern fits itself, and so stands for the orgs that it will match.
+	org := proposed.For(entry)
+	if org == nil {
+		return cautions
+	}
+	for _, kind := range kinds {
+		for _, declared := range kind.Declared(org) {
+			cautions = append(cautions, warningsOf(entry, declared)...)
+		}
+	}
+	return cautions
+}
+
+// warningsOf returns what a kind wants said of a control that writes, even where no change shows it.
+func warningsOf(org string, declared control.RawDeclared) (cautions []caution) {
+	if !declared.Mode.Writes() {
+		return nil
+	}
+	for _, warning := range declared.Warnings {
+		cautions = append(cautions, caution{org: org, subject: declared.ID, message: warning, saidBy: warning})
 	}
 	return cautions
 }

@@ -25,6 +25,8 @@ type effect struct {
 	plan.Plan
 	// cautions are what a reviewer must not miss, and no change shows.
 	cautions []caution
+	// added are the entries of `orgs` that bring more orgs under the policy. Those are not read.
+	added []string
 	// byOrg has the plan again, by the id of each org.
 	byOrg map[int64]plan.Plan
 }
@@ -64,7 +66,11 @@ func foresee(ctx context.Context, engine *reconcile.Engine, inForce *policy.Poli
 		all.Add(e.Plan)
 		all.cautions = append(all.cautions, e.cautions...)
 	}
-	all.cautions = slices.Concat(all.cautions, newOrgs(inForce, proposed), newRecipients(inForce, proposed))
+	all.added = newOrgs(inForce, proposed)
+	for _, entry := range all.added {
+		all.cautions = append(all.cautions, ofNewOrg(engine.Kinds, entry, proposed)...)
+	}
+	all.cautions = append(all.cautions, newRecipients(inForce, proposed)...)
 	return all, err
 }
 
@@ -84,7 +90,7 @@ func (c comparison) preview(ctx context.Context, engine *reconcile.Engine, org s
 		after, err = engine.Preview(ctx, org, draft)
 	}
 	if err == nil && ctx.Err() == nil {
-		rest := subtract(after, before, c.changed)
+		rest := c.subtract(after, before)
 		rest.Findings = append(rest.Findings, c.silent(org.Login, rest)...)
 		return rest
 	}
@@ -112,7 +118,7 @@ func (c comparison) silent(org string, p plan.Plan) (notes []plan.Finding) {
 }
 
 // subtract takes from a plan the drift that is there already. What merging would start to write is not that.
-func subtract(after, before plan.Plan, changedControls map[string]bool) (rest plan.Plan) {
+func (c comparison) subtract(after, before plan.Plan) (rest plan.Plan) {
 	type part struct {
 		plan.Place
 		name string
@@ -131,9 +137,11 @@ func subtract(after, before plan.Plan, changedControls map[string]bool) (rest pl
 	}
 	found, subjects := setOf(before.Findings), setOf(before.Subjects)
 	for _, f := range after.Findings {
-		// A control that cannot be read under either policy would otherwise seem to change nothing.
-		blind := f.Status == plan.Unknown && changedControls[f.Control]
-		if blind || !found[f] && (!f.Restates || changing[f.Place]) {
+		isNew := !found[f]
+		// A control that cannot be read or written under either policy would otherwise seem to change nothing.
+		f.Unplanned = f.Unplanned && c.writing[f.Control] && !isNew
+		blind := f.Status == plan.Unknown && c.changed[f.Control]
+		if blind || f.Unplanned || isNew && (!f.Restates || changing[f.Place]) {
 			rest.Findings = append(rest.Findings, f)
 		}
 	}

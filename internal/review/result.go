@@ -21,17 +21,21 @@ func (e effect) result(p proposal) outcome {
 	if len(warnings) > 0 || slices.ContainsFunc(e.Changes, func(c plan.Change) bool { return len(c.Warnings) > 0 }) {
 		title, head = []string{"Look closely"}, "**The policy is valid, but read the warnings before you approve.**"
 	}
-	if len(e.Changes) == 0 {
-		title = append(title, "No changes on GitHub")
-	} else {
+	unknown, stuck := totals.Findings[plan.Unknown], e.unwritable()
+	unwritable := stuck[plan.Drifted] + stuck[plan.Unsupported]
+	if len(e.Changes) > 0 {
 		title = append(title, fmt.Sprintf("%s in %s", plain.Count(len(e.Changes), "change"), plain.Count(totals.Orgs, "org")))
+	} else if len(e.added)+unknown+unwritable == 0 {
+		title = append(title, "No changes on GitHub")
+	}
+	if len(e.added) > 0 {
+		title = append(title, "Adds "+plain.List(e.added, 3)+" to the orgs, not previewed")
 	}
 	mention := func(count int, words, advice string) {
 		if count > 0 {
 			title, head = append(title, words), head+advice
 		}
 	}
-	unknown := totals.Findings[plan.Unknown]
 	mention(totals.Delete, plain.Count(totals.Delete, "deletion"), "")
 	mention(totals.Reported, plain.Number(totals.Reported)+" only reported", "")
 	mention(totals.Subjects, plain.Count(totals.Subjects, "new OIDC subject"), "")
@@ -41,9 +45,10 @@ func (e effect) result(p proposal) outcome {
 	}
 	mention(totals.Held, plain.Number(totals.Held)+" held", " After the merge, an admin releases what is held with "+release)
 	for _, status := range []plan.Status{plan.Drifted, plan.Unsupported} {
-		count := totals.Findings[status]
+		count := totals.Findings[status] - stuck[status]
 		mention(count, plain.Number(count)+" newly "+string(status), " See what would be **"+string(status)+"** under Findings.")
 	}
+	mention(unwritable, plain.Number(unwritable)+" cannot be written", " See what **cannot be written** under Findings.")
 	mention(unknown, plain.Number(unknown)+" unknown", " **The preview is not complete:** see what is unknown under Findings.")
 	if unknown > 0 {
 		conclusion = checkrun.Neutral
@@ -53,11 +58,22 @@ func (e effect) result(p proposal) outcome {
 	text, omitted := e.FitUnder(head+"\n", warnings, checkrun.LargestSummary-len(tail))
 	result.Output.Summary = text + tail
 	for org, own := range e.byOrg {
-		if showing := reconcile.Show(org, own, reconcile.Extent{}, omitted); len(showing.Holds) > 0 {
+		if showing := reconcile.ShowOnPull(org, own, reconcile.Extent{}, omitted); len(showing.Holds) > 0 {
 			result.Shows = append(result.Shows, showing)
 		}
 	}
 	return result
+}
+
+// unwritable counts, by status, the places where a control that is to write cannot be planned under either policy.
+func (e effect) unwritable() map[plan.Status]int {
+	counts := map[plan.Status]int{}
+	for _, f := range e.Findings {
+		if f.Unplanned {
+			counts[f.Status]++
+		}
+	}
+	return counts
 }
 
 // warnings returns the cautions, less those that a change already gives.
