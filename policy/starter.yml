@@ -54,6 +54,8 @@ rulesets:
 organization:
   default_repository_permission: read
   members_can_create_public_repositories: false
+  # Free and Team cannot forbid public repositories alone. There, add this, so that only owners create repositories:
+  # members_can_create_private_repositories: false
   members_can_fork_private_repositories: false
   # No API changes this one, so it is reported with where to change it.
   two_factor_requirement_enabled: true
