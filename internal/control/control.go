@@ -139,12 +139,12 @@ type Outcome[M, L any] struct {
 	Relist bool
 }
 
-// Problem is an error that trying again soon will not mend. It becomes a finding as it stands; from
-// Apply, the change is tried again only on each sweep. The loop words other errors itself.
+// Problem is an error that becomes a finding as it stands. From Apply it counts as a refusal, so the change is
+// tried again with back-off. The loop words other errors itself.
 type Problem struct {
 	Status  plan.Status
 	Message string
-	// Passing has the change tried on each poll instead, since the cause may be gone by then, or be this replica's alone.
+	// Passing keeps the back-off within half a poll, since the cause is sure to pass, or is this replica's alone.
 	Passing bool
 }
 

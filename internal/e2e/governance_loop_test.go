@@ -75,7 +75,7 @@ func TestAnOlderServerIsNamedAsTheCause(t *testing.T) {
 	d.Standing(d.acme).WantFinding("acme organization", plan.OK).
 		WantFinding("acme property/tier", plan.Unsupported, "Upgrade it").
 		WantFinding("acme ruleset/main", plan.Unsupported, "Server lacks the feature").
-		WantFinding("acme/web ruleset/each", plan.Unknown, "Server lacks the feature")
+		WantFinding("acme/web ruleset/each", plan.Unsupported, "Server lacks the feature")
 }
 
 func TestSettingsThatCannotBeSeenYetCountTowardAHold(t *testing.T) {

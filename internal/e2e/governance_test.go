@@ -111,7 +111,7 @@ func TestGovernanceRepairsTampering(t *testing.T) {
 	w.Await("every repair", func() bool { return len(baseline.Diff(w.Snapshot())) == 0 })
 }
 
-func TestALockedFieldStopsNoOtherAndIsNotRetried(t *testing.T) {
+func TestALockedFieldStopsNoOtherAndIsNotRetriedOnEachPoll(t *testing.T) {
 	w, acme := govWorld(t)
 	web := acme.AddRepo("web")
 	acme.Lock("members_can_create_pages", "can_approve_pull_request_reviews")
@@ -136,7 +136,12 @@ func TestALockedFieldStopsNoOtherAndIsNotRetried(t *testing.T) {
 	w.ResetRequests()
 	w.Set("POLL", "100ms").Serve()
 	govPolls(w, 4)
-	w.NoWrites()
+	// One wait of the back-off may end meanwhile. The next is far longer than these polls.
+	for _, route := range []string{"PATCH /orgs/acme", "PUT " + govActions + "/workflow", "PATCH /repos/acme/web"} {
+		if attempts := w.Requests(route); len(attempts) > 1 {
+			t.Errorf("tried again and again: %v", attempts)
+		}
+	}
 	w.As("mallory").Patch("/orgs/acme", `{"default_repository_permission":"admin"}`)
 	w.Await("the repair beside the locked field", func() bool { return permission() == "none" })
 }

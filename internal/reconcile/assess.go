@@ -26,7 +26,8 @@ func (q *inquiry) verdict(ctx context.Context) (control.RawVerdict, error) {
 			return untouched, err
 		}
 	}
-	return q.kind.Assess(ctx, q.site, q.subject)
+	verdict, err := q.kind.Assess(ctx, q.site, q.subject)
+	return verdict, q.orMissingFeature(ctx, err)
 }
 
 // foresee assesses without writing. An error that is returned with an assessment is also its finding.
@@ -141,12 +142,6 @@ func (q *inquiry) explain(err error) (plan.Status, string) {
 		return plan.Unsupported, fmt.Sprintf("The org's plan lacks this feature. Upgrade the plan, or switch the control off here. GitHub said: %s", refusal.Message)
 	case github.IsForbidden(err) && refusal.Needs != "":
 		return plan.Unknown, fmt.Sprintf("Plumbline lacks the permission `%s`. Add it to the App, and have an owner of the org accept it.", refusal.Needs)
-	case github.IsNotFound(err) && q.repo == nil && q.client.Host().Server && q.engine.App != nil:
-		return plan.Unsupported, fmt.Sprintf("This GitHub Enterprise Server lacks the feature. Upgrade the server, or switch the control off here. (%v)", err)
-	case github.IsNotFound(err) && q.repo != nil && q.client.Host().Server:
-		// A repository that has just gone gives the same answer, so this must still count toward holds.
-		return plan.Unknown, fmt.Sprintf("GitHub would not show this. If every repository says so, this GitHub Enterprise Server lacks the feature: "+
-			"upgrade it, or switch the control off here. Otherwise run `plumbline doctor`. (%v)", err)
 	case isLasting(err):
 		return plan.Unknown, fmt.Sprintf("GitHub would not show this. Check that Plumbline's permissions cover it; `plumbline doctor` can help. (%v)", err)
 	}

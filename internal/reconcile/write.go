@@ -178,25 +178,3 @@ func (w *writer) journal(ctx context.Context, intent store.Entry, made control.R
 	}
 	event.Str("change", write.ID).Str("action", string(intent.Change.Action)).Str("reason", string(intent.Reason)).Msg("write " + string(outcome.Result))
 }
-
-// refused sets a change back: for longer each time, and at most until the next sweep.
-func (w *writer) refused(change plan.Change, err error) ruling {
-	r := w.record
-	setback := store.Setback{Count: r.Setbacks[change.Digest()].Count + 1, Until: r.nextSweep()}
-	setback.Status, setback.Message = w.inquiry.explain(err)
-	problem, isProblem := errors.AsType[*control.Problem](err)
-	if isProblem && problem.Passing {
-		setback.Until = time.Now().Add(r.look.engine.Poll / 2)
-	}
-	if !isProblem && !github.IsUnsupported(err) {
-		if refusal, _ := errors.AsType[*github.Error](err); !github.IsForbidden(err) || refusal.Needs == "" {
-			setback.Message = fmt.Sprintf("GitHub refused the change. Correct the policy, or what stands in its way; Plumbline will try again. (%v)", err)
-		}
-		setback.Status = plan.Drifted
-		if soon := time.Now().Add(r.look.engine.Poll << (2 * min(setback.Count-1, 8))); soon.Before(setback.Until) {
-			setback.Until = soon
-		}
-	}
-	r.setBack(change, setback)
-	return ruling{status: setback.Status, message: setback.Message, again: setback.Until}
-}

@@ -75,16 +75,18 @@ func (s *Sim) codeSecurityRoutes() {
 		}
 		state, made := stateOf[codeSecurity](c.org), &securityConfiguration{id: s.nextID(), owner: "organization", settings: settings}
 		state.configurations = append(state.configurations, made)
-		return created(made.json())
+		return created(s.shownConfiguration(made))
 	})
-	s.route("GET"+one, read, withConfiguration(func(_ *call, found *securityConfiguration) reply { return ok(found.json()) }))
+	s.route("GET"+one, read, withConfiguration(func(_ *call, found *securityConfiguration) reply {
+		return ok(s.shownConfiguration(found))
+	}))
 	s.route("PATCH"+one, write, withConfiguration(patchConfiguration))
 	s.route("DELETE"+one, write, withConfiguration(deleteConfiguration))
 	s.route("PUT"+one+"/defaults", write, withConfiguration(putDefaultConfiguration))
 	s.route("GET"+all+"/defaults", read, func(c *call) reply {
 		defaults := filtered(stateOf[codeSecurity](c.org).configurations, func(d *securityConfiguration) bool { return d.defaultFor != "" })
 		return ok(mapped(defaults, func(d *securityConfiguration) object {
-			return object{"default_for_new_repos": d.defaultFor, "configuration": d.json()}
+			return object{"default_for_new_repos": d.defaultFor, "configuration": s.shownConfiguration(d)}
 		}))
 	})
 	s.route("POST"+one+"/attach", write, withConfiguration(attachConfiguration))
@@ -101,7 +103,7 @@ func configurationPage(c *call) []object {
 		items = items[:size]
 		c.link("next", "after", formatID(items[size-1].id))
 	}
-	return mapped(items, (*securityConfiguration).json)
+	return mapped(items, c.sim.shownConfiguration)
 }
 
 func withConfiguration(handle func(*call, *securityConfiguration) reply) func(*call) reply {
@@ -119,6 +121,9 @@ func (c *call) securitySettings(current *securityConfiguration) (object, *reply)
 	var in object
 	if err := c.decode(&in); err != nil {
 		return nil, new(unlisted(malformed(err)))
+	}
+	if refusal := c.sim.refuseFields(in, c.sim.missingSecurityFields()); refusal != nil {
+		return nil, refusal
 	}
 	allowed := choices{"advanced_security": "enabled disabled code_security secret_protection", "enforcement": "enforced unenforced"}
 	for name, value := range defaultSecuritySettings() {
@@ -175,7 +180,7 @@ func patchConfiguration(c *call, found *securityConfiguration) reply {
 			r.attach(found, "updating")
 		}
 	}
-	return ok(found.json())
+	return ok(c.sim.shownConfiguration(found))
 }
 
 func deleteConfiguration(c *call, found *securityConfiguration) reply {
@@ -212,5 +217,5 @@ func putDefaultConfiguration(c *call, found *securityConfiguration) reply {
 		}
 	}
 	found.defaultFor = strings.TrimSuffix(in.For, "none")
-	return ok(object{"default_for_new_repos": in.For, "configuration": found.json()})
+	return ok(object{"default_for_new_repos": in.For, "configuration": c.sim.shownConfiguration(found)})
 }

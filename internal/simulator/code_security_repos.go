@@ -117,7 +117,7 @@ func showAttachment(c *call) reply {
 	if link.configuration == nil {
 		return noContent()
 	}
-	return ok(object{"status": link.status(), "configuration": link.configuration.json()})
+	return ok(object{"status": link.status(), "configuration": c.sim.shownConfiguration(link.configuration)})
 }
 
 func attachConfiguration(c *call, found *securityConfiguration) reply {

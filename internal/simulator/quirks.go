@@ -42,6 +42,8 @@ type Quirks struct {
 	ActionsPutResets bool          // a PUT of Actions permissions resets the fields that it leaves out
 	AttachDelay      time.Duration // before a code security configuration is attached; default 50 ms
 
+	UnknownFieldsUnnamed bool // the refusal of fields that a server lacks does not say which they are
+
 	AuditsOIDCAndRegistries bool
 	AuditDelay              time.Duration // before an entry can be read
 	TreesTruncateAt         int           // entries of a recursive tree; GitHub's limit is 100,000

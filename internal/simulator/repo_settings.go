@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 )
 
 const securityAndAnalysis = "security_and_analysis"
@@ -18,6 +19,14 @@ func defaultSecurityAndAnalysis() object {
 }
 
 type vulnerabilityAlerts struct{ on bool }
+
+type runningOperation struct{ ends time.Time }
+
+// KeepBusy refuses changes of visibility for a while, as GitHub does until it has finished creating a repository.
+func (r *Repo) KeepBusy(duration time.Duration) {
+	defer r.sim.writing()()
+	stateOf[runningOperation](r).ends = time.Now().Add(duration)
+}
 
 // Setting returns one of the repository's settings, such as has_wiki, or vulnerability_alerts.
 func (r *Repo) Setting(name string) any {
@@ -134,6 +143,8 @@ func (r *Repo) patchFault(in, next object, patch repoPatch) (field, fault string
 		return "has_projects", "This repository's organization has repository projects disabled"
 	case patch.Visibility != nil && *patch.Visibility == Internal && r.org.plan != Enterprise:
 		return "visibility", "Only organizations associated with an enterprise can set visibility to internal"
+	case patch.Visibility != nil && time.Now().Before(stateOf[runningOperation](r).ends):
+		return "visibility", "Failed to update visibility. A previous repository operation is still in progress."
 	case patch.Name != nil && !slices.Contains([]*Repo{nil, r}, r.org.reposByName[fold(*patch.Name)]):
 		return "name", "name already exists on this account"
 	}

@@ -38,7 +38,7 @@ type Options struct {
 	SetupURL      string        // where a person goes after installing the App
 	TokenLifetime time.Duration // default one hour
 
-	Version string   // the GitHub Enterprise Server version to announce, if any
+	Version string   // the GitHub Enterprise Server version to be, if any
 	Lacks   []string // parts of routes that this server is too old for, such as "/private-registries"
 
 	Seed    uint64 // drives the faults and the order of unordered lists

@@ -4,15 +4,12 @@ package codesecurity
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
-	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -68,6 +65,8 @@ type state struct {
 	// configuration is nil if there is none. defaults are read only if the policy states one.
 	configuration fields.Set
 	defaults      []defaultEntry
+	// example has the fields of a server's configurations. It is nil if there are none, and on GitHub.com, which has every field.
+	example fields.Set
 	// legacyOrg holds the organization's settings, on a server without configurations.
 	legacyOrg fields.Set
 
@@ -140,22 +139,17 @@ func (k kind) Diff(s subject, live state) verdict {
 	return diffAttachment(s, live.attachment)
 }
 
-func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
+func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
 	switch change.Part {
 	case partConfiguration:
-		result, err = k.applyConfiguration(ctx, site, s, change)
+		return k.applyConfiguration(ctx, site, s, change)
 	case partDefault:
-		result, err = applyDefault(ctx, site, s, change)
+		return applyDefault(ctx, site, s, change)
 	case partAttachment:
-		result, err = applyAttachment(ctx, site, s, change)
+		return applyAttachment(ctx, site, s, change)
 	default:
-		result, err = applyLegacy(ctx, site, s, change)
+		return applyLegacy(ctx, site, s, change)
 	}
-	// GitHub attaches in the background, so a conflict is taken to be with work that will end.
-	if answer, is := errors.AsType[*github.Error](err); is && answer.Status == http.StatusConflict {
-		err = &control.Problem{Status: plan.Drifted, Passing: true, Message: fmt.Sprintf("GitHub reports a conflict, which should pass soon. (%v)", err)}
-	}
-	return result, err
 }
 
 func rivalsIn(s control.Setting) (all []rival) {

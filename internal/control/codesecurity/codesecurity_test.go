@@ -214,24 +214,6 @@ func TestADefaultWithoutItsConfigurationIsRefused(t *testing.T) {
 	}
 }
 
-func TestAConflictPasses(t *testing.T) {
-	b := bench(t, "{name: base}")
-	creation := b.Converge().Changes[0]
-	conflict := func(route string, change plan.Change) {
-		t.Helper()
-		b.Sim.Fail(route, 1, simulator.Failure{Status: http.StatusConflict})
-		err := b.Apply(change)
-		if problem, is := errors.AsType[*control.Problem](err); !is || !problem.Passing {
-			t.Errorf("%s: want a problem that passes, got %v", route, err)
-		}
-	}
-	conflict("DELETE "+base+"/*", creation.Inverse())
-	b.Visit(b.Org.AddRepo("web"))
-	attachment := b.Look().Changes[0]
-	conflict("POST "+base+"/*/attach", attachment)
-	conflict("DELETE "+base+"/detach", attachment.Inverse())
-}
-
 func TestUndoOfADefaultRestoresTheOneThatItDisplaced(t *testing.T) {
 	for _, c := range [][2]string{{"all", "all"}, {"all", "public"}, {"public", "all"}, {"public", "private_and_internal"}} {
 		t.Run(fmt.Sprint(c), func(t *testing.T) {

@@ -72,6 +72,11 @@ func readOrg(ctx context.Context, site *control.Site, s subject) (live state, er
 		return live, err
 	}
 	live.configuration = find(listed, s)
+	if site.GitHub.Host().Server {
+		for _, configuration := range listed {
+			live.example = live.example.With(configuration)
+		}
+	}
 	if owned, err := strconv.ParseInt(s.Resource, 10, 64); err == nil && idOf(live.configuration) != owned {
 		// Missing from a list is not yet gone.
 		if direct, err := github.Get[fields.Set](ctx, site.GitHub, configurationAt(s.Org, owned)); err == nil {
@@ -107,32 +112,12 @@ func (k kind) diffOrg(s subject, live state) verdict {
 	v := verdict{PerRepo: true, Memory: memory{ID: idOf(live.configuration)}}
 	want := s.Spec.Settings.With(fields.Set{"name": s.Spec.Name})
 	if live.configuration == nil {
-		v.Changes = []plan.Change{create(want)}
+		v.Changes = []plan.Change{create(want, live.example)}
 	} else {
 		k.diffSettings(&v, s, want, live.configuration)
 	}
 	diffDefault(&v, s, live.defaults)
 	return v
-}
-
-// create leaves what the policy does not state to each repository. GitHub's default would turn it off there.
-func create(want fields.Set) plan.Change {
-	body := fields.Set{"description": "Managed by Plumbline"} // older servers insist on one
-	for _, feature := range []string{
-		"dependency_graph_autosubmit_action", "dependabot_alerts", "dependabot_security_updates", "dependabot_delegated_alert_dismissal",
-		"code_scanning_default_setup", "secret_scanning", "secret_scanning_push_protection", "secret_scanning_delegated_bypass",
-		"secret_scanning_validity_checks", "secret_scanning_non_provider_patterns", "secret_scanning_generic_secrets",
-		"private_vulnerability_reporting",
-	} {
-		body[feature] = notSet
-	}
-	change := plan.Change{
-		Action: plan.Create, Part: partConfiguration, After: control.JSON(body.With(want)), Diff: plan.Compare("", nil, map[string]any(want)),
-	}
-	if len(want.Only("advanced_security", "code_security", "secret_protection")) == 0 {
-		change.Warnings = []string{"A configuration that does not state advanced_security has it disabled, which may turn it off where it is attached."}
-	}
-	return change
 }
 
 func (k kind) diffSettings(v *verdict, s subject, want, configuration fields.Set) {
@@ -174,8 +159,7 @@ func withProducts(configuration, want fields.Set) fields.Set {
 
 func (k kind) applyConfiguration(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
 	if change.Action == plan.Create {
-		created, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPost, configurations(s.Org), change.After)
-		return outcome{Resource: strconv.FormatInt(idOf(created), 10), Memory: memory{ID: idOf(created)}}, err
+		return applyCreation(ctx, site, s, change)
 	}
 	// The inverse of a creation may not know the id that the creation got.
 	resource := change.Resource

@@ -1,0 +1,43 @@
+package reconcile
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/plan"
+)
+
+// orMissingFeature turns a read's 404 into `unsupported` if it can only mean that an Enterprise Server lacks the feature.
+// A repository that has gone gives the same answer, and so does a token with too few rights. Both are ruled out first.
+func (q *inquiry) orMissingFeature(ctx context.Context, err error) error {
+	if !github.IsNotFound(err) || !q.client.Host().Server {
+		return err
+	}
+	if q.engine.App == nil {
+		// Only an owner's token with the scope admin:org is shown this setting.
+		org, readErr := github.Get[struct {
+			Permission string `json:"default_repository_permission"`
+		}](ctx, q.client, github.Path("/orgs/%s", q.org.Login))
+		if readErr != nil || org.Permission == "" {
+			return unlessPassing(readErr, err)
+		}
+	}
+	if q.repo != nil {
+		repo, readErr := github.Get[githubRepo](github.WithoutCache(ctx), q.client, q.subject.Path())
+		if readErr != nil || repo.ID != q.repo.ID || repo.owner != q.org.ID {
+			return unlessPassing(readErr, err)
+		}
+	}
+	return &control.Problem{Status: plan.Unsupported, Message: fmt.Sprintf(
+		"This GitHub Enterprise Server lacks the feature. Upgrade the server, or switch the control off here. (%v)", err)}
+}
+
+// unlessPassing returns err, unless a later read failed in a way that is worth trying again.
+func unlessPassing(later, err error) error {
+	if later != nil && !isLasting(later) {
+		return later
+	}
+	return err
+}
