@@ -27,6 +27,7 @@ type Driver interface {
 	Declared(org *policy.Org) []RawDeclared
 	Assess(ctx context.Context, site *Site, subject RawSubject) (RawVerdict, error)
 	Apply(ctx context.Context, site *Site, subject RawSubject, change plan.Change) (RawOutcome, error)
+	RawBatcher
 }
 
 // Drive returns the driver for a kind.

@@ -336,8 +336,8 @@ func TestCodeSecurityThatCannotAttach(t *testing.T) {
 	w.Policy(govHead + "code_security: [{name: baseline, secret_scanning: enabled}]")
 	w.Apply().WantFinding("acme/unlicensed code_security/baseline", plan.Drifted, "could not attach").
 		WantFinding("acme/theirs code_security/baseline", plan.Drifted, `"corporate"`).Want(2)
-	if attempts := w.Requests("POST */attach"); len(attempts) != 2 || !govAttached(web) {
-		t.Errorf("want one attempt each for web and unlicensed, got %v", attempts)
+	if attempts := w.Requests("POST */attach"); len(attempts) != 1 || !govAttached(web) {
+		t.Errorf("want one request for web and unlicensed, got %v", attempts)
 	}
 }
 

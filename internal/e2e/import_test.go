@@ -87,8 +87,8 @@ func TestImportOrgWritesATidyPolicy(t *testing.T) {
 	ann.Put("/orgs/acme/actions/permissions/workflow", `{"default_workflow_permissions": "read"}`)
 	ann.Put("/orgs/acme/properties/schema/tier", `{"value_type": "single_select", "allowed_values": ["1", "off"], "required": true, "default_value": "off"}`)
 	baseline := ann.Post("/orgs/acme/code-security/configurations", `{"name": "baseline", "dependabot_alerts": "enabled"}`).ID()
-	ann.Post(fmt.Sprintf("/orgs/acme/code-security/configurations/%d/attach", baseline), fmt.Sprintf(`{"scope": "selected", "selected_repository_ids": [%d]}`, site.ID))
 	ann.Put(fmt.Sprintf("/orgs/acme/code-security/configurations/%d/defaults", baseline), `{"default_for_new_repos": "public"}`)
+	ann.Post(fmt.Sprintf("/orgs/acme/code-security/configurations/%d/attach", baseline), fmt.Sprintf(`{"scope": "selected", "selected_repository_ids": [%d]}`, site.ID))
 
 	printed, written := importOrg(w, "ACME", 0)
 	wantText(t, printed, "with 11 controls", "rulesets and settings of attic: archived", "set PLUMBLINE_SECRET_NPM_TOKEN")

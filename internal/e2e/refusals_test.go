@@ -60,9 +60,9 @@ func TestWhatAServerLacksIsUnsupportedForEveryKind(t *testing.T) {
 				attestations: {repos: {include: [web]}}`)
 			applied := w.Apply()
 			for _, place := range []string{
-				"acme ruleset/main", "acme/web ruleset/each", "acme property/tier", "acme/web oidc", "acme registry/npm", "acme actions",
-				"acme/web repository/a", "acme code_security/a", "acme/web code_security/a", "acme apps", "acme credentials",
-				"acme/web attestations",
+				"acme ruleset/main", "acme/web ruleset/each", "acme property/tier", "acme/web oidc", "acme registry/npm",
+				"acme actions", "acme/web repository/a", "acme code_security/a", "acme/web code_security/a", "acme apps",
+				"acme credentials", "acme/web attestations",
 			} {
 				applied.WantFinding(place, plan.Unsupported)
 			}

@@ -23,6 +23,8 @@ type focus struct {
 	family   string
 	resource string
 	cause    store.Cause
+	// batch, if set, collects the allowed changes that are sent together.
+	batch *batch
 	// surveying plans candidates, and repairs nothing.
 	surveying bool
 	// freshSince lets reads reuse the answers that are younger than it. It defaults to now.
@@ -62,6 +64,8 @@ type look struct {
 	needsSurvey, needsRollout bool
 	// surveyedAt is set when a candidate has just been accepted, whose survey the rollout can reuse.
 	surveyedAt time.Time
+	// needsBatch is set when a change has been left to the batch task.
+	needsBatch bool
 }
 
 func (v *Visit) look(ctx context.Context, f focus) (s sequel) {
@@ -92,6 +96,7 @@ func (v *Visit) look(ctx context.Context, f focus) (s sequel) {
 		}
 	}
 	l.fail(ctx, l.fanOut(ctx))
+	l.fail(ctx, l.queueBatch(ctx))
 	return l.sequel
 }
 

@@ -31,6 +31,12 @@ func (w *writer) refused(change plan.Change, err error) ruling {
 	return ruling{status: setback.Status, message: setback.Message, again: setback.Until}
 }
 
+// failed counts an attempt that ended in a server error, or without an answer.
+func (w *writer) failed(change plan.Change) {
+	old := w.record.Setbacks[change.Digest()]
+	w.record.setBack(change, store.Setback{Count: old.Count, Failures: old.Failures + 1})
+}
+
 // retryWait is the back-off for every refusal. No answer tells for sure whether its cause will pass, so the first wait is
 // short. Only what the plan or the server lacks gets the longest wait at once.
 func retryWait(setback store.Setback, poll, longest time.Duration) time.Duration {
@@ -55,7 +61,8 @@ func (q *inquiry) explainRefusal(err error) (plan.Status, string) {
 	case github.IsForbidden(err) && refusal.Needs != "":
 		return plan.Drifted, message
 	case github.IsUnknownField(err):
-		return plan.Unsupported, fmt.Sprintf("This GitHub lacks a field of the change. Upgrade it, or take that out of the policy. (%v)", err)
+		return plan.Unsupported, fmt.Sprintf("This GitHub lacks a field of the change. "+
+			"Upgrade it, or take that out of the policy. (%v)", err)
 	}
 	return plan.Drifted, fmt.Sprintf("GitHub refused the change, and Plumbline will try again. "+
 		"If this lasts, correct the policy, or what stands in its way. (%v)", err)

@@ -14,6 +14,7 @@ const (
 	taskList          = "list"
 	taskSurvey        = "survey"
 	taskRollout       = "rollout"
+	taskBatch         = "batch"
 	taskConsent       = "consent"
 	taskExpiry        = "expiry" // each exception's timer
 	taskSweep         = "sweep"  // each org's slower timer

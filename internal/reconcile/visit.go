@@ -223,7 +223,10 @@ func (v *Visit) editCandidate(ctx context.Context, c store.Control, change func(
 
 // loopTasks are the tasks that `apply` runs too.
 func (v *Visit) loopTasks() map[string]queue.Task {
-	return map[string]queue.Task{taskCheck: v.check, taskRepo: v.refreshRepo, taskList: v.list, taskSurvey: v.survey, taskRollout: v.rollout}
+	return map[string]queue.Task{
+		taskCheck: v.check, taskRepo: v.refreshRepo, taskList: v.list, taskSurvey: v.survey, taskRollout: v.rollout,
+		taskBatch: v.batch,
+	}
 }
 
 func (v *Visit) serverTasks() map[string]queue.Task {

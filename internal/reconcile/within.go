@@ -55,7 +55,7 @@ func (e *Engine) Within(ctx context.Context, org int64, act func(context.Context
 			return err
 		case head.Digest != inForce:
 			return errNewPolicy
-		case next.IsZero() || g.givesUp(next):
+		case next.IsZero() || g.givesUp(next) && (g.stuck || !g.visit.awaitsBatch(ctx)):
 			return nil
 		}
 		if err := errors.Join(sleep(ctx, min(time.Until(next), nap)), g.makeWayForCommands(ctx)); err != nil {

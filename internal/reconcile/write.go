@@ -39,9 +39,12 @@ func (w *writer) wasFound(change plan.Change) bool {
 	return slices.ContainsFunc(w.found, func(due plan.Change) bool { return due.Part == change.Part && due.Digest() == digest })
 }
 
-// postpones leaves a change for the next look, if this one has had its time. What has been begun is finished first,
-// since the next look would know neither the consent to a sequel nor that a part has been written to in vain.
+// postpones leaves a change to a batch, or for the next look if this one has had its time. What has been begun is finished
+// first, since the next look would know neither the consent to a sequel nor that a part has been written to in vain.
 func (w *writer) postpones(ctx context.Context, change plan.Change) bool {
+	if w.leavesToBatch(change) {
+		return true
+	}
 	l := w.record.look
 	isTime := l.ticket.shouldYield(l.writingSince, queue.InOvertime(ctx))
 	if !isTime || change.Lifts || slices.Contains(w.parts, change.Part) || !w.wasFound(change) {
@@ -83,8 +86,7 @@ func (w *writer) round(ctx context.Context, gate gate, verdict control.RawVerdic
 				ruling = w.refused(change, err)
 			default:
 				if result.err = err; github.IsTransient(err) {
-					old := r.Setbacks[change.Digest()]
-					r.setBack(change, store.Setback{Count: old.Count, Failures: old.Failures + 1})
+					w.failed(change)
 				}
 			}
 		}

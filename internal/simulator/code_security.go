@@ -1,9 +1,11 @@
 package simulator
 
 import (
+	"net/http"
 	"reflect"
 	"slices"
 	"strings"
+	"time"
 )
 
 // A securityConfiguration is a code security configuration.
@@ -14,7 +16,11 @@ type securityConfiguration struct {
 	defaultFor string // "" for no repositories
 }
 
-type codeSecurity struct{ configurations []*securityConfiguration }
+type codeSecurity struct {
+	configurations []*securityConfiguration
+	// attachedBy is when the last request to attach a configuration will have been carried out.
+	attachedBy time.Time
+}
 
 // recommendedID is the id of the configuration that GitHub gives every org.
 const recommendedID = 17
@@ -65,10 +71,18 @@ func (s *Sim) codeSecurityRoutes() {
 	const all = " /orgs/{org}/code-security/configurations"
 	const one = all + "/{configuration_id}"
 	read, write := needs("organization_administration", "read"), needs("organization_administration", "write")
+	change := func(pattern string, handle func(*call) reply) {
+		s.route(pattern, write, func(c *call) reply {
+			if time.Now().Before(stateOf[codeSecurity](c.org).attachedBy) {
+				return unlisted(failure(http.StatusConflict, "Another enablement event is in progress. Please try again later."))
+			}
+			return handle(c)
+		})
+	}
 	s.route("GET"+all, read, func(c *call) reply {
 		return ok(configurationPage(c))
 	})
-	s.route("POST"+all, write, func(c *call) reply {
+	change("POST"+all, func(c *call) reply {
 		settings, refusal := c.securitySettings(&securityConfiguration{settings: defaultSecuritySettings()})
 		if refusal != nil {
 			return *refusal
@@ -80,17 +94,17 @@ func (s *Sim) codeSecurityRoutes() {
 	s.route("GET"+one, read, withConfiguration(func(_ *call, found *securityConfiguration) reply {
 		return ok(s.shownConfiguration(found))
 	}))
-	s.route("PATCH"+one, write, withConfiguration(patchConfiguration))
-	s.route("DELETE"+one, write, withConfiguration(deleteConfiguration))
-	s.route("PUT"+one+"/defaults", write, withConfiguration(putDefaultConfiguration))
+	change("PATCH"+one, withConfiguration(patchConfiguration))
+	change("DELETE"+one, withConfiguration(deleteConfiguration))
+	change("PUT"+one+"/defaults", withConfiguration(putDefaultConfiguration))
 	s.route("GET"+all+"/defaults", read, func(c *call) reply {
 		defaults := filtered(stateOf[codeSecurity](c.org).configurations, func(d *securityConfiguration) bool { return d.defaultFor != "" })
 		return ok(mapped(defaults, func(d *securityConfiguration) object {
 			return object{"default_for_new_repos": d.defaultFor, "configuration": s.shownConfiguration(d)}
 		}))
 	})
-	s.route("POST"+one+"/attach", write, withConfiguration(attachConfiguration))
-	s.route("DELETE"+all+"/detach", write, detachConfigurations)
+	change("POST"+one+"/attach", withConfiguration(attachConfiguration))
+	change("DELETE"+all+"/detach", detachConfigurations)
 	s.route("GET /repos/{owner}/{repo}/code-security-configuration", needs("administration", "read"), showAttachment)
 	s.route("POST /orgs/{org}/{security_product}/{enablement}", write, switchSecurityProduct)
 }

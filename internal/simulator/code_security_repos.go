@@ -143,6 +143,7 @@ func attachConfiguration(c *call, found *securityConfiguration) reply {
 	for _, r := range repos {
 		if !stateOf[securityAttachment](r).heldByEnterprise() {
 			r.attach(found, "attaching")
+			stateOf[codeSecurity](c.org).attachedBy = stateOf[securityAttachment](r).ready
 		}
 	}
 	return accepted(object{})

@@ -14,7 +14,9 @@ func (s *Sim) missingSecurityFields() []string {
 	if _, err := fmt.Sscanf(s.opts.Version, "3.%d", &minor); err != nil || minor > 19 {
 		return nil
 	}
-	return []string{"dependency_graph_autosubmit_action", "dependency_graph_autosubmit_action_options", "secret_scanning_generic_secrets"}
+	return []string{
+		"dependency_graph_autosubmit_action", "dependency_graph_autosubmit_action_options", "secret_scanning_generic_secrets",
+	}
 }
 
 // shownConfiguration leaves out of a configuration the fields that the server lacks.

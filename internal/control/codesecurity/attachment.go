@@ -22,6 +22,8 @@ const (
 	beginWithin = 15 * time.Second
 	// patience is how long an attachment may take, and how long one that failed waits for the next try.
 	patience = time.Hour
+	// mostPerRequest is GitHub's limit for detaching. It states none for attaching.
+	mostPerRequest = 250
 )
 
 // attachment is a repository's link to a configuration. It is empty if there is none.
@@ -123,25 +125,49 @@ func attach(s subject, live attachment, ours bool) plan.Change {
 	return change
 }
 
-func applyAttachment(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
-	body := struct {
-		Scope string  `json:"scope,omitempty"`
-		IDs   []int64 `json:"selected_repository_ids"`
-	}{IDs: []int64{s.Repo.ID}}
+// selectedRepos is the body of a request to attach or detach.
+type selectedRepos struct {
+	Scope string  `json:"scope,omitempty"`
+	IDs   []int64 `json:"selected_repository_ids"`
+}
+
+// applyAttachment changes one repository's attachment, as `undo` does.
+func (k kind) applyAttachment(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
 	if len(change.After) == 0 {
+		body := selectedRepos{IDs: []int64{s.Repo.ID}}
 		return outcome{}, site.GitHub.Send(ctx, http.MethodDelete, configurations(s.Org)+"/detach", body)
 	}
-	target := reference{ID: s.OrgMemory.ID}
+	outcomes, err := k.ApplyBatch(ctx, site, []subject{s}, change)
+	if err != nil {
+		return outcome{}, err
+	}
+	return outcomes[0], nil
+}
+
+// BatchLimit has attachments sent together, since GitHub refuses one while another is under way.
+func (kind) BatchLimit(change plan.Change) int {
+	if change.Part == partAttachment {
+		return mostPerRequest
+	}
+	return 0
+}
+
+// ApplyBatch attaches a configuration to the subjects' repositories.
+func (kind) ApplyBatch(ctx context.Context, site *control.Site, subjects []subject, change plan.Change) ([]outcome, error) {
+	org, own := subjects[0].Org, subjects[0].OrgMemory.ID
+	target := reference{ID: own}
 	if err := json.Unmarshal(change.After, &target); err != nil {
-		return outcome{}, fmt.Errorf("the stored change to %s: %w", s.ID, err)
+		return nil, fmt.Errorf("the stored change to %s: %w", change.Control, err)
 	}
 	if target.ID == 0 {
-		return outcome{}, errNotCreated
+		return nil, errNotCreated
 	}
-	body.Scope = "selected"
-	var result outcome
-	if target.ID == s.OrgMemory.ID {
-		result.Memory = memory{Asked: s.Now, Unseen: s.Memory.Unseen}
+	body, outcomes := selectedRepos{Scope: "selected"}, make([]outcome, len(subjects))
+	for i, s := range subjects {
+		body.IDs = append(body.IDs, s.Repo.ID)
+		if target.ID == own {
+			outcomes[i].Memory = memory{Asked: s.Now, Unseen: s.Memory.Unseen}
+		}
 	}
-	return result, site.GitHub.Send(ctx, http.MethodPost, configurationAt(s.Org, target.ID)+"/attach", body)
+	return outcomes, site.GitHub.Send(ctx, http.MethodPost, configurationAt(org, target.ID)+"/attach", body)
 }

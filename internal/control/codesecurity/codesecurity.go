@@ -146,7 +146,7 @@ func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change p
 	case partDefault:
 		return applyDefault(ctx, site, s, change)
 	case partAttachment:
-		return applyAttachment(ctx, site, s, change)
+		return k.applyAttachment(ctx, site, s, change)
 	default:
 		return applyLegacy(ctx, site, s, change)
 	}

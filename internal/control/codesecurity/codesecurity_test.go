@@ -81,6 +81,7 @@ func TestUndoOfAnAttachmentRestoresTheOneBefore(t *testing.T) {
 	b.Converge()
 	web := b.Org.AddRepo("web")
 	b.Visit(web)
+	b.Sim.Configure(func(o *simulator.Options) { o.Quirks.AttachDelay = time.Nanosecond })
 	for _, before := range []string{"", "GitHub recommended"} {
 		b.Make(b.Converge().Changes[0].Inverse())
 		if got, _ := web.Configuration(); got != before {

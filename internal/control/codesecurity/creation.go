@@ -19,10 +19,10 @@ import (
 func create(want, example fields.Set) plan.Change {
 	body := fields.Set{"description": "Managed by Plumbline"} // older servers insist on one
 	for _, feature := range []string{
-		"dependency_graph_autosubmit_action", "dependabot_alerts", "dependabot_security_updates", "dependabot_delegated_alert_dismissal",
-		"code_scanning_default_setup", "secret_scanning", "secret_scanning_push_protection", "secret_scanning_delegated_bypass",
-		"secret_scanning_validity_checks", "secret_scanning_non_provider_patterns", "secret_scanning_generic_secrets",
-		"private_vulnerability_reporting",
+		"dependency_graph_autosubmit_action", "dependabot_alerts", "dependabot_security_updates",
+		"dependabot_delegated_alert_dismissal", "code_scanning_default_setup", "secret_scanning",
+		"secret_scanning_push_protection", "secret_scanning_delegated_bypass", "secret_scanning_validity_checks",
+		"secret_scanning_non_provider_patterns", "secret_scanning_generic_secrets", "private_vulnerability_reporting",
 	} {
 		body[feature] = notSet
 	}
@@ -35,7 +35,9 @@ func create(want, example fields.Set) plan.Change {
 		Action: plan.Create, Part: partConfiguration, After: control.JSON(body), Diff: plan.Compare("", nil, map[string]any(want)),
 	}
 	if len(want.Only("advanced_security", "code_security", "secret_protection")) == 0 {
-		change.Warnings = []string{"A configuration that does not state advanced_security has it disabled, which may turn it off where it is attached."}
+		change.Warnings = []string{
+			"A configuration that does not state advanced_security has it disabled, which may turn it off where it is attached.",
+		}
 	}
 	return change
 }

@@ -1,0 +1,222 @@
+package reconcile
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// Some changes are made in many repositories with one request. A look does not write such a change: it leaves it in the
+// repository's stored plan, and queues the batch task. That task looks at each of those repositories again, so each
+// passes the gate as usual, and then sends what the gate has allowed.
+
+const (
+	// batchPoll is how often the task asks whether the looks that may add to a batch are over.
+	batchPoll = 200 * time.Millisecond
+	// mostBatchWait bounds the wait for those looks, and the time between two runs of the task.
+	mostBatchWait = 30 * time.Second
+	// A repository whose next check is further off than stuckAfter is no longer waited for.
+	stuckAfter = 10 * time.Minute
+)
+
+// batch is one control's next request.
+type batch struct {
+	control string
+	// repos have a change waiting, and a request takes at most limit of them.
+	repos []int64
+	limit int
+
+	// members are the changes that the gate has allowed just now, in looks that run at once.
+	mu      sync.Mutex
+	members []*batchMember
+}
+
+type batchMember struct {
+	*writer
+	change plan.Change
+	intent store.Entry
+}
+
+// batchCursor is what the task remembers from one run to the next.
+type batchCursor struct {
+	// Since is when it began to wait for looks, and NotBefore when a wait for GitHub ends.
+	Since     time.Time `json:"since,omitzero"`
+	NotBefore time.Time `json:"not_before,omitzero"`
+	// Size is below the kind's limit after GitHub has refused a batch for what was in it.
+	Size int `json:"size,omitempty"`
+}
+
+func (c batchCursor) runAt(at time.Time) queue.Next {
+	return queue.Next{Cursor: string(control.JSON(c)), At: at}
+}
+
+// waitUntil has the task do nothing before a time, however often it is queued meanwhile.
+func (c batchCursor) waitUntil(at time.Time) queue.Next {
+	c.Since, c.NotBefore = time.Time{}, time.Now().Add(min(time.Until(at), mostBatchWait))
+	return c.runAt(c.NotBefore)
+}
+
+// leavesToBatch reports whether an allowed change is sent with others, and if so sees to it.
+func (w *writer) leavesToBatch(change plan.Change) bool {
+	if w.inquiry.kind.BatchLimit(change) == 0 {
+		return false
+	}
+	w.record.postponed = true
+	l := w.record.look
+	b := l.focus.batch
+	if b == nil {
+		l.needsBatch = true
+		return true
+	}
+	if b.control == change.Control {
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		intent := w.intent(change)
+		intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, w.inquiry.version.Revision
+		b.members = append(b.members, &batchMember{w, change, intent})
+	}
+	return true
+}
+
+// queueBatch runs after the look's states are stored, since the task goes by them.
+func (l *look) queueBatch(ctx context.Context) error {
+	if !l.needsBatch {
+		return nil
+	}
+	return l.visit.Store.Mark(ctx, routine(walkScope(l.org.ID, taskBatch, l.focus.family)))
+}
+
+// batch is the task that sends a family's next batch, once GitHub has finished the one before.
+func (v *Visit) batch(ctx context.Context, scope store.Scope) (queue.Next, error) {
+	var at batchCursor
+	if err := json.Unmarshal([]byte(cmp.Or(scope.Cursor, "{}")), &at); err != nil {
+		return queue.Next{}, err
+	}
+	if time.Now().Before(at.NotBefore) {
+		return at.runAt(at.NotBefore), nil
+	}
+	at.Since = cmp.Or(at.Since, time.Now())
+	due, err := v.Store.DueScopes(ctx, v.id, []string{taskCheck, taskRepo, taskRollout}, 64)
+	mayGrow := slices.ContainsFunc(due, func(s store.Scope) bool { return s.Kind == "" || s.Kind == scope.Kind })
+	if err != nil || mayGrow && time.Since(at.Since) < mostBatchWait {
+		return at.runAt(time.Now().Add(batchPoll)), err
+	}
+	pending, underWay, err := v.findBatchWork(ctx, scope.Kind)
+	if err != nil || len(pending) == 0 || !v.Org().Listed {
+		// A listing ends in a rollout, which queues this task again.
+		return queue.Next{}, err
+	}
+	for _, repo := range underWay {
+		if busyUntil, err := v.lookForBatch(ctx, focus{family: scope.Kind}, repo); err != nil || !busyUntil.IsZero() {
+			return at.waitUntil(busyUntil), err
+		}
+	}
+	for _, b := range pending {
+		// The looks that have just found these changes may have left their answers in the cache.
+		f := focus{family: scope.Kind, batch: b, freshSince: at.Since.Add(-staleReadLag)}
+		for repos := range slices.Chunk(b.repos, min(cmp.Or(at.Size, b.limit), b.limit)) {
+			if busyUntil, err := v.lookForBatch(ctx, f, repos...); err != nil || !busyUntil.IsZero() {
+				return at.waitUntil(busyUntil), err
+			}
+			if len(b.members) > 0 {
+				return v.sendBatch(ctx, scope.Kind, b.members, at)
+			}
+		}
+	}
+	return queue.Next{}, nil
+}
+
+// findBatchWork reads a family's stored states. It returns a batch for each control that has changes waiting for one,
+// and the repositories in which GitHub was last seen at work.
+func (v *Visit) findBatchWork(ctx context.Context, family string) (pending []*batch, underWay []int64, err error) {
+	for _, c := range v.Controls() {
+		if v.Family(c.Kind) != family {
+			continue
+		}
+		b := &batch{control: c.ID}
+		err := v.Store.EachState(ctx, v.id, c.ID, func(state store.State) error {
+			if state.Repo != 0 && mayBeUnderWay(state) {
+				underWay = append(underWay, state.Repo)
+			}
+			for _, change := range state.Plan.Changes {
+				if limit := v.kinds[c.Kind].BatchLimit(change); limit > 0 && wasAllowed(state, change) {
+					b.limit, b.repos = limit, append(b.repos, state.Repo)
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, nil, err
+		}
+		if len(b.repos) > 0 {
+			pending = append(pending, b)
+		}
+	}
+	return pending, underWay, nil
+}
+
+// wasAllowed reports whether the last look found a change, and the gate let it through.
+func wasAllowed(state store.State, change plan.Change) bool {
+	digest := change.Digest()
+	found := slices.ContainsFunc(state.Plan.Changes, func(c plan.Change) bool { return c.Digest() == digest })
+	allowed := slices.ContainsFunc(state.Plan.Findings, func(f plan.Finding) bool { return f.Message == byItself })
+	// The finding for a change that keeps failing says that instead.
+	return found && (allowed || state.Setbacks[digest].Failures >= quietFailures)
+}
+
+func mayBeUnderWay(state store.State) bool {
+	return len(state.Plan.Changes) == 0 && len(state.Plan.Findings) > 0 && state.Plan.Status() == plan.OK
+}
+
+// lookForBatch looks at some repositories. If GitHub is still at work in one, it returns when to ask again.
+func (v *Visit) lookForBatch(ctx context.Context, f focus, repos ...int64) (busyUntil time.Time, err error) {
+	var mu sync.Mutex
+	var looks errgroup.Group
+	looks.SetLimit(v.Parallel)
+	for _, id := range repos {
+		looks.Go(func() error {
+			repo, err := v.Store.Repo(ctx, v.id, id)
+			if err != nil || repo.ID == 0 {
+				return err
+			}
+			f := f
+			f.repo = &repo
+			s := v.look(ctx, f)
+			if mustWait(s.err) {
+				return s.err
+			}
+			states, err := v.Store.StatesAt(ctx, v.id, id)
+			isBusy := slices.ContainsFunc(states, func(state store.State) bool {
+				return v.Family(v.kindOf(state.Control)) == f.family && mayBeUnderWay(state)
+			})
+			if isBusy && !s.again.IsZero() && time.Until(s.again) < stuckAfter {
+				mu.Lock()
+				busyUntil = s.again
+				mu.Unlock()
+			}
+			if retries := v.retries(repo, s); len(retries) > 0 {
+				err = errors.Join(err, v.Store.Mark(ctx, retries...))
+			}
+			return err
+		})
+	}
+	err = looks.Wait()
+	return busyUntil, err
+}
+
+// awaitsBatch reports whether a batch is about to be sent, or waits only for GitHub to finish another.
+func (v *Visit) awaitsBatch(ctx context.Context) bool {
+	next, err := v.Store.NextDue(ctx, v.id, []string{taskBatch})
+	return err == nil && !next.IsZero()
+}
