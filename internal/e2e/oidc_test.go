@@ -65,16 +65,16 @@ func TestOIDCPlanNamesEverySubjectThatChanges(t *testing.T) {
 		for _, sub := range p.Subjects {
 			got = append(got, sub.Before+" > "+sub.After)
 		}
-		byID := fmt.Sprintf("repo:acme@%d/deploy-b@%d:ref:refs/heads/main", acme.ID, young.ID)
+		byID := fmt.Sprintf("repo:acme@%d/deploy-b@%d:ref:refs/heads/<BRANCH>", acme.ID, young.ID)
 		want := []string{
-			"repo:acme/deploy-a:ref:refs/heads/main > repo:acme/deploy-a:ref:refs/heads/main:actor:ACTOR",
-			byID + " > " + byID + ":actor:ACTOR",
-			"ref:refs/heads/main:repo:acme/follower > repo:acme/follower:ref:refs/heads/main:actor:ACTOR",
+			"repo:acme/deploy-a:ref:refs/heads/<BRANCH> > repo:acme/deploy-a:ref:refs/heads/<BRANCH>:actor:<ACTOR>",
+			byID + " > " + byID + ":actor:<ACTOR>",
+			"ref:refs/heads/<BRANCH>:repo:acme/follower > repo:acme/follower:ref:refs/heads/<BRANCH>:actor:<ACTOR>",
 		}
 		if !slices.Equal(got, want) {
 			t.Errorf("subjects %q, want %q", got, want)
 		}
-		w.Run("plan").Want(2, "repo:acme/follower:ref:refs/heads/main:actor:ACTOR", "Make cloud roles trust the new one first")
+		w.Run("plan").Want(2, "repo:acme/follower:ref:refs/heads/<BRANCH>:actor:<ACTOR>", "Make cloud roles trust the new one first")
 		w.NoWrites()
 
 		w.Converge()

@@ -26,6 +26,7 @@ func features() []feature {
 		{routes: (*Sim).commentRoutes},
 		{routes: (*Sim).rulesetRoutes, org: (*Org).recordRulesets, repo: (*Repo).recordRulesets},
 		{routes: (*Sim).oidcRoutes, org: (*Org).recordOIDC, repo: (*Repo).recordOIDC},
+		{routes: (*Sim).oidcPropertyRoutes, org: (*Org).recordOIDCProperties},
 		{routes: (*Sim).registryRoutes, org: (*Org).recordRegistries},
 		{routes: (*Sim).otherAppRoutes},
 		{routes: (*Sim).credentialRoutes, org: (*Org).recordCredentials},

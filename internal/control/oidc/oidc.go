@@ -37,20 +37,44 @@ type memory struct {
 	Current format `json:"current,omitzero"`
 	Planned format `json:"planned,omitzero"`
 	// LacksImmutable is set once the server has taken use_immutable_subject, and for as long as it shows no such field.
-	LacksImmutable bool `json:"lacks_immutable,omitempty"`
+	LacksImmutable bool           `json:"lacks_immutable,omitempty"`
+	Registrations  *registrations `json:"registrations,omitempty"`
 
 	// Governed is set once a repository has no keys left from before the control reached it.
 	Governed bool `json:"governed,omitempty"`
 	// Follows is set while a repository is known to have no keys of its own. GitHub may show the
 	// org's keys in their place, which a read alone cannot tell from a copy.
 	Follows bool `json:"follows,omitempty"`
+
+	// isStored tells an empty memory from none.
+	isStored bool
 }
 
-func (m memory) orgIsChanging() bool { return !m.Current.equal(m.Planned) }
+// UnmarshalJSON notes that something was stored.
+func (m *memory) UnmarshalJSON(data []byte) error {
+	type fields memory
+	m.isStored = true
+	return json.Unmarshal(data, (*fields)(m))
+}
+
+func (m memory) templateIsChanging() bool { return !m.Current.equal(m.Planned) }
+
+func (m memory) orgIsChanging() bool {
+	return m.templateIsChanging() || !slices.Equal(m.Current.Unregistered, m.Planned.Unregistered)
+}
+
+// orgGoesFirst reports whether a repository's change must wait for the org's, or tokens would have another format in
+// between. A registration that waits for `apply` holds up no repair.
+func (m memory) orgGoesFirst(level policy.Level) bool {
+	return len(m.aboutToRegister()) > 0 || level != policy.LevelRepo && (len(m.held()) == 0 || m.templateIsChanging())
+}
 
 type live struct {
 	template
 	selected bool
+	// unregistered are the policy's properties that the org has not made claims of. With lacksProperties, it cannot.
+	unregistered    []string
+	lacksProperties bool
 }
 
 func (kind) Info() control.Info { return control.Info{Name: "oidc"} }
@@ -62,7 +86,7 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.OIDC] {
 	spec := *org.OIDC
 	access := control.Access(spec.Mode, "write")
 	needs := map[string]string{"organization_administration": access, "actions": access}
-	if spec.Level == policy.LevelRepo {
+	if spec.Level == policy.LevelRepo && len(propertiesIn(spec.IncludeClaimKeys)) == 0 {
 		needs["organization_administration"] = "read"
 	}
 	return []control.Declared[policy.OIDC]{{ID: "oidc", Mode: spec.Mode, Spec: spec, Needs: control.WithSelector(needs, spec.Repos)}}
@@ -70,11 +94,7 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.OIDC] {
 
 func (k kind) Read(ctx context.Context, site *control.Site, s subject) (live, error) {
 	if s.Repo == nil {
-		found, err := github.Get[template](ctx, site.GitHub, path(s))
-		if github.IsNotFound(err) {
-			return live{}, nil // one of the ways in which GitHub may say that no template is set
-		}
-		return live{template: found}, err
+		return readOrg(ctx, site, s)
 	}
 	selected, err := s.Repo.In(s.Spec.Repos)
 	if err != nil || !selected && !s.OrgMemory.orgIsChanging() {
@@ -96,10 +116,21 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (live, er
 	return live{template: found, selected: selected}, err
 }
 
+func readOrg(ctx context.Context, site *control.Site, s subject) (live, error) {
+	found, err := github.Get[template](ctx, site.GitHub, path(s))
+	// A 404 is one of the ways in which GitHub may say that no template is set.
+	if err != nil && !github.IsNotFound(err) {
+		return live{}, err
+	}
+	org := live{template: found}
+	err = readUnregistered(ctx, site, s, &org)
+	return org, err
+}
+
 func (kind) Diff(s subject, found live) verdict {
 	switch {
 	case s.Repo == nil:
-		return diffOrg(s, found.template)
+		return withRegistrations(diffOrg(s, found.template), s, found)
 	case found.selected:
 		return diffRepo(s, found.template)
 	case s.OrgMemory.orgIsChanging():
@@ -110,6 +141,9 @@ func (kind) Diff(s subject, found live) verdict {
 }
 
 func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+	if change.Action != plan.Update {
+		return applyRegistration(ctx, site, s, change)
+	}
 	var body template
 	if err := json.Unmarshal(change.After, &body); err != nil {
 		return outcome{}, err
@@ -131,6 +165,9 @@ func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change p
 }
 
 func (k kind) applyToOrg(ctx context.Context, site *control.Site, s subject, body template) (outcome, error) {
+	if err := checkRegistered(s.Memory, body); err != nil {
+		return outcome{}, err
+	}
 	if err := site.GitHub.Send(ctx, "PUT", path(s), body); site.Lacks(err) {
 		return outcome{}, &control.Problem{Status: plan.Unsupported, Message: "GitHub offers this organization no OIDC template. " +
 			"Upgrade the server, or switch oidc off for it in overrides."}

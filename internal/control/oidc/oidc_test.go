@@ -25,11 +25,11 @@ const (
 	byID     = `"sub_claim_prefix":"repo:acme@1/web@7"`
 	atRepo   = `"level":"repo"`
 
-	usualSub = "repo:acme/web:ref:refs/heads/main"
-	idSub    = "repo:acme@1/web@7:ref:refs/heads/main"
-	wantSub  = "repo:acme/web:actor:ACTOR"
-	oldSub   = "repo:acme/web:ref_type:REF_TYPE"
-	ownSub   = "repo:acme/web:run_id:RUN_ID"
+	usualSub = "repo:acme/web:ref:refs/heads/<BRANCH>"
+	idSub    = "repo:acme@1/web@7:ref:refs/heads/<BRANCH>"
+	wantSub  = "repo:acme/web:actor:<ACTOR>"
+	oldSub   = "repo:acme/web:ref_type:<REF_TYPE>"
+	ownSub   = "repo:acme/web:run_id:<RUN_ID>"
 )
 
 type object = []string
@@ -135,15 +135,15 @@ func TestRepository(t *testing.T) {
 		"from level repo to org": {spec: object{wantKeys}, org: object{oldKeys}, found: object{custom, wantKeys}},
 		"keeps its flag": {
 			spec: object{wantKeys}, org: object{wantKeys}, found: object{usual, on, byID},
-			before: object{usual, on}, after: object{custom, on}, subs: [2]string{idSub, "repo:acme@1/web@7:actor:ACTOR"},
+			before: object{usual, on}, after: object{custom, on}, subs: [2]string{idSub, "repo:acme@1/web@7:actor:<ACTOR>"},
 		},
 		"does not pin a flag that it inherits": {
 			spec: object{wantKeys}, org: object{wantKeys, on}, found: object{usual, off, byID},
-			before: object{usual}, after: object{custom}, subs: [2]string{idSub, "repo:acme@1/web@7:actor:ACTOR"},
+			before: object{usual}, after: object{custom}, subs: [2]string{idSub, "repo:acme@1/web@7:actor:<ACTOR>"},
 		},
 		"keeps its keys": {
 			spec: object{on, atRepo}, found: object{custom, ownKeys, off, byName},
-			before: object{custom, ownKeys, off}, after: object{custom, ownKeys, on}, subs: [2]string{ownSub, "repo:acme@1/web@7:run_id:RUN_ID"},
+			before: object{custom, ownKeys, off}, after: object{custom, ownKeys, on}, subs: [2]string{ownSub, "repo:acme@1/web@7:run_id:<RUN_ID>"},
 		},
 		"keeps the default keys where the org has none": {
 			spec: object{on, atRepo}, found: object{custom, defaults, off, byName},
@@ -220,12 +220,12 @@ func TestConsentOutlastsTheOrgsChange(t *testing.T) {
 func TestExampleSubjects(t *testing.T) {
 	t.Parallel()
 	for keys, want := range map[string]string{
-		"context repo":                        "ref:refs/heads/main:repo:acme/web",
-		"repo ref":                            "repo:acme/web:ref:refs/heads/main",
-		"repo environment":                    "repo:acme/web:environment:production",
+		"context repo":                        "ref:refs/heads/<BRANCH>:repo:acme/web",
+		"repo ref":                            "repo:acme/web:ref:refs/heads/<BRANCH>",
+		"environment repo":                    "environment:<ENVIRONMENT>:repo:acme/web",
 		"repository_owner_id repository_id":   "repository_owner_id:1:repository_id:7",
 		"repository_visibility":               "repository_visibility:private",
-		"job_workflow_ref":                    "job_workflow_ref:acme/web/.github/workflows/deploy.yml@refs/heads/main",
+		"job_workflow_ref":                    "job_workflow_ref:<OWNER>/<REPO>/.github/workflows/<WORKFLOW>@<REF>",
 		"repository_owner repo_property_zone": "repository_owner:acme:repo_property_zone:eu%3Awest",
 	} {
 		got := subjectChange(web(policy.Report), "", format{}, format{Keys: strings.Fields(keys)})

@@ -33,7 +33,7 @@ func (r repo) mayEcho() bool { return len(r.Keys) > 0 && slices.Equal(r.Keys, r.
 
 // current is the format of the repository's tokens today.
 func (r repo) current() format {
-	f := format{Keys: r.Keys, Immutable: isTrue(r.Immutable)}
+	f := format{Keys: r.Keys, Immutable: isTrue(r.Immutable), Unregistered: r.org.Unregistered}
 	if r.optsIn() {
 		f.Keys = r.org.Keys
 	}
@@ -50,6 +50,7 @@ func (r repo) current() format {
 // could be the org's value is taken to follow it: better one subject too many in a plan than too few.
 func (r repo) inherited() format {
 	f := r.current()
+	f.Unregistered = r.plannedOrg.Unregistered
 	if r.optsIn() || r.mayEcho() {
 		f.Keys = r.plannedOrg.Keys
 	}
@@ -103,8 +104,8 @@ func diffRepo(s subject, found template) verdict {
 	}
 	p.change.Action, p.change.Before, p.change.After = plan.Update, control.JSON(p.before), control.JSON(p.after)
 	p.change.Warnings = warnings("the repository", r.current(), p.result)
-	if s.Spec.Level != policy.LevelRepo {
-		p.change.Order = plan.AfterOrg // or tokens would have the org's old format in between
+	if s.OrgMemory.orgGoesFirst(s.Spec.Level) {
+		p.change.Order = plan.AfterOrg
 	}
 	p.Changes = []plan.Change{p.change}
 	return p.verdict

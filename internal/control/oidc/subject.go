@@ -1,7 +1,6 @@
 package oidc
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -15,6 +14,8 @@ import (
 type format struct {
 	Keys      []string `json:"keys,omitempty"`
 	Immutable bool     `json:"immutable,omitempty"`
+	// Unregistered are the policy's custom properties that are no claims.
+	Unregistered []string `json:"unregistered,omitempty"`
 }
 
 func defaultKeys() []string { return []string{"repo", "context"} }
@@ -34,12 +35,16 @@ func (f format) equal(other format) bool {
 	return slices.Equal(f.Keys, other.Keys) && f.Immutable == other.Immutable
 }
 
-const (
-	exampleRef         = "refs/heads/main"
-	exampleEnvironment = "production"
-)
+const noToken = "(no token for a job without an environment)"
 
-// subjectChange returns an example of a subject in both formats, or nil if no job's would differ.
+// example renders the subjects of one job. What differs from job to job, or is not known, stands in angle brackets, so
+// that nobody copies a made-up value into a cloud role.
+type example struct {
+	control.Setting
+	hasEnvironment bool
+}
+
+// subjectChange returns the subject of one job in both formats, or nil if no job's would differ.
 // prefix is the repository's sub_claim_prefix, if GitHub gave one.
 func subjectChange(at control.Setting, prefix string, before, after format) *plan.SubjectChange {
 	if !strings.HasPrefix(prefix, "repo:") {
@@ -49,9 +54,11 @@ func subjectChange(at control.Setting, prefix string, before, after format) *pla
 	if after.Immutable != before.Immutable {
 		newPrefix = repoPrefix(at, after.Immutable)
 	}
-	// The keys context and ref look alike in a job on a branch, but not in one with an environment.
-	for _, job := range []string{"ref:" + exampleRef, "environment:" + exampleEnvironment} {
-		change := plan.SubjectChange{Before: render(at, before, prefix, job), After: render(at, after, newPrefix, job)}
+	// Two formats can look alike in one kind of job and not in the other. One that gets both tokens shows more.
+	needsEnvironment := before.has("environment") || after.has("environment")
+	for _, hasEnvironment := range []bool{needsEnvironment, !needsEnvironment} {
+		job := example{Setting: at, hasEnvironment: hasEnvironment}
+		change := plan.SubjectChange{Before: job.render(before, prefix), After: job.render(after, newPrefix)}
 		if change.Before != change.After {
 			return &change
 		}
@@ -66,45 +73,54 @@ func repoPrefix(at control.Setting, immutable bool) string {
 	return "repo:" + at.Org.Login + "/" + at.Repo.Name
 }
 
-func render(at control.Setting, f format, prefix, job string) string {
+func (e example) render(f format, prefix string) string {
+	if f.has("environment") && !e.hasEnvironment {
+		return noToken
+	}
 	var parts []string
 	for _, key := range f.keys() {
-		switch key {
-		case "repo":
+		if key == "context" {
+			key = "ref"
+			if e.hasEnvironment {
+				key = "environment"
+			}
+		}
+		switch property, isProperty := strings.CutPrefix(key, propertyPrefix); {
+		case key == "repo":
 			parts = append(parts, prefix)
-		case "context":
-			parts = append(parts, job)
+		case isProperty && slices.Contains(f.Unregistered, property):
+			parts = append(parts, key+":(not registered)")
 		default:
-			value := cmp.Or(exampleClaim(at, key), strings.ToUpper(key))
-			parts = append(parts, key+":"+strings.ReplaceAll(value, ":", "%3A"))
+			parts = append(parts, key+":"+strings.ReplaceAll(e.claim(key), ":", "%3A"))
 		}
 	}
 	return strings.Join(parts, ":")
 }
 
-// exampleClaim returns a claim's value, or "" for one that varies from run to run.
-func exampleClaim(at control.Setting, key string) string {
-	fullName := at.Org.Login + "/" + at.Repo.Name
+func (e example) claim(key string) string {
+	fullName := e.Org.Login + "/" + e.Repo.Name
 	switch key {
 	case "repository":
 		return fullName
 	case "repository_id":
-		return strconv.FormatInt(at.Repo.ID, 10)
+		return strconv.FormatInt(e.Repo.ID, 10)
 	case "repository_owner":
-		return at.Org.Login
+		return e.Org.Login
 	case "repository_owner_id":
-		return strconv.FormatInt(at.Org.ID, 10)
+		return strconv.FormatInt(e.Org.ID, 10)
 	case "repository_visibility":
-		return at.Repo.Visibility
-	case "workflow_ref", "job_workflow_ref":
-		return fullName + "/.github/workflows/deploy.yml@" + exampleRef
+		return e.Repo.Visibility
+	case "workflow_ref":
+		return fullName + "/.github/workflows/<WORKFLOW>@" + e.claim("ref")
+	case "job_workflow_ref": // a reusable workflow can be in any repository
+		return "<OWNER>/<REPO>/.github/workflows/<WORKFLOW>@<REF>"
 	case "ref":
-		return exampleRef
-	case "environment":
-		return exampleEnvironment
+		return "refs/heads/<BRANCH>"
 	}
-	if property, ok := strings.CutPrefix(key, "repo_property_"); ok {
-		return strings.Join(at.Repo.Properties[property], ",")
+	for name, values := range e.Repo.Properties {
+		if strings.EqualFold(key, propertyPrefix+name) && len(values) > 0 {
+			return strings.Join(values, ",")
+		}
 	}
-	return ""
+	return "<" + strings.ToUpper(key) + ">"
 }
