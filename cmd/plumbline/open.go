@@ -33,6 +33,9 @@ func openEngine(ctx context.Context, settings appconfig.Config, log zerolog.Logg
 		return nil, err
 	}
 	engine, err := reconcile.New(ctx, config)
+	if err == nil {
+		err = engine.ShareWaits(ctx)
+	}
 	if err != nil {
 		return nil, errors.Join(err, config.Store.Close())
 	}

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/bradleyfalzon/ghinstallation/v2"
 	gogithub "github.com/google/go-github/v66/github"
@@ -22,6 +23,7 @@ type App struct {
 
 	mu            sync.Mutex
 	installations map[int64]*Client
+	onWait        func(installation int64, until time.Time)
 }
 
 // NewApp checks the PEM key and makes no request.
@@ -30,6 +32,7 @@ func NewApp(id int64, key []byte, options Options) (*App, error) {
 	a.cache = newCache(a.options.CacheBytes)
 	a.client = a.newClient(githubapp.ClientCreator.NewAppClient)
 	a.client.signs = true
+	a.watch(a.client, 0)
 	if err := a.SetKeys(key); err != nil {
 		return nil, err
 	}
@@ -53,8 +56,28 @@ func (a *App) Installation(id int64) *Client {
 		a.installations[id] = a.newClient(func(creator githubapp.ClientCreator) (*gogithub.Client, error) {
 			return creator.NewInstallationClient(id)
 		})
+		a.watch(a.installations[id], id)
 	}
 	return a.installations[id]
+}
+
+// OnWait has remember called whenever GitHub makes one of the App's clients wait for longer, before any caller hears
+// of it. The installation is 0 for the App's own client.
+func (a *App) OnWait(remember func(installation int64, until time.Time)) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.onWait = remember
+}
+
+func (a *App) watch(client *Client, installation int64) {
+	client.pacer.onWait = func(until time.Time) {
+		a.mu.Lock()
+		remember := a.onWait
+		a.mu.Unlock()
+		if remember != nil {
+			remember(installation, until)
+		}
+	}
 }
 
 // Forget drops an installation's token, budget and cached answers.

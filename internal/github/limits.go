@@ -30,6 +30,29 @@ type limits struct {
 	window  int64                // GitHub's own reset time, which tells one hour from the next
 	strikes int                  // limits in a row that named no time
 	side    map[string]time.Time // areas with a budget of their own, such as the audit log, that is spent
+
+	// onWait has been told of the wait that ends at announced.
+	onWait    func(until time.Time)
+	announced time.Time
+	slowdown
+}
+
+// WaitUntil makes the client keep a wait that GitHub has asked of another process.
+func (c *Client) WaitUntil(until time.Time) {
+	c.pacer.update(func() { c.pacer.block(until) })
+}
+
+func (p *pacer) announceWait() {
+	p.mu.Lock()
+	remember, until := p.onWait, p.budget.BlockedUntil
+	isNews := remember != nil && until.After(p.announced)
+	if isNews {
+		p.announced = until
+	}
+	p.mu.Unlock()
+	if isNews {
+		remember(until)
+	}
 }
 
 // Budget returns what is known of the client's rate limit.
@@ -86,6 +109,7 @@ func (p *pacer) observe(resp *http.Response) {
 	now := time.Now()
 	if resp.StatusCode < http.StatusBadRequest && now.After(p.budget.BlockedUntil) {
 		p.strikes = 0
+		p.recoverPace(now)
 	}
 	if err != nil || window == 0 || !isCore(resp.Header) {
 		return
@@ -124,6 +148,10 @@ func (p *pacer) limitedBy(resp *http.Response, failure *Error, path string) *Rat
 	limit := &RateLimitError{}
 	p.update(func() {
 		now := time.Now()
+		// The requests that were on their way meet the same limit, and slow the pace no further.
+		if !spent && !now.Before(p.budget.BlockedUntil) {
+			p.slowDown()
+		}
 		switch {
 		case told:
 			p.block(now.Add(wait))

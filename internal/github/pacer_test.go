@@ -99,13 +99,15 @@ func TestNothingIsSentDuringARateLimit(t *testing.T) {
 func TestWaitersLeaveAtOnceAndLimitsBackOff(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f := inMemory(Options{Concurrency: 2}, taking(time.Second, answer(429, "")))
+		inFlight := 2
 		for _, want := range []time.Duration{time.Minute, 2 * time.Minute, 4 * time.Minute} {
 			var group sync.WaitGroup
 			for range 10 {
 				group.Go(func() { limitedFor(t, f.org.Send(t.Context(), "GET", "/x", nil), want, false) })
 			}
 			group.Wait()
-			f.saw(t, "GET /x", "GET /x")
+			f.saw(t, slices.Repeat([]string{"GET /x"}, inFlight)...)
+			inFlight = 1 // the limit has halved the concurrency
 			time.Sleep(want)
 		}
 	})

@@ -14,6 +14,10 @@ import (
 
 const maxBodyBytes = 64 << 20
 
+// apiVersion is set here, so that no update of a library changes GitHub's answers. GitHub ends it on 10 March 2028.
+// The next, 2026-03-10, has no merge_commit_sha, and older servers refuse it.
+const apiVersion = "2022-11-28"
+
 // ErrTooLarge means that an answer or a download is larger than the client will hold in memory.
 var ErrTooLarge = errors.New("the answer is too large")
 
@@ -49,6 +53,7 @@ func (w wire) RoundTrip(req *http.Request) (*http.Response, error) {
 		failure.minting = minting
 		return nil, failure
 	}
+	defer w.pacer.announceWait()
 	if !minting {
 		w.pacer.observe(resp)
 	}
@@ -96,6 +101,7 @@ func (w wire) admit(req *http.Request, path string, minting bool) error {
 func (w wire) transfer(req *http.Request, path string) (*http.Response, []byte, error) {
 	req = req.Clone(req.Context())
 	req.Header.Set("User-Agent", w.options.UserAgent)
+	req.Header.Set("X-GitHub-Api-Version", apiVersion)
 	start, status := time.Now(), 0
 	var body []byte
 	resp, err := w.options.Transport.RoundTrip(req)

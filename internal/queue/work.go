@@ -179,7 +179,7 @@ func (w *Worker) run(ctx context.Context, j job) finished {
 		scope.NotBefore = limit.Until
 	case limited:
 		log.Warn().Time("until", limit.Until).Msg("waiting for GitHub's rate limit")
-		f.resume = limit.Until
+		scope.NotBefore, f.resume = limit.Until, limit.Until
 	case ctx.Err() != nil:
 	case err != nil:
 		scope.Attempts++
@@ -196,9 +196,6 @@ func (w *Worker) run(ctx context.Context, j job) finished {
 			f.remarked, failure = tx.Finish(ctx, scope, next.At)
 		} else {
 			f.remarked, failure = tx.Suspend(ctx, scope)
-		}
-		if failure == nil && !f.resume.IsZero() {
-			failure = tx.Postpone(ctx, w.Org, f.resume)
 		}
 		if failure != nil {
 			return failure
