@@ -5,13 +5,13 @@ import (
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/rulespec"
+	"github.com/plumbline-app/plumbline/internal/settingspec"
 )
 
 // What GitHub always refuses is a warning and not an error, so that the rest of the policy stays in force.
 
 func (r *resolver) warnOfRefusedRuleset(c control) {
-	keys, _ := c.plain().(map[string]any)
-	for _, refusal := range rulespec.Refusals(keys, isOnRepos(c.node)) {
+	for _, refusal := range rulespec.Refusals(keysOf(c.node), isOnRepos(c.node)) {
 		entry := c.get(refusal.List).all()[refusal.Index]
 		r.warn(cmp.Or(entry.get(refusal.Key), entry).at, "%s", refusal.Reason)
 	}
@@ -49,4 +49,39 @@ func (r *resolver) warnOfTooManyRulesets() {
 			r.warn(ruleset.at, "GitHub allows %s %d rulesets, and this is one more: join some", owner, rulespec.MostRulesets)
 		}
 	}
+}
+
+func (r *resolver) warnOfRefusedSettings() {
+	warn := func(settings *node, refusals []settingspec.Refusal, suffix string) {
+		for _, refusal := range refusals {
+			r.warn(settings.get(refusal.Key).at, "%s%s", refusal.Reason, suffix)
+		}
+	}
+	organization := r.merged.get("organization")
+	warn(organization, settingspec.Organization(keysOf(organization)), "")
+	if organization.get("mode").str() == string(Off) {
+		organization = nil
+	}
+	for _, item := range r.merged.get("repositories").all() {
+		settings := item.get("settings")
+		warn(settings, settingspec.Repository(keysOf(settings), keysOf(organization)), "")
+		for _, text := range settingspec.CommitTexts() {
+			warn(settings, text.Refusals(keysOf(settings)), "")
+		}
+	}
+	for _, item := range r.merged.get("code_security").all() {
+		warn(item, settingspec.CodeSecurity(keysOf(item)), "")
+	}
+	for _, item := range r.merged.get("properties").all() {
+		// What the policy does not state of a property that exists is kept.
+		warn(item, settingspec.Property(keysOf(item)), ", unless the property already has that in every organization")
+	}
+}
+
+func keysOf(n *node) map[string]any {
+	if !n.is(objectNode) {
+		return nil
+	}
+	keys, _ := n.plain().(map[string]any)
+	return keys
 }

@@ -45,3 +45,26 @@ func TestWarningsOfRulesetsThatGitHubRefuses(t *testing.T) {
 		}
 	}
 }
+
+func TestWarningsOfSettingsThatGitHubRefuses(t *testing.T) {
+	t.Parallel()
+	under := func(organization, settings string) string {
+		return "{organization: {" + organization + "}, repositories: [{name: a, settings: {" + settings + "}}]}"
+	}
+	inOverride := func(keys string) string { return "overrides: [{orgs: [acme], " + keys[1:] + "]" }
+	wantOneProblem(t, true, map[string]string{
+		"organization: {description: ^" + strings.Repeat("é", 161) + "}":             "more than 160 characters",
+		"code_security: [{name: a, description: ^" + strings.Repeat("a", 256) + "}]": "more than 255 characters",
+		"properties: [{name: a, value_type: ^multi_select}]":                         "without allowed_values",
+		"properties: [{name: a, value_type: string, required: ^true}]":               "without a default_value",
+
+		"repositories: [{name: a, settings: {merge_commit_title: MERGE_MESSAGE, merge_commit_message: ^BLANK}}]": "does not accept",
+
+		inOverride(under("has_repository_projects: false", "has_projects: ^true")):                    "refuses has_projects: true",
+		inOverride(under("members_can_fork_private_repositories: false", "allow_forking: ^true")):     "refuses allow_forking: true",
+		inOverride(under("web_commit_signoff_required: true", "web_commit_signoff_required: ^false")): "while the organization has",
+	})
+	if _, problems := policy.Load(files(head+"organization: {description: "+strings.Repeat("é", 160)+"}"), ""); len(problems) > 0 {
+		t.Errorf("a description that fits gets:\n%s", lines(problems))
+	}
+}

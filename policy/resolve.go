@@ -111,6 +111,7 @@ func (r *resolver) resolve(base *node, overrides []*override) *node {
 	r.checkRegistryAddresses()
 	r.checkSelectors(controls)
 	r.warnOfTooManyRulesets()
+	r.warnOfRefusedSettings()
 	return r.merged
 }
 

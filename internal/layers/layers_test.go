@@ -26,7 +26,10 @@ func (g group) has(pkg string) bool {
 
 var (
 	// pure packages turn values into values. Everything of ours that they import must be listed here too.
-	pure = group{"policy", "internal/plan", "internal/plain", "internal/rulespec", "internal/shape", "internal/expr", "internal/audit/query"}
+	pure = group{
+		"policy", "internal/plan", "internal/plain", "internal/rulespec", "internal/settingspec",
+		"internal/shape", "internal/expr", "internal/audit/query",
+	}
 
 	// layers runs from the top down. A package that is in none may sit anywhere below cmd; what it imports
 	// counts against the packages that import it.

@@ -116,6 +116,9 @@ func patchOrg(c *call) reply {
 	if name := c.org.lockedIn(in); name != "" {
 		return invalidField("Organization", name, "is set by an enterprise policy")
 	}
+	if len([]rune(as[string](in["description"]))) > 160 {
+		return invalidField("Organization", "description", "is too long (maximum is 160 characters)")
+	}
 	// The profile's fields are absent until they are first set.
 	current := maps.Clone(c.org.settings)
 	for name := range strings.FieldsSeq("name description company blog location email twitter_username") {

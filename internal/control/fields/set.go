@@ -114,7 +114,9 @@ func members(list []any) []string {
 	for _, entry := range list {
 		// The only objects in these lists are bypass reviewers, which GitHub returns with two more keys.
 		if reviewer, ok := entry.(map[string]any); ok {
-			entry = Set{"mode": "ALWAYS"}.With(reviewer).Only("reviewer_id", "reviewer_type", "mode")
+			// GitHub may give an id as a string.
+			id := strings.Trim(string(control.JSON(reviewer["reviewer_id"])), `"`)
+			entry = Set{"mode": "ALWAYS"}.With(reviewer).With(Set{"reviewer_id": id}).Only("reviewer_id", "reviewer_type", "mode")
 		}
 		encoded = append(encoded, string(control.JSON(entry)))
 	}

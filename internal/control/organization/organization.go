@@ -10,6 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/settingspec"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -59,6 +60,8 @@ func (k kind) Diff(s subject, live fields.Set) (v control.Verdict[struct{}]) {
 		want = want.Without(creation()...)
 		v.Findings = append(v.Findings, plan.Finding{Status: plan.Unsupported, Message: why})
 	}
+	want, refused := fields.Withhold(want, live, settingspec.Organization(want))
+	v.Findings = append(v.Findings, refused...)
 	changes, hidden := k.rules.Compare("", want, live)
 	for _, path := range s.Spec.ReadOnly.Paths() {
 		if live[path] == nil {

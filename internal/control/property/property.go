@@ -12,6 +12,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/settingspec"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -82,6 +83,9 @@ func (kind) Diff(s subject, live fields.Set) (v verdict) {
 		}
 	default:
 		v = update(want, live)
+	}
+	if refusals := settingspec.Property(live.With(want)); len(v.Changes) > 0 && len(refusals) > 0 {
+		v = verdict{Findings: fields.Refused(refusals...)}
 	}
 	if live.With(want)[editableBy] == repoAdmins {
 		v.Findings = append(v.Findings, fields.Report(plan.OK, "A repository's own admins can edit this property, and so take "+

@@ -16,6 +16,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/settingspec"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -156,6 +157,11 @@ func (k kind) Diff(s subject, live fields.Set) (v verdict) {
 	alerting, _ := k.rules.Compare(alerts, want.Only(alerts), live)
 	delete(want, alerts)
 	want, misfits := withCompanions(applicable(want, live, shownTo), live)
+	if org := s.Policy.Organization; org != nil && org.Mode.Writes() {
+		var refused []plan.Finding
+		want, refused = fields.Withhold(want, live, settingspec.Repository(want, org.Settings))
+		v.Findings = append(v.Findings, refused...)
+	}
 	settings, hidden := k.rules.Compare("", want, live)
 	v.Changes, v.Findings = slices.Concat(v.Changes, alerting, settings), slices.Concat(v.Findings, misfits, unseen(hidden, live))
 	return v
