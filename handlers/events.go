@@ -115,8 +115,11 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	}
 	if !e.echo {
 		cause := store.Cause{Actor: e.Sender.Login, Event: name + "." + e.Action, Delivery: delivery, At: time.Now().UTC(), RepoName: e.Repository.Name}
-		if name == "repository" {
+		switch name {
+		case "repository":
 			cause.Fields = changedFields(e.Action, payload)
+		case "security_and_analysis":
+			cause.Event, cause.Fields = name, changedFeatures(payload)
 		}
 		if h.late {
 			cause.Late, cause.Actor, cause.At = true, "", time.Time{}

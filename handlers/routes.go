@@ -17,6 +17,7 @@ var routes = map[string]func(*event) []store.Scope{
 	"organization":              organizationChanged,
 	"repository":                repositoryChanged,
 	"custom_property_values":    repositoryChanged,
+	"security_and_analysis":     securityChanged,
 	"repository_ruleset":        rulesetChanged,
 	"custom_property":           checks("property"),
 	"team":                      teamChanged,

@@ -3,6 +3,7 @@ package doctor
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -22,6 +23,8 @@ type registration struct {
 	Owner struct {
 		Login string `json:"login"`
 		Type  string `json:"type"`
+		// Slug is set instead if an enterprise owns the App.
+		Slug string `json:"slug"`
 	} `json:"owner"`
 	Permissions permissions.Set `json:"permissions"`
 	Events      []string        `json:"events"`
@@ -29,6 +32,9 @@ type registration struct {
 
 // page returns the address of the App's settings.
 func (a *registration) page(host github.Host) string {
+	if a.Owner.Slug != "" {
+		return host.Web + github.Path("/enterprises/%s/settings/apps/%s", a.Owner.Slug, a.Slug)
+	}
 	switch a.Owner.Type {
 	case "Organization":
 		return host.Web + github.Path("/organizations/%s/settings/apps/%s", a.Owner.Login, a.Slug)
@@ -70,14 +76,22 @@ func (r *Report) checkGrants(engine *reconcile.Engine, app *registration, p *pol
 			"Add them at "+page+". An owner of each org must then accept them.")
 	}
 	enough := "The App asks for all that the policy needs."
-	if surplus := app.Permissions.Beyond(needs).List(); len(surplus) > 0 {
+	used := maps.Clone(needs)
+	if slices.ContainsFunc(p.Variants(), func(org *policy.Org) bool { return org.Audit != nil }) {
+		used.Add(permissions.Bypasses())
+	}
+	if surplus := app.Permissions.Beyond(used).List(); len(surplus) > 0 {
 		enough += " This policy could do without " + strings.Join(surplus, ", ") + "."
 	}
 	r.passUnlessFaulted("permissions", enough)
 
 	missing := slices.DeleteFunc(needs.Events(), func(event string) bool { return slices.Contains(app.Events, event) })
-	if len(missing) > 0 {
-		r.add("events", Failed, "The App does not subscribe to "+strings.Join(missing, ", ")+".", "Tick them under \"Subscribe to events\" at "+page+".")
+	cure := "Tick them under \"Subscribe to events\" at " + page + "."
+	if slices.Equal(missing, []string{permissions.SecurityEvent}) {
+		// Apps that the first release set up lack this one, and work.
+		r.add("events", Warning, "The App does not subscribe to "+missing[0]+", so only a sweep finds changed security settings.", cure)
+	} else if len(missing) > 0 {
+		r.add("events", Failed, "The App does not subscribe to "+strings.Join(missing, ", ")+".", cure)
 	}
 	r.passUnlessFaulted("events", "The App subscribes to all that the policy needs.")
 }
@@ -101,6 +115,11 @@ func (r *Report) checkInstallations(ctx context.Context, engine *reconcile.Engin
 			r.add(subject, Failed, fmt.Sprintf("%s has not granted %s.", org.Login, strings.Join(lacking, ", ")),
 				"Once the App asks for them, an owner accepts them at "+page+".")
 		}
+		if lacking := permissions.Bypasses().Beyond(org.Permissions).List(); len(lacking) > 0 && p.For(org.Name).Audit != nil {
+			r.add(subject, Warning, fmt.Sprintf("%s has not granted %s, so pushes that bypass a ruleset are missing from the evidence.",
+				org.Login, strings.Join(lacking, ", ")), "Add it to the App, and have an owner accept it at "+page+".")
+		}
+		r.checkOtherApps(ctx, engine, org, p.For(org.Name))
 		if org.Selected {
 			r.add(subject, Warning, org.Login+" lets the App see only some repositories, so the others are not governed.",
 				"An owner chooses \"All repositories\" at "+page+".")

@@ -75,6 +75,21 @@ func TestDoctorNamesEachFaultAndItsCure(t *testing.T) {
 		"a missing event": {func(w *world, _ *simulator.Org) {
 			w.Configure(func(o *simulator.Options) { o.Events = []string{"issues"} })
 		}, []string{"events failed", "repository_ruleset", "Subscribe to events"}},
+		"no event for security settings": {func(w *world, _ *simulator.Org) {
+			w.Configure(func(o *simulator.Options) {
+				o.Events = slices.DeleteFunc(simulator.AllEvents(), func(event string) bool { return event == "security_and_analysis" })
+			})
+		}, []string{"events warning", "security_and_analysis", "only a sweep"}},
+		"an enterprise's App": {func(w *world, _ *simulator.Org) {
+			w.TransferApp("acme-corp")
+			w.Configure(func(o *simulator.Options) { o.Events = []string{"issues"} })
+		}, []string{"events failed", "/enterprises/acme-corp/settings/apps/acme-plumbline"}},
+		"no bypasses": {func(w *world, acme *simulator.Org) {
+			w.Policy("{version: 1, orgs: [acme], audit: {}}")
+			acme.SetPermission("organization_administration", "read")
+		}, []string{"installations warning", "`organization_administration: write`", "bypass"}},
+		"a check's App is missing": {func(w *world, _ *simulator.Org) { w.Policy(rulesetPolicy(checkFromAnApp)) },
+			[]string{"installations warning", "the App ci", "`statuses: write`", "not installed"}},
 		"a permission not asked for": {func(w *world, _ *simulator.Org) {
 			w.Configure(func(o *simulator.Options) { o.Permissions = map[string]string{"metadata": "read"} })
 		}, []string{"permissions failed", "`administration: write`", "/permissions"}},

@@ -21,6 +21,13 @@ func Base() Set {
 // PolicyRepository is what it takes to read a policy from a repository, and to preview its pull requests.
 func PolicyRepository() Set { return Set{"contents": "read", "checks": "write"} }
 
+// Bypasses is what it takes to list the pushes that went past a ruleset. No policy needs it: the evidence says when they
+// are not known.
+func Bypasses() Set { return Set{"organization_administration": "write"} }
+
+// SecurityEvent tells of a change to a repository's security settings. Without it, the next sweep finds the change.
+const SecurityEvent = "security_and_analysis"
+
 // OfControls returns what an org's controls need. Those that are off need nothing.
 func OfControls(kinds []control.Driver, org *policy.Org) Set {
 	needs := Set{}
@@ -91,7 +98,7 @@ func (s Set) Events() []string {
 		"metadata":                       {"repository"},
 		"members":                        {"organization", "team"},
 		"issues":                         {"issues", "issue_comment"},
-		"administration":                 {"repository_ruleset"},
+		"administration":                 {"repository_ruleset", SecurityEvent},
 		"organization_administration":    {"repository_ruleset"},
 		"organization_custom_properties": {"custom_property", "custom_property_values"},
 		"attestations":                   {"release"},                           // which comes with contents

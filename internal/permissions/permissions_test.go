@@ -71,6 +71,8 @@ func examples() map[string]string {
 		"audit":                 "audit: {alerts: [{name: a, query: 'action:repo.access'}]}",
 		"delegate":              "delegate: true",
 
+		"oidc with level: repo and a repo_property_ claim": "oidc: {include_claim_keys: [repo_property_tier], level: repo}",
+
 		"repositories with security settings":         "repositories: [{name: r, settings: {vulnerability_alerts: true}}]",
 		"repositories with merge settings":            "repositories: [{name: r, settings: {delete_branch_on_merge: true}}]",
 		"checks that read merge settings":             check("repository", "repo.allow_auto_merge"),

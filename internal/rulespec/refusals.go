@@ -30,8 +30,11 @@ type Refusal struct {
 	Reason string
 }
 
-// actionsAppID is the id of GitHub Actions on GitHub.com.
-const actionsAppID = 15368.0
+// GitHub Actions as an App. The id is the one on GitHub.com.
+const (
+	ActionsSlug  = "github-actions"
+	ActionsAppID = 15368.0
+)
 
 // Refusals examines a ruleset, in GitHub's shape or the policy's, that is meant for a repository or for an organization.
 func Refusals(ruleset map[string]any, inRepo bool) []Refusal {
@@ -53,7 +56,7 @@ func Refusals(ruleset map[string]any, inRepo bool) []Refusal {
 		case kind == "RepositoryRole" && (id == 1.0 || id == 3.0):
 			reason := fmt.Sprintf("GitHub refuses the bypass actor RepositoryRole %v: maintain is 2, write is 4 and admin is 5", id)
 			all = append(all, Refusal{"bypass_actors", i, "actor_id", Reported, reason})
-		case inRepo && (actor["app"] == "github-actions" || kind == "Integration" && id == actionsAppID):
+		case inRepo && (actor["app"] == ActionsSlug || kind == "Integration" && id == ActionsAppID):
 			const reason = "GitHub refuses GitHub Actions as a bypass actor of a repository's ruleset: name an App of your own"
 			all = append(all, Refusal{"bypass_actors", i, "", Reported, reason})
 		}

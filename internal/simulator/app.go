@@ -22,7 +22,7 @@ func AllPermissions() map[string]string {
 func AllEvents() []string {
 	return []string{
 		"check_run", "check_suite", "custom_property", "custom_property_values", "installation_target", "issue_comment", "issues",
-		"organization", "pull_request", "push", "release", "repository", "repository_ruleset", "team",
+		"organization", "pull_request", "push", "release", "repository", "repository_ruleset", securityAndAnalysis, "team",
 	}
 }
 
@@ -78,6 +78,9 @@ func (s *Sim) appJSON(a *app) object {
 		"id": a.id, "slug": a.slug, "name": a.slug, "node_id": nodeID("A", a.id), "client_id": a.clientID(),
 		"owner": s.userJSON(owner), "description": "", "external_url": s.URL, "html_url": s.URL + "/apps/" + a.slug,
 		"created_at": longAgo, "updated_at": longAgo, "permissions": object{"metadata": "read"}, "events": []string{},
+	}
+	if a == s.app && stateOf[enterprise](s).slug != "" {
+		out["owner"] = s.enterpriseJSON()
 	}
 	if a == s.app {
 		out["permissions"], out["events"], out["installations_count"] = s.opts.Permissions, s.opts.Events, len(s.installations)

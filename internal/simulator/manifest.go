@@ -60,6 +60,9 @@ func (s *Sim) createApp(w http.ResponseWriter, r *http.Request) {
 	case r.PostForm.Has("manifest"):
 		var m manifest
 		err := json.Unmarshal([]byte(r.PostForm.Get("manifest")), &m)
+		if m.Public && stateOf[enterprise](s).managesUsers {
+			err = errors.New("a managed user cannot create a public App")
+		}
 		if err = cmp.Or(err, m.check()); err != nil {
 			http.Error(w, "Invalid GitHub App configuration: "+err.Error(), http.StatusUnprocessableEntity)
 			return
@@ -110,14 +113,13 @@ func MaySubscribe(permissions map[string]string, event string) bool {
 		"check_run": "checks", "custom_property": "organization_custom_properties", "custom_property_values": "organization_custom_properties",
 		"issue_comment": "issues", "issues": "issues", "organization": "members", "pull_request": "pull_requests", "push": "contents",
 		"release": "contents", "repository": "metadata", "repository_ruleset": "administration organization_administration", "team": "members",
+		securityAndAnalysis: "administration",
 	}[event])
 	return slices.ContainsFunc(anyOf, func(name string) bool { return permissions[name] != "" })
 }
 
 func (s *Sim) installApp(w http.ResponseWriter, r *http.Request) {
-	open := filtered(s.orgs, func(o *Org) bool {
-		return o.installation == nil && (!stateOf[manifestState](s).private || o.login == s.opts.AppOwner)
-	})
+	open := filtered(s.orgs, func(o *Org) bool { return o.installation == nil && s.mayInstall(o) })
 	org := s.org(r.PostForm.Get("org"))
 	switch {
 	case r.PathValue("slug") != s.app.slug:

@@ -2,6 +2,7 @@
 package source
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -85,7 +86,8 @@ func (s *Source) loadStarter(ctx context.Context) (reconcile.Offer, policy.Probl
 	if err != nil {
 		return reconcile.Offer{}, nil, err
 	}
-	p, problems := starterFor(app.Owner.Login)
+	// An enterprise has no login. Only its own orgs can install its App, so the starter can report on them all.
+	p, problems := starterFor(cmp.Or(app.Owner.Login, "*"))
 	return offer(starter, p, problems)
 }
 

@@ -72,6 +72,8 @@ type setupView struct {
 	Token, Org string
 	Fault      string
 	Public     bool
+	// Managed is set if the users are Enterprise Managed Users, whose Apps cannot be public.
+	Managed bool
 	// Base is this server's address, and Deaf is set if GitHub cannot reach it.
 	Base         string
 	Deaf, Unread bool
@@ -130,9 +132,10 @@ func (s *Setup) propose(w http.ResponseWriter, r *http.Request) {
 	host, status := s.config.GitHub.Host, http.StatusOK
 	v := setupView{Step: 1, Token: s.token, Org: s.config.Org, Public: s.config.Public, Base: s.base(r), Unread: s.config.Unread}
 	v.Deaf = !canDeliver(host, v.Base)
+	v.Managed = strings.HasSuffix(host.Web, ".ghe.com") || r.Form.Has("managed")
 	if r.Form.Has("org") {
 		v.Org = strings.Trim(strings.TrimPrefix(strings.TrimSpace(r.FormValue("org")), host.Web), "@/")
-		v.Step, v.Public = 2, r.Form.Has("public")
+		v.Step, v.Public = 2, r.Form.Has("public") && !v.Managed
 		if !orgLogin.MatchString(v.Org) {
 			v.Step, v.Fault, status = 1, "Give the name as it stands in the organization's address: letters, digits and hyphens.", http.StatusBadRequest
 		}
