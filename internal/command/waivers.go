@@ -124,7 +124,9 @@ func CanLift(x store.Exception) bool { return x.Repo != 0 && strings.HasPrefix(x
 
 // lifts also asks that the policy lets the control write.
 func (c *call) lifts(x store.Exception) bool {
-	return CanLift(x) && slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool { return k.ID == x.Control && k.Writes() })
+	return CanLift(x) && slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool {
+		return k.ID == x.Control && k.Writes()
+	})
 }
 
 // protections returns the names of the rulesets that are active on a waiver's repository, apart from the waived one.

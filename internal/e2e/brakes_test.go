@@ -23,9 +23,11 @@ func TestApplyOnAMergedPullLeavesWhatItDidNotShow(t *testing.T) {
 			beta.AddRepo("web", prod)
 			rules := map[string]string{"baseline": "deletion", "other": "deletion"}
 			policy := func() string {
-				return "version: 1\nmode: enforce\nadmins: [\"user:root\"]\norgs: [acme, beta]\nlimits: {max_changes: 1}\nrulesets:\n" +
+				return "version: 1\nmode: enforce\nadmins: [\"user:root\"]\norgs: [acme, beta]\n" +
+					"limits: {max_changes: 1}\nrulesets:\n" +
 					strings.Replace(reportRuleset("baseline", rules["baseline"]), "{name", "{repos: {topics: [prod]}, name", 1) +
-					reportRuleset("other", rules["other"]) + strings.Replace(reportRuleset("asked", "creation"), "{name", "{mode: manual, name", 1)
+					reportRuleset("other", rules["other"]) +
+					strings.Replace(reportRuleset("asked", "creation"), "{name", "{mode: manual, name", 1)
 			}
 			acme, repo, _ := reviewWorld(w, policy())
 			acme.AddMember("root")
@@ -40,7 +42,8 @@ func TestApplyOnAMergedPullLeavesWhatItDidNotShow(t *testing.T) {
 			w.Idle()
 
 			th := thread{&desk{world: w}, repo, pull.Number}
-			th.say("root", "/plumbline apply", "Applying in", "Not everything was applied", "leaver left the selection", "ruleset/asked")
+			th.say("root", "/plumbline apply", "Applying in", "Not everything was applied",
+				"leaver left the selection", "ruleset/asked")
 			sourceAwaitRules(w, beta, edited, "non_fast_forward")
 			w.Idle()
 			wantProtectedBy(t, leaver, "baseline", "other")

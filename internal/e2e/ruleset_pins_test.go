@@ -9,7 +9,8 @@ import (
 )
 
 func releaseTeamRuleset(level string) string {
-	return "mode: enforce\n" + strings.Replace(deskRuleset, "{name", "{level: "+level+", bypass_actors: [{team: release}], name", 1)
+	return "mode: enforce\n" +
+		strings.Replace(deskRuleset, "{name", "{level: "+level+", bypass_actors: [{team: release}], name", 1)
 }
 
 func TestRulesetFollowsARenamedTeam(t *testing.T) {
@@ -35,7 +36,8 @@ func TestRulesetFollowsARenamedTeam(t *testing.T) {
 			wantBypass(team)
 			d.Run("plan").Want(0, `renamed to "shipping"`, "plumbline unpin team:acme/release")
 
-			d.thread(d.web).say("oncall", "/plumbline waive ruleset/main for 1h because outage", "W1 is in force", "The ruleset is lifted")
+			d.thread(d.web).say("oncall", "/plumbline waive ruleset/main for 1h because outage",
+				"W1 is in force", "The ruleset is lifted")
 			wantProtectedBy(t, d.web)
 
 			d.Run("unpin", "team:acme/release").Want(0)
@@ -51,17 +53,20 @@ func TestAWaiverThatLiftsNothingIsNotCalledInForce(t *testing.T) {
 		t.Run(level, func(t *testing.T) {
 			t.Parallel()
 			d := newDesk(newWorld(t).WithSignIn(), simulator.Team).start(deskRules("enforce", level, "{type: deletion}"))
-			d.Fail("PUT "+path+"/rulesets/*", simulator.Always, simulator.Failure{Status: http.StatusUnprocessableEntity, Message: "Not today"})
+			d.Fail("PUT "+path+"/rulesets/*", simulator.Always,
+				simulator.Failure{Status: http.StatusUnprocessableEntity, Message: "Not today"})
 			th := d.thread(d.web)
 			told := []string{
-				th.say("oncall", "/plumbline waive ruleset/main for 1h because outage", "has not taken effect", "Not today", "@acme/security"),
+				th.say("oncall", "/plumbline waive ruleset/main for 1h because outage",
+					"has not taken effect", "Not today", "@acme/security"),
 				th.say("writer", "/plumbline status", "has not taken effect"),
 				d.thread(d.site).say("oncall", "/plumbline waive ruleset/main for 1h because outage", "has not taken effect"),
 			}
 			wantNoText(t, told[2], "Not today")
 			reportAwait(d.world, d.report, "open", "Waivers that have not taken effect", "W2")
 			told = append(told, d.report.Issue(d.reportIssue().number).Body,
-				d.Run("waive", "ruleset/main", "--repo", ".plumbline", "--for", "1h", "--because", "outage").Want(2, "not been lifted").Stdout)
+				d.Run("waive", "ruleset/main", "--repo", ".plumbline", "--for", "1h", "--because", "outage").
+					Want(2, "not been lifted").Stdout)
 			wantNoText(t, strings.Join(told, "\n"), "in force", "is lifted", "**waived**", "is waived", "has waived")
 			wantProtectedBy(t, d.web, "main")
 			owner := d.SignIn("owner")

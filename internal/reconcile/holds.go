@@ -106,7 +106,8 @@ func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits polic
 		return fmt.Sprintf("%s could not be read, and `limits.max_changes` is %d. Make them readable, so that a plan shows the rollout",
 			plain.Count(r.unread, "repository"), limits.MaxChanges)
 	case peak.Blocked > limits.MaxChanges:
-		return fmt.Sprintf("The rollout would stop every push and merge to the default branch of %s, and `limits.max_changes` is %d",
+		return fmt.Sprintf("The rollout would stop every push and merge to the default branch of %s, "+
+			"and `limits.max_changes` is %d",
 			plain.Count(peak.Blocked, "repository"), limits.MaxChanges)
 	case repos > limits.MaxChanges:
 		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d", plain.Count(repos, "repository"), limits.MaxChanges)
@@ -193,7 +194,9 @@ func (l *look) surveyOrAccept(ctx context.Context, c store.Control, inOrg *store
 
 // passesAtWorst reports whether the limits would let a candidate pass whatever it did to each of the org's repositories.
 func (w *view) passesAtWorst(c store.Control, inOrg *store.Assessment, repos int) bool {
-	worst := rolloutSize{Impact: store.Impact{Repos: repos, Added: repos, Creates: true, Deletes: true, Adopts: true, Subjects: true}}
+	worst := rolloutSize{Impact: store.Impact{
+		Repos: repos, Added: repos, Creates: true, Deletes: true, Adopts: true, Subjects: true,
+	}}
 	return w.org.Listed && worst.hold(c, inOrg, w.policy.Limits) == ""
 }
 

@@ -42,7 +42,8 @@ func (q *inquiry) describeReach(ctx context.Context, verdict control.RawVerdict)
 		// The change is known, so a listing that fails only leaves it uncounted.
 		if err == nil {
 			verdict.Changes[i].Reach = &plan.Reach{
-				Repos: countPicked(repos, effect.Reaches), Gain: namesPicked(repos, effect.Gains), Lose: namesPicked(repos, effect.Loses),
+				Repos: countPicked(repos, effect.Reaches),
+				Gain:  namesPicked(repos, effect.Gains), Lose: namesPicked(repos, effect.Loses),
 			}
 		}
 	}

@@ -9,7 +9,9 @@ import (
 func TestWhyAWaiverHasNotTakenEffect(t *testing.T) {
 	t.Parallel()
 	waiver, older := Exception{Repo: 7, Lifts: true}, Exception{Repo: 7}
-	refused := plan.Plan{Changes: []plan.Change{{Lifts: true}}, Findings: []plan.Finding{{Status: plan.Drifted, Message: "refused"}}}
+	refused := plan.Plan{
+		Changes: []plan.Change{{Lifts: true}}, Findings: []plan.Finding{{Status: plan.Drifted, Message: "refused"}},
+	}
 	unread := plan.Plan{Findings: []plan.Finding{{Status: plan.Unknown, Message: "unread"}}}
 	for name, c := range map[string]struct {
 		x        Exception

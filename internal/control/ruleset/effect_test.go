@@ -15,7 +15,8 @@ func TestWhatStopsEveryPush(t *testing.T) {
 		return update + `,'conditions':{'ref_name':{'include':[` + include + `],'exclude':[` + exclude + `]}}`
 	}
 	only := func(methods, other string) string {
-		return `'rules':[{'type':'pull_request','parameters':{'allowed_merge_methods':[` + methods + `]}},{'type':'` + other + `'}]`
+		return `'rules':[{'type':'pull_request','parameters':{'allowed_merge_methods':[` + methods + `]}},` +
+			`{'type':'` + other + `'}]`
 	}
 	paths := func(pattern string) string {
 		return `'target':'push',` + rule("file_path_restriction", `'restricted_file_paths':['`+pattern+`']`)
@@ -45,7 +46,8 @@ func TestWhatStopsEveryPush(t *testing.T) {
 		}
 	}
 	trunk := &control.Repo{Fields: []byte(`{"default_branch": "trunk"}`)}
-	if ruleset(t, on(`'refs/heads/trunk'`, ``)).blockage(trunk) == "" || ruleset(t, on(`'refs/heads/main'`, ``)).blockage(trunk) != "" {
+	if ruleset(t, on(`'refs/heads/trunk'`, ``)).blockage(trunk) == "" ||
+		ruleset(t, on(`'refs/heads/main'`, ``)).blockage(trunk) != "" {
 		t.Error("a repository's own default branch is not what counts")
 	}
 }

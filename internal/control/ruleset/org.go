@@ -52,7 +52,8 @@ func (p *planner) planOrg() {
 	if len(waivers) > 0 && p.unliftable != "" {
 		p.report(plan.Drifted, "A repository's waiver cannot lift the ruleset. %s", p.unliftable)
 	} else if len(lifted) > 0 {
-		p.report(plan.Waived, "A waiver lifts the ruleset from %s. It comes back when the waiver ends.", plain.List(namesOf(lifted), 10))
+		p.report(plan.Waived, "A waiver lifts the ruleset from %s. It comes back when the waiver ends.",
+			plain.List(namesOf(lifted), 10))
 	}
 
 	before := p.now

@@ -37,19 +37,22 @@ func resolve(ctx context.Context, site *control.Site, s subject, known directory
 		}
 		var stranger string
 		if taken {
-			stranger = fmt.Sprintf(" Another %s has the name %q now, and gets nothing unless you run `plumbline unpin %s`.", n.kind, n.text, n.pin(s))
+			stranger = fmt.Sprintf(" Another %s has the name %q now, and gets nothing unless you run `plumbline unpin %s`.",
+				n.kind, n.text, n.pin(s))
 		}
 		found.ids[n.String()] = meant.ID
 		if meant.ID == 0 {
 			missing, advice = append(missing, fmt.Sprintf("the %s %q", n.kind, n.text)), append(advice, stranger)
 		} else if now := meant.name(); now != "" && !strings.EqualFold(now, n.text) {
-			renamed := fmt.Sprintf("The %s %q was renamed to %q, and is followed by its id. Update the policy.", n.kind, n.text, now)
+			renamed := fmt.Sprintf("The %s %q was renamed to %q, and is followed by its id. Update the policy.",
+				n.kind, n.text, now)
 			found.renames = append(found.renames, renamed+stranger)
 		}
 	}
 	if len(missing) > 0 {
 		return resolution{}, &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
-			"GitHub does not find %s for %s, so this ruleset is not written there. Create what is missing, or correct the policy.%s",
+			"GitHub does not find %s for %s, so this ruleset is not written there. "+
+				"Create what is missing, or correct the policy.%s",
 			strings.Join(missing, " or "), s.Org.Login, strings.Join(advice, ""))}
 	}
 	return found, nil

@@ -96,7 +96,8 @@ func TestAWaiverLiftsARulesetWhoseTeamIsGone(t *testing.T) {
 	before := b.Expect(`drifted: does not find the team "old"`)
 	b.Make(before.Changes[0])
 	after := b.Look()
-	if len(web.ProtectedBy("main")) > 0 || len(before.Spared) > 0 || len(after.Spared) != 1 || after.Findings[1].Status != plan.Waived {
+	if len(web.ProtectedBy("main")) > 0 || len(before.Spared) > 0 || len(after.Spared) != 1 ||
+		after.Findings[1].Status != plan.Waived {
 		t.Errorf("web is protected by %v; spared were %v, and are %v", web.ProtectedBy("main"), before.Spared, after.Spared)
 	}
 }
