@@ -22,14 +22,19 @@ func TestABotThatUndoesRepairsIsSlowedAndNamed(t *testing.T) {
 	s := w.Policy(reviewsPolicy("repo", 1, "")).Serve()
 	awaitRepoMain(w, home)
 	w.Idle()
+	w.ResetRequests()
 	// The thirtieth repair, which is in the first repository, starts the slow-down.
 	for i := range 30 {
 		w.Disable(bot, repos[(i+1)%3].Ruleset)
 		w.Idle()
 	}
+	if requests := w.Requests("GET /repos/acme/svc-*", "PUT /repos/acme/svc-*"); len(requests) != 2*30 {
+		t.Errorf("want a read and a write for each repair, got %v", requests)
+	}
 	w.ResetRequests()
 	w.As(bot).Put(repos[0].Ruleset("main").Path, `{"enforcement":"disabled"}`)
-	w.AwaitStatus(acme, plan.Drifted).WantFinding("acme/svc-1 ruleset/main", plan.Drifted, bot+" keeps changing this", "once a minute")
+	w.AwaitStatus(acme, plan.Drifted).
+		WantFinding("acme/svc-1 ruleset/main", plan.Drifted, bot+" keeps changing this", "once a minute")
 	if writes := w.Requests("PUT /repos/*"); len(writes) > 0 {
 		t.Errorf("the repair did not wait: %v", writes)
 	}

@@ -9,8 +9,11 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
+// RepairsAtOnce is the width of the lane for repairs.
+const RepairsAtOnce = 16
+
 // laneWidths are how many repairs, routine tasks and bulk tasks run at once in an org.
-var laneWidths = [...]int{store.Repair: 16, store.Routine: 4, store.Rollout: 1}
+var laneWidths = [...]int{store.Repair: RepairsAtOnce, store.Routine: 4, store.Rollout: 1}
 
 // overtimeWidth is how many tasks of one kind of work run at once that were started after the end of the slice.
 const overtimeWidth = 2

@@ -18,7 +18,7 @@ type local struct {
 	running map[int64]chan struct{}
 	// waiting is in the order of service. An org may wait while it runs, for a mark that its worker may miss.
 	waiting []waiter
-	// overtaken counts the orgs with repairs that have been started since one without last was.
+	// overtaken counts the orgs with repairs that have been started in a row while another org waited.
 	overtaken int
 }
 
@@ -69,7 +69,9 @@ func (l *local) dispatch() {
 		if i < 0 {
 			return
 		}
-		routine := slices.IndexFunc(l.waiting, func(w waiter) bool { return l.running[w.org] == nil && w.priority != store.Repair })
+		routine := slices.IndexFunc(l.waiting, func(w waiter) bool {
+			return l.running[w.org] == nil && w.priority != store.Repair
+		})
 		if routine > i && l.overtaken < mostOvertakes {
 			l.overtaken++
 		} else {

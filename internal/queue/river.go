@@ -207,7 +207,8 @@ func (p *replica) mayStay(ctx context.Context, org int64) bool {
 // promoteOldest lets the job that has waited longest go before the repairs, once it has waited for ten seconds.
 // No other is promoted until it has been taken, so a repair waits behind one at most.
 func (p *replica) promoteOldest(ctx context.Context) {
-	_, err := p.pool.Exec(ctx, `UPDATE river_job SET priority = 1 WHERE priority > 1 AND scheduled_at < now() - interval '10 seconds'
+	_, err := p.pool.Exec(ctx, `UPDATE river_job SET priority = 1
+		WHERE priority > 1 AND scheduled_at < now() - interval '10 seconds'
 		AND id = (SELECT id FROM river_job WHERE state = 'available' ORDER BY scheduled_at, id LIMIT 1)`)
 	if err != nil && ctx.Err() == nil {
 		p.Log.Warn().Err(err).Msg("cannot look for jobs that have waited too long")

@@ -41,6 +41,8 @@ func backlog(task string, priority store.Priority, actor func(int) string) (scop
 	return scopes
 }
 
+func anyone(i int) string { return fmt.Sprint("user-", i) }
+
 // Each of the slow scopes takes a minute, on the test's own clock.
 func TestNoScopeWaitsForSlowWork(t *testing.T) {
 	bot := func(int) string { return "bot" }
@@ -49,7 +51,7 @@ func TestNoScopeWaitsForSlowWork(t *testing.T) {
 	all := []store.Scope{inOrg, inRepo, poll, rollout}
 	for name, c := range map[string]struct{ slow, others []store.Scope }{
 		"a bot's repairs":      {backlog("check", store.Repair, bot), all},
-		"many actors' repairs": {backlog("check", store.Repair, func(i int) string { return fmt.Sprint(i) }), []store.Scope{inOrg, poll, rollout}},
+		"many actors' repairs": {backlog("check", store.Repair, anyone), []store.Scope{inOrg, poll, rollout}},
 		"retries":              {backlog("check", store.Routine, bot), all},
 		"one long repair":      {[]store.Scope{scopeOf("check", store.Repair, 100, "")}, all},
 		"one long routine":     {[]store.Scope{scopeOf("check", store.Routine, 100, "")}, all},
@@ -74,7 +76,8 @@ func TestNoScopeWaitsForSlowWork(t *testing.T) {
 					var working sync.WaitGroup
 					defer working.Wait()
 					working.Go(func() {
-						worker := Worker{Store: r.store, Org: 1, Tasks: map[string]Task{"check": task, "poll": task, "rollout": task}}
+						tasks := map[string]Task{"check": task, "poll": task, "rollout": task}
+						worker := Worker{Store: r.store, Org: 1, Tasks: tasks}
 						if _, err := worker.Work(t.Context()); err != nil {
 							t.Error(err)
 						}
@@ -103,7 +106,7 @@ func TestASliceEndsThoughWorkNeverDoes(t *testing.T) {
 			}
 			return Next{At: time.Now()}, nil
 		}
-		scopes := backlog("work", store.Repair, func(i int) string { return fmt.Sprint(i) })
+		scopes := backlog("work", store.Repair, anyone)
 		scopes = append(scopes, scopeOf("work", store.Routine, 300, ""), scopeOf("work", store.Rollout, 400, ""))
 		r.must(r.store.Mark(t.Context(), scopes...))
 		next, err := (&Worker{Store: r.store, Org: 1, Tasks: map[string]Task{"work": endless}}).Work(t.Context())

@@ -58,7 +58,7 @@ type look struct {
 	sequel
 
 	ticket *ticket
-	// writingSince is when GitHub made or refused the look's first change.
+	// writingSince is when the look began the first write that GitHub has made or refused.
 	writingSince time.Time
 
 	needsSurvey, needsRollout bool

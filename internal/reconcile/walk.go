@@ -54,7 +54,12 @@ func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done 
 		haltedAt cursor
 		retries  []store.Scope
 	)
-	reached, slots, end := *at, make(chan struct{}, v.Parallel), time.Now().Add(step)
+	width := v.Parallel
+	if f.surveying {
+		// A repair keeps its repository while it waits to write. A survey only reads, and must get past a backlog of those.
+		width += queue.RepairsAtOnce
+	}
+	reached, slots, end := *at, make(chan struct{}, width), time.Now().Add(step)
 	going := func() bool {
 		mu.Lock()
 		defer mu.Unlock()

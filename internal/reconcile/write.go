@@ -69,10 +69,10 @@ func (w *writer) round(ctx context.Context, gate gate, verdict control.RawVerdic
 	for _, change := range verdict.Changes {
 		ruling := gate.rule(change)
 		if ruling.allowed && mayWrite && result.err == nil && !w.postpones(ctx, change) {
-			intent := w.intent(change)
+			intent, began := w.intent(change), time.Now()
 			live, err := w.write(ctx, change, intent)
 			if err == nil || isLasting(err) {
-				r.look.writingSince = cmp.Or(r.look.writingSince, time.Now())
+				r.look.writingSince = cmp.Or(r.look.writingSince, began)
 			}
 			switch {
 			case err == nil:
