@@ -122,6 +122,10 @@ func (w *writer) intent(change plan.Change) store.Entry {
 func (w *writer) write(ctx context.Context, change plan.Change, intent store.Entry) (*control.RawVerdict, error) {
 	r, q := w.record, w.inquiry
 	intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, q.version.Revision
+	if intent.Reason == store.ForRepair {
+		// A poll or a rollout may find drift before its event is worked on, which then waits for this write.
+		ctx = github.WithPriority(ctx, github.Urgent)
+	}
 	guarded := github.WithWriteGuard(ctx, func(ctx context.Context) error {
 		if intent.Seq != 0 {
 			return nil
