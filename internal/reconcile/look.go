@@ -58,8 +58,8 @@ type look struct {
 	sequel
 
 	ticket *ticket
-	// writingSince is when the look began the first write that GitHub has made or refused.
-	writingSince time.Time
+	// These are when the look began the first repair, and the first other write, that GitHub has made or refused.
+	repairingSince, writingSince time.Time
 
 	needsSurvey, needsRollout bool
 	// surveyedAt is set when a candidate has just been accepted, whose survey the rollout can reuse.

@@ -5,6 +5,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/plumbline-app/plumbline/internal/plan"
 )
 
 func TestTurnsGoInOrderAndHoldUpNothingElse(t *testing.T) {
@@ -65,5 +67,28 @@ func TestWhenALookMakesWay(t *testing.T) {
 				t.Errorf("%s: it does not make way after exactly %v", name, c.want)
 			}
 		})
+	}
+}
+
+func TestWhatALookLeavesForTheNext(t *testing.T) {
+	next, begun, lift := plan.Change{Part: "next"}, plan.Change{Part: "begun"}, plan.Change{Part: "waiver", Lifts: true}
+	for name, c := range map[string]struct {
+		change        plan.Change
+		isDrift, want bool
+	}{
+		"another repair":             {next, true, true},
+		"a rollout's first change":   {next, false, false},
+		"a part that has been begun": {begun, true, false},
+		"a sequel":                   {plan.Change{Part: "new"}, true, false},
+		"a waiver":                   {lift, true, false},
+	} {
+		// The look has been making repairs for too long.
+		since := time.Now().Add(-mostWriting)
+		r := &record{look: &look{ticket: &ticket{turns: &turns{}, began: since}, repairingSince: since}}
+		r.WasOK = c.isDrift
+		w := &writer{record: r, found: []plan.Change{next, begun, lift}, parts: []string{begun.Part}}
+		if got := w.postpones(t.Context(), c.change); got != c.want || r.look.again.IsZero() == c.want {
+			t.Errorf("%s: postponed is %v, with the next look at %v", name, got, r.look.again)
+		}
 	}
 }

@@ -46,13 +46,30 @@ func (w *writer) postpones(ctx context.Context, change plan.Change) bool {
 		return true
 	}
 	l := w.record.look
-	isTime := l.ticket.shouldYield(l.writingSince, queue.InOvertime(ctx))
+	isTime := l.ticket.shouldYield(*w.clock(change), queue.InOvertime(ctx))
 	if !isTime || change.Lifts || slices.Contains(w.parts, change.Part) || !w.wasFound(change) {
 		return false
 	}
 	w.record.postponed = true
 	l.add(sequel{yielded: true, again: time.Now()})
 	return true
+}
+
+// clock returns when the look began with changes of this one's sort. Repairs are timed apart, or a bot that undoes
+// one before each look would keep the place's other changes from ever being made.
+func (w *writer) clock(change plan.Change) *time.Time {
+	if w.record.isDrift(change) {
+		return &w.record.look.repairingSince
+	}
+	return &w.record.look.writingSince
+}
+
+// withUrgency sends a repair first, even if a poll or a rollout found the drift: the work of its event waits for it.
+func withUrgency(ctx context.Context, reason store.Reason) context.Context {
+	if reason == store.ForRepair {
+		return github.WithPriority(ctx, github.Urgent)
+	}
+	return ctx
 }
 
 type roundResult struct {
@@ -70,9 +87,10 @@ func (w *writer) round(ctx context.Context, gate gate, verdict control.RawVerdic
 		ruling := gate.rule(change)
 		if ruling.allowed && mayWrite && result.err == nil && !w.postpones(ctx, change) {
 			intent, began := w.intent(change), time.Now()
-			live, err := w.write(ctx, change, intent)
+			live, err := w.write(withUrgency(ctx, intent.Reason), change, intent)
 			if err == nil || isLasting(err) {
-				r.look.writingSince = cmp.Or(r.look.writingSince, began)
+				since := w.clock(change)
+				*since = cmp.Or(*since, began)
 			}
 			switch {
 			case err == nil:
@@ -122,10 +140,6 @@ func (w *writer) intent(change plan.Change) store.Entry {
 func (w *writer) write(ctx context.Context, change plan.Change, intent store.Entry) (*control.RawVerdict, error) {
 	r, q := w.record, w.inquiry
 	intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, q.version.Revision
-	if intent.Reason == store.ForRepair {
-		// A poll or a rollout may find drift before its event is worked on, which then waits for this write.
-		ctx = github.WithPriority(ctx, github.Urgent)
-	}
 	guarded := github.WithWriteGuard(ctx, func(ctx context.Context) error {
 		if intent.Seq != 0 {
 			return nil
