@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/rulespec"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // TidyRuleset returns a conformed ruleset as a person would write it. Rulesets that mean the same come out equal.
@@ -107,5 +108,7 @@ func selectorByProperty(condition Object) (Object, bool) {
 			values[name], selector[key] = listed, values
 		}
 	}
-	return selector, selector["properties"] != nil
+	// A condition may have names and values that a selector may not, such as an empty one.
+	conformed, _ := policy.Conform("rulesets", Object{"name": "any", "rules": []any{}, "repos": selector})
+	return selector, selector["properties"] != nil && conformed != nil
 }

@@ -23,7 +23,7 @@ func FuzzImport(f *testing.F) {
     conditions: {ref_name: {include: ["~DEFAULT_BRANCH"], exclude: []}, repository_name: {include: ["a*"]}}
     rules: [{type: deletion}]
 `
-	f.Add("repository: {has_wiki: false, topics: [go]}\n"+protection, "suborgrepos: ['api-*']\n"+ruleset, "repository: {name: web}\n")
+	f.Add("repository: {has_wiki: false, topics: [go]}\n"+protection, "suborgrepos: ['api-*']\n"+ruleset, "repository: {}")
 	f.Add(ruleset+"restrictedRepos: {exclude: ['^admin$', 'x.*']}\n", "suborgproperties: [{tier: 1}]\n"+protection, protection)
 	f.Add("labels: [{name: \"a\\e\\u202e\\n\"}]\n\"b\\e\\n\": 1\n", "suborgteams: [a]\nrepository: {private: true}\n", "[")
 	f.Fuzz(func(t *testing.T, settings, suborg, repo string) {
