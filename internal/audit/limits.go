@@ -23,7 +23,7 @@ const notAnExport = ": is this an export of the audit log?"
 
 var (
 	errLargeEntry    = fmt.Errorf("an entry is larger than %d MiB"+notAnExport, largestEntry>>20)
-	errWideHeader    = fmt.Errorf("it has over %d columns, or one with a name of over %d bytes"+notAnExport, mostColumns, longestColumn)
+	errWideHeader    = fmt.Errorf("it has over %d columns, or a name of over %d bytes"+notAnExport, mostColumns, longestColumn)
 	errExpansion     = fmt.Errorf("it unpacks to over %d times its size: if it is an export, unpack it first", mostExpansion)
 	errManyWithoutID = fmt.Errorf("over %d entries lack `_document_id`: split the file", mostWithoutID)
 	errManyOwners    = fmt.Errorf("the entries belong to over %d other organizations"+notAnExport, mostOwners)

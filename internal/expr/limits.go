@@ -1,6 +1,7 @@
 package expr
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -16,6 +17,8 @@ const (
 	maxCost = 100_000
 	// maxSize counts a value with all that is in it: one for each item, and one for every ten bytes of text.
 	maxSize = 100_000
+	// maxTypeWork bounds the type checker, whose time for each part of an expression is the square of its type's size.
+	maxTypeWork = 100_000
 )
 
 // The errors of an expression that was stopped at a limit.
@@ -40,11 +43,17 @@ func checkSizes(tree *ast.AST) error {
 	if sizer.largest > maxSize {
 		return ErrTooLarge
 	}
+	if sizer.work > maxTypeWork {
+		return errors.New("the expression builds too many deeply nested lists or maps")
+	}
 	return nil
 }
 
 // typeSizer estimates how many parts the types in an expression have. Each `.map(x, {x: x})` doubles them.
-type typeSizer struct{ largest int }
+type typeSizer struct {
+	largest int
+	work    int64
+}
 
 func (s *typeSizer) size(node ast.Expr, variables map[string]int) int {
 	size := 1
@@ -68,12 +77,13 @@ func (s *typeSizer) size(node ast.Expr, variables map[string]int) int {
 		size += s.largestOf(keys, variables) + s.largestOf(values, variables)
 	case ast.ComprehensionKind:
 		loop, inner := node.AsComprehension(), maps.Clone(variables)
-		inner[loop.IterVar()] = s.size(loop.IterRange(), variables)
+		inner[loop.IterVar()] = s.size(loop.IterRange(), variables) - 1
 		inner[loop.AccuVar()] = s.size(loop.AccuInit(), variables)
 		size = s.largestOf([]ast.Expr{loop.LoopStep(), loop.Result()}, inner)
 	default:
 	}
 	s.largest = max(s.largest, size)
+	s.work += int64(size) * int64(size)
 	return min(size, maxSize+1)
 }
 

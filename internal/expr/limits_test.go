@@ -37,6 +37,7 @@ func TestWhatGrowsWithoutBoundIsRefused(t *testing.T) {
 	for _, c := range []struct{ name, source, want string }{
 		{"a type that doubles", "[1]" + times(".map(x, {x: x})", 30) + ".size() > 0", large},
 		{"an optional type that doubles", "optional.of(1)" + times(".optMap(x, {x: x})", 30) + ".hasValue()", large},
+		{"deep types", times(times("[", 60)+times("]", 60)+".size() > 0 || ", 25) + "true", "deeply nested"},
 		{"a comparison of shared lists", nested(14) + ".all(x, x == x)", large},
 		{"shared maps", "[dyn(1)]" + times(".map(x, dyn({1: x, 2: x, 3: x}))", 30) + ".all(x, x in [x])", large},
 		{"shared optionals", "[dyn(1)]" + times(".map(x, dyn(optional.of([x, x, x])))", 30) + ".all(x, x == x)", large},
@@ -101,7 +102,8 @@ func TestTheLimitsLeaveRoom(t *testing.T) {
 
 func TestALoopOverConstantsIsStillTypeChecked(t *testing.T) {
 	t.Parallel()
-	if _, err := expr.Compile(`["a", "b"].all(x, x > 1)`, expr.Repository); err == nil || !strings.Contains(err.Error(), "overload") {
+	_, err := expr.Compile(`["a", "b"].all(x, x > 1)`, expr.Repository)
+	if err == nil || !strings.Contains(err.Error(), "overload") {
 		t.Errorf("error %v", err)
 	}
 }
