@@ -132,6 +132,7 @@ func (f Field) normalize(value string) (string, error) {
 	if f == Action {
 		value = strings.TrimSuffix(value, ".*")
 	}
+	value = strings.TrimLeft(value, "@")
 	operations := []string{"access", "authentication", "create", "modify", "remove", "restore", "transfer"}
 	owner, name, _ := strings.Cut(value, "/")
 	switch {
@@ -143,10 +144,10 @@ func (f Field) normalize(value string) (string, error) {
 		return "", unknown("operation", value, operations)
 	case f == Repo && (owner == "" || name == "" || strings.Contains(name, "/")):
 		return "", errors.New("name the repository with its owner, such as repo:my-org/our-repo")
-	case strings.Contains(value, " ") || value == "@":
+	case strings.Contains(value, " ") || value == "":
 		return "", errors.New("write the name that GitHub has in addresses, which has no spaces")
 	}
-	return strings.TrimPrefix(value, "@"), nil
+	return value, nil
 }
 
 func unknown(what, given string, known []string) error {
