@@ -1,7 +1,9 @@
 package github
 
 import (
+	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"strconv"
 	"strings"
@@ -20,6 +22,7 @@ func numbered(number int) string { return fmt.Sprintf(`[{"id":%d}]`, number) }
 
 func TestAListWithoutEndIsAnError(t *testing.T) {
 	t.Parallel()
+	long := strings.Repeat("a", 1<<20)
 	type named struct {
 		ID   int    `json:"id"`
 		Name string `json:"name"`
@@ -34,7 +37,7 @@ func TestAListWithoutEndIsAnError(t *testing.T) {
 		{"empty pages", func(int) string { return "[]" }, 11, "does not end"},
 		{"a circle of three", func(n int) string { return numbered(n % 3) }, 50, "does not end"},
 		{"long pages", func(n int) string { return "[" + strings.Repeat("{},", 70_000+n) + "{}]" }, 3, "over 200000 items"},
-		{"large pages", func(n int) string { return fmt.Sprintf(`[{"id":%d,"name":"%s"}]`, n, strings.Repeat("a", 1<<20)) }, 48, "48 MiB"},
+		{"large pages", func(n int) string { return fmt.Sprintf(`[{"id":%d,"name":"%s"}]`, n, long) }, 48, "48 MiB"},
 		{"many objects", func(int) string { return "[" + strings.Repeat("{},", maxObjects) + "{}]" }, 1, "150000 objects"},
 		{"many values", func(int) string { return "[" + strings.Repeat("null,", maxValues+1) + "{}]" }, 1, "1000000 values"},
 	} {
@@ -79,4 +82,16 @@ func TestNoContentIsNotAnEmptyList(t *testing.T) {
 	}
 	_, err := Get[thing](t.Context(), f.org, "/x")
 	succeeds(t, err)
+}
+
+func TestABodyIsReadWholeUpToTheLimit(t *testing.T) {
+	t.Parallel()
+	const limit = 2 << 20
+	for _, size := range []int{0, 1, 1 << 20, 1<<20 + 1, limit, limit + 1} {
+		body := strings.Repeat("abc", size)[:size]
+		got, err := readAtMost(io.NopCloser(strings.NewReader(body)), limit)
+		if errors.Is(err, ErrTooLarge) != (size > limit) || size <= limit && string(got) != body {
+			t.Errorf("of %d bytes, %d were read: %v", size, len(got), err)
+		}
+	}
 }

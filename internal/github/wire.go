@@ -127,12 +127,21 @@ func (w wire) log(req *http.Request) *zerolog.Logger {
 	return &w.options.Log
 }
 
-// readAtMost reads and closes a body.
+// readAtMost reads and closes a body. It reads in parts, so that one that is too large is never in memory twice.
 func readAtMost(body io.ReadCloser, limit int64) ([]byte, error) {
 	defer func() { _ = body.Close() }()
-	data, err := io.ReadAll(io.LimitReader(body, limit+1))
-	if int64(len(data)) > limit {
-		return nil, fmt.Errorf("%w: over %d MiB", ErrTooLarge, limit>>20)
+	const partSize = 1 << 20
+	var parts [][]byte
+	for size := int64(0); ; {
+		part, err := io.ReadAll(io.LimitReader(body, partSize))
+		parts, size = append(parts, part), size+int64(len(part))
+		switch {
+		case size > limit:
+			return nil, fmt.Errorf("%w: over %d MiB", ErrTooLarge, limit>>20)
+		case err != nil || size < partSize:
+			return part, err
+		case len(part) < partSize:
+			return bytes.Join(parts, nil), nil
+		}
 	}
-	return data, err
 }
