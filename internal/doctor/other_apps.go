@@ -35,7 +35,9 @@ func (r *Report) checkOtherApps(ctx context.Context, engine *reconcile.Engine, o
 	installed, err := github.ListIn[installation](ctx, client, path, "installations")
 	page := engine.App.Host().Web + github.Path("/organizations/%s/settings/installations", org.Login)
 	for _, app := range needed {
-		i := slices.IndexFunc(installed, func(in installation) bool { return in.AppID == app.ID || strings.EqualFold(in.Slug, app.Slug) })
+		i := slices.IndexFunc(installed, func(in installation) bool {
+			return in.AppID == app.ID || strings.EqualFold(in.Slug, app.Slug)
+		})
 		needs := permissions.Set(app.Needs)
 		var fault string
 		switch {

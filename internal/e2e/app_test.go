@@ -11,7 +11,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
-const checkFromAnApp = "rules: [{type: required_status_checks, parameters: {required_status_checks: [{context: build, app: ci}]}}]"
+const checkFromAnApp = "rules: [{type: required_status_checks, " +
+	"parameters: {required_status_checks: [{context: build, app: ci}]}}]"
 
 func TestACheckFromAnAppThatCannotSetStatuses(t *testing.T) {
 	t.Parallel()
@@ -22,6 +23,22 @@ func TestACheckFromAnAppThatCannotSetStatuses(t *testing.T) {
 	acme.InstallApp("ci", map[string]string{"statuses": "write"})
 	wantNoText(t, w.Run("doctor").Stdout, "statuses")
 	w.Converge()
+}
+
+func TestASecuritySettingIsRepairedOnItsEvent(t *testing.T) {
+	t.Parallel()
+	w, _, api, _ := rulesetWorld(t, simulator.Enterprise)
+	w.Policy(noRulesetsPolicy + "repositories: [{name: scan, settings: {security_and_analysis: {secret_scanning: {status: enabled}}}}]")
+	w.Converge()
+	w.Serve()
+	w.Idle()
+	w.As("mallory").Patch(api.Path(), `{"security_and_analysis": {"secret_scanning": {"status": "disabled"}}}`)
+	w.Await("the repair", func() bool {
+		features := api.Setting("security_and_analysis").(map[string]any)
+		return features["secret_scanning"].(map[string]any)["status"] == "enabled"
+	})
+	w.Idle()
+	w.Run("history").Want(0, "mallory")
 }
 
 func TestManagedUsersSetUpAnAppForTheirEnterprise(t *testing.T) {

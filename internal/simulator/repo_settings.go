@@ -3,6 +3,7 @@ package simulator
 import (
 	"maps"
 	"net/http"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -173,10 +174,16 @@ func mergeFault(in, next object) string {
 	return ""
 }
 
-// applyPatch makes the changes that have events. GitHub announces none for merge options or features.
+// applyPatch makes the changes that have events. GitHub announces none for merge options.
 func (r *Repo) applyPatch(by *account, patch repoPatch) {
+	before := r.setting(securityAndAnalysis)
 	for _, name := range slices.Sorted(maps.Keys(patch.Features)) {
 		r.setFeature(name, patch.Features[name].Status == "enabled")
+	}
+	if !reflect.DeepEqual(before, r.setting(securityAndAnalysis)) {
+		r.org.emit(event{name: securityAndAnalysis, repo: r, sender: by, fields: func() object {
+			return object{"changes": object{"from": object{securityAndAnalysis: before}}, "repository": r.json(fullView)}
+		}})
 	}
 	changes := object{}
 	if patch.Description != nil && *patch.Description != r.description {

@@ -12,6 +12,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/settingspec"
 )
 
 const (
@@ -111,11 +112,17 @@ func isOwn(configuration fields.Set) bool { return configuration["target_type"] 
 func (k kind) diffOrg(s subject, live state) verdict {
 	v := verdict{PerRepo: true, Memory: memory{ID: idOf(live.configuration)}}
 	want := s.Spec.Settings.With(fields.Set{"name": s.Spec.Name})
+	want, refused := fields.Withhold(want, live.configuration, settingspec.CodeSecurity(want))
+	if len(refused) > 0 && (live.configuration == nil || s.Resource == "") {
+		// Nothing is made or adopted that cannot be as the policy says. What is already owned is still repaired.
+		return verdict{Findings: refused}
+	}
 	if live.configuration == nil {
 		v.Changes = []plan.Change{create(want, live.example)}
 	} else {
 		k.diffSettings(&v, s, want, live.configuration)
 	}
+	v.Findings = append(v.Findings, refused...)
 	diffDefault(&v, s, live.defaults)
 	return v
 }

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/codesecurity"
 	"github.com/plumbline-app/plumbline/internal/control/controltest"
 	"github.com/plumbline-app/plumbline/internal/control/organization"
 	"github.com/plumbline-app/plumbline/internal/control/property"
@@ -19,6 +20,7 @@ func TestASettingThatGitHubRefusesIsNotSent(t *testing.T) {
 		keys, finding, sent string
 	}{
 		{organization.Driver(), "organization: {company: Acme, " + long + "}", "160 characters", `{"company":"Acme"}`},
+		{codesecurity.Driver(), "code_security: [{name: a, " + long + "}]", "255 characters", ""},
 		{property.Driver(), "properties: [{name: a, value_type: single_select}]", "without allowed_values", ""},
 		{property.Driver(), "properties: [{name: a, value_type: string, required: true}]", "without a default_value", ""},
 		{

@@ -143,7 +143,8 @@ func TestRepository(t *testing.T) {
 		},
 		"keeps its keys": {
 			spec: object{on, atRepo}, found: object{custom, ownKeys, off, byName},
-			before: object{custom, ownKeys, off}, after: object{custom, ownKeys, on}, subs: [2]string{ownSub, "repo:acme@1/web@7:run_id:<RUN_ID>"},
+			before: object{custom, ownKeys, off}, after: object{custom, ownKeys, on},
+			subs: [2]string{ownSub, "repo:acme@1/web@7:run_id:<RUN_ID>"},
 		},
 		"keeps the default keys where the org has none": {
 			spec: object{on, atRepo}, found: object{custom, defaults, off, byName},

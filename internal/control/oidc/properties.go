@@ -60,7 +60,9 @@ func readUnregistered(ctx context.Context, site *control.Site, s subject, found 
 		return err
 	}
 	found.unregistered = slices.DeleteFunc(wanted, func(name string) bool {
-		return slices.ContainsFunc(registered, func(r registration) bool { return strings.EqualFold(cmp.Or(r.Name, r.ExampleName), name) })
+		return slices.ContainsFunc(registered, func(r registration) bool {
+			return strings.EqualFold(cmp.Or(r.Name, r.ExampleName), name)
+		})
 	})
 	return nil
 }
@@ -110,7 +112,9 @@ func (m memory) aboutToRegister() []string {
 
 // checkRegistered stops a template whose claims GitHub has just refused to register.
 func checkRegistered(m memory, body template) error {
-	missing := slices.DeleteFunc(m.aboutToRegister(), func(name string) bool { return !slices.Contains(body.Keys, propertyPrefix+name) })
+	missing := slices.DeleteFunc(m.aboutToRegister(), func(name string) bool {
+		return !slices.Contains(body.Keys, propertyPrefix+name)
+	})
 	if len(missing) == 0 {
 		return nil
 	}
