@@ -228,7 +228,7 @@ func TestReviewValidates(t *testing.T) {
 	reviewWantOnlyChecks(w)
 
 	late := repo.Commit(simulator.Commit{Branch: "late", Files: map[string]string{sourceFile: reportPolicy("enforce", "creation")}})
-	repo.Push(map[string]string{sourceFile: "# Why.\n" + valid})
+	repo.Push(map[string]string{sourceFile: reportPolicy("enforce", "update")})
 	repo.OpenPull(simulator.PullSpec{Branch: "late"})
 	wantText(t, sourceAwaitCheck(w, repo, late, "neutral").Summary, "conflicts")
 }

@@ -1,9 +1,9 @@
 package review
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"slices"
 	"strings"
 	"time"
 
@@ -49,6 +49,11 @@ func unfinished(cause error) checkrun.Result {
 // proposal is the policy as merging a pull request would leave it.
 type proposal struct {
 	source.Reading
+	// fromHistory are those of the problems that no single commit has.
+	fromHistory policy.Problems
+	// base is the policy of the default branch, unless that has errors. The server may have yet to put it in force.
+	base *policy.Policy
+
 	dir                string
 	touched, conflicts bool
 	// untrusted says why the pull request's author or readers must learn nothing about the orgs.
@@ -105,7 +110,7 @@ func (r *Reviewer) assess(ctx context.Context, j job) (result outcome, err error
 	}
 	r.previewing <- struct{}{}
 	defer func() { <-r.previewing }()
-	effect, err := foresee(ctx, r.engine, inForce, p.Reading)
+	effect, err := foresee(ctx, r.engine, cmp.Or(p.base, inForce), p.Reading)
 	return effect.result(p), err
 }
 
@@ -117,7 +122,8 @@ func (r *Reviewer) readPatiently(ctx context.Context, j job) (proposal, error) {
 		if limited {
 			wait = time.Until(limit.Until)
 		}
-		if attempt == mostAttempts || !limited && !github.IsTransient(err) && !errors.Is(err, errNotMerged) {
+		mayPass := limited || github.IsTransient(err) || github.IsUnauthorized(err) || errors.Is(err, errNotMerged)
+		if attempt == mostAttempts || !mayPass {
 			return p, err
 		}
 		select {
@@ -151,59 +157,43 @@ func (r *Reviewer) read(ctx context.Context, j job, attempt int) (p proposal, er
 		// Strangers must not spend the part of the rate limit that is kept for repairs.
 		p.untrusted, ctx = "the pull request comes from a fork", github.WithPriority(ctx, github.Background)
 	}
-	if p.conflicts {
-		p.Reading, err = repo.Read(ctx, j.Commit)
+	if pull.Mergeable == nil && attempt < mostAttempts/2 {
+		// Only GitHub knows of conflicts outside the policy's files, but that is not worth a long wait.
+		return p, errNotMerged
+	}
+	if !p.conflicts {
+		err = r.merge(ctx, repo, j.Commit, &p)
+	}
+	if err != nil || !p.conflicts && (!p.touched || len(p.Problems) == 0) {
 		return p, err
 	}
-	base, err := mergeBase(ctx, repo, pull, attempt < mostAttempts/2)
-	if err == nil {
-		p.Reading, err = repo.Read(ctx, pull.MergeCommit)
-	}
-	if err != nil {
-		return p, err
-	}
-	same, err := p.Files.SameIn(base)
-	if p.touched = !same; same || err != nil {
-		return p, err
-	}
-	if len(p.Problems) > 0 {
+	own, err := repo.Read(ctx, j.Commit)
+	switch {
+	case p.conflicts:
+		p.Reading = own
+	case (own.Policy == nil) == (p.Policy == nil):
 		// Annotations go on the lines of the pull request's own commit, which the merge may have moved.
-		own, err := repo.Read(ctx, j.Commit)
-		if err != nil {
-			return p, err
-		}
-		if (own.Policy == nil) == (p.Policy == nil) {
-			p.Problems = own.Problems
-		}
-	}
-	if p.Policy != nil && p.untrusted == "" {
-		err = repo.ReadBetween(ctx, r.engine, &p.Reading, base, j.Commit)
+		p.Problems = append(own.Problems, p.fromHistory...)
 	}
 	return p, err
 }
 
-// mergeBase returns the commit onto which GitHub has tried the merge. GitHub does that in its own time, so
-// the trial may be of an older head or, which only the fussy wait out, onto an older base.
-func mergeBase(ctx context.Context, repo source.Repository, pull source.Pull, fussy bool) (string, error) {
-	if pull.Mergeable == nil || pull.MergeCommit == "" {
-		return "", errNotMerged
-	}
-	type parent struct {
-		SHA string `json:"sha"`
-	}
-	trial, err := github.Get[struct {
-		Parents []parent `json:"parents"`
-	}](ctx, repo.Client, repo.Path("/git/commits/%s", pull.MergeCommit))
-	if err != nil {
-		return "", err
-	}
-	if slices.Index(trial.Parents, parent{pull.Head.Commit}) != 1 {
-		return "", errNotMerged
-	}
-	base := trial.Parents[0].SHA
+// merge fills in what comes of merging a commit into the default branch as that is now.
+func (r *Reviewer) merge(ctx context.Context, repo source.Repository, head string, p *proposal) error {
 	tip, err := repo.Tip(ctx)
-	if err == nil && fussy && tip != base {
-		err = errNotMerged
+	if err != nil {
+		return err
 	}
-	return base, err
+	merged, err := repo.ReadMerged(ctx, tip, head)
+	p.Reading, p.touched, p.conflicts = merged.Reading, merged.Touched || merged.Conflicts, merged.Conflicts
+	if err != nil || !merged.Touched || p.Policy == nil || p.untrusted != "" {
+		return err
+	}
+	base, err := repo.Read(ctx, tip)
+	if err != nil {
+		return err
+	}
+	err = repo.ReadBetween(ctx, r.engine, &p.Reading, tip, head)
+	p.base, p.fromHistory = base.Policy, p.Problems[len(merged.Problems):]
+	return err
 }

@@ -254,18 +254,3 @@ func diff(from, to *commit) []fileChange {
 	slices.SortFunc(changes, func(a, b fileChange) int { return strings.Compare(a.path, b.path) })
 	return changes
 }
-
-// merge returns nil for a conflict: a file that both sides changed, in different ways.
-func (r *Repo) merge(base, head *commit, by *account, message string) *commit {
-	ancestor, files := mergeBase(base, head), maps.Clone(base.files)
-	for _, change := range diff(ancestor, head) {
-		if ours := base.files[change.path]; ancestor == nil || ours != ancestor.files[change.path] && ours != head.files[change.path] {
-			return nil
-		}
-		files[change.path] = change.treeEntry
-		if change.status == "removed" {
-			delete(files, change.path)
-		}
-	}
-	return r.newCommit(by, message, files, base, head)
-}

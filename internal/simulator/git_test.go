@@ -59,6 +59,9 @@ func TestAPullRequestFromAForkIsMerged(t *testing.T) {
 	repo.OpenPull(simulator.PullSpec{Branch: "rival"})
 	equal(t, "merge commit", pull.Merge(), repo.Head("main"))
 	c.get("/repos/acme/web/pulls/1").want(200, `"merged":true`, `"state":"closed"`)
+	// The test merge is made again only on a push to the pull request.
+	c.get("/repos/acme/web/pulls/2").want(200, `"mergeable":true`)
+	repo.Commit(simulator.Commit{Branch: "rival"})
 	c.get("/repos/acme/web/pulls/2").want(200, `"mergeable":false`)
 	c.get("/repos/acme/web/contents/policy").want(200, "Mg==")
 	c.get("/repos/acme/web/contents/other").want(200, "Mg==")

@@ -5,6 +5,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Pull is a pull request of the policy's repository.
@@ -13,9 +14,11 @@ type Pull struct {
 	State  string `json:"state"`
 	Head   branch `json:"head"`
 	Base   branch `json:"base"`
-	// Mergeable is nil while GitHub tries the merge. MergeCommit is that trial, until the pull request is merged.
-	Mergeable   *bool  `json:"mergeable"`
-	Merged      bool   `json:"merged"`
+	// Mergeable is nil while GitHub tries the merge. That trial may have been onto an older commit of the base.
+	Mergeable *bool `json:"mergeable"`
+	Merged    bool  `json:"merged"`
+	// MergeCommit is to be trusted only once Merged is set. API version 2026-03-10 drops it, so [MergedInForce] needs
+	// another way to find that commit before the client moves to that version.
 	MergeCommit string `json:"merge_commit_sha"`
 }
 
@@ -30,6 +33,24 @@ type branch struct {
 // Pull reads a pull request.
 func (r Repository) Pull(ctx context.Context, number int) (Pull, error) {
 	return github.Get[Pull](ctx, r.Client, r.Path("/pulls/%d", number))
+}
+
+// Merged is the policy as a merge would leave it. It has no Files.
+type Merged struct {
+	Reading
+	// Touched is set if the merge changes any of the policy's files. After Conflicts, nothing else counts.
+	Touched, Conflicts bool
+}
+
+// ReadMerged reads the policy as merging a head into a base would leave it.
+func (r Repository) ReadMerged(ctx context.Context, base, head string) (merged Merged, err error) {
+	files, err := r.Merge(ctx, base, head, r.Dir)
+	if err != nil {
+		return merged, r.explain(err)
+	}
+	merged.Policy, merged.Problems = policy.Load(files, "")
+	merged.Touched, merged.Conflicts = files.Changed, files.Conflicts
+	return merged, r.explain(files.Err())
 }
 
 // MergedInForce reports whether a pull request was merged into the default branch of the policy's repository,
