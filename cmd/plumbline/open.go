@@ -27,7 +27,8 @@ func openEngine(ctx context.Context, settings appconfig.Config, log zerolog.Logg
 		return nil, err
 	}
 	if store.IsEmptyFile(settings.Database) {
-		log.Warn().Str("database", settings.Database).Msg("The database file exists, but is empty, so it is taken as new. " + store.EmptyFileCure)
+		log.Warn().Str("database", settings.Database).
+			Msg("The database file exists, but is empty, so it is taken as new. " + store.EmptyFileCure)
 	}
 	if config.Store, err = store.Open(ctx, settings.Database); err != nil {
 		return nil, err

@@ -16,7 +16,8 @@ const removalNothing = "version: 1\nmode: enforce\norgs: [acme]\n"
 // removalPolicy has a ruleset and a registry in a mode, and any further rulesets.
 func removalPolicy(mode string, more ...string) string {
 	inMode := fmt.Sprintf("{mode: %q, name", mode)
-	return removalNothing + "registries: [" + inMode + ": npm, registry_type: npm_registry, url: \"https://npm.example\", secret: NPM}]\n" +
+	return removalNothing +
+		"registries: [" + inMode + ": npm, registry_type: npm_registry, url: \"https://npm.example\", secret: NPM}]\n" +
 		"rulesets:\n" + strings.Replace(reportRuleset("main", "deletion"), "{name", inMode, 1) + strings.Join(more, "")
 }
 
@@ -40,7 +41,8 @@ func removalWant(w *world, org *simulator.Org, each, controls int) {
 	stored, err := w.Store().Controls(context.Background(), org.ID)
 	must(w.t, err)
 	if len(org.Rulesets()) != each || len(org.Registries()) != each || len(stored) != controls {
-		w.t.Errorf("want %d of each and %d controls, got %+v, %+v and %+v", each, controls, org.Rulesets(), org.Registries(), stored)
+		w.t.Errorf("want %d of each and %d controls, got %+v, %+v and %+v", each, controls,
+			org.Rulesets(), org.Registries(), stored)
 	}
 }
 

@@ -45,6 +45,7 @@ rulesets:
 	wantText(t, shown, "1 change in 1 org", "rules.creation")
 	wantNoText(t, shown, "unheard")
 
-	repo.Push(map[string]string{sourceFile: strings.Replace(other, "    rules:\n", "    rules:\n      - type: required_linear_history\n", 1)})
+	clashing := strings.Replace(other, "    rules:\n", "    rules:\n      - type: required_linear_history\n", 1)
+	repo.Push(map[string]string{sourceFile: clashing})
 	wantText(t, rerun("neutral"), "conflicts")
 }

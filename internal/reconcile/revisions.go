@@ -89,7 +89,8 @@ func (e *Engine) readRevision(ctx context.Context, q store.Queries, revision sto
 	}
 	p, problems := policy.LoadFiles(files, revision.Entry)
 	if p == nil {
-		return nil, fmt.Errorf("this build cannot read revision %d of the policy; %w: %w", revision.Number, errUpgrade, problems.Err())
+		return nil, fmt.Errorf("this build cannot read revision %d of the policy; %w: %w",
+			revision.Number, errUpgrade, problems.Err())
 	}
 	return p, nil
 }

@@ -14,7 +14,8 @@ func lostInASquash(org string, lastModes map[string]policy.Mode) (cautions []cau
 	for _, id := range slices.Sorted(maps.Keys(lastModes)) {
 		if mode := lastModes[id]; !mode.Writes() {
 			cautions = append(cautions, caution{org: org, subject: id, message: fmt.Sprintf(
-				"It stays on GitHub, because an earlier commit has it in `%s` mode. Do not squash: without that commit it is deleted.", mode)})
+				"It stays on GitHub, because an earlier commit has it in `%s` mode. "+
+					"Do not squash: without that commit it is deleted.", mode)})
 		}
 	}
 	return cautions

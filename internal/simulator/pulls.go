@@ -103,7 +103,8 @@ func (r *Repo) followBranchInPulls(branch string, tip *commit, by *account) {
 
 // keepsTrial reports whether the test merge stays as it is when the base branch moves. Reading never renews it.
 func (p *Pull) keepsTrial(base *commit) bool {
-	return p.mergeCommit != nil && time.Since(p.mergeCommit.at) < trialLife && mergeBase(base, p.head) == mergeBase(p.base, p.head)
+	return p.mergeCommit != nil && time.Since(p.mergeCommit.at) < trialLife &&
+		mergeBase(base, p.head) == mergeBase(p.base, p.head)
 }
 
 func (p *Pull) announce(action string, by *account, fields object) {

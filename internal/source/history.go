@@ -15,9 +15,10 @@ import (
 // LastMode returns the mode that a removed control last had in a history, or enforce if no commit there has it.
 // modeAt returns "" for a commit that lacks the control. Where the two sides of a merge differ, the lower mode counts.
 // A commit that is beyond reach may have switched the control off, so an incomplete search gives at most manual.
-func LastMode(history gitfs.History, modeAt func(commit string) (policy.Mode, error)) (last policy.Mode, complete bool, err error) {
-	last = policy.Enforce
-	complete, err = history.Search(func(commit string) (bool, error) {
+// The second result says whether the search was complete.
+func LastMode(history gitfs.History, modeAt func(commit string) (policy.Mode, error)) (policy.Mode, bool, error) {
+	last := policy.Enforce
+	complete, err := history.Search(func(commit string) (bool, error) {
 		mode, err := modeAt(commit)
 		if mode != "" {
 			last = last.AtMost(mode)

@@ -15,8 +15,8 @@ import (
 )
 
 // DamageCure says what to do about a [DamageError].
-const DamageCure = "Stop the server, restore a backup (see Restore in docs/operations.md), make any pause or waiver since then again, " +
-	"and start the server."
+const DamageCure = "Stop the server, restore a backup (see Restore in docs/operations.md), " +
+	"make any pause or waiver since then again, and start the server."
 
 // DamageError means that a SQLite file was deleted, replaced or corrupted. A store that has met one refuses
 // everything from then on: what it would read may lack a pause, and what it would write may be lost.

@@ -120,7 +120,8 @@ func TestTheGuardFindsAnyCorruptTable(t *testing.T) {
 
 func TestInspectFindsACorruptIndex(t *testing.T) {
 	s := checkpointed(t)
-	index, err := first(t.Context(), s.Queries, oneColumn[string], `SELECT name FROM sqlite_schema WHERE type = 'index' AND tbl_name = 'journal'`)
+	index, err := first(t.Context(), s.Queries, oneColumn[string],
+		`SELECT name FROM sqlite_schema WHERE type = 'index' AND tbl_name = 'journal'`)
 	succeed(t, err)
 	zeroRootPage(t, s, index)
 	_, err = Inspect(t.Context(), s.path)

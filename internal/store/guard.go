@@ -129,7 +129,8 @@ func abandoned(ctx context.Context, database string) error {
 	case errors.Is(err, fs.ErrNotExist) && locks.isHeld(ctx, serverLock):
 		return &DamageError{Fault: "The database " + path + " was deleted or moved, and a server is still running on it"}
 	case locks.isHeld(ctx, damageLock):
-		return &DamageError{Fault: "The server found its database " + path + " deleted, replaced or corrupt, and has stopped writing to GitHub"}
+		return &DamageError{Fault: "The server found its database " + path +
+			" deleted, replaced or corrupt, and has stopped writing to GitHub"}
 	}
 	return nil
 }
