@@ -22,7 +22,7 @@ func (c *Client) Raw(ctx context.Context, path, mediaType string) ([]byte, error
 	return answer.body, err
 }
 
-// Download fetches a pre-signed address without the token, up to 64 MiB. Errors leave out its query,
+// Download fetches a pre-signed address without the token, up to 40 MiB. Errors leave out its query,
 // which holds the signature.
 func (c *Client) Download(ctx context.Context, address string) ([]byte, error) {
 	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)

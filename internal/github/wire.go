@@ -12,7 +12,7 @@ import (
 	"github.com/rs/zerolog"
 )
 
-const maxBodyBytes = 64 << 20
+const maxBodyBytes = 40 << 20
 
 // apiVersion is set here, so that no update of a library changes GitHub's answers. GitHub ends it on 10 March 2028.
 // The next, 2026-03-10, has no merge_commit_sha, and older servers refuse it.
