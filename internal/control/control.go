@@ -10,6 +10,7 @@ package control
 
 import (
 	"context"
+	"encoding/json"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -30,6 +31,12 @@ type Kind[S, M, L any] interface {
 	// Apply makes one change. What it sends comes from the change alone, secrets apart, because
 	// `undo` passes it the change's inverse.
 	Apply(ctx context.Context, site *Site, subject Subject[S, M], change plan.Change) (Outcome[M, L], error)
+}
+
+// Selective is a kind whose controls concern only some repositories.
+type Selective[S any] interface {
+	// Covers reports whether a control selects a repository.
+	Covers(spec S, repo Repo) (bool, error)
 }
 
 // Info is what the loop must know of a kind.
@@ -85,6 +92,8 @@ type Setting struct {
 	// Resource is what the control made or adopted here, and Taken what the family's others did.
 	Resource string
 	Taken    []string
+	// Unconfirmed is the body of a create whose answer was lost. What it may have made is the control's own, even if Removed is set.
+	Unconfirmed json.RawMessage
 	// Leaving is the part of Taken whose owners have left the policy. This control may adopt one that has its name or
 	// address. Where the value is true, it may also displace one that is only in its way.
 	Leaving map[string]bool
@@ -105,6 +114,10 @@ type Verdict[M any] struct {
 	// Resource is what the control owns here, or would adopt; empty when it is gone. The loop adopts
 	// a resource that needs no change, in a mode that writes; otherwise Apply's outcome does.
 	Resource string
+
+	// Observed is a fingerprint of what GitHub shows, from a kind whose wishes can change without a new policy. While it
+	// stays as it was when the place was in line, Changes are upkeep and not repairs.
+	Observed string
 
 	// Whole, from the org, says that no unsupported finding hides a change, so the control can come into force.
 	Whole bool

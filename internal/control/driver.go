@@ -3,6 +3,8 @@ package control
 import (
 	"cmp"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -25,6 +27,7 @@ type (
 type Driver interface {
 	Info() Info
 	Declared(org *policy.Org) []RawDeclared
+	Covers(spec json.RawMessage, repo Repo) (bool, error)
 	Assess(ctx context.Context, site *Site, subject RawSubject) (RawVerdict, error)
 	Apply(ctx context.Context, site *Site, subject RawSubject, change plan.Change) (RawOutcome, error)
 	RawBatcher
@@ -47,6 +50,18 @@ func (d driver[S, M, L]) Declared(org *policy.Org) []RawDeclared {
 		all = append(all, RawDeclared{ID: c.ID, Mode: c.Mode, Spec: JSON(c.Spec), Needs: c.Needs, Warnings: c.Warnings})
 	}
 	return all
+}
+
+func (d driver[S, M, L]) Covers(raw json.RawMessage, repo Repo) (bool, error) {
+	selective, is := d.kind.(Selective[S])
+	if !is {
+		return true, nil
+	}
+	var spec S
+	if err := decode(raw, &spec); err != nil {
+		return false, err
+	}
+	return selective.Covers(spec, repo)
 }
 
 func (d driver[S, M, L]) Assess(ctx context.Context, site *Site, raw RawSubject) (RawVerdict, error) {
@@ -85,7 +100,12 @@ func (d driver[S, M, L]) diff(subject Subject[S, M], live L) RawVerdict {
 	}
 	place := subject.Place()
 	for i := range v.Changes {
-		v.Changes[i].Place, v.Changes[i].Mode = place, string(subject.Mode)
+		change := &v.Changes[i]
+		change.Place, change.Mode = place, string(subject.Mode)
+		change.Tightens = change.Tightens || change.Action == plan.Create
+		if change.Action == plan.Delete {
+			change.Risk = plan.Removes
+		}
 	}
 	for i := range v.Findings {
 		v.Findings[i].Place = place
@@ -96,7 +116,7 @@ func (d driver[S, M, L]) diff(subject Subject[S, M], live L) RawVerdict {
 	return RawVerdict{
 		Changes: v.Changes, Findings: v.Findings, Memory: JSON(v.Memory), Resource: v.Resource,
 		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip, Sub: v.Sub, Recheck: v.Recheck,
-		Effect: v.Effect, Spared: v.Spared,
+		Effect: v.Effect, Spared: v.Spared, Observed: v.Observed,
 	}
 }
 
@@ -146,4 +166,10 @@ func JSON[T any](value T) json.RawMessage {
 		panic(fmt.Sprintf("%T is not plain data: %v", value, err))
 	}
 	return encoded
+}
+
+// Fingerprint returns a short hash of plain data.
+func Fingerprint[T any](value T) string {
+	sum := sha256.Sum256(JSON(value))
+	return hex.EncodeToString(sum[:8])
 }

@@ -3,6 +3,7 @@ package control
 import (
 	"context"
 	"encoding/json"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/plan"
@@ -63,6 +64,8 @@ type Repo struct {
 	// Fields is GitHub's JSON for it, without addresses of the API, as of its last event or sweep.
 	// It may come from the list of repositories, which leaves some fields out. After a write to it, it is nil.
 	Fields json.RawMessage `json:"-"`
+	// SeenAt is when GitHub showed all this.
+	SeenAt time.Time `json:"-"`
 }
 
 // In reports whether a selector picks the repository.

@@ -48,7 +48,7 @@ const progressNote store.Note[progress] = "delegate_progress"
 
 // Extension is the task that follows each org's own repository. Where the policy does not delegate it sends no request.
 func Extension() reconcile.Extension {
-	return reconcile.Extension{Task: task, Priority: store.Routine, OnPoll: true, Run: follow}
+	return reconcile.Extension{Task: task, Priority: store.Routine, OnPoll: true, ReadsPolicy: true, Run: follow}
 }
 
 func scope(org int64) store.Scope {

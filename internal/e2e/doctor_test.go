@@ -107,7 +107,7 @@ func TestDoctorNamesEachFaultAndItsCure(t *testing.T) {
 		"a damaged file": {func(w *world, _ *simulator.Org) {
 			must(w.t, os.WriteFile(w.Setting("DATABASE"), []byte(opsPolicy), 0o600))
 		},
-			[]string{"database failed", "Restore a backup"}},
+			[]string{"database failed", "restore a backup"}},
 		"no PostgreSQL": {func(w *world, _ *simulator.Org) {
 			w.Set("DATABASE", "postgres://me:hunter2@"+w.balancer.front.Listener.Addr().String()+"/db")
 		},

@@ -171,7 +171,11 @@ func outlastFaults(t *testing.T, w *world, replicas int, restartDatabase func())
 			t.Errorf("%s has %+v, %+v and %+v", org.Login(), org.Rulesets(), org.Repo("svc-1").Rulesets(), org.Registries())
 		}
 	}
-	wantJournaled(t, w, sent)
+	journal, err := w.Store().Writes(t.Context(), store.Filter{})
+	must(t, err)
+	if applied := wantJournaled(t, journal, sent); applied < 9*len(orgs) {
+		t.Errorf("only %d writes took effect, for nine kinds of control in each org", applied)
+	}
 }
 
 // wantOnlyDeclaredChanged allows what faultPolicy declares: some entries whole, and of others one field.
@@ -187,16 +191,13 @@ func wantOnlyDeclaredChanged(t *testing.T, before, after simulator.Snapshot) {
 }
 
 // wantJournaled finds for each write that took effect an intent for that control, stored before the request
-// and without an outcome until after it.
-func wantJournaled(t *testing.T, w *world, sent map[string]simulator.Request) {
-	journal, err := w.Store().Writes(t.Context(), store.Filter{})
-	must(t, err)
+// and without an outcome until after it. It returns how many took effect.
+func wantJournaled(t testing.TB, journal []store.Write, sent map[string]simulator.Request) (applied int) {
 	routes := map[string]string{
 		"ruleset": "*/rulesets*", "oidc": "*/oidc/*", "registry": "*/private-registries*", "organization": "/orgs/{org}",
 		"actions": "*/actions/permissions*", "property": "*/properties/*", "repository": "/repos/{owner}/{repo}",
 		"code_security": "*/code-security/*", "credentials": "*/credential-authorizations/*",
 	}
-	var applied int
 	for _, request := range sent {
 		if !request.Applied || request.Org == "" {
 			continue
@@ -211,7 +212,5 @@ func wantJournaled(t *testing.T, w *world, sent map[string]simulator.Request) {
 			t.Errorf("%v at %v is not in the journal", request, request.Time)
 		}
 	}
-	if applied < 20*len(routes) {
-		t.Errorf("only %d writes took effect", applied)
-	}
+	return applied
 }

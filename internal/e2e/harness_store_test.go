@@ -16,10 +16,17 @@ func (w *world) Store() *store.Store {
 	if w.stores[database] == nil {
 		opened, err := store.Open(context.Background(), database)
 		must(w.t, err)
-		w.t.Cleanup(func() { _ = opened.Close() })
+		w.t.Cleanup(w.closeStores)
 		w.stores[database] = opened
 	}
 	return w.stores[database]
+}
+
+func (w *world) closeStores() {
+	for _, opened := range w.stores {
+		_ = opened.Close()
+	}
+	clear(w.stores)
 }
 
 // SQL opens the world's database, for what the store has no method for. The caller closes it.

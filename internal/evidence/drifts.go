@@ -37,7 +37,8 @@ func (r *replay) end(at site, when time.Time, how Ending) {
 }
 
 func (r *replay) intend(e store.Entry) {
-	isRepair := e.Reason == store.ForRepair || r.drifting[siteOf(e)] != nil && (e.Reason == store.ForApply || e.Reason == store.ForRollout)
+	endsDrift := r.drifting[siteOf(e)] != nil && e.Reason != store.ForWaiver && e.Reason != store.ForUndo
+	isRepair := e.Reason == store.ForRepair || endsDrift
 	if !isRepair || e.Change == nil {
 		return
 	}

@@ -47,7 +47,7 @@ func New(version string) *Metrics {
 		requestTime: histogram("plumbline_github_request_duration_seconds", "How long GitHub took to answer.", .05, .1, .25, .5, 1, 2.5, 5, 15),
 	}
 	// Prometheus sees no increase in a series that starts at 1.
-	for _, reason := range []store.Reason{store.ForRepair, store.ForRollout, store.ForApply, store.ForWaiver, store.ForUndo} {
+	for _, reason := range store.Reasons() {
 		for _, result := range []store.Result{store.Applied, store.Refused, store.Unconfirmed} {
 			m.writes.WithLabelValues(string(reason), string(result))
 		}

@@ -133,8 +133,13 @@ func (s *state) readDrift(ctx context.Context, orgs map[string]store.Org) error 
 	drift := s.gauge("plumbline_drift", "Places (the org, or a repository) where a control is not in line.", "org", "control", "status")
 	totals := map[plan.Status]int{plan.OK: 0, plan.Drifted: 0, plan.Held: 0, plan.Waived: 0, plan.Unsupported: 0, plan.Unknown: 0}
 	for _, tally := range tallies {
+		name := names[tally.Org]
+		if name == "" {
+			// An org keeps its states while the App is uninstalled, but nobody knows whether they still hold.
+			continue
+		}
 		totals[tally.Status] += tally.Places
-		if name := names[tally.Org]; name != "" && tally.Status != plan.OK {
+		if tally.Status != plan.OK {
 			drift(float64(tally.Places), name, tally.Control, string(tally.Status))
 		}
 	}

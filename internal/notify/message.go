@@ -8,10 +8,12 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// A message has linesPerMessage lines, in which a name has longestName characters. Further repairs are only counted.
+// A message has linesPerMessage lines, in which a name has longestName characters. Further repairs, and holds
+// in single places, are only counted.
 const (
 	linesPerMessage = 20
 	longestName     = 200
@@ -25,8 +27,8 @@ type message struct {
 
 // news is what one stretch of a journal has to tell.
 type news struct {
-	lines        []string
-	otherRepairs int
+	lines                    []string
+	otherRepairs, otherHolds int
 	// through is the stretch's last entry, and more is set if the journal goes on.
 	through int64
 	more    bool
@@ -44,13 +46,19 @@ func gather(ctx context.Context, q store.Queries, org, after int64) (n news, _ e
 			return n, err
 		}
 		full := line != "" && len(n.lines) == linesPerMessage
-		// Everything but a repair gets a line, in a later message if need be.
-		if n.more = full && entry.Type != store.Outcome || entry.Seq > after+entriesAtOnce; n.more {
+		// What cannot be counted gets its line in a later message.
+		countable := entry.Type == store.Outcome || entry.Type == store.Standing
+		n.more = full && !countable || entry.Seq > after+entriesAtOnce
+		if n.more {
 			break
 		}
-		if n.through = entry.Seq; full {
+		n.through = entry.Seq
+		switch {
+		case full && entry.Type == store.Outcome:
 			n.otherRepairs++
-		} else if line != "" {
+		case full:
+			n.otherHolds++
+		case line != "":
 			n.lines = append(n.lines, line)
 		}
 	}
@@ -64,6 +72,8 @@ func describe(ctx context.Context, q store.Queries, e store.Entry) (string, erro
 		return fmt.Sprintf("Alert %s: %s in %s by %s", code(e.Message), code(e.Cause.Event), code(e.Target()), who(e.Cause)), nil
 	case e.Type == store.Held:
 		return fmt.Sprintf("Held %s: %s", code(e.Control), code(e.Message)), nil
+	case e.Type == store.Standing && e.Status == plan.Held:
+		return fmt.Sprintf("Held %s in %s: %s", code(e.Control), code(e.Target()), code(e.Message)), nil
 	case e.Type == store.Excepted && e.Exception.Emergency && e.Exception.ClosedAt.IsZero():
 		x := e.Exception
 		return fmt.Sprintf("Emergency waiver W%d of %s in %s for %s, started by %s without approval: %s",
@@ -99,6 +109,9 @@ func (n news) message(org string) message {
 	text := "Plumbline in " + code(org) + "\n• " + strings.Join(n.lines, "\n• ")
 	if n.otherRepairs > 0 {
 		text += "\n…and " + plain.Count(n.otherRepairs, "other repair") + ". `plumbline history` lists them."
+	}
+	if n.otherHolds > 0 {
+		text += "\n…and " + plain.Count(n.otherHolds, "other hold") + ". `plumbline plan` lists them."
 	}
 	return message{Text: text}
 }

@@ -28,6 +28,20 @@ const (
 	AfterRepos Order = "after_repos" // an org's change waits until every repository's part is
 )
 
+// Risk says what harm a change could do if it were made by mistake.
+type Risk string
+
+// The risks.
+const (
+	Neutral Risk = ""
+	Grants  Risk = "grants"  // it gives access to something, or sends a secret somewhere else
+	Removes Risk = "removes" // it deletes something, or takes it from a repository
+	Weakens Risk = "weakens" // it makes a protection looser
+)
+
+// Unreadable stands in a difference for a value that GitHub never shows, such as a secret.
+const Unreadable = "(unreadable)"
+
 // Change is one write. It never holds a secret.
 type Change struct {
 	Place
@@ -52,6 +66,17 @@ type Change struct {
 	// Warnings are what a reviewer must not miss, such as weaker protection or a secret sent somewhere new.
 	Warnings []string `json:"warnings,omitempty"`
 	Order    Order    `json:"order,omitempty"`
+	Risk     Risk     `json:"risk,omitempty"`
+	// Interim is set in a preview, on a repair to the version that stays in force while a newer one waits.
+	Interim bool `json:"interim,omitempty"`
+
+	// Tightens is set if the change adds protection, whatever else it does.
+	Tightens bool `json:"-"`
+	// Uncovers has the ids that a change to an org takes off a list of repositories.
+	Uncovers []int64 `json:"-"`
+	// NeedsList is set if it puts a list of repositories in place of a condition, and so uncovers any that is not known yet.
+	NeedsList bool `json:"-"`
+
 	// Reach is set in a preview, for a change to an org that bears on its repositories.
 	Reach *Reach `json:"reach,omitempty"`
 }
@@ -72,6 +97,11 @@ func (c Change) Digest() string {
 	encoded, _ = json.Marshal([]any{c.Control, c.RepoID, c.Action, c.Resource, c.Part, diff})
 	sum := sha256.Sum256(encoded)
 	return hex.EncodeToString(sum[:12])
+}
+
+// IsVisible reports whether the change alters anything that GitHub shows.
+func (c Change) IsVisible() bool {
+	return len(c.Diff) == 0 || slices.ContainsFunc(c.Diff, func(d Difference) bool { return d.Before != Unreadable })
 }
 
 // Inverse returns the change that restores what this one replaced.

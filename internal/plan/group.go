@@ -39,7 +39,7 @@ func groupBy[T any](items []T, identify func(T) (Place, string)) []group[T] {
 func groupChanges(changes []Change) []group[Change] {
 	return groupBy(changes, func(c Change) (Place, string) {
 		diff, _ := json.Marshal(c.Diff)
-		return c.Place, fmt.Sprintf("%q %q %q %q %t %t %q %s", c.Action, c.Mode, c.Part, c.Hold, c.Adopts, c.Lifts, c.Warnings, diff)
+		return c.Place, fmt.Sprintf("%q %q %q %q %q %s", c.Action, c.Part, c.Hold, c.qualities(), c.Warnings, diff)
 	})
 }
 
@@ -129,6 +129,9 @@ func (c Change) qualities() []string {
 	}
 	if c.Lifts {
 		qualities = append(qualities, "for a waiver")
+	}
+	if c.Interim {
+		qualities = append(qualities, "a repair, while the new version waits")
 	}
 	switch c.Mode {
 	case "report":

@@ -59,7 +59,7 @@ func (v *Visit) approve(ctx context.Context, consent Consent) error {
 	w := v.view.Load()
 	changes := slices.DeleteFunc(slices.Clone(shown.Changes), func(change plan.Change) bool {
 		_, known := w.control(change.Control)
-		return !known || !policy.Mode(change.Mode).Writes()
+		return !known || change.Interim || !policy.Mode(change.Mode).Writes()
 	})
 	for batch := range slices.Chunk(changes, 200) {
 		if err := v.Store.Update(ctx, func(tx *store.Tx) error { return v.putApprovals(ctx, tx, batch, by) }); err != nil {

@@ -16,8 +16,9 @@ import (
 // verdict reads GitHub and compares, where there is reason to.
 func (q *inquiry) verdict(ctx context.Context) (control.RawVerdict, error) {
 	untouched := control.RawVerdict{Memory: q.subject.Memory, Resource: q.subject.Resource}
+	owns := q.subject.Resource != "" || q.subject.Unconfirmed != nil
 	switch {
-	case q.repo != nil && q.subject.Resource == "" && q.subject.Mode != policy.Off && !q.inOrg(q.control, q.version).PerRepo:
+	case q.repo != nil && !owns && q.subject.Mode != policy.Off && !q.inOrg(q.control, q.version).PerRepo:
 		return control.RawVerdict{Skip: true}, nil
 	case q.subject.Mode == policy.Off, q.repo != nil && q.repo.Archived:
 		return untouched, nil
@@ -33,6 +34,7 @@ func (q *inquiry) verdict(ctx context.Context) (control.RawVerdict, error) {
 // foresee assesses without writing. An error that is returned with an assessment is also its finding.
 func (q *inquiry) foresee(ctx context.Context, before store.Assessment) (*store.Assessment, error) {
 	verdict, err := q.verdict(ctx)
+	match := matchOf(verdict, err)
 	var impact store.Impact
 	if err == nil && q.version == q.control.Candidate {
 		impact, err = q.impact(ctx, verdict)
@@ -44,6 +46,7 @@ func (q *inquiry) foresee(ctx context.Context, before store.Assessment) (*store.
 		return nil, err
 	}
 	if err != nil {
+		before.Match, before.Ahead = match, false
 		return new(q.unread(before, err)), err
 	}
 	gate := q.gate(q.state(q.control))
@@ -52,14 +55,18 @@ func (q *inquiry) foresee(ctx context.Context, before store.Assessment) (*store.
 		rulings[i] = gate.rule(change)
 	}
 	assessment := q.assessment(verdict, rulings)
-	assessment.Impact = impact
+	if q.version == q.control.Candidate {
+		assessment.Impact, assessment.Match = impact, match
+		assessment.Ahead = q.isAhead(ctx, assessment)
+	}
 	return &assessment, nil
 }
 
 // mustWait reports an error that says nothing about the place.
 func mustWait(err error) bool {
 	_, limited := errors.AsType[*github.RateLimitError](err)
-	return limited || errors.Is(err, errNotListed) || errors.Is(err, context.Canceled)
+	return limited || slices.ContainsFunc([]error{errNotListed, errListFirst, errStaleFacts, context.Canceled},
+		func(reason error) bool { return errors.Is(err, reason) })
 }
 
 // assessment joins a verdict with the gate's ruling on each of its changes.
@@ -77,7 +84,7 @@ func (q *inquiry) assessment(verdict control.RawVerdict, rulings []ruling) store
 	for i, change := range verdict.Changes {
 		r := rulings[i]
 		find(plan.Finding{Place: place, Status: r.status, Message: r.message, Restates: r.restates})
-		if r.status != plan.Waived && r.status != plan.Unsupported {
+		if r.status != plan.Waived && r.status != plan.Unsupported && r.status != plan.OK {
 			p.Changes = append(p.Changes, change)
 		}
 	}

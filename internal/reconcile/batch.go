@@ -107,7 +107,7 @@ func (v *Visit) batch(ctx context.Context, scope store.Scope) (queue.Next, error
 		return at.runAt(at.NotBefore), nil
 	}
 	at.Since = cmp.Or(at.Since, time.Now())
-	due, err := v.Store.DueScopes(ctx, v.id, []string{taskCheck, taskRepo, taskRollout}, 64)
+	due, err := v.Store.DueScopes(ctx, v.id, []string{taskCheck, taskRepo, taskRollout, taskSweep}, 64)
 	mayGrow := slices.ContainsFunc(due, func(s store.Scope) bool { return s.Kind == "" || s.Kind == scope.Kind })
 	if err != nil || mayGrow && time.Since(at.Since) < mostBatchWait {
 		return at.runAt(time.Now().Add(batchPoll)), err

@@ -49,6 +49,8 @@ type Extension struct {
 	// OnPoll has it run at start-up and on each poll. OnChange has it run soon after an org's
 	// findings or journal change.
 	OnPoll, OnChange bool
+	// ReadsPolicy marks a task that may find a newer policy. After a start, nothing is taken away until it has run.
+	ReadsPolicy bool
 }
 
 // Engine runs the loop. It is safe for concurrent use.
@@ -56,11 +58,14 @@ type Engine struct {
 	Config
 	kinds    map[string]control.Driver
 	families []string
+	started  time.Time
 	secrets  *vault
 	identity atomic.Pointer[Identity]
 	policy   atomic.Pointer[loadedPolicy]
 	// permissions are those that each installation had when its token was minted.
 	permissions sync.Map
+	// policyRead has the id of each org whose own repository has been read since the start, and [store.App] for the policy's.
+	policyRead sync.Map
 
 	publishing sync.Mutex
 	// offered is what this process last had on its disk.
@@ -69,11 +74,14 @@ type Engine struct {
 	ignored, rejected bool
 }
 
+// startPatience is how long a starting server leaves the orgs alone while it cannot read the policy's repository.
+const startPatience = 10 * time.Second
+
 const fingerprintKey store.Note[[]byte] = "fingerprint_key"
 
 // New returns an engine. It sends no request.
 func New(ctx context.Context, config Config) (*Engine, error) {
-	e := &Engine{Config: config, kinds: map[string]control.Driver{}, secrets: &vault{}}
+	e := &Engine{Config: config, kinds: map[string]control.Driver{}, secrets: &vault{}, started: time.Now()}
 	for _, kind := range config.Kinds {
 		info := kind.Info()
 		e.kinds[info.Name] = kind
@@ -102,6 +110,7 @@ func (e *Engine) Start(ctx context.Context) error {
 		for _, org := range orgs {
 			if org.Name != "" {
 				timers = append(timers, mark(org.ID, taskPoll, store.Routine), mark(org.ID, taskSweep, store.Sweep))
+				timers = append(timers, e.extensionScopes(org.ID, time.Time{}, func(x Extension) bool { return x.ReadsPolicy })...)
 			}
 		}
 		for _, timer := range timers {
@@ -116,6 +125,11 @@ func (e *Engine) Start(ctx context.Context) error {
 // Visit works on an org for one slice, unless another process is. It is a [queue.Visit].
 func (e *Engine) Visit(ctx context.Context, org int64, wake <-chan struct{}) (next time.Time, err error) {
 	defer queue.Recover(&err)
+	if org != store.App && time.Since(e.started) < startPatience {
+		if waits, err := e.awaitsPolicy(ctx, org, false); waits || err != nil {
+			return time.Now().Add(50 * time.Millisecond), err
+		}
+	}
 	lock, err := e.Store.LockOrg(ctx, org)
 	if lock == nil {
 		return time.Time{}, cmp.Or(err, queue.ErrBusy)

@@ -30,6 +30,7 @@ type gate struct {
 	isSequel func(plan.Change) bool
 	// waiting is the order, if any, that has to wait for the rest of the control.
 	waiting plan.Order
+	newer   newerVersion
 	now     time.Time
 }
 
@@ -103,6 +104,8 @@ func (g gate) rule(change plan.Change) ruling {
 		return ruling{status: plan.Waived, message: waivedMessage(*g.waiver)}
 	case !g.mode.Writes():
 		return restated(plan.Drifted, "The policy only reports this. Change it on GitHub, or set the control's mode to `manual` or `enforce`.")
+	case g.newer.forbids(change) && !approved:
+		return g.backwards()
 	case g.pause != nil && !change.Lifts:
 		return drifted(fmt.Sprintf("%s paused repairs %s. An admin can restart them with `/plumbline resume`.", g.pause.Asker, until(g.pause.End)))
 	case change.Hold != "" && !approved:

@@ -67,9 +67,16 @@ type rolloutSize struct {
 	store.Impact
 	// unread repositories could not be read at all. In doubtful ones some settings could not, and no other differs.
 	unread, doubtful int
+	// changing repositories have a change. Those that are ahead have come to be as the candidate wants them.
+	changing, ahead int
 }
 
 func (r *rolloutSize) add(a *store.Assessment, kind control.Driver) {
+	if len(a.Plan.Changes) > 0 {
+		r.changing++
+	} else if a.Ahead {
+		r.ahead++
+	}
 	if !a.Unread && a.Impact.Repos == 0 && kind.Info().EditsRepo && a.Plan.Status() == plan.Unknown {
 		r.doubtful++
 	}
@@ -95,8 +102,20 @@ func (r rolloutSize) peak(c store.Control, inOrg *store.Assessment) store.Impact
 	}
 }
 
+// isDone reports that a held rollout has happened all the same, as it seems to have after a backup from during the hold
+// is restored. Repositories that are only out of sight do not count, so hiding them ends no hold.
+func (r rolloutSize) isDone(c store.Control, inOrg *store.Assessment, limits policy.Limits) bool {
+	if r.changing+r.unread+len(inOrg.Plan.Changes) > 0 {
+		return false
+	}
+	return inOrg.Ahead || r.ahead > 0 && max(c.Peak.Repos, c.Peak.Added)-r.ahead <= limits.MaxChanges
+}
+
 // hold says why a candidate must wait for `apply`, or returns "".
 func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits policy.Limits) string {
+	if r.isDone(c, inOrg, limits) {
+		c.Peak = store.Impact{}
+	}
 	peak := r.peak(c, inOrg)
 	repos := peak.Repos
 	always := func(kind policy.Hold) bool { return slices.Contains(limits.AlwaysHold, kind) }
@@ -174,6 +193,8 @@ func (l *look) decide(ctx context.Context, c store.Control, inOrg *store.Assessm
 	}
 	if c.Hold == "" {
 		l.log(ctx, c).Warn().Str("reason", hold).Msg("a rollout is held")
+		// Repairs that waited for this decision are due now.
+		l.needsRollout = l.needsRollout || size.ahead > 0
 	}
 	return l.visit.editCandidate(ctx, c, func(c *store.Control) { c.Hold, c.Peak = hold, size.peak(*c, inOrg) })
 }

@@ -128,7 +128,9 @@ func (e *Engine) readInstallation(ctx context.Context, scope store.Scope) (queue
 		next := queue.Next{Then: []store.Scope{coverage}}
 		if org.Selected {
 			// Which repositories are selected may have changed. With all of them, each has events of its own.
-			next.Then = append(next.Then, mark(org.ID, taskList, store.Rollout))
+			list := mark(org.ID, taskList, store.Rollout)
+			list.Cause.Event = scope.Cause.Event
+			next.Then = append(next.Then, list)
 		}
 		return next, e.Store.Update(ctx, func(tx *store.Tx) error { return e.putAccounts(ctx, tx, org) })
 	}

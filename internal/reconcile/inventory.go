@@ -8,14 +8,12 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 // storedRepos returns the org's repositories, once they have been listed.
-func (v *Visit) storedRepos(ctx context.Context) (_ []control.Repo, err error) {
+func (v *Visit) storedRepos(ctx context.Context) ([]control.Repo, error) {
 	if org := v.Org(); !org.Listed && org.ListFailure != "" {
 		return nil, listProblem(org)
 	} else if !org.Listed {
@@ -23,122 +21,63 @@ func (v *Visit) storedRepos(ctx context.Context) (_ []control.Repo, err error) {
 	}
 	v.listing.Lock()
 	defer v.listing.Unlock()
-	if v.repos == nil {
-		v.repos, err = v.Store.Repos(ctx, v.id)
+	if cached := v.repos.Load(); cached != nil {
+		return *cached, nil
 	}
-	return v.repos, err
-}
-
-func listProblem(org store.Org) *control.Problem {
-	return &control.Problem{Status: plan.Unknown, Message: "The repositories could not be listed. Plumbline keeps trying; " +
-		"if this lasts, run `plumbline doctor`. (" + org.ListFailure + ")"}
-}
-
-// editRepos changes the stored repositories.
-func (v *Visit) editRepos(ctx context.Context, change func(*store.Tx) error) error {
-	err := v.Store.Update(ctx, change)
-	v.listing.Lock()
-	defer v.listing.Unlock()
-	v.repos = nil
-	return err
-}
-
-// startListing has the repositories listed, and kept current from then on.
-func (v *Visit) startListing(ctx context.Context) error {
-	if err := v.edit(ctx, func(w *view) { w.org.Listing = true }); err != nil {
-		return err
-	}
-	return v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Arm(ctx, mark(v.id, taskList, store.Rollout)) })
-}
-
-// stopListingIfIdle lets the stored repositories go out of date once no control has to do with them.
-func (v *Visit) stopListingIfIdle(ctx context.Context) error {
-	users, err := v.inRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
-		return c.Latest().Mode != policy.Off, c.Candidate != nil || inOrg.PerRepo || inOrg.UsesRepos
-	})
-	if len(users) > 0 || err != nil {
-		return err
-	}
-	return v.edit(ctx, func(w *view) { w.org.Listing, w.org.Listed, w.org.ListFailure = false, false, "" })
-}
-
-// listAgain distrusts the stored repositories, if there are any, until they have been listed anew.
-func (v *Visit) listAgain(ctx context.Context) error {
-	if !v.Org().Listing {
-		return nil
-	}
-	return v.edit(ctx, func(w *view) { w.org.Listed, v.staleBefore = false, time.Now() }, mark(v.id, taskList, store.Rollout))
-}
-
-// list stores the org's repositories, and then has everything looked at that was waiting for them.
-func (v *Visit) list(ctx context.Context, scope store.Scope) (queue.Next, error) {
-	if !v.Org().Listing {
-		return queue.Next{}, nil
-	}
-	at, err := resume(scope)
+	repos, err := v.Store.Repos(ctx, v.id)
 	if err == nil {
-		err = v.listPages(ctx, &at)
+		v.repos.Store(&repos)
 	}
-	if err != nil || !at.Page.Done {
-		return at.next(), err
-	}
-	return queue.Next{}, v.edit(ctx, func(w *view) { w.org.Listed = at.Began.After(v.staleBefore) }, append(v.rollouts(v.id), routine(Check(v.id, 0, "", "")))...)
+	return repos, err
 }
 
-// listPages stores a step's worth of pages.
-func (v *Visit) listPages(ctx context.Context, at *cursor) error {
-	for end := time.Now().Add(step); !at.Page.Done && time.Now().Before(end); {
-		read := time.Now()
-		p, next, err := v.view.Load().nextPage(ctx, at.Page)
-		if err != nil {
-			return errors.Join(err, v.noteListing(ctx, err))
-		}
-		err = v.editRepos(ctx, func(tx *store.Tx) (err error) {
-			for _, repo := range p.repos {
-				err = errors.Join(err, tx.PutRepo(ctx, v.id, repo, read))
+// editRepos changes the stored repositories. The commit can start a check at once, and the lock keeps that check
+// from getting the list as it was before.
+func (v *Visit) editRepos(ctx context.Context, change func(*store.Tx) error) error {
+	v.listing.RLock()
+	defer v.listing.RUnlock()
+	defer v.repos.Store(nil)
+	return v.Store.Update(ctx, change)
+}
+
+// putRepos stores repositories as GitHub has just shown them. If that is news, it reports so, and has the controls
+// that go by the list of repositories checked.
+func (v *Visit) putRepos(ctx context.Context, repos ...control.Repo) (changed bool, err error) {
+	err = v.editRepos(ctx, func(tx *store.Tx) error {
+		for _, repo := range repos {
+			if !changed {
+				known, err := tx.Repo(ctx, v.id, repo.ID)
+				if err != nil {
+					return err
+				}
+				changed = !sameFacts(known, repo)
 			}
-			for id, properties := range p.properties {
-				err = errors.Join(err, tx.PutProperties(ctx, v.id, id, properties, read))
-			}
-			if err != nil || !next.Done {
+			if err := tx.PutRepo(ctx, v.id, repo); err != nil {
 				return err
 			}
-			return v.doubtUnseen(ctx, tx, at.Began)
-		})
-		if err != nil {
-			return err
 		}
-		if at.Page = next; next.Done {
-			return v.noteListing(ctx, nil)
+		// A first listing ends with a check of everything.
+		if !changed || !v.Org().Listed {
+			return nil
 		}
-	}
-	return nil
+		return v.checkSelections(ctx, tx)
+	})
+	return changed, err
 }
 
-// noteListing has the controls say so when listings begin to fail, and when they no longer do.
-func (v *Visit) noteListing(ctx context.Context, failure error) error {
-	if mustWait(failure) || (failure != nil) == (v.Org().ListFailure != "") {
-		return nil
+// sameFacts reports whether a new reading changes nothing that a selector goes by. Unread properties change nothing.
+func sameFacts(known, read control.Repo) bool {
+	if read.Properties == nil {
+		read.Properties = known.Properties
 	}
-	return v.edit(ctx, func(w *view) {
-		if w.org.ListFailure = ""; failure != nil {
-			w.org.ListFailure = failure.Error()
-		}
-	}, routine(Check(v.id, 0, "", "")))
+	return bytes.Equal(control.JSON(known), control.JSON(read))
 }
 
-// doubtUnseen has each repository that a listing missed read directly, before it counts as gone.
-func (v *Visit) doubtUnseen(ctx context.Context, tx *store.Tx, since time.Time) error {
-	unseen, err := tx.DoubtUnseen(ctx, v.id, since)
-	for _, id := range unseen {
-		if v.Org().Selected {
-			// A public repository can be read even after it has left the installation.
-			err = errors.Join(err, tx.ForgetRepo(ctx, v.id, id))
-		} else {
-			err = errors.Join(err, tx.Mark(ctx, routine(Repo(v.id, id))))
-		}
-	}
-	return err
+// forgetRepo drops a repository that has left the org, and with it the record of what Plumbline made there.
+func (v *Visit) forgetRepo(ctx context.Context, id int64) error {
+	return v.editRepos(ctx, func(tx *store.Tx) error {
+		return errors.Join(tx.ForgetRepo(ctx, v.id, id), v.checkSelections(ctx, tx), v.Record(ctx, tx, v.id))
+	})
 }
 
 // refreshRepo reads one repository's facts, and looks at all that depends on them.
@@ -150,44 +89,103 @@ func (v *Visit) refreshRepo(ctx context.Context, scope store.Scope) (next queue.
 	if err != nil {
 		return next, err
 	}
-	read := time.Now()
-	repo, err := v.view.Load().readRepo(ctx, scope.Repo, cmp.Or(scope.Cause.RepoName, known.Name))
+	repo, moved, err := v.view.Load().findRepo(ctx, scope.Repo, cmp.Or(scope.Cause.RepoName, known.Name))
+	switch {
+	case err != nil:
+		return next, err
+	case moved:
+		return next, v.forgetRepo(ctx, scope.Repo)
+	case repo == nil:
+		return v.missRepo(ctx, scope, known.ID != 0)
+	}
+	if _, err := v.putRepos(ctx, *repo); err != nil {
+		return next, err
+	}
+	s := v.lookAtAll(ctx, focus{repo: repo, cause: scope.Cause, resource: scope.Resource, passStart: repo.SeenAt, readByID: true})
+	next.At = s.again
+	if !s.refresh || s.err != nil {
+		return next, s.err
+	}
+	// Plumbline's own write may have changed the facts.
+	after, err := v.view.Load().readRepo(ctx, repo.ID, repo.Name)
 	if err != nil {
 		return next, err
 	}
-	err = v.editRepos(ctx, func(tx *store.Tx) error {
-		if repo == nil {
-			return errors.Join(tx.ForgetRepo(ctx, v.id, scope.Repo), v.checkSelections(ctx, tx), v.Record(ctx, tx, v.id))
-		}
-		if err := tx.PutRepo(ctx, v.id, *repo, read); err != nil || bytes.Equal(control.JSON(repo), control.JSON(known)) {
-			return err
-		}
-		return v.checkSelections(ctx, tx)
-	})
-	if repo == nil || err != nil {
-		return next, err
+	if after == nil {
+		return v.missRepo(ctx, scope, true)
 	}
-	f := focus{repo: repo, cause: scope.Cause, resource: scope.Resource}
-	s := v.lookAtAll(ctx, f)
-	if next.At = s.again; s.refresh && s.err == nil {
-		// Plumbline's own write may have changed the facts.
-		if repo, s.err = v.view.Load().readRepo(ctx, repo.ID, repo.Name); repo != nil && s.err == nil {
-			s.err = v.editRepos(ctx, func(tx *store.Tx) error { return tx.PutRepo(ctx, v.id, *repo, time.Now()) })
-		}
-		if repo != nil && !bytes.Equal(control.JSON(repo), control.JSON(f.repo)) {
-			next.Then = []store.Scope{routine(Check(v.id, repo.ID, "", "")), routine(Check(v.id, 0, "", ""))}
-		}
+	if !sameFacts(*repo, *after) {
+		next.Then = []store.Scope{routine(Check(v.id, repo.ID, "", "")), routine(Check(v.id, 0, "", ""))}
 	}
-	return next, s.err
+	_, err = v.putRepos(ctx, *after)
+	return next, err
 }
 
-// checkSelections marks the org's controls that go by the list of repositories.
+// missRepo handles a repository for which GitHub answers 404. Until it counts as gone it keeps its place in every
+// list of ids, and is read again. The scope's cursor has the time of the first 404.
+func (v *Visit) missRepo(ctx context.Context, scope store.Scope, stored bool) (queue.Next, error) {
+	at, err := resume(scope)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	miss := missedRepo{event: scope.Cause.Event, stored: stored, first: scope.Cursor == "", missingFor: time.Since(at.Began)}
+	wait, gone := miss.verdict(v.Poll)
+	// `apply` cannot wait for a poll. Its plan and its own listing have both missed the repository, and now this read.
+	if gone || v.applying && !stored && miss.event == "" {
+		return queue.Next{}, v.forgetRepo(ctx, scope.Repo)
+	}
+	next := at.next()
+	next.At = time.Now().Add(wait)
+	return next, v.Store.Update(ctx, func(tx *store.Tx) error { return tx.DoubtRepo(ctx, v.id, scope.Repo) })
+}
+
+// missedRepo is a read by id that found no repository.
+type missedRepo struct {
+	// event is the webhook that led to the read, if one did.
+	event string
+	// stored is set if the repository was known, and was not in doubt already.
+	stored bool
+	// first is set unless the read before this one failed too. missingFor is the time since the first that failed.
+	first      bool
+	missingFor time.Duration
+}
+
+// verdict says that the repository is gone, or else how long to wait for the next read. GitHub answers 404 by mistake
+// at times, above all for a new repository, so one such answer proves nothing by itself.
+func (m missedRepo) verdict(poll time.Duration) (wait time.Duration, gone bool) {
+	switch {
+	case m.event == "repository.deleted", m.event == "repository.transferred" && m.stored:
+		return 0, true
+	case !m.first && m.missingFor >= poll:
+		return 0, true
+	case m.event == "" && !m.stored:
+		// A listing or an earlier read has missed it too, so the 404 is likely to last.
+		return poll - m.missingFor, false
+	}
+	return min(max(m.missingFor, 250*time.Millisecond), poll-m.missingFor), false
+}
+
+// checkSelections marks the org's controls that go by the list of repositories, or that may turn out to.
 func (v *Visit) checkSelections(ctx context.Context, tx *store.Tx) error {
 	states, err := tx.StatesAt(ctx, v.id, 0)
+	if err != nil {
+		return err
+	}
+	byControl := map[string]store.State{}
 	for _, state := range states {
-		if c, known := v.view.Load().control(state.Control); known && usesRepos(state) {
-			err = errors.Join(err, tx.Mark(ctx, Check(v.id, 0, v.Family(c.Kind), "")))
+		byControl[state.Control] = state
+	}
+	families := map[string]bool{}
+	for _, c := range v.Controls() {
+		state := byControl[c.ID]
+		// A first look may be under way with the list as it was, and has yet to store that it needs the list.
+		isNew := c.Accepted != nil && state.Version != c.Accepted.Digest && !state.Unread
+		if usesRepos(state) || isNew {
+			families[v.Family(c.Kind)] = true
 		}
+	}
+	for family := range families {
+		err = errors.Join(err, tx.Mark(ctx, Check(v.id, 0, family, "")))
 	}
 	return err
 }

@@ -29,6 +29,9 @@ type focus struct {
 	surveying bool
 	// freshSince lets reads reuse the answers that are younger than it. It defaults to now.
 	freshSince time.Time
+	// passStart is when the walk began that has led here, if one has. readByID is set once repo has been read for this look.
+	passStart time.Time
+	readByID  bool
 }
 
 // sequel is what a look leaves to do.
@@ -62,6 +65,8 @@ type look struct {
 	repairingSince, writingSince time.Time
 
 	needsSurvey, needsRollout bool
+	// foundAhead is set when the place is first seen to be as a held version wants it.
+	foundAhead bool
 	// surveyedAt is set when a candidate has just been accepted, whose survey the rollout can reuse.
 	surveyedAt time.Time
 	// needsBatch is set when a change has been left to the batch task.
@@ -85,6 +90,8 @@ func (v *Visit) look(ctx context.Context, f focus) (s sequel) {
 		return sequel{err: err}
 	}
 	l := &look{scene: scene, visit: v, focus: f, ticket: ticket}
+	// What an event has just told of did not happen while nobody was looking.
+	l.unwatched = l.unwatched && (f.cause.Event == "" || f.cause.Late)
 	ctx = github.WithFreshSince(ctx, cmp.Or(f.freshSince, time.Now()))
 	controls := slices.DeleteFunc(slices.Clone(l.controls), func(c store.Control) bool { return v.Family(c.Kind) != f.family })
 	if i := slices.IndexFunc(controls, l.owns); i >= 0 {
@@ -144,6 +151,11 @@ func (l *look) fail(ctx context.Context, err error) {
 		if err := l.visit.load(ctx); !errors.Is(err, errLeft) {
 			l.add(sequel{err: err, again: time.Now()})
 		}
+	case errors.Is(err, errListFirst):
+	case errors.Is(err, errStaleFacts) && l.repo != nil:
+		l.refresh = true
+	case errors.Is(err, errStaleFacts):
+		l.add(sequel{again: time.Now().Add(time.Second)})
 	case errors.Is(err, errNotListed):
 		l.add(sequel{err: l.visit.startListing(ctx)})
 	case github.IsSuspended(err) || github.IsUninstalled(err):
@@ -163,7 +175,7 @@ func isArchivedRefusal(err error) bool {
 
 // fanOut starts the walks that the org's look has called for, once for the whole family.
 func (l *look) fanOut(ctx context.Context) error {
-	if !l.needsRollout && !l.needsSurvey {
+	if !l.needsRollout && !l.needsSurvey && !l.foundAhead {
 		return nil
 	}
 	return l.visit.Store.Update(ctx, func(tx *store.Tx) (err error) {
@@ -171,6 +183,10 @@ func (l *look) fanOut(ctx context.Context) error {
 			rollout := Rollout(l.org.ID, l.focus.family)
 			rollout.Cause.At = l.surveyedAt
 			err = tx.Mark(ctx, rollout)
+		}
+		if l.foundAhead {
+			// The other repositories may be ahead too, and then the hold has nothing left to hold.
+			err = errors.Join(err, tx.Arm(ctx, Rollout(l.org.ID, l.focus.family)))
 		}
 		if l.needsSurvey {
 			err = errors.Join(err, tx.Arm(ctx, walkScope(l.org.ID, taskSurvey, l.focus.family)))

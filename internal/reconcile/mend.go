@@ -44,19 +44,20 @@ func (r *record) mend(ctx context.Context) error {
 	verdict, err := q.verdict(ctx)
 	if err == nil && r.mayBeNamesake(verdict) {
 		var repo *control.Repo
-		repo, err = l.readRepo(github.WithFreshSince(ctx, time.Now()), l.repo.ID, l.repo.Name)
-		if err == nil && (repo == nil || repo.Name != l.repo.Name) {
-			l.refresh = true
-			return nil
-		}
+		repo, err = l.confirmRepo(github.WithFreshSince(ctx, time.Now()))
 		if err == nil && q.kind.Info().EditsRepo {
 			// The stored fields may be from before a repair that another look has made.
 			q.repo, q.subject.Repo = repo, repo
 			verdict, err = q.verdict(ctx)
 		}
 	}
+	var newer newerVersion
+	if err == nil {
+		newer, err = r.findNewer(ctx, q, verdict)
+	}
+	before, journaled := r.State, len(r.entries)
 	if err == nil && !sameVersion {
-		r.WasOK, r.Remnant, r.Setbacks = false, nil, nil
+		r.WasOK, r.Remnant, r.Setbacks, r.InLine = false, nil, nil, ""
 	}
 	for round := 1; err == nil; round++ {
 		r.absorb(q, verdict)
@@ -67,7 +68,19 @@ func (r *record) mend(ctx context.Context) error {
 		if gate.waiting, err = r.waiting(ctx, q, verdict); err != nil {
 			return err
 		}
+		gate.newer = newer
+		if err = r.confirmFacts(ctx, q, gate, verdict); err != nil {
+			if round == 1 {
+				// The comparison is void, so the next look starts from where this one did.
+				before.ListAskedAt = r.ListAskedAt
+				r.State, r.entries = before, r.entries[:journaled]
+			}
+			break
+		}
 		result := w.round(ctx, gate, verdict, round <= mostRounds)
+		if q.repo == nil && q.usesRepos && slices.ContainsFunc(r.writes, isRefused) {
+			l.fail(ctx, r.recheckRefusedList(ctx))
+		}
 		if len(result.written) == 0 || result.err != nil {
 			usedRepos := r.UsesRepos && q.subject.Quick
 			memory := r.Memory
@@ -83,10 +96,15 @@ func (r *record) mend(ctx context.Context) error {
 				r.noteRemnant(verdict)
 			}
 			r.scheduleNext(verdict, result.rulings)
+			l.fail(ctx, r.forgetListing(ctx))
 			return result.err
 		}
 		if result.live != nil {
 			verdict = *result.live
+			if r.upkeep {
+				// GitHub's answer shows Plumbline's own write and nobody else's.
+				r.InLine = verdict.Observed
+			}
 		} else if err = r.checkpoint(ctx, nil); err == nil {
 			verdict, err = q.verdict(github.WithFreshSince(ctx, time.Now()))
 		}
@@ -100,6 +118,8 @@ func (r *record) mend(ctx context.Context) error {
 	return err
 }
 
+func isRefused(write store.Write) bool { return write.Result == store.Refused }
+
 // mayBeNamesake reports a surprise in a repository that was reached by its stored name, which another may have taken.
 func (r *record) mayBeNamesake(verdict control.RawVerdict) bool {
 	switch {
@@ -107,6 +127,9 @@ func (r *record) mayBeNamesake(verdict control.RawVerdict) bool {
 		return false
 	case r.Resource != "":
 		return verdict.Resource != r.Resource
+	case verdict.Resource != "" && r.control.Latest().Mode.Writes():
+		// It is about to be adopted.
+		return !r.look.focus.isNameCurrent()
 	}
 	return r.WasOK && len(r.Plan.Changes) == 0 && len(verdict.Changes) > 0 && r.Version == r.control.Accepted.Digest
 }
@@ -117,11 +140,13 @@ func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
 	switch {
 	case verdict.Resource == "" || verdict.Resource == r.Resource:
 		r.Resource = verdict.Resource
-	case len(verdict.Changes) == 0 && q.subject.Mode.Writes():
+	case r.Unconfirmed != nil || len(verdict.Changes) == 0 && q.subject.Mode.Writes():
 		r.Resource = verdict.Resource
 		r.entries = append(r.entries, store.Entry{Type: store.Adopted, Place: q.subject.Place(), Revision: q.version.Revision, Resource: r.Resource})
 	}
 	q.subject.Resource = r.Resource
+	r.settleUnconfirmed(q)
+	r.noteUpkeep(verdict)
 
 	pending := map[string]bool{}
 	for _, change := range verdict.Changes {
@@ -139,7 +164,8 @@ func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
 		r.endDrift()
 		return
 	}
-	if len(verdict.Changes) == 0 && !slices.ContainsFunc(verdict.Findings, func(f plan.Finding) bool { return f.Status == plan.Drifted }) {
+	hasDrifted := func(f plan.Finding) bool { return f.Status == plan.Drifted }
+	if (len(verdict.Changes) == 0 || r.upkeep) && !slices.ContainsFunc(verdict.Findings, hasDrifted) {
 		return
 	}
 	if r.isCausedByEvent(q, verdict) {
@@ -149,6 +175,29 @@ func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
 		r.InLineAt = looked
 	}
 	r.Since = cmp.Or(r.Since, r.Cause.At, time.Now().UTC())
+}
+
+// settleUnconfirmed stops looking for what a create with a lost answer may have made: once that has been found, or once
+// a read that cannot be stale has not found it.
+func (r *record) settleUnconfirmed(q *inquiry) {
+	if r.Unconfirmed == nil || q.repo != nil && q.repo.Archived {
+		return
+	}
+	visibleBy := r.Unconfirmed.At.Add(staleReadLag)
+	if r.Resource == "" && q.subject.Now.Before(visibleBy) {
+		r.look.add(sequel{again: visibleBy})
+		return
+	}
+	r.Unconfirmed, q.subject.Unconfirmed = nil, nil
+}
+
+// noteUpkeep works out whether the changes follow from Plumbline's own inputs alone, such as a rotated secret or a new
+// repository. They do if GitHub still shows what it showed when the place was last in line.
+func (r *record) noteUpkeep(verdict control.RawVerdict) {
+	r.upkeep = verdict.Observed != "" && verdict.Observed == r.InLine
+	if !slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Hold == "" }) {
+		r.InLine = verdict.Observed
+	}
 }
 
 // endDrift forgets when and by whom the place was changed, now that it has been put back.
@@ -187,10 +236,7 @@ func only[V any](byDigest map[string]V, keep map[string]bool) map[string]V {
 // waiting returns the order that has to wait for the rest of the control, if any does.
 func (r *record) waiting(ctx context.Context, q *inquiry, verdict control.RawVerdict) (plan.Order, error) {
 	if q.repo != nil {
-		if q.inOrg(q.control, q.version).Settled {
-			return "", nil
-		}
-		return plan.AfterOrg, nil
+		return r.waitingInRepo(ctx, q, verdict)
 	}
 	if !slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Order == plan.AfterRepos }) {
 		return "", nil
@@ -204,6 +250,23 @@ func (r *record) waiting(ctx context.Context, q *inquiry, verdict control.RawVer
 		return plan.AfterRepos, errors.Join(queueErr, err)
 	}
 	return "", errors.Join(queueErr, err)
+}
+
+func (r *record) waitingInRepo(ctx context.Context, q *inquiry, verdict control.RawVerdict) (plan.Order, error) {
+	inOrg := q.inOrg(q.control, q.version)
+	if !inOrg.Settled {
+		return plan.AfterOrg, nil
+	}
+	if !inOrg.UsesRepos || !slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Order == plan.AfterOrg }) {
+		return "", nil
+	}
+	// The org's list of repositories may be about to gain this one.
+	due, err := q.engine.Store.IsMarked(ctx, Check(q.org.ID, 0, r.look.focus.family, "").Key)
+	if due {
+		r.look.add(sequel{again: time.Now().Add(time.Second)})
+		return plan.AfterOrg, err
+	}
+	return "", err
 }
 
 // noteResidue counts the differences that accepted writes have left. The same one twice stops the writing.

@@ -15,6 +15,11 @@ type obstacles struct {
 	repos         map[int64]bool
 }
 
+// stop reports whether the control does not come in line in a place. The org's place includes its repositories.
+func (o obstacles) stop(place plan.Place) bool {
+	return o.org || o.repos[place.RepoID] || place.RepoID == 0 && o.someRepo
+}
+
 func (p *preview) obstacles(c store.Control) obstacles {
 	inOrg := p.scene.orgStates[c.ID].Proposal
 	o := obstacles{
@@ -34,16 +39,18 @@ func (p *preview) obstacles(c store.Control) obstacles {
 }
 
 // awaitSuccessors says where the server keeps a control that has left the policy. The deletions stay in the plan,
-// since one `apply` covers both them and what they wait for.
-func (p *preview) awaitSuccessors(removed store.Control, controls []store.Control) {
+// since one `apply` covers both them and what they wait for. The function that it returns tells those places.
+func (p *preview) awaitSuccessors(removed store.Control, controls []store.Control) (isKept func(plan.Place) bool) {
 	planned := p.plans[removed.ID]
+	var all []obstacles
 	for _, next := range controls {
 		if !succeeds(next, removed) {
 			continue
 		}
 		o, kept := p.obstacles(next), map[plan.Place]bool{}
+		all = append(all, o)
 		for _, change := range planned.Changes {
-			if !kept[change.Place] && (o.org || o.repos[change.RepoID] || change.RepoID == 0 && o.someRepo) {
+			if !kept[change.Place] && o.stop(change.Place) {
 				kept[change.Place] = true
 				finding := control.Kept(next.ID)
 				finding.Place = change.Place
@@ -54,5 +61,8 @@ func (p *preview) awaitSuccessors(removed store.Control, controls []store.Contro
 		if removed.Hold == "" {
 			planned.Findings = slices.DeleteFunc(planned.Findings, func(f plan.Finding) bool { return kept[f.Place] && f.Message == byItself })
 		}
+	}
+	return func(place plan.Place) bool {
+		return slices.ContainsFunc(all, func(o obstacles) bool { return o.stop(place) })
 	}
 }

@@ -178,6 +178,7 @@ func (e *Engine) applyIn(ctx context.Context, org store.Org, policyDigest string
 		if v.view.Load().revision.Digest != policyDigest {
 			return errNewPolicy
 		}
+		v.applying = true
 		// The stored repositories may be old, since no server need have been running.
 		if err := v.edit(ctx, func(w *view) { w.org.Listed, w.org.ListFailure = false, "" }, e.rollouts(org.ID)...); err != nil {
 			return err

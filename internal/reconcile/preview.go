@@ -37,26 +37,30 @@ type Draft struct {
 	Patient bool
 	// Progress, if set, is called after each repository, from several goroutines.
 	Progress func(total int)
+
+	// withoutRepairs leaves out the repairs that go on while a version waits.
+	withoutRepairs bool
 }
 
 // Rollouts names versions of controls: their digests, by the control's id.
 type Rollouts map[string]string
 
-// Preview plans an org from what GitHub says now. It writes nothing, to GitHub or to the store.
+// Preview plans an org's newest versions from what GitHub says now. It writes nothing, to GitHub or to the store.
 func (e *Engine) Preview(ctx context.Context, org store.Org, draft Draft) (plan.Plan, error) {
+	draft.withoutRepairs = true
 	whole, _, err := e.PreviewForConsent(ctx, org, draft)
 	return whole, err
 }
 
-// PreviewForConsent also returns the rollouts that the plan shows well enough to be released: those that leave
-// no more repositories unread than may change unasked.
+// PreviewForConsent also plans the repairs that go on while a version waits. It returns the rollouts that the plan shows
+// well enough to be released: those that leave no more repositories unread than may change unasked.
 func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Draft) (plan.Plan, Rollouts, error) {
 	ctx = github.WithFreshSince(github.ReadOnly(ctx), cmp.Or(draft.FreshSince, time.Now()))
 	w, err := e.draftView(ctx, org, draft)
 	if w == nil {
 		return plan.Plan{}, nil, err
 	}
-	p := &preview{Draft: draft, sizes: map[string]*rolloutSize{}, plans: map[string]*plan.Plan{}}
+	p := &preview{Draft: draft, sizes: map[string]*rolloutSize{}, plans: map[string]*plan.Plan{}, repairs: map[string][]plan.Change{}}
 	p.list = sync.OnceValues(func() ([]control.Repo, error) { return p.listRepos(ctx, w) })
 	if p.scene, err = e.newScene(ctx, w, nil, func(context.Context) ([]control.Repo, error) { return p.list() }); err != nil {
 		return plan.Plan{}, nil, err
@@ -86,8 +90,16 @@ func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Dra
 	}
 	for _, c := range controls {
 		p.reachBySubjects(c)
-		if p.awaitSuccessors(c, controls); isAsked(c) {
-			whole.Add(c.Present(*p.plans[c.ID]))
+		kept := p.awaitSuccessors(c, controls)
+		if !isAsked(c) {
+			continue
+		}
+		whole.Add(c.Present(*p.plans[c.ID]))
+		waits := c.Hold != "" || c.Candidate != nil && isBlind(p.scene.orgStates[c.ID].Proposal)
+		for _, repair := range p.repairs[c.ID] {
+			if waits || kept(repair.Place) {
+				whole.Changes = append(whole.Changes, repair)
+			}
 		}
 	}
 	whole.Sort()
@@ -128,6 +140,8 @@ type preview struct {
 	mu    sync.Mutex
 	sizes map[string]*rolloutSize
 	plans map[string]*plan.Plan
+	// repairs are what would be done to each control's accepted version if its newest one waited.
+	repairs map[string][]plan.Change
 }
 
 // inOrg plans the org itself, and returns the controls that go on in its repositories.
@@ -145,7 +159,8 @@ func (p *preview) inOrg(ctx context.Context, controls []store.Control) (inRepos 
 		if err != nil {
 			return nil, err
 		}
-		if !assessment.Unread && (assessment.PerRepo || stored) {
+		repaired := stored && c.Candidate != nil && !p.withoutRepairs
+		if !assessment.Unread && (assessment.PerRepo || stored) || repaired {
 			inRepos = append(inRepos, c)
 		}
 	}
@@ -191,7 +206,7 @@ func (p *preview) chosenRepos(ctx context.Context) ([]control.Repo, error) {
 
 func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []store.Control) (err error) {
 	s := *p.scene
-	s.repo = &repo
+	s.repo, s.unwatched = &repo, s.engine.isUnwatched(s.org, &repo)
 	if s.states, err = s.engine.statesAt(ctx, s.org.ID, repo.ID); err != nil {
 		return err
 	}
@@ -201,12 +216,21 @@ func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []stor
 			return err
 		}
 		if repo.Archived {
-			assessment.Plan.Findings = []plan.Finding{{Place: s.place(c.ID, &repo), Status: plan.OK, Message: "Archived, so it is left alone."}}
+			assessment.Plan.Findings = s.archivedNote(c)
 		}
 		p.mu.Lock()
 		p.plans[c.ID].Add(assessment.Plan)
 		p.sizes[c.ID].add(assessment, s.engine.kinds[c.Kind])
 		p.mu.Unlock()
+	}
+	return nil
+}
+
+// archivedNote says that an archived repository is passed over, if a control would otherwise have to do with it.
+func (s *scene) archivedNote(c store.Control) []plan.Finding {
+	covers, err := s.engine.kinds[c.Kind].Covers(c.Latest().Spec, *s.repo)
+	if (covers || err != nil) && s.orgStates[c.ID].Proposal.PerRepo || s.states[c.ID].Resource != "" {
+		return []plan.Finding{{Place: s.place(c.ID, s.repo), Status: plan.OK, Message: "Archived, so it is left alone."}}
 	}
 	return nil
 }
@@ -217,11 +241,19 @@ func (p *preview) assess(ctx context.Context, s *scene, c store.Control) (assess
 	if err != nil {
 		return nil, err
 	}
+	if q == nil {
+		// The org could not be planned under the newest version, so only the accepted one is looked at here.
+		q = &inquiry{scene: s, control: c, version: c.Accepted}
+		return &store.Assessment{}, p.assessRepairs(ctx, q, nil)
+	}
 	err = p.patiently(ctx, s.view, func() error {
 		assessment, err = q.foresee(ctx, store.Assessment{})
 		return err
 	})
 	if assessment == nil {
+		return nil, err
+	}
+	if err := p.assessRepairs(ctx, q, assessment); err != nil {
 		return nil, err
 	}
 	// The controls that follow must not plan to delete, or adopt, what this one takes over.
@@ -233,6 +265,24 @@ func (p *preview) assess(ctx context.Context, s *scene, c store.Control) (assess
 		}
 	}
 	return assessment, nil
+}
+
+// assessRepairs notes the repairs to the accepted version. A failure to read is the newest version's finding already.
+func (p *preview) assessRepairs(ctx context.Context, q *inquiry, newest *store.Assessment) error {
+	if p.withoutRepairs {
+		return nil
+	}
+	err := p.patiently(ctx, q.view, func() error {
+		repairs, err := q.previewRepairs(ctx, newest)
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		p.repairs[q.control.ID] = append(p.repairs[q.control.ID], repairs...)
+		return err
+	})
+	if mustWait(err) {
+		return err
+	}
+	return nil
 }
 
 // ListRepos asks GitHub for an org's repositories, and stores nothing.

@@ -25,6 +25,8 @@ type record struct {
 	wrote bool
 	// postponed is set if it has left changes for the next look, to make way for other work.
 	postponed bool
+	// upkeep is set if the changes that are due come from nobody's edit on GitHub.
+	upkeep bool
 }
 
 // propose plans the candidate. In the org it also decides on it.
@@ -52,6 +54,7 @@ func (r *record) foresee(ctx context.Context) (planned bool, err error) {
 	proposal, err := q.foresee(ctx, before)
 	if r.look.fail(ctx, err); proposal != nil {
 		r.Proposal = proposal
+		r.look.foundAhead = r.look.foundAhead || r.control.Hold != "" && proposal.Ahead && !before.Ahead
 	}
 	return proposal != nil, nil
 }
@@ -94,6 +97,7 @@ func (r *record) save(ctx context.Context) error {
 // checkpoint stores the outcome of the writes so far, before the look sends another request.
 func (r *record) checkpoint(ctx context.Context, also func(*store.Tx) error) error {
 	state := r.saved
+	state.Unconfirmed = r.Unconfirmed
 	if len(r.writes) > 0 {
 		if r.look.repo == nil && !bytes.Equal(state.Memory, r.Memory) {
 			// Repositories wait until the org's look is over.
@@ -134,11 +138,12 @@ func (r *record) commit(ctx context.Context, state store.State, also func(*store
 
 // isBlank reports a repository's state that holds nothing worth keeping.
 func isBlank(state store.State) bool {
-	return state.Repo != 0 && state.Resource == "" && len(state.Approvals) == 0 && isEmpty(&state.Assessment) && isEmpty(state.Proposal)
+	owns := state.Resource != "" || state.Unconfirmed != nil
+	return state.Repo != 0 && !owns && len(state.Approvals) == 0 && isEmpty(&state.Assessment) && isEmpty(state.Proposal)
 }
 
 func isEmpty(a *store.Assessment) bool {
-	return a == nil || a.Memory == nil && len(a.Plan.Changes)+len(a.Plan.Findings)+len(a.Plan.Subjects) == 0
+	return a == nil || !a.Ahead && a.Memory == nil && len(a.Plan.Changes)+len(a.Plan.Findings)+len(a.Plan.Subjects) == 0
 }
 
 // noteStatus journals a change of status, and keeps track of since when the place has been out of line.
@@ -154,21 +159,30 @@ func (r *record) noteStatus() {
 		}
 		r.WasOK, r.Since, r.Cause = r.Version != "", time.Time{}, store.Cause{}
 	}
+	message := messageOf(current, status)
+	// A second hold in one place is news, although the status stays the same.
+	isNews := status != r.Journaled || status == plan.Held && message != messageOf(r.saved.Plan, status)
 	// Changes that were only left for the next look are not drift that stands.
-	if r.postponed || status == r.Journaled || status == plan.OK && r.Journaled == "" {
+	if r.postponed || !isNews || status == plan.OK && r.Journaled == "" {
 		return
 	}
 	entry := store.Entry{Type: store.Standing, Place: r.look.place(r.Control, r.look.repo), Revision: r.control.Latest().Revision, Status: status, Cause: r.Cause}
 	if status == plan.Drifted {
 		entry.Since, entry.Lead = r.Since, r.lead(r.Cause, current.Changes...)
 	}
-	if i := slices.IndexFunc(current.Findings, func(f plan.Finding) bool { return f.Status == status }); i >= 0 {
-		entry.Message = current.Findings[i].Message
-	}
+	entry.Message = message
 	r.entries, r.Journaled = append(r.entries, entry), status
 	if status == plan.OK {
 		r.Journaled = ""
 	}
+}
+
+// messageOf returns the message of a plan's first finding with a status.
+func messageOf(p plan.Plan, status plan.Status) string {
+	if i := slices.IndexFunc(p.Findings, func(f plan.Finding) bool { return f.Status == status }); i >= 0 {
+		return p.Findings[i].Message
+	}
+	return ""
 }
 
 // releaseIfGone forgets a control that has left the policy, once all that it owned is deleted.

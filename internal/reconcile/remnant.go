@@ -26,6 +26,9 @@ func (r *record) noteRemnant(verdict control.RawVerdict) {
 
 // isDrift reports whether a change undoes something that was in line.
 func (r *record) isDrift(change plan.Change) bool {
+	if r.upkeep {
+		return false
+	}
 	if r.Remnant == nil {
 		return r.WasOK
 	}

@@ -6,7 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
@@ -105,14 +108,38 @@ func (l propertyList) byName() map[string][]string {
 
 // pageCursor is a place in the listing of an org: first its repositories, then their custom properties
 // if the list of repositories left those out.
+//
+// When a repository is deleted during a listing, the later ones move up, and the first of the next page is missed.
+// So the pages are read again from the last to the first, which only a repository that is added can upset.
 type pageCursor struct {
-	Next            string `json:"next,omitempty"`
-	LacksProperties bool   `json:"lacks_properties,omitempty"`
-	InProperties    bool   `json:"in_properties,omitempty"`
-	Done            bool   `json:"done,omitempty"`
+	Next string `json:"next,omitempty"`
+	// Back is set on the way back. Once leaves that out, for a listing on which no write depends.
+	Back            bool `json:"back,omitempty"`
+	Once            bool `json:"once,omitempty"`
+	LacksProperties bool `json:"lacks_properties,omitempty"`
+	InProperties    bool `json:"in_properties,omitempty"`
+	Done            bool `json:"done,omitempty"`
+}
+
+var pageNumber = regexp.MustCompile(`([?&]page=)(\d+)`)
+
+// advance returns the cursor that follows, given the address that the page just read gives for the next one.
+func (at pageCursor) advance(link string) pageCursor {
+	if link != "" && !at.Back {
+		at.Next = link
+		return at
+	}
+	if match := pageNumber.FindStringSubmatch(at.Next); match != nil && match[2] != "1" && !at.Once {
+		number, _ := strconv.Atoi(match[2])
+		at.Next, at.Back = pageNumber.ReplaceAllString(at.Next, "${1}"+strconv.Itoa(max(number-1, 1))), true
+		return at
+	}
+	at.Next, at.InProperties, at.Done = "", at.LacksProperties, !at.LacksProperties
+	return at
 }
 
 type page struct {
+	readAt     time.Time
 	repos      []control.Repo
 	properties map[int64]map[string][]string
 }
@@ -129,19 +156,26 @@ func (w *view) nextPage(ctx context.Context, at pageCursor) (page, pageCursor, e
 	if at.Next != "" {
 		path = at.Next
 	}
-	repos, next, err := github.Page[githubRepo](ctx, w.client, path, key)
+	p := page{readAt: time.Now()}
+	if at.Back {
+		ctx = github.WithFreshSince(ctx, p.readAt)
+	}
+	repos, link, err := github.Page[githubRepo](ctx, w.client, path, key)
 	if err != nil {
 		return page{}, at, fmt.Errorf("list the repositories: %w", err)
 	}
-	var p page
 	for _, repo := range repos {
-		p.repos = append(p.repos, repo.Repo)
-		at.LacksProperties = at.LacksProperties || repo.Properties == nil
+		isFork, err := github.IsAdvisoryFork(ctx, w.client, w.org.Login, repo.Name, repo.Visibility)
+		if err != nil {
+			return page{}, at, fmt.Errorf("list the repositories: %w", err)
+		}
+		if !isFork {
+			repo.SeenAt = p.readAt
+			p.repos = append(p.repos, repo.Repo)
+			at.LacksProperties = at.LacksProperties || repo.Properties == nil
+		}
 	}
-	if at.Next = next; next == "" {
-		at.InProperties, at.Done = at.LacksProperties, !at.LacksProperties
-	}
-	return p, at, nil
+	return p, at.advance(link), nil
 }
 
 func (w *view) nextProperties(ctx context.Context, at pageCursor) (page, pageCursor, error) {
@@ -153,12 +187,12 @@ func (w *view) nextProperties(ctx context.Context, at pageCursor) (page, pageCur
 	if path == "" {
 		path = github.Path("/orgs/%s/properties/values", w.org.Login)
 	}
+	p := page{readAt: time.Now(), properties: map[int64]map[string][]string{}}
 	repos, next, err := github.Page[values](ctx, w.client, path, "")
 	// Without the permission they stay unread, which only a selector that needs them reports.
 	if err != nil && !isLasting(err) {
 		return page{}, at, fmt.Errorf("list the repositories' custom properties: %w", err)
 	}
-	p := page{properties: map[int64]map[string][]string{}}
 	for _, repo := range repos {
 		p.properties[repo.Repo] = repo.Properties.byName()
 	}
@@ -171,27 +205,43 @@ func (e *Engine) ReadRepo(ctx context.Context, org store.Org, id int64, name str
 	return (&view{org: org, client: e.Client(org)}).readRepo(ctx, id, name)
 }
 
-// readRepo reads a repository by its last known name, or else by id. It returns nil if it has left the org.
+// readRepo is findRepo for a caller that need not know why a repository was not found.
 func (w *view) readRepo(ctx context.Context, id int64, name string) (*control.Repo, error) {
+	repo, _, err := w.findRepo(ctx, id, name)
+	return repo, err
+}
+
+// findRepo reads a repository by its last known name, or else by id. It returns nil if GitHub does not show it in the
+// org. moved is set if GitHub shows it with another owner.
+func (w *view) findRepo(ctx context.Context, id int64, name string) (_ *control.Repo, moved bool, err error) {
 	var repo githubRepo
-	var err error
+	readAt := time.Now()
 	if name != "" {
 		repo, err = github.Get[githubRepo](ctx, w.client, github.Path("/repos/%s/%s", w.org.Login, name))
 	}
 	if repo.ID != id && (err == nil || github.IsNotFound(err)) {
 		repo, err = github.Get[githubRepo](ctx, w.client, github.Path("/repositories/%d", id))
 	}
-	if github.IsNotFound(err) || err == nil && repo.owner != w.org.ID {
-		return nil, nil
+	switch {
+	case github.IsNotFound(err):
+		return nil, false, nil
+	case err != nil:
+		return nil, false, err
+	case repo.owner != w.org.ID:
+		return nil, true, nil
 	}
-	if err != nil || repo.Properties != nil {
-		return &repo.Repo, err
+	if isFork, err := github.IsAdvisoryFork(ctx, w.client, w.org.Login, repo.Name, repo.Visibility); isFork || err != nil {
+		return nil, false, err
+	}
+	repo.SeenAt = readAt
+	if repo.Properties != nil {
+		return &repo.Repo, false, nil
 	}
 	values, err := github.Get[propertyList](ctx, w.client, github.Path("/repos/%s/%s/properties/values", w.org.Login, repo.Name))
 	if err == nil {
 		repo.Properties = values.byName()
 	} else if !isLasting(err) {
-		return nil, err
+		return nil, false, err
 	}
-	return &repo.Repo, nil
+	return &repo.Repo, false, nil
 }

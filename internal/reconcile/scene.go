@@ -22,6 +22,8 @@ type scene struct {
 	orgStates  map[string]store.State
 	exceptions []store.Exception
 	repos      func(context.Context) ([]control.Repo, error)
+	// unwatched is set if this process may be seeing the place for the first time.
+	unwatched bool
 	// draft is set in a preview.
 	draft *Draft
 }
@@ -33,7 +35,7 @@ var errSelected = &control.Problem{Status: plan.Unknown, Message: "The App is in
 	"An owner can give it all repositories under the org's settings, in GitHub Apps."}
 
 func (e *Engine) newScene(ctx context.Context, w *view, repo *control.Repo, repos func(context.Context) ([]control.Repo, error)) (*scene, error) {
-	s := &scene{engine: e, view: w, repo: repo, repos: repos}
+	s := &scene{engine: e, view: w, repo: repo, repos: repos, unwatched: e.isUnwatched(w.org, repo)}
 	var err error
 	if s.orgStates, err = e.statesAt(ctx, w.org.ID, 0); err != nil {
 		return nil, err
@@ -91,6 +93,8 @@ type inquiry struct {
 	subject   control.RawSubject
 	site      *control.Site
 	usesRepos bool
+	// hasSuccessorsInRepos is set for a removal whose successors go by the list of repositories.
+	hasSuccessorsInRepos bool
 }
 
 // inquire prepares an inquiry. It returns nil for a repository if the org must be read first.
@@ -102,6 +106,9 @@ func (s *scene) inquire(ctx context.Context, c store.Control, version *store.Ver
 		ID: c.ID, Mode: modeOf(c, version), Now: time.Now(), Policy: s.policy,
 		Superseded: version != c.Latest(), Removed: version.Removed, Resource: state.Resource,
 	}}
+	if state.Unconfirmed != nil {
+		q.subject.Unconfirmed = state.Unconfirmed.Body
+	}
 	if s.engine.App != nil {
 		q.subject.Org.AppID = s.engine.App.ID()
 	}

@@ -39,7 +39,7 @@ func (s *scene) isTakenOver(old store.Control) bool {
 
 // awaitSuccessors turns a removal into upkeep while a successor is not in line in its place.
 func (l *look) awaitSuccessors(ctx context.Context, q *inquiry) error {
-	if !q.subject.Removed || q.subject.Resource == "" {
+	if !q.subject.Removed || q.subject.Resource == "" && q.subject.Unconfirmed == nil {
 		return nil
 	}
 	// A successor may have been accepted in this very look.
@@ -51,6 +51,8 @@ func (l *look) awaitSuccessors(ctx context.Context, q *inquiry) error {
 			q.subject.Removed, q.subject.Superseded, q.subject.Awaits = false, true, c.ID
 			return err
 		}
+		inOrg := l.orgStates[c.ID]
+		q.hasSuccessorsInRepos = q.hasSuccessorsInRepos || inOrg.PerRepo || inOrg.UsesRepos
 	}
 	return nil
 }

@@ -30,8 +30,11 @@ type Visit struct {
 	// turns are taken by looks, and by whatever else changes a place's states.
 	turns turns
 
-	listing sync.Mutex
-	repos   []control.Repo
+	// repos caches the stored repositories. It is filled under listing, which all who change them share.
+	repos   atomic.Pointer[[]control.Repo]
+	listing sync.RWMutex
+	// applying is set in `plumbline apply`.
+	applying bool
 }
 
 // Org returns the org. In a visit to the App as a whole it is blank.
@@ -77,14 +80,14 @@ func (v *Visit) load(ctx context.Context) error {
 	revision, p, err := v.Policy(ctx)
 	known := org
 	org.Name = ""
-	if err == nil && (v.App == nil || org.Installation != 0) {
+	if err == nil {
 		org.Name, err = NameIn(ctx, v.Store.Queries, p, org)
 	}
 	if err != nil && !errors.Is(err, ErrNoPolicy) {
 		return err
 	}
-	if org.Name == "" || org.Suspended && v.App != nil {
-		return v.leave(ctx, known, revision, org.Name == "")
+	if org.Name == "" || v.App != nil && (org.Suspended || org.Installation == 0) {
+		return v.leave(ctx, known, revision, org.Name != "")
 	}
 	if known.Name == "" {
 		org.Watch = v.watchFrom(time.Now().UTC())
@@ -106,6 +109,11 @@ func (v *Visit) load(ctx context.Context) error {
 			if owner, err := tx.Pin(ctx, orgPin+org.Name, org.ID); err != nil || owner != org.ID {
 				return errors.Join(errors.New("the org's name could not be pinned"), err)
 			}
+			if known.Name == "" {
+				if err := journalReturn(ctx, tx, w, stored); err != nil {
+					return err
+				}
+			}
 			return errors.Join(tx.PutProgress(ctx, v.id, org.Progress), v.putControls(ctx, tx, w, stored, released), tx.Mark(ctx, Poll(v.id)))
 		})
 	}
@@ -113,34 +121,6 @@ func (v *Visit) load(ctx context.Context) error {
 		v.view.Store(w)
 	}
 	return err
-}
-
-// leave drops the work of an org that is suspended or not managed. Nothing changes on GitHub.
-func (v *Visit) leave(ctx context.Context, org store.Org, revision store.Revision, forget bool) error {
-	w := *v.view.Load()
-	w.controls = nil
-	v.view.Store(&w)
-	err := v.Store.Update(ctx, func(tx *store.Tx) error {
-		head, headErr := tx.Head(ctx)
-		present, err := tx.Org(ctx, v.id)
-		// A newer account or policy has queued work that must not be dropped.
-		if err = errors.Join(headErr, err); err != nil || head.Number != revision.Number || !reflect.DeepEqual(present.Account, org.Account) {
-			return err
-		}
-		if !forget || org.Name == "" {
-			present.Watch.Suspended = present.Name != ""
-			return errors.Join(tx.PutProgress(ctx, v.id, present.Progress), tx.DropScopes(ctx, v.id))
-		}
-		if err := journalLapse(ctx, tx, present, time.Now()); err != nil {
-			return err
-		}
-		_, err = tx.Append(ctx, v.id, store.Entry{Type: store.Released, Place: (&view{org: org}).place("", nil), Revision: revision.Number})
-		return errors.Join(err, tx.ForgetOrg(ctx, v.id))
-	})
-	if err != nil {
-		return err
-	}
-	return errLeft
 }
 
 func changedControls(before, after []store.Control) []store.Control {
@@ -256,21 +236,9 @@ func (v *Visit) work(ctx context.Context, tasks map[string]queue.Task, wake <-ch
 	for name, task := range tasks {
 		tasks[name] = func(ctx context.Context, scope store.Scope) (queue.Next, error) {
 			v.awaitEdit()
-			defer v.shareWait(ctx)
 			return task(github.WithWriteGuard(ctx, v.lock.Check), scope)
 		}
 	}
 	worker := queue.Worker{Store: v.Store, Org: v.id, Tasks: tasks, Wake: wake, Log: v.Log.With().Str("org", v.Org().Login).Logger()}
 	return worker.Work(ctx)
-}
-
-// shareWait tells other processes of a rate limit that only the client knows of: not every task passes one on.
-func (v *Visit) shareWait(ctx context.Context) {
-	if v.GitHub() == nil {
-		return
-	}
-	if until := v.GitHub().Budget().BlockedUntil; until.After(time.Now()) {
-		// If the store fails, so does the task's own commit.
-		_ = v.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) error { return tx.Postpone(ctx, v.id, until) })
-	}
 }

@@ -26,6 +26,8 @@ const (
 type cursor struct {
 	Began time.Time  `json:"began"`
 	Page  pageCursor `json:"page,omitzero"`
+	// Deselected is set if an event has said that repositories left the installation.
+	Deselected bool `json:"deselected,omitempty"`
 	// After is the id of the last repository done, and Count how many that makes.
 	After int64 `json:"after,omitempty"`
 	Count int   `json:"count,omitempty"`
@@ -182,10 +184,15 @@ func (v *Visit) survey(ctx context.Context, scope store.Scope) (queue.Next, erro
 
 // rollout brings a family's accepted versions in line in every repository, and plans its held ones again.
 func (v *Visit) rollout(ctx context.Context, scope store.Scope) (queue.Next, error) {
+	var listAskedAt time.Time
 	controls, err := v.inRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
-		return (c.Accepted != nil || c.Hold != "") && v.Family(c.Kind) == scope.Kind, inOrg.PerRepo
+		inFamily := v.Family(c.Kind) == scope.Kind
+		if inFamily && inOrg.ListAskedAt.After(listAskedAt) {
+			listAskedAt = inOrg.ListAskedAt
+		}
+		return inFamily && (c.Accepted != nil || c.Hold != ""), inOrg.PerRepo
 	})
-	if len(controls) == 0 || err != nil {
+	if len(controls) == 0 && listAskedAt.IsZero() || err != nil {
 		return queue.Next{}, err
 	}
 	if !v.Org().Listed {
@@ -195,12 +202,26 @@ func (v *Visit) rollout(ctx context.Context, scope store.Scope) (queue.Next, err
 	if err != nil {
 		return queue.Next{}, err
 	}
-	f := focus{family: scope.Kind}
+	f := focus{family: scope.Kind, passStart: at.Began}
 	if time.Since(scope.Cause.At) < surveyLife {
-		f.freshSince = scope.Cause.At
+		// The pass began with the survey or listing that led here, or with the new policy before those.
+		f.freshSince, f.passStart = scope.Cause.At, v.view.Load().revision.At
+		if f.freshSince.Before(f.passStart) || time.Since(f.passStart) > factLife {
+			f.passStart = f.freshSince
+		}
 	}
-	if done, err := v.walk(ctx, &at, f, 1<<30); !done {
-		return at.next(), err
+	awaited := v.Org().ListedAt.Before(listAskedAt)
+	if at.Count == 0 && (awaited || v.Org().ListedAt.Before(f.passStart)) {
+		// A listing checks a hundred names in one request. If it fails, each repository is read before its first write instead.
+		err := v.listPages(ctx, &at)
+		if !at.Page.Done && (err == nil || awaited || mustWait(err)) {
+			return at.next(), err
+		}
+	}
+	if len(controls) > 0 {
+		if done, err := v.walk(ctx, &at, f, 1<<30); !done {
+			return at.next(), err
+		}
 	}
 	return v.settle(ctx, scope.Kind)
 }
@@ -209,7 +230,8 @@ func (v *Visit) rollout(ctx context.Context, scope store.Scope) (queue.Next, err
 func (v *Visit) settle(ctx context.Context, family string) (next queue.Next, err error) {
 	states, err := v.statesAt(ctx, v.id, 0)
 	for _, c := range v.Controls() {
-		waits := len(states[c.ID].Plan.Changes) > 0 || c.Latest().Removed || c.Hold != ""
+		inOrg := states[c.ID]
+		waits := len(inOrg.Plan.Changes) > 0 || !inOrg.ListAskedAt.IsZero() || c.Latest().Removed || c.Hold != ""
 		if waits && v.Family(c.Kind) == family {
 			next.Then = []store.Scope{routine(Check(v.id, 0, family, ""))}
 		}
@@ -229,6 +251,7 @@ func (v *Visit) sweep(ctx context.Context, scope store.Scope) (queue.Next, error
 		}
 	}
 	if v.Org().Listed {
+		at.Page.Once = true
 		if err := v.listPages(ctx, &at); err != nil || !at.Page.Done {
 			return at.next(), err
 		}
@@ -236,7 +259,7 @@ func (v *Visit) sweep(ctx context.Context, scope store.Scope) (queue.Next, error
 		if err != nil {
 			return at.next(), err
 		}
-		if done, err := v.walk(ctx, &at, focus{}, sweepBatch-at.Count%sweepBatch); !done {
+		if done, err := v.walk(ctx, &at, focus{passStart: at.Began}, sweepBatch-at.Count%sweepBatch); !done {
 			next := at.next()
 			next.At = at.Began.Add(time.Duration(0.8 * float64(v.Sweep) * float64(at.Count-at.Count%sweepBatch) / float64(total+1)))
 			return next, err

@@ -39,12 +39,9 @@ func (w *writer) wasFound(change plan.Change) bool {
 	return slices.ContainsFunc(w.found, func(due plan.Change) bool { return due.Part == change.Part && due.Digest() == digest })
 }
 
-// postpones leaves a change to a batch, or for the next look if this one has had its time. What has been begun is finished
+// postpones leaves a change for the next look if this one has had its time. What has been begun is finished
 // first, since the next look would know neither the consent to a sequel nor that a part has been written to in vain.
 func (w *writer) postpones(ctx context.Context, change plan.Change) bool {
-	if w.leavesToBatch(change) {
-		return true
-	}
 	l := w.record.look
 	isTime := l.ticket.shouldYield(*w.clock(change), queue.InOvertime(ctx))
 	if !isTime || change.Lifts || slices.Contains(w.parts, change.Part) || !w.wasFound(change) {
@@ -85,7 +82,7 @@ func (w *writer) round(ctx context.Context, gate gate, verdict control.RawVerdic
 	r := w.record
 	for _, change := range verdict.Changes {
 		ruling := gate.rule(change)
-		if ruling.allowed && mayWrite && result.err == nil && !w.postpones(ctx, change) {
+		if ruling.allowed && mayWrite && result.err == nil && !w.leavesToBatch(change) && !w.postpones(ctx, change) {
 			intent, began := w.intent(change), time.Now()
 			live, err := w.write(withUrgency(ctx, intent.Reason), change, intent)
 			if err == nil || isLasting(err) {
@@ -125,6 +122,8 @@ func (w *writer) intent(change plan.Change) store.Entry {
 		intent.Reason = store.ForWaiver
 	case intent.By != "":
 		intent.Reason = store.ForApply
+	case r.upkeep:
+		intent.Reason, intent.Cause, intent.Since = store.ForUpkeep, store.Cause{}, time.Time{}
 	case r.isDrift(change):
 		// An event that names its fields explains no others.
 		told := strings.Fields(r.Cause.Fields)
@@ -140,9 +139,16 @@ func (w *writer) intent(change plan.Change) store.Entry {
 func (w *writer) write(ctx context.Context, change plan.Change, intent store.Entry) (*control.RawVerdict, error) {
 	r, q := w.record, w.inquiry
 	intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, q.version.Revision
+	earlier := r.Unconfirmed
+	if change.Action == plan.Create && q.kind.Info().Deletes {
+		r.Unconfirmed = &store.UnconfirmedCreate{Body: change.After}
+	}
 	guarded := github.WithWriteGuard(ctx, func(ctx context.Context) error {
 		if intent.Seq != 0 {
 			return nil
+		}
+		if r.Unconfirmed != earlier {
+			r.Unconfirmed.At = time.Now().UTC()
 		}
 		var seq int64
 		err := r.checkpoint(ctx, func(tx *store.Tx) (err error) {
@@ -160,9 +166,13 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	if intent.Seq != 0 {
 		w.journal(ctx, intent, outcome, err)
 	}
+	if intent.Seq == 0 || isRefusal(err) {
+		r.Unconfirmed = earlier
+	}
 	if err != nil {
 		return nil, err
 	}
+	r.Unconfirmed, q.subject.Unconfirmed = nil, nil
 	r.Resource, r.Memory, q.subject.Resource, q.subject.Memory = outcome.Resource, outcome.Memory, outcome.Resource, outcome.Memory
 	w.consent, r.Approvals, r.wrote = intent.By, maps.Clone(r.Approvals), true
 	delete(r.Approvals, change.Digest())
@@ -178,6 +188,12 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	return outcome.Live, nil
 }
 
+// isRefusal reports a failure after which a write is known not to have happened.
+func isRefusal(err error) bool {
+	_, limited := errors.AsType[*github.RateLimitError](err)
+	return !github.IsTransient(err) && (limited || isLasting(err))
+}
+
 // journal queues a write's outcome for the record's next commit.
 func (w *writer) journal(ctx context.Context, intent store.Entry, made control.RawOutcome, err error) {
 	r := w.record
@@ -185,7 +201,7 @@ func (w *writer) journal(ctx context.Context, intent store.Entry, made control.R
 	event := r.look.log(ctx, r.control).Info()
 	if err != nil {
 		outcome.Result, outcome.Message = store.Unconfirmed, err.Error()
-		if _, limited := errors.AsType[*github.RateLimitError](err); !github.IsTransient(err) && (limited || isLasting(err)) {
+		if isRefusal(err) {
 			outcome.Result = store.Refused
 		}
 		event = r.look.log(ctx, r.control).Warn().Err(err)

@@ -34,6 +34,8 @@ type Repo struct {
 	updated       time.Time
 	// immutableSubject says that GitHub uses ids in the repository's OIDC subjects, whatever its settings say.
 	immutableSubject bool
+	// advisoryFork marks the temporary fork of a security advisory, which answers 404 below its own address.
+	advisoryFork bool
 	extras
 }
 
@@ -54,6 +56,14 @@ type RepoSpec struct {
 func (o *Org) AddRepo(name string, spec ...RepoSpec) *Repo {
 	defer o.sim.writing()()
 	return o.addRepo(o.sim.defaultOwner(), name, spec...)
+}
+
+// AddAdvisoryFork creates the temporary private fork in which a security advisory for the repository is worked on.
+func (r *Repo) AddAdvisoryFork() *Repo {
+	defer r.sim.writing()()
+	fork := r.org.addRepo(r.sim.defaultOwner(), r.name+"-ghsa-4xq7-9mfp-c2hv")
+	fork.advisoryFork = true
+	return fork
 }
 
 // AddRepos creates count repositories named PREFIX-1, PREFIX-2 and so on.

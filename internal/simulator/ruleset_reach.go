@@ -10,8 +10,21 @@ import (
 // ProtectedBy returns the names of the active rulesets, the org's and its own, that cover one of the repository's branches.
 func (r *Repo) ProtectedBy(branch string) []string {
 	defer r.sim.reading()()
+	return mapped(r.rulesetsOn(branch), (*ruleset).name)
+}
+
+// RulesOn returns the rules of the rulesets that ProtectedBy names.
+func (r *Repo) RulesOn(branch string) (rules []Rule) {
+	defer r.sim.reading()()
+	for _, rs := range r.rulesetsOn(branch) {
+		rules = append(rules, rs.export().Rules...)
+	}
+	return rules
+}
+
+func (r *Repo) rulesetsOn(branch string) []*ruleset {
 	all := slices.Concat(stateOf[rulesets](r.org).all, stateOf[rulesets](r).all)
-	return mapped(filtered(all, func(rs *ruleset) bool { return rs.reaches(r) && rs.protects(r, branch) }), (*ruleset).name)
+	return filtered(all, func(rs *ruleset) bool { return rs.reaches(r) && rs.protects(r, branch) })
 }
 
 func (r *ruleset) condition(name string) object {

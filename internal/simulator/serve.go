@@ -187,6 +187,9 @@ func (c *call) dispatch() reply {
 	if refusal := c.authorize(); refusal != nil {
 		return *refusal
 	}
+	if c.repo != nil && c.repo.advisoryFork && (c.method != http.MethodGet || c.route.pattern != repoPattern) {
+		return notFound()
+	}
 	if c.repo != nil && c.repo.archived && c.method != http.MethodGet && c.route.pattern != repoPattern {
 		return forbidden("Repository was archived so is read-only.")
 	}

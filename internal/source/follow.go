@@ -40,7 +40,10 @@ func AfterInstallationEvent(ctx context.Context, q store.Queries) ([]store.Scope
 // Extension is the task that follows the policy's repository. One replica runs it at a time, so a slow
 // reader cannot bring back an older commit.
 func (s *Source) Extension() reconcile.Extension {
-	return reconcile.Extension{Task: taskFollow, Priority: store.Repair, App: true, OnPoll: s.isRepository(), Run: s.follow}
+	return reconcile.Extension{
+		Task: taskFollow, Priority: store.Repair, App: true, Run: s.follow,
+		OnPoll: s.isRepository(), ReadsPolicy: s.isRepository(),
+	}
 }
 
 func (s *Source) isRepository() bool { return strings.HasPrefix(s.setting, scheme) }

@@ -39,10 +39,16 @@ type Reason string
 const (
 	ForRepair  Reason = "repair"
 	ForRollout Reason = "rollout"
+	ForUpkeep  Reason = "upkeep" // nobody edited anything: a secret was rotated, or a list of ids follows the repositories
 	ForApply   Reason = "apply"
 	ForWaiver  Reason = "waiver"
 	ForUndo    Reason = "undo"
 )
+
+// Reasons lists them all.
+func Reasons() []Reason {
+	return []Reason{ForRepair, ForRollout, ForUpkeep, ForApply, ForWaiver, ForUndo}
+}
 
 // Result is what became of a write.
 type Result string

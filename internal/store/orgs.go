@@ -35,6 +35,8 @@ type Progress struct {
 	// Listing is set once a control has needed the repositories, and Listed once all are stored.
 	Listing bool `json:"listing,omitempty"`
 	Listed  bool `json:"listed,omitempty"`
+	// ListedAt is when the last listing began that could not be fooled by shifting pages.
+	ListedAt time.Time `json:"listed_at,omitzero"`
 	// ListFailure is why the repositories could not be listed, until they have been.
 	ListFailure string `json:"list_failure,omitempty"`
 	// PolledAt is the last time that GitHub answered for every org-level control.

@@ -8,10 +8,14 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 )
 
-const selectRepos = `SELECT facts, properties, fields FROM repos `
+// The column seen_at has the time at which GitHub last showed a repository. While one is in doubt, it has the time at
+// which the doubt began, as a negative number.
+const selectRepos = `SELECT facts, properties, fields, seen_at FROM repos `
 
 func factColumns(r *control.Repo) []any { return []any{asJSON(r), asJSON(&r.Properties)} }
-func repoColumns(r *control.Repo) []any { return append(factColumns(r), (*[]byte)(&r.Fields)) }
+func repoColumns(r *control.Repo) []any {
+	return append(factColumns(r), (*[]byte)(&r.Fields), instant{&r.SeenAt})
+}
 
 // Repo returns a repository, or the zero Repo if it is not stored.
 func (q Queries) Repo(ctx context.Context, org, id int64) (control.Repo, error) {
@@ -40,27 +44,44 @@ func (q Queries) CountRepos(ctx context.Context, org int64) (int, error) {
 	return first(ctx, q, oneColumn[int], `SELECT COUNT(*) FROM repos WHERE org = $1`, org)
 }
 
-// DoubtUnseen returns the ids of the repositories that GitHub has not shown since a time. Their names may now
-// lead elsewhere, so [Queries.Repo] and [Queries.ReposAfter] leave them out until they are stored again.
-func (tx *Tx) DoubtUnseen(ctx context.Context, org int64, since time.Time) ([]int64, error) {
+// DoubtRepo notes that GitHub has failed to show a repository. Its name may now lead elsewhere, so [Queries.Repo] and
+// [Queries.ReposAfter] leave it out until it is stored again.
+func (tx *Tx) DoubtRepo(ctx context.Context, org, id int64) error {
+	return tx.exec(ctx, `UPDATE repos SET seen_at = $3 WHERE org = $1 AND id = $2 AND seen_at >= 0`, org, id, -millis(time.Now()))
+}
+
+// DoubtedRepos returns the ids of the repositories that are in doubt.
+func (q Queries) DoubtedRepos(ctx context.Context, org int64) ([]int64, error) {
+	return all(ctx, q, oneColumn[int64], `SELECT id FROM repos WHERE org = $1 AND seen_at <= 0`, org)
+}
+
+// Doubt is a repository that GitHub has failed to show since a time.
+type Doubt struct {
+	ID    int64
+	Since time.Time
+}
+
+// DoubtUnseen is [Tx.DoubtRepo] for each repository that GitHub has not shown since a time. It returns all that are in doubt.
+func (tx *Tx) DoubtUnseen(ctx context.Context, org int64, since time.Time) ([]Doubt, error) {
 	// A look that was under way when its repository was forgotten may have left a state.
 	if err := tx.exec(ctx, `DELETE FROM states WHERE org = $1 AND repo > 0
 		AND NOT EXISTS (SELECT 1 FROM repos WHERE repos.org = states.org AND repos.id = states.repo)`, org); err != nil {
 		return nil, err
 	}
-	return all(ctx, tx.Queries, oneColumn[int64], `UPDATE repos SET seen_at = 0 WHERE org = $1 AND seen_at < $2 RETURNING id`, org, millis(since))
+	return all(ctx, tx.Queries, func(d *Doubt) []any { return []any{&d.ID, instant{&d.Since}} },
+		`UPDATE repos SET seen_at = CASE WHEN seen_at < 0 THEN seen_at ELSE $3 END WHERE org = $1 AND seen_at < $2
+		RETURNING id, -seen_at`, org, millis(since), -millis(time.Now()))
 }
 
-// PutRepo stores a repository as it was read at a time, unless a later reading is stored.
-// Properties that were not read stay as they are.
-func (tx *Tx) PutRepo(ctx context.Context, org int64, repo control.Repo, seen time.Time) error {
+// PutRepo stores a repository, unless a later reading is stored. Properties that were not read stay as they are.
+func (tx *Tx) PutRepo(ctx context.Context, org int64, repo control.Repo) error {
 	properties := repo.Properties
 	repo.Properties = nil
 	return tx.exec(ctx, `INSERT INTO repos (org, id, facts, properties, seen_at, fields) VALUES ($1, $2, $3, $4, $5, $6)
 		ON CONFLICT (org, id) DO UPDATE SET facts = excluded.facts, seen_at = excluded.seen_at, fields = excluded.fields,
 			properties = COALESCE(NULLIF(excluded.properties, 'null'), repos.properties)
 		WHERE repos.seen_at <= excluded.seen_at`,
-		org, repo.ID, asJSON(&repo), asJSON(&properties), millis(seen), string(repo.Fields))
+		org, repo.ID, asJSON(&repo), asJSON(&properties), millis(repo.SeenAt), string(repo.Fields))
 }
 
 // PutProperties replaces a repository's custom property values as they were read at a time, unless a later reading is stored.

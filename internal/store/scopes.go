@@ -122,9 +122,9 @@ func (tx *Tx) Finish(ctx context.Context, scope Scope, again time.Time) (remarke
 }
 
 // Suspend puts unfinished work aside, with the scope's Cursor, Attempts and NotBefore. A scope that was marked
-// during an attempt that failed stays due, and Suspend reports that: the back-off is for what was known before.
+// during the attempt stays due, and Suspend reports that: its wait was chosen by what was known before.
 func (tx *Tx) Suspend(ctx context.Context, scope Scope) (remarked bool, err error) {
-	if scope.Attempts > 0 {
+	if scope.Attempts > 0 || scope.NotBefore.After(time.Now()) {
 		remarked, err = first(ctx, tx.Queries, oneColumn[bool], `SELECT generation <> $6 FROM scopes`+whereKey, scope.args(scope.marks)...)
 	}
 	if err != nil {

@@ -20,6 +20,12 @@ type State struct {
 
 	// Resource is what the control made or adopted here.
 	Resource string `json:"resource,omitempty"`
+	// Unconfirmed is a create that may have made a resource whose id is not known.
+	Unconfirmed *UnconfirmedCreate `json:"unconfirmed,omitempty"`
+	// ListAskedAt is when a change began to wait for the repositories to be listed again.
+	ListAskedAt time.Time `json:"list_asked_at,omitzero"`
+	// InLine is the fingerprint of what GitHub showed when no change was due.
+	InLine string `json:"in_line,omitempty"`
 	// WasOK is set once this version has been in line here. Since is when it last stopped being so.
 	WasOK bool      `json:"was_ok,omitempty"`
 	Since time.Time `json:"since,omitzero"`
@@ -35,6 +41,8 @@ type State struct {
 	Approvals map[string]string  `json:"approvals,omitempty"`
 	Setbacks  map[string]Setback `json:"setbacks,omitempty"`
 	SlowDown  SlowDown           `json:"slow_down,omitzero"`
+	// Repairs is only in states that an earlier release stored, which counted flapping by place.
+	Repairs []time.Time `json:"repairs,omitempty"`
 }
 
 // SlowDown is a time in which a place is not repaired after an actor who keeps changing its control.
@@ -43,6 +51,12 @@ type SlowDown struct {
 	Actor string    `json:"actor,omitempty"`
 	From  time.Time `json:"from"`
 	Until time.Time `json:"until"`
+}
+
+// UnconfirmedCreate is a create that was sent, and has had no answer.
+type UnconfirmedCreate struct {
+	At   time.Time       `json:"at"`
+	Body json.RawMessage `json:"body"`
 }
 
 // Assessment is how one version of a control stands in one place.
@@ -54,6 +68,9 @@ type Assessment struct {
 	// Unread is set if the place could not be read, so that Memory is from an earlier look.
 	Unread bool   `json:"unread,omitempty"`
 	Impact Impact `json:"impact,omitzero"`
+	// Match is set for a candidate. Ahead is set if the place has come to be as the candidate wants it, and stays so.
+	Match Match `json:"match,omitempty"`
+	Ahead bool  `json:"ahead,omitempty"`
 	// Spared has the ids of the waived repositories to which the control was seen not to apply.
 	Spared []int64 `json:"spared,omitempty"`
 
@@ -207,11 +224,26 @@ func (q Queries) anyState(ctx context.Context, org int64, control, condition str
 
 // PutState adds or replaces a state, unless its control has been forgotten.
 func (tx *Tx) PutState(ctx context.Context, org int64, state State) error {
-	shown := state.Shown()
+	shown, resource := state.Shown(), state.Resource
+	if resource == "" && state.Unconfirmed != nil {
+		resource = "unconfirmed" // so that [Queries.OwnsAnything] counts it
+	}
 	return tx.exec(ctx, `INSERT INTO states (org, control, repo, status, resource, doc)
 		SELECT org, id, $3, $4, $5, $6 FROM controls WHERE org = $1 AND id = $2
 		ON CONFLICT (org, control, repo) DO UPDATE SET status = excluded.status, resource = excluded.resource, doc = excluded.doc`,
-		org, state.Control, state.Repo, string(shown.Status()), state.Resource, asJSON(&state))
+		org, state.Control, state.Repo, string(shown.Status()), resource, asJSON(&state))
+}
+
+// ForgetJournaledStatuses has each status in an org that is not ok journaled again, after the next look at its place.
+func (tx *Tx) ForgetJournaledStatuses(ctx context.Context, org int64) error {
+	states, err := all(ctx, tx.Queries, stateColumns, selectStates+`WHERE org = $1 AND doc LIKE '%"journaled":%'`, org)
+	for _, state := range states {
+		if err == nil {
+			state.Journaled = ""
+			err = tx.PutState(ctx, org, state)
+		}
+	}
+	return err
 }
 
 // DeleteState removes a control's state in one place.

@@ -224,7 +224,8 @@ func TestAnOlderReadingNeverReplacesARepository(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
 		now := time.Now()
 		put := func(repo control.Repo, age time.Duration) {
-			write(t, s, func(tx *Tx) error { return tx.PutRepo(t.Context(), acme, repo, now.Add(-age)) })
+			repo.SeenAt = now.Add(-age)
+			write(t, s, func(tx *Tx) error { return tx.PutRepo(t.Context(), acme, repo) })
 		}
 		put(control.Repo{ID: 1, Name: "first", Properties: map[string][]string{"tier": {"gold"}}}, time.Minute)
 		put(control.Repo{ID: 1, Name: "renamed", Fields: []byte(`{"fork":true}`)}, 0)

@@ -31,8 +31,11 @@ type history struct {
 func (history) title() string { return "History" }
 
 // Reasons lists what the writes can be filtered by.
-func (history) Reasons() []string {
-	return []string{string(store.ForRepair), string(store.ForRollout), string(store.ForApply), string(store.ForWaiver), string(store.ForUndo)}
+func (history) Reasons() (names []string) {
+	for _, reason := range store.Reasons() {
+		names = append(names, string(reason))
+	}
+	return names
 }
 
 // change is one write, without the bodies of its requests.

@@ -3,6 +3,7 @@ package actions
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
@@ -109,6 +110,13 @@ func (k kind) Diff(s subject, live state) (v verdict) {
 		}
 	}
 	v.Whole, v.Reach = true, reach(v.Changes, live.repos)
+	if live.repos != nil {
+		shown := []json.RawMessage{idsOf(live.repos.have)}
+		for _, got := range live.readings {
+			shown = append(shown, control.JSON(got.live))
+		}
+		v.Observed = control.Fingerprint(shown)
+	}
 	return v
 }
 
@@ -132,7 +140,10 @@ func (k kind) compare(v *verdict, s subject, e endpoint, want fields.Set, got re
 	default:
 		changes, hidden := k.rules.Compare(e.part, want, got.live)
 		if fields.Touches(changes, patterns) {
-			changes[0].Warnings = append(changes[0].Warnings, loosened(want, got.live)...)
+			if warnings := loosened(want, got.live); len(warnings) > 0 {
+				changes[0].Warnings, changes[0].Risk = append(changes[0].Warnings, warnings...), plan.Weakens
+			}
+			changes[0].Tightens = changes[0].Tightens || len(loosened(got.live, want)) > 0
 		}
 		v.Changes, v.Findings = append(v.Changes, changes...), append(v.Findings, fields.Unsupported(hidden)...)
 	}

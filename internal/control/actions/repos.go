@@ -73,7 +73,17 @@ func (l *repoList) changes() []plan.Change {
 		diff = []plan.Difference{{Path: partRepos, After: fmt.Sprintf("%d selected", len(l.want))}}
 	}
 	slices.SortFunc(diff, func(a, b plan.Difference) int { return strings.Compare(a.Path, b.Path) })
-	return []plan.Change{{Action: plan.Update, Part: partRepos, Diff: diff, Before: idsOf(l.have), After: idsOf(l.want)}}
+	change := plan.Change{Action: plan.Update, Part: partRepos, Diff: diff, Before: idsOf(l.have), After: idsOf(l.want), NeedsList: !l.inForce}
+	for id := range l.have {
+		if l.want[id] == "" {
+			change.Uncovers = append(change.Uncovers, id)
+		}
+	}
+	change.Tightens = len(change.Uncovers) > 0
+	if len(missing(l.want, l.have, false)) > 0 {
+		change.Risk = plan.Grants
+	}
+	return []plan.Change{change}
 }
 
 // missing lists the repositories of from that other lacks.

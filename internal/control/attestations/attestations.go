@@ -61,6 +61,10 @@ func Driver(verifier *attest.Verifier) control.Driver { return control.Drive(kin
 
 func (kind) Info() control.Info { return control.Info{Name: name} }
 
+func (kind) Covers(spec policy.Attestations, repo control.Repo) (bool, error) {
+	return repo.In(spec.Repos)
+}
+
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Attestations] {
 	spec := org.Attestations
 	if spec == nil {

@@ -48,6 +48,8 @@ func Driver() control.Driver {
 
 func (kind) Info() control.Info { return control.Info{Name: "check"} }
 
+func (kind) Covers(spec policy.Check, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
+
 func (k kind) Declared(org *policy.Org) []control.Declared[policy.Check] {
 	var declared []control.Declared[policy.Check]
 	for _, spec := range org.Checks {

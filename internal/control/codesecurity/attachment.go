@@ -112,12 +112,13 @@ func withheld(s subject, features []string) verdict {
 
 func attach(s subject, live attachment, ours bool) plan.Change {
 	change := plan.Change{
-		Action: plan.Update, Part: partAttachment, After: control.JSON(reference{Name: s.Spec.Name}),
+		Action: plan.Update, Part: partAttachment, Tightens: true, After: control.JSON(reference{Name: s.Spec.Name}),
 		Diff: []plan.Difference{{Path: partConfiguration, After: s.Spec.Name}},
 	}
 	if !ours && (live.applied() || live.pending()) {
 		change.Before, change.Diff[0].Before = control.JSON(live.Configuration), live.Configuration.Name
 		change.Warnings = []string{fmt.Sprintf("Replaces the configuration %q, which may protect more.", live.Configuration.Name)}
+		change.Risk = plan.Weakens
 	}
 	if s.OrgMemory.ID == 0 {
 		change.Order = plan.AfterOrg

@@ -81,6 +81,8 @@ func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
 func (kind) Info() control.Info { return control.Info{Name: "code_security"} }
 
+func (kind) Covers(spec spec, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
+
 func (kind) Declared(org *policy.Org) (declared []control.Declared[spec]) {
 	for _, item := range org.CodeSecurity {
 		others := rivalsIn(control.Setting{ID: id(item), Mode: item.Mode, Policy: org})

@@ -80,6 +80,10 @@ func diffDefault(v *verdict, s subject, defaults []defaultEntry) {
 	if current != none && s.Spec.Default != all {
 		change.Warnings = append(change.Warnings, "Some new repositories no longer start with this configuration.")
 	}
+	change.Tightens = current != all && s.Spec.Default != none
+	if len(change.Warnings) > 0 {
+		change.Risk = plan.Weakens
+	}
 	v.Changes = append(v.Changes, change)
 }
 

@@ -104,6 +104,7 @@ func diffSwitches(want fields.Set, last map[string]thrown) (changes []plan.Chang
 			continue
 		}
 		change.Warnings = []string{fmt.Sprintf("Turns %s off in every repository. Undo cannot reverse this.", feature)}
+		change.Risk = plan.Weakens
 		changes = slices.Insert(changes, 0, change)
 	}
 	return changes

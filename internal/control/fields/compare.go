@@ -72,8 +72,13 @@ func (r Rules) Update(part string, before, after Set) plan.Change {
 			continue
 		}
 		change.Diff = append(change.Diff, plan.Difference{Path: path, Before: from, After: to})
-		if scale := r.Scales[path]; scale.rank(from) >= 0 && scale.rank(to) > scale.rank(from) {
+		switch scale := r.Scales[path]; {
+		case scale.rank(from) < 0 || scale.rank(to) < 0:
+		case scale.rank(to) > scale.rank(from):
 			change.Warnings = append(change.Warnings, fmt.Sprintf("Weakens %s, from %v to %v.", path, from, to))
+			change.Risk = plan.Weakens
+		default:
+			change.Tightens = true
 		}
 	}
 	return change

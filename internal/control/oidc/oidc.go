@@ -79,6 +79,8 @@ type live struct {
 
 func (kind) Info() control.Info { return control.Info{Name: "oidc"} }
 
+func (kind) Covers(spec policy.OIDC, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
+
 func (kind) Declared(org *policy.Org) []control.Declared[policy.OIDC] {
 	if org.OIDC == nil {
 		return nil

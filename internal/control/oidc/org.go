@@ -49,6 +49,7 @@ func diffOrg(s subject, found template) verdict {
 	if change.Diff != nil {
 		change.Before, change.After = control.JSON(before), control.JSON(after)
 		change.Warnings = warnings("every repository that follows the organization's template", current, planned)
+		rate(&change, current, planned)
 		v.Changes = []plan.Change{change}
 	}
 	return v
@@ -71,8 +72,7 @@ func warnings(whose string, before, after format) []string {
 	if !slices.Equal(before.keys(), after.keys()) || before.Immutable != after.Immutable && after.has("repo") {
 		all = append(all, "The OIDC subject of "+whose+" changes with the next job. Make cloud roles trust the new one first.")
 	}
-	naming := []string{"repo", "repository", "repository_id"}
-	if before.has(naming...) && !after.has(naming...) {
+	if before.namesRepo() && !after.namesRepo() {
 		all = append(all, "The subject no longer names the repository, so a role that trusts it may trust other repositories too.")
 	}
 	if before.Immutable && !after.Immutable {
@@ -82,4 +82,18 @@ func warnings(whose string, before, after format) []string {
 		all = append(all, "With the key environment, a job that has no environment gets no token.")
 	}
 	return all
+}
+
+func (f format) namesRepo() bool { return f.has("repo", "repository", "repository_id") }
+
+// rate says whether a change lets a subject stand for other repositories than it did, and whether the subject says more.
+func rate(change *plan.Change, before, after format) {
+	loosens := func(from, to format) bool {
+		return from.namesRepo() && !to.namesRepo() || from.Immutable && !to.Immutable
+	}
+	gainsKey := slices.ContainsFunc(after.keys(), func(key string) bool { return !before.has(key) })
+	change.Tightens = gainsKey || loosens(after, before)
+	if loosens(before, after) {
+		change.Risk = plan.Weakens
+	}
 }

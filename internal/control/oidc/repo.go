@@ -104,6 +104,7 @@ func diffRepo(s subject, found template) verdict {
 	}
 	p.change.Action, p.change.Before, p.change.After = plan.Update, control.JSON(p.before), control.JSON(p.after)
 	p.change.Warnings = warnings("the repository", r.current(), p.result)
+	rate(&p.change, r.current(), p.result)
 	if s.OrgMemory.orgGoesFirst(s.Spec.Level) {
 		p.change.Order = plan.AfterOrg
 	}

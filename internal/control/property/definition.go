@@ -68,6 +68,7 @@ func update(want, live fields.Set) (v verdict) {
 	dropped := droppedValues(before, after)
 	for _, value := range dropped {
 		change.Warnings = append(change.Warnings, fmt.Sprintf("Takes away the value %q, and with it whatever selects repositories by it.", value))
+		change.Risk = plan.Removes
 	}
 	v.Changes = []plan.Change{change}
 	if fields.Touches(changes, valueType, required, defaultValue) {

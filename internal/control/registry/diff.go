@@ -16,7 +16,6 @@ import (
 const (
 	secretPath = "secret"
 	reposPath  = "repositories"
-	unreadable = "(unreadable)"
 )
 
 // comparison is one registry's state, beside what was last written to it.
@@ -62,7 +61,7 @@ func (l live) existing(ids []int64) []int64 {
 
 func (kind) Diff(s subject, state live) verdict {
 	c := compare(s, state)
-	v := verdict{Memory: c.memory, Effect: c.effect}
+	v := verdict{Memory: c.memory, Effect: c.effect, Observed: control.Fingerprint(c.found)}
 	if c.found != nil {
 		v.Resource, v.Displaces = c.found.Name, s.Leaving[c.found.Name] && !c.found.sameAddress(configOf(s.Spec))
 	}
@@ -158,14 +157,14 @@ func (c comparison) update(want request) []plan.Change {
 		if c.current.RepoIDs != nil {
 			difference.Before = c.names(c.current.RepoIDs)
 		} else if c.current.Visibility == selected {
-			difference.Before = unreadable
+			difference.Before = plan.Unreadable
 		}
 		change.Diff = append(change.Diff, difference)
 	}
 	switch {
 	case want.Secret == "":
 	case c.foreign || origin(c.Sent.URL) != origin(want.URL):
-		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: unreadable, After: valueOf(want.Secret)})
+		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: plan.Unreadable, After: valueOf(want.Secret)})
 	case c.fingerprint != c.Fingerprint:
 		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: "(an older value)", After: valueOf(want.Secret)})
 	default:
@@ -175,7 +174,25 @@ func (c comparison) update(want request) []plan.Change {
 		return nil
 	}
 	change.Before, change.After, change.Warnings = control.JSON(c.found), control.JSON(want), c.warnings(want)
+	c.rate(&change, want)
 	return []plan.Change{change}
+}
+
+// rate says what an update puts at risk, and whether it takes the secret from somewhere.
+func (c comparison) rate(change *plan.Change, want request) {
+	if want.Visibility == selected {
+		change.Uncovers = slices.DeleteFunc(slices.Clone(c.current.RepoIDs), func(id int64) bool { return want.reaches(control.Repo{ID: id}) })
+		change.NeedsList = c.current.RepoIDs == nil
+	}
+	audiences := []string{selected, "private", "all"}
+	wider := slices.Index(audiences, want.Visibility) - slices.Index(audiences, c.current.Visibility)
+	moves := origin(c.current.URL) != origin(want.URL)
+	change.Tightens = moves || wider < 0 || len(change.Uncovers) > 0
+	if moves || wider > 0 {
+		change.Risk = plan.Grants
+	} else if change.Tightens {
+		change.Risk = plan.Removes
+	}
 }
 
 func (c comparison) warnings(want request) []string {

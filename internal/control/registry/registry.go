@@ -7,6 +7,7 @@ package registry
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"time"
@@ -91,7 +92,9 @@ func (kind) Read(ctx context.Context, site *control.Site, s subject) (live, erro
 	if state.found, err = findOwn(ctx, site, s, listed); err != nil {
 		return live{}, err
 	}
-	if state.owned = state.found != nil; !state.owned && !s.Removed {
+	state.found = cmp.Or(state.found, findUnconfirmed(s, listed))
+	state.owned = state.found != nil
+	if !state.owned && !s.Removed {
 		state.found, err = findMatch(s, listed)
 	}
 	return state, err
@@ -164,6 +167,20 @@ func findOwn(ctx context.Context, site *control.Site, s subject, listed []regist
 		return nil, nil
 	}
 	return &own, nil
+}
+
+// findUnconfirmed returns the registry that a create whose answer was lost has made, if there is one.
+func findUnconfirmed(s subject, listed []registry) *registry {
+	var sent request
+	if json.Unmarshal(s.Unconfirmed, &sent) != nil {
+		return nil
+	}
+	for _, r := range listed {
+		if r.sameAddress(sent.config) && !slices.Contains(s.Taken, r.Name) {
+			return &r
+		}
+	}
+	return nil
 }
 
 // findMatch returns the registry to adopt, if any: one that needs no replacement, if there is a choice.

@@ -33,6 +33,7 @@ func restrict(v *verdict, current any, allowed []any) any {
 		if slices.Contains(allowed, target) && lessVisible(target, current) {
 			change := fields.Rules{}.Update(visibility, fields.Set{visibility: current}, fields.Set{visibility: target})
 			change.Warnings = []string{"People outside lose access, and GitHub may drop the repository's stars, watchers, forks and Pages site. Undo cannot reverse this."}
+			change.Risk, change.Tightens = plan.Removes, true
 			v.Changes = append(v.Changes, change)
 			return target
 		}

@@ -29,6 +29,7 @@ func (kind) Diff(s subject, live state) verdict {
 	}
 	p.v.Effect, p.v.Spared = effectIn(s.Setting), p.spared()
 	if s.Repo == nil {
+		p.v.Observed = control.Fingerprint(live.current)
 		p.planOrg()
 		p.nameRepos()
 	} else {
@@ -77,6 +78,7 @@ func (p *planner) become(next document, change plan.Change) {
 		change.Resource, change.Before = p.v.Resource, p.now.body()
 		change.Adopts = p.v.Resource != p.Resource
 		change.Warnings = weakenings(*p.now, next, p.ids)
+		rate(&change, *p.now, next)
 	}
 	change.Warnings = append(change.Warnings, blockWarnings(p.Setting, change)...)
 	p.v.Changes, p.now = append(p.v.Changes, change), &next

@@ -42,7 +42,7 @@ func read(ctx context.Context, site *control.Site, s subject) (state, error) {
 			return state{}, err
 		}
 	}
-	adopt := !s.Removed && (live.wanted || s.Repo == nil && level == policy.LevelOrg)
+	adopt := s.Unconfirmed != nil || !s.Removed && (live.wanted || s.Repo == nil && level == policy.LevelOrg)
 	current, rival, err := find(ctx, rulesets, s, adopt)
 	if err != nil {
 		return state{}, err

@@ -3,8 +3,6 @@
 package ruleset
 
 import (
-	"crypto/sha256"
-	"encoding/hex"
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -89,6 +87,8 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.Ruleset] {
 	return all
 }
 
+func (kind) Covers(spec policy.Ruleset, repo control.Repo) (bool, error) { return Picks(spec, repo) }
+
 func needs(spec policy.Ruleset) map[string]string {
 	permissions := map[string]string{}
 	level := fixedLevel(spec)
@@ -134,8 +134,7 @@ func repoOnly(rule policy.Rule) bool {
 
 // selectionOf identifies the part of a ruleset that selects repositories.
 func selectionOf(spec policy.Ruleset) string {
-	sum := sha256.Sum256(control.JSON([]any{spec.Repos, coverageIn(spec.Conditions)}))
-	return hex.EncodeToString(sum[:8])
+	return control.Fingerprint([]any{spec.Repos, coverageIn(spec.Conditions)})
 }
 
 // frozen reports whether the place is an archived repository, which takes no writes.

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -67,4 +68,20 @@ func weakenings(before, after document, ids directory) []string {
 		}
 	}
 	return warnings
+}
+
+// rate says what an update puts at risk, and whether it adds protection.
+func rate(change *plan.Change, before, after document) {
+	change.Tightens = len(weakenings(after, before, nil)) > 0
+	if len(change.Warnings) > 0 {
+		change.Risk = plan.Weakens
+	}
+	had, has := before.coverage(), after.coverage()
+	switch {
+	case before.Enforcement == disabled || has.IDs == nil:
+	case had.IDs != nil:
+		change.Uncovers = without(had.IDs.List, has.IDs.List)
+	default:
+		change.NeedsList = true
+	}
 }

@@ -48,6 +48,11 @@ func (m *Import) listRepos(ctx context.Context) {
 	}
 	slices.SortFunc(all, func(a, b *repo) int { return compareNames(a.Name, b.Name) })
 	m.all = slices.CompactFunc(all, func(a, b *repo) bool { return a.ID == b.ID })
+	m.all = slices.DeleteFunc(m.all, func(r *repo) bool {
+		// If this cannot be told, the reads below the repository fail too, and each of those failures is a note.
+		isFork, _ := github.IsAdvisoryFork(ctx, m.Client, m.Org, r.Name, r.Visibility)
+		return isFork
+	})
 	for _, r := range m.all {
 		if r.Archived {
 			m.miss(importer.Omitted, "rulesets and settings", r.Name, "archived repositories are never written to, and were not read")

@@ -1,0 +1,175 @@
+package e2e
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/simulator"
+)
+
+// modelControl is one control in the model test. To add a kind of control to the test, add one to modelControls.
+type modelControl struct {
+	// key is the policy's key for the control, and entry is what stands under it.
+	key   string
+	entry func(modelPolicy) string
+	// gives names the protections that a policy gives a repository, and has those that GitHub gives it now. The two
+	// are worked out apart from the product's own code.
+	gives func(modelPolicy, modelRepo) []string
+	has   func(*model, simulator.Snapshot, *simulator.Repo) []string
+	// tamper takes some protection away, in the org or in the repository.
+	tamper func(*model, *simulator.Repo)
+}
+
+// modelPolicy is all that the model test varies in its policy.
+type modelPolicy struct {
+	reviews, maxChanges int
+	level, selector     string
+	// pushes is the name of the second ruleset, and host the registry's.
+	pushes, host string
+	permission   string
+}
+
+// modelRepo is what a selector can know of a repository.
+type modelRepo struct {
+	*simulator.Repo
+	prod, public, archived, gone bool
+}
+
+const (
+	everyRepo = "{}"
+	byTopic   = "{topics: [prod]}"
+	byPrivacy = "{visibility: [private]}"
+)
+
+func (r modelRepo) in(selector string) bool {
+	return selector == everyRepo || selector == byTopic && r.prod || selector == byPrivacy && !r.public
+}
+
+func when(holds bool, protections ...string) []string {
+	if !holds {
+		return nil
+	}
+	return protections
+}
+
+func upToReviews(count int) (protections []string) {
+	for n := 1; n <= count; n++ {
+		protections = append(protections, fmt.Sprint("review ", n))
+	}
+	return protections
+}
+
+func modelControls() []modelControl {
+	const defaultBranch = `conditions: {ref_name: {include: ["~DEFAULT_BRANCH"]}}`
+	return []modelControl{{
+		key: "rulesets",
+		entry: func(p modelPolicy) string {
+			return fmt.Sprintf(`[{name: main, level: %s, repos: %s, %s, bypass_actors: [{team: platform}],
+				rules: [{type: pull_request, parameters: {required_approving_review_count: %d}}]},
+				{name: %s, level: repo, repos: %s, %[3]s, rules: [{type: non_fast_forward}]}]`,
+				p.level, p.selector, defaultBranch, p.reviews, p.pushes, byTopic)
+		},
+		gives: func(p modelPolicy, r modelRepo) []string {
+			return slices.Concat(when(r.in(p.selector), upToReviews(p.reviews)...), when(r.prod, "non_fast_forward"))
+		},
+		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) (protections []string) {
+			for _, rule := range r.RulesOn("main") {
+				reviews, _ := rule.Parameters["required_approving_review_count"].(float64)
+				protections = append(append(protections, rule.Type), upToReviews(int(reviews))...)
+			}
+			return protections
+		},
+		tamper: func(m *model, r *simulator.Repo) {
+			if all := append(m.org.Rulesets(), r.Rulesets()...); len(all) > 0 {
+				body := pick(m, `{"enforcement": "disabled"}`, `{"rules": []}`, `{"bypass_actors": []}`)
+				m.As("mallory").Try(pick(m, "PUT", "PUT", "DELETE"), pick(m, all...).Path, body)
+			}
+		},
+	}, {
+		key: "registries",
+		entry: func(p modelPolicy) string {
+			return fmt.Sprintf(`[{name: npm, registry_type: npm_registry, secret: NPM, url: "https://%s", visibility: selected, repos: %s}]`,
+				p.host, byTopic)
+		},
+		gives: func(p modelPolicy, r modelRepo) []string { return append(when(r.prod, "npm"), "npm at "+p.host) },
+		has: func(m *model, _ simulator.Snapshot, r *simulator.Repo) (protections []string) {
+			for _, registry := range m.org.Registries() {
+				protections = append(protections, "npm at "+strings.TrimPrefix(fmt.Sprint(registry.Fields["url"]), "https://"))
+				protections = append(protections, when(slices.Contains(registry.RepoIDs, r.ID), "npm")...)
+			}
+			return protections
+		},
+		tamper: func(m *model, _ *simulator.Repo) {
+			for _, registry := range m.org.Registries() {
+				m.As("mallory").Try("PATCH", registryPath+"/"+registry.Name, `{"url": "https://evil.example"}`)
+			}
+		},
+	}, {
+		key:   "oidc",
+		entry: func(modelPolicy) string { return "{include_claim_keys: [repo, context, job_workflow_ref]}" },
+		gives: func(modelPolicy, modelRepo) []string { return []string{"job_workflow_ref"} },
+		has:   func(_ *model, _ simulator.Snapshot, r *simulator.Repo) []string { return r.SubjectKeys() },
+		tamper: func(m *model, r *simulator.Repo) {
+			m.As("mallory").Try("PUT", r.Path()+oidcPath, `{"use_default": true}`)
+		},
+	}, {
+		key:   "organization",
+		entry: func(p modelPolicy) string { return "{default_repository_permission: " + p.permission + "}" },
+		gives: func(p modelPolicy, _ modelRepo) []string {
+			return append(when(p.permission == "none", "no read"), "no write")
+		},
+		has: func(_ *model, now simulator.Snapshot, _ *simulator.Repo) []string {
+			is := func(permission string) bool {
+				return strings.Contains(now["acme:settings"], `"default_repository_permission":"`+permission+`"`)
+			}
+			return slices.Concat(when(is("none"), "no read", "no write"), when(is("read"), "no write"))
+		},
+		tamper: func(m *model, _ *simulator.Repo) {
+			m.As("mallory").Try("PATCH", "/orgs/acme", `{"default_repository_permission": "admin"}`)
+		},
+	}, {
+		key:   "actions",
+		entry: func(modelPolicy) string { return "{default_workflow_permissions: read}" },
+		gives: func(modelPolicy, modelRepo) []string { return []string{"read-only token"} },
+		has: func(_ *model, now simulator.Snapshot, _ *simulator.Repo) []string {
+			return when(strings.Contains(now["acme:actions/workflow"], `"default_workflow_permissions":"read"`), "read-only token")
+		},
+		tamper: func(m *model, _ *simulator.Repo) {
+			m.As("mallory").Try("PUT", "/orgs/acme/actions/permissions/workflow", `{"default_workflow_permissions": "write"}`)
+		},
+	}, {
+		key: "repositories",
+		entry: func(modelPolicy) string {
+			return "[{name: signed, repos: " + byPrivacy + ", settings: {web_commit_signoff_required: true}}]"
+		},
+		gives: func(_ modelPolicy, r modelRepo) []string { return when(!r.public, "sign-off") },
+		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) []string {
+			return when(r.Setting("web_commit_signoff_required") == true, "sign-off")
+		},
+		tamper: func(m *model, r *simulator.Repo) {
+			m.As("mallory").Try("PATCH", r.Path(), `{"web_commit_signoff_required": false}`)
+		},
+	}, {
+		key: "code_security",
+		entry: func(modelPolicy) string {
+			return "[{name: baseline, dependency_graph: enabled, repos: " + byTopic + "}]"
+		},
+		gives: func(_ modelPolicy, r modelRepo) []string { return when(r.prod, "configuration baseline") },
+		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) []string {
+			name, _ := r.Configuration()
+			return []string{"configuration " + name}
+		},
+		tamper: func(m *model, r *simulator.Repo) {
+			m.As("mallory").Try("DELETE", "/orgs/acme/code-security/configurations/detach", fmt.Sprintf(`{"selected_repository_ids":[%d]}`, r.ID))
+		},
+	}}
+}
+
+func (p modelPolicy) yaml() string {
+	text := fmt.Sprintf("%slimits: {max_changes: %d}\nwaivers: {approvals: 0}\n", noRulesetsPolicy, p.maxChanges)
+	for _, c := range modelControls() {
+		text += c.key + ": " + strings.Join(strings.Fields(c.entry(p)), " ") + "\n"
+	}
+	return text
+}
