@@ -68,6 +68,9 @@ With an ID, such as C34, show that change field by field. Each organization numb
 			return verifyJournals(cmd, db, q.orgs, *heads, *format)
 		}
 		writes, more, err := q.run(cmd.Context(), db, int(*limit))
+		if err == nil && *format == "json" {
+			err = db.RestoreLists(cmd.Context(), writes)
+		}
 		if err != nil {
 			return err
 		}

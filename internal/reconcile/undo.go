@@ -97,6 +97,9 @@ func (v *Visit) undoable(ctx context.Context, seq int64) (store.Write, error) {
 	if len(writes) == 0 || seq == 0 {
 		return store.Write{}, Refuse("There is no change C%d in this org. The report issue and `plumbline history` list the changes.", seq)
 	}
+	if err := v.Store.RestoreLists(ctx, writes); err != nil {
+		return store.Write{}, Refuse("C%d cannot be undone. (%v)", seq, err)
+	}
 	w := writes[0]
 	kind, known := v.kinds[v.kindOf(w.Control)]
 	switch {

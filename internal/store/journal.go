@@ -119,6 +119,11 @@ func (tx *Tx) Append(ctx context.Context, org int64, entry Entry) (int64, error)
 		return 0, err
 	}
 	entry.OrgID, entry.Seq, entry.At = org, head.seq+1, time.Now().UTC().Truncate(time.Millisecond)
+	if entry.Change != nil {
+		if entry.Change, err = tx.shorten(ctx, org, entry.Seq, *entry.Change); err != nil {
+			return 0, err
+		}
+	}
 	doc, err := json.Marshal(entry)
 	if err != nil {
 		return 0, err
