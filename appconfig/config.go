@@ -15,8 +15,8 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
+	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plain"
 )
 
 // Config holds the settings, checked and with defaults filled in. Printing it shows no secret.
@@ -131,14 +131,14 @@ func (c Config) CheckSetup() error {
 func (c Config) Logger(w io.Writer) zerolog.Logger {
 	file, isFile := w.(*os.File)
 	terminal := isFile && term.IsTerminal(int(file.Fd()))
-	w = plain.JSONWriter{To: w}
+	w = escape.JSONWriter{To: w}
 	if c.logFormat == "text" || (c.logFormat == "" && terminal) {
 		w = zerolog.ConsoleWriter{
 			Out: w, TimeFormat: time.TimeOnly, NoColor: !terminal || c.env["NO_COLOR"] != "",
 			// The console quotes the text of other fields, but prints the message as it is.
 			FormatPrepare: func(event map[string]any) error {
 				if message, has := event[zerolog.MessageFieldName].(string); has {
-					event[zerolog.MessageFieldName] = plain.Terminal(message)
+					event[zerolog.MessageFieldName] = escape.Terminal(message)
 				}
 				return nil
 			},

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/command"
+	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )

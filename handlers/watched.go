@@ -6,11 +6,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/plumbline-app/plumbline/internal/checkrun"
-	"github.com/plumbline-app/plumbline/internal/delegate"
-	"github.com/plumbline-app/plumbline/internal/report"
-	"github.com/plumbline-app/plumbline/internal/review"
-	"github.com/plumbline-app/plumbline/internal/source"
+	"github.com/plumbline-app/plumbline/internal/edge/delegate"
+	"github.com/plumbline-app/plumbline/internal/edge/report"
+	"github.com/plumbline-app/plumbline/internal/edge/review"
+	"github.com/plumbline-app/plumbline/internal/edge/source"
+	"github.com/plumbline-app/plumbline/internal/github/checkrun"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/plumbline-app/plumbline/internal/audit/query"
-	"github.com/plumbline-app/plumbline/internal/expr"
+	"github.com/plumbline-app/plumbline/internal/base/expr"
+	"github.com/plumbline-app/plumbline/internal/base/query"
 )
 
 func (r *resolver) finishOIDC(c control) {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/plumbline-app/plumbline/internal/rulespec"
+	"github.com/plumbline-app/plumbline/internal/shape/rulespec"
 )
 
 func (r *resolver) finishRuleset(c control) {

@@ -3,8 +3,8 @@ package policy
 import (
 	"slices"
 
-	"github.com/plumbline-app/plumbline/internal/rulespec"
 	"github.com/plumbline-app/plumbline/internal/shape"
+	"github.com/plumbline-app/plumbline/internal/shape/rulespec"
 )
 
 // These shapes are the one description of the language: they drive decoding, validation, defaults and the schema.

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/plumbline-app/plumbline/internal/rulespec"
-	"github.com/plumbline-app/plumbline/internal/settingspec"
+	"github.com/plumbline-app/plumbline/internal/shape/rulespec"
+	"github.com/plumbline-app/plumbline/internal/shape/settingspec"
 )
 
 // What GitHub always refuses is a warning and not an error, so that the rest of the policy stays in force.

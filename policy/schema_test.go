@@ -15,8 +15,8 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 	"go.yaml.in/yaml/v4"
 
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/shape"
-	"github.com/plumbline-app/plumbline/internal/testenv"
 	"github.com/plumbline-app/plumbline/policy"
 )
 

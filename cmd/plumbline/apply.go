@@ -12,8 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -78,7 +79,7 @@ func (p *planner) review(ctx context.Context, shown *plan.Plan, replaces, yes bo
 		// Whoever answers must have seen the plan.
 		p.cmd.PrintErr("\n", shown.Text(p.textOptions(stderr)))
 	}
-	p.cmd.PrintErrf("\nApply %s? Only \"yes\" goes on: ", plain.Count(writes, "change"))
+	p.cmd.PrintErrf("\nApply %s? Only \"yes\" goes on: ", prose.Count(writes, "change"))
 	answers := make(chan string, 1)
 	go func() {
 		answer, _ := bufio.NewReader(p.cmd.InOrStdin()).ReadString('\n')
@@ -127,7 +128,7 @@ func apply(ctx context.Context, engine *reconcile.Engine, proposal *reconcile.Pr
 	stop := showProgress(stderr, func() string {
 		mu.Lock()
 		defer mu.Unlock()
-		return fmt.Sprintf("Applying: %s of %s made", plain.Number(len(made.Changes)), plain.Count(max(total, len(made.Changes)), "change"))
+		return fmt.Sprintf("Applying: %s of %s made", prose.Number(len(made.Changes)), prose.Count(max(total, len(made.Changes)), "change"))
 	})
 	o.remaining, err = engine.Apply(ctx, proposal, operator())
 	stop()
@@ -141,10 +142,10 @@ func (p *planner) printOutcome(o outcome) error {
 		return printJSON(w, o.document())
 	}
 	t := o.made.Totals()
-	summary := fmt.Sprintf("Applied: %s created, %s updated, %s deleted.", plain.Number(t.Create), plain.Number(t.Update), plain.Number(t.Delete))
-	style := plain.Green
+	summary := fmt.Sprintf("Applied: %s created, %s updated, %s deleted.", prose.Number(t.Create), prose.Number(t.Update), prose.Number(t.Delete))
+	style := escape.Green
 	if !o.complete {
-		summary, style = "Stopped early. "+summary, plain.Red
+		summary, style = "Stopped early. "+summary, escape.Red
 	}
 	// Notes and waivers were shown with the plan.
 	left := plan.Plan{Findings: slices.DeleteFunc(slices.Clone(o.remaining.Findings), func(f plan.Finding) bool { return exitFor(f.Status) == nil })}
@@ -158,7 +159,7 @@ func (p *planner) printOutcome(o outcome) error {
 	case *p.format == "markdown":
 		text = "---\n\n**" + summary + "**\n"
 	case len(left.Findings) > 0:
-		text = "Not in line:\n\n" + left.Details(options) + options.Color.Paint(plain.Yellow, summary+" "+plain.Count(len(left.Findings), "finding")+" left.") + "\n"
+		text = "Not in line:\n\n" + left.Details(options) + options.Color.Paint(escape.Yellow, summary+" "+prose.Count(len(left.Findings), "finding")+" left.") + "\n"
 	default:
 		text = options.Color.Paint(style, summary) + "\n"
 	}

@@ -12,9 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/audit"
-	"github.com/plumbline-app/plumbline/internal/audit/query"
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/base/query"
+	"github.com/plumbline-app/plumbline/internal/edge/audit"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -121,7 +122,7 @@ Entries that the archive has are not added again, and none raises an alert.`,
 			}
 		}
 		if isMissingStore(cfg.Database) {
-			cmd.PrintErrf("Creating the database %s.\n", plain.Terminal(cfg.Database))
+			cmd.PrintErrf("Creating the database %s.\n", escape.Terminal(cfg.Database))
 		}
 		db, err := store.Open(cmd.Context(), cfg.Database)
 		if err != nil {
@@ -148,13 +149,13 @@ func importExport(cmd *cobra.Command, db *store.Store, org, path string) (err er
 	defer export.Close()
 	imported, err := audit.Import(cmd.Context(), db, org, export)
 	if err == nil || imported.Added+imported.Known > 0 {
-		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s added, %s already archived.\n", plain.Terminal(path), plain.Count(imported.Added, "entry"), plain.Number(imported.Known))
+		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s added, %s already archived.\n", escape.Terminal(path), prose.Count(imported.Added, "entry"), prose.Number(imported.Known))
 	}
 	if imported.Journal > 0 {
-		fmt.Fprintf(cmd.OutOrStdout(), "Left out: %s from Plumbline's own journal.\n", plain.Count(imported.Journal, "entry"))
+		fmt.Fprintf(cmd.OutOrStdout(), "Left out: %s from Plumbline's own journal.\n", prose.Count(imported.Journal, "entry"))
 	}
 	if others := slices.Sorted(maps.Keys(imported.Foreign)); err == nil && len(others) > 0 {
-		return fmt.Errorf("the entries of %s were left out, since --org is %s: import the file once for each organization", plain.Terminal(plain.List(others, 5)), org)
+		return fmt.Errorf("the entries of %s were left out, since --org is %s: import the file once for each organization", escape.Terminal(prose.List(others, 5)), org)
 	}
 	return err
 }

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/plumbline-app/plumbline/appconfig"
-	"github.com/plumbline-app/plumbline/internal/demo"
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/edge/demo"
 )
 
 func demoCommand() *cobra.Command {
@@ -22,7 +22,7 @@ It needs no credentials and no network, ignores your settings, and leaves nothin
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			options.Out = cmd.OutOrStdout()
-			options.Color = plain.Color(wantsColor(options.Out))
+			options.Color = escape.Color(wantsColor(options.Out))
 			if isTerminal(options.Out) {
 				options.Pause = 1200 * time.Millisecond
 			}

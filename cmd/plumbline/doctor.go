@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/plumbline-app/plumbline/appconfig"
-	"github.com/plumbline-app/plumbline/internal/control/kinds"
-	"github.com/plumbline-app/plumbline/internal/doctor"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/edge/doctor"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/kinds"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -83,8 +83,8 @@ func examine(ctx context.Context, report *doctor.Report, settings appconfig.Conf
 }
 
 func printChecks(w io.Writer, checks []doctor.Check) error {
-	color := plain.Color(wantsColor(w))
-	styles := map[doctor.Result]plain.Style{doctor.OK: plain.Green, doctor.Warning: plain.Yellow, doctor.Failed: plain.Red, doctor.Skipped: plain.Dim}
+	color := escape.Color(wantsColor(w))
+	styles := map[doctor.Result]escape.Style{doctor.OK: escape.Green, doctor.Warning: escape.Yellow, doctor.Failed: escape.Red, doctor.Skipped: escape.Dim}
 	var out strings.Builder
 	for _, c := range checks {
 		text := c.Message
@@ -92,7 +92,7 @@ func printChecks(w io.Writer, checks []doctor.Check) error {
 			text += "\nFix: " + c.Cure
 		}
 		fmt.Fprintf(&out, "%s %-13s %s\n", color.Paint(styles[c.Result], fmt.Sprintf("%-8s", c.Result)), c.Subject,
-			strings.ReplaceAll(plain.Lines(text), "\n", "\n"+strings.Repeat(" ", 23)))
+			strings.ReplaceAll(escape.Lines(text), "\n", "\n"+strings.Repeat(" ", 23)))
 	}
 	_, err := io.WriteString(w, out.String())
 	return err

@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/plumbline-app/plumbline/appconfig"
-	"github.com/plumbline-app/plumbline/internal/audit"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/evidence"
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/edge/audit"
+	"github.com/plumbline-app/plumbline/internal/edge/evidence"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -109,7 +109,7 @@ func consultGitHub(cmd *cobra.Command, cfg appconfig.Config, db *store.Store, or
 			continue
 		}
 		if err := audit.CopyBypasses(cmd.Context(), db, engine.Client(org), org); err != nil {
-			cmd.PrintErrln(plain.Terminal(fmt.Sprintf("The bypasses of %s could not be read: %v", org.Login, err)))
+			cmd.PrintErrln(escape.Terminal(fmt.Sprintf("The bypasses of %s could not be read: %v", org.Login, err)))
 		}
 	}
 	return func(ctx context.Context, org store.Org) ([]control.Repo, error) {
@@ -139,7 +139,7 @@ func printEvidence(w io.Writer, format string, report evidence.Report) error {
 	for _, table := range report.Tables() {
 		if table.Org != org {
 			org = table.Org
-			fmt.Fprintf(&out, "\n## %s\n", plain.Markdown(org))
+			fmt.Fprintf(&out, "\n## %s\n", escape.Markdown(org))
 		}
 		if fmt.Fprintf(&out, "\n### %s\n\n", table.Title); len(table.Rows) == 1 {
 			out.WriteString("None.\n")

@@ -9,9 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/command"
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -79,7 +80,7 @@ With an ID, such as C34, show that change field by field. Each organization numb
 		}
 		err = printHistory(cmd, *format, writes, q.Seq != 0)
 		if more {
-			cmd.PrintErrf("These are the newest %s; --limit 0 lists all.\n", plain.Number(len(writes)))
+			cmd.PrintErrf("These are the newest %s; --limit 0 lists all.\n", prose.Number(len(writes)))
 		}
 		return err
 	}
@@ -133,7 +134,7 @@ func printHistory(cmd *cobra.Command, format string, writes []store.Write, detai
 	case format == "text" && detailed:
 		var text []string
 		for _, w := range writes {
-			text = append(text, describeWrite(w, plain.Color(wantsColor(out))))
+			text = append(text, describeWrite(w, escape.Color(wantsColor(out))))
 		}
 		_, err := fmt.Fprint(out, strings.Join(text, "\n"))
 		return err
@@ -146,9 +147,9 @@ func printHistory(cmd *cobra.Command, format string, writes []store.Write, detai
 		}
 		summary := strings.Join(fields, "; ")
 		if format != "csv" && w.Change.Action != plan.Update {
-			summary = plain.Count(len(fields), "field")
+			summary = prose.Count(len(fields), "field")
 		} else if format != "csv" {
-			summary = plain.Cut(summary, 60)
+			summary = prose.Cut(summary, 60)
 		}
 		rows = append(rows, []string{w.At.UTC().Format(journalTime), w.ID, w.Target(), w.Control, string(w.Change.Action), string(w.Result), w.Why(), summary})
 	}
@@ -157,7 +158,7 @@ func printHistory(cmd *cobra.Command, format string, writes []store.Write, detai
 
 const journalTime = "2006-01-02 15:04:05"
 
-func describeWrite(w store.Write, color plain.Color) string {
+func describeWrite(w store.Write, color escape.Color) string {
 	change := *w.Change
 	change.Place, change.Hold = w.Place, ""
 	details := (&plan.Plan{Changes: []plan.Change{change}}).Details(plan.TextOptions{Color: color})
@@ -165,5 +166,5 @@ func describeWrite(w store.Write, color plain.Color) string {
 	if w.Cause.Actor != "" {
 		facts += fmt.Sprintf(" The drift was made by %s at %s UTC (%s).", w.Cause.Actor, w.Cause.At.UTC().Format(journalTime), w.Cause.Event)
 	}
-	return details + plain.Terminal(strings.TrimSpace(facts+" "+w.Message)) + "\n"
+	return details + escape.Terminal(strings.TrimSpace(facts+" "+w.Message)) + "\n"
 }

@@ -7,10 +7,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/importer"
-	"github.com/plumbline-app/plumbline/internal/importer/live"
-	"github.com/plumbline-app/plumbline/internal/importer/safesettings"
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/edge/importer"
+	"github.com/plumbline-app/plumbline/internal/edge/importer/live"
+	"github.com/plumbline-app/plumbline/internal/edge/importer/safesettings"
 )
 
 func importCommand() *cobra.Command {
@@ -112,7 +112,7 @@ func writeImport(cmd *cobra.Command, dir string, result importer.Result) error {
 		return err
 	}
 	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s with %s, in report mode.\n%s\nNext, see what it would change:\n\n  %s\n",
-		path, plain.Count(result.Controls, "control"), importer.ListNotes(result.Notes), planHint(dir))
+		path, prose.Count(result.Controls, "control"), importer.ListNotes(result.Notes), planHint(dir))
 	if err == nil && slices.ContainsFunc(result.Notes, func(note importer.Note) bool { return note.Kind == importer.Unread }) {
 		return errors.New("the policy is not complete, since some things could not be read")
 	}

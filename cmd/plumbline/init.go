@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/source"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/edge/source"
 )
 
 var loginPattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]*$`)
@@ -86,4 +86,4 @@ func argOr(args []string, fallback string) string {
 }
 
 // planHint returns the command that plans a directory, ready to paste into a shell.
-func planHint(dir string) string { return "plumbline plan --policy " + plain.Shell(dir) }
+func planHint(dir string) string { return "plumbline plan --policy " + escape.Shell(dir) }

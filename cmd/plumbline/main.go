@@ -9,8 +9,8 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 // exitStatus is an error that a command returns when it has already said all there is to say.
@@ -41,7 +41,7 @@ func run() int {
 	case errors.Is(err, context.Canceled) && ctx.Err() != nil:
 		fmt.Fprintln(os.Stderr, "plumbline: interrupted")
 	default:
-		fmt.Fprintln(os.Stderr, "plumbline:", plain.Lines(err.Error()))
+		fmt.Fprintln(os.Stderr, "plumbline:", escape.Lines(err.Error()))
 	}
 	return int(exitError)
 }

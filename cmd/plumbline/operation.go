@@ -12,10 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/command"
-	"github.com/plumbline-app/plumbline/internal/control/kinds"
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/edge/command"
+	"github.com/plumbline-app/plumbline/internal/kinds"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -105,7 +105,7 @@ func (o operation) each(ctx context.Context, decide func(reconcile.Exceptions) (
 			if err != nil {
 				return fmt.Errorf("%s: %w", org.Login, err)
 			}
-			lines[i] = plain.Terminal(org.Login + ": " + said)
+			lines[i] = escape.Terminal(org.Login + ": " + said)
 		}
 		return nil
 	})
@@ -128,7 +128,7 @@ func (o operation) inOrg(ctx context.Context, act func(context.Context, *reconci
 	standing, err := o.engine.Store.Standing(ctx, o.orgs[0].ID)
 	for _, f := range standing.Findings {
 		if f.Control == place.Control && f.Status != plan.OK && (f.RepoID == 0 || f.RepoID == place.RepoID) {
-			fmt.Fprintln(o.cmd.OutOrStdout(), plain.Terminal(fmt.Sprintf("%s %s is %s. %s", f.Target(), f.Control, f.Status, f.Message)))
+			fmt.Fprintln(o.cmd.OutOrStdout(), escape.Terminal(fmt.Sprintf("%s %s is %s. %s", f.Target(), f.Control, f.Status, f.Message)))
 		}
 	}
 	return err

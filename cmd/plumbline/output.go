@@ -13,7 +13,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/plumbline-app/plumbline/appconfig"
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
 )
 
 // choice is a flag that takes one of a few words.
@@ -43,7 +43,7 @@ func formatFlag(cmd *cobra.Command, formats ...string) *string {
 }
 
 func printJSON[T any](w io.Writer, value T) error {
-	encoder := json.NewEncoder(plain.JSONWriter{To: w})
+	encoder := json.NewEncoder(escape.JSONWriter{To: w})
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(value)

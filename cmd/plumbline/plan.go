@@ -12,10 +12,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/plumbline-app/plumbline/appconfig"
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
-	"github.com/plumbline-app/plumbline/internal/source"
 )
 
 func planCommand() *cobra.Command {
@@ -102,14 +103,14 @@ func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, locatio
 		return nil, false, err
 	}
 	for _, warning := range warnings {
-		p.cmd.PrintErrln(plain.Terminal(warning.String()))
+		p.cmd.PrintErrln(escape.Terminal(warning.String()))
 	}
 	head, err := engine.Store.Head(ctx)
 	if err != nil {
 		return nil, false, err
 	}
 	if location == "" {
-		p.cmd.PrintErrf("No --policy was given, so this uses %s.\n", plain.Terminal(offer.Source))
+		p.cmd.PrintErrf("No --policy was given, so this uses %s.\n", escape.Terminal(offer.Source))
 	}
 	if head.Number == 0 {
 		p.cmd.PrintErrln("The database is new, so this cannot know of waivers, pauses, or what Plumbline made before.")
@@ -122,7 +123,7 @@ func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, locatio
 		if read.Orgs == 0 {
 			return "Reading GitHub"
 		}
-		return fmt.Sprintf("Reading: %s so far, %s of %s done", plain.Count(read.ReposDone, "repository"), plain.Number(read.OrgsDone), plain.Count(read.Orgs, "organization"))
+		return fmt.Sprintf("Reading: %s so far, %s of %s done", prose.Count(read.ReposDone, "repository"), prose.Number(read.OrgsDone), prose.Count(read.Orgs, "organization"))
 	})
 	defer stop()
 	proposal, err := engine.Plan(ctx, offer, p.orgs, func(read reconcile.Progress) { progress.Store(read) })
@@ -133,7 +134,7 @@ func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, locatio
 }
 
 func (p *planner) textOptions(w io.Writer) plan.TextOptions {
-	return plan.TextOptions{Color: plain.Color(wantsColor(w)), All: p.all}
+	return plan.TextOptions{Color: escape.Color(wantsColor(w)), All: p.all}
 }
 
 func (p *planner) print(w io.Writer, format string, shown *plan.Plan) (err error) {

@@ -6,7 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 )
 
 // showProgress reports a status on w until stop is called: on a terminal in one line that is redrawn and then
@@ -25,7 +26,7 @@ func showProgress(w io.Writer, status func() string) (stop func()) {
 		for {
 			select {
 			case <-tick.C:
-				fmt.Fprintf(w, format, plain.Cut(plain.Terminal(status()), 70), time.Since(started).Round(time.Second))
+				fmt.Fprintf(w, format, prose.Cut(escape.Terminal(status()), 70), time.Since(started).Round(time.Second))
 			case <-done:
 				if terminal {
 					fmt.Fprint(w, "\r\x1b[K")

@@ -11,10 +11,10 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/plumbline-app/plumbline/appconfig"
-	"github.com/plumbline-app/plumbline/internal/control/kinds"
-	"github.com/plumbline-app/plumbline/internal/permissions"
-	"github.com/plumbline-app/plumbline/internal/source"
-	"github.com/plumbline-app/plumbline/internal/web"
+	"github.com/plumbline-app/plumbline/internal/control/permissions"
+	"github.com/plumbline-app/plumbline/internal/edge/source"
+	"github.com/plumbline-app/plumbline/internal/edge/web"
+	"github.com/plumbline-app/plumbline/internal/kinds"
 )
 
 // setUp serves the setup page until it has created the App, and returns the settings with its credentials.

@@ -8,7 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -42,7 +43,7 @@ func backupCommand() *cobra.Command {
 		if err := store.Backup(cmd.Context(), settings.Database, args[0]); err != nil {
 			return err
 		}
-		_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s.\n", plain.Terminal(args[0]))
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s.\n", escape.Terminal(args[0]))
 		return err
 	}
 	return cmd
@@ -72,7 +73,7 @@ Stop the server first.`,
 		}
 		rows := [][]string{{"Table", "Rows"}}
 		for _, table := range copied {
-			rows = append(rows, []string{table.Table, plain.Number(int(table.Rows))})
+			rows = append(rows, []string{table.Table, prose.Number(int(table.Rows))})
 		}
 		if err := printTable(cmd.OutOrStdout(), "text", rows); err != nil {
 			return err
@@ -80,7 +81,7 @@ Stop the server first.`,
 		cmd.PrintErrln("Copied. Start the servers on PostgreSQL, and none on the file: two stores would work against each other.")
 		credentials := filepath.Join(filepath.Dir(args[0]), "plumbline-credentials.json")
 		if _, err := os.Stat(credentials); err == nil && !settings.HasApp() {
-			cmd.PrintErrf("The App's credentials are not in the database: set PLUMBLINE_CREDENTIALS_FILE to %s.\n", plain.Terminal(credentials))
+			cmd.PrintErrf("The App's credentials are not in the database: set PLUMBLINE_CREDENTIALS_FILE to %s.\n", escape.Terminal(credentials))
 		}
 		return nil
 	}

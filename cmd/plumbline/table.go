@@ -6,7 +6,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
 )
 
 // printTable prints rows as text, markdown or csv. The first row is the header.
@@ -14,9 +14,9 @@ func printTable(w io.Writer, format string, rows [][]string) error {
 	var out strings.Builder
 	switch format {
 	case "csv":
-		return csv.NewWriter(w).WriteAll(mapCells(rows, plain.CSV))
+		return csv.NewWriter(w).WriteAll(mapCells(rows, escape.CSV))
 	case "markdown":
-		for i, row := range mapCells(rows, plain.Markdown) {
+		for i, row := range mapCells(rows, escape.Markdown) {
 			out.WriteString("| " + strings.Join(row, " | ") + " |\n")
 			if i == 0 {
 				out.WriteString(strings.Repeat("|---", len(row)) + "|\n")
@@ -25,7 +25,7 @@ func printTable(w io.Writer, format string, rows [][]string) error {
 		_, err := io.WriteString(w, out.String())
 		return err
 	}
-	for i, row := range mapCells(rows, plain.Terminal) {
+	for i, row := range mapCells(rows, escape.Terminal) {
 		line := strings.Join(row, "\t")
 		if i == 0 {
 			line = strings.ToUpper(line)

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -43,7 +43,7 @@ a freed name gets nothing. Unpin a name once you are sure that its present owner
 			return reconcile.PollAll(ctx, tx)
 		})
 		if err == nil {
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is no longer pinned to the id %d.\n", plain.Terminal(name), id)
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is no longer pinned to the id %d.\n", escape.Terminal(name), id)
 		}
 		return err
 	}

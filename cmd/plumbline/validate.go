@@ -12,7 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -88,7 +89,7 @@ func validate(path string) (policy.Problems, error) {
 func printProblems(w io.Writer, path string, problems policy.Problems) error {
 	var out strings.Builder
 	for _, problem := range problems {
-		fmt.Fprintln(&out, plain.Terminal(problem.String()))
+		fmt.Fprintln(&out, escape.Terminal(problem.String()))
 	}
 	if path == "." {
 		path = "The policy"
@@ -96,11 +97,11 @@ func printProblems(w io.Writer, path string, problems policy.Problems) error {
 	warnings := len(problems.Warnings())
 	verdict := "is valid"
 	if faults := len(problems) - warnings; faults > 0 {
-		verdict = "has " + plain.Count(faults, "error")
+		verdict = "has " + prose.Count(faults, "error")
 	}
 	if warnings > 0 {
-		verdict += ", with " + plain.Count(warnings, "warning")
+		verdict += ", with " + prose.Count(warnings, "warning")
 	}
-	_, err := fmt.Fprintf(w, "%s%s %s.\n", &out, plain.Terminal(path), verdict)
+	_, err := fmt.Fprintf(w, "%s%s %s.\n", &out, escape.Terminal(path), verdict)
 	return err
 }

@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/plumbline-app/plumbline/appconfig"
-	"github.com/plumbline-app/plumbline/internal/attest"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/github/attest"
 )
 
 // verification is what `verify` is asked, besides the artifact.
@@ -147,7 +147,7 @@ func printVerification(w io.Writer, result attest.Result) error {
 		}
 	}
 	for _, line := range lines {
-		if _, err := fmt.Fprintln(w, plain.Terminal(line)); err != nil {
+		if _, err := fmt.Fprintln(w, escape.Terminal(line)); err != nil {
 			return err
 		}
 	}

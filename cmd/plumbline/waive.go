@@ -9,10 +9,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/command"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -105,10 +105,10 @@ func (o operation) checkLift(ctx context.Context, x store.Exception) error {
 		return err
 	}
 	if reason == "" {
-		_, err = fmt.Fprintln(out, plain.Terminal(org.Login+": "+inForceUntil(x)))
+		_, err = fmt.Fprintln(out, escape.Terminal(org.Login+": "+inForceUntil(x)))
 		return err
 	}
-	fmt.Fprintf(out, "The ruleset has not been lifted. %s\n", plain.Terminal(reason))
+	fmt.Fprintf(out, "The ruleset has not been lifted. %s\n", escape.Terminal(reason))
 	standing, err := o.engine.Store.Standing(ctx, org.ID)
 	if err != nil {
 		return err

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 // Batcher is a Kind that makes some of its changes in many repositories with one request. The loop still gates and

@@ -9,8 +9,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
 

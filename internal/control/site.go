@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/policy"
 )
 

@@ -7,7 +7,7 @@ import (
 	"regexp"
 	"testing"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 

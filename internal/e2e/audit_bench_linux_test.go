@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/audit"
-	"github.com/plumbline-app/plumbline/internal/audit/query"
+	"github.com/plumbline-app/plumbline/internal/base/query"
+	"github.com/plumbline-app/plumbline/internal/edge/audit"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 

@@ -5,8 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/simulator"
-	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 func TestVerifyInAComment(t *testing.T) {

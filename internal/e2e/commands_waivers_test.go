@@ -11,7 +11,7 @@ import (
 	"github.com/yuin/goldmark/extension"
 	"github.com/yuin/goldmark/renderer/html"
 
-	"github.com/plumbline-app/plumbline/internal/command"
+	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )

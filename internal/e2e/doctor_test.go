@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/doctor"
+	"github.com/plumbline-app/plumbline/internal/edge/doctor"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
 	"github.com/plumbline-app/plumbline/internal/store"

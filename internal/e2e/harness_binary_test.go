@@ -12,7 +12,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/plumbline-app/plumbline/internal/testenv"
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 )
 
 var (

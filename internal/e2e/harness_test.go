@@ -10,10 +10,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
 	"github.com/plumbline-app/plumbline/internal/store"
-	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 // patience is long because only a failing test uses it up.

@@ -12,9 +12,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
-	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 // awaitMetrics waits until one scrape has all the parts, and returns it.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plumbline-app/plumbline/internal/gitfs"
+	"github.com/plumbline-app/plumbline/internal/github/gitfs"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 

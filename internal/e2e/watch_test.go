@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/simulator"
-	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 // attestedDigest is the digest in the sample bundle, which the repository cli/cli made.

@@ -6,8 +6,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
-	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )

@@ -11,9 +11,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/plan"
-	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 

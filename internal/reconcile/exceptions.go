@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -80,7 +80,7 @@ func (o Exceptions) worksInRepo(ctx context.Context, x store.Exception) error {
 	if err = errors.Join(orgErr, err); works || err != nil {
 		return err
 	}
-	return Refuse("%s does not work on single repositories here, so it can only be waived for the whole org.", plain.Code(x.Control))
+	return Refuse("%s does not work on single repositories here, so it can only be waived for the whole org.", escape.Code(x.Control))
 }
 
 // Approve adds the person's approval to a waiver, and starts it if that was the last one needed.

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -135,5 +135,5 @@ func until(end time.Time) string {
 	if end.IsZero() {
 		return "until further notice"
 	}
-	return "until " + plain.Time(end)
+	return "until " + prose.Time(end)
 }

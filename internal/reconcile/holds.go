@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/plain"
-	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -123,22 +123,22 @@ func (r rolloutSize) hold(c store.Control, inOrg *store.Assessment, limits polic
 	switch {
 	case r.unread > limits.MaxChanges:
 		return fmt.Sprintf("%s could not be read, and `limits.max_changes` is %d. Make them readable, so that a plan shows the rollout",
-			plain.Count(r.unread, "repository"), limits.MaxChanges)
+			prose.Count(r.unread, "repository"), limits.MaxChanges)
 	case peak.Blocked > limits.MaxChanges:
 		return fmt.Sprintf("The rollout would stop every push and merge to the default branch of %s, "+
 			"and `limits.max_changes` is %d",
-			plain.Count(peak.Blocked, "repository"), limits.MaxChanges)
+			prose.Count(peak.Blocked, "repository"), limits.MaxChanges)
 	case repos > limits.MaxChanges:
-		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d", plain.Count(repos, "repository"), limits.MaxChanges)
+		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d", prose.Count(repos, "repository"), limits.MaxChanges)
 	case repos+r.unread+r.doubtful > limits.MaxChanges:
 		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_changes`, which is %d",
-			plain.Count(r.unread+r.doubtful, "repository"), limits.MaxChanges)
+			prose.Count(r.unread+r.doubtful, "repository"), limits.MaxChanges)
 	case limitsAdditions && peak.Added > *limits.MaxAdditions:
 		return fmt.Sprintf("The rollout would newly bind %s, and `limits.max_additions` is %d",
-			plain.Count(peak.Added, "repository"), *limits.MaxAdditions)
+			prose.Count(peak.Added, "repository"), *limits.MaxAdditions)
 	case limitsAdditions && peak.Added+r.unread > *limits.MaxAdditions:
 		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_additions`, which is %d",
-			plain.Count(r.unread, "repository"), *limits.MaxAdditions)
+			prose.Count(r.unread, "repository"), *limits.MaxAdditions)
 	case peak.Uncounted:
 		return "The App sees only selected repositories, so it cannot count those that the rollout would change"
 	case peak.Deletes && always(policy.HoldDelete):

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/plan"
-	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )

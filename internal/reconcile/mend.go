@@ -9,9 +9,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 

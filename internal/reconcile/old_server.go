@@ -4,9 +4,9 @@ import (
 	"context"
 	"fmt"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plan"
 )
 
 // orMissingFeature turns a read's 404 into `unsupported` if it can only mean that an Enterprise Server lacks the feature.

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 

@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/simulator"
-	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 const (

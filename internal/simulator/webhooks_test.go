@@ -9,9 +9,9 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
-	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 // playEveryEvent makes each change that has a webhook, and checks which events follow.

@@ -12,8 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/audit/query"
-	"github.com/plumbline-app/plumbline/internal/plain"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/base/query"
 )
 
 // AuditEntry is an entry of GitHub's audit log.
@@ -45,7 +45,7 @@ func (e AuditEntry) key() string {
 
 // searchable returns text as both databases can index it.
 func searchable(text string) string {
-	return plain.Cut(strings.ReplaceAll(strings.ToLower(text), "\x00", ""), 250)
+	return prose.Cut(strings.ReplaceAll(strings.ToLower(text), "\x00", ""), 250)
 }
 
 // upToDot returns an action without its nth dot and what follows.

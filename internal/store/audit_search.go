@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/plumbline-app/plumbline/internal/audit/query"
+	"github.com/plumbline-app/plumbline/internal/base/query"
 )
 
 // Position is a place in the order of all archived and journaled entries. Tie is a journal entry's number,

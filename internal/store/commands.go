@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 // CommandLife is how long after it was written a command is still taken. GitHub redelivers for a week at most.

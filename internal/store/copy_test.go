@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/plumbline-app/plumbline/internal/testenv"
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 )
 
 // filledFile returns a SQLite store with rows in every table that the schema has, now or later.

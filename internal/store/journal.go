@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 // EntryType says what a journal entry records.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 // NotLiftedYet is why a waiver has not taken effect, when nothing is known to stand in its way.

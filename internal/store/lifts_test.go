@@ -3,7 +3,7 @@ package store
 import (
 	"testing"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 func TestWhyAWaiverHasNotTakenEffect(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 // A control that lists repositories by id sends the whole list for each new one. So that the journal does not grow by the

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 // State is what is known of one control in one place: an org, or one of its repositories.

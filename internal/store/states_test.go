@@ -4,7 +4,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 func TestOutOfLineReadsOnlyWhatALookMightMend(t *testing.T) {

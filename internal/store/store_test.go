@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/plan"
-	"github.com/plumbline-app/plumbline/internal/testenv"
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 )
 
 const acme int64 = 7

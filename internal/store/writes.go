@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/plan"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 // Write is an intent joined with its outcome and attribution: Result, Resource, Message and Cause are theirs.

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"testing/fstest"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/policy"
 )

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/plan"
 )
 
 // Rules are what must be known of one resource's fields.

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plan"
 )
 
 func set(text string) Set { return Of(json.RawMessage(text)) }

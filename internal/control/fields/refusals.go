@@ -1,8 +1,8 @@
 package fields
 
 import (
-	"github.com/plumbline-app/plumbline/internal/plan"
-	"github.com/plumbline-app/plumbline/internal/settingspec"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/shape/settingspec"
 )
 
 // Withhold takes out of want what GitHub is known to refuse, and reports it. A field that is in line needs no write, and stays.

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/plan"
 )
 
 // Body returns the fields that a change sends.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/getkin/kin-openapi/openapi3"
 
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/shape"
-	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 // API is GitHub's description of its REST API.

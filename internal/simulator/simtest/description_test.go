@@ -4,8 +4,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/simulator"
-	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 func TestTheDescriptionCatchesWhatBreaksIt(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/simulator"
-	"github.com/plumbline-app/plumbline/internal/testenv"
 )
 
 // patience is how long Wait waits. It is long because only a failing test ever uses it up.

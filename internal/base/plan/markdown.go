@@ -1,0 +1,309 @@
+package plan
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+)
+
+// Where room is short, these keep one entry from crowding out the others.
+const (
+	maxDiffLines   = 40
+	maxLineLength  = 300
+	maxSentenceLen = 1000
+	maxReachNames  = 100
+)
+
+// Markdown shows the plan for a comment or a check run: totals first, then what a reviewer must not miss, then
+// each change once, however many orgs share it. To stay within limit bytes it shortens long entries, then leaves
+// some out, and says so. A limit of zero shows everything.
+func (p *Plan) Markdown(limit int) string {
+	text, _ := p.Fit(limit)
+	return text
+}
+
+// Omitted has the places where a text had no room for something that is held, or otherwise needs `apply`.
+type Omitted map[Place]bool
+
+// Fit is [Plan.Markdown], and also says which holds it has left out.
+func (p *Plan) Fit(limit int) (string, Omitted) {
+	return p.FitUnder("**"+p.Summary()+"**\n", nil, limit)
+}
+
+// FitUnder is [Plan.Fit] with other Markdown in place of the totals, and with warnings that belong to no change.
+func (p *Plan) FitUnder(totals string, warnings []Finding, limit int) (string, Omitted) {
+	shown := p.shown()
+	subjects := subjectRows(shown.Subjects)
+	render := func(m markdown) []*section {
+		return []*section{
+			{head: "### Look closely\n\n", noun: "warning", entries: m.cautions(shown.Changes, warnings)},
+			{head: "### Changes\n", noun: "change", entries: m.changes(shown.Changes)},
+			{head: subjectsHead, noun: "OIDC subject", entries: subjects},
+			{head: "### Findings\n\n", noun: "finding", entries: m.findings(shown.Findings)},
+		}
+	}
+	whole := render(markdown{whole: true})
+	if limit <= 0 || len(totals)+size(whole...) <= limit {
+		return totals + join(whole), nil
+	}
+	sections := render(markdown{})
+	shortened := !slices.EqualFunc(sections, whole, (*section).readsLike)
+	// No note is longer than the one for leaving everything out.
+	all, dropped := func(s *section) []entry { return s.entries }, func(s *section) []entry { return s.dropped }
+	room := limit - len(totals) - len(leftOut(sections, all, shortened))
+	if room < 0 {
+		return strings.ToValidUTF8(totals[:min(limit, len(totals))], ""), heldAmong(sections, all)
+	}
+	// Small sections go first and pass on what they don't use, so that no section crowds out another.
+	bySize := slices.SortedStableFunc(slices.Values(sections), func(a, b *section) int { return cmp.Compare(size(a), size(b)) })
+	for i, s := range bySize {
+		s.fit(room / (len(bySize) - i))
+		room -= size(s)
+	}
+	return totals + join(sections) + leftOut(sections, dropped, shortened), heldAmong(sections, dropped)
+}
+
+func heldAmong(sections []*section, missing func(*section) []entry) Omitted {
+	omitted := Omitted{}
+	for _, s := range sections {
+		for _, e := range missing(s) {
+			for _, place := range e.held {
+				omitted[place] = true
+			}
+		}
+	}
+	return omitted
+}
+
+// MarkdownFindings lists the plan's findings alone.
+func (p *Plan) MarkdownFindings() string {
+	var out strings.Builder
+	for _, e := range (markdown{whole: true}).findings(p.shown().Findings) {
+		out.WriteString(e.text)
+	}
+	return out.String()
+}
+
+const subjectsHead = "### OIDC subjects\n\nCloud roles must trust the new subject first.\n\n| Repository | Before | After |\n|---|---|---|\n"
+
+// entry is Markdown that stands for count changes, findings or the like.
+type entry struct {
+	text  string
+	count int
+	// held are the places whose holds it alone shows.
+	held []Place
+}
+
+func entryFor(text string, places []Place, isHeld bool) entry {
+	if isHeld {
+		return entry{text, len(places), places}
+	}
+	return entry{text: text, count: len(places)}
+}
+
+type section struct {
+	head, noun       string
+	entries, dropped []entry
+}
+
+func (s *section) readsLike(other *section) bool {
+	return slices.EqualFunc(s.entries, other.entries, func(a, b entry) bool { return a.text == b.text })
+}
+
+func (s *section) fit(room int) {
+	room -= len("\n" + s.head)
+	var kept []entry
+	for _, e := range s.entries {
+		if len(e.text) > room {
+			s.dropped = append(s.dropped, e)
+			continue
+		}
+		kept, room = append(kept, e), room-len(e.text)
+	}
+	s.entries = kept
+}
+
+// pieces yields the text of the sections that have entries.
+func pieces(sections []*section) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, s := range sections {
+			for i, e := range s.entries {
+				if i == 0 && !yield("\n"+s.head) || !yield(e.text) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func join(sections []*section) string { return strings.Join(slices.Collect(pieces(sections)), "") }
+
+func size(sections ...*section) (n int) {
+	for piece := range pieces(sections) {
+		n += len(piece)
+	}
+	return n
+}
+
+func leftOut(sections []*section, missing func(*section) []entry, shortened bool) string {
+	var counts []string
+	for _, s := range sections {
+		n := 0
+		for _, e := range missing(s) {
+			n += e.count
+		}
+		if n > 0 {
+			counts = append(counts, prose.Count(n, s.noun))
+		}
+	}
+	if shortened {
+		counts = append(counts, "the ends of long diffs and messages")
+	}
+	return "\n_Left out for lack of room: " + strings.Join(counts, ", ") + ". Run `plumbline plan` to see everything._\n"
+}
+
+type markdown struct{ whole bool }
+
+func (m markdown) cut(text string, limit int) string {
+	if m.whole {
+		return text
+	}
+	return prose.Cut(text, limit)
+}
+
+func (m markdown) cautions(changes []Change, others []Finding) []entry {
+	var warnings, holds []Finding
+	for _, other := range others {
+		warnings = append(warnings, Finding{Place: other.Place, Status: "warning", Message: other.Message})
+	}
+	for _, c := range changes {
+		for _, warning := range c.Warnings {
+			warnings = append(warnings, Finding{Place: c.Place, Status: "warning", Message: warning})
+		}
+		if c.Hold != "" {
+			holds = append(holds, Finding{Place: c.Place, Status: Held, Message: c.Hold, Restates: true})
+		}
+	}
+	return append(m.findings(warnings), m.findings(holds)...)
+}
+
+func (m markdown) findings(findings []Finding) []entry {
+	var entries []entry
+	for _, g := range groupFindings(findings) {
+		f := g.item
+		text := fmt.Sprintf("- **%s** %s in %s", capitalize(f.Status.label()), escape.Code(m.cut(f.Control, maxLineLength)), m.where(g.places))
+		if f.Message != "" {
+			text += ": " + escape.Message(m.cut(f.Message, maxSentenceLen)) + escape.Link(f.Link)
+		}
+		entries = append(entries, entryFor(text+"\n", g.places, f.Status == Held && !f.Restates))
+	}
+	return entries
+}
+
+func (m markdown) changes(changes []Change) []entry {
+	groups := groupChanges(changes)
+	slices.SortStableFunc(groups, func(a, b group[Change]) int {
+		return cmp.Or(cmp.Compare(b.item.risk(), a.item.risk()), cmp.Compare(len(b.places), len(a.places)))
+	})
+	var entries []entry
+	for _, g := range groups {
+		c := g.item
+		text := fmt.Sprintf("\n**%s** %s in %s", capitalize(string(c.Action)), escape.Code(m.cut(c.title(), maxLineLength)), m.where(g.places))
+		qualities := c.qualities()
+		if c.Hold != "" {
+			qualities = append(qualities, "held")
+		}
+		if qualities != nil {
+			text += " · _" + strings.Join(qualities, ", ") + "_"
+		}
+		entries = append(entries, entryFor(text+"\n"+m.reach(g)+m.diff(c.lines()), g.places, c.NeedsApply()))
+	}
+	return entries
+}
+
+func (m markdown) reach(g group[Change]) string {
+	limit := namesShown
+	if m.whole {
+		limit = maxReachNames
+	}
+	said := describeReach(g.inOrgs, limit, func(place Place) string { return escape.Code(place.Target()) })
+	if said == "" {
+		return ""
+	}
+	return "\n" + said + "\n"
+}
+
+// NeedsApply reports whether the change is made only when someone asks for it.
+func (c Change) NeedsApply() bool { return c.Hold != "" || c.Mode == "manual" && !c.Lifts }
+
+// risk orders changes so that the harmless ones are the first to be left out.
+func (c Change) risk() int {
+	switch {
+	case len(c.Warnings) > 0 || c.Action == Delete:
+		return 2
+	case c.Hold != "":
+		return 1
+	}
+	return 0
+}
+
+func (m markdown) diff(lines []line) string {
+	if len(lines) == 0 {
+		return ""
+	}
+	var out strings.Builder
+	for i, l := range lines {
+		if !m.whole && i == maxDiffLines && len(lines) > i+1 {
+			fmt.Fprintf(&out, "  … and %s more lines\n", prose.Number(len(lines)-i))
+			break
+		}
+		// GitHub colours a changed line that starts with "!".
+		sign, gap := strings.ReplaceAll(string(l.sign), "~", "!"), " "
+		if l.nested {
+			gap = "     "
+		}
+		out.WriteString(sign + gap + escape.Terminal(m.cut(l.text, maxLineLength)) + "\n")
+	}
+	return "\n" + escape.Block("diff", out.String())
+}
+
+func subjectRows(subjects []SubjectChange) []entry {
+	entries := make([]entry, 0, len(subjects))
+	for _, s := range subjects {
+		row := fmt.Sprintf("| %s | %s | %s |\n", escape.CodeCell(s.Target()), escape.CodeCell(s.Before), escape.CodeCell(s.After))
+		entries = append(entries, entry{text: row, count: 1})
+	}
+	return entries
+}
+
+// where names a few places, and counts many.
+func (m markdown) where(places []Place) string {
+	var names []string
+	orgs := map[string]bool{}
+	for _, place := range places {
+		orgs[place.Org] = true
+		names = append(names, escape.Code(place.Target()))
+	}
+	names = slices.Compact(names)
+	const few = 3
+	if len(names) <= few+1 {
+		return strings.Join(names, ", ")
+	}
+	count := prose.Count(len(orgs), "organization")
+	if places[0].Repo != "" {
+		count = prose.Count(len(names), "repository") + " of " + count
+	}
+	return count + " (" + prose.List(names, few) + ")"
+}
+
+func capitalize(word string) string {
+	if word == "" {
+		return ""
+	}
+	return strings.ToUpper(word[:1]) + word[1:]
+}

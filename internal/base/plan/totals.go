@@ -1,0 +1,89 @@
+package plan
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+)
+
+// Totals counts what a plan holds.
+type Totals struct {
+	Create int `json:"create"`
+	Update int `json:"update"`
+	Delete int `json:"delete"`
+	// Orgs counts the organizations that have a change.
+	Orgs int `json:"orgs"`
+	// Held and Reported count the changes that wait for an admin, and those that report mode never makes.
+	Held     int `json:"held"`
+	Reported int `json:"reported"`
+	Subjects int `json:"subjects"`
+	// Findings leaves out notes, and findings that only restate a change.
+	Findings map[Status]int `json:"findings"`
+}
+
+// Totals counts the plan's changes and findings.
+func (p *Plan) Totals() Totals {
+	totals := Totals{Subjects: len(p.Subjects), Findings: map[Status]int{}}
+	orgs := map[string]bool{}
+	for _, c := range p.Changes {
+		orgs[c.Org] = true
+		switch c.Action {
+		case Create:
+			totals.Create++
+		case Update:
+			totals.Update++
+		case Delete:
+			totals.Delete++
+		}
+		if c.Mode == "report" {
+			totals.Reported++
+		} else if c.Hold != "" {
+			totals.Held++
+		}
+	}
+	totals.Orgs = len(orgs)
+	for _, f := range p.shown().Findings {
+		if f.Status != OK {
+			totals.Findings[f.Status]++
+		}
+	}
+	return totals
+}
+
+// Summary says in one line what the plan holds.
+func (p *Plan) Summary() string {
+	t := p.Totals()
+	if len(p.Changes) == 0 {
+		if t.Subjects+len(t.Findings) == 0 {
+			return "No changes. Everything is in line with the policy."
+		}
+		return "No changes." + t.remarks()
+	}
+	return fmt.Sprintf("Plan: %s to create, %s to update, %s to delete, in %s.%s",
+		prose.Number(t.Create), prose.Number(t.Update), prose.Number(t.Delete), prose.Count(t.Orgs, "organization"), t.remarks())
+}
+
+func (t Totals) remarks() string {
+	var out strings.Builder
+	if t.Held > 0 {
+		fmt.Fprintf(&out, " %s held.", prose.Count(t.Held, "change"))
+	}
+	if t.Reported > 0 {
+		fmt.Fprintf(&out, " %s only reported.", prose.Count(t.Reported, "change"))
+	}
+	if t.Subjects > 0 {
+		fmt.Fprintf(&out, " %s affected.", prose.Count(t.Subjects, "OIDC subject"))
+	}
+	var findings []string
+	for _, status := range slices.Backward(Statuses()) {
+		if n := t.Findings[status]; n > 0 {
+			findings = append(findings, prose.Number(n)+" "+string(status))
+		}
+	}
+	if findings != nil {
+		fmt.Fprintf(&out, " Findings: %s.", strings.Join(findings, ", "))
+	}
+	return out.String()
+}

@@ -1,0 +1,251 @@
+package audit
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/query"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	// historyEvent is the event of a cause that a ruleset's history gave.
+	historyEvent = "ruleset history"
+	// A late entry can bear on the latest mostOpenCases drifts, for caseLife.
+	mostOpenCases = 500
+	caseLife      = 7 * day
+)
+
+// caseLog follows an org's journal for the drifts that no webhook explained.
+type caseLog struct {
+	// Through is the last entry that has been looked at.
+	Through int64      `json:"through,omitempty"`
+	Open    []openCase `json:"open,omitempty"`
+	// Again, if it is set, is the time of the oldest audit entry that has come since: later drifts are looked at again.
+	Again time.Time `json:"again,omitzero"`
+	// Arrivals counts the changes to Again.
+	Arrivals int64 `json:"arrivals,omitempty"`
+}
+
+type openCase struct {
+	Seq   int64     `json:"seq"`
+	Found time.Time `json:"found"`
+}
+
+const casesNote store.Note[caseLog] = "attribution"
+
+func (a *archive) reopenCases(ctx context.Context, tx *store.Tx, added []store.AuditEntry) error {
+	var oldest time.Time
+	for _, e := range added {
+		if t, _ := touched(e.Action, e.Doc); t.fields != "" && !a.IsSelf(e.Actor) && (oldest.IsZero() || e.Created.Before(oldest)) {
+			oldest = e.Created
+		}
+	}
+	if oldest.IsZero() {
+		return nil
+	}
+	return errors.Join(tx.Mark(ctx, task(a.org, taskAttribute, store.Routine)), revise(ctx, tx, casesNote, a.org, func(log *caseLog) {
+		if log.Arrivals++; log.Again.IsZero() || oldest.Before(log.Again) {
+			log.Again = oldest
+		}
+	}))
+}
+
+// attribute finds who caused the drifts that are new, or on which a late entry may bear.
+func attribute(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
+	log, err := casesNote.Get(ctx, v.Store.Queries, scope.Org)
+	if err != nil {
+		return next, err
+	}
+	if !log.Again.IsZero() {
+		// The entries may also have started a repair, which is not in the journal yet.
+		next.At = time.Now().Add(2 * time.Second)
+		if err := solveAgain(ctx, v, log); err != nil {
+			return next, err
+		}
+	}
+	through, end := log.Through, time.Now().Add(time.Second)
+	for entry, err := range v.Store.Journal(ctx, scope.Org, log.Through) {
+		if err == nil && entry.Lead != nil {
+			log.Open, err = append(log.Open, openCase{entry.Seq, entry.Since}), solve(ctx, v, entry, true)
+		}
+		if err != nil {
+			return next, err
+		}
+		if through = entry.Seq; time.Now().After(end) {
+			next.At = time.Now()
+			break
+		}
+	}
+	if through == log.Through && log.Again.IsZero() {
+		return next, nil
+	}
+	open := slices.DeleteFunc(log.Open[max(0, len(log.Open)-mostOpenCases):], func(c openCase) bool { return time.Since(c.Found) > caseLife })
+	return next, v.Store.Update(ctx, func(tx *store.Tx) error {
+		return revise(ctx, tx, casesNote, scope.Org, func(present *caseLog) {
+			if present.Through, present.Open = through, open; present.Arrivals == log.Arrivals {
+				present.Again = time.Time{}
+			}
+		})
+	})
+}
+
+func solveAgain(ctx context.Context, v *reconcile.Visit, log caseLog) error {
+	for _, c := range log.Open {
+		if c.Found.Before(log.Again) {
+			continue
+		}
+		drifts, err := v.Store.Entries(ctx, store.Filter{Orgs: []int64{v.Org().ID}, Seq: c.Seq})
+		if len(drifts) == 1 {
+			err = solve(ctx, v, drifts[0], false)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// solve journals a drift's cause. A later entry that makes the cause doubtful withdraws it.
+func solve(ctx context.Context, v *reconcile.Visit, drift store.Entry, isNew bool) error {
+	known, err := v.Store.WithSequels(ctx, []store.Entry{drift})
+	if err != nil || known[0].Cause.Event == historyEvent {
+		return err
+	}
+	var cause store.Cause
+	var settled bool
+	if family(drift) == familyRuleset && isNew {
+		cause, settled, err = fromHistory(ctx, v, drift)
+	}
+	if !settled && err == nil {
+		cause, err = fromArchive(ctx, v, drift)
+	}
+	if err != nil || cause.Actor == known[0].Cause.Actor {
+		return err
+	}
+	return v.Store.Update(ctx, func(tx *store.Tx) error {
+		return v.Record(ctx, tx, drift.OrgID, store.Entry{Type: store.Attribution, Place: drift.Place, Ref: drift.Seq, Cause: cause})
+	})
+}
+
+func family(drift store.Entry) string {
+	kind, name, _ := strings.Cut(drift.Control, "/")
+	if kind == "unmanaged" {
+		return map[string]string{"rulesets": familyRuleset, "registries": "registry"}[name]
+	}
+	return kind
+}
+
+// sole returns the latest of some causes, given the newest first, if they are all one actor's.
+func sole(causes []store.Cause) store.Cause {
+	if len(causes) == 0 || slices.ContainsFunc(causes, func(c store.Cause) bool { return c.Actor != causes[0].Actor }) {
+		return store.Cause{}
+	}
+	return causes[0]
+}
+
+// fromArchive names an actor only if entries from the time in question account for every field, and all are that actor's.
+func fromArchive(ctx context.Context, v *reconcile.Visit, drift store.Entry) (store.Cause, error) {
+	var actions []string
+	for _, g := range guards() {
+		if g.family == family(drift) && g.fields != "" {
+			actions = append(actions, strings.Fields(g.actions)...)
+		}
+	}
+	if len(actions) == 0 || drift.Lead.InLineAt.IsZero() || drift.Since.IsZero() {
+		return store.Cause{}, nil
+	}
+	search := Search{Orgs: store.OrgSet{IDs: []int64{drift.OrgID}}, Query: query.Query{
+		Fields:  map[query.Field]query.Filter[string]{query.Action: {Any: actions}},
+		Created: query.Filter[query.Span]{Any: []query.Span{{From: drift.Lead.InLineAt.Add(time.Millisecond), Until: drift.Since.Add(time.Millisecond)}}},
+	}}
+	_, name, _ := strings.Cut(drift.Control, "/")
+	object := drift.Lead.Resource
+	if family(drift) == "property" || family(drift) == familySecurity {
+		object = name
+	}
+	var causes []store.Cause
+	unexplained := slices.Clone(drift.Lead.Fields)
+	for e, err := range search.All(ctx, v.Store.Queries) {
+		if err != nil {
+			return store.Cause{}, err
+		}
+		t, _ := touched(e.Action, e.JSON)
+		elsewhere := !strings.EqualFold(t.repo, drift.Repo) || t.guard.object != nil && (object == "" || !strings.EqualFold(t.object, object))
+		if elsewhere || v.IsSelf(e.Actor) || !slices.ContainsFunc(drift.Lead.Fields, t.explains) {
+			continue
+		}
+		causes, unexplained = append(causes, store.Cause{Actor: e.Actor, Event: e.Action, At: e.Created}), slices.DeleteFunc(unexplained, t.explains)
+	}
+	if len(unexplained) > 0 {
+		return store.Cause{}, nil
+	}
+	return sole(causes), nil
+}
+
+type rulesetVersion struct {
+	Actor struct {
+		ID   int64  `json:"id"`
+		Type string `json:"type"`
+	} `json:"actor"`
+	At time.Time `json:"updated_at"`
+}
+
+// fromHistory asks GitHub who edited a ruleset. settled is false if the history has no answer.
+func fromHistory(ctx context.Context, v *reconcile.Visit, drift store.Entry) (_ store.Cause, settled bool, err error) {
+	if drift.Lead.Resource == "" {
+		return store.Cause{}, false, nil
+	}
+	path := github.Path("/orgs/%s/rulesets/%s/history", v.Org().Login, drift.Lead.Resource)
+	if drift.Repo != "" {
+		path = github.Path("/repos/%s/%s/rulesets/%s/history", v.Org().Login, drift.Repo, drift.Lead.Resource)
+	}
+	versions, _, err := github.Page[rulesetVersion](github.WithoutCache(ctx), v.GitHub(), path, "")
+	slices.SortStableFunc(versions, func(a, b rulesetVersion) int { return b.At.Compare(a.At) })
+	var causes []store.Cause
+	for _, version := range versions {
+		if version.At.After(drift.Since) {
+			continue
+		}
+		from := drift.Lead.InLineAt.Truncate(time.Millisecond)
+		if version.At.Nanosecond() == 0 {
+			from = from.Truncate(time.Second)
+		}
+		if version.At.Before(from) {
+			break
+		}
+		var login string
+		if login, err = loginOf(ctx, v, version); login == "" {
+			// Someone who cannot be named had a hand in it. The audit log may know who.
+			causes = nil
+			break
+		}
+		if !v.IsSelf(login) {
+			causes = append(causes, store.Cause{Actor: login, Event: historyEvent, At: version.At.UTC()})
+		} else if len(causes) > 0 {
+			break
+		}
+	}
+	if _, message := explain(err); message != "" || github.IsRefused(err) {
+		return store.Cause{}, false, nil
+	}
+	return sole(causes), len(causes) > 0, err
+}
+
+// loginOf returns "" for an actor that is no account, such as a deploy key.
+func loginOf(ctx context.Context, v *reconcile.Visit, version rulesetVersion) (string, error) {
+	if version.Actor.Type != "User" && version.Actor.Type != "Bot" {
+		return "", nil
+	}
+	account, err := github.Get[struct {
+		Login string `json:"login"`
+	}](github.WithFreshSince(ctx, time.Now().Add(-time.Minute)), v.GitHub(), fmt.Sprintf("/user/%d", version.Actor.ID))
+	return account.Login, err
+}

@@ -1,0 +1,60 @@
+package audit
+
+import (
+	"context"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/query"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// BypassSpans are the times, in order, for which all of an org's ruleset bypasses have been stored.
+const BypassSpans store.Note[[]query.Span] = "bypasses"
+
+// keepBypasses copies, once a sweep, what GitHub shows for only a month.
+func keepBypasses(ctx context.Context, v *reconcile.Visit, _ store.Scope) (queue.Next, error) {
+	a, err := openArchive(ctx, v)
+	if err != nil || a.spec == nil {
+		return queue.Next{}, err
+	}
+	err = CopyBypasses(ctx, v.Store, v.GitHub(), v.Org())
+	if _, message := explain(err); message != "" {
+		// The evidence says for which times the bypasses are not known.
+		err = nil
+	}
+	return queue.Next{At: time.Now().Add(v.Sweep)}, err
+}
+
+// CopyBypasses stores the pushes that went past an org's rulesets, as far back as GitHub shows them.
+func CopyBypasses(ctx context.Context, db *store.Store, client *github.Client, org store.Org) error {
+	known, err := BypassSpans.Get(ctx, db.Queries, org.ID)
+	if err != nil {
+		return err
+	}
+	now := time.Now().UTC()
+	period, read := "month", query.Span{From: now.Add(-28 * day), Until: now}
+	if len(known) > 0 && now.Sub(known[len(known)-1].Until) < day/2 {
+		period, read.From = "day", now.Add(-day)
+	}
+	for path := github.Path("/orgs/%s/rulesets/rule-suites?rule_suite_result=bypass&time_period=%s", org.Login, period); path != ""; {
+		var page []store.Bypass
+		if page, path, err = github.Page[store.Bypass](github.WithoutCache(ctx), client, path, ""); err != nil {
+			return err
+		}
+		if err := db.Update(ctx, func(tx *store.Tx) error { return tx.AddBypasses(ctx, org.ID, page) }); err != nil {
+			return err
+		}
+	}
+	return db.Update(ctx, func(tx *store.Tx) error {
+		return revise(ctx, tx, BypassSpans, org.ID, func(spans *[]query.Span) {
+			if last := len(*spans) - 1; last >= 0 && !(*spans)[last].Until.Before(read.From) {
+				(*spans)[last].Until = later((*spans)[last].Until, now)
+			} else {
+				*spans = append(*spans, read)
+			}
+		})
+	})
+}

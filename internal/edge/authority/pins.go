@@ -1,0 +1,100 @@
+package authority
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// ErrUnreachable means that a team is in an org where the App cannot read it.
+var ErrUnreachable = errors.New("the App is not installed in the team's org")
+
+// Extension returns the task that pins the policy's principals as soon as it names them. Waiting for the first
+// command would let a stranger take a name that has been given up meanwhile.
+func (a *Authority) Extension() reconcile.Extension {
+	return reconcile.Extension{Task: "principals", Priority: store.Routine, App: true, OnPoll: true, Run: a.pinAll}
+}
+
+func (a *Authority) pinAll(ctx context.Context, _ *reconcile.Visit, _ store.Scope) (queue.Next, error) {
+	_, p, err := a.engine.Policy(ctx)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	orgs, err := a.engine.Store.Orgs(ctx)
+	tried := map[policy.Principal]bool{}
+	for _, org := range slices.DeleteFunc(orgs, func(o store.Org) bool { return !isReachable(o) }) {
+		own := p.For(org.Name)
+		if own == nil {
+			own = p.For(org.Login)
+		}
+		if own == nil {
+			continue
+		}
+		for _, principal := range slices.Concat(p.Admins, own.Waivers.Emergency.Who) {
+			if tried[principal] {
+				continue
+			}
+			tried[principal] = true
+			// The next poll tries again.
+			if id, err := a.pin(ctx, org, principal); id == 0 {
+				zerolog.Ctx(ctx).Warn().Err(err).Stringer("principal", principal).Msg("the policy names someone who cannot be found; check the name")
+			}
+		}
+	}
+	return queue.Next{}, err
+}
+
+func isReachable(org store.Org) bool { return org.Installation != 0 && !org.Suspended }
+
+// pin returns the id that a principal had when it was first found, or 0 if it never was.
+func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Principal) (int64, error) {
+	id, err := a.engine.Store.Pinned(ctx, principal.String())
+	if id != 0 || err != nil {
+		return id, err
+	}
+	path := github.Path("/users/%s", principal.User)
+	if principal.User == "" {
+		if org, err = a.homeOf(ctx, principal); err != nil {
+			return 0, err
+		}
+		path = github.Path("/orgs/%s/teams/%s", org.Login, principal.Team)
+	}
+	found, err := github.Get[struct {
+		ID int64 `json:"id"`
+	}](ctx, a.engine.Client(org), path)
+	if err != nil {
+		return 0, unlessNotFound(err)
+	}
+	err = a.engine.Store.Update(ctx, func(tx *store.Tx) (err error) {
+		if id, err = tx.Pin(ctx, principal.String(), found.ID); err == nil && principal.User == "" {
+			_, err = tx.Pin(ctx, "org:"+principal.Org, org.ID)
+		}
+		return err
+	})
+	return id, err
+}
+
+// homeOf returns a team's org: the one that its name is pinned to, or else the one that has the name.
+func (a *Authority) homeOf(ctx context.Context, team policy.Principal) (store.Org, error) {
+	id, pinErr := a.engine.Store.Pinned(ctx, "org:"+team.Org)
+	orgs, err := a.engine.Store.Orgs(ctx)
+	if err = errors.Join(pinErr, err); err != nil {
+		return store.Org{}, err
+	}
+	for _, org := range orgs {
+		if isReachable(org) && (org.ID == id || id == 0 && strings.EqualFold(org.Login, team.Org)) {
+			return org, nil
+		}
+	}
+	return store.Org{}, fmt.Errorf("%s: %w", team, ErrUnreachable)
+}

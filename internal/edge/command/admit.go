@@ -1,0 +1,134 @@
+package command
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/internal/edge/authority"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	// After freeOutsiders comments from outsiders, each within waryTime of the last, an org's authors are
+	// looked up in its list of members, which is read once per rosterLife at most.
+	freeOutsiders = 5
+	waryTime      = time.Hour
+	rosterLife    = time.Minute
+)
+
+// admit ignores a comment from someone who is neither a member nor a collaborator, and acknowledges any other.
+func (c *call) admit(ctx context.Context) error {
+	if c.Admitted || c.Notice != nil {
+		return nil
+	}
+	door := c.doorman.at(c.org())
+	if !c.Familiar || door.misled[c.visitor()] {
+		if err := door.screen(ctx, c); err != nil {
+			return err
+		}
+	}
+	belongs, err := c.belongs(ctx)
+	if !belongs {
+		if door.noteOutsider(); c.Familiar && err == nil {
+			door.misled[c.visitor()] = true
+		}
+		if github.IsForbidden(err) {
+			zerolog.Ctx(ctx).Warn().Err(err).Msg("ignored a command, because its author cannot be told from an outsider")
+			return errIgnored
+		}
+		return cmp.Or(err, errIgnored)
+	}
+	if err := c.corroborate(ctx); err != nil {
+		return err
+	}
+	// Reacting twice is harmless, and a reaction that fails must not stop a `pause`.
+	if err := c.visit.GitHub().Send(ctx, http.MethodPost, c.originalPath()+"/reactions", map[string]string{"content": "eyes"}); err != nil {
+		zerolog.Ctx(ctx).Warn().Err(err).Msg("cannot acknowledge a command")
+	}
+	c.Admitted, c.Attempts = true, 0
+	return c.save(ctx)
+}
+
+func (c *call) belongs(ctx context.Context) (bool, error) {
+	role, roleErr := c.Authority.Role(ctx, c.visit.Org(), c.Author)
+	if err := c.locate(ctx); err != nil || role != authority.Outsider {
+		return err == nil, err
+	}
+	access, err := c.Authority.Access(ctx, c.visit.Org(), c.repo, c.Author)
+	if access == authority.NoAccess && err == nil && c.Familiar && c.repo.Visibility != "private" {
+		// They get a refusal at most, so it is no loss if GitHub cannot say.
+		isReader, _ := c.Authority.IsCollaborator(ctx, c.visit.Org(), c.repo, c.Author)
+		return isReader, roleErr
+	}
+	return access != authority.NoAccess, cmp.Or(roleErr, err)
+}
+
+// doorman keeps outsiders from spending an org's rate budget: however many write, they cost one list a minute.
+type doorman struct {
+	doors sync.Map
+}
+
+// door is used only by its org's task, which never runs twice at once.
+type door struct {
+	outsiders int
+	lastSeen  time.Time
+	members   map[int64]bool
+	listedAt  time.Time
+	// misled are those whom an event called familiar, and who proved not to be.
+	misled map[visitor]bool
+}
+
+type visitor struct{ person, repo int64 }
+
+func (c *call) visitor() visitor { return visitor{c.Author.ID, c.Issue.Repo} }
+
+func (d *doorman) at(org int64) *door {
+	found, _ := d.doors.LoadOrStore(org, &door{})
+	door := found.(*door)
+	if time.Since(door.lastSeen) > waryTime {
+		door.outsiders, door.members, door.listedAt, door.misled = 0, nil, time.Time{}, map[visitor]bool{}
+	}
+	return door
+}
+
+func (d *door) noteOutsider() { d.outsiders, d.lastSeen = d.outsiders+1, time.Now() }
+
+// screen lets an author through to be asked about, unless outsiders are about and the org does not list them.
+func (d *door) screen(ctx context.Context, c *call) error {
+	if d.outsiders < freeOutsiders {
+		return nil
+	}
+	// A list from before the comment may lack someone who has just joined, so it can admit but not turn away.
+	if !d.members[c.Author.ID] && d.listedAt.Before(c.WrittenAt) {
+		if due := d.listedAt.Add(rosterLife); time.Now().Before(due) {
+			return later(due)
+		}
+		if err := d.list(ctx, c); err != nil {
+			return err
+		}
+	}
+	if d.members[c.Author.ID] {
+		return nil
+	}
+	d.noteOutsider()
+	return errIgnored
+}
+
+func (d *door) list(ctx context.Context, c *call) error {
+	began := time.Now()
+	members, err := github.List[store.Person](github.WithPriority(ctx, github.Normal), c.visit.GitHub(), github.Path("/orgs/%s/members", c.visit.Org().Login))
+	if err != nil && !github.IsForbidden(err) {
+		return err
+	}
+	d.members, d.listedAt = map[int64]bool{}, began
+	for _, member := range members {
+		d.members[member.ID] = true
+	}
+	return nil
+}

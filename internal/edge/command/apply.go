@@ -1,0 +1,230 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/edge/delegate"
+	"github.com/plumbline-app/plumbline/internal/edge/report"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+const orgsAtOnce = 8
+
+// preview is an org's plan under one revision of the policy.
+type preview struct {
+	org      store.Org
+	revision int64
+	plan     plan.Plan
+	rollouts reconcile.Rollouts
+}
+
+// preview plans some orgs from what GitHub says now.
+func (c *call) preview(ctx context.Context, extent reconcile.Extent, orgs []store.Org) ([]preview, error) {
+	engine := c.visit.Engine
+	draft := reconcile.Draft{Control: extent.Control, Repo: extent.Repo, RepoName: c.repo.Name, Patient: true}
+	previews, err := slowly(ctx, c, func(ctx context.Context) ([]preview, error) {
+		head, err := engine.Store.Head(ctx)
+		previews := make([]preview, len(orgs))
+		group, ctx := errgroup.WithContext(ctx)
+		group.SetLimit(orgsAtOnce)
+		for i, org := range orgs {
+			group.Go(func() error {
+				p, rollouts, err := engine.PreviewForConsent(ctx, org, draft)
+				previews[i] = preview{org, head.Number, p, rollouts}
+				return err
+			})
+		}
+		return previews, errors.Join(err, group.Wait())
+	})
+	if err != nil {
+		return nil, err
+	}
+	if head, err := engine.Store.Head(ctx); err != nil {
+		return nil, err
+	} else if len(previews) > 0 && head.Number != previews[0].revision {
+		return nil, later(time.Now())
+	}
+	return previews, nil
+}
+
+// writable returns the changes of a plan that `apply` can make, and its holds.
+func writable(p plan.Plan) plan.Plan {
+	return plan.Plan{
+		Changes:  slices.DeleteFunc(slices.Clone(p.Changes), func(c plan.Change) bool { return !policy.Mode(c.Mode).Writes() }),
+		Findings: slices.DeleteFunc(slices.Clone(p.Findings), func(f plan.Finding) bool { return f.Status != plan.Held }),
+	}
+}
+
+func isEmpty(p plan.Plan) bool { return len(p.Changes)+len(p.Findings) == 0 }
+
+// withoutHolds takes out of a writable plan the holds of the controls that pick chooses, and reports whether it had any.
+func withoutHolds(p plan.Plan, pick func(control string) bool) (_ plan.Plan, had bool) {
+	rest := plan.Plan{
+		Changes:  slices.DeleteFunc(slices.Clone(p.Changes), func(c plan.Change) bool { return c.Hold != "" && pick(c.Control) }),
+		Findings: slices.DeleteFunc(slices.Clone(p.Findings), func(f plan.Finding) bool { return pick(f.Control) }),
+	}
+	return rest, len(rest.Changes)+len(rest.Findings) < len(p.Changes)+len(p.Findings)
+}
+
+func apply(ctx context.Context, c *call) (string, error) {
+	if c.Merged && c.atPolicy {
+		return applyEverywhere(ctx, c)
+	}
+	if said, err := c.confirm(ctx); said != "" || err != nil {
+		return said, err
+	}
+	extent, err := c.extent(ctx)
+	if err != nil {
+		return "", err
+	}
+	previews, err := c.preview(ctx, extent, []store.Org{c.visit.Org()})
+	if err != nil {
+		return "", err
+	}
+	found := previews[0].plan.Where(extent.Covers)
+	consent, note, err := c.consentTo(ctx, found, previews[0].rollouts)
+	if err != nil {
+		return "", err
+	}
+	if isEmpty(consent.Plan) {
+		return c.nothingToApply(ctx, previews[0].plan, extent, note)
+	}
+	if seen, err := reconcile.Seen(ctx, c.visit.Store.Queries, c.org(), 0, c.WrittenAt); err != nil {
+		return "", err
+	} else if !seen.Matches(consent.Plan, extent) {
+		return c.showAnew(ctx, found, seen.Unseen(found), extent)
+	}
+	var answer string
+	if c.sees(extent.Repo) {
+		answer = released(consent.Plan, c.room()/2)
+	}
+	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
+		return store.Step{Answer: paragraphs(c.scopeNote(), answer, note), Open: true}, reconcile.QueueConsent(ctx, tx, c.org(), c.errandKey().line, consent)
+	})
+}
+
+// released shows approved changes, which are no longer held.
+func released(p plan.Plan, limit int) string {
+	p.Changes = slices.Clone(p.Changes)
+	for i := range p.Changes {
+		p.Changes[i].Hold = ""
+	}
+	text, _ := p.FitUnder("", nil, limit)
+	return text
+}
+
+// confirm takes an owner's bare `apply org` as their word for the repository, where one is waiting for that.
+func (c *call) confirm(ctx context.Context) (string, error) {
+	if !c.request.org || c.subject != "" {
+		return "", nil
+	}
+	if isOwner, err := c.is(ctx, justOwners); !isOwner {
+		return "", err
+	}
+	// One comment confirms one thing, so that each gets its own warning.
+	if said, err := report.Confirm(ctx, c.visit, c.repo, c.Author.Login); said != "" || err != nil {
+		return said, err
+	}
+	return delegate.Confirm(ctx, c.visit, c.repo, c.Author.Login)
+}
+
+// consentTo returns the part of a plan that the author may have made, with a note on what is left out.
+func (c *call) consentTo(ctx context.Context, p plan.Plan, rollouts reconcile.Rollouts) (consent reconcile.Consent, note string, err error) {
+	consent = reconcile.Consent{Plan: writable(p), By: c.Author.Login}
+	unheld, holds := withoutHolds(consent.Plan, func(string) bool { return true })
+	switch isAdmin, err := c.is(ctx, admins); {
+	case !isAdmin && holds:
+		consent.Plan = unheld
+		return consent, "Only the policy's admins may release held changes, so those stay as they are." + c.whoAreAdmins(ctx), err
+	case !isAdmin:
+		return consent, "", nil
+	case c.request.org:
+		consent.Releases = rollouts
+		return consent, "", nil
+	}
+	var inRollout bool
+	consent.Plan, inRollout = withoutHolds(consent.Plan, func(id string) bool {
+		return slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool { return k.ID == id && k.Hold != "" })
+	})
+	if inRollout {
+		note = "A held rollout is released for the whole org at once, with `" + prefix + " apply org`."
+	}
+	return consent, note, nil
+}
+
+func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent reconcile.Extent, note string) (string, error) {
+	if !c.sees(extent.Repo) {
+		return paragraphs("Nothing was applied.", note), nil
+	}
+	inOrg, err := c.orgChangesNote(ctx, whole)
+	if note != "" {
+		return paragraphs(c.scopeNote(), "Nothing was applied.", note, inOrg), err
+	}
+	said, found := "There is nothing to apply.", whole.Where(extent.Covers)
+	if len(found.Changes) > 0 {
+		said += " The policy only reports these changes: `apply` needs the mode `manual` or `enforce`."
+	}
+	return paragraphs(c.scopeNote(), said, withoutTotals(found, c.room()), inOrg), err
+}
+
+const notAsShown = "**Nothing was applied.** Held changes are made only as they were last shown, and these are new or have changed since."
+
+func (c *call) showAnew(ctx context.Context, p, unseen plan.Plan, extent reconcile.Extent) (string, error) {
+	if !c.sees(extent.Repo) {
+		where, err := c.elsewhere(ctx)
+		return paragraphs(notAsShown, where), err
+	}
+	text, omitted := fitAnew(p, unseen, c.room())
+	return "", c.show(ctx, reconcile.Show(c.org(), p, extent, omitted), paragraphs(notAsShown+" Review them, and repeat the command.", text))
+}
+
+// fitAnew shows a plan or, if its holds don't fit, those not seen yet. So a repeated `apply` gets through all of them.
+func fitAnew(whole, unseen plan.Plan, room int) (string, plan.Omitted) {
+	if text, omitted := fit(whole, totals(whole), room); len(omitted) == 0 || isEmpty(unseen) {
+		return text, omitted
+	}
+	return fit(unseen, "**"+whole.Summary()+"** That does not fit one answer. These holds have not been shown yet:\n", room)
+}
+
+// applied says what came of the author's consent.
+func applied(ctx context.Context, c *call) (string, error) {
+	since := c.Steps[len(c.Steps)-1].At
+	writes, err := c.visit.Store.Writes(ctx, store.Filter{Orgs: []int64{c.org()}, Since: since.Add(-time.Millisecond)})
+	if err != nil {
+		return "", err
+	}
+	ids := map[store.Result][]string{}
+	for _, w := range slices.Backward(writes) {
+		if w.Reason == store.ForApply && w.By == c.Author.Login {
+			ids[w.Result] = append(ids[w.Result], w.ID)
+		}
+	}
+	said := []string{"**Approved, but no change has been made yet.**"}
+	if made := ids[store.Applied]; len(made) > 0 {
+		said[0] = fmt.Sprintf("**Made %s:** %s.", prose.Count(len(made), "change"), prose.List(made, 10))
+	}
+	if refused := ids[store.Refused]; len(refused) > 0 {
+		said = append(said, fmt.Sprintf("GitHub refused %s; `%s status` says why.", prose.List(refused, 10), prefix))
+	}
+	open, err := c.visit.Store.OpenExceptions(ctx, c.org())
+	busy, busyErr := c.visit.Busy(ctx)
+	if slices.ContainsFunc(open, func(x store.Exception) bool { return x.Pause && x.InForce(time.Now()) }) {
+		said = append(said, "What is paused is made after `"+prefix+" resume`.")
+	} else if busy || len(ids[store.Unconfirmed]) > 0 {
+		said = append(said, "Plumbline is still at work on it.")
+	} else if len(ids) == 0 {
+		said = append(said, "`"+prefix+" status` says what it waits for.")
+	}
+	return strings.Join(said, " "), errors.Join(err, busyErr)
+}

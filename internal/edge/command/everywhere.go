@@ -1,0 +1,166 @@
+package command
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/edge/review"
+	"github.com/plumbline-app/plumbline/internal/edge/source"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// applyEverywhere makes what a merged pull request has shown, in every org where the author is an admin.
+// What only an org's report has shown does not count: the author need never have opened that.
+func applyEverywhere(ctx context.Context, c *call) (string, error) {
+	if err := c.require(ctx, admins, "apply the policy in every org"); err != nil {
+		return "", err
+	}
+	if inForce, err := source.MergedInForce(ctx, c.visit.Engine, c.repo.ID, c.Issue.Number); err != nil {
+		return "", err
+	} else if !inForce {
+		return "**Nothing was applied.** The policy in force is not the one that this pull request left. " +
+			"Try again if it has only just been merged, or comment on the latest one.", nil
+	}
+	orgs, extent, err := c.everyOrg(ctx)
+	if err != nil {
+		return "", err
+	}
+	previews, err := c.preview(ctx, extent, orgs)
+	if err != nil {
+		return "", err
+	}
+	previews, foreign, err := c.ownOf(ctx, slices.DeleteFunc(previews, func(p preview) bool { return isEmpty(writable(p.plan)) }))
+	if err != nil {
+		return "", err
+	}
+	checked, err := review.Seen(ctx, c.visit.Store.Queries, c.Issue.Number, c.WrittenAt)
+	if err != nil {
+		return "", err
+	}
+	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
+		var made, waiting []preview
+		var unseen plan.Plan
+		for _, p := range previews {
+			controls, controlsErr := tx.Controls(ctx, p.org.ID)
+			answered, err := reconcile.Seen(ctx, tx.Queries, p.org.ID, c.Issue.Number, c.WrittenAt)
+			if err := errors.Join(controlsErr, err); err != nil {
+				return store.Step{}, err
+			}
+			shown, rest := reconcile.SplitOnPull(writable(p.plan), controls, checked[p.org.ID], answered)
+			if !isEmpty(shown) {
+				made = append(made, preview{org: p.org, plan: shown})
+				consent := reconcile.Consent{Plan: shown, By: c.Author.Login, Releases: p.rollouts}
+				if err := reconcile.QueueConsent(ctx, tx, p.org.ID, c.errandKey().line, consent); err != nil {
+					return store.Step{}, err
+				}
+			}
+			if !isEmpty(rest) {
+				p.plan = withSubjects(rest, p.plan)
+				waiting = append(waiting, p)
+				unseen.Add(answered.UnseenOnPull(p.plan))
+			}
+		}
+		anew, omitted := fitAnew(together(waiting), unseen, c.room()/2)
+		step := store.Step{Answer: c.wordEverywhere(waiting, anew, made, foreign)}
+		for _, p := range waiting {
+			showing := reconcile.ShowOnPull(p.org.ID, p.plan, extent, omitted)
+			showing.Pull = c.Issue.Number
+			step.Shows = append(step.Shows, showing)
+		}
+		if c.isPublic() {
+			step.Shows = nil
+		}
+		return step, nil
+	})
+}
+
+// withSubjects adds to a part of a plan the OIDC subjects that it changes.
+func withSubjects(part, p plan.Plan) plan.Plan {
+	changing := map[string]bool{}
+	for _, change := range part.Changes {
+		changing[change.Control] = true
+	}
+	part.Subjects = p.Where(func(place plan.Place) bool { return changing[place.Control] }).Subjects
+	return part
+}
+
+func together(previews []preview) (all plan.Plan) {
+	for _, p := range previews {
+		all.Add(p.plan)
+	}
+	return all
+}
+
+// everyOrg returns the orgs that are managed, and the control that the line names in any of them.
+func (c *call) everyOrg(ctx context.Context) (orgs []store.Org, extent reconcile.Extent, err error) {
+	orgs, err = c.visit.Store.Orgs(ctx)
+	orgs = slices.DeleteFunc(orgs, func(o store.Org) bool { return o.Name == "" || o.Installation == 0 || o.Suspended })
+	if c.subject == "" || err != nil {
+		return orgs, extent, err
+	}
+	tallies, err := c.visit.Store.Tallies(ctx, store.App)
+	if err != nil {
+		return nil, extent, err
+	}
+	var controls []store.Control
+	for _, tally := range tallies {
+		if !slices.ContainsFunc(controls, func(k store.Control) bool { return k.ID == tally.Control }) {
+			controls = append(controls, store.Control{ID: tally.Control})
+		}
+	}
+	if extent.Control, err = FindControl(c.subject, controls); err != nil && c.isPublic() {
+		err = refusal("There is no such control.")
+	}
+	return orgs, extent, err
+}
+
+// ownOf keeps the orgs where the author is an admin, and counts the others. Named admins are the same in every org.
+func (c *call) ownOf(ctx context.Context, previews []preview) (own []preview, foreign int, err error) {
+	_, p, err := c.visit.Policy(ctx)
+	if err != nil || len(p.Admins) > 0 {
+		return previews, 0, err
+	}
+	for _, preview := range previews {
+		// An org that cannot say counts as foreign, and holds up no other.
+		if isAdmin, _ := c.Authority.IsAdmin(ctx, preview.org, c.Author); isAdmin {
+			own = append(own, preview)
+		}
+	}
+	return own, len(previews) - len(own), nil
+}
+
+func (c *call) wordEverywhere(waiting []preview, anew string, made []preview, foreign int) string {
+	var said []string
+	add := func(orgs int, sentence, details string) {
+		switch {
+		case orgs == 0:
+		case c.isPublic():
+			said = append(said, fmt.Sprintf(sentence, "some orgs"))
+		default:
+			said = append(said, fmt.Sprintf(sentence, prose.Count(orgs, "org")), details)
+		}
+	}
+	advice := " Review them, and repeat the command to make them."
+	if c.isPublic() {
+		advice = " This repository is public, so use `" + prefix + " apply org` on each org's report issue."
+	}
+	inPart := slices.ContainsFunc(waiting, func(w preview) bool {
+		return slices.ContainsFunc(made, func(m preview) bool { return m.org.ID == w.org.ID })
+	})
+	left := "**Nothing was applied in %s**, where"
+	if inPart {
+		left = "**Not everything was applied in %s**, where"
+	}
+	add(len(waiting), left+" changes wait that this pull request has not shown as they are now."+advice, anew)
+	add(len(made), "**Applying in %s.** Each org's report issue has the outcome.", released(together(made), c.room()/2))
+	add(foreign, "Nothing was applied in %s, where GitHub does not show you as an owner.", "")
+	if len(said) == 0 {
+		return "There is nothing to apply in any org."
+	}
+	return paragraphs(said...)
+}

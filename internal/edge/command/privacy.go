@@ -1,0 +1,109 @@
+package command
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/edge/report"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// An answer is read by everyone who can see the issue. This file decides what it may hold.
+
+// sees reports whether the answer may give details of a repository or, for 0, of the whole org.
+func (c *call) sees(repo int64) bool {
+	return !c.isPublic() && (repo == c.repo.ID || c.atHome)
+}
+
+// extentRepo returns the repository that the line is about, or 0 for the whole org.
+func (c *call) extentRepo() int64 {
+	if c.request.org {
+		return 0
+	}
+	return c.repo.ID
+}
+
+// elsewhere says where to ask for what this answer may not hold.
+func (c *call) elsewhere(ctx context.Context) (string, error) {
+	if c.isPublic() {
+		return "This repository is public, so Plumbline gives no details here. An owner can ask in the org's report repository.", nil
+	}
+	name := c.visit.OrgPolicy().Report.Repo
+	address := c.visit.GitHub().Host().Web + "/" + url.PathEscape(c.visit.Org().Login) + "/" + url.PathEscape(name) + "/issues"
+	issue, err := report.Find(ctx, c.visit.Store.Queries, c.org())
+	if issue.Number == 0 && strings.EqualFold(c.repo.Name, name) {
+		return "Details about the whole org are given only in its report repository, and no owner has confirmed this one. " +
+			"An owner can do that with `" + prefix + " apply org`.", err
+	}
+	return fmt.Sprintf("Details about the whole org are given only in its report repository. Ask in [%s](%s).", escape.Markdown(cmp.Or(issue.Repo, name)), cmp.Or(issue.URL, address)), err
+}
+
+// controls returns those that the line can be about: all of the org's, or those that concern this repository.
+func (c *call) controls(ctx context.Context) ([]store.Control, error) {
+	all := slices.Clone(c.visit.Controls())
+	if c.request.org {
+		return all, nil
+	}
+	concerns := map[string]bool{}
+	for _, repo := range []int64{0, c.repo.ID} {
+		states, err := c.visit.Store.StatesAt(ctx, c.org(), repo)
+		if err != nil {
+			return nil, err
+		}
+		for _, state := range states {
+			concerns[state.Control] = repo != 0 || state.PerRepo || state.Proposal != nil && state.Proposal.PerRepo
+		}
+	}
+	for _, ruleset := range c.visit.OrgPolicy().Rulesets {
+		// A selection that cannot be read may well include the repository.
+		if selected, err := c.repo.In(ruleset.Repos); selected || err != nil {
+			concerns["ruleset/"+ruleset.Name] = true
+		}
+	}
+	return slices.DeleteFunc(all, func(control store.Control) bool { return !concerns[control.ID] }), nil
+}
+
+func idsOf(controls []store.Control) []string {
+	ids := make([]string, len(controls))
+	for i, control := range controls {
+		ids[i] = control.ID
+	}
+	return ids
+}
+
+// extent returns what the line is about. A control that it does not find is a refusal.
+func (c *call) extent(ctx context.Context) (extent reconcile.Extent, err error) {
+	if extent.Repo = c.extentRepo(); c.subject == "" {
+		return extent, nil
+	}
+	controls, err := c.controls(ctx)
+	if err != nil {
+		return extent, err
+	}
+	if extent.Control, err = FindControl(c.subject, controls); err == nil {
+		return extent, nil
+	}
+	if !c.sees(extent.Repo) {
+		return extent, refusal("There is no such control here." + c.nearestInOrg())
+	}
+	if _, notInOrg := FindControl(c.subject, c.visit.Controls()); notInOrg == nil {
+		return extent, refusal("That control does not concern this repository by itself. Add `org` to mean the whole org.")
+	}
+	return extent, err
+}
+
+// nearestInOrg corrects a typo where the org's controls may not be listed.
+func (c *call) nearestInOrg() string {
+	nearest := policy.Suggest(c.subject, idsOf(c.visit.Controls()))
+	if nearest == "" || c.isPublic() {
+		return ""
+	}
+	return " Did you mean " + escape.Code(nearest) + "?"
+}

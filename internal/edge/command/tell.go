@@ -1,0 +1,189 @@
+package command
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// status answers from the store, without a request.
+func status(ctx context.Context, c *call) (string, error) {
+	extent, err := c.extent(ctx)
+	if err != nil {
+		return "", err
+	}
+	controls, err := c.controls(ctx)
+	if err != nil {
+		return "", err
+	}
+	controls = slices.DeleteFunc(controls, func(k store.Control) bool { return extent.Control != "" && k.ID != extent.Control })
+	standing, err := c.visit.Store.Standing(ctx, c.org())
+	if err != nil {
+		return "", err
+	}
+	open, err := c.visit.Store.CheckedExceptions(ctx, c.org())
+	if err != nil {
+		return "", err
+	}
+	open = slices.DeleteFunc(open, func(x store.Exception) bool {
+		return x.Repo != 0 && extent.Repo != 0 && x.Repo != extent.Repo || x.Control != "" && !slices.Contains(idsOf(controls), x.Control)
+	})
+	var rows [][]string
+	for _, k := range controls {
+		rows = append(rows, []string{escape.CodeCell(k.ID), string(k.Latest().Mode), statusOf(k, standing, extent.Repo, open)})
+	}
+	if len(rows) == 0 {
+		return paragraphs(c.scopeNote(), "No control of the policy applies here.", c.list(open)), nil
+	}
+	found := standing.Where(extent.Covers)
+	found.Findings = slices.DeleteFunc(found.Findings, func(f plan.Finding) bool { return f.Status == plan.OK })
+	details, omitted := fit(found, "", c.room()/2)
+	return "", c.show(ctx, reconcile.Show(c.org(), found, extent, omitted), paragraphs(c.scopeNote(), table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
+}
+
+// statusOf words how a control stands in the whole org, or in one repository.
+func statusOf(k store.Control, standing plan.Plan, repo int64, open []store.Exception) string {
+	here, inOrg, wasRead := plan.OK, plan.OK, false
+	for _, f := range standing.Findings {
+		switch wasRead = wasRead || f.Control == k.ID; {
+		case f.Control != k.ID:
+		case repo == 0 || f.RepoID == repo:
+			here = here.Worst(f.Status)
+		// The org's ruleset counts as waived when any repository has a waiver.
+		case f.RepoID == 0 && f.Status != plan.Waived:
+			inOrg = inOrg.Worst(f.Status)
+		}
+	}
+	if slices.ContainsFunc(open, func(x store.Exception) bool {
+		return !x.Pause && x.Control == k.ID && x.InForce(time.Now()) && x.Unlifted == ""
+	}) {
+		here = here.Worst(plan.Waived)
+	}
+	switch {
+	case k.Latest().Mode == policy.Off:
+		return "not looked at"
+	case !wasRead:
+		return "not read yet"
+	case here.Worst(inOrg) != here:
+		return "**" + string(inOrg) + "** in the org"
+	case here != plan.OK:
+		return "**" + string(here) + "**"
+	}
+	return string(here)
+}
+
+// list describes waivers and pauses.
+func (c *call) list(open []store.Exception) string {
+	var rows [][]string
+	for _, x := range open {
+		what, state, reason := fmt.Sprintf("Waiver W%d", x.ID), "until "+prose.Time(x.End), ""
+		switch {
+		case x.Start.IsZero():
+			state = "waits for approval"
+		case x.Unlifted != "":
+			state = "**has not taken effect**; ends " + prose.Time(x.End)
+		case x.End.IsZero():
+			state = "until `resume` or a new policy"
+		}
+		if x.Pause {
+			what = "Pause"
+		}
+		if c.sees(x.Repo) {
+			reason = escape.Markdown(prose.Cut(x.Reason, 200))
+		}
+		rows = append(rows, []string{what, coverage(x, escape.CodeCell), state, escape.Markdown(x.Asker), reason})
+	}
+	return table(c.room()/4, []string{"Exception", "Of", "Lasts", "Asked by", "Reason"}, rows)
+}
+
+// show stores an answer that puts a plan before people, so that `apply` can release what it holds.
+func (c *call) show(ctx context.Context, showing store.Showing, answer string) error {
+	return c.commit(ctx, func(*store.Tx) (store.Step, error) {
+		return store.Step{Answer: answer, Shows: []store.Showing{showing}}, nil
+	})
+}
+
+func showPlan(ctx context.Context, c *call) (string, error) {
+	extent, err := c.extent(ctx)
+	if err != nil {
+		return "", err
+	}
+	previews, err := c.preview(ctx, extent, []store.Org{c.visit.Org()})
+	if err != nil {
+		return "", err
+	}
+	whole := previews[0].plan
+	p := whole.Where(extent.Covers)
+	note, err := c.orgChangesNote(ctx, whole)
+	if err != nil {
+		return "", err
+	}
+	text, omitted := fit(p, totals(p), c.room())
+	return "", c.show(ctx, reconcile.Show(c.org(), p, extent, omitted), paragraphs(c.scopeNote(), text, note))
+}
+
+// scopeNote keeps an answer beside the org's report, or beside the policy, from being taken for one about those.
+func (c *call) scopeNote() string {
+	var said []string
+	if c.atHome && !c.request.org {
+		said = append(said, "This is about this repository alone. For the whole org, write `"+prefix+" "+c.verb.name+" org`.")
+	} else if c.atPolicy && !c.request.org {
+		said = append(said, "This is about this repository alone.")
+	}
+	if c.atPolicy {
+		said = append(said, "The answer goes by the policy in force. A pull request's check shows what merging would change, "+
+			"and once it is merged, `"+prefix+" apply` on it covers every org.")
+	}
+	return strings.Join(said, " ")
+}
+
+// orgChangesNote tells a repository that a control of its own has changes in the org, which it is not shown.
+func (c *call) orgChangesNote(ctx context.Context, whole plan.Plan) (string, error) {
+	controls, err := c.controls(ctx)
+	var ids []string
+	for _, id := range idsOf(controls) {
+		if slices.ContainsFunc(whole.Changes, func(change plan.Change) bool { return change.Control == id && change.RepoID == 0 }) {
+			ids = append(ids, escape.Code(id))
+		}
+	}
+	if c.request.org || c.atHome || len(ids) == 0 {
+		return "", err
+	}
+	return "The org itself has changes pending in " + prose.List(ids, 5) + ". An owner can see them with `" + prefix + " plan org`.", err
+}
+
+func explain(ctx context.Context, c *call) (string, error) {
+	extent, err := c.extent(ctx)
+	if err != nil {
+		return "", err
+	}
+	revision, p, err := c.visit.Policy(ctx)
+	if err != nil {
+		return "", err
+	}
+	var rows [][]string
+	for _, origin := range p.Explain(c.visit.Org().Name, extent.Control) {
+		value, from := escape.CodeCell(prose.Cut(origin.Value, 300)), "default"
+		if !c.sees(0) && (strings.HasPrefix(origin.Key, "repos.") || strings.HasPrefix(origin.Key, "conditions.repository_")) {
+			value = "(about other repositories too)"
+		}
+		if origin.File != "" {
+			from = escape.CodeCell(fmt.Sprintf("%s:%d", origin.File, origin.Line))
+		}
+		rows = append(rows, []string{escape.CodeCell(origin.Key), value, from})
+	}
+	if len(rows) == 0 {
+		return escape.Code(extent.Control) + " is not in the central policy. The org has added it, or it is being removed.", nil
+	}
+	head := fmt.Sprintf("%s in revision %d of the policy:", escape.Code(extent.Control), revision.Number)
+	return paragraphs(head, table(c.room(), []string{"Key", "Value", "From"}, rows)), nil
+}

@@ -1,0 +1,228 @@
+// Package delegate lets an org add rulesets in its own .plumbline repository, once an owner has confirmed that.
+package delegate
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/edge/source"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/github/checkrun"
+	"github.com/plumbline-app/plumbline/internal/github/gitfs"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+const (
+	repoName = ".plumbline"
+	// task also stands in for a control in remarks.
+	task = "delegate"
+	// mostRulesets leaves the central policy most of the 75 that GitHub allows.
+	mostRulesets = 25
+	lastGood     = " The org's last good rulesets, and the central policy, still hold."
+)
+
+// confirmed is the id of the repository that an owner has vouched for.
+const confirmed store.Note[int64] = "delegate_repo"
+
+// progress is how far the confirmed repository has been read.
+type progress struct {
+	Trail gitfs.Trail `json:"trail"`
+	// Fault is what is wrong at the tip.
+	Fault string `json:"fault,omitempty"`
+	// Good is the newest commit that had no fault.
+	Good string `json:"good,omitempty"`
+}
+
+const progressNote store.Note[progress] = "delegate_progress"
+
+// Extension is the task that follows each org's own repository. Where the policy does not delegate it sends no request.
+func Extension() reconcile.Extension {
+	return reconcile.Extension{Task: task, Priority: store.Routine, OnPoll: true, ReadsPolicy: true, Run: follow}
+}
+
+func scope(org int64) store.Scope {
+	return store.Scope{Key: store.Key{Org: org, Task: task}, Priority: store.Routine}
+}
+
+// AfterPush returns the work that follows a push to a repository's default branch.
+func AfterPush(ctx context.Context, q store.Queries, org, repo int64, name string) ([]store.Scope, error) {
+	id, err := confirmed.Get(ctx, q, org)
+	if id != repo && !strings.EqualFold(name, repoName) {
+		return nil, err
+	}
+	return []store.Scope{scope(org)}, err
+}
+
+// Confirm takes an owner's word that a repository speaks for the org. It returns the answer to give, or "" if
+// there was nothing to confirm.
+func Confirm(ctx context.Context, v *reconcile.Visit, repo control.Repo, by string) (string, error) {
+	org := v.Org()
+	id, err := confirmed.Get(ctx, v.Store.Queries, org.ID)
+	if err != nil || id == repo.ID || !v.OrgPolicy().Delegate {
+		return "", err
+	}
+	if offered, err := candidate(ctx, v); offered != repo.ID || err != nil {
+		return "", err
+	}
+	err = v.Store.Update(ctx, func(tx *store.Tx) error {
+		entry := store.Entry{Type: store.Confirmed, Place: plan.Place{Org: org.Login, Repo: repo.Name, RepoID: repo.ID, Control: task}, By: by}
+		return errors.Join(confirmed.Put(ctx, tx, org.ID, repo.ID), v.Record(ctx, tx, org.ID, entry), tx.Mark(ctx, scope(org.ID)))
+	})
+	return "**This repository is confirmed.** From now on, whoever can push to its default branch can add rulesets for " + escape.Code(org.Login) +
+		" in `plumbline.yml`, so protect that branch.\n\nNothing else was applied. For held or manual changes, comment `/plumbline apply org` again.", err
+}
+
+// candidate returns the id of the org's .plumbline if that has a file of the org's own, or else 0.
+func candidate(ctx context.Context, v *reconcile.Visit) (int64, error) {
+	repo, commit, err := readTip(ctx, v, 0)
+	if isLasting(err) {
+		return 0, nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	if central, err := source.IsPolicyRoot(ctx, v.Store.Queries, repo.ID); central || err != nil {
+		return 0, err
+	}
+	files := repo.At(ctx, commit, ".")
+	for _, name := range []string{"plumbline.yml", "plumbline.yaml"} {
+		if _, err := fs.ReadFile(files, name); !errors.Is(err, fs.ErrNotExist) {
+			return repo.ID, files.Err()
+		}
+	}
+	return 0, nil
+}
+
+var errLeft = errors.New("it has left the org")
+
+func readTip(ctx context.Context, v *reconcile.Visit, id int64) (repo gitfs.Repo, commit string, err error) {
+	if repo, err = gitfs.Find(ctx, v.GitHub(), v.Org().Login, repoName, id); err != nil {
+		return repo, "", err
+	}
+	if repo.Owner.ID != v.Org().ID {
+		return repo, "", errLeft
+	}
+	commit, err = repo.Tip(ctx)
+	return repo, commit, err
+}
+
+func isLasting(err error) bool {
+	return errors.Is(err, errLeft) || errors.Is(err, gitfs.ErrEmpty) || github.IsNotFound(err) || github.IsForbidden(err)
+}
+
+func follow(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
+	if !v.OrgPolicy().Delegate {
+		return next, v.Remark(ctx, task, plan.OK, "")
+	}
+	id, err := confirmed.Get(ctx, v.Store.Queries, scope.Org)
+	if err != nil {
+		return next, err
+	}
+	if id == 0 {
+		return next, invite(ctx, v)
+	}
+	known, err := progressNote.Get(ctx, v.Store.Queries, scope.Org)
+	if err != nil {
+		return next, err
+	}
+	repo, commit, err := readTip(ctx, v, id)
+	switch {
+	case isLasting(err):
+		return next, v.Remark(ctx, task, plan.Unknown, "The org's confirmed `.plumbline` repository cannot be read. Bring it back, or have an owner "+
+			"confirm a new one with `/plumbline apply org` there."+lastGood+" ("+err.Error()+")")
+	case err != nil:
+		return next, err
+	case known.Trail.GoesBack(commit) && scope.Cursor != commit:
+		return queue.Next{Cursor: commit, At: time.Now().Add(gitfs.Lag)}, nil
+	case known.Trail.Tip() != commit:
+		if known, err = take(ctx, v, repo, known, commit); err != nil {
+			return next, err
+		}
+	}
+	if known.Fault != "" {
+		return next, v.Remark(ctx, task, plan.Unknown, "Mend the org's own policy in `.plumbline`: "+known.Fault+"."+lastGood)
+	}
+	return next, remarkOnClashes(ctx, v)
+}
+
+// invite tells owners what they would confirm, before they comment in that repository for another reason.
+func invite(ctx context.Context, v *reconcile.Visit) error {
+	offered, err := candidate(ctx, v)
+	if err != nil {
+		return err
+	}
+	message := ""
+	if offered != 0 {
+		message = "The org's `.plumbline` repository has rulesets of its own, which are ignored until an owner comments `/plumbline apply org` there. " +
+			"Check first who created it and who can push to it."
+	}
+	return v.Remark(ctx, task, plan.OK, message)
+}
+
+// take stores the rulesets at a new tip, unless they are bad, and says which on the commit.
+func take(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, before progress, commit string) (progress, error) {
+	org, known := v.Org().ID, progress{Trail: before.Trail.To(commit), Good: cmp.Or(before.Good, before.Trail.Tip())}
+	files := repo.At(ctx, commit, ".")
+	rulesets, problems := policy.LoadDelegated(files)
+	if files.Err() != nil {
+		return known, files.Err()
+	}
+	if len(rulesets) > mostRulesets {
+		problems = append(problems, policy.Problem{File: "plumbline.yml", Line: 1, Column: 1, Message: fmt.Sprintf("an org can add at most %d rulesets", mostRulesets)})
+	}
+	var modes map[string]policy.Mode
+	if problems.Err() == nil {
+		last, incomplete, err := lastModes(ctx, v, repo, known.Good, commit, rulesets)
+		if err != nil {
+			return known, err
+		}
+		if incomplete {
+			problems = append(problems, source.IncompleteHistory("plumbline.yml"))
+		}
+		modes, known.Good = last, commit
+	}
+	result := checkrun.New(checkrun.Success, "The org's own rulesets are valid", "The report issue lists what is held or out of line.\n").With(".", problems)
+	if err := problems.Err(); err != nil {
+		first, _, _ := strings.Cut(err.Error(), "\n")
+		known.Fault, result = prose.Cut(first, 300), checkrun.Invalid(".", problems, "**Nothing from this commit is in force.**"+lastGood)
+	}
+	if err := checkrun.Put(ctx, repo, commit, task, result); err != nil && !isLasting(err) && !github.IsRefused(err) {
+		return known, err
+	}
+	return known, v.Store.Update(ctx, func(tx *store.Tx) error {
+		if err := progressNote.Put(ctx, tx, org, known); err != nil || known.Fault != "" {
+			return err
+		}
+		return errors.Join(reconcile.OwnRulesets.Put(ctx, tx, org, rulesets), reconcile.OwnLastModes.Put(ctx, tx, org, modes),
+			tx.Mark(ctx, reconcile.Poll(org)))
+	})
+}
+
+func remarkOnClashes(ctx context.Context, v *reconcile.Visit) error {
+	own, err := reconcile.OwnRulesets.Get(ctx, v.Store.Queries, v.Org().ID)
+	if err != nil {
+		return err
+	}
+	var names []string
+	for _, ruleset := range own {
+		if reconcile.IsCentral(v.Controls(), ruleset.Name) {
+			names = append(names, fmt.Sprintf("%q", ruleset.Name))
+		}
+	}
+	if len(names) == 0 {
+		return v.Remark(ctx, task, plan.OK, "")
+	}
+	return v.Remark(ctx, task, plan.Drifted, "The org's own policy in `.plumbline` uses names of central rulesets, and those entries are ignored. Rename "+prose.List(names, 5)+".")
+}

@@ -1,0 +1,114 @@
+package demo
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const patience = time.Minute
+
+// stage is what a scene acts on, and how it speaks.
+type stage struct {
+	Options
+	sim        *simulator.Sim
+	db         *store.Store
+	dir        string
+	url        string
+	policyFile string
+	environ    []string
+	// acted is when the latest action began. Times count from it.
+	acted time.Time
+}
+
+func (s *stage) perform(ctx context.Context) error {
+	s.print("%s keeps every GitHub organization in line with one policy.", s.Color.Paint(escape.Bold, "Plumbline"))
+	s.print("%s", s.Color.Paint(escape.Dim, fmt.Sprintf("This is the real server, against a simulated GitHub that takes %s for each request.", duration(latency))))
+	for i, scene := range story() {
+		if err := s.settle(ctx); err != nil {
+			return err
+		}
+		if err := sleep(ctx, s.Pause); err != nil {
+			return err
+		}
+		s.print("\n%s", s.Color.Paint(escape.Bold, fmt.Sprintf("%d. %s", i+1, scene.title)))
+		if err := scene.play(ctx, s); err != nil {
+			return err
+		}
+	}
+	s.print("\nTo write a policy of your own: %s", s.Color.Paint(escape.Cyan, "plumbline init"))
+	if s.Once {
+		return nil
+	}
+	return s.encore(ctx)
+}
+
+func (s *stage) print(format string, args ...any) { fmt.Fprintf(s.Out, format+"\n", args...) }
+
+// aside prints background, line by line.
+func (s *stage) aside(text string) {
+	for line := range strings.Lines(text) {
+		s.print("%s", strings.TrimRight("   "+s.Color.Paint(escape.Dim, strings.TrimSuffix(line, "\n")), " "))
+	}
+}
+
+// act tells what somebody does, starts the clock, and does it.
+func (s *stage) act(text string, action func()) {
+	s.print("   %s %s", s.Color.Paint(escape.Yellow, "▸"), text)
+	s.acted = time.Now()
+	action()
+}
+
+// expect waits until a condition holds on GitHub, and tells how long after the latest action that was.
+func (s *stage) expect(ctx context.Context, text string, condition func() bool) error {
+	if err := s.await(ctx, text, condition); err != nil {
+		return err
+	}
+	s.done(text)
+	return nil
+}
+
+func (s *stage) done(text string) {
+	s.print("   %s %-76s %s", s.Color.Paint(escape.Green, "✓"), text, s.Color.Paint(escape.Green, fmt.Sprintf("%7s", duration(time.Since(s.acted)))))
+}
+
+func (s *stage) await(ctx context.Context, what string, condition func() bool) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("the demo waited in vain for: %s", what))
+	defer cancel()
+	if s.sim.Wait(ctx, condition) != nil {
+		return context.Cause(ctx)
+	}
+	return nil
+}
+
+// settle waits until the server is up and has nothing to do, so that a scene's times are its own.
+func (s *stage) settle(ctx context.Context) error {
+	if s.sim.Settle(ctx) != nil {
+		return context.Cause(ctx)
+	}
+	return s.await(ctx, "the server to finish its work", func() bool {
+		backlogs, err := s.db.Backlogs(ctx)
+		return err == nil && len(backlogs) == 0 && len(s.sim.Requests("GET /app/installations")) > 0
+	})
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	case <-time.After(d):
+		return nil
+	}
+}
+
+func duration(d time.Duration) string {
+	if d < time.Second {
+		return fmt.Sprintf("%d ms", d.Milliseconds())
+	}
+	return fmt.Sprintf("%.1f s", d.Seconds())
+}

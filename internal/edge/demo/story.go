@@ -1,0 +1,118 @@
+package demo
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// A scene does something on GitHub with [stage.act], and waits for Plumbline's answer with [stage.expect].
+type scene struct {
+	title string
+	play  func(context.Context, *stage) error
+}
+
+func story() []scene {
+	return []scene{
+		{"The policy", showPolicy},
+		{"Three organizations install the App", install},
+		{"Someone disables a ruleset", disableRuleset},
+		{"A new repository appears", createRepository},
+		{"A change that GitHub announces to nobody", weakenSubject},
+		{"A waiver, from request to expiry", waiveRuleset},
+		{"Every write is in the journal", showJournal},
+	}
+}
+
+const ruleset = "default-branch"
+
+func subjectKeys() []string { return []string{"repo", "context", "job_workflow_ref"} }
+
+func repoInLine(repo *simulator.Repo) bool {
+	return slices.Contains(repo.ProtectedBy("main"), ruleset) && slices.Equal(repo.SubjectKeys(), subjectKeys())
+}
+
+func orgInLine(org *simulator.Org) bool {
+	registries := org.Registries()
+	return len(registries) == 1 && registries[0].Secret == npmToken &&
+		!slices.ContainsFunc(org.Repos(), func(repo *simulator.Repo) bool { return !repoInLine(repo) })
+}
+
+func showPolicy(_ context.Context, s *stage) error {
+	s.aside(policyText)
+	return nil
+}
+
+func install(ctx context.Context, s *stage) error {
+	acme, eu, labs := s.sim.AddOrg("acme", simulator.Enterprise), s.sim.AddOrg("acme-eu", simulator.Team), s.sim.AddOrg("acme-labs", simulator.Free)
+	acme.AddRepo("payments")
+	acme.AddRepos("service", 39)
+	eu.AddRepos("shop", 8)
+	labs.AddRepos("experiment", 3, simulator.RepoSpec{Visibility: simulator.Public})
+
+	waiting := []*simulator.Org{acme, eu, labs}
+	s.act("acme, acme-eu and acme-labs click Install. None of them has any protection.", func() {
+		for _, org := range waiting {
+			org.Install()
+		}
+	})
+	for len(waiting) > 0 {
+		if err := s.await(ctx, "the rollout", func() bool { return slices.ContainsFunc(waiting, orgInLine) }); err != nil {
+			return err
+		}
+		i := slices.IndexFunc(waiting, orgInLine)
+		s.done(fmt.Sprintf("%s: ruleset, OIDC subjects and npm registry on %s", waiting[i].Login(), prose.Count(len(waiting[i].Repos()), "repository")))
+		waiting = slices.Delete(waiting, i, i+1)
+	}
+	s.aside("The free plan has no organization rulesets, so in acme-labs each repository got its own.")
+	return nil
+}
+
+func disableRuleset(ctx context.Context, s *stage) error {
+	acme := s.sim.Org("acme")
+	s.act("mallory wants to push to main, and switches off acme's ruleset.", func() {
+		s.sim.As("mallory").Put(acme.Ruleset(ruleset).Path, `{"enforcement": "disabled"}`)
+	})
+	return s.expect(ctx, "It is active again", func() bool { return acme.Ruleset(ruleset).Enforcement == "active" })
+}
+
+func createRepository(ctx context.Context, s *stage) error {
+	var repo *simulator.Repo
+	s.act("Someone creates acme-labs/prototype.", func() {
+		repo = s.sim.Org("acme-labs").AddRepo("prototype", simulator.RepoSpec{Visibility: simulator.Public})
+	})
+	return s.expect(ctx, "Its main branch needs reviews, and its OIDC subject names the workflow", func() bool { return repoInLine(repo) })
+}
+
+func weakenSubject(ctx context.Context, s *stage) error {
+	eu := s.sim.Org("acme-eu")
+	s.act("mallory cuts acme-eu's OIDC template down to [repo]. There is no webhook for that.", func() {
+		s.sim.As("mallory").Put("/orgs/acme-eu/actions/oidc/customization/sub", `{"include_claim_keys": ["repo"]}`)
+	})
+	if err := s.expect(ctx, "The next poll finds it, and puts it back", func() bool { return slices.Equal(eu.OIDC().Keys, subjectKeys()) }); err != nil {
+		return err
+	}
+	s.aside(fmt.Sprintf("The demo polls every %s. The default is once a minute.", poll))
+	return nil
+}
+
+func showJournal(ctx context.Context, s *stage) error {
+	writes, err := s.db.Writes(ctx, store.Filter{})
+	if err != nil {
+		return err
+	}
+	others := 0
+	for _, w := range slices.Backward(writes) {
+		if w.Reason == store.ForRollout {
+			others++
+			continue
+		}
+		s.tell(w)
+	}
+	s.aside(fmt.Sprintf("… and %s of the rollout. `plumbline history` lists them all.", prose.Count(others, "write")))
+	return nil
+}

@@ -1,0 +1,114 @@
+package importer
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/shape/rulespec"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// TidyRuleset returns a conformed ruleset as a person would write it. Rulesets that mean the same come out equal.
+func TidyRuleset(keys Object) Object {
+	ruleset, _ := rulespec.Unordered(keys).(Object)
+	for _, actor := range rulespec.Objects(ruleset["bypass_actors"]) {
+		tidyActor(actor)
+	}
+	if conditions, ok := ruleset["conditions"].(Object); ok {
+		if selector, ok := takeSelector(conditions); ok && len(selector) > 0 {
+			ruleset["repos"] = selector
+		}
+		if target, stated := ruleset["target"].(string); stated && rulespec.RefPrefix(target) == "" {
+			delete(conditions, "ref_name")
+		}
+	}
+	ruleset, _ = rulespec.Unordered(withoutDefaults(ruleset, sectionKeys("rulesets"))).(Object)
+	rules, _ := ruleset["rules"].([]any)
+	slices.SortStableFunc(rules, func(a, b any) int { return cmp.Compare(ruleRank(a), ruleRank(b)) })
+	return ruleset
+}
+
+func tidyActor(actor Object) {
+	actorType, _ := actor["actor_type"].(string)
+	if !rulespec.ActorHasID(actorType) {
+		delete(actor, "actor_id")
+	}
+	for role, id := range rulespec.Roles() {
+		if actorType == "RepositoryRole" && actor["actor_id"] == float64(id) {
+			delete(actor, "actor_type")
+			delete(actor, "actor_id")
+			actor["role"] = role
+		}
+	}
+}
+
+// ruleRank puts the rules without parameters first, and each half in the order of the reference.
+func ruleRank(value any) int {
+	rule, _ := value.(Object)
+	all := rulespec.Rules()
+	rank := slices.IndexFunc(all, func(known rulespec.Rule) bool { return known.Type == rule["type"] })
+	if rank < 0 {
+		rank = len(all)
+	}
+	if rule["parameters"] != nil {
+		rank += len(all) + 1
+	}
+	return rank
+}
+
+// takeSelector trades a repository condition for the selector that Plumbline turns into that very condition, if there is one.
+func takeSelector(conditions Object) (selector Object, ok bool) {
+	if names, has := conditions["repository_name"].(Object); has {
+		if names["protected"] == false {
+			delete(names, "protected")
+		}
+		if selector, ok = selectorByName(names); ok {
+			delete(conditions, "repository_name")
+		}
+	} else if properties, has := conditions["repository_property"].(Object); has {
+		if selector, ok = selectorByProperty(properties); ok {
+			delete(conditions, "repository_property")
+		}
+	}
+	return selector, ok
+}
+
+var plainGlob = regexp.MustCompile(`^[\w.*?-]{1,200}$`)
+
+// IsGlob reports whether a selector takes the text as a name or a glob.
+func IsGlob(text string) bool { return plainGlob.MatchString(text) }
+
+func selectorByName(condition Object) (Object, bool) {
+	special := func(pattern any) bool { text, _ := pattern.(string); return !IsGlob(text) }
+	selector := Object{}
+	if include, stated := condition["include"].([]any); stated && Identity(include) != `["~ALL"]` {
+		if len(include) == 0 || slices.Contains(include, "*") || slices.ContainsFunc(include, special) {
+			return nil, false
+		}
+		selector["include"] = include
+	}
+	exclude, _ := condition["exclude"].([]any)
+	if len(exclude) > 0 {
+		selector["exclude"] = exclude
+	}
+	return selector, condition["protected"] == nil && !slices.ContainsFunc(exclude, special)
+}
+
+func selectorByProperty(condition Object) (Object, bool) {
+	selector := Object{}
+	for list, key := range map[string]string{"include": "properties", "exclude": "exclude_properties"} {
+		values := Object{}
+		for _, entry := range rulespec.Objects(condition[list]) {
+			name, _ := entry["name"].(string)
+			listed, _ := entry["property_values"].([]any)
+			if entry["source"] == "system" || values[name] != nil || len(listed) == 0 {
+				return nil, false
+			}
+			values[name], selector[key] = listed, values
+		}
+	}
+	// A condition may have names and values that a selector may not, such as an empty one.
+	conformed, _ := policy.Conform("rulesets", Object{"name": "any", "rules": []any{}, "repos": selector})
+	return selector, selector["properties"] != nil && conformed != nil
+}

@@ -1,0 +1,52 @@
+package metrics
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// BenchmarkScrape scrapes 1,000 orgs, each with 10 controls in 10 places, of which one has drifted.
+func BenchmarkScrape(b *testing.B) {
+	ctx := b.Context()
+	db, err := store.Open(ctx, filepath.Join(b.TempDir(), "plumbline.db"))
+	if err != nil {
+		b.Fatal(err)
+	}
+	defer db.Close()
+	for org := int64(1); org <= 1000; org++ {
+		err := db.Update(ctx, func(tx *store.Tx) error {
+			err := errors.Join(tx.PutAccount(ctx, org, store.Account{}), tx.PutProgress(ctx, org, store.Progress{Name: fmt.Sprint("org-", org)}))
+			for i := range int64(100) {
+				state := store.State{Control: fmt.Sprint("ruleset/", i/10), Repo: i % 10}
+				if i == 0 {
+					state.Plan.Findings = []plan.Finding{{Status: plan.Drifted}}
+				}
+				err = errors.Join(err, tx.PutControl(ctx, org, store.Control{ID: state.Control}), tx.PutState(ctx, org, state))
+			}
+			return err
+		})
+		if err != nil {
+			b.Fatal(err)
+		}
+	}
+	for b.Loop() {
+		// New metrics have no reading to reuse.
+		m, answer := New("test"), httptest.NewRecorder()
+		m.Watch(&reconcile.Engine{Config: reconcile.Config{Store: db, App: new(github.App)}})
+		m.Handler("").ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+		if series := strings.Count(answer.Body.String(), "plumbline_drift{"); series != 1000 {
+			b.Fatalf("%d series of drift", series)
+		}
+		b.ReportMetric(float64(answer.Body.Len()), "bytes")
+	}
+}

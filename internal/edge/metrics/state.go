@@ -1,0 +1,198 @@
+package metrics
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// readTimeout is below Prometheus's default of ten seconds, so that a store that hangs is reported as down.
+const readTimeout = 8 * time.Second
+
+// state collects the gauges, with the same few queries however many orgs there are.
+type state struct {
+	engine *reconcile.Engine
+
+	mu         sync.Mutex
+	gauges     []prometheus.Metric
+	freshUntil time.Time
+	// met is when this process first saw each org, from which one that has never had a good pass counts its age.
+	met map[int64]time.Time
+}
+
+// Describe leaves the collector unchecked, which spares a reading of the store at start-up.
+func (*state) Describe(chan<- *prometheus.Desc) {}
+
+// Collect reuses a reading for ten times as long as it took, so that scrapes cannot keep the store busy.
+func (s *state) Collect(out chan<- prometheus.Metric) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if began := time.Now(); began.After(s.freshUntil) {
+		s.refresh()
+		s.freshUntil = time.Now().Add(min(10*time.Since(began), 30*time.Second))
+	}
+	for _, gauge := range s.gauges {
+		out <- gauge
+	}
+}
+
+func (s *state) refresh() {
+	ctx, cancel := context.WithTimeout(context.Background(), readTimeout)
+	defer cancel()
+	s.gauges = nil
+	err := s.read(ctx)
+	if err != nil {
+		// A part would pass for the whole.
+		s.gauges = nil
+	} else {
+		err = s.engine.Store.Probe(ctx)
+	}
+	if err != nil {
+		s.engine.Log.Warn().Err(err).Msg("cannot use the database for metrics")
+	}
+	s.gauge("plumbline_store_up", "1 if the database can be read and written.")(oneIf(err == nil))
+}
+
+// gauge declares a gauge, and returns what adds a series to it.
+func (s *state) gauge(name, help string, labels ...string) func(value float64, labels ...string) {
+	desc := prometheus.NewDesc(name, help, labels, nil)
+	return func(value float64, labels ...string) {
+		if metric, err := prometheus.NewConstMetric(desc, prometheus.GaugeValue, value, labels...); err == nil {
+			s.gauges = append(s.gauges, metric)
+		}
+	}
+}
+
+func (s *state) read(ctx context.Context) error {
+	all, err := s.engine.Store.Orgs(ctx)
+	if err != nil {
+		return err
+	}
+	// Orgs go by their names in the policy. Just after an unpin two can have the same, and the newer is meant.
+	orgs := map[string]store.Org{}
+	for _, org := range all {
+		orgs[org.Name] = org
+	}
+	delete(orgs, "")
+	s.readPasses(orgs)
+	s.readBudgets(orgs)
+	return errors.Join(s.readDrift(ctx, orgs), s.readQueue(ctx), s.readPolicy(ctx))
+}
+
+func (s *state) readPasses(orgs map[string]store.Org) {
+	s.gauge("plumbline_orgs", "Managed orgs.")(float64(len(orgs)))
+	interval := s.gauge("plumbline_pass_interval_seconds", "The settings POLL and SWEEP.", "pass")
+	interval(s.engine.Poll.Seconds(), "poll")
+	interval(s.engine.Sweep.Seconds(), "sweep")
+	age := s.gauge("plumbline_last_pass_age_seconds", "Time since the org's last good poll or sweep.", "org", "pass")
+	met := map[int64]time.Time{}
+	for name, org := range orgs {
+		if met[org.ID] = s.met[org.ID]; met[org.ID].IsZero() {
+			met[org.ID] = time.Now()
+		}
+		for pass, at := range map[string]time.Time{"poll": org.PolledAt, "sweep": org.SweptAt} {
+			if at.IsZero() {
+				at = met[org.ID]
+			}
+			age(time.Since(at).Seconds(), name, pass)
+		}
+	}
+	s.met = met
+}
+
+func (s *state) readBudgets(orgs map[string]store.Org) {
+	names := map[int64]string{}
+	for name, org := range orgs {
+		names[org.Installation] = name
+	}
+	limit := s.gauge("plumbline_rate_limit", "The org's hourly budget of requests.", "org")
+	remaining := s.gauge("plumbline_rate_limit_remaining", "What is left of that budget, as this process last heard.", "org")
+	for _, budget := range s.engine.App.Budgets() {
+		if name := names[budget.Installation]; name != "" && budget.Limit > 0 {
+			limit(float64(budget.Limit), name)
+			remaining(float64(budget.Remaining), name)
+		}
+	}
+}
+
+// readDrift gives a series only to what is not in line, so a fleet in good order has next to none.
+func (s *state) readDrift(ctx context.Context, orgs map[string]store.Org) error {
+	names := map[int64]string{}
+	for name, org := range orgs {
+		names[org.ID] = name
+	}
+	tallies, err := s.engine.Store.Tallies(ctx, store.App)
+	drift := s.gauge("plumbline_drift", "Places (the org, or a repository) where a control is not in line.", "org", "control", "status")
+	totals := map[plan.Status]int{plan.OK: 0, plan.Drifted: 0, plan.Held: 0, plan.Waived: 0, plan.Unsupported: 0, plan.Unknown: 0}
+	for _, tally := range tallies {
+		name := names[tally.Org]
+		if name == "" {
+			// An org keeps its states while the App is uninstalled, but nobody knows whether they still hold.
+			continue
+		}
+		totals[tally.Status] += tally.Places
+		if tally.Status != plan.OK {
+			drift(float64(tally.Places), name, tally.Control, string(tally.Status))
+		}
+	}
+	places := s.gauge("plumbline_places", "Pairs of a control and a place, in all orgs.", "status")
+	for status, total := range totals {
+		places(float64(total), string(status))
+	}
+	return err
+}
+
+func (s *state) readQueue(ctx context.Context) error {
+	backlogs, err := s.engine.Store.Backlogs(ctx, s.engine.Tasks()...)
+	scopes, oldest := map[string]int{"ready": 0, "rate_limited": 0}, map[string]time.Duration{}
+	for _, backlog := range backlogs {
+		waits := "ready"
+		if backlog.ResumeAt.After(time.Now()) {
+			waits = "rate_limited"
+		}
+		scopes[waits] += backlog.Scopes
+		oldest[waits] = max(oldest[waits], time.Since(backlog.Oldest))
+	}
+	depth := s.gauge("plumbline_queue_depth", "Pieces of work that are due.", "state")
+	age := s.gauge("plumbline_queue_age_seconds", "How long the oldest of them has been due.", "state")
+	for waits, count := range scopes {
+		depth(float64(count), waits)
+		age(oldest[waits].Seconds(), waits)
+	}
+	failed, countErr := s.engine.Store.CountFailedDeliveries(ctx)
+	s.gauge("plumbline_failed_deliveries", "Failed webhook deliveries that are still to be caught up on.")(float64(failed))
+	return errors.Join(err, countErr)
+}
+
+func (s *state) readPolicy(ctx context.Context) error {
+	db := s.engine.Store
+	head, headErr := db.Head(ctx)
+	s.gauge("plumbline_policy_revision", "The revision in force, or 0.")(float64(head.Number))
+	rejection, rejectionErr := reconcile.PolicyRejection.Get(ctx, db.Queries, store.App)
+	s.gauge("plumbline_policy_load_error", "1 while the newest policy cannot be loaded.")(oneIf(rejection.Message != ""))
+	findings, err := reconcile.Coverage.Get(ctx, db.Queries, store.App)
+	counts := map[string]int{}
+	for _, finding := range findings {
+		counts[strings.ToLower(finding.Org)]++
+	}
+	gaps := s.gauge("plumbline_coverage_gaps", "Reasons why an org in the policy cannot be fully governed, such as a missing permission.", "org")
+	for org, count := range counts {
+		gaps(float64(count), org)
+	}
+	return errors.Join(headErr, rejectionErr, err)
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
+}

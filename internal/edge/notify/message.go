@@ -1,0 +1,118 @@
+package notify
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// A message has linesPerMessage lines, in which a name has longestName characters. Further repairs, and holds
+// in single places, are only counted.
+const (
+	linesPerMessage = 20
+	longestName     = 200
+)
+
+// message is the body that Slack, Mattermost and their like take.
+type message struct {
+	Text        string `json:"text"`
+	UnfurlLinks bool   `json:"unfurl_links"`
+}
+
+// news is what one stretch of a journal has to tell.
+type news struct {
+	lines                    []string
+	otherRepairs, otherHolds int
+	// through is the stretch's last entry, and more is set if the journal goes on.
+	through int64
+	more    bool
+}
+
+func gather(ctx context.Context, q store.Queries, org, after int64) (n news, _ error) {
+	n.through = after
+	for entry, err := range q.Journal(ctx, org, after) {
+		var line string
+		// A repair of this stretch is told with the cause that it has by now. Updates to earlier ones stop when the message is full.
+		if err == nil && (entry.Type != store.Attribution || entry.Ref <= after && len(n.lines) < linesPerMessage) {
+			line, err = describe(ctx, q, entry)
+		}
+		if err != nil {
+			return n, err
+		}
+		full := line != "" && len(n.lines) == linesPerMessage
+		// What cannot be counted gets its line in a later message.
+		countable := entry.Type == store.Outcome || entry.Type == store.Standing
+		n.more = full && !countable || entry.Seq > after+entriesAtOnce
+		if n.more {
+			break
+		}
+		n.through = entry.Seq
+		switch {
+		case full && entry.Type == store.Outcome:
+			n.otherRepairs++
+		case full:
+			n.otherHolds++
+		case line != "":
+			n.lines = append(n.lines, line)
+		}
+	}
+	return n, nil
+}
+
+// describe returns "" for an entry that is not told.
+func describe(ctx context.Context, q store.Queries, e store.Entry) (string, error) {
+	switch {
+	case e.Type == store.Alerted:
+		return fmt.Sprintf("Alert %s: %s in %s by %s", code(e.Message), code(e.Cause.Event), code(e.Target()), who(e.Cause)), nil
+	case e.Type == store.Held:
+		return fmt.Sprintf("Held %s: %s", code(e.Control), code(e.Message)), nil
+	case e.Type == store.Standing && e.Status == plan.Held:
+		return fmt.Sprintf("Held %s in %s: %s", code(e.Control), code(e.Target()), code(e.Message)), nil
+	case e.Type == store.Excepted && e.Exception.Emergency && e.Exception.ClosedAt.IsZero():
+		x := e.Exception
+		return fmt.Sprintf("Emergency waiver W%d of %s in %s for %s, started by %s without approval: %s",
+			x.ID, code(x.Control), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
+	case e.Type != store.Outcome && e.Type != store.Attribution:
+		return "", nil
+	}
+	writes, err := q.Writes(ctx, store.Filter{Orgs: []int64{e.OrgID}, Seq: e.Ref})
+	if len(writes) == 0 || writes[0].Reason != store.ForRepair || writes[0].Result != store.Applied {
+		return "", err
+	}
+	w := writes[0]
+	if e.Type == store.Attribution {
+		return fmt.Sprintf("Update: %s in %s (%s) was changed by %s", code(w.Control), code(w.Target()), w.ID, who(e.Cause)), nil
+	}
+	return fmt.Sprintf("Repaired %s in %s (%s), changed by %s", code(w.Control), code(w.Target()), w.ID, who(w.Cause)), nil
+}
+
+func who(cause store.Cause) string {
+	if cause.Actor == "" {
+		return "someone not known"
+	}
+	return code(cause.Actor) + " at " + cause.At.UTC().Format(time.DateTime) + " UTC"
+}
+
+// code keeps text from being markup, a link or a mention. Slack has no escape for a backtick.
+func code(text string) string {
+	entities := strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;", "`", "'")
+	return "`" + entities.Replace(cmp.Or(prose.Cut(escape.Terminal(text), longestName), "?")) + "`"
+}
+
+func (n news) message(org string) message {
+	text := "Plumbline in " + code(org) + "\n• " + strings.Join(n.lines, "\n• ")
+	if n.otherRepairs > 0 {
+		text += "\n…and " + prose.Count(n.otherRepairs, "other repair") + ". `plumbline history` lists them."
+	}
+	if n.otherHolds > 0 {
+		text += "\n…and " + prose.Count(n.otherHolds, "other hold") + ". `plumbline plan` lists them."
+	}
+	return message{Text: text}
+}

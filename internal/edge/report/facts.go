@@ -1,0 +1,130 @@
+package report
+
+import (
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+const shownRepairs = 10
+
+// facts are what a report says.
+type facts struct {
+	org        string
+	standing   plan.Plan
+	exceptions []store.Exception
+	repairs    []store.Write
+	rejection  reconcile.Rejection
+	// read counts the findings that were read, shown or not.
+	read int
+}
+
+// gather reads the store alone.
+func gather(ctx context.Context, v *reconcile.Visit, log *repairLog) (f facts, err error) {
+	org, q := v.Org(), v.Store.Queries
+	f.org = org.Login
+	if f.standing, err = q.Standing(ctx, org.ID); err != nil {
+		return f, err
+	}
+	f.read = len(f.standing.Findings)
+	dropUnderWay(&f.standing)
+	others, err := otherFindings(ctx, v)
+	if err != nil {
+		return f, err
+	}
+	f.standing.Findings = append(f.standing.Findings, others...)
+	if f.exceptions, err = q.CheckedExceptions(ctx, org.ID); err != nil {
+		return f, err
+	}
+	if f.rejection, err = reconcile.PolicyRejection.Get(ctx, q, store.App); err != nil {
+		return f, err
+	}
+	if !v.OrgPolicy().NamedInFull {
+		// The fault may quote the policy, and anyone can register an org that matches a pattern.
+		f.rejection.Message = ""
+	}
+	f.repairs, err = log.latest(ctx, q, org.ID)
+	return f, err
+}
+
+// otherFindings come from no control. The org that owns the App also hears of the orgs that cannot be governed.
+func otherFindings(ctx context.Context, v *reconcile.Visit) ([]plan.Finding, error) {
+	app, err := v.Identity(ctx)
+	if err != nil {
+		return nil, err
+	}
+	gaps, err := reconcile.Coverage.Get(ctx, v.Store.Queries, store.App)
+	if err != nil {
+		return nil, err
+	}
+	if login := v.Org().Login; !strings.EqualFold(app.Owner.Login, login) {
+		gaps = slices.DeleteFunc(gaps, func(f plan.Finding) bool { return !strings.EqualFold(f.Org, login) })
+	}
+	remarks, err := reconcile.Remarks(ctx, v.Store.Queries, v.Org())
+	return append(gaps, slices.DeleteFunc(remarks, func(f plan.Finding) bool { return f.Control == subject })...), err
+}
+
+// dropUnderWay leaves out what the loop is about to do by itself, so that a rollout calls nobody to the issue.
+func dropUnderWay(p *plan.Plan) {
+	underWay := map[plan.Place]bool{}
+	for _, change := range p.Changes {
+		underWay[change.Place] = policy.Mode(change.Mode) == policy.Enforce
+	}
+	for _, finding := range p.Findings {
+		if finding.Status != plan.OK && (finding.Status != plan.Drifted || !finding.Restates) {
+			delete(underWay, finding.Place)
+		}
+	}
+	p.Changes = slices.DeleteFunc(p.Changes, func(c plan.Change) bool { return underWay[c.Place] })
+	p.Findings = slices.DeleteFunc(p.Findings, func(f plan.Finding) bool { return underWay[f.Place] && f.Restates })
+	pending := map[string]bool{}
+	for _, change := range p.Changes {
+		pending[change.Control] = true
+	}
+	p.Subjects = slices.DeleteFunc(p.Subjects, func(s plan.SubjectChange) bool { return !pending[s.Control] })
+}
+
+// repairLog follows an org's journal, so that the latest repairs are found without reading past every rollout again.
+type repairLog struct {
+	// Through is the last entry that has been looked at, and Seqs are the latest repairs, the newest first.
+	Through int64   `json:"through"`
+	Seqs    []int64 `json:"seqs"`
+}
+
+func (l *repairLog) latest(ctx context.Context, q store.Queries, org int64) (repairs []store.Write, err error) {
+	intents, err := q.Entries(ctx, store.Filter{Orgs: []int64{org}, Types: []store.EntryType{store.Intent}, After: l.Through, Limit: 1000})
+	if err != nil {
+		return nil, err
+	}
+	seqs := l.Seqs
+	for _, intent := range slices.Backward(intents) {
+		if l.Through = intent.Seq; intent.Reason == store.ForRepair {
+			seqs = append([]int64{intent.Seq}, seqs...)
+		}
+	}
+	l.Seqs = nil
+	for _, seq := range seqs {
+		if len(repairs) == shownRepairs {
+			break
+		}
+		writes, err := q.Writes(ctx, store.Filter{Orgs: []int64{org}, Seq: seq})
+		if err != nil {
+			return nil, err
+		}
+		for _, write := range writes {
+			// One without an outcome may be under way.
+			if write.Result == store.Applied || write.DoneAt.IsZero() {
+				l.Seqs = append(l.Seqs, seq)
+			}
+			if write.Result == store.Applied {
+				repairs = append(repairs, write)
+			}
+		}
+	}
+	return repairs, nil
+}

@@ -1,0 +1,243 @@
+// Package report keeps one issue in each org that says what is out of line there, and what to do about it.
+package report
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	taskWrite = "report"
+	taskWatch = "report_watch"
+	taskClaim = "report_claim"
+	// subject stands in for a control in the remark that says why an org has no report.
+	subject = "report"
+
+	// An issue is edited editBurst times without delay, and from then on once per editGap.
+	editBurst = 10
+	editGap   = 30 * time.Second
+	// Reading many findings is costly, so the next reading waits a second for each so many.
+	findingsPerSecond = 1000
+)
+
+// Issue is where an org's report is. Number is 0 while it has none.
+type Issue struct {
+	RepoID int64  `json:"repo_id,omitempty"`
+	Repo   string `json:"repo,omitempty"`
+	Number int    `json:"number,omitempty"`
+	URL    string `json:"url,omitempty"`
+}
+
+// state is what is remembered of an org's report. Only the writing task changes it.
+type state struct {
+	Issue
+	// Wanted is the policy's name for the repository. Unfit is set if that cannot hold a report.
+	Wanted string `json:"wanted,omitempty"`
+	Unfit  string `json:"unfit,omitempty"`
+	// Invites is set while the issue has the invitation, and no report.
+	Invites bool `json:"invites,omitempty"`
+	// Digest identifies what was last written.
+	Digest string `json:"digest,omitempty"`
+	// RepoReadAt is when the repository was last seen to be fit.
+	RepoReadAt time.Time `json:"repo_read_at,omitzero"`
+	// AskedAt is when a request to open the issue was sent whose answer is not known.
+	AskedAt time.Time `json:"asked_at,omitzero"`
+	// RestedAt is when the edits so far will have been paid for, at one per editGap.
+	RestedAt time.Time `json:"rested_at,omitzero"`
+	// QuietUntil is when a large report may next be worked out.
+	QuietUntil time.Time `json:"quiet_until,omitzero"`
+	Repairs    repairLog `json:"repairs,omitzero"`
+}
+
+const note store.Note[state] = "report"
+
+// Find returns where an org's report was last written. It sends no request.
+func Find(ctx context.Context, q store.Queries, org int64) (Issue, error) {
+	known, err := note.Get(ctx, q, org)
+	if known.Invites {
+		return Issue{}, err
+	}
+	return known.Issue, err
+}
+
+// AfterIssueEvent returns the work that follows a change to an issue, if that is the report.
+func AfterIssueEvent(ctx context.Context, q store.Queries, org, repo int64, number int) ([]store.Scope, error) {
+	known, err := note.Get(ctx, q, org)
+	if known.RepoID != repo || known.Number != number {
+		return nil, err
+	}
+	return []store.Scope{inspection(org)}, err
+}
+
+// update is the scope that writes the report if its content has changed.
+func update(org int64) store.Scope {
+	return store.Scope{Key: store.Key{Org: org, Task: taskWrite}, Priority: store.Routine}
+}
+
+// inspection is an update with a cause, which does not trust what is remembered of GitHub.
+func inspection(org int64) store.Scope {
+	scope := update(org)
+	scope.Cause.Event = taskWatch
+	return scope
+}
+
+// Extensions returns the tasks that keep the reports.
+func Extensions() []reconcile.Extension {
+	return []reconcile.Extension{
+		{Task: taskWrite, Priority: store.Routine, Run: write, OnChange: true},
+		{Task: taskWatch, Priority: store.Routine, Run: watch, OnPoll: true},
+		{Task: taskClaim, Priority: store.Routine, Run: claim},
+	}
+}
+
+// watch finds, with one request, what no event has told of.
+func watch(ctx context.Context, v *reconcile.Visit, scope store.Scope) (queue.Next, error) {
+	known, err := note.Get(ctx, v.Store.Queries, scope.Org)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	same := true
+	switch {
+	case known.Wanted != v.OrgPolicy().Report.Repo:
+	case known.Number == 0:
+		var repo repository
+		repo, _, err = findHome(ctx, v)
+		same = known.Unfit != "" && repo.unfit(v) == known.Unfit
+	case time.Since(known.RepoReadAt) > v.Sweep:
+		same = false
+	default:
+		var live *issue
+		live, err = readIssue(ctx, v, known.Issue)
+		same = live != nil && live.digest() == known.Digest
+	}
+	if err != nil {
+		return queue.Next{}, err
+	}
+	if same {
+		return queue.Next{Then: []store.Scope{update(scope.Org)}}, nil
+	}
+	return queue.Next{Then: []store.Scope{inspection(scope.Org)}}, nil
+}
+
+func write(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
+	known, err := note.Get(ctx, v.Store.Queries, scope.Org)
+	if err != nil {
+		return next, err
+	}
+	w := &writer{Visit: v, state: known}
+	trusted := scope.Cause.Event == "" && known.Wanted == v.OrgPolicy().Report.Repo
+	if trusted && (known.Unfit != "" || known.Invites) {
+		return next, nil
+	}
+	for _, due := range []time.Time{known.RestedAt.Add(-(editBurst - 1) * editGap), known.QuietUntil} {
+		if trusted && due.After(time.Now()) {
+			return queue.Next{At: due}, nil
+		}
+	}
+	facts, err := gather(ctx, v, &w.Repairs)
+	if err != nil {
+		return next, err
+	}
+	if seconds := facts.read / findingsPerSecond; seconds > 0 {
+		w.QuietUntil = time.Now().Add(time.Duration(seconds) * time.Second)
+	}
+	page, omitted := facts.page()
+	if !trusted || page.digest() != known.Digest {
+		return w.publish(ctx, page, reconcile.Show(scope.Org, facts.standing, reconcile.Extent{}, omitted))
+	}
+	if w.Repairs.Through == known.Repairs.Through && w.QuietUntil.Equal(known.QuietUntil) {
+		return next, nil
+	}
+	return next, w.save(ctx)
+}
+
+// writer brings one org's issue up to date.
+type writer struct {
+	*reconcile.Visit
+	state
+}
+
+func (w *writer) save(ctx context.Context) error {
+	return w.Store.Update(ctx, func(tx *store.Tx) error { return note.Put(ctx, tx, w.Org().ID, w.state) })
+}
+
+// publish reads the repository before every write: it may have become public a moment ago.
+func (w *writer) publish(ctx context.Context, page content, showing store.Showing) (next queue.Next, err error) {
+	repo, confirmed, err := findHome(ctx, w.Visit)
+	if err != nil {
+		return next, err
+	}
+	if repo.ID == w.RepoID {
+		// Under an old name the issue would seem to have been transferred, and would not be withdrawn.
+		w.Repo = repo.Name
+	}
+	unfit := repo.unfit(w.Visit)
+	if w.Number != 0 && (unfit != "" || repo.ID != w.RepoID) {
+		if err := w.withdraw(ctx); err != nil {
+			return next, err
+		}
+	}
+	w.Wanted, w.RepoID, w.Repo = w.OrgPolicy().Report.Repo, repo.ID, repo.Name
+	if unfit != "" {
+		return next, w.giveUp(ctx, unfit)
+	}
+	var remark string
+	if w.Invites = !confirmed; w.Invites {
+		page, showing.Holds = invitation(), nil
+		remark = "This org has no report yet. An owner has to confirm the repository `" + repo.Name + "`, with `/plumbline apply org` there."
+	}
+	began := time.Now()
+	live, err := w.put(ctx, page)
+	switch {
+	case errors.Is(err, errMayExist):
+		return queue.Next{At: w.AskedAt.Add(listLag)}, nil
+	case isRefusal(err):
+		return next, w.giveUp(ctx, "GitHub refused to write the report issue. Check that the App may write issues. ("+err.Error()+")")
+	case err != nil:
+		return next, err
+	}
+	w.Number, w.URL, w.Digest, w.Unfit, w.AskedAt, w.RepoReadAt = live.Number, live.URL, page.digest(), "", time.Time{}, began
+	err = w.Store.Update(ctx, func(tx *store.Tx) error {
+		return errors.Join(note.Put(ctx, tx, w.Org().ID, w.state), reconcile.NoteShown(ctx, tx, showing, began))
+	})
+	if err != nil {
+		return next, err
+	}
+	return next, w.Remark(ctx, subject, plan.OK, remark)
+}
+
+func (w *writer) giveUp(ctx context.Context, why string) error {
+	w.Unfit, w.Number, w.URL, w.Digest, w.AskedAt = why, 0, "", "", time.Time{}
+	if err := w.Remark(ctx, subject, plan.OK, "This org has no report issue. "+why); err != nil {
+		return err
+	}
+	return w.save(ctx)
+}
+
+// content is all of an issue that Plumbline writes.
+type content struct {
+	Title string `json:"title"`
+	Body  string `json:"body"`
+	State string `json:"state,omitempty"`
+}
+
+const (
+	open   = "open"
+	closed = "closed"
+)
+
+// digest ignores the line ends and the outer space, which GitHub may change.
+func (c content) digest() string {
+	body := strings.TrimSpace(strings.ReplaceAll(c.Body, "\r\n", "\n"))
+	sum := sha256.Sum256([]byte(c.State + "\n" + c.Title + "\n" + body))
+	return hex.EncodeToString(sum[:16])
+}

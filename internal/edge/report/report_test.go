@@ -1,0 +1,154 @@
+package report
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+func must[T any](value T, err error) func(*testing.T) T {
+	return func(t *testing.T) T {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+		return value
+	}
+}
+
+// visit calls act in an org that has a report issue.
+func visit(t *testing.T, act func(ctx context.Context, v *reconcile.Visit, sim *simulator.Sim, home *simulator.Repo)) {
+	t.Helper()
+	ctx, sim := t.Context(), simtest.Start(t)
+	home := sim.AddOrg("acme", simulator.Team).Install().AddRepo(".plumbline")
+	db := must(store.Open(ctx, filepath.Join(t.TempDir(), "db")))(t)
+	defer db.Close()
+	app := must(github.NewApp(sim.AppID, sim.PrivateKeyPEM(), github.Options{Host: must(github.ParseURL(sim.URL))(t)}))(t)
+	engine := must(reconcile.New(ctx, reconcile.Config{Store: db, App: app, Parallel: 1, Poll: time.Hour, Sweep: time.Hour}))(t)
+	p, _ := policy.LoadFiles(map[string][]byte{"plumbline.yml": []byte("version: 1\norgs: [acme]")}, "")
+	proposal := must(engine.Plan(ctx, reconcile.Offer{Policy: p}, nil, func(reconcile.Progress) {}))(t)
+	must(engine.Apply(ctx, proposal, "operator"))(t)
+	err := engine.Within(ctx, proposal.Orgs[0].ID, func(ctx context.Context, v *reconcile.Visit) error {
+		must(write(ctx, v, update(v.Org().ID)))(t)
+		act(ctx, v, sim, home)
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func TestACommentIsPostedOnceAndNeverInPublic(t *testing.T) {
+	t.Parallel()
+	visit(t, func(ctx context.Context, v *reconcile.Visit, sim *simulator.Sim, home *simulator.Repo) {
+		post := func(key string) error { return Comment(ctx, v, key, time.Now(), "Look.") }
+		sim.Fail("POST */comments", 1, simulator.Failure{AfterWrite: true, Status: http.StatusBadGateway})
+		if err := post("a"); err == nil {
+			t.Error("a lost answer was taken for success")
+		}
+		forged := strings.Replace(home.Issue(1).Comments[0].Body, ":61 ", ":62 ", 1)
+		home.Comment(1, "mallory", forged)
+		if err := errors.Join(post("a"), post("b"), post("b")); err != nil {
+			t.Fatal(err)
+		}
+		home.SetVisibility("public")
+		if err := post("c"); !errors.Is(err, ErrNoIssue) {
+			t.Errorf("in a public repository: %v", err)
+		}
+		if comments := home.Issue(1).Comments; len(comments) != 3 || comments[2].Body != forged {
+			t.Errorf("want a, a forged b and b, got %+v", comments)
+		}
+	})
+}
+
+func TestEditsSlowDownAfterABurst(t *testing.T) {
+	t.Parallel()
+	visit(t, func(ctx context.Context, v *reconcile.Visit, sim *simulator.Sim, _ *simulator.Repo) {
+		var again time.Time
+		for i := range 3 * editBurst {
+			if err := v.Remark(ctx, "count", plan.Drifted, fmt.Sprint(i)); err != nil {
+				t.Fatal(err)
+			}
+			again = must(write(ctx, v, update(v.Org().ID)))(t).At
+		}
+		if edits := len(sim.Requests("PATCH *")); edits < editBurst || edits > editBurst+1 || again.IsZero() || time.Until(again) > editGap {
+			t.Errorf("got %d edits, and the next at %v", edits, again)
+		}
+	})
+}
+
+func TestTheWorstOrgFits(t *testing.T) {
+	t.Parallel()
+	f := facts{org: "acme"}
+	for i := range 300 {
+		long := fmt.Sprint(i, strings.Repeat("*`|\x1b", 300))
+		place := plan.Place{Org: "acme", Repo: long, Control: long}
+		change := plan.Change{Place: place, Action: plan.Update, Warnings: []string{long}, Diff: []plan.Difference{{Path: long}, {Path: "a" + long}, {Path: "b" + long}}}
+		f.standing.Changes = append(f.standing.Changes, change)
+		for _, status := range plan.Statuses() {
+			f.standing.Findings = append(f.standing.Findings, plan.Finding{Place: place, Status: status, Message: long})
+		}
+		asked := store.Exception{Control: long, RepoName: long, Asker: long, Reason: long}
+		started := asked
+		started.Start = time.Now()
+		f.exceptions, f.rejection = append(f.exceptions, asked, started), reconcile.Rejection{Message: long + long, Since: time.Now()}
+		if i < shownRepairs {
+			f.repairs = append(f.repairs, store.Write{Entry: store.Entry{Place: place, Change: &change, Cause: store.Cause{Actor: long}}})
+		}
+	}
+	page, _ := f.page()
+	body := page.Body
+	if len(body) > 65_536 || !strings.Contains(body, "300 held, 300 drifted, 300 unknown") || !strings.Contains(body, "more did not fit") {
+		t.Errorf("the report has %d bytes, and starts %.200s", len(body), body)
+	}
+}
+
+func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
+	t.Parallel()
+	place := plan.Place{Org: "acme", Control: "organization"}
+	f := facts{standing: plan.Plan{
+		Changes: []plan.Change{{Place: place, Action: plan.Update, Warnings: []string{"One.", "Two."}, Diff: []plan.Difference{{Path: "blog"}}}},
+		Findings: []plan.Finding{
+			{Place: place, Status: plan.Held, Message: "It waits.", Restates: true},
+			{Place: place, Status: plan.Drifted, Message: "Require two factors."},
+		},
+	}}
+	page, _ := f.page()
+	for _, want := range []string{"`acme` · `blog`<br>**Before applying:** One. See 1 more warning", "`acme`<br>Require two factors."} {
+		if !strings.Contains(page.Body, want) {
+			t.Errorf("want %q in %s", want, page.Body)
+		}
+	}
+
+	f.standing.Findings = []plan.Finding{{Place: place, Status: plan.Unsupported, Message: "Upgrade."}}
+	if page, _ = f.page(); !strings.Contains(page.Body, "`acme`<br>Upgrade.") {
+		t.Errorf("what is unsupported has another change's fields: %s", page.Body)
+	}
+}
+
+func TestHowToReleaseIsSaidOnceAboveTheHolds(t *testing.T) {
+	t.Parallel()
+	var f facts
+	for _, control := range []string{"oidc", "actions"} {
+		f.standing.Findings = append(f.standing.Findings,
+			plan.Finding{Place: plan.Place{Org: "acme", Control: control}, Status: plan.Held, Message: store.HeldMessage("It is large")})
+	}
+	page, _ := f.page()
+	above, entries, _ := strings.Cut(page.Body, "\n- ")
+	if !strings.Contains(above, "`/plumbline apply org`") || strings.Contains(entries, "apply") || strings.Count(entries, "It is large.") != 2 {
+		t.Errorf("got:\n%s", page.Body)
+	}
+}

@@ -1,0 +1,174 @@
+package source
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/github/checkrun"
+	"github.com/plumbline-app/plumbline/internal/github/gitfs"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	taskFollow = "policy"
+	// firstLook is how long a start waits for GitHub.
+	firstLook = 10 * time.Second
+)
+
+// Follow is the scope that reads the policy's default branch again.
+func Follow() store.Scope {
+	return store.Scope{Key: store.Key{Org: store.App, Task: taskFollow}, Priority: store.Repair}
+}
+
+// AfterInstallationEvent returns the work that follows a change to what the App can see.
+func AfterInstallationEvent(ctx context.Context, q store.Queries) ([]store.Scope, error) {
+	known, err := homeNote.Get(ctx, q, store.App)
+	if known.Setting == "" {
+		return nil, err
+	}
+	return []store.Scope{Follow()}, err
+}
+
+// Extension is the task that follows the policy's repository. One replica runs it at a time, so a slow
+// reader cannot bring back an older commit.
+func (s *Source) Extension() reconcile.Extension {
+	return reconcile.Extension{
+		Task: taskFollow, Priority: store.Repair, App: true, Run: s.follow,
+		OnPoll: s.isRepository(), ReadsPolicy: s.isRepository(),
+	}
+}
+
+func (s *Source) isRepository() bool { return strings.HasPrefix(s.setting, scheme) }
+
+// startFollowing leaves the reading to the task. A server without a policy stops if it finds a bad one. It stays
+// up if it can read none, since the App may have yet to be installed.
+func (s *Source) startFollowing(ctx context.Context) error {
+	if _, err := parseLocation(s.setting); err != nil {
+		return err
+	}
+	if _, _, none := s.engine.Policy(ctx); errors.Is(none, reconcile.ErrNoPolicy) {
+		brief, cancel := context.WithTimeout(ctx, firstLook)
+		defer cancel()
+		if _, _, err := s.loadRepository(brief); errors.Is(err, errInvalid) {
+			return fmt.Errorf("%s: %w", s.setting, err)
+		}
+	}
+	if err := s.publishSecrets(ctx, !s.engine.Store.Postgres()); err != nil {
+		return err
+	}
+	return s.engine.Store.Update(ctx, func(tx *store.Tx) error {
+		known, err := homeNote.Get(ctx, tx.Queries, store.App)
+		if known.Setting != s.setting {
+			known = home{Setting: s.setting}
+		}
+		// This build may read the same commit differently.
+		known.InForce = ""
+		return errors.Join(err, homeNote.Put(ctx, tx, store.App, known), tx.Mark(ctx, Follow()))
+	})
+}
+
+// follow takes the setting from the store, so that replicas agree on it while they are being replaced.
+func (s *Source) follow(ctx context.Context, _ *reconcile.Visit, scope store.Scope) (queue.Next, error) {
+	known, err := homeNote.Get(ctx, s.engine.Store.Queries, store.App)
+	if known.Setting == "" || err != nil {
+		return queue.Next{}, err
+	}
+	var commit string
+	r, err := open(ctx, s.engine, known.Setting)
+	if err == nil && (known.RepoID != r.ID || known.OwnerID != r.Owner.ID || known.Installation != r.installation) {
+		known = home{Setting: known.Setting, RepoID: r.ID, OwnerID: r.Owner.ID, Installation: r.installation}
+		err = s.remember(ctx, known, r)
+	}
+	if err == nil {
+		commit, err = r.tip(ctx)
+	}
+	if err == nil && known.Trail.GoesBack(commit) && scope.Cursor != commit {
+		return queue.Next{Cursor: commit, At: time.Now().Add(gitfs.Lag)}, nil
+	}
+	if err == nil {
+		err = s.take(ctx, r, known, commit, scope.Cause)
+	}
+	if limit, limited := errors.AsType[*github.RateLimitError](err); limited {
+		// The limit is one installation's, and must not stop the App's other tasks.
+		return queue.Next{At: limit.Until}, nil
+	}
+	if err == nil || github.IsTransient(err) || ctx.Err() != nil {
+		return queue.Next{}, err
+	}
+	return queue.Next{}, s.refuse(ctx, err)
+}
+
+// take puts the policy at a commit in force, unless it is bad, and says which on the commit.
+func (s *Source) take(ctx context.Context, r Repository, known home, commit string, cause store.Cause) error {
+	head, err := s.engine.Store.Head(ctx)
+	if err != nil {
+		return err
+	}
+	rejection, err := reconcile.PolicyRejection.Get(ctx, s.engine.Store.Queries, store.App)
+	moved, rerun := known.Trail.Tip() != commit, strings.HasPrefix(cause.Event, "check_")
+	if err != nil || !moved && !rerun && known.InForce == head.Digest && known.Fault == rejection.Message {
+		return err
+	}
+	reading, err := r.prepare(ctx, s.engine, commit)
+	if err != nil {
+		return err
+	}
+	var result checkrun.Result
+	offer, warnings, fault := r.offer(reading)
+	if known.Fault = ""; fault != nil {
+		known.Fault = fault.Error()
+		result = checkrun.Invalid(r.Dir, reading.Problems, "**Nothing from this commit is in force.** The last good policy still holds. Push a fix, or revert.")
+		err = s.refuse(ctx, fault)
+	} else {
+		offer.Newest = true
+		head, err = s.engine.Publish(ctx, offer)
+		for _, warning := range warnings {
+			s.engine.Log.Warn().Msg(warning.String())
+		}
+		result = checkrun.New(checkrun.Success, fmt.Sprintf("In force as revision %d", head.Number),
+			"Each org's report issue lists what is held or out of line.\n").With(r.Dir, reading.Problems)
+	}
+	if err != nil {
+		return err
+	}
+	key := "push"
+	if rerun {
+		key += "/" + cause.Delivery
+	}
+	if err := checkrun.Put(ctx, r.Repo, commit, key, result); github.IsForbidden(err) || github.IsRefused(err) {
+		zerolog.Ctx(ctx).Warn().Err(err).Msg("cannot put a check on the policy's commit; give the App the permission `checks: write`")
+	} else if err != nil {
+		return err
+	}
+	known.Trail, known.InForce = known.Trail.To(commit), head.Digest
+	return s.remember(ctx, known, r)
+}
+
+func (s *Source) remember(ctx context.Context, known home, r Repository) error {
+	return s.engine.Store.Update(ctx, func(tx *store.Tx) error {
+		// A replica with another setting may have started meanwhile.
+		if present, err := homeNote.Get(ctx, tx.Queries, store.App); present.Setting != known.Setting || err != nil {
+			return err
+		}
+		_, err := tx.Pin(ctx, r.location.pin(), r.ID)
+		return errors.Join(err, homeNote.Put(ctx, tx, store.App, known))
+	})
+}
+
+// refuse logs a fault once, whichever replica finds it.
+func (s *Source) refuse(ctx context.Context, fault error) error {
+	known, err := reconcile.PolicyRejection.Get(ctx, s.engine.Store.Queries, store.App)
+	if known.Message == fault.Error() || err != nil {
+		return err
+	}
+	s.engine.Log.Error().Err(fault).Msg(cannotLoad)
+	return s.engine.Reject(ctx, fault)
+}

@@ -1,0 +1,211 @@
+package source
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/github/gitfs"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+const scheme = "github:"
+
+var locationForm = regexp.MustCompile(`^` + scheme + `([\w-]+)/([\w.-]+?)(?:\.git)?(?:/(.*))?$`)
+
+// location is a POLICY setting that names a repository.
+type location struct{ owner, repo, dir string }
+
+func parseLocation(setting string) (location, error) {
+	if parts := locationForm.FindStringSubmatch(setting); parts != nil && fs.ValidPath(path.Clean(parts[3])) {
+		return location{parts[1], parts[2], path.Clean(parts[3])}, nil
+	}
+	return location{}, fmt.Errorf("the policy %q is not of the form github:OWNER/REPO or github:OWNER/REPO/DIR", setting)
+}
+
+func (l location) String() string { return l.owner + "/" + l.repo }
+func (l location) pin() string    { return "repo:" + l.String() }
+
+// home is what a server knows of the policy's repository. It is blank while the policy is not in one.
+type home struct {
+	Setting      string `json:"setting"`
+	Installation int64  `json:"installation,omitempty"`
+	OwnerID      int64  `json:"owner_id,omitempty"`
+	RepoID       int64  `json:"repo_id,omitempty"`
+
+	Trail gitfs.Trail `json:"trail,omitempty"`
+	// InForce is the digest of the policy that was in force once the tip had been read, and Fault why the tip's is not.
+	InForce string `json:"in_force,omitempty"`
+	Fault   string `json:"fault,omitempty"`
+}
+
+const homeNote store.Note[home] = "policy_home"
+
+// Repository is the policy's repository, as GitHub describes it now.
+type Repository struct {
+	gitfs.Repo
+	// Dir is the policy's directory in it.
+	Dir string
+
+	location     location
+	installation int64
+}
+
+// IsPolicyRepo reports whether the server takes its policy from a repository. It sends no request.
+func IsPolicyRepo(ctx context.Context, q store.Queries, repo int64) (bool, error) {
+	known, err := homeNote.Get(ctx, q, store.App)
+	return repo != 0 && known.RepoID == repo, err
+}
+
+// IsPolicyRoot is [IsPolicyRepo] for a policy at the top of the repository.
+func IsPolicyRoot(ctx context.Context, q store.Queries, repo int64) (bool, error) {
+	known, err := homeNote.Get(ctx, q, store.App)
+	at, _ := parseLocation(known.Setting)
+	return known.RepoID == repo && at.dir == ".", err
+}
+
+// ErrNoRepository means that the server's policy is not in a repository.
+var ErrNoRepository = errors.New("the policy is not kept in a repository")
+
+// Open reads the repository that the server takes its policy from.
+func Open(ctx context.Context, engine *reconcile.Engine) (Repository, error) {
+	known, err := homeNote.Get(ctx, engine.Store.Queries, store.App)
+	if err != nil {
+		return Repository{}, err
+	}
+	if known.Setting == "" {
+		return Repository{}, ErrNoRepository
+	}
+	return open(ctx, engine, known.Setting)
+}
+
+// open follows the repository that first had the name, through renames but not to another owner.
+func open(ctx context.Context, engine *reconcile.Engine, setting string) (r Repository, err error) {
+	if r.location, err = parseLocation(setting); err != nil {
+		return r, err
+	}
+	r.Dir = r.location.dir
+	pinned, err := engine.Store.Pinned(ctx, r.location.pin())
+	if err != nil {
+		return r, err
+	}
+	known, err := homeNote.Get(ctx, engine.Store.Queries, store.App)
+	if err != nil {
+		return r, err
+	}
+	if known.RepoID != pinned {
+		known = home{}
+	}
+	err = r.find(ctx, engine, known.Installation, pinned)
+	switch moved := err == nil && r.Owner.ID != known.OwnerID && (known.OwnerID != 0 || !strings.EqualFold(r.Owner.Login, r.location.owner)); {
+	case moved:
+		return r, fmt.Errorf("the policy's repository %s has another owner now, %s: if that is right, name it so in "+
+			"PLUMBLINE_POLICY or, where the name is the same, run `plumbline unpin %s`", r.location, r.Owner.Login, r.location.pin())
+	case isOutOfReach(err) && pinned != 0:
+		return r, fmt.Errorf("the repository that was %s cannot be seen any more: give Plumbline access to it again or, to take "+
+			"the policy from a new one of that name, run `plumbline unpin %s`", r.location, r.location.pin())
+	case isOutOfReach(err):
+		return r, fmt.Errorf("the policy's repository %s cannot be seen: check its name, and that the App is installed on it or the token covers it", r.location)
+	}
+	return r, err
+}
+
+func (r *Repository) find(ctx context.Context, engine *reconcile.Engine, installation, id int64) (err error) {
+	at := r.location
+	if engine.App == nil {
+		r.Repo, err = gitfs.Find(ctx, engine.Token, at.owner, at.repo, id)
+		return err
+	}
+	if r.installation = installation; installation != 0 {
+		if r.Repo, err = gitfs.Find(ctx, engine.App.Installation(installation), at.owner, at.repo, id); !isOutOfReach(err) {
+			return err
+		}
+	}
+	found, err := github.Get[struct {
+		ID int64 `json:"id"`
+	}](ctx, engine.App.Client(), github.Path("/repos/%s/%s/installation", at.owner, at.repo))
+	if r.installation = found.ID; err == nil {
+		r.Repo, err = gitfs.Find(ctx, engine.App.Installation(found.ID), at.owner, at.repo, id)
+	}
+	return err
+}
+
+func isOutOfReach(err error) bool {
+	return github.IsNotFound(err) || github.IsUninstalled(err) || github.IsSuspended(err)
+}
+
+// Reading is the policy at one commit. Policy is nil if it has errors.
+type Reading struct {
+	Policy   *policy.Policy
+	Problems policy.Problems
+	Files    *gitfs.FS
+	// LastModes is filled in by [Repository.ReadBetween].
+	LastModes reconcile.LastModes
+	commit    string
+}
+
+// Read reads the policy at a commit. An error means that it could not be read, not that it is bad.
+func (r Repository) Read(ctx context.Context, commit string) (Reading, error) {
+	reading := Reading{Files: r.At(ctx, commit, r.Dir), commit: commit}
+	reading.Policy, reading.Problems = policy.Load(reading.Files, "")
+	return reading, r.explain(reading.Files.Err())
+}
+
+func (r Repository) tip(ctx context.Context) (string, error) {
+	commit, err := r.Tip(ctx)
+	return commit, r.explain(err)
+}
+
+func (r Repository) explain(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case github.IsForbidden(err):
+		return fmt.Errorf("read the policy in %s, which takes the permission `contents: read`: %w", r.location, err)
+	}
+	return fmt.Errorf("read the policy in %s: %w", r.location, err)
+}
+
+// prepare reads the policy at a commit, and what has to be known of the commits before it to put it in force.
+func (r Repository) prepare(ctx context.Context, engine *reconcile.Engine, commit string) (Reading, error) {
+	reading, err := r.Read(ctx, commit)
+	if err == nil && reading.Policy != nil {
+		err = r.ReadBetween(ctx, engine, &reading, commit)
+	}
+	return reading, err
+}
+
+func (r Repository) offer(reading Reading) (reconcile.Offer, policy.Problems, error) {
+	problems := slices.Clone(reading.Problems)
+	for i := range problems {
+		problems[i].File = path.Join(r.Dir, problems[i].File)
+	}
+	made, warnings, err := offer(r.sourceAt(reading.commit), reading.Policy, problems)
+	made.LastModes = reading.LastModes
+	made.Pin = store.Pin{Name: r.location.pin(), ID: r.ID}
+	return made, warnings, err
+}
+
+func (s *Source) loadRepository(ctx context.Context) (reconcile.Offer, policy.Problems, error) {
+	var commit string
+	var reading Reading
+	r, err := open(ctx, s.engine, s.setting)
+	if err == nil {
+		commit, err = r.tip(ctx)
+	}
+	if err == nil {
+		reading, err = r.prepare(ctx, s.engine, commit)
+	}
+	if err != nil {
+		return reconcile.Offer{}, nil, err
+	}
+	return r.offer(reading)
+}

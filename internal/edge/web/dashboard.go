@@ -1,0 +1,199 @@
+package web
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strconv"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+	"golang.org/x/time/rate"
+
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/edge/authority"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	pageSize = 50
+	lastPage = 10_000
+)
+
+// Config is what the dashboard works with.
+type Config struct {
+	Engine    *reconcile.Engine
+	GitHub    github.Options
+	PublicURL string
+	// OAuth returns the App's client id and secret as they are now. Without them, the dashboard shows no data.
+	OAuth func() (id, secret string)
+}
+
+type dashboard struct {
+	*site
+	Config
+	store     *store.Store
+	authority *authority.Authority
+	// salt is the store's share of the key that signs cookies.
+	salt    []byte
+	answers *lru.Cache[question, *answer]
+	// hints limits how often visitors can have an installation looked up.
+	hints *rate.Limiter
+}
+
+// Dashboard returns the handler of every page and API route. It changes nothing on GitHub.
+func Dashboard(ctx context.Context, config Config) (http.Handler, error) {
+	d := &dashboard{
+		site: newSite(config.PublicURL, config.Engine.Log), Config: config,
+		store: config.Engine.Store, authority: authority.New(config.Engine), hints: rate.NewLimiter(1, 10),
+	}
+	var err error
+	if d.answers, err = lru.New[question, *answer](answersKept); err != nil {
+		return nil, err
+	}
+	if d.salt, err = loadSalt(ctx, d.store); err != nil {
+		return nil, err
+	}
+	mux := http.NewServeMux()
+	route(d, mux, "overview", "/{$}", "/orgs", d.overview)
+	route(d, mux, "org", "/orgs/{org}", "/orgs/{org}", d.org)
+	route(d, mux, "history", "/history", "/history", d.history)
+	route(d, mux, "audit", "/audit", "/audit", d.audit)
+	route(d, mux, "policy", "/policy", "/policy", d.policy)
+	mux.HandleFunc("GET /auth/login", d.signIn)
+	mux.HandleFunc("GET "+callbackPath, d.finishSignIn)
+	mux.HandleFunc("POST /auth/logout", d.signOut)
+	mux.HandleFunc("GET "+installedPath, d.installed)
+	mux.HandleFunc("GET /welcome", d.welcome)
+	for _, pattern := range []string{"GET /setup", "GET /setup/"} {
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, _ *http.Request) { d.tell(w, nil, d.alreadySetUp()) })
+	}
+	mux.HandleFunc("GET "+HookPath, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Allow", http.MethodPost)
+		d.tell(w, nil, &notice{Status: http.StatusMethodNotAllowed, Title: "This address is for GitHub", Text: "It takes the App's webhooks."})
+	})
+	return d.handler(mux, "'self'"), nil
+}
+
+// A view is what one page shows. Encoded as JSON, it is the API's answer.
+type view interface{ title() string }
+
+// A form is a view that can show what is wrong with its own input.
+type form interface{ refused(*notice) view }
+
+// route serves a view as a page and in the API, so that both pass the same check and show the same data.
+func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string, read func(*http.Request, *viewer) (V, error)) {
+	load := func(r *http.Request) (v *viewer, body V, err error) {
+		if v, err = d.viewerOf(r); err == nil {
+			body, err = read(r, v)
+		}
+		return v, body, err
+	}
+	mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) {
+		v, body, err := load(r)
+		status, shown := http.StatusOK, view(body)
+		if err != nil {
+			n := d.explain(r, err)
+			f, isForm := shown.(form)
+			if !isForm || n.Status != http.StatusBadRequest {
+				d.tell(w, v, n)
+				return
+			}
+			status, shown = n.Status, f.refused(n)
+		}
+		d.render(w, status, frame{Page: page, Title: shown.title(), Viewer: v, Notices: d.notices(v, page), Body: shown})
+	})
+	mux.HandleFunc("GET /api/v1"+apiPath, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Type", "application/json")
+		_, body, err := load(r)
+		if err != nil {
+			n := d.explain(r, err)
+			w.WriteHeader(n.Status)
+			_ = json.NewEncoder(escape.JSONWriter{To: w}).Encode(map[string]string{"message": n.Text})
+			return
+		}
+		_ = json.NewEncoder(escape.JSONWriter{To: w}).Encode(body)
+	})
+}
+
+// explain keeps in the log what the visitor was not meant to read.
+func (d *dashboard) explain(r *http.Request, err error) *notice {
+	if n, ok := errors.AsType[*notice](err); ok {
+		return n
+	}
+	if r.Context().Err() == nil {
+		d.log.Error().Err(err).Str("path", r.URL.Path).Msg("cannot answer a request to the dashboard")
+	}
+	return &notice{Status: http.StatusInternalServerError, Title: "Something went wrong", Text: "Plumbline could not read this. The server's log says why."}
+}
+
+func (d *dashboard) notices(v *viewer, page string) (all []notice) {
+	if v.policy == nil {
+		all = append(all, notice{Title: "No policy has been loaded yet.", Text: "The server's log says why."})
+	}
+	if v.unconfirmed {
+		all = append(all, notice{Title: "GitHub did not confirm all of your access.", Text: "Some organizations may be missing. Reload in a moment."})
+	}
+	if v.rejection.Message != "" && page != "policy" {
+		all = append(all, notice{
+			Title: "The newest policy could not be loaded.", Text: "The last good one stays in force.", Label: "See the policy", Link: d.link("/policy"),
+		})
+	}
+	return all
+}
+
+func badRequest(text string) error {
+	return &notice{Status: http.StatusBadRequest, Title: "That does not work", Text: text}
+}
+
+// paging is where a list stands. Its links keep the request's filters.
+type paging struct {
+	Page     int    `json:"page"`
+	More     bool   `json:"more"`
+	Previous string `json:"-"`
+	Next     string `json:"-"`
+}
+
+func pageOf(r *http.Request) (paging, error) {
+	text := r.FormValue("page")
+	if text == "" {
+		return paging{Page: 1}, nil
+	}
+	page, err := strconv.Atoi(text)
+	if err != nil || page < 1 || page > lastPage {
+		return paging{}, badRequest("`page` must be a whole number from 1 to " + strconv.Itoa(lastPage) + ".")
+	}
+	return paging{Page: page}, nil
+}
+
+func (p *paging) skip() int { return (p.Page - 1) * pageSize }
+
+// cutPage returns one page from the items that start on it, and sets the links.
+func cutPage[T any](p *paging, r *http.Request, items []T) []T {
+	to := func(page int) string {
+		query := r.URL.Query()
+		query.Set("page", strconv.Itoa(page))
+		return "?" + query.Encode()
+	}
+	if p.Page > 1 {
+		p.Previous = to(p.Page - 1)
+	}
+	if p.More = len(items) > pageSize; p.More {
+		p.Next = to(p.Page + 1)
+	}
+	return append([]T{}, items[:min(len(items), pageSize)]...)
+}
+
+// installURL is empty while GitHub cannot be asked for the App's address.
+func (d *dashboard) installURL(ctx context.Context) string {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	app, err := d.Engine.Identity(ctx)
+	if err != nil {
+		return ""
+	}
+	return app.URL + "/installations/new"
+}

@@ -1,0 +1,122 @@
+package web
+
+import (
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/edge/report"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+const (
+	recentChanges = 8
+	// A page shows this many changes and findings, and OIDC subjects. The API has them all.
+	itemsShown = 200
+)
+
+// orgView is all that is known of one org.
+type orgView struct {
+	Login     string       `json:"login"`
+	Status    plan.Status  `json:"status"`
+	PolledAt  time.Time    `json:"polled_at,omitzero"`
+	SweptAt   time.Time    `json:"swept_at,omitzero"`
+	ReportURL string       `json:"report_url,omitempty"`
+	Controls  []orgControl `json:"controls"`
+	plan.Plan
+	Exceptions []store.Exception `json:"exceptions"`
+	Recent     []change          `json:"recent"`
+
+	Items        []plan.Item          `json:"-"`
+	SomeSubjects []plan.SubjectChange `json:"-"`
+	// LeftOut counts the items and subjects that are too many for the page.
+	LeftOut int `json:"-"`
+}
+
+func (o orgView) title() string { return o.Login }
+
+type orgControl struct {
+	ID   string      `json:"id"`
+	Mode policy.Mode `json:"mode"`
+	// Hold says why the control's newest version waits for an admin.
+	Hold string `json:"hold,omitempty"`
+	cell
+}
+
+// OnlyReports is true if no control may write.
+func (o orgView) OnlyReports() bool {
+	return len(o.Controls) > 0 && !slices.ContainsFunc(o.Controls, func(c orgControl) bool { return c.Mode.Writes() })
+}
+
+// Holds returns the controls that wait for an admin, whole or in some places.
+func (o orgView) Holds() []orgControl {
+	return slices.DeleteFunc(slices.Clone(o.Controls), func(c orgControl) bool { return c.Hold == "" && c.Held() == 0 })
+}
+
+// Opens reports whether an item is the first of its control, where links to the control lead.
+func (o orgView) Opens(i int) bool {
+	return slices.IndexFunc(o.Items, func(item plan.Item) bool { return item.Control == o.Items[i].Control }) == i
+}
+
+func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
+	org, err := v.find(r.PathValue("org"))
+	if err != nil {
+		return o, err
+	}
+	ctx, q := r.Context(), d.store.Queries
+	rows, err := d.rows(ctx, []store.Org{org})
+	if err != nil {
+		return o, err
+	}
+	o = orgView{Login: org.Login, Status: rows[0].Status, PolledAt: org.PolledAt, SweptAt: org.SweptAt, Controls: []orgControl{}}
+	controls, err := q.Controls(ctx, org.ID)
+	if err != nil {
+		return o, err
+	}
+	for _, c := range controls {
+		shown := orgControl{ID: c.ID, Mode: c.Latest().Mode, Hold: c.Hold}
+		if checked := rows[0].Controls[c.ID]; checked != nil {
+			shown.cell = *checked
+		}
+		o.Controls = append(o.Controls, shown)
+	}
+	if o.Plan, err = d.standing(r, v, org); err != nil {
+		return o, err
+	}
+	items := o.Outline()
+	slices.SortStableFunc(items, func(a, b plan.Item) int { return worstFirst(a.Status, b.Status) })
+	o.Items, o.SomeSubjects = items[:min(len(items), itemsShown)], o.Subjects[:min(len(o.Subjects), itemsShown)]
+	o.LeftOut = len(items) - len(o.Items) + len(o.Subjects) - len(o.SomeSubjects)
+
+	exceptions, err := q.CheckedExceptions(ctx, org.ID)
+	if err != nil {
+		return o, err
+	}
+	issue, err := report.Find(ctx, q, org.ID)
+	if err != nil {
+		return o, err
+	}
+	o.Exceptions, o.ReportURL = append([]store.Exception{}, exceptions...), issue.URL
+	o.Recent, err = d.changes(ctx, v, store.Filter{Orgs: []int64{org.ID}, Limit: recentChanges})
+	return o, err
+}
+
+// standing returns what the controls found in an org, and what was found about its installation and reports.
+func (d *dashboard) standing(r *http.Request, v *viewer, org store.Org) (plan.Plan, error) {
+	all := plan.Plan{Changes: []plan.Change{}}
+	gaps, err := d.gaps(r.Context(), v)
+	if err != nil {
+		return all, err
+	}
+	remarks, err := reconcile.Remarks(r.Context(), d.store.Queries, org)
+	if err != nil {
+		return all, err
+	}
+	all.Findings = append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), remarks...)
+	found, err := d.store.Standing(r.Context(), org.ID)
+	all.Add(found)
+	return all, err
+}

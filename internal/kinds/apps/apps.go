@@ -1,0 +1,94 @@
+// Package apps is the control that reports installed GitHub Apps that are not allowed, or hold a denied permission.
+package apps
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+const name = "apps"
+
+type (
+	nothing = struct{}
+	subject = control.Subject[policy.Apps, nothing]
+)
+
+type installation struct {
+	ID          int64             `json:"id"`
+	AppID       int64             `json:"app_id"`
+	Slug        string            `json:"app_slug"`
+	Permissions map[string]string `json:"permissions"`
+	SuspendedAt time.Time         `json:"suspended_at"`
+}
+
+type kind struct {
+	control.ReportOnly[policy.Apps, nothing, []installation]
+}
+
+// Driver returns the kind.
+func Driver() control.Driver { return control.Drive(kind{}) }
+
+func (kind) Info() control.Info { return control.Info{Name: name} }
+
+func (kind) Declared(org *policy.Org) []control.Declared[policy.Apps] {
+	if org.Apps == nil {
+		return nil
+	}
+	needs := map[string]string{"organization_administration": "read"}
+	return []control.Declared[policy.Apps]{{ID: name, Mode: org.Apps.Mode, Spec: *org.Apps, Needs: needs}}
+}
+
+func (kind) Read(ctx context.Context, site *control.Site, s subject) ([]installation, error) {
+	return github.ListIn[installation](ctx, site.GitHub, github.Path("/orgs/%s/installations", s.Org.Login), "installations")
+}
+
+func (kind) Diff(s subject, installed []installation) control.Verdict[nothing] {
+	var verdict control.Verdict[nothing]
+	bySlug := func(a, b installation) int { return cmp.Compare(a.Slug, b.Slug) }
+	for _, app := range slices.SortedFunc(slices.Values(installed), bySlug) {
+		faults := app.faults(s.Spec)
+		if faults == "" || app.AppID == s.Org.AppID {
+			continue
+		}
+		// No API lets one App remove another.
+		finding := plan.Finding{Status: plan.Drifted, Link: s.Org.SettingsPage("installations/%d", app.ID),
+			Message: fmt.Sprintf("The App %s %s. An owner can suspend or uninstall it.", app.Slug, faults)}
+		if !app.SuspendedAt.IsZero() {
+			finding.Status, finding.Message = plan.OK, fmt.Sprintf("The App %s %s, but is suspended. An owner can uninstall it.", app.Slug, faults)
+		}
+		verdict.Findings = append(verdict.Findings, finding)
+	}
+	return verdict
+}
+
+// faults words what the policy has against the App, or returns "".
+func (app installation) faults(spec policy.Apps) string {
+	var faults, denied []string
+	if spec.Allow != nil && !slices.ContainsFunc(spec.Allow, func(glob string) bool { return policy.MatchGlob(glob, app.Slug) }) {
+		faults = append(faults, "is not allowed")
+	}
+	for _, permission := range slices.Sorted(maps.Keys(spec.DenyPermissions)) {
+		if held := app.Permissions[permission]; held != "" && rank(held) >= rank(spec.DenyPermissions[permission]) {
+			denied = append(denied, permission+": "+held)
+		}
+	}
+	if denied != nil {
+		faults = append(faults, "holds what the policy denies ("+strings.Join(denied, ", ")+")")
+	}
+	return strings.Join(faults, " and ")
+}
+
+// rank puts admin, and any level that GitHub may add, above write.
+func rank(level string) int {
+	return cmp.Or(map[string]int{"read": 1, "write": 2}[level], 3)
+}

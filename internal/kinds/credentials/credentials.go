@@ -1,0 +1,117 @@
+// Package credentials is the control that reviews, and may revoke, the tokens and keys authorized for SAML single sign-on.
+package credentials
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+const (
+	name   = "credentials"
+	noUndo = "Only its owner can authorize a credential again."
+)
+
+type (
+	nothing = struct{}
+	subject = control.Subject[policy.Credentials, nothing]
+	outcome = control.Outcome[nothing, []authorization]
+)
+
+type kind struct{}
+
+// Driver returns the kind.
+func Driver() control.Driver { return control.Drive(kind{}) }
+
+func (kind) Info() control.Info { return control.Info{Name: name, NoUndo: noUndo} }
+
+func (kind) Declared(org *policy.Org) []control.Declared[policy.Credentials] {
+	spec := org.Credentials
+	if spec == nil {
+		return nil
+	}
+	needs := map[string]string{"organization_administration": control.Access(spec.Mode, "write")}
+	return []control.Declared[policy.Credentials]{{ID: name, Mode: spec.Mode, Spec: *spec, Needs: needs}}
+}
+
+func (kind) Read(ctx context.Context, site *control.Site, s subject) ([]authorization, error) {
+	authorizations, err := github.List[authorization](ctx, site.GitHub, github.Path("/orgs/%s/credential-authorizations", s.Org.Login))
+	if github.IsNotFound(err) {
+		return nil, &control.Problem{Status: plan.Unsupported, Message: "Only organizations on GitHub Enterprise Cloud with SAML " +
+			"single sign-on have credential authorizations. Set `credentials.mode` to off for this one."}
+	}
+	return authorizations, err
+}
+
+func (kind) Diff(s subject, authorizations []authorization) control.Verdict[nothing] {
+	// Pages shift while they are read, so one authorization can come twice.
+	authorizations = slices.CompactFunc(slices.SortedFunc(slices.Values(authorizations), authorization.compare),
+		func(a, b authorization) bool { return a.ID == b.ID })
+
+	var verdict control.Verdict[nothing]
+	for _, credential := range authorizations {
+		faults := credential.faults(s.Spec, s.Now)
+		if faults == nil || sparedByNewerPolicy(s, credential) {
+			continue
+		}
+		verdict.Changes = append(verdict.Changes, plan.Change{
+			Action:   plan.Delete,
+			Resource: strconv.FormatInt(credential.ID, 10),
+			Part:     fmt.Sprintf("%s's %s %d", credential.Login, credential.Type, credential.ID),
+			Diff:     []plan.Difference{{Path: "authorization", Before: credential.describe()}},
+			Warnings: []string{fmt.Sprintf("The %s %s. Revoking it cannot be undone.", credential.describe(), strings.Join(faults, " and "))},
+		})
+	}
+	for i := range verdict.Changes {
+		verdict.Changes[i].Hold = hold(s, len(verdict.Changes))
+	}
+	return verdict
+}
+
+// hold applies the policy's limits at all times, not only to a rollout: many credentials can pass a limit on one day,
+// and revoking them restores nothing.
+func hold(s subject, count int) string {
+	switch limits := s.Policy.Limits; {
+	case !s.Mode.Writes():
+	case count > limits.MaxChanges:
+		return fmt.Sprintf("The policy would revoke %s, and `limits.max_changes` is %d", prose.Count(count, "authorization"), limits.MaxChanges)
+	case slices.Contains(limits.AlwaysHold, policy.HoldDelete):
+		return "Revoking deletes an authorization, and `limits.always_hold` has `delete`"
+	}
+	return ""
+}
+
+// sparedByNewerPolicy keeps the accepted policy from revoking, during a hold, what the next one allows.
+func sparedByNewerPolicy(s subject, credential authorization) bool {
+	if !s.Superseded {
+		return false
+	}
+	newer := s.Policy.Credentials
+	return newer == nil || credential.faults(*newer, s.Now) == nil
+}
+
+func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+	if change.Action != plan.Delete {
+		return outcome{}, &control.Problem{Status: plan.Unsupported, Message: noUndo}
+	}
+	err := site.GitHub.Send(ctx, http.MethodDelete, github.Path("/orgs/%s/credential-authorizations/%s", s.Org.Login, change.Resource), nil)
+	if github.IsNotFound(err) {
+		// It is gone already, as the next read will show.
+		err = nil
+	}
+	return outcome{}, err
+}
+
+func (a authorization) compare(other authorization) int {
+	return cmp.Or(cmp.Compare(a.Login, other.Login), cmp.Compare(a.ID, other.ID))
+}

@@ -1,0 +1,45 @@
+// Package kinds lists every kind of control.
+package kinds
+
+import (
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github/attest"
+	"github.com/plumbline-app/plumbline/internal/kinds/actions"
+	"github.com/plumbline-app/plumbline/internal/kinds/apps"
+	"github.com/plumbline-app/plumbline/internal/kinds/attestations"
+	"github.com/plumbline-app/plumbline/internal/kinds/check"
+	"github.com/plumbline-app/plumbline/internal/kinds/codesecurity"
+	"github.com/plumbline-app/plumbline/internal/kinds/credentials"
+	"github.com/plumbline-app/plumbline/internal/kinds/oidc"
+	"github.com/plumbline-app/plumbline/internal/kinds/organization"
+	"github.com/plumbline-app/plumbline/internal/kinds/property"
+	"github.com/plumbline-app/plumbline/internal/kinds/registry"
+	"github.com/plumbline-app/plumbline/internal/kinds/repository"
+	"github.com/plumbline-app/plumbline/internal/kinds/ruleset"
+)
+
+// Options holds the operator's settings that some kind needs.
+type Options struct {
+	// TrustedRoot is the file of Sigstore trusted roots for attestations. Without one, the root comes from TUF.
+	TrustedRoot string
+}
+
+// All returns the kinds in the order in which they are applied to an org.
+func All(options Options) []control.Driver {
+	return []control.Driver{
+		organization.Driver(),
+		actions.Driver(),
+		property.Driver(), // before the rulesets that select by them
+		ruleset.Driver(),
+		ruleset.Unmanaged(),
+		oidc.Driver(),
+		registry.Driver(),
+		registry.Unmanaged(), // after the registries, which take what is theirs
+		repository.Driver(),
+		codesecurity.Driver(),
+		apps.Driver(),
+		credentials.Driver(),
+		attestations.Driver(attest.New(options.TrustedRoot)),
+		check.Driver(),
+	}
+}

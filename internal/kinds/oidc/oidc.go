@@ -1,0 +1,192 @@
+// Package oidc keeps the templates for the `sub` claim of Actions OIDC tokens in line: the org's
+// template, and each repository's opt-in to it.
+package oidc
+
+import (
+	"context"
+	"encoding/json"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Driver returns the kind "oidc".
+func Driver() control.Driver { return control.Drive[policy.OIDC, memory, live](kind{}) }
+
+type kind struct{}
+
+type (
+	subject = control.Subject[policy.OIDC, memory]
+	verdict = control.Verdict[memory]
+	outcome = control.Outcome[memory, live]
+)
+
+// template is GitHub's JSON for an org or a repository. Only repositories have UseDefault and Prefix.
+type template struct {
+	UseDefault *bool    `json:"use_default,omitempty"`
+	Keys       []string `json:"include_claim_keys,omitempty"`
+	Immutable  *bool    `json:"use_immutable_subject,omitempty"`
+	Prefix     string   `json:"sub_claim_prefix,omitempty"`
+}
+
+type memory struct {
+	// Current and Planned are the org's format, before and after the org's own change.
+	Current format `json:"current,omitzero"`
+	Planned format `json:"planned,omitzero"`
+	// LacksImmutable is set once the server has taken use_immutable_subject, and for as long as it shows no such field.
+	LacksImmutable bool           `json:"lacks_immutable,omitempty"`
+	Registrations  *registrations `json:"registrations,omitempty"`
+
+	// Governed is set once a repository has no keys left from before the control reached it.
+	Governed bool `json:"governed,omitempty"`
+	// Follows is set while a repository is known to have no keys of its own. GitHub may show the
+	// org's keys in their place, which a read alone cannot tell from a copy.
+	Follows bool `json:"follows,omitempty"`
+
+	// isStored tells an empty memory from none.
+	isStored bool
+}
+
+// UnmarshalJSON notes that something was stored.
+func (m *memory) UnmarshalJSON(data []byte) error {
+	type fields memory
+	m.isStored = true
+	return json.Unmarshal(data, (*fields)(m))
+}
+
+func (m memory) templateIsChanging() bool { return !m.Current.equal(m.Planned) }
+
+func (m memory) orgIsChanging() bool {
+	return m.templateIsChanging() || !slices.Equal(m.Current.Unregistered, m.Planned.Unregistered)
+}
+
+// orgGoesFirst reports whether a repository's change must wait for the org's, or tokens would have another format in
+// between. A registration that waits for `apply` holds up no repair.
+func (m memory) orgGoesFirst(level policy.Level) bool {
+	return len(m.aboutToRegister()) > 0 || level != policy.LevelRepo && (len(m.held()) == 0 || m.templateIsChanging())
+}
+
+type live struct {
+	template
+	selected bool
+	// unregistered are the policy's properties that the org has not made claims of. With lacksProperties, it cannot.
+	unregistered    []string
+	lacksProperties bool
+}
+
+func (kind) Info() control.Info { return control.Info{Name: "oidc"} }
+
+func (kind) Covers(spec policy.OIDC, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
+
+func (kind) Declared(org *policy.Org) []control.Declared[policy.OIDC] {
+	if org.OIDC == nil {
+		return nil
+	}
+	spec := *org.OIDC
+	access := control.Access(spec.Mode, "write")
+	needs := map[string]string{"organization_administration": access, "actions": access}
+	if spec.Level == policy.LevelRepo && len(propertiesIn(spec.IncludeClaimKeys)) == 0 {
+		needs["organization_administration"] = "read"
+	}
+	return []control.Declared[policy.OIDC]{{ID: "oidc", Mode: spec.Mode, Spec: spec, Needs: control.WithSelector(needs, spec.Repos)}}
+}
+
+func (k kind) Read(ctx context.Context, site *control.Site, s subject) (live, error) {
+	if s.Repo == nil {
+		return readOrg(ctx, site, s)
+	}
+	selected, err := s.Repo.In(s.Spec.Repos)
+	if err != nil || !selected && !s.OrgMemory.orgIsChanging() {
+		return live{}, err
+	}
+	found, err := github.Get[template](ctx, site.GitHub, path(s))
+	if err == nil && found.UseDefault == nil {
+		err = &control.Problem{Status: plan.Unknown, Message: "GitHub did not say which OIDC template the repository uses. " +
+			"Look at its OIDC settings; Plumbline reads them again on the next sweep."}
+	}
+	if err == nil && s.Memory.Governed && s.Spec.Level != policy.LevelRepo && !isTrue(found.UseDefault) && len(found.Keys) > 0 &&
+		!slices.Equal(found.Keys, s.OrgMemory.Current.Keys) && !slices.Equal(found.Keys, s.OrgMemory.Planned.Keys) {
+		// These may be the echo of a change to the org's template since the last poll, which no write here can mend.
+		var org live
+		if org, err = k.Read(ctx, site, subject{Setting: control.Setting{Org: s.Org}}); slices.Equal(found.Keys, org.Keys) {
+			found.Keys = s.OrgMemory.Current.Keys
+		}
+	}
+	return live{template: found, selected: selected}, err
+}
+
+func readOrg(ctx context.Context, site *control.Site, s subject) (live, error) {
+	found, err := github.Get[template](ctx, site.GitHub, path(s))
+	// A 404 is one of the ways in which GitHub may say that no template is set.
+	if err != nil && !github.IsNotFound(err) {
+		return live{}, err
+	}
+	org := live{template: found}
+	err = readUnregistered(ctx, site, s, &org)
+	return org, err
+}
+
+func (kind) Diff(s subject, found live) verdict {
+	switch {
+	case s.Repo == nil:
+		return withRegistrations(diffOrg(s, found.template), s, found)
+	case found.selected:
+		return diffRepo(s, found.template)
+	case s.OrgMemory.orgIsChanging():
+		return diffBystander(s, found.template)
+	default:
+		return verdict{Skip: true}
+	}
+}
+
+func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+	if change.Action != plan.Update {
+		return applyRegistration(ctx, site, s, change)
+	}
+	var body template
+	if err := json.Unmarshal(change.After, &body); err != nil {
+		return outcome{}, err
+	}
+	if s.Repo == nil {
+		return k.applyToOrg(ctx, site, s, body)
+	}
+	err := site.GitHub.Send(ctx, "PUT", path(s), body)
+	// An org without a template can read as having the default keys, and yet refuse an opt-in.
+	// Those keys on the repository itself mean the same.
+	if github.IsRefused(err) && body.optsIn() && slices.Equal(s.OrgMemory.Planned.Keys, defaultKeys()) {
+		body.Keys = defaultKeys()
+		err = site.GitHub.Send(ctx, "PUT", path(s), body)
+	}
+	if s.Spec.IncludeClaimKeys == nil {
+		return outcome{Memory: s.Memory}, err
+	}
+	return outcome{Memory: memory{Governed: true, Follows: body.optsIn()}}, err
+}
+
+func (k kind) applyToOrg(ctx context.Context, site *control.Site, s subject, body template) (outcome, error) {
+	if err := checkRegistered(s.Memory, body); err != nil {
+		return outcome{}, err
+	}
+	if err := site.GitHub.Send(ctx, "PUT", path(s), body); site.Lacks(err) {
+		return outcome{}, &control.Problem{Status: plan.Unsupported, Message: "GitHub offers this organization no OIDC template. " +
+			"Upgrade the server, or switch oidc off for it in overrides."}
+	} else if err != nil {
+		return outcome{}, err
+	}
+	result := outcome{Memory: s.Memory}
+	if after, err := k.Read(ctx, site, s); err == nil { // otherwise the loop's own read reports it
+		result.Live = &after
+		result.Memory.LacksImmutable = isTrue(body.Immutable) && after.Immutable == nil
+	}
+	return result, nil
+}
+
+func path(s subject) string { return s.Path() + "/actions/oidc/customization/sub" }
+
+// optsIn reports whether a repository takes its keys from the org.
+func (t template) optsIn() bool { return !isTrue(t.UseDefault) && len(t.Keys) == 0 }
+
+func isTrue(flag *bool) bool { return flag != nil && *flag }

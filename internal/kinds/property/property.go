@@ -1,0 +1,137 @@
+// Package property is the control for the definitions of an organization's custom properties.
+package property
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/shape/settingspec"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+type (
+	spec struct {
+		Name string `json:"name"`
+		// Definition is nil for a property that the policy selects by, but does not define.
+		Definition fields.Set `json:"definition,omitempty"`
+	}
+	subject = control.Subject[spec, struct{}]
+	verdict = control.Verdict[struct{}]
+	outcome = control.Outcome[struct{}, fields.Set]
+	kind    struct{}
+)
+
+// Driver returns the kind.
+func Driver() control.Driver { return control.Drive(kind{}) }
+
+func (kind) Info() control.Info { return control.Info{Name: "property"} }
+
+func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
+	declare := func(name string, mode policy.Mode, definition fields.Set) {
+		all = append(all, control.Declared[spec]{
+			ID: "property/" + name, Mode: mode, Spec: spec{name, definition},
+			Needs: map[string]string{"organization_custom_properties": control.Access(mode, "admin")},
+		})
+	}
+	for _, item := range org.Properties {
+		declare(item.Name, item.Mode, stated(item))
+	}
+	for _, use := range uses(org) {
+		if !slices.ContainsFunc(all, func(d control.Declared[spec]) bool { return strings.EqualFold(d.Spec.Name, use.property) }) {
+			declare(use.property, policy.Report, nil)
+		}
+	}
+	return all
+}
+
+// Read returns nil if the property is not defined. All of an organization's properties share one request.
+func (kind) Read(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
+	defined, err := github.Get[[]fields.Set](ctx, site.GitHub, github.Path("/orgs/%s/properties/schema", s.Org.Login))
+	if site.Lacks(err) {
+		return nil, &control.Problem{Status: plan.Unsupported, Message: "This server has no custom properties. Upgrade it, or take them out of the policy."}
+	}
+	for _, live := range defined {
+		if name, _ := live["property_name"].(string); strings.EqualFold(name, s.Spec.Name) {
+			return live, nil
+		}
+	}
+	return nil, err
+}
+
+func (kind) Diff(s subject, live fields.Set) (v verdict) {
+	want, users := s.Spec.Definition, selectingBy(s.Policy, s.Spec.Name)
+	switch {
+	case want == nil && live == nil:
+		v.Findings = fields.Report(plan.OK, "No repository has this property, by which %s selects: it is not defined. Define it under `properties`.", users)
+	case want == nil:
+	case live == nil:
+		v.Changes = []plan.Change{{
+			Action: plan.Create, Resource: s.Spec.Name, After: control.JSON(want), Diff: plan.Compare("", nil, map[string]any(want)),
+		}}
+		if want[defaultValue] != nil {
+			// Every repository gets the value, and with it whatever selects by that.
+			v.Effect = func(plan.Change) control.Effect {
+				return control.Effect{Reaches: control.EveryRepo, Gains: control.EveryRepo}
+			}
+		}
+	default:
+		v = update(want, live)
+	}
+	if refusals := settingspec.Property(live.With(want)); len(v.Changes) > 0 && len(refusals) > 0 {
+		v = verdict{Findings: fields.Refused(refusals...)}
+	}
+	if live.With(want)[editableBy] == repoAdmins {
+		v.Findings = append(v.Findings, fields.Report(plan.OK, "A repository's own admins can edit this property, and so take "+
+			"their repository out of %s. Set `values_editable_by: org_actors` on it under `properties`.", users)...)
+	}
+	return v
+}
+
+func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+	address := github.Path("/orgs/%s/properties/schema/%s", s.Org.Login, change.Resource)
+	if change.Action == plan.Delete {
+		if err := checkUnused(ctx, site, s); err != nil {
+			return outcome{}, err
+		}
+		return outcome{}, site.GitHub.Send(ctx, http.MethodDelete, address, nil)
+	}
+	live, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPut, address, change.After)
+	if reason, refused := fields.Refusal(err); refused {
+		err = &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
+			"GitHub refused the definition: %s. Change the policy, or the repositories' values that stand in its way.", reason)}
+	}
+	return outcome{Live: &live, Relist: fields.Touches([]plan.Change{change}, required, defaultValue)}, err
+}
+
+// checkUnused guards the undo of a creation, since deleting a definition also deletes its values for good.
+func checkUnused(ctx context.Context, site *control.Site, s subject) error {
+	if s.Org.Selected {
+		return &control.Problem{Status: plan.Drifted, Message: "Deleting this property would erase its values on repositories that the App cannot see. " +
+			"Delete it on GitHub if that is meant."}
+	}
+	type value struct {
+		Name  string `json:"property_name"`
+		Value any    `json:"value"`
+	}
+	type repository struct {
+		Name   string  `json:"repository_name"`
+		Values []value `json:"properties"`
+	}
+	repos, err := github.List[repository](ctx, site.GitHub, github.Path("/orgs/%s/properties/values", s.Org.Login))
+	for _, repo := range repos {
+		if slices.ContainsFunc(repo.Values, func(v value) bool {
+			return strings.EqualFold(v.Name, s.Spec.Name) && v.Value != nil && !fields.Same(v.Value, s.Spec.Definition[defaultValue])
+		}) {
+			return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
+				"Deleting this property would erase its value on %s, and on any other repository that has one. Delete it on GitHub if that is meant.", repo.Name)}
+		}
+	}
+	return err
+}

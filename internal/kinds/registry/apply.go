@@ -1,0 +1,170 @@
+package registry
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+)
+
+func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+	if change.Action == plan.Delete {
+		// The memory stays, for a replacement must still know where the secret went before.
+		return outcome{Memory: s.Memory}, remove(ctx, site, s.Org, change.Resource)
+	}
+	w := write{site: site, subject: s, memory: s.Memory}
+	if err := w.prepare(ctx, change); err != nil {
+		return outcome{}, err
+	}
+	if change.Action == plan.Create {
+		return w.create(ctx)
+	}
+	return w.update(ctx, change)
+}
+
+// write is one create or update on its way. Only its body ever holds the sealed secret.
+type write struct {
+	site *control.Site
+	subject
+	body   map[string]any
+	memory memory
+}
+
+func (w *write) prepare(ctx context.Context, change plan.Change) error {
+	var r request
+	if err := json.Unmarshal(change.After, &r); err != nil {
+		return err
+	}
+	w.body = fields(r)
+	delete(w.body, "secret")
+	if r.Secret == "" {
+		if !strings.HasPrefix(r.AuthType, "oidc_") {
+			r.Secret = w.memory.Sent.Secret // GitHub keeps the one that it has
+		}
+		w.memory.Sent = r
+		return nil
+	}
+	w.memory.Sent = r
+	if err := w.sealSecret(ctx, r.Secret); err != nil {
+		return err
+	}
+	return w.recordHost(ctx, r)
+}
+
+// recordHost notes where a secret goes, before it does. The first time, every host that the policy
+// has for it counts as known, so that no part of a first rollout waits.
+func (w *write) recordHost(ctx context.Context, r request) error {
+	known, err := w.site.Secrets.Hosts(ctx, r.Secret)
+	if err != nil || slices.Contains(known, origin(r.URL)) {
+		return err
+	}
+	hosts := append(slices.Clone(known), origin(r.URL))
+	for _, spec := range w.Policy.Registries {
+		if len(known) == 0 && spec.Secret == r.Secret && spec.Mode.Writes() {
+			hosts = append(hosts, origin(spec.URL))
+		}
+	}
+	slices.Sort(hosts)
+	return w.site.Secrets.SetHosts(ctx, r.Secret, slices.Compact(hosts))
+}
+
+func (w *write) sealSecret(ctx context.Context, name string) (err error) {
+	if err := maySendSecrets(w.Setting); err != nil {
+		return err
+	}
+	// In this order, a rotation between the two calls is written again rather than missed.
+	if w.memory.Fingerprint, err = w.site.Secrets.Fingerprint(name); err != nil {
+		return err
+	}
+	value, err := w.site.Secrets.Value(name)
+	if err != nil {
+		return err
+	}
+	key, err := github.Get[publicKey](ctx, w.site.GitHub, itemPath(w.Org, "public-key"))
+	if err != nil {
+		return err
+	}
+	w.body["key_id"] = key.ID
+	w.body["encrypted_value"], err = key.seal(value)
+	return err
+}
+
+func (w *write) create(ctx context.Context) (outcome, error) {
+	listed, err := list(ctx, w.site, w.Org)
+	if err != nil {
+		return outcome{}, err
+	}
+	// A replacement whose delete failed would leave the old registry behind, with no owner.
+	if old, err := findOwn(ctx, w.site, w.subject, listed); err != nil {
+		return outcome{}, err
+	} else if old != nil {
+		return outcome{}, fmt.Errorf("the registry %s must be deleted before its replacement is made", old.Name)
+	}
+	made, err := github.Do[registry](ctx, w.site.GitHub, "POST", listPath(w.Org), w.body)
+	if err != nil {
+		return outcome{}, err
+	}
+	if made.Name == "" {
+		return outcome{}, errors.New("GitHub did not name the new registry")
+	}
+	result := w.shown(ctx, made)
+	if i := slices.IndexFunc(listed, func(r registry) bool { return r.Name == made.Name }); i >= 0 {
+		result.Memory.OnePerType = true
+		result.Note = "GitHub overwrote the registry that had this name: " + string(control.JSON(listed[i]))
+	}
+	return result, nil
+}
+
+// update always sends the URL, so that the secret cannot land on one that someone else has just set,
+// and the selection, which GitHub may drop if it is left out.
+func (w *write) update(ctx context.Context, change plan.Change) (outcome, error) {
+	var before registry
+	if err := json.Unmarshal(change.Before, &before); err != nil {
+		return outcome{}, err
+	}
+	delete(w.body, "auth_type")
+	for _, d := range change.Diff {
+		if d.After == nil && d.Path != reposPath {
+			w.body[d.Path] = cleared(d.Path)
+		}
+	}
+	if err := w.site.GitHub.Send(ctx, "PATCH", itemPath(w.Org, change.Resource), w.body); err != nil {
+		return outcome{}, err
+	}
+	writtenBy := time.Now()
+	if after, err := get(ctx, w.site, w.Org, change.Resource); err == nil && after.UpdatedAt.After(before.UpdatedAt) {
+		return w.shown(ctx, after), nil
+	}
+	// The write was made, but that read failed or may be stale.
+	w.memory.CreatedAt, w.memory.UpdatedAt, w.memory.WrittenBy = before.CreatedAt, before.UpdatedAt, writtenBy
+	return outcome{Resource: change.Resource, Memory: w.memory}, nil
+}
+
+// cleared returns the value that unsets a field.
+func cleared(field string) any {
+	switch field {
+	case "username":
+		return nil
+	case "api_host":
+		return cloudsmithHost
+	}
+	return ""
+}
+
+// shown returns the outcome of a write whose result GitHub has shown.
+func (w *write) shown(ctx context.Context, r registry) outcome {
+	w.memory.CreatedAt, w.memory.UpdatedAt, w.memory.WrittenBy = r.CreatedAt, r.UpdatedAt, time.Time{}
+	result := outcome{Resource: r.Name, Memory: w.memory}
+	if state, err := readInputs(ctx, w.site, w.subject); err == nil { // otherwise the loop's own read reports it
+		state.found, state.owned = &r, true
+		result.Live = &state
+	}
+	return result
+}

@@ -1,0 +1,216 @@
+// Package registry keeps an org's private registries in line.
+//
+// GitHub never shows a registry's secret or its selected repositories. So Plumbline remembers what
+// it last wrote and when, and writes both again if the policy changes or someone else has written.
+package registry
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+const (
+	family = "registry"
+	noUndo = "A registry cannot be restored, because a secret's old value cannot be read from GitHub."
+)
+
+// Driver returns the kind "registry".
+func Driver() control.Driver { return control.Drive[policy.Registry, memory, live](kind{}) }
+
+type kind struct{}
+
+type (
+	subject = control.Subject[policy.Registry, memory]
+	verdict = control.Verdict[memory]
+	outcome = control.Outcome[memory, live]
+)
+
+type memory struct {
+	// Sent is what was last written, and Fingerprint is that of the secret last written.
+	Sent        request `json:"sent,omitzero"`
+	Fingerprint string  `json:"fingerprint,omitempty"`
+	// CreatedAt tells the registry from a later one to which GitHub gave the same name.
+	CreatedAt time.Time `json:"created_at,omitzero"`
+	UpdatedAt time.Time `json:"updated_at,omitzero"`
+	// WrittenBy is set while no read has shown the last write: an update up to then is Plumbline's own.
+	WrittenBy time.Time `json:"written_by,omitzero"`
+	// OnePerType is set once a create has been seen to take the place of another registry.
+	OnePerType bool `json:"one_per_type,omitempty"`
+}
+
+type live struct {
+	// found is the control's own registry if owned is set, or else the one to adopt, if any.
+	found *registry
+	owned bool
+	// fingerprint is that of the secret's present value, and hosts are where it has gone before.
+	fingerprint string
+	hosts       []string
+	// repoIDs is the policy's selection in order, and repoNames has every repository. Both are nil without one.
+	repoIDs   []int64
+	repoNames map[int64]string
+}
+
+func (kind) Info() control.Info {
+	return control.Info{Name: family, Deletes: true, NoUndo: noUndo}
+}
+
+func (kind) Declared(org *policy.Org) []control.Declared[policy.Registry] {
+	var all []control.Declared[policy.Registry]
+	for _, spec := range org.Registries {
+		all = append(all, control.Declared[policy.Registry]{
+			ID: "registry/" + spec.Name, Mode: spec.Mode, Spec: spec, Needs: control.WithSelector(needs(spec.Mode), spec.Repos),
+		})
+	}
+	return all
+}
+
+func needs(mode policy.Mode) map[string]string {
+	return map[string]string{"organization_private_registries": control.Access(mode, "write")}
+}
+
+func (kind) Read(ctx context.Context, site *control.Site, s subject) (live, error) {
+	var state live
+	var err error
+	if !s.Removed {
+		if state, err = readInputs(ctx, site, s); err != nil {
+			return live{}, err
+		}
+	}
+	listed, err := list(ctx, site, s.Org)
+	if err != nil {
+		return live{}, err
+	}
+	if state.found, err = findOwn(ctx, site, s, listed); err != nil {
+		return live{}, err
+	}
+	state.found = cmp.Or(state.found, findUnconfirmed(s, listed))
+	state.owned = state.found != nil
+	if !state.owned && !s.Removed {
+		state.found, err = findMatch(s, listed)
+	}
+	return state, err
+}
+
+// readInputs resolves what the policy only names: the secret and the repositories.
+func readInputs(ctx context.Context, site *control.Site, s subject) (live, error) {
+	var state live
+	var err error
+	if s.Spec.Secret != "" {
+		if err := maySendSecrets(s.Setting); err != nil {
+			return live{}, err
+		}
+		if state.fingerprint, err = site.Secrets.Fingerprint(s.Spec.Secret); err != nil {
+			return live{}, err
+		}
+		if state.hosts, err = site.Secrets.Hosts(ctx, s.Spec.Secret); err != nil {
+			return live{}, err
+		}
+	}
+	if s.Spec.Visibility != selected {
+		return state, nil
+	}
+	repos, err := site.Repos(ctx)
+	if err != nil {
+		return live{}, err
+	}
+	state.repoIDs, state.repoNames = []int64{}, make(map[int64]string, len(repos))
+	for _, repo := range repos {
+		picked, err := repo.In(s.Spec.Repos)
+		if err != nil {
+			return live{}, err
+		}
+		if state.repoNames[repo.ID] = repo.Name; picked {
+			state.repoIDs = append(state.repoIDs, repo.ID)
+		}
+	}
+	slices.Sort(state.repoIDs)
+	return state, nil
+}
+
+func maySendSecrets(at control.Setting) error {
+	if at.Policy.NamedInFull {
+		return nil
+	}
+	return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf("Secrets go only to organizations that the policy names in full, "+
+		"and only a wildcard matches %s. Add it to orgs, or switch this registry off for it in overrides.", at.Org.Login)}
+}
+
+// findOwn returns the registry that the control made or adopted, or nil if it is gone.
+func findOwn(ctx context.Context, site *control.Site, s subject, listed []registry) (*registry, error) {
+	if s.Resource == "" {
+		return nil, nil
+	}
+	var own registry
+	if i := slices.IndexFunc(listed, func(r registry) bool { return r.Name == s.Resource }); i >= 0 {
+		own = listed[i]
+	} else {
+		var err error
+		if own, err = get(ctx, site, s.Org, s.Resource); github.IsNotFound(err) {
+			return nil, nil
+		} else if err != nil {
+			return nil, err
+		}
+	}
+	// GitHub gives a deleted registry's name to the next one of its type.
+	newer := !s.Memory.CreatedAt.IsZero() && !own.CreatedAt.Equal(s.Memory.CreatedAt)
+	elsewhere := own.URL != "" && !own.sameAddress(s.Memory.Sent.config)
+	if newer || elsewhere && slices.Contains(s.Taken, own.Name) {
+		return nil, nil
+	}
+	return &own, nil
+}
+
+// findUnconfirmed returns the registry that a create whose answer was lost has made, if there is one.
+func findUnconfirmed(s subject, listed []registry) *registry {
+	var sent request
+	if json.Unmarshal(s.Unconfirmed, &sent) != nil {
+		return nil
+	}
+	for _, r := range listed {
+		if r.sameAddress(sent.config) && !slices.Contains(s.Taken, r.Name) {
+			return &r
+		}
+	}
+	return nil
+}
+
+// findMatch returns the registry to adopt, if any: one that needs no replacement, if there is a choice.
+func findMatch(s subject, listed []registry) (*registry, error) {
+	want := configOf(s.Spec)
+	var match, leaving, hidden *registry
+	for _, r := range listed {
+		switch {
+		case s.Leaving[r.Name] && r.Type == want.Type && !r.sameAddress(want):
+			leaving = &r
+		case !s.IsFree(r.Name):
+		case r.sameAddress(want) && r.authOr(want.AuthType) == want.AuthType:
+			return &r, nil
+		case r.sameAddress(want):
+			match = &r
+		case r.hidesAddress(want):
+			hidden = &r
+		}
+	}
+	// GitHub may keep only one of a type, so one that is to be deleted anyway is rewritten instead.
+	if match = cmp.Or(match, leaving); match != nil {
+		return match, nil
+	}
+	if i := slices.IndexFunc(listed, func(r registry) bool { return r.Type == want.Type }); i >= 0 && s.Memory.OnePerType {
+		return nil, &control.Problem{Status: plan.Unsupported, Message: fmt.Sprintf("GitHub keeps one %s for this organization, "+
+			"and making this one would overwrite %s. Keep only one of them.", want.Type, listed[i].Name)}
+	}
+	if hidden != nil {
+		return nil, &control.Problem{Status: plan.Unknown, Message: fmt.Sprintf("GitHub does not show the URL of the registry %s, "+
+			"so it may or may not be this one. If it is, delete it, and Plumbline makes it anew.", hidden.Name)}
+	}
+	return nil, nil
+}

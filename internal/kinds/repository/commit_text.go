@@ -1,0 +1,35 @@
+package repository
+
+import (
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/shape/settingspec"
+)
+
+// withCompanions adds to a title the message that it needs, and the reverse, where the present one does not fit.
+// It takes out a pair that GitHub would refuse, and reports it.
+func withCompanions(want, live fields.Set) (_ fields.Set, findings []plan.Finding) {
+	for _, c := range settingspec.CommitTexts() {
+		stated, present := want.Only(c.Title, c.Message), live.Only(c.Title, c.Message)
+		differs := slices.ContainsFunc(stated.Paths(), func(path string) bool { return present.Has(path) && present[path] != stated[path] })
+		if !differs || c.Fitting(present.With(stated)) != nil {
+			continue
+		}
+		findings = append(findings, fields.Refused(c.Refusals(stated)...)...)
+		want = want.Without(c.Title, c.Message).With(c.Fitting(stated))
+	}
+	return want, findings
+}
+
+// clashes reports whether one entry's setting rules out what another wants: the same field with another value, or a
+// title or message that does not go with it. Two such entries would overwrite each other for ever.
+func clashes(path string, mine, theirs fields.Set) bool {
+	if theirs.Has(path) {
+		return !fields.Same(mine[path], theirs[path])
+	}
+	return slices.ContainsFunc(settingspec.CommitTexts(), func(c settingspec.CommitText) bool {
+		return (path == c.Title || path == c.Message) && c.Fitting(theirs.With(mine.Only(path))) == nil
+	})
+}

@@ -1,0 +1,140 @@
+package ruleset
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+)
+
+// resolution is what a ruleset's names stand for in one org.
+type resolution struct {
+	ids directory
+	// renames say which of them go by another name now.
+	renames []string
+	// unresolved says why the ids are only those last found, if they are.
+	unresolved string
+}
+
+// resolve finds the id of every name in a ruleset, asking GitHub for those that are not known.
+func resolve(ctx context.Context, site *control.Site, s subject, known directory) (resolution, error) {
+	found := resolution{ids: directory{}}
+	var missing, advice []string
+	for _, n := range namesIn(s.Spec) {
+		if id := known.id(n); id != 0 {
+			found.ids[n.String()], found.renames = id, s.Memory.Renames
+			continue
+		}
+		meant, taken, err := follow(ctx, site, s, n)
+		if err != nil {
+			return resolution{}, fmt.Errorf("looking up the %s: %w", n, err)
+		}
+		var stranger string
+		if taken {
+			stranger = fmt.Sprintf(" Another %s has the name %q now, and gets nothing unless you run `plumbline unpin %s`.",
+				n.kind, n.text, n.pin(s))
+		}
+		found.ids[n.String()] = meant.ID
+		if meant.ID == 0 {
+			missing, advice = append(missing, fmt.Sprintf("the %s %q", n.kind, n.text)), append(advice, stranger)
+		} else if now := meant.name(); now != "" && !strings.EqualFold(now, n.text) {
+			renamed := fmt.Sprintf("The %s %q was renamed to %q, and is followed by its id. Update the policy.",
+				n.kind, n.text, now)
+			found.renames = append(found.renames, renamed+stranger)
+		}
+	}
+	if len(missing) > 0 {
+		return resolution{}, &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
+			"GitHub does not find %s for %s, so this ruleset is not written there. "+
+				"Create what is missing, or correct the policy.%s",
+			strings.Join(missing, " or "), s.Org.Login, strings.Join(advice, ""))}
+	}
+	return found, nil
+}
+
+// resolveInOrg is resolve for the org's own look. A waiver starts and ends without any name, so while there is one,
+// the ids last found stand in for a name that is gone or cannot be read.
+func resolveInOrg(ctx context.Context, site *control.Site, s subject) (resolution, error) {
+	if s.Quick {
+		return resolve(ctx, site, s, s.Memory.IDs)
+	}
+	found, err := resolve(ctx, site, s, nil)
+	_, isGone := errors.AsType[*control.Problem](err)
+	allKnown := !slices.ContainsFunc(namesIn(s.Spec), func(n name) bool { return s.Memory.IDs.id(n) == 0 })
+	if !isGone && !github.IsForbidden(err) || !allKnown || len(s.Lifted)+len(s.Memory.Lifted) == 0 {
+		return found, err
+	}
+	return resolution{ids: s.Memory.IDs, unresolved: err.Error()}, nil
+}
+
+// follow returns what a name stood for when it was first found, which is blank if that is gone.
+// taken is set if something else has the name now.
+func follow(ctx context.Context, site *control.Site, s subject, n name) (meant entity, taken bool, err error) {
+	id, err := pinned(ctx, site, s, n)
+	if err != nil {
+		return entity{}, false, err
+	}
+	holder, err := orBlank(lookUp(ctx, site.GitHub, s.Org.Login, n))
+	if err != nil || holder.ID == id {
+		return holder, false, err
+	}
+	if id == 0 {
+		return holder, false, site.Pins.Set(ctx, n.pin(s), holder.ID)
+	}
+	meant, err = orBlank(lookUpID(ctx, site.GitHub, s.Org, n.kind, id))
+	if err != nil {
+		return entity{}, false, err
+	}
+	// A team or role that was deleted under its name, and made again, is taken to replace the old one. One that was
+	// renamed first is not: someone else may have had its name ever since.
+	renamedPin := "renamed:" + n.pin(s)
+	renamed, err := site.Pins.Get(ctx, renamedPin)
+	switch {
+	case err != nil:
+		return entity{}, false, err
+	case meant.ID != 0 && renamed != id:
+		err = site.Pins.Set(ctx, renamedPin, id)
+	case meant.ID == 0 && holder.ID != 0 && renamed != id && (n.kind == team || n.kind == role):
+		return holder, false, site.Pins.Set(ctx, n.pin(s), holder.ID)
+	}
+	return meant, holder.ID != 0, err
+}
+
+// pinned returns the id that a name is tied to, or 0.
+func pinned(ctx context.Context, site *control.Site, s subject, n name) (int64, error) {
+	id, err := site.Pins.Get(ctx, n.pin(s))
+	// Earlier versions of Plumbline had no pins for these names, but remembered their ids.
+	remembered := cmp.Or(s.Memory.IDs.id(n), s.OrgMemory.IDs.id(n))
+	switch {
+	case err != nil || id == control.Unpinned:
+		return 0, err
+	case id == 0 && remembered != 0:
+		return remembered, site.Pins.Set(ctx, n.pin(s), remembered)
+	}
+	return id, nil
+}
+
+// pin returns the name as `plumbline unpin` takes it. The org's name in the policy outlasts a rename of the org.
+func (n name) pin(s subject) string {
+	switch n.kind {
+	case user, app:
+		return fmt.Sprintf("%s:%s", n.kind, n.text)
+	case repository:
+		return fmt.Sprintf("repo:%s/%s", s.Policy.Name, n.text)
+	}
+	return fmt.Sprintf("%s:%s/%s", n.kind, s.Policy.Name, n.text)
+}
+
+// orBlank turns GitHub's word that there is no such thing into a blank entity.
+func orBlank(found entity, err error) (entity, error) {
+	if github.IsNotFound(err) || github.IsUnsupported(err) {
+		return entity{}, nil
+	}
+	return found, err
+}

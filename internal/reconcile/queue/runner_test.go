@@ -1,0 +1,144 @@
+package queue
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// rig is a runner on PostgreSQL with one task, "work". Each visit tells its org, and waits to be let go.
+type rig struct {
+	t       *testing.T
+	store   *store.Store
+	db      *pgx.Conn
+	visits  chan int64
+	release chan struct{}
+}
+
+func startRig(t *testing.T, workers int) *rig {
+	t.Parallel()
+	database := testenv.Postgres(t)
+	r := &rig{t: t, visits: make(chan int64, 1), release: make(chan struct{})}
+	var err error
+	r.store, err = store.Open(t.Context(), database)
+	r.must(err)
+	r.db, err = pgx.Connect(t.Context(), database)
+	r.must(err)
+	visit := func(ctx context.Context, org int64, _ <-chan struct{}) (time.Time, error) {
+		lock, err := r.store.LockOrg(ctx, org)
+		if lock == nil {
+			return time.Time{}, errors.Join(ErrBusy, err)
+		}
+		defer lock.Release()
+		r.visits <- org
+		select {
+		case <-r.release:
+		case <-ctx.Done():
+		}
+		return time.Time{}, nil
+	}
+	var running sync.WaitGroup
+	running.Go(func() {
+		if err := (Runner{Store: r.store, Database: database, Visit: visit, Tasks: []string{"work"}, Workers: workers}).Run(t.Context()); err != nil {
+			t.Error(err)
+		}
+	})
+	t.Cleanup(func() {
+		running.Wait()
+		r.must(errors.Join(r.store.Close(), r.db.Close(context.Background())))
+	})
+	return r
+}
+
+func (r *rig) must(err error) {
+	r.t.Helper()
+	if err != nil {
+		r.t.Fatal(err)
+	}
+}
+
+// mark gives an org work that no visit finishes.
+func (r *rig) mark(org int64, priority store.Priority) {
+	r.t.Helper()
+	r.must(r.store.Update(r.t.Context(), func(tx *store.Tx) error {
+		return errors.Join(tx.PutAccount(r.t.Context(), org, store.Account{}),
+			tx.Mark(r.t.Context(), store.Scope{Key: store.Key{Org: org, Task: "work"}, Priority: priority}))
+	}))
+}
+
+// awaitJobs waits until so many jobs meet a condition.
+func (r *rig) awaitJobs(want int, condition string) {
+	r.t.Helper()
+	for end, got := time.Now().Add(30*time.Second), -1; got != want; time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(end) {
+			r.t.Fatalf("%d jobs have %s, want %d", got, condition, want)
+		}
+		r.must(r.db.QueryRow(r.t.Context(), `SELECT COUNT(*) FROM river_job WHERE `+condition).Scan(&got))
+	}
+}
+
+// next ends the visit under way, and returns the org of the one that follows.
+func (r *rig) next() int64 {
+	r.release <- struct{}{}
+	return <-r.visits
+}
+
+func TestARepairJumpsTheQueueThoughItsOrgIsWaitingAlready(t *testing.T) {
+	r := startRig(t, 1)
+	r.mark(1, store.Rollout)
+	<-r.visits
+	r.mark(2, store.Rollout)
+	r.mark(3, store.Rollout)
+	r.awaitJobs(2, `state = 'available'`)
+	r.mark(3, store.Repair)
+	r.awaitJobs(1, `priority = 1`)
+	if org := r.next(); org != 3 {
+		t.Errorf("org %d came before the repair", org)
+	}
+}
+
+func TestAnOrgStaysWithAReplicaThatHasAWorkerToSpare(t *testing.T) {
+	r := startRig(t, 2)
+	r.mark(1, store.Rollout)
+	<-r.visits
+	r.next()
+	r.next()
+	r.awaitJobs(1, `id = 1 AND state = 'running'`)
+}
+
+func TestAnotherServersTaskGetsNoFurtherJob(t *testing.T) {
+	r := startRig(t, 1)
+	r.mark(1, store.Rollout)
+	<-r.visits
+	r.must(r.store.Update(t.Context(), func(tx *store.Tx) error { return tx.DropScopes(t.Context(), 1) }))
+	r.must(r.store.Mark(t.Context(), store.Scope{Key: store.Key{Org: 1, Task: "other"}}))
+	r.mark(2, store.Rollout)
+	for range 3 {
+		if org := r.next(); org != 2 {
+			t.Fatalf("org %d was visited again", org)
+		}
+	}
+}
+
+func TestAnOrgThatHasWaitedLongGoesBeforeARepair(t *testing.T) {
+	r := startRig(t, 1)
+	r.mark(1, store.Rollout)
+	<-r.visits
+	r.mark(2, store.Routine)
+	r.awaitJobs(1, `state = 'available'`)
+	r.mark(3, store.Repair)
+	r.awaitJobs(2, `state = 'available'`)
+	_, err := r.db.Exec(t.Context(), `UPDATE river_job SET scheduled_at = now() - interval '1 minute' WHERE args->>'org' = '2'`)
+	r.must(err)
+	r.awaitJobs(2, `state = 'available' AND priority = 1`)
+	if org := r.next(); org != 2 {
+		t.Errorf("org %d came first", org)
+	}
+}
