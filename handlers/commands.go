@@ -88,6 +88,6 @@ func (h *Events) storeCommand(ctx context.Context, e *event, c store.Command) er
 		return err
 	}
 	return h.engine.Store.Update(ctx, func(tx *store.Tx) error {
-		return errors.Join(tx.AddCommand(ctx, org.ID, c), tx.Mark(ctx, reconcile.Commands(org.ID)))
+		return errors.Join(tx.AddCommand(ctx, org.ID, c), tx.Enqueue(ctx, reconcile.Commands(org.ID)))
 	})
 }

@@ -109,8 +109,8 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 		return h.storeCommand(ctx, &e, c)
 	}
 	e.echo = h.engine.IsSelf(e.Sender.Login)
-	scopes, err := scopesFor(ctx, h.engine.Store.Queries, name, &e)
-	if len(scopes) == 0 || err != nil {
+	items, err := scopesFor(ctx, h.engine.Store.Queries, name, &e)
+	if len(items) == 0 || err != nil {
 		return err
 	}
 	if !e.echo {
@@ -124,11 +124,11 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 		if h.late {
 			cause.Late, cause.Actor, cause.At = true, "", time.Time{}
 		}
-		for i := range scopes {
-			scopes[i].Cause = cause
+		for i := range items {
+			items[i].Cause = cause
 		}
 	}
-	return h.engine.Store.Mark(ctx, scopes...)
+	return h.engine.Store.Enqueue(ctx, items...)
 }
 
 // changedFields names the fields that a repository event tells of, so that its sender is blamed for no other.

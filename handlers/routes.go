@@ -9,7 +9,7 @@ import (
 )
 
 // routes gives the smallest scopes that cover each event.
-var routes = map[string]func(*event) []store.Scope{
+var routes = map[string]func(*event) []store.WorkItem{
 	"ping":                      nowhere,
 	"installation":              installationChanged,
 	"installation_repositories": installationChanged,
@@ -26,16 +26,16 @@ var routes = map[string]func(*event) []store.Scope{
 	"release":                   checks("attestations"),
 }
 
-func nowhere(*event) []store.Scope { return nil }
+func nowhere(*event) []store.WorkItem { return nil }
 
-func installationChanged(e *event) []store.Scope {
+func installationChanged(e *event) []store.WorkItem {
 	if e.Installation.ID == 0 {
 		return nil
 	}
-	return []store.Scope{reconcile.Installation(strconv.FormatInt(e.Installation.ID, 10))}
+	return []store.WorkItem{reconcile.Installation(strconv.FormatInt(e.Installation.ID, 10))}
 }
 
-func organizationChanged(e *event) []store.Scope {
+func organizationChanged(e *event) []store.WorkItem {
 	if strings.HasPrefix(e.Action, "member_") {
 		return nil
 	}
@@ -43,18 +43,18 @@ func organizationChanged(e *event) []store.Scope {
 }
 
 // repositoryChanged takes echoes too, because the stored facts must follow the App's own edits.
-func repositoryChanged(e *event) []store.Scope {
+func repositoryChanged(e *event) []store.WorkItem {
 	if e.Repository.ID == 0 || e.org() == 0 {
 		return nil
 	}
-	scopes := []store.Scope{reconcile.Repo(e.org(), e.Repository.ID)}
+	items := []store.WorkItem{reconcile.Repo(e.org(), e.Repository.ID)}
 	if from := e.Changes.Owner.From.Organization.ID; from != 0 {
-		scopes = append(scopes, reconcile.Repo(from, e.Repository.ID))
+		items = append(items, reconcile.Repo(from, e.Repository.ID))
 	}
-	return scopes
+	return items
 }
 
-func rulesetChanged(e *event) []store.Scope {
+func rulesetChanged(e *event) []store.WorkItem {
 	if e.echo || e.org() == 0 {
 		return nil
 	}
@@ -62,11 +62,11 @@ func rulesetChanged(e *event) []store.Scope {
 	if e.Ruleset.SourceType == "Organization" {
 		repo = 0
 	}
-	return []store.Scope{reconcile.Check(e.org(), repo, "ruleset", strconv.FormatInt(e.Ruleset.ID, 10))}
+	return []store.WorkItem{reconcile.Check(e.org(), repo, "ruleset", strconv.FormatInt(e.Ruleset.ID, 10))}
 }
 
 // teamChanged has the rulesets' actors resolved again. Access to repositories is no concern of theirs.
-func teamChanged(e *event) []store.Scope {
+func teamChanged(e *event) []store.WorkItem {
 	if strings.HasSuffix(e.Action, "_repository") {
 		return nil
 	}
@@ -74,11 +74,11 @@ func teamChanged(e *event) []store.Scope {
 }
 
 // checks looks at a family of controls where the event happened.
-func checks(family string) func(*event) []store.Scope {
-	return func(e *event) []store.Scope {
+func checks(family string) func(*event) []store.WorkItem {
+	return func(e *event) []store.WorkItem {
 		if e.echo || e.org() == 0 {
 			return nil
 		}
-		return []store.Scope{reconcile.Check(e.org(), e.Repository.ID, family, "")}
+		return []store.WorkItem{reconcile.Check(e.org(), e.Repository.ID, family, "")}
 	}
 }

@@ -9,7 +9,7 @@ import (
 )
 
 // securityChanged leaves out echoes, of which attaching one configuration can bring thousands.
-func securityChanged(e *event) []store.Scope {
+func securityChanged(e *event) []store.WorkItem {
 	if e.echo {
 		return nil
 	}

@@ -16,7 +16,7 @@ import (
 
 // watched routes the events that matter only in a few repositories: the policy's, the report's and an org's own.
 // The store knows which those are, so that a push to any other costs no write.
-var watched = map[string]func(context.Context, store.Queries, *event) ([]store.Scope, error){
+var watched = map[string]func(context.Context, store.Queries, *event) ([]store.WorkItem, error){
 	"push":                      pushed,
 	"pull_request":              pullChanged,
 	"check_run":                 checkRerequested,
@@ -28,18 +28,18 @@ var watched = map[string]func(context.Context, store.Queries, *event) ([]store.S
 }
 
 // scopesFor returns all the work that an event calls for.
-func scopesFor(ctx context.Context, q store.Queries, name string, e *event) (scopes []store.Scope, err error) {
+func scopesFor(ctx context.Context, q store.Queries, name string, e *event) (items []store.WorkItem, err error) {
 	// Id 0 is the App's own, and is also what the store has for a repository that it has yet to find.
 	if watched[name] != nil && !strings.HasPrefix(name, "installation") && (e.org() == 0 || e.Repository.ID == 0) {
 		return nil, nil
 	}
 	if route := watched[name]; route != nil {
-		scopes, err = route(ctx, q, e)
+		items, err = route(ctx, q, e)
 	}
 	if route := routes[name]; route != nil {
-		scopes = append(scopes, route(e)...)
+		items = append(items, route(e)...)
 	}
-	return scopes, err
+	return items, err
 }
 
 type numbered struct {
@@ -63,14 +63,14 @@ type gitEvent struct {
 	} `json:"check_suite"`
 }
 
-func inPolicyRepo(ctx context.Context, q store.Queries, e *event, scopes ...store.Scope) ([]store.Scope, error) {
+func inPolicyRepo(ctx context.Context, q store.Queries, e *event, items ...store.WorkItem) ([]store.WorkItem, error) {
 	if is, err := source.IsPolicyRepo(ctx, q, e.Repository.ID); !is {
 		return nil, err
 	}
-	return scopes, nil
+	return items, nil
 }
 
-func pushed(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+func pushed(ctx context.Context, q store.Queries, e *event) ([]store.WorkItem, error) {
 	switch branch := e.Repository.DefaultBranch; {
 	case e.Ref == "refs/heads/"+branch:
 		return filesChanged(ctx, q, e)
@@ -80,20 +80,20 @@ func pushed(ctx context.Context, q store.Queries, e *event) ([]store.Scope, erro
 	return nil, nil
 }
 
-func filesChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+func filesChanged(ctx context.Context, q store.Queries, e *event) ([]store.WorkItem, error) {
 	central, err1 := inPolicyRepo(ctx, q, e, source.Follow())
 	own, err2 := delegate.AfterPush(ctx, q, e.org(), e.Repository.ID, e.Repository.Name)
 	return append(central, own...), errors.Join(err1, err2)
 }
 
-func pullChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+func pullChanged(ctx context.Context, q store.Queries, e *event) ([]store.WorkItem, error) {
 	if !slices.Contains([]string{"opened", "reopened", "synchronize"}, e.Action) && e.Changes.Base == nil {
 		return nil, nil
 	}
 	return inPolicyRepo(ctx, q, e, review.Scope(e.PullRequest.Number))
 }
 
-func checkRerequested(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+func checkRerequested(ctx context.Context, q store.Queries, e *event) ([]store.WorkItem, error) {
 	if e.Action != "rerequested" {
 		return nil, nil
 	}
@@ -106,7 +106,7 @@ func checkRerequested(ctx context.Context, q store.Queries, e *event) ([]store.S
 	return inPolicyRepo(ctx, q, e, source.Follow())
 }
 
-func issueChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+func issueChanged(ctx context.Context, q store.Queries, e *event) ([]store.WorkItem, error) {
 	if e.echo || !slices.Contains([]string{"deleted", "transferred", "closed", "reopened", "edited"}, e.Action) {
 		return nil, nil
 	}
@@ -114,7 +114,7 @@ func issueChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope
 }
 
 // homeChanged covers a new default branch, visibility, name or owner.
-func homeChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope, error) {
+func homeChanged(ctx context.Context, q store.Queries, e *event) ([]store.WorkItem, error) {
 	files, err1 := filesChanged(ctx, q, e)
 	var namedBy store.Person
 	if slices.Contains([]string{"created", "renamed", "transferred"}, e.Action) {
@@ -124,6 +124,6 @@ func homeChanged(ctx context.Context, q store.Queries, e *event) ([]store.Scope,
 	return append(files, issue...), errors.Join(err1, err2)
 }
 
-func accessChanged(ctx context.Context, q store.Queries, _ *event) ([]store.Scope, error) {
+func accessChanged(ctx context.Context, q store.Queries, _ *event) ([]store.WorkItem, error) {
 	return source.AfterInstallationEvent(ctx, q)
 }

@@ -125,8 +125,8 @@ func (o operation) inOrg(ctx context.Context, act func(context.Context, *reconci
 	if err != nil {
 		return err
 	}
-	standing, err := o.engine.Store.Standing(ctx, o.orgs[0].ID)
-	for _, f := range standing.Findings {
+	current, err := o.engine.Store.CurrentStatus(ctx, o.orgs[0].ID)
+	for _, f := range current.Findings {
 		if f.Control == place.Control && f.Status != plan.OK && (f.RepoID == 0 || f.RepoID == place.RepoID) {
 			fmt.Fprintln(o.cmd.OutOrStdout(), escape.Terminal(fmt.Sprintf("%s %s is %s. %s", f.Target(), f.Control, f.Status, f.Message)))
 		}

@@ -137,7 +137,7 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		return queue.Runner{
-			Store: engine.Store, Database: settings.Database, Visit: engine.Visit, Tasks: engine.Tasks(), Workers: settings.Workers, Log: log,
+			Store: engine.Store, Database: settings.Database, RunOrg: engine.Visit, Tasks: engine.Tasks(), Workers: settings.Workers, Log: log,
 		}.Run(ctx)
 	})
 	group.Go(func() error {

@@ -109,11 +109,11 @@ func (o operation) checkLift(ctx context.Context, x store.Exception) error {
 		return err
 	}
 	fmt.Fprintf(out, "The ruleset has not been lifted. %s\n", escape.Terminal(reason))
-	standing, err := o.engine.Store.Standing(ctx, org.ID)
+	current, err := o.engine.Store.CurrentStatus(ctx, org.ID)
 	if err != nil {
 		return err
 	}
-	here := standing.Where(func(p plan.Place) bool { return p.Control == x.Control && (p.RepoID == 0 || p.RepoID == x.Repo) })
+	here := current.Where(func(p plan.Place) bool { return p.Control == x.Control && (p.RepoID == 0 || p.RepoID == x.Repo) })
 	return exitFor(here.Status().Worst(plan.Drifted))
 }
 

@@ -18,11 +18,11 @@ type Batcher[S, M, L any] interface {
 	// Within one control, all changes that have a limit must have the same After.
 	BatchLimit(change plan.Change) int
 	// ApplyBatch makes the change in each subject's repository, and returns an outcome for each.
-	ApplyBatch(ctx context.Context, site *Site, subjects []Subject[S, M], change plan.Change) ([]Outcome[M, L], error)
+	ApplyBatch(ctx context.Context, clients *Clients, subjects []Input[S, M], change plan.Change) ([]Applied[M, L], error)
 }
 
 // RawBatcher is a Batcher with its types erased. For a kind that is none, every limit is zero.
-type RawBatcher = Batcher[json.RawMessage, json.RawMessage, RawVerdict]
+type RawBatcher = Batcher[json.RawMessage, json.RawMessage, RawResult]
 
 func (d driver[S, M, L]) BatchLimit(change plan.Change) int {
 	if batcher, batches := d.kind.(Batcher[S, M, L]); batches {
@@ -31,12 +31,12 @@ func (d driver[S, M, L]) BatchLimit(change plan.Change) int {
 	return 0
 }
 
-func (d driver[S, M, L]) ApplyBatch(ctx context.Context, site *Site, raw []RawSubject, change plan.Change) ([]RawOutcome, error) {
+func (d driver[S, M, L]) ApplyBatch(ctx context.Context, clients *Clients, raw []RawInput, change plan.Change) ([]RawApplied, error) {
 	batcher, batches := d.kind.(Batcher[S, M, L])
 	if !batches {
 		return nil, fmt.Errorf("%s makes no changes in batches", change.Control)
 	}
-	var subjects []Subject[S, M]
+	var subjects []Input[S, M]
 	for _, one := range raw {
 		subject, err := d.decode(one)
 		if err != nil {
@@ -44,10 +44,10 @@ func (d driver[S, M, L]) ApplyBatch(ctx context.Context, site *Site, raw []RawSu
 		}
 		subjects = append(subjects, subject)
 	}
-	outcomes, err := batcher.ApplyBatch(ctx, site, subjects, change)
-	var results []RawOutcome
+	outcomes, err := batcher.ApplyBatch(ctx, clients, subjects, change)
+	var results []RawApplied
 	for _, outcome := range outcomes {
-		results = append(results, RawOutcome{Resource: outcome.Resource, Memory: JSON(outcome.Memory), Note: outcome.Note})
+		results = append(results, RawApplied{Resource: outcome.Resource, Memory: JSON(outcome.Memory), Note: outcome.Note})
 	}
 	return results, err
 }

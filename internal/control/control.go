@@ -20,17 +20,17 @@ import (
 // Kind is one kind of control. S is its item of the policy, M what it remembers about one place
 // between passes, and L what it reads from GitHub. S and M are stored as JSON.
 type Kind[S, M, L any] interface {
-	Info() Info
+	Describe() Descriptor
 	// Declared lists this kind's controls in an org's policy.
 	Declared(org *policy.Org) []Declared[S]
 	// Read fetches what Diff needs, and nothing for a repository that the control does not concern.
 	// Identical reads within one pass cost one request. An error never leads to a write.
-	Read(ctx context.Context, site *Site, subject Subject[S, M]) (L, error)
+	Read(ctx context.Context, clients *Clients, subject Input[S, M]) (L, error)
 	// Diff compares, with no I/O.
-	Diff(subject Subject[S, M], live L) Verdict[M]
+	Diff(subject Input[S, M], live L) Result[M]
 	// Apply makes one change. What it sends comes from the change alone, secrets apart, because
 	// `undo` passes it the change's inverse.
-	Apply(ctx context.Context, site *Site, subject Subject[S, M], change plan.Change) (Outcome[M, L], error)
+	Apply(ctx context.Context, clients *Clients, subject Input[S, M], change plan.Change) (Applied[M, L], error)
 }
 
 // Selective is a kind whose controls concern only some repositories.
@@ -39,8 +39,8 @@ type Selective[S any] interface {
 	Covers(spec S, repo Repo) (bool, error)
 }
 
-// Info is what the loop must know of a kind.
-type Info struct {
+// Descriptor is what the loop must know of a kind.
+type Descriptor struct {
 	// Name is unique, and stored.
 	Name string
 	// Family groups the kinds that touch the same resources; they never run at once in one place.
@@ -67,16 +67,16 @@ type Declared[S any] struct {
 	Warnings []string
 }
 
-// Subject is one control in one place, with what is remembered of it.
-type Subject[S, M any] struct {
-	Setting
+// Input is one control in one place, with what is remembered of it.
+type Input[S, M any] struct {
+	Target
 	Spec S
 	// Memory belongs to this place. In a repository, OrgMemory is what the org's verdict left.
 	Memory, OrgMemory M
 }
 
-// Setting is the part of a subject that is alike for every kind.
-type Setting struct {
+// Target is the part of a subject that is alike for every kind.
+type Target struct {
 	Org  Org
 	Repo *Repo // nil when the place is the org itself
 	ID   string
@@ -103,8 +103,8 @@ type Setting struct {
 	Quick bool
 }
 
-// Verdict is the result of a comparison. The loop fills in each Place and Mode.
-type Verdict[M any] struct {
+// Result is the result of a comparison. The loop fills in each Place and Mode.
+type Result[M any] struct {
 	// Changes are made in order. If one is refused, the others are still tried.
 	Changes []plan.Change
 	// Findings are what no change can mend, and notes. The loop words the findings for changes.
@@ -133,14 +133,14 @@ type Verdict[M any] struct {
 	Spared []int64
 	// Skip, from a repository, says that the control does not concern it: nothing is remembered.
 	Skip bool
-	// Sub, from a repository, shows how its OIDC subject changes, by its own change or by the org's.
-	Sub *plan.SubjectChange
+	// OIDCSubject, from a repository, shows how its OIDC subject changes, by its own change or by the org's.
+	OIDCSubject *plan.SubjectChange
 	// Recheck asks for another look after this long, for what GitHub does asynchronously.
 	Recheck time.Duration
 }
 
-// Outcome is the result of a write.
-type Outcome[M, L any] struct {
+// Applied is the result of a write.
+type Applied[M, L any] struct {
 	// Resource is what the control now owns here, and Memory what it now remembers.
 	Resource string
 	Memory   M

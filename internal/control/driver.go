@@ -17,19 +17,19 @@ import (
 // A kind's own types, as the loop holds and stores them.
 type (
 	RawDeclared = Declared[json.RawMessage]
-	RawSubject  = Subject[json.RawMessage, json.RawMessage]
-	RawVerdict  = Verdict[json.RawMessage]
-	// RawOutcome's Live is the verdict on the new state.
-	RawOutcome = Outcome[json.RawMessage, RawVerdict]
+	RawInput    = Input[json.RawMessage, json.RawMessage]
+	RawResult   = Result[json.RawMessage]
+	// RawApplied's Live is the verdict on the new state.
+	RawApplied = Applied[json.RawMessage, RawResult]
 )
 
 // Driver is a Kind with its types erased, so that the loop can hold a list of them.
 type Driver interface {
-	Info() Info
+	Describe() Descriptor
 	Declared(org *policy.Org) []RawDeclared
 	Covers(spec json.RawMessage, repo Repo) (bool, error)
-	Assess(ctx context.Context, site *Site, subject RawSubject) (RawVerdict, error)
-	Apply(ctx context.Context, site *Site, subject RawSubject, change plan.Change) (RawOutcome, error)
+	Evaluate(ctx context.Context, clients *Clients, subject RawInput) (RawResult, error)
+	Apply(ctx context.Context, clients *Clients, subject RawInput, change plan.Change) (RawApplied, error)
 	RawBatcher
 }
 
@@ -38,8 +38,8 @@ func Drive[S, M, L any](kind Kind[S, M, L]) Driver { return driver[S, M, L]{kind
 
 type driver[S, M, L any] struct{ kind Kind[S, M, L] }
 
-func (d driver[S, M, L]) Info() Info {
-	info := d.kind.Info()
+func (d driver[S, M, L]) Describe() Descriptor {
+	info := d.kind.Describe()
 	info.Family = cmp.Or(info.Family, info.Name)
 	return info
 }
@@ -64,28 +64,28 @@ func (d driver[S, M, L]) Covers(raw json.RawMessage, repo Repo) (bool, error) {
 	return selective.Covers(spec, repo)
 }
 
-func (d driver[S, M, L]) Assess(ctx context.Context, site *Site, raw RawSubject) (RawVerdict, error) {
+func (d driver[S, M, L]) Evaluate(ctx context.Context, clients *Clients, raw RawInput) (RawResult, error) {
 	subject, err := d.decode(raw)
 	if err != nil {
-		return RawVerdict{}, err
+		return RawResult{}, err
 	}
-	live, err := d.kind.Read(ctx, site, subject)
+	live, err := d.kind.Read(ctx, clients, subject)
 	if err != nil {
-		return RawVerdict{}, err
+		return RawResult{}, err
 	}
 	return d.diff(subject, live), nil
 }
 
-func (d driver[S, M, L]) Apply(ctx context.Context, site *Site, raw RawSubject, change plan.Change) (RawOutcome, error) {
+func (d driver[S, M, L]) Apply(ctx context.Context, clients *Clients, raw RawInput, change plan.Change) (RawApplied, error) {
 	subject, err := d.decode(raw)
 	if err != nil {
-		return RawOutcome{}, err
+		return RawApplied{}, err
 	}
-	outcome, err := d.kind.Apply(ctx, site, subject, change)
+	outcome, err := d.kind.Apply(ctx, clients, subject, change)
 	if err != nil {
-		return RawOutcome{}, err
+		return RawApplied{}, err
 	}
-	result := RawOutcome{Resource: outcome.Resource, Memory: JSON(outcome.Memory), Note: outcome.Note, Relist: outcome.Relist}
+	result := RawApplied{Resource: outcome.Resource, Memory: JSON(outcome.Memory), Note: outcome.Note, Relist: outcome.Relist}
 	if outcome.Live != nil {
 		subject.Resource, subject.Memory = outcome.Resource, outcome.Memory
 		result.Live = new(d.diff(subject, *outcome.Live))
@@ -93,7 +93,7 @@ func (d driver[S, M, L]) Apply(ctx context.Context, site *Site, raw RawSubject, 
 	return result, nil
 }
 
-func (d driver[S, M, L]) diff(subject Subject[S, M], live L) RawVerdict {
+func (d driver[S, M, L]) diff(subject Input[S, M], live L) RawResult {
 	v := d.kind.Diff(subject, live)
 	if subject.Awaits != "" {
 		v.Findings = append(v.Findings, Kept(subject.Awaits))
@@ -110,12 +110,12 @@ func (d driver[S, M, L]) diff(subject Subject[S, M], live L) RawVerdict {
 	for i := range v.Findings {
 		v.Findings[i].Place = place
 	}
-	if v.Sub != nil {
-		v.Sub.Place = place
+	if v.OIDCSubject != nil {
+		v.OIDCSubject.Place = place
 	}
-	return RawVerdict{
+	return RawResult{
 		Changes: v.Changes, Findings: v.Findings, Memory: JSON(v.Memory), Resource: v.Resource,
-		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip, Sub: v.Sub, Recheck: v.Recheck,
+		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip, OIDCSubject: v.OIDCSubject, Recheck: v.Recheck,
 		Effect: v.Effect, Spared: v.Spared, Observed: v.Observed,
 	}
 }
@@ -126,8 +126,8 @@ func Kept(successor string) plan.Finding {
 		successor + " is in line here. To delete it sooner, set that control's mode to `report`."}
 }
 
-func (d driver[S, M, L]) decode(raw RawSubject) (Subject[S, M], error) {
-	subject := Subject[S, M]{Setting: raw.Setting}
+func (d driver[S, M, L]) decode(raw RawInput) (Input[S, M], error) {
+	subject := Input[S, M]{Target: raw.Target}
 	err := errors.Join(decode(raw.Spec, &subject.Spec), decode(raw.Memory, &subject.Memory), decode(raw.OrgMemory, &subject.OrgMemory))
 	if err != nil {
 		return subject, fmt.Errorf("the stored state of %s: %w", raw.ID, err)
@@ -143,7 +143,7 @@ func decode[T any](raw json.RawMessage, into *T) error {
 }
 
 // Place returns where the subject is.
-func (s Setting) Place() plan.Place {
+func (s Target) Place() plan.Place {
 	place := plan.Place{Org: s.Org.Login, Control: s.ID}
 	if s.Repo != nil {
 		place.Repo, place.RepoID = s.Repo.Name, s.Repo.ID
@@ -152,7 +152,7 @@ func (s Setting) Place() plan.Place {
 }
 
 // Path returns the subject's place in GitHub's API: the org, or the repository.
-func (s Setting) Path() string {
+func (s Target) Path() string {
 	if s.Repo == nil {
 		return github.Path("/orgs/%s", s.Org.Login)
 	}

@@ -13,8 +13,8 @@ import (
 type ReportOnly[S, M, L any] struct{}
 
 // Apply refuses every change.
-func (ReportOnly[S, M, L]) Apply(_ context.Context, _ *Site, subject Subject[S, M], _ plan.Change) (Outcome[M, L], error) {
-	return Outcome[M, L]{}, &Problem{Status: plan.Unsupported, Message: subject.ID + " only reports."}
+func (ReportOnly[S, M, L]) Apply(_ context.Context, _ *Clients, subject Input[S, M], _ plan.Change) (Applied[M, L], error) {
+	return Applied[M, L]{}, &Problem{Status: plan.Unsupported, Message: subject.ID + " only reports."}
 }
 
 // WithSelector adds to a control's needs the permission that its selector depends on, if any.
@@ -45,19 +45,19 @@ func Access(mode policy.Mode, level string) string {
 
 // YieldsTo reports whether this control must leave alone what another one wants otherwise. Two that write both
 // yield, so they never fight; one that only reports stops no other.
-func (s Setting) YieldsTo(id string, mode policy.Mode) bool {
+func (s Target) YieldsTo(id string, mode policy.Mode) bool {
 	return id != s.ID && mode != policy.Off && (mode.Writes() || !s.Mode.Writes())
 }
 
 // IsFree reports whether the control may adopt a resource that has its name or address.
-func (s Setting) IsFree(resource string) bool {
+func (s Target) IsFree(resource string) bool {
 	_, leaving := s.Leaving[resource]
 	return leaving || !slices.Contains(s.Taken, resource)
 }
 
-// Strays is the spec of a control for what the policy does not declare. Under `delete` it has the names or addresses
+// Unmanaged is the spec of a control for what the policy does not declare. Under `delete` it has the names or addresses
 // that are declared, so that a policy which drops one is a rollout of this control, and can be held.
-type Strays[T any] struct {
+type Unmanaged[T any] struct {
 	Treatment policy.Treatment `json:"treatment"`
 	Spared    []T              `json:"spared,omitempty"`
 }

@@ -35,7 +35,7 @@ func auditOrg(w *world, tier simulator.Plan) (acme *simulator.Org, reports, web 
 // auditPoll has the server poll an org now, and finish what that brings.
 func auditPoll(w *world) {
 	w.t.Helper()
-	must(w.t, w.Store().Mark(w.t.Context(), reconcile.Poll(auditOrgID(w))))
+	must(w.t, w.Store().Enqueue(w.t.Context(), reconcile.Poll(auditOrgID(w))))
 	w.Idle()
 }
 

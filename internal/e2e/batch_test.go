@@ -72,7 +72,7 @@ func TestRepositoriesAreAttachedInOneRequestAndUndoneOneByOne(t *testing.T) {
 	if len(writes) != 60 || slices.ContainsFunc(writes, func(write store.Write) bool { return write.Result != store.Applied }) {
 		t.Fatalf("the journal has %+v", writes)
 	}
-	drift, err := w.Store().Entries(t.Context(), store.Filter{Types: []store.EntryType{store.Standing}})
+	drift, err := w.Store().Entries(t.Context(), store.Filter{Types: []store.EntryType{store.StatusChanged}})
 	if err != nil || len(drift) > 0 {
 		t.Errorf("waiting for the batch was journaled as %d changes of status (%v)", len(drift), err)
 	}

@@ -141,11 +141,11 @@ func TestAWaitThatATaskKeepsToItselfOutlastsTheProcess(t *testing.T) {
 		// No other task may meet the limit.
 		eventually(func() bool {
 			backlogs, err := w.Store().Backlogs(t.Context())
-			return err == nil && len(backlogs) == 1 && backlogs[0].Scopes == 1
+			return err == nil && len(backlogs) == 1 && backlogs[0].Items == 1
 		})
 		return &simulator.Failure{SecondaryLimit: true, RetryAfter: time.Hour}
 	})
-	must(t, w.Store().Mark(t.Context(), reconcile.Poll(acme.ID)))
+	must(t, w.Store().Enqueue(t.Context(), reconcile.Poll(acme.ID)))
 	s.AwaitLog("GitHub asks us to wait")
 	s.Stop()
 	if org, err := w.Store().Org(t.Context(), acme.ID); err != nil || time.Until(org.ResumeAt) < 50*time.Minute {

@@ -46,7 +46,7 @@ func failDeliveries(w *world, change func()) []simulator.Delivery {
 // pollNow brings the App's poll forward, and waits for all that follows from it.
 func pollNow(w *world) {
 	w.t.Helper()
-	must(w.t, w.Store().Mark(w.t.Context(), store.Scope{Key: store.Key{Org: store.App, Task: "installations"}}))
+	must(w.t, w.Store().Enqueue(w.t.Context(), store.WorkItem{WorkKey: store.WorkKey{Org: store.App, Task: "installations"}}))
 	w.Idle()
 }
 
@@ -122,7 +122,7 @@ func TestCatchingUpIsBoundedAndResumes(t *testing.T) {
 		}
 		return nil
 	})
-	must(t, w.Store().Mark(t.Context(), store.Scope{Key: store.Key{Org: store.App, Task: "installations"}}))
+	must(t, w.Store().Enqueue(t.Context(), store.WorkItem{WorkKey: store.WorkKey{Org: store.App, Task: "installations"}}))
 	<-s.exited
 	stop()
 

@@ -257,7 +257,7 @@ func TestHeldRolloutDoesNotShowALiftThatWasMade(t *testing.T) {
 	d.Idle()
 	state, err := d.Store().State(t.Context(), d.acme.ID, "ruleset/main", 0)
 	must(t, err)
-	if changes := state.Proposal.Plan.Changes; len(changes) != 1 || changes[0].Lifts {
+	if changes := state.Candidate.Plan.Changes; len(changes) != 1 || changes[0].Lifts {
 		t.Errorf("want only the held change, got %+v", changes)
 	}
 }

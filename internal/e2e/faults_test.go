@@ -87,8 +87,8 @@ func awaitInLine(w *world, org *simulator.Org) {
 	w.t.Helper()
 	defer func() {
 		if w.t.Failed() {
-			standing := w.Standing(org).Plan
-			w.t.Log(standing.Text(plan.TextOptions{}))
+			current := w.Standing(org).Plan
+			w.t.Log(current.Text(plan.TextOptions{}))
 		}
 	}()
 	w.Await(org.Login()+" to be in line", func() bool { return faultOrgIsInLine(w, org) })

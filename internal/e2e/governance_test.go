@@ -244,7 +244,7 @@ func TestStoredFieldsFromBeforeARepairCauseNoSecondOne(t *testing.T) {
 	stale.Fields = []byte(`{"has_wiki": true}`)
 	must(t, w.Store().Update(t.Context(), func(tx *store.Tx) error {
 		stale.SeenAt = time.Now()
-		return errors.Join(tx.PutRepo(t.Context(), acme.ID, stale), tx.Mark(t.Context(), reconcile.Check(acme.ID, web.ID, "", "")))
+		return errors.Join(tx.PutRepo(t.Context(), acme.ID, stale), tx.Enqueue(t.Context(), reconcile.Check(acme.ID, web.ID, "", "")))
 	}))
 	w.Await("the look", func() bool { return len(w.Requests("/repos/acme/web")) > 0 })
 	w.Idle()

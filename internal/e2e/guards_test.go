@@ -37,17 +37,17 @@ func reviewsOf(ruleset simulator.Ruleset) string {
 // Standing returns what the servers last found in an org.
 func (w *world) Standing(org *simulator.Org) planned {
 	w.t.Helper()
-	standing, err := w.Store().Standing(context.Background(), org.ID)
+	current, err := w.Store().CurrentStatus(context.Background(), org.ID)
 	must(w.t, err)
-	return planned{result: result{t: w.t}, Plan: standing}
+	return planned{result: result{t: w.t}, Plan: current}
 }
 
 // AwaitStatus waits until the worst that the servers have found in an org is a status.
 func (w *world) AwaitStatus(org *simulator.Org, status plan.Status) planned {
 	w.t.Helper()
 	w.Await(fmt.Sprintf("%s to be %s", org.Login(), status), func() bool {
-		standing := w.Standing(org)
-		return len(standing.Findings) > 0 && standing.Status() == status
+		current := w.Standing(org)
+		return len(current.Findings) > 0 && current.Status() == status
 	})
 	return w.Standing(org)
 }
@@ -160,8 +160,8 @@ func TestAlwaysHoldWaitsAtAnySize(t *testing.T) {
 			w.Idle()
 			w.NoWrites()
 			w.Converge()
-			if standing := w.Standing(acme); standing.Status() != plan.OK {
-				t.Errorf("after apply the server says %+v", standing.Findings)
+			if current := w.Standing(acme); current.Status() != plan.OK {
+				t.Errorf("after apply the server says %+v", current.Findings)
 			}
 		})
 	}

@@ -15,7 +15,7 @@ import (
 func (w *world) PollNow(org *simulator.Org) {
 	w.t.Helper()
 	w.Idle()
-	must(w.t, w.Store().Mark(w.t.Context(), reconcile.Poll(org.ID)))
+	must(w.t, w.Store().Enqueue(w.t.Context(), reconcile.Poll(org.ID)))
 	w.Idle()
 }
 

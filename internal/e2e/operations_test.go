@@ -188,7 +188,7 @@ func TestWorkThatNoServerDoesAnyMoreIsNoBacklog(t *testing.T) {
 	orgs, err := w.Store().Orgs(t.Context())
 	must(t, err)
 	// A server with PLUMBLINE_NOTIFY_URL leaves this behind.
-	must(t, w.Store().Mark(t.Context(), store.Scope{Key: store.Key{Org: orgs[0].ID, Task: "notify"}}))
+	must(t, w.Store().Enqueue(t.Context(), store.WorkItem{WorkKey: store.WorkKey{Org: orgs[0].ID, Task: "notify"}}))
 	w.Disable("mallory", web.Ruleset)
 	awaitMetrics(s, "plumbline_time_to_repair_seconds_count 1", `plumbline_queue_depth{state="ready"} 0`)
 }

@@ -39,7 +39,7 @@ func TestABotThatUndoesRepairsIsSlowedAndNamed(t *testing.T) {
 		t.Errorf("the repair did not wait: %v", writes)
 	}
 	later := reconcile.Check(acme.ID, repos[0].ID, "ruleset", fmt.Sprint(repos[0].Ruleset("main").ID))
-	if queued, err := w.Store().IsMarked(t.Context(), later.Key); !queued {
+	if queued, err := w.Store().IsQueued(t.Context(), later.WorkKey); !queued {
 		t.Errorf("no later repair is queued (%v)", err)
 	}
 	s.AwaitLog(bot + " has changed this 30 times")

@@ -213,7 +213,7 @@ func TestOneListingDoesNotMakeASelectedInstallationForget(t *testing.T) {
 		acme.SelectRepos(api, web)
 	})
 	s.Restart()
-	must(t, w.Store().Mark(t.Context(), reconcile.Rollout(acme.ID, "ruleset")))
+	must(t, w.Store().Enqueue(t.Context(), reconcile.Rollout(acme.ID, "ruleset")))
 	awaitRepoMain(w, web)
 	wantProtectedBy(t, web, "main")
 }

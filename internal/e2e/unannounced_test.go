@@ -122,10 +122,10 @@ func TestRepositoryThatChangesBetweenReadAndWrite(t *testing.T) {
 	w.Idle()
 	w.InLine()
 
-	standing, err := w.Store().Standing(t.Context(), acme.ID)
+	current, err := w.Store().CurrentStatus(t.Context(), acme.ID)
 	must(t, err)
-	if len(standing.Changes) > 0 || standing.Status() != plan.OK {
-		t.Errorf("the server still reports %+v", standing)
+	if len(current.Changes) > 0 || current.Status() != plan.OK {
+		t.Errorf("the server still reports %+v", current)
 	}
 }
 

@@ -45,9 +45,9 @@ func watchClean(w *world, org *simulator.Org) {
 }
 
 func watchStanding(w *world, org *simulator.Org) plan.Plan {
-	standing, err := w.Store().Standing(context.Background(), org.ID)
+	current, err := w.Store().CurrentStatus(context.Background(), org.ID)
 	must(w.t, err)
-	return standing
+	return current
 }
 
 func TestAppsAndChecksOnlyReport(t *testing.T) {

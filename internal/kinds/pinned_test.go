@@ -28,7 +28,7 @@ func TestSpecsAndChangeDigestsStayAsReleased(t *testing.T) {
 	var got strings.Builder
 	for _, kind := range kinds.All(kinds.Options{}) {
 		if len(kind.Declared(org)) == 0 {
-			t.Errorf("testdata/plumbline.yml has no control of the kind %s", kind.Info().Name)
+			t.Errorf("testdata/plumbline.yml has no control of the kind %s", kind.Describe().Name)
 		}
 		for i, declared := range kind.Declared(org) {
 			fmt.Fprintf(&got, "%s\n  spec %s\n", declared.ID, declared.Spec)
@@ -67,11 +67,11 @@ func firstChanges(t *testing.T, kind control.Driver, org *policy.Org) (lines []s
 	repo := b.Org.AddRepo("svc-1", simulator.RepoSpec{Visibility: simulator.Private, Topics: []string{"prod"}})
 	b.Sim.As("alice").Post("/orgs/acme/rulesets", `{"name":"by-hand","enforcement":"active","target":"tag",
 		"conditions":{"ref_name":{"include":["~ALL"],"exclude":[]},"repository_name":{"include":["~ALL"],"exclude":[]}}}`)
-	b.Site.Secrets = fixedSecrets{}
-	b.Site.Repos = func(context.Context) ([]control.Repo, error) {
+	b.Clients.Secrets = fixedSecrets{}
+	b.Clients.Repos = func(context.Context) ([]control.Repo, error) {
 		return []control.Repo{{ID: repo.ID, Name: "svc-1", Visibility: "private", Topics: []string{"prod"}}}, nil
 	}
-	describe := func(place string, verdict control.RawVerdict) {
+	describe := func(place string, verdict control.RawResult) {
 		for _, change := range verdict.Changes {
 			lines = append(lines, fmt.Sprintf("%s %s %q %s", place, change.Action, change.Part, change.Digest()))
 		}

@@ -32,7 +32,7 @@ func TestASettingThatGitHubRefusesIsNotSent(t *testing.T) {
 		t.Run(c.finding, func(t *testing.T) {
 			t.Parallel()
 			b := controltest.New(t, c.kind, controltest.Policy(t, c.keys))
-			if c.kind.Info().EditsRepo {
+			if c.kind.Describe().EditsRepo {
 				b.Visit(b.Org.AddRepo("web"))
 			}
 			b.ExpectChanges(b.Expect("drifted: "+c.finding), c.sent)

@@ -25,13 +25,13 @@ func consentNote(id string) store.Note[Consent] { return store.Note[Consent]("co
 // QueueConsent has a consent carried out, in any org and without its lock. The caller has established the
 // person's authority.
 func QueueConsent(ctx context.Context, tx *store.Tx, org int64, id string, consent Consent) error {
-	scope := mark(org, taskConsent, store.Repair)
-	scope.Resource = id
-	return errors.Join(consentNote(id).Put(ctx, tx, org, consent), tx.Mark(ctx, scope))
+	item := mark(org, taskConsent, store.Repair)
+	item.Resource = id
+	return errors.Join(consentNote(id).Put(ctx, tx, org, consent), tx.Enqueue(ctx, item))
 }
 
-func (v *Visit) takeConsent(ctx context.Context, scope store.Scope) (queue.Next, error) {
-	note := consentNote(scope.Resource)
+func (v *Visit) takeConsent(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	note := consentNote(item.Resource)
 	consent, err := note.Get(ctx, v.Store.Queries, v.id)
 	if err == nil {
 		err = v.load(ctx)
@@ -47,7 +47,7 @@ func (v *Visit) takeConsent(ctx context.Context, scope store.Scope) (queue.Next,
 
 // Busy reports whether the loop has work due in the org that may end in a write, sweeps and polls apart.
 func (v *Visit) Busy(ctx context.Context) (bool, error) {
-	due, err := v.Store.DueScopes(ctx, v.id, append(slices.Collect(maps.Keys(v.loopTasks())), taskConsent), 1)
+	due, err := v.Store.DueWork(ctx, v.id, append(slices.Collect(maps.Keys(v.loopTasks())), taskConsent), 1)
 	return len(due) > 0, err
 }
 
@@ -66,18 +66,18 @@ func (v *Visit) approve(ctx context.Context, consent Consent) error {
 			return err
 		}
 	}
-	approved, scopes := map[string]bool{}, map[store.Key]store.Scope{}
+	approved, items := map[string]bool{}, map[store.WorkKey]store.WorkItem{}
 	for _, change := range changes {
 		c, _ := w.control(change.Control)
 		// The org's own changes are left to the one look at all of its families, which keeps their order.
 		if approved[c.ID] = true; change.RepoID == 0 {
 			continue
 		}
-		scope := Check(v.id, change.RepoID, v.Family(c.Kind), "")
+		item := Check(v.id, change.RepoID, v.Family(c.Kind), "")
 		if consent.Releases != nil || len(changes) > mostUrgent {
-			scope = Rollout(v.id, v.Family(c.Kind))
+			item = Rollout(v.id, v.Family(c.Kind))
 		}
-		scopes[scope.Key] = scope
+		items[item.WorkKey] = item
 	}
 	for _, finding := range shown.Findings {
 		approved[finding.Control] = approved[finding.Control] || finding.Status == plan.Held
@@ -88,7 +88,7 @@ func (v *Visit) approve(ctx context.Context, consent Consent) error {
 				accept(&w.controls[i])
 			}
 		}
-	}, append(slices.Collect(maps.Values(scopes)), Check(v.id, 0, "", ""))...)
+	}, append(slices.Collect(maps.Values(items)), Check(v.id, 0, "", ""))...)
 }
 
 // turnsFor returns the turns of all that a consent changes. Work on anything else goes on beside it.
@@ -114,7 +114,7 @@ func (v *Visit) putApprovals(ctx context.Context, tx *store.Tx, changes []plan.C
 			state.Approvals = map[string]string{}
 		}
 		state.Approvals[change.Digest()] = by
-		delete(state.Setbacks, change.Digest())
+		delete(state.Retries, change.Digest())
 		if err := tx.PutState(ctx, v.id, state); err != nil {
 			return err
 		}

@@ -14,12 +14,12 @@ import (
 )
 
 // verdict reads GitHub and compares, where there is reason to.
-func (q *inquiry) verdict(ctx context.Context) (control.RawVerdict, error) {
-	untouched := control.RawVerdict{Memory: q.subject.Memory, Resource: q.subject.Resource}
+func (q *inquiry) verdict(ctx context.Context) (control.RawResult, error) {
+	untouched := control.RawResult{Memory: q.subject.Memory, Resource: q.subject.Resource}
 	owns := q.subject.Resource != "" || q.subject.Unconfirmed != nil
 	switch {
 	case q.repo != nil && !owns && q.subject.Mode != policy.Off && !q.inOrg(q.control, q.version).PerRepo:
-		return control.RawVerdict{Skip: true}, nil
+		return control.RawResult{Skip: true}, nil
 	case q.subject.Mode == policy.Off, q.repo != nil && q.repo.Archived:
 		return untouched, nil
 	case q.repo == nil:
@@ -27,7 +27,7 @@ func (q *inquiry) verdict(ctx context.Context) (control.RawVerdict, error) {
 			return untouched, err
 		}
 	}
-	verdict, err := q.kind.Assess(ctx, q.site, q.subject)
+	verdict, err := q.kind.Evaluate(ctx, q.site, q.subject)
 	return verdict, q.orMissingFeature(ctx, err)
 }
 
@@ -70,7 +70,7 @@ func mustWait(err error) bool {
 }
 
 // assessment joins a verdict with the gate's ruling on each of its changes.
-func (q *inquiry) assessment(verdict control.RawVerdict, rulings []ruling) store.Assessment {
+func (q *inquiry) assessment(verdict control.RawResult, rulings []ruling) store.Assessment {
 	place := q.subject.Place()
 	var p plan.Plan
 	find := func(finding plan.Finding) {
@@ -94,8 +94,8 @@ func (q *inquiry) assessment(verdict control.RawVerdict, rulings []ruling) store
 		}
 		find(finding)
 	}
-	if verdict.Sub != nil {
-		p.Subjects = append(p.Subjects, *verdict.Sub)
+	if verdict.OIDCSubject != nil {
+		p.Subjects = append(p.Subjects, *verdict.OIDCSubject)
 	}
 	if q.repo == nil && q.subject.Mode != policy.Off {
 		if verdict.PerRepo && q.org.Selected {

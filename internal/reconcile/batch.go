@@ -94,43 +94,43 @@ func (l *look) queueBatch(ctx context.Context) error {
 	if !l.needsBatch {
 		return nil
 	}
-	return l.visit.Store.Mark(ctx, routine(walkScope(l.org.ID, taskBatch, l.focus.family)))
+	return l.visit.Store.Enqueue(ctx, routine(walkScope(l.org.ID, taskBatch, l.focus.family)))
 }
 
 // batch is the task that sends a family's next batch, once GitHub has finished the one before.
-func (v *Visit) batch(ctx context.Context, scope store.Scope) (queue.Next, error) {
+func (v *Visit) batch(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	var at batchCursor
-	if err := json.Unmarshal([]byte(cmp.Or(scope.Cursor, "{}")), &at); err != nil {
+	if err := json.Unmarshal([]byte(cmp.Or(item.Cursor, "{}")), &at); err != nil {
 		return queue.Next{}, err
 	}
 	if time.Now().Before(at.NotBefore) {
 		return at.runAt(at.NotBefore), nil
 	}
 	at.Since = cmp.Or(at.Since, time.Now())
-	due, err := v.Store.DueScopes(ctx, v.id, []string{taskCheck, taskRepo, taskRollout, taskSweep}, 64)
-	mayGrow := slices.ContainsFunc(due, func(s store.Scope) bool { return s.Kind == "" || s.Kind == scope.Kind })
+	due, err := v.Store.DueWork(ctx, v.id, []string{taskCheck, taskRepo, taskRollout, taskSweep}, 64)
+	mayGrow := slices.ContainsFunc(due, func(s store.WorkItem) bool { return s.Family == "" || s.Family == item.Family })
 	if err != nil || mayGrow && time.Since(at.Since) < mostBatchWait {
 		return at.runAt(time.Now().Add(batchPoll)), err
 	}
-	pending, underWay, err := v.findBatchWork(ctx, scope.Kind)
+	pending, underWay, err := v.findBatchWork(ctx, item.Family)
 	if err != nil || len(pending) == 0 || !v.Org().Listed {
 		// A listing ends in a rollout, which queues this task again.
 		return queue.Next{}, err
 	}
 	for _, repo := range underWay {
-		if busyUntil, err := v.lookForBatch(ctx, focus{family: scope.Kind}, repo); err != nil || !busyUntil.IsZero() {
+		if busyUntil, err := v.lookForBatch(ctx, focus{family: item.Family}, repo); err != nil || !busyUntil.IsZero() {
 			return at.waitUntil(busyUntil), err
 		}
 	}
 	for _, b := range pending {
 		// The looks that have just found these changes may have left their answers in the cache.
-		f := focus{family: scope.Kind, batch: b, freshSince: at.Since.Add(-staleReadLag)}
+		f := focus{family: item.Family, batch: b, freshSince: at.Since.Add(-staleReadLag)}
 		for repos := range slices.Chunk(b.repos, min(cmp.Or(at.Size, b.limit), b.limit)) {
 			if busyUntil, err := v.lookForBatch(ctx, f, repos...); err != nil || !busyUntil.IsZero() {
 				return at.waitUntil(busyUntil), err
 			}
 			if len(b.members) > 0 {
-				return v.sendBatch(ctx, scope.Kind, b.members, at)
+				return v.sendBatch(ctx, item.Family, b.members, at)
 			}
 		}
 	}
@@ -172,7 +172,7 @@ func wasAllowed(state store.State, change plan.Change) bool {
 	found := slices.ContainsFunc(state.Plan.Changes, func(c plan.Change) bool { return c.Digest() == digest })
 	allowed := slices.ContainsFunc(state.Plan.Findings, func(f plan.Finding) bool { return f.Message == byItself })
 	// The finding for a change that keeps failing says that instead.
-	return found && (allowed || state.Setbacks[digest].Failures >= quietFailures)
+	return found && (allowed || state.Retries[digest].Failures >= quietFailures)
 }
 
 func mayBeUnderWay(state store.State) bool {
@@ -206,7 +206,7 @@ func (v *Visit) lookForBatch(ctx context.Context, f focus, repos ...int64) (busy
 				mu.Unlock()
 			}
 			if retries := v.retries(repo, s); len(retries) > 0 {
-				err = errors.Join(err, v.Store.Mark(ctx, retries...))
+				err = errors.Join(err, v.Store.Enqueue(ctx, retries...))
 			}
 			return err
 		})

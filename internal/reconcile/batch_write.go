@@ -25,7 +25,7 @@ func (v *Visit) sendBatch(ctx context.Context, family string, members []*batchMe
 		return at.waitUntil(time.Now()), err
 	}
 
-	var subjects []control.RawSubject
+	var subjects []control.RawInput
 	for _, m := range members {
 		m.inquiry.subject.Now = time.Now()
 		subjects = append(subjects, m.inquiry.subject)
@@ -38,10 +38,10 @@ func (v *Visit) sendBatch(ctx context.Context, family string, members []*batchMe
 	refusedWith := func(status int) bool { return isLasting(failure) && refusal != nil && refusal.Status == status }
 	// One repository may spoil a batch, so smaller ones follow until it is refused alone.
 	splits := refusedWith(http.StatusUnprocessableEntity) && len(members) > 1
-	var checks []store.Scope
+	var checks []store.WorkItem
 	again := time.Now()
 	for i, m := range members {
-		var outcome control.RawOutcome
+		var outcome control.RawApplied
 		if failure == nil {
 			outcome = outcomes[i]
 		}
@@ -74,7 +74,7 @@ func (v *Visit) sendBatch(ctx context.Context, family string, members []*batchMe
 }
 
 // finish journals how the request ended for one member. A change that was made uses up its approval.
-func (m *batchMember) finish(ctx context.Context, outcome control.RawOutcome, failure error) {
+func (m *batchMember) finish(ctx context.Context, outcome control.RawApplied, failure error) {
 	if m.intent.Seq != 0 {
 		m.journal(ctx, m.intent, outcome, failure)
 	}

@@ -12,7 +12,7 @@ import (
 )
 
 // poll is the org's timer. It takes up a new policy, and looks at every control in the org itself.
-func (v *Visit) poll(ctx context.Context, _ store.Scope) (queue.Next, error) {
+func (v *Visit) poll(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
 	if err := v.load(ctx); errors.Is(err, errLeft) {
 		return queue.Next{}, nil
 	} else if err != nil {
@@ -40,32 +40,32 @@ func (v *Visit) poll(ctx context.Context, _ store.Scope) (queue.Next, error) {
 	}
 	sweep := mark(v.id, taskSweep, store.Sweep)
 	sweep.NotBefore = began.Add(v.Sweep)
-	if err := v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Arm(ctx, sweep) }); err != nil || !whole {
+	if err := v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, sweep) }); err != nil || !whole {
 		return next, err
 	}
 	return next, v.notePoll(ctx, began.UTC())
 }
 
 // check looks at one place.
-func (v *Visit) check(ctx context.Context, scope store.Scope) (queue.Next, error) {
-	f := focus{family: scope.Kind, resource: scope.Resource, cause: scope.Cause}
-	if scope.Repo != 0 {
+func (v *Visit) check(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	f := focus{family: item.Family, resource: item.Resource, cause: item.Cause}
+	if item.Repo != 0 {
 		if !v.Org().Listing {
 			return queue.Next{}, nil
 		}
-		repo, err := v.Store.Repo(ctx, v.id, scope.Repo)
+		repo, err := v.Store.Repo(ctx, v.id, item.Repo)
 		if err != nil {
 			return queue.Next{}, err
 		}
-		if repo.ID == 0 || !v.Org().Listed || scope.Cause.RepoName != "" && scope.Cause.RepoName != repo.Name {
-			return v.refreshRepo(ctx, scope)
+		if repo.ID == 0 || !v.Org().Listed || item.Cause.RepoName != "" && item.Cause.RepoName != repo.Name {
+			return v.refreshRepo(ctx, item)
 		}
 		f.repo = &repo
 	}
 	s := v.lookAtAll(ctx, f)
 	next := queue.Next{At: s.again}
 	if s.refresh {
-		next.Then = append(next.Then, routine(Repo(v.id, scope.Repo)))
+		next.Then = append(next.Then, routine(Repo(v.id, item.Repo)))
 	}
 	return next, s.err
 }

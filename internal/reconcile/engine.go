@@ -43,7 +43,7 @@ type Config struct {
 type Extension struct {
 	Task     string
 	Priority store.Priority
-	Run      func(context.Context, *Visit, store.Scope) (queue.Next, error)
+	Run      func(context.Context, *Visit, store.WorkItem) (queue.Next, error)
 	// App makes it a task of the App as a whole, not of each org.
 	App bool
 	// OnPoll has it run at start-up and on each poll. OnChange has it run soon after an org's
@@ -83,7 +83,7 @@ const fingerprintKey store.Note[[]byte] = "fingerprint_key"
 func New(ctx context.Context, config Config) (*Engine, error) {
 	e := &Engine{Config: config, kinds: map[string]control.Driver{}, secrets: &vault{}, started: time.Now()}
 	for _, kind := range config.Kinds {
-		info := kind.Info()
+		info := kind.Describe()
 		e.kinds[info.Name] = kind
 		if !slices.Contains(e.families, info.Family) {
 			e.families = append(e.families, info.Family)
@@ -106,7 +106,7 @@ func New(ctx context.Context, config Config) (*Engine, error) {
 func (e *Engine) Start(ctx context.Context) error {
 	return e.Store.Update(ctx, func(tx *store.Tx) error {
 		orgs, err := tx.Orgs(ctx)
-		timers := []store.Scope{mark(store.App, taskInstallations, store.Routine), mark(store.App, taskPrune, store.Routine)}
+		timers := []store.WorkItem{mark(store.App, taskInstallations, store.Routine), mark(store.App, taskPrune, store.Routine)}
 		for _, org := range orgs {
 			if org.Name != "" {
 				timers = append(timers, mark(org.ID, taskPoll, store.Routine), mark(org.ID, taskSweep, store.Sweep))
@@ -115,7 +115,7 @@ func (e *Engine) Start(ctx context.Context) error {
 		}
 		for _, timer := range timers {
 			if err == nil {
-				err = tx.Arm(ctx, timer)
+				err = tx.Schedule(ctx, timer)
 			}
 		}
 		return err
@@ -146,16 +146,16 @@ func (e *Engine) Visit(ctx context.Context, org int64, wake <-chan struct{}) (ne
 }
 
 // extensionScopes returns the scopes of the extensions that pick chooses for an org.
-func (e *Engine) extensionScopes(org int64, at time.Time, pick func(Extension) bool) []store.Scope {
-	var scopes []store.Scope
+func (e *Engine) extensionScopes(org int64, at time.Time, pick func(Extension) bool) []store.WorkItem {
+	var items []store.WorkItem
 	for _, extension := range e.Extensions {
 		if extension.App == (org == store.App) && pick(extension) {
-			scope := mark(org, extension.Task, extension.Priority)
-			scope.NotBefore = at
-			scopes = append(scopes, scope)
+			item := mark(org, extension.Task, extension.Priority)
+			item.NotBefore = at
+			items = append(items, item)
 		}
 	}
-	return scopes
+	return items
 }
 
 // Record appends entries to an org's journal, and has the org's reports brought up to date.
@@ -166,5 +166,5 @@ func (e *Engine) Record(ctx context.Context, tx *store.Tx, org int64, entries ..
 		}
 	}
 	// The delay lets a burst of changes share one report.
-	return tx.Mark(ctx, e.extensionScopes(org, time.Now().Add(500*time.Millisecond), func(x Extension) bool { return x.OnChange })...)
+	return tx.Enqueue(ctx, e.extensionScopes(org, time.Now().Add(500*time.Millisecond), func(x Extension) bool { return x.OnChange })...)
 }

@@ -57,7 +57,7 @@ func (o Exceptions) Waive(ctx context.Context, x store.Exception) (store.Excepti
 	}
 	x = o.ask(x)
 	if kind, known := o.engine.kinds[o.engine.kindOf(x.Control)]; known {
-		x.Lifts = kind.Info().Lifts && x.Repo != 0
+		x.Lifts = kind.Describe().Lifts && x.Repo != 0
 	}
 	if x.Emergency {
 		return o.start(ctx, x, "started in an emergency")
@@ -76,7 +76,7 @@ func (o Exceptions) worksInRepo(ctx context.Context, x store.Exception) error {
 	inOrg, orgErr := o.tx.State(ctx, o.org, x.Control, 0)
 	inRepos, err := o.tx.InRepos(ctx, o.org, x.Control)
 	kind, known := o.engine.kinds[o.engine.kindOf(x.Control)]
-	works := known && kind.Info().Lifts || inRepos || inOrg.PerRepo || inOrg.Proposal != nil && inOrg.Proposal.PerRepo
+	works := known && kind.Describe().Lifts || inRepos || inOrg.PerRepo || inOrg.Candidate != nil && inOrg.Candidate.PerRepo
 	if err = errors.Join(orgErr, err); works || err != nil {
 		return err
 	}
@@ -245,27 +245,27 @@ func (o Exceptions) tell(ctx context.Context, x store.Exception, event string) e
 		return nil
 	}
 	notice := store.Command{ID: fmt.Sprintf("%s/%d", event, x.ID), Issue: x.Issue, WrittenAt: time.Now(), Notice: &x}
-	return errors.Join(o.tx.AddCommand(ctx, o.org, notice), o.tx.Mark(ctx, Commands(o.org)))
+	return errors.Join(o.tx.AddCommand(ctx, o.org, notice), o.tx.Enqueue(ctx, Commands(o.org)))
 }
 
 // lookAgain marks what an exception covers. A repository's ruleset may be its own or the org's, so both are looked at.
 func (o Exceptions) lookAgain(ctx context.Context, x store.Exception) error {
 	family := o.engine.Family(o.engine.kindOf(x.Control))
-	scopes := []store.Scope{Check(o.org, 0, family, "")}
+	items := []store.WorkItem{Check(o.org, 0, family, "")}
 	switch {
 	case x.Repo != 0:
-		return o.tx.Mark(ctx, append(scopes, Check(o.org, x.Repo, family, ""))...)
+		return o.tx.Enqueue(ctx, append(items, Check(o.org, x.Repo, family, ""))...)
 	case family != "":
-		scopes = append(scopes, Rollout(o.org, family))
+		items = append(items, Rollout(o.org, family))
 	default:
-		scopes = append(scopes, o.engine.rollouts(o.org)...)
+		items = append(items, o.engine.rollouts(o.org)...)
 	}
 	// Drift that is known need not wait for the walk to reach it.
 	states, err := o.tx.OutOfLine(ctx, o.org, x.Control, mostUrgent)
 	for _, state := range states {
-		scopes = append(scopes, Check(o.org, state.Repo, o.engine.Family(o.engine.kindOf(state.Control)), ""))
+		items = append(items, Check(o.org, state.Repo, o.engine.Family(o.engine.kindOf(state.Control)), ""))
 	}
-	return errors.Join(err, o.tx.Mark(ctx, scopes...))
+	return errors.Join(err, o.tx.Enqueue(ctx, items...))
 }
 
 // deadline returns when an exception, or the request for it, runs out. It is zero if it never does.
@@ -282,10 +282,10 @@ func (o Exceptions) setTimer(ctx context.Context, x store.Exception) error {
 		return nil
 	}
 	timer.Resource = strconv.FormatInt(timer.NotBefore.UnixMilli(), 10)
-	return o.tx.Arm(ctx, timer)
+	return o.tx.Schedule(ctx, timer)
 }
 
-func (v *Visit) expire(ctx context.Context, _ store.Scope) (queue.Next, error) {
+func (v *Visit) expire(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
 	return queue.Next{}, v.closeSpent(ctx)
 }
 

@@ -106,7 +106,7 @@ func flappingNotices(ctx context.Context, q store.Queries, org int64) (notices [
 // isSlowed reports drift by the actor whom the place's wait is for. Anyone else's is repaired at once, and a new
 // version of the control is rolled out at once.
 func (g gate) isSlowed() bool {
-	slow, isDrift := g.state.SlowDown, g.state.WasOK || g.state.Remnant != nil
+	slow, isDrift := g.state.SlowDown, g.state.WasOK || g.state.Unfixable != nil
 	return isDrift && slow.Actor == g.state.Cause.Actor && g.now.Before(slow.Until)
 }
 

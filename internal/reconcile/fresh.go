@@ -30,7 +30,7 @@ var (
 )
 
 // confirmFacts checks the stored facts that the next writes rest on, since a lost webhook leaves them out of date.
-func (r *record) confirmFacts(ctx context.Context, q *inquiry, gate gate, verdict control.RawVerdict) error {
+func (r *record) confirmFacts(ctx context.Context, q *inquiry, gate gate, verdict control.RawResult) error {
 	due := slices.DeleteFunc(slices.Clone(verdict.Changes), func(c plan.Change) bool { return !gate.rule(c).allowed })
 	switch {
 	case len(due) == 0:
@@ -123,7 +123,7 @@ func (r *record) forgetListing(ctx context.Context) error {
 	if r.ListAskedAt.IsZero() || r.look.org.ListedAt.Before(r.ListAskedAt) {
 		return nil
 	}
-	underWay, err := r.look.engine.Store.IsMarked(ctx, Rollout(r.look.org.ID, r.look.focus.family).Key)
+	underWay, err := r.look.engine.Store.IsQueued(ctx, Rollout(r.look.org.ID, r.look.focus.family).WorkKey)
 	if err == nil && !underWay {
 		r.ListAskedAt = time.Time{}
 	}
@@ -162,7 +162,7 @@ func (v *Visit) confirmRepos(ctx context.Context, ids []int64) error {
 			if repo != nil {
 				_, err = v.putRepos(ctx, *repo)
 			}
-			return errors.Join(err, v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Arm(ctx, routine(Repo(v.id, id))) }))
+			return errors.Join(err, v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, routine(Repo(v.id, id))) }))
 		})
 	}
 	if err := group.Wait(); err != nil || !stale.Load() {
@@ -179,7 +179,7 @@ func (r *record) recheckRefusedList(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if len(doubted) == 0 && len(r.saved.Setbacks) == 0 {
+	if len(doubted) == 0 && len(r.saved.Retries) == 0 {
 		r.ListAskedAt = time.Now().UTC()
 		r.look.needsRollout = true
 	}

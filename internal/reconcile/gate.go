@@ -46,7 +46,7 @@ type ruling struct {
 
 func (q *inquiry) gate(state store.State) gate {
 	if state.Version != q.version.Digest {
-		state.Setbacks, state.SlowDown = nil, store.SlowDown{}
+		state.Retries, state.SlowDown = nil, store.SlowDown{}
 	}
 	return gate{mode: q.subject.Mode, waiver: q.exception(false), pause: q.exception(true), state: state, grants: q.grants(), now: time.Now()}
 }
@@ -94,7 +94,7 @@ func (q *inquiry) notOvertaken(ctx context.Context, tx *store.Tx, reason store.R
 func (g gate) rule(change plan.Change) ruling {
 	digest := change.Digest()
 	approved := g.state.Approvals[digest] != ""
-	setback := g.state.Setbacks[digest]
+	retry := g.state.Retries[digest]
 	drifted := func(message string) ruling { return ruling{status: plan.Drifted, message: message} }
 	restated := func(status plan.Status, message string) ruling {
 		return ruling{status: status, message: message, restates: true}
@@ -110,8 +110,8 @@ func (g gate) rule(change plan.Change) ruling {
 		return drifted(fmt.Sprintf("%s paused repairs %s. An admin can restart them with `/plumbline resume`.", g.pause.Asker, until(g.pause.End)))
 	case change.Hold != "" && !approved:
 		return restated(plan.Held, store.HeldMessage(change.Hold))
-	case g.now.Before(setback.Until) && setback.Grants == g.grants:
-		return ruling{status: setback.Status, message: setback.Message, again: setback.Until}
+	case g.now.Before(retry.Until) && retry.Grants == g.grants:
+		return ruling{status: retry.Status, message: retry.Message, again: retry.Until}
 	case g.mode == policy.Manual && !approved && !change.Lifts && (g.isSequel == nil || !g.isSequel(change)):
 		return restated(plan.Drifted, "The control is in `manual` mode. Make the change with `/plumbline apply` or `plumbline apply`.")
 	case change.Order != "" && change.Order == g.waiting:
@@ -120,7 +120,7 @@ func (g gate) rule(change plan.Change) ruling {
 		return ruling{status: plan.Drifted, message: slowedMessage(g.state.SlowDown), again: g.state.SlowDown.Until}
 	}
 	r := restated(plan.Drifted, byItself)
-	if setback.Failures >= quietFailures {
+	if retry.Failures >= quietFailures {
 		r = drifted("GitHub keeps failing to make this change. Plumbline keeps trying, and `plumbline history` lists the attempts. If this lasts, make it by hand.")
 	}
 	r.allowed = true

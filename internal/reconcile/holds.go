@@ -14,7 +14,7 @@ import (
 )
 
 // impact measures a verdict for holds. What is only added is counted apart, and what waits anyway not at all.
-func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store.Impact, error) {
+func (q *inquiry) impact(ctx context.Context, verdict control.RawResult) (store.Impact, error) {
 	var impact store.Impact
 	var alters, remakes, replaces bool
 	var deletes, waiting int
@@ -37,7 +37,7 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawVerdict) (store
 		}
 	}
 	allWait := waiting > 0 && waiting == len(verdict.Changes)
-	impact.Deletes, impact.Subjects = deletes > 0 || verdict.Displaces, verdict.Sub != nil && !allWait
+	impact.Deletes, impact.Subjects = deletes > 0 || verdict.Displaces, verdict.OIDCSubject != nil && !allWait
 	impact.Adopts = impact.Adopts || len(verdict.Changes) == 0 && verdict.Resource != "" && q.subject.Resource == ""
 	added := q.additions(verdict)
 	if q.repo != nil {
@@ -77,7 +77,7 @@ func (r *rolloutSize) add(a *store.Assessment, kind control.Driver) {
 	} else if a.Ahead {
 		r.ahead++
 	}
-	if !a.Unread && a.Impact.Repos == 0 && kind.Info().EditsRepo && a.Plan.Status() == plan.Unknown {
+	if !a.Unread && a.Impact.Repos == 0 && kind.Describe().EditsRepo && a.Plan.Status() == plan.Unknown {
 		r.doubtful++
 	}
 	switch {
@@ -173,12 +173,12 @@ func (l *look) decide(ctx context.Context, c store.Control, inOrg *store.Assessm
 	}
 	var size rolloutSize
 	if inOrg.PerRepo || inRepos {
-		if c.SurveyedAt.IsZero() {
+		if c.ScannedAt.IsZero() {
 			return l.surveyOrAccept(ctx, c, inOrg)
 		}
 		err := l.visit.Store.EachState(ctx, l.org.ID, c.ID, func(state store.State) error {
-			if state.Repo != 0 && state.Proposal != nil {
-				size.add(state.Proposal, l.engine.kinds[c.Kind])
+			if state.Repo != 0 && state.Candidate != nil {
+				size.add(state.Candidate, l.engine.kinds[c.Kind])
 			}
 			return nil
 		})
@@ -188,7 +188,7 @@ func (l *look) decide(ctx context.Context, c store.Control, inOrg *store.Assessm
 	}
 	hold := size.hold(c, inOrg, l.policy.Limits)
 	if hold == "" {
-		l.surveyedAt = c.SurveyedAt
+		l.surveyedAt = c.ScannedAt
 		return l.visit.editCandidate(ctx, c, accept)
 	}
 	if c.Hold == "" {
@@ -222,5 +222,5 @@ func (w *view) passesAtWorst(c store.Control, inOrg *store.Assessment, repos int
 }
 
 func accept(c *store.Control) {
-	c.Accepted, c.Candidate, c.SurveyedAt, c.Hold, c.Peak = c.Candidate, nil, time.Time{}, "", store.Impact{}
+	c.Accepted, c.Candidate, c.ScannedAt, c.Hold, c.Peak = c.Candidate, nil, time.Time{}, "", store.Impact{}
 }

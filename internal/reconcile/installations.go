@@ -80,7 +80,7 @@ func (e *Engine) installed(ctx context.Context) ([]store.Org, error) {
 }
 
 // findInstallations is the App's poll.
-func (e *Engine) findInstallations(ctx context.Context, _ store.Scope) (queue.Next, error) {
+func (e *Engine) findInstallations(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
 	next := queue.Next{At: time.Now().Add(e.Poll), Then: e.extensionScopes(store.App, time.Time{}, func(x Extension) bool { return x.OnPoll })}
 	if _, err := e.Identity(ctx); err != nil {
 		return next, err
@@ -121,15 +121,15 @@ func (e *Engine) findInstallations(ctx context.Context, _ store.Scope) (queue.Ne
 }
 
 // readInstallation finds out what has become of one installation.
-func (e *Engine) readInstallation(ctx context.Context, scope store.Scope) (queue.Next, error) {
-	found, err := github.Get[installation](ctx, e.App.Client(), github.Path("/app/installations/%s", scope.Resource))
+func (e *Engine) readInstallation(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	found, err := github.Get[installation](ctx, e.App.Client(), github.Path("/app/installations/%s", item.Resource))
 	coverage := mark(store.App, taskCoverage, store.Routine)
 	if org, isOrg := found.org(); err == nil && isOrg {
-		next := queue.Next{Then: []store.Scope{coverage}}
+		next := queue.Next{Then: []store.WorkItem{coverage}}
 		if org.Selected {
 			// Which repositories are selected may have changed. With all of them, each has events of its own.
 			list := mark(org.ID, taskList, store.Rollout)
-			list.Cause.Event = scope.Cause.Event
+			list.Cause.Event = item.Cause.Event
 			next.Then = append(next.Then, list)
 		}
 		return next, e.Store.Update(ctx, func(tx *store.Tx) error { return e.putAccounts(ctx, tx, org) })
@@ -138,10 +138,10 @@ func (e *Engine) readInstallation(ctx context.Context, scope store.Scope) (queue
 		return queue.Next{}, err
 	}
 	// In one transaction, or an installation that has taken this one's place meanwhile would be forgotten instead.
-	return queue.Next{Then: []store.Scope{coverage}}, e.Store.Update(ctx, func(tx *store.Tx) error {
+	return queue.Next{Then: []store.WorkItem{coverage}}, e.Store.Update(ctx, func(tx *store.Tx) error {
 		orgs, err := tx.Orgs(ctx)
 		for _, org := range orgs {
-			if strconv.FormatInt(org.Installation, 10) == scope.Resource {
+			if strconv.FormatInt(org.Installation, 10) == item.Resource {
 				e.App.Forget(org.Installation)
 				org.Account = store.Account{Login: org.Login}
 				return e.putAccounts(ctx, tx, org)
@@ -152,7 +152,7 @@ func (e *Engine) readInstallation(ctx context.Context, scope store.Scope) (queue
 }
 
 // updateCoverage follows a change to an installation, so that a gap does not outlast its cause until the next poll.
-func (e *Engine) updateCoverage(ctx context.Context, _ store.Scope) (queue.Next, error) {
+func (e *Engine) updateCoverage(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
 	orgs, err := e.Store.Orgs(ctx)
 	if err == nil {
 		err = e.noteCoverage(ctx, slices.DeleteFunc(orgs, func(org store.Org) bool { return org.Installation == 0 }))
@@ -173,13 +173,13 @@ func (e *Engine) putAccounts(ctx context.Context, tx *store.Tx, orgs ...store.Or
 		if reflect.DeepEqual(known.Account, org.Account) {
 			continue
 		}
-		scopes := []store.Scope{Poll(org.ID)}
+		items := []store.WorkItem{Poll(org.ID)}
 		if known.Listing {
 			// The App may now see or do what it could not, and events may have been missed.
-			scopes = append(scopes, mark(org.ID, taskList, store.Rollout))
-			scopes = append(scopes, e.rollouts(org.ID)...)
+			items = append(items, mark(org.ID, taskList, store.Rollout))
+			items = append(items, e.rollouts(org.ID)...)
 		}
-		if err := errors.Join(tx.PutAccount(ctx, org.ID, org.Account), tx.Mark(ctx, scopes...)); err != nil {
+		if err := errors.Join(tx.PutAccount(ctx, org.ID, org.Account), tx.Enqueue(ctx, items...)); err != nil {
 			return err
 		}
 	}

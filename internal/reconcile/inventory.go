@@ -81,27 +81,27 @@ func (v *Visit) forgetRepo(ctx context.Context, id int64) error {
 }
 
 // refreshRepo reads one repository's facts, and looks at all that depends on them.
-func (v *Visit) refreshRepo(ctx context.Context, scope store.Scope) (next queue.Next, err error) {
-	if err := v.checkWaivers(ctx, scope.Repo); err != nil || !v.Org().Listing {
+func (v *Visit) refreshRepo(ctx context.Context, item store.WorkItem) (next queue.Next, err error) {
+	if err := v.checkWaivers(ctx, item.Repo); err != nil || !v.Org().Listing {
 		return next, err
 	}
-	known, err := v.Store.Repo(ctx, v.id, scope.Repo)
+	known, err := v.Store.Repo(ctx, v.id, item.Repo)
 	if err != nil {
 		return next, err
 	}
-	repo, moved, err := v.view.Load().findRepo(ctx, scope.Repo, cmp.Or(scope.Cause.RepoName, known.Name))
+	repo, moved, err := v.view.Load().findRepo(ctx, item.Repo, cmp.Or(item.Cause.RepoName, known.Name))
 	switch {
 	case err != nil:
 		return next, err
 	case moved:
-		return next, v.forgetRepo(ctx, scope.Repo)
+		return next, v.forgetRepo(ctx, item.Repo)
 	case repo == nil:
-		return v.missRepo(ctx, scope, known.ID != 0)
+		return v.missRepo(ctx, item, known.ID != 0)
 	}
 	if _, err := v.putRepos(ctx, *repo); err != nil {
 		return next, err
 	}
-	s := v.lookAtAll(ctx, focus{repo: repo, cause: scope.Cause, resource: scope.Resource, passStart: repo.SeenAt, readByID: true})
+	s := v.lookAtAll(ctx, focus{repo: repo, cause: item.Cause, resource: item.Resource, passStart: repo.SeenAt, readByID: true})
 	next.At = s.again
 	if !s.refresh || s.err != nil {
 		return next, s.err
@@ -112,10 +112,10 @@ func (v *Visit) refreshRepo(ctx context.Context, scope store.Scope) (next queue.
 		return next, err
 	}
 	if after == nil {
-		return v.missRepo(ctx, scope, true)
+		return v.missRepo(ctx, item, true)
 	}
 	if !sameFacts(*repo, *after) {
-		next.Then = []store.Scope{routine(Check(v.id, repo.ID, "", "")), routine(Check(v.id, 0, "", ""))}
+		next.Then = []store.WorkItem{routine(Check(v.id, repo.ID, "", "")), routine(Check(v.id, 0, "", ""))}
 	}
 	_, err = v.putRepos(ctx, *after)
 	return next, err
@@ -123,20 +123,20 @@ func (v *Visit) refreshRepo(ctx context.Context, scope store.Scope) (next queue.
 
 // missRepo handles a repository for which GitHub answers 404. Until it counts as gone it keeps its place in every
 // list of ids, and is read again. The scope's cursor has the time of the first 404.
-func (v *Visit) missRepo(ctx context.Context, scope store.Scope, stored bool) (queue.Next, error) {
-	at, err := resume(scope)
+func (v *Visit) missRepo(ctx context.Context, item store.WorkItem, stored bool) (queue.Next, error) {
+	at, err := resume(item)
 	if err != nil {
 		return queue.Next{}, err
 	}
-	miss := missedRepo{event: scope.Cause.Event, stored: stored, first: scope.Cursor == "", missingFor: time.Since(at.Began)}
+	miss := missedRepo{event: item.Cause.Event, stored: stored, first: item.Cursor == "", missingFor: time.Since(at.Began)}
 	wait, gone := miss.verdict(v.Poll)
 	// `apply` cannot wait for a poll. Its plan and its own listing have both missed the repository, and now this read.
 	if gone || v.applying && !stored && miss.event == "" {
-		return queue.Next{}, v.forgetRepo(ctx, scope.Repo)
+		return queue.Next{}, v.forgetRepo(ctx, item.Repo)
 	}
 	next := at.next()
 	next.At = time.Now().Add(wait)
-	return next, v.Store.Update(ctx, func(tx *store.Tx) error { return tx.DoubtRepo(ctx, v.id, scope.Repo) })
+	return next, v.Store.Update(ctx, func(tx *store.Tx) error { return tx.DoubtRepo(ctx, v.id, item.Repo) })
 }
 
 // missedRepo is a read by id that found no repository.
@@ -185,7 +185,7 @@ func (v *Visit) checkSelections(ctx context.Context, tx *store.Tx) error {
 		}
 	}
 	for family := range families {
-		err = errors.Join(err, tx.Mark(ctx, Check(v.id, 0, family, "")))
+		err = errors.Join(err, tx.Enqueue(ctx, Check(v.id, 0, family, "")))
 	}
 	return err
 }
@@ -195,12 +195,12 @@ func (v *Visit) checkWaivers(ctx context.Context, repo int64) error {
 	open, err := v.Store.OpenExceptions(ctx, v.id)
 	for _, x := range open {
 		if x.Repo == repo && !x.Pause && err == nil {
-			err = v.Store.Mark(ctx, Check(v.id, 0, v.Family(v.kindOf(x.Control)), ""))
+			err = v.Store.Enqueue(ctx, Check(v.id, 0, v.Family(v.kindOf(x.Control)), ""))
 		}
 	}
 	return err
 }
 
 func usesRepos(state store.State) bool {
-	return state.UsesRepos || state.Proposal != nil && state.Proposal.UsesRepos
+	return state.UsesRepos || state.Candidate != nil && state.Candidate.UsesRepos
 }

@@ -29,7 +29,7 @@ func (v *Visit) leave(ctx context.Context, org store.Org, revision store.Revisio
 		}
 		if inPolicy && org.Suspended {
 			present.Watch.Suspended = present.Name != ""
-			return errors.Join(tx.PutProgress(ctx, v.id, present.Progress), tx.DropScopes(ctx, v.id))
+			return errors.Join(tx.PutProgress(ctx, v.id, present.Progress), tx.DropWork(ctx, v.id))
 		}
 		if org.Name != "" {
 			if err := journalLapse(ctx, tx, present, time.Now()); err != nil {
@@ -43,7 +43,7 @@ func (v *Visit) leave(ctx context.Context, org store.Org, revision store.Revisio
 		if !inPolicy {
 			return tx.ForgetOrg(ctx, v.id)
 		}
-		return errors.Join(tx.PutProgress(ctx, v.id, store.Progress{Listing: present.Listing}), tx.DropScopes(ctx, v.id))
+		return errors.Join(tx.PutProgress(ctx, v.id, store.Progress{Listing: present.Listing}), tx.DropWork(ctx, v.id))
 	})
 	if err != nil {
 		return err

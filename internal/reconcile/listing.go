@@ -17,7 +17,7 @@ func (v *Visit) startListing(ctx context.Context) error {
 	if err := v.edit(ctx, func(w *view) { w.org.Listing = true }); err != nil {
 		return err
 	}
-	return v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Arm(ctx, mark(v.id, taskList, store.Rollout)) })
+	return v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, mark(v.id, taskList, store.Rollout)) })
 }
 
 // stopListingIfIdle lets the stored repositories go out of date once no control has to do with them.
@@ -40,13 +40,13 @@ func (v *Visit) listAgain(ctx context.Context) error {
 }
 
 // list stores the org's repositories, and then has everything looked at that was waiting for them.
-func (v *Visit) list(ctx context.Context, scope store.Scope) (queue.Next, error) {
+func (v *Visit) list(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	if !v.Org().Listing {
 		return queue.Next{}, nil
 	}
-	at, err := resume(scope)
+	at, err := resume(item)
 	if err == nil {
-		at.Deselected = at.Deselected || scope.Cause.Event == "installation_repositories.removed"
+		at.Deselected = at.Deselected || item.Cause.Event == "installation_repositories.removed"
 		err = v.listPages(ctx, &at)
 	}
 	if err != nil || !at.Page.Done {
@@ -101,7 +101,7 @@ func (v *Visit) endListing(ctx context.Context, at cursor) error {
 	if err := v.editRepos(ctx, func(tx *store.Tx) error { return v.doubtUnseen(ctx, tx, at) }); err != nil {
 		return err
 	}
-	var recheck []store.Scope
+	var recheck []store.WorkItem
 	if v.Org().ListFailure != "" {
 		recheck = append(recheck, routine(Check(v.id, 0, "", "")))
 	}
@@ -122,14 +122,14 @@ func (v *Visit) doubtUnseen(ctx context.Context, tx *store.Tx, at cursor) error 
 	for _, repo := range unseen {
 		switch overdue := repo.Since.Add(v.Poll); {
 		case !v.Org().Selected:
-			err = errors.Join(err, tx.Arm(ctx, routine(Repo(v.id, repo.ID))))
+			err = errors.Join(err, tx.Schedule(ctx, routine(Repo(v.id, repo.ID))))
 		case at.Deselected || v.applying || !at.Began.Before(overdue):
 			err = errors.Join(err, tx.ForgetRepo(ctx, v.id, repo.ID))
 		default:
 			// The resource keeps this timer apart from the listing that is under way.
 			again := mark(v.id, taskList, store.Rollout)
 			again.Resource, again.NotBefore = overdue.Format(time.RFC3339Nano), overdue.Add(time.Millisecond)
-			err = errors.Join(err, tx.Arm(ctx, again))
+			err = errors.Join(err, tx.Schedule(ctx, again))
 		}
 	}
 	return err

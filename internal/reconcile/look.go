@@ -126,12 +126,12 @@ func (l *look) at(ctx context.Context, c store.Control) error {
 		return nil
 	}
 	if c.Candidate == nil {
-		r.Proposal = nil
+		r.Candidate = nil
 	}
 	if c.Accepted != nil && !l.focus.surveying && r.isReached() {
 		l.fail(ctx, r.mend(ctx))
 	}
-	if r.wrote && l.repo == nil && r.Proposal != nil && !l.owns(c) {
+	if r.wrote && l.repo == nil && r.Candidate != nil && !l.owns(c) {
 		// People and repositories go by the org's proposal, which must not describe what has just been repaired.
 		l.fail(ctx, r.checkpoint(ctx, nil))
 		_, err := r.foresee(github.WithFreshSince(ctx, time.Now()))
@@ -159,7 +159,7 @@ func (l *look) fail(ctx context.Context, err error) {
 	case errors.Is(err, errNotListed):
 		l.add(sequel{err: l.visit.startListing(ctx)})
 	case github.IsSuspended(err) || github.IsUninstalled(err):
-		l.add(sequel{err: errors.Join(err, l.visit.Store.Mark(ctx, Installation(strconv.FormatInt(l.org.Installation, 10))))})
+		l.add(sequel{err: errors.Join(err, l.visit.Store.Enqueue(ctx, Installation(strconv.FormatInt(l.org.Installation, 10))))})
 	case isLasting(err):
 		// The repository may have been deleted, moved or archived.
 		l.refresh = l.refresh || l.repo != nil && (github.IsNotFound(err) || isArchivedRefusal(err))
@@ -182,14 +182,14 @@ func (l *look) fanOut(ctx context.Context) error {
 		if l.needsRollout {
 			rollout := Rollout(l.org.ID, l.focus.family)
 			rollout.Cause.At = l.surveyedAt
-			err = tx.Mark(ctx, rollout)
+			err = tx.Enqueue(ctx, rollout)
 		}
 		if l.foundAhead {
 			// The other repositories may be ahead too, and then the hold has nothing left to hold.
-			err = errors.Join(err, tx.Arm(ctx, Rollout(l.org.ID, l.focus.family)))
+			err = errors.Join(err, tx.Schedule(ctx, Rollout(l.org.ID, l.focus.family)))
 		}
 		if l.needsSurvey {
-			err = errors.Join(err, tx.Arm(ctx, walkScope(l.org.ID, taskSurvey, l.focus.family)))
+			err = errors.Join(err, tx.Schedule(ctx, walkScope(l.org.ID, taskSurvey, l.focus.family)))
 		}
 		return err
 	})

@@ -45,7 +45,7 @@ func (r *record) mend(ctx context.Context) error {
 	if err == nil && r.mayBeNamesake(verdict) {
 		var repo *control.Repo
 		repo, err = l.confirmRepo(github.WithFreshSince(ctx, time.Now()))
-		if err == nil && q.kind.Info().EditsRepo {
+		if err == nil && q.kind.Describe().EditsRepo {
 			// The stored fields may be from before a repair that another look has made.
 			q.repo, q.subject.Repo = repo, repo
 			verdict, err = q.verdict(ctx)
@@ -57,7 +57,7 @@ func (r *record) mend(ctx context.Context) error {
 	}
 	before, journaled := r.State, len(r.entries)
 	if err == nil && !sameVersion {
-		r.WasOK, r.Remnant, r.Setbacks, r.InLine = false, nil, nil, ""
+		r.WasOK, r.Unfixable, r.Retries, r.InLine = false, nil, nil, ""
 	}
 	for round := 1; err == nil; round++ {
 		r.absorb(q, verdict)
@@ -121,7 +121,7 @@ func (r *record) mend(ctx context.Context) error {
 func isRefused(write store.Write) bool { return write.Result == store.Refused }
 
 // mayBeNamesake reports a surprise in a repository that was reached by its stored name, which another may have taken.
-func (r *record) mayBeNamesake(verdict control.RawVerdict) bool {
+func (r *record) mayBeNamesake(verdict control.RawResult) bool {
 	switch {
 	case r.look.repo == nil || r.look.focus.cause.RepoName == r.look.repo.Name && !r.look.focus.cause.Late:
 		return false
@@ -135,7 +135,7 @@ func (r *record) mayBeNamesake(verdict control.RawVerdict) bool {
 }
 
 // absorb takes from a verdict what is true whether or not anything is written.
-func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
+func (r *record) absorb(q *inquiry, verdict control.RawResult) {
 	r.Version, r.Memory, q.subject.Memory = q.version.Digest, verdict.Memory, verdict.Memory
 	switch {
 	case verdict.Resource == "" || verdict.Resource == r.Resource:
@@ -153,14 +153,14 @@ func (r *record) absorb(q *inquiry, verdict control.RawVerdict) {
 		pending[change.Digest()] = true
 	}
 	// The consent to a deletion lasts while that waits.
-	if r.Setbacks = only(r.Setbacks, pending); q.subject.Awaits == "" {
+	if r.Retries = only(r.Retries, pending); q.subject.Awaits == "" {
 		r.Approvals = only(r.Approvals, pending)
 	}
-	if r.Remnant != nil && r.Remnant.Findings != findingsDigest(verdict) {
+	if r.Unfixable != nil && r.Unfixable.Findings != findingsDigest(verdict) {
 		// What a finding stood in the way of is no drift.
-		r.Remnant = nil
+		r.Unfixable = nil
 	}
-	if r.Remnant != nil && !slices.ContainsFunc(verdict.Changes, r.isDrift) {
+	if r.Unfixable != nil && !slices.ContainsFunc(verdict.Changes, r.isDrift) {
 		r.endDrift()
 		return
 	}
@@ -193,7 +193,7 @@ func (r *record) settleUnconfirmed(q *inquiry) {
 
 // noteUpkeep works out whether the changes follow from Plumbline's own inputs alone, such as a rotated secret or a new
 // repository. They do if GitHub still shows what it showed when the place was last in line.
-func (r *record) noteUpkeep(verdict control.RawVerdict) {
+func (r *record) noteUpkeep(verdict control.RawResult) {
 	r.upkeep = verdict.Observed != "" && verdict.Observed == r.InLine
 	if !slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Hold == "" }) {
 		r.InLine = verdict.Observed
@@ -208,14 +208,14 @@ func (r *record) endDrift() {
 }
 
 // isCausedByEvent reports whether the event in focus is known to be behind the drift, and did not just lead to it.
-func (r *record) isCausedByEvent(q *inquiry, verdict control.RawVerdict) bool {
+func (r *record) isCausedByEvent(q *inquiry, verdict control.RawResult) bool {
 	f := r.look.focus
 	if f.cause.Late {
 		return false
 	}
 	if f.resource == "" {
 		isNewHere := f.repo != nil && r.saved.Version == ""
-		return f.cause.Event != "" && (isNewHere || q.kind.Info().EditsRepo && touches(verdict.Changes, strings.Fields(f.cause.Fields)))
+		return f.cause.Event != "" && (isNewHere || q.kind.Describe().EditsRepo && touches(verdict.Changes, strings.Fields(f.cause.Fields)))
 	}
 	return f.cause.Event != "" && (r.saved.Resource == f.resource ||
 		slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Resource == f.resource }))
@@ -234,7 +234,7 @@ func only[V any](byDigest map[string]V, keep map[string]bool) map[string]V {
 }
 
 // waiting returns the order that has to wait for the rest of the control, if any does.
-func (r *record) waiting(ctx context.Context, q *inquiry, verdict control.RawVerdict) (plan.Order, error) {
+func (r *record) waiting(ctx context.Context, q *inquiry, verdict control.RawResult) (plan.Order, error) {
 	if q.repo != nil {
 		return r.waitingInRepo(ctx, q, verdict)
 	}
@@ -242,7 +242,7 @@ func (r *record) waiting(ctx context.Context, q *inquiry, verdict control.RawVer
 		return "", nil
 	}
 	s := q.engine.Store
-	underWay, queueErr := s.IsMarked(ctx, Rollout(q.org.ID, r.look.focus.family).Key)
+	underWay, queueErr := s.IsQueued(ctx, Rollout(q.org.ID, r.look.focus.family).WorkKey)
 	lag, err := s.ReposLag(ctx, q.org.ID, r.Control)
 	// A rollout has yet to start if this look has changed what repositories go by.
 	due := r.saved.Version != r.Version || string(r.saved.Memory) != string(r.Memory) || r.saved.PerRepo != verdict.PerRepo
@@ -252,7 +252,7 @@ func (r *record) waiting(ctx context.Context, q *inquiry, verdict control.RawVer
 	return "", errors.Join(queueErr, err)
 }
 
-func (r *record) waitingInRepo(ctx context.Context, q *inquiry, verdict control.RawVerdict) (plan.Order, error) {
+func (r *record) waitingInRepo(ctx context.Context, q *inquiry, verdict control.RawResult) (plan.Order, error) {
 	inOrg := q.inOrg(q.control, q.version)
 	if !inOrg.Settled {
 		return plan.AfterOrg, nil
@@ -261,7 +261,7 @@ func (r *record) waitingInRepo(ctx context.Context, q *inquiry, verdict control.
 		return "", nil
 	}
 	// The org's list of repositories may be about to gain this one.
-	due, err := q.engine.Store.IsMarked(ctx, Check(q.org.ID, 0, r.look.focus.family, "").Key)
+	due, err := q.engine.Store.IsQueued(ctx, Check(q.org.ID, 0, r.look.focus.family, "").WorkKey)
 	if due {
 		r.look.add(sequel{again: time.Now().Add(time.Second)})
 		return plan.AfterOrg, err
@@ -270,27 +270,27 @@ func (r *record) waitingInRepo(ctx context.Context, q *inquiry, verdict control.
 }
 
 // noteResidue counts the differences that accepted writes have left. The same one twice stops the writing.
-func (r *record) noteResidue(written []plan.Change, verdict control.RawVerdict) {
+func (r *record) noteResidue(written []plan.Change, verdict control.RawResult) {
 	for _, change := range verdict.Changes {
 		if !slices.ContainsFunc(written, func(w plan.Change) bool { return w.Part == change.Part }) {
 			continue
 		}
-		setback := store.Setback{Count: r.Setbacks[change.Digest()].Count + 1}
-		if setback.Count >= 2 {
-			setback.Until, setback.Status = r.nextSweep(), plan.Drifted
-			setback.Message = "GitHub accepts this change but does not keep it, so it is tried again only on each sweep. " +
+		retry := store.Retry{Count: r.Retries[change.Digest()].Count + 1}
+		if retry.Count >= 2 {
+			retry.Until, retry.Status = r.nextSweep(), plan.Drifted
+			retry.Message = "GitHub accepts this change but does not keep it, so it is tried again only on each sweep. " +
 				"Check that the org's plan and enterprise allow it, or take it out of the policy."
 		}
-		r.setBack(change, setback)
+		r.setBack(change, retry)
 	}
 }
 
-func (r *record) setBack(change plan.Change, setback store.Setback) {
-	setbacks := map[string]store.Setback{}
-	maps.Copy(setbacks, r.Setbacks)
-	setback.Grants = r.look.grants()
-	setbacks[change.Digest()] = setback
-	r.Setbacks = setbacks
+func (r *record) setBack(change plan.Change, retry store.Retry) {
+	retries := map[string]store.Retry{}
+	maps.Copy(retries, r.Retries)
+	retry.Grants = r.look.grants()
+	retries[change.Digest()] = retry
+	r.Retries = retries
 }
 
 // nextSweep returns a time that the next sweep comes after. The org is polled more often, and waits a whole interval.
@@ -303,7 +303,7 @@ func (r *record) nextSweep() time.Time {
 }
 
 // scheduleNext asks for another look when something is due before the next sweep.
-func (r *record) scheduleNext(verdict control.RawVerdict, rulings []ruling) {
+func (r *record) scheduleNext(verdict control.RawResult, rulings []ruling) {
 	if verdict.Recheck > 0 {
 		r.look.add(sequel{again: time.Now().Add(verdict.Recheck)})
 	}

@@ -56,7 +56,7 @@ func (n newerVersion) alsoMakes(repair plan.Change) bool {
 }
 
 // matchOf says how a place compares with a candidate, given its verdict there or the failure to get one.
-func matchOf(verdict control.RawVerdict, err error) store.Match {
+func matchOf(verdict control.RawResult, err error) store.Match {
 	_, isProblem := errors.AsType[*control.Problem](err)
 	switch {
 	case isProblem || github.IsUnsupported(err) || github.IsForbidden(err):
@@ -73,7 +73,7 @@ func matchOf(verdict control.RawVerdict, err error) store.Match {
 }
 
 func (s *scene) newerVersion(c store.Control, proposal *store.Assessment) newerVersion {
-	if inOrg := s.orgStates[c.ID].Proposal; s.repo != nil && inOrg != nil && inOrg.Unread {
+	if inOrg := s.orgStates[c.ID].Candidate; s.repo != nil && inOrg != nil && inOrg.Unread {
 		// No repository can be planned before the org has been.
 		proposal = inOrg
 	}
@@ -98,7 +98,7 @@ func (q *inquiry) isAhead(ctx context.Context, proposal store.Assessment) bool {
 		return false
 	}
 	var differed bool
-	if before := q.state(c).Proposal; before != nil && before.Version == proposal.Version {
+	if before := q.state(c).Candidate; before != nil && before.Version == proposal.Version {
 		proposal.Ahead, differed = before.Ahead, len(before.Plan.Changes) > 0
 	}
 	repairs, err := q.foreseeRepairs(ctx)
@@ -149,7 +149,7 @@ func (q *inquiry) previewRepairs(ctx context.Context, newest *store.Assessment) 
 }
 
 // findNewer tells the gate what a repair must know of any newer version.
-func (r *record) findNewer(ctx context.Context, q *inquiry, verdict control.RawVerdict) (newerVersion, error) {
+func (r *record) findNewer(ctx context.Context, q *inquiry, verdict control.RawResult) (newerVersion, error) {
 	risky := slices.ContainsFunc(verdict.Changes, func(c plan.Change) bool { return c.Risk != plan.Neutral && !c.Lifts })
 	if risky {
 		if waits, err := q.engine.awaitsPolicy(ctx, q.org.ID, q.version.Delegated); waits || err != nil {
@@ -165,7 +165,7 @@ func (r *record) findNewer(ctx context.Context, q *inquiry, verdict control.RawV
 			return newerVersion{}, err
 		}
 	}
-	return q.newerVersion(r.control, r.Proposal), nil
+	return q.newerVersion(r.control, r.Candidate), nil
 }
 
 // awaitsPolicy reports whether the policy's repository, or with delegated an org's own, has yet to be read since this
@@ -177,8 +177,8 @@ func (e *Engine) awaitsPolicy(ctx context.Context, org int64, delegated bool) (b
 	if _, read := e.policyRead.Load(org); read {
 		return false, nil
 	}
-	for _, scope := range e.extensionScopes(org, time.Time{}, func(x Extension) bool { return x.ReadsPolicy }) {
-		if due, err := e.Store.IsMarked(ctx, scope.Key); due || err != nil {
+	for _, item := range e.extensionScopes(org, time.Time{}, func(x Extension) bool { return x.ReadsPolicy }) {
+		if due, err := e.Store.IsQueued(ctx, item.WorkKey); due || err != nil {
 			return due, err
 		}
 	}

@@ -21,7 +21,7 @@ func (o obstacles) stop(place plan.Place) bool {
 }
 
 func (p *preview) obstacles(c store.Control) obstacles {
-	inOrg := p.scene.orgStates[c.ID].Proposal
+	inOrg := p.scene.orgStates[c.ID].Candidate
 	o := obstacles{
 		org:      c.Hold != "" || inOrg.Unread || c.Candidate != nil && isBlind(inOrg),
 		someRepo: inOrg.PerRepo && p.scene.org.Selected, repos: map[int64]bool{},

@@ -142,20 +142,20 @@ func (e *Engine) Apply(ctx context.Context, p *Proposal, by string) (plan.Plan, 
 	if _, err := e.Publish(ctx, p.offer); err != nil {
 		return plan.Plan{}, err
 	}
-	standings, failures := make([]plan.Plan, len(p.Orgs)), make([]error, len(p.Orgs))
+	statuses, failures := make([]plan.Plan, len(p.Orgs)), make([]error, len(p.Orgs))
 	var group errgroup.Group
 	group.SetLimit(orgsAtOnce)
 	for i, org := range p.Orgs {
 		group.Go(func() error {
 			p.consents[i].By = by
-			standings[i], failures[i] = e.applyIn(ctx, org, p.offer.Digest(), p.consents[i])
+			statuses[i], failures[i] = e.applyIn(ctx, org, p.offer.Digest(), p.consents[i])
 			return nil
 		})
 	}
 	_ = group.Wait()
 	remaining := plan.Plan{Findings: slices.Clone(p.gaps)}
-	for _, standing := range standings {
-		remaining.Add(standing)
+	for _, current := range statuses {
+		remaining.Add(current)
 	}
 	remaining.Sort()
 	return remaining, errors.Join(failures...)
@@ -188,5 +188,5 @@ func (e *Engine) applyIn(ctx context.Context, org store.Org, policyDigest string
 	if err != nil {
 		return plan.Plan{}, fmt.Errorf("%s: %w", org.Login, err)
 	}
-	return e.Store.Standing(ctx, org.ID)
+	return e.Store.CurrentStatus(ctx, org.ID)
 }

@@ -81,7 +81,7 @@ func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Dra
 	}
 	whole, shown := plan.Plan{}, Rollouts{}
 	for i, c := range controls {
-		if inOrg := p.scene.orgStates[c.ID].Proposal; c.Candidate != nil && draft.Repo == 0 && !isBlind(inOrg) {
+		if inOrg := p.scene.orgStates[c.ID].Candidate; c.Candidate != nil && draft.Repo == 0 && !isBlind(inOrg) {
 			controls[i].Hold = p.sizes[c.ID].hold(c, inOrg, w.policy.Limits)
 			if isAsked(c) && p.sizes[c.ID].unread <= w.policy.Limits.MaxChanges {
 				shown[c.ID] = c.Candidate.Digest
@@ -95,7 +95,7 @@ func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Dra
 			continue
 		}
 		whole.Add(c.Present(*p.plans[c.ID]))
-		waits := c.Hold != "" || c.Candidate != nil && isBlind(p.scene.orgStates[c.ID].Proposal)
+		waits := c.Hold != "" || c.Candidate != nil && isBlind(p.scene.orgStates[c.ID].Candidate)
 		for _, repair := range p.repairs[c.ID] {
 			if waits || kept(repair.Place) {
 				whole.Changes = append(whole.Changes, repair)
@@ -153,7 +153,7 @@ func (p *preview) inOrg(ctx context.Context, controls []store.Control) (inRepos 
 			return nil, err
 		}
 		state := s.state(c)
-		state.Proposal = assessment
+		state.Candidate = assessment
 		s.orgStates[c.ID], p.plans[c.ID], p.sizes[c.ID] = state, new(assessment.Plan), &rolloutSize{}
 		stored, err := s.engine.Store.InRepos(ctx, s.org.ID, c.ID)
 		if err != nil {
@@ -176,7 +176,7 @@ func (p *preview) inRepos(ctx context.Context, controls []store.Control) error {
 		for _, c := range controls {
 			message := "The repositories could not be read. Try again; if this lasts, run `plumbline doctor`. (" + err.Error() + ")"
 			p.plans[c.ID].Findings = append(p.plans[c.ID].Findings, plan.Finding{Place: p.scene.place(c.ID, nil), Status: plan.Unknown, Message: message})
-			p.scene.orgStates[c.ID].Proposal.Unread = true
+			p.scene.orgStates[c.ID].Candidate.Unread = true
 		}
 		return nil
 	}
@@ -229,7 +229,7 @@ func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []stor
 // archivedNote says that an archived repository is passed over, if a control would otherwise have to do with it.
 func (s *scene) archivedNote(c store.Control) []plan.Finding {
 	covers, err := s.engine.kinds[c.Kind].Covers(c.Latest().Spec, *s.repo)
-	if (covers || err != nil) && s.orgStates[c.ID].Proposal.PerRepo || s.states[c.ID].Resource != "" {
+	if (covers || err != nil) && s.orgStates[c.ID].Candidate.PerRepo || s.states[c.ID].Resource != "" {
 		return []plan.Finding{{Place: s.place(c.ID, s.repo), Status: plan.OK, Message: "Archived, so it is left alone."}}
 	}
 	return nil

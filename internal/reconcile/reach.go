@@ -11,7 +11,7 @@ import (
 
 // effectOf returns what one change of a verdict bears on. Where the kind does not say, what is created in a
 // repository is that repository's gain, and a change to the org reaches what the whole verdict does.
-func (q *inquiry) effectOf(verdict control.RawVerdict, change plan.Change) control.Effect {
+func (q *inquiry) effectOf(verdict control.RawResult, change plan.Change) control.Effect {
 	switch {
 	case verdict.Effect != nil:
 		return verdict.Effect(change)
@@ -22,7 +22,7 @@ func (q *inquiry) effectOf(verdict control.RawVerdict, change plan.Change) contr
 }
 
 // describeReach has each of the org's changes in a preview say which repositories it bears on.
-func (q *inquiry) describeReach(ctx context.Context, verdict control.RawVerdict) error {
+func (q *inquiry) describeReach(ctx context.Context, verdict control.RawResult) error {
 	if q.draft == nil || q.draft.Repo != 0 || q.repo != nil {
 		return nil
 	}
@@ -83,7 +83,7 @@ func namesPicked(repos []control.Repo, pick func(control.Repo) bool) (names []st
 // additions are what a verdict would newly bind, and newly block. They count only in an org that was already managed.
 type additions struct{ gains, blocks []func(control.Repo) bool }
 
-func (q *inquiry) additions(verdict control.RawVerdict) (a additions) {
+func (q *inquiry) additions(verdict control.RawResult) (a additions) {
 	if !q.version.OrgWasManaged {
 		return a
 	}

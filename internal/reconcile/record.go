@@ -38,7 +38,7 @@ func (r *record) propose(ctx context.Context) error {
 		// What was held has nothing left to delete.
 		r.control.Peak = store.Impact{}
 	}
-	return r.look.decide(ctx, r.control, r.Proposal)
+	return r.look.decide(ctx, r.control, r.Candidate)
 }
 
 // foresee plans the candidate, unless that has to wait.
@@ -48,12 +48,12 @@ func (r *record) foresee(ctx context.Context) (planned bool, err error) {
 		return false, err
 	}
 	var before store.Assessment
-	if r.Proposal != nil {
-		before = *r.Proposal
+	if r.Candidate != nil {
+		before = *r.Candidate
 	}
 	proposal, err := q.foresee(ctx, before)
 	if r.look.fail(ctx, err); proposal != nil {
-		r.Proposal = proposal
+		r.Candidate = proposal
 		r.look.foundAhead = r.look.foundAhead || r.control.Hold != "" && proposal.Ahead && !before.Ahead
 	}
 	return proposal != nil, nil
@@ -67,7 +67,7 @@ func (r *record) isReached() bool {
 // save stores the state and its journal entries, if there is anything new.
 func (r *record) save(ctx context.Context) error {
 	r.noteStatus()
-	if r.Remnant != nil && r.saved.Remnant == nil {
+	if r.Unfixable != nil && r.saved.Unfixable == nil {
 		r.endDrift()
 		r.InLineAt = time.Now().UTC()
 	}
@@ -76,7 +76,7 @@ func (r *record) save(ctx context.Context) error {
 		return nil
 	}
 	concernsRepos := l.repo == nil && (r.Version != r.saved.Version || !bytes.Equal(r.Memory, r.saved.Memory) ||
-		r.Settled && !r.saved.Settled || r.PerRepo != r.saved.PerRepo || r.Proposal == nil && r.saved.Proposal != nil)
+		r.Settled && !r.saved.Settled || r.PerRepo != r.saved.PerRepo || r.Candidate == nil && r.saved.Candidate != nil)
 	return r.commit(ctx, r.State, func(tx *store.Tx) error {
 		if !concernsRepos || r.control.Accepted == nil {
 			return nil
@@ -90,7 +90,7 @@ func (r *record) save(ctx context.Context) error {
 		l.needsRollout = true
 		rollout := Rollout(l.org.ID, l.focus.family)
 		rollout.NotBefore = time.Now().Add(10 * time.Second)
-		return tx.Mark(ctx, rollout)
+		return tx.Enqueue(ctx, rollout)
 	})
 }
 
@@ -139,7 +139,7 @@ func (r *record) commit(ctx context.Context, state store.State, also func(*store
 // isBlank reports a repository's state that holds nothing worth keeping.
 func isBlank(state store.State) bool {
 	owns := state.Resource != "" || state.Unconfirmed != nil
-	return state.Repo != 0 && !owns && len(state.Approvals) == 0 && isEmpty(&state.Assessment) && isEmpty(state.Proposal)
+	return state.Repo != 0 && !owns && len(state.Approvals) == 0 && isEmpty(&state.Assessment) && isEmpty(state.Candidate)
 }
 
 func isEmpty(a *store.Assessment) bool {
@@ -149,8 +149,8 @@ func isEmpty(a *store.Assessment) bool {
 // noteStatus journals a change of status, and keeps track of since when the place has been out of line.
 func (r *record) noteStatus() {
 	current := r.Plan
-	if r.control.Accepted == nil && r.Proposal != nil && isBlind(r.Proposal) && r.Proposal.Plan.Status() != plan.OK {
-		current = r.Proposal.Plan
+	if r.control.Accepted == nil && r.Candidate != nil && isBlind(r.Candidate) && r.Candidate.Plan.Status() != plan.OK {
+		current = r.Candidate.Plan
 	}
 	status := current.Status()
 	if status == plan.OK {
@@ -166,9 +166,9 @@ func (r *record) noteStatus() {
 	if r.postponed || !isNews || status == plan.OK && r.Journaled == "" {
 		return
 	}
-	entry := store.Entry{Type: store.Standing, Place: r.look.place(r.Control, r.look.repo), Revision: r.control.Latest().Revision, Status: status, Cause: r.Cause}
+	entry := store.Entry{Type: store.StatusChanged, Place: r.look.place(r.Control, r.look.repo), Revision: r.control.Latest().Revision, Status: status, Cause: r.Cause}
 	if status == plan.Drifted {
-		entry.Since, entry.Lead = r.Since, r.lead(r.Cause, current.Changes...)
+		entry.Since, entry.Hint = r.Since, r.lead(r.Cause, current.Changes...)
 	}
 	entry.Message = message
 	r.entries, r.Journaled = append(r.entries, entry), status

@@ -20,31 +20,31 @@ const (
 // refused notes that a change was refused, by GitHub or by its control, and when to try it again.
 func (w *writer) refused(change plan.Change, err error) ruling {
 	r := w.record
-	setback := store.Setback{Count: r.Setbacks[change.Digest()].Count + 1}
-	setback.Status, setback.Message = w.inquiry.explainRefusal(err)
+	retry := store.Retry{Count: r.Retries[change.Digest()].Count + 1}
+	retry.Status, retry.Message = w.inquiry.explainRefusal(err)
 	longest := time.Until(r.nextSweep())
 	if problem, isProblem := errors.AsType[*control.Problem](err); isProblem && problem.Passing {
 		longest = r.look.engine.Poll / 2
 	}
-	setback.Until = time.Now().Add(retryWait(setback, r.look.engine.Poll, longest))
-	r.setBack(change, setback)
-	return ruling{status: setback.Status, message: setback.Message, again: setback.Until}
+	retry.Until = time.Now().Add(retryWait(retry, r.look.engine.Poll, longest))
+	r.setBack(change, retry)
+	return ruling{status: retry.Status, message: retry.Message, again: retry.Until}
 }
 
 // failed counts an attempt that ended in a server error, or without an answer.
 func (w *writer) failed(change plan.Change) {
-	old := w.record.Setbacks[change.Digest()]
-	w.record.setBack(change, store.Setback{Count: old.Count, Failures: old.Failures + 1})
+	old := w.record.Retries[change.Digest()]
+	w.record.setBack(change, store.Retry{Count: old.Count, Failures: old.Failures + 1})
 }
 
 // retryWait is the back-off for every refusal. No answer tells for sure whether its cause will pass, so the first wait is
 // short. Only what the plan or the server lacks gets the longest wait at once.
-func retryWait(setback store.Setback, poll, longest time.Duration) time.Duration {
-	if setback.Status == plan.Unsupported {
+func retryWait(retry store.Retry, poll, longest time.Duration) time.Duration {
+	if retry.Status == plan.Unsupported {
 		return longest
 	}
 	wait := min(firstRetry, poll)
-	for count := 1; count < setback.Count && wait < longest; count++ {
+	for count := 1; count < retry.Count && wait < longest; count++ {
 		wait *= retryGrowth
 	}
 	return min(wait, longest)

@@ -23,7 +23,7 @@ func TestARefusalIsTriedAgainSoonAndThenLessOften(t *testing.T) {
 		{1, plan.Drifted, time.Second, time.Second},
 		{1, plan.Unsupported, time.Minute, time.Hour},
 	} {
-		if got := retryWait(store.Setback{Count: c.count, Status: c.status}, c.poll, time.Hour); got != c.want {
+		if got := retryWait(store.Retry{Count: c.count, Status: c.status}, c.poll, time.Hour); got != c.want {
 			t.Errorf("refusal %d (%s), with polls every %v: the wait is %v, want %v", c.count, c.status, c.poll, got, c.want)
 		}
 	}

@@ -57,7 +57,7 @@ func (e *Engine) reportEverywhere(ctx context.Context, tx *store.Tx) error {
 	orgs, err := tx.Orgs(ctx)
 	for _, org := range orgs {
 		if org.Name != "" && err == nil {
-			err = tx.Mark(ctx, e.extensionScopes(org.ID, time.Time{}, func(x Extension) bool { return x.OnChange })...)
+			err = tx.Enqueue(ctx, e.extensionScopes(org.ID, time.Time{}, func(x Extension) bool { return x.OnChange })...)
 		}
 	}
 	return err

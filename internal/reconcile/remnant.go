@@ -10,17 +10,17 @@ import (
 
 // noteRemnant remembers what no write can mend, such as the two-factor requirement. Such a place is never in line,
 // and yet what someone changes there later must count as drift, with a time and a cause of its own.
-func (r *record) noteRemnant(verdict control.RawVerdict) {
-	remnant := store.Remnant{Findings: findingsDigest(verdict)}
+func (r *record) noteRemnant(verdict control.RawResult) {
+	remnant := store.Unfixable{Findings: findingsDigest(verdict)}
 	for _, change := range verdict.Changes {
 		// A repair that was refused is still that repair.
-		if refused := r.Setbacks[change.Digest()].Count > 0; !refused || r.isDrift(change) {
+		if refused := r.Retries[change.Digest()].Count > 0; !refused || r.isDrift(change) {
 			return
 		}
 		remnant.Fields = append(remnant.Fields, fieldsOf(change)...)
 	}
-	if r.Remnant = &remnant; r.Plan.Status() == plan.OK {
-		r.Remnant = nil
+	if r.Unfixable = &remnant; r.Plan.Status() == plan.OK {
+		r.Unfixable = nil
 	}
 }
 
@@ -29,10 +29,10 @@ func (r *record) isDrift(change plan.Change) bool {
 	if r.upkeep {
 		return false
 	}
-	if r.Remnant == nil {
+	if r.Unfixable == nil {
 		return r.WasOK
 	}
-	return slices.ContainsFunc(fieldsOf(change), func(field string) bool { return !slices.Contains(r.Remnant.Fields, field) })
+	return slices.ContainsFunc(fieldsOf(change), func(field string) bool { return !slices.Contains(r.Unfixable.Fields, field) })
 }
 
 // fieldsOf names what a change alters. One without differences is named by its action.
@@ -46,7 +46,7 @@ func fieldsOf(change plan.Change) (fields []string) {
 	return fields
 }
 
-func findingsDigest(verdict control.RawVerdict) string {
+func findingsDigest(verdict control.RawResult) string {
 	var parts [][]byte
 	for _, finding := range verdict.Findings {
 		if finding.Status != plan.OK {

@@ -28,7 +28,7 @@ func (e *Engine) DeletableModes(ctx context.Context, p *policy.Policy, org store
 	}
 	modes := map[string]policy.Mode{}
 	for _, kind := range e.Kinds {
-		if !kind.Info().Deletes {
+		if !kind.Describe().Deletes {
 			continue
 		}
 		for _, declared := range kind.Declared(p.For(name)) {
@@ -50,7 +50,7 @@ func (e *Engine) Removals(ctx context.Context, p *policy.Policy, org store.Org) 
 	}
 	present := map[string]policy.Mode{}
 	for _, c := range stored {
-		if kind, known := e.kinds[c.Kind]; known && kind.Info().Deletes && !c.Latest().Delegated {
+		if kind, known := e.kinds[c.Kind]; known && kind.Describe().Deletes && !c.Latest().Delegated {
 			present[c.ID] = c.Latest().Mode
 		}
 	}

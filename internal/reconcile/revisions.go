@@ -233,14 +233,14 @@ func (e *Engine) withdrawRejection(ctx context.Context, tx *store.Tx, unchanged 
 // PollAll has the installations found again, and every org polled.
 func PollAll(ctx context.Context, tx *store.Tx) error {
 	orgs, err := tx.Orgs(ctx)
-	scopes := []store.Scope{mark(store.App, taskInstallations, store.Routine)}
+	items := []store.WorkItem{mark(store.App, taskInstallations, store.Routine)}
 	for _, org := range orgs {
-		scopes = append(scopes, Poll(org.ID))
+		items = append(items, Poll(org.ID))
 	}
 	if err != nil {
 		return err
 	}
-	return tx.Mark(ctx, scopes...)
+	return tx.Enqueue(ctx, items...)
 }
 
 func digest(parts ...[]byte) string {

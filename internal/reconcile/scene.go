@@ -75,8 +75,8 @@ func (s *scene) state(c store.Control) store.State {
 // inOrg returns how a version stands in the org, or nil if the org has not been read under it yet.
 func (s *scene) inOrg(c store.Control, version *store.Version) *store.Assessment {
 	state := s.orgStates[c.ID]
-	if state.Proposal != nil && state.Proposal.Version == version.Digest {
-		return state.Proposal
+	if state.Candidate != nil && state.Candidate.Version == version.Digest {
+		return state.Candidate
 	}
 	if state.Version == version.Digest {
 		return &state.Assessment
@@ -90,8 +90,8 @@ type inquiry struct {
 	control   store.Control
 	version   *store.Version
 	kind      control.Driver
-	subject   control.RawSubject
-	site      *control.Site
+	subject   control.RawInput
+	site      *control.Clients
 	usesRepos bool
 	// hasSuccessorsInRepos is set for a removal whose successors go by the list of repositories.
 	hasSuccessorsInRepos bool
@@ -101,7 +101,7 @@ type inquiry struct {
 func (s *scene) inquire(ctx context.Context, c store.Control, version *store.Version) (*inquiry, error) {
 	state := s.state(c)
 	q := &inquiry{scene: s, control: c, version: version, kind: s.engine.kinds[c.Kind]}
-	q.subject = control.RawSubject{Spec: version.Spec, Memory: state.Memory, Setting: control.Setting{
+	q.subject = control.RawInput{Spec: version.Spec, Memory: state.Memory, Target: control.Target{
 		Org: control.Org{ID: s.org.ID, Login: s.org.Login, Web: s.client.Host().Web, Selected: s.org.Selected}, Repo: s.repo,
 		ID: c.ID, Mode: modeOf(c, version), Now: time.Now(), Policy: s.policy,
 		Superseded: version != c.Latest(), Removed: version.Removed, Resource: state.Resource,
@@ -134,13 +134,13 @@ func (s *scene) inquire(ctx context.Context, c store.Control, version *store.Ver
 			q.subject.Lifted = append(q.subject.Lifted, control.Repo{ID: x.Repo, Name: x.RepoName})
 		}
 	}
-	q.site = &control.Site{GitHub: s.client, Secrets: revisionSecrets{s.engine.secrets, s.revision.Fingerprints, s.engine.Store, s.org.ID}, Repos: q.allRepos}
+	q.site = &control.Clients{GitHub: s.client, Secrets: revisionSecrets{s.engine.secrets, s.revision.Fingerprints, s.engine.Store, s.org.ID}, Repos: q.allRepos}
 	q.site.Pins = storedPins{store: s.engine.Store, readOnly: s.draft != nil}
 	return q, nil
 }
 
 func (q *inquiry) lifts(x store.Exception) bool {
-	return q.kind.Info().Lifts && !x.Pause && x.Control == q.control.ID && x.Repo != 0
+	return q.kind.Describe().Lifts && !x.Pause && x.Control == q.control.ID && x.Repo != 0
 }
 
 // readLifted brings the waived repositories up to date, so that whoever takes one's name is not spared in its place.

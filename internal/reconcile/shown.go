@@ -23,24 +23,24 @@ func (x Extent) Covers(place plan.Place) bool {
 	return (x.Control == "" || x.Control == place.Control) && (x.Repo == 0 || x.Repo == place.RepoID)
 }
 
-const shownHolds store.Note[[]store.ShownHold] = "shown_holds"
+const shownHolds store.Note[[]store.DisplayedHold] = "shown_holds"
 
 // Show returns what a text shows of one org's holds, given the plan behind it and what it had no room for.
-func Show(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.Showing {
-	showing := store.Showing{Org: org, Control: extent.Control, Repo: extent.Repo}
+func Show(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.DisplayedHolds {
+	showing := store.DisplayedHolds{Org: org, Control: extent.Control, Repo: extent.Repo}
 	cut := map[plan.Place]bool{}
 	for place := range holdsOf(p) {
 		cut[withinOrg(place)] = cut[withinOrg(place)] || omitted[place]
 	}
 	for place, digest := range heldIn(p, extent) {
-		showing.Holds = append(showing.Holds, store.ShownHold{Control: place.Control, Repo: place.RepoID, Digest: digest, Cut: cut[place]})
+		showing.Holds = append(showing.Holds, store.DisplayedHold{Control: place.Control, Repo: place.RepoID, Digest: digest, Cut: cut[place]})
 	}
 	return showing
 }
 
 // ShowOnPull is [Show] for a text on a pull request. One `apply` there reaches every org, so it needs manual changes
 // to have been shown too.
-func ShowOnPull(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.Showing {
+func ShowOnPull(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.DisplayedHolds {
 	return Show(org, manualAsHeld(p), extent, omitted)
 }
 
@@ -55,16 +55,16 @@ func manualAsHeld(p plan.Plan) plan.Plan {
 }
 
 // NoteShown records that a text was put before people at some time. Only what was shown can be released from a hold.
-func NoteShown(ctx context.Context, tx *store.Tx, showing store.Showing, at time.Time) error {
+func NoteShown(ctx context.Context, tx *store.Tx, showing store.DisplayedHolds, at time.Time) error {
 	before, err := shownHolds.Get(ctx, tx.Queries, showing.Org)
 	if err != nil || len(before)+len(showing.Holds) == 0 {
 		return err
 	}
-	fresh := map[plan.Place]store.ShownHold{}
+	fresh := map[plan.Place]store.DisplayedHold{}
 	for _, hold := range showing.Holds {
 		fresh[hold.Place()] = hold
 	}
-	after := slices.DeleteFunc(before, func(old store.ShownHold) bool {
+	after := slices.DeleteFunc(before, func(old store.DisplayedHold) bool {
 		if old.Pull != showing.Pull {
 			// Only the latest pull request is remembered.
 			return old.Pull != 0 && showing.Pull != 0
@@ -88,7 +88,7 @@ func NoteShown(ctx context.Context, tx *store.Tx, showing store.Showing, at time
 type Sight map[plan.Place]string
 
 // SightOf returns what some holds had shown by a time.
-func SightOf(holds []store.ShownHold, by time.Time) Sight {
+func SightOf(holds []store.DisplayedHold, by time.Time) Sight {
 	sight := Sight{}
 	for _, hold := range holds {
 		if !hold.Cut && !hold.Since.After(by) {
@@ -101,7 +101,7 @@ func SightOf(holds []store.ShownHold, by time.Time) Sight {
 // Seen returns what [NoteShown] had recorded by a time: on one pull request or, given 0, in the org's own issues.
 func Seen(ctx context.Context, q store.Queries, org int64, pull int, by time.Time) (Sight, error) {
 	holds, err := shownHolds.Get(ctx, q, org)
-	return SightOf(slices.DeleteFunc(holds, func(hold store.ShownHold) bool { return hold.Pull != pull }), by), err
+	return SightOf(slices.DeleteFunc(holds, func(hold store.DisplayedHold) bool { return hold.Pull != pull }), by), err
 }
 
 // SplitOnPull divides what `apply` on a pull request would make into what one of its texts has shown, and the rest.

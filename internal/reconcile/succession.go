@@ -71,7 +71,7 @@ func (l *look) isInLine(ctx context.Context, c store.Control, skipped bool) (boo
 		status := here.Plan.Status()
 		return (here.Version == version || here.Version == "" && !skipped) && (status == plan.OK || status == plan.Waived && here.Resource != ""), nil
 	}
-	underWay, queueErr := l.visit.Store.IsMarked(ctx, Rollout(l.org.ID, l.focus.family).Key)
+	underWay, queueErr := l.visit.Store.IsQueued(ctx, Rollout(l.org.ID, l.focus.family).WorkKey)
 	lag, err := l.visit.Store.ReposLag(ctx, l.org.ID, c.ID)
 	return l.org.Listed && !l.org.Selected && !underWay && !lag, errors.Join(queueErr, err)
 }

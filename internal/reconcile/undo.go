@@ -72,7 +72,7 @@ func (v *Visit) Undo(ctx context.Context, u Undoing) (store.Write, error) {
 			return err
 		}
 		if r.look.refresh {
-			return tx.Mark(ctx, Repo(v.id, original.RepoID))
+			return tx.Enqueue(ctx, Repo(v.id, original.RepoID))
 		}
 		return exceptions.lookAgain(ctx, store.Exception{Control: original.Control, Repo: original.RepoID})
 	})
@@ -105,8 +105,8 @@ func (v *Visit) undoable(ctx context.Context, seq int64) (store.Write, error) {
 	switch {
 	case !known:
 		return w, Refuse("%s cannot be undone: this build does not know its kind of control.", w.ID)
-	case kind.Info().NoUndo != "":
-		return w, Refuse("%s cannot be undone. %s", w.ID, kind.Info().NoUndo)
+	case kind.Describe().NoUndo != "":
+		return w, Refuse("%s cannot be undone. %s", w.ID, kind.Describe().NoUndo)
 	case w.Change.Lifts:
 		return w, Refuse("%s started or ended a waiver. Use `waive` or `unwaive` instead.", w.ID)
 	case w.Result == store.Refused:

@@ -36,7 +36,7 @@ func (w *view) control(id string) (store.Control, bool) {
 func (w *view) grants() string { return digest(control.JSON(w.org.Permissions)) }
 
 func (w *view) place(controlID string, repo *control.Repo) plan.Place {
-	return control.Setting{Org: control.Org{Login: w.org.Login}, Repo: repo, ID: controlID}.Place()
+	return control.Target{Org: control.Org{Login: w.org.Login}, Repo: repo, ID: controlID}.Place()
 }
 
 // newView sets a policy beside an org's stored controls. It also returns those that are let go of.
@@ -61,7 +61,7 @@ func (e *Engine) newView(ctx context.Context, org store.Org, revision store.Revi
 	w := &view{org: org, client: e.Client(org), revision: revision, policy: orgPolicy}
 	var released []store.Control
 	for _, kind := range e.Kinds {
-		info := kind.Info()
+		info := kind.Describe()
 		for _, declared := range kind.Declared(w.policy) {
 			c := store.Control{ID: declared.ID, Kind: info.Name}
 			if i := slices.IndexFunc(stored, func(s store.Control) bool { return s.ID == c.ID }); i >= 0 {
@@ -115,7 +115,7 @@ func propose(c store.Control, version store.Version) store.Control {
 		peak = c.Peak
 		peak.Uncounted = peak.Uncounted && version.Partial
 	}
-	c.Candidate, c.SurveyedAt, c.Hold, c.Peak = nil, time.Time{}, "", store.Impact{}
+	c.Candidate, c.ScannedAt, c.Hold, c.Peak = nil, time.Time{}, "", store.Impact{}
 	switch {
 	case c.Accepted != nil && c.Accepted.Digest == version.Digest:
 	case version.Mode.Writes():

@@ -114,7 +114,7 @@ func (v *Visit) load(ctx context.Context) error {
 					return err
 				}
 			}
-			return errors.Join(tx.PutProgress(ctx, v.id, org.Progress), v.putControls(ctx, tx, w, stored, released), tx.Mark(ctx, Poll(v.id)))
+			return errors.Join(tx.PutProgress(ctx, v.id, org.Progress), v.putControls(ctx, tx, w, stored, released), tx.Enqueue(ctx, Poll(v.id)))
 		})
 	}
 	if err == nil {
@@ -157,7 +157,7 @@ func (v *Visit) putControls(ctx context.Context, tx *store.Tx, w *view, before, 
 }
 
 // edit changes a copy of the view, stores the difference with the given marks, and then uses the copy.
-func (v *Visit) edit(ctx context.Context, change func(*view), marks ...store.Scope) error {
+func (v *Visit) edit(ctx context.Context, change func(*view), marks ...store.WorkItem) error {
 	v.editing.Lock()
 	defer v.editing.Unlock()
 	before := v.view.Load()
@@ -176,7 +176,7 @@ func (v *Visit) edit(ctx context.Context, change func(*view), marks ...store.Sco
 		if controlsChanged {
 			err = v.putControls(ctx, tx, &w, before.controls, released)
 		}
-		return errors.Join(err, tx.PutProgress(ctx, v.id, w.org.Progress), tx.Mark(ctx, marks...))
+		return errors.Join(err, tx.PutProgress(ctx, v.id, w.org.Progress), tx.Enqueue(ctx, marks...))
 	})
 	if err == nil {
 		v.view.Store(&w)
@@ -219,7 +219,7 @@ func (v *Visit) serverTasks() map[string]queue.Task {
 		tasks[taskConsent], tasks[taskExpiry] = v.takeConsent, v.expire
 	}
 	for _, extension := range v.Extensions {
-		tasks[extension.Task] = func(ctx context.Context, scope store.Scope) (queue.Next, error) { return extension.Run(ctx, v, scope) }
+		tasks[extension.Task] = func(ctx context.Context, item store.WorkItem) (queue.Next, error) { return extension.Run(ctx, v, item) }
 	}
 	return tasks
 }
@@ -234,9 +234,9 @@ func (e *Engine) Tasks() []string {
 
 func (v *Visit) work(ctx context.Context, tasks map[string]queue.Task, wake <-chan struct{}) (time.Time, error) {
 	for name, task := range tasks {
-		tasks[name] = func(ctx context.Context, scope store.Scope) (queue.Next, error) {
+		tasks[name] = func(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 			v.awaitEdit()
-			return task(github.WithWriteGuard(ctx, v.lock.Check), scope)
+			return task(github.WithWriteGuard(ctx, v.lock.Check), item)
 		}
 	}
 	worker := queue.Worker{Store: v.Store, Org: v.id, Tasks: tasks, Wake: wake, Log: v.Log.With().Str("org", v.Org().Login).Logger()}

@@ -35,11 +35,11 @@ type cursor struct {
 	Candidates []string `json:"candidates,omitempty"`
 }
 
-func resume(scope store.Scope) (at cursor, err error) {
-	if scope.Cursor == "" {
+func resume(item store.WorkItem) (at cursor, err error) {
+	if item.Cursor == "" {
 		return cursor{Began: time.Now().UTC()}, nil
 	}
-	err = json.Unmarshal([]byte(scope.Cursor), &at)
+	err = json.Unmarshal([]byte(item.Cursor), &at)
 	return at, err
 }
 
@@ -54,7 +54,7 @@ func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done 
 		// halt is a rate limit or a shutdown. The walk then goes on from haltedAt, so that it leaves no repository out.
 		halt     error
 		haltedAt cursor
-		retries  []store.Scope
+		retries  []store.WorkItem
 	)
 	width := v.Parallel
 	if f.surveying {
@@ -92,7 +92,7 @@ func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done 
 	}
 	looks.Wait()
 	if len(retries) > 0 {
-		if err := v.Store.Mark(context.WithoutCancel(ctx), retries...); err != nil {
+		if err := v.Store.Enqueue(context.WithoutCancel(ctx), retries...); err != nil {
 			return false, err
 		}
 	}
@@ -103,19 +103,19 @@ func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done 
 }
 
 // retries returns the scopes that finish what a look at a repository left.
-func (v *Visit) retries(repo control.Repo, s sequel) []store.Scope {
-	var scopes []store.Scope
+func (v *Visit) retries(repo control.Repo, s sequel) []store.WorkItem {
+	var items []store.WorkItem
 	retry := routine(Check(v.id, repo.ID, "", ""))
 	if s.err == nil {
 		retry.NotBefore = s.again
 	}
 	if s.err != nil || !s.again.IsZero() {
-		scopes = append(scopes, retry)
+		items = append(items, retry)
 	}
 	if s.refresh {
-		scopes = append(scopes, routine(Repo(v.id, repo.ID)))
+		items = append(items, routine(Repo(v.id, repo.ID)))
 	}
-	return scopes
+	return items
 }
 
 // inRepos returns the controls that pick chooses, among those that have to do with single repositories.
@@ -135,22 +135,22 @@ func (v *Visit) inRepos(ctx context.Context, pick func(store.Control, store.Stat
 }
 
 // survey plans a family's candidates in every repository, so that they can be accepted or held.
-func (v *Visit) survey(ctx context.Context, scope store.Scope) (queue.Next, error) {
+func (v *Visit) survey(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	w, spared := v.view.Load(), false
 	repos, err := v.Store.CountRepos(ctx, v.id)
 	if err != nil {
 		return queue.Next{}, err
 	}
 	controls, err := v.inRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
-		planned := c.Candidate != nil && inOrg.Proposal != nil && inOrg.Proposal.Version == c.Candidate.Digest
-		due := planned && c.SurveyedAt.IsZero() && v.Family(c.Kind) == scope.Kind
-		if due && w.passesAtWorst(c, inOrg.Proposal, repos) {
+		planned := c.Candidate != nil && inOrg.Candidate != nil && inOrg.Candidate.Version == c.Candidate.Digest
+		due := planned && c.ScannedAt.IsZero() && v.Family(c.Kind) == item.Family
+		if due && w.passesAtWorst(c, inOrg.Candidate, repos) {
 			// The survey was asked for before the repositories had been counted.
 			due, spared = false, true
 		}
-		return due, planned && inOrg.Proposal.PerRepo
+		return due, planned && inOrg.Candidate.PerRepo
 	})
-	decide := queue.Next{Then: []store.Scope{routine(Check(v.id, 0, scope.Kind, ""))}}
+	decide := queue.Next{Then: []store.WorkItem{routine(Check(v.id, 0, item.Family, ""))}}
 	if len(controls) == 0 && spared && err == nil {
 		return decide, nil
 	}
@@ -160,7 +160,7 @@ func (v *Visit) survey(ctx context.Context, scope store.Scope) (queue.Next, erro
 	if !v.Org().Listed {
 		return queue.Next{}, v.startListing(ctx)
 	}
-	at, err := resume(scope)
+	at, err := resume(item)
 	if err != nil {
 		return queue.Next{}, err
 	}
@@ -171,11 +171,11 @@ func (v *Visit) survey(ctx context.Context, scope store.Scope) (queue.Next, erro
 	if !slices.Equal(at.Candidates, candidates) {
 		at = cursor{Began: time.Now().UTC(), Candidates: candidates}
 	}
-	if done, err := v.walk(ctx, &at, focus{family: scope.Kind, surveying: true}, 1<<30); !done {
+	if done, err := v.walk(ctx, &at, focus{family: item.Family, surveying: true}, 1<<30); !done {
 		return at.next(), err
 	}
 	for _, c := range controls {
-		if err := v.editCandidate(ctx, c, func(c *store.Control) { c.SurveyedAt = at.Began }); err != nil {
+		if err := v.editCandidate(ctx, c, func(c *store.Control) { c.ScannedAt = at.Began }); err != nil {
 			return at.next(), err
 		}
 	}
@@ -183,10 +183,10 @@ func (v *Visit) survey(ctx context.Context, scope store.Scope) (queue.Next, erro
 }
 
 // rollout brings a family's accepted versions in line in every repository, and plans its held ones again.
-func (v *Visit) rollout(ctx context.Context, scope store.Scope) (queue.Next, error) {
+func (v *Visit) rollout(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	var listAskedAt time.Time
 	controls, err := v.inRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
-		inFamily := v.Family(c.Kind) == scope.Kind
+		inFamily := v.Family(c.Kind) == item.Family
 		if inFamily && inOrg.ListAskedAt.After(listAskedAt) {
 			listAskedAt = inOrg.ListAskedAt
 		}
@@ -198,14 +198,14 @@ func (v *Visit) rollout(ctx context.Context, scope store.Scope) (queue.Next, err
 	if !v.Org().Listed {
 		return queue.Next{}, v.startListing(ctx)
 	}
-	at, err := resume(scope)
+	at, err := resume(item)
 	if err != nil {
 		return queue.Next{}, err
 	}
-	f := focus{family: scope.Kind, passStart: at.Began}
-	if time.Since(scope.Cause.At) < surveyLife {
+	f := focus{family: item.Family, passStart: at.Began}
+	if time.Since(item.Cause.At) < surveyLife {
 		// The pass began with the survey or listing that led here, or with the new policy before those.
-		f.freshSince, f.passStart = scope.Cause.At, v.view.Load().revision.At
+		f.freshSince, f.passStart = item.Cause.At, v.view.Load().revision.At
 		if f.freshSince.Before(f.passStart) || time.Since(f.passStart) > factLife {
 			f.passStart = f.freshSince
 		}
@@ -223,7 +223,7 @@ func (v *Visit) rollout(ctx context.Context, scope store.Scope) (queue.Next, err
 			return at.next(), err
 		}
 	}
-	return v.settle(ctx, scope.Kind)
+	return v.settle(ctx, item.Family)
 }
 
 // settle has the org looked at after a walk, if something there may have been waiting for it.
@@ -233,19 +233,19 @@ func (v *Visit) settle(ctx context.Context, family string) (next queue.Next, err
 		inOrg := states[c.ID]
 		waits := len(inOrg.Plan.Changes) > 0 || !inOrg.ListAskedAt.IsZero() || c.Latest().Removed || c.Hold != ""
 		if waits && v.Family(c.Kind) == family {
-			next.Then = []store.Scope{routine(Check(v.id, 0, family, ""))}
+			next.Then = []store.WorkItem{routine(Check(v.id, 0, family, ""))}
 		}
 	}
 	return next, err
 }
 
 // sweep is the org's slow timer. It lists the repositories and looks at each, to find what no event told of.
-func (v *Visit) sweep(ctx context.Context, scope store.Scope) (queue.Next, error) {
-	at, err := resume(scope)
+func (v *Visit) sweep(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	at, err := resume(item)
 	if err != nil {
 		return queue.Next{}, err
 	}
-	if v.Org().Listing && (scope.Cursor == "" || scope.Attempts > 0) {
+	if v.Org().Listing && (item.Cursor == "" || item.Attempts > 0) {
 		if err := v.stopListingIfIdle(ctx); err != nil {
 			return queue.Next{}, err
 		}

@@ -47,17 +47,17 @@ func (l *look) lastLook() time.Time {
 }
 
 // lead says where to look for the cause of a drift, if the place was in line and no event named one.
-func (r *record) lead(cause store.Cause, changes ...plan.Change) *store.Lead {
+func (r *record) lead(cause store.Cause, changes ...plan.Change) *store.AttributionHint {
 	if cause.Actor != "" || !slices.ContainsFunc(changes, r.isDrift) {
 		return nil
 	}
-	lead := &store.Lead{InLineAt: r.InLineAt, Resource: cmp.Or(changes[0].Resource, r.saved.Resource)}
+	lead := &store.AttributionHint{InLineAt: r.InLineAt, Resource: cmp.Or(changes[0].Resource, r.saved.Resource)}
 	for _, change := range changes {
 		if change.Lifts || change.Resource != changes[0].Resource {
 			return nil
 		}
 		for _, difference := range change.Diff {
-			if r.Remnant == nil || !slices.Contains(r.Remnant.Fields, difference.Path) {
+			if r.Unfixable == nil || !slices.Contains(r.Unfixable.Fields, difference.Path) {
 				lead.Fields = append(lead.Fields, difference.Path)
 			}
 		}

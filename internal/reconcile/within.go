@@ -94,9 +94,9 @@ func (g *guest) workOneSlice(ctx context.Context) (time.Time, error) {
 	var hopeless, hopeful atomic.Bool
 	tasks := g.visit.loopTasks()
 	for name, task := range tasks {
-		tasks[name] = func(ctx context.Context, scope store.Scope) (queue.Next, error) {
-			next, err := task(ctx, scope)
-			if err != nil && !mustWait(err) && scope.Attempts+1 >= mostAttempts {
+		tasks[name] = func(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+			next, err := task(ctx, item)
+			if err != nil && !mustWait(err) && item.Attempts+1 >= mostAttempts {
 				hopeless.Store(true)
 			} else {
 				hopeful.Store(true)
@@ -122,7 +122,7 @@ func (g *guest) givesUp(next time.Time) bool {
 // makeWayForCommands gives the org up for a while if a comment waits: only a server answers it, and it may say `pause`.
 // What the server writes meanwhile goes to [Config.OnWrite] too.
 func (g *guest) makeWayForCommands(ctx context.Context) error {
-	waiting, err := g.Store.DueScopes(ctx, g.org, []string{Commands(g.org).Task}, 1)
+	waiting, err := g.Store.DueWork(ctx, g.org, []string{Commands(g.org).Task}, 1)
 	if len(waiting) == 0 || err != nil {
 		return err
 	}

@@ -73,12 +73,12 @@ type roundResult struct {
 	rulings []ruling
 	written []plan.Change
 	// live is the verdict on the state after the last write, if GitHub's answer gave that.
-	live *control.RawVerdict
+	live *control.RawResult
 	// err is a failure that may pass. Nothing more is written after it.
 	err error
 }
 
-func (w *writer) round(ctx context.Context, gate gate, verdict control.RawVerdict, mayWrite bool) (result roundResult) {
+func (w *writer) round(ctx context.Context, gate gate, verdict control.RawResult, mayWrite bool) (result roundResult) {
 	r := w.record
 	for _, change := range verdict.Changes {
 		ruling := gate.rule(change)
@@ -130,17 +130,17 @@ func (w *writer) intent(change plan.Change) store.Entry {
 		if len(told) > 0 && slices.ContainsFunc(change.Diff, func(d plan.Difference) bool { return !slices.Contains(told, d.Path) }) {
 			intent.Cause = store.Cause{}
 		}
-		intent.Reason, intent.Lead = store.ForRepair, r.lead(intent.Cause, change)
+		intent.Reason, intent.Hint = store.ForRepair, r.lead(intent.Cause, change)
 	}
 	return intent
 }
 
 // write makes one change. Its intent is durable before the first request that could change anything.
-func (w *writer) write(ctx context.Context, change plan.Change, intent store.Entry) (*control.RawVerdict, error) {
+func (w *writer) write(ctx context.Context, change plan.Change, intent store.Entry) (*control.RawResult, error) {
 	r, q := w.record, w.inquiry
 	intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, q.version.Revision
 	earlier := r.Unconfirmed
-	if change.Action == plan.Create && q.kind.Info().Deletes {
+	if change.Action == plan.Create && q.kind.Describe().Deletes {
 		r.Unconfirmed = &store.UnconfirmedCreate{Body: change.After}
 	}
 	guarded := github.WithWriteGuard(ctx, func(ctx context.Context) error {
@@ -176,7 +176,7 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	r.Resource, r.Memory, q.subject.Resource, q.subject.Memory = outcome.Resource, outcome.Memory, outcome.Resource, outcome.Memory
 	w.consent, r.Approvals, r.wrote = intent.By, maps.Clone(r.Approvals), true
 	delete(r.Approvals, change.Digest())
-	if q.repo != nil && q.kind.Info().EditsRepo {
+	if q.repo != nil && q.kind.Describe().EditsRepo {
 		// The rest of this look must not go by the fields from before the write.
 		repo := *q.repo
 		repo.Fields = nil
@@ -195,7 +195,7 @@ func isRefusal(err error) bool {
 }
 
 // journal queues a write's outcome for the record's next commit.
-func (w *writer) journal(ctx context.Context, intent store.Entry, made control.RawOutcome, err error) {
+func (w *writer) journal(ctx context.Context, intent store.Entry, made control.RawApplied, err error) {
 	r := w.record
 	outcome := store.Entry{Type: store.Outcome, Place: intent.Place, Ref: intent.Seq, Result: store.Applied, Resource: made.Resource, Message: made.Note}
 	event := r.look.log(ctx, r.control).Info()

@@ -175,7 +175,7 @@ func (q Queries) JournalRows(ctx context.Context, orgs OrgSet, spans []query.Spa
 	if err != nil {
 		return nil, err
 	}
-	return q.WithSequels(ctx, entries)
+	return q.WithOutcomes(ctx, entries)
 }
 
 // parameters are the arguments of a statement that is being put together.

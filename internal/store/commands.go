@@ -63,21 +63,21 @@ type Step struct {
 	// Exception is what the line asked for or started, if anything.
 	Exception *Exception `json:"exception,omitempty"`
 	// Shows is what the answer shows as held. It counts once the answer has been posted.
-	Shows []Showing `json:"shows,omitempty"`
+	Shows []DisplayedHolds `json:"shows,omitempty"`
 }
 
-// Showing is what one text shows as held in an org, or in the part of it that Control and Repo name.
-type Showing struct {
-	Org     int64       `json:"org"`
-	Control string      `json:"control,omitempty"`
-	Repo    int64       `json:"repo,omitempty"`
-	Holds   []ShownHold `json:"holds,omitempty"`
+// DisplayedHolds is what one text shows as held in an org, or in the part of it that Control and Repo name.
+type DisplayedHolds struct {
+	Org     int64           `json:"org"`
+	Control string          `json:"control,omitempty"`
+	Repo    int64           `json:"repo,omitempty"`
+	Holds   []DisplayedHold `json:"holds,omitempty"`
 	// Pull is set if the text is on that pull request of the policy's repository. It then counts only there.
 	Pull int `json:"pull,omitempty"`
 }
 
-// ShownHold identifies what is held in one place. Cut is set if the text had no room for it.
-type ShownHold struct {
+// DisplayedHold identifies what is held in one place. Cut is set if the text had no room for it.
+type DisplayedHold struct {
 	Control string    `json:"control"`
 	Repo    int64     `json:"repo,omitempty"`
 	Digest  string    `json:"digest"`
@@ -88,7 +88,7 @@ type ShownHold struct {
 }
 
 // Place returns where the hold is within its org.
-func (h ShownHold) Place() plan.Place { return plan.Place{Control: h.Control, RepoID: h.Repo} }
+func (h DisplayedHold) Place() plan.Place { return plan.Place{Control: h.Control, RepoID: h.Repo} }
 
 // AddCommand stores a command, unless it has been seen before.
 func (tx *Tx) AddCommand(ctx context.Context, org int64, c Command) error {

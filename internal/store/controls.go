@@ -18,8 +18,8 @@ type Control struct {
 	// Accepted is what repairs restore. Candidate is a newer version that is being planned, or is held.
 	Accepted  *Version `json:"accepted,omitempty"`
 	Candidate *Version `json:"candidate,omitempty"`
-	// SurveyedAt is when the candidate's survey of every repository began, once that has ended.
-	SurveyedAt time.Time `json:"surveyed_at,omitzero"`
+	// ScannedAt is when the candidate's survey of every repository began, once that has ended.
+	ScannedAt time.Time `json:"surveyed_at,omitzero"`
 	// Hold says why the candidate waits for `apply`.
 	Hold string `json:"hold,omitempty"`
 	// Peak is the most that the candidate was found to do while it was held.

@@ -41,7 +41,7 @@ func (q Queries) Drifts(ctx context.Context, f Filter) ([]Drift, error) {
 	var drifts []Drift
 	for _, r := range rows {
 		switch {
-		case r.entry.Type == Standing:
+		case r.entry.Type == StatusChanged:
 			drifts = append(drifts, Drift{At: r.entry.At})
 		case r.entry.Reason == ForRepair && !r.done.IsZero():
 			drift := Drift{At: r.entry.At, Repaired: true}

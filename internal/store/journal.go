@@ -18,18 +18,18 @@ type EntryType string
 
 // The types of entry.
 const (
-	Intent      EntryType = "intent"      // Change is about to be sent
-	Outcome     EntryType = "outcome"     // Result is what became of the intent numbered Ref
-	Attribution EntryType = "attribution" // Cause is who made the drift that the entry numbered Ref found or repaired
-	Adopted     EntryType = "adopted"     // the control took over Resource, which needed no change
-	Accepted    EntryType = "accepted"    // Version is now what repairs restore
-	Held        EntryType = "held"        // Version waits for `apply`
-	Released    EntryType = "released"    // the control, or with none the org, is no longer managed
-	Standing    EntryType = "status"      // the place's Status changed
-	Confirmed   EntryType = "confirmed"   // By let the place's repository hold the report, or add rulesets for the org
-	Excepted    EntryType = "exception"   // a waiver or pause was asked for, approved, started or ended
-	Alerted     EntryType = "alert"       // the audit log's entry in Cause, with the id Resource, matched the alerts in Message
-	Unwatched   EntryType = "unwatched"   // the org was not read from Since until now; Message says why
+	Intent        EntryType = "intent"      // Change is about to be sent
+	Outcome       EntryType = "outcome"     // Result is what became of the intent numbered Ref
+	Attribution   EntryType = "attribution" // Cause is who made the drift that the entry numbered Ref found or repaired
+	Adopted       EntryType = "adopted"     // the control took over Resource, which needed no change
+	Accepted      EntryType = "accepted"    // Version is now what repairs restore
+	Held          EntryType = "held"        // Version waits for `apply`
+	Released      EntryType = "released"    // the control, or with none the org, is no longer managed
+	StatusChanged EntryType = "status"      // the place's Status changed
+	Confirmed     EntryType = "confirmed"   // By let the place's repository hold the report, or add rulesets for the org
+	Excepted      EntryType = "exception"   // a waiver or pause was asked for, approved, started or ended
+	Alerted       EntryType = "alert"       // the audit log's entry in Cause, with the id Resource, matched the alerts in Message
+	Unwatched     EntryType = "unwatched"   // the org was not read from Since until now; Message says why
 )
 
 // Reason says why a change was made.
@@ -75,8 +75,8 @@ type Entry struct {
 	// Cause is the event behind the drift, and Since when the drift was first seen.
 	Cause Cause     `json:"cause,omitzero"`
 	Since time.Time `json:"since,omitzero"`
-	// Lead is set on a drift that no event explained.
-	Lead *Lead `json:"lead,omitempty"`
+	// Hint is set on a drift that no event explained.
+	Hint *AttributionHint `json:"lead,omitempty"`
 	// By is the person who asked for what is recorded.
 	By string `json:"by,omitempty"`
 	// Undoes is the number of the intent whose inverse this one is.
@@ -90,8 +90,8 @@ type Entry struct {
 	Message   string      `json:"message,omitempty"`
 }
 
-// Lead narrows down the search for who caused a drift.
-type Lead struct {
+// AttributionHint narrows down the search for who caused a drift.
+type AttributionHint struct {
 	// InLineAt is a time at which the place was still in line.
 	InLineAt time.Time `json:"in_line_at"`
 	Resource string    `json:"resource,omitempty"`

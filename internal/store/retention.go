@@ -107,7 +107,7 @@ func (tx *Tx) pruneOrg(ctx context.Context, id int64, now time.Time) error {
 		return err
 	}
 	// An org with a journal or an archive keeps its row, by which `history --org` finds it.
-	return errors.Join(tx.DropScopes(ctx, id),
+	return errors.Join(tx.DropWork(ctx, id),
 		tx.exec(ctx, `DELETE FROM orgs WHERE id = $1 AND NOT EXISTS (SELECT 1 FROM journal_heads WHERE org = $1)
 			AND NOT EXISTS (SELECT 1 FROM audit_entries WHERE org = $1)`, id))
 }

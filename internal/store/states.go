@@ -16,7 +16,7 @@ type State struct {
 
 	// Assessment is of the control's accepted version, and Proposal of its candidate.
 	Assessment
-	Proposal *Assessment `json:"proposal,omitempty"`
+	Candidate *Assessment `json:"proposal,omitempty"`
 
 	// Resource is what the control made or adopted here.
 	Resource string `json:"resource,omitempty"`
@@ -31,16 +31,16 @@ type State struct {
 	Since time.Time `json:"since,omitzero"`
 	// InLineAt is a time at which it was in line: when it came to be so, or the last look before a drift.
 	InLineAt time.Time `json:"in_line_at,omitzero"`
-	// Remnant is set while the place is as far in line as writes can bring it, but not wholly.
-	Remnant *Remnant `json:"remnant,omitempty"`
+	// Unfixable is set while the place is as far in line as writes can bring it, but not wholly.
+	Unfixable *Unfixable `json:"remnant,omitempty"`
 	// Journaled is the last status that the journal has, or empty for ok.
 	Journaled plan.Status `json:"journaled,omitempty"`
 	// Cause is the event behind the drift, until that is repaired.
 	Cause Cause `json:"cause,omitzero"`
 	// Approvals name who consented to a change, and Setbacks what became of it, by the change's digest.
-	Approvals map[string]string  `json:"approvals,omitempty"`
-	Setbacks  map[string]Setback `json:"setbacks,omitempty"`
-	SlowDown  SlowDown           `json:"slow_down,omitzero"`
+	Approvals map[string]string `json:"approvals,omitempty"`
+	Retries   map[string]Retry  `json:"setbacks,omitempty"`
+	SlowDown  SlowDown          `json:"slow_down,omitzero"`
 	// Repairs is only in states that an earlier release stored, which counted flapping by place.
 	Repairs []time.Time `json:"repairs,omitempty"`
 }
@@ -83,8 +83,8 @@ type Assessment struct {
 	Whole bool `json:"whole,omitempty"`
 }
 
-// Remnant is what writes could not mend. Any other difference is new drift.
-type Remnant struct {
+// Unfixable is what writes could not mend. Any other difference is new drift.
+type Unfixable struct {
 	// Fields are those that GitHub refused, and Findings is a digest of the rest.
 	Fields   []string `json:"fields,omitempty"`
 	Findings string   `json:"findings"`
@@ -107,8 +107,8 @@ type Impact struct {
 	Waits string `json:"waits,omitempty"`
 }
 
-// Setback is a change that GitHub refused, or accepted to no effect.
-type Setback struct {
+// Retry is a change that GitHub refused, or accepted to no effect.
+type Retry struct {
 	Count   int         `json:"count"`
 	Until   time.Time   `json:"until,omitzero"`
 	Status  plan.Status `json:"status,omitempty"`
@@ -121,8 +121,8 @@ type Setback struct {
 
 // Shown returns the plan that people should see: the one for the newest policy.
 func (s State) Shown() plan.Plan {
-	if s.Proposal != nil {
-		return s.Proposal.Plan
+	if s.Candidate != nil {
+		return s.Candidate.Plan
 	}
 	return s.Plan
 }
@@ -167,21 +167,21 @@ func (q Queries) EachState(ctx context.Context, org int64, control string, visit
 	}
 }
 
-// Standing returns what was last found in an org, leaving out the repositories that are in line.
+// CurrentStatus returns what was last found in an org, leaving out the repositories that are in line.
 // In a large org that is too slow for a write transaction.
-func (q Queries) Standing(ctx context.Context, org int64) (plan.Plan, error) {
+func (q Queries) CurrentStatus(ctx context.Context, org int64) (plan.Plan, error) {
 	controls, err := q.Controls(ctx, org)
 	if err != nil {
 		return plan.Plan{}, err
 	}
-	var standing plan.Plan
+	var current plan.Plan
 	err = each(ctx, q, stateColumns, func(state State) {
 		if i := slices.IndexFunc(controls, func(c Control) bool { return c.ID == state.Control }); i >= 0 {
-			standing.Add(controls[i].Present(state.Shown()))
+			current.Add(controls[i].Present(state.Shown()))
 		}
 	}, selectStates+`WHERE org = $1 AND (repo = 0 OR status <> 'ok') ORDER BY control, repo`, org)
-	standing.Sort()
-	return standing, err
+	current.Sort()
+	return current, err
 }
 
 // OutOfLine returns the states of some repositories that a look might mend, for one control or, given "", for any.

@@ -243,14 +243,14 @@ func TestAHoldShowsInTalliesAndStanding(t *testing.T) {
 		write(t, s, func(tx *Tx) error {
 			return errors.Join(
 				tx.PutControl(t.Context(), acme, Control{ID: "oidc", Candidate: &Version{}, Hold: "Too many"}),
-				tx.PutState(t.Context(), acme, State{Control: "oidc", Repo: 1, Proposal: &Assessment{Plan: drift}}),
+				tx.PutState(t.Context(), acme, State{Control: "oidc", Repo: 1, Candidate: &Assessment{Plan: drift}}),
 				tx.PutState(t.Context(), acme, State{Control: "forgotten", Repo: 1, Assessment: Assessment{Plan: drift}}))
 		})
 		if got, want := sure(s.Tallies(t.Context(), App)), []Tally{{acme, "oidc", plan.Held, 1}}; !slices.Equal(got, want) {
 			t.Errorf("got %v, want %v", got, want)
 		}
-		if standing := sure(s.Standing(t.Context(), acme)); standing.Status() != plan.Held || standing.Changes[0].Hold != "Too many" {
-			t.Errorf("got %+v", standing)
+		if current := sure(s.CurrentStatus(t.Context(), acme)); current.Status() != plan.Held || current.Changes[0].Hold != "Too many" {
+			t.Errorf("got %+v", current)
 		}
 	})
 }

@@ -36,11 +36,11 @@ func (q Queries) Writes(ctx context.Context, f Filter) ([]Write, error) {
 	if err != nil {
 		return nil, err
 	}
-	return q.WithSequels(ctx, intents)
+	return q.WithOutcomes(ctx, intents)
 }
 
-// WithSequels joins intents, and drifts, with the entries that refer to them.
-func (q Queries) WithSequels(ctx context.Context, entries []Entry) ([]Write, error) {
+// WithOutcomes joins intents, and drifts, with the entries that refer to them.
+func (q Queries) WithOutcomes(ctx context.Context, entries []Entry) ([]Write, error) {
 	writes := make([]Write, len(entries))
 	for i, entry := range entries {
 		w := &writes[i]
@@ -50,22 +50,22 @@ func (q Queries) WithSequels(ctx context.Context, entries []Entry) ([]Write, err
 		} else if entry.Status != plan.Drifted {
 			continue
 		}
-		sequels, err := all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal WHERE org = $1 AND ref = $2 ORDER BY seq + 0`, entry.OrgID, entry.Seq)
+		laterEntries, err := all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal WHERE org = $1 AND ref = $2 ORDER BY seq + 0`, entry.OrgID, entry.Seq)
 		if err != nil {
 			return nil, err
 		}
-		for _, sequel := range sequels {
-			w.Absorb(sequel)
+		for _, later := range laterEntries {
+			w.Merge(later)
 		}
 	}
 	return writes, nil
 }
 
-// Absorb takes in an entry that refers to the write.
-func (w *Write) Absorb(sequel Entry) {
-	if sequel.Type == Outcome {
-		w.Result, w.Resource, w.Message, w.DoneAt = sequel.Result, sequel.Resource, sequel.Message, sequel.At
-	} else if sequel.Type == Attribution {
-		w.Cause = sequel.Cause
+// Merge takes in an entry that refers to the write.
+func (w *Write) Merge(later Entry) {
+	if later.Type == Outcome {
+		w.Result, w.Resource, w.Message, w.DoneAt = later.Result, later.Resource, later.Message, later.At
+	} else if later.Type == Attribution {
+		w.Cause = later.Cause
 	}
 }

@@ -18,11 +18,11 @@ import (
 
 // Bench is a control in one org.
 type Bench struct {
-	Sim  *simulator.Sim
-	Org  *simulator.Org
-	Site *control.Site
-	// Subject is what the next look is about. Each look leaves its memory there.
-	Subject control.RawSubject
+	Sim     *simulator.Sim
+	Org     *simulator.Org
+	Clients *control.Clients
+	// Input is what the next look is about. Each look leaves its memory there.
+	Input control.RawInput
 
 	t      *testing.T
 	driver control.Driver
@@ -38,9 +38,9 @@ func New(t *testing.T, driver control.Driver, org *policy.Org) *Bench {
 	sim := simtest.Start(t, simulator.Options{Permissions: granted})
 	b := &Bench{Sim: sim, Org: sim.AddOrg(org.Name, simulator.Enterprise).Install(), t: t, driver: driver}
 	host := github.Host{Web: sim.URL, API: sim.APIURL, Server: true}
-	b.Site = &control.Site{GitHub: github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})}
-	b.Site.Pins = Pins{}
-	b.Subject = control.RawSubject{Spec: declared.Spec, Setting: control.Setting{
+	b.Clients = &control.Clients{GitHub: github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})}
+	b.Clients.Pins = Pins{}
+	b.Input = control.RawInput{Spec: declared.Spec, Target: control.Target{
 		Org: control.Org{ID: b.Org.ID, Login: org.Name, Web: sim.URL, AppID: sim.AppID},
 		ID:  declared.ID, Mode: declared.Mode, Policy: org, Now: time.Now().Truncate(time.Second),
 	}}
@@ -61,31 +61,31 @@ func (p Pins) Set(_ context.Context, name string, id int64) error {
 
 // OnCloud has the control take the simulator for GitHub.com, and not for a GitHub Enterprise Server.
 func (b *Bench) OnCloud() {
-	host := b.Site.GitHub.Host()
+	host := b.Clients.GitHub.Host()
 	host.Server = false
-	b.Site.GitHub = github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})
+	b.Clients.GitHub = github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})
 }
 
 // Enter makes a repository the place of the next looks.
 func (b *Bench) Enter(repo control.Repo) {
-	if b.Subject.Repo == nil {
-		b.Subject.OrgMemory = b.Look().Memory
+	if b.Input.Repo == nil {
+		b.Input.OrgMemory = b.Look().Memory
 	}
-	b.Subject.Repo, b.Subject.Memory = &repo, nil
+	b.Input.Repo, b.Input.Memory = &repo, nil
 }
 
 // Try reads and compares. The simulator then knows of its requests alone.
-func (b *Bench) Try() (control.RawVerdict, error) {
+func (b *Bench) Try() (control.RawResult, error) {
 	b.Sim.ResetRequests()
-	verdict, err := b.driver.Assess(b.t.Context(), b.Site, b.Subject)
+	verdict, err := b.driver.Evaluate(b.t.Context(), b.Clients, b.Input)
 	if err == nil {
-		b.Subject.Memory = verdict.Memory
+		b.Input.Memory = verdict.Memory
 	}
 	return verdict, err
 }
 
 // Look is a Try that must succeed.
-func (b *Bench) Look() control.RawVerdict {
+func (b *Bench) Look() control.RawResult {
 	b.t.Helper()
 	verdict, err := b.Try()
 	if err != nil {
@@ -96,12 +96,12 @@ func (b *Bench) Look() control.RawVerdict {
 
 // Apply makes one change.
 func (b *Bench) Apply(change plan.Change) error {
-	_, err := b.driver.Apply(b.t.Context(), b.Site, b.Subject, change)
+	_, err := b.driver.Apply(b.t.Context(), b.Clients, b.Input, change)
 	return err
 }
 
 // Expect looks, and wants one finding for each "STATUS: part of its message or link", in order.
-func (b *Bench) Expect(findings ...string) control.RawVerdict {
+func (b *Bench) Expect(findings ...string) control.RawResult {
 	b.t.Helper()
 	verdict := b.Look()
 	if len(verdict.Findings) != len(findings) {

@@ -36,16 +36,16 @@ func (b *Bench) Visit(repo *simulator.Repo) {
 func (b *Bench) Make(changes ...plan.Change) {
 	b.t.Helper()
 	for _, change := range changes {
-		outcome, err := b.driver.Apply(b.t.Context(), b.Site, b.Subject, change)
+		outcome, err := b.driver.Apply(b.t.Context(), b.Clients, b.Input, change)
 		if err != nil {
 			b.t.Fatalf("%s %s: %v", change.Part, change.After, err)
 		}
-		b.Subject.Resource, b.Subject.Memory = outcome.Resource, outcome.Memory
+		b.Input.Resource, b.Input.Memory = outcome.Resource, outcome.Memory
 	}
 }
 
 // Converge makes the changes that a look finds, and wants the next look to find none. It returns the first verdict.
-func (b *Bench) Converge() control.RawVerdict {
+func (b *Bench) Converge() control.RawResult {
 	b.t.Helper()
 	verdict := b.Look()
 	b.Make(verdict.Changes...)
@@ -56,7 +56,7 @@ func (b *Bench) Converge() control.RawVerdict {
 }
 
 // RoundTrip converges, and wants the inverse changes to put all of GitHub back as it was.
-func (b *Bench) RoundTrip() control.RawVerdict {
+func (b *Bench) RoundTrip() control.RawResult {
 	b.t.Helper()
 	before := b.Sim.Snapshot()
 	verdict := b.Converge()
@@ -80,7 +80,7 @@ func Describe(changes []plan.Change) string {
 }
 
 // ExpectChanges checks a verdict's changes against what Describe gives.
-func (b *Bench) ExpectChanges(verdict control.RawVerdict, want string) {
+func (b *Bench) ExpectChanges(verdict control.RawResult, want string) {
 	b.t.Helper()
 	if got := Describe(verdict.Changes); got != want {
 		b.t.Errorf("changes\n got %s\nwant %s", got, want)

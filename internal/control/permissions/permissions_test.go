@@ -110,7 +110,7 @@ func TestDocsSayWhatEachKeyNeeds(t *testing.T) {
 				}
 			}
 			for _, kind := range all {
-				covered[kind.Info().Name] = covered[kind.Info().Name] || len(kind.Declared(p.For("acme"))) > 0
+				covered[kind.Describe().Name] = covered[kind.Describe().Name] || len(kind.Declared(p.For("acme"))) > 0
 			}
 		}
 		delete(examples, name)

@@ -74,7 +74,7 @@ func (a *archive) raiseAlerts(ctx context.Context, tx *store.Tx, entries []store
 			}
 			log.Raised = seq
 		})
-		if err = errors.Join(err, a.Record(ctx, tx, a.org), tx.Mark(ctx, task(a.org, taskAlerts, store.Routine))); err != nil {
+		if err = errors.Join(err, a.Record(ctx, tx, a.org), tx.Enqueue(ctx, task(a.org, taskAlerts, store.Routine))); err != nil {
 			return err
 		}
 	}
@@ -82,17 +82,17 @@ func (a *archive) raiseAlerts(ctx context.Context, tx *store.Tx, entries []store
 }
 
 // tellAlerts posts one comment. What it will hold is stored first, so that a second attempt is the same comment.
-func tellAlerts(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
-	log, err := alertsNote.Get(ctx, v.Store.Queries, scope.Org)
+func tellAlerts(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+	log, err := alertsNote.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil || log.Told >= log.Raised {
 		return next, err
 	}
 	save := func(change func(*alertLog)) error {
-		return v.Store.Update(ctx, func(tx *store.Tx) error { return revise(ctx, tx, alertsNote, scope.Org, change) })
+		return v.Store.Update(ctx, func(tx *store.Tx) error { return revise(ctx, tx, alertsNote, item.Org, change) })
 	}
 	var alerts []store.Entry
 	last := cmp.Or(log.Telling, log.Raised)
-	for entry, err := range v.Store.Journal(ctx, scope.Org, log.Told) {
+	for entry, err := range v.Store.Journal(ctx, item.Org, log.Told) {
 		if err != nil {
 			return next, err
 		}

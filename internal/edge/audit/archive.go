@@ -52,14 +52,14 @@ func Extensions() []reconcile.Extension {
 	}
 }
 
-type runner = func(context.Context, *reconcile.Visit, store.Scope) (queue.Next, error)
+type runner = func(context.Context, *reconcile.Visit, store.WorkItem) (queue.Next, error)
 
 // reportingFailure has the report say that a task keeps failing: what the archive misses, GitHub deletes in time.
 func reportingFailure(which string, run runner) runner {
-	return func(ctx context.Context, v *reconcile.Visit, scope store.Scope) (queue.Next, error) {
-		next, err := run(ctx, v, scope)
+	return func(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.Next, error) {
+		next, err := run(ctx, v, item)
 		var message string
-		if err != nil && scope.Attempts+1 >= failuresToReport {
+		if err != nil && item.Attempts+1 >= failuresToReport {
 			message = "The audit log's " + which + " entries cannot be archived, so searches and alerts miss them. " +
 				"Plumbline keeps trying, and the server's log says why."
 		}
@@ -67,8 +67,8 @@ func reportingFailure(which string, run runner) runner {
 	}
 }
 
-func task(org int64, name string, priority store.Priority) store.Scope {
-	return store.Scope{Key: store.Key{Org: org, Task: name}, Priority: priority}
+func task(org int64, name string, priority store.Priority) store.WorkItem {
+	return store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: name}, Priority: priority}
 }
 
 // archiveState is how far an org's archive has come.
@@ -142,7 +142,7 @@ func (a *archive) save(ctx context.Context, change func(*archiveState)) error {
 }
 
 // follow copies what is new since the last poll, and wakes the tasks that do the rest.
-func follow(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
+func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
 	a, err := openArchive(ctx, v)
 	if err != nil || a.spec == nil && a.state.Since.IsZero() {
 		return next, err
@@ -159,7 +159,7 @@ func follow(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next qu
 			return next, err
 		}
 	}
-	p := resumePass(scope, cmp.Or(a.state.FollowedAt, a.state.Since).Add(-pollOverlap))
+	p := resumePass(item, cmp.Or(a.state.FollowedAt, a.state.Since).Add(-pollOverlap))
 	next, err = a.step(ctx, &p, followBurst, func(s *archiveState) { s.Active, s.FollowedAt = true, p.Began })
 	status, message := explain(err)
 	if message != "" {
@@ -186,17 +186,17 @@ func explain(err error) (plan.Status, string) {
 	return plan.OK, ""
 }
 
-func (a *archive) dueTasks(ctx context.Context) ([]store.Scope, error) {
-	due := []store.Scope{task(a.org, taskAlerts, store.Routine)}
+func (a *archive) dueTasks(ctx context.Context) ([]store.WorkItem, error) {
+	due := []store.WorkItem{task(a.org, taskAlerts, store.Routine)}
 	// These set their own timers once they have run.
 	for _, name := range []string{taskReread, taskBypasses} {
-		scope := task(a.org, name, store.Sweep)
-		marked, err := a.Store.IsMarked(ctx, scope.Key)
+		item := task(a.org, name, store.Sweep)
+		marked, err := a.Store.IsQueued(ctx, item.WorkKey)
 		if err != nil {
 			return nil, err
 		}
 		if !marked || name == taskReread && a.state.Active && a.needsBackfill() {
-			due = append(due, scope)
+			due = append(due, item)
 		}
 	}
 	return due, nil
@@ -207,13 +207,13 @@ func (a *archive) needsBackfill() bool {
 }
 
 // reread makes the backfill, looks for entries that came very late, and lets go of those that are too old.
-func reread(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
+func reread(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
 	a, err := openArchive(ctx, v)
 	if err != nil || a.spec == nil {
 		return next, err
 	}
 	if more, err := a.tidy(ctx); more || err != nil {
-		return queue.Next{Cursor: scope.Cursor, At: time.Now()}, err
+		return queue.Next{Cursor: item.Cursor, At: time.Now()}, err
 	}
 	from, due := a.state.SweptAt.Add(-sweepOverlap), a.state.SweptAt.Add(v.Sweep)
 	switch {
@@ -221,12 +221,12 @@ func reread(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next qu
 		return queue.Next{At: time.Now().Add(v.Sweep)}, nil
 	case a.needsBackfill():
 		from = a.horizon()
-	case scope.Cursor == "" && time.Now().Before(due):
+	case item.Cursor == "" && time.Now().Before(due):
 		return queue.Next{At: due}, nil
 	case time.Since(a.state.DailyAt) > day:
 		from = a.state.DailyAt.Add(-dailyOverlap)
 	}
-	p := resumePass(scope, from)
+	p := resumePass(item, from)
 	next, err = a.step(ctx, &p, rereadBurst, func(s *archiveState) {
 		if s.From.IsZero() || p.From.Before(s.From) {
 			s.From = p.From

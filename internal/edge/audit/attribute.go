@@ -51,7 +51,7 @@ func (a *archive) reopenCases(ctx context.Context, tx *store.Tx, added []store.A
 	if oldest.IsZero() {
 		return nil
 	}
-	return errors.Join(tx.Mark(ctx, task(a.org, taskAttribute, store.Routine)), revise(ctx, tx, casesNote, a.org, func(log *caseLog) {
+	return errors.Join(tx.Enqueue(ctx, task(a.org, taskAttribute, store.Routine)), revise(ctx, tx, casesNote, a.org, func(log *caseLog) {
 		if log.Arrivals++; log.Again.IsZero() || oldest.Before(log.Again) {
 			log.Again = oldest
 		}
@@ -59,8 +59,8 @@ func (a *archive) reopenCases(ctx context.Context, tx *store.Tx, added []store.A
 }
 
 // attribute finds who caused the drifts that are new, or on which a late entry may bear.
-func attribute(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
-	log, err := casesNote.Get(ctx, v.Store.Queries, scope.Org)
+func attribute(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+	log, err := casesNote.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
@@ -72,8 +72,8 @@ func attribute(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next
 		}
 	}
 	through, end := log.Through, time.Now().Add(time.Second)
-	for entry, err := range v.Store.Journal(ctx, scope.Org, log.Through) {
-		if err == nil && entry.Lead != nil {
+	for entry, err := range v.Store.Journal(ctx, item.Org, log.Through) {
+		if err == nil && entry.Hint != nil {
 			log.Open, err = append(log.Open, openCase{entry.Seq, entry.Since}), solve(ctx, v, entry, true)
 		}
 		if err != nil {
@@ -89,7 +89,7 @@ func attribute(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next
 	}
 	open := slices.DeleteFunc(log.Open[max(0, len(log.Open)-mostOpenCases):], func(c openCase) bool { return time.Since(c.Found) > caseLife })
 	return next, v.Store.Update(ctx, func(tx *store.Tx) error {
-		return revise(ctx, tx, casesNote, scope.Org, func(present *caseLog) {
+		return revise(ctx, tx, casesNote, item.Org, func(present *caseLog) {
 			if present.Through, present.Open = through, open; present.Arrivals == log.Arrivals {
 				present.Again = time.Time{}
 			}
@@ -115,7 +115,7 @@ func solveAgain(ctx context.Context, v *reconcile.Visit, log caseLog) error {
 
 // solve journals a drift's cause. A later entry that makes the cause doubtful withdraws it.
 func solve(ctx context.Context, v *reconcile.Visit, drift store.Entry, isNew bool) error {
-	known, err := v.Store.WithSequels(ctx, []store.Entry{drift})
+	known, err := v.Store.WithOutcomes(ctx, []store.Entry{drift})
 	if err != nil || known[0].Cause.Event == historyEvent {
 		return err
 	}
@@ -159,27 +159,27 @@ func fromArchive(ctx context.Context, v *reconcile.Visit, drift store.Entry) (st
 			actions = append(actions, strings.Fields(g.actions)...)
 		}
 	}
-	if len(actions) == 0 || drift.Lead.InLineAt.IsZero() || drift.Since.IsZero() {
+	if len(actions) == 0 || drift.Hint.InLineAt.IsZero() || drift.Since.IsZero() {
 		return store.Cause{}, nil
 	}
 	search := Search{Orgs: store.OrgSet{IDs: []int64{drift.OrgID}}, Query: query.Query{
 		Fields:  map[query.Field]query.Filter[string]{query.Action: {Any: actions}},
-		Created: query.Filter[query.Span]{Any: []query.Span{{From: drift.Lead.InLineAt.Add(time.Millisecond), Until: drift.Since.Add(time.Millisecond)}}},
+		Created: query.Filter[query.Span]{Any: []query.Span{{From: drift.Hint.InLineAt.Add(time.Millisecond), Until: drift.Since.Add(time.Millisecond)}}},
 	}}
 	_, name, _ := strings.Cut(drift.Control, "/")
-	object := drift.Lead.Resource
+	object := drift.Hint.Resource
 	if family(drift) == "property" || family(drift) == familySecurity {
 		object = name
 	}
 	var causes []store.Cause
-	unexplained := slices.Clone(drift.Lead.Fields)
+	unexplained := slices.Clone(drift.Hint.Fields)
 	for e, err := range search.All(ctx, v.Store.Queries) {
 		if err != nil {
 			return store.Cause{}, err
 		}
 		t, _ := touched(e.Action, e.JSON)
 		elsewhere := !strings.EqualFold(t.repo, drift.Repo) || t.guard.object != nil && (object == "" || !strings.EqualFold(t.object, object))
-		if elsewhere || v.IsSelf(e.Actor) || !slices.ContainsFunc(drift.Lead.Fields, t.explains) {
+		if elsewhere || v.IsSelf(e.Actor) || !slices.ContainsFunc(drift.Hint.Fields, t.explains) {
 			continue
 		}
 		causes, unexplained = append(causes, store.Cause{Actor: e.Actor, Event: e.Action, At: e.Created}), slices.DeleteFunc(unexplained, t.explains)
@@ -200,12 +200,12 @@ type rulesetVersion struct {
 
 // fromHistory asks GitHub who edited a ruleset. settled is false if the history has no answer.
 func fromHistory(ctx context.Context, v *reconcile.Visit, drift store.Entry) (_ store.Cause, settled bool, err error) {
-	if drift.Lead.Resource == "" {
+	if drift.Hint.Resource == "" {
 		return store.Cause{}, false, nil
 	}
-	path := github.Path("/orgs/%s/rulesets/%s/history", v.Org().Login, drift.Lead.Resource)
+	path := github.Path("/orgs/%s/rulesets/%s/history", v.Org().Login, drift.Hint.Resource)
 	if drift.Repo != "" {
-		path = github.Path("/repos/%s/%s/rulesets/%s/history", v.Org().Login, drift.Repo, drift.Lead.Resource)
+		path = github.Path("/repos/%s/%s/rulesets/%s/history", v.Org().Login, drift.Repo, drift.Hint.Resource)
 	}
 	versions, _, err := github.Page[rulesetVersion](github.WithoutCache(ctx), v.GitHub(), path, "")
 	slices.SortStableFunc(versions, func(a, b rulesetVersion) int { return b.At.Compare(a.At) })
@@ -214,7 +214,7 @@ func fromHistory(ctx context.Context, v *reconcile.Visit, drift store.Entry) (_ 
 		if version.At.After(drift.Since) {
 			continue
 		}
-		from := drift.Lead.InLineAt.Truncate(time.Millisecond)
+		from := drift.Hint.InLineAt.Truncate(time.Millisecond)
 		if version.At.Nanosecond() == 0 {
 			from = from.Truncate(time.Second)
 		}

@@ -138,9 +138,9 @@ func (a *archive) markTouched(ctx context.Context, tx *store.Tx, entries []store
 		if !guarded || a.IsSelf(e.Actor) {
 			continue
 		}
-		scope, needed, err := a.scopeOf(ctx, tx.Queries, t, e)
+		item, needed, err := a.scopeOf(ctx, tx.Queries, t, e)
 		if needed && err == nil {
-			err = tx.Mark(ctx, scope)
+			err = tx.Enqueue(ctx, item)
 		}
 		if err != nil {
 			return err
@@ -149,11 +149,11 @@ func (a *archive) markTouched(ctx context.Context, tx *store.Tx, entries []store
 	return nil
 }
 
-func (a *archive) scopeOf(ctx context.Context, q store.Queries, t touch, e store.AuditEntry) (scope store.Scope, needed bool, err error) {
+func (a *archive) scopeOf(ctx context.Context, q store.Queries, t touch, e store.AuditEntry) (item store.WorkItem, needed bool, err error) {
 	var repo int64
 	if t.repo != "" {
 		if repo, err = q.RepoNamed(ctx, a.org, t.repo); repo == 0 {
-			return scope, false, err
+			return item, false, err
 		}
 	}
 	switch t.family {

@@ -23,9 +23,9 @@ type pass struct {
 }
 
 // resumePass returns the pass that a scope is in the middle of, or else a new one.
-func resumePass(scope store.Scope, from time.Time) pass {
+func resumePass(item store.WorkItem, from time.Time) pass {
 	var p pass
-	if json.Unmarshal([]byte(scope.Cursor), &p) != nil {
+	if json.Unmarshal([]byte(item.Cursor), &p) != nil {
 		return pass{Began: time.Now().UTC(), From: from}
 	}
 	return p

@@ -25,7 +25,7 @@ func (a *Authority) Extension() reconcile.Extension {
 	return reconcile.Extension{Task: "principals", Priority: store.Routine, App: true, OnPoll: true, Run: a.pinAll}
 }
 
-func (a *Authority) pinAll(ctx context.Context, _ *reconcile.Visit, _ store.Scope) (queue.Next, error) {
+func (a *Authority) pinAll(ctx context.Context, _ *reconcile.Visit, _ store.WorkItem) (queue.Next, error) {
 	_, p, err := a.engine.Policy(ctx)
 	if err != nil {
 		return queue.Next{}, err

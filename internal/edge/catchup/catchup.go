@@ -33,8 +33,8 @@ const (
 // Extension returns the App's task of catching up. events must be safe to call twice for one delivery.
 func Extension(events githubapp.EventHandler) reconcile.Extension {
 	return reconcile.Extension{Task: "catch-up", Priority: store.Sweep, App: true, OnPoll: true,
-		Run: func(ctx context.Context, v *reconcile.Visit, scope store.Scope) (queue.Next, error) {
-			return (&step{db: v.Store, client: v.App.Client(), events: events}).run(ctx, scope)
+		Run: func(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.Next, error) {
+			return (&step{db: v.Store, client: v.App.Client(), events: events}).run(ctx, item)
 		}}
 }
 
@@ -73,11 +73,11 @@ type step struct {
 	spent  int
 }
 
-func (s *step) run(ctx context.Context, scope store.Scope) (queue.Next, error) {
-	s.spent, _ = strconv.Atoi(scope.Cursor)
+func (s *step) run(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	s.spent, _ = strconv.Atoi(item.Cursor)
 	mark, err := bookmarkNote.Get(ctx, s.db.Queries, store.App)
 	// A retry reads the list first, so that an outage of GitHub is not counted against one delivery.
-	if err == nil && (mark.Page != "" || s.spent == 0 || scope.Attempts > 0) {
+	if err == nil && (mark.Page != "" || s.spent == 0 || item.Attempts > 0) {
 		mark, err = s.readPage(ctx, mark)
 	}
 	more := mark.Page != ""

@@ -67,7 +67,7 @@ func slowly[T any](ctx context.Context, c *call, read func(context.Context) (T, 
 				e.result, e.err = read(ctx)
 			}()
 			time.AfterFunc(errandLife, func() { errands.forget(key, e) })
-			_ = db.Mark(ctx, reconcile.Commands(key.org)) // If this fails, the next glance finds the result.
+			_ = db.Enqueue(ctx, reconcile.Commands(key.org)) // If this fails, the next glance finds the result.
 		}()
 	}
 	select {

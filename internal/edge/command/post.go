@@ -62,7 +62,7 @@ func (c *call) post(ctx context.Context) (err error) {
 
 // noteShown lets `apply` release the holds that the posted answer shows.
 func (c *call) noteShown(ctx context.Context) error {
-	var showings []store.Showing
+	var showings []store.DisplayedHolds
 	for _, step := range c.Steps {
 		showings = append(showings, step.Shows...)
 	}

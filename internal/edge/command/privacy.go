@@ -58,7 +58,7 @@ func (c *call) controls(ctx context.Context) ([]store.Control, error) {
 			return nil, err
 		}
 		for _, state := range states {
-			concerns[state.Control] = repo != 0 || state.PerRepo || state.Proposal != nil && state.Proposal.PerRepo
+			concerns[state.Control] = repo != 0 || state.PerRepo || state.Candidate != nil && state.Candidate.PerRepo
 		}
 	}
 	for _, ruleset := range c.visit.OrgPolicy().Rulesets {

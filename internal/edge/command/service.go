@@ -46,9 +46,9 @@ type service struct {
 // Extension returns the task that answers an org's commands.
 func Extension(config Config) reconcile.Extension {
 	s := &service{Config: config, errands: newErrands()}
-	scope := reconcile.Commands(0)
+	item := reconcile.Commands(0)
 	// Polls find the commands that were stored before their org was, or during its suspension.
-	return reconcile.Extension{Task: scope.Task, Priority: scope.Priority, OnPoll: true, Run: s.work}
+	return reconcile.Extension{Task: item.Task, Priority: item.Priority, OnPoll: true, Run: s.work}
 }
 
 // later puts a comment aside until a time. It is no failure.
@@ -59,7 +59,7 @@ func (l later) Error() string { return "put aside until " + time.Time(l).String(
 // errIgnored finishes a comment without an answer.
 var errIgnored = errors.New("the comment gets no answer")
 
-func (s *service) work(ctx context.Context, v *reconcile.Visit, _ store.Scope) (next queue.Next, err error) {
+func (s *service) work(ctx context.Context, v *reconcile.Visit, _ store.WorkItem) (next queue.Next, err error) {
 	pending, err := v.Store.PendingCommands(ctx, v.Org().ID)
 	end := time.Now().Add(turn)
 	// stuck are the authors whose earlier comment waits for a retry. A `resume` must not overtake its `pause`.

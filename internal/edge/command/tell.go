@@ -26,7 +26,7 @@ func status(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	controls = slices.DeleteFunc(controls, func(k store.Control) bool { return extent.Control != "" && k.ID != extent.Control })
-	standing, err := c.visit.Store.Standing(ctx, c.org())
+	current, err := c.visit.Store.CurrentStatus(ctx, c.org())
 	if err != nil {
 		return "", err
 	}
@@ -39,21 +39,21 @@ func status(ctx context.Context, c *call) (string, error) {
 	})
 	var rows [][]string
 	for _, k := range controls {
-		rows = append(rows, []string{escape.CodeCell(k.ID), string(k.Latest().Mode), statusOf(k, standing, extent.Repo, open)})
+		rows = append(rows, []string{escape.CodeCell(k.ID), string(k.Latest().Mode), statusOf(k, current, extent.Repo, open)})
 	}
 	if len(rows) == 0 {
 		return paragraphs(c.scopeNote(), "No control of the policy applies here.", c.list(open)), nil
 	}
-	found := standing.Where(extent.Covers)
+	found := current.Where(extent.Covers)
 	found.Findings = slices.DeleteFunc(found.Findings, func(f plan.Finding) bool { return f.Status == plan.OK })
 	details, omitted := fit(found, "", c.room()/2)
 	return "", c.show(ctx, reconcile.Show(c.org(), found, extent, omitted), paragraphs(c.scopeNote(), table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
 }
 
 // statusOf words how a control stands in the whole org, or in one repository.
-func statusOf(k store.Control, standing plan.Plan, repo int64, open []store.Exception) string {
+func statusOf(k store.Control, current plan.Plan, repo int64, open []store.Exception) string {
 	here, inOrg, wasRead := plan.OK, plan.OK, false
-	for _, f := range standing.Findings {
+	for _, f := range current.Findings {
 		switch wasRead = wasRead || f.Control == k.ID; {
 		case f.Control != k.ID:
 		case repo == 0 || f.RepoID == repo:
@@ -106,9 +106,9 @@ func (c *call) list(open []store.Exception) string {
 }
 
 // show stores an answer that puts a plan before people, so that `apply` can release what it holds.
-func (c *call) show(ctx context.Context, showing store.Showing, answer string) error {
+func (c *call) show(ctx context.Context, showing store.DisplayedHolds, answer string) error {
 	return c.commit(ctx, func(*store.Tx) (store.Step, error) {
-		return store.Step{Answer: answer, Shows: []store.Showing{showing}}, nil
+		return store.Step{Answer: answer, Shows: []store.DisplayedHolds{showing}}, nil
 	})
 }
 

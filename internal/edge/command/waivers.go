@@ -94,7 +94,7 @@ func (c *call) tellAdmins(ctx context.Context, tx *store.Tx, x store.Exception, 
 	if err := tx.AddCommand(ctx, c.org(), notice); err != nil {
 		return false, err
 	}
-	return true, tx.Mark(ctx, reconcile.Commands(c.org()))
+	return true, tx.Enqueue(ctx, reconcile.Commands(c.org()))
 }
 
 func approve(ctx context.Context, c *call) (string, error) {

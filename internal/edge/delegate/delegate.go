@@ -52,17 +52,17 @@ func Extension() reconcile.Extension {
 	return reconcile.Extension{Task: task, Priority: store.Routine, OnPoll: true, ReadsPolicy: true, Run: follow}
 }
 
-func scope(org int64) store.Scope {
-	return store.Scope{Key: store.Key{Org: org, Task: task}, Priority: store.Routine}
+func scope(org int64) store.WorkItem {
+	return store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: task}, Priority: store.Routine}
 }
 
 // AfterPush returns the work that follows a push to a repository's default branch.
-func AfterPush(ctx context.Context, q store.Queries, org, repo int64, name string) ([]store.Scope, error) {
+func AfterPush(ctx context.Context, q store.Queries, org, repo int64, name string) ([]store.WorkItem, error) {
 	id, err := confirmed.Get(ctx, q, org)
 	if id != repo && !strings.EqualFold(name, repoName) {
 		return nil, err
 	}
-	return []store.Scope{scope(org)}, err
+	return []store.WorkItem{scope(org)}, err
 }
 
 // Confirm takes an owner's word that a repository speaks for the org. It returns the answer to give, or "" if
@@ -78,7 +78,7 @@ func Confirm(ctx context.Context, v *reconcile.Visit, repo control.Repo, by stri
 	}
 	err = v.Store.Update(ctx, func(tx *store.Tx) error {
 		entry := store.Entry{Type: store.Confirmed, Place: plan.Place{Org: org.Login, Repo: repo.Name, RepoID: repo.ID, Control: task}, By: by}
-		return errors.Join(confirmed.Put(ctx, tx, org.ID, repo.ID), v.Record(ctx, tx, org.ID, entry), tx.Mark(ctx, scope(org.ID)))
+		return errors.Join(confirmed.Put(ctx, tx, org.ID, repo.ID), v.Record(ctx, tx, org.ID, entry), tx.Enqueue(ctx, scope(org.ID)))
 	})
 	return "**This repository is confirmed.** From now on, whoever can push to its default branch can add rulesets for " + escape.Code(org.Login) +
 		" in `plumbline.yml`, so protect that branch.\n\nNothing else was applied. For held or manual changes, comment `/plumbline apply org` again.", err
@@ -122,18 +122,18 @@ func isLasting(err error) bool {
 	return errors.Is(err, errLeft) || errors.Is(err, gitfs.ErrEmpty) || github.IsNotFound(err) || github.IsForbidden(err)
 }
 
-func follow(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
+func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
 	if !v.OrgPolicy().Delegate {
 		return next, v.Remark(ctx, task, plan.OK, "")
 	}
-	id, err := confirmed.Get(ctx, v.Store.Queries, scope.Org)
+	id, err := confirmed.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
 	if id == 0 {
 		return next, invite(ctx, v)
 	}
-	known, err := progressNote.Get(ctx, v.Store.Queries, scope.Org)
+	known, err := progressNote.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
@@ -144,7 +144,7 @@ func follow(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next qu
 			"confirm a new one with `/plumbline apply org` there."+lastGood+" ("+err.Error()+")")
 	case err != nil:
 		return next, err
-	case known.Trail.GoesBack(commit) && scope.Cursor != commit:
+	case known.Trail.GoesBack(commit) && item.Cursor != commit:
 		return queue.Next{Cursor: commit, At: time.Now().Add(gitfs.Lag)}, nil
 	case known.Trail.Tip() != commit:
 		if known, err = take(ctx, v, repo, known, commit); err != nil {
@@ -206,7 +206,7 @@ func take(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, before progr
 			return err
 		}
 		return errors.Join(reconcile.OwnRulesets.Put(ctx, tx, org, rulesets), reconcile.OwnLastModes.Put(ctx, tx, org, modes),
-			tx.Mark(ctx, reconcile.Poll(org)))
+			tx.Enqueue(ctx, reconcile.Poll(org)))
 	})
 }
 

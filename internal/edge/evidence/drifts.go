@@ -84,7 +84,7 @@ func (d *Drift) byActor() (drifts []*Drift) {
 // beside returns a drift of its own for a repair in a place where an older drift stands, or else nil.
 func (r *replay) beside(e store.Entry) *Drift {
 	at := siteOf(e)
-	if standing := r.drifting[at]; !r.journaled[standing] || e.Reason != store.ForRepair || !e.Since.After(standing.From) {
+	if current := r.drifting[at]; !r.journaled[current] || e.Reason != store.ForRepair || !e.Since.After(current.From) {
 		return nil
 	}
 	d := r.besides[at]

@@ -85,7 +85,7 @@ func (r *replay) set(e store.Entry, why cause, state State, detail string) {
 }
 
 func (r *replay) take(e store.Entry) {
-	if e.Type == store.Accepted || e.Type == store.Held || e.Type == store.Standing {
+	if e.Type == store.Accepted || e.Type == store.Held || e.Type == store.StatusChanged {
 		r.set(store.Entry{At: e.At}, byRelease, "", "")
 	}
 	switch e.Type {
@@ -103,7 +103,7 @@ func (r *replay) take(e store.Entry) {
 		if c := r.inForce[e.Control]; c != nil {
 			c.Adopted = append(c.Adopted, e.Target())
 		}
-	case store.Standing:
+	case store.StatusChanged:
 		r.stand(e)
 	case store.Intent:
 		r.intend(e)
@@ -188,8 +188,8 @@ func (r *replay) stand(e store.Entry) {
 	case e.Status == plan.Drifted || e.Status == plan.Held:
 		d = r.open(e)
 		d.Message, r.journaled[d] = cmp.Or(d.Message, e.Message), true
-		if e.Lead != nil {
-			d.include(e.Lead.Fields)
+		if e.Hint != nil {
+			d.include(e.Hint.Fields)
 		}
 	case e.Status == plan.OK && d != nil && len(d.Changes) > 0:
 		r.end(siteOf(e), e.At, Repaired)

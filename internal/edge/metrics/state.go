@@ -158,7 +158,7 @@ func (s *state) readQueue(ctx context.Context) error {
 		if backlog.ResumeAt.After(time.Now()) {
 			waits = "rate_limited"
 		}
-		scopes[waits] += backlog.Scopes
+		scopes[waits] += backlog.Items
 		oldest[waits] = max(oldest[waits], time.Since(backlog.Oldest))
 	}
 	depth := s.gauge("plumbline_queue_depth", "Pieces of work that are due.", "state")

@@ -48,7 +48,7 @@ func gather(ctx context.Context, q store.Queries, org, after int64) (n news, _ e
 		}
 		full := line != "" && len(n.lines) == linesPerMessage
 		// What cannot be counted gets its line in a later message.
-		countable := entry.Type == store.Outcome || entry.Type == store.Standing
+		countable := entry.Type == store.Outcome || entry.Type == store.StatusChanged
 		n.more = full && !countable || entry.Seq > after+entriesAtOnce
 		if n.more {
 			break
@@ -73,7 +73,7 @@ func describe(ctx context.Context, q store.Queries, e store.Entry) (string, erro
 		return fmt.Sprintf("Alert %s: %s in %s by %s", code(e.Message), code(e.Cause.Event), code(e.Target()), who(e.Cause)), nil
 	case e.Type == store.Held:
 		return fmt.Sprintf("Held %s: %s", code(e.Control), code(e.Message)), nil
-	case e.Type == store.Standing && e.Status == plan.Held:
+	case e.Type == store.StatusChanged && e.Status == plan.Held:
 		return fmt.Sprintf("Held %s in %s: %s", code(e.Control), code(e.Target()), code(e.Message)), nil
 	case e.Type == store.Excepted && e.Exception.Emergency && e.Exception.ClosedAt.IsZero():
 		x := e.Exception

@@ -64,8 +64,8 @@ func Extensions(address string) []reconcile.Extension {
 	return []reconcile.Extension{{Task: task, Priority: store.Routine, Run: n.run, OnChange: true, OnPoll: true}}
 }
 
-func (n *notifier) run(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
-	known, err := note.Get(ctx, v.Store.Queries, scope.Org)
+func (n *notifier) run(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+	known, err := note.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
@@ -75,11 +75,11 @@ func (n *notifier) run(ctx context.Context, v *reconcile.Visit, scope store.Scop
 	at := known
 	if !at.Began {
 		// What happened before there was an address is no news.
-		if at.Through, err = v.Store.SeqBefore(ctx, scope.Org, n.started); err != nil {
+		if at.Through, err = v.Store.SeqBefore(ctx, item.Org, n.started); err != nil {
 			return next, err
 		}
 	}
-	news, err := gather(ctx, v.Store.Queries, scope.Org, at.Through)
+	news, err := gather(ctx, v.Store.Queries, item.Org, at.Through)
 	if err != nil || at.Began && news.through == at.Through {
 		return next, err
 	}
@@ -94,7 +94,7 @@ func (n *notifier) run(ctx context.Context, v *reconcile.Visit, scope store.Scop
 		at.NotBefore, at.Failures = time.Now().Add(min(time.Second<<min(at.Failures, 10), longestWait)), at.Failures+1
 		v.Log.Warn().Err(failure).Str("org", v.Org().Login).Time("retry", at.NotBefore).Msg("a notification failed, and will be sent again")
 	}
-	if err := v.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) error { return note.Put(ctx, tx, scope.Org, at) }); err != nil {
+	if err := v.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) error { return note.Put(ctx, tx, item.Org, at) }); err != nil {
 		return next, err
 	}
 	remark := ""

@@ -31,7 +31,7 @@ func Comment(ctx context.Context, v *reconcile.Visit, key string, since time.Tim
 		return err
 	}
 	if live == nil || repo.ID != at.RepoID || repo.unfit(v) != "" {
-		return errors.Join(ErrNoIssue, v.Store.Mark(ctx, inspection(v.Org().ID)))
+		return errors.Join(ErrNoIssue, v.Store.Enqueue(ctx, inspection(v.Org().ID)))
 	}
 	slot := comment.Slot{Issue: issuePath(v, at), Key: key}
 	if posted, err := slot.IsFilled(ctx, v, since); posted || err != nil {

@@ -28,7 +28,7 @@ type facts struct {
 func gather(ctx context.Context, v *reconcile.Visit, log *repairLog) (f facts, err error) {
 	org, q := v.Org(), v.Store.Queries
 	f.org = org.Login
-	if f.standing, err = q.Standing(ctx, org.ID); err != nil {
+	if f.standing, err = q.CurrentStatus(ctx, org.ID); err != nil {
 		return f, err
 	}
 	f.read = len(f.standing.Findings)

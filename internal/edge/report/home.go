@@ -67,34 +67,34 @@ func findHome(ctx context.Context, v *reconcile.Visit) (repo repository, confirm
 
 // AfterRepoEvent returns the work that follows a change to a repository, if the report is or should be there.
 // namedBy is set if that person has just created it, renamed it or brought it into the org.
-func AfterRepoEvent(ctx context.Context, q store.Queries, org, repo int64, name string, namedBy store.Person) ([]store.Scope, error) {
+func AfterRepoEvent(ctx context.Context, q store.Queries, org, repo int64, name string, namedBy store.Person) ([]store.WorkItem, error) {
 	pinned, homeErr := homeNote.Get(ctx, q, org)
 	known, err := note.Get(ctx, q, org)
 	switch err, hasName := errors.Join(homeErr, err), strings.EqualFold(pinned.Name, name); {
 	case hasName && namedBy.ID != 0:
-		key := store.Key{Org: org, Task: taskClaim, Repo: repo, Resource: fmt.Sprintln(namedBy.ID, namedBy.Login)}
-		return []store.Scope{{Key: key, Priority: store.Routine}}, err
+		key := store.WorkKey{Org: org, Task: taskClaim, Repo: repo, Resource: fmt.Sprintln(namedBy.ID, namedBy.Login)}
+		return []store.WorkItem{{WorkKey: key, Priority: store.Routine}}, err
 	case hasName || known.RepoID == repo:
-		return []store.Scope{inspection(org)}, err
+		return []store.WorkItem{inspection(org)}, err
 	default:
 		return nil, err
 	}
 }
 
 // claim confirms a repository that has been given the policy's name, if an owner did that.
-func claim(ctx context.Context, v *reconcile.Visit, scope store.Scope) (queue.Next, error) {
+func claim(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.Next, error) {
 	var by store.Person
-	if _, err := fmt.Sscan(scope.Resource, &by.ID, &by.Login); err != nil {
+	if _, err := fmt.Sscan(item.Resource, &by.ID, &by.Login); err != nil {
 		return queue.Next{}, err
 	}
 	role, err := authority.New(v.Engine).Role(ctx, v.Org(), by)
 	if role == authority.Owner {
-		_, err = settle(ctx, v, scope.Repo, by.Login)
+		_, err = settle(ctx, v, item.Repo, by.Login)
 	}
 	if err != nil && !isRefusal(err) {
 		return queue.Next{}, err
 	}
-	return queue.Next{Then: []store.Scope{inspection(scope.Org)}}, nil
+	return queue.Next{Then: []store.WorkItem{inspection(item.Org)}}, nil
 }
 
 // Confirm takes an owner's word that a repository may hold the report. It returns the answer to give, or "" if
@@ -122,6 +122,6 @@ func settle(ctx context.Context, v *reconcile.Visit, id int64, by string) (bool,
 	}
 	entry := store.Entry{Type: store.Confirmed, Place: plan.Place{Org: org.Login, Repo: repo.Name, RepoID: id, Control: subject}, By: by}
 	return true, v.Store.Update(ctx, func(tx *store.Tx) error {
-		return errors.Join(homeNote.Put(ctx, tx, org.ID, home{wanted, id}), v.Record(ctx, tx, org.ID, entry), tx.Mark(ctx, inspection(org.ID)))
+		return errors.Join(homeNote.Put(ctx, tx, org.ID, home{wanted, id}), v.Record(ctx, tx, org.ID, entry), tx.Enqueue(ctx, inspection(org.ID)))
 	})
 }

@@ -70,24 +70,24 @@ func Find(ctx context.Context, q store.Queries, org int64) (Issue, error) {
 }
 
 // AfterIssueEvent returns the work that follows a change to an issue, if that is the report.
-func AfterIssueEvent(ctx context.Context, q store.Queries, org, repo int64, number int) ([]store.Scope, error) {
+func AfterIssueEvent(ctx context.Context, q store.Queries, org, repo int64, number int) ([]store.WorkItem, error) {
 	known, err := note.Get(ctx, q, org)
 	if known.RepoID != repo || known.Number != number {
 		return nil, err
 	}
-	return []store.Scope{inspection(org)}, err
+	return []store.WorkItem{inspection(org)}, err
 }
 
 // update is the scope that writes the report if its content has changed.
-func update(org int64) store.Scope {
-	return store.Scope{Key: store.Key{Org: org, Task: taskWrite}, Priority: store.Routine}
+func update(org int64) store.WorkItem {
+	return store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: taskWrite}, Priority: store.Routine}
 }
 
 // inspection is an update with a cause, which does not trust what is remembered of GitHub.
-func inspection(org int64) store.Scope {
-	scope := update(org)
-	scope.Cause.Event = taskWatch
-	return scope
+func inspection(org int64) store.WorkItem {
+	item := update(org)
+	item.Cause.Event = taskWatch
+	return item
 }
 
 // Extensions returns the tasks that keep the reports.
@@ -100,8 +100,8 @@ func Extensions() []reconcile.Extension {
 }
 
 // watch finds, with one request, what no event has told of.
-func watch(ctx context.Context, v *reconcile.Visit, scope store.Scope) (queue.Next, error) {
-	known, err := note.Get(ctx, v.Store.Queries, scope.Org)
+func watch(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.Next, error) {
+	known, err := note.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
 		return queue.Next{}, err
 	}
@@ -123,18 +123,18 @@ func watch(ctx context.Context, v *reconcile.Visit, scope store.Scope) (queue.Ne
 		return queue.Next{}, err
 	}
 	if same {
-		return queue.Next{Then: []store.Scope{update(scope.Org)}}, nil
+		return queue.Next{Then: []store.WorkItem{update(item.Org)}}, nil
 	}
-	return queue.Next{Then: []store.Scope{inspection(scope.Org)}}, nil
+	return queue.Next{Then: []store.WorkItem{inspection(item.Org)}}, nil
 }
 
-func write(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
-	known, err := note.Get(ctx, v.Store.Queries, scope.Org)
+func write(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+	known, err := note.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
 	w := &writer{Visit: v, state: known}
-	trusted := scope.Cause.Event == "" && known.Wanted == v.OrgPolicy().Report.Repo
+	trusted := item.Cause.Event == "" && known.Wanted == v.OrgPolicy().Report.Repo
 	if trusted && (known.Unfit != "" || known.Invites) {
 		return next, nil
 	}
@@ -152,7 +152,7 @@ func write(ctx context.Context, v *reconcile.Visit, scope store.Scope) (next que
 	}
 	page, omitted := facts.page()
 	if !trusted || page.digest() != known.Digest {
-		return w.publish(ctx, page, reconcile.Show(scope.Org, facts.standing, reconcile.Extent{}, omitted))
+		return w.publish(ctx, page, reconcile.Show(item.Org, facts.standing, reconcile.Extent{}, omitted))
 	}
 	if w.Repairs.Through == known.Repairs.Through && w.QuietUntil.Equal(known.QuietUntil) {
 		return next, nil
@@ -171,7 +171,7 @@ func (w *writer) save(ctx context.Context) error {
 }
 
 // publish reads the repository before every write: it may have become public a moment ago.
-func (w *writer) publish(ctx context.Context, page content, showing store.Showing) (next queue.Next, err error) {
+func (w *writer) publish(ctx context.Context, page content, showing store.DisplayedHolds) (next queue.Next, err error) {
 	repo, confirmed, err := findHome(ctx, w.Visit)
 	if err != nil {
 		return next, err

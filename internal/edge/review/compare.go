@@ -73,7 +73,7 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 			}
 		}
 		if wide || len(c.changed) > known {
-			c.families = append(c.families, kind.Info().Family)
+			c.families = append(c.families, kind.Describe().Family)
 		}
 	}
 	for _, loosened := range loosenings(before, after) {

@@ -12,10 +12,10 @@ import (
 const queued = "queued"
 
 // Queued is the work that checks a commit in the merge queue, where two valid pull requests can add up to a bad policy.
-func Queued(commit string) store.Scope {
-	scope := OfCommit(commit)
-	scope.Resource = queued
-	return scope
+func Queued(commit string) store.WorkItem {
+	item := OfCommit(commit)
+	item.Resource = queued
+	return item
 }
 
 func (r *Reviewer) checkQueued(ctx context.Context, commit string) error {

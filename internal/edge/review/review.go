@@ -51,21 +51,21 @@ type job struct {
 // outcome is what a check says, with the holds that it shows.
 type outcome struct {
 	checkrun.Result
-	Shows []store.Showing `json:"shows,omitempty"`
+	Shows []store.DisplayedHolds `json:"shows,omitempty"`
 }
 
 func note(pull int) store.Note[job] { return store.Note[job](task + "/" + strconv.Itoa(pull)) }
 
 // Scope is the work that reviews a pull request. Each delivery that causes it gives a new check.
-func Scope(pull int) store.Scope {
-	return store.Scope{Key: store.Key{Org: store.App, Task: task, Resource: strconv.Itoa(pull)}, Priority: store.Repair}
+func Scope(pull int) store.WorkItem {
+	return store.WorkItem{WorkKey: store.WorkKey{Org: store.App, Task: task, Resource: strconv.Itoa(pull)}, Priority: store.Repair}
 }
 
 // OfCommit is the work that reviews the pull requests whose head is a commit. No event names those from a fork.
-func OfCommit(commit string) store.Scope {
-	scope := Scope(0)
-	scope.Kind = commit
-	return scope
+func OfCommit(commit string) store.WorkItem {
+	item := Scope(0)
+	item.Family = commit
+	return item
 }
 
 // PullOf returns the pull request that a check's external id stands for, or 0.
@@ -94,15 +94,15 @@ func (r *Reviewer) Extension() reconcile.Extension {
 	return reconcile.Extension{Task: task, Priority: store.Repair, App: true, Run: r.attend}
 }
 
-func (r *Reviewer) attend(ctx context.Context, _ *reconcile.Visit, scope store.Scope) (next queue.Next, err error) {
-	pull, _ := strconv.Atoi(scope.Resource)
+func (r *Reviewer) attend(ctx context.Context, _ *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+	pull, _ := strconv.Atoi(item.Resource)
 	switch {
-	case scope.Resource == queued:
-		err = r.checkQueued(ctx, scope.Kind)
+	case item.Resource == queued:
+		err = r.checkQueued(ctx, item.Family)
 	case pull == 0:
-		next.Then, err = r.pullsAt(ctx, scope.Kind, scope.Cause)
+		next.Then, err = r.pullsAt(ctx, item.Family, item.Cause)
 	default:
-		next, err = r.advance(ctx, pull, scope.Cause.Delivery)
+		next, err = r.advance(ctx, pull, item.Cause.Delivery)
 	}
 	if limit, limited := errors.AsType[*github.RateLimitError](err); limited {
 		// The limit is one installation's, and must not stop the App's other tasks. A cursor keeps the cause.
@@ -115,19 +115,19 @@ func (r *Reviewer) attend(ctx context.Context, _ *reconcile.Visit, scope store.S
 	return next, err
 }
 
-func (r *Reviewer) pullsAt(ctx context.Context, commit string, cause store.Cause) (scopes []store.Scope, err error) {
+func (r *Reviewer) pullsAt(ctx context.Context, commit string, cause store.Cause) (items []store.WorkItem, err error) {
 	repo, err := source.Open(ctx, r.engine)
 	if err != nil {
 		return nil, err
 	}
 	pulls, err := github.List[source.Pull](ctx, repo.Client, repo.Path("/pulls?state=open"))
 	for _, pull := range pulls {
-		if scope := Scope(pull.Number); pull.Head.Commit == commit {
-			scope.Cause = cause
-			scopes = append(scopes, scope)
+		if item := Scope(pull.Number); pull.Head.Commit == commit {
+			item.Cause = cause
+			items = append(items, item)
 		}
 	}
-	return scopes, err
+	return items, err
 }
 
 // advance takes a pull request's job one step on. delivery is the event that asks for a new one, if any.
@@ -263,7 +263,7 @@ func (r *Reviewer) renew(ctx context.Context, j, next job, wake bool) (held bool
 		if err := note(j.Pull).Put(ctx, tx, store.App, next); err != nil || !wake {
 			return err
 		}
-		return tx.Mark(ctx, Scope(j.Pull))
+		return tx.Enqueue(ctx, Scope(j.Pull))
 	})
 	if err != nil {
 		r.engine.Log.Warn().Err(err).Int("pull", j.Pull).Msg("cannot store the progress of a review")

@@ -15,9 +15,9 @@ const keptChecks = 64
 // shown is what a pull request's latest check has shown as held. It is kept apart from what the orgs have been
 // shown, because it counts only on that pull request, and only once it is merged.
 type shown struct {
-	Pull int             `json:"pull"`
-	At   time.Time       `json:"at"`
-	Orgs []store.Showing `json:"orgs,omitempty"`
+	Pull int                    `json:"pull"`
+	At   time.Time              `json:"at"`
+	Orgs []store.DisplayedHolds `json:"orgs,omitempty"`
 }
 
 func shownNote(pull int) store.Note[shown] {

@@ -24,17 +24,17 @@ const (
 )
 
 // Follow is the scope that reads the policy's default branch again.
-func Follow() store.Scope {
-	return store.Scope{Key: store.Key{Org: store.App, Task: taskFollow}, Priority: store.Repair}
+func Follow() store.WorkItem {
+	return store.WorkItem{WorkKey: store.WorkKey{Org: store.App, Task: taskFollow}, Priority: store.Repair}
 }
 
 // AfterInstallationEvent returns the work that follows a change to what the App can see.
-func AfterInstallationEvent(ctx context.Context, q store.Queries) ([]store.Scope, error) {
+func AfterInstallationEvent(ctx context.Context, q store.Queries) ([]store.WorkItem, error) {
 	known, err := homeNote.Get(ctx, q, store.App)
 	if known.Setting == "" {
 		return nil, err
 	}
-	return []store.Scope{Follow()}, err
+	return []store.WorkItem{Follow()}, err
 }
 
 // Extension is the task that follows the policy's repository. One replica runs it at a time, so a slow
@@ -71,12 +71,12 @@ func (s *Source) startFollowing(ctx context.Context) error {
 		}
 		// This build may read the same commit differently.
 		known.InForce = ""
-		return errors.Join(err, homeNote.Put(ctx, tx, store.App, known), tx.Mark(ctx, Follow()))
+		return errors.Join(err, homeNote.Put(ctx, tx, store.App, known), tx.Enqueue(ctx, Follow()))
 	})
 }
 
 // follow takes the setting from the store, so that replicas agree on it while they are being replaced.
-func (s *Source) follow(ctx context.Context, _ *reconcile.Visit, scope store.Scope) (queue.Next, error) {
+func (s *Source) follow(ctx context.Context, _ *reconcile.Visit, item store.WorkItem) (queue.Next, error) {
 	known, err := homeNote.Get(ctx, s.engine.Store.Queries, store.App)
 	if known.Setting == "" || err != nil {
 		return queue.Next{}, err
@@ -90,11 +90,11 @@ func (s *Source) follow(ctx context.Context, _ *reconcile.Visit, scope store.Sco
 	if err == nil {
 		commit, err = r.tip(ctx)
 	}
-	if err == nil && known.Trail.GoesBack(commit) && scope.Cursor != commit {
+	if err == nil && known.Trail.GoesBack(commit) && item.Cursor != commit {
 		return queue.Next{Cursor: commit, At: time.Now().Add(gitfs.Lag)}, nil
 	}
 	if err == nil {
-		err = s.take(ctx, r, known, commit, scope.Cause)
+		err = s.take(ctx, r, known, commit, item.Cause)
 	}
 	if limit, limited := errors.AsType[*github.RateLimitError](err); limited {
 		// The limit is one installation's, and must not stop the App's other tasks.

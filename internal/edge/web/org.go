@@ -116,7 +116,7 @@ func (d *dashboard) standing(r *http.Request, v *viewer, org store.Org) (plan.Pl
 		return all, err
 	}
 	all.Findings = append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), remarks...)
-	found, err := d.store.Standing(r.Context(), org.ID)
+	found, err := d.store.CurrentStatus(r.Context(), org.ID)
 	all.Add(found)
 	return all, err
 }

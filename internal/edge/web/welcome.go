@@ -40,7 +40,7 @@ func (d *dashboard) welcome(w http.ResponseWriter, r *http.Request) {
 		// Without webhooks, the installation would be found only by the next poll.
 		if id > 0 && d.hints.Allow() {
 			hint := reconcile.Installation(strconv.FormatInt(id, 10))
-			if err := d.store.Update(r.Context(), func(tx *store.Tx) error { return tx.Mark(r.Context(), hint) }); err != nil {
+			if err := d.store.Update(r.Context(), func(tx *store.Tx) error { return tx.Enqueue(r.Context(), hint) }); err != nil {
 				d.tell(w, v, d.explain(r, err))
 				return
 			}

@@ -23,10 +23,10 @@ type (
 		// Repos is nil when the list of enabled repositories is left alone.
 		Repos *policy.Selector `json:"repos,omitempty"`
 	}
-	subject = control.Subject[spec, struct{}]
-	verdict = control.Verdict[struct{}]
-	outcome = control.Outcome[struct{}, state]
-	kind    struct {
+	input      = control.Input[spec, struct{}]
+	diffResult = control.Result[struct{}]
+	applied    = control.Applied[struct{}, state]
+	kind       struct {
 		endpoints []endpoint
 		rules     fields.Rules
 	}
@@ -48,7 +48,7 @@ type reading struct {
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{endpoints(), rules()}) }
 
-func (kind) Info() control.Info { return control.Info{Name: "actions"} }
+func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "actions"} }
 
 func (k kind) Declared(org *policy.Org) []control.Declared[spec] {
 	item := org.Actions
@@ -68,16 +68,16 @@ func (k kind) Declared(org *policy.Org) []control.Declared[spec] {
 	}}
 }
 
-func (k kind) Read(ctx context.Context, site *control.Site, s subject) (state, error) {
+func (k kind) Read(ctx context.Context, clients *control.Clients, s input) (state, error) {
 	// This one is always read: it says which others are in force, and that a 404 from them is no lack of access.
-	permissions, err := k.endpoints[0].read(ctx, site, s.Org)
+	permissions, err := k.endpoints[0].read(ctx, clients, s.Org)
 	if err != nil {
 		return state{}, err
 	}
 	live := state{readings: make([]reading, len(k.endpoints))}
 	live.readings[0].live = permissions
 	if s.Spec.Repos != nil {
-		if live.repos, err = readRepos(ctx, site, s, permissions[enabledRepos]); err != nil {
+		if live.repos, err = readRepos(ctx, clients, s, permissions[enabledRepos]); err != nil {
 			return state{}, err
 		}
 	}
@@ -87,7 +87,7 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (state, e
 			continue
 		}
 		group.Go(func() (err error) {
-			live.readings[i].live, err = e.read(ctx, site, s.Org)
+			live.readings[i].live, err = e.read(ctx, clients, s.Org)
 			if reason, refused := fields.Refusal(err); refused {
 				live.readings[i].refusal = reason
 			} else if !github.IsNotFound(err) && !github.IsUnsupported(err) {
@@ -99,7 +99,7 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (state, e
 	return live, group.Wait()
 }
 
-func (k kind) Diff(s subject, live state) (v verdict) {
+func (k kind) Diff(s input, live state) (v diffResult) {
 	for i, e := range k.endpoints {
 		if want := s.Spec.Settings.Only(e.keys...); len(want) > 0 {
 			k.compare(&v, s, e, want, live.readings[i], live.readings[0].live)
@@ -120,7 +120,7 @@ func (k kind) Diff(s subject, live state) (v verdict) {
 	return v
 }
 
-func (k kind) compare(v *verdict, s subject, e endpoint, want fields.Set, got reading, permissions fields.Set) {
+func (k kind) compare(v *diffResult, s input, e endpoint, want fields.Set, got reading, permissions fields.Set) {
 	// While Actions is off for every repository, GitHub keeps no word of which actions may run.
 	off, staysOff := permissions[enabledRepos] == "none", permissions.With(s.Spec.Settings)[enabledRepos] == "none"
 	if staysOff && (e.part == partPermissions || e.part == partAllowed) {
@@ -179,14 +179,14 @@ func reach(changes []plan.Change, repos *repoList) func(control.Repo) bool {
 	return repos.loses
 }
 
-func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
+func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
 	if change.Part == partRepos {
-		return result, writeRepos(ctx, site, s.Org, change)
+		return result, writeRepos(ctx, clients, s.Org, change)
 	}
 	i := slices.IndexFunc(k.endpoints, func(e endpoint) bool { return e.part == change.Part })
 	if i < 0 {
 		return result, fmt.Errorf("actions has no part %q", change.Part)
 	}
-	result.Note, err = k.rules.Write(change, func(body fields.Set) error { return k.endpoints[i].write(ctx, site, s.Org, body) })
+	result.Note, err = k.rules.Write(change, func(body fields.Set) error { return k.endpoints[i].write(ctx, clients, s.Org, body) })
 	return result, err
 }

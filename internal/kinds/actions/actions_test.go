@@ -75,7 +75,7 @@ func TestTheListOfRepositories(t *testing.T) {
 		return control.Repo{ID: b.Org.AddRepo(name).ID, Name: name, Archived: archived}
 	}
 	service, web, old, unseen := repo("svc-1", false), repo("web", false), repo("old", true), repo("unseen", false)
-	b.Site.Repos = func(context.Context) ([]control.Repo, error) { return []control.Repo{service, web, old}, nil }
+	b.Clients.Repos = func(context.Context) ([]control.Repo, error) { return []control.Repo{service, web, old}, nil }
 	list := func(repos ...control.Repo) string {
 		ids := map[int64]string{}
 		for _, r := range repos {

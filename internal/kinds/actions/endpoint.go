@@ -78,8 +78,8 @@ func address(org control.Org, part string) string {
 	return github.Path("/orgs/%s/actions/permissions/%s", org.Login, part)
 }
 
-func (e endpoint) read(ctx context.Context, site *control.Site, org control.Org) (fields.Set, error) {
-	answer, err := github.Get[fields.Set](ctx, site.GitHub, address(org, e.part))
+func (e endpoint) read(ctx context.Context, clients *control.Clients, org control.Org) (fields.Set, error) {
+	answer, err := github.Get[fields.Set](ctx, clients.GitHub, address(org, e.part))
 	if err != nil {
 		return nil, err
 	}
@@ -93,9 +93,9 @@ func (e endpoint) read(ctx context.Context, site *control.Site, org control.Org)
 }
 
 // write sets some fields. A PUT may reset what it leaves out, so the others go with it as they are now.
-func (e endpoint) write(ctx context.Context, site *control.Site, org control.Org, body fields.Set) error {
+func (e endpoint) write(ctx context.Context, clients *control.Clients, org control.Org, body fields.Set) error {
 	if len(body) < len(e.keys) {
-		live, err := e.read(ctx, site, org)
+		live, err := e.read(ctx, clients, org)
 		if err != nil {
 			return err
 		}
@@ -107,5 +107,5 @@ func (e endpoint) write(ctx context.Context, site *control.Site, org control.Org
 	if e.part == partPermissions && body[enabledRepos] == "none" {
 		body = body.Only(enabledRepos)
 	}
-	return site.GitHub.Send(ctx, http.MethodPut, address(org, e.part), body)
+	return clients.GitHub.Send(ctx, http.MethodPut, address(org, e.part), body)
 }

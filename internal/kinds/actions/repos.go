@@ -26,8 +26,8 @@ type repoIDs struct {
 	IDs []int64 `json:"selected_repository_ids"`
 }
 
-func readRepos(ctx context.Context, site *control.Site, s subject, enabled any) (*repoList, error) {
-	repos, err := site.Repos(ctx)
+func readRepos(ctx context.Context, clients *control.Clients, s input, enabled any) (*repoList, error) {
+	repos, err := clients.Repos(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -36,7 +36,7 @@ func readRepos(ctx context.Context, site *control.Site, s subject, enabled any) 
 	if enabled == "all" {
 		running = repos
 	} else if list.inForce {
-		if running, err = github.ListIn[control.Repo](ctx, site.GitHub, address(s.Org, partRepos), "repositories"); err != nil {
+		if running, err = github.ListIn[control.Repo](ctx, clients.GitHub, address(s.Org, partRepos), "repositories"); err != nil {
 			return nil, err
 		}
 	}
@@ -100,6 +100,6 @@ func idsOf(repos map[int64]string) json.RawMessage {
 	return control.JSON(repoIDs{append([]int64{}, slices.Sorted(maps.Keys(repos))...)})
 }
 
-func writeRepos(ctx context.Context, site *control.Site, org control.Org, change plan.Change) error {
-	return site.GitHub.Send(ctx, http.MethodPut, address(org, partRepos), change.After)
+func writeRepos(ctx context.Context, clients *control.Clients, org control.Org, change plan.Change) error {
+	return clients.GitHub.Send(ctx, http.MethodPut, address(org, partRepos), change.After)
 }

@@ -20,7 +20,7 @@ const name = "apps"
 
 type (
 	nothing = struct{}
-	subject = control.Subject[policy.Apps, nothing]
+	input   = control.Input[policy.Apps, nothing]
 )
 
 type installation struct {
@@ -38,7 +38,7 @@ type kind struct {
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{}) }
 
-func (kind) Info() control.Info { return control.Info{Name: name} }
+func (kind) Describe() control.Descriptor { return control.Descriptor{Name: name} }
 
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Apps] {
 	if org.Apps == nil {
@@ -48,12 +48,12 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.Apps] {
 	return []control.Declared[policy.Apps]{{ID: name, Mode: org.Apps.Mode, Spec: *org.Apps, Needs: needs}}
 }
 
-func (kind) Read(ctx context.Context, site *control.Site, s subject) ([]installation, error) {
-	return github.ListIn[installation](ctx, site.GitHub, github.Path("/orgs/%s/installations", s.Org.Login), "installations")
+func (kind) Read(ctx context.Context, clients *control.Clients, s input) ([]installation, error) {
+	return github.ListIn[installation](ctx, clients.GitHub, github.Path("/orgs/%s/installations", s.Org.Login), "installations")
 }
 
-func (kind) Diff(s subject, installed []installation) control.Verdict[nothing] {
-	var verdict control.Verdict[nothing]
+func (kind) Diff(s input, installed []installation) control.Result[nothing] {
+	var verdict control.Result[nothing]
 	bySlug := func(a, b installation) int { return cmp.Compare(a.Slug, b.Slug) }
 	for _, app := range slices.SortedFunc(slices.Values(installed), bySlug) {
 		faults := app.faults(s.Spec)

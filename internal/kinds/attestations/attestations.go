@@ -24,8 +24,8 @@ const (
 )
 
 type (
-	subject = control.Subject[policy.Attestations, memory]
-	verdict = control.Verdict[memory]
+	input      = control.Input[policy.Attestations, memory]
+	diffResult = control.Result[memory]
 )
 
 // memory holds the digests that have verified, and under which rules. A digest never changes, so none is verified twice.
@@ -59,7 +59,7 @@ type kind struct {
 // Driver returns the kind.
 func Driver(verifier *attest.Verifier) control.Driver { return control.Drive(kind{verifier: verifier}) }
 
-func (kind) Info() control.Info { return control.Info{Name: name} }
+func (kind) Describe() control.Descriptor { return control.Descriptor{Name: name} }
 
 func (kind) Covers(spec policy.Attestations, repo control.Repo) (bool, error) {
 	return repo.In(spec.Repos)
@@ -76,25 +76,25 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.Attestations] {
 	}
 }
 
-func (k kind) Read(ctx context.Context, site *control.Site, s subject) (*live, error) {
+func (k kind) Read(ctx context.Context, clients *control.Clients, s input) (*live, error) {
 	if s.Repo == nil {
 		return nil, nil
 	}
 	if selected, err := s.Repo.In(s.Spec.Repos); !selected {
 		return nil, err
 	}
-	releases, err := watchedReleases(ctx, site.GitHub, s)
+	releases, err := watchedReleases(ctx, clients.GitHub, s)
 	if err != nil {
 		return nil, err
 	}
-	return k.inspect(ctx, site.GitHub, s, releases)
+	return k.inspect(ctx, clients.GitHub, s, releases)
 }
 
-func (kind) Diff(s subject, state *live) verdict {
+func (kind) Diff(s input, state *live) diffResult {
 	if state == nil {
-		return verdict{PerRepo: s.Repo == nil, Skip: s.Repo != nil}
+		return diffResult{PerRepo: s.Repo == nil, Skip: s.Repo != nil}
 	}
-	v := verdict{Memory: memory{SignerWorkflow: s.Spec.SignerWorkflow, PredicateType: s.Spec.PredicateType, Verified: state.verified}}
+	v := diffResult{Memory: memory{SignerWorkflow: s.Spec.SignerWorkflow, PredicateType: s.Spec.PredicateType, Verified: state.verified}}
 	for _, release := range state.releases {
 		v.Findings = append(v.Findings, release.findings()...)
 		if left := release.graceEnds.Sub(s.Now); left > 0 {
@@ -105,7 +105,7 @@ func (kind) Diff(s subject, state *live) verdict {
 	return v
 }
 
-func grace(s subject) time.Duration { return cmp.Or(time.Duration(s.Spec.Grace), defaultGrace) }
+func grace(s input) time.Duration { return cmp.Or(time.Duration(s.Spec.Grace), defaultGrace) }
 
 func (r release) findings() []plan.Finding {
 	var findings []plan.Finding

@@ -45,10 +45,10 @@ func setUp(t *testing.T, name string, spec policy.Attestations) fixture {
 }
 
 func (f fixture) publish(tag string, age time.Duration, assets ...simulator.Asset) {
-	f.repo.AddRelease(simulator.Release{Tag: tag, Published: f.Subject.Now.Add(-age), Assets: assets})
+	f.repo.AddRelease(simulator.Release{Tag: tag, Published: f.Input.Now.Add(-age), Assets: assets})
 }
 
-func (f fixture) pass(d time.Duration) { f.Subject.Now = f.Subject.Now.Add(d) }
+func (f fixture) pass(d time.Duration) { f.Input.Now = f.Input.Now.Add(d) }
 
 func genuine() simulator.Asset { return simulator.Asset{Name: "gh.zip", Digest: attested} }
 
@@ -68,7 +68,7 @@ func TestLateAssetAndAttestation(t *testing.T) {
 				t.Errorf("a release without assets is looked at again after %v", wait)
 			}
 			f.pass(10 * time.Minute)
-			f.repo.UploadAsset("v1", simulator.Asset{Name: "gh.zip", Digest: attested, Uploaded: f.Subject.Now})
+			f.repo.UploadAsset("v1", simulator.Asset{Name: "gh.zip", Digest: attested, Uploaded: f.Input.Now})
 			f.pass(14*time.Minute + 30*time.Second)
 			if wait := f.Expect("ok: to attest gh.zip").Recheck; wait != 30*time.Second {
 				t.Errorf("the grace ends in 30s, but the next look is after %v", wait)
@@ -91,7 +91,7 @@ func TestNewSignerVerifiesAgain(t *testing.T) {
 	f.publish("v1", day, genuine())
 	f.repo.AddAttestation(attested, f.bundle)
 	f.Expect()
-	f.Subject.Spec = control.JSON(policy.Attestations{SignerWorkflow: "cli/ci/.github/workflows/release.yml"})
+	f.Input.Spec = control.JSON(policy.Attestations{SignerWorkflow: "cli/ci/.github/workflows/release.yml"})
 	f.Expect("drifted: signed by cli/cli/.github/workflows/deployment.yml@refs/heads/trunk, not by cli/ci/")
 }
 
@@ -126,7 +126,7 @@ func TestWhatIsWatched(t *testing.T) {
 
 	f.publish("v3", day, simulator.Asset{Name: "notes.txt", Digest: attested}, simulator.Asset{Name: "file-half", Partial: true})
 	f.Expect()
-	f.repo.UploadAsset("v1", simulator.Asset{Name: "file-4", Digest: unattested(4).Digest, Uploaded: f.Subject.Now.Add(-time.Hour)})
+	f.repo.UploadAsset("v1", simulator.Asset{Name: "file-4", Digest: unattested(4).Digest, Uploaded: f.Input.Now.Add(-time.Hour)})
 	f.Expect("drifted: Release v1 does not verify. file-1, file-4: it has no attestation.")
 
 	f.repo.DeleteRelease("v1")
@@ -174,12 +174,12 @@ func TestOneReleaseByTag(t *testing.T) {
 	f.repo.AddAttestation(attested, f.bundle)
 	f.Sim.ResetRequests()
 	origin := attest.Origin{Org: "cli", Repo: "cli"}
-	results, err := f.verifier.Release(t.Context(), f.Site.GitHub, "app/v1#2", nil, origin)
+	results, err := f.verifier.Release(t.Context(), f.Clients.GitHub, "app/v1#2", nil, origin)
 	if err != nil || len(results) != 3 || results[1].Name != "copy.zip" || results[1].Status != plan.OK || !strings.Contains(results[2].Reason, "no attestation") {
 		t.Errorf("%+v, %v", results, err)
 	}
 	f.ExpectRequests(3)
-	if _, err := f.verifier.Release(t.Context(), f.Site.GitHub, "v9", nil, origin); !github.IsNotFound(err) {
+	if _, err := f.verifier.Release(t.Context(), f.Clients.GitHub, "v9", nil, origin); !github.IsNotFound(err) {
 		t.Errorf("a missing release: %v", err)
 	}
 }

@@ -18,7 +18,7 @@ const (
 )
 
 // watchedReleases returns the published releases that the control looks at, newest first.
-func watchedReleases(ctx context.Context, client *github.Client, s subject) ([]attest.Release, error) {
+func watchedReleases(ctx context.Context, client *github.Client, s input) ([]attest.Release, error) {
 	old := func(release attest.Release) bool { return !release.Draft && s.Now.Sub(lastChange(release)) > window }
 	releases, err := github.ListUntil(ctx, client, s.Path()+"/releases", "", func(page []attest.Release) bool {
 		return len(page) == 0 || old(page[len(page)-1])
@@ -53,7 +53,7 @@ type inspection struct {
 	live            live
 }
 
-func (k kind) inspect(ctx context.Context, client *github.Client, s subject, releases []attest.Release) (*live, error) {
+func (k kind) inspect(ctx context.Context, client *github.Client, s input, releases []attest.Release) (*live, error) {
 	origin := attest.Origin{
 		Web: s.Org.Web, Org: s.Org.Login, Repo: s.Repo.Name, RepoID: s.Repo.ID,
 		SignerWorkflow: s.Spec.SignerWorkflow, PredicateType: s.Spec.PredicateType,

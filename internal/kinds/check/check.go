@@ -23,8 +23,8 @@ const maxPrograms = 256
 // The org's memory is what a check of repositories reads of the org. So they need no request for it, and are checked
 // again when it changes.
 type (
-	subject = control.Subject[policy.Check, expr.Object]
-	verdict = control.Verdict[expr.Object]
+	input      = control.Input[policy.Check, expr.Object]
+	diffResult = control.Result[expr.Object]
 )
 
 // live is nil for a repository that is not selected.
@@ -46,7 +46,7 @@ func Driver() control.Driver {
 	return control.Drive(kind{programs: programs})
 }
 
-func (kind) Info() control.Info { return control.Info{Name: "check"} }
+func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "check"} }
 
 func (kind) Covers(spec policy.Check, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
 
@@ -94,7 +94,7 @@ func (k kind) compile(spec policy.Check) (*expr.Program, error) {
 	return program, err
 }
 
-func (k kind) Read(ctx context.Context, site *control.Site, s subject) (*live, error) {
+func (k kind) Read(ctx context.Context, clients *control.Clients, s input) (*live, error) {
 	program, err := k.compile(s.Spec)
 	if err != nil {
 		return nil, err
@@ -102,7 +102,7 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (*live, e
 	state := &live{program: program, org: s.OrgMemory}
 	if s.Repo == nil {
 		if !program.Org.None() {
-			state.org, err = github.Get[expr.Object](ctx, site.GitHub, s.Path())
+			state.org, err = github.Get[expr.Object](ctx, clients.GitHub, s.Path())
 		}
 		return state, err
 	}
@@ -110,27 +110,27 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (*live, e
 		return nil, err
 	}
 	if json.Unmarshal(s.Repo.Fields, &state.repo) != nil || !program.Repo.MetBy(state.repo) {
-		state.repo, err = github.Get[expr.Object](ctx, site.GitHub, s.Path())
+		state.repo, err = github.Get[expr.Object](ctx, clients.GitHub, s.Path())
 	}
 	return state, err
 }
 
-func (kind) Diff(s subject, state *live) verdict {
+func (kind) Diff(s input, state *live) diffResult {
 	if state == nil {
-		return verdict{Skip: true}
+		return diffResult{Skip: true}
 	}
 	if s.Repo == nil && expr.Scope(s.Spec.Each) != expr.Organization {
-		return verdict{PerRepo: true, Memory: state.program.Org.Pick(state.org)}
+		return diffResult{PerRepo: true, Memory: state.program.Org.Pick(state.org)}
 	}
 	holds, err := state.program.Eval(expr.Input{Repo: state.repo, Org: state.org, Now: s.Now})
 	switch {
 	case err != nil:
-		return verdict{Findings: []plan.Finding{{Status: plan.Unknown, Message: noAnswer(err)}}}
+		return diffResult{Findings: []plan.Finding{{Status: plan.Unknown, Message: noAnswer(err)}}}
 	case !holds:
 		message := cmp.Or(s.Spec.Message, "This must be true: "+strings.Join(strings.Fields(s.Spec.Expr), " "))
-		return verdict{Findings: []plan.Finding{{Status: plan.Drifted, Message: message}}}
+		return diffResult{Findings: []plan.Finding{{Status: plan.Drifted, Message: message}}}
 	}
-	return verdict{}
+	return diffResult{}
 }
 
 func noAnswer(err error) string {

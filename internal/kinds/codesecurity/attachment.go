@@ -38,22 +38,22 @@ func (a attachment) applied() bool {
 
 func (a attachment) pending() bool { return a.Status == "attaching" || a.Status == "updating" }
 
-func readAttachment(ctx context.Context, site *control.Site, s subject) (attachment, error) {
-	return github.Get[attachment](ctx, site.GitHub, s.Path()+"/code-security-configuration")
+func readAttachment(ctx context.Context, clients *control.Clients, s input) (attachment, error) {
+	return github.Get[attachment](ctx, clients.GitHub, s.Path()+"/code-security-configuration")
 }
 
-func diffAttachment(s subject, live attachment) verdict {
+func diffAttachment(s input, live attachment) diffResult {
 	ours := s.OrgMemory.ID != 0 && live.Configuration.ID == s.OrgMemory.ID
 	asked, waited := !s.Memory.Asked.IsZero(), s.Now.Sub(s.Memory.Asked)
 	traceless, unseen := asked && !s.Memory.Begun, s.Memory.Unseen
 	retryAfter := min(beginWithin<<(2*min(unseen, 4)), patience)
 	switch {
 	case ours && live.applied():
-		return verdict{}
+		return diffResult{}
 	case ours && live.pending():
 		return waiting(s, memory{Asked: cmp.Or(s.Memory.Asked, s.Now), Begun: true})
 	case live.Status == "enterprise_enforced":
-		return verdict{Findings: []plan.Finding{{Status: plan.Drifted, Message: fmt.Sprintf(
+		return diffResult{Findings: []plan.Finding{{Status: plan.Drifted, Message: fmt.Sprintf(
 			"The enterprise enforces the configuration %q here. Change that there, or take this repository out of the selection.", live.Configuration.Name)}}}
 	case asked && waited < patience && ours && live.Status == "failed":
 		return failed(s, patience-waited, "GitHub could not attach the configuration, perhaps for want of licences.")
@@ -65,22 +65,22 @@ func diffAttachment(s subject, live attachment) verdict {
 		unseen++
 	}
 	gains := func(plan.Change) control.Effect { return control.Effect{Gains: control.EveryRepo} }
-	return verdict{Memory: memory{Unseen: unseen}, Changes: []plan.Change{attach(s, live, ours)}, Effect: gains}
+	return diffResult{Memory: memory{Unseen: unseen}, Changes: []plan.Change{attach(s, live, ours)}, Effect: gains}
 }
 
 // waiting looks again ever more rarely, until the attachment is overdue.
-func waiting(s subject, remembered memory) verdict {
+func waiting(s input, remembered memory) diffResult {
 	waited := s.Now.Sub(remembered.Asked)
 	finding := plan.Finding{Status: plan.OK, Message: "GitHub is attaching the configuration."}
 	if waited > patience {
 		finding = plan.Finding{Status: plan.Drifted, Link: settingsPage(s.Org),
 			Message: "GitHub has been attaching the configuration for over an hour. An owner can see why."}
 	}
-	return verdict{Memory: remembered, Findings: []plan.Finding{finding}, Recheck: min(max(waited, time.Second), patience)}
+	return diffResult{Memory: remembered, Findings: []plan.Finding{finding}, Recheck: min(max(waited, time.Second), patience)}
 }
 
-func failed(s subject, retryIn time.Duration, what string) verdict {
-	return verdict{Memory: s.Memory, Recheck: retryIn, Findings: []plan.Finding{{
+func failed(s input, retryIn time.Duration, what string) diffResult {
+	return diffResult{Memory: s.Memory, Recheck: retryIn, Findings: []plan.Finding{{
 		Status: plan.Drifted, Message: what + " An owner can see why, and Plumbline tries again within an hour.", Link: settingsPage(s.Org),
 	}}}
 }
@@ -90,7 +90,7 @@ func settingsPage(org control.Org) string { return org.SettingsPage("security_pr
 // readWithheld names the features that the policy turns on, but that a repository shows as off. Without a licence
 // GitHub attaches a configuration all the same. The stored fields may be older than the attachment, so only GitHub
 // can confirm it.
-func readWithheld(ctx context.Context, site *control.Site, s subject) ([]string, error) {
+func readWithheld(ctx context.Context, clients *control.Clients, s input) ([]string, error) {
 	off := func(repo fields.Set) []string {
 		return slices.DeleteFunc(s.Spec.Settings.Paths(), func(feature string) bool {
 			return s.Spec.Settings[feature] != enabled || repo[repoPath(feature)] != disabled || !strings.HasPrefix(feature, "secret_scanning")
@@ -100,17 +100,17 @@ func readWithheld(ctx context.Context, site *control.Site, s subject) ([]string,
 	if json.Unmarshal(s.Repo.Fields, &stored) != nil || len(off(stored)) == 0 {
 		return nil, nil // after a write there are no fields, until the repository is read again
 	}
-	repo, err := github.Get[fields.Set](github.WithoutCache(ctx), site.GitHub, s.Path())
+	repo, err := github.Get[fields.Set](github.WithoutCache(ctx), clients.GitHub, s.Path())
 	return off(repo), err
 }
 
-func withheld(s subject, features []string) verdict {
+func withheld(s input, features []string) diffResult {
 	findings := fields.Report(plan.Drifted, "The configuration is attached, but %s is off here. Check that the organization has a licence for it.", features)
 	findings[0].Link = settingsPage(s.Org)
-	return verdict{Findings: findings}
+	return diffResult{Findings: findings}
 }
 
-func attach(s subject, live attachment, ours bool) plan.Change {
+func attach(s input, live attachment, ours bool) plan.Change {
 	change := plan.Change{
 		Action: plan.Update, Part: partAttachment, Tightens: true, After: control.JSON(reference{Name: s.Spec.Name}),
 		Diff: []plan.Difference{{Path: partConfiguration, After: s.Spec.Name}},
@@ -133,14 +133,14 @@ type selectedRepos struct {
 }
 
 // applyAttachment changes one repository's attachment, as `undo` does.
-func (k kind) applyAttachment(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+func (k kind) applyAttachment(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
 	if len(change.After) == 0 {
 		body := selectedRepos{IDs: []int64{s.Repo.ID}}
-		return outcome{}, site.GitHub.Send(ctx, http.MethodDelete, configurations(s.Org)+"/detach", body)
+		return applied{}, clients.GitHub.Send(ctx, http.MethodDelete, configurations(s.Org)+"/detach", body)
 	}
-	outcomes, err := k.ApplyBatch(ctx, site, []subject{s}, change)
+	outcomes, err := k.ApplyBatch(ctx, clients, []input{s}, change)
 	if err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
 	return outcomes[0], nil
 }
@@ -154,7 +154,7 @@ func (kind) BatchLimit(change plan.Change) int {
 }
 
 // ApplyBatch attaches a configuration to the subjects' repositories.
-func (kind) ApplyBatch(ctx context.Context, site *control.Site, subjects []subject, change plan.Change) ([]outcome, error) {
+func (kind) ApplyBatch(ctx context.Context, clients *control.Clients, subjects []input, change plan.Change) ([]applied, error) {
 	org, own := subjects[0].Org, subjects[0].OrgMemory.ID
 	target := reference{ID: own}
 	if err := json.Unmarshal(change.After, &target); err != nil {
@@ -163,12 +163,12 @@ func (kind) ApplyBatch(ctx context.Context, site *control.Site, subjects []subje
 	if target.ID == 0 {
 		return nil, errNotCreated
 	}
-	body, outcomes := selectedRepos{Scope: "selected"}, make([]outcome, len(subjects))
+	body, outcomes := selectedRepos{Scope: "selected"}, make([]applied, len(subjects))
 	for i, s := range subjects {
 		body.IDs = append(body.IDs, s.Repo.ID)
 		if target.ID == own {
 			outcomes[i].Memory = memory{Asked: s.Now, Unseen: s.Memory.Unseen}
 		}
 	}
-	return outcomes, site.GitHub.Send(ctx, http.MethodPost, configurationAt(org, target.ID)+"/attach", body)
+	return outcomes, clients.GitHub.Send(ctx, http.MethodPost, configurationAt(org, target.ID)+"/attach", body)
 }

@@ -25,10 +25,10 @@ const (
 )
 
 type (
-	subject = control.Subject[spec, memory]
-	verdict = control.Verdict[memory]
-	outcome = control.Outcome[memory, state]
-	kind    struct{ rules fields.Rules }
+	input      = control.Input[spec, memory]
+	diffResult = control.Result[memory]
+	applied    = control.Applied[memory, state]
+	kind       struct{ rules fields.Rules }
 )
 
 type spec struct {
@@ -79,13 +79,13 @@ type state struct {
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
-func (kind) Info() control.Info { return control.Info{Name: "code_security"} }
+func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "code_security"} }
 
 func (kind) Covers(spec spec, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
 
 func (kind) Declared(org *policy.Org) (declared []control.Declared[spec]) {
 	for _, item := range org.CodeSecurity {
-		others := rivalsIn(control.Setting{ID: id(item), Mode: item.Mode, Policy: org})
+		others := rivalsIn(control.Target{ID: id(item), Mode: item.Mode, Policy: org})
 		declared = append(declared, control.Declared[spec]{
 			ID: id(item), Mode: item.Mode, Spec: spec{item.Name, item.Repos, item.DefaultForNewRepos, fields.Of(item.Settings), others},
 			Needs: control.WithSelector(map[string]string{
@@ -99,9 +99,9 @@ func (kind) Declared(org *policy.Org) (declared []control.Declared[spec]) {
 
 func id(item policy.CodeSecurity) string { return "code_security/" + item.Name }
 
-func (kind) Read(ctx context.Context, site *control.Site, s subject) (state, error) {
+func (kind) Read(ctx context.Context, clients *control.Clients, s input) (state, error) {
 	if s.Repo == nil {
-		return readOrg(ctx, site, s)
+		return readOrg(ctx, clients, s)
 	}
 	picked, err := s.Repo.In(s.Spec.Repos)
 	if !picked {
@@ -109,28 +109,28 @@ func (kind) Read(ctx context.Context, site *control.Site, s subject) (state, err
 	}
 	live := state{selected: true}
 	if s.OrgMemory.Legacy {
-		live.legacyRepo, err = readFeatures(ctx, site, s)
+		live.legacyRepo, err = readFeatures(ctx, clients, s)
 		return live, err
 	}
-	live.attachment, err = readAttachment(ctx, site, s)
+	live.attachment, err = readAttachment(ctx, clients, s)
 	// The features of a new attachment wait for the next look, which usually has them from the list of repositories.
 	if live.attachment.applied() && live.attachment.Configuration.ID == s.OrgMemory.ID && s.Memory.Asked.IsZero() {
-		live.withheld, err = readWithheld(ctx, site, s)
+		live.withheld, err = readWithheld(ctx, clients, s)
 	}
 	return live, err
 }
 
-func (k kind) Diff(s subject, live state) verdict {
+func (k kind) Diff(s input, live state) diffResult {
 	switch {
 	case s.Repo == nil && live.legacyOrg != nil:
 		return diffLegacyOrg(s, live.legacyOrg)
 	case s.Repo == nil:
 		return k.diffOrg(s, live)
 	case !live.selected:
-		return verdict{Skip: true}
+		return diffResult{Skip: true}
 	}
 	if findings := rivalsForRepo(s); len(findings) > 0 {
-		return verdict{Findings: findings}
+		return diffResult{Findings: findings}
 	}
 	if s.OrgMemory.Legacy {
 		return diffFeatures(s, live.legacyRepo)
@@ -141,20 +141,20 @@ func (k kind) Diff(s subject, live state) verdict {
 	return diffAttachment(s, live.attachment)
 }
 
-func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
 	switch change.Part {
 	case partConfiguration:
-		return k.applyConfiguration(ctx, site, s, change)
+		return k.applyConfiguration(ctx, clients, s, change)
 	case partDefault:
-		return applyDefault(ctx, site, s, change)
+		return applyDefault(ctx, clients, s, change)
 	case partAttachment:
-		return k.applyAttachment(ctx, site, s, change)
+		return k.applyAttachment(ctx, clients, s, change)
 	default:
-		return applyLegacy(ctx, site, s, change)
+		return applyLegacy(ctx, clients, s, change)
 	}
 }
 
-func rivalsIn(s control.Setting) (all []rival) {
+func rivalsIn(s control.Target) (all []rival) {
 	for _, other := range s.Policy.CodeSecurity {
 		if s.YieldsTo(id(other), other.Mode) {
 			all = append(all, rival{id(other), other.Repos})
@@ -164,15 +164,15 @@ func rivalsIn(s control.Setting) (all []rival) {
 }
 
 // rivals adds, while a rollout is held, those of the newest policy.
-func rivals(s subject) []rival {
+func rivals(s input) []rival {
 	if s.Superseded {
-		return slices.Concat(s.Spec.Rivals, rivalsIn(s.Setting))
+		return slices.Concat(s.Spec.Rivals, rivalsIn(s.Target))
 	}
 	return s.Spec.Rivals
 }
 
 // rivalsForRepo reports the other entries that select a repository, which can have only one configuration.
-func rivalsForRepo(s subject) (findings []plan.Finding) {
+func rivalsForRepo(s input) (findings []plan.Finding) {
 	for _, other := range rivals(s) {
 		if picked, err := s.Repo.In(other.Repos); err != nil {
 			findings = append(findings, plan.Finding{Status: plan.Unknown, Message: fmt.Sprintf("%s may select this repository too. %v", other.ID, err)})
@@ -185,6 +185,6 @@ func rivalsForRepo(s subject) (findings []plan.Finding) {
 }
 
 // selection tells the repositories that the control picks, or may pick.
-func selection(s subject) func(control.Repo) bool {
+func selection(s input) func(control.Repo) bool {
 	return func(repo control.Repo) bool { return repo.MayBeIn(s.Spec.Repos) }
 }

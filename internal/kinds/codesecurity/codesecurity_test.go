@@ -54,7 +54,7 @@ func TestANewConfigurationLeavesUnstatedFeaturesAlone(t *testing.T) {
 func TestARenameIsDriftAndA404IsNoOldServer(t *testing.T) {
 	b := bench(t, "{name: base}")
 	b.Converge()
-	b.Sim.As("mallory").Patch(base+"/"+b.Subject.Resource, `{"name":"other"}`)
+	b.Sim.As("mallory").Patch(base+"/"+b.Input.Resource, `{"name":"other"}`)
 	b.ExpectChanges(b.Converge(), `{"name":"base"}`)
 
 	b.Sim.Fail("GET "+base, simulator.Always, simulator.Failure{Status: http.StatusNotFound})
@@ -115,7 +115,7 @@ func TestAttachmentTakesTime(t *testing.T) {
 		"removed while under way": {id: ours, status: "removed", asked: time.Second, begun: true, attaches: true},
 		"the enterprise's":        {id: theirs, status: "enterprise_enforced", asked: never, finding: plan.Drifted},
 	} {
-		s := subject{Setting: control.Setting{Now: now}, OrgMemory: memory{ID: ours}}
+		s := input{Target: control.Target{Now: now}, OrgMemory: memory{ID: ours}}
 		if c.asked != never {
 			s.Memory = memory{Asked: now.Add(-c.asked), Begun: c.begun}
 		}
@@ -141,9 +141,9 @@ func TestAnAttachmentThatIsRemovedUnseenIsAskedForAgain(t *testing.T) {
 	for _, wait := range []time.Duration{15 * time.Second, time.Minute, 4 * time.Minute, 16 * time.Minute, time.Hour, time.Hour} {
 		b.Make(b.Look().Changes[0])
 		b.Sim.As("mallory").Try("DELETE", base+"/detach", fmt.Sprintf(`{"selected_repository_ids":[%d]}`, web.ID))
-		b.Subject.Now = b.Subject.Now.Add(wait - time.Second)
+		b.Input.Now = b.Input.Now.Add(wait - time.Second)
 		b.ExpectChanges(b.Expect(finding), "")
-		b.Subject.Now, finding = b.Subject.Now.Add(time.Second), "drifted: does not stay attached"
+		b.Input.Now, finding = b.Input.Now.Add(time.Second), "drifted: does not stay attached"
 		b.ExpectChanges(b.Expect(), `{"name":"base"}`)
 	}
 	b.Converge()
@@ -166,7 +166,7 @@ func TestAServerWithoutConfigurations(t *testing.T) {
 	b.Visit(web)
 	b.Sim.As("mallory").Patch(web.Path(), `{"security_and_analysis":{"secret_scanning":{"status":"disabled"}}}`)
 	b.ExpectChanges(b.Look(), "")
-	b.Subject.Now = b.Subject.Now.Add(settleWithin)
+	b.Input.Now = b.Input.Now.Add(settleWithin)
 	b.ExpectChanges(b.Look(), `{"security_and_analysis":{"secret_scanning":{"status":"enabled"}}}`)
 }
 
@@ -202,14 +202,14 @@ func TestAttachedIsNotYetProtected(t *testing.T) {
 	unlicensed.WithholdLicence()
 	for repo, findings := range map[*simulator.Repo][]string{licensed: nil, unlicensed: {"drifted: secret_scanning is off"}} {
 		b.Visit(repo)
-		b.Subject.Repo.Fields = b.Sim.Get(repo.Path()).Body // from before the attachment
+		b.Input.Repo.Fields = b.Sim.Get(repo.Path()).Body // from before the attachment
 		b.Converge()
 		b.ExpectChanges(b.Expect(findings...), "")
 	}
 }
 
 func TestADefaultWithoutItsConfigurationIsRefused(t *testing.T) {
-	_, err := applyDefault(t.Context(), nil, subject{}, plan.Change{})
+	_, err := applyDefault(t.Context(), nil, input{}, plan.Change{})
 	if _, isRefusal := errors.AsType[*control.Problem](err); !isRefusal {
 		t.Errorf("got %v", err)
 	}

@@ -63,37 +63,37 @@ func idOf(configuration fields.Set) int64 {
 	return int64(id)
 }
 
-func readOrg(ctx context.Context, site *control.Site, s subject) (live state, err error) {
-	listed, err := github.List[fields.Set](ctx, site.GitHub, configurations(s.Org))
+func readOrg(ctx context.Context, clients *control.Clients, s input) (live state, err error) {
+	listed, err := github.List[fields.Set](ctx, clients.GitHub, configurations(s.Org))
 	// A server that once had configurations has not lost them: there a 404 is a failed read.
-	if site.Lacks(err) && s.Memory.ID == 0 {
-		return readLegacyOrg(ctx, site, s)
+	if clients.Lacks(err) && s.Memory.ID == 0 {
+		return readLegacyOrg(ctx, clients, s)
 	}
 	if err != nil {
 		return live, err
 	}
 	live.configuration = find(listed, s)
-	if site.GitHub.Host().Server {
+	if clients.GitHub.Host().Server {
 		for _, configuration := range listed {
 			live.example = live.example.With(configuration)
 		}
 	}
 	if owned, err := strconv.ParseInt(s.Resource, 10, 64); err == nil && idOf(live.configuration) != owned {
 		// Missing from a list is not yet gone.
-		if direct, err := github.Get[fields.Set](ctx, site.GitHub, configurationAt(s.Org, owned)); err == nil {
+		if direct, err := github.Get[fields.Set](ctx, clients.GitHub, configurationAt(s.Org, owned)); err == nil {
 			live.configuration = direct
 		} else if !github.IsNotFound(err) {
 			return live, err
 		}
 	}
 	if s.Spec.Default != "" {
-		live.defaults, err = github.Get[[]defaultEntry](ctx, site.GitHub, configurations(s.Org)+"/defaults")
+		live.defaults, err = github.Get[[]defaultEntry](ctx, clients.GitHub, configurations(s.Org)+"/defaults")
 	}
 	return live, err
 }
 
 // find picks the control's configuration: the one that it owns, or else one of its name, the organization's first.
-func find(listed []fields.Set, s subject) (found fields.Set) {
+func find(listed []fields.Set, s input) (found fields.Set) {
 	for _, candidate := range listed {
 		resource := strconv.FormatInt(idOf(candidate), 10)
 		if resource == s.Resource {
@@ -109,13 +109,13 @@ func find(listed []fields.Set, s subject) (found fields.Set) {
 
 func isOwn(configuration fields.Set) bool { return configuration["target_type"] == "organization" }
 
-func (k kind) diffOrg(s subject, live state) verdict {
-	v := verdict{PerRepo: true, Memory: memory{ID: idOf(live.configuration)}}
+func (k kind) diffOrg(s input, live state) diffResult {
+	v := diffResult{PerRepo: true, Memory: memory{ID: idOf(live.configuration)}}
 	want := s.Spec.Settings.With(fields.Set{"name": s.Spec.Name})
 	want, refused := fields.Withhold(want, live.configuration, settingspec.CodeSecurity(want))
 	if len(refused) > 0 && (live.configuration == nil || s.Resource == "") {
 		// Nothing is made or adopted that cannot be as the policy says. What is already owned is still repaired.
-		return verdict{Findings: refused}
+		return diffResult{Findings: refused}
 	}
 	if live.configuration == nil {
 		v.Changes = []plan.Change{create(want, live.example)}
@@ -127,7 +127,7 @@ func (k kind) diffOrg(s subject, live state) verdict {
 	return v
 }
 
-func (k kind) diffSettings(v *verdict, s subject, want, configuration fields.Set) {
+func (k kind) diffSettings(v *diffResult, s input, want, configuration fields.Set) {
 	if !isOwn(configuration) {
 		delete(want, "name")
 	}
@@ -164,9 +164,9 @@ func withProducts(configuration, want fields.Set) fields.Set {
 	return products.With(configuration)
 }
 
-func (k kind) applyConfiguration(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
+func (k kind) applyConfiguration(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
 	if change.Action == plan.Create {
-		return applyCreation(ctx, site, s, change)
+		return applyCreation(ctx, clients, s, change)
 	}
 	// The inverse of a creation may not know the id that the creation got.
 	resource := change.Resource
@@ -178,11 +178,11 @@ func (k kind) applyConfiguration(ctx context.Context, site *control.Site, s subj
 		return result, &control.Problem{Status: plan.Drifted, Message: "The configuration that this change was made to no longer exists."}
 	}
 	if change.Action == plan.Delete {
-		return result, site.GitHub.Send(ctx, http.MethodDelete, configurationAt(s.Org, owned), nil)
+		return result, clients.GitHub.Send(ctx, http.MethodDelete, configurationAt(s.Org, owned), nil)
 	}
-	result = outcome{Resource: resource, Memory: memory{ID: owned}}
+	result = applied{Resource: resource, Memory: memory{ID: owned}}
 	result.Note, err = k.rules.Write(change, func(body fields.Set) error {
-		return site.GitHub.Send(ctx, http.MethodPatch, configurationAt(s.Org, owned), body)
+		return clients.GitHub.Send(ctx, http.MethodPatch, configurationAt(s.Org, owned), body)
 	})
 	return result, err
 }

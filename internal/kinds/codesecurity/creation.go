@@ -49,15 +49,15 @@ func isFeature(path string) bool {
 
 // applyCreation makes the configuration. A server that had none to go by may refuse fields that it lacks, and is then
 // asked once more without them. The next comparison reports those that the policy states.
-func applyCreation(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
+func applyCreation(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
 	body, err := fields.Body(change)
 	if err != nil {
 		return result, err
 	}
-	created, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPost, configurations(s.Org), body)
-	if lacked := lackedFields(body, err); len(lacked) > 0 && site.GitHub.Host().Server {
+	created, err := github.Do[fields.Set](ctx, clients.GitHub, http.MethodPost, configurations(s.Org), body)
+	if lacked := lackedFields(body, err); len(lacked) > 0 && clients.GitHub.Host().Server {
 		result.Note = "The server refused the first request, so these were left out: " + strings.Join(lacked, ", ") + "."
-		created, err = github.Do[fields.Set](ctx, site.GitHub, http.MethodPost, configurations(s.Org), body.Without(lacked...))
+		created, err = github.Do[fields.Set](ctx, clients.GitHub, http.MethodPost, configurations(s.Org), body.Without(lacked...))
 	}
 	result.Resource, result.Memory = strconv.FormatInt(idOf(created), 10), memory{ID: idOf(created)}
 	return result, err

@@ -52,7 +52,7 @@ func merged(defaults []defaultEntry) (entries []defaultEntry) {
 	return entries
 }
 
-func diffDefault(v *verdict, s subject, defaults []defaultEntry) {
+func diffDefault(v *diffResult, s input, defaults []defaultEntry) {
 	if s.Spec.Default == "" {
 		return
 	}
@@ -92,7 +92,7 @@ func overlap(a, b string) bool {
 	return a != "" && b != "" && a != none && b != none && (a == b || a == all || b == all)
 }
 
-func rivalsForDefault(s subject) []plan.Finding {
+func rivalsForDefault(s input) []plan.Finding {
 	var rivals []string
 	for _, other := range s.Policy.CodeSecurity {
 		if s.YieldsTo(id(other), other.Mode) && overlap(other.DefaultForNewRepos, s.Spec.Default) {
@@ -102,18 +102,18 @@ func rivalsForDefault(s subject) []plan.Finding {
 	return fields.Report(plan.Drifted, "%s wants to be the default for the same new repositories. Change default_for_new_repos in one of them.", rivals)
 }
 
-func applyDefault(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+func applyDefault(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
 	if s.Memory.ID == 0 {
-		return outcome{}, errNotCreated
+		return applied{}, errNotCreated
 	}
 	var to choice
 	if err := json.Unmarshal(change.After, &to); err != nil {
-		return outcome{}, fmt.Errorf("the stored change to %s: %w", s.ID, err)
+		return applied{}, fmt.Errorf("the stored change to %s: %w", s.ID, err)
 	}
 	put := func(id int64, value string) error {
-		return site.GitHub.Send(ctx, http.MethodPut, configurationAt(s.Org, id)+"/defaults", choice{For: value})
+		return clients.GitHub.Send(ctx, http.MethodPut, configurationAt(s.Org, id)+"/defaults", choice{For: value})
 	}
-	result := outcome{Resource: s.Resource, Memory: s.Memory}
+	result := applied{Resource: s.Resource, Memory: s.Memory}
 	change.After = control.JSON(choice{For: to.For})
 	if _, err := (fields.Rules{}).Write(change, func(fields.Set) error { return put(s.Memory.ID, to.For) }); err != nil {
 		return result, err

@@ -44,17 +44,17 @@ func repoFeatures() []string {
 func repoPath(feature string) string { return "security_and_analysis." + feature + ".status" }
 
 // decided returns the features that the policy turns on or off.
-func decided(s subject) fields.Set {
+func decided(s input) fields.Set {
 	want := s.Spec.Settings.Only(switches()...)
 	maps.DeleteFunc(want, func(_ string, value any) bool { return value != enabled && value != disabled })
 	return want
 }
 
 // usesSwitches reports whether every repository is this control's alone.
-func usesSwitches(s subject) bool { return s.Spec.Repos.IsAll() && len(rivals(s)) == 0 }
+func usesSwitches(s input) bool { return s.Spec.Repos.IsAll() && len(rivals(s)) == 0 }
 
-func readLegacyOrg(ctx context.Context, site *control.Site, s subject) (state, error) {
-	org, err := github.Get[fields.Set](ctx, site.GitHub, s.Path())
+func readLegacyOrg(ctx context.Context, clients *control.Clients, s input) (state, error) {
+	org, err := github.Get[fields.Set](ctx, clients.GitHub, s.Path())
 	if err == nil && org["default_repository_permission"] == nil {
 		err = &control.Problem{Status: plan.Unknown,
 			Message: "GitHub showed neither configurations nor the organization's settings. Grant the App the organization permission Administration."}
@@ -62,8 +62,8 @@ func readLegacyOrg(ctx context.Context, site *control.Site, s subject) (state, e
 	return state{legacyOrg: org}, err
 }
 
-func diffLegacyOrg(s subject, org fields.Set) verdict {
-	v := verdict{PerRepo: true, Memory: memory{Legacy: true, Switched: s.Memory.Switched}}
+func diffLegacyOrg(s input, org fields.Set) diffResult {
+	v := diffResult{PerRepo: true, Memory: memory{Legacy: true, Switched: s.Memory.Switched}}
 	want, reachable := decided(s), repoFeatures()
 	if usesSwitches(s) {
 		reachable = switches()
@@ -111,7 +111,7 @@ func diffSwitches(want fields.Set, last map[string]thrown) (changes []plan.Chang
 }
 
 // diffNewRepos sets the organization's defaults, but for those that the control `organization` wants otherwise.
-func diffNewRepos(v *verdict, s subject, org fields.Set) (hidden []string) {
+func diffNewRepos(v *diffResult, s input, org fields.Set) (hidden []string) {
 	var theirs fields.Set
 	if other := s.Policy.Organization; other != nil && s.YieldsTo("organization", other.Mode) {
 		theirs = other.Settings
@@ -133,17 +133,17 @@ func diffNewRepos(v *verdict, s subject, org fields.Set) (hidden []string) {
 }
 
 // readFeatures trusts the stored fields only if they are in line, since a switch changes them without an event.
-func readFeatures(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
+func readFeatures(ctx context.Context, clients *control.Clients, s input) (fields.Set, error) {
 	var stored fields.Set
 	want := decided(s).Only(repoFeatures()...)
 	differs := func(feature string) bool { return stored[repoPath(feature)] != want[feature] }
 	if json.Unmarshal(s.Repo.Fields, &stored) == nil && !slices.ContainsFunc(want.Paths(), differs) {
 		return stored, nil
 	}
-	return github.Get[fields.Set](ctx, site.GitHub, s.Path())
+	return github.Get[fields.Set](ctx, clients.GitHub, s.Path())
 }
 
-func diffFeatures(s subject, live fields.Set) (v verdict) {
+func diffFeatures(s input, live fields.Set) (v diffResult) {
 	want, rules := fields.Set{}, fields.Rules{Scales: map[string]fields.Scale{}}
 	for feature, value := range decided(s).Only(repoFeatures()...) {
 		last := s.OrgMemory.Switched[feature]
@@ -162,13 +162,13 @@ func diffFeatures(s subject, live fields.Set) (v verdict) {
 	return v
 }
 
-func applyLegacy(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
+func applyLegacy(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
 	result.Memory = s.Memory
 	if feature, ok := strings.CutPrefix(change.Part, partSwitch); ok {
-		return throw(ctx, site, s, feature, change)
+		return throw(ctx, clients, s, feature, change)
 	}
 	result.Note, err = fields.Rules{}.Write(change, func(body fields.Set) error {
-		answer, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPatch, s.Path(), body)
+		answer, err := github.Do[fields.Set](ctx, clients.GitHub, http.MethodPatch, s.Path(), body)
 		if err == nil && s.Repo != nil {
 			result.Live = &state{selected: true, legacyRepo: answer}
 		}
@@ -178,10 +178,10 @@ func applyLegacy(ctx context.Context, site *control.Site, s subject, change plan
 }
 
 // throw uses a switch. GitHub refuses one while another is under way, so a refusal is worth trying again soon.
-func throw(ctx context.Context, site *control.Site, s subject, feature string, change plan.Change) (outcome, error) {
+func throw(ctx context.Context, clients *control.Clients, s input, feature string, change plan.Change) (applied, error) {
 	body, err := fields.Body(change)
 	if err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
 	to, verb := disabled, "disable_all"
 	if body[feature] == enabled {
@@ -190,6 +190,6 @@ func throw(ctx context.Context, site *control.Site, s subject, feature string, c
 	switched := map[string]thrown{}
 	maps.Copy(switched, s.Memory.Switched)
 	switched[feature] = thrown{To: to, At: s.Now}
-	return outcome{Memory: memory{Legacy: true, Switched: switched}},
-		site.GitHub.Send(ctx, http.MethodPost, github.Path("/orgs/%s/%s/%s", s.Org.Login, feature, verb), nil)
+	return applied{Memory: memory{Legacy: true, Switched: switched}},
+		clients.GitHub.Send(ctx, http.MethodPost, github.Path("/orgs/%s/%s/%s", s.Org.Login, feature, verb), nil)
 }

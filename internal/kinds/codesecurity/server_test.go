@@ -36,7 +36,7 @@ func TestCreationOnAServerThatLacksFields(t *testing.T) {
 				t.Errorf("want %d requests, got %v", c.requests, writes)
 			}
 			b.ExpectChanges(b.Expect(c.findings...), "")
-			made := b.Sim.Get(base + "/" + b.Subject.Resource).Object()
+			made := b.Sim.Get(base + "/" + b.Input.Resource).Object()
 			if made["dependabot_alerts"] != notSet || made["dependency_graph_autosubmit_action"] != c.autosubmit {
 				t.Errorf("the configuration is %v", made)
 			}

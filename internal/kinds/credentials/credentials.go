@@ -24,8 +24,8 @@ const (
 
 type (
 	nothing = struct{}
-	subject = control.Subject[policy.Credentials, nothing]
-	outcome = control.Outcome[nothing, []authorization]
+	input   = control.Input[policy.Credentials, nothing]
+	applied = control.Applied[nothing, []authorization]
 )
 
 type kind struct{}
@@ -33,7 +33,7 @@ type kind struct{}
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{}) }
 
-func (kind) Info() control.Info { return control.Info{Name: name, NoUndo: noUndo} }
+func (kind) Describe() control.Descriptor { return control.Descriptor{Name: name, NoUndo: noUndo} }
 
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Credentials] {
 	spec := org.Credentials
@@ -44,8 +44,8 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.Credentials] {
 	return []control.Declared[policy.Credentials]{{ID: name, Mode: spec.Mode, Spec: *spec, Needs: needs}}
 }
 
-func (kind) Read(ctx context.Context, site *control.Site, s subject) ([]authorization, error) {
-	authorizations, err := github.List[authorization](ctx, site.GitHub, github.Path("/orgs/%s/credential-authorizations", s.Org.Login))
+func (kind) Read(ctx context.Context, clients *control.Clients, s input) ([]authorization, error) {
+	authorizations, err := github.List[authorization](ctx, clients.GitHub, github.Path("/orgs/%s/credential-authorizations", s.Org.Login))
 	if github.IsNotFound(err) {
 		return nil, &control.Problem{Status: plan.Unsupported, Message: "Only organizations on GitHub Enterprise Cloud with SAML " +
 			"single sign-on have credential authorizations. Set `credentials.mode` to off for this one."}
@@ -53,12 +53,12 @@ func (kind) Read(ctx context.Context, site *control.Site, s subject) ([]authoriz
 	return authorizations, err
 }
 
-func (kind) Diff(s subject, authorizations []authorization) control.Verdict[nothing] {
+func (kind) Diff(s input, authorizations []authorization) control.Result[nothing] {
 	// Pages shift while they are read, so one authorization can come twice.
 	authorizations = slices.CompactFunc(slices.SortedFunc(slices.Values(authorizations), authorization.compare),
 		func(a, b authorization) bool { return a.ID == b.ID })
 
-	var verdict control.Verdict[nothing]
+	var verdict control.Result[nothing]
 	for _, credential := range authorizations {
 		faults := credential.faults(s.Spec, s.Now)
 		if faults == nil || sparedByNewerPolicy(s, credential) {
@@ -80,7 +80,7 @@ func (kind) Diff(s subject, authorizations []authorization) control.Verdict[noth
 
 // hold applies the policy's limits at all times, not only to a rollout: many credentials can pass a limit on one day,
 // and revoking them restores nothing.
-func hold(s subject, count int) string {
+func hold(s input, count int) string {
 	switch limits := s.Policy.Limits; {
 	case !s.Mode.Writes():
 	case count > limits.MaxChanges:
@@ -92,7 +92,7 @@ func hold(s subject, count int) string {
 }
 
 // sparedByNewerPolicy keeps the accepted policy from revoking, during a hold, what the next one allows.
-func sparedByNewerPolicy(s subject, credential authorization) bool {
+func sparedByNewerPolicy(s input, credential authorization) bool {
 	if !s.Superseded {
 		return false
 	}
@@ -100,16 +100,16 @@ func sparedByNewerPolicy(s subject, credential authorization) bool {
 	return newer == nil || credential.faults(*newer, s.Now) == nil
 }
 
-func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
 	if change.Action != plan.Delete {
-		return outcome{}, &control.Problem{Status: plan.Unsupported, Message: noUndo}
+		return applied{}, &control.Problem{Status: plan.Unsupported, Message: noUndo}
 	}
-	err := site.GitHub.Send(ctx, http.MethodDelete, github.Path("/orgs/%s/credential-authorizations/%s", s.Org.Login, change.Resource), nil)
+	err := clients.GitHub.Send(ctx, http.MethodDelete, github.Path("/orgs/%s/credential-authorizations/%s", s.Org.Login, change.Resource), nil)
 	if github.IsNotFound(err) {
 		// It is gone already, as the next read will show.
 		err = nil
 	}
-	return outcome{}, err
+	return applied{}, err
 }
 
 func (a authorization) compare(other authorization) int {

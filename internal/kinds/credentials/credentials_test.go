@@ -28,7 +28,7 @@ func bench(t *testing.T, mode policy.Mode) *controltest.Bench {
 func TestReview(t *testing.T) {
 	t.Parallel()
 	b := bench(t, policy.Report)
-	ago := func(days int) time.Time { return b.Subject.Now.Add(-time.Duration(days) * day) }
+	ago := func(days int) time.Time { return b.Input.Now.Add(-time.Duration(days) * day) }
 	cases := map[string]struct {
 		credential simulator.Credential
 		fault      string
@@ -78,7 +78,7 @@ func TestRevoke(t *testing.T) {
 	if len(changes) != 2 || changes[0].Action != plan.Delete || changes[0].Part == changes[1].Part {
 		t.Fatalf("want two deletions that can be told apart: %+v", changes)
 	}
-	b.Subject.Now = b.Subject.Now.Add(10 * day)
+	b.Input.Now = b.Input.Now.Add(10 * day)
 	if later := b.Look().Changes; later[0].Digest() != changes[0].Digest() {
 		t.Error("consent to a revocation lapses with time")
 	}
@@ -99,7 +99,7 @@ func TestHeldPolicySparesToo(t *testing.T) {
 	b := bench(t, policy.Enforce)
 	b.Org.AuthorizeCredential(simulator.Credential{Login: "hubot", Scopes: []string{"repo"}})
 	b.Org.AuthorizeCredential(simulator.Credential{Login: "mona", Scopes: []string{"repo"}})
-	b.Subject.Superseded, b.Subject.Policy.Credentials.Except = true, []string{"hubot"}
+	b.Input.Superseded, b.Input.Policy.Credentials.Except = true, []string{"hubot"}
 	if changes := b.Look().Changes; len(changes) != 1 || !strings.HasPrefix(changes[0].Part, "mona's") {
 		t.Errorf("want only mona's revoked: %+v", changes)
 	}

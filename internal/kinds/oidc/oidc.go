@@ -19,9 +19,9 @@ func Driver() control.Driver { return control.Drive[policy.OIDC, memory, live](k
 type kind struct{}
 
 type (
-	subject = control.Subject[policy.OIDC, memory]
-	verdict = control.Verdict[memory]
-	outcome = control.Outcome[memory, live]
+	input      = control.Input[policy.OIDC, memory]
+	diffResult = control.Result[memory]
+	applied    = control.Applied[memory, live]
 )
 
 // template is GitHub's JSON for an org or a repository. Only repositories have UseDefault and Prefix.
@@ -77,7 +77,7 @@ type live struct {
 	lacksProperties bool
 }
 
-func (kind) Info() control.Info { return control.Info{Name: "oidc"} }
+func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "oidc"} }
 
 func (kind) Covers(spec policy.OIDC, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
 
@@ -94,15 +94,15 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.OIDC] {
 	return []control.Declared[policy.OIDC]{{ID: "oidc", Mode: spec.Mode, Spec: spec, Needs: control.WithSelector(needs, spec.Repos)}}
 }
 
-func (k kind) Read(ctx context.Context, site *control.Site, s subject) (live, error) {
+func (k kind) Read(ctx context.Context, clients *control.Clients, s input) (live, error) {
 	if s.Repo == nil {
-		return readOrg(ctx, site, s)
+		return readOrg(ctx, clients, s)
 	}
 	selected, err := s.Repo.In(s.Spec.Repos)
 	if err != nil || !selected && !s.OrgMemory.orgIsChanging() {
 		return live{}, err
 	}
-	found, err := github.Get[template](ctx, site.GitHub, path(s))
+	found, err := github.Get[template](ctx, clients.GitHub, path(s))
 	if err == nil && found.UseDefault == nil {
 		err = &control.Problem{Status: plan.Unknown, Message: "GitHub did not say which OIDC template the repository uses. " +
 			"Look at its OIDC settings; Plumbline reads them again on the next sweep."}
@@ -111,25 +111,25 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (live, er
 		!slices.Equal(found.Keys, s.OrgMemory.Current.Keys) && !slices.Equal(found.Keys, s.OrgMemory.Planned.Keys) {
 		// These may be the echo of a change to the org's template since the last poll, which no write here can mend.
 		var org live
-		if org, err = k.Read(ctx, site, subject{Setting: control.Setting{Org: s.Org}}); slices.Equal(found.Keys, org.Keys) {
+		if org, err = k.Read(ctx, clients, input{Target: control.Target{Org: s.Org}}); slices.Equal(found.Keys, org.Keys) {
 			found.Keys = s.OrgMemory.Current.Keys
 		}
 	}
 	return live{template: found, selected: selected}, err
 }
 
-func readOrg(ctx context.Context, site *control.Site, s subject) (live, error) {
-	found, err := github.Get[template](ctx, site.GitHub, path(s))
+func readOrg(ctx context.Context, clients *control.Clients, s input) (live, error) {
+	found, err := github.Get[template](ctx, clients.GitHub, path(s))
 	// A 404 is one of the ways in which GitHub may say that no template is set.
 	if err != nil && !github.IsNotFound(err) {
 		return live{}, err
 	}
 	org := live{template: found}
-	err = readUnregistered(ctx, site, s, &org)
+	err = readUnregistered(ctx, clients, s, &org)
 	return org, err
 }
 
-func (kind) Diff(s subject, found live) verdict {
+func (kind) Diff(s input, found live) diffResult {
 	switch {
 	case s.Repo == nil:
 		return withRegistrations(diffOrg(s, found.template), s, found)
@@ -138,53 +138,53 @@ func (kind) Diff(s subject, found live) verdict {
 	case s.OrgMemory.orgIsChanging():
 		return diffBystander(s, found.template)
 	default:
-		return verdict{Skip: true}
+		return diffResult{Skip: true}
 	}
 }
 
-func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
 	if change.Action != plan.Update {
-		return applyRegistration(ctx, site, s, change)
+		return applyRegistration(ctx, clients, s, change)
 	}
 	var body template
 	if err := json.Unmarshal(change.After, &body); err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
 	if s.Repo == nil {
-		return k.applyToOrg(ctx, site, s, body)
+		return k.applyToOrg(ctx, clients, s, body)
 	}
-	err := site.GitHub.Send(ctx, "PUT", path(s), body)
+	err := clients.GitHub.Send(ctx, "PUT", path(s), body)
 	// An org without a template can read as having the default keys, and yet refuse an opt-in.
 	// Those keys on the repository itself mean the same.
 	if github.IsRefused(err) && body.optsIn() && slices.Equal(s.OrgMemory.Planned.Keys, defaultKeys()) {
 		body.Keys = defaultKeys()
-		err = site.GitHub.Send(ctx, "PUT", path(s), body)
+		err = clients.GitHub.Send(ctx, "PUT", path(s), body)
 	}
 	if s.Spec.IncludeClaimKeys == nil {
-		return outcome{Memory: s.Memory}, err
+		return applied{Memory: s.Memory}, err
 	}
-	return outcome{Memory: memory{Governed: true, Follows: body.optsIn()}}, err
+	return applied{Memory: memory{Governed: true, Follows: body.optsIn()}}, err
 }
 
-func (k kind) applyToOrg(ctx context.Context, site *control.Site, s subject, body template) (outcome, error) {
+func (k kind) applyToOrg(ctx context.Context, clients *control.Clients, s input, body template) (applied, error) {
 	if err := checkRegistered(s.Memory, body); err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
-	if err := site.GitHub.Send(ctx, "PUT", path(s), body); site.Lacks(err) {
-		return outcome{}, &control.Problem{Status: plan.Unsupported, Message: "GitHub offers this organization no OIDC template. " +
+	if err := clients.GitHub.Send(ctx, "PUT", path(s), body); clients.Lacks(err) {
+		return applied{}, &control.Problem{Status: plan.Unsupported, Message: "GitHub offers this organization no OIDC template. " +
 			"Upgrade the server, or switch oidc off for it in overrides."}
 	} else if err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
-	result := outcome{Memory: s.Memory}
-	if after, err := k.Read(ctx, site, s); err == nil { // otherwise the loop's own read reports it
+	result := applied{Memory: s.Memory}
+	if after, err := k.Read(ctx, clients, s); err == nil { // otherwise the loop's own read reports it
 		result.Live = &after
 		result.Memory.LacksImmutable = isTrue(body.Immutable) && after.Immutable == nil
 	}
 	return result, nil
 }
 
-func path(s subject) string { return s.Path() + "/actions/oidc/customization/sub" }
+func path(s input) string { return s.Path() + "/actions/oidc/customization/sub" }
 
 // optsIn reports whether a repository takes its keys from the org.
 func (t template) optsIn() bool { return !isTrue(t.UseDefault) && len(t.Keys) == 0 }

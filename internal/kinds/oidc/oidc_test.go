@@ -45,8 +45,8 @@ func decode[T any](t *testing.T, members object) T {
 	return value
 }
 
-func web(mode policy.Mode) control.Setting {
-	return control.Setting{Org: control.Org{ID: 1, Login: "acme"}, Mode: mode, Repo: &control.Repo{
+func web(mode policy.Mode) control.Target {
+	return control.Target{Org: control.Org{ID: 1, Login: "acme"}, Mode: mode, Repo: &control.Repo{
 		ID: 7, Name: "web", Visibility: "private", Properties: map[string][]string{"zone": {"eu:west"}},
 	}}
 }
@@ -84,7 +84,7 @@ func TestOrgTemplate(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			v := diffOrg(subject{Spec: decode[policy.OIDC](t, c.spec)}, decode[template](t, c.found))
+			v := diffOrg(input{Spec: decode[policy.OIDC](t, c.spec)}, decode[template](t, c.found))
 			checkBodies(t, v.Changes, c.before, c.after)
 			if v.Memory.orgIsChanging() != (c.after != nil) || !v.PerRepo {
 				t.Errorf("verdict %+v", v)
@@ -170,7 +170,7 @@ func TestRepository(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := subject{Setting: web(policy.Enforce), Spec: decode[policy.OIDC](t, c.spec), Memory: c.memory}
+			s := input{Target: web(policy.Enforce), Spec: decode[policy.OIDC](t, c.spec), Memory: c.memory}
 			s.OrgMemory = diffOrg(s, decode[template](t, c.org)).Memory
 			v := kind{}.Diff(s, live{template: decode[template](t, c.found), selected: !c.unselected})
 
@@ -181,8 +181,8 @@ func TestRepository(t *testing.T) {
 				}
 			}
 			var subs [2]string
-			if v.Sub != nil {
-				subs = [2]string{v.Sub.Before, v.Sub.After}
+			if v.OIDCSubject != nil {
+				subs = [2]string{v.OIDCSubject.Before, v.OIDCSubject.After}
 			}
 			if subs != c.subs {
 				t.Errorf("subjects %q, want %q", subs, c.subs)
@@ -197,7 +197,7 @@ func TestRepository(t *testing.T) {
 func TestKeysSetWhileOnlyReportingStillWait(t *testing.T) {
 	t.Parallel()
 	for mode, wantHold := range map[policy.Mode]string{policy.Report: holdOwnKeys, policy.Manual: ""} {
-		s := subject{Setting: web(mode), Spec: decode[policy.OIDC](t, object{wantKeys})}
+		s := input{Target: web(mode), Spec: decode[policy.OIDC](t, object{wantKeys})}
 		s.Memory = diffRepo(s, decode[template](t, object{usual})).Memory
 		s.Mode = policy.Enforce
 		if got := diffRepo(s, decode[template](t, object{custom, ownKeys})).Changes[0].Hold; got != wantHold {
@@ -209,7 +209,7 @@ func TestKeysSetWhileOnlyReportingStillWait(t *testing.T) {
 func TestConsentOutlastsTheOrgsChange(t *testing.T) {
 	t.Parallel()
 	digest := func(org, found object) string {
-		s := subject{Setting: web(policy.Manual), Spec: decode[policy.OIDC](t, object{wantKeys, on})}
+		s := input{Target: web(policy.Manual), Spec: decode[policy.OIDC](t, object{wantKeys, on})}
 		s.OrgMemory = diffOrg(s, decode[template](t, org)).Memory
 		return diffRepo(s, decode[template](t, found)).Changes[0].Digest()
 	}

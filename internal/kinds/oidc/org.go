@@ -15,7 +15,7 @@ const (
 
 const lacksImmutable = "This GitHub server has no immutable OIDC subjects. Upgrade it, or remove use_immutable_subject from the policy."
 
-func diffOrg(s subject, found template) verdict {
+func diffOrg(s input, found template) diffResult {
 	spec := s.Spec
 	current := format{Keys: found.Keys, Immutable: isTrue(found.Immutable)}
 	planned := current
@@ -27,7 +27,7 @@ func diffOrg(s subject, found template) verdict {
 			planned.Immutable = *spec.UseImmutableSubject
 		}
 	}
-	v := verdict{PerRepo: true, Memory: memory{LacksImmutable: s.Memory.LacksImmutable && found.Immutable == nil}}
+	v := diffResult{PerRepo: true, Memory: memory{LacksImmutable: s.Memory.LacksImmutable && found.Immutable == nil}}
 	if v.Memory.LacksImmutable && planned.Immutable {
 		// The org then counts as in line, so that repositories can opt in to its keys.
 		planned.Immutable, v.Findings = false, []plan.Finding{{Status: plan.Unsupported, Message: lacksImmutable}}

@@ -49,13 +49,13 @@ func propertiesIn(keys []string) []string {
 }
 
 // readUnregistered finds the policy's properties that are no claims yet.
-func readUnregistered(ctx context.Context, site *control.Site, s subject, found *live) error {
+func readUnregistered(ctx context.Context, clients *control.Clients, s input, found *live) error {
 	wanted := propertiesIn(s.Spec.IncludeClaimKeys)
 	if len(wanted) == 0 {
 		return nil
 	}
-	registered, err := github.Get[[]registration](ctx, site.GitHub, s.Path()+propertiesPath)
-	found.lacksProperties = site.Lacks(err)
+	registered, err := github.Get[[]registration](ctx, clients.GitHub, s.Path()+propertiesPath)
+	found.lacksProperties = clients.Lacks(err)
 	if err != nil && !found.lacksProperties {
 		return err
 	}
@@ -68,7 +68,7 @@ func readUnregistered(ctx context.Context, site *control.Site, s subject, found 
 }
 
 // withRegistrations puts the registrations that are missing ahead of the change to the org's template.
-func withRegistrations(v verdict, s subject, found live) verdict {
+func withRegistrations(v diffResult, s input, found live) diffResult {
 	v.Memory.Registrations = &registrations{}
 	v.Memory.Current.Unregistered = found.unregistered
 	if found.lacksProperties {
@@ -123,20 +123,20 @@ func checkRegistered(m memory, body template) error {
 }
 
 // applyRegistration registers a property or, for an undo, takes that back.
-func applyRegistration(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+func applyRegistration(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
 	body := change.After
 	if change.Action == plan.Delete {
 		body = change.Before
 	}
 	var property registration
 	if err := json.Unmarshal(body, &property); err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
-	result := outcome{Memory: s.Memory}
+	result := applied{Memory: s.Memory}
 	if change.Action == plan.Delete {
-		return result, site.GitHub.Send(ctx, http.MethodDelete, s.Path()+propertiesPath+github.Path("/%s", property.Name), nil)
+		return result, clients.GitHub.Send(ctx, http.MethodDelete, s.Path()+propertiesPath+github.Path("/%s", property.Name), nil)
 	}
-	err := site.GitHub.Send(ctx, http.MethodPost, s.Path()+propertiesPath, property)
+	err := clients.GitHub.Send(ctx, http.MethodPost, s.Path()+propertiesPath, property)
 	if github.IsRefused(err) {
 		err = fmt.Errorf("%w; check that the organization has the custom property %s", err, property.Name)
 	}

@@ -40,7 +40,7 @@ func TestOnlyWhatTheFirstReleaseLeftUnregisteredWaits(t *testing.T) {
 	t.Parallel()
 	b := benchWithProperty(t, "repo")
 	b.Org.InheritProperty("tier", "gold")
-	b.Subject.Memory = json.RawMessage(`{}`) // all that it stored at this level
+	b.Input.Memory = json.RawMessage(`{}`) // all that it stored at this level
 	for range 2 {
 		if b.Look().Changes[0].Hold == "" {
 			t.Fatal("the registration does not wait")

@@ -21,7 +21,7 @@ type repo struct {
 	org, plannedOrg format
 }
 
-func newRepo(s subject, found template) repo {
+func newRepo(s input, found template) repo {
 	if isTrue(found.UseDefault) {
 		found.Keys = nil // GitHub ignores them
 	}
@@ -74,21 +74,21 @@ func (r repo) unchanged() template {
 }
 
 // diffBystander shows what the org's change does to a repository that is not selected.
-func diffBystander(s subject, found template) verdict {
+func diffBystander(s input, found template) diffResult {
 	r := newRepo(s, found)
-	return verdict{Skip: true, Sub: subjectChange(s.Setting, r.Prefix, r.current(), r.inherited())}
+	return diffResult{Skip: true, OIDCSubject: subjectChange(s.Target, r.Prefix, r.current(), r.inherited())}
 }
 
 // repoPlan gathers the one change that a selected repository needs.
 type repoPlan struct {
 	repo
-	verdict
+	diffResult
 	change        plan.Change
 	before, after template
 	result        format
 }
 
-func diffRepo(s subject, found template) verdict {
+func diffRepo(s input, found template) diffResult {
 	r := newRepo(s, found)
 	p := repoPlan{repo: r, before: r.unchanged(), after: r.unchanged(), result: r.inherited()}
 	p.Memory = s.Memory
@@ -98,9 +98,9 @@ func diffRepo(s subject, found template) verdict {
 	if s.Spec.UseImmutableSubject != nil {
 		p.planImmutable(*s.Spec.UseImmutableSubject)
 	}
-	p.Sub = subjectChange(s.Setting, r.Prefix, r.current(), p.result)
+	p.OIDCSubject = subjectChange(s.Target, r.Prefix, r.current(), p.result)
 	if p.change.Diff == nil {
-		return p.verdict
+		return p.diffResult
 	}
 	p.change.Action, p.change.Before, p.change.After = plan.Update, control.JSON(p.before), control.JSON(p.after)
 	p.change.Warnings = warnings("the repository", r.current(), p.result)
@@ -109,7 +109,7 @@ func diffRepo(s subject, found template) verdict {
 		p.change.Order = plan.AfterOrg
 	}
 	p.Changes = []plan.Change{p.change}
-	return p.verdict
+	return p.diffResult
 }
 
 func (p *repoPlan) planKeys(want []string, level policy.Level, mode policy.Mode) {

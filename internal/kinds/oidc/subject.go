@@ -40,13 +40,13 @@ const noToken = "(no token for a job without an environment)"
 // example renders the subjects of one job. What differs from job to job, or is not known, stands in angle brackets, so
 // that nobody copies a made-up value into a cloud role.
 type example struct {
-	control.Setting
+	control.Target
 	hasEnvironment bool
 }
 
 // subjectChange returns the subject of one job in both formats, or nil if no job's would differ.
 // prefix is the repository's sub_claim_prefix, if GitHub gave one.
-func subjectChange(at control.Setting, prefix string, before, after format) *plan.SubjectChange {
+func subjectChange(at control.Target, prefix string, before, after format) *plan.SubjectChange {
 	if !strings.HasPrefix(prefix, "repo:") {
 		prefix = repoPrefix(at, before.Immutable)
 	}
@@ -57,7 +57,7 @@ func subjectChange(at control.Setting, prefix string, before, after format) *pla
 	// Two formats can look alike in one kind of job and not in the other. One that gets both tokens shows more.
 	needsEnvironment := before.has("environment") || after.has("environment")
 	for _, hasEnvironment := range []bool{needsEnvironment, !needsEnvironment} {
-		job := example{Setting: at, hasEnvironment: hasEnvironment}
+		job := example{Target: at, hasEnvironment: hasEnvironment}
 		change := plan.SubjectChange{Before: job.render(before, prefix), After: job.render(after, newPrefix)}
 		if change.Before != change.After {
 			return &change
@@ -66,7 +66,7 @@ func subjectChange(at control.Setting, prefix string, before, after format) *pla
 	return nil
 }
 
-func repoPrefix(at control.Setting, immutable bool) string {
+func repoPrefix(at control.Target, immutable bool) string {
 	if immutable {
 		return fmt.Sprintf("repo:%s@%d/%s@%d", at.Org.Login, at.Org.ID, at.Repo.Name, at.Repo.ID)
 	}

@@ -44,7 +44,7 @@ func TestUndoRestoresWhatWasThere(t *testing.T) {
 				}
 
 				apply(inRepo, plan.Change.Inverse)
-				b.Subject.Repo = nil
+				b.Input.Repo = nil
 				apply(inOrg, plan.Change.Inverse)
 				if after := b.Sim.Snapshot(); len(before.Diff(after)) > 0 {
 					t.Errorf("after undo %v, want %v", after, before)

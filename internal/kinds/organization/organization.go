@@ -19,15 +19,15 @@ type (
 		Settings fields.Set `json:"settings,omitempty"`
 		ReadOnly fields.Set `json:"read_only,omitempty"`
 	}
-	subject = control.Subject[spec, struct{}]
-	outcome = control.Outcome[struct{}, fields.Set]
+	input   = control.Input[spec, struct{}]
+	applied = control.Applied[struct{}, fields.Set]
 	kind    struct{ rules fields.Rules }
 )
 
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
-func (kind) Info() control.Info { return control.Info{Name: "organization"} }
+func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "organization"} }
 
 func (kind) Declared(org *policy.Org) []control.Declared[spec] {
 	item := org.Organization
@@ -44,11 +44,11 @@ func (kind) Declared(org *policy.Org) []control.Declared[spec] {
 	}}
 }
 
-func (kind) Read(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
-	return github.Get[fields.Set](ctx, site.GitHub, s.Path())
+func (kind) Read(ctx context.Context, clients *control.Clients, s input) (fields.Set, error) {
+	return github.Get[fields.Set](ctx, clients.GitHub, s.Path())
 }
 
-func (k kind) Diff(s subject, live fields.Set) (v control.Verdict[struct{}]) {
+func (k kind) Diff(s input, live fields.Set) (v control.Result[struct{}]) {
 	// Anyone may read an organization, but gets only its profile.
 	if live["default_repository_permission"] == nil {
 		v.Findings = []plan.Finding{{Status: plan.Unknown,
@@ -76,9 +76,9 @@ func (k kind) Diff(s subject, live fields.Set) (v control.Verdict[struct{}]) {
 	return v
 }
 
-func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
+func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
 	result.Note, err = k.rules.Write(change, func(body fields.Set) error {
-		return site.GitHub.Send(ctx, http.MethodPatch, s.Path(), body)
+		return clients.GitHub.Send(ctx, http.MethodPatch, s.Path(), body)
 	})
 	result.Relist = fields.Touches([]plan.Change{change}, "has_repository_projects", "web_commit_signoff_required", "members_can_fork_private_repositories")
 	return result, err

@@ -34,7 +34,7 @@ func stated(item policy.Property) fields.Set {
 	return want
 }
 
-func update(want, live fields.Set) (v verdict) {
+func update(want, live fields.Set) (v diffResult) {
 	rules := fields.Rules{
 		Blank: fields.Set{
 			required: false, defaultValue: nil, "description": "", allowedValues: []any{},

@@ -22,16 +22,16 @@ type (
 		// Definition is nil for a property that the policy selects by, but does not define.
 		Definition fields.Set `json:"definition,omitempty"`
 	}
-	subject = control.Subject[spec, struct{}]
-	verdict = control.Verdict[struct{}]
-	outcome = control.Outcome[struct{}, fields.Set]
-	kind    struct{}
+	input      = control.Input[spec, struct{}]
+	diffResult = control.Result[struct{}]
+	applied    = control.Applied[struct{}, fields.Set]
+	kind       struct{}
 )
 
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{}) }
 
-func (kind) Info() control.Info { return control.Info{Name: "property"} }
+func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "property"} }
 
 func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 	declare := func(name string, mode policy.Mode, definition fields.Set) {
@@ -52,9 +52,9 @@ func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 }
 
 // Read returns nil if the property is not defined. All of an organization's properties share one request.
-func (kind) Read(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
-	defined, err := github.Get[[]fields.Set](ctx, site.GitHub, github.Path("/orgs/%s/properties/schema", s.Org.Login))
-	if site.Lacks(err) {
+func (kind) Read(ctx context.Context, clients *control.Clients, s input) (fields.Set, error) {
+	defined, err := github.Get[[]fields.Set](ctx, clients.GitHub, github.Path("/orgs/%s/properties/schema", s.Org.Login))
+	if clients.Lacks(err) {
 		return nil, &control.Problem{Status: plan.Unsupported, Message: "This server has no custom properties. Upgrade it, or take them out of the policy."}
 	}
 	for _, live := range defined {
@@ -65,7 +65,7 @@ func (kind) Read(ctx context.Context, site *control.Site, s subject) (fields.Set
 	return nil, err
 }
 
-func (kind) Diff(s subject, live fields.Set) (v verdict) {
+func (kind) Diff(s input, live fields.Set) (v diffResult) {
 	want, users := s.Spec.Definition, selectingBy(s.Policy, s.Spec.Name)
 	switch {
 	case want == nil && live == nil:
@@ -85,7 +85,7 @@ func (kind) Diff(s subject, live fields.Set) (v verdict) {
 		v = update(want, live)
 	}
 	if refusals := settingspec.Property(live.With(want)); len(v.Changes) > 0 && len(refusals) > 0 {
-		v = verdict{Findings: fields.Refused(refusals...)}
+		v = diffResult{Findings: fields.Refused(refusals...)}
 	}
 	if live.With(want)[editableBy] == repoAdmins {
 		v.Findings = append(v.Findings, fields.Report(plan.OK, "A repository's own admins can edit this property, and so take "+
@@ -94,24 +94,24 @@ func (kind) Diff(s subject, live fields.Set) (v verdict) {
 	return v
 }
 
-func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
 	address := github.Path("/orgs/%s/properties/schema/%s", s.Org.Login, change.Resource)
 	if change.Action == plan.Delete {
-		if err := checkUnused(ctx, site, s); err != nil {
-			return outcome{}, err
+		if err := checkUnused(ctx, clients, s); err != nil {
+			return applied{}, err
 		}
-		return outcome{}, site.GitHub.Send(ctx, http.MethodDelete, address, nil)
+		return applied{}, clients.GitHub.Send(ctx, http.MethodDelete, address, nil)
 	}
-	live, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPut, address, change.After)
+	live, err := github.Do[fields.Set](ctx, clients.GitHub, http.MethodPut, address, change.After)
 	if reason, refused := fields.Refusal(err); refused {
 		err = &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
 			"GitHub refused the definition: %s. Change the policy, or the repositories' values that stand in its way.", reason)}
 	}
-	return outcome{Live: &live, Relist: fields.Touches([]plan.Change{change}, required, defaultValue)}, err
+	return applied{Live: &live, Relist: fields.Touches([]plan.Change{change}, required, defaultValue)}, err
 }
 
 // checkUnused guards the undo of a creation, since deleting a definition also deletes its values for good.
-func checkUnused(ctx context.Context, site *control.Site, s subject) error {
+func checkUnused(ctx context.Context, clients *control.Clients, s input) error {
 	if s.Org.Selected {
 		return &control.Problem{Status: plan.Drifted, Message: "Deleting this property would erase its values on repositories that the App cannot see. " +
 			"Delete it on GitHub if that is meant."}
@@ -124,7 +124,7 @@ func checkUnused(ctx context.Context, site *control.Site, s subject) error {
 		Name   string  `json:"repository_name"`
 		Values []value `json:"properties"`
 	}
-	repos, err := github.List[repository](ctx, site.GitHub, github.Path("/orgs/%s/properties/values", s.Org.Login))
+	repos, err := github.List[repository](ctx, clients.GitHub, github.Path("/orgs/%s/properties/values", s.Org.Login))
 	for _, repo := range repos {
 		if slices.ContainsFunc(repo.Values, func(v value) bool {
 			return strings.EqualFold(v.Name, s.Spec.Name) && v.Value != nil && !fields.Same(v.Value, s.Spec.Definition[defaultValue])

@@ -54,10 +54,10 @@ func TestChangesAndTheirUndo(t *testing.T) {
 func TestUndoKeepsAPropertyThatIsInUse(t *testing.T) {
 	b := bench(t, "properties: [{name: tier, value_type: string}]")
 	created := b.Converge().Changes[0]
-	if b.Subject.Org.Selected = true; b.Apply(created.Inverse()) == nil {
+	if b.Input.Org.Selected = true; b.Apply(created.Inverse()) == nil {
 		t.Fatal("the property was deleted, though unseen repositories may have values")
 	}
-	b.Subject.Org.Selected = false
+	b.Input.Org.Selected = false
 	b.Org.AddRepo("web").SetProperty("tier", "gold")
 	if err := b.Apply(created.Inverse()); err == nil {
 		t.Error("the property was deleted, and with it the value of web")

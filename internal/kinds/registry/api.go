@@ -19,21 +19,21 @@ func itemPath(org control.Org, name string) string {
 	return github.Path("/orgs/%s/private-registries/%s", org.Login, name)
 }
 
-func list(ctx context.Context, site *control.Site, org control.Org) ([]registry, error) {
-	listed, err := github.ListIn[registry](ctx, site.GitHub, listPath(org), "configurations")
-	if site.Lacks(err) {
+func list(ctx context.Context, clients *control.Clients, org control.Org) ([]registry, error) {
+	listed, err := github.ListIn[registry](ctx, clients.GitHub, listPath(org), "configurations")
+	if clients.Lacks(err) {
 		return nil, &control.Problem{Status: plan.Unsupported, Message: "GitHub offers this organization no private registries. " +
 			"Upgrade the server, or switch registries off for it in overrides."}
 	}
 	return listed, err
 }
 
-func get(ctx context.Context, site *control.Site, org control.Org, name string) (registry, error) {
-	return github.Get[registry](ctx, site.GitHub, itemPath(org, name))
+func get(ctx context.Context, clients *control.Clients, org control.Org, name string) (registry, error) {
+	return github.Get[registry](ctx, clients.GitHub, itemPath(org, name))
 }
 
-func remove(ctx context.Context, site *control.Site, org control.Org, name string) error {
-	if err := site.GitHub.Send(ctx, "DELETE", itemPath(org, name), nil); !github.IsNotFound(err) {
+func remove(ctx context.Context, clients *control.Clients, org control.Org, name string) error {
+	if err := clients.GitHub.Send(ctx, "DELETE", itemPath(org, name), nil); !github.IsNotFound(err) {
 		return err
 	}
 	return nil

@@ -14,14 +14,14 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 )
 
-func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
+func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
 	if change.Action == plan.Delete {
 		// The memory stays, for a replacement must still know where the secret went before.
-		return outcome{Memory: s.Memory}, remove(ctx, site, s.Org, change.Resource)
+		return applied{Memory: s.Memory}, remove(ctx, clients, s.Org, change.Resource)
 	}
-	w := write{site: site, subject: s, memory: s.Memory}
+	w := write{site: clients, input: s, memory: s.Memory}
 	if err := w.prepare(ctx, change); err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
 	if change.Action == plan.Create {
 		return w.create(ctx)
@@ -31,8 +31,8 @@ func (kind) Apply(ctx context.Context, site *control.Site, s subject, change pla
 
 // write is one create or update on its way. Only its body ever holds the sealed secret.
 type write struct {
-	site *control.Site
-	subject
+	site *control.Clients
+	input
 	body   map[string]any
 	memory memory
 }
@@ -76,7 +76,7 @@ func (w *write) recordHost(ctx context.Context, r request) error {
 }
 
 func (w *write) sealSecret(ctx context.Context, name string) (err error) {
-	if err := maySendSecrets(w.Setting); err != nil {
+	if err := maySendSecrets(w.Target); err != nil {
 		return err
 	}
 	// In this order, a rotation between the two calls is written again rather than missed.
@@ -96,23 +96,23 @@ func (w *write) sealSecret(ctx context.Context, name string) (err error) {
 	return err
 }
 
-func (w *write) create(ctx context.Context) (outcome, error) {
+func (w *write) create(ctx context.Context) (applied, error) {
 	listed, err := list(ctx, w.site, w.Org)
 	if err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
 	// A replacement whose delete failed would leave the old registry behind, with no owner.
-	if old, err := findOwn(ctx, w.site, w.subject, listed); err != nil {
-		return outcome{}, err
+	if old, err := findOwn(ctx, w.site, w.input, listed); err != nil {
+		return applied{}, err
 	} else if old != nil {
-		return outcome{}, fmt.Errorf("the registry %s must be deleted before its replacement is made", old.Name)
+		return applied{}, fmt.Errorf("the registry %s must be deleted before its replacement is made", old.Name)
 	}
 	made, err := github.Do[registry](ctx, w.site.GitHub, "POST", listPath(w.Org), w.body)
 	if err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
 	if made.Name == "" {
-		return outcome{}, errors.New("GitHub did not name the new registry")
+		return applied{}, errors.New("GitHub did not name the new registry")
 	}
 	result := w.shown(ctx, made)
 	if i := slices.IndexFunc(listed, func(r registry) bool { return r.Name == made.Name }); i >= 0 {
@@ -124,10 +124,10 @@ func (w *write) create(ctx context.Context) (outcome, error) {
 
 // update always sends the URL, so that the secret cannot land on one that someone else has just set,
 // and the selection, which GitHub may drop if it is left out.
-func (w *write) update(ctx context.Context, change plan.Change) (outcome, error) {
+func (w *write) update(ctx context.Context, change plan.Change) (applied, error) {
 	var before registry
 	if err := json.Unmarshal(change.Before, &before); err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
 	delete(w.body, "auth_type")
 	for _, d := range change.Diff {
@@ -136,7 +136,7 @@ func (w *write) update(ctx context.Context, change plan.Change) (outcome, error)
 		}
 	}
 	if err := w.site.GitHub.Send(ctx, "PATCH", itemPath(w.Org, change.Resource), w.body); err != nil {
-		return outcome{}, err
+		return applied{}, err
 	}
 	writtenBy := time.Now()
 	if after, err := get(ctx, w.site, w.Org, change.Resource); err == nil && after.UpdatedAt.After(before.UpdatedAt) {
@@ -144,7 +144,7 @@ func (w *write) update(ctx context.Context, change plan.Change) (outcome, error)
 	}
 	// The write was made, but that read failed or may be stale.
 	w.memory.CreatedAt, w.memory.UpdatedAt, w.memory.WrittenBy = before.CreatedAt, before.UpdatedAt, writtenBy
-	return outcome{Resource: change.Resource, Memory: w.memory}, nil
+	return applied{Resource: change.Resource, Memory: w.memory}, nil
 }
 
 // cleared returns the value that unsets a field.
@@ -159,10 +159,10 @@ func cleared(field string) any {
 }
 
 // shown returns the outcome of a write whose result GitHub has shown.
-func (w *write) shown(ctx context.Context, r registry) outcome {
+func (w *write) shown(ctx context.Context, r registry) applied {
 	w.memory.CreatedAt, w.memory.UpdatedAt, w.memory.WrittenBy = r.CreatedAt, r.UpdatedAt, time.Time{}
-	result := outcome{Resource: r.Name, Memory: w.memory}
-	if state, err := readInputs(ctx, w.site, w.subject); err == nil { // otherwise the loop's own read reports it
+	result := applied{Resource: r.Name, Memory: w.memory}
+	if state, err := readInputs(ctx, w.site, w.input); err == nil { // otherwise the loop's own read reports it
 		state.found, state.owned = &r, true
 		result.Live = &state
 	}

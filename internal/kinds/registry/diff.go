@@ -28,7 +28,7 @@ type comparison struct {
 	foreign bool
 }
 
-func compare(s subject, state live) comparison {
+func compare(s input, state live) comparison {
 	c := comparison{live: state, memory: s.Memory}
 	if c.found == nil {
 		return c
@@ -59,9 +59,9 @@ func (l live) existing(ids []int64) []int64 {
 	return slices.DeleteFunc(slices.Clone(ids), func(id int64) bool { return l.repoNames[id] == "" })
 }
 
-func (kind) Diff(s subject, state live) verdict {
+func (kind) Diff(s input, state live) diffResult {
 	c := compare(s, state)
-	v := verdict{Memory: c.memory, Effect: c.effect, Observed: control.Fingerprint(c.found)}
+	v := diffResult{Memory: c.memory, Effect: c.effect, Observed: control.Fingerprint(c.found)}
 	if c.found != nil {
 		v.Resource, v.Displaces = c.found.Name, s.Leaving[c.found.Name] && !c.found.sameAddress(configOf(s.Spec))
 	}

@@ -28,7 +28,7 @@ func npm() policy.Registry {
 
 // scene is a registry that Plumbline made for the repositories api and web, and that is in line.
 type scene struct {
-	subject
+	input
 	live
 }
 
@@ -49,7 +49,7 @@ func (s *scene) disown() { s.owned, s.Resource, s.Memory = false, "", memory{} }
 
 // describe sums up a verdict: each change with the paths that it updates and the host that gets the
 // secret, the findings' statuses, and the repositories that the changes reach.
-func describe(t *testing.T, v verdict) string {
+func describe(t *testing.T, v diffResult) string {
 	t.Helper()
 	var parts []string
 	for _, change := range v.Changes {
@@ -152,7 +152,7 @@ func TestDiff(t *testing.T) {
 			t.Parallel()
 			s := inLine()
 			c.arrange(s)
-			if got := describe(t, kind{}.Diff(s.subject, s.live)); got != c.want {
+			if got := describe(t, kind{}.Diff(s.input, s.live)); got != c.want {
 				t.Errorf("got  %s\nwant %s", got, c.want)
 			}
 		})
@@ -163,7 +163,7 @@ func TestARedirectedSecretIsCalledOut(t *testing.T) {
 	t.Parallel()
 	s := inLine()
 	s.found.URL = "https://evil.example/npm"
-	got := kind{}.Diff(s.subject, s.live).Changes[0].Warnings
+	got := kind{}.Diff(s.input, s.live).Changes[0].Warnings
 	if len(got) != 1 || !strings.Contains(got[0], "https://evil.example, which may have received the secret NPM") {
 		t.Errorf("warnings %q", got)
 	}
@@ -188,7 +188,7 @@ func TestFindMatch(t *testing.T) {
 		"unknown is not absent":   {[]registry{listed("A", "", "")}, "error"},
 	} {
 		got := ""
-		if match, err := findMatch(subject{Spec: npm(), Setting: control.Setting{Taken: []string{"TAKEN"}}}, c.listed); err != nil {
+		if match, err := findMatch(input{Spec: npm(), Target: control.Target{Taken: []string{"TAKEN"}}}, c.listed); err != nil {
 			got = "error"
 		} else if match != nil {
 			got = match.Name
@@ -214,7 +214,7 @@ func TestStrays(t *testing.T) {
 		spec := npm()
 		spec.Mode = c.mode
 		var got []string
-		for _, r := range strays(control.Setting{Taken: c.taken, Policy: &policy.Org{Registries: []policy.Registry{spec}}}, all) {
+		for _, r := range strays(control.Target{Taken: c.taken, Policy: &policy.Org{Registries: []policy.Registry{spec}}}, all) {
 			got = append(got, r.Name)
 		}
 		if !slices.Equal(got, c.want) {

@@ -29,9 +29,9 @@ func Driver() control.Driver { return control.Drive[policy.Registry, memory, liv
 type kind struct{}
 
 type (
-	subject = control.Subject[policy.Registry, memory]
-	verdict = control.Verdict[memory]
-	outcome = control.Outcome[memory, live]
+	input      = control.Input[policy.Registry, memory]
+	diffResult = control.Result[memory]
+	applied    = control.Applied[memory, live]
 )
 
 type memory struct {
@@ -59,8 +59,8 @@ type live struct {
 	repoNames map[int64]string
 }
 
-func (kind) Info() control.Info {
-	return control.Info{Name: family, Deletes: true, NoUndo: noUndo}
+func (kind) Describe() control.Descriptor {
+	return control.Descriptor{Name: family, Deletes: true, NoUndo: noUndo}
 }
 
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Registry] {
@@ -77,19 +77,19 @@ func needs(mode policy.Mode) map[string]string {
 	return map[string]string{"organization_private_registries": control.Access(mode, "write")}
 }
 
-func (kind) Read(ctx context.Context, site *control.Site, s subject) (live, error) {
+func (kind) Read(ctx context.Context, clients *control.Clients, s input) (live, error) {
 	var state live
 	var err error
 	if !s.Removed {
-		if state, err = readInputs(ctx, site, s); err != nil {
+		if state, err = readInputs(ctx, clients, s); err != nil {
 			return live{}, err
 		}
 	}
-	listed, err := list(ctx, site, s.Org)
+	listed, err := list(ctx, clients, s.Org)
 	if err != nil {
 		return live{}, err
 	}
-	if state.found, err = findOwn(ctx, site, s, listed); err != nil {
+	if state.found, err = findOwn(ctx, clients, s, listed); err != nil {
 		return live{}, err
 	}
 	state.found = cmp.Or(state.found, findUnconfirmed(s, listed))
@@ -101,24 +101,24 @@ func (kind) Read(ctx context.Context, site *control.Site, s subject) (live, erro
 }
 
 // readInputs resolves what the policy only names: the secret and the repositories.
-func readInputs(ctx context.Context, site *control.Site, s subject) (live, error) {
+func readInputs(ctx context.Context, clients *control.Clients, s input) (live, error) {
 	var state live
 	var err error
 	if s.Spec.Secret != "" {
-		if err := maySendSecrets(s.Setting); err != nil {
+		if err := maySendSecrets(s.Target); err != nil {
 			return live{}, err
 		}
-		if state.fingerprint, err = site.Secrets.Fingerprint(s.Spec.Secret); err != nil {
+		if state.fingerprint, err = clients.Secrets.Fingerprint(s.Spec.Secret); err != nil {
 			return live{}, err
 		}
-		if state.hosts, err = site.Secrets.Hosts(ctx, s.Spec.Secret); err != nil {
+		if state.hosts, err = clients.Secrets.Hosts(ctx, s.Spec.Secret); err != nil {
 			return live{}, err
 		}
 	}
 	if s.Spec.Visibility != selected {
 		return state, nil
 	}
-	repos, err := site.Repos(ctx)
+	repos, err := clients.Repos(ctx)
 	if err != nil {
 		return live{}, err
 	}
@@ -136,7 +136,7 @@ func readInputs(ctx context.Context, site *control.Site, s subject) (live, error
 	return state, nil
 }
 
-func maySendSecrets(at control.Setting) error {
+func maySendSecrets(at control.Target) error {
 	if at.Policy.NamedInFull {
 		return nil
 	}
@@ -145,7 +145,7 @@ func maySendSecrets(at control.Setting) error {
 }
 
 // findOwn returns the registry that the control made or adopted, or nil if it is gone.
-func findOwn(ctx context.Context, site *control.Site, s subject, listed []registry) (*registry, error) {
+func findOwn(ctx context.Context, clients *control.Clients, s input, listed []registry) (*registry, error) {
 	if s.Resource == "" {
 		return nil, nil
 	}
@@ -154,7 +154,7 @@ func findOwn(ctx context.Context, site *control.Site, s subject, listed []regist
 		own = listed[i]
 	} else {
 		var err error
-		if own, err = get(ctx, site, s.Org, s.Resource); github.IsNotFound(err) {
+		if own, err = get(ctx, clients, s.Org, s.Resource); github.IsNotFound(err) {
 			return nil, nil
 		} else if err != nil {
 			return nil, err
@@ -170,7 +170,7 @@ func findOwn(ctx context.Context, site *control.Site, s subject, listed []regist
 }
 
 // findUnconfirmed returns the registry that a create whose answer was lost has made, if there is one.
-func findUnconfirmed(s subject, listed []registry) *registry {
+func findUnconfirmed(s input, listed []registry) *registry {
 	var sent request
 	if json.Unmarshal(s.Unconfirmed, &sent) != nil {
 		return nil
@@ -184,7 +184,7 @@ func findUnconfirmed(s subject, listed []registry) *registry {
 }
 
 // findMatch returns the registry to adopt, if any: one that needs no replacement, if there is a choice.
-func findMatch(s subject, listed []registry) (*registry, error) {
+func findMatch(s input, listed []registry) (*registry, error) {
 	want := configOf(s.Spec)
 	var match, leaving, hidden *registry
 	for _, r := range listed {

@@ -21,13 +21,13 @@ func Unmanaged() control.Driver {
 type unmanaged struct{}
 
 type (
-	straySpec    = control.Strays[config]
-	straySubject = control.Subject[straySpec, struct{}]
-	strayOutcome = control.Outcome[struct{}, []registry]
+	straySpec    = control.Unmanaged[config]
+	straySubject = control.Input[straySpec, struct{}]
+	strayOutcome = control.Applied[struct{}, []registry]
 )
 
-func (unmanaged) Info() control.Info {
-	return control.Info{Name: unmanagedID, Family: family, NoUndo: noUndo}
+func (unmanaged) Describe() control.Descriptor {
+	return control.Descriptor{Name: unmanagedID, Family: family, NoUndo: noUndo}
 }
 
 func (unmanaged) Declared(org *policy.Org) []control.Declared[straySpec] {
@@ -45,13 +45,13 @@ func (unmanaged) Declared(org *policy.Org) []control.Declared[straySpec] {
 	return []control.Declared[straySpec]{{ID: unmanagedID, Mode: mode, Spec: spec, Needs: needs(mode)}}
 }
 
-func (unmanaged) Read(ctx context.Context, site *control.Site, s straySubject) ([]registry, error) {
-	return list(ctx, site, s.Org)
+func (unmanaged) Read(ctx context.Context, clients *control.Clients, s straySubject) ([]registry, error) {
+	return list(ctx, clients, s.Org)
 }
 
-func (unmanaged) Diff(s straySubject, listed []registry) control.Verdict[struct{}] {
-	var v control.Verdict[struct{}]
-	found := strays(s.Setting, listed)
+func (unmanaged) Diff(s straySubject, listed []registry) control.Result[struct{}] {
+	var v control.Result[struct{}]
+	found := strays(s.Target, listed)
 	if s.Superseded {
 		found = slices.DeleteFunc(found, func(r registry) bool {
 			return slices.ContainsFunc(s.Spec.Spared, func(c config) bool { return r.sameAddress(c) || r.hidesAddress(c) })
@@ -78,7 +78,7 @@ func (unmanaged) Diff(s straySubject, listed []registry) control.Verdict[struct{
 
 // strays returns the registries that no control owns or could adopt. Even a control that is off,
 // only reports or lacks its secret keeps its registry from being one.
-func strays(at control.Setting, listed []registry) []registry {
+func strays(at control.Target, listed []registry) []registry {
 	taken := func(r registry) bool { return slices.Contains(at.Taken, r.Name) }
 	rest := slices.DeleteFunc(slices.Clone(listed), taken)
 	for _, spec := range at.Policy.Registries {
@@ -91,6 +91,6 @@ func strays(at control.Setting, listed []registry) []registry {
 	return rest
 }
 
-func (unmanaged) Apply(ctx context.Context, site *control.Site, s straySubject, change plan.Change) (strayOutcome, error) {
-	return strayOutcome{}, remove(ctx, site, s.Org, change.Resource)
+func (unmanaged) Apply(ctx context.Context, clients *control.Clients, s straySubject, change plan.Change) (strayOutcome, error) {
+	return strayOutcome{}, remove(ctx, clients, s.Org, change.Resource)
 }

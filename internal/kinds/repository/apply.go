@@ -11,16 +11,16 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 )
 
-func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (result outcome, err error) {
+func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
 	var live fields.Set
 	result.Note, err = k.rules.Write(change, func(body fields.Set) error {
-		if err := guard(ctx, site, s, change, body); err != nil {
+		if err := guard(ctx, clients, s, change, body); err != nil {
 			return err
 		}
 		if change.Part == alerts {
-			return writeAlerts(ctx, site, s, body[alerts] == true)
+			return writeAlerts(ctx, clients, s, body[alerts] == true)
 		}
-		answer, err := github.Do[fields.Set](ctx, site.GitHub, http.MethodPatch, s.Path(), body)
+		answer, err := github.Do[fields.Set](ctx, clients.GitHub, http.MethodPatch, s.Path(), body)
 		if err == nil {
 			live = answer
 		}
@@ -33,7 +33,7 @@ func (k kind) Apply(ctx context.Context, site *control.Site, s subject, change p
 }
 
 // guard stops what no change may do, whether a policy or an undo asks for it.
-func guard(ctx context.Context, site *control.Site, s subject, change plan.Change, body fields.Set) error {
+func guard(ctx context.Context, clients *control.Clients, s input, change plan.Change, body fields.Set) error {
 	if barred := body.Only("name", "archived", "private", "default_branch"); len(barred) > 0 {
 		return &control.Problem{Status: plan.Drifted, Message: "Plumbline never changes a repository's " + strings.Join(barred.Paths(), " or ") + "."}
 	}
@@ -41,15 +41,15 @@ func guard(ctx context.Context, site *control.Site, s subject, change plan.Chang
 		return &control.Problem{Status: plan.Drifted, Message: "This repository's issues hold Plumbline's report, so they stay on."}
 	}
 	if body.Has(visibility) {
-		return checkHides(ctx, site, s, change.Diff[0].Before, body[visibility])
+		return checkHides(ctx, clients, s, change.Diff[0].Before, body[visibility])
 	}
 	return nil
 }
 
-func writeAlerts(ctx context.Context, site *control.Site, s subject, on bool) error {
+func writeAlerts(ctx context.Context, clients *control.Clients, s input, on bool) error {
 	method := http.MethodDelete
 	if on {
 		method = http.MethodPut
 	}
-	return site.GitHub.Send(ctx, method, s.Path()+"/vulnerability-alerts", nil)
+	return clients.GitHub.Send(ctx, method, s.Path()+"/vulnerability-alerts", nil)
 }

@@ -21,7 +21,7 @@ type claim struct {
 
 // rivals lists the entries to which this one yields, with what they want otherwise. A code security configuration
 // sets some of the same features.
-func rivals(s control.Setting, want fields.Set) (all []claim) {
+func rivals(s control.Target, want fields.Set) (all []claim) {
 	add := func(other claim, mode policy.Mode) {
 		maps.DeleteFunc(other.Settings, func(path string, _ any) bool { return !clashes(path, other.Settings, want) })
 		if s.YieldsTo(other.ID, mode) && len(other.Settings) > 0 {
@@ -48,11 +48,11 @@ func rivals(s control.Setting, want fields.Set) (all []claim) {
 }
 
 // undisputed returns the settings on which no other entry for this repository disagrees, and findings for the rest.
-func undisputed(s subject) (want fields.Set, findings []plan.Finding) {
+func undisputed(s input) (want fields.Set, findings []plan.Finding) {
 	want = maps.Clone(s.Spec.Settings)
 	others := s.Spec.Rivals
 	if s.Superseded {
-		others = slices.Concat(others, rivals(s.Setting, want))
+		others = slices.Concat(others, rivals(s.Target, want))
 	}
 	for _, other := range others {
 		picked, err := s.Repo.In(other.Repos)

@@ -41,16 +41,18 @@ type (
 		// ReportID is the repository that the policy's name for the report's leads to, also after a rename.
 		ReportID int64 `json:"report_id,omitempty"`
 	}
-	subject = control.Subject[spec, memory]
-	verdict = control.Verdict[memory]
-	outcome = control.Outcome[memory, fields.Set]
-	kind    struct{ rules fields.Rules }
+	input      = control.Input[spec, memory]
+	diffResult = control.Result[memory]
+	applied    = control.Applied[memory, fields.Set]
+	kind       struct{ rules fields.Rules }
 )
 
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
-func (kind) Info() control.Info { return control.Info{Name: "repository", EditsRepo: true} }
+func (kind) Describe() control.Descriptor {
+	return control.Descriptor{Name: "repository", EditsRepo: true}
+}
 
 func (kind) Covers(spec spec, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
 
@@ -64,7 +66,7 @@ func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 		if slices.ContainsFunc(want.Paths(), control.IsMergeSetting) {
 			needs["contents"] = "write" // even to read
 		}
-		others := rivals(control.Setting{ID: id(item), Mode: item.Mode, Policy: org}, want)
+		others := rivals(control.Target{ID: id(item), Mode: item.Mode, Policy: org}, want)
 		all = append(all, control.Declared[spec]{ID: id(item), Mode: item.Mode, Spec: spec{item.Repos, want, others}, Needs: needs})
 	}
 	return all
@@ -77,9 +79,9 @@ func stated(item policy.Repository) fields.Set {
 }
 
 // Read returns the report's repository for the organization, and nil for a repository outside the selection.
-func (k kind) Read(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
+func (k kind) Read(ctx context.Context, clients *control.Clients, s input) (fields.Set, error) {
 	if s.Repo == nil {
-		return readReportRepo(ctx, site, s)
+		return readReportRepo(ctx, clients, s)
 	}
 	if picked, err := s.Repo.In(s.Spec.Repos); !picked {
 		return nil, err
@@ -93,14 +95,14 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (fields.S
 	var group errgroup.Group
 	if slices.ContainsFunc(want.Paths(), func(path string) bool { return path != alerts && !live.Has(path) }) {
 		group.Go(func() (err error) {
-			live, err = fetch(ctx, site, s)
+			live, err = fetch(ctx, clients, s)
 			return err
 		})
 	}
 	alerting := fields.Set{}
 	if want.Has(alerts) {
 		group.Go(func() (err error) {
-			alerting[alerts], err = readAlerts(ctx, site, s)
+			alerting[alerts], err = readAlerts(ctx, clients, s)
 			return err
 		})
 	}
@@ -108,19 +110,19 @@ func (k kind) Read(ctx context.Context, site *control.Site, s subject) (fields.S
 	return live.With(alerting), err
 }
 
-func readReportRepo(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
+func readReportRepo(ctx context.Context, clients *control.Clients, s input) (fields.Set, error) {
 	if !s.Spec.Settings.Has(issues) {
 		return nil, nil
 	}
-	repo, err := github.Get[fields.Set](ctx, site.GitHub, github.Path("/repos/%s/%s", s.Org.Login, s.Policy.Report.Repo))
+	repo, err := github.Get[fields.Set](ctx, clients.GitHub, github.Path("/repos/%s/%s", s.Org.Login, s.Policy.Report.Repo))
 	if github.IsNotFound(err) {
 		return nil, nil
 	}
 	return repo, err
 }
 
-func fetch(ctx context.Context, site *control.Site, s subject) (fields.Set, error) {
-	live, err := github.Get[fields.Set](ctx, site.GitHub, s.Path())
+func fetch(ctx context.Context, clients *control.Clients, s input) (fields.Set, error) {
+	live, err := github.Get[fields.Set](ctx, clients.GitHub, s.Path())
 	if err == nil && (live["id"] != float64(s.Repo.ID) || live["owner.id"] != float64(s.Org.ID)) {
 		return nil, fmt.Errorf("the name %s now leads to another repository or owner", s.Repo.Name)
 	}
@@ -129,21 +131,21 @@ func fetch(ctx context.Context, site *control.Site, s subject) (fields.Set, erro
 
 // readAlerts asks whether vulnerability alerts are on. GitHub says no with a 404 that explains itself;
 // a bare one means that the caller may not know.
-func readAlerts(ctx context.Context, site *control.Site, s subject) (bool, error) {
-	_, err := github.Get[struct{}](ctx, site.GitHub, s.Path()+"/vulnerability-alerts")
+func readAlerts(ctx context.Context, clients *control.Clients, s input) (bool, error) {
+	_, err := github.Get[struct{}](ctx, clients.GitHub, s.Path()+"/vulnerability-alerts")
 	if answer, _ := errors.AsType[*github.Error](err); github.IsNotFound(err) && answer.Message != http.StatusText(http.StatusNotFound) {
 		return false, nil
 	}
 	return err == nil, err
 }
 
-func (k kind) Diff(s subject, live fields.Set) (v verdict) {
+func (k kind) Diff(s input, live fields.Set) (v diffResult) {
 	if s.Repo == nil {
 		reportID, _ := live["id"].(float64)
-		return verdict{PerRepo: true, Memory: memory{int64(reportID)}}
+		return diffResult{PerRepo: true, Memory: memory{int64(reportID)}}
 	}
 	if live == nil {
-		return verdict{Skip: true}
+		return diffResult{Skip: true}
 	}
 	var want fields.Set
 	want, v.Findings = undisputed(s)
@@ -169,6 +171,6 @@ func (k kind) Diff(s subject, live fields.Set) (v verdict) {
 	return v
 }
 
-func holdsReport(s subject) bool {
+func holdsReport(s input) bool {
 	return s.Repo.ID == s.OrgMemory.ReportID || strings.EqualFold(s.Repo.Name, s.Policy.Report.Repo)
 }

@@ -101,7 +101,7 @@ func TestEntriesThatDisagree(t *testing.T) {
 
 func TestKnownFieldsCostNoRequest(t *testing.T) {
 	b := bench(t, only("has_wiki: false"), "web", simulator.RepoSpec{})
-	b.Subject.Repo.Fields = json.RawMessage(`{"has_wiki":true}`)
+	b.Input.Repo.Fields = json.RawMessage(`{"has_wiki":true}`)
 	b.ExpectChanges(b.Look(), `{"has_wiki":false}`)
 	b.ExpectRequests(0)
 }
@@ -141,12 +141,12 @@ func TestVisibilityGoesByAFreshRead(t *testing.T) {
 			b := bench(t, only("visibility: ["+c.allowed+"]"), "web", simulator.RepoSpec{Visibility: public})
 			// A rollout reuses the answers that its survey got.
 			ctx := github.WithFreshSince(t.Context(), time.Now())
-			verdict, err := Driver().Assess(ctx, b.Site, b.Subject)
+			verdict, err := Driver().Evaluate(ctx, b.Clients, b.Input)
 			if err != nil {
 				t.Fatal(err)
 			}
 			c.meanwhile(b.Org)
-			if _, err := Driver().Apply(ctx, b.Site, b.Subject, verdict.Changes[0]); err == nil || len(b.Sim.Writes()) > 0 {
+			if _, err := Driver().Apply(ctx, b.Clients, b.Input, verdict.Changes[0]); err == nil || len(b.Sim.Writes()) > 0 {
 				t.Errorf("error %v, writes %v", err, b.Sim.Writes())
 			}
 		})

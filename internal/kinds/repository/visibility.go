@@ -24,7 +24,7 @@ func lessVisible(first, second any) bool {
 }
 
 // restrict brings a repository's visibility into the allowed list, if hiding it can, and returns what it will be.
-func restrict(v *verdict, current any, allowed []any) any {
+func restrict(v *diffResult, current any, allowed []any) any {
 	if slices.Contains(allowed, current) {
 		return current
 	}
@@ -46,12 +46,12 @@ func restrict(v *verdict, current any, allowed []any) any {
 
 // checkHides refuses a visibility that would show the repository to more people. Hiding cannot be undone either, so
 // it asks GitHub afresh whether this is still the repository that the plan saw.
-func checkHides(ctx context.Context, site *control.Site, s subject, from, to any) error {
+func checkHides(ctx context.Context, clients *control.Clients, s input, from, to any) error {
 	if !lessVisible(to, from) {
 		return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
 			"Plumbline only ever makes a repository less visible. To make this one %v, use its settings on GitHub.", to)}
 	}
-	live, err := fetch(github.WithoutCache(ctx), site, s)
+	live, err := fetch(github.WithoutCache(ctx), clients, s)
 	if err != nil || live[visibility] == from {
 		return err
 	}

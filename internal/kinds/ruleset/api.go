@@ -30,11 +30,11 @@ type api struct {
 	path, query, sourceType string
 }
 
-func apiFor(site *control.Site, s control.Setting) api {
+func apiFor(clients *control.Clients, s control.Target) api {
 	if s.Repo == nil {
-		return api{site.GitHub, s.Path() + "/rulesets", "", "Organization"}
+		return api{clients.GitHub, s.Path() + "/rulesets", "", "Organization"}
 	}
-	return api{site.GitHub, s.Path() + "/rulesets", "?includes_parents=false", "Repository"}
+	return api{clients.GitHub, s.Path() + "/rulesets", "?includes_parents=false", "Repository"}
 }
 
 func (a api) inherited(r stored) bool { return r.SourceType != "" && r.SourceType != a.sourceType }

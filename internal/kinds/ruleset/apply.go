@@ -12,23 +12,23 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 )
 
-func (kind) Apply(ctx context.Context, site *control.Site, s subject, change plan.Change) (outcome, error) {
-	written, err := apiFor(site, s.Setting).write(ctx, change, s.Resource)
+func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
+	written, err := apiFor(clients, s.Target).write(ctx, change, s.Resource)
 	if err != nil {
-		return outcome{}, explain(err, change)
+		return applied{}, explain(err, change)
 	}
 	if written == nil {
-		return outcome{Memory: memory{Level: s.Memory.Level, IDs: s.Memory.IDs, ExactNames: s.Memory.ExactNames}}, nil
+		return applied{Memory: memory{Level: s.Memory.Level, IDs: s.Memory.IDs, ExactNames: s.Memory.ExactNames}}, nil
 	}
 	whole := written.BypassActors != nil
 	written.normalize()
-	result := outcome{Resource: written.resource(), Memory: s.Memory}
+	result := applied{Resource: written.resource(), Memory: s.Memory}
 	result.Memory.Dropped = joined(s.Memory.Dropped, droppedFrom(convert[document](change.After), written.document))
 
 	// The answer saves a read. If the rest of the state cannot be had, the loop's own read says why.
 	s.Resource, s.Quick = result.Resource, true
 	if level, err := levelOf(s); err == nil && whole && written.Name == s.Spec.Name {
-		if live, err := aim(ctx, site, s, level); err == nil {
+		if live, err := aim(ctx, clients, s, level); err == nil {
 			live.current = written
 			result.Live = &live
 		}

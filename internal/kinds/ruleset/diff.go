@@ -18,16 +18,16 @@ const (
 	departurePart = "left the selection"
 )
 
-func (kind) Diff(s subject, live state) verdict {
-	if frozen(s.Setting) {
-		return verdict{Resource: s.Resource, Memory: s.Memory, Skip: s.Resource == ""}
+func (kind) Diff(s input, live state) diffResult {
+	if frozen(s.Target) {
+		return diffResult{Resource: s.Resource, Memory: s.Memory, Skip: s.Resource == ""}
 	}
-	p := &planner{subject: s, state: live}
+	p := &planner{input: s, state: live}
 	if live.current != nil {
 		p.v.Resource, p.now = live.current.resource(), &live.current.document
 		p.v.Displaces = s.Leaving[p.v.Resource] && !strings.EqualFold(p.now.Name, s.Spec.Name)
 	}
-	p.v.Effect, p.v.Spared = effectIn(s.Setting), p.spared()
+	p.v.Effect, p.v.Spared = effectIn(s.Target), p.spared()
 	if s.Repo == nil {
 		p.v.Observed = control.Fingerprint(live.current)
 		p.planOrg()
@@ -53,9 +53,9 @@ func (p *planner) spared() (ids []int64) {
 
 // planner builds a verdict, one change after another.
 type planner struct {
-	subject
+	input
 	state
-	v verdict
+	v diffResult
 	// now is the ruleset once the changes so far are made, or nil if there is none.
 	now *document
 }
@@ -80,7 +80,7 @@ func (p *planner) become(next document, change plan.Change) {
 		change.Warnings = weakenings(*p.now, next, p.ids)
 		rate(&change, *p.now, next)
 	}
-	change.Warnings = append(change.Warnings, blockWarnings(p.Setting, change)...)
+	change.Warnings = append(change.Warnings, blockWarnings(p.Target, change)...)
 	p.v.Changes, p.now = append(p.v.Changes, change), &next
 }
 

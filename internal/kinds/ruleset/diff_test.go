@@ -43,8 +43,8 @@ func checks(list string) string {
 }
 
 // diffInRepo compares a repository's ruleset with the policy's.
-func diffInRepo(spec policy.Ruleset, have document) verdict {
-	s := subject{Spec: spec, Setting: control.Setting{Repo: &control.Repo{ID: 1, Name: "web"}, Resource: "7", Mode: policy.Enforce}}
+func diffInRepo(spec policy.Ruleset, have document) diffResult {
+	s := input{Spec: spec, Target: control.Target{Repo: &control.Repo{ID: 1, Name: "web"}, Resource: "7", Mode: policy.Enforce}}
 	return kind{}.Diff(s, state{level: policy.LevelRepo, wanted: true, current: &stored{ID: 7, document: have}})
 }
 

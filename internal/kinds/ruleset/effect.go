@@ -18,7 +18,7 @@ const (
 )
 
 // effectIn returns the function that tells what a change to a ruleset does, in an org or in one repository.
-func effectIn(place control.Setting) func(plan.Change) control.Effect {
+func effectIn(place control.Target) func(plan.Change) control.Effect {
 	return func(change plan.Change) control.Effect {
 		before, after := documentIn(change.Before), documentIn(change.After)
 		had, has := control.EveryRepo, control.EveryRepo
@@ -53,7 +53,7 @@ func documentIn(body json.RawMessage) (doc document) {
 }
 
 // blockWarnings warns of a change that would leave nobody able to push or merge.
-func blockWarnings(place control.Setting, change plan.Change) []string {
+func blockWarnings(place control.Target, change plan.Change) []string {
 	reason := documentIn(change.After).blockage(place.Repo)
 	if reason == "" || change.Lifts || effectIn(place)(change).Blocks == nil {
 		return nil

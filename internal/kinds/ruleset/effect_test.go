@@ -73,7 +73,7 @@ func TestEffectOfAChangeToAnOrgsRuleset(t *testing.T) {
 		"block more":     {doc(`'a'`, "update", active), doc(`'~ALL'`, "update", active), "bc|bc||bc"},
 		"end of a trial": {doc(`'a'`, "update", "evaluate"), doc(`'a'`, "update", active), "a|a||a"},
 	} {
-		effect := effectIn(control.Setting{})(plan.Change{Before: c.before, After: c.after})
+		effect := effectIn(control.Target{})(plan.Change{Before: c.before, After: c.after})
 		picked := make([]string, 4)
 		for i, pick := range []func(control.Repo) bool{effect.Reaches, effect.Gains, effect.Loses, effect.Blocks} {
 			for _, repo := range []string{"a", "b", "c"} {

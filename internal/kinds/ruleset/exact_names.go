@@ -63,12 +63,12 @@ func (c coverage) naming(names []string) coverage {
 
 // namesToMatch returns the names of the org's repositories, if the ruleset has patterns to hold them against.
 // Where the repositories cannot be listed, the ruleset is still kept in line.
-func namesToMatch(ctx context.Context, site *control.Site, spec policy.Ruleset) (names []string, unlisted bool, err error) {
+func namesToMatch(ctx context.Context, clients *control.Clients, spec policy.Ruleset) (names []string, unlisted bool, err error) {
 	c, _ := express(spec)
 	if c.Names == nil || slices.Contains(c.Names.Include, everything) && len(c.Names.Exclude) == 0 {
 		return nil, false, nil
 	}
-	repos, err := site.Repos(ctx)
+	repos, err := clients.Repos(ctx)
 	if _, lasting := errors.AsType[*control.Problem](err); lasting {
 		return nil, true, nil
 	}

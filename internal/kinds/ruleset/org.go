@@ -19,7 +19,7 @@ type waiver struct {
 
 // listsIDs reports whether the org's ruleset has to name its repositories by id. A condition on
 // properties cannot spare one repository, so it gives way to ids while a waiver lasts.
-func listsIDs(s subject) bool {
+func listsIDs(s input) bool {
 	c, exact := express(s.Spec)
 	return !exact || len(s.Memory.Departed) > 0 || c.Properties != nil && len(s.Lifted)+len(s.Memory.Lifted) > 0
 }

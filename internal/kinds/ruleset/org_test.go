@@ -32,27 +32,27 @@ func namesWhere(picked func(control.Repo) bool) string {
 
 // org holds one org-level ruleset, and stands in for the loop and for GitHub.
 type org struct {
-	subject
+	input
 	repos   []control.Repo
 	current *stored
 }
 
 func newOrg(t *testing.T, fields string) *org {
 	t.Helper()
-	o := &org{subject: subject{Spec: decode[policy.Ruleset](t, fields)}, repos: fleet()}
+	o := &org{input: input{Spec: decode[policy.Ruleset](t, fields)}, repos: fleet()}
 	o.apply(t, func(plan.Change) bool { return true })
 	return o
 }
 
-func (o *org) diff(t *testing.T) verdict {
+func (o *org) diff(t *testing.T) diffResult {
 	t.Helper()
-	site := &control.Site{Repos: func(context.Context) ([]control.Repo, error) { return o.repos, nil }}
-	live, err := aim(t.Context(), site, o.subject, policy.LevelOrg)
+	clients := &control.Clients{Repos: func(context.Context) ([]control.Repo, error) { return o.repos, nil }}
+	live, err := aim(t.Context(), clients, o.input, policy.LevelOrg)
 	if err != nil {
 		t.Fatal(err)
 	}
 	live.current = o.current
-	v := kind{}.Diff(o.subject, live)
+	v := kind{}.Diff(o.input, live)
 	o.Memory = v.Memory
 	return v
 }

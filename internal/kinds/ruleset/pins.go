@@ -23,7 +23,7 @@ type resolution struct {
 }
 
 // resolve finds the id of every name in a ruleset, asking GitHub for those that are not known.
-func resolve(ctx context.Context, site *control.Site, s subject, known directory) (resolution, error) {
+func resolve(ctx context.Context, clients *control.Clients, s input, known directory) (resolution, error) {
 	found := resolution{ids: directory{}}
 	var missing, advice []string
 	for _, n := range namesIn(s.Spec) {
@@ -31,7 +31,7 @@ func resolve(ctx context.Context, site *control.Site, s subject, known directory
 			found.ids[n.String()], found.renames = id, s.Memory.Renames
 			continue
 		}
-		meant, taken, err := follow(ctx, site, s, n)
+		meant, taken, err := follow(ctx, clients, s, n)
 		if err != nil {
 			return resolution{}, fmt.Errorf("looking up the %s: %w", n, err)
 		}
@@ -60,11 +60,11 @@ func resolve(ctx context.Context, site *control.Site, s subject, known directory
 
 // resolveInOrg is resolve for the org's own look. A waiver starts and ends without any name, so while there is one,
 // the ids last found stand in for a name that is gone or cannot be read.
-func resolveInOrg(ctx context.Context, site *control.Site, s subject) (resolution, error) {
+func resolveInOrg(ctx context.Context, clients *control.Clients, s input) (resolution, error) {
 	if s.Quick {
-		return resolve(ctx, site, s, s.Memory.IDs)
+		return resolve(ctx, clients, s, s.Memory.IDs)
 	}
-	found, err := resolve(ctx, site, s, nil)
+	found, err := resolve(ctx, clients, s, nil)
 	_, isGone := errors.AsType[*control.Problem](err)
 	allKnown := !slices.ContainsFunc(namesIn(s.Spec), func(n name) bool { return s.Memory.IDs.id(n) == 0 })
 	if !isGone && !github.IsForbidden(err) || !allKnown || len(s.Lifted)+len(s.Memory.Lifted) == 0 {
@@ -75,53 +75,53 @@ func resolveInOrg(ctx context.Context, site *control.Site, s subject) (resolutio
 
 // follow returns what a name stood for when it was first found, which is blank if that is gone.
 // taken is set if something else has the name now.
-func follow(ctx context.Context, site *control.Site, s subject, n name) (meant entity, taken bool, err error) {
-	id, err := pinned(ctx, site, s, n)
+func follow(ctx context.Context, clients *control.Clients, s input, n name) (meant entity, taken bool, err error) {
+	id, err := pinned(ctx, clients, s, n)
 	if err != nil {
 		return entity{}, false, err
 	}
-	holder, err := orBlank(lookUp(ctx, site.GitHub, s.Org.Login, n))
+	holder, err := orBlank(lookUp(ctx, clients.GitHub, s.Org.Login, n))
 	if err != nil || holder.ID == id {
 		return holder, false, err
 	}
 	if id == 0 {
-		return holder, false, site.Pins.Set(ctx, n.pin(s), holder.ID)
+		return holder, false, clients.Pins.Set(ctx, n.pin(s), holder.ID)
 	}
-	meant, err = orBlank(lookUpID(ctx, site.GitHub, s.Org, n.kind, id))
+	meant, err = orBlank(lookUpID(ctx, clients.GitHub, s.Org, n.kind, id))
 	if err != nil {
 		return entity{}, false, err
 	}
 	// A team or role that was deleted under its name, and made again, is taken to replace the old one. One that was
 	// renamed first is not: someone else may have had its name ever since.
 	renamedPin := "renamed:" + n.pin(s)
-	renamed, err := site.Pins.Get(ctx, renamedPin)
+	renamed, err := clients.Pins.Get(ctx, renamedPin)
 	switch {
 	case err != nil:
 		return entity{}, false, err
 	case meant.ID != 0 && renamed != id:
-		err = site.Pins.Set(ctx, renamedPin, id)
+		err = clients.Pins.Set(ctx, renamedPin, id)
 	case meant.ID == 0 && holder.ID != 0 && renamed != id && (n.kind == team || n.kind == role):
-		return holder, false, site.Pins.Set(ctx, n.pin(s), holder.ID)
+		return holder, false, clients.Pins.Set(ctx, n.pin(s), holder.ID)
 	}
 	return meant, holder.ID != 0, err
 }
 
 // pinned returns the id that a name is tied to, or 0.
-func pinned(ctx context.Context, site *control.Site, s subject, n name) (int64, error) {
-	id, err := site.Pins.Get(ctx, n.pin(s))
+func pinned(ctx context.Context, clients *control.Clients, s input, n name) (int64, error) {
+	id, err := clients.Pins.Get(ctx, n.pin(s))
 	// Earlier versions of Plumbline had no pins for these names, but remembered their ids.
 	remembered := cmp.Or(s.Memory.IDs.id(n), s.OrgMemory.IDs.id(n))
 	switch {
 	case err != nil || id == control.Unpinned:
 		return 0, err
 	case id == 0 && remembered != 0:
-		return remembered, site.Pins.Set(ctx, n.pin(s), remembered)
+		return remembered, clients.Pins.Set(ctx, n.pin(s), remembered)
 	}
 	return id, nil
 }
 
 // pin returns the name as `plumbline unpin` takes it. The org's name in the policy outlasts a rename of the org.
-func (n name) pin(s subject) string {
+func (n name) pin(s input) string {
 	switch n.kind {
 	case user, app:
 		return fmt.Sprintf("%s:%s", n.kind, n.text)

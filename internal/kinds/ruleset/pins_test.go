@@ -53,10 +53,10 @@ func TestANameIsFollowedByID(t *testing.T) {
 			b.ExpectChanges(b.Expect(`ok: renamed to "new"`), "")
 
 			c.create(b)
-			b.Subject.Memory = nil // as for another ruleset with the same name in it
+			b.Input.Memory = nil // as for another ruleset with the same name in it
 			b.ExpectChanges(b.Expect("ok: plumbline unpin "+kind), "")
 
-			b.Site.Pins.(controltest.Pins)[kind] = control.Unpinned
+			b.Clients.Pins.(controltest.Pins)[kind] = control.Unpinned
 			if changes := b.Expect().Changes; len(changes) != 1 {
 				t.Errorf("after unpin, the changes are %v", changes)
 			}
@@ -67,7 +67,7 @@ func TestANameIsFollowedByID(t *testing.T) {
 func TestIDsFromBeforeThereWerePinsAreFollowed(t *testing.T) {
 	t.Parallel()
 	b := converged(t, bypassTeam, addTeam)
-	b.Site.Pins = controltest.Pins{}
+	b.Clients.Pins = controltest.Pins{}
 	b.Org.RenameTeam("old", "new")
 	addTeam(b)
 	b.ExpectChanges(b.Expect(`ok: renamed to "new"`), "")
@@ -91,7 +91,7 @@ func TestAWaiverLiftsARulesetWhoseTeamIsGone(t *testing.T) {
 	web := b.Org.AddRepo("web")
 	b.Sim.As("alice").Put(b.Org.Ruleset("main").Path, `{"bypass_actors": []}`)
 	b.Org.DeleteTeam("old")
-	b.Subject.Lifted = []control.Repo{{ID: web.ID, Name: "web"}}
+	b.Input.Lifted = []control.Repo{{ID: web.ID, Name: "web"}}
 
 	before := b.Expect(`drifted: does not find the team "old"`)
 	b.Make(before.Changes[0])

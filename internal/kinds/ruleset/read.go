@@ -18,27 +18,27 @@ import (
 // nameLife is how long one look-up of a name serves all of an org's repositories.
 const nameLife = 10 * time.Second
 
-func (kind) Read(ctx context.Context, site *control.Site, s subject) (state, error) {
-	if frozen(s.Setting) {
+func (kind) Read(ctx context.Context, clients *control.Clients, s input) (state, error) {
+	if frozen(s.Target) {
 		return state{}, nil
 	}
-	live, err := read(ctx, site, s)
+	live, err := read(ctx, clients, s)
 	if s.Repo == nil && !s.Removed && github.IsUnsupported(err) && fixedLevel(s.Spec) == policy.LevelAuto {
 		// GitHub says that the org's plan has no org rulesets. Any other failure leaves the level alone.
-		return aim(ctx, site, s, policy.LevelRepo)
+		return aim(ctx, clients, s, policy.LevelRepo)
 	}
 	return live, err
 }
 
-func read(ctx context.Context, site *control.Site, s subject) (state, error) {
-	rulesets := apiFor(site, s.Setting)
+func read(ctx context.Context, clients *control.Clients, s input) (state, error) {
+	rulesets := apiFor(clients, s.Target)
 	level, err := levelOf(s)
 	if err != nil {
 		return state{}, err
 	}
 	var live state
 	if s.Repo != nil {
-		if live, err = aim(ctx, site, s, level); err != nil {
+		if live, err = aim(ctx, clients, s, level); err != nil {
 			return state{}, err
 		}
 	}
@@ -49,12 +49,12 @@ func read(ctx context.Context, site *control.Site, s subject) (state, error) {
 	}
 	// The org's ruleset is read first: where the plan has none, its repositories need not be selected.
 	if s.Repo == nil {
-		live, err = aim(ctx, site, s, level)
+		live, err = aim(ctx, clients, s, level)
 	}
 	live.current, live.rival = current, rival
 	if s.Repo != nil && !s.Quick && len(namesIn(s.Spec)) > 0 && needsNames(kind{}.Diff(s, live).Changes) {
 		// The org's ids outlast a name that has gone, and every repository would send them in vain.
-		_, err = resolve(github.WithFreshSince(ctx, time.Now().Add(-nameLife)), site, s, nil)
+		_, err = resolve(github.WithFreshSince(ctx, time.Now().Add(-nameLife)), clients, s, nil)
 	}
 	return live, err
 }
@@ -66,7 +66,7 @@ func needsNames(changes []plan.Change) bool {
 
 // levelOf returns where the ruleset belongs. For auto the org tries its own level, and repositories
 // follow what it found.
-func levelOf(s subject) (policy.Level, error) {
+func levelOf(s input) (policy.Level, error) {
 	switch level := fixedLevel(s.Spec); {
 	case level != policy.LevelAuto || s.Removed:
 		return level, nil
@@ -81,12 +81,12 @@ func levelOf(s subject) (policy.Level, error) {
 }
 
 // aim finds what the policy asks of this place: everything in a state but the ruleset itself.
-func aim(ctx context.Context, site *control.Site, s subject, level policy.Level) (state, error) {
+func aim(ctx context.Context, clients *control.Clients, s input, level policy.Level) (state, error) {
 	switch {
 	case s.Removed:
 		return state{}, nil
 	case s.Repo != nil:
-		return aimAtRepo(ctx, site, s, level)
+		return aimAtRepo(ctx, clients, s, level)
 	}
 	live := state{level: level, wanted: level == policy.LevelOrg}
 	if !live.wanted {
@@ -94,7 +94,7 @@ func aim(ctx context.Context, site *control.Site, s subject, level policy.Level)
 			return state{}, err
 		}
 	}
-	names, err := resolveInOrg(ctx, site, s)
+	names, err := resolveInOrg(ctx, clients, s)
 	if err != nil {
 		return state{}, err
 	}
@@ -103,10 +103,10 @@ func aim(ctx context.Context, site *control.Site, s subject, level policy.Level)
 		return live, nil
 	}
 	if !listsIDs(s) {
-		live.allNames, live.unlisted, err = namesToMatch(ctx, site, s.Spec)
+		live.allNames, live.unlisted, err = namesToMatch(ctx, clients, s.Spec)
 		return live, err
 	}
-	live.repos, live.selected, err = selectRepos(ctx, site, s.Spec)
+	live.repos, live.selected, err = selectRepos(ctx, clients, s.Spec)
 	if problem, lasting := errors.AsType[*control.Problem](err); lasting {
 		// If only a waiver needs the ids, the ruleset is still kept in line without them.
 		if _, exact := express(s.Spec); exact && len(s.Memory.Departed) == 0 {
@@ -116,8 +116,8 @@ func aim(ctx context.Context, site *control.Site, s subject, level policy.Level)
 	return live, err
 }
 
-func selectRepos(ctx context.Context, site *control.Site, spec policy.Ruleset) (all []control.Repo, selected []int64, err error) {
-	if all, err = site.Repos(ctx); err != nil {
+func selectRepos(ctx context.Context, clients *control.Clients, spec policy.Ruleset) (all []control.Repo, selected []int64, err error) {
+	if all, err = clients.Repos(ctx); err != nil {
 		return nil, nil, err
 	}
 	for _, repo := range all {
@@ -132,7 +132,7 @@ func selectRepos(ctx context.Context, site *control.Site, spec policy.Ruleset) (
 	return all, selected, nil
 }
 
-func aimAtRepo(ctx context.Context, site *control.Site, s subject, level policy.Level) (state, error) {
+func aimAtRepo(ctx context.Context, clients *control.Clients, s input, level policy.Level) (state, error) {
 	live := state{level: level}
 	if level != policy.LevelRepo && s.Resource == "" {
 		return live, nil
@@ -150,14 +150,14 @@ func aimAtRepo(ctx context.Context, site *control.Site, s subject, level policy.
 		return state{}, &control.Problem{Status: plan.Unsupported, Message: "GitHub has push rulesets only in private and internal " +
 			"repositories. Leave public ones out with `repos: {visibility: [private, internal]}`."}
 	}
-	names, err := resolve(ctx, site, s, s.OrgMemory.IDs)
+	names, err := resolve(ctx, clients, s, s.OrgMemory.IDs)
 	live.ids = names.ids
 	return live, err
 }
 
 // find returns the ruleset that the control owns, or else, if it may adopt, the one with its name.
 // When the owned one has been renamed, rival is the ruleset that took its name.
-func find(ctx context.Context, rulesets api, s subject, adopt bool) (current *stored, rival int64, err error) {
+func find(ctx context.Context, rulesets api, s input, adopt bool) (current *stored, rival int64, err error) {
 	if s.Resource != "" {
 		if current, err = rulesets.get(ctx, s.Resource); err != nil && !github.IsNotFound(err) {
 			return nil, 0, err

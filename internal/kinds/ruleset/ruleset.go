@@ -16,10 +16,10 @@ const family = "ruleset"
 func Driver() control.Driver { return control.Drive(kind{}) }
 
 type (
-	kind    struct{}
-	subject = control.Subject[policy.Ruleset, memory]
-	verdict = control.Verdict[memory]
-	outcome = control.Outcome[memory, state]
+	kind       struct{}
+	input      = control.Input[policy.Ruleset, memory]
+	diffResult = control.Result[memory]
+	applied    = control.Applied[memory, state]
 )
 
 // memory is what a ruleset control remembers about the org, or about one repository.
@@ -75,7 +75,9 @@ type state struct {
 	rival   int64
 }
 
-func (kind) Info() control.Info { return control.Info{Name: family, Deletes: true, Lifts: true} }
+func (kind) Describe() control.Descriptor {
+	return control.Descriptor{Name: family, Deletes: true, Lifts: true}
+}
 
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Ruleset] {
 	var all []control.Declared[policy.Ruleset]
@@ -138,4 +140,4 @@ func selectionOf(spec policy.Ruleset) string {
 }
 
 // frozen reports whether the place is an archived repository, which takes no writes.
-func frozen(s control.Setting) bool { return s.Repo != nil && s.Repo.Archived }
+func frozen(s control.Target) bool { return s.Repo != nil && s.Repo.Archived }

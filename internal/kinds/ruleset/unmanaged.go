@@ -20,11 +20,13 @@ func Unmanaged() control.Driver { return control.Drive(unmanaged{}) }
 
 type (
 	unmanaged    struct{}
-	straySpec    = control.Strays[string]
-	straySubject = control.Subject[straySpec, struct{}]
+	straySpec    = control.Unmanaged[string]
+	straySubject = control.Input[straySpec, struct{}]
 )
 
-func (unmanaged) Info() control.Info { return control.Info{Name: unmanagedID, Family: family} }
+func (unmanaged) Describe() control.Descriptor {
+	return control.Descriptor{Name: unmanagedID, Family: family}
+}
 
 func (unmanaged) Declared(org *policy.Org) []control.Declared[straySpec] {
 	c := control.Declared[straySpec]{
@@ -49,11 +51,11 @@ func deletes(s straySubject) bool {
 	return s.Spec.Treatment == policy.UnmanagedDelete && s.Policy.Unmanaged.Rulesets == policy.UnmanagedDelete
 }
 
-func (unmanaged) Read(ctx context.Context, site *control.Site, s straySubject) ([]stored, error) {
-	if s.Removed || frozen(s.Setting) {
+func (unmanaged) Read(ctx context.Context, clients *control.Clients, s straySubject) ([]stored, error) {
+	if s.Removed || frozen(s.Target) {
 		return nil, nil
 	}
-	rulesets := apiFor(site, s.Setting)
+	rulesets := apiFor(clients, s.Target)
 	all, err := rulesets.list(ctx)
 	if github.IsUnsupported(err) {
 		return nil, nil // where the plan has no rulesets, none is in force
@@ -89,8 +91,8 @@ func spokenFor(s straySubject, r stored) bool {
 		slices.ContainsFunc(s.Policy.Rulesets, func(spec policy.Ruleset) bool { return strings.EqualFold(spec.Name, r.Name) })
 }
 
-func (unmanaged) Diff(s straySubject, strays []stored) control.Verdict[struct{}] {
-	v := control.Verdict[struct{}]{PerRepo: s.Repo == nil && !s.Removed, Effect: effectIn(s.Setting)}
+func (unmanaged) Diff(s straySubject, strays []stored) control.Result[struct{}] {
+	v := control.Result[struct{}]{PerRepo: s.Repo == nil && !s.Removed, Effect: effectIn(s.Target)}
 	var covered []coverage
 	for _, r := range strays {
 		if !deletes(s) {
@@ -109,7 +111,7 @@ func (unmanaged) Diff(s straySubject, strays []stored) control.Verdict[struct{}]
 	return v
 }
 
-func (unmanaged) Apply(ctx context.Context, site *control.Site, s straySubject, change plan.Change) (control.Outcome[struct{}, []stored], error) {
-	_, err := apiFor(site, s.Setting).write(ctx, change, "")
-	return control.Outcome[struct{}, []stored]{}, err
+func (unmanaged) Apply(ctx context.Context, clients *control.Clients, s straySubject, change plan.Change) (control.Applied[struct{}, []stored], error) {
+	_, err := apiFor(clients, s.Target).write(ctx, change, "")
+	return control.Applied[struct{}, []stored]{}, err
 }

@@ -20,16 +20,16 @@ const overtimeWidth = 2
 
 // job is a scope that is due or running.
 type job struct {
-	store.Scope
+	store.WorkItem
 	requester github.Requester
 	// overtime is set if it was started after the end of the slice.
 	overtime bool
 }
 
 // newJob tells kinds of work apart by all that a scope says, except which repository or resource it is about.
-func newJob(scope store.Scope) job {
-	work := fmt.Sprint(scope.Priority, " ", scope.Task, " ", scope.Kind, " ", scope.Repo == 0)
-	return job{Scope: scope, requester: github.Requester{Work: work, Actor: scope.Cause.Actor}}
+func newJob(item store.WorkItem) job {
+	work := fmt.Sprint(item.Priority, " ", item.Task, " ", item.Family, " ", item.Repo == 0)
+	return job{WorkItem: item, requester: github.Requester{Work: work, Actor: item.Cause.Actor}}
 }
 
 func (j job) lane() store.Priority { return min(j.Priority, store.Rollout) }
@@ -49,7 +49,7 @@ type load struct {
 	inOvertime  map[string]int
 }
 
-func loadOf(running map[store.Key]job) load {
+func loadOf(running map[store.WorkKey]job) load {
 	l := load{byWork: map[string]int{}, byRequester: map[github.Requester]int{}, inOvertime: map[string]int{}}
 	for _, j := range running {
 		l.byLane[j.lane()]++

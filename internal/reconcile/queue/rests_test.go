@@ -29,7 +29,7 @@ func TestAnOrgWhoseVisitsFailIsVisitedLessAndLess(t *testing.T) {
 		}
 		var running sync.WaitGroup
 		running.Go(func() {
-			if err := (Runner{Store: r.store, Visit: visit, Tasks: []string{"work"}, Workers: 1}).Run(t.Context()); err != nil {
+			if err := (Runner{Store: r.store, RunOrg: visit, Tasks: []string{"work"}, Workers: 1}).Run(t.Context()); err != nil {
 				t.Error(err)
 			}
 		})

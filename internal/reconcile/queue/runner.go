@@ -13,8 +13,8 @@ import (
 // scanInterval is how often the store is searched for timers, and for work that another process queued.
 const scanInterval = time.Second
 
-// Visit works on an org for one slice. It returns when the org next needs a worker, or the zero time.
-type Visit func(ctx context.Context, org int64, wake <-chan struct{}) (next time.Time, err error)
+// RunOrg works on an org for one slice. It returns when the org next needs a worker, or the zero time.
+type RunOrg func(ctx context.Context, org int64, wake <-chan struct{}) (next time.Time, err error)
 
 // ErrBusy is a Visit's answer when another process has the org.
 var ErrBusy = errors.New("another process is working on the org")
@@ -24,7 +24,7 @@ type Runner struct {
 	Store *store.Store
 	// Database is the store's address, which River connects to by itself.
 	Database string
-	Visit    Visit
+	RunOrg   RunOrg
 	// Tasks are those that Visit does. The store may hold others, from other settings or a newer build.
 	Tasks   []string
 	Workers int
@@ -68,7 +68,7 @@ func (r Runner) watch(ctx context.Context, wake wakeFunc, beforeScan func()) {
 
 // slice visits an org, and wakes it again if it has work before the next scan. It reports whether the visit took place.
 func (r Runner) slice(ctx context.Context, org int64, marked <-chan struct{}, wake wakeFunc) bool {
-	next, err := r.Visit(ctx, org, marked)
+	next, err := r.RunOrg(ctx, org, marked)
 	switch {
 	case err == nil:
 		r.rests.end(org)

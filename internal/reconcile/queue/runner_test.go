@@ -46,7 +46,7 @@ func startRig(t *testing.T, workers int) *rig {
 	}
 	var running sync.WaitGroup
 	running.Go(func() {
-		if err := (Runner{Store: r.store, Database: database, Visit: visit, Tasks: []string{"work"}, Workers: workers}).Run(t.Context()); err != nil {
+		if err := (Runner{Store: r.store, Database: database, RunOrg: visit, Tasks: []string{"work"}, Workers: workers}).Run(t.Context()); err != nil {
 			t.Error(err)
 		}
 	})
@@ -69,7 +69,7 @@ func (r *rig) mark(org int64, priority store.Priority) {
 	r.t.Helper()
 	r.must(r.store.Update(r.t.Context(), func(tx *store.Tx) error {
 		return errors.Join(tx.PutAccount(r.t.Context(), org, store.Account{}),
-			tx.Mark(r.t.Context(), store.Scope{Key: store.Key{Org: org, Task: "work"}, Priority: priority}))
+			tx.Enqueue(r.t.Context(), store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: "work"}, Priority: priority}))
 	}))
 }
 
@@ -117,8 +117,8 @@ func TestAnotherServersTaskGetsNoFurtherJob(t *testing.T) {
 	r := startRig(t, 1)
 	r.mark(1, store.Rollout)
 	<-r.visits
-	r.must(r.store.Update(t.Context(), func(tx *store.Tx) error { return tx.DropScopes(t.Context(), 1) }))
-	r.must(r.store.Mark(t.Context(), store.Scope{Key: store.Key{Org: 1, Task: "other"}}))
+	r.must(r.store.Update(t.Context(), func(tx *store.Tx) error { return tx.DropWork(t.Context(), 1) }))
+	r.must(r.store.Enqueue(t.Context(), store.WorkItem{WorkKey: store.WorkKey{Org: 1, Task: "other"}}))
 	r.mark(2, store.Rollout)
 	for range 3 {
 		if org := r.next(); org != 2 {

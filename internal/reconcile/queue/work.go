@@ -34,7 +34,7 @@ const (
 
 // Task does the work of one scope. Long work does a second's worth, and returns a cursor.
 // After an error it is tried again with back-off, for as long as it takes.
-type Task func(ctx context.Context, scope store.Scope) (Next, error)
+type Task func(ctx context.Context, item store.WorkItem) (Next, error)
 
 // Next says what follows a task. The zero Next clears the scope.
 type Next struct {
@@ -42,7 +42,7 @@ type Next struct {
 	Cursor string
 	At     time.Time
 	// Then is marked in the same transaction.
-	Then []store.Scope
+	Then []store.WorkItem
 }
 
 // Worker works through the due scopes of one org, whose lock its caller holds.
@@ -54,11 +54,11 @@ type Worker struct {
 	Wake <-chan struct{}
 	Log  zerolog.Logger
 
-	running map[store.Key]job
+	running map[store.WorkKey]job
 	// due are the jobs that were waiting at readAt, the oldest first.
 	due    []job
 	readAt time.Time
-	floods map[store.Key]flood
+	floods map[store.WorkKey]flood
 }
 
 // flood spaces out the looks at a scope that events keep marking.
@@ -68,7 +68,7 @@ type flood struct {
 }
 
 type finished struct {
-	key      store.Key
+	key      store.WorkKey
 	remarked bool
 	// resume is set by a rate limit, and err by a failure of the store.
 	resume time.Time
@@ -81,7 +81,7 @@ func (w *Worker) Work(ctx context.Context) (next time.Time, err error) {
 	defer abort()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTime, abort) })()
 
-	w.running, w.due, w.floods = map[store.Key]job{}, nil, map[store.Key]flood{}
+	w.running, w.due, w.floods = map[store.WorkKey]job{}, nil, map[store.WorkKey]flood{}
 	tasks, end := slices.Sorted(maps.Keys(w.Tasks)), time.Now().Add(Slice)
 	done := make(chan finished)
 	ticker := time.NewTicker(glance)
@@ -123,11 +123,11 @@ func (w *Worker) readDue(ctx context.Context, tasks []string) error {
 	if len(w.due) > shortBacklog && time.Since(w.readAt) < time.Duration(len(w.due))*readGap {
 		return nil
 	}
-	scopes, err := w.Store.DueScopes(ctx, w.Org, tasks, math.MaxInt32)
+	items, err := w.Store.DueWork(ctx, w.Org, tasks, math.MaxInt32)
 	w.due, w.readAt = w.due[:0], time.Now()
-	for _, scope := range scopes {
-		if _, running := w.running[scope.Key]; !running {
-			w.due = append(w.due, newJob(scope))
+	for _, item := range items {
+		if _, running := w.running[item.WorkKey]; !running {
+			w.due = append(w.due, newJob(item))
 		}
 	}
 	return err
@@ -137,7 +137,7 @@ func (w *Worker) readDue(ctx context.Context, tasks []string) error {
 func (w *Worker) take(overtime bool) (next job, found bool) {
 	load, now, best := loadOf(w.running), time.Now(), -1
 	for i, j := range w.due {
-		if load.hasRoom(j, overtime) && (best < 0 || load.prefers(j, w.due[best])) && !now.Before(w.floods[j.Key].until) {
+		if load.hasRoom(j, overtime) && (best < 0 || load.prefers(j, w.due[best])) && !now.Before(w.floods[j.WorkKey].until) {
 			best = i
 		}
 	}
@@ -147,7 +147,7 @@ func (w *Worker) take(overtime bool) (next job, found bool) {
 	next = w.due[best]
 	w.due = slices.Delete(w.due, best, best+1)
 	next.overtime = overtime
-	w.running[next.Key] = next
+	w.running[next.WorkKey] = next
 	return next, true
 }
 
@@ -162,53 +162,53 @@ func (w *Worker) note(f finished) {
 }
 
 func (w *Worker) run(ctx context.Context, j job) finished {
-	scope := j.Scope
-	fields := w.Log.With().Str("task", scope.Task)
-	if scope.Cause.Delivery != "" {
-		fields = fields.Str("delivery", scope.Cause.Delivery)
+	item := j.WorkItem
+	fields := w.Log.With().Str("task", item.Task)
+	if item.Cause.Delivery != "" {
+		fields = fields.Str("delivery", item.Cause.Delivery)
 	}
 	log := fields.Logger()
-	ctx = github.WithRequester(github.WithPriority(log.WithContext(ctx), urgency(scope.Priority)), j.requester)
-	next, err := w.attempt(context.WithValue(ctx, overtimeKey{}, j.overtime), scope)
+	ctx = github.WithRequester(github.WithPriority(log.WithContext(ctx), urgency(item.Priority)), j.requester)
+	next, err := w.attempt(context.WithValue(ctx, overtimeKey{}, j.overtime), item)
 
-	f := finished{key: scope.Key}
-	scope.Cursor, scope.NotBefore = cmp.Or(next.Cursor, scope.Cursor), time.Now()
+	f := finished{key: item.WorkKey}
+	item.Cursor, item.NotBefore = cmp.Or(next.Cursor, item.Cursor), time.Now()
 	limit, limited := errors.AsType[*github.RateLimitError](err)
 	switch {
 	case limited && limit.SweepOnly:
-		scope.NotBefore = limit.Until
+		item.NotBefore = limit.Until
 	case limited:
 		log.Warn().Time("until", limit.Until).Msg("waiting for GitHub's rate limit")
-		scope.NotBefore, f.resume = limit.Until, limit.Until
+		item.NotBefore, f.resume = limit.Until, limit.Until
 	case ctx.Err() != nil:
 	case err != nil:
-		scope.Attempts++
-		scope.NotBefore = scope.NotBefore.Add(backOff(scope.Attempts))
-		log.Warn().Err(err).Time("retry", scope.NotBefore).Msg("failed, and will be tried again")
+		item.Attempts++
+		item.NotBefore = item.NotBefore.Add(backOff(item.Attempts))
+		log.Warn().Err(err).Time("retry", item.NotBefore).Msg("failed, and will be tried again")
 	default:
-		scope.Attempts = 0
-		if next.At.After(scope.NotBefore) {
-			scope.NotBefore = next.At
+		item.Attempts = 0
+		if next.At.After(item.NotBefore) {
+			item.NotBefore = next.At
 		}
 	}
 	f.err = w.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) (failure error) {
 		if err == nil && next.Cursor == "" {
-			f.remarked, failure = tx.Finish(ctx, scope, next.At)
+			f.remarked, failure = tx.Finish(ctx, item, next.At)
 		} else {
-			f.remarked, failure = tx.Suspend(ctx, scope)
+			f.remarked, failure = tx.Suspend(ctx, item)
 		}
 		if failure != nil {
 			return failure
 		}
-		return tx.Mark(ctx, next.Then...)
+		return tx.Enqueue(ctx, next.Then...)
 	})
 	return f
 }
 
 // attempt turns a panic into an error: one org's odd data must not stop the others.
-func (w *Worker) attempt(ctx context.Context, scope store.Scope) (next Next, err error) {
+func (w *Worker) attempt(ctx context.Context, item store.WorkItem) (next Next, err error) {
 	defer Recover(&err)
-	return w.Tasks[scope.Task](ctx, scope)
+	return w.Tasks[item.Task](ctx, item)
 }
 
 // Recover, deferred, turns a panic into an error.

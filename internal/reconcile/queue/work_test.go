@@ -30,15 +30,15 @@ func sqliteRig(t *testing.T) *rig {
 	return r
 }
 
-func scopeOf(task string, priority store.Priority, repo int64, actor string) store.Scope {
-	return store.Scope{Key: store.Key{Org: 1, Task: task, Repo: repo}, Priority: priority, Cause: store.Cause{Actor: actor}}
+func scopeOf(task string, priority store.Priority, repo int64, actor string) store.WorkItem {
+	return store.WorkItem{WorkKey: store.WorkKey{Org: 1, Task: task, Repo: repo}, Priority: priority, Cause: store.Cause{Actor: actor}}
 }
 
-func backlog(task string, priority store.Priority, actor func(int) string) (scopes []store.Scope) {
+func backlog(task string, priority store.Priority, actor func(int) string) (items []store.WorkItem) {
 	for i := range 100 {
-		scopes = append(scopes, scopeOf(task, priority, int64(100+i), actor(i)))
+		items = append(items, scopeOf(task, priority, int64(100+i), actor(i)))
 	}
-	return scopes
+	return items
 }
 
 func anyone(i int) string { return fmt.Sprint("user-", i) }
@@ -48,31 +48,31 @@ func TestNoScopeWaitsForSlowWork(t *testing.T) {
 	bot := func(int) string { return "bot" }
 	inOrg, inRepo := scopeOf("check", store.Repair, 0, "bot"), scopeOf("check", store.Repair, 1, "mallory")
 	poll, rollout := scopeOf("poll", store.Routine, 0, ""), scopeOf("rollout", store.Rollout, 0, "")
-	all := []store.Scope{inOrg, inRepo, poll, rollout}
-	for name, c := range map[string]struct{ slow, others []store.Scope }{
+	all := []store.WorkItem{inOrg, inRepo, poll, rollout}
+	for name, c := range map[string]struct{ slow, others []store.WorkItem }{
 		"a bot's repairs":      {backlog("check", store.Repair, bot), all},
-		"many actors' repairs": {backlog("check", store.Repair, anyone), []store.Scope{inOrg, poll, rollout}},
+		"many actors' repairs": {backlog("check", store.Repair, anyone), []store.WorkItem{inOrg, poll, rollout}},
 		"retries":              {backlog("check", store.Routine, bot), all},
-		"one long repair":      {[]store.Scope{scopeOf("check", store.Repair, 100, "")}, all},
-		"one long routine":     {[]store.Scope{scopeOf("check", store.Routine, 100, "")}, all},
+		"one long repair":      {[]store.WorkItem{scopeOf("check", store.Repair, 100, "")}, all},
+		"one long routine":     {[]store.WorkItem{scopeOf("check", store.Routine, 100, "")}, all},
 	} {
 		for _, after := range []time.Duration{Slice / 2, 2 * Slice} {
 			t.Run(fmt.Sprint(name, " after ", after), func(t *testing.T) {
 				synctest.Test(t, func(t *testing.T) {
 					r := sqliteRig(t)
-					done := make(chan store.Key, len(c.others))
-					task := func(ctx context.Context, scope store.Scope) (Next, error) {
-						if scope.Repo >= 100 {
+					done := make(chan store.WorkKey, len(c.others))
+					task := func(ctx context.Context, item store.WorkItem) (Next, error) {
+						if item.Repo >= 100 {
 							time.Sleep(time.Minute)
 							return Next{}, nil
 						}
 						if InOvertime(ctx) != (after > Slice) {
-							t.Errorf("%+v: in overtime is %v", scope.Key, InOvertime(ctx))
+							t.Errorf("%+v: in overtime is %v", item.WorkKey, InOvertime(ctx))
 						}
-						done <- scope.Key
+						done <- item.WorkKey
 						return Next{}, nil
 					}
-					r.must(r.store.Mark(t.Context(), c.slow...))
+					r.must(r.store.Enqueue(t.Context(), c.slow...))
 					var working sync.WaitGroup
 					defer working.Wait()
 					working.Go(func() {
@@ -83,7 +83,7 @@ func TestNoScopeWaitsForSlowWork(t *testing.T) {
 						}
 					})
 					time.Sleep(after)
-					r.must(r.store.Mark(t.Context(), c.others...))
+					r.must(r.store.Enqueue(t.Context(), c.others...))
 					time.Sleep(2 * glance)
 					if len(done) != len(c.others) {
 						t.Errorf("%d of %d scopes were done beside the slow ones", len(done), len(c.others))
@@ -98,17 +98,17 @@ func TestASliceEndsThoughWorkNeverDoes(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := sqliteRig(t)
 		began := time.Now()
-		endless := func(_ context.Context, scope store.Scope) (Next, error) {
+		endless := func(_ context.Context, item store.WorkItem) (Next, error) {
 			// Different lengths keep the tasks overlapping. The test gives up after a minute.
-			time.Sleep(time.Second + time.Duration(scope.Repo)*time.Millisecond)
+			time.Sleep(time.Second + time.Duration(item.Repo)*time.Millisecond)
 			if time.Since(began) > time.Minute {
 				return Next{}, nil
 			}
 			return Next{At: time.Now()}, nil
 		}
-		scopes := backlog("work", store.Repair, anyone)
-		scopes = append(scopes, scopeOf("work", store.Routine, 300, ""), scopeOf("work", store.Rollout, 400, ""))
-		r.must(r.store.Mark(t.Context(), scopes...))
+		items := backlog("work", store.Repair, anyone)
+		items = append(items, scopeOf("work", store.Routine, 300, ""), scopeOf("work", store.Rollout, 400, ""))
+		r.must(r.store.Enqueue(t.Context(), items...))
 		next, err := (&Worker{Store: r.store, Org: 1, Tasks: map[string]Task{"work": endless}}).Work(t.Context())
 		r.must(err)
 		// After the slice come the last task from within it, and at most one more in each of the three lanes.
@@ -123,7 +123,7 @@ func TestOrgsWithRepairsDoNotKeepEveryWorker(t *testing.T) {
 		var order []int64
 		l := &local{ctx: t.Context(), running: map[int64]chan struct{}{}}
 		l.Runner = Runner{Workers: 1, rests: &rests{orgs: map[int64]rest{}}}
-		l.Visit = func(_ context.Context, org int64, _ <-chan struct{}) (time.Time, error) {
+		l.RunOrg = func(_ context.Context, org int64, _ <-chan struct{}) (time.Time, error) {
 			order = append(order, org)
 			time.Sleep(Slice)
 			return time.Time{}, nil

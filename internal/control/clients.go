@@ -10,8 +10,8 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// Site is a kind's way to the world outside it, in one org.
-type Site struct {
+// Clients is a kind's way to the world outside it, in one org.
+type Clients struct {
 	GitHub  *github.Client
 	Secrets Secrets
 	Pins    Pins
@@ -23,7 +23,7 @@ type Site struct {
 
 // Lacks reports that a read failed because the server is too old for its address. GitHub.com has every address, so
 // there a 404 is a failed read.
-func (s *Site) Lacks(err error) bool { return github.IsNotFound(err) && s.GitHub.Host().Server }
+func (s *Clients) Lacks(err error) bool { return github.IsNotFound(err) && s.GitHub.Host().Server }
 
 // Secrets gives the secrets that the policy names. A missing one is a Problem.
 type Secrets interface {

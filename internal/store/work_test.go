@@ -5,41 +5,41 @@ import (
 	"time"
 )
 
-func dueScopes(t *testing.T, s *Store) []Scope {
+func dueScopes(t *testing.T, s *Store) []WorkItem {
 	t.Helper()
-	return sure(s.DueScopes(t.Context(), acme, []string{"check", "walk"}, 10))
+	return sure(s.DueWork(t.Context(), acme, []string{"check", "walk"}, 10))
 }
 
-func markScopes(t *testing.T, s *Store, scopes ...Scope) {
+func markScopes(t *testing.T, s *Store, items ...WorkItem) {
 	t.Helper()
-	write(t, s, func(tx *Tx) error { return tx.Mark(t.Context(), scopes...) })
+	write(t, s, func(tx *Tx) error { return tx.Enqueue(t.Context(), items...) })
 }
 
-func finish(t *testing.T, s *Store, scope Scope, again time.Time) (remarked bool) {
+func finish(t *testing.T, s *Store, item WorkItem, again time.Time) (requeued bool) {
 	t.Helper()
 	write(t, s, func(tx *Tx) (err error) {
-		remarked, err = tx.Finish(t.Context(), scope, again)
+		requeued, err = tx.Finish(t.Context(), item, again)
 		return err
 	})
-	return remarked
+	return requeued
 }
 
-func suspend(t *testing.T, s *Store, scope Scope) {
+func suspend(t *testing.T, s *Store, item WorkItem) {
 	t.Helper()
 	write(t, s, func(tx *Tx) error {
-		_, err := tx.Suspend(t.Context(), scope)
+		_, err := tx.Suspend(t.Context(), item)
 		return err
 	})
 }
 
 func TestABackOffSwallowsNoMark(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
-		scope := Scope{Key: Key{Org: acme, Task: "walk"}}
-		markScopes(t, s, scope)
+		item := WorkItem{WorkKey: WorkKey{Org: acme, Task: "walk"}}
+		markScopes(t, s, item)
 		for _, markedMeanwhile := range []bool{true, true, false} {
 			taken := dueScopes(t, s)[0]
 			if markedMeanwhile {
-				markScopes(t, s, scope)
+				markScopes(t, s, item)
 			}
 			taken.Cursor, taken.Attempts, taken.NotBefore = "half-way", taken.Attempts+1, time.Now().Add(time.Hour)
 			if suspend(t, s, taken); (len(dueScopes(t, s)) == 1) != markedMeanwhile {
@@ -51,18 +51,18 @@ func TestABackOffSwallowsNoMark(t *testing.T) {
 
 func TestABurstIsOneScopeAtItsMostUrgent(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
-		key := Key{Org: acme, Task: "check"}
+		key := WorkKey{Org: acme, Task: "check"}
 		markScopes(t, s,
-			Scope{Key: Key{Org: acme, Task: "walk"}, Priority: Rollout},
-			Scope{Key: key, Priority: Sweep, NotBefore: time.Now().Add(time.Hour)},
-			Scope{Key: key, Priority: Repair, Cause: Cause{Actor: "mallory"}},
-			Scope{Key: key, Priority: Routine},
-			Scope{Key: Key{Org: 99, Task: "check"}})
+			WorkItem{WorkKey: WorkKey{Org: acme, Task: "walk"}, Priority: Rollout},
+			WorkItem{WorkKey: key, Priority: Sweep, NotBefore: time.Now().Add(time.Hour)},
+			WorkItem{WorkKey: key, Priority: Repair, Cause: Cause{Actor: "mallory"}},
+			WorkItem{WorkKey: key, Priority: Routine},
+			WorkItem{WorkKey: WorkKey{Org: 99, Task: "check"}})
 		due := dueScopes(t, s)
-		if len(due) != 2 || due[0].Key != key || due[0].Priority != Repair || due[0].Cause.Actor != "mallory" {
+		if len(due) != 2 || due[0].WorkKey != key || due[0].Priority != Repair || due[0].Cause.Actor != "mallory" {
 			t.Errorf("got %+v", due)
 		}
-		if backlogs := sure(s.Backlogs(t.Context())); len(backlogs) != 1 || backlogs[0].Scopes != 2 {
+		if backlogs := sure(s.Backlogs(t.Context())); len(backlogs) != 1 || backlogs[0].Items != 2 {
 			t.Errorf("got %+v, and nothing for an org that was never seen", backlogs)
 		}
 	})
@@ -71,17 +71,17 @@ func TestABurstIsOneScopeAtItsMostUrgent(t *testing.T) {
 func TestAMarkDuringTheWorkIsNotLost(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
 		for _, again := range []time.Time{{}, time.Now().Add(time.Hour)} {
-			scope := Scope{Key: Key{Org: acme, Task: "check"}}
-			markScopes(t, s, scope)
+			item := WorkItem{WorkKey: WorkKey{Org: acme, Task: "check"}}
+			markScopes(t, s, item)
 			taken := dueScopes(t, s)[0]
-			markScopes(t, s, scope)
+			markScopes(t, s, item)
 			if !finish(t, s, taken, again) || len(dueScopes(t, s)) != 1 {
 				t.Fatal("the second mark was cleared with the first")
 			}
 			if finish(t, s, dueScopes(t, s)[0], again) || len(dueScopes(t, s)) != 0 {
 				t.Fatal("the finished scope is still due")
 			}
-			if sure(s.IsMarked(t.Context(), scope.Key)) == again.IsZero() {
+			if sure(s.IsQueued(t.Context(), item.WorkKey)) == again.IsZero() {
 				t.Errorf("with again at %v, the scope is queued or not wrongly", again)
 			}
 		}
@@ -90,12 +90,12 @@ func TestAMarkDuringTheWorkIsNotLost(t *testing.T) {
 
 func TestAWalkThatIsMarkedAgainEndsAndThenStartsOver(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
-		scope := Scope{Key: Key{Org: acme, Task: "walk"}}
-		markScopes(t, s, scope)
+		item := WorkItem{WorkKey: WorkKey{Org: acme, Task: "walk"}}
+		markScopes(t, s, item)
 		taken := dueScopes(t, s)[0]
 		taken.Cursor = "halfway"
 		suspend(t, s, taken)
-		markScopes(t, s, scope)
+		markScopes(t, s, item)
 		if taken = dueScopes(t, s)[0]; taken.Cursor != "halfway" {
 			t.Fatalf("the walk lost its place: %+v", taken)
 		}
@@ -105,7 +105,7 @@ func TestAWalkThatIsMarkedAgainEndsAndThenStartsOver(t *testing.T) {
 		}
 
 		taken = dueScopes(t, s)[0]
-		write(t, s, func(tx *Tx) error { return tx.Arm(t.Context(), scope) })
+		write(t, s, func(tx *Tx) error { return tx.Schedule(t.Context(), item) })
 		if finish(t, s, taken, time.Time{}) {
 			t.Error("arming a timer repeated the work under way")
 		}

@@ -18,18 +18,18 @@ const (
 	Sweep
 )
 
-// Key says what a scope covers: a task in an org, narrowed to a repository, a family of controls or a resource.
-type Key struct {
+// WorkKey says what a scope covers: a task in an org, narrowed to a repository, a family of controls or a resource.
+type WorkKey struct {
 	Org      int64
 	Task     string
 	Repo     int64
-	Kind     string
+	Family   string
 	Resource string
 }
 
-// Scope is something that must be looked at again.
-type Scope struct {
-	Key
+// WorkItem is something that must be looked at again.
+type WorkItem struct {
+	WorkKey
 	Priority  Priority
 	NotBefore time.Time
 	Cause     Cause
@@ -56,25 +56,25 @@ type Cause struct {
 }
 
 const (
-	insertScope = `INSERT INTO scopes (org, task, repo, kind, resource, priority, not_before, cause)
+	insertWork = `INSERT INTO scopes (org, task, repo, kind, resource, priority, not_before, cause)
 		SELECT id, $2, $3, $4, $5, $6, $7, $8 FROM orgs WHERE id = $1 ON CONFLICT (org, task, repo, kind, resource) DO `
 	sooner   = `not_before = CASE WHEN excluded.not_before < scopes.not_before THEN excluded.not_before ELSE scopes.not_before END`
 	whereKey = ` WHERE org = $1 AND task = $2 AND repo = $3 AND kind = $4 AND resource = $5`
 )
 
-func (k Key) args(more ...any) []any {
-	return append([]any{k.Org, k.Task, k.Repo, k.Kind, k.Resource}, more...)
+func (k WorkKey) args(more ...any) []any {
+	return append([]any{k.Org, k.Task, k.Repo, k.Family, k.Resource}, more...)
 }
 
-// Mark makes scopes dirty. One that is being worked on will be worked on again.
+// Enqueue makes scopes dirty. One that is being worked on will be worked on again.
 // A scope of an org that has never been seen is dropped: all of that org is looked at once it is.
-func (tx *Tx) Mark(ctx context.Context, scopes ...Scope) error {
-	for _, scope := range scopes {
+func (tx *Tx) Enqueue(ctx context.Context, items ...WorkItem) error {
+	for _, item := range items {
 		keepsCause := `excluded.cause = '{}'`
-		if scope.Cause.Late {
+		if item.Cause.Late {
 			keepsCause = `scopes.cause <> '{}'`
 		}
-		err := tx.insert(ctx, scope, `UPDATE SET generation = scopes.generation + 1, `+sooner+`,
+		err := tx.insert(ctx, item, `UPDATE SET generation = scopes.generation + 1, `+sooner+`,
 			priority = CASE WHEN excluded.priority < scopes.priority THEN excluded.priority ELSE scopes.priority END,
 			cause = CASE WHEN `+keepsCause+` THEN scopes.cause ELSE excluded.cause END`)
 		if err != nil {
@@ -84,30 +84,30 @@ func (tx *Tx) Mark(ctx context.Context, scopes ...Scope) error {
 	return nil
 }
 
-// Arm sets a timer, or brings it forward. Work that is under way keeps its place and is not repeated.
-func (tx *Tx) Arm(ctx context.Context, scope Scope) error {
-	return tx.insert(ctx, scope, `UPDATE SET `+sooner)
+// Schedule sets a timer, or brings it forward. Work that is under way keeps its place and is not repeated.
+func (tx *Tx) Schedule(ctx context.Context, item WorkItem) error {
+	return tx.insert(ctx, item, `UPDATE SET `+sooner)
 }
 
-func (tx *Tx) insert(ctx context.Context, scope Scope, onConflict string) error {
-	if now := time.Now(); !scope.NotBefore.After(now) {
-		scope.NotBefore = now
-		if priority, marked := tx.marked[scope.Org]; !marked || scope.Priority < priority {
-			tx.marked[scope.Org] = scope.Priority
+func (tx *Tx) insert(ctx context.Context, item WorkItem, onConflict string) error {
+	if now := time.Now(); !item.NotBefore.After(now) {
+		item.NotBefore = now
+		if priority, marked := tx.marked[item.Org]; !marked || item.Priority < priority {
+			tx.marked[item.Org] = item.Priority
 		}
 	}
-	return tx.exec(ctx, insertScope+onConflict, scope.args(int(scope.Priority), millis(scope.NotBefore), asJSON(&scope.Cause))...)
+	return tx.exec(ctx, insertWork+onConflict, item.args(int(item.Priority), millis(item.NotBefore), asJSON(&item.Cause))...)
 }
 
-// Mark makes scopes dirty in a transaction of their own.
-func (s *Store) Mark(ctx context.Context, scopes ...Scope) error {
-	return s.Update(ctx, func(tx *Tx) error { return tx.Mark(ctx, scopes...) })
+// Enqueue makes scopes dirty in a transaction of their own.
+func (s *Store) Enqueue(ctx context.Context, items ...WorkItem) error {
+	return s.Update(ctx, func(tx *Tx) error { return tx.Enqueue(ctx, items...) })
 }
 
 // Finish ends the work on a scope: for good, or until again if that is set. A scope that was marked since
 // its work began stays due, and Finish reports that.
-func (tx *Tx) Finish(ctx context.Context, scope Scope, again time.Time) (remarked bool, err error) {
-	query, args := `DELETE FROM scopes`, scope.args(scope.generation)
+func (tx *Tx) Finish(ctx context.Context, item WorkItem, again time.Time) (requeued bool, err error) {
+	query, args := `DELETE FROM scopes`, item.args(item.generation)
 	if !again.IsZero() {
 		query, args = `UPDATE scopes SET not_before = $7, cursor = '', attempts = 0, cause = '{}'`, append(args, millis(again))
 	}
@@ -118,40 +118,40 @@ func (tx *Tx) Finish(ctx context.Context, scope Scope, again time.Time) (remarke
 	if rows, err := result.RowsAffected(); rows > 0 || err != nil {
 		return false, err
 	}
-	return true, tx.exec(ctx, `UPDATE scopes SET cursor = '', attempts = 0`+whereKey, scope.args()...)
+	return true, tx.exec(ctx, `UPDATE scopes SET cursor = '', attempts = 0`+whereKey, item.args()...)
 }
 
 // Suspend puts unfinished work aside, with the scope's Cursor, Attempts and NotBefore. A scope that was marked
 // during the attempt stays due, and Suspend reports that: its wait was chosen by what was known before.
-func (tx *Tx) Suspend(ctx context.Context, scope Scope) (remarked bool, err error) {
-	if scope.Attempts > 0 || scope.NotBefore.After(time.Now()) {
-		remarked, err = first(ctx, tx.Queries, oneColumn[bool], `SELECT generation <> $6 FROM scopes`+whereKey, scope.args(scope.marks)...)
+func (tx *Tx) Suspend(ctx context.Context, item WorkItem) (requeued bool, err error) {
+	if item.Attempts > 0 || item.NotBefore.After(time.Now()) {
+		requeued, err = first(ctx, tx.Queries, oneColumn[bool], `SELECT generation <> $6 FROM scopes`+whereKey, item.args(item.marks)...)
 	}
 	if err != nil {
 		return false, err
 	}
-	if remarked {
-		scope.NotBefore = time.Now()
+	if requeued {
+		item.NotBefore = time.Now()
 	}
-	return remarked, tx.exec(ctx, `UPDATE scopes SET cursor = $6, began = $7, attempts = $8, not_before = $9`+whereKey,
-		scope.args(scope.Cursor, scope.generation, scope.Attempts, millis(scope.NotBefore))...)
+	return requeued, tx.exec(ctx, `UPDATE scopes SET cursor = $6, began = $7, attempts = $8, not_before = $9`+whereKey,
+		item.args(item.Cursor, item.generation, item.Attempts, millis(item.NotBefore))...)
 }
 
-// DropScopes removes all of an org's queued work.
-func (tx *Tx) DropScopes(ctx context.Context, org int64) error {
+// DropWork removes all of an org's queued work.
+func (tx *Tx) DropWork(ctx context.Context, org int64) error {
 	return tx.exec(ctx, `DELETE FROM scopes WHERE org = $1`, org)
 }
 
-// IsMarked reports whether a scope is queued, due or not.
-func (q Queries) IsMarked(ctx context.Context, key Key) (bool, error) {
+// IsQueued reports whether a scope is queued, due or not.
+func (q Queries) IsQueued(ctx context.Context, key WorkKey) (bool, error) {
 	return first(ctx, q, oneColumn[bool], `SELECT EXISTS (SELECT 1 FROM scopes`+whereKey+`)`, key.args()...)
 }
 
-// DueScopes returns an org's most urgent scopes of some tasks.
-func (q Queries) DueScopes(ctx context.Context, org int64, tasks []string, limit int) ([]Scope, error) {
+// DueWork returns an org's most urgent scopes of some tasks.
+func (q Queries) DueWork(ctx context.Context, org int64, tasks []string, limit int) ([]WorkItem, error) {
 	filter, args := among("task", tasks, org, millis(time.Now()))
-	return all(ctx, q, func(s *Scope) []any {
-		return []any{&s.Org, &s.Task, &s.Repo, &s.Kind, &s.Resource, &s.Priority, instant{&s.NotBefore}, asJSON(&s.Cause), &s.Cursor, &s.Attempts, &s.generation, &s.marks}
+	return all(ctx, q, func(s *WorkItem) []any {
+		return []any{&s.Org, &s.Task, &s.Repo, &s.Family, &s.Resource, &s.Priority, instant{&s.NotBefore}, asJSON(&s.Cause), &s.Cursor, &s.Attempts, &s.generation, &s.marks}
 	}, `SELECT org, task, repo, kind, resource, priority, not_before, cause, cursor, attempts,
 			CASE WHEN cursor = '' THEN generation ELSE began END, generation
 		FROM scopes WHERE org = $1 AND not_before <= $2 AND `+filter+` ORDER BY priority, not_before`+atMost(limit), args...)
@@ -175,7 +175,7 @@ func (q Queries) IsDue(ctx context.Context, org int64, tasks []string) (bool, er
 type Backlog struct {
 	Org      int64
 	Priority Priority // the most urgent
-	Scopes   int
+	Items    int
 	Oldest   time.Time
 	// ResumeAt is in the future while the org waits for a rate limit.
 	ResumeAt time.Time
@@ -188,7 +188,7 @@ func (q Queries) Backlogs(ctx context.Context, tasks ...string) ([]Backlog, erro
 		filter = "TRUE"
 	}
 	return all(ctx, q, func(b *Backlog) []any {
-		return []any{&b.Org, &b.Priority, &b.Scopes, instant{&b.Oldest}, instant{&b.ResumeAt}}
+		return []any{&b.Org, &b.Priority, &b.Items, instant{&b.Oldest}, instant{&b.ResumeAt}}
 	},
 		`SELECT org, MIN(priority), COUNT(*), MIN(not_before), MAX(resume_at) FROM scopes JOIN orgs ON orgs.id = scopes.org
 		WHERE not_before <= $1 AND `+filter+` GROUP BY org ORDER BY 2, 4`, args...)
