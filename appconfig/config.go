@@ -74,7 +74,8 @@ func (c Config) Reload() (Config, error) {
 	for _, s := range settings {
 		value, origin, err := from.lookUp(s)
 		given[s.name] = value != "" || err != nil
-		if value = cmp.Or(value, s.fallback); err == nil && value != "" {
+		value = cmp.Or(value, s.fallback)
+		if err == nil && value != "" {
 			err = s.set(value)
 		}
 		if err != nil {

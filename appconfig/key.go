@@ -30,7 +30,8 @@ func repairKeys(value string) ([][]byte, error) {
 		if key, keyErr := cleanKey(decoded); keyErr == nil {
 			return [][]byte{key}, nil
 		}
-		if value = string(decoded); err != nil || !strings.Contains(value, "BEGIN") {
+		value = string(decoded)
+		if err != nil || !strings.Contains(value, "BEGIN") {
 			return nil, errors.New("neither a PEM key, nor one in base64, nor a file that can be read: " + keyCure)
 		}
 	}
@@ -78,7 +79,8 @@ func cleanKey(der []byte) ([]byte, error) {
 			return nil, errors.New("the key is damaged")
 		}
 		var ok bool
-		if key, ok = parsed.(*rsa.PrivateKey); !ok {
+		key, ok = parsed.(*rsa.PrivateKey)
+		if !ok {
 			return nil, errNotRSA
 		}
 	}

@@ -82,7 +82,8 @@ func text(field *string) func(string) error {
 
 func number(field *int, least int) func(string) error {
 	return func(value string) (err error) {
-		if *field, err = strconv.Atoi(value); err != nil || *field < least {
+		*field, err = strconv.Atoi(value)
+		if err != nil || *field < least {
 			return fmt.Errorf("%q will not do: use a whole number, %d or more", value, least)
 		}
 		return nil
@@ -190,7 +191,8 @@ func (c *Config) setLogLevel(value string) (err error) {
 }
 
 func (c *Config) setLogFormat(value string) error {
-	if c.logFormat = strings.ToLower(value); c.logFormat != "text" && c.logFormat != "json" {
+	c.logFormat = strings.ToLower(value)
+	if c.logFormat != "text" && c.logFormat != "json" {
 		return fmt.Errorf("%q is not a format: use text or json", value)
 	}
 	return nil

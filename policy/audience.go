@@ -35,7 +35,8 @@ func (x *orgIndex) add(pattern string, override int) {
 		x.byName, x.byGlob = map[string][]int{}, map[string][]int{}
 	}
 	into := x.byName
-	if pattern = strings.ToLower(pattern); isGlob(pattern) {
+	pattern = strings.ToLower(pattern)
+	if isGlob(pattern) {
 		into = x.byGlob
 	}
 	into[pattern] = append(into[pattern], override)
@@ -81,7 +82,8 @@ func (x *orgIndex) globAudiences(managed []string) (audiences []audience, ok boo
 			}
 		}
 		steps += len(places)
-		if places = sortedSet(places); len(places) > 0 && places[0] < managedEnd && !seen[packed(places)] {
+		places = sortedSet(places)
+		if len(places) > 0 && places[0] < managedEnd && !seen[packed(places)] {
 			seen[packed(places)] = true
 			queue = append(queue, places)
 		}

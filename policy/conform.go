@@ -114,16 +114,19 @@ func (c *checker) conformScalar(n *node, s *shape.Shape) {
 			c.mismatch(n, s)
 		}
 	case s.Enum != nil:
-		if n.value = closest(word, s.Enum, 0); n.value == "" {
+		n.value = closest(word, s.Enum, 0)
+		if n.value == "" {
 			c.refuse(n, n.at, "%s cannot be %s: %s", s.Name, quote(n.text), advise(n.text, s.Enum))
 		}
 	case s.Clean != nil:
 		text, err := s.Clean(strings.TrimSpace(n.text))
-		if n.value = text; err != nil {
+		n.value = text
+		if err != nil {
 			c.refuse(n, n.at, "%s: %v", s.Name, err)
 		}
 	default:
-		if n.value = n.text; s.Required && word == "" {
+		n.value = n.text
+		if s.Required && word == "" {
 			c.refuse(n, n.at, "%s is empty: fill it in", s.Name)
 		}
 	}

@@ -48,7 +48,8 @@ func (r *resolver) finishConditions(c control, target string) {
 	if len(refs.get("include").all())+len(refs.get("exclude").all()) > 0 {
 		r.fail(refs.keyAt, "a ruleset whose target is %s has no refs: remove ref_name", target)
 	}
-	if conditions.take("ref_name"); len(conditions.children) == 0 {
+	conditions.take("ref_name")
+	if len(conditions.children) == 0 {
 		c.take("conditions")
 	}
 }
@@ -78,7 +79,8 @@ func (r *resolver) finishRefs(c control, refs *node, target string) {
 		case pattern == "" || strings.Contains(pattern, " "):
 			r.fail(ref.at, "%s is not a pattern of refs: it has no spaces, and several go in a list", quote(pattern))
 		case strings.HasPrefix(pattern, "~"), slices.Contains(special, "~"+pattern):
-			if ref.value = closest(pattern, special, 0); ref.value == "" {
+			ref.value = closest(pattern, special, 0)
+			if ref.value == "" {
 				r.fail(ref.at, "%s means nothing for a %s: %s", quote(pattern), target, advise(pattern, special))
 			}
 		case strings.HasPrefix(pattern, prefix):

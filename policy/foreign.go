@@ -121,7 +121,8 @@ func Conform(key string, control any) (map[string]any, Problems) {
 	if conformed.is(listNode) {
 		conformed = conformed.children[0]
 	}
-	if newResolver(l.checker).resolve(root, nil); l.failed() {
+	newResolver(l.checker).resolve(root, nil)
+	if l.failed() {
 		return nil, l.problems()
 	}
 	fields, _ := conformed.plain().(map[string]any)

@@ -123,7 +123,8 @@ func (l *loader) root(documents []*node, s *shape.Shape) *node {
 		l.fail(root.at, "this is not a policy, which starts with version: 1; a policy takes a ruleset file as `file:` under rulesets")
 		return nil
 	}
-	if l.conform(root, s); !root.is(objectNode) {
+	l.conform(root, s)
+	if !root.is(objectNode) {
 		return nil
 	}
 	return root

@@ -108,7 +108,8 @@ func (p *parser) positionOf(offset int) position {
 
 // strayText names what copying or merging may have left in a file that does not parse.
 func strayText(text string) string {
-	switch text = "\n" + text; {
+	text = "\n" + text
+	switch {
 	case strings.Contains(text, "\n<<<<<<< "):
 		return "; the file has an unresolved merge conflict"
 	case strings.Contains(text, "\n```"):

@@ -84,10 +84,12 @@ func (s fsSource) confine(dir, name string) error {
 		if err != nil {
 			return err
 		}
-		if target = strings.ReplaceAll(target, `\`, "/"); isAbsolute(target) {
+		target = strings.ReplaceAll(target, `\`, "/")
+		if isAbsolute(target) {
 			return errOutside
 		}
-		if followed++; followed > maxLinks {
+		followed++
+		if followed > maxLinks {
 			return errors.New("its links go round in a circle")
 		}
 		rest = append(strings.Split(target, "/"), rest...)

@@ -141,7 +141,8 @@ func printEvidence(w io.Writer, format string, report evidence.Report) error {
 			org = table.Org
 			fmt.Fprintf(&out, "\n## %s\n", escape.Markdown(org))
 		}
-		if fmt.Fprintf(&out, "\n### %s\n\n", table.Title); len(table.Rows) == 1 {
+		fmt.Fprintf(&out, "\n### %s\n\n", table.Title)
+		if len(table.Rows) == 1 {
 			out.WriteString("None.\n")
 		} else if err := printTable(&out, format, table.Rows); err != nil {
 			return err

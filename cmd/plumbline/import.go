@@ -54,7 +54,8 @@ Exit status: 0 written, 1 error. If only some things could not be read, the rest
 		}
 		stop := showProgress(cmd.ErrOrStderr(), job.Status)
 		result, err := job.Run(cmd.Context())
-		if stop(); err != nil {
+		stop()
+		if err != nil {
 			return err
 		}
 		return writeImport(cmd, *out, result)

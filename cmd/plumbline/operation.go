@@ -64,7 +64,8 @@ func operate(cmd *cobra.Command, needs reach, run func(ctx context.Context, o op
 		case len(o.orgs) > 1:
 			err = errors.New("name one organization with --org")
 		default:
-			if o.engine, err = openEngine(ctx, config, quietLogger(cmd, config)); err == nil {
+			o.engine, err = openEngine(ctx, config, quietLogger(cmd, config))
+			if err == nil {
 				defer o.engine.Store.Close()
 			}
 		}
@@ -86,7 +87,8 @@ func managedOrgs(ctx context.Context, db *store.Store, names []string, narrowed 
 	if i := slices.IndexFunc(orgs, func(o store.Org) bool { return o.Name == "" }); i >= 0 && narrowed {
 		return nil, fmt.Errorf("the policy in force does not manage %s", orgs[i].Login)
 	}
-	if orgs = slices.DeleteFunc(orgs, func(o store.Org) bool { return o.Name == "" }); len(orgs) == 0 && err == nil {
+	orgs = slices.DeleteFunc(orgs, func(o store.Org) bool { return o.Name == "" })
+	if len(orgs) == 0 && err == nil {
 		err = errors.New("there is no managed organization to act on: check --org, and that --database is the server's")
 	}
 	return orgs, err

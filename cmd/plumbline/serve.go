@@ -75,7 +75,8 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	defer signal.Stop(hangups)
 
 	if !settings.HasApp() {
-		if settings, err = setUp(ctx, settings, front, log); err != nil || !settings.HasApp() {
+		settings, err = setUp(ctx, settings, front, log)
+		if err != nil || !settings.HasApp() {
 			return err
 		}
 	}

@@ -70,7 +70,8 @@ func unwaiveCommand() *cobra.Command {
 func (o operation) changeWaiver(ctx context.Context, decide func(reconcile.Exceptions) (store.Exception, error)) error {
 	var x store.Exception
 	err := o.each(ctx, func(exceptions reconcile.Exceptions) (_ string, err error) {
-		if x, err = decide(exceptions); !x.ClosedAt.IsZero() {
+		x, err = decide(exceptions)
+		if !x.ClosedAt.IsZero() {
 			return fmt.Sprintf("waiver W%d has ended", x.ID), err
 		}
 		if x.Lifts {

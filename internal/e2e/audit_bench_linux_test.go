@@ -100,7 +100,8 @@ func auditBenchFullExport(b *testing.B, w *world, format string) {
 			_, _ = fmt.Sscan(peak, &peakKB)
 		}
 	}
-	if must(b, cmd.Wait()); lines < *auditBenchEntries {
+	must(b, cmd.Wait())
+	if lines < *auditBenchEntries {
 		b.Fatalf("exported %d lines of %d", lines, *auditBenchEntries)
 	}
 	b.ReportMetric(peakKB*1024/1e6, "peak-MB")

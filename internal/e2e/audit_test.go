@@ -51,7 +51,8 @@ func auditOrgID(w *world) int64 {
 // auditArchive returns the archive's entries, sorted.
 func auditArchive(w *world) (lines []string) {
 	for result, err := range (audit.Search{Orgs: store.OrgSet{AllBut: true}}).All(w.t.Context(), w.Store().Queries) {
-		if must(w.t, err); result.Summary == "" && !strings.HasPrefix(result.Action, "plumbline.") {
+		must(w.t, err)
+		if result.Summary == "" && !strings.HasPrefix(result.Action, "plumbline.") {
 			lines = append(lines, string(result.JSON))
 		}
 	}

@@ -55,7 +55,8 @@ func TestBrowserOnTheDemo(t *testing.T) {
 	demo.Cancel = func() error { return demo.Process.Signal(syscall.SIGINT) }
 	must(t, demo.Start())
 	t.Cleanup(func() {
-		if _ = demo.Wait(); t.Failed() {
+		_ = demo.Wait()
+		if t.Failed() {
 			t.Log(output.String())
 		}
 	})

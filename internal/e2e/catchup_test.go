@@ -143,7 +143,8 @@ func TestCatchingUpIsBoundedAndResumes(t *testing.T) {
 	log := s.Log()
 	for _, d := range failed {
 		var found bool
-		if _, log, found = strings.Cut(log, d.GUID); !found {
+		_, log, found = strings.Cut(log, d.GUID)
+		if !found {
 			t.Fatalf("delivery %d was missed, or out of order", d.ID)
 		}
 	}
@@ -195,7 +196,8 @@ func TestCommandsWrittenInAnOutageRunOnceAndInOrder(t *testing.T) {
 	}
 	d.done()
 	pollNow(d.world)
-	if d.tamper(); !d.isActive() || len(th.answers()) != 2 {
+	d.tamper()
+	if !d.isActive() || len(th.answers()) != 2 {
 		t.Errorf("want two answers and no pause, got %q", th.answers())
 	}
 }

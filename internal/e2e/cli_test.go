@@ -249,7 +249,8 @@ func TestDemoGoesOnUntilInterrupted(t *testing.T) {
 	shell := exec.CommandContext(t.Context(), "sh", "-c", script)
 	shell.Env = []string{"PATH=" + os.Getenv("PATH")}
 	history, err := shell.CombinedOutput()
-	if wantText(t, string(history), "repair after mallory"); err != nil {
+	wantText(t, string(history), "repair after mallory")
+	if err != nil {
 		t.Fatal(err)
 	}
 	w.Await("word of the rollout", func() bool { return strings.Contains(output.String(), "required_approving_review_count: 2 → 3") })

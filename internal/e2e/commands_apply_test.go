@@ -37,7 +37,8 @@ func TestApplyLeavesReportModeAndTheOrgAlone(t *testing.T) {
 	d.thread(d.web).say("keeper", "/plumbline apply", "nothing to apply", "The org itself has changes")
 	d.amend(deskRules("report", "org", "{type: deletion}"))
 	d.thread(d.report).say("admin", "/plumbline apply org", "nothing to apply", "only reports these changes")
-	if d.Idle(); d.acme.Ruleset("main").ID != 0 {
+	d.Idle()
+	if d.acme.Ruleset("main").ID != 0 {
 		t.Error("the ruleset was made")
 	}
 }
@@ -53,7 +54,8 @@ func TestApplyReleasesOnlyWhatWasShown(t *testing.T) {
 			read := map[string]func(string) simulator.Ruleset{"org": d.acme.Ruleset, "repo": d.web.Ruleset}[level]
 			wantRule := func(rule string) {
 				t.Helper()
-				if d.Idle(); len(read("main").Rules) != 1 || read("main").Rules[0].Type != rule {
+				d.Idle()
+				if len(read("main").Rules) != 1 || read("main").Rules[0].Type != rule {
 					t.Fatalf("the rules are %v, want %s", read("main").Rules, rule)
 				}
 			}
@@ -137,11 +139,13 @@ func TestApplyOnTheMergedPolicyReachesEveryOrg(t *testing.T) {
 	latest.say("keeper", "/plumbline apply", "Only the policy's admins may apply the policy in every org")
 	shown := latest.say("owner", "/plumbline apply", "Nothing was applied in 2 orgs", "creation")
 	wantNoText(t, shown, "two_factor", "default_repository_permission")
-	if d.Idle(); slices.Contains(rulesOf(), "creation") {
+	d.Idle()
+	if slices.Contains(rulesOf(), "creation") {
 		t.Fatal("a plan was applied before it was shown")
 	}
 	latest.say("owner", "/plumbline apply", "Applying in 2 orgs", "Nothing was applied in 1 org")
-	if d.Idle(); !slices.Equal(rulesOf(), []string{"creation", "creation", "deletion"}) {
+	d.Idle()
+	if !slices.Equal(rulesOf(), []string{"creation", "creation", "deletion"}) {
 		t.Errorf("the rules are %v, want the new one only where the author is an owner", rulesOf())
 	}
 }
@@ -184,7 +188,8 @@ func TestUndo(t *testing.T) {
 		th := d.thread(d.report)
 		d.tamper()
 		th.say("admin", "/plumbline undo "+d.lastChange(), "is undone", "disabled")
-		if d.Idle(); d.isActive() {
+		d.Idle()
+		if d.isActive() {
 			t.Fatal("the undone repair was made again")
 		}
 		d.Run("history").Want(0, "undo by admin")
@@ -200,7 +205,8 @@ func TestUndo(t *testing.T) {
 		d.amend("mode: enforce\n")
 		d.Await("the deletion", func() bool { return d.acme.Ruleset("main").ID == 0 })
 		th.say("admin", "/plumbline undo "+d.lastChange(), "is undone")
-		if d.Idle(); !d.isActive() {
+		d.Idle()
+		if !d.isActive() {
 			t.Error("the deleted ruleset is not back")
 		}
 	})
@@ -214,7 +220,8 @@ func TestUndoInARepositoryPausesOnlyThere(t *testing.T) {
 	d.Idle()
 	wantNoText(t, d.thread(d.web).say("admin", "/plumbline undo "+d.lastChange(), "is undone"), "fresh")
 	d.As("mallory").Delete(d.web.Ruleset("main").Path)
-	if d.Idle(); d.protects(fresh) || !d.protects(d.web) {
+	d.Idle()
+	if d.protects(fresh) || !d.protects(d.web) {
 		t.Errorf("fresh is protected by %v, and web by %v", fresh.ProtectedBy("main"), d.web.ProtectedBy("main"))
 	}
 }
@@ -230,7 +237,8 @@ func TestUndoRefusals(t *testing.T) {
 	d.amend("mode: enforce\n" + registry + deskRuleset)
 	d.Fail("DELETE /orgs/acme/rulesets/*", 1, simulator.Failure{Status: 422, Message: "Not today"})
 	th.say("admin", "/plumbline undo "+d.lastChange(), "GitHub refused", "Not today")
-	if d.tamper(); !d.isActive() {
+	d.tamper()
+	if !d.isActive() {
 		t.Error("a refused undo left its control paused")
 	}
 }

@@ -33,7 +33,8 @@ func TestOperatorMakesExceptionsWithoutAServer(t *testing.T) {
 		}
 
 		d.Run("undo", created, "--org", "ACME").Want(0, "is undone")
-		if d.Apply(); d.acme.Ruleset("main").ID != 0 {
+		d.Apply()
+		if d.acme.Ruleset("main").ID != 0 {
 			t.Error("the undone ruleset is there")
 		}
 		d.Run("resume").Want(0, "acme: resumed")

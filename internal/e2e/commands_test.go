@@ -322,7 +322,8 @@ func TestCommandTyposAndQuotes(t *testing.T) {
 	edited := d.web.Comment(th.number, "admin", "```\n/plumbline pause\n```\n> /plumbline pause\n\nsay /plumbline pause")
 	d.As("admin").Patch(fmt.Sprintf("%s/issues/comments/%d", d.web.Path(), edited), `{"body": "/plumbline pause"}`)
 	d.done()
-	if d.wantExceptionLog(); len(th.answers()) != answered {
+	d.wantExceptionLog()
+	if len(th.answers()) != answered {
 		t.Errorf("a quote or an edit was answered: %q", th.answers()[answered:])
 	}
 }

@@ -61,7 +61,8 @@ func TestWaiverExpiresAfterDowntimeInManualMode(t *testing.T) {
 	th := d.thread(d.web)
 	th.say("oncall", "/plumbline waive ruleset/main for 1h because outage", "is in force", "@acme/security", "The ruleset is lifted")
 	d.afterDowntime(func(x *store.Exception) {
-		if x.End = time.Now(); d.protects(d.web) {
+		x.End = time.Now()
+		if d.protects(d.web) {
 			t.Fatal("the ruleset was back before the server was")
 		}
 	})
@@ -102,7 +103,8 @@ func TestWaiverApprovalsAndEarlyEnd(t *testing.T) {
 	if !d.isActive() {
 		t.Error("the org's waiver lifted the ruleset")
 	}
-	if d.tamper(); d.isActive() {
+	d.tamper()
+	if d.isActive() {
 		t.Error("the ruleset was repaired under a waiver")
 	}
 	th.say("owner", "/plumbline status org", "**waived**", "Waiver W1", "migration")
@@ -118,7 +120,8 @@ func TestPauseAndResume(t *testing.T) {
 	th.say("admin", "/plumbline resume", "Nothing is paused")
 	th.say("admin", "/plumbline pause for 9w", "too long")
 	th.say("admin", "/plumbline pause", "paused until")
-	if d.tamper(); d.isActive() {
+	d.tamper()
+	if d.isActive() {
 		t.Error("the ruleset was repaired during a pause")
 	}
 	th.say("writer", "/plumbline status", "Pause", "**drifted** in the org")
@@ -226,7 +229,8 @@ func TestUndoDoesNotReviveAnEndedWaiver(t *testing.T) {
 	during := repair()
 	th.say("oncall", "/plumbline unwaive W1", "in force again")
 	th.say("admin", "/plumbline undo "+during, "during waiver W1")
-	if d.Idle(); !d.protects(d.web) {
+	d.Idle()
+	if !d.protects(d.web) {
 		t.Error("the ruleset is lifted without a waiver")
 	}
 	th.say("admin", "/plumbline undo "+before, "is undone")

@@ -59,7 +59,8 @@ func TestDelegateNeedsAnOwner(t *testing.T) {
 		reportAwait(w, repo, "closed", "ignored until an owner")
 		wantNoText(t, delegateAsk(w, repo, "mallory")+delegateAsk(w, repo, "root")+delegateAsk(w, other, "olive"), "confirmed")
 		thread{&desk{world: w}, repo, repo.OpenIssue("olive", "One control", "")}.say("olive", "/plumbline apply org ruleset/main", "nothing to apply")
-		if w.Idle(); acme.Ruleset("own").ID != 0 {
+		w.Idle()
+		if acme.Ruleset("own").ID != 0 {
 			t.Fatal("the ruleset was made without an owner's word")
 		}
 

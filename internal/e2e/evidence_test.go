@@ -218,7 +218,8 @@ func TestEvidenceBlamesEachPersonForTheirOwnChange(t *testing.T) {
 		drifts = append(drifts, fmt.Sprint(d.Actor, " ", d.Ending, " ", len(d.Changes), " ", d.Fields))
 	}
 	want := []string{"ann repaired 1 [default_workflow_permissions]", "bob repaired 1 [allowed_actions]", "olga open 0 [default_repository_permission]"}
-	if slices.Sort(drifts); !slices.Equal(drifts, want) {
+	slices.Sort(drifts)
+	if !slices.Equal(drifts, want) {
 		t.Errorf("the evidence has the drifts %q, want %q", drifts, want)
 	}
 }

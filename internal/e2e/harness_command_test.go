@@ -116,7 +116,8 @@ func (p planned) WantChanges(want ...string) planned {
 	for _, c := range p.Changes {
 		got = append(got, string(c.Action)+" "+c.Target()+" "+c.Control)
 	}
-	if slices.Sort(got); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
+	slices.Sort(got)
+	if !slices.Equal(got, slices.Sorted(slices.Values(want))) {
 		p.t.Errorf("want the changes %q, got %q:\n%s", want, got, p.Text(plan.TextOptions{}))
 	}
 	return p

@@ -46,7 +46,8 @@ func newWorld(t testing.TB, options ...simulator.Options) *world {
 		name, value, _ := strings.Cut(entry, "=")
 		w.settings[name] = value
 	}
-	if w.use(plainBinary); *allRaced {
+	w.use(plainBinary)
+	if *allRaced {
 		w.Raced()
 	}
 	return w

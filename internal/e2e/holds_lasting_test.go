@@ -43,7 +43,8 @@ func TestAHoldOutlastsWhatHidesRepositoriesForAWhile(t *testing.T) {
 			if got := reviewsOf(repos[0].Ruleset("main")); got != "2" || !isHeld(w, acme) {
 				t.Fatalf("the ruleset needs %s reviews; held: %t", got, isHeld(w, acme))
 			}
-			if w.Apply(); reviewsOf(repos[0].Ruleset("main")) != "0" {
+			w.Apply()
+			if reviewsOf(repos[0].Ruleset("main")) != "0" {
 				t.Error("apply did not release the rollout")
 			}
 		})
@@ -134,7 +135,8 @@ func TestWhatANewPolicyLeavesUnmanagedIsSizedBeforeItIsDeleted(t *testing.T) {
 			web.SetTopics("looked-at")
 			w.Idle()
 			w.NoWrites()
-			if w.Converge(); len(web.Rulesets())+len(acme.Registries()) != 1 {
+			w.Converge()
+			if len(web.Rulesets())+len(acme.Registries()) != 1 {
 				t.Error("apply did not delete it")
 			}
 		})

@@ -161,7 +161,8 @@ func TestAnOverridesCeilingCoversARemoval(t *testing.T) {
 			w.Policy(fmt.Sprintf(removed, ceiling)).Serve()
 			w.Idle()
 			w.NoWrites()
-			if w.Converge(); (acme.Ruleset("main").ID == 0) != (ceiling == "manual") {
+			w.Converge()
+			if (acme.Ruleset("main").ID == 0) != (ceiling == "manual") {
 				t.Errorf("after apply the org has %+v", acme.Rulesets())
 			}
 		})
@@ -189,7 +190,8 @@ func TestANewerPolicyStopsTheRolloutOfAnOlderOne(t *testing.T) {
 				}
 				return nil
 			})
-			if w.Policy(reviewsPolicy("repo", 1, "")); by == "server" {
+			w.Policy(reviewsPolicy("repo", 1, ""))
+			if by == "server" {
 				s.Reload()
 			} else {
 				w.Run("apply", "--yes").Want(1, "1 created", "another policy came into force")
@@ -225,7 +227,8 @@ func TestAnInstallationThatWidensToAllRepositoriesIsSizedAgain(t *testing.T) {
 	w.As("mallory").Put(shown.Path()+"/actions/oidc/customization/sub", `{"use_default": true}`)
 	shown.SetTopics("looked-at")
 	w.Await("the repair during the hold", hasKeys(shown))
-	if w.Converge(); !hasKeys(hidden[2])() {
+	w.Converge()
+	if !hasKeys(hidden[2])() {
 		t.Error("apply did not release the rollout")
 	}
 }

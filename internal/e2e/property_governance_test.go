@@ -58,7 +58,8 @@ func propertyOverlay(policy propertyFields, wants map[string]propertyFields, fre
 					maps.Copy(want, got)
 				}
 				encoded, _ := json.Marshal(stated)
-				if maps.Copy(want, decode(string(encoded))); !reflect.DeepEqual(got, want) {
+				maps.Copy(want, decode(string(encoded)))
+				if !reflect.DeepEqual(got, want) {
 					t.Errorf("%s is %v, want %v", entry, got, want)
 				}
 			}

@@ -51,7 +51,8 @@ func propertyRegistries(t *rapid.T, org propertyOrg) propertyAspect {
 		for _, name := range propertySome(t, names...) {
 			r := propertyRegistry{fields: draw(name, propertyPick(t, []string{"one.example", "two.example"}[:round+1]...))}
 			item := maps.Clone(r.fields)
-			if item["name"] = name; registryHasSecret(item) {
+			item["name"] = name
+			if registryHasSecret(item) {
 				item["secret"] = "TOKEN"
 			}
 			if item["visibility"] == "selected" {

@@ -186,7 +186,8 @@ func propertySelection(t *rapid.T, org propertyOrg) (selector map[string]any, pi
 func propertyPick[T any](t *rapid.T, values ...T) T {
 	n := 0
 	for range 8 {
-		if n *= 2; rapid.Bool().Draw(t, "bit") {
+		n *= 2
+		if rapid.Bool().Draw(t, "bit") {
 			n++
 		}
 	}

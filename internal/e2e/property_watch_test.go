@@ -33,7 +33,8 @@ func propertyCredentials(t *rapid.T, org propertyOrg) propertyAspect {
 		}
 		breaks := map[string]bool{"max_age": age > 365, "max_unused": idle > 90, "deny_scopes": scope != "read:org"}
 		broken := slices.ContainsFunc(rules, func(rule string) bool { return breaks[rule] })
-		if all = append(all, credential); !broken || slices.Contains(except, credential.Login) || org.plan != simulator.Enterprise {
+		all = append(all, credential)
+		if !broken || slices.Contains(except, credential.Login) || org.plan != simulator.Enterprise {
 			spared = append(spared, credential.Label)
 		}
 	}

@@ -34,7 +34,8 @@ func restoreAround(w *world, acme *simulator.Org, duringHold bool, before, after
 	w.t.Helper()
 	w.Policy(before).Converge()
 	restore := w.Backup()
-	if w.Policy(after); duringHold {
+	w.Policy(after)
+	if duringHold {
 		s := w.Serve()
 		w.AwaitStatus(acme, plan.Held)
 		w.Idle()

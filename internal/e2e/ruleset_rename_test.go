@@ -73,7 +73,8 @@ func TestARenamedRulesetStaysAndIsRepairedUntilTheNewOneIsInLine(t *testing.T) {
 				w.Disable("mallory", read)
 
 				neverUnprotected(w, web)
-				if relent(); trouble == "unresolved" {
+				relent()
+				if trouble == "unresolved" {
 					w.PollNow(acme)
 				} else {
 					w.Converge()
@@ -136,7 +137,8 @@ func TestARenamedRegistryIsTakenOver(t *testing.T) {
 				w.Converge()
 			}
 			registryWant(t, acme, registryLine(url, registrySecret))
-			if w.InLine(); len(w.Writes()) != 1 {
+			w.InLine()
+			if len(w.Writes()) != 1 {
 				t.Errorf("want one write, got %v", w.Writes())
 			}
 		})

@@ -83,7 +83,8 @@ func TestSetupIsOnlyForTheTokensHolderAndOnlyOnce(t *testing.T) {
 		t.Errorf("the App has %v and %v", app.Permissions, app.Events)
 	}
 	file, err := os.Stat(filepath.Join(w.Dir, "plumbline-credentials.json"))
-	if must(t, err); file.Mode().Perm() != 0o600 {
+	must(t, err)
+	if file.Mode().Perm() != 0o600 {
 		t.Errorf("the credentials have the mode %v", file.Mode())
 	}
 	// Polls are an hour apart, so this is the work of webhooks, in the same process.
@@ -110,7 +111,8 @@ func TestSetupIsOnlyForTheTokensHolderAndOnlyOnce(t *testing.T) {
 	}
 	s.Stop()
 	must(t, os.Remove(filepath.Join(w.Dir, file.Name())))
-	if s = s.Restart(); !takesSignature(s, "next") || !takesSignature(s, app.WebhookSecret) {
+	s = s.Restart()
+	if !takesSignature(s, "next") || !takesSignature(s, app.WebhookSecret) {
 		t.Error("the export has lost a secret of the rotation")
 	}
 	w.SignIn(simulator.Owner).Get("/orgs/acme").Want(http.StatusOK, "In line")

@@ -186,7 +186,8 @@ func TestSourceDoubtsAStaleTip(t *testing.T) {
 	w.Await("a second opinion", func() bool { return tips() > 1 })
 	w.Idle()
 	head, err := w.Store().Head(context.Background())
-	if must(t, err); head.Number != 2 {
+	must(t, err)
+	if head.Number != 2 {
 		t.Errorf("want revision 2 to stay in force, got %d", head.Number)
 	}
 }

@@ -177,7 +177,8 @@ func TestAWaiverFollowsItsRepositoryAndNotItsName(t *testing.T) {
 			vacate(waived)
 			namesake := acme.AddRepo("web")
 			w.Idle()
-			if wantProtectedBy(t, namesake, "main"); name == "renamed" {
+			wantProtectedBy(t, namesake, "main")
+			if name == "renamed" {
 				wantProtectedBy(t, waived)
 			}
 		})

@@ -101,7 +101,8 @@ func (c *Client) exchange(ctx context.Context, r request) (reply, error) {
 			renewals++
 		case failure.redirects(r) && redirects < maxRedirects:
 			redirects++
-			if r.path, ok = c.pathOf(r.path, failure.location); !ok {
+			r.path, ok = c.pathOf(r.path, failure.location)
+			if !ok {
 				return reply{}, after(lost, err)
 			}
 		case IsNotFound(err) && r.method == http.MethodDelete && lost != nil:

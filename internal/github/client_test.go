@@ -188,7 +188,8 @@ func TestReadOnlyAndWriteGuards(t *testing.T) {
 
 	lockLost, calls := errors.New("the lock is lost"), 0
 	ctx := WithWriteGuard(t.Context(), func(context.Context) error {
-		if calls++; calls > 1 {
+		calls++
+		if calls > 1 {
 			return lockLost
 		}
 		return nil

@@ -124,7 +124,8 @@ func (f *fake) saw(t *testing.T, want ...string) {
 func (f *fake) minted(t *testing.T, want int) {
 	t.Helper()
 	var got int
-	if f.locked(func() { got = f.mints }); got != want {
+	f.locked(func() { got = f.mints })
+	if got != want {
 		t.Errorf("%d tokens were asked for, want %d", got, want)
 	}
 }

@@ -70,7 +70,8 @@ func (v *Visit) approve(ctx context.Context, consent Consent) error {
 	for _, change := range changes {
 		c, _ := w.control(change.Control)
 		// The org's own changes are left to the one look at all of its families, which keeps their order.
-		if approved[c.ID] = true; change.RepoID == 0 {
+		approved[c.ID] = true
+		if change.RepoID == 0 {
 			continue
 		}
 		item := Check(v.id, change.RepoID, v.Family(c.Kind), "")

@@ -120,7 +120,8 @@ func (q *inquiry) assessment(verdict control.RawResult, rulings []ruling) store.
 // unread keeps what was known of a place that cannot be read now, and says why.
 func (q *inquiry) unread(before store.Assessment, err error) store.Assessment {
 	finding := plan.Finding{Place: q.subject.Place(), Unplanned: q.draft != nil}
-	if finding.Status, finding.Message = q.explain(err); finding.Status == plan.Unsupported {
+	finding.Status, finding.Message = q.explain(err)
+	if finding.Status == plan.Unsupported {
 		finding = q.lostSupport(finding)
 	}
 	before.Plan, before.Unread = plan.Plan{Findings: []plan.Finding{finding}}, true

@@ -83,7 +83,8 @@ func (v *Visit) lookAtAll(ctx context.Context, f focus) (all sequel) {
 	for i, family := range v.families {
 		f := f
 		f.family = family
-		if looks.Go(func() { sequels[i] = v.look(ctx, f) }); f.repo == nil {
+		looks.Go(func() { sequels[i] = v.look(ctx, f) })
+		if f.repo == nil {
 			looks.Wait()
 		}
 		if f.repo == nil && sequels[i].yielded {

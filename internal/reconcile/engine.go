@@ -90,7 +90,8 @@ func New(ctx context.Context, config Config) (*Engine, error) {
 		}
 	}
 	err := e.Store.Update(ctx, func(tx *store.Tx) (err error) {
-		if e.secrets.key, err = fingerprintKey.Get(ctx, tx.Queries, store.App); e.secrets.key != nil || err != nil {
+		e.secrets.key, err = fingerprintKey.Get(ctx, tx.Queries, store.App)
+		if e.secrets.key != nil || err != nil {
 			return err
 		}
 		e.secrets.key = []byte(rand.Text())

@@ -77,7 +77,8 @@ func (o Exceptions) worksInRepo(ctx context.Context, x store.Exception) error {
 	inRepos, err := o.tx.InRepos(ctx, o.org, x.Control)
 	kind, known := o.engine.kinds[o.engine.kindOf(x.Control)]
 	works := known && kind.Describe().Lifts || inRepos || inOrg.PerRepo || inOrg.Candidate != nil && inOrg.Candidate.PerRepo
-	if err = errors.Join(orgErr, err); works || err != nil {
+	err = errors.Join(orgErr, err)
+	if works || err != nil {
 		return err
 	}
 	return Refuse("%s does not work on single repositories here, so it can only be waived for the whole org.", escape.Code(x.Control))
@@ -188,7 +189,8 @@ func (o Exceptions) ask(x store.Exception) store.Exception {
 func storedNow() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
 
 func (o Exceptions) start(ctx context.Context, x store.Exception, event string) (_ store.Exception, err error) {
-	if x.Start = storedNow(); x.Lasts > 0 {
+	x.Start = storedNow()
+	if x.Lasts > 0 {
 		x.End = x.Start.Add(time.Duration(x.Lasts))
 	}
 	if x, err = o.put(ctx, x, event); err != nil {
@@ -202,7 +204,8 @@ func (o Exceptions) start(ctx context.Context, x store.Exception, event string) 
 
 func (o Exceptions) close(ctx context.Context, x store.Exception, event string) (_ store.Exception, err error) {
 	x.ClosedAt, x.ClosedBy = storedNow(), o.by.Login
-	if x, err = o.put(ctx, x, event); err == nil && !x.Start.IsZero() {
+	x, err = o.put(ctx, x, event)
+	if err == nil && !x.Start.IsZero() {
 		err = o.lookAgain(ctx, x)
 	}
 	if err != nil || event == "replaced" {
@@ -278,7 +281,8 @@ func deadline(x store.Exception) time.Time {
 
 func (o Exceptions) setTimer(ctx context.Context, x store.Exception) error {
 	timer := mark(o.org, taskExpiry, store.Repair)
-	if timer.NotBefore = deadline(x); timer.NotBefore.IsZero() {
+	timer.NotBefore = deadline(x)
+	if timer.NotBefore.IsZero() {
 		return nil
 	}
 	timer.Resource = strconv.FormatInt(timer.NotBefore.UnixMilli(), 10)

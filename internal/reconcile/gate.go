@@ -76,7 +76,8 @@ func (q *inquiry) notOvertaken(ctx context.Context, tx *store.Tx, reason store.R
 	}
 	head, headErr := tx.Head(ctx)
 	org, err := tx.Org(ctx, q.org.ID)
-	switch err = errors.Join(headErr, err); {
+	err = errors.Join(headErr, err)
+	switch {
 	case err != nil:
 		return err
 	case head.Number != q.revision.Number || !reflect.DeepEqual(org.Account, q.org.Account):

@@ -48,12 +48,14 @@ func (q *inquiry) impact(ctx context.Context, verdict control.RawResult) (store.
 		}
 		return impact, nil
 	}
-	if impact.Repos = deletes; remakes {
+	impact.Repos = deletes
+	if remakes {
 		verdict.Reach = control.EveryRepo
 	}
 	reaches := verdict.Reach != nil && len(verdict.Changes) > waiting || len(added.gains)+len(added.blocks) > 0
 	// What the org's change does is counted here or in each repository. Either way the App has to see them all.
-	if impact.Uncounted = q.org.Selected && (reaches || replaces && verdict.PerRepo); impact.Uncounted || !reaches {
+	impact.Uncounted = q.org.Selected && (reaches || replaces && verdict.PerRepo)
+	if impact.Uncounted || !reaches {
 		return impact, nil
 	}
 	repos, err := q.allRepos(ctx)

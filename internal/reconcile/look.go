@@ -98,7 +98,8 @@ func (v *Visit) look(ctx context.Context, f focus) (s sequel) {
 		controls = controls[i : i+1]
 	}
 	for _, c := range controls {
-		if l.fail(ctx, l.at(ctx, c)); mustWait(l.err) {
+		l.fail(ctx, l.at(ctx, c))
+		if mustWait(l.err) {
 			break
 		}
 	}
@@ -122,7 +123,8 @@ func (l *look) at(ctx context.Context, c store.Control) error {
 	}
 	// The candidate may have been accepted just now, or replaced.
 	c, kept := l.visit.view.Load().control(c.ID)
-	if r.control = c; !kept {
+	r.control = c
+	if !kept {
 		return nil
 	}
 	if c.Candidate == nil {

@@ -62,7 +62,8 @@ func (r *record) mend(ctx context.Context) error {
 	for round := 1; err == nil; round++ {
 		r.absorb(q, verdict)
 		gate := q.gate(r.State)
-		if gate.isSequel = w.isSequel; round == 1 {
+		gate.isSequel = w.isSequel
+		if round == 1 {
 			w.found = verdict.Changes
 		}
 		if gate.waiting, err = r.waiting(ctx, q, verdict); err != nil {
@@ -85,7 +86,8 @@ func (r *record) mend(ctx context.Context) error {
 			usedRepos := r.UsesRepos && q.subject.Quick
 			memory := r.Memory
 			r.Assessment = q.assessment(verdict, result.rulings)
-			if r.UsesRepos = r.UsesRepos || usedRepos; len(result.written) > 0 {
+			r.UsesRepos = r.UsesRepos || usedRepos
+			if len(result.written) > 0 {
 				r.Memory = memory
 			}
 			if round == 1 && q.subject.Quick && l.focus.cause.Event != "" && len(verdict.Changes) == 0 {
@@ -153,7 +155,8 @@ func (r *record) absorb(q *inquiry, verdict control.RawResult) {
 		pending[change.Digest()] = true
 	}
 	// The consent to a deletion lasts while that waits.
-	if r.Retries = only(r.Retries, pending); q.subject.Awaits == "" {
+	r.Retries = only(r.Retries, pending)
+	if q.subject.Awaits == "" {
 		r.Approvals = only(r.Approvals, pending)
 	}
 	if r.Unfixable != nil && r.Unfixable.Findings != findingsDigest(verdict) {

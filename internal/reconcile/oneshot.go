@@ -86,7 +86,8 @@ func (e *Engine) Targets(ctx context.Context, p *policy.Policy, logins []string)
 	if err == nil {
 		orgs, gaps, err = e.cover(ctx, p, orgs)
 	}
-	if gaps = append(gaps, unreadable...); len(logins) == 0 || err != nil {
+	gaps = append(gaps, unreadable...)
+	if len(logins) == 0 || err != nil {
 		return orgs, gaps, err
 	}
 	asked := func(names ...string) bool {
@@ -110,7 +111,8 @@ func (e *Engine) Targets(ctx context.Context, p *policy.Policy, logins []string)
 // visible finds orgs with a person's token: those named, and those of theirs that a pattern matches.
 func (e *Engine) visible(ctx context.Context, p *policy.Policy, logins []string) (orgs []store.Org, unreadable []plan.Finding, err error) {
 	if len(logins) == 0 {
-		if logins = p.NamedOrgs(); len(logins) < len(p.Orgs) {
+		logins = p.NamedOrgs()
+		if len(logins) < len(p.Orgs) {
 			own, err := github.List[account](ctx, e.Token, "/user/orgs")
 			if err != nil {
 				return nil, nil, fmt.Errorf("list the orgs of the token in GH_TOKEN or GITHUB_TOKEN; check the token, or name them with --org: %w", err)

@@ -52,7 +52,8 @@ func (r *record) foresee(ctx context.Context) (planned bool, err error) {
 		before = *r.Candidate
 	}
 	proposal, err := q.foresee(ctx, before)
-	if r.look.fail(ctx, err); proposal != nil {
+	r.look.fail(ctx, err)
+	if proposal != nil {
 		r.Candidate = proposal
 		r.look.foundAhead = r.look.foundAhead || r.control.Hold != "" && proposal.Ahead && !before.Ahead
 	}
@@ -118,7 +119,8 @@ func (r *record) commit(ctx context.Context, state store.State, also func(*store
 		} else {
 			err = tx.PutState(ctx, v.id, state)
 		}
-		if err = errors.Join(err, v.Record(ctx, tx, v.id, r.entries...)); err != nil || also == nil {
+		err = errors.Join(err, v.Record(ctx, tx, v.id, r.entries...))
+		if err != nil || also == nil {
 			return err
 		}
 		return also(tx)

@@ -19,7 +19,8 @@ func (r *record) noteRemnant(verdict control.RawResult) {
 		}
 		remnant.Fields = append(remnant.Fields, fieldsOf(change)...)
 	}
-	if r.Unfixable = &remnant; r.Plan.Status() == plan.OK {
+	r.Unfixable = &remnant
+	if r.Plan.Status() == plan.OK {
 		r.Unfixable = nil
 	}
 }

@@ -149,7 +149,8 @@ func (e *Engine) Publish(ctx context.Context, offer Offer) (store.Revision, erro
 		e.Log.Warn().Int64("revision", next.Number).Str("source", offer.Source).
 			Msg("this policy has been superseded, and is ignored; to go back to it, run `plumbline apply` or edit it")
 	}
-	if e.offered = offered; offer.Policy != nil {
+	e.offered = offered
+	if offer.Policy != nil {
 		e.ignored, e.rejected = ignored, false
 	}
 	return next, nil

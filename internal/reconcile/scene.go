@@ -40,7 +40,8 @@ func (e *Engine) newScene(ctx context.Context, w *view, repo *control.Repo, repo
 	if s.orgStates, err = e.statesAt(ctx, w.org.ID, 0); err != nil {
 		return nil, err
 	}
-	if s.states = s.orgStates; repo != nil {
+	s.states = s.orgStates
+	if repo != nil {
 		if s.states, err = e.statesAt(ctx, w.org.ID, repo.ID); err != nil {
 			return nil, err
 		}

@@ -204,7 +204,8 @@ func holdsOf(p plan.Plan) map[plan.Place][]string {
 func heldIn(p plan.Plan, extent Extent) map[plan.Place]string {
 	digests := map[plan.Place]string{}
 	for place, parts := range holdsOf(p) {
-		if slices.Sort(parts); extent.Covers(place) {
+		slices.Sort(parts)
+		if extent.Covers(place) {
 			digests[withinOrg(place)] = digest([]byte(strings.Join(parts, "\n")))
 		}
 	}

@@ -146,7 +146,8 @@ func (v *Visit) inquireForUndo(ctx context.Context, w store.Write) (_ *inquiry, 
 		if err != nil {
 			return nil, err
 		}
-		if c = (store.Control{ID: w.Control, Kind: v.kindOf(w.Control)}); len(last) > 0 {
+		c = (store.Control{ID: w.Control, Kind: v.kindOf(w.Control)})
+		if len(last) > 0 {
 			c.Accepted = last[0].Version
 		}
 	}

@@ -71,7 +71,8 @@ func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done 
 		var repos []control.Repo
 		repos, err = v.Store.ReposAfter(ctx, v.id, reached.After, 200)
 		for _, repo := range repos {
-			if slots <- struct{}{}; !going() {
+			slots <- struct{}{}
+			if !going() {
 				break
 			}
 			f, before := f, reached
@@ -81,7 +82,8 @@ func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done 
 				s := v.lookAtAll(ctx, f)
 				mu.Lock()
 				defer mu.Unlock()
-				if <-slots; !mustWait(s.err) {
+				<-slots
+				if !mustWait(s.err) {
 					retries = append(retries, v.retries(repo, s)...)
 				} else if halt == nil || before.Count < haltedAt.Count {
 					halt, haltedAt = s.err, before
@@ -96,7 +98,8 @@ func (v *Visit) walk(ctx context.Context, at *cursor, f focus, limit int) (done 
 			return false, err
 		}
 	}
-	if *at = reached; halt != nil {
+	*at = reached
+	if halt != nil {
 		*at = haltedAt
 	}
 	return done && halt == nil, errors.Join(err, halt)

@@ -50,7 +50,8 @@ func (e *Engine) Within(ctx context.Context, org int64, act func(context.Context
 	for {
 		next, err := g.workOneSlice(ctx)
 		head, headErr := e.Store.Head(ctx)
-		switch err = errors.Join(err, ctx.Err(), headErr); {
+		err = errors.Join(err, ctx.Err(), headErr)
+		switch {
 		case err != nil:
 			return err
 		case head.Digest != inForce:
@@ -69,14 +70,16 @@ func (g *guest) arrive(ctx context.Context) error {
 	for lock == nil && err == nil {
 		// A busy server would otherwise take the lock back after each slice.
 		err = g.Store.Update(ctx, func(tx *store.Tx) error { return tx.Postpone(ctx, g.org, time.Now().Add(250*time.Millisecond)) })
-		if err = errors.Join(err, sleep(ctx, 50*time.Millisecond)); err == nil {
+		err = errors.Join(err, sleep(ctx, 50*time.Millisecond))
+		if err == nil {
 			lock, err = g.Store.LockOrg(ctx, g.org)
 		}
 	}
 	if err != nil {
 		return err
 	}
-	if g.visit, err = g.enter(ctx, g.org, lock); g.visit == nil {
+	g.visit, err = g.enter(ctx, g.org, lock)
+	if g.visit == nil {
 		lock.Release()
 		return errors.Join(errLeft, err)
 	}
@@ -131,7 +134,8 @@ func (g *guest) makeWayForCommands(ctx context.Context) error {
 		return err
 	}
 	g.depart()
-	if err = sleep(ctx, serversTurn); err == nil {
+	err = sleep(ctx, serversTurn)
+	if err == nil {
 		err = g.arrive(ctx)
 	}
 	if err != nil || g.OnWrite == nil || len(last) == 0 {

@@ -100,7 +100,8 @@ func (w *writer) round(ctx context.Context, gate gate, verdict control.RawResult
 				r.look.fail(ctx, err)
 				ruling = w.refused(change, err)
 			default:
-				if result.err = err; github.IsTransient(err) {
+				result.err = err
+				if github.IsTransient(err) {
 					w.failed(change)
 				}
 			}
@@ -152,7 +153,8 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 		}
 		var seq int64
 		err := r.checkpoint(ctx, func(tx *store.Tx) (err error) {
-			if err = q.notOvertaken(ctx, tx, intent.Reason); err == nil {
+			err = q.notOvertaken(ctx, tx, intent.Reason)
+			if err == nil {
 				seq, err = tx.Append(ctx, q.org.ID, intent)
 			}
 			return err

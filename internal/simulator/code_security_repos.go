@@ -134,7 +134,8 @@ func attachConfiguration(c *call, found *securityConfiguration) reply {
 		repos = filtered(repos, func(r *Repo) bool { return (r.visibility == Public) == (in.Scope == "public") })
 	case "selected":
 		var refusal *reply
-		if repos, refusal = c.selectedRepos(); refusal != nil {
+		repos, refusal = c.selectedRepos()
+		if refusal != nil {
 			return *refusal
 		}
 	default:

@@ -16,7 +16,8 @@ func (r *Repo) merge(base, head *commit, by *account, message string) *commit {
 		old, ours, merged := ancestor.files[change.path], base.files[change.path], head.files[change.path]
 		if ours != old && ours != merged {
 			var clean bool
-			if merged, clean = r.git().mergeFile(old, ours, merged); !clean {
+			merged, clean = r.git().mergeFile(old, ours, merged)
+			if !clean {
 				return nil
 			}
 		}

@@ -144,7 +144,8 @@ func limited(status int, message, anchor string) reply {
 func (c *call) bill(b *budget, billable bool) bool {
 	l := c.sim.opts.Limits
 	billable = billable && c.path != "/rate_limit"
-	if b.hourly.current(l.hour()); billable {
+	b.hourly.current(l.hour())
+	if billable {
 		b.hourly.used++
 	}
 	if l.Hourly > 0 && c.answerWith.Get("X-RateLimit-Limit") == "" {

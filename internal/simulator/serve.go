@@ -174,12 +174,14 @@ func (c *call) dispatch() reply {
 		return notFound()
 	}
 	if login := c.param("org"); login != "" {
-		if c.org = c.sim.org(login); c.org == nil || c.org.isPersonal() {
+		c.org = c.sim.org(login)
+		if c.org == nil || c.org.isPersonal() {
 			return notFound()
 		}
 	}
 	if name := c.param("repo"); name != "" {
-		if c.repo = c.sim.repo(c.param("owner"), name); c.repo == nil {
+		c.repo = c.sim.repo(c.param("owner"), name)
+		if c.repo == nil {
 			return c.redirectToMovedRepo()
 		}
 		c.org = c.repo.org

@@ -165,7 +165,8 @@ func (tx *Tx) DropAuditEntries(ctx context.Context, org int64, before time.Time,
 	if err != nil {
 		return false, err
 	}
-	if more = end != 0; !more {
+	more = end != 0
+	if !more {
 		end = millis(before)
 	}
 	dropped, err := AuditDropped.Get(ctx, tx.Queries, org)

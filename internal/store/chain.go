@@ -25,7 +25,8 @@ func (q Queries) journalRows(ctx context.Context, org, after int64) iter.Seq2[jo
 				return
 			}
 			for _, row := range page {
-				if after = row.seq; !yield(row, nil) {
+				after = row.seq
+				if !yield(row, nil) {
 					return
 				}
 			}
@@ -89,7 +90,8 @@ func (q Queries) CheckChain(ctx context.Context, org int64, seen func(hash strin
 	if last < head.seq {
 		removed(last+1, head.seq)
 	}
-	if head, err = q.journalHead(ctx, org); head.seq < last {
+	head, err = q.journalHead(ctx, org)
+	if head.seq < last {
 		fault("the journal ends at entry %d, but its head is recorded as %d", last, head.seq)
 	}
 	return found, err

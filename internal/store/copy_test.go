@@ -20,7 +20,8 @@ func filledFile(t *testing.T) *Store {
 		for row := range int64(3) {
 			var values []any
 			for i, kind := range types {
-				if values = append(values, 1<<61+row+10*int64(i)); kind == "TEXT" {
+				values = append(values, 1<<61+row+10*int64(i))
+				if kind == "TEXT" {
 					values[i] = fmt.Sprintf("%d 'ü'\t\\N\n\"%d\"", row, i)
 				}
 			}

@@ -39,7 +39,8 @@ func (s *Store) Guard(ctx context.Context) (_ *Guard, err error) {
 	if g.conn, err = s.readers.Conn(ctx); err != nil {
 		return nil, err
 	}
-	if err = g.readEachTable(ctx); err == nil {
+	err = g.readEachTable(ctx)
+	if err == nil {
 		err = s.file.remember()
 	}
 	if err != nil {

@@ -92,7 +92,8 @@ func (tx *Tx) pruneNotes(ctx context.Context, now time.Time) error {
 func (tx *Tx) pruneOrg(ctx context.Context, id int64, now time.Time) error {
 	org, err := tx.Org(ctx, id)
 	since, sinceErr := goneSince.Get(ctx, tx.Queries, id)
-	switch err = errors.Join(err, sinceErr); {
+	err = errors.Join(err, sinceErr)
+	switch {
 	case err != nil:
 		return err
 	case org.Name != "":

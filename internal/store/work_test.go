@@ -42,7 +42,8 @@ func TestABackOffSwallowsNoMark(t *testing.T) {
 				markScopes(t, s, item)
 			}
 			taken.Cursor, taken.Attempts, taken.NotBefore = "half-way", taken.Attempts+1, time.Now().Add(time.Hour)
-			if suspend(t, s, taken); (len(dueScopes(t, s)) == 1) != markedMeanwhile {
+			suspend(t, s, taken)
+			if (len(dueScopes(t, s)) == 1) != markedMeanwhile {
 				t.Fatalf("marked during the failed attempt: %t, due afterwards: %+v", markedMeanwhile, dueScopes(t, s))
 			}
 		}
@@ -96,7 +97,8 @@ func TestAWalkThatIsMarkedAgainEndsAndThenStartsOver(t *testing.T) {
 		taken.Cursor = "halfway"
 		suspend(t, s, taken)
 		markScopes(t, s, item)
-		if taken = dueScopes(t, s)[0]; taken.Cursor != "halfway" {
+		taken = dueScopes(t, s)[0]
+		if taken.Cursor != "halfway" {
 			t.Fatalf("the walk lost its place: %+v", taken)
 		}
 		finish(t, s, taken, time.Time{})

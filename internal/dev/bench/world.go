@@ -57,7 +57,8 @@ func (b *bench) newWorld() *world {
 	w := &world{bench: b}
 	var err error
 	w.sim, err = simulator.Start(simulator.Options{Latency: b.latency, Observe: func(x simulator.Exchange) {
-		if w.lastRequest.Store(new(x.Time)); x.Applied && x.IsWrite() && !strings.Contains(x.Route, "/issues") {
+		w.lastRequest.Store(new(x.Time))
+		if x.Applied && x.IsWrite() && !strings.Contains(x.Route, "/issues") {
 			w.lastWrite.Store(new(x.Time))
 			w.writes.Add(1)
 		}

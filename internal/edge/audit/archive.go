@@ -93,7 +93,8 @@ const archiveNote store.Note[archiveState] = "audit"
 
 // refuse notes that GitHub gives no log. Should it give a first one later, all that is in it by then is backfill.
 func (s *archiveState) refuse() {
-	if s.Active = false; s.FollowedAt.IsZero() {
+	s.Active = false
+	if s.FollowedAt.IsZero() {
 		s.Since = time.Now().UTC().Truncate(time.Millisecond)
 	}
 }
@@ -130,7 +131,8 @@ func openArchive(ctx context.Context, v *reconcile.Visit) (a *archive, err error
 	if spec := v.OrgPolicy().Audit; spec != nil && spec.Mode != policy.Off {
 		a.spec = spec
 	}
-	if a.state, err = archiveNote.Get(ctx, v.Store.Queries, a.org); a.spec == nil || err != nil {
+	a.state, err = archiveNote.Get(ctx, v.Store.Queries, a.org)
+	if a.spec == nil || err != nil {
 		return a, err
 	}
 	return a, a.delayShortening(ctx)
@@ -168,7 +170,8 @@ func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next 
 	if err != nil {
 		return next, err
 	}
-	if next.Then, err = a.dueTasks(ctx); err != nil || next.Cursor != "" {
+	next.Then, err = a.dueTasks(ctx)
+	if err != nil || next.Cursor != "" {
 		return next, err
 	}
 	return next, v.Remark(ctx, subject, status, message)
@@ -244,7 +247,8 @@ func reread(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next 
 
 // tidy does a little of the work that needs no request, and reports whether there is more.
 func (a *archive) tidy(ctx context.Context) (more bool, err error) {
-	if more, err = claim(ctx, a.Store, a.org, a.Org().Name); more || err != nil || a.spec.Retention == 0 {
+	more, err = claim(ctx, a.Store, a.org, a.Org().Name)
+	if more || err != nil || a.spec.Retention == 0 {
 		return more, err
 	}
 	return a.dropExpired(ctx)

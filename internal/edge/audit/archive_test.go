@@ -40,7 +40,8 @@ func TestALongerRetentionFetchesAgainAndAlertsNobodyTwice(t *testing.T) {
 	if _, err := a.dropExpired(t.Context()); err != nil || a.needsBackfill() {
 		t.Fatalf("want a whole archive, got %+v, %v", a.state, err)
 	}
-	if a.spec.Retention = 0; !a.needsBackfill() {
+	a.spec.Retention = 0
+	if !a.needsBackfill() {
 		t.Error("what was deleted is not fetched again")
 	}
 	if isNews(t, a, daysAgo(40)) || !isNews(t, a, daysAgo(1)) {

@@ -52,7 +52,8 @@ func (a *archive) reopenCases(ctx context.Context, tx *store.Tx, added []store.A
 		return nil
 	}
 	return errors.Join(tx.Enqueue(ctx, task(a.org, taskAttribute, store.Routine)), revise(ctx, tx, casesNote, a.org, func(log *caseLog) {
-		if log.Arrivals++; log.Again.IsZero() || oldest.Before(log.Again) {
+		log.Arrivals++
+		if log.Again.IsZero() || oldest.Before(log.Again) {
 			log.Again = oldest
 		}
 	}))
@@ -79,7 +80,8 @@ func attribute(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (ne
 		if err != nil {
 			return next, err
 		}
-		if through = entry.Seq; time.Now().After(end) {
+		through = entry.Seq
+		if time.Now().After(end) {
 			next.At = time.Now()
 			break
 		}
@@ -90,7 +92,8 @@ func attribute(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (ne
 	open := slices.DeleteFunc(log.Open[max(0, len(log.Open)-mostOpenCases):], func(c openCase) bool { return time.Since(c.Found) > caseLife })
 	return next, v.Store.Update(ctx, func(tx *store.Tx) error {
 		return revise(ctx, tx, casesNote, item.Org, func(present *caseLog) {
-			if present.Through, present.Open = through, open; present.Arrivals == log.Arrivals {
+			present.Through, present.Open = through, open
+			if present.Arrivals == log.Arrivals {
 				present.Again = time.Time{}
 			}
 		})
@@ -222,7 +225,8 @@ func fromHistory(ctx context.Context, v *reconcile.Visit, drift store.Entry) (_ 
 			break
 		}
 		var login string
-		if login, err = loginOf(ctx, v, version); login == "" {
+		login, err = loginOf(ctx, v, version)
+		if login == "" {
 			// Someone who cannot be named had a hand in it. The audit log may know who.
 			causes = nil
 			break

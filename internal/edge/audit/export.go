@@ -48,7 +48,8 @@ func readExport(export io.Reader, each func(doc []byte) error) error {
 	}
 	in = bufio.NewReaderSize(text, longestHeader)
 	start, err := in.Peek(in.Size())
-	switch start = bytes.TrimSpace(start); {
+	start = bytes.TrimSpace(start)
+	switch {
 	case len(start) == 0 && errors.Is(err, io.EOF):
 		return errors.New("it is empty")
 	case len(start) == 0 && err != nil:
@@ -113,7 +114,8 @@ func readJSON(in io.Reader, visit func(doc []byte) error) error {
 	}
 	if err == nil {
 		// More is false at a stray bracket and at a failed read, too.
-		if _, err = decoder.Token(); errors.Is(err, io.EOF) {
+		_, err = decoder.Token()
+		if errors.Is(err, io.EOF) {
 			return nil
 		}
 	}
@@ -155,7 +157,8 @@ func readCSV(in io.Reader, separator rune, visit func(doc []byte) error) error {
 		}
 		entry := map[string]any{}
 		for i, cell := range cells {
-			if cell = strings.TrimSpace(cell); cell != "" {
+			cell = strings.TrimSpace(cell)
+			if cell != "" {
 				put(entry, columns[i], typed(columns[i], asUTF8(cell)))
 			}
 		}

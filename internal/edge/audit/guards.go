@@ -124,7 +124,8 @@ func touched(action string, doc []byte) (t touch, guarded bool) {
 	if i < 0 {
 		return touch{}, false
 	}
-	if t.guard = all[i]; t.guard.object != nil {
+	t.guard = all[i]
+	if t.guard.object != nil {
 		t.object = string(t.guard.object(f))
 	}
 	return t, true
@@ -152,7 +153,8 @@ func (a *archive) markTouched(ctx context.Context, tx *store.Tx, entries []store
 func (a *archive) scopeOf(ctx context.Context, q store.Queries, t touch, e store.AuditEntry) (item store.WorkItem, needed bool, err error) {
 	var repo int64
 	if t.repo != "" {
-		if repo, err = q.RepoNamed(ctx, a.org, t.repo); repo == 0 {
+		repo, err = q.RepoNamed(ctx, a.org, t.repo)
+		if repo == 0 {
 			return item, false, err
 		}
 	}

@@ -60,7 +60,8 @@ func (a *archive) step(ctx context.Context, p *pass, burst time.Duration, finish
 	horizon := a.horizon()
 	entries = slices.DeleteFunc(entries, func(e store.AuditEntry) bool { return e.Created.Before(horizon) })
 	progress := func(s *archiveState) {
-		if s.RestedAt = later(s.RestedAt, time.Now().UTC()).Add(requestGap); done {
+		s.RestedAt = later(s.RestedAt, time.Now().UTC()).Add(requestGap)
+		if done {
 			finish(s)
 		}
 	}
@@ -71,7 +72,8 @@ func (a *archive) step(ctx context.Context, p *pass, burst time.Duration, finish
 		}
 		return errors.Join(a.react(ctx, tx, added), revise(ctx, tx, archiveNote, a.org, progress))
 	})
-	if progress(&a.state); done || err != nil {
+	progress(&a.state)
+	if done || err != nil {
 		return queue.Next{}, err
 	}
 	p.Next = next

@@ -40,7 +40,8 @@ func Print(w io.Writer, format string, results iter.Seq2[Result, error], limit i
 		if err != nil {
 			return count, err
 		}
-		if count++; count == limit {
+		count++
+		if count == limit {
 			break
 		}
 	}

@@ -71,7 +71,8 @@ func (s Search) results(ctx context.Context, q store.Queries, pageSize int) iter
 		for last := (store.Position{}); err == nil; {
 			var next Result
 			var found bool
-			if next, found, err = newest(streams); !found {
+			next, found, err = newest(streams)
+			if !found {
 				break
 			}
 			if next.position != last && !yield(next, nil) {

@@ -49,7 +49,8 @@ func pages(t *testing.T, db *store.Store, search audit.Search) (all []audit.Resu
 	for {
 		page, next, err := search.Page(t.Context(), db.Queries, 37)
 		must(t, err)
-		if all, search.After = append(all, page...), next; next == "" {
+		all, search.After = append(all, page...), next
+		if next == "" {
 			return all
 		}
 	}
@@ -106,7 +107,8 @@ func TestSearchFindsExactlyWhatMatchesInOrder(t *testing.T) {
 			}
 			slices.Sort(want)
 			inOrder := slices.IsSortedFunc(results, func(a, b audit.Result) int { return b.Created.Compare(a.Created) })
-			if slices.Sort(got); !slices.Equal(got, want) || !inOrder {
+			slices.Sort(got)
+			if !slices.Equal(got, want) || !inOrder {
 				t.Errorf("%q: found %v (in order: %v), want %v", text, got, inOrder, want)
 			}
 		}

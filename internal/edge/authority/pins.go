@@ -76,7 +76,8 @@ func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Pri
 		return 0, unlessNotFound(err)
 	}
 	err = a.engine.Store.Update(ctx, func(tx *store.Tx) (err error) {
-		if id, err = tx.Pin(ctx, principal.String(), found.ID); err == nil && principal.User == "" {
+		id, err = tx.Pin(ctx, principal.String(), found.ID)
+		if err == nil && principal.User == "" {
 			_, err = tx.Pin(ctx, "org:"+principal.Org, org.ID)
 		}
 		return err

@@ -96,7 +96,8 @@ func (s *step) run(ctx context.Context, item store.WorkItem) (queue.Next, error)
 
 // readPage stores the failures of one page, together with the place of the next.
 func (s *step) readPage(ctx context.Context, before bookmark) (mark bookmark, err error) {
-	if mark = before; mark.Floor.IsZero() {
+	mark = before
+	if mark.Floor.IsZero() {
 		head, err := s.db.Head(ctx)
 		if head.Number == 0 || err != nil {
 			return mark, err
@@ -114,7 +115,8 @@ func (s *step) readPage(ctx context.Context, before bookmark) (mark bookmark, er
 	if mark.Page == "" && len(attempts) > 0 {
 		mark.Reading = attempts[0].At
 	}
-	if mark.Page = next; next == "" && !mark.Reading.IsZero() {
+	mark.Page = next
+	if next == "" && !mark.Reading.IsZero() {
 		mark.Read, mark.Reading = mark.Reading, time.Time{}
 	}
 	handled := s.events.Handles()

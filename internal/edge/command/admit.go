@@ -35,7 +35,8 @@ func (c *call) admit(ctx context.Context) error {
 	}
 	belongs, err := c.belongs(ctx)
 	if !belongs {
-		if door.noteOutsider(); c.Familiar && err == nil {
+		door.noteOutsider()
+		if c.Familiar && err == nil {
 			door.misled[c.visitor()] = true
 		}
 		if github.IsForbidden(err) {

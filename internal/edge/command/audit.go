@@ -16,7 +16,8 @@ const shownEntries = 50
 
 // auditQuery reads a search, which is always about the whole org.
 func auditQuery(r *request, rest string) error {
-	if r.org, r.subject = true, unquote(rest); r.subject == "" {
+	r.org, r.subject = true, unquote(rest)
+	if r.subject == "" {
 		return errUsage
 	}
 	return nil

@@ -86,7 +86,8 @@ func (c *call) locate(ctx context.Context) error {
 	if c.atHome, err = report.IsHome(ctx, c.visit, *repo); err != nil {
 		return err
 	}
-	if c.atPolicy, err = source.IsPolicyRepo(ctx, c.visit.Store.Queries, repo.ID); err == nil {
+	c.atPolicy, err = source.IsPolicyRepo(ctx, c.visit.Store.Queries, repo.ID)
+	if err == nil {
 		c.repo = *repo
 	}
 	return err

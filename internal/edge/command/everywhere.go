@@ -113,7 +113,8 @@ func (c *call) everyOrg(ctx context.Context) (orgs []store.Org, extent reconcile
 			controls = append(controls, store.Control{ID: tally.Control})
 		}
 	}
-	if extent.Control, err = FindControl(c.subject, controls); err != nil && c.isPublic() {
+	extent.Control, err = FindControl(c.subject, controls)
+	if err != nil && c.isPublic() {
 		err = refusal("There is no such control.")
 	}
 	return orgs, extent, err

@@ -32,7 +32,8 @@ const errUsage reconcile.Refusal = "usage"
 // parse reads one of [Lines]. Its errors are refusals.
 func parse(line string) (request, error) {
 	name, rest, _ := strings.Cut(line, " ")
-	if name = strings.ToLower(name); name == "" {
+	name = strings.ToLower(name)
+	if name == "" {
 		name = "help"
 	}
 	table := verbs()
@@ -68,7 +69,8 @@ func anything(*request, string) error { return nil }
 var tagForm = regexp.MustCompile(`^[^\s/.][^\s/]*(/[^\s/.][^\s/]*)*$`)
 
 func oneTag(r *request, rest string) error {
-	if r.subject = unquote(rest); !tagForm.MatchString(r.subject) {
+	r.subject = unquote(rest)
+	if !tagForm.MatchString(r.subject) {
 		return errUsage
 	}
 	return nil
@@ -136,7 +138,8 @@ func (r *request) readDuration(text string) error {
 // numbered reads an id such as W12.
 func numbered(letter string) grammar {
 	return func(r *request, rest string) error {
-		if r.id = ParseID(letter, strings.TrimRight(unquote(rest), ".!")); r.id == 0 {
+		r.id = ParseID(letter, strings.TrimRight(unquote(rest), ".!"))
+		if r.id == 0 {
 			return errUsage
 		}
 		return nil

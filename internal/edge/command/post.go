@@ -50,7 +50,8 @@ func (c *call) post(ctx context.Context) (err error) {
 	}
 	if !posted && err == nil {
 		c.PostedAt = time.Now().UTC()
-		if err = c.save(ctx); err == nil {
+		err = c.save(ctx)
+		if err == nil {
 			err = slot.Post(ctx, c.visit, c.body())
 		}
 	}
@@ -103,7 +104,8 @@ func (c *call) body() string {
 func paragraphs(parts ...string) string {
 	var kept []string
 	for _, part := range parts {
-		if part = strings.TrimSpace(part); part != "" {
+		part = strings.TrimSpace(part)
+		if part != "" {
 			kept = append(kept, part)
 		}
 	}

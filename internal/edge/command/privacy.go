@@ -80,14 +80,16 @@ func idsOf(controls []store.Control) []string {
 
 // extent returns what the line is about. A control that it does not find is a refusal.
 func (c *call) extent(ctx context.Context) (extent reconcile.Extent, err error) {
-	if extent.Repo = c.extentRepo(); c.subject == "" {
+	extent.Repo = c.extentRepo()
+	if c.subject == "" {
 		return extent, nil
 	}
 	controls, err := c.controls(ctx)
 	if err != nil {
 		return extent, err
 	}
-	if extent.Control, err = FindControl(c.subject, controls); err == nil {
+	extent.Control, err = FindControl(c.subject, controls)
+	if err == nil {
 		return extent, nil
 	}
 	if !c.sees(extent.Repo) {

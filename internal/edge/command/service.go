@@ -71,7 +71,8 @@ func (s *service) work(ctx context.Context, v *reconcile.Visit, _ store.WorkItem
 		}
 		c := &call{service: s, visit: v, Command: stored}
 		var again time.Time
-		if again, err = c.attempt(ctx, end); again.IsZero() && err == nil {
+		again, err = c.attempt(ctx, end)
+		if again.IsZero() && err == nil {
 			finished = append(finished, c.ID)
 		} else if next.At.IsZero() || again.Before(next.At) {
 			next.At = again

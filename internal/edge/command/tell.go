@@ -54,7 +54,8 @@ func status(ctx context.Context, c *call) (string, error) {
 func statusOf(k store.Control, current plan.Plan, repo int64, open []store.Exception) string {
 	here, inOrg, wasRead := plan.OK, plan.OK, false
 	for _, f := range current.Findings {
-		switch wasRead = wasRead || f.Control == k.ID; {
+		wasRead = wasRead || f.Control == k.ID
+		switch {
 		case f.Control != k.ID:
 		case repo == 0 || f.RepoID == repo:
 			here = here.Worst(f.Status)

@@ -20,7 +20,8 @@ func (r *replay) open(e store.Entry) *Drift {
 		r.drifts = append(r.drifts, d)
 	}
 	d.Until, d.Ending = time.Time{}, Open
-	if r.drifting[at], r.latest[at], r.driftOf[e.Seq] = d, d, d; e.Cause.Actor != "" && d.Actor == "" {
+	r.drifting[at], r.latest[at], r.driftOf[e.Seq] = d, d, d
+	if e.Cause.Actor != "" && d.Actor == "" {
 		d.blame(e.Cause)
 	}
 	return d

@@ -104,7 +104,8 @@ func (c Control) row() []string {
 	case c.Repos != nil && c.Repos.Unknown != "":
 		covered, excluded = "not known: "+c.Repos.Unknown, "not known"
 	case c.Repos != nil:
-		if covered, excluded = counted(c.Repos.Covered), counted(c.Repos.Excluded); len(c.Repos.Archived) > 0 {
+		covered, excluded = counted(c.Repos.Covered), counted(c.Repos.Excluded)
+		if len(c.Repos.Archived) > 0 {
 			covered += "; archived, " + counted(c.Repos.Archived)
 		}
 	}

@@ -45,7 +45,8 @@ func withoutDefaults(value any, s shape.Shape) any {
 		kept := Object{}
 		for key, entry := range value {
 			field := fieldOf(value, s, key)
-			if entry = withoutDefaults(entry, field); !isDefault(entry, field) {
+			entry = withoutDefaults(entry, field)
+			if !isDefault(entry, field) {
 				kept[key] = entry
 			}
 		}

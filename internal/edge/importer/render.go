@@ -31,7 +31,8 @@ func (d *Draft) render(org, comment string) ([]byte, error) {
 			if err != nil {
 				return nil, err
 			}
-			if out.WriteString("\n"); i == 0 {
+			out.WriteString("\n")
+			if i == 0 {
 				out.WriteString(section.Name + ":\n")
 			}
 			node := block(nodeOf(c.Keys, itemOf(section)))

@@ -63,11 +63,13 @@ func takeSelector(conditions Object) (selector Object, ok bool) {
 		if names["protected"] == false {
 			delete(names, "protected")
 		}
-		if selector, ok = selectorByName(names); ok {
+		selector, ok = selectorByName(names)
+		if ok {
 			delete(conditions, "repository_name")
 		}
 	} else if properties, has := conditions["repository_property"].(Object); has {
-		if selector, ok = selectorByProperty(properties); ok {
+		selector, ok = selectorByProperty(properties)
+		if ok {
 			delete(conditions, "repository_property")
 		}
 	}

@@ -95,7 +95,8 @@ func (s *state) readPasses(orgs map[string]store.Org) {
 	age := s.gauge("plumbline_last_pass_age_seconds", "Time since the org's last good poll or sweep.", "org", "pass")
 	met := map[int64]time.Time{}
 	for name, org := range orgs {
-		if met[org.ID] = s.met[org.ID]; met[org.ID].IsZero() {
+		met[org.ID] = s.met[org.ID]
+		if met[org.ID].IsZero() {
 			met[org.ID] = time.Now()
 		}
 		for pass, at := range map[string]time.Time{"poll": org.PolledAt, "sweep": org.SweptAt} {

@@ -103,7 +103,8 @@ func (l *repairLog) latest(ctx context.Context, q store.Queries, org int64) (rep
 	}
 	seqs := l.Seqs
 	for _, intent := range slices.Backward(intents) {
-		if l.Through = intent.Seq; intent.Reason == store.ForRepair {
+		l.Through = intent.Seq
+		if intent.Reason == store.ForRepair {
 			seqs = append([]int64{intent.Seq}, seqs...)
 		}
 	}

@@ -49,7 +49,8 @@ func findHome(ctx context.Context, v *reconcile.Visit) (repo repository, confirm
 	pinned, err := homeNote.Get(ctx, v.Store.Queries, org)
 	if err == nil && !strings.EqualFold(pinned.Name, wanted) {
 		err = v.Store.Update(ctx, func(tx *store.Tx) (err error) {
-			if pinned, err = homeNote.Get(ctx, tx.Queries, org); err != nil || strings.EqualFold(pinned.Name, wanted) {
+			pinned, err = homeNote.Get(ctx, tx.Queries, org)
+			if err != nil || strings.EqualFold(pinned.Name, wanted) {
 				return err
 			}
 			pinned = home{wanted, repo.ID}

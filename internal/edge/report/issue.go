@@ -152,7 +152,8 @@ func (w *writer) withdraw(ctx context.Context) error {
 	live, err := readIssue(ctx, w.Visit, w.Issue)
 	if live != nil && err == nil {
 		notice := content{Title: title, Body: "Plumbline no longer reports here.", State: closed}
-		if err = w.GitHub().Send(ctx, http.MethodPatch, issuePath(w.Visit, w.Issue), notice); err == nil {
+		err = w.GitHub().Send(ctx, http.MethodPatch, issuePath(w.Visit, w.Issue), notice)
+		if err == nil {
 			w.Log.Warn().Str("issue", w.URL).Msg("emptied a report issue; its edit history stays visible until someone deletes the issue")
 		}
 	}

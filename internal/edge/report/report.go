@@ -191,7 +191,8 @@ func (w *writer) publish(ctx context.Context, page content, showing store.Displa
 		return next, w.giveUp(ctx, unfit)
 	}
 	var remark string
-	if w.Invites = !confirmed; w.Invites {
+	w.Invites = !confirmed
+	if w.Invites {
 		page, showing.Holds = invitation(), nil
 		remark = "This org has no report yet. An owner has to confirm the repository `" + repo.Name + "`, with `/plumbline apply org` there."
 	}

@@ -134,7 +134,8 @@ func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
 	}
 
 	f.standing.Findings = []plan.Finding{{Place: place, Status: plan.Unsupported, Message: "Upgrade."}}
-	if page, _ = f.page(); !strings.Contains(page.Body, "`acme`<br>Upgrade.") {
+	page, _ = f.page()
+	if !strings.Contains(page.Body, "`acme`<br>Upgrade.") {
 		t.Errorf("what is unsupported has another change's fields: %s", page.Body)
 	}
 }

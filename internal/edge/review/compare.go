@@ -47,7 +47,8 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 		for _, old := range had {
 			i := slices.IndexFunc(has, func(d control.RawDeclared) bool { return d.ID == old.ID })
 			if i < 0 {
-				if c.changed[old.ID] = true; old.Mode != policy.Off {
+				c.changed[old.ID] = true
+				if old.Mode != policy.Off {
 					c.cautions = append(c.cautions, caution{org, old.ID, "Weakens protection: the control leaves the policy.", "is deleted"})
 				}
 				continue

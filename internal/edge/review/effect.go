@@ -46,7 +46,8 @@ func foresee(ctx context.Context, engine *reconcile.Engine, inForce *policy.Poli
 	for i, org := range orgs {
 		before, err1 := reconcile.NameIn(lasting, engine.Store.Queries, inForce, org)
 		after, err2 := reconcile.NameIn(lasting, engine.Store.Queries, proposed, org)
-		if err = errors.Join(err, err1, err2); before == "" || org.Installation == 0 {
+		err = errors.Join(err, err1, err2)
+		if before == "" || org.Installation == 0 {
 			continue
 		}
 		group.Go(func() error {

@@ -106,7 +106,8 @@ func (r *Reviewer) assess(ctx context.Context, j job) (result outcome, err error
 		return result, err
 	}
 	name, err := reconcile.NameIn(ctx, r.engine.Store.Queries, p.Policy, p.owner)
-	if p.unanswered = name == ""; err != nil {
+	p.unanswered = name == ""
+	if err != nil {
 		return result, err
 	}
 	r.previewing <- struct{}{}

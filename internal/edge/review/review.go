@@ -241,7 +241,8 @@ func (r *Reviewer) work(server context.Context, j job) {
 		case <-beats:
 			next.Beat = time.Now()
 		case result := <-results:
-			if done = true; server.Err() == nil {
+			done = true
+			if server.Err() == nil {
 				next.Result = &result
 			} else {
 				next.Starts, next.Beat = j.Starts-1, time.Time{}
@@ -257,7 +258,8 @@ func (r *Reviewer) work(server context.Context, j job) {
 func (r *Reviewer) renew(ctx context.Context, j, next job, wake bool) (held bool) {
 	err := r.engine.Store.Update(ctx, func(tx *store.Tx) error {
 		stored, err := note(j.Pull).Get(ctx, tx.Queries, store.App)
-		if held = stored.Key == j.Key && stored.Starts == j.Starts; !held || err != nil {
+		held = stored.Key == j.Key && stored.Starts == j.Starts
+		if !held || err != nil {
 			return err
 		}
 		if err := note(j.Pull).Put(ctx, tx, store.App, next); err != nil || !wake {

@@ -123,7 +123,8 @@ func (s *Source) take(ctx context.Context, r Repository, known home, commit stri
 	}
 	var result checkrun.Result
 	offer, warnings, fault := r.offer(reading)
-	if known.Fault = ""; fault != nil {
+	known.Fault = ""
+	if fault != nil {
 		known.Fault = fault.Error()
 		result = checkrun.Invalid(r.Dir, reading.Problems, "**Nothing from this commit is in force.** The last good policy still holds. Push a fix, or revert.")
 		err = s.refuse(ctx, fault)

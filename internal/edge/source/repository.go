@@ -124,15 +124,18 @@ func (r *Repository) find(ctx context.Context, engine *reconcile.Engine, install
 		r.Repo, err = gitfs.Find(ctx, engine.Token, at.owner, at.repo, id)
 		return err
 	}
-	if r.installation = installation; installation != 0 {
-		if r.Repo, err = gitfs.Find(ctx, engine.App.Installation(installation), at.owner, at.repo, id); !isOutOfReach(err) {
+	r.installation = installation
+	if installation != 0 {
+		r.Repo, err = gitfs.Find(ctx, engine.App.Installation(installation), at.owner, at.repo, id)
+		if !isOutOfReach(err) {
 			return err
 		}
 	}
 	found, err := github.Get[struct {
 		ID int64 `json:"id"`
 	}](ctx, engine.App.Client(), github.Path("/repos/%s/%s/installation", at.owner, at.repo))
-	if r.installation = found.ID; err == nil {
+	r.installation = found.ID
+	if err == nil {
 		r.Repo, err = gitfs.Find(ctx, engine.App.Installation(found.ID), at.owner, at.repo, id)
 	}
 	return err

@@ -87,7 +87,8 @@ type form interface{ refused(*notice) view }
 // route serves a view as a page and in the API, so that both pass the same check and show the same data.
 func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string, read func(*http.Request, *viewer) (V, error)) {
 	load := func(r *http.Request) (v *viewer, body V, err error) {
-		if v, err = d.viewerOf(r); err == nil {
+		v, err = d.viewerOf(r)
+		if err == nil {
 			body, err = read(r, v)
 		}
 		return v, body, err
@@ -181,7 +182,8 @@ func cutPage[T any](p *paging, r *http.Request, items []T) []T {
 	if p.Page > 1 {
 		p.Previous = to(p.Page - 1)
 	}
-	if p.More = len(items) > pageSize; p.More {
+	p.More = len(items) > pageSize
+	if p.More {
 		p.Next = to(p.Page + 1)
 	}
 	return append([]T{}, items[:min(len(items), pageSize)]...)

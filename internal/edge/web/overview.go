@@ -107,7 +107,8 @@ func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error)
 	})
 	slices.SortStableFunc(rows, func(a, b orgRow) int { return worstFirst(a.Status, b.Status) })
 	o.Matched, o.Orgs = len(rows), cutPage(&o.paging, r, rows[min(len(rows), o.skip()):])
-	if o.Columns = controlsIn(o.Orgs); o.Filter.Control != "" {
+	o.Columns = controlsIn(o.Orgs)
+	if o.Filter.Control != "" {
 		o.Columns = []string{o.Filter.Control}
 	}
 	o.Gaps, err = d.gaps(r.Context(), v)

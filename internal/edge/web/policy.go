@@ -64,7 +64,8 @@ func (d *dashboard) policy(r *http.Request, v *viewer) (p policyView, err error)
 	if !v.whole {
 		return p, nil
 	}
-	if p.Source = v.revision.Source; p.Rejection != nil {
+	p.Source = v.revision.Source
+	if p.Rejection != nil {
 		p.Rejection.Message = v.rejection.Message
 	}
 	if login == "" {

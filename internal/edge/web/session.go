@@ -56,7 +56,8 @@ func (d *dashboard) editVisitor(ctx context.Context, id int64, edit func(*visito
 
 func loadSalt(ctx context.Context, db *store.Store) (salt []byte, err error) {
 	err = db.Update(ctx, func(tx *store.Tx) error {
-		if salt, err = saltNote.Get(ctx, tx.Queries, store.App); salt != nil || err != nil {
+		salt, err = saltNote.Get(ctx, tx.Queries, store.App)
+		if salt != nil || err != nil {
 			return err
 		}
 		salt = []byte(rand.Text())

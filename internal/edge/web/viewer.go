@@ -50,7 +50,8 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 		return nil, err
 	}
 	ctx, v := r.Context(), &viewer{Person: person}
-	if v.revision, v.policy, err = d.Engine.Policy(ctx); errors.Is(err, reconcile.ErrNoPolicy) {
+	v.revision, v.policy, err = d.Engine.Policy(ctx)
+	if errors.Is(err, reconcile.ErrNoPolicy) {
 		return v, nil
 	} else if err != nil {
 		return nil, err
@@ -101,7 +102,8 @@ func (d *dashboard) addOwned(ctx context.Context, v *viewer, orgs []store.Org) {
 	}
 	_ = group.Wait()
 	for i, a := range answers {
-		if v.unconfirmed = v.unconfirmed || a.failed; a.yes {
+		v.unconfirmed = v.unconfirmed || a.failed
+		if a.yes {
 			v.orgs = append(v.orgs, orgs[i])
 		}
 	}

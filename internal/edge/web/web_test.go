@@ -62,7 +62,8 @@ func TestPagesBehindAProxy(t *testing.T) {
 
 	foreign, refusal := httptest.NewRequest(http.MethodPost, "/auth/logout", nil), httptest.NewRecorder()
 	foreign.Header.Set("Sec-Fetch-Site", "cross-site")
-	if setup.ServeHTTP(refusal, foreign); refusal.Code != http.StatusForbidden {
+	setup.ServeHTTP(refusal, foreign)
+	if refusal.Code != http.StatusForbidden {
 		t.Errorf("another site's form gets status %d", refusal.Code)
 	}
 }

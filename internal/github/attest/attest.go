@@ -56,7 +56,8 @@ func (v *Verifier) Bundles(digest Digest, bundles []json.RawMessage, want Origin
 			return Result{}, err
 		}
 		result := verifyBundle(roots, raw, digest, want)
-		if result.Digest = digest; result.Status == plan.OK {
+		result.Digest = digest
+		if result.Status == plan.OK {
 			return result, nil
 		}
 		failures = append(failures, result)

@@ -47,7 +47,8 @@ func (t *trust) roots() ([]trustedRoot, error) {
 		if t.file != "" {
 			load = t.fromFile
 		}
-		if t.loaded, t.err = load(); t.err != nil {
+		t.loaded, t.err = load()
+		if t.err != nil {
 			lifetime = failureLifetime
 		}
 		t.expires = time.Now().Add(lifetime)

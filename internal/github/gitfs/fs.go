@@ -63,7 +63,8 @@ func (f *FS) Err() error { return f.failure }
 func (f *FS) Open(name string) (fs.File, error) {
 	var data []byte
 	blob, err := f.find(name)
-	if f.opened[name] = identify(blob, err); err == nil {
+	f.opened[name] = identify(blob, err)
+	if err == nil {
 		data, err = f.read(blob)
 	}
 	if err != nil {
@@ -94,7 +95,8 @@ func (f *FS) find(name string) (entry, error) {
 	reached, rest := ".", strings.Split(name, "/")
 	for links := 0; len(rest) > 0; {
 		next := path.Join(reached, rest[0])
-		if rest = rest[1:]; !fs.ValidPath(next) {
+		rest = rest[1:]
+		if !fs.ValidPath(next) {
 			return entry{}, errOutside
 		}
 		found, err := f.lookUp(path.Join(f.dir, next))
@@ -107,7 +109,8 @@ func (f *FS) find(name string) (entry, error) {
 			reached = next
 			continue
 		}
-		if links++; links > mostLinks {
+		links++
+		if links > mostLinks {
 			return entry{}, errCircle
 		}
 		target, err := f.read(found)

@@ -67,7 +67,8 @@ func diffLegacyOrg(s input, org fields.Set) diffResult {
 	want, reachable := decided(s), repoFeatures()
 	if usesSwitches(s) {
 		reachable = switches()
-		if v.Changes = diffSwitches(want, s.Memory.Switched); len(v.Changes) > 0 {
+		v.Changes = diffSwitches(want, s.Memory.Switched)
+		if len(v.Changes) > 0 {
 			v.Reach = selection(s)
 		}
 	}

@@ -111,7 +111,8 @@ func (k kind) Read(ctx context.Context, clients *control.Clients, s input) (live
 		!slices.Equal(found.Keys, s.OrgMemory.Current.Keys) && !slices.Equal(found.Keys, s.OrgMemory.Planned.Keys) {
 		// These may be the echo of a change to the org's template since the last poll, which no write here can mend.
 		var org live
-		if org, err = k.Read(ctx, clients, input{Target: control.Target{Org: s.Org}}); slices.Equal(found.Keys, org.Keys) {
+		org, err = k.Read(ctx, clients, input{Target: control.Target{Org: s.Org}})
+		if slices.Equal(found.Keys, org.Keys) {
 			found.Keys = s.OrgMemory.Current.Keys
 		}
 	}

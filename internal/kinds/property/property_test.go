@@ -54,7 +54,8 @@ func TestChangesAndTheirUndo(t *testing.T) {
 func TestUndoKeepsAPropertyThatIsInUse(t *testing.T) {
 	b := bench(t, "properties: [{name: tier, value_type: string}]")
 	created := b.Converge().Changes[0]
-	if b.Input.Org.Selected = true; b.Apply(created.Inverse()) == nil {
+	b.Input.Org.Selected = true
+	if b.Apply(created.Inverse()) == nil {
 		t.Fatal("the property was deleted, though unseen repositories may have values")
 	}
 	b.Input.Org.Selected = false

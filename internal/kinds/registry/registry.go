@@ -128,7 +128,8 @@ func readInputs(ctx context.Context, clients *control.Clients, s input) (live, e
 		if err != nil {
 			return live{}, err
 		}
-		if state.repoNames[repo.ID] = repo.Name; picked {
+		state.repoNames[repo.ID] = repo.Name
+		if picked {
 			state.repoIDs = append(state.repoIDs, repo.ID)
 		}
 	}
@@ -154,7 +155,8 @@ func findOwn(ctx context.Context, clients *control.Clients, s input, listed []re
 		own = listed[i]
 	} else {
 		var err error
-		if own, err = get(ctx, clients, s.Org, s.Resource); github.IsNotFound(err) {
+		own, err = get(ctx, clients, s.Org, s.Resource)
+		if github.IsNotFound(err) {
 			return nil, nil
 		} else if err != nil {
 			return nil, err
@@ -201,7 +203,8 @@ func findMatch(s input, listed []registry) (*registry, error) {
 		}
 	}
 	// GitHub may keep only one of a type, so one that is to be deleted anyway is rewritten instead.
-	if match = cmp.Or(match, leaving); match != nil {
+	match = cmp.Or(match, leaving)
+	if match != nil {
 		return match, nil
 	}
 	if i := slices.IndexFunc(listed, func(r registry) bool { return r.Type == want.Type }); i >= 0 && s.Memory.OnePerType {

@@ -129,7 +129,8 @@ func (p *planner) planRepo() {
 		p.v.Skip = true
 		return
 	}
-	if p.v.Memory.Selection = p.Memory.Selection; p.departed {
+	p.v.Memory.Selection = p.Memory.Selection
+	if p.departed {
 		p.v.Memory.Departed = []int64{p.Repo.ID}
 	}
 	switch {

@@ -88,7 +88,8 @@ func (p *planner) leaveOrg() {
 		p.remove(plan.Change{})
 	default:
 		move := plan.Change{Part: "moves to the repositories", Order: plan.AfterRepos}
-		if p.v.Memory.Departed = p.Memory.Departed; len(p.Memory.Departed) > 0 {
+		p.v.Memory.Departed = p.Memory.Departed
+		if len(p.Memory.Departed) > 0 {
 			move.Hold = prose.Count(len(p.Memory.Departed), "repository") + " left the selection without a change of policy, and would lose the ruleset."
 		}
 		p.remove(move)
@@ -174,7 +175,8 @@ func (p *planner) relift(base coverage, waivers []waiver) {
 	case c.IDs != nil:
 		c = base
 	}
-	if c = p.sparing(c, waivers); same(convert[object](c), convert[object](p.now.coverage())) {
+	c = p.sparing(c, waivers)
+	if same(convert[object](c), convert[object](p.now.coverage())) {
 		return
 	}
 	if c.IDs != nil && p.repos != nil {

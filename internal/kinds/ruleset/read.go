@@ -159,7 +159,8 @@ func aimAtRepo(ctx context.Context, clients *control.Clients, s input, level pol
 // When the owned one has been renamed, rival is the ruleset that took its name.
 func find(ctx context.Context, rulesets api, s input, adopt bool) (current *stored, rival int64, err error) {
 	if s.Resource != "" {
-		if current, err = rulesets.get(ctx, s.Resource); err != nil && !github.IsNotFound(err) {
+		current, err = rulesets.get(ctx, s.Resource)
+		if err != nil && !github.IsNotFound(err) {
 			return nil, 0, err
 		}
 	}

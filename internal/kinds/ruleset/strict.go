@@ -37,7 +37,8 @@ func strictest(want, have document) document {
 	for i, rule := range result.Rules {
 		stated := joinedKeys(rule.Parameters, nil)
 		for name, value := range had[rule.Type] {
-			if value = tighter(name, wanted[rule.Type][name], value); !same(value, wanted[rule.Type][name]) {
+			value = tighter(name, wanted[rule.Type][name], value)
+			if !same(value, wanted[rule.Type][name]) {
 				stated[name] = value
 			}
 		}

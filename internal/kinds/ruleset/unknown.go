@@ -65,7 +65,8 @@ func known(path []string) bool {
 		if at.Item != nil {
 			at = *at.Item
 		}
-		if at, found = at.Field(name); !found {
+		at, found = at.Field(name)
+		if !found {
 			break
 		}
 	}

@@ -22,7 +22,8 @@ func TestAnOrgWhoseVisitsFailIsVisitedLessAndLess(t *testing.T) {
 		var visits atomic.Int64
 		var mended atomic.Bool
 		visit := func(context.Context, int64, <-chan struct{}) (time.Time, error) {
-			if visits.Add(1); mended.Load() {
+			visits.Add(1)
+			if mended.Load() {
 				return time.Time{}, nil
 			}
 			return time.Time{}, errors.New("the disk is full")

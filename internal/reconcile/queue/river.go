@@ -92,7 +92,8 @@ func (p *replica) start(ctx context.Context) error {
 		return err
 	}
 	_, err = migrator.Migrate(ctx, rivermigrate.DirectionUp, nil)
-	if lock.Release(); err != nil {
+	lock.Release()
+	if err != nil {
 		return err
 	}
 	workers := river.NewWorkers()

@@ -206,7 +206,8 @@ func (d *description) resolve(ref *openapi3.SchemaRef) error {
 		return nil
 	}
 	if ref.Ref != "" {
-		if ref.Value = d.schemas[ref.Ref]; ref.Value != nil {
+		ref.Value = d.schemas[ref.Ref]
+		if ref.Value != nil {
 			return nil
 		}
 		ref.Value = &openapi3.Schema{}

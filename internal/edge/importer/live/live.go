@@ -84,7 +84,8 @@ func (m *Import) Run(ctx context.Context) (importer.Result, error) {
 		return importer.Result{}, err
 	}
 	for note, repos := range m.missed {
-		if repos = slices.DeleteFunc(repos, func(name string) bool { return name == "" }); len(repos) > 0 {
+		repos = slices.DeleteFunc(repos, func(name string) bool { return name == "" })
+		if len(repos) > 0 {
 			note.Subject += " of " + listOf(repos)
 		}
 		m.draft.Note(note.Kind, note.Source, "%s", note.Message)

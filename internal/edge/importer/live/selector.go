@@ -23,7 +23,8 @@ func selectorOf(picked, all []*repo) *policy.Selector {
 	isPicked := map[*repo]bool{}
 	var visibilities []string
 	for _, r := range picked {
-		if isPicked[r] = true; !slices.Contains(visibilities, r.Visibility) {
+		isPicked[r] = true
+		if !slices.Contains(visibilities, r.Visibility) {
 			visibilities = append(visibilities, r.Visibility)
 		}
 	}

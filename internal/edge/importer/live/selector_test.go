@@ -31,7 +31,8 @@ func TestSelectorsAreShort(t *testing.T) {
 			if strings.HasSuffix(word, "!") {
 				r.Visibility = "public"
 			}
-			if all = append(all, r); word[0] == '+' {
+			all = append(all, r)
+			if word[0] == '+' {
 				picked = append(picked, r)
 			}
 		}

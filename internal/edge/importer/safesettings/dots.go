@@ -73,7 +73,8 @@ func (c *converter) translate(s policy.Selector) []policy.Selector {
 	if !gains && !loses {
 		return slices.DeleteFunc([]policy.Selector{s}, isEmpty)
 	}
-	if others = simplified(others); slices.ContainsFunc(others.Include, startsWild) {
+	others = simplified(others)
+	if slices.ContainsFunc(others.Include, startsWild) {
 		others.Exclude = append(others.Exclude, hidden)
 	}
 	return slices.DeleteFunc([]policy.Selector{others, simplified(hiddenOnes)}, isEmpty)

@@ -43,7 +43,8 @@ func globsOfMinimatch(pattern string) []string {
 func globsOfRegexp(pattern string) []string {
 	var globs []string
 	for _, glob := range spellOut(pattern) {
-		if globs = append(globs, glob); startsWild(glob) {
+		globs = append(globs, glob)
+		if startsWild(glob) {
 			globs = append(globs, hiddenPart(glob)...)
 		}
 	}
@@ -65,7 +66,8 @@ func spellOut(source string) []string {
 		if !toEnd {
 			glob += "*"
 		}
-		if glob = stars.ReplaceAllString(glob, "*"); !importer.IsGlob(glob) {
+		glob = stars.ReplaceAllString(glob, "*")
+		if !importer.IsGlob(glob) {
 			return nil
 		}
 		if !slices.ContainsFunc(globs, func(other string) bool { return strings.EqualFold(other, glob) }) {

@@ -73,7 +73,8 @@ func (c converted) wantRulesets(repo string, want ...string) {
 		}
 		line := ruleset.Name + ":"
 		for _, rule := range ruleset.Rules {
-			if line += " " + rule.Type; len(rule.Parameters) > 0 {
+			line += " " + rule.Type
+			if len(rule.Parameters) > 0 {
 				line += strings.ReplaceAll(importer.Identity(rule.Parameters), `"`, "")
 			}
 		}
@@ -314,7 +315,8 @@ func (l layering) files() files {
 	f := files{"settings.yml": stating(l.Org) + "restrictedRepos: " + importer.Identity(append([]string{}, l.Excluded...))}
 	for i, suborg := range l.Suborgs {
 		text := bytes.NewBufferString(stating(suborg.Description))
-		if fmt.Fprintf(text, "suborgrepos: [%q]\n", suborg.Glob); suborg.Tier != "" {
+		fmt.Fprintf(text, "suborgrepos: [%q]\n", suborg.Glob)
+		if suborg.Tier != "" {
 			fmt.Fprintf(text, "suborgproperties: [{tier: %s}]", suborg.Tier)
 		}
 		f[fmt.Sprintf("suborgs/%d.yml", i)] = text.String()

@@ -70,7 +70,8 @@ func (c *converter) readClaims() error {
 		}
 		if len(globs) > 0 {
 			byName := claim{suborg: suborg, at: names, globs: globs}
-			if c.claims = append(c.claims, byName); isEmpty(c.within(c.managed, byName)) {
+			c.claims = append(c.claims, byName)
+			if isEmpty(c.within(c.managed, byName)) {
 				c.omit(names, "suborgrepos", "restrictedRepos keeps safe-settings from these repositories")
 			}
 		}

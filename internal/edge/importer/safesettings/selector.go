@@ -146,7 +146,8 @@ next:
 func (c *converter) add(v variant) (name string) {
 	name = c.FreeName(v.Section, v.Name(), v.owner.name)
 	keys := maps.Clone(v.Keys)
-	if keys["name"] = name; !v.repos.IsAll() {
+	keys["name"] = name
+	if !v.repos.IsAll() {
 		keys["repos"] = v.repos
 	}
 	if control, ok := c.Conform(v.Section, v.From, keys); ok {
