@@ -42,7 +42,7 @@ func readiness(engine *reconcile.Engine) http.HandlerFunc {
 		err := engine.Store.Probe(ctx)
 		switch _, damaged := errors.AsType[*store.DamageError](err); {
 		case damaged:
-			http.Error(w, "The database was deleted, replaced or corrupted. "+store.DamageCure, http.StatusServiceUnavailable)
+			http.Error(w, "The database was deleted, replaced or corrupted. "+store.DamageAdvice, http.StatusServiceUnavailable)
 		case err != nil:
 			http.Error(w, "The database cannot be written.", http.StatusServiceUnavailable)
 		default:

@@ -28,7 +28,7 @@ func openEngine(ctx context.Context, settings appconfig.Config, log zerolog.Logg
 	}
 	if store.IsEmptyFile(settings.Database) {
 		log.Warn().Str("database", settings.Database).
-			Msg("The database file exists, but is empty, so it is taken as new. " + store.EmptyFileCure)
+			Msg("The database file exists, but is empty, so it is taken as new. " + store.EmptyFileAdvice)
 	}
 	if config.Store, err = store.Open(ctx, settings.Database); err != nil {
 		return nil, err
@@ -103,7 +103,7 @@ func openExistingStore(ctx context.Context, database string) (*store.Store, erro
 		return nil, fmt.Errorf("there is no database at %s: set --database or PLUMBLINE_DATABASE to the server's", database)
 	}
 	if store.IsEmptyFile(database) {
-		return nil, fmt.Errorf("the database file %s is empty. %s", database, store.EmptyFileCure)
+		return nil, fmt.Errorf("the database file %s is empty. %s", database, store.EmptyFileAdvice)
 	}
 	return store.Open(ctx, database)
 }

@@ -123,7 +123,7 @@ func (a *App) Budgets() []Budget {
 }
 
 func (a *App) newClient(create func(githubapp.ClientCreator) (*gogithub.Client, error)) *Client {
-	return newClient(a.options, a.cache, &a.keys, func(key []byte, wire http.RoundTripper) (*gogithub.Client, error) {
-		return create(githubapp.NewClientCreator(a.options.Host.API, "", a.id, key, githubapp.WithTransport(wire)))
+	return newClient(a.options, a.cache, &a.keys, func(key []byte, base http.RoundTripper) (*gogithub.Client, error) {
+		return create(githubapp.NewClientCreator(a.options.Host.API, "", a.id, key, githubapp.WithTransport(base)))
 	})
 }

@@ -43,9 +43,9 @@ func checkValues(body []byte) error {
 	return nil
 }
 
-// progress is how much of a list has been read. It travels as the fragment of the next page's path, so it also bounds
+// pageProgress is how much of a list has been read. It travels as the fragment of the next page's path, so it also bounds
 // a reading that stores its place and goes on later, in any process.
-type progress struct {
+type pageProgress struct {
 	pages, repeats int
 	// earlier is the checksum of page 1, 2, 4, 8 and so on, whichever came last. A circle of any length meets it again.
 	earlier uint32
@@ -53,21 +53,21 @@ type progress struct {
 
 const progressFormat = "%d.%d.%d"
 
-func (p *progress) String() string {
+func (p *pageProgress) String() string {
 	return "#" + fmt.Sprintf(progressFormat, p.pages, p.repeats, p.earlier)
 }
 
-func cutProgress(cursor string) (path string, p *progress) {
-	p = &progress{}
+func cutProgress(cursor string) (path string, p *pageProgress) {
+	p = &pageProgress{}
 	path, fragment, _ := strings.Cut(cursor, "#")
 	if _, err := fmt.Sscanf(fragment, progressFormat, &p.pages, &p.repeats, &p.earlier); err != nil {
-		return cursor, &progress{}
+		return cursor, &pageProgress{}
 	}
 	return path, p
 }
 
 // add counts a page that has a successor.
-func (p *progress) add(body []byte, isLog bool) error {
+func (p *pageProgress) add(body []byte, isLog bool) error {
 	sum, limit := crc32.ChecksumIEEE(body), maxPages
 	if isLog {
 		limit = maxLogPages

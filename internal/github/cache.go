@@ -9,28 +9,28 @@ import (
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 )
 
-// What the bookkeeping of a shelf and of an entry costs, in bytes.
+// What the bookkeeping of a bucket and of an entry costs, in bytes.
 const (
-	shelfOverhead = 600
-	entryOverhead = 250
+	bucketOverhead = 600
+	entryOverhead  = 250
 )
 
-// cache keeps answers to GETs for all of an App's clients, within a number of bytes. They are grouped on one
-// shelf per client and collection, so that a write can cast doubt on all that it may have changed.
+// cache keeps answers to GETs for all of an App's clients, within a number of bytes. There is one bucket for each client
+// and collection, so that a write can stop the reuse of every answer that it may have changed.
 type cache struct {
 	mu       sync.Mutex
-	shelves  *simplelru.LRU[shelfKey, *shelf]
+	buckets  *simplelru.LRU[bucketKey, *bucket]
 	bytes    int
 	maxBytes int
 }
 
-type shelfKey struct {
+type bucketKey struct {
 	client     *Client
 	collection string
 }
 
-type shelf struct {
-	key     shelfKey
+type bucket struct {
+	key     bucketKey
 	entries map[entryKey]*entry
 	bytes   int
 	written time.Time
@@ -55,7 +55,7 @@ type entry struct {
 
 func newCache(maxBytes int) *cache {
 	c := &cache{maxBytes: maxBytes}
-	c.shelves, _ = simplelru.NewLRU(math.MaxInt, func(_ shelfKey, s *shelf) { c.bytes -= s.bytes }) // fails only for a size of 0
+	c.buckets, _ = simplelru.NewLRU(math.MaxInt, func(_ bucketKey, s *bucket) { c.bytes -= s.bytes }) // fails only for a size of 0
 	return c
 }
 
@@ -69,21 +69,21 @@ func (e *entry) finished() bool {
 }
 
 // begin returns an entry whose answer the caller can share, or else a new one that the caller must finish.
-func (c *cache) begin(client *Client, key entryKey, how conduct) (s *shelf, e *entry, shared bool) {
+func (c *cache) begin(client *Client, key entryKey, opts requestOptions) (s *bucket, e *entry, shared bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	where := shelfKey{client, collection(key.path)}
-	s, ok := c.shelves.Get(where)
+	where := bucketKey{client, collection(key.path)}
+	s, ok := c.buckets.Get(where)
 	if !ok {
-		s = &shelf{key: where, entries: map[entryKey]*entry{}, bytes: shelfOverhead}
-		c.shelves.Add(where, s)
+		s = &bucket{key: where, entries: map[entryKey]*entry{}, bytes: bucketOverhead}
+		c.buckets.Add(where, s)
 		c.bytes += s.bytes
 	}
-	e = &entry{started: time.Now(), priority: how.priority, done: make(chan struct{})}
+	e = &entry{started: time.Now(), priority: opts.priority, done: make(chan struct{})}
 	if last := s.entries[key]; last != nil {
-		fresh := !how.freshSince.IsZero() && !last.started.Before(how.freshSince) && last.started.After(s.written)
+		fresh := !opts.freshSince.IsZero() && !last.started.Before(opts.freshSince) && last.started.After(s.written)
 		// Joining a less urgent request would mean waiting in its place in the queue.
-		if fresh && (last.finished() || last.priority <= how.priority) {
+		if fresh && (last.finished() || last.priority <= opts.priority) {
 			return s, last, true
 		}
 		e.bytes, e.previous = last.bytes, last
@@ -96,7 +96,7 @@ func (c *cache) begin(client *Client, key entryKey, how conduct) (s *shelf, e *e
 }
 
 // finish publishes an entry's outcome. After a failure, the entry before it takes its place again.
-func (c *cache) finish(s *shelf, key entryKey, e *entry) {
+func (c *cache) finish(s *bucket, key entryKey, e *entry) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	defer close(e.done)
@@ -105,7 +105,7 @@ func (c *cache) finish(s *shelf, key entryKey, e *entry) {
 		kept = e.previous
 	}
 	e.previous = nil
-	if live, _ := c.shelves.Peek(s.key); live != s || s.entries[key] != e {
+	if live, _ := c.buckets.Peek(s.key); live != s || s.entries[key] != e {
 		return
 	}
 	growth := -e.bytes
@@ -122,10 +122,10 @@ func (c *cache) finish(s *shelf, key entryKey, e *entry) {
 	s.bytes += growth
 	c.bytes += growth
 	if len(s.entries) == 0 {
-		c.shelves.Remove(s.key)
+		c.buckets.Remove(s.key)
 	}
 	for c.bytes > c.maxBytes {
-		c.shelves.RemoveOldest()
+		c.buckets.RemoveOldest()
 	}
 }
 
@@ -134,20 +134,20 @@ func (c *cache) invalidate(client *Client, path string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	now := time.Now()
-	for _, key := range c.shelvesChangedBy(client, path) {
-		if s, ok := c.shelves.Peek(key); ok && key.client == client {
+	for _, key := range c.bucketsChangedBy(client, path) {
+		if s, ok := c.buckets.Peek(key); ok && key.client == client {
 			s.written = now
 		}
 	}
 }
 
-func (c *cache) shelvesChangedBy(client *Client, path string) []shelfKey {
+func (c *cache) bucketsChangedBy(client *Client, path string) []bucketKey {
 	if collection(path) == byID {
-		return c.shelves.Keys() // there is no telling which name the id stands for
+		return c.buckets.Keys() // there is no telling which name the id stands for
 	}
-	var keys []shelfKey
+	var keys []bucketKey
 	for _, name := range changedBy(path) {
-		keys = append(keys, shelfKey{client, name})
+		keys = append(keys, bucketKey{client, name})
 	}
 	return keys
 }
@@ -155,9 +155,9 @@ func (c *cache) shelvesChangedBy(client *Client, path string) []shelfKey {
 func (c *cache) forget(client *Client) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, key := range c.shelves.Keys() {
+	for _, key := range c.buckets.Keys() {
 		if key.client == client {
-			c.shelves.Remove(key)
+			c.buckets.Remove(key)
 		}
 	}
 }

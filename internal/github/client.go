@@ -1,7 +1,7 @@
 // Package github talks to GitHub: tokens, pacing, retries, ETags, paging and errors.
 //
 // A request passes through the cache, the loop that retries and follows redirects, the pacer, go-github,
-// ghinstallation and the wire, in that order.
+// ghinstallation and our transport, in that order.
 package github
 
 import (
@@ -47,8 +47,8 @@ func newClient(options *Options, cache *cache, keys *keyring, open opener) *Clie
 func NewTokenClient(token string, options Options) *Client {
 	o := options.withDefaults()
 	// go-githubapp's token clients ignore the transport that they are given, so go-github makes this one.
-	return newClient(o, newCache(o.CacheBytes), &keyring{}, func(_ []byte, wire http.RoundTripper) (*gogithub.Client, error) {
-		api := gogithub.NewClient(&http.Client{Transport: wire})
+	return newClient(o, newCache(o.CacheBytes), &keyring{}, func(_ []byte, base http.RoundTripper) (*gogithub.Client, error) {
+		api := gogithub.NewClient(&http.Client{Transport: base})
 		if token != "" {
 			api = api.WithAuthToken(token)
 		}
@@ -96,14 +96,14 @@ func (c *Client) exchange(ctx context.Context, r request) (reply, error) {
 		case err == nil:
 			return answer, nil
 		case !ok:
-			return reply{}, after(lost, err)
+			return reply{}, joinLostWrite(lost, err)
 		case IsUnauthorized(err) && renewals < c.keys.size():
 			renewals++
 		case failure.redirects(r) && redirects < maxRedirects:
 			redirects++
 			r.path, ok = c.pathOf(r.path, failure.location)
 			if !ok {
-				return reply{}, after(lost, err)
+				return reply{}, joinLostWrite(lost, err)
 			}
 		case IsNotFound(err) && r.method == http.MethodDelete && lost != nil:
 			return reply{status: http.StatusNoContent}, nil
@@ -119,13 +119,14 @@ func (c *Client) exchange(ctx context.Context, r request) (reply, error) {
 				return reply{}, err
 			}
 		default:
-			return reply{}, after(lost, err)
+			return reply{}, joinLostWrite(lost, err)
 		}
 	}
 }
 
-// after keeps a write's failure transient once an answer was lost: a later refusal does not mean that it was not made.
-func after(lost, err error) error {
+// joinLostWrite adds the error of an earlier attempt whose answer was lost, so that the failure still counts as
+// transient. That attempt may have made the write, even if the retry was then refused.
+func joinLostWrite(lost, err error) error {
 	if lost == nil || IsTransient(err) {
 		return err
 	}
@@ -160,11 +161,11 @@ func (c *Client) pathOf(path, link string) (string, bool) {
 
 // attempt waits for its turn and sends the request once.
 func (c *Client) attempt(ctx context.Context, r request) (reply, error) {
-	conduct := conductOf(ctx)
+	opts := requestOptionsOf(ctx)
 	if err := checkPath(r.method, r.path); err != nil {
 		return reply{}, r.failed(err)
 	}
-	if r.writes() && conduct.readOnly {
+	if r.writes() && opts.readOnly {
 		return reply{}, r.failed(ErrReadOnly)
 	}
 	if err := c.pacer.acquire(ctx, r.writes()); err != nil {

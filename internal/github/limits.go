@@ -13,7 +13,7 @@ const (
 	headerResource  = "X-RateLimit-Resource"
 
 	// No limit of GitHub's outlasts its hour, so a longer wait comes from a broken header.
-	longestWait = time.Hour + time.Minute
+	maxWait = time.Hour + time.Minute
 )
 
 // Budget is what GitHub last said of a client's hourly rate limit. Limit is 0 if it has said nothing.
@@ -26,10 +26,10 @@ type Budget struct {
 
 // limits is what GitHub has said about rate limits. The pacer's mutex guards it.
 type limits struct {
-	budget  Budget
-	window  int64                // GitHub's own reset time, which tells one hour from the next
-	strikes int                  // limits in a row that named no time
-	side    map[string]time.Time // areas with a budget of their own, such as the audit log, that is spent
+	budget         Budget
+	window         int64                // GitHub's own reset time, which tells one hour from the next
+	untimedLimits  int                  // limits in a row that named no time
+	separateResets map[string]time.Time // areas with a budget of their own, such as the audit log, that is spent
 
 	// onWait has been told of the wait that ends at announced.
 	onWait    func(until time.Time)
@@ -66,9 +66,9 @@ func (c *Client) Budget() Budget {
 	return budget
 }
 
-// refusal says why a request may not go now, if it may not. Sweeps stop by what remains rather than by what they
+// blocking says why a request may not go now, if it may not. Sweeps stop by what remains rather than by what they
 // have spent, which holds across restarts and replicas.
-func (l *limits) refusal(now time.Time, priority Priority, inFlight int) *RateLimitError {
+func (l *limits) blocking(now time.Time, priority Priority, inFlight int) *RateLimitError {
 	b := l.budget
 	switch {
 	case now.Before(b.BlockedUntil):
@@ -85,15 +85,15 @@ func (l *limits) block(until time.Time) {
 	}
 }
 
-// closedTo returns the rate limit that bars a request for path, if any does.
-func (p *pacer) closedTo(path string) error {
+// limitFor returns the rate limit that bars a request for path, if any does.
+func (p *pacer) limitFor(path string) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	now := time.Now()
-	if limit := p.refusal(now, Normal, 0); limit != nil {
+	if limit := p.blocking(now, Normal, 0); limit != nil {
 		return limit
 	}
-	if until := p.side[area(path)]; now.Before(until) {
+	if until := p.separateResets[area(path)]; now.Before(until) {
 		return &RateLimitError{Until: until}
 	}
 	return nil
@@ -108,7 +108,7 @@ func (p *pacer) observe(resp *http.Response) {
 	defer p.mu.Unlock()
 	now := time.Now()
 	if resp.StatusCode < http.StatusBadRequest && now.After(p.budget.BlockedUntil) {
-		p.strikes = 0
+		p.untimedLimits = 0
 		p.recoverPace(now)
 	}
 	if err != nil || window == 0 || !isCore(resp.Header) {
@@ -156,16 +156,16 @@ func (p *pacer) limitedBy(resp *http.Response, failure *Error, path string) *Rat
 		case told:
 			p.block(now.Add(wait))
 		case spent && !isCore(resp.Header):
-			if p.side == nil {
-				p.side = map[string]time.Time{}
+			if p.separateResets == nil {
+				p.separateResets = map[string]time.Time{}
 			}
-			p.side[area(path)], limit.Until = reset, reset
+			p.separateResets[area(path)], limit.Until = reset, reset
 			return
 		case spent:
 			p.block(reset)
 		case !now.Before(p.budget.BlockedUntil):
-			p.block(now.Add(time.Minute << min(p.strikes, 4)))
-			p.strikes++
+			p.block(now.Add(time.Minute << min(p.untimedLimits, 4)))
+			p.untimedLimits++
 		}
 		limit.Until = p.budget.BlockedUntil
 	})
@@ -186,7 +186,7 @@ func resetOf(h http.Header) (int64, time.Time) {
 func retryAfter(h http.Header) (time.Duration, bool) {
 	value := h.Get("Retry-After")
 	if seconds, err := strconv.ParseUint(value, 10, 32); err == nil {
-		return min(max(time.Duration(seconds)*time.Second, time.Second), longestWait), true
+		return min(max(time.Duration(seconds)*time.Second, time.Second), maxWait), true
 	}
 	date, err := http.ParseTime(value)
 	return until(h, date), err == nil
@@ -198,5 +198,5 @@ func until(h http.Header, t time.Time) time.Duration {
 	if err != nil {
 		now = time.Now()
 	}
-	return min(max(t.Sub(now), time.Second), longestWait)
+	return min(max(t.Sub(now), time.Second), maxWait)
 }

@@ -89,7 +89,7 @@ func readPage[T any](ctx context.Context, c *Client, cursor, key string) (page[T
 		const question = "is that the address that GitHub knows itself by?"
 		return page[T]{}, r.failed(fmt.Errorf("the next page is not under %s: %s", c.options.Host.API, question))
 	}
-	if err := read.add(answer.body, conductOf(ctx).log); err != nil {
+	if err := read.add(answer.body, requestOptionsOf(ctx).log); err != nil {
 		return page[T]{}, r.unreadable(err)
 	}
 	return page[T]{items: items, next: next + read.String(), bytes: len(answer.body)}, nil

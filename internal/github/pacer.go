@@ -11,25 +11,25 @@ import (
 )
 
 // pacer decides when each of a client's requests may go: within the pace and the concurrency limit, and never during
-// a rate limit. The most urgent go first, but no line and no requester is kept waiting for good.
+// a rate limit. The most urgent go first, but no queue and no requester is kept waiting for good.
 type pacer struct {
 	mu       sync.Mutex
 	slots    int
 	inFlight int
-	lines    []*line // by priority, reads before writes
-	alarm    *time.Timer
+	queues   []*waitQueue // by priority, reads before writes
+	timer    *time.Timer
 	limits
 }
 
-// line holds the waiting reads, or the waiting writes, of one priority.
-type line struct {
+// waitQueue holds the waiting reads, or the waiting writes, of one priority.
+type waitQueue struct {
 	priority Priority
 	pace     *rate.Limiter
 	waiting  []*waiter
 	// served is whose request went last.
 	served Requester
-	// overtaken counts the turns that have gone to other lines while this one was ready. At patience, it goes first.
-	overtaken, patience int
+	// skipped counts the turns that went to other queues while this one was ready. At maxSkips, it goes first.
+	skipped, maxSkips int
 }
 
 type waiter struct {
@@ -41,23 +41,23 @@ func newPacer(o *Options) *pacer {
 	p := &pacer{slots: o.Concurrency}
 	reads, writes := pace(o.ReadsPerMinute, 20), pace(o.WritesPerMinute, 5)
 	for priority := Urgent; priority <= Background; priority++ {
-		patience := 3
+		maxSkips := 3
 		if priority == Background {
-			patience = 7
+			maxSkips = 7
 		}
 		for _, pace := range []*rate.Limiter{reads, writes} {
-			p.lines = append(p.lines, &line{priority: priority, pace: pace, patience: patience})
+			p.queues = append(p.queues, &waitQueue{priority: priority, pace: pace, maxSkips: maxSkips})
 		}
 	}
 	return p
 }
 
-func (p *pacer) lineOf(priority Priority, write bool) *line {
+func (p *pacer) queueOf(priority Priority, write bool) *waitQueue {
 	i := 2 * int(priority-Urgent)
 	if write {
 		i++
 	}
-	return p.lines[i]
+	return p.queues[i]
 }
 
 // pace allows a burst of three seconds' worth of requests, up to maxBurst.
@@ -73,8 +73,8 @@ func (p *pacer) acquire(ctx context.Context, write bool) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	conduct := conductOf(ctx)
-	l, w := p.lineOf(conduct.priority, write), &waiter{requester: conduct.requester, turn: make(chan error, 1)}
+	opts := requestOptionsOf(ctx)
+	l, w := p.queueOf(opts.priority, write), &waiter{requester: opts.requester, turn: make(chan error, 1)}
 	p.update(func() { l.waiting = append(l.waiting, w) })
 	select {
 	case err := <-w.turn:
@@ -102,26 +102,26 @@ func (p *pacer) update(change func()) {
 	for p.serveOne(now) {
 		p.inFlight++
 	}
-	if p.alarm != nil {
-		p.alarm.Stop()
+	if p.timer != nil {
+		p.timer.Stop()
 	}
 	var waits []time.Duration
-	for _, l := range p.lines {
+	for _, l := range p.queues {
 		if len(l.waiting) > 0 && !l.isReady(now) {
 			lacking := 1 - l.pace.TokensAt(now)
 			waits = append(waits, time.Duration(lacking/float64(l.pace.Limit())*float64(time.Second))+time.Microsecond)
 		}
 	}
 	if len(waits) > 0 {
-		p.alarm = time.AfterFunc(slices.Min(waits), func() { p.update(func() {}) })
+		p.timer = time.AfterFunc(slices.Min(waits), func() { p.update(func() {}) })
 	}
 }
 
 // serveOne turns away those whom a rate limit bars, and lets one request go if any can.
 func (p *pacer) serveOne(now time.Time) bool {
-	var ready []*line
-	for _, l := range p.lines {
-		if limit := p.refusal(now, l.priority, p.inFlight); limit != nil {
+	var ready []*waitQueue
+	for _, l := range p.queues {
+		if limit := p.blocking(now, l.priority, p.inFlight); limit != nil {
 			for _, w := range l.waiting {
 				w.turn <- limit
 			}
@@ -135,26 +135,26 @@ func (p *pacer) serveOne(now time.Time) bool {
 		return false
 	}
 	// Of equals, MaxFunc returns the first, which is the most urgent.
-	next := slices.MaxFunc(ready, func(a, b *line) int { return cmp.Compare(a.overdue(), b.overdue()) })
+	next := slices.MaxFunc(ready, func(a, b *waitQueue) int { return cmp.Compare(a.overdue(), b.overdue()) })
 	for _, l := range ready {
-		l.overtaken++
+		l.skipped++
 	}
-	next.overtaken = 0
+	next.skipped = 0
 	next.pace.AllowN(now, 1)
 	next.pop().turn <- nil
 	return true
 }
 
-func (l *line) isReady(now time.Time) bool {
+func (l *waitQueue) isReady(now time.Time) bool {
 	return len(l.waiting) > 0 && (l.pace.Limit() == rate.Inf || l.pace.TokensAt(now) >= 1)
 }
 
-// overdue is 0 until the line's patience has run out, and then grows with each turn that it misses.
-func (l *line) overdue() int { return max(0, l.overtaken-l.patience+1) }
+// overdue is 0 until the queue has been skipped maxSkips times, and then grows with each turn that it misses.
+func (l *waitQueue) overdue() int { return max(0, l.skipped-l.maxSkips+1) }
 
 // pop takes the next waiter. The work that was served last goes to the back first, and its actor to the very back.
-func (l *line) pop() *waiter {
-	likeness := func(w *waiter) int {
+func (l *waitQueue) pop() *waiter {
+	similarity := func(w *waiter) int {
 		switch {
 		case w.requester == l.served:
 			return 2
@@ -163,7 +163,7 @@ func (l *line) pop() *waiter {
 		}
 		return 0
 	}
-	slices.SortStableFunc(l.waiting, func(a, b *waiter) int { return likeness(a) - likeness(b) })
+	slices.SortStableFunc(l.waiting, func(a, b *waiter) int { return similarity(a) - similarity(b) })
 	w := l.waiting[0]
 	l.waiting, l.served = slices.Delete(l.waiting, 0, 1), w.requester
 	return w

@@ -78,7 +78,7 @@ func TestNothingIsSentDuringARateLimit(t *testing.T) {
 				time.Minute:      func() []string { return nil },
 				30 * time.Second: func() []string { return []string{"Retry-After", "30"} },
 				40 * time.Second: func() []string { return []string{"Retry-After", date(40 * time.Second)} },
-				longestWait:      func() []string { return []string{"Retry-After", "999999999"} },
+				maxWait:          func() []string { return []string{"Retry-After", "999999999"} },
 				10 * time.Minute: func() []string { // GitHub's clock is an hour behind ours
 					return []string{headerRemaining, "0", headerReset, epochIn(-50 * time.Minute), "Date", date(-time.Hour)}
 				},

@@ -69,16 +69,16 @@ func (r request) unreadable(err error) error {
 
 // read makes a GET through the cache. The body that it returns is shared, and holds only what fits shape.
 func (c *Client) read(ctx context.Context, path string, shape reflect.Type) (reply, error) {
-	key, how := entryKey{path, shape}, conductOf(ctx)
-	if how.uncached {
+	key, opts := entryKey{path, shape}, requestOptionsOf(ctx)
+	if opts.uncached {
 		return c.fetch(ctx, key, nil)
 	}
 	for {
-		shelf, e, shared := c.cache.begin(c, key, how)
+		bucket, e, shared := c.cache.begin(c, key, opts)
 		if !shared {
 			e.reply, e.err = c.fetch(ctx, key, e.previous)
 			e.reusable = e.err == nil || IsNotFound(e.err)
-			c.cache.finish(shelf, key, e)
+			c.cache.finish(bucket, key, e)
 			return e.reply, e.err
 		}
 		select {

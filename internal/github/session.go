@@ -21,14 +21,14 @@ type session struct {
 	opened time.Time
 }
 
-type opener func(key []byte, wire http.RoundTripper) (*gogithub.Client, error)
+type opener func(key []byte, base http.RoundTripper) (*gogithub.Client, error)
 
 func (c *Client) currentSession() (*session, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.session == nil || time.Since(c.session.opened) > sessionLife {
 		key := c.keys.current()
-		api, err := c.open(key, wire{c.options, c.pacer})
+		api, err := c.open(key, transport{c.options, c.pacer})
 		if err != nil {
 			return nil, err
 		}

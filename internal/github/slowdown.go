@@ -9,8 +9,8 @@ import (
 // A secondary limit also counts GitHub's own computing time, so no fixed pace is sure to stay under it. Each one halves
 // the pace and the concurrency, and each calm period after it undoes one halving.
 const (
-	mostHalvings = 3
-	calmPeriod   = 5 * time.Minute
+	maxHalvings = 3
+	calmPeriod  = 5 * time.Minute
 )
 
 type slowdown struct {
@@ -24,7 +24,7 @@ func (p *pacer) slowDown() {
 	if p.halvings == 0 {
 		p.fullSlots = p.slots
 	}
-	p.setHalvings(min(p.halvings+1, mostHalvings))
+	p.setHalvings(min(p.halvings+1, maxHalvings))
 }
 
 func (p *pacer) recoverPace(now time.Time) {
@@ -36,7 +36,7 @@ func (p *pacer) recoverPace(now time.Time) {
 
 func (p *pacer) setHalvings(halvings int) {
 	for _, write := range []bool{false, true} {
-		if pace := p.lineOf(Normal, write).pace; pace.Limit() != rate.Inf {
+		if pace := p.queueOf(Normal, write).pace; pace.Limit() != rate.Inf {
 			pace.SetLimit(pace.Limit() * rate.Limit(int(1)<<p.halvings) / rate.Limit(int(1)<<halvings))
 		}
 	}

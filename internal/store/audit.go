@@ -19,15 +19,15 @@ import (
 // AuditEntry is an entry of GitHub's audit log.
 type AuditEntry struct {
 	query.Entry
-	// ID is GitHub's. Old exports have none, and then Twin counts the entries before this one that look the same.
-	ID   string
-	Twin int
+	// ID is GitHub's. Old exports have none, and then Occurrence counts the earlier entries with the same fingerprint.
+	ID         string
+	Occurrence int
 	// Doc is the entry as GitHub sent it, on one line.
 	Doc json.RawMessage
 }
 
-// Likeness is equal for entries that nothing searchable tells apart.
-func (e AuditEntry) Likeness() [16]byte {
+// Fingerprint is equal for entries that nothing searchable tells apart.
+func (e AuditEntry) Fingerprint() [16]byte {
 	sum := sha256.Sum256(fmt.Appendf(nil, "%q", e.identity()))
 	return [16]byte(sum[:])
 }
@@ -40,7 +40,7 @@ func (e AuditEntry) key() string {
 	if e.ID != "" {
 		return e.ID
 	}
-	return fmt.Sprintf("~%x.%d", e.Likeness(), e.Twin)
+	return fmt.Sprintf("~%x.%d", e.Fingerprint(), e.Occurrence)
 }
 
 // searchable returns text as both databases can index it.
@@ -67,7 +67,7 @@ func UnseenOrg(login string) int64 { return hashOf(strings.ToLower(login)) }
 func (tx *Tx) AddAuditEntries(ctx context.Context, org int64, entries []AuditEntry) (added []AuditEntry, err error) {
 	// SQLite binds a statement's parameters in quadratic time, so statements stay small.
 	for chunk := range slices.Chunk(entries, 20) {
-		if chunk, err = tx.withoutArchivedTwins(ctx, org, chunk); err != nil {
+		if chunk, err = tx.withoutArchivedDuplicates(ctx, org, chunk); err != nil {
 			return nil, err
 		}
 		if chunk, err = tx.insertAuditEntries(ctx, org, chunk); err != nil {
@@ -75,7 +75,7 @@ func (tx *Tx) AddAuditEntries(ctx context.Context, org int64, entries []AuditEnt
 		}
 		added = append(added, chunk...)
 	}
-	return added, tx.dropReplacedTwins(ctx, org, added)
+	return added, tx.dropReplacedDuplicates(ctx, org, added)
 }
 
 func (tx *Tx) insertAuditEntries(ctx context.Context, org int64, entries []AuditEntry) (added []AuditEntry, err error) {
@@ -100,8 +100,8 @@ func (tx *Tx) insertAuditEntries(ctx context.Context, org int64, entries []Audit
 	return added, err
 }
 
-// withoutArchivedTwins leaves out the entries without an id that the archive has under GitHub's.
-func (tx *Tx) withoutArchivedTwins(ctx context.Context, org int64, entries []AuditEntry) (kept []AuditEntry, err error) {
+// withoutArchivedDuplicates leaves out the entries without an id that the archive has under GitHub's.
+func (tx *Tx) withoutArchivedDuplicates(ctx context.Context, org int64, entries []AuditEntry) (kept []AuditEntry, err error) {
 	for _, e := range entries {
 		archived := 0
 		if e.ID == "" {
@@ -112,21 +112,21 @@ func (tx *Tx) withoutArchivedTwins(ctx context.Context, org int64, entries []Aud
 		if err != nil {
 			return nil, err
 		}
-		if e.Twin >= archived {
+		if e.Occurrence >= archived {
 			kept = append(kept, e)
 		}
 	}
 	return kept, nil
 }
 
-// dropReplacedTwins removes the entries without an id that have just come again with one.
-func (tx *Tx) dropReplacedTwins(ctx context.Context, org int64, added []AuditEntry) error {
+// dropReplacedDuplicates removes the entries without an id that have just come again with one.
+func (tx *Tx) dropReplacedDuplicates(ctx context.Context, org int64, added []AuditEntry) error {
 	var keys []string
-	twins := map[[16]byte]int{}
+	occurrences := map[[16]byte]int{}
 	for _, e := range added {
-		if likeness := e.Likeness(); e.ID != "" {
-			keys = append(keys, AuditEntry{Entry: e.Entry, Twin: twins[likeness]}.key())
-			twins[likeness]++
+		if fingerprint := e.Fingerprint(); e.ID != "" {
+			keys = append(keys, AuditEntry{Entry: e.Entry, Occurrence: occurrences[fingerprint]}.key())
+			occurrences[fingerprint]++
 		}
 	}
 	for chunk := range slices.Chunk(keys, 100) {
@@ -144,7 +144,7 @@ const AuditRetention Note[time.Duration] = "audit_retention"
 // AuditDropped is the time before which a retention has deleted an org's entries and bypasses.
 const AuditDropped Note[time.Time] = "audit_dropped"
 
-// pruneArchives keeps to the last retention in the orgs that are no longer visited.
+// pruneArchives applies the last known retention to orgs that are unmanaged or suspended, where no org run does it.
 func (s *Store) pruneArchives(ctx context.Context, orgs []Org, now time.Time) error {
 	retentions, err := AuditRetention.All(ctx, s.Queries)
 	for _, org := range orgs {

@@ -49,12 +49,12 @@ type AuditRow struct {
 	key string
 }
 
-// Twin returns the entry's [AuditEntry.Twin].
-func (r AuditRow) Twin() (twin int) {
+// Occurrence returns the entry's [AuditEntry.Occurrence].
+func (r AuditRow) Occurrence() (occurrence int) {
 	if _, number, found := strings.Cut(r.key, "."); found && strings.HasPrefix(r.key, "~") {
-		twin, _ = strconv.Atoi(number)
+		occurrence, _ = strconv.Atoi(number)
 	}
-	return twin
+	return occurrence
 }
 
 // AuditScan is one walk along one index of the archive, from the newest entry to the oldest.
@@ -72,7 +72,7 @@ const fewOrgs = 16
 func AuditScans(search query.Query, orgs OrgSet) []AuditScan {
 	var base AuditScan
 	rest := append(base.filters(search), orgs.condition())
-	base.conditions = append(base.args.within(hull(search.Created.Any)), unindexed(strings.Join(rest, " AND ")))
+	base.conditions = append(base.args.within(coveringSpan(search.Created.Any)), unindexed(strings.Join(rest, " AND ")))
 
 	var scans []AuditScan
 	add := func(column string, value any) {
@@ -141,8 +141,8 @@ func filterConditions[T any](filter query.Filter[T], matches func(T) string) (co
 	return conditions
 }
 
-// hull returns the shortest span that covers all of some spans, and with none all time.
-func hull(spans []query.Span) (covering query.Span) {
+// coveringSpan returns the shortest span that covers all of some spans, and with none all time.
+func coveringSpan(spans []query.Span) (covering query.Span) {
 	for i, span := range spans {
 		if i == 0 || span.From.Before(covering.From) {
 			covering.From = span.From
@@ -169,7 +169,7 @@ func (q Queries) AuditRows(ctx context.Context, scan AuditScan, after Position, 
 // JournalRows returns the next journal entries of some orgs within some spans, each joined with those that refer to it.
 func (q Queries) JournalRows(ctx context.Context, orgs OrgSet, spans []query.Span, after Position, limit int) ([]Write, error) {
 	var args parameters
-	conditions := slices.Concat(args.after(after, "seq"), args.within(hull(spans)), []string{unindexed("ref = 0 AND " + orgs.condition())})
+	conditions := slices.Concat(args.after(after, "seq"), args.within(coveringSpan(spans)), []string{unindexed("ref = 0 AND " + orgs.condition())})
 	entries, err := all(ctx, q, oneDocument[Entry], fmt.Sprintf(
 		`SELECT doc FROM journal WHERE %s ORDER BY at DESC, org DESC, seq DESC LIMIT %d`, strings.Join(conditions, " AND "), limit), args...)
 	if err != nil {
@@ -187,11 +187,11 @@ func (p *parameters) add(value any) string {
 }
 
 func (p *parameters) list(values ...any) string {
-	marks := make([]string, len(values))
+	placeholders := make([]string, len(values))
 	for i, value := range values {
-		marks[i] = p.add(value)
+		placeholders[i] = p.add(value)
 	}
-	return "(" + strings.Join(marks, ", ") + ")"
+	return "(" + strings.Join(placeholders, ", ") + ")"
 }
 
 func (p *parameters) within(span query.Span) []string {

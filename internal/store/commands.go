@@ -83,7 +83,7 @@ type DisplayedHold struct {
 	Digest  string    `json:"digest"`
 	Cut     bool      `json:"cut,omitempty"`
 	Since   time.Time `json:"since,omitzero"`
-	// Pull is that of the [Showing].
+	// Pull is that of the [DisplayedHolds] that it is part of.
 	Pull int `json:"pull,omitempty"`
 }
 

@@ -18,7 +18,7 @@ type Control struct {
 	// Accepted is what repairs restore. Candidate is a newer version that is being planned, or is held.
 	Accepted  *Version `json:"accepted,omitempty"`
 	Candidate *Version `json:"candidate,omitempty"`
-	// ScannedAt is when the candidate's survey of every repository began, once that has ended.
+	// ScannedAt is when the candidate's impact scan of every repository began, once that has ended.
 	ScannedAt time.Time `json:"surveyed_at,omitzero"`
 	// Hold says why the candidate waits for `apply`.
 	Hold string `json:"hold,omitempty"`

@@ -25,8 +25,10 @@ func filledFile(t *testing.T) *Store {
 					values[i] = fmt.Sprintf("%d 'ü'\t\\N\n\"%d\"", row, i)
 				}
 			}
-			marks := strings.Repeat(", ?", len(values))[1:]
-			write(t, s, func(tx *Tx) error { return tx.exec(t.Context(), `INSERT INTO `+table+` VALUES (`+marks+`)`, values...) })
+			placeholders := strings.Repeat(", ?", len(values))[1:]
+			write(t, s, func(tx *Tx) error {
+				return tx.exec(t.Context(), `INSERT INTO `+table+` VALUES (`+placeholders+`)`, values...)
+			})
 		}
 	}
 	return s

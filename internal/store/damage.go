@@ -14,8 +14,8 @@ import (
 	sqlite3 "modernc.org/sqlite/lib"
 )
 
-// DamageCure says what to do about a [DamageError].
-const DamageCure = "Stop the server, restore a backup (see Restore in docs/operations.md), " +
+// DamageAdvice says what to do about a [DamageError].
+const DamageAdvice = "Stop the server, restore a backup (see Restore in docs/operations.md), " +
 	"make any pause or waiver since then again, and start the server."
 
 // DamageError means that a SQLite file was deleted, replaced or corrupted. A store that has met one refuses
@@ -25,7 +25,7 @@ type DamageError struct {
 	Fault string
 }
 
-func (e *DamageError) Error() string { return e.Fault + ". " + DamageCure }
+func (e *DamageError) Error() string { return e.Fault + ". " + DamageAdvice }
 
 // sqliteFile knows whether the file of a store is still sound. For PostgreSQL it is nil, and finds nothing wrong.
 type sqliteFile struct {
@@ -79,8 +79,8 @@ func (f *sqliteFile) known() error {
 	return f.damage.Load()
 }
 
-// note records a failed query as damage if SQLite blames the file. Any other error is returned as it is.
-func (f *sqliteFile) note(err error) error {
+// classify records a failed query as damage if SQLite blames the file. Any other error is returned as it is.
+func (f *sqliteFile) classify(err error) error {
 	failure, fromSQLite := errors.AsType[*sqlite.Error](err)
 	if f == nil || !fromSQLite {
 		return err
@@ -91,7 +91,7 @@ func (f *sqliteFile) note(err error) error {
 	return err
 }
 
-// check is known, after a look at the files that a server has opened. It is quick enough for every commit.
+// check examines the files that the server opened, and returns any damage. It is quick enough for every commit.
 func (f *sqliteFile) check() error {
 	if err := f.known(); f == nil || err != nil {
 		return err
@@ -126,8 +126,8 @@ func (f *sqliteFile) checkHeader(file *os.File) error {
 	return nil
 }
 
-// EmptyFileCure says what to do about a file of which [IsEmptyFile] is true.
-const EmptyFileCure = "If it held a database, stop any server on it and restore a backup: " +
+// EmptyFileAdvice says what to do about a file of which [IsEmptyFile] is true.
+const EmptyFileAdvice = "If it held a database, stop any server on it and restore a backup: " +
 	"a new one knows of no pause or waiver, nor of what Plumbline made."
 
 // IsEmptyFile reports whether a DATABASE setting names a file of zero bytes, which SQLite takes for a new database.

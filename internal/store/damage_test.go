@@ -108,7 +108,7 @@ func TestTheGuardFindsAnyCorruptTable(t *testing.T) {
 			defer guard.conn.Close()
 			zeroRootPage(t, s, table)
 			// The check of the whole file would come later than this.
-			ctx, cancel := context.WithTimeout(t.Context(), leastRest-time.Second)
+			ctx, cancel := context.WithTimeout(t.Context(), minFullCheckInterval-time.Second)
 			defer cancel()
 			if guard.awaitDamage(ctx) == nil {
 				t.Fatal("nothing was found")

@@ -35,7 +35,7 @@ func (tx *Tx) DeferDelivery(ctx context.Context, d Delivery) error {
 
 // FailedDeliveries returns the next deliveries to catch up on, the oldest first.
 func (q Queries) FailedDeliveries(ctx context.Context, limit int) ([]Delivery, error) {
-	return all(ctx, q, func(d *Delivery) []any { return []any{&d.GUID, &d.ID, instant{&d.At}} },
+	return all(ctx, q, func(d *Delivery) []any { return []any{&d.GUID, &d.ID, timeColumn{&d.At}} },
 		`SELECT guid, id, at FROM failed_deliveries WHERE settled = 0 ORDER BY failures / 3, at, id LIMIT $1`, limit)
 }
 

@@ -37,7 +37,7 @@ func (q Queries) Drifts(ctx context.Context, f Filter) ([]Drift, error) {
 		}
 		done time.Time
 	}
-	rows, err := all(ctx, q, func(r *row) []any { return []any{asJSON(&r.entry), instant{&r.done}} }, query+` ORDER BY j.at DESC`+f.window(), args...)
+	rows, err := all(ctx, q, func(r *row) []any { return []any{asJSON(&r.entry), timeColumn{&r.done}} }, query+` ORDER BY j.at DESC`+f.window(), args...)
 	var drifts []Drift
 	for _, r := range rows {
 		switch {

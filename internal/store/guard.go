@@ -13,9 +13,9 @@ import (
 
 const (
 	guardInterval = time.Second
-	// The whole file is checked again after restPerCheck times as long as the last check took, and no sooner than leastRest.
-	restPerCheck = 200
-	leastRest    = 10 * time.Second
+	// The whole file is checked again after fullCheckSpacing times as long as the last check took, and no sooner than leastRest.
+	fullCheckSpacing     = 200
+	minFullCheckInterval = 10 * time.Second
 )
 
 // Guard watches a server's SQLite file for damage. On PostgreSQL it does nothing.
@@ -74,11 +74,11 @@ func (g *Guard) Run(ctx context.Context, found func(*DamageError)) {
 // awaitDamage returns nil once ctx ends. A check that fails for another reason is simply made again.
 func (g *Guard) awaitDamage(ctx context.Context) *DamageError {
 	file := g.store.file
-	for nextWhole := time.Now().Add(leastRest); ctx.Err() == nil; awaitTick(ctx) {
+	for nextWhole := time.Now().Add(minFullCheckInterval); ctx.Err() == nil; awaitTick(ctx) {
 		start := time.Now()
 		if file.check() == nil && g.readEachTable(ctx) == nil && start.After(nextWhole) {
 			_ = Queries{db: g.conn, file: file}.checkEveryPage(ctx)
-			nextWhole = time.Now().Add(max(leastRest, restPerCheck*time.Since(start)))
+			nextWhole = time.Now().Add(max(minFullCheckInterval, fullCheckSpacing*time.Since(start)))
 		}
 		if damage := file.damage.Load(); damage != nil {
 			return damage
@@ -98,7 +98,7 @@ func awaitTick(ctx context.Context) {
 func (g *Guard) readEachTable(ctx context.Context) error {
 	q := Queries{db: g.conn, file: g.store.file}
 	if _, err := g.conn.ExecContext(ctx, `PRAGMA shrink_memory`); err != nil {
-		return q.file.note(err)
+		return q.file.classify(err)
 	}
 	for _, table := range g.tables {
 		query := fmt.Sprintf(`SELECT 1 FROM "%s" NOT INDEXED LIMIT 1`, strings.ReplaceAll(table, `"`, `""`))
@@ -111,15 +111,15 @@ func (g *Guard) readEachTable(ctx context.Context) error {
 
 // checkEveryPage has SQLite check the structure of the whole file.
 func (q Queries) checkEveryPage(ctx context.Context) error {
-	verdict, err := first(ctx, q, oneColumn[string], `PRAGMA quick_check(1)`)
-	if err == nil && verdict != "ok" {
-		return q.file.damaged("is corrupt: %s", strings.Join(strings.Fields(verdict), " "))
+	result, err := first(ctx, q, oneColumn[string], `PRAGMA quick_check(1)`)
+	if err == nil && result != "ok" {
+		return q.file.damaged("is corrupt: %s", strings.Join(strings.Fields(result), " "))
 	}
 	return err
 }
 
-// abandoned returns a [DamageError] if a server still runs on a file that it has lost. It does not open the database.
-func abandoned(ctx context.Context, database string) error {
+// checkRunningServer returns a [DamageError] if a server still runs on a file that it has lost. It does not open the database.
+func checkRunningServer(ctx context.Context, database string) error {
 	path, err := resolve(database)
 	if err != nil {
 		return err

@@ -19,7 +19,7 @@ var (
 // Inspect opens a database without creating or upgrading it, and checks that it is sound and could be written.
 func Inspect(ctx context.Context, database string) (*Store, error) {
 	if !IsPostgres(database) {
-		if err := abandoned(ctx, database); err != nil {
+		if err := checkRunningServer(ctx, database); err != nil {
 			return nil, err
 		}
 		if _, err := os.Stat(database); errors.Is(err, fs.ErrNotExist) || IsEmptyFile(database) {

@@ -68,7 +68,7 @@ func (w Watch) Lapse(now time.Time) string {
 const selectOrgs = `SELECT id, account, progress, resume_at FROM orgs `
 
 func orgColumns(o *Org) []any {
-	return []any{&o.ID, asJSON(&o.Account), asJSON(&o.Progress), instant{&o.ResumeAt}}
+	return []any{&o.ID, asJSON(&o.Account), asJSON(&o.Progress), timeColumn{&o.ResumeAt}}
 }
 
 // Org returns an org, or the zero Org if it has never been seen.

@@ -34,7 +34,7 @@ func Safeguard(config *pgx.ConnConfig) {
 	// In a failover the old server may vanish without a word, and the name may lead to a standby for a while.
 	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, 5*time.Second)
 	keepAlive := net.KeepAliveConfig{Enable: true, Idle: 10 * time.Second, Interval: 3 * time.Second, Count: 3}
-	config.DialFunc = (&net.Dialer{Timeout: config.ConnectTimeout, KeepAliveConfig: keepAlive, Control: limitSilence}).DialContext
+	config.DialFunc = (&net.Dialer{Timeout: config.ConnectTimeout, KeepAliveConfig: keepAlive, Control: setTCPTimeout}).DialContext
 	if config.ValidateConnect == nil {
 		config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	}

@@ -21,7 +21,7 @@ type Queries struct {
 
 func (tx *Tx) exec(ctx context.Context, query string, args ...any) error {
 	_, err := tx.db.ExecContext(ctx, query, args...)
-	return tx.file.note(err)
+	return tx.file.classify(err)
 }
 
 // each runs a query, and holds its connection while it visits the rows. columns says where in a T each column goes.
@@ -31,7 +31,7 @@ func each[T any](ctx context.Context, q Queries, columns func(*T) []any, visit f
 	}
 	rows, err := q.db.QueryContext(ctx, query, args...)
 	if err != nil {
-		return q.file.note(err)
+		return q.file.classify(err)
 	}
 	defer func() { _ = rows.Close() }()
 	for rows.Next() {
@@ -41,7 +41,7 @@ func each[T any](ctx context.Context, q Queries, columns func(*T) []any, visit f
 		}
 		visit(result)
 	}
-	return q.file.note(rows.Err())
+	return q.file.classify(rows.Err())
 }
 
 // all returns a query's rows.
@@ -87,10 +87,10 @@ func (d document[T]) Scan(column any) error {
 	return fmt.Errorf("a document is stored as %T", column)
 }
 
-// instant is a time kept as epoch milliseconds, with 0 for the zero time.
-type instant struct{ time *time.Time }
+// timeColumn is a time kept as epoch milliseconds, with 0 for the zero time.
+type timeColumn struct{ time *time.Time }
 
-func (i instant) Scan(column any) error {
+func (i timeColumn) Scan(column any) error {
 	var ms sql.NullInt64
 	err := ms.Scan(column)
 	if ms.Int64 != 0 {

@@ -14,7 +14,7 @@ const selectRepos = `SELECT facts, properties, fields, seen_at FROM repos `
 
 func factColumns(r *control.Repo) []any { return []any{asJSON(r), asJSON(&r.Properties)} }
 func repoColumns(r *control.Repo) []any {
-	return append(factColumns(r), (*[]byte)(&r.Fields), instant{&r.SeenAt})
+	return append(factColumns(r), (*[]byte)(&r.Fields), timeColumn{&r.SeenAt})
 }
 
 // Repo returns a repository, or the zero Repo if it is not stored.
@@ -63,12 +63,12 @@ type Doubt struct {
 
 // DoubtUnseen is [Tx.DoubtRepo] for each repository that GitHub has not shown since a time. It returns all that are in doubt.
 func (tx *Tx) DoubtUnseen(ctx context.Context, org int64, since time.Time) ([]Doubt, error) {
-	// A look that was under way when its repository was forgotten may have left a state.
+	// A pass that was running when its repository was forgotten may have stored a state afterwards.
 	if err := tx.exec(ctx, `DELETE FROM states WHERE org = $1 AND repo > 0
 		AND NOT EXISTS (SELECT 1 FROM repos WHERE repos.org = states.org AND repos.id = states.repo)`, org); err != nil {
 		return nil, err
 	}
-	return all(ctx, tx.Queries, func(d *Doubt) []any { return []any{&d.ID, instant{&d.Since}} },
+	return all(ctx, tx.Queries, func(d *Doubt) []any { return []any{&d.ID, timeColumn{&d.Since}} },
 		`UPDATE repos SET seen_at = CASE WHEN seen_at < 0 THEN seen_at ELSE $3 END WHERE org = $1 AND seen_at < $2
 		RETURNING id, -seen_at`, org, millis(since), -millis(time.Now()))
 }

@@ -14,7 +14,7 @@ type State struct {
 	Control string `json:"-"`
 	Repo    int64  `json:"-"` // 0 for the org itself
 
-	// Assessment is of the control's accepted version, and Proposal of its candidate.
+	// Assessment is of the control's accepted version, and Candidate of its candidate.
 	Assessment
 	Candidate *Assessment `json:"proposal,omitempty"`
 
@@ -29,7 +29,7 @@ type State struct {
 	// WasOK is set once this version has been in line here. Since is when it last stopped being so.
 	WasOK bool      `json:"was_ok,omitempty"`
 	Since time.Time `json:"since,omitzero"`
-	// InLineAt is a time at which it was in line: when it came to be so, or the last look before a drift.
+	// InLineAt is a time at which it was in line: when it came to be so, or the last pass before a drift.
 	InLineAt time.Time `json:"in_line_at,omitzero"`
 	// Unfixable is set while the place is as far in line as writes can bring it, but not wholly.
 	Unfixable *Unfixable `json:"remnant,omitempty"`
@@ -37,7 +37,7 @@ type State struct {
 	Journaled plan.Status `json:"journaled,omitempty"`
 	// Cause is the event behind the drift, until that is repaired.
 	Cause Cause `json:"cause,omitzero"`
-	// Approvals name who consented to a change, and Setbacks what became of it, by the change's digest.
+	// Approvals has who approved each change, and Retries how its attempts failed. Both are keyed by the change's digest.
 	Approvals map[string]string `json:"approvals,omitempty"`
 	Retries   map[string]Retry  `json:"setbacks,omitempty"`
 	SlowDown  SlowDown          `json:"slow_down,omitzero"`
@@ -65,7 +65,7 @@ type Assessment struct {
 	Version string          `json:"version,omitempty"`
 	Plan    plan.Plan       `json:"plan,omitzero"`
 	Memory  json.RawMessage `json:"memory,omitempty"`
-	// Unread is set if the place could not be read, so that Memory is from an earlier look.
+	// Unread is set if the place could not be read, so that Memory is from an earlier pass.
 	Unread bool   `json:"unread,omitempty"`
 	Impact Impact `json:"impact,omitzero"`
 	// Match is set for a candidate. Ahead is set if the place has come to be as the candidate wants it, and stays so.
@@ -74,7 +74,7 @@ type Assessment struct {
 	// Spared has the ids of the waived repositories to which the control was seen not to apply.
 	Spared []int64 `json:"spared,omitempty"`
 
-	// In the org: whether repositories must be looked at, whether their list was needed, and whether
+	// In the org: whether repositories must be scanned, whether their list was needed, and whether
 	// the org's part is in line.
 	PerRepo   bool `json:"per_repo,omitempty"`
 	UsesRepos bool `json:"uses_repos,omitempty"`
@@ -83,7 +83,7 @@ type Assessment struct {
 	Whole bool `json:"whole,omitempty"`
 }
 
-// Unfixable is what writes could not mend. Any other difference is new drift.
+// Unfixable is what writes could not fix. Any other difference is new drift.
 type Unfixable struct {
 	// Fields are those that GitHub refused, and Findings is a digest of the rest.
 	Fields   []string `json:"fields,omitempty"`
@@ -184,7 +184,7 @@ func (q Queries) CurrentStatus(ctx context.Context, org int64) (plan.Plan, error
 	return current, err
 }
 
-// OutOfLine returns the states of some repositories that a look might mend, for one control or, given "", for any.
+// OutOfLine returns the states of some repositories that a pass might repair, for one control or, given "", for any.
 // Its cost does not grow with the org, so a write transaction can afford it.
 func (q Queries) OutOfLine(ctx context.Context, org int64, control string, limit int) ([]State, error) {
 	return all(ctx, q, stateColumns, selectStates+`WHERE org = $1 AND repo <> 0
@@ -234,7 +234,7 @@ func (tx *Tx) PutState(ctx context.Context, org int64, state State) error {
 		org, state.Control, state.Repo, string(shown.Status()), resource, asJSON(&state))
 }
 
-// ForgetJournaledStatuses has each status in an org that is not ok journaled again, after the next look at its place.
+// ForgetJournaledStatuses has each status in an org that is not ok journaled again, after the next pass over its place.
 func (tx *Tx) ForgetJournaledStatuses(ctx context.Context, org int64) error {
 	states, err := all(ctx, tx.Queries, stateColumns, selectStates+`WHERE org = $1 AND doc LIKE '%"journaled":%'`, org)
 	for _, state := range states {

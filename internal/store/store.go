@@ -44,7 +44,7 @@ func Open(ctx context.Context, database string) (*Store, error) {
 		return nil, err
 	}
 	if err := s.migrate(ctx); err != nil {
-		return nil, errors.Join(fmt.Errorf("open the database %s: %w", s, s.file.note(err)), s.Close())
+		return nil, errors.Join(fmt.Errorf("open the database %s: %w", s, s.file.classify(err)), s.Close())
 	}
 	return s, nil
 }

@@ -8,14 +8,14 @@ import (
 )
 
 const (
-	largestBatch = 128
+	maxBatch     = 128
 	batchTimeout = 30 * time.Second
 )
 
 // Tx is a write transaction. No other runs at the same time, in any process, so what it reads stays true.
 type Tx struct {
 	Queries
-	marked map[int64]Priority
+	enqueued map[int64]Priority
 }
 
 type update struct {
@@ -55,8 +55,8 @@ func (s *Store) Probe(ctx context.Context) error {
 	return err
 }
 
-// Watch has marked called after each commit that gave an org work. It must not block.
-func (s *Store) Watch(marked func(org int64, priority Priority)) { s.watcher.Store(&marked) }
+// Watch registers a function to call after each commit that gave an org work. It must not block.
+func (s *Store) Watch(enqueued func(org int64, priority Priority)) { s.watcher.Store(&enqueued) }
 
 func (s *Store) commitLoop() {
 	defer close(s.closed)
@@ -72,7 +72,7 @@ func (s *Store) commitLoop() {
 
 func (s *Store) gather(first update) []update {
 	batch := []update{first}
-	for len(batch) < largestBatch {
+	for len(batch) < maxBatch {
 		select {
 		case next := <-s.updates:
 			batch = append(batch, next)
@@ -85,9 +85,9 @@ func (s *Store) gather(first update) []update {
 
 func (s *Store) commitAll(batch []update) {
 	for len(batch) > 0 {
-		culprit, err := s.commit(batch)
-		err = s.file.note(err)
-		if culprit < 0 {
+		failed, err := s.commit(batch)
+		err = s.file.classify(err)
+		if failed < 0 {
 			if err != nil {
 				s.probedAt.Store(0)
 			}
@@ -97,16 +97,16 @@ func (s *Store) commitAll(batch []update) {
 			return
 		}
 		// The culprit may have failed on what an earlier update wrote, so those commit before it is told.
-		if culprit > 0 {
-			s.commitAll(batch[:culprit])
+		if failed > 0 {
+			s.commitAll(batch[:failed])
 		}
-		batch[culprit].done <- err
-		batch = batch[culprit+1:]
+		batch[failed].done <- err
+		batch = batch[failed+1:]
 	}
 }
 
 // commit returns the index of the update that failed, or -1 if the result is the same for all.
-func (s *Store) commit(batch []update) (culprit int, err error) {
+func (s *Store) commit(batch []update) (failed int, err error) {
 	if err := s.file.check(); err != nil {
 		return -1, err
 	}
@@ -123,7 +123,7 @@ func (s *Store) commit(batch []update) (culprit int, err error) {
 	} else if _, err := raw.ExecContext(ctx, "SELECT pg_advisory_xact_lock($1)", writerLock); err != nil {
 		return -1, err
 	}
-	tx := &Tx{Queries: Queries{db: sharedTx{ctx, raw}, file: s.file}, marked: map[int64]Priority{}}
+	tx := &Tx{Queries: Queries{db: sharedTx{ctx, raw}, file: s.file}, enqueued: map[int64]Priority{}}
 	for i, u := range batch {
 		if err := u.write(tx); err != nil {
 			return i, err
@@ -133,7 +133,7 @@ func (s *Store) commit(batch []update) (culprit int, err error) {
 		return -1, err
 	}
 	if watcher := s.watcher.Load(); watcher != nil {
-		for org, priority := range tx.marked {
+		for org, priority := range tx.enqueued {
 			(*watcher)(org, priority)
 		}
 	}

@@ -18,7 +18,7 @@ const (
 	Sweep
 )
 
-// WorkKey says what a scope covers: a task in an org, narrowed to a repository, a family of controls or a resource.
+// WorkKey says what a work item covers: a task in an org, narrowed to a repository, a family of controls or a resource.
 type WorkKey struct {
 	Org      int64
 	Task     string
@@ -27,7 +27,7 @@ type WorkKey struct {
 	Resource string
 }
 
-// WorkItem is something that must be looked at again.
+// WorkItem is something that must be reconciled again.
 type WorkItem struct {
 	WorkKey
 	Priority  Priority
@@ -37,11 +37,12 @@ type WorkItem struct {
 	// The store fills in the rest. Cursor is where unfinished work stopped, and Attempts counts failures in a row.
 	Cursor   string
 	Attempts int
-	// generation counts the marks until its work began, and marks those until it was last taken up.
-	generation, marks int64
+	// The row's generation goes up each time that the item is enqueued. generation is its value when the work began, and
+	// takenGeneration its value when the work was last resumed.
+	generation, takenGeneration int64
 }
 
-// Cause is the latest event that marked a scope.
+// Cause is the latest event that enqueued a work item.
 type Cause struct {
 	Actor    string    `json:"actor,omitempty"`
 	Event    string    `json:"event,omitempty"`
@@ -66,8 +67,8 @@ func (k WorkKey) args(more ...any) []any {
 	return append([]any{k.Org, k.Task, k.Repo, k.Family, k.Resource}, more...)
 }
 
-// Enqueue makes scopes dirty. One that is being worked on will be worked on again.
-// A scope of an org that has never been seen is dropped: all of that org is looked at once it is.
+// Enqueue adds work items, or merges them with those already queued. One that is running will run again. An item for an
+// org that has never been seen is dropped, since a new org is reconciled whole.
 func (tx *Tx) Enqueue(ctx context.Context, items ...WorkItem) error {
 	for _, item := range items {
 		keepsCause := `excluded.cause = '{}'`
@@ -92,19 +93,19 @@ func (tx *Tx) Schedule(ctx context.Context, item WorkItem) error {
 func (tx *Tx) insert(ctx context.Context, item WorkItem, onConflict string) error {
 	if now := time.Now(); !item.NotBefore.After(now) {
 		item.NotBefore = now
-		if priority, marked := tx.marked[item.Org]; !marked || item.Priority < priority {
-			tx.marked[item.Org] = item.Priority
+		if priority, enqueued := tx.enqueued[item.Org]; !enqueued || item.Priority < priority {
+			tx.enqueued[item.Org] = item.Priority
 		}
 	}
 	return tx.exec(ctx, insertWork+onConflict, item.args(int(item.Priority), millis(item.NotBefore), asJSON(&item.Cause))...)
 }
 
-// Enqueue makes scopes dirty in a transaction of their own.
+// Enqueue is [Tx.Enqueue] in a transaction of its own.
 func (s *Store) Enqueue(ctx context.Context, items ...WorkItem) error {
 	return s.Update(ctx, func(tx *Tx) error { return tx.Enqueue(ctx, items...) })
 }
 
-// Finish ends the work on a scope: for good, or until again if that is set. A scope that was marked since
+// Finish ends the work on a work item: for good, or until again if that is set. A work item that was enqueued since
 // its work began stays due, and Finish reports that.
 func (tx *Tx) Finish(ctx context.Context, item WorkItem, again time.Time) (requeued bool, err error) {
 	query, args := `DELETE FROM scopes`, item.args(item.generation)
@@ -121,11 +122,11 @@ func (tx *Tx) Finish(ctx context.Context, item WorkItem, again time.Time) (reque
 	return true, tx.exec(ctx, `UPDATE scopes SET cursor = '', attempts = 0`+whereKey, item.args()...)
 }
 
-// Suspend puts unfinished work aside, with the scope's Cursor, Attempts and NotBefore. A scope that was marked
+// Suspend puts unfinished work aside, with the work item's Cursor, Attempts and NotBefore. A work item that was enqueued
 // during the attempt stays due, and Suspend reports that: its wait was chosen by what was known before.
 func (tx *Tx) Suspend(ctx context.Context, item WorkItem) (requeued bool, err error) {
 	if item.Attempts > 0 || item.NotBefore.After(time.Now()) {
-		requeued, err = first(ctx, tx.Queries, oneColumn[bool], `SELECT generation <> $6 FROM scopes`+whereKey, item.args(item.marks)...)
+		requeued, err = first(ctx, tx.Queries, oneColumn[bool], `SELECT generation <> $6 FROM scopes`+whereKey, item.args(item.takenGeneration)...)
 	}
 	if err != nil {
 		return false, err
@@ -142,16 +143,16 @@ func (tx *Tx) DropWork(ctx context.Context, org int64) error {
 	return tx.exec(ctx, `DELETE FROM scopes WHERE org = $1`, org)
 }
 
-// IsQueued reports whether a scope is queued, due or not.
+// IsQueued reports whether a work item is queued, due or not.
 func (q Queries) IsQueued(ctx context.Context, key WorkKey) (bool, error) {
 	return first(ctx, q, oneColumn[bool], `SELECT EXISTS (SELECT 1 FROM scopes`+whereKey+`)`, key.args()...)
 }
 
-// DueWork returns an org's most urgent scopes of some tasks.
+// DueWork returns an org's most urgent work items of some tasks.
 func (q Queries) DueWork(ctx context.Context, org int64, tasks []string, limit int) ([]WorkItem, error) {
 	filter, args := among("task", tasks, org, millis(time.Now()))
 	return all(ctx, q, func(s *WorkItem) []any {
-		return []any{&s.Org, &s.Task, &s.Repo, &s.Family, &s.Resource, &s.Priority, instant{&s.NotBefore}, asJSON(&s.Cause), &s.Cursor, &s.Attempts, &s.generation, &s.marks}
+		return []any{&s.Org, &s.Task, &s.Repo, &s.Family, &s.Resource, &s.Priority, timeColumn{&s.NotBefore}, asJSON(&s.Cause), &s.Cursor, &s.Attempts, &s.generation, &s.takenGeneration}
 	}, `SELECT org, task, repo, kind, resource, priority, not_before, cause, cursor, attempts,
 			CASE WHEN cursor = '' THEN generation ELSE began END, generation
 		FROM scopes WHERE org = $1 AND not_before <= $2 AND `+filter+` ORDER BY priority, not_before`+atMost(limit), args...)
@@ -160,7 +161,7 @@ func (q Queries) DueWork(ctx context.Context, org int64, tasks []string, limit i
 // NextDue returns when an org next has work of some tasks, or the zero time if it has none.
 func (q Queries) NextDue(ctx context.Context, org int64, tasks []string) (time.Time, error) {
 	filter, args := among("task", tasks, org)
-	return first(ctx, q, func(t *time.Time) []any { return []any{instant{t}} },
+	return first(ctx, q, func(t *time.Time) []any { return []any{timeColumn{t}} },
 		`SELECT MIN(not_before) FROM scopes WHERE org = $1 AND `+filter, args...)
 }
 
@@ -188,7 +189,7 @@ func (q Queries) Backlogs(ctx context.Context, tasks ...string) ([]Backlog, erro
 		filter = "TRUE"
 	}
 	return all(ctx, q, func(b *Backlog) []any {
-		return []any{&b.Org, &b.Priority, &b.Items, instant{&b.Oldest}, instant{&b.ResumeAt}}
+		return []any{&b.Org, &b.Priority, &b.Items, timeColumn{&b.Oldest}, timeColumn{&b.ResumeAt}}
 	},
 		`SELECT org, MIN(priority), COUNT(*), MIN(not_before), MAX(resume_at) FROM scopes JOIN orgs ON orgs.id = scopes.org
 		WHERE not_before <= $1 AND `+filter+` GROUP BY org ORDER BY 2, 4`, args...)
@@ -196,10 +197,10 @@ func (q Queries) Backlogs(ctx context.Context, tasks ...string) ([]Backlog, erro
 
 // among returns the condition that column has one of the values, whose arguments follow args.
 func among[T any](column string, values []T, args ...any) (string, []any) {
-	marks := make([]string, len(values))
+	placeholders := make([]string, len(values))
 	for i, value := range values {
 		args = append(args, value)
-		marks[i] = fmt.Sprintf("$%d", len(args))
+		placeholders[i] = fmt.Sprintf("$%d", len(args))
 	}
-	return column + " IN (" + strings.Join(marks, ", ") + ")", args
+	return column + " IN (" + strings.Join(placeholders, ", ") + ")", args
 }

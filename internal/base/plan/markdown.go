@@ -41,7 +41,7 @@ func (p *Plan) FitUnder(totals string, warnings []Finding, limit int) (string, O
 	subjects := subjectRows(shown.Subjects)
 	render := func(m markdown) []*section {
 		return []*section{
-			{head: "### Look closely\n\n", noun: "warning", entries: m.cautions(shown.Changes, warnings)},
+			{head: "### Look closely\n\n", noun: "warning", entries: m.warningsAndHolds(shown.Changes, warnings)},
 			{head: "### Changes\n", noun: "change", entries: m.changes(shown.Changes)},
 			{head: subjectsHead, noun: "OIDC subject", entries: subjects},
 			{head: "### Findings\n\n", noun: "finding", entries: m.findings(shown.Findings)},
@@ -176,7 +176,7 @@ func (m markdown) cut(text string, limit int) string {
 	return prose.Cut(text, limit)
 }
 
-func (m markdown) cautions(changes []Change, others []Finding) []entry {
+func (m markdown) warningsAndHolds(changes []Change, others []Finding) []entry {
 	var warnings, holds []Finding
 	for _, other := range others {
 		warnings = append(warnings, Finding{Place: other.Place, Status: "warning", Message: other.Message})
@@ -208,7 +208,7 @@ func (m markdown) findings(findings []Finding) []entry {
 func (m markdown) changes(changes []Change) []entry {
 	groups := groupChanges(changes)
 	slices.SortStableFunc(groups, func(a, b group[Change]) int {
-		return cmp.Or(cmp.Compare(b.item.risk(), a.item.risk()), cmp.Compare(len(b.places), len(a.places)))
+		return cmp.Or(cmp.Compare(b.item.displayRank(), a.item.displayRank()), cmp.Compare(len(b.places), len(a.places)))
 	})
 	var entries []entry
 	for _, g := range groups {
@@ -241,8 +241,8 @@ func (m markdown) reach(g group[Change]) string {
 // NeedsApply reports whether the change is made only when someone asks for it.
 func (c Change) NeedsApply() bool { return c.Hold != "" || c.Mode == "manual" && !c.Lifts }
 
-// risk orders changes so that the harmless ones are the first to be left out.
-func (c Change) risk() int {
+// displayRank orders changes so that the harmless ones are the first to be left out.
+func (c Change) displayRank() int {
 	switch {
 	case len(c.Warnings) > 0 || c.Action == Delete:
 		return 2

@@ -78,8 +78,8 @@ func (p *Plan) Add(other Plan) {
 func appendSharing[T any](list, items []T, move func(item, to T) T) []T {
 	for _, item := range items {
 		if len(list) > 0 {
-			if twin := move(list[len(list)-1], item); reflect.DeepEqual(twin, item) {
-				item = twin
+			if shared := move(list[len(list)-1], item); reflect.DeepEqual(shared, item) {
+				item = shared
 			}
 		}
 		list = append(list, item)

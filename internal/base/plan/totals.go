@@ -59,13 +59,13 @@ func (p *Plan) Summary() string {
 		if t.Subjects+len(t.Findings) == 0 {
 			return "No changes. Everything is in line with the policy."
 		}
-		return "No changes." + t.remarks()
+		return "No changes." + t.extraCounts()
 	}
 	return fmt.Sprintf("Plan: %s to create, %s to update, %s to delete, in %s.%s",
-		prose.Number(t.Create), prose.Number(t.Update), prose.Number(t.Delete), prose.Count(t.Orgs, "organization"), t.remarks())
+		prose.Number(t.Create), prose.Number(t.Update), prose.Number(t.Delete), prose.Count(t.Orgs, "organization"), t.extraCounts())
 }
 
-func (t Totals) remarks() string {
+func (t Totals) extraCounts() string {
 	var out strings.Builder
 	if t.Held > 0 {
 		fmt.Fprintf(&out, " %s held.", prose.Count(t.Held, "change"))

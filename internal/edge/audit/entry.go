@@ -142,8 +142,8 @@ type twins map[[16]byte]int
 
 func (t twins) number(e *store.AuditEntry) {
 	if e.ID == "" {
-		likeness := e.Likeness()
-		e.Twin = t[likeness]
+		likeness := e.Fingerprint()
+		e.Occurrence = t[likeness]
 		t[likeness]++
 	}
 }

@@ -139,9 +139,9 @@ func claim(ctx context.Context, db *store.Store, org int64, name string) (found 
 		if entries[i], _, err = parse([]byte(row.Doc)); err != nil {
 			return false, fmt.Errorf("an imported entry: %w", err)
 		}
-		entries[i].Twin = row.Twin()
+		entries[i].Occurrence = row.Occurrence()
 	}
-	slices.SortStableFunc(entries, func(a, b store.AuditEntry) int { return a.Twin - b.Twin })
+	slices.SortStableFunc(entries, func(a, b store.AuditEntry) int { return a.Occurrence - b.Occurrence })
 	return true, db.Update(ctx, func(tx *store.Tx) error {
 		_, err := tx.AddAuditEntries(ctx, org, entries)
 		return errors.Join(err, tx.RemoveAuditEntries(ctx, unseen, rows))

@@ -75,9 +75,9 @@ func (r *Report) Database(ctx context.Context, settings appconfig.Config) *store
 	damage, damaged := errors.AsType[*store.DamageError](err)
 	switch {
 	case damaged:
-		r.add(subject, Failed, damage.Fault+".", store.DamageCure)
+		r.add(subject, Failed, damage.Fault+".", store.DamageAdvice)
 	case store.IsEmptyFile(settings.Database):
-		r.add(subject, Warning, "The database file exists, but is empty.", store.EmptyFileCure)
+		r.add(subject, Warning, "The database file exists, but is empty.", store.EmptyFileAdvice)
 	case err == nil:
 		r.add(subject, OK, fmt.Sprintf("The database %s has this build's schema, and takes writes.", db), "")
 		r.checkPolls(ctx, db, settings.Poll)

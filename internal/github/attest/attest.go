@@ -106,7 +106,7 @@ func verifyBundle(roots []trustedRoot, raw json.RawMessage, digest Digest, want 
 		}
 		verified, err := root.verifier.Verify(&signed, rules)
 		if err == nil {
-			return judge(verified, subjects, want)
+			return checkCertificate(verified, subjects, want)
 		}
 		result = failed("the attestation does not verify: %v", err)
 	}
@@ -138,8 +138,8 @@ func claims(signed *bundle.Bundle, digest Digest, predicateType string) ([]Diges
 	return subjects, nil
 }
 
-// judge goes by the certificate alone: the workflow that signs can write what it likes in the statement.
-func judge(verified *verify.VerificationResult, subjects []Digest, want Origin) Result {
+// checkCertificate goes by the certificate alone: the workflow that signs can write what it likes in the statement.
+func checkCertificate(verified *verify.VerificationResult, subjects []Digest, want Origin) Result {
 	certificate := verified.Signature.Certificate
 	if err := want.check(certificate.Extensions); err != nil {
 		return failed("%v", err)

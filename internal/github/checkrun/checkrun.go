@@ -22,9 +22,9 @@ const Name = "Plumbline"
 
 const (
 	// LargestSummary is under GitHub's limit of 65,535 bytes.
-	LargestSummary  = 65_000
-	mostAnnotations = 50
-	largestList     = 12_000
+	LargestSummary = 65_000
+	maxAnnotations = 50
+	maxListBytes   = 12_000
 )
 
 // The conclusions. A required check passes with Success and with Neutral.
@@ -80,7 +80,7 @@ func (r Result) With(dir string, problems policy.Problems) Result {
 			level, label = "warning", "Advice"
 		}
 		file, message := path.Join(dir, p.File), prose.Cut(p.Message, 600)
-		if i == mostAnnotations || list.Len() > largestList {
+		if i == maxAnnotations || list.Len() > maxListBytes {
 			fmt.Fprintf(&list, "- _%s more did not fit. `plumbline validate` lists them all._\n", prose.Number(len(problems)-i))
 			break
 		}

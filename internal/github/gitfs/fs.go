@@ -14,16 +14,16 @@ import (
 )
 
 const (
-	largestFile = 1 << 20
-	mostLinks   = 40
-	linkMode    = "120000"
+	maxFileBytes = 1 << 20
+	maxLinks     = 40
+	linkMode     = "120000"
 )
 
 var (
 	errOutside  = errors.New("it is outside the policy's directory")
 	errTooLarge = errors.New("it is larger than 1 MiB")
 	errNotFile  = errors.New("it is not a regular file")
-	errCircle   = errors.New("its links go round in a circle")
+	errLinkLoop = errors.New("its links go round in a circle")
 )
 
 // FS is one directory of one commit. It asks GitHub only for what is opened, and follows the links that stay
@@ -110,8 +110,8 @@ func (f *FS) find(name string) (entry, error) {
 			continue
 		}
 		links++
-		if links > mostLinks {
-			return entry{}, errCircle
+		if links > maxLinks {
+			return entry{}, errLinkLoop
 		}
 		target, err := f.read(found)
 		if err != nil {
@@ -156,7 +156,7 @@ func (f *FS) lookUp(name string) (entry, error) {
 }
 
 func (f *FS) read(blob entry) (data []byte, err error) {
-	if blob.Size > largestFile {
+	if blob.Size > maxFileBytes {
 		return nil, errTooLarge
 	}
 	if f.failure == nil {

@@ -46,8 +46,8 @@ func (r Repo) compareNewest(ctx context.Context, base, head string) (comparison,
 type History struct {
 	tips    []string
 	parents map[string][]commitID
-	// cut is set if there are more than are listed, or if the base is gone or shares no ancestor with them.
-	cut bool
+	// truncated is set if there are more than are listed, or if the base is gone or shares no ancestor with them.
+	truncated bool
 }
 
 // Since lists the commits that some tips have and a base lacks.
@@ -65,7 +65,7 @@ func (r Repo) Since(ctx context.Context, base string, tips ...string) (History, 
 		for _, commit := range found.Commits {
 			h.parents[commit.SHA] = commit.Parents
 		}
-		h.cut = h.cut || unrelated || found.Total > len(found.Commits)
+		h.truncated = h.truncated || unrelated || found.Total > len(found.Commits)
 	}
 	return h, nil
 }
@@ -79,7 +79,7 @@ func (h History) Search(found func(commit string) (bool, error)) (complete bool,
 	for queue := slices.Clone(h.tips); len(queue) > 0; queue = queue[1:] {
 		commit := queue[0]
 		parents, listed := h.parents[commit]
-		if !listed && h.cut {
+		if !listed && h.truncated {
 			complete = false
 		}
 		if !listed || seen[commit] {

@@ -22,7 +22,7 @@ func TestSearchEndsEachLineAtItsFirstFind(t *testing.T) {
 		{finds: "b", asked: "m b s2 s1 a", cut: true},
 	} {
 		var asked []string
-		complete, err := History{tips: []string{"m"}, parents: parents, cut: c.cut}.Search(func(commit string) (bool, error) {
+		complete, err := History{tips: []string{"m"}, parents: parents, truncated: c.cut}.Search(func(commit string) (bool, error) {
 			asked = append(asked, commit)
 			return slices.Contains(strings.Fields(c.finds), commit), nil
 		})

@@ -18,7 +18,7 @@ var laneWidths = [...]int{store.Repair: RepairsAtOnce, store.Routine: 4, store.R
 // overtimeWidth is how many tasks of one kind of work run at once that were started after the end of the slice.
 const overtimeWidth = 2
 
-// job is a scope that is due or running.
+// job is a work item that is due or running.
 type job struct {
 	store.WorkItem
 	requester github.Requester
@@ -26,7 +26,7 @@ type job struct {
 	overtime bool
 }
 
-// newJob tells kinds of work apart by all that a scope says, except which repository or resource it is about.
+// newJob tells kinds of work apart by all that a work item says, except which repository or resource it is about.
 func newJob(item store.WorkItem) job {
 	work := fmt.Sprint(item.Priority, " ", item.Task, " ", item.Family, " ", item.Repo == 0)
 	return job{WorkItem: item, requester: github.Requester{Work: work, Actor: item.Cause.Actor}}
@@ -74,8 +74,8 @@ func (l load) hasRoom(j job, overtime bool) bool {
 	return l.byLane[lane] < laneWidths[lane] || isIdle && lane != store.Rollout && l.byWork[j.requester.Work] <= laneWidths[lane]
 }
 
-// outlasts reports whether the org is kept anyway, by a job from within the slice or one in a slower lane.
-// No job in overtime counts for its own lane, so the visit does come to an end.
+// outlasts reports whether the worker must stay with the org anyway, for a job that started within the slice or one in a
+// slower lane. An overtime job does not count for its own lane, or such jobs could keep the org run going for ever.
 func (l load) outlasts(lane store.Priority) bool {
 	return l.inSlice > 0 || slices.ContainsFunc(l.byLane[lane+1:], func(jobs int) bool { return jobs > 0 })
 }

@@ -14,16 +14,17 @@ type local struct {
 
 	mu      sync.Mutex
 	ctx     context.Context
-	visits  sync.WaitGroup
+	runs    sync.WaitGroup
 	running map[int64]chan struct{}
-	// waiting is in the order of service. An org may wait while it runs, for a mark that its worker may miss.
+	// waiting is in the order of service. An org can be running and waiting at once, since its worker may miss an item that
+	// is enqueued just as the run ends.
 	waiting []waiter
 	// overtaken counts the orgs with repairs that have been started in a row while another org waited.
 	overtaken int
 }
 
-// mostOvertakes is how many orgs with repairs are started in a row while another org waits.
-const mostOvertakes = 3
+// maxOvertakes is how many orgs with repairs are started in a row while another org waits.
+const maxOvertakes = 3
 
 type waiter struct {
 	org      int64
@@ -36,7 +37,7 @@ func (r Runner) runLocally(ctx context.Context) {
 	l.mu.Lock()
 	l.waiting = nil
 	l.mu.Unlock()
-	l.visits.Wait()
+	l.runs.Wait()
 }
 
 func (l *local) wake(org int64, priority store.Priority) {
@@ -72,7 +73,7 @@ func (l *local) dispatch() {
 		routine := slices.IndexFunc(l.waiting, func(w waiter) bool {
 			return l.running[w.org] == nil && w.priority != store.Repair
 		})
-		if routine > i && l.overtaken < mostOvertakes {
+		if routine > i && l.overtaken < maxOvertakes {
 			l.overtaken++
 		} else {
 			i, l.overtaken = max(i, routine), 0
@@ -80,12 +81,12 @@ func (l *local) dispatch() {
 		org, wake := l.waiting[i].org, make(chan struct{}, 1)
 		l.waiting = slices.Delete(l.waiting, i, i+1)
 		l.running[org] = wake
-		l.visits.Go(func() { l.visit(org, wake) })
+		l.runs.Go(func() { l.runOrg(org, wake) })
 	}
 }
 
-func (l *local) visit(org int64, wake chan struct{}) {
-	l.slice(l.ctx, org, wake, l.wake)
+func (l *local) runOrg(org int64, wake chan struct{}) {
+	l.runSlice(l.ctx, org, wake, l.wake)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	delete(l.running, org)

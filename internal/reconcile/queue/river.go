@@ -22,34 +22,34 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// longestStay is how long one job goes on with slice after slice, well within its time-out.
-const longestStay = time.Minute
+// maxJobTime is how long one job goes on with slice after slice, well within its time-out.
+const maxJobTime = time.Minute
 
-// visitJob is River's job of working in one org. An org has one at a time.
-type visitJob struct {
+// orgJob is River's job of working in one org. An org has one at a time.
+type orgJob struct {
 	Org int64 `json:"org"`
 }
 
-func (visitJob) Kind() string { return "visit" }
+func (orgJob) Kind() string { return "visit" }
 
-func (visitJob) InsertOpts() river.InsertOpts {
+func (orgJob) InsertOpts() river.InsertOpts {
 	unfinished := []rivertype.JobState{rivertype.JobStateAvailable, rivertype.JobStatePending, rivertype.JobStateRunning, rivertype.JobStateScheduled}
-	// A job is never retried: the scopes are the truth, and the next scan makes another.
+	// A job is never retried. The work items stay in the store, so the next check of the queue makes another job.
 	return river.InsertOpts{MaxAttempts: 1, UniqueOpts: river.UniqueOpts{ByArgs: true, ByState: unfinished}}
 }
 
 // replica shares the orgs with other processes, through River.
 type replica struct {
-	river.WorkerDefaults[visitJob]
+	river.WorkerDefaults[orgJob]
 	Runner
 	pool   *pgxpool.Pool
 	client *river.Client[pgx.Tx]
 
 	mu      sync.Mutex
 	running map[int64]chan struct{}
-	// wanted are the orgs that need a job, which news signals.
-	wanted map[int64]store.Priority
-	news   chan struct{}
+	// wanted are the orgs that need a job, which wantedChanged signals.
+	wanted        map[int64]store.Priority
+	wantedChanged chan struct{}
 }
 
 func (r Runner) runOnRiver(ctx context.Context) error {
@@ -59,7 +59,7 @@ func (r Runner) runOnRiver(ctx context.Context) error {
 	}
 	config.MaxConns = 6
 	store.Safeguard(config.ConnConfig)
-	p := &replica{Runner: r, running: map[int64]chan struct{}{}, wanted: map[int64]store.Priority{}, news: make(chan struct{}, 1)}
+	p := &replica{Runner: r, running: map[int64]chan struct{}{}, wanted: map[int64]store.Priority{}, wantedChanged: make(chan struct{}, 1)}
 	if p.pool, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return err
 	}
@@ -117,7 +117,7 @@ func (p *replica) wake(org int64, priority store.Priority) {
 		if wanted, is := p.wanted[org]; !is || priority < wanted {
 			p.wanted[org] = priority
 		}
-		signal = p.news
+		signal = p.wantedChanged
 	}
 	select {
 	case signal <- struct{}{}:
@@ -130,7 +130,7 @@ func (p *replica) insertWanted(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
-		case <-p.news:
+		case <-p.wantedChanged:
 		}
 		p.mu.Lock()
 		wanted := p.wanted
@@ -150,11 +150,11 @@ func (p *replica) insert(ctx context.Context, wanted map[int64]store.Priority) e
 	var jobs []river.InsertManyParams
 	// In one order, so that two replicas' inserts cannot deadlock.
 	for _, org := range slices.Sorted(maps.Keys(wanted)) {
-		jobs = append(jobs, river.InsertManyParams{Args: visitJob{org}, InsertOpts: &river.InsertOpts{Priority: 1 + int(min(wanted[org], store.Routine))}})
+		jobs = append(jobs, river.InsertManyParams{Args: orgJob{org}, InsertOpts: &river.InsertOpts{Priority: 1 + int(min(wanted[org], store.Routine))}})
 	}
 	results, err := p.client.InsertMany(ctx, jobs)
 	for _, result := range results {
-		var job visitJob
+		var job orgJob
 		if err == nil {
 			err = json.Unmarshal(result.Job.EncodedArgs, &job)
 		}
@@ -166,14 +166,14 @@ func (p *replica) insert(ctx context.Context, wanted map[int64]store.Priority) e
 }
 
 // Work is River's entry.
-func (p *replica) Work(ctx context.Context, job *river.Job[visitJob]) error {
-	org, marked := job.Args.Org, make(chan struct{}, 1)
+func (p *replica) Work(ctx context.Context, job *river.Job[orgJob]) error {
+	org, enqueued := job.Args.Org, make(chan struct{}, 1)
 	p.mu.Lock()
-	p.running[org] = marked
+	p.running[org] = enqueued
 	p.mu.Unlock()
-	visited := p.slice(ctx, org, marked, p.wake)
-	for end := time.Now().Add(longestStay); visited && time.Now().Before(end) && p.mayStay(ctx, org); {
-		visited = p.slice(ctx, org, marked, p.wake)
+	ran := p.runSlice(ctx, org, enqueued, p.wake)
+	for end := time.Now().Add(maxJobTime); ran && time.Now().Before(end) && p.mayContinue(ctx, org); {
+		ran = p.runSlice(ctx, org, enqueued, p.wake)
 	}
 	p.mu.Lock()
 	delete(p.running, org)
@@ -190,15 +190,15 @@ func (p *replica) Work(ctx context.Context, job *river.Job[visitJob]) error {
 		}
 		return nil
 	})
-	if due, _ := p.Store.IsDue(ctx, org, p.Tasks); due && visited {
+	if due, _ := p.Store.IsDue(ctx, org, p.Tasks); due && ran {
 		p.wake(org, store.Routine)
 	}
 	return err
 }
 
-// mayStay reports whether an org has more work, and keeps no other waiting. Its pace and its cached answers are this
+// mayContinue reports whether an org has more work, and keeps no other waiting. Its pace and its cached answers are this
 // process's own, so each move to another replica costs a burst of requests.
-func (p *replica) mayStay(ctx context.Context, org int64) bool {
+func (p *replica) mayContinue(ctx context.Context, org int64) bool {
 	due, _ := p.Store.IsDue(ctx, org, p.Tasks)
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -16,7 +16,7 @@ const scanInterval = time.Second
 // RunOrg works on an org for one slice. It returns when the org next needs a worker, or the zero time.
 type RunOrg func(ctx context.Context, org int64, wake <-chan struct{}) (next time.Time, err error)
 
-// ErrBusy is a Visit's answer when another process has the org.
+// ErrBusy is what RunOrg returns when another process has the org.
 var ErrBusy = errors.New("another process is working on the org")
 
 // Runner gives each org that has work a worker: in this process on SQLite, and through River on PostgreSQL.
@@ -25,17 +25,17 @@ type Runner struct {
 	// Database is the store's address, which River connects to by itself.
 	Database string
 	RunOrg   RunOrg
-	// Tasks are those that Visit does. The store may hold others, from other settings or a newer build.
+	// Tasks are those that RunOrg does. The store may hold others, from other settings or a newer build.
 	Tasks   []string
 	Workers int
 	Log     zerolog.Logger
 
-	rests *rests
+	backoffs *orgBackoffs
 }
 
 // Run works until ctx ends, and then waits for the work under way.
 func (r Runner) Run(ctx context.Context) error {
-	r.rests = &rests{orgs: map[int64]rest{}}
+	r.backoffs = &orgBackoffs{orgs: map[int64]orgBackoff{}}
 	if r.Store.Postgres() {
 		return r.runOnRiver(ctx)
 	}
@@ -45,7 +45,7 @@ func (r Runner) Run(ctx context.Context) error {
 
 type wakeFunc = func(org int64, priority store.Priority)
 
-// watch calls wake for each org that has work, until ctx ends: at once for this process's marks, and on each scan.
+// watch calls wake for each org that has work, until ctx ends: at once for what this process enqueues, and on each scan.
 func (r Runner) watch(ctx context.Context, wake wakeFunc, beforeScan func()) {
 	r.Store.Watch(wake)
 	for ticks := time.Tick(scanInterval); ctx.Err() == nil; {
@@ -55,7 +55,7 @@ func (r Runner) watch(ctx context.Context, wake wakeFunc, beforeScan func()) {
 			r.Log.Error().Err(err).Msg("cannot read the queue")
 		}
 		for _, backlog := range backlogs {
-			if backlog.ResumeAt.Before(time.Now()) && r.rests.isOver(backlog.Org) {
+			if backlog.ResumeAt.Before(time.Now()) && r.backoffs.isOver(backlog.Org) {
 				wake(backlog.Org, backlog.Priority)
 			}
 		}
@@ -66,16 +66,17 @@ func (r Runner) watch(ctx context.Context, wake wakeFunc, beforeScan func()) {
 	}
 }
 
-// slice visits an org, and wakes it again if it has work before the next scan. It reports whether the visit took place.
-func (r Runner) slice(ctx context.Context, org int64, marked <-chan struct{}, wake wakeFunc) bool {
-	next, err := r.RunOrg(ctx, org, marked)
+// runSlice runs an org for one slice, and wakes it again if it has work before the next scan. It reports whether the run
+// took place.
+func (r Runner) runSlice(ctx context.Context, org int64, enqueued <-chan struct{}, wake wakeFunc) bool {
+	next, err := r.RunOrg(ctx, org, enqueued)
 	switch {
 	case err == nil:
-		r.rests.end(org)
+		r.backoffs.reset(org)
 	case errors.Is(err, ErrBusy):
 		next = time.Now().Add(scanInterval / 4)
 	default:
-		r.rests.lengthen(org)
+		r.backoffs.recordFailure(org)
 		if ctx.Err() == nil {
 			r.Log.Error().Err(err).Int64("org_id", org).Msg("cannot work on the org")
 		}

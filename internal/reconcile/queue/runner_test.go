@@ -13,7 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// rig is a runner on PostgreSQL with one task, "work". Each visit tells its org, and waits to be let go.
+// rig is a runner on PostgreSQL with one task, "work". Each org run tells its org, and waits to be let go.
 type rig struct {
 	t       *testing.T
 	store   *store.Store
@@ -64,7 +64,7 @@ func (r *rig) must(err error) {
 	}
 }
 
-// mark gives an org work that no visit finishes.
+// mark gives an org work that no run finishes.
 func (r *rig) mark(org int64, priority store.Priority) {
 	r.t.Helper()
 	r.must(r.store.Update(r.t.Context(), func(tx *store.Tx) error {
@@ -84,7 +84,7 @@ func (r *rig) awaitJobs(want int, condition string) {
 	}
 }
 
-// next ends the visit under way, and returns the org of the one that follows.
+// next ends the run under way, and returns the org of the one that follows.
 func (r *rig) next() int64 {
 	r.release <- struct{}{}
 	return <-r.visits

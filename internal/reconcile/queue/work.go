@@ -1,4 +1,4 @@
-// Package queue decides which org is worked on where and when, and in what order its scopes are taken.
+// Package queue decides which org is worked on where and when, and in what order its work items are taken.
 package queue
 
 import (
@@ -24,52 +24,52 @@ const (
 	Slice = 3 * time.Second
 	// drainTime is how long work under way may go on once the worker is told to stop.
 	drainTime = 15 * time.Second
-	// glance is how often a busy worker looks for scopes that another process has marked.
-	glance = 100 * time.Millisecond
-	// A backlog of more than shortBacklog scopes is not read again after every task, but once it is older than
+	// pollInterval is how often a busy worker looks for work items that another process has enqueued.
+	pollInterval = 100 * time.Millisecond
+	// A backlog of more than shortBacklog work items is not read again after every task, but once it is older than
 	// readGap for each of them. Otherwise reading it would take longer than working through it.
 	shortBacklog = 64
 	readGap      = 100 * time.Microsecond
 )
 
-// Task does the work of one scope. Long work does a second's worth, and returns a cursor.
+// Task does the work of one work item. Long work does a second's worth, and returns a cursor.
 // After an error it is tried again with back-off, for as long as it takes.
 type Task func(ctx context.Context, item store.WorkItem) (Next, error)
 
-// Next says what follows a task. The zero Next clears the scope.
+// Next says what follows a task. The zero Next clears the work item.
 type Next struct {
-	// Cursor is where unfinished work goes on, and At is when. At alone has the scope done again then.
+	// Cursor is where unfinished work goes on, and At is when. At alone has the work item done again then.
 	Cursor string
 	At     time.Time
-	// Then is marked in the same transaction.
+	// Then is enqueued in the same transaction.
 	Then []store.WorkItem
 }
 
-// Worker works through the due scopes of one org, whose lock its caller holds.
+// Worker works through the due work items of one org, whose lock its caller holds.
 type Worker struct {
 	Store *store.Store
 	Org   int64
 	Tasks map[string]Task
-	// Wake signals that a scope has been marked.
+	// Wake signals that a work item has been enqueued.
 	Wake <-chan struct{}
 	Log  zerolog.Logger
 
 	running map[store.WorkKey]job
 	// due are the jobs that were waiting at readAt, the oldest first.
-	due    []job
-	readAt time.Time
-	floods map[store.WorkKey]flood
+	due       []job
+	readAt    time.Time
+	debounces map[store.WorkKey]debounce
 }
 
-// flood spaces out the looks at a scope that events keep marking.
-type flood struct {
-	looks int
+// debounce delays a work item that events enqueue again each time it runs.
+type debounce struct {
+	runs  int
 	until time.Time
 }
 
-type finished struct {
+type jobResult struct {
 	key      store.WorkKey
-	remarked bool
+	requeued bool
 	// resume is set by a rate limit, and err by a failure of the store.
 	resume time.Time
 	err    error
@@ -81,29 +81,29 @@ func (w *Worker) Work(ctx context.Context) (next time.Time, err error) {
 	defer abort()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(drainTime, abort) })()
 
-	w.running, w.due, w.floods = map[store.WorkKey]job{}, nil, map[store.WorkKey]flood{}
+	w.running, w.due, w.debounces = map[store.WorkKey]job{}, nil, map[store.WorkKey]debounce{}
 	tasks, end := slices.Sorted(maps.Keys(w.Tasks)), time.Now().Add(Slice)
-	done := make(chan finished)
-	ticker := time.NewTicker(glance)
+	done := make(chan jobResult)
+	ticker := time.NewTicker(pollInterval)
 	defer ticker.Stop()
 	var resume time.Time
 	for {
-		cooling := false
+		debouncing := false
 		if ctx.Err() == nil && err == nil && resume.IsZero() {
 			overtime := time.Now().After(end)
 			err = w.readDue(taskCtx, tasks)
 			for j, found := w.take(overtime); found; j, found = w.take(overtime) {
 				go func() { done <- w.run(taskCtx, j) }()
 			}
-			// With nothing running, what is still due is being spaced out.
-			cooling = !overtime && len(w.due) > 0
+			// With nothing running, what is still due is being debounced.
+			debouncing = !overtime && len(w.due) > 0
 		}
-		if len(w.running) == 0 && !cooling {
+		if len(w.running) == 0 && !debouncing {
 			break
 		}
 		select {
 		case f := <-done:
-			w.note(f)
+			w.recordResult(f)
 			err = cmp.Or(err, f.err)
 			if f.resume.After(resume) {
 				resume = f.resume
@@ -118,7 +118,7 @@ func (w *Worker) Work(ctx context.Context) (next time.Time, err error) {
 	return w.Store.NextDue(taskCtx, w.Org, tasks)
 }
 
-// readDue reads all that is due, since any part of a backlog could hide the one scope that should go next.
+// readDue reads all that is due, since any part of a backlog could hide the one work item that should go next.
 func (w *Worker) readDue(ctx context.Context, tasks []string) error {
 	if len(w.due) > shortBacklog && time.Since(w.readAt) < time.Duration(len(w.due))*readGap {
 		return nil
@@ -137,7 +137,7 @@ func (w *Worker) readDue(ctx context.Context, tasks []string) error {
 func (w *Worker) take(overtime bool) (next job, found bool) {
 	load, now, best := loadOf(w.running), time.Now(), -1
 	for i, j := range w.due {
-		if load.hasRoom(j, overtime) && (best < 0 || load.prefers(j, w.due[best])) && !now.Before(w.floods[j.WorkKey].until) {
+		if load.hasRoom(j, overtime) && (best < 0 || load.prefers(j, w.due[best])) && !now.Before(w.debounces[j.WorkKey].until) {
 			best = i
 		}
 	}
@@ -151,27 +151,27 @@ func (w *Worker) take(overtime bool) (next job, found bool) {
 	return next, true
 }
 
-func (w *Worker) note(f finished) {
+func (w *Worker) recordResult(f jobResult) {
 	delete(w.running, f.key)
-	if !f.remarked {
-		delete(w.floods, f.key)
+	if !f.requeued {
+		delete(w.debounces, f.key)
 		return
 	}
-	looks := w.floods[f.key].looks
-	w.floods[f.key] = flood{looks + 1, time.Now().Add(time.Duration(min(looks, 4)) * glance)}
+	runs := w.debounces[f.key].runs
+	w.debounces[f.key] = debounce{runs + 1, time.Now().Add(time.Duration(min(runs, 4)) * pollInterval)}
 }
 
-func (w *Worker) run(ctx context.Context, j job) finished {
+func (w *Worker) run(ctx context.Context, j job) jobResult {
 	item := j.WorkItem
 	fields := w.Log.With().Str("task", item.Task)
 	if item.Cause.Delivery != "" {
 		fields = fields.Str("delivery", item.Cause.Delivery)
 	}
 	log := fields.Logger()
-	ctx = github.WithRequester(github.WithPriority(log.WithContext(ctx), urgency(item.Priority)), j.requester)
+	ctx = github.WithRequester(github.WithPriority(log.WithContext(ctx), requestPriority(item.Priority)), j.requester)
 	next, err := w.attempt(context.WithValue(ctx, overtimeKey{}, j.overtime), item)
 
-	f := finished{key: item.WorkKey}
+	f := jobResult{key: item.WorkKey}
 	item.Cursor, item.NotBefore = cmp.Or(next.Cursor, item.Cursor), time.Now()
 	limit, limited := errors.AsType[*github.RateLimitError](err)
 	switch {
@@ -193,9 +193,9 @@ func (w *Worker) run(ctx context.Context, j job) finished {
 	}
 	f.err = w.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) (failure error) {
 		if err == nil && next.Cursor == "" {
-			f.remarked, failure = tx.Finish(ctx, item, next.At)
+			f.requeued, failure = tx.Finish(ctx, item, next.At)
 		} else {
-			f.remarked, failure = tx.Suspend(ctx, item)
+			f.requeued, failure = tx.Suspend(ctx, item)
 		}
 		if failure != nil {
 			return failure
@@ -218,7 +218,7 @@ func Recover(err *error) {
 	}
 }
 
-func urgency(priority store.Priority) github.Priority {
+func requestPriority(priority store.Priority) github.Priority {
 	switch priority {
 	case store.Repair:
 		return github.Urgent

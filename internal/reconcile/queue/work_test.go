@@ -43,7 +43,7 @@ func backlog(task string, priority store.Priority, actor func(int) string) (item
 
 func anyone(i int) string { return fmt.Sprint("user-", i) }
 
-// Each of the slow scopes takes a minute, on the test's own clock.
+// Each of the slow work items takes a minute, on the test's own clock.
 func TestNoScopeWaitsForSlowWork(t *testing.T) {
 	bot := func(int) string { return "bot" }
 	inOrg, inRepo := scopeOf("check", store.Repair, 0, "bot"), scopeOf("check", store.Repair, 1, "mallory")
@@ -84,7 +84,7 @@ func TestNoScopeWaitsForSlowWork(t *testing.T) {
 					})
 					time.Sleep(after)
 					r.must(r.store.Enqueue(t.Context(), c.others...))
-					time.Sleep(2 * glance)
+					time.Sleep(2 * pollInterval)
 					if len(done) != len(c.others) {
 						t.Errorf("%d of %d scopes were done beside the slow ones", len(done), len(c.others))
 					}
@@ -122,7 +122,7 @@ func TestOrgsWithRepairsDoNotKeepEveryWorker(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var order []int64
 		l := &local{ctx: t.Context(), running: map[int64]chan struct{}{}}
-		l.Runner = Runner{Workers: 1, rests: &rests{orgs: map[int64]rest{}}}
+		l.Runner = Runner{Workers: 1, backoffs: &orgBackoffs{orgs: map[int64]orgBackoff{}}}
 		l.RunOrg = func(_ context.Context, org int64, _ <-chan struct{}) (time.Time, error) {
 			order = append(order, org)
 			time.Sleep(Slice)
@@ -133,7 +133,7 @@ func TestOrgsWithRepairsDoNotKeepEveryWorker(t *testing.T) {
 		for org := range int64(5) {
 			l.wake(org+2, store.Repair)
 		}
-		l.visits.Wait()
+		l.runs.Wait()
 		if want := []int64{1, 2, 3, 4, 9, 5, 6}; !slices.Equal(order, want) {
 			t.Errorf("got %v, want %v", order, want)
 		}

@@ -5,4 +5,4 @@ package store
 import "syscall"
 
 // Other systems keep their own limit on retransmissions.
-var limitSilence func(network, address string, socket syscall.RawConn) error
+var setTCPTimeout func(network, address string, socket syscall.RawConn) error

@@ -21,9 +21,9 @@ const apiVersion = "2022-11-28"
 // ErrTooLarge means that an answer or a download is larger than the client will hold in memory.
 var ErrTooLarge = errors.New("the answer is too large")
 
-// wire is the transport beneath go-github and ghinstallation. It turns every answer but a 2xx into an error, so
+// transport is the transport beneath go-github and ghinstallation. It turns every answer but a 2xx into an error, so
 // net/http never follows a redirect with the token, and go-github never applies its own idea of a rate limit.
-type wire struct {
+type transport struct {
 	options *Options
 	pacer   *pacer
 }
@@ -34,7 +34,7 @@ type vetoError struct{ reason error }
 func (e *vetoError) Error() string { return e.reason.Error() }
 
 // RoundTrip implements http.RoundTripper.
-func (w wire) RoundTrip(req *http.Request) (*http.Response, error) {
+func (w transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	path, _ := w.options.Host.relative(req.URL)
 	minting := strings.HasPrefix(path, "/app/installations/") && strings.HasSuffix(path, "/access_tokens")
 	if err := w.admit(req, path, minting); err != nil {
@@ -82,14 +82,14 @@ func (w wire) RoundTrip(req *http.Request) (*http.Response, error) {
 }
 
 // admit makes the last checks, after any wait for a turn or a token.
-func (w wire) admit(req *http.Request, path string, minting bool) error {
-	if err := w.pacer.closedTo(path); err != nil {
+func (w transport) admit(req *http.Request, path string, minting bool) error {
+	if err := w.pacer.limitFor(path); err != nil {
 		return err
 	}
 	if minting || !(request{method: req.Method}).writes() {
 		return nil
 	}
-	for _, guard := range conductOf(req.Context()).guards {
+	for _, guard := range requestOptionsOf(req.Context()).guards {
 		if err := guard(req.Context()); err != nil {
 			return &vetoError{err}
 		}
@@ -98,7 +98,7 @@ func (w wire) admit(req *http.Request, path string, minting bool) error {
 }
 
 // transfer sends the request and reads the whole answer, so that one cut short counts as none.
-func (w wire) transfer(req *http.Request, path string) (*http.Response, []byte, error) {
+func (w transport) transfer(req *http.Request, path string) (*http.Response, []byte, error) {
 	req = req.Clone(req.Context())
 	req.Header.Set("User-Agent", w.options.UserAgent)
 	req.Header.Set("X-GitHub-Api-Version", apiVersion)
@@ -120,7 +120,7 @@ func (w wire) transfer(req *http.Request, path string) (*http.Response, []byte, 
 }
 
 // log prefers the caller's logger, which knows the org.
-func (w wire) log(req *http.Request) *zerolog.Logger {
+func (w transport) log(req *http.Request) *zerolog.Logger {
 	if log := zerolog.Ctx(req.Context()); log.GetLevel() != zerolog.Disabled {
 		return log
 	}

@@ -1,0 +1,40 @@
+package queue
+
+import (
+	"sync"
+	"time"
+)
+
+// maxOrgBackoff is the longest delay after a failed org run.
+const maxOrgBackoff = time.Minute
+
+// orgBackoffs delays the next run of an org whose last run failed. It is kept in memory, because a run fails when the
+// store does: on a full disk every work item stays due, and GitHub would be read again each second.
+type orgBackoffs struct {
+	mu   sync.Mutex
+	orgs map[int64]orgBackoff
+}
+
+type orgBackoff struct {
+	failures int
+	until    time.Time
+}
+
+func (r *orgBackoffs) recordFailure(org int64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	failures := r.orgs[org].failures + 1
+	r.orgs[org] = orgBackoff{failures, time.Now().Add(min(backOff(failures), maxOrgBackoff))}
+}
+
+func (r *orgBackoffs) reset(org int64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	delete(r.orgs, org)
+}
+
+func (r *orgBackoffs) isOver(org int64) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.orgs[org].until.Before(time.Now())
+}
