@@ -19,6 +19,8 @@ import (
 	"time"
 
 	gogithub "github.com/google/go-github/v66/github"
+
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 )
 
 const (
@@ -111,7 +113,7 @@ func (c *Client) exchange(ctx context.Context, r request) (reply, error) {
 			if r.writes() && !failure.unsent() {
 				lost = err
 			}
-			delay := c.options.RetryDelay << (2 * retries)
+			delay := backoff.Delay(c.options.RetryDelay, maxWait, 2*retries) // four times as long each time
 			retries++
 			select {
 			case <-time.After(delay/2 + rand.N(delay)):

@@ -4,6 +4,8 @@ import (
 	"net/http"
 	"strconv"
 	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 )
 
 const (
@@ -164,7 +166,7 @@ func (p *pacer) limitedBy(resp *http.Response, failure *Error, path string) *Rat
 		case spent:
 			p.block(reset)
 		case !now.Before(p.budget.BlockedUntil):
-			p.block(now.Add(time.Minute << min(p.untimedLimits, 4)))
+			p.block(now.Add(backoff.Delay(time.Minute, 16*time.Minute, p.untimedLimits)))
 			p.untimedLimits++
 		}
 		limit.Until = p.budget.BlockedUntil

@@ -241,14 +241,6 @@ func (r *Repo) setTopics(by *account, topics []string) {
 	r.announce(by, "edited", changes)
 }
 
-// SetDefaultBranch names another default branch.
-func (r *Repo) SetDefaultBranch(branch string) {
-	defer r.sim.writing()()
-	changes := object{"default_branch": object{"from": r.defaultBranch}}
-	r.defaultBranch = branch
-	r.announce(r.sim.defaultOwner(), "edited", changes)
-}
-
 // Delete removes the repository.
 func (r *Repo) Delete() {
 	defer r.sim.writing()()

@@ -14,6 +14,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/github/attest"
@@ -125,7 +126,7 @@ func (c *call) attempt(ctx context.Context, end time.Time) (again time.Time, err
 		return time.Time{}, nil
 	}
 	c.Attempts++
-	c.NotBefore = time.Now().Add(100 * time.Millisecond << min(c.Attempts, 13))
+	c.NotBefore = time.Now().Add(backoff.Delay(100*time.Millisecond, 14*time.Minute, c.Attempts))
 	log.Warn().Err(err).Time("retry", c.NotBefore).Msg("a command failed, and will be tried again")
 	return c.NotBefore, c.save(ctx)
 }

@@ -15,6 +15,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -91,7 +92,8 @@ func (n *notifier) run(ctx context.Context, v *reconcile.Visit, item store.WorkI
 	if failure == nil {
 		at.Through, at.Failures = news.through, 0
 	} else {
-		at.NotBefore, at.Failures = time.Now().Add(min(time.Second<<min(at.Failures, 10), longestWait)), at.Failures+1
+		at.NotBefore = time.Now().Add(backoff.Delay(time.Second, longestWait, at.Failures))
+		at.Failures++
 		v.Log.Warn().Err(failure).Str("org", v.Org().Login).Time("retry", at.NotBefore).Msg("a notification failed, and will be sent again")
 	}
 	if err := v.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) error { return note.Put(ctx, tx, item.Org, at) }); err != nil {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/source"
@@ -119,7 +120,7 @@ func (r *Reviewer) assess(ctx context.Context, j job) (result outcome, err error
 func (r *Reviewer) readPatiently(ctx context.Context, j job) (proposal, error) {
 	for attempt := 0; ; attempt++ {
 		p, err := r.read(ctx, j, attempt)
-		wait := firstWait << attempt
+		wait := backoff.Delay(firstWait, time.Minute, attempt)
 		limit, limited := errors.AsType[*github.RateLimitError](err)
 		if limited {
 			wait = time.Until(limit.Until)

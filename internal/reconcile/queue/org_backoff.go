@@ -24,7 +24,7 @@ func (r *orgBackoffs) recordFailure(org int64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	failures := r.orgs[org].failures + 1
-	r.orgs[org] = orgBackoff{failures, time.Now().Add(min(backOff(failures), maxOrgBackoff))}
+	r.orgs[org] = orgBackoff{failures, time.Now().Add(min(retryDelay(failures), maxOrgBackoff))}
 }
 
 func (r *orgBackoffs) reset(org int64) {

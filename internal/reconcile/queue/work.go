@@ -15,6 +15,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -183,7 +184,7 @@ func (w *Worker) run(ctx context.Context, j job) jobResult {
 	case ctx.Err() != nil:
 	case err != nil:
 		item.Attempts++
-		item.NotBefore = item.NotBefore.Add(backOff(item.Attempts))
+		item.NotBefore = item.NotBefore.Add(retryDelay(item.Attempts))
 		log.Warn().Err(err).Time("retry", item.NotBefore).Msg("failed, and will be tried again")
 	default:
 		item.Attempts = 0
@@ -229,8 +230,8 @@ func requestPriority(priority store.Priority) github.Priority {
 	}
 }
 
-// backOff doubles from a quarter of a second to about four minutes, with jitter.
-func backOff(attempts int) time.Duration {
-	wait := 250 * time.Millisecond << min(attempts-1, 10)
+// retryDelay doubles from a quarter of a second to about four minutes, with jitter.
+func retryDelay(attempts int) time.Duration {
+	wait := backoff.Delay(250*time.Millisecond, 256*time.Second, attempts-1)
 	return wait/2 + rand.N(wait/2)
 }

@@ -205,24 +205,18 @@ func list[T any](ctx context.Context, m *Import, path, key string) ([]T, error) 
 	return patiently(ctx, m, func() ([]T, error) { return github.ListIn[T](ctx, m.Client, path, key) })
 }
 
-// patiently waits out rate limits, which a large organization is sure to meet.
-func patiently[T any](ctx context.Context, m *Import, read func() (T, error)) (T, error) {
-	for {
-		value, err := read()
-		if github.IsUnauthorized(err) || github.IsSuspended(err) || github.IsUninstalled(err) {
-			m.mu.Lock()
-			m.fatal = cmp.Or(m.fatal, err)
-			m.mu.Unlock()
-		}
-		limit, limited := errors.AsType[*github.RateLimitError](err)
-		if !limited {
-			return value, err
-		}
-		m.resumes.Store(&limit.Until)
-		select {
-		case <-ctx.Done():
-			return value, ctx.Err()
-		case <-time.After(time.Until(limit.Until)):
-		}
+// patiently waits out rate limits, which a large organization is sure to meet. It also records a loss of access,
+// after which the import cannot go on.
+func patiently[T any](ctx context.Context, m *Import, read func() (T, error)) (value T, err error) {
+	onWait := func(until time.Time) { m.resumes.Store(&until) }
+	err = github.WaitOutRateLimits(ctx, onWait, func() (err error) {
+		value, err = read()
+		return err
+	})
+	if github.IsUnauthorized(err) || github.IsSuspended(err) || github.IsUninstalled(err) {
+		m.mu.Lock()
+		m.fatal = cmp.Or(m.fatal, err)
+		m.mu.Unlock()
 	}
+	return value, err
 }
