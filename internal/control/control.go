@@ -33,29 +33,6 @@ type Kind[S, M, L any] interface {
 	Apply(ctx context.Context, clients *Clients, subject Input[S, M], change plan.Change) (Applied[M, L], error)
 }
 
-// Selective is a kind whose controls concern only some repositories.
-type Selective[S any] interface {
-	// Covers reports whether a control selects a repository.
-	Covers(spec S, repo Repo) (bool, error)
-}
-
-// Descriptor is what the loop must know of a kind.
-type Descriptor struct {
-	// Name is unique, and stored.
-	Name string
-	// Family groups the kinds that touch the same resources; they never run at once in one place.
-	// Webhooks name a family. It defaults to Name.
-	Family string
-	// Deletes is set if a control that leaves the policy is deleted from GitHub.
-	Deletes bool
-	// Lifts is set if a repository's waiver really lifts the control there.
-	Lifts bool
-	// EditsRepo is set if the kind's writes change a repository's Fields, which are then read again.
-	EditsRepo bool
-	// NoUndo says why this kind's changes cannot be undone, if they cannot.
-	NoUndo string
-}
-
 // Declared is one control as the policy states it.
 type Declared[S any] struct {
 	ID   string
@@ -65,7 +42,12 @@ type Declared[S any] struct {
 	Needs map[string]string
 	// Warnings are what a reviewer must not miss about the control, whatever is on GitHub.
 	Warnings []string
+	// Secrets lists the secrets that the control sends to GitHub, so that a preview can name each new recipient.
+	Secrets []SecretUse
 }
+
+// SecretUse is one of the policy's secrets, and the address at which GitHub will use it.
+type SecretUse struct{ Name, URL string }
 
 // Input is one control in one place, with what is remembered of it.
 type Input[S, M any] struct {

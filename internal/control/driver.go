@@ -27,41 +27,40 @@ type (
 type Driver interface {
 	Describe() Descriptor
 	Declared(org *policy.Org) []RawDeclared
+	// Covers is true of every repository if the control has no selection.
 	Covers(spec json.RawMessage, repo Repo) (bool, error)
+	// Selection returns nil if the control concerns the org as a whole.
+	Selection(spec json.RawMessage) (covers func(Repo) (bool, error))
+	Weakens(before, after json.RawMessage) []string
+	Enforcement(spec json.RawMessage) (level string, mayBypass []string)
 	Evaluate(ctx context.Context, clients *Clients, subject RawInput) (RawResult, error)
 	Apply(ctx context.Context, clients *Clients, subject RawInput, change plan.Change) (RawApplied, error)
 	RawBatcher
+	unwrap() any
 }
 
 // Drive returns the driver for a kind.
-func Drive[S, M, L any](kind Kind[S, M, L]) Driver { return driver[S, M, L]{kind} }
-
-type driver[S, M, L any] struct{ kind Kind[S, M, L] }
-
-func (d driver[S, M, L]) Describe() Descriptor {
-	info := d.kind.Describe()
-	info.Family = cmp.Or(info.Family, info.Name)
-	return info
+func Drive[S, M, L any](kind Kind[S, M, L]) Driver {
+	descriptor := kind.Describe()
+	descriptor.Family = cmp.Or(descriptor.Family, descriptor.Name)
+	return driver[S, M, L]{kind, &descriptor}
 }
+
+type driver[S, M, L any] struct {
+	kind       Kind[S, M, L]
+	descriptor *Descriptor
+}
+
+func (d driver[S, M, L]) Describe() Descriptor { return *d.descriptor }
 
 func (d driver[S, M, L]) Declared(org *policy.Org) []RawDeclared {
 	var all []RawDeclared
 	for _, c := range d.kind.Declared(org) {
-		all = append(all, RawDeclared{ID: c.ID, Mode: c.Mode, Spec: JSON(c.Spec), Needs: c.Needs, Warnings: c.Warnings})
+		all = append(all, RawDeclared{
+			ID: c.ID, Mode: c.Mode, Spec: JSON(c.Spec), Needs: c.Needs, Warnings: c.Warnings, Secrets: c.Secrets,
+		})
 	}
 	return all
-}
-
-func (d driver[S, M, L]) Covers(raw json.RawMessage, repo Repo) (bool, error) {
-	selective, is := d.kind.(Selective[S])
-	if !is {
-		return true, nil
-	}
-	var spec S
-	if err := decode(raw, &spec); err != nil {
-		return false, err
-	}
-	return selective.Covers(spec, repo)
 }
 
 func (d driver[S, M, L]) Evaluate(ctx context.Context, clients *Clients, raw RawInput) (RawResult, error) {

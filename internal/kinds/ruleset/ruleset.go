@@ -76,7 +76,7 @@ type state struct {
 }
 
 func (kind) Describe() control.Descriptor {
-	return control.Descriptor{Name: family, Deletes: true, Lifts: true}
+	return control.Descriptor{Name: family, Deletes: true, Lifts: true, Delegable: true}
 }
 
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Ruleset] {

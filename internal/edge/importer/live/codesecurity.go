@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/plumbline-app/plumbline/internal/edge/importer"
+	"github.com/plumbline-app/plumbline/internal/control/importer"
 )
 
 const (

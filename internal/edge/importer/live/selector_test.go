@@ -7,7 +7,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/plumbline-app/plumbline/internal/edge/importer"
+	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/policy"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/plumbline-app/plumbline/internal/edge/importer"
+	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/policy"
 )
 

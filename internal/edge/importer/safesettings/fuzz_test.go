@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
-	"github.com/plumbline-app/plumbline/internal/edge/importer"
+	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/policy"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/plumbline-app/plumbline/internal/edge/importer"
+	"github.com/plumbline-app/plumbline/internal/control/importer"
 )
 
 // How safe-settings reads a list of repositories depends on where the list stands, and on the version, which the files

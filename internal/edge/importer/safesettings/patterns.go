@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/plumbline-app/plumbline/internal/edge/importer"
+	"github.com/plumbline-app/plumbline/internal/control/importer"
 )
 
 // maxGlobs is how many globs one pattern may stand for.

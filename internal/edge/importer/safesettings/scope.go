@@ -3,7 +3,7 @@ package safesettings
 import (
 	"slices"
 
-	"github.com/plumbline-app/plumbline/internal/edge/importer"
+	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/policy"
 )
 

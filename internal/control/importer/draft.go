@@ -1,5 +1,5 @@
 // Package importer turns what another source holds into a tidy policy, and keeps account of what it leaves out.
-// The sources are its subpackages.
+// [Org] reads a live organization, and asks each kind for its part.
 package importer
 
 import (
