@@ -62,7 +62,7 @@ Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.
 	return cmd
 }
 
-// review shows the plan, and asks for consent unless it was given or nothing would come of it.
+// review shows the plan, and asks for approval unless it was given or nothing would come of it.
 func (p *planner) review(ctx context.Context, shown *plan.Plan, replaces, yes bool) (err error) {
 	stdout, stderr := p.cmd.OutOrStdout(), p.cmd.ErrOrStderr()
 	if *p.format != "json" {
@@ -128,7 +128,8 @@ func apply(ctx context.Context, engine *reconcile.Engine, proposal *reconcile.Pr
 	stop := showProgress(stderr, func() string {
 		mu.Lock()
 		defer mu.Unlock()
-		return fmt.Sprintf("Applying: %s of %s made", prose.Number(len(made.Changes)), prose.Count(max(total, len(made.Changes)), "change"))
+		count := prose.Number(len(made.Changes))
+		return fmt.Sprintf("Applying: %s of %s made", count, prose.Count(max(total, len(made.Changes)), "change"))
 	})
 	o.remaining, err = engine.Apply(ctx, proposal, operator())
 	stop()
@@ -142,13 +143,15 @@ func (p *planner) printOutcome(o outcome) error {
 		return printJSON(w, o.document())
 	}
 	t := o.made.Totals()
-	summary := fmt.Sprintf("Applied: %s created, %s updated, %s deleted.", prose.Number(t.Create), prose.Number(t.Update), prose.Number(t.Delete))
+	summary := fmt.Sprintf("Applied: %s created, %s updated, %s deleted.",
+		prose.Number(t.Create), prose.Number(t.Update), prose.Number(t.Delete))
 	style := escape.Green
 	if !o.complete {
 		summary, style = "Stopped early. "+summary, escape.Red
 	}
 	// Notes and waivers were shown with the plan.
-	left := plan.Plan{Findings: slices.DeleteFunc(slices.Clone(o.remaining.Findings), func(f plan.Finding) bool { return exitFor(f.Status) == nil })}
+	isSettled := func(f plan.Finding) bool { return exitFor(f.Status) == nil }
+	left := plan.Plan{Findings: slices.DeleteFunc(slices.Clone(o.remaining.Findings), isSettled)}
 	if o.complete && len(o.proposed)+len(o.made.Changes)+len(left.Findings) == 0 {
 		return nil
 	}
@@ -159,7 +162,8 @@ func (p *planner) printOutcome(o outcome) error {
 	case *p.format == "markdown":
 		text = "---\n\n**" + summary + "**\n"
 	case len(left.Findings) > 0:
-		text = "Not in line:\n\n" + left.Details(options) + options.Color.Paint(escape.Yellow, summary+" "+prose.Count(len(left.Findings), "finding")+" left.") + "\n"
+		summary += " " + prose.Count(len(left.Findings), "finding") + " left."
+		text = "Not in line:\n\n" + left.Details(options) + options.Color.Paint(escape.Yellow, summary) + "\n"
 	default:
 		text = options.Color.Paint(style, summary) + "\n"
 	}

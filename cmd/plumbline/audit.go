@@ -26,7 +26,8 @@ func auditCommand() *cobra.Command {
 		Long: `Search the archived audit log, the newest entry first. It reads the database, and not GitHub.
 The qualifiers are action, actor, user, repo, org, operation, country and created. A repeated one means "or",
 and - excludes. Where an organization has no archive, Plumbline's journal is searched instead.`,
-		Example: "  plumbline audit 'action:repo.access -actor:hubot created:>=2026-01-01'\n  plumbline audit --org acme --format json > acme.jsonl",
+		Example: "  plumbline audit 'action:repo.access -actor:hubot created:>=2026-01-01'\n" +
+			"  plumbline audit --org acme --format json > acme.jsonl",
 		// The flags are parsed below, so that an exclusion such as -actor:hubot does not pass for one.
 		DisableFlagParsing: true,
 		Args:               cobra.ArbitraryArgs,
@@ -88,7 +89,8 @@ func queryAmongFlags(cmd *cobra.Command, args []string) (string, error) {
 	for i, term := range terms {
 		terms[i] = strings.TrimSpace(term)
 		// The shell has taken the quotes off country:"United States".
-		if name, value, _ := strings.Cut(terms[i], ":"); strings.HasSuffix(name, "country") && !strings.ContainsAny(value, `:"“`) && strings.Contains(value, " ") {
+		name, value, _ := strings.Cut(terms[i], ":")
+		if strings.HasSuffix(name, "country") && !strings.ContainsAny(value, `:"“`) && strings.Contains(value, " ") {
 			terms[i] = name + `:"` + value + `"`
 		}
 	}
@@ -149,13 +151,15 @@ func importExport(cmd *cobra.Command, db *store.Store, org, path string) (err er
 	defer export.Close()
 	imported, err := audit.Import(cmd.Context(), db, org, export)
 	if err == nil || imported.Added+imported.Known > 0 {
-		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s added, %s already archived.\n", escape.Terminal(path), prose.Count(imported.Added, "entry"), prose.Number(imported.Known))
+		fmt.Fprintf(cmd.OutOrStdout(), "%s: %s added, %s already archived.\n",
+			escape.Terminal(path), prose.Count(imported.Added, "entry"), prose.Number(imported.Known))
 	}
 	if imported.Journal > 0 {
 		fmt.Fprintf(cmd.OutOrStdout(), "Left out: %s from Plumbline's own journal.\n", prose.Count(imported.Journal, "entry"))
 	}
 	if others := slices.Sorted(maps.Keys(imported.Foreign)); err == nil && len(others) > 0 {
-		return fmt.Errorf("the entries of %s were left out, since --org is %s: import the file once for each organization", escape.Terminal(prose.List(others, 5)), org)
+		return fmt.Errorf("the entries of %s were left out, since --org is %s: import the file once for each organization",
+			escape.Terminal(prose.List(others, 5)), org)
 	}
 	return err
 }

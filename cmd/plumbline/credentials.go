@@ -25,7 +25,8 @@ Each value is one line: the private key is in base64. The output is secret.`,
 			return err
 		}
 		if !settings.HasApp() {
-			return fmt.Errorf("there are no credentials in %s: name the file with --credentials-file, or create the App with `plumbline serve`", settings.CredentialsFile)
+			return fmt.Errorf("there are no credentials in %s: "+
+				"name the file with --credentials-file, or create the App with `plumbline serve`", settings.CredentialsFile)
 		}
 		values := map[string]string{}
 		var lines bytes.Buffer

@@ -38,7 +38,7 @@ Exit status: 0 if nothing failed, warnings or not; otherwise 1.`,
 		settings, err := appconfig.Load(cmd.Flags(), os.Environ())
 		if err != nil {
 			report.BadSettings(err)
-		} else if err = examine(github.ReadOnly(cmd.Context()), &report, settings); err != nil {
+		} else if err = runChecks(github.ReadOnly(cmd.Context()), &report, settings); err != nil {
 			return err
 		}
 		if *format == "json" {
@@ -54,7 +54,7 @@ Exit status: 0 if nothing failed, warnings or not; otherwise 1.`,
 	return cmd
 }
 
-func examine(ctx context.Context, report *doctor.Report, settings appconfig.Config) (err error) {
+func runChecks(ctx context.Context, report *doctor.Report, settings appconfig.Config) (err error) {
 	db := report.Database(ctx, settings)
 	if db == nil {
 		// The other checks go on, with an empty store in its place.
@@ -78,18 +78,20 @@ func examine(ctx context.Context, report *doctor.Report, settings appconfig.Conf
 	if err != nil {
 		return err
 	}
-	report.Examine(ctx, engine, settings)
+	report.RunChecks(ctx, engine, settings)
 	return ctx.Err()
 }
 
 func printChecks(w io.Writer, checks []doctor.Check) error {
 	color := escape.Color(wantsColor(w))
-	styles := map[doctor.Result]escape.Style{doctor.OK: escape.Green, doctor.Warning: escape.Yellow, doctor.Failed: escape.Red, doctor.Skipped: escape.Dim}
+	styles := map[doctor.Result]escape.Style{
+		doctor.OK: escape.Green, doctor.Warning: escape.Yellow, doctor.Failed: escape.Red, doctor.Skipped: escape.Dim,
+	}
 	var out strings.Builder
 	for _, c := range checks {
 		text := c.Message
-		if c.Cure != "" {
-			text += "\nFix: " + c.Cure
+		if c.Fix != "" {
+			text += "\nFix: " + c.Fix
 		}
 		fmt.Fprintf(&out, "%s %-13s %s\n", color.Paint(styles[c.Result], fmt.Sprintf("%-8s", c.Result)), c.Subject,
 			strings.ReplaceAll(escape.Lines(text), "\n", "\n"+strings.Repeat(" ", 23)))

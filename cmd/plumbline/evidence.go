@@ -57,7 +57,7 @@ GitHub for the latest bypasses, and for the repositories if the database has no 
 		if request.Orgs, err = journaledOrgs(ctx, db, *names); err != nil {
 			return err
 		}
-		if request.Repos, err = consultGitHub(cmd, cfg, db, request.Orgs); err != nil {
+		if request.Repos, err = fetchEvidence(cmd, cfg, db, request.Orgs); err != nil {
 			return err
 		}
 		report, err := evidence.Gather(ctx, db.Queries, request)
@@ -65,7 +65,8 @@ GitHub for the latest bypasses, and for the repositories if the database has no 
 			err = printEvidence(cmd.OutOrStdout(), *format, report)
 		}
 		if i := slices.IndexFunc(report.Orgs, func(o evidence.Org) bool { return len(o.Journal.Faults) > 0 }); i >= 0 && err == nil {
-			return fmt.Errorf("the journal of %s was altered, so this evidence cannot be trusted: see `plumbline history --verify`", report.Orgs[i].Login)
+			return fmt.Errorf("the journal of %s was altered, so this evidence cannot be trusted: see `plumbline history --verify`",
+				report.Orgs[i].Login)
 		}
 		return err
 	}
@@ -88,9 +89,11 @@ func journaledOrgs(ctx context.Context, db *store.Store, names []string) ([]stor
 	return orgs, err
 }
 
-// consultGitHub stores the latest bypasses, and returns what lists an org's repositories. What cannot be read is
+// fetchEvidence stores the latest bypasses, and returns what lists an org's repositories. What cannot be read is
 // not an error: the evidence says so in its place.
-func consultGitHub(cmd *cobra.Command, cfg appconfig.Config, db *store.Store, orgs []store.Org) (func(context.Context, store.Org) ([]control.Repo, error), error) {
+func fetchEvidence(cmd *cobra.Command, cfg appconfig.Config, db *store.Store, orgs []store.Org) (
+	func(context.Context, store.Org) ([]control.Repo, error), error,
+) {
 	config := reconcile.Config{Store: db, Log: quietLogger(cmd, cfg)}
 	var offline error
 	config.App, config.Token, offline = connect(cfg, config.Log)

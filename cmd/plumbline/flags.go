@@ -34,28 +34,29 @@ func settingFlags(cmd *cobra.Command, names ...string) (load func() (appconfig.C
 	return func() (appconfig.Config, error) { return appconfig.Load(cmd.Flags(), os.Environ()) }
 }
 
-// moment is a flag that takes a date, a time or an age.
-type moment struct {
+// timeFlag is a flag that takes a date, a time or an age.
+type timeFlag struct {
 	at *time.Time
 	// endOfDay makes a date alone include all of that day.
 	endOfDay bool
 }
 
-func (m moment) Type() string { return "time" }
+func (m timeFlag) Type() string { return "time" }
 
-func (m moment) String() string {
+func (m timeFlag) String() string {
 	if m.at == nil || m.at.IsZero() {
 		return ""
 	}
 	return m.at.Format(time.RFC3339)
 }
 
-func (m moment) Set(text string) error {
+func (m timeFlag) Set(text string) error {
 	if age, err := policy.ParseDuration(strings.TrimSuffix(text, " ago")); err == nil {
 		*m.at = time.Now().Add(-age)
 		return nil
 	}
-	for _, layout := range []string{time.DateOnly, time.DateTime, time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", "2006-01-02 15:04"} {
+	layouts := []string{time.DateOnly, time.DateTime, time.RFC3339, "2006-01-02T15:04:05", "2006-01-02T15:04", "2006-01-02 15:04"}
+	for _, layout := range layouts {
 		at, err := time.Parse(layout, text)
 		if err != nil {
 			continue
@@ -71,23 +72,23 @@ func (m moment) Set(text string) error {
 
 // periodFlags adds --since and --until to a command.
 func periodFlags(cmd *cobra.Command, since, until *time.Time) {
-	cmd.Flags().Var(moment{at: since}, "since", "from this date, time (UTC) or age, such as 2026-03-01 or 7d")
-	cmd.Flags().Var(moment{at: until, endOfDay: true}, "until", "up to this time or age, or to the end of this date")
+	cmd.Flags().Var(timeFlag{at: since}, "since", "from this date, time (UTC) or age, such as 2026-03-01 or 7d")
+	cmd.Flags().Var(timeFlag{at: until, endOfDay: true}, "until", "up to this time or age, or to the end of this date")
 }
 
-// span is a flag that takes a duration as a policy writes it.
-type span struct{ policy.Duration }
+// durationFlag is a flag that takes a duration as a policy writes it.
+type durationFlag struct{ policy.Duration }
 
-func (*span) Type() string { return "duration" }
+func (*durationFlag) Type() string { return "duration" }
 
-func (s *span) String() string {
+func (s *durationFlag) String() string {
 	if s.Duration == 0 {
 		return ""
 	}
 	return s.Duration.String()
 }
 
-func (s *span) Set(text string) error {
+func (s *durationFlag) Set(text string) error {
 	lasts, err := policy.ParseDuration(text)
 	s.Duration = policy.Duration(lasts)
 	return err

@@ -26,7 +26,8 @@ func healthcheckCommand() *cobra.Command {
 			if host == "" || net.ParseIP(host).IsUnspecified() {
 				host = "127.0.0.1"
 			}
-			request, err := http.NewRequestWithContext(cmd.Context(), http.MethodGet, "http://"+net.JoinHostPort(host, port)+"/readyz", nil)
+			address := "http://" + net.JoinHostPort(host, port) + "/readyz"
+			request, err := http.NewRequestWithContext(cmd.Context(), http.MethodGet, address, nil)
 			if err != nil {
 				return err
 			}

@@ -19,9 +19,10 @@ var loginPattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]*$`)
 func initCommand() *cobra.Command {
 	var orgs []string
 	cmd := &cobra.Command{
-		Use:     "init [DIR]",
-		Short:   "Write a commented starter policy",
-		Long:    "Write a commented baseline to DIR/plumbline.yml. It is in report mode, so it changes nothing on GitHub.\nAn existing policy is never overwritten.",
+		Use:   "init [DIR]",
+		Short: "Write a commented starter policy",
+		Long: "Write a commented baseline to DIR/plumbline.yml. It is in report mode, so it changes nothing on GitHub.\n" +
+			"An existing policy is never overwritten.",
 		Example: "  plumbline init policy --org acme",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {

@@ -79,7 +79,7 @@ func installationOn(ctx context.Context, app *github.App, org string) (client *g
 	return app.Installation(installation.ID), installation.Selection == "selected", nil
 }
 
-// parallelism is how many repositories are looked at at once. Twice the requests in flight keeps those
+// parallelism is how many repositories are reconciled at once. Twice the requests in flight keeps those
 // busy while the store commits. Under pacing, more than a few would only lengthen the queue.
 func parallelism(options github.Options) int {
 	if options.WritesPerMinute > 0 {

@@ -27,21 +27,24 @@ type operation struct {
 	orgs   []store.Org
 }
 
-// reach says what an operation needs.
-type reach int
+// requirement says what an operation needs.
+type requirement int
 
 const (
 	// storeOnly works in any number of orgs, without credentials and without waiting for a server.
-	storeOnly reach = iota
+	storeOnly requirement = iota
 	// oneOrg works in one org, and on GitHub.
 	oneOrg
 )
 
-// operate gives a command its --org and settings, and runs it.
-func operate(cmd *cobra.Command, needs reach, run func(ctx context.Context, o operation, args []string) error) *cobra.Command {
+// operatorCommand gives a command its --org and settings, and runs it.
+func operatorCommand(
+	cmd *cobra.Command, needs requirement, run func(ctx context.Context, o operation, args []string) error,
+) *cobra.Command {
 	usage, settings := "only this `organization`; may be repeated (default: every managed one)", []string{"database"}
 	if needs == oneOrg {
-		usage, settings = "the `organization`; needed if several are managed", slices.DeleteFunc(oneShotSettings(), func(s string) bool { return s == "policy" })
+		usage = "the `organization`; needed if several are managed"
+		settings = slices.DeleteFunc(oneShotSettings(), func(s string) bool { return s == "policy" })
 	}
 	names, load := cmd.Flags().StringSlice("org", nil, usage), settingFlags(cmd, settings...)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -138,8 +141,8 @@ func (o operation) inOrg(ctx context.Context, act func(context.Context, *reconci
 
 func endOf(x store.Exception) string { return x.End.UTC().Format(time.DateTime) + " UTC" }
 
-// numberIn reads an id such as W12.
-func numberIn(letter, text string) (int64, error) {
+// parseID reads an id such as W12.
+func parseID(letter, text string) (int64, error) {
 	id := command.ParseID(letter, text)
 	if id == 0 {
 		return 0, fmt.Errorf("%q is not an id such as %s12", text, letter)

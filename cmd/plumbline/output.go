@@ -16,16 +16,16 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 )
 
-// choice is a flag that takes one of a few words.
-type choice struct {
+// choiceFlag is a flag that takes one of a few words.
+type choiceFlag struct {
 	value   string
 	allowed []string
 }
 
-func (c *choice) String() string { return c.value }
-func (c *choice) Type() string   { return strings.Join(c.allowed, "|") }
+func (c *choiceFlag) String() string { return c.value }
+func (c *choiceFlag) Type() string   { return strings.Join(c.allowed, "|") }
 
-func (c *choice) Set(value string) error {
+func (c *choiceFlag) Set(value string) error {
 	value = strings.ToLower(value)
 	if !slices.Contains(c.allowed, value) {
 		return fmt.Errorf("use one of %s", strings.Join(c.allowed, ", "))
@@ -36,7 +36,7 @@ func (c *choice) Set(value string) error {
 
 // formatFlag adds --format to a command. The first of the formats is the default.
 func formatFlag(cmd *cobra.Command, formats ...string) *string {
-	format := &choice{value: formats[0], allowed: formats}
+	format := &choiceFlag{value: formats[0], allowed: formats}
 	cmd.Flags().Var(format, "format", "how to print the result")
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp)))
 	return &format.value

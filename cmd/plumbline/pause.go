@@ -17,9 +17,9 @@ Waivers and undo still work during a pause.`,
 		Example: "  plumbline pause\n  plumbline pause --org acme --for 1h",
 		Args:    cobra.NoArgs,
 	}
-	var lasts span
+	var lasts durationFlag
 	cmd.Flags().Var(&lasts, "for", "how long, such as 1h (default: the policy's waivers.max)")
-	return operate(cmd, storeOnly, func(ctx context.Context, o operation, _ []string) error {
+	return operatorCommand(cmd, storeOnly, func(ctx context.Context, o operation, _ []string) error {
 		return o.each(ctx, func(exceptions reconcile.Exceptions) (string, error) {
 			pause, err := exceptions.Pause(ctx, lasts.Duration)
 			return "paused until " + endOf(pause), err
@@ -34,7 +34,7 @@ func resumeCommand() *cobra.Command {
 		Long:  "End every pause, those that follow an undo included. The server then repairs what was held back.",
 		Args:  cobra.NoArgs,
 	}
-	return operate(cmd, storeOnly, func(ctx context.Context, o operation, _ []string) error {
+	return operatorCommand(cmd, storeOnly, func(ctx context.Context, o operation, _ []string) error {
 		return o.each(ctx, func(exceptions reconcile.Exceptions) (string, error) {
 			ended, err := exceptions.Resume(ctx)
 			if len(ended) == 0 {

@@ -36,7 +36,7 @@ Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
 			return err
 		}
 		if isMissingStore(settings.Database) {
-			// A look should leave no file behind.
+			// A plan only reads, so it should not leave a new database behind.
 			dir, err := os.MkdirTemp("", "plumbline-plan-")
 			if err != nil {
 				return err
@@ -77,12 +77,14 @@ func newPlanner(cmd *cobra.Command) *planner {
 	p := &planner{cmd: cmd}
 	cmd.Args = func(_ *cobra.Command, args []string) error {
 		if len(args) > 0 {
-			return fmt.Errorf("%s takes no argument such as %q: name the policy with --policy, and organizations with --org", cmd.Name(), args[0])
+			return fmt.Errorf("%s takes no argument such as %q: name the policy with --policy, and organizations with --org",
+				cmd.Name(), args[0])
 		}
 		return nil
 	}
 	cmd.Flags().SortFlags = false
-	cmd.Flags().StringSliceVar(&p.orgs, "org", nil, "only this `organization`; may be repeated (default: every installed one in the policy)")
+	cmd.Flags().StringSliceVar(&p.orgs, "org", nil,
+		"only this `organization`; may be repeated (default: every installed one in the policy)")
 	cmd.Flags().BoolVar(&p.all, "all", false, "in text, name every repository that shares a change")
 	p.format = formatFlag(cmd, "text", "json", "markdown")
 	p.settings = settingFlags(cmd, oneShotSettings()...)
@@ -90,7 +92,9 @@ func newPlanner(cmd *cobra.Command) *planner {
 }
 
 // propose loads the policy and plans it. replaces is set if the store has another policy in force.
-func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, location string) (_ *reconcile.Proposal, replaces bool, err error) {
+func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, location string) (
+	_ *reconcile.Proposal, replaces bool, err error,
+) {
 	if len(p.orgs) == 0 && p.cmd.Flags().Changed("org") {
 		return nil, false, errors.New("--org is empty: name an organization, or leave the flag out to mean all of them")
 	}
@@ -123,7 +127,8 @@ func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, locatio
 		if read.Orgs == 0 {
 			return "Reading GitHub"
 		}
-		return fmt.Sprintf("Reading: %s so far, %s of %s done", prose.Count(read.ReposDone, "repository"), prose.Number(read.OrgsDone), prose.Count(read.Orgs, "organization"))
+		return fmt.Sprintf("Reading: %s so far, %s of %s done",
+			prose.Count(read.ReposDone, "repository"), prose.Number(read.OrgsDone), prose.Count(read.Orgs, "organization"))
 	})
 	defer stop()
 	proposal, err := engine.Plan(ctx, offer, p.orgs, func(read reconcile.Progress) { progress.Store(read) })

@@ -68,14 +68,14 @@ SIGHUP reads the policy, the keys and the secrets again. SIGTERM finishes the wo
 
 // serve assembles the server, and runs it until ctx ends.
 func serve(ctx context.Context, settings appconfig.Config, listener net.Listener, log zerolog.Logger) (err error) {
-	front := openFront(listener)
-	defer front.Close()
+	server := startHTTPServer(listener)
+	defer server.Close()
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
 
 	if !settings.HasApp() {
-		settings, err = setUp(ctx, settings, front, log)
+		settings, err = setUp(ctx, settings, server, log)
 		if err != nil || !settings.HasApp() {
 			return err
 		}
@@ -123,8 +123,10 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 		return err
 	}
 
-	keys := newRotation(engine, events, settings)
-	dashboard, err := web.Dashboard(ctx, web.Config{Engine: engine, GitHub: settings.GitHub, PublicURL: settings.PublicURL, OAuth: keys.oauth})
+	keys := newCredentialReloader(engine, events, settings)
+	dashboard, err := web.Dashboard(ctx, web.Config{
+		Engine: engine, GitHub: settings.GitHub, PublicURL: settings.PublicURL, OAuth: keys.oauth,
+	})
 	if err != nil {
 		return err
 	}
@@ -132,13 +134,14 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	mux.Handle("/", dashboard)
 	mux.Handle("POST "+web.HookPath, meters.CountWebhooks(keys))
 	mux.Handle("GET /metrics", meters.Handler(settings.MetricsToken))
-	mux.HandleFunc("GET /healthz", alive)
+	mux.HandleFunc("GET /healthz", liveness)
 	mux.Handle("GET /readyz", readiness(engine))
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		return queue.Runner{
-			Store: engine.Store, Database: settings.Database, RunOrg: engine.Visit, Tasks: engine.Tasks(), Workers: settings.Workers, Log: log,
+			Store: engine.Store, Database: settings.Database, RunOrg: engine.Visit,
+			Tasks: engine.Tasks(), Workers: settings.Workers, Log: log,
 		}.Run(ctx)
 	})
 	group.Go(func() error {
@@ -155,7 +158,7 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 		}
 	})
 	group.Go(func() error { return reviewer.Run(ctx) })
-	group.Go(func() error { return front.serve(ctx, mux, nil) })
+	group.Go(func() error { return server.serve(ctx, mux, nil) })
 	log.Info().Str("listen", listener.Addr().String()).Str("version", buildVersion()).Msg("serving")
 	return group.Wait()
 }

@@ -19,7 +19,7 @@ import (
 
 // setUp serves the setup page until it has created the App, and returns the settings with its credentials.
 // If ctx ends first, they still have no App.
-func setUp(ctx context.Context, settings appconfig.Config, front *front, log zerolog.Logger) (appconfig.Config, error) {
+func setUp(ctx context.Context, settings appconfig.Config, server *httpServer, log zerolog.Logger) (appconfig.Config, error) {
 	// Whatever could go wrong later is found now, before there is an App to clean up.
 	p, inRepository, err := source.BeforeApp(settings.Policy)
 	if err = errors.Join(err, settings.CheckSetup()); err != nil {
@@ -37,13 +37,13 @@ func setUp(ctx context.Context, settings appconfig.Config, front *front, log zer
 
 	mux := http.NewServeMux()
 	mux.Handle("/", setup)
-	mux.HandleFunc("GET /healthz", alive)
+	mux.HandleFunc("GET /healthz", liveness)
 	// A balancer sends nobody to a server that is not ready, not even to its setup page.
-	mux.HandleFunc("GET /readyz", alive)
+	mux.HandleFunc("GET /readyz", liveness)
 	// No log level hides the link.
 	always := log.Level(zerolog.InfoLevel)
-	always.Info().Msg("there is no App yet; to create one, open " + cmp.Or(settings.PublicURL, localURL(front.Addr)) + setup.Path())
-	if err := front.serve(ctx, mux, setup.Done()); err != nil || ctx.Err() != nil {
+	always.Info().Msg("there is no App yet; to create one, open " + cmp.Or(settings.PublicURL, localURL(server.Addr)) + setup.Path())
+	if err := server.serve(ctx, mux, setup.Done()); err != nil || ctx.Err() != nil {
 		return settings, err
 	}
 	log.Info().Str("credentials", settings.CredentialsFile).Msg("the App is created")

@@ -81,7 +81,8 @@ Stop the server first.`,
 		cmd.PrintErrln("Copied. Start the servers on PostgreSQL, and none on the file: two stores would work against each other.")
 		credentials := filepath.Join(filepath.Dir(args[0]), "plumbline-credentials.json")
 		if _, err := os.Stat(credentials); err == nil && !settings.HasApp() {
-			cmd.PrintErrf("The App's credentials are not in the database: set PLUMBLINE_CREDENTIALS_FILE to %s.\n", escape.Terminal(credentials))
+			cmd.PrintErrf("The App's credentials are not in the database: set PLUMBLINE_CREDENTIALS_FILE to %s.\n",
+				escape.Terminal(credentials))
 		}
 		return nil
 	}

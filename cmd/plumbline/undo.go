@@ -21,8 +21,8 @@ plumbline history lists the changes with their ids.`,
 		Example: "  plumbline undo C34 --org acme",
 		Args:    cobra.ExactArgs(1),
 	}
-	return operate(cmd, oneOrg, func(ctx context.Context, o operation, args []string) error {
-		id, err := numberIn("C", args[0])
+	return operatorCommand(cmd, oneOrg, func(ctx context.Context, o operation, args []string) error {
+		id, err := parseID("C", args[0])
 		if err != nil {
 			return err
 		}

@@ -95,13 +95,13 @@ func printProblems(w io.Writer, path string, problems policy.Problems) error {
 		path = "The policy"
 	}
 	warnings := len(problems.Warnings())
-	verdict := "is valid"
+	summary := "is valid"
 	if faults := len(problems) - warnings; faults > 0 {
-		verdict = "has " + prose.Count(faults, "error")
+		summary = "has " + prose.Count(faults, "error")
 	}
 	if warnings > 0 {
-		verdict += ", with " + prose.Count(warnings, "warning")
+		summary += ", with " + prose.Count(warnings, "warning")
 	}
-	_, err := fmt.Fprintf(w, "%s%s %s.\n", &out, escape.Terminal(path), verdict)
+	_, err := fmt.Fprintf(w, "%s%s %s.\n", &out, escape.Terminal(path), summary)
 	return err
 }

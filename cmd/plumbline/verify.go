@@ -40,7 +40,8 @@ Exit status: 0 verified, 2 not verified, 1 error.`,
 	flags := cmd.Flags()
 	flags.StringVar(&v.origin.Org, "org", "", "the `organization` that built the artifact")
 	flags.StringVar(&v.origin.Repo, "repo", "", "the `repository` that built it (default: any of the organization's)")
-	flags.StringVar(&v.origin.SignerWorkflow, "signer-workflow", "", "the `OWNER/REPO/PATH[@REF]` that signed (default: any of the organization's)")
+	flags.StringVar(&v.origin.SignerWorkflow, "signer-workflow", "",
+		"the `OWNER/REPO/PATH[@REF]` that signed (default: any of the organization's)")
 	flags.StringVar(&v.origin.PredicateType, "predicate-type", "", "the attestation's `type` (default: SLSA provenance)")
 	flags.StringVar(&v.bundle, "bundle", "", "read attestations from this `file`, not from GitHub")
 	load := settingFlags(cmd, "trusted-root", "github-url", "app-id", "private-key-file", "credentials-file")

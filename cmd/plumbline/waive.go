@@ -27,12 +27,12 @@ What it lifted is put back at its end by the server, or else by the next apply.`
 		Example: `  plumbline waive ruleset/default-branch --org acme --repo web --for 2h --because "hotfix for the outage"`,
 		Args:    cobra.ExactArgs(1),
 	}
-	var lasts span
+	var lasts durationFlag
 	cmd.Flags().Var(&lasts, "for", "how long, such as 2h")
 	repo := cmd.Flags().String("repo", "", "the `repository`'s name (default: the whole organization)")
 	reason := cmd.Flags().String("because", "", "the `reason`, for the journal")
 	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("for"), cmd.MarkFlagRequired("because")))
-	return operate(cmd, oneOrg, func(ctx context.Context, o operation, args []string) (err error) {
+	return operatorCommand(cmd, oneOrg, func(ctx context.Context, o operation, args []string) (err error) {
 		x := store.Exception{Lasts: lasts.Duration, Reason: strings.TrimSpace(*reason)}
 		if x.Reason == "" {
 			return errors.New("--because needs a reason")
@@ -57,12 +57,14 @@ func unwaiveCommand() *cobra.Command {
 		Example: "  plumbline unwaive W12 --org acme",
 		Args:    cobra.ExactArgs(1),
 	}
-	return operate(cmd, oneOrg, func(ctx context.Context, o operation, args []string) error {
-		id, err := numberIn("W", args[0])
+	return operatorCommand(cmd, oneOrg, func(ctx context.Context, o operation, args []string) error {
+		id, err := parseID("W", args[0])
 		if err != nil {
 			return err
 		}
-		return o.changeWaiver(ctx, func(exceptions reconcile.Exceptions) (store.Exception, error) { return exceptions.Unwaive(ctx, id) })
+		return o.changeWaiver(ctx, func(exceptions reconcile.Exceptions) (store.Exception, error) {
+			return exceptions.Unwaive(ctx, id)
+		})
 	})
 }
 

@@ -127,10 +127,10 @@ func TestDoctorNamesEachFaultAndItsCure(t *testing.T) {
 			run.Decode(&report)
 			wantNoText(t, run.Stdout+run.Stderr, "hunter2")
 			i := slices.IndexFunc(report.Checks, func(k doctor.Check) bool { return k.Subject+" "+string(k.Result) == c.want[0] })
-			if i < 0 || report.Checks[i].Cure == "" || report.Checks[i].Result == doctor.Failed && run.Exit != 1 {
+			if i < 0 || report.Checks[i].Fix == "" || report.Checks[i].Result == doctor.Failed && run.Exit != 1 {
 				t.Fatalf("want %s with a cure, got exit status %d and %s", c.want[0], run.Exit, run.Stdout)
 			}
-			wantText(t, report.Checks[i].Message+report.Checks[i].Cure, c.want[1:]...)
+			wantText(t, report.Checks[i].Message+report.Checks[i].Fix, c.want[1:]...)
 		})
 	}
 }

@@ -75,7 +75,8 @@ func (a *Authority) Access(ctx context.Context, org store.Org, repo control.Repo
 // IsCollaborator tells someone who has been given read access from the public, which [Authority.Access] cannot.
 // It goes by the login alone, so it is no ground for any authority.
 func (a *Authority) IsCollaborator(ctx context.Context, org store.Org, repo control.Repo, person Person) (bool, error) {
-	_, err := github.Get[struct{}](ctx, a.engine.Client(org), github.Path("/repos/%s/%s/collaborators/%s", org.Login, repo.Name, person.Login))
+	path := github.Path("/repos/%s/%s/collaborators/%s", org.Login, repo.Name, person.Login)
+	_, err := github.Get[struct{}](ctx, a.engine.Client(org), path)
 	return err == nil, unlessNotFound(err)
 }
 
@@ -97,7 +98,7 @@ func (a *Authority) IsAdmin(ctx context.Context, org store.Org, person Person) (
 func (a *Authority) IsAmong(ctx context.Context, org store.Org, principals []policy.Principal, person Person) (bool, error) {
 	var failures []error
 	for _, principal := range principals {
-		is, err := a.is(ctx, org, principal, person)
+		is, err := a.matches(ctx, org, principal, person)
 		if is {
 			return true, nil
 		}
@@ -106,26 +107,26 @@ func (a *Authority) IsAmong(ctx context.Context, org store.Org, principals []pol
 	return false, errors.Join(failures...)
 }
 
-func (a *Authority) is(ctx context.Context, org store.Org, principal policy.Principal, person Person) (bool, error) {
+func (a *Authority) matches(ctx context.Context, org store.Org, principal policy.Principal, person Person) (bool, error) {
 	id, err := a.pin(ctx, org, principal)
 	if principal.User != "" || id == 0 || err != nil {
 		return id != 0 && id == person.ID && err == nil, err
 	}
-	home, err := a.homeOf(ctx, principal)
+	teamOrg, err := a.teamOrg(ctx, principal)
 	if err != nil {
 		return false, err
 	}
 	// A team's membership does not say whose it is. The org's does.
-	if role, err := a.Role(ctx, home, person); role == Outsider {
+	if role, err := a.Role(ctx, teamOrg, person); role == Outsider {
 		return false, err
 	}
-	slug, err := a.slugOf(ctx, home, principal.Team, id)
+	slug, err := a.slugOf(ctx, teamOrg, principal.Team, id)
 	if slug == "" {
 		return false, err
 	}
 	membership, err := github.Get[struct {
 		State string `json:"state"`
-	}](ctx, a.engine.Client(home), github.Path("/orgs/%s/teams/%s/memberships/%s", home.Login, slug, person.Login))
+	}](ctx, a.engine.Client(teamOrg), github.Path("/orgs/%s/teams/%s/memberships/%s", teamOrg.Login, slug, person.Login))
 	return membership.State == "active", unlessNotFound(err)
 }
 
@@ -135,13 +136,13 @@ type team struct {
 }
 
 // slugOf returns what a team is called today, or "" if it is gone.
-func (a *Authority) slugOf(ctx context.Context, home store.Org, slug string, id int64) (string, error) {
-	client := a.engine.Client(home)
-	named, err := github.Get[team](ctx, client, github.Path("/orgs/%s/teams/%s", home.Login, slug))
+func (a *Authority) slugOf(ctx context.Context, teamOrg store.Org, slug string, id int64) (string, error) {
+	client := a.engine.Client(teamOrg)
+	named, err := github.Get[team](ctx, client, github.Path("/orgs/%s/teams/%s", teamOrg.Login, slug))
 	if named.ID == id || unlessNotFound(err) != nil {
 		return named.Slug, err
 	}
-	teams, err := github.List[team](ctx, client, github.Path("/orgs/%s/teams", home.Login))
+	teams, err := github.List[team](ctx, client, github.Path("/orgs/%s/teams", teamOrg.Login))
 	if i := slices.IndexFunc(teams, func(t team) bool { return t.ID == id }); i >= 0 {
 		return teams[i].Slug, nil
 	}

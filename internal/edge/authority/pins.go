@@ -47,7 +47,8 @@ func (a *Authority) pinAll(ctx context.Context, _ *reconcile.Visit, _ store.Work
 			tried[principal] = true
 			// The next poll tries again.
 			if id, err := a.pin(ctx, org, principal); id == 0 {
-				zerolog.Ctx(ctx).Warn().Err(err).Stringer("principal", principal).Msg("the policy names someone who cannot be found; check the name")
+				zerolog.Ctx(ctx).Warn().Err(err).Stringer("principal", principal).
+					Msg("the policy names someone who cannot be found; check the name")
 			}
 		}
 	}
@@ -64,7 +65,7 @@ func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Pri
 	}
 	path := github.Path("/users/%s", principal.User)
 	if principal.User == "" {
-		if org, err = a.homeOf(ctx, principal); err != nil {
+		if org, err = a.teamOrg(ctx, principal); err != nil {
 			return 0, err
 		}
 		path = github.Path("/orgs/%s/teams/%s", org.Login, principal.Team)
@@ -85,8 +86,8 @@ func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Pri
 	return id, err
 }
 
-// homeOf returns a team's org: the one that its name is pinned to, or else the one that has the name.
-func (a *Authority) homeOf(ctx context.Context, team policy.Principal) (store.Org, error) {
+// teamOrg returns a team's org: the one that its name is pinned to, or else the one that has the name.
+func (a *Authority) teamOrg(ctx context.Context, team policy.Principal) (store.Org, error) {
 	id, pinErr := a.engine.Store.Pinned(ctx, "org:"+team.Org)
 	orgs, err := a.engine.Store.Orgs(ctx)
 	if err = errors.Join(pinErr, err); err != nil {

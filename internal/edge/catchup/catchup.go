@@ -38,8 +38,8 @@ func Extension(events githubapp.EventHandler) reconcile.Extension {
 		}}
 }
 
-// bookmark is how far the list of deliveries has been read.
-type bookmark struct {
+// listCursor is how far the list of deliveries has been read.
+type listCursor struct {
 	// Floor is when this store began. What failed before was for another store to act on, or for none.
 	Floor time.Time `json:"floor"`
 	// Read is the newest delivery of the last whole reading, and Reading that of the one under way.
@@ -49,10 +49,10 @@ type bookmark struct {
 	Page string `json:"page,omitempty"`
 }
 
-const bookmarkNote store.Note[bookmark] = "catch_up"
+const cursorNote store.Note[listCursor] = "catch_up"
 
-// horizon is the time before which no delivery is of interest.
-func (b bookmark) horizon() time.Time {
+// cutoff is the time before which no delivery is of interest.
+func (b listCursor) cutoff() time.Time {
 	return slices.MaxFunc([]time.Time{b.Floor, b.Read.Add(-overlap), time.Now().Add(-store.DeliveryLife)}, time.Time.Compare)
 }
 
@@ -65,7 +65,7 @@ type attempt struct {
 	Event      string    `json:"event"`
 }
 
-// step is about a second of catching up. The scope's cursor counts the requests made since the poll.
+// step is about a second of catching up. The work item's cursor counts the requests made since the poll.
 type step struct {
 	db     *store.Store
 	client *github.Client
@@ -75,12 +75,12 @@ type step struct {
 
 func (s *step) run(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	s.spent, _ = strconv.Atoi(item.Cursor)
-	mark, err := bookmarkNote.Get(ctx, s.db.Queries, store.App)
+	cursor, err := cursorNote.Get(ctx, s.db.Queries, store.App)
 	// A retry reads the list first, so that an outage of GitHub is not counted against one delivery.
-	if err == nil && (mark.Page != "" || s.spent == 0 || item.Attempts > 0) {
-		mark, err = s.readPage(ctx, mark)
+	if err == nil && (cursor.Page != "" || s.spent == 0 || item.Attempts > 0) {
+		cursor, err = s.readPage(ctx, cursor)
 	}
-	more := mark.Page != ""
+	more := cursor.Page != ""
 	if err == nil && !more {
 		more, err = s.replay(ctx)
 	}
@@ -95,38 +95,38 @@ func (s *step) run(ctx context.Context, item store.WorkItem) (queue.Next, error)
 }
 
 // readPage stores the failures of one page, together with the place of the next.
-func (s *step) readPage(ctx context.Context, before bookmark) (mark bookmark, err error) {
-	mark = before
-	if mark.Floor.IsZero() {
+func (s *step) readPage(ctx context.Context, before listCursor) (cursor listCursor, err error) {
+	cursor = before
+	if cursor.Floor.IsZero() {
 		head, err := s.db.Head(ctx)
 		if head.Number == 0 || err != nil {
-			return mark, err
+			return cursor, err
 		}
-		mark.Floor = head.At.Truncate(time.Second)
+		cursor.Floor = head.At.Truncate(time.Second)
 	}
-	attempts, next, err := s.list(ctx, mark.Page)
+	attempts, next, err := s.list(ctx, cursor.Page)
 	if err != nil {
-		return mark, err
+		return cursor, err
 	}
-	horizon := mark.horizon()
-	if len(attempts) == 0 || attempts[len(attempts)-1].At.Before(horizon) {
+	cutoff := cursor.cutoff()
+	if len(attempts) == 0 || attempts[len(attempts)-1].At.Before(cutoff) {
 		next = ""
 	}
-	if mark.Page == "" && len(attempts) > 0 {
-		mark.Reading = attempts[0].At
+	if cursor.Page == "" && len(attempts) > 0 {
+		cursor.Reading = attempts[0].At
 	}
-	mark.Page = next
-	if next == "" && !mark.Reading.IsZero() {
-		mark.Read, mark.Reading = mark.Reading, time.Time{}
+	cursor.Page = next
+	if next == "" && !cursor.Reading.IsZero() {
+		cursor.Read, cursor.Reading = cursor.Reading, time.Time{}
 	}
 	handled := s.events.Handles()
 	attempts = slices.DeleteFunc(attempts, func(a attempt) bool {
-		return a.At.Before(horizon) || !slices.Contains(handled, a.Event) || a.Status/100 == 2 && !a.Redelivery
+		return a.At.Before(cutoff) || !slices.Contains(handled, a.Event) || a.Status/100 == 2 && !a.Redelivery
 	})
-	if mark == before && len(attempts) == 0 {
-		return mark, nil
+	if cursor == before && len(attempts) == 0 {
+		return cursor, nil
 	}
-	return mark, s.db.Update(ctx, func(tx *store.Tx) error {
+	return cursor, s.db.Update(ctx, func(tx *store.Tx) error {
 		for _, a := range attempts {
 			record := tx.AddFailedDelivery
 			if a.Status/100 == 2 {
@@ -136,7 +136,7 @@ func (s *step) readPage(ctx context.Context, before bookmark) (mark bookmark, er
 				return err
 			}
 		}
-		return bookmarkNote.Put(ctx, tx, store.App, mark)
+		return cursorNote.Put(ctx, tx, store.App, cursor)
 	})
 }
 

@@ -46,7 +46,7 @@ func (c *call) post(ctx context.Context) (err error) {
 	}
 	slot, posted := comment.Slot{Issue: c.issuePath(), Key: c.ID}, false
 	if !c.PostedAt.IsZero() {
-		posted, err = slot.IsFilled(ctx, c.visit, c.WrittenAt)
+		posted, err = slot.IsPosted(ctx, c.visit, c.WrittenAt)
 	}
 	if !posted && err == nil {
 		c.PostedAt = time.Now().UTC()

@@ -35,12 +35,14 @@ type posted struct {
 	User store.Person `json:"user"`
 }
 
-// IsFilled reports whether the App has posted the comment. since is any time before the first attempt.
-func (s Slot) IsFilled(ctx context.Context, v *reconcile.Visit, since time.Time) (bool, error) {
+// IsPosted reports whether the App has posted the comment. since is any time before the first attempt.
+func (s Slot) IsPosted(ctx context.Context, v *reconcile.Visit, since time.Time) (bool, error) {
 	if _, err := v.Identity(ctx); err != nil {
 		return false, err
 	}
 	path := s.Issue + github.Path("/comments?since=%s", since.Add(-clockSkew).UTC().Format(time.RFC3339))
 	comments, err := github.List[posted](github.WithoutCache(ctx), v.GitHub(), path)
-	return slices.ContainsFunc(comments, func(c posted) bool { return v.IsSelf(c.User.Login) && strings.HasPrefix(c.Body, s.marker()) }), err
+	return slices.ContainsFunc(comments, func(c posted) bool {
+		return v.IsSelf(c.User.Login) && strings.HasPrefix(c.Body, s.marker())
+	}), err
 }

@@ -26,11 +26,11 @@ import (
 
 const (
 	repoName = ".plumbline"
-	// task also stands in for a control in remarks.
+	// task also stands in for a control in notices.
 	task = "delegate"
-	// mostRulesets leaves the central policy most of the 75 that GitHub allows.
-	mostRulesets = 25
-	lastGood     = " The org's last good rulesets, and the central policy, still hold."
+	// maxRulesets leaves the central policy most of the 75 that GitHub allows.
+	maxRulesets = 25
+	lastGood    = " The org's last good rulesets, and the central policy, still hold."
 )
 
 // confirmed is the id of the repository that an owner has vouched for.
@@ -52,7 +52,7 @@ func Extension() reconcile.Extension {
 	return reconcile.Extension{Task: task, Priority: store.Routine, OnPoll: true, ReadsPolicy: true, Run: follow}
 }
 
-func scope(org int64) store.WorkItem {
+func workItem(org int64) store.WorkItem {
 	return store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: task}, Priority: store.Routine}
 }
 
@@ -62,7 +62,7 @@ func AfterPush(ctx context.Context, q store.Queries, org, repo int64, name strin
 	if id != repo && !strings.EqualFold(name, repoName) {
 		return nil, err
 	}
-	return []store.WorkItem{scope(org)}, err
+	return []store.WorkItem{workItem(org)}, err
 }
 
 // Confirm takes an owner's word that a repository speaks for the org. It returns the answer to give, or "" if
@@ -77,17 +77,20 @@ func Confirm(ctx context.Context, v *reconcile.Visit, repo control.Repo, by stri
 		return "", err
 	}
 	err = v.Store.Update(ctx, func(tx *store.Tx) error {
-		entry := store.Entry{Type: store.Confirmed, Place: plan.Place{Org: org.Login, Repo: repo.Name, RepoID: repo.ID, Control: task}, By: by}
-		return errors.Join(confirmed.Put(ctx, tx, org.ID, repo.ID), v.Record(ctx, tx, org.ID, entry), tx.Enqueue(ctx, scope(org.ID)))
+		place := plan.Place{Org: org.Login, Repo: repo.Name, RepoID: repo.ID, Control: task}
+		entry := store.Entry{Type: store.Confirmed, Place: place, By: by}
+		return errors.Join(confirmed.Put(ctx, tx, org.ID, repo.ID), v.Record(ctx, tx, org.ID, entry), tx.Enqueue(ctx, workItem(org.ID)))
 	})
-	return "**This repository is confirmed.** From now on, whoever can push to its default branch can add rulesets for " + escape.Code(org.Login) +
-		" in `plumbline.yml`, so protect that branch.\n\nNothing else was applied. For held or manual changes, comment `/plumbline apply org` again.", err
+	return "**This repository is confirmed.** " +
+		"From now on, whoever can push to its default branch can add rulesets for " + escape.Code(org.Login) +
+		" in `plumbline.yml`, so protect that branch.\n\n" +
+		"Nothing else was applied. For held or manual changes, comment `/plumbline apply org` again.", err
 }
 
 // candidate returns the id of the org's .plumbline if that has a file of the org's own, or else 0.
 func candidate(ctx context.Context, v *reconcile.Visit) (int64, error) {
 	repo, commit, err := readTip(ctx, v, 0)
-	if isLasting(err) {
+	if isPermanent(err) {
 		return 0, nil
 	}
 	if err != nil {
@@ -118,7 +121,7 @@ func readTip(ctx context.Context, v *reconcile.Visit, id int64) (repo gitfs.Repo
 	return repo, commit, err
 }
 
-func isLasting(err error) bool {
+func isPermanent(err error) bool {
 	return errors.Is(err, errLeft) || errors.Is(err, gitfs.ErrEmpty) || github.IsNotFound(err) || github.IsForbidden(err)
 }
 
@@ -131,7 +134,7 @@ func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next 
 		return next, err
 	}
 	if id == 0 {
-		return next, invite(ctx, v)
+		return next, askForConfirmation(ctx, v)
 	}
 	known, err := progressNote.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
@@ -139,48 +142,51 @@ func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next 
 	}
 	repo, commit, err := readTip(ctx, v, id)
 	switch {
-	case isLasting(err):
-		return next, v.Remark(ctx, task, plan.Unknown, "The org's confirmed `.plumbline` repository cannot be read. Bring it back, or have an owner "+
-			"confirm a new one with `/plumbline apply org` there."+lastGood+" ("+err.Error()+")")
+	case isPermanent(err):
+		return next, v.Remark(ctx, task, plan.Unknown,
+			"The org's confirmed `.plumbline` repository cannot be read. Bring it back, or have an owner "+
+				"confirm a new one with `/plumbline apply org` there."+lastGood+" ("+err.Error()+")")
 	case err != nil:
 		return next, err
 	case known.Trail.GoesBack(commit) && item.Cursor != commit:
 		return queue.Next{Cursor: commit, At: time.Now().Add(gitfs.Lag)}, nil
 	case known.Trail.Tip() != commit:
-		if known, err = take(ctx, v, repo, known, commit); err != nil {
+		if known, err = loadCommit(ctx, v, repo, known, commit); err != nil {
 			return next, err
 		}
 	}
 	if known.Fault != "" {
 		return next, v.Remark(ctx, task, plan.Unknown, "Mend the org's own policy in `.plumbline`: "+known.Fault+"."+lastGood)
 	}
-	return next, remarkOnClashes(ctx, v)
+	return next, reportNameClashes(ctx, v)
 }
 
-// invite tells owners what they would confirm, before they comment in that repository for another reason.
-func invite(ctx context.Context, v *reconcile.Visit) error {
+// askForConfirmation tells owners what they would confirm, before they comment in that repository for another reason.
+func askForConfirmation(ctx context.Context, v *reconcile.Visit) error {
 	offered, err := candidate(ctx, v)
 	if err != nil {
 		return err
 	}
 	message := ""
 	if offered != 0 {
-		message = "The org's `.plumbline` repository has rulesets of its own, which are ignored until an owner comments `/plumbline apply org` there. " +
+		message = "The org's `.plumbline` repository has rulesets of its own, " +
+			"which are ignored until an owner comments `/plumbline apply org` there. " +
 			"Check first who created it and who can push to it."
 	}
 	return v.Remark(ctx, task, plan.OK, message)
 }
 
-// take stores the rulesets at a new tip, unless they are bad, and says which on the commit.
-func take(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, before progress, commit string) (progress, error) {
+// loadCommit stores the rulesets at a new tip, unless they are bad, and says which on the commit.
+func loadCommit(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, before progress, commit string) (progress, error) {
 	org, known := v.Org().ID, progress{Trail: before.Trail.To(commit), Good: cmp.Or(before.Good, before.Trail.Tip())}
 	files := repo.At(ctx, commit, ".")
 	rulesets, problems := policy.LoadDelegated(files)
 	if files.Err() != nil {
 		return known, files.Err()
 	}
-	if len(rulesets) > mostRulesets {
-		problems = append(problems, policy.Problem{File: "plumbline.yml", Line: 1, Column: 1, Message: fmt.Sprintf("an org can add at most %d rulesets", mostRulesets)})
+	if len(rulesets) > maxRulesets {
+		message := fmt.Sprintf("an org can add at most %d rulesets", maxRulesets)
+		problems = append(problems, policy.Problem{File: "plumbline.yml", Line: 1, Column: 1, Message: message})
 	}
 	var modes map[string]policy.Mode
 	if problems.Err() == nil {
@@ -193,12 +199,14 @@ func take(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, before progr
 		}
 		modes, known.Good = last, commit
 	}
-	result := checkrun.New(checkrun.Success, "The org's own rulesets are valid", "The report issue lists what is held or out of line.\n").With(".", problems)
+	result := checkrun.New(checkrun.Success, "The org's own rulesets are valid",
+		"The report issue lists what is held or out of line.\n").With(".", problems)
 	if err := problems.Err(); err != nil {
 		first, _, _ := strings.Cut(err.Error(), "\n")
-		known.Fault, result = prose.Cut(first, 300), checkrun.Invalid(".", problems, "**Nothing from this commit is in force.**"+lastGood)
+		known.Fault = prose.Cut(first, 300)
+		result = checkrun.Invalid(".", problems, "**Nothing from this commit is in force.**"+lastGood)
 	}
-	if err := checkrun.Put(ctx, repo, commit, task, result); err != nil && !isLasting(err) && !github.IsRefused(err) {
+	if err := checkrun.Put(ctx, repo, commit, task, result); err != nil && !isPermanent(err) && !github.IsRefused(err) {
 		return known, err
 	}
 	return known, v.Store.Update(ctx, func(tx *store.Tx) error {
@@ -210,7 +218,7 @@ func take(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, before progr
 	})
 }
 
-func remarkOnClashes(ctx context.Context, v *reconcile.Visit) error {
+func reportNameClashes(ctx context.Context, v *reconcile.Visit) error {
 	own, err := reconcile.OwnRulesets.Get(ctx, v.Store.Queries, v.Org().ID)
 	if err != nil {
 		return err
@@ -224,5 +232,6 @@ func remarkOnClashes(ctx context.Context, v *reconcile.Visit) error {
 	if len(names) == 0 {
 		return v.Remark(ctx, task, plan.OK, "")
 	}
-	return v.Remark(ctx, task, plan.Drifted, "The org's own policy in `.plumbline` uses names of central rulesets, and those entries are ignored. Rename "+prose.List(names, 5)+".")
+	return v.Remark(ctx, task, plan.Drifted, "The org's own policy in `.plumbline` uses names of central rulesets, "+
+		"and those entries are ignored. Rename "+prose.List(names, 5)+".")
 }

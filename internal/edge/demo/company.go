@@ -14,8 +14,9 @@ import (
 //go:embed company.yml
 var companyText string
 
-// growCompany gives the dashboard something to show: more orgs and controls, drift that is only reported, a hold, a waiver and repairs.
-func (s *stage) growCompany(ctx context.Context) error {
+// growCompany gives the dashboard something to show: more orgs and controls, drift that is only reported, a hold, a
+// waiver and repairs.
+func (s *player) growCompany(ctx context.Context) error {
 	newcomers := []string{"acme-bank", "acme-cloud", "acme-data", "acme-games", "acme-health", "acme-mobile", "acme-retail"}
 	for _, login := range newcomers {
 		org := s.sim.AddOrg(login, simulator.Enterprise)
@@ -31,7 +32,8 @@ func (s *stage) growCompany(ctx context.Context) error {
 	s.sim.Org("acme-eu").AddOwner("erin")
 	// Keys of a repository's own are never replaced without an admin's word.
 	ledger := s.sim.Org("acme-bank").AddRepo("ledger")
-	s.sim.As("olive").Put(ledger.Path()+"/actions/oidc/customization/sub", `{"use_default": false, "include_claim_keys": ["repo", "environment"]}`)
+	s.sim.As("olive").Put(ledger.Path()+"/actions/oidc/customization/sub",
+		`{"use_default": false, "include_claim_keys": ["repo", "environment"]}`)
 
 	grown := strings.Replace(policyText, "acme-labs]", "acme-labs, "+strings.Join(newcomers, ", ")+"]", 1) + companyText
 	if err := os.WriteFile(s.policyFile+".new", []byte(grown), 0o600); err != nil {
@@ -50,19 +52,22 @@ func (s *stage) growCompany(ctx context.Context) error {
 	if err := s.await(ctx, "the rollout to the new orgs", func() bool {
 		return !slices.ContainsFunc(newcomers, func(login string) bool {
 			org := s.sim.Org(login)
-			return len(org.Registries()) == 0 || slices.ContainsFunc(org.Repos(), func(repo *simulator.Repo) bool { return repo != ledger && !repoInLine(repo) })
+			lags := func(repo *simulator.Repo) bool { return repo != ledger && !repoInLine(repo) }
+			return len(org.Registries()) == 0 || slices.ContainsFunc(org.Repos(), lags)
 		})
 	}); err != nil {
 		return err
 	}
-	return s.tamper(ctx, map[string]string{"acme-cloud": "mallory", "acme-data": "importer[bot]", "acme-health": "dana", "acme-retail": "mallory"})
+	return s.tamper(ctx, map[string]string{
+		"acme-cloud": "mallory", "acme-data": "importer[bot]", "acme-health": "dana", "acme-retail": "mallory",
+	})
 }
 
 // tamper has someone weaken the ruleset of each org, and waits for the repairs.
-func (s *stage) tamper(ctx context.Context, culprits map[string]string) error {
-	for login, culprit := range culprits {
+func (s *player) tamper(ctx context.Context, actors map[string]string) error {
+	for login, actor := range actors {
 		org := s.sim.Org(login)
-		s.sim.As(culprit).Put(org.Ruleset(ruleset).Path, `{"rules": [{"type": "deletion"}]}`)
+		s.sim.As(actor).Put(org.Ruleset(ruleset).Path, `{"rules": [{"type": "deletion"}]}`)
 		if err := s.await(ctx, "a repair in "+login, func() bool { return len(org.Ruleset(ruleset).Rules) > 1 }); err != nil {
 			return err
 		}
@@ -70,7 +75,7 @@ func (s *stage) tamper(ctx context.Context, culprits map[string]string) error {
 	return nil
 }
 
-func (s *stage) waiveForADay(ctx context.Context) error {
+func (s *player) waiveForADay(ctx context.Context) error {
 	acme := s.sim.Org("acme")
 	repo := acme.Repo("payments")
 	issue := repo.OpenIssue("dana", "Cloud move", "/plumbline waive oidc for 1d because the old cloud role is still in use")

@@ -32,7 +32,7 @@ var policyText string
 type Options struct {
 	Out   io.Writer
 	Color escape.Color
-	// Pause is how long the reader gets before each scene.
+	// Pause is how long the reader gets before each step.
 	Pause time.Duration
 	// Once ends the demo with its story. Otherwise the server runs on until the context ends.
 	Once bool
@@ -73,7 +73,8 @@ func Run(ctx context.Context, options Options) error {
 	}
 	defer sim.Close()
 
-	s := &stage{Options: options, sim: sim, db: db, dir: dir, url: url, policyFile: policyFile, environ: append(slices.Concat(sim.Env(), sim.SignInEnv()),
+	s := &player{Options: options, sim: sim, db: db, dir: dir, url: url, policyFile: policyFile}
+	s.environ = append(slices.Concat(sim.Env(), sim.SignInEnv()),
 		"PLUMBLINE_POLICY="+policyFile,
 		"PLUMBLINE_DATABASE="+database,
 		"PLUMBLINE_PUBLIC_URL="+url,
@@ -82,14 +83,14 @@ func Run(ctx context.Context, options Options) error {
 		"PLUMBLINE_WRITES_PER_MINUTE=0",
 		"PLUMBLINE_SECRET_NPM_TOKEN="+npmToken,
 		"PLUMBLINE_LOG_LEVEL=error",
-	)}
+	)
 	served := make(chan error, 1)
 	go func() {
 		err := options.Serve(ctx, s.environ, listener)
 		end(err)
 		served <- err
 	}()
-	err = s.perform(ctx)
+	err = s.playStory(ctx)
 	end(nil)
 	if failure := <-served; failure != nil && !errors.Is(failure, context.Canceled) {
 		return fmt.Errorf("the server: %w", failure)

@@ -10,14 +10,14 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// A scene does something on GitHub with [stage.act], and waits for Plumbline's answer with [stage.expect].
-type scene struct {
+// A step does something on GitHub with [player.act], and waits for Plumbline's answer with [player.expect].
+type step struct {
 	title string
-	play  func(context.Context, *stage) error
+	play  func(context.Context, *player) error
 }
 
-func story() []scene {
-	return []scene{
+func story() []step {
+	return []step{
 		{"The policy", showPolicy},
 		{"Three organizations install the App", install},
 		{"Someone disables a ruleset", disableRuleset},
@@ -42,13 +42,15 @@ func orgInLine(org *simulator.Org) bool {
 		!slices.ContainsFunc(org.Repos(), func(repo *simulator.Repo) bool { return !repoInLine(repo) })
 }
 
-func showPolicy(_ context.Context, s *stage) error {
-	s.aside(policyText)
+func showPolicy(_ context.Context, s *player) error {
+	s.printDim(policyText)
 	return nil
 }
 
-func install(ctx context.Context, s *stage) error {
-	acme, eu, labs := s.sim.AddOrg("acme", simulator.Enterprise), s.sim.AddOrg("acme-eu", simulator.Team), s.sim.AddOrg("acme-labs", simulator.Free)
+func install(ctx context.Context, s *player) error {
+	acme := s.sim.AddOrg("acme", simulator.Enterprise)
+	eu := s.sim.AddOrg("acme-eu", simulator.Team)
+	labs := s.sim.AddOrg("acme-labs", simulator.Free)
 	acme.AddRepo("payments")
 	acme.AddRepos("service", 39)
 	eu.AddRepos("shop", 8)
@@ -65,14 +67,15 @@ func install(ctx context.Context, s *stage) error {
 			return err
 		}
 		i := slices.IndexFunc(waiting, orgInLine)
-		s.done(fmt.Sprintf("%s: ruleset, OIDC subjects and npm registry on %s", waiting[i].Login(), prose.Count(len(waiting[i].Repos()), "repository")))
+		repos := prose.Count(len(waiting[i].Repos()), "repository")
+		s.done(fmt.Sprintf("%s: ruleset, OIDC subjects and npm registry on %s", waiting[i].Login(), repos))
 		waiting = slices.Delete(waiting, i, i+1)
 	}
-	s.aside("The free plan has no organization rulesets, so in acme-labs each repository got its own.")
+	s.printDim("The free plan has no organization rulesets, so in acme-labs each repository got its own.")
 	return nil
 }
 
-func disableRuleset(ctx context.Context, s *stage) error {
+func disableRuleset(ctx context.Context, s *player) error {
 	acme := s.sim.Org("acme")
 	s.act("mallory wants to push to main, and switches off acme's ruleset.", func() {
 		s.sim.As("mallory").Put(acme.Ruleset(ruleset).Path, `{"enforcement": "disabled"}`)
@@ -80,27 +83,30 @@ func disableRuleset(ctx context.Context, s *stage) error {
 	return s.expect(ctx, "It is active again", func() bool { return acme.Ruleset(ruleset).Enforcement == "active" })
 }
 
-func createRepository(ctx context.Context, s *stage) error {
+func createRepository(ctx context.Context, s *player) error {
 	var repo *simulator.Repo
 	s.act("Someone creates acme-labs/prototype.", func() {
 		repo = s.sim.Org("acme-labs").AddRepo("prototype", simulator.RepoSpec{Visibility: simulator.Public})
 	})
-	return s.expect(ctx, "Its main branch needs reviews, and its OIDC subject names the workflow", func() bool { return repoInLine(repo) })
+	return s.expect(ctx, "Its main branch needs reviews, and its OIDC subject names the workflow", func() bool {
+		return repoInLine(repo)
+	})
 }
 
-func weakenSubject(ctx context.Context, s *stage) error {
+func weakenSubject(ctx context.Context, s *player) error {
 	eu := s.sim.Org("acme-eu")
 	s.act("mallory cuts acme-eu's OIDC template down to [repo]. There is no webhook for that.", func() {
 		s.sim.As("mallory").Put("/orgs/acme-eu/actions/oidc/customization/sub", `{"include_claim_keys": ["repo"]}`)
 	})
-	if err := s.expect(ctx, "The next poll finds it, and puts it back", func() bool { return slices.Equal(eu.OIDC().Keys, subjectKeys()) }); err != nil {
+	restored := func() bool { return slices.Equal(eu.OIDC().Keys, subjectKeys()) }
+	if err := s.expect(ctx, "The next poll finds it, and puts it back", restored); err != nil {
 		return err
 	}
-	s.aside(fmt.Sprintf("The demo polls every %s. The default is once a minute.", poll))
+	s.printDim(fmt.Sprintf("The demo polls every %s. The default is once a minute.", poll))
 	return nil
 }
 
-func showJournal(ctx context.Context, s *stage) error {
+func showJournal(ctx context.Context, s *player) error {
 	writes, err := s.db.Writes(ctx, store.Filter{})
 	if err != nil {
 		return err
@@ -111,8 +117,8 @@ func showJournal(ctx context.Context, s *stage) error {
 			others++
 			continue
 		}
-		s.tell(w)
+		s.printWrite(w)
 	}
-	s.aside(fmt.Sprintf("… and %s of the rollout. `plumbline history` lists them all.", prose.Count(others, "write")))
+	s.printDim(fmt.Sprintf("… and %s of the rollout. `plumbline history` lists them all.", prose.Count(others, "write")))
 	return nil
 }

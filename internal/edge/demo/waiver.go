@@ -9,7 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
-func waiveRuleset(ctx context.Context, s *stage) error {
+func waiveRuleset(ctx context.Context, s *player) error {
 	acme := s.sim.Org("acme").AddMember("dana").AddOwner("olive")
 	repo := acme.Repo("payments").AddCollaborator("dana", "admin")
 	var issue int
@@ -22,14 +22,18 @@ func waiveRuleset(ctx context.Context, s *stage) error {
 
 	request := fmt.Sprintf("/plumbline waive ruleset/%s for 4s because checkout is down", ruleset)
 	s.act("dana opens an issue in acme/payments: "+request, func() { issue = repo.OpenIssue("dana", "Hotfix", request) })
-	if err := s.expect(ctx, "Plumbline answers: waiver W1 waits for approval", func() bool { return answered("W1 waits for approval") }); err != nil {
+	waits := func() bool { return answered("W1 waits for approval") }
+	if err := s.expect(ctx, "Plumbline answers: waiver W1 waits for approval", waits); err != nil {
 		return err
 	}
 	s.act("olive, an owner, replies: /plumbline approve W1", func() { repo.Comment(issue, "olive", "/plumbline approve W1") })
 	if err := s.expect(ctx, "The ruleset is lifted from payments, and from no other repository", func() bool {
-		return !protected() && !slices.ContainsFunc(acme.Repos(), func(other *simulator.Repo) bool { return other != repo && !repoInLine(other) })
+		exposed := func(other *simulator.Repo) bool { return other != repo && !repoInLine(other) }
+		return !protected() && !slices.ContainsFunc(acme.Repos(), exposed)
 	}); err != nil {
 		return err
 	}
-	return s.expect(ctx, "The waiver has expired: the ruleset is back, and the issue is told", func() bool { return protected() && answered("W1 has expired") })
+	return s.expect(ctx, "The waiver has expired: the ruleset is back, and the issue is told", func() bool {
+		return protected() && answered("W1 has expired")
+	})
 }

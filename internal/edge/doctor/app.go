@@ -56,7 +56,8 @@ func (r *Report) checkKey(ctx context.Context, engine *reconcile.Engine, setting
 	switch {
 	case github.IsUnauthorized(err) || github.IsNotFound(err):
 		r.add(subject, Failed, "GitHub does not accept the key: "+err.Error(), fmt.Sprintf(
-			"Check that PLUMBLINE_PRIVATE_KEY is a current key of the App with PLUMBLINE_APP_ID %d on %s, and that this machine's clock is right.",
+			"Check that PLUMBLINE_PRIVATE_KEY is a current key of the App with PLUMBLINE_APP_ID %d on %s, "+
+				"and that this machine's clock is right.",
 			settings.AppID, engine.App.Host().Web))
 		return nil
 	case err != nil:
@@ -83,17 +84,17 @@ func (r *Report) checkGrants(engine *reconcile.Engine, app *registration, p *pol
 	if surplus := app.Permissions.Beyond(used).List(); len(surplus) > 0 {
 		enough += " This policy could do without " + strings.Join(surplus, ", ") + "."
 	}
-	r.passUnlessFaulted("permissions", enough)
+	r.passIfClean("permissions", enough)
 
 	missing := slices.DeleteFunc(needs.Events(), func(event string) bool { return slices.Contains(app.Events, event) })
-	cure := "Tick them under \"Subscribe to events\" at " + page + "."
+	fix := "Tick them under \"Subscribe to events\" at " + page + "."
 	if slices.Equal(missing, []string{permissions.SecurityEvent}) {
 		// Apps that the first release set up lack this one, and work.
-		r.add("events", Warning, "The App does not subscribe to "+missing[0]+", so only a sweep finds changed security settings.", cure)
+		r.add("events", Warning, "The App does not subscribe to "+missing[0]+", so only a sweep finds changed security settings.", fix)
 	} else if len(missing) > 0 {
-		r.add("events", Failed, "The App does not subscribe to "+strings.Join(missing, ", ")+".", cure)
+		r.add("events", Failed, "The App does not subscribe to "+strings.Join(missing, ", ")+".", fix)
 	}
-	r.passUnlessFaulted("events", "The App subscribes to all that the policy needs.")
+	r.passIfClean("events", "The App subscribes to all that the policy needs.")
 }
 
 func (r *Report) checkInstallations(ctx context.Context, engine *reconcile.Engine, p *policy.Policy, settings appconfig.Config) {
@@ -126,13 +127,14 @@ func (r *Report) checkInstallations(ctx context.Context, engine *reconcile.Engin
 		}
 	}
 	for _, gap := range gaps {
-		// A gap in a managed org is a permission, which has been told above.
-		if fault, cure, _ := strings.Cut(gap.Message, ". "); !managed[gap.Org] {
-			r.add(subject, Failed, gap.Org+": "+fault+".", cure)
+		// A gap in a managed org is a missing permission, which was reported above.
+		if fault, fix, _ := strings.Cut(gap.Message, ". "); !managed[gap.Org] {
+			r.add(subject, Failed, gap.Org+": "+fault+".", fix)
 		}
 	}
 	if len(orgs)+len(gaps) == 0 {
-		r.add(subject, Failed, "The App is in no org that the policy's `orgs` matches.", "Install it from the App's page, or correct `orgs`.")
+		r.add(subject, Failed, "The App is in no org that the policy's `orgs` matches.",
+			"Install it from the App's page, or correct `orgs`.")
 	}
-	r.passUnlessFaulted(subject, fmt.Sprintf("The App has what it needs in %s.", prose.Count(len(orgs), "organization")))
+	r.passIfClean(subject, fmt.Sprintf("The App has what it needs in %s.", prose.Count(len(orgs), "organization")))
 }

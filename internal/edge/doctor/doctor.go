@@ -31,12 +31,12 @@ const (
 	Skipped Result = "skipped"
 )
 
-// Check is one thing that was looked at. Each warning and failure has a cure. No text is yet safe to show.
+// Check is the result of one check. Each warning and failure has a fix. The texts are not yet escaped.
 type Check struct {
 	Subject string `json:"subject"`
 	Result  Result `json:"result"`
 	Message string `json:"message"`
-	Cure    string `json:"cure,omitempty"`
+	Fix     string `json:"cure,omitempty"`
 }
 
 // Report collects checks.
@@ -44,12 +44,12 @@ type Report struct {
 	Checks []Check `json:"checks"`
 }
 
-func (r *Report) add(subject string, result Result, message, cure string) {
-	r.Checks = append(r.Checks, Check{subject, result, message, cure})
+func (r *Report) add(subject string, result Result, message, fix string) {
+	r.Checks = append(r.Checks, Check{subject, result, message, fix})
 }
 
-// passUnlessFaulted closes a subject about which nothing has been found.
-func (r *Report) passUnlessFaulted(subject, message string) {
+// passIfClean closes a subject about which nothing has been found.
+func (r *Report) passIfClean(subject, message string) {
 	if !slices.ContainsFunc(r.Checks, func(c Check) bool { return c.Subject == subject }) {
 		r.add(subject, OK, message, "")
 	}
@@ -84,13 +84,17 @@ func (r *Report) Database(ctx context.Context, settings appconfig.Config) *store
 	case !postgres && noDirectory != nil:
 		r.add(subject, Failed, noDirectory.Error(), "Create the directory, or set PLUMBLINE_DATABASE to a file in one that exists.")
 	case errors.Is(err, store.ErrNew):
-		r.add(subject, Warning, "No server has used this database yet.", "Start `plumbline serve`. If one runs already, give this command its PLUMBLINE_DATABASE.")
+		r.add(subject, Warning, "No server has used this database yet.",
+			"Start `plumbline serve`. If one runs already, give this command its PLUMBLINE_DATABASE.")
 	case errors.Is(err, store.ErrOutdated):
-		r.add(subject, Warning, "The database has an older schema.", "Back it up. This build's `plumbline serve` upgrades it at start-up.")
+		r.add(subject, Warning, "The database has an older schema.",
+			"Back it up. This build's `plumbline serve` upgrades it at start-up.")
 	case postgres:
-		r.add(subject, Failed, err.Error(), "Check the host, user, password and database in PLUMBLINE_DATABASE, and that it is a primary on which the user may create tables.")
+		r.add(subject, Failed, err.Error(), "Check the host, user, password and database in PLUMBLINE_DATABASE, "+
+			"and that it is a primary on which the user may create tables.")
 	default:
-		r.add(subject, Failed, err.Error(), "Check that PLUMBLINE_DATABASE names the server's file, and that this user can write it and its directory. Restore a backup if it is damaged.")
+		r.add(subject, Failed, err.Error(), "Check that PLUMBLINE_DATABASE names the server's file, "+
+			"and that this user can write it and its directory. Restore a backup if it is damaged.")
 	}
 	return db
 }
@@ -109,13 +113,14 @@ func (r *Report) checkPolls(ctx context.Context, db *store.Store, poll time.Dura
 		}
 	}
 	if len(stale) > 0 {
-		r.add("server", Warning, fmt.Sprintf("No server has finished a poll of %s in the last %.0f minutes.", prose.List(stale, 10), limit.Minutes()),
+		r.add("server", Warning,
+			fmt.Sprintf("No server has finished a poll of %s in the last %.0f minutes.", prose.List(stale, 10), limit.Minutes()),
 			"Check that `plumbline serve` runs, and search its log for these orgs.")
 	}
 }
 
-// Examine makes every check but the database's. The engine has no App if the settings have none.
-func (r *Report) Examine(ctx context.Context, engine *reconcile.Engine, settings appconfig.Config) {
+// RunChecks makes every check but the database's. The engine has no App if the settings have none.
+func (r *Report) RunChecks(ctx context.Context, engine *reconcile.Engine, settings appconfig.Config) {
 	app := r.checkKey(ctx, engine, settings)
 	if app != nil {
 		r.checkWebhook(ctx, engine.App.Client(), app, settings)
@@ -149,7 +154,8 @@ func (r *Report) checkPolicy(ctx context.Context, engine *reconcile.Engine, sett
 	const subject = "policy"
 	offer, warnings, err := source.New(engine, settings.Policy).Load(ctx)
 	if err != nil {
-		r.add(subject, Failed, err.Error(), "Correct the policy or PLUMBLINE_POLICY; `plumbline validate` checks one offline. Until then a server keeps its last good policy.")
+		r.add(subject, Failed, err.Error(), "Correct the policy or PLUMBLINE_POLICY; `plumbline validate` checks one offline. "+
+			"Until then a server keeps its last good policy.")
 		return nil
 	}
 	r.add(subject, OK, fmt.Sprintf("The policy from %s is valid.", offer.Source), "")
@@ -175,5 +181,5 @@ func (r *Report) checkSecrets(p *policy.Policy, settings appconfig.Config) {
 				fmt.Sprintf("Set PLUMBLINE_SECRET_%s, or put a file of that name in PLUMBLINE_SECRETS_DIR.", name))
 		}
 	}
-	r.passUnlessFaulted(subject, "No secret that the policy names is missing.")
+	r.passIfClean(subject, "No secret that the policy names is missing.")
 }

@@ -28,7 +28,8 @@ type hookConfig struct {
 func (r *Report) checkWebhook(ctx context.Context, client *github.Client, app *registration, settings appconfig.Config) {
 	page := app.page(client.Host())
 	if settings.WebhookSecret == "" {
-		r.add(webhook, Failed, "PLUMBLINE_WEBHOOK_SECRET is not set, so `serve` will not start.", "Set one long random value, here and at "+page+".")
+		r.add(webhook, Failed, "PLUMBLINE_WEBHOOK_SECRET is not set, so `serve` will not start.",
+			"Set one long random value, here and at "+page+".")
 	}
 	wanted := cmp.Or(settings.PublicURL, "https://YOUR-HOST") + web.HookPath
 	config, err := github.Get[hookConfig](ctx, client, "/app/hook/config")
@@ -45,7 +46,8 @@ func (r *Report) checkWebhook(ctx context.Context, client *github.Client, app *r
 	if !strings.HasSuffix(address, web.HookPath) || settings.PublicURL != "" && !strings.EqualFold(address, wanted) {
 		// A relay may stand between, so only the deliveries can tell that this is wrong.
 		r.add(webhook, Warning, fmt.Sprintf("GitHub sends webhooks to %s, not to %s.", address, wanted),
-			fmt.Sprintf("Change the address at %s, with the callback and setup URLs that sign-in needs; or correct PLUMBLINE_PUBLIC_URL.", page))
+			fmt.Sprintf("Change the address at %s, with the callback and setup URLs that sign-in needs; "+
+				"or correct PLUMBLINE_PUBLIC_URL.", page))
 	}
 	if config.Secret == "" {
 		r.add(webhook, Failed, "GitHub does not sign the webhooks, so all are refused.", "Enter PLUMBLINE_WEBHOOK_SECRET at "+page+".")
@@ -79,22 +81,24 @@ func (r *Report) checkDeliveries(ctx context.Context, client *github.Client, add
 		r.add(webhook, Failed, "Its deliveries could not be listed: "+err.Error(), reachGitHub)
 		return
 	case len(deliveries) == 0:
-		r.add(webhook, Warning, "GitHub has sent nothing to "+address+" lately, so it is untried.", "Comment `/plumbline help` on an issue, and run this again.")
+		r.add(webhook, Warning, "GitHub has sent nothing to "+address+" lately, so it is untried.",
+			"Comment `/plumbline help` on an issue, and run this again.")
 		return
 	}
 	last := deliveries[0]
 	told := fmt.Sprintf("The last delivery to %s, at %s UTC,", address, last.At.UTC().Format(time.DateTime))
-	cure := "Check that the server runs and that its /readyz answers, and that GitHub can reach the address: DNS, firewall, proxy and certificate."
+	fix := "Check that the server runs and that its /readyz answers, " +
+		"and that GitHub can reach the address: DNS, firewall, proxy and certificate."
 	switch {
 	case last.Code/100 == 2:
 		r.add(webhook, OK, told+" was accepted.", "")
 		return
 	case last.Code == http.StatusUnauthorized:
-		cure = "The signature was refused: give PLUMBLINE_WEBHOOK_SECRET and the App the same secret, at " + page + "."
+		fix = "The signature was refused: give PLUMBLINE_WEBHOOK_SECRET and the App the same secret, at " + page + "."
 	case last.Code/100 == 3:
-		cure = "GitHub follows no redirect: enter the final address at " + page + "."
+		fix = "GitHub follows no redirect: enter the final address at " + page + "."
 	case last.Code/100 == 4:
-		cure = "Have the proxy pass POST " + web.HookPath + " on to the server, with no sign-in and bodies of up to 25 MB."
+		fix = "Have the proxy pass POST " + web.HookPath + " on to the server, with no sign-in and bodies of up to 25 MB."
 	}
-	r.add(webhook, Failed, fmt.Sprintf("%s failed: %s.", told, last.Status), cure+" Then redeliver it at "+page+"/advanced.")
+	r.add(webhook, Failed, fmt.Sprintf("%s failed: %s.", told, last.Status), fix+" Then redeliver it at "+page+"/advanced.")
 }

@@ -25,7 +25,8 @@ func BenchmarkScrape(b *testing.B) {
 	defer db.Close()
 	for org := int64(1); org <= 1000; org++ {
 		err := db.Update(ctx, func(tx *store.Tx) error {
-			err := errors.Join(tx.PutAccount(ctx, org, store.Account{}), tx.PutProgress(ctx, org, store.Progress{Name: fmt.Sprint("org-", org)}))
+			progress := store.Progress{Name: fmt.Sprint("org-", org)}
+			err := errors.Join(tx.PutAccount(ctx, org, store.Account{}), tx.PutProgress(ctx, org, progress))
 			for i := range int64(100) {
 				state := store.State{Control: fmt.Sprint("ruleset/", i/10), Repo: i % 10}
 				if i == 0 {

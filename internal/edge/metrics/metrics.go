@@ -36,15 +36,20 @@ func New(version string) *Metrics {
 	histogram := func(name, help string, buckets ...float64) prometheus.Histogram {
 		return add.NewHistogram(prometheus.HistogramOpts{Name: name, Help: help, Buckets: buckets})
 	}
-	add.NewGauge(prometheus.GaugeOpts{Name: "plumbline_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": version}}).Set(1)
+	build := prometheus.GaugeOpts{
+		Name: "plumbline_build_info", Help: "Always 1.", ConstLabels: prometheus.Labels{"version": version},
+	}
+	add.NewGauge(build).Set(1)
 	m := &Metrics{
 		registry: registry,
 		writes:   counter("plumbline_writes_total", "Changes sent to GitHub.", "reason", "result"),
 		requests: counter("plumbline_github_requests_total", "Requests to GitHub. The code is 0 if no answer came.", "method", "code"),
 		webhooks: counter("plumbline_webhooks_total", "Webhooks received, by the answer's status.", "code"),
-		timeToRepair: histogram("plumbline_time_to_repair_seconds", "From the webhook, or else the first sight of drift, to its repair.",
+		timeToRepair: histogram("plumbline_time_to_repair_seconds",
+			"From the webhook, or else the first sight of drift, to its repair.",
 			.1, .25, .5, 1, 2.5, 5, 15, 60, 300, 1800, 7200),
-		requestTime: histogram("plumbline_github_request_duration_seconds", "How long GitHub took to answer.", .05, .1, .25, .5, 1, 2.5, 5, 15),
+		requestTime: histogram("plumbline_github_request_duration_seconds", "How long GitHub took to answer.",
+			.05, .1, .25, .5, 1, 2.5, 5, 15),
 	}
 	// Prometheus sees no increase in a series that starts at 1.
 	for _, reason := range store.Reasons() {
@@ -68,7 +73,7 @@ func (m *Metrics) CountWebhooks(handler http.Handler) http.Handler {
 
 // Watch adds an engine's writes and state. Call it before the engine starts.
 func (m *Metrics) Watch(engine *reconcile.Engine) {
-	m.registry.MustRegister(&state{engine: engine})
+	m.registry.MustRegister(&storeCollector{engine: engine})
 	next := engine.OnWrite
 	engine.OnWrite = func(w store.Write) {
 		m.writes.WithLabelValues(string(w.Reason), string(w.Result)).Inc()

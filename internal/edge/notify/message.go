@@ -17,7 +17,7 @@ import (
 // in single places, are only counted.
 const (
 	linesPerMessage = 20
-	longestName     = 200
+	maxNameLength   = 200
 )
 
 // message is the body that Slack, Mattermost and their like take.
@@ -26,20 +26,21 @@ type message struct {
 	UnfurlLinks bool   `json:"unfurl_links"`
 }
 
-// news is what one stretch of a journal has to tell.
-type news struct {
+// digest is what some consecutive journal entries add to a message.
+type digest struct {
 	lines                    []string
 	otherRepairs, otherHolds int
-	// through is the stretch's last entry, and more is set if the journal goes on.
+	// through is the last of those entries, and more is set if the journal goes on.
 	through int64
 	more    bool
 }
 
-func gather(ctx context.Context, q store.Queries, org, after int64) (n news, _ error) {
+func gather(ctx context.Context, q store.Queries, org, after int64) (n digest, _ error) {
 	n.through = after
 	for entry, err := range q.Journal(ctx, org, after) {
 		var line string
-		// A repair of this stretch is told with the cause that it has by now. Updates to earlier ones stop when the message is full.
+		// A repair among these entries is posted with its latest cause, so its attribution needs no line. Attributions of
+		// earlier repairs are dropped once the message is full.
 		if err == nil && (entry.Type != store.Attribution || entry.Ref <= after && len(n.lines) < linesPerMessage) {
 			line, err = describe(ctx, q, entry)
 		}
@@ -66,7 +67,7 @@ func gather(ctx context.Context, q store.Queries, org, after int64) (n news, _ e
 	return n, nil
 }
 
-// describe returns "" for an entry that is not told.
+// describe returns "" for an entry that is not posted.
 func describe(ctx context.Context, q store.Queries, e store.Entry) (string, error) {
 	switch {
 	case e.Type == store.Alerted:
@@ -103,10 +104,10 @@ func who(cause store.Cause) string {
 // code keeps text from being markup, a link or a mention. Slack has no escape for a backtick.
 func code(text string) string {
 	entities := strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;", "`", "'")
-	return "`" + entities.Replace(cmp.Or(prose.Cut(escape.Terminal(text), longestName), "?")) + "`"
+	return "`" + entities.Replace(cmp.Or(prose.Cut(escape.Terminal(text), maxNameLength), "?")) + "`"
 }
 
-func (n news) message(org string) message {
+func (n digest) message(org string) message {
 	text := "Plumbline in " + code(org) + "\n• " + strings.Join(n.lines, "\n• ")
 	if n.otherRepairs > 0 {
 		text += "\n…and " + prose.Count(n.otherRepairs, "other repair") + ". `plumbline history` lists them."

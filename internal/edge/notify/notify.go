@@ -25,9 +25,9 @@ import (
 
 const (
 	task = "notify"
-	// gap is the least time between two messages about one org. What happens meanwhile shares the next.
-	gap         = 2 * time.Second
-	longestWait = 10 * time.Minute
+	// minInterval is the least time between two messages about one org. What happens meanwhile shares the next.
+	minInterval = 2 * time.Second
+	maxWait     = 10 * time.Minute
 	timeout     = 10 * time.Second
 	// After failuresToReport in a row, the org's report says so.
 	failuresToReport = 5
@@ -35,7 +35,7 @@ const (
 	entriesAtOnce = 5000
 )
 
-// progress is how far an org's journal has been told.
+// progress is how far an org's journal has been posted.
 type progress struct {
 	Began     bool      `json:"began"`
 	Through   int64     `json:"through"`
@@ -50,8 +50,8 @@ type notifier struct {
 	address string
 	client  *http.Client
 	started time.Time
-	// quietUntil, in epoch milliseconds, is what the receiver has asked of all orgs.
-	quietUntil atomic.Int64
+	// retryAfter, in epoch milliseconds, is what the receiver has asked of all orgs.
+	retryAfter atomic.Int64
 }
 
 // Extensions returns the task that posts to an address, or nothing if that is empty.
@@ -60,7 +60,8 @@ func Extensions(address string) []reconcile.Extension {
 		return nil
 	}
 	// A redirect would turn the POST into a GET that seems to succeed.
-	client := &http.Client{Timeout: timeout, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	noRedirects := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
+	client := &http.Client{Timeout: timeout, CheckRedirect: noRedirects}
 	n := &notifier{address: address, client: client, started: time.Now()}
 	return []reconcile.Extension{{Task: task, Priority: store.Routine, Run: n.run, OnChange: true, OnPoll: true}}
 }
@@ -70,43 +71,45 @@ func (n *notifier) run(ctx context.Context, v *reconcile.Visit, item store.WorkI
 	if err != nil {
 		return next, err
 	}
-	if due := time.UnixMilli(max(known.NotBefore.UnixMilli(), n.quietUntil.Load())); due.After(time.Now()) {
+	if due := time.UnixMilli(max(known.NotBefore.UnixMilli(), n.retryAfter.Load())); due.After(time.Now()) {
 		return queue.Next{At: due}, nil
 	}
 	at := known
 	if !at.Began {
-		// What happened before there was an address is no news.
+		// What happened before a notification address was set is not posted.
 		if at.Through, err = v.Store.SeqBefore(ctx, item.Org, n.started); err != nil {
 			return next, err
 		}
 	}
-	news, err := gather(ctx, v.Store.Queries, item.Org, at.Through)
-	if err != nil || at.Began && news.through == at.Through {
+	pending, err := gather(ctx, v.Store.Queries, item.Org, at.Through)
+	if err != nil || at.Began && pending.through == at.Through {
 		return next, err
 	}
 	at.Began = true
 	var failure error
-	if len(news.lines) > 0 {
-		at.NotBefore, failure = time.Now().Add(gap), n.post(ctx, news.message(v.Org().Login))
+	if len(pending.lines) > 0 {
+		at.NotBefore, failure = time.Now().Add(minInterval), n.post(ctx, pending.message(v.Org().Login))
 	}
 	if failure == nil {
-		at.Through, at.Failures = news.through, 0
+		at.Through, at.Failures = pending.through, 0
 	} else {
-		at.NotBefore = time.Now().Add(backoff.Delay(time.Second, longestWait, at.Failures))
+		at.NotBefore = time.Now().Add(backoff.Delay(time.Second, maxWait, at.Failures))
 		at.Failures++
-		v.Log.Warn().Err(failure).Str("org", v.Org().Login).Time("retry", at.NotBefore).Msg("a notification failed, and will be sent again")
+		v.Log.Warn().Err(failure).Str("org", v.Org().Login).Time("retry", at.NotBefore).
+			Msg("a notification failed, and will be sent again")
 	}
-	if err := v.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) error { return note.Put(ctx, tx, item.Org, at) }); err != nil {
+	save := func(tx *store.Tx) error { return note.Put(ctx, tx, item.Org, at) }
+	if err := v.Store.Update(context.WithoutCancel(ctx), save); err != nil {
 		return next, err
 	}
-	remark := ""
+	notice := ""
 	if at.Failures >= failuresToReport {
-		remark = fmt.Sprintf("Notifications are waiting, because %v. The operator should check `PLUMBLINE_NOTIFY_URL`.", failure)
+		notice = fmt.Sprintf("Notifications are waiting, because %v. The operator should check `PLUMBLINE_NOTIFY_URL`.", failure)
 	}
-	if failure != nil || news.more {
+	if failure != nil || pending.more {
 		next.At = at.NotBefore.Add(time.Millisecond)
 	}
-	return next, v.Remark(ctx, task, plan.OK, remark)
+	return next, v.Remark(ctx, task, plan.OK, notice)
 }
 
 // post's errors hold no part of the address, and nothing that the receiver wrote.
@@ -125,7 +128,7 @@ func (n *notifier) post(ctx context.Context, m message) error {
 		return nil
 	}
 	if seconds, err := strconv.ParseUint(answer.Header.Get("Retry-After"), 10, 32); err == nil {
-		n.quietUntil.Store(time.Now().Add(min(time.Duration(seconds)*time.Second, longestWait)).UnixMilli())
+		n.retryAfter.Store(time.Now().Add(min(time.Duration(seconds)*time.Second, maxWait)).UnixMilli())
 	}
 	return fmt.Errorf("the receiver answered with status %d", answer.StatusCode)
 }

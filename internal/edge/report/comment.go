@@ -30,11 +30,11 @@ func Comment(ctx context.Context, v *reconcile.Visit, key string, since time.Tim
 	if err != nil {
 		return err
 	}
-	if live == nil || repo.ID != at.RepoID || repo.unfit(v) != "" {
-		return errors.Join(ErrNoIssue, v.Store.Enqueue(ctx, inspection(v.Org().ID)))
+	if live == nil || repo.ID != at.RepoID || repo.whyUnusable(v) != "" {
+		return errors.Join(ErrNoIssue, v.Store.Enqueue(ctx, forcedUpdate(v.Org().ID)))
 	}
 	slot := comment.Slot{Issue: issuePath(v, at), Key: key}
-	if posted, err := slot.IsFilled(ctx, v, since); posted || err != nil {
+	if posted, err := slot.IsPosted(ctx, v, since); posted || err != nil {
 		return err
 	}
 	return slot.Post(ctx, v, markdown)

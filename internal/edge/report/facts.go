@@ -16,7 +16,7 @@ const shownRepairs = 10
 // facts are what a report says.
 type facts struct {
 	org        string
-	standing   plan.Plan
+	current    plan.Plan
 	exceptions []store.Exception
 	repairs    []store.Write
 	rejection  reconcile.Rejection
@@ -28,16 +28,16 @@ type facts struct {
 func gather(ctx context.Context, v *reconcile.Visit, log *repairLog) (f facts, err error) {
 	org, q := v.Org(), v.Store.Queries
 	f.org = org.Login
-	if f.standing, err = q.CurrentStatus(ctx, org.ID); err != nil {
+	if f.current, err = q.CurrentStatus(ctx, org.ID); err != nil {
 		return f, err
 	}
-	f.read = len(f.standing.Findings)
-	dropUnderWay(&f.standing)
+	f.read = len(f.current.Findings)
+	dropUnderWay(&f.current)
 	others, err := otherFindings(ctx, v)
 	if err != nil {
 		return f, err
 	}
-	f.standing.Findings = append(f.standing.Findings, others...)
+	f.current.Findings = append(f.current.Findings, others...)
 	if f.exceptions, err = q.CheckedExceptions(ctx, org.ID); err != nil {
 		return f, err
 	}
@@ -91,13 +91,14 @@ func dropUnderWay(p *plan.Plan) {
 
 // repairLog follows an org's journal, so that the latest repairs are found without reading past every rollout again.
 type repairLog struct {
-	// Through is the last entry that has been looked at, and Seqs are the latest repairs, the newest first.
+	// Through is the last entry that has been read, and Seqs are the latest repairs, the newest first.
 	Through int64   `json:"through"`
 	Seqs    []int64 `json:"seqs"`
 }
 
 func (l *repairLog) latest(ctx context.Context, q store.Queries, org int64) (repairs []store.Write, err error) {
-	intents, err := q.Entries(ctx, store.Filter{Orgs: []int64{org}, Types: []store.EntryType{store.Intent}, After: l.Through, Limit: 1000})
+	filter := store.Filter{Orgs: []int64{org}, Types: []store.EntryType{store.Intent}, After: l.Through, Limit: 1000}
+	intents, err := q.Entries(ctx, filter)
 	if err != nil {
 		return nil, err
 	}

@@ -44,8 +44,8 @@ func readRepoAt(ctx context.Context, v *reconcile.Visit, path string) (repositor
 	return repo, err
 }
 
-// unfit says why the repository cannot hold the report, if it cannot.
-func (r repository) unfit(v *reconcile.Visit) string {
+// whyUnusable says why the repository cannot hold the report, if it cannot.
+func (r repository) whyUnusable(v *reconcile.Visit) string {
 	name := "`" + v.Org().Login + "/" + r.Name + "`"
 	switch {
 	case r.ID == 0:
@@ -114,10 +114,10 @@ func (w *writer) put(ctx context.Context, page content) (live *issue, err error)
 	if err != nil || live.digest() == page.digest() {
 		return live, err
 	}
-	if now := time.Now(); w.RestedAt.Before(now) {
-		w.RestedAt = now
+	if now := time.Now(); w.BurstRefilledAt.Before(now) {
+		w.BurstRefilledAt = now
 	}
-	w.Number, w.RestedAt = live.Number, w.RestedAt.Add(editGap)
+	w.Number, w.BurstRefilledAt = live.Number, w.BurstRefilledAt.Add(editInterval)
 	return live, w.GitHub().Send(ctx, http.MethodPatch, issuePath(w.Visit, w.Issue), page)
 }
 
@@ -137,11 +137,12 @@ func (w *writer) findOrOpen(ctx context.Context, page content) (*issue, error) {
 	if time.Since(w.AskedAt) < listLag {
 		return nil, errMayExist
 	}
-	w.Number, w.URL, w.Digest, w.Unfit, w.AskedAt = 0, "", "", "", time.Now()
+	w.Number, w.URL, w.Digest, w.Unusable, w.AskedAt = 0, "", "", "", time.Now()
 	if err := w.save(ctx); err != nil {
 		return nil, err
 	}
-	opened, err := github.Do[issue](ctx, w.GitHub(), http.MethodPost, issuesPath(w.Visit, w.Issue), content{Title: page.Title, Body: page.Body})
+	body := content{Title: page.Title, Body: page.Body}
+	opened, err := github.Do[issue](ctx, w.GitHub(), http.MethodPost, issuesPath(w.Visit, w.Issue), body)
 	// The lag counts from the end of the request, which may have waited long for its turn.
 	w.Number, w.URL, w.AskedAt = opened.Number, opened.URL, time.Now()
 	return &opened, errors.Join(err, w.save(ctx))

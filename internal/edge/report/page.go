@@ -15,11 +15,11 @@ import (
 
 const (
 	title = "Plumbline report"
-	// largestBody is under GitHub's limit of 65,536. Each list gets a share, and the pending changes the rest.
-	largestBody  = 60_000
-	largestList  = 6_000
-	longestName  = 100
-	longestFault = 2_000
+	// maxBodyBytes is under GitHub's limit of 65,536. Each list gets a share, and the pending changes the rest.
+	maxBodyBytes   = 60_000
+	maxListBytes   = 6_000
+	maxNameLength  = 100
+	maxErrorLength = 2_000
 )
 
 // section lists the findings of one status.
@@ -53,9 +53,9 @@ func (f facts) page() (content, plan.Omitted) {
 		todo = append(todo, prose.Count(len(requests), "waiver")+" to approve")
 		urgent.WriteString(list("✋ Waivers to approve", requests))
 	}
-	groups, pending := plan.GroupFindings(f.standing.Findings), map[plan.Place][]*plan.Change{}
-	for i, change := range f.standing.Changes {
-		pending[change.Place] = append(pending[change.Place], &f.standing.Changes[i])
+	groups, pending := plan.GroupFindings(f.current.Findings), map[plan.Place][]*plan.Change{}
+	for i, change := range f.current.Changes {
+		pending[change.Place] = append(pending[change.Place], &f.current.Changes[i])
 	}
 	for _, s := range sections() {
 		entries, places := findingEntries(groups, pending, s.status)
@@ -76,8 +76,9 @@ func (f facts) page() (content, plan.Omitted) {
 	top := head + urgent.String()
 	bottom := list("Waivers that have not taken effect", f.unlifted()) + list("Waivers and pauses in force", f.inForce()) +
 		rest.String() + f.repairTable() +
-		"\n---\n<sub>Plumbline keeps this issue up to date, and closes it when there is nothing to do. Comment `/plumbline help` for the commands.</sub>\n"
-	changes, cut := f.pendingChanges(largestBody - len(top) - len(bottom))
+		"\n---\n<sub>Plumbline keeps this issue up to date, and closes it when there is nothing to do. " +
+		"Comment `/plumbline help` for the commands.</sub>\n"
+	changes, cut := f.pendingChanges(maxBodyBytes - len(top) - len(bottom))
 	body, omitted := top+changes+bottom, plan.Omitted{}
 	maps.Copy(omitted, cut)
 	// A hold without a change is shown by its control's entry alone.
@@ -105,15 +106,18 @@ func (f facts) rejectionNotice() string {
 	if f.rejection.Since.IsZero() {
 		return ""
 	}
-	notice := "\n### ⚠️ The newest policy is not in force\n\nIt has been refused since " + prose.Time(f.rejection.Since) + ". The last good one still holds."
+	notice := "\n### ⚠️ The newest policy is not in force\n\n" +
+		"It has been refused since " + prose.Time(f.rejection.Since) + ". The last good one still holds."
 	if f.rejection.Message == "" {
 		return notice + "\n"
 	}
-	return notice + " Mend this:\n\n" + escape.Block("text", prose.Cut(escape.Lines(f.rejection.Message), longestFault))
+	return notice + " Mend this:\n\n" + escape.Block("text", prose.Cut(escape.Lines(f.rejection.Message), maxErrorLength))
 }
 
 // findingEntries words each finding of a status once, with all the places that have it.
-func findingEntries(groups []plan.FindingGroup, changes map[plan.Place][]*plan.Change, status plan.Status) (entries []string, places int) {
+func findingEntries(groups []plan.FindingGroup, changes map[plan.Place][]*plan.Change, status plan.Status) (
+	entries []string, places int,
+) {
 	restated := map[plan.Place]bool{}
 	for _, g := range groups {
 		if g.Restates {
@@ -135,14 +139,15 @@ func findingEntries(groups []plan.FindingGroup, changes map[plan.Place][]*plan.C
 		}
 		// Without `org`, a comment on this issue would be about the report's repository alone.
 		advice := strings.ReplaceAll(g.Message, "`/plumbline apply`", "`/plumbline apply org`")
-		entries = append(entries, fmt.Sprintf("**%s** in %s%s<br>%s", name(g.Control), where(g.Places), gist(pending), sentence(advice)+escape.Link(g.Link)))
+		entries = append(entries, fmt.Sprintf("**%s** in %s%s<br>%s",
+			name(g.Control), where(g.Places), summarizeChanges(pending), sentence(advice)+escape.Link(g.Link)))
 		places += len(g.Places)
 	}
 	return entries, places
 }
 
-// gist says in a few words what some changes are about, with the first of their warnings.
-func gist(changes []*plan.Change) string {
+// summarizeChanges says in a few words what some changes are about, with the first of their warnings.
+func summarizeChanges(changes []*plan.Change) string {
 	if len(changes) == 0 {
 		return ""
 	}
@@ -191,7 +196,8 @@ func where(places []plan.Place) string {
 func (f facts) requests() (entries []string) {
 	for _, x := range f.exceptions {
 		if x.Start.IsZero() {
-			entries = append(entries, fmt.Sprintf("**W%d**: %s asks to waive %s for %s%s<br>Another admin can start it with `/plumbline approve W%[1]d`.",
+			entries = append(entries, fmt.Sprintf("**W%d**: %s asks to waive %s for %s%s<br>"+
+				"Another admin can start it with `/plumbline approve W%[1]d`.",
 				x.ID, name(x.Asker), extent(x), x.Lasts, reason(x)))
 		}
 	}
@@ -220,7 +226,8 @@ func (f facts) inForce() (entries []string) {
 		switch {
 		case x.Start.IsZero() || x.Unlifted != "":
 		case x.Pause:
-			entries = append(entries, fmt.Sprintf("%s paused %s %s%s<br>An admin can end it with `/plumbline resume`.", name(x.Asker), extent(x), until, reason(x)))
+			entries = append(entries, fmt.Sprintf("%s paused %s %s%s<br>An admin can end it with `/plumbline resume`.",
+				name(x.Asker), extent(x), until, reason(x)))
 		default:
 			entries = append(entries, fmt.Sprintf("**W%d**: %s has waived %s %s%s<br>End it sooner with `/plumbline unwaive W%[1]d`.",
 				x.ID, name(x.Asker), extent(x), until, reason(x)))
@@ -242,7 +249,7 @@ func reason(x store.Exception) string {
 
 func (f facts) pendingChanges(room int) (string, plan.Omitted) {
 	const frame = "\n<details><summary>See what would change (%s)</summary>\n\n%s\n</details>\n"
-	pending := plan.Plan{Changes: f.standing.Changes, Subjects: f.standing.Subjects}
+	pending := plan.Plan{Changes: f.current.Changes, Subjects: f.current.Subjects}
 	if len(pending.Changes) == 0 {
 		return "", nil
 	}
@@ -254,7 +261,7 @@ func (f facts) repairTable() string {
 	if len(f.repairs) == 0 {
 		return ""
 	}
-	cell := func(text string) string { return escape.CodeCell(prose.Cut(text, longestName)) }
+	cell := func(text string) string { return escape.CodeCell(prose.Cut(text, maxNameLength)) }
 	var out strings.Builder
 	out.WriteString("\n### Latest repairs\n\n| Id | When | Control | Where | Caused by | Restored |\n|---|---|---|---|---|---|\n")
 	for _, w := range f.repairs {
@@ -287,7 +294,7 @@ func list(head string, entries []string) string {
 	var out strings.Builder
 	out.WriteString("\n### " + head + "\n\n")
 	for i, entry := range entries {
-		if out.Len()+len(entry) > largestList {
+		if out.Len()+len(entry) > maxListBytes {
 			fmt.Fprintf(&out, "- _%s more did not fit. `plumbline plan` lists every finding._\n", prose.Number(len(entries)-i))
 			break
 		}
@@ -296,5 +303,5 @@ func list(head string, entries []string) string {
 	return out.String()
 }
 
-func name(text string) string     { return escape.Code(prose.Cut(text, longestName)) }
+func name(text string) string     { return escape.Code(prose.Cut(text, maxNameLength)) }
 func sentence(text string) string { return escape.Message(prose.Cut(text, 600)) }

@@ -19,12 +19,12 @@ const (
 	taskWrite = "report"
 	taskWatch = "report_watch"
 	taskClaim = "report_claim"
-	// subject stands in for a control in the remark that says why an org has no report.
+	// subject stands in for a control in the notice that says why an org has no report.
 	subject = "report"
 
-	// An issue is edited editBurst times without delay, and from then on once per editGap.
-	editBurst = 10
-	editGap   = 30 * time.Second
+	// An issue is edited editBurst times without delay, and from then on once per editInterval.
+	editBurst    = 10
+	editInterval = 30 * time.Second
 	// Reading many findings is costly, so the next reading waits a second for each so many.
 	findingsPerSecond = 1000
 )
@@ -41,18 +41,18 @@ type Issue struct {
 type state struct {
 	Issue
 	// Wanted is the policy's name for the repository. Unfit is set if that cannot hold a report.
-	Wanted string `json:"wanted,omitempty"`
-	Unfit  string `json:"unfit,omitempty"`
-	// Invites is set while the issue has the invitation, and no report.
-	Invites bool `json:"invites,omitempty"`
+	Wanted   string `json:"wanted,omitempty"`
+	Unusable string `json:"unfit,omitempty"`
+	// AwaitsConfirmation is set while the issue asks an owner to confirm the repository, and holds no report.
+	AwaitsConfirmation bool `json:"invites,omitempty"`
 	// Digest identifies what was last written.
 	Digest string `json:"digest,omitempty"`
 	// RepoReadAt is when the repository was last seen to be fit.
 	RepoReadAt time.Time `json:"repo_read_at,omitzero"`
 	// AskedAt is when a request to open the issue was sent whose answer is not known.
 	AskedAt time.Time `json:"asked_at,omitzero"`
-	// RestedAt is when the edits so far will have been paid for, at one per editGap.
-	RestedAt time.Time `json:"rested_at,omitzero"`
+	// BurstRefilledAt is when a whole editBurst is allowed again. Each edit moves it on by one editInterval.
+	BurstRefilledAt time.Time `json:"rested_at,omitzero"`
 	// QuietUntil is when a large report may next be worked out.
 	QuietUntil time.Time `json:"quiet_until,omitzero"`
 	Repairs    repairLog `json:"repairs,omitzero"`
@@ -63,7 +63,7 @@ const note store.Note[state] = "report"
 // Find returns where an org's report was last written. It sends no request.
 func Find(ctx context.Context, q store.Queries, org int64) (Issue, error) {
 	known, err := note.Get(ctx, q, org)
-	if known.Invites {
+	if known.AwaitsConfirmation {
 		return Issue{}, err
 	}
 	return known.Issue, err
@@ -75,16 +75,16 @@ func AfterIssueEvent(ctx context.Context, q store.Queries, org, repo int64, numb
 	if known.RepoID != repo || known.Number != number {
 		return nil, err
 	}
-	return []store.WorkItem{inspection(org)}, err
+	return []store.WorkItem{forcedUpdate(org)}, err
 }
 
-// update is the scope that writes the report if its content has changed.
+// update is the work item that writes the report if its content has changed.
 func update(org int64) store.WorkItem {
 	return store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: taskWrite}, Priority: store.Routine}
 }
 
-// inspection is an update with a cause, which does not trust what is remembered of GitHub.
-func inspection(org int64) store.WorkItem {
+// forcedUpdate is an update that reads the repository and the issue again, and does not trust what is remembered of them.
+func forcedUpdate(org int64) store.WorkItem {
 	item := update(org)
 	item.Cause.Event = taskWatch
 	return item
@@ -110,8 +110,8 @@ func watch(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.
 	case known.Wanted != v.OrgPolicy().Report.Repo:
 	case known.Number == 0:
 		var repo repository
-		repo, _, err = findHome(ctx, v)
-		same = known.Unfit != "" && repo.unfit(v) == known.Unfit
+		repo, _, err = findReportRepo(ctx, v)
+		same = known.Unusable != "" && repo.whyUnusable(v) == known.Unusable
 	case time.Since(known.RepoReadAt) > v.Sweep:
 		same = false
 	default:
@@ -125,7 +125,7 @@ func watch(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.
 	if same {
 		return queue.Next{Then: []store.WorkItem{update(item.Org)}}, nil
 	}
-	return queue.Next{Then: []store.WorkItem{inspection(item.Org)}}, nil
+	return queue.Next{Then: []store.WorkItem{forcedUpdate(item.Org)}}, nil
 }
 
 func write(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
@@ -135,10 +135,10 @@ func write(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next q
 	}
 	w := &writer{Visit: v, state: known}
 	trusted := item.Cause.Event == "" && known.Wanted == v.OrgPolicy().Report.Repo
-	if trusted && (known.Unfit != "" || known.Invites) {
+	if trusted && (known.Unusable != "" || known.AwaitsConfirmation) {
 		return next, nil
 	}
-	for _, due := range []time.Time{known.RestedAt.Add(-(editBurst - 1) * editGap), known.QuietUntil} {
+	for _, due := range []time.Time{known.BurstRefilledAt.Add(-(editBurst - 1) * editInterval), known.QuietUntil} {
 		if trusted && due.After(time.Now()) {
 			return queue.Next{At: due}, nil
 		}
@@ -152,7 +152,7 @@ func write(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next q
 	}
 	page, omitted := facts.page()
 	if !trusted || page.digest() != known.Digest {
-		return w.publish(ctx, page, reconcile.Show(item.Org, facts.standing, reconcile.Extent{}, omitted))
+		return w.publish(ctx, page, reconcile.Show(item.Org, facts.current, reconcile.Extent{}, omitted))
 	}
 	if w.Repairs.Through == known.Repairs.Through && w.QuietUntil.Equal(known.QuietUntil) {
 		return next, nil
@@ -171,8 +171,8 @@ func (w *writer) save(ctx context.Context) error {
 }
 
 // publish reads the repository before every write: it may have become public a moment ago.
-func (w *writer) publish(ctx context.Context, page content, showing store.DisplayedHolds) (next queue.Next, err error) {
-	repo, confirmed, err := findHome(ctx, w.Visit)
+func (w *writer) publish(ctx context.Context, page content, displayed store.DisplayedHolds) (next queue.Next, err error) {
+	repo, confirmed, err := findReportRepo(ctx, w.Visit)
 	if err != nil {
 		return next, err
 	}
@@ -180,21 +180,22 @@ func (w *writer) publish(ctx context.Context, page content, showing store.Displa
 		// Under an old name the issue would seem to have been transferred, and would not be withdrawn.
 		w.Repo = repo.Name
 	}
-	unfit := repo.unfit(w.Visit)
-	if w.Number != 0 && (unfit != "" || repo.ID != w.RepoID) {
+	unusable := repo.whyUnusable(w.Visit)
+	if w.Number != 0 && (unusable != "" || repo.ID != w.RepoID) {
 		if err := w.withdraw(ctx); err != nil {
 			return next, err
 		}
 	}
 	w.Wanted, w.RepoID, w.Repo = w.OrgPolicy().Report.Repo, repo.ID, repo.Name
-	if unfit != "" {
-		return next, w.giveUp(ctx, unfit)
+	if unusable != "" {
+		return next, w.giveUp(ctx, unusable)
 	}
-	var remark string
-	w.Invites = !confirmed
-	if w.Invites {
-		page, showing.Holds = invitation(), nil
-		remark = "This org has no report yet. An owner has to confirm the repository `" + repo.Name + "`, with `/plumbline apply org` there."
+	var notice string
+	w.AwaitsConfirmation = !confirmed
+	if w.AwaitsConfirmation {
+		page, displayed.Holds = confirmationRequest(), nil
+		notice = "This org has no report yet. " +
+			"An owner has to confirm the repository `" + repo.Name + "`, with `/plumbline apply org` there."
 	}
 	began := time.Now()
 	live, err := w.put(ctx, page)
@@ -206,18 +207,18 @@ func (w *writer) publish(ctx context.Context, page content, showing store.Displa
 	case err != nil:
 		return next, err
 	}
-	w.Number, w.URL, w.Digest, w.Unfit, w.AskedAt, w.RepoReadAt = live.Number, live.URL, page.digest(), "", time.Time{}, began
+	w.Number, w.URL, w.Digest, w.Unusable, w.AskedAt, w.RepoReadAt = live.Number, live.URL, page.digest(), "", time.Time{}, began
 	err = w.Store.Update(ctx, func(tx *store.Tx) error {
-		return errors.Join(note.Put(ctx, tx, w.Org().ID, w.state), reconcile.NoteShown(ctx, tx, showing, began))
+		return errors.Join(note.Put(ctx, tx, w.Org().ID, w.state), reconcile.NoteShown(ctx, tx, displayed, began))
 	})
 	if err != nil {
 		return next, err
 	}
-	return next, w.Remark(ctx, subject, plan.OK, remark)
+	return next, w.Remark(ctx, subject, plan.OK, notice)
 }
 
 func (w *writer) giveUp(ctx context.Context, why string) error {
-	w.Unfit, w.Number, w.URL, w.Digest, w.AskedAt = why, 0, "", "", time.Time{}
+	w.Unusable, w.Number, w.URL, w.Digest, w.AskedAt = why, 0, "", "", time.Time{}
 	if err := w.Remark(ctx, subject, plan.OK, "This org has no report issue. "+why); err != nil {
 		return err
 	}

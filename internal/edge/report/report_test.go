@@ -84,7 +84,8 @@ func TestEditsSlowDownAfterABurst(t *testing.T) {
 			}
 			again = must(write(ctx, v, update(v.Org().ID)))(t).At
 		}
-		if edits := len(sim.Requests("PATCH *")); edits < editBurst || edits > editBurst+1 || again.IsZero() || time.Until(again) > editGap {
+		edits := len(sim.Requests("PATCH *"))
+		if edits < editBurst || edits > editBurst+1 || again.IsZero() || time.Until(again) > editInterval {
 			t.Errorf("got %d edits, and the next at %v", edits, again)
 		}
 	})
@@ -96,10 +97,11 @@ func TestTheWorstOrgFits(t *testing.T) {
 	for i := range 300 {
 		long := fmt.Sprint(i, strings.Repeat("*`|\x1b", 300))
 		place := plan.Place{Org: "acme", Repo: long, Control: long}
-		change := plan.Change{Place: place, Action: plan.Update, Warnings: []string{long}, Diff: []plan.Difference{{Path: long}, {Path: "a" + long}, {Path: "b" + long}}}
-		f.standing.Changes = append(f.standing.Changes, change)
+		diff := []plan.Difference{{Path: long}, {Path: "a" + long}, {Path: "b" + long}}
+		change := plan.Change{Place: place, Action: plan.Update, Warnings: []string{long}, Diff: diff}
+		f.current.Changes = append(f.current.Changes, change)
 		for _, status := range plan.Statuses() {
-			f.standing.Findings = append(f.standing.Findings, plan.Finding{Place: place, Status: status, Message: long})
+			f.current.Findings = append(f.current.Findings, plan.Finding{Place: place, Status: status, Message: long})
 		}
 		asked := store.Exception{Control: long, RepoName: long, Asker: long, Reason: long}
 		started := asked
@@ -111,7 +113,8 @@ func TestTheWorstOrgFits(t *testing.T) {
 	}
 	page, _ := f.page()
 	body := page.Body
-	if len(body) > 65_536 || !strings.Contains(body, "300 held, 300 drifted, 300 unknown") || !strings.Contains(body, "more did not fit") {
+	if len(body) > 65_536 || !strings.Contains(body, "300 held, 300 drifted, 300 unknown") ||
+		!strings.Contains(body, "more did not fit") {
 		t.Errorf("the report has %d bytes, and starts %.200s", len(body), body)
 	}
 }
@@ -119,21 +122,25 @@ func TestTheWorstOrgFits(t *testing.T) {
 func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
 	t.Parallel()
 	place := plan.Place{Org: "acme", Control: "organization"}
-	f := facts{standing: plan.Plan{
-		Changes: []plan.Change{{Place: place, Action: plan.Update, Warnings: []string{"One.", "Two."}, Diff: []plan.Difference{{Path: "blog"}}}},
+	f := facts{current: plan.Plan{
+		Changes: []plan.Change{{
+			Place: place, Action: plan.Update, Warnings: []string{"One.", "Two."}, Diff: []plan.Difference{{Path: "blog"}},
+		}},
 		Findings: []plan.Finding{
 			{Place: place, Status: plan.Held, Message: "It waits.", Restates: true},
 			{Place: place, Status: plan.Drifted, Message: "Require two factors."},
 		},
 	}}
 	page, _ := f.page()
-	for _, want := range []string{"`acme` · `blog`<br>**Before applying:** One. See 1 more warning", "`acme`<br>Require two factors."} {
+	for _, want := range []string{
+		"`acme` · `blog`<br>**Before applying:** One. See 1 more warning", "`acme`<br>Require two factors.",
+	} {
 		if !strings.Contains(page.Body, want) {
 			t.Errorf("want %q in %s", want, page.Body)
 		}
 	}
 
-	f.standing.Findings = []plan.Finding{{Place: place, Status: plan.Unsupported, Message: "Upgrade."}}
+	f.current.Findings = []plan.Finding{{Place: place, Status: plan.Unsupported, Message: "Upgrade."}}
 	page, _ = f.page()
 	if !strings.Contains(page.Body, "`acme`<br>Upgrade.") {
 		t.Errorf("what is unsupported has another change's fields: %s", page.Body)
@@ -144,12 +151,13 @@ func TestHowToReleaseIsSaidOnceAboveTheHolds(t *testing.T) {
 	t.Parallel()
 	var f facts
 	for _, control := range []string{"oidc", "actions"} {
-		f.standing.Findings = append(f.standing.Findings,
+		f.current.Findings = append(f.current.Findings,
 			plan.Finding{Place: plan.Place{Org: "acme", Control: control}, Status: plan.Held, Message: store.HeldMessage("It is large")})
 	}
 	page, _ := f.page()
 	above, entries, _ := strings.Cut(page.Body, "\n- ")
-	if !strings.Contains(above, "`/plumbline apply org`") || strings.Contains(entries, "apply") || strings.Count(entries, "It is large.") != 2 {
+	if !strings.Contains(above, "`/plumbline apply org`") ||
+		strings.Contains(entries, "apply") || strings.Count(entries, "It is large.") != 2 {
 		t.Errorf("got:\n%s", page.Body)
 	}
 }

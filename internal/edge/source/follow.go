@@ -19,18 +19,18 @@ import (
 
 const (
 	taskFollow = "policy"
-	// firstLook is how long a start waits for GitHub.
-	firstLook = 10 * time.Second
+	// startupTimeout is how long a start waits for GitHub.
+	startupTimeout = 10 * time.Second
 )
 
-// Follow is the scope that reads the policy's default branch again.
+// Follow is the work item that reads the policy's default branch again.
 func Follow() store.WorkItem {
 	return store.WorkItem{WorkKey: store.WorkKey{Org: store.App, Task: taskFollow}, Priority: store.Repair}
 }
 
 // AfterInstallationEvent returns the work that follows a change to what the App can see.
 func AfterInstallationEvent(ctx context.Context, q store.Queries) ([]store.WorkItem, error) {
-	known, err := homeNote.Get(ctx, q, store.App)
+	known, err := repoStateNote.Get(ctx, q, store.App)
 	if known.Setting == "" {
 		return nil, err
 	}
@@ -55,7 +55,7 @@ func (s *Source) startFollowing(ctx context.Context) error {
 		return err
 	}
 	if _, _, none := s.engine.Policy(ctx); errors.Is(none, reconcile.ErrNoPolicy) {
-		brief, cancel := context.WithTimeout(ctx, firstLook)
+		brief, cancel := context.WithTimeout(ctx, startupTimeout)
 		defer cancel()
 		if _, _, err := s.loadRepository(brief); errors.Is(err, errInvalid) {
 			return fmt.Errorf("%s: %w", s.setting, err)
@@ -65,26 +65,26 @@ func (s *Source) startFollowing(ctx context.Context) error {
 		return err
 	}
 	return s.engine.Store.Update(ctx, func(tx *store.Tx) error {
-		known, err := homeNote.Get(ctx, tx.Queries, store.App)
+		known, err := repoStateNote.Get(ctx, tx.Queries, store.App)
 		if known.Setting != s.setting {
-			known = home{Setting: s.setting}
+			known = repoState{Setting: s.setting}
 		}
 		// This build may read the same commit differently.
 		known.InForce = ""
-		return errors.Join(err, homeNote.Put(ctx, tx, store.App, known), tx.Enqueue(ctx, Follow()))
+		return errors.Join(err, repoStateNote.Put(ctx, tx, store.App, known), tx.Enqueue(ctx, Follow()))
 	})
 }
 
 // follow takes the setting from the store, so that replicas agree on it while they are being replaced.
 func (s *Source) follow(ctx context.Context, _ *reconcile.Visit, item store.WorkItem) (queue.Next, error) {
-	known, err := homeNote.Get(ctx, s.engine.Store.Queries, store.App)
+	known, err := repoStateNote.Get(ctx, s.engine.Store.Queries, store.App)
 	if known.Setting == "" || err != nil {
 		return queue.Next{}, err
 	}
 	var commit string
 	r, err := open(ctx, s.engine, known.Setting)
 	if err == nil && (known.RepoID != r.ID || known.OwnerID != r.Owner.ID || known.Installation != r.installation) {
-		known = home{Setting: known.Setting, RepoID: r.ID, OwnerID: r.Owner.ID, Installation: r.installation}
+		known = repoState{Setting: known.Setting, RepoID: r.ID, OwnerID: r.Owner.ID, Installation: r.installation}
 		err = s.remember(ctx, known, r)
 	}
 	if err == nil {
@@ -94,7 +94,7 @@ func (s *Source) follow(ctx context.Context, _ *reconcile.Visit, item store.Work
 		return queue.Next{Cursor: commit, At: time.Now().Add(gitfs.Lag)}, nil
 	}
 	if err == nil {
-		err = s.take(ctx, r, known, commit, item.Cause)
+		err = s.loadCommit(ctx, r, known, commit, item.Cause)
 	}
 	if limit, limited := errors.AsType[*github.RateLimitError](err); limited {
 		// The limit is one installation's, and must not stop the App's other tasks.
@@ -106,8 +106,8 @@ func (s *Source) follow(ctx context.Context, _ *reconcile.Visit, item store.Work
 	return queue.Next{}, s.refuse(ctx, err)
 }
 
-// take puts the policy at a commit in force, unless it is bad, and says which on the commit.
-func (s *Source) take(ctx context.Context, r Repository, known home, commit string, cause store.Cause) error {
+// loadCommit puts the policy at a commit in force, unless it is bad, and says which on the commit.
+func (s *Source) loadCommit(ctx context.Context, r Repository, known repoState, commit string, cause store.Cause) error {
 	head, err := s.engine.Store.Head(ctx)
 	if err != nil {
 		return err
@@ -126,7 +126,8 @@ func (s *Source) take(ctx context.Context, r Repository, known home, commit stri
 	known.Fault = ""
 	if fault != nil {
 		known.Fault = fault.Error()
-		result = checkrun.Invalid(r.Dir, reading.Problems, "**Nothing from this commit is in force.** The last good policy still holds. Push a fix, or revert.")
+		result = checkrun.Invalid(r.Dir, reading.Problems,
+			"**Nothing from this commit is in force.** The last good policy still holds. Push a fix, or revert.")
 		err = s.refuse(ctx, fault)
 	} else {
 		offer.Newest = true
@@ -153,14 +154,14 @@ func (s *Source) take(ctx context.Context, r Repository, known home, commit stri
 	return s.remember(ctx, known, r)
 }
 
-func (s *Source) remember(ctx context.Context, known home, r Repository) error {
+func (s *Source) remember(ctx context.Context, known repoState, r Repository) error {
 	return s.engine.Store.Update(ctx, func(tx *store.Tx) error {
 		// A replica with another setting may have started meanwhile.
-		if present, err := homeNote.Get(ctx, tx.Queries, store.App); present.Setting != known.Setting || err != nil {
+		if present, err := repoStateNote.Get(ctx, tx.Queries, store.App); present.Setting != known.Setting || err != nil {
 			return err
 		}
 		_, err := tx.Pin(ctx, r.location.pin(), r.ID)
-		return errors.Join(err, homeNote.Put(ctx, tx, store.App, known))
+		return errors.Join(err, repoStateNote.Put(ctx, tx, store.App, known))
 	})
 }
 

@@ -84,7 +84,7 @@ func (r Repository) ReadBetween(ctx context.Context, engine *reconcile.Engine, r
 
 // lastGoodCommit returns a commit whose policy has been put in force, or "" if that came from somewhere else.
 func (r Repository) lastGoodCommit(ctx context.Context, q store.Queries) (string, error) {
-	known, err := homeNote.Get(ctx, q, store.App)
+	known, err := repoStateNote.Get(ctx, q, store.App)
 	if err != nil {
 		return "", err
 	}

@@ -14,15 +14,16 @@ import (
 )
 
 const (
-	// settling is how long a changed policy must stay the same before it replaces another.
-	settling  = 250 * time.Millisecond
-	mostReads = 20
+	// settleTime is how long a changed policy must stay the same before it replaces another.
+	settleTime = 250 * time.Millisecond
+	maxReads   = 20
 )
 
 func loadLocal(path string) (reconcile.Offer, policy.Problems, error) {
 	info, err := os.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		err = fmt.Errorf("the policy %s does not exist: set PLUMBLINE_POLICY to a directory or file, or write one with `plumbline init`", path)
+		err = fmt.Errorf("the policy %s does not exist: "+
+			"set PLUMBLINE_POLICY to a directory or file, or write one with `plumbline init`", path)
 	}
 	if err != nil {
 		return reconcile.Offer{}, nil, err
@@ -47,13 +48,13 @@ func loadLocal(path string) (reconcile.Offer, policy.Problems, error) {
 // that is being written can be a valid policy, which would delete what the rest declares.
 func (s *Source) loadSettled(ctx context.Context, inForce string) (reconcile.Offer, policy.Problems, error) {
 	before := inForce
-	for range mostReads {
+	for range maxReads {
 		offer, warnings, err := s.Load(ctx)
 		if err != nil || inForce == "" || offer.Digest() == before {
 			return offer, warnings, err
 		}
 		before = offer.Digest()
-		time.Sleep(settling)
+		time.Sleep(settleTime)
 	}
 	return reconcile.Offer{}, nil, fmt.Errorf("the policy %s keeps changing: it is read again on the next poll", s.setting)
 }

@@ -12,7 +12,7 @@ import (
 
 func TestAPolicyThatIsBeingWrittenIsNotTaken(t *testing.T) {
 	t.Parallel()
-	for rulesets, wantErr := range map[int]string{3: "", 10 * mostReads: "keeps changing"} {
+	for rulesets, wantErr := range map[int]string{3: "", 10 * maxReads: "keeps changing"} {
 		synctest.Test(t, func(t *testing.T) {
 			path, text := filepath.Join(t.TempDir(), "plumbline.yml"), "version: 1\norgs: [acme]\nrulesets:\n"
 			add := func(i int) {
@@ -26,7 +26,7 @@ func TestAPolicyThatIsBeingWrittenIsNotTaken(t *testing.T) {
 			go func() {
 				defer close(written)
 				for i := 1; i < rulesets; i++ {
-					<-time.After(settling/2 + time.Microsecond) // The clock is synctest's.
+					<-time.After(settleTime/2 + time.Microsecond) // The clock is synctest's.
 					add(i)
 				}
 			}()

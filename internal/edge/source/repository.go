@@ -34,8 +34,8 @@ func parseLocation(setting string) (location, error) {
 func (l location) String() string { return l.owner + "/" + l.repo }
 func (l location) pin() string    { return "repo:" + l.String() }
 
-// home is what a server knows of the policy's repository. It is blank while the policy is not in one.
-type home struct {
+// repoState is what a server knows of the policy's repository. It is blank while the policy is not in one.
+type repoState struct {
 	Setting      string `json:"setting"`
 	Installation int64  `json:"installation,omitempty"`
 	OwnerID      int64  `json:"owner_id,omitempty"`
@@ -47,7 +47,7 @@ type home struct {
 	Fault   string `json:"fault,omitempty"`
 }
 
-const homeNote store.Note[home] = "policy_home"
+const repoStateNote store.Note[repoState] = "policy_home"
 
 // Repository is the policy's repository, as GitHub describes it now.
 type Repository struct {
@@ -61,13 +61,13 @@ type Repository struct {
 
 // IsPolicyRepo reports whether the server takes its policy from a repository. It sends no request.
 func IsPolicyRepo(ctx context.Context, q store.Queries, repo int64) (bool, error) {
-	known, err := homeNote.Get(ctx, q, store.App)
+	known, err := repoStateNote.Get(ctx, q, store.App)
 	return repo != 0 && known.RepoID == repo, err
 }
 
 // IsPolicyRoot is [IsPolicyRepo] for a policy at the top of the repository.
 func IsPolicyRoot(ctx context.Context, q store.Queries, repo int64) (bool, error) {
-	known, err := homeNote.Get(ctx, q, store.App)
+	known, err := repoStateNote.Get(ctx, q, store.App)
 	at, _ := parseLocation(known.Setting)
 	return known.RepoID == repo && at.dir == ".", err
 }
@@ -77,7 +77,7 @@ var ErrNoRepository = errors.New("the policy is not kept in a repository")
 
 // Open reads the repository that the server takes its policy from.
 func Open(ctx context.Context, engine *reconcile.Engine) (Repository, error) {
-	known, err := homeNote.Get(ctx, engine.Store.Queries, store.App)
+	known, err := repoStateNote.Get(ctx, engine.Store.Queries, store.App)
 	if err != nil {
 		return Repository{}, err
 	}
@@ -97,15 +97,17 @@ func open(ctx context.Context, engine *reconcile.Engine, setting string) (r Repo
 	if err != nil {
 		return r, err
 	}
-	known, err := homeNote.Get(ctx, engine.Store.Queries, store.App)
+	known, err := repoStateNote.Get(ctx, engine.Store.Queries, store.App)
 	if err != nil {
 		return r, err
 	}
 	if known.RepoID != pinned {
-		known = home{}
+		known = repoState{}
 	}
 	err = r.find(ctx, engine, known.Installation, pinned)
-	switch moved := err == nil && r.Owner.ID != known.OwnerID && (known.OwnerID != 0 || !strings.EqualFold(r.Owner.Login, r.location.owner)); {
+	moved := err == nil && r.Owner.ID != known.OwnerID &&
+		(known.OwnerID != 0 || !strings.EqualFold(r.Owner.Login, r.location.owner))
+	switch {
 	case moved:
 		return r, fmt.Errorf("the policy's repository %s has another owner now, %s: if that is right, name it so in "+
 			"PLUMBLINE_POLICY or, where the name is the same, run `plumbline unpin %s`", r.location, r.Owner.Login, r.location.pin())
@@ -113,7 +115,8 @@ func open(ctx context.Context, engine *reconcile.Engine, setting string) (r Repo
 		return r, fmt.Errorf("the repository that was %s cannot be seen any more: give Plumbline access to it again or, to take "+
 			"the policy from a new one of that name, run `plumbline unpin %s`", r.location, r.location.pin())
 	case isOutOfReach(err):
-		return r, fmt.Errorf("the policy's repository %s cannot be seen: check its name, and that the App is installed on it or the token covers it", r.location)
+		return r, fmt.Errorf("the policy's repository %s cannot be seen: "+
+			"check its name, and that the App is installed on it or the token covers it", r.location)
 	}
 	return r, err
 }

@@ -80,7 +80,8 @@ func (s *Source) loadStarter(ctx context.Context) (reconcile.Offer, policy.Probl
 		p, problems := starterFor(s.StarterOrgs...)
 		return offer(starter, p, problems)
 	case s.engine.App == nil:
-		return reconcile.Offer{}, nil, errors.New("there is no policy: set PLUMBLINE_POLICY or --policy, or write one with `plumbline init`")
+		return reconcile.Offer{}, nil, errors.New("there is no policy: " +
+			"set PLUMBLINE_POLICY or --policy, or write one with `plumbline init`")
 	}
 	app, err := s.engine.Identity(ctx)
 	if err != nil {
@@ -103,7 +104,7 @@ func (s *Source) Start(ctx context.Context) error {
 	if s.isRepository() {
 		return s.startFollowing(ctx)
 	}
-	if err := s.engine.Store.Update(ctx, func(tx *store.Tx) error { return homeNote.Delete(ctx, tx, store.App) }); err != nil {
+	if err := s.engine.Store.Update(ctx, func(tx *store.Tx) error { return repoStateNote.Delete(ctx, tx, store.App) }); err != nil {
 		return err
 	}
 	// With one server there is no other replica whose policy could be newer.

@@ -26,7 +26,7 @@ type auditView struct {
 
 func (auditView) title() string { return "Audit" }
 
-// refused keeps the form on the page, so that the query can be mended.
+// refused keeps the form on the page, so that the query can be corrected.
 func (a auditView) refused(n *notice) view {
 	a.Fault = n.Text
 	return a
@@ -34,7 +34,9 @@ func (a auditView) refused(n *notice) view {
 
 // Examples are searches to start from.
 func (auditView) Examples() []string {
-	return []string{"action:repository_ruleset", "action:plumbline.repair", "action:repo.access", "action:org -action:org.add_member"}
+	return []string{
+		"action:repository_ruleset", "action:plumbline.repair", "action:repo.access", "action:org -action:org.add_member",
+	}
 }
 
 type auditEntry struct {
@@ -75,7 +77,8 @@ func (d *dashboard) audit(r *http.Request, v *viewer) (a auditView, err error) {
 	}
 	for _, found := range results {
 		a.Entries = append(a.Entries, auditEntry{
-			At: found.Created, Action: found.Action, Actor: found.Actor, Org: found.Org, Repo: found.Repo, Summary: found.Summary, Entry: found.JSON,
+			At: found.Created, Action: found.Action, Actor: found.Actor, Org: found.Org, Repo: found.Repo,
+			Summary: found.Summary, Entry: found.JSON,
 		})
 	}
 	a.Next = next

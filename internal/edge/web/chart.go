@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	day         = 24 * time.Hour
-	usualPeriod = "7d"
+	day           = 24 * time.Hour
+	defaultPeriod = "7d"
 )
 
 // A period ends now, and is charted in steps.

@@ -69,11 +69,13 @@ func Dashboard(ctx context.Context, config Config) (http.Handler, error) {
 	mux.HandleFunc("GET "+installedPath, d.installed)
 	mux.HandleFunc("GET /welcome", d.welcome)
 	for _, pattern := range []string{"GET /setup", "GET /setup/"} {
-		mux.HandleFunc(pattern, func(w http.ResponseWriter, _ *http.Request) { d.tell(w, nil, d.alreadySetUp()) })
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, _ *http.Request) { d.showNotice(w, nil, d.alreadySetUp()) })
 	}
 	mux.HandleFunc("GET "+HookPath, func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Allow", http.MethodPost)
-		d.tell(w, nil, &notice{Status: http.StatusMethodNotAllowed, Title: "This address is for GitHub", Text: "It takes the App's webhooks."})
+		d.showNotice(w, nil, &notice{
+			Status: http.StatusMethodNotAllowed, Title: "This address is for GitHub", Text: "It takes the App's webhooks.",
+		})
 	})
 	return d.handler(mux, "'self'"), nil
 }
@@ -100,12 +102,12 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 			n := d.explain(r, err)
 			f, isForm := shown.(form)
 			if !isForm || n.Status != http.StatusBadRequest {
-				d.tell(w, v, n)
+				d.showNotice(w, v, n)
 				return
 			}
 			status, shown = n.Status, f.refused(n)
 		}
-		d.render(w, status, frame{Page: page, Title: shown.title(), Viewer: v, Notices: d.notices(v, page), Body: shown})
+		d.render(w, status, layout{Page: page, Title: shown.title(), Viewer: v, Notices: d.notices(v, page), Body: shown})
 	})
 	mux.HandleFunc("GET /api/v1"+apiPath, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
@@ -128,7 +130,10 @@ func (d *dashboard) explain(r *http.Request, err error) *notice {
 	if r.Context().Err() == nil {
 		d.log.Error().Err(err).Str("path", r.URL.Path).Msg("cannot answer a request to the dashboard")
 	}
-	return &notice{Status: http.StatusInternalServerError, Title: "Something went wrong", Text: "Plumbline could not read this. The server's log says why."}
+	return &notice{
+		Status: http.StatusInternalServerError, Title: "Something went wrong",
+		Text: "Plumbline could not read this. The server's log says why.",
+	}
 }
 
 func (d *dashboard) notices(v *viewer, page string) (all []notice) {
@@ -136,11 +141,14 @@ func (d *dashboard) notices(v *viewer, page string) (all []notice) {
 		all = append(all, notice{Title: "No policy has been loaded yet.", Text: "The server's log says why."})
 	}
 	if v.unconfirmed {
-		all = append(all, notice{Title: "GitHub did not confirm all of your access.", Text: "Some organizations may be missing. Reload in a moment."})
+		all = append(all, notice{
+			Title: "GitHub did not confirm all of your access.", Text: "Some organizations may be missing. Reload in a moment.",
+		})
 	}
 	if v.rejection.Message != "" && page != "policy" {
 		all = append(all, notice{
-			Title: "The newest policy could not be loaded.", Text: "The last good one stays in force.", Label: "See the policy", Link: d.link("/policy"),
+			Title: "The newest policy could not be loaded.", Text: "The last good one stays in force.",
+			Label: "See the policy", Link: d.link("/policy"),
 		})
 	}
 	return all

@@ -70,7 +70,7 @@ func (d *dashboard) history(r *http.Request, v *viewer) (h history, err error) {
 		return h, err
 	}
 	filter := store.Filter{Control: strings.ToValidUTF8(strings.ReplaceAll(h.Control, "\x00", "?"), "?"), Limit: driftsCharted}
-	if filter.Orgs, err = v.scope(h.Org); err != nil {
+	if filter.Orgs, err = v.searchableOrgs(h.Org); err != nil {
 		return h, err
 	}
 	p, err := d.periodOf(r.Context(), h.Period, filter)
@@ -95,7 +95,7 @@ func (d *dashboard) history(r *http.Request, v *viewer) (h history, err error) {
 // periodOf returns the period with a name. Without a name it is a week, or less while the journal is younger.
 func (d *dashboard) periodOf(ctx context.Context, name string, filter store.Filter) (period, error) {
 	for _, p := range periods() {
-		if p.Name == name || name == "" && p.Name == usualPeriod {
+		if p.Name == name || name == "" && p.Name == defaultPeriod {
 			return p, nil
 		}
 		if name == "" {
@@ -117,7 +117,8 @@ func (d *dashboard) changes(ctx context.Context, v *viewer, filter store.Filter)
 	changes := make([]change, len(writes))
 	for i, w := range writes {
 		c := change{
-			ID: w.ID, At: w.At, Place: w.Place, Action: w.Change.Action, Diff: w.Change.Diff, Reason: w.Reason, By: w.By, Actor: w.Cause.Actor,
+			ID: w.ID, At: w.At, Place: w.Place, Action: w.Change.Action, Diff: w.Change.Diff,
+			Reason: w.Reason, By: w.By, Actor: w.Cause.Actor,
 			Result: w.Result, Message: w.Message, Revision: w.Revision, Why: w.Why(), Lines: w.Change.Lines(),
 		}
 		c.Org = cmp.Or(logins[w.OrgID], c.Org) // It may have been renamed since.

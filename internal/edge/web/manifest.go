@@ -13,8 +13,8 @@ import (
 // HookPath is where GitHub delivers webhooks.
 const HookPath = "/api/github/hook"
 
-// longestAppName is GitHub's limit.
-const longestAppName = 34
+// maxAppNameLength is GitHub's limit.
+const maxAppNameLength = 34
 
 // manifest describes the App to GitHub.
 type manifest struct {
@@ -38,7 +38,7 @@ type hook struct {
 func newManifest(base, org string, public bool, needs permissions.Set, host github.Host) manifest {
 	const suffix = "-plumbline"
 	m := manifest{
-		Name:        strings.TrimRight(org[:min(len(org), longestAppName-len(suffix))], "-") + suffix,
+		Name:        strings.TrimRight(org[:min(len(org), maxAppNameLength-len(suffix))], "-") + suffix,
 		Description: "Keeps organizations in line with one policy.",
 		URL:         base, RedirectURL: base + createdPath, CallbackURLs: []string{base + callbackPath}, SetupURL: base + installedPath,
 		Public: public, Permissions: needs,
@@ -49,22 +49,22 @@ func newManifest(base, org string, public bool, needs permissions.Set, host gith
 	return m
 }
 
-// canDeliver judges by an address's look alone whether GitHub can reach it. A company's own server may reach its network.
+// canDeliver guesses from an address alone whether GitHub can reach it. A company's own server may reach its network.
 func canDeliver(host github.Host, address string) bool {
-	to := reachOf(address)
-	return to == internet || to == network && host.Server || to == machine && reachOf(host.Web) == machine
+	to := addressRangeOf(address)
+	return to == internet || to == network && host.Server || to == machine && addressRangeOf(host.Web) == machine
 }
 
-// reach is from how far an address can be reached.
-type reach int
+// addressRange is from how far an address can be reached.
+type addressRange int
 
 const (
-	machine reach = iota
+	machine addressRange = iota
 	network
 	internet
 )
 
-func reachOf(address string) reach {
+func addressRangeOf(address string) addressRange {
 	u, err := url.Parse(address)
 	if err != nil {
 		return machine
@@ -72,6 +72,7 @@ func reachOf(address string) reach {
 	name := strings.TrimSuffix(strings.ToLower(u.Hostname()), ".")
 	labels := strings.Split(name, ".")
 	top := labels[len(labels)-1]
+	privateDomains := []string{"local", "internal", "lan", "corp", "home", "arpa", "svc"}
 	ip, err := netip.ParseAddr(name)
 	ip = ip.Unmap()
 	switch {
@@ -79,7 +80,7 @@ func reachOf(address string) reach {
 		return machine
 	case ip.IsPrivate() || ip.IsLinkLocalUnicast() || netip.MustParsePrefix("100.64.0.0/10").Contains(ip):
 		return network
-	case err != nil && (len(labels) == 1 || slices.Contains([]string{"local", "internal", "lan", "corp", "home", "arpa", "svc"}, top)):
+	case err != nil && (len(labels) == 1 || slices.Contains(privateDomains, top)):
 		return network
 	}
 	return internet

@@ -83,7 +83,7 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 		}
 		o.Controls = append(o.Controls, shown)
 	}
-	if o.Plan, err = d.standing(r, v, org); err != nil {
+	if o.Plan, err = d.currentStatus(r, v, org); err != nil {
 		return o, err
 	}
 	items := o.Outline()
@@ -104,8 +104,8 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 	return o, err
 }
 
-// standing returns what the controls found in an org, and what was found about its installation and reports.
-func (d *dashboard) standing(r *http.Request, v *viewer, org store.Org) (plan.Plan, error) {
+// currentStatus returns what the controls found in an org, and what was found about its installation and reports.
+func (d *dashboard) currentStatus(r *http.Request, v *viewer, org store.Org) (plan.Plan, error) {
 	all := plan.Plan{Changes: []plan.Change{}}
 	gaps, err := d.gaps(r.Context(), v)
 	if err != nil {

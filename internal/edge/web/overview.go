@@ -80,7 +80,9 @@ type matrixFilter struct {
 }
 
 func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error) {
-	o.Filter = matrixFilter{Name: strings.TrimSpace(r.FormValue("q")), Control: r.FormValue("control"), Status: plan.Status(r.FormValue("status"))}
+	o.Filter = matrixFilter{
+		Name: strings.TrimSpace(r.FormValue("q")), Control: r.FormValue("control"), Status: plan.Status(r.FormValue("status")),
+	}
 	if o.Filter.Status != "" && !slices.Contains(plan.Statuses(), o.Filter.Status) {
 		return o, badRequest("`status` must be ok, drifted, held, waived, unsupported or unknown.")
 	}
@@ -103,7 +105,8 @@ func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error)
 	}
 
 	rows = slices.DeleteFunc(rows, func(row orgRow) bool {
-		return !strings.Contains(strings.ToLower(row.Login), strings.ToLower(o.Filter.Name)) || !row.has(o.Filter.Status, o.Filter.Control)
+		named := strings.Contains(strings.ToLower(row.Login), strings.ToLower(o.Filter.Name))
+		return !named || !row.has(o.Filter.Status, o.Filter.Control)
 	})
 	slices.SortStableFunc(rows, func(a, b orgRow) int { return worstFirst(a.Status, b.Status) })
 	o.Matched, o.Orgs = len(rows), cutPage(&o.paging, r, rows[min(len(rows), o.skip()):])

@@ -46,7 +46,7 @@ type policyControl struct {
 
 func (d *dashboard) policy(r *http.Request, v *viewer) (p policyView, err error) {
 	login := strings.TrimSpace(r.FormValue("org"))
-	if login == "" && !v.whole && len(v.orgs) > 0 {
+	if login == "" && !v.seesAllOrgs && len(v.orgs) > 0 {
 		login = v.orgs[0].Login
 	}
 	if login != "" {
@@ -61,7 +61,7 @@ func (d *dashboard) policy(r *http.Request, v *viewer) (p policyView, err error)
 	if v.rejection.Message != "" {
 		p.Rejection = &reconcile.Rejection{Since: v.rejection.Since, Message: "The policy's admins can see why."}
 	}
-	if !v.whole {
+	if !v.seesAllOrgs {
 		return p, nil
 	}
 	p.Source = v.revision.Source
@@ -93,7 +93,7 @@ func (d *dashboard) controlsOf(v *viewer, login string) (string, []policyControl
 	for _, kind := range d.Engine.Kinds {
 		for _, declared := range kind.Declared(v.policy.For(org.Name)) {
 			values := v.policy.Explain(org.Name, declared.ID)
-			if !v.whole {
+			if !v.seesAllOrgs {
 				for i := range values {
 					values[i].File, values[i].Line = "", 0
 				}

@@ -74,13 +74,13 @@ func (d *dashboard) cookieKey(name string) []byte {
 	return mac.Sum(nil)
 }
 
-type sealed[T any] struct {
+type signedClaims[T any] struct {
 	jwt.RegisteredClaims
 	Value T `json:"value"`
 }
 
 func setSigned[T any](d *dashboard, w http.ResponseWriter, name string, value T, life time.Duration) error {
-	claims := sealed[T]{jwt.RegisteredClaims{ExpiresAt: jwt.NewNumericDate(time.Now().Add(life))}, value}
+	claims := signedClaims[T]{jwt.RegisteredClaims{ExpiresAt: jwt.NewNumericDate(time.Now().Add(life))}, value}
 	signed, err := jwt.NewWithClaims(jwt.SigningMethodHS256, claims).SignedString(d.cookieKey(name))
 	if err == nil {
 		d.setCookie(w, name, signed, life)
@@ -90,7 +90,7 @@ func setSigned[T any](d *dashboard, w http.ResponseWriter, name string, value T,
 
 // readSigned reports false for a cookie that is absent, altered or too old.
 func readSigned[T any](d *dashboard, r *http.Request, name string) (T, bool) {
-	var claims sealed[T]
+	var claims signedClaims[T]
 	_, err := jwt.ParseWithClaims(d.cookie(r, name), &claims, func(*jwt.Token) (any, error) { return d.cookieKey(name), nil },
 		jwt.WithValidMethods([]string{"HS256"}), jwt.WithExpirationRequired())
 	return claims.Value, err == nil

@@ -75,8 +75,8 @@ type setupView struct {
 	// Managed is set if the users are Enterprise Managed Users, whose Apps cannot be public.
 	Managed bool
 	// Base is this server's address, and Deaf is set if GitHub cannot reach it.
-	Base         string
-	Deaf, Unread bool
+	Base                string
+	Unreachable, Unread bool
 
 	Manifest     manifest
 	Target, JSON string
@@ -86,12 +86,18 @@ type setupView struct {
 
 // NewSetup returns the handler of every page while there is no App.
 func NewSetup(config SetupConfig) *Setup {
-	s := &Setup{site: newSite(config.PublicURL, config.Log), config: config, token: rand.Text(), state: rand.Text(), done: make(chan struct{})}
+	s := &Setup{
+		site: newSite(config.PublicURL, config.Log), config: config,
+		token: rand.Text(), state: rand.Text(), done: make(chan struct{}),
+	}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /setup", s.propose)
 	mux.HandleFunc("GET "+createdPath, s.finish)
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		s.tell(w, nil, &notice{Status: http.StatusServiceUnavailable, Title: "Plumbline is not set up yet", Text: "Open the setup link in the server's log."})
+		s.showNotice(w, nil, &notice{
+			Status: http.StatusServiceUnavailable, Title: "Plumbline is not set up yet",
+			Text: "Open the setup link in the server's log.",
+		})
 	})
 	s.Handler = s.handler(mux, "'self' "+config.GitHub.Host.Web)
 	return s
@@ -114,12 +120,15 @@ func (s *site) alreadySetUp() *notice {
 func (s *Setup) refuses(w http.ResponseWriter, allowed bool, why string) bool {
 	select {
 	case <-s.done:
-		s.tell(w, nil, s.alreadySetUp())
+		s.showNotice(w, nil, s.alreadySetUp())
 		return true
 	default:
 	}
 	if !allowed {
-		s.tell(w, nil, &notice{Status: http.StatusForbidden, Title: "This link does not work", Text: why + " Open the newest setup link in the server's log."})
+		s.showNotice(w, nil, &notice{
+			Status: http.StatusForbidden, Title: "This link does not work",
+			Text: why + " Open the newest setup link in the server's log.",
+		})
 	}
 	return !allowed
 }
@@ -131,13 +140,14 @@ func (s *Setup) propose(w http.ResponseWriter, r *http.Request) {
 	}
 	host, status := s.config.GitHub.Host, http.StatusOK
 	v := setupView{Step: 1, Token: s.token, Org: s.config.Org, Public: s.config.Public, Base: s.base(r), Unread: s.config.Unread}
-	v.Deaf = !canDeliver(host, v.Base)
+	v.Unreachable = !canDeliver(host, v.Base)
 	v.Managed = strings.HasSuffix(host.Web, ".ghe.com") || r.Form.Has("managed")
 	if r.Form.Has("org") {
 		v.Org = strings.Trim(strings.TrimPrefix(strings.TrimSpace(r.FormValue("org")), host.Web), "@/")
 		v.Step, v.Public = 2, r.Form.Has("public") && !v.Managed
 		if !orgLogin.MatchString(v.Org) {
-			v.Step, v.Fault, status = 1, "Give the name as it stands in the organization's address: letters, digits and hyphens.", http.StatusBadRequest
+			v.Step, status = 1, http.StatusBadRequest
+			v.Fault = "Give the name as it stands in the organization's address: letters, digits and hyphens."
 		}
 	}
 	if v.Step == 2 {
@@ -146,7 +156,7 @@ func (s *Setup) propose(w http.ResponseWriter, r *http.Request) {
 		v.JSON, v.Target = string(encoded), host.Web+"/organizations/"+url.PathEscape(v.Org)+"/settings/apps/new?state="+s.state
 		s.setCookie(w, stateCookie, s.token, stateLife)
 	}
-	s.render(w, status, frame{Page: "setup", Title: "Set up", Body: v})
+	s.render(w, status, layout{Page: "setup", Title: "Set up", Body: v})
 }
 
 // base trusts the request's host, because only the token's holder gets this far.
@@ -162,7 +172,8 @@ func (s *Setup) base(r *http.Request) string {
 func (s *Setup) finish(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.refuses(w, same(r.FormValue("state"), s.state) && same(s.cookie(r, stateCookie), s.token), "It is not the answer to a setup that began in this browser.") {
+	sameBrowser := same(r.FormValue("state"), s.state) && same(s.cookie(r, stateCookie), s.token)
+	if s.refuses(w, sameBrowser, "It is not the answer to a setup that began in this browser.") {
 		return
 	}
 	if s.created == nil {
@@ -170,9 +181,10 @@ func (s *Setup) finish(w http.ResponseWriter, r *http.Request) {
 		app, err := github.Do[createdApp](context.WithoutCancel(r.Context()), github.NewTokenClient("", s.config.GitHub),
 			http.MethodPost, github.Path("/app-manifests/%s/conversions", r.FormValue("code")), nil)
 		if err != nil || app.ID == 0 || app.Key == "" {
-			s.tell(w, nil, &notice{
+			s.showNotice(w, nil, &notice{
 				Status: http.StatusBadGateway, Title: "GitHub did not hand over the App",
-				Text:  why(err) + " Reload to try again. If the App is listed on GitHub all the same, delete it there before you start over.",
+				Text: conversionFailure(err) + " Reload to try again. " +
+					"If the App is listed on GitHub all the same, delete it there before you start over.",
 				Label: "Start over", Link: s.link("/setup", "token", s.token),
 			})
 			return
@@ -180,22 +192,24 @@ func (s *Setup) finish(w http.ResponseWriter, r *http.Request) {
 		s.created = &app
 	}
 	if err := s.save(); err != nil {
-		s.log.Error().Err(err).Msg("cannot save the new App's credentials; keep the server running, and reload the setup page once they can be")
-		s.tell(w, nil, &notice{
+		s.log.Error().Err(err).
+			Msg("cannot save the new App's credentials; keep the server running, and reload the setup page once they can be")
+		s.showNotice(w, nil, &notice{
 			Status: http.StatusInternalServerError, Title: "The App's key is not saved yet",
-			Text: "The only copy is in this server's memory, so do not restart it. Make `" + s.config.CredentialsFile + "` writable, and reload this page.",
+			Text: "The only copy is in this server's memory, so do not restart it. " +
+				"Make `" + s.config.CredentialsFile + "` writable, and reload this page.",
 		})
 		return
 	}
 	close(s.done)
 	s.setCookie(w, stateCookie, "", -time.Second)
-	s.render(w, http.StatusOK, frame{Page: "setup", Title: "Install", Body: setupView{
+	s.render(w, http.StatusOK, layout{Page: "setup", Title: "Install", Body: setupView{
 		Step: 3, AppName: s.created.Name, InstallURL: s.created.URL + "/installations/new", CredentialsFile: s.config.CredentialsFile,
 	}})
 }
 
-// why words a failed conversion without its path, which holds the code.
-func why(err error) string {
+// conversionFailure words a failed conversion without its path, which holds the code.
+func conversionFailure(err error) string {
 	if github.IsNotFound(err) || github.IsRefused(err) {
 		return "Its code has been used, or is over an hour old."
 	}

@@ -46,7 +46,7 @@ func (d *dashboard) oauth() *oauth2.Config {
 
 func (d *dashboard) signIn(w http.ResponseWriter, r *http.Request) {
 	if off := d.withoutOAuth(); off != nil {
-		d.tell(w, nil, off)
+		d.showNotice(w, nil, off)
 		return
 	}
 	a := attempt{State: rand.Text(), Verifier: oauth2.GenerateVerifier(), Next: "/"}
@@ -54,7 +54,7 @@ func (d *dashboard) signIn(w http.ResponseWriter, r *http.Request) {
 		a.Next = next
 	}
 	if err := setSigned(d, w, attemptCookie, a, attemptLife); err != nil {
-		d.tell(w, nil, d.explain(r, err))
+		d.showNotice(w, nil, d.explain(r, err))
 		return
 	}
 	http.Redirect(w, r, d.oauth().AuthCodeURL(a.State, oauth2.S256ChallengeOption(a.Verifier)), http.StatusSeeOther)
@@ -62,7 +62,9 @@ func (d *dashboard) signIn(w http.ResponseWriter, r *http.Request) {
 
 func (d *dashboard) finishSignIn(w http.ResponseWriter, r *http.Request) {
 	fail := func(status int, text string) {
-		d.tell(w, nil, &notice{Status: status, Title: "You are not signed in", Text: text, Label: "Try again", Link: d.link("/auth/login")})
+		d.showNotice(w, nil, &notice{
+			Status: status, Title: "You are not signed in", Text: text, Label: "Try again", Link: d.link("/auth/login"),
+		})
 	}
 	a, ok := readSigned[attempt](d, r, attemptCookie)
 	if !ok || !same(r.FormValue("state"), a.State) {
@@ -85,7 +87,7 @@ func (d *dashboard) finishSignIn(w http.ResponseWriter, r *http.Request) {
 		err = setSigned(d, w, sessionCookie, session{person, known.Generation}, sessionLife)
 	}
 	if err != nil {
-		d.tell(w, nil, d.explain(r, err))
+		d.showNotice(w, nil, d.explain(r, err))
 		return
 	}
 	d.log.Info().Str("login", person.Login).Msg("signed in to the dashboard")
@@ -116,7 +118,8 @@ func (d *dashboard) identify(ctx context.Context, code, verifier string) (person
 		} `json:"organization"`
 	}](ctx, client, "/user/memberships/orgs?state=active")
 	if err != nil {
-		d.log.Warn().Err(err).Str("login", person.Login).Msg("cannot list a person's orgs; the dashboard may miss some until their next sign-in")
+		d.log.Warn().Err(err).Str("login", person.Login).
+			Msg("cannot list a person's orgs; the dashboard may miss some until their next sign-in")
 	}
 	for _, m := range memberships {
 		if m.Role == "admin" {
@@ -132,7 +135,7 @@ func (d *dashboard) signOut(w http.ResponseWriter, r *http.Request) {
 		_, err = d.editVisitor(r.Context(), person.ID, func(v *visitor) { *v = visitor{Generation: v.Generation + 1} })
 	}
 	if _, nobody := errors.AsType[*notice](err); err != nil && !nobody {
-		d.tell(w, nil, d.explain(r, err))
+		d.showNotice(w, nil, d.explain(r, err))
 		return
 	}
 	d.setCookie(w, sessionCookie, "", -time.Second)

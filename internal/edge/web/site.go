@@ -30,8 +30,8 @@ type site struct {
 	log    zerolog.Logger
 }
 
-// frame is what the layout shows around a page's Body.
-type frame struct {
+// layout is what the layout shows around a page's Body.
+type layout struct {
 	Page, Title string
 	// Viewer is nil unless someone has signed in.
 	Viewer  *viewer
@@ -55,7 +55,8 @@ func newSite(publicURL string, log zerolog.Logger) *site {
 	if u, err := url.Parse(publicURL); err == nil {
 		s.root, s.secure = u.EscapedPath(), u.Scheme == "https"
 	}
-	shared := template.Must(template.New("layout.html").Funcs(wording()).Funcs(template.FuncMap{"link": s.link, "asset": s.asset}).
+	shared := template.Must(template.New("layout.html").Funcs(templateFuncs()).
+		Funcs(template.FuncMap{"link": s.link, "asset": s.asset}).
 		ParseFS(files, "templates/layout.html", "templates/parts.html"))
 	names, _ := fs.Glob(files, "templates/page-*.html")
 	for _, name := range names {
@@ -104,7 +105,7 @@ func (s *site) handler(mux *http.ServeMux, formTargets string) http.Handler {
 	})
 }
 
-func (s *site) render(w http.ResponseWriter, status int, f frame) {
+func (s *site) render(w http.ResponseWriter, status int, f layout) {
 	var page bytes.Buffer
 	if err := s.pages[f.Page].Execute(&page, f); err != nil {
 		s.log.Error().Err(err).Str("page", f.Page).Msg("cannot render a page")
@@ -116,9 +117,9 @@ func (s *site) render(w http.ResponseWriter, status int, f frame) {
 	w.Write(page.Bytes())
 }
 
-// tell shows a notice as a page of its own.
-func (s *site) tell(w http.ResponseWriter, v *viewer, n *notice) {
-	s.render(w, n.Status, frame{Page: "notice", Title: n.Title, Viewer: v, Body: n})
+// showNotice shows a notice as a page of its own.
+func (s *site) showNotice(w http.ResponseWriter, v *viewer, n *notice) {
+	s.render(w, n.Status, layout{Page: "notice", Title: n.Title, Viewer: v, Body: n})
 }
 
 // cookieName has, over HTTPS, the prefix that keeps other hosts of the domain from setting the cookie.

@@ -19,7 +19,7 @@ import (
 
 const (
 	// What GitHub says of a person is trusted for one poll, and never longer than this. A failure is kept more briefly.
-	longestTrust = time.Minute
+	maxAnswerAge = time.Minute
 	failureKept  = 3 * time.Second
 	answersKept  = 20_000
 	// Up to this many orgs are each asked about everyone. Of more, only those that a person's sign-in listed.
@@ -32,8 +32,8 @@ type viewer struct {
 	authority.Person
 	// Admin is set for the policy's admins, who see every org.
 	Admin bool
-	// whole is set if the policy concerns no org that is hidden from them.
-	whole bool
+	// seesAllOrgs is set if the policy concerns no org that is hidden from them.
+	seesAllOrgs bool
 	// orgs are managed, and in order of login.
 	orgs []store.Org
 	// unconfirmed is set if GitHub left a question open, which counts as no.
@@ -78,7 +78,7 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 	} else {
 		d.addOwned(ctx, v, askable)
 	}
-	v.whole = v.Admin || !slices.ContainsFunc(v.policy.Orgs, func(entry string) bool {
+	v.seesAllOrgs = v.Admin || !slices.ContainsFunc(v.policy.Orgs, func(entry string) bool {
 		return !slices.ContainsFunc(v.orgs, func(o store.Org) bool { return strings.EqualFold(o.Name, entry) })
 	})
 	if len(v.orgs) > 0 {
@@ -128,7 +128,7 @@ func (d *dashboard) ask(ctx context.Context, q question, check func(context.Cont
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
 			defer cancel()
 			yes, err := check(ctx)
-			trust := min(d.Engine.Poll, longestTrust)
+			trust := min(d.Engine.Poll, maxAnswerAge)
 			if err != nil {
 				d.log.Warn().Err(err).Str("login", q.person.Login).Msg("cannot establish what a person may see")
 				trust = min(trust, failureKept)
@@ -153,12 +153,13 @@ func (v *viewer) find(login string) (store.Org, error) {
 		}
 	}
 	return store.Org{}, &notice{
-		Status: http.StatusNotFound, Title: "No such organization", Text: "Plumbline manages no organization of that name that you own.",
+		Status: http.StatusNotFound, Title: "No such organization",
+		Text: "Plumbline manages no organization of that name that you own.",
 	}
 }
 
-// scope returns the ids of the orgs to search: the one with a login, or without one all that the viewer may see.
-func (v *viewer) scope(login string) ([]int64, error) {
+// searchableOrgs returns the ids of the orgs to search: the one with a login, or without one all that the viewer may see.
+func (v *viewer) searchableOrgs(login string) ([]int64, error) {
 	if login != "" {
 		org, err := v.find(login)
 		return []int64{org.ID}, err

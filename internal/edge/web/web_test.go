@@ -39,10 +39,12 @@ func TestSetupSaysWhenWebhooksCannotArrive(t *testing.T) {
 			t.Fatal(err)
 		}
 		// Showing the page sends no request.
-		setup, page := NewSetup(SetupConfig{GitHub: github.Options{Host: host}, PublicURL: c.public, Needs: permissions.Base()}), httptest.NewRecorder()
+		setup := NewSetup(SetupConfig{GitHub: github.Options{Host: host}, PublicURL: c.public, Needs: permissions.Base()})
+		page := httptest.NewRecorder()
 		setup.ServeHTTP(page, httptest.NewRequest(http.MethodGet, "http://127.0.0.1:8080"+setup.Path()+"&org=acme", nil))
 		has := func(text string) bool { return strings.Contains(page.Body.String(), text) }
-		if page.Code != http.StatusOK || has("Polling still works") == c.arrive || has("hook_attributes") != c.arrive || has("default_events") != c.arrive {
+		if page.Code != http.StatusOK || has("Polling still works") == c.arrive ||
+			has("hook_attributes") != c.arrive || has("default_events") != c.arrive {
 			t.Errorf("%+v: status %d\n%s", c, page.Code, page.Body)
 		}
 	}
@@ -51,7 +53,10 @@ func TestSetupSaysWhenWebhooksCannotArrive(t *testing.T) {
 func TestPagesBehindAProxy(t *testing.T) {
 	setup, page := NewSetup(SetupConfig{PublicURL: "https://tools.acme.example/plumbline"}), httptest.NewRecorder()
 	setup.ServeHTTP(page, httptest.NewRequest(http.MethodGet, setup.Path()+"&org="+strings.Repeat("a", 39), nil))
-	for _, want := range []string{`href="/plumbline/static/base.css?v=`, "https://tools.acme.example/plumbline/auth/callback", ";" + strings.Repeat("a", 24) + "-plumbline&"} {
+	for _, want := range []string{
+		`href="/plumbline/static/base.css?v=`, "https://tools.acme.example/plumbline/auth/callback",
+		";" + strings.Repeat("a", 24) + "-plumbline&",
+	} {
 		if !strings.Contains(page.Body.String(), want) {
 			t.Errorf("want %s in:\n%s", want, page.Body)
 		}
@@ -75,7 +80,7 @@ func TestPagesSpellOutWhatWouldReorderText(t *testing.T) {
 		"policy": policyView{Files: []policyFile{{"plumbline.yml", text}}, Rejection: &reconcile.Rejection{Message: text}},
 	} {
 		page := httptest.NewRecorder()
-		newSite("", zerolog.Nop()).render(page, http.StatusOK, frame{Page: name, Body: body})
+		newSite("", zerolog.Nop()).render(page, http.StatusOK, layout{Page: name, Body: body})
 		if shown := page.Body.String(); !strings.Contains(shown, "&lt;b&gt;safe") || strings.Contains(shown, "\u202e") {
 			t.Errorf("the %s page is:\n%s", name, shown)
 		}

@@ -31,7 +31,7 @@ func (d *dashboard) installed(w http.ResponseWriter, r *http.Request) {
 func (d *dashboard) welcome(w http.ResponseWriter, r *http.Request) {
 	v, err := d.viewerOf(r)
 	if err != nil {
-		d.tell(w, v, d.explain(r, err))
+		d.showNotice(w, v, d.explain(r, err))
 		return
 	}
 	id, _ := strconv.ParseInt(r.FormValue("installation"), 10, 64)
@@ -41,7 +41,7 @@ func (d *dashboard) welcome(w http.ResponseWriter, r *http.Request) {
 		if id > 0 && d.hints.Allow() {
 			hint := reconcile.Installation(strconv.FormatInt(id, 10))
 			if err := d.store.Update(r.Context(), func(tx *store.Tx) error { return tx.Enqueue(r.Context(), hint) }); err != nil {
-				d.tell(w, v, d.explain(r, err))
+				d.showNotice(w, v, d.explain(r, err))
 				return
 			}
 		}
@@ -55,7 +55,7 @@ func (d *dashboard) welcome(w http.ResponseWriter, r *http.Request) {
 	case i >= 0 && (late || d.isChecked(r, v.orgs[i])):
 		http.Redirect(w, r, d.link("/orgs/"+v.orgs[i].Login), http.StatusSeeOther)
 	case late:
-		d.tell(w, v, &notice{
+		d.showNotice(w, v, &notice{
 			Status: http.StatusOK, Title: "There is no report yet",
 			Text: "Plumbline looks only at the organizations in its policy's `orgs`, and shows each only to its owners. " +
 				"If this one is new to the policy, add it there.",
@@ -63,13 +63,15 @@ func (d *dashboard) welcome(w http.ResponseWriter, r *http.Request) {
 		})
 	default:
 		waiting := &notice{Title: "Reading your organization", Text: "Its first report appears here in a moment."}
-		d.render(w, http.StatusOK, frame{Page: "notice", Title: waiting.Title, Viewer: v, Reload: true, Body: waiting})
+		d.render(w, http.StatusOK, layout{Page: "notice", Title: waiting.Title, Viewer: v, Reload: true, Body: waiting})
 	}
 }
 
-// isChecked reports whether an org has been looked at, and no work on it or its installation is due.
+// isChecked reports whether an org has been reconciled, and no work on it or its installation is due.
 func (d *dashboard) isChecked(r *http.Request, org store.Org) bool {
 	tallies, _ := d.store.Tallies(r.Context(), org.ID)
 	backlogs, _ := d.store.Backlogs(r.Context())
-	return len(tallies) > 0 && !slices.ContainsFunc(backlogs, func(b store.Backlog) bool { return b.Org == org.ID || b.Org == store.App })
+	return len(tallies) > 0 && !slices.ContainsFunc(backlogs, func(b store.Backlog) bool {
+		return b.Org == org.ID || b.Org == store.App
+	})
 }

@@ -19,7 +19,7 @@ func refuseRepeats(root *cobra.Command) {
 		// People override a script's settings and format by adding their own. Two policies may be meant to add up.
 		overrides := flag.Name == "format" || flag.Name != "policy" && settings.Lookup(flag.Name) != nil
 		if !isList && !overrides && flag.Value.Type() != "bool" {
-			flag.Value = &single{Value: flag.Value}
+			flag.Value = &singleValue{Value: flag.Value}
 		}
 	})
 	for _, command := range root.Commands() {
@@ -27,13 +27,13 @@ func refuseRepeats(root *cobra.Command) {
 	}
 }
 
-// single is a flag's value that cannot be replaced by another.
-type single struct {
+// singleValue is a flag's value that cannot be replaced by another.
+type singleValue struct {
 	pflag.Value
 	given *string
 }
 
-func (s *single) Set(text string) error {
+func (s *singleValue) Set(text string) error {
 	if s.given != nil && *s.given != text {
 		return fmt.Errorf("it takes one value here, and already has %q", *s.given)
 	}

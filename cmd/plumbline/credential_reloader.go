@@ -12,8 +12,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 )
 
-// rotation keeps a running server's keys and secrets as their files have them. It is the handler of webhooks.
-type rotation struct {
+// credentialReloader keeps a running server's keys and secrets as their files have them. It is the handler of webhooks.
+type credentialReloader struct {
 	engine  *reconcile.Engine
 	events  *handlers.Events
 	current atomic.Pointer[credentials]
@@ -24,27 +24,28 @@ type credentials struct {
 	webhook http.Handler
 }
 
-func newRotation(engine *reconcile.Engine, events *handlers.Events, settings appconfig.Config) *rotation {
-	r := &rotation{engine: engine, events: events}
+func newCredentialReloader(engine *reconcile.Engine, events *handlers.Events, settings appconfig.Config) *credentialReloader {
+	r := &credentialReloader{engine: engine, events: events}
 	r.use(settings)
 	return r
 }
 
-func (r *rotation) use(settings appconfig.Config) {
-	r.current.Store(&credentials{settings, handlers.Webhook(r.events, r.engine.Log, settings.WebhookSecret, settings.WebhookSecretPrevious)})
+func (r *credentialReloader) use(settings appconfig.Config) {
+	webhook := handlers.Webhook(r.events, r.engine.Log, settings.WebhookSecret, settings.WebhookSecretPrevious)
+	r.current.Store(&credentials{settings, webhook})
 }
 
-func (r *rotation) ServeHTTP(w http.ResponseWriter, request *http.Request) {
+func (r *credentialReloader) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	r.current.Load().webhook.ServeHTTP(w, request)
 }
 
-func (r *rotation) oauth() (id, secret string) {
+func (r *credentialReloader) oauth() (id, secret string) {
 	now := r.current.Load()
 	return now.ClientID, now.ClientSecret
 }
 
 // reload takes all the new credentials or, if one is bad, none.
-func (r *rotation) reload() {
+func (r *credentialReloader) reload() {
 	old := r.current.Load()
 	next, err := old.Reload()
 	if err == nil && next.AppID != old.AppID {

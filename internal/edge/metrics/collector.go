@@ -17,22 +17,22 @@ import (
 // readTimeout is below Prometheus's default of ten seconds, so that a store that hangs is reported as down.
 const readTimeout = 8 * time.Second
 
-// state collects the gauges, with the same few queries however many orgs there are.
-type state struct {
+// storeCollector collects the gauges, with the same few queries however many orgs there are.
+type storeCollector struct {
 	engine *reconcile.Engine
 
 	mu         sync.Mutex
 	gauges     []prometheus.Metric
 	freshUntil time.Time
-	// met is when this process first saw each org, from which one that has never had a good pass counts its age.
-	met map[int64]time.Time
+	// firstSeen is when this process first saw each org, from which one that has never had a good pass counts its age.
+	firstSeen map[int64]time.Time
 }
 
 // Describe leaves the collector unchecked, which spares a reading of the store at start-up.
-func (*state) Describe(chan<- *prometheus.Desc) {}
+func (*storeCollector) Describe(chan<- *prometheus.Desc) {}
 
 // Collect reuses a reading for ten times as long as it took, so that scrapes cannot keep the store busy.
-func (s *state) Collect(out chan<- prometheus.Metric) {
+func (s *storeCollector) Collect(out chan<- prometheus.Metric) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if began := time.Now(); began.After(s.freshUntil) {
@@ -44,7 +44,7 @@ func (s *state) Collect(out chan<- prometheus.Metric) {
 	}
 }
 
-func (s *state) refresh() {
+func (s *storeCollector) refresh() {
 	ctx, cancel := context.WithTimeout(context.Background(), readTimeout)
 	defer cancel()
 	s.gauges = nil
@@ -62,7 +62,7 @@ func (s *state) refresh() {
 }
 
 // gauge declares a gauge, and returns what adds a series to it.
-func (s *state) gauge(name, help string, labels ...string) func(value float64, labels ...string) {
+func (s *storeCollector) gauge(name, help string, labels ...string) func(value float64, labels ...string) {
 	desc := prometheus.NewDesc(name, help, labels, nil)
 	return func(value float64, labels ...string) {
 		if metric, err := prometheus.NewConstMetric(desc, prometheus.GaugeValue, value, labels...); err == nil {
@@ -71,7 +71,7 @@ func (s *state) gauge(name, help string, labels ...string) func(value float64, l
 	}
 }
 
-func (s *state) read(ctx context.Context) error {
+func (s *storeCollector) read(ctx context.Context) error {
 	all, err := s.engine.Store.Orgs(ctx)
 	if err != nil {
 		return err
@@ -87,29 +87,29 @@ func (s *state) read(ctx context.Context) error {
 	return errors.Join(s.readDrift(ctx, orgs), s.readQueue(ctx), s.readPolicy(ctx))
 }
 
-func (s *state) readPasses(orgs map[string]store.Org) {
+func (s *storeCollector) readPasses(orgs map[string]store.Org) {
 	s.gauge("plumbline_orgs", "Managed orgs.")(float64(len(orgs)))
 	interval := s.gauge("plumbline_pass_interval_seconds", "The settings POLL and SWEEP.", "pass")
 	interval(s.engine.Poll.Seconds(), "poll")
 	interval(s.engine.Sweep.Seconds(), "sweep")
 	age := s.gauge("plumbline_last_pass_age_seconds", "Time since the org's last good poll or sweep.", "org", "pass")
-	met := map[int64]time.Time{}
+	firstSeen := map[int64]time.Time{}
 	for name, org := range orgs {
-		met[org.ID] = s.met[org.ID]
-		if met[org.ID].IsZero() {
-			met[org.ID] = time.Now()
+		firstSeen[org.ID] = s.firstSeen[org.ID]
+		if firstSeen[org.ID].IsZero() {
+			firstSeen[org.ID] = time.Now()
 		}
 		for pass, at := range map[string]time.Time{"poll": org.PolledAt, "sweep": org.SweptAt} {
 			if at.IsZero() {
-				at = met[org.ID]
+				at = firstSeen[org.ID]
 			}
 			age(time.Since(at).Seconds(), name, pass)
 		}
 	}
-	s.met = met
+	s.firstSeen = firstSeen
 }
 
-func (s *state) readBudgets(orgs map[string]store.Org) {
+func (s *storeCollector) readBudgets(orgs map[string]store.Org) {
 	names := map[int64]string{}
 	for name, org := range orgs {
 		names[org.Installation] = name
@@ -125,13 +125,14 @@ func (s *state) readBudgets(orgs map[string]store.Org) {
 }
 
 // readDrift gives a series only to what is not in line, so a fleet in good order has next to none.
-func (s *state) readDrift(ctx context.Context, orgs map[string]store.Org) error {
+func (s *storeCollector) readDrift(ctx context.Context, orgs map[string]store.Org) error {
 	names := map[int64]string{}
 	for name, org := range orgs {
 		names[org.ID] = name
 	}
 	tallies, err := s.engine.Store.Tallies(ctx, store.App)
-	drift := s.gauge("plumbline_drift", "Places (the org, or a repository) where a control is not in line.", "org", "control", "status")
+	drift := s.gauge("plumbline_drift", "Places (the org, or a repository) where a control is not in line.",
+		"org", "control", "status")
 	totals := map[plan.Status]int{plan.OK: 0, plan.Drifted: 0, plan.Held: 0, plan.Waived: 0, plan.Unsupported: 0, plan.Unknown: 0}
 	for _, tally := range tallies {
 		name := names[tally.Org]
@@ -151,20 +152,20 @@ func (s *state) readDrift(ctx context.Context, orgs map[string]store.Org) error 
 	return err
 }
 
-func (s *state) readQueue(ctx context.Context) error {
+func (s *storeCollector) readQueue(ctx context.Context) error {
 	backlogs, err := s.engine.Store.Backlogs(ctx, s.engine.Tasks()...)
-	scopes, oldest := map[string]int{"ready": 0, "rate_limited": 0}, map[string]time.Duration{}
+	items, oldest := map[string]int{"ready": 0, "rate_limited": 0}, map[string]time.Duration{}
 	for _, backlog := range backlogs {
 		waits := "ready"
 		if backlog.ResumeAt.After(time.Now()) {
 			waits = "rate_limited"
 		}
-		scopes[waits] += backlog.Items
+		items[waits] += backlog.Items
 		oldest[waits] = max(oldest[waits], time.Since(backlog.Oldest))
 	}
 	depth := s.gauge("plumbline_queue_depth", "Pieces of work that are due.", "state")
 	age := s.gauge("plumbline_queue_age_seconds", "How long the oldest of them has been due.", "state")
-	for waits, count := range scopes {
+	for waits, count := range items {
 		depth(float64(count), waits)
 		age(oldest[waits].Seconds(), waits)
 	}
@@ -173,7 +174,7 @@ func (s *state) readQueue(ctx context.Context) error {
 	return errors.Join(err, countErr)
 }
 
-func (s *state) readPolicy(ctx context.Context) error {
+func (s *storeCollector) readPolicy(ctx context.Context) error {
 	db := s.engine.Store
 	head, headErr := db.Head(ctx)
 	s.gauge("plumbline_policy_revision", "The revision in force, or 0.")(float64(head.Number))
@@ -184,7 +185,8 @@ func (s *state) readPolicy(ctx context.Context) error {
 	for _, finding := range findings {
 		counts[strings.ToLower(finding.Org)]++
 	}
-	gaps := s.gauge("plumbline_coverage_gaps", "Reasons why an org in the policy cannot be fully governed, such as a missing permission.", "org")
+	gaps := s.gauge("plumbline_coverage_gaps",
+		"Reasons why an org in the policy cannot be fully governed, such as a missing permission.", "org")
 	for org, count := range counts {
 		gaps(float64(count), org)
 	}

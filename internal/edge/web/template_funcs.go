@@ -11,8 +11,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 )
 
-// wording returns the functions with which templates put values into words. None returns HTML.
-func wording() template.FuncMap {
+// templateFuncs returns the functions with which templates put values into words. None returns HTML.
+func templateFuncs() template.FuncMap {
 	return template.FuncMap{
 		"count": prose.Count, "number": prose.Number, "list": prose.List, "visible": escape.Terminal, "visibleLines": escape.Lines,
 		"label": label, "when": when, "took": took, "spans": spans, "kind": kindOf, "name": nameOf,

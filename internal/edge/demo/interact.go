@@ -16,14 +16,15 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// encore hands the stage to the reader, and tells of each write until the context ends.
-func (s *stage) encore(ctx context.Context) error {
-	s.print("\n%s", s.Color.Paint(escape.Dim, "Meanwhile the company grows: more organizations install the App, and the policy asks for more."))
+// interact lets the reader try things, and prints each write until the context ends.
+func (s *player) interact(ctx context.Context) error {
+	growth := "Meanwhile the company grows: more organizations install the App, and the policy asks for more."
+	s.print("\n%s", s.Color.Paint(escape.Dim, growth))
 	if err := s.growCompany(ctx); err != nil {
 		return err
 	}
 	s.print("\n%s %s", s.Color.Paint(escape.Bold, "The dashboard:"), s.Color.Paint(escape.Cyan, s.url))
-	s.aside("Sign in as olive, the policy's admin, or as erin, who owns only acme-eu.")
+	s.printDim("Sign in as olive, the policy's admin, or as erin, who owns only acme-eu.")
 
 	settings := filepath.Join(s.dir, "env")
 	var script strings.Builder
@@ -59,20 +60,20 @@ func (s *stage) encore(ctx context.Context) error {
 		for _, w := range slices.Backward(writes) {
 			if w.Seq > told[w.OrgID] {
 				told[w.OrgID] = w.Seq
-				s.tell(w)
+				s.printWrite(w)
 			}
 		}
 	}
 	return nil
 }
 
-// tell prints one write of the journal.
-func (s *stage) tell(w store.Write) {
+// printWrite prints one write of the journal.
+func (s *player) printWrite(w store.Write) {
 	s.print("   %s %s %s in %s %s", s.Color.Paint(escape.Cyan, fmt.Sprintf("%-4s", w.ID)), w.Change.Action,
 		s.Color.Paint(escape.Bold, w.Control), escape.Terminal(w.Target()), s.Color.Paint(escape.Dim, "("+w.Why()+")"))
 	if w.Change.Action == plan.Update {
 		for _, d := range w.Change.Diff {
-			s.aside("     " + prose.Cut(d.String(), 90))
+			s.printDim("     " + prose.Cut(d.String(), 90))
 		}
 	}
 }

@@ -15,17 +15,18 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// home pins the policy's name for the report repository to an id. Any member might create a repository of that
-// name, so only these count: the one that had it at the first look, and one that an owner names so or confirms.
-type home struct {
+// pinnedRepo pins the policy's name for the report repository to an id. Any member might create a repository of that
+// name, so only these count: the one that had it when Plumbline first checked, and one that an owner names so or
+// confirms.
+type pinnedRepo struct {
 	Name   string `json:"name"`
 	RepoID int64  `json:"repo_id,omitempty"`
 }
 
-const homeNote store.Note[home] = "report_home"
+const pinnedRepoNote store.Note[pinnedRepo] = "report_home"
 
-// invitation stands in for the report in a repository that no owner has vouched for.
-func invitation() content {
+// confirmationRequest stands in for the report in a repository that no owner has vouched for.
+func confirmationRequest() content {
 	return content{Title: title, State: open, Body: "## An owner has to confirm this repository\n\n" +
 		"Plumbline's report lists the org's weak spots, and nothing shows that an owner gave this repository its name. " +
 		"Check who can read and administer it. If that is right, comment `/plumbline apply org` here, as an owner of the org.\n"}
@@ -33,28 +34,28 @@ func invitation() content {
 
 // IsHome reports whether details about the whole org may be given in a repository, unless it is public.
 func IsHome(ctx context.Context, v *reconcile.Visit, repo control.Repo) (bool, error) {
-	pinned, err := homeNote.Get(ctx, v.Store.Queries, v.Org().ID)
+	pinned, err := pinnedRepoNote.Get(ctx, v.Store.Queries, v.Org().ID)
 	if wanted := v.OrgPolicy().Report.Repo; err == nil && !strings.EqualFold(pinned.Name, wanted) {
 		return strings.EqualFold(repo.Name, wanted), nil
 	}
 	return pinned.RepoID == repo.ID, err
 }
 
-// findHome reads the pinned repository under whatever name it has or, failing that, the one with the policy's name.
-func findHome(ctx context.Context, v *reconcile.Visit) (repo repository, confirmed bool, err error) {
+// findReportRepo reads the pinned repository under whatever name it has or, failing that, the one with the policy's name.
+func findReportRepo(ctx context.Context, v *reconcile.Visit) (repo repository, confirmed bool, err error) {
 	org, wanted := v.Org().ID, v.OrgPolicy().Report.Repo
 	if repo, err = readRepo(ctx, v, wanted); err != nil {
 		return repo, false, err
 	}
-	pinned, err := homeNote.Get(ctx, v.Store.Queries, org)
+	pinned, err := pinnedRepoNote.Get(ctx, v.Store.Queries, org)
 	if err == nil && !strings.EqualFold(pinned.Name, wanted) {
 		err = v.Store.Update(ctx, func(tx *store.Tx) (err error) {
-			pinned, err = homeNote.Get(ctx, tx.Queries, org)
+			pinned, err = pinnedRepoNote.Get(ctx, tx.Queries, org)
 			if err != nil || strings.EqualFold(pinned.Name, wanted) {
 				return err
 			}
-			pinned = home{wanted, repo.ID}
-			return homeNote.Put(ctx, tx, org, pinned)
+			pinned = pinnedRepo{wanted, repo.ID}
+			return pinnedRepoNote.Put(ctx, tx, org, pinned)
 		})
 	}
 	if err != nil || pinned.RepoID == 0 || pinned.RepoID == repo.ID {
@@ -68,15 +69,17 @@ func findHome(ctx context.Context, v *reconcile.Visit) (repo repository, confirm
 
 // AfterRepoEvent returns the work that follows a change to a repository, if the report is or should be there.
 // namedBy is set if that person has just created it, renamed it or brought it into the org.
-func AfterRepoEvent(ctx context.Context, q store.Queries, org, repo int64, name string, namedBy store.Person) ([]store.WorkItem, error) {
-	pinned, homeErr := homeNote.Get(ctx, q, org)
+func AfterRepoEvent(
+	ctx context.Context, q store.Queries, org, repo int64, name string, namedBy store.Person,
+) ([]store.WorkItem, error) {
+	pinned, pinErr := pinnedRepoNote.Get(ctx, q, org)
 	known, err := note.Get(ctx, q, org)
-	switch err, hasName := errors.Join(homeErr, err), strings.EqualFold(pinned.Name, name); {
+	switch err, hasName := errors.Join(pinErr, err), strings.EqualFold(pinned.Name, name); {
 	case hasName && namedBy.ID != 0:
 		key := store.WorkKey{Org: org, Task: taskClaim, Repo: repo, Resource: fmt.Sprintln(namedBy.ID, namedBy.Login)}
 		return []store.WorkItem{{WorkKey: key, Priority: store.Routine}}, err
 	case hasName || known.RepoID == repo:
-		return []store.WorkItem{inspection(org)}, err
+		return []store.WorkItem{forcedUpdate(org)}, err
 	default:
 		return nil, err
 	}
@@ -90,12 +93,12 @@ func claim(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.
 	}
 	role, err := authority.New(v.Engine).Role(ctx, v.Org(), by)
 	if role == authority.Owner {
-		_, err = settle(ctx, v, item.Repo, by.Login)
+		_, err = pinRepo(ctx, v, item.Repo, by.Login)
 	}
 	if err != nil && !isRefusal(err) {
 		return queue.Next{}, err
 	}
-	return queue.Next{Then: []store.WorkItem{inspection(item.Org)}}, nil
+	return queue.Next{Then: []store.WorkItem{forcedUpdate(item.Org)}}, nil
 }
 
 // Confirm takes an owner's word that a repository may hold the report. It returns the answer to give, or "" if
@@ -104,25 +107,28 @@ func Confirm(ctx context.Context, v *reconcile.Visit, repo control.Repo, by stri
 	if is, err := IsHome(ctx, v, repo); is || err != nil || repo.Visibility == "public" {
 		return "", err
 	}
-	// While the report has a home, an owner's ordinary `apply org` elsewhere must not move it.
-	if found, confirmed, err := findHome(ctx, v); confirmed || found.ID != repo.ID || err != nil {
+	// While the report has a repository, an owner's ordinary `apply org` elsewhere must not move it.
+	if found, confirmed, err := findReportRepo(ctx, v); confirmed || found.ID != repo.ID || err != nil {
 		return "", err
 	}
-	if settled, err := settle(ctx, v, repo.ID, by); !settled || err != nil {
+	if pinned, err := pinRepo(ctx, v, repo.ID, by); !pinned || err != nil {
 		return "", err
 	}
-	return "**This repository now holds the org's report.** Everyone who can read it sees the org's findings.\n\nNothing else was applied.", nil
+	return "**This repository now holds the org's report.** " +
+		"Everyone who can read it sees the org's findings.\n\nNothing else was applied.", nil
 }
 
-// settle pins a repository, if it has the policy's name.
-func settle(ctx context.Context, v *reconcile.Visit, id int64, by string) (bool, error) {
+// pinRepo pins a repository, if it has the policy's name.
+func pinRepo(ctx context.Context, v *reconcile.Visit, id int64, by string) (bool, error) {
 	org, wanted := v.Org(), v.OrgPolicy().Report.Repo
 	repo, err := readRepo(ctx, v, wanted)
 	if repo.ID != id || err != nil {
 		return false, err
 	}
-	entry := store.Entry{Type: store.Confirmed, Place: plan.Place{Org: org.Login, Repo: repo.Name, RepoID: id, Control: subject}, By: by}
+	place := plan.Place{Org: org.Login, Repo: repo.Name, RepoID: id, Control: subject}
+	entry := store.Entry{Type: store.Confirmed, Place: place, By: by}
 	return true, v.Store.Update(ctx, func(tx *store.Tx) error {
-		return errors.Join(homeNote.Put(ctx, tx, org.ID, home{wanted, id}), v.Record(ctx, tx, org.ID, entry), tx.Enqueue(ctx, inspection(org.ID)))
+		return errors.Join(pinnedRepoNote.Put(ctx, tx, org.ID, pinnedRepo{wanted, id}),
+			v.Record(ctx, tx, org.ID, entry), tx.Enqueue(ctx, forcedUpdate(org.ID)))
 	})
 }

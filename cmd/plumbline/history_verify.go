@@ -35,10 +35,12 @@ func verifyJournals(cmd *cobra.Command, db *store.Store, names, heads []string, 
 		for _, fault := range chain.Faults {
 			faults, result = append(faults, fmt.Errorf("in the journal of %s, %s", name, fault)), "altered"
 		}
-		journals, rows = append(journals, journal{name, chain}), append(rows, []string{name, fmt.Sprint(chain.Entries), result, chain.Head})
+		journals = append(journals, journal{name, chain})
+		rows = append(rows, []string{name, fmt.Sprint(chain.Entries), result, chain.Head})
 	}
 	for _, head := range heads {
-		faults = append(faults, fmt.Errorf("no entry has the hash %q: the journal was rewritten or cut short since, or that is another journal's", head))
+		faults = append(faults, fmt.Errorf("no entry has the hash %q: "+
+			"the journal was rewritten or cut short since, or that is another journal's", head))
 	}
 	if format == "json" {
 		err = printJSON(cmd.OutOrStdout(), journals)

@@ -11,10 +11,10 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-const patience = time.Minute
+const waitTimeout = time.Minute
 
-// stage is what a scene acts on, and how it speaks.
-type stage struct {
+// player plays the story: it has the simulator and the store that the steps act on, and prints what happens.
+type player struct {
 	Options
 	sim        *simulator.Sim
 	db         *store.Store
@@ -26,18 +26,19 @@ type stage struct {
 	acted time.Time
 }
 
-func (s *stage) perform(ctx context.Context) error {
+func (s *player) playStory(ctx context.Context) error {
 	s.print("%s keeps every GitHub organization in line with one policy.", s.Color.Paint(escape.Bold, "Plumbline"))
-	s.print("%s", s.Color.Paint(escape.Dim, fmt.Sprintf("This is the real server, against a simulated GitHub that takes %s for each request.", duration(latency))))
-	for i, scene := range story() {
-		if err := s.settle(ctx); err != nil {
+	intro := fmt.Sprintf("This is the real server, against a simulated GitHub that takes %s for each request.", duration(latency))
+	s.print("%s", s.Color.Paint(escape.Dim, intro))
+	for i, step := range story() {
+		if err := s.awaitIdle(ctx); err != nil {
 			return err
 		}
 		if err := sleep(ctx, s.Pause); err != nil {
 			return err
 		}
-		s.print("\n%s", s.Color.Paint(escape.Bold, fmt.Sprintf("%d. %s", i+1, scene.title)))
-		if err := scene.play(ctx, s); err != nil {
+		s.print("\n%s", s.Color.Paint(escape.Bold, fmt.Sprintf("%d. %s", i+1, step.title)))
+		if err := step.play(ctx, s); err != nil {
 			return err
 		}
 	}
@@ -45,27 +46,27 @@ func (s *stage) perform(ctx context.Context) error {
 	if s.Once {
 		return nil
 	}
-	return s.encore(ctx)
+	return s.interact(ctx)
 }
 
-func (s *stage) print(format string, args ...any) { fmt.Fprintf(s.Out, format+"\n", args...) }
+func (s *player) print(format string, args ...any) { fmt.Fprintf(s.Out, format+"\n", args...) }
 
-// aside prints background, line by line.
-func (s *stage) aside(text string) {
+// printDim prints background, line by line.
+func (s *player) printDim(text string) {
 	for line := range strings.Lines(text) {
 		s.print("%s", strings.TrimRight("   "+s.Color.Paint(escape.Dim, strings.TrimSuffix(line, "\n")), " "))
 	}
 }
 
 // act tells what somebody does, starts the clock, and does it.
-func (s *stage) act(text string, action func()) {
+func (s *player) act(text string, action func()) {
 	s.print("   %s %s", s.Color.Paint(escape.Yellow, "▸"), text)
 	s.acted = time.Now()
 	action()
 }
 
 // expect waits until a condition holds on GitHub, and tells how long after the latest action that was.
-func (s *stage) expect(ctx context.Context, text string, condition func() bool) error {
+func (s *player) expect(ctx context.Context, text string, condition func() bool) error {
 	if err := s.await(ctx, text, condition); err != nil {
 		return err
 	}
@@ -73,12 +74,13 @@ func (s *stage) expect(ctx context.Context, text string, condition func() bool) 
 	return nil
 }
 
-func (s *stage) done(text string) {
-	s.print("   %s %-76s %s", s.Color.Paint(escape.Green, "✓"), text, s.Color.Paint(escape.Green, fmt.Sprintf("%7s", duration(time.Since(s.acted)))))
+func (s *player) done(text string) {
+	took := fmt.Sprintf("%7s", duration(time.Since(s.acted)))
+	s.print("   %s %-76s %s", s.Color.Paint(escape.Green, "✓"), text, s.Color.Paint(escape.Green, took))
 }
 
-func (s *stage) await(ctx context.Context, what string, condition func() bool) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("the demo waited in vain for: %s", what))
+func (s *player) await(ctx context.Context, what string, condition func() bool) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, waitTimeout, fmt.Errorf("the demo waited in vain for: %s", what))
 	defer cancel()
 	if s.sim.Wait(ctx, condition) != nil {
 		return context.Cause(ctx)
@@ -86,8 +88,8 @@ func (s *stage) await(ctx context.Context, what string, condition func() bool) e
 	return nil
 }
 
-// settle waits until the server is up and has nothing to do, so that a scene's times are its own.
-func (s *stage) settle(ctx context.Context) error {
+// awaitIdle waits until the server is up and has nothing to do, so that a step's times are its own.
+func (s *player) awaitIdle(ctx context.Context) error {
 	if s.sim.Settle(ctx) != nil {
 		return context.Cause(ctx)
 	}
