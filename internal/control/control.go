@@ -81,6 +81,8 @@ type Target struct {
 	Leaving map[string]bool
 	// Lifted lists the repositories where a waiver lifts the control.
 	Lifted []Repo
+	// KeepStricter asks for a repair that leaves alone whatever is stricter on GitHub than in Spec.
+	KeepStricter bool
 	// Quick is set for the repair of Resource alone, which should trust Memory over further reads.
 	Quick bool
 }

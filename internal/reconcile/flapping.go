@@ -63,7 +63,11 @@ func countRepair(counts []repairCount, place plan.Place, actor string, now time.
 		i, counts = len(counts), append(counts, repairCount{Control: place.Control, Actor: actor, First: now})
 	}
 	c := &counts[i]
-	c.Repairs, c.Last = c.Repairs+1, now
+	// One repair in each of many places may follow as many people, so without a name only a repeat counts.
+	if actor != "" || slices.Contains(c.Places, place.RepoID) {
+		c.Repairs++
+	}
+	c.Last = now
 	if c.wait() < longestWait && !slices.Contains(c.Places, place.RepoID) {
 		c.Places = append(c.Places, place.RepoID)
 	}

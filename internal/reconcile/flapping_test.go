@@ -42,6 +42,17 @@ func TestRepairsAreCountedByActorAndControl(t *testing.T) {
 	}
 }
 
+func TestOneRepairInEachOfManyPlacesBlamesNobody(t *testing.T) {
+	var counts []repairCount
+	var count repairCount
+	for repo := range int64(2 * flapRepairs) {
+		counts, count = countRepair(counts, plan.Place{RepoID: repo}, "", time.Now())
+	}
+	if count.isFlapping() {
+		t.Errorf("got %+v", count)
+	}
+}
+
 func TestOnlyTheActorsOwnDriftWaits(t *testing.T) {
 	change := plan.Change{Action: plan.Update}
 	for name, c := range map[string]struct {

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,9 @@ var (
 	errStaleFacts = errors.New("a repository has changed since it was last read")
 	// errListFirst stops a write until the repositories have been listed again.
 	errListFirst = errors.New("the repositories must be listed again first")
+
+	errUnreadRepo = &control.Problem{Status: plan.Unknown, Message: "A change waits, because GitHub does not show a repository " +
+		"that it could leave uncovered. It is made once that repository can be read, or has been missing for a poll."}
 )
 
 // confirmFacts checks the stored facts that the next writes rest on, since a lost webhook leaves them out of date.
@@ -75,8 +79,8 @@ func (l *look) confirmRepo(ctx context.Context) (*control.Repo, error) {
 func (r *record) confirmList(ctx context.Context, q *inquiry, due []plan.Change) error {
 	var uncovered []int64
 	var needsList, replaced bool
-	// A list from before this process started may be a backup's.
-	listIsOwn := q.org.ListedAt.After(q.engine.started) || q.org.SweptAt.After(q.engine.started)
+	// A list from before this process started may be a backup's, and is used only if no other can be had.
+	listIsOwn := q.org.ListedAt.After(q.engine.started) || q.org.SweptAt.After(q.engine.started) || q.org.ListFailure != ""
 	for _, change := range due {
 		uncovered = append(uncovered, change.Uncovers...)
 		// A repair puts back a list that was in force a moment ago, and must not wait for a listing.
@@ -92,13 +96,19 @@ func (r *record) confirmList(ctx context.Context, q *inquiry, due []plan.Change)
 	if replaced {
 		// A repository that is in doubt has been passed over, so it may lack what replaces the org's control.
 		if doubted, err := q.engine.Store.DoubtedRepos(ctx, q.org.ID); len(doubted) > 0 || err != nil {
-			return errors.Join(errStaleFacts, err)
+			q.usesRepos = true
+			return cmp.Or[error](err, errUnreadRepo)
 		}
 	}
 	if len(uncovered) > mostReadsByID {
 		return nil
 	}
-	return r.look.visit.confirmRepos(ctx, uncovered)
+	err := r.look.visit.confirmRepos(ctx, uncovered)
+	// One repository that cannot be read must not keep all the others from being repaired.
+	if isLasting(err) && slices.ContainsFunc(due, func(c plan.Change) bool { return c.Tightens }) {
+		return nil
+	}
+	return err
 }
 
 // awaitListing returns errListFirst until a listing has ended that began after the first call.
@@ -158,17 +168,22 @@ func (v *Visit) confirmRepos(ctx context.Context, ids []int64) error {
 			case repo != nil && sameFacts(known, *repo):
 				return nil
 			}
-			stale.Store(true)
-			if repo != nil {
-				_, err = v.putRepos(ctx, *repo)
+			if err := v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, routine(Repo(v.id, id))) }); err != nil {
+				return err
 			}
-			return errors.Join(err, v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, routine(Repo(v.id, id))) }))
+			if repo == nil {
+				return errUnreadRepo
+			}
+			stale.Store(true)
+			_, err = v.putRepos(ctx, *repo)
+			return err
 		})
 	}
-	if err := group.Wait(); err != nil || !stale.Load() {
-		return err
+	err = group.Wait()
+	if stale.Load() {
+		return errStaleFacts
 	}
-	return errStaleFacts
+	return err
 }
 
 // recheckRefusedList follows a refusal of a change that names repositories by id. GitHub refuses the id of a deleted

@@ -55,6 +55,9 @@ func (r *record) mend(ctx context.Context) error {
 	if err == nil {
 		newer, err = r.findNewer(ctx, q, verdict)
 	}
+	if err == nil {
+		verdict, err = q.withoutWeakening(ctx, newer, verdict)
+	}
 	before, journaled := r.State, len(r.entries)
 	if err == nil && !sameVersion {
 		r.WasOK, r.Unfixable, r.Retries, r.InLine = false, nil, nil, ""

@@ -44,6 +44,20 @@ func (n newerVersion) forbids(repair plan.Change) bool {
 	return n.match == store.Equal && !repair.Tightens
 }
 
+// wantsHalf reports a repair that both adds protection and takes some away, of which only the first should be made.
+func (n newerVersion) wantsHalf(repair plan.Change) bool {
+	return n.match != "" && repair.Risk == plan.Weakens && repair.Tightens && !repair.Lifts && !n.alsoMakes(repair)
+}
+
+// withoutWeakening compares again if a repair should be made only in part. A kind that cannot do that gives the same result.
+func (q *inquiry) withoutWeakening(ctx context.Context, newer newerVersion, result control.RawResult) (control.RawResult, error) {
+	if !slices.ContainsFunc(result.Changes, newer.wantsHalf) {
+		return result, nil
+	}
+	q.subject.KeepStricter = true
+	return q.verdict(ctx)
+}
+
 // alsoMakes reports whether the candidate would make every difference that a repair makes.
 func (n newerVersion) alsoMakes(repair plan.Change) bool {
 	made := map[string]bool{}
@@ -94,16 +108,21 @@ func (e *Engine) isUnwatched(org store.Org, repo *control.Repo) bool {
 // isAhead reports whether the place has come to be as the candidate wants it, and is not put back.
 func (q *inquiry) isAhead(ctx context.Context, proposal store.Assessment) bool {
 	c := q.control
-	if proposal.Match != store.Equal && proposal.Match != store.NotSelected || c.Hold == "" && !q.unwatched {
+	if proposal.Match != store.Equal && proposal.Match != store.NotSelected {
 		return false
 	}
 	var differed bool
 	if before := q.state(c).Candidate; before != nil && before.Version == proposal.Version {
 		proposal.Ahead, differed = before.Ahead, len(before.Plan.Changes) > 0
 	}
-	repairs, err := q.foreseeRepairs(ctx)
 	newer := q.newerVersion(c, &proposal)
-	if err != nil || slices.ContainsFunc(repairs, func(repair plan.Change) bool { return !newer.forbids(repair) }) {
+	if !newer.held && !newer.unwatched {
+		return false
+	}
+	repairs, err := q.foreseeRepairs(ctx, newer)
+	// Where the held version is weaker in any way, making it by hand must not end its hold.
+	isDue := func(repair plan.Change) bool { return !newer.forbids(repair) || newer.held && repair.Tightens }
+	if err != nil || slices.ContainsFunc(repairs, isDue) {
 		return false
 	}
 	isRead := proposal.Match == store.Equal && (q.repo == nil || !q.repo.Archived)
@@ -111,7 +130,7 @@ func (q *inquiry) isAhead(ctx context.Context, proposal store.Assessment) bool {
 }
 
 // foreseeRepairs returns what differs from the accepted version, which stays in force while a newer one waits.
-func (q *inquiry) foreseeRepairs(ctx context.Context) ([]plan.Change, error) {
+func (q *inquiry) foreseeRepairs(ctx context.Context, newer newerVersion) ([]plan.Change, error) {
 	c := q.control
 	if c.Accepted == nil || !modeOf(c, c.Accepted).Writes() {
 		return nil, nil
@@ -123,6 +142,9 @@ func (q *inquiry) foreseeRepairs(ctx context.Context) ([]plan.Change, error) {
 	// A control that has left the policy is repaired for as long as it is kept.
 	accepted.subject.Removed, accepted.subject.Superseded = false, true
 	verdict, err := accepted.verdict(ctx)
+	if err == nil {
+		verdict, err = accepted.withoutWeakening(ctx, newer, verdict)
+	}
 	return verdict.Changes, err
 }
 
@@ -132,15 +154,16 @@ func (q *inquiry) previewRepairs(ctx context.Context, newest *store.Assessment) 
 	if c.Candidate == nil && !c.Accepted.Removed {
 		return nil, nil
 	}
-	repairs, err := q.foreseeRepairs(ctx)
+	var newer newerVersion
+	if c.Candidate != nil && !c.Candidate.Removed {
+		newer = q.newerVersion(c, newest)
+	}
+	repairs, err := q.foreseeRepairs(ctx, newer)
 	if len(repairs) == 0 {
 		return nil, err
 	}
 	gate := q.gate(q.state(c))
-	gate.mode = modeOf(c, c.Accepted)
-	if c.Candidate != nil && !c.Candidate.Removed {
-		gate.newer = q.newerVersion(c, newest)
-	}
+	gate.mode, gate.newer = modeOf(c, c.Accepted), newer
 	repairs = slices.DeleteFunc(repairs, func(repair plan.Change) bool { return !gate.rule(repair).allowed })
 	for i := range repairs {
 		repairs[i].Interim = true

@@ -79,9 +79,11 @@ func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Dra
 	if err != nil {
 		return plan.Plan{}, nil, err
 	}
-	whole, shown := plan.Plan{}, Rollouts{}
+	whole, shown, wasHeld := plan.Plan{}, Rollouts{}, map[string]bool{}
 	for i, c := range controls {
 		if inOrg := p.scene.orgStates[c.ID].Candidate; c.Candidate != nil && draft.Repo == 0 && !isBlind(inOrg) {
+			// A server goes on repairing under a stored hold until it has seen that nothing is left to hold.
+			wasHeld[c.ID] = c.Hold != "" && p.sizes[c.ID].isDone(c, inOrg, w.policy.Limits)
 			controls[i].Hold = p.sizes[c.ID].hold(c, inOrg, w.policy.Limits)
 			if isAsked(c) && p.sizes[c.ID].unread <= w.policy.Limits.MaxChanges {
 				shown[c.ID] = c.Candidate.Digest
@@ -95,7 +97,7 @@ func (e *Engine) PreviewForConsent(ctx context.Context, org store.Org, draft Dra
 			continue
 		}
 		whole.Add(c.Present(*p.plans[c.ID]))
-		waits := c.Hold != "" || c.Candidate != nil && isBlind(p.scene.orgStates[c.ID].Candidate)
+		waits := c.Hold != "" || wasHeld[c.ID] || c.Candidate != nil && isBlind(p.scene.orgStates[c.ID].Candidate)
 		for _, repair := range p.repairs[c.ID] {
 			if waits || kept(repair.Place) {
 				whole.Changes = append(whole.Changes, repair)

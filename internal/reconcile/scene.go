@@ -8,6 +8,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -148,7 +149,12 @@ func (q *inquiry) lifts(x store.Exception) bool {
 func (q *inquiry) readLifted(ctx context.Context) error {
 	var lifted []control.Repo
 	for _, known := range q.subject.Lifted {
-		switch repo, err := q.readRepo(ctx, known.ID, known.Name); {
+		repo, err := q.readRepo(ctx, known.ID, known.Name)
+		if repo == nil && err == nil {
+			// One 404 may be GitHub's mistake, and must not end the waiver.
+			repo, err = q.readRepo(github.WithoutCache(ctx), known.ID, known.Name)
+		}
+		switch {
 		case isLasting(err):
 			lifted = append(lifted, known)
 		case err != nil:

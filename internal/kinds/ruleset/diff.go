@@ -93,7 +93,7 @@ func (p *planner) converge(c coverage, change plan.Change) {
 			p.report(plan.OK, "GitHub has settings here that neither the policy nor this version of Plumbline knows: %s. "+
 				"They are kept. State one in the policy to enforce it.", prose.List(unknown, 10))
 		}
-		if p.Spec.AllowStricter {
+		if p.Spec.AllowStricter || p.KeepStricter {
 			want = strictest(want, *p.now)
 		}
 	}
