@@ -41,6 +41,7 @@ type Config struct {
 	TrustedRoot  string
 
 	// GitHub has the host, the pacing and the concurrency. The caller adds a logger.
+	// Its type is internal, so it is not for outside use.
 	GitHub github.Options
 
 	logLevel   zerolog.Level

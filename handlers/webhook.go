@@ -1,5 +1,7 @@
 // Package handlers turns GitHub's webhooks into stored work. It makes no call to GitHub: an event says
 // where to look, never what is true.
+//
+// The package is not for outside use: [NewEvents] needs an engine, which only Plumbline's own code can make.
 package handlers
 
 import (

@@ -11,9 +11,13 @@ import (
 )
 
 // Keys describes the policy language. Treat it as read-only.
+//
+// It is exported for Plumbline's own packages, and is not for outside use.
 func Keys() shape.Shape { return policyShape }
 
 // Value is a part of another tool's YAML or JSON file. A nil Value is an absent one, and can be read like any other.
+//
+// It is exported for Plumbline's own packages, and is not for outside use.
 type Value struct {
 	// Key is set in a map, and Items in a map or a list.
 	Key   string
@@ -23,6 +27,8 @@ type Value struct {
 }
 
 // ParseValue reads a file in every form in which a policy is read. An empty file gives nil.
+//
+// It is exported for Plumbline's own packages, and is not for outside use.
 func ParseValue(file string, data []byte) (*Value, Problems) {
 	b := &budget{checker: &checker{}}
 	if len(data) > MaxFileBytes {
@@ -111,6 +117,8 @@ func (v *Value) Place() (file string, line int) { return v.leaf.keyAt.file, v.le
 // Conform checks one control as if it stood under a key of a policy, and returns it in canonical form, with no
 // defaults added. The control is anything that encodes as JSON. Where it holds a [Value], in a map[string]any or an
 // []any, problems name that value's file and line.
+//
+// It is exported for Plumbline's own packages, and is not for outside use.
 func Conform(key string, control any) (map[string]any, Problems) {
 	l := newLoader(memorySource{})
 	root := foreignNode("", map[string]any{"version": 1.0, "orgs": "any", key: control})

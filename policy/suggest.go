@@ -101,6 +101,8 @@ func suggest(name string, known []string) string {
 }
 
 // Suggest returns the known name that a mistyped one most likely means, or "".
+//
+// It is exported for Plumbline's own packages, and is not for outside use.
 func Suggest(name string, known []string) string { return suggest(name, known) }
 
 // advise ends a message with a suggestion or, failing that, with the choices.
