@@ -68,7 +68,8 @@ func failsWith(t *testing.T, err error, want string) {
 
 func TestDefaults(t *testing.T) {
 	t.Parallel()
-	c := mustLoad(t, "POLL=", "PORT=tcp://10.0.0.1:80", "SERVICE_HOST=10.0.0.1", "DATABASE_PORT=5432", "TESTDATA=x", "TEST_POSTGRES=x")
+	c := mustLoad(t, "POLL=", "PORT=tcp://10.0.0.1:80", "SERVICE_HOST=10.0.0.1", "DATABASE_PORT=5432",
+		"TESTDATA=x", "TEST_POSTGRES=x")
 	equal(t, fmt.Sprintln(c.GitHub.Host.API, c.Listen, c.Database, c.CredentialsFile, c.Poll, c.Sweep),
 		"https://api.github.com 127.0.0.1:8080 plumbline.db plumbline-credentials.json 1m0s 1h0m0s\n")
 	equal(t, [...]int{c.GitHub.ReadsPerMinute, c.GitHub.WritesPerMinute, c.GitHub.Concurrency, c.Workers}, [...]int{600, 60, 8, 32})
@@ -79,7 +80,8 @@ func TestDefaults(t *testing.T) {
 func TestFlagsComeBeforeVariables(t *testing.T) {
 	t.Parallel()
 	c := mustLoad(t, "POLL=5m", "--poll=10s", "SWEEP= 2h\r", "WRITES_PER_MINUTE=0", "PUBLIC_URL=https://p.example/x/",
-		"WEBHOOK_SECRET=variable", "--webhook-secret-file="+file(t, "\ufeff new \r\n"), "WEBHOOK_SECRET_PREVIOUS_FILE="+file(t, "\xff\xfeo\x00l\x00d\x00\n\x00"))
+		"WEBHOOK_SECRET=variable", "--webhook-secret-file="+file(t, "\ufeff new \r\n"),
+		"WEBHOOK_SECRET_PREVIOUS_FILE="+file(t, "\xff\xfeo\x00l\x00d\x00\n\x00"))
 	equal(t, c.Poll, 10*time.Second)
 	equal(t, c.Sweep, 2*time.Hour)
 	equal(t, mustLoad(t, "SWEEP=1 day").Sweep, 24*time.Hour)
@@ -162,7 +164,10 @@ func TestCredentialsFile(t *testing.T) {
 	t.Parallel()
 	database := "DATABASE=" + filepath.Join(t.TempDir(), "new", "p.db")
 	path := mustLoad(t, database).CredentialsFile
-	saved := Credentials{GitHubURL: "https://git.example", AppID: 5, PrivateKey: testKey().pkcs1, WebhookSecret: "hush", ClientID: "id", ClientSecret: "cs"}
+	saved := Credentials{
+		GitHubURL: "https://git.example", AppID: 5, PrivateKey: testKey().pkcs1,
+		WebhookSecret: "hush", ClientID: "id", ClientSecret: "cs",
+	}
 	equal(t, SaveCredentials(path, saved), nil)
 	equal(t, errors.Is(SaveCredentials(path, Credentials{AppID: 6}), fs.ErrExist), true)
 	if info, err := os.Stat(path); err != nil || info.Mode() != 0o600 {
@@ -170,7 +175,8 @@ func TestCredentialsFile(t *testing.T) {
 	}
 
 	c := mustLoad(t, database)
-	equal(t, Credentials{c.GitHub.Host.Web, c.AppID, string(c.PrivateKeys[0]), c.WebhookSecret, c.ClientID, c.ClientSecret, ""}, saved)
+	loaded := Credentials{c.GitHub.Host.Web, c.AppID, string(c.PrivateKeys[0]), c.WebhookSecret, c.ClientID, c.ClientSecret, ""}
+	equal(t, loaded, saved)
 	equal(t, mustLoad(t, database, "WEBHOOK_SECRET=rotated").WebhookSecret, "rotated")
 	equal(t, mustLoad(t, database, "APP_ID=6", "PRIVATE_KEY="+testKey().pkcs8).WebhookSecret, "")
 	_, err := load(t, database, "GITHUB_URL=github.com")
@@ -186,7 +192,8 @@ func TestLogger(t *testing.T) {
 		log := mustLoad(t, "LOG_LEVEL=WARNING", "LOG_FORMAT="+format).Logger(&out)
 		log.Info().Msg("quiet")
 		log.Warn().Msg("loud")
-		if text := out.String(); json.Valid(out.Bytes()) != wantJSON || !strings.Contains(text, "loud") || strings.ContainsAny(text, "q\x1b") {
+		text := out.String()
+		if json.Valid(out.Bytes()) != wantJSON || !strings.Contains(text, "loud") || strings.ContainsAny(text, "q\x1b") {
 			t.Errorf("format %q wrote %q", format, text)
 		}
 	}

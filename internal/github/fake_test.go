@@ -89,7 +89,8 @@ func (f *fake) route(r *http.Request) http.HandlerFunc {
 		if _, err := jwt.Parse(credential, func(*jwt.Token) (any, error) { return f.key.Public(), nil }); err != nil {
 			return answer(401, `{"message":"A JSON web token could not be decoded"}`)
 		}
-	} else if _, err := fmt.Sscanf(credential, "installation-token-%d", &token); scheme == "token" && (err != nil || token <= f.revoked) {
+	} else if _, err := fmt.Sscanf(credential, "installation-token-%d", &token); scheme == "token" &&
+		(err != nil || token <= f.revoked) {
 		return answer(401, `{"message":"Bad credentials"}`)
 	}
 	if !strings.HasSuffix(path, "/access_tokens") {
@@ -100,7 +101,8 @@ func (f *fake) route(r *http.Request) http.HandlerFunc {
 	if f.mint != nil {
 		return f.mint
 	}
-	return answer(201, fmt.Sprintf(`{"token":"installation-token-%d","expires_at":%q}`, f.mints, time.Now().Add(time.Hour).Format(time.RFC3339)))
+	expires := time.Now().Add(time.Hour).Format(time.RFC3339)
+	return answer(201, fmt.Sprintf(`{"token":"installation-token-%d","expires_at":%q}`, f.mints, expires))
 }
 
 func (f *fake) locked(change func()) {

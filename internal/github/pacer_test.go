@@ -154,7 +154,8 @@ func TestSweepsLeaveHalfOfTheBudget(t *testing.T) {
 
 func TestTheAuditLogsOwnLimitStopsNoRepair(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		f := inMemory(Options{}, inTurn(answer(403, "", headerResource, "audit_log", headerRemaining, "0", headerReset, epochIn(time.Hour)), fine))
+		spent := answer(403, "", headerResource, "audit_log", headerRemaining, "0", headerReset, epochIn(time.Hour))
+		f := inMemory(Options{}, inTurn(spent, fine))
 		for range 2 {
 			limitedFor(t, f.org.Send(t.Context(), "GET", "/orgs/a/audit-log", nil), time.Hour, false)
 		}
@@ -165,7 +166,8 @@ func TestTheAuditLogsOwnLimitStopsNoRepair(t *testing.T) {
 
 func TestTheAuditLogsOwnLimitOnALaterPageStopsNoOtherList(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		f := inMemory(Options{}, inTurn(answer(403, "", headerResource, "audit_log", headerRemaining, "0", headerReset, epochIn(time.Hour)), fine))
+		spent := answer(403, "", headerResource, "audit_log", headerRemaining, "0", headerReset, epochIn(time.Hour))
+		f := inMemory(Options{}, inTurn(spent, fine))
 		limitedFor(t, f.org.Send(t.Context(), "GET", "/organizations/1/audit-log?after=x", nil), time.Hour, false)
 		succeeds(t, f.org.Send(t.Context(), "GET", "/organizations/1/repos?page=2", nil))
 		succeeds(t, f.org.Send(t.Context(), "GET", "/repositories/5", nil))

@@ -17,9 +17,13 @@ func TestPathKeepsTextAsText(t *testing.T) {
 func TestParseURL(t *testing.T) {
 	t.Parallel()
 	for want, addresses := range map[Host][]string{
-		{"https://github.com", "https://api.github.com", false}:                   {"github.com", " https://API.github.com:443/ ", "https://www.github.com"},
-		{"https://acme.ghe.com", "https://api.acme.ghe.com", false}:               {"https://acme.ghe.com/", "api.acme.ghe.com"},
-		{"https://api.acme.example", "https://api.acme.example/api/v3", true}:     {"api.acme.example", "https://api.acme.example/api/v3/"},
+		{"https://github.com", "https://api.github.com", false}: {
+			"github.com", " https://API.github.com:443/ ", "https://www.github.com",
+		},
+		{"https://acme.ghe.com", "https://api.acme.ghe.com", false}: {"https://acme.ghe.com/", "api.acme.ghe.com"},
+		{"https://api.acme.example", "https://api.acme.example/api/v3", true}: {
+			"api.acme.example", "https://api.acme.example/api/v3/",
+		},
 		{"https://notghe.com:8443", "https://notghe.com:8443/api/v3", true}:       {"notghe.com:8443"},
 		{"https://github.com.example", "https://github.com.example/api/v3", true}: {"github.com.example"},
 		{"http://[::1]:9", "http://[::1]:9/api/v3", true}:                         {"http://[::1]:9"},

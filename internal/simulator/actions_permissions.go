@@ -91,7 +91,8 @@ func (s *Sim) actionsPermissionRoutes() {
 			_, enabled := slices.BinarySearch(ids, r.ID)
 			return enabled
 		})
-		body := append([]byte(`{"total_count":`+formatID(int64(len(repos)))+`,"repositories":`), appendRepoPage(nil, c, repos, installationView)...)
+		start := []byte(`{"total_count":` + formatID(int64(len(repos))) + `,"repositories":`)
+		body := append(start, appendRepoPage(nil, c, repos, installationView)...)
 		return ok(append(body, '}'))
 	}))
 	s.route("PUT "+base+"/repositories", write, onlyIfSelected("enabled_repositories", func(c *call) reply {

@@ -32,7 +32,8 @@ func (s *Sim) attestationRoutes() {
 func listAttestations(c *call) reply {
 	after := parseID(c.query.Get("after"))
 	found := filtered(stateOf[attestations](c.sim).all, func(a attestation) bool {
-		return a.id > after && a.digest == c.param("subject_digest") && a.repo.org == c.org && (c.repo == nil || a.repo == c.repo) && c.canSee(a.repo)
+		return a.id > after && a.digest == c.param("subject_digest") &&
+			a.repo.org == c.org && (c.repo == nil || a.repo == c.repo) && c.canSee(a.repo)
 	})
 	quirks := c.sim.opts.Quirks
 	if len(found) == 0 && quirks.NoAttestationsIs404 {
@@ -43,7 +44,10 @@ func listAttestations(c *call) reply {
 		c.link("next", "after", formatID(found[size-1].id))
 	}
 	answer := ok(object{"attestations": mapped(found, func(a attestation) object {
-		out := object{"repository_id": a.repo.ID, "initiator": "user", "bundle": a.bundle, "bundle_url": c.sim.URL + "/blobs/attestations/" + formatID(a.id) + "?sig=presigned"}
+		out := object{
+			"repository_id": a.repo.ID, "initiator": "user", "bundle": a.bundle,
+			"bundle_url": c.sim.URL + "/blobs/attestations/" + formatID(a.id) + "?sig=presigned",
+		}
 		if quirks.BundlesOnlyByURL {
 			out["bundle"] = nil
 		}

@@ -100,7 +100,8 @@ func (s *Sim) checkJWT(text string) error {
 	case issued == nil || issued.After(now):
 		return errors.New("'Issued at' claim ('iat') must be an Integer representing a time in the past")
 	case expires == nil || !expires.After(now):
-		return errors.New("'Expiration time' claim ('exp') must be a numeric value representing the future time at which the assertion expires")
+		return errors.New("'Expiration time' claim ('exp') must be a numeric value " +
+			"representing the future time at which the assertion expires")
 	case expires.After(now.Add(10 * time.Minute)):
 		return errors.New("'Expiration time' claim ('exp') is too far in the future")
 	}

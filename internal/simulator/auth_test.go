@@ -15,7 +15,8 @@ func TestTheAppSignsIn(t *testing.T) {
 	c, _ := installed(t, simulator.Team)
 	id, now := c.sim.AppID, time.Now().Unix()
 	c.asApp().get("/app").want(200, `"slug":"acme-plumbline"`)
-	c.signed(jwt.MapClaims{"iss": fmt.Sprint(id), "iat": now - 60, "exp": now + 60}).get("/app/installations").want(200, `"login":"acme"`)
+	claims := jwt.MapClaims{"iss": fmt.Sprint(id), "iat": now - 60, "exp": now + 60}
+	c.signed(claims).get("/app/installations").want(200, `"login":"acme"`)
 	for cause, claims := range map[string]jwt.MapClaims{
 		"not found":      {"iss": id + 1, "iat": now, "exp": now + 60},
 		"too far":        {"iss": id, "iat": now, "exp": now + 3600},
@@ -103,7 +104,9 @@ func TestPeopleHaveTheRightsOfTheirRoles(t *testing.T) {
 	c.get("/orgs/acme/custom-repository-roles").want(200, "auditor")
 	c.get("/users/carl").want(200, `"type":"User"`)
 	c.get("/apps/acme-plumbline").want(200)
-	for login, permission := range map[string]string{"olga": "admin", "carl": "write", "mia": "read", "ivan": "none", "nobody": "none"} {
+	for login, permission := range map[string]string{
+		"olga": "admin", "carl": "write", "mia": "read", "ivan": "none", "nobody": "none",
+	} {
 		c.get("/repos/acme/web/collaborators/"+login+"/permission").want(200, `"permission":"`+permission+`"`)
 	}
 

@@ -66,12 +66,14 @@ func (r *Repo) RerunSuite(sha string) {
 	if r.branch(r.defaultBranch).sha == sha {
 		suite["head_branch"] = r.defaultBranch
 	}
-	r.org.emit(event{name: "check_suite", action: "rerequested", repo: r, sender: r.sim.defaultOwner(), fields: func() object { return object{"check_suite": suite} }})
+	fields := func() object { return object{"check_suite": suite} }
+	r.org.emit(event{name: "check_suite", action: "rerequested", repo: r, sender: r.sim.defaultOwner(), fields: fields})
 }
 
 func (run *CheckRun) announce(action string, by *account) {
 	r := run.repo
-	r.org.emit(event{name: "check_run", action: action, repo: r, sender: by, fields: func() object { return object{"check_run": run.json()} }})
+	fields := func() object { return object{"check_run": run.json()} }
+	r.org.emit(event{name: "check_run", action: action, repo: r, sender: by, fields: fields})
 }
 
 func (run *CheckRun) json() object {
@@ -85,14 +87,17 @@ func (run *CheckRun) json() object {
 	return object{
 		"id": run.ID, "node_id": nodeID("CR", run.ID), "name": run.Name, "head_sha": run.HeadSHA, "external_id": run.ExternalID,
 		"url": self, "html_url": r.webURL() + "/runs/" + formatID(run.ID), "details_url": cmp.Or(run.detailsURL, r.sim.URL),
-		"status": run.Status, "conclusion": orNull(run.Conclusion), "started_at": timestamp(run.started), "completed_at": timestamp(run.completed),
+		"status": run.Status, "conclusion": orNull(run.Conclusion),
+		"started_at": timestamp(run.started), "completed_at": timestamp(run.completed),
 		"check_suite": object{"id": r.checkRunsOn(run.HeadSHA)[0].ID, "head_sha": run.HeadSHA}, "app": r.sim.appJSON(r.sim.app),
 		"output": object{
 			"title": orNull(run.Title), "summary": orNull(run.Summary), "text": orNull(run.Text),
 			"annotations_count": len(run.Annotations), "annotations_url": self + "/annotations",
 		},
 		"pull_requests": mapped(pulls, func(p *Pull) object {
-			return object{"id": p.issue.id, "number": p.Number, "url": p.url(), "head": side(p.headRef, p.head), "base": side(p.baseRef, p.base)}
+			return object{
+				"id": p.issue.id, "number": p.Number, "url": p.url(), "head": side(p.headRef, p.head), "base": side(p.baseRef, p.base),
+			}
 		}),
 	}
 }
@@ -117,7 +122,9 @@ func (s *Sim) checkRoutes() {
 			Annotation
 			Blob string `json:"blob_href"`
 		}
-		return ok(page(c, run.Annotations, func(a Annotation) listed { return listed{a, c.repo.webURL() + "/blob/" + run.HeadSHA + "/" + a.Path} }))
+		return ok(page(c, run.Annotations, func(a Annotation) listed {
+			return listed{a, c.repo.webURL() + "/blob/" + run.HeadSHA + "/" + a.Path}
+		}))
 	}))
 }
 
@@ -154,7 +161,8 @@ func createCheckRun(c *call) reply {
 func checkRunKeys() keys {
 	// The description counts characters, but GitHub counts bytes.
 	upTo := func(size int) schema {
-		return aString().such(func(v any) bool { return len(as[string](v)) <= size }, fmt.Sprintf("exceeds a maximum bytesize of %d", size))
+		fits := func(v any) bool { return len(as[string](v)) <= size }
+		return aString().such(fits, fmt.Sprintf("exceeds a maximum bytesize of %d", size))
 	}
 	position := anInteger(1, 1<<31)
 	annotation := anObject(keys{
@@ -172,7 +180,8 @@ func checkRunKeys() keys {
 		"conclusion": anyOf("action_required", "cancelled", "failure", "neutral", "success", "skipped", "timed_out").optional(),
 		"output": anObject(keys{
 			"title": aString().required(), "summary": upTo(65535).required(), "text": upTo(65535).optional(),
-			"annotations": aList(annotation).such(func(v any) bool { return len(as[[]any](v)) <= 50 }, "has more than 50 items").optional(),
+			"annotations": aList(annotation).
+				such(func(v any) bool { return len(as[[]any](v)) <= 50 }, "has more than 50 items").optional(),
 		}).optional(),
 	}
 }
@@ -221,7 +230,8 @@ func listCheckRuns(c *call) reply {
 	runs = filtered(runs, func(run *CheckRun) bool {
 		isSuperseded := seen[run.Name] && c.query.Get("filter") != "all"
 		seen[run.Name] = true
-		return !isSuperseded && c.allows("check_name", run.Name) && c.allows("status", run.Status) && c.allows("app_id", formatID(c.sim.AppID))
+		return !isSuperseded && c.allows("check_name", run.Name) &&
+			c.allows("status", run.Status) && c.allows("app_id", formatID(c.sim.AppID))
 	})
 	return ok(object{"total_count": len(runs), "check_runs": page(c, runs, (*CheckRun).json)})
 }

@@ -26,10 +26,11 @@ type codeSecurity struct {
 const recommendedID = 17
 
 func (s *codeSecurity) setDefaults() {
-	s.configurations = []*securityConfiguration{{id: recommendedID, owner: "global", settings: merged(defaultSecuritySettings(), object{
+	settings := merged(defaultSecuritySettings(), object{
 		"name": "GitHub recommended", "advanced_security": "enabled", "dependabot_alerts": "enabled", "secret_scanning": "enabled",
 		"secret_scanning_push_protection": "enabled", "enforcement": "unenforced",
-	})}}
+	})
+	s.configurations = []*securityConfiguration{{id: recommendedID, owner: "global", settings: settings}}
 }
 
 func defaultSecuritySettings() object {
@@ -39,8 +40,9 @@ func defaultSecuritySettings() object {
 		"code_scanning_options":                      nil, "code_scanning_default_setup_options": nil,
 		"secret_scanning_delegated_bypass_options": object{},
 	}
-	for name := range strings.FieldsSeq(`advanced_security dependency_graph_autosubmit_action dependabot_alerts dependabot_security_updates
-		dependabot_delegated_alert_dismissal code_scanning_default_setup secret_scanning secret_scanning_push_protection
+	for name := range strings.FieldsSeq(`advanced_security dependency_graph_autosubmit_action dependabot_alerts
+		dependabot_security_updates dependabot_delegated_alert_dismissal code_scanning_default_setup
+		secret_scanning secret_scanning_push_protection
 		secret_scanning_delegated_bypass secret_scanning_validity_checks secret_scanning_non_provider_patterns
 		secret_scanning_generic_secrets private_vulnerability_reporting`) {
 		settings[name] = "disabled"
@@ -98,7 +100,8 @@ func (s *Sim) codeSecurityRoutes() {
 	change("DELETE"+one, withConfiguration(deleteConfiguration))
 	change("PUT"+one+"/defaults", withConfiguration(putDefaultConfiguration))
 	s.route("GET"+all+"/defaults", read, func(c *call) reply {
-		defaults := filtered(stateOf[codeSecurity](c.org).configurations, func(d *securityConfiguration) bool { return d.defaultFor != "" })
+		isDefault := func(d *securityConfiguration) bool { return d.defaultFor != "" }
+		defaults := filtered(stateOf[codeSecurity](c.org).configurations, isDefault)
 		return ok(mapped(defaults, func(d *securityConfiguration) object {
 			return object{"default_for_new_repos": d.defaultFor, "configuration": s.shownConfiguration(d)}
 		}))
@@ -122,7 +125,8 @@ func configurationPage(c *call) []object {
 
 func withConfiguration(handle func(*call, *securityConfiguration) reply) func(*call) reply {
 	return func(c *call) reply {
-		found := first(stateOf[codeSecurity](c.org).configurations, func(s *securityConfiguration) bool { return s.id == c.id("configuration_id") })
+		isNamed := func(s *securityConfiguration) bool { return s.id == c.id("configuration_id") }
+		found := first(stateOf[codeSecurity](c.org).configurations, isNamed)
 		if found == nil {
 			return unlisted(notFound())
 		}
@@ -219,7 +223,9 @@ func putDefaultConfiguration(c *call, found *securityConfiguration) reply {
 	if err := c.decode(&in); err != nil {
 		return unlisted(malformed(err))
 	}
-	rest, valid := map[string]string{"all": "", "none": "all", "public": "private_and_internal", "private_and_internal": "public"}[in.For]
+	rest, valid := map[string]string{
+		"all": "", "none": "all", "public": "private_and_internal", "private_and_internal": "public",
+	}[in.For]
 	if !valid {
 		return invalid("default_for_new_repos is not valid")
 	}

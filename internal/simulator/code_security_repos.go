@@ -100,7 +100,8 @@ func (r *Repo) WithholdLicence() {
 // EnforceByEnterprise attaches a new configuration of the enterprise, which the org cannot replace.
 func (r *Repo) EnforceByEnterprise(name string) {
 	defer r.sim.writing()()
-	c := &securityConfiguration{id: r.sim.nextID(), owner: "enterprise", settings: merged(defaultSecuritySettings(), object{"name": name})}
+	settings := merged(defaultSecuritySettings(), object{"name": name})
+	c := &securityConfiguration{id: r.sim.nextID(), owner: "enterprise", settings: settings}
 	state := stateOf[codeSecurity](r.org)
 	state.configurations = append(state.configurations, c)
 	stateOf[securityAttachment](r).configuration = c

@@ -38,8 +38,9 @@ func (m *comment) json() object {
 	return object{
 		"id": m.id, "node_id": nodeID("IC", m.id), "url": self, "issue_url": m.issue.url(),
 		"html_url": m.issue.webURL() + "#issuecomment-" + formatID(m.id), "body": m.body,
-		"user": r.sim.userJSON(m.author), "author_association": r.association(m.author), "performed_via_github_app": r.sim.viaApp(m.author),
-		"created_at": timestamp(m.created), "updated_at": timestamp(m.updated), "reactions": m.reactions.json(self),
+		"user": r.sim.userJSON(m.author), "author_association": r.association(m.author),
+		"performed_via_github_app": r.sim.viaApp(m.author),
+		"created_at":               timestamp(m.created), "updated_at": timestamp(m.updated), "reactions": m.reactions.json(self),
 	}
 }
 
@@ -137,7 +138,9 @@ func (rs *reactions) json(subjectURL string) object {
 }
 
 func (c *call) reactionJSON(r reaction) object {
-	return object{"id": r.id, "node_id": nodeID("REA", r.id), "user": c.sim.userJSON(r.by), "content": r.content, "created_at": timestamp(r.at)}
+	return object{
+		"id": r.id, "node_id": nodeID("REA", r.id), "user": c.sim.userJSON(r.by), "content": r.content, "created_at": timestamp(r.at),
+	}
 }
 
 func (rs *reactions) list(c *call) reply {

@@ -50,19 +50,21 @@ func (s *Sim) credentialRoutes() {
 			return notFound()
 		}
 		login := c.query.Get("login")
-		found := filtered(stateOf[credentials](c.org).all, func(a Credential) bool { return login == "" || fold(a.Login) == fold(login) })
+		matches := func(a Credential) bool { return login == "" || fold(a.Login) == fold(login) }
+		found := filtered(stateOf[credentials](c.org).all, matches)
 		return ok(page(c, found, Credential.json))
 	})
-	s.route("DELETE /orgs/{org}/credential-authorizations/{credential_id}", needs("organization_administration", "write"), func(c *call) reply {
-		state := stateOf[credentials](c.org)
-		at := slices.IndexFunc(state.all, func(a Credential) bool { return a.id == c.id("credential_id") })
-		if at < 0 || c.org.plan != Enterprise {
-			return notFound()
-		}
-		c.audit("org_credential_authorization.revoke", object{"user": state.all[at].Login})
-		state.all = slices.Delete(state.all, at, at+1)
-		return noContent()
-	})
+	s.route("DELETE /orgs/{org}/credential-authorizations/{credential_id}", needs("organization_administration", "write"),
+		func(c *call) reply {
+			state := stateOf[credentials](c.org)
+			at := slices.IndexFunc(state.all, func(a Credential) bool { return a.id == c.id("credential_id") })
+			if at < 0 || c.org.plan != Enterprise {
+				return notFound()
+			}
+			c.audit("org_credential_authorization.revoke", object{"user": state.all[at].Login})
+			state.all = slices.Delete(state.all, at, at+1)
+			return noContent()
+		})
 }
 
 func (a Credential) json() object {
@@ -71,10 +73,13 @@ func (a Credential) json() object {
 		"credential_authorized_at": timestamp(a.Authorized), "credential_accessed_at": timestamp(a.Accessed),
 	}
 	if a.IsSSHKey {
-		return merged(common, object{"credential_type": "SSH key", "fingerprint": nodeID("SHA256", a.ownID), "authorized_credential_title": orNull(a.Label)})
+		return merged(common, object{
+			"credential_type": "SSH key", "fingerprint": nodeID("SHA256", a.ownID), "authorized_credential_title": orNull(a.Label),
+		})
 	}
 	return merged(common, object{
-		"credential_type": "personal access token", "token_last_eight": fmt.Sprintf("tail%04d", a.ownID%10000), "scopes": append([]string{}, a.Scopes...),
+		"credential_type": "personal access token", "token_last_eight": fmt.Sprintf("tail%04d", a.ownID%10000),
+		"scopes":                     append([]string{}, a.Scopes...),
 		"authorized_credential_note": orNull(a.Label), "authorized_credential_expires_at": nil,
 	})
 }

@@ -64,7 +64,8 @@ func showBranch(c *call) reply {
 	}
 	self, protected := c.repo.apiURL()+"/branches/"+url.PathEscape(name), stateOf[classicProtection](c.repo).branches[name]
 	return ok(object{
-		"name": name, "commit": c.repo.commitJSON(tip), "protected": protected, "protection": object{"enabled": protected}, "protection_url": self + "/protection",
+		"name": name, "commit": c.repo.commitJSON(tip), "protected": protected,
+		"protection": object{"enabled": protected}, "protection_url": self + "/protection",
 		"_links": object{"self": self, "html": c.repo.webURL() + "/tree/" + url.PathEscape(name)},
 	})
 }
@@ -171,13 +172,14 @@ func showTree(c *call) reply {
 	if isTruncated {
 		entries = entries[:limit]
 	}
-	return ok(object{"sha": sha, "url": c.repo.apiURL() + "/git/trees/" + sha, "truncated": isTruncated, "tree": mapped(entries, func(e treeEntry) object {
-		entry := object{"path": e.path, "mode": e.mode, "sha": e.sha, "type": "tree"}
-		if e.mode != modeDir {
-			entry["type"], entry["size"] = "blob", len(g.blobs[e.sha])
-		}
-		return entry
-	})})
+	return ok(object{"sha": sha, "url": c.repo.apiURL() + "/git/trees/" + sha, "truncated": isTruncated,
+		"tree": mapped(entries, func(e treeEntry) object {
+			entry := object{"path": e.path, "mode": e.mode, "sha": e.sha, "type": "tree"}
+			if e.mode != modeDir {
+				entry["type"], entry["size"] = "blob", len(g.blobs[e.sha])
+			}
+			return entry
+		})})
 }
 
 func (g *gitState) list(tree, prefix string, recursive bool) []treeEntry {
@@ -202,7 +204,8 @@ func showBlob(c *call) reply {
 		return c.plainText(content)
 	}
 	return ok(object{
-		"sha": sha, "node_id": "B_" + sha, "url": c.sim.APIURL + c.path, "size": len(content), "encoding": "base64", "content": wrappedBase64(content),
+		"sha": sha, "node_id": "B_" + sha, "url": c.sim.APIURL + c.path, "size": len(content),
+		"encoding": "base64", "content": wrappedBase64(content),
 	})
 }
 

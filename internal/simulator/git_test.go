@@ -73,7 +73,8 @@ func TestCheckRunsHaveLimits(t *testing.T) {
 	repo := org.AddRepo("web")
 	sha := repo.Push(files{"policy": "1"})
 	c.do("POST /repos/acme/web/check-runs", `{"name":"lint","head_sha":"unknown"}`).want(422)
-	run := fmt.Sprintf("/repos/acme/web/check-runs/%d", c.do("POST /repos/acme/web/check-runs", `{"name":"lint","head_sha":"`+sha+`"}`).want(201).ID())
+	created := c.do("POST /repos/acme/web/check-runs", `{"name":"lint","head_sha":"`+sha+`"}`).want(201).ID()
+	run := fmt.Sprintf("/repos/acme/web/check-runs/%d", created)
 	finish := func(summary string, annotations int) answer {
 		const note = `,{"path":"policy","start_line":1,"end_line":1,"annotation_level":"failure","message":"no"}`
 		return c.do("PATCH "+run, fmt.Sprintf(`{"conclusion":"failure","output":{"title":"t","summary":%q,"annotations":[%s]}}`,

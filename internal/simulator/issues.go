@@ -44,7 +44,9 @@ type issue struct {
 
 func (r *Repo) addIssue(by *account, title, body string) *issue {
 	list, now := stateOf[issues](r), time.Now()
-	i := &issue{Number: len(list.all) + 1, id: r.sim.nextID(), repo: r, author: by, title: title, body: body, created: now, updated: now}
+	i := &issue{
+		Number: len(list.all) + 1, id: r.sim.nextID(), repo: r, author: by, title: title, body: body, created: now, updated: now,
+	}
 	list.all = append(list.all, i)
 	return i
 }
@@ -120,7 +122,8 @@ func (i *issue) announce(action string, by *account) {
 		i.pull.announce(action, by, nil)
 		return
 	}
-	i.repo.org.emit(event{name: "issues", action: action, repo: i.repo, sender: by, fields: func() object { return object{"issue": i.json()} }})
+	fields := func() object { return object{"issue": i.json()} }
+	i.repo.org.emit(event{name: "issues", action: action, repo: i.repo, sender: by, fields: fields})
 }
 
 func (i *issue) url() string { return fmt.Sprintf("%s/issues/%d", i.repo.apiURL(), i.Number) }
@@ -163,7 +166,8 @@ func (i *issue) sharedJSON() object {
 func (i *issue) json() object {
 	out := merged(i.sharedJSON(), object{
 		"url": i.url(), "repository_url": i.repo.apiURL(), "labels_url": i.url() + "/labels{/name}", "events_url": i.url() + "/events",
-		"state_reason": orNull(i.stateReason), "reactions": i.reactions.json(i.url()), "performed_via_github_app": i.repo.sim.viaApp(i.author),
+		"state_reason": orNull(i.stateReason), "reactions": i.reactions.json(i.url()),
+		"performed_via_github_app": i.repo.sim.viaApp(i.author),
 	})
 	if p, web := i.pull, i.webURL(); p != nil {
 		out["pull_request"] = object{
@@ -184,7 +188,8 @@ func (s *Sim) issueRoutes() {
 	read, write := needs("issues", "read"), needs("issues", "write")
 	s.route("GET /repos/{owner}/{repo}/issues", read, listIssues)
 	s.route("POST /repos/{owner}/{repo}/issues", write, createIssue)
-	s.route("GET /repos/{owner}/{repo}/issues/{issue_number}", read, withIssue(func(_ *call, i *issue) reply { return ok(i.json()) }))
+	showIssue := func(_ *call, i *issue) reply { return ok(i.json()) }
+	s.route("GET /repos/{owner}/{repo}/issues/{issue_number}", read, withIssue(showIssue))
 	s.route("PATCH /repos/{owner}/{repo}/issues/{issue_number}", write, withIssue(updateIssue))
 }
 
@@ -227,7 +232,8 @@ func listIssues(c *call) reply {
 	labels := strings.FieldsFunc(c.query.Get("labels"), func(r rune) bool { return r == ',' })
 	listed := filtered(stateOf[issues](c.repo).all, func(i *issue) bool {
 		return !i.isDeleted && (i.pull != nil || c.repo.hasIssues()) && c.asksForState(i) && c.asksForTime(i.updated) &&
-			c.allows("creator", i.author.login) && !slices.ContainsFunc(labels, func(l string) bool { return !slices.Contains(i.labels, l) })
+			c.allows("creator", i.author.login) &&
+			!slices.ContainsFunc(labels, func(l string) bool { return !slices.Contains(i.labels, l) })
 	})
 	if c.query.Get("sort") == "updated" {
 		slices.SortStableFunc(listed, func(a, b *issue) int { return a.updated.Compare(b.updated) })

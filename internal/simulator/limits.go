@@ -116,7 +116,8 @@ func (c *call) createsContent() bool {
 	if c.sim.opts.Quirks.AllWritesCreateContent {
 		return c.method != http.MethodGet
 	}
-	return c.method == http.MethodPost && (strings.Contains(c.route.pattern, "/issues") || strings.Contains(c.route.pattern, "/pulls"))
+	return c.method == http.MethodPost &&
+		(strings.Contains(c.route.pattern, "/issues") || strings.Contains(c.route.pattern, "/pulls"))
 }
 
 func (c *call) primaryLimit(b *budget, status int, reset time.Time) reply {
@@ -132,7 +133,8 @@ func (c *call) secondaryLimit(b *budget, status int, wait time.Duration) reply {
 		c.answerWith.Set("Retry-After", strconv.Itoa(seconds))
 		b.tellToWait(time.Now().Add(wait), c.sim.opts.Latency)
 	}
-	return limited(status, "You have exceeded a secondary rate limit. Please wait a few minutes before you try again.", "#about-secondary-rate-limits")
+	return limited(status, "You have exceeded a secondary rate limit. Please wait a few minutes before you try again.",
+		"#about-secondary-rate-limits")
 }
 
 func limited(status int, message, anchor string) reply {

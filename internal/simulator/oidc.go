@@ -56,7 +56,9 @@ func (s *Sim) oidcRoutes() {
 func showOrgOIDC(c *call) reply {
 	template := stateOf[OIDC](c.org)
 	if template.Keys != nil || template.Immutable {
-		return c.oidcAnswer(object{"include_claim_keys": append([]string{}, template.Keys...), "use_immutable_subject": template.Immutable})
+		return c.oidcAnswer(object{
+			"include_claim_keys": append([]string{}, template.Keys...), "use_immutable_subject": template.Immutable,
+		})
 	}
 	switch c.sim.opts.Quirks.UnsetOIDC {
 	case UnsetOIDCNull:
@@ -72,7 +74,9 @@ func showOrgOIDC(c *call) reply {
 
 func showRepoOIDC(c *call) reply {
 	own, org := stateOf[OIDC](c.repo), stateOf[OIDC](c.org)
-	body := object{"use_default": !own.OptedIn, "use_immutable_subject": own.Immutable, "sub_claim_prefix": "repo:" + c.repo.fullName()}
+	body := object{
+		"use_default": !own.OptedIn, "use_immutable_subject": own.Immutable, "sub_claim_prefix": "repo:" + c.repo.fullName(),
+	}
 	if own.Immutable || org.Immutable || c.repo.immutableSubject {
 		body["sub_claim_prefix"] = fmt.Sprintf("repo:%s@%d/%s@%d", c.org.login, c.org.ID, c.repo.name, c.repo.ID)
 	}

@@ -44,7 +44,8 @@ func defaultOrgSettings() object {
 func readOnlyOrgSettings() object {
 	return object{
 		"two_factor_requirement_enabled": false, "default_repository_branch": "main", "members_can_delete_repositories": true,
-		"members_can_change_repo_visibility": true, "members_can_invite_outside_collaborators": true, "members_can_delete_issues": false,
+		"members_can_change_repo_visibility": true, "members_can_invite_outside_collaborators": true,
+		"members_can_delete_issues":                   false,
 		"display_commenter_full_name_setting_enabled": false, "readers_can_create_discussions": true, "members_can_create_teams": true,
 		"members_can_view_dependency_insights": true,
 	}
@@ -126,7 +127,8 @@ func patchOrg(c *call) reply {
 			current[name] = ""
 		}
 	}
-	next, err := overlay(current, in, choices{"default_repository_permission": "none read write admin", creationType: "all private none"})
+	allowed := choices{"default_repository_permission": "none read write admin", creationType: "all private none"}
+	next, err := overlay(current, in, allowed)
 	if err != nil {
 		return malformed(err)
 	}

@@ -168,7 +168,8 @@ func (s *Sim) peopleRoutes() {
 		return c.showUser(c.actor)
 	})
 	s.route("GET /user/orgs", anyToken(), func(c *call) reply {
-		return ok(page(c, filtered(s.orgs, func(o *Org) bool { return !o.isPersonal() && o.members[c.actor].isActive() }), (*Org).briefJSON))
+		joined := filtered(s.orgs, func(o *Org) bool { return !o.isPersonal() && o.members[c.actor].isActive() })
+		return ok(page(c, joined, (*Org).briefJSON))
 	})
 	s.route("GET /user/{account_id}", anyToken(), func(c *call) reply { return c.showUser(s.accountsByID[c.id("account_id")]) })
 	s.route("GET /users/{username}", anyToken(), func(c *call) reply { return c.showUser(c.namedUser()) })

@@ -29,7 +29,9 @@ func (o *Org) InheritProperty(name string, allowed ...string) {
 	defer o.sim.writing()()
 	schema := stateOf[propertySchema](o)
 	schema.definitions = append(schema.definitions,
-		&propertyDefinition{Name: name, Source: "enterprise", ValueType: "single_select", AllowedValues: allowed, EditableBy: "org_actors"})
+		&propertyDefinition{
+			Name: name, Source: "enterprise", ValueType: "single_select", AllowedValues: allowed, EditableBy: "org_actors",
+		})
 }
 
 // defaultProperties returns the values of a repository that has set none.

@@ -54,7 +54,9 @@ func (s *Sim) propertyValueRoutes() {
 	s.route("PATCH /repos/{owner}/{repo}/properties/values", needs("repository_custom_properties", "write"), patchPropertyValues)
 	s.route("GET /orgs/{org}/properties/values", needs("organization_custom_properties", "read"), func(c *call) reply {
 		return ok(page(c, c.visibleRepos(), func(r *Repo) object {
-			return object{"repository_id": r.ID, "repository_name": r.name, "repository_full_name": r.fullName(), "properties": r.propertyList()}
+			return object{
+				"repository_id": r.ID, "repository_name": r.name, "repository_full_name": r.fullName(), "properties": r.propertyList(),
+			}
 		}))
 	})
 	s.route("PATCH /orgs/{org}/properties/values", needs("organization_custom_properties", "write"), patchPropertyValues)

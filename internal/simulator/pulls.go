@@ -80,7 +80,8 @@ func (p *Pull) refresh() {
 }
 
 func (r *Repo) pulls() []*Pull {
-	return mapped(filtered(stateOf[issues](r).all, func(i *issue) bool { return i.pull != nil }), func(i *issue) *Pull { return i.pull })
+	pulls := filtered(stateOf[issues](r).all, func(i *issue) bool { return i.pull != nil })
+	return mapped(pulls, func(i *issue) *Pull { return i.pull })
 }
 
 // followBranchInPulls updates the open pull requests that a branch is part of. Only a new head makes an event.
@@ -135,7 +136,8 @@ func (p *Pull) json() object {
 	})
 	links := object{"self": object{"href": self}, "html": object{"href": web}}
 	for name, href := range map[string]string{
-		"issue": p.issue.url(), "comments": p.issue.url() + "/comments", "commits": self + "/commits", "review_comments": self + "/comments",
+		"issue": p.issue.url(), "comments": p.issue.url() + "/comments",
+		"commits": self + "/commits", "review_comments": self + "/comments",
 		"review_comment": r.apiURL() + "/pulls/comments{/number}", "statuses": r.apiURL() + "/statuses/" + p.head.sha,
 	} {
 		out[name+"_url"], links[name] = href, object{"href": href}

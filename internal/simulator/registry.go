@@ -86,7 +86,8 @@ func (s *Sim) registryRoutes() {
 	read, write := needs("organization_private_registries", "read"), needs("organization_private_registries", "write")
 	s.route("GET "+path, read, func(c *call) reply {
 		all := stateOf[registries](c.org).all
-		return ok(object{"total_count": len(all), "configurations": page(c, all, func(r *Registry) object { return r.json(s.opts.Quirks) })})
+		configurations := page(c, all, func(r *Registry) object { return r.json(s.opts.Quirks) })
+		return ok(object{"total_count": len(all), "configurations": configurations})
 	})
 	s.route("GET "+path+"/public-key", read, func(c *call) reply {
 		rs := c.org.registriesWithKey()
@@ -191,7 +192,8 @@ func (c *call) changeRegistry(r *Registry) error {
 	maps.DeleteFunc(next.Fields, func(name string, value any) bool {
 		return value == nil || name == "encrypted_value" || name == "key_id" || name == "selected_repository_ids"
 	})
-	if err := errors.Join(c.checkRegistryFields(r, next.Fields), c.openSecret(&next, given), c.selectRegistryRepos(&next, given)); err != nil {
+	err = errors.Join(c.checkRegistryFields(r, next.Fields), c.openSecret(&next, given), c.selectRegistryRepos(&next, given))
+	if err != nil {
 		return err
 	}
 	next.updated = time.Now()

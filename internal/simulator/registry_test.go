@@ -32,7 +32,8 @@ func TestARegistryKeepsItsSecretAndItsRepositoriesToItself(t *testing.T) {
 	c, org := installed(t, simulator.Team)
 	repo := org.AddRepo("web")
 	const one = registries + "/NPM_REGISTRY_SECRET"
-	c.do("POST "+registries, fmt.Sprintf(`{%s,%s,"visibility":"selected","selected_repository_ids":[%d]}`, npm, c.sealed("first"), repo.ID)).
+	selected := fmt.Sprintf(`{%s,%s,"visibility":"selected","selected_repository_ids":[%d]}`, npm, c.sealed("first"), repo.ID)
+	c.do("POST "+registries, selected).
 		want(201, "NPM_REGISTRY_SECRET", "selected_repository_ids")
 	c.get(registries).want(200, `"total_count":1`, "!selected_repository_ids", "!encrypted_value")
 	c.get(one).want(200, `"auth_type":"token"`, "!selected_repository_ids", "!key_id")

@@ -66,7 +66,8 @@ func (r *Repo) release(tag string) *Release {
 }
 
 func (r *Repo) announceRelease(action string, release *Release) {
-	r.org.emit(event{name: "release", action: action, repo: r, fields: func() object { return object{"release": r.releaseJSON(release)} }})
+	fields := func() object { return object{"release": r.releaseJSON(release)} }
+	r.org.emit(event{name: "release", action: action, repo: r, fields: fields})
 }
 
 func (s *Sim) releaseRoutes() {
@@ -83,13 +84,17 @@ func (s *Sim) releaseRoutes() {
 }
 
 func (r *Repo) releaseJSON(release *Release) object {
-	address, tag, author := r.apiURL()+"/releases/"+formatID(release.id), url.PathEscape(release.Tag), r.sim.userJSON(r.sim.defaultOwner())
+	address, tag := r.apiURL()+"/releases/"+formatID(release.id), url.PathEscape(release.Tag)
+	author := r.sim.userJSON(r.sim.defaultOwner())
 	out := object{
-		"id": release.id, "node_id": nodeID("RE", release.id), "tag_name": release.Tag, "name": release.Tag, "body": nil, "author": author,
+		"id": release.id, "node_id": nodeID("RE", release.id), "tag_name": release.Tag, "name": release.Tag,
+		"body": nil, "author": author,
 		"target_commitish": r.defaultBranch, "draft": release.Draft, "prerelease": false, "immutable": false,
-		"created_at": timestamp(release.Published), "updated_at": timestamp(release.Published), "published_at": timestamp(release.Published),
-		"url": address, "assets_url": address + "/assets", "upload_url": address + "/assets{?name,label}",
-		"html_url": r.webURL() + "/releases/tag/" + tag, "tarball_url": r.apiURL() + "/tarball/" + tag, "zipball_url": r.apiURL() + "/zipball/" + tag,
+		"created_at": timestamp(release.Published), "updated_at": timestamp(release.Published),
+		"published_at": timestamp(release.Published),
+		"url":          address, "assets_url": address + "/assets", "upload_url": address + "/assets{?name,label}",
+		"html_url":    r.webURL() + "/releases/tag/" + tag,
+		"tarball_url": r.apiURL() + "/tarball/" + tag, "zipball_url": r.apiURL() + "/zipball/" + tag,
 	}
 	if release.Draft {
 		out["published_at"] = nil
@@ -102,7 +107,8 @@ func (r *Repo) releaseJSON(release *Release) object {
 		return object{
 			"id": a.id, "node_id": nodeID("RA", a.id), "name": a.Name, "label": nil, "digest": orNull(a.Digest), "state": state,
 			"content_type": "application/octet-stream", "size": 1024, "download_count": 0, "uploader": author,
-			"created_at": timestamp(a.Uploaded), "updated_at": timestamp(a.Uploaded), "url": r.apiURL() + "/releases/assets/" + formatID(a.id),
+			"created_at": timestamp(a.Uploaded), "updated_at": timestamp(a.Uploaded),
+			"url":                  r.apiURL() + "/releases/assets/" + formatID(a.id),
 			"browser_download_url": r.webURL() + "/releases/download/" + tag + "/" + url.PathEscape(a.Name),
 		}
 	})

@@ -129,7 +129,9 @@ func createRepo(c *call) reply {
 }
 
 func (r *Repo) briefJSON() object {
-	return object{"id": r.ID, "node_id": nodeID("R", r.ID), "name": r.name, "full_name": r.fullName(), "private": r.visibility != Public}
+	return object{
+		"id": r.ID, "node_id": nodeID("R", r.ID), "name": r.name, "full_name": r.fullName(), "private": r.visibility != Public,
+	}
 }
 
 func (r *Repo) json(view repoView) json.RawMessage { return newRepoEncoder(view).append(nil, r) }
@@ -169,9 +171,11 @@ func (e repoEncoder) append(out []byte, r *Repo) []byte {
 	out = fmt.Appendf(out, `{"id":%d,"node_id":%q,"name":%q,"full_name":%q,"owner":%s,"private":%t,"visibility":%q,`+
 		`"archived":%t,"fork":%t,"default_branch":%s,"description":%s,"topics":%s,"created_at":%q,"updated_at":%q,"pushed_at":%q,`,
 		r.ID, nodeID("R", r.ID), r.name, r.fullName(), []byte(r.sim.userJSON(r.org.account)), r.visibility != Public, r.visibility,
-		r.archived, r.forkOf != nil, mustJSON(r.defaultBranch), mustJSON(orNull(r.description)), mustJSON(append([]string{}, r.topics...)),
+		r.archived, r.forkOf != nil, mustJSON(r.defaultBranch),
+		mustJSON(orNull(r.description)), mustJSON(append([]string{}, r.topics...)),
 		longAgo, timestamp(r.updated), longAgo)
-	out = fmt.Appendf(out, `"html_url":"%[1]s","svn_url":"%[1]s","clone_url":"%[1]s.git","git_url":"%[1]s.git","ssh_url":"git@localhost:%[2]s.git",`,
+	out = fmt.Appendf(out, `"html_url":"%[1]s","svn_url":"%[1]s","clone_url":"%[1]s.git",`+
+		`"git_url":"%[1]s.git","ssh_url":"git@localhost:%[2]s.git",`,
 		r.webURL(), r.fullName())
 	url := r.apiURL()
 	for i, part := range e.links {
@@ -213,6 +217,6 @@ const repoLinks = `"url":"@","archive_url":"@/{archive_format}{/ref}","assignees
 "labels_url":"@/labels{/name}","languages_url":"@/languages","merges_url":"@/merges","milestones_url":"@/milestones{/number}",
 "notifications_url":"@/notifications{?since,all,participating}","pulls_url":"@/pulls{/number}","releases_url":"@/releases{/id}",
 "stargazers_url":"@/stargazers","statuses_url":"@/statuses/{sha}","subscribers_url":"@/subscribers",
-"subscription_url":"@/subscription","tags_url":"@/tags","teams_url":"@/teams","trees_url":"@/git/trees{/sha}","hooks_url":"@/hooks",
-"mirror_url":null,"language":null,"license":null,"disabled":false,"has_pages":false,"size":0,"forks":0,"forks_count":0,
-"stargazers_count":0,"watchers":0,"watchers_count":0,"open_issues":0,"open_issues_count":0,`
+"subscription_url":"@/subscription","tags_url":"@/tags","teams_url":"@/teams","trees_url":"@/git/trees{/sha}",
+"hooks_url":"@/hooks","mirror_url":null,"language":null,"license":null,"disabled":false,"has_pages":false,"size":0,
+"forks":0,"forks_count":0,"stargazers_count":0,"watchers":0,"watchers_count":0,"open_issues":0,"open_issues_count":0,`

@@ -13,7 +13,9 @@ const securityAndAnalysis = "security_and_analysis"
 
 func defaultSecurityAndAnalysis() object {
 	features := object{}
-	for name := range strings.FieldsSeq("advanced_security secret_scanning secret_scanning_push_protection dependabot_security_updates") {
+	for name := range strings.FieldsSeq(
+		"advanced_security secret_scanning secret_scanning_push_protection dependabot_security_updates",
+	) {
 		features[name] = object{"status": "disabled"}
 	}
 	return features
@@ -105,7 +107,8 @@ func patchRepo(c *call) reply {
 		return forbidden("Repository was archived so is read-only.")
 	}
 	delete(in, securityAndAnalysis)
-	next, err := overlay(merged(defaultRepoSettings(fullView), r.settings), in, choices{"pull_request_creation_policy": "all collaborators_only"})
+	allowed := choices{"pull_request_creation_policy": "all collaborators_only"}
+	next, err := overlay(merged(defaultRepoSettings(fullView), r.settings), in, allowed)
 	if err != nil {
 		return malformed(err)
 	}
@@ -157,7 +160,8 @@ func mergeFault(in, next object) string {
 		return "Sorry, you need to allow at least one merge strategy"
 	}
 	for _, way := range []struct{ prefix, needs, pairs string }{
-		{"squash_merge_commit_", "allow_squash_merge", "PR_TITLE+PR_BODY PR_TITLE+BLANK PR_TITLE+COMMIT_MESSAGES COMMIT_OR_PR_TITLE+COMMIT_MESSAGES"},
+		{"squash_merge_commit_", "allow_squash_merge",
+			"PR_TITLE+PR_BODY PR_TITLE+BLANK PR_TITLE+COMMIT_MESSAGES COMMIT_OR_PR_TITLE+COMMIT_MESSAGES"},
 		{"merge_commit_", "allow_merge_commit", "PR_TITLE+PR_BODY PR_TITLE+BLANK MERGE_MESSAGE+PR_TITLE"},
 	} {
 		title, _ := next[way.prefix+"title"].(string)

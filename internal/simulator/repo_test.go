@@ -34,7 +34,8 @@ func TestListsArePaged(t *testing.T) {
 	for range 2 {
 		c.do("POST "+repo.Path()+"/issues", `{"title":"t"}`).want(201)
 	}
-	equal(t, "a repository's link", c.get(repo.Path()+"/issues?per_page=1").next(), fmt.Sprintf("/repositories/%d/issues?page=2&per_page=1", repo.ID))
+	equal(t, "a repository's link", c.get(repo.Path()+"/issues?per_page=1").next(),
+		fmt.Sprintf("/repositories/%d/issues?page=2&per_page=1", repo.ID))
 }
 
 func TestAMovedRepositoryRedirects(t *testing.T) {

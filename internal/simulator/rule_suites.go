@@ -38,8 +38,10 @@ func listRuleSuites(c *call) reply {
 	})
 	return ok(page(c, suites, func(s ruleSuite) object {
 		return object{
-			"id": s.id, "actor_id": s.actor.id, "actor_name": s.actor.login, "ref": s.ref, "pushed_at": timestamp(s.at), "result": s.result,
-			"before_sha": fmt.Sprintf("%040x", s.id-1), "after_sha": fmt.Sprintf("%040x", s.id), "repository_id": s.repo.ID, "repository_name": s.repo.name,
+			"id": s.id, "actor_id": s.actor.id, "actor_name": s.actor.login, "ref": s.ref,
+			"pushed_at": timestamp(s.at), "result": s.result,
+			"before_sha": fmt.Sprintf("%040x", s.id-1), "after_sha": fmt.Sprintf("%040x", s.id),
+			"repository_id": s.repo.ID, "repository_name": s.repo.name,
 		}
 	}))
 }

@@ -121,7 +121,8 @@ func createRuleset(c *call) reply {
 		return invalid(message)
 	}
 	r := &ruleset{id: c.sim.nextID(), org: c.org, repo: c.repo, created: time.Now()}
-	if refusal := c.storeVersion(r, object{"target": "branch", "conditions": nil, "rules": []any{}, "bypass_actors": []any{}}); refusal != nil {
+	defaults := object{"target": "branch", "conditions": nil, "rules": []any{}, "bypass_actors": []any{}}
+	if refusal := c.storeVersion(r, defaults); refusal != nil {
 		return *refusal
 	}
 	all.all = append(all.all, r)
@@ -157,7 +158,8 @@ func (c *call) storeVersion(r *ruleset, earlier object) (refusal *reply) {
 	if len(causes) > 0 {
 		return new(invalid(causes...))
 	}
-	r.versions = appendBounded(r.versions, rulesetVersion{id: c.sim.nextID(), at: time.Now(), actor: c.actor, state: state}, versionsKept)
+	version := rulesetVersion{id: c.sim.nextID(), at: time.Now(), actor: c.actor, state: state}
+	r.versions = appendBounded(r.versions, version, versionsKept)
 	return nil
 }
 
@@ -171,7 +173,8 @@ func deleteRuleset(c *call, r *ruleset) reply {
 func (c *call) auditRuleset(verb string, r *ruleset) {
 	kind, _ := r.source()
 	c.audit("repository_ruleset."+verb, object{
-		"ruleset_id": r.id, "ruleset_name": r.name(), "ruleset_source_type": kind, "ruleset_enforcement": r.latest().state["enforcement"],
+		"ruleset_id": r.id, "ruleset_name": r.name(), "ruleset_source_type": kind,
+		"ruleset_enforcement": r.latest().state["enforcement"],
 	})
 }
 

@@ -64,7 +64,8 @@ func (r *Repo) hasProperty(wanted object) bool {
 
 func (r *ruleset) protects(repo *Repo, branch string) bool {
 	state := r.latest().state
-	return state["enforcement"] == "active" && state["target"] == "branch" && selects(r.condition("ref_name"), func(pattern string) bool {
+	isActive := state["enforcement"] == "active" && state["target"] == "branch"
+	return isActive && selects(r.condition("ref_name"), func(pattern string) bool {
 		return pattern == "~DEFAULT_BRANCH" && branch == repo.defaultBranch || fnmatch(pattern, "refs/heads/"+branch)
 	})
 }

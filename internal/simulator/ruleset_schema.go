@@ -55,9 +55,12 @@ func ruleParameters(ruleType string) (parameters keys, isKnown bool) {
 	case "required_status_checks":
 		return keys{
 			"do_not_enforce_on_create": aBoolean().or(false), "strict_required_status_checks_policy": flag,
-			"required_status_checks": aList(anObject(keys{"context": aString().required(), "integration_id": anID().optional()})).required(),
+			"required_status_checks": aList(anObject(keys{
+				"context": aString().required(), "integration_id": anID().optional(),
+			})).required(),
 		}, true
-	case "commit_message_pattern", "commit_author_email_pattern", "committer_email_pattern", "branch_name_pattern", "tag_name_pattern":
+	case "commit_message_pattern", "commit_author_email_pattern", "committer_email_pattern",
+		"branch_name_pattern", "tag_name_pattern":
 		return keys{
 			"name": aString().optional(), "negate": aBoolean().or(false), "pattern": aString().required(),
 			"operator": anyOf("starts_with", "ends_with", "contains", "regex").required(),
@@ -89,9 +92,11 @@ func ruleParameters(ruleType string) (parameters keys, isKnown bool) {
 	case "merge_queue":
 		entries := anInteger(0, 100).required()
 		return keys{
-			"check_response_timeout_minutes": anInteger(1, 360).required(), "min_entries_to_merge_wait_minutes": anInteger(0, 360).required(),
-			"grouping_strategy": anyOf("ALLGREEN", "HEADGREEN").required(), "merge_method": anyOf("MERGE", "SQUASH", "REBASE").required(),
-			"max_entries_to_build": entries, "max_entries_to_merge": entries, "min_entries_to_merge": entries,
+			"check_response_timeout_minutes":    anInteger(1, 360).required(),
+			"min_entries_to_merge_wait_minutes": anInteger(0, 360).required(),
+			"grouping_strategy":                 anyOf("ALLGREEN", "HEADGREEN").required(),
+			"merge_method":                      anyOf("MERGE", "SQUASH", "REBASE").required(),
+			"max_entries_to_build":              entries, "max_entries_to_merge": entries, "min_entries_to_merge": entries,
 		}, true
 	}
 	return nil, false
@@ -102,14 +107,16 @@ func pullRequestParameters() keys {
 	actor := func(types ...string) schema {
 		return anObject(keys{"id": anID().required(), "type": anyOf(types...).required()})
 	}
-	methods := aList(anyOf("merge", "squash", "rebase")).such(func(v any) bool { return len(v.([]any)) > 0 }, "needs at least 1 element")
+	notEmpty := func(v any) bool { return len(v.([]any)) > 0 }
+	methods := aList(anyOf("merge", "squash", "rebase")).such(notEmpty, "needs at least 1 element")
 	return keys{
 		"dismiss_stale_reviews_on_push": flag, "require_code_owner_review": flag,
 		"require_last_push_approval": flag, "required_review_thread_resolution": flag,
 		"required_approving_review_count": anInteger(0, 10).required(),
 		"allowed_merge_methods":           methods.or([]any{"merge", "squash", "rebase"}),
 		"required_reviewers": aList(anObject(keys{
-			"file_patterns": aList(aString()).required(), "minimum_approvals": anInteger(0, 10).required(), "reviewer": actor("Team").required(),
+			"file_patterns": aList(aString()).required(), "minimum_approvals": anInteger(0, 10).required(),
+			"reviewer": actor("Team").required(),
 		})).or([]any{}),
 		"dismissal_restriction": anObject(keys{
 			"enabled": flag, "allowed_actors": aList(actor("User", "Team", "IntegrationInstallation", "RepositoryRole")).or([]any{}),
@@ -126,7 +133,8 @@ func isPushRule(ruleType string) bool {
 func isRepositoryRule(ruleType string) bool { return strings.HasPrefix(ruleType, "repository_") }
 
 func isRepoOnlyRule(ruleType string) bool {
-	return ruleType == "merge_queue" || ruleType == "code_quality" || ruleType == "code_coverage" || ruleType == "license_compliance_scanning"
+	return ruleType == "merge_queue" || ruleType == "code_quality" ||
+		ruleType == "code_coverage" || ruleType == "license_compliance_scanning"
 }
 
 func isMetadataRule(ruleType string) bool { return strings.HasSuffix(ruleType, "_pattern") }

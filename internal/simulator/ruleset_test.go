@@ -30,7 +30,8 @@ func TestARulesetIsStoredAsGitHubStoresIt(t *testing.T) {
 	c, org := installed(t, simulator.Team)
 	c.do("POST /orgs/acme/rulesets", active("main", everywhere, `"rules":[`+reviewsRule+`]`,
 		`"bypass_actors":[{"actor_type":"OrganizationAdmin","actor_id":7}]`)).
-		want(201, `"target":"branch"`, `"allowed_merge_methods":["merge","squash","rebase"]`, "!invented", `"actor_id":null`, `"bypass_mode":"always"`)
+		want(201, `"target":"branch"`, `"allowed_merge_methods":["merge","squash","rebase"]`, "!invented",
+			`"actor_id":null`, `"bypass_mode":"always"`)
 	path := org.Ruleset("main").Path
 	c.get("/orgs/acme/rulesets").want(200, `"name":"main"`, `!"rules"`, "!bypass_actors")
 
@@ -60,7 +61,8 @@ func TestRulesComeBackInAnyOrder(t *testing.T) {
 	c, org := installed(t, simulator.Team)
 	orders := map[string]bool{}
 	for i := range 10 {
-		c.do("POST /orgs/acme/rulesets", active(fmt.Sprint(i), everywhere, `"rules":[{"type":"deletion"},{"type":"creation"}]`)).want(201)
+		c.do("POST /orgs/acme/rulesets", active(fmt.Sprint(i), everywhere, `"rules":[{"type":"deletion"},{"type":"creation"}]`)).
+			want(201)
 		orders[org.Ruleset(fmt.Sprint(i)).Rules[0].Type] = true
 	}
 	equal(t, "first rules", orders, map[string]bool{"creation": true, "deletion": true})
@@ -99,7 +101,8 @@ func TestABadRulesetIsRefusedWithItsCause(t *testing.T) {
 		c.do("POST /orgs/acme/rulesets", body).want(422, cause)
 	}
 	org.AddRepo("web")
-	c.do("POST /repos/acme/web/rulesets", active("x", `"bypass_actors":[{"actor_type":"Integration","actor_id":15368}]`)).want(422, "GitHub Actions")
+	c.do("POST /repos/acme/web/rulesets", active("x", `"bypass_actors":[{"actor_type":"Integration","actor_id":15368}]`)).
+		want(422, "GitHub Actions")
 	c.do("POST /orgs/acme/rulesets", "{").want(400)
 	equal(t, "rulesets", len(org.Rulesets()), 1)
 	for i := range 74 {
@@ -116,7 +119,8 @@ func TestIdleRepositoryIDsMayBeRefused(t *testing.T) {
 			return active(name, `"target":"push","conditions":{"repository_id":{"repository_ids":[`+ids+`]}}`)
 		}
 		c.do("POST /orgs/acme/rulesets", push("none", "")).want(status)
-		c.do("POST /orgs/acme/rulesets", push("open", fmt.Sprint(org.AddRepo("open", simulator.RepoSpec{Visibility: simulator.Public}).ID))).want(status)
+		public := org.AddRepo("open", simulator.RepoSpec{Visibility: simulator.Public}).ID
+		c.do("POST /orgs/acme/rulesets", push("open", fmt.Sprint(public))).want(status)
 		c.do("POST /orgs/acme/rulesets", push("closed", fmt.Sprint(org.AddRepo("closed").ID))).want(201)
 	}
 }

@@ -13,7 +13,8 @@ type schema func(path string, value any) (any, error)
 func typed[T any](name string) schema {
 	return func(path string, value any) (any, error) {
 		if _, fits := value.(T); !fits {
-			return nil, fmt.Errorf("Invalid property %s: `%s` is not of type `%s`", path, mustJSON(value), name) //nolint:staticcheck // GitHub's words.
+			//nolint:staticcheck // GitHub's words.
+			return nil, fmt.Errorf("Invalid property %s: `%s` is not of type `%s`", path, mustJSON(value), name)
 		}
 		return value, nil
 	}

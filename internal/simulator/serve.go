@@ -170,7 +170,8 @@ func (c *call) findRoute() {
 
 // dispatch resolves the route's org or repository, checks access, and runs the handler.
 func (c *call) dispatch() reply {
-	if c.route == nil || slices.ContainsFunc(c.sim.opts.Lacks, func(part string) bool { return strings.Contains(c.route.pattern, part) }) {
+	inRoute := func(part string) bool { return strings.Contains(c.route.pattern, part) }
+	if c.route == nil || slices.ContainsFunc(c.sim.opts.Lacks, inRoute) {
 		return notFound()
 	}
 	if login := c.param("org"); login != "" {

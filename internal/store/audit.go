@@ -33,7 +33,10 @@ func (e AuditEntry) Fingerprint() [16]byte {
 }
 
 func (e AuditEntry) identity() []string {
-	return []string{strconv.FormatInt(millis(e.Created), 10), searchable(e.Action), searchable(e.Actor), searchable(e.User), searchable(e.Repo)}
+	return []string{
+		strconv.FormatInt(millis(e.Created), 10),
+		searchable(e.Action), searchable(e.Actor), searchable(e.User), searchable(e.Repo),
+	}
 }
 
 func (e AuditEntry) key() string {
@@ -158,9 +161,11 @@ func (s *Store) pruneArchives(ctx context.Context, orgs []Org, now time.Time) er
 	return err
 }
 
-// DropAuditEntries removes an org's bypasses up to a time, and about limit of its oldest entries. It reports whether more are left.
+// DropAuditEntries removes an org's bypasses up to a time, and about limit of its oldest entries. It reports whether
+// more are left.
 func (tx *Tx) DropAuditEntries(ctx context.Context, org int64, before time.Time, limit int) (more bool, err error) {
-	end, err := first(ctx, tx.Queries, oneColumn[int64], `SELECT at + 1 FROM audit_entries WHERE org = $1 AND at < $2 ORDER BY at LIMIT 1 OFFSET $3`,
+	end, err := first(ctx, tx.Queries, oneColumn[int64],
+		`SELECT at + 1 FROM audit_entries WHERE org = $1 AND at < $2 ORDER BY at LIMIT 1 OFFSET $3`,
 		org, millis(before), limit)
 	if err != nil {
 		return false, err

@@ -112,7 +112,9 @@ func columnOf(field query.Field) string {
 }
 
 func (s *AuditScan) filters(search query.Query) []string {
-	conditions := filterConditions(search.Created, func(span query.Span) string { return strings.Join(s.args.within(span), " AND ") })
+	conditions := filterConditions(search.Created, func(span query.Span) string {
+		return strings.Join(s.args.within(span), " AND ")
+	})
 	for _, field := range slices.Sorted(maps.Keys(search.Fields)) {
 		if field == query.Org {
 			continue
@@ -163,15 +165,18 @@ func (q Queries) AuditRows(ctx context.Context, scan AuditScan, after Position, 
 	// The position goes first: of two upper bounds, SQLite seeks by the first.
 	conditions := append(args.after(after, "tie"), scan.conditions...)
 	return all(ctx, q, func(r *AuditRow) []any { return []any{&r.At, &r.Org, &r.Tie, &r.Doc, &r.key} }, fmt.Sprintf(
-		`SELECT at, org, tie, doc, id FROM audit_entries WHERE %s ORDER BY at DESC, org DESC, tie DESC LIMIT %d`, strings.Join(conditions, " AND "), limit), args...)
+		`SELECT at, org, tie, doc, id FROM audit_entries WHERE %s ORDER BY at DESC, org DESC, tie DESC LIMIT %d`,
+		strings.Join(conditions, " AND "), limit), args...)
 }
 
 // JournalRows returns the next journal entries of some orgs within some spans, each joined with those that refer to it.
 func (q Queries) JournalRows(ctx context.Context, orgs OrgSet, spans []query.Span, after Position, limit int) ([]Write, error) {
 	var args parameters
-	conditions := slices.Concat(args.after(after, "seq"), args.within(coveringSpan(spans)), []string{unindexed("ref = 0 AND " + orgs.condition())})
+	journaled := unindexed("ref = 0 AND " + orgs.condition())
+	conditions := slices.Concat(args.after(after, "seq"), args.within(coveringSpan(spans)), []string{journaled})
 	entries, err := all(ctx, q, oneDocument[Entry], fmt.Sprintf(
-		`SELECT doc FROM journal WHERE %s ORDER BY at DESC, org DESC, seq DESC LIMIT %d`, strings.Join(conditions, " AND "), limit), args...)
+		`SELECT doc FROM journal WHERE %s ORDER BY at DESC, org DESC, seq DESC LIMIT %d`,
+		strings.Join(conditions, " AND "), limit), args...)
 	if err != nil {
 		return nil, err
 	}
@@ -206,5 +211,6 @@ func (p *parameters) after(position Position, tie string) []string {
 	if position == (Position{}) {
 		return nil
 	}
-	return []string{"at <= " + p.add(position.At), unindexed("(at, org, " + tie + ") < " + p.list(position.At, position.Org, position.Tie))}
+	earlier := unindexed("(at, org, " + tie + ") < " + p.list(position.At, position.Org, position.Tie))
+	return []string{"at <= " + p.add(position.At), earlier}
 }

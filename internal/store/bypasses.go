@@ -18,7 +18,8 @@ type Bypass struct {
 // AddBypasses stores those of an org's bypasses that are not stored yet.
 func (tx *Tx) AddBypasses(ctx context.Context, org int64, bypasses []Bypass) error {
 	for _, b := range bypasses {
-		err := tx.exec(ctx, `INSERT INTO bypasses (org, id, at, doc) VALUES ($1, $2, $3, $4) ON CONFLICT (org, id) DO NOTHING`, org, b.ID, millis(b.At), asJSON(&b))
+		err := tx.exec(ctx, `INSERT INTO bypasses (org, id, at, doc) VALUES ($1, $2, $3, $4) ON CONFLICT (org, id) DO NOTHING`,
+			org, b.ID, millis(b.At), asJSON(&b))
 		if err != nil {
 			return err
 		}
@@ -28,5 +29,7 @@ func (tx *Tx) AddBypasses(ctx context.Context, org int64, bypasses []Bypass) err
 
 // Bypasses returns an org's bypasses in a period, the oldest first.
 func (q Queries) Bypasses(ctx context.Context, org int64, since, until time.Time) ([]Bypass, error) {
-	return all(ctx, q, oneDocument[Bypass], `SELECT doc FROM bypasses WHERE org = $1 AND at >= $2 AND at < $3 ORDER BY at, id`, org, millis(since), millis(until))
+	return all(ctx, q, oneDocument[Bypass],
+		`SELECT doc FROM bypasses WHERE org = $1 AND at >= $2 AND at < $3 ORDER BY at, id`,
+		org, millis(since), millis(until))
 }

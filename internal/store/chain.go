@@ -18,8 +18,10 @@ func (q Queries) journalRows(ctx context.Context, org, after int64) iter.Seq2[jo
 	const pageSize = 500
 	return func(yield func(journalRow, error) bool) {
 		for after := after; ; {
-			page, err := all(ctx, q, func(r *journalRow) []any { return []any{&r.seq, &r.at, &r.ref, &r.kind, &r.control, &r.doc, &r.hash} },
-				fmt.Sprintf(`SELECT seq, at, ref, type, control, doc, hash FROM journal WHERE org = $1 AND seq > $2 ORDER BY seq LIMIT %d`, pageSize), org, after)
+			columns := func(r *journalRow) []any { return []any{&r.seq, &r.at, &r.ref, &r.kind, &r.control, &r.doc, &r.hash} }
+			page, err := all(ctx, q, columns,
+				fmt.Sprintf(`SELECT seq, at, ref, type, control, doc, hash FROM journal
+					WHERE org = $1 AND seq > $2 ORDER BY seq LIMIT %d`, pageSize), org, after)
 			if err != nil {
 				yield(journalRow{}, err)
 				return
@@ -54,7 +56,8 @@ type Chain struct {
 
 // JournaledOrgs returns the orgs that have, or have had, a journal.
 func (q Queries) JournaledOrgs(ctx context.Context) ([]int64, error) {
-	return all(ctx, q, oneColumn[int64], `SELECT org FROM journal_heads UNION SELECT org FROM journal UNION SELECT org FROM controls ORDER BY 1`)
+	return all(ctx, q, oneColumn[int64],
+		`SELECT org FROM journal_heads UNION SELECT org FROM journal UNION SELECT org FROM controls ORDER BY 1`)
 }
 
 // CheckChain finds the entries of an org's journal that were edited or removed. seen is told of each hash.

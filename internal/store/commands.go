@@ -108,7 +108,8 @@ func (tx *Tx) FinishCommand(ctx context.Context, org int64, id string) error {
 
 // PendingCommands returns an org's unfinished commands, in the order in which they were written.
 func (q Queries) PendingCommands(ctx context.Context, org int64) ([]Command, error) {
-	return all(ctx, q, oneDocument[Command], `SELECT doc FROM commands WHERE org = $1 AND finished_at = 0 ORDER BY written_at, comment, id`, org)
+	return all(ctx, q, oneDocument[Command],
+		`SELECT doc FROM commands WHERE org = $1 AND finished_at = 0 ORDER BY written_at, comment, id`, org)
 }
 
 // PruneCommands forgets the commands that are too old to be taken again.

@@ -67,7 +67,8 @@ func (c Control) Present(p plan.Plan) plan.Plan {
 		}
 	}
 	for i, finding := range p.Findings {
-		if finding.Restates && finding.Status == plan.Drifted || finding.Repo == "" && finding.Status == plan.OK && finding.Message == "" {
+		isBlank := finding.Repo == "" && finding.Status == plan.OK && finding.Message == ""
+		if finding.Restates && finding.Status == plan.Drifted || isBlank {
 			p.Findings[i].Status, p.Findings[i].Message = plan.Held, HeldMessage(c.Hold)
 			p.Findings[i].Restates = len(p.Changes) > 0
 		}
@@ -97,7 +98,8 @@ func (q Queries) Controls(ctx context.Context, org int64) ([]Control, error) {
 // PutControl adds or replaces a control.
 func (tx *Tx) PutControl(ctx context.Context, org int64, control Control) error {
 	return tx.exec(ctx, `INSERT INTO controls (org, id, held, doc) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (org, id) DO UPDATE SET held = excluded.held, doc = excluded.doc`, org, control.ID, min(len(control.Hold), 1), asJSON(&control))
+		ON CONFLICT (org, id) DO UPDATE SET held = excluded.held, doc = excluded.doc`,
+		org, control.ID, min(len(control.Hold), 1), asJSON(&control))
 }
 
 // ForgetControl lets go of a control and all that it owns.

@@ -109,7 +109,8 @@ func claimEmpty(ctx context.Context, target pgx.Tx, tables []string) error {
 			return fmt.Errorf("nothing was copied, because of the table %s: %w", table, err)
 		}
 		if used {
-			return fmt.Errorf("the PostgreSQL database is in use (its table %s has rows): create a new one, and copy before any server starts on it", table)
+			return fmt.Errorf("the PostgreSQL database is in use (its table %s has rows): "+
+				"create a new one, and copy before any server starts on it", table)
 		}
 	}
 	return nil

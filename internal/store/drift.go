@@ -19,7 +19,8 @@ func (q Queries) Drifts(ctx context.Context, f Filter) ([]Drift, error) {
 	// The two databases share no way to look inside JSON. LIKE passes over a rollout's many entries, and Go has the last word.
 	query, args := `SELECT j.doc, o.at FROM journal j
 		LEFT JOIN journal o ON o.org = j.org AND o.ref = j.seq AND o.type = 'outcome' AND o.doc LIKE '%"result":"applied"%'
-		WHERE j.at >= $1 AND (j.type = 'intent' AND j.doc LIKE '%"reason":"repair"%' OR j.type = 'status' AND j.doc LIKE '%"status":"drifted"%')`,
+		WHERE j.at >= $1 AND (j.type = 'intent' AND j.doc LIKE '%"reason":"repair"%'
+			OR j.type = 'status' AND j.doc LIKE '%"status":"drifted"%')`,
 		[]any{millis(f.Since)}
 	and := func(condition string, all []any) { query, args = query+" AND "+condition, all }
 	if len(f.Orgs) > 0 {
@@ -37,7 +38,8 @@ func (q Queries) Drifts(ctx context.Context, f Filter) ([]Drift, error) {
 		}
 		done time.Time
 	}
-	rows, err := all(ctx, q, func(r *row) []any { return []any{asJSON(&r.entry), timeColumn{&r.done}} }, query+` ORDER BY j.at DESC`+f.window(), args...)
+	columns := func(r *row) []any { return []any{asJSON(&r.entry), timeColumn{&r.done}} }
+	rows, err := all(ctx, q, columns, query+` ORDER BY j.at DESC`+f.window(), args...)
 	var drifts []Drift
 	for _, r := range rows {
 		switch {

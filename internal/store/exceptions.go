@@ -57,10 +57,12 @@ func (q Queries) OpenExceptions(ctx context.Context, org int64) ([]Exception, er
 // PutException replaces an exception, or adds it if it has no ID yet. It returns the exception as stored.
 func (tx *Tx) PutException(ctx context.Context, org int64, e Exception) (_ Exception, err error) {
 	if e.ID == 0 {
-		if e.ID, err = first(ctx, tx.Queries, oneColumn[int64], `SELECT COALESCE(MAX(id), 0) + 1 FROM exceptions WHERE org = $1`, org); err != nil {
+		const next = `SELECT COALESCE(MAX(id), 0) + 1 FROM exceptions WHERE org = $1`
+		if e.ID, err = first(ctx, tx.Queries, oneColumn[int64], next, org); err != nil {
 			return e, err
 		}
 	}
 	return e, tx.exec(ctx, `INSERT INTO exceptions (org, id, closed_at, doc) VALUES ($1, $2, $3, $4)
-		ON CONFLICT (org, id) DO UPDATE SET closed_at = excluded.closed_at, doc = excluded.doc`, org, e.ID, millis(e.ClosedAt), asJSON(&e))
+		ON CONFLICT (org, id) DO UPDATE SET closed_at = excluded.closed_at, doc = excluded.doc`,
+		org, e.ID, millis(e.ClosedAt), asJSON(&e))
 }

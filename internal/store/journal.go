@@ -104,7 +104,8 @@ type journalHead struct {
 }
 
 func (q Queries) journalHead(ctx context.Context, org int64) (journalHead, error) {
-	return first(ctx, q, func(h *journalHead) []any { return []any{&h.seq, &h.hash} }, `SELECT seq, hash FROM journal_heads WHERE org = $1`, org)
+	return first(ctx, q, func(h *journalHead) []any { return []any{&h.seq, &h.hash} },
+		`SELECT seq, hash FROM journal_heads WHERE org = $1`, org)
 }
 
 func chain(previous, doc string) string {
@@ -228,5 +229,6 @@ func (q Queries) Journal(ctx context.Context, org, after int64) iter.Seq2[Entry,
 
 // SeqBefore returns a number that all of an org's entries from a time on exceed.
 func (q Queries) SeqBefore(ctx context.Context, org int64, at time.Time) (int64, error) {
-	return first(ctx, q, oneColumn[int64], `SELECT seq FROM journal WHERE org = $1 AND `+unindexed(`at < $2`)+` ORDER BY seq DESC LIMIT 1`, org, millis(at))
+	return first(ctx, q, oneColumn[int64],
+		`SELECT seq FROM journal WHERE org = $1 AND `+unindexed(`at < $2`)+` ORDER BY seq DESC LIMIT 1`, org, millis(at))
 }

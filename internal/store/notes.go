@@ -27,7 +27,8 @@ func (n Note[T]) All(ctx context.Context, q Queries) (map[int64]T, error) {
 		org   int64
 		value T
 	}
-	rows, err := all(ctx, q, func(r *row) []any { return []any{&r.org, asJSON(&r.value)} }, `SELECT org, doc FROM notes WHERE name = $1`, string(n))
+	rows, err := all(ctx, q, func(r *row) []any { return []any{&r.org, asJSON(&r.value)} },
+		`SELECT org, doc FROM notes WHERE name = $1`, string(n))
 	notes := make(map[int64]T, len(rows))
 	for _, r := range rows {
 		notes[r.org] = r.value

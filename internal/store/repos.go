@@ -26,7 +26,8 @@ func (q Queries) Repo(ctx context.Context, org, id int64) (control.Repo, error) 
 func (q Queries) RepoNamed(ctx context.Context, org int64, name string) (int64, error) {
 	// The facts start with the id and the name.
 	start := `,"name":` + strings.ToLower(string(control.JSON(name))) + `,`
-	return first(ctx, q, oneColumn[int64], `SELECT id FROM repos WHERE org = $1 AND LOWER(SUBSTR(facts, LENGTH('{"id":' || id) + 1, LENGTH($2))) = $2`, org, start)
+	return first(ctx, q, oneColumn[int64],
+		`SELECT id FROM repos WHERE org = $1 AND LOWER(SUBSTR(facts, LENGTH('{"id":' || id) + 1, LENGTH($2))) = $2`, org, start)
 }
 
 // ReposAfter returns the next repositories in the order of their ids.
@@ -86,7 +87,8 @@ func (tx *Tx) PutRepo(ctx context.Context, org int64, repo control.Repo) error {
 
 // PutProperties replaces a repository's custom property values as they were read at a time, unless a later reading is stored.
 func (tx *Tx) PutProperties(ctx context.Context, org, id int64, properties map[string][]string, seen time.Time) error {
-	return tx.exec(ctx, `UPDATE repos SET properties = $3 WHERE org = $1 AND id = $2 AND seen_at <= $4`, org, id, asJSON(&properties), millis(seen))
+	return tx.exec(ctx, `UPDATE repos SET properties = $3 WHERE org = $1 AND id = $2 AND seen_at <= $4`,
+		org, id, asJSON(&properties), millis(seen))
 }
 
 // ForgetRepo removes a repository that has left the org, with its states.

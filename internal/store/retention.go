@@ -103,7 +103,8 @@ func (tx *Tx) pruneOrg(ctx context.Context, id int64, now time.Time) error {
 	case now.Sub(since) < goneOrgLife:
 		return nil
 	}
-	err = tx.exec(ctx, `DELETE FROM notes WHERE org = $1 AND name NOT LIKE $2 AND name <> $3`, id, SecretHosts+"%", string(AuditRetention))
+	err = tx.exec(ctx, `DELETE FROM notes WHERE org = $1 AND name NOT LIKE $2 AND name <> $3`,
+		id, SecretHosts+"%", string(AuditRetention))
 	if err != nil || org.Installation != 0 {
 		return err
 	}

@@ -92,7 +92,9 @@ func TestAGoneOrgLeavesOnlyWhatGuardsOrExplains(t *testing.T) {
 		prune(t, s, 91)
 		wantIDs(t, s, `SELECT org FROM notes WHERE name = 'report'`, App, managed, returned)
 		wantIDs(t, s, `SELECT id FROM orgs`, App, managed, returned, former, installed)
-		for _, kept := range []string{`SELECT org FROM journal`, `SELECT id FROM pins`, `SELECT org FROM notes WHERE name = 'secret-hosts/NPM'`} {
+		for _, kept := range []string{
+			`SELECT org FROM journal`, `SELECT id FROM pins`, `SELECT org FROM notes WHERE name = 'secret-hosts/NPM'`,
+		} {
 			wantIDs(t, s, kept, former)
 		}
 	})

@@ -35,5 +35,6 @@ func (q Queries) RevisionFiles(ctx context.Context, number int64) (map[string][]
 
 // AddRevision stores a revision under its number.
 func (tx *Tx) AddRevision(ctx context.Context, revision Revision, files map[string][]byte) error {
-	return tx.exec(ctx, `INSERT INTO revisions (number, doc, files) VALUES ($1, $2, $3)`, revision.Number, asJSON(&revision), asJSON(&files))
+	return tx.exec(ctx, `INSERT INTO revisions (number, doc, files) VALUES ($1, $2, $3)`,
+		revision.Number, asJSON(&revision), asJSON(&files))
 }

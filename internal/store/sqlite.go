@@ -29,7 +29,8 @@ func (c preparingConnector) Connect(ctx context.Context) (driver.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	statements, _ := simplelru.NewLRU(keptStatements, func(_ string, s sqliteStatement) { _ = s.Close() }) // fails only for a size of 0
+	evict := func(_ string, s sqliteStatement) { _ = s.Close() }
+	statements, _ := simplelru.NewLRU(keptStatements, evict) // fails only for a size of 0
 	return preparingConn{conn.(sqliteConn), statements}, nil
 }
 

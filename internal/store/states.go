@@ -154,7 +154,8 @@ func (q Queries) State(ctx context.Context, org int64, control string, repo int6
 // EachState visits a control's states, the org's first. No connection is held while visit runs.
 func (q Queries) EachState(ctx context.Context, org int64, control string, visit func(State) error) error {
 	for after := int64(-1); ; {
-		page, err := all(ctx, q, stateColumns, selectStates+`WHERE org = $1 AND control = $2 AND repo > $3 ORDER BY repo LIMIT 500`, org, control, after)
+		page, err := all(ctx, q, stateColumns,
+			selectStates+`WHERE org = $1 AND control = $2 AND repo > $3 ORDER BY repo LIMIT 500`, org, control, after)
 		if len(page) == 0 || err != nil {
 			return err
 		}
@@ -199,7 +200,8 @@ func (q Queries) Tallies(ctx context.Context, org int64) ([]Tally, error) {
 		where = `s.org > $1`
 	}
 	return all(ctx, q, func(t *Tally) []any { return []any{&t.Org, &t.Control, &t.Status, &t.Places} },
-		`SELECT s.org, control, CASE WHEN held = 1 AND (status = 'drifted' OR status = 'ok' AND repo = 0) THEN 'held' ELSE status END, COUNT(*)
+		`SELECT s.org, control,
+			CASE WHEN held = 1 AND (status = 'drifted' OR status = 'ok' AND repo = 0) THEN 'held' ELSE status END, COUNT(*)
 		FROM states s JOIN controls c ON c.org = s.org AND c.id = s.control WHERE `+where+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, org)
 }
 
@@ -219,7 +221,8 @@ func (q Queries) OwnsAnything(ctx context.Context, org int64, control string) (b
 }
 
 func (q Queries) anyState(ctx context.Context, org int64, control, condition string) (bool, error) {
-	return first(ctx, q, oneColumn[bool], `SELECT EXISTS (SELECT 1 FROM states WHERE org = $1 AND control = $2 AND `+condition+`)`, org, control)
+	return first(ctx, q, oneColumn[bool],
+		`SELECT EXISTS (SELECT 1 FROM states WHERE org = $1 AND control = $2 AND `+condition+`)`, org, control)
 }
 
 // PutState adds or replaces a state, unless its control has been forgotten.

@@ -190,10 +190,12 @@ func TestASQLitePathIsTakenAsWritten(t *testing.T) {
 	t.Parallel()
 	path := filepath.Join(t.TempDir(), "a b?c#d%41.db")
 	open(t, path)
-	if info := sure(os.Stat(path)); info.Mode().Perm() != 0o600 || !slices.Contains(sure(filepath.Glob(filepath.Dir(path)+"/*")), path+"-wal") {
+	info := sure(os.Stat(path))
+	if info.Mode().Perm() != 0o600 || !slices.Contains(sure(filepath.Glob(filepath.Dir(path)+"/*")), path+"-wal") {
 		t.Errorf("the database is not at %s, for its owner alone", path)
 	}
-	if _, err := Open(t.Context(), filepath.Join(path+"-missing", "x.db")); err == nil || !strings.Contains(err.Error(), "PLUMBLINE_DATABASE") {
+	inMissingDir := filepath.Join(path+"-missing", "x.db")
+	if _, err := Open(t.Context(), inMissingDir); err == nil || !strings.Contains(err.Error(), "PLUMBLINE_DATABASE") {
 		t.Errorf("a missing directory gives %v", err)
 	}
 }
@@ -239,7 +241,10 @@ func TestAnOlderReadingNeverReplacesARepository(t *testing.T) {
 
 func TestAHoldShowsInTalliesAndStanding(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
-		drift := plan.Plan{Changes: []plan.Change{{Action: plan.Update}}, Findings: []plan.Finding{{Place: plan.Place{Repo: "web"}, Status: plan.Drifted, Restates: true}}}
+		drift := plan.Plan{
+			Changes:  []plan.Change{{Action: plan.Update}},
+			Findings: []plan.Finding{{Place: plan.Place{Repo: "web"}, Status: plan.Drifted, Restates: true}},
+		}
 		write(t, s, func(tx *Tx) error {
 			return errors.Join(
 				tx.PutControl(t.Context(), acme, Control{ID: "oidc", Candidate: &Version{}, Hold: "Too many"}),

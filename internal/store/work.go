@@ -126,7 +126,8 @@ func (tx *Tx) Finish(ctx context.Context, item WorkItem, again time.Time) (reque
 // during the attempt stays due, and Suspend reports that: its wait was chosen by what was known before.
 func (tx *Tx) Suspend(ctx context.Context, item WorkItem) (requeued bool, err error) {
 	if item.Attempts > 0 || item.NotBefore.After(time.Now()) {
-		requeued, err = first(ctx, tx.Queries, oneColumn[bool], `SELECT generation <> $6 FROM scopes`+whereKey, item.args(item.takenGeneration)...)
+		requeued, err = first(ctx, tx.Queries, oneColumn[bool],
+			`SELECT generation <> $6 FROM scopes`+whereKey, item.args(item.takenGeneration)...)
 	}
 	if err != nil {
 		return false, err
@@ -152,7 +153,10 @@ func (q Queries) IsQueued(ctx context.Context, key WorkKey) (bool, error) {
 func (q Queries) DueWork(ctx context.Context, org int64, tasks []string, limit int) ([]WorkItem, error) {
 	filter, args := among("task", tasks, org, millis(time.Now()))
 	return all(ctx, q, func(s *WorkItem) []any {
-		return []any{&s.Org, &s.Task, &s.Repo, &s.Family, &s.Resource, &s.Priority, timeColumn{&s.NotBefore}, asJSON(&s.Cause), &s.Cursor, &s.Attempts, &s.generation, &s.takenGeneration}
+		return []any{
+			&s.Org, &s.Task, &s.Repo, &s.Family, &s.Resource, &s.Priority,
+			timeColumn{&s.NotBefore}, asJSON(&s.Cause), &s.Cursor, &s.Attempts, &s.generation, &s.takenGeneration,
+		}
 	}, `SELECT org, task, repo, kind, resource, priority, not_before, cause, cursor, attempts,
 			CASE WHEN cursor = '' THEN generation ELSE began END, generation
 		FROM scopes WHERE org = $1 AND not_before <= $2 AND `+filter+` ORDER BY priority, not_before`+atMost(limit), args...)

@@ -50,7 +50,8 @@ func (q Queries) WithOutcomes(ctx context.Context, entries []Entry) ([]Write, er
 		} else if entry.Status != plan.Drifted {
 			continue
 		}
-		laterEntries, err := all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal WHERE org = $1 AND ref = $2 ORDER BY seq + 0`, entry.OrgID, entry.Seq)
+		laterEntries, err := all(ctx, q, oneDocument[Entry],
+			`SELECT doc FROM journal WHERE org = $1 AND ref = $2 ORDER BY seq + 0`, entry.OrgID, entry.Seq)
 		if err != nil {
 			return nil, err
 		}

@@ -16,7 +16,10 @@ import (
 
 func TestOrdinaryTextIsLeftAlone(t *testing.T) {
 	t.Parallel()
-	for _, text := range []string{"default-branch", "ruleset/tags", "1.342s", "use_default is false: opt in (now).", "2026-01-02 15:04:05 UTC", "Größe 日本語 👩‍💻"} {
+	for _, text := range []string{
+		"default-branch", "ruleset/tags", "1.342s", "use_default is false: opt in (now).",
+		"2026-01-02 15:04:05 UTC", "Größe 日本語 👩‍💻",
+	} {
 		for _, got := range []string{escape.Markdown(text), escape.Message(text), escape.Terminal(text), escape.CSV(text)} {
 			if got != text {
 				t.Errorf("%q became %q", text, got)
@@ -56,8 +59,10 @@ var (
 
 func hostileText() *rapid.Generator[string] {
 	piece := rapid.SampledFrom([]string{
-		"a", "1", " ", "    ", "\n", "\n\n", "\r", "\t", "\\", "`", "```", "*", "**", "_", "~~", "|", "#", "-", "---", "+", "=", ".", ")", "!",
-		"[x](y)", "[^1]", "[ ]", "<b>", "<!--", ">", "&amp;", "&#64;", "@octocat", "#12", "GH-3", ":smile:", ":100:", ":", "$", "/plumbline apply",
+		"a", "1", " ", "    ", "\n", "\n\n", "\r", "\t", "\\", "`", "```", "*", "**", "_", "~~",
+		"|", "#", "-", "---", "+", "=", ".", ")", "!",
+		"[x](y)", "[^1]", "[ ]", "<b>", "<!--", ">", "&amp;", "&#64;", "@octocat", "#12", "GH-3",
+		":smile:", ":100:", ":", "$", "/plumbline apply",
 		"https://example.com", "www.example.com", "me@example.com", "\u202e", "\x1b",
 	})
 	return rapid.Map(rapid.SliceOfN(piece, 0, 8), func(pieces []string) string { return strings.Join(pieces, "") }).
@@ -98,7 +103,8 @@ func TestHostileTextRendersAsText(t *testing.T) {
 			if live.MatchString(html.UnescapeString(outsideCode)) || strings.HasPrefix(c.markdown, "/") {
 				t.Fatalf("%q is live: %s", c.markdown, page)
 			}
-			if seen := strings.ReplaceAll(html.UnescapeString(tags.ReplaceAllString(page, "")), "\u2060", ""); !strings.Contains(seen, c.want) {
+			seen := strings.ReplaceAll(html.UnescapeString(tags.ReplaceAllString(page, "")), "\u2060", "")
+			if !strings.Contains(seen, c.want) {
 				t.Fatalf("%q reads %q, want %q", c.markdown, seen, c.want)
 			}
 		}

@@ -122,5 +122,6 @@ func beginsLink(before, after []rune) bool {
 	if strings.HasSuffix(tail, ":") && minutes.MatchString(string(after[:min(len(after), 3)])) {
 		return false
 	}
-	return strings.ContainsRune("@#:", before[len(before)-1]) || tail == "gh-" && unicode.IsDigit(after[0]) || tail == "www" && after[0] == '.'
+	return strings.ContainsRune("@#:", before[len(before)-1]) ||
+		tail == "gh-" && unicode.IsDigit(after[0]) || tail == "www" && after[0] == '.'
 }

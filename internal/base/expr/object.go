@@ -94,7 +94,8 @@ func nullMeansBlank(tree *ast.AST) {
 		sides := node.AsCall().Args()
 		for i, side := range sides {
 			operand, field := selection(sides[1-i])
-			if side.AsLiteral() == types.NullValue && isFreeText(field) && slices.Contains([]string{repoVariable, orgVariable}, operand.AsIdent()) {
+			if side.AsLiteral() == types.NullValue && isFreeText(field) &&
+				slices.Contains([]string{repoVariable, orgVariable}, operand.AsIdent()) {
 				side.SetKindCase(ast.NewExprFactory().NewLiteral(side.ID(), types.String("")))
 			}
 		}

@@ -106,7 +106,9 @@ func (c Change) IsVisible() bool {
 
 // Inverse returns the change that restores what this one replaced.
 func (c Change) Inverse() Change {
-	inverse := Change{Place: c.Place, Action: Update, Mode: c.Mode, Resource: c.Resource, Part: c.Part, Before: c.After, After: c.Before}
+	inverse := Change{
+		Place: c.Place, Action: Update, Mode: c.Mode, Resource: c.Resource, Part: c.Part, Before: c.After, After: c.Before,
+	}
 	switch c.Action {
 	case Create:
 		inverse.Action = Delete

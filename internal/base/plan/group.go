@@ -45,7 +45,9 @@ func groupChanges(changes []Change) []group[Change] {
 
 // groupFindings puts those that need the most attention first.
 func groupFindings(findings []Finding) []group[Finding] {
-	groups := groupBy(findings, func(f Finding) (Place, string) { return f.Place, string(f.Status) + " " + f.Link + " " + f.Message })
+	groups := groupBy(findings, func(f Finding) (Place, string) {
+		return f.Place, string(f.Status) + " " + f.Link + " " + f.Message
+	})
 	order := Statuses()
 	slices.SortStableFunc(groups, func(a, b group[Finding]) int {
 		return cmp.Compare(slices.Index(order, b.item.Status), slices.Index(order, a.item.Status))

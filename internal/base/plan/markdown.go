@@ -89,7 +89,8 @@ func (p *Plan) MarkdownFindings() string {
 	return out.String()
 }
 
-const subjectsHead = "### OIDC subjects\n\nCloud roles must trust the new subject first.\n\n| Repository | Before | After |\n|---|---|---|\n"
+const subjectsHead = "### OIDC subjects\n\nCloud roles must trust the new subject first.\n\n" +
+	"| Repository | Before | After |\n|---|---|---|\n"
 
 // entry is Markdown that stands for count changes, findings or the like.
 type entry struct {
@@ -196,7 +197,8 @@ func (m markdown) findings(findings []Finding) []entry {
 	var entries []entry
 	for _, g := range groupFindings(findings) {
 		f := g.item
-		text := fmt.Sprintf("- **%s** %s in %s", capitalize(f.Status.label()), escape.Code(m.cut(f.Control, maxLineLength)), m.where(g.places))
+		control := escape.Code(m.cut(f.Control, maxLineLength))
+		text := fmt.Sprintf("- **%s** %s in %s", capitalize(f.Status.label()), control, m.where(g.places))
 		if f.Message != "" {
 			text += ": " + escape.Message(m.cut(f.Message, maxSentenceLen)) + escape.Link(f.Link)
 		}
@@ -213,7 +215,8 @@ func (m markdown) changes(changes []Change) []entry {
 	var entries []entry
 	for _, g := range groups {
 		c := g.item
-		text := fmt.Sprintf("\n**%s** %s in %s", capitalize(string(c.Action)), escape.Code(m.cut(c.title(), maxLineLength)), m.where(g.places))
+		title := escape.Code(m.cut(c.title(), maxLineLength))
+		text := fmt.Sprintf("\n**%s** %s in %s", capitalize(string(c.Action)), title, m.where(g.places))
 		qualities := c.qualities()
 		if c.Hold != "" {
 			qualities = append(qualities, "held")

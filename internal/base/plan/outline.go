@@ -38,7 +38,10 @@ func (p *Plan) Outline() []Item {
 	shown := p.shown()
 	for _, g := range groupChanges(shown.Changes) {
 		c := g.item
-		item := Item{Control: c.Control, Part: c.Part, Action: c.Action, Status: Drifted, Repos: reposOf(g.places), Qualities: c.qualities(), Warnings: c.Warnings}
+		item := Item{
+			Control: c.Control, Part: c.Part, Action: c.Action, Status: Drifted,
+			Repos: reposOf(g.places), Qualities: c.qualities(), Warnings: c.Warnings,
+		}
 		if f, found := restated[c.Place]; found && (c.Mode != "report" || f.Status != Drifted) {
 			item.Status, item.Message = f.Status, f.Message
 		}
@@ -49,7 +52,9 @@ func (p *Plan) Outline() []Item {
 		items = append(items, item)
 	}
 	for _, g := range groupFindings(shown.Findings) {
-		items = append(items, Item{Control: g.item.Control, Status: g.item.Status, Repos: reposOf(g.places), Message: g.item.Message, Link: g.item.Link})
+		items = append(items, Item{
+			Control: g.item.Control, Status: g.item.Status, Repos: reposOf(g.places), Message: g.item.Message, Link: g.item.Link,
+		})
 	}
 	return items
 }

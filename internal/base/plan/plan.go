@@ -69,7 +69,10 @@ type SubjectChange struct {
 
 // Add appends another plan. Thousands of repositories often differ in the same way, and then share that memory.
 func (p *Plan) Add(other Plan) {
-	p.Changes = appendSharing(p.Changes, other.Changes, func(c, own Change) Change { c.Place, c.Resource = own.Place, own.Resource; return c })
+	p.Changes = appendSharing(p.Changes, other.Changes, func(c, own Change) Change {
+		c.Place, c.Resource = own.Place, own.Resource
+		return c
+	})
 	p.Findings = appendSharing(p.Findings, other.Findings, func(f, own Finding) Finding { f.Place = own.Place; return f })
 	p.Subjects = append(p.Subjects, other.Subjects...)
 }

@@ -23,7 +23,8 @@ func example() *plan.Plan {
 	p := &plan.Plan{
 		Changes: []plan.Change{
 			{
-				Place: at("acme", "", "ruleset/default-branch"), Action: plan.Update, Mode: "enforce", Warnings: []string{"It lets another team bypass the rules."},
+				Place: at("acme", "", "ruleset/default-branch"), Action: plan.Update, Mode: "enforce",
+				Warnings: []string{"It lets another team bypass the rules."},
 				Diff: []plan.Difference{
 					{Path: "bypass_actors", Before: []any{actor(1), actor(2)}, After: []any{actor(2), actor(3)}},
 					{Path: "enforcement", Before: "disabled", After: "active"},
@@ -33,21 +34,29 @@ func example() *plan.Plan {
 			},
 			{
 				Place: at("acme", "", "oidc"), Part: "template", Action: plan.Update, Mode: "manual", Hold: "It changes an OIDC subject.",
-				Diff: []plan.Difference{{Path: "include_claim_keys", Before: []string{"repo", "context"}, After: []string{"context", "repo"}}},
+				Diff: []plan.Difference{
+					{Path: "include_claim_keys", Before: []string{"repo", "context"}, After: []string{"context", "repo"}},
+				},
 			},
-			{Place: at("acme-eu", "", "registry/npm"), Action: plan.Delete, Mode: "report", Diff: []plan.Difference{{Path: "url", Before: "https://npm.acme.example"}}},
+			{Place: at("acme-eu", "", "registry/npm"), Action: plan.Delete, Mode: "report",
+				Diff: []plan.Difference{{Path: "url", Before: "https://npm.acme.example"}}},
 		},
 		Findings: []plan.Finding{
-			{Place: at("acme", "", "ruleset/default-branch"), Status: plan.Drifted, Message: "It differs from the policy.", Restates: true},
+			{Place: at("acme", "", "ruleset/default-branch"), Status: plan.Drifted,
+				Message: "It differs from the policy.", Restates: true},
 			{Place: at("acme", "", "ruleset/tags"), Status: plan.OK},
 			{Place: at("acme", "", "registry/npm"), Status: plan.OK, Message: "GitHub does not show which repositories may use it."},
 			{Place: at("acme", "web", "oidc"), Status: plan.Unknown, Message: "Grant the App `actions: write`."},
 		},
-		Subjects: []plan.SubjectChange{{Place: at("acme", "api", "oidc"), Before: "repo:acme/api:ref:refs/heads/main", After: "ref:refs/heads/main:repo:acme/api"}},
+		Subjects: []plan.SubjectChange{{
+			Place:  at("acme", "api", "oidc"),
+			Before: "repo:acme/api:ref:refs/heads/main", After: "ref:refs/heads/main:repo:acme/api",
+		}},
 	}
 	for i := range 400 {
 		p.Changes = append(p.Changes, plan.Change{
-			Place: at("acme-eu", fmt.Sprintf("svc-%03d", i), "ruleset/tags"), Action: plan.Create, Mode: "enforce", Resource: strconv.Itoa(i),
+			Place:  at("acme-eu", fmt.Sprintf("svc-%03d", i), "ruleset/tags"),
+			Action: plan.Create, Mode: "enforce", Resource: strconv.Itoa(i),
 			Diff: []plan.Difference{{Path: "target", After: "tag"}},
 		})
 	}
@@ -86,7 +95,10 @@ func TestHostileNamesStayText(t *testing.T) {
 	const bad = "x\x1b[2J\u202e\n/plumbline apply\n```\n"
 	place := plan.Place{Org: bad, Repo: bad, Control: bad}
 	p := plan.Plan{
-		Changes:  []plan.Change{{Place: place, Action: plan.Update, Part: bad, Hold: bad, Warnings: []string{bad}, Diff: []plan.Difference{{Path: bad, Before: bad}}}},
+		Changes: []plan.Change{{
+			Place: place, Action: plan.Update, Part: bad, Hold: bad, Warnings: []string{bad},
+			Diff: []plan.Difference{{Path: bad, Before: bad}},
+		}},
 		Findings: []plan.Finding{{Place: place, Status: plan.Unknown, Message: bad}},
 		Subjects: []plan.SubjectChange{{Place: place, Before: bad, After: bad}},
 	}
@@ -112,10 +124,12 @@ func TestMarkdownFitsItsLimitAndCountsWhatIsLeftOut(t *testing.T) {
 	var p plan.Plan
 	for i := range 1000 {
 		place := plan.Place{Org: fmt.Sprintf("org-%d", i), Control: "ruleset/größe"}
-		p.Changes = append(p.Changes, plan.Change{Place: place, Action: plan.Update, Diff: []plan.Difference{{Path: "id", Before: i, After: -1}}})
+		diff := []plan.Difference{{Path: "id", Before: i, After: -1}}
+		p.Changes = append(p.Changes, plan.Change{Place: place, Action: plan.Update, Diff: diff})
 	}
 	p.Changes[999].Warnings = []string{"It weakens protection."}
-	p.Findings = []plan.Finding{{Place: plan.Place{Org: "org-7", Control: "oidc"}, Status: plan.Unknown, Message: "Could not be read."}}
+	unread := plan.Place{Org: "org-7", Control: "oidc"}
+	p.Findings = []plan.Finding{{Place: unread, Status: plan.Unknown, Message: "Could not be read."}}
 
 	for _, limit := range []int{1, 70, 200, 333, 2000, 65535} {
 		got := p.Markdown(limit)
@@ -126,7 +140,9 @@ func TestMarkdownFitsItsLimitAndCountsWhatIsLeftOut(t *testing.T) {
 			continue
 		}
 		left := fmt.Sprintf("Left out for lack of room: %d changes.", 1000-strings.Count(got, "**Update**"))
-		for _, want := range []string{"**Plan: 0 to create, 1,000 to update", "It weakens protection.", "id: 999 → -1", "Could not be read.", left} {
+		for _, want := range []string{
+			"**Plan: 0 to create, 1,000 to update", "It weakens protection.", "id: 999 → -1", "Could not be read.", left,
+		} {
 			if !strings.Contains(got, want) {
 				t.Errorf("limit %d lacks %q", limit, want)
 			}
@@ -138,9 +154,11 @@ func TestMarkdownShowsAChangeOnceForAllOrgs(t *testing.T) {
 	t.Parallel()
 	var p plan.Plan
 	for i := range 1000 {
-		p.Changes = append(p.Changes, plan.Change{Place: plan.Place{Org: fmt.Sprintf("org-%d", i), Control: "oidc"}, Action: plan.Create})
+		place := plan.Place{Org: fmt.Sprintf("org-%d", i), Control: "oidc"}
+		p.Changes = append(p.Changes, plan.Change{Place: place, Action: plan.Create})
 	}
-	if got := p.Markdown(1000); strings.Count(got, "**Create** `oidc` in 1,000 organizations") != 1 || strings.Contains(got, "Left out") {
+	got := p.Markdown(1000)
+	if strings.Count(got, "**Create** `oidc` in 1,000 organizations") != 1 || strings.Contains(got, "Left out") {
 		t.Error(got)
 	}
 }
@@ -168,15 +186,18 @@ func TestMarkdownShortensOnlyWhatDoesNotFitAndSaysWhereTheRestIs(t *testing.T) {
 		lines = append(lines, plan.Difference{Path: fmt.Sprintf("field%d", i), Before: false, After: true})
 	}
 	for name, p := range map[string]plan.Plan{
-		"diff":    {Changes: []plan.Change{{Action: plan.Update, Diff: lines}}},
-		"line":    {Changes: []plan.Change{{Action: plan.Update, Diff: []plan.Difference{{Path: strings.Repeat("long", 1000), After: true}}}}},
+		"diff": {Changes: []plan.Change{{Action: plan.Update, Diff: lines}}},
+		"line": {Changes: []plan.Change{
+			{Action: plan.Update, Diff: []plan.Difference{{Path: strings.Repeat("long", 1000), After: true}}},
+		}},
 		"message": {Findings: []plan.Finding{{Status: plan.Unknown, Message: strings.Repeat("long ", 1000)}}},
 	} {
 		whole := p.Markdown(0)
 		if got := p.Markdown(len(whole)); got != whole {
 			t.Errorf("a long %s was shortened though it fits:\n%s", name, got)
 		}
-		if got := p.Markdown(2000); len(got) > 2000 || !strings.Contains(got, "room: the ends of long diffs and messages. Run `plumbline plan`") {
+		got := p.Markdown(2000)
+		if len(got) > 2000 || !strings.Contains(got, "room: the ends of long diffs and messages. Run `plumbline plan`") {
 			t.Errorf("a long %s gave:\n%s", name, got)
 		}
 	}

@@ -109,7 +109,8 @@ func (t *text) subjects(subjects []SubjectChange) {
 func (t *text) finding(g group[Finding]) {
 	f := g.item
 	style := map[Status]escape.Style{Unknown: escape.Red, Held: escape.Magenta, Drifted: escape.Yellow}[f.Status]
-	t.line(2, t.Color.Paint(cmp.Or(style, escape.Cyan), "• "+f.Status.label()), t.Color.Paint(escape.Bold, f.Control), t.where(g.places))
+	status := t.Color.Paint(cmp.Or(style, escape.Cyan), "• "+f.Status.label())
+	t.line(2, status, t.Color.Paint(escape.Bold, f.Control), t.where(g.places))
 	t.repositories(g.places)
 	if f.Message != "" {
 		t.line(6, escape.Terminal(f.Message))

@@ -77,12 +77,15 @@ func split(text string) []term {
 func (q *Query) add(term term) error {
 	text, excluded := strings.CutPrefix(strings.ToLower(term.text), "-")
 	name, value, qualified := strings.Cut(text, ":")
-	qualifiers := []string{string(Action), string(Actor), string(User), string(Repo), string(Org), string(Operation), string(Country), created}
+	qualifiers := []string{
+		string(Action), string(Actor), string(User), string(Repo), string(Org), string(Operation), string(Country), created,
+	}
 	switch {
 	case slices.Contains([]string{"and", "or", "not"}, text):
 		return errors.New("there are no operators: a space means and, a repeated qualifier means or, and - excludes")
 	case !qualified:
-		return errors.New("the audit log has no search by text: write QUALIFIER:VALUE, such as actor:octocat, and quote a value that has spaces")
+		return errors.New("the audit log has no search by text: " +
+			"write QUALIFIER:VALUE, such as actor:octocat, and quote a value that has spaces")
 	case !slices.Contains(qualifiers, name):
 		return unknown("qualifier", name, qualifiers)
 	}

@@ -20,7 +20,8 @@ func entry(t *testing.T, field, value string) query.Entry {
 		return e
 	}
 	*map[string]*string{
-		"action": &e.Action, "actor": &e.Actor, "user": &e.User, "repo": &e.Repo, "org": &e.Org, "operation": &e.Operation, "country": &e.Country,
+		"action": &e.Action, "actor": &e.Actor, "user": &e.User, "repo": &e.Repo, "org": &e.Org,
+		"operation": &e.Operation, "country": &e.Country,
 	}[field] = value
 	return e
 }
@@ -68,7 +69,8 @@ var examples = []struct{ query, found, missed string }{
 	{`user:"mona"`, "mona", "hubot"},
 	{"org:acme", "Acme", "acme-eu"},
 	{`country:“cote d'ivoire” country:UK country:USA country:"Saint Kitts and Nevis" country:Türkiye`, "ci,gb,us,kn,tr", "ua"},
-	{`country:Germany country:France country:Russia country:Serbia country:"United Kingdom" country:Yemen`, "de,fr,ru,rs,gb,ye", "dd"},
+	{`country:Germany country:France country:Russia country:Serbia country:"United Kingdom" country:Yemen`,
+		"de,fr,ru,rs,gb,ye", "dd"},
 }
 
 func TestExamples(t *testing.T) {

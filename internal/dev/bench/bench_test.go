@@ -14,7 +14,9 @@ func TestEveryRowIsMeasured(t *testing.T) {
 	if err := run(t.Context(), []string{"-shrink", "1000", "-latency", "1ms"}, &out); err != nil {
 		t.Fatalf("%v\n%s", err, &out)
 	}
-	for name, want := range map[string]int{"requests a repair": 2, "requests about anything else": 1, "writes": 1, "acknowledged": 1, "requests to GitHub": 1} {
+	for name, want := range map[string]int{
+		"requests a repair": 2, "requests about anything else": 1, "writes": 1, "acknowledged": 1, "requests to GitHub": 1,
+	} {
 		met := 0
 		for line := range strings.Lines(out.String()) {
 			if strings.HasPrefix(line, "  "+name) && strings.HasSuffix(line, " met\n") {
@@ -31,7 +33,8 @@ func TestAMissedGoalIsShownAndCounted(t *testing.T) {
 	t.Parallel()
 	var out strings.Builder
 	b := &bench{out: &out}
-	b.report("work", figure{value: 50, goal: under(50)}, figure{value: 50, goal: atMost(50)}, figure{value: 49, goal: atLeast(50)}, figure{value: 1})
+	b.report("work", figure{value: 50, goal: under(50)}, figure{value: 50, goal: atMost(50)},
+		figure{value: 49, goal: atLeast(50)}, figure{value: 1})
 	if b.missed != 2 || strings.Count(out.String(), "MISSED") != 2 || strings.Count(out.String(), " met") != 1 {
 		t.Errorf("%d missed in:\n%s", b.missed, &out)
 	}
@@ -39,7 +42,8 @@ func TestAMissedGoalIsShownAndCounted(t *testing.T) {
 
 func TestAnUnknownRowIsRefused(t *testing.T) {
 	t.Parallel()
-	if err := run(t.Context(), []string{"-rows", "repair,flod"}, nil); err == nil || !strings.Contains(err.Error(), `"flod"; the rows are repair, `) {
+	err := run(t.Context(), []string{"-rows", "repair,flod"}, nil)
+	if err == nil || !strings.Contains(err.Error(), `"flod"; the rows are repair, `) {
 		t.Errorf("got %v", err)
 	}
 }

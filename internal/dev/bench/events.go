@@ -89,7 +89,9 @@ func idle(b *bench) {
 	w.serve(rulesets(3)+registry, "POLL=1s")
 	w.awaitWrites(4)
 	polls := b.size(30) - 4
-	w.await(w.server, "the polls", 100*time.Millisecond, func() bool { return len(w.sim.Requests("GET /app/installations")) > polls })
+	polled := func() bool { return len(w.sim.Requests("GET /app/installations")) > polls }
+	w.await(w.server, "the polls", 100*time.Millisecond, polled)
 	b.report(fmt.Sprintf("Idle, one org, after %s", prose.Count(polls, "poll")), append(w.server.peakMemory(under(50)),
-		figure{name: "ready, on an empty store", unit: "ms", value: ms(w.server.readyAfter), floor: ms(b.latency), goal: atMost(1000)})...)
+		figure{name: "ready, on an empty store", unit: "ms", value: ms(w.server.readyAfter),
+			floor: ms(b.latency), goal: atMost(1000)})...)
 }

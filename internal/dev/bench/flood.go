@@ -35,7 +35,9 @@ func flood(b *bench) {
 	got := w.send(w.server, delivery, count)
 	w.awaitCalm()
 	require(org.Ruleset(orgRuleset(0)).Enforcement == "active", "the ruleset was not restored")
-	b.report(fmt.Sprintf("%s of %s bytes for one ruleset, from %d senders", prose.Count(count, "webhook"), prose.Number(len(delivery.Payload)), senders),
+	title := fmt.Sprintf("%s of %s bytes for one ruleset, from %d senders",
+		prose.Count(count, "webhook"), prose.Number(len(delivery.Payload)), senders)
+	b.report(title,
 		figure{name: "acknowledged", value: float64(got.acknowledged), goal: atLeast(float64(count))},
 		figure{name: "rate", unit: "/s", value: got.rate, floor: floor.rate, goal: atLeast(floor.rate / 4)},
 		figure{name: "p99", unit: "ms", value: percentile(got.times, 99), floor: percentile(floor.times, 99), goal: under(50)},

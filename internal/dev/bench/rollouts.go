@@ -99,7 +99,9 @@ func heldRollout(b *bench) {
 	w.logins = []string{org.Login()}
 	w.serve(strings.Replace(oidc, "100000", "1", 1))
 	w.await(w.server, "the report", 100*time.Millisecond, func() bool {
-		return slices.ContainsFunc(home.Issues(), func(i simulator.Issue) bool { return strings.Contains(i.Body, "`limits.max_changes` is 1") })
+		return slices.ContainsFunc(home.Issues(), func(i simulator.Issue) bool {
+			return strings.Contains(i.Body, "`limits.max_changes` is 1")
+		})
 	})
 	w.awaitCalm()
 	require(w.writes.Load() == 0, "a held rollout has written")
@@ -113,7 +115,8 @@ func idlePass(b *bench) {
 	org := w.addOrg("acme", repos)
 	// Twice what the reads take, so that there is a gap between sweeps.
 	interval := max(time.Second, 2*time.Duration(b.rounds(2*repos))*b.latency).Round(time.Second)
-	w.serveAndRollOut(rulesets(3)+repoRuleset+registry+oidc, 5+2*repos, fmt.Sprint("POLL=", interval), fmt.Sprint("SWEEP=", interval))
+	w.serveAndRollOut(rulesets(3)+repoRuleset+registry+oidc, 5+2*repos,
+		fmt.Sprint("POLL=", interval), fmt.Sprint("SWEEP=", interval))
 
 	pass := func() simulator.Counts {
 		w.sim.ResetRequests()
@@ -133,7 +136,8 @@ func idlePass(b *bench) {
 	w.sim.RevokeTokens()
 	renewed := pass()
 	require(steady.Requests >= 2*repos && renewed.Tokens > 0, "the passes were not told apart: %+v, %+v", steady, renewed)
-	b.report("A pass with nothing to change: 3 org-level rulesets, a registry, and a ruleset and OIDC in "+prose.Count(repos, "repository"),
+	b.report("A pass with nothing to change: 3 org-level rulesets, a registry, "+
+		"and a ruleset and OIDC in "+prose.Count(repos, "repository"),
 		figure{name: "writes", value: float64(first.Writes + steady.Writes + renewed.Writes), goal: atMost(0)},
 		figure{name: "requests", value: float64(steady.Requests), floor: float64(2*repos + pages(repos) + 5)},
 		billed("billed", steady, atMost(1)),

@@ -122,7 +122,8 @@ func TestOrigin(t *testing.T) {
 		"another org":        {attest.Origin{Org: "cl"}, "built from cli/cli, not from cl"},
 		"another repository": {attest.Origin{Org: "cli", Repo: "go-gh", RepoID: 1}, "not from cli/go-gh"},
 		"another GitHub":     {attest.Origin{Org: "cli", Web: "https://acme.ghe.com"}, "certificate identity"},
-		"another predicate":  {attest.Origin{Org: "cli", PredicateType: "https://spdx.dev/Document"}, "of the type https://slsa.dev/provenance/v1"},
+		"another predicate": {attest.Origin{Org: "cli", PredicateType: "https://spdx.dev/Document"},
+			"of the type https://slsa.dev/provenance/v1"},
 		"workflow":           {signer(sampleWorkflow), ""},
 		"full ref":           {signer(sampleWorkflow + "@refs/heads/trunk"), ""},
 		"short ref":          {signer(sampleWorkflow + "@trunk"), ""},
@@ -157,8 +158,10 @@ func TestAlteredBundle(t *testing.T) {
 		"log's promise":         {alter(t, genuine, "signedEntryTimestamp", flipLastBit), "does not verify"},
 		"log's proof":           {alter(t, genuine, "rootHash", flipLastBit), "does not verify"},
 		"time":                  {strings.Replace(genuine, "1716998992", "1716998993", 1), "does not verify"},
-		"no log entry":          {regexp.MustCompile(`"tlogEntries":\[.*"canonicalizedBody":"[^"]*"}]`).ReplaceAllString(genuine, `"tlogEntries":[]`), "does not verify"},
-		"cut short":             {genuine[:len(genuine)/2], "not a valid Sigstore bundle"},
+		"no log entry": {regexp.MustCompile(`"tlogEntries":\[.*"canonicalizedBody":"[^"]*"}]`).
+			ReplaceAllString(genuine, `"tlogEntries":[]`),
+			"does not verify"},
+		"cut short": {genuine[:len(genuine)/2], "not a valid Sigstore bundle"},
 	} {
 		expect(t, name, verify(t, root, sampleDigest, cli, c.bundle), c.reason)
 	}

@@ -43,12 +43,14 @@ func (h holder) issue(template x509.Certificate) holder {
 	if h.key == nil {
 		h = holder{&template, key}
 	}
-	return holder{must(x509.ParseCertificate(must(x509.CreateCertificate(rand.Reader, &template, h.certificate, key.Public(), h.key)))), key}
+	der := must(x509.CreateCertificate(rand.Reader, &template, h.certificate, key.Public(), h.key))
+	return holder{must(x509.ParseCertificate(der)), key}
 }
 
 func newInstance() instance {
 	authority := holder{}.issue(x509.Certificate{
-		Subject: pkix.Name{Organization: []string{"GitHub, Inc."}}, IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
+		Subject: pkix.Name{Organization: []string{"GitHub, Inc."}},
+		IsCA:    true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign,
 	})
 	timeStamping := must(asn1.Marshal([]asn1.ObjectIdentifier{{1, 3, 6, 1, 5, 5, 7, 3, 8}}))
 	clock := authority.issue(x509.Certificate{
@@ -72,22 +74,29 @@ func (i instance) attest(issuer, signer string, at time.Time) string {
 	signer = "https://github.com/" + signer
 	var extensions []pkix.Extension
 	for id, value := range map[int]string{8: issuer, 9: signer, 12: "https://github.com/acme/app"} {
-		extensions = append(extensions, pkix.Extension{Id: asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 57264, 1, id}, Value: must(asn1.MarshalWithParams(value, "utf8"))})
+		encoded := must(asn1.MarshalWithParams(value, "utf8"))
+		oid := asn1.ObjectIdentifier{1, 3, 6, 1, 4, 1, 57264, 1, id}
+		extensions = append(extensions, pkix.Extension{Id: oid, Value: encoded})
 	}
 	leaf := i.authority.issue(x509.Certificate{
-		URIs: []*url.URL{must(url.Parse(signer))}, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageCodeSigning}, ExtraExtensions: extensions,
+		URIs:        []*url.URL{must(url.Parse(signer))},
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageCodeSigning}, ExtraExtensions: extensions,
 	})
 
 	const payloadType = "application/vnd.in-toto+json"
-	statement := fmt.Appendf(nil, `{"_type": "https://in-toto.io/Statement/v1", "predicateType": "https://slsa.dev/provenance/v1", "predicate": {},
+	statement := fmt.Appendf(nil, `{"_type": "https://in-toto.io/Statement/v1",
+		"predicateType": "https://slsa.dev/provenance/v1", "predicate": {},
 		"subject": [{"name": "app.zip", "digest": {"sha256": %q}}]}`, strings.TrimPrefix(sampleDigest, "sha256:"))
 	signed := sha256.Sum256(fmt.Appendf(nil, "DSSEv1 %d %s %d %s", len(payloadType), payloadType, len(statement), statement))
 	signature := must(ecdsa.SignASN1(rand.Reader, leaf.key, signed[:]))
 	stamped := sha256.Sum256(signature)
-	stamp := timestamp.Timestamp{HashAlgorithm: crypto.SHA256, HashedMessage: stamped[:], Time: at, Policy: asn1.ObjectIdentifier{1, 2, 3}}
+	stamp := timestamp.Timestamp{
+		HashAlgorithm: crypto.SHA256, HashedMessage: stamped[:], Time: at, Policy: asn1.ObjectIdentifier{1, 2, 3},
+	}
 
 	return fmt.Sprintf(`{"mediaType": "application/vnd.dev.sigstore.bundle.v0.3+json",
-		"verificationMaterial": {"certificate": {"rawBytes": %q}, "timestampVerificationData": {"rfc3161Timestamps": [{"signedTimestamp": %q}]}},
+		"verificationMaterial": {"certificate": {"rawBytes": %q},
+			"timestampVerificationData": {"rfc3161Timestamps": [{"signedTimestamp": %q}]}},
 		"dsseEnvelope": {"payloadType": %q, "payload": %q, "signatures": [{"sig": %q}]}}`,
 		encode(leaf.certificate.Raw), encode(must(stamp.CreateResponseWithOpts(i.clock.certificate, i.clock.key, crypto.SHA256))),
 		payloadType, encode(statement), encode(signature))
@@ -102,14 +111,17 @@ func TestPrivateInstance(t *testing.T) {
 		"pinned to a commit":  {private.attest(actionsIssuer, releaseWorkflow+"@"+strings.Repeat("a", 40), now), releaseWorkflow, ""},
 		"workflow of the org": {private.attest(actionsIssuer, releaseWorkflow+main, now), "", ""},
 		"enterprise's issuer": {private.attest(actionsIssuer+"/acme-corp", releaseWorkflow+main, now), "", ""},
-		"named outsider":      {private.attest(actionsIssuer, "slsa/gen/.github/workflows/a.yml"+main, now), "slsa/gen/.github/workflows/a.yml", ""},
-		"unnamed outsider":    {private.attest(actionsIssuer, "acme-x/ci/.github/workflows/a.yml"+main, now), "", "a workflow outside acme"},
+		"named outsider": {private.attest(actionsIssuer, "slsa/gen/.github/workflows/a.yml"+main, now),
+			"slsa/gen/.github/workflows/a.yml", ""},
+		"unnamed outsider": {private.attest(actionsIssuer, "acme-x/ci/.github/workflows/a.yml"+main, now), "",
+			"a workflow outside acme"},
 		"file name with an @": {private.attest(actionsIssuer, releaseWorkflow+"@main.yml"+main, now), releaseWorkflow, "signed by"},
 		"another issuer":      {private.attest(actionsIssuer+".example", releaseWorkflow+main, now), "", "certificate identity"},
 		"after expiry":        {private.attest(actionsIssuer, releaseWorkflow+main, now.Add(2*time.Hour)), "", "does not verify"},
 		"same name, own keys": {newInstance().attest(actionsIssuer, releaseWorkflow+main, now), "", "does not verify"},
 	} {
-		expect(t, name, verify(t, private.root(), sampleDigest, attest.Origin{Org: "acme", Repo: "app", SignerWorkflow: c.workflow}, c.bundle), c.reason)
+		origin := attest.Origin{Org: "acme", Repo: "app", SignerWorkflow: c.workflow}
+		expect(t, name, verify(t, private.root(), sampleDigest, origin, c.bundle), c.reason)
 	}
 }
 

@@ -36,7 +36,9 @@ func (r Release) Select(globs []string) []Asset {
 
 // Release verifies the assets of want.Repo's release with that tag, as [Release.Select] picks them.
 // If there is no such release, [github.IsNotFound] holds for the error.
-func (v *Verifier) Release(ctx context.Context, client *github.Client, tag string, globs []string, want Origin) ([]Result, error) {
+func (v *Verifier) Release(
+	ctx context.Context, client *github.Client, tag string, globs []string, want Origin,
+) ([]Result, error) {
 	release, err := github.Get[Release](ctx, client, github.Path("/repos/%s/%s/releases/tags/%s", want.Org, want.Repo, tag))
 	if err != nil {
 		return nil, err
@@ -62,7 +64,8 @@ func (v *Verifier) Release(ctx context.Context, client *github.Client, tag strin
 func (v *Verifier) Asset(ctx context.Context, client *github.Client, asset Asset, want Origin) (Result, error) {
 	digest := Digest(asset.Digest)
 	if !digestForm.MatchString(asset.Digest) {
-		return Result{Name: asset.Name, Status: plan.Unsupported, Reason: "GitHub has no digest of it: upload it again, or download it and run `plumbline verify`"}, nil
+		reason := "GitHub has no digest of it: upload it again, or download it and run `plumbline verify`"
+		return Result{Name: asset.Name, Status: plan.Unsupported, Reason: reason}, nil
 	}
 	result, err := v.Digest(ctx, client, digest, want)
 	result.Name = asset.Name

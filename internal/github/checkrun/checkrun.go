@@ -85,9 +85,11 @@ func (r Result) With(dir string, problems policy.Problems) Result {
 			break
 		}
 		if fs.ValidPath(file) {
-			r.Output.Annotations = append(r.Output.Annotations, annotation{file, max(p.Line, 1), max(p.Line, 1), level, escape.Terminal(message)})
+			line := max(p.Line, 1)
+			r.Output.Annotations = append(r.Output.Annotations, annotation{file, line, line, level, escape.Terminal(message)})
 		}
-		fmt.Fprintf(&list, "- **%s** at %s: %s\n", label, escape.Code(fmt.Sprintf("%s:%d:%d", prose.Cut(file, 200), p.Line, p.Column)), escape.Message(message))
+		position := fmt.Sprintf("%s:%d:%d", prose.Cut(file, 200), p.Line, p.Column)
+		fmt.Fprintf(&list, "- **%s** at %s: %s\n", label, escape.Code(position), escape.Message(message))
 	}
 	r.Output.Summary += "\n### In the files\n\n" + list.String()
 	return r
@@ -112,7 +114,8 @@ func newRun(result Result) run {
 // Put makes the commit's check with that key say a result. A check that is completed stays as it is,
 // so a request whose answer was lost can be repeated.
 func Put(ctx context.Context, repo gitfs.Repo, commit, key string, result Result) error {
-	runs, err := github.ListIn[run](ctx, repo.Client, repo.Path("/commits/%s/check-runs?check_name=%s&filter=all", commit, Name), "check_runs")
+	runsPath := repo.Path("/commits/%s/check-runs?check_name=%s&filter=all", commit, Name)
+	runs, err := github.ListIn[run](ctx, repo.Client, runsPath, "check_runs")
 	if err != nil {
 		return err
 	}

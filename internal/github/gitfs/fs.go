@@ -77,7 +77,9 @@ func (f *FS) Open(name string) (fs.File, error) {
 func (f *FS) SameIn(commit string) (bool, error) {
 	other := f.repo.At(f.ctx, commit, f.dir)
 	other.trees = f.trees
-	differs := slices.ContainsFunc(slices.Sorted(maps.Keys(f.opened)), func(name string) bool { return identify(other.find(name)) != f.opened[name] })
+	differs := slices.ContainsFunc(slices.Sorted(maps.Keys(f.opened)), func(name string) bool {
+		return identify(other.find(name)) != f.opened[name]
+	})
 	return !differs, other.failure
 }
 

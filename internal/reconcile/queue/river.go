@@ -33,7 +33,9 @@ type orgJob struct {
 func (orgJob) Kind() string { return "visit" }
 
 func (orgJob) InsertOpts() river.InsertOpts {
-	unfinished := []rivertype.JobState{rivertype.JobStateAvailable, rivertype.JobStatePending, rivertype.JobStateRunning, rivertype.JobStateScheduled}
+	unfinished := []rivertype.JobState{
+		rivertype.JobStateAvailable, rivertype.JobStatePending, rivertype.JobStateRunning, rivertype.JobStateScheduled,
+	}
 	// A job is never retried. The work items stay in the store, so the next check of the queue makes another job.
 	return river.InsertOpts{MaxAttempts: 1, UniqueOpts: river.UniqueOpts{ByArgs: true, ByState: unfinished}}
 }
@@ -59,7 +61,10 @@ func (r Runner) runOnRiver(ctx context.Context) error {
 	}
 	config.MaxConns = 6
 	store.Safeguard(config.ConnConfig)
-	p := &replica{Runner: r, running: map[int64]chan struct{}{}, wanted: map[int64]store.Priority{}, wantedChanged: make(chan struct{}, 1)}
+	p := &replica{
+		Runner: r, running: map[int64]chan struct{}{},
+		wanted: map[int64]store.Priority{}, wantedChanged: make(chan struct{}, 1),
+	}
 	if p.pool, err = pgxpool.NewWithConfig(ctx, config); err != nil {
 		return err
 	}
@@ -150,7 +155,8 @@ func (p *replica) insert(ctx context.Context, wanted map[int64]store.Priority) e
 	var jobs []river.InsertManyParams
 	// In one order, so that two replicas' inserts cannot deadlock.
 	for _, org := range slices.Sorted(maps.Keys(wanted)) {
-		jobs = append(jobs, river.InsertManyParams{Args: orgJob{org}, InsertOpts: &river.InsertOpts{Priority: 1 + int(min(wanted[org], store.Routine))}})
+		priority := 1 + int(min(wanted[org], store.Routine))
+		jobs = append(jobs, river.InsertManyParams{Args: orgJob{org}, InsertOpts: &river.InsertOpts{Priority: priority}})
 	}
 	results, err := p.client.InsertMany(ctx, jobs)
 	for _, result := range results {
@@ -220,7 +226,8 @@ func (p *replica) promoteOldest(ctx context.Context) {
 // a running job whose org's lock is free tells at once.
 func (p *replica) dropOrphans(ctx context.Context) {
 	_, err := p.pool.Exec(ctx, `DELETE FROM river_job WHERE state = 'running' AND CASE
-		WHEN state = 'running' AND attempted_at < now() - interval '2 seconds' THEN pg_try_advisory_xact_lock((args->>'org')::bigint) END`)
+		WHEN state = 'running' AND attempted_at < now() - interval '2 seconds'
+		THEN pg_try_advisory_xact_lock((args->>'org')::bigint) END`)
 	if err != nil && ctx.Err() == nil {
 		p.Log.Warn().Err(err).Msg("cannot look for abandoned jobs")
 	}

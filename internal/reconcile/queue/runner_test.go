@@ -46,7 +46,8 @@ func startRig(t *testing.T, workers int) *rig {
 	}
 	var running sync.WaitGroup
 	running.Go(func() {
-		if err := (Runner{Store: r.store, Database: database, RunOrg: visit, Tasks: []string{"work"}, Workers: workers}).Run(t.Context()); err != nil {
+		runner := Runner{Store: r.store, Database: database, RunOrg: visit, Tasks: []string{"work"}, Workers: workers}
+		if err := runner.Run(t.Context()); err != nil {
 			t.Error(err)
 		}
 	})

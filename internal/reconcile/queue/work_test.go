@@ -31,7 +31,8 @@ func sqliteRig(t *testing.T) *rig {
 }
 
 func scopeOf(task string, priority store.Priority, repo int64, actor string) store.WorkItem {
-	return store.WorkItem{WorkKey: store.WorkKey{Org: 1, Task: task, Repo: repo}, Priority: priority, Cause: store.Cause{Actor: actor}}
+	key := store.WorkKey{Org: 1, Task: task, Repo: repo}
+	return store.WorkItem{WorkKey: key, Priority: priority, Cause: store.Cause{Actor: actor}}
 }
 
 func backlog(task string, priority store.Priority, actor func(int) string) (items []store.WorkItem) {

@@ -72,7 +72,8 @@ func refusalOfRule(rule map[string]any, refs []any, inRepo bool) (Certainty, str
 	needsTooMany := func(entry map[string]any) bool { count, _ := entry["minimum_approvals"].(float64); return count > 10 }
 	switch {
 	case rule["type"] == "workflows" && inRepo:
-		return Impossible, "GitHub has the rule workflows only in an organization's ruleset: give it a ruleset of its own, with level: org"
+		return Impossible, "GitHub has the rule workflows only in an organization's ruleset: " +
+			"give it a ruleset of its own, with level: org"
 	case rule["type"] == "merge_queue" && slices.ContainsFunc(refs, isWildcard):
 		return Impossible, "GitHub refuses a merge queue on a wildcard: name each branch in ref_name.include"
 	case rule["type"] == "merge_queue" && slices.Contains(refs, "~ALL"):
@@ -80,7 +81,8 @@ func refusalOfRule(rule map[string]any, refs []any, inRepo bool) (Certainty, str
 	case noChecks && inRepo:
 		return Reported, "GitHub refuses an empty list of required checks: name a check, or take the rule out"
 	case noChecks:
-		return Suspected, "an empty list of required checks requires nothing, and GitHub may refuse it: name a check, or take the rule out"
+		return Suspected, "an empty list of required checks requires nothing, and GitHub may refuse it: " +
+			"name a check, or take the rule out"
 	case slices.ContainsFunc(Objects(parameters["required_reviewers"]), needsTooMany):
 		return Suspected, "GitHub may refuse a minimum_approvals above 10"
 	}

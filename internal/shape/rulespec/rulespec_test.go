@@ -68,14 +68,17 @@ func TestFillingInDefaults(t *testing.T) {
 		{
 			"required_status_checks", `{"new":1,"required_status_checks":[{"context":"a","integration_id":null}]}`,
 			`{"new":1,"required_status_checks":[{"context":"a"}],"strict_required_status_checks_policy":false}`,
-			`{"do_not_enforce_on_create":false,"new":1,"required_status_checks":[{"context":"a"}],"strict_required_status_checks_policy":false}`,
+			`{"do_not_enforce_on_create":false,"new":1,"required_status_checks":[{"context":"a"}],` +
+				`"strict_required_status_checks_policy":false}`,
 		},
 	} {
 		var stated map[string]any
 		if err := json.Unmarshal([]byte(test.stated), &stated); err != nil {
 			t.Fatal(err)
 		}
-		got, _ := json.Marshal([]any{rulespec.WithRequired(test.ruleType, stated), rulespec.WithDefaults(test.ruleType, stated), stated})
+		got, _ := json.Marshal([]any{
+			rulespec.WithRequired(test.ruleType, stated), rulespec.WithDefaults(test.ruleType, stated), stated,
+		})
 		if want := "[" + test.required + "," + test.all + "," + test.stated + "]"; string(got) != want {
 			t.Errorf("got  %s\nwant %s", got, want)
 		}

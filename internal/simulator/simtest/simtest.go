@@ -71,7 +71,8 @@ func conformance(t testing.TB) func(simulator.Exchange) {
 	})
 	return func(e simulator.Exchange) {
 		if err := d.check(e); err != nil {
-			findings.LoadOrStore(e.Method+e.Route, fmt.Sprintf("%s (%d) breaks GitHub's OpenAPI description: %v", e.Request, e.Status, err))
+			finding := fmt.Sprintf("%s (%d) breaks GitHub's OpenAPI description: %v", e.Request, e.Status, err)
+			findings.LoadOrStore(e.Method+e.Route, finding)
 		}
 	}
 }

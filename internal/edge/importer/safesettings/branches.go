@@ -82,7 +82,8 @@ func (c *converter) rulesetsOf(entry value) []importer.Control {
 			continue
 		}
 		control, ok := c.Conform("rulesets", importer.At(entry, p.subject), object{
-			"name": name + part.suffix, "conditions": object{"ref_name": object{"include": ref}}, "rules": part.rules, "bypass_actors": part.bypass,
+			"name": name + part.suffix, "conditions": object{"ref_name": object{"include": ref}},
+			"rules": part.rules, "bypass_actors": part.bypass,
 		})
 		control.Keys, control.Comment, p.faulty = importer.TidyRuleset(control.Keys), part.comment, p.faulty || !ok
 		controls = append(controls, control)
@@ -95,7 +96,8 @@ func (c *converter) rulesetsOf(entry value) []importer.Control {
 }
 
 func (p *protection) parts(classic value) []part {
-	p.expect(classic, "required_pull_request_reviews", "required_conversation_resolution", "required_status_checks", "enforce_admins",
+	p.expect(classic, "required_pull_request_reviews", "required_conversation_resolution",
+		"required_status_checks", "enforce_admins",
 		"required_linear_history", "required_signatures", "allow_force_pushes", "allow_deletions", "lock_branch", "allow_fork_syncing",
 		"restrictions", "block_creations")
 	admins := []any{object{"role": "admin"}}
@@ -137,7 +139,8 @@ func (p *protection) parts(classic value) []part {
 		if p.on(classic, "block_creations") {
 			pushes.rules = append(pushes.rules, rule("creation", nil))
 		}
-		p.check(restrictions, p.subject, "restrictions became an update rule that only admins and those listed may bypass, to push or to merge")
+		p.check(restrictions, p.subject,
+			"restrictions became an update rule that only admins and those listed may bypass, to push or to merge")
 	} else if p.on(classic, "block_creations") {
 		p.omit(classic.Get("block_creations"), p.subject, "block_creations does nothing without restrictions")
 	}
@@ -157,12 +160,14 @@ func (p *protection) pullRequest(classic value) []any {
 		if !resolution {
 			return nil
 		}
-		p.check(classic.Get("required_conversation_resolution"), p.subject, "in a ruleset, resolving conversations also requires a pull request")
+		p.check(classic.Get("required_conversation_resolution"), p.subject,
+			"in a ruleset, resolving conversations also requires a pull request")
 	}
 	p.expect(reviews, "required_approving_review_count", "dismiss_stale_reviews", "require_code_owner_reviews",
 		"require_last_push_approval", "dismissal_restrictions", "bypass_pull_request_allowances")
 	if dismissal := reviews.Get("dismissal_restrictions"); len(dismissal.Fields()) > 0 {
-		p.omit(dismissal, p.subject, "dismissal_restrictions limits who may dismiss a review: add dismissal_restriction to the pull_request rule, which takes ids")
+		p.omit(dismissal, p.subject, "dismissal_restrictions limits who may dismiss a review: "+
+			"add dismissal_restriction to the pull_request rule, which takes ids")
 	}
 	parameters := object{
 		"dismiss_stale_reviews_on_push":     p.on(reviews, "dismiss_stale_reviews"),
@@ -198,7 +203,8 @@ func (p *protection) statusChecks(required value) []any {
 	}
 	strict := p.on(required, "strict")
 	if i := slices.IndexFunc(names, isExternal); i >= 0 {
-		p.omit(names[i], p.subject, "its required checks are set by hand: add them to the ruleset before you delete the classic protection")
+		p.omit(names[i], p.subject,
+			"its required checks are set by hand: add them to the ruleset before you delete the classic protection")
 		return nil
 	}
 	if len(checks) == 0 {
@@ -207,7 +213,8 @@ func (p *protection) statusChecks(required value) []any {
 		}
 		return nil
 	}
-	return []any{rule("required_status_checks", object{"strict_required_status_checks_policy": strict, "required_status_checks": checks})}
+	parameters := object{"strict_required_status_checks_policy": strict, "required_status_checks": checks}
+	return []any{rule("required_status_checks", parameters)}
 }
 
 // actors converts lists of users, teams and Apps, which classic protection names as a policy does.

@@ -118,7 +118,8 @@ func (c *converter) omitStrays(dir string, read ...string) {
 		path := filepath.Join(dir, entry.Name())
 		isRead := slices.ContainsFunc(read, func(other string) bool { return filepath.Clean(other) == path })
 		if yamlName(entry.Name()) != "" && !isRead {
-			c.omitFile(path, "safe-settings reads only settings.yml, suborgs/ and repos/; for the server's file, use --deployment-settings")
+			c.omitFile(path, "safe-settings reads only settings.yml, suborgs/ and repos/; "+
+				"for the server's file, use --deployment-settings")
 		}
 	}
 }

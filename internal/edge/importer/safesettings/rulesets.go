@@ -122,7 +122,8 @@ func (c *converter) spareExternalChecks(entry value, keys object) {
 		checks := rule.Get("parameters").Get("required_status_checks").List()
 		if i := slices.IndexFunc(checks, func(check value) bool { return isExternal(check.Get("context")) }); i >= 0 {
 			keys["allow_stricter"] = true
-			c.check(checks[i], rulesetSubject(entry), "its required checks are set by hand, so it has no such rule, and allow_stricter lets GitHub's stay")
+			c.check(checks[i], rulesetSubject(entry),
+				"its required checks are set by hand, so it has no such rule, and allow_stricter lets GitHub's stay")
 		} else {
 			rules = append(rules, rule)
 		}

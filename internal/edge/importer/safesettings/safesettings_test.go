@@ -96,30 +96,39 @@ func TestClassicProtectionBecomesRulesets(t *testing.T) {
 		want       []string
 		note       string
 	}{
-		{"{" + loose + "required_pull_request_reviews: {required_approving_review_count: 1, dismissal_restrictions: {users: [], teams: []}}}",
+		{"{" + loose + "required_pull_request_reviews: {required_approving_review_count: 1, " +
+			"dismissal_restrictions: {users: [], teams: []}}}",
 			[]string{"main: pull_request{required_approving_review_count:1}"}, "limits who may dismiss a review"},
 		{"{enforce_admins: yes}", []string{"main: deletion non_fast_forward"}, ""},
 		{"{required_signatures: {enabled: true}, enforce_admins: null, allow_deletions: true}",
 			[]string{"main: required_signatures | admin", "main-history: non_fast_forward"}, "the role admin may bypass"},
 		{"{" + loose + "lock_branch: true, allow_fork_syncing: true, required_linear_history: true}",
 			[]string{"main: required_linear_history update{update_allows_fetch_and_merge:true}"}, ""},
-		{"{" + loose + "required_status_checks: {strict: true, contexts: [007, ci], checks: [{context: ci, app_id: 9}, {context: no, app_id: -1}]}}",
+		{"{" + loose + "required_status_checks: {strict: true, contexts: [007, ci], " +
+			"checks: [{context: ci, app_id: 9}, {context: no, app_id: -1}]}}",
 			[]string{"main: required_status_checks{required_status_checks:[{context:007},{context:ci,integration_id:9},{context:no}]," +
 				"strict_required_status_checks_policy:true}"}, ""},
 		{"{" + loose + "required_signatures: true, required_pull_request_reviews: {required_approving_review_count: '2', " +
 			"require_code_owner_reviews: true, bypass_pull_request_allowances: {teams: [ops], apps: bot}}}",
-			[]string{"main: required_signatures", "main-reviews: pull_request{require_code_owner_review:true,required_approving_review_count:2} | bot | ops"},
+			[]string{
+				"main: required_signatures",
+				"main-reviews: pull_request{require_code_owner_review:true,required_approving_review_count:2} | bot | ops",
+			},
 			"a ruleset of its own"},
 		{"{" + loose + "required_conversation_resolution: true, required_pull_request_reviews: null}",
 			[]string{"main: pull_request{required_review_thread_resolution:true}"}, "also requires a pull request"},
-		{"{" + loose + "block_creations: true, restrictions: {users: [ann]}}", []string{"main-pushes: creation update | admin | ann"}, "restrictions became"},
-		{"{enforce_admins: true, required_status_checks: {contexts: [ci, '{{EXTERNALLY_DEFINED}}']}}", []string{"main: deletion non_fast_forward"}, "set by hand"},
-		{"{enforce_admins: true, required_signature: true}", []string{"main: deletion non_fast_forward"}, `"required_signature" is no key`},
+		{"{" + loose + "block_creations: true, restrictions: {users: [ann]}}",
+			[]string{"main-pushes: creation update | admin | ann"}, "restrictions became"},
+		{"{enforce_admins: true, required_status_checks: {contexts: [ci, '{{EXTERNALLY_DEFINED}}']}}",
+			[]string{"main: deletion non_fast_forward"}, "set by hand"},
+		{"{enforce_admins: true, required_signature: true}",
+			[]string{"main: deletion non_fast_forward"}, `"required_signature" is no key`},
 		{"null", nil, "removes its classic protection"},
 		{"{}", nil, "removes its classic protection"},
 		{"true", nil, "must be a map"},
 		{"{allow_deletions: maybe}", nil, "allow_deletions must be true or false"},
-		{"{required_pull_request_reviews: {required_approving_review_count: 11}}", nil, `settings.yml:3: branch "main": required_approving_review_count must be`},
+		{"{required_pull_request_reviews: {required_approving_review_count: 11}}", nil,
+			`settings.yml:3: branch "main": required_approving_review_count must be`},
 	} {
 		t.Run(test.protection, func(t *testing.T) {
 			t.Parallel()
@@ -165,14 +174,15 @@ func TestRulesetsKeepTheirLevel(t *testing.T) {
 	}
 	c := files{
 		"settings.yml": `rulesets:
-  - {name: org, conditions: {ref_name: {include: [~ALL]}, repository_name: {include: [~ALL], exclude: [other]}}, rules: [{type: deletion}],
-     mode: enforce, bypass_actors: [{actor_type: RepositoryRole, actor_id: 5}]}`,
+  - {name: org, conditions: {ref_name: {include: [~ALL]}, repository_name: {include: [~ALL], exclude: [other]}},
+     rules: [{type: deletion}], mode: enforce, bypass_actors: [{actor_type: RepositoryRole, actor_id: 5}]}`,
 		"suborgs/a.yml": `suborgrepos: [a-*]
 rulesets:
   - {name: own, exclude: [a-2], ` + refs + `, rules: [{type: creation}]}
   - name: checks
     ` + refs + `
-    rules: [{type: update}, {type: required_status_checks, parameters: {required_status_checks: [{context: "{{EXTERNALLY_DEFINED}}"}]}}]`,
+    rules: [{type: update},
+     {type: required_status_checks, parameters: {required_status_checks: [{context: "{{EXTERNALLY_DEFINED}}"}]}}]`,
 		"repos/a-3.yml": "rulesets: [{name: own, rules: [{type: creation}]}]",
 		"repos/a-4.yml": "rulesets: [{name: own, rules: [" + reviews(1) + ", " + reviews(2) + "]}]",
 		"repos/b.yml":   "rulesets: [{name: own, " + refs + ", rules: [{type: update}]}, {name: gone}]",
@@ -187,7 +197,8 @@ rulesets:
 	c.wantNotes(`repos/a-4.yml:1: ruleset "own": the rule "pull_request" is already on line 1`)
 	c.wantNotes("asks for its removal", `this one is "own (b)"`, "mode is no key")
 	for _, ruleset := range c.Rulesets {
-		if (ruleset.Level == policy.LevelOrg) != (ruleset.Name == "org") || ruleset.AllowStricter != (ruleset.Name == "checks") || ruleset.Mode != policy.Report {
+		if (ruleset.Level == policy.LevelOrg) != (ruleset.Name == "org") ||
+			ruleset.AllowStricter != (ruleset.Name == "checks") || ruleset.Mode != policy.Report {
 			t.Errorf("got %+v", ruleset)
 		}
 	}
@@ -202,7 +213,9 @@ func TestRestrictedRepos(t *testing.T) {
 		`{exclude: ['^admin', test]}`:                     ".github docs",
 		"{include: []}":                                   "",
 	} {
-		c := files{"settings.yml": "repository: {has_wiki: false}", "../deployment-settings.yml": "restrictedRepos: " + restriction}.convert(t)
+		c := files{
+			"settings.yml": "repository: {has_wiki: false}", "../deployment-settings.yml": "restrictedRepos: " + restriction,
+		}.convert(t)
 		got := slices.DeleteFunc([]string{".github", "a-test", "admin", "administration", "docs"}, func(name string) bool {
 			return len(c.Repositories) == 0 || !c.Repositories[0].Repos.Matches(policy.Repo{Name: name})
 		})
@@ -224,8 +237,10 @@ func TestFaultsNameTheirPlace(t *testing.T) {
 		"a second file for the repository":                {"settings.yml": fine, "repos/a.yml": "", "repos/a.yaml": ""},
 		`settings.yml:2: "^(a|b)$" cannot be`:             {"settings.yml": fine + "restrictedRepos: ['^(a|b)$']"},
 		`not "excludes"`:                                  {"settings.yml": fine + "restrictedRepos: {excludes: [a]}"},
-		`b.yml:1: the suborg a has "x" too`:               {"settings.yml": fine, "suborgs/a.yml": "suborgrepos: x", "suborgs/b.yml": "suborgrepos: [x]"},
-		"larger than 1 MiB":                               {"settings.yml": strings.Repeat("#\n", 1<<20)},
+		`b.yml:1: the suborg a has "x" too`: {
+			"settings.yml": fine, "suborgs/a.yml": "suborgrepos: x", "suborgs/b.yml": "suborgrepos: [x]",
+		},
+		"larger than 1 MiB": {"settings.yml": strings.Repeat("#\n", 1<<20)},
 	} {
 		if _, _, err := f.tryImport(t); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)
@@ -236,7 +251,8 @@ func TestFaultsNameTheirPlace(t *testing.T) {
 func TestEveryKeyThatIsLeftOutIsListed(t *testing.T) {
 	t.Parallel()
 	c := files{
-		"settings.yml": "repository:\n  private: true\n  has_wiki: sometimes\n  topics: [a]\n  security:\n    enableVulnerabilityAlerts: true\n" +
+		"settings.yml": "repository:\n  private: true\n  has_wiki: sometimes\n  topics: [a]\n" +
+			"  security:\n    enableVulnerabilityAlerts: true\n" +
 			"    enableAutomatedSecurityFixes: true\nteams: []\nnovelty: 1\nbranches: [main]\n",
 		"repos/site.yml":             "repository: {name: site, visibility: public}",
 		"repos/notes.txt":            "",
@@ -244,8 +260,10 @@ func TestEveryKeyThatIsLeftOutIsListed(t *testing.T) {
 		"../deployment-settings.yml": "configvalidators: [{script: 'process.exit(1)'}]",
 	}.convert(t)
 	c.wantNotes("settings.yml:3: repository.has_wiki: has_wiki must be true or false", "settings.yml:4: repository.topics",
-		"settings.yml:7: repository.security.enableAutomatedSecurityFixes", "settings.yml:8: teams", "settings.yml:9: novelty", "settings.yml:10: branches",
-		"repos/site.yml:1: repository.visibility", "repos/notes.txt:1", "suborgs/lost.yml:1", "deployment-settings.yml:1: configvalidators")
+		"settings.yml:7: repository.security.enableAutomatedSecurityFixes", "settings.yml:8: teams",
+		"settings.yml:9: novelty", "settings.yml:10: branches",
+		"repos/site.yml:1: repository.visibility", "repos/notes.txt:1", "suborgs/lost.yml:1",
+		"deployment-settings.yml:1: configvalidators")
 	if want := "repos: {exclude: [site]}\n    settings:\n      visibility: [private, internal]"; !strings.Contains(c.text, want) {
 		t.Errorf("want %q in:\n%s", want, c.text)
 	}
@@ -267,8 +285,9 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 	for form, f := range map[string]files{
 		"a byte-order mark and CRLF": {"settings.yml": "\ufeff" + strings.ReplaceAll(clean, "\n", "\r\n")},
 		"UTF-16":                     {"settings.yml": utf16},
-		"bare words and a merge key": {"settings.yaml": "restrictedRepos: [007, no, on]\nrepository: {<<: &base {has_wiki: Off}, description: né}"},
-		"empty files":                {"settings.yml": clean, "repos/a.yml": "---\n# nothing yet\n", "suborgs/.gitkeep": ""},
+		"bare words and a merge key": {"settings.yaml": "restrictedRepos: [007, no, on]\n" +
+			"repository: {<<: &base {has_wiki: Off}, description: né}"},
+		"empty files": {"settings.yml": clean, "repos/a.yml": "---\n# nothing yet\n", "suborgs/.gitkeep": ""},
 	} {
 		if got := f.convert(t).text; got != want {
 			t.Errorf("with %s:\n%s\nwant\n%s", form, got, want)
@@ -338,7 +357,8 @@ func TestEachRepositoryGetsExactlyTheValueThatItHad(t *testing.T) {
 			Repos: rapid.MapOf(rapid.SampledFrom(names), texts).Draw(t, "repos"),
 		}
 		for _, glob := range rapid.SliceOfNDistinct(globs, 0, 3, rapid.ID).Draw(t, "globs") {
-			l.Suborgs = append(l.Suborgs, generatedSuborg{glob, rapid.SampledFrom([]string{"", "gold", "tin"}).Draw(t, "tier"), texts.Draw(t, "text")})
+			tier := rapid.SampledFrom([]string{"", "gold", "tin"}).Draw(t, "tier")
+			l.Suborgs = append(l.Suborgs, generatedSuborg{glob, tier, texts.Draw(t, "text")})
 		}
 		return l
 	})
@@ -349,7 +369,8 @@ func TestEachRepositoryGetsExactlyTheValueThatItHad(t *testing.T) {
 			for _, tier := range []string{"gold", "tin", "none"} {
 				got := ""
 				for _, entry := range c.Repositories {
-					if text, stated := entry.Settings["description"]; stated && entry.Repos.Matches(policy.Repo{Name: name, Properties: map[string][]string{"tier": {tier}}}) {
+					repo := policy.Repo{Name: name, Properties: map[string][]string{"tier": {tier}}}
+					if text, stated := entry.Settings["description"]; stated && entry.Repos.Matches(repo) {
 						got += fmt.Sprint(text)
 					}
 				}

@@ -32,7 +32,9 @@ func (c *converter) addSettings() {
 	}
 	entries := importer.Group(c.inPolicyTerms(joined(variants)), func(v variant) string { return importer.Identity(v.repos) })
 	order := c.layers()
-	slices.SortStableFunc(entries, func(a, b []variant) int { return slices.Index(order, a[0].owner) - slices.Index(order, b[0].owner) })
+	slices.SortStableFunc(entries, func(a, b []variant) int {
+		return slices.Index(order, a[0].owner) - slices.Index(order, b[0].owner)
+	})
 	for _, entry := range entries {
 		settings := object{}
 		for _, v := range entry {
