@@ -11,7 +11,7 @@ import (
 	"strings"
 )
 
-const keyCure = "use the .pem file from the App's settings page, under Private keys"
+const keyAdvice = "use the .pem file from the App's settings page, under Private keys"
 
 var (
 	pemBlock = regexp.MustCompile(`(?s)-+\s*BEGIN\s*([A-Z0-9\s]+?)\s*-+(.*?)-+\s*END`)
@@ -32,7 +32,7 @@ func repairKeys(value string) ([][]byte, error) {
 		}
 		value = string(decoded)
 		if err != nil || !strings.Contains(value, "BEGIN") {
-			return nil, errors.New("neither a PEM key, nor one in base64, nor a file that can be read: " + keyCure)
+			return nil, errors.New("neither a PEM key, nor one in base64, nor a file that can be read: " + keyAdvice)
 		}
 	}
 	blocks := pemBlock.FindAllStringSubmatch(value, -1)
@@ -43,7 +43,7 @@ func repairKeys(value string) ([][]byte, error) {
 	for i, block := range blocks {
 		var err error
 		if keys[i], err = repairBlock(block[1], block[2]); err != nil {
-			return nil, fmt.Errorf("%w: %s", err, keyCure)
+			return nil, fmt.Errorf("%w: %s", err, keyAdvice)
 		}
 	}
 	return keys, nil

@@ -17,7 +17,7 @@ const (
 	peopleOffered     = 12
 )
 
-// An authorization is a person's consent, which its code stands for until the App redeems it.
+// An authorization is a person's approval, which its code stands for until the App redeems it.
 type authorization struct {
 	user                *account
 	callback, challenge string

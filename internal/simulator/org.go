@@ -99,7 +99,7 @@ func (o *Org) SetPlan(plan Plan) {
 func (o *Org) Rename(login string) {
 	defer o.sim.writing()()
 	for _, r := range o.repos {
-		r.leaveForwardingAddress()
+		r.redirectOldName()
 	}
 	changes := object{"login": object{"from": o.login}}
 	delete(o.sim.accounts, fold(o.login))

@@ -132,7 +132,7 @@ func patchOrg(c *call) reply {
 	if err != nil {
 		return malformed(err)
 	}
-	if err := c.settleCreation(next, in); err != nil {
+	if err := c.normalizeCreationFields(next, in); err != nil {
 		body := object{"message": "Validation Failed", "errors": err.Error(), "documentation_url": docsURL}
 		return reply{status: http.StatusUnprocessableEntity, body: body, undescribed: true}
 	}
@@ -148,10 +148,10 @@ func patchOrg(c *call) reply {
 	return ok(c.orgJSON())
 }
 
-// settleCreation keeps the five fields on creating repositories consistent, and applies the plan's limits to them.
+// normalizeCreationFields keeps the five fields on creating repositories consistent, and applies the plan's limits to them.
 //
 //nolint:staticcheck // The errors are GitHub's messages.
-func (c *call) settleCreation(next, in object) error {
+func (c *call) normalizeCreationFields(next, in object) error {
 	implied := object{}
 	if has(in, creationType) {
 		implied = object{canCreatePublic: in[creationType] == "all", canCreatePrivate: in[creationType] != "none"}

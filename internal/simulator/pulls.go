@@ -9,8 +9,8 @@ import (
 
 const (
 	maxPullFiles = 3000
-	// trialLife is how long a test merge outlasts changes to the base branch that leave the merge base as it is.
-	trialLife = 12 * time.Hour
+	// testMergeLife is how long a test merge outlasts changes to the base branch that leave the merge base as it is.
+	testMergeLife = 12 * time.Hour
 )
 
 // A Pull is a pull request. Its conversation is the issue of the same number.
@@ -96,15 +96,15 @@ func (r *Repo) followBranchInPulls(branch string, tip *commit, by *account) {
 		case p.headRepo == r && p.headRef == branch:
 			p.refresh()
 			p.announce("synchronize", by, object{"before": before, "after": tip.sha})
-		case p.issue.repo == r && p.baseRef == branch && !p.keepsTrial(tip):
+		case p.issue.repo == r && p.baseRef == branch && !p.keepsTestMerge(tip):
 			p.refresh()
 		}
 	}
 }
 
-// keepsTrial reports whether the test merge stays as it is when the base branch moves. Reading never renews it.
-func (p *Pull) keepsTrial(base *commit) bool {
-	return p.mergeCommit != nil && time.Since(p.mergeCommit.at) < trialLife &&
+// keepsTestMerge reports whether the test merge stays as it is when the base branch moves. Reading never renews it.
+func (p *Pull) keepsTestMerge(base *commit) bool {
+	return p.mergeCommit != nil && time.Since(p.mergeCommit.at) < testMergeLife &&
 		mergeBase(base, p.head) == mergeBase(p.base, p.head)
 }
 

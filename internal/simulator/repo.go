@@ -163,7 +163,7 @@ func (r *Repo) announce(by *account, action string, changes object) {
 	r.org.emit(e)
 }
 
-func (r *Repo) leaveForwardingAddress() { r.sim.movedRepos[fold(r.fullName())] = r }
+func (r *Repo) redirectOldName() { r.sim.movedRepos[fold(r.fullName())] = r }
 
 // Rename changes the repository's name. The old one redirects until something else takes it.
 func (r *Repo) Rename(name string) {
@@ -173,7 +173,7 @@ func (r *Repo) Rename(name string) {
 
 func (r *Repo) rename(by *account, name string) {
 	old := r.name
-	r.leaveForwardingAddress()
+	r.redirectOldName()
 	delete(r.org.reposByName, fold(old))
 	r.name, r.org.reposByName[fold(name)] = name, r
 	r.announce(by, "renamed", object{"repository": object{"name": object{"from": old}}})
@@ -187,7 +187,7 @@ func (r *Repo) Transfer(to *Org) {
 	if r.org.isPersonal() {
 		from = object{"user": r.sim.userJSON(r.org.account)}
 	}
-	r.leaveForwardingAddress()
+	r.redirectOldName()
 	r.org.detach(r)
 	r.properties = nil
 	to.attach(r)

@@ -43,7 +43,7 @@ func (s *Sim) serveAPI(w http.ResponseWriter, r *http.Request) {
 	if v.fault != nil {
 		s.pause(r.Context(), v.fault.Delay)
 	}
-	s.depart(v)
+	s.finishRequest(v)
 	if exchange.Status == 0 {
 		panic(http.ErrAbortHandler) // The way to drop a connection.
 	}
@@ -64,8 +64,8 @@ func (s *Sim) reportPanic(r *http.Request) {
 	panic(http.ErrAbortHandler)
 }
 
-// A visit is what is decided about a request as it arrives.
-type visit struct {
+// An admission is what is decided about a request as it arrives.
+type admission struct {
 	request      Request
 	refusal      *reply
 	fault        *Failure
@@ -75,9 +75,9 @@ type visit struct {
 	observe      func(Exchange)
 }
 
-func (s *Sim) admit(c *call, arrived time.Time) *visit {
+func (s *Sim) admit(c *call, arrived time.Time) *admission {
 	defer s.reading()()
-	v := &visit{latency: s.opts.Latency, interceptors: s.interceptors, observe: s.opts.Observe}
+	v := &admission{latency: s.opts.Latency, interceptors: s.interceptors, observe: s.opts.Observe}
 	v.refusal = c.authenticate()
 	c.findRoute()
 	v.request = c.request(arrived)
@@ -91,14 +91,14 @@ func (s *Sim) admit(c *call, arrived time.Time) *visit {
 	return v
 }
 
-func (s *Sim) depart(v *visit) {
+func (s *Sim) finishRequest(v *admission) {
 	if v.budget != nil {
 		defer s.reading()()
 		v.budget.inFlight--
 	}
 }
 
-func (s *Sim) answer(c *call, v *visit) Exchange {
+func (s *Sim) answer(c *call, v *admission) Exchange {
 	defer s.writing()()
 	var r reply
 	switch {

@@ -11,14 +11,14 @@ import (
 
 const disabled = `{"enforcement":"disabled"}`
 
-// repair disables rulesets, at both levels, one at a time. Each has its own culprit, so that no control is flapping.
+// repair disables rulesets, at both levels, one at a time. Each has its own actor, so that no control is flapping.
 func repair(b *bench) {
 	const inOrg, inRepos = 3, 5
 	for _, repos := range []int{inRepos, b.size(5000)} {
 		w := b.newWorld()
 		org := w.addOrg("acme", repos)
 		w.serveAndRollOut(rulesets(inOrg)+repoRuleset, inOrg+repos)
-		w.awaitCalm()
+		w.awaitIdle()
 		var targets []func() simulator.Ruleset
 		for i := range inOrg {
 			targets = append(targets, func() simulator.Ruleset { return org.Ruleset(orgRuleset(i)) })
@@ -30,11 +30,11 @@ func repair(b *bench) {
 		w.sim.ResetRequests()
 		times := make([]time.Duration, b.size(100))
 		for i := range times {
-			target, culprit := targets[i%len(targets)], fmt.Sprint("mallory-", i%len(targets))
-			times[i] = w.answerTo("repository_ruleset", 1, func() { w.sim.As(culprit).Put(target().Path, disabled) })
+			target, actor := targets[i%len(targets)], fmt.Sprint("mallory-", i%len(targets))
+			times[i] = w.answerTo("repository_ruleset", 1, func() { w.sim.As(actor).Put(target().Path, disabled) })
 			require(target().Enforcement == "active", "the ruleset was not restored")
 		}
-		w.awaitCalm()
+		w.awaitIdle()
 		floor := 2 * ms(b.latency)
 		b.report("Tampered ruleset restored, in an org of "+prose.Count(repos, "repository"),
 			figure{name: "requests a repair", value: float64(w.sim.Counts().Requests) / float64(len(times)), floor: 2, goal: atMost(2)},
@@ -58,7 +58,7 @@ func newRepo(b *bench) {
 	w, repos := b.newWorld(), b.size(500)
 	org := w.addOrg("acme", repos)
 	w.serveAndRollOut(rulesets(0)+repoRuleset+oidc, 1+2*repos)
-	w.awaitCalm()
+	w.awaitIdle()
 
 	w.sim.ResetRequests()
 	times := make([]time.Duration, b.size(20))
@@ -67,7 +67,7 @@ func newRepo(b *bench) {
 		times[i] = w.answerTo("repository", 2, func() { repo = org.AddRepo(fmt.Sprint("new-", i)) })
 		require(repo.Ruleset("main").ID != 0 && repo.OIDC().OptedIn, "the repository did not get its controls")
 	}
-	w.awaitCalm()
+	w.awaitIdle()
 	others := 0
 	for _, request := range w.sim.Requests() {
 		if !strings.HasPrefix(request.Path, "/repos/acme/new-") {

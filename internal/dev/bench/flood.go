@@ -23,7 +23,7 @@ func flood(b *bench) {
 	tamper := func() { w.sim.As("mallory").Put(org.Ruleset(orgRuleset(0)).Path, disabled) }
 	w.answerTo("repository_ruleset", 1, tamper)
 	delivery := w.lastDelivery("repository_ruleset")
-	w.awaitCalm()
+	w.awaitIdle()
 
 	bare := b.start(b.dir, []string{}, "bare")
 	w.send(bare, delivery, count/10) // warms up the senders too
@@ -33,7 +33,7 @@ func flood(b *bench) {
 	w.sim.Silently(tamper)
 	w.sim.ResetRequests()
 	got := w.send(w.server, delivery, count)
-	w.awaitCalm()
+	w.awaitIdle()
 	require(org.Ruleset(orgRuleset(0)).Enforcement == "active", "the ruleset was not restored")
 	title := fmt.Sprintf("%s of %s bytes for one ruleset, from %d senders",
 		prose.Count(count, "webhook"), prose.Number(len(delivery.Payload)), senders)

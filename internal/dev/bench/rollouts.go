@@ -10,17 +10,17 @@ import (
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
-// firstRollout starts a server, and returns the time from then until the last write, and all requests until calm.
+// firstRollout starts a server, and returns the time from then until the last write, and all requests until it is idle.
 func (w *world) firstRollout(controls string, writes int, settings ...string) (seconds, requests float64) {
 	w.serve(controls, settings...)
 	took := w.awaitWrites(writes).Sub(w.server.began)
-	w.awaitCalm()
+	w.awaitIdle()
 	require(int(w.writes.Load()) == writes, "there were %d writes, where %d are needed", w.writes.Load(), writes)
 	return took.Seconds(), float64(w.sim.Counts().Requests)
 }
 
-// walkFloor is the least that a read and a write in each repository take, after the list of them.
-func (b *bench) walkFloor(repos int) (seconds, requests float64) {
+// scanFloor is the least that a read and a write in each repository take, after the list of them.
+func (b *bench) scanFloor(repos int) (seconds, requests float64) {
 	total := 2*repos + pages(repos)
 	return float64(b.rounds(total)) * b.latency.Seconds(), float64(total)
 }
@@ -32,7 +32,7 @@ func rollout(b *bench) {
 	for _, repo := range org.Repos() {
 		require(len(repo.Rulesets()) == 1, "%s has not got the ruleset", repo.Name())
 	}
-	leastSeconds, leastRequests := b.walkFloor(repos)
+	leastSeconds, leastRequests := b.scanFloor(repos)
 	b.report("First rollout of a repository-level ruleset to "+prose.Count(repos, "repository"),
 		figure{name: "requests", value: requests, floor: leastRequests, goal: atMost(1.05 * leastRequests)},
 		figure{name: "time", unit: "s", value: seconds, floor: leastSeconds, goal: atMost(1.5 * leastSeconds)},
@@ -80,7 +80,7 @@ func largeOrg(b *bench) {
 		for _, repo := range org.Repos() {
 			require(repo.OIDC().OptedIn, "%s has not opted in", repo.Name())
 		}
-		leastSeconds, leastRequests := b.walkFloor(repos)
+		leastSeconds, leastRequests := b.scanFloor(repos)
 		b.report("OIDC opt-in, in an org of "+prose.Count(repos, "repository"), append([]figure{
 			{name: "time", unit: "s", value: seconds, floor: leastSeconds, goal: allowed},
 			{name: "requests", value: requests, floor: leastRequests},
@@ -103,7 +103,7 @@ func heldRollout(b *bench) {
 			return strings.Contains(i.Body, "`limits.max_changes` is 1")
 		})
 	})
-	w.awaitCalm()
+	w.awaitIdle()
 	require(w.writes.Load() == 0, "a held rollout has written")
 	b.report("A held OIDC opt-in and its report, in an org of "+prose.Count(repos, "repository"),
 		append(w.server.peakMemory(under(200)), w.server.processorTime())...)

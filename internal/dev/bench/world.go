@@ -113,8 +113,8 @@ func (w *world) awaitWrites(total int) time.Time {
 	return w.lastWrite.Load().Add(w.latency)
 }
 
-// awaitCalm waits until no work is due, and no request has come for longer than a report is put off.
-func (w *world) awaitCalm() {
+// awaitIdle waits until no work is due, and no request has come for longer than a report is put off.
+func (w *world) awaitIdle() {
 	must(w.sim.Settle(w.ctx))
 	w.await(w.server, "the queue to empty", 100*time.Millisecond, func() bool {
 		if time.Since(*w.lastRequest.Load()) < w.latency+700*time.Millisecond {

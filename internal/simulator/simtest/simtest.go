@@ -15,8 +15,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
-// patience is how long Wait waits. It is long because only a failing test ever uses it up.
-const patience = 60 * time.Second
+// waitTimeout is how long Wait waits. It is long because only a failing test ever uses it up.
+const waitTimeout = 60 * time.Second
 
 // Making a key takes longer than most tests, so those of one process share theirs.
 var sharedKey = sync.OnceValues(func() (*rsa.PrivateKey, error) { return rsa.GenerateKey(rand.Reader, 2048) })
@@ -80,7 +80,7 @@ func conformance(t testing.TB) func(simulator.Exchange) {
 // Wait returns once condition holds, and ends the test when it never does. what completes "waiting for …".
 func Wait(t testing.TB, sim *simulator.Sim, what string, condition func() bool) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), waitTimeout)
 	defer cancel()
 	if sim.Wait(ctx, condition) == nil {
 		return
@@ -95,7 +95,7 @@ func Wait(t testing.TB, sim *simulator.Sim, what string, condition func() bool) 
 // Settle returns once every webhook so far has been answered or has failed.
 func Settle(t testing.TB, sim *simulator.Sim) {
 	t.Helper()
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), waitTimeout)
 	defer cancel()
 	if err := sim.Settle(ctx); err != nil {
 		t.Fatalf("webhooks are still on their way: %v", err)

@@ -15,7 +15,7 @@ func (c *converter) addBranches() {
 	for _, branch := range c.entryNames("branches", c.layers()) {
 		says := func(l *layer) value { return l.entry("branches", branch) }
 		var variants []variant
-		for _, part := range c.cells(says) {
+		for _, part := range c.repoGroups(says) {
 			if entry := part.merged(says); entry != nil {
 				for _, control := range c.rulesetsOf(entry) {
 					variants = append(variants, variant{control, part.repos, part.owner(says)})
@@ -50,8 +50,8 @@ func (c *converter) nameBeside(name string) string {
 type protection struct {
 	*converter
 	subject string
-	// faulty is set by a value that cannot be read. No guess is made at it.
-	faulty bool
+	// invalid is set by a value that cannot be read. No guess is made at it.
+	invalid bool
 }
 
 // part is some of a branch's rules, and who may bypass them. A bypass covers a whole ruleset, whereas classic
@@ -85,10 +85,10 @@ func (c *converter) rulesetsOf(entry value) []importer.Control {
 			"name": name + part.suffix, "conditions": object{"ref_name": object{"include": ref}},
 			"rules": part.rules, "bypass_actors": part.bypass,
 		})
-		control.Keys, control.Comment, p.faulty = importer.TidyRuleset(control.Keys), part.comment, p.faulty || !ok
+		control.Keys, control.Comment, p.invalid = importer.TidyRuleset(control.Keys), part.comment, p.invalid || !ok
 		controls = append(controls, control)
 	}
-	if p.faulty {
+	if p.invalid {
 		c.omit(entry, p.subject, "its whole protection is left out, for the faults listed with it")
 		return nil
 	}
@@ -238,7 +238,7 @@ func (p *protection) isSet(section value) bool {
 // expect notes the keys of a map that are not among the known ones.
 func (p *protection) expect(section value, known ...string) {
 	if p.isSet(section) && !section.IsMap() {
-		p.faulty = true
+		p.invalid = true
 		p.omit(section, p.subject, "this must be a map, with keys such as %s", known[0])
 	}
 	for _, field := range section.Fields() {
@@ -256,7 +256,7 @@ func (p *protection) on(section value, key string) bool {
 	}
 	on, isSwitch := stated.Switch()
 	if !isSwitch && !stated.IsNull() {
-		p.faulty = true
+		p.invalid = true
 		p.omit(stated, p.subject, "%s must be true or false", key)
 	}
 	return on

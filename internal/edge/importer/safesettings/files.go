@@ -49,7 +49,7 @@ func (c *converter) load(path, deployment string) (server value, err error) {
 	}
 	// Beside a settings.yml in .github, other files are GitHub's own.
 	if settings != path && !inGitHubDir {
-		c.omitStrays(dir, settings, deployment)
+		c.omitUnreadFiles(dir, settings, deployment)
 	}
 	return server, nil
 }
@@ -112,7 +112,7 @@ func (c *converter) omitFile(path, why string) {
 	c.Note(importer.Omitted, importer.Source{File: path, Subject: "the file"}, "%s", why)
 }
 
-func (c *converter) omitStrays(dir string, read ...string) {
+func (c *converter) omitUnreadFiles(dir string, read ...string) {
 	entries, _ := os.ReadDir(dir) // it was only just read from
 	for _, entry := range entries {
 		path := filepath.Join(dir, entry.Name())

@@ -30,7 +30,7 @@ func (c *converter) addRepoRulesets() {
 				}
 				return l.entry("rulesets", name)
 			}
-			for _, part := range c.cells(says) {
+			for _, part := range c.repoGroups(says) {
 				entry := part.merged(says)
 				if entry == nil {
 					continue

@@ -24,7 +24,7 @@ func (c *converter) addSettings() {
 	var variants []variant
 	for _, key := range slices.Sorted(maps.Keys(keys)) {
 		says := func(l *layer) value { return stated[l][key] }
-		for _, part := range c.cells(says) {
+		for _, part := range c.repoGroups(says) {
 			if control, ok := c.setting(key, part.merged(says)); ok {
 				variants = append(variants, variant{control, part.repos, part.owner(says)})
 			}

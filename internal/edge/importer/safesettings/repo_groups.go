@@ -114,14 +114,14 @@ func texts(list value) []string {
 	return all
 }
 
-// cell is a set of repositories to which the same layers apply, the org's first.
-type cell struct {
+// repoGroup is a set of repositories to which the same layers apply, the org's first.
+type repoGroup struct {
 	repos  policy.Selector
 	layers []*layer
 }
 
 // merged lays what each layer says over what those before it say.
-func (c cell) merged(says func(*layer) value) (merged value) {
+func (c repoGroup) merged(says func(*layer) value) (merged value) {
 	for _, l := range c.layers {
 		merged = merge(merged, says(l))
 	}
@@ -129,7 +129,7 @@ func (c cell) merged(says func(*layer) value) (merged value) {
 }
 
 // owner returns the last layer that says something.
-func (c cell) owner(says func(*layer) value) *layer {
+func (c repoGroup) owner(says func(*layer) value) *layer {
 	for _, l := range slices.Backward(c.layers) {
 		if says(l) != nil {
 			return l
@@ -138,24 +138,24 @@ func (c cell) owner(says func(*layer) value) *layer {
 	return c.layers[0]
 }
 
-// cells divides the managed repositories as finely as one subject needs. In safe-settings a repository's file beats
+// repoGroups divides the managed repositories as finely as one subject needs. In safe-settings a repository's file beats
 // its suborg, which beats the org. A policy has no such order, so each selector leaves out the narrower ones.
-func (c *converter) cells(says func(*layer) value) []cell {
+func (c *converter) repoGroups(says func(*layer) value) []repoGroup {
 	claims := c.claimsThatMatter(says)
-	var ofRepos, ofSuborgs []cell
+	var ofRepos, ofSuborgs []repoGroup
 	rest := c.managed
 	for _, repo := range c.repos {
 		if says(repo) != nil && c.manages(repo.name) {
 			inSuborgs, alone := c.divide(policy.Selector{Include: []string{repo.name}}, claims)
-			for _, part := range append(inSuborgs, cell{alone, []*layer{c.org}}) {
-				ofRepos = append(ofRepos, cell{part.repos, append(part.layers, repo)})
+			for _, part := range append(inSuborgs, repoGroup{alone, []*layer{c.org}}) {
+				ofRepos = append(ofRepos, repoGroup{part.repos, append(part.layers, repo)})
 			}
 			rest = except(rest, claim{globs: []string{repo.name}})
 		}
 	}
 	ofSuborgs, rest = c.divide(rest, claims)
-	all := slices.Concat([]cell{{rest, []*layer{c.org}}}, ofSuborgs, ofRepos)
-	return slices.DeleteFunc(all, func(part cell) bool { return isEmpty(part.repos) })
+	all := slices.Concat([]repoGroup{{rest, []*layer{c.org}}}, ofSuborgs, ofRepos)
+	return slices.DeleteFunc(all, func(part repoGroup) bool { return isEmpty(part.repos) })
 }
 
 // claimsThatMatter are those of the suborgs that say something, and the earlier ones that may take their repositories.
@@ -173,9 +173,9 @@ func (c *converter) claimsThatMatter(says func(*layer) value) []claim {
 }
 
 // divide gives each repository to the first claim that fits it, and returns those that are left.
-func (c *converter) divide(repos policy.Selector, claims []claim) (cells []cell, rest policy.Selector) {
+func (c *converter) divide(repos policy.Selector, claims []claim) (cells []repoGroup, rest policy.Selector) {
 	for _, next := range claims {
-		cells = append(cells, cell{c.within(repos, next), []*layer{c.org, next.suborg}})
+		cells = append(cells, repoGroup{c.within(repos, next), []*layer{c.org, next.suborg}})
 		repos = except(repos, next)
 	}
 	return cells, repos
