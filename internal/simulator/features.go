@@ -41,6 +41,8 @@ func features() []feature {
 		{routes: (*Sim).repoSettingRoutes, repo: (*Repo).recordAlerts},
 		{routes: (*Sim).actionsPermissionRoutes, org: (*Org).recordActions},
 		{routes: (*Sim).codeSecurityRoutes, org: (*Org).recordCodeSecurity, repo: (*Repo).recordAttachment},
+		{routes: (*Sim).labelRoutes, repo: (*Repo).recordLabels},
+		{routes: (*Sim).deployKeyRoutes, repo: (*Repo).recordDeployKeys},
 	}
 }
 

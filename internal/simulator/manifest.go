@@ -113,7 +113,7 @@ func MaySubscribe(permissions map[string]string, event string) bool {
 		"check_run": "checks", "custom_property": "organization_custom_properties", "custom_property_values": "organization_custom_properties",
 		"issue_comment": "issues", "issues": "issues", "organization": "members", "pull_request": "pull_requests", "push": "contents",
 		"release": "contents", "repository": "metadata", "repository_ruleset": "administration organization_administration", "team": "members",
-		securityAndAnalysis: "administration",
+		securityAndAnalysis: "administration", "deploy_key": "deployments", "label": "issues pull_requests",
 	}[event])
 	return slices.ContainsFunc(anyOf, func(name string) bool { return permissions[name] != "" })
 }

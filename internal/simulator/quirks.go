@@ -42,6 +42,9 @@ type Quirks struct {
 	ActionsPutResets bool          // a PUT of Actions permissions resets the fields that it leaves out
 	AttachDelay      time.Duration // before a code security configuration is attached; default 50 ms
 
+	LabelNamesMindCase    bool // "Bug" and "bug" are two labels
+	DeployKeysOmitLastUse bool // keys come without last_used, which the description makes optional
+
 	UnknownFieldsUnnamed bool // the refusal of fields that a server lacks does not say which they are
 
 	AuditsOIDCAndRegistries bool
@@ -86,6 +89,6 @@ func OtherQuirks() Quirks {
 		FillsDismissalRestriction: true, UpdateRuleHasNoParameters: true, PatternNameIsEmpty: true, OrgAdminHasID: true,
 		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, BundlesOnlyByURL: true, MembershipsListAllOrgs: true,
 		AllWritesCreateContent: true, ReposOmitProperties: true, AnnouncesNewRepos: true, ActionsPutResets: true,
-		ReviewerIDIsNumber: true, RepoPatternsAreStrict: true,
+		ReviewerIDIsNumber: true, RepoPatternsAreStrict: true, LabelNamesMindCase: true,
 	}
 }
