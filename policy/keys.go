@@ -153,6 +153,8 @@ func keyHint(object, key string) string {
 		return "name a secret, and keep its value in PLUMBLINE_SECRET_<NAME>"
 	case "registries.selected_repository_ids":
 		return "use repos"
+	case "labels.oldname", "labels.new_name":
+		return "give the new name as name, and the old one under was"
 	case "oidc.use_default":
 		return "repos says which repositories opt in"
 	case "overrides.admins", "overrides.version", "overrides.overrides":

@@ -26,6 +26,8 @@ func controlKeys() []shape.Shape {
 			selectorKeys(),
 			shape.Enum("default_for_new_repos", "all", "none", "public", "private_and_internal"),
 		).With(codeSecuritySettings()...).List().About("Code security configurations, and the repositories that get them."),
+		labelKeys(),
+		deployKeyKeys(),
 		single("apps",
 			shape.Text("allow").Cleaned(cleanSlugGlob).List().About("Globs on the slugs of the Apps that may be installed."),
 			shape.Enum("deny_permissions", "read", "write", "admin").Map().About("The lowest denied level of each permission."),

@@ -23,6 +23,8 @@ type Org struct {
 	Properties   []Property     `json:"properties"`
 	Repositories []Repository   `json:"repositories"`
 	CodeSecurity []CodeSecurity `json:"code_security"`
+	Labels       []LabelSet     `json:"labels,omitempty"`
+	DeployKeys   []DeployKeys   `json:"deploy_keys,omitempty"`
 	Apps         *Apps          `json:"apps"`
 	Credentials  *Credentials   `json:"credentials"`
 	Attestations *Attestations  `json:"attestations"`

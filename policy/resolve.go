@@ -28,6 +28,8 @@ func sections() []section {
 		{"properties", "property", (*resolver).finishProperty},
 		{"repositories", "repository", (*resolver).finishRepository},
 		{"code_security", "code_security", nil},
+		{"labels", "labels", (*resolver).finishLabels},
+		{"deploy_keys", "deploy_keys", (*resolver).finishDeployKeys},
 		{"apps", "", (*resolver).finishApps},
 		{"credentials", "", (*resolver).finishCredentials},
 		{"attestations", "", nil},

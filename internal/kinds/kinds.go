@@ -10,6 +10,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/kinds/check"
 	"github.com/plumbline-app/plumbline/internal/kinds/codesecurity"
 	"github.com/plumbline-app/plumbline/internal/kinds/credentials"
+	"github.com/plumbline-app/plumbline/internal/kinds/deploykeys"
+	"github.com/plumbline-app/plumbline/internal/kinds/labels"
 	"github.com/plumbline-app/plumbline/internal/kinds/oidc"
 	"github.com/plumbline-app/plumbline/internal/kinds/organization"
 	"github.com/plumbline-app/plumbline/internal/kinds/property"
@@ -37,6 +39,8 @@ func All(options Options) []control.Driver {
 		registry.Unmanaged(), // after the registries, which take what is theirs
 		repository.Driver(),
 		codesecurity.Driver(),
+		labels.Driver(),
+		deploykeys.Driver(),
 		apps.Driver(),
 		credentials.Driver(),
 		attestations.Driver(attest.New(options.TrustedRoot)),

@@ -67,6 +67,9 @@ func firstChanges(t *testing.T, kind control.Driver, org *policy.Org) (lines []s
 	repo := b.Org.AddRepo("svc-1", simulator.RepoSpec{Visibility: simulator.Private, Topics: []string{"prod"}})
 	b.Sim.As("alice").Post("/orgs/acme/rulesets", `{"name":"by-hand","enforcement":"active","target":"tag",
 		"conditions":{"ref_name":{"include":["~ALL"],"exclude":[]},"repository_name":{"include":["~ALL"],"exclude":[]}}}`)
+	if kind.Describe().Name == "deploy_keys" { // For any other kind, the key would move the ids in the released digests.
+		repo.AddDeployKey(simulator.DeployKey{Title: "ci"})
+	}
 	b.Clients.Secrets = fixedSecrets{}
 	b.Clients.Repos = func(context.Context) ([]control.Repo, error) {
 		return []control.Repo{{ID: repo.ID, Name: "svc-1", Visibility: "private", Topics: []string{"prod"}}}, nil

@@ -65,6 +65,8 @@ func examples() map[string]string {
 		"properties":            "properties: [{name: tier, value_type: string}]",
 		"repositories":          "repositories: [{name: r, settings: {has_wiki: false}}]",
 		"code_security":         "code_security: [{name: s, secret_scanning: enabled}]",
+		"labels":                "labels: [{name: l, labels: [{name: bug}]}]",
+		"deploy_keys":           "deploy_keys: [{name: k, allow: read, mode: MODE}]",
 		"apps":                  "apps: {allow: [renovate]}",
 		"credentials":           "credentials: {max_unused: 90d, mode: MODE}",
 		"attestations":          "attestations: {signer_workflow: acme/ci/.github/workflows/release.yml}",

@@ -26,6 +26,8 @@ registries:
   - {name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM, visibility: selected, repos: {topics: [prod]}}
 repositories: [{name: tidy, repos: {include: ["svc-*"]}, settings: {delete_branch_on_merge: true, vulnerability_alerts: true}}]
 code_security: [{name: baseline, dependabot_alerts: enabled, default_for_new_repos: all, repos: {include: ["svc-*"]}}]
+labels: [{name: standard, labels: [{name: bug, color: d73a4a, description: Broken, was: [defect]}], others: delete}]
+deploy_keys: [{name: read-only, mode: enforce, allow: read, max_unused: 180d}]
 apps: {allow: ["*"]}
 credentials: {mode: enforce, deny_scopes: ["admin:org"]}
 attestations: {repos: {include: ["svc-*"]}}

@@ -58,6 +58,7 @@ func Import(path, deployment, org string) (importer.Result, error) {
 	c.addBranches()
 	c.addRepoRulesets()
 	c.addSettings()
+	c.addLabels()
 	c.noteLetterCase()
 	return c.Finish(org, "Imported from safe-settings.")
 }
@@ -79,7 +80,7 @@ func faultAt(at value, format string, args ...any) error {
 }
 
 func (c *converter) omitOtherKeys(l *layer) {
-	carried := []string{"repository", "branches", "rulesets"}
+	carried := []string{"repository", "branches", "rulesets", "labels"}
 	switch {
 	case l == c.org:
 		carried = append(carried, restrictedRepos)
@@ -102,7 +103,7 @@ func whyNot(key string) string {
 	switch key {
 	case "teams", "collaborators", "custom_repository_roles", "app_installations":
 		return "Plumbline does not manage access"
-	case "labels", "milestones", "autolinks", "environments", "variables":
+	case "milestones", "autolinks", "environments", "variables":
 		return "Plumbline does not manage " + key
 	case "custom_properties":
 		return "a policy defines properties and selects by them, but sets no values"

@@ -1,0 +1,202 @@
+// Package collection builds a kind of control for a list of named items in a repository, such as its labels.
+//
+// The kind says where the list is and what the policy wants of it. This package does the rest: ownership per item,
+// adoption, renames, what becomes of undeclared items, entries that select the same repository, and undo.
+package collection
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Collection implements [control.Kind]. I is an item as GitHub gives it. R is what [Collection.Violations] needs of an entry.
+type Collection[I, R any] struct {
+	// Descriptor.Deletes makes an owned item be deleted when it leaves the policy; otherwise it is only let go.
+	// With Descriptor.NoUndo, the policy's limits hold deletions at all times, and not only in a rollout.
+	Descriptor control.Descriptor
+	// Noun is what messages call one item, and DeleteWarning says what is lost with it.
+	Noun, DeleteWarning string
+
+	// Entries lists the kind's entries in an org's policy, and Needs gives the permissions for an entry's mode.
+	Entries func(*policy.Org) []Entry[R]
+	Needs   func(policy.Mode) map[string]string
+
+	// Path is the list's address below the repository's, and Address the segment that is added for one item.
+	Path    string
+	Address func(Item) string
+	// Item gives the id, the name and the managed fields of what GitHub has.
+	Item func(I) Item
+	// IgnoreCase is set if letter case does not tell two names apart.
+	IgnoreCase bool
+	// RenameField is the field of an update that takes the new name.
+	RenameField string
+	// Rules compare the fields. Their scales give an update its risk.
+	Rules fields.Rules
+
+	// Violations, if set, narrows Others to the items that break an entry's rule. Each result completes "The NOUN …".
+	// An error means that GitHub does not show enough to tell.
+	Violations func(rule R, item I, now time.Time) ([]string, error)
+}
+
+// Item is one item, on GitHub or in the policy. A change holds it as its Before and After.
+type Item struct {
+	// ID is GitHub's, and survives a rename. An item of the policy has none.
+	ID   string `json:"id,omitempty"`
+	Name string `json:"name"`
+	// Was lists the earlier names of an item of the policy.
+	Was    []string   `json:"was,omitempty"`
+	Fields fields.Set `json:"fields,omitempty"`
+}
+
+// Entry is one entry of the policy, which is one control.
+type Entry[R any] struct {
+	ID    string           `json:"-"`
+	Mode  policy.Mode      `json:"-"`
+	Repos *policy.Selector `json:"repos,omitempty"`
+	// Items must exist. Others says what becomes of the rest, apart from the names in Except.
+	Items  []Item        `json:"items,omitempty"`
+	Others policy.Others `json:"others"`
+	Except []string      `json:"except,omitempty"`
+	Rule   R             `json:"rule,omitzero"`
+}
+
+// Spec is the stored version of an entry.
+type Spec[R any] struct {
+	Entry[R]
+	// Peers are the other entries that keep this one from writing something. An edit that takes one away is then a new
+	// version of this control too, so what it lets through is counted and can be held.
+	Peers []Peer `json:"peers,omitempty"`
+}
+
+// Peer is what one entry must know of another.
+type Peer struct {
+	ID    string           `json:"id"`
+	Repos *policy.Selector `json:"repos,omitempty"`
+	// Items has the names that only the other entry declares or excepts.
+	Items []Item `json:"items,omitempty"`
+	// Conflicts has the keys of the items that the two entries want differently.
+	Conflicts []string `json:"conflicts,omitempty"`
+}
+
+// Memory is what a control remembers of one repository. Both maps go from an item's key to its id.
+type Memory struct {
+	// Owned has the items that the control made or adopted.
+	Owned map[string]string `json:"owned,omitempty"`
+	// Seen has the items of other entries, so that one which is renamed by hand is not deleted as undeclared.
+	Seen map[string]string `json:"seen,omitempty"`
+}
+
+// Input is one entry in one place.
+type Input[R any] = control.Input[Spec[R], Memory]
+
+// Describe implements [control.Kind].
+func (c Collection[I, R]) Describe() control.Descriptor { return c.Descriptor }
+
+// Covers implements [control.Selective].
+func (Collection[I, R]) Covers(spec Spec[R], repo control.Repo) (bool, error) {
+	return repo.In(spec.Repos)
+}
+
+// Declared implements [control.Kind]. The entries that delete come last, so they see what the others have made or renamed.
+func (c Collection[I, R]) Declared(org *policy.Org) []control.Declared[Spec[R]] {
+	var first, last []control.Declared[Spec[R]]
+	entries := c.Entries(org)
+	for _, entry := range entries {
+		deletes := entry.Others == policy.OthersDelete
+		peers := slices.DeleteFunc(c.peers(entry, entries), func(p Peer) bool { return !deletes && p.Conflicts == nil })
+		declared := control.Declared[Spec[R]]{
+			ID: entry.ID, Mode: entry.Mode, Spec: Spec[R]{entry, peers}, Needs: control.WithSelector(c.Needs(entry.Mode), entry.Repos),
+		}
+		if deletes {
+			last = append(last, declared)
+		} else {
+			first = append(first, declared)
+		}
+	}
+	return append(first, last...)
+}
+
+// peers describes the entries that declare something which this one does not, or that want one of its items otherwise.
+func (c Collection[I, R]) peers(entry Entry[R], all []Entry[R]) []Peer {
+	own := map[string]Item{}
+	for _, item := range entry.Items {
+		own[c.key(item.Name)] = item
+	}
+	var peers []Peer
+	for _, other := range all {
+		if other.ID == entry.ID {
+			continue
+		}
+		peer := Peer{ID: other.ID, Repos: other.Repos}
+		yields := control.Target{ID: entry.ID, Mode: entry.Mode}.YieldsTo(other.ID, other.Mode)
+		for _, item := range other.names() {
+			mine, shared := own[c.key(item.Name)]
+			if shared && yields && conflict(mine, item) {
+				peer.Conflicts = append(peer.Conflicts, c.key(item.Name))
+			}
+			if !shared || !slices.Equal(mine.Was, item.Was) {
+				peer.Items = append(peer.Items, Item{Name: item.Name, Was: item.Was})
+			}
+		}
+		if peer.Items != nil || peer.Conflicts != nil {
+			peers = append(peers, peer)
+		}
+	}
+	// The order of the policy's entries must not make a new version.
+	slices.SortFunc(peers, func(a, b Peer) int { return cmp.Compare(a.ID, b.ID) })
+	return peers
+}
+
+// names returns the entry's items, and an item without fields for each exception.
+func (e Entry[R]) names() []Item {
+	items := slices.Clip(e.Items)
+	for _, name := range e.Except {
+		items = append(items, Item{Name: name})
+	}
+	return items
+}
+
+func conflict(a, b Item) bool {
+	for path, value := range a.Fields {
+		if b.Fields.Has(path) && !fields.Same(value, b.Fields[path]) {
+			return true
+		}
+	}
+	return a.Name != b.Name
+}
+
+// key returns the form of a name under which an item is known.
+func (c Collection[I, R]) key(name string) string {
+	if c.IgnoreCase {
+		return strings.ToLower(name)
+	}
+	return name
+}
+
+// hasName reports whether an item of the policy has or had a name.
+func (c Collection[I, R]) hasName(item Item, name string) bool {
+	same := func(other string) bool { return c.key(other) == c.key(name) }
+	return same(item.Name) || slices.ContainsFunc(item.Was, same)
+}
+
+// resource returns what the loop stores as the control's resource: one owned id, the same for as long as that item lasts.
+// The loop takes an unchanged resource as proof that a repository's name still leads to the same repository.
+func (m Memory) resource(at control.Target) string {
+	var first string
+	for _, id := range m.Owned {
+		resource := at.ID + "#" + id
+		if resource == at.Resource {
+			return resource
+		}
+		if first == "" || resource < first {
+			first = resource
+		}
+	}
+	return first
+}
