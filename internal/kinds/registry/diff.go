@@ -10,6 +10,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // The paths of the differences that no read can show.
@@ -79,7 +80,7 @@ func (kind) Diff(s input, state live) diffResult {
 		return v
 	}
 	if s.Superseded {
-		v.Changes, v.Findings = c.restore(want)
+		v.Changes, v.Findings = c.restore(want, s.Policy.Registries)
 	} else {
 		v.Changes = c.changes(want)
 	}
@@ -111,8 +112,18 @@ func (c comparison) changes(want request) []plan.Change {
 }
 
 // restore is changes for an older request than the policy's newest. A new value of the secret may be
-// meant for the newer one's host, so it is not sent.
-func (c comparison) restore(want request) ([]plan.Change, []plan.Finding) {
+// meant for the newer one's host, so it is not sent. A registry that is already at such a host stays there: GitHub may
+// have that value, as after a backup is restored, and would keep it for the old host.
+func (c comparison) restore(want request, newest []policy.Registry) ([]plan.Change, []plan.Finding) {
+	host := origin(c.current.URL)
+	declaresHost := func(spec policy.Registry) bool {
+		return spec.RegistryType == c.current.Type && origin(spec.URL) == host
+	}
+	if c.found != nil && host != origin(want.URL) && slices.ContainsFunc(newest, declaresHost) {
+		return nil, []plan.Finding{{Status: plan.Held, Message: fmt.Sprintf("The registry is already at %s, which the newest "+
+			"policy declares, so it is not moved back to %s. It is left as it is until that policy is applied.",
+			host, origin(want.URL))}}
+	}
 	if want.Secret == "" || c.fingerprint == c.Fingerprint {
 		return c.changes(want), nil
 	}

@@ -35,6 +35,7 @@ type scene struct {
 func inLine() *scene {
 	s := &scene{}
 	s.Spec, s.Mode, s.Resource = npm(), policy.Enforce, "NPM_REGISTRY_SECRET"
+	s.Policy = &policy.Org{Registries: []policy.Registry{s.Spec}}
 	sent := request{config: configOf(s.Spec), RepoIDs: []int64{1, 2}, Secret: "NPM"}
 	s.Memory = memory{Sent: sent, Fingerprint: "one", CreatedAt: noon(), UpdatedAt: noon()}
 	s.live = live{
@@ -240,6 +241,29 @@ func TestSeal(t *testing.T) {
 	for _, key := range []string{"", "not base64", "c2hvcnQ="} {
 		if _, err := (publicKey{Key: key}).seal("x"); err == nil {
 			t.Errorf("sealed with the key %q", key)
+		}
+	}
+}
+
+func TestARegistryAtTheNewestPolicysHostIsNotMovedBack(t *testing.T) {
+	t.Parallel()
+	const moved, movedBack = "https://npm2.acme.example", "update url repositories; held; reaches [1 2 3]"
+	for name, c := range map[string]struct {
+		arrange func(*scene)
+		want    string
+	}{
+		"rotated":         {func(*scene) {}, "held"},
+		"not rotated":     {func(s *scene) { s.fingerprint = "one" }, "held"},
+		"renamed":         {func(s *scene) { s.Policy.Registries[0].Name = "npm2" }, "held"},
+		"another path":    {func(s *scene) { s.found.URL += "/v2" }, "held"},
+		"another type":    {func(s *scene) { s.Policy.Registries[0].RegistryType = "docker_registry" }, movedBack},
+		"an unknown host": {func(s *scene) { s.found.URL = "https://evil.example" }, movedBack},
+	} {
+		s := inLine()
+		s.Superseded, s.fingerprint, s.found.URL, s.Policy.Registries[0].URL = true, "two", moved, moved
+		c.arrange(s)
+		if got := describe(t, kind{}.Diff(s.input, s.live)); got != c.want {
+			t.Errorf("%s: got %q, want %q", name, got, c.want)
 		}
 	}
 }
