@@ -21,7 +21,7 @@ const (
 	propertyPrefix = "repo_property_"
 	propertiesPath = "/actions/oidc/customization/properties/repo"
 
-	holdRegistration = "An earlier version of Plumbline used this claim without registering it. " +
+	holdRegistration = "Plumbline has used this claim without registering it. " +
 		"Registering it changes subjects that cloud roles may trust."
 )
 
@@ -34,7 +34,8 @@ type registration struct {
 
 // registrations is what the org remembers of them. The first release stored none.
 type registrations struct {
-	// Held are the properties that the first release left unregistered, and that therefore wait for `apply`.
+	// Held are the properties that wait for `apply` because templates were written without them: by the first release,
+	// or while the server seemed to have no such claims.
 	Held []string `json:"held,omitempty"`
 }
 
@@ -73,6 +74,11 @@ func withRegistrations(v diffResult, s input, found live) diffResult {
 	v.Memory.Current.Unregistered = found.unregistered
 	if found.lacksProperties {
 		v.Memory.Planned.Unregistered = found.unregistered
+		v.Memory.Registrations.Held = s.Memory.held()
+		if s.Mode.Writes() {
+			// Templates now go ahead without the claims, so registering those later would change subjects.
+			v.Memory.Registrations.Held = found.unregistered
+		}
 		v.Findings = append(v.Findings, plan.Finding{Status: plan.Unsupported, Message: "This GitHub server has no OIDC claims " +
 			"for custom properties. Upgrade it, or take the repo_property_ keys out of the policy."})
 		return v

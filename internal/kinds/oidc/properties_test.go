@@ -59,3 +59,24 @@ func TestAServerWithoutPropertyClaims(t *testing.T) {
 	b.Sim.Configure(func(o *simulator.Options) { o.Lacks = []string{"/customization/properties"} })
 	b.ExpectChanges(b.Expect("unsupported: no OIDC claims for custom properties"), "")
 }
+
+func TestAClaimStaysHeldAfterA404(t *testing.T) {
+	t.Parallel()
+	for name, stored := range map[string]json.RawMessage{
+		"from the first release": []byte(`{}`),
+		"already held":           []byte(`{"registrations": {"held": ["tier"]}}`),
+		"written without it":     nil,
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			b := benchWithProperty(t, "org")
+			b.Org.InheritProperty("tier", "gold")
+			b.Input.Memory = stored
+			b.Sim.Fail("GET /orgs/acme/actions/oidc/customization/properties/repo", 1, simulator.Failure{Status: 404})
+			b.Make(b.Expect("unsupported: no OIDC claims for custom properties").Changes...)
+			if changes := b.Look().Changes; len(changes) != 1 || changes[0].Hold == "" {
+				t.Errorf("want one held registration, got %+v", changes)
+			}
+		})
+	}
+}
