@@ -13,6 +13,7 @@ import (
 
 func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
 	var live fields.Set
+	result.Memory = s.Memory
 	result.Note, err = k.rules.Write(change, func(body fields.Set) error {
 		if err := guard(ctx, clients, s, change, body); err != nil {
 			return err

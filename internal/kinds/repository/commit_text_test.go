@@ -44,3 +44,30 @@ func TestATitleAndMessageThatDoNotFitAreNeverSent(t *testing.T) {
 		})
 	}
 }
+
+func TestACompanionWaitsWhereTheFirstReleaseSentNone(t *testing.T) {
+	b := bench(t, only("has_wiki: false, squash_merge_commit_message: BLANK"), "web", simulator.RepoSpec{})
+	const pair = `{"squash_merge_commit_message":"BLANK","squash_merge_commit_title":"PR_TITLE"}`
+	wantHeld := func(want bool) {
+		t.Helper()
+		verdict := b.Look()
+		b.ExpectChanges(verdict, pair)
+		if hold := verdict.Changes[0].Hold; (hold != "") != want {
+			t.Errorf("the hold is %q, want one: %t", hold, want)
+		}
+	}
+	b.Input.Memory = []byte(`{}`) // all that it stored of a repository
+	repair := b.Look().Changes[0]
+	if string(repair.After) != `{"has_wiki":false}` || repair.Hold != "" {
+		t.Fatalf("the other setting's repair is %s, with the hold %q", repair.After, repair.Hold)
+	}
+	b.Make(repair)
+	wantHeld(true)
+	b.Converge()
+	for range 2 {
+		b.Sim.As("mallory").Patch("/repos/acme/web",
+			`{"squash_merge_commit_title": "COMMIT_OR_PR_TITLE", "squash_merge_commit_message": "COMMIT_MESSAGES"}`)
+		wantHeld(false)
+		b.Make(b.Look().Changes...)
+	}
+}

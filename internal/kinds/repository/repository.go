@@ -36,16 +36,27 @@ type (
 		// Rivals are here so that what the end of a dispute lets through is a rollout, and can be held.
 		Rivals []claim `json:"rivals,omitempty"`
 	}
-	// memory is the organization's.
 	memory struct {
-		// ReportID is the repository that the policy's name for the report's leads to, also after a rename.
+		// ReportID, in the organization, is the repository that the policy's name for the report's leads to, also after a rename.
 		ReportID int64 `json:"report_id,omitempty"`
+		// Companions is set once a repository may get a commit title or message that the policy does not state.
+		// The first release sent none.
+		Companions bool `json:"companions,omitempty"`
+		// isStored tells an empty memory from none.
+		isStored bool
 	}
 	input      = control.Input[spec, memory]
 	diffResult = control.Result[memory]
 	applied    = control.Applied[memory, fields.Set]
 	kind       struct{ rules fields.Rules }
 )
+
+// UnmarshalJSON notes that something was stored.
+func (m *memory) UnmarshalJSON(data []byte) error {
+	type plain memory
+	m.isStored = true
+	return json.Unmarshal(data, (*plain)(m))
+}
 
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{rules()}) }
@@ -142,7 +153,7 @@ func readAlerts(ctx context.Context, clients *control.Clients, s input) (bool, e
 func (k kind) Diff(s input, live fields.Set) (v diffResult) {
 	if s.Repo == nil {
 		reportID, _ := live["id"].(float64)
-		return diffResult{PerRepo: true, Memory: memory{int64(reportID)}}
+		return diffResult{PerRepo: true, Memory: memory{ReportID: int64(reportID)}}
 	}
 	if live == nil {
 		return diffResult{Skip: true}
@@ -166,8 +177,11 @@ func (k kind) Diff(s input, live fields.Set) (v diffResult) {
 		want, refused = fields.Withhold(want, live, settingspec.Repository(want, org.Settings))
 		v.Findings = append(v.Findings, refused...)
 	}
+	want, held := k.holdCompanions(s, want, live)
+	v.Memory.Companions = len(held) == 0
 	settings, hidden := k.rules.Compare("", want, live)
-	v.Changes, v.Findings = slices.Concat(v.Changes, alerting, settings), slices.Concat(v.Findings, misfits, unseen(hidden, live))
+	v.Changes = slices.Concat(v.Changes, alerting, settings, held)
+	v.Findings = slices.Concat(v.Findings, misfits, unseen(hidden, live))
 	return v
 }
 
