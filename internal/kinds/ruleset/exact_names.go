@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -16,8 +17,10 @@ import (
 
 const (
 	exactNamesPart = "exact names"
-	holdExactNames = "The ruleset's patterns match these repositories only by letter case or a leading dot, which GitHub may not do. " +
-		"Naming them exactly may start or end the ruleset there, and an earlier version of Plumbline did not."
+	holdExactNames = "The ruleset's patterns match these repositories only by letter case or a leading dot, " +
+		"which GitHub may not do. Naming them exactly may start or end the ruleset there."
+	noteExactNames = "The ruleset's patterns match some repositories only by letter case or a leading dot, " +
+		"which GitHub may not do. In `manual` or `enforce` mode, Plumbline adds their exact names once you `apply` that."
 )
 
 func matchesLoosely(pattern, name string) bool {
@@ -78,25 +81,41 @@ func namesToMatch(ctx context.Context, clients *control.Clients, spec policy.Rul
 	return names, false, err
 }
 
-// withExactNames returns the condition to keep in force. For a ruleset that the first release wrote, it adds no name,
-// and held is the condition that waits for `apply`.
+// withExactNames returns the condition to keep in force. For a ruleset that is being adopted, or that the first release
+// wrote, it adds no name that could start or end the ruleset somewhere, and held is the condition that waits for `apply`.
 func (p *planner) withExactNames(c coverage) (inForce coverage, held *coverage) {
 	p.v.Memory.ExactNames = true
 	if c.Names == nil {
 		return c, nil
 	}
+	adopting := false
 	// A name that the ruleset has stays for as long as it agrees with the patterns, so a gap in the list takes nothing away.
 	if p.now != nil && p.now.coverage().Names != nil {
 		had := p.now.coverage().Names
 		c = c.naming(slices.DeleteFunc(slices.Concat(had.Include, had.Exclude), func(entry string) bool {
 			return strings.ContainsAny(entry, "*?") || specialToGitHub(entry)
 		}))
+		adopting = p.v.Resource != p.Resource
+		if adopting {
+			// Where the policy has other patterns, a repository that is sure to have the ruleset must not lose it meanwhile.
+			c = c.naming(slices.DeleteFunc(slices.Clone(p.allNames), func(name string) bool {
+				return !anyMatches(had.Include, name, matchesStrictly) || anyMatches(had.Exclude, name, matchesLoosely) ||
+					anyMatches(c.Names.Exclude, name, matchesLoosely)
+			}))
+		}
 	}
 	whole := c.naming(p.allNames)
 	inherited := p.Memory.Level == policy.LevelOrg && !p.Memory.ExactNames && (p.Resource != "" || p.Mode.Writes())
-	if !inherited || !p.unlisted && same(whole, c) {
+	if !inherited && !adopting || !p.unlisted && same(whole, c) {
 		return whole, nil
 	}
 	p.v.Memory.ExactNames = false
+	if adopting && !p.Mode.Writes() {
+		// A policy that was just imported says the same as the ruleset, so this is no drift.
+		if !same(whole, c) {
+			p.report(plan.OK, noteExactNames)
+		}
+		return c, nil
+	}
 	return c, &whole
 }

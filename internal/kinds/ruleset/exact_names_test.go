@@ -71,3 +71,38 @@ func TestExactNamesWaitOnlyInARulesetOfTheFirstRelease(t *testing.T) {
 	o.apply(t, unheld)
 	o.wantPatterns(t, "api* API Api-2 | ")
 }
+
+// handMade is an org whose ruleset has the condition live and is not Plumbline's yet, under a policy with the condition wanted.
+func handMade(t *testing.T, live, wanted string) *org {
+	t.Helper()
+	o := newOrg(t, `'conditions':{'repository_name':`+live+`}`)
+	o.Spec = decode[policy.Ruleset](t, `'conditions':{'repository_name':`+wanted+`}`)
+	o.Resource, o.Memory = "", memory{}
+	o.repos = append(o.repos, control.Repo{ID: 4, Name: ".github"}, control.Repo{ID: 5, Name: "svc-OLD"})
+	return o
+}
+
+func TestExactNamesWaitInARulesetThatIsAdopted(t *testing.T) {
+	t.Parallel()
+	const condition = `{'include':['*'],'exclude':['*-old']}`
+	o := handMade(t, condition, condition)
+	o.Mode = policy.Report
+	if v := o.diff(t); len(v.Changes) > 0 || len(v.Findings) != 1 || v.Findings[0].Status != plan.OK {
+		t.Errorf("in report mode: changes %v, findings %+v", pathsOf(v.Changes), v.Findings)
+	}
+	o.Mode, o.current.Enforcement = policy.Enforce, disabled
+	if left := o.apply(t, unheld); len(left) != 1 || o.current.Enforcement != active {
+		t.Errorf("it is %s, and %+v is left", o.current.Enforcement, left)
+	}
+	o.wantPatterns(t, "* | *-old")
+	o.apply(t, func(plan.Change) bool { return true })
+	o.wantPatterns(t, "* .github | *-old svc-OLD")
+}
+
+func TestAdoptionWithOtherPatternsKeepsARepositoryThatThePolicySelects(t *testing.T) {
+	t.Parallel()
+	o := handMade(t, `{'include':['~ALL']}`, `{'include':['*'],'exclude':['*-old']}`)
+	o.Mode = policy.Enforce
+	o.apply(t, unheld)
+	o.wantPatterns(t, "* .github | *-old")
+}
