@@ -35,6 +35,13 @@ func resolve(ctx context.Context, clients *control.Clients, s input, known direc
 		if err != nil {
 			return resolution{}, fmt.Errorf("looking up the %s: %w", n, err)
 		}
+		if taken && meant.ID != 0 && rememberedID(s, n) == 0 {
+			// The pin may be from a use of the name that ended long ago, so the policy's author could mean either.
+			return resolution{}, &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
+				"The %s that Plumbline knew as %q was renamed to %q, and another has its old name, so this ruleset is not written. "+
+					"Write %[3]q in the policy if you mean the renamed one, or run `plumbline unpin %s` if you mean the other.",
+				n.kind, n.text, meant.name(), n.pin(s))}
+		}
 		var stranger string
 		if taken {
 			stranger = fmt.Sprintf(" Another %s has the name %q now, and gets nothing unless you run `plumbline unpin %s`.",
@@ -110,7 +117,7 @@ func follow(ctx context.Context, clients *control.Clients, s input, n name) (mea
 func pinned(ctx context.Context, clients *control.Clients, s input, n name) (int64, error) {
 	id, err := clients.Pins.Get(ctx, n.pin(s))
 	// Earlier versions of Plumbline had no pins for these names, but remembered their ids.
-	remembered := cmp.Or(s.Memory.IDs.id(n), s.OrgMemory.IDs.id(n))
+	remembered := rememberedID(s, n)
 	switch {
 	case err != nil || id == control.Unpinned:
 		return 0, err
@@ -119,6 +126,9 @@ func pinned(ctx context.Context, clients *control.Clients, s input, n name) (int
 	}
 	return id, nil
 }
+
+// rememberedID returns the id that the control last found for a name, or 0 if the name is new to it.
+func rememberedID(s input, n name) int64 { return cmp.Or(s.Memory.IDs.id(n), s.OrgMemory.IDs.id(n)) }
 
 // pin returns the name as `plumbline unpin` takes it. The org's name in the policy outlasts a rename of the org.
 func (n name) pin(s input) string {

@@ -53,8 +53,13 @@ func TestANameIsFollowedByID(t *testing.T) {
 			b.ExpectChanges(b.Expect(`ok: renamed to "new"`), "")
 
 			c.create(b)
-			b.Input.Memory = nil // as for another ruleset with the same name in it
 			b.ExpectChanges(b.Expect("ok: plumbline unpin "+kind), "")
+
+			b.Input.Memory = nil // as for a ruleset that did not have the name until now
+			_, err := b.Try()
+			if text := fmt.Sprint(err); !strings.Contains(text, `Write "new"`) || !strings.Contains(text, "unpin "+kind) {
+				t.Errorf("a name that could mean either gives the error %v", err)
+			}
 
 			b.Clients.Pins.(controltest.Pins)[kind] = control.Unpinned
 			if changes := b.Expect().Changes; len(changes) != 1 {
