@@ -105,18 +105,18 @@ func (d document) blockage(repo *control.Repo) string {
 	return ""
 }
 
-// coversDefaultBranch takes that branch to be main, or else master, unless the repository says otherwise.
+// coversDefaultBranch errs towards yes: unless the repository says which that branch is, it may be main or master.
 func (p patterns) coversDefaultBranch(repo *control.Repo) bool {
 	var fields struct {
 		DefaultBranch string `json:"default_branch"`
 	}
+	covers := func(branch string) bool {
+		return matchesDefault(p.Include, branch) && !matchesDefault(p.Exclude, branch)
+	}
 	if repo != nil && json.Unmarshal(repo.Fields, &fields) == nil && fields.DefaultBranch != "" {
-		return matchesDefault(p.Include, fields.DefaultBranch) && !matchesDefault(p.Exclude, fields.DefaultBranch)
+		return covers(fields.DefaultBranch)
 	}
-	if matchesDefault(p.Exclude, "main") {
-		return false
-	}
-	return matchesDefault(p.Include, "main") || matchesDefault(p.Include, "master") && !matchesDefault(p.Exclude, "master")
+	return covers("main") || covers("master")
 }
 
 // matchesDefault reports whether any pattern fits a default branch of that name.
