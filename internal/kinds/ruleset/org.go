@@ -63,6 +63,7 @@ func (p *planner) planOrg() {
 		return
 	}
 	if before != nil {
+		p.dropIfOnlyUnknownIDs(before)
 		p.v.Reach = reach(*before, *p.now)
 	}
 	if held != nil {
@@ -73,6 +74,22 @@ func (p *planner) planOrg() {
 		p.become(p.now.covering(listing(without(want.IDs.List, leaving))), plan.Change{
 			Part: departurePart, Hold: prose.List(p.repoNames(leaving), 10) + " left the selection without a change of policy.",
 		})
+	}
+}
+
+// dropIfOnlyUnknownIDs takes back a change that does nothing but remove ids that are not among the org's repositories,
+// such as that of an advisory's temporary fork. They do no harm, and go with the next change.
+func (p *planner) dropIfOnlyUnknownIDs(before *document) {
+	listed := before.coverage().IDs
+	if p.now == before || listed == nil || p.repos == nil {
+		return
+	}
+	known := make([]int64, len(p.repos))
+	for i, repo := range p.repos {
+		known[i] = repo.ID
+	}
+	if len(compare(before.covering(listing(common(listed.List, known))), *p.now, nil)) == 0 {
+		p.v.Changes, p.now = p.v.Changes[:len(p.v.Changes)-1], before
 	}
 }
 

@@ -161,8 +161,7 @@ func TestDepartureIsHeldAndHoldsUpNothingElse(t *testing.T) {
 func TestOnlyDeparturesAreHeld(t *testing.T) {
 	t.Parallel()
 	for name, edit := range map[string]func(*org){
-		"new selector":       func(o *org) { o.Spec.Repos = &policy.Selector{Topics: []string{"prod"}, Exclude: []string{"cart"}} },
-		"deleted repository": func(o *org) { o.repos = o.repos[1:] },
+		"new selector": func(o *org) { o.Spec.Repos = &policy.Selector{Topics: []string{"prod"}, Exclude: []string{"cart"}} },
 		"id added by hand": func(o *org) {
 			o.repos = o.repos[1:]
 			o.current.document = o.current.covering(listing([]int64{2, 3}))
@@ -201,5 +200,21 @@ func TestWaiverThatCannotLiftStopsNoRepair(t *testing.T) {
 	v := o.diff(t)
 	if !slices.Equal(pathsOf(v.Changes), []string{"enforcement"}) || len(v.Findings) != 1 || !strings.Contains(v.Findings[0].Message, "cannot lift") {
 		t.Errorf("changes %v, findings %+v", pathsOf(v.Changes), v.Findings)
+	}
+}
+
+func TestTheIDOfARepositoryThatIsGoneIsDroppedOnlyWithAnotherChange(t *testing.T) {
+	t.Parallel()
+	o := newOrg(t, `'repos':{'topics':['prod']}`)
+	o.repos = o.repos[1:]
+	for range 2 {
+		if changes := o.diff(t).Changes; len(changes) > 0 {
+			t.Fatalf("it is written for %v", pathsOf(changes))
+		}
+	}
+	o.current.Enforcement = disabled
+	o.apply(t, unheld)
+	if ids := o.current.coverage().IDs.List; !slices.Equal(ids, []int64{2}) {
+		t.Errorf("after a repair it lists %v", ids)
 	}
 }
