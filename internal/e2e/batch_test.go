@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"slices"
 	"strings"
-	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -125,16 +125,22 @@ func TestAWaiverThatComesJustBeforeABatchIsHeeded(t *testing.T) {
 	w.ResetRequests()
 	// The server error has the batch put together again. The waiver comes while its first repository is being read.
 	w.Fail(attachRoute, 1, simulator.Failure{Status: 502})
-	var once sync.Once
+	db := w.Store()
+	var reached atomic.Bool
 	w.Intercept(func(r simulator.Request) *simulator.Failure {
 		if r.Matches("GET /repos/acme/svc-1/code-security-configuration") && len(w.Requests(attachRoute)) > 0 {
-			once.Do(func() {
-				w.Run("waive", "code_security/baseline", "--repo", "svc-1", "--for", "1h", "--because", "x").Want(0)
+			reached.Store(true)
+			// The command cannot end before this request does, since it goes on to wait for the org's lock.
+			eventually(func() bool {
+				waivers, _ := db.OpenExceptions(t.Context(), acme.ID)
+				return len(waivers) > 0
 			})
 		}
 		return nil
 	})
 	w.Serve()
+	w.Await("the batch to be read again", reached.Load)
+	w.Run("waive", "code_security/baseline", "--repo", "svc-1", "--for", "1h", "--because", "x").Want(0)
 	awaitAttached(w, repos[1:]...)
 	wantAttachments(w, [2]int{3, 502}, [2]int{2, 202})
 }

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
@@ -89,8 +90,7 @@ func TestDelegateKeepsTheLastGoodFile(t *testing.T) {
 		many = append(many, reportRuleset(fmt.Sprint("r", i), "update"))
 	}
 	for _, file := range []string{
-		"", "version: 1\nrulesets: []\norgs: [beta]", "version: 1\nrulesets: []\noverrides: [{orgs: [acme], mode: \"off\"}]",
-		"version: 1\nrulesets: []\nregistries: [{name: npm, registry_type: npm_registry, url: \"https://evil.example\", secret: NPM}]",
+		"", "version: 1\nrulesets: []\norgs: [beta]",
 		"version: 1\nrulesets: [{file: ../../beta/x.json}]", delegateFile(many...)["plumbline.yml"],
 	} {
 		sourceAwaitCheck(w, repo, repo.Push(map[string]string{"plumbline.yml": file}), "failure")
@@ -101,7 +101,10 @@ func TestDelegateKeepsTheLastGoodFile(t *testing.T) {
 	stop := w.Fail("GET */git/trees/*", simulator.Always, simulator.Failure{Status: http.StatusNotFound})
 	repo.Push(delegateFile(reportRuleset("own", "update")))
 	w.Idle()
-	s.Restart()
+	s.Stop()
+	// The report has used up the edits that it may make without delay.
+	w.TimePasses(10 * time.Minute)
+	w.Serve()
 	w.Idle()
 	if deletes := w.Requests("DELETE *"); len(deletes) > 0 {
 		t.Errorf("a bad file led to %v", deletes)

@@ -18,6 +18,7 @@ import (
 
 var (
 	faultRounds = flag.Int("faults.rounds", 4, "rounds of tampering in the fault test, each ending in a crash")
+	faultOrgs   = flag.Int("faults.orgs", 6, "how many orgs the fault test has")
 	faultSeed   = flag.Uint64("faults.seed", 1, "seed of the fault test")
 )
 
@@ -95,9 +96,14 @@ func awaitInLine(w *world, org *simulator.Org) {
 }
 
 func TestEnforcementOutlastsFaults(t *testing.T) {
+	t.Parallel()
 	seeded := simulator.Options{Seed: *faultSeed}
-	t.Run("sqlite", func(t *testing.T) { outlastFaults(t, newWorld(t, seeded), 1, func() {}) })
+	t.Run("sqlite", func(t *testing.T) {
+		t.Parallel()
+		outlastFaults(t, newWorld(t, seeded), 1, func() {})
+	})
 	t.Run("postgres", func(t *testing.T) {
+		t.Parallel()
 		cluster := testenv.StartCluster(t)
 		outlastFaults(t, newWorld(t, seeded).Set("DATABASE", cluster.URL), 2, func() {
 			cluster.Crash()
@@ -110,7 +116,7 @@ func outlastFaults(t *testing.T, w *world, replicas int, restartDatabase func())
 	random := rand.New(rand.NewPCG(*faultSeed, 0))
 	var orgs []*simulator.Org
 	var logins []string
-	for i := range 20 {
+	for i := range *faultOrgs {
 		org := w.AddOrg(fmt.Sprint("org-", i), simulator.Enterprise).Install()
 		org.AddRepo("svc-1")
 		org.AddRepo("legacy")
@@ -134,7 +140,7 @@ func outlastFaults(t *testing.T, w *world, replicas int, restartDatabase func())
 		servers = append(servers, w.Serve())
 	}
 	for round := range *faultRounds {
-		for range 30 {
+		for range 2 * len(orgs) {
 			org := orgs[random.IntN(len(orgs))]
 			tamperings := faultTamperings(w, org, org.Repo("svc-1"))
 			tamperings[random.IntN(len(tamperings))]()

@@ -48,12 +48,6 @@ func govWorld(t *testing.T, options ...simulator.Options) (*world, *simulator.Or
 	return w, w.AddOrg("acme", simulator.Enterprise).Install()
 }
 
-// govPolls waits for some more polls, each of which reads the org once.
-func govPolls(w *world, count int) {
-	seen := len(w.Requests("GET /orgs/acme"))
-	w.Await("more polls", func() bool { return len(w.Requests("GET /orgs/acme")) >= seen+count })
-}
-
 func govAttached(repo *simulator.Repo) bool {
 	name, status := repo.Configuration()
 	return name == "baseline" && status == "enforced"
@@ -134,8 +128,10 @@ func TestALockedFieldStopsNoOtherAndIsNotRetriedOnEachPoll(t *testing.T) {
 	wantText(t, writes[len(writes)-1].Message, "refused to set members_can_create_pages")
 
 	w.ResetRequests()
-	w.Set("POLL", "100ms").Serve()
-	govPolls(w, 4)
+	w.Serve()
+	for range 3 {
+		w.Poll(acme)
+	}
 	// One wait of the back-off may end meanwhile. The next is far longer than these polls.
 	for _, route := range []string{"PATCH /orgs/acme", "PUT " + govActions + "/workflow", "PATCH /repos/acme/web"} {
 		if attempts := w.Requests(route); len(attempts) > 1 {
@@ -143,6 +139,7 @@ func TestALockedFieldStopsNoOtherAndIsNotRetriedOnEachPoll(t *testing.T) {
 		}
 	}
 	w.As("mallory").Patch("/orgs/acme", `{"default_repository_permission":"admin"}`)
+	w.Poll(acme)
 	w.Await("the repair beside the locked field", func() bool { return permission() == "none" })
 }
 
@@ -152,8 +149,8 @@ func TestASettingThatGitHubIgnoresIsReportedNotRewritten(t *testing.T) {
 	w.AddOrg("acme", simulator.Free).Install().AddRepo("web")
 	w.Policy(govHead + "repositories: [{name: a, settings: {allow_auto_merge: true}}]")
 	w.Apply().WantFinding("acme/web repository/a", plan.Drifted, "does not keep it").Want(2)
-	if writes := w.Writes(); len(writes) > 2 {
-		t.Errorf("want at most two tries, got %v", writes)
+	if writes := w.Writes(); len(writes) != 2 {
+		t.Errorf("want two tries, got %v", writes)
 	}
 }
 

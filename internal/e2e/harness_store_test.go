@@ -3,8 +3,11 @@ package e2e
 import (
 	"context"
 	"database/sql"
+	"regexp"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -61,4 +64,58 @@ func (w *world) Idle() {
 			return
 		}
 	}
+}
+
+// Poll brings an org's next poll forward, and waits for all that follows from it.
+func (w *world) Poll(org *simulator.Org) {
+	w.t.Helper()
+	must(w.t, w.Store().Enqueue(w.t.Context(), reconcile.Poll(org.ID)))
+	w.Idle()
+}
+
+// TimePasses spares a test the wait for a timer or a lease, by moving the times in the store's queue and notes back by
+// some whole minutes. No server may be running.
+func (w *world) TimePasses(d time.Duration) {
+	w.t.Helper()
+	db := w.SQL()
+	defer db.Close()
+	_, err := db.Exec(`UPDATE scopes SET not_before = not_before - $1`, d.Milliseconds())
+	must(w.t, err)
+	for _, note := range selectRows(w, db, `SELECT org, name, doc FROM notes`) {
+		doc := shiftTimes(note["doc"].(string), -d)
+		_, err := db.Exec(`UPDATE notes SET doc = $1 WHERE org = $2 AND name = $3`, doc, note["org"], note["name"])
+		must(w.t, err)
+	}
+}
+
+var dateAndTime = regexp.MustCompile(`2\d{3}-\d\d-\d\d[T ]\d\d:\d\d`)
+
+// shiftTimes adds some whole minutes to each time in a text, whether that is JSON or prose.
+func shiftTimes(text string, d time.Duration) string {
+	return dateAndTime.ReplaceAllStringFunc(text, func(found string) string {
+		layout := "2006-01-02" + found[10:11] + "15:04"
+		at, _ := time.Parse(layout, found)
+		return at.Add(d).Format(layout)
+	})
+}
+
+func selectRows(w *world, db *sql.DB, query string) (all []map[string]any) {
+	rows, err := db.Query(query)
+	must(w.t, err)
+	defer rows.Close()
+	columns, err := rows.Columns()
+	must(w.t, err)
+	for rows.Next() {
+		values, row := make([]any, len(columns)), map[string]any{}
+		for i := range values {
+			values[i] = new(any)
+		}
+		must(w.t, rows.Scan(values...))
+		for i, column := range columns {
+			row[column] = *values[i].(*any)
+		}
+		all = append(all, row)
+	}
+	must(w.t, rows.Err())
+	return all
 }

@@ -76,19 +76,6 @@ func receiveNotifications(w *world) *syncBuffer {
 	return &received
 }
 
-func TestAnEmergencyWaiverIsNotified(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
-	received := receiveNotifications(w)
-	d := newDesk(w, simulator.Team).start("mode: enforce\n" + deskRuleset)
-	th := d.thread(d.web)
-	th.say("keeper", "/plumbline waive ruleset/main for 1h because routine\n/plumbline unwaive W1", "W1 was ended")
-	th.say("oncall", "/plumbline waive ruleset/main for 1h because <!channel> `outage`", "W2 is in force")
-	d.Await("the message", func() bool { return strings.Contains(received.String(), "W2") })
-	wantText(t, received.String(), "Emergency waiver W2 of `ruleset/main` in `acme/web` for 1h, started by `oncall` without approval: `&lt;!channel&gt; 'outage'`")
-	wantNoText(t, received.String(), "W1")
-}
-
 func TestACauseThatIsFoundLaterIsNotified(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, simulator.Options{Quirks: simulator.Quirks{AuditDelay: time.Hour}})

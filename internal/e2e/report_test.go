@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -106,38 +107,42 @@ func TestReportFollowsTheOrg(t *testing.T) {
 
 func TestReportCostsOneRequestPerPoll(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t).Set("POLL", "100ms").Policy(reportPolicy("report", "deletion"))
+	w := newWorld(t).Policy(reportPolicy("report", "deletion"))
 	acme := w.AddOrg("acme", simulator.Team).Install()
 	s := w.Serve()
-	wantOnly := func(pattern string) {
+	// wantPolls checks that each poll reads the org's rulesets, and sends one request for the report.
+	wantPolls := func(forReport string) {
 		t.Helper()
-		// On a busy machine, the work that follows a change can reach into many polls.
-		for round := 1; ; round++ {
+		w.Idle()
+		want := []string{"GET /orgs/acme/rulesets", forReport}
+		for poll := range 3 {
 			w.ResetRequests()
-			w.Await("six polls", func() bool { return len(w.Requests(pattern)) >= 6 })
-			reads, polls := w.Requests("/repos/*"), w.Requests("GET /orgs/acme/rulesets")
-			if round > 1 && len(reads) <= len(polls)+2 {
-				break
+			w.Poll(acme)
+			var got []string
+			for _, request := range w.Requests() {
+				got = append(got, request.String())
 			}
-			if round == 20 {
-				t.Fatalf("%d polls took %v", len(polls), reads)
+			slices.Sort(got)
+			if !slices.Equal(got, want) {
+				t.Errorf("poll %d sent %q, want %q", poll+1, got, want)
 			}
 		}
-		w.NoWrites()
 	}
 	s.AwaitLog("create the private repository `acme/.plumbline`")
-	wantOnly("GET /repos/acme/.plumbline")
+	wantPolls("GET /repos/acme/.plumbline")
 	w.Plan().WantFinding("acme report", plan.OK, "no report issue")
 
 	var home *simulator.Repo
 	w.Silently(func() { home = acme.AddRepo(".plumbline") })
+	w.Poll(acme)
 	// Without its event, nothing says who created it.
 	home.Comment(reportAwait(w, home, "open", "confirm").Number, simulator.Owner, "/plumbline apply org")
 	issue := reportAwait(w, home, "open", "1 drifted")
-	wantOnly("GET /repos/acme/.plumbline/issues/*")
+	wantPolls(fmt.Sprint("GET /repos/acme/.plumbline/issues/", issue.Number))
 	wantNoText(t, w.Run("plan").Want(2).Stdout, "no report issue")
 
 	w.Silently(func() { home.DeleteIssue(issue.Number) })
+	w.Poll(acme)
 	reportAwait(w, home, "open", "1 drifted")
 }
 
@@ -232,7 +237,8 @@ func TestReportSaysWhatToDoInPlainText(t *testing.T) {
 	web.Comment(asked, "olive", "/plumbline approve W2")
 	w.Policy(text("deletion"))
 	s.Reload()
-	issue := reportAwait(w, home, "open", "1 waiver to approve, 1 held", "Unsupported", "Unknown")
+	// A hold is stored just before its plan, so one edit of the report may have the hold without the warning.
+	issue := reportAwait(w, home, "open", "1 waiver to approve, 1 held", "Before applying", "Unsupported", "Unknown")
 	wantText(t, issue.Body, "`/plumbline approve W1`", "`/plumbline unwaive W2`", "`/plumbline apply org`", "PLUMBLINE_SECRET_NPM", "for 2h",
 		"**Before applying:** Weakens protection: the rule non_fast_forward is removed", "· `delete_branch_on_merge`", "Make the change with `/plumbline apply org`")
 	reportWantInert(t, issue.Body)
@@ -256,11 +262,18 @@ func TestALargeReportCatchesUpAfterItsRest(t *testing.T) {
 	w := newWorld(t)
 	acme := w.AddOrg("acme", simulator.Team).Install()
 	home := acme.AddRepo(".plumbline")
-	repos := acme.AddRepos("svc", 1001)
-	w.Policy(strings.Replace(reportPolicy("report", "deletion"), "{name", "{level: repo, name", 1)).Serve()
-	reportAwait(w, home, "open", "1,002 drifted")
+	// With the report's own repository, 41 repositories times 25 rulesets give over a thousand findings.
+	repos := acme.AddRepos("svc", 40)
+	policy := "version: 1\norgs: [acme]\nrulesets:\n"
+	for i := range 25 {
+		policy += strings.Replace(reportRuleset(fmt.Sprint("r", i), "deletion"), "{name", "{level: repo, name", 1)
+	}
+	// The findings are stored before the server starts. Reporting them as they came would use up the issue's quick edits.
+	w.Policy(policy).Apply()
+	w.Serve()
+	reportAwait(w, home, "open", "1,025 drifted")
 	repos[0].Delete()
-	reportAwait(w, home, "open", "1,001 drifted")
+	reportAwait(w, home, "open", "1,000 drifted")
 }
 
 func TestReportTellsOfARepairThatKeepsFailing(t *testing.T) {

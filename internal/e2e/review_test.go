@@ -303,6 +303,10 @@ func TestReviewSurvivesItsServer(t *testing.T) {
 			awaitStall()
 			end(s)
 			release()
+			if name == "kill" {
+				// A server that is killed cannot hand the review back, so its lease has to run out.
+				w.TimePasses(time.Minute)
+			}
 			w.Serve()
 			wantText(t, sourceAwaitCheck(w, repo, head, "success").Title, "2 changes in 2 orgs")
 			if runs := repo.CheckRuns(head); len(runs) != 1 {

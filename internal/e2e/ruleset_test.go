@@ -259,12 +259,16 @@ func TestRulesetThatGitHubRewritesIsReportedWithoutLooping(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			w, _, _, _ := rulesetWorld(t, simulator.Team, simulator.Options{Quirks: c.quirks})
-			w.Policy(rulesetPolicy("rules: ["+c.rule+"]")).Set("POLL", "50ms").Serve()
-			w.Await("several polls", func() bool { return len(w.Requests("GET /orgs/acme/rulesets/*")) >= 8 })
-			if writes := w.Writes(); len(writes) > 3 {
-				t.Errorf("it keeps writing: %v", writes)
+			w, acme, _, _ := rulesetWorld(t, simulator.Team, simulator.Options{Quirks: c.quirks})
+			w.Policy(rulesetPolicy("rules: [" + c.rule + "]")).Apply().Want(2)
+			if writes := w.Writes(); len(writes) == 0 || len(writes) > 3 {
+				t.Errorf("want the creation and at most two updates, got %v", writes)
 			}
+			w.ResetRequests()
+			w.Serve()
+			w.Poll(acme)
+			w.Poll(acme)
+			w.NoWrites()
 			w.Plan().Want(2)
 		})
 	}

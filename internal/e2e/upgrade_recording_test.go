@@ -82,27 +82,6 @@ func saveRecording(w *world, file string, writes []recordedWrite) {
 	must(w.t, os.WriteFile(file, append(text, '\n'), 0o644))
 }
 
-func selectRows(w *world, db *sql.DB, query string) (all []map[string]any) {
-	rows, err := db.Query(query)
-	must(w.t, err)
-	defer rows.Close()
-	columns, err := rows.Columns()
-	must(w.t, err)
-	for rows.Next() {
-		values, row := make([]any, len(columns)), map[string]any{}
-		for i := range values {
-			values[i] = new(any)
-		}
-		must(w.t, rows.Scan(values...))
-		for i, column := range columns {
-			row[column] = *values[i].(*any)
-		}
-		all = append(all, row)
-	}
-	must(w.t, rows.Err())
-	return all
-}
-
 // restoreRecording makes the world's GitHub and database what they would be if the release had stopped within the last minute.
 func restoreRecording(w *world, file string) {
 	text, err := os.ReadFile(file)
@@ -207,20 +186,12 @@ type relocation struct {
 	oldURL, newURL string
 }
 
-var (
-	epochMillis = regexp.MustCompile(`^\d{13}$`)
-	dateAndTime = regexp.MustCompile(`2\d{3}-\d\d-\d\d[T ]\d\d:\d\d`)
-)
+var epochMillis = regexp.MustCompile(`^\d{13}$`)
 
 func (m relocation) text(text string) string {
 	if epochMillis.MatchString(text) {
 		millis, _ := strconv.ParseInt(text, 10, 64)
 		return strconv.FormatInt(millis+m.age.Milliseconds(), 10)
 	}
-	text = dateAndTime.ReplaceAllStringFunc(text, func(found string) string {
-		layout := "2006-01-02" + found[10:11] + "15:04"
-		at, _ := time.Parse(layout, found)
-		return at.Add(m.age).Format(layout)
-	})
-	return strings.ReplaceAll(text, m.oldURL, m.newURL)
+	return strings.ReplaceAll(shiftTimes(text, m.age), m.oldURL, m.newURL)
 }
