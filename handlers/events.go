@@ -19,12 +19,14 @@ import (
 // Events stores the work that events call for. It is a [githubapp.EventHandler].
 type Events struct {
 	engine *reconcile.Engine
-	late   bool
+	// subscriptions has the kinds' events by name.
+	subscriptions map[string][]subscription
+	late          bool
 }
 
 // NewEvents returns the handler of events for an engine.
 func NewEvents(engine *reconcile.Engine) *Events {
-	return &Events{engine: engine}
+	return &Events{engine: engine, subscriptions: subscriptionsOf(engine.Kinds)}
 }
 
 // Late returns the handler for deliveries that are caught up on. Their work has no culprit and no time.
@@ -55,10 +57,6 @@ type event struct {
 		DefaultBranch string `json:"default_branch"`
 	} `json:"repository"`
 	gitEvent
-	Ruleset struct {
-		ID         int64  `json:"id"`
-		SourceType string `json:"source_type"`
-	} `json:"repository_ruleset"`
 	Changes struct {
 		// Base is set when a pull request gets another base.
 		Base  *struct{} `json:"base"`
@@ -81,15 +79,21 @@ func (e *event) org() int64 {
 }
 
 // Handles lists the events that are acted on.
-func (*Events) Handles() []string {
-	return slices.Compact(slices.Sorted(slices.Values(slices.AppendSeq(slices.Collect(maps.Keys(routes)), maps.Keys(watched)))))
+func (h *Events) Handles() []string {
+	names := slices.Collect(maps.Keys(routes))
+	names = slices.AppendSeq(names, maps.Keys(watched))
+	names = slices.AppendSeq(names, maps.Keys(h.subscriptions))
+	slices.Sort(names)
+	return slices.Compact(names)
 }
 
-func isHandled(name string) bool { return routes[name] != nil || watched[name] != nil }
+func (h *Events) isHandled(name string) bool {
+	return routes[name] != nil || watched[name] != nil || h.subscriptions[name] != nil
+}
 
 // Handle stores the work for one delivery.
 func (h *Events) Handle(ctx context.Context, name, delivery string, payload []byte) error {
-	if !isHandled(name) {
+	if !h.isHandled(name) {
 		return nil
 	}
 	var e event
@@ -109,22 +113,36 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 		return h.storeCommand(ctx, &e, c)
 	}
 	e.echo = h.engine.IsSelf(e.Sender.Login)
-	items, err := scopesFor(ctx, h.engine.Store.Queries, name, &e)
-	if len(items) == 0 || err != nil {
+	items, err := workFor(ctx, h.engine.Store.Queries, name, &e)
+	if err != nil {
 		return err
 	}
-	if !e.echo {
-		cause := store.Cause{Actor: e.Sender.Login, Event: name + "." + e.Action, Delivery: delivery, At: time.Now().UTC(), RepoName: e.Repository.Name}
-		switch name {
-		case "repository":
-			cause.Fields = changedFields(e.Action, payload)
-		case "security_and_analysis":
-			cause.Event, cause.Fields = name, changedFeatures(payload)
+	if name == "repository" && !e.echo {
+		fields := changedFields(e.Action, payload)
+		for i := range items {
+			items[i].Cause.Fields = fields
 		}
-		if h.late {
-			cause.Late, cause.Actor, cause.At = true, "", time.Time{}
+	}
+	for _, subscription := range h.subscriptions[name] {
+		checks, err := subscription.route(&e, payload)
+		if err != nil {
+			return invalid(err)
+		}
+		items = append(items, checks...)
+	}
+	if len(items) == 0 {
+		return nil
+	}
+	if !e.echo {
+		cause := store.Cause{Event: name, Delivery: delivery, RepoName: e.Repository.Name, Late: h.late}
+		if e.Action != "" {
+			cause.Event += "." + e.Action
+		}
+		if !h.late {
+			cause.Actor, cause.At = e.Sender.Login, time.Now().UTC()
 		}
 		for i := range items {
+			cause.Fields = items[i].Cause.Fields
 			items[i].Cause = cause
 		}
 	}
@@ -144,9 +162,13 @@ func changedFields(action string, payload []byte) string {
 		json.Unmarshal(edit.Changes, &changes) != nil {
 		return ""
 	}
-	fields := strings.Join(slices.Sorted(maps.Keys(changes)), " ")
+	return joinFields(slices.Collect(maps.Keys(changes)))
+}
+
+func joinFields(names []string) string {
+	fields := strings.Join(slices.Sorted(slices.Values(names)), " ")
 	if checkName("changes", fields) != nil {
-		// The repository is looked at all the same, and the sender is blamed for nothing.
+		// The repository is checked all the same, and the sender is blamed for nothing.
 		return ""
 	}
 	return fields

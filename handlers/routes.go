@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"github.com/plumbline-app/plumbline/internal/control"
 	"strconv"
 	"strings"
 
@@ -8,7 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// routes gives the smallest scopes that cover each event.
+// routes gives the work for each event about installations and repositories themselves. The kinds declare all other events.
 var routes = map[string]func(*event) []store.WorkItem{
 	"ping":                      nowhere,
 	"installation":              installationChanged,
@@ -17,13 +18,8 @@ var routes = map[string]func(*event) []store.WorkItem{
 	"organization":              organizationChanged,
 	"repository":                repositoryChanged,
 	"custom_property_values":    repositoryChanged,
-	"security_and_analysis":     securityChanged,
-	"repository_ruleset":        rulesetChanged,
-	"custom_property":           checks("property"),
-	"team":                      teamChanged,
 	"issues":                    nowhere,
 	"issue_comment":             nowhere,
-	"release":                   checks("attestations"),
 }
 
 func nowhere(*event) []store.WorkItem { return nil }
@@ -54,31 +50,40 @@ func repositoryChanged(e *event) []store.WorkItem {
 	return items
 }
 
-func rulesetChanged(e *event) []store.WorkItem {
-	if e.echo || e.org() == 0 {
-		return nil
-	}
-	repo := e.Repository.ID
-	if e.Ruleset.SourceType == "Organization" {
-		repo = 0
-	}
-	return []store.WorkItem{reconcile.Check(e.org(), repo, "ruleset", strconv.FormatInt(e.Ruleset.ID, 10))}
+// subscription is one kind's interest in an event.
+type subscription struct {
+	control.Event
+	kind control.Descriptor
 }
 
-// teamChanged has the rulesets' actors resolved again. Access to repositories is no concern of theirs.
-func teamChanged(e *event) []store.WorkItem {
-	if strings.HasSuffix(e.Action, "_repository") {
-		return nil
-	}
-	return checks("ruleset")(e)
-}
-
-// checks looks at a family of controls where the event happened.
-func checks(family string) func(*event) []store.WorkItem {
-	return func(e *event) []store.WorkItem {
-		if e.echo || e.org() == 0 {
-			return nil
+func subscriptionsOf(kinds []control.Driver) map[string][]subscription {
+	byEvent := map[string][]subscription{}
+	for _, kind := range kinds {
+		for _, event := range kind.Describe().Events {
+			byEvent[event.Name] = append(byEvent[event.Name], subscription{event, kind.Describe()})
 		}
-		return []store.WorkItem{reconcile.Check(e.org(), e.Repository.ID, family, "")}
 	}
+	return byEvent
+}
+
+// route returns the check that an event calls for. It leaves out the App's own events, of which one write can bring thousands.
+func (s subscription) route(e *event, payload []byte) (items []store.WorkItem, err error) {
+	var trigger control.Trigger
+	if s.Route != nil {
+		trigger, err = s.Route(e.Action, payload)
+	}
+	switch {
+	case err != nil || trigger.Ignore || e.echo || e.org() == 0:
+		return nil, err
+	case s.kind.EditsRepo:
+		items = repositoryChanged(e)
+	case trigger.InOrg:
+		items = append(items, reconcile.Check(e.org(), 0, s.kind.Family, trigger.Resource))
+	default:
+		items = append(items, reconcile.Check(e.org(), e.Repository.ID, s.kind.Family, trigger.Resource))
+	}
+	for i := range items {
+		items[i].Cause.Fields = joinFields(trigger.Fields)
+	}
+	return items, checkName("the resource's id", trigger.Resource)
 }

@@ -27,8 +27,8 @@ var watched = map[string]func(context.Context, store.Queries, *event) ([]store.W
 	"installation_repositories": accessChanged,
 }
 
-// scopesFor returns all the work that an event calls for.
-func scopesFor(ctx context.Context, q store.Queries, name string, e *event) (items []store.WorkItem, err error) {
+// workFor returns the work that an event calls for, apart from the checks that kinds ask for.
+func workFor(ctx context.Context, q store.Queries, name string, e *event) (items []store.WorkItem, err error) {
 	// Id 0 is the App's own, and is also what the store has for a repository that it has yet to find.
 	if watched[name] != nil && !strings.HasPrefix(name, "installation") && (e.org() == 0 || e.Repository.ID == 0) {
 		return nil, nil

@@ -32,7 +32,7 @@ const (
 // Webhook returns the handler for GitHub's deliveries. It takes a signature made with any of the secrets
 // that is not empty, and answers 2xx only once the event is durably stored.
 func Webhook(events *Events, log zerolog.Logger, secrets ...string) http.Handler {
-	h := &webhook{log: log.Level(max(log.GetLevel(), zerolog.WarnLevel)), large: make(chan struct{}, 1)}
+	h := &webhook{events: events, log: log.Level(max(log.GetLevel(), zerolog.WarnLevel)), large: make(chan struct{}, 1)}
 	for _, secret := range secrets {
 		if secret != "" {
 			h.secrets = append(h.secrets, []byte(secret))
@@ -44,6 +44,7 @@ func Webhook(events *Events, log zerolog.Logger, secrets ...string) http.Handler
 
 // webhook adds to go-githubapp's dispatcher what that lacks: a size limit, and the refusal of SHA-1.
 type webhook struct {
+	events      *Events
 	secrets     [][]byte
 	dispatchers []http.Handler
 	log         zerolog.Logger
@@ -81,7 +82,8 @@ func (h *webhook) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "The signature is wrong.", http.StatusUnauthorized)
 	case max(len(r.Header.Get("X-GitHub-Delivery")), len(r.Header.Get("X-GitHub-Event"))) > longestName:
 		http.Error(w, "The delivery's id or the event's name is over 255 bytes long.", http.StatusBadRequest)
-	case !isHandled(r.Header.Get("X-GitHub-Event")) && strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") && !json.Valid(body):
+	case !h.events.isHandled(r.Header.Get("X-GitHub-Event")) &&
+		strings.HasPrefix(r.Header.Get("Content-Type"), "application/json") && !json.Valid(body):
 		http.Error(w, "The body is not JSON.", http.StatusBadRequest)
 	default:
 		r.Body = io.NopCloser(bytes.NewReader(body))

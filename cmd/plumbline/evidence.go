@@ -17,6 +17,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/audit"
 	"github.com/plumbline-app/plumbline/internal/edge/evidence"
+	"github.com/plumbline-app/plumbline/internal/kinds"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -60,6 +61,7 @@ GitHub for the latest bypasses, and for the repositories if the database has no 
 		if request.Repos, err = fetchEvidence(cmd, cfg, db, request.Orgs); err != nil {
 			return err
 		}
+		request.Kinds = kinds.All(kinds.Options{})
 		report, err := evidence.Gather(ctx, db.Queries, request)
 		if err == nil {
 			err = printEvidence(cmd.OutOrStdout(), *format, report)

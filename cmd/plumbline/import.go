@@ -9,8 +9,8 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control/importer"
-	"github.com/plumbline-app/plumbline/internal/edge/importer/live"
 	"github.com/plumbline-app/plumbline/internal/edge/importer/safesettings"
+	"github.com/plumbline-app/plumbline/internal/kinds"
 )
 
 func importCommand() *cobra.Command {
@@ -46,14 +46,14 @@ Exit status: 0 written, 1 error. If only some things could not be read, the rest
 		if err != nil {
 			return err
 		}
-		job := &live.Import{Client: token, Org: args[0], Parallel: settings.GitHub.Concurrency}
+		job := &importer.Org{Client: token, Login: args[0], Parallel: settings.GitHub.Concurrency}
 		if app != nil {
-			if job.Client, job.OnlySome, err = installationOn(cmd.Context(), app, job.Org); err != nil {
+			if job.Client, job.OnlySome, err = installationOn(cmd.Context(), app, job.Login); err != nil {
 				return err
 			}
 		}
 		stop := showProgress(cmd.ErrOrStderr(), job.Status)
-		result, err := job.Run(cmd.Context())
+		result, err := job.Run(cmd.Context(), kinds.All(kinds.Options{}))
 		stop()
 		if err != nil {
 			return err

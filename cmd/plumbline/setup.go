@@ -25,9 +25,11 @@ func setUp(ctx context.Context, settings appconfig.Config, server *httpServer, l
 	if err = errors.Join(err, settings.CheckSetup()); err != nil {
 		return settings, err
 	}
+	all := kinds.All(kinds.Options{})
+	needs := permissions.OfPolicy(all, p, inRepository)
 	config := web.SetupConfig{
 		GitHub: settings.GitHub, PublicURL: settings.PublicURL, CredentialsFile: settings.CredentialsFile, Log: log,
-		Needs: permissions.OfPolicy(kinds.All(kinds.Options{}), p, inRepository), Unread: inRepository, Public: inRepository,
+		Needs: needs, Events: permissions.Names(needs.Events(all, p)), Unread: inRepository, Public: inRepository,
 	}
 	if named := p.NamedOrgs(); settings.Policy != "" && !inRepository {
 		config.Public = len(p.Orgs) > 1 || len(named) == 0

@@ -11,6 +11,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -87,7 +88,8 @@ func (o operation) changeWaiver(ctx context.Context, decide func(reconcile.Excep
 	err = o.inOrg(ctx, func(context.Context, *reconcile.Visit) (plan.Place, error) {
 		return plan.Place{Control: x.Control, RepoID: x.Repo}, nil
 	})
-	if err != nil || !command.CanLift(x) || x.Start.IsZero() {
+	_, lifts := control.LifterOf(o.engine.Kinds, x.Control)
+	if err != nil || !lifts || x.Repo == 0 || x.Start.IsZero() {
 		return err
 	}
 	if x.ClosedAt.IsZero() {
@@ -111,7 +113,8 @@ func (o operation) checkLift(ctx context.Context, x store.Exception) error {
 		_, err = fmt.Fprintln(out, escape.Terminal(org.Login+": "+inForceUntil(x)))
 		return err
 	}
-	fmt.Fprintf(out, "The ruleset has not been lifted. %s\n", escape.Terminal(reason))
+	kind, _, _ := strings.Cut(x.Control, "/")
+	fmt.Fprintf(out, "The %s has not been lifted. %s\n", kind, escape.Terminal(reason))
 	current, err := o.engine.Store.CurrentStatus(ctx, org.ID)
 	if err != nil {
 		return err
@@ -120,7 +123,7 @@ func (o operation) checkLift(ctx context.Context, x store.Exception) error {
 	return exitFor(here.Status().Worst(plan.Drifted))
 }
 
-// checkPutBack fails unless the ruleset, the org's or the repository's own, has been put back.
+// checkPutBack fails unless what was lifted, the org's or the repository's own, has been put back.
 func (o operation) checkPutBack(ctx context.Context, x store.Exception) error {
 	for _, repo := range []int64{0, x.Repo} {
 		state, err := o.engine.Store.State(ctx, o.orgs[0].ID, x.Control, repo)
@@ -128,7 +131,8 @@ func (o operation) checkPutBack(ctx context.Context, x store.Exception) error {
 			return err
 		}
 		if state.Unread || slices.ContainsFunc(state.Plan.Changes, func(c plan.Change) bool { return c.Lifts }) {
-			fmt.Fprintln(o.cmd.OutOrStdout(), "The ruleset has not been put back.")
+			kind, _, _ := strings.Cut(x.Control, "/")
+			fmt.Fprintf(o.cmd.OutOrStdout(), "The %s has not been put back.\n", kind)
 			return exitFor(state.Plan.Status())
 		}
 	}

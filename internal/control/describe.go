@@ -136,6 +136,15 @@ func KindOf(kinds []Driver, id string) (kind Driver, known bool) {
 	return nil, false
 }
 
+// LifterOf returns the kind of a control if a repository's waiver lifts it.
+func LifterOf(kinds []Driver, id string) (lifter Lifter, lifts bool) {
+	kind, known := KindOf(kinds, id)
+	if !known || !kind.Describe().Lifts {
+		return nil, false
+	}
+	return As[Lifter](kind)
+}
+
 func (d driver[S, M, L]) unwrap() any { return d.kind }
 
 func (d driver[S, M, L]) Covers(spec json.RawMessage, repo Repo) (bool, error) {

@@ -90,9 +90,12 @@ func leavesOf[S any](spec S) map[string]any {
 	var add func(prefix string, object map[string]any)
 	add = func(prefix string, object map[string]any) {
 		for key, value := range object {
-			if inner, isObject := value.(map[string]any); isObject {
-				add(prefix+key+".", inner)
-			} else {
+			switch value := value.(type) {
+			case map[string]any:
+				add(prefix+key+".", value)
+			case nil:
+				leaves[prefix+key] = struct{}{} // A stated null is a value, and differs from a key that is left out.
+			default:
 				leaves[prefix+key] = value
 			}
 		}

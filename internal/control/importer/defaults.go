@@ -32,7 +32,11 @@ func fieldOf(object Object, s shape.Shape, key string) shape.Shape {
 	return field
 }
 
-// withoutDefaults returns a copy of a value that means the same to a policy, in fewer words.
+// WithoutDefaults returns a copy of a section's control that means the same to a policy, in fewer words.
+func WithoutDefaults(section string, keys Object) any {
+	return withoutDefaults(keys, sectionKeys(section))
+}
+
 func withoutDefaults(value any, s shape.Shape) any {
 	switch value := value.(type) {
 	case []any:
@@ -92,4 +96,13 @@ func known(value any, s shape.Shape) any {
 		return kept
 	}
 	return value
+}
+
+// Ensure gives a key a value unless it has one, and returns that if it is an object.
+func Ensure(parent Object, key string, value any) Object {
+	if parent != nil && parent[key] == nil {
+		parent[key] = value
+	}
+	child, _ := parent[key].(Object)
+	return child
 }

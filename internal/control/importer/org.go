@@ -205,16 +205,16 @@ func CompareNames(a, b string) int { return cmp.Compare(strings.ToLower(a), stri
 
 // Get reads one address, and waits if a rate limit is in the way.
 func Get[T any](ctx context.Context, o *Org, path string) (T, error) {
-	return retryAfterLimit(ctx, o, func() (T, error) { return github.Get[T](ctx, o.Client, path) })
+	return Read(ctx, o, func() (T, error) { return github.Get[T](ctx, o.Client, path) })
 }
 
 // List reads every page. key names the list in an answer that is an object.
 func List[T any](ctx context.Context, o *Org, path, key string) ([]T, error) {
-	return retryAfterLimit(ctx, o, func() ([]T, error) { return github.ListIn[T](ctx, o.Client, path, key) })
+	return Read(ctx, o, func() ([]T, error) { return github.ListIn[T](ctx, o.Client, path, key) })
 }
 
-// retryAfterLimit waits out rate limits, which a large organization is sure to meet.
-func retryAfterLimit[T any](ctx context.Context, o *Org, read func() (T, error)) (T, error) {
+// Read calls one of a kind's own readers, and waits out rate limits, which a large organization is sure to meet.
+func Read[T any](ctx context.Context, o *Org, read func() (T, error)) (T, error) {
 	for {
 		value, err := read()
 		if github.IsUnauthorized(err) || github.IsSuspended(err) || github.IsUninstalled(err) {

@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
@@ -80,3 +81,8 @@ func prefixes(name string) []string {
 	}
 	return found
 }
+
+var plainGlob = regexp.MustCompile(`^[\w.*?-]{1,200}$`)
+
+// IsGlob reports whether a selector takes the text as a name or a glob.
+func IsGlob(text string) bool { return plainGlob.MatchString(text) }

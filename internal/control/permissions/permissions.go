@@ -2,6 +2,7 @@
 package permissions
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -24,9 +25,6 @@ func PolicyRepository() Set { return Set{"contents": "read", "checks": "write"} 
 // Bypasses is what it takes to list the pushes that went past a ruleset. No policy needs it: the evidence says when they
 // are not known.
 func Bypasses() Set { return Set{"organization_administration": "write"} }
-
-// SecurityEvent tells of a change to a repository's security settings. Without it, the next sweep finds the change.
-const SecurityEvent = "security_and_analysis"
 
 // OfControls returns what an org's controls need. Those that are off need nothing.
 func OfControls(kinds []control.Driver, org *policy.Org) Set {
@@ -91,23 +89,43 @@ func (s Set) List() []string {
 	return list
 }
 
-// Events returns the events that an App with these permissions should subscribe to, in order. GitHub refuses an
-// event without its permission, and sends those about installations unasked.
-func (s Set) Events() []string {
-	byPermission := map[string][]string{
-		"metadata":                       {"repository"},
-		"members":                        {"organization", "team"},
-		"issues":                         {"issues", "issue_comment"},
-		"administration":                 {"repository_ruleset", SecurityEvent},
-		"organization_administration":    {"repository_ruleset"},
-		"organization_custom_properties": {"custom_property", "custom_property_values"},
-		"attestations":                   {"release"},                           // which comes with contents
-		"checks":                         {"check_run", "pull_request", "push"}, // likewise
+// Events returns the events that an App with these permissions should subscribe to under a policy, in order of name.
+// GitHub refuses an event without its permission, and sends those about installations unasked.
+func (s Set) Events(kinds []control.Driver, p *policy.Policy) []control.Event {
+	events := []control.Event{
+		{Name: "repository", With: []string{"metadata"}},
+		{Name: "organization", With: []string{"members"}},
+		{Name: "issues", With: []string{"issues"}},
+		{Name: "issue_comment", With: []string{"issues"}},
+		{Name: "custom_property_values", With: []string{"organization_custom_properties"}},
+		// GitHub ties the last two to contents and pull_requests. Only a policy in a repository, which needs checks, uses them.
+		{Name: "check_run", With: []string{"checks"}},
+		{Name: "pull_request", With: []string{"checks"}},
+		{Name: "push", With: []string{"checks"}},
 	}
-	var events []string
-	for name := range s {
-		events = append(events, byPermission[name]...)
+	for _, kind := range kinds {
+		inUse := slices.ContainsFunc(p.Variants(), func(org *policy.Org) bool {
+			return slices.ContainsFunc(kind.Declared(org), func(d control.RawDeclared) bool { return d.Mode != policy.Off })
+		})
+		for _, event := range kind.Describe().Events {
+			if len(event.With) > 0 || inUse {
+				events = append(events, event)
+			}
+		}
 	}
-	slices.Sort(events)
-	return slices.Compact(events)
+	granted := func(name string) bool { return s[name] != "" }
+	events = slices.DeleteFunc(events, func(e control.Event) bool { return len(e.With) > 0 && !slices.ContainsFunc(e.With, granted) })
+	// Where two kinds want one event, it is optional only if it is so for both.
+	slices.SortFunc(events, func(a, b control.Event) int {
+		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.IfMissing, b.IfMissing))
+	})
+	return slices.CompactFunc(events, func(a, b control.Event) bool { return a.Name == b.Name })
+}
+
+// Names returns the names of events.
+func Names(events []control.Event) (names []string) {
+	for _, event := range events {
+		names = append(names, event.Name)
+	}
+	return names
 }

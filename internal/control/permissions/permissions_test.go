@@ -106,7 +106,7 @@ func TestDocsSayWhatEachKeyNeeds(t *testing.T) {
 			if got := cell(needs.Beyond(permissions.Base())); got != want {
 				t.Errorf("%s in %s mode needs %s, but the page says %s", key, mode, got, want)
 			}
-			for _, event := range needs.Events() {
+			for _, event := range permissions.Names(needs.Events(all, p)) {
 				if !simulator.MaySubscribe(needs, event) {
 					t.Errorf("with %s, GitHub refuses the event %s", key, event)
 				}
@@ -135,7 +135,8 @@ func TestDocsSayWhichEventsEachPermissionBrings(t *testing.T) {
 	rows := table(t, "With the permission")
 	for name := range simulator.AllPermissions() {
 		want := strings.ReplaceAll(strings.Join(rows["`"+name+"`"], ""), "`", "")
-		if got := strings.Join(permissions.Set{name: "read"}.Events(), ", "); got != want {
+		events := permissions.Set{name: "read"}.Events(kinds.All(kinds.Options{}), load(t, "orgs: [acme]"))
+		if got := strings.Join(permissions.Names(events), ", "); got != want {
 			t.Errorf("%s brings %q, but the page says %q", name, got, want)
 		}
 	}

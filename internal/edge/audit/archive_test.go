@@ -2,10 +2,12 @@ package audit
 
 import (
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/query"
+	"github.com/plumbline-app/plumbline/internal/kinds"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -62,7 +64,8 @@ func TestALogThatIsGivenLateStartsWithABackfill(t *testing.T) {
 func TestOnlySwitchingAlertsExplainsThatTheyAreOff(t *testing.T) {
 	t.Parallel()
 	for action, want := range map[string]bool{"disable": true, "enable": true, "authorized_users_teams": false} {
-		if got, _ := touched("repository_vulnerability_alerts."+action, []byte("{}")); got.explains("vulnerability_alerts") != want {
+		matches := matchesOf(kinds.All(kinds.Options{}), "repository_vulnerability_alerts."+action, []byte("{}"))
+		if slices.ContainsFunc(matches, func(m match) bool { return m.explains("vulnerability_alerts") }) != want {
 			t.Errorf("%s: want %v", action, want)
 		}
 	}

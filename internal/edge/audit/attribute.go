@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/query"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
@@ -16,8 +17,8 @@ import (
 )
 
 const (
-	// historyEvent is the event of a cause that a ruleset's history gave.
-	historyEvent = "ruleset history"
+	// historySuffix follows a kind's name in the event of a cause that a resource's history gave.
+	historySuffix = " history"
 	// A late entry can bear on the latest mostOpenCases drifts, for caseLife.
 	mostOpenCases = 500
 	caseLife      = 7 * day
@@ -44,7 +45,8 @@ const casesNote store.Note[caseLog] = "attribution"
 func (a *archive) reopenCases(ctx context.Context, tx *store.Tx, added []store.AuditEntry) error {
 	var oldest time.Time
 	for _, e := range added {
-		if t, _ := touched(e.Action, e.Doc); t.fields != "" && !a.IsSelf(e.Actor) && (oldest.IsZero() || e.Created.Before(oldest)) {
+		explains := slices.ContainsFunc(matchesOf(a.Kinds, e.Action, e.Doc), func(m match) bool { return m.Fields != "" })
+		if explains && !a.IsSelf(e.Actor) && (oldest.IsZero() || e.Created.Before(oldest)) {
 			oldest = e.Created
 		}
 	}
@@ -119,16 +121,19 @@ func solveAgain(ctx context.Context, v *reconcile.Visit, log caseLog) error {
 // solve journals a drift's cause. A later entry that makes the cause doubtful withdraws it.
 func solve(ctx context.Context, v *reconcile.Visit, drift store.Entry, isNew bool) error {
 	known, err := v.Store.WithOutcomes(ctx, []store.Entry{drift})
-	if err != nil || known[0].Cause.Event == historyEvent {
+	if err != nil || strings.HasSuffix(known[0].Cause.Event, historySuffix) {
 		return err
 	}
 	var cause store.Cause
 	var settled bool
-	if family(drift) == familyRuleset && isNew {
-		cause, settled, err = fromHistory(ctx, v, drift)
+	family := familyOf(v.Kinds, drift.Control)
+	for _, kind := range family {
+		if isNew && !settled && err == nil {
+			cause, settled, err = fromHistory(ctx, v, kind, drift)
+		}
 	}
 	if !settled && err == nil {
-		cause, err = fromArchive(ctx, v, drift)
+		cause, err = fromArchive(ctx, v, family, drift)
 	}
 	if err != nil || cause.Actor == known[0].Cause.Actor {
 		return err
@@ -138,12 +143,13 @@ func solve(ctx context.Context, v *reconcile.Visit, drift store.Entry, isNew boo
 	})
 }
 
-func family(drift store.Entry) string {
-	kind, name, _ := strings.Cut(drift.Control, "/")
-	if kind == "unmanaged" {
-		return map[string]string{"rulesets": familyRuleset, "registries": "registry"}[name]
+// familyOf returns the kinds that share a control's resources, its own among them.
+func familyOf(kinds []control.Driver, id string) []control.Driver {
+	own, known := control.KindOf(kinds, id)
+	if !known {
+		return nil
 	}
-	return kind
+	return slices.DeleteFunc(slices.Clone(kinds), func(k control.Driver) bool { return k.Describe().Family != own.Describe().Family })
 }
 
 // sole returns the latest of some causes, given the newest first, if they are all one actor's.
@@ -155,11 +161,13 @@ func sole(causes []store.Cause) store.Cause {
 }
 
 // fromArchive names an actor only if entries from the time in question account for every field, and all are that actor's.
-func fromArchive(ctx context.Context, v *reconcile.Visit, drift store.Entry) (store.Cause, error) {
+func fromArchive(ctx context.Context, v *reconcile.Visit, family []control.Driver, drift store.Entry) (store.Cause, error) {
 	var actions []string
-	for _, g := range guards() {
-		if g.family == family(drift) && g.fields != "" {
-			actions = append(actions, strings.Fields(g.actions)...)
+	for _, kind := range family {
+		for _, rule := range kind.Describe().Audit {
+			if rule.Fields != "" {
+				actions = append(actions, strings.Fields(rule.Actions)...)
+			}
 		}
 	}
 	if len(actions) == 0 || drift.Hint.InLineAt.IsZero() || drift.Since.IsZero() {
@@ -169,23 +177,18 @@ func fromArchive(ctx context.Context, v *reconcile.Visit, drift store.Entry) (st
 		Fields:  map[query.Field]query.Filter[string]{query.Action: {Any: actions}},
 		Created: query.Filter[query.Span]{Any: []query.Span{{From: drift.Hint.InLineAt.Add(time.Millisecond), Until: drift.Since.Add(time.Millisecond)}}},
 	}}
-	_, name, _ := strings.Cut(drift.Control, "/")
-	object := drift.Hint.Resource
-	if family(drift) == "property" || family(drift) == familySecurity {
-		object = name
-	}
 	var causes []store.Cause
 	unexplained := slices.Clone(drift.Hint.Fields)
 	for e, err := range search.All(ctx, v.Store.Queries) {
 		if err != nil {
 			return store.Cause{}, err
 		}
-		t, _ := touched(e.Action, e.JSON)
-		elsewhere := !strings.EqualFold(t.repo, drift.Repo) || t.guard.object != nil && (object == "" || !strings.EqualFold(t.object, object))
-		if elsewhere || v.IsSelf(e.Actor) || !slices.ContainsFunc(drift.Hint.Fields, t.explains) {
-			continue
+		for _, m := range matchesOf(family, e.Action, e.JSON) {
+			if m.isAbout(drift) && !v.IsSelf(e.Actor) && slices.ContainsFunc(drift.Hint.Fields, m.explains) {
+				causes = append(causes, store.Cause{Actor: e.Actor, Event: e.Action, At: e.Created})
+				unexplained = slices.DeleteFunc(unexplained, m.explains)
+			}
 		}
-		causes, unexplained = append(causes, store.Cause{Actor: e.Actor, Event: e.Action, At: e.Created}), slices.DeleteFunc(unexplained, t.explains)
 	}
 	if len(unexplained) > 0 {
 		return store.Cause{}, nil
@@ -193,25 +196,26 @@ func fromArchive(ctx context.Context, v *reconcile.Visit, drift store.Entry) (st
 	return sole(causes), nil
 }
 
-type rulesetVersion struct {
-	Actor struct {
-		ID   int64  `json:"id"`
-		Type string `json:"type"`
-	} `json:"actor"`
-	At time.Time `json:"updated_at"`
+// isAbout reports whether the entry is about the place and the object that drifted.
+func (m match) isAbout(drift store.Entry) bool {
+	object := drift.Hint.Resource
+	if m.NameKey != "" {
+		_, object, _ = strings.Cut(drift.Control, "/")
+	}
+	sameObject := m.ResourceKey == "" && m.NameKey == "" || object != "" && strings.EqualFold(m.object, object)
+	return sameObject && strings.EqualFold(m.repo, drift.Repo)
 }
 
-// fromHistory asks GitHub who edited a ruleset. settled is false if the history has no answer.
-func fromHistory(ctx context.Context, v *reconcile.Visit, drift store.Entry) (_ store.Cause, settled bool, err error) {
-	if drift.Hint.Resource == "" {
+// fromHistory asks GitHub who edited a resource. settled is false if the kind has no history, or that has no answer.
+func fromHistory(ctx context.Context, v *reconcile.Visit, kind control.Driver, drift store.Entry) (
+	_ store.Cause, settled bool, err error,
+) {
+	historian, hasHistory := control.As[control.Historian](kind)
+	if !hasHistory || drift.Hint.Resource == "" {
 		return store.Cause{}, false, nil
 	}
-	path := github.Path("/orgs/%s/rulesets/%s/history", v.Org().Login, drift.Hint.Resource)
-	if drift.Repo != "" {
-		path = github.Path("/repos/%s/%s/rulesets/%s/history", v.Org().Login, drift.Repo, drift.Hint.Resource)
-	}
-	versions, _, err := github.Page[rulesetVersion](github.WithoutCache(ctx), v.GitHub(), path, "")
-	slices.SortStableFunc(versions, func(a, b rulesetVersion) int { return b.At.Compare(a.At) })
+	versions, err := historian.History(ctx, v.GitHub(), v.Org().Login, drift.Repo, drift.Hint.Resource)
+	slices.SortStableFunc(versions, func(a, b control.Edit) int { return b.At.Compare(a.At) })
 	var causes []store.Cause
 	for _, version := range versions {
 		if version.At.After(drift.Since) {
@@ -232,7 +236,7 @@ func fromHistory(ctx context.Context, v *reconcile.Visit, drift store.Entry) (_ 
 			break
 		}
 		if !v.IsSelf(login) {
-			causes = append(causes, store.Cause{Actor: login, Event: historyEvent, At: version.At.UTC()})
+			causes = append(causes, store.Cause{Actor: login, Event: kind.Describe().Name + historySuffix, At: version.At.UTC()})
 		} else if len(causes) > 0 {
 			break
 		}
@@ -244,12 +248,12 @@ func fromHistory(ctx context.Context, v *reconcile.Visit, drift store.Entry) (_ 
 }
 
 // loginOf returns "" for an actor that is no account, such as a deploy key.
-func loginOf(ctx context.Context, v *reconcile.Visit, version rulesetVersion) (string, error) {
-	if version.Actor.Type != "User" && version.Actor.Type != "Bot" {
+func loginOf(ctx context.Context, v *reconcile.Visit, version control.Edit) (string, error) {
+	if version.AccountID == 0 {
 		return "", nil
 	}
 	account, err := github.Get[struct {
 		Login string `json:"login"`
-	}](github.WithFreshSince(ctx, time.Now().Add(-time.Minute)), v.GitHub(), fmt.Sprintf("/user/%d", version.Actor.ID))
+	}](github.WithFreshSince(ctx, time.Now().Add(-time.Minute)), v.GitHub(), fmt.Sprintf("/user/%d", version.AccountID))
 	return account.Login, err
 }

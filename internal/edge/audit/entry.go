@@ -34,12 +34,6 @@ type fields struct {
 		Code scalar `json:"country_code"`
 		Name scalar `json:"country_name"`
 	} `json:"actor_location"`
-
-	RulesetID         scalar `json:"ruleset_id"`
-	RulesetSource     scalar `json:"ruleset_source_type"`
-	Key               scalar `json:"key"`
-	PropertyName      scalar `json:"property_name"`
-	ConfigurationName scalar `json:"security_configuration_name"`
 }
 
 // scalar is a string or a number, as text. Any other value reads as empty.

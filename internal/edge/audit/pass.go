@@ -106,7 +106,7 @@ func (a *archive) react(ctx context.Context, tx *store.Tx, added []store.AuditEn
 	if err != nil {
 		return err
 	}
-	return errors.Join(a.raiseAlerts(ctx, tx, news), a.markTouched(ctx, tx, news))
+	return errors.Join(a.raiseAlerts(ctx, tx, news), a.enqueueChecks(ctx, tx, news))
 }
 
 // newsAmong leaves out the backfill, and what a shorter retention once deleted. It returns the oldest first.

@@ -24,7 +24,7 @@ func coverage(x store.Exception, code func(string) string) string {
 func (c *call) notice(x store.Exception) string {
 	said := c.describe(x)
 	if c.lifts(x) && !x.Start.IsZero() && !x.ClosedAt.IsZero() && !c.isPublic() {
-		said += " Plumbline puts the ruleset back, unless another waiver lifts it too."
+		said += " Plumbline puts the " + nounOf(x) + " back, unless another waiver lifts it too."
 	}
 	if len(c.Steps) > 0 && !c.isPublic() {
 		return paragraphs(said, c.Steps[0].Answer)
@@ -48,8 +48,9 @@ func (c *call) describe(x store.Exception) string {
 	switch {
 	case !x.ClosedAt.IsZero() && x.Pause:
 		return said + " What it held back is repaired now, unless another pause covers it."
-	case !x.ClosedAt.IsZero() && !x.Start.IsZero() && CanLift(x) && !c.lifts(x) && !c.isPublic():
-		return said + " The policy does not let Plumbline write that ruleset now. If the waiver lifted it, put it back by hand."
+	case !x.ClosedAt.IsZero() && !x.Start.IsZero() && c.canLift(x) && !c.lifts(x) && !c.isPublic():
+		return said + " The policy does not let Plumbline write that " + nounOf(x) + " now. " +
+			"If the waiver lifted it, put it back by hand."
 	case !x.ClosedAt.IsZero():
 		return said
 	case c.isPublic(), !c.sees(x.Repo) && x.Issue.Repo != c.repo.ID:
@@ -58,9 +59,9 @@ func (c *call) describe(x store.Exception) string {
 	effect := "It stops repairs, and changes nothing by itself."
 	if x.Unlifted != "" {
 		said += " " + escape.Message(prose.Cut(x.Unlifted, 1000))
-		effect = "Plumbline keeps trying to lift the ruleset there, and `" + prefix + " status` says when it has."
+		effect = "Plumbline keeps trying to lift the " + nounOf(x) + " there, and `" + prefix + " status` says when it has."
 	} else if c.lifts(x) {
-		effect = "It lifts the ruleset there, and puts it back at the end."
+		effect = "It lifts the " + nounOf(x) + " there, and puts it back at the end."
 	}
 	return fmt.Sprintf("%s\n\n- Of %s, for %s. %s\n- Asked by %s, because %s",
 		said, coverage(x, escape.Code), x.Lasts, effect, escape.Markdown(x.Asker), escape.Markdown(x.Reason))
@@ -77,7 +78,7 @@ func stateOf(x store.Exception) string {
 	case closed:
 		return "has lapsed without approval."
 	case started && x.Unlifted != "":
-		return "has started, but has not taken effect: the ruleset still applies."
+		return "has started, but has not taken effect: the " + nounOf(x) + " still applies."
 	case started:
 		return "is in force until " + prose.Time(x.End) + "."
 	}

@@ -61,10 +61,16 @@ func (c *call) controls(ctx context.Context) ([]store.Control, error) {
 			concerns[state.Control] = repo != 0 || state.PerRepo || state.Candidate != nil && state.Candidate.PerRepo
 		}
 	}
-	for _, ruleset := range c.visit.OrgPolicy().Rulesets {
-		// A selection that cannot be read may well include the repository.
-		if selected, err := c.repo.In(ruleset.Repos); selected || err != nil {
-			concerns["ruleset/"+ruleset.Name] = true
+	// What a waiver can lift concerns the repositories that it selects, even if it is the org's and has no state in them.
+	for _, kind := range c.visit.Kinds {
+		if !kind.Describe().Lifts {
+			continue
+		}
+		for _, declared := range kind.Declared(c.visit.OrgPolicy()) {
+			// A selection that cannot be read may well include the repository.
+			if selected, err := kind.Covers(declared.Spec, c.repo); selected || err != nil {
+				concerns[declared.ID] = true
+			}
 		}
 	}
 	return slices.DeleteFunc(all, func(control store.Control) bool { return !concerns[control.ID] }), nil

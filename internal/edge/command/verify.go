@@ -7,16 +7,25 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/github/attest"
+	"github.com/plumbline-app/plumbline/policy"
 )
+
+// releaseChecker is a kind that verifies releases. The command asks of a release what that kind does.
+type releaseChecker interface {
+	ExpectOfRelease(org *policy.Org, origin *attest.Origin) (assets []string)
+}
 
 func verify(ctx context.Context, c *call) (string, error) {
 	client, verifier, tag := c.visit.GitHub(), c.Verifier, c.subject
 	origin := attest.Origin{Web: client.Host().Web, Org: c.visit.Org().Login, Repo: c.repo.Name, RepoID: c.repo.ID}
 	var assets []string
-	if spec := c.visit.OrgPolicy().Attestations; spec != nil {
-		origin.SignerWorkflow, origin.PredicateType, assets = spec.SignerWorkflow, spec.PredicateType, spec.Assets
+	for _, kind := range c.visit.Kinds {
+		if checker, checks := control.As[releaseChecker](kind); checks {
+			assets = checker.ExpectOfRelease(c.visit.OrgPolicy(), &origin)
+		}
 	}
 	results, err := slowly(ctx, c, func(ctx context.Context) ([]attest.Result, error) {
 		return verifier.Release(ctx, client, tag, assets, origin)

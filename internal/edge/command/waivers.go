@@ -10,6 +10,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/report"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -114,47 +115,54 @@ func unwaive(ctx context.Context, c *call) (string, error) {
 func (c *call) waiverStep(x store.Exception) store.Step {
 	lifts := c.lifts(x) && !x.Start.IsZero()
 	if lifts && x.ClosedAt.IsZero() {
-		// Whether it is in force is known only once the loop has tried to lift the ruleset.
+		// Whether it is in force is known only once the loop has tried to lift the control.
 		return store.Step{Exception: &x, Open: true}
 	}
 	return store.Step{Answer: c.describe(x), Exception: &x, Open: lifts && c.sees(x.Repo)}
 }
 
-// CanLift reports whether a waiver is of the kind that takes a protection off, and does not just stop repairs.
-func CanLift(x store.Exception) bool { return x.Repo != 0 && strings.HasPrefix(x.Control, "ruleset/") }
+// canLift reports whether a waiver is of the kind that takes a protection off, and does not just stop repairs.
+func (c *call) canLift(x store.Exception) bool {
+	_, lifts := control.LifterOf(c.visit.Kinds, x.Control)
+	return lifts && x.Repo != 0
+}
+
+// nounOf returns what a waiver lifts, such as "ruleset": the name of its control's kind.
+func nounOf(x store.Exception) string {
+	noun, _, _ := strings.Cut(x.Control, "/")
+	return noun
+}
 
 // lifts also asks that the policy lets the control write.
 func (c *call) lifts(x store.Exception) bool {
-	return CanLift(x) && slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool {
+	return c.canLift(x) && slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool {
 		return k.ID == x.Control && k.Writes()
 	})
 }
 
-// protections returns the names of the rulesets that are active on a waiver's repository, apart from the waived one.
+// protections names what GitHub enforces on a waiver's repository, apart from what was waived.
 func (c *call) protections(ctx context.Context, x store.Exception) (others []string, stillOn bool, err error) {
 	repo, err := c.visit.ReadRepo(ctx, c.visit.Org(), x.Repo, x.RepoName)
 	if repo == nil || err != nil {
 		return nil, false, err
 	}
-	path := github.Path("/repos/%s/%s", c.visit.Org().Login, repo.Name)
-	rulesets, err := github.List[struct {
-		Name        string `json:"name"`
-		Enforcement string `json:"enforcement"`
-	}](ctx, c.visit.GitHub(), path+"/rulesets?includes_parents=true")
+	lifter, lifts := control.LifterOf(c.visit.Kinds, x.Control)
+	if !lifts {
+		return nil, false, nil
+	}
+	names, err := lifter.InForce(ctx, c.visit.GitHub(), c.visit.Org().Login, repo.Name)
 	if err != nil && !github.IsUnsupported(err) {
 		return nil, false, err
 	}
-	for _, ruleset := range rulesets {
-		switch {
-		case ruleset.Enforcement != "active":
-		case "ruleset/"+ruleset.Name == x.Control:
+	for _, name := range names {
+		if nounOf(x)+"/"+name == x.Control {
 			stillOn = true
-		default:
-			others = append(others, "the ruleset "+escape.Code(ruleset.Name))
+		} else {
+			others = append(others, "the "+nounOf(x)+" "+escape.Code(name))
 		}
 	}
 	slices.Sort(others)
-	if c.hasClassicProtection(ctx, path, repo.Fields) {
+	if c.hasClassicProtection(ctx, github.Path("/repos/%s/%s", c.visit.Org().Login, repo.Name), repo.Fields) {
 		others = append(others, "the default branch's classic protection")
 	}
 	return others, stillOn, nil
@@ -176,7 +184,7 @@ func (c *call) hasClassicProtection(ctx context.Context, repoPath string, fields
 	return branch.Protection.Enabled
 }
 
-// awaitLift fills in whether a waiver has taken effect, after giving the loop its time to lift the ruleset.
+// awaitLift fills in whether a waiver has taken effect, after giving the loop its time to lift the control.
 func (c *call) awaitLift(ctx context.Context, x *store.Exception) (err error) {
 	x.Unlifted, err = c.visit.Store.Unlifted(ctx, c.org(), *x)
 	if x.Unlifted == "" || err != nil || time.Since(x.Start) >= settleTime {
@@ -202,23 +210,25 @@ func lifted(ctx context.Context, c *call) (string, error) {
 	if concernsOrg(err) || err != nil && c.Attempts < runAttempts {
 		return "", err
 	}
-	said := "The ruleset is lifted. No other ruleset applies to the repository."
+	noun := nounOf(x)
+	said := "The " + noun + " is lifted. No other " + noun + " applies to the repository."
 	switch {
 	case err != nil:
 		said = "What else applies to the repository could not be read."
 	case stillOn:
-		x.Unlifted = "GitHub still applies a ruleset of this name to the repository. It may not be Plumbline's to change."
+		x.Unlifted = "GitHub still applies a " + noun + " of this name to the repository. It may not be Plumbline's to change."
 		return c.describe(x), nil
 	case len(others) > 0:
-		said = "The ruleset is lifted. Still in force: " + prose.List(others, 20) + "."
+		said = "The " + noun + " is lifted. Still in force: " + prose.List(others, 20) + "."
 	}
 	return paragraphs(c.describe(x), said), nil
 }
 
 func restored(ctx context.Context, c *call) (string, error) {
-	_, isOn, err := c.protections(ctx, *c.Steps[len(c.Steps)-1].Exception)
+	x := *c.Steps[len(c.Steps)-1].Exception
+	_, isOn, err := c.protections(ctx, x)
 	if isOn {
-		return "The ruleset is in force again.", err
+		return "The " + nounOf(x) + " is in force again.", err
 	}
-	return "The ruleset is not active on the repository at present. `" + prefix + " status` says why.", err
+	return "The " + nounOf(x) + " is not active on the repository at present. `" + prefix + " status` says why.", err
 }

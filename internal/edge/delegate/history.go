@@ -5,6 +5,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/github/gitfs"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -26,7 +27,7 @@ func lastModes(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, base, t
 		return nil, false, err
 	}
 	removed := slices.DeleteFunc(slices.Clone(v.Controls()), func(c store.Control) bool {
-		return !c.Latest().Delegated || modeIn(kept, c.ID) != ""
+		return !c.Latest().Delegated || modeIn(v.Kinds, kept, c.ID) != ""
 	})
 	var history gitfs.History
 	if len(removed) > 0 && base != "" {
@@ -43,23 +44,27 @@ func lastModes(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, base, t
 			if _, known := rulesetsAt[commit]; !known {
 				rulesetsAt[commit], _ = policy.LoadDelegated(files)
 			}
-			return modeIn(rulesetsAt[commit], c.ID), files.Err()
+			return modeIn(v.Kinds, rulesetsAt[commit], c.ID), files.Err()
 		})
 		if err != nil {
 			return nil, false, err
 		}
 		incomplete = incomplete || !complete && last.Writes()
 		// The org may not have been polled since the push before this one.
-		modes[c.ID] = last.AtMost(cmp.Or(modeIn(before, c.ID), earlier[c.ID], policy.Enforce))
+		modes[c.ID] = last.AtMost(cmp.Or(modeIn(v.Kinds, before, c.ID), earlier[c.ID], policy.Enforce))
 	}
 	return modes, incomplete, nil
 }
 
 // modeIn returns the mode of a control among some rulesets, or "".
-func modeIn(rulesets []policy.Ruleset, control string) policy.Mode {
-	for _, ruleset := range rulesets {
-		if "ruleset/"+ruleset.Name == control {
-			return ruleset.Mode
+func modeIn(kinds []control.Driver, rulesets []policy.Ruleset, id string) policy.Mode {
+	kind, known := control.KindOf(kinds, id)
+	if !known {
+		return ""
+	}
+	for _, declared := range kind.Declared(&policy.Org{Rulesets: rulesets}) {
+		if declared.ID == id {
+			return declared.Mode
 		}
 	}
 	return ""

@@ -9,6 +9,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/appconfig"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/permissions"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -86,13 +87,15 @@ func (r *Report) checkGrants(engine *reconcile.Engine, app *registration, p *pol
 	}
 	r.passIfClean("permissions", enough)
 
-	missing := slices.DeleteFunc(needs.Events(), func(event string) bool { return slices.Contains(app.Events, event) })
+	events := needs.Events(engine.Kinds, p)
+	missing := slices.DeleteFunc(events, func(e control.Event) bool { return slices.Contains(app.Events, e.Name) })
 	fix := "Tick them under \"Subscribe to events\" at " + page + "."
-	if slices.Equal(missing, []string{permissions.SecurityEvent}) {
-		// Apps that the first release set up lack this one, and work.
-		r.add("events", Warning, "The App does not subscribe to "+missing[0]+", so only a sweep finds changed security settings.", fix)
-	} else if len(missing) > 0 {
-		r.add("events", Failed, "The App does not subscribe to "+strings.Join(missing, ", ")+".", fix)
+	if slices.ContainsFunc(missing, func(e control.Event) bool { return e.IfMissing == "" }) {
+		r.add("events", Failed, "The App does not subscribe to "+strings.Join(permissions.Names(missing), ", ")+".", fix)
+	} else {
+		for _, event := range missing {
+			r.add("events", Warning, "The App does not subscribe to "+event.Name+", so "+event.IfMissing+".", fix)
+		}
 	}
 	r.passIfClean("events", "The App subscribes to all that the policy needs.")
 }

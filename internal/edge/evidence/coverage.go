@@ -1,16 +1,11 @@
 package evidence
 
 import (
-	"cmp"
-	"encoding/json"
-	"fmt"
 	"slices"
 	"strings"
 	"sync"
 
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/kinds/ruleset"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Coverage sorts an org's repositories, as they are now, by a control's selection.
@@ -24,11 +19,16 @@ type Coverage struct {
 }
 
 // cover fills in what each control's specification says. The repositories are listed only if one needs them.
-func cover(controls []Control, list func() ([]control.Repo, error)) {
+func cover(kinds []control.Driver, controls []Control, list func() ([]control.Repo, error)) {
 	list = sync.OnceValues(list)
 	for i := range controls {
 		c := &controls[i]
-		if picks := c.readSpec(); picks != nil {
+		kind, known := control.KindOf(kinds, c.ID)
+		if !known {
+			continue
+		}
+		c.Enforcement, c.MayBypass = kind.Enforcement(c.version.Spec)
+		if picks := kind.Selection(c.version.Spec); picks != nil {
 			coverage, err := sortRepos(list, picks)
 			if err != nil {
 				coverage = Coverage{Unknown: err.Error()}
@@ -36,46 +36,6 @@ func cover(controls []Control, list func() ([]control.Repo, error)) {
 			c.Repos = &coverage
 		}
 	}
-}
-
-// readSpec returns the control's selection, or nil if it has none.
-func (c *Control) readSpec() (picks func(control.Repo) (bool, error)) {
-	var spec struct {
-		policy.Ruleset
-		Each string `json:"each"`
-	}
-	// Every kind has its selector under the key that a ruleset has, and its other keys do not matter here.
-	_ = json.Unmarshal(c.version.Spec, &spec)
-	kind, _, _ := strings.Cut(c.ID, "/")
-	if kind == "ruleset" {
-		c.Enforcement, c.MayBypass = spec.Enforcement, []string{}
-		for _, actor := range spec.BypassActors {
-			c.MayBypass = append(c.MayBypass, nameOf(actor)+" ("+cmp.Or(actor.BypassMode, "always")+")")
-		}
-		return func(repo control.Repo) (bool, error) { return ruleset.Picks(spec.Ruleset, repo) }
-	}
-	perRepo := spec.Each == "repository" || slices.Contains([]string{"oidc", "repository", "code_security", "attestations"}, kind)
-	// The selection of `actions` says who may run workflows: it exempts nobody.
-	if spec.Repos == nil && !perRepo || kind == "actions" {
-		return nil
-	}
-	return func(repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
-}
-
-func nameOf(actor policy.BypassActor) string {
-	switch {
-	case actor.Team != "":
-		return "team " + actor.Team
-	case actor.App != "":
-		return "app " + actor.App
-	case actor.User != "":
-		return "user " + actor.User
-	case actor.Role != "":
-		return "role " + actor.Role
-	case actor.ActorID != 0:
-		return fmt.Sprintf("%s %d", actor.ActorType, actor.ActorID)
-	}
-	return actor.ActorType
 }
 
 func sortRepos(list func() ([]control.Repo, error), picks func(control.Repo) (bool, error)) (Coverage, error) {

@@ -149,7 +149,8 @@ const (
 
 // Request says what evidence is wanted.
 type Request struct {
-	Orgs []store.Org
+	Kinds []control.Driver
+	Orgs  []store.Org
 	// A Since that is zero means from the start, and an Until that is zero up to now.
 	Since, Until time.Time
 	// Repos returns an org's repositories as they are now.
@@ -184,7 +185,7 @@ func Gather(ctx context.Context, q store.Queries, request Request) (Report, erro
 		if err != nil {
 			return Report{}, err
 		}
-		cover(org.Controls, func() ([]control.Repo, error) { return request.Repos(ctx, stored) })
+		cover(request.Kinds, org.Controls, func() ([]control.Repo, error) { return request.Repos(ctx, stored) })
 		report.Orgs = append(report.Orgs, org)
 	}
 	return report, nil

@@ -11,6 +11,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/edge/audit"
+	"github.com/plumbline-app/plumbline/internal/kinds"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -69,7 +70,8 @@ func TestCoverageIsWhereAControlApplies(t *testing.T) {
 		{ID: "code_security/base", version: &store.Version{Spec: []byte(`{"name":"base"}`)}},
 		{ID: "actions", version: &store.Version{Spec: []byte(`{"repos":{"include":["web"]}}`)}},
 	}
-	cover(controls, func() ([]control.Repo, error) { return []control.Repo{{Name: "web"}, {Name: "api"}}, nil })
+	list := func() ([]control.Repo, error) { return []control.Repo{{Name: "web"}, {Name: "api"}}, nil }
+	cover(kinds.All(kinds.Options{}), controls, list)
 	if got := controls[0].Repos; got == nil || !slices.Equal(got.Covered, []string{"api", "web"}) {
 		t.Errorf("a configuration without a selector covers %+v", got)
 	}

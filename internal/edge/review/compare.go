@@ -55,12 +55,8 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 			}
 			if mode := has[i].Mode; mode.AtMost(old.Mode) != old.Mode {
 				weakens(old.ID, "the mode goes from `%s` to `%s`", old.Mode, mode)
-			} else if warnings := lesser(old, has[i]); len(warnings) > 0 && old.Mode != policy.Off {
-				caution := caution{org: org, subject: old.ID, message: strings.Join(warnings, " ")}
-				if isRuleset(old) {
-					caution.saidBy = "protection: "
-				}
-				c.cautions = append(c.cautions, caution)
+			} else if warnings := kind.Weakens(old.Spec, has[i].Spec); len(warnings) > 0 && old.Mode != policy.Off {
+				c.cautions = append(c.cautions, caution{org, old.ID, strings.Join(warnings, " "), "protection: "})
 			} else if mode == old.Mode && mode != policy.Off && !bytes.Equal(has[i].Spec, old.Spec) {
 				c.reworded = append(c.reworded, old.ID)
 			}
@@ -124,21 +120,36 @@ func warningsOf(org string, declared control.RawDeclared) (cautions []caution) {
 }
 
 // newRecipients names each secret that would go to an org, or be used at a URL, that it has not before.
-func newRecipients(inForce, proposed *policy.Policy) (cautions []caution) {
+func newRecipients(kinds []control.Driver, inForce, proposed *policy.Policy) (cautions []caution) {
 	for _, org := range proposed.NamedOrgs() {
-		had := sendingRegistries(inForce.For(org))
-		for _, r := range sendingRegistries(proposed.For(org)) {
-			if !slices.ContainsFunc(had, func(old policy.Registry) bool { return old.Secret == r.Secret && old.URL == r.URL }) {
-				cautions = append(cautions, caution{org, "registry/" + r.Name, fmt.Sprintf("Sends the secret `%s` to this org, for use at `%s`.", r.Secret, r.URL), r.Secret})
+		had := secretsSent(kinds, inForce.For(org))
+		for _, sent := range secretsSent(kinds, proposed.For(org)) {
+			if !slices.ContainsFunc(had, func(old sentSecret) bool { return old.SecretUse == sent.SecretUse }) {
+				message := fmt.Sprintf("Sends the secret `%s` to this org, for use at `%s`.", sent.Name, sent.URL)
+				cautions = append(cautions, caution{org, sent.controlID, message, sent.Name})
 			}
 		}
 	}
 	return cautions
 }
 
-func sendingRegistries(org *policy.Org) []policy.Registry {
+type sentSecret struct {
+	control.SecretUse
+	controlID string
+}
+
+func secretsSent(kinds []control.Driver, org *policy.Org) (sent []sentSecret) {
 	if org == nil || !org.NamedInFull {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(org.Registries), func(r policy.Registry) bool { return r.Secret == "" || !r.Mode.Writes() })
+	for _, kind := range kinds {
+		for _, declared := range kind.Declared(org) {
+			if declared.Mode.Writes() {
+				for _, use := range declared.Secrets {
+					sent = append(sent, sentSecret{use, declared.ID})
+				}
+			}
+		}
+	}
+	return sent
 }

@@ -71,7 +71,7 @@ func foresee(ctx context.Context, engine *reconcile.Engine, inForce *policy.Poli
 	for _, entry := range all.added {
 		all.cautions = append(all.cautions, ofNewOrg(engine.Kinds, entry, proposed)...)
 	}
-	all.cautions = append(all.cautions, newRecipients(inForce, proposed)...)
+	all.cautions = append(all.cautions, newRecipients(engine.Kinds, inForce, proposed)...)
 	return all, err
 }
 

@@ -1,77 +1,11 @@
 package review
 
 import (
-	"encoding/json"
-	"fmt"
 	"slices"
 	"strings"
 
-	"github.com/plumbline-app/plumbline/internal/base/prose"
-	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/control/fields"
-	"github.com/plumbline-app/plumbline/internal/kinds/ruleset"
 	"github.com/plumbline-app/plumbline/policy"
 )
-
-// lesser warns of how a control would ask for less.
-func lesser(before, after control.RawDeclared) (warnings []string) {
-	var had, has policy.Ruleset
-	if isRuleset(before) && json.Unmarshal(before.Spec, &had) == nil && json.Unmarshal(after.Spec, &has) == nil {
-		warnings = ruleset.Weakenings(had, has)
-	}
-	if keys := relaxed(before, after); len(keys) > 0 {
-		warnings = append(warnings, "May weaken protection: it asks for less, or for something else, in "+prose.List(keys, 5)+".")
-	}
-	return warnings
-}
-
-// relaxed lists the keys in which a control would ask for less, or of fewer. That needs no write, so no plan shows it.
-func relaxed(before, after control.RawDeclared) (keys []string) {
-	// A registry is owned whole, so its changes carry their own warnings.
-	if strings.HasPrefix(before.ID, "registry/") {
-		return nil
-	}
-	had, has := fields.Of(before.Spec), fields.Of(after.Spec)
-	for _, key := range had.With(has).Paths() {
-		old, _ := had[key].([]any)
-		now, _ := has[key].([]any)
-		less := !has.Has(key)
-		switch differs := had.Has(key) && !fields.Same(had[key], has[key]); {
-		case isRuleset(before) && !strings.HasPrefix(key, "repos."):
-			continue
-		case key == "except" || strings.HasPrefix(key, "repos.exclude"):
-			less = gains(old, now)
-		case key == "assets" || strings.HasPrefix(key, "repos."):
-			less = has.Has(key) && (!had.Has(key) || gains(now, old))
-		case key == "allow" || key == "settings.visibility":
-			less = less || had.Has(key) && gains(old, now)
-		case key == "deny_scopes":
-			less = gains(now, old)
-		case key == "max_age" || key == "max_unused":
-			less = less || differs && duration(has[key]) > duration(had[key])
-		case strings.HasPrefix(key, "deny_permissions."):
-			levels := []any{"read", "write", "admin"}
-			less = less || differs && slices.Index(levels, has[key]) > slices.Index(levels, had[key])
-		case key == "read_only.two_factor_requirement_enabled":
-			less = less || differs && had[key] == true
-		case strings.HasPrefix(key, "read_only.members_can_"):
-			less = less || differs && had[key] == false
-		case key == "expr" || key == "signer_workflow" || key == "predicate_type":
-			less = differs
-		}
-		if less {
-			keys = append(keys, "`"+strings.NewReplacer("settings.", "", "read_only.", "", "definition.", "").Replace(key)+"`")
-		}
-	}
-	return keys
-}
-
-func isRuleset(d control.RawDeclared) bool { return strings.HasPrefix(d.ID, "ruleset/") }
-
-func duration(text any) (d policy.Duration) {
-	_ = d.UnmarshalText(fmt.Append(nil, text)) // It is from a valid policy.
-	return d
-}
 
 type loosening struct {
 	applies  bool

@@ -35,7 +35,7 @@ type hook struct {
 	URL string `json:"url"`
 }
 
-func newManifest(base, org string, public bool, needs permissions.Set, host github.Host) manifest {
+func newManifest(base, org string, public bool, needs permissions.Set, events []string, host github.Host) manifest {
 	const suffix = "-plumbline"
 	m := manifest{
 		Name:        strings.TrimRight(org[:min(len(org), maxAppNameLength-len(suffix))], "-") + suffix,
@@ -44,7 +44,7 @@ func newManifest(base, org string, public bool, needs permissions.Set, host gith
 		Public: public, Permissions: needs,
 	}
 	if canDeliver(host, base) {
-		m.Hook, m.Events = &hook{base + HookPath}, needs.Events()
+		m.Hook, m.Events = &hook{base + HookPath}, events
 	}
 	return m
 }

@@ -35,6 +35,7 @@ type SetupConfig struct {
 	// CredentialsFile is where the new App's credentials go.
 	CredentialsFile string
 	Needs           permissions.Set
+	Events          []string
 	// Unread is set if Needs is a guess, because the policy is in a repository that only the App can read.
 	Unread bool
 	// Org and Public are what the form starts with.
@@ -151,7 +152,7 @@ func (s *Setup) propose(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	if v.Step == 2 {
-		v.Manifest = newManifest(v.Base, v.Org, v.Public, s.config.Needs, host)
+		v.Manifest = newManifest(v.Base, v.Org, v.Public, s.config.Needs, s.config.Events, host)
 		encoded, _ := json.Marshal(v.Manifest)
 		v.JSON, v.Target = string(encoded), host.Web+"/organizations/"+url.PathEscape(v.Org)+"/settings/apps/new?state="+s.state
 		s.setCookie(w, stateCookie, s.token, stateLife)

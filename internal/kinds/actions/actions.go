@@ -48,8 +48,6 @@ type reading struct {
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{endpoints(), rules()}) }
 
-func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "actions"} }
-
 func (k kind) Declared(org *policy.Org) []control.Declared[spec] {
 	item := org.Actions
 	if item == nil {

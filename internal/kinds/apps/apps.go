@@ -38,8 +38,6 @@ type kind struct {
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{}) }
 
-func (kind) Describe() control.Descriptor { return control.Descriptor{Name: name} }
-
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Apps] {
 	if org.Apps == nil {
 		return nil

@@ -59,12 +59,6 @@ type kind struct {
 // Driver returns the kind.
 func Driver(verifier *attest.Verifier) control.Driver { return control.Drive(kind{verifier: verifier}) }
 
-func (kind) Describe() control.Descriptor { return control.Descriptor{Name: name} }
-
-func (kind) Covers(spec policy.Attestations, repo control.Repo) (bool, error) {
-	return repo.In(spec.Repos)
-}
-
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Attestations] {
 	spec := org.Attestations
 	if spec == nil {

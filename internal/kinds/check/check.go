@@ -46,10 +46,6 @@ func Driver() control.Driver {
 	return control.Drive(kind{programs: programs})
 }
 
-func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "check"} }
-
-func (kind) Covers(spec policy.Check, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
-
 func (k kind) Declared(org *policy.Org) []control.Declared[policy.Check] {
 	var declared []control.Declared[policy.Check]
 	for _, spec := range org.Checks {

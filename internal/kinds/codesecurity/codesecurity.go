@@ -79,10 +79,6 @@ type state struct {
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
-func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "code_security"} }
-
-func (kind) Covers(spec spec, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
-
 func (kind) Declared(org *policy.Org) (declared []control.Declared[spec]) {
 	for _, item := range org.CodeSecurity {
 		others := rivalsIn(control.Target{ID: id(item), Mode: item.Mode, Policy: org})

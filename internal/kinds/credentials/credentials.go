@@ -33,8 +33,6 @@ type kind struct{}
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{}) }
 
-func (kind) Describe() control.Descriptor { return control.Descriptor{Name: name, NoUndo: noUndo} }
-
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Credentials] {
 	spec := org.Credentials
 	if spec == nil {

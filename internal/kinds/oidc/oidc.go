@@ -77,10 +77,6 @@ type live struct {
 	lacksProperties bool
 }
 
-func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "oidc"} }
-
-func (kind) Covers(spec policy.OIDC, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
-
 func (kind) Declared(org *policy.Org) []control.Declared[policy.OIDC] {
 	if org.OIDC == nil {
 		return nil

@@ -27,8 +27,6 @@ type (
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
-func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "organization"} }
-
 func (kind) Declared(org *policy.Org) []control.Declared[spec] {
 	item := org.Organization
 	if item == nil {

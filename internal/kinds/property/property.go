@@ -31,8 +31,6 @@ type (
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{}) }
 
-func (kind) Describe() control.Descriptor { return control.Descriptor{Name: "property"} }
-
 func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 	declare := func(name string, mode policy.Mode, definition fields.Set) {
 		all = append(all, control.Declared[spec]{

@@ -59,15 +59,12 @@ type live struct {
 	repoNames map[int64]string
 }
 
-func (kind) Describe() control.Descriptor {
-	return control.Descriptor{Name: family, Deletes: true, NoUndo: noUndo}
-}
-
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Registry] {
 	var all []control.Declared[policy.Registry]
 	for _, spec := range org.Registries {
 		all = append(all, control.Declared[policy.Registry]{
 			ID: "registry/" + spec.Name, Mode: spec.Mode, Spec: spec, Needs: control.WithSelector(needs(spec.Mode), spec.Repos),
+			Secrets: secretsOf(spec),
 		})
 	}
 	return all

@@ -61,12 +61,6 @@ func (m *memory) UnmarshalJSON(data []byte) error {
 // Driver returns the kind.
 func Driver() control.Driver { return control.Drive(kind{rules()}) }
 
-func (kind) Describe() control.Descriptor {
-	return control.Descriptor{Name: "repository", EditsRepo: true}
-}
-
-func (kind) Covers(spec spec, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
-
 func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 	for _, item := range org.Repositories {
 		want, needs := stated(item), control.WithSelector(map[string]string{"metadata": "read"}, item.Repos)

@@ -75,10 +75,6 @@ type state struct {
 	rival   int64
 }
 
-func (kind) Describe() control.Descriptor {
-	return control.Descriptor{Name: family, Deletes: true, Lifts: true, Delegable: true}
-}
-
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Ruleset] {
 	var all []control.Declared[policy.Ruleset]
 	for _, spec := range org.Rulesets {
@@ -88,8 +84,6 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.Ruleset] {
 	}
 	return all
 }
-
-func (kind) Covers(spec policy.Ruleset, repo control.Repo) (bool, error) { return Picks(spec, repo) }
 
 func needs(spec policy.Ruleset) map[string]string {
 	permissions := map[string]string{}

@@ -6,20 +6,7 @@ import (
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/policy"
 )
-
-// Weakenings says what protection an edit of the policy takes away, whatever is on GitHub. It does not judge `repos`.
-func Weakenings(before, after policy.Ruleset) []string {
-	ids := baseRoles()
-	standIn := func(n name) int64 {
-		if !hasKey(ids, n.String()) {
-			ids[n.String()] = -int64(len(ids))
-		}
-		return ids[n.String()]
-	}
-	return weakenings(declared(before, standIn), declared(after, standIn), ids)
-}
 
 // weakenings says what protection an update takes away.
 func weakenings(before, after document, ids directory) []string {

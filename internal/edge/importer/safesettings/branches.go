@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control/importer"
+	rulesetkind "github.com/plumbline-app/plumbline/internal/kinds/ruleset"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -85,7 +86,7 @@ func (c *converter) rulesetsOf(entry value) []importer.Control {
 			"name": name + part.suffix, "conditions": object{"ref_name": object{"include": ref}},
 			"rules": part.rules, "bypass_actors": part.bypass,
 		})
-		control.Keys, control.Comment, p.invalid = importer.TidyRuleset(control.Keys), part.comment, p.invalid || !ok
+		control.Keys, control.Comment, p.invalid = rulesetkind.Tidy(control.Keys), part.comment, p.invalid || !ok
 		controls = append(controls, control)
 	}
 	if p.invalid {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/control/importer"
+	rulesetkind "github.com/plumbline-app/plumbline/internal/kinds/ruleset"
 	"github.com/plumbline-app/plumbline/internal/shape/rulespec"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -110,7 +111,7 @@ func (c *converter) ruleset(entry value, level policy.Level, selected bool) (imp
 	if hasLocalIDs(control.Keys) {
 		c.check(entry, subject, "it names teams, Apps, roles or repositories by id; `plumbline import org` finds their names")
 	}
-	control.Keys = importer.TidyRuleset(control.Keys)
+	control.Keys = rulesetkind.Tidy(control.Keys)
 	return control, true
 }
 
@@ -134,7 +135,7 @@ func (c *converter) spareExternalChecks(entry value, keys object) {
 }
 
 func hasLocalIDs(ruleset object) bool {
-	for _, actor := range rulespec.Objects(importer.TidyRuleset(ruleset)["bypass_actors"]) {
+	for _, actor := range rulespec.Objects(rulesetkind.Tidy(ruleset)["bypass_actors"]) {
 		if actor["actor_id"] != nil {
 			return true
 		}

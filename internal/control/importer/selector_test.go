@@ -1,4 +1,4 @@
-package live
+package importer
 
 import (
 	"slices"
@@ -7,7 +7,6 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -25,9 +24,9 @@ func TestSelectorsAreShort(t *testing.T) {
 		"+a +b +c +d tmp-1 tmp-2 tmp-3":      `{"exclude":["tmp-*"]}`,
 		"+a-b-1 +a-b-2 +a-b-3 a-c-1 a-c-2 z": `{"include":["a-b-*"]}`,
 	} {
-		var all, picked []*repo
+		var all, picked []*Repo
 		for word := range strings.FieldsSeq(org) {
-			r := &repo{Name: strings.Trim(word, "+!"), Visibility: "private"}
+			r := &Repo{Name: strings.Trim(word, "+!"), Visibility: "private"}
 			if strings.HasSuffix(word, "!") {
 				r.Visibility = "public"
 			}
@@ -36,7 +35,7 @@ func TestSelectorsAreShort(t *testing.T) {
 				picked = append(picked, r)
 			}
 		}
-		if got := importer.Identity(selectorOf(picked, all)); got != want {
+		if got := Identity(selectorOf(picked, all)); got != want {
 			t.Errorf("%s: got %s, want %s", org, got, want)
 		}
 	}
@@ -44,17 +43,17 @@ func TestSelectorsAreShort(t *testing.T) {
 
 func TestSelectorsAreExact(t *testing.T) {
 	t.Parallel()
-	one := rapid.Custom(func(t *rapid.T) *repo {
-		return &repo{
+	one := rapid.Custom(func(t *rapid.T) *Repo {
+		return &Repo{
 			Name:       rapid.StringMatching(`[aAb][-.][ab]?-?[a-d]`).Draw(t, "name"),
 			Visibility: rapid.SampledFrom([]string{"public", "private"}).Draw(t, "visibility"),
 			ID:         rapid.Int64Range(0, 3).Draw(t, "zero is picked"),
 		}
 	})
-	org := rapid.SliceOfDistinct(one, func(r *repo) string { return strings.ToLower(r.Name) })
+	org := rapid.SliceOfDistinct(one, func(r *Repo) string { return strings.ToLower(r.Name) })
 	for seed := range 500 {
 		all := org.Example(seed)
-		selector := selectorOf(slices.DeleteFunc(slices.Clone(all), func(r *repo) bool { return r.ID != 0 }), all)
+		selector := selectorOf(slices.DeleteFunc(slices.Clone(all), func(r *Repo) bool { return r.ID != 0 }), all)
 		for _, r := range all {
 			if selector.Matches(policy.Repo{Name: r.Name, Visibility: r.Visibility}) != (r.ID == 0) {
 				t.Fatalf("seed %d: %+v is wrong about %+v", seed, selector, r)

@@ -1,10 +1,11 @@
-package importer
+package ruleset
 
 import (
 	"encoding/json"
 	"slices"
 	"testing"
 
+	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/internal/shape/rulespec"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -23,21 +24,21 @@ func FuzzRuleset(f *testing.F) {
 		f.Add(ruleset)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		var keys Object
+		var keys object
 		if json.Unmarshal([]byte(text), &keys) != nil || keys == nil {
 			return
 		}
-		var draft Draft
-		control, ok := draft.Conform("rulesets", Source{Subject: "a ruleset"}, keys)
+		var draft importer.Draft
+		control, ok := draft.Conform("rulesets", importer.Source{Subject: "a ruleset"}, keys)
 		if !ok {
-			if len(draft.notes) == 0 {
+			if result, _ := draft.Finish("acme", "Imported."); len(result.Notes) == 0 {
 				t.Error("it is left out without a note")
 			}
 			return
 		}
 		name, rules := control.Name(), rulespec.Objects(control.Keys["rules"])
-		control.Keys = TidyRuleset(control.Keys)
-		if once, twice := Identity(control.Keys), Identity(TidyRuleset(control.Keys)); once != twice {
+		control.Keys = Tidy(control.Keys)
+		if once, twice := importer.Identity(control.Keys), importer.Identity(Tidy(control.Keys)); once != twice {
 			t.Errorf("tidied twice, it is\n%s\nand not\n%s", twice, once)
 		}
 		draft.Add(control)

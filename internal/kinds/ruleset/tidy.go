@@ -1,21 +1,21 @@
-package importer
+package ruleset
 
 import (
 	"cmp"
-	"regexp"
 	"slices"
 
+	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/internal/shape/rulespec"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// TidyRuleset returns a conformed ruleset as a person would write it. Rulesets that mean the same come out equal.
-func TidyRuleset(keys Object) Object {
-	ruleset, _ := rulespec.Unordered(keys).(Object)
+// Tidy returns a conformed ruleset as a person would write it. Rulesets that mean the same come out equal.
+func Tidy(keys object) object {
+	ruleset, _ := rulespec.Unordered(keys).(object)
 	for _, actor := range rulespec.Objects(ruleset["bypass_actors"]) {
 		tidyActor(actor)
 	}
-	if conditions, ok := ruleset["conditions"].(Object); ok {
+	if conditions, ok := ruleset["conditions"].(object); ok {
 		if selector, ok := takeSelector(conditions); ok && len(selector) > 0 {
 			ruleset["repos"] = selector
 		}
@@ -23,13 +23,13 @@ func TidyRuleset(keys Object) Object {
 			delete(conditions, "ref_name")
 		}
 	}
-	ruleset, _ = rulespec.Unordered(withoutDefaults(ruleset, sectionKeys("rulesets"))).(Object)
+	ruleset, _ = rulespec.Unordered(importer.WithoutDefaults("rulesets", ruleset)).(object)
 	rules, _ := ruleset["rules"].([]any)
 	slices.SortStableFunc(rules, func(a, b any) int { return cmp.Compare(ruleRank(a), ruleRank(b)) })
 	return ruleset
 }
 
-func tidyActor(actor Object) {
+func tidyActor(actor object) {
 	actorType, _ := actor["actor_type"].(string)
 	if !rulespec.ActorHasID(actorType) {
 		delete(actor, "actor_id")
@@ -45,7 +45,7 @@ func tidyActor(actor Object) {
 
 // ruleRank puts the rules without parameters first, and each half in the order of the reference.
 func ruleRank(value any) int {
-	rule, _ := value.(Object)
+	rule, _ := value.(object)
 	all := rulespec.Rules()
 	rank := slices.IndexFunc(all, func(known rulespec.Rule) bool { return known.Type == rule["type"] })
 	if rank < 0 {
@@ -58,8 +58,8 @@ func ruleRank(value any) int {
 }
 
 // takeSelector trades a repository condition for the selector that Plumbline turns into that very condition, if there is one.
-func takeSelector(conditions Object) (selector Object, ok bool) {
-	if names, has := conditions["repository_name"].(Object); has {
+func takeSelector(conditions object) (selector object, ok bool) {
+	if names, has := conditions["repository_name"].(object); has {
 		if names["protected"] == false {
 			delete(names, "protected")
 		}
@@ -67,7 +67,7 @@ func takeSelector(conditions Object) (selector Object, ok bool) {
 		if ok {
 			delete(conditions, "repository_name")
 		}
-	} else if properties, has := conditions["repository_property"].(Object); has {
+	} else if properties, has := conditions["repository_property"].(object); has {
 		selector, ok = selectorByProperty(properties)
 		if ok {
 			delete(conditions, "repository_property")
@@ -76,15 +76,10 @@ func takeSelector(conditions Object) (selector Object, ok bool) {
 	return selector, ok
 }
 
-var plainGlob = regexp.MustCompile(`^[\w.*?-]{1,200}$`)
-
-// IsGlob reports whether a selector takes the text as a name or a glob.
-func IsGlob(text string) bool { return plainGlob.MatchString(text) }
-
-func selectorByName(condition Object) (Object, bool) {
-	special := func(pattern any) bool { text, _ := pattern.(string); return !IsGlob(text) }
-	selector := Object{}
-	if include, stated := condition["include"].([]any); stated && Identity(include) != `["~ALL"]` {
+func selectorByName(condition object) (object, bool) {
+	special := func(pattern any) bool { text, _ := pattern.(string); return !importer.IsGlob(text) }
+	selector := object{}
+	if include, stated := condition["include"].([]any); stated && importer.Identity(include) != `["~ALL"]` {
 		if len(include) == 0 || slices.Contains(include, "*") || slices.ContainsFunc(include, special) {
 			return nil, false
 		}
@@ -97,10 +92,10 @@ func selectorByName(condition Object) (Object, bool) {
 	return selector, condition["protected"] == nil && !slices.ContainsFunc(exclude, special)
 }
 
-func selectorByProperty(condition Object) (Object, bool) {
-	selector := Object{}
+func selectorByProperty(condition object) (object, bool) {
+	selector := object{}
 	for list, key := range map[string]string{"include": "properties", "exclude": "exclude_properties"} {
-		values := Object{}
+		values := object{}
 		for _, entry := range rulespec.Objects(condition[list]) {
 			name, _ := entry["name"].(string)
 			listed, _ := entry["property_values"].([]any)
@@ -111,6 +106,6 @@ func selectorByProperty(condition Object) (Object, bool) {
 		}
 	}
 	// A condition may have names and values that a selector may not, such as an empty one.
-	conformed, _ := policy.Conform("rulesets", Object{"name": "any", "rules": []any{}, "repos": selector})
+	conformed, _ := policy.Conform("rulesets", object{"name": "any", "rules": []any{}, "repos": selector})
 	return selector, selector["properties"] != nil && conformed != nil
 }

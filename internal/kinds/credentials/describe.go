@@ -1,0 +1,22 @@
+package credentials
+
+import (
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+func (kind) Describe() control.Descriptor {
+	return control.Descriptor{Name: name, NoUndo: noUndo, Audit: []control.AuditRule{{Actions: "org_credential_authorization"}}}
+}
+
+func (kind) Weakens(before, after policy.Credentials) []string {
+	longer := func(had, has policy.Duration) control.Looser {
+		return func(_, _ any) bool { return had != 0 && (has == 0 || has > had) }
+	}
+	return control.Relaxed(before, after, map[string]control.Looser{
+		"max_age":     longer(before.MaxAge, after.MaxAge),
+		"max_unused":  longer(before.MaxUnused, after.MaxUnused),
+		"deny_scopes": control.Shrinks,
+		"except":      control.Grows,
+	})
+}
