@@ -54,7 +54,7 @@ func Dropped(before, after any) bool { return before != nil && after == nil }
 
 // Changed is the rule for a key of which no two values can be compared.
 func Changed(before, after any) bool {
-	return before != nil && after != nil && !reflect.DeepEqual(before, after)
+	return before != nil && !reflect.DeepEqual(before, after)
 }
 
 // Grows is the rule for a list of exceptions.
