@@ -110,7 +110,8 @@ func (c *checker) conformScalar(n *node, s *shape.Shape) {
 	case s.Kind != shape.KindText:
 		number, err := strconv.ParseFloat(word, 64)
 		n.value = number
-		if inRange := number >= s.Min && number <= s.Max; err != nil || !inRange || s.Kind == shape.KindInt && number != math.Trunc(number) {
+		inRange := number >= s.Min && number <= s.Max
+		if err != nil || !inRange || s.Kind == shape.KindInt && number != math.Trunc(number) {
 			c.mismatch(n, s)
 		}
 	case s.Enum != nil:

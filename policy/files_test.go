@@ -76,13 +76,18 @@ func TestSpellingsThatMeanTheSame(t *testing.T) {
 		"...\n---\n# nothing more":                    "",
 		"$schema: schema.json":                        "",
 
-		"apps: {allow: [007, 2024, 1.10, no, on, 0x1F, 1e3, 2024-01-01, true]}": `apps: {allow: ["007", "2024", "1.10", "no", "on", "0x1F", "1e3", "2024-01-01", "true"]}`,
+		"apps: {allow: [007, 2024, 1.10, no, on, 0x1F, 1e3, 2024-01-01, true]}": "" +
+			`apps: {allow: ["007", "2024", "1.10", "no", "on", "0x1F", "1e3", "2024-01-01", "true"]}`,
 
-		"rulesets: {name: 1.10, rules: {type: Deletion, parameters: }, conditions: {ref_name: {include: ~all}}, bypass_actors: }": `rulesets: [{name: "1.10", rules: [{type: deletion}], conditions: {ref_name: {include: ["~ALL"]}}}]`,
+		"rulesets: {name: 1.10, rules: {type: Deletion, parameters: }, " +
+			"conditions: {ref_name: {include: ~all}}, bypass_actors: }": "" +
+			`rulesets: [{name: "1.10", rules: [{type: deletion}], conditions: {ref_name: {include: ["~ALL"]}}}]`,
 
-		"x-a: &a {mode: manual, max_age: 1d}\nx-b: &b {max_age: 2d, except: [b]}\ncredentials: {mode: off, <<: [*a, *b]}": "credentials: {mode: off, max_age: 1d, except: [b]}",
+		"x-a: &a {mode: manual, max_age: 1d}\nx-b: &b {max_age: 2d, except: [b]}\n" +
+			"credentials: {mode: off, <<: [*a, *b]}": "credentials: {mode: off, max_age: 1d, except: [b]}",
 
-		"attestations: {repos: &r {include: a}}\nactions: {repos: *r}": "attestations: {repos: {include: [a]}}\nactions: {repos: {include: [a]}}",
+		"attestations: {repos: &r {include: a}}\nactions: {repos: *r}": "" +
+			"attestations: {repos: {include: [a]}}\nactions: {repos: {include: [a]}}",
 	} {
 		wantJSON(t, mustLoad(t, head+typed).For("acme"), toJSON(t, mustLoad(t, head+clean).For("acme")))
 	}
@@ -183,13 +188,15 @@ func numbered(count int, format string) string {
 func TestLimits(t *testing.T) {
 	t.Parallel()
 	for name, test := range map[string]struct{ text, want string }{
-		"size":          {head + strings.Repeat("#", 1<<20), "larger than 1 MiB"},
-		"nesting":       {head + "x-a: " + strings.Repeat("[", 40) + strings.Repeat("]", 40), "more than 32 levels"},
-		"deep YAML":     {head + "x-a: " + strings.Repeat("[", 500_000), "depth"},
-		"deep JSON":     {strings.Repeat("[", 5000) + strings.Repeat("]", 5000), "more than 32 levels"},
-		"a cycle":       {head + "x-a: &a [*a, *a]", "contains itself"},
-		"aliases":       {head + "x-0: &a0 a\n" + numbered(25, "x-%[2]d: &a%[2]d [*a%[1]d, *a%[1]d, *a%[1]d]\n"), "more than 200000 values"},
-		"merges":        {head + "x-0: &a0 {}\n" + numbered(12, "x-%[2]d: &a%[2]d {<<: [*a%[1]d, *a%[1]d, *a%[1]d, *a%[1]d]}\n"), "more than 200000 values"},
+		"size":      {head + strings.Repeat("#", 1<<20), "larger than 1 MiB"},
+		"nesting":   {head + "x-a: " + strings.Repeat("[", 40) + strings.Repeat("]", 40), "more than 32 levels"},
+		"deep YAML": {head + "x-a: " + strings.Repeat("[", 500_000), "depth"},
+		"deep JSON": {strings.Repeat("[", 5000) + strings.Repeat("]", 5000), "more than 32 levels"},
+		"a cycle":   {head + "x-a: &a [*a, *a]", "contains itself"},
+		"aliases": {head + "x-0: &a0 a\n" + numbered(25, "x-%[2]d: &a%[2]d [*a%[1]d, *a%[1]d, *a%[1]d]\n"),
+			"more than 200000 values"},
+		"merges": {head + "x-0: &a0 {}\n" + numbered(12, "x-%[2]d: &a%[2]d {<<: [*a%[1]d, *a%[1]d, *a%[1]d, *a%[1]d]}\n"),
+			"more than 200000 values"},
 		"aliased text":  {head + "x-a: &a " + strings.Repeat("a", 1<<17) + "\nx-b: [" + strings.Repeat("*a,", 200) + "]", "16 MiB"},
 		"keys":          {head + numbered(1001, "x-%d: %d\n"), "more than 1000 keys"},
 		"controls":      {head + "code_security:\n" + numbered(1001, "- name: c%d-%d\n"), "more than 1000 entries"},

@@ -138,7 +138,8 @@ func (r *resolver) finishActor(actor *node, target string) {
 	case !rulespec.ActorHasID(kind.str()):
 		actor.take("actor_id")
 	case id == nil || id.value == 0.0:
-		r.fail(actor.at, "an actor of type %s needs an actor_id, and not null or 0: or name it with team, app, user or role", kind.str())
+		r.fail(actor.at, "an actor of type %s needs an actor_id, and not null or 0: "+
+			"or name it with team, app, user or role", kind.str())
 	}
 	if mode := actor.get("bypass_mode"); mode.str() == "pull_request" && (target != rulespec.Branch || kind.str() == "DeployKey") {
 		r.fail(mode.at, "bypass_mode: pull_request is only for branch rulesets, and not for deploy keys")

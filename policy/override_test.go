@@ -111,7 +111,8 @@ overrides:
   - {orgs: ["eu*"], registries: [{`+registry+`, secret: EU}]}
   - {orgs: ["*-lab"], registries: [{name: npm, mode: off}]}
 `)
-	wantJSON(t, []any{p.For("eu").Registries[0].Mode, p.For("eu-lab").Registries[0].Mode, len(p.For("us-lab").Registries), p.Secrets()},
+	wantJSON(t, []any{p.For("eu").Registries[0].Mode, p.For("eu-lab").Registries[0].Mode,
+		len(p.For("us-lab").Registries), p.Secrets()},
 		`["report", "off", 0, ["EU"]]`)
 }
 

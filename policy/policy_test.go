@@ -74,7 +74,8 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 			"parameters": {"required_status_checks": [{"context": "build"}, {"context": "lint", "app": "linter"}]}}]}],
 	"oidc": {"mode": "enforce", "level": "org", "include_claim_keys": ["repo", "context"], "use_immutable_subject": false},
 	"registries": [{"name": "npm", "mode": "enforce", "registry_type": "npm_registry", "url": "https://npm.example",
-		"auth_type": "username_password", "username": "ci", "secret": "NPM_TOKEN", "visibility": "selected", "repos": {"include": ["web"]}}],
+		"auth_type": "username_password", "username": "ci", "secret": "NPM_TOKEN",
+			"visibility": "selected", "repos": {"include": ["web"]}}],
 	"organization": {"mode": "enforce", "settings": {"default_repository_permission": "read"},
 		"read_only": {"two_factor_requirement_enabled": true}},
 	"actions": {"mode": "enforce", "enabled_repositories": "selected", "repos": {"visibility": ["private"]},
@@ -83,7 +84,8 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 		"allowed_values": ["critical", "normal"]}],
 	"repositories": [{"name": "hygiene", "mode": "enforce", "settings": {"has_wiki": false}, "visibility": ["private"],
 		"vulnerability_alerts": true}],
-	"code_security": [{"name": "baseline", "mode": "enforce", "default_for_new_repos": "all", "settings": {"secret_scanning": "enabled"}}],
+	"code_security": [{"name": "baseline", "mode": "enforce", "default_for_new_repos": "all",
+			"settings": {"secret_scanning": "enabled"}}],
 	"apps": {"mode": "report", "allow": [], "deny_permissions": {"administration": "write"}},
 	"credentials": {"mode": "report", "max_unused": "14d", "deny_scopes": ["admin:org"]},
 	"attestations": {"mode": "report", "signer_workflow": "acme/ci/.github/workflows/release.yml"},
@@ -169,12 +171,14 @@ rules:
 
 func TestDelegatedPolicy(t *testing.T) {
 	t.Parallel()
-	rulesets, problems := policy.LoadDelegated(files("version: 1\nmode: manual\nrulesets: [{file: a.yml}]", "a.yml", "{name: a, "+rules+"}"))
+	delegated := files("version: 1\nmode: manual\nrulesets: [{file: a.yml}]", "a.yml", "{name: a, "+rules+"}")
+	rulesets, problems := policy.LoadDelegated(delegated)
 	if problems != nil || len(rulesets) != 1 || rulesets[0].Mode != policy.Manual {
 		t.Errorf("got %+v\n%s", rulesets, lines(problems))
 	}
 	for _, extra := range []string{
-		"orgs: [other]", "overrides: []", "admins: ['user:me']", "registries: [{" + registry + ", secret: X}]", "unmanaged: {rulesets: delete}",
+		"orgs: [other]", "overrides: []", "admins: ['user:me']",
+		"registries: [{" + registry + ", secret: X}]", "unmanaged: {rulesets: delete}",
 	} {
 		rulesets, problems := policy.LoadDelegated(files("version: 1\nrulesets: [{name: a, " + rules + "}]\n" + extra))
 		if rulesets != nil || !strings.HasPrefix(lines(problems), "plumbline.yml:3:1: ") {

@@ -26,7 +26,8 @@ func wantOneProblem(t *testing.T, warning bool, tests map[string]string) {
 	t.Helper()
 	for marked, want := range tests {
 		p, problems := policy.Load(files(head+strings.Replace(marked, "^", "", 1)), "")
-		if len(problems) != 1 || !strings.Contains(problems[0].Message, want) || problems[0].Warning != warning || (p != nil) != warning {
+		if len(problems) != 1 || !strings.Contains(problems[0].Message, want) ||
+			problems[0].Warning != warning || (p != nil) != warning {
 			t.Errorf("%s\nwant one problem with %q, got:\n%s", marked, want, lines(problems))
 			continue
 		}
@@ -86,8 +87,9 @@ func TestErrorsInRulesets(t *testing.T) {
 		rule("type: update, parameters: {update_allows_fetch_and_merge: true}}, " +
 			"{type: ^update, parameters: {update_allows_fetch_and_merge: false}"): "already on line 3",
 
-		rule("type: ^max_file_size, parameters: {max_file_size: 1}"):                        "needs the target push",
-		rule("type: pull_request, parameters: {^dismiss_stale_reviews: true}"):              `did you mean "dismiss_stale_reviews_on_push"?`,
+		rule("type: ^max_file_size, parameters: {max_file_size: 1}"): "needs the target push",
+		rule("type: pull_request, parameters: {^dismiss_stale_reviews: true}"): "" +
+			`did you mean "dismiss_stale_reviews_on_push"?`,
 		rule("type: pull_request, parameters: {required_approving_review_count: ^11}"):      "from 0 to 10",
 		rule("type: pull_request, parameters: {^required_approving_review_count: }"):        "has no value",
 		rule("type: workflows, parameters: {workflows: [^{path: a.yml}]}"):                  "needs repository or repository_id",
@@ -105,9 +107,10 @@ func TestErrorsInRulesets(t *testing.T) {
 		refs("^refs/tags/v1"):                                      "fits no branch",
 		refs("^'main, dev'"):                                       "several go in a list",
 
-		ruleset("level: ^repo, target: repository, rules: [{type: repository_delete}]"):                           "use level: org",
-		ruleset("target: repository, rules: [{type: repository_delete}], conditions: {^ref_name: {include: a}}"):  "has no refs",
-		ruleset("rules: {type: deletion}, repos: {}, conditions: {ref_name: {include: a}, ^repository_name: {}}"): "both select repositories",
+		ruleset("level: ^repo, target: repository, rules: [{type: repository_delete}]"):                          "use level: org",
+		ruleset("target: repository, rules: [{type: repository_delete}], conditions: {^ref_name: {include: a}}"): "has no refs",
+		ruleset("rules: {type: deletion}, repos: {}, conditions: {ref_name: {include: a}, ^repository_name: {}}"): "" +
+			"both select repositories",
 	})
 }
 
@@ -126,22 +129,28 @@ func TestErrorsInOtherControls(t *testing.T) {
 		registries("secret: A, visibility: all, ^repos: {}"): "needs visibility: selected, not all",
 		registries("secret: A, ^tenant_id: t"):               "does not go with auth_type: token",
 		registries("auth_type: oidc_azure"):                  "needs tenant_id and client_id",
-		registries("secret: A}, {name: b, secret: A, registry_type: npm_registry, url: ^'https://NPM.example/'"): "same type and address",
+		registries("secret: A}, {name: b, secret: A, registry_type: npm_registry, url: ^'https://NPM.example/'"): "" +
+			"same type and address",
 
-		"actions: {allowed_actions: all, ^patterns_allowed: []}":                                   "needs allowed_actions: selected",
-		"actions: {patterns_allowed: ^'acme/*, docker/*'}":                                         "several go in a list",
-		"apps: {deny_permissions: {^adminstration: write}}":                                        `did you mean "administration"?`,
-		"properties: [{name: a, value_type: string, ^allowed_values: [x]}]":                        "does not go with value_type: string",
+		"actions: {allowed_actions: all, ^patterns_allowed: []}": "needs allowed_actions: selected",
+		"actions: {patterns_allowed: ^'acme/*, docker/*'}":       "several go in a list",
+		"apps: {deny_permissions: {^adminstration: write}}":      `did you mean "administration"?`,
+		"properties: [{name: a, value_type: string, ^allowed_values: [x]}]": "" +
+			"does not go with value_type: string",
 		"properties: [{name: a, value_type: string, default_value: ^[x, y]}]":                      "only a multi_select",
 		"properties: [{name: a, value_type: single_select, allowed_values: x, default_value: ^y}]": "not an allowed value",
 		"checks: [{name: a, expr: ^'repo.name =='}]":                                               "expr: ",
 		"checks: [{name: a, each: organization, expr: ^'repo.private'}]":                           "expr: ",
-		"checks: [{name: a, each: organization, expr: 'true', ^repos: {}}]":                        "does not go with each: organization",
-		"audit: {alerts: [{name: a, query: ^'acton:repo'}]}":                                       "query: ",
+		"checks: [{name: a, each: organization, expr: 'true', ^repos: {}}]": "" +
+			"does not go with each: organization",
+		"audit: {alerts: [{name: a, query: ^'acton:repo'}]}": "query: ",
 
-		"organization: {members_can_create_repositories: false, ^members_can_create_public_repositories: true}":          "contradicts members_can_create_repositories",
-		"organization: {members_allowed_repository_creation_type: all, ^members_can_create_public_repositories: false}":  "contradicts members_allowed",
-		"repositories: [{name: a, ^settings: {allow_merge_commit: no, allow_squash_merge: no, allow_rebase_merge: no}}]": "one way to merge",
+		"organization: {members_can_create_repositories: false, " +
+			"^members_can_create_public_repositories: true}": "contradicts members_can_create_repositories",
+		"organization: {members_allowed_repository_creation_type: all, " +
+			"^members_can_create_public_repositories: false}": "contradicts members_allowed",
+		"repositories: [{name: a, ^settings: {allow_merge_commit: no, " +
+			"allow_squash_merge: no, allow_rebase_merge: no}}]": "one way to merge",
 	})
 }
 
@@ -175,7 +184,8 @@ func TestWarningsOfWhatPastingLeaves(t *testing.T) {
 
 		rule("type: required_status_checks, parameters: {required_status_checks: {context: ^unit\u00a0tests}}"): "U+00A0",
 	})
-	if _, problems := policy.Load(files(head+"organization: {description: “Acme\u00a0!”, name: “A” team 👩\u200d🔬}"), ""); len(problems) > 0 {
+	fsys := files(head + "organization: {description: “Acme\u00a0!”, name: “A” team 👩\u200d🔬}")
+	if _, problems := policy.Load(fsys, ""); len(problems) > 0 {
 		t.Errorf("prose gets a warning:\n%s", lines(problems))
 	}
 }
@@ -224,7 +234,8 @@ overrides:
 `, "tags.json", "{\"name\": \"é\", \"target\": \"tga\",\n \"rules\": [{\"type\": \"deletion\"}]}"), "")
 	const want = `plumbline.yml:1:10: version must be 1, not "2"
 plumbline.yml:6:14: "registry/npm" needs registry_type
-plumbline.yml:9:16: "ruleset/default-brnach" needs rules, since nothing before this override has that name: did you mean "default-branch"?
+plumbline.yml:9:16: "ruleset/default-brnach" needs rules, since nothing before this override has that name: ` +
+		`did you mean "default-branch"?
 tags.json:1:25: target cannot be "tga": use branch, tag, push or repository
 `
 	if got := lines(problems); got != want {
@@ -290,7 +301,8 @@ func TestSampleRulesets(t *testing.T) {
 			}
 		}
 		alone := policy.ValidateFile(os.DirFS(dir), name)
-		if got := lines(alone); (alone.Err() == nil) != want.valid || !strings.Contains(got, want.says) || want.says == "" && got != "" {
+		got := lines(alone)
+		if (alone.Err() == nil) != want.valid || !strings.Contains(got, want.says) || want.says == "" && got != "" {
 			t.Errorf("%s: want %+v, got:\n%s", name, want, got)
 		}
 		data, err := os.ReadFile(testenv.Data(t, "rulesets", name))

@@ -134,7 +134,8 @@ func TestExamplesInTheDocsAreValid(t *testing.T) {
 	for name, page := range documentation(t) {
 		for _, match := range block.FindAllStringSubmatch(page, -1) {
 			text := strings.ReplaceAll("\n"+match[2], "\n"+match[1], "\n")
-			if key := firstKey.FindStringSubmatch(text); key == nil || schema.Properties[key[1]] == nil && !strings.HasPrefix(key[1], "x-") {
+			key := firstKey.FindStringSubmatch(text)
+			if key == nil || schema.Properties[key[1]] == nil && !strings.HasPrefix(key[1], "x-") {
 				continue
 			}
 			if strings.Contains(text, "\nversion:") && !strings.Contains(text, "\norgs:") {

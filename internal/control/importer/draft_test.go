@@ -23,7 +23,8 @@ func finish(t *testing.T, d *Draft, org string) (Result, *policy.Org) {
 func TestAnyTextComesBackAsItWas(t *testing.T) {
 	t.Parallel()
 	texts := []string{
-		"007", "1e3", "1.10", "no", "On", "null", "~", "", " a ", "a: b", "a #b", "*", "<<", "- a", "a,b", "2026-01-01", "a\nb\n", "a\r\nb",
+		"007", "1e3", "1.10", "no", "On", "null", "~", "", " a ", "a: b", "a #b", "*",
+		"<<", "- a", "a,b", "2026-01-01", "a\nb\n", "a\r\nb",
 		"\ufffd\ufeff\ufffe\u0085\u2028\x00\x7f", `\uFFFD`, "\nmode: enforce", strings.Repeat("long words ", 50),
 	}
 	for seed := range 200 {
@@ -44,7 +45,8 @@ func TestWhatDoesNotFitIsListed(t *testing.T) {
 	t.Parallel()
 	var d Draft
 	add := func(name, description string) {
-		d.Add(Control{Section: "properties", From: Source{Subject: name}, Keys: Object{"name": name, "value_type": "string", "description": description}})
+		keys := Object{"name": name, "value_type": "string", "description": description}
+		d.Add(Control{Section: "properties", From: Source{Subject: name}, Keys: keys})
 	}
 	add("huge", strings.Repeat("x", policy.MaxFileBytes))
 	add("HUGE", "")
@@ -53,7 +55,9 @@ func TestWhatDoesNotFitIsListed(t *testing.T) {
 	}
 	result, org := finish(t, &d, "acme")
 	notes := ListNotes(result.Notes)
-	for _, want := range []string{"huge: with it, the policy would be larger", "HUGE: the policy already has", "p999: a policy holds at most 1,000"} {
+	for _, want := range []string{
+		"huge: with it, the policy would be larger", "HUGE: the policy already has", "p999: a policy holds at most 1,000",
+	} {
 		if !strings.Contains(notes, want) {
 			t.Errorf("want %q in:%s", want, notes)
 		}

@@ -23,7 +23,8 @@ func TestAllowList(t *testing.T) {
 		b.Org.AddApp(fmt.Sprintf("acme-ci-%d", i))
 	}
 	id := b.Org.InstallApp("renovate-fork", nil)
-	b.Expect(fmt.Sprintf("drifted: renovate-fork is not allowed. An owner can suspend or uninstall it. <%s/organizations/acme/settings/installations/%d>", b.Sim.URL, id))
+	b.Expect(fmt.Sprintf("drifted: renovate-fork is not allowed. "+
+		"An owner can suspend or uninstall it. <%s/organizations/acme/settings/installations/%d>", b.Sim.URL, id))
 	b.ExpectRequests(2)
 
 	b.Org.SuspendApp("renovate-fork")
@@ -41,7 +42,8 @@ func TestEmptyListAllowsOnlyPlumbline(t *testing.T) {
 
 func TestDeniedLevelAndAbove(t *testing.T) {
 	t.Parallel()
-	b := bench(t, policy.Apps{DenyPermissions: map[string]string{"administration": "write", "organization_projects": "write", "secrets": "read"}})
+	denied := map[string]string{"administration": "write", "organization_projects": "write", "secrets": "read"}
+	b := bench(t, policy.Apps{DenyPermissions: denied})
 	b.Org.InstallApp("reader", map[string]string{"administration": "read", "contents": "write"})
 	b.Org.InstallApp("writer", map[string]string{"administration": "write", "secrets": "write"})
 	b.Org.InstallApp("planner", map[string]string{"organization_projects": "admin"})

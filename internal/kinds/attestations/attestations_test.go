@@ -175,7 +175,8 @@ func TestOneReleaseByTag(t *testing.T) {
 	f.Sim.ResetRequests()
 	origin := attest.Origin{Org: "cli", Repo: "cli"}
 	results, err := f.verifier.Release(t.Context(), f.Clients.GitHub, "app/v1#2", nil, origin)
-	if err != nil || len(results) != 3 || results[1].Name != "copy.zip" || results[1].Status != plan.OK || !strings.Contains(results[2].Reason, "no attestation") {
+	if err != nil || len(results) != 3 || results[1].Name != "copy.zip" || results[1].Status != plan.OK ||
+		!strings.Contains(results[2].Reason, "no attestation") {
 		t.Errorf("%+v, %v", results, err)
 	}
 	f.ExpectRequests(3)

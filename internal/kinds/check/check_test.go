@@ -35,7 +35,8 @@ func enter(t *testing.T, b *controltest.Bench, name string, spec simulator.RepoS
 func TestListedFieldsCostNothing(t *testing.T) {
 	t.Parallel()
 	b := bench(t, policy.Check{
-		Each: "repository", Repos: &policy.Selector{Exclude: []string{"sandbox"}}, Expr: `repo.description != ""`, Message: "Add a description.",
+		Each: "repository", Repos: &policy.Selector{Exclude: []string{"sandbox"}},
+		Expr: `repo.description != ""`, Message: "Add a description.",
 	})
 	if !b.Expect().PerRepo {
 		t.Error("the org does not ask for its repositories")
@@ -78,8 +79,10 @@ func TestOrganization(t *testing.T) {
 	for source, findings := range map[string][]string{
 		`org.default_repository_permission == "read" && org.plan.name == "enterprise"`: nil,
 		`org.two_factor_requirement_enabled`:                                           {"drifted: This must be true"},
-		`org.two_factor`:                                                               {`unknown: GitHub returned no field "two_factor"`},
-		`org.login`:                                                                    {"unknown: its type is string"},
+		`org.two_factor`: {
+			`unknown: GitHub returned no field "two_factor"`,
+		},
+		`org.login`: {"unknown: its type is string"},
 	} {
 		if bench(t, policy.Check{Each: "organization", Expr: source}).Expect(findings...).PerRepo {
 			t.Errorf("%s asks for repositories", source)

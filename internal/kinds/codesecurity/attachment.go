@@ -54,7 +54,8 @@ func diffAttachment(s input, live attachment) diffResult {
 		return waiting(s, memory{Asked: cmp.Or(s.Memory.Asked, s.Now), Begun: true})
 	case live.Status == "enterprise_enforced":
 		return diffResult{Findings: []plan.Finding{{Status: plan.Drifted, Message: fmt.Sprintf(
-			"The enterprise enforces the configuration %q here. Change that there, or take this repository out of the selection.", live.Configuration.Name)}}}
+			"The enterprise enforces the configuration %q here. Change that there, or take this repository out of the selection.",
+			live.Configuration.Name)}}}
 	case asked && waited < patience && ours && live.Status == "failed":
 		return failed(s, patience-waited, "GitHub could not attach the configuration, perhaps for want of licences.")
 	case traceless && waited < retryAfter && unseen == 0:
@@ -81,7 +82,8 @@ func waiting(s input, remembered memory) diffResult {
 
 func failed(s input, retryIn time.Duration, what string) diffResult {
 	return diffResult{Memory: s.Memory, Recheck: retryIn, Findings: []plan.Finding{{
-		Status: plan.Drifted, Message: what + " An owner can see why, and Plumbline tries again within an hour.", Link: settingsPage(s.Org),
+		Status: plan.Drifted, Message: what + " An owner can see why, and Plumbline tries again within an hour.",
+		Link: settingsPage(s.Org),
 	}}}
 }
 
@@ -93,7 +95,8 @@ func settingsPage(org control.Org) string { return org.SettingsPage("security_pr
 func readWithheld(ctx context.Context, clients *control.Clients, s input) ([]string, error) {
 	off := func(repo fields.Set) []string {
 		return slices.DeleteFunc(s.Spec.Settings.Paths(), func(feature string) bool {
-			return s.Spec.Settings[feature] != enabled || repo[repoPath(feature)] != disabled || !strings.HasPrefix(feature, "secret_scanning")
+			return s.Spec.Settings[feature] != enabled || repo[repoPath(feature)] != disabled ||
+				!strings.HasPrefix(feature, "secret_scanning")
 		})
 	}
 	var stored fields.Set
@@ -105,7 +108,8 @@ func readWithheld(ctx context.Context, clients *control.Clients, s input) ([]str
 }
 
 func withheld(s input, features []string) diffResult {
-	findings := fields.Report(plan.Drifted, "The configuration is attached, but %s is off here. Check that the organization has a licence for it.", features)
+	findings := fields.Report(plan.Drifted, "The configuration is attached, but %s is off here. "+
+		"Check that the organization has a licence for it.", features)
 	findings[0].Link = settingsPage(s.Org)
 	return diffResult{Findings: findings}
 }

@@ -26,7 +26,8 @@ func TestChangesAndTheirUndo(t *testing.T) {
 		"in line":           {"secret_scanning: enabled, default_for_new_repos: none", ""},
 		"write-only fields": {"secret_protection: enabled, code_security: not_set", ""},
 		"another product":   {"code_security: enabled", `{"code_security":"enabled"}`},
-		"weaker":            {"secret_scanning: disabled, enforcement: unenforced", `{"enforcement":"unenforced","secret_scanning":"disabled"}!!`},
+		"weaker": {"secret_scanning: disabled, enforcement: unenforced",
+			`{"enforcement":"unenforced","secret_scanning":"disabled"}!!`},
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := bench(t, "{name: base, "+c.settings+"}")

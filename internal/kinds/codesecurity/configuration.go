@@ -28,13 +28,15 @@ func rules() fields.Rules {
 		"dependabot_delegated_alert_dismissal",
 	}
 	paid := []string{
-		"advanced_security", "code_security", "secret_protection", "code_scanning_default_setup", "code_scanning_delegated_alert_dismissal",
+		"advanced_security", "code_security", "secret_protection", "code_scanning_default_setup",
+		"code_scanning_delegated_alert_dismissal",
 		"secret_scanning", "secret_scanning_push_protection", "secret_scanning_delegated_bypass", "secret_scanning_validity_checks",
 		"secret_scanning_non_provider_patterns", "secret_scanning_generic_secrets", "secret_scanning_delegated_alert_dismissal",
 		"secret_scanning_extended_metadata",
 	}
 	const reviewers = "secret_scanning_delegated_bypass_options.reviewers"
-	const runnerType, runnerLabel = "code_scanning_default_setup_options.runner_type", "code_scanning_default_setup_options.runner_label"
+	const runnerType = "code_scanning_default_setup_options.runner_type"
+	const runnerLabel = "code_scanning_default_setup_options.runner_label"
 	scales := map[string]fields.Scale{"enforcement": {"enforced", "unenforced"}}
 	for _, feature := range slices.Concat(dependencies, paid, []string{"private_vulnerability_reporting"}) {
 		scales[feature] = fields.Scale{enabled, "code_security", "secret_protection", notSet, disabled}
@@ -134,8 +136,9 @@ func (k kind) diffSettings(v *diffResult, s input, want, configuration fields.Se
 	changes, hidden := k.rules.Compare(partConfiguration, want, withProducts(configuration, want))
 	v.Findings = fields.Unsupported(hidden)
 	if !isOwn(configuration) {
-		v.Findings = append(v.Findings, fields.Report(plan.Drifted, "This configuration belongs to GitHub or the enterprise, and differs in %s. "+
-			"Change it there, or give this entry a name of its own.", fields.Differing(changes))...)
+		v.Findings = append(v.Findings, fields.Report(plan.Drifted,
+			"This configuration belongs to GitHub or the enterprise, and differs in %s. "+
+				"Change it there, or give this entry a name of its own.", fields.Differing(changes))...)
 		return
 	}
 	v.Resource = strconv.FormatInt(v.Memory.ID, 10)
@@ -164,7 +167,9 @@ func withProducts(configuration, want fields.Set) fields.Set {
 	return products.With(configuration)
 }
 
-func (k kind) applyConfiguration(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
+func (k kind) applyConfiguration(ctx context.Context, clients *control.Clients, s input, change plan.Change) (
+	result applied, err error,
+) {
 	if change.Action == plan.Create {
 		return applyCreation(ctx, clients, s, change)
 	}
@@ -175,7 +180,9 @@ func (k kind) applyConfiguration(ctx context.Context, clients *control.Clients, 
 	}
 	owned, err := strconv.ParseInt(resource, 10, 64)
 	if err != nil {
-		return result, &control.Problem{Status: plan.Drifted, Message: "The configuration that this change was made to no longer exists."}
+		return result, &control.Problem{
+			Status: plan.Drifted, Message: "The configuration that this change was made to no longer exists.",
+		}
 	}
 	if change.Action == plan.Delete {
 		return result, clients.GitHub.Send(ctx, http.MethodDelete, configurationAt(s.Org, owned), nil)

@@ -75,7 +75,8 @@ func diffDefault(v *diffResult, s input, defaults []defaultEntry) {
 	change := fields.Rules{}.Update(partDefault, fields.Set{defaultField: current}, fields.Set{defaultField: s.Spec.Default})
 	change.Before = control.JSON(choice{current, displaced})
 	for _, entry := range displaced {
-		change.Warnings = append(change.Warnings, fmt.Sprintf("Replaces %q as the default for new repositories.", entry.Configuration.Name))
+		warning := fmt.Sprintf("Replaces %q as the default for new repositories.", entry.Configuration.Name)
+		change.Warnings = append(change.Warnings, warning)
 	}
 	if current != none && s.Spec.Default != all {
 		change.Warnings = append(change.Warnings, "Some new repositories no longer start with this configuration.")
@@ -99,7 +100,8 @@ func rivalsForDefault(s input) []plan.Finding {
 			rivals = append(rivals, id(other))
 		}
 	}
-	return fields.Report(plan.Drifted, "%s wants to be the default for the same new repositories. Change default_for_new_repos in one of them.", rivals)
+	return fields.Report(plan.Drifted, "%s wants to be the default for the same new repositories. "+
+		"Change default_for_new_repos in one of them.", rivals)
 }
 
 func applyDefault(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {

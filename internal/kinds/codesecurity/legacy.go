@@ -57,7 +57,8 @@ func readLegacyOrg(ctx context.Context, clients *control.Clients, s input) (stat
 	org, err := github.Get[fields.Set](ctx, clients.GitHub, s.Path())
 	if err == nil && org["default_repository_permission"] == nil {
 		err = &control.Problem{Status: plan.Unknown,
-			Message: "GitHub showed neither configurations nor the organization's settings. Grant the App the organization permission Administration."}
+			Message: "GitHub showed neither configurations nor the organization's settings. " +
+				"Grant the App the organization permission Administration."}
 	}
 	return state{legacyOrg: org}, err
 }
@@ -87,8 +88,10 @@ func diffLegacyOrg(s input, org fields.Set) diffResult {
 		beyond = append(beyond, defaultField+": "+s.Spec.Default)
 	}
 	v.Findings = append(v.Findings, fields.Report(plan.Unsupported,
-		"This server has no code security configurations, and no other way to apply %s to this selection. Upgrade it, or change the policy.", beyond)...)
-	unseen := slices.DeleteFunc(want.Only(reachable...).Paths(), func(feature string) bool { return slices.Contains(repoFeatures(), feature) })
+		"This server has no code security configurations, and no other way to apply %s to this selection. "+
+			"Upgrade it, or change the policy.", beyond)...)
+	isShown := func(feature string) bool { return slices.Contains(repoFeatures(), feature) }
+	unseen := slices.DeleteFunc(want.Only(reachable...).Paths(), isShown)
 	v.Findings = append(v.Findings, fields.Report(plan.OK,
 		"This server does not show %s, so Plumbline sets it once and cannot tell whether someone has changed it since.", unseen)...)
 	return v

@@ -53,7 +53,8 @@ func TestReview(t *testing.T) {
 	changes := b.Look().Changes
 	for login, c := range cases {
 		warning := ""
-		if i := slices.IndexFunc(changes, func(change plan.Change) bool { return strings.HasPrefix(change.Part, login+"'s ") }); i >= 0 {
+		isTheirs := func(change plan.Change) bool { return strings.HasPrefix(change.Part, login+"'s ") }
+		if i := slices.IndexFunc(changes, isTheirs); i >= 0 {
 			warning = changes[i].Warnings[0]
 		}
 		if (warning == "") != (c.fault == "") || !strings.Contains(warning, c.fault) {

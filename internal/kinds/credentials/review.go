@@ -51,7 +51,8 @@ func (a authorization) faults(spec policy.Credentials, now time.Time) []string {
 			faults = append(faults, fmt.Sprintf("was last used on %s (max_unused is %s)", day(a.AccessedAt), spec.MaxUnused))
 		}
 	} else if over(spec.MaxUnused, a.AuthorizedAt) {
-		faults = append(faults, fmt.Sprintf("has not been used since it was authorized on %s (max_unused is %s)", day(a.AuthorizedAt), spec.MaxUnused))
+		faults = append(faults, fmt.Sprintf("has not been used since it was authorized on %s (max_unused is %s)",
+			day(a.AuthorizedAt), spec.MaxUnused))
 	}
 	for _, denied := range spec.DenyScopes {
 		if slices.Contains(a.Scopes, denied) {
@@ -68,7 +69,8 @@ func includes(held, denied string) bool {
 	levels := []string{"read", "write", "admin"}
 	heldLevel, heldResource, _ := strings.Cut(held, ":")
 	deniedLevel, deniedResource, _ := strings.Cut(denied, ":")
-	if heldResource == deniedResource && slices.Contains(levels, deniedLevel) && slices.Index(levels, heldLevel) > slices.Index(levels, deniedLevel) {
+	if heldResource == deniedResource && slices.Contains(levels, deniedLevel) &&
+		slices.Index(levels, heldLevel) > slices.Index(levels, deniedLevel) {
 		return true
 	}
 	return slices.Contains(map[string][]string{

@@ -76,11 +76,14 @@ func TestOrgTemplate(t *testing.T) {
 	for name, c := range map[string]struct{ spec, found, before, after object }{
 		"in line":                     {spec: object{wantKeys}, found: object{wantKeys, on}},
 		"unset undoes to the default": {spec: object{wantKeys}, before: object{defaults}, after: object{wantKeys}},
-		"order matters":               {spec: object{wantKeys}, found: object{reversed}, before: object{reversed}, after: object{wantKeys}},
-		"keeps the flag":              {spec: object{wantKeys}, found: object{oldKeys, on}, before: object{oldKeys, on}, after: object{wantKeys, on}},
-		"keeps the keys":              {spec: object{on}, found: object{oldKeys}, before: object{oldKeys, off}, after: object{oldKeys, on}},
-		"no flag means false":         {spec: object{off}},
-		"level repo leaves the org":   {spec: object{wantKeys, on, atRepo}, found: object{oldKeys}},
+		"order matters": {spec: object{wantKeys}, found: object{reversed},
+			before: object{reversed}, after: object{wantKeys}},
+		"keeps the flag": {spec: object{wantKeys}, found: object{oldKeys, on},
+			before: object{oldKeys, on}, after: object{wantKeys, on}},
+		"keeps the keys": {spec: object{on}, found: object{oldKeys},
+			before: object{oldKeys, off}, after: object{oldKeys, on}},
+		"no flag means false":       {spec: object{off}},
+		"level repo leaves the org": {spec: object{wantKeys, on, atRepo}, found: object{oldKeys}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -161,11 +164,14 @@ func TestRepository(t *testing.T) {
 
 		"unselected, default":  {unselected: true, spec: object{wantKeys}, org: object{oldKeys}, found: object{usual}},
 		"unselected, own keys": {unselected: true, spec: object{wantKeys}, org: object{oldKeys}, found: object{custom, ownKeys}},
-		"unselected, opted in": {unselected: true, spec: object{wantKeys}, org: object{oldKeys}, found: object{custom}, subs: [2]string{oldSub, wantSub}},
+		"unselected, opted in": {unselected: true, spec: object{wantKeys}, org: object{oldKeys},
+			found: object{custom}, subs: [2]string{oldSub, wantSub}},
 		"unselected, echoed": {
-			unselected: true, spec: object{wantKeys}, org: object{oldKeys}, found: object{custom, oldKeys}, subs: [2]string{oldSub, wantSub},
+			unselected: true, spec: object{wantKeys}, org: object{oldKeys}, found: object{custom, oldKeys},
+			subs: [2]string{oldSub, wantSub},
 		},
-		"unselected, the flag":          {unselected: true, spec: object{on}, found: object{usual, off, byName}, subs: [2]string{usualSub, idSub}},
+		"unselected, the flag": {unselected: true, spec: object{on},
+			found: object{usual, off, byName}, subs: [2]string{usualSub, idSub}},
 		"unselected, already immutable": {unselected: true, spec: object{on}, found: object{usual, off, byID}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -213,7 +219,8 @@ func TestConsentOutlastsTheOrgsChange(t *testing.T) {
 		s.OrgMemory = diffOrg(s, decode[template](t, org)).Memory
 		return diffRepo(s, decode[template](t, found)).Changes[0].Digest()
 	}
-	if digest(object{oldKeys}, object{custom, oldKeys, off, byName}) != digest(object{wantKeys, on}, object{custom, oldKeys, off, byID}) {
+	if digest(object{oldKeys}, object{custom, oldKeys, off, byName}) !=
+		digest(object{wantKeys, on}, object{custom, oldKeys, off, byID}) {
 		t.Error("the repository's change is another one once the org's is made")
 	}
 }

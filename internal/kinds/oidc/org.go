@@ -13,7 +13,8 @@ const (
 	immutablePath = "use_immutable_subject"
 )
 
-const lacksImmutable = "This GitHub server has no immutable OIDC subjects. Upgrade it, or remove use_immutable_subject from the policy."
+const lacksImmutable = "This GitHub server has no immutable OIDC subjects. " +
+	"Upgrade it, or remove use_immutable_subject from the policy."
 
 func diffOrg(s input, found template) diffResult {
 	spec := s.Spec

@@ -11,7 +11,8 @@ import (
 
 const (
 	holdOwnKeys = "The repository had claim keys of its own before this control reached it, and cloud roles may trust them."
-	holdCopy    = "The repository shows the organization's claim keys, and GitHub does not say whether they are a copy of its own. " +
+	holdCopy    = "The repository shows the organization's claim keys, " +
+		"and GitHub does not say whether they are a copy of its own. " +
 		"A copy is replaced only on apply; otherwise the repository follows the organization's template."
 )
 

@@ -67,7 +67,8 @@ func undisputed(s input) (want fields.Set, findings []plan.Finding) {
 				Message: fmt.Sprintf("%s disagrees on %s, and may select this repository. %v", other.ID, disputed, err)})
 		default:
 			findings = append(findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
-				"%s also selects this repository, and disagrees on %s. Make the two agree, or take the repository out of one.", other.ID, disputed)})
+				"%s also selects this repository, and disagrees on %s. Make the two agree, or take the repository out of one.",
+				other.ID, disputed)})
 		}
 	}
 	return want, findings

@@ -24,11 +24,14 @@ func only(settings string) string { return "repositories: [{name: a, settings: {
 
 func TestChangesAndTheirUndo(t *testing.T) {
 	for name, c := range map[string]struct{ settings, visibility, want string }{
-		"only what differs":          {settings: "has_wiki: true, homepage: '', delete_branch_on_merge: true", want: `{"delete_branch_on_merge":true}`},
-		"a message takes its title":  {settings: "squash_merge_commit_title: PR_TITLE", want: `{"squash_merge_commit_message":"COMMIT_MESSAGES","squash_merge_commit_title":"PR_TITLE"}`},
-		"no title without squashing": {settings: "allow_squash_merge: false, squash_merge_commit_title: PR_TITLE", want: `{"allow_squash_merge":false}`},
-		"forks of a private one":     {settings: "allow_forking: true", want: `{"allow_forking":true}!`},
-		"forks of a public one":      {settings: "allow_forking: true", visibility: public},
+		"only what differs": {settings: "has_wiki: true, homepage: '', delete_branch_on_merge: true",
+			want: `{"delete_branch_on_merge":true}`},
+		"a message takes its title": {settings: "squash_merge_commit_title: PR_TITLE",
+			want: `{"squash_merge_commit_message":"COMMIT_MESSAGES","squash_merge_commit_title":"PR_TITLE"}`},
+		"no title without squashing": {settings: "allow_squash_merge: false, squash_merge_commit_title: PR_TITLE",
+			want: `{"allow_squash_merge":false}`},
+		"forks of a private one": {settings: "allow_forking: true", want: `{"allow_forking":true}!`},
+		"forks of a public one":  {settings: "allow_forking: true", visibility: public},
 		"security": {
 			settings: "vulnerability_alerts: true, security_and_analysis: {secret_scanning: {status: enabled}}",
 			want:     `{"vulnerability_alerts":true} {"security_and_analysis":{"secret_scanning":{"status":"enabled"}}}`,
@@ -79,18 +82,23 @@ func TestWhatIsNeverSent(t *testing.T) {
 }
 
 func TestEntriesThatDisagree(t *testing.T) {
-	const first = "repositories:\n- {name: a, settings: {has_wiki: false, vulnerability_alerts: true, visibility: [private, internal]}}\n"
+	const first = "repositories:\n" +
+		"- {name: a, settings: {has_wiki: false, vulnerability_alerts: true, visibility: [private, internal]}}\n"
 	const hide, alert, wiki = `{"visibility":"private"}! `, `{"vulnerability_alerts":true}`, ` {"has_wiki":false}`
 	for name, c := range map[string]struct {
 		other, want string
 		findings    []string
 	}{
-		"on one field":    {"- {name: b, settings: {has_wiki: true}}", hide + alert, []string{"drifted: repository/b also selects this repository, and disagrees on has_wiki"}},
-		"elsewhere":       {"- {name: b, repos: {include: [api]}, settings: {has_wiki: true}}", hide + alert + wiki, nil},
-		"only reporting":  {"- {name: b, mode: report, settings: {has_wiki: true}}", hide + alert + wiki, nil},
-		"lists that meet": {"- {name: b, settings: {visibility: [internal, public]}}", `{"visibility":"internal"}! ` + alert + wiki, nil},
-		"lists apart":     {"- {name: b, settings: {visibility: [public]}}", alert + wiki, []string{"drifted: disagrees on visibility"}},
-		"a configuration": {"code_security: [{name: c, dependabot_alerts: disabled}]", hide + wiki[1:], []string{"drifted: code_security/c also selects"}},
+		"on one field": {"- {name: b, settings: {has_wiki: true}}", hide + alert,
+			[]string{"drifted: repository/b also selects this repository, and disagrees on has_wiki"}},
+		"elsewhere":      {"- {name: b, repos: {include: [api]}, settings: {has_wiki: true}}", hide + alert + wiki, nil},
+		"only reporting": {"- {name: b, mode: report, settings: {has_wiki: true}}", hide + alert + wiki, nil},
+		"lists that meet": {"- {name: b, settings: {visibility: [internal, public]}}",
+			`{"visibility":"internal"}! ` + alert + wiki, nil},
+		"lists apart": {"- {name: b, settings: {visibility: [public]}}", alert + wiki,
+			[]string{"drifted: disagrees on visibility"}},
+		"a configuration": {"code_security: [{name: c, dependabot_alerts: disabled}]", hide + wiki[1:],
+			[]string{"drifted: code_security/c also selects"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := bench(t, first+c.other, "web", simulator.RepoSpec{Visibility: public})

@@ -17,7 +17,8 @@ const (
 )
 
 func rules() fields.Rules {
-	squash, merge := []string{"squash_merge_commit_title", "squash_merge_commit_message"}, []string{"merge_commit_title", "merge_commit_message"}
+	squash := []string{"squash_merge_commit_title", "squash_merge_commit_message"}
+	merge := []string{"merge_commit_title", "merge_commit_message"}
 	scales := map[string]fields.Scale{
 		alerts: fields.SaferOn(), "web_commit_signoff_required": fields.SaferOn(), "allow_forking": fields.SaferOff(),
 		"pull_request_creation_policy": {"collaborators_only", "all"},
@@ -33,10 +34,12 @@ func rules() fields.Rules {
 	}
 	return fields.Rules{
 		// One way to merge must stay on, only some titles go with each message, and security features build on each other.
-		Together: [][]string{{"allow_merge_commit", "allow_squash_merge", "allow_rebase_merge"}, squash, merge, append(features, bypassReviewers)},
-		Along:    slices.Concat(squash, merge),
-		Blank:    fields.Set{"description": "", "homepage": "", bypassReviewers: []any{}},
-		Scales:   scales,
+		Together: [][]string{
+			{"allow_merge_commit", "allow_squash_merge", "allow_rebase_merge"}, squash, merge, append(features, bypassReviewers),
+		},
+		Along:  slices.Concat(squash, merge),
+		Blank:  fields.Set{"description": "", "homepage": "", bypassReviewers: []any{}},
+		Scales: scales,
 	}
 }
 
@@ -65,5 +68,6 @@ func unseen(hidden []string, live fields.Set) []plan.Finding {
 		}
 	}
 	return append(fields.Unsupported(absent), fields.Report(plan.Unknown,
-		"GitHub shows %s only with the permission `contents: write`. Grant it, or take the merge settings out of the policy.", merging)...)
+		"GitHub shows %s only with the permission `contents: write`. "+
+			"Grant it, or take the merge settings out of the policy.", merging)...)
 }

@@ -32,14 +32,17 @@ func restrict(v *diffResult, current any, allowed []any) any {
 	for _, target := range []any{private, internal} {
 		if slices.Contains(allowed, target) && lessVisible(target, current) {
 			change := fields.Rules{}.Update(visibility, fields.Set{visibility: current}, fields.Set{visibility: target})
-			change.Warnings = []string{"People outside lose access, and GitHub may drop the repository's stars, watchers, forks and Pages site. Undo cannot reverse this."}
+			change.Warnings = []string{"People outside lose access, " +
+				"and GitHub may drop the repository's stars, watchers, forks and Pages site. " +
+				"Undo cannot reverse this."}
 			change.Risk, change.Tightens = plan.Removes, true
 			v.Changes = append(v.Changes, change)
 			return target
 		}
 	}
 	v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
-		"The repository is %v, and the policy allows only %v. Plumbline never makes a repository more visible: change it on GitHub, or change the policy.",
+		"The repository is %v, and the policy allows only %v. "+
+			"Plumbline never makes a repository more visible: change it on GitHub, or change the policy.",
 		current, allowed)})
 	return current
 }
@@ -56,5 +59,6 @@ func checkHides(ctx context.Context, clients *control.Clients, s input, from, to
 		return err
 	}
 	return &control.Problem{Status: plan.Drifted, Passing: true, Message: fmt.Sprintf(
-		"The repository became %v after this change was planned, so it was not made. Run `plumbline plan` to see how it stands now.", live[visibility])}
+		"The repository became %v after this change was planned, so it was not made. "+
+			"Run `plumbline plan` to see how it stands now.", live[visibility])}
 }

@@ -50,16 +50,19 @@ func explain(err error, change plan.Change) error {
 	sent, reason := convert[document](change.After), strings.ToLower(refusal.Message)
 	switch {
 	case sent.Enforcement == "evaluate" && (strings.Contains(reason, "evaluate") || strings.Contains(reason, "enforcement")):
-		return &control.Problem{Status: plan.Unsupported, Message: "`enforcement: evaluate` needs GitHub Enterprise, so the ruleset is " +
+		return &control.Problem{Status: plan.Unsupported, Message: "`enforcement: evaluate` needs GitHub Enterprise, " +
+			"so the ruleset is " +
 			"not written. Choose `active` or `disabled` for this organization in an override. GitHub says: " + refusal.Message}
 	case gatedRule.MatchString(reason):
-		return &control.Problem{Status: plan.Unsupported, Message: "Rules on commit metadata and ref names need GitHub Enterprise, so the ruleset " +
+		return &control.Problem{Status: plan.Unsupported, Message: "Rules on commit metadata and ref names " +
+			"need GitHub Enterprise, so the ruleset " +
 			"is not written. Take them out for this organization in an override. GitHub says: " + refusal.Message}
 	case strings.Contains(reason, "invalid integration ids"):
 		return &control.Problem{Status: plan.Drifted, Message: "GitHub does not take the App that a required check names. " +
 			"Install that App here, with `statuses: write`, or take it out of the check. GitHub says: " + refusal.Message}
 	case planGate.MatchString(reason):
-		return &control.Problem{Status: plan.Unsupported, Message: "The organization's plan lacks something in this ruleset, so it is " +
+		return &control.Problem{Status: plan.Unsupported, Message: "The organization's plan lacks something in this ruleset, " +
+			"so it is " +
 			"not written. Upgrade, or change the ruleset for this organization in an override. GitHub says: " + refusal.Message}
 	}
 	return err

@@ -171,8 +171,9 @@ func (p property) holds(repo control.Repo) (bool, error) {
 	case p.Name == "visibility":
 		return repo.In(&policy.Selector{Visibility: orEmpty(p.Values)})
 	}
-	return false, &control.Problem{Status: plan.Unsupported, Message: fmt.Sprintf("Only GitHub can tell which repositories have the "+
-		"system property %q, so the ruleset cannot be set or waived one repository at a time. Select with `repos` instead.", p.Name)}
+	return false, &control.Problem{Status: plan.Unsupported, Message: fmt.Sprintf(
+		"Only GitHub can tell which repositories have the "+
+			"system property %q, so the ruleset cannot be set or waived one repository at a time. Select with `repos` instead.", p.Name)}
 }
 
 // includes reports whether c is sure to cover every repository that other does.

@@ -100,7 +100,8 @@ func (p *planner) converge(c coverage, change plan.Change) {
 	if p.rival != 0 {
 		// GitHub would refuse the whole repair for the name's sake.
 		want.Name = p.now.Name
-		p.report(plan.Drifted, "The ruleset was renamed to %q, and ruleset %d has taken its name. Rename or delete that one.", want.Name, p.rival)
+		p.report(plan.Drifted, "The ruleset was renamed to %q, and ruleset %d has taken its name. Rename or delete that one.",
+			want.Name, p.rival)
 	}
 	before := p.now
 	p.become(want, change)

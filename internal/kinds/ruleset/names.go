@@ -68,7 +68,9 @@ type reference struct {
 }
 
 var references = []reference{
-	{"required_status_checks", "integration_id", app}, {"workflows", "repository_id", repository}, {"required_reviewers", "reviewer", team},
+	{"required_status_checks", "integration_id", app},
+	{"workflows", "repository_id", repository},
+	{"required_reviewers", "reviewer", team},
 }
 
 func (r reference) to(id int64) any {
@@ -98,7 +100,9 @@ func (k nameKind) actorType() string {
 
 // declared returns the policy's ruleset in GitHub's shape, with an id in place of each name.
 func declared(spec policy.Ruleset, id func(name) int64) document {
-	doc := document{Name: spec.Name, Target: spec.Target, Enforcement: spec.Enforcement, Conditions: spec.Conditions, Rules: spec.Rules}.clone()
+	doc := document{
+		Name: spec.Name, Target: spec.Target, Enforcement: spec.Enforcement, Conditions: spec.Conditions, Rules: spec.Rules,
+	}.clone()
 	for _, a := range spec.BypassActors {
 		resolved := actor{Type: a.ActorType, ID: a.ActorID, Mode: a.BypassMode}
 		for _, n := range []name{{team, a.Team}, {app, a.App}, {user, a.User}, {role, a.Role}} {

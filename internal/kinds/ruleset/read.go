@@ -75,7 +75,9 @@ func levelOf(s input) (policy.Level, error) {
 	case s.OrgMemory.Level == "" && s.Awaits != "":
 		return policy.LevelRepo, nil
 	case s.OrgMemory.Level == "":
-		return "", &control.Problem{Status: plan.Unknown, Message: "It is not known yet whether the organization can hold this ruleset."}
+		return "", &control.Problem{
+			Status: plan.Unknown, Message: "It is not known yet whether the organization can hold this ruleset.",
+		}
 	}
 	return s.OrgMemory.Level, nil
 }
@@ -116,7 +118,9 @@ func aim(ctx context.Context, clients *control.Clients, s input, level policy.Le
 	return live, err
 }
 
-func selectRepos(ctx context.Context, clients *control.Clients, spec policy.Ruleset) (all []control.Repo, selected []int64, err error) {
+func selectRepos(ctx context.Context, clients *control.Clients, spec policy.Ruleset) (
+	all []control.Repo, selected []int64, err error,
+) {
 	if all, err = clients.Repos(ctx); err != nil {
 		return nil, nil, err
 	}

@@ -75,8 +75,10 @@ func orderOf(name string) func(want, have any) any {
 		return func(want, have any) any { return highest(want, have, order...) }
 	}
 	switch name {
-	case "dismiss_stale_reviews_on_push", "require_code_owner_review", "require_last_push_approval", "required_review_thread_resolution",
-		"require_extra_approval_for_unattributed_changes", "strict_required_status_checks_policy", "review_on_push", "review_draft_pull_requests":
+	case "dismiss_stale_reviews_on_push", "require_code_owner_review", "require_last_push_approval",
+		"required_review_thread_resolution",
+		"require_extra_approval_for_unattributed_changes", "strict_required_status_checks_policy",
+		"review_on_push", "review_draft_pull_requests":
 		return ranked(false, true)
 	case "do_not_enforce_on_create", "update_allows_fetch_and_merge":
 		return ranked(true, false)
@@ -160,7 +162,9 @@ func identity(entry any) string {
 		return meaning(entry)
 	}
 	reviewer, _ := fields["reviewer"].(object)
-	return string(control.JSON([]any{fields["context"], fields["tool"], fields["path"], fields["repository_id"], fields["id"], fields["type"], reviewer["id"]}))
+	return string(control.JSON([]any{
+		fields["context"], fields["tool"], fields["path"], fields["repository_id"], fields["id"], fields["type"], reviewer["id"],
+	}))
 }
 
 func onlyInBoth(want, have any) []any {
