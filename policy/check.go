@@ -12,13 +12,13 @@ func (p *Policy) check(c *checker) {
 	if resolved := r.resolve(p.base, nil); len(p.named) > 1 || len(p.globs) > 0 {
 		warnOfLocalIDs(c, resolved)
 	}
-	audiences, unnamed, ok := p.audiences()
+	sets, unnamed, ok := p.overrideSets()
 	if !ok {
 		c.fail(position{file: p.Name}, "the overrides combine in too many ways to check: use fewer globs that overlap")
 		return
 	}
 	used := map[int]bool{}
-	for key, a := range audiences {
+	for key, a := range sets {
 		resolved := r.resolve(p.base, p.overridesOf(a))
 		if unnamed[key] {
 			warnOfUnsentSecrets(c, resolved)
@@ -32,16 +32,16 @@ func (p *Policy) check(c *checker) {
 	}
 }
 
-// audiences returns the audiences by key, and which of them hold an organization that is not named in full.
-func (p *Policy) audiences() (all map[string]audience, unnamed map[string]bool, ok bool) {
-	all, unnamed = map[string]audience{}, map[string]bool{}
+// overrideSets returns the override sets by key, and which of them hold an organization that is not named in full.
+func (p *Policy) overrideSets() (all map[string]overrideSet, unnamed map[string]bool, ok bool) {
+	all, unnamed = map[string]overrideSet{}, map[string]bool{}
 	names := slices.Concat(slices.Collect(maps.Keys(p.named)), slices.Collect(maps.Keys(p.index.byName)))
-	found, ok := p.index.globAudiences(p.globs)
+	found, ok := p.index.globOverrideSets(p.globs)
 	if !ok || len(names)*(len(p.globs)+len(p.index.byGlob)) > maxGlobSteps/10 {
 		return nil, nil, false
 	}
 	values, baseSize := 0, p.base.size()
-	add := func(a audience, isNamed bool) {
+	add := func(a overrideSet, isNamed bool) {
 		if _, known := all[a.key()]; !known && values <= maxMergedValues {
 			all[a.key()], values = a, values+baseSize
 			for _, o := range p.overridesOf(a) {
@@ -55,7 +55,7 @@ func (p *Policy) audiences() (all map[string]audience, unnamed map[string]bool, 
 	}
 	for _, name := range names {
 		if values <= maxMergedValues && p.Manages(name) {
-			add(p.index.audienceOf(name), p.named[name])
+			add(p.index.overrideSetOf(name), p.named[name])
 		}
 	}
 	return all, unnamed, values <= maxMergedValues

@@ -36,8 +36,8 @@ func (c *checker) add(at position, warning bool, format string, args []any) {
 	c.found[Problem{File: at.file, Line: max(at.line, 1), Column: max(at.column, 1), Message: message, Warning: warning}] = true
 }
 
-// overwhelmed reports whether there are so many faults that it is no use looking for more.
-func (c *checker) overwhelmed(file string) bool {
+// hasTooManyProblems reports whether there are so many faults that it is no use looking for more.
+func (c *checker) hasTooManyProblems(file string) bool {
 	if c.reports > maxFaults {
 		c.fail(position{file: file}, "there are more than %d problems and warnings: the rest was not checked", maxFaults)
 	}

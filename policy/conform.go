@@ -21,7 +21,7 @@ func (c *checker) conform(n *node, s *shape.Shape) {
 	}
 	switch {
 	case n.is(faultyNode):
-	case c.overwhelmed(n.at.file):
+	case c.hasTooManyProblems(n.at.file):
 		n.kind, n.children = faultyNode, nil
 	case n.is(nullNode):
 		c.refuse(n, n.keyAt, "%s has no value: %s", s.Name, emptyAdvice(n, s))

@@ -26,4 +26,4 @@ func deployKeyKeys() shape.Shape {
 	).List().About("Limits on deploy keys. An entry deletes keys only if its own mode is manual or enforce.")
 }
 
-func (r *resolver) finishDeployKeys(c control) { r.warnIfIdle(c, "allow", "max_unused") }
+func (r *resolver) finishDeployKeys(c control) { r.warnIfNothingToCheck(c, "allow", "max_unused") }

@@ -20,7 +20,7 @@ func (p *Policy) Explain(org, control string) []Origin {
 	if !p.Manages(org) {
 		return nil
 	}
-	for _, c := range controlsOf(p.resolve(p.index.audienceOf(org))) {
+	for _, c := range controlsOf(p.resolve(p.index.overrideSetOf(org))) {
 		if strings.EqualFold(c.id, control) {
 			return appendOrigins(nil, "", c.node)
 		}

@@ -34,7 +34,7 @@ func (r *resolver) checkVocabulary(at position, name, what string, known []strin
 	switch meant := nearMiss(name, known); {
 	case meant == "":
 		r.warn(at, "%s is not a known %s: it is used as it is", quote(name), what)
-	case squash(meant) != squash(name):
+	case normalizeName(meant) != normalizeName(name):
 		r.fail(at, "unknown %s %s: did you mean %q?", what, quote(name), meant)
 	}
 }
@@ -110,8 +110,8 @@ func (r *resolver) finishOrganization(c control) {
 	}
 }
 
-// warnIfIdle tells of a control that has none of the keys by which it could find anything, and so is always ok.
-func (r *resolver) warnIfIdle(c control, keys ...string) {
+// warnIfNothingToCheck tells of a control that has none of the keys by which it could find anything, and so is always ok.
+func (r *resolver) warnIfNothingToCheck(c control, keys ...string) {
 	if !slices.ContainsFunc(keys, c.has) && c.get("mode").str() != string(Off) {
 		r.warn(c.at, "%s checks nothing without %s", c.id, strings.Join(keys, " or "))
 	}
@@ -125,7 +125,7 @@ var tokenScopes = strings.Fields(`repo repo:status repo_deployment public_repo r
 	admin:enterprise read:enterprise manage_runners:enterprise manage_billing:enterprise audit_log read:audit_log site_admin`)
 
 func (r *resolver) finishCredentials(c control) {
-	r.warnIfIdle(c, "max_age", "max_unused", "deny_scopes")
+	r.warnIfNothingToCheck(c, "max_age", "max_unused", "deny_scopes")
 	// Only a warning, since GitHub adds scopes.
 	for _, scope := range c.get("deny_scopes").all() {
 		if scope.is(scalarNode) && !slices.Contains(tokenScopes, scope.str()) {
@@ -180,7 +180,7 @@ func (r *resolver) finishRepository(c control) {
 }
 
 func (r *resolver) finishApps(c control) {
-	r.warnIfIdle(c, "allow", "deny_permissions")
+	r.warnIfNothingToCheck(c, "allow", "deny_permissions")
 	for _, permission := range c.get("deny_permissions").all() {
 		r.checkVocabulary(permission.keyAt, permission.key, "permission", appPermissions())
 		permission.key = cmp.Or(closest(permission.key, appPermissions(), 0), permission.key)

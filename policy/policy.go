@@ -27,7 +27,7 @@ type Policy struct {
 	base      *node
 	overrides []*override
 	index     orgIndex
-	// decoded holds an *Org for the key of each audience that was asked for.
+	// decoded holds an *Org for the key of each override set that was asked for.
 	decoded sync.Map
 }
 
@@ -60,7 +60,7 @@ func (p *Policy) For(name string) *Org {
 	if !p.Manages(name) {
 		return nil
 	}
-	a := p.index.audienceOf(name)
+	a := p.index.overrideSetOf(name)
 	shared, ok := p.decoded.Load(a.key())
 	if !ok {
 		shared, _ = p.decoded.LoadOrStore(a.key(), decode(p.resolve(a)))
@@ -70,12 +70,12 @@ func (p *Policy) For(name string) *Org {
 	return &org
 }
 
-// resolve has no use for problems, nor for compiling checks: loading has validated every audience.
-func (p *Policy) resolve(a audience) *node {
+// resolve has no use for problems, nor for compiling checks: loading has validated every override set.
+func (p *Policy) resolve(a overrideSet) *node {
 	return (&resolver{checker: &checker{}}).resolve(p.base, p.overridesOf(a))
 }
 
-func (p *Policy) overridesOf(a audience) []*override {
+func (p *Policy) overridesOf(a overrideSet) []*override {
 	overrides := make([]*override, len(a))
 	for i, index := range a {
 		overrides[i] = p.overrides[index]

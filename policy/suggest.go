@@ -12,8 +12,8 @@ import (
 // maxCandidates keeps the search for a suggestion short among names that the policy itself gives.
 const maxCandidates = 200
 
-// squash drops what people vary without thinking: letter case and separators.
-func squash(name string) string {
+// normalizeName drops what people vary without thinking: letter case and separators.
+func normalizeName(name string) string {
 	return strings.Map(func(r rune) rune {
 		if r == '_' || r == '-' || unicode.IsSpace(r) {
 			return -1
@@ -24,9 +24,9 @@ func squash(name string) string {
 
 // closest returns the known name that is fewest edits from name, if it is within so many.
 func closest(name string, known []string, edits int) (best string) {
-	name = squash(name)
+	name = normalizeName(name)
 	for _, candidate := range known {
-		squashed := squash(candidate)
+		squashed := normalizeName(candidate)
 		if max(len(name)-len(squashed), len(squashed)-len(name)) > edits {
 			continue
 		}
@@ -78,7 +78,7 @@ func withoutVerb(name string) string {
 	if verb, rest, ok := strings.Cut(strings.ToLower(name), "_"); ok && slices.Contains(verbs, verb) {
 		name = rest
 	}
-	return strings.TrimSuffix(strings.Replace(squash(name), "pushes", "push", 1), "s")
+	return strings.TrimSuffix(strings.Replace(normalizeName(name), "pushes", "push", 1), "s")
 }
 
 // suggest returns the likeliest meaning of a name that is refused anyway, or "".
@@ -93,7 +93,7 @@ func suggest(name string, known []string) string {
 		return match
 	}
 	for _, candidate := range known {
-		if len(name) > 3 && strings.Contains(squash(candidate), squash(name)) {
+		if len(name) > 3 && strings.Contains(normalizeName(candidate), normalizeName(name)) {
 			return candidate
 		}
 	}

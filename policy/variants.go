@@ -8,15 +8,15 @@ import (
 // Variants returns each form that the policy can take in some organization, without a Name.
 func (p *Policy) Variants() []*Org {
 	// Loading has refused a policy whose patterns are too many for this.
-	audiences, _ := p.index.globAudiences(p.globs)
+	sets, _ := p.index.globOverrideSets(p.globs)
 	for _, name := range slices.Concat(p.NamedOrgs(), slices.Sorted(maps.Keys(p.index.byName))) {
 		if p.Manages(name) {
-			audiences = append(audiences, p.index.audienceOf(name))
+			sets = append(sets, p.index.overrideSetOf(name))
 		}
 	}
 	var variants []*Org
 	seen := map[string]bool{}
-	for _, a := range audiences {
+	for _, a := range sets {
 		if !seen[a.key()] {
 			seen[a.key()] = true
 			variants = append(variants, decode(p.resolve(a)))

@@ -17,7 +17,7 @@ const (
 	maxFailures = 10
 )
 
-// watchedReleases returns the published releases that the control looks at, newest first.
+// watchedReleases returns the published releases that the control checks, newest first.
 func watchedReleases(ctx context.Context, client *github.Client, s input) ([]attest.Release, error) {
 	old := func(release attest.Release) bool { return !release.Draft && s.Now.Sub(lastChange(release)) > window }
 	releases, err := github.ListUntil(ctx, client, s.Path()+"/releases", "", func(page []attest.Release) bool {
@@ -44,7 +44,7 @@ func lastChange(release attest.Release) time.Time {
 
 func later(a, b time.Time) time.Time { return slices.MaxFunc([]time.Time{a, b}, time.Time.Compare) }
 
-// inspection is one look at a repository's releases.
+// inspection is one pass over a repository's releases.
 type inspection struct {
 	verify func(attest.Asset) (attest.Result, error)
 	proven map[attest.Digest]bool
@@ -85,7 +85,7 @@ func (i *inspection) remember(digests []attest.Digest) {
 	}
 }
 
-// add looks at an asset of the release that was added last.
+// add checks an asset of the release that was added last.
 func (i *inspection) add(asset attest.Asset, overdue bool) error {
 	digest := attest.Digest(asset.Digest)
 	affordable := overdue && i.failed < maxFailures || !overdue && i.awaited < maxFailures

@@ -20,10 +20,10 @@ const (
 	// beginWithin is how long GitHub may take to show that it began an attachment. It is short, because one that
 	// someone has detached before it was seen looks the same.
 	beginWithin = 15 * time.Second
-	// patience is how long an attachment may take, and how long one that failed waits for the next try.
-	patience = time.Hour
-	// mostPerRequest is GitHub's limit for detaching. It states none for attaching.
-	mostPerRequest = 250
+	// attachTimeout is how long an attachment may take, and how long one that failed waits for the next try.
+	attachTimeout = time.Hour
+	// maxPerRequest is GitHub's limit for detaching. It states none for attaching.
+	maxPerRequest = 250
 )
 
 // attachment is a repository's link to a configuration. It is empty if there is none.
@@ -46,7 +46,7 @@ func diffAttachment(s input, live attachment) diffResult {
 	ours := s.OrgMemory.ID != 0 && live.Configuration.ID == s.OrgMemory.ID
 	asked, waited := !s.Memory.Asked.IsZero(), s.Now.Sub(s.Memory.Asked)
 	traceless, unseen := asked && !s.Memory.Begun, s.Memory.Unseen
-	retryAfter := min(beginWithin<<(2*min(unseen, 4)), patience)
+	retryAfter := min(beginWithin<<(2*min(unseen, 4)), attachTimeout)
 	switch {
 	case ours && live.applied():
 		return diffResult{}
@@ -56,8 +56,8 @@ func diffAttachment(s input, live attachment) diffResult {
 		return diffResult{Findings: []plan.Finding{{Status: plan.Drifted, Message: fmt.Sprintf(
 			"The enterprise enforces the configuration %q here. Change that there, or take this repository out of the selection.",
 			live.Configuration.Name)}}}
-	case asked && waited < patience && ours && live.Status == "failed":
-		return failed(s, patience-waited, "GitHub could not attach the configuration, perhaps for want of licences.")
+	case asked && waited < attachTimeout && ours && live.Status == "failed":
+		return failed(s, attachTimeout-waited, "GitHub could not attach the configuration, perhaps for want of licences.")
 	case traceless && waited < retryAfter && unseen == 0:
 		return waiting(s, s.Memory)
 	case traceless && waited < retryAfter:
@@ -69,15 +69,15 @@ func diffAttachment(s input, live attachment) diffResult {
 	return diffResult{Memory: memory{Unseen: unseen}, Changes: []plan.Change{attach(s, live, ours)}, Effect: gains}
 }
 
-// waiting looks again ever more rarely, until the attachment is overdue.
+// waiting asks for another pass at growing intervals, until the attachment is overdue.
 func waiting(s input, remembered memory) diffResult {
 	waited := s.Now.Sub(remembered.Asked)
 	finding := plan.Finding{Status: plan.OK, Message: "GitHub is attaching the configuration."}
-	if waited > patience {
+	if waited > attachTimeout {
 		finding = plan.Finding{Status: plan.Drifted, Link: settingsPage(s.Org),
 			Message: "GitHub has been attaching the configuration for over an hour. An owner can see why."}
 	}
-	return diffResult{Memory: remembered, Findings: []plan.Finding{finding}, Recheck: min(max(waited, time.Second), patience)}
+	return diffResult{Memory: remembered, Findings: []plan.Finding{finding}, Recheck: min(max(waited, time.Second), attachTimeout)}
 }
 
 func failed(s input, retryIn time.Duration, what string) diffResult {
@@ -152,7 +152,7 @@ func (k kind) applyAttachment(ctx context.Context, clients *control.Clients, s i
 // BatchLimit has attachments sent together, since GitHub refuses one while another is under way.
 func (kind) BatchLimit(change plan.Change) int {
 	if change.Part == partAttachment {
-		return mostPerRequest
+		return maxPerRequest
 	}
 	return 0
 }

@@ -17,7 +17,7 @@ import (
 )
 
 // A server without configurations has a switch for each feature, which sets it on every repository and cannot be
-// read. So a switch is thrown once for each value. Features that a repository shows are then kept there one by one.
+// read. So a switch is set once for each value. Features that a repository shows are then kept there one by one.
 
 // settleWithin is how long repositories are left alone after a switch, which GitHub carries out in the background.
 const settleWithin = 2 * time.Minute
@@ -169,7 +169,7 @@ func diffFeatures(s input, live fields.Set) (v diffResult) {
 func applyLegacy(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
 	result.Memory = s.Memory
 	if feature, ok := strings.CutPrefix(change.Part, partSwitch); ok {
-		return throw(ctx, clients, s, feature, change)
+		return setSwitch(ctx, clients, s, feature, change)
 	}
 	result.Note, err = fields.Rules{}.Write(change, func(body fields.Set) error {
 		answer, err := github.Do[fields.Set](ctx, clients.GitHub, http.MethodPatch, s.Path(), body)
@@ -181,8 +181,8 @@ func applyLegacy(ctx context.Context, clients *control.Clients, s input, change 
 	return result, err
 }
 
-// throw uses a switch. GitHub refuses one while another is under way, so a refusal is worth trying again soon.
-func throw(ctx context.Context, clients *control.Clients, s input, feature string, change plan.Change) (applied, error) {
+// setSwitch uses a switch. GitHub refuses one while another is under way, so a refusal is worth trying again soon.
+func setSwitch(ctx context.Context, clients *control.Clients, s input, feature string, change plan.Change) (applied, error) {
 	body, err := fields.Body(change)
 	if err != nil {
 		return applied{}, err

@@ -23,7 +23,7 @@ type authorization struct {
 	AccessedAt   time.Time `json:"credential_accessed_at"`
 }
 
-// describe says nothing that changes with time or use, so that consent to a revocation stays valid.
+// describe says nothing that changes with time or use, so that the approval of a revocation stays valid.
 func (a authorization) describe() string {
 	label := cmp.Or(a.Title, a.Note)
 	if label != "" {

@@ -29,8 +29,8 @@ func newRepo(s input, found template) repo {
 	return repo{template: found, org: s.OrgMemory.Current, plannedOrg: s.OrgMemory.Planned}
 }
 
-// mayEcho reports whether the keys shown could be the org's rather than the repository's own.
-func (r repo) mayEcho() bool { return len(r.Keys) > 0 && slices.Equal(r.Keys, r.org.keys()) }
+// mayShowOrgKeys reports whether the keys shown could be the org's rather than the repository's own.
+func (r repo) mayShowOrgKeys() bool { return len(r.Keys) > 0 && slices.Equal(r.Keys, r.org.keys()) }
 
 // current is the format of the repository's tokens today.
 func (r repo) current() format {
@@ -52,7 +52,7 @@ func (r repo) current() format {
 func (r repo) inherited() format {
 	f := r.current()
 	f.Unregistered = r.plannedOrg.Unregistered
-	if r.optsIn() || r.mayEcho() {
+	if r.optsIn() || r.mayShowOrgKeys() {
 		f.Keys = r.plannedOrg.Keys
 	}
 	if f.Immutable == r.org.Immutable {
@@ -115,7 +115,7 @@ func diffRepo(s input, found template) diffResult {
 
 func (p *repoPlan) planKeys(want []string, level policy.Level, mode policy.Mode) {
 	p.result.Keys = want
-	p.Memory.Follows = p.optsIn() || p.Memory.Follows && p.mayEcho()
+	p.Memory.Follows = p.optsIn() || p.Memory.Follows && p.mayShowOrgKeys()
 	own := p.Keys
 	if p.Memory.Follows {
 		own = nil
@@ -142,7 +142,7 @@ func (p *repoPlan) planKeys(want []string, level policy.Level, mode policy.Mode)
 		// A control that only reports has not reached the repository yet.
 		p.Memory.Governed = p.Memory.Governed || mode.Writes()
 	case p.Memory.Governed: // a plain repair
-	case p.mayEcho():
+	case p.mayShowOrgKeys():
 		p.change.Hold = holdCopy
 	default:
 		p.change.Hold = holdOwnKeys
@@ -161,7 +161,7 @@ func (p *repoPlan) planImmutable(want bool) {
 		return
 	}
 	// A flag that reads as the opposite may stand against the org's. Beside a change of keys it is
-	// always set, so that the change to which someone consents is the same after the org's.
+	// always set, so that the change that someone approves is the same after the org's.
 	opposed := p.Immutable != nil && *p.Immutable != want
 	switch {
 	case opposed && p.change.Diff != nil, is != want && (opposed || p.result.Immutable != want):

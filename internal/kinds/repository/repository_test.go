@@ -147,7 +147,7 @@ func TestVisibilityGoesByAFreshRead(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := bench(t, only("visibility: ["+c.allowed+"]"), "web", simulator.RepoSpec{Visibility: public})
-			// A rollout reuses the answers that its survey got.
+			// A rollout reuses the answers that its impact scan got.
 			ctx := github.WithFreshSince(t.Context(), time.Now())
 			verdict, err := Driver().Evaluate(ctx, b.Clients, b.Input)
 			if err != nil {

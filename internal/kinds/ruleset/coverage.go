@@ -42,8 +42,8 @@ type property struct {
 	Source string   `json:"source"`
 }
 
-// nowhere is sent in place of an empty list of ids, which GitHub may refuse.
-func nowhere() coverage {
+// matchNothing is sent in place of an empty list of ids, which GitHub may refuse.
+func matchNothing() coverage {
 	name := []string{"no-repository"}
 	return coverage{Names: &byName{patterns: patterns{Include: name, Exclude: name}}}
 }
@@ -52,7 +52,7 @@ func nowhere() coverage {
 func coverageIn(conditions object) coverage {
 	c := convert[coverage](conditions)
 	switch {
-	case c.Names != nil && same(c, nowhere()):
+	case c.Names != nil && same(c, matchNothing()):
 		return listing(nil)
 	case c.Names != nil:
 		c.Names.patterns = c.Names.complete()
@@ -74,7 +74,7 @@ func (d document) coverage() coverage { return coverageIn(d.Conditions) }
 // covering returns d with another repository condition.
 func (d document) covering(c coverage) document {
 	if c.IDs != nil && len(c.IDs.List) == 0 {
-		c = nowhere()
+		c = matchNothing()
 	}
 	conditions := convert[object](c)
 	for key, condition := range d.Conditions {

@@ -51,7 +51,7 @@ func (p *planner) spared() (ids []int64) {
 	return ids
 }
 
-// planner builds a verdict, one change after another.
+// planner builds a diff result, one change after another.
 type planner struct {
 	input
 	state
@@ -88,7 +88,7 @@ func (p *planner) become(next document, change plan.Change) {
 func (p *planner) converge(c coverage, change plan.Change) {
 	want := declared(p.Spec, p.ids.id).covering(c)
 	if p.now != nil {
-		p.excuseDropped(&want)
+		p.ignoreDropped(&want)
 		if unknown := keepUnknown(&want, *p.now); len(unknown) > 0 {
 			p.report(plan.OK, "GitHub has settings here that neither the policy nor this version of Plumbline knows: %s. "+
 				"They are kept. State one in the policy to enforce it.", prose.List(unknown, 10))

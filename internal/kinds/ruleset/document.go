@@ -105,11 +105,11 @@ func (d document) rules() map[string]object {
 	}
 	byType := map[string]object{}
 	for ruleType, group := range grouped {
-		slices.SortFunc(group, func(a, b object) int { return cmp.Compare(meaning(a), meaning(b)) })
-		group = slices.CompactFunc(group, func(a, b object) bool { return meaning(a) == meaning(b) })
+		slices.SortFunc(group, func(a, b object) int { return cmp.Compare(canonicalJSON(a), canonicalJSON(b)) })
+		group = slices.CompactFunc(group, func(a, b object) bool { return canonicalJSON(a) == canonicalJSON(b) })
 		if len(group) > 1 {
-			bare := meaning(rulespec.WithDefaults(ruleType, nil))
-			group = slices.DeleteFunc(group, func(parameters object) bool { return meaning(parameters) == bare })
+			bare := canonicalJSON(rulespec.WithDefaults(ruleType, nil))
+			group = slices.DeleteFunc(group, func(parameters object) bool { return canonicalJSON(parameters) == bare })
 		}
 		byType[ruleType] = group[0]
 		for i, parameters := range group[1:] {
@@ -160,10 +160,10 @@ func (d document) outline(ids directory) []plan.Difference {
 	})
 }
 
-// meaning is equal for values that differ only in the order of their lists.
-func meaning(value any) string { return string(control.JSON(rulespec.Unordered(value))) }
+// canonicalJSON is equal for values that differ only in the order of their lists.
+func canonicalJSON(value any) string { return string(control.JSON(rulespec.Unordered(value))) }
 
-func same(a, b any) bool { return meaning(a) == meaning(b) }
+func same(a, b any) bool { return canonicalJSON(a) == canonicalJSON(b) }
 
 // convert copies plain data into another shape. What does not fit the shape is left out.
 func convert[T any](value any) T {

@@ -88,7 +88,7 @@ func aim(ctx context.Context, clients *control.Clients, s input, level policy.Le
 	case s.Removed:
 		return state{}, nil
 	case s.Repo != nil:
-		return aimAtRepo(ctx, clients, s, level)
+		return resolveDesiredInRepo(ctx, clients, s, level)
 	}
 	live := state{level: level, wanted: level == policy.LevelOrg}
 	if !live.wanted {
@@ -136,7 +136,7 @@ func selectRepos(ctx context.Context, clients *control.Clients, spec policy.Rule
 	return all, selected, nil
 }
 
-func aimAtRepo(ctx context.Context, clients *control.Clients, s input, level policy.Level) (state, error) {
+func resolveDesiredInRepo(ctx context.Context, clients *control.Clients, s input, level policy.Level) (state, error) {
 	live := state{level: level}
 	if level != policy.LevelRepo && s.Resource == "" {
 		return live, nil

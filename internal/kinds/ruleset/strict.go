@@ -159,7 +159,7 @@ func tightens(have, want any) bool {
 func identity(entry any) string {
 	fields, ok := entry.(object)
 	if !ok {
-		return meaning(entry)
+		return canonicalJSON(entry)
 	}
 	reviewer, _ := fields["reviewer"].(object)
 	return string(control.JSON([]any{

@@ -97,16 +97,16 @@ func droppedFrom(want, have document) []parameter {
 			value := rule.Parameters[name]
 			apt := !known([]string{rule.Type, name}) || rule.Type == "update" && value == true
 			if apt && i >= 0 && !hasKey(have.Rules[i].Parameters, name) {
-				dropped = append(dropped, parameter{rule.Type, name, meaning(value)})
+				dropped = append(dropped, parameter{rule.Type, name, canonicalJSON(value)})
 			}
 		}
 	}
 	return dropped
 }
 
-// excuseDropped takes out of want what GitHub has already been sent and did not keep, and says so.
+// ignoreDropped takes out of want what GitHub has already been sent and did not keep, and says so.
 // Another value in the policy is tried afresh.
-func (p *planner) excuseDropped(want *document) {
+func (p *planner) ignoreDropped(want *document) {
 	p.v.Memory.Dropped = common(droppedFrom(*want, *p.now), p.Memory.Dropped)
 	for _, dropped := range p.v.Memory.Dropped {
 		for _, rule := range want.Rules {

@@ -7,10 +7,10 @@ import (
 	"strings"
 )
 
-// audience is a set of overrides that some organizations share, as indexes in rising order.
-type audience []int
+// overrideSet is a set of overrides that some organizations share, as indexes in rising order.
+type overrideSet []int
 
-func (a audience) key() string { return packed(a) }
+func (a overrideSet) key() string { return packed(a) }
 
 func packed(numbers []int) string {
 	var key []byte
@@ -42,7 +42,7 @@ func (x *orgIndex) add(pattern string, override int) {
 	into[pattern] = append(into[pattern], override)
 }
 
-func (x *orgIndex) audienceOf(org string) audience {
+func (x *orgIndex) overrideSetOf(org string) overrideSet {
 	found := slices.Clone(x.byName[strings.ToLower(org)])
 	for glob, overrides := range x.byGlob {
 		if MatchGlob(glob, org) {
@@ -52,10 +52,10 @@ func (x *orgIndex) audienceOf(org string) audience {
 	return sortedSet(found)
 }
 
-// globAudiences returns every audience that an organization can have when only globs match it, so that none is met
-// for the first time after validation. It reads all possible names at once, a character at a time: a state is the
-// set of places that a name has reached in the globs. It gives up past maxGlobSteps.
-func (x *orgIndex) globAudiences(managed []string) (audiences []audience, ok bool) {
+// globOverrideSets returns every override set that an organization can have when only globs match it, so that none is met
+// for the first time after validation. It reads all possible names at once, a character at a time: a state is the set of
+// places that a name has reached in the globs. It gives up past maxGlobSteps.
+func (x *orgIndex) globOverrideSets(managed []string) (sets []overrideSet, ok bool) {
 	const end, anyOther = 0, 1
 	var text []byte
 	var starts []int
@@ -100,7 +100,7 @@ func (x *orgIndex) globAudiences(managed []string) (audiences []audience, ok boo
 			overrides = append(overrides, overridesAt[place]...)
 		}
 		if isManaged {
-			audiences = append(audiences, sortedSet(overrides))
+			sets = append(sets, sortedSet(overrides))
 		}
 		delete(characters, end)
 		for character := range characters {
@@ -108,7 +108,7 @@ func (x *orgIndex) globAudiences(managed []string) (audiences []audience, ok boo
 			visit(advance(text, queue[0], character))
 		}
 	}
-	return audiences, true
+	return sets, true
 }
 
 func advance(text []byte, places []int, character byte) []int {

@@ -59,7 +59,7 @@ func undisputed(s input) (want fields.Set, findings []plan.Finding) {
 		if !picked && err == nil {
 			continue
 		}
-		disputed := strings.Join(settle(want, other.Settings), ", ")
+		disputed := strings.Join(dropConflicting(want, other.Settings), ", ")
 		switch {
 		case disputed == "":
 		case err != nil:
@@ -74,8 +74,8 @@ func undisputed(s input) (want fields.Set, findings []plan.Finding) {
 	return want, findings
 }
 
-// settle takes out of want what theirs contradicts, and names it. Of two lists of visibilities, what both allow stays.
-func settle(want, theirs fields.Set) (disputed []string) {
+// dropConflicting takes out of want what theirs contradicts, and names it. Of two lists of visibilities, what both allow stays.
+func dropConflicting(want, theirs fields.Set) (disputed []string) {
 	for _, path := range want.Paths() {
 		if path == visibility && theirs.Has(path) {
 			mine, _ := want[path].([]any)
