@@ -9,7 +9,9 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/edge/command"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -76,18 +78,18 @@ func commandIn(name string, e *event, payload []byte) (c store.Command, found bo
 
 // storeCommand stores a command together with the scope that runs it. An org outside the policy gets nothing.
 func (h *Events) storeCommand(ctx context.Context, e *event, c store.Command) error {
-	_, p, err := h.engine.Policy(ctx)
-	if errors.Is(err, reconcile.ErrNoPolicy) {
+	_, p, err := h.engine.Revisions.Policy(ctx)
+	if errors.Is(err, revision.ErrNoPolicy) {
 		return nil
 	}
 	if err != nil {
 		return err
 	}
 	org := store.Org{ID: e.org(), Account: store.Account{Login: e.Repository.Owner.Login}}
-	if name, err := reconcile.NameIn(ctx, h.engine.Store.Queries, p, org); name == "" {
+	if name, err := inventory.NameIn(ctx, h.engine.Store.Queries, p, org); name == "" {
 		return err
 	}
 	return h.engine.Store.Update(ctx, func(tx *store.Tx) error {
-		return errors.Join(tx.AddCommand(ctx, org.ID, c), tx.Enqueue(ctx, reconcile.Commands(org.ID)))
+		return errors.Join(tx.AddCommand(ctx, org.ID, c), tx.Enqueue(ctx, work.Commands(org.ID)))
 	})
 }

@@ -112,7 +112,7 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	} else if found {
 		return h.storeCommand(ctx, &e, c)
 	}
-	e.echo = h.engine.IsSelf(e.Sender.Login)
+	e.echo = h.engine.Installations.IsSelf(e.Sender.Login)
 	items, err := workFor(ctx, h.engine.Store.Queries, name, &e)
 	if err != nil {
 		return err

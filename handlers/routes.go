@@ -1,11 +1,11 @@
 package handlers
 
 import (
-	"github.com/plumbline-app/plumbline/internal/control"
 	"strconv"
 	"strings"
 
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -28,7 +28,7 @@ func installationChanged(e *event) []store.WorkItem {
 	if e.Installation.ID == 0 {
 		return nil
 	}
-	return []store.WorkItem{reconcile.Installation(strconv.FormatInt(e.Installation.ID, 10))}
+	return []store.WorkItem{work.Installation(strconv.FormatInt(e.Installation.ID, 10))}
 }
 
 func organizationChanged(e *event) []store.WorkItem {
@@ -43,9 +43,9 @@ func repositoryChanged(e *event) []store.WorkItem {
 	if e.Repository.ID == 0 || e.org() == 0 {
 		return nil
 	}
-	items := []store.WorkItem{reconcile.Repo(e.org(), e.Repository.ID)}
+	items := []store.WorkItem{work.Repo(e.org(), e.Repository.ID)}
 	if from := e.Changes.Owner.From.Organization.ID; from != 0 {
-		items = append(items, reconcile.Repo(from, e.Repository.ID))
+		items = append(items, work.Repo(from, e.Repository.ID))
 	}
 	return items
 }
@@ -78,9 +78,9 @@ func (s subscription) route(e *event, payload []byte) (items []store.WorkItem, e
 	case s.kind.EditsRepo:
 		items = repositoryChanged(e)
 	case trigger.InOrg:
-		items = append(items, reconcile.Check(e.org(), 0, s.kind.Family, trigger.Resource))
+		items = append(items, work.Check(e.org(), 0, s.kind.Family, trigger.Resource))
 	default:
-		items = append(items, reconcile.Check(e.org(), e.Repository.ID, s.kind.Family, trigger.Resource))
+		items = append(items, work.Check(e.org(), e.Repository.ID, s.kind.Family, trigger.Resource))
 	}
 	for i := range items {
 		items[i].Cause.Fields = joinFields(trigger.Fields)

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/kinds"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -17,7 +17,7 @@ func TestAKindsEventChecksTheSmallestPlace(t *testing.T) {
 		inRepo   = `"repository": {"id": 2, "owner": {"id": 1}}`
 		scanning = `"changes": {"from": {"security_and_analysis": {"secret_scanning": {"status": "enabled"}}}}`
 	)
-	reread := reconcile.Repo(1, 2)
+	reread := work.Repo(1, 2)
 	reread.Cause.Fields = "security_and_analysis.secret_scanning.status"
 	only := func(item store.WorkItem) []store.WorkItem { return []store.WorkItem{item} }
 	subscriptions := subscriptionsOf(kinds.All(kinds.Options{}))
@@ -25,15 +25,15 @@ func TestAKindsEventChecksTheSmallestPlace(t *testing.T) {
 		event, payload string
 		want           []store.WorkItem
 	}{
-		{"repository_ruleset", inRepo + `, "repository_ruleset": {"id": 7}`, only(reconcile.Check(1, 2, "ruleset", "7"))},
+		{"repository_ruleset", inRepo + `, "repository_ruleset": {"id": 7}`, only(work.Check(1, 2, "ruleset", "7"))},
 		{
 			"repository_ruleset", inRepo + `, "repository_ruleset": {"id": 7, "source_type": "Organization"}`,
-			only(reconcile.Check(1, 0, "ruleset", "7")),
+			only(work.Check(1, 0, "ruleset", "7")),
 		},
-		{"team", inOrg + `, "action": "deleted"`, only(reconcile.Check(1, 0, "ruleset", ""))},
+		{"team", inOrg + `, "action": "deleted"`, only(work.Check(1, 0, "ruleset", ""))},
 		{"team", inRepo + `, "action": "added_to_repository"`, nil},
-		{"custom_property", inOrg, only(reconcile.Check(1, 0, "property", ""))},
-		{"release", inRepo, only(reconcile.Check(1, 2, "attestations", ""))},
+		{"custom_property", inOrg, only(work.Check(1, 0, "property", ""))},
+		{"release", inRepo, only(work.Check(1, 2, "attestations", ""))},
 		{"release", `"action": "published"`, nil},
 		{"security_and_analysis", inRepo + ", " + scanning, only(reread)},
 	} {

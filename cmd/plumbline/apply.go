@@ -31,7 +31,7 @@ Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.
 		Example: "  plumbline apply --policy policy\n  plumbline apply --org acme --yes",
 	}
 	yes := cmd.Flags().BoolP("yes", "y", false, "do not ask; needed without a terminal")
-	p := newPlanner(cmd)
+	p := newPlanOptions(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		ctx := cmd.Context()
 		if !*yes && !isTerminal(cmd.InOrStdin()) {
@@ -63,7 +63,7 @@ Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.
 }
 
 // review shows the plan, and asks for approval unless it was given or nothing would come of it.
-func (p *planner) review(ctx context.Context, shown *plan.Plan, replaces, yes bool) (err error) {
+func (p *planOptions) review(ctx context.Context, shown *plan.Plan, replaces, yes bool) (err error) {
 	stdout, stderr := p.cmd.OutOrStdout(), p.cmd.ErrOrStderr()
 	if *p.format != "json" {
 		err = p.print(stdout, *p.format, shown)
@@ -112,7 +112,7 @@ type outcome struct {
 	complete        bool
 }
 
-func apply(ctx context.Context, engine *reconcile.Engine, proposal *reconcile.Proposal, stderr io.Writer) (o outcome, err error) {
+func apply(ctx context.Context, engine *reconcile.Engine, proposal *reconcile.PreparedPlan, stderr io.Writer) (o outcome, err error) {
 	var mu sync.Mutex
 	var made plan.Plan
 	engine.OnWrite = func(write store.Write) {
@@ -137,7 +137,7 @@ func apply(ctx context.Context, engine *reconcile.Engine, proposal *reconcile.Pr
 	return o, err
 }
 
-func (p *planner) printOutcome(o outcome) error {
+func (p *planOptions) printOutcome(o outcome) error {
 	w := p.cmd.OutOrStdout()
 	if *p.format == "json" {
 		return printJSON(w, o.document())

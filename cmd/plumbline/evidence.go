@@ -113,7 +113,7 @@ func fetchEvidence(cmd *cobra.Command, cfg appconfig.Config, db *store.Store, or
 		if reachable(org) != nil {
 			continue
 		}
-		if err := audit.CopyBypasses(cmd.Context(), db, engine.Client(org), org); err != nil {
+		if err := audit.CopyBypasses(cmd.Context(), db, engine.Installations.Client(org), org); err != nil {
 			cmd.PrintErrln(escape.Terminal(fmt.Sprintf("The bypasses of %s could not be read: %v", org.Login, err)))
 		}
 	}
@@ -127,7 +127,7 @@ func fetchEvidence(cmd *cobra.Command, cfg appconfig.Config, db *store.Store, or
 		if err := reachable(org); err != nil {
 			return nil, err
 		}
-		return engine.ListRepos(ctx, org)
+		return engine.Planner.ListRepos(ctx, org)
 	}, nil
 }
 

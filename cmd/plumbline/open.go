@@ -35,7 +35,7 @@ func openEngine(ctx context.Context, settings appconfig.Config, log zerolog.Logg
 	}
 	engine, err := reconcile.New(ctx, config)
 	if err == nil {
-		err = engine.ShareWaits(ctx)
+		err = engine.Installations.ShareWaits(ctx)
 	}
 	if err != nil {
 		return nil, errors.Join(err, config.Store.Close())
@@ -94,7 +94,7 @@ func readSecrets(engine *reconcile.Engine, settings appconfig.Config) {
 	if err != nil {
 		engine.Log.Error().Err(err).Msg("cannot read every secret")
 	}
-	engine.SetSecrets(secrets)
+	engine.Revisions.SetSecrets(secrets)
 }
 
 // openExistingStore is for commands that only read: a new, empty store would hide a wrong path.

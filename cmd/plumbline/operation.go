@@ -17,6 +17,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/kinds"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/waiver"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -97,12 +98,12 @@ func managedOrgs(ctx context.Context, db *store.Store, names []string, narrowed 
 	return orgs, err
 }
 
-func (o operation) exceptions(tx *store.Tx, org store.Org) reconcile.Exceptions {
-	return o.engine.Exceptions(tx, org.ID, store.Person{Login: operator()}, store.Issue{})
+func (o operation) exceptions(tx *store.Tx, org store.Org) waiver.Editor {
+	return o.engine.Waivers.Edit(tx, org.ID, store.Person{Login: operator()}, store.Issue{})
 }
 
 // each makes a decision in every org, or in none, and prints what it says of each.
-func (o operation) each(ctx context.Context, decide func(reconcile.Exceptions) (string, error)) error {
+func (o operation) each(ctx context.Context, decide func(waiver.Editor) (string, error)) error {
 	lines := make([]string, len(o.orgs))
 	err := o.engine.Store.Update(ctx, func(tx *store.Tx) error {
 		for i, org := range o.orgs {
@@ -121,9 +122,9 @@ func (o operation) each(ctx context.Context, decide func(reconcile.Exceptions) (
 }
 
 // inOrg calls act under the org's lock, does the work that follows, and prints how a control then stands.
-func (o operation) inOrg(ctx context.Context, act func(context.Context, *reconcile.Visit) (plan.Place, error)) error {
+func (o operation) inOrg(ctx context.Context, act func(context.Context, reconcile.Env) (plan.Place, error)) error {
 	var place plan.Place
-	err := o.engine.Within(ctx, o.orgs[0].ID, func(ctx context.Context, v *reconcile.Visit) (err error) {
+	err := o.engine.RunInline(ctx, o.orgs[0].ID, func(ctx context.Context, v reconcile.Env) (err error) {
 		place, err = act(ctx, v)
 		return err
 	})

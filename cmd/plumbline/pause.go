@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/waiver"
 )
 
 func pauseCommand() *cobra.Command {
@@ -20,7 +20,7 @@ Waivers and undo still work during a pause.`,
 	var lasts durationFlag
 	cmd.Flags().Var(&lasts, "for", "how long, such as 1h (default: the policy's waivers.max)")
 	return operatorCommand(cmd, storeOnly, func(ctx context.Context, o operation, _ []string) error {
-		return o.each(ctx, func(exceptions reconcile.Exceptions) (string, error) {
+		return o.each(ctx, func(exceptions waiver.Editor) (string, error) {
 			pause, err := exceptions.Pause(ctx, lasts.Duration)
 			return "paused until " + endOf(pause), err
 		})
@@ -35,7 +35,7 @@ func resumeCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 	}
 	return operatorCommand(cmd, storeOnly, func(ctx context.Context, o operation, _ []string) error {
-		return o.each(ctx, func(exceptions reconcile.Exceptions) (string, error) {
+		return o.each(ctx, func(exceptions waiver.Editor) (string, error) {
 			ended, err := exceptions.Resume(ctx)
 			if len(ended) == 0 {
 				return "nothing was paused", err

@@ -28,7 +28,7 @@ func planCommand() *cobra.Command {
 Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
 		Example: "  plumbline plan --policy policy\n  plumbline plan --org acme --format markdown",
 	}
-	p := newPlanner(cmd)
+	p := newPlanOptions(cmd)
 	p.triesStarter = true
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		settings, err := p.settings()
@@ -61,8 +61,8 @@ Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
 	return cmd
 }
 
-// planner is what plan and apply share: their flags, and making and showing a plan.
-type planner struct {
+// planOptions is what plan and apply share: their flags, and making and showing a plan.
+type planOptions struct {
 	cmd      *cobra.Command
 	settings func() (appconfig.Config, error)
 	format   *string
@@ -73,8 +73,8 @@ type planner struct {
 	triesStarter bool
 }
 
-func newPlanner(cmd *cobra.Command) *planner {
-	p := &planner{cmd: cmd}
+func newPlanOptions(cmd *cobra.Command) *planOptions {
+	p := &planOptions{cmd: cmd}
 	cmd.Args = func(_ *cobra.Command, args []string) error {
 		if len(args) > 0 {
 			return fmt.Errorf("%s takes no argument such as %q: name the policy with --policy, and organizations with --org",
@@ -92,8 +92,8 @@ func newPlanner(cmd *cobra.Command) *planner {
 }
 
 // propose loads the policy and plans it. replaces is set if the store has another policy in force.
-func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, location string) (
-	_ *reconcile.Proposal, replaces bool, err error,
+func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, location string) (
+	_ *reconcile.PreparedPlan, replaces bool, err error,
 ) {
 	if len(p.orgs) == 0 && p.cmd.Flags().Changed("org") {
 		return nil, false, errors.New("--org is empty: name an organization, or leave the flag out to mean all of them")
@@ -138,11 +138,11 @@ func (p *planner) propose(ctx context.Context, engine *reconcile.Engine, locatio
 	return proposal, head.Number != 0 && head.Digest != offer.Digest(), err
 }
 
-func (p *planner) textOptions(w io.Writer) plan.TextOptions {
+func (p *planOptions) textOptions(w io.Writer) plan.TextOptions {
 	return plan.TextOptions{Color: escape.Color(wantsColor(w)), All: p.all}
 }
 
-func (p *planner) print(w io.Writer, format string, shown *plan.Plan) (err error) {
+func (p *planOptions) print(w io.Writer, format string, shown *plan.Plan) (err error) {
 	switch format {
 	case "json":
 		err = printJSON(w, shown.Document())

@@ -101,10 +101,11 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	// An outage of GitHub must not keep the server from storing webhooks, but a wrong key should.
 	brief, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	if _, err := engine.Identity(brief); github.IsUnauthorized(err) || github.IsNotFound(err) {
+	if _, err := engine.Installations.Identity(brief); github.IsUnauthorized(err) || github.IsNotFound(err) {
 		return err
 	}
-	engine.Extensions = append(engine.Extensions, report.Extensions()...)
+	people := authority.New(engine)
+	engine.Extensions = append(engine.Extensions, report.Extensions(people)...)
 	engine.Extensions = append(engine.Extensions, audit.Extensions()...)
 	engine.Extensions = append(engine.Extensions, notify.Extensions(settings.NotifyURL)...)
 	reviewer := review.New(engine)
@@ -116,9 +117,8 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	if err := policy.Start(ctx); err != nil {
 		return err
 	}
-	people := authority.New(engine)
 	engine.Extensions = append(engine.Extensions, people.Extension(),
-		command.Extension(command.Config{Authority: people, Verifier: attest.New(settings.TrustedRoot)}))
+		command.Extension(command.Config{Engine: engine, Authority: people, Verifier: attest.New(settings.TrustedRoot)}))
 	if err := engine.Start(ctx); err != nil {
 		return err
 	}
@@ -140,7 +140,7 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {
 		return queue.Runner{
-			Store: engine.Store, Database: settings.Database, RunOrg: engine.Visit,
+			Store: engine.Store, Database: settings.Database, RunOrg: engine.RunOrg,
 			Tasks: engine.Tasks(), Workers: settings.Workers, Log: log,
 		}.Run(ctx)
 	})

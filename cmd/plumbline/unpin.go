@@ -7,7 +7,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -34,13 +35,13 @@ a freed name gets nothing. Unpin a name once you are sure that its present owner
 		defer db.Close()
 		var id int64
 		err = db.Update(ctx, func(tx *store.Tx) (err error) {
-			if id, err = reconcile.Unpin(ctx, tx, name); err != nil {
+			if id, err = planner.Unpin(ctx, tx, name); err != nil {
 				return err
 			}
 			if id == 0 {
 				return fmt.Errorf("%q is not pinned: write the kind and the name, such as org:acme or user:alice", args[0])
 			}
-			return reconcile.PollAll(ctx, tx)
+			return work.PollAll(ctx, tx)
 		})
 		if err == nil {
 			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is no longer pinned to the id %d.\n", escape.Terminal(name), id)

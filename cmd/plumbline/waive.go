@@ -15,6 +15,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/waiver"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -46,7 +47,7 @@ What it lifted is put back at its end by the server, or else by the next apply.`
 				return err
 			}
 		}
-		return o.changeWaiver(ctx, func(exceptions reconcile.Exceptions) (store.Exception, error) { return exceptions.Waive(ctx, x) })
+		return o.changeWaiver(ctx, func(exceptions waiver.Editor) (store.Exception, error) { return exceptions.Waive(ctx, x) })
 	})
 }
 
@@ -63,16 +64,16 @@ func unwaiveCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return o.changeWaiver(ctx, func(exceptions reconcile.Exceptions) (store.Exception, error) {
+		return o.changeWaiver(ctx, func(exceptions waiver.Editor) (store.Exception, error) {
 			return exceptions.Unwaive(ctx, id)
 		})
 	})
 }
 
 // changeWaiver stores a decision, which holds from then on, and then has GitHub follow it.
-func (o operation) changeWaiver(ctx context.Context, decide func(reconcile.Exceptions) (store.Exception, error)) error {
+func (o operation) changeWaiver(ctx context.Context, decide func(waiver.Editor) (store.Exception, error)) error {
 	var x store.Exception
-	err := o.each(ctx, func(exceptions reconcile.Exceptions) (_ string, err error) {
+	err := o.each(ctx, func(exceptions waiver.Editor) (_ string, err error) {
 		x, err = decide(exceptions)
 		if !x.ClosedAt.IsZero() {
 			return fmt.Sprintf("waiver W%d has ended", x.ID), err
@@ -85,7 +86,7 @@ func (o operation) changeWaiver(ctx context.Context, decide func(reconcile.Excep
 	if err != nil {
 		return err
 	}
-	err = o.inOrg(ctx, func(context.Context, *reconcile.Visit) (plan.Place, error) {
+	err = o.inOrg(ctx, func(context.Context, reconcile.Env) (plan.Place, error) {
 		return plan.Place{Control: x.Control, RepoID: x.Repo}, nil
 	})
 	_, lifts := control.LifterOf(o.engine.Kinds, x.Control)
@@ -160,7 +161,7 @@ func (o operation) repo(ctx context.Context, name string) (id int64, _ string, e
 		ID    int64        `json:"id"`
 		Name  string       `json:"name"`
 		Owner store.Person `json:"owner"`
-	}](ctx, o.engine.Client(org), github.Path("/repos/%s/%s", org.Login, name))
+	}](ctx, o.engine.Installations.Client(org), github.Path("/repos/%s/%s", org.Login, name))
 	if github.IsNotFound(err) || err == nil && repo.Owner.ID != org.ID {
 		return 0, "", missing
 	}

@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -182,7 +182,7 @@ func TestEntriesNameWhoChangedForkingAndSecuritySettings(t *testing.T) {
 		code_security: [{name: base, repos: {include: [api]}, dependabot_alerts: enabled}]`).Serve()
 	w.Await("the attachment", func() bool { _, status := api.Configuration(); return status == "enforced" })
 	// Until Plumbline has seen the attachment, it takes a detached repository for one that is still waiting, for a while.
-	must(t, w.Store().Enqueue(t.Context(), reconcile.Repo(auditOrgID(w), api.ID)))
+	must(t, w.Store().Enqueue(t.Context(), work.Repo(auditOrgID(w), api.ID)))
 	w.Idle()
 	auditPoll(w)
 	enter := func(actor, action string, fields map[string]any) {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/edge/audit"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -35,7 +35,7 @@ func auditOrg(w *world, tier simulator.Plan) (acme *simulator.Org, reports, web 
 // auditPoll has the server poll an org now, and finish what that brings.
 func auditPoll(w *world) {
 	w.t.Helper()
-	must(w.t, w.Store().Enqueue(w.t.Context(), reconcile.Poll(auditOrgID(w))))
+	must(w.t, w.Store().Enqueue(w.t.Context(), work.Poll(auditOrgID(w))))
 	w.Idle()
 }
 

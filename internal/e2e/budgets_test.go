@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
@@ -145,7 +145,7 @@ func TestAWaitThatATaskKeepsToItselfOutlastsTheProcess(t *testing.T) {
 		})
 		return &simulator.Failure{SecondaryLimit: true, RetryAfter: time.Hour}
 	})
-	must(t, w.Store().Enqueue(t.Context(), reconcile.Poll(acme.ID)))
+	must(t, w.Store().Enqueue(t.Context(), work.Poll(acme.ID)))
 	s.AwaitLog("GitHub asks us to wait")
 	s.Stop()
 	if org, err := w.Store().Org(t.Context(), acme.ID); err != nil || time.Until(org.ResumeAt) < 50*time.Minute {

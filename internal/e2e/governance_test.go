@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -241,7 +241,7 @@ func TestStoredFieldsFromBeforeARepairCauseNoSecondOne(t *testing.T) {
 	stale.Fields = []byte(`{"has_wiki": true}`)
 	must(t, w.Store().Update(t.Context(), func(tx *store.Tx) error {
 		stale.SeenAt = time.Now()
-		return errors.Join(tx.PutRepo(t.Context(), acme.ID, stale), tx.Enqueue(t.Context(), reconcile.Check(acme.ID, web.ID, "", "")))
+		return errors.Join(tx.PutRepo(t.Context(), acme.ID, stale), tx.Enqueue(t.Context(), work.Check(acme.ID, web.ID, "", "")))
 	}))
 	w.Await("the look", func() bool { return len(w.Requests("/repos/acme/web")) > 0 })
 	w.Idle()

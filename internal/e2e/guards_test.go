@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -203,7 +203,7 @@ func TestTheLastGoodPolicyOutlastsABadOneAndARestart(t *testing.T) {
 			s := w.Policy(reviewsPolicy("org", 2, "")).Serve()
 			w.AwaitStatus(acme, plan.OK)
 			rejected := func() bool {
-				rejection, err := reconcile.PolicyRejection.Get(t.Context(), w.Store().Queries, store.App)
+				rejection, err := revision.PolicyRejection.Get(t.Context(), w.Store().Queries, store.App)
 				return err == nil && rejection.Message != ""
 			}
 
@@ -309,7 +309,7 @@ func TestAFailingDatabaseIsNotBlamedOnThePolicy(t *testing.T) {
 	d.server.Reload()
 	d.server.AwaitLog("a disk fault")
 	d.server.Stop()
-	if rejection, err := reconcile.PolicyRejection.Get(t.Context(), d.Store().Queries, store.App); rejection.Message != "" || err != nil {
+	if rejection, err := revision.PolicyRejection.Get(t.Context(), d.Store().Queries, store.App); rejection.Message != "" || err != nil {
 		t.Errorf("the policy is rejected: %q, %v", rejection.Message, err)
 	}
 	wantNoText(t, d.server.Log(), "cannot load the policy")

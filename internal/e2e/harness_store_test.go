@@ -6,7 +6,7 @@ import (
 	"regexp"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -69,7 +69,7 @@ func (w *world) Idle() {
 // Poll brings an org's next poll forward, and waits for all that follows from it.
 func (w *world) Poll(org *simulator.Org) {
 	w.t.Helper()
-	must(w.t, w.Store().Enqueue(w.t.Context(), reconcile.Poll(org.ID)))
+	must(w.t, w.Store().Enqueue(w.t.Context(), work.Poll(org.ID)))
 	w.Idle()
 }
 

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -15,7 +15,7 @@ import (
 func (w *world) PollNow(org *simulator.Org) {
 	w.t.Helper()
 	w.Idle()
-	must(w.t, w.Store().Enqueue(w.t.Context(), reconcile.Poll(org.ID)))
+	must(w.t, w.Store().Enqueue(w.t.Context(), work.Poll(org.ID)))
 	w.Idle()
 }
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -38,7 +38,7 @@ func TestABotThatUndoesRepairsIsSlowedAndNamed(t *testing.T) {
 	if writes := w.Requests("PUT /repos/*"); len(writes) > 0 {
 		t.Errorf("the repair did not wait: %v", writes)
 	}
-	later := reconcile.Check(acme.ID, repos[0].ID, "ruleset", fmt.Sprint(repos[0].Ruleset("main").ID))
+	later := work.Check(acme.ID, repos[0].ID, "ruleset", fmt.Sprint(repos[0].Ruleset("main").ID))
 	if queued, err := w.Store().IsQueued(t.Context(), later.WorkKey); !queued {
 		t.Errorf("no later repair is queued (%v)", err)
 	}

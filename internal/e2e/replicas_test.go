@@ -11,7 +11,7 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -79,7 +79,7 @@ func TestAReplicaWithTheLastGoodPolicyDoesNotHideABadOne(t *testing.T) {
 	w.Set("POLICY", w.File("good/plumbline.yml", good)).Set("SECRET_NPM_FILE", w.File("secret", "one"))
 	old := w.Set("POLL", "1h").Serve()
 	rejected := func() bool {
-		rejection, err := reconcile.PolicyRejection.Get(t.Context(), w.Store().Queries, store.App)
+		rejection, err := revision.PolicyRejection.Get(t.Context(), w.Store().Queries, store.App)
 		return err == nil && rejection.Message != ""
 	}
 	bad := w.Set("POLICY", w.File("bad/plumbline.yml", good+"\nrulesetz: []")).Serve()

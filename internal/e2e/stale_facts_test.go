@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
@@ -213,7 +213,7 @@ func TestOneListingDoesNotMakeASelectedInstallationForget(t *testing.T) {
 		acme.SelectRepos(api, web)
 	})
 	s.Restart()
-	must(t, w.Store().Enqueue(t.Context(), reconcile.Rollout(acme.ID, "ruleset")))
+	must(t, w.Store().Enqueue(t.Context(), work.Rollout(acme.ID, "ruleset")))
 	awaitRepoMain(w, web)
 	wantProtectedBy(t, web, "main")
 }

@@ -7,118 +7,87 @@ import (
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// Consent is a person's agreement to the changes in a plan.
-type Consent struct {
-	Plan plan.Plan `json:"plan"`
-	By   string    `json:"by"`
-	// Releases are accepted, if the plan shows them. It is nil unless an admin agrees for the whole org.
-	Releases Rollouts `json:"rollouts,omitzero"`
-}
-
-func consentNote(id string) store.Note[Consent] { return store.Note[Consent]("consent/" + id) }
-
-// QueueConsent has a consent carried out, in any org and without its lock. The caller has established the
-// person's authority.
-func QueueConsent(ctx context.Context, tx *store.Tx, org int64, id string, consent Consent) error {
-	item := mark(org, taskConsent, store.Repair)
-	item.Resource = id
-	return errors.Join(consentNote(id).Put(ctx, tx, org, consent), tx.Enqueue(ctx, item))
-}
-
-func (v *Visit) takeConsent(ctx context.Context, item store.WorkItem) (queue.Next, error) {
-	note := consentNote(item.Resource)
-	consent, err := note.Get(ctx, v.Store.Queries, v.id)
+func (run *orgRun) takeApproval(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	note := approval.Note(item.Resource)
+	approved, err := note.Get(ctx, run.Store.Queries, run.id)
 	if err == nil {
-		err = v.load(ctx)
+		err = run.load(ctx)
 	}
-	if err == nil && consent.By != "" {
-		err = v.approve(ctx, consent)
+	if err == nil && approved.By != "" {
+		err = run.approve(ctx, approved)
 	}
 	if err != nil && !errors.Is(err, errLeft) {
 		return queue.Next{}, err
 	}
-	return queue.Next{}, v.Store.Update(ctx, func(tx *store.Tx) error { return note.Delete(ctx, tx, v.id) })
+	return queue.Next{}, run.Store.Update(ctx, func(tx *store.Tx) error { return note.Delete(ctx, tx, run.id) })
 }
 
 // Busy reports whether the loop has work due in the org that may end in a write, sweeps and polls apart.
-func (v *Visit) Busy(ctx context.Context) (bool, error) {
-	due, err := v.Store.DueWork(ctx, v.id, append(slices.Collect(maps.Keys(v.loopTasks())), taskConsent), 1)
+func (e *Engine) Busy(ctx context.Context, org int64) (bool, error) {
+	tasks := slices.Collect(maps.Keys(new(orgRun).loopTasks()))
+	due, err := e.Store.DueWork(ctx, org, append(tasks, work.TaskApproval), 1)
 	return len(due) > 0, err
 }
 
 // approve records a person's consent to exactly the changes in a plan, and queues them.
-func (v *Visit) approve(ctx context.Context, consent Consent) error {
-	shown, by := consent.Plan, consent.By
+func (run *orgRun) approve(ctx context.Context, approved approval.Approval) error {
+	shown, by := approved.Plan, approved.By
 	// A look between the approvals and the release would drop them, as they are for changes that it does not find.
-	defer v.turns.take(v.turnsFor(consent)...).release()
-	w := v.view.Load()
+	defer run.locks.lock(run.lockKeysFor(approved)...).unlock()
+	w := run.current.Load()
 	changes := slices.DeleteFunc(slices.Clone(shown.Changes), func(change plan.Change) bool {
-		_, known := w.control(change.Control)
+		_, known := w.Control(change.Control)
 		return !known || change.Interim || !policy.Mode(change.Mode).Writes()
 	})
 	for batch := range slices.Chunk(changes, 200) {
-		if err := v.Store.Update(ctx, func(tx *store.Tx) error { return v.putApprovals(ctx, tx, batch, by) }); err != nil {
+		if err := run.editStates(ctx, func(tx *store.Tx) error { return approval.Put(ctx, tx, run.id, batch, by) }); err != nil {
 			return err
 		}
 	}
-	approved, items := map[string]bool{}, map[store.WorkKey]store.WorkItem{}
+	isApproved, items := map[string]bool{}, map[store.WorkKey]store.WorkItem{}
 	for _, change := range changes {
-		c, _ := w.control(change.Control)
+		c, _ := w.Control(change.Control)
 		// The org's own changes are left to the one look at all of its families, which keeps their order.
-		approved[c.ID] = true
+		isApproved[c.ID] = true
 		if change.RepoID == 0 {
 			continue
 		}
-		item := Check(v.id, change.RepoID, v.Family(c.Kind), "")
-		if consent.Releases != nil || len(changes) > mostUrgent {
-			item = Rollout(v.id, v.Family(c.Kind))
+		item := work.Check(run.id, change.RepoID, run.kinds.Family(c.Kind), "")
+		if approved.Releases != nil || len(changes) > work.MostUrgent {
+			item = work.Rollout(run.id, run.kinds.Family(c.Kind))
 		}
 		items[item.WorkKey] = item
 	}
 	for _, finding := range shown.Findings {
-		approved[finding.Control] = approved[finding.Control] || finding.Status == plan.Held
+		isApproved[finding.Control] = isApproved[finding.Control] || finding.Status == plan.Held
 	}
-	return v.edit(ctx, func(w *view) {
-		for i, c := range w.controls {
-			if approved[c.ID] && c.Candidate != nil && c.Candidate.Digest == consent.Releases[c.ID] {
-				accept(&w.controls[i])
+	return run.edit(ctx, func(w *planner.Snapshot) {
+		for i, c := range w.Controls {
+			if isApproved[c.ID] && c.Candidate != nil && c.Candidate.Digest == approved.Releases[c.ID] {
+				rollout.Accept(&w.Controls[i])
 			}
 		}
-	}, append(slices.Collect(maps.Values(items)), Check(v.id, 0, "", ""))...)
+	}, append(slices.Collect(maps.Values(items)), work.Check(run.id, 0, "", ""))...)
 }
 
-// turnsFor returns the turns of all that a consent changes. Work on anything else goes on beside it.
-func (v *Visit) turnsFor(consent Consent) (keys []turn) {
-	for _, change := range consent.Plan.Changes {
+// lockKeysFor returns the turns of all that a consent changes. Work on anything else goes on beside it.
+func (run *orgRun) lockKeysFor(approved approval.Approval) (keys []lockKey) {
+	for _, change := range approved.Plan.Changes {
 		if policy.Mode(change.Mode).Writes() {
-			keys = append(keys, turn{change.RepoID, v.Family(v.kindOf(change.Control))})
+			keys = append(keys, lockKey{change.RepoID, run.kinds.Of(change.Control).Family})
 		}
 	}
-	for id := range consent.Releases {
-		keys = append(keys, turn{family: v.Family(v.kindOf(id))})
+	for id := range approved.Releases {
+		keys = append(keys, lockKey{family: run.kinds.Of(id).Family})
 	}
 	return keys
-}
-
-func (v *Visit) putApprovals(ctx context.Context, tx *store.Tx, changes []plan.Change, by string) error {
-	for _, change := range changes {
-		state, err := tx.State(ctx, v.id, change.Control, change.RepoID)
-		if err != nil {
-			return err
-		}
-		if state.Approvals == nil {
-			state.Approvals = map[string]string{}
-		}
-		state.Approvals[change.Digest()] = by
-		delete(state.Retries, change.Digest())
-		if err := tx.PutState(ctx, v.id, state); err != nil {
-			return err
-		}
-	}
-	return nil
 }

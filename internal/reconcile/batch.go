@@ -13,7 +13,10 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/gate"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -69,36 +72,36 @@ func (c batchCursor) waitUntil(at time.Time) queue.Next {
 
 // leavesToBatch reports whether an allowed change is sent with others, and if so sees to it.
 func (w *writer) leavesToBatch(change plan.Change) bool {
-	if w.inquiry.kind.BatchLimit(change) == 0 {
+	if w.evaluation.Kind.BatchLimit(change) == 0 {
 		return false
 	}
-	w.record.postponed = true
-	l := w.record.look
-	b := l.focus.batch
+	w.control.postponed = true
+	ps := w.control.pass
+	b := ps.target.batch
 	if b == nil {
-		l.needsBatch = true
+		ps.needsBatch = true
 		return true
 	}
 	if b.control == change.Control {
 		b.mu.Lock()
 		defer b.mu.Unlock()
 		intent := w.intent(change)
-		intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, w.inquiry.version.Revision
+		intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, w.evaluation.Version.Revision
 		b.members = append(b.members, &batchMember{w, change, intent})
 	}
 	return true
 }
 
 // queueBatch runs after the look's states are stored, since the task goes by them.
-func (l *look) queueBatch(ctx context.Context) error {
-	if !l.needsBatch {
+func (ps *pass) queueBatch(ctx context.Context) error {
+	if !ps.needsBatch {
 		return nil
 	}
-	return l.visit.Store.Enqueue(ctx, routine(walkScope(l.org.ID, taskBatch, l.focus.family)))
+	return ps.run.Store.Enqueue(ctx, work.Routine(work.ScanItem(ps.Org.ID, work.TaskBatch, ps.target.family)))
 }
 
 // batch is the task that sends a family's next batch, once GitHub has finished the one before.
-func (v *Visit) batch(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+func (run *orgRun) batch(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	var at batchCursor
 	if err := json.Unmarshal([]byte(cmp.Or(item.Cursor, "{}")), &at); err != nil {
 		return queue.Next{}, err
@@ -107,30 +110,30 @@ func (v *Visit) batch(ctx context.Context, item store.WorkItem) (queue.Next, err
 		return at.runAt(at.NotBefore), nil
 	}
 	at.Since = cmp.Or(at.Since, time.Now())
-	due, err := v.Store.DueWork(ctx, v.id, []string{taskCheck, taskRepo, taskRollout, taskSweep}, 64)
+	due, err := run.Store.DueWork(ctx, run.id, []string{work.TaskCheck, work.TaskRepo, work.TaskRollout, work.TaskSweep}, 64)
 	mayGrow := slices.ContainsFunc(due, func(s store.WorkItem) bool { return s.Family == "" || s.Family == item.Family })
 	if err != nil || mayGrow && time.Since(at.Since) < mostBatchWait {
 		return at.runAt(time.Now().Add(batchPoll)), err
 	}
-	pending, underWay, err := v.findBatchWork(ctx, item.Family)
-	if err != nil || len(pending) == 0 || !v.Org().Listed {
+	pending, underWay, err := run.findBatchWork(ctx, item.Family)
+	if err != nil || len(pending) == 0 || !run.Org().Listed {
 		// A listing ends in a rollout, which queues this task again.
 		return queue.Next{}, err
 	}
 	for _, repo := range underWay {
-		if busyUntil, err := v.lookForBatch(ctx, focus{family: item.Family}, repo); err != nil || !busyUntil.IsZero() {
+		if busyUntil, err := run.reconcileForBatch(ctx, target{family: item.Family}, repo); err != nil || !busyUntil.IsZero() {
 			return at.waitUntil(busyUntil), err
 		}
 	}
 	for _, b := range pending {
 		// The looks that have just found these changes may have left their answers in the cache.
-		f := focus{family: item.Family, batch: b, freshSince: at.Since.Add(-staleReadLag)}
+		f := target{family: item.Family, batch: b, freshSince: at.Since.Add(-staleReadLag)}
 		for repos := range slices.Chunk(b.repos, min(cmp.Or(at.Size, b.limit), b.limit)) {
-			if busyUntil, err := v.lookForBatch(ctx, f, repos...); err != nil || !busyUntil.IsZero() {
+			if busyUntil, err := run.reconcileForBatch(ctx, f, repos...); err != nil || !busyUntil.IsZero() {
 				return at.waitUntil(busyUntil), err
 			}
 			if len(b.members) > 0 {
-				return v.sendBatch(ctx, item.Family, b.members, at)
+				return run.sendBatch(ctx, item.Family, b.members, at)
 			}
 		}
 	}
@@ -139,18 +142,18 @@ func (v *Visit) batch(ctx context.Context, item store.WorkItem) (queue.Next, err
 
 // findBatchWork reads a family's stored states. It returns a batch for each control that has changes waiting for one,
 // and the repositories in which GitHub was last seen at work.
-func (v *Visit) findBatchWork(ctx context.Context, family string) (pending []*batch, underWay []int64, err error) {
-	for _, c := range v.Controls() {
-		if v.Family(c.Kind) != family {
+func (run *orgRun) findBatchWork(ctx context.Context, family string) (pending []*batch, underWay []int64, err error) {
+	for _, c := range run.Controls() {
+		if run.kinds.Family(c.Kind) != family {
 			continue
 		}
 		b := &batch{control: c.ID}
-		err := v.Store.EachState(ctx, v.id, c.ID, func(state store.State) error {
+		err := run.Store.EachState(ctx, run.id, c.ID, func(state store.State) error {
 			if state.Repo != 0 && mayBeUnderWay(state) {
 				underWay = append(underWay, state.Repo)
 			}
 			for _, change := range state.Plan.Changes {
-				if limit := v.kinds[c.Kind].BatchLimit(change); limit > 0 && wasAllowed(state, change) {
+				if limit := run.kinds.Kind(c.Kind).BatchLimit(change); limit > 0 && wasAllowed(state, change) {
 					b.limit, b.repos = limit, append(b.repos, state.Repo)
 				}
 			}
@@ -170,53 +173,53 @@ func (v *Visit) findBatchWork(ctx context.Context, family string) (pending []*ba
 func wasAllowed(state store.State, change plan.Change) bool {
 	digest := change.Digest()
 	found := slices.ContainsFunc(state.Plan.Changes, func(c plan.Change) bool { return c.Digest() == digest })
-	allowed := slices.ContainsFunc(state.Plan.Findings, func(f plan.Finding) bool { return f.Message == byItself })
+	allowed := slices.ContainsFunc(state.Plan.Findings, func(f plan.Finding) bool { return f.Message == gate.Automatic })
 	// The finding for a change that keeps failing says that instead.
-	return found && (allowed || state.Retries[digest].Failures >= quietFailures)
+	return found && (allowed || state.Retries[digest].Failures >= gate.QuietFailures)
 }
 
 func mayBeUnderWay(state store.State) bool {
 	return len(state.Plan.Changes) == 0 && len(state.Plan.Findings) > 0 && state.Plan.Status() == plan.OK
 }
 
-// lookForBatch looks at some repositories. If GitHub is still at work in one, it returns when to ask again.
-func (v *Visit) lookForBatch(ctx context.Context, f focus, repos ...int64) (busyUntil time.Time, err error) {
+// reconcileForBatch looks at some repositories. If GitHub is still at work in one, it returns when to ask again.
+func (run *orgRun) reconcileForBatch(ctx context.Context, f target, repos ...int64) (busyUntil time.Time, err error) {
 	var mu sync.Mutex
-	var looks errgroup.Group
-	looks.SetLimit(v.Parallel)
+	var passes errgroup.Group
+	passes.SetLimit(run.Parallel)
 	for _, id := range repos {
-		looks.Go(func() error {
-			repo, err := v.Store.Repo(ctx, v.id, id)
+		passes.Go(func() error {
+			repo, err := run.Store.Repo(ctx, run.id, id)
 			if err != nil || repo.ID == 0 {
 				return err
 			}
 			f := f
 			f.repo = &repo
-			s := v.look(ctx, f)
-			if mustWait(s.err) {
+			s := run.reconcileFamily(ctx, f)
+			if planner.MustWait(s.err) {
 				return s.err
 			}
-			states, err := v.Store.StatesAt(ctx, v.id, id)
+			states, err := run.Store.StatesAt(ctx, run.id, id)
 			isBusy := slices.ContainsFunc(states, func(state store.State) bool {
-				return v.Family(v.kindOf(state.Control)) == f.family && mayBeUnderWay(state)
+				return run.kinds.Of(state.Control).Family == f.family && mayBeUnderWay(state)
 			})
-			if isBusy && !s.again.IsZero() && time.Until(s.again) < stuckAfter {
+			if isBusy && !s.againAt.IsZero() && time.Until(s.againAt) < stuckAfter {
 				mu.Lock()
-				busyUntil = s.again
+				busyUntil = s.againAt
 				mu.Unlock()
 			}
-			if retries := v.retries(repo, s); len(retries) > 0 {
-				err = errors.Join(err, v.Store.Enqueue(ctx, retries...))
+			if retries := run.followUpWork(repo, s); len(retries) > 0 {
+				err = errors.Join(err, run.Store.Enqueue(ctx, retries...))
 			}
 			return err
 		})
 	}
-	err = looks.Wait()
+	err = passes.Wait()
 	return busyUntil, err
 }
 
 // awaitsBatch reports whether a batch is about to be sent, or waits only for GitHub to finish another.
-func (v *Visit) awaitsBatch(ctx context.Context) bool {
-	next, err := v.Store.NextDue(ctx, v.id, []string{taskBatch})
+func (run *orgRun) awaitsBatch(ctx context.Context) bool {
+	next, err := run.Store.NextDue(ctx, run.id, []string{work.TaskBatch})
 	return err == nil && !next.IsZero()
 }

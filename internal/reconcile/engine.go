@@ -7,18 +7,20 @@ package reconcile
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"fmt"
-	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
+	"github.com/plumbline-app/plumbline/internal/reconcile/waiver"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -37,69 +39,45 @@ type Config struct {
 	Extensions []Extension
 	// OnWrite, if set, is told of each write once its outcome is stored.
 	OnWrite func(store.Write)
-}
-
-// Extension is a task that a package outside the loop adds, such as answering commands.
-type Extension struct {
-	Task     string
-	Priority store.Priority
-	Run      func(context.Context, *Visit, store.WorkItem) (queue.Next, error)
-	// App makes it a task of the App as a whole, not of each org.
-	App bool
-	// OnPoll has it run at start-up and on each poll. OnChange has it run soon after an org's
-	// findings or journal change.
-	OnPoll, OnChange bool
-	// ReadsPolicy marks a task that may find a newer policy. After a start, nothing is taken away until it has run.
-	ReadsPolicy bool
+	// Now is the clock for decisions, such as whether a waiver has ended. It defaults to [time.Now], by which work is queued.
+	Now func() time.Time
 }
 
 // Engine runs the loop. It is safe for concurrent use.
 type Engine struct {
 	Config
-	kinds    map[string]control.Driver
-	families []string
-	started  time.Time
-	secrets  *vault
-	identity atomic.Pointer[Identity]
-	policy   atomic.Pointer[loadedPolicy]
-	// permissions are those that each installation had when its token was minted.
-	permissions sync.Map
+	Revisions     *revision.Manager
+	Installations *inventory.Installations
+	Planner       *planner.Planner
+	Waivers       *waiver.Service
+
+	kinds *control.Index
 	// policyRead has the id of each org whose own repository has been read since the start, and [store.App] for the policy's.
 	policyRead sync.Map
-
-	publishing sync.Mutex
-	// offered is what this process last had on its disk.
-	offered store.Revision
-	// ignored is set if another policy was in force then, and rejected if it has found a bad one there since.
-	ignored, rejected bool
 }
 
 // startPatience is how long a starting server leaves the orgs alone while it cannot read the policy's repository.
 const startPatience = 10 * time.Second
 
-const fingerprintKey store.Note[[]byte] = "fingerprint_key"
-
 // New returns an engine. It sends no request.
 func New(ctx context.Context, config Config) (*Engine, error) {
-	e := &Engine{Config: config, kinds: map[string]control.Driver{}, secrets: &vault{}, started: time.Now()}
-	for _, kind := range config.Kinds {
-		info := kind.Describe()
-		e.kinds[info.Name] = kind
-		if !slices.Contains(e.families, info.Family) {
-			e.families = append(e.families, info.Family)
-		}
+	if config.Now == nil {
+		config.Now = time.Now
 	}
-	err := e.Store.Update(ctx, func(tx *store.Tx) (err error) {
-		e.secrets.key, err = fingerprintKey.Get(ctx, tx.Queries, store.App)
-		if e.secrets.key != nil || err != nil {
-			return err
-		}
-		e.secrets.key = []byte(rand.Text())
-		return fingerprintKey.Put(ctx, tx, store.App, e.secrets.key)
-	})
+	e := &Engine{Config: config, kinds: control.NewIndex(config.Kinds)}
+	var err error
+	e.Revisions, err = revision.NewManager(ctx, e.Store, e.Log, e.Poll, e.refreshReports)
 	if err != nil {
 		return nil, fmt.Errorf("write to the database %s: %w", e.Store, err)
 	}
+	e.Installations = &inventory.Installations{
+		Store: e.Store, App: e.App, Token: e.Token, Kinds: e.kinds, Revisions: e.Revisions, Log: e.Log, Poll: e.Poll,
+	}
+	e.Planner = &planner.Planner{
+		Store: e.Store, App: e.App, Kinds: e.kinds, Revisions: e.Revisions, Installations: e.Installations, Log: e.Log,
+		Parallel: e.Parallel, Now: e.Now, Started: time.Now(),
+	}
+	e.Waivers = &waiver.Service{Kinds: e.kinds, Revisions: e.Revisions, Record: e.Record, Now: e.Now}
 	return e, nil
 }
 
@@ -107,11 +85,11 @@ func New(ctx context.Context, config Config) (*Engine, error) {
 func (e *Engine) Start(ctx context.Context) error {
 	return e.Store.Update(ctx, func(tx *store.Tx) error {
 		orgs, err := tx.Orgs(ctx)
-		timers := []store.WorkItem{mark(store.App, taskInstallations, store.Routine), mark(store.App, taskPrune, store.Routine)}
+		timers := []store.WorkItem{work.NewItem(store.App, work.TaskInstallations, store.Routine), work.NewItem(store.App, work.TaskPrune, store.Routine)}
 		for _, org := range orgs {
 			if org.Name != "" {
-				timers = append(timers, mark(org.ID, taskPoll, store.Routine), mark(org.ID, taskSweep, store.Sweep))
-				timers = append(timers, e.extensionScopes(org.ID, time.Time{}, func(x Extension) bool { return x.ReadsPolicy })...)
+				timers = append(timers, work.NewItem(org.ID, work.TaskPoll, store.Routine), work.NewItem(org.ID, work.TaskSweep, store.Sweep))
+				timers = append(timers, e.extensionWork(org.ID, time.Time{}, func(x Extension) bool { return x.ReadsPolicy })...)
 			}
 		}
 		for _, timer := range timers {
@@ -123,10 +101,10 @@ func (e *Engine) Start(ctx context.Context) error {
 	})
 }
 
-// Visit works on an org for one slice, unless another process is. It is a [queue.Visit].
-func (e *Engine) Visit(ctx context.Context, org int64, wake <-chan struct{}) (next time.Time, err error) {
+// RunOrg works on an org for one slice, unless another process is. It is a [queue.RunOrg].
+func (e *Engine) RunOrg(ctx context.Context, org int64, wake <-chan struct{}) (next time.Time, err error) {
 	defer queue.Recover(&err)
-	if org != store.App && time.Since(e.started) < startPatience {
+	if org != store.App && time.Since(e.Planner.Started) < startPatience {
 		if waits, err := e.awaitsPolicy(ctx, org, false); waits || err != nil {
 			return time.Now().Add(50 * time.Millisecond), err
 		}
@@ -136,27 +114,14 @@ func (e *Engine) Visit(ctx context.Context, org int64, wake <-chan struct{}) (ne
 		return time.Time{}, cmp.Or(err, queue.ErrBusy)
 	}
 	defer lock.Release()
-	v, err := e.enter(ctx, org, lock)
-	if v == nil {
+	run, err := e.beginRun(ctx, org, lock)
+	if run == nil {
 		return time.Time{}, err
 	}
-	if resume := v.Org().ResumeAt; resume.After(time.Now()) {
+	if resume := run.Org().ResumeAt; resume.After(time.Now()) {
 		return resume, nil
 	}
-	return v.work(ctx, v.serverTasks(), wake)
-}
-
-// extensionScopes returns the scopes of the extensions that pick chooses for an org.
-func (e *Engine) extensionScopes(org int64, at time.Time, pick func(Extension) bool) []store.WorkItem {
-	var items []store.WorkItem
-	for _, extension := range e.Extensions {
-		if extension.App == (org == store.App) && pick(extension) {
-			item := mark(org, extension.Task, extension.Priority)
-			item.NotBefore = at
-			items = append(items, item)
-		}
-	}
-	return items
+	return run.work(ctx, run.serverTasks(), wake)
 }
 
 // Record appends entries to an org's journal, and has the org's reports brought up to date.
@@ -167,5 +132,23 @@ func (e *Engine) Record(ctx context.Context, tx *store.Tx, org int64, entries ..
 		}
 	}
 	// The delay lets a burst of changes share one report.
-	return tx.Enqueue(ctx, e.extensionScopes(org, time.Now().Add(500*time.Millisecond), func(x Extension) bool { return x.OnChange })...)
+	return tx.Enqueue(ctx, e.extensionWork(org, time.Now().Add(500*time.Millisecond), func(x Extension) bool { return x.OnChange })...)
+}
+
+// awaitsPolicy reports whether the policy's repository, or with delegated an org's own, has yet to be read since this
+// process started. The store's copy may be from a backup, and older than what GitHub has been brought to.
+func (e *Engine) awaitsPolicy(ctx context.Context, org int64, delegated bool) (bool, error) {
+	if !delegated {
+		org = store.App
+	}
+	if _, read := e.policyRead.Load(org); read {
+		return false, nil
+	}
+	for _, item := range e.extensionWork(org, time.Time{}, func(x Extension) bool { return x.ReadsPolicy }) {
+		if due, err := e.Store.IsQueued(ctx, item.WorkKey); due || err != nil {
+			return due, err
+		}
+	}
+	e.policyRead.Store(org, true)
+	return false, nil
 }

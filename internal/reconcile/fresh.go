@@ -3,7 +3,6 @@ package reconcile
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"sync/atomic"
@@ -13,6 +12,10 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/gate"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -25,68 +28,68 @@ const (
 
 var (
 	// errStaleFacts stops a write that was planned from what is no longer true of a repository.
-	errStaleFacts = errors.New("a repository has changed since it was last read")
+	errStaleFacts = fmt.Errorf("%w: a repository has changed since it was last read", planner.ErrWait)
 	// errListFirst stops a write until the repositories have been listed again.
-	errListFirst = errors.New("the repositories must be listed again first")
+	errListFirst = fmt.Errorf("%w: the repositories must be listed again first", planner.ErrWait)
 
 	errUnreadRepo = &control.Problem{Status: plan.Unknown, Message: "A change waits, because GitHub does not show a repository " +
 		"that it could leave uncovered. It is made once that repository can be read, or has been missing for a poll."}
 )
 
 // confirmFacts checks the stored facts that the next writes rest on, since a lost webhook leaves them out of date.
-func (r *record) confirmFacts(ctx context.Context, q *inquiry, gate gate, verdict control.RawResult) error {
-	due := slices.DeleteFunc(slices.Clone(verdict.Changes), func(c plan.Change) bool { return !gate.rule(c).allowed })
+func (r *controlPass) confirmFacts(ctx context.Context, ev *planner.Evaluation, g gate.Gate, result control.RawResult) error {
+	due := slices.DeleteFunc(slices.Clone(result.Changes), func(c plan.Change) bool { return !g.Decide(c).Allowed })
 	switch {
 	case len(due) == 0:
 		return nil
-	case q.repo == nil:
-		return r.confirmList(ctx, q, due)
+	case ev.Repo == nil:
+		return r.confirmList(ctx, ev, due)
 	}
-	f := r.look.focus
+	f := r.pass.target
 	removes := slices.ContainsFunc(due, func(c plan.Change) bool { return c.Risk == plan.Removes })
 	// The id of what Plumbline owns was found under this name, so the name still leads to the same repository.
-	foundOwn := verdict.Resource != "" && verdict.Resource == r.saved.Resource
+	foundOwn := result.Resource != "" && result.Resource == r.Saved.Resource
 	if f.readByID || !removes && (foundOwn || f.isNameCurrent()) {
 		return nil
 	}
-	_, err := r.look.confirmRepo(ctx)
+	_, err := r.pass.confirmRepo(ctx)
 	return err
 }
 
 // isNameCurrent reports whether GitHub has given the repository's name in this pass, or in the event that began it.
-func (f focus) isNameCurrent() bool {
+func (f target) isNameCurrent() bool {
 	if f.cause.RepoName == f.repo.Name && !f.cause.Late && time.Since(f.cause.At) < factLife {
 		return true
 	}
-	inPass := !f.passStart.IsZero() && !f.repo.SeenAt.Before(f.passStart.Truncate(time.Millisecond))
+	inPass := !f.scanStart.IsZero() && !f.repo.SeenAt.Before(f.scanStart.Truncate(time.Millisecond))
 	return inPass && time.Since(f.repo.SeenAt) < factLife
 }
 
 // confirmRepo reads the look's repository by id. It returns errStaleFacts unless that is as it was stored.
-func (l *look) confirmRepo(ctx context.Context) (*control.Repo, error) {
-	repo, err := l.readRepo(ctx, l.repo.ID, l.repo.Name)
+func (ps *pass) confirmRepo(ctx context.Context) (*control.Repo, error) {
+	repo, err := ps.Reader.ReadRepo(ctx, ps.Repo.ID, ps.Repo.Name)
 	if err != nil {
 		return nil, err
 	}
-	if repo == nil || !sameFacts(*l.repo, *repo) {
+	if repo == nil || !inventory.SameFacts(*ps.Repo, *repo) {
 		return nil, errStaleFacts
 	}
-	l.focus.readByID = true
+	ps.target.readByID = true
 	return repo, nil
 }
 
 // confirmList checks what a change to the org takes away from repositories.
-func (r *record) confirmList(ctx context.Context, q *inquiry, due []plan.Change) error {
+func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, due []plan.Change) error {
 	var uncovered []int64
 	var needsList, replaced bool
 	// A list from before this process started may be a backup's, and is used only if no other can be had.
-	listIsOwn := q.org.ListedAt.After(q.engine.started) || q.org.SweptAt.After(q.engine.started) || q.org.ListFailure != ""
+	listIsOwn := ev.Org.ListedAt.After(ev.Planner.Started) || ev.Org.SweptAt.After(ev.Planner.Started) || ev.Org.ListFailure != ""
 	for _, change := range due {
 		uncovered = append(uncovered, change.Uncovers...)
 		// A repair puts back a list that was in force a moment ago, and must not wait for a listing.
-		isRepair := r.isDrift(change) && !change.Lifts && listIsOwn
+		isRepair := r.IsDrift(change) && !change.Lifts && listIsOwn
 		needsList = needsList || change.NeedsList && !isRepair
-		replaced = replaced || change.Action == plan.Delete && (change.Order == plan.AfterRepos || q.hasSuccessorsInRepos)
+		replaced = replaced || change.Action == plan.Delete && (change.Order == plan.AfterRepos || ev.HasSuccessorsInRepos)
 	}
 	if needsList || replaced || len(uncovered) > mostReadsByID {
 		if err := r.awaitListing(); err != nil {
@@ -95,45 +98,45 @@ func (r *record) confirmList(ctx context.Context, q *inquiry, due []plan.Change)
 	}
 	if replaced {
 		// A repository that is in doubt has been passed over, so it may lack what replaces the org's control.
-		if doubted, err := q.engine.Store.DoubtedRepos(ctx, q.org.ID); len(doubted) > 0 || err != nil {
-			q.usesRepos = true
+		if doubted, err := ev.Planner.Store.DoubtedRepos(ctx, ev.Org.ID); len(doubted) > 0 || err != nil {
+			ev.UsesRepos = true
 			return cmp.Or[error](err, errUnreadRepo)
 		}
 	}
 	if len(uncovered) > mostReadsByID {
 		return nil
 	}
-	err := r.look.visit.confirmRepos(ctx, uncovered)
+	err := r.pass.run.confirmRepos(ctx, uncovered)
 	// One repository that cannot be read must not keep all the others from being repaired.
-	if isLasting(err) && slices.ContainsFunc(due, func(c plan.Change) bool { return c.Tightens }) {
+	if control.IsLasting(err) && slices.ContainsFunc(due, func(c plan.Change) bool { return c.Tightens }) {
 		return nil
 	}
 	return err
 }
 
 // awaitListing returns errListFirst until a listing has ended that began after the first call.
-func (r *record) awaitListing() error {
+func (r *controlPass) awaitListing() error {
 	if r.ListAskedAt.IsZero() {
 		r.ListAskedAt = time.Now().UTC()
 	}
-	org := r.look.org
+	org := r.pass.Org
 	if org.ListedAt.After(r.ListAskedAt) {
 		return nil
 	}
 	// A rollout begins with the listing, and then gives what it finds the control too.
-	r.look.needsRollout = true
+	r.pass.needsRollout = true
 	if org.ListFailure != "" {
-		return listProblem(org)
+		return planner.ListProblem(org)
 	}
 	return errListFirst
 }
 
 // forgetListing makes a later change ask for a listing of its own, unless the rollout that began with this one goes on.
-func (r *record) forgetListing(ctx context.Context) error {
-	if r.ListAskedAt.IsZero() || r.look.org.ListedAt.Before(r.ListAskedAt) {
+func (r *controlPass) forgetListing(ctx context.Context) error {
+	if r.ListAskedAt.IsZero() || r.pass.Org.ListedAt.Before(r.ListAskedAt) {
 		return nil
 	}
-	underWay, err := r.look.engine.Store.IsQueued(ctx, Rollout(r.look.org.ID, r.look.focus.family).WorkKey)
+	underWay, err := r.pass.run.Store.IsQueued(ctx, work.Rollout(r.pass.Org.ID, r.pass.target.family).WorkKey)
 	if err == nil && !underWay {
 		r.ListAskedAt = time.Time{}
 	}
@@ -141,41 +144,41 @@ func (r *record) forgetListing(ctx context.Context) error {
 }
 
 // confirmRepos reads repositories by id, and stores them. It returns errStaleFacts if any is not as it was stored.
-func (v *Visit) confirmRepos(ctx context.Context, ids []int64) error {
+func (run *orgRun) confirmRepos(ctx context.Context, ids []int64) error {
 	if len(ids) == 0 {
 		return nil
 	}
-	doubted, err := v.Store.DoubtedRepos(ctx, v.id)
+	doubted, err := run.Store.DoubtedRepos(ctx, run.id)
 	if err != nil {
 		return err
 	}
 	var stale atomic.Bool
 	var group errgroup.Group
-	group.SetLimit(v.Parallel)
+	group.SetLimit(run.Parallel)
 	for _, id := range ids {
 		group.Go(func() error {
-			known, err := v.Store.Repo(ctx, v.id, id)
+			known, err := run.Store.Repo(ctx, run.id, id)
 			if err != nil {
 				return err
 			}
-			repo, err := v.view.Load().readRepo(ctx, id, known.Name)
+			repo, err := run.current.Load().Reader.ReadRepo(ctx, id, known.Name)
 			switch {
 			case err != nil:
 				return fmt.Errorf("read a repository that would lose the control: %w", err)
 			case repo == nil && known.ID == 0 && !slices.Contains(doubted, id):
 				// Neither the listing nor this read has found it.
 				return nil
-			case repo != nil && sameFacts(known, *repo):
+			case repo != nil && inventory.SameFacts(known, *repo):
 				return nil
 			}
-			if err := v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, routine(Repo(v.id, id))) }); err != nil {
+			if err := run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, work.Routine(work.Repo(run.id, id))) }); err != nil {
 				return err
 			}
 			if repo == nil {
 				return errUnreadRepo
 			}
 			stale.Store(true)
-			_, err = v.putRepos(ctx, *repo)
+			_, err = run.putRepos(ctx, *repo)
 			return err
 		})
 	}
@@ -188,20 +191,20 @@ func (v *Visit) confirmRepos(ctx context.Context, ids []int64) error {
 
 // recheckRefusedList follows a refusal of a change that names repositories by id. GitHub refuses the id of a deleted
 // one, so a repository that is in doubt and still cannot be read is gone. If none is in doubt, a listing may find one.
-func (r *record) recheckRefusedList(ctx context.Context) error {
-	v := r.look.visit
-	doubted, err := v.Store.DoubtedRepos(ctx, v.id)
+func (r *controlPass) recheckRefusedList(ctx context.Context) error {
+	run := r.pass.run
+	doubted, err := run.Store.DoubtedRepos(ctx, run.id)
 	if err != nil {
 		return err
 	}
-	if len(doubted) == 0 && len(r.saved.Retries) == 0 {
+	if len(doubted) == 0 && len(r.Saved.Retries) == 0 {
 		r.ListAskedAt = time.Now().UTC()
-		r.look.needsRollout = true
+		r.pass.needsRollout = true
 	}
 	for _, id := range doubted {
-		repo, err := r.look.readRepo(ctx, id, "")
+		repo, err := r.pass.Reader.ReadRepo(ctx, id, "")
 		if err == nil && repo == nil {
-			err = v.forgetRepo(ctx, id)
+			err = run.forgetRepo(ctx, id)
 		}
 		if err != nil {
 			return err

@@ -5,77 +5,78 @@ import (
 	"errors"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
 // startListing has the repositories listed, and kept current from then on.
-func (v *Visit) startListing(ctx context.Context) error {
-	if err := v.edit(ctx, func(w *view) { w.org.Listing = true }); err != nil {
+func (run *orgRun) startListing(ctx context.Context) error {
+	if err := run.edit(ctx, func(w *planner.Snapshot) { w.Org.Listing = true }); err != nil {
 		return err
 	}
-	return v.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, mark(v.id, taskList, store.Rollout)) })
+	return run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, work.NewItem(run.id, work.TaskList, store.Rollout)) })
 }
 
 // stopListingIfIdle lets the stored repositories go out of date once no control has to do with them.
-func (v *Visit) stopListingIfIdle(ctx context.Context) error {
-	users, err := v.inRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
+func (run *orgRun) stopListingIfIdle(ctx context.Context) error {
+	users, err := run.controlsInRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
 		return c.Latest().Mode != policy.Off, c.Candidate != nil || inOrg.PerRepo || inOrg.UsesRepos
 	})
 	if len(users) > 0 || err != nil {
 		return err
 	}
-	return v.edit(ctx, func(w *view) { w.org.Listing, w.org.Listed, w.org.ListFailure = false, false, "" })
+	return run.edit(ctx, func(w *planner.Snapshot) { w.Org.Listing, w.Org.Listed, w.Org.ListFailure = false, false, "" })
 }
 
 // listAgain distrusts the stored repositories, if there are any, until they have been listed anew.
-func (v *Visit) listAgain(ctx context.Context) error {
-	if !v.Org().Listing {
+func (run *orgRun) listAgain(ctx context.Context) error {
+	if !run.Org().Listing {
 		return nil
 	}
-	return v.edit(ctx, func(w *view) { w.org.Listed, v.staleBefore = false, time.Now() }, mark(v.id, taskList, store.Rollout))
+	return run.edit(ctx, func(w *planner.Snapshot) { w.Org.Listed, run.staleBefore = false, time.Now() }, work.NewItem(run.id, work.TaskList, store.Rollout))
 }
 
 // list stores the org's repositories, and then has everything looked at that was waiting for them.
-func (v *Visit) list(ctx context.Context, item store.WorkItem) (queue.Next, error) {
-	if !v.Org().Listing {
+func (run *orgRun) list(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	if !run.Org().Listing {
 		return queue.Next{}, nil
 	}
 	at, err := resume(item)
 	if err == nil {
 		at.Deselected = at.Deselected || item.Cause.Event == "installation_repositories.removed"
-		err = v.listPages(ctx, &at)
+		err = run.listPages(ctx, &at)
 	}
 	if err != nil || !at.Page.Done {
 		return at.next(), err
 	}
-	rollouts := v.rollouts(v.id)
-	for i := range rollouts {
+	next := work.Rollouts(run.id, run.kinds.Families)
+	for i := range next {
 		// The rollouts are part of this pass, so they need not list the repositories again.
-		rollouts[i].Cause.At = at.Began
+		next[i].Cause.At = at.Began
 	}
-	listed := func(w *view) { w.org.Listed = at.Began.After(v.staleBefore) }
-	return queue.Next{}, v.edit(ctx, listed, append(rollouts, routine(Check(v.id, 0, "", "")))...)
+	listed := func(w *planner.Snapshot) { w.Org.Listed = at.Began.After(run.staleBefore) }
+	return queue.Next{}, run.edit(ctx, listed, append(next, work.Routine(work.Check(run.id, 0, "", "")))...)
 }
 
 // listPages stores a step's worth of pages.
-func (v *Visit) listPages(ctx context.Context, at *cursor) error {
-	for end := time.Now().Add(step); !at.Page.Done && time.Now().Before(end); {
-		p, next, err := v.view.Load().nextPage(ctx, at.Page)
+func (run *orgRun) listPages(ctx context.Context, at *cursor) error {
+	for end := time.Now().Add(scanStep); !at.Page.Done && time.Now().Before(end); {
+		p, next, err := run.current.Load().Reader.NextPage(ctx, at.Page)
 		if err != nil {
-			return errors.Join(err, v.noteListingFailure(ctx, err))
+			return errors.Join(err, run.noteListingFailure(ctx, err))
 		}
-		if _, err := v.putRepos(ctx, p.repos...); err != nil {
+		if _, err := run.putRepos(ctx, p.Repos...); err != nil {
 			return err
 		}
-		if err := v.putProperties(ctx, p); err != nil {
+		if err := run.putProperties(ctx, p); err != nil {
 			return err
 		}
 		if next.Done {
-			if err := v.endListing(ctx, *at); err != nil {
+			if err := run.endListing(ctx, *at); err != nil {
 				return err
 			}
 		}
@@ -84,31 +85,31 @@ func (v *Visit) listPages(ctx context.Context, at *cursor) error {
 	return nil
 }
 
-func (v *Visit) putProperties(ctx context.Context, p page) error {
-	if len(p.properties) == 0 {
+func (run *orgRun) putProperties(ctx context.Context, p inventory.Page) error {
+	if len(p.Properties) == 0 {
 		return nil
 	}
-	return v.editRepos(ctx, func(tx *store.Tx) (err error) {
-		for id, properties := range p.properties {
-			err = errors.Join(err, tx.PutProperties(ctx, v.id, id, properties, p.readAt))
+	return run.editRepos(ctx, func(tx *store.Tx) (err error) {
+		for id, properties := range p.Properties {
+			err = errors.Join(err, tx.PutProperties(ctx, run.id, id, properties, p.ReadAt))
 		}
 		return err
 	})
 }
 
 // endListing follows up the repositories that a listing missed, and notes that the others are current.
-func (v *Visit) endListing(ctx context.Context, at cursor) error {
-	if err := v.editRepos(ctx, func(tx *store.Tx) error { return v.doubtUnseen(ctx, tx, at) }); err != nil {
+func (run *orgRun) endListing(ctx context.Context, at cursor) error {
+	if err := run.editRepos(ctx, func(tx *store.Tx) error { return run.doubtUnseen(ctx, tx, at) }); err != nil {
 		return err
 	}
 	var recheck []store.WorkItem
-	if v.Org().ListFailure != "" {
-		recheck = append(recheck, routine(Check(v.id, 0, "", "")))
+	if run.Org().ListFailure != "" {
+		recheck = append(recheck, work.Routine(work.Check(run.id, 0, "", "")))
 	}
-	return v.edit(ctx, func(w *view) {
-		w.org.ListFailure = ""
-		if !at.Page.Once && at.Began.After(w.org.ListedAt) {
-			w.org.ListedAt = at.Began
+	return run.edit(ctx, func(w *planner.Snapshot) {
+		w.Org.ListFailure = ""
+		if !at.Page.Once && at.Began.After(w.Org.ListedAt) {
+			w.Org.ListedAt = at.Began
 		}
 	}, recheck...)
 }
@@ -117,17 +118,17 @@ func (v *Visit) endListing(ctx context.Context, at cursor) error {
 //
 // A public repository can be read even after it has left an installation on selected repositories. So there it is
 // gone when an event says that some have left, or when two listings a poll apart have missed it.
-func (v *Visit) doubtUnseen(ctx context.Context, tx *store.Tx, at cursor) error {
-	unseen, err := tx.DoubtUnseen(ctx, v.id, at.Began)
+func (run *orgRun) doubtUnseen(ctx context.Context, tx *store.Tx, at cursor) error {
+	unseen, err := tx.DoubtUnseen(ctx, run.id, at.Began)
 	for _, repo := range unseen {
-		switch overdue := repo.Since.Add(v.Poll); {
-		case !v.Org().Selected:
-			err = errors.Join(err, tx.Schedule(ctx, routine(Repo(v.id, repo.ID))))
-		case at.Deselected || v.applying || !at.Began.Before(overdue):
-			err = errors.Join(err, tx.ForgetRepo(ctx, v.id, repo.ID))
+		switch overdue := repo.Since.Add(run.Poll); {
+		case !run.Org().Selected:
+			err = errors.Join(err, tx.Schedule(ctx, work.Routine(work.Repo(run.id, repo.ID))))
+		case at.Deselected || run.applying || !at.Began.Before(overdue):
+			err = errors.Join(err, tx.ForgetRepo(ctx, run.id, repo.ID))
 		default:
 			// The resource keeps this timer apart from the listing that is under way.
-			again := mark(v.id, taskList, store.Rollout)
+			again := work.NewItem(run.id, work.TaskList, store.Rollout)
 			again.Resource, again.NotBefore = overdue.Format(time.RFC3339Nano), overdue.Add(time.Millisecond)
 			err = errors.Join(err, tx.Schedule(ctx, again))
 		}
@@ -136,14 +137,9 @@ func (v *Visit) doubtUnseen(ctx context.Context, tx *store.Tx, at cursor) error 
 }
 
 // noteListingFailure has the controls say so when listings begin to fail.
-func (v *Visit) noteListingFailure(ctx context.Context, failure error) error {
-	if mustWait(failure) || v.Org().ListFailure != "" {
+func (run *orgRun) noteListingFailure(ctx context.Context, failure error) error {
+	if planner.MustWait(failure) || run.Org().ListFailure != "" {
 		return nil
 	}
-	return v.edit(ctx, func(w *view) { w.org.ListFailure = failure.Error() }, routine(Check(v.id, 0, "", "")))
-}
-
-func listProblem(org store.Org) *control.Problem {
-	return &control.Problem{Status: plan.Unknown, Message: "The repositories could not be listed. Plumbline keeps trying; " +
-		"if this lasts, run `plumbline doctor`. (" + org.ListFailure + ")"}
+	return run.edit(ctx, func(w *planner.Snapshot) { w.Org.ListFailure = failure.Error() }, work.Routine(work.Check(run.id, 0, "", "")))
 }

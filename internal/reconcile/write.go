@@ -6,32 +6,34 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"reflect"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/gate"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // writer makes the changes that the gate allows, and journals them.
 type writer struct {
-	record  *record
-	inquiry *inquiry
-	// consent names who approved the change that was made last, and found has those that were due before any was made.
-	consent string
-	found   []plan.Change
+	control    *controlPass
+	evaluation *planner.Evaluation
+	// approver names who approved the change that was made last, and found has those that were due before any was made.
+	approver string
+	found    []plan.Change
 	// parts are those that have been written to, and repaired is the cause of the drift if a write was a repair.
 	parts    []string
 	repaired *store.Cause
 }
 
-// isSequel reports a change that only an approved one has brought about. That consent covers it, unless it deletes.
-func (w *writer) isSequel(change plan.Change) bool {
-	return w.consent != "" && change.Action != plan.Delete && !w.wasFound(change)
+// followsApproval reports a change that only an approved one has brought about. That consent covers it, unless it deletes.
+func (w *writer) followsApproval(change plan.Change) bool {
+	return w.approver != "" && change.Action != plan.Delete && !w.wasFound(change)
 }
 
 func (w *writer) wasFound(change plan.Change) bool {
@@ -42,23 +44,23 @@ func (w *writer) wasFound(change plan.Change) bool {
 // postpones leaves a change for the next look if this one has had its time. What has been begun is finished
 // first, since the next look would know neither the consent to a sequel nor that a part has been written to in vain.
 func (w *writer) postpones(ctx context.Context, change plan.Change) bool {
-	l := w.record.look
-	isTime := l.ticket.shouldYield(*w.clock(change), queue.InOvertime(ctx))
+	ps := w.control.pass
+	isTime := ps.held.shouldYield(*w.startOf(change), queue.InOvertime(ctx))
 	if !isTime || change.Lifts || slices.Contains(w.parts, change.Part) || !w.wasFound(change) {
 		return false
 	}
-	w.record.postponed = true
-	l.add(sequel{yielded: true, again: time.Now()})
+	w.control.postponed = true
+	ps.add(followUp{yielded: true, againAt: time.Now()})
 	return true
 }
 
-// clock returns when the look began with changes of this one's sort. Repairs are timed apart, or a bot that undoes
+// startOf returns when the look began with changes of this one's sort. Repairs are timed apart, or a bot that undoes
 // one before each look would keep the place's other changes from ever being made.
-func (w *writer) clock(change plan.Change) *time.Time {
-	if w.record.isDrift(change) {
-		return &w.record.look.repairingSince
+func (w *writer) startOf(change plan.Change) *time.Time {
+	if w.control.IsDrift(change) {
+		return &w.control.pass.repairingSince
 	}
-	return &w.record.look.writingSince
+	return &w.control.pass.writingSince
 }
 
 // withUrgency sends a repair first, even if a poll or a rollout found the drift: the work of its event waits for it.
@@ -70,78 +72,61 @@ func withUrgency(ctx context.Context, reason store.Reason) context.Context {
 }
 
 type roundResult struct {
-	rulings []ruling
-	written []plan.Change
+	decisions []gate.Decision
+	written   []plan.Change
 	// live is the verdict on the state after the last write, if GitHub's answer gave that.
 	live *control.RawResult
 	// err is a failure that may pass. Nothing more is written after it.
 	err error
 }
 
-func (w *writer) round(ctx context.Context, gate gate, verdict control.RawResult, mayWrite bool) (result roundResult) {
-	r := w.record
-	for _, change := range verdict.Changes {
-		ruling := gate.rule(change)
-		if ruling.allowed && mayWrite && result.err == nil && !w.leavesToBatch(change) && !w.postpones(ctx, change) {
+func (w *writer) round(ctx context.Context, g gate.Gate, result control.RawResult, mayWrite bool) (done roundResult) {
+	r := w.control
+	for _, change := range result.Changes {
+		decided := g.Decide(change)
+		if decided.Allowed && mayWrite && done.err == nil && !w.leavesToBatch(change) && !w.postpones(ctx, change) {
 			intent, began := w.intent(change), time.Now()
 			live, err := w.write(withUrgency(ctx, intent.Reason), change, intent)
-			if err == nil || isLasting(err) {
-				since := w.clock(change)
+			if err == nil || control.IsLasting(err) {
+				since := w.startOf(change)
 				*since = cmp.Or(*since, began)
 			}
 			switch {
 			case err == nil:
-				result.written, result.live = append(result.written, change), live
+				done.written, done.live = append(done.written, change), live
 				w.parts = append(w.parts, change.Part)
 				if intent.Reason == store.ForRepair {
 					w.repaired = new(r.Cause)
 				}
-			case isLasting(err):
-				r.look.fail(ctx, err)
-				ruling = w.refused(change, err)
+			case control.IsLasting(err):
+				r.pass.handle(ctx, err)
+				decided = w.refused(change, err)
 			default:
-				result.err = err
+				done.err = err
 				if github.IsTransient(err) {
 					w.failed(change)
 				}
 			}
 		}
-		result.rulings = append(result.rulings, ruling)
+		done.decisions = append(done.decisions, decided)
 	}
 	// A repair counts once, when it is over, however many rounds and looks it took.
-	if w.repaired != nil && len(result.written) == 0 && !r.postponed {
-		r.look.fail(ctx, r.noteRepair(ctx, w.repaired.Actor))
+	if w.repaired != nil && len(done.written) == 0 && !r.postponed {
+		r.pass.handle(ctx, r.noteRepair(ctx, w.repaired.Actor))
 	}
-	return result
+	return done
 }
 
 func (w *writer) intent(change plan.Change) store.Entry {
-	r := w.record
-	intent := store.Entry{Reason: store.ForRollout, Cause: r.Cause, Since: r.Since, By: cmp.Or(r.Approvals[change.Digest()], w.consent)}
-	switch {
-	case change.Lifts:
-		intent.Reason = store.ForWaiver
-	case intent.By != "":
-		intent.Reason = store.ForApply
-	case r.upkeep:
-		intent.Reason, intent.Cause, intent.Since = store.ForUpkeep, store.Cause{}, time.Time{}
-	case r.isDrift(change):
-		// An event that names its fields explains no others.
-		told := strings.Fields(r.Cause.Fields)
-		if len(told) > 0 && slices.ContainsFunc(change.Diff, func(d plan.Difference) bool { return !slices.Contains(told, d.Path) }) {
-			intent.Cause = store.Cause{}
-		}
-		intent.Reason, intent.Hint = store.ForRepair, r.lead(intent.Cause, change)
-	}
-	return intent
+	return w.control.Intent(change, cmp.Or(w.control.Approvals[change.Digest()], w.approver))
 }
 
 // write makes one change. Its intent is durable before the first request that could change anything.
 func (w *writer) write(ctx context.Context, change plan.Change, intent store.Entry) (*control.RawResult, error) {
-	r, q := w.record, w.inquiry
-	intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, q.version.Revision
+	r, ev := w.control, w.evaluation
+	intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, ev.Version.Revision
 	earlier := r.Unconfirmed
-	if change.Action == plan.Create && q.kind.Describe().Deletes {
+	if change.Action == plan.Create && ev.Kind.Describe().Deletes {
 		r.Unconfirmed = &store.UnconfirmedCreate{Body: change.After}
 	}
 	guarded := github.WithWriteGuard(ctx, func(ctx context.Context) error {
@@ -153,18 +138,18 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 		}
 		var seq int64
 		err := r.checkpoint(ctx, func(tx *store.Tx) (err error) {
-			err = q.notOvertaken(ctx, tx, intent.Reason)
+			err = notOvertaken(ctx, tx, ev, intent.Reason)
 			if err == nil {
-				seq, err = tx.Append(ctx, q.org.ID, intent)
+				seq, err = tx.Append(ctx, ev.Org.ID, intent)
 			}
 			return err
 		})
 		if err == nil {
-			intent.Seq, intent.OrgID, intent.At = seq, q.org.ID, time.Now().UTC()
+			intent.Seq, intent.OrgID, intent.At = seq, ev.Org.ID, time.Now().UTC()
 		}
 		return err
 	})
-	outcome, err := q.kind.Apply(guarded, q.site, q.subject, change)
+	outcome, err := ev.Kind.Apply(guarded, ev.Clients, ev.Input, change)
 	if intent.Seq != 0 {
 		w.journal(ctx, intent, outcome, err)
 	}
@@ -174,18 +159,18 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	if err != nil {
 		return nil, err
 	}
-	r.Unconfirmed, q.subject.Unconfirmed = nil, nil
-	r.Resource, r.Memory, q.subject.Resource, q.subject.Memory = outcome.Resource, outcome.Memory, outcome.Resource, outcome.Memory
-	w.consent, r.Approvals, r.wrote = intent.By, maps.Clone(r.Approvals), true
+	r.Unconfirmed, ev.Input.Unconfirmed = nil, nil
+	r.Resource, r.Memory, ev.Input.Resource, ev.Input.Memory = outcome.Resource, outcome.Memory, outcome.Resource, outcome.Memory
+	w.approver, r.Approvals, r.wrote = intent.By, maps.Clone(r.Approvals), true
 	delete(r.Approvals, change.Digest())
-	if q.repo != nil && q.kind.Describe().EditsRepo {
+	if ev.Repo != nil && ev.Kind.Describe().EditsRepo {
 		// The rest of this look must not go by the fields from before the write.
-		repo := *q.repo
+		repo := *ev.Repo
 		repo.Fields = nil
-		q.repo, q.subject.Repo, r.look.refresh = &repo, &repo, true
+		ev.Repo, ev.Input.Repo, r.pass.refresh = &repo, &repo, true
 	}
 	if outcome.Relist {
-		r.look.fail(ctx, r.look.visit.listAgain(ctx))
+		r.pass.handle(ctx, r.pass.run.listAgain(ctx))
 	}
 	return outcome.Live, nil
 }
@@ -193,20 +178,20 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 // isRefusal reports a failure after which a write is known not to have happened.
 func isRefusal(err error) bool {
 	_, limited := errors.AsType[*github.RateLimitError](err)
-	return !github.IsTransient(err) && (limited || isLasting(err))
+	return !github.IsTransient(err) && (limited || control.IsLasting(err))
 }
 
 // journal queues a write's outcome for the record's next commit.
 func (w *writer) journal(ctx context.Context, intent store.Entry, made control.RawApplied, err error) {
-	r := w.record
+	r := w.control
 	outcome := store.Entry{Type: store.Outcome, Place: intent.Place, Ref: intent.Seq, Result: store.Applied, Resource: made.Resource, Message: made.Note}
-	event := r.look.log(ctx, r.control).Info()
+	event := r.pass.log(ctx, r.stored).Info()
 	if err != nil {
 		outcome.Result, outcome.Message = store.Unconfirmed, err.Error()
 		if isRefusal(err) {
 			outcome.Result = store.Refused
 		}
-		event = r.look.log(ctx, r.control).Warn().Err(err)
+		event = r.pass.log(ctx, r.stored).Warn().Err(err)
 	}
 	write := store.Write{ID: fmt.Sprintf("C%d", intent.Seq), Entry: intent, DoneAt: time.Now().UTC()}
 	write.Result, write.Resource, write.Message = outcome.Result, outcome.Resource, outcome.Message
@@ -215,4 +200,30 @@ func (w *writer) journal(ctx context.Context, intent store.Entry, made control.R
 		event = event.Str("caused_by", intent.Cause.Actor)
 	}
 	event.Str("change", write.ID).Str("action", string(intent.Change.Action)).Str("reason", string(intent.Reason)).Msg("write " + string(outcome.Result))
+}
+
+// errOvertaken stops a write whose grounds have changed while it was waiting for its turn.
+var errOvertaken = errors.New("a pause, a waiver, a new policy or a change to the installation came before the change was sent")
+
+// notOvertaken asks, in the transaction of a write's intent, whether what the gate went by still holds.
+func notOvertaken(ctx context.Context, tx *store.Tx, ev *planner.Evaluation, reason store.Reason) error {
+	if reason == store.ForUndo {
+		return nil
+	}
+	head, headErr := tx.Head(ctx)
+	org, err := tx.Org(ctx, ev.Org.ID)
+	err = errors.Join(headErr, err)
+	switch {
+	case err != nil:
+		return err
+	case head.Number != ev.Revision.Number || !reflect.DeepEqual(org.Account, ev.Org.Account):
+		return errOvertaken
+	case reason == store.ForWaiver:
+		return nil
+	}
+	open, err := tx.OpenExceptions(ctx, ev.Org.ID)
+	if slices.ContainsFunc(open, func(x store.Exception) bool { return x.InForce(ev.Planner.Now()) && ev.IsCoveredBy(x) }) {
+		return errOvertaken
+	}
+	return err
 }

@@ -51,3 +51,11 @@ func List(names []string, limit int) string {
 
 // Time words a moment to the minute, for readers in any time zone.
 func Time(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
+
+// Until words the end of something that may have none.
+func Until(end time.Time) string {
+	if end.IsZero() {
+		return "until further notice"
+	}
+	return "until " + Time(end)
+}

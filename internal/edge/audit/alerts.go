@@ -82,7 +82,7 @@ func (a *archive) raiseAlerts(ctx context.Context, tx *store.Tx, entries []store
 }
 
 // tellAlerts posts one comment. What it will hold is stored first, so that a second attempt is the same comment.
-func tellAlerts(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+func tellAlerts(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
 	log, err := alertsNote.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil || log.Told >= log.Raised {
 		return next, err

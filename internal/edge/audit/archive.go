@@ -52,18 +52,18 @@ func Extensions() []reconcile.Extension {
 	}
 }
 
-type runner = func(context.Context, *reconcile.Visit, store.WorkItem) (queue.Next, error)
+type runner = func(context.Context, reconcile.Env, store.WorkItem) (queue.Next, error)
 
 // reportingFailure has the report say that a task keeps failing: what the archive misses, GitHub deletes in time.
 func reportingFailure(which string, run runner) runner {
-	return func(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.Next, error) {
+	return func(ctx context.Context, v reconcile.Env, item store.WorkItem) (queue.Next, error) {
 		next, err := run(ctx, v, item)
 		var message string
 		if err != nil && item.Attempts+1 >= failuresToReport {
 			message = "The audit log's " + which + " entries cannot be archived, so searches and alerts miss them. " +
 				"Plumbline keeps trying, and the server's log says why."
 		}
-		return next, errors.Join(err, v.Remark(ctx, subject+"/"+which, plan.Unknown, message))
+		return next, errors.Join(err, v.SetNotice(ctx, subject+"/"+which, plan.Unknown, message))
 	}
 }
 
@@ -117,7 +117,7 @@ func revise[T any](ctx context.Context, tx *store.Tx, note store.Note[T], org in
 
 // archive is one org's archive during one task.
 type archive struct {
-	*reconcile.Visit
+	reconcile.Env
 	org   int64
 	state archiveState
 	// spec is nil if the policy wants no archive.
@@ -126,8 +126,8 @@ type archive struct {
 	waiting policy.Duration
 }
 
-func openArchive(ctx context.Context, v *reconcile.Visit) (a *archive, err error) {
-	a = &archive{Visit: v, org: v.Org().ID}
+func openArchive(ctx context.Context, v reconcile.Env) (a *archive, err error) {
+	a = &archive{Env: v, org: v.Org().ID}
 	if spec := v.OrgPolicy().Audit; spec != nil && spec.Mode != policy.Off {
 		a.spec = spec
 	}
@@ -144,7 +144,7 @@ func (a *archive) save(ctx context.Context, change func(*archiveState)) error {
 }
 
 // follow copies what is new since the last poll, and wakes the tasks that do the rest.
-func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+func follow(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
 	a, err := openArchive(ctx, v)
 	if err != nil || a.spec == nil && a.state.Since.IsZero() {
 		return next, err
@@ -153,7 +153,7 @@ func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next 
 		return next, err
 	}
 	if a.spec == nil {
-		return next, errors.Join(v.Remark(ctx, subject, plan.OK, ""), a.save(ctx, func(s *archiveState) { s.Active, s.Since = false, time.Time{} }))
+		return next, errors.Join(v.SetNotice(ctx, subject, plan.OK, ""), a.save(ctx, func(s *archiveState) { s.Active, s.Since = false, time.Time{} }))
 	}
 	if a.state.Since.IsZero() {
 		now := time.Now().UTC().Truncate(time.Millisecond)
@@ -174,7 +174,7 @@ func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next 
 	if err != nil || next.Cursor != "" {
 		return next, err
 	}
-	return next, v.Remark(ctx, subject, status, message)
+	return next, v.SetNotice(ctx, subject, status, message)
 }
 
 // explain words a failure that trying again will not cure.
@@ -210,7 +210,7 @@ func (a *archive) needsBackfill() bool {
 }
 
 // reread makes the backfill, looks for entries that came very late, and lets go of those that are too old.
-func reread(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+func reread(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
 	a, err := openArchive(ctx, v)
 	if err != nil || a.spec == nil {
 		return next, err

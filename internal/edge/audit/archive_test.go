@@ -22,8 +22,7 @@ func archiveWith(t *testing.T, state archiveState) *archive {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = db.Close() })
-	engine := &reconcile.Engine{Config: reconcile.Config{Store: db}}
-	return &archive{Visit: &reconcile.Visit{Engine: engine}, org: 1, spec: &policy.Audit{}, state: state}
+	return &archive{Env: reconcile.Env{Store: db}, org: 1, spec: &policy.Audit{}, state: state}
 }
 
 func isNews(t *testing.T, a *archive, created time.Time) bool {

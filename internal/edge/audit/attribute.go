@@ -45,7 +45,7 @@ const casesNote store.Note[caseLog] = "attribution"
 func (a *archive) reopenCases(ctx context.Context, tx *store.Tx, added []store.AuditEntry) error {
 	var oldest time.Time
 	for _, e := range added {
-		explains := slices.ContainsFunc(matchesOf(a.Kinds, e.Action, e.Doc), func(m match) bool { return m.Fields != "" })
+		explains := slices.ContainsFunc(matchesOf(a.Kinds.All, e.Action, e.Doc), func(m match) bool { return m.Fields != "" })
 		if explains && !a.IsSelf(e.Actor) && (oldest.IsZero() || e.Created.Before(oldest)) {
 			oldest = e.Created
 		}
@@ -62,7 +62,7 @@ func (a *archive) reopenCases(ctx context.Context, tx *store.Tx, added []store.A
 }
 
 // attribute finds who caused the drifts that are new, or on which a late entry may bear.
-func attribute(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+func attribute(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
 	log, err := casesNote.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
@@ -102,7 +102,7 @@ func attribute(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (ne
 	})
 }
 
-func solveAgain(ctx context.Context, v *reconcile.Visit, log caseLog) error {
+func solveAgain(ctx context.Context, v reconcile.Env, log caseLog) error {
 	for _, c := range log.Open {
 		if c.Found.Before(log.Again) {
 			continue
@@ -119,14 +119,14 @@ func solveAgain(ctx context.Context, v *reconcile.Visit, log caseLog) error {
 }
 
 // solve journals a drift's cause. A later entry that makes the cause doubtful withdraws it.
-func solve(ctx context.Context, v *reconcile.Visit, drift store.Entry, isNew bool) error {
+func solve(ctx context.Context, v reconcile.Env, drift store.Entry, isNew bool) error {
 	known, err := v.Store.WithOutcomes(ctx, []store.Entry{drift})
 	if err != nil || strings.HasSuffix(known[0].Cause.Event, historySuffix) {
 		return err
 	}
 	var cause store.Cause
 	var settled bool
-	family := familyOf(v.Kinds, drift.Control)
+	family := familyOf(v.Kinds.All, drift.Control)
 	for _, kind := range family {
 		if isNew && !settled && err == nil {
 			cause, settled, err = fromHistory(ctx, v, kind, drift)
@@ -161,7 +161,7 @@ func sole(causes []store.Cause) store.Cause {
 }
 
 // fromArchive names an actor only if entries from the time in question account for every field, and all are that actor's.
-func fromArchive(ctx context.Context, v *reconcile.Visit, family []control.Driver, drift store.Entry) (store.Cause, error) {
+func fromArchive(ctx context.Context, v reconcile.Env, family []control.Driver, drift store.Entry) (store.Cause, error) {
 	var actions []string
 	for _, kind := range family {
 		for _, rule := range kind.Describe().Audit {
@@ -207,7 +207,7 @@ func (m match) isAbout(drift store.Entry) bool {
 }
 
 // fromHistory asks GitHub who edited a resource. settled is false if the kind has no history, or that has no answer.
-func fromHistory(ctx context.Context, v *reconcile.Visit, kind control.Driver, drift store.Entry) (
+func fromHistory(ctx context.Context, v reconcile.Env, kind control.Driver, drift store.Entry) (
 	_ store.Cause, settled bool, err error,
 ) {
 	historian, hasHistory := control.As[control.Historian](kind)
@@ -248,7 +248,7 @@ func fromHistory(ctx context.Context, v *reconcile.Visit, kind control.Driver, d
 }
 
 // loginOf returns "" for an actor that is no account, such as a deploy key.
-func loginOf(ctx context.Context, v *reconcile.Visit, version control.Edit) (string, error) {
+func loginOf(ctx context.Context, v reconcile.Env, version control.Edit) (string, error) {
 	if version.AccountID == 0 {
 		return "", nil
 	}

@@ -15,7 +15,7 @@ import (
 const BypassSpans store.Note[[]query.Span] = "bypasses"
 
 // keepBypasses copies, once a sweep, what GitHub shows for only a month.
-func keepBypasses(ctx context.Context, v *reconcile.Visit, _ store.WorkItem) (queue.Next, error) {
+func keepBypasses(ctx context.Context, v reconcile.Env, _ store.WorkItem) (queue.Next, error) {
 	a, err := openArchive(ctx, v)
 	if err != nil || a.spec == nil {
 		return queue.Next{}, err

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -64,7 +64,7 @@ func (a *archive) enqueueChecks(ctx context.Context, tx *store.Tx, entries []sto
 		if a.IsSelf(e.Actor) {
 			continue
 		}
-		for _, m := range matchesOf(a.Kinds, e.Action, e.Doc) {
+		for _, m := range matchesOf(a.Kinds.All, e.Action, e.Doc) {
 			item, needed, err := a.checkFor(ctx, tx.Queries, m, e)
 			if needed && err == nil {
 				err = tx.Enqueue(ctx, item)
@@ -89,14 +89,14 @@ func (a *archive) checkFor(ctx context.Context, q store.Queries, m match, e stor
 	}
 	switch {
 	case m.kind.EditsRepo:
-		return reconcile.Repo(a.org, repo), repo != 0, nil
+		return work.Repo(a.org, repo), repo != 0, nil
 	case m.HasWebhook:
 		since := store.Filter{Orgs: []int64{a.org}, Types: []store.EntryType{store.Intent}, Since: e.Created, Limit: 100}
 		intents, err := q.Entries(ctx, since)
 		repaired := slices.ContainsFunc(intents, func(intent store.Entry) bool {
 			return intent.RepoID == repo && intent.Cause.Actor == e.Actor && intent.Change.Resource == m.object
 		})
-		return reconcile.Check(a.org, repo, m.kind.Family, m.object), !repaired, err
+		return work.Check(a.org, repo, m.kind.Family, m.object), !repaired, err
 	}
-	return reconcile.Check(a.org, repo, m.kind.Family, ""), true, nil
+	return work.Check(a.org, repo, m.kind.Family, ""), true, nil
 }

@@ -47,7 +47,7 @@ func (a *archive) noteRetention(ctx context.Context) error {
 		warning = fmt.Sprintf("From %s, archived entries older than %s are deleted for good. To keep them, change `audit.retention` back before then.",
 			a.state.ShortenedAt.Add(shorteningDelay).Format(time.DateOnly), a.waiting)
 	}
-	return a.Remark(ctx, subject+"/retention", plan.Held, warning)
+	return a.SetNotice(ctx, subject+"/retention", plan.Held, warning)
 }
 
 // horizon returns the time before which nothing is kept: by default, before GitHub was founded.

@@ -25,8 +25,8 @@ func (a *Authority) Extension() reconcile.Extension {
 	return reconcile.Extension{Task: "principals", Priority: store.Routine, App: true, OnPoll: true, Run: a.pinAll}
 }
 
-func (a *Authority) pinAll(ctx context.Context, _ *reconcile.Visit, _ store.WorkItem) (queue.Next, error) {
-	_, p, err := a.engine.Policy(ctx)
+func (a *Authority) pinAll(ctx context.Context, _ reconcile.Env, _ store.WorkItem) (queue.Next, error) {
+	_, p, err := a.engine.Revisions.Policy(ctx)
 	if err != nil {
 		return queue.Next{}, err
 	}
@@ -72,7 +72,7 @@ func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Pri
 	}
 	found, err := github.Get[struct {
 		ID int64 `json:"id"`
-	}](ctx, a.engine.Client(org), path)
+	}](ctx, a.engine.Installations.Client(org), path)
 	if err != nil {
 		return 0, unlessNotFound(err)
 	}

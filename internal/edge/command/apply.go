@@ -14,7 +14,9 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/delegate"
 	"github.com/plumbline-app/plumbline/internal/edge/report"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
+	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -26,13 +28,13 @@ type preview struct {
 	org      store.Org
 	revision int64
 	plan     plan.Plan
-	rollouts reconcile.Rollouts
+	rollouts rollout.Versions
 }
 
 // preview plans some orgs from what GitHub says now.
-func (c *call) preview(ctx context.Context, extent reconcile.Extent, orgs []store.Org) ([]preview, error) {
-	engine := c.visit.Engine
-	draft := reconcile.Draft{Control: extent.Control, Repo: extent.Repo, RepoName: c.repo.Name, Patient: true}
+func (c *call) preview(ctx context.Context, extent approval.Extent, orgs []store.Org) ([]preview, error) {
+	engine := c.Engine
+	draft := planner.Draft{Control: extent.Control, Repo: extent.Repo, RepoName: c.repo.Name, Patient: true}
 	previews, err := slowly(ctx, c, func(ctx context.Context) ([]preview, error) {
 		head, err := engine.Store.Head(ctx)
 		previews := make([]preview, len(orgs))
@@ -40,7 +42,7 @@ func (c *call) preview(ctx context.Context, extent reconcile.Extent, orgs []stor
 		group.SetLimit(orgsAtOnce)
 		for i, org := range orgs {
 			group.Go(func() error {
-				p, rollouts, err := engine.PreviewForConsent(ctx, org, draft)
+				p, rollouts, err := engine.Planner.PreviewForApproval(ctx, org, draft)
 				previews[i] = preview{org, head.Number, p, rollouts}
 				return err
 			})
@@ -100,7 +102,7 @@ func apply(ctx context.Context, c *call) (string, error) {
 	if isEmpty(consent.Plan) {
 		return c.nothingToApply(ctx, previews[0].plan, extent, note)
 	}
-	if seen, err := reconcile.Seen(ctx, c.visit.Store.Queries, c.org(), 0, c.WrittenAt); err != nil {
+	if seen, err := approval.SeenBy(ctx, c.visit.Store.Queries, c.org(), 0, c.WrittenAt); err != nil {
 		return "", err
 	} else if !seen.Matches(consent.Plan, extent) {
 		return c.showAnew(ctx, found, seen.Unseen(found), extent)
@@ -110,7 +112,7 @@ func apply(ctx context.Context, c *call) (string, error) {
 		answer = released(consent.Plan, c.room()/2)
 	}
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
-		return store.Step{Answer: paragraphs(c.scopeNote(), answer, note), Open: true}, reconcile.QueueConsent(ctx, tx, c.org(), c.errandKey().line, consent)
+		return store.Step{Answer: paragraphs(c.scopeNote(), answer, note), Open: true}, approval.Enqueue(ctx, tx, c.org(), c.errandKey().line, consent)
 	})
 }
 
@@ -140,8 +142,8 @@ func (c *call) confirm(ctx context.Context) (string, error) {
 }
 
 // consentTo returns the part of a plan that the author may have made, with a note on what is left out.
-func (c *call) consentTo(ctx context.Context, p plan.Plan, rollouts reconcile.Rollouts) (consent reconcile.Consent, note string, err error) {
-	consent = reconcile.Consent{Plan: writable(p), By: c.Author.Login}
+func (c *call) consentTo(ctx context.Context, p plan.Plan, rollouts rollout.Versions) (consent approval.Approval, note string, err error) {
+	consent = approval.Approval{Plan: writable(p), By: c.Author.Login}
 	unheld, holds := withoutHolds(consent.Plan, func(string) bool { return true })
 	switch isAdmin, err := c.is(ctx, admins); {
 	case !isAdmin && holds:
@@ -163,7 +165,7 @@ func (c *call) consentTo(ctx context.Context, p plan.Plan, rollouts reconcile.Ro
 	return consent, note, nil
 }
 
-func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent reconcile.Extent, note string) (string, error) {
+func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent approval.Extent, note string) (string, error) {
 	if !c.sees(extent.Repo) {
 		return paragraphs("Nothing was applied.", note), nil
 	}
@@ -180,13 +182,13 @@ func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent recon
 
 const notAsShown = "**Nothing was applied.** Held changes are made only as they were last shown, and these are new or have changed since."
 
-func (c *call) showAnew(ctx context.Context, p, unseen plan.Plan, extent reconcile.Extent) (string, error) {
+func (c *call) showAnew(ctx context.Context, p, unseen plan.Plan, extent approval.Extent) (string, error) {
 	if !c.sees(extent.Repo) {
 		where, err := c.elsewhere(ctx)
 		return paragraphs(notAsShown, where), err
 	}
 	text, omitted := fitAnew(p, unseen, c.room())
-	return "", c.show(ctx, reconcile.Show(c.org(), p, extent, omitted), paragraphs(notAsShown+" Review them, and repeat the command.", text))
+	return "", c.show(ctx, approval.Display(c.org(), p, extent, omitted), paragraphs(notAsShown+" Review them, and repeat the command.", text))
 }
 
 // fitAnew shows a plan or, if its holds don't fit, those not seen yet. So a repeated `apply` gets through all of them.
@@ -218,7 +220,7 @@ func applied(ctx context.Context, c *call) (string, error) {
 		said = append(said, fmt.Sprintf("GitHub refused %s; `%s status` says why.", prose.List(refused, 10), prefix))
 	}
 	open, err := c.visit.Store.OpenExceptions(ctx, c.org())
-	busy, busyErr := c.visit.Busy(ctx)
+	busy, busyErr := c.Engine.Busy(ctx, c.org())
 	if slices.ContainsFunc(open, func(x store.Exception) bool { return x.Pause && x.InForce(time.Now()) }) {
 		said = append(said, "What is paused is made after `"+prefix+" resume`.")
 	} else if busy || len(ids[store.Unconfirmed]) > 0 {

@@ -10,7 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/waiver"
 )
 
 // audience is a set of kinds of people.
@@ -54,7 +54,7 @@ func groups() []group {
 			return c.Authority.IsAdmin(ctx, c.visit.Org(), c.Author)
 		}},
 		{asker, "whoever asked for the waiver", "the asker", func(ctx context.Context, c *call) (bool, error) {
-			waiver, err := reconcile.OpenWaiver(ctx, c.visit.Store.Queries, c.org(), c.id)
+			waiver, err := waiver.Open(ctx, c.visit.Store.Queries, c.org(), c.id)
 			return waiver.AskerID == c.Author.ID, err
 		}},
 	}
@@ -120,7 +120,7 @@ func (c *call) require(ctx context.Context, a audience, what string) error {
 
 // whoAreAdmins names the admins without notifying them, where details may be given.
 func (c *call) whoAreAdmins(ctx context.Context) string {
-	_, p, err := c.visit.Policy(ctx)
+	_, p, err := c.Engine.Revisions.Policy(ctx)
 	switch {
 	case err != nil || c.isPublic():
 		return ""

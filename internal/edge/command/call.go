@@ -11,6 +11,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/report"
 	"github.com/plumbline-app/plumbline/internal/edge/source"
@@ -32,7 +33,7 @@ const (
 // call is one comment while it is worked on.
 type call struct {
 	*service
-	visit *reconcile.Visit
+	visit reconcile.Env
 	store.Command
 	// repo is where the comment is, as GitHub describes it now. It may hold the org's report, the policy, or both.
 	repo             control.Repo
@@ -79,7 +80,7 @@ func (c *call) locate(ctx context.Context) error {
 	if c.repo.ID != 0 {
 		return nil
 	}
-	repo, err := c.visit.ReadRepo(ctx, c.visit.Org(), c.Issue.Repo, c.Issue.RepoName)
+	repo, err := c.Engine.Installations.ReposOf(c.visit.Org()).ReadRepo(ctx, c.Issue.Repo, c.Issue.RepoName)
 	if repo == nil || err != nil {
 		return cmp.Or(err, errIgnored)
 	}
@@ -144,7 +145,7 @@ func (c *call) wordFailure(ctx context.Context, err error) (string, error) {
 	if said, is := errors.AsType[refusal](err); is {
 		return string(said), nil
 	}
-	if said, is := errors.AsType[reconcile.Refusal](err); is {
+	if said, is := errors.AsType[prose.Refusal](err); is {
 		return escape.Message(string(said)), nil
 	}
 	_, isLater := errors.AsType[later](err)
@@ -183,7 +184,7 @@ func (c *call) settle(ctx context.Context) error {
 	if last < 0 || !c.Steps[last].Open {
 		return nil
 	}
-	busy, err := c.visit.Busy(ctx)
+	busy, err := c.Engine.Busy(ctx, c.org())
 	if busy && time.Since(c.Steps[last].At) < settleTime {
 		return later(time.Now().Add(100 * time.Millisecond))
 	}

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 )
 
 const (
@@ -67,7 +67,7 @@ func slowly[T any](ctx context.Context, c *call, read func(context.Context) (T, 
 				e.result, e.err = read(ctx)
 			}()
 			time.AfterFunc(errandLife, func() { errands.forget(key, e) })
-			_ = db.Enqueue(ctx, reconcile.Commands(key.org)) // If this fails, the next glance finds the result.
+			_ = db.Enqueue(ctx, work.Commands(key.org)) // If this fails, the next glance finds the result.
 		}()
 	}
 	select {

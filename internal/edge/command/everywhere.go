@@ -10,7 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/review"
 	"github.com/plumbline-app/plumbline/internal/edge/source"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -20,7 +20,7 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 	if err := c.require(ctx, admins, "apply the policy in every org"); err != nil {
 		return "", err
 	}
-	if inForce, err := source.MergedInForce(ctx, c.visit.Engine, c.repo.ID, c.Issue.Number); err != nil {
+	if inForce, err := source.MergedInForce(ctx, c.Engine, c.repo.ID, c.Issue.Number); err != nil {
 		return "", err
 	} else if !inForce {
 		return "**Nothing was applied.** The policy in force is not the one that this pull request left. " +
@@ -47,15 +47,15 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 		var unseen plan.Plan
 		for _, p := range previews {
 			controls, controlsErr := tx.Controls(ctx, p.org.ID)
-			answered, err := reconcile.Seen(ctx, tx.Queries, p.org.ID, c.Issue.Number, c.WrittenAt)
+			answered, err := approval.SeenBy(ctx, tx.Queries, p.org.ID, c.Issue.Number, c.WrittenAt)
 			if err := errors.Join(controlsErr, err); err != nil {
 				return store.Step{}, err
 			}
-			shown, rest := reconcile.SplitOnPull(writable(p.plan), controls, checked[p.org.ID], answered)
+			shown, rest := approval.SplitOnPull(writable(p.plan), controls, checked[p.org.ID], answered)
 			if !isEmpty(shown) {
 				made = append(made, preview{org: p.org, plan: shown})
-				consent := reconcile.Consent{Plan: shown, By: c.Author.Login, Releases: p.rollouts}
-				if err := reconcile.QueueConsent(ctx, tx, p.org.ID, c.errandKey().line, consent); err != nil {
+				consent := approval.Approval{Plan: shown, By: c.Author.Login, Releases: p.rollouts}
+				if err := approval.Enqueue(ctx, tx, p.org.ID, c.errandKey().line, consent); err != nil {
 					return store.Step{}, err
 				}
 			}
@@ -68,7 +68,7 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 		anew, omitted := fitAnew(together(waiting), unseen, c.room()/2)
 		step := store.Step{Answer: c.wordEverywhere(waiting, anew, made, foreign)}
 		for _, p := range waiting {
-			showing := reconcile.ShowOnPull(p.org.ID, p.plan, extent, omitted)
+			showing := approval.DisplayOnPull(p.org.ID, p.plan, extent, omitted)
 			showing.Pull = c.Issue.Number
 			step.Shows = append(step.Shows, showing)
 		}
@@ -97,7 +97,7 @@ func together(previews []preview) (all plan.Plan) {
 }
 
 // everyOrg returns the orgs that are managed, and the control that the line names in any of them.
-func (c *call) everyOrg(ctx context.Context) (orgs []store.Org, extent reconcile.Extent, err error) {
+func (c *call) everyOrg(ctx context.Context) (orgs []store.Org, extent approval.Extent, err error) {
 	orgs, err = c.visit.Store.Orgs(ctx)
 	orgs = slices.DeleteFunc(orgs, func(o store.Org) bool { return o.Name == "" || o.Installation == 0 || o.Suspended })
 	if c.subject == "" || err != nil {
@@ -122,7 +122,7 @@ func (c *call) everyOrg(ctx context.Context) (orgs []store.Org, extent reconcile
 
 // ownOf keeps the orgs where the author is an admin, and counts the others. Named admins are the same in every org.
 func (c *call) ownOf(ctx context.Context, previews []preview) (own []preview, foreign int, err error) {
-	_, p, err := c.visit.Policy(ctx)
+	_, p, err := c.Engine.Revisions.Policy(ctx)
 	if err != nil || len(p.Admins) > 0 {
 		return previews, 0, err
 	}

@@ -8,7 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 )
 
 func FuzzComment(f *testing.F) {
@@ -33,7 +33,7 @@ func FuzzComment(f *testing.F) {
 				t.Errorf("not one short line: %q", line)
 			}
 			r, err := parse(line)
-			if _, refused := errors.AsType[reconcile.Refusal](err); err != nil && (!refused || errors.Is(err, errUsage)) {
+			if _, refused := errors.AsType[prose.Refusal](err); err != nil && (!refused || errors.Is(err, errUsage)) {
 				t.Errorf("%q gets no answer that a person can use: %v", line, err)
 			}
 			if word, _, _ := strings.Cut(line, " "); err == nil && line != "" && r.verb.name != strings.ToLower(word) {

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/prose"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -27,7 +26,7 @@ type request struct {
 // A grammar reads what follows a verb. errUsage says only that it does not fit.
 type grammar func(r *request, rest string) error
 
-const errUsage reconcile.Refusal = "usage"
+const errUsage prose.Refusal = "usage"
 
 // parse reads one of [Lines]. Its errors are refusals.
 func parse(line string) (request, error) {
@@ -44,14 +43,14 @@ func parse(line string) (request, error) {
 			names = append(names, v.name)
 		}
 		if nearest := policy.Suggest(name, names); nearest != "" {
-			return request{}, reconcile.Refuse("There is no such command. Did you mean `%s %s`?", prefix, nearest)
+			return request{}, prose.Refuse("There is no such command. Did you mean `%s %s`?", prefix, nearest)
 		}
-		return request{}, reconcile.Refuse("There is no such command. `%s help` lists them.", prefix)
+		return request{}, prose.Refuse("There is no such command. `%s help` lists them.", prefix)
 	}
 	r := request{verb: table[i]}
 	err := r.verb.grammar(&r, rest)
 	if err == errUsage { //nolint:errorlint // grammars return it as it is
-		err = reconcile.Refuse("Write it as `%s`.", r.verb.usage())
+		err = prose.Refuse("Write it as `%s`.", r.verb.usage())
 	}
 	return r, err
 }
@@ -129,7 +128,7 @@ func maybeDuration(r *request, rest string) error {
 func (r *request) readDuration(text string) error {
 	lasts, err := policy.ParseDuration(strings.ToLower(unquote(strings.TrimRight(text, ".!"))))
 	if err != nil {
-		return reconcile.Refusal("Give the time as a whole number above zero and a unit, such as `30m`, `4 hours`, `7d` or `2w`.")
+		return prose.Refusal("Give the time as a whole number above zero and a unit, such as `30m`, `4 hours`, `7d` or `2w`.")
 	}
 	r.lasts = policy.Duration(lasts)
 	return nil
@@ -188,7 +187,7 @@ func MatchControl(name string, ids []string) (string, error) {
 	case 1:
 		return named[0], nil
 	}
-	return "", reconcile.Refuse("Several controls have that name. Write one of: %s.", prose.List(named, 20))
+	return "", prose.Refuse("Several controls have that name. Write one of: %s.", prose.List(named, 20))
 }
 
 // FindControl returns the id that [MatchControl] finds. Otherwise it refuses, with the nearest.
@@ -198,10 +197,10 @@ func FindControl(name string, controls []store.Control) (string, error) {
 		return id, err
 	}
 	if nearest := policy.Suggest(name, ids); nearest != "" {
-		return "", reconcile.Refuse("There is no such control here. Did you mean `%s`?", nearest)
+		return "", prose.Refuse("There is no such control here. Did you mean `%s`?", nearest)
 	}
 	if len(ids) == 0 {
-		return "", reconcile.Refusal("No control of the policy applies here.")
+		return "", prose.Refusal("No control of the policy applies here.")
 	}
-	return "", reconcile.Refuse("There is no such control here. There are: %s.", prose.List(ids, 20))
+	return "", prose.Refuse("There is no such control here. There are: %s.", prose.List(ids, 20))
 }

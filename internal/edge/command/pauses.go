@@ -36,7 +36,7 @@ func resume(ctx context.Context, c *call) (string, error) {
 
 // undo cannot share a transaction with its write to GitHub. The journal keeps it from writing twice.
 func undo(ctx context.Context, c *call) (string, error) {
-	write, err := c.visit.Undo(ctx, reconcile.Undoing{Change: c.id, By: c.Author, Issue: c.Issue, Since: c.WrittenAt})
+	write, err := c.visit.Undo(ctx, reconcile.UndoRequest{Change: c.id, By: c.Author, Issue: c.Issue, Since: c.WrittenAt})
 	if refused, is := errors.AsType[reconcile.UndoRefused](err); is {
 		if c.sees(refused.Repo) {
 			return escape.Message(refused.Error()), nil

@@ -13,7 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/comment"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -72,7 +72,7 @@ func (c *call) noteShown(ctx context.Context) error {
 	}
 	return c.visit.Store.Update(ctx, func(tx *store.Tx) (err error) {
 		for _, showing := range showings {
-			err = errors.Join(err, reconcile.NoteShown(ctx, tx, showing, c.PostedAt))
+			err = errors.Join(err, approval.RecordDisplayed(ctx, tx, showing, c.PostedAt))
 		}
 		return err
 	})

@@ -10,7 +10,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/edge/report"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -62,7 +62,7 @@ func (c *call) controls(ctx context.Context) ([]store.Control, error) {
 		}
 	}
 	// What a waiver can lift concerns the repositories that it selects, even if it is the org's and has no state in them.
-	for _, kind := range c.visit.Kinds {
+	for _, kind := range c.visit.Kinds.All {
 		if !kind.Describe().Lifts {
 			continue
 		}
@@ -85,7 +85,7 @@ func idsOf(controls []store.Control) []string {
 }
 
 // extent returns what the line is about. A control that it does not find is a refusal.
-func (c *call) extent(ctx context.Context) (extent reconcile.Extent, err error) {
+func (c *call) extent(ctx context.Context) (extent approval.Extent, err error) {
 	extent.Repo = c.extentRepo()
 	if c.subject == "" {
 		return extent, nil

@@ -20,6 +20,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github/attest"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -34,6 +35,7 @@ const (
 
 // Config is what commands work with.
 type Config struct {
+	Engine    *reconcile.Engine
 	Authority *authority.Authority
 	Verifier  *attest.Verifier
 }
@@ -47,7 +49,7 @@ type service struct {
 // Extension returns the task that answers an org's commands.
 func Extension(config Config) reconcile.Extension {
 	s := &service{Config: config, errands: newErrands()}
-	item := reconcile.Commands(0)
+	item := work.Commands(0)
 	// Polls find the commands that were stored before their org was, or during its suspension.
 	return reconcile.Extension{Task: item.Task, Priority: item.Priority, OnPoll: true, Run: s.work}
 }
@@ -60,7 +62,7 @@ func (l later) Error() string { return "put aside until " + time.Time(l).String(
 // errIgnored finishes a comment without an answer.
 var errIgnored = errors.New("the comment gets no answer")
 
-func (s *service) work(ctx context.Context, v *reconcile.Visit, _ store.WorkItem) (next queue.Next, err error) {
+func (s *service) work(ctx context.Context, v reconcile.Env, _ store.WorkItem) (next queue.Next, err error) {
 	pending, err := v.Store.PendingCommands(ctx, v.Org().ID)
 	end := time.Now().Add(turn)
 	// stuck are the authors whose earlier comment waits for a retry. A `resume` must not overtake its `pause`.

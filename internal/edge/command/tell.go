@@ -10,7 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -47,7 +47,7 @@ func status(ctx context.Context, c *call) (string, error) {
 	found := current.Where(extent.Covers)
 	found.Findings = slices.DeleteFunc(found.Findings, func(f plan.Finding) bool { return f.Status == plan.OK })
 	details, omitted := fit(found, "", c.room()/2)
-	return "", c.show(ctx, reconcile.Show(c.org(), found, extent, omitted), paragraphs(c.scopeNote(), table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
+	return "", c.show(ctx, approval.Display(c.org(), found, extent, omitted), paragraphs(c.scopeNote(), table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
 }
 
 // statusOf words how a control stands in the whole org, or in one repository.
@@ -129,7 +129,7 @@ func showPlan(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	text, omitted := fit(p, totals(p), c.room())
-	return "", c.show(ctx, reconcile.Show(c.org(), p, extent, omitted), paragraphs(c.scopeNote(), text, note))
+	return "", c.show(ctx, approval.Display(c.org(), p, extent, omitted), paragraphs(c.scopeNote(), text, note))
 }
 
 // scopeNote keeps an answer beside the org's report, or beside the policy, from being taken for one about those.
@@ -167,7 +167,7 @@ func explain(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	revision, p, err := c.visit.Policy(ctx)
+	revision, p, err := c.Engine.Revisions.Policy(ctx)
 	if err != nil {
 		return "", err
 	}

@@ -22,7 +22,7 @@ func verify(ctx context.Context, c *call) (string, error) {
 	client, verifier, tag := c.visit.GitHub(), c.Verifier, c.subject
 	origin := attest.Origin{Web: client.Host().Web, Org: c.visit.Org().Login, Repo: c.repo.Name, RepoID: c.repo.ID}
 	var assets []string
-	for _, kind := range c.visit.Kinds {
+	for _, kind := range c.visit.Kinds.All {
 		if checker, checks := control.As[releaseChecker](kind); checks {
 			assets = checker.ExpectOfRelease(c.visit.OrgPolicy(), &origin)
 		}

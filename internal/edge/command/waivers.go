@@ -13,12 +13,13 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/report"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/waiver"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-func (c *call) exceptions(tx *store.Tx) reconcile.Exceptions {
-	return c.visit.Exceptions(tx, c.org(), c.Author, c.Issue)
+func (c *call) exceptions(tx *store.Tx) waiver.Editor {
+	return c.Engine.Waivers.Edit(tx, c.org(), c.Author, c.Issue)
 }
 
 func waive(ctx context.Context, c *call) (string, error) {
@@ -68,7 +69,7 @@ func (c *call) isEmergency(ctx context.Context) (bool, error) {
 // alarm returns the one sentence that mentions anyone: it notifies the admins of an emergency waiver.
 func (c *call) alarm(ctx context.Context) string {
 	var mentions []string
-	if _, p, err := c.visit.Policy(ctx); err == nil {
+	if _, p, err := c.Engine.Revisions.Policy(ctx); err == nil {
 		for _, admin := range p.Admins {
 			_, name, _ := strings.Cut(admin.String(), ":")
 			mentions = append(mentions, "@"+name)
@@ -95,7 +96,7 @@ func (c *call) tellAdmins(ctx context.Context, tx *store.Tx, x store.Exception, 
 	if err := tx.AddCommand(ctx, c.org(), notice); err != nil {
 		return false, err
 	}
-	return true, tx.Enqueue(ctx, reconcile.Commands(c.org()))
+	return true, tx.Enqueue(ctx, work.Commands(c.org()))
 }
 
 func approve(ctx context.Context, c *call) (string, error) {
@@ -123,7 +124,7 @@ func (c *call) waiverStep(x store.Exception) store.Step {
 
 // canLift reports whether a waiver is of the kind that takes a protection off, and does not just stop repairs.
 func (c *call) canLift(x store.Exception) bool {
-	_, lifts := control.LifterOf(c.visit.Kinds, x.Control)
+	_, lifts := control.LifterOf(c.visit.Kinds.All, x.Control)
 	return lifts && x.Repo != 0
 }
 
@@ -142,11 +143,11 @@ func (c *call) lifts(x store.Exception) bool {
 
 // protections names what GitHub enforces on a waiver's repository, apart from what was waived.
 func (c *call) protections(ctx context.Context, x store.Exception) (others []string, stillOn bool, err error) {
-	repo, err := c.visit.ReadRepo(ctx, c.visit.Org(), x.Repo, x.RepoName)
+	repo, err := c.Engine.Installations.ReposOf(c.visit.Org()).ReadRepo(ctx, x.Repo, x.RepoName)
 	if repo == nil || err != nil {
 		return nil, false, err
 	}
-	lifter, lifts := control.LifterOf(c.visit.Kinds, x.Control)
+	lifter, lifts := control.LifterOf(c.visit.Kinds.All, x.Control)
 	if !lifts {
 		return nil, false, nil
 	}
@@ -190,7 +191,7 @@ func (c *call) awaitLift(ctx context.Context, x *store.Exception) (err error) {
 	if x.Unlifted == "" || err != nil || time.Since(x.Start) >= settleTime {
 		return err
 	}
-	busy, err := c.visit.Busy(ctx)
+	busy, err := c.Engine.Busy(ctx, c.org())
 	if busy || x.Unlifted == store.NotLiftedYet {
 		return later(time.Now().Add(100 * time.Millisecond))
 	}

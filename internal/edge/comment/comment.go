@@ -26,7 +26,7 @@ func (s Slot) marker() string {
 }
 
 // Post sends the comment.
-func (s Slot) Post(ctx context.Context, v *reconcile.Visit, markdown string) error {
+func (s Slot) Post(ctx context.Context, v reconcile.Env, markdown string) error {
 	return v.GitHub().Send(ctx, http.MethodPost, s.Issue+"/comments", map[string]string{"body": s.marker() + markdown})
 }
 
@@ -36,7 +36,7 @@ type posted struct {
 }
 
 // IsPosted reports whether the App has posted the comment. since is any time before the first attempt.
-func (s Slot) IsPosted(ctx context.Context, v *reconcile.Visit, since time.Time) (bool, error) {
+func (s Slot) IsPosted(ctx context.Context, v reconcile.Env, since time.Time) (bool, error) {
 	if _, err := v.Identity(ctx); err != nil {
 		return false, err
 	}

@@ -19,7 +19,9 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github/checkrun"
 	"github.com/plumbline-app/plumbline/internal/github/gitfs"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -67,7 +69,7 @@ func AfterPush(ctx context.Context, q store.Queries, org, repo int64, name strin
 
 // Confirm takes an owner's word that a repository speaks for the org. It returns the answer to give, or "" if
 // there was nothing to confirm.
-func Confirm(ctx context.Context, v *reconcile.Visit, repo control.Repo, by string) (string, error) {
+func Confirm(ctx context.Context, v reconcile.Env, repo control.Repo, by string) (string, error) {
 	org := v.Org()
 	id, err := confirmed.Get(ctx, v.Store.Queries, org.ID)
 	if err != nil || id == repo.ID || !v.OrgPolicy().Delegate {
@@ -88,7 +90,7 @@ func Confirm(ctx context.Context, v *reconcile.Visit, repo control.Repo, by stri
 }
 
 // candidate returns the id of the org's .plumbline if that has a file of the org's own, or else 0.
-func candidate(ctx context.Context, v *reconcile.Visit) (int64, error) {
+func candidate(ctx context.Context, v reconcile.Env) (int64, error) {
 	repo, commit, err := readTip(ctx, v, 0)
 	if isPermanent(err) {
 		return 0, nil
@@ -110,7 +112,7 @@ func candidate(ctx context.Context, v *reconcile.Visit) (int64, error) {
 
 var errLeft = errors.New("it has left the org")
 
-func readTip(ctx context.Context, v *reconcile.Visit, id int64) (repo gitfs.Repo, commit string, err error) {
+func readTip(ctx context.Context, v reconcile.Env, id int64) (repo gitfs.Repo, commit string, err error) {
 	if repo, err = gitfs.Find(ctx, v.GitHub(), v.Org().Login, repoName, id); err != nil {
 		return repo, "", err
 	}
@@ -125,9 +127,9 @@ func isPermanent(err error) bool {
 	return errors.Is(err, errLeft) || errors.Is(err, gitfs.ErrEmpty) || github.IsNotFound(err) || github.IsForbidden(err)
 }
 
-func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+func follow(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
 	if !v.OrgPolicy().Delegate {
-		return next, v.Remark(ctx, task, plan.OK, "")
+		return next, v.SetNotice(ctx, task, plan.OK, "")
 	}
 	id, err := confirmed.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
@@ -143,7 +145,7 @@ func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next 
 	repo, commit, err := readTip(ctx, v, id)
 	switch {
 	case isPermanent(err):
-		return next, v.Remark(ctx, task, plan.Unknown,
+		return next, v.SetNotice(ctx, task, plan.Unknown,
 			"The org's confirmed `.plumbline` repository cannot be read. Bring it back, or have an owner "+
 				"confirm a new one with `/plumbline apply org` there."+lastGood+" ("+err.Error()+")")
 	case err != nil:
@@ -156,13 +158,13 @@ func follow(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next 
 		}
 	}
 	if known.Fault != "" {
-		return next, v.Remark(ctx, task, plan.Unknown, "Mend the org's own policy in `.plumbline`: "+known.Fault+"."+lastGood)
+		return next, v.SetNotice(ctx, task, plan.Unknown, "Mend the org's own policy in `.plumbline`: "+known.Fault+"."+lastGood)
 	}
 	return next, reportNameClashes(ctx, v)
 }
 
 // askForConfirmation tells owners what they would confirm, before they comment in that repository for another reason.
-func askForConfirmation(ctx context.Context, v *reconcile.Visit) error {
+func askForConfirmation(ctx context.Context, v reconcile.Env) error {
 	offered, err := candidate(ctx, v)
 	if err != nil {
 		return err
@@ -173,11 +175,11 @@ func askForConfirmation(ctx context.Context, v *reconcile.Visit) error {
 			"which are ignored until an owner comments `/plumbline apply org` there. " +
 			"Check first who created it and who can push to it."
 	}
-	return v.Remark(ctx, task, plan.OK, message)
+	return v.SetNotice(ctx, task, plan.OK, message)
 }
 
 // loadCommit stores the rulesets at a new tip, unless they are bad, and says which on the commit.
-func loadCommit(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, before progress, commit string) (progress, error) {
+func loadCommit(ctx context.Context, v reconcile.Env, repo gitfs.Repo, before progress, commit string) (progress, error) {
 	org, known := v.Org().ID, progress{Trail: before.Trail.To(commit), Good: cmp.Or(before.Good, before.Trail.Tip())}
 	files := repo.At(ctx, commit, ".")
 	rulesets, problems := policy.LoadDelegated(files)
@@ -213,25 +215,25 @@ func loadCommit(ctx context.Context, v *reconcile.Visit, repo gitfs.Repo, before
 		if err := progressNote.Put(ctx, tx, org, known); err != nil || known.Fault != "" {
 			return err
 		}
-		return errors.Join(reconcile.OwnRulesets.Put(ctx, tx, org, rulesets), reconcile.OwnLastModes.Put(ctx, tx, org, modes),
-			tx.Enqueue(ctx, reconcile.Poll(org)))
+		return errors.Join(planner.OwnRulesets.Put(ctx, tx, org, rulesets), planner.OwnLastModes.Put(ctx, tx, org, modes),
+			tx.Enqueue(ctx, work.Poll(org)))
 	})
 }
 
-func reportNameClashes(ctx context.Context, v *reconcile.Visit) error {
-	own, err := reconcile.OwnRulesets.Get(ctx, v.Store.Queries, v.Org().ID)
+func reportNameClashes(ctx context.Context, v reconcile.Env) error {
+	own, err := planner.OwnRulesets.Get(ctx, v.Store.Queries, v.Org().ID)
 	if err != nil {
 		return err
 	}
 	var names []string
 	for _, ruleset := range own {
-		if reconcile.IsCentral(v.Controls(), ruleset.Name) {
+		if planner.IsCentral(v.Controls(), v.Kinds.DelegatedID(ruleset.Name)) {
 			names = append(names, fmt.Sprintf("%q", ruleset.Name))
 		}
 	}
 	if len(names) == 0 {
-		return v.Remark(ctx, task, plan.OK, "")
+		return v.SetNotice(ctx, task, plan.OK, "")
 	}
-	return v.Remark(ctx, task, plan.Drifted, "The org's own policy in `.plumbline` uses names of central rulesets, "+
+	return v.SetNotice(ctx, task, plan.Drifted, "The org's own policy in `.plumbline` uses names of central rulesets, "+
 		"and those entries are ignored. Rename "+prose.List(names, 5)+".")
 }

@@ -102,7 +102,7 @@ func (r *Report) checkGrants(engine *reconcile.Engine, app *registration, p *pol
 
 func (r *Report) checkInstallations(ctx context.Context, engine *reconcile.Engine, p *policy.Policy, settings appconfig.Config) {
 	const subject = "installations"
-	orgs, gaps, err := engine.Targets(ctx, p, nil)
+	orgs, gaps, err := engine.Installations.Targets(ctx, p, nil)
 	if err != nil {
 		r.add(subject, Failed, "They could not be listed: "+err.Error(), reachGitHub)
 		return

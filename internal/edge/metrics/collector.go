@@ -11,6 +11,8 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -178,9 +180,9 @@ func (s *storeCollector) readPolicy(ctx context.Context) error {
 	db := s.engine.Store
 	head, headErr := db.Head(ctx)
 	s.gauge("plumbline_policy_revision", "The revision in force, or 0.")(float64(head.Number))
-	rejection, rejectionErr := reconcile.PolicyRejection.Get(ctx, db.Queries, store.App)
+	rejection, rejectionErr := revision.PolicyRejection.Get(ctx, db.Queries, store.App)
 	s.gauge("plumbline_policy_load_error", "1 while the newest policy cannot be loaded.")(oneIf(rejection.Message != ""))
-	findings, err := reconcile.Coverage.Get(ctx, db.Queries, store.App)
+	findings, err := inventory.CoverageGaps.Get(ctx, db.Queries, store.App)
 	counts := map[string]int{}
 	for _, finding := range findings {
 		counts[strings.ToLower(finding.Org)]++

@@ -66,7 +66,7 @@ func Extensions(address string) []reconcile.Extension {
 	return []reconcile.Extension{{Task: task, Priority: store.Routine, Run: n.run, OnChange: true, OnPoll: true}}
 }
 
-func (n *notifier) run(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+func (n *notifier) run(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
 	known, err := note.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
@@ -109,7 +109,7 @@ func (n *notifier) run(ctx context.Context, v *reconcile.Visit, item store.WorkI
 	if failure != nil || pending.more {
 		next.At = at.NotBefore.Add(time.Millisecond)
 	}
-	return next, v.Remark(ctx, task, plan.OK, notice)
+	return next, v.SetNotice(ctx, task, plan.OK, notice)
 }
 
 // post's errors hold no part of the address, and nothing that the receiver wrote.

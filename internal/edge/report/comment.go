@@ -14,7 +14,7 @@ var ErrNoIssue = errors.New("the org has no report issue")
 
 // Comment adds Markdown to an org's report issue, unless a comment with that key is there already.
 // since is any time before the first attempt with the key.
-func Comment(ctx context.Context, v *reconcile.Visit, key string, since time.Time, markdown string) error {
+func Comment(ctx context.Context, v reconcile.Env, key string, since time.Time, markdown string) error {
 	at, err := Find(ctx, v.Store.Queries, v.Org().ID)
 	if err != nil {
 		return err

@@ -7,6 +7,8 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -19,13 +21,13 @@ type facts struct {
 	current    plan.Plan
 	exceptions []store.Exception
 	repairs    []store.Write
-	rejection  reconcile.Rejection
+	rejection  revision.Rejection
 	// read counts the findings that were read, shown or not.
 	read int
 }
 
 // gather reads the store alone.
-func gather(ctx context.Context, v *reconcile.Visit, log *repairLog) (f facts, err error) {
+func gather(ctx context.Context, v reconcile.Env, log *repairLog) (f facts, err error) {
 	org, q := v.Org(), v.Store.Queries
 	f.org = org.Login
 	if f.current, err = q.CurrentStatus(ctx, org.ID); err != nil {
@@ -41,7 +43,7 @@ func gather(ctx context.Context, v *reconcile.Visit, log *repairLog) (f facts, e
 	if f.exceptions, err = q.CheckedExceptions(ctx, org.ID); err != nil {
 		return f, err
 	}
-	if f.rejection, err = reconcile.PolicyRejection.Get(ctx, q, store.App); err != nil {
+	if f.rejection, err = revision.PolicyRejection.Get(ctx, q, store.App); err != nil {
 		return f, err
 	}
 	if !v.OrgPolicy().NamedInFull {
@@ -53,19 +55,19 @@ func gather(ctx context.Context, v *reconcile.Visit, log *repairLog) (f facts, e
 }
 
 // otherFindings come from no control. The org that owns the App also hears of the orgs that cannot be governed.
-func otherFindings(ctx context.Context, v *reconcile.Visit) ([]plan.Finding, error) {
+func otherFindings(ctx context.Context, v reconcile.Env) ([]plan.Finding, error) {
 	app, err := v.Identity(ctx)
 	if err != nil {
 		return nil, err
 	}
-	gaps, err := reconcile.Coverage.Get(ctx, v.Store.Queries, store.App)
+	gaps, err := inventory.CoverageGaps.Get(ctx, v.Store.Queries, store.App)
 	if err != nil {
 		return nil, err
 	}
 	if login := v.Org().Login; !strings.EqualFold(app.Owner.Login, login) {
 		gaps = slices.DeleteFunc(gaps, func(f plan.Finding) bool { return !strings.EqualFold(f.Org, login) })
 	}
-	remarks, err := reconcile.Remarks(ctx, v.Store.Queries, v.Org())
+	remarks, err := reconcile.Notices(ctx, v.Store.Queries, v.Org())
 	return append(gaps, slices.DeleteFunc(remarks, func(f plan.Finding) bool { return f.Control == subject })...), err
 }
 

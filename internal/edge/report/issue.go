@@ -30,13 +30,13 @@ type repository struct {
 }
 
 // readRepo returns a repository without an ID if the App sees none of that name in the org.
-func readRepo(ctx context.Context, v *reconcile.Visit, name string) (repository, error) {
+func readRepo(ctx context.Context, v reconcile.Env, name string) (repository, error) {
 	repo, err := readRepoAt(ctx, v, github.Path("/repos/%s/%s", v.Org().Login, name))
 	repo.Name = cmp.Or(repo.Name, name)
 	return repo, err
 }
 
-func readRepoAt(ctx context.Context, v *reconcile.Visit, path string) (repository, error) {
+func readRepoAt(ctx context.Context, v reconcile.Env, path string) (repository, error) {
 	repo, err := github.Get[repository](ctx, v.GitHub(), path)
 	if isRefusal(err) || err == nil && repo.Owner.ID != v.Org().ID {
 		return repository{}, nil
@@ -45,7 +45,7 @@ func readRepoAt(ctx context.Context, v *reconcile.Visit, path string) (repositor
 }
 
 // whyUnusable says why the repository cannot hold the report, if it cannot.
-func (r repository) whyUnusable(v *reconcile.Visit) string {
+func (r repository) whyUnusable(v reconcile.Env) string {
 	name := "`" + v.Org().Login + "/" + r.Name + "`"
 	switch {
 	case r.ID == 0:
@@ -71,23 +71,23 @@ type issue struct {
 	PullRequest *struct{}    `json:"pull_request"`
 }
 
-func issuesPath(v *reconcile.Visit, at Issue) string {
+func issuesPath(v reconcile.Env, at Issue) string {
 	return github.Path("/repos/%s/%s/issues", v.Org().Login, at.Repo)
 }
 
-func issuePath(v *reconcile.Visit, at Issue) string {
+func issuePath(v reconcile.Env, at Issue) string {
 	return fmt.Sprintf("%s/%d", issuesPath(v, at), at.Number)
 }
 
 // isReport goes by the author alone, since the App opens no other issue and anyone can copy a title.
 // GitHub forwards to an issue that was transferred, perhaps to a public repository.
-func isReport(v *reconcile.Visit, at Issue, i issue) bool {
+func isReport(v reconcile.Env, at Issue, i issue) bool {
 	stayed := strings.HasSuffix(strings.ToLower(i.RepoURL), strings.ToLower("/"+v.Org().Login+"/"+at.Repo))
 	return stayed && v.IsSelf(i.User.Login) && i.PullRequest == nil
 }
 
 // readIssue returns nil if the report is no longer there.
-func readIssue(ctx context.Context, v *reconcile.Visit, at Issue) (*issue, error) {
+func readIssue(ctx context.Context, v reconcile.Env, at Issue) (*issue, error) {
 	if _, err := v.Identity(ctx); err != nil {
 		return nil, err
 	}
@@ -106,7 +106,7 @@ func isRefusal(err error) bool {
 // put makes the report read as a page does.
 func (w *writer) put(ctx context.Context, page content) (live *issue, err error) {
 	if w.Number != 0 {
-		live, err = readIssue(ctx, w.Visit, w.Issue)
+		live, err = readIssue(ctx, w.Env, w.Issue)
 	}
 	if live == nil && err == nil {
 		live, err = w.findOrOpen(ctx, page)
@@ -118,7 +118,7 @@ func (w *writer) put(ctx context.Context, page content) (live *issue, err error)
 		w.BurstRefilledAt = now
 	}
 	w.Number, w.BurstRefilledAt = live.Number, w.BurstRefilledAt.Add(editInterval)
-	return live, w.GitHub().Send(ctx, http.MethodPatch, issuePath(w.Visit, w.Issue), page)
+	return live, w.GitHub().Send(ctx, http.MethodPatch, issuePath(w.Env, w.Issue), page)
 }
 
 func (w *writer) findOrOpen(ctx context.Context, page content) (*issue, error) {
@@ -127,11 +127,11 @@ func (w *writer) findOrOpen(ctx context.Context, page content) (*issue, error) {
 		return nil, err
 	}
 	query := github.Path("?state=all&direction=asc&creator=%s", app.Slug+"[bot]")
-	issues, err := github.List[issue](ctx, w.GitHub(), issuesPath(w.Visit, w.Issue)+query)
+	issues, err := github.List[issue](ctx, w.GitHub(), issuesPath(w.Env, w.Issue)+query)
 	if err != nil {
 		return nil, err
 	}
-	if i := slices.IndexFunc(issues, func(i issue) bool { return isReport(w.Visit, w.Issue, i) }); i >= 0 {
+	if i := slices.IndexFunc(issues, func(i issue) bool { return isReport(w.Env, w.Issue, i) }); i >= 0 {
 		return &issues[i], nil
 	}
 	if time.Since(w.AskedAt) < listLag {
@@ -142,7 +142,7 @@ func (w *writer) findOrOpen(ctx context.Context, page content) (*issue, error) {
 		return nil, err
 	}
 	body := content{Title: page.Title, Body: page.Body}
-	opened, err := github.Do[issue](ctx, w.GitHub(), http.MethodPost, issuesPath(w.Visit, w.Issue), body)
+	opened, err := github.Do[issue](ctx, w.GitHub(), http.MethodPost, issuesPath(w.Env, w.Issue), body)
 	// The lag counts from the end of the request, which may have waited long for its turn.
 	w.Number, w.URL, w.AskedAt = opened.Number, opened.URL, time.Now()
 	return &opened, errors.Join(err, w.save(ctx))
@@ -150,10 +150,10 @@ func (w *writer) findOrOpen(ctx context.Context, page content) (*issue, error) {
 
 // withdraw empties and closes a report that has to leave its repository, so that it misleads nobody and shows nothing.
 func (w *writer) withdraw(ctx context.Context) error {
-	live, err := readIssue(ctx, w.Visit, w.Issue)
+	live, err := readIssue(ctx, w.Env, w.Issue)
 	if live != nil && err == nil {
 		notice := content{Title: title, Body: "Plumbline no longer reports here.", State: closed}
-		err = w.GitHub().Send(ctx, http.MethodPatch, issuePath(w.Visit, w.Issue), notice)
+		err = w.GitHub().Send(ctx, http.MethodPatch, issuePath(w.Env, w.Issue), notice)
 		if err == nil {
 			w.Log.Warn().Str("issue", w.URL).Msg("emptied a report issue; its edit history stays visible until someone deletes the issue")
 		}

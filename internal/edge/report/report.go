@@ -10,7 +10,9 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/edge/authority"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -91,16 +93,19 @@ func forcedUpdate(org int64) store.WorkItem {
 }
 
 // Extensions returns the tasks that keep the reports.
-func Extensions() []reconcile.Extension {
+func Extensions(people *authority.Authority) []reconcile.Extension {
+	checkOwner := func(ctx context.Context, v reconcile.Env, item store.WorkItem) (queue.Next, error) {
+		return claim(ctx, people, v, item)
+	}
 	return []reconcile.Extension{
 		{Task: taskWrite, Priority: store.Routine, Run: write, OnChange: true},
 		{Task: taskWatch, Priority: store.Routine, Run: watch, OnPoll: true},
-		{Task: taskClaim, Priority: store.Routine, Run: claim},
+		{Task: taskClaim, Priority: store.Routine, Run: checkOwner},
 	}
 }
 
 // watch finds, with one request, what no event has told of.
-func watch(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.Next, error) {
+func watch(ctx context.Context, v reconcile.Env, item store.WorkItem) (queue.Next, error) {
 	known, err := note.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
 		return queue.Next{}, err
@@ -128,12 +133,12 @@ func watch(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.
 	return queue.Next{Then: []store.WorkItem{forcedUpdate(item.Org)}}, nil
 }
 
-func write(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+func write(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
 	known, err := note.Get(ctx, v.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
-	w := &writer{Visit: v, state: known}
+	w := &writer{Env: v, state: known}
 	trusted := item.Cause.Event == "" && known.Wanted == v.OrgPolicy().Report.Repo
 	if trusted && (known.Unusable != "" || known.AwaitsConfirmation) {
 		return next, nil
@@ -152,7 +157,7 @@ func write(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next q
 	}
 	page, omitted := facts.page()
 	if !trusted || page.digest() != known.Digest {
-		return w.publish(ctx, page, reconcile.Show(item.Org, facts.current, reconcile.Extent{}, omitted))
+		return w.publish(ctx, page, approval.Display(item.Org, facts.current, approval.Extent{}, omitted))
 	}
 	if w.Repairs.Through == known.Repairs.Through && w.QuietUntil.Equal(known.QuietUntil) {
 		return next, nil
@@ -162,7 +167,7 @@ func write(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (next q
 
 // writer brings one org's issue up to date.
 type writer struct {
-	*reconcile.Visit
+	reconcile.Env
 	state
 }
 
@@ -172,7 +177,7 @@ func (w *writer) save(ctx context.Context) error {
 
 // publish reads the repository before every write: it may have become public a moment ago.
 func (w *writer) publish(ctx context.Context, page content, displayed store.DisplayedHolds) (next queue.Next, err error) {
-	repo, confirmed, err := findReportRepo(ctx, w.Visit)
+	repo, confirmed, err := findReportRepo(ctx, w.Env)
 	if err != nil {
 		return next, err
 	}
@@ -180,7 +185,7 @@ func (w *writer) publish(ctx context.Context, page content, displayed store.Disp
 		// Under an old name the issue would seem to have been transferred, and would not be withdrawn.
 		w.Repo = repo.Name
 	}
-	unusable := repo.whyUnusable(w.Visit)
+	unusable := repo.whyUnusable(w.Env)
 	if w.Number != 0 && (unusable != "" || repo.ID != w.RepoID) {
 		if err := w.withdraw(ctx); err != nil {
 			return next, err
@@ -209,17 +214,17 @@ func (w *writer) publish(ctx context.Context, page content, displayed store.Disp
 	}
 	w.Number, w.URL, w.Digest, w.Unusable, w.AskedAt, w.RepoReadAt = live.Number, live.URL, page.digest(), "", time.Time{}, began
 	err = w.Store.Update(ctx, func(tx *store.Tx) error {
-		return errors.Join(note.Put(ctx, tx, w.Org().ID, w.state), reconcile.NoteShown(ctx, tx, displayed, began))
+		return errors.Join(note.Put(ctx, tx, w.Org().ID, w.state), approval.RecordDisplayed(ctx, tx, displayed, began))
 	})
 	if err != nil {
 		return next, err
 	}
-	return next, w.Remark(ctx, subject, plan.OK, notice)
+	return next, w.SetNotice(ctx, subject, plan.OK, notice)
 }
 
 func (w *writer) giveUp(ctx context.Context, why string) error {
 	w.Unusable, w.Number, w.URL, w.Digest, w.AskedAt = why, 0, "", "", time.Time{}
-	if err := w.Remark(ctx, subject, plan.OK, "This org has no report issue. "+why); err != nil {
+	if err := w.SetNotice(ctx, subject, plan.OK, "This org has no report issue. "+why); err != nil {
 		return err
 	}
 	return w.save(ctx)

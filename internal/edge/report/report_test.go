@@ -13,6 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -30,7 +31,7 @@ func must[T any](value T, err error) func(*testing.T) T {
 }
 
 // visit calls act in an org that has a report issue.
-func visit(t *testing.T, act func(ctx context.Context, v *reconcile.Visit, sim *simulator.Sim, home *simulator.Repo)) {
+func visit(t *testing.T, act func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, home *simulator.Repo)) {
 	t.Helper()
 	ctx, sim := t.Context(), simtest.Start(t)
 	home := sim.AddOrg("acme", simulator.Team).Install().AddRepo(".plumbline")
@@ -39,9 +40,9 @@ func visit(t *testing.T, act func(ctx context.Context, v *reconcile.Visit, sim *
 	app := must(github.NewApp(sim.AppID, sim.PrivateKeyPEM(), github.Options{Host: must(github.ParseURL(sim.URL))(t)}))(t)
 	engine := must(reconcile.New(ctx, reconcile.Config{Store: db, App: app, Parallel: 1, Poll: time.Hour, Sweep: time.Hour}))(t)
 	p, _ := policy.LoadFiles(map[string][]byte{"plumbline.yml": []byte("version: 1\norgs: [acme]")}, "")
-	proposal := must(engine.Plan(ctx, reconcile.Offer{Policy: p}, nil, func(reconcile.Progress) {}))(t)
+	proposal := must(engine.Plan(ctx, revision.LoadedPolicy{Policy: p}, nil, func(reconcile.Progress) {}))(t)
 	must(engine.Apply(ctx, proposal, "operator"))(t)
-	err := engine.Within(ctx, proposal.Orgs[0].ID, func(ctx context.Context, v *reconcile.Visit) error {
+	err := engine.RunInline(ctx, proposal.Orgs[0].ID, func(ctx context.Context, v reconcile.Env) error {
 		must(write(ctx, v, update(v.Org().ID)))(t)
 		act(ctx, v, sim, home)
 		return nil
@@ -53,7 +54,7 @@ func visit(t *testing.T, act func(ctx context.Context, v *reconcile.Visit, sim *
 
 func TestACommentIsPostedOnceAndNeverInPublic(t *testing.T) {
 	t.Parallel()
-	visit(t, func(ctx context.Context, v *reconcile.Visit, sim *simulator.Sim, home *simulator.Repo) {
+	visit(t, func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, home *simulator.Repo) {
 		post := func(key string) error { return Comment(ctx, v, key, time.Now(), "Look.") }
 		sim.Fail("POST */comments", 1, simulator.Failure{AfterWrite: true, Status: http.StatusBadGateway})
 		if err := post("a"); err == nil {
@@ -76,10 +77,10 @@ func TestACommentIsPostedOnceAndNeverInPublic(t *testing.T) {
 
 func TestEditsSlowDownAfterABurst(t *testing.T) {
 	t.Parallel()
-	visit(t, func(ctx context.Context, v *reconcile.Visit, sim *simulator.Sim, _ *simulator.Repo) {
+	visit(t, func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, _ *simulator.Repo) {
 		var again time.Time
 		for i := range 3 * editBurst {
-			if err := v.Remark(ctx, "count", plan.Drifted, fmt.Sprint(i)); err != nil {
+			if err := v.SetNotice(ctx, "count", plan.Drifted, fmt.Sprint(i)); err != nil {
 				t.Fatal(err)
 			}
 			again = must(write(ctx, v, update(v.Org().ID)))(t).At
@@ -106,7 +107,7 @@ func TestTheWorstOrgFits(t *testing.T) {
 		asked := store.Exception{Control: long, RepoName: long, Asker: long, Reason: long}
 		started := asked
 		started.Start = time.Now()
-		f.exceptions, f.rejection = append(f.exceptions, asked, started), reconcile.Rejection{Message: long + long, Since: time.Now()}
+		f.exceptions, f.rejection = append(f.exceptions, asked, started), revision.Rejection{Message: long + long, Since: time.Now()}
 		if i < shownRepairs {
 			f.repairs = append(f.repairs, store.Write{Entry: store.Entry{Place: place, Change: &change, Cause: store.Cause{Actor: long}}})
 		}

@@ -33,7 +33,7 @@ func confirmationRequest() content {
 }
 
 // IsHome reports whether details about the whole org may be given in a repository, unless it is public.
-func IsHome(ctx context.Context, v *reconcile.Visit, repo control.Repo) (bool, error) {
+func IsHome(ctx context.Context, v reconcile.Env, repo control.Repo) (bool, error) {
 	pinned, err := pinnedRepoNote.Get(ctx, v.Store.Queries, v.Org().ID)
 	if wanted := v.OrgPolicy().Report.Repo; err == nil && !strings.EqualFold(pinned.Name, wanted) {
 		return strings.EqualFold(repo.Name, wanted), nil
@@ -42,7 +42,7 @@ func IsHome(ctx context.Context, v *reconcile.Visit, repo control.Repo) (bool, e
 }
 
 // findReportRepo reads the pinned repository under whatever name it has or, failing that, the one with the policy's name.
-func findReportRepo(ctx context.Context, v *reconcile.Visit) (repo repository, confirmed bool, err error) {
+func findReportRepo(ctx context.Context, v reconcile.Env) (repo repository, confirmed bool, err error) {
 	org, wanted := v.Org().ID, v.OrgPolicy().Report.Repo
 	if repo, err = readRepo(ctx, v, wanted); err != nil {
 		return repo, false, err
@@ -86,12 +86,12 @@ func AfterRepoEvent(
 }
 
 // claim confirms a repository that has been given the policy's name, if an owner did that.
-func claim(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.Next, error) {
+func claim(ctx context.Context, people *authority.Authority, v reconcile.Env, item store.WorkItem) (queue.Next, error) {
 	var by store.Person
 	if _, err := fmt.Sscan(item.Resource, &by.ID, &by.Login); err != nil {
 		return queue.Next{}, err
 	}
-	role, err := authority.New(v.Engine).Role(ctx, v.Org(), by)
+	role, err := people.Role(ctx, v.Org(), by)
 	if role == authority.Owner {
 		_, err = pinRepo(ctx, v, item.Repo, by.Login)
 	}
@@ -103,7 +103,7 @@ func claim(ctx context.Context, v *reconcile.Visit, item store.WorkItem) (queue.
 
 // Confirm takes an owner's word that a repository may hold the report. It returns the answer to give, or "" if
 // there was nothing to confirm.
-func Confirm(ctx context.Context, v *reconcile.Visit, repo control.Repo, by string) (string, error) {
+func Confirm(ctx context.Context, v reconcile.Env, repo control.Repo, by string) (string, error) {
 	if is, err := IsHome(ctx, v, repo); is || err != nil || repo.Visibility == "public" {
 		return "", err
 	}
@@ -119,7 +119,7 @@ func Confirm(ctx context.Context, v *reconcile.Visit, repo control.Repo, by stri
 }
 
 // pinRepo pins a repository, if it has the policy's name.
-func pinRepo(ctx context.Context, v *reconcile.Visit, id int64, by string) (bool, error) {
+func pinRepo(ctx context.Context, v reconcile.Env, id int64, by string) (bool, error) {
 	org, wanted := v.Org(), v.OrgPolicy().Report.Repo
 	repo, err := readRepo(ctx, v, wanted)
 	if repo.ID != id || err != nil {

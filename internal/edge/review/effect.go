@@ -14,6 +14,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -44,8 +46,8 @@ func foresee(ctx context.Context, engine *reconcile.Engine, inForce *policy.Poli
 	var group errgroup.Group
 	group.SetLimit(orgsAtOnce)
 	for i, org := range orgs {
-		before, err1 := reconcile.NameIn(lasting, engine.Store.Queries, inForce, org)
-		after, err2 := reconcile.NameIn(lasting, engine.Store.Queries, proposed, org)
+		before, err1 := inventory.NameIn(lasting, engine.Store.Queries, inForce, org)
+		after, err2 := inventory.NameIn(lasting, engine.Store.Queries, proposed, org)
 		err = errors.Join(err, err1, err2)
 		if before == "" || org.Installation == 0 {
 			continue
@@ -83,12 +85,12 @@ func (c comparison) preview(ctx context.Context, engine *reconcile.Engine, org s
 		return plan.Plan{}
 	}
 	ctx = github.WithPriority(ctx, github.Background)
-	draft := reconcile.Draft{Policy: inForce, Families: c.families, FreshSince: time.Now()}
-	before, err := engine.Preview(ctx, org, draft)
+	draft := planner.Draft{Policy: inForce, Families: c.families, FreshSince: time.Now()}
+	before, err := engine.Planner.Preview(ctx, org, draft)
 	var after plan.Plan
 	draft.Policy, draft.LastModes = merged.Policy, merged.LastModes
 	if err == nil {
-		after, err = engine.Preview(ctx, org, draft)
+		after, err = engine.Planner.Preview(ctx, org, draft)
 	}
 	if err == nil && ctx.Err() == nil {
 		rest := c.subtract(after, before)

@@ -13,8 +13,9 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/github/checkrun"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -99,14 +100,14 @@ func (r *Reviewer) assess(ctx context.Context, j job) (result outcome, err error
 	case p.conflicts:
 		return valid(checkrun.Neutral, "the pull request has conflicts. Resolve them to get one"), nil
 	}
-	_, inForce, err := r.engine.Policy(ctx)
-	if errors.Is(err, reconcile.ErrNoPolicy) {
+	_, inForce, err := r.engine.Revisions.Policy(ctx)
+	if errors.Is(err, revision.ErrNoPolicy) {
 		return valid(checkrun.Success, "no policy is in force yet. Run `plumbline plan` on it to see what it would change"), nil
 	}
 	if err != nil {
 		return result, err
 	}
-	name, err := reconcile.NameIn(ctx, r.engine.Store.Queries, p.Policy, p.owner)
+	name, err := inventory.NameIn(ctx, r.engine.Store.Queries, p.Policy, p.owner)
 	p.unanswered = name == ""
 	if err != nil {
 		return result, err

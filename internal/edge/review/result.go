@@ -8,7 +8,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/github/checkrun"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 )
 
 const footer = "\n---\n<sub>Drift that is already there is left out. Press Re-run to read the orgs again.</sub>\n"
@@ -58,7 +58,7 @@ func (e effect) result(p proposal) outcome {
 	text, omitted := e.FitUnder(head+"\n", warnings, checkrun.LargestSummary-len(tail))
 	result.Output.Summary = text + tail
 	for org, own := range e.byOrg {
-		if showing := reconcile.ShowOnPull(org, own, reconcile.Extent{}, omitted); len(showing.Holds) > 0 {
+		if showing := approval.DisplayOnPull(org, own, approval.Extent{}, omitted); len(showing.Holds) > 0 {
 			result.Shows = append(result.Shows, showing)
 		}
 	}

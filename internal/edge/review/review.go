@@ -94,7 +94,7 @@ func (r *Reviewer) Extension() reconcile.Extension {
 	return reconcile.Extension{Task: task, Priority: store.Repair, App: true, Run: r.attend}
 }
 
-func (r *Reviewer) attend(ctx context.Context, _ *reconcile.Visit, item store.WorkItem) (next queue.Next, err error) {
+func (r *Reviewer) attend(ctx context.Context, _ reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
 	pull, _ := strconv.Atoi(item.Resource)
 	switch {
 	case item.Resource == queued:

@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -25,14 +25,14 @@ func shownNote(pull int) store.Note[shown] {
 }
 
 // Seen returns what a pull request's check had shown as held by a time, for each org.
-func Seen(ctx context.Context, q store.Queries, pull int, by time.Time) (map[int64]reconcile.Sight, error) {
+func Seen(ctx context.Context, q store.Queries, pull int, by time.Time) (map[int64]approval.Seen, error) {
 	check, err := shownNote(pull).Get(ctx, q, store.App)
 	if check.Pull != pull || check.At.After(by) {
 		return nil, err
 	}
-	sights := map[int64]reconcile.Sight{}
+	sights := map[int64]approval.Seen{}
 	for _, showing := range check.Orgs {
-		sights[showing.Org] = reconcile.SightOf(showing.Holds, by)
+		sights[showing.Org] = approval.SeenIn(showing.Holds, by)
 	}
 	return sights, err
 }

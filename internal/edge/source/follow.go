@@ -14,6 +14,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github/gitfs"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -54,7 +55,7 @@ func (s *Source) startFollowing(ctx context.Context) error {
 	if _, err := parseLocation(s.setting); err != nil {
 		return err
 	}
-	if _, _, none := s.engine.Policy(ctx); errors.Is(none, reconcile.ErrNoPolicy) {
+	if _, _, none := s.engine.Revisions.Policy(ctx); errors.Is(none, revision.ErrNoPolicy) {
 		brief, cancel := context.WithTimeout(ctx, startupTimeout)
 		defer cancel()
 		if _, _, err := s.loadRepository(brief); errors.Is(err, errInvalid) {
@@ -76,7 +77,7 @@ func (s *Source) startFollowing(ctx context.Context) error {
 }
 
 // follow takes the setting from the store, so that replicas agree on it while they are being replaced.
-func (s *Source) follow(ctx context.Context, _ *reconcile.Visit, item store.WorkItem) (queue.Next, error) {
+func (s *Source) follow(ctx context.Context, _ reconcile.Env, item store.WorkItem) (queue.Next, error) {
 	known, err := repoStateNote.Get(ctx, s.engine.Store.Queries, store.App)
 	if known.Setting == "" || err != nil {
 		return queue.Next{}, err
@@ -112,7 +113,7 @@ func (s *Source) loadCommit(ctx context.Context, r Repository, known repoState, 
 	if err != nil {
 		return err
 	}
-	rejection, err := reconcile.PolicyRejection.Get(ctx, s.engine.Store.Queries, store.App)
+	rejection, err := revision.PolicyRejection.Get(ctx, s.engine.Store.Queries, store.App)
 	moved, rerun := known.Trail.Tip() != commit, strings.HasPrefix(cause.Event, "check_")
 	if err != nil || !moved && !rerun && known.InForce == head.Digest && known.Fault == rejection.Message {
 		return err
@@ -131,7 +132,7 @@ func (s *Source) loadCommit(ctx context.Context, r Repository, known repoState, 
 		err = s.refuse(ctx, fault)
 	} else {
 		offer.Newest = true
-		head, err = s.engine.Publish(ctx, offer)
+		head, err = s.engine.Revisions.Publish(ctx, offer)
 		for _, warning := range warnings {
 			s.engine.Log.Warn().Msg(warning.String())
 		}
@@ -167,10 +168,10 @@ func (s *Source) remember(ctx context.Context, known repoState, r Repository) er
 
 // refuse logs a fault once, whichever replica finds it.
 func (s *Source) refuse(ctx context.Context, fault error) error {
-	known, err := reconcile.PolicyRejection.Get(ctx, s.engine.Store.Queries, store.App)
+	known, err := revision.PolicyRejection.Get(ctx, s.engine.Store.Queries, store.App)
 	if known.Message == fault.Error() || err != nil {
 		return err
 	}
 	s.engine.Log.Error().Err(fault).Msg(cannotLoad)
-	return s.engine.Reject(ctx, fault)
+	return s.engine.Revisions.Reject(ctx, fault)
 }

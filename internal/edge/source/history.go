@@ -8,6 +8,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/github/gitfs"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -51,7 +52,7 @@ func (r Repository) ReadBetween(ctx context.Context, engine *reconcile.Engine, r
 	}
 	removals := map[int64][]string{}
 	for _, org := range orgs {
-		ids, err := engine.Removals(ctx, reading.Policy, org)
+		ids, err := engine.Planner.Removals(ctx, reading.Policy, org)
 		if err != nil {
 			return err
 		}
@@ -66,7 +67,7 @@ func (r Repository) ReadBetween(ctx context.Context, engine *reconcile.Engine, r
 	if past.history, err = r.Since(ctx, base, tips...); err != nil {
 		return r.explain(err)
 	}
-	reading.LastModes = reconcile.LastModes{}
+	reading.LastModes = revision.LastModes{}
 	for _, org := range orgs {
 		modes, err := past.lastModes(ctx, org, removals[org.ID])
 		if err != nil {
@@ -143,7 +144,7 @@ func (c *pastPolicies) lastModes(ctx context.Context, org store.Org, ids []strin
 		last, complete, err := LastMode(c.history, func(commit string) (policy.Mode, error) {
 			p, err := c.read(ctx, commit)
 			if _, known := declared[p]; !known && err == nil {
-				declared[p], err = c.engine.DeletableModes(ctx, p, org)
+				declared[p], err = c.engine.Planner.DeletableModes(ctx, p, org)
 			}
 			return declared[p][id], err
 		})

@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -19,14 +19,14 @@ const (
 	maxReads   = 20
 )
 
-func loadLocal(path string) (reconcile.Offer, policy.Problems, error) {
+func loadLocal(path string) (revision.LoadedPolicy, policy.Problems, error) {
 	info, err := os.Stat(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		err = fmt.Errorf("the policy %s does not exist: "+
 			"set PLUMBLINE_POLICY to a directory or file, or write one with `plumbline init`", path)
 	}
 	if err != nil {
-		return reconcile.Offer{}, nil, err
+		return revision.LoadedPolicy{}, nil, err
 	}
 	dir, name := path, ""
 	if !info.IsDir() {
@@ -34,7 +34,7 @@ func loadLocal(path string) (reconcile.Offer, policy.Problems, error) {
 	}
 	root, err := os.OpenRoot(dir)
 	if err != nil {
-		return reconcile.Offer{}, nil, err
+		return revision.LoadedPolicy{}, nil, err
 	}
 	defer root.Close()
 	p, problems := policy.Load(root.FS(), name)
@@ -46,7 +46,7 @@ func loadLocal(path string) (reconcile.Offer, policy.Problems, error) {
 
 // loadSettled reads the policy until two reads agree, unless it is the one in force. The first part of a file
 // that is being written can be a valid policy, which would delete what the rest declares.
-func (s *Source) loadSettled(ctx context.Context, inForce string) (reconcile.Offer, policy.Problems, error) {
+func (s *Source) loadSettled(ctx context.Context, inForce string) (revision.LoadedPolicy, policy.Problems, error) {
 	before := inForce
 	for range maxReads {
 		offer, warnings, err := s.Load(ctx)
@@ -56,5 +56,5 @@ func (s *Source) loadSettled(ctx context.Context, inForce string) (reconcile.Off
 		before = offer.Digest()
 		time.Sleep(settleTime)
 	}
-	return reconcile.Offer{}, nil, fmt.Errorf("the policy %s keeps changing: it is read again on the next poll", s.setting)
+	return revision.LoadedPolicy{}, nil, fmt.Errorf("the policy %s keeps changing: it is read again on the next poll", s.setting)
 }

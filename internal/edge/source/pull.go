@@ -5,6 +5,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -75,5 +76,5 @@ func MergedInForce(ctx context.Context, engine *reconcile.Engine, repo int64, nu
 		return false, err
 	}
 	head, err := engine.Store.Head(ctx)
-	return head.Digest == reconcile.Offer{Policy: reading.Policy}.Digest(), err
+	return head.Digest == revision.LoadedPolicy{Policy: reading.Policy}.Digest(), err
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/github/gitfs"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -154,7 +155,7 @@ type Reading struct {
 	Problems policy.Problems
 	Files    *gitfs.FS
 	// LastModes is filled in by [Repository.ReadBetween].
-	LastModes reconcile.LastModes
+	LastModes revision.LastModes
 	commit    string
 }
 
@@ -189,7 +190,7 @@ func (r Repository) prepare(ctx context.Context, engine *reconcile.Engine, commi
 	return reading, err
 }
 
-func (r Repository) offer(reading Reading) (reconcile.Offer, policy.Problems, error) {
+func (r Repository) offer(reading Reading) (revision.LoadedPolicy, policy.Problems, error) {
 	problems := slices.Clone(reading.Problems)
 	for i := range problems {
 		problems[i].File = path.Join(r.Dir, problems[i].File)
@@ -200,7 +201,7 @@ func (r Repository) offer(reading Reading) (reconcile.Offer, policy.Problems, er
 	return made, warnings, err
 }
 
-func (s *Source) loadRepository(ctx context.Context) (reconcile.Offer, policy.Problems, error) {
+func (s *Source) loadRepository(ctx context.Context) (revision.LoadedPolicy, policy.Problems, error) {
 	var commit string
 	var reading Reading
 	r, err := open(ctx, s.engine, s.setting)
@@ -211,7 +212,7 @@ func (s *Source) loadRepository(ctx context.Context) (reconcile.Offer, policy.Pr
 		reading, err = r.prepare(ctx, s.engine, commit)
 	}
 	if err != nil {
-		return reconcile.Offer{}, nil, err
+		return revision.LoadedPolicy{}, nil, err
 	}
 	return r.offer(reading)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -42,7 +43,7 @@ func New(engine *reconcile.Engine, setting string) *Source {
 }
 
 // Load reads the policy as it is now, with its warnings.
-func (s *Source) Load(ctx context.Context) (reconcile.Offer, policy.Problems, error) {
+func (s *Source) Load(ctx context.Context) (revision.LoadedPolicy, policy.Problems, error) {
 	if s.setting == "" {
 		return s.loadStarter(ctx)
 	}
@@ -69,34 +70,34 @@ func starterFor(orgs ...string) (*policy.Policy, policy.Problems) {
 }
 
 // loadStarter never replaces a policy of the operator's own: all that it lacks would be deleted.
-func (s *Source) loadStarter(ctx context.Context) (reconcile.Offer, policy.Problems, error) {
-	head, inForce, err := s.engine.Policy(ctx)
+func (s *Source) loadStarter(ctx context.Context) (revision.LoadedPolicy, policy.Problems, error) {
+	head, inForce, err := s.engine.Revisions.Policy(ctx)
 	switch {
 	case err == nil && head.Source != starter:
-		return reconcile.Offer{Policy: inForce, Source: head.Source}, nil, nil
-	case err != nil && !errors.Is(err, reconcile.ErrNoPolicy):
-		return reconcile.Offer{}, nil, err
+		return revision.LoadedPolicy{Policy: inForce, Source: head.Source}, nil, nil
+	case err != nil && !errors.Is(err, revision.ErrNoPolicy):
+		return revision.LoadedPolicy{}, nil, err
 	case len(s.StarterOrgs) > 0:
 		p, problems := starterFor(s.StarterOrgs...)
 		return offer(starter, p, problems)
 	case s.engine.App == nil:
-		return reconcile.Offer{}, nil, errors.New("there is no policy: " +
+		return revision.LoadedPolicy{}, nil, errors.New("there is no policy: " +
 			"set PLUMBLINE_POLICY or --policy, or write one with `plumbline init`")
 	}
-	app, err := s.engine.Identity(ctx)
+	app, err := s.engine.Installations.Identity(ctx)
 	if err != nil {
-		return reconcile.Offer{}, nil, err
+		return revision.LoadedPolicy{}, nil, err
 	}
 	// An enterprise has no login. Only its own orgs can install its App, so the starter can report on them all.
 	p, problems := starterFor(cmp.Or(app.Owner.Login, "*"))
 	return offer(starter, p, problems)
 }
 
-func offer(source string, p *policy.Policy, problems policy.Problems) (reconcile.Offer, policy.Problems, error) {
+func offer(source string, p *policy.Policy, problems policy.Problems) (revision.LoadedPolicy, policy.Problems, error) {
 	if p == nil {
-		return reconcile.Offer{}, nil, fmt.Errorf("%w:\n%w", errInvalid, problems.Err())
+		return revision.LoadedPolicy{}, nil, fmt.Errorf("%w:\n%w", errInvalid, problems.Err())
 	}
-	return reconcile.Offer{Policy: p, Source: source}, problems.Warnings(), nil
+	return revision.LoadedPolicy{Policy: p, Source: source}, problems.Warnings(), nil
 }
 
 // Start puts the policy in force for a starting server. A bad one stops it, unless the store has a good one.
@@ -112,7 +113,7 @@ func (s *Source) Start(ctx context.Context) error {
 	if err == nil {
 		return nil
 	}
-	if _, _, none := s.engine.Policy(ctx); none != nil && !github.IsTransient(err) {
+	if _, _, none := s.engine.Revisions.Policy(ctx); none != nil && !github.IsTransient(err) {
 		return err
 	}
 	s.reject(ctx, err)
@@ -132,8 +133,8 @@ func (s *Source) Reload(ctx context.Context) {
 
 // publishSecrets puts this process's secrets in force, and keeps the policy.
 func (s *Source) publishSecrets(ctx context.Context, insist bool) error {
-	_, err := s.engine.Publish(ctx, reconcile.Offer{Insist: insist})
-	if errors.Is(err, reconcile.ErrNoPolicy) {
+	_, err := s.engine.Revisions.Publish(ctx, revision.LoadedPolicy{Insist: insist})
+	if errors.Is(err, revision.ErrNoPolicy) {
 		return nil
 	}
 	return err
@@ -149,7 +150,7 @@ func (s *Source) publish(ctx context.Context, insist bool) error {
 		return err
 	}
 	offer.Insist = insist
-	revision, err := s.engine.Publish(ctx, offer)
+	revision, err := s.engine.Revisions.Publish(ctx, offer)
 	if err != nil {
 		return fmt.Errorf("%w: %w", errStore, err)
 	}
@@ -175,7 +176,7 @@ func (s *Source) reject(ctx context.Context, fault error) {
 	}
 	s.fault = fault.Error()
 	// Secrets still rotate.
-	if err := errors.Join(s.publishSecrets(ctx, false), s.engine.Reject(ctx, fault)); err != nil {
+	if err := errors.Join(s.publishSecrets(ctx, false), s.engine.Revisions.Reject(ctx, fault)); err != nil {
 		s.engine.Log.Error().Err(err).Msg(errStore.Error())
 	}
 }

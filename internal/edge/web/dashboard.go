@@ -201,7 +201,7 @@ func cutPage[T any](p *paging, r *http.Request, items []T) []T {
 func (d *dashboard) installURL(ctx context.Context) string {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	app, err := d.Engine.Identity(ctx)
+	app, err := d.Engine.Installations.Identity(ctx)
 	if err != nil {
 		return ""
 	}

@@ -111,7 +111,7 @@ func (d *dashboard) currentStatus(r *http.Request, v *viewer, org store.Org) (pl
 	if err != nil {
 		return all, err
 	}
-	remarks, err := reconcile.Remarks(r.Context(), d.store.Queries, org)
+	remarks, err := reconcile.Notices(r.Context(), d.store.Queries, org)
 	if err != nil {
 		return all, err
 	}

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -172,7 +172,7 @@ func controlsIn(rows []orgRow) []string {
 }
 
 func (d *dashboard) gaps(ctx context.Context, v *viewer) ([]plan.Finding, error) {
-	gaps, err := reconcile.Coverage.Get(ctx, d.store.Queries, store.App)
+	gaps, err := inventory.CoverageGaps.Get(ctx, d.store.Queries, store.App)
 	return slices.DeleteFunc(append([]plan.Finding{}, gaps...), func(gap plan.Finding) bool {
 		_, hidden := v.find(gap.Org)
 		return hidden != nil && !v.Admin

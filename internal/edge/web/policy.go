@@ -10,18 +10,18 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
 // policyView is the policy in force. Its files, its source and the text of a load error can name any org, so they are
 // only for a viewer from whom no org is hidden. Others get what applies to their own.
 type policyView struct {
-	Revision  int64                `json:"revision,omitempty"`
-	Since     time.Time            `json:"since,omitzero"`
-	Source    string               `json:"source,omitempty"`
-	Rejection *reconcile.Rejection `json:"rejection,omitempty"`
-	Files     []policyFile         `json:"files,omitempty"`
+	Revision  int64               `json:"revision,omitempty"`
+	Since     time.Time           `json:"since,omitzero"`
+	Source    string              `json:"source,omitempty"`
+	Rejection *revision.Rejection `json:"rejection,omitempty"`
+	Files     []policyFile        `json:"files,omitempty"`
 	// Controls is the policy as it applies to Org.
 	Org      string          `json:"org,omitempty"`
 	Controls []policyControl `json:"controls,omitempty"`
@@ -59,7 +59,7 @@ func (d *dashboard) policy(r *http.Request, v *viewer) (p policyView, err error)
 	}
 	p.Revision, p.Since = v.revision.Number, v.revision.At
 	if v.rejection.Message != "" {
-		p.Rejection = &reconcile.Rejection{Since: v.rejection.Since, Message: "The policy's admins can see why."}
+		p.Rejection = &revision.Rejection{Since: v.rejection.Since, Message: "The policy's admins can see why."}
 	}
 	if !v.seesAllOrgs {
 		return p, nil

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -41,7 +41,7 @@ type viewer struct {
 
 	revision  store.Revision
 	policy    *policy.Policy
-	rejection reconcile.Rejection
+	rejection revision.Rejection
 }
 
 func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
@@ -50,8 +50,8 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 		return nil, err
 	}
 	ctx, v := r.Context(), &viewer{Person: person}
-	v.revision, v.policy, err = d.Engine.Policy(ctx)
-	if errors.Is(err, reconcile.ErrNoPolicy) {
+	v.revision, v.policy, err = d.Engine.Revisions.Policy(ctx)
+	if errors.Is(err, revision.ErrNoPolicy) {
 		return v, nil
 	} else if err != nil {
 		return nil, err
@@ -82,7 +82,7 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 		return !slices.ContainsFunc(v.orgs, func(o store.Org) bool { return strings.EqualFold(o.Name, entry) })
 	})
 	if len(v.orgs) > 0 {
-		v.rejection, err = reconcile.PolicyRejection.Get(ctx, d.store.Queries, store.App)
+		v.rejection, err = revision.PolicyRejection.Get(ctx, d.store.Queries, store.App)
 	}
 	return v, err
 }

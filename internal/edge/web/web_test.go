@@ -11,7 +11,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control/permissions"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -77,7 +77,7 @@ func TestPagesSpellOutWhatWouldReorderText(t *testing.T) {
 	const text = "<b>safe\u202eevil"
 	for name, body := range map[string]view{
 		"audit":  auditView{Entries: []auditEntry{{Entry: []byte(`{"name": "` + text + `"}`)}}},
-		"policy": policyView{Files: []policyFile{{"plumbline.yml", text}}, Rejection: &reconcile.Rejection{Message: text}},
+		"policy": policyView{Files: []policyFile{{"plumbline.yml", text}}, Rejection: &revision.Rejection{Message: text}},
 	} {
 		page := httptest.NewRecorder()
 		newSite("", zerolog.Nop()).render(page, http.StatusOK, layout{Page: name, Body: body})

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -39,7 +39,7 @@ func (d *dashboard) welcome(w http.ResponseWriter, r *http.Request) {
 	if err != nil {
 		// Without webhooks, the installation would be found only by the next poll.
 		if id > 0 && d.hints.Allow() {
-			hint := reconcile.Installation(strconv.FormatInt(id, 10))
+			hint := work.Installation(strconv.FormatInt(id, 10))
 			if err := d.store.Update(r.Context(), func(tx *store.Tx) error { return tx.Enqueue(r.Context(), hint) }); err != nil {
 				d.showNotice(w, v, d.explain(r, err))
 				return

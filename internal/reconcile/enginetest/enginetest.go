@@ -8,6 +8,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/kinds"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -33,12 +34,12 @@ func New(t *testing.T, sim *simulator.Sim, policyText string, orgs ...*simulator
 	must(err)
 	engine, err := reconcile.New(ctx, reconcile.Config{Store: db, App: app, Kinds: kinds.All(kinds.Options{})})
 	must(err)
-	_, err = engine.Identity(ctx)
+	_, err = engine.Installations.Identity(ctx)
 	must(err)
 
 	p, problems := policy.LoadFiles(map[string][]byte{"plumbline.yml": []byte(policyText)}, "plumbline.yml")
 	must(problems.Err())
-	_, err = engine.Publish(ctx, reconcile.Offer{Policy: p})
+	_, err = engine.Revisions.Publish(ctx, revision.LoadedPolicy{Policy: p})
 	must(err)
 	must(db.Update(ctx, func(tx *store.Tx) error {
 		for _, org := range orgs {

@@ -1,0 +1,39 @@
+package reconcile
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+// cached keeps something that was read from the store, until this org run changes it there.
+type cached[T any] struct {
+	// mu is held alone to fill the cache, and is shared by those who change the store.
+	mu    sync.RWMutex
+	value atomic.Pointer[T]
+}
+
+// get returns the value, which the caller must not change.
+func (c *cached[T]) get(load func() (T, error)) (T, error) {
+	if value := c.value.Load(); value != nil {
+		return *value, nil
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if value := c.value.Load(); value != nil {
+		return *value, nil
+	}
+	value, err := load()
+	if err == nil {
+		c.value.Store(&value)
+	}
+	return value, err
+}
+
+// change runs a commit that outdates the value. The commit can start other work at once, and that work must not get
+// the old value, so the cache stays empty until the commit is over.
+func (c *cached[T]) change(commit func() error) error {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	c.value.Store(nil)
+	return commit()
+}

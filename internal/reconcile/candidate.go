@@ -1,0 +1,85 @@
+package reconcile
+
+import (
+	"context"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// planCandidate plans the candidate. In the org it also decides on it.
+func (r *controlPass) planCandidate(ctx context.Context) error {
+	if planned, err := r.dryRunCandidate(ctx); !planned || r.pass.Repo != nil {
+		return err
+	}
+	if r.pass.IsTakenOver(r.stored) {
+		// What was held has nothing left to delete.
+		r.stored.Peak = store.Impact{}
+	}
+	return r.pass.decide(ctx, r.stored, r.Candidate)
+}
+
+// dryRunCandidate plans the candidate, unless that has to wait.
+func (r *controlPass) dryRunCandidate(ctx context.Context) (planned bool, err error) {
+	ev, err := r.pass.NewEvaluation(ctx, r.stored, r.stored.Candidate)
+	if ev == nil {
+		return false, err
+	}
+	var before store.Assessment
+	if r.Candidate != nil {
+		before = *r.Candidate
+	}
+	candidate, err := ev.DryRun(ctx, before)
+	r.pass.handle(ctx, err)
+	if candidate != nil {
+		r.Candidate = candidate
+		r.pass.foundAhead = r.pass.foundAhead || r.stored.Hold != "" && candidate.Ahead && !before.Ahead
+	}
+	return candidate != nil, nil
+}
+
+// decide makes a candidate's next move.
+func (ps *pass) decide(ctx context.Context, c store.Control, inOrg *store.Assessment) error {
+	facts, err := ps.rolloutFacts(ctx, c, inOrg)
+	if err != nil {
+		return err
+	}
+	switch move, reason := rollout.NextMove(c, facts); move {
+	case rollout.MoveScan:
+		ps.needsImpactScan = true
+	case rollout.MoveAccept:
+		ps.scannedAt = c.ScannedAt
+		if facts.InRepos && c.ScannedAt.IsZero() {
+			ps.scannedAt = time.Now().UTC()
+		}
+		return ps.run.editCandidate(ctx, c, rollout.Accept)
+	case rollout.MoveHold:
+		if c.Hold == "" {
+			ps.log(ctx, c).Warn().Str("reason", reason).Msg("a rollout is held")
+			// Repairs that waited for this decision are due now.
+			ps.needsRollout = ps.needsRollout || facts.Size.Ahead > 0
+		}
+		return ps.run.editCandidate(ctx, c, func(c *store.Control) { c.Hold, c.Peak = reason, facts.Size.Peak(*c, inOrg) })
+	}
+	return nil
+}
+
+func (ps *pass) rolloutFacts(ctx context.Context, c store.Control, inOrg *store.Assessment) (rollout.Facts, error) {
+	db := ps.run.Store
+	hasStates, err := db.InRepos(ctx, ps.Org.ID, c.ID)
+	facts := rollout.Facts{InOrg: inOrg, Limits: ps.Policy.Limits, InRepos: inOrg.PerRepo || hasStates, Listed: ps.Org.Listed}
+	switch {
+	case err != nil || !facts.InRepos:
+	case c.ScannedAt.IsZero():
+		facts.Repos, err = db.CountRepos(ctx, ps.Org.ID)
+	default:
+		err = db.EachState(ctx, ps.Org.ID, c.ID, func(state store.State) error {
+			if state.Repo != 0 && state.Candidate != nil {
+				facts.Size.Add(state.Candidate, ps.run.kinds.Of(c.ID))
+			}
+			return nil
+		})
+	}
+	return facts, err
+}

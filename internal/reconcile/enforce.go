@@ -1,0 +1,195 @@
+package reconcile
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/drift"
+	"github.com/plumbline-app/plumbline/internal/reconcile/gate"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// mostRounds bounds how often one look writes and compares again.
+const mostRounds = 5
+
+// staleReadLag is how far GitHub's reads are taken to trail its webhooks, at most.
+const staleReadLag = 3 * time.Second
+
+// enforce brings the control's accepted version in line: it compares, writes what the gate allows,
+// and compares again until there is nothing more that it may write.
+func (r *controlPass) enforce(ctx context.Context) error {
+	ps := r.pass
+	ev, err := ps.NewEvaluation(ctx, r.stored, r.stored.Accepted)
+	if ev == nil {
+		return err
+	}
+	if err := ps.awaitSuccessors(ctx, ev); err != nil {
+		return err
+	}
+	if ps.IsTakenOver(r.stored) {
+		if !ev.Input.Removed {
+			return nil
+		}
+		r.Resource = ""
+	}
+	sameVersion := r.Version == ev.Version.Digest
+	ev.Input.Quick = sameVersion && ps.owns(r.stored)
+	w := &writer{control: r, evaluation: ev}
+	result, err := ev.Compare(ctx)
+	if err == nil && r.mayHaveReusedName(result) {
+		var repo *control.Repo
+		repo, err = ps.confirmRepo(github.WithFreshSince(ctx, time.Now()))
+		if err == nil && ev.Kind.Describe().EditsRepo {
+			// The stored fields may be from before a repair that another look has made.
+			ev.Repo, ev.Input.Repo = repo, repo
+			result, err = ev.Compare(ctx)
+		}
+	}
+	var newer gate.NewerVersion
+	if err == nil {
+		newer, err = r.findNewer(ctx, ev, result)
+	}
+	if err == nil {
+		result, err = ev.WithoutWeakening(ctx, newer, result)
+	}
+	before, journaled := r.State, len(r.entries)
+	if err == nil && !sameVersion {
+		r.WasOK, r.Unfixable, r.Retries, r.InLine = false, nil, nil, ""
+	}
+	for round := 1; err == nil; round++ {
+		r.takeResult(ev, result)
+		g := ev.Gate(r.State)
+		g.FollowsApproval = w.followsApproval
+		if round == 1 {
+			w.found = result.Changes
+		}
+		if g.Waiting, err = r.waiting(ctx, ev, result); err != nil {
+			return err
+		}
+		g.Newer = newer
+		if err = r.confirmFacts(ctx, ev, g, result); err != nil {
+			if round == 1 {
+				// The comparison is void, so the next look starts from where this one did.
+				before.ListAskedAt = r.ListAskedAt
+				r.State, r.entries = before, r.entries[:journaled]
+			}
+			break
+		}
+		done := w.round(ctx, g, result, round <= mostRounds)
+		if ev.Repo == nil && ev.UsesRepos && slices.ContainsFunc(r.writes, isRefused) {
+			ps.handle(ctx, r.recheckRefusedList(ctx))
+		}
+		if len(done.written) == 0 || done.err != nil {
+			usedRepos := r.UsesRepos && ev.Input.Quick
+			memory := r.Memory
+			r.Assessment = ev.Assessment(result, done.decisions)
+			r.UsesRepos = r.UsesRepos || usedRepos
+			if len(done.written) > 0 {
+				r.Memory = memory
+			}
+			if round == 1 && ev.Input.Quick && ps.target.cause.Event != "" && len(result.Changes) == 0 {
+				// An event told of a change that the read does not show, so the read may be stale.
+				ps.add(followUp{againAt: time.Now().Add(staleReadLag)})
+			}
+			if done.err == nil && ev.Input.Mode.Writes() {
+				r.NoteUnfixable(result)
+			}
+			r.scheduleNext(result, done.decisions)
+			ps.handle(ctx, r.forgetListing(ctx))
+			return done.err
+		}
+		if done.live != nil {
+			result = *done.live
+			if r.Upkeep {
+				// GitHub's answer shows Plumbline's own write and nobody else's.
+				r.InLine = result.Observed
+			}
+		} else {
+			result, err = r.compareAgain(ctx, ev)
+		}
+		if err == nil {
+			r.countDiffsAfterWrite(done.written, result)
+		}
+	}
+	if !planner.MustWait(err) {
+		r.Assessment = ev.Unreadable(r.Assessment, err)
+	}
+	return err
+}
+
+// compareAgain stores the outcome of the writes so far, and then reads the place anew.
+func (r *controlPass) compareAgain(ctx context.Context, ev *planner.Evaluation) (control.RawResult, error) {
+	if err := r.checkpoint(ctx, nil); err != nil {
+		return control.RawResult{}, err
+	}
+	return ev.Compare(github.WithFreshSince(ctx, time.Now()))
+}
+
+func isRefused(write store.Write) bool { return write.Result == store.Refused }
+
+// mayHaveReusedName reports a surprise in a repository that was reached by its stored name, which another may have taken.
+func (r *controlPass) mayHaveReusedName(result control.RawResult) bool {
+	switch {
+	case r.pass.Repo == nil || r.pass.target.cause.RepoName == r.pass.Repo.Name && !r.pass.target.cause.Late:
+		return false
+	case r.Resource != "":
+		return result.Resource != r.Resource
+	case result.Resource != "" && r.stored.Latest().Mode.Writes():
+		// It is about to be adopted.
+		return !r.pass.target.isNameCurrent()
+	}
+	return r.WasOK && len(r.Plan.Changes) == 0 && len(result.Changes) > 0 && r.Version == r.stored.Accepted.Digest
+}
+
+// takeResult takes from a result what is true whether or not anything is written.
+func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResult) {
+	r.Version, r.Memory, ev.Input.Memory = ev.Version.Digest, result.Memory, result.Memory
+	switch {
+	case result.Resource == "" || result.Resource == r.Resource:
+		r.Resource = result.Resource
+	case r.Unconfirmed != nil || len(result.Changes) == 0 && ev.Input.Mode.Writes():
+		r.Resource = result.Resource
+		adopted := store.Entry{Type: store.Adopted, Place: ev.Input.Place(), Revision: ev.Version.Revision, Resource: r.Resource}
+		r.entries = append(r.entries, adopted)
+	}
+	ev.Input.Resource = r.Resource
+	r.settleUnconfirmed(ev)
+
+	pending := map[string]bool{}
+	for _, change := range result.Changes {
+		pending[change.Digest()] = true
+	}
+	r.Retries = keepOnly(r.Retries, pending)
+	// An approval to delete is kept until the control that replaces this one is in line.
+	if ev.Input.Awaits == "" {
+		r.Approvals = keepOnly(r.Approvals, pending)
+	}
+	ps := r.pass
+	trigger := drift.Trigger{Cause: ps.target.cause, Resource: ps.target.resource, EditsRepo: ev.Kind.Describe().EditsRepo, LastRead: ps.lastRead()}
+	r.Observe(result, trigger, ps.run.Now().UTC())
+}
+
+// settleUnconfirmed stops looking for what a create with a lost answer may have made: once that has been found, or once
+// a read that cannot be stale has not found it.
+func (r *controlPass) settleUnconfirmed(ev *planner.Evaluation) {
+	if r.Unconfirmed == nil || ev.Repo != nil && ev.Repo.Archived {
+		return
+	}
+	visibleBy := r.Unconfirmed.At.Add(staleReadLag)
+	if r.Resource == "" && ev.Input.Now.Before(visibleBy) {
+		r.pass.add(followUp{againAt: visibleBy})
+		return
+	}
+	r.Unconfirmed, ev.Input.Unconfirmed = nil, nil
+}
+
+func keepOnly[V any](byDigest map[string]V, keep map[string]bool) map[string]V {
+	kept := maps.Clone(byDigest)
+	maps.DeleteFunc(kept, func(digest string, _ V) bool { return !keep[digest] })
+	return kept
+}

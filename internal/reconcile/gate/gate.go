@@ -1,0 +1,99 @@
+package gate
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// After QuietFailures attempts, a change no longer counts as under way, and people are told.
+const QuietFailures = 3
+
+// Automatic is the finding for a change that the gate allows.
+const Automatic = "A running server makes this change by itself, and so does `plumbline apply`."
+
+// Gate is the one place that decides whether a change may be written. It does no I/O.
+type Gate struct {
+	Mode            policy.Mode
+	Waiver, Pause   *store.Exception
+	State           store.State
+	PermissionsHash string
+	// FollowsApproval tells the changes that follow from an approved one which this look has just made. It may be nil.
+	FollowsApproval func(plan.Change) bool
+	// Waiting is the order, if any, that has to wait for the rest of the control.
+	Waiting plan.Order
+	Newer   NewerVersion
+	Now     time.Time
+}
+
+// Decision is the gate's answer, with the finding for a change that is not made now.
+type Decision struct {
+	Allowed  bool
+	Status   plan.Status
+	Message  string
+	Restates bool
+	// AgainAt is when the answer may change by itself.
+	AgainAt time.Time
+}
+
+func (g Gate) Decide(change plan.Change) Decision {
+	digest := change.Digest()
+	approved := g.State.Approvals[digest] != ""
+	retry := g.State.Retries[digest]
+	drifted := func(message string) Decision { return Decision{Status: plan.Drifted, Message: message} }
+	restated := func(status plan.Status, message string) Decision {
+		return Decision{Status: status, Message: message, Restates: true}
+	}
+	switch {
+	case g.Waiver != nil && (!change.Lifts || !g.Mode.Writes()):
+		return Decision{Status: plan.Waived, Message: WaivedMessage(*g.Waiver)}
+	case !g.Mode.Writes():
+		return restated(plan.Drifted, "The policy only reports this. Change it on GitHub, or set the control's mode to `manual` or `enforce`.")
+	case g.Newer.Forbids(change) && !approved:
+		return g.backwards()
+	case g.Pause != nil && !change.Lifts:
+		return drifted(fmt.Sprintf("%s paused repairs %s. An admin can restart them with `/plumbline resume`.", g.Pause.Asker, prose.Until(g.Pause.End)))
+	case change.Hold != "" && !approved:
+		return restated(plan.Held, store.HeldMessage(change.Hold))
+	case g.Now.Before(retry.Until) && retry.Grants == g.PermissionsHash:
+		return Decision{Status: retry.Status, Message: retry.Message, AgainAt: retry.Until}
+	case g.Mode == policy.Manual && !approved && !change.Lifts && (g.FollowsApproval == nil || !g.FollowsApproval(change)):
+		return restated(plan.Drifted, "The control is in `manual` mode. Make the change with `/plumbline apply` or `plumbline apply`.")
+	case change.Order != "" && change.Order == g.Waiting:
+		return restated(plan.Drifted, "This change waits for the rest of its control to be in line.")
+	case g.isSlowed() && !approved && !change.Lifts:
+		return Decision{Status: plan.Drifted, Message: slowedMessage(g.State.SlowDown), AgainAt: g.State.SlowDown.Until}
+	}
+	r := restated(plan.Drifted, Automatic)
+	if retry.Failures >= QuietFailures {
+		r = drifted("GitHub keeps failing to make this change. Plumbline keeps trying, and `plumbline history` lists the attempts. If this lasts, make it by hand.")
+	}
+	r.Allowed = true
+	return r
+}
+
+func WaivedMessage(waived store.Exception) string {
+	return fmt.Sprintf("Waiver W%d of %s lasts %s. End it sooner with `/plumbline unwaive W%[1]d`.", waived.ID, waived.Asker, prose.Until(waived.End))
+}
+
+// isSlowed reports drift by the actor whom the place's wait is for. Anyone else's is repaired at once, and a new
+// version of the control is rolled out at once.
+func (g Gate) isSlowed() bool {
+	slow, isDrift := g.State.SlowDown, g.State.WasOK || g.State.Unfixable != nil
+	return isDrift && slow.Actor == g.State.Cause.Actor && g.Now.Before(slow.Until)
+}
+
+// slowedMessage gives no exact wait, so that a report can list all of an actor's places under one finding.
+func slowedMessage(slow store.SlowDown) string {
+	often := "once a minute"
+	if slow.Until.Sub(slow.From) > time.Minute {
+		often = "every few minutes"
+	}
+	return fmt.Sprintf("%s keeps changing this, so it is repaired only %s. Stop that, or ask for a waiver.",
+		cmp.Or(slow.Actor, "Something"), often)
+}

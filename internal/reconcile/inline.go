@@ -1,0 +1,165 @@
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	// retryPatience is how long a guest waits in all, in one org, for retries and for GitHub to finish its part.
+	retryPatience = 15 * time.Second
+	// mostAttempts is how often a task may fail in a row before a guest stops waiting for it.
+	mostAttempts = 3
+	// nap is short, because a guest also makes the repairs that a server queues meanwhile.
+	nap = 100 * time.Millisecond
+	// serversTurn is long enough for a server to find an org free.
+	serversTurn = time.Second
+)
+
+var errNewPolicy = errors.New("another policy came into force meanwhile: plan again")
+
+// inlineRun is a one-shot command that works in an org, perhaps beside a server.
+type inlineRun struct {
+	*Engine
+	org      int64
+	run      *orgRun
+	patience time.Duration
+	// stuck is set if all that the last slice did was to fail again.
+	stuck bool
+}
+
+// RunInline takes an org's lock from outside the server, calls act, and then does the work that is due.
+// What keeps failing is left in the queue, and shows in the org's standing.
+func (e *Engine) RunInline(ctx context.Context, org int64, act func(context.Context, Env) error) error {
+	return e.runInline(ctx, org, func(ctx context.Context, run *orgRun) error { return act(ctx, run.env()) })
+}
+
+func (e *Engine) runInline(ctx context.Context, org int64, act func(context.Context, *orgRun) error) error {
+	g := &inlineRun{Engine: e, org: org, patience: retryPatience}
+	defer g.unlock()
+	if err := g.lock(ctx); err != nil {
+		return err
+	}
+	inForce := g.run.current.Load().Revision.Digest
+	if err := act(github.WithWriteGuard(ctx, g.run.lock.Check), g.run); err != nil {
+		return err
+	}
+	for {
+		next, err := g.workOneSlice(ctx)
+		head, headErr := e.Store.Head(ctx)
+		err = errors.Join(err, ctx.Err(), headErr)
+		switch {
+		case err != nil:
+			return err
+		case head.Digest != inForce:
+			return errNewPolicy
+		case next.IsZero() || g.shouldGiveUp(next) && (g.stuck || !g.run.awaitsBatch(ctx)):
+			return nil
+		}
+		if err := errors.Join(sleep(ctx, min(time.Until(next), nap)), g.makeWayForCommands(ctx)); err != nil {
+			return err
+		}
+	}
+}
+
+func (g *inlineRun) lock(ctx context.Context) error {
+	lock, err := g.Store.LockOrg(ctx, g.org)
+	for lock == nil && err == nil {
+		// A busy server would otherwise take the lock back after each slice.
+		err = g.Store.Update(ctx, func(tx *store.Tx) error { return tx.Postpone(ctx, g.org, time.Now().Add(250*time.Millisecond)) })
+		err = errors.Join(err, sleep(ctx, 50*time.Millisecond))
+		if err == nil {
+			lock, err = g.Store.LockOrg(ctx, g.org)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	g.run, err = g.beginRun(ctx, g.org, lock)
+	if g.run == nil {
+		lock.Release()
+		return errors.Join(errLeft, err)
+	}
+	return nil
+}
+
+func (g *inlineRun) unlock() {
+	if g.run != nil {
+		g.run.lock.Release()
+		g.run = nil
+	}
+}
+
+func (g *inlineRun) workOneSlice(ctx context.Context) (time.Time, error) {
+	var hopeless, hopeful atomic.Bool
+	tasks := g.run.loopTasks()
+	for name, do := range tasks {
+		tasks[name] = func(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+			next, err := do(ctx, item)
+			if err != nil && !planner.MustWait(err) && item.Attempts+1 >= mostAttempts {
+				hopeless.Store(true)
+			} else {
+				hopeful.Store(true)
+			}
+			return next, err
+		}
+	}
+	next, err := g.run.work(ctx, tasks, nil)
+	g.stuck = hopeless.Load() && !hopeful.Load()
+	return next, err
+}
+
+// shouldGiveUp decides against waiting for the next work. A rate limit is waited for, however long it lasts.
+func (g *inlineRun) shouldGiveUp(next time.Time) bool {
+	if g.run.GitHub().Budget().BlockedUntil.After(time.Now()) {
+		return false
+	}
+	wait := max(0, time.Until(next))
+	g.patience -= min(wait, nap)
+	return wait > max(0, g.patience) || g.stuck
+}
+
+// makeWayForCommands gives the org up for a while if a comment waits: only a server answers it, and it may say `pause`.
+// What the server writes meanwhile goes to [Config.OnWrite] too.
+func (g *inlineRun) makeWayForCommands(ctx context.Context) error {
+	waiting, err := g.Store.DueWork(ctx, g.org, []string{work.Commands(g.org).Task}, 1)
+	if len(waiting) == 0 || err != nil {
+		return err
+	}
+	last, err := g.Store.Entries(ctx, store.Filter{Orgs: []int64{g.org}, Limit: 1})
+	if err != nil {
+		return err
+	}
+	g.unlock()
+	err = sleep(ctx, serversTurn)
+	if err == nil {
+		err = g.lock(ctx)
+	}
+	if err != nil || g.OnWrite == nil || len(last) == 0 {
+		return err
+	}
+	writes, err := g.Store.Writes(ctx, store.Filter{Orgs: []int64{g.org}, After: last[0].Seq})
+	for _, write := range slices.Backward(writes) {
+		g.OnWrite(write)
+	}
+	return err
+}
+
+// sleep waits, unless the context ends first.
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}

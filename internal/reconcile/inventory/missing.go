@@ -1,0 +1,42 @@
+package inventory
+
+import (
+	"bytes"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+)
+
+// MissedRepo is a read by id that found no repository.
+type MissedRepo struct {
+	// Event is the webhook that led to the read, if one did.
+	Event string
+	// Stored is set if the repository was known, and was not in doubt already.
+	Stored bool
+	// First is set unless the read before this one failed too. missingFor is the time since the first that failed.
+	First      bool
+	MissingFor time.Duration
+}
+
+// Decide says that the repository is gone, or else how long to wait for the next read. GitHub answers 404 by mistake
+// at times, above all for a new repository, so one such answer proves nothing by itself.
+func (m MissedRepo) Decide(poll time.Duration) (wait time.Duration, gone bool) {
+	switch {
+	case m.Event == "repository.deleted", m.Event == "repository.transferred" && m.Stored:
+		return 0, true
+	case !m.First && m.MissingFor >= poll:
+		return 0, true
+	case m.Event == "" && !m.Stored:
+		// A listing or an earlier read has missed it too, so the 404 is likely to last.
+		return poll - m.MissingFor, false
+	}
+	return min(max(m.MissingFor, 250*time.Millisecond), poll-m.MissingFor), false
+}
+
+// SameFacts reports whether a new reading changes nothing that a selector goes by. Unread properties change nothing.
+func SameFacts(known, read control.Repo) bool {
+	if read.Properties == nil {
+		read.Properties = known.Properties
+	}
+	return bytes.Equal(control.JSON(known), control.JSON(read))
+}

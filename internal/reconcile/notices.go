@@ -1,0 +1,78 @@
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile/drift"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// noticesNote are findings about an org that come from no control, by their subject.
+const noticesNote store.Note[[]plan.Finding] = "remarks"
+
+// Notices returns what extensions have to say about an org, and who keeps changing its controls, for plans and reports.
+func Notices(ctx context.Context, q store.Queries, org store.Org) ([]plan.Finding, error) {
+	findings, err := noticesNote.Get(ctx, q, org.ID)
+	notices, noticesErr := flappingNotices(ctx, q, org.ID)
+	findings = append(findings, notices...)
+	for i := range findings {
+		findings[i].Org = org.Login
+	}
+	return findings, errors.Join(err, noticesErr)
+}
+
+// SetNotice replaces what is said of a subject, which stands in for a control. An empty message withdraws it.
+func (run *orgRun) SetNotice(ctx context.Context, subject string, status plan.Status, message string) error {
+	revise := func(q store.Queries) (revised []plan.Finding, changed bool, err error) {
+		known, err := noticesNote.Get(ctx, q, run.id)
+		var before plan.Finding
+		for _, finding := range known {
+			if finding.Control == subject {
+				before = finding
+			} else {
+				revised = append(revised, finding)
+			}
+		}
+		if message != "" {
+			revised = append(revised, plan.Finding{Place: plan.Place{Control: subject}, Status: status, Message: message})
+		}
+		return revised, before.Message != message, err
+	}
+	if _, changed, err := revise(run.Store.Queries); !changed || err != nil {
+		return err
+	}
+	if message != "" {
+		run.Log.Warn().Str("org", run.Org().Login).Msg(message)
+	}
+	return run.Store.Update(ctx, func(tx *store.Tx) error {
+		revised, _, err := revise(tx.Queries)
+		return errors.Join(err, noticesNote.Put(ctx, tx, run.id, revised), run.Record(ctx, tx, run.id))
+	})
+}
+
+// refreshReports has every managed org's reports brought up to date.
+func (e *Engine) refreshReports(ctx context.Context, tx *store.Tx) error {
+	orgs, err := tx.Orgs(ctx)
+	for _, org := range orgs {
+		if org.Name != "" && err == nil {
+			err = tx.Enqueue(ctx, e.extensionWork(org.ID, time.Time{}, func(x Extension) bool { return x.OnChange })...)
+		}
+	}
+	return err
+}
+
+const repairCounts store.Note[[]drift.RepairCount] = "repair_counts"
+
+// flappingNotices names each actor who keeps changing a control in an org.
+func flappingNotices(ctx context.Context, q store.Queries, org int64) (notices []plan.Finding, err error) {
+	counts, err := repairCounts.Get(ctx, q, org)
+	for _, c := range counts {
+		if c.IsFlapping() && !c.IsOver(time.Now()) {
+			notices = append(notices, plan.Finding{Place: plan.Place{Control: c.Control}, Status: plan.OK, Message: c.Notice()})
+		}
+	}
+	return notices, err
+}

@@ -1,0 +1,125 @@
+package planner
+
+import (
+	"context"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/gate"
+	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// Evaluation is the question of how one version of a control stands in a scene.
+type Evaluation struct {
+	*PlaceState
+	Control   store.Control
+	Version   *store.Version
+	Kind      control.Driver
+	Input     control.RawInput
+	Clients   *control.Clients
+	UsesRepos bool
+	// HasSuccessorsInRepos is set for a removal whose successors go by the list of repositories.
+	HasSuccessorsInRepos bool
+}
+
+// NewEvaluation prepares an inquiry. It returns nil for a repository if the org must be read first.
+func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version *store.Version) (*Evaluation, error) {
+	state := s.State(c)
+	ev := &Evaluation{PlaceState: s, Control: c, Version: version, Kind: s.Planner.Kinds.Kind(c.Kind)}
+	ev.Input = control.RawInput{Spec: version.Spec, Memory: state.Memory, Target: control.Target{
+		Org: control.Org{ID: s.Org.ID, Login: s.Org.Login, Web: s.Client.Host().Web, Selected: s.Org.Selected}, Repo: s.Repo,
+		ID: c.ID, Mode: rollout.ModeOf(c, version), Now: s.Planner.Now(), Policy: s.Policy,
+		Superseded: version != c.Latest(), Removed: version.Removed, Resource: state.Resource,
+	}}
+	if state.Unconfirmed != nil {
+		ev.Input.Unconfirmed = state.Unconfirmed.Body
+	}
+	if s.Planner.App != nil {
+		ev.Input.Org.AppID = s.Planner.App.ID()
+	}
+	if s.Repo != nil {
+		inOrg := s.OrgAssessment(c, version)
+		if inOrg == nil {
+			return nil, nil
+		}
+		ev.Input.OrgMemory = inOrg.Memory
+	}
+	family := s.Planner.Kinds.Family(c.Kind)
+	for id := range s.States {
+		if resource := s.States[id].Resource; resource != "" && id != c.ID && s.Planner.Kinds.Of(id).Family == family {
+			ev.Input.Taken = append(ev.Input.Taken, resource)
+		}
+	}
+	if s.IsTakenOver(c) {
+		ev.Input.Resource = ""
+	} else if state.Resource == "" && version == c.Latest() {
+		ev.Input.Leaving = s.releasedResources(c)
+	}
+	for _, x := range s.Exceptions {
+		if ev.lifts(x) {
+			ev.Input.Lifted = append(ev.Input.Lifted, control.Repo{ID: x.Repo, Name: x.RepoName})
+		}
+	}
+	ev.Clients = &control.Clients{
+		GitHub: s.Client, Secrets: s.Planner.Revisions.SecretsFor(s.Revision, s.Org.ID), Repos: ev.allRepos,
+		Pins: storedPins{store: s.Planner.Store, readOnly: s.draft != nil},
+	}
+	return ev, nil
+}
+
+func (ev *Evaluation) lifts(x store.Exception) bool {
+	return ev.Kind.Describe().Lifts && !x.Pause && x.Control == ev.Control.ID && x.Repo != 0
+}
+
+// readLifted brings the waived repositories up to date, so that whoever takes one's name is not spared in its place.
+func (ev *Evaluation) readLifted(ctx context.Context) error {
+	var lifted []control.Repo
+	for _, known := range ev.Input.Lifted {
+		repo, err := ev.Reader.ReadRepo(ctx, known.ID, known.Name)
+		if repo == nil && err == nil {
+			// One 404 may be GitHub's mistake, and must not end the waiver.
+			repo, err = ev.Reader.ReadRepo(github.WithoutCache(ctx), known.ID, known.Name)
+		}
+		switch {
+		case control.IsLasting(err):
+			lifted = append(lifted, known)
+		case err != nil:
+			return err
+		case repo != nil:
+			lifted = append(lifted, *repo)
+		}
+	}
+	ev.Input.Lifted = lifted
+	return nil
+}
+
+func (ev *Evaluation) allRepos(ctx context.Context) ([]control.Repo, error) {
+	if ev.Org.Selected {
+		return nil, errSelected
+	}
+	ev.UsesRepos = true
+	return ev.repos(ctx)
+}
+
+func (ev *Evaluation) Gate(state store.State) gate.Gate {
+	if state.Version != ev.Version.Digest {
+		state.Retries, state.SlowDown = nil, store.SlowDown{}
+	}
+	return gate.Gate{Mode: ev.Input.Mode, Waiver: ev.exception(false), Pause: ev.exception(true), State: state, PermissionsHash: ev.PermissionsHash(), Now: ev.Planner.Now()}
+}
+
+// exception returns a pause, or else a waiver, that covers the inquiry.
+func (ev *Evaluation) exception(pause bool) *store.Exception {
+	for _, x := range ev.Exceptions {
+		if x.Pause == pause && ev.IsCoveredBy(x) {
+			return &x
+		}
+	}
+	return nil
+}
+
+func (ev *Evaluation) IsCoveredBy(x store.Exception) bool {
+	return (x.Control == "" || x.Control == ev.Control.ID) && (x.Repo == 0 || x.Repo == ev.repoID()) &&
+		(x.Version == "" || x.Version == ev.Control.Latest().Digest)
+}

@@ -1,0 +1,108 @@
+package planner
+
+import (
+	"context"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
+	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Snapshot is an org under one revision of the policy. It is never changed, only replaced.
+type Snapshot struct {
+	Org      store.Org
+	Client   *github.Client
+	Reader   inventory.RepoReader
+	Revision store.Revision
+	// Policy is nil if the org is not to be touched.
+	Policy *policy.Org
+	// Controls are in the order in which they are applied.
+	Controls []store.Control
+	// Families has those of which the org has had a control since this revision was taken up.
+	Families map[string]bool
+	// hasRemovals is set if any control has left the policy, and is still to be deleted.
+	hasRemovals bool
+}
+
+func (w *Snapshot) Control(id string) (store.Control, bool) {
+	i := slices.IndexFunc(w.Controls, func(c store.Control) bool { return c.ID == id })
+	if i < 0 {
+		return store.Control{}, false
+	}
+	return w.Controls[i], true
+}
+
+// PermissionsHash identifies the permissions that the App has in the org.
+func (w *Snapshot) PermissionsHash() string { return plan.Hash(control.JSON(w.Org.Permissions)) }
+
+func (w *Snapshot) Place(controlID string, repo *control.Repo) plan.Place {
+	return control.Target{Org: control.Org{Login: w.Org.Login}, Repo: repo, ID: controlID}.Place()
+}
+
+// NewSnapshot sets a policy beside an org's stored controls. It also returns those that are let go of.
+// drafted is for a policy that follows the revision, and is not in force yet.
+func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revision, p *policy.Policy, drafted revision.LastModes) (
+	*Snapshot, []store.Control, error,
+) {
+	stored, err := e.Store.Controls(ctx, org.ID)
+	if err != nil {
+		return nil, nil, err
+	}
+	orgPolicy, delegated, err := e.delegate(ctx, org.ID, p.For(org.Name), stored)
+	if err != nil {
+		return nil, nil, err
+	}
+	// The caller has already given org the name that this policy has for it.
+	known, err := e.Store.Org(ctx, org.ID)
+	if err != nil {
+		return nil, nil, err
+	}
+	wasManaged := known.Name != "" || len(stored) > 0
+	w := &Snapshot{Org: org, Client: e.Installations.Client(org), Reader: e.Installations.ReposOf(org), Revision: rev, Policy: orgPolicy}
+	var released []store.Control
+	for _, kind := range e.Kinds.All {
+		info := kind.Describe()
+		for _, declared := range kind.Declared(w.Policy) {
+			c := store.Control{ID: declared.ID, Kind: info.Name}
+			if i := slices.IndexFunc(stored, func(s store.Control) bool { return s.ID == c.ID }); i >= 0 {
+				c = stored[i]
+				stored = slices.Delete(stored, i, i+1)
+			}
+			version := store.Version{Revision: rev.Number, Mode: declared.Mode, Spec: declared.Spec, Delegated: slices.Contains(delegated, c.ID)}
+			version.Partial = org.Selected && declared.Mode.Writes()
+			version.OrgWasManaged = wasManaged
+			c.AboveCeiling = declared.Mode.AtMost(w.Policy.Ceiling) != declared.Mode
+			w.Controls = append(w.Controls, rollout.Propose(c, version))
+		}
+		for _, c := range stored {
+			if c.Kind != info.Name {
+				continue
+			}
+			mode := policy.Off
+			if info.Deletes {
+				mode, err = e.removalMode(ctx, w, c, drafted)
+			}
+			if err != nil {
+				return nil, nil, err
+			}
+			if !mode.Writes() {
+				released = append(released, c)
+				continue
+			}
+			removal := store.Version{Revision: rev.Number, Mode: mode, Spec: c.Accepted.Spec, Removed: true}
+			removal.Delegated, c.MissingAt = c.Accepted.Delegated, rev.Number
+			w.Controls, w.hasRemovals = append(w.Controls, rollout.Propose(c, removal)), true
+		}
+	}
+	w.Families = map[string]bool{}
+	for _, c := range w.Controls {
+		w.Families[e.Kinds.Family(c.Kind)] = true
+	}
+	return w, released, nil
+}

@@ -1,0 +1,31 @@
+package planner
+
+import (
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// releasedResources returns the resources here that a control may take over, each with whether it may be put to another use.
+func (s *PlaceState) releasedResources(c store.Control) map[string]bool {
+	resources := map[string]bool{}
+	if !s.hasRemovals {
+		return resources
+	}
+	for _, old := range s.Controls {
+		if resource := s.States[old.ID].Resource; resource != "" && rollout.Succeeds(c, old) && !s.IsTakenOver(old) {
+			resources[resource] = old.Latest().Mode == policy.Enforce || c.Latest().Mode == policy.Manual
+		}
+	}
+	return resources
+}
+
+// IsTakenOver reports whether a control has left the policy, and its resource here is now another's.
+func (s *PlaceState) IsTakenOver(old store.Control) bool {
+	resource := s.States[old.ID].Resource
+	return resource != "" && old.Latest().Removed && slices.ContainsFunc(s.Controls, func(c store.Control) bool {
+		return c.Kind == old.Kind && !c.Latest().Removed && s.States[c.ID].Resource == resource
+	})
+}

@@ -1,0 +1,78 @@
+package reconcile
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/gate"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// refused notes that a change was refused, by GitHub or by its control, and when to try it again.
+func (w *writer) refused(change plan.Change, err error) gate.Decision {
+	r := w.control
+	retry := store.Retry{Count: r.Retries[change.Digest()].Count + 1}
+	retry.Status, retry.Message = w.evaluation.ExplainRefusal(err)
+	longest := time.Until(r.nextSweep())
+	if problem, isProblem := errors.AsType[*control.Problem](err); isProblem && problem.Passing {
+		longest = r.pass.run.Poll / 2
+	}
+	retry.Until = time.Now().Add(gate.RetryWait(retry, r.pass.run.Poll, longest))
+	r.setRetry(change, retry)
+	return gate.Decision{Status: retry.Status, Message: retry.Message, AgainAt: retry.Until}
+}
+
+// failed counts an attempt that ended in a server error, or without an answer.
+func (w *writer) failed(change plan.Change) {
+	old := w.control.Retries[change.Digest()]
+	w.control.setRetry(change, store.Retry{Count: old.Count, Failures: old.Failures + 1})
+}
+
+// countDiffsAfterWrite counts the differences that accepted writes have left. The same one twice stops the writing.
+func (r *controlPass) countDiffsAfterWrite(written []plan.Change, result control.RawResult) {
+	for _, change := range result.Changes {
+		if !slices.ContainsFunc(written, func(w plan.Change) bool { return w.Part == change.Part }) {
+			continue
+		}
+		retry := store.Retry{Count: r.Retries[change.Digest()].Count + 1}
+		if retry.Count >= 2 {
+			retry.Until, retry.Status = r.nextSweep(), plan.Drifted
+			retry.Message = "GitHub accepts this change but does not keep it, so it is tried again only on each sweep. " +
+				"Check that the org's plan and enterprise allow it, or take it out of the policy."
+		}
+		r.setRetry(change, retry)
+	}
+}
+
+func (r *controlPass) setRetry(change plan.Change, retry store.Retry) {
+	retries := map[string]store.Retry{}
+	maps.Copy(retries, r.Retries)
+	retry.Grants = r.pass.PermissionsHash()
+	retries[change.Digest()] = retry
+	r.Retries = retries
+}
+
+// nextSweep returns a time that the next sweep comes after. The org is polled more often, and waits a whole interval.
+func (r *controlPass) nextSweep() time.Time {
+	interval := r.pass.run.Sweep
+	if r.pass.Repo != nil {
+		interval /= 2
+	}
+	return time.Now().Add(interval)
+}
+
+// scheduleNext asks for another look when something is due before the next sweep.
+func (r *controlPass) scheduleNext(result control.RawResult, decisions []gate.Decision) {
+	if result.Recheck > 0 {
+		r.pass.add(followUp{againAt: time.Now().Add(result.Recheck)})
+	}
+	for _, decided := range decisions {
+		if time.Until(decided.AgainAt) < r.pass.run.Sweep/3 {
+			r.pass.add(followUp{againAt: decided.AgainAt})
+		}
+	}
+}

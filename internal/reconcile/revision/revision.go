@@ -1,0 +1,284 @@
+package revision
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// ErrNoPolicy means that the store has no revision yet.
+var ErrNoPolicy = errors.New("no valid policy has been loaded yet")
+
+// ErrUpgrade marks a stored revision that this build cannot read.
+var ErrUpgrade = errors.New("upgrade it")
+
+// LoadedPolicy is a policy as one process found it.
+type LoadedPolicy struct {
+	// Policy is nil to keep the policy in force, and offer only this process's secrets.
+	Policy *policy.Policy
+	Source string
+	// Insist brings back even a policy or secret that a later revision has superseded.
+	Insist bool
+	// Newest is Insist for the policy alone: its source knows that there is no later one.
+	Newest bool
+	// Pin, if it has a name, is stored with the policy.
+	Pin store.Pin
+	// LastModes come from the commits between the policy in force and this one.
+	LastModes LastModes
+}
+
+// Digest identifies the offered policy, as [store.Revision] does.
+func (o LoadedPolicy) Digest() string {
+	return plan.Hash(control.JSON(o.Policy.Files), []byte(o.Policy.Name))
+}
+
+// Rejection is why the newest policy could not be loaded.
+type Rejection struct {
+	Message string    `json:"message"`
+	Since   time.Time `json:"since"`
+}
+
+// PolicyRejection is the App's note of the newest policy's fault. It is blank while that policy is in force.
+const PolicyRejection store.Note[Rejection] = "policy_rejection"
+
+// rejectionSeen is when a server last met that fault.
+const rejectionSeen store.Note[time.Time] = "policy_rejection_seen"
+
+// Manager keeps the policy in force, and makes new revisions of it. It is safe for concurrent use.
+type Manager struct {
+	store *store.Store
+	log   zerolog.Logger
+	poll  time.Duration
+	// onRejection is called when the newest policy has been rejected, and when that has ended.
+	onRejection func(context.Context, *store.Tx) error
+
+	secrets *vault
+	policy  atomic.Pointer[cachedPolicy]
+
+	publishing sync.Mutex
+	// offered is what this process last had on its disk.
+	offered store.Revision
+	// ignored is set if another policy was in force then, and rejected if it has found a bad one there since.
+	ignored, rejected bool
+}
+
+const fingerprintKey store.Note[[]byte] = "fingerprint_key"
+
+// NewManager returns the manager of a store's revisions. The first one also stores the key to the secrets' fingerprints.
+func NewManager(ctx context.Context, s *store.Store, log zerolog.Logger, poll time.Duration,
+	onRejection func(context.Context, *store.Tx) error,
+) (*Manager, error) {
+	m := &Manager{store: s, log: log, poll: poll, onRejection: onRejection, secrets: &vault{}}
+	return m, s.Update(ctx, func(tx *store.Tx) (err error) {
+		m.secrets.key, err = fingerprintKey.Get(ctx, tx.Queries, store.App)
+		if m.secrets.key != nil || err != nil {
+			return err
+		}
+		m.secrets.key = []byte(rand.Text())
+		return fingerprintKey.Put(ctx, tx, store.App, m.secrets.key)
+	})
+}
+
+type cachedPolicy struct {
+	digest string
+	*policy.Policy
+}
+
+// Policy returns the revision in force, and its policy.
+func (m *Manager) Policy(ctx context.Context) (store.Revision, *policy.Policy, error) {
+	head, err := m.store.Head(ctx)
+	if err != nil {
+		return head, nil, err
+	}
+	p, err := m.PolicyOf(ctx, m.store.Queries, head)
+	return head, p, err
+}
+
+// PolicyOf is readRevision for the revision in force, which it keeps at hand.
+func (m *Manager) PolicyOf(ctx context.Context, q store.Queries, rev store.Revision) (*policy.Policy, error) {
+	p, err := m.ReadRevision(ctx, q, rev)
+	if err == nil {
+		m.policy.Store(&cachedPolicy{rev.Digest, p})
+	}
+	return p, err
+}
+
+func (m *Manager) ReadRevision(ctx context.Context, q store.Queries, rev store.Revision) (*policy.Policy, error) {
+	if rev.Number == 0 {
+		return nil, ErrNoPolicy
+	}
+	if loaded := m.policy.Load(); loaded != nil && loaded.digest == rev.Digest {
+		return loaded.Policy, nil
+	}
+	files, err := q.RevisionFiles(ctx, rev.Number)
+	if err != nil {
+		return nil, err
+	}
+	p, problems := policy.LoadFiles(files, rev.Entry)
+	if p == nil {
+		return nil, fmt.Errorf("this build cannot read revision %d of the policy; %w: %w",
+			rev.Number, ErrUpgrade, problems.Err())
+	}
+	return p, nil
+}
+
+// Publish makes an offered policy and this process's secrets a new revision, if they are news, and has
+// every org polled. It returns the revision in force.
+func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revision, error) {
+	m.publishing.Lock()
+	defer m.publishing.Unlock()
+	var head, next, offered store.Revision
+	err := m.store.Update(ctx, func(tx *store.Tx) (err error) {
+		if head, err = tx.Head(ctx); err != nil {
+			return err
+		}
+		var p *policy.Policy
+		if next, offered, p, err = m.nextRevision(ctx, tx, head, loaded); err != nil {
+			return err
+		}
+		if loaded.Policy != nil {
+			unchanged := offered.Digest == m.offered.Digest && !m.rejected && !loaded.Insist && !loaded.Newest
+			if err := m.withdrawRejection(ctx, tx, unchanged); err != nil {
+				return err
+			}
+		}
+		if loaded.Pin.Name != "" {
+			if _, err := tx.Pin(ctx, loaded.Pin.Name, loaded.Pin.ID); err != nil {
+				return err
+			}
+		}
+		// Even the same policy is news if a control that awaits its deletion came back in between, switched off.
+		letsGo := len(loaded.LastModes) > 0 && next.Digest == offered.Digest
+		if next.Digest == head.Digest && maps.Equal(next.Fingerprints, head.Fingerprints) && !letsGo {
+			next = head
+			return nil
+		}
+		next.Number, next.At = head.Number+1, time.Now().UTC()
+		if letsGo {
+			next.Source = loaded.Source
+			if err := LastModesBefore(next.Number).Put(ctx, tx, store.App, loaded.LastModes); err != nil {
+				return err
+			}
+		}
+		if err := tx.AddRevision(ctx, next, p.Files); err != nil {
+			return err
+		}
+		return work.PollAll(ctx, tx)
+	})
+	if err != nil {
+		return head, err
+	}
+	if next.Number != head.Number {
+		m.log.Info().Int64("revision", next.Number).Str("source", next.Source).Msg("a new policy is in force")
+	}
+	ignored := offered.Digest != next.Digest
+	if loaded.Policy != nil && ignored && (offered.Digest != m.offered.Digest || !m.ignored) {
+		m.log.Warn().Int64("revision", next.Number).Str("source", loaded.Source).
+			Msg("this policy has been superseded, and is ignored; to go back to it, run `plumbline apply` or edit it")
+	}
+	m.offered = offered
+	if loaded.Policy != nil {
+		m.ignored, m.rejected = ignored, false
+	}
+	return next, nil
+}
+
+// nextRevision takes from an offer each part that is news: the files, and each secret.
+func (m *Manager) nextRevision(ctx context.Context, tx *store.Tx, head store.Revision, loaded LoadedPolicy) (next, offered store.Revision, p *policy.Policy, err error) {
+	var history []store.Revision
+	// What an earlier revision had is news only to a process that saw the present value change back to it.
+	isNews := func(part func(store.Revision) string) bool {
+		value := part(offered)
+		if value == "" || value == part(head) {
+			return false
+		}
+		if loaded.Insist || part(head) == "" || part(m.offered) == part(head) {
+			return true
+		}
+		if history == nil && err == nil {
+			history, err = tx.Revisions(ctx)
+		}
+		return !slices.ContainsFunc(history, func(r store.Revision) bool { return part(r) == value })
+	}
+
+	next, offered = head, store.Revision{Digest: m.offered.Digest, Fingerprints: map[string]string{}}
+	if loaded.Policy != nil {
+		offered.Digest = loaded.Digest()
+	}
+	if loaded.Policy != nil && (loaded.Newest && offered.Digest != head.Digest || isNews(func(r store.Revision) string { return r.Digest })) {
+		p, next.Digest, next.Entry, next.Source = loaded.Policy, offered.Digest, loaded.Policy.Name, loaded.Source
+	} else if err == nil {
+		p, err = m.PolicyOf(ctx, tx.Queries, head)
+	}
+	if err != nil {
+		return next, offered, nil, err
+	}
+	next.Fingerprints = map[string]string{}
+	for _, name := range p.Secrets() {
+		_, offered.Fingerprints[name] = m.secrets.lookUp(name)
+		fingerprint := head.Fingerprints[name]
+		if isNews(func(r store.Revision) string { return r.Fingerprints[name] }) {
+			fingerprint = offered.Fingerprints[name]
+		}
+		if fingerprint != "" {
+			next.Fingerprints[name] = fingerprint
+		}
+	}
+	return next, offered, p, err
+}
+
+// Reject notes why the newest policy could not be loaded. The last good one stays in force.
+func (m *Manager) Reject(ctx context.Context, fault error) error {
+	m.publishing.Lock()
+	defer m.publishing.Unlock()
+	m.rejected = true
+	return m.store.Update(ctx, func(tx *store.Tx) error {
+		if err := rejectionSeen.Put(ctx, tx, store.App, time.Now().UTC()); err != nil {
+			return err
+		}
+		known, err := PolicyRejection.Get(ctx, tx.Queries, store.App)
+		if known.Message == fault.Error() || err != nil {
+			return err
+		}
+		rejection := Rejection{Message: fault.Error(), Since: cmp.Or(known.Since, time.Now().UTC())}
+		return errors.Join(PolicyRejection.Put(ctx, tx, store.App, rejection), m.onRejection(ctx, tx))
+	})
+}
+
+// withdrawRejection follows a good policy. If this process's is unchanged, the bad one is on another replica's
+// disk, and stands until that replica has gone silent.
+func (m *Manager) withdrawRejection(ctx context.Context, tx *store.Tx, unchanged bool) error {
+	known, err := PolicyRejection.Get(ctx, tx.Queries, store.App)
+	if known.Message == "" || err != nil {
+		return err
+	}
+	if seen, err := rejectionSeen.Get(ctx, tx.Queries, store.App); err != nil || unchanged && time.Since(seen) < 3*m.poll {
+		return err
+	}
+	return errors.Join(PolicyRejection.Delete(ctx, tx, store.App), m.onRejection(ctx, tx))
+}
+
+// LastModes has the modes that removed controls last had in commits that never came into force, by the ids of the
+// org and the control. Such a mode can only keep a control from being deleted: it never raises the one in force.
+type LastModes map[int64]map[string]policy.Mode
+
+// LastModesBefore is the App's note on the commits between a revision and the one before it.
+func LastModesBefore(rev int64) store.Note[LastModes] {
+	return store.Note[LastModes]("last_modes/" + strconv.FormatInt(rev, 10))
+}

@@ -1,0 +1,112 @@
+package rollout
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Size adds up a candidate's assessments in the repositories of one org.
+type Size struct {
+	store.Impact
+	// Unread repositories could not be read at all. In doubtful ones some settings could not, and no other differs.
+	Unread, doubtful int
+	// changing repositories have a change. Those that are ahead have come to be as the candidate wants them.
+	changing, Ahead int
+}
+
+func (r *Size) Add(a *store.Assessment, kind control.Descriptor) {
+	if len(a.Plan.Changes) > 0 {
+		r.changing++
+	} else if a.Ahead {
+		r.Ahead++
+	}
+	if !a.Unread && a.Impact.Repos == 0 && kind.EditsRepo && a.Plan.Status() == plan.Unknown {
+		r.doubtful++
+	}
+	switch {
+	case !a.Unread:
+		r.Repos += a.Impact.Repos
+		r.Added, r.Blocked, r.Creates = r.Added+a.Impact.Added, r.Blocked+a.Impact.Blocked, r.Creates || a.Impact.Creates
+		r.Deletes, r.Adopts, r.Subjects = r.Deletes || a.Impact.Deletes, r.Adopts || a.Impact.Adopts, r.Subjects || a.Impact.Subjects
+	case a.Plan.Status() == plan.Unknown:
+		r.Unread++
+	}
+}
+
+// Peak is the most that a candidate has been found to do. A held one never counts as smaller: otherwise whoever
+// deleted a ruleset, or archived or hid repositories for a while, would release it.
+func (r Size) Peak(c store.Control, inOrg *store.Assessment) store.Impact {
+	org, was := inOrg.Impact, c.Peak
+	return store.Impact{
+		Repos: max(r.Repos, org.Repos, was.Repos), Uncounted: org.Uncounted || was.Uncounted,
+		Deletes: r.Deletes || org.Deletes || was.Deletes, Adopts: r.Adopts || org.Adopts || was.Adopts, Subjects: r.Subjects || was.Subjects,
+		Added: max(r.Added, org.Added, was.Added), Blocked: max(r.Blocked, org.Blocked, was.Blocked),
+		Creates: r.Creates || org.Creates || was.Creates,
+	}
+}
+
+// IsDone reports that a held rollout has happened all the same, as it seems to have after a backup from during the hold
+// is restored. Repositories that are only out of sight do not count, so hiding them ends no hold.
+func (r Size) IsDone(c store.Control, inOrg *store.Assessment, limits policy.Limits) bool {
+	if r.changing+r.Unread+len(inOrg.Plan.Changes) > 0 {
+		return false
+	}
+	return inOrg.Ahead || r.Ahead > 0 && max(c.Peak.Repos, c.Peak.Added)-r.Ahead <= limits.MaxChanges
+}
+
+// Hold says why a candidate must wait for `apply`, or returns "".
+func (r Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limits) string {
+	if r.IsDone(c, inOrg, limits) {
+		c.Peak = store.Impact{}
+	}
+	peak := r.Peak(c, inOrg)
+	repos := peak.Repos
+	always := func(kind policy.Hold) bool { return slices.Contains(limits.AlwaysHold, kind) }
+	limitsAdditions := limits.MaxAdditions != nil && c.Latest().OrgWasManaged
+	switch {
+	case r.Unread > limits.MaxChanges:
+		return fmt.Sprintf("%s could not be read, and `limits.max_changes` is %d. Make them readable, so that a plan shows the rollout",
+			prose.Count(r.Unread, "repository"), limits.MaxChanges)
+	case peak.Blocked > limits.MaxChanges:
+		return fmt.Sprintf("The rollout would stop every push and merge to the default branch of %s, "+
+			"and `limits.max_changes` is %d",
+			prose.Count(peak.Blocked, "repository"), limits.MaxChanges)
+	case repos > limits.MaxChanges:
+		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d", prose.Count(repos, "repository"), limits.MaxChanges)
+	case repos+r.Unread+r.doubtful > limits.MaxChanges:
+		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_changes`, which is %d",
+			prose.Count(r.Unread+r.doubtful, "repository"), limits.MaxChanges)
+	case limitsAdditions && peak.Added > *limits.MaxAdditions:
+		return fmt.Sprintf("The rollout would newly bind %s, and `limits.max_additions` is %d",
+			prose.Count(peak.Added, "repository"), *limits.MaxAdditions)
+	case limitsAdditions && peak.Added+r.Unread > *limits.MaxAdditions:
+		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_additions`, which is %d",
+			prose.Count(r.Unread, "repository"), *limits.MaxAdditions)
+	case peak.Uncounted:
+		return "The App sees only selected repositories, so it cannot count those that the rollout would change"
+	case peak.Deletes && always(policy.HoldDelete):
+		return "The rollout deletes something, and `limits.always_hold` has `delete`"
+	case peak.Creates && always(policy.HoldCreate):
+		return "The rollout creates something, and `limits.always_hold` has `create`"
+	case peak.Adopts && always(policy.HoldAdopt):
+		return "The rollout takes over something that Plumbline did not make, and `limits.always_hold` has `adopt`"
+	case peak.Subjects && always(policy.HoldOIDCSubject):
+		return "The rollout changes an OIDC subject, and `limits.always_hold` has `oidc_subject`"
+	case c.Accepted != nil && !inOrg.PerRepo:
+		// Accepting a version whose first step waits would end the repairs under the one before.
+		return inOrg.Impact.Waits
+	}
+	return ""
+}
+
+// IsUnreadable reports that the org's part of a candidate could not be planned, so that its size is not known.
+func IsUnreadable(inOrg *store.Assessment) bool {
+	status := inOrg.Plan.Status()
+	return inOrg.Unread || !inOrg.PerRepo && !inOrg.Whole && len(inOrg.Plan.Changes) == 0 && (status == plan.Unknown || status == plan.Unsupported)
+}

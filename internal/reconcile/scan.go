@@ -1,0 +1,270 @@
+package reconcile
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+const (
+	// scanStep is how long a walk goes on before it stores its place.
+	scanStep = 1500 * time.Millisecond
+	// scanLife is how long a rollout trusts what its survey read.
+	scanLife = 5 * time.Minute
+	// sweepBatch repositories are swept at a time, and the batches are spread over most of the interval.
+	sweepBatch = 100
+)
+
+// cursor is the place of a walk over an org's repositories.
+type cursor struct {
+	Began time.Time            `json:"began"`
+	Page  inventory.PageCursor `json:"page,omitzero"`
+	// Deselected is set if an event has said that repositories left the installation.
+	Deselected bool `json:"deselected,omitempty"`
+	// After is the id of the last repository done, and Count how many that makes.
+	After int64 `json:"after,omitempty"`
+	Count int   `json:"count,omitempty"`
+	// Candidates are the digests of the versions that a survey is planning.
+	Candidates []string `json:"candidates,omitempty"`
+}
+
+func resume(item store.WorkItem) (at cursor, err error) {
+	if item.Cursor == "" {
+		return cursor{Began: time.Now().UTC()}, nil
+	}
+	err = json.Unmarshal([]byte(item.Cursor), &at)
+	return at, err
+}
+
+func (c cursor) next() queue.Next { return queue.Next{Cursor: string(control.JSON(c))} }
+
+// scan looks at repositories from a cursor on: for one step, and at most limit of them.
+// A repository that fails gets a scope of its own, and holds up no other.
+func (run *orgRun) scan(ctx context.Context, at *cursor, f target, limit int) (done bool, err error) {
+	var (
+		passes sync.WaitGroup
+		mu     sync.Mutex
+		// halt is a rate limit or a shutdown. The walk then goes on from haltedAt, so that it leaves no repository out.
+		halt     error
+		haltedAt cursor
+		retries  []store.WorkItem
+	)
+	width := run.Parallel
+	if f.dryRun {
+		// A repair keeps its repository while it waits to write. A survey only reads, and must get past a backlog of those.
+		width += queue.RepairsAtOnce
+	}
+	reached, slots, end := *at, make(chan struct{}, width), time.Now().Add(scanStep)
+	going := func() bool {
+		mu.Lock()
+		defer mu.Unlock()
+		return halt == nil && err == nil && time.Now().Before(end) && reached.Count-at.Count < limit
+	}
+	for !done && going() {
+		var repos []control.Repo
+		repos, err = run.Store.ReposAfter(ctx, run.id, reached.After, 200)
+		for _, repo := range repos {
+			slots <- struct{}{}
+			if !going() {
+				break
+			}
+			f, before := f, reached
+			reached.After, reached.Count = repo.ID, reached.Count+1
+			f.repo = &repo
+			passes.Go(func() {
+				s := run.reconcileAll(ctx, f)
+				mu.Lock()
+				defer mu.Unlock()
+				<-slots
+				if !planner.MustWait(s.err) {
+					retries = append(retries, run.followUpWork(repo, s)...)
+				} else if halt == nil || before.Count < haltedAt.Count {
+					halt, haltedAt = s.err, before
+				}
+			})
+		}
+		done = err == nil && len(repos) < 200 && (len(repos) == 0 || repos[len(repos)-1].ID == reached.After)
+	}
+	passes.Wait()
+	if len(retries) > 0 {
+		if err := run.Store.Enqueue(context.WithoutCancel(ctx), retries...); err != nil {
+			return false, err
+		}
+	}
+	*at = reached
+	if halt != nil {
+		*at = haltedAt
+	}
+	return done && halt == nil, errors.Join(err, halt)
+}
+
+// followUpWork returns the scopes that finish what a look at a repository left.
+func (run *orgRun) followUpWork(repo control.Repo, s followUp) []store.WorkItem {
+	items := s.retry(work.Check(run.id, repo.ID, "", ""))
+	if s.refresh {
+		items = append(items, work.Routine(work.Repo(run.id, repo.ID)))
+	}
+	return items
+}
+
+// controlsInRepos returns the controls that pick chooses, among those that have to do with single repositories.
+func (run *orgRun) controlsInRepos(ctx context.Context, pick func(store.Control, store.State) (chosen, perRepo bool)) ([]store.Control, error) {
+	states, err := run.Planner.StatesAt(ctx, run.id, 0)
+	var controls []store.Control
+	for _, c := range run.Controls() {
+		chosen, perRepo := pick(c, states[c.ID])
+		if chosen && !perRepo && err == nil {
+			perRepo, err = run.Store.InRepos(ctx, run.id, c.ID)
+		}
+		if chosen && perRepo {
+			controls = append(controls, c)
+		}
+	}
+	return controls, err
+}
+
+// impactScan plans a family's candidates in every repository, so that they can be accepted or held.
+func (run *orgRun) impactScan(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	w, spared := run.current.Load(), false
+	repos, err := run.Store.CountRepos(ctx, run.id)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	controls, err := run.controlsInRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
+		planned := c.Candidate != nil && inOrg.Candidate != nil && inOrg.Candidate.Version == c.Candidate.Digest
+		due := planned && c.ScannedAt.IsZero() && run.kinds.Family(c.Kind) == item.Family
+		if due {
+			// The scan may have been asked for before the repositories were counted, and not be needed after all.
+			move, _ := rollout.NextMove(c, rollout.Facts{InOrg: inOrg.Candidate, Limits: w.Policy.Limits, InRepos: true, Listed: w.Org.Listed, Repos: repos})
+			due, spared = move != rollout.MoveAccept, spared || move == rollout.MoveAccept
+		}
+		return due, planned && inOrg.Candidate.PerRepo
+	})
+	decide := queue.Next{Then: []store.WorkItem{work.Routine(work.Check(run.id, 0, item.Family, ""))}}
+	if len(controls) == 0 && spared && err == nil {
+		return decide, nil
+	}
+	if len(controls) == 0 || err != nil {
+		return queue.Next{}, err
+	}
+	if !run.Org().Listed {
+		return queue.Next{}, run.startListing(ctx)
+	}
+	at, err := resume(item)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	var candidates []string
+	for _, c := range controls {
+		candidates = append(candidates, c.Candidate.Digest)
+	}
+	if !slices.Equal(at.Candidates, candidates) {
+		at = cursor{Began: time.Now().UTC(), Candidates: candidates}
+	}
+	if done, err := run.scan(ctx, &at, target{family: item.Family, dryRun: true}, 1<<30); !done {
+		return at.next(), err
+	}
+	for _, c := range controls {
+		if err := run.editCandidate(ctx, c, func(c *store.Control) { c.ScannedAt = at.Began }); err != nil {
+			return at.next(), err
+		}
+	}
+	return decide, nil
+}
+
+// rollout brings a family's accepted versions in line in every repository, and plans its held ones again.
+func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	var listAskedAt time.Time
+	controls, err := run.controlsInRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
+		inFamily := run.kinds.Family(c.Kind) == item.Family
+		if inFamily && inOrg.ListAskedAt.After(listAskedAt) {
+			listAskedAt = inOrg.ListAskedAt
+		}
+		return inFamily && (c.Accepted != nil || c.Hold != ""), inOrg.PerRepo
+	})
+	if len(controls) == 0 && listAskedAt.IsZero() || err != nil {
+		return queue.Next{}, err
+	}
+	if !run.Org().Listed {
+		return queue.Next{}, run.startListing(ctx)
+	}
+	at, err := resume(item)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	f := target{family: item.Family, scanStart: at.Began}
+	if time.Since(item.Cause.At) < scanLife {
+		// The pass began with the survey or listing that led here, or with the new policy before those.
+		f.freshSince, f.scanStart = item.Cause.At, run.current.Load().Revision.At
+		if f.freshSince.Before(f.scanStart) || time.Since(f.scanStart) > factLife {
+			f.scanStart = f.freshSince
+		}
+	}
+	awaited := run.Org().ListedAt.Before(listAskedAt)
+	if at.Count == 0 && (awaited || run.Org().ListedAt.Before(f.scanStart)) {
+		// A listing checks a hundred names in one request. If it fails, each repository is read before its first write instead.
+		err := run.listPages(ctx, &at)
+		if !at.Page.Done && (err == nil || awaited || planner.MustWait(err)) {
+			return at.next(), err
+		}
+	}
+	if len(controls) > 0 {
+		if done, err := run.scan(ctx, &at, f, 1<<30); !done {
+			return at.next(), err
+		}
+	}
+	return run.recheckOrg(ctx, item.Family)
+}
+
+// recheckOrg has the org looked at after a walk, if something there may have been waiting for it.
+func (run *orgRun) recheckOrg(ctx context.Context, family string) (next queue.Next, err error) {
+	states, err := run.Planner.StatesAt(ctx, run.id, 0)
+	for _, c := range run.Controls() {
+		inOrg := states[c.ID]
+		waits := len(inOrg.Plan.Changes) > 0 || !inOrg.ListAskedAt.IsZero() || c.Latest().Removed || c.Hold != ""
+		if waits && run.kinds.Family(c.Kind) == family {
+			next.Then = []store.WorkItem{work.Routine(work.Check(run.id, 0, family, ""))}
+		}
+	}
+	return next, err
+}
+
+// sweep is the org's slow timer. It lists the repositories and looks at each, to find what no event told of.
+func (run *orgRun) sweep(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	at, err := resume(item)
+	if err != nil {
+		return queue.Next{}, err
+	}
+	if run.Org().Listing && (item.Cursor == "" || item.Attempts > 0) {
+		if err := run.stopListingIfIdle(ctx); err != nil {
+			return queue.Next{}, err
+		}
+	}
+	if run.Org().Listed {
+		at.Page.Once = true
+		if err := run.listPages(ctx, &at); err != nil || !at.Page.Done {
+			return at.next(), err
+		}
+		total, err := run.Store.CountRepos(ctx, run.id)
+		if err != nil {
+			return at.next(), err
+		}
+		if done, err := run.scan(ctx, &at, target{scanStart: at.Began}, sweepBatch-at.Count%sweepBatch); !done {
+			next := at.next()
+			next.At = at.Began.Add(time.Duration(0.8 * float64(run.Sweep) * float64(at.Count-at.Count%sweepBatch) / float64(total+1)))
+			return next, err
+		}
+	}
+	return queue.Next{At: at.Began.Add(run.Sweep)}, run.edit(ctx, func(w *planner.Snapshot) { w.Org.SweptAt = time.Now().UTC() })
+}

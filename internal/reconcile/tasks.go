@@ -1,0 +1,117 @@
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// poll is the org's timer. It takes up a new policy, and looks at every control in the org itself.
+func (run *orgRun) poll(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
+	if err := run.load(ctx); errors.Is(err, errLeft) {
+		return queue.Next{}, nil
+	} else if err != nil {
+		return queue.Next{}, err
+	}
+	// A suspension drops the org's timers, so a poll also closes what has run out.
+	if err := run.Waivers.CloseSpent(ctx, run.Store, run.id, run.Controls()); err != nil {
+		return queue.Next{}, err
+	}
+	began := time.Now()
+	// The jitter spreads out orgs that started together.
+	next := queue.Next{At: began.Add(run.Poll - rand.N(run.Poll/10+1)), Then: run.extensionWork(run.id, time.Time{}, func(x Extension) bool { return x.OnPoll })}
+	whole := true
+	for _, family := range run.kinds.Families {
+		s := run.reconcileFamily(ctx, target{family: family, freshSince: began})
+		if planner.MustWait(s.err) {
+			return queue.Next{}, s.err
+		}
+		// A family that failed is tried again by itself, and does not delay the others' polls.
+		next.Then = append(next.Then, s.retry(work.Check(run.id, 0, family, ""))...)
+		whole = whole && s.err == nil
+	}
+	sweep := work.NewItem(run.id, work.TaskSweep, store.Sweep)
+	sweep.NotBefore = began.Add(run.Sweep)
+	if err := run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, sweep) }); err != nil || !whole {
+		return next, err
+	}
+	return next, run.notePoll(ctx, began.UTC())
+}
+
+// check looks at one place.
+func (run *orgRun) check(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	f := target{family: item.Family, resource: item.Resource, cause: item.Cause}
+	if item.Repo != 0 {
+		if !run.Org().Listing {
+			return queue.Next{}, nil
+		}
+		repo, err := run.Store.Repo(ctx, run.id, item.Repo)
+		if err != nil {
+			return queue.Next{}, err
+		}
+		if repo.ID == 0 || !run.Org().Listed || item.Cause.RepoName != "" && item.Cause.RepoName != repo.Name {
+			return run.refreshRepo(ctx, item)
+		}
+		f.repo = &repo
+	}
+	s := run.reconcileAll(ctx, f)
+	next := queue.Next{At: s.againAt}
+	if s.refresh {
+		next.Then = append(next.Then, work.Routine(work.Repo(run.id, item.Repo)))
+	}
+	return next, s.err
+}
+
+// reconcileAll looks at the family in focus, or else at each: in a repository all at once, and in the org in order.
+func (run *orgRun) reconcileAll(ctx context.Context, f target) (all followUp) {
+	if f.family != "" {
+		return run.reconcileFamily(ctx, f)
+	}
+	if f.freshSince.IsZero() {
+		f.freshSince = time.Now()
+	}
+	followUps := make([]followUp, len(run.kinds.Families))
+	var passes sync.WaitGroup
+	for i, family := range run.kinds.Families {
+		f := f
+		f.family = family
+		passes.Go(func() { followUps[i] = run.reconcileFamily(ctx, f) })
+		if f.repo == nil {
+			passes.Wait()
+		}
+		if f.repo == nil && followUps[i].yielded {
+			// The later families may need what this one has yet to make.
+			break
+		}
+	}
+	passes.Wait()
+	for _, s := range followUps {
+		all.add(s)
+	}
+	return all
+}
+
+// expire is the timer of a waiver or a pause.
+func (run *orgRun) expire(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
+	return queue.Next{}, run.Waivers.CloseSpent(ctx, run.Store, run.id, run.Controls())
+}
+
+// pollApp is the App's own timer.
+func (run *orgRun) pollApp(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+	next, err := run.Installations.FindInstallations(ctx, item)
+	next.Then = append(next.Then, run.extensionWork(store.App, time.Time{}, func(x Extension) bool { return x.OnPoll })...)
+	return next, err
+}
+
+// prune is the App's daily timer, which applies the store's retention.
+func (e *Engine) prune(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
+	now := time.Now()
+	return queue.Next{At: now.Add(24 * time.Hour)}, e.Store.Prune(ctx, now)
+}

@@ -1,0 +1,311 @@
+package waiver
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// RequestLife is how long a waiver may wait for approval.
+const RequestLife = 7 * 24 * time.Hour
+
+// Service is what waivers and pauses are kept with.
+type Service struct {
+	Kinds     *control.Index
+	Revisions *revision.Manager
+	// Record appends entries to an org's journal.
+	Record func(ctx context.Context, tx *store.Tx, org int64, entries ...store.Entry) error
+	Now    func() time.Time
+}
+
+// Editor changes one org's waivers and pauses for one person, whose authority the caller has established.
+// It works in the caller's transaction and needs no lock, so it takes effect at once however busy the org is.
+type Editor struct {
+	*Service
+	tx  *store.Tx
+	org int64
+	by  store.Person
+	// issue is where the person is answered, and so needs no notice.
+	issue store.Issue
+}
+
+// Edit returns the operations on an org's waivers and pauses.
+func (w *Service) Edit(tx *store.Tx, org int64, by store.Person, issue store.Issue) Editor {
+	return Editor{w, tx, org, by, issue}
+}
+
+// Waive asks for a waiver with the given Control, Repo, Lasts and Reason. It starts at once in an Emergency,
+// for the operator, and where the policy wants no approval.
+func (o Editor) Waive(ctx context.Context, x store.Exception) (store.Exception, error) {
+	limits, err := o.limits(ctx, x.Lasts)
+	if err == nil && x.Repo != 0 {
+		err = o.worksInRepo(ctx, x)
+	}
+	if err != nil {
+		return x, err
+	}
+	x = o.ask(x)
+	x.Lifts = o.Kinds.Of(x.Control).Lifts && x.Repo != 0
+	if x.Emergency {
+		return o.start(ctx, x, "started in an emergency")
+	}
+	if limits.Approvals == 0 || o.by.ID == 0 {
+		return o.start(ctx, x, "started")
+	}
+	if x, err = o.put(ctx, x, "requested"); err != nil {
+		return x, err
+	}
+	return x, o.setTimer(ctx, x)
+}
+
+// worksInRepo refuses a repository's waiver that would stop nothing, because its control works on the org alone.
+func (o Editor) worksInRepo(ctx context.Context, x store.Exception) error {
+	inOrg, orgErr := o.tx.State(ctx, o.org, x.Control, 0)
+	inRepos, err := o.tx.InRepos(ctx, o.org, x.Control)
+	works := o.Kinds.Of(x.Control).Lifts || inRepos || inOrg.PerRepo || inOrg.Candidate != nil && inOrg.Candidate.PerRepo
+	err = errors.Join(orgErr, err)
+	if works || err != nil {
+		return err
+	}
+	return prose.Refuse("%s does not work on single repositories here, so it can only be waived for the whole org.", escape.Code(x.Control))
+}
+
+// Approve adds the person's approval to a waiver, and starts it if that was the last one needed.
+func (o Editor) Approve(ctx context.Context, id int64) (store.Exception, error) {
+	x, err := Open(ctx, o.tx.Queries, o.org, id)
+	switch {
+	case err != nil:
+		return x, err
+	case !x.Start.IsZero():
+		return x, prose.Refuse("W%d has started already, and lasts %s.", id, prose.Until(x.End))
+	case x.AskerID == o.by.ID:
+		return x, prose.Refuse("Nobody can approve their own waiver. Another admin has to approve W%d.", id)
+	}
+	limits, err := o.limits(ctx, x.Lasts)
+	if err != nil {
+		return x, err
+	}
+	isNew := !slices.Contains(x.ApproverIDs, o.by.ID)
+	if isNew {
+		x.Approvers, x.ApproverIDs = append(x.Approvers, o.by.Login), append(x.ApproverIDs, o.by.ID)
+	}
+	switch {
+	case len(x.Approvers) >= limits.Approvals:
+		if x, err = o.start(ctx, x, "approved and started"); err != nil {
+			return x, err
+		}
+		return x, o.notify(ctx, x, "start")
+	case isNew:
+		return o.put(ctx, x, "approved")
+	}
+	return x, prose.Refuse("You have approved W%d already. It needs another admin.", id)
+}
+
+// Unwaive ends a waiver, or withdraws the request for it.
+func (o Editor) Unwaive(ctx context.Context, id int64) (store.Exception, error) {
+	x, err := Open(ctx, o.tx.Queries, o.org, id)
+	if err != nil {
+		return x, err
+	}
+	return o.Close(ctx, x, "ended")
+}
+
+// Pause stops repairs and rollouts in the org, in place of any earlier pause. Zero lasts as long as the policy allows.
+func (o Editor) Pause(ctx context.Context, lasts policy.Duration) (store.Exception, error) {
+	x := o.ask(store.Exception{Pause: true, Lasts: lasts})
+	limits, err := o.limits(ctx, lasts)
+	if err != nil {
+		return x, err
+	}
+	if lasts == 0 {
+		x.Lasts = limits.Max
+	}
+	if _, err := o.closeAll(ctx, "replaced", func(old store.Exception) bool { return old.Pause && old.Control == "" }); err != nil {
+		return x, err
+	}
+	return o.start(ctx, x, "started")
+}
+
+// Resume ends every pause in the org, those of undone changes included, and returns them.
+func (o Editor) Resume(ctx context.Context) ([]store.Exception, error) {
+	return o.closeAll(ctx, "ended", func(x store.Exception) bool { return x.Pause })
+}
+
+// Open returns a waiver that is in force or waits for approval, or else a [prose.Refusal].
+func Open(ctx context.Context, q store.Queries, org, id int64) (store.Exception, error) {
+	open, err := q.OpenExceptions(ctx, org)
+	if err != nil {
+		return store.Exception{}, err
+	}
+	for _, x := range open {
+		if x.ID == id && !x.Pause && time.Now().Before(deadline(x)) {
+			return x, nil
+		}
+	}
+	return store.Exception{}, prose.Refuse("There is no open waiver W%d in this org. It may have ended.", id)
+}
+
+// limits returns the org's limits, after checking a duration against them.
+func (o Editor) limits(ctx context.Context, lasts policy.Duration) (policy.Waivers, error) {
+	org, orgErr := o.tx.Org(ctx, o.org)
+	head, err := o.tx.Head(ctx)
+	if err = errors.Join(orgErr, err); err != nil {
+		return policy.Waivers{}, err
+	}
+	p, err := o.Revisions.PolicyOf(ctx, o.tx.Queries, head)
+	if err != nil {
+		return policy.Waivers{}, err
+	}
+	own := p.For(org.Name)
+	if own == nil {
+		return policy.Waivers{}, prose.Refuse("The policy does not manage %s.", org.Login)
+	}
+	if lasts > own.Waivers.Max {
+		return own.Waivers, prose.Refuse("%s is too long: the policy's `waivers.max` is %s.", lasts, own.Waivers.Max)
+	}
+	return own.Waivers, nil
+}
+
+func (o Editor) ask(x store.Exception) store.Exception {
+	x.Asker, x.AskerID, x.Issue, x.AskedAt = o.by.Login, o.by.ID, o.issue, o.storedNow()
+	return x
+}
+
+// storedNow is as precise as the store's timers, which must not fire before the time that they stand for.
+func (w *Service) storedNow() time.Time { return w.Now().UTC().Truncate(time.Millisecond) }
+
+func (o Editor) start(ctx context.Context, x store.Exception, event string) (_ store.Exception, err error) {
+	x.Start = o.storedNow()
+	if x.Lasts > 0 {
+		x.End = x.Start.Add(time.Duration(x.Lasts))
+	}
+	if x, err = o.put(ctx, x, event); err != nil {
+		return x, err
+	}
+	if x.Pause {
+		return x, o.setTimer(ctx, x)
+	}
+	return x, errors.Join(o.setTimer(ctx, x), o.Recheck(ctx, x))
+}
+
+func (o Editor) Close(ctx context.Context, x store.Exception, event string) (_ store.Exception, err error) {
+	x.ClosedAt, x.ClosedBy = o.storedNow(), o.by.Login
+	x, err = o.put(ctx, x, event)
+	if err == nil && !x.Start.IsZero() {
+		err = o.Recheck(ctx, x)
+	}
+	if err != nil || event == "replaced" {
+		return x, err
+	}
+	return x, o.notify(ctx, x, "end")
+}
+
+func (o Editor) closeAll(ctx context.Context, event string, pick func(store.Exception) bool) (closed []store.Exception, err error) {
+	open, err := o.tx.OpenExceptions(ctx, o.org)
+	for _, x := range open {
+		if err == nil && pick(x) {
+			x, err = o.Close(ctx, x, event)
+			closed = append(closed, x)
+		}
+	}
+	return closed, err
+}
+
+// put stores an exception, and journals what has happened to it.
+func (o Editor) put(ctx context.Context, x store.Exception, event string) (store.Exception, error) {
+	org, err := o.tx.Org(ctx, o.org)
+	if err == nil {
+		x, err = o.tx.PutException(ctx, o.org, x)
+	}
+	if err != nil {
+		return x, err
+	}
+	entry := store.Entry{Type: store.Excepted, By: o.by.Login, Exception: &x, Message: fmt.Sprintf("waiver W%d %s", x.ID, event)}
+	entry.Org, entry.Repo, entry.RepoID, entry.Control = org.Login, x.RepoName, x.Repo, x.Control
+	if x.Pause {
+		entry.Message = "pause " + event
+	}
+	return x, o.Record(ctx, o.tx, o.org, entry)
+}
+
+// notify owes a notice to the issue where an exception was asked for.
+func (o Editor) notify(ctx context.Context, x store.Exception, event string) error {
+	if x.Issue.Number == 0 || x.Issue.Repo == o.issue.Repo && x.Issue.Number == o.issue.Number {
+		return nil
+	}
+	notice := store.Command{ID: fmt.Sprintf("%s/%d", event, x.ID), Issue: x.Issue, WrittenAt: time.Now(), Notice: &x}
+	return errors.Join(o.tx.AddCommand(ctx, o.org, notice), o.tx.Enqueue(ctx, work.Commands(o.org)))
+}
+
+// Recheck marks what an exception covers. A repository's ruleset may be its own or the org's, so both are looked at.
+func (o Editor) Recheck(ctx context.Context, x store.Exception) error {
+	family := o.Kinds.Of(x.Control).Family
+	items := []store.WorkItem{work.Check(o.org, 0, family, "")}
+	switch {
+	case x.Repo != 0:
+		return o.tx.Enqueue(ctx, append(items, work.Check(o.org, x.Repo, family, ""))...)
+	case family != "":
+		items = append(items, work.Rollout(o.org, family))
+	default:
+		items = append(items, work.Rollouts(o.org, o.Kinds.Families)...)
+	}
+	// Drift that is known need not wait for the walk to reach it.
+	states, err := o.tx.OutOfLine(ctx, o.org, x.Control, work.MostUrgent)
+	for _, state := range states {
+		items = append(items, work.Check(o.org, state.Repo, o.Kinds.Of(state.Control).Family, ""))
+	}
+	return errors.Join(err, o.tx.Enqueue(ctx, items...))
+}
+
+// deadline returns when an exception, or the request for it, runs out. It is zero if it never does.
+func deadline(x store.Exception) time.Time {
+	if x.Start.IsZero() {
+		return x.AskedAt.Add(RequestLife)
+	}
+	return x.End
+}
+
+func (o Editor) setTimer(ctx context.Context, x store.Exception) error {
+	timer := work.NewItem(o.org, work.TaskExpiry, store.Repair)
+	timer.NotBefore = deadline(x)
+	if timer.NotBefore.IsZero() {
+		return nil
+	}
+	timer.Resource = strconv.FormatInt(timer.NotBefore.UnixMilli(), 10)
+	return o.tx.Schedule(ctx, timer)
+}
+
+// CloseSpent closes an org's exceptions that have run out, and the pauses that a new version of their control has ended.
+func (w *Service) CloseSpent(ctx context.Context, db *store.Store, org int64, controls []store.Control) error {
+	isSpent := func(x store.Exception) bool {
+		if x.Version != "" {
+			return !slices.ContainsFunc(controls, func(c store.Control) bool { return c.ID == x.Control && c.Latest().Digest == x.Version })
+		}
+		return !deadline(x).IsZero() && !w.Now().Before(deadline(x))
+	}
+	if open, err := db.OpenExceptions(ctx, org); err != nil || !slices.ContainsFunc(open, isSpent) {
+		return err
+	}
+	return db.Update(ctx, func(tx *store.Tx) error {
+		_, err := w.Edit(tx, org, store.Person{}, store.Issue{}).closeAll(ctx, "expired", isSpent)
+		return err
+	})
+}
+
+// PauseForUndo pauses one version of a control in one place, so that an undone change is not made again.
+func (o Editor) PauseForUndo(ctx context.Context, place plan.Place, version string) (store.Exception, error) {
+	x := store.Exception{Pause: true, Control: place.Control, Repo: place.RepoID, RepoName: place.Repo, Version: version}
+	return o.start(ctx, o.ask(x), "started for an undo")
+}
