@@ -1,8 +1,11 @@
 package e2e
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
+	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -124,6 +127,28 @@ func BenchmarkRepairDuringARollout(b *testing.B) {
 		b.Fatal("the rollout ended first: use a shorter -benchtime")
 	}
 	b.ReportMetric(float64(slowest.Milliseconds()), "slowest-ms")
+}
+
+// A pass over a repository should cost the same, however many controls the org itself has.
+func BenchmarkRepositoriesBesideOrgControls(b *testing.B) {
+	for _, checks := range []int{1, 1000} {
+		b.Run(strconv.Itoa(checks), func(b *testing.B) {
+			var text strings.Builder
+			for i := range checks {
+				fmt.Fprintf(&text, `{name: check-%d, each: organization, expr: "true"}, `, i)
+			}
+			w := newWorld(b).Set("POLL", "1h").Set("SWEEP", "24h").Policy(reviewsPolicy("repo", 1, "checks: ["+text.String()+"]"))
+			acme := w.AddOrg("acme", simulator.Team).Install()
+			repos := acme.AddRepos("svc", 200)
+			w.Serve()
+			w.Await("the rollout", func() bool { return repos[199].Ruleset("main").ID != 0 })
+			w.Idle()
+			for b.Loop() {
+				must(b, w.Store().Enqueue(b.Context(), work.Rollout(acme.ID, "ruleset")))
+				w.Idle()
+			}
+		})
+	}
 }
 
 // The audit log's task puts only itself off, since that log also has a limit of its own.
