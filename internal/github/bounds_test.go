@@ -80,8 +80,25 @@ func TestNoContentIsNotAnEmptyList(t *testing.T) {
 			t.Errorf("error %v", err)
 		}
 	}
-	_, err := Get[thing](t.Context(), f.org, "/x")
-	succeeds(t, err)
+}
+
+func TestNoContentIsNotAnEmptyObject(t *testing.T) {
+	t.Parallel()
+	for path, allowed := range map[string]bool{
+		"/orgs/acme/actions/permissions/selected-actions": false,
+		"/repos/acme/vulnerability-alerts":                false,
+		"/repos/acme/web/collaborators/ann/permission":    false,
+		"/repos/acme/web/collaborators/ann":               true,
+		"/repos/acme/web/vulnerability-alerts":            true,
+		"/repos/acme/web/code-security-configuration":     true,
+	} {
+		for _, status := range []int{200, 204} {
+			_, err := Get[thing](t.Context(), inMemory(Options{}, answer(status, "")).org, path)
+			if allowed && err != nil || !allowed && !IsTransient(err) {
+				t.Errorf("an empty %d for %s gives the error %v", status, path, err)
+			}
+		}
+	}
 }
 
 func TestABodyIsReadWholeUpToTheLimit(t *testing.T) {

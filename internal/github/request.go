@@ -8,15 +8,20 @@ import (
 	"fmt"
 	"net/http"
 	"reflect"
+	"regexp"
 )
+
+// answersNoContent matches those of Plumbline's reads to which 204 is a proper answer.
+var answersNoContent = regexp.MustCompile(
+	`^/repos/[^/]+/[^/]+/(code-security-configuration|vulnerability-alerts|collaborators/[^/]+)$`)
 
 // Get reads one resource.
 func Get[T any](ctx context.Context, c *Client, path string) (T, error) {
 	return Do[T](ctx, c, http.MethodGet, path, nil)
 }
 
-// Do sends body, unless it is nil, as JSON and decodes the answer. An empty answer gives the zero T,
-// unless a list was read: that must not pass for an empty one.
+// Do sends body, unless it is nil, as JSON and decodes the answer. An empty answer to a write gives the zero T. To a
+// read it is an error, since it must not pass for an empty list or object, unless GitHub documents it for that path.
 func Do[T any](ctx context.Context, c *Client, method, path string, body any) (T, error) {
 	var (
 		value, zero T
@@ -35,6 +40,9 @@ func Do[T any](ctx context.Context, c *Client, method, path string, body any) (T
 	content := bytes.TrimSpace(answer.body)
 	if method == http.MethodGet && isList[T]() && (len(content) == 0 || string(content) == "null") {
 		return zero, r.unreadable(errNoList)
+	}
+	if method == http.MethodGet && len(content) == 0 && !answersNoContent.MatchString(path) {
+		return zero, r.unreadable(errors.New("it is empty"))
 	}
 	if len(content) == 0 {
 		return zero, nil
