@@ -214,23 +214,15 @@ func List[T any](ctx context.Context, o *Org, path, key string) ([]T, error) {
 }
 
 // Read calls one of a kind's own readers, and waits out rate limits, which a large organization is sure to meet.
-func Read[T any](ctx context.Context, o *Org, read func() (T, error)) (T, error) {
-	for {
-		value, err := read()
-		if github.IsUnauthorized(err) || github.IsSuspended(err) || github.IsUninstalled(err) {
-			o.mu.Lock()
-			o.fatal = cmp.Or(o.fatal, err)
-			o.mu.Unlock()
-		}
-		limit, limited := errors.AsType[*github.RateLimitError](err)
-		if !limited {
-			return value, err
-		}
-		o.resumes.Store(&limit.Until)
-		select {
-		case <-ctx.Done():
-			return value, ctx.Err()
-		case <-time.After(time.Until(limit.Until)):
-		}
+func Read[T any](ctx context.Context, o *Org, read func() (T, error)) (value T, err error) {
+	err = github.WaitOutRateLimits(ctx, func(until time.Time) { o.resumes.Store(&until) }, func() (err error) {
+		value, err = read()
+		return err
+	})
+	if github.IsUnauthorized(err) || github.IsSuspended(err) || github.IsUninstalled(err) {
+		o.mu.Lock()
+		defer o.mu.Unlock()
+		o.fatal = cmp.Or(o.fatal, err)
 	}
+	return value, err
 }

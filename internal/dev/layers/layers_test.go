@@ -2,8 +2,8 @@
 package layers
 
 import (
+	"go/ast"
 	"go/parser"
-	"go/token"
 	"io/fs"
 	"os"
 	"path"
@@ -97,28 +97,11 @@ func faults(imports map[string][]string) []string {
 // readImports returns each package's imports, leaving out tests and the packages that help them.
 func readImports(root fs.FS) (map[string][]string, error) {
 	imports := map[string][]string{}
-	err := fs.WalkDir(root, ".", func(name string, entry fs.DirEntry, err error) error {
-		switch {
-		case err != nil:
-			return err
-		case entry.IsDir() && (entry.Name() == ".git" || entry.Name() == "testdata" || strings.HasSuffix(name, "test")):
-			return fs.SkipDir
-		case !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go"):
-			return nil
-		}
-		source, err := fs.ReadFile(root, name)
-		if err != nil {
-			return err
-		}
-		file, err := parser.ParseFile(token.NewFileSet(), name, source, parser.ImportsOnly)
-		if err != nil {
-			return err
-		}
+	err := eachFile(root, parser.ImportsOnly, func(name string, file *ast.File) {
 		for _, spec := range file.Imports {
 			target, _ := strconv.Unquote(spec.Path.Value)
 			imports[path.Dir(name)] = append(imports[path.Dir(name)], target)
 		}
-		return nil
 	})
 	return imports, err
 }
