@@ -79,7 +79,8 @@ func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 	b.Org.AddTeam("platform")
 	b.Org.AuthorizeCredential(simulator.Credential{Login: "mallory", Scopes: []string{"admin:org"}})
 	repo := b.Org.AddRepo("svc-1", simulator.RepoSpec{Visibility: simulator.Private, Topics: []string{"prod"}})
-	repo.AddRelease(simulator.Release{Tag: "v1", Assets: []simulator.Asset{{Name: "a.zip", Digest: "sha256:" + strings.Repeat("0", 64)}}})
+	repo.AddRelease(simulator.Release{Tag: "v1",
+		Assets: []simulator.Asset{{Name: "a.zip", Digest: "sha256:" + strings.Repeat("0", 64)}}})
 	repo.AddDeployKey(simulator.DeployKey{Title: "ci"})
 	// GitHub cannot unset an OIDC template, and hides an allow-list that is not in force. Undo needs an earlier value of each.
 	for path, body := range map[string]string{
@@ -218,6 +219,11 @@ func TestUndoPutsEverythingBack(t *testing.T) {
 			}
 		}
 		after := r.Sim.Snapshot()
+		if r.kind.Describe().Name == "code_security" {
+			// GitHub leaves a repository's features as they are when its configuration is detached.
+			const alerts = "acme/svc-1:vulnerability_alerts"
+			before[alerts] = "true"
+		}
 		for _, key := range before.Diff(after) {
 			if ownID.ReplaceAllString(after[key], "") != ownID.ReplaceAllString(before[key], "") {
 				r.Errorf("undoing %s left %s\n  as %s\n not %s", r.Input.ID, key, after[key], before[key])
