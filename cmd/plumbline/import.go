@@ -36,7 +36,8 @@ Exit status: 0 written, 1 error. If only some things could not be read, the rest
 		Args:    cobra.ExactArgs(1),
 	}
 	out := outFlag(cmd)
-	load := settingFlags(cmd, "github-url", "app-id", "private-key-file", "credentials-file", "reads-per-minute", "concurrency", "log-level", "log-format")
+	load := settingFlags(cmd, "github-url", "app-id", "private-key-file", "credentials-file",
+		"reads-per-minute", "concurrency", "log-level", "log-format")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		settings, err := load()
 		if err = errors.Join(checkImport(args[0], *out), err); err != nil {
@@ -74,7 +75,8 @@ PATH is a clone of the admin repository, or its settings.yml.`,
 	}
 	out := outFlag(cmd)
 	org := cmd.Flags().String("org", "", "the `organization` that the configuration is for")
-	deployment := cmd.Flags().String("deployment-settings", "", "the server's `file` with restrictedRepos (default: a deployment-settings.yml in PATH)")
+	deployment := cmd.Flags().String("deployment-settings", "",
+		"the server's `file` with restrictedRepos (default: a deployment-settings.yml in PATH)")
 	_ = cmd.MarkFlagRequired("org")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if err := checkImport(*org, *out); err != nil {

@@ -130,7 +130,8 @@ func (s *Sim) appRoutes() {
 }
 
 func (s *Sim) installation(id int64) *installation {
-	if i, found := slices.BinarySearchFunc(s.installations, id, func(in *installation, id int64) int { return cmp.Compare(in.id, id) }); found {
+	compare := func(in *installation, id int64) int { return cmp.Compare(in.id, id) }
+	if i, found := slices.BinarySearchFunc(s.installations, id, compare); found {
 		return s.installations[i]
 	}
 	return nil

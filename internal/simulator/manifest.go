@@ -68,7 +68,9 @@ func (s *Sim) createApp(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 		state.proposed = &m
-		prompt{Title: "Create GitHub App", Text: m.Name, Name: "create", Choices: []string{"Create GitHub App for " + org.login}}.show(w)
+		prompt{
+			Title: "Create GitHub App", Text: m.Name, Name: "create", Choices: []string{"Create GitHub App for " + org.login},
+		}.show(w)
 	default:
 		m := state.proposed
 		*state = manifestState{code: rand.Text(), private: !m.Public}
@@ -110,9 +112,11 @@ func (m *manifest) check() error {
 // MaySubscribe reports whether an App with some permissions may subscribe to an event.
 func MaySubscribe(permissions map[string]string, event string) bool {
 	anyOf := strings.Fields(map[string]string{
-		"check_run": "checks", "custom_property": "organization_custom_properties", "custom_property_values": "organization_custom_properties",
-		"issue_comment": "issues", "issues": "issues", "organization": "members", "pull_request": "pull_requests", "push": "contents",
-		"release": "contents", "repository": "metadata", "repository_ruleset": "administration organization_administration", "team": "members",
+		"check_run": "checks", "custom_property": "organization_custom_properties",
+		"custom_property_values": "organization_custom_properties",
+		"issue_comment":          "issues", "issues": "issues", "organization": "members", "pull_request": "pull_requests", "push": "contents",
+		"release": "contents", "repository": "metadata", "repository_ruleset": "administration organization_administration",
+		"team":              "members",
 		securityAndAnalysis: "administration", "deploy_key": "deployments", "label": "issues pull_requests",
 	}[event])
 	return slices.ContainsFunc(anyOf, func(name string) bool { return permissions[name] != "" })

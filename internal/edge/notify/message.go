@@ -13,7 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// A message has linesPerMessage lines, in which a name has longestName characters. Further repairs, and holds
+// A message has linesPerMessage lines, in which a name has maxNameLength characters. Further repairs, and holds
 // in single places, are only counted.
 const (
 	linesPerMessage = 20

@@ -62,7 +62,8 @@ func (kind) Diff(s input, installed []installation) control.Result[nothing] {
 		finding := plan.Finding{Status: plan.Drifted, Link: s.Org.SettingsPage("installations/%d", app.ID),
 			Message: fmt.Sprintf("The App %s %s. An owner can suspend or uninstall it.", app.Slug, faults)}
 		if !app.SuspendedAt.IsZero() {
-			finding.Status, finding.Message = plan.OK, fmt.Sprintf("The App %s %s, but is suspended. An owner can uninstall it.", app.Slug, faults)
+			finding.Status = plan.OK
+			finding.Message = fmt.Sprintf("The App %s %s, but is suspended. An owner can uninstall it.", app.Slug, faults)
 		}
 		verdict.Findings = append(verdict.Findings, finding)
 	}

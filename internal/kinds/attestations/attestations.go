@@ -88,7 +88,9 @@ func (kind) Diff(s input, state *live) diffResult {
 	if state == nil {
 		return diffResult{PerRepo: s.Repo == nil, Skip: s.Repo != nil}
 	}
-	v := diffResult{Memory: memory{SignerWorkflow: s.Spec.SignerWorkflow, PredicateType: s.Spec.PredicateType, Verified: state.verified}}
+	v := diffResult{Memory: memory{
+		SignerWorkflow: s.Spec.SignerWorkflow, PredicateType: s.Spec.PredicateType, Verified: state.verified,
+	}}
 	for _, release := range state.releases {
 		v.Findings = append(v.Findings, release.findings()...)
 		if left := release.graceEnds.Sub(s.Now); left > 0 {
@@ -132,7 +134,8 @@ func (r release) failure() plan.Finding {
 		sentences = append(sentences, fmt.Sprintf("%s: %s.", prose.List(assets[reason], 3), reason))
 	}
 	if r.skipped > 0 {
-		sentences = append(sentences, fmt.Sprintf("That leaves %s unchecked, here and in older releases.", prose.Count(r.skipped, "asset")))
+		sentences = append(sentences,
+			fmt.Sprintf("That leaves %s unchecked, here and in older releases.", prose.Count(r.skipped, "asset")))
 	}
 	if status == plan.Drifted {
 		sentences = append(sentences, "Build and attest such assets in the release workflow, or remove them.")

@@ -131,7 +131,8 @@ func (kind) Diff(s input, state *live) diffResult {
 
 func noAnswer(err error) string {
 	if field, missing := strings.CutPrefix(err.Error(), "no such key: "); missing {
-		return fmt.Sprintf("GitHub returned no field %q here. Check its spelling and the App's permissions, or guard it with `has()`.", field)
+		return fmt.Sprintf("GitHub returned no field %q here. "+
+			"Check its spelling and the App's permissions, or guard it with `has()`.", field)
 	}
 	return fmt.Sprintf("The check has no answer here: %v. Change its expression.", err)
 }

@@ -171,7 +171,9 @@ func rivals(s input) []rival {
 func rivalsForRepo(s input) (findings []plan.Finding) {
 	for _, other := range rivals(s) {
 		if picked, err := s.Repo.In(other.Repos); err != nil {
-			findings = append(findings, plan.Finding{Status: plan.Unknown, Message: fmt.Sprintf("%s may select this repository too. %v", other.ID, err)})
+			findings = append(findings, plan.Finding{
+				Status: plan.Unknown, Message: fmt.Sprintf("%s may select this repository too. %v", other.ID, err),
+			})
 		} else if picked {
 			findings = append(findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
 				"%s also selects this repository, which can have only one configuration. Take it out of one of the two.", other.ID)})

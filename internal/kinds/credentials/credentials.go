@@ -43,7 +43,8 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.Credentials] {
 }
 
 func (kind) Read(ctx context.Context, clients *control.Clients, s input) ([]authorization, error) {
-	authorizations, err := github.List[authorization](ctx, clients.GitHub, github.Path("/orgs/%s/credential-authorizations", s.Org.Login))
+	authorizations, err := github.List[authorization](ctx, clients.GitHub,
+		github.Path("/orgs/%s/credential-authorizations", s.Org.Login))
 	if github.IsNotFound(err) {
 		return nil, &control.Problem{Status: plan.Unsupported, Message: "Only organizations on GitHub Enterprise Cloud with SAML " +
 			"single sign-on have credential authorizations. Set `credentials.mode` to off for this one."}
@@ -67,7 +68,8 @@ func (kind) Diff(s input, authorizations []authorization) control.Result[nothing
 			Resource: strconv.FormatInt(credential.ID, 10),
 			Part:     fmt.Sprintf("%s's %s %d", credential.Login, credential.Type, credential.ID),
 			Diff:     []plan.Difference{{Path: "authorization", Before: credential.describe()}},
-			Warnings: []string{fmt.Sprintf("The %s %s. Revoking it cannot be undone.", credential.describe(), strings.Join(faults, " and "))},
+			Warnings: []string{fmt.Sprintf("The %s %s. Revoking it cannot be undone.",
+				credential.describe(), strings.Join(faults, " and "))},
 		})
 	}
 	for i := range verdict.Changes {
@@ -82,7 +84,8 @@ func hold(s input, count int) string {
 	switch limits := s.Policy.Limits; {
 	case !s.Mode.Writes():
 	case count > limits.MaxChanges:
-		return fmt.Sprintf("The policy would revoke %s, and `limits.max_changes` is %d", prose.Count(count, "authorization"), limits.MaxChanges)
+		return fmt.Sprintf("The policy would revoke %s, and `limits.max_changes` is %d",
+			prose.Count(count, "authorization"), limits.MaxChanges)
 	case slices.Contains(limits.AlwaysHold, policy.HoldDelete):
 		return "Revoking deletes an authorization, and `limits.always_hold` has `delete`"
 	}
@@ -102,7 +105,8 @@ func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change
 	if change.Action != plan.Delete {
 		return applied{}, &control.Problem{Status: plan.Unsupported, Message: noUndo}
 	}
-	err := clients.GitHub.Send(ctx, http.MethodDelete, github.Path("/orgs/%s/credential-authorizations/%s", s.Org.Login, change.Resource), nil)
+	err := clients.GitHub.Send(ctx, http.MethodDelete,
+		github.Path("/orgs/%s/credential-authorizations/%s", s.Org.Login, change.Resource), nil)
 	if github.IsNotFound(err) {
 		// It is gone already, as the next read will show.
 		err = nil

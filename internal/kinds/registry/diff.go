@@ -144,7 +144,8 @@ func (c comparison) hold(want request) string {
 	case c.Sent.URL != "" && origin(c.Sent.URL) != host:
 		return fmt.Sprintf("The secret %s would go to %s, and the registry was at %s.", want.Secret, host, origin(c.Sent.URL))
 	case len(c.hosts) > 0 && !slices.Contains(c.hosts, host):
-		return fmt.Sprintf("The secret %s would go to %s, and so far it went only to %s.", want.Secret, host, strings.Join(c.hosts, ", "))
+		return fmt.Sprintf("The secret %s would go to %s, and so far it went only to %s.",
+			want.Secret, host, strings.Join(c.hosts, ", "))
 	}
 	return ""
 }
@@ -192,7 +193,8 @@ func (c comparison) update(want request) []plan.Change {
 // rate says what an update puts at risk, and whether it takes the secret from somewhere.
 func (c comparison) rate(change *plan.Change, want request) {
 	if want.Visibility == selected {
-		change.Uncovers = slices.DeleteFunc(slices.Clone(c.current.RepoIDs), func(id int64) bool { return want.reaches(control.Repo{ID: id}) })
+		isKept := func(id int64) bool { return want.reaches(control.Repo{ID: id}) }
+		change.Uncovers = slices.DeleteFunc(slices.Clone(c.current.RepoIDs), isKept)
 		change.NeedsList = c.current.RepoIDs == nil
 	}
 	audiences := []string{selected, "private", "all"}

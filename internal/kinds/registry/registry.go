@@ -138,7 +138,8 @@ func maySendSecrets(at control.Target) error {
 	if at.Policy.NamedInFull {
 		return nil
 	}
-	return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf("Secrets go only to organizations that the policy names in full, "+
+	return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf("Secrets go only to organizations "+
+		"that the policy names in full, "+
 		"and only a wildcard matches %s. Add it to orgs, or switch this registry off for it in overrides.", at.Org.Login)}
 }
 

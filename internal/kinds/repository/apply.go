@@ -36,7 +36,8 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, chan
 // guard stops what no change may do, whether a policy or an undo asks for it.
 func guard(ctx context.Context, clients *control.Clients, s input, change plan.Change, body fields.Set) error {
 	if barred := body.Only("name", "archived", "private", "default_branch"); len(barred) > 0 {
-		return &control.Problem{Status: plan.Drifted, Message: "Plumbline never changes a repository's " + strings.Join(barred.Paths(), " or ") + "."}
+		message := "Plumbline never changes a repository's " + strings.Join(barred.Paths(), " or ") + "."
+		return &control.Problem{Status: plan.Drifted, Message: message}
 	}
 	if body[issues] == false && holdsReport(s) {
 		return &control.Problem{Status: plan.Drifted, Message: "This repository's issues hold Plumbline's report, so they stay on."}

@@ -13,7 +13,9 @@ import (
 func withCompanions(want, live fields.Set) (_ fields.Set, findings []plan.Finding) {
 	for _, c := range settingspec.CommitTexts() {
 		stated, present := want.Only(c.Title, c.Message), live.Only(c.Title, c.Message)
-		differs := slices.ContainsFunc(stated.Paths(), func(path string) bool { return present.Has(path) && present[path] != stated[path] })
+		differs := slices.ContainsFunc(stated.Paths(), func(path string) bool {
+			return present.Has(path) && present[path] != stated[path]
+		})
 		if !differs || c.Fitting(present.With(stated)) != nil {
 			continue
 		}

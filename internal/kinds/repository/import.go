@@ -62,7 +62,8 @@ type setting struct {
 // importSettings makes one entry for each set of repositories that shares some settings.
 func importSettings(o *importer.Org, byRepo map[*importer.Repo]importer.Object) {
 	if len(o.Repos) > 0 {
-		o.Note(importer.Omitted, "repositories' descriptions, homepages and visibility", "they describe each repository, and are no rule")
+		o.Note(importer.Omitted, "repositories' descriptions, homepages and visibility",
+			"they describe each repository, and are no rule")
 	}
 	var all []setting
 	for _, r := range o.Repos {

@@ -138,7 +138,8 @@ func fetch(ctx context.Context, clients *control.Clients, s input) (fields.Set, 
 // a bare one means that the caller may not know.
 func readAlerts(ctx context.Context, clients *control.Clients, s input) (bool, error) {
 	_, err := github.Get[struct{}](ctx, clients.GitHub, s.Path()+"/vulnerability-alerts")
-	if answer, _ := errors.AsType[*github.Error](err); github.IsNotFound(err) && answer.Message != http.StatusText(http.StatusNotFound) {
+	if answer, _ := errors.AsType[*github.Error](err); github.IsNotFound(err) &&
+		answer.Message != http.StatusText(http.StatusNotFound) {
 		return false, nil
 	}
 	return err == nil, err

@@ -111,7 +111,8 @@ func addRuleset(ctx context.Context, o *importer.Org, known importedNames, keys 
 	c.Comment = comment
 	if free := o.Draft.FreeName("rulesets", name, hint); free != name {
 		c.Keys["name"], c.Keys["mode"] = free, string(policy.Off)
-		c.Comment = fmt.Sprintf("Off: on GitHub it is called %q, like a different ruleset above. Rename it there, then remove mode.", name)
+		c.Comment = fmt.Sprintf("Off: on GitHub it is called %q, like a different ruleset above. "+
+			"Rename it there, then remove mode.", name)
 		o.Note(importer.Omitted, subject, "a policy has one ruleset of each name, so this one is there as %q, with mode: off", free)
 	}
 	o.Draft.Add(c)
@@ -132,7 +133,8 @@ func nameListedRepos(o *importer.Org, keys object) bool {
 		return false
 	}
 	if len(names) < len(ids) {
-		o.Note(importer.Check, fmt.Sprintf("ruleset %q", keys["name"]), "it lists repositories that were not seen, so their ids are kept")
+		o.Note(importer.Check, fmt.Sprintf("ruleset %q", keys["name"]),
+			"it lists repositories that were not seen, so their ids are kept")
 		return false
 	}
 	slices.SortFunc(names, importer.CompareNames)

@@ -107,7 +107,8 @@ func (p *planner) leaveOrg() {
 		move := plan.Change{Part: "moves to the repositories", Order: plan.AfterRepos}
 		p.v.Memory.Departed = p.Memory.Departed
 		if len(p.Memory.Departed) > 0 {
-			move.Hold = prose.Count(len(p.Memory.Departed), "repository") + " left the selection without a change of policy, and would lose the ruleset."
+			move.Hold = prose.Count(len(p.Memory.Departed), "repository") +
+				" left the selection without a change of policy, and would lose the ruleset."
 		}
 		p.remove(move)
 	}

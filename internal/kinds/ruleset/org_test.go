@@ -86,7 +86,8 @@ func TestSelectors(t *testing.T) {
 		{`'repos':{'topics':['prod'],'visibility':['public']}`, "repository_id", "cart-legacy"},
 		{`'conditions':{'repository_name':{'include':['[!c]*']}}`, "repository_name", "Sandbox.1"},
 		{`'conditions':{'repository_id':{'repository_ids':[3,1]}}`, "repository_id", "cart Sandbox.1"},
-		{`'conditions':{'repository_property':{'exclude':[{'name':'visibility','source':'system','property_values':['public']}]}}`, "repository_property", "cart Sandbox.1"},
+		{`'conditions':{'repository_property':{'exclude':[{'name':'visibility','source':'system','property_values':['public']}]}}`,
+			"repository_property", "cart Sandbox.1"},
 	} {
 		t.Run(c.fields, func(t *testing.T) {
 			t.Parallel()
@@ -116,7 +117,8 @@ func TestWaiverLiftsAndRepairsNothingElse(t *testing.T) {
 				o.Lifted = step.lifted
 				left := o.apply(t, func(change plan.Change) bool { return change.Lifts })
 				if o.covered() != step.covered || !slices.Equal(pathsOf(left), []string{"enforcement"}) {
-					t.Fatalf("with %d waivers it covers %q, want %q; left to change: %v", len(o.Lifted), o.covered(), step.covered, pathsOf(left))
+					t.Fatalf("with %d waivers it covers %q, want %q; left to change: %v",
+						len(o.Lifted), o.covered(), step.covered, pathsOf(left))
 				}
 			}
 			if !same(o.current.Conditions, original) || len(o.Memory.Lifted) > 0 {
@@ -149,7 +151,8 @@ func TestDepartureIsHeldAndHoldsUpNothingElse(t *testing.T) {
 	} {
 		tamper()
 		left := o.apply(t, unheld)
-		if o.covered() != "cart cart-legacy Sandbox.1" || o.current.Enforcement != "active" || len(left) != 1 || !strings.HasPrefix(left[0].Hold, "cart left") {
+		if o.covered() != "cart cart-legacy Sandbox.1" || o.current.Enforcement != "active" ||
+			len(left) != 1 || !strings.HasPrefix(left[0].Hold, "cart left") {
 			t.Fatalf("%s: it covers %q, and %+v is left", name, o.covered(), left)
 		}
 	}
@@ -195,10 +198,12 @@ func TestReach(t *testing.T) {
 
 func TestWaiverThatCannotLiftStopsNoRepair(t *testing.T) {
 	t.Parallel()
-	o := newOrg(t, `'conditions':{'repository_property':{'include':[{'name':'language','source':'system','property_values':['Go']}]}}`)
+	o := newOrg(t, `'conditions':{'repository_property':{'include':[`+
+		`{'name':'language','source':'system','property_values':['Go']}]}}`)
 	o.Lifted, o.current.Enforcement = o.repos[:1], disabled
 	v := o.diff(t)
-	if !slices.Equal(pathsOf(v.Changes), []string{"enforcement"}) || len(v.Findings) != 1 || !strings.Contains(v.Findings[0].Message, "cannot lift") {
+	if !slices.Equal(pathsOf(v.Changes), []string{"enforcement"}) ||
+		len(v.Findings) != 1 || !strings.Contains(v.Findings[0].Message, "cannot lift") {
 		t.Errorf("changes %v, findings %+v", pathsOf(v.Changes), v.Findings)
 	}
 }
