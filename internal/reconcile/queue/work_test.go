@@ -64,7 +64,7 @@ func TestNoScopeWaitsForSlowWork(t *testing.T) {
 					done := make(chan store.WorkKey, len(c.others))
 					task := func(ctx context.Context, item store.WorkItem) (Next, error) {
 						if item.Repo >= 100 {
-							time.Sleep(time.Minute)
+							time.Sleep(3 * Slice)
 							return Next{}, nil
 						}
 						if InOvertime(ctx) != (after > Slice) {
