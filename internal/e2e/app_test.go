@@ -28,7 +28,8 @@ func TestACheckFromAnAppThatCannotSetStatuses(t *testing.T) {
 func TestASecuritySettingIsRepairedOnItsEvent(t *testing.T) {
 	t.Parallel()
 	w, _, api, _ := rulesetWorld(t, simulator.Enterprise)
-	w.Policy(noRulesetsPolicy + "repositories: [{name: scan, settings: {security_and_analysis: {secret_scanning: {status: enabled}}}}]")
+	w.Policy(noRulesetsPolicy +
+		"repositories: [{name: scan, settings: {security_and_analysis: {secret_scanning: {status: enabled}}}}]")
 	w.Converge()
 	w.Serve()
 	w.Idle()

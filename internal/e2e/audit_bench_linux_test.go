@@ -22,13 +22,16 @@ var auditBenchEntries = flag.Int("audit.entries", 1_000_000, "how many entries B
 // and repositories, number 1 has half of the entries, and the highest number the fewest.
 const auditBenchFill = `
 	WITH RECURSIVE numbers (n) AS (SELECT CAST(1 AS BIGINT) UNION ALL SELECT n + 1 FROM numbers WHERE n < %[1]d),
-	entries AS (SELECT n, 1 + n %% 4 AS org, 1735689600000 + n * (31536000000 / %[1]d) AS at, 'category' || (31 / (1 + n %% 31)) AS category,
+	entries AS (SELECT n, 1 + n %% 4 AS org, 1735689600000 + n * (31536000000 / %[1]d) AS at,
+		'category' || (31 / (1 + n %% 31)) AS category,
 		'.verb' || (11 / (1 + n %% 11)) AS verb, 'user' || (1999 / (1 + n * 7919 %% 1999)) AS actor,
 		'org' || (1 + n %% 4) || '/repo' || (499 / (1 + n * 7919 %% 499)) AS repo FROM numbers)
 	INSERT INTO audit_entries (org, id, at, tie, category, event, action, actor, subject, repo, operation, country, doc)
 	SELECT org, 'entry' || (10000000 + n), at, -n, category, category || verb, category || verb, actor, '', repo, 'modify', 'us',
-		'{"@timestamp":' || at || ',"_document_id":"entry' || (10000000 + n) || '","action":"' || category || verb || '","actor":"' || actor ||
-		'","actor_id":583231,"actor_is_bot":false,"actor_location":{"country_code":"US"},"business":"acme","business_id":4711,"created_at":' || at ||
+		'{"@timestamp":' || at || ',"_document_id":"entry' || (10000000 + n) || '","action":"' || category || verb ||
+			'","actor":"' || actor ||
+		'","actor_id":583231,"actor_is_bot":false,"actor_location":{"country_code":"US"},' ||
+		'"business":"acme","business_id":4711,"created_at":' || at ||
 		',"operation_type":"modify","org":"org' || org || '","org_id":' || org || ',"repo":"' || repo ||
 		'","public_repo":false,"user_agent":"Mozilla/5.0 (X11; Linux x86_64; rv:140.0) Gecko/20100101 Firefox/140.0"}'
 	FROM entries`
@@ -58,7 +61,8 @@ func BenchmarkAudit(b *testing.B) {
 			w := auditBenchWorld(b, database)
 			for _, text := range []string{
 				"actor:user1", "actor:user1999", "actor:nobody", "actor:user1 actor:user2", "action:category1", "action:category31.verb11",
-				"repo:org2/repo1", "repo:org2/repo499", "created:2025-02-03", "created:<2025-07-01", "org:org1 created:2025-03-01..2025-03-31",
+				"repo:org2/repo1", "repo:org2/repo499", "created:2025-02-03", "created:<2025-07-01",
+				"org:org1 created:2025-03-01..2025-03-31",
 			} {
 				b.Run(text, func(b *testing.B) { auditBenchFirstPage(b, w.Store(), text) })
 			}

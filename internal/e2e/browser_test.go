@@ -24,17 +24,18 @@ func TestBrowserFromNothingToTheFirstReport(t *testing.T) {
 	s := w.Serve()
 
 	b.Open(setupLink(s))
-	b.Look("setup-1", "Set up Plumbline")
+	b.WantPage("setup-1", "Set up Plumbline")
 	b.Submit("org", "acme")
-	b.Look("setup-2", "organization_administration", "Webhooks go to "+w.PublicURL()+hookPath)
+	b.WantPage("setup-2", "organization_administration", "Webhooks go to "+w.PublicURL()+hookPath)
 	b.Click("Create the App on GitHub")
 	b.Click("Create GitHub App for acme")
-	b.Look("setup-3", "acme-plumbline is ready")
+	b.WantPage("setup-3", "acme-plumbline is ready")
 	b.Click("Install on your organizations")
 	b.Click("acme")
 	b.Click("olive")
 	w.Await("the first report", func() bool { return strings.Contains(b.Text(), "Latest changes") })
-	b.Look("first-report", "Report only.", "ruleset/default-branch", "required_approving_review_count: 1", "Plumbline has changed nothing here.")
+	b.WantPage("first-report", "Report only.", "ruleset/default-branch", "required_approving_review_count: 1",
+		"Plumbline has changed nothing here.")
 
 	w.Idle()
 	if changed := before.Diff(w.Snapshot()); len(changed) > 0 {
@@ -66,7 +67,7 @@ func TestBrowserOnTheDemo(t *testing.T) {
 	url := regexp.MustCompile(`The dashboard: (\S+)`).FindStringSubmatch(output.String())[1]
 
 	b.Open(url)
-	b.Look("sign-in", "Sign in with GitHub")
+	b.WantPage("sign-in", "Sign in with GitHub")
 	b.SignIn(url, "olive")
 	w.Await("the last reports", func() bool {
 		b.Open(url)
@@ -90,7 +91,7 @@ func TestBrowserOnTheDemo(t *testing.T) {
 			{"policy-of-org", "/policy?org=acme-eu", "rules.pull_request.required_approving_review_count"},
 		} {
 			b.Open(url + page[1])
-			b.Look(page[0]+"-"+screen.name, page[2:]...)
+			b.WantPage(page[0]+"-"+screen.name, page[2:]...)
 		}
 		backgrounds[evaluate[string](b, "getComputedStyle(document.body).backgroundColor")] = true
 	}
@@ -113,10 +114,10 @@ func TestBrowserOnTheDemo(t *testing.T) {
 
 	b.Click("Audit")
 	b.Submit("q", "colour:red")
-	b.Look("audit-fault", "colour")
+	b.WantPage("audit-fault", "colour")
 	b.Click("Sign out")
 	b.SignIn(url, "erin")
-	b.Look("overview-owner", "acme-eu", "1 of 1 organization")
+	b.WantPage("overview-owner", "acme-eu", "1 of 1 organization")
 	wantNoText(t, b.Text(), "acme-labs", "acme-bank")
 }
 
@@ -125,7 +126,9 @@ func tabTo(b *browser, text string) {
 	b.t.Helper()
 	for range 60 {
 		b.do(chromedp.KeyEvent("\t"))
-		if strings.Contains(evaluate[string](b, `document.activeElement.matches("a, summary") ? document.activeElement.title + document.activeElement.textContent : ""`), text) {
+		if strings.Contains(evaluate[string](b,
+			`document.activeElement.matches("a, summary") ? document.activeElement.title + document.activeElement.textContent : ""`),
+			text) {
 			if evaluate[string](b, "getComputedStyle(document.activeElement).outlineStyle") == "none" {
 				b.t.Errorf("the focus on %q cannot be seen", text)
 			}
@@ -142,7 +145,7 @@ func TestBrowserWithAThousandOrgs(t *testing.T) {
 
 	b.Size(1440, 1000)
 	b.SignIn(w.PublicURL(), "olive")
-	b.Look("thousand", "of 1,000 organizations", "Page 1")
+	b.WantPage("thousand", "of 1,000 organizations", "Page 1")
 	rows := func() int { return evaluate[int](b, `document.querySelectorAll("tbody tr").length`) }
 	if n := rows(); n != 50 {
 		t.Errorf("a page has %d rows", n)
@@ -151,14 +154,14 @@ func TestBrowserWithAThousandOrgs(t *testing.T) {
 		t.Errorf("%d pixels of the matrix are out of sight", hidden)
 	}
 	b.follow(chromedp.Click(chromedp.CSS(".tile.drifted")))
-	b.Look("thousand-drifted", "141 organizations")
+	b.WantPage("thousand-drifted", "141 organizations")
 	b.Click("Next")
 	b.Click("Next")
 	if n := rows(); n != 41 {
 		t.Errorf("the last page of a filter has %d rows", n)
 	}
 	b.Submit("q", "UNIT-07")
-	b.Look("thousand-filtered", "15 organizations", "unit-0700")
+	b.WantPage("thousand-filtered", "15 organizations", "unit-0700")
 }
 
 // serveFleet serves one real org, and stores what a server would have found in 999 more. About every seventh has drifted.
@@ -169,7 +172,8 @@ func serveFleet(t testing.TB) *world {
 	w.Idle()
 	controls := []string{
 		"actions", "apps", "check/described", "code_security/baseline", "credentials", "oidc", "organization", "property/tier",
-		"registry/maven", "registry/npm", "repository/hygiene", "ruleset/default-branch", "ruleset/release-tags", "ruleset/signed-commits",
+		"registry/maven", "registry/npm", "repository/hygiene", "ruleset/default-branch", "ruleset/release-tags",
+		"ruleset/signed-commits",
 	}
 	ctx := w.t.Context()
 	must(w.t, w.Store().Update(ctx, func(tx *store.Tx) error {
@@ -179,12 +183,14 @@ func serveFleet(t testing.TB) *world {
 			must(w.t, tx.PutProgress(ctx, id, store.Progress{Name: login}))
 			for i, control := range controls {
 				status := plan.OK
-				for divisor, other := range map[int]plan.Status{7: plan.Drifted, 97: plan.Held, 41: plan.Waived, 29: plan.Unsupported, 211: plan.Unknown} {
+				for divisor, other := range map[int]plan.Status{7: plan.Drifted, 97: plan.Held, 41: plan.Waived, 29: plan.Unsupported,
+					211: plan.Unknown} {
 					if n%divisor == 0 && (n/divisor+divisor)%len(controls) == i {
 						status = status.Worst(other)
 					}
 				}
-				state := store.State{Control: control, Assessment: store.Assessment{Plan: plan.Plan{Findings: []plan.Finding{{Status: status}}}}}
+				state := store.State{Control: control,
+					Assessment: store.Assessment{Plan: plan.Plan{Findings: []plan.Finding{{Status: status}}}}}
 				must(w.t, tx.PutControl(ctx, id, store.Control{ID: control, Accepted: &store.Version{Mode: "report"}}))
 				must(w.t, tx.PutState(ctx, id, state))
 			}

@@ -9,7 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// opsPolicy makes a ruleset in each repository, which no poll looks at: only a webhook or a sweep finds its drift.
+// opsPolicy makes a ruleset in each repository, which no poll reads: only a webhook or a sweep finds its drift.
 const opsPolicy = `
 	version: 1
 	mode: enforce
@@ -65,7 +65,8 @@ func TestAFailedDeliveryIsActedOnOnceAndBlamesNobody(t *testing.T) {
 
 		writes, err := w.Store().Writes(t.Context(), store.Filter{Limit: 1})
 		must(t, err)
-		if repair := writes[0]; web.Ruleset("main").Enforcement != "active" || repair.Why() != "repair, cause unknown" || repair.Since.Before(tampered) {
+		if repair := writes[0]; web.Ruleset("main").Enforcement != "active" || repair.Why() != "repair, cause unknown" ||
+			repair.Since.Before(tampered) {
 			t.Errorf("want a repair that owes neither culprit nor time to alice's events, got %+v", repair)
 		}
 		wantText(t, s.Log(), "caught up on a failed delivery", failed[0].GUID, failed[1].GUID)

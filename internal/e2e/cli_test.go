@@ -37,13 +37,15 @@ func TestExitStatuses(t *testing.T) {
 			acme.AddRepo("private")
 		}, 0, 0, "unsupported ruleset/main"},
 		{"unreadable", func(w *world, _ *simulator.Org) {
-			w.Fail("/orgs/acme/rulesets", simulator.Always, simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
+			w.Fail("/orgs/acme/rulesets", simulator.Always,
+				simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
 		}, 1, 1, "unknown ruleset/main"},
 		{"refused", func(w *world, _ *simulator.Org) {
 			w.Fail("POST /orgs/acme/rulesets", simulator.Always, simulator.Failure{Status: 422, Message: "Not today"})
 		}, 2, 2, "+ create ruleset/main"},
 		{"not installed", func(_ *world, acme *simulator.Org) { acme.Uninstall() }, 1, 1, "not installed"},
-		{"no org matches", func(w *world, _ *simulator.Org) { w.Policy(`{version: 1, orgs: ["acne-*"]}`) }, 1, 1, "no organization was checked"},
+		{"no org matches", func(w *world, _ *simulator.Org) { w.Policy(`{version: 1, orgs: ["acne-*"]}`) }, 1, 1,
+			"no organization was checked"},
 		{"bad policy", func(w *world, _ *simulator.Org) { w.Policy(baselineIn("enfroce")) }, 1, 1, "plumbline.yml:2:7"},
 		{"no credentials", func(w *world, _ *simulator.Org) { w.Set("APP_ID", "").Set("PRIVATE_KEY", "") }, 1, 1, "GH_TOKEN"},
 	} {
@@ -119,7 +121,7 @@ func TestApplyBesideRunningServer(t *testing.T) {
 		repos := acme.AddRepos("svc", 20, simulator.RepoSpec{Visibility: simulator.Public})
 		w.Policy(baselineIn("manual")).Set("POLL", "200ms").Set("SWEEP", "300ms")
 		s := w.Serve()
-		w.Await("the server's look", func() bool { return len(w.Requests("GET /repos/*/rulesets")) >= len(repos) })
+		w.Await("the server to read each repository", func() bool { return len(w.Requests("GET /repos/*/rulesets")) >= len(repos) })
 		w.NoWrites()
 
 		w.Converge()
@@ -174,11 +176,13 @@ func TestHistory(t *testing.T) {
 			return writes
 		}
 		all := list()
-		if len(all) != 6 || all[0].Cause.Actor != "mallory" || all[0].Result != store.Applied || all[0].Change.Action != plan.Update || all[1].Reason != store.ForApply {
+		if len(all) != 6 || all[0].Cause.Actor != "mallory" || all[0].Result != store.Applied || all[0].Change.Action != plan.Update ||
+			all[1].Reason != store.ForApply {
 			t.Fatalf("want a repair after five applied writes, got %+v", all)
 		}
 		for filter, want := range map[string]int{
-			"--org=ACME": 3, "--repo=Web": 1, "--repo=acme/web": 0, "--repo=w_b": 0, "--repo=%": 0, "--control=oidc": 3, "--limit=2": 2, "--since=1h": 6, "--until=1h": 0,
+			"--org=ACME": 3, "--repo=Web": 1, "--repo=acme/web": 0, "--repo=w_b": 0, "--repo=%": 0, "--control=oidc": 3, "--limit=2": 2,
+			"--since=1h": 6, "--until=1h": 0,
 			"--until=" + all[0].At.Format(time.DateOnly): 6, "--since=" + all[0].At.Format(time.RFC3339Nano): 1,
 		} {
 			if got := len(list(filter)); got != want {
@@ -245,7 +249,8 @@ func TestDemoGoesOnUntilInterrupted(t *testing.T) {
 	if settings == nil {
 		t.Fatalf("no settings to source in:\n%s", output.String())
 	}
-	script := settings[1] + ` && plumbline history && policy=$(sed 's/count: 2/count: 3/' "$PLUMBLINE_POLICY") && echo "$policy" > "$PLUMBLINE_POLICY"`
+	script := settings[1] +
+		` && plumbline history && policy=$(sed 's/count: 2/count: 3/' "$PLUMBLINE_POLICY") && echo "$policy" > "$PLUMBLINE_POLICY"`
 	shell := exec.CommandContext(t.Context(), "sh", "-c", script)
 	shell.Env = []string{"PATH=" + os.Getenv("PATH")}
 	history, err := shell.CombinedOutput()
@@ -253,7 +258,9 @@ func TestDemoGoesOnUntilInterrupted(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	w.Await("word of the rollout", func() bool { return strings.Contains(output.String(), "required_approving_review_count: 2 → 3") })
+	w.Await("word of the rollout", func() bool {
+		return strings.Contains(output.String(), "required_approving_review_count: 2 → 3")
+	})
 
 	must(t, cmd.Process.Signal(syscall.SIGINT))
 	must(t, cmd.Wait())
@@ -262,7 +269,7 @@ func TestDemoGoesOnUntilInterrupted(t *testing.T) {
 	}
 }
 
-func TestConsentCoversOnlyTheChangeThatWasShown(t *testing.T) {
+func TestAnApprovalCoversOnlyTheChangeThatWasShown(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Policy(baselineIn("manual"))
 	acme := w.AddOrg("acme", simulator.Team).Install()

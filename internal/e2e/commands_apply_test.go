@@ -67,7 +67,8 @@ func TestApplyReleasesOnlyWhatWasShown(t *testing.T) {
 			wantRule("deletion")
 
 			// An issue of the report repository, which takes no new ones, so that no report shows the next plan.
-			d.Fail("POST /repos/acme/desk/issues", simulator.Always, simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
+			d.Fail("POST /repos/acme/desk/issues", simulator.Always,
+				simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
 			th := d.thread(d.acme.AddRepo("desk"))
 			d.Idle()
 			th.say("admin", "/plumbline plan org", "creation")
@@ -112,7 +113,8 @@ func TestApplyOnTheMergedPolicyReachesEveryOrg(t *testing.T) {
 	lab.AddRepos("test", 2)
 	rules := d.acme.AddRepo("rules").AddCollaborator("keeper", "admin")
 	files := func(rule string) map[string]string {
-		return map[string]string{"plumbline.yml": "version: 1\norgs: [acme, eu, lab]\nreport: {repo: none}\n" + deskRules("enforce", "org", "{type: "+rule+"}") +
+		return map[string]string{"plumbline.yml": "version: 1\norgs: [acme, eu, lab]\nreport: {repo: none}\n" +
+			deskRules("enforce", "org", "{type: "+rule+"}") +
 			"organization: {mode: report, two_factor_requirement_enabled: true, default_repository_permission: none}\n"}
 	}
 	rulesOf := func() (types []string) {

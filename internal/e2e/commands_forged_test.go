@@ -48,7 +48,8 @@ func TestWebhookSecretAloneRunsNoCommand(t *testing.T) {
 		d.Silently(func() { c.id = d.web.Comment(c.number, by, body) })
 		return c
 	}
-	author, text, place, age := unheard("member", pause), unheard("admin", "Fine by me."), unheard("admin", pause), unheard("admin", pause)
+	author, text := unheard("member", pause), unheard("admin", "Fine by me.")
+	place, age := unheard("admin", pause), unheard("admin", pause)
 	author.by, text.body, place.number = "admin", pause, elsewhere.number
 	absent := toldComment{id: 1 << 40, number: th.number, by: "admin", body: pause, at: time.Now()}
 	for _, c := range []toldComment{author, text, place, absent} {

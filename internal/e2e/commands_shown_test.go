@@ -18,7 +18,8 @@ func TestApplyDoesNotReleaseWhatDidNotFit(t *testing.T) {
 			for j := range 40 {
 				checks = append(checks, fmt.Sprintf("{context: %s-%d-%s}", word, j, strings.Repeat("x", 200)))
 			}
-			text += reportRuleset(fmt.Sprint("r", i), "required_status_checks, parameters: {required_status_checks: ["+strings.Join(checks, ", ")+"]}")
+			text += reportRuleset(fmt.Sprint("r", i),
+				"required_status_checks, parameters: {required_status_checks: ["+strings.Join(checks, ", ")+"]}")
 		}
 		return text
 	}
@@ -52,10 +53,12 @@ func TestApplyDoesNotReleaseWhatDidNotFit(t *testing.T) {
 func TestAnAnswerThatWasNotPostedShowsNothing(t *testing.T) {
 	t.Parallel()
 	d := newDesk(newWorld(t), simulator.Team)
-	d.Fail("POST /repos/acme/.plumbline/issues", simulator.Always, simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
+	d.Fail("POST /repos/acme/.plumbline/issues", simulator.Always,
+		simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
 	d.start(deskRules("enforce", "org", "{type: deletion}")).amend(deskRules("enforce", "org", "{type: creation}"))
 	th := d.thread(d.report)
-	d.Fail("POST /repos/acme/.plumbline/issues/*/comments", 1, simulator.Failure{Status: 403, Message: "Unable to create comment because issue is locked."})
+	d.Fail("POST /repos/acme/.plumbline/issues/*/comments", 1,
+		simulator.Failure{Status: 403, Message: "Unable to create comment because issue is locked."})
 	d.report.Comment(th.number, "admin", "/plumbline plan org")
 	d.done()
 	th.say("admin", "/plumbline apply org", "Nothing was applied", "creation")
@@ -89,6 +92,7 @@ func TestApplyOnTheMergedPolicyReleasesWhatItsCheckShowed(t *testing.T) {
 	changed.say("root", "/plumbline apply", "Nothing was applied in 1 org")
 
 	// An org outside the policy gets no answers, so the check must not send anyone there.
-	summary := sourceAwaitCheck(w, repo, reviewPropose(repo, "outside", policy("[beta]", "non_fast_forward")).Head(), "success").Summary
+	summary := sourceAwaitCheck(w, repo, reviewPropose(repo, "outside", policy("[beta]", "non_fast_forward")).Head(), "success").
+		Summary
 	wantText(t, summary, "`/plumbline apply org` on each org's report issue")
 }

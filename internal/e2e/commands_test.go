@@ -37,7 +37,8 @@ func newDesk(w *world, plan simulator.Plan) *desk {
 	d.web, d.report = d.acme.AddRepo("web"), d.acme.AddRepo(".plumbline")
 	d.site = d.acme.AddRepo("site", simulator.RepoSpec{Visibility: simulator.Public})
 	for _, repo := range d.acme.Repos() {
-		repo.AddCollaborator("writer", "maintain").AddCollaborator("keeper", "admin").AddCollaborator("oncall", "admin").AddCollaborator("contractor", "write")
+		repo.AddCollaborator("writer", "maintain").AddCollaborator("keeper", "admin").AddCollaborator("oncall", "admin").
+			AddCollaborator("contractor", "write")
 	}
 	return d
 }
@@ -144,7 +145,8 @@ func (d *desk) tamper() {
 
 // exceptionLog returns the journal's entries on waivers and pauses, oldest first.
 func (d *desk) exceptionLog() (lines []string) {
-	entries, err := d.Store().Entries(d.t.Context(), store.Filter{Orgs: []int64{d.acme.ID}, Types: []store.EntryType{store.Excepted}})
+	entries, err := d.Store().Entries(d.t.Context(),
+		store.Filter{Orgs: []int64{d.acme.ID}, Types: []store.EntryType{store.Excepted}})
 	must(d.t, err)
 	for _, entry := range slices.Backward(entries) {
 		lines = append(lines, strings.TrimSpace(entry.By+" "+entry.Message))
@@ -168,7 +170,9 @@ func (d *desk) lastChange() string {
 func TestCommandAuthority(t *testing.T) {
 	t.Parallel()
 	const admins = "admin"
-	const owners, keepers, writers = "owner " + admins, "oncall keeper owner " + admins, "writer contractor oncall keeper owner " + admins
+	const owners = "owner " + admins
+	const keepers = "oncall keeper " + owners
+	const writers = "writer contractor " + keepers
 	for line, allowed := range map[string]string{
 		"help": writers, "status": writers, "plan": writers, "explain ruleset/main": writers, "verify v1": writers,
 		"status org": owners, "plan org": owners, "explain ruleset/main org": owners,
@@ -235,7 +239,8 @@ func TestCommandAuthorityFollowsIDs(t *testing.T) {
 func TestCommandIsRefusedWhenAuthorityCannotBeRead(t *testing.T) {
 	t.Parallel()
 	d := enforcingDesk(t)
-	d.Fail("GET /orgs/acme/teams/*", simulator.Always, simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
+	d.Fail("GET /orgs/acme/teams/*", simulator.Always,
+		simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
 	th := d.thread(d.web)
 	th.say("admin", "/plumbline pause", "could not confirm")
 	th.say("writer", "/plumbline status", "ruleset/main")
@@ -285,7 +290,8 @@ func TestAnswersKeepDetailsFromThoseWhoShouldNotSeeThem(t *testing.T) {
 	d.acme.AddRepo("merger-plans")
 	d.start("mode: manual\noidc: {include_claim_keys: [repo, context], repos: {include: [web, site, merger-plans]}}\n")
 	public, web := d.thread(d.site), d.thread(d.web)
-	for _, line := range []string{"status", "plan org", "explain oidc", "verify v1", "apply odic", "waive oidc for 1h because hush", "apply"} {
+	for _, line := range []string{"status", "plan org", "explain oidc", "verify v1", "apply odic",
+		"waive oidc for 1h because hush", "apply"} {
 		_, answer, _ := strings.Cut(public.say("admin", "/plumbline "+line), "\n\n")
 		wantNoText(t, answer, "oidc", "merger", "hush", "security")
 	}
@@ -295,7 +301,8 @@ func TestAnswersKeepDetailsFromThoseWhoShouldNotSeeThem(t *testing.T) {
 	}
 	web.say("owner", "/plumbline plan org", d.URL+"/acme/.plumbline/issues")
 	wantNoText(t, web.say("admin2", "/plumbline approve W1", "is in force"), "hush", "site")
-	d.thread(d.report).say("owner", "/plumbline status org\n/plumbline plan org\n/plumbline explain org oidc", "merger-plans", "hush", "plumbline.yml:")
+	d.thread(d.report).say("owner", "/plumbline status org\n/plumbline plan org\n/plumbline explain org oidc", "merger-plans",
+		"hush", "plumbline.yml:")
 }
 
 func TestAnswersBesideTheReportSayWhatTheyAreAbout(t *testing.T) {

@@ -24,7 +24,8 @@ func TestVerifyInAComment(t *testing.T) {
 	repo.AddAttestation(digest, bundle)
 	w.Serve()
 	th := (&desk{world: w, acme: org}).thread(repo)
-	th.say("owner", "/plumbline verify release/V1", "1 of 2 assets verified", "| `gh.zip` | verified |", "| `other.zip` | **not verified** |")
+	th.say("owner", "/plumbline verify release/V1", "1 of 2 assets verified", "| `gh.zip` | verified |",
+		"| `other.zip` | **not verified** |")
 	th.say("owner", "/plumbline verify v2", "no published release")
 	th.say("owner", "/plumbline verify ../../x", "Write it as")
 	repo.SetVisibility(simulator.Public)

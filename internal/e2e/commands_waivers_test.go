@@ -35,7 +35,8 @@ func TestWaiverFromRequestToExpiry(t *testing.T) {
 				// Approved elsewhere, and paused: the asker is told all the same, and the ruleset is lifted and put back.
 				elsewhere := d.thread(d.report)
 				elsewhere.say("admin", "/plumbline pause")
-				elsewhere.say("admin", "/plumbline approve w1", "W1 is in force", "The ruleset is lifted", "Still in force: the ruleset `signed`")
+				elsewhere.say("admin", "/plumbline approve w1", "W1 is in force", "The ruleset is lifted",
+					"Still in force: the ruleset `signed`")
 				if d.protects(d.web) || !d.protects(d.site) {
 					t.Errorf("web is protected by %v, and site by %v", d.web.ProtectedBy("main"), d.site.ProtectedBy("main"))
 				}
@@ -85,7 +86,8 @@ func TestAdminsAreToldOfAnEmergencyWithoutAReportIssue(t *testing.T) {
 	d := newDesk(newWorld(t), simulator.Team)
 	d.report.Delete()
 	d.start("mode: enforce\n" + deskRuleset)
-	answer := d.thread(d.site).say("oncall", "/plumbline waive ruleset/main for 1h because outage", "W1 is in force", "@acme/security")
+	answer := d.thread(d.site).say("oncall", "/plumbline waive ruleset/main for 1h because outage", "W1 is in force",
+		"@acme/security")
 	wantNoText(t, answer, "Asked by")
 }
 
@@ -145,7 +147,8 @@ func TestHostileTextInAnswersStaysText(t *testing.T) {
 	th := d.thread(d.report)
 	th.say("keeper", "/plumbline waive ruleset/"+hostile+" for 1h because "+hostile, "W1 waits")
 	th.say("admin", "/plumbline approve W1", "Still in force")
-	for _, line := range []string{"status org", "plan org", "explain ruleset/" + hostile, "explain ruleset/x" + hostile, "explain nope", hostile, "verify " + hostile} {
+	for _, line := range []string{"status org", "plan org", "explain ruleset/" + hostile, "explain ruleset/x" + hostile,
+		"explain nope", hostile, "verify " + hostile} {
 		th.say("admin", "/plumbline "+line)
 	}
 	code, live := regexp.MustCompile(`(?s)<code.*?</code>`), regexp.MustCompile(`<img|<a |<strong>loud|@everyone|#1`)
@@ -175,7 +178,8 @@ func TestWaiverNamesClassicProtection(t *testing.T) {
 	d := enforcingDesk(t)
 	d.web.Push(map[string]string{"README.md": "Web."})
 	d.web.ProtectBranch("main")
-	d.thread(d.web).say("oncall", "/plumbline waive ruleset/main for 1h because x", "Still in force: the default branch's classic protection")
+	d.thread(d.web).say("oncall", "/plumbline waive ruleset/main for 1h because x",
+		"Still in force: the default branch's classic protection")
 }
 
 func TestWaiverRequestLapses(t *testing.T) {

@@ -22,7 +22,8 @@ func TestCoverageNamesEveryOrgThatIsNotGoverned(t *testing.T) {
 		WantFinding("named installation", plan.Unknown, "not installed").
 		WantFinding("lab-bare installation", plan.Unknown, "not installed").
 		WantFinding("lab-suspended installation", plan.Unknown, "suspended", "/organizations/lab-suspended/settings/installations/").
-		WantFinding("lab-short installation", plan.Unknown, "`organization_administration: read`", "/organizations/lab-short/settings/installations/")
+		WantFinding("lab-short installation", plan.Unknown, "`organization_administration: read`",
+			"/organizations/lab-short/settings/installations/")
 	p.Want(1)
 	wantNoText(t, p.Stdout, "stranger")
 
@@ -30,7 +31,7 @@ func TestCoverageNamesEveryOrgThatIsNotGoverned(t *testing.T) {
 	w.Plan().WantFinding("lab-* installation", plan.Unknown, "could not be listed")
 }
 
-func TestTheReportLinksToThePageThatMendsAFinding(t *testing.T) {
+func TestTheReportLinksToThePageThatFixesAFinding(t *testing.T) {
 	w, acme := govWorld(t)
 	repo := acme.AddRepo(".plumbline")
 	acme.AddApp("stray")

@@ -71,10 +71,12 @@ func TestDashboardShowsEachPersonOnlyTheirOwn(t *testing.T) {
 		admin.Get("/orgs/outside").Want(http.StatusNotFound)
 
 		owner := w.SignIn("olive")
-		for _, path := range slices.Concat(general, ofAcme, []string{"/api/v1/orgs?q=zenith", "/api/v1/orgs?control=ruleset/zenith-only", "/api/v1/history?control=ruleset/zenith-only"}) {
+		for _, path := range slices.Concat(general, ofAcme, []string{"/api/v1/orgs?q=zenith",
+			"/api/v1/orgs?control=ruleset/zenith-only", "/api/v1/history?control=ruleset/zenith-only"}) {
 			page := owner.Get(path).Want(http.StatusOK)
 			wantNoText(t, page.Text, "zenith", "outside", "<script>", "plumbline.yml")
-			if header := page.Header; !strings.HasPrefix(header.Get("Content-Security-Policy"), "default-src 'none'") || header.Get("Cache-Control") != "no-store" {
+			if header := page.Header; !strings.HasPrefix(header.Get("Content-Security-Policy"), "default-src 'none'") ||
+				header.Get("Cache-Control") != "no-store" {
 				t.Errorf("%s has the headers %v", path, header)
 			}
 		}
@@ -98,7 +100,8 @@ func TestDashboardShowsEachPersonOnlyTheirOwn(t *testing.T) {
 			v := w.SignIn(login)
 			for _, path := range general {
 				text := strings.ReplaceAll(v.Get(path).Want(http.StatusOK).Text, "acme-plumbline", "")
-				wantNoText(t, strings.ReplaceAll(text, "actor:mallory org:acme", ""), "acme", "zenith", "mallory", "evision", "could not be loaded")
+				wantNoText(t, strings.ReplaceAll(text, "actor:mallory org:acme", ""), "acme", "zenith", "mallory", "evision",
+					"could not be loaded")
 			}
 			for _, path := range ofAcme {
 				v.Get(path).Want(http.StatusNotFound)
@@ -177,7 +180,8 @@ func TestDashboardAsksOnlyAboutAPersonsOwnOrgsAmongMany(t *testing.T) {
 		v := w.SignIn("olive")
 		var matrix struct{ Orgs []struct{ Login string } }
 		v.Get("/api/v1/orgs").Decode(&matrix)
-		if asked := w.Requests("GET /orgs/*/memberships/*"); len(matrix.Orgs) != 1 || matrix.Orgs[0].Login != "unit-7" || len(asked) != 1 {
+		if asked := w.Requests("GET /orgs/*/memberships/*"); len(matrix.Orgs) != 1 || matrix.Orgs[0].Login != "unit-7" ||
+			len(asked) != 1 {
 			t.Errorf("she sees %v, after %v", matrix.Orgs, asked)
 		}
 		// A pattern may come to match an org that is not one's own.
@@ -203,21 +207,23 @@ func TestDashboardSignIn(t *testing.T) {
 	v.Get(strings.Replace(callback, "code=", "code=X", 1)).Want(http.StatusBadGateway)
 	v.Get("/").Want(http.StatusUnauthorized)
 
-	for next, want := range map[string]string{"/history?org=acme": "/history?org=acme", "//elsewhere": "/", `/\elsewhere`: "/", "/\t/x": "/", w.URL: "/"} {
+	for next, want := range map[string]string{"/history?org=acme": "/history?org=acme", "//elsewhere": "/", `/\elsewhere`: "/",
+		"/\t/x": "/", w.URL: "/"} {
 		answer := v.Staying().Get(back(v, next))
 		if got := answer.Header.Get("Location"); got != want {
 			t.Errorf("next=%q leads to %q", next, got)
 		}
 		wantText(t, answer.Header.Values("Set-Cookie")[1], "HttpOnly", "SameSite=Lax")
 	}
-	for _, path := range []string{"/?page=0", "/?status=fine", "/history?period=1y", "/history?reason=%25", "/audit?q=words", "/api/v1/audit?after=x"} {
+	for _, path := range []string{"/?page=0", "/?status=fine", "/history?period=1y", "/history?reason=%25", "/audit?q=words",
+		"/api/v1/audit?after=x"} {
 		v.Get(path).Want(http.StatusBadRequest)
 	}
 	v.Get("/?page=9").Want(http.StatusOK, "No organization matches")
 
 	home, _ := url.Parse(w.PublicURL())
 	session := *v.client.Jar.Cookies(home)[0]
-	with := func(value string) visited {
+	with := func(value string) pageAnswer {
 		holder := w.Visitor()
 		holder.client.Jar.SetCookies(home, []*http.Cookie{{Name: session.Name, Value: value}})
 		return holder.Get("/orgs/acme")
@@ -234,7 +240,8 @@ func TestDashboardShowsHoldsPausesAndSuspension(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	acme, _, s := serveTwoOrgs(w)
-	w.Policy(strings.Replace(dashboardPolicy, "rulesets: [{name: main,", "limits: {always_hold: [delete]}\nrulesets: [{name: other,", 1))
+	w.Policy(strings.Replace(dashboardPolicy, "rulesets: [{name: main,",
+		"limits: {always_hold: [delete]}\nrulesets: [{name: other,", 1))
 	s.Reload()
 	owner, admin := w.SignIn("olive"), w.SignIn("ada")
 	w.Await("the hold", func() bool { return strings.Contains(owner.Get("/orgs/acme").Text, "<h2>Holds</h2>") })
@@ -251,7 +258,8 @@ func TestDashboardShowsHoldsPausesAndSuspension(t *testing.T) {
 
 func TestDashboardSearchesOnlyOnesOwnArchive(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t).WithSignIn().Set("POLL", "200ms").Policy(`{version: 1, orgs: [acme, zenith], audit: {alerts: [{name: a, query: "action:repo.access"}]}}`)
+	w := newWorld(t).WithSignIn().Set("POLL", "200ms").
+		Policy(`{version: 1, orgs: [acme, zenith], audit: {alerts: [{name: a, query: "action:repo.access"}]}}`)
 	for login, owner := range map[string]string{"acme": "olive", "zenith": "zoe"} {
 		w.AddOrg(login, simulator.Enterprise).AddOwner(owner).Install().AddRepos("service", 60)
 	}

@@ -59,7 +59,8 @@ func TestDelegateNeedsAnOwner(t *testing.T) {
 		repo.Push(delegateFile(reportRuleset("own", "creation")))
 		reportAwait(w, repo, "closed", "ignored until an owner")
 		wantNoText(t, delegateAsk(w, repo, "mallory")+delegateAsk(w, repo, "root")+delegateAsk(w, other, "olive"), "confirmed")
-		thread{&desk{world: w}, repo, repo.OpenIssue("olive", "One control", "")}.say("olive", "/plumbline apply org ruleset/main", "nothing to apply")
+		thread{&desk{world: w}, repo, repo.OpenIssue("olive", "One control", "")}.say("olive", "/plumbline apply org ruleset/main",
+			"nothing to apply")
 		w.Idle()
 		if acme.Ruleset("own").ID != 0 {
 			t.Fatal("the ruleset was made without an owner's word")
@@ -124,7 +125,8 @@ func TestDelegateCannotTouchTheCentralPolicy(t *testing.T) {
 	central := delegateCentral("enforce") + "limits: {always_hold: [delete]}\n"
 	acme, repo, s := delegateWorld(w, central)
 	own := reportRuleset("own", "creation")
-	for _, rival := range []string{reportRuleset("MAIN", "update"), strings.Replace(reportRuleset("main", "update"), "{name", "{enforcement: disabled, name", 1)} {
+	for _, rival := range []string{reportRuleset("MAIN", "update"),
+		strings.Replace(reportRuleset("main", "update"), "{name", "{enforcement: disabled, name", 1)} {
 		sourceAwaitCheck(w, repo, repo.Push(delegateFile(own, rival)), "success")
 		w.Idle()
 		w.Plan().WantChanges().WantFinding("acme delegate", plan.Drifted, "names of central rulesets")

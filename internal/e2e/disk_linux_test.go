@@ -37,7 +37,7 @@ func TestAFullDiskGives5xxAndRecovers(t *testing.T) {
 	}
 	s.AwaitLog(`"level":"error","delivery":"`)
 	w.Await("the server to be unready", func() bool { return !ready() })
-	w.Await("a look that cannot be journaled", func() bool { return len(w.Requests("GET /orgs/acme/rulesets/*")) > 1 })
+	w.Await("a pass that cannot be journaled", func() bool { return len(w.Requests("GET /orgs/acme/rulesets/*")) > 1 })
 	w.NoWrites()
 
 	limit(unix.RLIM_INFINITY)

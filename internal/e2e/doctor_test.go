@@ -34,7 +34,9 @@ func TestDoctorPassesASoundSetUpAndChangesNothing(t *testing.T) {
 		for _, check := range report.Checks {
 			passed = append(passed, check.Subject+" "+string(check.Result))
 		}
-		if want := []string{"database ok", "key ok", "webhook ok", "policy ok", "secrets ok", "permissions ok", "events ok", "installations ok"}; !slices.Equal(passed, want) {
+		want := []string{"database ok", "key ok", "webhook ok", "policy ok", "secrets ok", "permissions ok", "events ok",
+			"installations ok"}
+		if !slices.Equal(passed, want) {
 			t.Errorf("got %+v", report.Checks)
 		}
 		w.NoWrites()
@@ -60,10 +62,12 @@ func TestDoctorNamesEachFaultAndItsCure(t *testing.T) {
 		// want is the subject and result of a check, and then parts of its message and cure.
 		want []string
 	}{
-		"a bad setting": {func(w *world, _ *simulator.Org) { w.Set("POLL", "soon") }, []string{"settings failed", "PLUMBLINE_POLL", "30s"}},
+		"a bad setting": {func(w *world, _ *simulator.Org) { w.Set("POLL", "soon") },
+			[]string{"settings failed", "PLUMBLINE_POLL", "30s"}},
 		"no App": {func(w *world, _ *simulator.Org) { w.Set("APP_ID", "").Set("PRIVATE_KEY", "") },
 			[]string{"key failed", "plumbline serve"}},
-		"another App's key": {func(w *world, _ *simulator.Org) { w.Set("APP_ID", "99") }, []string{"key failed", "PLUMBLINE_APP_ID 99", "clock"}},
+		"another App's key": {func(w *world, _ *simulator.Org) { w.Set("APP_ID", "99") },
+			[]string{"key failed", "PLUMBLINE_APP_ID 99", "clock"}},
 		"GitHub is down": {func(w *world, _ *simulator.Org) { w.Fail("GET /app", simulator.Always, simulator.Failure{Status: 500}) },
 			[]string{"key failed", "status page"}},
 		"no secret": {func(w *world, _ *simulator.Org) { w.Set("WEBHOOK_SECRET", "") }, []string{"webhook failed", "will not start"}},
@@ -98,12 +102,15 @@ func TestDoctorNamesEachFaultAndItsCure(t *testing.T) {
 		"suspended": {func(_ *world, acme *simulator.Org) { acme.Suspend() }, []string{"installations failed", "unsuspend"}},
 		"some repositories": {func(_ *world, acme *simulator.Org) { acme.Install(acme.AddRepo("web")) },
 			[]string{"installations warning", "All repositories"}},
-		"no match":     {func(w *world, _ *simulator.Org) { w.Policy(`{version: 1, orgs: ["other-*"]}`) }, []string{"installations failed", "`orgs`"}},
-		"a bad policy": {func(w *world, _ *simulator.Org) { w.Policy(opsPolicy + "\nrulsets: []") }, []string{"policy failed", "plumbline.yml:5:1"}},
+		"no match": {func(w *world, _ *simulator.Org) { w.Policy(`{version: 1, orgs: ["other-*"]}`) },
+			[]string{"installations failed", "`orgs`"}},
+		"a bad policy": {func(w *world, _ *simulator.Org) { w.Policy(opsPolicy + "\nrulsets: []") },
+			[]string{"policy failed", "plumbline.yml:5:1"}},
 		"a missing secret": {func(w *world, _ *simulator.Org) {
 			w.Policy(opsPolicy + "\nregistries: [{name: npm, registry_type: npm_registry, url: 'https://npm.acme.example', secret: NPM}]")
 		}, []string{"secrets failed", "PLUMBLINE_SECRET_NPM"}},
-		"no directory": {func(w *world, _ *simulator.Org) { w.Set("DATABASE", "missing/plumbline.db") }, []string{"database failed", "Create the directory"}},
+		"no directory": {func(w *world, _ *simulator.Org) { w.Set("DATABASE", "missing/plumbline.db") },
+			[]string{"database failed", "Create the directory"}},
 		"a damaged file": {func(w *world, _ *simulator.Org) {
 			must(w.t, os.WriteFile(w.Setting("DATABASE"), []byte(opsPolicy), 0o600))
 		},
@@ -112,7 +119,8 @@ func TestDoctorNamesEachFaultAndItsCure(t *testing.T) {
 			w.Set("DATABASE", "postgres://me:hunter2@"+w.balancer.front.Listener.Addr().String()+"/db")
 		},
 			[]string{"database failed", "host, user, password"}},
-		"polls have stopped": {progress(store.Progress{Name: "acme", PolledAt: yesterday}), []string{"server warning", "a poll of acme"}},
+		"polls have stopped": {progress(store.Progress{Name: "acme", PolledAt: yesterday}),
+			[]string{"server warning", "a poll of acme"}},
 		"no poll was ever good": {progress(store.Progress{Name: "acme", Watch: store.Watch{Since: yesterday}}),
 			[]string{"server warning", "a poll of acme"}},
 	} {

@@ -21,7 +21,9 @@ func evidenceOf(w *world, args ...string) evidence.Org {
 }
 
 func evidencePeriods(org evidence.Org, state evidence.State, control string) []evidence.Period {
-	return slices.DeleteFunc(slices.Clone(org.Periods), func(p evidence.Period) bool { return p.State != state || p.Control != control })
+	return slices.DeleteFunc(slices.Clone(org.Periods), func(p evidence.Period) bool {
+		return p.State != state || p.Control != control
+	})
 }
 
 func TestEvidenceTellsTheWholeStory(t *testing.T) {
@@ -36,7 +38,8 @@ func TestEvidenceTellsTheWholeStory(t *testing.T) {
 			orgs: [acme]
 			audit:
 			rulesets:
-			- {name: main, repos: {exclude: [sandbox]}, conditions: {ref_name: {include: ["~ALL"]}}, rules: [{type: deletion}], bypass_actors: [{team: release}]}
+			- {name: main, repos: {exclude: [sandbox]}, conditions: {ref_name: {include: ["~ALL"]}},
+			    rules: [{type: deletion}], bypass_actors: [{team: release}]}
 			organization: {mode: report, default_repository_permission: read}`
 		s := w.Policy(fmt.Sprintf(policy, "report")).Serve()
 		w.Await("the report", func() bool { return len(reports.Issues()) == 1 })
@@ -55,7 +58,8 @@ func TestEvidenceTellsTheWholeStory(t *testing.T) {
 		w.Await("the waiver", func() bool { return len(web.Issue(issue).Comments) == 3 })
 		web.AddRuleSuite(time.Now().Add(-time.Minute), "rel", "refs/heads/main", "bypass")
 		web.AddRuleSuite(time.Now().Add(-time.Minute), "dev", "refs/heads/main", "pass")
-		acme.AddAuditEntry(time.Now(), "root", "protected_branch.policy_override", map[string]any{"repo": "acme/web", "branch": "refs/heads/v1"})
+		acme.AddAuditEntry(time.Now(), "root", "protected_branch.policy_override",
+			map[string]any{"repo": "acme/web", "branch": "refs/heads/v1"})
 		auditPoll(w)
 		w.Run("pause", "--org", "acme").Want(0)
 		w.Run("resume", "--org", "acme").Want(0)
@@ -80,7 +84,8 @@ func TestEvidenceTellsTheWholeStory(t *testing.T) {
 		const selection = " [team release (always)] &{[.plumbline web] [sandbox] [] }"
 		wantText(t, strings.Join(got, ""),
 			"ruleset/main 1 report false"+selection, "ruleset/main 2 enforce true"+selection, "organization 1 report true [] <nil>",
-			"ruleset/main by  repaired true", "ruleset/main by mallory repaired true ["+repair.ID+"]", "organization by olga open false []",
+			"ruleset/main by  repaired true", "ruleset/main by mallory repaired true ["+repair.ID+"]",
+			"organization by olga open false []",
 			"W1 web asker [approver] =cmd|outage 2h0m0s", "rel web refs/heads/main rulesets", "root web refs/heads/v1 branch protection",
 			"not managed  false", "only reporting ruleset/main false", "only reporting organization true", "paused  false")
 		if len(org.Controls) != 3 || len(org.Drifts) != 3 || len(org.Bypasses) != 2 || len(org.Periods) != 4 {
@@ -93,7 +98,8 @@ func TestEvidenceTellsTheWholeStory(t *testing.T) {
 		if !slices.Contains(slices.Concat(rows...), "'=cmd|outage") {
 			t.Errorf("want the reason as text in %q", rows)
 		}
-		if before := evidenceOf(w, "--since", "3d", "--until", "2d"); len(before.Controls)+len(before.Drifts)+len(before.Waivers)+len(before.Bypasses) > 0 {
+		before := evidenceOf(w, "--since", "3d", "--until", "2d")
+		if len(before.Controls)+len(before.Drifts)+len(before.Waivers)+len(before.Bypasses) > 0 {
 			t.Errorf("want nothing before it all began, got %+v", before)
 		}
 		w.Run("evidence", "--since", "2026-02-01", "--until", "2026-01-01").Want(1, "the period is empty")
@@ -177,7 +183,8 @@ func TestVerifyFindsAnAlteredJournal(t *testing.T) {
 		`DELETE FROM journal WHERE seq = 2`:                                               "entry 2 was removed",
 		`DELETE FROM journal WHERE seq = 3`:                                               "entry 3 was removed",
 		`DELETE FROM journal`:                                                             "entries 1 to 3 were removed",
-		`DELETE FROM journal WHERE seq = 3; UPDATE journal_heads SET seq = 2, hash = (SELECT hash FROM journal WHERE seq = 2)`: "no entry has the hash",
+		`DELETE FROM journal WHERE seq = 3;
+		UPDATE journal_heads SET seq = 2, hash = (SELECT hash FROM journal WHERE seq = 2)`: "no entry has the hash",
 	} {
 		w := newWorld(t)
 		w.AddOrg("acme", simulator.Team).Install()
@@ -217,7 +224,8 @@ func TestEvidenceBlamesEachPersonForTheirOwnChange(t *testing.T) {
 	for _, d := range evidenceOf(w).Drifts {
 		drifts = append(drifts, fmt.Sprint(d.Actor, " ", d.Ending, " ", len(d.Changes), " ", d.Fields))
 	}
-	want := []string{"ann repaired 1 [default_workflow_permissions]", "bob repaired 1 [allowed_actions]", "olga open 0 [default_repository_permission]"}
+	want := []string{"ann repaired 1 [default_workflow_permissions]", "bob repaired 1 [allowed_actions]",
+		"olga open 0 [default_repository_permission]"}
 	slices.Sort(drifts)
 	if !slices.Equal(drifts, want) {
 		t.Errorf("the evidence has the drifts %q, want %q", drifts, want)

@@ -85,7 +85,8 @@ func TestSettingsThatCannotBeSeenYetCountTowardAHold(t *testing.T) {
 			t.Parallel()
 			d := newDesk(newWorld(t), simulator.Team)
 			d.acme.SetPermission("contents", "read")
-			d.start("mode: enforce\nlimits: {max_changes: 2}\nrepositories: [{name: a, settings: {delete_branch_on_merge: true, has_wiki: true}}]")
+			d.start("mode: enforce\nlimits: {max_changes: 2}\nrepositories: [{name: a, settings: {delete_branch_on_merge: true, " +
+				"has_wiki: true}}]")
 			d.Standing(d.acme).WantFinding("acme repository/a", plan.Held, "3 repositories could not be read")
 			if !granted {
 				d.Apply().Want(1, "contents: write")

@@ -48,7 +48,8 @@ func buildBinary(race bool) (string, error) {
 		return "", err
 	}
 	path := filepath.Join(binaryDir, "race-"+strconv.FormatBool(race), "plumbline")
-	build := exec.Command("go", "build", "-race="+strconv.FormatBool(race), "-buildvcs=false", "-ldflags=-s -w", "-o", path, "./cmd/plumbline")
+	build := exec.Command("go", "build", "-race="+strconv.FormatBool(race), "-buildvcs=false", "-ldflags=-s -w", "-o", path,
+		"./cmd/plumbline")
 	build.Dir = root
 	if output, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build the binary: %w\n%s", err, output)

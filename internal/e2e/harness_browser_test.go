@@ -14,7 +14,7 @@ import (
 	"github.com/chromedp/chromedp"
 )
 
-var screenshots = flag.String("screenshots", "", "a `directory` for pictures of the pages that the browser tests visit")
+var screenshots = flag.String("screenshots", "", "a `directory` for pictures of the pages that the browser tests open")
 
 // browser is headless Chromium. It resolves no name, so it reaches only the test's own servers.
 type browser struct {
@@ -125,14 +125,15 @@ func (b *browser) Theme(theme string) {
 	must(b.t, err)
 }
 
-// Look checks that the page says some things, fits the window and labels its fields. With -screenshots it saves a picture.
-func (b *browser) Look(name string, parts ...string) {
+// WantPage checks that the page says some things, fits the window and labels its fields. With -screenshots it saves a picture.
+func (b *browser) WantPage(name string, parts ...string) {
 	b.t.Helper()
 	wantText(b.t, b.Text(), parts...)
 	if extra := evaluate[int](b, "document.documentElement.scrollWidth - innerWidth"); extra > 0 {
 		b.t.Errorf("%s is %d pixels wider than the window", name, extra)
 	}
-	if n := evaluate[int](b, `[...document.querySelectorAll("input:not([type=hidden]), select")].filter(f => !f.labels.length).length`); n > 0 {
+	n := evaluate[int](b, `[...document.querySelectorAll("input:not([type=hidden]), select")].filter(f => !f.labels.length).length`)
+	if n > 0 {
 		b.t.Errorf("%s has %d fields without a label", name, n)
 	}
 	if *screenshots != "" {

@@ -30,8 +30,8 @@ type visitor struct {
 	client *http.Client
 }
 
-// visited is the last answer of a visit.
-type visited struct {
+// pageAnswer is the answer to a request, after any redirects.
+type pageAnswer struct {
 	*http.Response
 	t    testing.TB
 	Text string
@@ -67,27 +67,27 @@ func (v *visitor) address(path string) string {
 }
 
 // Get takes a path or a whole address, as Post does.
-func (v *visitor) Get(path string) visited {
+func (v *visitor) Get(path string) pageAnswer {
 	v.t.Helper()
 	return v.read(v.client.Get(v.address(path)))
 }
 
-func (v *visitor) Post(path string, form url.Values) visited {
+func (v *visitor) Post(path string, form url.Values) pageAnswer {
 	v.t.Helper()
 	return v.read(v.client.PostForm(v.address(path), form))
 }
 
-func (v *visitor) read(response *http.Response, err error) visited {
+func (v *visitor) read(response *http.Response, err error) pageAnswer {
 	v.t.Helper()
 	must(v.t, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
 	must(v.t, err)
-	return visited{response, v.t, string(text)}
+	return pageAnswer{response, v.t, string(text)}
 }
 
 // Want checks the status, and that the answer holds some texts.
-func (a visited) Want(status int, parts ...string) visited {
+func (a pageAnswer) Want(status int, parts ...string) pageAnswer {
 	a.t.Helper()
 	if a.StatusCode != status {
 		a.t.Fatalf("%s: want status %d, got %d:\n%s", a.Request.URL, status, a.StatusCode, a.Text)
@@ -97,7 +97,7 @@ func (a visited) Want(status int, parts ...string) visited {
 }
 
 // Decode reads a successful answer of the API.
-func (a visited) Decode(into any) {
+func (a pageAnswer) Decode(into any) {
 	a.t.Helper()
 	must(a.t, json.Unmarshal([]byte(a.Want(http.StatusOK).Text), into))
 }

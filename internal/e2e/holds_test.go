@@ -87,7 +87,7 @@ func TestDriftInTheOrgDoesNotShrinkAHoldInItsRepositories(t *testing.T) {
 	w.Await("the repair", func() bool { return acme.OIDC().Keys[1] == "context" })
 	// The repositories are planned again before the org is, so against the template that mallory set.
 	for _, repo := range repos {
-		repo.SetTopics("looked-at")
+		repo.SetTopics("touched")
 	}
 	w.Idle()
 	s.Restart()
@@ -101,8 +101,9 @@ func TestApplyDoesNotReleaseWhatItsPlanCouldNotShow(t *testing.T) {
 	t.Parallel()
 	const oidc = "{version: 1, mode: enforce, orgs: [acme], oidc: {include_claim_keys: [repo, %s]}, limits: {max_changes: 2}}"
 	for name, c := range map[string]struct{ before, after, hidden string }{
-		"repositories": {reviewsPolicy("repo", 2, holdAtThree), reviewsPolicy("repo", 0, holdAtThree), "GET /repos/acme/svc-*/rulesets*"},
-		"their list":   {fmt.Sprintf(oidc, "context"), fmt.Sprintf(oidc, "actor"), "GET /orgs/acme/repos*"},
+		"repositories": {reviewsPolicy("repo", 2, holdAtThree), reviewsPolicy("repo", 0, holdAtThree),
+			"GET /repos/acme/svc-*/rulesets*"},
+		"their list": {fmt.Sprintf(oidc, "context"), fmt.Sprintf(oidc, "actor"), "GET /orgs/acme/repos*"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -212,7 +213,8 @@ func TestAnInstallationThatWidensToAllRepositoriesIsSizedAgain(t *testing.T) {
 	acme := w.AddOrg("acme", simulator.Team)
 	hidden, shown := acme.AddRepos("hidden", 3), acme.AddRepo("shown")
 	acme.Install(shown)
-	w.Policy("{version: 1, mode: enforce, orgs: [acme], oidc: {level: repo, include_claim_keys: [repo, actor]}, limits: {max_changes: 2}}").Serve()
+	w.Policy("{version: 1, mode: enforce, orgs: [acme], oidc: {level: repo, include_claim_keys: [repo, actor]}, limits: " +
+		"{max_changes: 2}}").Serve()
 	hasKeys := func(repo *simulator.Repo) func() bool {
 		return func() bool { return len(repo.OIDC().Keys) > 0 && repo.OIDC().OptedIn }
 	}
@@ -225,7 +227,7 @@ func TestAnInstallationThatWidensToAllRepositoriesIsSizedAgain(t *testing.T) {
 	w.Idle()
 	w.NoWrites()
 	w.As("mallory").Put(shown.Path()+"/actions/oidc/customization/sub", `{"use_default": true}`)
-	shown.SetTopics("looked-at")
+	shown.SetTopics("touched")
 	w.Await("the repair during the hold", hasKeys(shown))
 	w.Converge()
 	if !hasKeys(hidden[2])() {

@@ -48,7 +48,8 @@ func importCopy(w *world, written, org string) {
 }
 
 func importRuleset(name, rest string) string {
-	return fmt.Sprintf(`{"name": %s, "enforcement": "active", "conditions": {"ref_name": {"include": ["~DEFAULT_BRANCH"], "exclude": []}}, %s}`,
+	return fmt.Sprintf(`{"name": %s, "enforcement": "active",
+	    "conditions": {"ref_name": {"include": ["~DEFAULT_BRANCH"], "exclude": []}}, %s}`,
 		control.JSON(name), rest)
 }
 
@@ -63,32 +64,39 @@ func TestImportOrgWritesATidyPolicy(t *testing.T) {
 	team, role, app, user := acme.AddTeam("on"), acme.AddRole("Release Captain"), acme.AddPrivateApp("deployer"), w.AddUser("ann")
 	ann := w.As("ann")
 	ann.Post("/orgs/acme/rulesets", fmt.Sprintf(`{"name": "main", "enforcement": "active",
-		"conditions": {"ref_name": {"include": ["~DEFAULT_BRANCH"], "exclude": []}, "repository_name": {"include": ["~ALL"], "exclude": ["site"]}},
-		"bypass_actors": [{"actor_type": "Team", "actor_id": %d, "bypass_mode": "pull_request"}, {"actor_type": "RepositoryRole", "actor_id": %d},
+		"conditions": {"ref_name": {"include": ["~DEFAULT_BRANCH"], "exclude": []},
+		    "repository_name": {"include": ["~ALL"], "exclude": ["site"]}},
+		"bypass_actors": [{"actor_type": "Team", "actor_id": %d, "bypass_mode": "pull_request"},
+		    {"actor_type": "RepositoryRole", "actor_id": %d},
 			{"actor_type": "Integration", "actor_id": %d}, {"actor_type": "User", "actor_id": %d}, {"actor_type": "OrganizationAdmin"}],
 		"rules": [{"type": "workflows", "parameters": {"workflows": [{"path": ".github/workflows/ci.yml", "repository_id": %d}]}},
 			{"type": "pull_request", "parameters": {"required_approving_review_count": 2, "dismiss_stale_reviews_on_push": false,
 				"require_code_owner_review": false, "require_last_push_approval": false, "required_review_thread_resolution": false}},
 			{"type": "deletion"}]}`, team, role, app, user, tools.ID))
-	ann.Post("/orgs/acme/rulesets", fmt.Sprintf(`{"name": "tags", "target": "tag", "enforcement": "evaluate", "rules": [{"type": "deletion"}],
+	ann.Post("/orgs/acme/rulesets",
+		fmt.Sprintf(`{"name": "tags", "target": "tag", "enforcement": "evaluate", "rules": [{"type": "deletion"}],
 		"conditions": {"ref_name": {"include": ["~ALL"], "exclude": []}, "repository_id": {"repository_ids": [%d]}}}`, site.ID))
 	ann.Put("/orgs/acme/actions/oidc/customization/sub", `{"include_claim_keys": ["repo", "job_workflow_ref", "context"]}`)
 	for i, repo := range services {
 		rules := []string{`{"type": "required_signatures"}`, fmt.Sprintf(`{"type": "required_status_checks", "parameters": {
-			"strict_required_status_checks_policy": false, "required_status_checks": [{"context": "1.10", "integration_id": %d}]}}`, checker)}
+			"strict_required_status_checks_policy": false, "required_status_checks": [{"context": "1.10",
+			    "integration_id": %d}]}}`, checker)}
 		ann.Post(repo.Path()+"/rulesets", importRuleset("no", `"rules": [`+rules[i%2]+","+rules[1-i%2]+"]"))
 		ann.Put(repo.Path()+"/actions/oidc/customization/sub", `{"use_default": false}`)
 		ann.Patch(repo.Path(), `{"delete_branch_on_merge": true, "has_wiki": false}`)
 	}
 	ann.Patch(site.Path(), `{"has_wiki": false}`)
 	ann.Patch(tools.Path(), `{"has_wiki": false}`)
-	registryByHand(w, acme, map[string]any{"registry_type": "npm_registry", "url": "https://npm.acme.example", "visibility": "private", "secret": "TOKEN"})
+	registryByHand(w, acme, map[string]any{"registry_type": "npm_registry", "url": "https://npm.acme.example",
+		"visibility": "private", "secret": "TOKEN"})
 	ann.Patch("/orgs/acme", `{"default_repository_permission": "none"}`)
 	ann.Put("/orgs/acme/actions/permissions/workflow", `{"default_workflow_permissions": "read"}`)
-	ann.Put("/orgs/acme/properties/schema/tier", `{"value_type": "single_select", "allowed_values": ["1", "off"], "required": true, "default_value": "off"}`)
+	ann.Put("/orgs/acme/properties/schema/tier",
+		`{"value_type": "single_select", "allowed_values": ["1", "off"], "required": true, "default_value": "off"}`)
 	baseline := ann.Post("/orgs/acme/code-security/configurations", `{"name": "baseline", "dependabot_alerts": "enabled"}`).ID()
 	ann.Put(fmt.Sprintf("/orgs/acme/code-security/configurations/%d/defaults", baseline), `{"default_for_new_repos": "public"}`)
-	ann.Post(fmt.Sprintf("/orgs/acme/code-security/configurations/%d/attach", baseline), fmt.Sprintf(`{"scope": "selected", "selected_repository_ids": [%d]}`, site.ID))
+	ann.Post(fmt.Sprintf("/orgs/acme/code-security/configurations/%d/attach", baseline),
+		fmt.Sprintf(`{"scope": "selected", "selected_repository_ids": [%d]}`, site.ID))
 
 	printed, written := importOrg(w, "ACME", 0)
 	wantText(t, printed, "with 11 controls", "rulesets and settings of attic: archived", "set PLUMBLINE_SECRET_NPM_TOKEN")
@@ -197,17 +205,22 @@ func TestImportOrgListsWhatAPolicyCannotHold(t *testing.T) {
 	addRulesetByHand(w, web.Path(), "main")
 	addRulesetByHand(w, web.Path(), "padded ")
 	ann.Post(docs.Path()+"/rulesets", importRuleset("main", `"rules": [{"type": "deletion"}]`))
-	ann.Post(docs.Path()+"/rulesets", importRuleset("a\ufffd: #\u202e", `"rules": [], "bypass_actors": [{"actor_type": "Team", "actor_id": 4242}]`))
+	ann.Post(docs.Path()+"/rulesets", importRuleset("a\ufffd: #\u202e",
+		`"rules": [], "bypass_actors": [{"actor_type": "Team", "actor_id": 4242}]`))
 	for repo, key := range map[*simulator.Repo]string{api: "ref", web: "ref", docs: "actor"} {
 		ann.Put(repo.Path()+"/actions/oidc/customization/sub", `{"use_default": false, "include_claim_keys": ["repo", "`+key+`"]}`)
 	}
-	registryByHand(w, acme, map[string]any{"registry_type": "npm_registry", "url": "https://npm.acme.example", "visibility": "selected", "secret": "TOKEN"})
+	registryByHand(w, acme, map[string]any{"registry_type": "npm_registry", "url": "https://npm.acme.example",
+		"visibility": "selected", "secret": "TOKEN"})
 
 	printed, written := importOrg(w, "acme", 0)
-	wantText(t, printed, `ruleset "main" of docs: a policy has one ruleset of each name`, `would not read "padded " as it is written`,
-		"the name of the team 4242 could not be found", "OIDC subject of docs: ", "the keys repo, actor", "does not show its repositories")
+	wantText(t, printed, `ruleset "main" of docs: a policy has one ruleset of each name`,
+		`would not read "padded " as it is written`,
+		"the name of the team 4242 could not be found", "OIDC subject of docs: ", "the keys repo, actor",
+		"does not show its repositories")
 	wantNoText(t, printed+written, "\u202e")
-	wantText(t, written, "- name: main (docs)\n    mode: \"off\"", "level: repo\n  repos: {include: [api, web]}", "- name: npm\n    mode: report")
+	wantText(t, written, "- name: main (docs)\n    mode: \"off\"", "level: repo\n  repos: {include: [api, web]}",
+		"- name: npm\n    mode: report")
 	w.InLine()
 
 	// Enforcing the import takes nothing away, not even what it could not see.
@@ -226,7 +239,8 @@ func TestImportOrgSaysWhatItCouldNotRead(t *testing.T) {
 	acme.SetPermission("organization_private_registries", "")
 	w.Fail("GET /repos/acme/web/rulesets", simulator.Always, simulator.Failure{Status: 403})
 	printed, written := importOrg(w, "acme", 1)
-	wantText(t, printed, "Could not be read:", "rulesets of web: GitHub answered 403", "private registries: ", "organization_private_registries")
+	wantText(t, printed, "Could not be read:", "rulesets of web: GitHub answered 403", "private registries: ",
+		"organization_private_registries")
 	wantText(t, written, "repos: {include: [api]}", "# Could not be read:")
 
 	// A plan that lacks a feature is no failure.
@@ -386,16 +400,19 @@ func TestAnyOrgImportsToAnEmptyPlan(t *testing.T) {
 func TestImportedSafeSettingsConverge(t *testing.T) {
 	t.Parallel()
 	for sample, want := range map[string]struct{ protectedBy, listed string }{
-		"Spillgebees__admin":                {"default-branch-history", "settings.yml:37: branch \"default\": its required checks are set by hand"},
+		"Spillgebees__admin": {"default-branch-history",
+			"settings.yml:37: branch \"default\": its required checks are set by hand"},
 		"clouatre-labs__setup-goose-action": {"", "settings.yml:17: labels"},
-		"eeveebank__safe-settings-public":   {"default-branch-pushes", `settings.yml:240: ruleset "Template": actor_id must be a whole number`},
-		"philmichel__admin":                 {"", "settings.yml:3: repository.default_branch"},
+		"eeveebank__safe-settings-public": {"default-branch-pushes",
+			`settings.yml:240: ruleset "Template": actor_id must be a whole number`},
+		"philmichel__admin": {"", "settings.yml:3: repository.default_branch"},
 	} {
 		t.Run(sample, func(t *testing.T) {
 			t.Parallel()
 			w, acme, api, _ := rulesetWorld(t, simulator.Team)
 			admin := acme.AddRepo("admin")
-			w.Run("import", "safe-settings", testenv.Data(t, "safe-settings", sample), "--org", "acme", "--out", "policy").Want(0, want.listed)
+			w.Run("import", "safe-settings", testenv.Data(t, "safe-settings", sample), "--org", "acme", "--out", "policy").
+				Want(0, want.listed)
 			w.Apply()
 			w.NoWrites()
 			written, err := os.ReadFile(filepath.Join(w.Dir, "policy", "plumbline.yml"))

@@ -81,7 +81,8 @@ func pick[T any](m *model, values ...T) T { return values[m.random.IntN(len(valu
 func newModel(t *testing.T, seed uint64) *model {
 	m := &model{
 		random: rand.New(rand.NewPCG(seed, 1)), faults: rand.New(rand.NewPCG(seed, 2)), team: "platform",
-		policy:  modelPolicy{reviews: 2, maxChanges: 100, level: "org", selector: everyRepo, pushes: "a", host: "a.example", permission: "read"},
+		policy: modelPolicy{reviews: 2, maxChanges: 100, level: "org", selector: everyRepo, pushes: "a", host: "a.example",
+			permission: "read"},
 		waivers: map[string]*simulator.Repo{}, sent: map[string]simulator.Request{},
 	}
 	m.world = newWorld(t, simulator.Options{Seed: seed, Observe: m.afterRequest}).Set("SECRET_NPM", registrySecret).Set("POLL", "2s")
@@ -132,7 +133,8 @@ func (m *model) afterRequest(x simulator.Exchange) {
 	after := m.present()
 	for p := range m.before {
 		if m.owed[p] && !after[p] {
-			m.t.Errorf("%s took %q from %s, with the body %s\nunder the policy:\n%s", x.Request, p.what, p.repo.Name(), x.Body, m.policy.yaml())
+			m.t.Errorf("%s took %q from %s, with the body %s\nunder the policy:\n%s", x.Request, p.what, p.repo.Name(), x.Body,
+				m.policy.yaml())
 		}
 	}
 }

@@ -176,7 +176,7 @@ func TestOIDCUnselectedSubjectsCountTowardsAHold(t *testing.T) {
 		}
 		oidcPolicy(w, "include_claim_keys: [repo, actor], repos: {include: [none]}", "limits: {max_changes: 2}")
 		w.Serve()
-		w.Await("the first look", func() bool { return len(w.Requests("GET /repos/*"+oidcPath)) >= 3 })
+		w.Await("the first pass", func() bool { return len(w.Requests("GET /repos/*"+oidcPath)) >= 3 })
 		w.Idle()
 		w.NoWrites()
 		w.Plan().WantFinding("acme oidc", plan.Held)
@@ -204,7 +204,8 @@ func TestOIDCStatusIsTruthful(t *testing.T) {
 	oidcPolicy(w, "include_claim_keys: [repo, actor], use_immutable_subject: false")
 
 	stop := w.Fail("GET "+broken.Path()+oidcPath, simulator.Always, simulator.Failure{Status: 400, Message: "Bad Request"})
-	w.Apply().WantFinding("acme/broken oidc", plan.Unknown).WantFinding("acme/young oidc", plan.Unsupported, "whatever its settings").Want(1)
+	w.Apply().WantFinding("acme/broken oidc", plan.Unknown).
+		WantFinding("acme/young oidc", plan.Unsupported, "whatever its settings").Want(1)
 	oidcWantKeys(t, "repo actor", web)
 	oidcWantKeys(t, "repo context", broken)
 	stop()

@@ -32,17 +32,21 @@ func TestMetricsTellOfDriftRepairsAndFaults(t *testing.T) {
 	onBothDatabases(t, func(t *testing.T, w *world) {
 		s, web := opsServe(w)
 		w.As("mallory").Put(web.Ruleset("main").Path, `{"enforcement":"disabled"}`)
-		text := awaitMetrics(s, `plumbline_writes_total{reason="repair",result="applied"} 1`, "plumbline_time_to_repair_seconds_count 1",
+		text := awaitMetrics(s, `plumbline_writes_total{reason="repair",result="applied"} 1`,
+			"plumbline_time_to_repair_seconds_count 1",
 			`plumbline_queue_depth{state="ready"} 0`, "plumbline_policy_load_error 0", "plumbline_store_up 1", "plumbline_orgs 1")
 		wantNoText(t, text, "plumbline_drift{")
 
-		w.Policy(strings.Replace(opsPolicy, "[acme]", "[acme, absent]", 1) + "\noidc: {mode: report, include_claim_keys: [repo, actor]}")
+		w.Policy(strings.Replace(opsPolicy, "[acme]", "[acme, absent]", 1) +
+			"\noidc: {mode: report, include_claim_keys: [repo, actor]}")
 		s.Reload()
 		awaitMetrics(s, "plumbline_policy_revision 2")
 		w.Policy("version: nonsense")
 		s.Reload()
-		text = awaitMetrics(s, `plumbline_drift{control="oidc",org="acme",status="drifted"} 2`, `plumbline_coverage_gaps{org="absent"} 1`,
-			"plumbline_policy_load_error 1", `plumbline_rate_limit{org="acme"} 5000`, `plumbline_last_pass_age_seconds{org="acme",pass="poll"}`)
+		text = awaitMetrics(s, `plumbline_drift{control="oidc",org="acme",status="drifted"} 2`,
+			`plumbline_coverage_gaps{org="absent"} 1`,
+			"plumbline_policy_load_error 1", `plumbline_rate_limit{org="acme"} 5000`,
+			`plumbline_last_pass_age_seconds{org="acme",pass="poll"}`)
 		wantNoText(t, text, `"web"`, "/web")
 		wantMetricsInUse(t, text)
 	}, simulator.Options{Limits: simulator.Limits{Hourly: 5000}})
@@ -82,7 +86,8 @@ func TestMetricsAreNotPublic(t *testing.T) {
 	s, _ := opsServe(w)
 	want := func(status int, header http.Header) {
 		t.Helper()
-		if got, body := s.Do(http.MethodGet, "/metrics", header, nil); got != status || strings.Contains(body, "acme") != (status == http.StatusOK) {
+		if got, body := s.Do(http.MethodGet, "/metrics", header, nil); got != status ||
+			strings.Contains(body, "acme") != (status == http.StatusOK) {
 			t.Errorf("with %v: got %d, want %d", header, got, status)
 		}
 	}

@@ -80,7 +80,8 @@ func propertyEachRound(t *rapid.T, arrange func(*world, *simulator.Org), goal fu
 
 func propertyOrganization(t *rapid.T, _ propertyOrg) propertyAspect {
 	menu := propertyMenu{
-		"default_repository_permission": {"none", "read", "write"}, "company": {"Acme", "007"}, "billing_email": {"a@acme.example", "b@acme.example"},
+		"default_repository_permission": {"none", "read", "write"}, "company": {"Acme", "007"},
+		"billing_email": {"a@acme.example", "b@acme.example"},
 	}.withSwitches("members_can_create_pages", "members_can_fork_private_repositories", "deploy_keys_enabled_for_repositories",
 		"members_can_create_private_repositories", "secret_scanning_push_protection_custom_link_enabled")
 	start := menu.some(t)
@@ -92,7 +93,8 @@ func propertyOrganization(t *rapid.T, _ propertyOrg) propertyAspect {
 
 func propertyActions(t *rapid.T, org propertyOrg) propertyAspect {
 	// The simulator keeps patterns in falling order.
-	allowed := propertyMenu{"patterns_allowed": {[]string{}, []string{"acme/*"}, []string{"docker/*", "acme/*"}}}.withSwitches("verified_allowed")
+	allowed := propertyMenu{"patterns_allowed": {[]string{}, []string{"acme/*"},
+		[]string{"docker/*", "acme/*"}}}.withSwitches("verified_allowed")
 	workflow := propertyMenu{"default_workflow_permissions": {"read", "write"}}.withSwitches("can_approve_pull_request_reviews")
 	start := propertyFields{
 		"enabled_repositories": propertyPick(t, "all", "selected"), "allowed_actions": propertyPick(t, "all", "local_only", "selected"),
@@ -106,7 +108,8 @@ func propertyActions(t *rapid.T, org propertyOrg) propertyAspect {
 		w.As("ann").Put(govActions, start)
 	}, func() propertyGoal {
 		permissions := propertyMenu{"allowed_actions": {"all", "selected"}}.withSwitches("sha_pinning_required").some(t)
-		wants, spec := map[string]propertyFields{"acme:actions": permissions, "acme:actions/workflow": workflow.some(t)}, propertyFields{}
+		wants, spec := map[string]propertyFields{"acme:actions": permissions, "acme:actions/workflow": workflow.some(t)},
+			propertyFields{}
 		if permissions["allowed_actions"] == "selected" {
 			wants["acme:actions/selected-actions"] = allowed.some(t)
 		}
@@ -123,7 +126,8 @@ func propertyActions(t *rapid.T, org propertyOrg) propertyAspect {
 			func(t *testing.T, w *world, _ *simulator.Org) {
 				list := string(w.Get(govActions + "/repositories").Body)
 				for name, repo := range org.repos {
-					if enabled := strings.Contains(list, fmt.Sprintf(`"name":%q`, name)); !repo.Archived && enabled != slices.Contains(picked, name) {
+					if enabled := strings.Contains(list, fmt.Sprintf(`"name":%q`, name)); !repo.Archived &&
+						enabled != slices.Contains(picked, name) {
 						t.Errorf("Actions is enabled on %s: %t", name, enabled)
 					}
 				}
@@ -132,7 +136,8 @@ func propertyActions(t *rapid.T, org propertyOrg) propertyAspect {
 }
 
 // propertyAlso lets a goal declare more, and adds a check.
-func propertyAlso(goal propertyGoal, declares func(repo, key string) bool, check func(*testing.T, *world, *simulator.Org)) propertyGoal {
+func propertyAlso(goal propertyGoal, declares func(repo, key string) bool,
+	check func(*testing.T, *world, *simulator.Org)) propertyGoal {
 	return propertyGoal{
 		policy:   goal.policy,
 		declares: func(repo, key string) bool { return goal.declares(repo, key) || declares(repo, key) },
@@ -162,7 +167,8 @@ func propertyDefinitions(t *rapid.T, _ propertyOrg) propertyAspect {
 		}
 	}, func() propertyGoal {
 		definition := draw()
-		return propertyOverlay(propertyFields{"properties": propertyEntry("tier", definition)}, map[string]propertyFields{"acme:properties/tier": definition})
+		return propertyOverlay(propertyFields{"properties": propertyEntry("tier", definition)},
+			map[string]propertyFields{"acme:properties/tier": definition})
 	})
 }
 
@@ -177,7 +183,8 @@ func propertyEntry(name string, parts ...propertyFields) []propertyFields {
 
 func propertyRepositories(t *rapid.T, org propertyOrg) propertyAspect {
 	menu := propertyMenu{"homepage": {"https://acme.example", "https://docs.acme.example"}, "description": {"", "Ours"}}.
-		withSwitches("has_wiki", "has_issues", "delete_branch_on_merge", "allow_merge_commit", "allow_squash_merge", "web_commit_signoff_required")
+		withSwitches("has_wiki", "has_issues", "delete_branch_on_merge", "allow_merge_commit", "allow_squash_merge",
+			"web_commit_signoff_required")
 	starts, alerting := map[string]propertyFields{}, propertySome(t, org.names()...)
 	for _, name := range org.names() {
 		starts[name] = menu.some(t)
@@ -213,7 +220,8 @@ func propertyRepositories(t *rapid.T, org propertyOrg) propertyAspect {
 
 func propertyCodeSecurity(t *rapid.T, org propertyOrg) propertyAspect {
 	statuses := []any{"enabled", "disabled", "not_set"}
-	menu := propertyMenu{"secret_scanning": statuses, "private_vulnerability_reporting": statuses, "enforcement": {"enforced", "unenforced"}}
+	menu := propertyMenu{"secret_scanning": statuses, "private_vulnerability_reporting": statuses,
+		"enforcement": {"enforced", "unenforced"}}
 	start, exists := propertyEntry("baseline", menu.some(t), propertyFields{"dependabot_alerts": "not_set"})[0], propertyChance(t, 2)
 	// A repository keeps the configuration when it leaves the selection, and so still follows its settings.
 	var attached []string

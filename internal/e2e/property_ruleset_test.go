@@ -49,7 +49,8 @@ func propertyRulesets(t *rapid.T, org propertyOrg) propertyAspect {
 		for _, name := range propertySome(t, "main", "review", "stray") {
 			ruleset := propertyRuleset(t, name)
 			if place == "" {
-				ruleset["conditions"].(map[string]any)["repository_name"] = map[string]any{"include": []string{"svc-*"}, "exclude": []string{}}
+				ruleset["conditions"].(map[string]any)["repository_name"] = map[string]any{"include": []string{"svc-*"},
+					"exclude": []string{}}
 			}
 			existing[place] = append(existing[place], ruleset)
 		}

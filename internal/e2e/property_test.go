@@ -145,7 +145,8 @@ func (c propertyCase) play(t *testing.T, w *world, org *simulator.Org, round int
 }
 
 func propertyDraw(t *rapid.T) propertyCase {
-	org := propertyOrg{plan: propertyPick(t, simulator.Team, simulator.Enterprise, simulator.Free), repos: map[string]simulator.RepoSpec{}}
+	org := propertyOrg{plan: propertyPick(t, simulator.Team, simulator.Enterprise, simulator.Free),
+		repos: map[string]simulator.RepoSpec{}}
 	if propertyChance(t, 2) {
 		org.quirks = simulator.OtherQuirks()
 	}

@@ -79,7 +79,8 @@ func propertyReports(t *rapid.T, org propertyOrg) propertyAspect {
 	controls := map[string]any{
 		"apps":         map[string]any{"deny_permissions": map[string]string{"secrets": "write"}},
 		"attestations": map[string]any{"repos": selector, "assets": []string{"*.zip"}},
-		"checks":       []map[string]any{{"name": "picked", "repos": selector, "expr": `org.login == "acme" && repo.name in ` + string(names)}},
+		"checks": []map[string]any{{"name": "picked", "repos": selector,
+			"expr": `org.login == "acme" && repo.name in ` + string(names)}},
 	}
 	for round := range propertyRounds {
 		aspect.rounds[round].policy = map[string]any{}

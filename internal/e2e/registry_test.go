@@ -23,7 +23,8 @@ const (
 )
 
 func registryTypes() []string {
-	return strings.Fields(`cargo_registry composer_repository docker_registry git_source goproxy_server helm_registry hex_organization
+	return strings.Fields(`cargo_registry composer_repository docker_registry git_source goproxy_server helm_registry
+		hex_organization
 		hex_repository maven_repository npm_registry nuget_feed pub_repository python_index rubygems_server terraform_registry`)
 }
 
@@ -34,7 +35,8 @@ func registryLogins() []map[string]any {
 		{"auth_type": "token", "username": "bot"},
 		{"auth_type": "username_password", "username": "ci"},
 		{"auth_type": "oidc_azure", "tenant_id": "t", "client_id": "c"},
-		{"auth_type": "oidc_aws", "aws_region": "eu-west-1", "account_id": "007", "role_name": "r", "domain": "d", "domain_owner": "007"},
+		{"auth_type": "oidc_aws", "aws_region": "eu-west-1", "account_id": "007", "role_name": "r", "domain": "d",
+			"domain_owner": "007"},
 		{"auth_type": "oidc_jfrog", "jfrog_oidc_provider_name": "p"},
 		{"auth_type": "oidc_jfrog", "jfrog_oidc_provider_name": "p", "audience": "a", "identity_mapping_name": "m"},
 		{"auth_type": "oidc_cloudsmith", "namespace": "n", "service_slug": "s", "audience": "a", "api_host": "api.acme.example"},
@@ -147,7 +149,8 @@ func TestRegistryEveryTypeAndLogin(t *testing.T) {
 			}
 		}
 
-		traces := shown.Stdout + shown.Stderr + applied.Stdout + applied.Stderr + w.Run("history", "--format=json").Want(0, "registry/r0").Stdout
+		traces := shown.Stdout + shown.Stderr + applied.Stdout + applied.Stderr +
+			w.Run("history", "--format=json").Want(0, "registry/r0").Stdout
 		files, err := filepath.Glob(w.Setting("DATABASE") + "-*")
 		must(t, err)
 		for _, file := range append(files, w.Setting("DATABASE")) {
@@ -158,7 +161,8 @@ func TestRegistryEveryTypeAndLogin(t *testing.T) {
 		for _, write := range w.Writes() {
 			var body map[string]any
 			must(t, json.Unmarshal(write.Body, &body))
-			if sealed, ok := body["encrypted_value"].(string); ok && strings.Contains(traces, sealed) || strings.Contains(traces, registrySecret) {
+			if sealed, ok := body["encrypted_value"].(string); ok && strings.Contains(traces, sealed) ||
+				strings.Contains(traces, registrySecret) {
 				t.Fatal("the secret, plain or sealed, is in the output or the store")
 			}
 		}
@@ -227,7 +231,8 @@ func TestRegistryIsRepairedAndRotatedByTheServer(t *testing.T) {
 		w.Idle()
 		registryNextSecond(w)
 		sealed, keyID := acme.Seal("mallory's")
-		w.As("mallory").Patch(path, map[string]any{"encrypted_value": sealed, "key_id": keyID, "selected_repository_ids": []int64{other.ID}})
+		w.As("mallory").Patch(path, map[string]any{"encrypted_value": sealed, "key_id": keyID,
+			"selected_repository_ids": []int64{other.ID}})
 		registryAwait(w, acme, inLine)
 		w.As("mallory").Patch(path, `{"url": "https://evil.example"}`)
 		registryAwait(w, acme, inLine)
@@ -283,7 +288,8 @@ func TestRegistryUnderANewNameStillWaitsForANewHost(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Set("SECRET_NPM", registrySecret)
 	acme := w.AddOrg("acme", simulator.Team).Install()
-	registryPolicy(w, []string{registryNPM, `name: maven, registry_type: maven_repository, secret: NPM, url: "https://maven.example"`})
+	registryPolicy(w,
+		[]string{registryNPM, `name: maven, registry_type: maven_repository, secret: NPM, url: "https://maven.example"`})
 	s := w.Serve()
 	w.Await("a first rollout to two hosts", func() bool { return len(acme.Registries()) == 2 })
 
@@ -309,8 +315,10 @@ func TestRegistrySecretsGoOnlyWhereTheyMay(t *testing.T) {
 		registries:
 		  - {name: missing, registry_type: maven_repository, url: "https://maven.example", secret: MISSING}
 		  - {` + registryNPM + `}
-		  - {name: open, registry_type: docker_registry, url: "https://docker.example", auth_type: oidc_jfrog, jfrog_oidc_provider_name: p}`)
-	w.Apply().WantFinding("acme registry/missing", plan.Unknown, "MISSING").WantFinding("acme-lab-evil registry/npm", plan.Drifted, "names in full")
+		  - {name: open, registry_type: docker_registry, url: "https://docker.example",
+		      auth_type: oidc_jfrog, jfrog_oidc_provider_name: p}`)
+	w.Apply().WantFinding("acme registry/missing", plan.Unknown, "MISSING").
+		WantFinding("acme-lab-evil registry/npm", plan.Drifted, "names in full")
 	registryWant(t, acme, registryLine(registryURL, registrySecret), registryLine("https://docker.example", ""))
 	registryWant(t, lab, registryLine("https://docker.example", ""))
 }
@@ -322,10 +330,12 @@ func TestRegistryUnmanaged(t *testing.T) {
 	registryByHand(w, acme, nil)
 	registryByHand(w, acme, map[string]any{"url": "https://off.example"})
 	stray := registryByHand(w, acme, map[string]any{"url": "https://stray.example"})
-	declared := []string{registryNPM, `name: spared, mode: "off", registry_type: npm_registry, url: "https://off.example", secret: NPM`}
+	declared := []string{registryNPM,
+		`name: spared, mode: "off", registry_type: npm_registry, url: "https://off.example", secret: NPM`}
 
 	registryPolicy(w, declared, "unmanaged: {registries: report}")
-	w.Apply().WantChanges("update acme registry/npm").WantFinding("acme unmanaged/registries", plan.Drifted, stray, "https://stray.example")
+	w.Apply().WantChanges("update acme registry/npm").
+		WantFinding("acme unmanaged/registries", plan.Drifted, stray, "https://stray.example")
 	registryPolicy(w, declared, "unmanaged: {registries: delete}")
 	w.Converge().WantChanges("delete acme unmanaged/registries")
 	registryWant(t, acme, registryLine(registryURL, registrySecret), registryLine("https://off.example", "set by hand"))
@@ -381,7 +391,7 @@ func TestRegistryWhoseURLIsNotShown(t *testing.T) {
 	registryWant(t, acme, registryLine(registryURL, registrySecret))
 }
 
-func TestRegistriesThatCannotCoexistDoNotFight(t *testing.T) {
+func TestRegistriesThatCannotCoexistDoNotFlap(t *testing.T) {
 	t.Parallel()
 	for _, collision := range []simulator.RegistryCollision{simulator.RegistryIsRefused, simulator.RegistryOverwrites} {
 		t.Run(fmt.Sprint(collision), func(t *testing.T) {

@@ -30,7 +30,8 @@ func reportPolicy(mode string, rules ...string) string {
 }
 
 func reportRuleset(name string, rules ...string) string {
-	return fmt.Sprintf("  - {name: %q, conditions: {ref_name: {include: [\"~DEFAULT_BRANCH\"]}}, rules: [{type: %s}]}\n", name, strings.Join(rules, "}, {type: "))
+	return fmt.Sprintf("  - {name: %q, conditions: {ref_name: {include: [\"~DEFAULT_BRANCH\"]}}, rules: [{type: %s}]}\n", name,
+		strings.Join(rules, "}, {type: "))
 }
 
 // reportAwait waits until the App's one issue in a repository is in a state and holds some texts.
@@ -59,11 +60,13 @@ func reportAwait(w *world, repo *simulator.Repo, state string, parts ...string) 
 func reportWantInert(t *testing.T, markdown string) {
 	t.Helper()
 	var page bytes.Buffer
-	must(t, goldmark.New(goldmark.WithExtensions(extension.GFM), goldmark.WithRendererOptions(html.WithUnsafe())).Convert([]byte(markdown), &page))
+	must(t, goldmark.New(goldmark.WithExtensions(extension.GFM), goldmark.WithRendererOptions(html.WithUnsafe())).
+		Convert([]byte(markdown), &page))
 	must(t, os.WriteFile(filepath.Join(t.ArtifactDir(), "page.html"), page.Bytes(), 0o600))
 	live := regexp.MustCompile(`(?s)<code.*?</code>`).ReplaceAllString(page.String(), "")
 	wantNoText(t, live, "<a ", "<img", "@octocat")
-	if strings.Count(live, "</details>") != strings.Count(live, "<details>") || regexp.MustCompile(`(?m)^\s*/plumbline`).MatchString(markdown) {
+	if strings.Count(live, "</details>") != strings.Count(live, "<details>") ||
+		regexp.MustCompile(`(?m)^\s*/plumbline`).MatchString(markdown) {
 		t.Errorf("text has become markup or a command in:\n%s", markdown)
 	}
 }
@@ -150,13 +153,15 @@ func TestReportStaysOutOfUnfitRepositories(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Policy(strings.Replace(reportPolicy("report", "deletion"), "[acme]", "[open, mute, frozen, denied]", 1))
 	for org, spec := range map[string]simulator.RepoSpec{
-		"open": {Visibility: "public"}, "mute": {Settings: map[string]any{"has_issues": false}}, "frozen": {Archived: true}, "denied": {},
+		"open": {Visibility: "public"}, "mute": {Settings: map[string]any{"has_issues": false}}, "frozen": {Archived: true},
+		"denied": {},
 	} {
 		w.AddOrg(org, simulator.Team).Install().AddRepo(".plumbline", spec)
 	}
 	w.Org("denied").SetPermission("issues", "read")
 	s := w.Serve()
-	for _, why := range []string{"`open/.plumbline` is public", "`mute/.plumbline` has issues switched off", "`frozen/.plumbline` is archived", "`issues: write`"} {
+	for _, why := range []string{"`open/.plumbline` is public", "`mute/.plumbline` has issues switched off",
+		"`frozen/.plumbline` is archived", "`issues: write`"} {
 		s.AwaitLog(why)
 	}
 	w.Idle()
@@ -186,7 +191,7 @@ func TestReportIsOpenedOnce(t *testing.T) {
 			home := w.AddOrg("acme", simulator.Team).Install().AddRepo(".plumbline")
 			lost := simulator.Failure{AfterWrite: true, Status: http.StatusBadGateway}
 			w.Fail("POST /repos/acme/.plumbline/issues", simulator.Always, lost)
-			blind := w.Intercept(func(r simulator.Request) *simulator.Failure {
+			stopFailing := w.Intercept(func(r simulator.Request) *simulator.Failure {
 				if crash && r.Matches("GET /repos/acme/.plumbline/issues") && len(home.Issues()) > 0 {
 					return &simulator.Failure{Status: http.StatusBadGateway}
 				}
@@ -197,7 +202,7 @@ func TestReportIsOpenedOnce(t *testing.T) {
 			w.Policy(reportPolicy("report", "deletion") + reportRuleset("tags", "creation"))
 			if crash {
 				s.Kill()
-				blind()
+				stopFailing()
 				w.Serve()
 			} else {
 				s.Reload()
@@ -215,7 +220,8 @@ func TestReportSaysWhatToDoInPlainText(t *testing.T) {
 	web := acme.AddRepo("web")
 	acme.AddRepos("svc", 12)
 	text := func(rules ...string) string {
-		return reportPolicy("enforce", rules...) + strings.Replace(reportRuleset(reportHostile, "creation"), "{name", "{mode: manual, name", 1) +
+		return reportPolicy("enforce", rules...) +
+			strings.Replace(reportRuleset(reportHostile, "creation"), "{name", "{mode: manual, name", 1) +
 			strings.Replace(reportRuleset("trial", "creation"), "{name", "{enforcement: evaluate, name", 1) + dedent(`
 			limits: {max_changes: 5}
 			repositories: [{name: hygiene, mode: report, settings: {delete_branch_on_merge: true}}]
@@ -239,14 +245,17 @@ func TestReportSaysWhatToDoInPlainText(t *testing.T) {
 	s.Reload()
 	// A hold is stored just before its plan, so one edit of the report may have the hold without the warning.
 	issue := reportAwait(w, home, "open", "1 waiver to approve, 1 held", "Before applying", "Unsupported", "Unknown")
-	wantText(t, issue.Body, "`/plumbline approve W1`", "`/plumbline unwaive W2`", "`/plumbline apply org`", "PLUMBLINE_SECRET_NPM", "for 2h",
-		"**Before applying:** Weakens protection: the rule non_fast_forward is removed", "· `delete_branch_on_merge`", "Make the change with `/plumbline apply org`")
+	wantText(t, issue.Body, "`/plumbline approve W1`", "`/plumbline unwaive W2`", "`/plumbline apply org`",
+		"PLUMBLINE_SECRET_NPM", "for 2h",
+		"**Before applying:** Weakens protection: the rule non_fast_forward is removed", "· `delete_branch_on_merge`",
+		"Make the change with `/plumbline apply org`")
 	reportWantInert(t, issue.Body)
 }
 
 func TestReportIsQuietDuringARollout(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t).Set("WRITES_PER_MINUTE", "1200").Policy("version: 1\nmode: enforce\norgs: [acme]\noidc: {include_claim_keys: [repo, context]}")
+	w := newWorld(t).Set("WRITES_PER_MINUTE", "1200").
+		Policy("version: 1\nmode: enforce\norgs: [acme]\noidc: {include_claim_keys: [repo, context]}")
 	acme := w.AddOrg("acme", simulator.Team).Install()
 	home, repos := acme.AddRepo(".plumbline"), acme.AddRepos("svc", 60)
 	w.Serve()

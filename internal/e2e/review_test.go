@@ -64,17 +64,21 @@ func TestReviewShowsWhatMergingChanges(t *testing.T) {
 	w.AddOrg("newcomer", simulator.Team).Install()
 	policy := func(orgs, claims, host, more string, rules ...string) string {
 		return "version: 1\nmode: enforce\norgs: " + orgs + "\nlimits: {max_changes: 2}\noidc: {include_claim_keys: " + claims + "}\n" +
-			"registries: [{name: npm, registry_type: npm_registry, url: \"https://" + host + "\", secret: NPM}]\nrulesets:\n" + reportRuleset("main", rules...) +
+			"registries: [{name: npm, registry_type: npm_registry, url: \"https://" + host + "\", secret: NPM}]\nrulesets:\n" +
+			reportRuleset("main", rules...) +
 			strings.Replace(reportRuleset("drifting", "update"), "{name", "{mode: report, name", 1) + more
 	}
 	_, repo, _ := reviewWorld(w, policy("[acme, beta]", "[repo, context]", "npm.acme.example", "", "deletion", "non_fast_forward"))
 
 	more := reportRuleset(reportHostile, "creation") + "waivers: {max: 90d}\n"
-	pull := reviewPropose(repo, "loosen", policy("[acme, beta, newcomer]", "[repo, context, job_workflow_ref]", "npm.other.example", more, "deletion"))
+	pull := reviewPropose(repo, "loosen", policy("[acme, beta, newcomer]", "[repo, context, job_workflow_ref]", "npm.other.example",
+		more, "deletion"))
 	run := sourceAwaitCheck(w, repo, pull.Head(), "success")
 	wantText(t, run.Title, "Look closely", "in 2 orgs", "held", "OIDC subject")
-	wantText(t, run.Summary, "the rule non_fast_forward is removed", "`limits.max_changes` is 2", "job_workflow_ref", "`beta/svc-", "npm.other.example",
-		"`registry/npm` in `newcomer`: Sends the secret `NPM`", "`orgs` in `newcomer`", "waivers and pauses may last longer", "<img src=x>")
+	wantText(t, run.Summary, "the rule non_fast_forward is removed", "`limits.max_changes` is 2", "job_workflow_ref", "`beta/svc-",
+		"npm.other.example",
+		"`registry/npm` in `newcomer`: Sends the secret `NPM`", "`orgs` in `newcomer`", "waivers and pauses may last longer",
+		"<img src=x>")
 	wantText(t, run.Summary, "`oidc` in `beta` · _held_\n\nReaches 3 repositories.", "`beta` · _held_\n\nReaches 4 repositories.")
 	wantNoText(t, run.Summary, "drifting", "hunter2")
 	reportWantInert(t, "# "+run.Title+"\n"+run.Summary)
@@ -140,9 +144,11 @@ report: {repo: everyone}
 	_, repo, _ := reviewWorld(w, strict)
 	run := sourceAwaitCheck(w, repo, reviewPropose(repo, "loosen", loose).Head(), "success")
 	wantText(t, run.Title, "Look closely")
-	wantText(t, run.Summary, "`allow`", "`deny_scopes`", "`except`", "`repos.include`", "`signer_workflow`", "`repos.exclude`", "`has_wiki`", "`visibility`",
+	wantText(t, run.Summary, "`allow`", "`deny_scopes`", "`except`", "`repos.include`", "`signer_workflow`", "`repos.exclude`",
+		"`has_wiki`", "`visibility`",
 		"no longer archived", "`audit.alerts`", "`report.repo`")
-	tighter := strings.NewReplacer("[renovate]", "[]", "[repo, ", "[gist, repo, ", "attestations: {", "attestations: {grace: 1m, ").Replace(strict)
+	tighter := strings.NewReplacer("[renovate]", "[]", "[repo, ", "[gist, repo, ", "attestations: {", "attestations: {grace: 1m, ").
+		Replace(strict)
 	wantNoText(t, sourceAwaitCheck(w, repo, reviewPropose(repo, "tighten", tighter).Head(), "success").Title, "Look closely")
 }
 
@@ -155,7 +161,8 @@ orgs: [acme]
 organization: {two_factor_requirement_enabled: %v, members_can_delete_repositories: %v}
 apps: {deny_permissions: {administration: %v}}
 credentials: {max_unused: %v}
-rulesets: [{name: main, level: repo, repos: {exclude: [%v]}, conditions: {ref_name: {include: ["~ALL"]}}, rules: [{type: deletion}]}]
+rulesets: [{name: main, level: repo, repos: {exclude: [%v]}, conditions: {ref_name: {include: ["~ALL"]}},
+    rules: [{type: deletion}]}]
 checks: [{name: named, expr: '%v'}]
 `, values...)
 	}
@@ -163,9 +170,11 @@ checks: [{name: named, expr: '%v'}]
 	strict := policy(true, false, "read", "90d", "old", named)
 	w := newWorld(t)
 	_, repo, _ := reviewWorld(w, strict)
-	run := sourceAwaitCheck(w, repo, reviewPropose(repo, "loosen", policy(false, true, "write", "100d", "old, new", "true")).Head(), "success")
+	run := sourceAwaitCheck(w, repo, reviewPropose(repo, "loosen", policy(false, true, "write", "100d", "old, new", "true")).
+		Head(), "success")
 	wantText(t, run.Title, "Look closely")
-	wantText(t, run.Summary, "`two_factor_requirement_enabled`", "`members_can_delete_repositories`", "`deny_permissions.administration`",
+	wantText(t, run.Summary, "`two_factor_requirement_enabled`", "`members_can_delete_repositories`",
+		"`deny_permissions.administration`",
 		"`max_unused`", "`repos.exclude`", "`expr`")
 	repo.Push(map[string]string{sourceFile: policy(false, true, "write", "100d", "old, new", named)})
 	w.Idle()
@@ -174,13 +183,16 @@ checks: [{name: named, expr: '%v'}]
 
 func TestReviewWarnsOfALooserRulesetThatIsNotOnGitHubYet(t *testing.T) {
 	t.Parallel()
-	strict := reportPolicy("report", "deletion", "non_fast_forward", "pull_request, parameters: {required_approving_review_count: 2}")
-	loose := strings.Replace(reportPolicy("report", "deletion", "pull_request"), "{name", "{enforcement: disabled, bypass_actors: [{role: write}, {app: dependabot}], name", 1)
+	strict := reportPolicy("report", "deletion", "non_fast_forward",
+		"pull_request, parameters: {required_approving_review_count: 2}")
+	loose := strings.Replace(reportPolicy("report", "deletion", "pull_request"), "{name",
+		"{enforcement: disabled, bypass_actors: [{role: write}, {app: dependabot}], name", 1)
 	w := newWorld(t)
 	_, repo, _ := reviewWorld(w, strict)
 	run := sourceAwaitCheck(w, repo, reviewPropose(repo, "loosen", loose).Head(), "success")
 	wantText(t, run.Title, "Look closely")
-	wantText(t, run.Summary, "from active to disabled", "role write may bypass", "app dependabot may bypass", "forward is removed", "count is looser")
+	wantText(t, run.Summary, "from active to disabled", "role write may bypass", "app dependabot may bypass", "forward is removed",
+		"count is looser")
 	repo.Push(map[string]string{sourceFile: loose})
 	w.Idle()
 	wantNoText(t, sourceAwaitCheck(w, repo, reviewPropose(repo, "tighten", strict).Head(), "success").Title, "Look closely")
@@ -194,7 +206,8 @@ func TestReviewValidates(t *testing.T) {
 
 	broken := reviewPropose(repo, "broken", valid+fmt.Sprintf("%q: 1\n", reportHostile))
 	run := sourceAwaitCheck(w, repo, broken.Head(), "failure")
-	if notes := run.Annotations; len(notes) != 1 || notes[0].Path != sourceFile || notes[0].StartLine != 6 || notes[0].Level != "failure" {
+	if notes := run.Annotations; len(notes) != 1 || notes[0].Path != sourceFile || notes[0].StartLine != 6 ||
+		notes[0].Level != "failure" {
 		t.Errorf("want one failure on line 6 of %s, got %+v", sourceFile, notes)
 	}
 	reportWantInert(t, run.Summary)
@@ -219,7 +232,8 @@ func TestReviewValidates(t *testing.T) {
 	wantText(t, sourceAwaitCheck(w, repo, twin, "failure").Summary, "keep one of the two")
 
 	fork := repo.Fork(w.AddPersonalAccount("mallory"))
-	forked := fork.Commit(simulator.Commit{Branch: "probe", Files: map[string]string{sourceFile: reportPolicy("enforce", "creation")}})
+	forked := fork.Commit(simulator.Commit{Branch: "probe",
+		Files: map[string]string{sourceFile: reportPolicy("enforce", "creation")}})
 	repo.OpenPull(simulator.PullSpec{Branch: "probe", Fork: fork, By: "mallory"})
 	wantText(t, sourceAwaitCheck(w, repo, forked, "success").Summary, "comes from a fork")
 	if requests := w.Requests("/orgs/*"); len(requests) > 0 {
@@ -258,11 +272,15 @@ func TestReviewAlwaysCompletes(t *testing.T) {
 			t.Errorf("%s: want one check, got %+v", branch, runs)
 		}
 	}
-	under("lost", "POST */check-runs", 1, simulator.Failure{AfterWrite: true, Status: http.StatusBadGateway}, "success", "`acme`, `beta`")
-	under("wait", "PATCH */check-runs/*", 1, simulator.Failure{PrimaryLimit: true, RetryAfter: time.Second}, "success", "`acme`, `beta`")
+	under("lost", "POST */check-runs", 1, simulator.Failure{AfterWrite: true, Status: http.StatusBadGateway}, "success",
+		"`acme`, `beta`")
+	under("wait", "PATCH */check-runs/*", 1, simulator.Failure{PrimaryLimit: true, RetryAfter: time.Second}, "success",
+		"`acme`, `beta`")
 	under("unreadable", "GET */git/blobs/*", simulator.Always, simulator.Failure{Status: http.StatusNotFound}, "failure", "Re-run")
-	under("blind", "GET /orgs/beta/rulesets*", simulator.Always, simulator.Failure{Status: http.StatusForbidden}, "neutral", "**Unknown** `ruleset/main` in `beta`")
-	under("limited", "GET /orgs/beta/rulesets*", 1, simulator.Failure{PrimaryLimit: true, RetryAfter: time.Hour}, "neutral", "rate limit", "`ruleset/main` in `acme`")
+	under("unreadable", "GET /orgs/beta/rulesets*", simulator.Always, simulator.Failure{Status: http.StatusForbidden}, "neutral",
+		"**Unknown** `ruleset/main` in `beta`")
+	under("limited", "GET /orgs/beta/rulesets*", 1, simulator.Failure{PrimaryLimit: true, RetryAfter: time.Hour}, "neutral",
+		"rate limit", "`ruleset/main` in `acme`")
 }
 
 func TestReviewHoldsUpNothing(t *testing.T) {
@@ -345,7 +363,8 @@ func TestReviewRunsAgainWithItsSuite(t *testing.T) {
 	fork := repo.Fork(w.AddPersonalAccount("mallory"))
 	forked := fork.Commit(simulator.Commit{Branch: "probe", Files: files})
 	repo.OpenPull(simulator.PullSpec{Branch: "probe", Fork: fork, By: "mallory"})
-	for _, commit := range []string{reviewPropose(repo, "change", reportPolicy("enforce", "creation")).Head(), repo.Head("main"), forked} {
+	for _, commit := range []string{reviewPropose(repo, "change", reportPolicy("enforce", "creation")).Head(),
+		repo.Head("main"), forked} {
 		first := sourceAwaitCheck(w, repo, commit, "success")
 		w.Idle()
 		repo.RerunSuite(commit)
@@ -363,7 +382,8 @@ func TestReviewOfAMergeQueue(t *testing.T) {
 		{sourceFile, reportPolicy("enforce", "deletion") + "mode: report\n", "failure", "1 error"},
 		{"README.md", "Hello.", "success", "not touched"},
 	} {
-		commit := repo.Commit(simulator.Commit{Branch: fmt.Sprintf("gh-readonly-queue/main/pr-%d", i), Files: map[string]string{c.file: c.text}})
+		commit := repo.Commit(simulator.Commit{Branch: fmt.Sprintf("gh-readonly-queue/main/pr-%d", i),
+			Files: map[string]string{c.file: c.text}})
 		wantText(t, sourceAwaitCheck(w, repo, commit, c.conclusion).Title, c.title)
 	}
 	w.Idle()

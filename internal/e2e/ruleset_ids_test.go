@@ -34,7 +34,8 @@ func TestPushRulesetListsNoPublicRepository(t *testing.T) {
 	w, acme, api, web := rulesetWorld(t, simulator.Team, refusingIdleIDs())
 	acme.AddRepo("site", simulator.RepoSpec{Topics: []string{"prod"}, Visibility: simulator.Public})
 	w.Policy(noRulesetsPolicy +
-		"rulesets: [{name: size, target: push, repos: {topics: [prod]}, rules: [{type: max_file_size, parameters: {max_file_size: 5}}]}]").Converge()
+		"rulesets: [{name: size, target: push, repos: {topics: [prod]}, rules: [{type: max_file_size, parameters: {max_file_size: " +
+		"5}}]}]").Converge()
 
 	w.As("alice").Patch(web.Path(), `{"visibility": "public"}`)
 	w.Converge()

@@ -15,7 +15,8 @@ func TestRulesetLevelFollowsThePlan(t *testing.T) {
 	site := acme.AddRepo("site", simulator.RepoSpec{Visibility: simulator.Public})
 	w.Policy(rulesetPolicy("level: org")).InLine().WantFinding("acme ruleset/main", plan.Unsupported)
 
-	w.Policy(rulesetPolicy("")).Converge().WantChanges("create acme/site ruleset/main").WantFinding("acme/web ruleset/main", plan.Unsupported)
+	w.Policy(rulesetPolicy("")).Converge().WantChanges("create acme/site ruleset/main").
+		WantFinding("acme/web ruleset/main", plan.Unsupported)
 
 	acme.SetPlan(simulator.Team)
 	w.Converge().WantChanges("create acme ruleset/main", "delete acme/site ruleset/main")
@@ -64,18 +65,19 @@ func TestRulesetMovesBetweenLevelsWithoutAGap(t *testing.T) {
 	})
 	refusal := simulator.Failure{Status: http.StatusUnprocessableEntity, Message: "Not today"}
 
-	mend := w.Fail("POST /repos/acme/web/rulesets", simulator.Always, refusal)
+	stop := w.Fail("POST /repos/acme/web/rulesets", simulator.Always, refusal)
 	w.Policy(rulesetPolicy("level: repo")).Apply()
-	mend()
+	stop()
 	w.Converge().WantChanges("create acme/web ruleset/main", "delete acme ruleset/main")
 
-	mend = w.Fail("POST /orgs/acme/rulesets", simulator.Always, refusal)
+	stop = w.Fail("POST /orgs/acme/rulesets", simulator.Always, refusal)
 	w.Policy(rulesetPolicy("level: auto")).Apply()
-	mend()
+	stop()
 	w.Converge().WantChanges("create acme ruleset/main", "delete acme/api ruleset/main", "delete acme/web ruleset/main")
 
 	w.ResetRequests()
-	w.Fail("GET /orgs/acme/rulesets*", simulator.Always, simulator.Failure{Status: http.StatusForbidden, Message: "Resource not accessible by integration"})
+	w.Fail("GET /orgs/acme/rulesets*", simulator.Always,
+		simulator.Failure{Status: http.StatusForbidden, Message: "Resource not accessible by integration"})
 	w.Apply().WantChanges().WantFinding("acme ruleset/main", plan.Unknown)
 	w.NoWrites()
 	if len(acme.Rulesets()) != 1 {
@@ -83,7 +85,7 @@ func TestRulesetMovesBetweenLevelsWithoutAGap(t *testing.T) {
 	}
 }
 
-func TestRulesetIgnoresAnInheritedNamesake(t *testing.T) {
+func TestRulesetIgnoresAnInheritedOneOfTheSameName(t *testing.T) {
 	t.Parallel()
 	w, acme, api, web := rulesetWorld(t, simulator.Team)
 	addRulesetByHand(w, "/orgs/acme", "main")

@@ -128,7 +128,8 @@ func TestARenamedRegistryIsTakenOver(t *testing.T) {
 			registryPolicy(w, []string{registryNPM})
 			w.Converge()
 			w.ResetRequests()
-			registryPolicy(w, []string{strings.NewReplacer("npm,", "node,", registryURL, url).Replace(registryNPM)}, "limits: {always_hold: [delete]}")
+			registryPolicy(w, []string{strings.NewReplacer("npm,", "node,", registryURL, url).Replace(registryNPM)},
+				"limits: {always_hold: [delete]}")
 			w.Serve()
 			w.PollNow(acme)
 			if url != registryURL {

@@ -64,7 +64,8 @@ func TestRepairsGoOnWhileTheNewRulesetCannotBeWritten(t *testing.T) {
 	t.Parallel()
 	w, _, api, _ := rulesetWorld(t, simulator.Team)
 	w.Policy(rulesetPolicy("level: repo")).Converge()
-	w.Policy(rulesetPolicy("level: repo, rules: [{type: workflows, parameters: {workflows: [{repository: api, path: ci.yml}]}}]")).Serve()
+	w.Policy(rulesetPolicy("level: repo, rules: [{type: workflows, parameters: {workflows: [{repository: api, path: ci.yml}]}}]")).
+		Serve()
 	w.Idle()
 	w.Disable("mallory", api.Ruleset)
 }

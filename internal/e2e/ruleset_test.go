@@ -24,7 +24,9 @@ func rulesetPolicy(keys string, more ...string) string {
 const noRulesetsPolicy = "version: 1\nmode: enforce\norgs: [acme]\n"
 
 // rulesetWorld has the org acme, with the private repositories api and web.
-func rulesetWorld(t *testing.T, orgPlan simulator.Plan, options ...simulator.Options) (w *world, acme *simulator.Org, api, web *simulator.Repo) {
+func rulesetWorld(t *testing.T, orgPlan simulator.Plan, options ...simulator.Options) (
+	w *world, acme *simulator.Org, api, web *simulator.Repo,
+) {
 	t.Helper()
 	w = newWorld(t, options...)
 	acme = w.AddOrg("acme", orgPlan).Install()
@@ -38,7 +40,8 @@ func addRulesetByHand(w *world, owner, name string) int64 {
 	if strings.HasPrefix(owner, "/orgs/") {
 		repos = `, "repository_name": {"include": ["~ALL"], "exclude": []}`
 	}
-	return w.As("alice").Post(owner+"/rulesets", fmt.Sprintf(`{"name": %q, "enforcement": "active", "rules": [{"type": "non_fast_forward"}],
+	return w.As("alice").Post(owner+"/rulesets",
+		fmt.Sprintf(`{"name": %q, "enforcement": "active", "rules": [{"type": "non_fast_forward"}],
 		"conditions": {"ref_name": {"include": ["~DEFAULT_BRANCH"], "exclude": []}%s}}`, name, repos)).ID()
 }
 
@@ -79,7 +82,8 @@ func TestRulesetWithEveryKindOfRuleAndActor(t *testing.T) {
 			t.Parallel()
 			w, acme, _, web := rulesetWorld(t, simulator.Enterprise, simulator.Options{Quirks: quirks})
 			want := []simulator.BypassActor{
-				{Type: "Team", ID: acme.AddTeam("release"), Mode: "pull_request"}, {Type: "Integration", ID: acme.AddApp("ci"), Mode: "exempt"},
+				{Type: "Team", ID: acme.AddTeam("release"), Mode: "pull_request"},
+				{Type: "Integration", ID: acme.AddApp("ci"), Mode: "exempt"},
 				{Type: "User", ID: w.AddUser("alice"), Mode: "always"}, {Type: "RepositoryRole", ID: acme.AddRole("Shipper"), Mode: "always"},
 				{Type: "RepositoryRole", ID: 5, Mode: "always"}, {Type: "DeployKey", Mode: "always"},
 			}
@@ -109,10 +113,12 @@ func TestRulesetWithEveryKindOfRuleAndActor(t *testing.T) {
 				      - {type: required_signatures}
 				      - {type: copilot_code_review}
 				      - {type: required_deployments, parameters: {required_deployment_environments: [staging, qa]}}
-				      - {type: pull_request, parameters: {required_reviewers: [{team: release, minimum_approvals: 1, file_patterns: ["*.tf", "*.go"]}]}}
+				      - {type: pull_request, parameters: {required_reviewers: [{team: release, minimum_approvals: 1,
+				          file_patterns: ["*.tf", "*.go"]}]}}
 				      - {type: required_status_checks, parameters: {required_status_checks: [{context: test, app: ci}, {context: build}]}}
 				      - {type: workflows, parameters: {workflows: [{path: .github/workflows/ci.yml, repository: api}]}}
-				      - {type: code_scanning, parameters: {code_scanning_tools: [{tool: CodeQL, alerts_threshold: errors, security_alerts_threshold: all}]}}
+				      - {type: code_scanning, parameters: {code_scanning_tools: [{tool: CodeQL,
+				          alerts_threshold: errors, security_alerts_threshold: all}]}}
 				      - {type: commit_message_pattern, parameters: {operator: contains, pattern: ":"}}
 				      - {type: commit_author_email_pattern, parameters: {operator: ends_with, pattern: "@acme.example"}}
 				      - {type: committer_email_pattern, parameters: {operator: contains, pattern: noreply, negate: true}}
@@ -138,7 +144,8 @@ func TestRulesetWithEveryKindOfRuleAndActor(t *testing.T) {
 				      - {type: max_file_size, parameters: {max_file_size: 10}}
 				  - {name: lifecycle, target: repository, rules: []}`)
 			w.Converge().WantChanges("create acme ruleset/branches", "create acme ruleset/tags", "create acme ruleset/pushes",
-				"create acme ruleset/lifecycle", "create acme/api ruleset/only-for-repositories", "create acme/web ruleset/only-for-repositories")
+				"create acme ruleset/lifecycle", "create acme/api ruleset/only-for-repositories",
+				"create acme/web ruleset/only-for-repositories")
 			wantProtectedBy(t, web, "branches", "only-for-repositories")
 			for _, actor := range want {
 				if got := acme.Ruleset("branches").BypassActors; !slices.Contains(got, actor) {
@@ -156,7 +163,8 @@ func TestRulesetIsAdoptedThenFollowedByIDThenDeleted(t *testing.T) {
 		addRulesetByHand(w, at.owner, "theirs")
 		w.Policy(rulesetPolicy("level: " + at.name))
 		applied := w.Converge().WantChanges("update " + at.target + " ruleset/main")
-		if change := applied.Changes[0]; !change.Adopts || !slices.Contains(change.Warnings, "Weakens protection: the rule non_fast_forward is removed.") {
+		if change := applied.Changes[0]; !change.Adopts ||
+			!slices.Contains(change.Warnings, "Weakens protection: the rule non_fast_forward is removed.") {
 			t.Errorf("the adoption is %+v", change)
 		}
 
@@ -254,8 +262,10 @@ func TestRulesetThatGitHubRewritesIsReportedWithoutLooping(t *testing.T) {
 		quirks simulator.Quirks
 		rule   string
 	}{
-		"id put back":  {simulator.Quirks{FillsIntegrationID: 15368}, "{type: required_status_checks, parameters: {required_status_checks: [{context: build}]}}"},
-		"rule ignored": {simulator.Quirks{IgnoresGatedFields: true}, "{type: commit_message_pattern, parameters: {operator: contains, pattern: x}}"},
+		"id put back": {simulator.Quirks{FillsIntegrationID: 15368},
+			"{type: required_status_checks, parameters: {required_status_checks: [{context: build}]}}"},
+		"rule ignored": {simulator.Quirks{IgnoresGatedFields: true},
+			"{type: commit_message_pattern, parameters: {operator: contains, pattern: x}}"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -328,7 +338,8 @@ func TestRulesetPlanShowsNamesAndNotIDs(t *testing.T) {
 		  {type: required_status_checks, parameters: {required_status_checks: [{context: build, app: ci}]}},
 		  {type: workflows, parameters: {workflows: [{path: ci.yml, repository: web}]}},
 		  {type: pull_request, parameters: {required_reviewers: [{team: release, file_patterns: ["*"], minimum_approvals: 1}]}}]`))
-	w.Run("apply", "--yes").Want(0, `conditions.repositories: ["api", "web"]`, `"app": "ci"`, `"repository": "web"`, `"team": "release"`)
+	w.Run("apply", "--yes").Want(0, `conditions.repositories: ["api", "web"]`, `"app": "ci"`, `"repository": "web"`,
+		`"team": "release"`)
 
 	api.Delete()
 	acme.AddRepo("site", simulator.RepoSpec{Topics: []string{"prod"}})
@@ -337,7 +348,8 @@ func TestRulesetPlanShowsNamesAndNotIDs(t *testing.T) {
 
 func TestRulesetIsNotCreatedTwice(t *testing.T) {
 	t.Parallel()
-	for name, quirks := range map[string]simulator.Quirks{"lost answer": {}, "and stale reads": {StaleReads: 300 * time.Millisecond}} {
+	for name, quirks := range map[string]simulator.Quirks{"lost answer": {},
+		"and stale reads": {StaleReads: 300 * time.Millisecond}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			w, acme, _, _ := rulesetWorld(t, simulator.Team, simulator.Options{Quirks: quirks})
@@ -357,12 +369,14 @@ func TestRulesetThatCannotBeReadIsUnknown(t *testing.T) {
 	t.Parallel()
 	w, acme, _, _ := rulesetWorld(t, simulator.Team)
 	acme.SetPermission("organization_administration", "")
-	w.Policy(rulesetPolicy("")).Apply().WantChanges().WantFinding("acme ruleset/main", plan.Unknown, "organization_administration").Want(1)
+	w.Policy(rulesetPolicy("")).Apply().WantChanges().
+		WantFinding("acme ruleset/main", plan.Unknown, "organization_administration").Want(1)
 	w.NoWrites()
 
 	addRulesetByHand(w, "/repos/acme/web", "main")
 	acme.SetPermission("administration", "read")
-	w.Policy(rulesetPolicy("level: repo, repos: {include: [web]}")).Apply().WantChanges().WantFinding("acme/web ruleset/main", plan.Unknown, "bypass actors")
+	w.Policy(rulesetPolicy("level: repo, repos: {include: [web]}")).Apply().WantChanges().
+		WantFinding("acme/web ruleset/main", plan.Unknown, "bypass actors")
 	w.NoWrites()
 }
 
@@ -375,15 +389,18 @@ func TestUnmanagedRulesets(t *testing.T) {
 	addRulesetByHand(w, api.Path(), "frozen")
 	api.SetArchived(true)
 	treating := func(treatment string) string {
-		return strings.Replace(rulesetPolicy("", "unmanaged: {rulesets: "+treatment+"}"), "rulesets: [", `rulesets: [{name: spared, mode: "off", rules: []}, `, 1)
+		return strings.Replace(rulesetPolicy("", "unmanaged: {rulesets: "+treatment+"}"), "rulesets: [",
+			`rulesets: [{name: spared, mode: "off", rules: []}, `, 1)
 	}
 	w.Policy(treating("ignore")).Converge().WantChanges("create acme ruleset/main")
 	w.Policy(treating("report")).Apply().WantChanges().
-		WantFinding("acme unmanaged/rulesets", plan.Drifted, `"stray"`).WantFinding("acme/web unmanaged/rulesets", plan.Drifted, `"local"`)
+		WantFinding("acme unmanaged/rulesets", plan.Drifted, `"stray"`).
+		WantFinding("acme/web unmanaged/rulesets", plan.Drifted, `"local"`)
 
 	id := acme.Ruleset("main").ID
 	w.As("alice").Put(acme.Ruleset("main").Path, `{"name": "renamed"}`)
-	w.Policy(treating("delete")).Converge().WantChanges("update acme ruleset/main", "delete acme unmanaged/rulesets", "delete acme/web unmanaged/rulesets")
+	w.Policy(treating("delete")).Converge().
+		WantChanges("update acme ruleset/main", "delete acme unmanaged/rulesets", "delete acme/web unmanaged/rulesets")
 	wantProtectedBy(t, web, "main", "spared")
 	if acme.Ruleset("main").ID != id || api.Ruleset("frozen").ID == 0 {
 		t.Errorf("left: %+v and %+v", acme.Rulesets(), api.Rulesets())
@@ -407,14 +424,18 @@ func TestRulesetIsRepairedThoughReadsTrailTheWebhook(t *testing.T) {
 func TestRulesetKeepsWhatIsStricter(t *testing.T) {
 	t.Parallel()
 	w, acme, _, _ := rulesetWorld(t, simulator.Team)
-	w.Policy(rulesetPolicy("allow_stricter: true, bypass_actors: [{role: admin}], rules: [{type: deletion}, {type: pull_request}]")).Converge()
+	w.Policy(rulesetPolicy("allow_stricter: true, bypass_actors: [{role: admin}], rules: [{type: deletion}, {type: pull_request}]")).
+		Converge()
 	edited := acme.Ruleset("main").Rule("pull_request")
 	edited.Parameters["required_approving_review_count"] = 3
-	w.As("alice").Put(acme.Ruleset("main").Path, map[string]any{"bypass_actors": []any{}, "rules": []simulator.Rule{edited, {Type: "creation"}}})
-	if diff := w.Converge().WantChanges("update acme ruleset/main").Changes[0].Diff; len(diff) != 1 || diff[0].Path != "rules.deletion" {
+	w.As("alice").Put(acme.Ruleset("main").Path,
+		map[string]any{"bypass_actors": []any{}, "rules": []simulator.Rule{edited, {Type: "creation"}}})
+	if diff := w.Converge().WantChanges("update acme ruleset/main").Changes[0].Diff; len(diff) != 1 ||
+		diff[0].Path != "rules.deletion" {
 		t.Errorf("the repair changed %v", diff)
 	}
-	if got := acme.Ruleset("main"); len(got.Rules) != 3 || len(got.BypassActors) > 0 || got.Rule("pull_request").Parameters["required_approving_review_count"] != 3.0 {
+	if got := acme.Ruleset("main"); len(got.Rules) != 3 || len(got.BypassActors) > 0 ||
+		got.Rule("pull_request").Parameters["required_approving_review_count"] != 3.0 {
 		t.Errorf("after the repair: %+v", got)
 	}
 }

@@ -39,7 +39,7 @@ func TestWaiverLiftsARulesetHoweverItSelects(t *testing.T) {
 			w.Run("unwaive", regexp.MustCompile(`W\d+`).FindString(answer.Stdout)).Want(0)
 			wantProtectedBy(t, web, "main")
 			if changed := before.Diff(w.Snapshot()); len(changed) > 0 {
-				t.Errorf("the waiver left its mark on %v", changed)
+				t.Errorf("the waiver changed %v", changed)
 			}
 			w.InLine()
 		})

@@ -21,7 +21,8 @@ func TestServeRollsOutAndRepairs(t *testing.T) {
 			registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM}]`)
 		w.Raced().Serve()
 		w.Await("the baseline", func() bool {
-			return acme.Ruleset("main").ID != 0 && site.Ruleset("main").ID != 0 && len(web.SubjectKeys()) == 3 && len(acme.Registries()) == 1
+			return acme.Ruleset("main").ID != 0 && site.Ruleset("main").ID != 0 && len(web.SubjectKeys()) == 3 &&
+				len(acme.Registries()) == 1
 		})
 		w.Idle()
 

@@ -57,7 +57,8 @@ func TestSetupIsOnlyForTheTokensHolderAndOnlyOnce(t *testing.T) {
 	link, operator, other := setupLink(s), w.Visitor(), w.Visitor()
 
 	other.Get("/healthz").Want(http.StatusOK)
-	for _, path := range []string{"/setup", "/setup?token=", "/setup?token=wrong&org=acme", "/setup/created", "/setup/created?code=x&state="} {
+	for _, path := range []string{"/setup", "/setup?token=", "/setup?token=wrong&org=acme", "/setup/created",
+		"/setup/created?code=x&state="} {
 		other.Get(path).Want(http.StatusForbidden)
 	}
 	for _, path := range []string{"/", "/api/v1/orgs", hookPath} {
@@ -78,7 +79,8 @@ func TestSetupIsOnlyForTheTokensHolderAndOnlyOnce(t *testing.T) {
 	operator.Get(link).Want(http.StatusGone)
 
 	app := w.Options()
-	want := map[string]string{"metadata": "read", "members": "read", "issues": "write", "pull_requests": "write", "organization_administration": "write"}
+	want := map[string]string{"metadata": "read", "members": "read", "issues": "write", "pull_requests": "write",
+		"organization_administration": "write"}
 	if !maps.Equal(app.Permissions, want) || !slices.Contains(app.Events, "repository_ruleset") {
 		t.Errorf("the App has %v and %v", app.Permissions, app.Events)
 	}
@@ -97,7 +99,8 @@ func TestSetupIsOnlyForTheTokensHolderAndOnlyOnce(t *testing.T) {
 	// Its webhook secret is rotated in the file.
 	saved, err := os.ReadFile(filepath.Join(w.Dir, file.Name()))
 	must(t, err)
-	w.File(file.Name(), strings.Replace(string(saved), `"webhook_secret":`, `"webhook_secret": "next", "webhook_secret_previous":`, 1))
+	w.File(file.Name(), strings.Replace(string(saved), `"webhook_secret":`,
+		`"webhook_secret": "next", "webhook_secret_previous":`, 1))
 	s.Reload()
 	s.AwaitLog("new credentials are in use")
 	if !takesSignature(s, "next") || !takesSignature(s, app.WebhookSecret) {
@@ -135,7 +138,8 @@ func TestSetupWithoutWebhooks(t *testing.T) {
 
 	// The same App as for an address that GitHub cannot reach.
 	target, manifest := setupForm(operator, setupLink(s))
-	operator.Post(target, url.Values{"manifest": {manifest[:strings.Index(manifest, `,"hook_attributes"`)] + "}"}}).Want(http.StatusOK)
+	operator.Post(target, url.Values{"manifest": {manifest[:strings.Index(manifest, `,"hook_attributes"`)] + "}"}}).
+		Want(http.StatusOK)
 	operator.Post(target, nil).Want(http.StatusOK, "Install on your organizations")
 	w.Await("the first poll", func() bool { return len(w.Requests("GET /app/installations")) > 0 })
 	w.Idle()
@@ -216,7 +220,8 @@ func TestKeysAndWebhookSecretRotateWithoutARestart(t *testing.T) {
 }
 
 func takesSignature(s *server, secret string) bool {
-	header := http.Header{"X-Github-Event": {"ping"}, "Content-Type": {"application/json"}, "X-Hub-Signature-256": {simulator.Signature(secret, []byte("{}"))}}
+	header := http.Header{"X-Github-Event": {"ping"}, "Content-Type": {"application/json"},
+		"X-Hub-Signature-256": {simulator.Signature(secret, []byte("{}"))}}
 	status, _ := s.Do(http.MethodPost, hookPath, header, strings.NewReader("{}"))
 	return status/100 == 2
 }

@@ -71,7 +71,8 @@ func TestSourcePushRollsOut(t *testing.T) {
 		wantText(t, sourceAwaitCheck(w, repo, good, "success").Title, "revision 2")
 
 		broken := repo.Push(map[string]string{sourceFile: policy("creation") + "rulesetz: []\n"})
-		if notes := sourceAwaitCheck(w, repo, broken, "failure").Annotations; len(notes) != 1 || notes[0].Path != sourceFile || notes[0].StartLine != 6 {
+		if notes := sourceAwaitCheck(w, repo, broken, "failure").Annotations; len(notes) != 1 || notes[0].Path != sourceFile ||
+			notes[0].StartLine != 6 {
 			t.Errorf("want one annotation on line 6 of %s, got %+v", sourceFile, notes)
 		}
 		gone := repo.Commit(simulator.Commit{Remove: []string{sourceFile}})
@@ -97,8 +98,9 @@ func TestSourceReadsOneCommit(t *testing.T) {
 	w := newWorld(t)
 	files := func(name, rule string) map[string]string {
 		return map[string]string{
-			sourceFile:                "version: 1\nmode: enforce\norgs: [acme]\nrulesets: [{file: linked/main.json, name: " + name + "}]",
-			"baseline/sets/main.json": `{"name": "x", "conditions": {"ref_name": {"include": ["~ALL"]}}, "rules": [{"type": "` + rule + `"}]}`,
+			sourceFile: "version: 1\nmode: enforce\norgs: [acme]\nrulesets: [{file: linked/main.json, name: " + name + "}]",
+			"baseline/sets/main.json": `{"name": "x", "conditions": {"ref_name": {"include": ["~ALL"]}}, "rules": [{"type": "` +
+				rule + `"}]}`,
 		}
 	}
 	acme, repo := sourceRepo(w, "")

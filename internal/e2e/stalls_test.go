@@ -77,7 +77,7 @@ func TestRepositoriesAreListedOnlyWhileAControlNeedsThem(t *testing.T) {
 	awaitRepoMain(w, added)
 }
 
-func TestANewRepositoryCostsNoLookAtTheOthers(t *testing.T) {
+func TestANewRepositoryCostsNoReadOfTheOthers(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, simulator.Options{Quirks: simulator.Quirks{AnnouncesNewRepos: true}})
 	acme := w.AddOrg("acme", simulator.Team).Install()
@@ -151,7 +151,8 @@ func TestAnEventIsBlamedOnlyForWhatItChanged(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	web := w.AddOrg("acme", simulator.Team).Install().AddRepo("web")
-	w.Policy("{version: 1, mode: enforce, orgs: [acme], repositories: [{name: all, settings: {has_wiki: false, description: Ours}}]}").Converge()
+	w.Policy("{version: 1, mode: enforce, orgs: [acme], repositories: [{name: all, settings: {has_wiki: false, description: " +
+		"Ours}}]}").Converge()
 	w.Serve()
 	repairAfter := func(act func()) string {
 		w.Idle()

@@ -22,13 +22,18 @@ func TestStartUpRefusals(t *testing.T) {
 		{"a blank webhook secret", func(w *world) { w.Set("WEBHOOK_SECRET", " \n") }, []string{"PLUMBLINE_WEBHOOK_SECRET"}},
 		{"half a key", func(w *world) { w.Set("PRIVATE_KEY", string(w.PrivateKeyPEM()[:600])) }, []string{"PLUMBLINE_PRIVATE_KEY"}},
 		{"another App's id", func(w *world) { w.Set("APP_ID", "99999") }, []string{"PLUMBLINE_APP_ID", "PLUMBLINE_PRIVATE_KEY"}},
-		{"two bad settings", func(w *world) { w.Set("POLL", "60").Set("WORKERS", "many") }, []string{"PLUMBLINE_POLL", "30s", "PLUMBLINE_WORKERS"}},
+		{"two bad settings", func(w *world) { w.Set("POLL", "60").Set("WORKERS", "many") },
+			[]string{"PLUMBLINE_POLL", "30s", "PLUMBLINE_WORKERS"}},
 		{"a misspelt policy", func(w *world) { w.Policy(baseline + "oicd: {}") }, []string{"plumbline.yml:8:1", "oidc"}},
 		{"an empty policy", func(w *world) { w.Policy("") }, []string{"plumbline.yml", "empty"}},
 		{"no policy", func(w *world) { w.Set("POLICY", "elsewhere") }, []string{"elsewhere", "PLUMBLINE_POLICY"}},
-		{"no folder for the database", func(w *world) { w.Set("DATABASE", filepath.Join(w.Dir, "no", "db")) }, []string{"PLUMBLINE_DATABASE"}},
-		{"another kind of file as the database", func(w *world) { w.Set("DATABASE", w.File("notes.txt", strings.Repeat("notes\n", 100))) }, []string{"notes.txt", "not a database"}},
-		{"a port in use", func(w *world) { w.Set("LISTEN", strings.TrimPrefix(w.URL, "http://")) }, []string{"in use", "PLUMBLINE_LISTEN"}},
+		{"no folder for the database", func(w *world) { w.Set("DATABASE", filepath.Join(w.Dir, "no", "db")) },
+			[]string{"PLUMBLINE_DATABASE"}},
+		{"another kind of file as the database", func(w *world) {
+			w.Set("DATABASE", w.File("notes.txt", strings.Repeat("notes\n", 100)))
+		}, []string{"notes.txt", "not a database"}},
+		{"a port in use", func(w *world) { w.Set("LISTEN", strings.TrimPrefix(w.URL, "http://")) },
+			[]string{"in use", "PLUMBLINE_LISTEN"}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()

@@ -104,7 +104,8 @@ func TestRepositoryThatChangesBetweenReadAndWrite(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Policy(baseline)
 	acme := w.AddOrg("acme", simulator.Free).Install()
-	renamed, archived, deleted, calm := publicRepo(acme, "renamed"), publicRepo(acme, "archived"), publicRepo(acme, "deleted"), publicRepo(acme, "calm")
+	renamed, archived := publicRepo(acme, "renamed"), publicRepo(acme, "archived")
+	deleted, calm := publicRepo(acme, "deleted"), publicRepo(acme, "calm")
 	w.Intercept(func(r simulator.Request) *simulator.Failure {
 		switch {
 		case r.Matches("POST /repos/acme/renamed/rulesets") && renamed.Name() == "renamed":
@@ -132,8 +133,9 @@ func TestRepositoryThatChangesBetweenReadAndWrite(t *testing.T) {
 func TestARepairNeverLandsOnWhoeverTookARepositorysName(t *testing.T) {
 	t.Parallel()
 	for name, keys := range map[string]string{
-		"ruleset": "rulesets: [{name: main, level: repo, repos: {topics: [prod]}, conditions: {ref_name: {include: ['~ALL']}}, rules: [{type: deletion}]}]",
-		"oidc":    "oidc: {level: repo, repos: {topics: [prod]}, include_claim_keys: [repo, actor]}",
+		"ruleset": "rulesets: [{name: main, level: repo, repos: {topics: [prod]}, conditions: {ref_name: {include: ['~ALL']}}, " +
+			"rules: [{type: deletion}]}]",
+		"oidc": "oidc: {level: repo, repos: {topics: [prod]}, include_claim_keys: [repo, actor]}",
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -149,7 +151,7 @@ func TestARepairNeverLandsOnWhoeverTookARepositorysName(t *testing.T) {
 				scratch.Rename("web")
 			})
 			w.ResetRequests()
-			// The end of a pause has every repository looked at, by its stored name.
+			// The end of a pause has every repository checked, by its stored name.
 			w.Run("pause", "--for", "1h").Want(0)
 			w.Run("resume").Want(0)
 			w.Idle()
@@ -175,9 +177,9 @@ func TestAWaiverFollowsItsRepositoryAndNotItsName(t *testing.T) {
 			w.Serve()
 			w.Idle()
 			vacate(waived)
-			namesake := acme.AddRepo("web")
+			sameName := acme.AddRepo("web")
 			w.Idle()
-			wantProtectedBy(t, namesake, "main")
+			wantProtectedBy(t, sameName, "main")
 			if name == "renamed" {
 				wantProtectedBy(t, waived)
 			}

@@ -43,7 +43,8 @@ const upgradePolicy = `
 	checks: [{name: named, each: repository, expr: 'repo.name != ""', message: Name it.}]`
 
 // upgradeHeldPolicy changes the ruleset "main", which is held in acme for its four repositories.
-var upgradeHeldPolicy = strings.Replace(upgradePolicy, "{type: deletion}", "{type: non_fast_forward}", 1) + "\nlimits: {max_changes: 3}"
+var upgradeHeldPolicy = strings.Replace(upgradePolicy, "{type: deletion}", "{type: non_fast_forward}", 1) +
+	"\nlimits: {max_changes: 3}"
 
 // upgradeOrgs is GitHub before the release first ran, with the same ids every time.
 type upgradeOrgs struct {
@@ -109,7 +110,9 @@ func recordRelease(t *testing.T, binary string) {
 	u.Await("the attempt", func() bool { return len(u.Requests("PATCH /repos/beta/docs")) > 0 })
 	u.Run("pause", "--org", "beta", "--for", "2d").Want(0)
 	u.Await("a retry to meet the pause", func() bool {
-		return slices.ContainsFunc(u.Standing(u.beta).Findings, func(f plan.Finding) bool { return strings.Contains(f.Message, "paused") })
+		return slices.ContainsFunc(u.Standing(u.beta).Findings, func(f plan.Finding) bool {
+			return strings.Contains(f.Message, "paused")
+		})
 	})
 	u.Idle()
 	s.Stop()

@@ -30,7 +30,7 @@ func attestedSample(t *testing.T, w *world) ([]byte, string) {
 func watchFinding(w *world, org *simulator.Org, place string, status plan.Status, part string) {
 	w.t.Helper()
 	w.Await(place+" to be "+string(status), func() bool {
-		return slices.ContainsFunc(watchStanding(w, org).Findings, func(f plan.Finding) bool {
+		return slices.ContainsFunc(watchStatus(w, org).Findings, func(f plan.Finding) bool {
 			return f.Target()+" "+f.Control == place && f.Status == status && strings.Contains(f.Message, part)
 		})
 	})
@@ -40,11 +40,11 @@ func watchFinding(w *world, org *simulator.Org, place string, status plan.Status
 func watchClean(w *world, org *simulator.Org) {
 	w.t.Helper()
 	w.Await("no more findings", func() bool {
-		return !slices.ContainsFunc(watchStanding(w, org).Findings, func(f plan.Finding) bool { return f.Message != "" })
+		return !slices.ContainsFunc(watchStatus(w, org).Findings, func(f plan.Finding) bool { return f.Message != "" })
 	})
 }
 
-func watchStanding(w *world, org *simulator.Org) plan.Plan {
+func watchStatus(w *world, org *simulator.Org) plan.Plan {
 	current, err := w.Store().CurrentStatus(context.Background(), org.ID)
 	must(w.t, err)
 	return current
@@ -70,7 +70,8 @@ func TestAppsAndChecksOnlyReport(t *testing.T) {
 	site := acme.AddRepo("site", simulator.RepoSpec{Visibility: simulator.Public})
 	watchFinding(w, acme, "acme apps", plan.Drifted, "snoop is not allowed")
 	watchFinding(w, acme, "acme/site check/described", plan.Drifted, "Add a description.")
-	w.Plan().WantChanges().WantFinding("acme apps", plan.Drifted, "snoop").WantFinding("acme/site check/described", plan.Drifted).Want(2)
+	w.Plan().WantChanges().WantFinding("acme apps", plan.Drifted, "snoop").
+		WantFinding("acme/site check/described", plan.Drifted).Want(2)
 
 	// No event tells of this, and no sweep is due.
 	acme.SetSetting("default_repository_permission", "write")
@@ -108,14 +109,15 @@ func TestCredentialsAreRevokedOnlyByTheirOwnMode(t *testing.T) {
 	}
 }
 
-func TestConsentToOneRevocationCoversNoOther(t *testing.T) {
+func TestApprovalOfOneRevocationCoversNoOther(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	acme := w.AddOrg("acme", simulator.Enterprise).Install()
 	acme.AuthorizeCredential(simulator.Credential{Login: "shown", Scopes: []string{"repo"}})
 	w.Policy("version: 1\norgs: [acme]\ncredentials: {mode: manual, deny_scopes: [repo]}")
 	w.Intercept(func(r simulator.Request) *simulator.Failure {
-		if r.Matches("DELETE /orgs/acme/credential-authorizations/*") && len(acme.Credentials()) == 1 && acme.Credentials()[0].Login == "shown" {
+		if r.Matches("DELETE /orgs/acme/credential-authorizations/*") && len(acme.Credentials()) == 1 &&
+			acme.Credentials()[0].Login == "shown" {
 			acme.AuthorizeCredential(simulator.Credential{Login: "unseen", Scopes: []string{"repo"}})
 		}
 		return nil
@@ -136,7 +138,8 @@ func TestManyRevocationsAreHeld(t *testing.T) {
 			}
 		}
 		revoked := func() bool { return len(acme.Credentials()) == 0 }
-		w.Set("POLL", "100ms").Policy("version: 1\nmode: enforce\norgs: [acme]\nlimits: {max_changes: 2}\ncredentials: {mode: enforce, deny_scopes: [repo]}")
+		w.Set("POLL", "100ms").
+			Policy("version: 1\nmode: enforce\norgs: [acme]\nlimits: {max_changes: 2}\ncredentials: {mode: enforce, deny_scopes: [repo]}")
 		authorize(3)
 		server := w.Serve()
 		watchFinding(w, acme, "acme credentials", plan.Held, "revoke 3 authorizations")
@@ -170,12 +173,12 @@ func TestReleaseIsCheckedWhenPublished(t *testing.T) {
 	watchFinding(w, org, "cli attestations", plan.OK, "")
 	w.Idle()
 
-	// Only the release has a webhook. The asset and the attestation are found by looking again.
+	// Only the release has a webhook. The asset and the attestation are found by reading again.
 	asset := simulator.Asset{Name: "gh.zip", Digest: attestedDigest}
 	cli.AddRelease(simulator.Release{Tag: "v1"})
 	w.Idle()
 	cli.UploadAsset("v1", asset)
-	w.Await("a look for the attestation", func() bool { return len(w.Requests("GET /repos/cli/cli/attestations/*")) > 0 })
+	w.Await("a search for the attestation", func() bool { return len(w.Requests("GET /repos/cli/cli/attestations/*")) > 0 })
 	cli.AddAttestation(attestedDigest, bundle)
 	w.Await("the digest to verify", func() bool {
 		state, err := w.Store().State(context.Background(), org.ID, "attestations", cli.ID)
@@ -203,8 +206,10 @@ func TestVerifyCommand(t *testing.T) {
 	repo := w.AddOrg("cli", simulator.Team).Install().AddRepo("cli", simulator.RepoSpec{Visibility: simulator.Public})
 	w.AddOrg("acme", simulator.Team)
 
-	w.Run("verify", attestedDigest, "--org", "cli", "--bundle", bundleFile).Want(0, "Verified", "cli/cli/.github/workflows/deployment.yml@refs/heads/trunk")
-	w.Run("verify", w.File("gh.zip", "another file"), "--org", "cli", "--bundle", bundleFile).Want(2, "Not verified", "for another digest")
+	w.Run("verify", attestedDigest, "--org", "cli", "--bundle", bundleFile).
+		Want(0, "Verified", "cli/cli/.github/workflows/deployment.yml@refs/heads/trunk")
+	w.Run("verify", w.File("gh.zip", "another file"), "--org", "cli", "--bundle", bundleFile).
+		Want(2, "Not verified", "for another digest")
 	if requests := w.Requests(); len(requests) > 0 {
 		t.Errorf("with a bundle, GitHub was asked: %v", requests)
 	}
@@ -212,7 +217,8 @@ func TestVerifyCommand(t *testing.T) {
 	w.Run("verify", attestedDigest, "--org", "cli").Want(2, "it has no attestation")
 	repo.AddAttestation(attestedDigest, bundle)
 	w.Run("verify", attestedDigest, "--org", "cli", "--format", "json").Want(0, `"status": "ok"`, `"source": "cli/cli"`)
-	w.Run("verify", attestedDigest, "--repo", "cli/cli", "--signer-workflow", "cli/cli/.github/workflows/x.yml").Want(2, "not by cli/cli/.github/workflows/x.yml")
+	w.Run("verify", attestedDigest, "--repo", "cli/cli", "--signer-workflow", "cli/cli/.github/workflows/x.yml").
+		Want(2, "not by cli/cli/.github/workflows/x.yml")
 	w.Run("verify", attestedDigest, "--org", "acme").Want(1, "not installed on acme")
 
 	w.Set("APP_ID", "").Set("PRIVATE_KEY", "").Setenv("GH_TOKEN", w.PersonalToken(simulator.Owner))

@@ -60,7 +60,9 @@ func TestBadWebhooksCauseNothing(t *testing.T) {
 	awaitMain(w, acme)
 	w.Idle()
 	deliveries := w.Deliveries()
-	payload := deliveries[slices.IndexFunc(deliveries, func(d simulator.Delivery) bool { return bytes.Contains(d.Payload, []byte("mallory")) })].Payload
+	payload := deliveries[slices.IndexFunc(deliveries, func(d simulator.Delivery) bool {
+		return bytes.Contains(d.Payload, []byte("mallory"))
+	})].Payload
 	w.Silently(func() { disableMain(w, "mallory", acme) })
 	w.ResetRequests()
 
@@ -113,7 +115,8 @@ func TestBadWebhooksCauseNothing(t *testing.T) {
 	if status := post(event, announced, bytes.NewReader(huge)); status != http.StatusRequestEntityTooLarge {
 		t.Errorf("a body over 25 MB: status %d", status)
 	}
-	if status := post(event, sign(huge), io.MultiReader(bytes.NewReader(huge[:25<<20+1]))); status != http.StatusRequestEntityTooLarge {
+	status := post(event, sign(huge), io.MultiReader(bytes.NewReader(huge[:25<<20+1])))
+	if status != http.StatusRequestEntityTooLarge {
 		t.Errorf("a body over 25 MB without a length: status %d", status)
 	}
 	if status, _ := s.Get(hookPath); status/100 != 4 {
