@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/edge/evidence"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -43,6 +44,8 @@ func TestEvidenceTellsTheWholeStory(t *testing.T) {
 			organization: {mode: report, default_repository_permission: read}`
 		s := w.Policy(fmt.Sprintf(policy, "report")).Serve()
 		w.Await("the report", func() bool { return len(reports.Issues()) == 1 })
+		// The report can be opened before the missing ruleset has been found.
+		watchFinding(w, acme, "acme ruleset/main", plan.Drifted, "")
 		w.Policy(fmt.Sprintf(policy, "enforce"))
 		s.Reload()
 		w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
