@@ -163,6 +163,32 @@ func modelControls() []modelControl {
 		tamper: func(m *model, r *simulator.Repo) {
 			m.As("mallory").Try("DELETE", "/orgs/acme/code-security/configurations/detach", fmt.Sprintf(`{"selected_repository_ids":[%d]}`, r.ID))
 		},
+	}, {
+		key: "labels",
+		entry: func(modelPolicy) string {
+			return "[{name: all, labels: [{name: bug}], others: delete}, {name: prod, labels: [{name: outage}], repos: " + byTopic + "}]"
+		},
+		gives: func(_ modelPolicy, r modelRepo) []string { return append(when(r.prod, "label outage"), "label bug") },
+		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) (protections []string) {
+			for _, label := range r.Labels() {
+				protections = append(protections, "label "+label.Name)
+			}
+			return protections
+		},
+		tamper: func(m *model, r *simulator.Repo) {
+			m.As("mallory").Try(pick(m, "PATCH", "DELETE"), r.Path()+"/labels/"+pick(m, "bug", "outage"), `{"new_name": "other"}`)
+		},
+	}, {
+		key:   "deploy_keys",
+		entry: func(modelPolicy) string { return "[{name: read-only, mode: enforce, allow: read}]" },
+		gives: func(modelPolicy, modelRepo) []string { return []string{"no key that writes"} },
+		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) []string {
+			writes := func(key simulator.DeployKey) bool { return !key.ReadOnly }
+			return when(!slices.ContainsFunc(r.DeployKeys(), writes), "no key that writes")
+		},
+		tamper: func(m *model, r *simulator.Repo) {
+			m.As("mallory").Try("POST", r.Path()+"/keys", fmt.Sprintf(`{"key": "ssh-ed25519 %012d"}`, r.ID))
+		},
 	}}
 }
 
