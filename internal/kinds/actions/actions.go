@@ -5,15 +5,13 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
-	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -23,30 +21,21 @@ type (
 		// Repos is nil when the list of enabled repositories is left alone.
 		Repos *policy.Selector `json:"repos,omitempty"`
 	}
-	input      = control.Input[spec, struct{}]
-	diffResult = control.Result[struct{}]
-	applied    = control.Applied[struct{}, state]
-	kind       struct {
-		endpoints []endpoint
-		rules     fields.Rules
-	}
+	input   = control.Input[spec, struct{}]
+	applied = control.Applied[struct{}, state]
+	kind    struct{ settings fields.Settings[spec] }
 )
 
-// state is what GitHub has.
+// state is what GitHub has. repos is nil when the list of enabled repositories is left alone.
 type state struct {
-	// readings has one entry for each endpoint.
-	readings []reading
+	readings []fields.Reading
 	repos    *repoList
 }
 
-// reading is one endpoint's answer. It is empty if the endpoint was not asked, or the server lacks it.
-type reading struct {
-	live    fields.Set
-	refusal string
-}
-
 // Driver returns the kind.
-func Driver() control.Driver { return control.Drive(kind{endpoints(), rules()}) }
+func Driver() control.Driver {
+	return control.Drive(kind{fields.Settings[spec]{Endpoints: endpoints(), Rules: rules(), Want: wanted}})
+}
 
 func (k kind) Declared(org *policy.Org) []control.Declared[spec] {
 	item := org.Actions
@@ -58,93 +47,55 @@ func (k kind) Declared(org *policy.Org) []control.Declared[spec] {
 		needs["metadata"] = "read"
 	}
 	var keys []string
-	for _, e := range k.endpoints {
-		keys = append(keys, e.keys...)
+	for _, e := range k.settings.Endpoints {
+		keys = append(keys, e.Keys...)
 	}
 	return []control.Declared[spec]{{
-		ID: "actions", Mode: item.Mode, Spec: spec{fields.Of(item).Only(keys...), item.Repos}, Needs: control.WithSelector(needs, item.Repos),
+		ID: "actions", Mode: item.Mode, Spec: spec{fields.Of(item).Only(keys...), item.Repos},
+		Needs: control.WithSelector(needs, item.Repos),
 	}}
 }
 
-func (k kind) Read(ctx context.Context, clients *control.Clients, s input) (state, error) {
-	// This one is always read: it says which others are in force, and that a 404 from them is no lack of access.
-	permissions, err := k.endpoints[0].read(ctx, clients, s.Org)
-	if err != nil {
-		return state{}, err
+func wanted(in input, permissions fields.Set) (fields.Set, []plan.Finding) {
+	// While Actions is off for every repository, GitHub does not store which actions may run.
+	if permissions.With(in.Spec.Settings)[enabledRepos] == "none" {
+		return in.Spec.Settings.Without(allowedActions, shaPinning, githubOwned, verified, patterns), nil
 	}
-	live := state{readings: make([]reading, len(k.endpoints))}
-	live.readings[0].live = permissions
-	if s.Spec.Repos != nil {
-		if live.repos, err = readRepos(ctx, clients, s, permissions[enabledRepos]); err != nil {
-			return state{}, err
-		}
-	}
-	var group errgroup.Group
-	for i, e := range k.endpoints {
-		if i == 0 || len(s.Spec.Settings.Only(e.keys...)) == 0 || e.part == partAllowed && permissions[allowedActions] != selected {
-			continue
-		}
-		group.Go(func() (err error) {
-			live.readings[i].live, err = e.read(ctx, clients, s.Org)
-			if reason, refused := fields.Refusal(err); refused {
-				live.readings[i].refusal = reason
-			} else if !github.IsNotFound(err) && !github.IsUnsupported(err) {
-				return err
-			}
-			return nil
-		})
-	}
-	return live, group.Wait()
+	return in.Spec.Settings, nil
 }
 
-func (k kind) Diff(s input, live state) (v diffResult) {
-	for i, e := range k.endpoints {
-		if want := s.Spec.Settings.Only(e.keys...); len(want) > 0 {
-			k.compare(&v, s, e, want, live.readings[i], live.readings[0].live)
-		}
-		// Until their list follows the switch to selected, no repository can run a workflow.
-		if e.part == partPermissions && live.repos != nil {
-			v.Changes = append(v.Changes, live.repos.changes()...)
+func (k kind) Read(ctx context.Context, clients *control.Clients, in input) (live state, err error) {
+	live.readings, err = k.settings.Read(ctx, clients, in)
+	if err == nil && in.Spec.Repos != nil {
+		live.repos, err = readRepos(ctx, clients, in, live.readings[0].Fields[enabledRepos])
+	}
+	return live, err
+}
+
+func (k kind) Diff(in input, live state) control.Result[struct{}] {
+	result := k.settings.Diff(in, live.readings)
+	permissions, allowed := live.readings[0].Fields, live.readings[1].Fields
+	for i := range result.Changes {
+		if permissions[allowedActions] == selected && fields.Touches(result.Changes[i:i+1], patterns) {
+			change := &result.Changes[i]
+			if warnings := loosened(in.Spec.Settings, allowed); len(warnings) > 0 {
+				change.Warnings, change.Risk = append(change.Warnings, warnings...), plan.Weakens
+			}
+			change.Tightens = change.Tightens || len(loosened(allowed, in.Spec.Settings)) > 0
 		}
 	}
-	v.Whole, v.Reach = true, reach(v.Changes, live.repos)
 	if live.repos != nil {
+		// Until their list follows the switch to selected, no repository can run a workflow. So it is written next.
+		next := 1 + slices.IndexFunc(result.Changes, func(c plan.Change) bool { return c.Part == partPermissions })
+		result.Changes = slices.Insert(result.Changes, next, live.repos.changes()...)
 		shown := []json.RawMessage{idsOf(live.repos.have)}
-		for _, got := range live.readings {
-			shown = append(shown, control.JSON(got.live))
+		for _, reading := range live.readings {
+			shown = append(shown, control.JSON(reading.Fields))
 		}
-		v.Observed = control.Fingerprint(shown)
+		result.Observed = control.Fingerprint(shown)
 	}
-	return v
-}
-
-func (k kind) compare(v *diffResult, s input, e endpoint, want fields.Set, got reading, permissions fields.Set) {
-	// While Actions is off for every repository, GitHub keeps no word of which actions may run.
-	off, staysOff := permissions[enabledRepos] == "none", permissions.With(s.Spec.Settings)[enabledRepos] == "none"
-	if staysOff && (e.part == partPermissions || e.part == partAllowed) {
-		want = want.Only(enabledRepos)
-	}
-	switch {
-	case len(want) == 0:
-	case got.refusal != "":
-		v.Findings = append(v.Findings, plan.Finding{Status: plan.Unsupported, Message: fmt.Sprintf(
-			"GitHub does not let this organization choose its %s settings: %s. Change them in the enterprise, or take them out of the policy.",
-			e.part, got.refusal)})
-	case e.part == partPermissions && off && !staysOff:
-		v.Changes = append(v.Changes, k.rules.Update(e.part, got.live.Only(want.Paths()...), want))
-	case e.part == partAllowed && permissions[allowedActions] != selected:
-		// These cannot be read until the change before this one is made.
-		v.Changes = append(v.Changes, k.rules.Update(e.part, nil, want))
-	default:
-		changes, hidden := k.rules.Compare(e.part, want, got.live)
-		if fields.Touches(changes, patterns) {
-			if warnings := loosened(want, got.live); len(warnings) > 0 {
-				changes[0].Warnings, changes[0].Risk = append(changes[0].Warnings, warnings...), plan.Weakens
-			}
-			changes[0].Tightens = changes[0].Tightens || len(loosened(got.live, want)) > 0
-		}
-		v.Changes, v.Findings = append(v.Changes, changes...), append(v.Findings, fields.Unsupported(hidden)...)
-	}
+	result.Reach = reach(result.Changes, live.repos)
+	return result
 }
 
 // loosened warns of each pattern that allows and is added, and of each that blocks and is removed.
@@ -171,20 +122,16 @@ func reach(changes []plan.Change, repos *repoList) func(control.Repo) bool {
 	for _, change := range changes {
 		onlyTheSwitch := repos != nil && len(change.Diff) == 1 && change.Diff[0].Path == enabledRepos
 		if change.Part != partRepos && !onlyTheSwitch {
-			return func(control.Repo) bool { return true }
+			return control.EveryRepo
 		}
 	}
 	return repos.loses
 }
 
-func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
+func (k kind) Apply(ctx context.Context, clients *control.Clients, in input, change plan.Change) (applied, error) {
 	if change.Part == partRepos {
-		return result, writeRepos(ctx, clients, s.Org, change)
+		return applied{}, clients.GitHub.Send(ctx, http.MethodPut, in.Path()+reposPath, change.After)
 	}
-	i := slices.IndexFunc(k.endpoints, func(e endpoint) bool { return e.part == change.Part })
-	if i < 0 {
-		return result, fmt.Errorf("actions has no part %q", change.Part)
-	}
-	result.Note, err = k.rules.Write(change, func(body fields.Set) error { return k.endpoints[i].write(ctx, clients, s.Org, body) })
-	return result, err
+	result, err := k.settings.Apply(ctx, clients, in, change)
+	return applied{Note: result.Note}, err
 }

@@ -23,7 +23,8 @@ func bench(t *testing.T, settings string) *controltest.Bench {
 
 func TestChangesAndTheirUndo(t *testing.T) {
 	type start map[string]string
-	someActions := start{"": `{"enabled_repositories":"all","allowed_actions":"selected"}`, "/selected-actions": `{"verified_allowed":true,"patterns_allowed":["a/*","b/*"]}`}
+	someActions := start{"": `{"enabled_repositories":"all","allowed_actions":"selected"}`,
+		"/selected-actions": `{"verified_allowed":true,"patterns_allowed":["a/*","b/*"]}`}
 	for name, c := range map[string]struct {
 		start          start
 		settings, want string
@@ -34,7 +35,8 @@ func TestChangesAndTheirUndo(t *testing.T) {
 		"the others are not reset": {someActions, "sha_pinning_required: true", `{"sha_pinning_required":true}`},
 		"weaker":                   {someActions, "allowed_actions: all", `{"allowed_actions":"all"}!`},
 		"off stays off":            {start{"": `{"enabled_repositories":"none"}`}, "patterns_allowed: [a/*]", ""},
-		"renamed fields":           {nil, "artifact_and_log_retention_days: 7, self_hosted_runners: none", `{"artifact_and_log_retention_days":7} {"self_hosted_runners":"none"}`},
+		"renamed fields": {nil, "artifact_and_log_retention_days: 7, self_hosted_runners: none",
+			`{"artifact_and_log_retention_days":7} {"self_hosted_runners":"none"}`},
 		"tokens and forks": {
 			nil, "default_workflow_permissions: read, approval_policy: all_external_contributors, send_secrets_and_variables: true",
 			`{"default_workflow_permissions":"read"} {"approval_policy":"all_external_contributors"} {"send_secrets_and_variables":true}!`,
@@ -64,8 +66,8 @@ func TestOneEndpointsTroubleLeavesTheOthers(t *testing.T) {
 	b.ExpectChanges(b.Expect("unsupported: self_hosted_runners"), `{"default_workflow_permissions":"read"}`)
 
 	b.Sim.Fail("GET "+base+"/workflow", simulator.Always, simulator.Failure{Status: http.StatusInternalServerError})
-	if verdict, err := b.Try(); err == nil {
-		t.Errorf("a failed read gave the verdict %+v", verdict)
+	if result, err := b.Try(); err == nil {
+		t.Errorf("a failed read gave the result %+v", result)
 	}
 }
 
@@ -84,16 +86,16 @@ func TestTheListOfRepositories(t *testing.T) {
 		return string(idsOf(ids))
 	}
 
-	verdict := b.Converge()
-	b.ExpectChanges(verdict, `{"enabled_repositories":"selected"} `+list(service))
-	if got := []bool{verdict.Reach(service), verdict.Reach(web)}; !slices.Equal(got, []bool{false, true}) {
+	result := b.Converge()
+	b.ExpectChanges(result, `{"enabled_repositories":"selected"} `+list(service))
+	if got := []bool{result.Reach(service), result.Reach(web)}; !slices.Equal(got, []bool{false, true}) {
 		t.Errorf("reaches the selected and the other: %v", got)
 	}
 
 	b.Sim.As("mallory").Put(base+"/repositories", list(web, old, unseen))
-	verdict = b.RoundTrip()
-	b.ExpectChanges(verdict, list(service, old, unseen))
-	if got := verdict.Changes[0].Diff[1].Path; got != "repositories.web" {
+	result = b.RoundTrip()
+	b.ExpectChanges(result, list(service, old, unseen))
+	if got := result.Changes[0].Diff[1].Path; got != "repositories.web" {
 		t.Errorf("the plan names %s", got)
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/control/importer"
 )
@@ -22,15 +21,15 @@ func importDefaults() importer.Object {
 }
 
 func (kind) Import(ctx context.Context, o *importer.Org) {
-	org, clients, keys := control.Org{Login: o.Login}, &control.Clients{GitHub: o.Client}, importer.Object{}
+	keys := importer.Object{}
 	for _, e := range endpoints() {
 		// An allow-list is stated whole, defaults and all, but only while it is in force.
-		if e.part == partAllowed && keys[allowedActions] != selected {
+		if e.Part == partAllowed && keys[allowedActions] != selected {
 			continue
 		}
-		live, err := importer.Read(ctx, o, func() (fields.Set, error) { return e.read(ctx, clients, org) })
-		if e.part != partPermissions {
-			o.Absent(err, "Actions permissions ("+e.part+")")
+		live, err := importer.Read(ctx, o, func() (fields.Set, error) { return e.Read(ctx, o.Client, o.Path("")) })
+		if e.Part != partPermissions {
+			o.Absent(err, "Actions permissions ("+e.Part+")")
 		} else if o.Absent(err, "Actions permissions") {
 			return
 		}
@@ -40,7 +39,7 @@ func (kind) Import(ctx context.Context, o *importer.Org) {
 		o.Note(importer.Omitted, "repositories that may have self-hosted runners", "the policy has no key for this list")
 	}
 	if keys[enabledRepos] == selected {
-		enabled, err := importer.List[*importer.Repo](ctx, o, address(org, partRepos), "repositories")
+		enabled, err := importer.List[*importer.Repo](ctx, o, o.Path(reposPath), "repositories")
 		if !o.Failed(err, "repositories that may use Actions", "") {
 			// By name, since a glob would let in repositories that nobody has chosen.
 			names := importer.NamesOf(enabled)

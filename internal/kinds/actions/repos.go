@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
-	"net/http"
 	"slices"
 	"strings"
 
@@ -26,7 +25,7 @@ type repoIDs struct {
 	IDs []int64 `json:"selected_repository_ids"`
 }
 
-func readRepos(ctx context.Context, clients *control.Clients, s input, enabled any) (*repoList, error) {
+func readRepos(ctx context.Context, clients *control.Clients, in input, enabled any) (*repoList, error) {
 	repos, err := clients.Repos(ctx)
 	if err != nil {
 		return nil, err
@@ -36,7 +35,8 @@ func readRepos(ctx context.Context, clients *control.Clients, s input, enabled a
 	if enabled == "all" {
 		running = repos
 	} else if list.inForce {
-		if running, err = github.ListIn[control.Repo](ctx, clients.GitHub, address(s.Org, partRepos), "repositories"); err != nil {
+		running, err = github.ListIn[control.Repo](ctx, clients.GitHub, in.Path()+reposPath, "repositories")
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -46,7 +46,7 @@ func readRepos(ctx context.Context, clients *control.Clients, s input, enabled a
 	// A repository that the App cannot see, or that is archived, stays as it is.
 	list.want = maps.Clone(list.have)
 	for _, repo := range repos {
-		picked, err := repo.In(s.Spec.Repos)
+		picked, err := repo.In(in.Spec.Repos)
 		switch {
 		case err != nil:
 			return nil, err
@@ -73,7 +73,9 @@ func (l *repoList) changes() []plan.Change {
 		diff = []plan.Difference{{Path: partRepos, After: fmt.Sprintf("%d selected", len(l.want))}}
 	}
 	slices.SortFunc(diff, func(a, b plan.Difference) int { return strings.Compare(a.Path, b.Path) })
-	change := plan.Change{Action: plan.Update, Part: partRepos, Diff: diff, Before: idsOf(l.have), After: idsOf(l.want), NeedsList: !l.inForce}
+	change := plan.Change{
+		Action: plan.Update, Part: partRepos, Diff: diff, Before: idsOf(l.have), After: idsOf(l.want), NeedsList: !l.inForce,
+	}
 	for id := range l.have {
 		if l.want[id] == "" {
 			change.Uncovers = append(change.Uncovers, id)
@@ -98,8 +100,4 @@ func missing(from, other map[int64]string, wasEnabled bool) (diff []plan.Differe
 
 func idsOf(repos map[int64]string) json.RawMessage {
 	return control.JSON(repoIDs{append([]int64{}, slices.Sorted(maps.Keys(repos))...)})
-}
-
-func writeRepos(ctx context.Context, clients *control.Clients, org control.Org, change plan.Change) error {
-	return clients.GitHub.Send(ctx, http.MethodPut, address(org, partRepos), change.After)
 }

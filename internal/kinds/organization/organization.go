@@ -2,14 +2,11 @@
 package organization
 
 import (
-	"context"
 	"fmt"
-	"net/http"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
-	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/shape/settingspec"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -19,13 +16,17 @@ type (
 		Settings fields.Set `json:"settings,omitempty"`
 		ReadOnly fields.Set `json:"read_only,omitempty"`
 	}
-	input   = control.Input[spec, struct{}]
-	applied = control.Applied[struct{}, fields.Set]
-	kind    struct{ rules fields.Rules }
+	kind struct{ fields.Settings[spec] }
 )
 
 // Driver returns the kind.
-func Driver() control.Driver { return control.Drive(kind{rules()}) }
+func Driver() control.Driver {
+	return control.Drive(kind{fields.Settings[spec]{
+		Endpoints: []fields.Endpoint{{}}, // the organization's own address, with all its fields
+		Rules:     rules(), Want: wanted, Reach: reach,
+		Relist: []string{"has_repository_projects", "web_commit_signoff_required", "members_can_fork_private_repositories"},
+	}})
+}
 
 func (kind) Declared(org *policy.Org) []control.Declared[spec] {
 	item := org.Organization
@@ -42,44 +43,28 @@ func (kind) Declared(org *policy.Org) []control.Declared[spec] {
 	}}
 }
 
-func (kind) Read(ctx context.Context, clients *control.Clients, s input) (fields.Set, error) {
-	return github.Get[fields.Set](ctx, clients.GitHub, s.Path())
-}
-
-func (k kind) Diff(s input, live fields.Set) (v control.Result[struct{}]) {
+func wanted(in control.Input[spec, struct{}], live fields.Set) (want fields.Set, findings []plan.Finding) {
 	// Anyone may read an organization, but gets only its profile.
 	if live["default_repository_permission"] == nil {
-		v.Findings = []plan.Finding{{Status: plan.Unknown,
+		return nil, []plan.Finding{{Status: plan.Unknown,
 			Message: "GitHub did not show the organization's settings. Grant the App the organization permission Administration."}}
-		return v
 	}
-	want := impliedCreation(s.Spec.Settings, live).With(s.Spec.Settings)
+	want = impliedCreation(in.Spec.Settings, live).With(in.Spec.Settings)
 	if why := beyondPlan(want, live); why != "" {
 		want = want.Without(creation()...)
-		v.Findings = append(v.Findings, plan.Finding{Status: plan.Unsupported, Message: why})
+		findings = append(findings, plan.Finding{Status: plan.Unsupported, Message: why})
 	}
 	want, refused := fields.Withhold(want, live, settingspec.Organization(want))
-	v.Findings = append(v.Findings, refused...)
-	changes, hidden := k.rules.Compare("", want, live)
-	for _, path := range s.Spec.ReadOnly.Paths() {
-		if live[path] == nil {
-			hidden = append(hidden, path)
-		} else if wanted := s.Spec.ReadOnly[path]; !fields.Same(live[path], wanted) {
-			v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted, Link: s.Org.SettingsPage("%s", pageOf(path)), Message: fmt.Sprintf(
-				"%s is %v, and the policy wants %v. No API changes it, but an owner can.", path, live[path], wanted)})
+	findings = append(findings, refused...)
+	for _, path := range in.Spec.ReadOnly.Paths() {
+		if value := in.Spec.ReadOnly[path]; live[path] == nil {
+			want[path] = value // A field that GitHub does not show is reported as unsupported, and never sent.
+		} else if !fields.Same(live[path], value) {
+			findings = append(findings, plan.Finding{Status: plan.Drifted, Link: in.Org.SettingsPage("%s", pageOf(path)),
+				Message: fmt.Sprintf("%s is %v, and the policy wants %v. No API changes it, but an owner can.", path, live[path], value)})
 		}
 	}
-	v.Changes, v.Findings = changes, append(v.Findings, fields.Unsupported(hidden)...)
-	v.Whole, v.Reach = true, reach(changes)
-	return v
-}
-
-func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (result applied, err error) {
-	result.Note, err = k.rules.Write(change, func(body fields.Set) error {
-		return clients.GitHub.Send(ctx, http.MethodPatch, s.Path(), body)
-	})
-	result.Relist = fields.Touches([]plan.Change{change}, "has_repository_projects", "web_commit_signoff_required", "members_can_fork_private_repositories")
-	return result, err
+	return want, findings
 }
 
 // reach tells the repositories whose access or features the changes alter.
@@ -87,7 +72,7 @@ func reach(changes []plan.Change) func(control.Repo) bool {
 	switch {
 	case fields.Touches(changes, "default_repository_permission", "has_repository_projects", "web_commit_signoff_required",
 		"deploy_keys_enabled_for_repositories", "secret_scanning_validity_checks_enabled"):
-		return func(control.Repo) bool { return true }
+		return control.EveryRepo
 	case fields.Touches(changes, "members_can_fork_private_repositories"):
 		return func(repo control.Repo) bool { return repo.Visibility != "public" }
 	}

@@ -25,10 +25,13 @@ func TestChangesAndTheirUndo(t *testing.T) {
 		start, settings, want string
 		reaches               bool
 	}{
-		"in line":           {settings: "default_repository_permission: read, blog: ''"},
-		"only what differs": {settings: "default_repository_permission: read, billing_email: a@acme.example", want: `{"billing_email":"a@acme.example"}`},
-		"weaker":            {settings: "default_repository_permission: admin", want: `{"default_repository_permission":"admin"}!`, reaches: true},
-		"one visibility":    {settings: "members_can_create_public_repositories: false", want: `{` + kinds + `true,"members_can_create_public_repositories":false}`},
+		"in line": {settings: "default_repository_permission: read, blog: ''"},
+		"only what differs": {settings: "default_repository_permission: read, billing_email: a@acme.example",
+			want: `{"billing_email":"a@acme.example"}`},
+		"weaker": {settings: "default_repository_permission: admin", want: `{"default_repository_permission":"admin"}!`,
+			reaches: true},
+		"one visibility": {settings: "members_can_create_public_repositories: false",
+			want: `{` + kinds + `true,"members_can_create_public_repositories":false}`},
 		"no creation, from private only": {
 			start: private, settings: "members_can_create_repositories: false",
 			want: `{` + kinds + `false,"members_can_create_public_repositories":false,"members_can_create_repositories":false}`,
@@ -36,15 +39,16 @@ func TestChangesAndTheirUndo(t *testing.T) {
 		"some creation is allowed already": {start: private, settings: "members_can_create_repositories: true"},
 		"the old field": {
 			settings: "members_allowed_repository_creation_type: private",
-			want:     `{"members_allowed_repository_creation_type":"private",` + kinds + `true,"members_can_create_public_repositories":false}`,
+			want: `{"members_allowed_repository_creation_type":"private",` + kinds +
+				`true,"members_can_create_public_repositories":false}`,
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := bench(t, c.settings)
 			b.Sim.As("mallory").Patch("/orgs/acme", c.start)
-			verdict := b.RoundTrip()
-			b.ExpectChanges(verdict, c.want)
-			if reaches := verdict.Reach != nil && verdict.Reach(control.Repo{}); reaches != c.reaches {
+			result := b.RoundTrip()
+			b.ExpectChanges(result, c.want)
+			if reaches := result.Reach != nil && result.Reach(control.Repo{}); reaches != c.reaches {
 				t.Errorf("reaches repositories: %t", reaches)
 			}
 		})
@@ -53,7 +57,8 @@ func TestChangesAndTheirUndo(t *testing.T) {
 
 func TestWhatNoAPIChangesIsReportedWithItsPage(t *testing.T) {
 	b := bench(t, "two_factor_requirement_enabled: true, members_can_delete_repositories: false")
-	b.ExpectChanges(b.Expect("drifted: /organizations/acme/settings/member_privileges>", "drifted: /organizations/acme/settings/security>"), "")
+	b.ExpectChanges(b.Expect("drifted: /organizations/acme/settings/member_privileges>",
+		"drifted: /organizations/acme/settings/security>"), "")
 }
 
 func TestAFieldThatTheServerLacksIsNotSent(t *testing.T) {
@@ -71,9 +76,11 @@ func TestCreationThatNeedsEnterpriseIsNotSentOnALowerPlan(t *testing.T) {
 		"private only on Free": {simulator.Free, "members_can_create_public_repositories: false", privateOnly},
 		"private only on Team": {simulator.Team, "members_can_create_public_repositories: false", privateOnly},
 		"the old field":        {simulator.Team, "members_allowed_repository_creation_type: private", privateOnly},
-		"internal":             {simulator.Team, "members_can_create_internal_repositories: true", "unsupported: Internal repositories"},
-		"the way out":          {simulator.Free, "members_can_create_public_repositories: false, members_can_create_private_repositories: false", ""},
-		"on Enterprise":        {simulator.Enterprise, "members_can_create_public_repositories: false", ""},
+		"internal": {simulator.Team, "members_can_create_internal_repositories: true",
+			"unsupported: Internal repositories"},
+		"the way out": {simulator.Free,
+			"members_can_create_public_repositories: false, members_can_create_private_repositories: false", ""},
+		"on Enterprise": {simulator.Enterprise, "members_can_create_public_repositories: false", ""},
 	} {
 		t.Run(name, func(t *testing.T) {
 			b := bench(t, "default_repository_permission: none, "+c.settings)
@@ -96,7 +103,8 @@ func TestARefusalShowsAPlanThatCannotBeRead(t *testing.T) {
 	b.Make(b.Look().Changes...)
 	err := b.Apply(b.Look().Changes[0])
 	problem, isProblem := errors.AsType[*control.Problem](err)
-	if !isProblem || problem.Status != plan.Unsupported || !strings.Contains(problem.Message, "members_can_create_private_repositories: false") {
+	if !isProblem || problem.Status != plan.Unsupported ||
+		!strings.Contains(problem.Message, "members_can_create_private_repositories: false") {
 		t.Errorf("want unsupported, with the way out; got %v", err)
 	}
 }

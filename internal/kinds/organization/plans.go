@@ -10,7 +10,8 @@ const (
 	privateOnlyNeedsEnterprise = "Letting members create private repositories but not public ones needs GitHub Enterprise. " +
 		"On this plan, set `" + createPrivate + ": false` as well, so that only owners create repositories. " +
 		"Or allow public ones, or upgrade."
-	internalNeedsEnterprise = "Internal repositories need GitHub Enterprise. Take `" + createInternal + "` out of the policy, or upgrade."
+	internalNeedsEnterprise = "Internal repositories need GitHub Enterprise. " +
+		"Take `" + createInternal + "` out of the policy, or upgrade."
 )
 
 // beyondPlan says why the organization's plan rules out what is wanted for creating repositories, or returns "".
