@@ -27,26 +27,33 @@ func TestCompare(t *testing.T) {
 		want, live, before, after, hidden string
 		warnings                          int
 	}{
-		"only what differs":   {want: `{"a":1,"b":2}`, live: `{"a":1,"b":3,"c":4}`, before: `{"b":3}`, after: `{"b":2}`},
-		"nested":              {want: `{"s":{"x":{"on":true}}}`, live: `{"s":{"x":{"on":false},"y":1}}`, before: `{"s":{"x":{"on":false}}}`, after: `{"s":{"x":{"on":true}}}`},
-		"sent along":          {want: `{"message":"m"}`, live: `{"title":"t","message":"old"}`, before: `{"message":"old","title":"t"}`, after: `{"message":"m","title":"t"}`},
-		"grouped, not along":  {want: `{"merge":false}`, live: `{"merge":true,"squash":true}`, before: `{"merge":true}`, after: `{"merge":false}`},
-		"order":               {want: `{"l":["a","b"]}`, live: `{"l":["b","a"]}`},
-		"an emptied list":     {want: `{"l":[]}`, live: `{"l":["a"]}`, before: `{"l":["a"]}`, after: `{"l":[]}`},
-		"reviewers' defaults": {want: `{"l":[{"reviewer_id":1}]}`, live: `{"l":[{"reviewer_id":1,"mode":"ALWAYS","security_configuration_id":9}]}`},
-		"an exempt reviewer":  {want: `{"l":[{"reviewer_id":1}]}`, live: `{"l":[{"reviewer_id":1,"mode":"EXEMPT"}]}`, before: `{"l":[{"mode":"EXEMPT","reviewer_id":1}]}`, after: `{"l":[{"reviewer_id":1}]}`},
-		"absent or null":      {want: `{"a":false,"b":false}`, live: `{"b":null}`, hidden: "a b"},
-		"blank":               {want: `{"blog":""}`, live: `{"blog":null}`},
-		"never set":           {want: `{"blog":"x"}`, live: `{}`, before: `{"blog":""}`, after: `{"blog":"x"}`},
-		"weaker":              {want: `{"base":"write"}`, live: `{"base":"read"}`, before: `{"base":"read"}`, after: `{"base":"write"}`, warnings: 1},
-		"stricter":            {want: `{"base":"none"}`, live: `{"base":"read"}`, before: `{"base":"read"}`, after: `{"base":"none"}`},
+		"only what differs": {want: `{"a":1,"b":2}`, live: `{"a":1,"b":3,"c":4}`, before: `{"b":3}`, after: `{"b":2}`},
+		"nested": {want: `{"s":{"x":{"on":true}}}`, live: `{"s":{"x":{"on":false},"y":1}}`,
+			before: `{"s":{"x":{"on":false}}}`, after: `{"s":{"x":{"on":true}}}`},
+		"sent along": {want: `{"message":"m"}`, live: `{"title":"t","message":"old"}`,
+			before: `{"message":"old","title":"t"}`, after: `{"message":"m","title":"t"}`},
+		"grouped, not along": {want: `{"merge":false}`, live: `{"merge":true,"squash":true}`, before: `{"merge":true}`,
+			after: `{"merge":false}`},
+		"order":           {want: `{"l":["a","b"]}`, live: `{"l":["b","a"]}`},
+		"an emptied list": {want: `{"l":[]}`, live: `{"l":["a"]}`, before: `{"l":["a"]}`, after: `{"l":[]}`},
+		"reviewers' defaults": {want: `{"l":[{"reviewer_id":1}]}`,
+			live: `{"l":[{"reviewer_id":1,"mode":"ALWAYS","security_configuration_id":9}]}`},
+		"an exempt reviewer": {want: `{"l":[{"reviewer_id":1}]}`, live: `{"l":[{"reviewer_id":1,"mode":"EXEMPT"}]}`,
+			before: `{"l":[{"mode":"EXEMPT","reviewer_id":1}]}`, after: `{"l":[{"reviewer_id":1}]}`},
+		"absent or null": {want: `{"a":false,"b":false}`, live: `{"b":null}`, hidden: "a b"},
+		"blank":          {want: `{"blog":""}`, live: `{"blog":null}`},
+		"never set":      {want: `{"blog":"x"}`, live: `{}`, before: `{"blog":""}`, after: `{"blog":"x"}`},
+		"weaker": {want: `{"base":"write"}`, live: `{"base":"read"}`, before: `{"base":"read"}`,
+			after: `{"base":"write"}`, warnings: 1},
+		"stricter": {want: `{"base":"none"}`, live: `{"base":"read"}`, before: `{"base":"read"}`, after: `{"base":"none"}`},
 	} {
 		changes, hidden := testRules().Compare("", set(c.want), set(c.live))
 		var got plan.Change
 		if len(changes) > 0 {
 			got = changes[0]
 		}
-		if string(got.Before) != c.before || string(got.After) != c.after || strings.Join(hidden, " ") != c.hidden || len(got.Warnings) != c.warnings {
+		if string(got.Before) != c.before || string(got.After) != c.after || strings.Join(hidden, " ") != c.hidden ||
+			len(got.Warnings) != c.warnings {
 			t.Errorf("%s: got %s -> %s, hidden %q, warnings %q", name, got.Before, got.After, hidden, got.Warnings)
 		}
 	}
@@ -72,10 +79,12 @@ func TestWrite(t *testing.T) {
 			sent: []string{"a"}, problem: true,
 		},
 		"no permission": {
-			body: `{"a":1,"b":1}`, fails: "a", with: &github.Error{Status: http.StatusForbidden, Message: "Resource not accessible by integration"},
+			body: `{"a":1,"b":1}`, fails: "a",
+			with: &github.Error{Status: http.StatusForbidden, Message: "Resource not accessible by integration"},
 			sent: []string{"a b"},
 		},
-		"an outage":          {body: `{"a":1,"b":1}`, fails: "a", with: &github.Error{Status: http.StatusBadGateway}, sent: []string{"a b"}},
+		"an outage": {body: `{"a":1,"b":1}`, fails: "a", with: &github.Error{Status: http.StatusBadGateway},
+			sent: []string{"a b"}},
 		"nothing to restore": {body: `{}`, problem: true},
 	} {
 		var sent []string

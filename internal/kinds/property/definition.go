@@ -34,7 +34,7 @@ func stated(item policy.Property) fields.Set {
 	return want
 }
 
-func update(want, live fields.Set) (v diffResult) {
+func update(want, live fields.Set) (result diffResult) {
 	rules := fields.Rules{
 		Blank: fields.Set{
 			required: false, defaultValue: nil, "description": "", allowedValues: []any{},
@@ -46,12 +46,13 @@ func update(want, live fields.Set) (v diffResult) {
 	}
 	changes, _ := rules.Compare("", want, live)
 	if len(changes) == 0 {
-		return v
+		return result
 	}
 	if live["source_type"] == "enterprise" {
-		v.Findings = fields.Report(plan.Drifted, "The enterprise defines this property, with another %s. Change it there, or change the policy.",
+		result.Findings = fields.Report(plan.Drifted,
+			"The enterprise defines this property, with another %s. Change it there, or change the policy.",
 			fields.Differing(changes))
-		return v
+		return result
 	}
 
 	// GitHub replaces a definition whole, so what the policy does not state is sent back as it is.
@@ -67,17 +68,18 @@ func update(want, live fields.Set) (v diffResult) {
 
 	dropped := droppedValues(before, after)
 	for _, value := range dropped {
-		change.Warnings = append(change.Warnings, fmt.Sprintf("Takes away the value %q, and with it whatever selects repositories by it.", value))
+		change.Warnings = append(change.Warnings,
+			fmt.Sprintf("Takes away the value %q, and with it whatever selects repositories by it.", value))
 		change.Risk = plan.Removes
 	}
-	v.Changes = []plan.Change{change}
+	result.Changes = []plan.Change{change}
 	if fields.Touches(changes, valueType, required, defaultValue) {
-		v.Reach = func(control.Repo) bool { return true }
+		result.Reach = control.EveryRepo
 	} else if len(dropped) > 0 {
 		holders := &policy.Selector{Properties: map[string][]string{change.Resource: dropped}}
-		v.Reach = func(repo control.Repo) bool { return repo.MayBeIn(holders) }
+		result.Reach = func(repo control.Repo) bool { return repo.MayBeIn(holders) }
 	}
-	return v
+	return result
 }
 
 func droppedValues(before, after fields.Set) (dropped []string) {

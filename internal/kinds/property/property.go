@@ -50,52 +50,55 @@ func (kind) Declared(org *policy.Org) (all []control.Declared[spec]) {
 }
 
 // Read returns nil if the property is not defined. All of an organization's properties share one request.
-func (kind) Read(ctx context.Context, clients *control.Clients, s input) (fields.Set, error) {
-	defined, err := github.Get[[]fields.Set](ctx, clients.GitHub, github.Path("/orgs/%s/properties/schema", s.Org.Login))
+func (kind) Read(ctx context.Context, clients *control.Clients, in input) (fields.Set, error) {
+	defined, err := github.Get[[]fields.Set](ctx, clients.GitHub, github.Path("/orgs/%s/properties/schema", in.Org.Login))
 	if clients.Lacks(err) {
-		return nil, &control.Problem{Status: plan.Unsupported, Message: "This server has no custom properties. Upgrade it, or take them out of the policy."}
+		return nil, &control.Problem{Status: plan.Unsupported,
+			Message: "This server has no custom properties. Upgrade it, or take them out of the policy."}
 	}
 	for _, live := range defined {
-		if name, _ := live["property_name"].(string); strings.EqualFold(name, s.Spec.Name) {
+		if name, _ := live["property_name"].(string); strings.EqualFold(name, in.Spec.Name) {
 			return live, nil
 		}
 	}
 	return nil, err
 }
 
-func (kind) Diff(s input, live fields.Set) (v diffResult) {
-	want, users := s.Spec.Definition, selectingBy(s.Policy, s.Spec.Name)
+func (kind) Diff(in input, live fields.Set) (result diffResult) {
+	want, users := in.Spec.Definition, selectingBy(in.Policy, in.Spec.Name)
 	switch {
 	case want == nil && live == nil:
-		v.Findings = fields.Report(plan.OK, "No repository has this property, by which %s selects: it is not defined. Define it under `properties`.", users)
+		result.Findings = fields.Report(plan.OK,
+			"No repository has this property, by which %s selects: it is not defined. Define it under `properties`.", users)
 	case want == nil:
 	case live == nil:
-		v.Changes = []plan.Change{{
-			Action: plan.Create, Resource: s.Spec.Name, After: control.JSON(want), Diff: plan.Compare("", nil, map[string]any(want)),
+		result.Changes = []plan.Change{{
+			Action: plan.Create, Resource: in.Spec.Name, After: control.JSON(want), Diff: plan.Compare("", nil, map[string]any(want)),
 		}}
 		if want[defaultValue] != nil {
 			// Every repository gets the value, and with it whatever selects by that.
-			v.Effect = func(plan.Change) control.Effect {
+			result.Effect = func(plan.Change) control.Effect {
 				return control.Effect{Reaches: control.EveryRepo, Gains: control.EveryRepo}
 			}
 		}
 	default:
-		v = update(want, live)
+		result = update(want, live)
 	}
-	if refusals := settingspec.Property(live.With(want)); len(v.Changes) > 0 && len(refusals) > 0 {
-		v = diffResult{Findings: fields.Refused(refusals...)}
+	if refusals := settingspec.Property(live.With(want)); len(result.Changes) > 0 && len(refusals) > 0 {
+		result = diffResult{Findings: fields.Refused(refusals...)}
 	}
 	if live.With(want)[editableBy] == repoAdmins {
-		v.Findings = append(v.Findings, fields.Report(plan.OK, "A repository's own admins can edit this property, and so take "+
-			"their repository out of %s. Set `values_editable_by: org_actors` on it under `properties`.", users)...)
+		result.Findings = append(result.Findings,
+			fields.Report(plan.OK, "A repository's own admins can edit this property, and so take "+
+				"their repository out of %s. Set `values_editable_by: org_actors` on it under `properties`.", users)...)
 	}
-	return v
+	return result
 }
 
-func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
-	address := github.Path("/orgs/%s/properties/schema/%s", s.Org.Login, change.Resource)
+func (kind) Apply(ctx context.Context, clients *control.Clients, in input, change plan.Change) (applied, error) {
+	address := github.Path("/orgs/%s/properties/schema/%s", in.Org.Login, change.Resource)
 	if change.Action == plan.Delete {
-		if err := checkUnused(ctx, clients, s); err != nil {
+		if err := checkUnused(ctx, clients, in); err != nil {
 			return applied{}, err
 		}
 		return applied{}, clients.GitHub.Send(ctx, http.MethodDelete, address, nil)
@@ -109,10 +112,10 @@ func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change
 }
 
 // checkUnused guards the undo of a creation, since deleting a definition also deletes its values for good.
-func checkUnused(ctx context.Context, clients *control.Clients, s input) error {
-	if s.Org.Selected {
-		return &control.Problem{Status: plan.Drifted, Message: "Deleting this property would erase its values on repositories that the App cannot see. " +
-			"Delete it on GitHub if that is meant."}
+func checkUnused(ctx context.Context, clients *control.Clients, in input) error {
+	if in.Org.Selected {
+		return &control.Problem{Status: plan.Drifted, Message: "Deleting this property would erase its values " +
+			"on repositories that the App cannot see. Delete it on GitHub if that is meant."}
 	}
 	type value struct {
 		Name  string `json:"property_name"`
@@ -122,13 +125,15 @@ func checkUnused(ctx context.Context, clients *control.Clients, s input) error {
 		Name   string  `json:"repository_name"`
 		Values []value `json:"properties"`
 	}
-	repos, err := github.List[repository](ctx, clients.GitHub, github.Path("/orgs/%s/properties/values", s.Org.Login))
+	repos, err := github.List[repository](ctx, clients.GitHub, github.Path("/orgs/%s/properties/values", in.Org.Login))
 	for _, repo := range repos {
-		if slices.ContainsFunc(repo.Values, func(v value) bool {
-			return strings.EqualFold(v.Name, s.Spec.Name) && v.Value != nil && !fields.Same(v.Value, s.Spec.Definition[defaultValue])
+		if slices.ContainsFunc(repo.Values, func(has value) bool {
+			return strings.EqualFold(has.Name, in.Spec.Name) && has.Value != nil &&
+				!fields.Same(has.Value, in.Spec.Definition[defaultValue])
 		}) {
 			return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
-				"Deleting this property would erase its value on %s, and on any other repository that has one. Delete it on GitHub if that is meant.", repo.Name)}
+				"Deleting this property would erase its value on %s, and on any other repository that has one. "+
+					"Delete it on GitHub if that is meant.", repo.Name)}
 		}
 	}
 	return err

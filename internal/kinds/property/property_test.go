@@ -25,9 +25,11 @@ func TestChangesAndTheirUndo(t *testing.T) {
 		start, definition, want string
 		reaches                 bool
 	}{
-		"new":              {definition: "value_type: string, required: true, default_value: x", want: `{"default_value":"x","required":true,"value_type":"string"}`},
-		"several defaults": {definition: "value_type: multi_select, allowed_values: [a], required: true, default_value: a", want: `{"allowed_values":["a"],"default_value":["a"],"required":true,"value_type":"multi_select"}`},
-		"in line":          {start: existing, definition: "value_type: single_select, allowed_values: [b, a], required: false"},
+		"new": {definition: "value_type: string, required: true, default_value: x",
+			want: `{"default_value":"x","required":true,"value_type":"string"}`},
+		"several defaults": {definition: "value_type: multi_select, allowed_values: [a], required: true, default_value: a",
+			want: `{"allowed_values":["a"],"default_value":["a"],"required":true,"value_type":"multi_select"}`},
+		"in line": {start: existing, definition: "value_type: single_select, allowed_values: [b, a], required: false"},
 		"a value is added": {
 			start: existing, definition: "value_type: single_select, allowed_values: [a, b, c]",
 			want: `{"allowed_values":["a","b","c"],` + rest + `false,"value_type":"single_select","values_editable_by":"org_actors"}`,
@@ -42,9 +44,9 @@ func TestChangesAndTheirUndo(t *testing.T) {
 			if c.start != "" {
 				b.Sim.As("mallory").Put(tier, c.start)
 			}
-			verdict := b.RoundTrip()
-			b.ExpectChanges(verdict, c.want)
-			if reaches := verdict.Reach != nil && verdict.Reach(holder); reaches != c.reaches {
+			result := b.RoundTrip()
+			b.ExpectChanges(result, c.want)
+			if reaches := result.Reach != nil && result.Reach(holder); reaches != c.reaches {
 				t.Errorf("reaches a repository with the value b: %t", reaches)
 			}
 		})

@@ -18,7 +18,8 @@ func uses(org *policy.Org) (all []use) {
 		if mode == policy.Off || selector == nil {
 			return
 		}
-		for _, name := range slices.Concat(slices.Sorted(maps.Keys(selector.Properties)), slices.Sorted(maps.Keys(selector.ExcludeProperties))) {
+		included, excluded := maps.Keys(selector.Properties), maps.Keys(selector.ExcludeProperties)
+		for _, name := range slices.Concat(slices.Sorted(included), slices.Sorted(excluded)) {
 			all = append(all, use{id, name})
 		}
 	}

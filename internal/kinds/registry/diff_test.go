@@ -215,7 +215,7 @@ func TestStrays(t *testing.T) {
 		spec := npm()
 		spec.Mode = c.mode
 		var got []string
-		for _, r := range strays(control.Target{Taken: c.taken, Policy: &policy.Org{Registries: []policy.Registry{spec}}}, all) {
+		for _, r := range undeclared(control.Target{Taken: c.taken, Policy: &policy.Org{Registries: []policy.Registry{spec}}}, all) {
 			got = append(got, r.Name)
 		}
 		if !slices.Equal(got, c.want) {

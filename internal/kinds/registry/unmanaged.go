@@ -15,23 +15,23 @@ const unmanagedID = "unmanaged/registries"
 
 // Unmanaged returns the kind that reports or deletes the registries that the policy does not declare.
 func Unmanaged() control.Driver {
-	return control.Drive[straySpec, struct{}, []registry](unmanaged{})
+	return control.Drive[unmanagedSpec, struct{}, []registry](unmanaged{})
 }
 
 type unmanaged struct{}
 
 type (
-	straySpec    = control.Unmanaged[config]
-	straySubject = control.Input[straySpec, struct{}]
-	strayOutcome = control.Applied[struct{}, []registry]
+	unmanagedSpec    = control.Unmanaged[config]
+	unmanagedInput   = control.Input[unmanagedSpec, struct{}]
+	unmanagedApplied = control.Applied[struct{}, []registry]
 )
 
 func (unmanaged) Describe() control.Descriptor {
 	return control.Descriptor{Name: unmanagedID, Family: family, NoUndo: noUndo}
 }
 
-func (unmanaged) Declared(org *policy.Org) []control.Declared[straySpec] {
-	spec, mode := straySpec{Treatment: org.Unmanaged.Registries}, org.Mode
+func (unmanaged) Declared(org *policy.Org) []control.Declared[unmanagedSpec] {
+	spec, mode := unmanagedSpec{Treatment: org.Unmanaged.Registries}, org.Mode
 	switch spec.Treatment {
 	case policy.UnmanagedDelete:
 		for _, r := range org.Registries {
@@ -42,43 +42,43 @@ func (unmanaged) Declared(org *policy.Org) []control.Declared[straySpec] {
 	default:
 		return nil
 	}
-	return []control.Declared[straySpec]{{ID: unmanagedID, Mode: mode, Spec: spec, Needs: needs(mode)}}
+	return []control.Declared[unmanagedSpec]{{ID: unmanagedID, Mode: mode, Spec: spec, Needs: needs(mode)}}
 }
 
-func (unmanaged) Read(ctx context.Context, clients *control.Clients, s straySubject) ([]registry, error) {
-	return list(ctx, clients, s.Org)
+func (unmanaged) Read(ctx context.Context, clients *control.Clients, in unmanagedInput) ([]registry, error) {
+	return list(ctx, clients, in.Org)
 }
 
-func (unmanaged) Diff(s straySubject, listed []registry) control.Result[struct{}] {
-	var v control.Result[struct{}]
-	found := strays(s.Target, listed)
-	if s.Superseded {
+func (unmanaged) Diff(in unmanagedInput, listed []registry) control.Result[struct{}] {
+	var result control.Result[struct{}]
+	found := undeclared(in.Target, listed)
+	if in.Superseded {
 		found = slices.DeleteFunc(found, func(r registry) bool {
-			return slices.ContainsFunc(s.Spec.Spared, func(c config) bool { return r.sameAddress(c) || r.hidesAddress(c) })
+			return slices.ContainsFunc(in.Spec.Spared, func(c config) bool { return r.sameAddress(c) || r.hidesAddress(c) })
 		})
 	}
 	for _, r := range found {
-		if s.Spec.Treatment != policy.UnmanagedDelete {
-			v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
+		if in.Spec.Treatment != policy.UnmanagedDelete {
+			result.Findings = append(result.Findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
 				"The registry %s (%s, %s) is not in the policy. Declare it or delete it.", r.Name, r.Type, cmp.Or(r.URL, "URL not shown"))})
 			continue
 		}
 		change := deletion(r)
 		change.Part = r.Name
 		change.Warnings = []string{"Plumbline did not make this registry, and cannot bring it back."}
-		v.Changes = append(v.Changes, change)
+		result.Changes = append(result.Changes, change)
 	}
-	if v.Changes != nil {
-		v.Reach = func(repo control.Repo) bool {
+	if result.Changes != nil {
+		result.Reach = func(repo control.Repo) bool {
 			return slices.ContainsFunc(found, func(r registry) bool { return request{config: r.config}.reaches(repo) })
 		}
 	}
-	return v
+	return result
 }
 
-// strays returns the registries that no control owns or could adopt. Even a control that is off,
+// undeclared returns the registries that no control owns or could adopt. Even a control that is off,
 // only reports or lacks its secret keeps its registry from being one.
-func strays(at control.Target, listed []registry) []registry {
+func undeclared(at control.Target, listed []registry) []registry {
 	taken := func(r registry) bool { return slices.Contains(at.Taken, r.Name) }
 	rest := slices.DeleteFunc(slices.Clone(listed), taken)
 	for _, spec := range at.Policy.Registries {
@@ -91,6 +91,8 @@ func strays(at control.Target, listed []registry) []registry {
 	return rest
 }
 
-func (unmanaged) Apply(ctx context.Context, clients *control.Clients, s straySubject, change plan.Change) (strayOutcome, error) {
-	return strayOutcome{}, remove(ctx, clients, s.Org, change.Resource)
+func (unmanaged) Apply(
+	ctx context.Context, clients *control.Clients, in unmanagedInput, change plan.Change,
+) (unmanagedApplied, error) {
+	return unmanagedApplied{}, remove(ctx, clients, in.Org, change.Resource)
 }

@@ -19,18 +19,20 @@ const unmanagedID = "unmanaged/rulesets"
 func Unmanaged() control.Driver { return control.Drive(unmanaged{}) }
 
 type (
-	unmanaged    struct{}
-	straySpec    = control.Unmanaged[string]
-	straySubject = control.Input[straySpec, struct{}]
+	unmanaged        struct{}
+	unmanagedSpec    = control.Unmanaged[string]
+	unmanagedInput   = control.Input[unmanagedSpec, struct{}]
+	unmanagedApplied = control.Applied[struct{}, []stored]
 )
 
 func (unmanaged) Describe() control.Descriptor {
 	return control.Descriptor{Name: unmanagedID, Family: family}
 }
 
-func (unmanaged) Declared(org *policy.Org) []control.Declared[straySpec] {
-	c := control.Declared[straySpec]{
-		ID: unmanagedID, Mode: org.Mode, Spec: straySpec{Treatment: org.Unmanaged.Rulesets}, Needs: map[string]string{"organization_administration": "write"},
+func (unmanaged) Declared(org *policy.Org) []control.Declared[unmanagedSpec] {
+	c := control.Declared[unmanagedSpec]{
+		ID: unmanagedID, Mode: org.Mode, Spec: unmanagedSpec{Treatment: org.Unmanaged.Rulesets},
+		Needs: map[string]string{"organization_administration": "write"},
 	}
 	switch c.Spec.Treatment {
 	case policy.UnmanagedDelete:
@@ -43,19 +45,19 @@ func (unmanaged) Declared(org *policy.Org) []control.Declared[straySpec] {
 	default:
 		return nil
 	}
-	return []control.Declared[straySpec]{c}
+	return []control.Declared[unmanagedSpec]{c}
 }
 
 // deletes asks the newest policy too, so that a rollout on hold does not prolong deleting.
-func deletes(s straySubject) bool {
-	return s.Spec.Treatment == policy.UnmanagedDelete && s.Policy.Unmanaged.Rulesets == policy.UnmanagedDelete
+func deletes(in unmanagedInput) bool {
+	return in.Spec.Treatment == policy.UnmanagedDelete && in.Policy.Unmanaged.Rulesets == policy.UnmanagedDelete
 }
 
-func (unmanaged) Read(ctx context.Context, clients *control.Clients, s straySubject) ([]stored, error) {
-	if s.Removed || frozen(s.Target) {
+func (unmanaged) Read(ctx context.Context, clients *control.Clients, in unmanagedInput) ([]stored, error) {
+	if in.Removed || frozen(in.Target) {
 		return nil, nil
 	}
-	rulesets := apiFor(clients, s.Target)
+	rulesets := apiFor(clients, in.Target)
 	all, err := rulesets.list(ctx)
 	if github.IsUnsupported(err) {
 		return nil, nil // where the plan has no rulesets, none is in force
@@ -63,12 +65,12 @@ func (unmanaged) Read(ctx context.Context, clients *control.Clients, s straySubj
 	if err != nil {
 		return nil, err
 	}
-	var strays []stored
+	var undeclared []stored
 	for _, r := range all {
-		if spokenFor(s, r) {
+		if isDeclared(in, r) {
 			continue
 		}
-		if deletes(s) {
+		if deletes(in) {
 			// The journal gets the whole ruleset, so that the delete can be undone.
 			whole, err := rulesets.get(ctx, r.resource())
 			if github.IsNotFound(err) {
@@ -79,39 +81,41 @@ func (unmanaged) Read(ctx context.Context, clients *control.Clients, s straySubj
 			}
 			r = *whole
 		}
-		strays = append(strays, r)
+		undeclared = append(undeclared, r)
 	}
-	return strays, nil
+	return undeclared, nil
 }
 
-// spokenFor reports whether a control owns a ruleset, or the policy has its name in any mode.
-func spokenFor(s straySubject, r stored) bool {
-	return slices.Contains(s.Taken, r.resource()) ||
-		slices.ContainsFunc(s.Spec.Spared, func(name string) bool { return strings.EqualFold(name, r.Name) }) ||
-		slices.ContainsFunc(s.Policy.Rulesets, func(spec policy.Ruleset) bool { return strings.EqualFold(spec.Name, r.Name) })
+// isDeclared reports whether a control owns a ruleset, or the policy has its name in any mode.
+func isDeclared(in unmanagedInput, r stored) bool {
+	return slices.Contains(in.Taken, r.resource()) ||
+		slices.ContainsFunc(in.Spec.Spared, func(name string) bool { return strings.EqualFold(name, r.Name) }) ||
+		slices.ContainsFunc(in.Policy.Rulesets, func(spec policy.Ruleset) bool { return strings.EqualFold(spec.Name, r.Name) })
 }
 
-func (unmanaged) Diff(s straySubject, strays []stored) control.Result[struct{}] {
-	v := control.Result[struct{}]{PerRepo: s.Repo == nil && !s.Removed, Effect: effectIn(s.Target)}
+func (unmanaged) Diff(in unmanagedInput, undeclared []stored) control.Result[struct{}] {
+	result := control.Result[struct{}]{PerRepo: in.Repo == nil && !in.Removed, Effect: effectIn(in.Target)}
 	var covered []coverage
-	for _, r := range strays {
-		if !deletes(s) {
-			v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted,
+	for _, r := range undeclared {
+		if !deletes(in) {
+			result.Findings = append(result.Findings, plan.Finding{Status: plan.Drifted,
 				Message: fmt.Sprintf("The ruleset %q is not in the policy. Declare it there, or delete it.", r.Name)})
 			continue
 		}
-		v.Changes = append(v.Changes, deletion(r.resource(), r.document, nil, plan.Change{Part: r.Name}))
+		result.Changes = append(result.Changes, deletion(r.resource(), r.document, nil, plan.Change{Part: r.Name}))
 		covered = append(covered, r.coverage())
 	}
-	if s.Repo == nil && len(covered) > 0 {
-		v.Reach = func(repo control.Repo) bool {
+	if in.Repo == nil && len(covered) > 0 {
+		result.Reach = func(repo control.Repo) bool {
 			return slices.ContainsFunc(covered, func(c coverage) bool { return c.mayCover(repo) })
 		}
 	}
-	return v
+	return result
 }
 
-func (unmanaged) Apply(ctx context.Context, clients *control.Clients, s straySubject, change plan.Change) (control.Applied[struct{}, []stored], error) {
-	_, err := apiFor(clients, s.Target).write(ctx, change, "")
-	return control.Applied[struct{}, []stored]{}, err
+func (unmanaged) Apply(
+	ctx context.Context, clients *control.Clients, in unmanagedInput, change plan.Change,
+) (unmanagedApplied, error) {
+	_, err := apiFor(clients, in.Target).write(ctx, change, "")
+	return unmanagedApplied{}, err
 }
