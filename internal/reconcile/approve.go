@@ -16,6 +16,7 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
+// takeApproval is the task that carries out a stored approval, and then deletes it.
 func (run *orgRun) takeApproval(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	note := approval.Note(item.Resource)
 	approved, err := note.Get(ctx, run.Store.Queries, run.id)
@@ -31,17 +32,18 @@ func (run *orgRun) takeApproval(ctx context.Context, item store.WorkItem) (queue
 	return queue.Next{}, run.Store.Update(ctx, func(tx *store.Tx) error { return note.Delete(ctx, tx, run.id) })
 }
 
-// Busy reports whether the loop has work due in the org that may end in a write, sweeps and polls apart.
+// Busy reports whether the org has work due that may end in a write. Sweeps and polls do not count.
 func (e *Engine) Busy(ctx context.Context, org int64) (bool, error) {
 	tasks := slices.Collect(maps.Keys(new(orgRun).loopTasks()))
 	due, err := e.Store.DueWork(ctx, org, append(tasks, work.TaskApproval), 1)
 	return len(due) > 0, err
 }
 
-// approve records a person's consent to exactly the changes in a plan, and queues them.
+// approve records a person's approval of exactly the changes in a plan, and enqueues the work that makes them.
 func (run *orgRun) approve(ctx context.Context, approved approval.Approval) error {
 	shown, by := approved.Plan, approved.By
-	// A look between the approvals and the release would drop them, as they are for changes that it does not find.
+	// The locks are held until the held versions are accepted. A pass that ran before then would not find the approved
+	// changes, and would drop their approvals.
 	defer run.locks.lock(run.lockKeysFor(approved)...).unlock()
 	w := run.current.Load()
 	changes := slices.DeleteFunc(slices.Clone(shown.Changes), func(change plan.Change) bool {
@@ -56,7 +58,7 @@ func (run *orgRun) approve(ctx context.Context, approved approval.Approval) erro
 	isApproved, items := map[string]bool{}, map[store.WorkKey]store.WorkItem{}
 	for _, change := range changes {
 		c, _ := w.Control(change.Control)
-		// The org's own changes are left to the one look at all of its families, which keeps their order.
+		// Changes to the org itself get no work item here. One check of all its families makes them, in the right order.
 		isApproved[c.ID] = true
 		if change.RepoID == 0 {
 			continue
@@ -79,7 +81,7 @@ func (run *orgRun) approve(ctx context.Context, approved approval.Approval) erro
 	}, append(slices.Collect(maps.Values(items)), work.Check(run.id, 0, "", ""))...)
 }
 
-// lockKeysFor returns the turns of all that a consent changes. Work on anything else goes on beside it.
+// lockKeysFor returns the lock keys of everything that an approval changes, so that unrelated work can go on meanwhile.
 func (run *orgRun) lockKeysFor(approved approval.Approval) (keys []lockKey) {
 	for _, change := range approved.Plan.Changes {
 		if policy.Mode(change.Mode).Writes() {

@@ -20,16 +20,16 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// Some changes are made in many repositories with one request. A look does not write such a change: it leaves it in the
-// repository's stored plan, and queues the batch task. That task looks at each of those repositories again, so each
-// passes the gate as usual, and then sends what the gate has allowed.
+// Some changes can be made in many repositories with one request. A pass does not write such a change: it leaves it in
+// the repository's stored plan, and enqueues the batch task. That task reconciles each of those repositories again, so
+// that each change goes through the gate as usual, and then sends the allowed ones together.
 
 const (
-	// batchPoll is how often the task asks whether the looks that may add to a batch are over.
+	// batchPoll is how often the task checks whether the passes that may add to a batch have finished.
 	batchPoll = 200 * time.Millisecond
-	// mostBatchWait bounds the wait for those looks, and the time between two runs of the task.
+	// mostBatchWait bounds the wait for those passes, and the time between two calls of the task.
 	mostBatchWait = 30 * time.Second
-	// A repository whose next check is further off than stuckAfter is no longer waited for.
+	// stuckAfter ends the wait for a busy repository: one whose next check is further off than this holds up no batch.
 	stuckAfter = 10 * time.Minute
 )
 
@@ -40,7 +40,7 @@ type batch struct {
 	repos []int64
 	limit int
 
-	// members are the changes that the gate has allowed just now, in looks that run at once.
+	// members are the changes that the gate has just allowed. Concurrent passes add to them under mu.
 	mu      sync.Mutex
 	members []*batchMember
 }
@@ -51,9 +51,9 @@ type batchMember struct {
 	intent store.Entry
 }
 
-// batchCursor is what the task remembers from one run to the next.
+// batchCursor is what the batch task remembers from one call to the next.
 type batchCursor struct {
-	// Since is when it began to wait for looks, and NotBefore when a wait for GitHub ends.
+	// Since is when the task began to wait for passes. NotBefore is when its wait for GitHub ends.
 	Since     time.Time `json:"since,omitzero"`
 	NotBefore time.Time `json:"not_before,omitzero"`
 	// Size is below the kind's limit after GitHub has refused a batch for what was in it.
@@ -64,13 +64,14 @@ func (c batchCursor) runAt(at time.Time) queue.Next {
 	return queue.Next{Cursor: string(control.JSON(c)), At: at}
 }
 
-// waitUntil has the task do nothing before a time, however often it is queued meanwhile.
+// waitUntil makes the task do nothing before the given time, however often it is enqueued meanwhile.
 func (c batchCursor) waitUntil(at time.Time) queue.Next {
 	c.Since, c.NotBefore = time.Time{}, time.Now().Add(min(time.Until(at), mostBatchWait))
 	return c.runAt(c.NotBefore)
 }
 
-// leavesToBatch reports whether an allowed change is sent with others, and if so sees to it.
+// leavesToBatch reports whether an allowed change is sent in a batch. If so, it adds the change to the batch that is
+// being collected, or else asks for the batch task.
 func (w *writer) leavesToBatch(change plan.Change) bool {
 	if w.evaluation.Kind.BatchLimit(change) == 0 {
 		return false
@@ -92,7 +93,7 @@ func (w *writer) leavesToBatch(change plan.Change) bool {
 	return true
 }
 
-// queueBatch runs after the look's states are stored, since the task goes by them.
+// queueBatch enqueues the batch task if the pass needs it. Call it after the states are stored, since the task reads them.
 func (ps *pass) queueBatch(ctx context.Context) error {
 	if !ps.needsBatch {
 		return nil
@@ -117,19 +118,21 @@ func (run *orgRun) batch(ctx context.Context, item store.WorkItem) (queue.Next, 
 	}
 	pending, underWay, err := run.findBatchWork(ctx, item.Family)
 	if err != nil || len(pending) == 0 || !run.Org().Listed {
-		// A listing ends in a rollout, which queues this task again.
+		// If the repositories are not listed yet, the rollout that follows the listing enqueues this task again.
 		return queue.Next{}, err
 	}
 	for _, repo := range underWay {
-		if busyUntil, err := run.reconcileForBatch(ctx, target{family: item.Family}, repo); err != nil || !busyUntil.IsZero() {
+		busyUntil, err := run.reconcileForBatch(ctx, target{family: item.Family}, repo)
+		if err != nil || !busyUntil.IsZero() {
 			return at.waitUntil(busyUntil), err
 		}
 	}
 	for _, b := range pending {
-		// The looks that have just found these changes may have left their answers in the cache.
+		// The passes that have just found these changes may have left GitHub's responses in the cache, so allow their reuse.
 		f := target{family: item.Family, batch: b, freshSince: at.Since.Add(-staleReadLag)}
 		for repos := range slices.Chunk(b.repos, min(cmp.Or(at.Size, b.limit), b.limit)) {
-			if busyUntil, err := run.reconcileForBatch(ctx, f, repos...); err != nil || !busyUntil.IsZero() {
+			busyUntil, err := run.reconcileForBatch(ctx, f, repos...)
+			if err != nil || !busyUntil.IsZero() {
 				return at.waitUntil(busyUntil), err
 			}
 			if len(b.members) > 0 {
@@ -141,7 +144,7 @@ func (run *orgRun) batch(ctx context.Context, item store.WorkItem) (queue.Next, 
 }
 
 // findBatchWork reads a family's stored states. It returns a batch for each control that has changes waiting for one,
-// and the repositories in which GitHub was last seen at work.
+// and the repositories in which GitHub may still be applying an earlier batch.
 func (run *orgRun) findBatchWork(ctx context.Context, family string) (pending []*batch, underWay []int64, err error) {
 	for _, c := range run.Controls() {
 		if run.kinds.Family(c.Kind) != family {
@@ -153,7 +156,8 @@ func (run *orgRun) findBatchWork(ctx context.Context, family string) (pending []
 				underWay = append(underWay, state.Repo)
 			}
 			for _, change := range state.Plan.Changes {
-				if limit := run.kinds.Kind(c.Kind).BatchLimit(change); limit > 0 && wasAllowed(state, change) {
+				limit := run.kinds.Kind(c.Kind).BatchLimit(change)
+				if limit > 0 && wasAllowed(state, change) {
 					b.limit, b.repos = limit, append(b.repos, state.Repo)
 				}
 			}
@@ -169,12 +173,12 @@ func (run *orgRun) findBatchWork(ctx context.Context, family string) (pending []
 	return pending, underWay, nil
 }
 
-// wasAllowed reports whether the last look found a change, and the gate let it through.
+// wasAllowed reports whether the last pass found a change, and the gate allowed it.
 func wasAllowed(state store.State, change plan.Change) bool {
 	digest := change.Digest()
 	found := slices.ContainsFunc(state.Plan.Changes, func(c plan.Change) bool { return c.Digest() == digest })
 	allowed := slices.ContainsFunc(state.Plan.Findings, func(f plan.Finding) bool { return f.Message == gate.Automatic })
-	// The finding for a change that keeps failing says that instead.
+	// A change that keeps failing was allowed too, but its finding describes the failure instead.
 	return found && (allowed || state.Retries[digest].Failures >= gate.QuietFailures)
 }
 
@@ -182,7 +186,7 @@ func mayBeUnderWay(state store.State) bool {
 	return len(state.Plan.Changes) == 0 && len(state.Plan.Findings) > 0 && state.Plan.Status() == plan.OK
 }
 
-// reconcileForBatch looks at some repositories. If GitHub is still at work in one, it returns when to ask again.
+// reconcileForBatch reconciles some repositories. If GitHub is still busy in one, it returns when to check again.
 func (run *orgRun) reconcileForBatch(ctx context.Context, f target, repos ...int64) (busyUntil time.Time, err error) {
 	var mu sync.Mutex
 	var passes errgroup.Group

@@ -14,7 +14,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// sendBatch makes the members' changes in one request, stores each one's outcome, and has each looked at again.
+// sendBatch makes the members' changes in one request, stores each outcome, and enqueues a check of each repository.
 func (run *orgRun) sendBatch(ctx context.Context, family string, members []*batchMember, at batchCursor) (queue.Next, error) {
 	var keys []lockKey
 	for _, m := range members {
@@ -37,7 +37,7 @@ func (run *orgRun) sendBatch(ctx context.Context, family string, members []*batc
 
 	refusal, _ := errors.AsType[*github.Error](failure)
 	refusedWith := func(status int) bool { return control.IsLasting(failure) && refusal != nil && refusal.Status == status }
-	// One repository may spoil a batch, so smaller ones follow until it is refused alone.
+	// One repository can make GitHub refuse a whole batch, so the size is halved until that repository is refused alone.
 	splits := refusedWith(http.StatusUnprocessableEntity) && len(members) > 1
 	var checks []store.WorkItem
 	again := time.Now()
@@ -55,7 +55,7 @@ func (run *orgRun) sendBatch(ctx context.Context, family string, members []*batc
 		case control.IsLasting(failure) && !splits:
 			retry := m.refused(m.change, failure).AgainAt
 			if refusedWith(http.StatusConflict) {
-				// GitHub is at work on something else, and would refuse the next batch too.
+				// GitHub is busy with something else, and would refuse the next batch too.
 				again = retry
 			}
 		}
@@ -86,7 +86,7 @@ func (m *batchMember) finish(ctx context.Context, outcome control.RawApplied, fa
 	}
 }
 
-// stillAllowed drops the members for which another look has since found otherwise, and updates the others' states.
+// stillAllowed drops the members whose change a later pass no longer found or allowed, and reloads the others' states.
 func (run *orgRun) stillAllowed(ctx context.Context, members []*batchMember) (allowed []*batchMember, err error) {
 	for _, m := range members {
 		state, err := run.Store.State(ctx, run.id, m.change.Control, m.change.RepoID)
@@ -101,7 +101,7 @@ func (run *orgRun) stillAllowed(ctx context.Context, members []*batchMember) (al
 	return allowed, nil
 }
 
-// storeIntents journals every member's intent just before the request, or none if one of them has been overtaken.
+// storeIntents journals every member's intent just before the request. If [notOvertaken] fails for one, it journals none.
 func (run *orgRun) storeIntents(ctx context.Context, members []*batchMember) error {
 	if members[0].intent.Seq != 0 {
 		return nil // the request is being repeated

@@ -7,7 +7,7 @@ import (
 
 // cached keeps something that was read from the store, until this org run changes it there.
 type cached[T any] struct {
-	// mu is held alone to fill the cache, and is shared by those who change the store.
+	// mu is locked exclusively to fill the cache, and shared by callers that change the store.
 	mu    sync.RWMutex
 	value atomic.Pointer[T]
 }

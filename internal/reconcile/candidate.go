@@ -8,19 +8,20 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// planCandidate plans the candidate. In the org it also decides on it.
+// planCandidate plans the control's candidate version. A pass over the org itself also decides whether to accept it.
 func (r *controlPass) planCandidate(ctx context.Context) error {
-	if planned, err := r.dryRunCandidate(ctx); !planned || r.pass.Repo != nil {
+	planned, err := r.dryRunCandidate(ctx)
+	if !planned || r.pass.Repo != nil {
 		return err
 	}
 	if r.pass.IsTakenOver(r.stored) {
-		// What was held has nothing left to delete.
+		// Another control has taken over the resource, so the held version has nothing left to delete.
 		r.stored.Peak = store.Impact{}
 	}
 	return r.pass.decide(ctx, r.stored, r.Candidate)
 }
 
-// dryRunCandidate plans the candidate, unless that has to wait.
+// dryRunCandidate plans the candidate version without writing. It reports false if no plan can be made yet.
 func (r *controlPass) dryRunCandidate(ctx context.Context) (planned bool, err error) {
 	ev, err := r.pass.NewEvaluation(ctx, r.stored, r.stored.Candidate)
 	if ev == nil {
@@ -39,7 +40,7 @@ func (r *controlPass) dryRunCandidate(ctx context.Context) (planned bool, err er
 	return candidate != nil, nil
 }
 
-// decide makes a candidate's next move.
+// decide takes a candidate's next step: it asks for an impact scan, accepts the candidate, or holds it for approval.
 func (ps *pass) decide(ctx context.Context, c store.Control, inOrg *store.Assessment) error {
 	facts, err := ps.rolloutFacts(ctx, c, inOrg)
 	if err != nil {

@@ -16,7 +16,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// controlPass is one control's state while a look works on it. Its maps and slices are replaced, never edited.
+// controlPass is one control's state while a pass works on it. Its maps and slices are replaced, never edited.
 type controlPass struct {
 	pass   *pass
 	stored store.Control
@@ -24,13 +24,13 @@ type controlPass struct {
 	// entries go into the journal with the next save.
 	entries []store.Entry
 	writes  []store.Write
-	// wrote is set once this look has changed something.
+	// wrote is set once this pass has changed something on GitHub.
 	wrote bool
-	// postponed is set if it has left changes for the next look, to make way for other work.
+	// postponed is set if the pass has left changes for later: for a batch, or to make way for other work.
 	postponed bool
 }
 
-// isInRollout is false in a repository that the App could not see when the accepted version was sized.
+// isInRollout is false in a repository that the App could not see when the accepted version's impact was measured.
 func (r *controlPass) isInRollout() bool {
 	return r.pass.Repo == nil || r.pass.Org.Selected || !r.stored.Accepted.Partial || r.Version != ""
 }
@@ -60,7 +60,7 @@ func (r *controlPass) save(ctx context.Context) error {
 		if !inRepos && !r.PerRepo && !awaited || err != nil {
 			return err
 		}
-		// Marked here so that a crash cannot lose it. The end of the look brings it forward.
+		// The rollout is enqueued in this transaction so that a crash cannot lose it. The end of the pass makes it due at once.
 		ps.needsRollout = true
 		item := work.Rollout(ps.Org.ID, ps.target.family)
 		item.NotBefore = time.Now().Add(10 * time.Second)
@@ -68,13 +68,13 @@ func (r *controlPass) save(ctx context.Context) error {
 	})
 }
 
-// checkpoint stores the outcome of the writes so far, before the look sends another request.
+// checkpoint stores the outcome of the writes so far, before the pass sends another request.
 func (r *controlPass) checkpoint(ctx context.Context, also func(*store.Tx) error) error {
 	state := r.Saved
 	state.Unconfirmed = r.Unconfirmed
 	if len(r.writes) > 0 {
 		if r.pass.Repo == nil && !bytes.Equal(state.Memory, r.Memory) {
-			// Repositories wait until the org's look is over.
+			// Clearing the version makes the repositories wait until the pass over the org has finished.
 			state.Version = ""
 		}
 		state.Resource, state.Memory, state.Approvals = r.Resource, r.Memory, r.Approvals
@@ -115,7 +115,7 @@ func (r *controlPass) commit(ctx context.Context, state store.State, also func(*
 	return nil
 }
 
-// isBlank reports a repository's state that holds nothing worth keeping.
+// isBlank reports whether a state belongs to a repository and holds nothing worth storing.
 func isBlank(state store.State) bool {
 	owns := state.Resource != "" || state.Unconfirmed != nil
 	return state.Repo != 0 && !owns && len(state.Approvals) == 0 && isEmpty(&state.Assessment) && isEmpty(state.Candidate)
@@ -128,18 +128,22 @@ func isEmpty(a *store.Assessment) bool {
 // releaseIfGone forgets a control that has left the policy, once all that it owned is deleted.
 func (r *controlPass) releaseIfGone(ctx context.Context) error {
 	run, c := r.pass.run, r.stored
-	if r.pass.Repo != nil || c.Candidate != nil || !c.Accepted.Removed || r.Version != c.Accepted.Digest || r.Plan.Status() != plan.OK {
+	if r.pass.Repo != nil || c.Candidate != nil || !c.Accepted.Removed ||
+		r.Version != c.Accepted.Digest || r.Plan.Status() != plan.OK {
 		return nil
 	}
-	if owns, err := run.Store.OwnsAnything(ctx, run.id, c.ID); owns || err != nil {
+	owns, err := run.Store.OwnsAnything(ctx, run.id, c.ID)
+	if owns || err != nil {
 		return err
 	}
 	return run.edit(ctx, func(w *planner.Snapshot) {
-		w.Controls = slices.DeleteFunc(w.Controls, func(present store.Control) bool { return present.ID == c.ID && present.Latest().Removed })
+		w.Controls = slices.DeleteFunc(w.Controls, func(present store.Control) bool {
+			return present.ID == c.ID && present.Latest().Removed
+		})
 	})
 }
 
-// noteRepair counts a finished repair, and sets the place's wait if the control is flapping.
+// noteRepair counts a finished repair. If the control is flapping, it delays the next repair in this place.
 func (r *controlPass) noteRepair(ctx context.Context, actor string) error {
 	ps, now := r.pass, r.pass.run.Now().UTC()
 	var count drift.RepairCount

@@ -14,13 +14,13 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// mostRounds bounds how often one look writes and compares again.
+// mostRounds bounds how often one pass writes and compares again.
 const mostRounds = 5
 
-// staleReadLag is how far GitHub's reads are taken to trail its webhooks, at most.
+// staleReadLag is the longest time by which GitHub's reads are assumed to lag behind its webhooks.
 const staleReadLag = 3 * time.Second
 
-// enforce brings the control's accepted version in line: it compares, writes what the gate allows,
+// enforce makes the place match the control's accepted version: it compares, writes what the gate allows,
 // and compares again until there is nothing more that it may write.
 func (r *controlPass) enforce(ctx context.Context) error {
 	ps := r.pass
@@ -45,7 +45,7 @@ func (r *controlPass) enforce(ctx context.Context) error {
 		var repo *control.Repo
 		repo, err = ps.confirmRepo(github.WithFreshSince(ctx, time.Now()))
 		if err == nil && ev.Kind.Describe().EditsRepo {
-			// The stored fields may be from before a repair that another look has made.
+			// The stored fields may be from before a repair that another pass has made.
 			ev.Repo, ev.Input.Repo = repo, repo
 			result, err = ev.Compare(ctx)
 		}
@@ -74,7 +74,7 @@ func (r *controlPass) enforce(ctx context.Context) error {
 		g.Newer = newer
 		if err = r.confirmFacts(ctx, ev, g, result); err != nil {
 			if round == 1 {
-				// The comparison is void, so the next look starts from where this one did.
+				// The comparison used stale facts, so discard it. The next pass starts from the same state as this one.
 				before.ListAskedAt = r.ListAskedAt
 				r.State, r.entries = before, r.entries[:journaled]
 			}
@@ -93,7 +93,7 @@ func (r *controlPass) enforce(ctx context.Context) error {
 				r.Memory = memory
 			}
 			if round == 1 && ev.Input.Quick && ps.target.cause.Event != "" && len(result.Changes) == 0 {
-				// An event told of a change that the read does not show, so the read may be stale.
+				// An event reported a change that the read does not show. The read may be stale, so check again shortly.
 				ps.add(followUp{againAt: time.Now().Add(staleReadLag)})
 			}
 			if done.err == nil && ev.Input.Mode.Writes() {
@@ -132,7 +132,8 @@ func (r *controlPass) compareAgain(ctx context.Context, ev *planner.Evaluation) 
 
 func isRefused(write store.Write) bool { return write.Result == store.Refused }
 
-// mayHaveReusedName reports a surprise in a repository that was reached by its stored name, which another may have taken.
+// mayHaveReusedName reports whether a result is unexpected enough to suggest that it came from the wrong repository.
+// Repositories are reached by their stored name, which another repository may have taken since.
 func (r *controlPass) mayHaveReusedName(result control.RawResult) bool {
 	switch {
 	case r.pass.Repo == nil || r.pass.target.cause.RepoName == r.pass.Repo.Name && !r.pass.target.cause.Late:
@@ -140,13 +141,13 @@ func (r *controlPass) mayHaveReusedName(result control.RawResult) bool {
 	case r.Resource != "":
 		return result.Resource != r.Resource
 	case result.Resource != "" && r.stored.Latest().Mode.Writes():
-		// It is about to be adopted.
+		// The resource is about to be adopted, so it must be in the right repository.
 		return !r.pass.target.isNameCurrent()
 	}
 	return r.WasOK && len(r.Plan.Changes) == 0 && len(result.Changes) > 0 && r.Version == r.stored.Accepted.Digest
 }
 
-// takeResult takes from a result what is true whether or not anything is written.
+// takeResult updates the state with the parts of a result that hold whether or not anything is written.
 func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResult) {
 	r.Version, r.Memory, ev.Input.Memory = ev.Version.Digest, result.Memory, result.Memory
 	switch {
@@ -165,17 +166,22 @@ func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResul
 		pending[change.Digest()] = true
 	}
 	r.Retries = keepOnly(r.Retries, pending)
-	// An approval to delete is kept until the control that replaces this one is in line.
+	// An approval to delete is kept until the control that replaces this one is compliant.
 	if ev.Input.Awaits == "" {
 		r.Approvals = keepOnly(r.Approvals, pending)
 	}
 	ps := r.pass
-	trigger := drift.Trigger{Cause: ps.target.cause, Resource: ps.target.resource, EditsRepo: ev.Kind.Describe().EditsRepo, LastRead: ps.lastRead()}
+	trigger := drift.Trigger{
+		Cause:     ps.target.cause,
+		Resource:  ps.target.resource,
+		EditsRepo: ev.Kind.Describe().EditsRepo,
+		LastRead:  ps.lastRead(),
+	}
 	r.Observe(result, trigger, ps.run.Now().UTC())
 }
 
-// settleUnconfirmed stops looking for what a create with a lost answer may have made: once that has been found, or once
-// a read that cannot be stale has not found it.
+// settleUnconfirmed handles a create whose response was lost. The search for its resource ends once that has been found,
+// or once a read that is too late to be stale has not found it.
 func (r *controlPass) settleUnconfirmed(ev *planner.Evaluation) {
 	if r.Unconfirmed == nil || ev.Repo != nil && ev.Repo.Archived {
 		return

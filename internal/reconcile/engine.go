@@ -1,7 +1,53 @@
-// Package reconcile is the one loop: read GitHub, compare with the policy, pass the gate, write, record.
+// Package reconcile is the control loop. It reads GitHub, compares it with the policy, asks the gate which changes are
+// allowed, makes them, and records the outcome.
 //
-// An [Engine] serves every org. A [Visit] is one worker's stay in one org, under that org's lock, and runs
-// the tasks that are due there. Each task comes down to looks: one family of controls in one place.
+// One [Engine] serves every org. An org run is one worker's time in one org: it holds the org's lock and runs the tasks
+// of the work items that are due there. [OrgRun] is the part of a run that an [Extension] may use. Tasks do their work in
+// passes. A pass reconciles one family of controls in one place, which is the org itself or one of its repositories.
+// For each control, it plans the candidate version if there is one, and then enforces the accepted version.
+//
+// # Files
+//
+// Entry points:
+//   - engine.go: the engine, its start-up, and the start of an org run.
+//   - extension.go: tasks that other packages add.
+//   - oneshot.go: the plan and apply commands.
+//   - inline.go: an org run inside a CLI command's own process.
+//   - approve.go and undo.go: a person's approval of changes, and the reversal of one.
+//
+// An org run:
+//   - run.go: the run's snapshot of the org, and the table of tasks.
+//   - tasks.go: polls, checks and timers.
+//   - scan.go: impact scans, rollouts and sweeps, which go through every repository.
+//   - listing.go and stored_repos.go: keeping the stored repositories current.
+//   - batch.go and batch_write.go: changing many repositories with one request.
+//   - leave.go: an org that is no longer managed.
+//   - watch.go: recording the periods in which an org was not read.
+//   - notices.go: findings that come from no control.
+//   - keyed_mutex.go and cached.go: the locks and caches that a run's passes share.
+//
+// A pass:
+//   - pass.go: the pass itself, and what its errors lead to.
+//   - control_pass.go: one control's state during a pass, and how it is saved.
+//   - candidate.go: planning a new version, and accepting or holding it.
+//   - enforce.go: the cycle of comparing and writing.
+//   - ordering.go: changes that must wait for others.
+//   - fresh.go: confirming stored facts about repositories before a write.
+//   - write.go and retries.go: making and journaling a change, and when to try it again.
+//
+// # Subpackages
+//
+//   - approval stores what people were shown and what they approved.
+//   - drift tracks what has changed on GitHub, who changed it, and whether a control is flapping.
+//   - enginetest makes an engine for other packages' tests.
+//   - gate decides whether a change may be made now.
+//   - inventory finds the App's installations and reads their repositories.
+//   - planner compares GitHub with the policy, for passes and for previews.
+//   - queue decides which org is worked on when, and in what order its work items are taken.
+//   - revision publishes and loads revisions of the policy.
+//   - rollout decides whether a control's new version is accepted or held.
+//   - waiver opens and closes waivers and pauses.
+//   - work names the tasks and builds their work items.
 package reconcile
 
 import (
@@ -24,7 +70,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// Config is what an engine works with.
+// Config holds an engine's dependencies and settings.
 type Config struct {
 	Store *store.Store
 	// App is nil when a one-shot command runs with a person's Token.
@@ -33,17 +79,19 @@ type Config struct {
 	Kinds []control.Driver
 	Log   zerolog.Logger
 
+	// Poll is the time between two checks of an org itself, and Sweep between two checks of all its repositories.
 	Poll, Sweep time.Duration
-	// Parallel is how many repositories of one org are looked at at once.
+	// Parallel is how many repositories of one org are reconciled at once.
 	Parallel   int
 	Extensions []Extension
-	// OnWrite, if set, is told of each write once its outcome is stored.
+	// OnWrite, if set, is called with each write once its outcome is stored.
 	OnWrite func(store.Write)
-	// Now is the clock for decisions, such as whether a waiver has ended. It defaults to [time.Now], by which work is queued.
+	// Now is the clock for decisions, such as whether a waiver has ended. It defaults to [time.Now].
+	// The queue always uses the real clock.
 	Now func() time.Time
 }
 
-// Engine runs the loop. It is safe for concurrent use.
+// Engine runs the control loop for every org. It is safe for concurrent use.
 type Engine struct {
 	Config
 	Revisions     *revision.Manager
@@ -52,7 +100,8 @@ type Engine struct {
 	Waivers       *waiver.Service
 
 	kinds *control.Index
-	// policyRead has the id of each org whose own repository has been read since the start, and [store.App] for the policy's.
+	// policyRead holds the id of each org whose own policy repository has been read since start-up.
+	// The key [store.App] stands for the central policy repository.
 	policyRead sync.Map
 }
 
@@ -81,11 +130,14 @@ func New(ctx context.Context, config Config) (*Engine, error) {
 	return e, nil
 }
 
-// Start queues what a starting server does: find its installations, and check them all.
+// Start schedules the work of a starting server: finding its installations, and checking every managed org.
 func (e *Engine) Start(ctx context.Context) error {
 	return e.Store.Update(ctx, func(tx *store.Tx) error {
 		orgs, err := tx.Orgs(ctx)
-		timers := []store.WorkItem{work.NewItem(store.App, work.TaskInstallations, store.Routine), work.NewItem(store.App, work.TaskPrune, store.Routine)}
+		timers := []store.WorkItem{
+			work.NewItem(store.App, work.TaskInstallations, store.Routine),
+			work.NewItem(store.App, work.TaskPrune, store.Routine),
+		}
 		for _, org := range orgs {
 			if org.Name != "" {
 				timers = append(timers, work.NewItem(org.ID, work.TaskPoll, store.Routine), work.NewItem(org.ID, work.TaskSweep, store.Sweep))
@@ -101,11 +153,13 @@ func (e *Engine) Start(ctx context.Context) error {
 	})
 }
 
-// RunOrg works on an org for one slice, unless another process is. It is a [queue.RunOrg].
+// RunOrg works on an org for one time slice, and returns when its next work is due. It returns [queue.ErrBusy] if another
+// process holds the org's lock. It is a [queue.RunOrg].
 func (e *Engine) RunOrg(ctx context.Context, org int64, wake <-chan struct{}) (next time.Time, err error) {
 	defer queue.Recover(&err)
 	if org != store.App && time.Since(e.Planner.Started) < startPatience {
-		if waits, err := e.awaitsPolicy(ctx, org, false); waits || err != nil {
+		waits, err := e.awaitsPolicy(ctx, org, false)
+		if waits || err != nil {
 			return time.Now().Add(50 * time.Millisecond), err
 		}
 	}
@@ -124,7 +178,7 @@ func (e *Engine) RunOrg(ctx context.Context, org int64, wake <-chan struct{}) (n
 	return run.work(ctx, run.serverTasks(), wake)
 }
 
-// Record appends entries to an org's journal, and has the org's reports brought up to date.
+// Record appends entries to an org's journal, and enqueues an update of the org's reports.
 func (e *Engine) Record(ctx context.Context, tx *store.Tx, org int64, entries ...store.Entry) error {
 	for _, entry := range entries {
 		if _, err := tx.Append(ctx, org, entry); err != nil {
@@ -132,11 +186,12 @@ func (e *Engine) Record(ctx context.Context, tx *store.Tx, org int64, entries ..
 		}
 	}
 	// The delay lets a burst of changes share one report.
-	return tx.Enqueue(ctx, e.extensionWork(org, time.Now().Add(500*time.Millisecond), func(x Extension) bool { return x.OnChange })...)
+	due := time.Now().Add(500 * time.Millisecond)
+	return tx.Enqueue(ctx, e.extensionWork(org, due, func(x Extension) bool { return x.OnChange })...)
 }
 
-// awaitsPolicy reports whether the policy's repository, or with delegated an org's own, has yet to be read since this
-// process started. The store's copy may be from a backup, and older than what GitHub has been brought to.
+// awaitsPolicy reports whether the policy repository has yet to be read since this process started. If delegated is set,
+// that is the org's own repository. The stored policy may be from a backup, and older than the one last applied to GitHub.
 func (e *Engine) awaitsPolicy(ctx context.Context, org int64, delegated bool) (bool, error) {
 	if !delegated {
 		org = store.App
@@ -145,7 +200,8 @@ func (e *Engine) awaitsPolicy(ctx context.Context, org int64, delegated bool) (b
 		return false, nil
 	}
 	for _, item := range e.extensionWork(org, time.Time{}, func(x Extension) bool { return x.ReadsPolicy }) {
-		if due, err := e.Store.IsQueued(ctx, item.WorkKey); due || err != nil {
+		due, err := e.Store.IsQueued(ctx, item.WorkKey)
+		if due || err != nil {
 			return due, err
 		}
 	}

@@ -16,17 +16,20 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// Extension is a task that a package outside the loop adds, such as answering commands.
+// Extension is a task that another package adds to the engine, such as answering commands.
 type Extension struct {
-	Task     string
+	// Task is the name under which its work items are stored.
+	Task string
+	// Priority is that of the work items that the engine enqueues for it.
 	Priority store.Priority
-	Run      func(context.Context, Env, store.WorkItem) (queue.Next, error)
+	// Run handles one work item.
+	Run func(context.Context, Env, store.WorkItem) (queue.Next, error)
 	// App makes it a task of the App as a whole, not of each org.
 	App bool
 	// OnPoll has it run at start-up and on each poll. OnChange has it run soon after an org's
 	// findings or journal change.
 	OnPoll, OnChange bool
-	// ReadsPolicy marks a task that may find a newer policy. After a start, nothing is taken away until it has run.
+	// ReadsPolicy is set if the task may find a newer policy. After start-up, nothing is removed until it has run.
 	ReadsPolicy bool
 }
 
@@ -42,18 +45,25 @@ type Env struct {
 
 // OrgRun is the part of the engine's work in one org that an extension may use. The org's lock is held meanwhile.
 type OrgRun interface {
-	// Org is blank for the App as a whole, and GitHub is then the App's own client.
+	// Org returns the org. In a run for the App as a whole, it is the zero value.
 	Org() store.Org
+	// GitHub returns the org's client, or the App's own in a run for the App as a whole.
 	GitHub() *github.Client
+	// OrgPolicy returns the org's newest policy.
 	OrgPolicy() *policy.Org
+	// Controls returns the org's controls.
 	Controls() []store.Control
 
-	// Identity asks GitHub who the App is. After that, IsSelf can tell the App's own login.
+	// Identity asks GitHub who the App is.
 	Identity(context.Context) (inventory.Identity, error)
+	// IsSelf reports whether a login is the App's own. Call Identity first.
 	IsSelf(login string) bool
 
+	// Record appends entries to an org's journal. See [Engine.Record].
 	Record(ctx context.Context, tx *store.Tx, org int64, entries ...store.Entry) error
+	// SetNotice replaces the org's notice about a subject. An empty message withdraws it.
 	SetNotice(ctx context.Context, subject string, status plan.Status, message string) error
+	// Undo reverses a change and pauses its control in that place. The caller must have checked the person's authority.
 	Undo(context.Context, UndoRequest) (store.Write, error)
 }
 
@@ -61,13 +71,15 @@ func (run *orgRun) env() Env {
 	return Env{OrgRun: run, Store: run.Store, Kinds: run.kinds, Log: run.Log, Sweep: run.Sweep}
 }
 
+// Identity asks GitHub who the App is.
 func (run *orgRun) Identity(ctx context.Context) (inventory.Identity, error) {
 	return run.Installations.Identity(ctx)
 }
 
+// IsSelf reports whether a login is the App's own.
 func (run *orgRun) IsSelf(login string) bool { return run.Installations.IsSelf(login) }
 
-// extensionWork returns the scopes of the extensions that pick chooses for an org.
+// extensionWork returns an org's work items, due at the given time, for the extensions that pick chooses.
 func (e *Engine) extensionWork(org int64, at time.Time, pick func(Extension) bool) []store.WorkItem {
 	var items []store.WorkItem
 	for _, extension := range e.Extensions {

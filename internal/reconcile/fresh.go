@@ -20,7 +20,7 @@ import (
 )
 
 const (
-	// factLife is how long a pass trusts what GitHub has said of a repository, such as its name.
+	// factLife is how long a scan trusts what GitHub has said about a repository, such as its name.
 	factLife = 5 * time.Minute
 	// mostReadsByID is how many repositories are read one by one before a write. For more, a listing is cheaper.
 	mostReadsByID = 100
@@ -36,7 +36,7 @@ var (
 		"that it could leave uncovered. It is made once that repository can be read, or has been missing for a poll."}
 )
 
-// confirmFacts checks the stored facts that the next writes rest on, since a lost webhook leaves them out of date.
+// confirmFacts checks the stored facts that the next writes depend on, since a lost webhook leaves them out of date.
 func (r *controlPass) confirmFacts(ctx context.Context, ev *planner.Evaluation, g gate.Gate, result control.RawResult) error {
 	due := slices.DeleteFunc(slices.Clone(result.Changes), func(c plan.Change) bool { return !g.Decide(c).Allowed })
 	switch {
@@ -56,16 +56,16 @@ func (r *controlPass) confirmFacts(ctx context.Context, ev *planner.Evaluation, 
 	return err
 }
 
-// isNameCurrent reports whether GitHub has given the repository's name in this pass, or in the event that began it.
+// isNameCurrent reports whether GitHub has recently confirmed the repository's name, in the scan or the event that led here.
 func (f target) isNameCurrent() bool {
 	if f.cause.RepoName == f.repo.Name && !f.cause.Late && time.Since(f.cause.At) < factLife {
 		return true
 	}
-	inPass := !f.scanStart.IsZero() && !f.repo.SeenAt.Before(f.scanStart.Truncate(time.Millisecond))
-	return inPass && time.Since(f.repo.SeenAt) < factLife
+	inScan := !f.scanStart.IsZero() && !f.repo.SeenAt.Before(f.scanStart.Truncate(time.Millisecond))
+	return inScan && time.Since(f.repo.SeenAt) < factLife
 }
 
-// confirmRepo reads the look's repository by id. It returns errStaleFacts unless that is as it was stored.
+// confirmRepo reads the pass's repository by id. It returns errStaleFacts if that is gone or differs from the stored copy.
 func (ps *pass) confirmRepo(ctx context.Context) (*control.Repo, error) {
 	repo, err := ps.Reader.ReadRepo(ctx, ps.Repo.ID, ps.Repo.Name)
 	if err != nil {
@@ -78,11 +78,11 @@ func (ps *pass) confirmRepo(ctx context.Context) (*control.Repo, error) {
 	return repo, nil
 }
 
-// confirmList checks what a change to the org takes away from repositories.
+// confirmList checks the stored repositories before a change to the org that could leave some of them unprotected.
 func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, due []plan.Change) error {
 	var uncovered []int64
 	var needsList, replaced bool
-	// A list from before this process started may be a backup's, and is used only if no other can be had.
+	// A list from before this process started may come from a backup, so it is trusted only if listing fails.
 	listIsOwn := ev.Org.ListedAt.After(ev.Planner.Started) || ev.Org.SweptAt.After(ev.Planner.Started) || ev.Org.ListFailure != ""
 	for _, change := range due {
 		uncovered = append(uncovered, change.Uncovers...)
@@ -97,8 +97,9 @@ func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, d
 		}
 	}
 	if replaced {
-		// A repository that is in doubt has been passed over, so it may lack what replaces the org's control.
-		if doubted, err := ev.Planner.Store.DoubtedRepos(ctx, ev.Org.ID); len(doubted) > 0 || err != nil {
+		// A repository that may be gone has been skipped, so it may lack the control that replaces the org's.
+		doubted, err := ev.Planner.Store.DoubtedRepos(ctx, ev.Org.ID)
+		if len(doubted) > 0 || err != nil {
 			ev.UsesRepos = true
 			return cmp.Or[error](err, errUnreadRepo)
 		}
@@ -123,7 +124,7 @@ func (r *controlPass) awaitListing() error {
 	if org.ListedAt.After(r.ListAskedAt) {
 		return nil
 	}
-	// A rollout begins with the listing, and then gives what it finds the control too.
+	// A rollout begins with a listing, and then also applies the control to any repositories that are new.
 	r.pass.needsRollout = true
 	if org.ListFailure != "" {
 		return planner.ListProblem(org)
@@ -131,7 +132,7 @@ func (r *controlPass) awaitListing() error {
 	return errListFirst
 }
 
-// forgetListing makes a later change ask for a listing of its own, unless the rollout that began with this one goes on.
+// forgetListing makes the next change ask for a new listing, unless the rollout that began with the last one is under way.
 func (r *controlPass) forgetListing(ctx context.Context) error {
 	if r.ListAskedAt.IsZero() || r.pass.Org.ListedAt.Before(r.ListAskedAt) {
 		return nil
@@ -143,7 +144,7 @@ func (r *controlPass) forgetListing(ctx context.Context) error {
 	return err
 }
 
-// confirmRepos reads repositories by id, and stores them. It returns errStaleFacts if any is not as it was stored.
+// confirmRepos reads repositories by id, and stores those that have changed. It returns errStaleFacts if any has.
 func (run *orgRun) confirmRepos(ctx context.Context, ids []int64) error {
 	if len(ids) == 0 {
 		return nil
@@ -171,7 +172,8 @@ func (run *orgRun) confirmRepos(ctx context.Context, ids []int64) error {
 			case repo != nil && inventory.SameFacts(known, *repo):
 				return nil
 			}
-			if err := run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, work.Routine(work.Repo(run.id, id))) }); err != nil {
+			refresh := work.Routine(work.Repo(run.id, id))
+			if err := run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, refresh) }); err != nil {
 				return err
 			}
 			if repo == nil {
@@ -189,8 +191,9 @@ func (run *orgRun) confirmRepos(ctx context.Context, ids []int64) error {
 	return err
 }
 
-// recheckRefusedList follows a refusal of a change that names repositories by id. GitHub refuses the id of a deleted
-// one, so a repository that is in doubt and still cannot be read is gone. If none is in doubt, a listing may find one.
+// recheckRefusedList handles the refusal of a change that names repositories by id. GitHub refuses the id of a deleted
+// repository, so one that was already missing and still cannot be read is forgotten. If none was missing, it asks for a
+// listing, which may show that one is.
 func (r *controlPass) recheckRefusedList(ctx context.Context) error {
 	run := r.pass.run
 	doubted, err := run.Store.DoubtedRepos(ctx, run.id)

@@ -15,19 +15,19 @@ import (
 )
 
 const (
-	// retryPatience is how long a guest waits in all, in one org, for retries and for GitHub to finish its part.
+	// retryPatience is how long an inline run waits in total for retries, and for GitHub to finish applying changes.
 	retryPatience = 15 * time.Second
-	// mostAttempts is how often a task may fail in a row before a guest stops waiting for it.
+	// mostAttempts is how often a task may fail in a row before an inline run stops waiting for it.
 	mostAttempts = 3
-	// nap is short, because a guest also makes the repairs that a server queues meanwhile.
+	// nap is the longest sleep between slices. It is short, because an inline run also makes the repairs that a server enqueues.
 	nap = 100 * time.Millisecond
-	// serversTurn is long enough for a server to find an org free.
-	serversTurn = time.Second
+	// serverWindow is how long the org's lock is given up, which is long enough for a server to take it.
+	serverWindow = time.Second
 )
 
 var errNewPolicy = errors.New("another policy came into force meanwhile: plan again")
 
-// inlineRun is a one-shot command that works in an org, perhaps beside a server.
+// inlineRun is a CLI command that runs an org's work in its own process. A server may be using the same store.
 type inlineRun struct {
 	*Engine
 	org      int64
@@ -38,7 +38,7 @@ type inlineRun struct {
 }
 
 // RunInline takes an org's lock from outside the server, calls act, and then does the work that is due.
-// What keeps failing is left in the queue, and shows in the org's standing.
+// Work that keeps failing is left in the queue, and shows in the org's current status.
 func (e *Engine) RunInline(ctx context.Context, org int64, act func(context.Context, Env) error) error {
 	return e.runInline(ctx, org, func(ctx context.Context, run *orgRun) error { return act(ctx, run.env()) })
 }
@@ -118,7 +118,7 @@ func (g *inlineRun) workOneSlice(ctx context.Context) (time.Time, error) {
 	return next, err
 }
 
-// shouldGiveUp decides against waiting for the next work. A rate limit is waited for, however long it lasts.
+// shouldGiveUp reports whether to stop waiting for the next work. A rate limit is waited out, however long it lasts.
 func (g *inlineRun) shouldGiveUp(next time.Time) bool {
 	if g.run.GitHub().Budget().BlockedUntil.After(time.Now()) {
 		return false
@@ -128,7 +128,7 @@ func (g *inlineRun) shouldGiveUp(next time.Time) bool {
 	return wait > max(0, g.patience) || g.stuck
 }
 
-// makeWayForCommands gives the org up for a while if a comment waits: only a server answers it, and it may say `pause`.
+// makeWayForCommands releases the org for a while if a comment is waiting: only a server answers it, and it may say `pause`.
 // What the server writes meanwhile goes to [Config.OnWrite] too.
 func (g *inlineRun) makeWayForCommands(ctx context.Context) error {
 	waiting, err := g.Store.DueWork(ctx, g.org, []string{work.Commands(g.org).Task}, 1)
@@ -140,7 +140,7 @@ func (g *inlineRun) makeWayForCommands(ctx context.Context) error {
 		return err
 	}
 	g.unlock()
-	err = sleep(ctx, serversTurn)
+	err = sleep(ctx, serverWindow)
 	if err == nil {
 		err = g.lock(ctx)
 	}

@@ -5,10 +5,10 @@ import (
 	"time"
 )
 
-// keyedMutex lets one holder at a time work on each family of controls in each place, in the order in which they asked.
+// keyedMutex has one lock for each family of controls in each place. Callers get a lock in the order in which they asked.
 type keyedMutex struct {
 	mu sync.Mutex
-	// last is whoever asked for each turn most recently.
+	// last is the most recent caller to ask for each lock.
 	last map[lockKey]*heldKeys
 }
 
@@ -17,7 +17,7 @@ type lockKey struct {
 	family string
 }
 
-// heldKeys stands for the turns that one holder has taken.
+// heldKeys is the set of locks that one caller holds or is waiting for.
 type heldKeys struct {
 	mutex    *keyedMutex
 	keys     []lockKey
@@ -25,7 +25,7 @@ type heldKeys struct {
 	released chan struct{}
 }
 
-// lock waits for some turns. It joins all of their lines at once, so two callers cannot wait for each other.
+// lock waits for the locks of all the keys. It joins all their queues in one step, so two callers cannot deadlock.
 func (t *keyedMutex) lock(keys ...lockKey) *heldKeys {
 	mine := &heldKeys{mutex: t, keys: keys, released: make(chan struct{})}
 	var ahead []*heldKeys
@@ -34,7 +34,8 @@ func (t *keyedMutex) lock(keys ...lockKey) *heldKeys {
 		t.last = map[lockKey]*heldKeys{}
 	}
 	for _, key := range keys {
-		if other := t.last[key]; other != nil && other != mine {
+		other := t.last[key]
+		if other != nil && other != mine {
 			ahead = append(ahead, other)
 		}
 		t.last[key] = mine
@@ -58,8 +59,8 @@ func (t *heldKeys) unlock() {
 	}
 }
 
-// A holder that has begun to write goes on for leastWriting if someone waits for its turn or for its worker's next
-// slice, and otherwise for mostWriting.
+// A holder that has begun to write may go on for mostWriting. That drops to leastWriting if someone is waiting for one
+// of its locks, or if its worker's time slice is over.
 const (
 	leastWriting = time.Second
 	mostWriting  = 10 * time.Second

@@ -9,7 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
-func TestTurnsGoInOrderAndHoldUpNothingElse(t *testing.T) {
+func TestLocksAreGrantedInOrderAndHoldUpNothingElse(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var mutex keyedMutex
 		var holders sync.WaitGroup
@@ -28,17 +28,17 @@ func TestTurnsGoInOrderAndHoldUpNothingElse(t *testing.T) {
 		ask("the revocations", 0, credentials)
 		ask("the approval", time.Second, credentials, web, web)
 		ask("an unrelated repair", 0, lockKey{family: "ruleset"})
-		ask("a look at what is approved", 2*time.Second, web)
+		ask("a pass over what is approved", 2*time.Second, web)
 		ask("the poll", 2*time.Second, credentials)
 		ask("the next revocations", 3*time.Second, credentials)
 		holders.Wait()
 		if len(mutex.last) > 0 {
-			t.Errorf("turns are left over: %v", mutex.last)
+			t.Errorf("locks are left over: %v", mutex.last)
 		}
 	})
 }
 
-func TestWhenALookMakesWay(t *testing.T) {
+func TestWhenAPassYields(t *testing.T) {
 	for name, c := range map[string]struct {
 		reading, want    time.Duration
 		wanted, overtime bool
@@ -70,7 +70,7 @@ func TestWhenALookMakesWay(t *testing.T) {
 	}
 }
 
-func TestWhatALookLeavesForTheNext(t *testing.T) {
+func TestWhatAPassLeavesForTheNext(t *testing.T) {
 	next, begun, lift := plan.Change{Part: "next"}, plan.Change{Part: "begun"}, plan.Change{Part: "waiver", Lifts: true}
 	for name, c := range map[string]struct {
 		change        plan.Change
@@ -79,16 +79,17 @@ func TestWhatALookLeavesForTheNext(t *testing.T) {
 		"another repair":             {next, true, true},
 		"a rollout's first change":   {next, false, false},
 		"a part that has been begun": {begun, true, false},
-		"a sequel":                   {plan.Change{Part: "new"}, true, false},
+		"a follow-up change":         {plan.Change{Part: "new"}, true, false},
 		"a waiver":                   {lift, true, false},
 	} {
-		// The look has been making repairs for too long.
+		// The pass has been making repairs for too long.
 		since := time.Now().Add(-mostWriting)
 		r := &controlPass{pass: &pass{held: &heldKeys{mutex: &keyedMutex{}, began: since}, repairingSince: since}}
 		r.WasOK = c.isDrift
 		w := &writer{control: r, found: []plan.Change{next, begun, lift}, parts: []string{begun.Part}}
-		if got := w.postpones(t.Context(), c.change); got != c.want || r.pass.againAt.IsZero() == c.want {
-			t.Errorf("%s: postponed is %v, with the next look at %v", name, got, r.pass.againAt)
+		got := w.postpones(t.Context(), c.change)
+		if got != c.want || r.pass.againAt.IsZero() == c.want {
+			t.Errorf("%s: postponed is %v, with the next pass at %v", name, got, r.pass.againAt)
 		}
 	}
 }

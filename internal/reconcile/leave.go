@@ -61,7 +61,9 @@ func journalReturn(ctx context.Context, tx *store.Tx, w *planner.Snapshot, kept 
 			entries = append(entries, store.Entry{Type: store.Accepted, Place: place, Revision: version.Revision, Version: version})
 		}
 		if version := c.Candidate; c.Hold != "" {
-			entries = append(entries, store.Entry{Type: store.Held, Place: place, Revision: version.Revision, Version: version, Message: c.Hold})
+			entries = append(entries, store.Entry{
+				Type: store.Held, Place: place, Revision: version.Revision, Version: version, Message: c.Hold,
+			})
 		}
 	}
 	for _, entry := range entries {

@@ -13,15 +13,16 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// startListing has the repositories listed, and kept current from then on.
+// startListing schedules a listing of the repositories, which are kept current from then on.
 func (run *orgRun) startListing(ctx context.Context) error {
 	if err := run.edit(ctx, func(w *planner.Snapshot) { w.Org.Listing = true }); err != nil {
 		return err
 	}
-	return run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, work.NewItem(run.id, work.TaskList, store.Rollout)) })
+	item := work.NewItem(run.id, work.TaskList, store.Rollout)
+	return run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, item) })
 }
 
-// stopListingIfIdle lets the stored repositories go out of date once no control has to do with them.
+// stopListingIfIdle stops keeping the stored repositories current once no control needs them.
 func (run *orgRun) stopListingIfIdle(ctx context.Context) error {
 	users, err := run.controlsInRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
 		return c.Latest().Mode != policy.Off, c.Candidate != nil || inOrg.PerRepo || inOrg.UsesRepos
@@ -32,15 +33,16 @@ func (run *orgRun) stopListingIfIdle(ctx context.Context) error {
 	return run.edit(ctx, func(w *planner.Snapshot) { w.Org.Listing, w.Org.Listed, w.Org.ListFailure = false, false, "" })
 }
 
-// listAgain distrusts the stored repositories, if there are any, until they have been listed anew.
+// listAgain treats the stored repositories, if there are any, as out of date until they have been listed again.
 func (run *orgRun) listAgain(ctx context.Context) error {
 	if !run.Org().Listing {
 		return nil
 	}
-	return run.edit(ctx, func(w *planner.Snapshot) { w.Org.Listed, run.staleBefore = false, time.Now() }, work.NewItem(run.id, work.TaskList, store.Rollout))
+	outdate := func(w *planner.Snapshot) { w.Org.Listed, run.staleBefore = false, time.Now() }
+	return run.edit(ctx, outdate, work.NewItem(run.id, work.TaskList, store.Rollout))
 }
 
-// list stores the org's repositories, and then has everything looked at that was waiting for them.
+// list is the task that stores the org's repositories, and then enqueues the work that was waiting for them.
 func (run *orgRun) list(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	if !run.Org().Listing {
 		return queue.Next{}, nil
@@ -55,14 +57,14 @@ func (run *orgRun) list(ctx context.Context, item store.WorkItem) (queue.Next, e
 	}
 	next := work.Rollouts(run.id, run.kinds.Families)
 	for i := range next {
-		// The rollouts are part of this pass, so they need not list the repositories again.
+		// The start time tells the rollouts that this listing is recent, so they need not list the repositories again.
 		next[i].Cause.At = at.Began
 	}
 	listed := func(w *planner.Snapshot) { w.Org.Listed = at.Began.After(run.staleBefore) }
 	return queue.Next{}, run.edit(ctx, listed, append(next, work.Routine(work.Check(run.id, 0, "", "")))...)
 }
 
-// listPages stores a step's worth of pages.
+// listPages reads and stores pages of repositories until the last page, or for at most scanStep.
 func (run *orgRun) listPages(ctx context.Context, at *cursor) error {
 	for end := time.Now().Add(scanStep); !at.Page.Done && time.Now().Before(end); {
 		p, next, err := run.current.Load().Reader.NextPage(ctx, at.Page)
@@ -114,20 +116,21 @@ func (run *orgRun) endListing(ctx context.Context, at cursor) error {
 	}, recheck...)
 }
 
-// doubtUnseen has each repository that a listing missed read by id, before it counts as gone.
+// doubtUnseen schedules a read by id of each repository that a listing missed, before that counts as gone.
 //
 // A public repository can be read even after it has left an installation on selected repositories. So there it is
 // gone when an event says that some have left, or when two listings a poll apart have missed it.
 func (run *orgRun) doubtUnseen(ctx context.Context, tx *store.Tx, at cursor) error {
 	unseen, err := tx.DoubtUnseen(ctx, run.id, at.Began)
 	for _, repo := range unseen {
-		switch overdue := repo.Since.Add(run.Poll); {
+		overdue := repo.Since.Add(run.Poll)
+		switch {
 		case !run.Org().Selected:
 			err = errors.Join(err, tx.Schedule(ctx, work.Routine(work.Repo(run.id, repo.ID))))
 		case at.Deselected || run.applying || !at.Began.Before(overdue):
 			err = errors.Join(err, tx.ForgetRepo(ctx, run.id, repo.ID))
 		default:
-			// The resource keeps this timer apart from the listing that is under way.
+			// Setting Resource gives this work item another key than that of the listing that is under way.
 			again := work.NewItem(run.id, work.TaskList, store.Rollout)
 			again.Resource, again.NotBefore = overdue.Format(time.RFC3339Nano), overdue.Add(time.Millisecond)
 			err = errors.Join(err, tx.Schedule(ctx, again))
@@ -136,10 +139,11 @@ func (run *orgRun) doubtUnseen(ctx context.Context, tx *store.Tx, at cursor) err
 	return err
 }
 
-// noteListingFailure has the controls say so when listings begin to fail.
+// noteListingFailure stores the first failure of a listing, and enqueues a check so that the controls report it.
 func (run *orgRun) noteListingFailure(ctx context.Context, failure error) error {
 	if planner.MustWait(failure) || run.Org().ListFailure != "" {
 		return nil
 	}
-	return run.edit(ctx, func(w *planner.Snapshot) { w.Org.ListFailure = failure.Error() }, work.Routine(work.Check(run.id, 0, "", "")))
+	note := func(w *planner.Snapshot) { w.Org.ListFailure = failure.Error() }
+	return run.edit(ctx, note, work.Routine(work.Check(run.id, 0, "", "")))
 }

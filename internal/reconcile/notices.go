@@ -10,10 +10,10 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// noticesNote are findings about an org that come from no control, by their subject.
+// noticesNote stores the findings about an org that come from no control, one for each subject.
 const noticesNote store.Note[[]plan.Finding] = "remarks"
 
-// Notices returns what extensions have to say about an org, and who keeps changing its controls, for plans and reports.
+// Notices returns an org's notices for plans and reports: those that extensions have set, and those about flapping controls.
 func Notices(ctx context.Context, q store.Queries, org store.Org) ([]plan.Finding, error) {
 	findings, err := noticesNote.Get(ctx, q, org.ID)
 	notices, noticesErr := flappingNotices(ctx, q, org.ID)
@@ -24,7 +24,7 @@ func Notices(ctx context.Context, q store.Queries, org store.Org) ([]plan.Findin
 	return findings, errors.Join(err, noticesErr)
 }
 
-// SetNotice replaces what is said of a subject, which stands in for a control. An empty message withdraws it.
+// SetNotice replaces the notice about a subject, which is shown in place of a control's id. An empty message withdraws it.
 func (run *orgRun) SetNotice(ctx context.Context, subject string, status plan.Status, message string) error {
 	revise := func(q store.Queries) (revised []plan.Finding, changed bool, err error) {
 		known, err := noticesNote.Get(ctx, q, run.id)
@@ -41,7 +41,8 @@ func (run *orgRun) SetNotice(ctx context.Context, subject string, status plan.St
 		}
 		return revised, before.Message != message, err
 	}
-	if _, changed, err := revise(run.Store.Queries); !changed || err != nil {
+	_, changed, err := revise(run.Store.Queries)
+	if !changed || err != nil {
 		return err
 	}
 	if message != "" {
@@ -53,7 +54,7 @@ func (run *orgRun) SetNotice(ctx context.Context, subject string, status plan.St
 	})
 }
 
-// refreshReports has every managed org's reports brought up to date.
+// refreshReports enqueues an update of every managed org's reports.
 func (e *Engine) refreshReports(ctx context.Context, tx *store.Tx) error {
 	orgs, err := tx.Orgs(ctx)
 	for _, org := range orgs {

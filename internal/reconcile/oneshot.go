@@ -19,14 +19,14 @@ import (
 
 const orgsAtOnce = 16
 
-// PreparedPlan is a plan for some orgs, with what it takes to apply it.
+// PreparedPlan is a plan for some orgs, together with what [Engine.Apply] needs to carry it out.
 type PreparedPlan struct {
 	Plan plan.Plan
 	Orgs []store.Org
 
 	loaded revision.LoadedPolicy
 	gaps   []plan.Finding
-	// approvals are in the order of Orgs, and lack only who gives them.
+	// approvals has one entry for each of Orgs. Apply fills in who gives them.
 	approvals []approval.Approval
 }
 
@@ -35,12 +35,20 @@ type Progress struct{ Orgs, OrgsDone, ReposDone int }
 
 // Plan previews a policy in the orgs with the given logins, or in every installed org that it manages.
 // progress is called by one goroutine at a time.
-func (e *Engine) Plan(ctx context.Context, loaded revision.LoadedPolicy, logins []string, progress func(Progress)) (*PreparedPlan, error) {
+func (e *Engine) Plan(
+	ctx context.Context, loaded revision.LoadedPolicy, logins []string, progress func(Progress),
+) (*PreparedPlan, error) {
 	orgs, gaps, err := e.Installations.Targets(ctx, loaded.Policy, logins)
 	if err != nil {
 		return nil, err
 	}
-	p := &PreparedPlan{Plan: plan.Plan{Findings: slices.Clone(gaps)}, Orgs: orgs, loaded: loaded, gaps: gaps, approvals: make([]approval.Approval, len(orgs))}
+	p := &PreparedPlan{
+		Plan:      plan.Plan{Findings: slices.Clone(gaps)},
+		Orgs:      orgs,
+		loaded:    loaded,
+		gaps:      gaps,
+		approvals: make([]approval.Approval, len(orgs)),
+	}
 	var mu sync.Mutex
 	count := Progress{Orgs: len(orgs)}
 	advance := func(counter *int) {
@@ -56,7 +64,8 @@ func (e *Engine) Plan(ctx context.Context, loaded revision.LoadedPolicy, logins 
 			defer advance(&count.OrgsDone)
 			draft := planner.Draft{Policy: loaded.Policy, LastModes: loaded.LastModes, Patient: true}
 			draft.Progress = func(int) { advance(&count.ReposDone) }
-			p.approvals[i].Plan, p.approvals[i].Releases, err = e.Planner.PreviewForApproval(e.Log.With().Str("org", org.Login).Logger().WithContext(ctx), org, draft)
+			orgCtx := e.Log.With().Str("org", org.Login).Logger().WithContext(ctx)
+			p.approvals[i].Plan, p.approvals[i].Releases, err = e.Planner.PreviewForApproval(orgCtx, org, draft)
 			return err
 		})
 	}
@@ -75,8 +84,8 @@ func (e *Engine) Plan(ctx context.Context, loaded revision.LoadedPolicy, logins 
 	return p, nil
 }
 
-// Apply puts a proposal's policy in force and makes its changes, held ones too. Each write goes to
-// [Config.OnWrite]. It returns what remains out of line.
+// Apply puts a prepared plan's policy in force and makes its changes, including held ones. Each write goes to
+// [Config.OnWrite]. It returns what still does not match the policy.
 func (e *Engine) Apply(ctx context.Context, p *PreparedPlan, by string) (plan.Plan, error) {
 	p.loaded.Insist = true
 	if _, err := e.Revisions.Publish(ctx, p.loaded); err != nil {
@@ -120,7 +129,8 @@ func (e *Engine) applyIn(ctx context.Context, org store.Org, policyDigest string
 		}
 		run.applying = true
 		// The stored repositories may be old, since no server need have been running.
-		if err := run.edit(ctx, func(w *planner.Snapshot) { w.Org.Listed, w.Org.ListFailure = false, "" }, work.Rollouts(org.ID, e.kinds.Families)...); err != nil {
+		outdate := func(w *planner.Snapshot) { w.Org.Listed, w.Org.ListFailure = false, "" }
+		if err := run.edit(ctx, outdate, work.Rollouts(org.ID, e.kinds.Families)...); err != nil {
 			return err
 		}
 		return run.approve(ctx, approved)

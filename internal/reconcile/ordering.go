@@ -15,7 +15,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// waiting returns the order that has to wait for the rest of the control, if any does.
+// waiting returns the [plan.Order] of the changes that must wait for the control's work elsewhere, or "" if none must.
 func (r *controlPass) waiting(ctx context.Context, ev *planner.Evaluation, result control.RawResult) (plan.Order, error) {
 	if ev.Repo != nil {
 		return r.waitingInRepo(ctx, ev, result)
@@ -26,7 +26,7 @@ func (r *controlPass) waiting(ctx context.Context, ev *planner.Evaluation, resul
 	s := ev.Planner.Store
 	underWay, queueErr := s.IsQueued(ctx, work.Rollout(ev.Org.ID, r.pass.target.family).WorkKey)
 	lag, err := s.ReposLag(ctx, ev.Org.ID, r.Control)
-	// A rollout has yet to start if this look has changed what repositories go by.
+	// If this pass has changed the org state that repositories depend on, a rollout is due but not yet enqueued.
 	due := r.Saved.Version != r.Version || string(r.Saved.Memory) != string(r.Memory) || r.Saved.PerRepo != result.PerRepo
 	if result.PerRepo && (due || underWay || !ev.Org.Listed) || lag {
 		return plan.AfterRepos, errors.Join(queueErr, err)
@@ -51,17 +51,18 @@ func (r *controlPass) waitingInRepo(ctx context.Context, ev *planner.Evaluation,
 	return "", err
 }
 
-// awaitSuccessors turns a removal into upkeep while a successor is not in line in its place.
+// awaitSuccessors keeps enforcing a removed control, instead of deleting it, until its successors are compliant in this place.
 func (ps *pass) awaitSuccessors(ctx context.Context, ev *planner.Evaluation) error {
 	if !ev.Input.Removed || ev.Input.Resource == "" && ev.Input.Unconfirmed == nil {
 		return nil
 	}
-	// A successor may have been accepted in this very look.
+	// Use the run's current controls, since a successor may have been accepted earlier in this pass.
 	for _, c := range ps.run.Controls() {
 		if !rollout.Succeeds(c, ev.Control) {
 			continue
 		}
-		if inLine, err := ps.isInLine(ctx, c, ps.owns(ev.Control)); !inLine || err != nil {
+		compliant, err := ps.isCompliant(ctx, c, ps.owns(ev.Control))
+		if !compliant || err != nil {
 			ev.Input.Removed, ev.Input.Superseded, ev.Input.Awaits = false, true, c.ID
 			return err
 		}
@@ -71,9 +72,9 @@ func (ps *pass) awaitSuccessors(ctx context.Context, ev *planner.Evaluation) err
 	return nil
 }
 
-// isInLine reports whether a control's newest version is in force in the look's place. The org's place includes its
-// repositories. skipped says that this look has passed the control over.
-func (ps *pass) isInLine(ctx context.Context, c store.Control, skipped bool) (bool, error) {
+// isCompliant reports whether the pass's place matches a control's newest version. For the org, that includes its
+// repositories. skipped says that this pass has not reconciled the control.
+func (ps *pass) isCompliant(ctx context.Context, c store.Control, skipped bool) (bool, error) {
 	version, inOrg, here := c.Latest().Digest, ps.OrgStates[c.ID], ps.States[c.ID]
 	switch {
 	case c.Candidate != nil || inOrg.Version != version || inOrg.Unread || !inOrg.Settled:
@@ -83,18 +84,22 @@ func (ps *pass) isInLine(ctx context.Context, c store.Control, skipped bool) (bo
 	case ps.Repo != nil:
 		// A repository that the control does not concern has no state.
 		status := here.Plan.Status()
-		return (here.Version == version || here.Version == "" && !skipped) && (status == plan.OK || status == plan.Waived && here.Resource != ""), nil
+		isCurrent := here.Version == version || here.Version == "" && !skipped
+		return isCurrent && (status == plan.OK || status == plan.Waived && here.Resource != ""), nil
 	}
 	underWay, queueErr := ps.run.Store.IsQueued(ctx, work.Rollout(ps.Org.ID, ps.target.family).WorkKey)
 	lag, err := ps.run.Store.ReposLag(ctx, ps.Org.ID, c.ID)
 	return ps.Org.Listed && !ps.Org.Selected && !underWay && !lag, errors.Join(queueErr, err)
 }
 
-// findNewer tells the gate what a repair must know of any newer version.
-func (r *controlPass) findNewer(ctx context.Context, ev *planner.Evaluation, result control.RawResult) (gate.NewerVersion, error) {
+// findNewer returns what the gate must know about any newer version of the control before it allows a repair.
+func (r *controlPass) findNewer(
+	ctx context.Context, ev *planner.Evaluation, result control.RawResult,
+) (gate.NewerVersion, error) {
 	risky := slices.ContainsFunc(result.Changes, func(c plan.Change) bool { return c.Risk != plan.Neutral && !c.Lifts })
 	if risky {
-		if waits, err := r.pass.run.awaitsPolicy(ctx, ev.Org.ID, ev.Version.Delegated); waits || err != nil {
+		waits, err := r.pass.run.awaitsPolicy(ctx, ev.Org.ID, ev.Version.Delegated)
+		if waits || err != nil {
 			return gate.NewerVersion{Match: store.MatchUnknown}, err
 		}
 	}
@@ -102,7 +107,7 @@ func (r *controlPass) findNewer(ctx context.Context, ev *planner.Evaluation, res
 		return gate.NewerVersion{}, nil
 	}
 	if r.pass.owns(r.stored) {
-		// The repair of one resource does not plan the candidate unless it has to.
+		// A pass that targets one resource has skipped the candidate. A risky repair needs its plan, so make that now.
 		if _, err := r.dryRunCandidate(ctx); err != nil {
 			return gate.NewerVersion{}, err
 		}

@@ -20,7 +20,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// target says what to look at.
+// target says what to reconcile, and why. A nil repo means the org itself.
 type target struct {
 	repo     *control.Repo
 	family   string
@@ -32,19 +32,20 @@ type target struct {
 	dryRun bool
 	// freshSince lets reads reuse the answers that are younger than it. It defaults to now.
 	freshSince time.Time
-	// scanStart is when the walk began that has led here, if one has. readByID is set once repo has been read for this look.
+	// scanStart is when the scan that led to this pass began, if there is one.
 	scanStart time.Time
-	readByID  bool
+	// readByID is set once repo has been read from GitHub by id for this pass.
+	readByID bool
 }
 
-// followUp is what a look leaves to do.
+// followUp is the work that remains after a pass.
 type followUp struct {
-	// err may pass, so the look should be repeated with back-off.
+	// err is a failure that may be temporary, so the pass should be repeated with back-off.
 	err     error
 	againAt time.Time
 	// refresh is set if the repository's facts may be out of date.
 	refresh bool
-	// yielded is set if changes were left for the next look, to make way for other work.
+	// yielded is set if changes were left for the next pass, to make way for other work.
 	yielded bool
 }
 
@@ -67,7 +68,7 @@ func (s followUp) retry(item store.WorkItem) []store.WorkItem {
 	return []store.WorkItem{work.Routine(item)}
 }
 
-// pass is one pass over one family of controls in one place.
+// pass reconciles one family of controls in one place: the org itself, or one repository.
 type pass struct {
 	*planner.PlaceState
 	run    *orgRun
@@ -75,18 +76,20 @@ type pass struct {
 	followUp
 
 	held *heldKeys
-	// These are when the look began the first repair, and the first other write, that GitHub has made or refused.
+	// repairingSince is when the pass began its first repair, and writingSince its first other write. Only writes that
+	// GitHub has made or refused count.
 	repairingSince, writingSince time.Time
 
 	needsImpactScan, needsRollout bool
-	// foundAhead is set when the place is first seen to be as a held version wants it.
+	// foundAhead is set when the place is first seen to match a held version already.
 	foundAhead bool
-	// scannedAt is set when a candidate has just been accepted, whose survey the rollout can reuse.
+	// scannedAt is set when a candidate has just been accepted. The rollout can reuse what the impact scan has read since then.
 	scannedAt time.Time
 	// needsBatch is set when a change has been left to the batch task.
 	needsBatch bool
 }
 
+// reconcileFamily makes one pass, under the lock of its family and place.
 func (run *orgRun) reconcileFamily(ctx context.Context, f target) (s followUp) {
 	defer queue.Recover(&s.err)
 	key := lockKey{family: f.family}
@@ -104,7 +107,7 @@ func (run *orgRun) reconcileFamily(ctx context.Context, f target) (s followUp) {
 		return followUp{err: err}
 	}
 	ps := &pass{PlaceState: place, run: run, target: f, held: held}
-	// What an event has just told of did not happen while nobody was looking.
+	// A change that a timely event has just reported did not happen while the org was unwatched.
 	ps.Unwatched = ps.Unwatched && (f.cause.Event == "" || f.cause.Late)
 	ctx = github.WithFreshSince(ctx, cmp.Or(f.freshSince, time.Now()))
 	controls := ps.ControlsHere(f.family)
@@ -134,12 +137,12 @@ func (run *orgRun) loadPlace(ctx context.Context, repo *control.Repo) (_ *planne
 	return run.Planner.LoadPlace(ctx, run.current.Load(), repo, orgStates, run.storedRepos)
 }
 
-// owns reports whether a control has the resource in focus.
+// owns reports whether the pass targets a single resource, and that resource belongs to the control.
 func (ps *pass) owns(c store.Control) bool {
 	return ps.target.resource != "" && ps.States[c.ID].Resource == ps.target.resource
 }
 
-// reconcile plans a control's candidate, and then brings its accepted version in line.
+// reconcile plans a control's candidate version, and then enforces its accepted version.
 func (ps *pass) reconcile(ctx context.Context, c store.Control) error {
 	r := &controlPass{pass: ps, stored: c, Tracker: drift.Track(ps.State(c))}
 	if c.Candidate != nil && !ps.owns(c) {
@@ -160,7 +163,7 @@ func (ps *pass) reconcile(ctx context.Context, c store.Control) error {
 		ps.handle(ctx, r.enforce(ctx))
 	}
 	if r.wrote && ps.Repo == nil && r.Candidate != nil && !ps.owns(c) {
-		// People and repositories go by the org's proposal, which must not describe what has just been repaired.
+		// People and repositories rely on the org's candidate plan, so it must not list what has just been repaired.
 		ps.handle(ctx, r.checkpoint(ctx, nil))
 		_, err := r.dryRunCandidate(github.WithFreshSince(ctx, time.Now()))
 		ps.handle(ctx, err)
@@ -171,7 +174,7 @@ func (ps *pass) reconcile(ctx context.Context, c store.Control) error {
 	return r.releaseIfGone(ctx)
 }
 
-// handle notes what an error means for the look.
+// handle turns an error into the follow-up work that it calls for.
 func (ps *pass) handle(ctx context.Context, err error) {
 	switch {
 	case err == nil:
@@ -187,7 +190,8 @@ func (ps *pass) handle(ctx context.Context, err error) {
 	case errors.Is(err, planner.ErrNotListed):
 		ps.add(followUp{err: ps.run.startListing(ctx)})
 	case github.IsSuspended(err) || github.IsUninstalled(err):
-		ps.add(followUp{err: errors.Join(err, ps.run.Store.Enqueue(ctx, work.Installation(strconv.FormatInt(ps.Org.Installation, 10))))})
+		recheck := work.Installation(strconv.FormatInt(ps.Org.Installation, 10))
+		ps.add(followUp{err: errors.Join(err, ps.run.Store.Enqueue(ctx, recheck))})
 	case control.IsLasting(err):
 		// The repository may have been deleted, moved or archived.
 		ps.refresh = ps.refresh || ps.Repo != nil && (github.IsNotFound(err) || isArchivedRefusal(err))
@@ -201,7 +205,7 @@ func isArchivedRefusal(err error) bool {
 	return is && strings.Contains(refusal.Message, "archived")
 }
 
-// enqueueScans starts the walks that the org's look has called for, once for the whole family.
+// enqueueScans enqueues the rollout and the impact scan that the pass has asked for, once for the whole family.
 func (ps *pass) enqueueScans(ctx context.Context) error {
 	if !ps.needsRollout && !ps.needsImpactScan && !ps.foundAhead {
 		return nil
@@ -213,7 +217,7 @@ func (ps *pass) enqueueScans(ctx context.Context) error {
 			err = tx.Enqueue(ctx, item)
 		}
 		if ps.foundAhead {
-			// The other repositories may be ahead too, and then the hold has nothing left to hold.
+			// The other repositories may match the held version too, and then there is nothing left to hold.
 			err = errors.Join(err, tx.Schedule(ctx, work.Rollout(ps.Org.ID, ps.target.family)))
 		}
 		if ps.needsImpactScan {

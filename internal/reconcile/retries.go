@@ -18,7 +18,8 @@ func (w *writer) refused(change plan.Change, err error) gate.Decision {
 	retry := store.Retry{Count: r.Retries[change.Digest()].Count + 1}
 	retry.Status, retry.Message = w.evaluation.ExplainRefusal(err)
 	longest := time.Until(r.nextSweep())
-	if problem, isProblem := errors.AsType[*control.Problem](err); isProblem && problem.Passing {
+	problem, isProblem := errors.AsType[*control.Problem](err)
+	if isProblem && problem.Passing {
 		longest = r.pass.run.Poll / 2
 	}
 	retry.Until = time.Now().Add(gate.RetryWait(retry, r.pass.run.Poll, longest))
@@ -32,7 +33,8 @@ func (w *writer) failed(change plan.Change) {
 	w.control.setRetry(change, store.Retry{Count: old.Count, Failures: old.Failures + 1})
 }
 
-// countDiffsAfterWrite counts the differences that accepted writes have left. The same one twice stops the writing.
+// countDiffsAfterWrite counts the differences that remain after GitHub has accepted a write. If the same one remains
+// twice, it is not written again before the next sweep.
 func (r *controlPass) countDiffsAfterWrite(written []plan.Change, result control.RawResult) {
 	for _, change := range result.Changes {
 		if !slices.ContainsFunc(written, func(w plan.Change) bool { return w.Part == change.Part }) {
@@ -56,7 +58,8 @@ func (r *controlPass) setRetry(change plan.Change, retry store.Retry) {
 	r.Retries = retries
 }
 
-// nextSweep returns a time that the next sweep comes after. The org is polled more often, and waits a whole interval.
+// nextSweep returns when to retry a change that is tried once per sweep. In a repository that is half an interval from
+// now, so that the next sweep finds it due. The org itself is polled more often, so there it is a whole interval.
 func (r *controlPass) nextSweep() time.Time {
 	interval := r.pass.run.Sweep
 	if r.pass.Repo != nil {
@@ -65,7 +68,7 @@ func (r *controlPass) nextSweep() time.Time {
 	return time.Now().Add(interval)
 }
 
-// scheduleNext asks for another look when something is due before the next sweep.
+// scheduleNext asks for another pass if something is due well before the next sweep.
 func (r *controlPass) scheduleNext(result control.RawResult, decisions []gate.Decision) {
 	if result.Recheck > 0 {
 		r.pass.add(followUp{againAt: time.Now().Add(result.Recheck)})

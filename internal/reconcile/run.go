@@ -21,17 +21,17 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// orgRun is one worker's stay in one org, whose lock it holds. Its tasks run concurrently.
+// orgRun is one worker's time in one org, during which it holds the org's lock. Its tasks run concurrently.
 type orgRun struct {
 	*Engine
 	id      int64
 	lock    store.Lock
 	current atomic.Pointer[planner.Snapshot]
-	// editing is held while the view is replaced.
+	// editing is held while the current snapshot is replaced.
 	editing sync.Mutex
-	// staleBefore, under editing, is when a write last outdated the repositories that had been listed.
+	// staleBefore is when the listed repositories last became out of date. It is guarded by editing.
 	staleBefore time.Time
-	// locks are taken by looks, and by whatever else changes a place's states.
+	// locks are taken by passes, and by anything else that changes a place's states.
 	locks keyedMutex
 
 	repos cached[[]control.Repo]
@@ -41,7 +41,7 @@ type orgRun struct {
 	applying bool
 }
 
-// Org returns the org. In a visit to the App as a whole it is blank.
+// Org returns the org. In a run for the App as a whole, it is the zero value.
 func (run *orgRun) Org() store.Org { return run.current.Load().Org }
 
 // GitHub returns the org's client.
@@ -53,10 +53,10 @@ func (run *orgRun) OrgPolicy() *policy.Org { return run.current.Load().Policy }
 // Controls returns the org's controls.
 func (run *orgRun) Controls() []store.Control { return run.current.Load().Controls }
 
-// errLeft stops the tasks of an org that has ceased to be managed in the middle of a visit.
+// errLeft stops the tasks of an org that has ceased to be managed in the middle of a run.
 var errLeft = errors.New("the org is no longer managed")
 
-// beginRun begins a visit. It returns nil if the org is not to be touched.
+// beginRun begins an org run. It returns nil if the org is not managed.
 func (e *Engine) beginRun(ctx context.Context, org int64, lock store.Lock) (*orgRun, error) {
 	run := &orgRun{Engine: e, id: org, lock: lock}
 	run.current.Store(&planner.Snapshot{})
@@ -69,7 +69,7 @@ func (e *Engine) beginRun(ctx context.Context, org int64, lock store.Lock) (*org
 	return run, nil
 }
 
-// load brings the visit, and the org's stored controls, up to the newest account and revision.
+// load updates the run's snapshot, and the org's stored controls, to the newest account and policy revision.
 func (run *orgRun) load(ctx context.Context) error {
 	run.editing.Lock()
 	defer run.editing.Unlock()
@@ -101,7 +101,7 @@ func (run *orgRun) load(ctx context.Context) error {
 		return err
 	}
 	if !org.Selected && slices.ContainsFunc(stored, func(c store.Control) bool { return c.Latest().Partial }) {
-		// The App has been given all repositories. Rollouts must not be sized by the few that are stored.
+		// The App has been given all repositories. A rollout's impact must not be measured on the few that are stored.
 		org.Listed, run.staleBefore = false, time.Now()
 	}
 	w, released, err := run.Planner.NewSnapshot(ctx, org, rev, p, nil)
@@ -110,7 +110,8 @@ func (run *orgRun) load(ctx context.Context) error {
 	}
 	if org.Name != known.Name || len(released) > 0 || len(changedControls(stored, w.Controls)) > 0 {
 		err = run.editStates(ctx, func(tx *store.Tx) error {
-			if owner, err := tx.Pin(ctx, inventory.OrgPin+org.Name, org.ID); err != nil || owner != org.ID {
+			owner, err := tx.Pin(ctx, inventory.OrgPin+org.Name, org.ID)
+			if err != nil || owner != org.ID {
 				return errors.Join(errors.New("the org's name could not be pinned"), err)
 			}
 			if known.Name == "" {
@@ -118,7 +119,11 @@ func (run *orgRun) load(ctx context.Context) error {
 					return err
 				}
 			}
-			return errors.Join(tx.PutProgress(ctx, run.id, org.Progress), run.putControls(ctx, tx, w, stored, released), tx.Enqueue(ctx, work.Poll(run.id)))
+			return errors.Join(
+				tx.PutProgress(ctx, run.id, org.Progress),
+				run.putControls(ctx, tx, w, stored, released),
+				tx.Enqueue(ctx, work.Poll(run.id)),
+			)
 		})
 	}
 	if err == nil {
@@ -141,7 +146,7 @@ func byID(controls []store.Control) map[string]store.Control {
 	return index
 }
 
-// putControls stores and journals how a view's controls differ from those before.
+// putControls stores and journals how a snapshot's controls differ from those before.
 func (run *orgRun) putControls(ctx context.Context, tx *store.Tx, w *planner.Snapshot, before, released []store.Control) error {
 	var entries []store.Entry
 	stored := byID(before)
@@ -169,7 +174,8 @@ func (run *orgRun) putControls(ctx context.Context, tx *store.Tx, w *planner.Sna
 	return run.Record(ctx, tx, run.id, entries...)
 }
 
-// edit changes a copy of the view, stores the difference with the given marks, and then uses the copy.
+// edit changes a copy of the snapshot, stores the difference and enqueues the items in one transaction, and then makes
+// the copy current.
 func (run *orgRun) edit(ctx context.Context, change func(*planner.Snapshot), items ...store.WorkItem) error {
 	run.editing.Lock()
 	defer run.editing.Unlock()
@@ -200,7 +206,7 @@ func (run *orgRun) editStates(ctx context.Context, change func(*store.Tx) error)
 	return run.orgStates.change(func() error { return run.Store.Update(ctx, change) })
 }
 
-// awaitEdit waits for an edit under way. Its marks can start a task before its view is in use.
+// awaitEdit waits for an edit that is under way, whose work items can start a task before its snapshot is current.
 func (run *orgRun) awaitEdit() {
 	run.editing.Lock()
 	defer run.editing.Unlock()
@@ -217,17 +223,24 @@ func (run *orgRun) editCandidate(ctx context.Context, c store.Control, change fu
 	})
 }
 
-// loopTasks are the tasks that `apply` runs too.
+// loopTasks returns the tasks that both a server and an inline run perform.
 func (run *orgRun) loopTasks() map[string]queue.Task {
 	return map[string]queue.Task{
-		work.TaskCheck: run.check, work.TaskRepo: run.refreshRepo, work.TaskList: run.list, work.TaskImpactScan: run.impactScan, work.TaskRollout: run.rollout,
-		work.TaskBatch: run.batch,
+		work.TaskCheck:      run.check,
+		work.TaskRepo:       run.refreshRepo,
+		work.TaskList:       run.list,
+		work.TaskImpactScan: run.impactScan,
+		work.TaskRollout:    run.rollout,
+		work.TaskBatch:      run.batch,
 	}
 }
 
 func (run *orgRun) serverTasks() map[string]queue.Task {
 	tasks := map[string]queue.Task{
-		work.TaskInstallations: run.pollApp, work.TaskInstallation: run.Installations.ReadInstallation, work.TaskCoverage: run.Installations.UpdateCoverage, work.TaskPrune: run.prune,
+		work.TaskInstallations: run.pollApp,
+		work.TaskInstallation:  run.Installations.ReadInstallation,
+		work.TaskCoverage:      run.Installations.UpdateCoverage,
+		work.TaskPrune:         run.prune,
 	}
 	if run.id != store.App {
 		tasks = run.loopTasks()
@@ -242,7 +255,7 @@ func (run *orgRun) serverTasks() map[string]queue.Task {
 	return tasks
 }
 
-// Tasks names all that a server does, for the App and in any org.
+// Tasks returns the sorted names of all the tasks that a server runs, for the App and in any org.
 func (e *Engine) Tasks() []string {
 	const anyOrg = store.App + 1
 	tasks := (&orgRun{Engine: e, id: store.App}).serverTasks()
@@ -257,6 +270,7 @@ func (run *orgRun) work(ctx context.Context, tasks map[string]queue.Task, wake <
 			return do(github.WithWriteGuard(ctx, run.lock.Check), item)
 		}
 	}
-	worker := queue.Worker{Store: run.Store, Org: run.id, Tasks: tasks, Wake: wake, Log: run.Log.With().Str("org", run.Org().Login).Logger()}
+	log := run.Log.With().Str("org", run.Org().Login).Logger()
+	worker := queue.Worker{Store: run.Store, Org: run.id, Tasks: tasks, Wake: wake, Log: log}
 	return worker.Work(ctx)
 }

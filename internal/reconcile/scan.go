@@ -18,15 +18,15 @@ import (
 )
 
 const (
-	// scanStep is how long a walk goes on before it stores its place.
+	// scanStep is how long a scan goes on before it stores its cursor.
 	scanStep = 1500 * time.Millisecond
-	// scanLife is how long a rollout trusts what its survey read.
+	// scanLife is how long a rollout trusts what its impact scan read.
 	scanLife = 5 * time.Minute
-	// sweepBatch repositories are swept at a time, and the batches are spread over most of the interval.
+	// sweepBatch is how many repositories are swept at a time. The batches are spread over most of the interval.
 	sweepBatch = 100
 )
 
-// cursor is the place of a walk over an org's repositories.
+// cursor is the position of a scan or a listing in an org's repositories.
 type cursor struct {
 	Began time.Time            `json:"began"`
 	Page  inventory.PageCursor `json:"page,omitzero"`
@@ -35,7 +35,7 @@ type cursor struct {
 	// After is the id of the last repository done, and Count how many that makes.
 	After int64 `json:"after,omitempty"`
 	Count int   `json:"count,omitempty"`
-	// Candidates are the digests of the versions that a survey is planning.
+	// Candidates are the digests of the versions that an impact scan is planning.
 	Candidates []string `json:"candidates,omitempty"`
 }
 
@@ -49,20 +49,21 @@ func resume(item store.WorkItem) (at cursor, err error) {
 
 func (c cursor) next() queue.Next { return queue.Next{Cursor: string(control.JSON(c))} }
 
-// scan looks at repositories from a cursor on: for one step, and at most limit of them.
-// A repository that fails gets a scope of its own, and holds up no other.
+// scan reconciles up to limit repositories from a cursor on, and starts none after scanStep has passed.
+// A repository that fails gets a work item of its own, so it holds up no other.
 func (run *orgRun) scan(ctx context.Context, at *cursor, f target, limit int) (done bool, err error) {
 	var (
 		passes sync.WaitGroup
 		mu     sync.Mutex
-		// halt is a rate limit or a shutdown. The walk then goes on from haltedAt, so that it leaves no repository out.
+		// halt is a rate limit or a shutdown. The scan then resumes from haltedAt, so that it skips no repository.
 		halt     error
 		haltedAt cursor
 		retries  []store.WorkItem
 	)
 	width := run.Parallel
 	if f.dryRun {
-		// A repair keeps its repository while it waits to write. A survey only reads, and must get past a backlog of those.
+		// A repair holds its repository's lock while it waits to write. An impact scan only reads, and needs extra slots
+		// to get past a backlog of repairs.
 		width += queue.RepairsAtOnce
 	}
 	reached, slots, end := *at, make(chan struct{}, width), time.Now().Add(scanStep)
@@ -109,7 +110,7 @@ func (run *orgRun) scan(ctx context.Context, at *cursor, f target, limit int) (d
 	return done && halt == nil, errors.Join(err, halt)
 }
 
-// followUpWork returns the scopes that finish what a look at a repository left.
+// followUpWork returns the work items that finish what a pass over a repository has left to do.
 func (run *orgRun) followUpWork(repo control.Repo, s followUp) []store.WorkItem {
 	items := s.retry(work.Check(run.id, repo.ID, "", ""))
 	if s.refresh {
@@ -119,7 +120,9 @@ func (run *orgRun) followUpWork(repo control.Repo, s followUp) []store.WorkItem 
 }
 
 // controlsInRepos returns the controls that pick chooses, among those that have to do with single repositories.
-func (run *orgRun) controlsInRepos(ctx context.Context, pick func(store.Control, store.State) (chosen, perRepo bool)) ([]store.Control, error) {
+func (run *orgRun) controlsInRepos(
+	ctx context.Context, pick func(store.Control, store.State) (chosen, perRepo bool),
+) ([]store.Control, error) {
 	states, err := run.Planner.StatesAt(ctx, run.id, 0)
 	var controls []store.Control
 	for _, c := range run.Controls() {
@@ -146,7 +149,9 @@ func (run *orgRun) impactScan(ctx context.Context, item store.WorkItem) (queue.N
 		due := planned && c.ScannedAt.IsZero() && run.kinds.Family(c.Kind) == item.Family
 		if due {
 			// The scan may have been asked for before the repositories were counted, and not be needed after all.
-			move, _ := rollout.NextMove(c, rollout.Facts{InOrg: inOrg.Candidate, Limits: w.Policy.Limits, InRepos: true, Listed: w.Org.Listed, Repos: repos})
+			move, _ := rollout.NextMove(c, rollout.Facts{
+				InOrg: inOrg.Candidate, Limits: w.Policy.Limits, InRepos: true, Listed: w.Org.Listed, Repos: repos,
+			})
 			due, spared = move != rollout.MoveAccept, spared || move == rollout.MoveAccept
 		}
 		return due, planned && inOrg.Candidate.PerRepo
@@ -183,7 +188,7 @@ func (run *orgRun) impactScan(ctx context.Context, item store.WorkItem) (queue.N
 	return decide, nil
 }
 
-// rollout brings a family's accepted versions in line in every repository, and plans its held ones again.
+// rollout enforces a family's accepted versions in every repository, and plans its held versions again.
 func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	var listAskedAt time.Time
 	controls, err := run.controlsInRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
@@ -205,7 +210,8 @@ func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next
 	}
 	f := target{family: item.Family, scanStart: at.Began}
 	if time.Since(item.Cause.At) < scanLife {
-		// The pass began with the survey or listing that led here, or with the new policy before those.
+		// Recent reads can be reused: the scan counts as having begun with the impact scan or listing that led here,
+		// or with the new policy before those.
 		f.freshSince, f.scanStart = item.Cause.At, run.current.Load().Revision.At
 		if f.freshSince.Before(f.scanStart) || time.Since(f.scanStart) > factLife {
 			f.scanStart = f.freshSince
@@ -227,7 +233,7 @@ func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next
 	return run.recheckOrg(ctx, item.Family)
 }
 
-// recheckOrg has the org looked at after a walk, if something there may have been waiting for it.
+// recheckOrg asks for a check of the org after a scan, if something there may have been waiting for the scan.
 func (run *orgRun) recheckOrg(ctx context.Context, family string) (next queue.Next, err error) {
 	states, err := run.Planner.StatesAt(ctx, run.id, 0)
 	for _, c := range run.Controls() {
@@ -240,7 +246,7 @@ func (run *orgRun) recheckOrg(ctx context.Context, family string) (next queue.Ne
 	return next, err
 }
 
-// sweep is the org's slow timer. It lists the repositories and looks at each, to find what no event told of.
+// sweep is the org's slow timer. It lists the repositories and reconciles each, to find drift that no event reported.
 func (run *orgRun) sweep(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	at, err := resume(item)
 	if err != nil {
@@ -253,7 +259,8 @@ func (run *orgRun) sweep(ctx context.Context, item store.WorkItem) (queue.Next, 
 	}
 	if run.Org().Listed {
 		at.Page.Once = true
-		if err := run.listPages(ctx, &at); err != nil || !at.Page.Done {
+		err := run.listPages(ctx, &at)
+		if err != nil || !at.Page.Done {
 			return at.next(), err
 		}
 		total, err := run.Store.CountRepos(ctx, run.id)

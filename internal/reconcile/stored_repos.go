@@ -16,9 +16,11 @@ import (
 
 // storedRepos returns the org's repositories, once they have been listed.
 func (run *orgRun) storedRepos(ctx context.Context) ([]control.Repo, error) {
-	if org := run.Org(); !org.Listed && org.ListFailure != "" {
+	org := run.Org()
+	if !org.Listed && org.ListFailure != "" {
 		return nil, planner.ListProblem(org)
-	} else if !org.Listed {
+	}
+	if !org.Listed {
 		return nil, planner.ErrNotListed
 	}
 	return run.repos.get(func() ([]control.Repo, error) { return run.Store.Repos(ctx, run.id) })
@@ -29,8 +31,8 @@ func (run *orgRun) editRepos(ctx context.Context, change func(*store.Tx) error) 
 	return run.repos.change(func() error { return run.Store.Update(ctx, change) })
 }
 
-// putRepos stores repositories as GitHub has just shown them. If that is news, it reports so, and has the controls
-// that go by the list of repositories checked.
+// putRepos stores repositories as GitHub has just shown them, and reports whether any has changed. If so, it enqueues
+// a check of the controls that depend on the list of repositories.
 func (run *orgRun) putRepos(ctx context.Context, repos ...control.Repo) (changed bool, err error) {
 	err = run.editRepos(ctx, func(tx *store.Tx) error {
 		for _, repo := range repos {
@@ -61,9 +63,10 @@ func (run *orgRun) forgetRepo(ctx context.Context, id int64) error {
 	})
 }
 
-// refreshRepo reads one repository's facts, and looks at all that depends on them.
+// refreshRepo reads one repository's facts from GitHub, and reconciles everything that depends on them.
 func (run *orgRun) refreshRepo(ctx context.Context, item store.WorkItem) (next queue.Next, err error) {
-	if err := run.checkWaivers(ctx, item.Repo); err != nil || !run.Org().Listing {
+	err = run.checkWaivers(ctx, item.Repo)
+	if err != nil || !run.Org().Listing {
 		return next, err
 	}
 	known, err := run.Store.Repo(ctx, run.id, item.Repo)
@@ -82,7 +85,8 @@ func (run *orgRun) refreshRepo(ctx context.Context, item store.WorkItem) (next q
 	if _, err := run.putRepos(ctx, *repo); err != nil {
 		return next, err
 	}
-	s := run.reconcileAll(ctx, target{repo: repo, cause: item.Cause, resource: item.Resource, scanStart: repo.SeenAt, readByID: true})
+	f := target{repo: repo, cause: item.Cause, resource: item.Resource, scanStart: repo.SeenAt, readByID: true}
+	s := run.reconcileAll(ctx, f)
 	next.At = s.againAt
 	if !s.refresh || s.err != nil {
 		return next, s.err
@@ -103,7 +107,7 @@ func (run *orgRun) refreshRepo(ctx context.Context, item store.WorkItem) (next q
 }
 
 // missRepo handles a repository for which GitHub answers 404. Until it counts as gone it keeps its place in every
-// list of ids, and is read again. The scope's cursor has the time of the first 404.
+// list of ids, and is read again. The work item's cursor holds the time of the first 404.
 func (run *orgRun) missRepo(ctx context.Context, item store.WorkItem, stored bool) (queue.Next, error) {
 	at, err := resume(item)
 	if err != nil {
@@ -120,7 +124,7 @@ func (run *orgRun) missRepo(ctx context.Context, item store.WorkItem, stored boo
 	return next, run.Store.Update(ctx, func(tx *store.Tx) error { return tx.DoubtRepo(ctx, run.id, item.Repo) })
 }
 
-// checkSelections marks the org's controls that go by the list of repositories, or that may turn out to.
+// checkSelections enqueues a check of the org's controls that depend on the list of repositories, or may turn out to.
 func (run *orgRun) checkSelections(ctx context.Context, tx *store.Tx) error {
 	states, err := tx.StatesAt(ctx, run.id, 0)
 	if err != nil {
@@ -133,7 +137,7 @@ func (run *orgRun) checkSelections(ctx context.Context, tx *store.Tx) error {
 	families := map[string]bool{}
 	for _, c := range run.Controls() {
 		state := byControl[c.ID]
-		// A first look may be under way with the list as it was, and has yet to store that it needs the list.
+		// A version's first pass may be under way with the old list, and not yet have stored that it uses the list.
 		isNew := c.Accepted != nil && state.Version != c.Accepted.Digest && !state.Unread
 		if usesRepos(state) || isNew {
 			families[run.kinds.Family(c.Kind)] = true
@@ -145,7 +149,7 @@ func (run *orgRun) checkSelections(ctx context.Context, tx *store.Tx) error {
 	return err
 }
 
-// checkWaivers marks the org's controls that spare a repository, since they may do so by its name.
+// checkWaivers enqueues a check of the org's controls that are waived for a repository, since they may exclude it by name.
 func (run *orgRun) checkWaivers(ctx context.Context, repo int64) error {
 	open, err := run.Store.OpenExceptions(ctx, run.id)
 	for _, x := range open {

@@ -13,20 +13,25 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// poll is the org's timer. It takes up a new policy, and looks at every control in the org itself.
+// poll is the org's fast timer. It loads any new policy, and reconciles every control in the org itself.
 func (run *orgRun) poll(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
-	if err := run.load(ctx); errors.Is(err, errLeft) {
+	err := run.load(ctx)
+	if errors.Is(err, errLeft) {
 		return queue.Next{}, nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return queue.Next{}, err
 	}
-	// A suspension drops the org's timers, so a poll also closes what has run out.
+	// A suspension drops the org's timers, so a poll also closes the waivers and pauses that have expired.
 	if err := run.Waivers.CloseSpent(ctx, run.Store, run.id, run.Controls()); err != nil {
 		return queue.Next{}, err
 	}
 	began := time.Now()
 	// The jitter spreads out orgs that started together.
-	next := queue.Next{At: began.Add(run.Poll - rand.N(run.Poll/10+1)), Then: run.extensionWork(run.id, time.Time{}, func(x Extension) bool { return x.OnPoll })}
+	next := queue.Next{
+		At:   began.Add(run.Poll - rand.N(run.Poll/10+1)),
+		Then: run.extensionWork(run.id, time.Time{}, func(x Extension) bool { return x.OnPoll }),
+	}
 	whole := true
 	for _, family := range run.kinds.Families {
 		s := run.reconcileFamily(ctx, target{family: family, freshSince: began})
@@ -39,13 +44,14 @@ func (run *orgRun) poll(ctx context.Context, _ store.WorkItem) (queue.Next, erro
 	}
 	sweep := work.NewItem(run.id, work.TaskSweep, store.Sweep)
 	sweep.NotBefore = began.Add(run.Sweep)
-	if err := run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, sweep) }); err != nil || !whole {
+	err = run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, sweep) })
+	if err != nil || !whole {
 		return next, err
 	}
 	return next, run.notePoll(ctx, began.UTC())
 }
 
-// check looks at one place.
+// check is the task that reconciles one place: the org itself, or one repository.
 func (run *orgRun) check(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	f := target{family: item.Family, resource: item.Resource, cause: item.Cause}
 	if item.Repo != 0 {
@@ -69,7 +75,8 @@ func (run *orgRun) check(ctx context.Context, item store.WorkItem) (queue.Next, 
 	return next, s.err
 }
 
-// reconcileAll looks at the family in focus, or else at each: in a repository all at once, and in the org in order.
+// reconcileAll reconciles the target's family, or every family if it names none. The families run concurrently in a
+// repository, and in order in the org.
 func (run *orgRun) reconcileAll(ctx context.Context, f target) (all followUp) {
 	if f.family != "" {
 		return run.reconcileFamily(ctx, f)

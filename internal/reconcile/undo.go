@@ -23,17 +23,19 @@ type UndoRequest struct {
 	Change int64
 	By     store.Person
 	Issue  store.Issue
-	// Since is when it was asked for. The same request made again finds its earlier write, and makes no other.
+	// Since is when the undo was requested. If the request is handled again, it finds its earlier write and makes no other.
 	Since time.Time
 }
 
-// UndoRefused is the refusal of an undo, by GitHub or by the control. Unlike a [prose.Refusal], its text may hold details of the change's place.
+// UndoRefused is the refusal of an undo, by GitHub or by the control. Unlike a [prose.Refusal], its text may hold
+// details of the change's place.
 type UndoRefused struct {
 	Change string
 	Repo   int64
 	Cause  error
 }
 
+// Error says who refused the undo, and why.
 func (r UndoRefused) Error() string {
 	if problem, own := errors.AsType[*control.Problem](r.Cause); own {
 		return fmt.Sprintf("%s cannot be undone, and nothing has changed. %s", r.Change, problem.Message)
@@ -42,15 +44,16 @@ func (r UndoRefused) Error() string {
 }
 
 // Undo pauses a change's control in its place, and applies the change's inverse. It returns that write, which
-// is applied or unconfirmed. The caller has established the person's authority.
+// is applied or unconfirmed. The caller must have checked the person's authority.
 func (run *orgRun) Undo(ctx context.Context, u UndoRequest) (store.Write, error) {
 	original, err := run.undoable(ctx, u.Change)
 	if err != nil {
 		return store.Write{}, err
 	}
 	inverse := original.Change.Inverse()
-	// An update can be sent twice. A create or a delete whose answer was lost is not repeated.
-	if earlier, err := run.undoWrite(ctx, u); err != nil || earlier.Result == store.Applied || earlier.Result == store.Unconfirmed && inverse.Action != plan.Update {
+	earlier, err := run.undoWrite(ctx, u)
+	// An update can safely be sent twice. A create or a delete whose response was lost is not repeated.
+	if err != nil || earlier.Result == store.Applied || earlier.Result == store.Unconfirmed && inverse.Action != plan.Update {
 		return earlier, err
 	}
 	defer run.locks.lock(lockKey{original.RepoID, run.kinds.Of(original.Control).Family}).unlock()
@@ -59,7 +62,8 @@ func (run *orgRun) Undo(ctx context.Context, u UndoRequest) (store.Write, error)
 		return store.Write{}, err
 	}
 	// What the change made or edited may have been replaced since, under another id.
-	if made := original.Resource; made != "" && ev.Input.Resource != "" && made != ev.Input.Resource {
+	made := original.Resource
+	if made != "" && ev.Input.Resource != "" && made != ev.Input.Resource {
 		return store.Write{}, prose.Refuse("What C%d changed has been replaced since. Undo a later change instead.", u.Change)
 	}
 	inverse.Place = ev.Input.Place()
@@ -68,8 +72,13 @@ func (run *orgRun) Undo(ctx context.Context, u UndoRequest) (store.Write, error)
 		return store.Write{}, err
 	}
 
-	r := &controlPass{pass: &pass{PlaceState: ev.PlaceState, run: run}, stored: ev.Control, Tracker: drift.Track(ev.State(ev.Control))}
-	_, failure := (&writer{control: r, evaluation: ev}).write(ctx, inverse, store.Entry{Reason: store.ForUndo, By: u.By.Login, Undoes: u.Change})
+	r := &controlPass{
+		pass:    &pass{PlaceState: ev.PlaceState, run: run},
+		stored:  ev.Control,
+		Tracker: drift.Track(ev.State(ev.Control)),
+	}
+	intent := store.Entry{Reason: store.ForUndo, By: u.By.Login, Undoes: u.Change}
+	_, failure := (&writer{control: r, evaluation: ev}).write(ctx, inverse, intent)
 	err = r.checkpoint(ctx, func(tx *store.Tx) error {
 		exceptions := run.Waivers.Edit(tx, run.id, u.By, u.Issue)
 		if control.IsLasting(failure) && pause.ID != 0 {
@@ -84,7 +93,8 @@ func (run *orgRun) Undo(ctx context.Context, u UndoRequest) (store.Write, error)
 	if err == nil && control.IsLasting(failure) {
 		return store.Write{}, UndoRefused{original.ID, original.RepoID, failure}
 	}
-	if err = errors.Join(failure, err); err != nil {
+	err = errors.Join(failure, err)
+	if err != nil {
 		return store.Write{}, err
 	}
 	written, err := run.undoWrite(ctx, u)
@@ -100,7 +110,8 @@ func (run *orgRun) undoable(ctx context.Context, seq int64) (store.Write, error)
 		return store.Write{}, err
 	}
 	if len(writes) == 0 || seq == 0 {
-		return store.Write{}, prose.Refuse("There is no change C%d in this org. The report issue and `plumbline history` list the changes.", seq)
+		return store.Write{}, prose.Refuse(
+			"There is no change C%d in this org. The report issue and `plumbline history` list the changes.", seq)
 	}
 	if err := run.Store.RestoreLists(ctx, writes); err != nil {
 		return store.Write{}, prose.Refuse("C%d cannot be undone. (%v)", seq, err)
@@ -122,12 +133,17 @@ func (run *orgRun) undoable(ctx context.Context, seq int64) (store.Write, error)
 	return w, nil
 }
 
-// revivesNoWaiver refuses to bring back an org's ruleset as it was under a waiver that has ended, for it spared a repository.
+// revivesNoWaiver refuses to restore an org's ruleset as it was under a waiver that has since ended, because that
+// would exempt the waiver's repository again.
 func (run *orgRun) revivesNoWaiver(ctx context.Context, w store.Write) error {
-	since, err := run.Store.Entries(ctx, store.Filter{Orgs: []int64{run.id}, Types: []store.EntryType{store.Excepted}, Control: w.Control, After: w.Seq})
+	since, err := run.Store.Entries(ctx, store.Filter{
+		Orgs: []int64{run.id}, Types: []store.EntryType{store.Excepted}, Control: w.Control, After: w.Seq,
+	})
 	for _, entry := range since {
-		if x := entry.Exception; !x.Pause && x.Repo != 0 && !x.ClosedAt.IsZero() && !x.Start.IsZero() && !x.Start.After(w.At) {
-			return prose.Refuse("%s was made during waiver W%d, which has ended, and undoing it would lift the ruleset again. Change the policy instead.", w.ID, x.ID)
+		x := entry.Exception
+		if !x.Pause && x.Repo != 0 && !x.ClosedAt.IsZero() && !x.Start.IsZero() && !x.Start.After(w.At) {
+			return prose.Refuse("%s was made during waiver W%d, which has ended, and undoing it would lift the ruleset again. "+
+				"Change the policy instead.", w.ID, x.ID)
 		}
 	}
 	return err
@@ -142,12 +158,15 @@ func (run *orgRun) undoWrite(ctx context.Context, u UndoRequest) (store.Write, e
 	return store.Write{}, err
 }
 
-// evaluationForUndo prepares the place of a write. A control that has left the policy is taken from the journal.
+// evaluationForUndo returns an evaluation of the write's control in the write's place. If the control has left the
+// policy, its last accepted version is taken from the journal.
 func (run *orgRun) evaluationForUndo(ctx context.Context, w store.Write) (_ *planner.Evaluation, err error) {
 	snap := run.current.Load()
 	c, managed := snap.Control(w.Control)
 	if !managed {
-		last, err := run.Store.Entries(ctx, store.Filter{Orgs: []int64{run.id}, Types: []store.EntryType{store.Accepted}, Control: w.Control, Limit: 1})
+		last, err := run.Store.Entries(ctx, store.Filter{
+			Orgs: []int64{run.id}, Types: []store.EntryType{store.Accepted}, Control: w.Control, Limit: 1,
+		})
 		if err != nil {
 			return nil, err
 		}
@@ -179,7 +198,7 @@ func (run *orgRun) evaluationForUndo(ctx context.Context, w store.Write) (_ *pla
 	return s.NewEvaluation(ctx, c, c.Accepted)
 }
 
-// pauseForUndo keeps the loop from making the change again. It returns the pause if that is new.
+// pauseForUndo pauses the control so that the next pass does not redo the change. It returns the pause if that is new.
 func (run *orgRun) pauseForUndo(ctx context.Context, ev *planner.Evaluation, u UndoRequest) (pause store.Exception, err error) {
 	_, managed := ev.Snapshot.Control(ev.Control.ID)
 	if !managed || slices.ContainsFunc(ev.Exceptions, func(x store.Exception) bool { return x.Version != "" && ev.IsCoveredBy(x) }) {

@@ -10,12 +10,12 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// watchFrom lets one poll be missed before an org counts as unwatched.
+// watchFrom starts a watch period that lets one poll be missed before the org counts as unwatched.
 func (e *Engine) watchFrom(at time.Time) store.Watch {
 	return store.Watch{Since: at, DueBy: at.Add(2*e.Poll + 2*time.Second)}
 }
 
-// notePoll records a poll that read everything, and journals the time before it if that was too long.
+// notePoll records a poll that read everything. If it came too long after the last one, it journals the gap.
 func (run *orgRun) notePoll(ctx context.Context, began time.Time) error {
 	if org := run.Org(); org.Watch.Lapse(began) != "" {
 		err := run.Store.Update(ctx, func(tx *store.Tx) error {
@@ -32,7 +32,9 @@ func (run *orgRun) notePoll(ctx context.Context, began time.Time) error {
 
 func journalLapse(ctx context.Context, tx *store.Tx, org store.Org, now time.Time) (err error) {
 	if why := org.Watch.Lapse(now); why != "" {
-		_, err = tx.Append(ctx, org.ID, store.Entry{Type: store.Unwatched, Place: plan.Place{Org: org.Login}, Since: org.Watch.Since, Message: why})
+		_, err = tx.Append(ctx, org.ID, store.Entry{
+			Type: store.Unwatched, Place: plan.Place{Org: org.Login}, Since: org.Watch.Since, Message: why,
+		})
 	}
 	return err
 }

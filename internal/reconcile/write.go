@@ -23,15 +23,18 @@ import (
 type writer struct {
 	control    *controlPass
 	evaluation *planner.Evaluation
-	// approver names who approved the change that was made last, and found has those that were due before any was made.
+	// approver is who approved the change that was made last.
 	approver string
-	found    []plan.Change
-	// parts are those that have been written to, and repaired is the cause of the drift if a write was a repair.
-	parts    []string
+	// found holds the changes that were due before the first write.
+	found []plan.Change
+	// parts are the parts of the control that have been written to.
+	parts []string
+	// repaired is the cause of the drift, if a write was a repair.
 	repaired *store.Cause
 }
 
-// followsApproval reports a change that only an approved one has brought about. That consent covers it, unless it deletes.
+// followsApproval reports whether a change is a follow-up: it became due only because an approved change was made.
+// The same approval covers it, unless it deletes something.
 func (w *writer) followsApproval(change plan.Change) bool {
 	return w.approver != "" && change.Action != plan.Delete && !w.wasFound(change)
 }
@@ -41,8 +44,9 @@ func (w *writer) wasFound(change plan.Change) bool {
 	return slices.ContainsFunc(w.found, func(due plan.Change) bool { return due.Part == change.Part && due.Digest() == digest })
 }
 
-// postpones leaves a change for the next look if this one has had its time. What has been begun is finished
-// first, since the next look would know neither the consent to a sequel nor that a part has been written to in vain.
+// postpones leaves a change for the next pass if this one has used up its time, and reports whether it did. Follow-up
+// changes and parts already written to are never postponed, because the next pass would know neither that the approval
+// covers them nor that an earlier write had no effect.
 func (w *writer) postpones(ctx context.Context, change plan.Change) bool {
 	ps := w.control.pass
 	isTime := ps.held.shouldYield(*w.startOf(change), queue.InOvertime(ctx))
@@ -54,8 +58,8 @@ func (w *writer) postpones(ctx context.Context, change plan.Change) bool {
 	return true
 }
 
-// startOf returns when the look began with changes of this one's sort. Repairs are timed apart, or a bot that undoes
-// one before each look would keep the place's other changes from ever being made.
+// startOf returns when the pass began to make changes of this sort: repairs, or all others. They are timed separately,
+// or a bot that undoes a repair before each pass would keep the place's other changes from ever being made.
 func (w *writer) startOf(change plan.Change) *time.Time {
 	if w.control.IsDrift(change) {
 		return &w.control.pass.repairingSince
@@ -63,7 +67,8 @@ func (w *writer) startOf(change plan.Change) *time.Time {
 	return &w.control.pass.writingSince
 }
 
-// withUrgency sends a repair first, even if a poll or a rollout found the drift: the work of its event waits for it.
+// withUrgency gives a repair's requests priority even if a poll or a rollout found the drift, because the urgent work
+// item for the drift's event waits for this pass.
 func withUrgency(ctx context.Context, reason store.Reason) context.Context {
 	if reason == store.ForRepair {
 		return github.WithPriority(ctx, github.Urgent)
@@ -74,9 +79,9 @@ func withUrgency(ctx context.Context, reason store.Reason) context.Context {
 type roundResult struct {
 	decisions []gate.Decision
 	written   []plan.Change
-	// live is the verdict on the state after the last write, if GitHub's answer gave that.
+	// live is the result of comparing the state after the last write, if GitHub's response included that state.
 	live *control.RawResult
-	// err is a failure that may pass. Nothing more is written after it.
+	// err is a failure that may be temporary. Nothing more is written after it.
 	err error
 }
 
@@ -110,7 +115,7 @@ func (w *writer) round(ctx context.Context, g gate.Gate, result control.RawResul
 		}
 		done.decisions = append(done.decisions, decided)
 	}
-	// A repair counts once, when it is over, however many rounds and looks it took.
+	// A repair counts once, when it is over, however many rounds and passes it took.
 	if w.repaired != nil && len(done.written) == 0 && !r.postponed {
 		r.pass.handle(ctx, r.noteRepair(ctx, w.repaired.Actor))
 	}
@@ -164,7 +169,7 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	w.approver, r.Approvals, r.wrote = intent.By, maps.Clone(r.Approvals), true
 	delete(r.Approvals, change.Digest())
 	if ev.Repo != nil && ev.Kind.Describe().EditsRepo {
-		// The rest of this look must not go by the fields from before the write.
+		// The rest of this pass must not use the repository's fields from before the write.
 		repo := *ev.Repo
 		repo.Fields = nil
 		ev.Repo, ev.Input.Repo, r.pass.refresh = &repo, &repo, true
@@ -181,10 +186,12 @@ func isRefusal(err error) bool {
 	return !github.IsTransient(err) && (limited || control.IsLasting(err))
 }
 
-// journal queues a write's outcome for the record's next commit.
+// journal logs a write's outcome, and adds it to the entries that the control's next commit stores.
 func (w *writer) journal(ctx context.Context, intent store.Entry, made control.RawApplied, err error) {
 	r := w.control
-	outcome := store.Entry{Type: store.Outcome, Place: intent.Place, Ref: intent.Seq, Result: store.Applied, Resource: made.Resource, Message: made.Note}
+	outcome := store.Entry{
+		Type: store.Outcome, Place: intent.Place, Ref: intent.Seq, Result: store.Applied, Resource: made.Resource, Message: made.Note,
+	}
 	event := r.pass.log(ctx, r.stored).Info()
 	if err != nil {
 		outcome.Result, outcome.Message = store.Unconfirmed, err.Error()
@@ -199,13 +206,17 @@ func (w *writer) journal(ctx context.Context, intent store.Entry, made control.R
 	if intent.Cause.Actor != "" {
 		event = event.Str("caused_by", intent.Cause.Actor)
 	}
-	event.Str("change", write.ID).Str("action", string(intent.Change.Action)).Str("reason", string(intent.Reason)).Msg("write " + string(outcome.Result))
+	event.Str("change", write.ID).
+		Str("action", string(intent.Change.Action)).
+		Str("reason", string(intent.Reason)).
+		Msg("write " + string(outcome.Result))
 }
 
-// errOvertaken stops a write whose grounds have changed while it was waiting for its turn.
+// errOvertaken stops a write if the facts that allowed it changed while it was waiting to be sent.
 var errOvertaken = errors.New("a pause, a waiver, a new policy or a change to the installation came before the change was sent")
 
-// notOvertaken asks, in the transaction of a write's intent, whether what the gate went by still holds.
+// notOvertaken returns errOvertaken if the policy or the installation has changed since the gate decided, or if a
+// waiver or pause now covers the place. It runs in the transaction that stores the write's intent.
 func notOvertaken(ctx context.Context, tx *store.Tx, ev *planner.Evaluation, reason store.Reason) error {
 	if reason == store.ForUndo {
 		return nil
