@@ -1,3 +1,5 @@
+// Package approval records which held changes people have been shown and which they have approved, so that `apply`
+// releases only what someone has seen.
 package approval
 
 import (
@@ -14,14 +16,16 @@ import (
 type Approval struct {
 	Plan plan.Plan `json:"plan"`
 	By   string    `json:"by"`
-	// Releases are accepted, if the plan shows them. It is nil unless an admin agrees for the whole org.
+	// Releases are the candidates to accept, if the plan shows them. It is nil unless an admin approves for the whole org.
 	Releases rollout.Versions `json:"rollouts,omitzero"`
 }
 
+// Note returns the note that keeps an approval until its work item runs. Released versions have stored the key
+// "consent/", so it stays.
 func Note(id string) store.Note[Approval] { return store.Note[Approval]("consent/" + id) }
 
-// Enqueue has a consent carried out, in any org and without its lock. The caller has established the
-// person's authority.
+// Enqueue stores an approval, and enqueues the work item that carries it out. It does not need the org's lock. The
+// caller must have checked the person's authority.
 func Enqueue(ctx context.Context, tx *store.Tx, org int64, id string, approved Approval) error {
 	item := work.NewItem(org, work.TaskApproval, store.Repair)
 	item.Resource = id

@@ -23,9 +23,10 @@ func (x Extent) Covers(place plan.Place) bool {
 	return (x.Control == "" || x.Control == place.Control) && (x.Repo == 0 || x.Repo == place.RepoID)
 }
 
+// displayedHolds is an org's note of the holds that have been shown to people.
 const displayedHolds store.Note[[]store.DisplayedHold] = "shown_holds"
 
-// Display returns what a text shows of one org's holds, given the plan behind it and what it had no room for.
+// Display returns the holds of one org that a report or a comment shows, given its plan and what it had no room for.
 func Display(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.DisplayedHolds {
 	displayed := store.DisplayedHolds{Org: org, Control: extent.Control, Repo: extent.Repo}
 	cut := map[plan.Place]bool{}
@@ -33,13 +34,15 @@ func Display(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.
 		cut[withinOrg(place)] = cut[withinOrg(place)] || omitted[place]
 	}
 	for place, digest := range heldIn(p, extent) {
-		displayed.Holds = append(displayed.Holds, store.DisplayedHold{Control: place.Control, Repo: place.RepoID, Digest: digest, Cut: cut[place]})
+		displayed.Holds = append(displayed.Holds, store.DisplayedHold{
+			Control: place.Control, Repo: place.RepoID, Digest: digest, Cut: cut[place],
+		})
 	}
 	return displayed
 }
 
-// DisplayOnPull is [Show] for a text on a pull request. One `apply` there reaches every org, so it needs manual changes
-// to have been shown too.
+// DisplayOnPull is [Display] for a text on a pull request. One `apply` there reaches every org, so changes in manual
+// mode must have been shown too, and are treated as held.
 func DisplayOnPull(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.DisplayedHolds {
 	return Display(org, manualAsHeld(p), extent, omitted)
 }
@@ -54,7 +57,7 @@ func manualAsHeld(p plan.Plan) plan.Plan {
 	return p
 }
 
-// RecordDisplayed records that a text was put before people at some time. Only what was shown can be released from a hold.
+// RecordDisplayed records that some holds were shown to people at a time. Only what was shown can be released.
 func RecordDisplayed(ctx context.Context, tx *store.Tx, displayed store.DisplayedHolds, at time.Time) error {
 	before, err := displayedHolds.Get(ctx, tx.Queries, displayed.Org)
 	if err != nil || len(before)+len(displayed.Holds) == 0 {
@@ -87,7 +90,7 @@ func RecordDisplayed(ctx context.Context, tx *store.Tx, displayed store.Displaye
 // Seen has the digest of each hold that people have seen in one org.
 type Seen map[plan.Place]string
 
-// SeenIn returns what some holds had shown by a time.
+// SeenIn returns those of the holds that had been shown in full by a time.
 func SeenIn(holds []store.DisplayedHold, by time.Time) Seen {
 	seen := Seen{}
 	for _, hold := range holds {
@@ -98,14 +101,16 @@ func SeenIn(holds []store.DisplayedHold, by time.Time) Seen {
 	return seen
 }
 
-// SeenBy returns what [NoteShown] had recorded by a time: on one pull request or, given 0, in the org's own issues.
+// SeenBy returns what [RecordDisplayed] had recorded by a time: on one pull request or, given 0, in the org's own
+// issues.
 func SeenBy(ctx context.Context, q store.Queries, org int64, pull int, by time.Time) (Seen, error) {
 	holds, err := displayedHolds.Get(ctx, q, org)
 	return SeenIn(slices.DeleteFunc(holds, func(hold store.DisplayedHold) bool { return hold.Pull != pull }), by), err
 }
 
 // SplitOnPull divides what `apply` on a pull request would make into what one of its texts has shown, and the rest.
-// A control goes whole, except that its rollout can go without the changes that wait for a reason of their own.
+// A control's changes stay together, except that a held rollout can be released without the changes that have a hold of
+// their own.
 func SplitOnPull(p plan.Plan, controls []store.Control, views ...Seen) (shown, rest plan.Plan) {
 	wasShown := func(part plan.Plan) bool {
 		return slices.ContainsFunc(views, func(s Seen) bool { return s.Matches(manualAsHeld(part), Extent{}) })
@@ -136,7 +141,7 @@ func SplitOnPull(p plan.Plan, controls []store.Control, views ...Seen) (shown, r
 	return shown, rest
 }
 
-// splitRollout sets apart what one control's plan holds for another reason than its rollout's hold.
+// splitRollout divides one control's plan into the part under its rollout's hold, and the rest.
 func splitRollout(p plan.Plan, hold string) (held, others plan.Plan) {
 	for _, change := range p.Changes {
 		if change.Hold == hold {
@@ -155,7 +160,7 @@ func splitRollout(p plan.Plan, hold string) (held, others plan.Plan) {
 	return held, others
 }
 
-// UnseenOnPull is [Sight.Unseen] for a pull request.
+// UnseenOnPull is [Seen.Unseen] for a pull request, where changes in manual mode count as held.
 func (s Seen) UnseenOnPull(p plan.Plan) plan.Plan {
 	return s.unseen(p, heldIn(manualAsHeld(p), Extent{}))
 }
@@ -170,7 +175,7 @@ func (s Seen) Matches(p plan.Plan, extent Extent) bool {
 	return maps.Equal(held, seen)
 }
 
-// Unseen returns the part of a plan where something is held that was not seen so.
+// Unseen returns the part of a plan whose held changes were not seen, or have changed since they were.
 func (s Seen) Unseen(p plan.Plan) plan.Plan { return s.unseen(p, heldIn(p, Extent{})) }
 
 func (s Seen) unseen(p plan.Plan, held map[plan.Place]string) plan.Plan {
@@ -180,7 +185,7 @@ func (s Seen) unseen(p plan.Plan, held map[plan.Place]string) plan.Plan {
 	})
 }
 
-// withinOrg leaves out the names, which may change.
+// withinOrg returns a place without the names of its org and repository, because those may change.
 func withinOrg(place plan.Place) plan.Place {
 	return plan.Place{Control: place.Control, RepoID: place.RepoID}
 }

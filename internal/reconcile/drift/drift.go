@@ -1,3 +1,5 @@
+// Package drift keeps the history of one control in one place: since when it has differed from the policy, who caused
+// that, and whether it keeps happening. It does no I/O.
 package drift
 
 import (
@@ -16,7 +18,7 @@ type Tracker struct {
 	store.State
 	// Saved is the state as the store has it.
 	Saved store.State
-	// Upkeep is set if the changes that are due come from nobody's edit on GitHub.
+	// Upkeep is set if the changes that are due come from Plumbline's own inputs, and not from an edit on GitHub.
 	Upkeep bool
 }
 
@@ -34,9 +36,10 @@ type Trigger struct {
 	LastRead time.Time
 }
 
-// Observe takes in a comparison. If that shows drift, it notes since when, and who is known to have caused it.
+// Observe records the result of a comparison. If that shows drift, it notes since when, and who is known to have caused
+// it.
 func (t *Tracker) Observe(result control.RawResult, trigger Trigger, now time.Time) {
-	// If GitHub still shows what it showed when the place was in line, only Plumbline's own inputs have changed.
+	// If GitHub still shows what it showed when the place was compliant, only Plumbline's own inputs have changed.
 	t.Upkeep = result.Observed != "" && result.Observed == t.InLine
 	if !slices.ContainsFunc(result.Changes, func(c plan.Change) bool { return c.Hold == "" }) {
 		t.InLine = result.Observed
@@ -110,7 +113,8 @@ func (t *Tracker) Intent(change plan.Change, approver string) store.Entry {
 	return intent
 }
 
-// attributionHint says where to look for the cause of a drift, if the place was in line and no event named one.
+// attributionHint returns what is needed to search for the cause of drift, if the place was compliant before and no
+// event named an actor.
 func (t *Tracker) attributionHint(cause store.Cause, changes ...plan.Change) *store.AttributionHint {
 	if cause.Actor != "" || !slices.ContainsFunc(changes, t.IsDrift) {
 		return nil
@@ -129,8 +133,9 @@ func (t *Tracker) attributionHint(cause store.Cause, changes ...plan.Change) *st
 	return hint
 }
 
-// Conclude takes in the plan that is left when a pass is over. If its status is news, it returns the journal entry for
-// that, without its place. postponed says that changes were only left for the next pass, which is not drift that stands.
+// Conclude records the plan that is left when a pass is over. If the status has changed, isNews is set, and entry is
+// the journal entry for that, without its place. postponed means that the changes were only left for the next pass, so
+// they are not journaled as drift.
 func (t *Tracker) Conclude(left plan.Plan, postponed bool, now time.Time) (entry store.Entry, isNews bool) {
 	status := left.Status()
 	if status == plan.OK {
@@ -143,7 +148,7 @@ func (t *Tracker) Conclude(left plan.Plan, postponed bool, now time.Time) (entry
 	if status == plan.Drifted {
 		entry.Since, entry.Hint = t.Since, t.attributionHint(t.Cause, left.Changes...)
 	}
-	// A second hold in one place is news, although the status stays the same.
+	// A second hold in one place is journaled, although the status stays the same.
 	isNewHold := status == plan.Held && entry.Message != messageOf(t.Saved.Plan, status)
 	isNews = !postponed && (status != cmp.Or(t.Journaled, plan.OK) || isNewHold)
 	if isNews && status == plan.OK {
@@ -152,7 +157,7 @@ func (t *Tracker) Conclude(left plan.Plan, postponed bool, now time.Time) (entry
 		t.Journaled = status
 	}
 	if t.Unfixable != nil && t.Saved.Unfixable == nil {
-		// The place is now as far in line as writes can bring it.
+		// The place is now as close to the policy as writes can bring it.
 		t.end(now)
 		t.InLineAt = now
 	}

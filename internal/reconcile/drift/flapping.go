@@ -9,8 +9,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
-// A control is flapping once one actor's changes to it have needed flapRepairs repairs within flapWindow, anywhere in
-// the org. Each place then waits before it is repaired after that actor again. The wait grows with the number of
+// A control is flapping once one actor's changes to it have needed FlapRepairs repairs within flapWindow, anywhere in
+// the org. Each place then waits before that actor's changes are repaired again. The wait grows with the number of
 // places, so that up to a hundred of them cost ten writes a minute in all.
 const (
 	FlapRepairs = 30
@@ -21,7 +21,7 @@ const (
 	longestWait  = 10 * time.Minute
 )
 
-// RepairCount counts the recent repairs of one control after one actor. Changes by nobody known count as one actor's.
+// RepairCount counts the recent repairs of one actor's changes to one control. All unknown actors count as one.
 type RepairCount struct {
 	Control string    `json:"control"`
 	Actor   string    `json:"actor,omitempty"`
@@ -32,13 +32,16 @@ type RepairCount struct {
 	Places []int64 `json:"places"`
 }
 
+// IsFlapping reports whether there have been enough repairs for further ones to be slowed down.
 func (c RepairCount) IsFlapping() bool { return c.Repairs >= FlapRepairs }
 
+// Wait returns how long each place waits between repairs while the control is flapping.
 func (c RepairCount) Wait() time.Duration {
 	return max(shortestWait, time.Duration(len(c.Places))*waitPerPlace)
 }
 
-// IsOver reports a count that no longer matters. An actor who has not stopped causes another repair after one wait.
+// IsOver reports whether the count can be forgotten. An actor who has not stopped causes another repair after one wait,
+// so two waits without a repair end the flapping.
 func (c RepairCount) IsOver(now time.Time) bool {
 	if c.IsFlapping() {
 		return now.Sub(c.Last) > 2*c.Wait()
@@ -46,6 +49,7 @@ func (c RepairCount) IsOver(now time.Time) bool {
 	return now.Sub(c.First) > flapWindow
 }
 
+// Notice returns the message that tells people that the control is flapping.
 func (c RepairCount) Notice() string {
 	return fmt.Sprintf("%s has changed this %d times or more within ten minutes. Where that happens again after a repair, "+
 		"the next repair waits. Stop it, or ask for a waiver.", cmp.Or(c.Actor, "Something"), FlapRepairs)
@@ -59,7 +63,8 @@ func CountRepair(counts []RepairCount, place plan.Place, actor string, now time.
 		i, counts = len(counts), append(counts, RepairCount{Control: place.Control, Actor: actor, First: now})
 	}
 	c := &counts[i]
-	// One repair in each of many places may follow as many people, so without a name only a repeat counts.
+	// One repair in each of many places may be due to as many people. So with an unknown actor, only a repeat in the same
+	// place counts.
 	if actor != "" || slices.Contains(c.Places, place.RepoID) {
 		c.Repairs++
 	}

@@ -8,13 +8,14 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// NoteUnfixable remembers what no write can mend, such as the two-factor requirement. Such a place is never in line,
-// and yet what someone changes there later must count as drift, with a time and a cause of its own.
+// NoteUnfixable remembers the differences that no write can repair, such as the two-factor requirement. Such a place is
+// never compliant, but what someone changes there later must still count as drift, with its own time and cause.
 func (t *Tracker) NoteUnfixable(result control.RawResult) {
 	unfixable := store.Unfixable{Findings: findingsDigest(result)}
 	for _, change := range result.Changes {
-		// A repair that was refused is still that repair.
-		if refused := t.Retries[change.Digest()].Count > 0; !refused || t.IsDrift(change) {
+		// A change that has not been refused may yet succeed. A refused repair of drift stays drift, and keeps its cause.
+		refused := t.Retries[change.Digest()].Count > 0
+		if !refused || t.IsDrift(change) {
 			return
 		}
 		unfixable.Fields = append(unfixable.Fields, fieldsOf(change)...)
@@ -25,7 +26,7 @@ func (t *Tracker) NoteUnfixable(result control.RawResult) {
 	}
 }
 
-// IsDrift reports whether a change undoes something that was in line.
+// IsDrift reports whether a change puts back something that once matched the policy, as opposed to first-time work.
 func (t *Tracker) IsDrift(change plan.Change) bool {
 	if t.Upkeep {
 		return false

@@ -1,3 +1,5 @@
+// Package gate decides whether a planned change may be written to GitHub now, and if not, why and until when. It does
+// no I/O.
 package gate
 
 import (
@@ -11,21 +13,22 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// After QuietFailures attempts, a change no longer counts as under way, and people are told.
+// QuietFailures is the number of failed attempts after which a change no longer counts as under way, and people are
+// told.
 const QuietFailures = 3
 
 // Automatic is the finding for a change that the gate allows.
 const Automatic = "A running server makes this change by itself, and so does `plumbline apply`."
 
-// Gate is the one place that decides whether a change may be written. It does no I/O.
+// Gate has all that the decision on a change depends on, for one control in one place.
 type Gate struct {
 	Mode            policy.Mode
 	Waiver, Pause   *store.Exception
 	State           store.State
 	PermissionsHash string
-	// FollowsApproval tells the changes that follow from an approved one which this look has just made. It may be nil.
+	// FollowsApproval reports whether a change follows from an approved one that this pass has just made. It may be nil.
 	FollowsApproval func(plan.Change) bool
-	// Waiting is the order, if any, that has to wait for the rest of the control.
+	// Waiting, if set, is the order of the changes that must wait until the rest of the control is compliant.
 	Waiting plan.Order
 	Newer   NewerVersion
 	Now     time.Time
@@ -41,6 +44,7 @@ type Decision struct {
 	AgainAt time.Time
 }
 
+// Decide says whether a change may be written now. Where several reasons forbid it, the first one below is given.
 func (g Gate) Decide(change plan.Change) Decision {
 	digest := change.Digest()
 	approved := g.State.Approvals[digest] != ""
@@ -53,11 +57,13 @@ func (g Gate) Decide(change plan.Change) Decision {
 	case g.Waiver != nil && (!change.Lifts || !g.Mode.Writes()):
 		return Decision{Status: plan.Waived, Message: WaivedMessage(*g.Waiver)}
 	case !g.Mode.Writes():
-		return restated(plan.Drifted, "The policy only reports this. Change it on GitHub, or set the control's mode to `manual` or `enforce`.")
+		return restated(plan.Drifted,
+			"The policy only reports this. Change it on GitHub, or set the control's mode to `manual` or `enforce`.")
 	case g.Newer.Forbids(change) && !approved:
 		return g.backwards()
 	case g.Pause != nil && !change.Lifts:
-		return drifted(fmt.Sprintf("%s paused repairs %s. An admin can restart them with `/plumbline resume`.", g.Pause.Asker, prose.Until(g.Pause.End)))
+		return drifted(fmt.Sprintf("%s paused repairs %s. An admin can restart them with `/plumbline resume`.",
+			g.Pause.Asker, prose.Until(g.Pause.End)))
 	case change.Hold != "" && !approved:
 		return restated(plan.Held, store.HeldMessage(change.Hold))
 	case g.Now.Before(retry.Until) && retry.Grants == g.PermissionsHash:
@@ -71,18 +77,21 @@ func (g Gate) Decide(change plan.Change) Decision {
 	}
 	r := restated(plan.Drifted, Automatic)
 	if retry.Failures >= QuietFailures {
-		r = drifted("GitHub keeps failing to make this change. Plumbline keeps trying, and `plumbline history` lists the attempts. If this lasts, make it by hand.")
+		r = drifted("GitHub keeps failing to make this change. Plumbline keeps trying, " +
+			"and `plumbline history` lists the attempts. If this lasts, make it by hand.")
 	}
 	r.Allowed = true
 	return r
 }
 
+// WaivedMessage returns the message of a finding that a waiver covers.
 func WaivedMessage(waived store.Exception) string {
-	return fmt.Sprintf("Waiver W%d of %s lasts %s. End it sooner with `/plumbline unwaive W%[1]d`.", waived.ID, waived.Asker, prose.Until(waived.End))
+	return fmt.Sprintf("Waiver W%d of %s lasts %s. End it sooner with `/plumbline unwaive W%[1]d`.",
+		waived.ID, waived.Asker, prose.Until(waived.End))
 }
 
-// isSlowed reports drift by the actor whom the place's wait is for. Anyone else's is repaired at once, and a new
-// version of the control is rolled out at once.
+// isSlowed reports whether a repair must wait because the actor who caused the drift keeps causing it. Anyone else's
+// drift is repaired at once, and a new version of the control is rolled out at once.
 func (g Gate) isSlowed() bool {
 	slow, isDrift := g.State.SlowDown, g.State.WasOK || g.State.Unfixable != nil
 	return isDrift && slow.Actor == g.State.Cause.Actor && g.Now.Before(slow.Until)

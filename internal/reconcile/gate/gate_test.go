@@ -26,7 +26,8 @@ func TestOnlyTheActorsOwnDriftWaits(t *testing.T) {
 		g.State = store.State{WasOK: true, Cause: store.Cause{Actor: "bot"}}
 		g.State.SlowDown = store.SlowDown{Actor: "bot", From: g.Now, Until: g.Now.Add(time.Minute)}
 		c.edit(&g)
-		if r := g.Decide(change); r.Allowed != c.allowed || !r.Allowed && !r.AgainAt.Equal(g.State.SlowDown.Until) {
+		r := g.Decide(change)
+		if r.Allowed != c.allowed || !r.Allowed && !r.AgainAt.Equal(g.State.SlowDown.Until) {
 			t.Errorf("%s: got %+v", name, r)
 		}
 	}

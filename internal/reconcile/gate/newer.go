@@ -8,19 +8,22 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// NewerVersion is what the gate knows of a control's candidate when it rules on a repair to the accepted version.
-// The place may be further on than the store says, as it is after a backup has been restored.
+// NewerVersion is what the gate knows of a control's candidate when it decides on a repair to the accepted version.
+// GitHub may already match the candidate, as it does after an older backup of the store has been restored.
 type NewerVersion struct {
-	// Match is how the place compares with the candidate, and changes are what that would do here. Both are empty without one.
+	// Match is how the place compares with the candidate, and Changes are what the candidate would do here. Both are empty
+	// if there is no candidate.
 	Match   store.Match
 	Changes []plan.Change
-	// Held is set once the candidate waits for `apply`. Before that it is being sized, and may come into force soon.
+	// Held is set once the candidate waits for `apply`. Before that its impact is being measured, and it may be accepted
+	// soon.
 	Held bool
-	// Unwatched is set if the place came to be as it is while this server was not running.
+	// Unwatched is set if the place may have changed while this server was not running.
 	Unwatched bool
 }
 
-// Forbids reports whether a repair would go backwards.
+// Forbids reports whether a repair must not be made, because it might take the place from the candidate back to the
+// older version.
 func (n NewerVersion) Forbids(repair plan.Change) bool {
 	if n.Match == "" || repair.Lifts || !repair.IsVisible() {
 		return false
@@ -56,7 +59,7 @@ func (n NewerVersion) alsoMakes(repair plan.Change) bool {
 	return !slices.ContainsFunc(repair.Diff, func(d plan.Difference) bool { return !made[repair.Resource+d.String()] })
 }
 
-// backwards is the ruling on a repair that is forbidden.
+// backwards returns the decision on a repair that [NewerVersion.Forbids].
 func (g Gate) backwards() Decision {
 	if g.Newer.Match != store.MatchUnknown {
 		return Decision{Status: plan.OK, Message: "A newer version of this control waits, so this is not put back to the older one."}

@@ -13,8 +13,9 @@ const (
 	retryGrowth = 5
 )
 
-// RetryWait is the back-off for every refusal. No answer tells for sure whether its cause will pass, so the first wait is
-// short. Only what the plan or the server lacks gets the longest wait at once.
+// RetryWait returns how long to wait before a refused change is tried again. GitHub's answer never says for sure
+// whether the cause will pass, so the first wait is short. Only a feature that the org's plan or the server lacks gets
+// the longest wait at once.
 func RetryWait(retry store.Retry, poll, longest time.Duration) time.Duration {
 	if retry.Status == plan.Unsupported {
 		return longest

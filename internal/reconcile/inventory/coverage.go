@@ -42,9 +42,12 @@ func (in *Installations) noteCoverage(ctx context.Context, installed []store.Org
 }
 
 // cover returns the installed orgs that a policy manages, with their names in it, and the gaps.
-func (in *Installations) cover(ctx context.Context, p *policy.Policy, installed []store.Org) (managed []store.Org, gaps []plan.Finding, err error) {
+func (in *Installations) cover(ctx context.Context, p *policy.Policy, installed []store.Org) (
+	managed []store.Org, gaps []plan.Finding, err error,
+) {
 	gap := func(login, link, message string) {
-		gaps = append(gaps, plan.Finding{Place: plan.Place{Org: login, Control: coverageControl}, Status: plan.Unknown, Message: message, Link: link})
+		place := plan.Place{Org: login, Control: coverageControl}
+		gaps = append(gaps, plan.Finding{Place: place, Status: plan.Unknown, Message: message, Link: link})
 	}
 	seen := map[string]bool{}
 	for _, org := range installed {
@@ -54,10 +57,12 @@ func (in *Installations) cover(ctx context.Context, p *policy.Policy, installed 
 		seen[org.Name], seen[strings.ToLower(org.Login)] = true, true
 		switch {
 		case org.Name == "" && p.Manages(org.Login):
-			gap(org.Login, "", "Another org had this name first, so this one gets nothing. If it is yours, run `plumbline unpin org:"+org.Login+"`.")
+			gap(org.Login, "", "Another org had this name first, so this one gets nothing. "+
+				"If it is yours, run `plumbline unpin org:"+org.Login+"`.")
 		case org.Name == "":
 		case org.Suspended:
-			gap(org.Login, in.installationPage(org), "The App is suspended in this org. An owner can unsuspend it under the org's settings, in GitHub Apps.")
+			gap(org.Login, in.installationPage(org), "The App is suspended in this org. "+
+				"An owner can unsuspend it under the org's settings, in GitHub Apps.")
 		default:
 			managed = append(managed, org)
 			if lacking := in.Lacking(p.For(org.Name), org.Permissions); len(lacking) > 0 && in.App != nil {
@@ -70,10 +75,12 @@ func (in *Installations) cover(ctx context.Context, p *policy.Policy, installed 
 	if err != nil {
 		in.Log.Warn().Err(err).Msg("cannot list the server's orgs")
 		pattern := slices.IndexFunc(p.Orgs, func(name string) bool { return !slices.Contains(p.NamedOrgs(), name) })
-		gap(p.Orgs[pattern], "", "The server's orgs could not be listed, so some that match may lack the App. If this lasts, see the log for the cause.")
+		gap(p.Orgs[pattern], "", "The server's orgs could not be listed, so some that match may lack the App. "+
+			"If this lasts, see the log for the cause.")
 	}
 	for _, login := range append(p.NamedOrgs(), listed...) {
-		if name := strings.ToLower(login); !seen[name] && p.Manages(name) && in.App != nil {
+		name := strings.ToLower(login)
+		if !seen[name] && p.Manages(name) && in.App != nil {
 			seen[name] = true
 			gap(login, "", "The App is not installed in this org. An owner can install it from the App's page.")
 		}

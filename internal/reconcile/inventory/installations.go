@@ -1,3 +1,4 @@
+// Package inventory finds out from GitHub what there is to manage: the orgs that have the App, and their repositories.
 package inventory
 
 import (
@@ -34,7 +35,8 @@ type Installations struct {
 	Poll      time.Duration
 
 	identity atomic.Pointer[Identity]
-	// permissions are those that each installation had when its token was minted.
+	// permissions are those that each installation had when its token was minted. A token keeps them, so it is dropped when
+	// they change.
 	permissions sync.Map
 }
 
@@ -55,7 +57,8 @@ func (in *Installations) Identity(ctx context.Context) (Identity, error) {
 	}
 	identity, err := github.Get[Identity](ctx, in.App.Client(), "/app")
 	if github.IsUnauthorized(err) || github.IsNotFound(err) {
-		return identity, fmt.Errorf("GitHub does not accept the App's credentials: check that PLUMBLINE_PRIVATE_KEY belongs to the App "+
+		return identity, fmt.Errorf("GitHub does not accept the App's credentials: "+
+			"check that PLUMBLINE_PRIVATE_KEY belongs to the App "+
 			"with PLUMBLINE_APP_ID %d on %s, and that this machine's clock is right: %w", in.App.ID(), in.App.Host().Web, err)
 	}
 	if err == nil {
@@ -83,7 +86,9 @@ type installation struct {
 }
 
 func (i installation) org() (org store.Org, isOrg bool) {
-	account := store.Account{Login: i.Account.Login, Installation: i.ID, Suspended: i.SuspendedAt != nil, Selected: i.Selection == "selected"}
+	account := store.Account{
+		Login: i.Account.Login, Installation: i.ID, Suspended: i.SuspendedAt != nil, Selected: i.Selection == "selected",
+	}
 	if len(i.Permissions) > 0 {
 		account.Permissions = i.Permissions
 	}
@@ -102,7 +107,8 @@ func (in *Installations) installed(ctx context.Context) ([]store.Org, error) {
 	return orgs, err
 }
 
-// FindInstallations is the App's poll.
+// FindInstallations is the task that lists the App's installations at each poll, and stores those that have changed.
+// One that is missing from the list is read by itself before it is forgotten.
 func (in *Installations) FindInstallations(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
 	next := queue.Next{At: time.Now().Add(in.Poll)}
 	if _, err := in.Identity(ctx); err != nil {
@@ -143,11 +149,12 @@ func (in *Installations) FindInstallations(ctx context.Context, _ store.WorkItem
 	return next, nil
 }
 
-// ReadInstallation finds out what has become of one installation.
+// ReadInstallation is the task that reads one installation again, and forgets it if it is gone.
 func (in *Installations) ReadInstallation(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	found, err := github.Get[installation](ctx, in.App.Client(), github.Path("/app/installations/%s", item.Resource))
 	coverage := work.NewItem(store.App, work.TaskCoverage, store.Routine)
-	if org, isOrg := found.org(); err == nil && isOrg {
+	org, isOrg := found.org()
+	if err == nil && isOrg {
 		next := queue.Next{Then: []store.WorkItem{coverage}}
 		if org.Selected {
 			// Which repositories are selected may have changed. With all of them, each has events of its own.
@@ -160,7 +167,7 @@ func (in *Installations) ReadInstallation(ctx context.Context, item store.WorkIt
 	if !github.IsNotFound(err) {
 		return queue.Next{}, err
 	}
-	// In one transaction, or an installation that has taken this one's place meanwhile would be forgotten instead.
+	// This is one transaction, so that an installation that has replaced this one meanwhile is not forgotten in its place.
 	return queue.Next{Then: []store.WorkItem{coverage}}, in.Store.Update(ctx, func(tx *store.Tx) error {
 		orgs, err := tx.Orgs(ctx)
 		for _, org := range orgs {
@@ -174,7 +181,8 @@ func (in *Installations) ReadInstallation(ctx context.Context, item store.WorkIt
 	})
 }
 
-// UpdateCoverage follows a change to an installation, so that a gap does not outlast its cause until the next poll.
+// UpdateCoverage is the task that refreshes [CoverageGaps] after an installation has changed, so that a gap that has
+// been closed is not reported until the next poll.
 func (in *Installations) UpdateCoverage(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
 	orgs, err := in.Store.Orgs(ctx)
 	if err == nil {
@@ -186,7 +194,7 @@ func (in *Installations) UpdateCoverage(ctx context.Context, _ store.WorkItem) (
 	return queue.Next{}, err
 }
 
-// PutAccounts stores what GitHub says of some orgs, and has those that changed looked at.
+// PutAccounts stores what GitHub says of some orgs, and enqueues work for those that have changed.
 func (in *Installations) PutAccounts(ctx context.Context, tx *store.Tx, orgs ...store.Org) error {
 	for _, org := range orgs {
 		known, err := tx.Org(ctx, org.ID)
@@ -215,7 +223,8 @@ func (in *Installations) Client(org store.Org) *github.Client {
 		return in.Token
 	}
 	client := in.App.Installation(org.Installation)
-	if before, known := in.permissions.Swap(org.Installation, org.Permissions); known && !maps.Equal(before.(map[string]string), org.Permissions) {
+	before, known := in.permissions.Swap(org.Installation, org.Permissions)
+	if known && !maps.Equal(before.(map[string]string), org.Permissions) {
 		client.DropToken()
 	}
 	return client

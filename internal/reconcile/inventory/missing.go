@@ -11,9 +11,9 @@ import (
 type MissedRepo struct {
 	// Event is the webhook that led to the read, if one did.
 	Event string
-	// Stored is set if the repository was known, and was not in doubt already.
+	// Stored is set if the repository is in the store, and had not been found missing before.
 	Stored bool
-	// First is set unless the read before this one failed too. missingFor is the time since the first that failed.
+	// First is set unless the read before this one failed too. MissingFor is the time since the first that failed.
 	First      bool
 	MissingFor time.Duration
 }
@@ -33,7 +33,8 @@ func (m MissedRepo) Decide(poll time.Duration) (wait time.Duration, gone bool) {
 	return min(max(m.MissingFor, 250*time.Millisecond), poll-m.MissingFor), false
 }
 
-// SameFacts reports whether a new reading changes nothing that a selector goes by. Unread properties change nothing.
+// SameFacts reports whether a repository that was read again is the same as far as selectors go. Custom properties that
+// could not be read count as unchanged.
 func SameFacts(known, read control.Repo) bool {
 	if read.Properties == nil {
 		read.Properties = known.Properties

@@ -9,6 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
+// OrgPin is the prefix of the pins that tie an org's name in the policy to its id on GitHub.
 const OrgPin = "org:"
 
 // NameIn returns the name under which a policy manages an org, or "" if it does not. An org keeps the

@@ -8,11 +8,12 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// shortestRateLimit tells a rate limit from the moment for which a command keeps servers away from an org.
+// shortestRateLimit is the shortest stored wait that counts as a rate limit. A command stores shorter ones, to keep
+// servers away from an org for a moment.
 const shortestRateLimit = 500 * time.Millisecond
 
-// ShareWaits has the App's clients keep the rate limits that are stored, and store each new one as soon as GitHub
-// announces it. So a wait outlasts a kill, and other processes keep it too. Call it before any request.
+// ShareWaits makes the App's clients obey the stored rate limits, and store each new one as soon as GitHub announces
+// it. A wait then survives a crash, and other processes obey it too. Call it before any request.
 func (in *Installations) ShareWaits(ctx context.Context) error {
 	if in.App == nil {
 		return nil

@@ -16,7 +16,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// githubRepo is a repository as GitHub describes it, less the addresses that make up four fifths of that.
+// githubRepo is a repository as GitHub describes it, without the URLs that make up four fifths of the description.
 type githubRepo struct {
 	control.Repo
 	owner int64
@@ -63,7 +63,9 @@ func (r *githubRepo) UnmarshalJSON(data []byte) error {
 		facts.Visibility = map[bool]string{true: "private", false: "public"}[facts.Private]
 	}
 	r.owner = facts.Owner.ID
-	r.Repo = control.Repo{ID: facts.ID, Name: facts.Name, Visibility: facts.Visibility, Archived: facts.Archived, Topics: facts.Topics, Fields: kept}
+	r.Repo = control.Repo{
+		ID: facts.ID, Name: facts.Name, Visibility: facts.Visibility, Archived: facts.Archived, Topics: facts.Topics, Fields: kept,
+	}
 	if facts.Properties != nil {
 		r.Properties = map[string][]string{}
 		for name, value := range facts.Properties {
@@ -113,7 +115,7 @@ func (l propertyList) byName() map[string][]string {
 // So the pages are read again from the last to the first, which only a repository that is added can upset.
 type PageCursor struct {
 	Next string `json:"next,omitempty"`
-	// Back is set on the way back. Once leaves that out, for a listing on which no write depends.
+	// Back is set while the pages are being read in reverse. Once skips that, for a listing on which no write depends.
 	Back            bool `json:"back,omitempty"`
 	Once            bool `json:"once,omitempty"`
 	LacksProperties bool `json:"lacks_properties,omitempty"`
@@ -138,6 +140,7 @@ func (at PageCursor) advance(link string) PageCursor {
 	return at
 }
 
+// Page is one page of a listing. It has either repositories, or custom properties by the repository's id.
 type Page struct {
 	ReadAt     time.Time
 	Repos      []control.Repo
@@ -209,7 +212,7 @@ func (r RepoReader) nextProperties(ctx context.Context, at PageCursor) (Page, Pa
 	return p, at, nil
 }
 
-// ReadRepo is findRepo for a caller that need not know why a repository was not found.
+// ReadRepo is [RepoReader.FindRepo] for a caller that need not know why a repository was not found.
 func (r RepoReader) ReadRepo(ctx context.Context, id int64, name string) (*control.Repo, error) {
 	repo, _, err := r.FindRepo(ctx, id, name)
 	return repo, err
@@ -234,7 +237,8 @@ func (r RepoReader) FindRepo(ctx context.Context, id int64, name string) (_ *con
 	case repo.owner != r.org.ID:
 		return nil, true, nil
 	}
-	if isFork, err := github.IsAdvisoryFork(ctx, r.client, r.org.Login, repo.Name, repo.Visibility); isFork || err != nil {
+	isFork, err := github.IsAdvisoryFork(ctx, r.client, r.org.Login, repo.Name, repo.Visibility)
+	if isFork || err != nil {
 		return nil, false, err
 	}
 	repo.SeenAt = readAt

@@ -23,7 +23,8 @@ func TestWhenAMissedRepositoryIsGone(t *testing.T) {
 		"missed by a listing":    {MissedRepo{First: true}, poll},
 		"missed a poll ago, too": {MissedRepo{MissingFor: poll}, gone},
 	} {
-		if wait, isGone := c.miss.Decide(poll); wait != c.wait || isGone != (c.wait == gone) {
+		wait, isGone := c.miss.Decide(poll)
+		if wait != c.wait || isGone != (c.wait == gone) {
 			t.Errorf("%s: wait %v, gone: %t; want to wait %v", name, wait, isGone, c.wait)
 		}
 	}

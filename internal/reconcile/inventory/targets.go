@@ -14,7 +14,9 @@ import (
 
 // Targets asks GitHub for the orgs that a policy manages, or those of them with the given logins.
 // It also returns findings for those that cannot be governed.
-func (in *Installations) Targets(ctx context.Context, p *policy.Policy, logins []string) (orgs []store.Org, gaps []plan.Finding, err error) {
+func (in *Installations) Targets(ctx context.Context, p *policy.Policy, logins []string) (
+	orgs []store.Org, gaps []plan.Finding, err error,
+) {
 	var unreadable []plan.Finding
 	if in.App == nil {
 		orgs, unreadable, err = in.visible(ctx, p, logins)
@@ -37,7 +39,8 @@ func (in *Installations) Targets(ctx context.Context, p *policy.Policy, logins [
 		})
 	}
 	for _, login := range logins {
-		found := slices.ContainsFunc(orgs, func(o store.Org) bool { return strings.EqualFold(o.Login, login) || strings.EqualFold(o.Name, login) }) ||
+		isNamed := func(o store.Org) bool { return strings.EqualFold(o.Login, login) || strings.EqualFold(o.Name, login) }
+		found := slices.ContainsFunc(orgs, isNamed) ||
 			slices.ContainsFunc(gaps, func(f plan.Finding) bool { return strings.EqualFold(f.Org, login) })
 		if !found && p.Manages(login) {
 			return nil, nil, fmt.Errorf("the App is not installed in %s: install it there first", login)
@@ -50,13 +53,16 @@ func (in *Installations) Targets(ctx context.Context, p *policy.Policy, logins [
 }
 
 // visible finds orgs with a person's token: those named, and those of theirs that a pattern matches.
-func (in *Installations) visible(ctx context.Context, p *policy.Policy, logins []string) (orgs []store.Org, unreadable []plan.Finding, err error) {
+func (in *Installations) visible(ctx context.Context, p *policy.Policy, logins []string) (
+	orgs []store.Org, unreadable []plan.Finding, err error,
+) {
 	if len(logins) == 0 {
 		logins = p.NamedOrgs()
 		if len(logins) < len(p.Orgs) {
 			own, err := github.List[account](ctx, in.Token, "/user/orgs")
 			if err != nil {
-				return nil, nil, fmt.Errorf("list the orgs of the token in GH_TOKEN or GITHUB_TOKEN; check the token, or name them with --org: %w", err)
+				return nil, nil, fmt.Errorf("list the orgs of the token in GH_TOKEN or GITHUB_TOKEN; "+
+					"check the token, or name them with --org: %w", err)
 			}
 			for _, org := range own {
 				logins = append(logins, org.Login)

@@ -14,7 +14,8 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// Compare reads GitHub and compares, where there is reason to.
+// Compare reads GitHub and compares it with the version. It reads nothing if the control is off, has nothing to do in
+// repositories, or the repository is archived.
 func (ev *Evaluation) Compare(ctx context.Context) (control.RawResult, error) {
 	untouched := control.RawResult{Memory: ev.Input.Memory, Resource: ev.Input.Resource}
 	owns := ev.Input.Resource != "" || ev.Input.Unconfirmed != nil
@@ -32,7 +33,8 @@ func (ev *Evaluation) Compare(ctx context.Context) (control.RawResult, error) {
 	return result, ev.orMissingFeature(ctx, err)
 }
 
-// DryRun assesses without writing. An error that is returned with an assessment is also its finding.
+// DryRun plans the version without writing. If it returns both an assessment and an error, the assessment has the error
+// as its finding. It returns no assessment for an error that [MustWait].
 func (ev *Evaluation) DryRun(ctx context.Context, before store.Assessment) (*store.Assessment, error) {
 	result, err := ev.Compare(ctx)
 	match := matchOf(result, err)
@@ -63,7 +65,7 @@ func (ev *Evaluation) DryRun(ctx context.Context, before store.Assessment) (*sto
 	return &assessment, nil
 }
 
-// Assessment joins a verdict with the gate's ruling on each of its changes.
+// Assessment combines the result of a comparison with the gate's decision on each of its changes.
 func (ev *Evaluation) Assessment(result control.RawResult, decisions []gate.Decision) store.Assessment {
 	place := ev.Input.Place()
 	var p plan.Plan
@@ -83,7 +85,8 @@ func (ev *Evaluation) Assessment(result control.RawResult, decisions []gate.Deci
 		}
 	}
 	for _, finding := range result.Findings {
-		if waived := ev.exception(false); waived != nil && finding.Status == plan.Drifted {
+		waived := ev.exception(false)
+		if waived != nil && finding.Status == plan.Drifted {
 			finding.Status, finding.Message = plan.Waived, gate.WaivedMessage(*waived)+" "+finding.Message
 		}
 		find(finding)
@@ -102,9 +105,13 @@ func (ev *Evaluation) Assessment(result control.RawResult, decisions []gate.Deci
 			find(plan.Finding{Place: place, Status: plan.OK})
 		}
 	}
-	assessment := store.Assessment{Version: ev.Version.Digest, Plan: p, Memory: result.Memory, PerRepo: result.PerRepo, Whole: result.Whole, UsesRepos: ev.UsesRepos}
+	assessment := store.Assessment{
+		Version: ev.Version.Digest, Plan: p, Memory: result.Memory,
+		PerRepo: result.PerRepo, Whole: result.Whole, UsesRepos: ev.UsesRepos,
+	}
 	assessment.Spared = result.Spared
-	assessment.Settled = ev.Repo == nil && !slices.ContainsFunc(result.Changes, func(c plan.Change) bool { return c.Order != plan.AfterRepos })
+	assessment.Settled = ev.Repo == nil &&
+		!slices.ContainsFunc(result.Changes, func(c plan.Change) bool { return c.Order != plan.AfterRepos })
 	if result.Skip {
 		assessment.Memory = nil
 	}
@@ -123,15 +130,16 @@ func (ev *Evaluation) Unreadable(before store.Assessment, err error) store.Asses
 	return before
 }
 
-// lostSupport turns the loss of a feature that was in line into drift: a protection has gone.
+// lostSupport reports a feature as drifted if it was compliant and is now unsupported, because a protection has gone.
 func (ev *Evaluation) lostSupport(finding plan.Finding) plan.Finding {
-	if state := ev.State(ev.Control); state.WasOK && state.Version == ev.Version.Digest {
+	state := ev.State(ev.Control)
+	if state.WasOK && state.Version == ev.Version.Digest {
 		finding.Status, finding.Message = plan.Drifted, "This was in line, and GitHub no longer offers it here. "+finding.Message
 	}
 	return finding
 }
 
-// explain words a failure for people, with what to do.
+// explain returns the status and the message for a failed read. The message says what to do about it.
 func (ev *Evaluation) explain(err error) (plan.Status, string) {
 	if problem, is := errors.AsType[*control.Problem](err); is {
 		return problem.Status, problem.Message
@@ -139,15 +147,20 @@ func (ev *Evaluation) explain(err error) (plan.Status, string) {
 	refusal, _ := errors.AsType[*github.Error](err)
 	switch {
 	case refusal == nil:
-		return plan.Unknown, fmt.Sprintf("This could not be checked. Plumbline keeps trying; if this lasts, run `plumbline doctor`. (%v)", err)
+		return plan.Unknown, fmt.Sprintf("This could not be checked. Plumbline keeps trying; "+
+			"if this lasts, run `plumbline doctor`. (%v)", err)
 	case github.IsUnsupported(err):
-		return plan.Unsupported, fmt.Sprintf("The org's plan lacks this feature. Upgrade the plan, or switch the control off here. GitHub said: %s", refusal.Message)
+		return plan.Unsupported, fmt.Sprintf("The org's plan lacks this feature. "+
+			"Upgrade the plan, or switch the control off here. GitHub said: %s", refusal.Message)
 	case github.IsForbidden(err) && refusal.Needs != "":
-		return plan.Unknown, fmt.Sprintf("Plumbline lacks the permission `%s`. Add it to the App, and have an owner of the org accept it.", refusal.Needs)
+		return plan.Unknown, fmt.Sprintf("Plumbline lacks the permission `%s`. "+
+			"Add it to the App, and have an owner of the org accept it.", refusal.Needs)
 	case control.IsLasting(err):
-		return plan.Unknown, fmt.Sprintf("GitHub would not show this. Check that Plumbline's permissions cover it; `plumbline doctor` can help. (%v)", err)
+		return plan.Unknown, fmt.Sprintf("GitHub would not show this. "+
+			"Check that Plumbline's permissions cover it; `plumbline doctor` can help. (%v)", err)
 	}
-	return plan.Unknown, fmt.Sprintf("GitHub could not be read. Plumbline keeps trying; if this lasts, run `plumbline doctor`. (%v)", err)
+	return plan.Unknown, fmt.Sprintf("GitHub could not be read. Plumbline keeps trying; "+
+		"if this lasts, run `plumbline doctor`. (%v)", err)
 }
 
 // ExplainRefusal gives the finding for a refused change.

@@ -10,7 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// Evaluation is the question of how one version of a control stands in a scene.
+// Evaluation compares one version of one control with GitHub, in one place.
 type Evaluation struct {
 	*PlaceState
 	Control   store.Control
@@ -19,11 +19,12 @@ type Evaluation struct {
 	Input     control.RawInput
 	Clients   *control.Clients
 	UsesRepos bool
-	// HasSuccessorsInRepos is set for a removal whose successors go by the list of repositories.
+	// HasSuccessorsInRepos is set for a removed control whose replacements depend on the list of repositories.
 	HasSuccessorsInRepos bool
 }
 
-// NewEvaluation prepares an inquiry. It returns nil for a repository if the org must be read first.
+// NewEvaluation prepares the evaluation of a version. In a repository it returns nil if the org has not been read under
+// that version yet.
 func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version *store.Version) (*Evaluation, error) {
 	state := s.State(c)
 	ev := &Evaluation{PlaceState: s, Control: c, Version: version, Kind: s.Planner.Kinds.Kind(c.Kind)}
@@ -47,7 +48,8 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 	}
 	family := s.Planner.Kinds.Family(c.Kind)
 	for id := range s.States {
-		if resource := s.States[id].Resource; resource != "" && id != c.ID && s.Planner.Kinds.Of(id).Family == family {
+		resource := s.States[id].Resource
+		if resource != "" && id != c.ID && s.Planner.Kinds.Of(id).Family == family {
 			ev.Input.Taken = append(ev.Input.Taken, resource)
 		}
 	}
@@ -72,7 +74,8 @@ func (ev *Evaluation) lifts(x store.Exception) bool {
 	return ev.Kind.Describe().Lifts && !x.Pause && x.Control == ev.Control.ID && x.Repo != 0
 }
 
-// readLifted brings the waived repositories up to date, so that whoever takes one's name is not spared in its place.
+// readLifted reads the waived repositories again, so that a repository that takes the name of one does not get its
+// waiver.
 func (ev *Evaluation) readLifted(ctx context.Context) error {
 	var lifted []control.Repo
 	for _, known := range ev.Input.Lifted {
@@ -102,14 +105,19 @@ func (ev *Evaluation) allRepos(ctx context.Context) ([]control.Repo, error) {
 	return ev.repos(ctx)
 }
 
+// Gate returns the gate for this version's changes. Retries and waits that were stored for another version do not
+// apply.
 func (ev *Evaluation) Gate(state store.State) gate.Gate {
 	if state.Version != ev.Version.Digest {
 		state.Retries, state.SlowDown = nil, store.SlowDown{}
 	}
-	return gate.Gate{Mode: ev.Input.Mode, Waiver: ev.exception(false), Pause: ev.exception(true), State: state, PermissionsHash: ev.PermissionsHash(), Now: ev.Planner.Now()}
+	return gate.Gate{
+		Mode: ev.Input.Mode, Waiver: ev.exception(false), Pause: ev.exception(true), State: state,
+		PermissionsHash: ev.PermissionsHash(), Now: ev.Planner.Now(),
+	}
 }
 
-// exception returns a pause, or else a waiver, that covers the inquiry.
+// exception returns a pause (if pause is set) or a waiver (if not) that covers the evaluation, or nil.
 func (ev *Evaluation) exception(pause bool) *store.Exception {
 	for _, x := range ev.Exceptions {
 		if x.Pause == pause && ev.IsCoveredBy(x) {
@@ -119,6 +127,7 @@ func (ev *Evaluation) exception(pause bool) *store.Exception {
 	return nil
 }
 
+// IsCoveredBy reports whether a waiver or a pause applies to this control in this place.
 func (ev *Evaluation) IsCoveredBy(x store.Exception) bool {
 	return (x.Control == "" || x.Control == ev.Control.ID) && (x.Repo == 0 || x.Repo == ev.repoID()) &&
 		(x.Version == "" || x.Version == ev.Control.Latest().Digest)

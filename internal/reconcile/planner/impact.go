@@ -9,7 +9,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// impact measures a verdict for holds. What is only added is counted apart, and what waits anyway not at all.
+// impact measures a result, for the decision whether to hold a rollout. Pure additions are counted separately, and
+// changes that have a hold of their own are not counted.
 func (ev *Evaluation) impact(ctx context.Context, result control.RawResult) (store.Impact, error) {
 	var impact store.Impact
 	var alters, remakes, replaces bool

@@ -13,8 +13,11 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// WithoutWeakening compares again if a repair should be made only in part. A kind that cannot do that gives the same result.
-func (ev *Evaluation) WithoutWeakening(ctx context.Context, newer gate.NewerVersion, result control.RawResult) (control.RawResult, error) {
+// WithoutWeakening compares again, keeping what is stricter on GitHub, if only the tightening part of a repair should
+// be made. A kind that cannot do that gives the same result.
+func (ev *Evaluation) WithoutWeakening(ctx context.Context, newer gate.NewerVersion, result control.RawResult) (
+	control.RawResult, error,
+) {
 	if !slices.ContainsFunc(result.Changes, newer.WantsHalf) {
 		return result, nil
 	}
@@ -22,12 +25,12 @@ func (ev *Evaluation) WithoutWeakening(ctx context.Context, newer gate.NewerVers
 	return ev.Compare(ctx)
 }
 
-// matchOf says how a place compares with a candidate, given its verdict there or the failure to get one.
+// matchOf says how a place compares with a candidate, given the result of comparing them or the error from trying.
 func matchOf(result control.RawResult, err error) store.Match {
 	_, isProblem := errors.AsType[*control.Problem](err)
 	switch {
 	case isProblem || github.IsUnsupported(err) || github.IsForbidden(err):
-		// The candidate cannot work here at all, so the place has not come from it.
+		// The candidate cannot work here at all, so it cannot be what made the place as it is.
 		return ""
 	case err != nil:
 		return store.MatchUnknown
@@ -39,8 +42,11 @@ func matchOf(result control.RawResult, err error) store.Match {
 	return store.Equal
 }
 
+// NewerVersion returns what the gate needs to know of a control's candidate, given the candidate's assessment here, if
+// any. The control must have a candidate.
 func (s *PlaceState) NewerVersion(c store.Control, candidate *store.Assessment) gate.NewerVersion {
-	if inOrg := s.OrgStates[c.ID].Candidate; s.Repo != nil && inOrg != nil && inOrg.Unread {
+	inOrg := s.OrgStates[c.ID].Candidate
+	if s.Repo != nil && inOrg != nil && inOrg.Unread {
 		// No repository can be planned before the org has been.
 		candidate = inOrg
 	}
@@ -60,14 +66,16 @@ func (e *Planner) isUnwatched(org store.Org, repo *control.Repo) bool {
 	return org.SweptAt.Before(e.Started)
 }
 
-// isAhead reports whether the place has come to be as the candidate wants it, and is not put back.
+// isAhead reports whether the place has come to match the candidate before that was accepted, and no repair will undo
+// it.
 func (ev *Evaluation) isAhead(ctx context.Context, candidate store.Assessment) bool {
 	c := ev.Control
 	if candidate.Match != store.Equal && candidate.Match != store.NotSelected {
 		return false
 	}
 	var differed bool
-	if before := ev.State(c).Candidate; before != nil && before.Version == candidate.Version {
+	before := ev.State(c).Candidate
+	if before != nil && before.Version == candidate.Version {
 		candidate.Ahead, differed = before.Ahead, len(before.Plan.Changes) > 0
 	}
 	newer := ev.NewerVersion(c, &candidate)

@@ -10,14 +10,15 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// obstacles are the places where a previewed control does not come in line by itself.
+// obstacles are the places where a previewed control will not become compliant without a person's help.
 type obstacles struct {
-	// org is set if its part in the org stops it everywhere, and someRepo if it stops in any repository, seen or not.
+	// org is set if an obstacle in the org stops the control everywhere. someRepo is set if there is one in any repository,
+	// including those that the App cannot see.
 	org, someRepo bool
 	repos         map[int64]bool
 }
 
-// stop reports whether the control does not come in line in a place. The org's place includes its repositories.
+// stop reports whether there is an obstacle in a place. One in any repository also counts for the org.
 func (o obstacles) stop(place plan.Place) bool {
 	return o.org || o.repos[place.RepoID] || place.RepoID == 0 && o.someRepo
 }
@@ -40,8 +41,9 @@ func (p *preview) obstacles(c store.Control) obstacles {
 	return o
 }
 
-// awaitSuccessors says where the server keeps a control that has left the policy. The deletions stay in the plan,
-// since one `apply` covers both them and what they wait for. The function that it returns tells those places.
+// awaitSuccessors adds a finding wherever the server would keep a removed control, because its replacement is not
+// compliant yet. The deletions stay in the plan, since one `apply` covers both them and what they wait for. isKept
+// reports whether a place is one of those.
 func (p *preview) awaitSuccessors(removed store.Control, controls []store.Control) (isKept func(plan.Place) bool) {
 	planned := p.plans[removed.ID]
 	var all []obstacles
@@ -61,7 +63,9 @@ func (p *preview) awaitSuccessors(removed store.Control, controls []store.Contro
 		}
 		// Under a hold, these findings become the hold's.
 		if removed.Hold == "" {
-			planned.Findings = slices.DeleteFunc(planned.Findings, func(f plan.Finding) bool { return kept[f.Place] && f.Message == gate.Automatic })
+			planned.Findings = slices.DeleteFunc(planned.Findings, func(f plan.Finding) bool {
+				return kept[f.Place] && f.Message == gate.Automatic
+			})
 		}
 	}
 	return func(place plan.Place) bool {

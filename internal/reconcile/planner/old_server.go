@@ -16,7 +16,7 @@ func (ev *Evaluation) orMissingFeature(ctx context.Context, err error) error {
 		return err
 	}
 	if ev.Planner.App == nil {
-		// Only an owner's token with the scope admin:org is shown this setting.
+		// GitHub shows this setting only to an owner's token with the OAuth scope admin:org.
 		org, readErr := github.Get[struct {
 			Permission string `json:"default_repository_permission"`
 		}](ctx, ev.Client, github.Path("/orgs/%s", ev.Org.Login))

@@ -29,7 +29,9 @@ type PlaceState struct {
 func (e *Planner) LoadPlace(ctx context.Context, w *Snapshot, repo *control.Repo, orgStates map[string]store.State,
 	repos func(context.Context) ([]control.Repo, error),
 ) (_ *PlaceState, err error) {
-	s := &PlaceState{Planner: e, Snapshot: w, Repo: repo, OrgStates: orgStates, repos: repos, Unwatched: e.isUnwatched(w.Org, repo)}
+	s := &PlaceState{
+		Planner: e, Snapshot: w, Repo: repo, OrgStates: orgStates, repos: repos, Unwatched: e.isUnwatched(w.Org, repo),
+	}
 	if s.States, err = e.StatesAt(ctx, w.Org.ID, s.repoID()); err != nil {
 		return nil, err
 	}
@@ -41,6 +43,7 @@ func (e *Planner) LoadPlace(ctx context.Context, w *Snapshot, repo *control.Repo
 	return s, err
 }
 
+// StatesAt returns the stored states in a repository, or in the org if repo is 0, by the control's id.
 func (e *Planner) StatesAt(ctx context.Context, org, repo int64) (map[string]store.State, error) {
 	states, err := e.Store.StatesAt(ctx, org, repo)
 	byControl := make(map[string]store.State, len(states))
@@ -57,6 +60,7 @@ func (s *PlaceState) repoID() int64 {
 	return s.Repo.ID
 }
 
+// State returns a control's stored state in the place, or an empty one if it has none.
 func (s *PlaceState) State(c store.Control) store.State {
 	state := s.States[c.ID]
 	state.Control, state.Repo = c.ID, s.repoID()

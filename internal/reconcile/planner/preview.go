@@ -35,7 +35,7 @@ type Draft struct {
 	Families []string
 	// FreshSince lets it reuse the answers that are younger than this. It defaults to now.
 	FreshSince time.Time
-	// Patient waits for a rate limit instead of returning it.
+	// Patient makes the preview wait out a rate limit, instead of returning it as an error.
 	Patient bool
 	// Progress, if set, is called after each repository, from several goroutines.
 	Progress func(total int)
@@ -51,19 +51,22 @@ func (e *Planner) Preview(ctx context.Context, org store.Org, draft Draft) (plan
 	return whole, err
 }
 
-// PreviewForApproval also plans the repairs that go on while a version waits. It returns the rollouts that the plan shows
-// well enough to be released: those that leave no more repositories unread than may change unasked.
+// PreviewForApproval is like [Planner.Preview], but also plans the repairs that go on while a version waits. It returns
+// the candidates that approving the plan may release: those with no more unread repositories than `limits.max_changes`.
 func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft Draft) (plan.Plan, rollout.Versions, error) {
 	ctx = github.WithFreshSince(github.ReadOnly(ctx), cmp.Or(draft.FreshSince, time.Now()))
 	w, err := e.draftSnapshot(ctx, org, draft)
 	if w == nil {
 		return plan.Plan{}, nil, err
 	}
-	p := &preview{Draft: draft, sizes: map[string]*rollout.Size{}, plans: map[string]*plan.Plan{}, repairs: map[string][]plan.Change{}}
+	p := &preview{
+		Draft: draft, sizes: map[string]*rollout.Size{}, plans: map[string]*plan.Plan{}, repairs: map[string][]plan.Change{},
+	}
 	p.list = sync.OnceValues(func() ([]control.Repo, error) {
 		return w.Reader.ListAll(ctx, func(request func() error) error { return p.patiently(ctx, w, request) })
 	})
-	if p.org, err = e.LoadPlace(ctx, w, nil, nil, func(context.Context) ([]control.Repo, error) { return p.list() }); err != nil {
+	listRepos := func(context.Context) ([]control.Repo, error) { return p.list() }
+	if p.org, err = e.LoadPlace(ctx, w, nil, nil, listRepos); err != nil {
 		return plan.Plan{}, nil, err
 	}
 	p.org.draft = &draft
@@ -82,7 +85,8 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 	}
 	whole, shown, wasHeld := plan.Plan{}, rollout.Versions{}, map[string]bool{}
 	for i, c := range controls {
-		if inOrg := p.org.OrgStates[c.ID].Candidate; c.Candidate != nil && draft.Repo == 0 && !rollout.IsUnreadable(inOrg) {
+		inOrg := p.org.OrgStates[c.ID].Candidate
+		if c.Candidate != nil && draft.Repo == 0 && !rollout.IsUnreadable(inOrg) {
 			// A server goes on repairing under a stored hold until it has seen that nothing is left to hold.
 			wasHeld[c.ID] = c.Hold != "" && p.sizes[c.ID].IsDone(c, inOrg, w.Policy.Limits)
 			controls[i].Hold = p.sizes[c.ID].Hold(c, inOrg, w.Policy.Limits)
@@ -135,7 +139,7 @@ type preview struct {
 	Draft
 	org  *PlaceState
 	list func() ([]control.Repo, error)
-	// toldUntil has one wait logged once, however many repositories meet it.
+	// toldUntil is the end of the last rate limit that was logged, so that it is logged once and not for each repository.
 	toldUntil atomic.Int64
 
 	mu    sync.Mutex
@@ -176,7 +180,8 @@ func (p *preview) inRepos(ctx context.Context, controls []store.Control) error {
 	if err != nil {
 		for _, c := range controls {
 			message := "The repositories could not be read. Try again; if this lasts, run `plumbline doctor`. (" + err.Error() + ")"
-			p.plans[c.ID].Findings = append(p.plans[c.ID].Findings, plan.Finding{Place: p.org.Place(c.ID, nil), Status: plan.Unknown, Message: message})
+			finding := plan.Finding{Place: p.org.Place(c.ID, nil), Status: plan.Unknown, Message: message}
+			p.plans[c.ID].Findings = append(p.plans[c.ID].Findings, finding)
 			p.org.OrgStates[c.ID].Candidate.Unread = true
 		}
 		return nil
@@ -227,7 +232,7 @@ func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []stor
 	return nil
 }
 
-// archivedNote says that an archived repository is passed over, if a control would otherwise have to do with it.
+// archivedNote returns the finding that an archived repository is skipped, if the control would otherwise apply to it.
 func (s *PlaceState) archivedNote(c store.Control) []plan.Finding {
 	covers, err := s.Planner.Kinds.Kind(c.Kind).Covers(c.Latest().Spec, *s.Repo)
 	if (covers || err != nil) && s.OrgStates[c.ID].Candidate.PerRepo || s.States[c.ID].Resource != "" {
@@ -243,7 +248,7 @@ func (p *preview) assess(ctx context.Context, s *PlaceState, c store.Control) (a
 		return nil, err
 	}
 	if ev == nil {
-		// The org could not be planned under the newest version, so only the accepted one is looked at here.
+		// The org could not be planned under the newest version, so only the accepted one is checked here.
 		ev = &Evaluation{PlaceState: s, Control: c, Version: c.Accepted}
 		return &store.Assessment{}, p.assessRepairs(ctx, ev, nil)
 	}

@@ -9,8 +9,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// effectOf returns what one change of a verdict bears on. Where the kind does not say, what is created in a
-// repository is that repository's gain, and a change to the org reaches what the whole verdict does.
+// effectOf returns which repositories one change of a result affects. If the kind does not say, what is created in a
+// repository is an addition to that repository, and any other change affects what the whole result does.
 func (ev *Evaluation) effectOf(result control.RawResult, change plan.Change) control.Effect {
 	switch {
 	case result.Effect != nil:
@@ -21,7 +21,8 @@ func (ev *Evaluation) effectOf(result control.RawResult, change plan.Change) con
 	return control.Effect{Reaches: result.Reach}
 }
 
-// describeReach has each of the org's changes in a preview say which repositories it bears on.
+// describeReach adds to each change to the org which repositories it affects. It does so only in a preview of the whole
+// org.
 func (ev *Evaluation) describeReach(ctx context.Context, result control.RawResult) error {
 	if ev.draft == nil || ev.draft.Repo != 0 || ev.Repo != nil {
 		return nil
@@ -80,7 +81,8 @@ func namesPicked(repos []control.Repo, pick func(control.Repo) bool) (names []st
 	return names
 }
 
-// additions are what a verdict would newly bind, and newly block. They count only in an org that was already managed.
+// additions pick the repositories that a result would newly put under a rule, and those whose default branch it would
+// newly block. They count only in an org that was already managed.
 type additions struct{ gains, blocks []func(control.Repo) bool }
 
 func (ev *Evaluation) additions(result control.RawResult) (a additions) {

@@ -59,9 +59,11 @@ func (e *Planner) Removals(ctx context.Context, p *policy.Policy, org store.Org)
 	return slices.Sorted(maps.Keys(present)), nil
 }
 
-// removalMode returns the mode under which a control that the view's policy lacks is deleted. That is the mode that
-// it last had, under an override's ceiling that has come since.
-func (e *Planner) removalMode(ctx context.Context, w *Snapshot, c store.Control, drafted revision.LastModes) (policy.Mode, error) {
+// removalMode returns the mode under which a control that the snapshot's policy lacks is deleted. That is the mode that
+// it last had, lowered to any ceiling that an override has set since.
+func (e *Planner) removalMode(ctx context.Context, w *Snapshot, c store.Control, drafted revision.LastModes) (
+	policy.Mode, error,
+) {
 	if c.Accepted == nil {
 		return policy.Off, nil
 	}
@@ -104,7 +106,8 @@ func (e *Planner) missedMode(ctx context.Context, w *Snapshot, c store.Control) 
 			return "", err
 		}
 		modes, err := e.DeletableModes(ctx, p, w.Org)
-		if last := modes[c.ID]; last != "" || err != nil {
+		last := modes[c.ID]
+		if last != "" || err != nil {
 			return mode.AtMost(last), err
 		}
 		between, err := revision.LastModesBefore(rev.Number).Get(ctx, e.Store.Queries, store.App)

@@ -24,12 +24,13 @@ type Snapshot struct {
 	Policy *policy.Org
 	// Controls are in the order in which they are applied.
 	Controls []store.Control
-	// Families has those of which the org has had a control since this revision was taken up.
+	// Families has each family in which the org has had a control since it took up this revision.
 	Families map[string]bool
 	// hasRemovals is set if any control has left the policy, and is still to be deleted.
 	hasRemovals bool
 }
 
+// Control returns the control with an id, and whether the org has it.
 func (w *Snapshot) Control(id string) (store.Control, bool) {
 	i := slices.IndexFunc(w.Controls, func(c store.Control) bool { return c.ID == id })
 	if i < 0 {
@@ -41,15 +42,17 @@ func (w *Snapshot) Control(id string) (store.Control, bool) {
 // PermissionsHash identifies the permissions that the App has in the org.
 func (w *Snapshot) PermissionsHash() string { return plan.Hash(control.JSON(w.Org.Permissions)) }
 
+// Place returns the place of a control in a repository, or in the org itself if repo is nil.
 func (w *Snapshot) Place(controlID string, repo *control.Repo) plan.Place {
 	return control.Target{Org: control.Org{Login: w.Org.Login}, Repo: repo, ID: controlID}.Place()
 }
 
-// NewSnapshot sets a policy beside an org's stored controls. It also returns those that are let go of.
-// drafted is for a policy that follows the revision, and is not in force yet.
-func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revision, p *policy.Policy, drafted revision.LastModes) (
-	*Snapshot, []store.Control, error,
-) {
+// NewSnapshot proposes a policy's versions to an org's stored controls, and stores nothing. It also returns the
+// controls that have left the policy and are to be forgotten without deleting anything. drafted is set for a policy
+// that follows the revision, and is not in force yet.
+func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revision, p *policy.Policy,
+	drafted revision.LastModes,
+) (*Snapshot, []store.Control, error) {
 	stored, err := e.Store.Controls(ctx, org.ID)
 	if err != nil {
 		return nil, nil, err
@@ -64,7 +67,9 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 		return nil, nil, err
 	}
 	wasManaged := known.Name != "" || len(stored) > 0
-	w := &Snapshot{Org: org, Client: e.Installations.Client(org), Reader: e.Installations.ReposOf(org), Revision: rev, Policy: orgPolicy}
+	w := &Snapshot{
+		Org: org, Client: e.Installations.Client(org), Reader: e.Installations.ReposOf(org), Revision: rev, Policy: orgPolicy,
+	}
 	var released []store.Control
 	for _, kind := range e.Kinds.All {
 		info := kind.Describe()
@@ -74,7 +79,9 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 				c = stored[i]
 				stored = slices.Delete(stored, i, i+1)
 			}
-			version := store.Version{Revision: rev.Number, Mode: declared.Mode, Spec: declared.Spec, Delegated: slices.Contains(delegated, c.ID)}
+			version := store.Version{
+				Revision: rev.Number, Mode: declared.Mode, Spec: declared.Spec, Delegated: slices.Contains(delegated, c.ID),
+			}
 			version.Partial = org.Selected && declared.Mode.Writes()
 			version.OrgWasManaged = wasManaged
 			c.AboveCeiling = declared.Mode.AtMost(w.Policy.Ceiling) != declared.Mode

@@ -8,14 +8,16 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// releasedResources returns the resources here that a control may take over, each with whether it may be put to another use.
+// releasedResources returns the resources here that a control may take over from removed controls that it replaces. The
+// value says whether the resource may be put to another use.
 func (s *PlaceState) releasedResources(c store.Control) map[string]bool {
 	resources := map[string]bool{}
 	if !s.hasRemovals {
 		return resources
 	}
 	for _, old := range s.Controls {
-		if resource := s.States[old.ID].Resource; resource != "" && rollout.Succeeds(c, old) && !s.IsTakenOver(old) {
+		resource := s.States[old.ID].Resource
+		if resource != "" && rollout.Succeeds(c, old) && !s.IsTakenOver(old) {
 			resources[resource] = old.Latest().Mode == policy.Enforce || c.Latest().Mode == policy.Manual
 		}
 	}

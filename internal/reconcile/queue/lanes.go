@@ -9,13 +9,13 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// RepairsAtOnce is the width of the lane for repairs.
+// RepairsAtOnce is how many repairs normally run at once in one org.
 const RepairsAtOnce = 16
 
 // laneWidths are how many repairs, routine tasks and bulk tasks run at once in an org.
 var laneWidths = [...]int{store.Repair: RepairsAtOnce, store.Routine: 4, store.Rollout: 1}
 
-// overtimeWidth is how many tasks of one kind of work run at once that were started after the end of the slice.
+// overtimeWidth is how many tasks of one kind of work may run at once if they start after the end of the [Slice].
 const overtimeWidth = 2
 
 // job is a work item that is due or running.
@@ -26,7 +26,7 @@ type job struct {
 	overtime bool
 }
 
-// newJob tells kinds of work apart by all that a work item says, except which repository or resource it is about.
+// newJob returns the job for a work item. Items that differ only in their repository or resource are one kind of work.
 func newJob(item store.WorkItem) job {
 	work := fmt.Sprint(item.Priority, " ", item.Task, " ", item.Family, " ", item.Repo == 0)
 	return job{WorkItem: item, requester: github.Requester{Work: work, Actor: item.Cause.Actor}}

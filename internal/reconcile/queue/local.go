@@ -47,7 +47,7 @@ func (l *local) wake(org int64, priority store.Priority) {
 	case l.running[org] <- struct{}{}:
 	default:
 	}
-	// Only repairs jump the queue. All else takes turns, so that no org starves.
+	// Only repairs jump the queue. All other work is served in order of arrival, so that no org starves.
 	priority = min(priority, store.Routine)
 	if i := slices.IndexFunc(l.waiting, func(w waiter) bool { return w.org == org }); i >= 0 {
 		if l.waiting[i].priority <= priority {

@@ -30,6 +30,7 @@ type orgJob struct {
 	Org int64 `json:"org"`
 }
 
+// Kind is the job's name in River's table. Released versions have stored it, so it stays.
 func (orgJob) Kind() string { return "visit" }
 
 func (orgJob) InsertOpts() river.InsertOpts {
@@ -69,7 +70,8 @@ func (r Runner) runOnRiver(ctx context.Context) error {
 		return err
 	}
 	defer p.pool.Close()
-	if err := p.start(ctx); err != nil && ctx.Err() == nil {
+	err = p.start(ctx)
+	if err != nil && ctx.Err() == nil {
 		return fmt.Errorf("start the job queue: %w", err)
 	} else if err != nil {
 		return nil
@@ -119,7 +121,8 @@ func (p *replica) wake(org int64, priority store.Priority) {
 	defer p.mu.Unlock()
 	signal := p.running[org]
 	if signal == nil {
-		if wanted, is := p.wanted[org]; !is || priority < wanted {
+		wanted, is := p.wanted[org]
+		if !is || priority < wanted {
 			p.wanted[org] = priority
 		}
 		signal = p.wantedChanged
@@ -164,14 +167,15 @@ func (p *replica) insert(ctx context.Context, wanted map[int64]store.Priority) e
 		if err == nil {
 			err = json.Unmarshal(result.Job.EncodedArgs, &job)
 		}
-		if err == nil && wanted[job.Org] == store.Repair && result.Job.Priority > 1 && result.Job.State == rivertype.JobStateAvailable {
+		if err == nil && wanted[job.Org] == store.Repair && result.Job.Priority > 1 &&
+			result.Job.State == rivertype.JobStateAvailable {
 			_, err = p.pool.Exec(ctx, `UPDATE river_job SET priority = 1 WHERE id = $1`, result.Job.ID)
 		}
 	}
 	return err
 }
 
-// Work is River's entry.
+// Work is what River calls to do a job. It works on the org for one slice or more.
 func (p *replica) Work(ctx context.Context, job *river.Job[orgJob]) error {
 	org, enqueued := job.Args.Org, make(chan struct{}, 1)
 	p.mu.Lock()
@@ -185,8 +189,8 @@ func (p *replica) Work(ctx context.Context, job *river.Job[orgJob]) error {
 	delete(p.running, org)
 	p.mu.Unlock()
 
-	// River drops a job that is inserted while its twin runs. So this one is completed first, and
-	// only then is the store asked for work that came in meanwhile.
+	// River drops a job that is inserted while the same org's job is running. So this one is completed first, and only then
+	// is the store asked for work that came in meanwhile.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 	defer cancel()
 	err := pgx.BeginFunc(ctx, p.pool, func(tx pgx.Tx) error {
@@ -196,14 +200,15 @@ func (p *replica) Work(ctx context.Context, job *river.Job[orgJob]) error {
 		}
 		return nil
 	})
-	if due, _ := p.Store.IsDue(ctx, org, p.Tasks); due && ran {
+	due, _ := p.Store.IsDue(ctx, org, p.Tasks)
+	if due && ran {
 		p.wake(org, store.Routine)
 	}
 	return err
 }
 
-// mayContinue reports whether an org has more work, and keeps no other waiting. Its pace and its cached answers are this
-// process's own, so each move to another replica costs a burst of requests.
+// mayContinue reports whether an org has more work, and no other org is waiting for its worker. Request pacing and
+// cached answers belong to this process, so each move to another replica costs a burst of requests.
 func (p *replica) mayContinue(ctx context.Context, org int64) bool {
 	due, _ := p.Store.IsDue(ctx, org, p.Tasks)
 	p.mu.Lock()
@@ -222,8 +227,8 @@ func (p *replica) promoteOldest(ctx context.Context) {
 	}
 }
 
-// dropOrphans removes the jobs of replicas that have died. River's own rescue takes a minute at best;
-// a running job whose org's lock is free tells at once.
+// dropOrphans removes the jobs of replicas that have died. River's own rescue takes a minute at best, but a running job
+// whose org's lock is free can be recognised as abandoned at once.
 func (p *replica) dropOrphans(ctx context.Context) {
 	_, err := p.pool.Exec(ctx, `DELETE FROM river_job WHERE state = 'running' AND CASE
 		WHEN state = 'running' AND attempted_at < now() - interval '2 seconds'

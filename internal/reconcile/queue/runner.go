@@ -82,7 +82,8 @@ func (r Runner) runSlice(ctx context.Context, org int64, enqueued <-chan struct{
 		}
 		return false
 	}
-	if wait := time.Until(next); !next.IsZero() && wait < scanInterval {
+	wait := time.Until(next)
+	if !next.IsZero() && wait < scanInterval {
 		time.AfterFunc(wait, func() { wake(org, store.Routine) })
 	}
 	return err == nil

@@ -13,31 +13,32 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// rig is a runner on PostgreSQL with one task, "work". Each org run tells its org, and waits to be let go.
+// rig is a runner on PostgreSQL with one task, "work". Each org run sends its org's id on runs, and then waits for
+// release.
 type rig struct {
 	t       *testing.T
 	store   *store.Store
 	db      *pgx.Conn
-	visits  chan int64
+	runs    chan int64
 	release chan struct{}
 }
 
 func startRig(t *testing.T, workers int) *rig {
 	t.Parallel()
 	database := testenv.Postgres(t)
-	r := &rig{t: t, visits: make(chan int64, 1), release: make(chan struct{})}
+	r := &rig{t: t, runs: make(chan int64, 1), release: make(chan struct{})}
 	var err error
 	r.store, err = store.Open(t.Context(), database)
 	r.must(err)
 	r.db, err = pgx.Connect(t.Context(), database)
 	r.must(err)
-	visit := func(ctx context.Context, org int64, _ <-chan struct{}) (time.Time, error) {
+	runOrg := func(ctx context.Context, org int64, _ <-chan struct{}) (time.Time, error) {
 		lock, err := r.store.LockOrg(ctx, org)
 		if lock == nil {
 			return time.Time{}, errors.Join(ErrBusy, err)
 		}
 		defer lock.Release()
-		r.visits <- org
+		r.runs <- org
 		select {
 		case <-r.release:
 		case <-ctx.Done():
@@ -46,7 +47,7 @@ func startRig(t *testing.T, workers int) *rig {
 	}
 	var running sync.WaitGroup
 	running.Go(func() {
-		runner := Runner{Store: r.store, Database: database, RunOrg: visit, Tasks: []string{"work"}, Workers: workers}
+		runner := Runner{Store: r.store, Database: database, RunOrg: runOrg, Tasks: []string{"work"}, Workers: workers}
 		if err := runner.Run(t.Context()); err != nil {
 			t.Error(err)
 		}
@@ -65,8 +66,8 @@ func (r *rig) must(err error) {
 	}
 }
 
-// mark gives an org work that no run finishes.
-func (r *rig) mark(org int64, priority store.Priority) {
+// enqueue gives an org work that no run finishes.
+func (r *rig) enqueue(org int64, priority store.Priority) {
 	r.t.Helper()
 	r.must(r.store.Update(r.t.Context(), func(tx *store.Tx) error {
 		return errors.Join(tx.PutAccount(r.t.Context(), org, store.Account{}),
@@ -88,17 +89,17 @@ func (r *rig) awaitJobs(want int, condition string) {
 // next ends the run under way, and returns the org of the one that follows.
 func (r *rig) next() int64 {
 	r.release <- struct{}{}
-	return <-r.visits
+	return <-r.runs
 }
 
 func TestARepairJumpsTheQueueThoughItsOrgIsWaitingAlready(t *testing.T) {
 	r := startRig(t, 1)
-	r.mark(1, store.Rollout)
-	<-r.visits
-	r.mark(2, store.Rollout)
-	r.mark(3, store.Rollout)
+	r.enqueue(1, store.Rollout)
+	<-r.runs
+	r.enqueue(2, store.Rollout)
+	r.enqueue(3, store.Rollout)
 	r.awaitJobs(2, `state = 'available'`)
-	r.mark(3, store.Repair)
+	r.enqueue(3, store.Repair)
 	r.awaitJobs(1, `priority = 1`)
 	if org := r.next(); org != 3 {
 		t.Errorf("org %d came before the repair", org)
@@ -107,8 +108,8 @@ func TestARepairJumpsTheQueueThoughItsOrgIsWaitingAlready(t *testing.T) {
 
 func TestAnOrgStaysWithAReplicaThatHasAWorkerToSpare(t *testing.T) {
 	r := startRig(t, 2)
-	r.mark(1, store.Rollout)
-	<-r.visits
+	r.enqueue(1, store.Rollout)
+	<-r.runs
 	r.next()
 	r.next()
 	r.awaitJobs(1, `id = 1 AND state = 'running'`)
@@ -116,25 +117,25 @@ func TestAnOrgStaysWithAReplicaThatHasAWorkerToSpare(t *testing.T) {
 
 func TestAnotherServersTaskGetsNoFurtherJob(t *testing.T) {
 	r := startRig(t, 1)
-	r.mark(1, store.Rollout)
-	<-r.visits
+	r.enqueue(1, store.Rollout)
+	<-r.runs
 	r.must(r.store.Update(t.Context(), func(tx *store.Tx) error { return tx.DropWork(t.Context(), 1) }))
 	r.must(r.store.Enqueue(t.Context(), store.WorkItem{WorkKey: store.WorkKey{Org: 1, Task: "other"}}))
-	r.mark(2, store.Rollout)
+	r.enqueue(2, store.Rollout)
 	for range 3 {
 		if org := r.next(); org != 2 {
-			t.Fatalf("org %d was visited again", org)
+			t.Fatalf("org %d was run again", org)
 		}
 	}
 }
 
 func TestAnOrgThatHasWaitedLongGoesBeforeARepair(t *testing.T) {
 	r := startRig(t, 1)
-	r.mark(1, store.Rollout)
-	<-r.visits
-	r.mark(2, store.Routine)
+	r.enqueue(1, store.Rollout)
+	<-r.runs
+	r.enqueue(2, store.Routine)
 	r.awaitJobs(1, `state = 'available'`)
-	r.mark(3, store.Repair)
+	r.enqueue(3, store.Repair)
 	r.awaitJobs(2, `state = 'available'`)
 	_, err := r.db.Exec(t.Context(), `UPDATE river_job SET scheduled_at = now() - interval '1 minute' WHERE args->>'org' = '2'`)
 	r.must(err)

@@ -39,7 +39,7 @@ type Task func(ctx context.Context, item store.WorkItem) (Next, error)
 
 // Next says what follows a task. The zero Next clears the work item.
 type Next struct {
-	// Cursor is where unfinished work goes on, and At is when. At alone has the work item done again then.
+	// Cursor is where unfinished work goes on, and At is when. With At alone, the work item is done again at that time.
 	Cursor string
 	At     time.Time
 	// Then is enqueued in the same transaction.

@@ -1,3 +1,5 @@
+// Package revision keeps track of which policy, and which values of its secrets, are in force. Each change to either is
+// stored as a numbered revision, so that all processes that share a store agree.
 package revision
 
 import (
@@ -25,17 +27,18 @@ import (
 // ErrNoPolicy means that the store has no revision yet.
 var ErrNoPolicy = errors.New("no valid policy has been loaded yet")
 
-// ErrUpgrade marks a stored revision that this build cannot read.
+// ErrUpgrade is wrapped in the error for a stored revision that this build cannot read.
 var ErrUpgrade = errors.New("upgrade it")
 
-// LoadedPolicy is a policy as one process found it.
+// LoadedPolicy is a policy as one process read it from its source. [Manager.Publish] decides whether it comes into
+// force.
 type LoadedPolicy struct {
-	// Policy is nil to keep the policy in force, and offer only this process's secrets.
+	// Policy is nil to keep the policy in force, and publish only this process's secrets.
 	Policy *policy.Policy
 	Source string
 	// Insist brings back even a policy or secret that a later revision has superseded.
 	Insist bool
-	// Newest is Insist for the policy alone: its source knows that there is no later one.
+	// Newest is like Insist, but for the policy alone. It is set when the source knows that there is no later policy.
 	Newest bool
 	// Pin, if it has a name, is stored with the policy.
 	Pin store.Pin
@@ -43,7 +46,7 @@ type LoadedPolicy struct {
 	LastModes LastModes
 }
 
-// Digest identifies the offered policy, as [store.Revision] does.
+// Digest identifies the loaded policy, in the same way as the digest of a [store.Revision].
 func (o LoadedPolicy) Digest() string {
 	return plan.Hash(control.JSON(o.Policy.Files), []byte(o.Policy.Name))
 }
@@ -54,10 +57,10 @@ type Rejection struct {
 	Since   time.Time `json:"since"`
 }
 
-// PolicyRejection is the App's note of the newest policy's fault. It is blank while that policy is in force.
+// PolicyRejection is the App's note of why the newest policy was rejected. It is blank while that policy is in force.
 const PolicyRejection store.Note[Rejection] = "policy_rejection"
 
-// rejectionSeen is when a server last met that fault.
+// rejectionSeen is when a server last failed to load the newest policy.
 const rejectionSeen store.Note[time.Time] = "policy_rejection_seen"
 
 // Manager keeps the policy in force, and makes new revisions of it. It is safe for concurrent use.
@@ -72,9 +75,9 @@ type Manager struct {
 	policy  atomic.Pointer[cachedPolicy]
 
 	publishing sync.Mutex
-	// offered is what this process last had on its disk.
-	offered store.Revision
-	// ignored is set if another policy was in force then, and rejected if it has found a bad one there since.
+	// local has the digests of the policy and the secrets that this process last tried to publish.
+	local store.Revision
+	// ignored is set if another policy stayed in force then. rejected is set if this process has loaded a bad one since.
 	ignored, rejected bool
 }
 
@@ -110,7 +113,7 @@ func (m *Manager) Policy(ctx context.Context) (store.Revision, *policy.Policy, e
 	return head, p, err
 }
 
-// PolicyOf is readRevision for the revision in force, which it keeps at hand.
+// PolicyOf is like [Manager.ReadRevision], but caches the result. Use it for the revision in force.
 func (m *Manager) PolicyOf(ctx context.Context, q store.Queries, rev store.Revision) (*policy.Policy, error) {
 	p, err := m.ReadRevision(ctx, q, rev)
 	if err == nil {
@@ -119,6 +122,7 @@ func (m *Manager) PolicyOf(ctx context.Context, q store.Queries, rev store.Revis
 	return p, err
 }
 
+// ReadRevision returns a revision's policy. The error wraps [ErrUpgrade] if this build cannot read it.
 func (m *Manager) ReadRevision(ctx context.Context, q store.Queries, rev store.Revision) (*policy.Policy, error) {
 	if rev.Number == 0 {
 		return nil, ErrNoPolicy
@@ -138,22 +142,22 @@ func (m *Manager) ReadRevision(ctx context.Context, q store.Queries, rev store.R
 	return p, nil
 }
 
-// Publish makes an offered policy and this process's secrets a new revision, if they are news, and has
-// every org polled. It returns the revision in force.
+// Publish stores a loaded policy and this process's secrets as a new revision, if either is new, and enqueues a poll of
+// every org. It returns the revision in force.
 func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revision, error) {
 	m.publishing.Lock()
 	defer m.publishing.Unlock()
-	var head, next, offered store.Revision
+	var head, next, local store.Revision
 	err := m.store.Update(ctx, func(tx *store.Tx) (err error) {
 		if head, err = tx.Head(ctx); err != nil {
 			return err
 		}
 		var p *policy.Policy
-		if next, offered, p, err = m.nextRevision(ctx, tx, head, loaded); err != nil {
+		if next, local, p, err = m.nextRevision(ctx, tx, head, loaded); err != nil {
 			return err
 		}
 		if loaded.Policy != nil {
-			unchanged := offered.Digest == m.offered.Digest && !m.rejected && !loaded.Insist && !loaded.Newest
+			unchanged := local.Digest == m.local.Digest && !m.rejected && !loaded.Insist && !loaded.Newest
 			if err := m.withdrawRejection(ctx, tx, unchanged); err != nil {
 				return err
 			}
@@ -163,8 +167,9 @@ func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revis
 				return err
 			}
 		}
-		// Even the same policy is news if a control that awaits its deletion came back in between, switched off.
-		letsGo := len(loaded.LastModes) > 0 && next.Digest == offered.Digest
+		// Even an unchanged policy needs a revision if a commit in between brought back, switched off, a control that is
+		// waiting to be deleted. That control must now be left alone.
+		letsGo := len(loaded.LastModes) > 0 && next.Digest == local.Digest
 		if next.Digest == head.Digest && maps.Equal(next.Fingerprints, head.Fingerprints) && !letsGo {
 			next = head
 			return nil
@@ -187,28 +192,32 @@ func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revis
 	if next.Number != head.Number {
 		m.log.Info().Int64("revision", next.Number).Str("source", next.Source).Msg("a new policy is in force")
 	}
-	ignored := offered.Digest != next.Digest
-	if loaded.Policy != nil && ignored && (offered.Digest != m.offered.Digest || !m.ignored) {
+	ignored := local.Digest != next.Digest
+	if loaded.Policy != nil && ignored && (local.Digest != m.local.Digest || !m.ignored) {
 		m.log.Warn().Int64("revision", next.Number).Str("source", loaded.Source).
 			Msg("this policy has been superseded, and is ignored; to go back to it, run `plumbline apply` or edit it")
 	}
-	m.offered = offered
+	m.local = local
 	if loaded.Policy != nil {
 		m.ignored, m.rejected = ignored, false
 	}
 	return next, nil
 }
 
-// nextRevision takes from an offer each part that is news: the files, and each secret.
-func (m *Manager) nextRevision(ctx context.Context, tx *store.Tx, head store.Revision, loaded LoadedPolicy) (next, offered store.Revision, p *policy.Policy, err error) {
+// nextRevision returns head updated with each part that is new: the policy's files, and each secret. local has this
+// process's own digests, and p is the policy of next.
+func (m *Manager) nextRevision(ctx context.Context, tx *store.Tx, head store.Revision, loaded LoadedPolicy) (
+	next, local store.Revision, p *policy.Policy, err error,
+) {
 	var history []store.Revision
-	// What an earlier revision had is news only to a process that saw the present value change back to it.
+	// A value that an earlier revision had counts as new only if this process saw the present value change back to it.
+	// Otherwise a replica with stale files would undo a newer policy.
 	isNews := func(part func(store.Revision) string) bool {
-		value := part(offered)
+		value := part(local)
 		if value == "" || value == part(head) {
 			return false
 		}
-		if loaded.Insist || part(head) == "" || part(m.offered) == part(head) {
+		if loaded.Insist || part(head) == "" || part(m.local) == part(head) {
 			return true
 		}
 		if history == nil && err == nil {
@@ -217,30 +226,31 @@ func (m *Manager) nextRevision(ctx context.Context, tx *store.Tx, head store.Rev
 		return !slices.ContainsFunc(history, func(r store.Revision) bool { return part(r) == value })
 	}
 
-	next, offered = head, store.Revision{Digest: m.offered.Digest, Fingerprints: map[string]string{}}
+	next, local = head, store.Revision{Digest: m.local.Digest, Fingerprints: map[string]string{}}
 	if loaded.Policy != nil {
-		offered.Digest = loaded.Digest()
+		local.Digest = loaded.Digest()
 	}
-	if loaded.Policy != nil && (loaded.Newest && offered.Digest != head.Digest || isNews(func(r store.Revision) string { return r.Digest })) {
-		p, next.Digest, next.Entry, next.Source = loaded.Policy, offered.Digest, loaded.Policy.Name, loaded.Source
+	digestOf := func(r store.Revision) string { return r.Digest }
+	if loaded.Policy != nil && (loaded.Newest && local.Digest != head.Digest || isNews(digestOf)) {
+		p, next.Digest, next.Entry, next.Source = loaded.Policy, local.Digest, loaded.Policy.Name, loaded.Source
 	} else if err == nil {
 		p, err = m.PolicyOf(ctx, tx.Queries, head)
 	}
 	if err != nil {
-		return next, offered, nil, err
+		return next, local, nil, err
 	}
 	next.Fingerprints = map[string]string{}
 	for _, name := range p.Secrets() {
-		_, offered.Fingerprints[name] = m.secrets.lookUp(name)
+		_, local.Fingerprints[name] = m.secrets.lookUp(name)
 		fingerprint := head.Fingerprints[name]
 		if isNews(func(r store.Revision) string { return r.Fingerprints[name] }) {
-			fingerprint = offered.Fingerprints[name]
+			fingerprint = local.Fingerprints[name]
 		}
 		if fingerprint != "" {
 			next.Fingerprints[name] = fingerprint
 		}
 	}
-	return next, offered, p, err
+	return next, local, p, err
 }
 
 // Reject notes why the newest policy could not be loaded. The last good one stays in force.
@@ -261,14 +271,15 @@ func (m *Manager) Reject(ctx context.Context, fault error) error {
 	})
 }
 
-// withdrawRejection follows a good policy. If this process's is unchanged, the bad one is on another replica's
-// disk, and stands until that replica has gone silent.
+// withdrawRejection clears the rejection after a good policy was loaded. If this process's policy is unchanged, the bad
+// one is on another replica's disk, so the rejection stays until nobody has reported it for three polls.
 func (m *Manager) withdrawRejection(ctx context.Context, tx *store.Tx, unchanged bool) error {
 	known, err := PolicyRejection.Get(ctx, tx.Queries, store.App)
 	if known.Message == "" || err != nil {
 		return err
 	}
-	if seen, err := rejectionSeen.Get(ctx, tx.Queries, store.App); err != nil || unchanged && time.Since(seen) < 3*m.poll {
+	seen, err := rejectionSeen.Get(ctx, tx.Queries, store.App)
+	if err != nil || unchanged && time.Since(seen) < 3*m.poll {
 		return err
 	}
 	return errors.Join(PolicyRejection.Delete(ctx, tx, store.App), m.onRejection(ctx, tx))

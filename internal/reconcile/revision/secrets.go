@@ -46,7 +46,8 @@ func (m *Manager) SecretsFor(rev store.Revision, org int64) control.Secrets {
 	return revisionSecrets{m.secrets, rev.Fingerprints, m.store, org}
 }
 
-// revisionSecrets gives out only the values that a revision names, so a replica with an old one never sends it.
+// revisionSecrets gives out only the values whose fingerprints a revision has, so that a replica with an outdated value
+// never sends it to GitHub.
 type revisionSecrets struct {
 	vault        *vault
 	fingerprints map[string]string
@@ -90,5 +91,6 @@ func (s revisionSecrets) Value(name string) (string, error) {
 
 func missingSecret(name string) error {
 	return &control.Problem{Status: plan.Unknown, Passing: true, Message: fmt.Sprintf(
-		"The secret %s is missing or empty. Set `PLUMBLINE_SECRET_%[1]s`, or put a file of that name in `PLUMBLINE_SECRETS_DIR`.", name)}
+		"The secret %s is missing or empty. Set `PLUMBLINE_SECRET_%[1]s`, "+
+			"or put a file of that name in `PLUMBLINE_SECRETS_DIR`.", name)}
 }

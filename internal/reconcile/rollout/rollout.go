@@ -1,3 +1,31 @@
+// Package rollout decides when a new version of a control comes into force in an org. It does no I/O.
+//
+// A control has an accepted version, which is the one enforced, and at most one newer candidate, which is only planned.
+// A new control has no accepted version at first. The state follows from the fields of [store.Control] and from the
+// candidate's plan for the org:
+//
+//	State          Candidate  What is happening
+//	accepted only  none       Drift from the accepted version is repaired.
+//	waiting        set        The org could not be read, so the candidate's impact is unknown.
+//	scanning       set        The impact scan plans it in each repository, and then sets ScannedAt.
+//	held           set        Its impact is over the policy's limits, and Hold says why.
+//	rolling out    none       It has just been accepted, and queued work is applying it.
+//
+// The moves between them are these, where "candidate" is any of waiting, scanning and held:
+//
+//	From         Move                                            To
+//	any          Propose, with a new version that can write      candidate
+//	any          Propose, with a version that cannot write       accepted only (that version)
+//	candidate    Propose, with the accepted version again        accepted only
+//	candidate    NextMove gives MoveWait                         waiting (a stored hold stays)
+//	candidate    NextMove gives MoveScan                         scanning
+//	candidate    NextMove gives MoveHold                         held
+//	candidate    NextMove gives MoveAccept; Accept               rolling out
+//	candidate    an admin approves its plan by `apply`; Accept   rolling out
+//	rolling out  the queued work ends                            accepted only
+//
+// The engine calls [Propose] when it takes up a policy, and [NextMove] each time it has planned a candidate in the org.
+// It stores the hold, or calls [Accept]. The accepted version goes on being repaired while a candidate waits.
 package rollout
 
 import (
@@ -10,10 +38,11 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// Versions names versions of controls: their digests, by the control's id.
+// Versions maps the ids of controls to the digest of one version of each.
 type Versions map[string]string
 
-// Propose makes a version a control's newest. One that cannot write needs no hold, and is accepted at once.
+// Propose returns the control with a version as its newest. One that can write becomes the candidate. One that cannot
+// needs no hold, and is accepted at once.
 func Propose(c store.Control, version store.Version) store.Control {
 	version.Digest = plan.Hash([]byte(version.Mode), version.Spec, control.JSON(version.Removed))
 	if version.Delegated {
@@ -27,7 +56,7 @@ func Propose(c store.Control, version store.Version) store.Control {
 	}
 	var peak store.Impact
 	if was := c.Candidate; was != nil && was.Removed == version.Removed && bytes.Equal(was.Spec, version.Spec) {
-		// It is the same rollout, in another mode or with other repositories in sight.
+		// Only the mode or the App's access to repositories has changed. It is the same rollout, so its peak carries over.
 		peak = c.Peak
 		peak.Uncounted = peak.Uncounted && version.Partial
 	}
@@ -45,7 +74,7 @@ func Propose(c store.Control, version store.Version) store.Control {
 // Move is what happens next to a candidate.
 type Move int
 
-// The moves.
+// The moves that [NextMove] chooses from.
 const (
 	MoveWait   Move = iota // the org could not be read, so nothing can be decided
 	MoveScan               // the repositories must be planned first
@@ -60,19 +89,20 @@ type Facts struct {
 	Limits policy.Limits
 	// InRepos is set if the control has anything to do with single repositories.
 	InRepos bool
-	// Before the impact scan, Listed says that the repositories are known, and Repos counts them. After it, Size has its result.
+	// Listed is set if the org's repositories are known, and Repos counts them. They matter only before the impact scan.
+	// After it, Size has the scan's result.
 	Listed bool
 	Repos  int
 	Size   Size
 }
 
-// NextMove decides on a candidate. With MoveHold it gives the reason.
+// NextMove decides what happens next to a control's candidate. With [MoveHold] it also gives the reason.
 func NextMove(c store.Control, f Facts) (move Move, reason string) {
 	if IsUnreadable(f.InOrg) {
 		return MoveWait, ""
 	}
 	if f.InRepos && c.ScannedAt.IsZero() {
-		// The scan is left out if the limits would let even the worst that it could find pass.
+		// The impact scan is skipped if even the worst that it could find would be within the limits.
 		worst := store.Impact{Repos: f.Repos, Added: f.Repos, Creates: true, Deletes: true, Adopts: true, Subjects: true}
 		if f.Listed && (Size{Impact: worst}).Hold(c, f.InOrg, f.Limits) == "" {
 			return MoveAccept, ""

@@ -14,12 +14,15 @@ import (
 // Size adds up a candidate's assessments in the repositories of one org.
 type Size struct {
 	store.Impact
-	// Unread repositories could not be read at all. In doubtful ones some settings could not, and no other differs.
+	// Unread counts the repositories that could not be read at all. doubtful counts those where some settings could not be
+	// read and the others match.
 	Unread, doubtful int
-	// changing repositories have a change. Those that are ahead have come to be as the candidate wants them.
+	// changing counts the repositories that the candidate would change. Ahead counts those that have come to match it
+	// before it was accepted.
 	changing, Ahead int
 }
 
+// Add counts the candidate's assessment in one repository.
 func (r *Size) Add(a *store.Assessment, kind control.Descriptor) {
 	if len(a.Plan.Changes) > 0 {
 		r.changing++
@@ -33,26 +36,28 @@ func (r *Size) Add(a *store.Assessment, kind control.Descriptor) {
 	case !a.Unread:
 		r.Repos += a.Impact.Repos
 		r.Added, r.Blocked, r.Creates = r.Added+a.Impact.Added, r.Blocked+a.Impact.Blocked, r.Creates || a.Impact.Creates
-		r.Deletes, r.Adopts, r.Subjects = r.Deletes || a.Impact.Deletes, r.Adopts || a.Impact.Adopts, r.Subjects || a.Impact.Subjects
+		r.Deletes, r.Adopts = r.Deletes || a.Impact.Deletes, r.Adopts || a.Impact.Adopts
+		r.Subjects = r.Subjects || a.Impact.Subjects
 	case a.Plan.Status() == plan.Unknown:
 		r.Unread++
 	}
 }
 
-// Peak is the most that a candidate has been found to do. A held one never counts as smaller: otherwise whoever
-// deleted a ruleset, or archived or hid repositories for a while, would release it.
+// Peak returns the largest impact that a candidate has been found to have. A held candidate never counts as smaller
+// than it was, or anyone could release it by deleting a ruleset, or by archiving or hiding repositories for a while.
 func (r Size) Peak(c store.Control, inOrg *store.Assessment) store.Impact {
 	org, was := inOrg.Impact, c.Peak
 	return store.Impact{
 		Repos: max(r.Repos, org.Repos, was.Repos), Uncounted: org.Uncounted || was.Uncounted,
-		Deletes: r.Deletes || org.Deletes || was.Deletes, Adopts: r.Adopts || org.Adopts || was.Adopts, Subjects: r.Subjects || was.Subjects,
-		Added: max(r.Added, org.Added, was.Added), Blocked: max(r.Blocked, org.Blocked, was.Blocked),
+		Deletes: r.Deletes || org.Deletes || was.Deletes, Adopts: r.Adopts || org.Adopts || was.Adopts,
+		Subjects: r.Subjects || was.Subjects,
+		Added:    max(r.Added, org.Added, was.Added), Blocked: max(r.Blocked, org.Blocked, was.Blocked),
 		Creates: r.Creates || org.Creates || was.Creates,
 	}
 }
 
-// IsDone reports that a held rollout has happened all the same, as it seems to have after a backup from during the hold
-// is restored. Repositories that are only out of sight do not count, so hiding them ends no hold.
+// IsDone reports whether GitHub already matches a held candidate, as it does when a backup from during the hold is
+// restored after the rollout. Repositories that the App can no longer see do not count, so hiding them ends no hold.
 func (r Size) IsDone(c store.Control, inOrg *store.Assessment, limits policy.Limits) bool {
 	if r.changing+r.Unread+len(inOrg.Plan.Changes) > 0 {
 		return false
@@ -78,7 +83,8 @@ func (r Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limit
 			"and `limits.max_changes` is %d",
 			prose.Count(peak.Blocked, "repository"), limits.MaxChanges)
 	case repos > limits.MaxChanges:
-		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d", prose.Count(repos, "repository"), limits.MaxChanges)
+		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d",
+			prose.Count(repos, "repository"), limits.MaxChanges)
 	case repos+r.Unread+r.doubtful > limits.MaxChanges:
 		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_changes`, which is %d",
 			prose.Count(r.Unread+r.doubtful, "repository"), limits.MaxChanges)
@@ -99,7 +105,8 @@ func (r Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limit
 	case peak.Subjects && always(policy.HoldOIDCSubject):
 		return "The rollout changes an OIDC subject, and `limits.always_hold` has `oidc_subject`"
 	case c.Accepted != nil && !inOrg.PerRepo:
-		// Accepting a version whose first step waits would end the repairs under the one before.
+		// The candidate's first change has a hold of its own. Accepting it would end repairs to the accepted version, with
+		// nothing in their place.
 		return inOrg.Impact.Waits
 	}
 	return ""
@@ -108,5 +115,6 @@ func (r Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limit
 // IsUnreadable reports that the org's part of a candidate could not be planned, so that its size is not known.
 func IsUnreadable(inOrg *store.Assessment) bool {
 	status := inOrg.Plan.Status()
-	return inOrg.Unread || !inOrg.PerRepo && !inOrg.Whole && len(inOrg.Plan.Changes) == 0 && (status == plan.Unknown || status == plan.Unsupported)
+	isEmpty := !inOrg.PerRepo && !inOrg.Whole && len(inOrg.Plan.Changes) == 0
+	return inOrg.Unread || isEmpty && (status == plan.Unknown || status == plan.Unsupported)
 }

@@ -1,3 +1,5 @@
+// Package waiver starts, approves and ends waivers and pauses, the two exceptions that stop the policy from being
+// enforced for a while.
 package waiver
 
 import (
@@ -21,7 +23,7 @@ import (
 // RequestLife is how long a waiver may wait for approval.
 const RequestLife = 7 * 24 * time.Hour
 
-// Service is what waivers and pauses are kept with.
+// Service has what is needed to change waivers and pauses in any org.
 type Service struct {
 	Kinds     *control.Index
 	Revisions *revision.Manager
@@ -30,18 +32,18 @@ type Service struct {
 	Now    func() time.Time
 }
 
-// Editor changes one org's waivers and pauses for one person, whose authority the caller has established.
-// It works in the caller's transaction and needs no lock, so it takes effect at once however busy the org is.
+// Editor changes one org's waivers and pauses for one person, whose authority the caller must have checked. It works in
+// the caller's transaction and needs no lock, so it takes effect at once however busy the org is.
 type Editor struct {
 	*Service
 	tx  *store.Tx
 	org int64
 	by  store.Person
-	// issue is where the person is answered, and so needs no notice.
+	// issue is where the person gets the reply to their command, so no separate notice is posted there.
 	issue store.Issue
 }
 
-// Edit returns the operations on an org's waivers and pauses.
+// Edit returns the [Editor] of an org's waivers and pauses for one person.
 func (w *Service) Edit(tx *store.Tx, org int64, by store.Person, issue store.Issue) Editor {
 	return Editor{w, tx, org, by, issue}
 }
@@ -79,7 +81,8 @@ func (o Editor) worksInRepo(ctx context.Context, x store.Exception) error {
 	if works || err != nil {
 		return err
 	}
-	return prose.Refuse("%s does not work on single repositories here, so it can only be waived for the whole org.", escape.Code(x.Control))
+	return prose.Refuse("%s does not work on single repositories here, "+
+		"so it can only be waived for the whole org.", escape.Code(x.Control))
 }
 
 // Approve adds the person's approval to a waiver, and starts it if that was the last one needed.
@@ -122,7 +125,8 @@ func (o Editor) Unwaive(ctx context.Context, id int64) (store.Exception, error) 
 	return o.Close(ctx, x, "ended")
 }
 
-// Pause stops repairs and rollouts in the org, in place of any earlier pause. Zero lasts as long as the policy allows.
+// Pause stops repairs and rollouts in the org, in place of any earlier pause. If lasts is zero, the pause is as long as
+// the policy allows.
 func (o Editor) Pause(ctx context.Context, lasts policy.Duration) (store.Exception, error) {
 	x := o.ask(store.Exception{Pause: true, Lasts: lasts})
 	limits, err := o.limits(ctx, lasts)
@@ -183,7 +187,8 @@ func (o Editor) ask(x store.Exception) store.Exception {
 	return x
 }
 
-// storedNow is as precise as the store's timers, which must not fire before the time that they stand for.
+// storedNow returns the time cut to the precision of the store's timers, so that a timer never fires before its
+// deadline.
 func (w *Service) storedNow() time.Time { return w.Now().UTC().Truncate(time.Millisecond) }
 
 func (o Editor) start(ctx context.Context, x store.Exception, event string) (_ store.Exception, err error) {
@@ -200,6 +205,8 @@ func (o Editor) start(ctx context.Context, x store.Exception, event string) (_ s
 	return x, errors.Join(o.setTimer(ctx, x), o.Recheck(ctx, x))
 }
 
+// Close ends an exception, and journals that with event as the reason. If it had started, what it covered is reconciled
+// again.
 func (o Editor) Close(ctx context.Context, x store.Exception, event string) (_ store.Exception, err error) {
 	x.ClosedAt, x.ClosedBy = o.storedNow(), o.by.Login
 	x, err = o.put(ctx, x, event)
@@ -212,7 +219,9 @@ func (o Editor) Close(ctx context.Context, x store.Exception, event string) (_ s
 	return x, o.notify(ctx, x, "end")
 }
 
-func (o Editor) closeAll(ctx context.Context, event string, pick func(store.Exception) bool) (closed []store.Exception, err error) {
+func (o Editor) closeAll(ctx context.Context, event string, pick func(store.Exception) bool) (
+	closed []store.Exception, err error,
+) {
 	open, err := o.tx.OpenExceptions(ctx, o.org)
 	for _, x := range open {
 		if err == nil && pick(x) {
@@ -240,7 +249,7 @@ func (o Editor) put(ctx context.Context, x store.Exception, event string) (store
 	return x, o.Record(ctx, o.tx, o.org, entry)
 }
 
-// notify owes a notice to the issue where an exception was asked for.
+// notify enqueues a notice for the issue where an exception was asked for, unless the reply goes there anyway.
 func (o Editor) notify(ctx context.Context, x store.Exception, event string) error {
 	if x.Issue.Number == 0 || x.Issue.Repo == o.issue.Repo && x.Issue.Number == o.issue.Number {
 		return nil
@@ -249,7 +258,8 @@ func (o Editor) notify(ctx context.Context, x store.Exception, event string) err
 	return errors.Join(o.tx.AddCommand(ctx, o.org, notice), o.tx.Enqueue(ctx, work.Commands(o.org)))
 }
 
-// Recheck marks what an exception covers. A repository's ruleset may be its own or the org's, so both are looked at.
+// Recheck enqueues the reconciling of all that an exception covers. A repository's ruleset may be its own or the org's,
+// so the org is always checked too.
 func (o Editor) Recheck(ctx context.Context, x store.Exception) error {
 	family := o.Kinds.Of(x.Control).Family
 	items := []store.WorkItem{work.Check(o.org, 0, family, "")}
@@ -261,7 +271,7 @@ func (o Editor) Recheck(ctx context.Context, x store.Exception) error {
 	default:
 		items = append(items, work.Rollouts(o.org, o.Kinds.Families)...)
 	}
-	// Drift that is known need not wait for the walk to reach it.
+	// Places with known drift are enqueued directly, so that they need not wait for the rollout to reach them.
 	states, err := o.tx.OutOfLine(ctx, o.org, x.Control, work.MostUrgent)
 	for _, state := range states {
 		items = append(items, work.Check(o.org, state.Repo, o.Kinds.Of(state.Control).Family, ""))
@@ -291,11 +301,14 @@ func (o Editor) setTimer(ctx context.Context, x store.Exception) error {
 func (w *Service) CloseSpent(ctx context.Context, db *store.Store, org int64, controls []store.Control) error {
 	isSpent := func(x store.Exception) bool {
 		if x.Version != "" {
-			return !slices.ContainsFunc(controls, func(c store.Control) bool { return c.ID == x.Control && c.Latest().Digest == x.Version })
+			return !slices.ContainsFunc(controls, func(c store.Control) bool {
+				return c.ID == x.Control && c.Latest().Digest == x.Version
+			})
 		}
 		return !deadline(x).IsZero() && !w.Now().Before(deadline(x))
 	}
-	if open, err := db.OpenExceptions(ctx, org); err != nil || !slices.ContainsFunc(open, isSpent) {
+	open, err := db.OpenExceptions(ctx, org)
+	if err != nil || !slices.ContainsFunc(open, isSpent) {
 		return err
 	}
 	return db.Update(ctx, func(tx *store.Tx) error {

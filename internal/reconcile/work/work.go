@@ -1,3 +1,4 @@
+// Package work names the engine's tasks, and builds the work items that ask for them.
 package work
 
 import (
@@ -6,7 +7,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// The loop's tasks. Their names are stored.
+// The names of the tasks. Released versions have stored them in the queue, so they stay as they are, even where the
+// code now uses another word ("survey", "consent").
 const (
 	TaskInstallations = "installations" // the App's timer
 	TaskInstallation  = "installation"
@@ -24,46 +26,49 @@ const (
 	TaskSweep         = "sweep"  // each org's slower timer
 )
 
+// NewItem returns a work item for the task named do in an org. The org [store.App] stands for the App itself.
 func NewItem(org int64, do string, priority store.Priority) store.WorkItem {
 	return store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: do}, Priority: priority}
 }
 
-// Installation is the scope that reads one of the App's installations again.
+// Installation returns the work item that reads one of the App's installations again.
 func Installation(id string) store.WorkItem {
 	item := NewItem(store.App, TaskInstallation, store.Repair)
 	item.Resource = id
 	return item
 }
 
-// Poll is the scope that brings an org's next poll forward.
+// Poll returns the work item that brings an org's next poll forward.
 func Poll(org int64) store.WorkItem { return NewItem(org, TaskPoll, store.Routine) }
 
-// Check is the scope that looks at controls in an org, or in one of its repositories if repo is not 0.
-// It can be narrowed to a family of controls, and further to the one that owns a resource.
+// Check returns the work item that reconciles controls in an org, or in one of its repositories if repo is not 0. A
+// family narrows it to those controls, and a resource further to the control that owns it.
 func Check(org, repo int64, family, resource string) store.WorkItem {
-	return store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: TaskCheck, Repo: repo, Family: family, Resource: resource}, Priority: store.Repair}
+	key := store.WorkKey{Org: org, Task: TaskCheck, Repo: repo, Family: family, Resource: resource}
+	return store.WorkItem{WorkKey: key, Priority: store.Repair}
 }
 
-// Repo is the scope that reads a repository's facts again, and then looks at all of its controls.
+// Repo returns the work item that reads a repository again, and then reconciles all of its controls.
 func Repo(org, repo int64) store.WorkItem {
 	item := NewItem(org, TaskRepo, store.Repair)
 	item.Repo = repo
 	return item
 }
 
-// Commands is the scope that answers an org's stored commands. An extension does that.
+// Commands returns the work item that answers an org's stored commands. An extension of the engine does that task.
 func Commands(org int64) store.WorkItem { return NewItem(org, "commands", store.Repair) }
 
-// Rollout is the scope that looks at a family of controls in every repository.
+// Rollout returns the work item that reconciles a family of controls in every repository.
 func Rollout(org int64, family string) store.WorkItem { return ScanItem(org, TaskRollout, family) }
 
+// ScanItem returns a work item, at the priority of bulk work, for a task that goes through every repository.
 func ScanItem(org int64, do, family string) store.WorkItem {
 	item := NewItem(org, do, store.Rollout)
 	item.Family = family
 	return item
 }
 
-// Routine makes a scope wait behind repairs.
+// Routine returns a work item with its priority set so that it waits behind repairs.
 func Routine(item store.WorkItem) store.WorkItem {
 	item.Priority = store.Routine
 	return item
@@ -78,7 +83,7 @@ func Rollouts(org int64, families []string) []store.WorkItem {
 	return items
 }
 
-// PollAll has the installations found again, and every org polled.
+// PollAll enqueues a new listing of the App's installations, and a poll of every org.
 func PollAll(ctx context.Context, tx *store.Tx) error {
 	orgs, err := tx.Orgs(ctx)
 	items := []store.WorkItem{NewItem(store.App, TaskInstallations, store.Routine)}
@@ -91,5 +96,6 @@ func PollAll(ctx context.Context, tx *store.Tx) error {
 	return tx.Enqueue(ctx, items...)
 }
 
-// MostUrgent is how many repositories one decision may put among the repairs. More are a rollout's work.
+// MostUrgent is how many repositories one approval or waiver may enqueue at the priority of repairs. More are left to a
+// rollout, so that they do not delay real repairs.
 const MostUrgent = 20
