@@ -65,7 +65,9 @@ func TestWhyARolloutIsHeld(t *testing.T) {
 
 func TestThePeakNeverShrinks(t *testing.T) {
 	small := store.Impact{Repos: 1, Added: 1, Blocked: 1}
-	large := store.Impact{Repos: 5, Added: 6, Blocked: 4, Uncounted: true, Deletes: true, Adopts: true, Subjects: true, Creates: true}
+	large := store.Impact{
+		Repos: 5, Added: 6, Blocked: 4, Uncounted: true, Deletes: true, Adopts: true, Subjects: true, Creates: true,
+	}
 	for name, c := range map[string]struct{ before, now store.Impact }{"smaller": {large, small}, "larger": {small, large}} {
 		if got := (Size{Impact: c.now}).Peak(store.Control{Peak: c.before}, &store.Assessment{Impact: c.now}); got != large {
 			t.Errorf("%s: got %+v", name, got)
