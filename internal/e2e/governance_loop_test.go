@@ -95,7 +95,7 @@ func TestSettingsThatCannotBeSeenYetCountTowardAHold(t *testing.T) {
 				return
 			}
 			d.acme.SetPermission("contents", "write")
-			d.PollNow(d.acme)
+			d.Poll(d.acme)
 			d.Standing(d.acme).WantFinding("acme repository/a", plan.Held, "would change or remove something on 3 repositories")
 			if writes := d.Requests("PATCH /repos/acme/web"); len(writes) > 0 {
 				t.Errorf("written during the hold: %v", writes)

@@ -303,19 +303,15 @@ func TestThePollCostsTheSameInAnyOrg(t *testing.T) {
 			acme.AddRepo("web")
 			acme.AddRepos("svc", size)
 			w.Set("SECRET_NPM", "hunter2").Policy(everything).Converge()
-			w.Set("POLL", "300ms").Serve()
-			polls := func() int { return len(w.Requests("GET " + govActions)) }
+			w.Serve()
+			w.Poll(acme)
 			w.ResetRequests()
-			w.Await("the start-up to pass", func() bool { return polls() >= 2 })
-			w.Idle()
-			w.ResetRequests()
-			w.Await("three polls", func() bool { return polls() >= 3 })
+			w.Poll(acme)
 
-			// One poll lies between two reads of the same endpoint.
-			all := w.Requests("/orgs/*", "/repos/*", "/repositories/*", "/installation/*")
-			isMark := func(r simulator.Request) bool { return r.Matches("GET " + govActions) }
-			all = all[slices.IndexFunc(all, isMark)+1:]
-			poll := all[:slices.IndexFunc(all, isMark)+1]
+			poll := w.Requests("/orgs/*", "/repos/*", "/repositories/*", "/installation/*")
+			if len(w.Requests("GET "+govActions)) != 1 {
+				t.Errorf("want exactly one poll, got %v", poll)
+			}
 			t.Logf("%d requests: %v", len(poll), poll)
 			if len(poll) > 30 || slices.ContainsFunc(poll, func(r simulator.Request) bool {
 				return r.Matches("/repos/acme/svc-*") || r.Matches("/repos/acme/web*") || r.IsWrite()

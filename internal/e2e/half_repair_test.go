@@ -38,7 +38,7 @@ func TestAHeldChangeThatAddsAndRemovesCannotBeMadeByHand(t *testing.T) {
 		w.AwaitStatus(acme, plan.Held)
 		w.Idle()
 		w.As("mallory").Put(level.ruleset("main").Path, `{"rules": [{"type": "deletion"}]}`)
-		w.PollNow(acme)
+		w.Poll(acme)
 		if got := reviewsOf(level.ruleset("main")); got != "2" || !isHeld(w, acme) {
 			t.Errorf("the ruleset needs %s reviews; held: %t", got, isHeld(w, acme))
 		}
@@ -85,6 +85,6 @@ func TestOne404DoesNotEndAWaiver(t *testing.T) {
 	w.Serve()
 	w.Idle()
 	hideOnce(w, "web", web.ID)
-	w.PollNow(acme)
+	w.Poll(acme)
 	wantProtectedBy(t, web)
 }

@@ -69,6 +69,7 @@ func (w *world) Idle() {
 // Poll brings an org's next poll forward, and waits for all that follows from it.
 func (w *world) Poll(org *simulator.Org) {
 	w.t.Helper()
+	w.Idle()
 	must(w.t, w.Store().Enqueue(w.t.Context(), work.Poll(org.ID)))
 	w.Idle()
 }

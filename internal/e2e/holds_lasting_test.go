@@ -6,18 +6,9 @@ import (
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
-
-// PollNow has an org polled, and waits for all that follows.
-func (w *world) PollNow(org *simulator.Org) {
-	w.t.Helper()
-	w.Idle()
-	must(w.t, w.Store().Enqueue(w.t.Context(), work.Poll(org.ID)))
-	w.Idle()
-}
 
 func TestAHoldOutlastsWhatHidesRepositoriesForAWhile(t *testing.T) {
 	t.Parallel()
@@ -39,7 +30,7 @@ func TestAHoldOutlastsWhatHidesRepositoriesForAWhile(t *testing.T) {
 			w.Idle()
 
 			hide(w, acme, repos)
-			w.PollNow(acme)
+			w.Poll(acme)
 			if got := reviewsOf(repos[0].Ruleset("main")); got != "2" || !isHeld(w, acme) {
 				t.Fatalf("the ruleset needs %s reviews; held: %t", got, isHeld(w, acme))
 			}
@@ -66,7 +57,7 @@ func TestARulesetDeletedJustBeforeANewPolicyIsNoAddition(t *testing.T) {
 			w.Silently(func() { w.As("mallory").Delete(read("main").Path) })
 			w.Policy(reviewsPolicy(level, 0, holdAtThree)).Serve()
 			w.Await("the repair", func() bool { return read("main").ID != 0 })
-			w.PollNow(acme)
+			w.Poll(acme)
 			if got := reviewsOf(read("main")); got != "2" || !isHeld(w, acme) {
 				t.Errorf("the ruleset needs %s reviews; held: %t", got, isHeld(w, acme))
 			}
@@ -87,12 +78,12 @@ func TestRepositoriesAreNotSizedAgainstATemplateThatWasRepaired(t *testing.T) {
 	w.Idle()
 
 	w.As("mallory").Put(oidcOrgPath, `{"include_claim_keys": ["repo", "actor"]}`)
-	w.PollNow(acme)
+	w.Poll(acme)
 	relent()
 	for _, repo := range repos {
 		repo.SetTopics("looked-at")
 	}
-	w.PollNow(acme)
+	w.Poll(acme)
 	oidcWantKeys(t, "repo context", repos...)
 }
 
@@ -106,11 +97,11 @@ func TestAWaiverDoesNotEndTheRepairsOfARegistryWhoseMoveIsHeld(t *testing.T) {
 	w.Serve()
 	w.AwaitStatus(acme, plan.Held)
 	w.Run("waive", "registry/npm", "--org", "acme", "--for", "1h", "--because", "a test").Want(0)
-	w.PollNow(acme)
+	w.Poll(acme)
 	w.Run("unwaive", "W1", "--org", "acme").Want(0)
 
 	w.As("mallory").Patch(registryPath+"/"+acme.Registries()[0].Name, `{"url": "https://evil.example"}`)
-	w.PollNow(acme)
+	w.Poll(acme)
 	registryWant(t, acme, registryLine(registryURL, registrySecret))
 }
 
@@ -131,7 +122,7 @@ func TestWhatANewPolicyLeavesUnmanagedIsSizedBeforeItIsDeleted(t *testing.T) {
 			w.Policy(fmt.Sprintf(policy, kind, declared)).Converge()
 			w.ResetRequests()
 			w.Policy(fmt.Sprintf(policy, kind, "")).Serve()
-			w.PollNow(acme)
+			w.Poll(acme)
 			web.SetTopics("looked-at")
 			w.Idle()
 			w.NoWrites()
@@ -157,7 +148,7 @@ func TestARepositoryThatLeftByItselfOutlastsAnEditOfTheSelector(t *testing.T) {
 
 			w.Policy(rulesetPolicy("level: " + levels[1] + ", repos: {topics: [prod, live]}"))
 			s.Restart()
-			w.PollNow(acme)
+			w.Poll(acme)
 			wantProtectedBy(t, web, "main")
 			w.Converge()
 			wantProtectedBy(t, web)
@@ -174,13 +165,13 @@ func TestOIDCWritesNothingToRepositoriesThatEchoATamperedTemplate(t *testing.T) 
 	oidcPolicy(w, "include_claim_keys: [repo, actor]")
 	w.Converge()
 	w.Serve()
-	w.PollNow(acme)
+	w.Poll(acme)
 	w.As("mallory").Put(oidcOrgPath, `{"include_claim_keys": ["repo"]}`)
 	w.ResetRequests()
 	web.SetTopics("looked-at")
 	w.Idle()
 	w.NoWrites()
-	w.PollNow(acme)
+	w.Poll(acme)
 	oidcWantKeys(t, "repo actor", web)
 }
 

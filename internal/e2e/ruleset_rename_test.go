@@ -61,13 +61,20 @@ func TestARenamedRulesetStaysAndIsRepairedUntilTheNewOneIsInLine(t *testing.T) {
 					limits = "limits: {always_hold: [adopt]}"
 				}
 				w.Policy(renamedPolicy("trunk", keys, limits)).Serve()
-				w.PollNow(acme)
+				w.Poll(acme)
 				if read("main").ID == 0 {
 					t.Fatal("the old ruleset is gone")
 				}
 				wantText(t, fmt.Sprint(w.Standing(acme).Findings), "until ruleset/trunk is in line")
-				planned := w.Plan()
-				if got, want := kept(planned.Plan), kept(w.Standing(acme).Plan); !slices.Equal(got, want) {
+				attempts := func() int { w.Idle(); return len(w.Requests("POST " + owner + "/rulesets")) }
+				var planned plan.Plan
+				// A plan expects a refused write to succeed once its retry is due, so it must fall between two retries.
+				w.Await("a plan between retries", func() bool {
+					before := attempts()
+					planned = w.Plan().Plan
+					return attempts() == before
+				})
+				if got, want := kept(planned), kept(w.Standing(acme).Plan); !slices.Equal(got, want) {
 					t.Errorf("the plan says of the old ruleset\n%q, and the server\n%q", got, want)
 				}
 				w.Disable("mallory", read)
@@ -75,7 +82,7 @@ func TestARenamedRulesetStaysAndIsRepairedUntilTheNewOneIsInLine(t *testing.T) {
 				neverUnprotected(w, web)
 				relent()
 				if trouble == "unresolved" {
-					w.PollNow(acme)
+					w.Poll(acme)
 				} else {
 					w.Converge()
 				}
@@ -108,7 +115,7 @@ func TestARenamedRulesetTakesOverTheOneInItsWay(t *testing.T) {
 				w.ResetRequests()
 				w.Policy(renamedPolicy(name, "level: "+level)).Plan().WantChanges("update " + place + " ruleset/" + name)
 				w.Serve()
-				w.PollNow(acme)
+				w.Poll(acme)
 				if read(name).ID != id || len(w.Writes()) != 1 {
 					t.Errorf("want one write that renames ruleset %d, got %v", id, w.Writes())
 				}
@@ -131,7 +138,7 @@ func TestARenamedRegistryIsTakenOver(t *testing.T) {
 			registryPolicy(w, []string{strings.NewReplacer("npm,", "node,", registryURL, url).Replace(registryNPM)},
 				"limits: {always_hold: [delete]}")
 			w.Serve()
-			w.PollNow(acme)
+			w.Poll(acme)
 			if url != registryURL {
 				// It may be another registry altogether, so the old one's deletion is still held.
 				w.NoWrites()
@@ -175,6 +182,6 @@ func TestARenamedRulesetIsRepairedWhereThePlanChoseItsLevel(t *testing.T) {
 	web := acme.AddRepo("web", simulator.RepoSpec{Visibility: "public"})
 	w.Policy(rulesetPolicy("level: auto")).Converge()
 	w.Policy(renamedPolicy("trunk", "bypass_actors: [{team: later}]")).Serve()
-	w.PollNow(acme)
+	w.Poll(acme)
 	w.Disable("mallory", web.Ruleset)
 }

@@ -187,7 +187,7 @@ func TestARepositoryIsReadBeforeItLosesAnything(t *testing.T) {
 			w.Policy(noRulesetsPolicy + fmt.Sprintf(keys, "[live]"))
 			s.Reload()
 			w.Await("the new policy", func() bool { return strings.Count(s.Log(), "a new policy is in force") > 0 })
-			w.PollNow(acme)
+			w.Poll(acme)
 			w.NoWrites()
 			w.AwaitStatus(acme, plan.OK)
 		})

@@ -45,7 +45,7 @@ func TestUpkeepIsNotBlamedOnAnyone(t *testing.T) {
 			"ref_name": acme.Ruleset("main").Conditions["ref_name"], "repository_id": map[string]any{"repository_ids": []int64{api.ID}},
 		}})
 	})
-	w.PollNow(acme)
+	w.Poll(acme)
 
 	t.Log("each repository that leaves the selection is posted")
 	web.SetTopics()

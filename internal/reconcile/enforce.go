@@ -99,6 +99,10 @@ func (r *controlPass) enforce(ctx context.Context) error {
 			if done.err == nil && ev.Input.Mode.Writes() {
 				r.NoteUnfixable(result)
 			}
+			if ev.Input.KeepStricter {
+				// The half of the repair that was left out may be allowed soon.
+				done.decisions = append(done.decisions, g.Backwards())
+			}
 			r.scheduleNext(result, done.decisions)
 			ps.handle(ctx, r.forgetListing(ctx))
 			return done.err

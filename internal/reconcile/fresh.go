@@ -82,8 +82,8 @@ func (ps *pass) confirmRepo(ctx context.Context) (*control.Repo, error) {
 func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, due []plan.Change) error {
 	var uncovered []int64
 	var needsList, replaced bool
-	// A list from before this process started may come from a backup, so it is trusted only if listing fails.
-	listIsOwn := ev.Org.ListedAt.After(ev.Planner.Started) || ev.Org.SweptAt.After(ev.Planner.Started) || ev.Org.ListFailure != ""
+	// A list from before this process started may come from a backup. So may a sweep's, if the sweep was resumed.
+	listIsOwn := ev.Org.ListedAt.After(ev.Planner.Started)
 	for _, change := range due {
 		uncovered = append(uncovered, change.Uncovers...)
 		// A repair puts back a list that was in force a moment ago, and must not wait for a listing.
@@ -107,7 +107,7 @@ func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, d
 	if len(uncovered) > mostReadsByID {
 		return nil
 	}
-	err := r.pass.run.confirmRepos(ctx, uncovered)
+	err := r.pass.run.confirmRepos(ctx, uncovered, ev.PlannedRepos)
 	// One repository that cannot be read must not keep all the others from being repaired.
 	if control.IsLasting(err) && slices.ContainsFunc(due, func(c plan.Change) bool { return c.Tightens }) {
 		return nil
@@ -117,7 +117,8 @@ func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, d
 
 // awaitListing returns errListFirst until a listing has ended that began after the first call.
 func (r *controlPass) awaitListing() error {
-	if r.ListAskedAt.IsZero() {
+	// A request from before this process started may come from a backup, along with the listing that answered it.
+	if r.ListAskedAt.Before(r.pass.Planner.Started) {
 		r.ListAskedAt = time.Now().UTC()
 	}
 	org := r.pass.Org
@@ -145,7 +146,8 @@ func (r *controlPass) forgetListing(ctx context.Context) error {
 }
 
 // confirmRepos reads repositories by id, and stores those that have changed. It returns errStaleFacts if any has.
-func (run *orgRun) confirmRepos(ctx context.Context, ids []int64) error {
+// They are compared with the list that the change was planned from, since a listing may have updated the store meanwhile.
+func (run *orgRun) confirmRepos(ctx context.Context, ids []int64, planned []control.Repo) error {
 	if len(ids) == 0 {
 		return nil
 	}
@@ -153,14 +155,20 @@ func (run *orgRun) confirmRepos(ctx context.Context, ids []int64) error {
 	if err != nil {
 		return err
 	}
+	if planned == nil {
+		// The policy names the ids itself, so the kind did not ask for the list.
+		if planned, err = run.Store.Repos(ctx, run.id); err != nil {
+			return err
+		}
+	}
 	var stale atomic.Bool
 	var group errgroup.Group
 	group.SetLimit(run.Parallel)
 	for _, id := range ids {
 		group.Go(func() error {
-			known, err := run.Store.Repo(ctx, run.id, id)
-			if err != nil {
-				return err
+			var known control.Repo
+			if i := slices.IndexFunc(planned, func(repo control.Repo) bool { return repo.ID == id }); i >= 0 {
+				known = planned[i]
 			}
 			repo, err := run.current.Load().Reader.ReadRepo(ctx, id, known.Name)
 			switch {

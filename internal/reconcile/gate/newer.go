@@ -59,8 +59,8 @@ func (n NewerVersion) alsoMakes(repair plan.Change) bool {
 	return !slices.ContainsFunc(repair.Diff, func(d plan.Difference) bool { return !made[repair.Resource+d.String()] })
 }
 
-// backwards returns the decision on a repair that [NewerVersion.Forbids].
-func (g Gate) backwards() Decision {
+// Backwards returns the decision on a repair that [NewerVersion.Forbids].
+func (g Gate) Backwards() Decision {
 	if g.Newer.Match != store.MatchUnknown {
 		return Decision{Status: plan.OK, Message: "A newer version of this control waits, so this is not put back to the older one."}
 	}

@@ -19,6 +19,8 @@ type Evaluation struct {
 	Input     control.RawInput
 	Clients   *control.Clients
 	UsesRepos bool
+	// PlannedRepos is the list of repositories that the kind was last given.
+	PlannedRepos []control.Repo
 	// HasSuccessorsInRepos is set for a removed control whose replacements depend on the list of repositories.
 	HasSuccessorsInRepos bool
 }
@@ -102,7 +104,9 @@ func (ev *Evaluation) allRepos(ctx context.Context) ([]control.Repo, error) {
 		return nil, errSelected
 	}
 	ev.UsesRepos = true
-	return ev.repos(ctx)
+	repos, err := ev.repos(ctx)
+	ev.PlannedRepos = repos
+	return repos, err
 }
 
 // Gate returns the gate for this version's changes. Retries and waits that were stored for another version do not

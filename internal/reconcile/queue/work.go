@@ -192,7 +192,9 @@ func (w *Worker) run(ctx context.Context, j job) jobResult {
 			item.NotBefore = next.At
 		}
 	}
-	f.err = w.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) (failure error) {
+	// The outcome is stored even if the task was stopped, so that the next process goes on from its cursor.
+	ctx = context.WithoutCancel(ctx)
+	f.err = w.Store.Update(ctx, func(tx *store.Tx) (failure error) {
 		if err == nil && next.Cursor == "" {
 			f.requeued, failure = tx.Finish(ctx, item, next.At)
 		} else {
