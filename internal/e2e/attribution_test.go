@@ -91,7 +91,8 @@ func TestLateEntriesNameTheCauseOrLeaveItUnknown(t *testing.T) {
 		})
 		between := time.Now()
 		auditPoll(w)
-		want := map[string]string{"organization": "olga", "ruleset/main": "ruth", "property/tier": "pat", "registry/npm": "reg", "actions": ""}
+		want := map[string]string{"organization": "olga", "ruleset/main": "ruth", "property/tier": "pat", "registry/npm": "reg",
+			"actions": ""}
 		for place := range want {
 			attributionAwait(w, place, "")
 		}
@@ -136,7 +137,7 @@ func TestAnEarlierOrUnrelatedEntryBlamesNobody(t *testing.T) {
 	}
 }
 
-func TestWhatCannotBeMendedHidesNoRepair(t *testing.T) {
+func TestWhatCannotBeFixedHidesNoRepair(t *testing.T) {
 	t.Parallel()
 	for name, stuck := range map[string]string{
 		"read-only": "two_factor_requirement_enabled: true", "locked": "members_can_fork_private_repositories: true",
@@ -189,7 +190,7 @@ func TestEntriesNameWhoChangedForkingAndSecuritySettings(t *testing.T) {
 		acme.AddAuditEntry(time.Now(), actor, action, fields)
 	}
 
-	// No sweep is due, so only their entries have the repositories looked at.
+	// No sweep is due, so only their entries have the repositories checked.
 	w.As("fay").Patch(web.Path(), `{"allow_forking":true}`)
 	enter("fay", "private_repository_forking.enable", map[string]any{"repo": "acme/web"})
 	auditPoll(w)
@@ -197,7 +198,8 @@ func TestEntriesNameWhoChangedForkingAndSecuritySettings(t *testing.T) {
 
 	w.As("sid").Patch(web.Path(), `{"security_and_analysis":{"secret_scanning":{"status":"disabled"}}}`)
 	enter("sid", "repository_secret_scanning.disable", map[string]any{"repo": "acme/web"})
-	w.As("dee").Try(http.MethodDelete, "/orgs/acme/code-security/configurations/detach", map[string]any{"selected_repository_ids": []int64{api.ID}})
+	w.As("dee").Try(http.MethodDelete, "/orgs/acme/code-security/configurations/detach",
+		map[string]any{"selected_repository_ids": []int64{api.ID}})
 	enter("dee", "repository_security_configuration.removed", map[string]any{"repo": "acme/api"})
 	w.As("ann").Put("/orgs/acme/actions/permissions/fork-pr-contributor-approval", `{"approval_policy":"first_time_contributors"}`)
 	auditPoll(w)

@@ -62,7 +62,9 @@ func auditArchive(w *world) (lines []string) {
 
 func auditAwaitCopy(w *world, org *simulator.Org) {
 	w.t.Helper()
-	w.Await("the archive to equal GitHub's log", func() bool { return slices.Equal(auditArchive(w), slices.Sorted(slices.Values(org.AuditLog()))) })
+	w.Await("the archive to equal GitHub's log", func() bool {
+		return slices.Equal(auditArchive(w), slices.Sorted(slices.Values(org.AuditLog())))
+	})
 }
 
 // auditRepairs returns the latest repair of each control.
@@ -94,7 +96,8 @@ func TestArchiveLosesAndDoublesNothing(t *testing.T) {
 		acme, reports, _ := auditOrg(w, simulator.Enterprise)
 		for i := range 450 {
 			// Runs of 150 share a timestamp, and the oldest are beyond GitHub's default of three months.
-			acme.AddAuditEntry(time.Now().Truncate(time.Hour).AddDate(0, 0, -1-i/150*80), "mona", "repo.access", map[string]any{"n": i, "note": "<é>"})
+			acme.AddAuditEntry(time.Now().Truncate(time.Hour).AddDate(0, 0, -1-i/150*80), "mona", "repo.access",
+				map[string]any{"n": i, "note": "<é>"})
 		}
 		w.Policy(auditPolicy + `audit: {alerts: [{name: went-public, query: "action:repo.access"}]}`)
 		w.Fail(auditLogRoute, 1, simulator.Failure{Status: http.StatusBadGateway})
@@ -120,7 +123,8 @@ func TestArchiveLosesAndDoublesNothing(t *testing.T) {
 		}
 		acme.AddAuditEntry(time.Now().Add(-2*time.Hour), "late", "team.destroy", nil)
 		auditAwaitCopy(w, acme)
-		if got := strings.Count(w.Run("audit", "-actor:mona", "action:team", "--format=json").Want(0, `"actor":"late"`).Stdout, "\n"); got != 121 {
+		if got := strings.Count(w.Run("audit", "-actor:mona", "action:team", "--format=json").Want(0, `"actor":"late"`).
+			Stdout, "\n"); got != 121 {
 			t.Errorf("found %d entries, want 121", got)
 		}
 		wantNoText(t, auditComments(reports), "went-public")
@@ -169,7 +173,9 @@ func TestTheAuditLogsLimitDelaysNoRepair(t *testing.T) {
 	w.Policy(auditPolicy + `audit:`).Serve()
 	w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
 	auditPoll(w)
-	if asked := w.Requests(auditLogRoute); !slices.ContainsFunc(asked, func(r simulator.Request) bool { return r.Status == http.StatusForbidden }) {
+	if asked := w.Requests(auditLogRoute); !slices.ContainsFunc(asked, func(r simulator.Request) bool {
+		return r.Status == http.StatusForbidden
+	}) {
 		t.Errorf("want a request that met the limit, got %v", asked)
 	}
 	w.As("mallory").Put(acme.Ruleset("main").Path, `{"enforcement":"disabled"}`)

@@ -165,5 +165,5 @@ func TestOneRepositoryDoesNotSpoilABatch(t *testing.T) {
 	w.Policy(attachPolicy).Serve()
 	awaitAttached(w, repos[1])
 	w.Idle()
-	w.Standing(acme).WantFinding("acme/svc-1 code_security/baseline", plan.Drifted, "Not this one")
+	w.CurrentStatus(acme).WantFinding("acme/svc-1 code_security/baseline", plan.Drifted, "Not this one")
 }

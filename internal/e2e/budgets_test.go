@@ -55,7 +55,8 @@ func TestARolloutGoesOnAfterARateLimit(t *testing.T) {
 
 func TestASweepLeavesHalfOfTheBudgetForRepairs(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t, simulator.Options{Limits: simulator.Limits{Hourly: 1000}}).Set("CONCURRENCY", "1").Policy(reviewsPolicy("repo", 1, ""))
+	w := newWorld(t, simulator.Options{Limits: simulator.Limits{Hourly: 1000}}).Set("CONCURRENCY", "1").
+		Policy(reviewsPolicy("repo", 1, ""))
 	acme := w.AddOrg("acme", simulator.Team).Install()
 	repos := acme.AddRepos("svc", 60)
 	w.Converge()

@@ -40,7 +40,7 @@ func TestLabelsAreRolledOutRepairedAndHeld(t *testing.T) {
 	}
 
 	d.amend(standard + "]")
-	d.Standing(d.acme).WantFinding("acme labels/standard", plan.Held, "3 repositories")
+	d.CurrentStatus(d.acme).WantFinding("acme labels/standard", plan.Held, "3 repositories")
 	if !inLine() {
 		t.Errorf("during the hold, web has %v", labelNames(d.web))
 	}

@@ -28,7 +28,8 @@ const faultPolicy = `
 	orgs: [%s]
 	rulesets:
 	  - {name: main, level: org, conditions: {ref_name: {include: ["~DEFAULT_BRANCH"]}}, rules: [{type: deletion}]}
-	  - {name: own, level: repo, repos: {include: ["svc-*"]}, conditions: {ref_name: {include: ["~ALL"]}}, rules: [{type: non_fast_forward}]}
+	  - {name: own, level: repo, repos: {include: ["svc-*"]}, conditions: {ref_name: {include: ["~ALL"]}},
+	      rules: [{type: non_fast_forward}]}
 	oidc: {include_claim_keys: [repo, context, job_workflow_ref], repos: {include: ["svc-*"]}}
 	registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM}]
 	organization: {default_repository_permission: none}
@@ -77,7 +78,8 @@ func faultOrgIsInLine(w *world, org *simulator.Org) bool {
 	configuration, _ := repo.Configuration()
 	base := "/orgs/" + org.Login()
 	return org.Ruleset("main").Enforcement == "active" && len(repo.Ruleset("own").Rules) == 1 && len(repo.SubjectKeys()) == 3 &&
-		len(org.Registries()) > 0 && len(org.Credentials()) == 0 && configuration == "baseline" && repo.Setting("delete_branch_on_merge") == true &&
+		len(org.Registries()) > 0 && len(org.Credentials()) == 0 && configuration == "baseline" &&
+		repo.Setting("delete_branch_on_merge") == true &&
 		w.Get(base).Object()["default_repository_permission"] == "none" &&
 		w.Get(base + "/actions/permissions/workflow").Object()["default_workflow_permissions"] == "read" &&
 		w.As("alice").Try("GET", base+"/properties/schema/tier", nil).Status == 200
@@ -88,7 +90,7 @@ func awaitInLine(w *world, org *simulator.Org) {
 	w.t.Helper()
 	defer func() {
 		if w.t.Failed() {
-			current := w.Standing(org).Plan
+			current := w.CurrentStatus(org).Plan
 			w.t.Log(current.Text(plan.TextOptions{}))
 		}
 	}()
@@ -173,7 +175,8 @@ func outlastFaults(t *testing.T, w *world, replicas int, restartDatabase func())
 
 	wantOnlyDeclaredChanged(t, before, w.Snapshot())
 	for _, org := range orgs {
-		if len(org.Rulesets()) != 2 || len(org.Repo("svc-1").Rulesets()) != 1 || len(org.Registries()) != 1 || org.Registries()[0].Secret != "hunter2" {
+		if len(org.Rulesets()) != 2 || len(org.Repo("svc-1").Rulesets()) != 1 || len(org.Registries()) != 1 ||
+			org.Registries()[0].Secret != "hunter2" {
 			t.Errorf("%s has %+v, %+v and %+v", org.Login(), org.Rulesets(), org.Repo("svc-1").Rulesets(), org.Registries())
 		}
 	}
@@ -190,7 +193,8 @@ func wantOnlyDeclaredChanged(t *testing.T, before, after simulator.Snapshot) {
 		`/svc-1:(oidc|rulesets/own|code_security|vulnerability_alerts))$`)
 	field := regexp.MustCompile(`"(default_repository_permission|default_workflow_permissions|delete_branch_on_merge)":[^,}]*`)
 	for _, key := range before.Diff(after) {
-		if strings.Contains(key, "legacy") || !whole.MatchString(key) && field.ReplaceAllString(before[key], "") != field.ReplaceAllString(after[key], "") {
+		if strings.Contains(key, "legacy") || !whole.MatchString(key) &&
+			field.ReplaceAllString(before[key], "") != field.ReplaceAllString(after[key], "") {
 			t.Errorf("%s is not declared, and changed from %s to %s", key, before[key], after[key])
 		}
 	}
@@ -212,7 +216,8 @@ func wantJournaled(t testing.TB, journal []store.Write, sent map[string]simulato
 		applied++
 		covered := slices.ContainsFunc(journal, func(write store.Write) bool {
 			kind, _, _ := strings.Cut(write.Control, "/")
-			during := !write.At.After(request.Time) && (write.Result == store.Unconfirmed || request.Time.Before(write.DoneAt.Add(time.Millisecond)))
+			during := !write.At.After(request.Time) &&
+				(write.Result == store.Unconfirmed || request.Time.Before(write.DoneAt.Add(time.Millisecond)))
 			return write.Org == request.Org && request.Matches(routes[kind]) && during
 		})
 		if !covered {

@@ -21,10 +21,10 @@ func TestWhatTheEndOfADisputeLetsThroughIsARollout(t *testing.T) {
 			t.Parallel()
 			const head = "mode: enforce\nlimits: {max_changes: 2}\n"
 			d := newDesk(newWorld(t), simulator.Enterprise).start(head + c.entry + c.rival + "]")
-			d.Standing(d.acme).WantFinding("acme/web "+c.control, plan.Drifted, "also selects")
+			d.CurrentStatus(d.acme).WantFinding("acme/web "+c.control, plan.Drifted, "also selects")
 			d.ResetRequests()
 			d.amend(head + c.entry + "]")
-			d.Standing(d.acme).WantFinding("acme "+c.control, plan.Held, "3 repositories")
+			d.CurrentStatus(d.acme).WantFinding("acme "+c.control, plan.Held, "3 repositories")
 			d.acme.AddRepo("fresh")
 			d.Idle()
 			if writes := d.Requests("PATCH /repos/acme/fresh", "PUT /repos/*", "POST */attach"); len(writes) > 0 {
@@ -72,7 +72,7 @@ func TestAnOlderServerIsNamedAsTheCause(t *testing.T) {
 		rulesets:
 		- {name: main, conditions: {ref_name: {include: ["~ALL"]}}, rules: [{type: deletion}]}
 		- {name: each, level: repo, conditions: {ref_name: {include: ["~ALL"]}}, rules: [{type: deletion}]}`)
-	d.Standing(d.acme).WantFinding("acme organization", plan.OK).
+	d.CurrentStatus(d.acme).WantFinding("acme organization", plan.OK).
 		WantFinding("acme property/tier", plan.Unsupported, "Upgrade it").
 		WantFinding("acme ruleset/main", plan.Unsupported, "Server lacks the feature").
 		WantFinding("acme/web ruleset/each", plan.Unsupported, "Server lacks the feature")
@@ -87,7 +87,7 @@ func TestSettingsThatCannotBeSeenYetCountTowardAHold(t *testing.T) {
 			d.acme.SetPermission("contents", "read")
 			d.start("mode: enforce\nlimits: {max_changes: 2}\nrepositories: [{name: a, settings: {delete_branch_on_merge: true, " +
 				"has_wiki: true}}]")
-			d.Standing(d.acme).WantFinding("acme repository/a", plan.Held, "3 repositories could not be read")
+			d.CurrentStatus(d.acme).WantFinding("acme repository/a", plan.Held, "3 repositories could not be read")
 			if !granted {
 				d.Apply().Want(1, "contents: write")
 				d.As("mallory").Patch(d.web.Path(), `{"has_wiki":false,"description":"An event."}`)
@@ -96,7 +96,7 @@ func TestSettingsThatCannotBeSeenYetCountTowardAHold(t *testing.T) {
 			}
 			d.acme.SetPermission("contents", "write")
 			d.Poll(d.acme)
-			d.Standing(d.acme).WantFinding("acme repository/a", plan.Held, "would change or remove something on 3 repositories")
+			d.CurrentStatus(d.acme).WantFinding("acme repository/a", plan.Held, "would change or remove something on 3 repositories")
 			if writes := d.Requests("PATCH /repos/acme/web"); len(writes) > 0 {
 				t.Errorf("written during the hold: %v", writes)
 			}

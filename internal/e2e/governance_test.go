@@ -120,7 +120,8 @@ func TestALockedFieldStopsNoOtherAndIsNotRetriedOnEachPoll(t *testing.T) {
 		WantFinding("acme actions", plan.Drifted, "can_approve_pull_request_reviews", "managed by the enterprise").
 		WantFinding("acme/web repository/a", plan.Drifted, "allow_forking", "does not allow private repository forking")
 	permission := func() any { return w.Get("/orgs/acme").Object()["default_repository_permission"] }
-	if permission() != "none" || web.Setting("has_wiki") != false || w.Get(govActions + "/workflow").Object()["default_workflow_permissions"] != "read" {
+	if permission() != "none" || web.Setting("has_wiki") != false ||
+		w.Get(govActions + "/workflow").Object()["default_workflow_permissions"] != "read" {
 		t.Fatal("a locked field kept another from changing")
 	}
 	writes, err := w.Store().Writes(t.Context(), store.Filter{Control: "organization"})
@@ -219,7 +220,8 @@ func TestListedSettingsCostNoRequestPerRepository(t *testing.T) {
 	w.Policy(govHead + `
 		repositories:
 		  - name: a
-		    settings: {has_wiki: false, description: "", visibility: [private], security_and_analysis: {secret_scanning: {status: disabled}}}`)
+		    settings: {has_wiki: false, description: "", visibility: [private],
+		        security_and_analysis: {secret_scanning: {status: disabled}}}`)
 	if changes := w.Plan().Changes; len(changes) != 120 {
 		t.Errorf("got %d changes", len(changes))
 	}
@@ -243,7 +245,7 @@ func TestStoredFieldsFromBeforeARepairCauseNoSecondOne(t *testing.T) {
 		stale.SeenAt = time.Now()
 		return errors.Join(tx.PutRepo(t.Context(), acme.ID, stale), tx.Enqueue(t.Context(), work.Check(acme.ID, web.ID, "", "")))
 	}))
-	w.Await("the look", func() bool { return len(w.Requests("/repos/acme/web")) > 0 })
+	w.Await("the pass", func() bool { return len(w.Requests("/repos/acme/web")) > 0 })
 	w.Idle()
 	w.NoWrites()
 }
@@ -287,7 +289,8 @@ func TestANewRepositoryIsGovernedInFourRoundTrips(t *testing.T) {
 
 func TestThePollCostsTheSameInAnyOrg(t *testing.T) {
 	t.Parallel()
-	everything := strings.NewReplacer("- name: hygiene", "- name: hygiene\n    repos: {include: [web]}", "{name: baseline,", "{name: baseline, repos: {include: [web]},").
+	everything := strings.NewReplacer("- name: hygiene", "- name: hygiene\n    repos: {include: [web]}", "{name: baseline,",
+		"{name: baseline, repos: {include: [web]},").
 		Replace(govBaseline) + `
 		rulesets: [{name: main, conditions: {ref_name: {include: ["~DEFAULT_BRANCH"]}}, rules: [{type: deletion}]}]
 		oidc: {include_claim_keys: [repo, context], repos: {include: [web]}}
@@ -338,7 +341,8 @@ func TestCodeSecurityThatCannotAttach(t *testing.T) {
 func TestCodeSecurityOnAServerWithoutConfigurations(t *testing.T) {
 	w, acme := govWorld(t, simulator.Options{Version: "3.12.0", Lacks: []string{"/code-security"}})
 	web := acme.AddRepo("web")
-	w.Policy(govHead + "code_security: [{name: baseline, dependabot_alerts: enabled, secret_scanning: enabled, default_for_new_repos: all}]")
+	w.Policy(govHead +
+		"code_security: [{name: baseline, dependabot_alerts: enabled, secret_scanning: enabled, default_for_new_repos: all}]")
 	w.Converge()
 	if writes := w.Writes(); len(writes) != 3 || len(w.Requests("POST /orgs/acme/*/enable_all")) != 2 {
 		t.Errorf("want two switches and the defaults, got %v", writes)

@@ -34,8 +34,8 @@ func reviewsOf(ruleset simulator.Ruleset) string {
 	return fmt.Sprint(ruleset.Rule("pull_request").Parameters["required_approving_review_count"])
 }
 
-// Standing returns what the servers last found in an org.
-func (w *world) Standing(org *simulator.Org) planned {
+// CurrentStatus returns what the servers last found in an org.
+func (w *world) CurrentStatus(org *simulator.Org) planned {
 	w.t.Helper()
 	current, err := w.Store().CurrentStatus(context.Background(), org.ID)
 	must(w.t, err)
@@ -46,10 +46,10 @@ func (w *world) Standing(org *simulator.Org) planned {
 func (w *world) AwaitStatus(org *simulator.Org, status plan.Status) planned {
 	w.t.Helper()
 	w.Await(fmt.Sprintf("%s to be %s", org.Login(), status), func() bool {
-		current := w.Standing(org)
+		current := w.CurrentStatus(org)
 		return len(current.Findings) > 0 && current.Status() == status
 	})
-	return w.Standing(org)
+	return w.CurrentStatus(org)
 }
 
 // Disable switches a ruleset off by hand, and waits for the repair.
@@ -73,7 +73,9 @@ func TestALargeRolloutWaitsWhileRepairsRestoreTheLastAcceptedPolicy(t *testing.T
 		s.Reload()
 		w.AwaitStatus(acme, plan.Held).WantFinding("acme/svc-1 ruleset/main", plan.Held, "4 repositories", "is 3", "apply")
 		w.Await("the small org's rollout", func() bool { return reviewsOf(few[2].Ruleset("main")) == "2" })
-		w.Await("the other control", func() bool { return w.As("alice").Try("GET", "/orgs/acme/properties/schema/tier", nil).Status == 200 })
+		w.Await("the other control", func() bool {
+			return w.As("alice").Try("GET", "/orgs/acme/properties/schema/tier", nil).Status == 200
+		})
 
 		s.Restart()
 		w.Disable("mallory", repos[0].Ruleset)
@@ -143,7 +145,8 @@ func TestAlwaysHoldWaitsAtAnySize(t *testing.T) {
 	for kind, next := range map[string]string{
 		"delete":       head,
 		"oidc_subject": reviewsPolicy("org", 1, "oidc: {include_claim_keys: [repo, actor]}\n"),
-		"adopt":        reviewsPolicy("org", 1, "  - {name: theirs, conditions: {ref_name: {include: ['~ALL']}}, rules: [{type: deletion}]}\n"),
+		"adopt": reviewsPolicy("org", 1,
+			"  - {name: theirs, conditions: {ref_name: {include: ['~ALL']}}, rules: [{type: deletion}]}\n"),
 	} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
@@ -160,7 +163,7 @@ func TestAlwaysHoldWaitsAtAnySize(t *testing.T) {
 			w.Idle()
 			w.NoWrites()
 			w.Converge()
-			if current := w.Standing(acme); current.Status() != plan.OK {
+			if current := w.CurrentStatus(acme); current.Status() != plan.OK {
 				t.Errorf("after apply the server says %+v", current.Findings)
 			}
 		})
@@ -179,12 +182,14 @@ func TestARefusedWriteIsTriedAgainWithBackOff(t *testing.T) {
 	w.AwaitStatus(acme, plan.OK)
 
 	attempts := w.Writes()
-	if first, third := attempts[1].Time.Sub(attempts[0].Time), attempts[3].Time.Sub(attempts[2].Time); first.Milliseconds() < 100 || third.Milliseconds() < 1600 {
+	if first, third := attempts[1].Time.Sub(attempts[0].Time), attempts[3].Time.Sub(attempts[2].Time); first.Milliseconds() < 100 ||
+		third.Milliseconds() < 1600 {
 		t.Errorf("the waits were %v and then %v, want at least one poll and then sixteen", first, third)
 	}
 	writes, err := w.Store().Writes(t.Context(), store.Filter{})
 	must(t, err)
-	if len(writes) != len(attempts) || writes[0].Result != store.Applied || slices.ContainsFunc(writes[1:], func(w store.Write) bool { return w.Result != store.Refused }) {
+	if len(writes) != len(attempts) || writes[0].Result != store.Applied ||
+		slices.ContainsFunc(writes[1:], func(w store.Write) bool { return w.Result != store.Refused }) {
 		t.Errorf("the journal has %+v", writes)
 	}
 }
@@ -219,7 +224,7 @@ func TestTheLastGoodPolicyOutlastsABadOneAndARestart(t *testing.T) {
 
 			w.Policy(reviewsPolicy("org", 3, ""))
 			s.Reload()
-			w.Await("the mended policy", func() bool { return reviewsOf(acme.Ruleset("main")) == "3" && !rejected() })
+			w.Await("the corrected policy", func() bool { return reviewsOf(acme.Ruleset("main")) == "3" && !rejected() })
 		})
 	}
 }
@@ -239,7 +244,8 @@ func TestWhatWasInLineAndIsNoLongerOfferedIsDrift(t *testing.T) {
 	acme, never := w.AddOrg("acme", simulator.Team).Install(), w.AddOrg("org-free", simulator.Free).Install()
 	w.Policy(reviewsPolicy("org", 1, "")).Converge()
 	acme.SetPlan(simulator.Free)
-	w.Plan().WantFinding("acme ruleset/main", plan.Drifted, "no longer offers").WantFinding("org-free ruleset/main", plan.Unsupported).Want(2)
+	w.Plan().WantFinding("acme ruleset/main", plan.Drifted, "no longer offers").
+		WantFinding("org-free ruleset/main", plan.Unsupported).Want(2)
 	w.Serve()
 	w.AwaitStatus(acme, plan.Drifted)
 	w.AwaitStatus(never, plan.Unsupported)
@@ -270,15 +276,15 @@ func TestEachGapInCoverageHasItsOwnFinding(t *testing.T) {
 	}
 }
 
-func TestOnlyAnOrgThatCouldPassTheLimitsIsSurveyed(t *testing.T) {
+func TestOnlyAnOrgThatCouldPassTheLimitsGetsAnImpactScan(t *testing.T) {
 	t.Parallel()
-	for limits, surveyed := range map[string]bool{"max_changes: 60": false, "max_changes: 59": true, "always_hold: [adopt]": true} {
+	for limits, scanned := range map[string]bool{"max_changes: 60": false, "max_changes: 59": true, "always_hold: [adopt]": true} {
 		w := newWorld(t).Policy(reviewsPolicy("repo", 1, "limits: {"+limits+"}"))
 		w.AddOrg("acme", simulator.Team).Install().AddRepos("svc", 60)
 		w.Serve()
 		w.Await("the rollout", func() bool { return len(w.Writes()) == 60 })
 		requests := w.Requests("/repos/{owner}/{repo}/rulesets")
-		if readFirst := slices.IndexFunc(requests, simulator.Request.IsWrite); (readFirst >= 60) != surveyed {
+		if readFirst := slices.IndexFunc(requests, simulator.Request.IsWrite); (readFirst >= 60) != scanned {
 			t.Errorf("with %s, %d repositories were read before the first write", limits, readFirst)
 		}
 	}
@@ -303,13 +309,15 @@ func TestAFailingDatabaseIsNotBlamedOnThePolicy(t *testing.T) {
 	d := enforcingDesk(t)
 	db := d.SQL()
 	defer db.Close()
-	_, err := db.ExecContext(t.Context(), `CREATE TRIGGER failing BEFORE INSERT ON revisions BEGIN SELECT RAISE(ABORT, 'a disk fault'); END`)
+	_, err := db.ExecContext(t.Context(),
+		`CREATE TRIGGER failing BEFORE INSERT ON revisions BEGIN SELECT RAISE(ABORT, 'a disk fault'); END`)
 	must(t, err)
 	d.Policy(deskPolicy + "mode: manual\n" + deskRuleset)
 	d.server.Reload()
 	d.server.AwaitLog("a disk fault")
 	d.server.Stop()
-	if rejection, err := revision.PolicyRejection.Get(t.Context(), d.Store().Queries, store.App); rejection.Message != "" || err != nil {
+	if rejection, err := revision.PolicyRejection.Get(t.Context(), d.Store().Queries, store.App); rejection.Message != "" ||
+		err != nil {
 		t.Errorf("the policy is rejected: %q, %v", rejection.Message, err)
 	}
 	wantNoText(t, d.server.Log(), "cannot load the policy")

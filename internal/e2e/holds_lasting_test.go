@@ -72,7 +72,8 @@ func TestRepositoriesAreNotSizedAgainstATemplateThatWasRepaired(t *testing.T) {
 	repos := acme.AddRepos("svc", 3)
 	oidcPolicy(w, "include_claim_keys: [repo, context]", holdAtThree)
 	w.Converge()
-	relent := w.Fail("GET /repos/acme/*"+oidcPath, simulator.Always, simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
+	relent := w.Fail("GET /repos/acme/*"+oidcPath, simulator.Always,
+		simulator.Failure{Status: 403, Message: "Resource not accessible by integration"})
 	oidcPolicy(w, "include_claim_keys: [repo, actor]", holdAtThree)
 	w.Serve().AwaitLog("3 repositories could not be read")
 	w.Idle()
@@ -81,7 +82,7 @@ func TestRepositoriesAreNotSizedAgainstATemplateThatWasRepaired(t *testing.T) {
 	w.Poll(acme)
 	relent()
 	for _, repo := range repos {
-		repo.SetTopics("looked-at")
+		repo.SetTopics("touched")
 	}
 	w.Poll(acme)
 	oidcWantKeys(t, "repo context", repos...)
@@ -123,7 +124,7 @@ func TestWhatANewPolicyLeavesUnmanagedIsSizedBeforeItIsDeleted(t *testing.T) {
 			w.ResetRequests()
 			w.Policy(fmt.Sprintf(policy, kind, "")).Serve()
 			w.Poll(acme)
-			web.SetTopics("looked-at")
+			web.SetTopics("touched")
 			w.Idle()
 			w.NoWrites()
 			w.Converge()
@@ -168,18 +169,19 @@ func TestOIDCWritesNothingToRepositoriesThatEchoATamperedTemplate(t *testing.T) 
 	w.Poll(acme)
 	w.As("mallory").Put(oidcOrgPath, `{"include_claim_keys": ["repo"]}`)
 	w.ResetRequests()
-	web.SetTopics("looked-at")
+	web.SetTopics("touched")
 	w.Idle()
 	w.NoWrites()
 	w.Poll(acme)
 	oidcWantKeys(t, "repo actor", web)
 }
 
-func TestARefusedRepairBesideWhatCannotBeMendedIsStillARepair(t *testing.T) {
+func TestARefusedRepairBesideWhatCannotBeFixedIsStillARepair(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Set("POLL", "100ms")
 	acme := w.AddOrg("acme", simulator.Team).Install()
-	w.Policy("{version: 1, mode: enforce, orgs: [acme], organization: {default_repository_permission: none, two_factor_requirement_enabled: true}}")
+	w.Policy("{version: 1, mode: enforce, orgs: [acme], organization: {default_repository_permission: none, " +
+		"two_factor_requirement_enabled: true}}")
 	w.Apply().Want(2)
 	w.Fail("PATCH /orgs/acme", 1, simulator.Failure{Status: 403, Message: "Not today"})
 	acme.SetSetting("default_repository_permission", "admin")

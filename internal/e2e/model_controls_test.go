@@ -89,7 +89,8 @@ func modelControls() []modelControl {
 	}, {
 		key: "registries",
 		entry: func(p modelPolicy) string {
-			return fmt.Sprintf(`[{name: npm, registry_type: npm_registry, secret: NPM, url: "https://%s", visibility: selected, repos: %s}]`,
+			return fmt.Sprintf(`[{name: npm, registry_type: npm_registry, secret: NPM, url: "https://%s", visibility: selected,
+			    repos: %s}]`,
 				p.host, byTopic)
 		},
 		gives: func(p modelPolicy, r modelRepo) []string { return append(when(r.prod, "npm"), "npm at "+p.host) },
@@ -161,7 +162,8 @@ func modelControls() []modelControl {
 			return []string{"configuration " + name}
 		},
 		tamper: func(m *model, r *simulator.Repo) {
-			m.As("mallory").Try("DELETE", "/orgs/acme/code-security/configurations/detach", fmt.Sprintf(`{"selected_repository_ids":[%d]}`, r.ID))
+			m.As("mallory").Try("DELETE", "/orgs/acme/code-security/configurations/detach",
+				fmt.Sprintf(`{"selected_repository_ids":[%d]}`, r.ID))
 		},
 	}, {
 		key: "labels",

@@ -43,7 +43,8 @@ func TestAReplicaWithAnOlderPolicyOrSecretUndoesNothing(t *testing.T) {
 	acme := w.AddOrg("acme", simulator.Team).Install()
 	const registry = `registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM}]`
 	start := func(version string, reviews int) *server {
-		return w.Set("POLICY", w.File(version+"/plumbline.yml", dedent(reviewsPolicy("org", reviews, registry)))).Set("SECRET_NPM", version).Serve()
+		return w.Set("POLICY", w.File(version+"/plumbline.yml", dedent(reviewsPolicy("org", reviews, registry)))).
+			Set("SECRET_NPM", version).Serve()
 	}
 	has := func(reviews, secret string) func() bool {
 		return func() bool {
@@ -75,7 +76,8 @@ func TestAReplicaWithAnOlderPolicyOrSecretUndoesNothing(t *testing.T) {
 func TestAReplicaWithTheLastGoodPolicyDoesNotHideABadOne(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Postgres()
-	good := dedent(reviewsPolicy("org", 1, `registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM}]`))
+	good := dedent(reviewsPolicy("org", 1,
+		`registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM}]`))
 	w.Set("POLICY", w.File("good/plumbline.yml", good)).Set("SECRET_NPM_FILE", w.File("secret", "one"))
 	old := w.Set("POLL", "1h").Serve()
 	rejected := func() bool {
@@ -166,12 +168,14 @@ func TestAReplicaThatHangsInTheJobQueueStopsNoOther(t *testing.T) {
 	defer db.Close(t.Context())
 	// The trigger keeps the replica in the transaction that queues the org's job, until it has been stopped.
 	_, err = db.Exec(t.Context(), `SELECT pg_advisory_lock(0, 1);
-		CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN PERFORM pg_advisory_xact_lock_shared(0, 1); RETURN NULL; END';
+		CREATE FUNCTION stall() RETURNS trigger LANGUAGE plpgsql
+			AS 'BEGIN PERFORM pg_advisory_xact_lock_shared(0, 1); RETURN NULL; END';
 		CREATE TRIGGER stall AFTER INSERT ON river_job FOR EACH ROW EXECUTE FUNCTION stall()`)
 	must(t, err)
 	w.As("mallory").Put(web.Ruleset("main").Path, `{"enforcement":"disabled"}`)
 	w.Await("the transaction", func() (waits bool) {
-		must(t, db.QueryRow(t.Context(), `SELECT EXISTS (SELECT FROM pg_stat_activity WHERE pg_backend_pid() = ANY (pg_blocking_pids(pid)))`).Scan(&waits))
+		must(t, db.QueryRow(t.Context(),
+			`SELECT EXISTS (SELECT FROM pg_stat_activity WHERE pg_backend_pid() = ANY (pg_blocking_pids(pid)))`).Scan(&waits))
 		return waits
 	})
 	hung.Signal(syscall.SIGSTOP)
@@ -195,7 +199,8 @@ func TestAServerRecoversFromADatabaseThatWasReadOnly(t *testing.T) {
 	alter := "ALTER DATABASE " + db.Config().Database
 	_, err = db.Exec(t.Context(), alter+" SET default_transaction_read_only = on")
 	must(t, err)
-	_, err = db.Exec(t.Context(), `SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()`)
+	_, err = db.Exec(t.Context(),
+		`SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()`)
 	must(t, err)
 	w.Await("the server to meet a read-only session", func() bool {
 		s.Get("/readyz")

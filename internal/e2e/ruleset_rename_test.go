@@ -65,7 +65,7 @@ func TestARenamedRulesetStaysAndIsRepairedUntilTheNewOneIsInLine(t *testing.T) {
 				if read("main").ID == 0 {
 					t.Fatal("the old ruleset is gone")
 				}
-				wantText(t, fmt.Sprint(w.Standing(acme).Findings), "until ruleset/trunk is in line")
+				wantText(t, fmt.Sprint(w.CurrentStatus(acme).Findings), "until ruleset/trunk is in line")
 				attempts := func() int { w.Idle(); return len(w.Requests("POST " + owner + "/rulesets")) }
 				var planned plan.Plan
 				// A plan expects a refused write to succeed once its retry is due, so it must fall between two retries.
@@ -74,7 +74,7 @@ func TestARenamedRulesetStaysAndIsRepairedUntilTheNewOneIsInLine(t *testing.T) {
 					planned = w.Plan().Plan
 					return attempts() == before
 				})
-				if got, want := kept(planned), kept(w.Standing(acme).Plan); !slices.Equal(got, want) {
+				if got, want := kept(planned), kept(w.CurrentStatus(acme).Plan); !slices.Equal(got, want) {
 					t.Errorf("the plan says of the old ruleset\n%q, and the server\n%q", got, want)
 				}
 				w.Disable("mallory", read)

@@ -97,7 +97,8 @@ func TestAWriteDoesNotGoToTheRepositoryThatTookAName(t *testing.T) {
 			t.Run(name+", and listing "+listing, func(t *testing.T) {
 				t.Parallel()
 				w, acme, api, _ := rulesetWorld(t, simulator.Team)
-				const listed = noRulesetsPolicy + `checks: [{name: named, each: repository, expr: 'repo.name != ""', message: Name it.}]` + "\n"
+				const listed = noRulesetsPolicy + `checks: [{name: named, each: repository, expr: 'repo.name != ""', message: Name it.}]` +
+					"\n"
 				s := w.Policy(listed).Serve()
 				w.Idle()
 				w.Silently(func() {
@@ -121,7 +122,9 @@ func TestAWriteDoesNotGoToTheRepositoryThatTookAName(t *testing.T) {
 
 func TestShiftingPagesHideNoRepository(t *testing.T) {
 	t.Parallel()
-	for name, run := range map[string]func(*world){"server": func(w *world) { w.Serve(); w.Idle() }, "apply": func(w *world) { w.Apply() }} {
+	for name, run := range map[string]func(*world){"server": func(w *world) { w.Serve(); w.Idle() }, "apply": func(w *world) {
+		w.Apply()
+	}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			w := newWorld(t).Policy(rulesetPolicy(privateRepos, "limits: {max_changes: 1000}"))

@@ -110,7 +110,7 @@ func recordRelease(t *testing.T, binary string) {
 	u.Await("the attempt", func() bool { return len(u.Requests("PATCH /repos/beta/docs")) > 0 })
 	u.Run("pause", "--org", "beta", "--for", "2d").Want(0)
 	u.Await("a retry to meet the pause", func() bool {
-		return slices.ContainsFunc(u.Standing(u.beta).Findings, func(f plan.Finding) bool {
+		return slices.ContainsFunc(u.CurrentStatus(u.beta).Findings, func(f plan.Finding) bool {
 			return strings.Contains(f.Message, "paused")
 		})
 	})
@@ -144,9 +144,9 @@ func TestAnUpgradeWritesNothingAndLosesNothing(t *testing.T) {
 		if changed := before.Diff(w.Snapshot()); len(changed) > 0 {
 			t.Errorf("the upgrade changed %v", changed)
 		}
-		w.Standing(u.acme).WantFinding("acme ruleset/main", plan.Held, "4 repositories").
+		w.CurrentStatus(u.acme).WantFinding("acme ruleset/main", plan.Held, "4 repositories").
 			WantFinding("acme/svc-api ruleset/own", plan.Waived)
-		w.Standing(u.beta).WantFinding("beta/docs repository/wiki", plan.Drifted, "paused")
+		w.CurrentStatus(u.beta).WantFinding("beta/docs repository/wiki", plan.Drifted, "paused")
 		w.Run("history", "--verify").Want(0, "acme", "beta")
 
 		// The approved change is made once the pause ends, although its control is in manual mode.
