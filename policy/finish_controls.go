@@ -92,7 +92,7 @@ func (r *resolver) finishOrganization(c control) {
 	contradict := func(summary string, value any, kinds ...string) {
 		for _, kind := range kinds {
 			if key := "members_can_create_" + kind + "repositories"; c.has(key) && c.get(key).value == value {
-				r.settle(keyIn{c.node, summary}, keyIn{c.node, key}, "contradicts "+summary+": leave one of the two out")
+				r.resolveExclusive(keyIn{c.node, summary}, keyIn{c.node, key}, "contradicts "+summary+": leave one of the two out")
 			}
 		}
 	}

@@ -35,9 +35,9 @@ func (r *resolver) finishConditions(c control, target string) {
 	}
 	kinds := rulespec.RepositoryConditions()
 	for i, kind := range kinds {
-		r.settle(keyIn{c.node, "repos"}, keyIn{conditions, kind}, "and repos both select repositories: keep one")
+		r.resolveExclusive(keyIn{c.node, "repos"}, keyIn{conditions, kind}, "and repos both select repositories: keep one")
 		for _, other := range kinds[:i] {
-			r.settle(keyIn{conditions, other}, keyIn{conditions, kind}, "and "+other+" both select repositories: keep one")
+			r.resolveExclusive(keyIn{conditions, other}, keyIn{conditions, kind}, "and "+other+" both select repositories: keep one")
 		}
 	}
 	refs := conditions.get("ref_name")

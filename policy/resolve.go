@@ -141,9 +141,9 @@ func (r *resolver) need(c control, keys ...string) {
 	r.fail(c.at, "%s needs %s%s", quote(c.id), strings.Join(keys, " and "), hint)
 }
 
-// settle deals with two keys that exclude each other. The one from the later layer wins, since an override or a key
+// resolveExclusive deals with two keys that exclude each other. The one from the later layer wins, since an override or a key
 // beside a file has no other way to remove one. Within a layer it is an error.
-func (r *resolver) settle(first, second keyIn, why string) {
+func (r *resolver) resolveExclusive(first, second keyIn, why string) {
 	a, b := first.object.get(first.key), second.object.get(second.key)
 	switch {
 	case a == nil || b == nil || a.is(faultyNode) || b.is(faultyNode):
@@ -176,7 +176,7 @@ func (r *resolver) ruleOut(c control, key, cause string) {
 func (r *resolver) imply(c control, key, value string, causes ...string) {
 	for _, cause := range causes {
 		if stated := c.get(key).str(); stated != value {
-			r.settle(keyIn{c.node, key}, keyIn{c.node, cause}, fmt.Sprintf("needs %s: %s, not %s", key, value, stated))
+			r.resolveExclusive(keyIn{c.node, key}, keyIn{c.node, cause}, fmt.Sprintf("needs %s: %s, not %s", key, value, stated))
 		}
 	}
 	if slices.ContainsFunc(causes, c.has) {

@@ -19,8 +19,8 @@ import (
 const (
 	name         = "attestations"
 	defaultGrace = 15 * time.Minute
-	// looksPerGrace is how often a new release is read during its grace: no webhook tells of a late asset or attestation.
-	looksPerGrace = 15
+	// readsPerGrace is how often a new release is read during its grace: no webhook tells of a late asset or attestation.
+	readsPerGrace = 15
 )
 
 type (
@@ -94,7 +94,7 @@ func (kind) Diff(s input, state *live) diffResult {
 	for _, release := range state.releases {
 		v.Findings = append(v.Findings, release.findings()...)
 		if left := release.graceEnds.Sub(s.Now); left > 0 {
-			wait := max(min(left, grace(s)/looksPerGrace), time.Second)
+			wait := max(min(left, grace(s)/readsPerGrace), time.Second)
 			v.Recheck = min(cmp.Or(v.Recheck, wait), wait)
 		}
 	}

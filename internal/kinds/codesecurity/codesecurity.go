@@ -50,8 +50,8 @@ type memory struct {
 	// ID is the configuration's, and zero until it exists.
 	ID int64 `json:"id,omitempty"`
 	// Legacy is set on a server without configurations, where Switched holds the last organization-wide switches.
-	Legacy   bool              `json:"legacy,omitempty"`
-	Switched map[string]thrown `json:"switched,omitempty"`
+	Legacy   bool                  `json:"legacy,omitempty"`
+	Switched map[string]lastSwitch `json:"switched,omitempty"`
 
 	// Asked is when a repository's attachment was asked for, until it is seen done. Begun is set once GitHub began.
 	Asked time.Time `json:"asked,omitzero"`

@@ -22,8 +22,8 @@ import (
 // settleWithin is how long repositories are left alone after a switch, which GitHub carries out in the background.
 const settleWithin = 2 * time.Minute
 
-// thrown is the last use of a switch.
-type thrown struct {
+// lastSwitch is the last use of a switch.
+type lastSwitch struct {
 	To string    `json:"to"`
 	At time.Time `json:"at"`
 }
@@ -97,7 +97,7 @@ func diffLegacyOrg(s input, org fields.Set) diffResult {
 	return v
 }
 
-func diffSwitches(want fields.Set, last map[string]thrown) (changes []plan.Change) {
+func diffSwitches(want fields.Set, last map[string]lastSwitch) (changes []plan.Change) {
 	for _, feature := range switches() {
 		if !want.Has(feature) || want[feature] == last[feature].To {
 			continue
@@ -191,9 +191,9 @@ func setSwitch(ctx context.Context, clients *control.Clients, s input, feature s
 	if body[feature] == enabled {
 		to, verb = enabled, "enable_all"
 	}
-	switched := map[string]thrown{}
+	switched := map[string]lastSwitch{}
 	maps.Copy(switched, s.Memory.Switched)
-	switched[feature] = thrown{To: to, At: s.Now}
+	switched[feature] = lastSwitch{To: to, At: s.Now}
 	return applied{Memory: memory{Legacy: true, Switched: switched}},
 		clients.GitHub.Send(ctx, http.MethodPost, github.Path("/orgs/%s/%s/%s", s.Org.Login, feature, verb), nil)
 }

@@ -133,7 +133,7 @@ func (kind) Diff(s input, found live) diffResult {
 	case found.selected:
 		return diffRepo(s, found.template)
 	case s.OrgMemory.orgIsChanging():
-		return diffBystander(s, found.template)
+		return diffUnselected(s, found.template)
 	default:
 		return diffResult{Skip: true}
 	}

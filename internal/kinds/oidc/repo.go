@@ -74,8 +74,8 @@ func (r repo) unchanged() template {
 	return body
 }
 
-// diffBystander shows what the org's change does to a repository that is not selected.
-func diffBystander(s input, found template) diffResult {
+// diffUnselected shows what the org's change does to a repository that is not selected.
+func diffUnselected(s input, found template) diffResult {
 	r := newRepo(s, found)
 	return diffResult{Skip: true, OIDCSubject: subjectChange(s.Target, r.Prefix, r.current(), r.inherited())}
 }

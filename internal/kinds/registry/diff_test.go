@@ -26,14 +26,14 @@ func npm() policy.Registry {
 	}
 }
 
-// scene is a registry that Plumbline made for the repositories api and web, and that is in line.
-type scene struct {
+// fixture is a registry that Plumbline made for the repositories api and web, and that is in line.
+type fixture struct {
 	input
 	live
 }
 
-func inLine() *scene {
-	s := &scene{}
+func inLine() *fixture {
+	s := &fixture{}
 	s.Spec, s.Mode, s.Resource = npm(), policy.Enforce, "NPM_REGISTRY_SECRET"
 	s.Policy = &policy.Org{Registries: []policy.Registry{s.Spec}}
 	sent := request{config: configOf(s.Spec), RepoIDs: []int64{1, 2}, Secret: "NPM"}
@@ -45,8 +45,8 @@ func inLine() *scene {
 	return s
 }
 
-func (s *scene) touch()  { s.found.UpdatedAt = noon().Add(time.Minute) }
-func (s *scene) disown() { s.owned, s.Resource, s.Memory = false, "", memory{} }
+func (s *fixture) touch()  { s.found.UpdatedAt = noon().Add(time.Minute) }
+func (s *fixture) disown() { s.owned, s.Resource, s.Memory = false, "", memory{} }
 
 // describe sums up a verdict: each change with the paths that it updates and the host that gets the
 // secret, the findings' statuses, and the repositories that the changes reach.
@@ -96,58 +96,58 @@ func TestDiff(t *testing.T) {
 	t.Parallel()
 	const evil, moved = "https://evil.example", "https://npm2.acme.example"
 	for name, c := range map[string]struct {
-		arrange func(*scene)
+		arrange func(*fixture)
 		want    string
 	}{
-		"in line":                {func(*scene) {}, ""},
-		"GitHub's spelling":      {func(s *scene) { s.found.URL, s.found.ReplacesBase = "https://NPM.acme.example:443/", new(false) }, ""},
-		"url and auth not shown": {func(s *scene) { s.found.URL, s.found.AuthType = "", "" }, ""},
-		"a repository is gone":   {func(s *scene) { s.repoIDs = []int64{1}; delete(s.repoNames, 2) }, ""},
-		"own write shows late":   {func(s *scene) { s.touch(); s.Memory.WrittenBy = s.found.UpdatedAt }, ""},
-		"a stale read":           {func(s *scene) { s.Memory.UpdatedAt = noon().Add(time.Minute) }, ""},
+		"in line":                {func(*fixture) {}, ""},
+		"GitHub's spelling":      {func(s *fixture) { s.found.URL, s.found.ReplacesBase = "https://NPM.acme.example:443/", new(false) }, ""},
+		"url and auth not shown": {func(s *fixture) { s.found.URL, s.found.AuthType = "", "" }, ""},
+		"a repository is gone":   {func(s *fixture) { s.repoIDs = []int64{1}; delete(s.repoNames, 2) }, ""},
+		"own write shows late":   {func(s *fixture) { s.touch(); s.Memory.WrittenBy = s.found.UpdatedAt }, ""},
+		"a stale read":           {func(s *fixture) { s.Memory.UpdatedAt = noon().Add(time.Minute) }, ""},
 
-		"deleted":          {func(s *scene) { s.found, s.owned = nil, false }, "create to npm.acme.example"},
-		"rotated":          {func(s *scene) { s.fingerprint = "two" }, "update secret to npm.acme.example"},
-		"one more user":    {func(s *scene) { s.repoIDs = []int64{1, 2, 3} }, "update repositories"},
-		"no user left":     {func(s *scene) { s.repoIDs = []int64{} }, "update repositories; reaches [1 2]"},
-		"opened to all":    {func(s *scene) { s.Spec.Visibility, s.repoIDs = "all", nil }, "update visibility"},
-		"another path":     {func(s *scene) { s.Spec.URL += "/v2" }, "update url; reaches [1 2]"},
-		"another auth":     {func(s *scene) { s.Spec.AuthType = "token" }, "delete; create to npm.acme.example; reaches [1 2]"},
-		"left the policy":  {func(s *scene) { s.Removed = true }, "delete; reaches [1 2]"},
-		"left, and gone":   {func(s *scene) { s.Removed, s.found, s.owned = true, nil, false }, ""},
-		"adopted":          {(*scene).disown, "update repositories secret to npm.acme.example (adopts); reaches [1 2 3]"},
-		"only reported on": {func(s *scene) { s.disown(); s.Mode = policy.Report }, "ok"},
+		"deleted":          {func(s *fixture) { s.found, s.owned = nil, false }, "create to npm.acme.example"},
+		"rotated":          {func(s *fixture) { s.fingerprint = "two" }, "update secret to npm.acme.example"},
+		"one more user":    {func(s *fixture) { s.repoIDs = []int64{1, 2, 3} }, "update repositories"},
+		"no user left":     {func(s *fixture) { s.repoIDs = []int64{} }, "update repositories; reaches [1 2]"},
+		"opened to all":    {func(s *fixture) { s.Spec.Visibility, s.repoIDs = "all", nil }, "update visibility"},
+		"another path":     {func(s *fixture) { s.Spec.URL += "/v2" }, "update url; reaches [1 2]"},
+		"another auth":     {func(s *fixture) { s.Spec.AuthType = "token" }, "delete; create to npm.acme.example; reaches [1 2]"},
+		"left the policy":  {func(s *fixture) { s.Removed = true }, "delete; reaches [1 2]"},
+		"left, and gone":   {func(s *fixture) { s.Removed, s.found, s.owned = true, nil, false }, ""},
+		"adopted":          {(*fixture).disown, "update repositories secret to npm.acme.example (adopts); reaches [1 2 3]"},
+		"only reported on": {func(s *fixture) { s.disown(); s.Mode = policy.Report }, "ok"},
 
-		"touched": {(*scene).touch, "update repositories secret to npm.acme.example; reaches [3]"},
+		"touched": {(*fixture).touch, "update repositories secret to npm.acme.example; reaches [3]"},
 		"touched after an unseen write": {
-			func(s *scene) { s.touch(); s.Memory.WrittenBy = noon().Add(time.Second) },
+			func(s *fixture) { s.touch(); s.Memory.WrittenBy = noon().Add(time.Second) },
 			"update repositories secret to npm.acme.example; reaches [3]",
 		},
 		"redirected in the same second": {
-			func(s *scene) { s.found.URL = evil }, "update url repositories secret to npm.acme.example; reaches [1 2 3]",
+			func(s *fixture) { s.found.URL = evil }, "update url repositories secret to npm.acme.example; reaches [1 2 3]",
 		},
 
-		"another host":  {func(s *scene) { s.Spec.URL = moved }, "update url secret to npm2.acme.example (waits); reaches [1 2]"},
-		"no longer TLS": {func(s *scene) { s.Spec.URL = "http://npm.acme.example" }, "update url secret to http://npm.acme.example (waits); reaches [1 2]"},
+		"another host":  {func(s *fixture) { s.Spec.URL = moved }, "update url secret to npm2.acme.example (waits); reaches [1 2]"},
+		"no longer TLS": {func(s *fixture) { s.Spec.URL = "http://npm.acme.example" }, "update url secret to http://npm.acme.example (waits); reaches [1 2]"},
 		"another host and auth": {
-			func(s *scene) { s.Spec.URL, s.Spec.AuthType = moved, "token" }, "delete (waits); create to npm2.acme.example (waits); reaches [1 2]",
+			func(s *fixture) { s.Spec.URL, s.Spec.AuthType = moved, "token" }, "delete (waits); create to npm2.acme.example (waits); reaches [1 2]",
 		},
-		"another host, deleted": {func(s *scene) { s.Spec.URL, s.found, s.owned = moved, nil, false }, "create to npm2.acme.example (waits)"},
+		"another host, deleted": {func(s *fixture) { s.Spec.URL, s.found, s.owned = moved, nil, false }, "create to npm2.acme.example (waits)"},
 		"another host than the secret's": {
-			func(s *scene) { s.disown(); s.found, s.hosts = nil, []string{moved} }, "create to npm.acme.example (waits)",
+			func(s *fixture) { s.disown(); s.found, s.hosts = nil, []string{moved} }, "create to npm.acme.example (waits)",
 		},
 		"a known host": {
-			func(s *scene) { s.disown(); s.found, s.hosts = nil, []string{moved, s.Spec.URL} }, "create to npm.acme.example",
+			func(s *fixture) { s.disown(); s.found, s.hosts = nil, []string{moved, s.Spec.URL} }, "create to npm.acme.example",
 		},
 
-		"superseded, rotated": {func(s *scene) { s.Superseded, s.fingerprint = true, "two" }, "held"},
+		"superseded, rotated": {func(s *fixture) { s.Superseded, s.fingerprint = true, "two" }, "held"},
 		"superseded, touched": {
-			func(s *scene) { s.Superseded = true; s.touch() }, "update repositories secret to npm.acme.example; reaches [3]",
+			func(s *fixture) { s.Superseded = true; s.touch() }, "update repositories secret to npm.acme.example; reaches [3]",
 		},
 		"superseded, rotated, redirected": {
-			func(s *scene) { s.Superseded, s.fingerprint, s.found.URL = true, "two", evil }, "update url repositories; held; reaches [1 2 3]",
+			func(s *fixture) { s.Superseded, s.fingerprint, s.found.URL = true, "two", evil }, "update url repositories; held; reaches [1 2 3]",
 		},
-		"superseded, rotated, deleted": {func(s *scene) { s.Superseded, s.fingerprint, s.found, s.owned = true, "two", nil, false }, "held"},
+		"superseded, rotated, deleted": {func(s *fixture) { s.Superseded, s.fingerprint, s.found, s.owned = true, "two", nil, false }, "held"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -249,15 +249,15 @@ func TestARegistryAtTheNewestPolicysHostIsNotMovedBack(t *testing.T) {
 	t.Parallel()
 	const moved, movedBack = "https://npm2.acme.example", "update url repositories; held; reaches [1 2 3]"
 	for name, c := range map[string]struct {
-		arrange func(*scene)
+		arrange func(*fixture)
 		want    string
 	}{
-		"rotated":         {func(*scene) {}, "held"},
-		"not rotated":     {func(s *scene) { s.fingerprint = "one" }, "held"},
-		"renamed":         {func(s *scene) { s.Policy.Registries[0].Name = "npm2" }, "held"},
-		"another path":    {func(s *scene) { s.found.URL += "/v2" }, "held"},
-		"another type":    {func(s *scene) { s.Policy.Registries[0].RegistryType = "docker_registry" }, movedBack},
-		"an unknown host": {func(s *scene) { s.found.URL = "https://evil.example" }, movedBack},
+		"rotated":         {func(*fixture) {}, "held"},
+		"not rotated":     {func(s *fixture) { s.fingerprint = "one" }, "held"},
+		"renamed":         {func(s *fixture) { s.Policy.Registries[0].Name = "npm2" }, "held"},
+		"another path":    {func(s *fixture) { s.found.URL += "/v2" }, "held"},
+		"another type":    {func(s *fixture) { s.Policy.Registries[0].RegistryType = "docker_registry" }, movedBack},
+		"an unknown host": {func(s *fixture) { s.found.URL = "https://evil.example" }, movedBack},
 	} {
 		s := inLine()
 		s.Superseded, s.fingerprint, s.found.URL, s.Policy.Registries[0].URL = true, "two", moved, moved

@@ -8,9 +8,9 @@ import (
 	"github.com/plumbline-app/plumbline/internal/shape/settingspec"
 )
 
-// withCompanions adds to a title the message that it needs, and the reverse, where the present one does not fit.
+// withCommitTextPairs adds to a title the message that it needs, and the reverse, where the present one does not fit.
 // It takes out a pair that GitHub would refuse, and reports it.
-func withCompanions(want, live fields.Set) (_ fields.Set, findings []plan.Finding) {
+func withCommitTextPairs(want, live fields.Set) (_ fields.Set, findings []plan.Finding) {
 	for _, c := range settingspec.CommitTexts() {
 		stated, present := want.Only(c.Title, c.Message), live.Only(c.Title, c.Message)
 		differs := slices.ContainsFunc(stated.Paths(), func(path string) bool {

@@ -47,8 +47,8 @@ func rivals(s control.Target, want fields.Set) (all []claim) {
 	return all
 }
 
-// undisputed returns the settings on which no other entry for this repository disagrees, and findings for the rest.
-func undisputed(s input) (want fields.Set, findings []plan.Finding) {
+// withoutConflicts returns the settings on which no other entry for this repository disagrees, and findings for the rest.
+func withoutConflicts(s input) (want fields.Set, findings []plan.Finding) {
 	want = maps.Clone(s.Spec.Settings)
 	others := s.Spec.Rivals
 	if s.Superseded {

@@ -154,7 +154,7 @@ func (k kind) Diff(s input, live fields.Set) (v diffResult) {
 		return diffResult{Skip: true}
 	}
 	var want fields.Set
-	want, v.Findings = undisputed(s)
+	want, v.Findings = withoutConflicts(s)
 	if want[issues] == false && holdsReport(s) {
 		delete(want, issues)
 		v.Findings = append(v.Findings, plan.Finding{Status: plan.OK, Message: "Issues stay on here, for Plumbline's report."})
@@ -166,7 +166,7 @@ func (k kind) Diff(s input, live fields.Set) (v diffResult) {
 	}
 	alerting, _ := k.rules.Compare(alerts, want.Only(alerts), live)
 	delete(want, alerts)
-	want, misfits := withCompanions(applicable(want, live, shownTo), live)
+	want, misfits := withCommitTextPairs(applicable(want, live, shownTo), live)
 	if org := s.Policy.Organization; org != nil && org.Mode.Writes() {
 		var refused []plan.Finding
 		want, refused = fields.Withhold(want, live, settingspec.Repository(want, org.Settings))

@@ -28,7 +28,7 @@ func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change
 	// The answer saves a read. If the rest of the state cannot be had, the loop's own read says why.
 	s.Resource, s.Quick = result.Resource, true
 	if level, err := levelOf(s); err == nil && whole && written.Name == s.Spec.Name {
-		if live, err := aim(ctx, clients, s, level); err == nil {
+		if live, err := resolveDesired(ctx, clients, s, level); err == nil {
 			live.current = written
 			result.Live = &live
 		}

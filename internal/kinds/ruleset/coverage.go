@@ -71,8 +71,8 @@ func coverageIn(conditions object) coverage {
 
 func (d document) coverage() coverage { return coverageIn(d.Conditions) }
 
-// covering returns d with another repository condition.
-func (d document) covering(c coverage) document {
+// withCoverage returns d with another repository condition.
+func (d document) withCoverage(c coverage) document {
 	if c.IDs != nil && len(c.IDs.List) == 0 {
 		c = matchNothing()
 	}
@@ -96,8 +96,8 @@ func listable(spec policy.Ruleset, repo control.Repo) bool {
 	return spec.Target != rulespec.Push || repo.Visibility != "public"
 }
 
-// express returns a ruleset's selection as a condition, if one means exactly the same.
-func express(spec policy.Ruleset) (c coverage, exact bool) {
+// conditionFor returns a ruleset's selection as a condition, if one means exactly the same.
+func conditionFor(spec policy.Ruleset) (c coverage, exact bool) {
 	if own := coverageIn(spec.Conditions); own != (coverage{}) {
 		return own, true
 	}

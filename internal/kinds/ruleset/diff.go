@@ -19,7 +19,7 @@ const (
 )
 
 func (kind) Diff(s input, live state) diffResult {
-	if frozen(s.Target) {
+	if isArchived(s.Target) {
 		return diffResult{Resource: s.Resource, Memory: s.Memory, Skip: s.Resource == ""}
 	}
 	p := &planner{input: s, state: live}
@@ -64,9 +64,9 @@ func (p *planner) report(status plan.Status, format string, args ...any) {
 	p.v.Findings = append(p.v.Findings, plan.Finding{Status: status, Message: fmt.Sprintf(format, args...)})
 }
 
-// become adds the change that turns the ruleset into next, unless it already means the same.
+// addChange adds the change that turns the ruleset into next, unless it already means the same.
 // The caller gives what is special about the change.
-func (p *planner) become(next document, change plan.Change) {
+func (p *planner) addChange(next document, change plan.Change) {
 	change.After = next.body()
 	if p.now == nil {
 		change.Action, change.Diff = plan.Create, next.outline(p.ids)
@@ -86,7 +86,7 @@ func (p *planner) become(next document, change plan.Change) {
 
 // converge adds the change that brings the ruleset in line with the policy.
 func (p *planner) converge(c coverage, change plan.Change) {
-	want := declared(p.Spec, p.ids.id).covering(c)
+	want := declared(p.Spec, p.ids.id).withCoverage(c)
 	if p.now != nil {
 		p.ignoreDropped(&want)
 		if unknown := keepUnknown(&want, *p.now); len(unknown) > 0 {
@@ -104,7 +104,7 @@ func (p *planner) converge(c coverage, change plan.Change) {
 			want.Name, p.rival)
 	}
 	before := p.now
-	p.become(want, change)
+	p.addChange(want, change)
 	if p.now != before {
 		p.dropIfRefused(before)
 	}
@@ -169,7 +169,7 @@ func (p *planner) suspend() {
 	}
 	next := *p.now
 	next.Enforcement = disabled
-	p.become(next, plan.Change{Part: waiverPart, Lifts: true})
+	p.addChange(next, plan.Change{Part: waiverPart, Lifts: true})
 }
 
 // resume puts back what suspend took, in a change of its own, which a pause or manual mode lets
@@ -184,6 +184,6 @@ func (p *planner) resume() plan.Change {
 	}
 	next := *p.now
 	next.Enforcement = p.Memory.Suspended
-	p.become(next, plan.Change{Part: waiverPart, Lifts: true})
+	p.addChange(next, plan.Change{Part: waiverPart, Lifts: true})
 	return plan.Change{}
 }

@@ -81,7 +81,7 @@ func (d *document) normalize() {
 		rules = append(rules, object{"type": rule.Type, "parameters": rule.Parameters})
 	}
 	rulespec.NumberIDs(object{"conditions": d.Conditions, "rules": rules})
-	*d = d.covering(d.coverage())
+	*d = d.withCoverage(d.coverage())
 	if rulespec.RefPrefix(d.Target) != "" {
 		d.Conditions["ref_name"] = convert[object](d.refs())
 	} else {

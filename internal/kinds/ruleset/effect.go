@@ -27,7 +27,7 @@ func effectIn(place control.Target) func(plan.Change) control.Effect {
 			was, is := before.coverage(), after.coverage()
 			had, has = was.mayCover, is.mayCover
 			widens, narrows = !was.includes(is), !is.includes(was)
-			reworded = len(compare(before.covering(is), after.covering(is), nil)) > 0
+			reworded = len(compare(before.withCoverage(is), after.withCoverage(is), nil)) > 0
 		}
 		// newly picks the repositories where something holds after the change and did not before, or the reverse.
 		newly := func(held, holds bool, had, has func(control.Repo) bool, moved bool) func(control.Repo) bool {
@@ -41,7 +41,7 @@ func effectIn(place control.Target) func(plan.Change) control.Effect {
 			Reaches: func(repo control.Repo) bool { return had(repo) != has(repo) || reworded && has(repo) },
 			Gains:   newly(bound, binds, had, has, widens),
 			Loses:   newly(binds, bound, has, had, narrows),
-			Blocks:  newly(before.blockage(place.Repo) != "", after.blockage(place.Repo) != "", had, has, widens),
+			Blocks:  newly(before.whyBlocked(place.Repo) != "", after.whyBlocked(place.Repo) != "", had, has, widens),
 		}
 	}
 }
@@ -54,7 +54,7 @@ func documentIn(body json.RawMessage) (doc document) {
 
 // blockWarnings warns of a change that would leave nobody able to push or merge.
 func blockWarnings(place control.Target, change plan.Change) []string {
-	reason := documentIn(change.After).blockage(place.Repo)
+	reason := documentIn(change.After).whyBlocked(place.Repo)
 	if reason == "" || change.Lifts || effectIn(place)(change).Blocks == nil {
 		return nil
 	}
@@ -63,7 +63,7 @@ func blockWarnings(place control.Target, change plan.Change) []string {
 
 // specWarnings is blockWarnings from the policy alone, for where GitHub has not been read.
 func specWarnings(spec policy.Ruleset) []string {
-	if reason := declared(spec, func(name) int64 { return 0 }).blockage(nil); reason != "" {
+	if reason := declared(spec, func(name) int64 { return 0 }).whyBlocked(nil); reason != "" {
 		return []string{blockWarning(reason)}
 	}
 	return nil
@@ -73,8 +73,8 @@ func blockWarning(reason string) string {
 	return "Stops every push and merge to the default branch: " + reason + ", and nobody may bypass the ruleset."
 }
 
-// blockage says why a ruleset lets nothing reach the default branch, or returns "". For an org's ruleset, repo is nil.
-func (d document) blockage(repo *control.Repo) string {
+// whyBlocked says why a ruleset lets nothing reach the default branch, or returns "". For an org's ruleset, repo is nil.
+func (d document) whyBlocked(repo *control.Repo) string {
 	if d.Enforcement != active || len(d.BypassActors) > 0 {
 		return ""
 	}

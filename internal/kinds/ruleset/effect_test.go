@@ -42,13 +42,13 @@ func TestWhatStopsEveryPush(t *testing.T) {
 		paths("**/*"):                                       true,
 		paths("secrets/**/*"):                               false,
 	} {
-		if got := ruleset(t, fields).blockage(nil); (got != "") != want {
+		if got := ruleset(t, fields).whyBlocked(nil); (got != "") != want {
 			t.Errorf("%s: got %q, want it to block: %t", fields, got, want)
 		}
 	}
 	trunk := &control.Repo{Fields: []byte(`{"default_branch": "trunk"}`)}
-	if ruleset(t, on(`'refs/heads/trunk'`, ``)).blockage(trunk) == "" ||
-		ruleset(t, on(`'refs/heads/main'`, ``)).blockage(trunk) != "" {
+	if ruleset(t, on(`'refs/heads/trunk'`, ``)).whyBlocked(trunk) == "" ||
+		ruleset(t, on(`'refs/heads/main'`, ``)).whyBlocked(trunk) != "" {
 		t.Error("a repository's own default branch is not what counts")
 	}
 }

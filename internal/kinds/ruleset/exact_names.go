@@ -42,8 +42,8 @@ func anyMatches(patterns []string, name string, matches func(pattern, name strin
 	return slices.ContainsFunc(patterns, func(pattern string) bool { return pattern == everything || matches(pattern, name) })
 }
 
-// naming returns p with those of the names added that GitHub might otherwise include or exclude against the policy.
-func (p patterns) naming(names []string) patterns {
+// withNames returns p with those of the names added that GitHub might otherwise include or exclude against the policy.
+func (p patterns) withNames(names []string) patterns {
 	var added patterns
 	for _, name := range names {
 		switch {
@@ -60,14 +60,14 @@ func (p patterns) naming(names []string) patterns {
 	return patterns{joined(p.Include, sorted(added.Include)), joined(p.Exclude, sorted(added.Exclude))}
 }
 
-func (c coverage) naming(names []string) coverage {
-	return coverage{Names: &byName{patterns: c.Names.naming(names), Protected: c.Names.Protected}}
+func (c coverage) withNames(names []string) coverage {
+	return coverage{Names: &byName{patterns: c.Names.withNames(names), Protected: c.Names.Protected}}
 }
 
 // namesToMatch returns the names of the org's repositories, if the ruleset has patterns to hold them against.
 // Where the repositories cannot be listed, the ruleset is still kept in line.
 func namesToMatch(ctx context.Context, clients *control.Clients, spec policy.Ruleset) (names []string, unlisted bool, err error) {
-	c, _ := express(spec)
+	c, _ := conditionFor(spec)
 	if c.Names == nil || slices.Contains(c.Names.Include, everything) && len(c.Names.Exclude) == 0 {
 		return nil, false, nil
 	}
@@ -92,19 +92,19 @@ func (p *planner) withExactNames(c coverage) (inForce coverage, held *coverage) 
 	// A name that the ruleset has stays for as long as it agrees with the patterns, so a gap in the list takes nothing away.
 	if p.now != nil && p.now.coverage().Names != nil {
 		had := p.now.coverage().Names
-		c = c.naming(slices.DeleteFunc(slices.Concat(had.Include, had.Exclude), func(entry string) bool {
+		c = c.withNames(slices.DeleteFunc(slices.Concat(had.Include, had.Exclude), func(entry string) bool {
 			return strings.ContainsAny(entry, "*?") || specialToGitHub(entry)
 		}))
 		adopting = p.v.Resource != p.Resource
 		if adopting {
 			// Where the policy has other patterns, a repository that is sure to have the ruleset must not lose it meanwhile.
-			c = c.naming(slices.DeleteFunc(slices.Clone(p.allNames), func(name string) bool {
+			c = c.withNames(slices.DeleteFunc(slices.Clone(p.allNames), func(name string) bool {
 				return !anyMatches(had.Include, name, matchesStrictly) || anyMatches(had.Exclude, name, matchesLoosely) ||
 					anyMatches(c.Names.Exclude, name, matchesLoosely)
 			}))
 		}
 	}
-	whole := c.naming(p.allNames)
+	whole := c.withNames(p.allNames)
 	inherited := p.Memory.Level == policy.LevelOrg && !p.Memory.ExactNames && (p.Resource != "" || p.Mode.Writes())
 	if !inherited && !adopting || !p.unlisted && same(whole, c) {
 		return whole, nil

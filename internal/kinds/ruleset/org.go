@@ -20,7 +20,7 @@ type waiver struct {
 // listsIDs reports whether the org's ruleset has to name its repositories by id. A condition on
 // properties cannot spare one repository, so it gives way to ids while a waiver lasts.
 func listsIDs(s input) bool {
-	c, exact := express(s.Spec)
+	c, exact := conditionFor(s.Spec)
 	return !exact || len(s.Memory.Departed) > 0 || c.Properties != nil && len(s.Lifted)+len(s.Memory.Lifted) > 0
 }
 
@@ -37,7 +37,7 @@ func (p *planner) planOrg() {
 		p.leaveOrg()
 		return
 	}
-	base, exact := express(p.Spec)
+	base, exact := conditionFor(p.Spec)
 	var departed []int64
 	if !exact || len(p.Memory.Departed) > 0 {
 		departed = p.departures()
@@ -47,7 +47,7 @@ func (p *planner) planOrg() {
 	}
 	base, held := p.withExactNames(base)
 	waivers := p.waivers(base)
-	p.relift(base, waivers)
+	p.updateWaivers(base, waivers)
 	lifted := slices.DeleteFunc(slices.Clone(waivers), func(w waiver) bool { return !slices.Contains(p.v.Spared, w.ID) })
 	if len(waivers) > 0 && p.unliftable != "" {
 		p.report(plan.Drifted, "A repository's waiver cannot lift the ruleset. %s", p.unliftable)
@@ -57,7 +57,7 @@ func (p *planner) planOrg() {
 	}
 
 	before := p.now
-	want := p.sparing(base, waivers)
+	want := p.withoutWaived(base, waivers)
 	p.converge(want, plan.Change{})
 	if p.now == nil {
 		return
@@ -67,11 +67,11 @@ func (p *planner) planOrg() {
 		p.v.Reach = reach(*before, *p.now)
 	}
 	if held != nil {
-		p.become(p.now.covering(p.sparing(*held, waivers)), plan.Change{Part: exactNamesPart, Hold: holdExactNames})
+		p.addChange(p.now.withCoverage(p.withoutWaived(*held, waivers)), plan.Change{Part: exactNamesPart, Hold: holdExactNames})
 	}
 	// What a waiver took out is put back before it can be taken off for good.
 	if leaving := without(departed, idsOf(waivers)); len(leaving) > 0 && before != nil {
-		p.become(p.now.covering(listing(without(want.IDs.List, leaving))), plan.Change{
+		p.addChange(p.now.withCoverage(listing(without(want.IDs.List, leaving))), plan.Change{
 			Part: departurePart, Hold: prose.List(p.repoNames(leaving), 10) + " left the selection without a change of policy.",
 		})
 	}
@@ -88,7 +88,7 @@ func (p *planner) dropIfOnlyUnknownIDs(before *document) {
 	for i, repo := range p.repos {
 		known[i] = repo.ID
 	}
-	if len(compare(before.covering(listing(common(listed.List, known))), *p.now, nil)) == 0 {
+	if len(compare(before.withCoverage(listing(common(listed.List, known))), *p.now, nil)) == 0 {
 		p.v.Changes, p.now = p.v.Changes[:len(p.v.Changes)-1], before
 	}
 }
@@ -149,8 +149,8 @@ func (p *planner) waivers(base coverage) []waiver {
 	return waivers
 }
 
-// sparing returns a condition less the waived repositories.
-func (p *planner) sparing(c coverage, waivers []waiver) coverage {
+// withoutWaived returns a condition less the waived repositories.
+func (p *planner) withoutWaived(c coverage, waivers []waiver) coverage {
 	switch {
 	case len(waivers) == 0:
 	case c.Names != nil:
@@ -171,9 +171,9 @@ func (p *planner) sparing(c coverage, waivers []waiver) coverage {
 	return c
 }
 
-// relift starts and ends waivers in a change of its own, which a pause or manual mode lets through.
+// updateWaivers starts and ends waivers in a change of its own, which a pause or manual mode lets through.
 // So it edits the condition that GitHub has, and leaves any drift in it for the change that follows.
-func (p *planner) relift(base coverage, waivers []waiver) {
+func (p *planner) updateWaivers(base coverage, waivers []waiver) {
 	p.v.Memory.Lifted = waivers
 	if p.now == nil {
 		return
@@ -193,7 +193,7 @@ func (p *planner) relift(base coverage, waivers []waiver) {
 	case c.IDs != nil:
 		c = base
 	}
-	c = p.sparing(c, waivers)
+	c = p.withoutWaived(c, waivers)
 	if same(convert[object](c), convert[object](p.now.coverage())) {
 		return
 	}
@@ -201,7 +201,7 @@ func (p *planner) relift(base coverage, waivers []waiver) {
 		c = listing(common(c.IDs.List, p.listableIDs())) // GitHub refuses the id of a deleted repository
 	}
 	p.v.Memory.Lifted = joined(waivers, ended)
-	p.become(p.now.covering(c), plan.Change{Part: waiverPart, Lifts: true})
+	p.addChange(p.now.withCoverage(c), plan.Change{Part: waiverPart, Lifts: true})
 }
 
 // reach tells the repositories on which an update alters or removes something, or is nil if it can
@@ -209,7 +209,7 @@ func (p *planner) relift(base coverage, waivers []waiver) {
 func reach(before, after document) func(control.Repo) bool {
 	had, has := before.coverage(), after.coverage()
 	switch {
-	case len(compare(before.covering(has), after, nil)) > 0:
+	case len(compare(before.withCoverage(has), after, nil)) > 0:
 		return had.mayCover
 	case has.includes(had):
 		return nil

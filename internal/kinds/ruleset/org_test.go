@@ -47,7 +47,7 @@ func newOrg(t *testing.T, fields string) *org {
 func (o *org) diff(t *testing.T) diffResult {
 	t.Helper()
 	clients := &control.Clients{Repos: func(context.Context) ([]control.Repo, error) { return o.repos, nil }}
-	live, err := aim(t.Context(), clients, o.input, policy.LevelOrg)
+	live, err := resolveDesired(t.Context(), clients, o.input, policy.LevelOrg)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -147,7 +147,7 @@ func TestDepartureIsHeldAndHoldsUpNothingElse(t *testing.T) {
 	for name, tamper := range map[string]func(){
 		"disabled": func() { o.current.Enforcement = disabled },
 		"deleted":  func() { o.current, o.Resource = nil, "" },
-		"narrowed": func() { o.current.document = o.current.covering(coverage{Names: &byName{}}) },
+		"narrowed": func() { o.current.document = o.current.withCoverage(coverage{Names: &byName{}}) },
 	} {
 		tamper()
 		left := o.apply(t, unheld)
@@ -167,7 +167,7 @@ func TestOnlyDeparturesAreHeld(t *testing.T) {
 		"new selector": func(o *org) { o.Spec.Repos = &policy.Selector{Topics: []string{"prod"}, Exclude: []string{"cart"}} },
 		"id added by hand": func(o *org) {
 			o.repos = o.repos[1:]
-			o.current.document = o.current.covering(listing([]int64{2, 3}))
+			o.current.document = o.current.withCoverage(listing([]int64{2, 3}))
 		},
 	} {
 		o := newOrg(t, `'repos':{'topics':['prod']}`)

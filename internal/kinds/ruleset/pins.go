@@ -87,14 +87,14 @@ func follow(ctx context.Context, clients *control.Clients, s input, n name) (mea
 	if err != nil {
 		return entity{}, false, err
 	}
-	holder, err := orBlank(lookUp(ctx, clients.GitHub, s.Org.Login, n))
+	holder, err := ignoreNotFound(lookUp(ctx, clients.GitHub, s.Org.Login, n))
 	if err != nil || holder.ID == id {
 		return holder, false, err
 	}
 	if id == 0 {
 		return holder, false, clients.Pins.Set(ctx, n.pin(s), holder.ID)
 	}
-	meant, err = orBlank(lookUpID(ctx, clients.GitHub, s.Org, n.kind, id))
+	meant, err = ignoreNotFound(lookUpID(ctx, clients.GitHub, s.Org, n.kind, id))
 	if err != nil {
 		return entity{}, false, err
 	}
@@ -141,8 +141,8 @@ func (n name) pin(s input) string {
 	return fmt.Sprintf("%s:%s/%s", n.kind, s.Policy.Name, n.text)
 }
 
-// orBlank turns GitHub's word that there is no such thing into a blank entity.
-func orBlank(found entity, err error) (entity, error) {
+// ignoreNotFound turns GitHub's word that there is no such thing into a blank entity.
+func ignoreNotFound(found entity, err error) (entity, error) {
 	if github.IsNotFound(err) || github.IsUnsupported(err) {
 		return entity{}, nil
 	}

@@ -19,13 +19,13 @@ import (
 const nameLife = 10 * time.Second
 
 func (kind) Read(ctx context.Context, clients *control.Clients, s input) (state, error) {
-	if frozen(s.Target) {
+	if isArchived(s.Target) {
 		return state{}, nil
 	}
 	live, err := read(ctx, clients, s)
 	if s.Repo == nil && !s.Removed && github.IsUnsupported(err) && fixedLevel(s.Spec) == policy.LevelAuto {
 		// GitHub says that the org's plan has no org rulesets. Any other failure leaves the level alone.
-		return aim(ctx, clients, s, policy.LevelRepo)
+		return resolveDesired(ctx, clients, s, policy.LevelRepo)
 	}
 	return live, err
 }
@@ -38,7 +38,7 @@ func read(ctx context.Context, clients *control.Clients, s input) (state, error)
 	}
 	var live state
 	if s.Repo != nil {
-		if live, err = aim(ctx, clients, s, level); err != nil {
+		if live, err = resolveDesired(ctx, clients, s, level); err != nil {
 			return state{}, err
 		}
 	}
@@ -49,7 +49,7 @@ func read(ctx context.Context, clients *control.Clients, s input) (state, error)
 	}
 	// The org's ruleset is read first: where the plan has none, its repositories need not be selected.
 	if s.Repo == nil {
-		live, err = aim(ctx, clients, s, level)
+		live, err = resolveDesired(ctx, clients, s, level)
 	}
 	live.current, live.rival = current, rival
 	if s.Repo != nil && !s.Quick && len(namesIn(s.Spec)) > 0 && needsNames(kind{}.Diff(s, live).Changes) {
@@ -82,8 +82,8 @@ func levelOf(s input) (policy.Level, error) {
 	return s.OrgMemory.Level, nil
 }
 
-// aim finds what the policy asks of this place: everything in a state but the ruleset itself.
-func aim(ctx context.Context, clients *control.Clients, s input, level policy.Level) (state, error) {
+// resolveDesired finds what the policy asks of this place: everything in a state but the ruleset itself.
+func resolveDesired(ctx context.Context, clients *control.Clients, s input, level policy.Level) (state, error) {
 	switch {
 	case s.Removed:
 		return state{}, nil
@@ -111,7 +111,7 @@ func aim(ctx context.Context, clients *control.Clients, s input, level policy.Le
 	live.repos, live.selected, err = selectRepos(ctx, clients, s.Spec)
 	if problem, lasting := errors.AsType[*control.Problem](err); lasting {
 		// If only a waiver needs the ids, the ruleset is still kept in line without them.
-		if _, exact := express(s.Spec); exact && len(s.Memory.Departed) == 0 {
+		if _, exact := conditionFor(s.Spec); exact && len(s.Memory.Departed) == 0 {
 			live.unliftable, err = problem.Message, nil
 		}
 	}

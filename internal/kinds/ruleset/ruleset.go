@@ -133,5 +133,5 @@ func selectionOf(spec policy.Ruleset) string {
 	return control.Fingerprint([]any{spec.Repos, coverageIn(spec.Conditions)})
 }
 
-// frozen reports whether the place is an archived repository, which takes no writes.
-func frozen(s control.Target) bool { return s.Repo != nil && s.Repo.Archived }
+// isArchived reports whether the place is an archived repository, which takes no writes.
+func isArchived(s control.Target) bool { return s.Repo != nil && s.Repo.Archived }

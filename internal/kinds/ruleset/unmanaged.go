@@ -54,7 +54,7 @@ func deletes(in unmanagedInput) bool {
 }
 
 func (unmanaged) Read(ctx context.Context, clients *control.Clients, in unmanagedInput) ([]stored, error) {
-	if in.Removed || frozen(in.Target) {
+	if in.Removed || isArchived(in.Target) {
 		return nil, nil
 	}
 	rulesets := apiFor(clients, in.Target)

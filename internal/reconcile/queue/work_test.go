@@ -30,14 +30,14 @@ func sqliteRig(t *testing.T) *rig {
 	return r
 }
 
-func scopeOf(task string, priority store.Priority, repo int64, actor string) store.WorkItem {
+func itemOf(task string, priority store.Priority, repo int64, actor string) store.WorkItem {
 	key := store.WorkKey{Org: 1, Task: task, Repo: repo}
 	return store.WorkItem{WorkKey: key, Priority: priority, Cause: store.Cause{Actor: actor}}
 }
 
 func backlog(task string, priority store.Priority, actor func(int) string) (items []store.WorkItem) {
 	for i := range 100 {
-		items = append(items, scopeOf(task, priority, int64(100+i), actor(i)))
+		items = append(items, itemOf(task, priority, int64(100+i), actor(i)))
 	}
 	return items
 }
@@ -45,17 +45,17 @@ func backlog(task string, priority store.Priority, actor func(int) string) (item
 func anyone(i int) string { return fmt.Sprint("user-", i) }
 
 // Each of the slow work items takes a minute, on the test's own clock.
-func TestNoScopeWaitsForSlowWork(t *testing.T) {
+func TestNoItemWaitsForSlowWork(t *testing.T) {
 	bot := func(int) string { return "bot" }
-	inOrg, inRepo := scopeOf("check", store.Repair, 0, "bot"), scopeOf("check", store.Repair, 1, "mallory")
-	poll, rollout := scopeOf("poll", store.Routine, 0, ""), scopeOf("rollout", store.Rollout, 0, "")
+	inOrg, inRepo := itemOf("check", store.Repair, 0, "bot"), itemOf("check", store.Repair, 1, "mallory")
+	poll, rollout := itemOf("poll", store.Routine, 0, ""), itemOf("rollout", store.Rollout, 0, "")
 	all := []store.WorkItem{inOrg, inRepo, poll, rollout}
 	for name, c := range map[string]struct{ slow, others []store.WorkItem }{
 		"a bot's repairs":      {backlog("check", store.Repair, bot), all},
 		"many actors' repairs": {backlog("check", store.Repair, anyone), []store.WorkItem{inOrg, poll, rollout}},
 		"retries":              {backlog("check", store.Routine, bot), all},
-		"one long repair":      {[]store.WorkItem{scopeOf("check", store.Repair, 100, "")}, all},
-		"one long routine":     {[]store.WorkItem{scopeOf("check", store.Routine, 100, "")}, all},
+		"one long repair":      {[]store.WorkItem{itemOf("check", store.Repair, 100, "")}, all},
+		"one long routine":     {[]store.WorkItem{itemOf("check", store.Routine, 100, "")}, all},
 	} {
 		for _, after := range []time.Duration{Slice / 2, 2 * Slice} {
 			t.Run(fmt.Sprint(name, " after ", after), func(t *testing.T) {
@@ -87,7 +87,7 @@ func TestNoScopeWaitsForSlowWork(t *testing.T) {
 					r.must(r.store.Enqueue(t.Context(), c.others...))
 					time.Sleep(2 * pollInterval)
 					if len(done) != len(c.others) {
-						t.Errorf("%d of %d scopes were done beside the slow ones", len(done), len(c.others))
+						t.Errorf("%d of %d items were done beside the slow ones", len(done), len(c.others))
 					}
 				})
 			})
@@ -108,13 +108,13 @@ func TestASliceEndsThoughWorkNeverDoes(t *testing.T) {
 			return Next{At: time.Now()}, nil
 		}
 		items := backlog("work", store.Repair, anyone)
-		items = append(items, scopeOf("work", store.Routine, 300, ""), scopeOf("work", store.Rollout, 400, ""))
+		items = append(items, itemOf("work", store.Routine, 300, ""), itemOf("work", store.Rollout, 400, ""))
 		r.must(r.store.Enqueue(t.Context(), items...))
 		next, err := (&Worker{Store: r.store, Org: 1, Tasks: map[string]Task{"work": endless}}).Work(t.Context())
 		r.must(err)
 		// After the slice come the last task from within it, and at most one more in each of the three lanes.
 		if took := time.Since(began); took > Slice+4*1400*time.Millisecond || next.IsZero() {
-			t.Errorf("the visit took %v, and asks for the next at %v", took, next)
+			t.Errorf("the run took %v, and asks for the next at %v", took, next)
 		}
 	})
 }
