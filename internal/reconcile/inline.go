@@ -44,17 +44,17 @@ func (e *Engine) RunInline(ctx context.Context, org int64, act func(context.Cont
 }
 
 func (e *Engine) runInline(ctx context.Context, org int64, act func(context.Context, *orgRun) error) error {
-	g := &inlineRun{Engine: e, org: org, patience: retryPatience}
-	defer g.unlock()
-	if err := g.lock(ctx); err != nil {
+	in := &inlineRun{Engine: e, org: org, patience: retryPatience}
+	defer in.unlock()
+	if err := in.lock(ctx); err != nil {
 		return err
 	}
-	inForce := g.run.current.Load().Revision.Digest
-	if err := act(github.WithWriteGuard(ctx, g.run.lock.Check), g.run); err != nil {
+	inForce := in.run.current.Load().Revision.Digest
+	if err := act(github.WithWriteGuard(ctx, in.run.lock.Check), in.run); err != nil {
 		return err
 	}
 	for {
-		next, err := g.workOneSlice(ctx)
+		next, err := in.workOneSlice(ctx)
 		head, headErr := e.Store.Head(ctx)
 		err = errors.Join(err, ctx.Err(), headErr)
 		switch {
@@ -62,46 +62,46 @@ func (e *Engine) runInline(ctx context.Context, org int64, act func(context.Cont
 			return err
 		case head.Digest != inForce:
 			return errNewPolicy
-		case next.IsZero() || g.shouldGiveUp(next) && (g.stuck || !g.run.awaitsBatch(ctx)):
+		case next.IsZero() || in.shouldGiveUp(next) && (in.stuck || !in.run.awaitsBatch(ctx)):
 			return nil
 		}
-		if err := errors.Join(sleep(ctx, min(time.Until(next), nap)), g.makeWayForCommands(ctx)); err != nil {
+		if err := errors.Join(sleep(ctx, min(time.Until(next), nap)), in.makeWayForCommands(ctx)); err != nil {
 			return err
 		}
 	}
 }
 
-func (g *inlineRun) lock(ctx context.Context) error {
-	lock, err := g.Store.LockOrg(ctx, g.org)
+func (in *inlineRun) lock(ctx context.Context) error {
+	lock, err := in.Store.LockOrg(ctx, in.org)
 	for lock == nil && err == nil {
 		// A busy server would otherwise take the lock back after each slice.
-		err = g.Store.Update(ctx, func(tx *store.Tx) error { return tx.Postpone(ctx, g.org, time.Now().Add(250*time.Millisecond)) })
+		err = in.Store.Update(ctx, func(tx *store.Tx) error { return tx.Postpone(ctx, in.org, time.Now().Add(250*time.Millisecond)) })
 		err = errors.Join(err, sleep(ctx, 50*time.Millisecond))
 		if err == nil {
-			lock, err = g.Store.LockOrg(ctx, g.org)
+			lock, err = in.Store.LockOrg(ctx, in.org)
 		}
 	}
 	if err != nil {
 		return err
 	}
-	g.run, err = g.beginRun(ctx, g.org, lock)
-	if g.run == nil {
+	in.run, err = in.beginRun(ctx, in.org, lock)
+	if in.run == nil {
 		lock.Release()
 		return errors.Join(errLeft, err)
 	}
 	return nil
 }
 
-func (g *inlineRun) unlock() {
-	if g.run != nil {
-		g.run.lock.Release()
-		g.run = nil
+func (in *inlineRun) unlock() {
+	if in.run != nil {
+		in.run.lock.Release()
+		in.run = nil
 	}
 }
 
-func (g *inlineRun) workOneSlice(ctx context.Context) (time.Time, error) {
+func (in *inlineRun) workOneSlice(ctx context.Context) (time.Time, error) {
 	var hopeless, hopeful atomic.Bool
-	tasks := g.run.loopTasks()
+	tasks := in.run.loopTasks()
 	for name, do := range tasks {
 		tasks[name] = func(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 			next, err := do(ctx, item)
@@ -113,43 +113,47 @@ func (g *inlineRun) workOneSlice(ctx context.Context) (time.Time, error) {
 			return next, err
 		}
 	}
-	next, err := g.run.work(ctx, tasks, nil)
-	g.stuck = hopeless.Load() && !hopeful.Load()
+	next, err := in.run.work(ctx, tasks, nil)
+	in.stuck = hopeless.Load() && !hopeful.Load()
 	return next, err
 }
 
 // shouldGiveUp reports whether to stop waiting for the next work. A rate limit is waited out, however long it lasts.
-func (g *inlineRun) shouldGiveUp(next time.Time) bool {
-	if g.run.GitHub().Budget().BlockedUntil.After(time.Now()) {
+func (in *inlineRun) shouldGiveUp(next time.Time) bool {
+	if in.run.GitHub().Budget().BlockedUntil.After(time.Now()) {
 		return false
 	}
 	wait := max(0, time.Until(next))
-	g.patience -= min(wait, nap)
-	return wait > max(0, g.patience) || g.stuck
+	in.patience -= min(wait, nap)
+	return wait > max(0, in.patience) || in.stuck
 }
 
 // makeWayForCommands releases the org for a while if a comment is waiting: only a server answers it, and it may say `pause`.
 // What the server writes meanwhile goes to [Config.OnWrite] too.
-func (g *inlineRun) makeWayForCommands(ctx context.Context) error {
-	waiting, err := g.Store.DueWork(ctx, g.org, []string{work.Commands(g.org).Task}, 1)
+func (in *inlineRun) makeWayForCommands(ctx context.Context) error {
+	waiting, err := in.Store.DueWork(ctx, in.org, []string{work.Commands(in.org).Task}, 1)
 	if len(waiting) == 0 || err != nil {
 		return err
 	}
-	last, err := g.Store.Entries(ctx, store.Filter{Orgs: []int64{g.org}, Limit: 1})
+	last, err := in.Store.Entries(ctx, store.Filter{Orgs: []int64{in.org}, Limit: 1})
 	if err != nil {
 		return err
 	}
-	g.unlock()
+	applying := in.run.applying
+	in.unlock()
 	err = sleep(ctx, serverWindow)
 	if err == nil {
-		err = g.lock(ctx)
+		err = in.lock(ctx)
 	}
-	if err != nil || g.OnWrite == nil || len(last) == 0 {
+	if err == nil {
+		in.run.applying = applying
+	}
+	if err != nil || in.OnWrite == nil || len(last) == 0 {
 		return err
 	}
-	writes, err := g.Store.Writes(ctx, store.Filter{Orgs: []int64{g.org}, After: last[0].Seq})
+	writes, err := in.Store.Writes(ctx, store.Filter{Orgs: []int64{in.org}, After: last[0].Seq})
 	for _, write := range slices.Backward(writes) {
-		g.OnWrite(write)
+		in.OnWrite(write)
 	}
 	return err
 }

@@ -39,7 +39,7 @@ func (run *orgRun) SetNotice(ctx context.Context, subject string, status plan.St
 		if message != "" {
 			revised = append(revised, plan.Finding{Place: plan.Place{Control: subject}, Status: status, Message: message})
 		}
-		return revised, before.Message != message, err
+		return revised, before.Message != message || message != "" && before.Status != status, err
 	}
 	_, changed, err := revise(run.Store.Queries)
 	if !changed || err != nil {

@@ -39,7 +39,7 @@ var ordinaryWords = []string{
 // public policy.LoadDelegated, and is stored, as a list of rulesets, which that file merges into the policy.
 func isDelegation(file, word string) bool {
 	inFile := strings.HasPrefix(file, "internal/reconcile/") && path.Base(file) == "delegation.go"
-	return inFile && (word == "Rulesets" || word == "ruleset/")
+	return inFile && word == "Rulesets"
 }
 
 // vocabulary has the ways in which code can name a kind.

@@ -32,8 +32,10 @@ var (
 	// counts against the packages that import it.
 	layers = []group{
 		{"cmd"},
-		{"handlers", "internal/edge/web", "internal/edge/command"},
+		{"handlers"},
+		{"internal/edge"},
 		{"internal/reconcile"},
+		{"internal/store"},
 		{"internal/kinds"},
 		{"internal/control"},
 		{"internal/github"},
@@ -57,13 +59,13 @@ func fault(pkg, target string) string {
 	case !ours:
 		return ""
 	case layerOf(dep) >= 0 && layerOf(dep) < layerOf(pkg):
-		return "imports point down: cmd, the edges, reconcile, kinds, control, github, the pure packages"
+		return "imports point down: cmd, handlers, edge, reconcile, store, kinds, control, github, the pure packages"
 	case simulator.has(pkg) && layerOf(dep) >= 0:
 		return "the simulator shares no code with what it tests"
+	case pkg == "internal/edge/demo" && simulator.has(dep):
+		// The demo runs the real server against the simulator.
 	case layerOf(pkg) > 0 && (simulator.has(dep) || dep == "internal/dev/testenv"):
 		return "the product does not depend on its test tools"
-	case (group{"internal/control", "internal/kinds"}).has(pkg) && (group{"internal/store", "internal/reconcile/queue"}).has(dep):
-		return "a control reads, compares and writes; the loop does the remembering"
 	}
 	return ""
 }

@@ -44,7 +44,7 @@ func backlog(task string, priority store.Priority, actor func(int) string) (item
 
 func anyone(i int) string { return fmt.Sprint("user-", i) }
 
-// Each of the slow work items takes a minute, on the test's own clock.
+// Each of the slow work items outlasts the slice, on the test's own clock.
 func TestNoItemWaitsForSlowWork(t *testing.T) {
 	bot := func(int) string { return "bot" }
 	inOrg, inRepo := itemOf("check", store.Repair, 0, "bot"), itemOf("check", store.Repair, 1, "mallory")
