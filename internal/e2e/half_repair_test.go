@@ -77,6 +77,28 @@ func TestARepairWaitsNeitherForARepositoryNorForAListing(t *testing.T) {
 	cover(fmt.Sprintf(`"repository_id": {"repository_ids": [%d, %d]}`, web.ID, outside.ID))
 }
 
+func TestARepairDoesNotTrustAListFromBeforeTheStart(t *testing.T) {
+	t.Parallel()
+	w, acme, api, _ := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy(privateRepos)).Converge()
+	late := acme.AddRepo("late")
+	const everyRepo = `{"conditions": {"ref_name": {"include": ["~DEFAULT_BRANCH"], "exclude": []},
+		"repository_name": {"include": ["~ALL"], "exclude": []}}}`
+	w.As("mallory").Put(acme.Ruleset("main").Path, everyRepo)
+	outside := publicRepo(acme, "outside")
+	w.Fail("GET /app/hook/deliveries", simulator.Always, simulator.Failure{Status: 502})
+	relent := w.Fail("GET /orgs/acme/repos", simulator.Always, simulator.Failure{Status: 502})
+	w.Serve()
+	w.AwaitStatus(acme, plan.Unknown)
+	w.Poll(acme)
+	wantProtectedBy(t, late, "main")
+
+	relent()
+	w.Await("the repair", func() bool { return len(outside.ProtectedBy("main")) == 0 })
+	wantProtectedBy(t, late, "main")
+	wantProtectedBy(t, api, "main")
+}
+
 func TestOne404DoesNotEndAWaiver(t *testing.T) {
 	t.Parallel()
 	w, acme, _, web := rulesetWorld(t, simulator.Team)

@@ -103,6 +103,8 @@ type Engine struct {
 	// policyRead holds the id of each org whose own policy repository has been read since start-up.
 	// The key [store.App] stands for the central policy repository.
 	policyRead sync.Map
+	// unlistable has the id of each org where GitHub has refused this process a listing of the repositories.
+	unlistable sync.Map
 }
 
 // startPatience is how long a starting server leaves the orgs alone while it cannot read the policy's repository.

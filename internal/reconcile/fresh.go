@@ -82,12 +82,13 @@ func (ps *pass) confirmRepo(ctx context.Context) (*control.Repo, error) {
 func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, due []plan.Change) error {
 	var uncovered []int64
 	var needsList, replaced bool
-	// A list from before this process started may come from a backup. So may a sweep's, if the sweep was resumed.
-	listIsOwn := ev.Org.ListedAt.After(ev.Planner.Started)
+	// A list from before this process started may come from a backup, so it is used only if GitHub refuses a new one.
+	_, unlistable := r.pass.run.unlistable.Load(ev.Org.ID)
+	listIsUsable := unlistable || ev.Org.ListedAt.After(ev.Planner.Started)
 	for _, change := range due {
 		uncovered = append(uncovered, change.Uncovers...)
 		// A repair puts back a list that was in force a moment ago, and must not wait for a listing.
-		isRepair := r.IsDrift(change) && !change.Lifts && listIsOwn
+		isRepair := r.IsDrift(change) && !change.Lifts && listIsUsable
 		needsList = needsList || change.NeedsList && !isRepair
 		replaced = replaced || change.Action == plan.Delete && (change.Order == plan.AfterRepos || ev.HasSuccessorsInRepos)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
@@ -141,7 +142,15 @@ func (run *orgRun) doubtUnseen(ctx context.Context, tx *store.Tx, at cursor) err
 
 // noteListingFailure stores the first failure of a listing, and enqueues a check so that the controls report it.
 func (run *orgRun) noteListingFailure(ctx context.Context, failure error) error {
-	if planner.MustWait(failure) || run.Org().ListFailure != "" {
+	if planner.MustWait(failure) {
+		return nil
+	}
+	isNews := run.Org().ListFailure == ""
+	if control.IsLasting(failure) {
+		_, known := run.unlistable.LoadOrStore(run.id, true)
+		isNews = isNews || !known
+	}
+	if !isNews {
 		return nil
 	}
 	note := func(w *planner.Snapshot) { w.Org.ListFailure = failure.Error() }
