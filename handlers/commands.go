@@ -57,7 +57,8 @@ func commandIn(name string, e *event, payload []byte) (c store.Command, found bo
 	if name == "issues" {
 		p, kind = said.Issue.post, "issue"
 	}
-	if p.User.Type != "User" || p.User.ID != e.Sender.ID || said.Changes.OldIssue != nil || time.Since(p.CreatedAt) >= store.CommandLife {
+	if p.User.Type != "User" || p.User.ID != e.Sender.ID || said.Changes.OldIssue != nil ||
+		time.Since(p.CreatedAt) >= store.CommandLife {
 		return c, false, nil
 	}
 	if len(p.Body) > largestText {
@@ -67,7 +68,8 @@ func commandIn(name string, e *event, payload []byte) (c store.Command, found bo
 		return c, false, err
 	}
 	c = store.Command{
-		ID: fmt.Sprintf("%s/%d", kind, p.ID), Issue: store.Issue{Repo: e.Repository.ID, RepoName: e.Repository.Name, Number: said.Issue.Number},
+		ID:      fmt.Sprintf("%s/%d", kind, p.ID),
+		Issue:   store.Issue{Repo: e.Repository.ID, RepoName: e.Repository.Name, Number: said.Issue.Number},
 		Comment: said.Comment.ID, Merged: said.Issue.Pull.MergedAt != nil, Author: p.User.Person, Lines: command.Lines(p.Body),
 		Familiar: slices.Contains([]string{"OWNER", "MEMBER", "COLLABORATOR"}, p.Association),
 		// GitHub's times are cut to the second, and its clock may be ahead of this one.
@@ -76,7 +78,7 @@ func commandIn(name string, e *event, payload []byte) (c store.Command, found bo
 	return c, len(c.Lines) > 0, nil
 }
 
-// storeCommand stores a command together with the scope that runs it. An org outside the policy gets nothing.
+// storeCommand stores a command together with the work item that runs it. An org outside the policy gets nothing.
 func (h *Events) storeCommand(ctx context.Context, e *event, c store.Command) error {
 	_, p, err := h.engine.Revisions.Policy(ctx)
 	if errors.Is(err, revision.ErrNoPolicy) {

@@ -90,7 +90,7 @@ func pullChanged(ctx context.Context, q store.Queries, e *event) ([]store.WorkIt
 	if !slices.Contains([]string{"opened", "reopened", "synchronize"}, e.Action) && e.Changes.Base == nil {
 		return nil, nil
 	}
-	return inPolicyRepo(ctx, q, e, review.Scope(e.PullRequest.Number))
+	return inPolicyRepo(ctx, q, e, review.WorkItem(e.PullRequest.Number))
 }
 
 func checkRerequested(ctx context.Context, q store.Queries, e *event) ([]store.WorkItem, error) {
@@ -99,7 +99,7 @@ func checkRerequested(ctx context.Context, q store.Queries, e *event) ([]store.W
 	}
 	switch pull, suite := review.PullOf(e.CheckRun.ExternalID), e.CheckSuite; {
 	case pull != 0 && e.CheckRun.Name == checkrun.Name:
-		return inPolicyRepo(ctx, q, e, review.Scope(pull))
+		return inPolicyRepo(ctx, q, e, review.WorkItem(pull))
 	case suite.Commit != "" && suite.Branch != e.Repository.DefaultBranch:
 		return inPolicyRepo(ctx, q, e, review.OfCommit(suite.Commit))
 	}

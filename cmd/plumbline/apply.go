@@ -46,14 +46,14 @@ Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.
 			return err
 		}
 		defer engine.Store.Close()
-		proposal, replaces, err := p.propose(ctx, engine, settings.Policy)
+		prepared, replaces, err := p.propose(ctx, engine, settings.Policy)
 		if err != nil {
 			return err
 		}
-		if err := p.review(ctx, &proposal.Plan, replaces, *yes); err != nil {
+		if err := p.review(ctx, &prepared.Plan, replaces, *yes); err != nil {
 			return err
 		}
-		outcome, failure := apply(ctx, engine, proposal, cmd.ErrOrStderr())
+		outcome, failure := apply(ctx, engine, prepared, cmd.ErrOrStderr())
 		if err := errors.Join(failure, p.printOutcome(outcome)); err != nil {
 			return err
 		}
@@ -112,7 +112,9 @@ type outcome struct {
 	complete        bool
 }
 
-func apply(ctx context.Context, engine *reconcile.Engine, proposal *reconcile.PreparedPlan, stderr io.Writer) (o outcome, err error) {
+func apply(
+	ctx context.Context, engine *reconcile.Engine, prepared *reconcile.PreparedPlan, stderr io.Writer,
+) (o outcome, err error) {
 	var mu sync.Mutex
 	var made plan.Plan
 	engine.OnWrite = func(write store.Write) {
@@ -124,16 +126,16 @@ func apply(ctx context.Context, engine *reconcile.Engine, proposal *reconcile.Pr
 			made.Changes = append(made.Changes, change)
 		}
 	}
-	total := writable(&proposal.Plan)
+	total := writable(&prepared.Plan)
 	stop := showProgress(stderr, func() string {
 		mu.Lock()
 		defer mu.Unlock()
 		count := prose.Number(len(made.Changes))
 		return fmt.Sprintf("Applying: %s of %s made", count, prose.Count(max(total, len(made.Changes)), "change"))
 	})
-	o.remaining, err = engine.Apply(ctx, proposal, operator())
+	o.remaining, err = engine.Apply(ctx, prepared, operator())
 	stop()
-	o.made, o.proposed, o.complete = made, proposal.Plan.Changes, err == nil
+	o.made, o.proposed, o.complete = made, prepared.Plan.Changes, err == nil
 	return o, err
 }
 

@@ -38,8 +38,11 @@ Exit status: 0 if nothing failed, warnings or not; otherwise 1.`,
 		settings, err := appconfig.Load(cmd.Flags(), os.Environ())
 		if err != nil {
 			report.BadSettings(err)
-		} else if err = runChecks(github.ReadOnly(cmd.Context()), &report, settings); err != nil {
-			return err
+		} else {
+			err = runChecks(github.ReadOnly(cmd.Context()), &report, settings)
+			if err != nil {
+				return err
+			}
 		}
 		if *format == "json" {
 			err = printJSON(cmd.OutOrStdout(), report)

@@ -149,7 +149,9 @@ func printEvidence(w io.Writer, format string, report evidence.Report) error {
 		fmt.Fprintf(&out, "\n### %s\n\n", table.Title)
 		if len(table.Rows) == 1 {
 			out.WriteString("None.\n")
-		} else if err := printTable(&out, format, table.Rows); err != nil {
+			continue
+		}
+		if err := printTable(&out, format, table.Rows); err != nil {
 			return err
 		}
 	}

@@ -49,14 +49,14 @@ Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
 			return err
 		}
 		defer engine.Store.Close()
-		proposal, _, err := p.propose(cmd.Context(), engine, settings.Policy)
+		prepared, _, err := p.propose(cmd.Context(), engine, settings.Policy)
 		if err != nil {
 			return err
 		}
-		if err := p.print(cmd.OutOrStdout(), *p.format, &proposal.Plan); err != nil {
+		if err := p.print(cmd.OutOrStdout(), *p.format, &prepared.Plan); err != nil {
 			return err
 		}
-		return exitFor(proposal.Plan.Status())
+		return exitFor(prepared.Plan.Status())
 	}
 	return cmd
 }
@@ -131,11 +131,11 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 			prose.Count(read.ReposDone, "repository"), prose.Number(read.OrgsDone), prose.Count(read.Orgs, "organization"))
 	})
 	defer stop()
-	proposal, err := engine.Plan(ctx, offer, p.orgs, func(read reconcile.Progress) { progress.Store(read) })
-	if err == nil && len(proposal.Orgs)+len(proposal.Plan.Findings) == 0 {
+	prepared, err := engine.Plan(ctx, offer, p.orgs, func(read reconcile.Progress) { progress.Store(read) })
+	if err == nil && len(prepared.Orgs)+len(prepared.Plan.Findings) == 0 {
 		err = errors.New("no organization was checked: none that Plumbline can reach matches the policy's `orgs`")
 	}
-	return proposal, head.Number != 0 && head.Digest != offer.Digest(), err
+	return prepared, head.Number != 0 && head.Digest != offer.Digest(), err
 }
 
 func (p *planOptions) textOptions(w io.Writer) plan.TextOptions {

@@ -65,7 +65,8 @@ func (a *Authority) Access(ctx context.Context, org store.Org, repo control.Repo
 		Permission string `json:"permission"`
 		RoleName   string `json:"role_name"`
 		User       Person `json:"user"`
-	}](ctx, a.engine.Installations.Client(org), github.Path("/repos/%s/%s/collaborators/%s/permission", org.Login, repo.Name, person.Login))
+	}](ctx, a.engine.Installations.Client(org),
+		github.Path("/repos/%s/%s/collaborators/%s/permission", org.Login, repo.Name, person.Login))
 	if err != nil || grant.User.ID != person.ID || grant.RoleName == "read" && repo.Visibility != "private" {
 		return NoAccess, unlessNotFound(err)
 	}
@@ -126,7 +127,8 @@ func (a *Authority) matches(ctx context.Context, org store.Org, principal policy
 	}
 	membership, err := github.Get[struct {
 		State string `json:"state"`
-	}](ctx, a.engine.Installations.Client(teamOrg), github.Path("/orgs/%s/teams/%s/memberships/%s", teamOrg.Login, slug, person.Login))
+	}](ctx, a.engine.Installations.Client(teamOrg),
+		github.Path("/orgs/%s/teams/%s/memberships/%s", teamOrg.Login, slug, person.Login))
 	return membership.State == "active", unlessNotFound(err)
 }
 

@@ -27,17 +27,17 @@ func (c *call) admit(ctx context.Context) error {
 	if c.Admitted || c.Notice != nil {
 		return nil
 	}
-	door := c.doorman.at(c.org())
-	if !c.Familiar || door.misled[c.visitor()] {
-		if err := door.screen(ctx, c); err != nil {
+	limiter := c.outsiderLimiter.at(c.org())
+	if !c.Familiar || limiter.misled[c.commenter()] {
+		if err := limiter.screen(ctx, c); err != nil {
 			return err
 		}
 	}
 	belongs, err := c.belongs(ctx)
 	if !belongs {
-		door.noteOutsider()
+		limiter.noteOutsider()
 		if c.Familiar && err == nil {
-			door.misled[c.visitor()] = true
+			limiter.misled[c.commenter()] = true
 		}
 		if github.IsForbidden(err) {
 			zerolog.Ctx(ctx).Warn().Err(err).Msg("ignored a command, because its author cannot be told from an outsider")
@@ -49,7 +49,8 @@ func (c *call) admit(ctx context.Context) error {
 		return err
 	}
 	// Reacting twice is harmless, and a reaction that fails must not stop a `pause`.
-	if err := c.visit.GitHub().Send(ctx, http.MethodPost, c.originalPath()+"/reactions", map[string]string{"content": "eyes"}); err != nil {
+	eyes := map[string]string{"content": "eyes"}
+	if err := c.env.GitHub().Send(ctx, http.MethodPost, c.originalPath()+"/reactions", eyes); err != nil {
 		zerolog.Ctx(ctx).Warn().Err(err).Msg("cannot acknowledge a command")
 	}
 	c.Admitted, c.Attempts = true, 0
@@ -57,51 +58,51 @@ func (c *call) admit(ctx context.Context) error {
 }
 
 func (c *call) belongs(ctx context.Context) (bool, error) {
-	role, roleErr := c.Authority.Role(ctx, c.visit.Org(), c.Author)
+	role, roleErr := c.Authority.Role(ctx, c.env.Org(), c.Author)
 	if err := c.locate(ctx); err != nil || role != authority.Outsider {
 		return err == nil, err
 	}
-	access, err := c.Authority.Access(ctx, c.visit.Org(), c.repo, c.Author)
+	access, err := c.Authority.Access(ctx, c.env.Org(), c.repo, c.Author)
 	if access == authority.NoAccess && err == nil && c.Familiar && c.repo.Visibility != "private" {
 		// They get a refusal at most, so it is no loss if GitHub cannot say.
-		isReader, _ := c.Authority.IsCollaborator(ctx, c.visit.Org(), c.repo, c.Author)
+		isReader, _ := c.Authority.IsCollaborator(ctx, c.env.Org(), c.repo, c.Author)
 		return isReader, roleErr
 	}
 	return access != authority.NoAccess, cmp.Or(roleErr, err)
 }
 
-// doorman keeps outsiders from spending an org's rate budget: however many write, they cost one list a minute.
-type doorman struct {
-	doors sync.Map
+// outsiderLimiter keeps outsiders from spending an org's rate budget: however many write, they cost one list a minute.
+type outsiderLimiter struct {
+	orgs sync.Map
 }
 
-// door is used only by its org's task, which never runs twice at once.
-type door struct {
+// orgLimiter is used only by its org's task, which never runs twice at once.
+type orgLimiter struct {
 	outsiders int
 	lastSeen  time.Time
 	members   map[int64]bool
 	listedAt  time.Time
 	// misled are those whom an event called familiar, and who proved not to be.
-	misled map[visitor]bool
+	misled map[commenter]bool
 }
 
-type visitor struct{ person, repo int64 }
+type commenter struct{ person, repo int64 }
 
-func (c *call) visitor() visitor { return visitor{c.Author.ID, c.Issue.Repo} }
+func (c *call) commenter() commenter { return commenter{c.Author.ID, c.Issue.Repo} }
 
-func (d *doorman) at(org int64) *door {
-	found, _ := d.doors.LoadOrStore(org, &door{})
-	door := found.(*door)
-	if time.Since(door.lastSeen) > waryTime {
-		door.outsiders, door.members, door.listedAt, door.misled = 0, nil, time.Time{}, map[visitor]bool{}
+func (d *outsiderLimiter) at(org int64) *orgLimiter {
+	found, _ := d.orgs.LoadOrStore(org, &orgLimiter{})
+	limiter := found.(*orgLimiter)
+	if time.Since(limiter.lastSeen) > waryTime {
+		limiter.outsiders, limiter.members, limiter.listedAt, limiter.misled = 0, nil, time.Time{}, map[commenter]bool{}
 	}
-	return door
+	return limiter
 }
 
-func (d *door) noteOutsider() { d.outsiders, d.lastSeen = d.outsiders+1, time.Now() }
+func (d *orgLimiter) noteOutsider() { d.outsiders, d.lastSeen = d.outsiders+1, time.Now() }
 
 // screen lets an author through to be asked about, unless outsiders are about and the org does not list them.
-func (d *door) screen(ctx context.Context, c *call) error {
+func (d *orgLimiter) screen(ctx context.Context, c *call) error {
 	if d.outsiders < freeOutsiders {
 		return nil
 	}
@@ -121,9 +122,10 @@ func (d *door) screen(ctx context.Context, c *call) error {
 	return errIgnored
 }
 
-func (d *door) list(ctx context.Context, c *call) error {
+func (d *orgLimiter) list(ctx context.Context, c *call) error {
 	began := time.Now()
-	members, err := github.List[store.Person](github.WithPriority(ctx, github.Normal), c.visit.GitHub(), github.Path("/orgs/%s/members", c.visit.Org().Login))
+	members, err := github.List[store.Person](github.WithPriority(ctx, github.Normal), c.env.GitHub(),
+		github.Path("/orgs/%s/members", c.env.Org().Login))
 	if err != nil && !github.IsForbidden(err) {
 		return err
 	}

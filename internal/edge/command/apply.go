@@ -90,29 +90,30 @@ func apply(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	previews, err := c.preview(ctx, extent, []store.Org{c.visit.Org()})
+	previews, err := c.preview(ctx, extent, []store.Org{c.env.Org()})
 	if err != nil {
 		return "", err
 	}
 	found := previews[0].plan.Where(extent.Covers)
-	consent, note, err := c.consentTo(ctx, found, previews[0].rollouts)
+	approved, note, err := c.approvalFor(ctx, found, previews[0].rollouts)
 	if err != nil {
 		return "", err
 	}
-	if isEmpty(consent.Plan) {
+	if isEmpty(approved.Plan) {
 		return c.nothingToApply(ctx, previews[0].plan, extent, note)
 	}
-	if seen, err := approval.SeenBy(ctx, c.visit.Store.Queries, c.org(), 0, c.WrittenAt); err != nil {
+	if seen, err := approval.SeenBy(ctx, c.env.Store.Queries, c.org(), 0, c.WrittenAt); err != nil {
 		return "", err
-	} else if !seen.Matches(consent.Plan, extent) {
+	} else if !seen.Matches(approved.Plan, extent) {
 		return c.showAnew(ctx, found, seen.Unseen(found), extent)
 	}
 	var answer string
 	if c.sees(extent.Repo) {
-		answer = released(consent.Plan, c.room()/2)
+		answer = released(approved.Plan, c.room()/2)
 	}
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
-		return store.Step{Answer: paragraphs(c.scopeNote(), answer, note), Open: true}, approval.Enqueue(ctx, tx, c.org(), c.errandKey().line, consent)
+		return store.Step{Answer: paragraphs(c.extentNote(), answer, note), Open: true},
+			approval.Enqueue(ctx, tx, c.org(), c.slowReadKey().line, approved)
 	})
 }
 
@@ -135,34 +136,36 @@ func (c *call) confirm(ctx context.Context) (string, error) {
 		return "", err
 	}
 	// One comment confirms one thing, so that each gets its own warning.
-	if said, err := report.Confirm(ctx, c.visit, c.repo, c.Author.Login); said != "" || err != nil {
+	if said, err := report.Confirm(ctx, c.env, c.repo, c.Author.Login); said != "" || err != nil {
 		return said, err
 	}
-	return delegate.Confirm(ctx, c.visit, c.repo, c.Author.Login)
+	return delegate.Confirm(ctx, c.env, c.repo, c.Author.Login)
 }
 
-// consentTo returns the part of a plan that the author may have made, with a note on what is left out.
-func (c *call) consentTo(ctx context.Context, p plan.Plan, rollouts rollout.Versions) (consent approval.Approval, note string, err error) {
-	consent = approval.Approval{Plan: writable(p), By: c.Author.Login}
-	unheld, holds := withoutHolds(consent.Plan, func(string) bool { return true })
+// approvalFor returns the part of a plan that the author may have made, with a note on what is left out.
+func (c *call) approvalFor(
+	ctx context.Context, p plan.Plan, rollouts rollout.Versions,
+) (approved approval.Approval, note string, err error) {
+	approved = approval.Approval{Plan: writable(p), By: c.Author.Login}
+	unheld, holds := withoutHolds(approved.Plan, func(string) bool { return true })
 	switch isAdmin, err := c.is(ctx, admins); {
 	case !isAdmin && holds:
-		consent.Plan = unheld
-		return consent, "Only the policy's admins may release held changes, so those stay as they are." + c.whoAreAdmins(ctx), err
+		approved.Plan = unheld
+		return approved, "Only the policy's admins may release held changes, so those stay as they are." + c.whoAreAdmins(ctx), err
 	case !isAdmin:
-		return consent, "", nil
+		return approved, "", nil
 	case c.request.org:
-		consent.Releases = rollouts
-		return consent, "", nil
+		approved.Releases = rollouts
+		return approved, "", nil
 	}
 	var inRollout bool
-	consent.Plan, inRollout = withoutHolds(consent.Plan, func(id string) bool {
-		return slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool { return k.ID == id && k.Hold != "" })
+	approved.Plan, inRollout = withoutHolds(approved.Plan, func(id string) bool {
+		return slices.ContainsFunc(c.env.Controls(), func(k store.Control) bool { return k.ID == id && k.Hold != "" })
 	})
 	if inRollout {
 		note = "A held rollout is released for the whole org at once, with `" + prefix + " apply org`."
 	}
-	return consent, note, nil
+	return approved, note, nil
 }
 
 func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent approval.Extent, note string) (string, error) {
@@ -171,16 +174,17 @@ func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent appro
 	}
 	inOrg, err := c.orgChangesNote(ctx, whole)
 	if note != "" {
-		return paragraphs(c.scopeNote(), "Nothing was applied.", note, inOrg), err
+		return paragraphs(c.extentNote(), "Nothing was applied.", note, inOrg), err
 	}
 	said, found := "There is nothing to apply.", whole.Where(extent.Covers)
 	if len(found.Changes) > 0 {
 		said += " The policy only reports these changes: `apply` needs the mode `manual` or `enforce`."
 	}
-	return paragraphs(c.scopeNote(), said, withoutTotals(found, c.room()), inOrg), err
+	return paragraphs(c.extentNote(), said, withoutTotals(found, c.room()), inOrg), err
 }
 
-const notAsShown = "**Nothing was applied.** Held changes are made only as they were last shown, and these are new or have changed since."
+const notAsShown = "**Nothing was applied.** " +
+	"Held changes are made only as they were last shown, and these are new or have changed since."
 
 func (c *call) showAnew(ctx context.Context, p, unseen plan.Plan, extent approval.Extent) (string, error) {
 	if !c.sees(extent.Repo) {
@@ -188,7 +192,8 @@ func (c *call) showAnew(ctx context.Context, p, unseen plan.Plan, extent approva
 		return paragraphs(notAsShown, where), err
 	}
 	text, omitted := fitAnew(p, unseen, c.room())
-	return "", c.show(ctx, approval.Display(c.org(), p, extent, omitted), paragraphs(notAsShown+" Review them, and repeat the command.", text))
+	return "", c.show(ctx, approval.Display(c.org(), p, extent, omitted),
+		paragraphs(notAsShown+" Review them, and repeat the command.", text))
 }
 
 // fitAnew shows a plan or, if its holds don't fit, those not seen yet. So a repeated `apply` gets through all of them.
@@ -199,10 +204,10 @@ func fitAnew(whole, unseen plan.Plan, room int) (string, plan.Omitted) {
 	return fit(unseen, "**"+whole.Summary()+"** That does not fit one answer. These holds have not been shown yet:\n", room)
 }
 
-// applied says what came of the author's consent.
+// applied says what came of the author's approval.
 func applied(ctx context.Context, c *call) (string, error) {
 	since := c.Steps[len(c.Steps)-1].At
-	writes, err := c.visit.Store.Writes(ctx, store.Filter{Orgs: []int64{c.org()}, Since: since.Add(-time.Millisecond)})
+	writes, err := c.env.Store.Writes(ctx, store.Filter{Orgs: []int64{c.org()}, Since: since.Add(-time.Millisecond)})
 	if err != nil {
 		return "", err
 	}
@@ -219,7 +224,7 @@ func applied(ctx context.Context, c *call) (string, error) {
 	if refused := ids[store.Refused]; len(refused) > 0 {
 		said = append(said, fmt.Sprintf("GitHub refused %s; `%s status` says why.", prose.List(refused, 10), prefix))
 	}
-	open, err := c.visit.Store.OpenExceptions(ctx, c.org())
+	open, err := c.env.Store.OpenExceptions(ctx, c.org())
 	busy, busyErr := c.Engine.Busy(ctx, c.org())
 	if slices.ContainsFunc(open, func(x store.Exception) bool { return x.Pause && x.InForce(time.Now()) }) {
 		said = append(said, "What is paused is made after `"+prefix+" resume`.")

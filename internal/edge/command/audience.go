@@ -39,7 +39,7 @@ type group struct {
 func groups() []group {
 	hasAccess := func(least authority.Access) func(context.Context, *call) (bool, error) {
 		return func(ctx context.Context, c *call) (bool, error) {
-			access, err := c.Authority.Access(ctx, c.visit.Org(), c.repo, c.Author)
+			access, err := c.Authority.Access(ctx, c.env.Org(), c.repo, c.Author)
 			return access >= least, err
 		}
 	}
@@ -47,14 +47,14 @@ func groups() []group {
 		{justWriters, "people with write access to this repository", "writers", hasAccess(authority.Write)},
 		{justRepoAdmins, "this repository's admins", "repository admins", hasAccess(authority.RepoAdmin)},
 		{justOwners, "the org's owners", "owners", func(ctx context.Context, c *call) (bool, error) {
-			role, err := c.Authority.Role(ctx, c.visit.Org(), c.Author)
+			role, err := c.Authority.Role(ctx, c.env.Org(), c.Author)
 			return role == authority.Owner, err
 		}},
 		{admins, "the policy's admins", "admins", func(ctx context.Context, c *call) (bool, error) {
-			return c.Authority.IsAdmin(ctx, c.visit.Org(), c.Author)
+			return c.Authority.IsAdmin(ctx, c.env.Org(), c.Author)
 		}},
 		{asker, "whoever asked for the waiver", "the asker", func(ctx context.Context, c *call) (bool, error) {
-			waiver, err := waiver.Open(ctx, c.visit.Store.Queries, c.org(), c.id)
+			waiver, err := waiver.Open(ctx, c.env.Store.Queries, c.org(), c.id)
 			return waiver.AskerID == c.Author.ID, err
 		}},
 	}

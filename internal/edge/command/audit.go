@@ -29,15 +29,16 @@ func searchAudit(ctx context.Context, c *call) (string, error) {
 		return "", refusal("That query is not valid.\n\n" + escape.Block("text", prose.Cut(err.Error(), 500)))
 	}
 	search := audit.Search{Query: parsed, Orgs: store.OrgSet{IDs: []int64{c.org()}}}
-	results, next, err := search.Page(ctx, c.visit.Store.Queries, shownEntries)
+	results, next, err := search.Page(ctx, c.env.Store.Queries, shownEntries)
 	if err != nil {
 		return "", err
 	}
 	head := fmt.Sprintf("**%s.**", prose.Count(len(results), "entry"))
 	if next != "" {
-		head = fmt.Sprintf("**The newest %d entries.** Narrow the search with `created:`, or have the operator run `plumbline audit`.", shownEntries)
+		head = fmt.Sprintf("**The newest %d entries.** Narrow the search with `created:`, or have the operator run `plumbline audit`.",
+			shownEntries)
 	}
-	archived, err := audit.IsArchived(ctx, c.visit.Store.Queries, c.org())
+	archived, err := audit.IsArchived(ctx, c.env.Store.Queries, c.org())
 	if !archived {
 		head += " This org's audit log is not being archived, so only Plumbline's journal and earlier entries were searched."
 	}

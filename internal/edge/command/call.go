@@ -33,7 +33,7 @@ const (
 // call is one comment while it is worked on.
 type call struct {
 	*service
-	visit reconcile.Env
+	env reconcile.Env
 	store.Command
 	// repo is where the comment is, as GitHub describes it now. It may hold the org's report, the policy, or both.
 	repo             control.Repo
@@ -47,11 +47,13 @@ type refusal string
 
 func (r refusal) Error() string { return string(r) }
 
-func (c *call) org() int64     { return c.visit.Org().ID }
+func (c *call) org() int64     { return c.env.Org().ID }
 func (c *call) isPublic() bool { return c.repo.Visibility == "public" }
 
 func (c *call) save(ctx context.Context) error {
-	return c.visit.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) error { return tx.PutCommand(ctx, c.org(), c.Command) })
+	return c.env.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) error {
+		return tx.PutCommand(ctx, c.org(), c.Command)
+	})
 }
 
 func (c *call) advance(ctx context.Context) (err error) {
@@ -80,14 +82,14 @@ func (c *call) locate(ctx context.Context) error {
 	if c.repo.ID != 0 {
 		return nil
 	}
-	repo, err := c.Engine.Installations.ReposOf(c.visit.Org()).ReadRepo(ctx, c.Issue.Repo, c.Issue.RepoName)
+	repo, err := c.Engine.Installations.ReposOf(c.env.Org()).ReadRepo(ctx, c.Issue.Repo, c.Issue.RepoName)
 	if repo == nil || err != nil {
 		return cmp.Or(err, errIgnored)
 	}
-	if c.atHome, err = report.IsHome(ctx, c.visit, *repo); err != nil {
+	if c.atHome, err = report.IsHome(ctx, c.env, *repo); err != nil {
 		return err
 	}
-	c.atPolicy, err = source.IsPolicyRepo(ctx, c.visit.Store.Queries, repo.ID)
+	c.atPolicy, err = source.IsPolicyRepo(ctx, c.env.Store.Queries, repo.ID)
 	if err == nil {
 		c.repo = *repo
 	}
@@ -96,8 +98,8 @@ func (c *call) locate(ctx context.Context) error {
 
 // runLine runs the next line, and stores its answer.
 func (c *call) runLine(ctx context.Context) error {
-	if c.errands.isAwaited(c.errandKey()) {
-		return later(time.Now().Add(errandGlance))
+	if c.slowReads.isAwaited(c.slowReadKey()) {
+		return later(time.Now().Add(slowReadRecheck))
 	}
 	if err := c.locate(ctx); err != nil {
 		return err
@@ -131,7 +133,8 @@ func (c *call) run(ctx context.Context, line string) (_ string, err error) {
 		return "", err
 	}
 	if c.lasts > 0 && time.Since(c.WrittenAt) > max(time.Duration(c.lasts), usualDelay) {
-		return "", refusal("The time that this asks for had passed when Plumbline got it, so nothing was started. Repeat it if it is still needed.")
+		return "", refusal("The time that this asks for had passed when Plumbline got it, so nothing was started. " +
+			"Repeat it if it is still needed.")
 	}
 	if c.verb.reads && !c.sees(c.extentRepo()) {
 		return c.elsewhere(ctx)
@@ -154,7 +157,8 @@ func (c *call) wordFailure(ctx context.Context, err error) (string, error) {
 	}
 	zerolog.Ctx(ctx).Warn().Err(err).Msg("a command failed")
 	if errors.Is(err, errUnestablished) {
-		return "This is refused, because GitHub could not confirm that you may run it. Try again; if this lasts, the operator can run `plumbline doctor`.", nil
+		return "This is refused, because GitHub could not confirm that you may run it. " +
+			"Try again; if this lasts, the operator can run `plumbline doctor`.", nil
 	}
 	return "This failed. Check with `" + prefix + " status`, and try again; the server's log has the cause.", nil
 }
@@ -163,7 +167,7 @@ func (c *call) wordFailure(ctx context.Context, err error) (string, error) {
 func (c *call) commit(ctx context.Context, effect func(*store.Tx) (store.Step, error)) error {
 	next := c.Command
 	next.Attempts, next.Detailed = 0, c.Detailed || !c.isPublic()
-	err := c.visit.Store.Update(ctx, func(tx *store.Tx) error {
+	err := c.env.Store.Update(ctx, func(tx *store.Tx) error {
 		step, err := effect(tx)
 		if err != nil {
 			return err

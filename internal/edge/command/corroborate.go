@@ -15,8 +15,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// sightAttempts gives a new comment some six seconds to become readable.
-const sightAttempts = 5
+// readAttempts gives a new comment some six seconds to become readable.
+const readAttempts = 5
 
 // original is a comment, or an issue, as GitHub has it.
 type original struct {
@@ -31,14 +31,15 @@ type original struct {
 // corroborate ignores a command unless GitHub has it as the webhook told it. Otherwise the webhook secret alone
 // would be enough to speak as any admin.
 func (c *call) corroborate(ctx context.Context) error {
-	found, err := github.Get[original](github.WithoutCache(ctx), c.visit.GitHub(), c.originalPath())
+	found, err := github.Get[original](github.WithoutCache(ctx), c.env.GitHub(), c.originalPath())
 	failure, _ := errors.AsType[*github.Error](err)
-	gone := github.IsNotFound(err) && c.Attempts >= sightAttempts || failure != nil && failure.Status == http.StatusGone
+	gone := github.IsNotFound(err) && c.Attempts >= readAttempts || failure != nil && failure.Status == http.StatusGone
 	if err != nil && !gone {
 		return err
 	}
 	if gone || !c.matches(found) {
-		zerolog.Ctx(ctx).Warn().Msg("ignored a command that GitHub does not have; unless it was edited or deleted, rotate the webhook secret")
+		zerolog.Ctx(ctx).Warn().Msg("ignored a command that GitHub does not have; " +
+			"unless it was edited or deleted, rotate the webhook secret")
 		return errIgnored
 	}
 	return nil
@@ -48,7 +49,7 @@ func (c *call) originalPath() string {
 	if c.Comment == 0 {
 		return c.issuePath()
 	}
-	return github.Path("/repos/%s/%s/issues/comments/%d", c.visit.Org().Login, c.repo.Name, c.Comment)
+	return github.Path("/repos/%s/%s/issues/comments/%d", c.env.Org().Login, c.repo.Name, c.Comment)
 }
 
 // matches heeds the id and the time too, or a real command could be run again.

@@ -38,7 +38,7 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	checked, err := review.Seen(ctx, c.visit.Store.Queries, c.Issue.Number, c.WrittenAt)
+	checked, err := review.Seen(ctx, c.env.Store.Queries, c.Issue.Number, c.WrittenAt)
 	if err != nil {
 		return "", err
 	}
@@ -54,8 +54,8 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 			shown, rest := approval.SplitOnPull(writable(p.plan), controls, checked[p.org.ID], answered)
 			if !isEmpty(shown) {
 				made = append(made, preview{org: p.org, plan: shown})
-				consent := approval.Approval{Plan: shown, By: c.Author.Login, Releases: p.rollouts}
-				if err := approval.Enqueue(ctx, tx, p.org.ID, c.errandKey().line, consent); err != nil {
+				approved := approval.Approval{Plan: shown, By: c.Author.Login, Releases: p.rollouts}
+				if err := approval.Enqueue(ctx, tx, p.org.ID, c.slowReadKey().line, approved); err != nil {
 					return store.Step{}, err
 				}
 			}
@@ -98,12 +98,12 @@ func together(previews []preview) (all plan.Plan) {
 
 // everyOrg returns the orgs that are managed, and the control that the line names in any of them.
 func (c *call) everyOrg(ctx context.Context) (orgs []store.Org, extent approval.Extent, err error) {
-	orgs, err = c.visit.Store.Orgs(ctx)
+	orgs, err = c.env.Store.Orgs(ctx)
 	orgs = slices.DeleteFunc(orgs, func(o store.Org) bool { return o.Name == "" || o.Installation == 0 || o.Suspended })
 	if c.subject == "" || err != nil {
 		return orgs, extent, err
 	}
-	tallies, err := c.visit.Store.Tallies(ctx, store.App)
+	tallies, err := c.env.Store.Tallies(ctx, store.App)
 	if err != nil {
 		return nil, extent, err
 	}

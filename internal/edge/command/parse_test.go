@@ -136,7 +136,8 @@ func TestFindControl(t *testing.T) {
 // BenchmarkLines takes the longest comments that GitHub allows, in the shapes that are hardest to parse.
 func BenchmarkLines(b *testing.B) {
 	for name, unit := range map[string]string{
-		"prose": "some words\n", "quotes": ">", "lists": "- ", "comments": "x <!--", "tags": "<a b='", "ticks": "` ``", "slashes": "`a`/",
+		"prose": "some words\n", "quotes": ">", "lists": "- ", "comments": "x <!--",
+		"tags": "<a b='", "ticks": "` ``", "slashes": "`a`/",
 		"stairs": strings.Repeat("> - ", 16) + "x\n", "open ticks": "\\``",
 	} {
 		body := "/plumbline help\n\n" + strings.Repeat(unit, 65_000/len(unit))

@@ -16,7 +16,8 @@ import (
 func pause(ctx context.Context, c *call) (string, error) {
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
 		x, err := c.exceptions(tx).Pause(ctx, c.lasts)
-		answer := fmt.Sprintf("**Repairs and rollouts in this org are paused until %s.** `%s resume` restarts them sooner.", prose.Time(x.End), prefix)
+		answer := fmt.Sprintf("**Repairs and rollouts in this org are paused until %s.** `%s resume` restarts them sooner.",
+			prose.Time(x.End), prefix)
 		if c.isPublic() {
 			answer = "Done."
 		}
@@ -36,7 +37,7 @@ func resume(ctx context.Context, c *call) (string, error) {
 
 // undo cannot share a transaction with its write to GitHub. The journal keeps it from writing twice.
 func undo(ctx context.Context, c *call) (string, error) {
-	write, err := c.visit.Undo(ctx, reconcile.UndoRequest{Change: c.id, By: c.Author, Issue: c.Issue, Since: c.WrittenAt})
+	write, err := c.env.Undo(ctx, reconcile.UndoRequest{Change: c.id, By: c.Author, Issue: c.Issue, Since: c.WrittenAt})
 	if refused, is := errors.AsType[reconcile.UndoRefused](err); is {
 		if c.sees(refused.Repo) {
 			return escape.Message(refused.Error()), nil
@@ -48,9 +49,10 @@ func undo(ctx context.Context, c *call) (string, error) {
 	}
 	said := fmt.Sprintf("**C%d is undone**, as change %s.", c.id, write.ID)
 	if write.Result == store.Unconfirmed {
-		said = fmt.Sprintf("**The undo of C%d was sent**, as change %s, but GitHub's answer was lost. Check it with `%s plan`.", c.id, write.ID, prefix)
+		said = fmt.Sprintf("**The undo of C%d was sent**, as change %s, but GitHub's answer was lost. Check it with `%s plan`.",
+			c.id, write.ID, prefix)
 	}
-	if slices.Contains(idsOf(c.visit.Controls()), write.Control) {
+	if slices.Contains(idsOf(c.env.Controls()), write.Control) {
 		said += " Plumbline leaves that control alone there until `" + prefix + " resume` or a new policy for it."
 	}
 	if !c.sees(write.RepoID) {

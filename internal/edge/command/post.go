@@ -28,7 +28,7 @@ const (
 func (c *call) room() int { return longestComment / max(1, len(c.Lines)) }
 
 func (c *call) issuePath() string {
-	return github.Path("/repos/%s/%s/issues/%d", c.visit.Org().Login, c.repo.Name, c.Issue.Number)
+	return github.Path("/repos/%s/%s/issues/%d", c.env.Org().Login, c.repo.Name, c.Issue.Number)
 }
 
 // post sends the comment, unless an earlier attempt has.
@@ -46,13 +46,13 @@ func (c *call) post(ctx context.Context) (err error) {
 	}
 	slot, posted := comment.Slot{Issue: c.issuePath(), Key: c.ID}, false
 	if !c.PostedAt.IsZero() {
-		posted, err = slot.IsPosted(ctx, c.visit, c.WrittenAt)
+		posted, err = slot.IsPosted(ctx, c.env, c.WrittenAt)
 	}
 	if !posted && err == nil {
 		c.PostedAt = time.Now().UTC()
 		err = c.save(ctx)
 		if err == nil {
-			err = slot.Post(ctx, c.visit, c.body())
+			err = slot.Post(ctx, c.env, c.body())
 		}
 	}
 	if err != nil {
@@ -70,7 +70,7 @@ func (c *call) noteShown(ctx context.Context) error {
 	if len(showings) == 0 || c.isPublic() {
 		return nil
 	}
-	return c.visit.Store.Update(ctx, func(tx *store.Tx) (err error) {
+	return c.env.Store.Update(ctx, func(tx *store.Tx) (err error) {
 		for _, showing := range showings {
 			err = errors.Join(err, approval.RecordDisplayed(ctx, tx, showing, c.PostedAt))
 		}

@@ -35,25 +35,26 @@ func (c *call) elsewhere(ctx context.Context) (string, error) {
 	if c.isPublic() {
 		return "This repository is public, so Plumbline gives no details here. An owner can ask in the org's report repository.", nil
 	}
-	name := c.visit.OrgPolicy().Report.Repo
-	address := c.visit.GitHub().Host().Web + "/" + url.PathEscape(c.visit.Org().Login) + "/" + url.PathEscape(name) + "/issues"
-	issue, err := report.Find(ctx, c.visit.Store.Queries, c.org())
+	name := c.env.OrgPolicy().Report.Repo
+	address := c.env.GitHub().Host().Web + "/" + url.PathEscape(c.env.Org().Login) + "/" + url.PathEscape(name) + "/issues"
+	issue, err := report.Find(ctx, c.env.Store.Queries, c.org())
 	if issue.Number == 0 && strings.EqualFold(c.repo.Name, name) {
 		return "Details about the whole org are given only in its report repository, and no owner has confirmed this one. " +
 			"An owner can do that with `" + prefix + " apply org`.", err
 	}
-	return fmt.Sprintf("Details about the whole org are given only in its report repository. Ask in [%s](%s).", escape.Markdown(cmp.Or(issue.Repo, name)), cmp.Or(issue.URL, address)), err
+	return fmt.Sprintf("Details about the whole org are given only in its report repository. Ask in [%s](%s).",
+		escape.Markdown(cmp.Or(issue.Repo, name)), cmp.Or(issue.URL, address)), err
 }
 
 // controls returns those that the line can be about: all of the org's, or those that concern this repository.
 func (c *call) controls(ctx context.Context) ([]store.Control, error) {
-	all := slices.Clone(c.visit.Controls())
+	all := slices.Clone(c.env.Controls())
 	if c.request.org {
 		return all, nil
 	}
 	concerns := map[string]bool{}
 	for _, repo := range []int64{0, c.repo.ID} {
-		states, err := c.visit.Store.StatesAt(ctx, c.org(), repo)
+		states, err := c.env.Store.StatesAt(ctx, c.org(), repo)
 		if err != nil {
 			return nil, err
 		}
@@ -62,11 +63,11 @@ func (c *call) controls(ctx context.Context) ([]store.Control, error) {
 		}
 	}
 	// What a waiver can lift concerns the repositories that it selects, even if it is the org's and has no state in them.
-	for _, kind := range c.visit.Kinds.All {
+	for _, kind := range c.env.Kinds.All {
 		if !kind.Describe().Lifts {
 			continue
 		}
-		for _, declared := range kind.Declared(c.visit.OrgPolicy()) {
+		for _, declared := range kind.Declared(c.env.OrgPolicy()) {
 			// A selection that cannot be read may well include the repository.
 			if selected, err := kind.Covers(declared.Spec, c.repo); selected || err != nil {
 				concerns[declared.ID] = true
@@ -101,7 +102,7 @@ func (c *call) extent(ctx context.Context) (extent approval.Extent, err error) {
 	if !c.sees(extent.Repo) {
 		return extent, refusal("There is no such control here." + c.nearestInOrg())
 	}
-	if _, notInOrg := FindControl(c.subject, c.visit.Controls()); notInOrg == nil {
+	if _, notInOrg := FindControl(c.subject, c.env.Controls()); notInOrg == nil {
 		return extent, refusal("That control does not concern this repository by itself. Add `org` to mean the whole org.")
 	}
 	return extent, err
@@ -109,7 +110,7 @@ func (c *call) extent(ctx context.Context) (extent approval.Extent, err error) {
 
 // nearestInOrg corrects a typo where the org's controls may not be listed.
 func (c *call) nearestInOrg() string {
-	nearest := policy.Suggest(c.subject, idsOf(c.visit.Controls()))
+	nearest := policy.Suggest(c.subject, idsOf(c.env.Controls()))
 	if nearest == "" || c.isPublic() {
 		return ""
 	}

@@ -42,13 +42,13 @@ type Config struct {
 
 type service struct {
 	Config
-	doorman doorman
-	errands *errands
+	outsiderLimiter outsiderLimiter
+	slowReads       *slowReads
 }
 
 // Extension returns the task that answers an org's commands.
 func Extension(config Config) reconcile.Extension {
-	s := &service{Config: config, errands: newErrands()}
+	s := &service{Config: config, slowReads: newSlowReads()}
 	item := work.Commands(0)
 	// Polls find the commands that were stored before their org was, or during its suspension.
 	return reconcile.Extension{Task: item.Task, Priority: item.Priority, OnPoll: true, Run: s.work}
@@ -72,7 +72,7 @@ func (s *service) work(ctx context.Context, v reconcile.Env, _ store.WorkItem) (
 		if err != nil || stuck[stored.Author.ID] {
 			continue
 		}
-		c := &call{service: s, visit: v, Command: stored}
+		c := &call{service: s, env: v, Command: stored}
 		var again time.Time
 		again, err = c.attempt(ctx, end)
 		if again.IsZero() && err == nil {

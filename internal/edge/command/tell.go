@@ -26,28 +26,30 @@ func status(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	controls = slices.DeleteFunc(controls, func(k store.Control) bool { return extent.Control != "" && k.ID != extent.Control })
-	current, err := c.visit.Store.CurrentStatus(ctx, c.org())
+	current, err := c.env.Store.CurrentStatus(ctx, c.org())
 	if err != nil {
 		return "", err
 	}
-	open, err := c.visit.Store.CheckedExceptions(ctx, c.org())
+	open, err := c.env.Store.CheckedExceptions(ctx, c.org())
 	if err != nil {
 		return "", err
 	}
 	open = slices.DeleteFunc(open, func(x store.Exception) bool {
-		return x.Repo != 0 && extent.Repo != 0 && x.Repo != extent.Repo || x.Control != "" && !slices.Contains(idsOf(controls), x.Control)
+		return x.Repo != 0 && extent.Repo != 0 && x.Repo != extent.Repo ||
+			x.Control != "" && !slices.Contains(idsOf(controls), x.Control)
 	})
 	var rows [][]string
 	for _, k := range controls {
 		rows = append(rows, []string{escape.CodeCell(k.ID), string(k.Latest().Mode), statusOf(k, current, extent.Repo, open)})
 	}
 	if len(rows) == 0 {
-		return paragraphs(c.scopeNote(), "No control of the policy applies here.", c.list(open)), nil
+		return paragraphs(c.extentNote(), "No control of the policy applies here.", c.list(open)), nil
 	}
 	found := current.Where(extent.Covers)
 	found.Findings = slices.DeleteFunc(found.Findings, func(f plan.Finding) bool { return f.Status == plan.OK })
 	details, omitted := fit(found, "", c.room()/2)
-	return "", c.show(ctx, approval.Display(c.org(), found, extent, omitted), paragraphs(c.scopeNote(), table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
+	return "", c.show(ctx, approval.Display(c.org(), found, extent, omitted),
+		paragraphs(c.extentNote(), table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
 }
 
 // statusOf words how a control stands in the whole org, or in one repository.
@@ -118,7 +120,7 @@ func showPlan(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	previews, err := c.preview(ctx, extent, []store.Org{c.visit.Org()})
+	previews, err := c.preview(ctx, extent, []store.Org{c.env.Org()})
 	if err != nil {
 		return "", err
 	}
@@ -129,11 +131,11 @@ func showPlan(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	text, omitted := fit(p, totals(p), c.room())
-	return "", c.show(ctx, approval.Display(c.org(), p, extent, omitted), paragraphs(c.scopeNote(), text, note))
+	return "", c.show(ctx, approval.Display(c.org(), p, extent, omitted), paragraphs(c.extentNote(), text, note))
 }
 
-// scopeNote keeps an answer beside the org's report, or beside the policy, from being taken for one about those.
-func (c *call) scopeNote() string {
+// extentNote keeps an answer beside the org's report, or beside the policy, from being taken for one about those.
+func (c *call) extentNote() string {
 	var said []string
 	if c.atHome && !c.request.org {
 		said = append(said, "This is about this repository alone. For the whole org, write `"+prefix+" "+c.verb.name+" org`.")
@@ -159,7 +161,8 @@ func (c *call) orgChangesNote(ctx context.Context, whole plan.Plan) (string, err
 	if c.request.org || c.atHome || len(ids) == 0 {
 		return "", err
 	}
-	return "The org itself has changes pending in " + prose.List(ids, 5) + ". An owner can see them with `" + prefix + " plan org`.", err
+	return "The org itself has changes pending in " + prose.List(ids, 5) +
+		". An owner can see them with `" + prefix + " plan org`.", err
 }
 
 func explain(ctx context.Context, c *call) (string, error) {
@@ -172,7 +175,7 @@ func explain(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	var rows [][]string
-	for _, origin := range p.Explain(c.visit.Org().Name, extent.Control) {
+	for _, origin := range p.Explain(c.env.Org().Name, extent.Control) {
 		value, from := escape.CodeCell(prose.Cut(origin.Value, 300)), "default"
 		if !c.sees(0) && (strings.HasPrefix(origin.Key, "repos.") || strings.HasPrefix(origin.Key, "conditions.repository_")) {
 			value = "(about other repositories too)"

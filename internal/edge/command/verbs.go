@@ -39,11 +39,15 @@ func verbs() []verb {
 			grammar: waiverTerms, who: repoAdmins, whoForOrg: owners, run: waive, then: lifted, leads: true},
 		{name: "approve", arguments: "W12", does: "Approves someone else's waiver",
 			grammar: numbered("W"), who: admins, run: approve, then: lifted, leads: true},
-		{name: "unwaive", arguments: "W12", does: "Ends a waiver", grammar: numbered("W"), who: admins | asker, run: unwaive, then: restored},
-		{name: "pause", arguments: "[for 1h]", does: "Stops repairs and rollouts in this org", grammar: maybeDuration, who: admins, run: pause},
+		{name: "unwaive", arguments: "W12", does: "Ends a waiver",
+			grammar: numbered("W"), who: admins | asker, run: unwaive, then: restored},
+		{name: "pause", arguments: "[for 1h]", does: "Stops repairs and rollouts in this org",
+			grammar: maybeDuration, who: admins, run: pause},
 		{name: "resume", does: "Restarts them", grammar: nothing, who: admins, run: resume},
-		{name: "undo", arguments: "C34", does: "Restores what a change replaced, and pauses its control there", grammar: numbered("C"), who: admins, run: undo},
-		{name: "audit", arguments: "QUERY", does: "Searches this org's audit log", grammar: auditQuery, who: owners, reads: true, run: searchAudit},
+		{name: "undo", arguments: "C34", does: "Restores what a change replaced, and pauses its control there",
+			grammar: numbered("C"), who: admins, run: undo},
+		{name: "audit", arguments: "QUERY", does: "Searches this org's audit log",
+			grammar: auditQuery, who: owners, reads: true, run: searchAudit},
 		{name: "verify", arguments: "TAG", does: "Checks a release's attestations", grammar: oneTag, who: writers, run: verify},
 	}
 }
@@ -60,6 +64,7 @@ func help(context.Context, *call) (string, error) {
 		}
 		fmt.Fprintf(&out, "| %s | %s | %s |\n", escape.CodeCell(v.usage()), v.does, who)
 	}
-	return out.String() + "\nWithout `org`, a command is about this repository. Owners may do what writers and repository admins may, " +
+	return out.String() + "\nWithout `org`, a command is about this repository. " +
+		"Owners may do what writers and repository admins may, " +
 		"and the policy's admins may do everything.", nil
 }

@@ -19,12 +19,12 @@ type releaseChecker interface {
 }
 
 func verify(ctx context.Context, c *call) (string, error) {
-	client, verifier, tag := c.visit.GitHub(), c.Verifier, c.subject
-	origin := attest.Origin{Web: client.Host().Web, Org: c.visit.Org().Login, Repo: c.repo.Name, RepoID: c.repo.ID}
+	client, verifier, tag := c.env.GitHub(), c.Verifier, c.subject
+	origin := attest.Origin{Web: client.Host().Web, Org: c.env.Org().Login, Repo: c.repo.Name, RepoID: c.repo.ID}
 	var assets []string
-	for _, kind := range c.visit.Kinds.All {
+	for _, kind := range c.env.Kinds.All {
 		if checker, checks := control.As[releaseChecker](kind); checks {
-			assets = checker.ExpectOfRelease(c.visit.OrgPolicy(), &origin)
+			assets = checker.ExpectOfRelease(c.env.OrgPolicy(), &origin)
 		}
 	}
 	results, err := slowly(ctx, c, func(ctx context.Context) ([]attest.Result, error) {
@@ -43,7 +43,8 @@ func verify(ctx context.Context, c *call) (string, error) {
 	var failed, verified [][]string
 	for _, result := range results {
 		if name := escape.CodeCell(result.Name); result.Status == plan.OK {
-			verified = append(verified, []string{name, "verified", "Signed by " + escape.CodeCell(result.Proof.Signer) + " at " + escape.CodeCell(result.Proof.Commit)})
+			verified = append(verified, []string{name, "verified",
+				"Signed by " + escape.CodeCell(result.Proof.Signer) + " at " + escape.CodeCell(result.Proof.Commit)})
 		} else {
 			failed = append(failed, []string{name, "**not verified**", escape.Markdown(result.Reason)})
 		}

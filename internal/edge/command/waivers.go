@@ -55,11 +55,11 @@ func waive(ctx context.Context, c *call) (string, error) {
 
 // isEmergency reports whether the waiver starts without approval. Where GitHub cannot say, it waits for one.
 func (c *call) isEmergency(ctx context.Context) (bool, error) {
-	emergency := c.visit.OrgPolicy().Waivers.Emergency
+	emergency := c.env.OrgPolicy().Waivers.Emergency
 	if c.lasts > emergency.Max {
 		return false, nil
 	}
-	isOnCall, err := c.Authority.IsAmong(ctx, c.visit.Org(), emergency.Who, c.Author)
+	isOnCall, err := c.Authority.IsAmong(ctx, c.env.Org(), emergency.Who, c.Author)
 	if concernsOrg(err) || github.IsTransient(err) && c.Attempts < runAttempts {
 		return false, err
 	}
@@ -77,7 +77,8 @@ func (c *call) alarm(ctx context.Context) string {
 	}
 	if len(mentions) == 0 {
 		// An emergency does not wait for this list.
-		all, _, _ := github.Page[store.Person](ctx, c.visit.GitHub(), github.Path("/orgs/%s/members?role=admin", c.visit.Org().Login), "")
+		all, _, _ := github.Page[store.Person](ctx, c.env.GitHub(),
+			github.Path("/orgs/%s/members?role=admin", c.env.Org().Login), "")
 		for _, owner := range all {
 			mentions = append(mentions, "@"+owner.Login)
 		}
@@ -92,7 +93,8 @@ func (c *call) tellAdmins(ctx context.Context, tx *store.Tx, x store.Exception, 
 		return false, err
 	}
 	issue := store.Issue{Repo: found.RepoID, RepoName: found.Repo, Number: found.Number}
-	notice := store.Command{ID: fmt.Sprintf("emergency/%d", x.ID), Issue: issue, WrittenAt: x.Start, Notice: &x, Steps: []store.Step{{Answer: alarm}}}
+	notice := store.Command{ID: fmt.Sprintf("emergency/%d", x.ID), Issue: issue, WrittenAt: x.Start,
+		Notice: &x, Steps: []store.Step{{Answer: alarm}}}
 	if err := tx.AddCommand(ctx, c.org(), notice); err != nil {
 		return false, err
 	}
@@ -124,7 +126,7 @@ func (c *call) waiverStep(x store.Exception) store.Step {
 
 // canLift reports whether a waiver is of the kind that takes a protection off, and does not just stop repairs.
 func (c *call) canLift(x store.Exception) bool {
-	_, lifts := control.LifterOf(c.visit.Kinds.All, x.Control)
+	_, lifts := control.LifterOf(c.env.Kinds.All, x.Control)
 	return lifts && x.Repo != 0
 }
 
@@ -136,22 +138,22 @@ func nounOf(x store.Exception) string {
 
 // lifts also asks that the policy lets the control write.
 func (c *call) lifts(x store.Exception) bool {
-	return c.canLift(x) && slices.ContainsFunc(c.visit.Controls(), func(k store.Control) bool {
+	return c.canLift(x) && slices.ContainsFunc(c.env.Controls(), func(k store.Control) bool {
 		return k.ID == x.Control && k.Writes()
 	})
 }
 
 // protections names what GitHub enforces on a waiver's repository, apart from what was waived.
 func (c *call) protections(ctx context.Context, x store.Exception) (others []string, stillOn bool, err error) {
-	repo, err := c.Engine.Installations.ReposOf(c.visit.Org()).ReadRepo(ctx, x.Repo, x.RepoName)
+	repo, err := c.Engine.Installations.ReposOf(c.env.Org()).ReadRepo(ctx, x.Repo, x.RepoName)
 	if repo == nil || err != nil {
 		return nil, false, err
 	}
-	lifter, lifts := control.LifterOf(c.visit.Kinds.All, x.Control)
+	lifter, lifts := control.LifterOf(c.env.Kinds.All, x.Control)
 	if !lifts {
 		return nil, false, nil
 	}
-	names, err := lifter.InForce(ctx, c.visit.GitHub(), c.visit.Org().Login, repo.Name)
+	names, err := lifter.InForce(ctx, c.env.GitHub(), c.env.Org().Login, repo.Name)
 	if err != nil && !github.IsUnsupported(err) {
 		return nil, false, err
 	}
@@ -163,7 +165,7 @@ func (c *call) protections(ctx context.Context, x store.Exception) (others []str
 		}
 	}
 	slices.Sort(others)
-	if c.hasClassicProtection(ctx, github.Path("/repos/%s/%s", c.visit.Org().Login, repo.Name), repo.Fields) {
+	if c.hasClassicProtection(ctx, github.Path("/repos/%s/%s", c.env.Org().Login, repo.Name), repo.Fields) {
 		others = append(others, "the default branch's classic protection")
 	}
 	return others, stillOn, nil
@@ -181,13 +183,13 @@ func (c *call) hasClassicProtection(ctx context.Context, repoPath string, fields
 		Protection struct {
 			Enabled bool `json:"enabled"`
 		} `json:"protection"`
-	}](ctx, c.visit.GitHub(), repoPath+github.Path("/branches/%s", repo.DefaultBranch))
+	}](ctx, c.env.GitHub(), repoPath+github.Path("/branches/%s", repo.DefaultBranch))
 	return branch.Protection.Enabled
 }
 
 // awaitLift fills in whether a waiver has taken effect, after giving the loop its time to lift the control.
 func (c *call) awaitLift(ctx context.Context, x *store.Exception) (err error) {
-	x.Unlifted, err = c.visit.Store.Unlifted(ctx, c.org(), *x)
+	x.Unlifted, err = c.env.Store.Unlifted(ctx, c.org(), *x)
 	if x.Unlifted == "" || err != nil || time.Since(x.Start) >= settleTime {
 		return err
 	}

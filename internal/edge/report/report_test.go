@@ -30,8 +30,8 @@ func must[T any](value T, err error) func(*testing.T) T {
 	}
 }
 
-// visit calls act in an org that has a report issue.
-func visit(t *testing.T, act func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, home *simulator.Repo)) {
+// runInOrg calls act in an org that has a report issue.
+func runInOrg(t *testing.T, act func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, home *simulator.Repo)) {
 	t.Helper()
 	ctx, sim := t.Context(), simtest.Start(t)
 	home := sim.AddOrg("acme", simulator.Team).Install().AddRepo(".plumbline")
@@ -40,9 +40,9 @@ func visit(t *testing.T, act func(ctx context.Context, v reconcile.Env, sim *sim
 	app := must(github.NewApp(sim.AppID, sim.PrivateKeyPEM(), github.Options{Host: must(github.ParseURL(sim.URL))(t)}))(t)
 	engine := must(reconcile.New(ctx, reconcile.Config{Store: db, App: app, Parallel: 1, Poll: time.Hour, Sweep: time.Hour}))(t)
 	p, _ := policy.LoadFiles(map[string][]byte{"plumbline.yml": []byte("version: 1\norgs: [acme]")}, "")
-	proposal := must(engine.Plan(ctx, revision.LoadedPolicy{Policy: p}, nil, func(reconcile.Progress) {}))(t)
-	must(engine.Apply(ctx, proposal, "operator"))(t)
-	err := engine.RunInline(ctx, proposal.Orgs[0].ID, func(ctx context.Context, v reconcile.Env) error {
+	prepared := must(engine.Plan(ctx, revision.LoadedPolicy{Policy: p}, nil, func(reconcile.Progress) {}))(t)
+	must(engine.Apply(ctx, prepared, "operator"))(t)
+	err := engine.RunInline(ctx, prepared.Orgs[0].ID, func(ctx context.Context, v reconcile.Env) error {
 		must(write(ctx, v, update(v.Org().ID)))(t)
 		act(ctx, v, sim, home)
 		return nil
@@ -54,7 +54,7 @@ func visit(t *testing.T, act func(ctx context.Context, v reconcile.Env, sim *sim
 
 func TestACommentIsPostedOnceAndNeverInPublic(t *testing.T) {
 	t.Parallel()
-	visit(t, func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, home *simulator.Repo) {
+	runInOrg(t, func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, home *simulator.Repo) {
 		post := func(key string) error { return Comment(ctx, v, key, time.Now(), "Look.") }
 		sim.Fail("POST */comments", 1, simulator.Failure{AfterWrite: true, Status: http.StatusBadGateway})
 		if err := post("a"); err == nil {
@@ -77,7 +77,7 @@ func TestACommentIsPostedOnceAndNeverInPublic(t *testing.T) {
 
 func TestEditsSlowDownAfterABurst(t *testing.T) {
 	t.Parallel()
-	visit(t, func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, _ *simulator.Repo) {
+	runInOrg(t, func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, _ *simulator.Repo) {
 		var again time.Time
 		for i := range 3 * editBurst {
 			if err := v.SetNotice(ctx, "count", plan.Drifted, fmt.Sprint(i)); err != nil {

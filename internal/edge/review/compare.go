@@ -33,7 +33,8 @@ type caution struct {
 func compare(kinds []control.Driver, org string, before, after *policy.Org) comparison {
 	c := comparison{changed: map[string]bool{}, writing: map[string]bool{}}
 	weakens := func(subject, format string, args ...any) {
-		c.cautions = append(c.cautions, caution{org: org, subject: subject, message: "Weakens protection: " + fmt.Sprintf(format, args...) + "."})
+		c.cautions = append(c.cautions, caution{org: org, subject: subject,
+			message: "Weakens protection: " + fmt.Sprintf(format, args...) + "."})
 	}
 	if after == nil {
 		weakens("orgs", "the org is no longer managed, so nothing there is repaired or reported")
@@ -53,9 +54,13 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 				}
 				continue
 			}
-			if mode := has[i].Mode; mode.AtMost(old.Mode) != old.Mode {
+			mode := has[i].Mode
+			if mode.AtMost(old.Mode) != old.Mode {
 				weakens(old.ID, "the mode goes from `%s` to `%s`", old.Mode, mode)
-			} else if warnings := kind.Weakens(old.Spec, has[i].Spec); len(warnings) > 0 && old.Mode != policy.Off {
+				continue
+			}
+			warnings := kind.Weakens(old.Spec, has[i].Spec)
+			if len(warnings) > 0 && old.Mode != policy.Off {
 				c.cautions = append(c.cautions, caution{org, old.ID, strings.Join(warnings, " "), "protection: "})
 			} else if mode == old.Mode && mode != policy.Off && !bytes.Equal(has[i].Spec, old.Spec) {
 				c.reworded = append(c.reworded, old.ID)

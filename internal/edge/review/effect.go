@@ -33,8 +33,10 @@ type effect struct {
 	byOrg map[int64]plan.Plan
 }
 
-// foresee reads only orgs that the policy in force manages, and in those only what the proposed one changes.
-func foresee(ctx context.Context, engine *reconcile.Engine, inForce *policy.Policy, merged source.Reading) (all effect, err error) {
+// dryRun reads only orgs that the policy in force manages, and in those only what the proposed one changes.
+func dryRun(
+	ctx context.Context, engine *reconcile.Engine, inForce *policy.Policy, merged source.Reading,
+) (all effect, err error) {
 	proposed := merged.Policy
 	// Whatever runs out of time, what has been read is shown.
 	lasting := context.WithoutCancel(ctx)
@@ -55,7 +57,8 @@ func foresee(ctx context.Context, engine *reconcile.Engine, inForce *policy.Poli
 		group.Go(func() error {
 			c := compare(engine.Kinds, org.Login, inForce.For(before), proposed.For(after))
 			if !slices.Equal(inForce.Admins, proposed.Admins) {
-				c.cautions = append(c.cautions, caution{org: org.Login, subject: "admins", message: "Changes who may release holds, approve waivers and pause repairs."})
+				c.cautions = append(c.cautions, caution{org: org.Login, subject: "admins",
+					message: "Changes who may release holds, approve waivers and pause repairs."})
 			}
 			c.cautions = append(c.cautions, lostInASquash(org.Login, merged.LastModes[org.ID])...)
 			effects[i] = effect{Plan: c.preview(ctx, engine, org, inForce, merged), cautions: c.cautions}
@@ -99,13 +102,16 @@ func (c comparison) preview(ctx context.Context, engine *reconcile.Engine, org s
 	}
 	why := "It could not be read. Press Re-run, or run `plumbline plan`."
 	if _, limited := errors.AsType[*github.RateLimitError](err); limited {
-		why = "It was not read, because the rest of its rate limit is kept for repairs. Press Re-run within the next hour, or run `plumbline plan`."
+		why = "It was not read, because the rest of its rate limit is kept for repairs. " +
+			"Press Re-run within the next hour, or run `plumbline plan`."
 	} else if ctx.Err() != nil {
 		why = "There was no time to read it. Run `plumbline plan`."
 	} else {
 		engine.Log.Warn().Err(err).Str("org", org.Login).Msg("cannot preview a pull request")
 	}
-	return plan.Plan{Findings: []plan.Finding{{Place: plan.Place{Org: org.Login, Control: "preview"}, Status: plan.Unknown, Message: why}}}
+	return plan.Plan{Findings: []plan.Finding{
+		{Place: plan.Place{Org: org.Login, Control: "preview"}, Status: plan.Unknown, Message: why},
+	}}
 }
 
 // silent notes the controls whose terms change without a trace in a plan, as when they are loosened to fit the drift.

@@ -39,7 +39,8 @@ func invalid(dir string, problems policy.Problems) checkrun.Result {
 }
 
 func overtaken() checkrun.Result {
-	return checkrun.New(checkrun.Cancelled, "Overtaken", "The pull request changed while it was being checked. The newer check counts.")
+	return checkrun.New(checkrun.Cancelled, "Overtaken",
+		"The pull request changed while it was being checked. The newer check counts.")
 }
 
 // unfinished fails, so that a required check never passes a policy that nobody has validated.
@@ -49,8 +50,8 @@ func unfinished(cause error) checkrun.Result {
 		"**Press Re-run.** This says nothing about the policy.\n\n"+escape.Block("text", prose.Cut(why, 1000)))
 }
 
-// proposal is the policy as merging a pull request would leave it.
-type proposal struct {
+// proposedPolicy is the policy as merging a pull request would leave it.
+type proposedPolicy struct {
 	source.Reading
 	// fromHistory are those of the problems that no single commit has.
 	fromHistory policy.Problems
@@ -88,7 +89,8 @@ func (r *Reviewer) assess(ctx context.Context, j job) (result outcome, err error
 		return result, err
 	}
 	valid := func(conclusion, why string) outcome {
-		return outcome{Result: checkrun.New(conclusion, "The policy is valid", "There is no preview, because "+why+".\n").With(p.dir, p.Problems)}
+		return outcome{Result: checkrun.New(conclusion, "The policy is valid",
+			"There is no preview, because "+why+".\n").With(p.dir, p.Problems)}
 	}
 	switch {
 	case !p.touched:
@@ -114,11 +116,11 @@ func (r *Reviewer) assess(ctx context.Context, j job) (result outcome, err error
 	}
 	r.previewing <- struct{}{}
 	defer func() { <-r.previewing }()
-	effect, err := foresee(ctx, r.engine, cmp.Or(p.base, inForce), p.Reading)
+	effect, err := dryRun(ctx, r.engine, cmp.Or(p.base, inForce), p.Reading)
 	return effect.result(p), err
 }
 
-func (r *Reviewer) readPatiently(ctx context.Context, j job) (proposal, error) {
+func (r *Reviewer) readPatiently(ctx context.Context, j job) (proposedPolicy, error) {
 	for attempt := 0; ; attempt++ {
 		p, err := r.read(ctx, j, attempt)
 		wait := backoff.Delay(firstWait, time.Minute, attempt)
@@ -138,7 +140,7 @@ func (r *Reviewer) readPatiently(ctx context.Context, j job) (proposal, error) {
 	}
 }
 
-func (r *Reviewer) read(ctx context.Context, j job, attempt int) (p proposal, err error) {
+func (r *Reviewer) read(ctx context.Context, j job, attempt int) (p proposedPolicy, err error) {
 	r.validating <- struct{}{}
 	defer func() { <-r.validating }()
 	repo, err := source.Open(ctx, r.engine)
@@ -152,7 +154,7 @@ func (r *Reviewer) read(ctx context.Context, j job, attempt int) (p proposal, er
 	if pull.Head.Commit != j.Commit || pull.State != "open" || pull.Base.Name != repo.DefaultBranch {
 		return p, errOvertaken
 	}
-	p = proposal{dir: repo.Dir, touched: true, conflicts: pull.Mergeable != nil && !*pull.Mergeable}
+	p = proposedPolicy{dir: repo.Dir, touched: true, conflicts: pull.Mergeable != nil && !*pull.Mergeable}
 	p.owner = store.Org{ID: repo.Owner.ID, Account: store.Account{Login: repo.Owner.Login}}
 	if !repo.Private || !j.Private {
 		p.untrusted = "this repository is public"
@@ -183,7 +185,7 @@ func (r *Reviewer) read(ctx context.Context, j job, attempt int) (p proposal, er
 }
 
 // merge fills in what comes of merging a commit into the default branch as that is now.
-func (r *Reviewer) merge(ctx context.Context, repo source.Repository, head string, p *proposal) error {
+func (r *Reviewer) merge(ctx context.Context, repo source.Repository, head string, p *proposedPolicy) error {
 	tip, err := repo.Tip(ctx)
 	if err != nil {
 		return err

@@ -18,9 +18,11 @@ func loosenings(before, after *policy.Org) []loosening {
 	was, is := auditOf(before), auditOf(after)
 	return slices.DeleteFunc([]loosening{
 		{was.Mode != policy.Off && is.Mode == policy.Off, "audit", "the audit log is no longer archived"},
-		{was.Mode != policy.Off && is.Retention != 0 && (was.Retention == 0 || is.Retention < was.Retention), "audit.retention", "archived entries are deleted sooner"},
+		{was.Mode != policy.Off && is.Retention != 0 && (was.Retention == 0 || is.Retention < was.Retention),
+			"audit.retention", "archived entries are deleted sooner"},
 		{gains(is.Alerts, was.Alerts), "audit.alerts", "an alert is removed or changed"},
-		{!strings.EqualFold(before.Report.Repo, after.Report.Repo), "report.repo", "whoever can read that repository sees the org's weak spots"},
+		{!strings.EqualFold(before.Report.Repo, after.Report.Repo),
+			"report.repo", "whoever can read that repository sees the org's weak spots"},
 		{after.Limits.MaxChanges > before.Limits.MaxChanges, "limits.max_changes", "larger rollouts go ahead without an admin"},
 		{isRaised(before.Limits.MaxAdditions, after.Limits.MaxAdditions), "limits.max_additions",
 			"larger additions go ahead without an admin"},
@@ -28,7 +30,8 @@ func loosenings(before, after *policy.Org) []loosening {
 		{has.Max > had.Max, "waivers.max", "waivers and pauses may last longer"},
 		{has.Approvals < had.Approvals, "waivers.approvals", "waivers need fewer approvals"},
 		{gains(had.Emergency.Who, has.Emergency.Who), "waivers.emergency.who", "more people may waive without approval"},
-		{len(has.Emergency.Who) > 0 && has.Emergency.Max > had.Emergency.Max, "waivers.emergency.max", "waivers without approval may last longer"},
+		{len(has.Emergency.Who) > 0 && has.Emergency.Max > had.Emergency.Max,
+			"waivers.emergency.max", "waivers without approval may last longer"},
 		{after.Delegate && !before.Delegate, "delegate", "the org's own repository may come to write rulesets"},
 	}, func(l loosening) bool { return !l.applies })
 }

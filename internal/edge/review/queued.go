@@ -8,7 +8,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// queued is the resource of a merge queue's scopes, and the external id of their checks.
+// queued is the resource of a merge queue's work items, and the external id of their checks.
 const queued = "queued"
 
 // Queued is the work that checks a commit in the merge queue, where two valid pull requests can add up to a bad policy.

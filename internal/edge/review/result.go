@@ -14,7 +14,7 @@ import (
 const footer = "\n---\n<sub>Drift that is already there is left out. Press Re-run to read the orgs again.</sub>\n"
 
 // result words the effect: the totals in the title, which is all that a pull request's page shows, and then what to do.
-func (e effect) result(p proposal) outcome {
+func (e effect) result(p proposedPolicy) outcome {
 	warnings, totals := e.warnings(), e.Totals()
 	conclusion, head := checkrun.Success, "**The policy is valid.**"
 	var title []string
@@ -86,7 +86,8 @@ func (e effect) warnings() []plan.Finding {
 	var kept plan.Plan
 	for _, c := range e.cautions {
 		place := plan.Place{Org: c.org, Control: c.subject}
-		if c.saidBy == "" || !slices.ContainsFunc(given[place], func(warning string) bool { return strings.Contains(warning, c.saidBy) }) {
+		saysIt := func(warning string) bool { return strings.Contains(warning, c.saidBy) }
+		if c.saidBy == "" || !slices.ContainsFunc(given[place], saysIt) {
 			kept.Findings = append(kept.Findings, plan.Finding{Place: place, Message: c.message})
 		}
 	}

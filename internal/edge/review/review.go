@@ -56,14 +56,14 @@ type outcome struct {
 
 func note(pull int) store.Note[job] { return store.Note[job](task + "/" + strconv.Itoa(pull)) }
 
-// Scope is the work that reviews a pull request. Each delivery that causes it gives a new check.
-func Scope(pull int) store.WorkItem {
+// WorkItem is the work that reviews a pull request. Each delivery that causes it gives a new check.
+func WorkItem(pull int) store.WorkItem {
 	return store.WorkItem{WorkKey: store.WorkKey{Org: store.App, Task: task, Resource: strconv.Itoa(pull)}, Priority: store.Repair}
 }
 
 // OfCommit is the work that reviews the pull requests whose head is a commit. No event names those from a fork.
 func OfCommit(commit string) store.WorkItem {
-	item := Scope(0)
+	item := WorkItem(0)
 	item.Family = commit
 	return item
 }
@@ -86,7 +86,9 @@ type Reviewer struct {
 
 // New returns a reviewer. It needs both its [Reviewer.Extension] and [Reviewer.Run].
 func New(engine *reconcile.Engine) *Reviewer {
-	return &Reviewer{engine: engine, jobs: make(chan job, 16), validating: make(chan struct{}, 4), previewing: make(chan struct{}, 2)}
+	return &Reviewer{
+		engine: engine, jobs: make(chan job, 16), validating: make(chan struct{}, 4), previewing: make(chan struct{}, 2),
+	}
 }
 
 // Extension is the task that writes the checks.
@@ -109,7 +111,8 @@ func (r *Reviewer) attend(ctx context.Context, _ reconcile.Env, item store.WorkI
 		return queue.Next{Cursor: "waiting", At: limit.Until}, nil
 	}
 	if github.IsForbidden(err) || github.IsNotFound(err) || github.IsRefused(err) || errors.Is(err, source.ErrNoRepository) {
-		zerolog.Ctx(ctx).Warn().Err(err).Int("pull", pull).Msg("cannot check a pull request; the App needs `pull_requests: read` and `checks: write`")
+		zerolog.Ctx(ctx).Warn().Err(err).Int("pull", pull).
+			Msg("cannot check a pull request; the App needs `pull_requests: read` and `checks: write`")
 		return queue.Next{}, r.forget(ctx, pull)
 	}
 	return next, err
@@ -122,7 +125,7 @@ func (r *Reviewer) pullsAt(ctx context.Context, commit string, cause store.Cause
 	}
 	pulls, err := github.List[source.Pull](ctx, repo.Client, repo.Path("/pulls?state=open"))
 	for _, pull := range pulls {
-		if item := Scope(pull.Number); pull.Head.Commit == commit {
+		if item := WorkItem(pull.Number); pull.Head.Commit == commit {
 			item.Cause = cause
 			items = append(items, item)
 		}
@@ -168,7 +171,8 @@ func (r *Reviewer) advance(ctx context.Context, number int, delivery string) (ne
 }
 
 func (r *Reviewer) start(ctx context.Context, repo source.Repository, j job) (queue.Next, error) {
-	if err := checkrun.Put(ctx, repo.Repo, j.Commit, j.Key, checkrun.New("", "Reading the policy", "This changes nothing on GitHub.")); err != nil {
+	started := checkrun.New("", "Reading the policy", "This changes nothing on GitHub.")
+	if err := checkrun.Put(ctx, repo.Repo, j.Commit, j.Key, started); err != nil {
 		return queue.Next{}, err
 	}
 	j.Starts, j.Beat, j.Private = j.Starts+1, time.Now(), repo.Private
@@ -265,7 +269,7 @@ func (r *Reviewer) renew(ctx context.Context, j, next job, wake bool) (held bool
 		if err := note(j.Pull).Put(ctx, tx, store.App, next); err != nil || !wake {
 			return err
 		}
-		return tx.Enqueue(ctx, Scope(j.Pull))
+		return tx.Enqueue(ctx, WorkItem(j.Pull))
 	})
 	if err != nil {
 		r.engine.Log.Warn().Err(err).Int("pull", j.Pull).Msg("cannot store the progress of a review")

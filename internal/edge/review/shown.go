@@ -30,9 +30,9 @@ func Seen(ctx context.Context, q store.Queries, pull int, by time.Time) (map[int
 	if check.Pull != pull || check.At.After(by) {
 		return nil, err
 	}
-	sights := map[int64]approval.Seen{}
+	seen := map[int64]approval.Seen{}
 	for _, showing := range check.Orgs {
-		sights[showing.Org] = approval.SeenIn(showing.Holds, by)
+		seen[showing.Org] = approval.SeenIn(showing.Holds, by)
 	}
-	return sights, err
+	return seen, err
 }

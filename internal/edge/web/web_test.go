@@ -39,7 +39,9 @@ func TestSetupSaysWhenWebhooksCannotArrive(t *testing.T) {
 			t.Fatal(err)
 		}
 		// Showing the page sends no request.
-		setup := NewSetup(SetupConfig{GitHub: github.Options{Host: host}, PublicURL: c.public, Needs: permissions.Base(), Events: []string{"issues"}})
+		setup := NewSetup(SetupConfig{
+			GitHub: github.Options{Host: host}, PublicURL: c.public, Needs: permissions.Base(), Events: []string{"issues"},
+		})
 		page := httptest.NewRecorder()
 		setup.ServeHTTP(page, httptest.NewRequest(http.MethodGet, "http://127.0.0.1:8080"+setup.Path()+"&org=acme", nil))
 		has := func(text string) bool { return strings.Contains(page.Body.String(), text) }
