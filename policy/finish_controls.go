@@ -69,7 +69,7 @@ func (r *resolver) dropForeignCredentials(c control, auth authKeys) {
 	}
 }
 
-// checkRegistryAddresses refuses two registries that would fight over one of GitHub's.
+// checkRegistryAddresses refuses two registries that would both manage one of GitHub's.
 func (r *resolver) checkRegistryAddresses() {
 	seen := map[[2]string]*node{}
 	for _, registry := range r.merged.get("registries").all() {

@@ -85,7 +85,7 @@ func nameOf(item *node) string { return strings.ToLower(item.get("name").str()) 
 // resolver works out the policy of the organizations that share a set of overrides.
 type resolver struct {
 	*checker
-	// compiled remembers the verdict on each expression, which is too slow to reach again for every set.
+	// compiled remembers the result for each expression, which is too slow to compile again for every set.
 	compiled map[[2]string]error
 	// merged is the policy in hand, and base is what it was before the overrides.
 	merged, base *node

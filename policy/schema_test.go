@@ -66,7 +66,7 @@ func TestSchemaAgreesWithTheValidator(t *testing.T) {
 	t.Parallel()
 	schema := compileSchema(t)
 	valid := asEditorReads(t, everyKey+"overrides: [{orgs: [acme], mode: manual, rulesets: [{name: default-branch, level: repo}]}]")
-	verdicts := func(index int, change func(map[string]any)) (bySchema, byValidator bool, text string) {
+	results := func(index int, change func(map[string]any)) (bySchema, byValidator bool, text string) {
 		changed := shape.Clone(valid)
 		change(objectsIn(changed)[index])
 		p, _ := policy.Load(files(toJSON(t, changed)), "")
@@ -74,7 +74,7 @@ func TestSchemaAgreesWithTheValidator(t *testing.T) {
 	}
 	for index, object := range objectsIn(valid) {
 		agree := func(key string, value any) {
-			if bySchema, byValidator, text := verdicts(index, func(o map[string]any) { o[key] = value }); bySchema != byValidator {
+			if bySchema, byValidator, text := results(index, func(o map[string]any) { o[key] = value }); bySchema != byValidator {
 				t.Errorf("the schema says %t and the validator %t of %.300s", bySchema, byValidator, text)
 			}
 		}
@@ -89,7 +89,7 @@ func TestSchemaAgreesWithTheValidator(t *testing.T) {
 				func(o map[string]any) { o[key] = "zzz" },
 				func(o map[string]any) { o[key] = -1.0 },
 			} {
-				if bySchema, byValidator, text := verdicts(index, change); byValidator && !bySchema {
+				if bySchema, byValidator, text := results(index, change); byValidator && !bySchema {
 					t.Errorf("only the schema refuses %s in %.300s", key, text)
 				}
 			}
@@ -156,8 +156,11 @@ func TestExamplesInTheDocsAreValid(t *testing.T) {
 			examples++
 			if _, problems := policy.Load(files(text, included...), ""); problems.Err() != nil {
 				t.Errorf("%s:%s\n%v", name, text, problems.Err())
-			} else if err := schema.Validate(asEditorReads(t, text)); err != nil {
-				t.Errorf("%s:%s\n%v", name, text, err)
+			} else {
+				err := schema.Validate(asEditorReads(t, text))
+				if err != nil {
+					t.Errorf("%s:%s\n%v", name, text, err)
+				}
 			}
 		}
 	}

@@ -11,7 +11,7 @@ import (
 // Batcher is a Kind that makes some of its changes in many repositories with one request. The loop still gates and
 // journals each repository by itself, and `undo` goes through Apply.
 //
-// The loop sends no batch while an earlier one is under way. A repository's verdict says so with a Recheck, a finding
+// The loop sends no batch while an earlier one is under way. A repository's result says so with a Recheck, a finding
 // that is ok, and no change.
 type Batcher[S, M, L any] interface {
 	// BatchLimit returns how many changes like this one fit in a request, or zero if it needs a request of its own.
@@ -31,7 +31,9 @@ func (d driver[S, M, L]) BatchLimit(change plan.Change) int {
 	return 0
 }
 
-func (d driver[S, M, L]) ApplyBatch(ctx context.Context, clients *Clients, raw []RawInput, change plan.Change) ([]RawApplied, error) {
+func (d driver[S, M, L]) ApplyBatch(
+	ctx context.Context, clients *Clients, raw []RawInput, change plan.Change,
+) ([]RawApplied, error) {
 	batcher, batches := d.kind.(Batcher[S, M, L])
 	if !batches {
 		return nil, fmt.Errorf("%s makes no changes in batches", change.Control)

@@ -1,11 +1,11 @@
 // Package control is the contract between the loop and a kind of control.
 //
 // A kind reads GitHub, compares purely, and applies one change. The loop does all the rest: it
-// decides when to look and whether to write, keeps the journal, checks that a write took effect,
+// decides when to read and whether to write, keeps the journal, checks that a write took effect,
 // and remembers what the kind asks it to.
 //
-// The loop looks at the org first. If that verdict says PerRepo, it then looks at each repository
-// that is not archived; it also looks wherever the control still owns a resource.
+// The loop evaluates the org first. If that result says PerRepo, it then evaluates each repository
+// that is not archived; it also runs a pass wherever the control still owns a resource.
 package control
 
 import (
@@ -53,7 +53,7 @@ type SecretUse struct{ Name, URL string }
 type Input[S, M any] struct {
 	Target
 	Spec S
-	// Memory belongs to this place. In a repository, OrgMemory is what the org's verdict left.
+	// Memory belongs to this place. In a repository, OrgMemory is what the org's result left.
 	Memory, OrgMemory M
 }
 
@@ -91,7 +91,7 @@ type Target struct {
 type Result[M any] struct {
 	// Changes are made in order. If one is refused, the others are still tried.
 	Changes []plan.Change
-	// Findings are what no change can mend, and notes. The loop words the findings for changes.
+	// Findings are what no change can fix, and notes. The loop words the findings for changes.
 	Findings []plan.Finding
 	// Memory replaces what is remembered. When the org's changes, repositories are looked at again.
 	Memory M
@@ -107,7 +107,7 @@ type Result[M any] struct {
 	Whole bool
 	// Displaces says that Changes put one of Leaving to another use, which counts as deleting it.
 	Displaces bool
-	// PerRepo, from the org, asks for a look at each repository.
+	// PerRepo, from the org, asks for a pass over each repository.
 	PerRepo bool
 	// Reach, from the org, tells the repositories on which Changes alter or remove something.
 	Reach func(Repo) bool
@@ -119,7 +119,7 @@ type Result[M any] struct {
 	Skip bool
 	// OIDCSubject, from a repository, shows how its OIDC subject changes, by its own change or by the org's.
 	OIDCSubject *plan.SubjectChange
-	// Recheck asks for another look after this long, for what GitHub does asynchronously.
+	// Recheck asks for another pass after this long, for what GitHub does asynchronously.
 	Recheck time.Duration
 }
 

@@ -19,7 +19,7 @@ type (
 	RawDeclared = Declared[json.RawMessage]
 	RawInput    = Input[json.RawMessage, json.RawMessage]
 	RawResult   = Result[json.RawMessage]
-	// RawApplied's Live is the verdict on the new state.
+	// RawApplied's Live is the result for the new state.
 	RawApplied = Applied[json.RawMessage, RawResult]
 )
 
@@ -114,7 +114,8 @@ func (d driver[S, M, L]) diff(subject Input[S, M], live L) RawResult {
 	}
 	return RawResult{
 		Changes: v.Changes, Findings: v.Findings, Memory: JSON(v.Memory), Resource: v.Resource,
-		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip, OIDCSubject: v.OIDCSubject, Recheck: v.Recheck,
+		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip,
+		OIDCSubject: v.OIDCSubject, Recheck: v.Recheck,
 		Effect: v.Effect, Spared: v.Spared, Observed: v.Observed,
 	}
 }
@@ -127,7 +128,11 @@ func Kept(successor string) plan.Finding {
 
 func (d driver[S, M, L]) decode(raw RawInput) (Input[S, M], error) {
 	subject := Input[S, M]{Target: raw.Target}
-	err := errors.Join(decode(raw.Spec, &subject.Spec), decode(raw.Memory, &subject.Memory), decode(raw.OrgMemory, &subject.OrgMemory))
+	err := errors.Join(
+		decode(raw.Spec, &subject.Spec),
+		decode(raw.Memory, &subject.Memory),
+		decode(raw.OrgMemory, &subject.OrgMemory),
+	)
 	if err != nil {
 		return subject, fmt.Errorf("the stored state of %s: %w", raw.ID, err)
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// ReportOnly is embedded by a kind whose verdicts have findings, and never a change.
+// ReportOnly is embedded by a kind whose results have findings, and never a change.
 type ReportOnly[S, M, L any] struct{}
 
 // Apply refuses every change.
@@ -44,7 +44,7 @@ func Access(mode policy.Mode, level string) string {
 }
 
 // YieldsTo reports whether this control must leave alone what another one wants otherwise. Two that write both
-// yield, so they never fight; one that only reports stops no other.
+// yield, so they never undo each other; one that only reports stops no other.
 func (s Target) YieldsTo(id string, mode policy.Mode) bool {
 	return id != s.ID && mode != policy.Off && (mode.Writes() || !s.Mode.Writes())
 }

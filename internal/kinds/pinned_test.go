@@ -74,8 +74,8 @@ func firstChanges(t *testing.T, kind control.Driver, org *policy.Org) (lines []s
 	b.Clients.Repos = func(context.Context) ([]control.Repo, error) {
 		return []control.Repo{{ID: repo.ID, Name: "svc-1", Visibility: "private", Topics: []string{"prod"}}}, nil
 	}
-	describe := func(place string, verdict control.RawResult) {
-		for _, change := range verdict.Changes {
+	describe := func(place string, result control.RawResult) {
+		for _, change := range result.Changes {
 			lines = append(lines, fmt.Sprintf("%s %s %q %s", place, change.Action, change.Part, change.Digest()))
 		}
 	}

@@ -51,7 +51,7 @@ func (s *Sim) manifestRoutes() {
 	})
 }
 
-// createApp takes a manifest, and on a second POST, without one, the owner's consent.
+// createApp takes a manifest, and on a second POST, without one, the owner's approval.
 func (s *Sim) createApp(w http.ResponseWriter, r *http.Request) {
 	state, org := stateOf[manifestState](s), s.org(r.PathValue("org"))
 	switch {
@@ -114,7 +114,8 @@ func MaySubscribe(permissions map[string]string, event string) bool {
 	anyOf := strings.Fields(map[string]string{
 		"check_run": "checks", "custom_property": "organization_custom_properties",
 		"custom_property_values": "organization_custom_properties",
-		"issue_comment":          "issues", "issues": "issues", "organization": "members", "pull_request": "pull_requests", "push": "contents",
+		"issue_comment":          "issues", "issues": "issues", "organization": "members",
+		"pull_request": "pull_requests", "push": "contents",
 		"release": "contents", "repository": "metadata", "repository_ruleset": "administration organization_administration",
 		"team":              "members",
 		securityAndAnalysis: "administration", "deploy_key": "deployments", "label": "issues pull_requests",

@@ -7,10 +7,10 @@ import (
 
 // Drift is one time that something left the policy.
 type Drift struct {
-	// At is when it was repaired, or when it was found and left standing.
+	// At is when it was repaired, or when it was found and left unrepaired.
 	At       time.Time
 	Repaired bool
-	// Took runs from the first sight of the drift to the end of its repair.
+	// Took runs from the detection of the drift to the end of its repair.
 	Took time.Duration
 }
 

@@ -80,7 +80,8 @@ func wantWhole(t *testing.T, released, opened *Store) {
 	wantRead[Exception](t, opened, "doc FROM exceptions")
 	wantRead[Command](t, opened, "doc FROM commands")
 	for _, revision := range sure(opened.Revisions(t.Context())) {
-		if _, problems := policy.LoadFiles(sure(opened.RevisionFiles(t.Context(), revision.Number)), revision.Entry); problems.Err() != nil {
+		policyFiles := sure(opened.RevisionFiles(t.Context(), revision.Number))
+		if _, problems := policy.LoadFiles(policyFiles, revision.Entry); problems.Err() != nil {
 			t.Errorf("revision %d: %v", revision.Number, problems.Err())
 		}
 	}
@@ -95,7 +96,8 @@ func wantWhole(t *testing.T, released, opened *Store) {
 func wantRead[T any](t *testing.T, s *Store, columnFromTable string) {
 	t.Helper()
 	query := `SELECT ` + columnFromTable
-	stored, typed := sure(all(t.Context(), s.Queries, oneDocument[map[string]any], query)), sure(all(t.Context(), s.Queries, oneDocument[T], query))
+	stored := sure(all(t.Context(), s.Queries, oneDocument[map[string]any], query))
+	typed := sure(all(t.Context(), s.Queries, oneDocument[T], query))
 	if len(stored) == 0 {
 		t.Errorf("the released store has no %s", columnFromTable)
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
-func TestOutOfLineReadsOnlyWhatALookMightMend(t *testing.T) {
+func TestOutOfLineReadsOnlyWhatAPassMightRepair(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
 		write(t, s, func(tx *Tx) (err error) {
 			for _, id := range []string{"oidc", "ruleset/main"} {

@@ -120,8 +120,11 @@ func (s *Store) commit(batch []update) (failed int, err error) {
 	if !s.Postgres() {
 		// The transaction still ends with ctx. SQLite's statements wait for nobody, and watching each costs a goroutine.
 		ctx = context.WithoutCancel(ctx)
-	} else if _, err := raw.ExecContext(ctx, "SELECT pg_advisory_xact_lock($1)", writerLock); err != nil {
-		return -1, err
+	} else {
+		_, err := raw.ExecContext(ctx, "SELECT pg_advisory_xact_lock($1)", writerLock)
+		if err != nil {
+			return -1, err
+		}
 	}
 	tx := &Tx{Queries: Queries{db: sharedTx{ctx, raw}, file: s.file}, enqueued: map[int64]Priority{}}
 	for i, u := range batch {

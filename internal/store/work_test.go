@@ -5,12 +5,12 @@ import (
 	"time"
 )
 
-func dueScopes(t *testing.T, s *Store) []WorkItem {
+func dueItems(t *testing.T, s *Store) []WorkItem {
 	t.Helper()
 	return sure(s.DueWork(t.Context(), acme, []string{"check", "walk"}, 10))
 }
 
-func markScopes(t *testing.T, s *Store, items ...WorkItem) {
+func enqueueItems(t *testing.T, s *Store, items ...WorkItem) {
 	t.Helper()
 	write(t, s, func(tx *Tx) error { return tx.Enqueue(t.Context(), items...) })
 }
@@ -32,34 +32,34 @@ func suspend(t *testing.T, s *Store, item WorkItem) {
 	})
 }
 
-func TestABackOffSwallowsNoMark(t *testing.T) {
+func TestABackOffSwallowsNoEnqueue(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
 		item := WorkItem{WorkKey: WorkKey{Org: acme, Task: "walk"}}
-		markScopes(t, s, item)
-		for _, markedMeanwhile := range []bool{true, true, false} {
-			taken := dueScopes(t, s)[0]
-			if markedMeanwhile {
-				markScopes(t, s, item)
+		enqueueItems(t, s, item)
+		for _, enqueuedMeanwhile := range []bool{true, true, false} {
+			taken := dueItems(t, s)[0]
+			if enqueuedMeanwhile {
+				enqueueItems(t, s, item)
 			}
 			taken.Cursor, taken.Attempts, taken.NotBefore = "half-way", taken.Attempts+1, time.Now().Add(time.Hour)
 			suspend(t, s, taken)
-			if (len(dueScopes(t, s)) == 1) != markedMeanwhile {
-				t.Fatalf("marked during the failed attempt: %t, due afterwards: %+v", markedMeanwhile, dueScopes(t, s))
+			if (len(dueItems(t, s)) == 1) != enqueuedMeanwhile {
+				t.Fatalf("enqueued during the failed attempt: %t, due afterwards: %+v", enqueuedMeanwhile, dueItems(t, s))
 			}
 		}
 	})
 }
 
-func TestABurstIsOneScopeAtItsMostUrgent(t *testing.T) {
+func TestABurstIsOneWorkItemAtItsMostUrgent(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
 		key := WorkKey{Org: acme, Task: "check"}
-		markScopes(t, s,
+		enqueueItems(t, s,
 			WorkItem{WorkKey: WorkKey{Org: acme, Task: "walk"}, Priority: Rollout},
 			WorkItem{WorkKey: key, Priority: Sweep, NotBefore: time.Now().Add(time.Hour)},
 			WorkItem{WorkKey: key, Priority: Repair, Cause: Cause{Actor: "mallory"}},
 			WorkItem{WorkKey: key, Priority: Routine},
 			WorkItem{WorkKey: WorkKey{Org: 99, Task: "check"}})
-		due := dueScopes(t, s)
+		due := dueItems(t, s)
 		if len(due) != 2 || due[0].WorkKey != key || due[0].Priority != Repair || due[0].Cause.Actor != "mallory" {
 			t.Errorf("got %+v", due)
 		}
@@ -73,40 +73,40 @@ func TestAMarkDuringTheWorkIsNotLost(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
 		for _, again := range []time.Time{{}, time.Now().Add(time.Hour)} {
 			item := WorkItem{WorkKey: WorkKey{Org: acme, Task: "check"}}
-			markScopes(t, s, item)
-			taken := dueScopes(t, s)[0]
-			markScopes(t, s, item)
-			if !finish(t, s, taken, again) || len(dueScopes(t, s)) != 1 {
-				t.Fatal("the second mark was cleared with the first")
+			enqueueItems(t, s, item)
+			taken := dueItems(t, s)[0]
+			enqueueItems(t, s, item)
+			if !finish(t, s, taken, again) || len(dueItems(t, s)) != 1 {
+				t.Fatal("the second enqueue was cleared with the first")
 			}
-			if finish(t, s, dueScopes(t, s)[0], again) || len(dueScopes(t, s)) != 0 {
-				t.Fatal("the finished scope is still due")
+			if finish(t, s, dueItems(t, s)[0], again) || len(dueItems(t, s)) != 0 {
+				t.Fatal("the finished work item is still due")
 			}
 			if sure(s.IsQueued(t.Context(), item.WorkKey)) == again.IsZero() {
-				t.Errorf("with again at %v, the scope is queued or not wrongly", again)
+				t.Errorf("with again at %v, the work item is queued or not wrongly", again)
 			}
 		}
 	})
 }
 
-func TestAWalkThatIsMarkedAgainEndsAndThenStartsOver(t *testing.T) {
+func TestAScanThatIsEnqueuedAgainEndsAndThenStartsOver(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
 		item := WorkItem{WorkKey: WorkKey{Org: acme, Task: "walk"}}
-		markScopes(t, s, item)
-		taken := dueScopes(t, s)[0]
+		enqueueItems(t, s, item)
+		taken := dueItems(t, s)[0]
 		taken.Cursor = "halfway"
 		suspend(t, s, taken)
-		markScopes(t, s, item)
-		taken = dueScopes(t, s)[0]
+		enqueueItems(t, s, item)
+		taken = dueItems(t, s)[0]
 		if taken.Cursor != "halfway" {
 			t.Fatalf("the walk lost its place: %+v", taken)
 		}
 		finish(t, s, taken, time.Time{})
-		if due := dueScopes(t, s); len(due) != 1 || due[0].Cursor != "" {
+		if due := dueItems(t, s); len(due) != 1 || due[0].Cursor != "" {
 			t.Fatalf("got %+v, want the walk from its start", due)
 		}
 
-		taken = dueScopes(t, s)[0]
+		taken = dueItems(t, s)[0]
 		write(t, s, func(tx *Tx) error { return tx.Schedule(t.Context(), item) })
 		if finish(t, s, taken, time.Time{}) {
 			t.Error("arming a timer repeated the work under way")

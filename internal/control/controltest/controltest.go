@@ -21,7 +21,7 @@ type Bench struct {
 	Sim     *simulator.Sim
 	Org     *simulator.Org
 	Clients *control.Clients
-	// Input is what the next look is about. Each look leaves its memory there.
+	// Input is what the next pass is about. Each pass leaves its memory there.
 	Input control.RawInput
 
 	t      *testing.T
@@ -38,7 +38,9 @@ func New(t *testing.T, driver control.Driver, org *policy.Org) *Bench {
 	sim := simtest.Start(t, simulator.Options{Permissions: granted})
 	b := &Bench{Sim: sim, Org: sim.AddOrg(org.Name, simulator.Enterprise).Install(), t: t, driver: driver}
 	host := github.Host{Web: sim.URL, API: sim.APIURL, Server: true}
-	b.Clients = &control.Clients{GitHub: github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})}
+	b.Clients = &control.Clients{
+		GitHub: github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond}),
+	}
 	b.Clients.Pins = Pins{}
 	b.Input = control.RawInput{Spec: declared.Spec, Target: control.Target{
 		Org: control.Org{ID: b.Org.ID, Login: org.Name, Web: sim.URL, AppID: sim.AppID},
@@ -66,7 +68,7 @@ func (b *Bench) OnCloud() {
 	b.Clients.GitHub = github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})
 }
 
-// Enter makes a repository the place of the next looks.
+// Enter makes a repository the place of the next passes.
 func (b *Bench) Enter(repo control.Repo) {
 	if b.Input.Repo == nil {
 		b.Input.OrgMemory = b.Look().Memory
@@ -77,21 +79,21 @@ func (b *Bench) Enter(repo control.Repo) {
 // Try reads and compares. The simulator then knows of its requests alone.
 func (b *Bench) Try() (control.RawResult, error) {
 	b.Sim.ResetRequests()
-	verdict, err := b.driver.Evaluate(b.t.Context(), b.Clients, b.Input)
+	result, err := b.driver.Evaluate(b.t.Context(), b.Clients, b.Input)
 	if err == nil {
-		b.Input.Memory = verdict.Memory
+		b.Input.Memory = result.Memory
 	}
-	return verdict, err
+	return result, err
 }
 
 // Look is a Try that must succeed.
 func (b *Bench) Look() control.RawResult {
 	b.t.Helper()
-	verdict, err := b.Try()
+	result, err := b.Try()
 	if err != nil {
 		b.t.Fatal(err)
 	}
-	return verdict
+	return result
 }
 
 // Apply makes one change.
@@ -100,23 +102,23 @@ func (b *Bench) Apply(change plan.Change) error {
 	return err
 }
 
-// Expect looks, and wants one finding for each "STATUS: part of its message or link", in order.
+// Expect runs a pass, and wants one finding for each "STATUS: part of its message or link", in order.
 func (b *Bench) Expect(findings ...string) control.RawResult {
 	b.t.Helper()
-	verdict := b.Look()
-	if len(verdict.Findings) != len(findings) {
-		b.t.Fatalf("findings %+v, want %q", verdict.Findings, findings)
+	result := b.Look()
+	if len(result.Findings) != len(findings) {
+		b.t.Fatalf("findings %+v, want %q", result.Findings, findings)
 	}
-	for i, found := range verdict.Findings {
+	for i, found := range result.Findings {
 		status, part, _ := strings.Cut(findings[i], ": ")
 		if string(found.Status) != status || !strings.Contains(found.Message+" <"+found.Link+">", part) {
 			b.t.Errorf("finding %s: %s\nwant %s", found.Status, found.Message, findings[i])
 		}
 	}
-	return verdict
+	return result
 }
 
-// ExpectRequests checks what the last look cost.
+// ExpectRequests checks what the last pass cost.
 func (b *Bench) ExpectRequests(count int) {
 	b.t.Helper()
 	if requests := b.Sim.Requests(); len(requests) != count {

@@ -16,7 +16,8 @@ import (
 // Policy returns what an enforcing policy with these keys means for the org acme.
 func Policy(t *testing.T, keys string) *policy.Org {
 	t.Helper()
-	loaded, problems := policy.Load(fstest.MapFS{"plumbline.yml": {Data: []byte("version: 1\nmode: enforce\norgs: [acme]\n" + keys)}}, "")
+	source := []byte("version: 1\nmode: enforce\norgs: [acme]\n" + keys)
+	loaded, problems := policy.Load(fstest.MapFS{"plumbline.yml": {Data: source}}, "")
 	if err := problems.Err(); err != nil {
 		t.Fatal(err)
 	}
@@ -44,30 +45,30 @@ func (b *Bench) Make(changes ...plan.Change) {
 	}
 }
 
-// Converge makes the changes that a look finds, and wants the next look to find none. It returns the first verdict.
+// Converge makes the changes that a pass finds, and wants the next pass to find none. It returns the first result.
 func (b *Bench) Converge() control.RawResult {
 	b.t.Helper()
-	verdict := b.Look()
-	b.Make(verdict.Changes...)
+	result := b.Look()
+	b.Make(result.Changes...)
 	if left := b.Look().Changes; len(left) > 0 {
 		b.t.Fatalf("changes are left after apply: %s", Describe(left))
 	}
-	return verdict
+	return result
 }
 
 // RoundTrip converges, and wants the inverse changes to put all of GitHub back as it was.
 func (b *Bench) RoundTrip() control.RawResult {
 	b.t.Helper()
 	before := b.Sim.Snapshot()
-	verdict := b.Converge()
-	for _, change := range slices.Backward(verdict.Changes) {
+	result := b.Converge()
+	for _, change := range slices.Backward(result.Changes) {
 		b.Make(change.Inverse())
 	}
 	after := b.Sim.Snapshot()
 	for _, key := range before.Diff(after) {
 		b.t.Errorf("undo left %s\n  as %s\n not %s", key, after[key], before[key])
 	}
-	return verdict
+	return result
 }
 
 // Describe gives the body of each change, and a "!" for each of its warnings.
@@ -79,10 +80,10 @@ func Describe(changes []plan.Change) string {
 	return strings.Join(parts, " ")
 }
 
-// ExpectChanges checks a verdict's changes against what Describe gives.
-func (b *Bench) ExpectChanges(verdict control.RawResult, want string) {
+// ExpectChanges checks a result's changes against what Describe gives.
+func (b *Bench) ExpectChanges(result control.RawResult, want string) {
 	b.t.Helper()
-	if got := Describe(verdict.Changes); got != want {
+	if got := Describe(result.Changes); got != want {
 		b.t.Errorf("changes\n got %s\nwant %s", got, want)
 	}
 }

@@ -144,7 +144,8 @@ func (o *Org) Absent(err error, subject string) bool {
 // Conform returns a control if the policy can say exactly what GitHub has.
 func (o *Org) Conform(section, subject string, keys Object) (Control, bool) {
 	c, ok := o.Draft.Conform(section, Source{Subject: subject}, keys)
-	if text, altered := alteredText(keys, c.Keys); ok && altered {
+	text, altered := alteredText(keys, c.Keys)
+	if ok && altered {
 		o.Note(Omitted, subject, "a policy would not read %q as it is written", text)
 		return c, false
 	}
@@ -170,14 +171,16 @@ func alteredText(before, after any) (string, bool) {
 	case []any:
 		items, _ := after.([]any)
 		for i := range min(len(before), len(items)) {
-			if text, altered := alteredText(before[i], items[i]); altered {
+			text, altered := alteredText(before[i], items[i])
+			if altered {
 				return text, true
 			}
 		}
 	case Object:
 		fields, _ := after.(Object)
 		for _, key := range slices.Sorted(maps.Keys(before)) {
-			if text, altered := alteredText(before[key], fields[key]); altered {
+			text, altered := alteredText(before[key], fields[key])
+			if altered {
 				return text, true
 			}
 		}

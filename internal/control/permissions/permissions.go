@@ -114,7 +114,9 @@ func (s Set) Events(kinds []control.Driver, p *policy.Policy) []control.Event {
 		}
 	}
 	granted := func(name string) bool { return s[name] != "" }
-	events = slices.DeleteFunc(events, func(e control.Event) bool { return len(e.With) > 0 && !slices.ContainsFunc(e.With, granted) })
+	events = slices.DeleteFunc(events, func(e control.Event) bool {
+		return len(e.With) > 0 && !slices.ContainsFunc(e.With, granted)
+	})
 	// Where two kinds want one event, it is optional only if it is so for both.
 	slices.SortFunc(events, func(a, b control.Event) int {
 		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.IfMissing, b.IfMissing))

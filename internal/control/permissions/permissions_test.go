@@ -82,10 +82,11 @@ func examples() map[string]string {
 		"checks that read org":                        check("organization", "org.two_factor_requirement_enabled"),
 		"checks that read org.plan":                   check("organization", "org.plan.seats > 0"),
 		"checks that read repo.security_and_analysis": check("repository", "has(repo.security_and_analysis)"),
-		"repos that select by properties":             "checks: [{name: c, message: m, each: repository, expr: repo.has_issues, repos: {properties: {tier: a}}}]",
-		"unmanaged: {rulesets: report}":               "unmanaged: {rulesets: report}",
-		"unmanaged: {rulesets: delete}":               "unmanaged: {rulesets: delete}",
-		"unmanaged: {registries: delete}":             "unmanaged: {registries: delete}",
+		"repos that select by properties": "checks: [{name: c, message: m, each: repository, expr: repo.has_issues, " +
+			"repos: {properties: {tier: a}}}]",
+		"unmanaged: {rulesets: report}":   "unmanaged: {rulesets: report}",
+		"unmanaged: {rulesets: delete}":   "unmanaged: {rulesets: delete}",
+		"unmanaged: {registries: delete}": "unmanaged: {registries: delete}",
 	}
 }
 
@@ -152,7 +153,8 @@ overrides:
   - {orgs: [lab-one], organization: {mode: enforce}}
 `)
 	got := cell(permissions.OfPolicy(kinds.All(kinds.Options{}), p, true).Beyond(permissions.Base()))
-	if want := "`checks: write`, `contents: read`, `organization_administration: write`, `organization_custom_properties: read`"; got != want {
+	want := "`checks: write`, `contents: read`, `organization_administration: write`, `organization_custom_properties: read`"
+	if got != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }

@@ -82,17 +82,17 @@ func (a *archive) raiseAlerts(ctx context.Context, tx *store.Tx, entries []store
 }
 
 // tellAlerts posts one comment. What it will hold is stored first, so that a second attempt is the same comment.
-func tellAlerts(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
-	log, err := alertsNote.Get(ctx, v.Store.Queries, item.Org)
+func tellAlerts(ctx context.Context, env reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
+	log, err := alertsNote.Get(ctx, env.Store.Queries, item.Org)
 	if err != nil || log.Told >= log.Raised {
 		return next, err
 	}
 	save := func(change func(*alertLog)) error {
-		return v.Store.Update(ctx, func(tx *store.Tx) error { return revise(ctx, tx, alertsNote, item.Org, change) })
+		return env.Store.Update(ctx, func(tx *store.Tx) error { return revise(ctx, tx, alertsNote, item.Org, change) })
 	}
 	var alerts []store.Entry
 	last := cmp.Or(log.Telling, log.Raised)
-	for entry, err := range v.Store.Journal(ctx, item.Org, log.Told) {
+	for entry, err := range env.Store.Journal(ctx, item.Org, log.Told) {
 		if err != nil {
 			return next, err
 		}
@@ -110,7 +110,7 @@ func tellAlerts(ctx context.Context, v reconcile.Env, item store.WorkItem) (next
 			return next, err
 		}
 	}
-	err = report.Comment(ctx, v, fmt.Sprintf("alerts/%d", last), log.Since, alertComment(alerts))
+	err = report.Comment(ctx, env, fmt.Sprintf("alerts/%d", last), log.Since, alertComment(alerts))
 	if errors.Is(err, report.ErrNoIssue) {
 		// The alerts wait, and each poll tries again.
 		return next, nil
@@ -123,7 +123,8 @@ func tellAlerts(ctx context.Context, v reconcile.Env, item store.WorkItem) (next
 func alertComment(alerts []store.Entry) string {
 	cell := func(text string) string { return escape.CodeCell(prose.Cut(text, longestCell)) }
 	var out strings.Builder
-	fmt.Fprintf(&out, "### 🔔 %s from the audit log\n\n| Alert | When (UTC) | Action | Actor | Repository |\n|---|---|---|---|---|\n", prose.Count(len(alerts), "alert"))
+	fmt.Fprintf(&out, "### 🔔 %s from the audit log\n\n| Alert | When (UTC) | Action | Actor | Repository |\n|---|---|---|---|---|\n",
+		prose.Count(len(alerts), "alert"))
 	for _, alert := range alerts {
 		fmt.Fprintf(&out, "| %s | %s | %s | %s | %s |\n", cell(alert.Message), alert.Cause.At.UTC().Format(time.DateTime),
 			cell(alert.Cause.Event), cmp.Or(cell(alert.Cause.Actor), "not known"), cell(alert.Repo))

@@ -56,14 +56,14 @@ type runner = func(context.Context, reconcile.Env, store.WorkItem) (queue.Next, 
 
 // reportingFailure has the report say that a task keeps failing: what the archive misses, GitHub deletes in time.
 func reportingFailure(which string, run runner) runner {
-	return func(ctx context.Context, v reconcile.Env, item store.WorkItem) (queue.Next, error) {
-		next, err := run(ctx, v, item)
+	return func(ctx context.Context, env reconcile.Env, item store.WorkItem) (queue.Next, error) {
+		next, err := run(ctx, env, item)
 		var message string
 		if err != nil && item.Attempts+1 >= failuresToReport {
 			message = "The audit log's " + which + " entries cannot be archived, so searches and alerts miss them. " +
 				"Plumbline keeps trying, and the server's log says why."
 		}
-		return next, errors.Join(err, v.SetNotice(ctx, subject+"/"+which, plan.Unknown, message))
+		return next, errors.Join(err, env.SetNotice(ctx, subject+"/"+which, plan.Unknown, message))
 	}
 }
 
@@ -126,12 +126,12 @@ type archive struct {
 	waiting policy.Duration
 }
 
-func openArchive(ctx context.Context, v reconcile.Env) (a *archive, err error) {
-	a = &archive{Env: v, org: v.Org().ID}
-	if spec := v.OrgPolicy().Audit; spec != nil && spec.Mode != policy.Off {
+func openArchive(ctx context.Context, env reconcile.Env) (a *archive, err error) {
+	a = &archive{Env: env, org: env.Org().ID}
+	if spec := env.OrgPolicy().Audit; spec != nil && spec.Mode != policy.Off {
 		a.spec = spec
 	}
-	a.state, err = archiveNote.Get(ctx, v.Store.Queries, a.org)
+	a.state, err = archiveNote.Get(ctx, env.Store.Queries, a.org)
 	if a.spec == nil || err != nil {
 		return a, err
 	}
@@ -144,8 +144,8 @@ func (a *archive) save(ctx context.Context, change func(*archiveState)) error {
 }
 
 // follow copies what is new since the last poll, and wakes the tasks that do the rest.
-func follow(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
-	a, err := openArchive(ctx, v)
+func follow(ctx context.Context, env reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
+	a, err := openArchive(ctx, env)
 	if err != nil || a.spec == nil && a.state.Since.IsZero() {
 		return next, err
 	}
@@ -153,7 +153,10 @@ func follow(ctx context.Context, v reconcile.Env, item store.WorkItem) (next que
 		return next, err
 	}
 	if a.spec == nil {
-		return next, errors.Join(v.SetNotice(ctx, subject, plan.OK, ""), a.save(ctx, func(s *archiveState) { s.Active, s.Since = false, time.Time{} }))
+		return next, errors.Join(
+			env.SetNotice(ctx, subject, plan.OK, ""),
+			a.save(ctx, func(s *archiveState) { s.Active, s.Since = false, time.Time{} }),
+		)
 	}
 	if a.state.Since.IsZero() {
 		now := time.Now().UTC().Truncate(time.Millisecond)
@@ -174,7 +177,7 @@ func follow(ctx context.Context, v reconcile.Env, item store.WorkItem) (next que
 	if err != nil || next.Cursor != "" {
 		return next, err
 	}
-	return next, v.SetNotice(ctx, subject, status, message)
+	return next, env.SetNotice(ctx, subject, status, message)
 }
 
 // explain words a failure that trying again will not cure.
@@ -194,11 +197,11 @@ func (a *archive) dueTasks(ctx context.Context) ([]store.WorkItem, error) {
 	// These set their own timers once they have run.
 	for _, name := range []string{taskReread, taskBypasses} {
 		item := task(a.org, name, store.Sweep)
-		marked, err := a.Store.IsQueued(ctx, item.WorkKey)
+		queued, err := a.Store.IsQueued(ctx, item.WorkKey)
 		if err != nil {
 			return nil, err
 		}
-		if !marked || name == taskReread && a.state.Active && a.needsBackfill() {
+		if !queued || name == taskReread && a.state.Active && a.needsBackfill() {
 			due = append(due, item)
 		}
 	}
@@ -210,18 +213,18 @@ func (a *archive) needsBackfill() bool {
 }
 
 // reread makes the backfill, looks for entries that came very late, and lets go of those that are too old.
-func reread(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
-	a, err := openArchive(ctx, v)
+func reread(ctx context.Context, env reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
+	a, err := openArchive(ctx, env)
 	if err != nil || a.spec == nil {
 		return next, err
 	}
 	if more, err := a.tidy(ctx); more || err != nil {
 		return queue.Next{Cursor: item.Cursor, At: time.Now()}, err
 	}
-	from, due := a.state.SweptAt.Add(-sweepOverlap), a.state.SweptAt.Add(v.Sweep)
+	from, due := a.state.SweptAt.Add(-sweepOverlap), a.state.SweptAt.Add(env.Sweep)
 	switch {
 	case !a.state.Active:
-		return queue.Next{At: time.Now().Add(v.Sweep)}, nil
+		return queue.Next{At: time.Now().Add(env.Sweep)}, nil
 	case a.needsBackfill():
 		from = a.horizon()
 	case item.Cursor == "" && time.Now().Before(due):
@@ -240,7 +243,7 @@ func reread(ctx context.Context, v reconcile.Env, item store.WorkItem) (next que
 		s.SweptAt = p.Began
 	})
 	if next.Cursor == "" {
-		next.At = time.Now().Add(v.Sweep)
+		next.At = time.Now().Add(env.Sweep)
 	}
 	return next, err
 }

@@ -52,7 +52,8 @@ func TestALongerRetentionFetchesAgainAndAlertsNobodyTwice(t *testing.T) {
 
 func TestALogThatIsGivenLateStartsWithABackfill(t *testing.T) {
 	t.Parallel()
-	never, before := archiveWith(t, archiveState{Since: daysAgo(90)}), archiveWith(t, archiveState{Since: daysAgo(90), FollowedAt: daysAgo(2)})
+	never := archiveWith(t, archiveState{Since: daysAgo(90)})
+	before := archiveWith(t, archiveState{Since: daysAgo(90), FollowedAt: daysAgo(2)})
 	never.state.refuse()
 	before.state.refuse()
 	if isNews(t, never, daysAgo(1)) || !isNews(t, before, daysAgo(1)) {

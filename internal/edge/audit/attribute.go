@@ -53,7 +53,8 @@ func (a *archive) reopenCases(ctx context.Context, tx *store.Tx, added []store.A
 	if oldest.IsZero() {
 		return nil
 	}
-	return errors.Join(tx.Enqueue(ctx, task(a.org, taskAttribute, store.Routine)), revise(ctx, tx, casesNote, a.org, func(log *caseLog) {
+	item := task(a.org, taskAttribute, store.Routine)
+	return errors.Join(tx.Enqueue(ctx, item), revise(ctx, tx, casesNote, a.org, func(log *caseLog) {
 		log.Arrivals++
 		if log.Again.IsZero() || oldest.Before(log.Again) {
 			log.Again = oldest
@@ -62,22 +63,22 @@ func (a *archive) reopenCases(ctx context.Context, tx *store.Tx, added []store.A
 }
 
 // attribute finds who caused the drifts that are new, or on which a late entry may bear.
-func attribute(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
-	log, err := casesNote.Get(ctx, v.Store.Queries, item.Org)
+func attribute(ctx context.Context, env reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
+	log, err := casesNote.Get(ctx, env.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
 	if !log.Again.IsZero() {
 		// The entries may also have started a repair, which is not in the journal yet.
 		next.At = time.Now().Add(2 * time.Second)
-		if err := solveAgain(ctx, v, log); err != nil {
+		if err := solveAgain(ctx, env, log); err != nil {
 			return next, err
 		}
 	}
 	through, end := log.Through, time.Now().Add(time.Second)
-	for entry, err := range v.Store.Journal(ctx, item.Org, log.Through) {
+	for entry, err := range env.Store.Journal(ctx, item.Org, log.Through) {
 		if err == nil && entry.Hint != nil {
-			log.Open, err = append(log.Open, openCase{entry.Seq, entry.Since}), solve(ctx, v, entry, true)
+			log.Open, err = append(log.Open, openCase{entry.Seq, entry.Since}), solve(ctx, env, entry, true)
 		}
 		if err != nil {
 			return next, err
@@ -91,8 +92,10 @@ func attribute(ctx context.Context, v reconcile.Env, item store.WorkItem) (next 
 	if through == log.Through && log.Again.IsZero() {
 		return next, nil
 	}
-	open := slices.DeleteFunc(log.Open[max(0, len(log.Open)-mostOpenCases):], func(c openCase) bool { return time.Since(c.Found) > caseLife })
-	return next, v.Store.Update(ctx, func(tx *store.Tx) error {
+	open := slices.DeleteFunc(log.Open[max(0, len(log.Open)-mostOpenCases):], func(c openCase) bool {
+		return time.Since(c.Found) > caseLife
+	})
+	return next, env.Store.Update(ctx, func(tx *store.Tx) error {
 		return revise(ctx, tx, casesNote, item.Org, func(present *caseLog) {
 			present.Through, present.Open = through, open
 			if present.Arrivals == log.Arrivals {
@@ -102,14 +105,14 @@ func attribute(ctx context.Context, v reconcile.Env, item store.WorkItem) (next 
 	})
 }
 
-func solveAgain(ctx context.Context, v reconcile.Env, log caseLog) error {
+func solveAgain(ctx context.Context, env reconcile.Env, log caseLog) error {
 	for _, c := range log.Open {
 		if c.Found.Before(log.Again) {
 			continue
 		}
-		drifts, err := v.Store.Entries(ctx, store.Filter{Orgs: []int64{v.Org().ID}, Seq: c.Seq})
+		drifts, err := env.Store.Entries(ctx, store.Filter{Orgs: []int64{env.Org().ID}, Seq: c.Seq})
 		if len(drifts) == 1 {
-			err = solve(ctx, v, drifts[0], false)
+			err = solve(ctx, env, drifts[0], false)
 		}
 		if err != nil {
 			return err
@@ -119,27 +122,27 @@ func solveAgain(ctx context.Context, v reconcile.Env, log caseLog) error {
 }
 
 // solve journals a drift's cause. A later entry that makes the cause doubtful withdraws it.
-func solve(ctx context.Context, v reconcile.Env, drift store.Entry, isNew bool) error {
-	known, err := v.Store.WithOutcomes(ctx, []store.Entry{drift})
+func solve(ctx context.Context, env reconcile.Env, drift store.Entry, isNew bool) error {
+	known, err := env.Store.WithOutcomes(ctx, []store.Entry{drift})
 	if err != nil || strings.HasSuffix(known[0].Cause.Event, historySuffix) {
 		return err
 	}
 	var cause store.Cause
 	var settled bool
-	family := familyOf(v.Kinds.All, drift.Control)
+	family := familyOf(env.Kinds.All, drift.Control)
 	for _, kind := range family {
 		if isNew && !settled && err == nil {
-			cause, settled, err = fromHistory(ctx, v, kind, drift)
+			cause, settled, err = fromHistory(ctx, env, kind, drift)
 		}
 	}
 	if !settled && err == nil {
-		cause, err = fromArchive(ctx, v, family, drift)
+		cause, err = fromArchive(ctx, env, family, drift)
 	}
 	if err != nil || cause.Actor == known[0].Cause.Actor {
 		return err
 	}
-	return v.Store.Update(ctx, func(tx *store.Tx) error {
-		return v.Record(ctx, tx, drift.OrgID, store.Entry{Type: store.Attribution, Place: drift.Place, Ref: drift.Seq, Cause: cause})
+	return env.Store.Update(ctx, func(tx *store.Tx) error {
+		return env.Record(ctx, tx, drift.OrgID, store.Entry{Type: store.Attribution, Place: drift.Place, Ref: drift.Seq, Cause: cause})
 	})
 }
 
@@ -149,7 +152,9 @@ func familyOf(kinds []control.Driver, id string) []control.Driver {
 	if !known {
 		return nil
 	}
-	return slices.DeleteFunc(slices.Clone(kinds), func(k control.Driver) bool { return k.Describe().Family != own.Describe().Family })
+	return slices.DeleteFunc(slices.Clone(kinds), func(k control.Driver) bool {
+		return k.Describe().Family != own.Describe().Family
+	})
 }
 
 // sole returns the latest of some causes, given the newest first, if they are all one actor's.
@@ -161,7 +166,7 @@ func sole(causes []store.Cause) store.Cause {
 }
 
 // fromArchive names an actor only if entries from the time in question account for every field, and all are that actor's.
-func fromArchive(ctx context.Context, v reconcile.Env, family []control.Driver, drift store.Entry) (store.Cause, error) {
+func fromArchive(ctx context.Context, env reconcile.Env, family []control.Driver, drift store.Entry) (store.Cause, error) {
 	var actions []string
 	for _, kind := range family {
 		for _, rule := range kind.Describe().Audit {
@@ -174,17 +179,19 @@ func fromArchive(ctx context.Context, v reconcile.Env, family []control.Driver, 
 		return store.Cause{}, nil
 	}
 	search := Search{Orgs: store.OrgSet{IDs: []int64{drift.OrgID}}, Query: query.Query{
-		Fields:  map[query.Field]query.Filter[string]{query.Action: {Any: actions}},
-		Created: query.Filter[query.Span]{Any: []query.Span{{From: drift.Hint.InLineAt.Add(time.Millisecond), Until: drift.Since.Add(time.Millisecond)}}},
+		Fields: map[query.Field]query.Filter[string]{query.Action: {Any: actions}},
+		Created: query.Filter[query.Span]{Any: []query.Span{
+			{From: drift.Hint.InLineAt.Add(time.Millisecond), Until: drift.Since.Add(time.Millisecond)},
+		}},
 	}}
 	var causes []store.Cause
 	unexplained := slices.Clone(drift.Hint.Fields)
-	for e, err := range search.All(ctx, v.Store.Queries) {
+	for e, err := range search.All(ctx, env.Store.Queries) {
 		if err != nil {
 			return store.Cause{}, err
 		}
 		for _, m := range matchesOf(family, e.Action, e.JSON) {
-			if m.isAbout(drift) && !v.IsSelf(e.Actor) && slices.ContainsFunc(drift.Hint.Fields, m.explains) {
+			if m.isAbout(drift) && !env.IsSelf(e.Actor) && slices.ContainsFunc(drift.Hint.Fields, m.explains) {
 				causes = append(causes, store.Cause{Actor: e.Actor, Event: e.Action, At: e.Created})
 				unexplained = slices.DeleteFunc(unexplained, m.explains)
 			}
@@ -207,14 +214,14 @@ func (m match) isAbout(drift store.Entry) bool {
 }
 
 // fromHistory asks GitHub who edited a resource. settled is false if the kind has no history, or that has no answer.
-func fromHistory(ctx context.Context, v reconcile.Env, kind control.Driver, drift store.Entry) (
+func fromHistory(ctx context.Context, env reconcile.Env, kind control.Driver, drift store.Entry) (
 	_ store.Cause, settled bool, err error,
 ) {
 	historian, hasHistory := control.As[control.Historian](kind)
 	if !hasHistory || drift.Hint.Resource == "" {
 		return store.Cause{}, false, nil
 	}
-	versions, err := historian.History(ctx, v.GitHub(), v.Org().Login, drift.Repo, drift.Hint.Resource)
+	versions, err := historian.History(ctx, env.GitHub(), env.Org().Login, drift.Repo, drift.Hint.Resource)
 	slices.SortStableFunc(versions, func(a, b control.Edit) int { return b.At.Compare(a.At) })
 	var causes []store.Cause
 	for _, version := range versions {
@@ -229,13 +236,13 @@ func fromHistory(ctx context.Context, v reconcile.Env, kind control.Driver, drif
 			break
 		}
 		var login string
-		login, err = loginOf(ctx, v, version)
+		login, err = loginOf(ctx, env, version)
 		if login == "" {
 			// Someone who cannot be named had a hand in it. The audit log may know who.
 			causes = nil
 			break
 		}
-		if !v.IsSelf(login) {
+		if !env.IsSelf(login) {
 			causes = append(causes, store.Cause{Actor: login, Event: kind.Describe().Name + historySuffix, At: version.At.UTC()})
 		} else if len(causes) > 0 {
 			break
@@ -248,12 +255,12 @@ func fromHistory(ctx context.Context, v reconcile.Env, kind control.Driver, drif
 }
 
 // loginOf returns "" for an actor that is no account, such as a deploy key.
-func loginOf(ctx context.Context, v reconcile.Env, version control.Edit) (string, error) {
+func loginOf(ctx context.Context, env reconcile.Env, version control.Edit) (string, error) {
 	if version.AccountID == 0 {
 		return "", nil
 	}
 	account, err := github.Get[struct {
 		Login string `json:"login"`
-	}](github.WithFreshSince(ctx, time.Now().Add(-time.Minute)), v.GitHub(), fmt.Sprintf("/user/%d", version.AccountID))
+	}](github.WithFreshSince(ctx, time.Now().Add(-time.Minute)), env.GitHub(), fmt.Sprintf("/user/%d", version.AccountID))
 	return account.Login, err
 }

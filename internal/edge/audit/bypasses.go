@@ -15,17 +15,17 @@ import (
 const BypassSpans store.Note[[]query.Span] = "bypasses"
 
 // keepBypasses copies, once a sweep, what GitHub shows for only a month.
-func keepBypasses(ctx context.Context, v reconcile.Env, _ store.WorkItem) (queue.Next, error) {
-	a, err := openArchive(ctx, v)
+func keepBypasses(ctx context.Context, env reconcile.Env, _ store.WorkItem) (queue.Next, error) {
+	a, err := openArchive(ctx, env)
 	if err != nil || a.spec == nil {
 		return queue.Next{}, err
 	}
-	err = CopyBypasses(ctx, v.Store, v.GitHub(), v.Org())
+	err = CopyBypasses(ctx, env.Store, env.GitHub(), env.Org())
 	if _, message := explain(err); message != "" {
 		// The evidence says for which times the bypasses are not known.
 		err = nil
 	}
-	return queue.Next{At: time.Now().Add(v.Sweep)}, err
+	return queue.Next{At: time.Now().Add(env.Sweep)}, err
 }
 
 // CopyBypasses stores the pushes that went past an org's rulesets, as far back as GitHub shows them.
@@ -39,7 +39,8 @@ func CopyBypasses(ctx context.Context, db *store.Store, client *github.Client, o
 	if len(known) > 0 && now.Sub(known[len(known)-1].Until) < day/2 {
 		period, read.From = "day", now.Add(-day)
 	}
-	for path := github.Path("/orgs/%s/rulesets/rule-suites?rule_suite_result=bypass&time_period=%s", org.Login, period); path != ""; {
+	path := github.Path("/orgs/%s/rulesets/rule-suites?rule_suite_result=bypass&time_period=%s", org.Login, period)
+	for path != "" {
 		var page []store.Bypass
 		if page, path, err = github.Page[store.Bypass](github.WithoutCache(ctx), client, path, ""); err != nil {
 			return err

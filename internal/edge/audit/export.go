@@ -182,7 +182,8 @@ func typed(column, cell string) any {
 		return json.RawMessage(cell)
 	}
 	isNumeric := column == "@timestamp" || column == "created_at" || strings.HasSuffix(column, "_id") && column != "_document_id"
-	if number, err := strconv.ParseInt(cell, 10, 64); isNumeric && err == nil && strconv.FormatInt(number, 10) == cell {
+	number, err := strconv.ParseInt(cell, 10, 64)
+	if isNumeric && err == nil && strconv.FormatInt(number, 10) == cell {
 		return number
 	}
 	return cell
@@ -194,7 +195,8 @@ func put(entry map[string]any, column string, value any) {
 	if nested && entry[outer] == nil {
 		entry[outer] = map[string]any{}
 	}
-	if object, isObject := entry[outer].(map[string]any); nested && isObject {
+	object, isObject := entry[outer].(map[string]any)
+	if nested && isObject {
 		put(object, inner, value)
 	} else {
 		entry[column] = value

@@ -63,7 +63,8 @@ func Import(ctx context.Context, db *store.Store, name string, export io.Reader)
 		case f.Timestamp == "" && f.CreatedAt == "":
 			return errors.New("it lacks a time in `@timestamp` or `created_at`: is this an export of the audit log?")
 		case entry.Created.IsZero():
-			return fmt.Errorf("%.40q is not a time in milliseconds since 1970: if a spreadsheet has changed it, import the file as GitHub gave it", cmp.Or(f.Timestamp, f.CreatedAt))
+			return fmt.Errorf("%.40q is not a time in milliseconds since 1970: "+
+				"if a spreadsheet has changed it, import the file as GitHub gave it", cmp.Or(f.Timestamp, f.CreatedAt))
 		case strings.HasPrefix(entry.Action, journalCategory+"."):
 			// `plumbline audit` prints these beside GitHub's. Archived, each would be found twice.
 			imported.Journal++

@@ -15,7 +15,8 @@ import (
 )
 
 const (
-	first  = `{"@timestamp":1606929874512,"_document_id":"one","action":"team.add_member","actor":"octocat","actor_location":{"country_code":"DE"},"org":"acme"}`
+	first = `{"@timestamp":1606929874512,"_document_id":"one","action":"team.add_member","actor":"octocat",` +
+		`"actor_location":{"country_code":"DE"},"org":"acme"}`
 	second = `{"_document_id":"two","action":"repo.destroy","actor":"007","created_at":1605719148837,"org":"acme"}`
 	table  = "@timestamp,_document_id,action,actor,actor_location.country_code,created_at,org\r\n" +
 		"1606929874512,one,team.add_member,octocat,DE,,acme\r\n,two,repo.destroy,007,,1605719148837,acme\r\n,,,,,,\r\n"
@@ -35,7 +36,8 @@ func newStore(t *testing.T, logins ...string) *store.Store {
 
 func wantImport(t *testing.T, db *store.Store, export string, added, known int) {
 	t.Helper()
-	if got, err := audit.Import(t.Context(), db, "ACME", strings.NewReader(export)); err != nil || got.Added != added || got.Known != known {
+	if got, err := audit.Import(t.Context(), db, "ACME", strings.NewReader(export)); err != nil ||
+		got.Added != added || got.Known != known {
 		t.Errorf("imported %+v (%v), want %d added and %d known", got, err, added, known)
 	}
 }
@@ -53,7 +55,9 @@ func TestEveryFormOfExportGivesTheSameEntriesOnce(t *testing.T) {
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(table)
 	must(t, err)
 	for name, export := range map[string]string{
-		"lines": first + "\n" + second + "\n", "array": "\n[\n  " + first + ",\n  " + second + "\n]\n", "pages": "[" + first + "]\n[][" + second + "]",
+		"lines":  first + "\n" + second + "\n",
+		"array":  "\n[\n  " + first + ",\n  " + second + "\n]\n",
+		"pages":  "[" + first + "]\n[][" + second + "]",
 		"marked": "\uFEFF" + first + "\r\n" + second, "gzipped": gzipped(first) + gzipped(second),
 		"csv": table, "csv.gz": gzipped("\uFEFF" + table), "semicolons": strings.ReplaceAll(table, ",", ";"), "utf-16": wide,
 		"retyped": strings.NewReplacer(",,,,,,", " ", ",", ", ", "action", "Action", "created_at", "Created At").Replace(table),
@@ -83,7 +87,8 @@ func TestEntriesWithoutAnIDAreNeitherLostNorDoubled(t *testing.T) {
 		db = open(t, address, "acme")
 		wantImport(t, db, first, 1, 0)
 		wantImport(t, db, old, 0, 2)
-		if got := pages(t, db, audit.Search{Orgs: store.OrgSet{IDs: []int64{1}}}); len(got) != 2 || len(pages(t, db, everywhere(t, ""))) != 2 {
+		if got := pages(t, db, audit.Search{Orgs: store.OrgSet{IDs: []int64{1}}}); len(got) != 2 ||
+			len(pages(t, db, everywhere(t, ""))) != 2 {
 			t.Errorf("want two entries, both acme's, got:\n%s", printed(t, db, "json", ""))
 		}
 	})
@@ -106,19 +111,22 @@ func TestABadExportIsNamedAndLosesNothing(t *testing.T) {
 		"action,actor\na.b,mona\n":         "line 2: it lacks a time",
 		"action,created_at\na.b\n":         "line 2: wrong number of fields",
 	} {
-		if _, err := audit.Import(t.Context(), db, "acme", strings.NewReader(export)); err == nil || !strings.Contains(err.Error(), want) {
+		_, err := audit.Import(t.Context(), db, "acme", strings.NewReader(export))
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: error %v, want %s", export, err, want)
 		}
 	}
 	wantImport(t, db, first, 0, 1)
-	if got, err := audit.Import(t.Context(), db, "beta", strings.NewReader(first)); err != nil || got.Added != 0 || got.Foreign["acme"] != 1 {
+	if got, err := audit.Import(t.Context(), db, "beta", strings.NewReader(first)); err != nil ||
+		got.Added != 0 || got.Foreign["acme"] != 1 {
 		t.Errorf("another org's entry: %+v, %v", got, err)
 	}
 }
 
 func TestOddTextIsKeptAndStaysText(t *testing.T) {
 	t.Parallel()
-	odd := `{"@timestamp":1606929874512,"action":"a.b","actor":"=cmd()","user":"\u001b[2J\u0000","actor_location":"none","big":12345678901234567890,"repo":"` + strings.Repeat("é", 5000) + `"}`
+	odd := `{"@timestamp":1606929874512,"action":"a.b","actor":"=cmd()","user":"\u001b[2J\u0000","actor_location":"none",` +
+		`"big":12345678901234567890,"repo":"` + strings.Repeat("é", 5000) + `"}`
 	testenv.Databases(t, func(t *testing.T, address string) {
 		t.Parallel()
 		db := open(t, address)

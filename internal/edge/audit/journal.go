@@ -19,7 +19,9 @@ const (
 )
 
 // journaledOrgs returns the orgs whose journal is searched: those without an archive, or all if the query asks for it.
-func (s Search) journaledOrgs(ctx context.Context, q store.Queries, orgs store.OrgSet, known []store.Org) (journaled store.OrgSet, err error) {
+func (s Search) journaledOrgs(
+	ctx context.Context, q store.Queries, orgs store.OrgSet, known []store.Org,
+) (journaled store.OrgSet, err error) {
 	actions := s.Query.Fields[query.Action]
 	asked := slices.ContainsFunc(actions.Any, func(action string) bool { return strings.HasPrefix(action+".", journalCategory+".") })
 	if len(actions.Any) > 0 && !asked || slices.Contains(actions.None, journalCategory) {

@@ -14,7 +14,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// pass is one reading of the log, from its newest entry back to From. It is a scope's cursor.
+// pass is one reading of the log, from its newest entry back to From. It is a work item's cursor.
 type pass struct {
 	Began time.Time `json:"began"`
 	From  time.Time `json:"from"`
@@ -22,7 +22,7 @@ type pass struct {
 	Next string `json:"next,omitempty"`
 }
 
-// resumePass returns the pass that a scope is in the middle of, or else a new one.
+// resumePass returns the pass that a work item is in the middle of, or else a new one.
 func resumePass(item store.WorkItem, from time.Time) pass {
 	var p pass
 	if json.Unmarshal([]byte(item.Cursor), &p) != nil {
@@ -41,7 +41,8 @@ func (a *archive) step(ctx context.Context, p *pass, burst time.Duration, finish
 		return p.goOnAt(due), nil
 	}
 	// The page is paid for anyway, so it may as well reach back further than it must.
-	path := github.Path("/orgs/%s/audit-log?order=desc&phrase=%s", a.Org().Login, "created:>="+p.From.Add(-dailyOverlap).Format(time.DateOnly))
+	path := github.Path("/orgs/%s/audit-log?order=desc&phrase=%s", a.Org().Login,
+		"created:>="+p.From.Add(-dailyOverlap).Format(time.DateOnly))
 	docs, next, err := github.Page[json.RawMessage](github.AsLog(github.WithoutCache(ctx)), a.GitHub(), cmp.Or(p.Next, path), "")
 	// The endpoint has a limit of its own. Passed on, that would stop all work in the org.
 	if limit, limited := errors.AsType[*github.RateLimitError](err); limited {
@@ -112,7 +113,9 @@ func (a *archive) react(ctx context.Context, tx *store.Tx, added []store.AuditEn
 // newsAmong leaves out the backfill, and what a shorter retention once deleted. It returns the oldest first.
 func (a *archive) newsAmong(ctx context.Context, q store.Queries, added []store.AuditEntry) ([]store.AuditEntry, error) {
 	dropped, err := store.AuditDropped.Get(ctx, q, a.org)
-	news := slices.DeleteFunc(slices.Clone(added), func(e store.AuditEntry) bool { return e.Created.Before(later(a.state.Since, dropped)) })
+	news := slices.DeleteFunc(slices.Clone(added), func(e store.AuditEntry) bool {
+		return e.Created.Before(later(a.state.Since, dropped))
+	})
 	slices.Reverse(news)
 	return news, err
 }

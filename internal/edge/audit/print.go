@@ -51,7 +51,10 @@ func Print(w io.Writer, format string, results iter.Seq2[Result, error], limit i
 func (r Result) cells() []string {
 	// With its semicolons and control characters spelled out, the entry is the same JSON and needs no change to stay text.
 	entry := strings.ReplaceAll(string(escape.JSON(r.JSON)), ";", `\u003b`)
-	cells := []string{r.Created.Format("2006-01-02T15:04:05.000Z07:00"), r.Org, r.Action, r.Actor, r.User, r.Repo, r.Operation, strings.ToUpper(r.Country), entry}
+	cells := []string{
+		r.Created.Format("2006-01-02T15:04:05.000Z07:00"), r.Org, r.Action, r.Actor, r.User, r.Repo,
+		r.Operation, strings.ToUpper(r.Country), entry,
+	}
 	for i, cell := range cells {
 		cells[i] = escape.CSV(cell)
 	}
@@ -71,7 +74,8 @@ func textWriter(out io.Writer) func(Result) error {
 	const row = "%-19s  %-36s  %-20s  %-30s  %s"
 	header := fmt.Sprintf(row+"\n", "TIME (UTC)", "ACTION", "ACTOR", "WHERE", "DETAILS")
 	return func(r Result) error {
-		line := escape.Terminal(fmt.Sprintf(row, r.Created.Format(time.DateTime), r.Action, cmp.Or(r.Actor, "-"), cmp.Or(r.Repo, r.Org, "-"), r.Details()))
+		line := escape.Terminal(fmt.Sprintf(row,
+			r.Created.Format(time.DateTime), r.Action, cmp.Or(r.Actor, "-"), cmp.Or(r.Repo, r.Org, "-"), r.Details()))
 		_, err := fmt.Fprintln(out, header+strings.TrimRight(line, " "))
 		header = ""
 		return err

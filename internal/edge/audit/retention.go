@@ -18,7 +18,8 @@ func (a *archive) delayShortening(ctx context.Context) error {
 	noted, err := store.AuditRetention.Get(ctx, a.Store.Queries, a.org)
 	kept, wanted := policy.Duration(noted), a.spec.Retention
 	shortens := wanted > 0 && (kept == 0 || wanted < kept) && !a.state.FollowedAt.IsZero()
-	if waited := a.state.ShortenedTo == wanted && time.Since(a.state.ShortenedAt) >= shorteningDelay; shortens && !waited {
+	waited := a.state.ShortenedTo == wanted && time.Since(a.state.ShortenedAt) >= shorteningDelay
+	if shortens && !waited {
 		spec := *a.spec
 		spec.Retention = kept
 		a.spec, a.waiting = &spec, wanted
@@ -36,7 +37,8 @@ func (a *archive) noteRetention(ctx context.Context) error {
 	if noted != retention && err == nil {
 		err = a.Store.Update(ctx, func(tx *store.Tx) error { return store.AuditRetention.Put(ctx, tx, a.org, retention) })
 	}
-	if now := time.Now().UTC(); a.waiting != a.state.ShortenedTo && err == nil {
+	now := time.Now().UTC()
+	if a.waiting != a.state.ShortenedTo && err == nil {
 		err = a.save(ctx, func(s *archiveState) { s.ShortenedTo, s.ShortenedAt = a.waiting, now })
 	}
 	if err != nil {
@@ -44,7 +46,8 @@ func (a *archive) noteRetention(ctx context.Context) error {
 	}
 	var warning string
 	if a.waiting > 0 {
-		warning = fmt.Sprintf("From %s, archived entries older than %s are deleted for good. To keep them, change `audit.retention` back before then.",
+		warning = fmt.Sprintf("From %s, archived entries older than %s are deleted for good. "+
+			"To keep them, change `audit.retention` back before then.",
 			a.state.ShortenedAt.Add(shorteningDelay).Format(time.DateOnly), a.waiting)
 	}
 	return a.SetNotice(ctx, subject+"/retention", plan.Held, warning)

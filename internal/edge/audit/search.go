@@ -183,7 +183,9 @@ func narrow(allowed store.OrgSet, filter query.Filter[string], known []store.Org
 	} else if len(filter.Any) == 0 {
 		candidates = slices.Clone(allowed.IDs)
 	}
-	return store.OrgSet{IDs: slices.DeleteFunc(candidates, func(id int64) bool { return !allowed.Has(id) || slices.Contains(excluded, id) })}
+	return store.OrgSet{IDs: slices.DeleteFunc(candidates, func(id int64) bool {
+		return !allowed.Has(id) || slices.Contains(excluded, id)
+	})}
 }
 
 // stream is one source of results, read a page at a time.

@@ -31,7 +31,9 @@ func open(t testing.TB, address string, logins ...string) *store.Store {
 	must(t, err)
 	t.Cleanup(func() { _ = db.Close() })
 	for i, login := range logins {
-		must(t, db.Update(t.Context(), func(tx *store.Tx) error { return tx.PutAccount(t.Context(), int64(i+1), store.Account{Login: login}) }))
+		must(t, db.Update(t.Context(), func(tx *store.Tx) error {
+			return tx.PutAccount(t.Context(), int64(i+1), store.Account{Login: login})
+		}))
 	}
 	return db
 }
@@ -63,7 +65,8 @@ func TestSearchFindsExactlyWhatMatchesInOrder(t *testing.T) {
 	t.Parallel()
 	terms := strings.Fields(`action:team action:team.create action:repo action:repo.config action:repo.config.enable action:team_sync
 		actor:octocat actor:hubot actor:o'brien actor:% user:mona repo:acme/web repo:beta/web org:acme org:beta org:nowhere
-		operation:create country:de country:Mexico created:2014-07-08 created:>=2014-07-08 created:<2014-07-09T12:00+02:00 created:2014-07-09..2014-07-10`)
+		operation:create country:de country:Mexico created:2014-07-08 created:>=2014-07-08 ` +
+		`created:<2014-07-09T12:00+02:00 created:2014-07-09..2014-07-10`)
 	testenv.Databases(t, func(t *testing.T, address string) {
 		t.Parallel()
 		db, random := open(t, address, "acme", "beta", "hidden"), rand.New(rand.NewPCG(1, 2))
@@ -72,12 +75,17 @@ func TestSearchFindsExactlyWhatMatchesInOrder(t *testing.T) {
 		for id := range 300 {
 			org := pick(random, "acme", "beta", "hidden")
 			e := query.Entry{
-				Action: pick(random, "team.create", "team.create_more", "team_sync.update", "repo.access", "repo.config.enable", "repo.config.disable"),
-				Actor:  pick(random, "OctoCat", "hubot", "o'brien", ""), User: pick(random, "mona", ""), Org: org, Repo: pick(random, org+"/web", ""),
-				Operation: pick(random, "create", "modify"), Country: pick(random, "de", "mx", ""), Created: time.Date(2014, 7, 7, 12*random.IntN(8), 0, 0, 0, time.UTC),
+				Action: pick(random,
+					"team.create", "team.create_more", "team_sync.update", "repo.access", "repo.config.enable", "repo.config.disable"),
+				Actor: pick(random, "OctoCat", "hubot", "o'brien", ""),
+				User:  pick(random, "mona", ""),
+				Org:   org, Repo: pick(random, org+"/web", ""),
+				Operation: pick(random, "create", "modify"), Country: pick(random, "de", "mx", ""),
+				Created: time.Date(2014, 7, 7, 12*random.IntN(8), 0, 0, 0, time.UTC),
 			}
 			entries = append(entries, e)
-			exports[org] += fmt.Sprintf(`{"_document_id":"%d","@timestamp":%d,"action":%q,"actor":%q,"user":%q,"repo":%q,"operation_type":%q,"actor_location":{"country_code":%q}}`,
+			exports[org] += fmt.Sprintf(`{"_document_id":"%d","@timestamp":%d,"action":%q,"actor":%q,"user":%q,`+
+				`"repo":%q,"operation_type":%q,"actor_location":{"country_code":%q}}`,
 				id, e.Created.UnixMilli(), e.Action, e.Actor, e.User, e.Repo, e.Operation, strings.ToUpper(e.Country))
 		}
 		for org, export := range exports {
@@ -128,7 +136,8 @@ func TestTheJournalIsPagedAmongImportedEntries(t *testing.T) {
 		db, export := open(t, address, "acme"), ""
 		must(t, db.Update(t.Context(), func(tx *store.Tx) (err error) {
 			for i := range 250 {
-				export += fmt.Sprintf(`{"_document_id":"%d","@timestamp":%d,"action":"team.create","actor":"a%d"}`, i, time.Now().UnixMilli(), i%2)
+				export += fmt.Sprintf(`{"_document_id":"%d","@timestamp":%d,"action":"team.create","actor":"a%d"}`,
+					i, time.Now().UnixMilli(), i%2)
 				_, failure := tx.Append(t.Context(), 1, store.Entry{Type: store.Excepted, By: fmt.Sprint("a", i%2)})
 				err = cmp.Or(err, failure)
 			}
@@ -136,7 +145,9 @@ func TestTheJournalIsPagedAmongImportedEntries(t *testing.T) {
 		}))
 		_, err := audit.Import(t.Context(), db, "acme", strings.NewReader(export))
 		must(t, err)
-		for text, want := range map[string]int{"": 500, "actor:a1": 250, "action:plumbline.exception": 250, "-action:plumbline": 250, "-org:acme": 0} {
+		for text, want := range map[string]int{
+			"": 500, "actor:a1": 250, "action:plumbline.exception": 250, "-action:plumbline": 250, "-org:acme": 0,
+		} {
 			if got := len(pages(t, db, everywhere(t, text))); got != want {
 				t.Errorf("%q found %d, want %d", text, got, want)
 			}

@@ -33,7 +33,9 @@ func bypasses(ctx context.Context, q store.Queries, org int64, period Span) (all
 		var push struct{ Branch, After string }
 		_ = json.Unmarshal(e.JSON, &push) // Either may be missing, or of another type.
 		_, repo, _ := strings.Cut(e.Repo, "/")
-		all = append(all, Bypass{At: e.Created, Actor: e.Actor, Repo: repo, Ref: push.Branch, Commit: push.After, Of: "branch protection"})
+		all = append(all, Bypass{
+			At: e.Created, Actor: e.Actor, Repo: repo, Ref: push.Branch, Commit: push.After, Of: "branch protection",
+		})
 	}
 	slices.SortStableFunc(all, func(a, b Bypass) int { return a.At.Compare(b.At) })
 

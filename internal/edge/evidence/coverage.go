@@ -41,7 +41,8 @@ func cover(kinds []control.Driver, controls []Control, list func() ([]control.Re
 func sortRepos(list func() ([]control.Repo, error), picks func(control.Repo) (bool, error)) (Coverage, error) {
 	repos, err := list()
 	c := Coverage{Covered: []string{}, Excluded: []string{}}
-	for _, repo := range slices.SortedFunc(slices.Values(repos), func(a, b control.Repo) int { return strings.Compare(a.Name, b.Name) }) {
+	byName := func(a, b control.Repo) int { return strings.Compare(a.Name, b.Name) }
+	for _, repo := range slices.SortedFunc(slices.Values(repos), byName) {
 		switch picked, err := picks(repo); {
 		case err != nil:
 			return c, err

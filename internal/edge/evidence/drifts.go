@@ -13,7 +13,8 @@ import (
 func (r *replay) open(e store.Entry) *Drift {
 	at, from := siteOf(e), cmp.Or(e.Since, e.At)
 	d := r.drifting[at]
-	if last := r.latest[at]; d == nil && last != nil && last.From.Equal(from) {
+	last := r.latest[at]
+	if d == nil && last != nil && last.From.Equal(from) {
 		d = last
 	} else if d == nil {
 		d = &Drift{Span: Span{From: from}, Place: placeOf(e)}
@@ -70,7 +71,8 @@ func (d *Drift) byActor() (drifts []*Drift) {
 		i := slices.IndexFunc(drifts, func(own *Drift) bool { return own.Actor == write.Actor })
 		if i < 0 {
 			i, drifts = len(drifts), append(drifts, &Drift{
-				Span: d.Span, Place: d.Place, Ending: d.Ending, Message: d.Message, Actor: write.Actor, CausedAt: write.CausedAt, Source: write.Source,
+				Span: d.Span, Place: d.Place, Ending: d.Ending, Message: d.Message,
+				Actor: write.Actor, CausedAt: write.CausedAt, Source: write.Source,
 			})
 		}
 		drifts[i].include(write.Fields)

@@ -159,7 +159,9 @@ type Request struct {
 
 // Gather reads the evidence from the store.
 func Gather(ctx context.Context, q store.Queries, request Request) (Report, error) {
-	report := Report{Since: request.Since.UTC(), Until: request.Until.UTC(), Made: time.Now().UTC(), Revisions: []Revision{}, Orgs: []Org{}}
+	report := Report{
+		Since: request.Since.UTC(), Until: request.Until.UTC(), Made: time.Now().UTC(), Revisions: []Revision{}, Orgs: []Org{},
+	}
 	if report.Until.IsZero() || report.Until.After(report.Made) {
 		report.Until = report.Made
 	}

@@ -24,16 +24,20 @@ func (r Report) Tables() []Table {
 	for _, o := range r.Orgs {
 		integrity := cmp.Or(strings.Join(o.Journal.Faults, "; "), "intact")
 		tables = append(tables,
-			Table{o.Login, "Journal", [][]string{{"Entries", "Hash chain", "Head"}, {fmt.Sprint(o.Journal.Entries), integrity, o.Journal.Head}}},
+			Table{o.Login, "Journal", [][]string{
+				{"Entries", "Hash chain", "Head"},
+				{fmt.Sprint(o.Journal.Entries), integrity, o.Journal.Head},
+			}},
 			tabulate(o.Login, "Controls", o.Controls, "From|Until|Control|Revision|Mode|Covered|Excluded|May bypass|Adopted", Control.row),
 			tabulate(o.Login, "Drifts", o.Drifts, "From|Until|Control|Repository|Who|Caused at|Lasted|Ending|Detail", Drift.row),
 			tabulate(o.Login, "Waivers", o.Waivers, "From|Until|Control|Repository|Id|Who|Approved by|Reason|Detail", Waiver.row),
 			tabulate(o.Login, "Bypasses", o.Bypasses, "At|Repository|Who|Bypassed|Ref|Commit", func(b Bypass) []string {
 				return []string{clock(b.At), b.Repo, b.Actor, b.Of, b.Ref, b.Commit}
 			}),
-			tabulate(o.Login, "Periods without enforcement", o.Periods, "From|Until|Control|Repository|State|Detail", func(p Period) []string {
-				return p.cells(cmp.Or(p.Control, "all"), p.Repo, string(p.State), p.Detail)
-			}),
+			tabulate(o.Login, "Periods without enforcement", o.Periods,
+				"From|Until|Control|Repository|State|Detail", func(p Period) []string {
+					return p.cells(cmp.Or(p.Control, "all"), p.Repo, string(p.State), p.Detail)
+				}),
 		)
 	}
 	return tables
@@ -74,7 +78,8 @@ func (r Report) Flat() [][]string {
 
 // Preface says, in Markdown, what the report is of.
 func (r Report) Preface() string {
-	return fmt.Sprintf("# Evidence from Plumbline\n\nFrom %s until %s, made at %s. Times are in UTC, and an empty end has not come yet.\n"+
+	return fmt.Sprintf("# Evidence from Plumbline\n\nFrom %s until %s, made at %s. "+
+		"Times are in UTC, and an empty end has not come yet.\n"+
 		"A drift starts when Plumbline learned of it. Repositories are sorted by their names and properties of today.\n"+
 		"Overrides of classic branch protection are listed only as far as the audit log is archived.\n",
 		clock(r.Since), clock(r.Until), clock(r.Made))
@@ -124,7 +129,8 @@ func (d Drift) row() []string {
 		}
 	}
 	ending := strings.TrimSpace(string(d.Ending) + " " + strings.Join(d.Changes, ", "))
-	return d.cells(d.Control, d.Repo, cmp.Or(d.Actor, "not known"), clock(d.CausedAt), lasted, ending, cmp.Or(strings.Join(d.Fields, ", "), d.Message))
+	return d.cells(d.Control, d.Repo, cmp.Or(d.Actor, "not known"), clock(d.CausedAt), lasted, ending,
+		cmp.Or(strings.Join(d.Fields, ", "), d.Message))
 }
 
 func (w Waiver) row() []string {
@@ -138,5 +144,6 @@ func (w Waiver) row() []string {
 	if w.EndedBy != "" {
 		notes = append(notes, "ended by "+w.EndedBy)
 	}
-	return w.cells(w.Control, w.Repo, w.ID, w.Asker, cmp.Or(strings.Join(w.Approvers, ", "), "nobody"), w.Reason, strings.Join(notes, ", "))
+	return w.cells(w.Control, w.Repo, w.ID, w.Asker, cmp.Or(strings.Join(w.Approvers, ", "), "nobody"),
+		w.Reason, strings.Join(notes, ", "))
 }

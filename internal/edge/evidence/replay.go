@@ -52,7 +52,7 @@ type replay struct {
 	// latest is each site's last drift, and journaled the drifts that only a change of status ends.
 	latest    map[site]*Drift
 	journaled map[*Drift]bool
-	// besides has each site's last drift that came on top of a standing one.
+	// besides has each site's last drift that came on top of an unrepaired one.
 	besides map[site]*Drift
 }
 
@@ -138,7 +138,9 @@ func (r *replay) accept(e store.Entry) {
 	}
 	r.retire(e.Control, e.At)
 	if !e.Version.Removed {
-		r.inForce[e.Control] = &Control{Span: Span{From: e.At}, ID: e.Control, Revision: e.Revision, Mode: e.Version.Mode, version: e.Version}
+		r.inForce[e.Control] = &Control{
+			Span: Span{From: e.At}, ID: e.Control, Revision: e.Revision, Mode: e.Version.Mode, version: e.Version,
+		}
 		r.controls = append(r.controls, r.inForce[e.Control])
 	}
 }
@@ -236,7 +238,9 @@ func (r *replay) addException(x store.Exception) {
 		span.Until = x.ClosedAt
 	}
 	if x.Pause {
-		r.periods = append(r.periods, &Period{Span: span, Place: place, State: Paused, Detail: strings.TrimSpace("By " + x.Asker + ". " + x.Reason)})
+		r.periods = append(r.periods, &Period{
+			Span: span, Place: place, State: Paused, Detail: strings.TrimSpace("By " + x.Asker + ". " + x.Reason),
+		})
 		return
 	}
 	r.waivers = append(r.waivers, &Waiver{

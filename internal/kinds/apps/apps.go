@@ -51,7 +51,7 @@ func (kind) Read(ctx context.Context, clients *control.Clients, s input) ([]inst
 }
 
 func (kind) Diff(s input, installed []installation) control.Result[nothing] {
-	var verdict control.Result[nothing]
+	var result control.Result[nothing]
 	bySlug := func(a, b installation) int { return cmp.Compare(a.Slug, b.Slug) }
 	for _, app := range slices.SortedFunc(slices.Values(installed), bySlug) {
 		faults := app.faults(s.Spec)
@@ -65,9 +65,9 @@ func (kind) Diff(s input, installed []installation) control.Result[nothing] {
 			finding.Status = plan.OK
 			finding.Message = fmt.Sprintf("The App %s %s, but is suspended. An owner can uninstall it.", app.Slug, faults)
 		}
-		verdict.Findings = append(verdict.Findings, finding)
+		result.Findings = append(result.Findings, finding)
 	}
-	return verdict
+	return result
 }
 
 // faults words what the policy has against the App, or returns "".

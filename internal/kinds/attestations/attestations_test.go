@@ -71,11 +71,11 @@ func TestLateAssetAndAttestation(t *testing.T) {
 			f.repo.UploadAsset("v1", simulator.Asset{Name: "gh.zip", Digest: attested, Uploaded: f.Input.Now})
 			f.pass(14*time.Minute + 30*time.Second)
 			if wait := f.Expect("ok: to attest gh.zip").Recheck; wait != 30*time.Second {
-				t.Errorf("the grace ends in 30s, but the next look is after %v", wait)
+				t.Errorf("the grace ends in 30s, but the next pass is after %v", wait)
 			}
 			f.pass(30 * time.Second)
 			if wait := f.Expect("drifted: Release v1 does not verify. gh.zip: it has no attestation.").Recheck; wait != 0 {
-				t.Errorf("another look after the grace, in %v", wait)
+				t.Errorf("another pass after the grace, in %v", wait)
 			}
 			f.repo.AddAttestation(attested, f.bundle)
 			f.Expect()
@@ -148,7 +148,7 @@ func TestNothingAttestedIsCheap(t *testing.T) {
 	f.ExpectRequests(21)
 }
 
-func TestFailedReadIsNoVerdict(t *testing.T) {
+func TestFailedReadGivesNoResult(t *testing.T) {
 	t.Parallel()
 	f := setUp(t, "cli", policy.Attestations{})
 	f.publish("v1", day, genuine())

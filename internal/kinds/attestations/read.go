@@ -58,25 +58,26 @@ func (k kind) inspect(ctx context.Context, client *github.Client, s input, relea
 		Web: s.Org.Web, Org: s.Org.Login, Repo: s.Repo.Name, RepoID: s.Repo.ID,
 		SignerWorkflow: s.Spec.SignerWorkflow, PredicateType: s.Spec.PredicateType,
 	}
-	look := inspection{
+	inspector := inspection{
 		verify: func(asset attest.Asset) (attest.Result, error) { return k.verifier.Asset(ctx, client, asset, origin) },
 		proven: map[attest.Digest]bool{},
 	}
 	if s.Memory.SignerWorkflow == origin.SignerWorkflow && s.Memory.PredicateType == origin.PredicateType {
-		look.remember(s.Memory.Verified)
+		inspector.remember(s.Memory.Verified)
 	}
 	for _, published := range releases {
-		look.live.releases = append(look.live.releases, release{tag: published.Tag, graceEnds: lastChange(published).Add(grace(s))})
+		entry := release{tag: published.Tag, graceEnds: lastChange(published).Add(grace(s))}
+		inspector.live.releases = append(inspector.live.releases, entry)
 		for _, asset := range published.Select(s.Spec.Assets) {
 			overdue := s.Now.Sub(later(published.PublishedAt, asset.CreatedAt)) >= grace(s)
-			if err := look.add(asset, overdue); err != nil {
+			if err := inspector.add(asset, overdue); err != nil {
 				return nil, err
 			}
 		}
 	}
-	slices.Sort(look.live.verified)
-	look.live.verified = slices.Compact(look.live.verified)
-	return &look.live, nil
+	slices.Sort(inspector.live.verified)
+	inspector.live.verified = slices.Compact(inspector.live.verified)
+	return &inspector.live, nil
 }
 
 func (i *inspection) remember(digests []attest.Digest) {

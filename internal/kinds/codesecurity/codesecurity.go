@@ -109,7 +109,7 @@ func (kind) Read(ctx context.Context, clients *control.Clients, s input) (state,
 		return live, err
 	}
 	live.attachment, err = readAttachment(ctx, clients, s)
-	// The features of a new attachment wait for the next look, which usually has them from the list of repositories.
+	// The features of a new attachment wait for the next pass, which usually has them from the list of repositories.
 	if live.attachment.applied() && live.attachment.Configuration.ID == s.OrgMemory.ID && s.Memory.Asked.IsZero() {
 		live.withheld, err = readWithheld(ctx, clients, s)
 	}

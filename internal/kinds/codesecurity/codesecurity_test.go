@@ -59,8 +59,8 @@ func TestARenameIsDriftAndA404IsNoOldServer(t *testing.T) {
 	b.ExpectChanges(b.Converge(), `{"name":"base"}`)
 
 	b.Sim.Fail("GET "+base, simulator.Always, simulator.Failure{Status: http.StatusNotFound})
-	if verdict, err := b.Try(); err == nil {
-		t.Errorf("a failed read gave the verdict %+v", verdict)
+	if result, err := b.Try(); err == nil {
+		t.Errorf("a failed read gave the result %+v", result)
 	}
 }
 
@@ -156,11 +156,11 @@ func TestAServerWithoutConfigurations(t *testing.T) {
 		"private_vulnerability_reporting: enabled, default_for_new_repos: all}")
 	b.Sim.Configure(func(o *simulator.Options) { o.Lacks = []string{"/code-security"} })
 	web := b.Org.AddRepo("web")
-	verdict := b.Converge()
-	b.ExpectChanges(verdict, `{"dependabot_alerts":"disabled"}! {"advanced_security":"enabled"} {"secret_scanning":"enabled"} `+
+	result := b.Converge()
+	b.ExpectChanges(result, `{"dependabot_alerts":"disabled"}! {"advanced_security":"enabled"} {"secret_scanning":"enabled"} `+
 		`{"advanced_security_enabled_for_new_repositories":true,"secret_scanning_enabled_for_new_repositories":true}`)
 	b.Expect("unsupported: private_vulnerability_reporting", "ok: does not show dependabot_alerts")
-	if b.Apply(verdict.Changes[1].Inverse()) == nil {
+	if b.Apply(result.Changes[1].Inverse()) == nil {
 		t.Error("undo turned a feature off everywhere, also where it was on before")
 	}
 
@@ -183,8 +183,8 @@ func TestA404FromGitHubComThrowsNoSwitch(t *testing.T) {
 	b := bench(t, "{name: base, secret_scanning: disabled}")
 	b.OnCloud()
 	b.Sim.Fail("GET "+base, simulator.Always, simulator.Failure{Status: http.StatusNotFound})
-	if verdict, err := b.Try(); err == nil {
-		t.Errorf("a failed read gave the changes %s", controltest.Describe(verdict.Changes))
+	if result, err := b.Try(); err == nil {
+		t.Errorf("a failed read gave the changes %s", controltest.Describe(result.Changes))
 	}
 }
 

@@ -57,13 +57,13 @@ func (kind) Diff(s input, authorizations []authorization) control.Result[nothing
 	authorizations = slices.CompactFunc(slices.SortedFunc(slices.Values(authorizations), authorization.compare),
 		func(a, b authorization) bool { return a.ID == b.ID })
 
-	var verdict control.Result[nothing]
+	var result control.Result[nothing]
 	for _, credential := range authorizations {
 		faults := credential.faults(s.Spec, s.Now)
 		if faults == nil || sparedByNewerPolicy(s, credential) {
 			continue
 		}
-		verdict.Changes = append(verdict.Changes, plan.Change{
+		result.Changes = append(result.Changes, plan.Change{
 			Action:   plan.Delete,
 			Resource: strconv.FormatInt(credential.ID, 10),
 			Part:     fmt.Sprintf("%s's %s %d", credential.Login, credential.Type, credential.ID),
@@ -72,10 +72,10 @@ func (kind) Diff(s input, authorizations []authorization) control.Result[nothing
 				credential.describe(), strings.Join(faults, " and "))},
 		})
 	}
-	for i := range verdict.Changes {
-		verdict.Changes[i].Hold = hold(s, len(verdict.Changes))
+	for i := range result.Changes {
+		result.Changes[i].Hold = hold(s, len(result.Changes))
 	}
-	return verdict
+	return result
 }
 
 // hold applies the policy's limits at all times, not only to a rollout: many credentials can pass a limit on one day,

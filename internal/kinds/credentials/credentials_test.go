@@ -81,7 +81,7 @@ func TestRevoke(t *testing.T) {
 	}
 	b.Input.Now = b.Input.Now.Add(10 * day)
 	if later := b.Look().Changes; later[0].Digest() != changes[0].Digest() {
-		t.Error("consent to a revocation lapses with time")
+		t.Error("approval of a revocation lapses with time")
 	}
 	if err := b.Apply(changes[0].Inverse()); err == nil || len(b.Org.Credentials()) != 107 {
 		t.Errorf("undo: error %v, %d left", err, len(b.Org.Credentials()))

@@ -57,7 +57,10 @@ func (a authorization) faults(spec policy.Credentials, now time.Time) []string {
 	for _, denied := range spec.DenyScopes {
 		if slices.Contains(a.Scopes, denied) {
 			faults = append(faults, "has the denied scope "+denied)
-		} else if i := slices.IndexFunc(a.Scopes, func(held string) bool { return includes(held, denied) }); i >= 0 {
+			continue
+		}
+		i := slices.IndexFunc(a.Scopes, func(held string) bool { return includes(held, denied) })
+		if i >= 0 {
 			faults = append(faults, fmt.Sprintf("has the denied scope %s as part of %s", denied, a.Scopes[i]))
 		}
 	}

@@ -90,7 +90,7 @@ func TestOrgTemplate(t *testing.T) {
 			v := diffOrg(input{Spec: decode[policy.OIDC](t, c.spec)}, decode[template](t, c.found))
 			checkBodies(t, v.Changes, c.before, c.after)
 			if v.Memory.orgIsChanging() != (c.after != nil) || !v.PerRepo {
-				t.Errorf("verdict %+v", v)
+				t.Errorf("result %+v", v)
 			}
 		})
 	}
@@ -212,7 +212,7 @@ func TestKeysSetWhileOnlyReportingStillWait(t *testing.T) {
 	}
 }
 
-func TestConsentOutlastsTheOrgsChange(t *testing.T) {
+func TestApprovalOutlastsTheOrgsChange(t *testing.T) {
 	t.Parallel()
 	digest := func(org, found object) string {
 		s := input{Target: web(policy.Manual), Spec: decode[policy.OIDC](t, object{wantKeys, on})}

@@ -84,7 +84,8 @@ func (kind) Diff(in input, live fields.Set) (result diffResult) {
 	default:
 		result = update(want, live)
 	}
-	if refusals := settingspec.Property(live.With(want)); len(result.Changes) > 0 && len(refusals) > 0 {
+	refusals := settingspec.Property(live.With(want))
+	if len(result.Changes) > 0 && len(refusals) > 0 {
 		result = diffResult{Findings: fields.Refused(refusals...)}
 	}
 	if live.With(want)[editableBy] == repoAdmins {

@@ -48,7 +48,7 @@ func inLine() *fixture {
 func (s *fixture) touch()  { s.found.UpdatedAt = noon().Add(time.Minute) }
 func (s *fixture) disown() { s.owned, s.Resource, s.Memory = false, "", memory{} }
 
-// describe sums up a verdict: each change with the paths that it updates and the host that gets the
+// describe sums up a result: each change with the paths that it updates and the host that gets the
 // secret, the findings' statuses, and the repositories that the changes reach.
 func describe(t *testing.T, v diffResult) string {
 	t.Helper()
@@ -99,8 +99,11 @@ func TestDiff(t *testing.T) {
 		arrange func(*fixture)
 		want    string
 	}{
-		"in line":                {func(*fixture) {}, ""},
-		"GitHub's spelling":      {func(s *fixture) { s.found.URL, s.found.ReplacesBase = "https://NPM.acme.example:443/", new(false) }, ""},
+		"in line": {func(*fixture) {}, ""},
+		"GitHub's spelling": {
+			func(s *fixture) { s.found.URL, s.found.ReplacesBase = "https://NPM.acme.example:443/", new(false) },
+			"",
+		},
 		"url and auth not shown": {func(s *fixture) { s.found.URL, s.found.AuthType = "", "" }, ""},
 		"a repository is gone":   {func(s *fixture) { s.repoIDs = []int64{1}; delete(s.repoNames, 2) }, ""},
 		"own write shows late":   {func(s *fixture) { s.touch(); s.Memory.WrittenBy = s.found.UpdatedAt }, ""},
@@ -127,12 +130,19 @@ func TestDiff(t *testing.T) {
 			func(s *fixture) { s.found.URL = evil }, "update url repositories secret to npm.acme.example; reaches [1 2 3]",
 		},
 
-		"another host":  {func(s *fixture) { s.Spec.URL = moved }, "update url secret to npm2.acme.example (waits); reaches [1 2]"},
-		"no longer TLS": {func(s *fixture) { s.Spec.URL = "http://npm.acme.example" }, "update url secret to http://npm.acme.example (waits); reaches [1 2]"},
-		"another host and auth": {
-			func(s *fixture) { s.Spec.URL, s.Spec.AuthType = moved, "token" }, "delete (waits); create to npm2.acme.example (waits); reaches [1 2]",
+		"another host": {func(s *fixture) { s.Spec.URL = moved }, "update url secret to npm2.acme.example (waits); reaches [1 2]"},
+		"no longer TLS": {
+			func(s *fixture) { s.Spec.URL = "http://npm.acme.example" },
+			"update url secret to http://npm.acme.example (waits); reaches [1 2]",
 		},
-		"another host, deleted": {func(s *fixture) { s.Spec.URL, s.found, s.owned = moved, nil, false }, "create to npm2.acme.example (waits)"},
+		"another host and auth": {
+			func(s *fixture) { s.Spec.URL, s.Spec.AuthType = moved, "token" },
+			"delete (waits); create to npm2.acme.example (waits); reaches [1 2]",
+		},
+		"another host, deleted": {
+			func(s *fixture) { s.Spec.URL, s.found, s.owned = moved, nil, false },
+			"create to npm2.acme.example (waits)",
+		},
 		"another host than the secret's": {
 			func(s *fixture) { s.disown(); s.found, s.hosts = nil, []string{moved} }, "create to npm.acme.example (waits)",
 		},
@@ -145,9 +155,13 @@ func TestDiff(t *testing.T) {
 			func(s *fixture) { s.Superseded = true; s.touch() }, "update repositories secret to npm.acme.example; reaches [3]",
 		},
 		"superseded, rotated, redirected": {
-			func(s *fixture) { s.Superseded, s.fingerprint, s.found.URL = true, "two", evil }, "update url repositories; held; reaches [1 2 3]",
+			func(s *fixture) { s.Superseded, s.fingerprint, s.found.URL = true, "two", evil },
+			"update url repositories; held; reaches [1 2 3]",
 		},
-		"superseded, rotated, deleted": {func(s *fixture) { s.Superseded, s.fingerprint, s.found, s.owned = true, "two", nil, false }, "held"},
+		"superseded, rotated, deleted": {
+			func(s *fixture) { s.Superseded, s.fingerprint, s.found, s.owned = true, "two", nil, false },
+			"held",
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -202,7 +216,10 @@ func TestFindMatch(t *testing.T) {
 
 func TestStrays(t *testing.T) {
 	t.Parallel()
-	all := []registry{listed("A", npm().URL, ""), listed("TWIN", npm().URL, ""), listed("HIDDEN", "", ""), listed("OTHER", "https://other.example", "")}
+	all := []registry{
+		listed("A", npm().URL, ""), listed("TWIN", npm().URL, ""),
+		listed("HIDDEN", "", ""), listed("OTHER", "https://other.example", ""),
+	}
 	for _, c := range []struct {
 		mode        policy.Mode
 		taken, want []string

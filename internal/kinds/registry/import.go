@@ -49,7 +49,8 @@ func importRegistry(o *importer.Org, subject string, registry importer.Object) {
 	if !strings.HasPrefix(authType, "oidc_") {
 		keys["secret"] = secret
 	}
-	if hasUser := keys["username"] != nil; authType == "token" && !hasUser || authType == "username_password" && hasUser {
+	hasUser := keys["username"] != nil
+	if authType == "token" && !hasUser || authType == "username_password" && hasUser {
 		delete(keys, "auth_type")
 	}
 	isSelected := keys["visibility"] == "selected"

@@ -50,9 +50,9 @@ func TestACompanionWaitsWhereTheFirstReleaseSentNone(t *testing.T) {
 	const pair = `{"squash_merge_commit_message":"BLANK","squash_merge_commit_title":"PR_TITLE"}`
 	wantHeld := func(want bool) {
 		t.Helper()
-		verdict := b.Look()
-		b.ExpectChanges(verdict, pair)
-		if hold := verdict.Changes[0].Hold; (hold != "") != want {
+		result := b.Look()
+		b.ExpectChanges(result, pair)
+		if hold := result.Changes[0].Hold; (hold != "") != want {
 			t.Errorf("the hold is %q, want one: %t", hold, want)
 		}
 	}

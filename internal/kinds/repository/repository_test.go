@@ -61,9 +61,9 @@ func TestVisibilityOnlyEverFalls(t *testing.T) {
 			case "finding":
 				b.ExpectChanges(b.Expect("drifted: never makes a repository more visible"), "")
 			default:
-				verdict := b.Converge()
-				b.ExpectChanges(verdict, `{"visibility":"`+c.to+`"}!`)
-				if b.Apply(verdict.Changes[0].Inverse()) == nil {
+				result := b.Converge()
+				b.ExpectChanges(result, `{"visibility":"`+c.to+`"}!`)
+				if b.Apply(result.Changes[0].Inverse()) == nil {
 					t.Error("undo made the repository more visible")
 				}
 			}
@@ -149,12 +149,12 @@ func TestVisibilityGoesByAFreshRead(t *testing.T) {
 			b := bench(t, only("visibility: ["+c.allowed+"]"), "web", simulator.RepoSpec{Visibility: public})
 			// A rollout reuses the answers that its impact scan got.
 			ctx := github.WithFreshSince(t.Context(), time.Now())
-			verdict, err := Driver().Evaluate(ctx, b.Clients, b.Input)
+			result, err := Driver().Evaluate(ctx, b.Clients, b.Input)
 			if err != nil {
 				t.Fatal(err)
 			}
 			c.meanwhile(b.Org)
-			if _, err := Driver().Apply(ctx, b.Clients, b.Input, verdict.Changes[0]); err == nil || len(b.Sim.Writes()) > 0 {
+			if _, err := Driver().Apply(ctx, b.Clients, b.Input, result.Changes[0]); err == nil || len(b.Sim.Writes()) > 0 {
 				t.Errorf("error %v, writes %v", err, b.Sim.Writes())
 			}
 		})
@@ -165,8 +165,8 @@ func TestAlertsThatAreHiddenAreNotOff(t *testing.T) {
 	b := bench(t, only("vulnerability_alerts: false"), "web", simulator.RepoSpec{})
 	b.Expect()
 	b.Org.Repo("web").Delete()
-	if verdict, err := b.Try(); err == nil {
-		t.Errorf("a failed read gave the verdict %+v", verdict)
+	if result, err := b.Try(); err == nil {
+		t.Errorf("a failed read gave the result %+v", result)
 	}
 }
 

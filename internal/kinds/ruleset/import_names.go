@@ -85,7 +85,8 @@ func (n importedNames) find(ctx context.Context, kind nameKind, id int64) (entit
 		return entity{Slug: n.byID[actorID{team, id}]}, err
 	}
 	found, err := lookUpID(ctx, n.org.Client, control.Org{Login: n.org.Login}, kind, id)
-	if _, limited := errors.AsType[*github.RateLimitError](err); kind != app || limited {
+	_, limited := errors.AsType[*github.RateLimitError](err)
+	if kind != app || limited {
 		return found, err
 	}
 	// Actions is the usual source of checks, and no org installs it.

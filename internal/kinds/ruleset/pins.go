@@ -50,7 +50,10 @@ func resolve(ctx context.Context, clients *control.Clients, s input, known direc
 		found.ids[n.String()] = meant.ID
 		if meant.ID == 0 {
 			missing, advice = append(missing, fmt.Sprintf("the %s %q", n.kind, n.text)), append(advice, stranger)
-		} else if now := meant.name(); now != "" && !strings.EqualFold(now, n.text) {
+			continue
+		}
+		now := meant.name()
+		if now != "" && !strings.EqualFold(now, n.text) {
 			renamed := fmt.Sprintf("The %s %q was renamed to %q, and is followed by its id. Update the policy.",
 				n.kind, n.text, now)
 			found.renames = append(found.renames, renamed+stranger)
@@ -65,7 +68,7 @@ func resolve(ctx context.Context, clients *control.Clients, s input, known direc
 	return found, nil
 }
 
-// resolveInOrg is resolve for the org's own look. A waiver starts and ends without any name, so while there is one,
+// resolveInOrg is resolve for the org's own pass. A waiver starts and ends without any name, so while there is one,
 // the ids last found stand in for a name that is gone or cannot be read.
 func resolveInOrg(ctx context.Context, clients *control.Clients, s input) (resolution, error) {
 	if s.Quick {

@@ -16,7 +16,7 @@ func benchWith(t *testing.T, keys string) *controltest.Bench {
 		`rulesets: [{name: main, conditions: {ref_name: {include: ["~DEFAULT_BRANCH"]}}, `+keys+`}]`))
 }
 
-// converged makes the ruleset, and leaves the memory of a look after that.
+// converged makes the ruleset, and leaves the memory of a pass after that.
 func converged(t *testing.T, keys string, create func(*controltest.Bench)) *controltest.Bench {
 	t.Helper()
 	b := benchWith(t, keys)
@@ -85,8 +85,8 @@ func TestAStrangerGetsNothingWhenTheRenamedTeamIsDeleted(t *testing.T) {
 	addTeam(b)
 	b.Look()
 	b.Org.DeleteTeam("new")
-	if verdict, err := b.Try(); !strings.Contains(fmt.Sprint(err), "plumbline unpin team:acme/old") {
-		t.Errorf("got the changes %v and the error %v", verdict.Changes, err)
+	if result, err := b.Try(); !strings.Contains(fmt.Sprint(err), "plumbline unpin team:acme/old") {
+		t.Errorf("got the changes %v and the error %v", result.Changes, err)
 	}
 }
 

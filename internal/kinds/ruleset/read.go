@@ -186,7 +186,8 @@ func find(ctx context.Context, rulesets api, s input, adopt bool) (current *stor
 	full := len(all) >= rulespec.MostRulesets
 	free := slices.DeleteFunc(all, func(r stored) bool { return !s.IsFree(r.resource()) })
 	match := named(free, s.Spec.Name)
-	if i := slices.IndexFunc(free, func(r stored) bool { return s.Leaving[r.resource()] }); match.ID == 0 && full && i >= 0 {
+	i := slices.IndexFunc(free, func(r stored) bool { return s.Leaving[r.resource()] })
+	if match.ID == 0 && full && i >= 0 {
 		// Deleting it to make room would leave a gap, and a lasting one if GitHub then refused the new ruleset.
 		match = free[i]
 	}

@@ -39,11 +39,11 @@ func TestIDsThatComeAsStringsAreNoDrift(t *testing.T) {
 	}
 }
 
-func TestARulesetThatCannotBeWrittenAdoptsNoNamesake(t *testing.T) {
+func TestARulesetThatCannotBeWrittenAdoptsNoneOfTheSameName(t *testing.T) {
 	t.Parallel()
 	o := newOrg(t, ``)
 	o.Spec, o.Resource = decode[policy.Ruleset](t, `'bypass_actors':[{'actor_type':'RepositoryRole','actor_id':1}]`), ""
 	if v := o.diff(t); v.Resource != "" || len(v.Changes) > 0 || len(v.Findings) != 1 {
-		t.Errorf("verdict %+v", v)
+		t.Errorf("result %+v", v)
 	}
 }

@@ -27,7 +27,7 @@ type memory struct {
 	// Level is where the ruleset belongs, and IDs what its names stand for. Only the org has them.
 	Level policy.Level `json:"level,omitempty"`
 	IDs   directory    `json:"ids,omitempty"`
-	// Renames are the notes on names that have changed, kept for the looks that ask GitHub for no name.
+	// Renames are the notes on names that have changed, kept for the passes that ask GitHub for no name.
 	Renames []string `json:"renames,omitempty"`
 
 	// Selection identifies the selector under which this repository, or the org's Listed ones, got the

@@ -67,10 +67,13 @@ func takeSelector(conditions object) (selector object, ok bool) {
 		if ok {
 			delete(conditions, "repository_name")
 		}
-	} else if properties, has := conditions["repository_property"].(object); has {
-		selector, ok = selectorByProperty(properties)
-		if ok {
-			delete(conditions, "repository_property")
+	} else {
+		properties, has := conditions["repository_property"].(object)
+		if has {
+			selector, ok = selectorByProperty(properties)
+			if ok {
+				delete(conditions, "repository_property")
+			}
 		}
 	}
 	return selector, ok
