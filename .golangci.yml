@@ -13,6 +13,7 @@ linters:
     - errorlint
     - gocheckcompilerdirectives
     - gochecknoinits
+    - lll
     - nilnesserr
     - nolintlint
     - rowserrcheck
@@ -23,6 +24,8 @@ linters:
     errcheck:
       exclude-functions:
         - (net/http.ResponseWriter).Write
+    lll:
+      line-length: 130
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -19,14 +19,17 @@ import (
 // Events stores the work that events call for. It is a [githubapp.EventHandler].
 type Events struct {
 	engine *reconcile.Engine
-	// subscriptions has the kinds' events by name.
-	subscriptions map[string][]subscription
-	late          bool
+	// kinds is a pointer because a released Events could be compared with ==, which a map would forbid.
+	kinds *kindEvents
+	late  bool
 }
+
+// kindEvents has the kinds' subscriptions, by the name of the event.
+type kindEvents struct{ byName map[string][]subscription }
 
 // NewEvents returns the handler of events for an engine.
 func NewEvents(engine *reconcile.Engine) *Events {
-	return &Events{engine: engine, subscriptions: subscriptionsOf(engine.Kinds)}
+	return &Events{engine: engine, kinds: &kindEvents{subscriptionsOf(engine.Kinds)}}
 }
 
 // Late returns the handler for deliveries that are caught up on. Their work has no culprit and no time.
@@ -82,13 +85,13 @@ func (e *event) org() int64 {
 func (h *Events) Handles() []string {
 	names := slices.Collect(maps.Keys(routes))
 	names = slices.AppendSeq(names, maps.Keys(watched))
-	names = slices.AppendSeq(names, maps.Keys(h.subscriptions))
+	names = slices.AppendSeq(names, maps.Keys(h.kinds.byName))
 	slices.Sort(names)
 	return slices.Compact(names)
 }
 
 func (h *Events) isHandled(name string) bool {
-	return routes[name] != nil || watched[name] != nil || h.subscriptions[name] != nil
+	return routes[name] != nil || watched[name] != nil || h.kinds.byName[name] != nil
 }
 
 // Handle stores the work for one delivery.
@@ -123,7 +126,7 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 			items[i].Cause.Fields = fields
 		}
 	}
-	for _, subscription := range h.subscriptions[name] {
+	for _, subscription := range h.kinds.byName[name] {
 		checks, err := subscription.route(&e, payload)
 		if err != nil {
 			return invalid(err)

@@ -40,7 +40,8 @@ With an ID, such as C34, show that change field by field. Each organization numb
 	cmd.Flags().StringVar(&q.Control, "control", "", "only this `control`, such as ruleset/default-branch")
 	limit := cmd.Flags().Uint("limit", 50, "list at most this `number` of changes; 0 lists all")
 	verify := cmd.Flags().Bool("verify", false, "check that no entry of the journal was edited or removed")
-	heads := cmd.Flags().StringSlice("head", nil, "with --verify, a `hash` that an earlier check printed and that must still be there; may be repeated")
+	heads := cmd.Flags().StringSlice("head", nil,
+		"with --verify, a `hash` that an earlier check printed and that must still be there; may be repeated")
 	for _, narrowing := range []string{"since", "until", "repo", "control", "limit"} {
 		cmd.MarkFlagsMutuallyExclusive("verify", narrowing)
 	}
@@ -151,7 +152,9 @@ func printHistory(cmd *cobra.Command, format string, writes []store.Write, detai
 		} else if format != "csv" {
 			summary = prose.Cut(summary, 60)
 		}
-		rows = append(rows, []string{w.At.UTC().Format(journalTime), w.ID, w.Target(), w.Control, string(w.Change.Action), string(w.Result), w.Why(), summary})
+		rows = append(rows, []string{
+			w.At.UTC().Format(journalTime), w.ID, w.Target(), w.Control, string(w.Change.Action), string(w.Result), w.Why(), summary,
+		})
 	}
 	return printTable(out, format, rows)
 }
@@ -162,9 +165,11 @@ func describeWrite(w store.Write, color escape.Color) string {
 	change := *w.Change
 	change.Place, change.Hold = w.Place, ""
 	details := (&plan.Plan{Changes: []plan.Change{change}}).Details(plan.TextOptions{Color: color})
-	facts := fmt.Sprintf("%s was %s at %s UTC: %s, under policy revision %d.", w.ID, w.Result, w.At.UTC().Format(journalTime), w.Why(), w.Revision)
+	facts := fmt.Sprintf("%s was %s at %s UTC: %s, under policy revision %d.",
+		w.ID, w.Result, w.At.UTC().Format(journalTime), w.Why(), w.Revision)
 	if w.Cause.Actor != "" {
-		facts += fmt.Sprintf(" The drift was made by %s at %s UTC (%s).", w.Cause.Actor, w.Cause.At.UTC().Format(journalTime), w.Cause.Event)
+		facts += fmt.Sprintf(" The drift was made by %s at %s UTC (%s).",
+			w.Cause.Actor, w.Cause.At.UTC().Format(journalTime), w.Cause.Event)
 	}
 	return details + escape.Terminal(strings.TrimSpace(facts+" "+w.Message)) + "\n"
 }

@@ -79,12 +79,12 @@ func firstChanges(t *testing.T, kind control.Driver, org *policy.Org) (lines []s
 			lines = append(lines, fmt.Sprintf("%s %s %q %s", place, change.Action, change.Part, change.Digest()))
 		}
 	}
-	inOrg := b.Look()
+	inOrg := b.Compare()
 	describe("org", inOrg)
 	if inOrg.PerRepo {
 		b.Make(inOrg.Changes...)
-		b.Visit(repo)
-		describe("repo", b.Look())
+		b.EnterRepo(repo)
+		describe("repo", b.Compare())
 	}
 	return lines
 }

@@ -33,7 +33,7 @@ func TestASettingThatGitHubRefusesIsNotSent(t *testing.T) {
 			t.Parallel()
 			b := controltest.New(t, c.kind, controltest.Policy(t, c.keys))
 			if c.kind.Describe().EditsRepo {
-				b.Visit(b.Org.AddRepo("web"))
+				b.EnterRepo(b.Org.AddRepo("web"))
 			}
 			b.ExpectChanges(b.Expect("drifted: "+c.finding), c.sent)
 		})

@@ -71,7 +71,7 @@ func (b *Bench) OnCloud() {
 // Enter makes a repository the place of the next passes.
 func (b *Bench) Enter(repo control.Repo) {
 	if b.Input.Repo == nil {
-		b.Input.OrgMemory = b.Look().Memory
+		b.Input.OrgMemory = b.Compare().Memory
 	}
 	b.Input.Repo, b.Input.Memory = &repo, nil
 }
@@ -86,8 +86,8 @@ func (b *Bench) Try() (control.RawResult, error) {
 	return result, err
 }
 
-// Look is a Try that must succeed.
-func (b *Bench) Look() control.RawResult {
+// Compare is a Try that must succeed.
+func (b *Bench) Compare() control.RawResult {
 	b.t.Helper()
 	result, err := b.Try()
 	if err != nil {
@@ -105,7 +105,7 @@ func (b *Bench) Apply(change plan.Change) error {
 // Expect runs a pass, and wants one finding for each "STATUS: part of its message or link", in order.
 func (b *Bench) Expect(findings ...string) control.RawResult {
 	b.t.Helper()
-	result := b.Look()
+	result := b.Compare()
 	if len(result.Findings) != len(findings) {
 		b.t.Fatalf("findings %+v, want %q", result.Findings, findings)
 	}

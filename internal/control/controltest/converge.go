@@ -24,8 +24,8 @@ func Policy(t *testing.T, keys string) *policy.Org {
 	return loaded.For("acme")
 }
 
-// Visit enters a repository of the simulator, with the fields that GitHub gives for it now.
-func (b *Bench) Visit(repo *simulator.Repo) {
+// EnterRepo enters a repository of the simulator, with the fields that GitHub gives for it now.
+func (b *Bench) EnterRepo(repo *simulator.Repo) {
 	answer, known := b.Sim.Get(repo.Path()), control.Repo{Properties: map[string][]string{}}
 	if err := answer.Decode(&known); err != nil {
 		b.t.Fatal(err)
@@ -48,9 +48,9 @@ func (b *Bench) Make(changes ...plan.Change) {
 // Converge makes the changes that a pass finds, and wants the next pass to find none. It returns the first result.
 func (b *Bench) Converge() control.RawResult {
 	b.t.Helper()
-	result := b.Look()
+	result := b.Compare()
 	b.Make(result.Changes...)
-	if left := b.Look().Changes; len(left) > 0 {
+	if left := b.Compare().Changes; len(left) > 0 {
 		b.t.Fatalf("changes are left after apply: %s", Describe(left))
 	}
 	return result

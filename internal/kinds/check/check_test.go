@@ -64,7 +64,7 @@ func TestOtherFieldsAreFetched(t *testing.T) {
 func TestRepositoriesSeeTheOrg(t *testing.T) {
 	t.Parallel()
 	b := bench(t, policy.Check{Each: "repository", Expr: `repo.name.startsWith(org.login + "-")`})
-	if memory := string(b.Look().Memory); memory != `{"login":"acme"}` {
+	if memory := string(b.Compare().Memory); memory != `{"login":"acme"}` {
 		t.Errorf("the org remembers %s", memory)
 	}
 	enter(t, b, "acme-web", simulator.RepoSpec{})

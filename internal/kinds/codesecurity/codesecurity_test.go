@@ -45,7 +45,7 @@ func TestANewConfigurationLeavesUnstatedFeaturesAlone(t *testing.T) {
 		t.Errorf("want a creation with a warning, and a default: %s", controltest.Describe(changes))
 	}
 	b.Converge()
-	b.Visit(web)
+	b.EnterRepo(web)
 	b.ExpectChanges(b.Converge(), `{"name":"base"}`)
 	if web.Setting("vulnerability_alerts") != true {
 		t.Error("attaching turned the repository's alerts off")
@@ -73,7 +73,7 @@ func TestEntriesThatWantTheSameRepositories(t *testing.T) {
 	b := bench(t, "{name: base, default_for_new_repos: all}, {name: open, default_for_new_repos: public, repos: {include: [web]}}")
 	b.Converge()
 	b.ExpectChanges(b.Expect("drifted: code_security/open wants to be the default"), "")
-	b.Visit(b.Org.AddRepo("web"))
+	b.EnterRepo(b.Org.AddRepo("web"))
 	b.ExpectChanges(b.Expect("drifted: code_security/open also selects"), "")
 }
 
@@ -81,7 +81,7 @@ func TestUndoOfAnAttachmentRestoresTheOneBefore(t *testing.T) {
 	b := bench(t, "{name: base}")
 	b.Converge()
 	web := b.Org.AddRepo("web")
-	b.Visit(web)
+	b.EnterRepo(web)
 	b.Sim.Configure(func(o *simulator.Options) { o.Quirks.AttachDelay = time.Nanosecond })
 	for _, before := range []string{"", "GitHub recommended"} {
 		b.Make(b.Converge().Changes[0].Inverse())
@@ -137,10 +137,10 @@ func TestAnAttachmentThatIsRemovedUnseenIsAskedForAgain(t *testing.T) {
 	b.Sim.Configure(func(o *simulator.Options) { o.Quirks.AttachDelay = time.Nanosecond })
 	b.Converge()
 	web := b.Org.AddRepo("web")
-	b.Visit(web)
+	b.EnterRepo(web)
 	finding := "ok: is attaching"
 	for _, wait := range []time.Duration{15 * time.Second, time.Minute, 4 * time.Minute, 16 * time.Minute, time.Hour, time.Hour} {
-		b.Make(b.Look().Changes[0])
+		b.Make(b.Compare().Changes[0])
 		b.Sim.As("mallory").Try("DELETE", base+"/detach", fmt.Sprintf(`{"selected_repository_ids":[%d]}`, web.ID))
 		b.Input.Now = b.Input.Now.Add(wait - time.Second)
 		b.ExpectChanges(b.Expect(finding), "")
@@ -164,18 +164,18 @@ func TestAServerWithoutConfigurations(t *testing.T) {
 		t.Error("undo turned a feature off everywhere, also where it was on before")
 	}
 
-	b.Visit(web)
+	b.EnterRepo(web)
 	b.Sim.As("mallory").Patch(web.Path(), `{"security_and_analysis":{"secret_scanning":{"status":"disabled"}}}`)
-	b.ExpectChanges(b.Look(), "")
+	b.ExpectChanges(b.Compare(), "")
 	b.Input.Now = b.Input.Now.Add(settleWithin)
-	b.ExpectChanges(b.Look(), `{"security_and_analysis":{"secret_scanning":{"status":"enabled"}}}`)
+	b.ExpectChanges(b.Compare(), `{"security_and_analysis":{"secret_scanning":{"status":"enabled"}}}`)
 }
 
 func TestASelectionNeverThrowsASwitchForAll(t *testing.T) {
 	b := bench(t, "{name: base, secret_scanning: enabled, dependabot_alerts: enabled, repos: {include: [web]}}")
 	b.Sim.Configure(func(o *simulator.Options) { o.Lacks = []string{"/code-security"} })
 	b.ExpectChanges(b.Expect("unsupported: dependabot_alerts"), "")
-	b.Visit(b.Org.AddRepo("web"))
+	b.EnterRepo(b.Org.AddRepo("web"))
 	b.ExpectChanges(b.Converge(), `{"security_and_analysis":{"secret_scanning":{"status":"enabled"}}}`)
 }
 
@@ -202,7 +202,7 @@ func TestAttachedIsNotYetProtected(t *testing.T) {
 	licensed, unlicensed := b.Org.AddRepo("licensed"), b.Org.AddRepo("unlicensed")
 	unlicensed.WithholdLicence()
 	for repo, findings := range map[*simulator.Repo][]string{licensed: nil, unlicensed: {"drifted: secret_scanning is off"}} {
-		b.Visit(repo)
+		b.EnterRepo(repo)
 		b.Input.Repo.Fields = b.Sim.Get(repo.Path()).Body // from before the attachment
 		b.Converge()
 		b.ExpectChanges(b.Expect(findings...), "")

@@ -31,7 +31,7 @@ func TestCreationOnAServerThatLacksFields(t *testing.T) {
 			if c.empty {
 				b.Org.RemoveRecommendedConfiguration()
 			}
-			b.Make(b.Look().Changes...)
+			b.Make(b.Compare().Changes...)
 			if writes := b.Sim.Writes(); len(writes) != c.requests {
 				t.Errorf("want %d requests, got %v", c.requests, writes)
 			}

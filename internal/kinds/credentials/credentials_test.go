@@ -50,7 +50,7 @@ func TestReview(t *testing.T) {
 		c.credential.Login = login
 		b.Org.AuthorizeCredential(c.credential)
 	}
-	changes := b.Look().Changes
+	changes := b.Compare().Changes
 	for login, c := range cases {
 		warning := ""
 		isTheirs := func(change plan.Change) bool { return strings.HasPrefix(change.Part, login+"'s ") }
@@ -75,12 +75,12 @@ func TestRevoke(t *testing.T) {
 	for range 2 {
 		b.Org.AuthorizeCredential(simulator.Credential{Login: "mona", Label: "ci", Scopes: []string{"repo"}})
 	}
-	changes := b.Look().Changes
+	changes := b.Compare().Changes
 	if len(changes) != 2 || changes[0].Action != plan.Delete || changes[0].Part == changes[1].Part {
 		t.Fatalf("want two deletions that can be told apart: %+v", changes)
 	}
 	b.Input.Now = b.Input.Now.Add(10 * day)
-	if later := b.Look().Changes; later[0].Digest() != changes[0].Digest() {
+	if later := b.Compare().Changes; later[0].Digest() != changes[0].Digest() {
 		t.Error("approval of a revocation lapses with time")
 	}
 	if err := b.Apply(changes[0].Inverse()); err == nil || len(b.Org.Credentials()) != 107 {
@@ -90,7 +90,7 @@ func TestRevoke(t *testing.T) {
 	if err := errors.Join(b.Apply(changes[0]), b.Apply(changes[0]), b.Apply(changes[1])); err != nil {
 		t.Fatal(err)
 	}
-	if left := b.Look().Changes; left != nil || len(b.Org.Credentials()) != 105 {
+	if left := b.Compare().Changes; left != nil || len(b.Org.Credentials()) != 105 {
 		t.Errorf("after revoking: %d authorizations, changes %+v", len(b.Org.Credentials()), left)
 	}
 }
@@ -101,7 +101,7 @@ func TestHeldPolicySparesToo(t *testing.T) {
 	b.Org.AuthorizeCredential(simulator.Credential{Login: "hubot", Scopes: []string{"repo"}})
 	b.Org.AuthorizeCredential(simulator.Credential{Login: "mona", Scopes: []string{"repo"}})
 	b.Input.Superseded, b.Input.Policy.Credentials.Except = true, []string{"hubot"}
-	if changes := b.Look().Changes; len(changes) != 1 || !strings.HasPrefix(changes[0].Part, "mona's") {
+	if changes := b.Compare().Changes; len(changes) != 1 || !strings.HasPrefix(changes[0].Part, "mona's") {
 		t.Errorf("want only mona's revoked: %+v", changes)
 	}
 }

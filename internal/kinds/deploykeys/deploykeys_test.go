@@ -28,7 +28,7 @@ func start(t *testing.T, keys string) (*controltest.Bench, *simulator.Repo) {
 	} {
 		web.AddDeployKey(key)
 	}
-	b.Visit(web)
+	b.EnterRepo(web)
 	return b, web
 }
 
@@ -66,7 +66,7 @@ func TestLimitsHoldDeletionsAtAnyTime(t *testing.T) {
 		"{max_changes: 2}": "", "{max_changes: 1}": "2 deploy keys", "{always_hold: [delete]}": "always_hold",
 	} {
 		b, _ := start(t, "limits: "+limits+"\ndeploy_keys: [{name: a, mode: enforce, max_unused: 180d}]")
-		changes := b.Look().Changes
+		changes := b.Compare().Changes
 		if len(changes) != 2 {
 			t.Fatalf("changes %+v", changes)
 		}
@@ -81,7 +81,7 @@ func TestLimitsHoldDeletionsAtAnyTime(t *testing.T) {
 func TestAKeyThatIsUsedAfterThePlanStays(t *testing.T) {
 	t.Parallel()
 	b, web := start(t, "deploy_keys: [{name: a, mode: enforce, max_unused: 180d}]")
-	change := b.Look().Changes[0]
+	change := b.Compare().Changes[0]
 	for _, key := range web.DeployKeys() {
 		web.UseDeployKey(key.ID)
 	}
@@ -105,7 +105,7 @@ func TestAHeldPolicySparesWhatItAllows(t *testing.T) {
 	t.Parallel()
 	b, _ := start(t, "deploy_keys: [{name: a, mode: enforce, allow: none}]")
 	b.Input.Policy, b.Input.Superseded = controltest.Policy(t, "deploy_keys: [{name: a, mode: enforce, allow: read}]"), true
-	if changes := b.Look().Changes; len(changes) != 1 || !strings.Contains(string(changes[0].Before), "writer") {
+	if changes := b.Compare().Changes; len(changes) != 1 || !strings.Contains(string(changes[0].Before), "writer") {
 		t.Errorf("changes %+v", changes)
 	}
 }

@@ -25,7 +25,7 @@ func start(t *testing.T, driver control.Driver, entries string, present ...strin
 	for _, name := range present {
 		b.add(name)
 	}
-	b.Visit(web)
+	b.EnterRepo(web)
 	b.accept(entries)
 	return b
 }
@@ -107,7 +107,7 @@ func TestChangesConvergeAndCanBeUndone(t *testing.T) {
 func TestALabelIsFollowedByItsID(t *testing.T) {
 	t.Parallel()
 	b := start(t, Driver(), "{name: a, labels: [{name: bug}], others: delete}, {name: b, labels: [{name: idea}]}", "bug", "idea")
-	if b.Look().Resource == "" {
+	if b.Compare().Resource == "" {
 		t.Error("a label that is in line was not adopted")
 	}
 	b.rename("bug", "insect")
@@ -121,7 +121,7 @@ func TestALabelIsFollowedByItsID(t *testing.T) {
 
 func TestReportModeAdoptsNothing(t *testing.T) {
 	t.Parallel()
-	if result := start(t, Driver(), "{name: a, mode: report, labels: [{name: bug}]}", "bug").Look(); result.Resource != "" {
+	if result := start(t, Driver(), "{name: a, mode: report, labels: [{name: bug}]}", "bug").Compare(); result.Resource != "" {
 		t.Errorf("it owns %s", result.Resource)
 	}
 }
@@ -148,20 +148,20 @@ func TestWhatAListLacksIsReadDirectly(t *testing.T) {
 		t.Errorf("the label counts as gone although it could not be read: %+v", result.Changes)
 	}
 	stop()
-	b.want(b.Look(), "create bug")
+	b.want(b.Compare(), "create bug")
 }
 
 func TestAColorIsComparedInAnyLetterCase(t *testing.T) {
 	t.Parallel()
 	b := start(t, Driver(), "{name: a, labels: [{name: bug, color: abcdef}]}", "bug")
 	b.Sim.As("ann").Patch("/repos/acme/web/labels/bug", `{"color": "ABCDEF"}`)
-	b.want(b.Look(), "")
+	b.want(b.Compare(), "")
 }
 
 func TestAWriteGoesOnlyToThePlannedLabel(t *testing.T) {
 	t.Parallel()
 	b := start(t, Driver(), "{name: a, labels: [{name: bug, color: ffffff}], others: delete}", "bug", "old")
-	result := b.Look()
+	result := b.Compare()
 	b.want(result, "update bug, delete old")
 	for _, change := range result.Changes {
 		b.rename(change.Part, change.Part+"2")
@@ -175,7 +175,7 @@ func TestAWriteGoesOnlyToThePlannedLabel(t *testing.T) {
 func TestANameThatIsNoAddressIsReported(t *testing.T) {
 	t.Parallel()
 	b := start(t, Driver(), "{name: a, labels: [], others: delete}", "../keys")
-	if err := b.Apply(b.Look().Changes[0]); err == nil || !strings.Contains(err.Error(), "Change it on GitHub") {
+	if err := b.Apply(b.Compare().Changes[0]); err == nil || !strings.Contains(err.Error(), "Change it on GitHub") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -192,10 +192,10 @@ func TestAHeldRolloutDeletesOnlyWhatBothVersionsWould(t *testing.T) {
 		"{name: a, labels: [], others: delete, repos: {include: [x]}}": "",
 	} {
 		b.propose(entries)
-		b.want(b.Look(), changes)
+		b.want(b.Compare(), changes)
 	}
 	b.accept(a)
-	b.want(b.Look(), "delete x, delete y, delete z")
+	b.want(b.Compare(), "delete x, delete y, delete z")
 	if string(b.Input.Spec) == before {
 		t.Error("dropping the other entry made no new version, so its deletions would not be held")
 	}
@@ -206,7 +206,7 @@ func TestALabelThatLeavesThePolicyIsLetGo(t *testing.T) {
 	b := start(t, Driver(), "{name: a, labels: [{name: bug}]}")
 	b.Converge()
 	b.accept("{name: a, labels: []}")
-	if result := b.Look(); len(result.Changes) > 0 || result.Resource != "" {
+	if result := b.Compare(); len(result.Changes) > 0 || result.Resource != "" {
 		t.Errorf("got %+v", result)
 	}
 }
@@ -222,7 +222,7 @@ func TestAKindThatDeletesRemovesOnlyItsOwn(t *testing.T) {
 	b.want(b.Converge(), "delete x, delete y")
 
 	b.accept("{name: a, labels: [{name: w}], repos: {include: [api]}}")
-	if changes := b.Look().Changes; len(changes) != 1 || changes[0].Hold == "" {
+	if changes := b.Compare().Changes; len(changes) != 1 || changes[0].Hold == "" {
 		t.Errorf("outside the selection: %+v", changes)
 	}
 	b.accept("{name: a, labels: [{name: w}]}")
@@ -230,7 +230,7 @@ func TestAKindThatDeletesRemovesOnlyItsOwn(t *testing.T) {
 	b.add("lost")
 	b.Input.Removed, b.Input.Superseded, b.Input.Unconfirmed = true, false, []byte(`{"name": "lost"}`)
 	b.want(b.Converge(), "delete lost, delete w")
-	if resource := b.Look().Resource; resource != "" {
+	if resource := b.Compare().Resource; resource != "" {
 		t.Errorf("it still owns %s", resource)
 	}
 }

@@ -25,7 +25,7 @@ func TestARegistrationCanBeUndone(t *testing.T) {
 func TestTheTemplateWaitsForARefusedRegistration(t *testing.T) {
 	t.Parallel()
 	b := benchWithProperty(t, "org")
-	changes := b.Look().Changes
+	changes := b.Compare().Changes
 	if len(changes) != 2 || b.Apply(changes[0]) == nil || b.Apply(changes[1]) == nil || b.Org.OIDC().Keys != nil {
 		t.Fatalf("after %s, the template is %v", controltest.Describe(changes), b.Org.OIDC())
 	}
@@ -42,13 +42,13 @@ func TestOnlyWhatTheFirstReleaseLeftUnregisteredWaits(t *testing.T) {
 	b.Org.InheritProperty("tier", "gold")
 	b.Input.Memory = json.RawMessage(`{}`) // all that it stored at this level
 	for range 2 {
-		if b.Look().Changes[0].Hold == "" {
+		if b.Compare().Changes[0].Hold == "" {
 			t.Fatal("the registration does not wait")
 		}
 	}
 	b.Converge()
 	b.Sim.As("mallory").Delete("/orgs/acme/actions/oidc/customization/properties/repo/tier")
-	if hold := b.Look().Changes[0].Hold; hold != "" {
+	if hold := b.Compare().Changes[0].Hold; hold != "" {
 		t.Errorf("a repair waits: %s", hold)
 	}
 }
@@ -74,7 +74,7 @@ func TestAClaimStaysHeldAfterA404(t *testing.T) {
 			b.Input.Memory = stored
 			b.Sim.Fail("GET /orgs/acme/actions/oidc/customization/properties/repo", 1, simulator.Failure{Status: 404})
 			b.Make(b.Expect("unsupported: no OIDC claims for custom properties").Changes...)
-			if changes := b.Look().Changes; len(changes) != 1 || changes[0].Hold == "" {
+			if changes := b.Compare().Changes; len(changes) != 1 || changes[0].Hold == "" {
 				t.Errorf("want one held registration, got %+v", changes)
 			}
 		})

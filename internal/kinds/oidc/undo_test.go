@@ -34,10 +34,10 @@ func TestUndoRestoresWhatWasThere(t *testing.T) {
 				}
 				asPlanned := func(c plan.Change) plan.Change { return c }
 
-				inOrg := b.Look().Changes
+				inOrg := b.Compare().Changes
 				apply(inOrg, asPlanned)
 				b.Enter(control.Repo{ID: repo.ID, Name: "web"})
-				inRepo := b.Look().Changes
+				inRepo := b.Compare().Changes
 				apply(inRepo, asPlanned)
 				if got := fmt.Sprint(repo.SubjectKeys()); got != "[repo actor]" {
 					t.Fatalf("the keys are %s", got)

@@ -100,8 +100,8 @@ func TestCreationThatNeedsEnterpriseIsNotSentOnALowerPlan(t *testing.T) {
 func TestARefusalShowsAPlanThatCannotBeRead(t *testing.T) {
 	b := bench(t, "default_repository_permission: none, members_can_create_public_repositories: false")
 	b.Org.SetPlan(simulator.Team)
-	b.Make(b.Look().Changes...)
-	err := b.Apply(b.Look().Changes[0])
+	b.Make(b.Compare().Changes...)
+	err := b.Apply(b.Compare().Changes[0])
 	problem, isProblem := errors.AsType[*control.Problem](err)
 	if !isProblem || problem.Status != plan.Unsupported ||
 		!strings.Contains(problem.Message, "members_can_create_private_repositories: false") {

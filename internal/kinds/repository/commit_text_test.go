@@ -50,14 +50,14 @@ func TestACompanionWaitsWhereTheFirstReleaseSentNone(t *testing.T) {
 	const pair = `{"squash_merge_commit_message":"BLANK","squash_merge_commit_title":"PR_TITLE"}`
 	wantHeld := func(want bool) {
 		t.Helper()
-		result := b.Look()
+		result := b.Compare()
 		b.ExpectChanges(result, pair)
 		if hold := result.Changes[0].Hold; (hold != "") != want {
 			t.Errorf("the hold is %q, want one: %t", hold, want)
 		}
 	}
 	b.Input.Memory = []byte(`{}`) // all that it stored of a repository
-	repair := b.Look().Changes[0]
+	repair := b.Compare().Changes[0]
 	if string(repair.After) != `{"has_wiki":false}` || repair.Hold != "" {
 		t.Fatalf("the other setting's repair is %s, with the hold %q", repair.After, repair.Hold)
 	}
@@ -68,6 +68,6 @@ func TestACompanionWaitsWhereTheFirstReleaseSentNone(t *testing.T) {
 		b.Sim.As("mallory").Patch("/repos/acme/web",
 			`{"squash_merge_commit_title": "COMMIT_OR_PR_TITLE", "squash_merge_commit_message": "COMMIT_MESSAGES"}`)
 		wantHeld(false)
-		b.Make(b.Look().Changes...)
+		b.Make(b.Compare().Changes...)
 	}
 }

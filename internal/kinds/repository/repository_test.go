@@ -16,7 +16,7 @@ func bench(t *testing.T, keys, name string, spec simulator.RepoSpec) *controltes
 	t.Parallel()
 	b := controltest.New(t, Driver(), controltest.Policy(t, keys))
 	b.Org.SetSetting("members_can_fork_private_repositories", true)
-	b.Visit(b.Org.AddRepo(name, spec))
+	b.EnterRepo(b.Org.AddRepo(name, spec))
 	return b
 }
 
@@ -110,7 +110,7 @@ func TestEntriesThatDisagree(t *testing.T) {
 func TestKnownFieldsCostNoRequest(t *testing.T) {
 	b := bench(t, only("has_wiki: false"), "web", simulator.RepoSpec{})
 	b.Input.Repo.Fields = json.RawMessage(`{"has_wiki":true}`)
-	b.ExpectChanges(b.Look(), `{"has_wiki":false}`)
+	b.ExpectChanges(b.Compare(), `{"has_wiki":false}`)
 	b.ExpectRequests(0)
 }
 
@@ -127,9 +127,9 @@ func TestTheReportsRepositoryKeepsItsIssuesUnderANewName(t *testing.T) {
 	b := controltest.New(t, Driver(), controltest.Policy(t, only("has_issues: false")))
 	repo := b.Org.AddRepo(".plumbline")
 	repo.Rename("governance")
-	b.Visit(repo)
+	b.EnterRepo(repo)
 	b.ExpectChanges(b.Expect("ok: Issues stay on"), "")
-	b.Visit(b.Org.AddRepo("web"))
+	b.EnterRepo(b.Org.AddRepo("web"))
 	b.ExpectChanges(b.Expect(), `{"has_issues":false}`)
 }
 

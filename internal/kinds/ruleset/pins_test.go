@@ -83,7 +83,7 @@ func TestAStrangerGetsNothingWhenTheRenamedTeamIsDeleted(t *testing.T) {
 	b := converged(t, bypassTeam, addTeam)
 	b.Org.RenameTeam("old", "new")
 	addTeam(b)
-	b.Look()
+	b.Compare()
 	b.Org.DeleteTeam("new")
 	if result, err := b.Try(); !strings.Contains(fmt.Sprint(err), "plumbline unpin team:acme/old") {
 		t.Errorf("got the changes %v and the error %v", result.Changes, err)
@@ -100,7 +100,7 @@ func TestAWaiverLiftsARulesetWhoseTeamIsGone(t *testing.T) {
 
 	before := b.Expect(`drifted: does not find the team "old"`)
 	b.Make(before.Changes[0])
-	after := b.Look()
+	after := b.Compare()
 	if len(web.ProtectedBy("main")) > 0 || len(before.Spared) > 0 || len(after.Spared) != 1 ||
 		after.Findings[1].Status != plan.Waived {
 		t.Errorf("web is protected by %v; spared were %v, and are %v", web.ProtectedBy("main"), before.Spared, after.Spared)
