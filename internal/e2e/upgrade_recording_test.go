@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"maps"
+	"net/http"
 	"os"
 	"regexp"
 	"slices"
@@ -52,7 +53,7 @@ func (r *writeRecorder) observe(e simulator.Exchange) {
 		return
 	}
 	write := recordedWrite{Method: e.Method, Path: e.Path, Body: string(e.Body)}
-	if e.Method == "POST" {
+	if e.Method == http.MethodPost {
 		write.ID = simulator.Response{Body: e.Answer}.ID()
 	}
 	r.mu.Lock()

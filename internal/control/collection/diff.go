@@ -195,7 +195,7 @@ func (d *comparison[I, R]) isNamed(items []Item, live Item) bool {
 // newest policy would delete too.
 func (d *comparison[I, R]) treatOthers() {
 	entry, declared := d.in.Spec.Entry, slices.Concat(d.wanted, d.peersItems())
-	if entry.Others == policy.OthersKeep {
+	if entry.Others != policy.OthersReport && entry.Others != policy.OthersDelete {
 		return
 	}
 	for _, item := range d.live {
