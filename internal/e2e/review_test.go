@@ -277,7 +277,7 @@ func TestReviewAlwaysCompletes(t *testing.T) {
 	under("wait", "PATCH */check-runs/*", 1, simulator.Failure{PrimaryLimit: true, RetryAfter: time.Second}, "success",
 		"`acme`, `beta`")
 	under("unreadable", "GET */git/blobs/*", simulator.Always, simulator.Failure{Status: http.StatusNotFound}, "failure", "Re-run")
-	under("unreadable", "GET /orgs/beta/rulesets*", simulator.Always, simulator.Failure{Status: http.StatusForbidden}, "neutral",
+	under("forbidden", "GET /orgs/beta/rulesets*", simulator.Always, simulator.Failure{Status: http.StatusForbidden}, "neutral",
 		"**Unknown** `ruleset/main` in `beta`")
 	under("limited", "GET /orgs/beta/rulesets*", 1, simulator.Failure{PrimaryLimit: true, RetryAfter: time.Hour}, "neutral",
 		"rate limit", "`ruleset/main` in `acme`")

@@ -201,6 +201,15 @@ func TestAHeldRolloutDeletesOnlyWhatBothVersionsWould(t *testing.T) {
 	}
 }
 
+// A new kind may forget to set Others, and must not delete because of that.
+func TestAnEntryWithoutOthersKeepsThem(t *testing.T) {
+	t.Parallel()
+	b := start(t, Driver(), "{name: a, labels: [], others: delete}", "x")
+	b.want(b.Compare(), "delete x")
+	b.Input.Spec = []byte(strings.Replace(string(b.Input.Spec), `"others":"delete"`, `"others":""`, 1))
+	b.want(b.Compare(), "")
+}
+
 func TestALabelThatLeavesThePolicyIsLetGo(t *testing.T) {
 	t.Parallel()
 	b := start(t, Driver(), "{name: a, labels: [{name: bug}]}")
