@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -175,12 +176,14 @@ func serveFleet(t testing.TB) *world {
 		"registry/maven", "registry/npm", "repository/hygiene", "ruleset/default-branch", "ruleset/release-tags",
 		"ruleset/signed-commits",
 	}
-	ctx := w.t.Context()
-	must(w.t, w.Store().Update(ctx, func(tx *store.Tx) error {
-		for n := 1; n <= 999; n++ {
-			id, login := int64(1_000_000+n), fmt.Sprintf("unit-%04d", n)
-			must(w.t, tx.PutAccount(ctx, id, store.Account{Login: login, Installation: id}))
-			must(w.t, tx.PutProgress(ctx, id, store.Progress{Name: login}))
+	ctx, db := w.t.Context(), w.Store()
+	// Each org has its own transaction, since the store ends one that lasts too long.
+	for n := 1; n <= 999; n++ {
+		id, login := int64(1_000_000+n), fmt.Sprintf("unit-%04d", n)
+		must(w.t, db.Update(ctx, func(tx *store.Tx) error {
+			err := errors.Join(
+				tx.PutAccount(ctx, id, store.Account{Login: login, Installation: id}),
+				tx.PutProgress(ctx, id, store.Progress{Name: login}))
 			for i, control := range controls {
 				status := plan.OK
 				for divisor, other := range map[int]plan.Status{7: plan.Drifted, 97: plan.Held, 41: plan.Waived, 29: plan.Unsupported,
@@ -191,11 +194,12 @@ func serveFleet(t testing.TB) *world {
 				}
 				state := store.State{Control: control,
 					Assessment: store.Assessment{Plan: plan.Plan{Findings: []plan.Finding{{Status: status}}}}}
-				must(w.t, tx.PutControl(ctx, id, store.Control{ID: control, Accepted: &store.Version{Mode: "report"}}))
-				must(w.t, tx.PutState(ctx, id, state))
+				err = errors.Join(err,
+					tx.PutControl(ctx, id, store.Control{ID: control, Accepted: &store.Version{Mode: "report"}}),
+					tx.PutState(ctx, id, state))
 			}
-		}
-		return nil
-	}))
+			return err
+		}))
+	}
 	return w
 }
