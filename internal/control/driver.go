@@ -101,7 +101,7 @@ func (d driver[S, M, L]) diff(subject Input[S, M], live L) RawResult {
 	for i := range v.Changes {
 		change := &v.Changes[i]
 		change.Place, change.Mode = place, string(subject.Mode)
-		change.Tightens = change.Tightens || change.Action == plan.Create
+		change.Tightens = change.Tightens || change.Action == plan.Create && len(change.Access) == 0
 		if change.Action == plan.Delete {
 			change.Risk = plan.Removes
 		}

@@ -67,6 +67,8 @@ type Change struct {
 	Warnings []string `json:"warnings,omitempty"`
 	Order    Order    `json:"order,omitempty"`
 	Risk     Risk     `json:"risk,omitempty"`
+	// Access says who gains or loses a role by the change. It is no part of the digest.
+	Access []Access `json:"access,omitempty"`
 	// Interim is set in a preview, on a repair to the version that stays in force while a newer one waits.
 	Interim bool `json:"interim,omitempty"`
 
@@ -117,6 +119,9 @@ func (c Change) Inverse() Change {
 	}
 	for _, d := range c.Diff {
 		inverse.Diff = append(inverse.Diff, Difference{Path: d.Path, Before: d.After, After: d.Before})
+	}
+	for _, a := range c.Access {
+		inverse = inverse.WithAccess(a.inverse())
 	}
 	return inverse
 }

@@ -29,6 +29,7 @@ type Status string
 // The statuses.
 const (
 	OK          Status = "ok"
+	Pending     Status = "pending" // it waits on someone else, as an invitation does
 	Waived      Status = "waived"
 	Unsupported Status = "unsupported"
 	Drifted     Status = "drifted"
@@ -37,7 +38,10 @@ const (
 )
 
 // Statuses lists every status, from the least in need of attention to the most.
-func Statuses() []Status { return []Status{OK, Waived, Unsupported, Drifted, Held, Unknown} }
+func Statuses() []Status { return []Status{OK, Pending, Waived, Unsupported, Drifted, Held, Unknown} }
+
+// IsSettled reports whether Plumbline has done its part: all is in line, or waits on someone else.
+func (s Status) IsSettled() bool { return s == OK || s == Pending }
 
 // Worst returns whichever of the two statuses needs more attention.
 func (s Status) Worst(other Status) Status {

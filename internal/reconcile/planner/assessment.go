@@ -80,7 +80,7 @@ func (ev *Evaluation) Assessment(result control.RawResult, decisions []gate.Deci
 	for i, change := range result.Changes {
 		r := decisions[i]
 		find(plan.Finding{Place: place, Status: r.Status, Message: r.Message, Restates: r.Restates})
-		if r.Status != plan.Waived && r.Status != plan.Unsupported && r.Status != plan.OK {
+		if r.Status != plan.Waived && r.Status != plan.Unsupported && !r.Status.IsSettled() {
 			p.Changes = append(p.Changes, change)
 		}
 	}
