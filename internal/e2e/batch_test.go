@@ -99,7 +99,7 @@ func TestEachRepositoryOfABatchPassesTheGate(t *testing.T) {
 	w.Run("waive", "code_security/baseline", "--repo", "svc-1", "--for", "1h", "--because", "x").Want(0)
 	w.Policy(strings.Replace(attachPolicy, "enforce", "manual", 1))
 	server := w.Serve()
-	w.AwaitStatus(acme, plan.Drifted).WantFinding("acme/svc-2 code_security/baseline", plan.Drifted, "`manual` mode")
+	w.AwaitFinding(acme, "acme/svc-2 code_security/baseline", plan.Drifted, "`manual` mode")
 	w.Idle()
 	server.Stop()
 	wantAttachments(w)

@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"context"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -34,24 +33,6 @@ func reviewsOf(ruleset simulator.Ruleset) string {
 	return fmt.Sprint(ruleset.Rule("pull_request").Parameters["required_approving_review_count"])
 }
 
-// CurrentStatus returns what the servers last found in an org.
-func (w *world) CurrentStatus(org *simulator.Org) planned {
-	w.t.Helper()
-	current, err := w.Store().CurrentStatus(context.Background(), org.ID)
-	must(w.t, err)
-	return planned{result: result{t: w.t}, Plan: current}
-}
-
-// AwaitStatus waits until the worst that the servers have found in an org is a status.
-func (w *world) AwaitStatus(org *simulator.Org, status plan.Status) planned {
-	w.t.Helper()
-	w.Await(fmt.Sprintf("%s to be %s", org.Login(), status), func() bool {
-		current := w.CurrentStatus(org)
-		return len(current.Findings) > 0 && current.Status() == status
-	})
-	return w.CurrentStatus(org)
-}
-
 // Disable switches a ruleset off by hand, and waits for the repair.
 func (w *world) Disable(by string, read func(name string) simulator.Ruleset) {
 	w.t.Helper()
@@ -71,7 +52,7 @@ func TestALargeRolloutWaitsWhileRepairsRestoreTheLastAcceptedPolicy(t *testing.T
 
 		w.Policy(reviewsPolicy("repo", 2, limits+"\nproperties: [{name: tier, value_type: string}]"))
 		s.Reload()
-		w.AwaitStatus(acme, plan.Held).WantFinding("acme/svc-1 ruleset/main", plan.Held, "4 repositories", "is 3", "apply")
+		w.AwaitFinding(acme, "acme/svc-1 ruleset/main", plan.Held, "4 repositories", "is 3", "apply")
 		w.Await("the small org's rollout", func() bool { return reviewsOf(few[2].Ruleset("main")) == "2" })
 		w.Await("the other control", func() bool {
 			return w.As("alice").Try("GET", "/orgs/acme/properties/schema/tier", nil).Status == 200
@@ -158,9 +139,10 @@ func TestAlwaysHoldWaitsAtAnySize(t *testing.T) {
 			w.Policy(reviewsPolicy("org", 1, "")).Converge()
 			w.ResetRequests()
 			w.Policy(next + "limits: {always_hold: [" + kind + "]}").Serve()
-			held := w.AwaitStatus(acme, plan.Held)
-			wantText(t, held.Text(plan.TextOptions{}), "always_hold", kind)
+			w.AwaitStatus(acme, plan.Held)
 			w.Idle()
+			held := w.CurrentStatus(acme)
+			wantText(t, held.Text(plan.TextOptions{}), "always_hold", kind)
 			w.NoWrites()
 			w.Converge()
 			if current := w.CurrentStatus(acme); current.Status() != plan.OK {
@@ -176,7 +158,7 @@ func TestARefusedWriteIsTriedAgainWithBackOff(t *testing.T) {
 	acme := w.AddOrg("acme", simulator.Team).Install()
 	relent := w.Fail("POST /orgs/acme/rulesets", simulator.Always, simulator.Failure{Status: 422, Message: "Not today"})
 	w.Policy(reviewsPolicy("org", 1, "")).Serve()
-	w.AwaitStatus(acme, plan.Drifted).WantFinding("acme ruleset/main", plan.Drifted, "refused", "Not today")
+	w.AwaitFinding(acme, "acme ruleset/main", plan.Drifted, "refused", "Not today")
 	w.Await("a third attempt", func() bool { return len(w.Writes()) >= 3 })
 	relent()
 	w.AwaitStatus(acme, plan.OK)

@@ -17,7 +17,7 @@ import (
 
 var (
 	binaryDir string
-	allRaced  = flag.Bool("raced", false, "with -race, run the binary under the race detector in every test")
+	raced     = flag.String("raced", "none", "in which tests the binary has the race detector: none, busy or all")
 )
 
 func TestMain(m *testing.M) {
@@ -57,11 +57,11 @@ func buildBinary(race bool) (string, error) {
 	return path, nil
 }
 
-// Raced gives the world a binary with the race detector, if the tests have it. That binary is about ten times
-// slower, so only the tests in which much happens at once ask for it, unless -raced is given.
+// Raced marks a world as busy: much happens at once in it. With -raced=busy only these get a binary with the race
+// detector, which is about ten times slower.
 func (w *world) Raced() *world {
 	w.t.Helper()
-	if raceDetector {
+	if *raced != "none" {
 		w.use(racedBinary)
 	}
 	return w

@@ -127,12 +127,15 @@ func (p planned) WantChanges(want ...string) planned {
 // message or link holds all the parts.
 func (p planned) WantFinding(place string, status plan.Status, parts ...string) planned {
 	p.t.Helper()
-	found := slices.ContainsFunc(p.Findings, func(f plan.Finding) bool {
-		lacks := func(part string) bool { return !strings.Contains(f.Message+" <"+f.Link+">", part) }
-		return f.Target()+" "+f.Control == place && f.Status == status && !slices.ContainsFunc(parts, lacks)
-	})
-	if !found {
+	if !p.hasFinding(place, status, parts) {
 		p.t.Errorf("want %s to be %s with %q, got %+v", place, status, parts, p.Findings)
 	}
 	return p
+}
+
+func (p planned) hasFinding(place string, status plan.Status, parts []string) bool {
+	return slices.ContainsFunc(p.Findings, func(f plan.Finding) bool {
+		lacks := func(part string) bool { return !strings.Contains(f.Message+" <"+f.Link+">", part) }
+		return f.Target()+" "+f.Control == place && f.Status == status && !slices.ContainsFunc(parts, lacks)
+	})
 }

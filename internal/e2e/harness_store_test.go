@@ -3,9 +3,11 @@ package e2e
 import (
 	"context"
 	"database/sql"
+	"fmt"
 	"regexp"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/simulator/simtest"
@@ -64,6 +66,32 @@ func (w *world) Idle() {
 			return
 		}
 	}
+}
+
+// CurrentStatus returns what the servers have found in an org so far. Call Idle first if they may still be at work.
+func (w *world) CurrentStatus(org *simulator.Org) planned {
+	w.t.Helper()
+	current, err := w.Store().CurrentStatus(context.Background(), org.ID)
+	must(w.t, err)
+	return planned{result: result{t: w.t}, Plan: current}
+}
+
+// AwaitStatus waits until the worst that the servers have found in an org is a status. Other places may still be unread.
+func (w *world) AwaitStatus(org *simulator.Org, status plan.Status) {
+	w.t.Helper()
+	w.Await(fmt.Sprintf("%s to be %s", org.Login(), status), func() bool {
+		current := w.CurrentStatus(org)
+		return len(current.Findings) > 0 && current.Status() == status
+	})
+}
+
+// AwaitFinding waits until the servers have a finding that [planned.WantFinding] would accept, and none that is worse.
+func (w *world) AwaitFinding(org *simulator.Org, place string, status plan.Status, parts ...string) {
+	w.t.Helper()
+	w.Await(fmt.Sprintf("%s to be %s with %q", place, status, parts), func() bool {
+		current := w.CurrentStatus(org)
+		return current.Status() == status && current.hasFinding(place, status, parts)
+	})
 }
 
 // Poll brings an org's next poll forward, and waits for all that follows from it.

@@ -47,7 +47,7 @@ func newWorld(t testing.TB, options ...simulator.Options) *world {
 		w.settings[name] = value
 	}
 	w.use(plainBinary)
-	if *allRaced {
+	if *raced == "all" {
 		w.Raced()
 	}
 	return w

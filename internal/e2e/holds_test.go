@@ -24,7 +24,7 @@ func TestAPolicyWithANameThatResolvesLaterIsStillSized(t *testing.T) {
 			}
 			w.Policy(reviewsPolicy(level, 2, holdAtThree)).Converge()
 			w.Policy(reviewsPolicy(level, 0, "    bypass_actors: [{team: later}]\n"+holdAtThree)).Serve()
-			w.AwaitStatus(acme, plan.Drifted).WantFinding("acme ruleset/main", plan.Drifted, "later")
+			w.AwaitFinding(acme, "acme ruleset/main", plan.Drifted, "later")
 			w.Disable("mallory", read)
 
 			acme.AddTeam("later")

@@ -33,8 +33,7 @@ func TestABotThatUndoesRepairsIsSlowedAndNamed(t *testing.T) {
 	}
 	w.ResetRequests()
 	w.As(bot).Put(repos[0].Ruleset("main").Path, `{"enforcement":"disabled"}`)
-	w.AwaitStatus(acme, plan.Drifted).
-		WantFinding("acme/svc-1 ruleset/main", plan.Drifted, bot+" keeps changing this", "once a minute")
+	w.AwaitFinding(acme, "acme/svc-1 ruleset/main", plan.Drifted, bot+" keeps changing this", "once a minute")
 	if writes := w.Requests("PUT /repos/*"); len(writes) > 0 {
 		t.Errorf("the repair did not wait: %v", writes)
 	}

@@ -62,7 +62,7 @@ func TestAReplicaWithAnOlderPolicyOrSecretUndoesNothing(t *testing.T) {
 	start("old", 1).AwaitLog("has been superseded")
 	w.Disable("mallory", acme.Ruleset)
 	w.As("mallory").Delete("/orgs/acme/private-registries/" + acme.Registries()[0].Name)
-	w.AwaitStatus(acme, plan.Unknown).WantFinding("acme registry/npm", plan.Unknown, "older value of the secret NPM")
+	w.AwaitFinding(acme, "acme registry/npm", plan.Unknown, "older value of the secret NPM")
 	if got := reviewsOf(acme.Ruleset("main")); got != "2" || len(acme.Registries()) > 0 {
 		t.Errorf("the old replica restored %s reviews and %+v", got, acme.Registries())
 	}

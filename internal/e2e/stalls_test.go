@@ -33,7 +33,7 @@ func TestAListingThatFailsIsAFinding(t *testing.T) {
 				if round == 0 {
 					w.Serve()
 				}
-				w.AwaitStatus(acme, plan.Unknown).WantFinding("acme ruleset/main", plan.Unknown, "could not be listed", "Not today")
+				w.AwaitFinding(acme, "acme ruleset/main", plan.Unknown, "could not be listed", "Not today")
 				relent()
 				w.AwaitStatus(acme, plan.OK)
 				w.Await("the ruleset", func() bool { return len(web.ProtectedBy("main")) == 1 })
