@@ -12,9 +12,10 @@ import (
 func AllPermissions() map[string]string {
 	return map[string]string{
 		"actions": "write", "administration": "write", "attestations": "read", "checks": "write", "contents": "write",
-		"issues": "write", "members": "read", "metadata": "read", "organization_administration": "write",
+		"issues": "write", "members": "write", "metadata": "read", "organization_administration": "write",
 		"organization_custom_properties": "admin", "organization_custom_roles": "read", "organization_plan": "read",
 		"organization_private_registries": "write", "pull_requests": "write", "deployments": "read",
+		"organization_custom_org_roles": "read",
 	}
 }
 
@@ -23,7 +24,7 @@ func AllEvents() []string {
 	return []string{
 		"check_run", "check_suite", "custom_property", "custom_property_values", "installation_target", "issue_comment", "issues",
 		"organization", "pull_request", "push", "release", "repository", "repository_ruleset", securityAndAnalysis, "team",
-		"deploy_key", "label",
+		"deploy_key", "label", "membership",
 	}
 }
 

@@ -3,8 +3,6 @@ package simulator
 import (
 	"cmp"
 	"encoding/json"
-	"maps"
-	"slices"
 	"strings"
 )
 
@@ -78,65 +76,6 @@ func (s *Sim) accountJSON(a *account) object {
 	}
 }
 
-type membership struct {
-	role    string // admin or member; empty for an outsider
-	pending bool
-}
-
-func (m membership) isActive() bool { return m.role != "" && !m.pending }
-
-func (o *Org) isOwner(a *account) bool { return o.members[a] == membership{role: "admin"} }
-
-// AddOwner makes these users owners of the org.
-func (o *Org) AddOwner(logins ...string) *Org { return o.join(membership{role: "admin"}, logins) }
-
-// AddMember makes these users plain members of the org.
-func (o *Org) AddMember(logins ...string) *Org { return o.join(membership{role: "member"}, logins) }
-
-// InviteOwner gives these users an invitation to be owners, which they have not accepted.
-func (o *Org) InviteOwner(logins ...string) *Org {
-	return o.join(membership{role: "admin", pending: true}, logins)
-}
-
-func (o *Org) join(m membership, logins []string) *Org {
-	defer o.sim.writing()()
-	for _, login := range logins {
-		a := o.sim.user(login)
-		wasActive := o.members[a].isActive()
-		o.members[a] = m
-		if m.isActive() && !wasActive {
-			o.announceMember("member_added", a)
-		}
-	}
-	return o
-}
-
-// RemoveMember takes a user out of the org and its teams.
-func (o *Org) RemoveMember(login string) {
-	defer o.sim.writing()()
-	a := o.sim.user(login)
-	o.announceMember("member_removed", a)
-	delete(o.members, a)
-	for _, t := range o.teams {
-		t.members = without(t.members, a)
-	}
-}
-
-func (o *Org) announceMember(action string, a *account) {
-	o.emit(event{name: "organization", action: action, fields: func() object { return object{"membership": o.membershipJSON(a)} }})
-}
-
-func (o *Org) membershipJSON(a *account) object {
-	url, state := o.sim.APIURL+"/orgs/"+o.login, "active"
-	if o.members[a].pending {
-		state = "pending"
-	}
-	return object{
-		"url": url + "/memberships/" + a.login, "state": state, "role": o.members[a].role,
-		"organization_url": url, "organization": o.briefJSON(), "user": o.sim.userJSON(a),
-	}
-}
-
 // AddCollaborator gives a user a role on the repository: read, triage, write, maintain or admin. "" takes it away.
 func (r *Repo) AddCollaborator(login, role string) *Repo {
 	defer r.sim.writing()()
@@ -160,7 +99,6 @@ func (r *Repo) roleOf(a *account) string {
 }
 
 func (s *Sim) peopleRoutes() {
-	members := needs("members", "read")
 	s.route("GET /user", anyToken(), func(c *call) reply {
 		if c.installation() != nil {
 			return forbidden("Resource not accessible by integration")
@@ -173,19 +111,6 @@ func (s *Sim) peopleRoutes() {
 	})
 	s.route("GET /user/{account_id}", anyToken(), func(c *call) reply { return c.showUser(s.accountsByID[c.id("account_id")]) })
 	s.route("GET /users/{username}", anyToken(), func(c *call) reply { return c.showUser(c.namedUser()) })
-	s.route("GET /orgs/{org}/members", members, listMembers)
-	s.route("GET /orgs/{org}/members/{username}", members, func(c *call) reply {
-		if !c.org.members[c.namedUser()].isActive() {
-			return notFound()
-		}
-		return noContent()
-	})
-	s.route("GET /orgs/{org}/memberships/{username}", members, func(c *call) reply {
-		if c.org.members[c.namedUser()].role == "" {
-			return notFound()
-		}
-		return ok(c.org.membershipJSON(c.namedUser()))
-	})
 	s.route("GET /repos/{owner}/{repo}/collaborators/{username}/permission", needs("metadata", "read"), showPermission)
 	s.route("GET /repos/{owner}/{repo}/collaborators/{username}", needs("metadata", "read"), func(c *call) reply {
 		if a := c.namedUser(); c.repo.collaborators[a] == "" && !c.org.members[a].isActive() {
@@ -193,7 +118,6 @@ func (s *Sim) peopleRoutes() {
 		}
 		return noContent()
 	})
-	s.teamRoutes()
 }
 
 func (c *call) namedUser() *account { return c.sim.accounts[fold(c.param("username"))] }
@@ -206,15 +130,6 @@ func (c *call) showUser(a *account) reply {
 		"user_view_type": "public", "name": nil, "company": nil, "blog": "", "location": nil, "email": nil, "hireable": nil, "bio": nil,
 		"public_repos": 0, "public_gists": 0, "followers": 0, "following": 0, "created_at": longAgo, "updated_at": longAgo,
 	}))
-}
-
-func listMembers(c *call) reply {
-	role := cmp.Or(c.query.Get("role"), "all")
-	all := slices.SortedFunc(maps.Keys(c.org.members), func(a, b *account) int { return cmp.Compare(a.id, b.id) })
-	return ok(page(c, filtered(all, func(a *account) bool {
-		m := c.org.members[a]
-		return m.isActive() && (role == "all" || role == m.role)
-	}), c.sim.userJSON))
 }
 
 func showPermission(c *call) reply {

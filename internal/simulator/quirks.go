@@ -45,6 +45,13 @@ type Quirks struct {
 	LabelNamesMindCase    bool // "Bug" and "bug" are two labels
 	DeployKeysOmitLastUse bool // keys come without last_used, which the description makes optional
 
+	FailedInvitationBlocks bool // nobody is invited again until their failed invitation is deleted
+	NewTeamKeepsParent     bool // an App's new team gets its parent even if the App did not create that one
+	NewTeamGetsMaintainer  bool // an App's new team starts with an owner in it, and not empty
+	TeamPatchAnswers201    bool
+	TeamMembersOmitRole    bool // members come without role and inherited, which the description makes optional
+	HidesGroupMappings     bool // Apps cannot read which groups of the identity provider a team follows
+
 	UnknownFieldsUnnamed bool // the refusal of fields that a server lacks does not say which they are
 
 	AuditsOIDCAndRegistries bool
@@ -90,5 +97,7 @@ func OtherQuirks() Quirks {
 		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, BundlesOnlyByURL: true, MembershipsListAllOrgs: true,
 		AllWritesCreateContent: true, ReposOmitProperties: true, AnnouncesNewRepos: true, ActionsPutResets: true,
 		ReviewerIDIsNumber: true, RepoPatternsAreStrict: true, LabelNamesMindCase: true,
+		FailedInvitationBlocks: true, NewTeamKeepsParent: true, TeamPatchAnswers201: true, TeamMembersOmitRole: true,
+		HidesGroupMappings: true,
 	}
 }

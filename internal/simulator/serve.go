@@ -162,7 +162,7 @@ func (c *call) findRoute() {
 			if a := c.sim.accountsByID[id]; a != nil {
 				named[1] = a.login
 			}
-			segments = append(named, segments[2:]...)
+			segments = c.sim.withTeamSlug(append(named, segments[2:]...))
 		}
 	}
 	c.route, c.values = c.sim.api.find(c.method, segments, nil)

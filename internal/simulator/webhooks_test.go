@@ -58,7 +58,7 @@ func playEveryEvent(t *testing.T) *simulator.Sim {
 		{func() { web.Transfer(org) }, "repository.transferred"},
 		{web.Delete, "installation_repositories.removed, repository.deleted"},
 		{func() { org.Suspend(); org.AddRepo("unseen"); org.Unsuspend() }, "installation.suspend, installation.unsuspend"},
-		{func() { org.SetPermission("members", "write") }, "installation.new_permissions_accepted"},
+		{func() { org.SetPermission("attestations", "write") }, "installation.new_permissions_accepted"},
 		{func() { org.Rename("apex") }, "installation_target.renamed, organization.renamed"},
 		{org.Delete, "installation.deleted, organization.deleted"},
 	} {
