@@ -81,7 +81,10 @@ func runChecks(ctx context.Context, report *doctor.Report, settings appconfig.Co
 	if err != nil {
 		return err
 	}
-	report.RunChecks(ctx, engine, settings)
+	report.RunChecks(ctx, doctor.Setup{
+		Store: db, App: engine.App, Kinds: engine.Kinds,
+		Source: policySource(engine, settings.Policy), Installations: engine.Installations,
+	}, settings)
 	return ctx.Err()
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/plumbline-app/plumbline/appconfig"
+	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/kinds"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -132,4 +133,12 @@ func storedOrgs(ctx context.Context, db *store.Store, names []string) ([]int64, 
 		}
 	}
 	return ids, nil
+}
+
+// policySource returns the source that a POLICY setting names.
+func policySource(engine *reconcile.Engine, setting string) *source.Source {
+	return &source.Source{
+		Setting: setting, Store: engine.Store, App: engine.App, Token: engine.Token,
+		Revisions: engine.Revisions, Installations: engine.Installations, Planner: engine.Planner, Log: engine.Log,
+	}
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
-	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 )
 
@@ -98,7 +97,7 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 	if len(p.orgs) == 0 && p.cmd.Flags().Changed("org") {
 		return nil, false, errors.New("--org is empty: name an organization, or leave the flag out to mean all of them")
 	}
-	from := source.New(engine, location)
+	from := policySource(engine, location)
 	if p.triesStarter {
 		from.StarterOrgs = p.orgs
 	}

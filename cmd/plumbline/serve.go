@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 	"time"
 
@@ -26,10 +27,10 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/notify"
 	"github.com/plumbline-app/plumbline/internal/edge/report"
 	"github.com/plumbline-app/plumbline/internal/edge/review"
-	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/edge/web"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/github/attest"
+	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 )
 
@@ -104,28 +105,37 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	if _, err := engine.Installations.Identity(brief); github.IsUnauthorized(err) || github.IsNotFound(err) {
 		return err
 	}
-	people := authority.New(engine)
-	engine.Extensions = append(engine.Extensions, report.Extensions(people)...)
-	engine.Extensions = append(engine.Extensions, audit.Extensions()...)
-	engine.Extensions = append(engine.Extensions, notify.Extensions(settings.NotifyURL)...)
-	reviewer := review.New(engine)
-	policy := source.New(engine, settings.Policy)
-	engine.Extensions = append(engine.Extensions, policy.Extension(), delegate.Extension(), reviewer.Extension())
+	policy := policySource(engine, settings.Policy)
+	people := &authority.Authority{Store: engine.Store, Revisions: engine.Revisions, Installations: engine.Installations}
+	reviewer := review.New(review.Config{
+		Store: engine.Store, Kinds: engine.Kinds, Source: policy, Revisions: engine.Revisions, Planner: engine.Planner, Log: log,
+	})
+	commands := command.Extension(command.Config{
+		Source: policy, Revisions: engine.Revisions, Installations: engine.Installations, Planner: engine.Planner,
+		Waivers: engine.Waivers, Authority: people, Verifier: attest.New(settings.TrustedRoot),
+	})
 	events := handlers.NewEvents(engine)
-	engine.Extensions = append(engine.Extensions, catchup.Extension(events.Late()))
-	meters.Watch(engine)
+	engine.Extensions = slices.Concat(
+		report.Extensions(people), audit.Extensions(), notify.Extensions(settings.NotifyURL),
+		[]reconcile.Extension{
+			policy.Extension(), delegate.Extension(), reviewer.Extension(), catchup.Extension(events.Late()), people.Extension(), commands,
+		},
+	)
+	engine.OnWrite = meters.ObserveWrite
+	meters.Watch(metrics.Server{
+		Store: engine.Store, App: engine.App, Log: log, Tasks: engine.Tasks(), Poll: engine.Poll, Sweep: engine.Sweep,
+	})
 	if err := policy.Start(ctx); err != nil {
 		return err
 	}
-	engine.Extensions = append(engine.Extensions, people.Extension(),
-		command.Extension(command.Config{Engine: engine, Authority: people, Verifier: attest.New(settings.TrustedRoot)}))
 	if err := engine.Start(ctx); err != nil {
 		return err
 	}
 
 	keys := newCredentialReloader(engine, events, settings)
 	dashboard, err := web.Dashboard(ctx, web.Config{
-		Engine: engine, GitHub: settings.GitHub, PublicURL: settings.PublicURL, OAuth: keys.oauth,
+		Store: engine.Store, Kinds: engine.Kinds, Revisions: engine.Revisions, Installations: engine.Installations, Authority: people,
+		Log: log, Poll: engine.Poll, GitHub: settings.GitHub, PublicURL: settings.PublicURL, OAuth: keys.oauth,
 	})
 	if err != nil {
 		return err

@@ -33,9 +33,9 @@ func (run *orgRun) takeApproval(ctx context.Context, item store.WorkItem) (queue
 }
 
 // Busy reports whether the org has work due that may end in a write. Sweeps and polls do not count.
-func (e *Engine) Busy(ctx context.Context, org int64) (bool, error) {
-	tasks := slices.Collect(maps.Keys(new(orgRun).loopTasks()))
-	due, err := e.Store.DueWork(ctx, org, append(tasks, work.TaskApproval), 1)
+func (run *orgRun) Busy(ctx context.Context) (bool, error) {
+	tasks := slices.Collect(maps.Keys(run.loopTasks()))
+	due, err := run.Store.DueWork(ctx, run.id, append(tasks, work.TaskApproval), 1)
 	return len(due) > 0, err
 }
 

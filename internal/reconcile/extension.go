@@ -53,6 +53,8 @@ type OrgRun interface {
 	OrgPolicy() *policy.Org
 	// Controls returns the org's controls.
 	Controls() []store.Control
+	// Busy reports whether the org has work due that may end in a write.
+	Busy(context.Context) (bool, error)
 
 	// Identity asks GitHub who the App is.
 	Identity(context.Context) (inventory.Identity, error)

@@ -11,7 +11,8 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -40,11 +41,12 @@ const (
 	RepoAdmin
 )
 
-// Authority answers for every org of an engine. It is safe for concurrent use.
-type Authority struct{ engine *reconcile.Engine }
-
-// New returns the authority of an engine.
-func New(engine *reconcile.Engine) *Authority { return &Authority{engine} }
+// Authority answers for every org. It is safe for concurrent use.
+type Authority struct {
+	Store         *store.Store
+	Revisions     revision.Reader
+	Installations *inventory.Installations
+}
 
 // Role returns a person's place in an org.
 func (a *Authority) Role(ctx context.Context, org store.Org, person Person) (Role, error) {
@@ -52,7 +54,7 @@ func (a *Authority) Role(ctx context.Context, org store.Org, person Person) (Rol
 		State string `json:"state"`
 		Role  string `json:"role"`
 		User  Person `json:"user"`
-	}](ctx, a.engine.Installations.Client(org), github.Path("/orgs/%s/memberships/%s", org.Login, person.Login))
+	}](ctx, a.Installations.Client(org), github.Path("/orgs/%s/memberships/%s", org.Login, person.Login))
 	if err != nil || membership.State != "active" || membership.User.ID != person.ID {
 		return Outsider, unlessNotFound(err)
 	}
@@ -65,7 +67,7 @@ func (a *Authority) Access(ctx context.Context, org store.Org, repo control.Repo
 		Permission string `json:"permission"`
 		RoleName   string `json:"role_name"`
 		User       Person `json:"user"`
-	}](ctx, a.engine.Installations.Client(org),
+	}](ctx, a.Installations.Client(org),
 		github.Path("/repos/%s/%s/collaborators/%s/permission", org.Login, repo.Name, person.Login))
 	if err != nil || grant.User.ID != person.ID || grant.RoleName == "read" && repo.Visibility != "private" {
 		return NoAccess, unlessNotFound(err)
@@ -77,13 +79,13 @@ func (a *Authority) Access(ctx context.Context, org store.Org, repo control.Repo
 // It goes by the login alone, so it is no ground for any authority.
 func (a *Authority) IsCollaborator(ctx context.Context, org store.Org, repo control.Repo, person Person) (bool, error) {
 	path := github.Path("/repos/%s/%s/collaborators/%s", org.Login, repo.Name, person.Login)
-	_, err := github.Get[struct{}](ctx, a.engine.Installations.Client(org), path)
+	_, err := github.Get[struct{}](ctx, a.Installations.Client(org), path)
 	return err == nil, unlessNotFound(err)
 }
 
 // IsAdmin reports whether a person is one of the policy's admins in an org. Where it names none, those are the org's owners.
 func (a *Authority) IsAdmin(ctx context.Context, org store.Org, person Person) (bool, error) {
-	_, p, err := a.engine.Revisions.Policy(ctx)
+	_, p, err := a.Revisions.Policy(ctx)
 	if err != nil {
 		return false, err
 	}
@@ -127,7 +129,7 @@ func (a *Authority) matches(ctx context.Context, org store.Org, principal policy
 	}
 	membership, err := github.Get[struct {
 		State string `json:"state"`
-	}](ctx, a.engine.Installations.Client(teamOrg),
+	}](ctx, a.Installations.Client(teamOrg),
 		github.Path("/orgs/%s/teams/%s/memberships/%s", teamOrg.Login, slug, person.Login))
 	return membership.State == "active", unlessNotFound(err)
 }
@@ -139,7 +141,7 @@ type team struct {
 
 // slugOf returns what a team is called today, or "" if it is gone.
 func (a *Authority) slugOf(ctx context.Context, teamOrg store.Org, slug string, id int64) (string, error) {
-	client := a.engine.Installations.Client(teamOrg)
+	client := a.Installations.Client(teamOrg)
 	named, err := github.Get[team](ctx, client, github.Path("/orgs/%s/teams/%s", teamOrg.Login, slug))
 	if named.ID == id || unlessNotFound(err) != nil {
 		return named.Slug, err

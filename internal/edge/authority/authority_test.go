@@ -31,7 +31,7 @@ func newRig(t *testing.T, admins string) rig {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return rig{New(engine), t, sim, acme, org}
+	return rig{&Authority{engine.Store, engine.Revisions, engine.Installations}, t, sim, acme, org}
 }
 
 // person returns whoever has a login now.

@@ -26,11 +26,11 @@ func (a *Authority) Extension() reconcile.Extension {
 }
 
 func (a *Authority) pinAll(ctx context.Context, _ reconcile.Env, _ store.WorkItem) (queue.Next, error) {
-	_, p, err := a.engine.Revisions.Policy(ctx)
+	_, p, err := a.Revisions.Policy(ctx)
 	if err != nil {
 		return queue.Next{}, err
 	}
-	orgs, err := a.engine.Store.Orgs(ctx)
+	orgs, err := a.Store.Orgs(ctx)
 	tried := map[policy.Principal]bool{}
 	for _, org := range slices.DeleteFunc(orgs, func(o store.Org) bool { return !isReachable(o) }) {
 		own := p.For(org.Name)
@@ -59,7 +59,7 @@ func isReachable(org store.Org) bool { return org.Installation != 0 && !org.Susp
 
 // pin returns the id that a principal had when it was first found, or 0 if it never was.
 func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Principal) (int64, error) {
-	id, err := a.engine.Store.Pinned(ctx, principal.String())
+	id, err := a.Store.Pinned(ctx, principal.String())
 	if id != 0 || err != nil {
 		return id, err
 	}
@@ -72,11 +72,11 @@ func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Pri
 	}
 	found, err := github.Get[struct {
 		ID int64 `json:"id"`
-	}](ctx, a.engine.Installations.Client(org), path)
+	}](ctx, a.Installations.Client(org), path)
 	if err != nil {
 		return 0, unlessNotFound(err)
 	}
-	err = a.engine.Store.Update(ctx, func(tx *store.Tx) (err error) {
+	err = a.Store.Update(ctx, func(tx *store.Tx) (err error) {
 		id, err = tx.Pin(ctx, principal.String(), found.ID)
 		if err == nil && principal.User == "" {
 			_, err = tx.Pin(ctx, "org:"+principal.Org, org.ID)
@@ -88,8 +88,8 @@ func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Pri
 
 // teamOrg returns a team's org: the one that its name is pinned to, or else the one that has the name.
 func (a *Authority) teamOrg(ctx context.Context, team policy.Principal) (store.Org, error) {
-	id, pinErr := a.engine.Store.Pinned(ctx, "org:"+team.Org)
-	orgs, err := a.engine.Store.Orgs(ctx)
+	id, pinErr := a.Store.Pinned(ctx, "org:"+team.Org)
+	orgs, err := a.Store.Orgs(ctx)
 	if err = errors.Join(pinErr, err); err != nil {
 		return store.Org{}, err
 	}

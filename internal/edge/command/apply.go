@@ -33,16 +33,15 @@ type preview struct {
 
 // preview plans some orgs from what GitHub says now.
 func (c *call) preview(ctx context.Context, extent approval.Extent, orgs []store.Org) ([]preview, error) {
-	engine := c.Engine
 	draft := planner.Draft{Control: extent.Control, Repo: extent.Repo, RepoName: c.repo.Name, Patient: true}
 	previews, err := slowly(ctx, c, func(ctx context.Context) ([]preview, error) {
-		head, err := engine.Store.Head(ctx)
+		head, err := c.env.Store.Head(ctx)
 		previews := make([]preview, len(orgs))
 		group, ctx := errgroup.WithContext(ctx)
 		group.SetLimit(orgsAtOnce)
 		for i, org := range orgs {
 			group.Go(func() error {
-				p, rollouts, err := engine.Planner.PreviewForApproval(ctx, org, draft)
+				p, rollouts, err := c.Planner.PreviewForApproval(ctx, org, draft)
 				previews[i] = preview{org, head.Number, p, rollouts}
 				return err
 			})
@@ -52,7 +51,7 @@ func (c *call) preview(ctx context.Context, extent approval.Extent, orgs []store
 	if err != nil {
 		return nil, err
 	}
-	if head, err := engine.Store.Head(ctx); err != nil {
+	if head, err := c.env.Store.Head(ctx); err != nil {
 		return nil, err
 	} else if len(previews) > 0 && head.Number != previews[0].revision {
 		return nil, later(time.Now())
@@ -225,7 +224,7 @@ func applied(ctx context.Context, c *call) (string, error) {
 		said = append(said, fmt.Sprintf("GitHub refused %s; `%s status` says why.", prose.List(refused, 10), prefix))
 	}
 	open, err := c.env.Store.OpenExceptions(ctx, c.org())
-	busy, busyErr := c.Engine.Busy(ctx, c.org())
+	busy, busyErr := c.env.Busy(ctx)
 	if slices.ContainsFunc(open, func(x store.Exception) bool { return x.Pause && x.InForce(time.Now()) }) {
 		said = append(said, "What is paused is made after `"+prefix+" resume`.")
 	} else if busy || len(ids[store.Unconfirmed]) > 0 {

@@ -120,7 +120,7 @@ func (c *call) require(ctx context.Context, a audience, what string) error {
 
 // whoAreAdmins names the admins without notifying them, where details may be given.
 func (c *call) whoAreAdmins(ctx context.Context) string {
-	_, p, err := c.Engine.Revisions.Policy(ctx)
+	_, p, err := c.Revisions.Policy(ctx)
 	switch {
 	case err != nil || c.isPublic():
 		return ""

@@ -82,7 +82,7 @@ func (c *call) locate(ctx context.Context) error {
 	if c.repo.ID != 0 {
 		return nil
 	}
-	repo, err := c.Engine.Installations.ReposOf(c.env.Org()).ReadRepo(ctx, c.Issue.Repo, c.Issue.RepoName)
+	repo, err := c.Installations.ReposOf(c.env.Org()).ReadRepo(ctx, c.Issue.Repo, c.Issue.RepoName)
 	if repo == nil || err != nil {
 		return cmp.Or(err, errIgnored)
 	}
@@ -188,7 +188,7 @@ func (c *call) settle(ctx context.Context) error {
 	if last < 0 || !c.Steps[last].Open {
 		return nil
 	}
-	busy, err := c.Engine.Busy(ctx, c.org())
+	busy, err := c.env.Busy(ctx)
 	if busy && time.Since(c.Steps[last].At) < settleTime {
 		return later(time.Now().Add(100 * time.Millisecond))
 	}

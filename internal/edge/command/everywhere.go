@@ -9,7 +9,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/review"
-	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -20,7 +19,7 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 	if err := c.require(ctx, admins, "apply the policy in every org"); err != nil {
 		return "", err
 	}
-	if inForce, err := source.MergedInForce(ctx, c.Engine, c.repo.ID, c.Issue.Number); err != nil {
+	if inForce, err := c.Source.MergedInForce(ctx, c.repo.ID, c.Issue.Number); err != nil {
 		return "", err
 	} else if !inForce {
 		return "**Nothing was applied.** The policy in force is not the one that this pull request left. " +
@@ -122,7 +121,7 @@ func (c *call) everyOrg(ctx context.Context) (orgs []store.Org, extent approval.
 
 // ownOf keeps the orgs where the author is an admin, and counts the others. Named admins are the same in every org.
 func (c *call) ownOf(ctx context.Context, previews []preview) (own []preview, foreign int, err error) {
-	_, p, err := c.Engine.Revisions.Policy(ctx)
+	_, p, err := c.Revisions.Policy(ctx)
 	if err != nil || len(p.Admins) > 0 {
 		return previews, 0, err
 	}

@@ -16,10 +16,15 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/backoff"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
+	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/github/attest"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
+	"github.com/plumbline-app/plumbline/internal/reconcile/waiver"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -35,9 +40,13 @@ const (
 
 // Config is what commands work with.
 type Config struct {
-	Engine    *reconcile.Engine
-	Authority *authority.Authority
-	Verifier  *attest.Verifier
+	Source        *source.Source
+	Revisions     revision.Reader
+	Installations *inventory.Installations
+	Planner       *planner.Planner
+	Waivers       *waiver.Service
+	Authority     *authority.Authority
+	Verifier      *attest.Verifier
 }
 
 type service struct {

@@ -170,7 +170,7 @@ func explain(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	revision, p, err := c.Engine.Revisions.Policy(ctx)
+	revision, p, err := c.Revisions.Policy(ctx)
 	if err != nil {
 		return "", err
 	}

@@ -19,7 +19,7 @@ import (
 )
 
 func (c *call) exceptions(tx *store.Tx) waiver.Editor {
-	return c.Engine.Waivers.Edit(tx, c.org(), c.Author, c.Issue)
+	return c.Waivers.Edit(tx, c.org(), c.Author, c.Issue)
 }
 
 func waive(ctx context.Context, c *call) (string, error) {
@@ -69,7 +69,7 @@ func (c *call) isEmergency(ctx context.Context) (bool, error) {
 // alarm returns the one sentence that mentions anyone: it notifies the admins of an emergency waiver.
 func (c *call) alarm(ctx context.Context) string {
 	var mentions []string
-	if _, p, err := c.Engine.Revisions.Policy(ctx); err == nil {
+	if _, p, err := c.Revisions.Policy(ctx); err == nil {
 		for _, admin := range p.Admins {
 			_, name, _ := strings.Cut(admin.String(), ":")
 			mentions = append(mentions, "@"+name)
@@ -145,7 +145,7 @@ func (c *call) lifts(x store.Exception) bool {
 
 // protections names what GitHub enforces on a waiver's repository, apart from what was waived.
 func (c *call) protections(ctx context.Context, x store.Exception) (others []string, stillOn bool, err error) {
-	repo, err := c.Engine.Installations.ReposOf(c.env.Org()).ReadRepo(ctx, x.Repo, x.RepoName)
+	repo, err := c.Installations.ReposOf(c.env.Org()).ReadRepo(ctx, x.Repo, x.RepoName)
 	if repo == nil || err != nil {
 		return nil, false, err
 	}
@@ -193,7 +193,7 @@ func (c *call) awaitLift(ctx context.Context, x *store.Exception) (err error) {
 	if x.Unlifted == "" || err != nil || time.Since(x.Start) >= settleTime {
 		return err
 	}
-	busy, err := c.Engine.Busy(ctx, c.org())
+	busy, err := c.env.Busy(ctx)
 	if busy || x.Unlifted == store.NotLiftedYet {
 		return later(time.Now().Add(100 * time.Millisecond))
 	}

@@ -12,7 +12,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/permissions"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -46,33 +45,33 @@ func (a *registration) page(host github.Host) string {
 }
 
 // checkKey returns nil unless GitHub accepts one of the keys.
-func (r *Report) checkKey(ctx context.Context, engine *reconcile.Engine, settings appconfig.Config) *registration {
+func (r *Report) checkKey(ctx context.Context, setup Setup, settings appconfig.Config) *registration {
 	const subject = "key"
-	if engine.App == nil {
+	if setup.App == nil {
 		r.add(subject, Failed, "There are no App credentials.",
 			"Run `plumbline serve` and open the link that it prints, or set PLUMBLINE_APP_ID and PLUMBLINE_PRIVATE_KEY_FILE.")
 		return nil
 	}
-	app, err := github.Get[registration](ctx, engine.App.Client(), "/app")
+	app, err := github.Get[registration](ctx, setup.App.Client(), "/app")
 	switch {
 	case github.IsUnauthorized(err) || github.IsNotFound(err):
 		r.add(subject, Failed, "GitHub does not accept the key: "+err.Error(), fmt.Sprintf(
 			"Check that PLUMBLINE_PRIVATE_KEY is a current key of the App with PLUMBLINE_APP_ID %d on %s, "+
 				"and that this machine's clock is right.",
-			settings.AppID, engine.App.Host().Web))
+			settings.AppID, setup.App.Host().Web))
 		return nil
 	case err != nil:
 		r.add(subject, Failed, "GitHub could not be asked: "+err.Error(), reachGitHub)
 		return nil
 	}
-	r.add(subject, OK, fmt.Sprintf("%s accepts the key of the App %s.", engine.App.Host().Web, app.Slug), "")
+	r.add(subject, OK, fmt.Sprintf("%s accepts the key of the App %s.", setup.App.Host().Web, app.Slug), "")
 	return &app
 }
 
 // checkGrants compares what the App asks for with what the policy needs.
-func (r *Report) checkGrants(engine *reconcile.Engine, app *registration, p *policy.Policy, settings appconfig.Config) {
-	needs := permissions.OfPolicy(engine.Kinds, p, inRepository(settings))
-	page := app.page(engine.App.Host()) + "/permissions"
+func (r *Report) checkGrants(setup Setup, app *registration, p *policy.Policy, settings appconfig.Config) {
+	needs := permissions.OfPolicy(setup.Kinds, p, inRepository(settings))
+	page := app.page(setup.App.Host()) + "/permissions"
 	if lacking := needs.Beyond(app.Permissions).List(); len(lacking) > 0 {
 		r.add("permissions", Failed, "The App does not ask for "+strings.Join(lacking, ", ")+", which the policy needs.",
 			"Add them at "+page+". An owner of each org must then accept them.")
@@ -87,7 +86,7 @@ func (r *Report) checkGrants(engine *reconcile.Engine, app *registration, p *pol
 	}
 	r.passIfClean("permissions", enough)
 
-	events := needs.Events(engine.Kinds, p)
+	events := needs.Events(setup.Kinds, p)
 	missing := slices.DeleteFunc(events, func(e control.Event) bool { return slices.Contains(app.Events, e.Name) })
 	fix := "Tick them under \"Subscribe to events\" at " + page + "."
 	if slices.ContainsFunc(missing, func(e control.Event) bool { return e.IfMissing == "" }) {
@@ -100,9 +99,9 @@ func (r *Report) checkGrants(engine *reconcile.Engine, app *registration, p *pol
 	r.passIfClean("events", "The App subscribes to all that the policy needs.")
 }
 
-func (r *Report) checkInstallations(ctx context.Context, engine *reconcile.Engine, p *policy.Policy, settings appconfig.Config) {
+func (r *Report) checkInstallations(ctx context.Context, setup Setup, p *policy.Policy, settings appconfig.Config) {
 	const subject = "installations"
-	orgs, gaps, err := engine.Installations.Targets(ctx, p, nil)
+	orgs, gaps, err := setup.Installations.Targets(ctx, p, nil)
 	if err != nil {
 		r.add(subject, Failed, "They could not be listed: "+err.Error(), reachGitHub)
 		return
@@ -110,8 +109,8 @@ func (r *Report) checkInstallations(ctx context.Context, engine *reconcile.Engin
 	managed := map[string]bool{}
 	for _, org := range orgs {
 		managed[org.Login] = true
-		page := engine.App.Host().Web + github.Path("/organizations/%s/settings/installations/%d", org.Login, org.Installation)
-		needs := permissions.OfOrg(engine.Kinds, p.For(org.Name))
+		page := setup.App.Host().Web + github.Path("/organizations/%s/settings/installations/%d", org.Login, org.Installation)
+		needs := permissions.OfOrg(setup.Kinds, p.For(org.Name))
 		if strings.HasPrefix(strings.ToLower(settings.Policy), "github:"+org.Name+"/") {
 			needs.Add(permissions.PolicyRepository())
 		}
@@ -123,7 +122,7 @@ func (r *Report) checkInstallations(ctx context.Context, engine *reconcile.Engin
 			r.add(subject, Warning, fmt.Sprintf("%s has not granted %s, so pushes that bypass a ruleset are missing from the evidence.",
 				org.Login, strings.Join(lacking, ", ")), "Add it to the App, and have an owner accept it at "+page+".")
 		}
-		r.checkOtherApps(ctx, engine, org, p.For(org.Name))
+		r.checkOtherApps(ctx, setup, org, p.For(org.Name))
 		if org.Selected {
 			r.add(subject, Warning, org.Login+" lets the App see only some repositories, so the others are not governed.",
 				"An owner chooses \"All repositories\" at "+page+".")

@@ -14,8 +14,10 @@ import (
 
 	"github.com/plumbline-app/plumbline/appconfig"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/source"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -119,11 +121,21 @@ func (r *Report) checkPolls(ctx context.Context, db *store.Store, poll time.Dura
 	}
 }
 
-// RunChecks makes every check but the database's. The engine has no App if the settings have none.
-func (r *Report) RunChecks(ctx context.Context, engine *reconcile.Engine, settings appconfig.Config) {
-	app := r.checkKey(ctx, engine, settings)
+// Setup is what the checks look at, beside the settings.
+type Setup struct {
+	Store *store.Store
+	// App is nil if the settings have none.
+	App           *github.App
+	Kinds         []control.Driver
+	Source        *source.Source
+	Installations *inventory.Installations
+}
+
+// RunChecks makes every check but the database's.
+func (r *Report) RunChecks(ctx context.Context, setup Setup, settings appconfig.Config) {
+	app := r.checkKey(ctx, setup, settings)
 	if app != nil {
-		r.checkWebhook(ctx, engine.App.Client(), app, settings)
+		r.checkWebhook(ctx, setup.App.Client(), app, settings)
 	} else {
 		r.skip("a key that GitHub accepts", "webhook")
 	}
@@ -131,7 +143,7 @@ func (r *Report) RunChecks(ctx context.Context, engine *reconcile.Engine, settin
 	if app == nil && (settings.Policy == "" || inRepository(settings)) {
 		r.skip("a key that GitHub accepts", "policy")
 	} else {
-		p = r.checkPolicy(ctx, engine, settings)
+		p = r.checkPolicy(ctx, setup)
 	}
 	if p == nil {
 		r.skip("a valid policy", "secrets", "permissions", "events", "installations")
@@ -142,17 +154,17 @@ func (r *Report) RunChecks(ctx context.Context, engine *reconcile.Engine, settin
 		r.skip("a key that GitHub accepts", "permissions", "events", "installations")
 		return
 	}
-	r.checkGrants(engine, app, p, settings)
-	r.checkInstallations(ctx, engine, p, settings)
+	r.checkGrants(setup, app, p, settings)
+	r.checkInstallations(ctx, setup, p, settings)
 }
 
 func inRepository(settings appconfig.Config) bool {
 	return strings.HasPrefix(settings.Policy, "github:")
 }
 
-func (r *Report) checkPolicy(ctx context.Context, engine *reconcile.Engine, settings appconfig.Config) *policy.Policy {
+func (r *Report) checkPolicy(ctx context.Context, setup Setup) *policy.Policy {
 	const subject = "policy"
-	offer, warnings, err := source.New(engine, settings.Policy).Load(ctx)
+	offer, warnings, err := setup.Source.Load(ctx)
 	if err != nil {
 		r.add(subject, Failed, err.Error(), "Correct the policy or PLUMBLINE_POLICY; `plumbline validate` checks one offline. "+
 			"Until then a server keeps its last good policy.")
@@ -162,7 +174,7 @@ func (r *Report) checkPolicy(ctx context.Context, engine *reconcile.Engine, sett
 	for _, warning := range warnings {
 		r.add(subject, Warning, warning.String(), "Change that line, unless it is what you mean.")
 	}
-	if head, err := engine.Store.Head(ctx); err == nil && head.Number != 0 && head.Digest != offer.Digest() {
+	if head, err := setup.Store.Head(ctx); err == nil && head.Number != 0 && head.Digest != offer.Digest() {
 		r.add(subject, Warning, fmt.Sprintf("Another policy is in force: revision %d, from %s.", head.Number, head.Source),
 			"A server takes up a new policy on its next poll. To go back to an earlier one, run `plumbline apply`.")
 	}

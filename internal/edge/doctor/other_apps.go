@@ -9,7 +9,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/permissions"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -21,9 +20,9 @@ type installation struct {
 }
 
 // checkOtherApps looks at the Apps that an org's controls rely on.
-func (r *Report) checkOtherApps(ctx context.Context, engine *reconcile.Engine, org store.Org, p *policy.Org) {
+func (r *Report) checkOtherApps(ctx context.Context, setup Setup, org store.Org, p *policy.Org) {
 	var needed []control.OtherApp
-	for _, kind := range engine.Kinds {
+	for _, kind := range setup.Kinds {
 		if user, ok := kind.(control.AppUser); ok {
 			needed = append(needed, user.OtherApps(p)...)
 		}
@@ -31,9 +30,9 @@ func (r *Report) checkOtherApps(ctx context.Context, engine *reconcile.Engine, o
 	if len(needed) == 0 {
 		return
 	}
-	client, path := engine.App.Installation(org.Installation), github.Path("/orgs/%s/installations", org.Login)
+	client, path := setup.App.Installation(org.Installation), github.Path("/orgs/%s/installations", org.Login)
 	installed, err := github.ListIn[installation](ctx, client, path, "installations")
-	page := engine.App.Host().Web + github.Path("/organizations/%s/settings/installations", org.Login)
+	page := setup.App.Host().Web + github.Path("/organizations/%s/settings/installations", org.Login)
 	for _, app := range needed {
 		i := slices.IndexFunc(installed, func(in installation) bool {
 			return in.AppID == app.ID || strings.EqualFold(in.Slug, app.Slug)

@@ -11,7 +11,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -43,7 +43,7 @@ func BenchmarkScrape(b *testing.B) {
 	for b.Loop() {
 		// New metrics have no reading to reuse.
 		m, answer := New("test"), httptest.NewRecorder()
-		m.Watch(&reconcile.Engine{Config: reconcile.Config{Store: db, App: new(github.App)}})
+		m.Watch(Server{Store: db, App: new(github.App), Tasks: []string{work.TaskCheck}})
 		m.Handler("").ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 		if series := strings.Count(answer.Body.String(), "plumbline_drift{"); series != 1000 {
 			b.Fatalf("%d series of drift", series)

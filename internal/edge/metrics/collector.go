@@ -8,9 +8,10 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"github.com/rs/zerolog"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -19,9 +20,19 @@ import (
 // readTimeout is below Prometheus's default of ten seconds, so that a store that hangs is reported as down.
 const readTimeout = 8 * time.Second
 
+// Server is what the gauges are read from.
+type Server struct {
+	Store *store.Store
+	App   *github.App
+	Log   zerolog.Logger
+	// Tasks are the names of the queue's tasks.
+	Tasks       []string
+	Poll, Sweep time.Duration
+}
+
 // storeCollector collects the gauges, with the same few queries however many orgs there are.
 type storeCollector struct {
-	engine *reconcile.Engine
+	Server
 
 	mu         sync.Mutex
 	gauges     []prometheus.Metric
@@ -55,10 +66,10 @@ func (s *storeCollector) refresh() {
 		// A part would pass for the whole.
 		s.gauges = nil
 	} else {
-		err = s.engine.Store.Probe(ctx)
+		err = s.Store.Probe(ctx)
 	}
 	if err != nil {
-		s.engine.Log.Warn().Err(err).Msg("cannot use the database for metrics")
+		s.Log.Warn().Err(err).Msg("cannot use the database for metrics")
 	}
 	s.gauge("plumbline_store_up", "1 if the database can be read and written.")(oneIf(err == nil))
 }
@@ -74,7 +85,7 @@ func (s *storeCollector) gauge(name, help string, labels ...string) func(value f
 }
 
 func (s *storeCollector) read(ctx context.Context) error {
-	all, err := s.engine.Store.Orgs(ctx)
+	all, err := s.Store.Orgs(ctx)
 	if err != nil {
 		return err
 	}
@@ -92,8 +103,8 @@ func (s *storeCollector) read(ctx context.Context) error {
 func (s *storeCollector) readPasses(orgs map[string]store.Org) {
 	s.gauge("plumbline_orgs", "Managed orgs.")(float64(len(orgs)))
 	interval := s.gauge("plumbline_pass_interval_seconds", "The settings POLL and SWEEP.", "pass")
-	interval(s.engine.Poll.Seconds(), "poll")
-	interval(s.engine.Sweep.Seconds(), "sweep")
+	interval(s.Poll.Seconds(), "poll")
+	interval(s.Sweep.Seconds(), "sweep")
 	age := s.gauge("plumbline_last_pass_age_seconds", "Time since the org's last good poll or sweep.", "org", "pass")
 	firstSeen := map[int64]time.Time{}
 	for name, org := range orgs {
@@ -118,7 +129,7 @@ func (s *storeCollector) readBudgets(orgs map[string]store.Org) {
 	}
 	limit := s.gauge("plumbline_rate_limit", "The org's hourly budget of requests.", "org")
 	remaining := s.gauge("plumbline_rate_limit_remaining", "What is left of that budget, as this process last heard.", "org")
-	for _, budget := range s.engine.App.Budgets() {
+	for _, budget := range s.App.Budgets() {
 		if name := names[budget.Installation]; name != "" && budget.Limit > 0 {
 			limit(float64(budget.Limit), name)
 			remaining(float64(budget.Remaining), name)
@@ -132,7 +143,7 @@ func (s *storeCollector) readDrift(ctx context.Context, orgs map[string]store.Or
 	for name, org := range orgs {
 		names[org.ID] = name
 	}
-	tallies, err := s.engine.Store.Tallies(ctx, store.App)
+	tallies, err := s.Store.Tallies(ctx, store.App)
 	drift := s.gauge("plumbline_drift", "Places (the org, or a repository) where a control is not in line.",
 		"org", "control", "status")
 	totals := map[plan.Status]int{plan.OK: 0, plan.Drifted: 0, plan.Held: 0, plan.Waived: 0, plan.Unsupported: 0, plan.Unknown: 0}
@@ -155,7 +166,7 @@ func (s *storeCollector) readDrift(ctx context.Context, orgs map[string]store.Or
 }
 
 func (s *storeCollector) readQueue(ctx context.Context) error {
-	backlogs, err := s.engine.Store.Backlogs(ctx, s.engine.Tasks()...)
+	backlogs, err := s.Store.Backlogs(ctx, s.Tasks...)
 	items, oldest := map[string]int{"ready": 0, "rate_limited": 0}, map[string]time.Duration{}
 	for _, backlog := range backlogs {
 		waits := "ready"
@@ -171,13 +182,13 @@ func (s *storeCollector) readQueue(ctx context.Context) error {
 		depth(float64(count), waits)
 		age(oldest[waits].Seconds(), waits)
 	}
-	failed, countErr := s.engine.Store.CountFailedDeliveries(ctx)
+	failed, countErr := s.Store.CountFailedDeliveries(ctx)
 	s.gauge("plumbline_failed_deliveries", "Failed webhook deliveries that are still to be caught up on.")(float64(failed))
 	return errors.Join(err, countErr)
 }
 
 func (s *storeCollector) readPolicy(ctx context.Context) error {
-	db := s.engine.Store
+	db := s.Store
 	head, headErr := db.Head(ctx)
 	s.gauge("plumbline_policy_revision", "The revision in force, or 0.")(float64(head.Number))
 	rejection, rejectionErr := revision.PolicyRejection.Get(ctx, db.Queries, store.App)

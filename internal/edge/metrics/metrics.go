@@ -14,7 +14,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -71,20 +70,16 @@ func (m *Metrics) CountWebhooks(handler http.Handler) http.Handler {
 	return promhttp.InstrumentHandlerCounter(m.webhooks, handler)
 }
 
-// Watch adds an engine's writes and state. Call it before the engine starts.
-func (m *Metrics) Watch(engine *reconcile.Engine) {
-	m.registry.MustRegister(&storeCollector{engine: engine})
-	next := engine.OnWrite
-	engine.OnWrite = func(w store.Write) {
-		m.writes.WithLabelValues(string(w.Reason), string(w.Result)).Inc()
-		if w.Reason == store.ForRepair && w.Result == store.Applied && !w.Since.IsZero() {
-			m.timeToRepair.Observe(max(0, w.DoneAt.Sub(w.Since).Seconds()))
-		}
-		if next != nil {
-			next(w)
-		}
+// ObserveWrite counts a write whose outcome is stored.
+func (m *Metrics) ObserveWrite(w store.Write) {
+	m.writes.WithLabelValues(string(w.Reason), string(w.Result)).Inc()
+	if w.Reason == store.ForRepair && w.Result == store.Applied && !w.Since.IsZero() {
+		m.timeToRepair.Observe(max(0, w.DoneAt.Sub(w.Since).Seconds()))
 	}
 }
+
+// Watch adds the gauges of a server's state.
+func (m *Metrics) Watch(server Server) { m.registry.MustRegister(&storeCollector{Server: server}) }
 
 // Handler serves the metrics. They say which org has which control switched off, and share a port with the webhook.
 // So they need the token if there is one, and otherwise are kept from whoever comes through a proxy.

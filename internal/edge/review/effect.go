@@ -13,7 +13,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -34,13 +33,11 @@ type effect struct {
 }
 
 // dryRun reads only orgs that the policy in force manages, and in those only what the proposed one changes.
-func dryRun(
-	ctx context.Context, engine *reconcile.Engine, inForce *policy.Policy, merged source.Reading,
-) (all effect, err error) {
+func (r *Reviewer) dryRun(ctx context.Context, inForce *policy.Policy, merged source.Reading) (all effect, err error) {
 	proposed := merged.Policy
 	// Whatever runs out of time, what has been read is shown.
 	lasting := context.WithoutCancel(ctx)
-	orgs, err := engine.Store.Orgs(lasting)
+	orgs, err := r.Store.Orgs(lasting)
 	if err != nil {
 		return all, err
 	}
@@ -48,20 +45,20 @@ func dryRun(
 	var group errgroup.Group
 	group.SetLimit(orgsAtOnce)
 	for i, org := range orgs {
-		before, err1 := inventory.NameIn(lasting, engine.Store.Queries, inForce, org)
-		after, err2 := inventory.NameIn(lasting, engine.Store.Queries, proposed, org)
+		before, err1 := inventory.NameIn(lasting, r.Store.Queries, inForce, org)
+		after, err2 := inventory.NameIn(lasting, r.Store.Queries, proposed, org)
 		err = errors.Join(err, err1, err2)
 		if before == "" || org.Installation == 0 {
 			continue
 		}
 		group.Go(func() error {
-			c := compare(engine.Kinds, org.Login, inForce.For(before), proposed.For(after))
+			c := compare(r.Kinds, org.Login, inForce.For(before), proposed.For(after))
 			if !slices.Equal(inForce.Admins, proposed.Admins) {
 				c.cautions = append(c.cautions, caution{org: org.Login, subject: "admins",
 					message: "Changes who may release holds, approve waivers and pause repairs."})
 			}
 			c.cautions = append(c.cautions, lostInASquash(org.Login, merged.LastModes[org.ID])...)
-			effects[i] = effect{Plan: c.preview(ctx, engine, org, inForce, merged), cautions: c.cautions}
+			effects[i] = effect{Plan: r.preview(ctx, c, org, inForce, merged), cautions: c.cautions}
 			return nil
 		})
 	}
@@ -74,26 +71,26 @@ func dryRun(
 	}
 	all.added = newOrgs(inForce, proposed)
 	for _, entry := range all.added {
-		all.cautions = append(all.cautions, ofNewOrg(engine.Kinds, entry, proposed)...)
+		all.cautions = append(all.cautions, ofNewOrg(r.Kinds, entry, proposed)...)
 	}
-	all.cautions = append(all.cautions, newRecipients(engine.Kinds, inForce, proposed)...)
+	all.cautions = append(all.cautions, newRecipients(r.Kinds, inForce, proposed)...)
 	return all, err
 }
 
 // preview plans the org under both policies, from the same answers, and returns what only the proposed one brings.
-func (c comparison) preview(ctx context.Context, engine *reconcile.Engine, org store.Org, inForce *policy.Policy,
-	merged source.Reading,
+func (r *Reviewer) preview(
+	ctx context.Context, c comparison, org store.Org, inForce *policy.Policy, merged source.Reading,
 ) plan.Plan {
 	if len(c.families) == 0 {
 		return plan.Plan{}
 	}
 	ctx = github.WithPriority(ctx, github.Background)
 	draft := planner.Draft{Policy: inForce, Families: c.families, FreshSince: time.Now()}
-	before, err := engine.Planner.Preview(ctx, org, draft)
+	before, err := r.Planner.Preview(ctx, org, draft)
 	var after plan.Plan
 	draft.Policy, draft.LastModes = merged.Policy, merged.LastModes
 	if err == nil {
-		after, err = engine.Planner.Preview(ctx, org, draft)
+		after, err = r.Planner.Preview(ctx, org, draft)
 	}
 	if err == nil && ctx.Err() == nil {
 		rest := c.subtract(after, before)
@@ -107,7 +104,7 @@ func (c comparison) preview(ctx context.Context, engine *reconcile.Engine, org s
 	} else if ctx.Err() != nil {
 		why = "There was no time to read it. Run `plumbline plan`."
 	} else {
-		engine.Log.Warn().Err(err).Str("org", org.Login).Msg("cannot preview a pull request")
+		r.Log.Warn().Err(err).Str("org", org.Login).Msg("cannot preview a pull request")
 	}
 	return plan.Plan{Findings: []plan.Finding{
 		{Place: plan.Place{Org: org.Login, Control: "preview"}, Status: plan.Unknown, Message: why},

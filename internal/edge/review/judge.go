@@ -74,7 +74,7 @@ func (r *Reviewer) judge(ctx context.Context, j job) outcome {
 	case errors.Is(err, errOvertaken):
 		return outcome{Result: overtaken()}
 	case err != nil && ctx.Err() == nil:
-		r.engine.Log.Warn().Err(err).Int("pull", j.Pull).Msg("cannot finish the check of a pull request")
+		r.Log.Warn().Err(err).Int("pull", j.Pull).Msg("cannot finish the check of a pull request")
 		fallthrough
 	case err != nil:
 		return outcome{Result: unfinished(err)}
@@ -102,21 +102,21 @@ func (r *Reviewer) assess(ctx context.Context, j job) (result outcome, err error
 	case p.conflicts:
 		return valid(checkrun.Neutral, "the pull request has conflicts. Resolve them to get one"), nil
 	}
-	_, inForce, err := r.engine.Revisions.Policy(ctx)
+	_, inForce, err := r.Revisions.Policy(ctx)
 	if errors.Is(err, revision.ErrNoPolicy) {
 		return valid(checkrun.Success, "no policy is in force yet. Run `plumbline plan` on it to see what it would change"), nil
 	}
 	if err != nil {
 		return result, err
 	}
-	name, err := inventory.NameIn(ctx, r.engine.Store.Queries, p.Policy, p.owner)
+	name, err := inventory.NameIn(ctx, r.Store.Queries, p.Policy, p.owner)
 	p.unanswered = name == ""
 	if err != nil {
 		return result, err
 	}
 	r.previewing <- struct{}{}
 	defer func() { <-r.previewing }()
-	effect, err := dryRun(ctx, r.engine, cmp.Or(p.base, inForce), p.Reading)
+	effect, err := r.dryRun(ctx, cmp.Or(p.base, inForce), p.Reading)
 	return effect.result(p), err
 }
 
@@ -143,7 +143,7 @@ func (r *Reviewer) readPatiently(ctx context.Context, j job) (proposedPolicy, er
 func (r *Reviewer) read(ctx context.Context, j job, attempt int) (p proposedPolicy, err error) {
 	r.validating <- struct{}{}
 	defer func() { <-r.validating }()
-	repo, err := source.Open(ctx, r.engine)
+	repo, err := r.Source.Open(ctx)
 	if err != nil {
 		return p, err
 	}
@@ -199,7 +199,7 @@ func (r *Reviewer) merge(ctx context.Context, repo source.Repository, head strin
 	if err != nil {
 		return err
 	}
-	err = repo.ReadBetween(ctx, r.engine, &p.Reading, tip, head)
+	err = repo.ReadBetween(ctx, &p.Reading, tip, head)
 	p.base, p.fromHistory = base.Policy, p.Problems[len(merged.Problems):]
 	return err
 }

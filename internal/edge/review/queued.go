@@ -3,7 +3,6 @@ package review
 import (
 	"context"
 
-	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/github/checkrun"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -19,7 +18,7 @@ func Queued(commit string) store.WorkItem {
 }
 
 func (r *Reviewer) checkQueued(ctx context.Context, commit string) error {
-	repo, err := source.Open(ctx, r.engine)
+	repo, err := r.Source.Open(ctx)
 	if err != nil {
 		return err
 	}

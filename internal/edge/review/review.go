@@ -16,11 +16,14 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/github/checkrun"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -76,18 +79,28 @@ func PullOf(externalID string) int {
 	return pull
 }
 
+// Config is what a reviewer works with.
+type Config struct {
+	Store     *store.Store
+	Kinds     []control.Driver
+	Source    *source.Source
+	Revisions revision.Reader
+	Planner   *planner.Planner
+	Log       zerolog.Logger
+}
+
 // Reviewer reviews pull requests.
 type Reviewer struct {
-	engine *reconcile.Engine
-	jobs   chan job
+	Config
+	jobs chan job
 	// validating and previewing bound the reviews that are at each stage.
 	validating, previewing chan struct{}
 }
 
 // New returns a reviewer. It needs both its [Reviewer.Extension] and [Reviewer.Run].
-func New(engine *reconcile.Engine) *Reviewer {
+func New(config Config) *Reviewer {
 	return &Reviewer{
-		engine: engine, jobs: make(chan job, 16), validating: make(chan struct{}, 4), previewing: make(chan struct{}, 2),
+		Config: config, jobs: make(chan job, 16), validating: make(chan struct{}, 4), previewing: make(chan struct{}, 2),
 	}
 }
 
@@ -119,7 +132,7 @@ func (r *Reviewer) attend(ctx context.Context, _ reconcile.Env, item store.WorkI
 }
 
 func (r *Reviewer) pullsAt(ctx context.Context, commit string, cause store.Cause) (items []store.WorkItem, err error) {
-	repo, err := source.Open(ctx, r.engine)
+	repo, err := r.Source.Open(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -135,7 +148,7 @@ func (r *Reviewer) pullsAt(ctx context.Context, commit string, cause store.Cause
 
 // advance takes a pull request's job one step on. delivery is the event that asks for a new one, if any.
 func (r *Reviewer) advance(ctx context.Context, number int, delivery string) (next queue.Next, err error) {
-	j, err := note(number).Get(ctx, r.engine.Store.Queries, store.App)
+	j, err := note(number).Get(ctx, r.Store.Queries, store.App)
 	key := fmt.Sprintf("%s%d/%s", keyPrefix, number, delivery)
 	asked := delivery != "" && key != j.Key
 	if err != nil || !asked && j.Key == "" {
@@ -144,7 +157,7 @@ func (r *Reviewer) advance(ctx context.Context, number int, delivery string) (ne
 	if expiry := j.Beat.Add(lease); !asked && j.Result == nil && expiry.After(time.Now()) {
 		return queue.Next{At: expiry}, nil
 	}
-	repo, err := source.Open(ctx, r.engine)
+	repo, err := r.Source.Open(ctx)
 	if err != nil {
 		return next, err
 	}
@@ -206,17 +219,17 @@ func (r *Reviewer) complete(ctx context.Context, repo source.Repository, j job, 
 	if err != nil {
 		return err
 	}
-	return r.engine.Store.Update(ctx, func(tx *store.Tx) error {
+	return r.Store.Update(ctx, func(tx *store.Tx) error {
 		return errors.Join(shownNote(j.Pull).Put(ctx, tx, store.App, check), j.end(ctx, tx))
 	})
 }
 
 func (r *Reviewer) save(ctx context.Context, j job) error {
-	return r.engine.Store.Update(ctx, func(tx *store.Tx) error { return note(j.Pull).Put(ctx, tx, store.App, j) })
+	return r.Store.Update(ctx, func(tx *store.Tx) error { return note(j.Pull).Put(ctx, tx, store.App, j) })
 }
 
 func (r *Reviewer) forget(ctx context.Context, pull int) error {
-	return r.engine.Store.Update(ctx, func(tx *store.Tx) error { return note(pull).Delete(ctx, tx, store.App) })
+	return r.Store.Update(ctx, func(tx *store.Tx) error { return note(pull).Delete(ctx, tx, store.App) })
 }
 
 // Run does the reading until ctx ends.
@@ -260,7 +273,7 @@ func (r *Reviewer) work(server context.Context, j job) {
 
 // renew replaces a job with its next state, and reports false if it has passed to another worker.
 func (r *Reviewer) renew(ctx context.Context, j, next job, wake bool) (held bool) {
-	err := r.engine.Store.Update(ctx, func(tx *store.Tx) error {
+	err := r.Store.Update(ctx, func(tx *store.Tx) error {
 		stored, err := note(j.Pull).Get(ctx, tx.Queries, store.App)
 		held = stored.Key == j.Key && stored.Starts == j.Starts
 		if !held || err != nil {
@@ -272,7 +285,7 @@ func (r *Reviewer) renew(ctx context.Context, j, next job, wake bool) (held bool
 		return tx.Enqueue(ctx, WorkItem(j.Pull))
 	})
 	if err != nil {
-		r.engine.Log.Warn().Err(err).Int("pull", j.Pull).Msg("cannot store the progress of a review")
+		r.Log.Warn().Err(err).Int("pull", j.Pull).Msg("cannot store the progress of a review")
 	}
 	return held || err != nil
 }

@@ -43,32 +43,32 @@ func AfterInstallationEvent(ctx context.Context, q store.Queries) ([]store.WorkI
 func (s *Source) Extension() reconcile.Extension {
 	return reconcile.Extension{
 		Task: taskFollow, Priority: store.Repair, App: true, Run: s.follow,
-		OnPoll: s.isRepository(), ReadsPolicy: s.isRepository(),
+		OnPoll: isRepository(s.Setting), ReadsPolicy: isRepository(s.Setting),
 	}
 }
 
-func (s *Source) isRepository() bool { return strings.HasPrefix(s.setting, scheme) }
+func isRepository(setting string) bool { return strings.HasPrefix(setting, scheme) }
 
 // startFollowing leaves the reading to the task. A server without a policy stops if it finds a bad one. It stays
 // up if it can read none, since the App may have yet to be installed.
 func (s *Source) startFollowing(ctx context.Context) error {
-	if _, err := parseLocation(s.setting); err != nil {
+	if _, err := parseLocation(s.Setting); err != nil {
 		return err
 	}
-	if _, _, none := s.engine.Revisions.Policy(ctx); errors.Is(none, revision.ErrNoPolicy) {
+	if _, _, none := s.Revisions.Policy(ctx); errors.Is(none, revision.ErrNoPolicy) {
 		brief, cancel := context.WithTimeout(ctx, startupTimeout)
 		defer cancel()
 		if _, _, err := s.loadRepository(brief); errors.Is(err, errInvalid) {
-			return fmt.Errorf("%s: %w", s.setting, err)
+			return fmt.Errorf("%s: %w", s.Setting, err)
 		}
 	}
-	if err := s.publishSecrets(ctx, !s.engine.Store.Postgres()); err != nil {
+	if err := s.publishSecrets(ctx, !s.Store.Postgres()); err != nil {
 		return err
 	}
-	return s.engine.Store.Update(ctx, func(tx *store.Tx) error {
+	return s.Store.Update(ctx, func(tx *store.Tx) error {
 		known, err := repoStateNote.Get(ctx, tx.Queries, store.App)
-		if known.Setting != s.setting {
-			known = repoState{Setting: s.setting}
+		if known.Setting != s.Setting {
+			known = repoState{Setting: s.Setting}
 		}
 		// This build may read the same commit differently.
 		known.InForce = ""
@@ -78,12 +78,12 @@ func (s *Source) startFollowing(ctx context.Context) error {
 
 // follow takes the setting from the store, so that replicas agree on it while they are being replaced.
 func (s *Source) follow(ctx context.Context, _ reconcile.Env, item store.WorkItem) (queue.Next, error) {
-	known, err := repoStateNote.Get(ctx, s.engine.Store.Queries, store.App)
+	known, err := repoStateNote.Get(ctx, s.Store.Queries, store.App)
 	if known.Setting == "" || err != nil {
 		return queue.Next{}, err
 	}
 	var commit string
-	r, err := open(ctx, s.engine, known.Setting)
+	r, err := s.open(ctx, known.Setting)
 	if err == nil && (known.RepoID != r.ID || known.OwnerID != r.Owner.ID || known.Installation != r.installation) {
 		known = repoState{Setting: known.Setting, RepoID: r.ID, OwnerID: r.Owner.ID, Installation: r.installation}
 		err = s.remember(ctx, known, r)
@@ -109,16 +109,16 @@ func (s *Source) follow(ctx context.Context, _ reconcile.Env, item store.WorkIte
 
 // loadCommit puts the policy at a commit in force, unless it is bad, and says which on the commit.
 func (s *Source) loadCommit(ctx context.Context, r Repository, known repoState, commit string, cause store.Cause) error {
-	head, err := s.engine.Store.Head(ctx)
+	head, err := s.Store.Head(ctx)
 	if err != nil {
 		return err
 	}
-	rejection, err := revision.PolicyRejection.Get(ctx, s.engine.Store.Queries, store.App)
+	rejection, err := revision.PolicyRejection.Get(ctx, s.Store.Queries, store.App)
 	moved, rerun := known.Trail.Tip() != commit, strings.HasPrefix(cause.Event, "check_")
 	if err != nil || !moved && !rerun && known.InForce == head.Digest && known.Fault == rejection.Message {
 		return err
 	}
-	reading, err := r.prepare(ctx, s.engine, commit)
+	reading, err := r.prepare(ctx, commit)
 	if err != nil {
 		return err
 	}
@@ -132,9 +132,9 @@ func (s *Source) loadCommit(ctx context.Context, r Repository, known repoState, 
 		err = s.refuse(ctx, fault)
 	} else {
 		offer.Newest = true
-		head, err = s.engine.Revisions.Publish(ctx, offer)
+		head, err = s.Revisions.Publish(ctx, offer)
 		for _, warning := range warnings {
-			s.engine.Log.Warn().Msg(warning.String())
+			s.Log.Warn().Msg(warning.String())
 		}
 		result = checkrun.New(checkrun.Success, fmt.Sprintf("In force as revision %d", head.Number),
 			"Each org's report issue lists what is held or out of line.\n").With(r.Dir, reading.Problems)
@@ -156,7 +156,7 @@ func (s *Source) loadCommit(ctx context.Context, r Repository, known repoState, 
 }
 
 func (s *Source) remember(ctx context.Context, known repoState, r Repository) error {
-	return s.engine.Store.Update(ctx, func(tx *store.Tx) error {
+	return s.Store.Update(ctx, func(tx *store.Tx) error {
 		// A replica with another setting may have started meanwhile.
 		if present, err := repoStateNote.Get(ctx, tx.Queries, store.App); present.Setting != known.Setting || err != nil {
 			return err
@@ -168,10 +168,10 @@ func (s *Source) remember(ctx context.Context, known repoState, r Repository) er
 
 // refuse logs a fault once, whichever replica finds it.
 func (s *Source) refuse(ctx context.Context, fault error) error {
-	known, err := revision.PolicyRejection.Get(ctx, s.engine.Store.Queries, store.App)
+	known, err := revision.PolicyRejection.Get(ctx, s.Store.Queries, store.App)
 	if known.Message == fault.Error() || err != nil {
 		return err
 	}
-	s.engine.Log.Error().Err(fault).Msg(cannotLoad)
-	return s.engine.Revisions.Reject(ctx, fault)
+	s.Log.Error().Err(fault).Msg(cannotLoad)
+	return s.Revisions.Reject(ctx, fault)
 }

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/github/gitfs"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -41,18 +40,18 @@ func IncompleteHistory(entry string) policy.Problem {
 
 // ReadBetween reads the commits up to some tips, for a valid policy that follows them. It takes nothing from them
 // but the last modes of the controls that the policy removes, and sends no request if there are none.
-func (r Repository) ReadBetween(ctx context.Context, engine *reconcile.Engine, reading *Reading, tips ...string) error {
-	base, err := r.lastGoodCommit(ctx, engine.Store.Queries)
+func (r Repository) ReadBetween(ctx context.Context, reading *Reading, tips ...string) error {
+	base, err := r.lastGoodCommit(ctx, r.source.Store.Queries)
 	if base == "" || err != nil {
 		return err
 	}
-	orgs, err := engine.Store.Orgs(ctx)
+	orgs, err := r.source.Store.Orgs(ctx)
 	if err != nil {
 		return err
 	}
 	removals := map[int64][]string{}
 	for _, org := range orgs {
-		ids, err := engine.Planner.Removals(ctx, reading.Policy, org)
+		ids, err := r.source.Planner.Removals(ctx, reading.Policy, org)
 		if err != nil {
 			return err
 		}
@@ -63,7 +62,7 @@ func (r Repository) ReadBetween(ctx context.Context, engine *reconcile.Engine, r
 	if len(removals) == 0 {
 		return nil
 	}
-	past := pastPolicies{repo: r, engine: engine, at: map[string]*policy.Policy{}}
+	past := pastPolicies{repo: r, at: map[string]*policy.Policy{}}
 	if past.history, err = r.Since(ctx, base, tips...); err != nil {
 		return r.explain(err)
 	}
@@ -108,7 +107,6 @@ func (r Repository) sourceAt(commit string) string {
 // pastPolicies reads each commit once. A commit with errors has no policy.
 type pastPolicies struct {
 	repo   Repository
-	engine *reconcile.Engine
 	at     map[string]*policy.Policy
 	latest Reading
 
@@ -144,7 +142,7 @@ func (c *pastPolicies) lastModes(ctx context.Context, org store.Org, ids []strin
 		last, complete, err := LastMode(c.history, func(commit string) (policy.Mode, error) {
 			p, err := c.read(ctx, commit)
 			if _, known := declared[p]; !known && err == nil {
-				declared[p], err = c.engine.Planner.DeletableModes(ctx, p, org)
+				declared[p], err = c.repo.source.Planner.DeletableModes(ctx, p, org)
 			}
 			return declared[p][id], err
 		})

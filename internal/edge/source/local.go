@@ -56,5 +56,5 @@ func (s *Source) loadSettled(ctx context.Context, inForce string) (revision.Load
 		before = offer.Digest()
 		time.Sleep(settleTime)
 	}
-	return revision.LoadedPolicy{}, nil, fmt.Errorf("the policy %s keeps changing: it is read again on the next poll", s.setting)
+	return revision.LoadedPolicy{}, nil, fmt.Errorf("the policy %s keeps changing: it is read again on the next poll", s.Setting)
 }

@@ -30,7 +30,7 @@ func TestAPolicyThatIsBeingWrittenIsNotTaken(t *testing.T) {
 					add(i)
 				}
 			}()
-			offer, _, err := New(nil, path).loadSettled(t.Context(), "another policy")
+			offer, _, err := (&Source{Setting: path}).loadSettled(t.Context(), "another policy")
 			<-written
 			switch {
 			case wantErr != "" && (err == nil || !strings.Contains(err.Error(), wantErr)):

@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -56,11 +55,11 @@ func (r Repository) ReadMerged(ctx context.Context, base, head string) (merged M
 
 // MergedInForce reports whether a pull request was merged into the default branch of the policy's repository,
 // and left there exactly the policy that is in force.
-func MergedInForce(ctx context.Context, engine *reconcile.Engine, repo int64, number int) (bool, error) {
-	if is, err := IsPolicyRepo(ctx, engine.Store.Queries, repo); !is || err != nil {
+func (s *Source) MergedInForce(ctx context.Context, repo int64, number int) (bool, error) {
+	if is, err := IsPolicyRepo(ctx, s.Store.Queries, repo); !is || err != nil {
 		return false, err
 	}
-	r, err := Open(ctx, engine)
+	r, err := s.Open(ctx)
 	if err != nil {
 		return false, err
 	}
@@ -75,6 +74,6 @@ func MergedInForce(ctx context.Context, engine *reconcile.Engine, repo int64, nu
 	if reading.Policy == nil || err != nil {
 		return false, err
 	}
-	head, err := engine.Store.Head(ctx)
+	head, err := s.Store.Head(ctx)
 	return head.Digest == revision.LoadedPolicy{Policy: reading.Policy}.Digest(), err
 }

@@ -12,7 +12,6 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/github/gitfs"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -56,6 +55,7 @@ type Repository struct {
 	// Dir is the policy's directory in it.
 	Dir string
 
+	source       *Source
 	location     location
 	installation int64
 }
@@ -77,35 +77,35 @@ func IsPolicyRoot(ctx context.Context, q store.Queries, repo int64) (bool, error
 var ErrNoRepository = errors.New("the policy is not kept in a repository")
 
 // Open reads the repository that the server takes its policy from.
-func Open(ctx context.Context, engine *reconcile.Engine) (Repository, error) {
-	known, err := repoStateNote.Get(ctx, engine.Store.Queries, store.App)
+func (s *Source) Open(ctx context.Context) (Repository, error) {
+	known, err := repoStateNote.Get(ctx, s.Store.Queries, store.App)
 	if err != nil {
 		return Repository{}, err
 	}
 	if known.Setting == "" {
 		return Repository{}, ErrNoRepository
 	}
-	return open(ctx, engine, known.Setting)
+	return s.open(ctx, known.Setting)
 }
 
 // open follows the repository that first had the name, through renames but not to another owner.
-func open(ctx context.Context, engine *reconcile.Engine, setting string) (r Repository, err error) {
+func (s *Source) open(ctx context.Context, setting string) (r Repository, err error) {
 	if r.location, err = parseLocation(setting); err != nil {
 		return r, err
 	}
-	r.Dir = r.location.dir
-	pinned, err := engine.Store.Pinned(ctx, r.location.pin())
+	r.source, r.Dir = s, r.location.dir
+	pinned, err := s.Store.Pinned(ctx, r.location.pin())
 	if err != nil {
 		return r, err
 	}
-	known, err := repoStateNote.Get(ctx, engine.Store.Queries, store.App)
+	known, err := repoStateNote.Get(ctx, s.Store.Queries, store.App)
 	if err != nil {
 		return r, err
 	}
 	if known.RepoID != pinned {
 		known = repoState{}
 	}
-	err = r.find(ctx, engine, known.Installation, pinned)
+	err = r.find(ctx, known.Installation, pinned)
 	moved := err == nil && r.Owner.ID != known.OwnerID &&
 		(known.OwnerID != 0 || !strings.EqualFold(r.Owner.Login, r.location.owner))
 	switch {
@@ -122,25 +122,25 @@ func open(ctx context.Context, engine *reconcile.Engine, setting string) (r Repo
 	return r, err
 }
 
-func (r *Repository) find(ctx context.Context, engine *reconcile.Engine, installation, id int64) (err error) {
+func (r *Repository) find(ctx context.Context, installation, id int64) (err error) {
 	at := r.location
-	if engine.App == nil {
-		r.Repo, err = gitfs.Find(ctx, engine.Token, at.owner, at.repo, id)
+	if r.source.App == nil {
+		r.Repo, err = gitfs.Find(ctx, r.source.Token, at.owner, at.repo, id)
 		return err
 	}
 	r.installation = installation
 	if installation != 0 {
-		r.Repo, err = gitfs.Find(ctx, engine.App.Installation(installation), at.owner, at.repo, id)
+		r.Repo, err = gitfs.Find(ctx, r.source.App.Installation(installation), at.owner, at.repo, id)
 		if !isOutOfReach(err) {
 			return err
 		}
 	}
 	found, err := github.Get[struct {
 		ID int64 `json:"id"`
-	}](ctx, engine.App.Client(), github.Path("/repos/%s/%s/installation", at.owner, at.repo))
+	}](ctx, r.source.App.Client(), github.Path("/repos/%s/%s/installation", at.owner, at.repo))
 	r.installation = found.ID
 	if err == nil {
-		r.Repo, err = gitfs.Find(ctx, engine.App.Installation(found.ID), at.owner, at.repo, id)
+		r.Repo, err = gitfs.Find(ctx, r.source.App.Installation(found.ID), at.owner, at.repo, id)
 	}
 	return err
 }
@@ -182,10 +182,10 @@ func (r Repository) explain(err error) error {
 }
 
 // prepare reads the policy at a commit, and what has to be known of the commits before it to put it in force.
-func (r Repository) prepare(ctx context.Context, engine *reconcile.Engine, commit string) (Reading, error) {
+func (r Repository) prepare(ctx context.Context, commit string) (Reading, error) {
 	reading, err := r.Read(ctx, commit)
 	if err == nil && reading.Policy != nil {
-		err = r.ReadBetween(ctx, engine, &reading, commit)
+		err = r.ReadBetween(ctx, &reading, commit)
 	}
 	return reading, err
 }
@@ -204,12 +204,12 @@ func (r Repository) offer(reading Reading) (revision.LoadedPolicy, policy.Proble
 func (s *Source) loadRepository(ctx context.Context) (revision.LoadedPolicy, policy.Problems, error) {
 	var commit string
 	var reading Reading
-	r, err := open(ctx, s.engine, s.setting)
+	r, err := s.open(ctx, s.Setting)
 	if err == nil {
 		commit, err = r.tip(ctx)
 	}
 	if err == nil {
-		reading, err = r.prepare(ctx, s.engine, commit)
+		reading, err = r.prepare(ctx, commit)
 	}
 	if err != nil {
 		return revision.LoadedPolicy{}, nil, err

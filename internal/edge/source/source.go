@@ -7,8 +7,11 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/rs/zerolog"
+
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -27,36 +30,40 @@ var (
 
 // Source is where a policy is kept.
 type Source struct {
+	// Setting is the POLICY setting, which says where that is.
+	Setting string
 	// StarterOrgs are the organizations of the built-in starter. By default it is for the App's owner.
 	StarterOrgs []string
 
-	engine  *reconcile.Engine
-	setting string
+	Store *store.Store
+	// App is nil when a one-shot command runs with a person's Token.
+	App           *github.App
+	Token         *github.Client
+	Revisions     *revision.Manager
+	Installations *inventory.Installations
+	Planner       *planner.Planner
+	Log           zerolog.Logger
+
 	// fault and revision are what was last logged.
 	fault    string
 	revision int64
 }
 
-// New returns the source that a POLICY setting names.
-func New(engine *reconcile.Engine, setting string) *Source {
-	return &Source{engine: engine, setting: setting}
-}
-
 // Load reads the policy as it is now, with its warnings.
 func (s *Source) Load(ctx context.Context) (revision.LoadedPolicy, policy.Problems, error) {
-	if s.setting == "" {
+	if s.Setting == "" {
 		return s.loadStarter(ctx)
 	}
-	if s.isRepository() {
+	if isRepository(s.Setting) {
 		return s.loadRepository(ctx)
 	}
-	return loadLocal(s.setting)
+	return loadLocal(s.Setting)
 }
 
 // BeforeApp returns the policy that a setting names while there is no App yet. The starter stands in for one in a
 // repository, which only the App can read.
 func BeforeApp(setting string) (p *policy.Policy, inRepository bool, err error) {
-	inRepository = New(nil, setting).isRepository()
+	inRepository = isRepository(setting)
 	if setting == "" || inRepository {
 		p, problems := starterFor("any")
 		return p, inRepository, problems.Err()
@@ -71,7 +78,7 @@ func starterFor(orgs ...string) (*policy.Policy, policy.Problems) {
 
 // loadStarter never replaces a policy of the operator's own: all that it lacks would be deleted.
 func (s *Source) loadStarter(ctx context.Context) (revision.LoadedPolicy, policy.Problems, error) {
-	head, inForce, err := s.engine.Revisions.Policy(ctx)
+	head, inForce, err := s.Revisions.Policy(ctx)
 	switch {
 	case err == nil && head.Source != starter:
 		return revision.LoadedPolicy{Policy: inForce, Source: head.Source}, nil, nil
@@ -80,11 +87,11 @@ func (s *Source) loadStarter(ctx context.Context) (revision.LoadedPolicy, policy
 	case len(s.StarterOrgs) > 0:
 		p, problems := starterFor(s.StarterOrgs...)
 		return offer(starter, p, problems)
-	case s.engine.App == nil:
+	case s.App == nil:
 		return revision.LoadedPolicy{}, nil, errors.New("there is no policy: " +
 			"set PLUMBLINE_POLICY or --policy, or write one with `plumbline init`")
 	}
-	app, err := s.engine.Installations.Identity(ctx)
+	app, err := s.Installations.Identity(ctx)
 	if err != nil {
 		return revision.LoadedPolicy{}, nil, err
 	}
@@ -102,18 +109,18 @@ func offer(source string, p *policy.Policy, problems policy.Problems) (revision.
 
 // Start puts the policy in force for a starting server. A bad one stops it, unless the store has a good one.
 func (s *Source) Start(ctx context.Context) error {
-	if s.isRepository() {
+	if isRepository(s.Setting) {
 		return s.startFollowing(ctx)
 	}
-	if err := s.engine.Store.Update(ctx, func(tx *store.Tx) error { return repoStateNote.Delete(ctx, tx, store.App) }); err != nil {
+	if err := s.Store.Update(ctx, func(tx *store.Tx) error { return repoStateNote.Delete(ctx, tx, store.App) }); err != nil {
 		return err
 	}
 	// With one server there is no other replica whose policy could be newer.
-	err := s.publish(ctx, !s.engine.Store.Postgres())
+	err := s.publish(ctx, !s.Store.Postgres())
 	if err == nil {
 		return nil
 	}
-	if _, _, none := s.engine.Revisions.Policy(ctx); none != nil && !github.IsTransient(err) {
+	if _, _, none := s.Revisions.Policy(ctx); none != nil && !github.IsTransient(err) {
 		return err
 	}
 	s.reject(ctx, err)
@@ -122,9 +129,9 @@ func (s *Source) Start(ctx context.Context) error {
 
 // Reload puts a changed policy or secret in force. A bad policy leaves the last good one in force.
 func (s *Source) Reload(ctx context.Context) {
-	if s.isRepository() {
+	if isRepository(s.Setting) {
 		if err := s.publishSecrets(ctx, false); err != nil && ctx.Err() == nil {
-			s.engine.Log.Error().Err(err).Msg(errStore.Error())
+			s.Log.Error().Err(err).Msg(errStore.Error())
 		}
 	} else if err := s.publish(ctx, false); err != nil && ctx.Err() == nil {
 		s.reject(ctx, err)
@@ -133,7 +140,7 @@ func (s *Source) Reload(ctx context.Context) {
 
 // publishSecrets puts this process's secrets in force, and keeps the policy.
 func (s *Source) publishSecrets(ctx context.Context, insist bool) error {
-	_, err := s.engine.Revisions.Publish(ctx, revision.LoadedPolicy{Insist: insist})
+	_, err := s.Revisions.Publish(ctx, revision.LoadedPolicy{Insist: insist})
 	if errors.Is(err, revision.ErrNoPolicy) {
 		return nil
 	}
@@ -141,7 +148,7 @@ func (s *Source) publishSecrets(ctx context.Context, insist bool) error {
 }
 
 func (s *Source) publish(ctx context.Context, insist bool) error {
-	head, err := s.engine.Store.Head(ctx)
+	head, err := s.Store.Head(ctx)
 	if err != nil {
 		return fmt.Errorf("%w: %w", errStore, err)
 	}
@@ -150,16 +157,16 @@ func (s *Source) publish(ctx context.Context, insist bool) error {
 		return err
 	}
 	offer.Insist = insist
-	revision, err := s.engine.Revisions.Publish(ctx, offer)
+	revision, err := s.Revisions.Publish(ctx, offer)
 	if err != nil {
 		return fmt.Errorf("%w: %w", errStore, err)
 	}
 	if revision.Number != s.revision {
 		for _, warning := range warnings {
-			s.engine.Log.Warn().Msg(warning.String())
+			s.Log.Warn().Msg(warning.String())
 		}
-		if s.setting == "" && revision.Source != starter {
-			s.engine.Log.Warn().Str("source", revision.Source).Msg("PLUMBLINE_POLICY is not set, so the last policy stays in force")
+		if s.Setting == "" && revision.Source != starter {
+			s.Log.Warn().Str("source", revision.Source).Msg("PLUMBLINE_POLICY is not set, so the last policy stays in force")
 		}
 	}
 	s.fault, s.revision = "", revision.Number
@@ -168,15 +175,15 @@ func (s *Source) publish(ctx context.Context, insist bool) error {
 
 func (s *Source) reject(ctx context.Context, fault error) {
 	if errors.Is(fault, errStore) {
-		s.engine.Log.Error().Msg(fault.Error())
+		s.Log.Error().Msg(fault.Error())
 		return
 	}
 	if fault.Error() != s.fault {
-		s.engine.Log.Error().Err(fault).Msg(cannotLoad)
+		s.Log.Error().Err(fault).Msg(cannotLoad)
 	}
 	s.fault = fault.Error()
 	// Secrets still rotate.
-	if err := errors.Join(s.publishSecrets(ctx, false), s.engine.Revisions.Reject(ctx, fault)); err != nil {
-		s.engine.Log.Error().Err(err).Msg(errStore.Error())
+	if err := errors.Join(s.publishSecrets(ctx, false), s.Revisions.Reject(ctx, fault)); err != nil {
+		s.Log.Error().Err(err).Msg(errStore.Error())
 	}
 }

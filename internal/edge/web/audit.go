@@ -71,7 +71,7 @@ func (d *dashboard) audit(r *http.Request, v *viewer) (a auditView, err error) {
 	if len(v.orgs) == 0 {
 		return a, nil
 	}
-	results, next, err := search.Page(r.Context(), d.store.Queries, pageSize)
+	results, next, err := search.Page(r.Context(), d.Store.Queries, pageSize)
 	if errors.Is(err, audit.ErrBadCursor) {
 		return a, badRequest(err.Error())
 	}

@@ -9,12 +9,15 @@ import (
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
+	"github.com/rs/zerolog"
 	"golang.org/x/time/rate"
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -25,7 +28,14 @@ const (
 
 // Config is what the dashboard works with.
 type Config struct {
-	Engine    *reconcile.Engine
+	Store         *store.Store
+	Kinds         []control.Driver
+	Revisions     revision.Reader
+	Installations *inventory.Installations
+	Authority     *authority.Authority
+	Log           zerolog.Logger
+	// Poll is the time between two checks of an org.
+	Poll      time.Duration
 	GitHub    github.Options
 	PublicURL string
 	// OAuth returns the App's client id and secret as they are now. Without them, the dashboard shows no data.
@@ -35,8 +45,6 @@ type Config struct {
 type dashboard struct {
 	*site
 	Config
-	store     *store.Store
-	authority *authority.Authority
 	// salt is the store's share of the key that signs cookies.
 	salt    []byte
 	answers *lru.Cache[question, *answer]
@@ -46,15 +54,12 @@ type dashboard struct {
 
 // Dashboard returns the handler of every page and API route. It changes nothing on GitHub.
 func Dashboard(ctx context.Context, config Config) (http.Handler, error) {
-	d := &dashboard{
-		site: newSite(config.PublicURL, config.Engine.Log), Config: config,
-		store: config.Engine.Store, authority: authority.New(config.Engine), hints: rate.NewLimiter(1, 10),
-	}
+	d := &dashboard{site: newSite(config.PublicURL, config.Log), Config: config, hints: rate.NewLimiter(1, 10)}
 	var err error
 	if d.answers, err = lru.New[question, *answer](answersKept); err != nil {
 		return nil, err
 	}
-	if d.salt, err = loadSalt(ctx, d.store); err != nil {
+	if d.salt, err = loadSalt(ctx, d.Store); err != nil {
 		return nil, err
 	}
 	mux := http.NewServeMux()
@@ -201,7 +206,7 @@ func cutPage[T any](p *paging, r *http.Request, items []T) []T {
 func (d *dashboard) installURL(ctx context.Context) string {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()
-	app, err := d.Engine.Installations.Identity(ctx)
+	app, err := d.Installations.Identity(ctx)
 	if err != nil {
 		return ""
 	}

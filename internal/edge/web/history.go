@@ -79,7 +79,7 @@ func (d *dashboard) history(r *http.Request, v *viewer) (h history, err error) {
 	}
 	now := time.Now()
 	h.Period, filter.Since = p.Name, p.start(now)
-	drifts, err := d.store.Drifts(r.Context(), filter)
+	drifts, err := d.Store.Drifts(r.Context(), filter)
 	if err != nil {
 		return h, err
 	}
@@ -99,7 +99,7 @@ func (d *dashboard) periodOf(ctx context.Context, name string, filter store.Filt
 			return p, nil
 		}
 		if name == "" {
-			older, err := d.store.Entries(ctx, store.Filter{Orgs: filter.Orgs, Until: p.start(time.Now()), Limit: 1})
+			older, err := d.Store.Entries(ctx, store.Filter{Orgs: filter.Orgs, Until: p.start(time.Now()), Limit: 1})
 			if len(older) == 0 {
 				return p, err
 			}
@@ -113,7 +113,7 @@ func (d *dashboard) changes(ctx context.Context, v *viewer, filter store.Filter)
 	for _, org := range v.orgs {
 		logins[org.ID] = org.Login
 	}
-	writes, err := d.store.Writes(ctx, filter)
+	writes, err := d.Store.Writes(ctx, filter)
 	changes := make([]change, len(writes))
 	for i, w := range writes {
 		c := change{

@@ -66,7 +66,7 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 	if err != nil {
 		return o, err
 	}
-	ctx, q := r.Context(), d.store.Queries
+	ctx, q := r.Context(), d.Store.Queries
 	rows, err := d.rows(ctx, []store.Org{org})
 	if err != nil {
 		return o, err
@@ -111,12 +111,12 @@ func (d *dashboard) currentStatus(r *http.Request, v *viewer, org store.Org) (pl
 	if err != nil {
 		return all, err
 	}
-	remarks, err := reconcile.Notices(r.Context(), d.store.Queries, org)
+	remarks, err := reconcile.Notices(r.Context(), d.Store.Queries, org)
 	if err != nil {
 		return all, err
 	}
 	all.Findings = append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), remarks...)
-	found, err := d.store.CurrentStatus(r.Context(), org.ID)
+	found, err := d.Store.CurrentStatus(r.Context(), org.ID)
 	all.Add(found)
 	return all, err
 }

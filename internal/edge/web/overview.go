@@ -133,7 +133,7 @@ func (d *dashboard) rows(ctx context.Context, orgs []store.Org) ([]orgRow, error
 		queries = slices.Collect(maps.Keys(byID))
 	}
 	for _, id := range queries {
-		tallies, err := d.store.Tallies(ctx, id)
+		tallies, err := d.Store.Tallies(ctx, id)
 		if err != nil {
 			return nil, err
 		}
@@ -172,7 +172,7 @@ func controlsIn(rows []orgRow) []string {
 }
 
 func (d *dashboard) gaps(ctx context.Context, v *viewer) ([]plan.Finding, error) {
-	gaps, err := inventory.CoverageGaps.Get(ctx, d.store.Queries, store.App)
+	gaps, err := inventory.CoverageGaps.Get(ctx, d.Store.Queries, store.App)
 	return slices.DeleteFunc(append([]plan.Finding{}, gaps...), func(gap plan.Finding) bool {
 		_, hidden := v.find(gap.Org)
 		return hidden != nil && !v.Admin

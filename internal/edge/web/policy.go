@@ -90,7 +90,7 @@ func (d *dashboard) controlsOf(v *viewer, login string) (string, []policyControl
 		return "", nil, err
 	}
 	var controls []policyControl
-	for _, kind := range d.Engine.Kinds {
+	for _, kind := range d.Kinds {
 		for _, declared := range kind.Declared(v.policy.For(org.Name)) {
 			values := v.policy.Explain(org.Name, declared.ID)
 			if !v.seesAllOrgs {

@@ -42,7 +42,7 @@ func visitorNote(id int64) store.Note[visitor] {
 }
 
 func (d *dashboard) editVisitor(ctx context.Context, id int64, edit func(*visitor)) (v visitor, err error) {
-	err = d.store.Update(ctx, func(tx *store.Tx) error {
+	err = d.Store.Update(ctx, func(tx *store.Tx) error {
 		if v, err = visitorNote(id).Get(ctx, tx.Queries, store.App); err != nil {
 			return err
 		}
@@ -102,7 +102,7 @@ func (d *dashboard) signedIn(r *http.Request) (authority.Person, visitor, error)
 		return authority.Person{}, visitor{}, off
 	}
 	if s, ok := readSigned[session](d, r, sessionCookie); ok {
-		known, err := visitorNote(s.ID).Get(r.Context(), d.store.Queries, store.App)
+		known, err := visitorNote(s.ID).Get(r.Context(), d.Store.Queries, store.App)
 		if known.Generation == s.Generation || err != nil {
 			return s.Person, known, err
 		}

@@ -32,7 +32,7 @@ type attempt struct {
 }
 
 func (d *dashboard) oauth() *oauth2.Config {
-	web := d.Engine.App.Host().Web
+	web := d.Installations.App.Host().Web
 	config := &oauth2.Config{Endpoint: oauth2.Endpoint{
 		AuthURL: web + "/login/oauth/authorize", TokenURL: web + "/login/oauth/access_token", AuthStyle: oauth2.AuthStyleInParams,
 	}}

@@ -50,13 +50,13 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 		return nil, err
 	}
 	ctx, v := r.Context(), &viewer{Person: person}
-	v.revision, v.policy, err = d.Engine.Revisions.Policy(ctx)
+	v.revision, v.policy, err = d.Revisions.Policy(ctx)
 	if errors.Is(err, revision.ErrNoPolicy) {
 		return v, nil
 	} else if err != nil {
 		return nil, err
 	}
-	orgs, err := d.store.Orgs(ctx)
+	orgs, err := d.Store.Orgs(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -66,7 +66,7 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 
 	if len(v.policy.Admins) > 0 && len(askable) > 0 {
 		a := d.ask(ctx, question{person: person, revision: v.revision.Number}, func(ctx context.Context) (bool, error) {
-			return d.authority.IsAmong(ctx, askable[0], v.policy.Admins, person)
+			return d.Authority.IsAmong(ctx, askable[0], v.policy.Admins, person)
 		})
 		v.Admin, v.unconfirmed = a.yes, a.failed
 	}
@@ -82,7 +82,7 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 		return !slices.ContainsFunc(v.orgs, func(o store.Org) bool { return strings.EqualFold(o.Name, entry) })
 	})
 	if len(v.orgs) > 0 {
-		v.rejection, err = revision.PolicyRejection.Get(ctx, d.store.Queries, store.App)
+		v.rejection, err = revision.PolicyRejection.Get(ctx, d.Store.Queries, store.App)
 	}
 	return v, err
 }
@@ -94,7 +94,7 @@ func (d *dashboard) addOwned(ctx context.Context, v *viewer, orgs []store.Org) {
 	for i, org := range orgs {
 		group.Go(func() error {
 			answers[i] = d.ask(ctx, question{person: v.Person, org: org.ID}, func(ctx context.Context) (bool, error) {
-				role, err := d.authority.Role(ctx, org, v.Person)
+				role, err := d.Authority.Role(ctx, org, v.Person)
 				return role == authority.Owner, err
 			})
 			return nil
@@ -128,7 +128,7 @@ func (d *dashboard) ask(ctx context.Context, q question, check func(context.Cont
 			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
 			defer cancel()
 			yes, err := check(ctx)
-			trust := min(d.Engine.Poll, maxAnswerAge)
+			trust := min(d.Poll, maxAnswerAge)
 			if err != nil {
 				d.log.Warn().Err(err).Str("login", q.person.Login).Msg("cannot establish what a person may see")
 				trust = min(trust, failureKept)

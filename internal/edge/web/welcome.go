@@ -40,7 +40,7 @@ func (d *dashboard) welcome(w http.ResponseWriter, r *http.Request) {
 		// Without webhooks, the installation would be found only by the next poll.
 		if id > 0 && d.hints.Allow() {
 			hint := work.Installation(strconv.FormatInt(id, 10))
-			if err := d.store.Update(r.Context(), func(tx *store.Tx) error { return tx.Enqueue(r.Context(), hint) }); err != nil {
+			if err := d.Store.Update(r.Context(), func(tx *store.Tx) error { return tx.Enqueue(r.Context(), hint) }); err != nil {
 				d.showNotice(w, v, d.explain(r, err))
 				return
 			}
@@ -69,8 +69,8 @@ func (d *dashboard) welcome(w http.ResponseWriter, r *http.Request) {
 
 // isChecked reports whether an org has been reconciled, and no work on it or its installation is due.
 func (d *dashboard) isChecked(r *http.Request, org store.Org) bool {
-	tallies, _ := d.store.Tallies(r.Context(), org.ID)
-	backlogs, _ := d.store.Backlogs(r.Context())
+	tallies, _ := d.Store.Tallies(r.Context(), org.ID)
+	backlogs, _ := d.Store.Backlogs(r.Context())
 	return len(tallies) > 0 && !slices.ContainsFunc(backlogs, func(b store.Backlog) bool {
 		return b.Org == org.ID || b.Org == store.App
 	})

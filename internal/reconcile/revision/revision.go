@@ -63,6 +63,11 @@ const PolicyRejection store.Note[Rejection] = "policy_rejection"
 // rejectionSeen is when a server last failed to load the newest policy.
 const rejectionSeen store.Note[time.Time] = "policy_rejection_seen"
 
+// Reader is the part of a [Manager] that cannot change the policy in force.
+type Reader interface {
+	Policy(context.Context) (store.Revision, *policy.Policy, error)
+}
+
 // Manager keeps the policy in force, and makes new revisions of it. It is safe for concurrent use.
 type Manager struct {
 	store *store.Store
