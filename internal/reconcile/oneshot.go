@@ -6,10 +6,12 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
@@ -28,6 +30,8 @@ type PreparedPlan struct {
 	gaps   []plan.Finding
 	// approvals has one entry for each of Orgs. Apply fills in who gives them.
 	approvals []approval.Approval
+	// reads has one entry for each of Orgs too.
+	reads []planReads
 }
 
 // Progress counts what [Engine.Plan] has read so far.
@@ -48,6 +52,7 @@ func (e *Engine) Plan(
 		loaded:    loaded,
 		gaps:      gaps,
 		approvals: make([]approval.Approval, len(orgs)),
+		reads:     make([]planReads, len(orgs)),
 	}
 	var mu sync.Mutex
 	count := Progress{Orgs: len(orgs)}
@@ -63,7 +68,11 @@ func (e *Engine) Plan(
 		group.Go(func() (err error) {
 			defer advance(&count.OrgsDone)
 			draft := planner.Draft{Policy: loaded.Policy, LastModes: loaded.LastModes, Patient: true}
-			draft.Progress = func(int) { advance(&count.ReposDone) }
+			p.reads[i].began = time.Now()
+			draft.Progress = func(repo control.Repo, changes []plan.Change) {
+				p.reads[i].add(repo, changes)
+				advance(&count.ReposDone)
+			}
 			orgCtx := e.Log.With().Str("org", org.Login).Logger().WithContext(ctx)
 			p.approvals[i].Plan, p.approvals[i].Releases, err = e.Planner.PreviewForApproval(orgCtx, org, draft)
 			return err
@@ -97,7 +106,7 @@ func (e *Engine) Apply(ctx context.Context, p *PreparedPlan, by string) (plan.Pl
 	for i, org := range p.Orgs {
 		group.Go(func() error {
 			p.approvals[i].By = by
-			statuses[i], failures[i] = e.applyIn(ctx, org, p.loaded.Digest(), p.approvals[i])
+			statuses[i], failures[i] = e.applyIn(ctx, org, p.loaded.Digest(), p.approvals[i], &p.reads[i])
 			return nil
 		})
 	}
@@ -110,7 +119,9 @@ func (e *Engine) Apply(ctx context.Context, p *PreparedPlan, by string) (plan.Pl
 	return remaining, errors.Join(failures...)
 }
 
-func (e *Engine) applyIn(ctx context.Context, org store.Org, policyDigest string, approved approval.Approval) (plan.Plan, error) {
+func (e *Engine) applyIn(
+	ctx context.Context, org store.Org, policyDigest string, approved approval.Approval, reads *planReads,
+) (plan.Plan, error) {
 	known, err := e.Store.Org(ctx, org.ID)
 	if err != nil {
 		return plan.Plan{}, err
@@ -128,6 +139,9 @@ func (e *Engine) applyIn(ctx context.Context, org store.Org, policyDigest string
 			return errNewPolicy
 		}
 		run.applying = true
+		if err := run.reuse(ctx, reads); err != nil {
+			return err
+		}
 		// The stored repositories may be old, since no server need have been running.
 		outdate := func(w *planner.Snapshot) { w.Org.Listed, w.Org.ListFailure = false, "" }
 		if err := run.edit(ctx, outdate, work.Rollouts(org.ID, e.kinds.Families)...); err != nil {

@@ -39,6 +39,8 @@ type orgRun struct {
 	orgStates cached[map[string]store.State]
 	// applying is set in `plumbline apply`.
 	applying bool
+	// planReads is set while `apply` may reuse what its plan has read.
+	planReads *planReads
 }
 
 // Org returns the org. In a run for the App as a whole, it is the zero value.

@@ -21,6 +21,8 @@ type PlaceState struct {
 	repos      func(context.Context) ([]control.Repo, error)
 	// Unwatched is set if this process may be seeing the place for the first time.
 	Unwatched bool
+	// Batch is set in a scan, until something is written here.
+	Batch *Batch
 	// draft is set in a preview.
 	draft *Draft
 }

@@ -9,8 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
@@ -37,8 +35,8 @@ type Draft struct {
 	FreshSince time.Time
 	// Patient makes the preview wait out a rate limit, instead of returning it as an error.
 	Patient bool
-	// Progress, if set, is called after each repository, from several goroutines.
-	Progress func(total int)
+	// Progress, if set, is called after each repository with the changes that it needs, from several goroutines.
+	Progress func(control.Repo, []plan.Change)
 
 	// withoutRepairs leaves out the repairs that go on while a version waits.
 	withoutRepairs bool
@@ -186,17 +184,12 @@ func (p *preview) inRepos(ctx context.Context, controls []store.Control) error {
 		}
 		return nil
 	}
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(p.org.Planner.Parallel)
-	for _, repo := range repos {
-		group.Go(func() error {
-			if p.Progress != nil {
-				defer p.Progress(len(repos))
-			}
-			return p.inRepo(ctx, repo, controls)
-		})
+	scan := Scan{Planner: p.org.Planner, Snapshot: p.org.Snapshot, Controls: controls, Width: p.org.Planner.Parallel}
+	scan.Visit = func(ctx context.Context, repo control.Repo, batch *Batch) error {
+		return p.inRepo(ctx, repo, batch, controls)
 	}
-	return group.Wait()
+	_, err = scan.Run(ctx, repos)
+	return err
 }
 
 func (p *preview) chosenRepos(ctx context.Context) ([]control.Repo, error) {
@@ -210,12 +203,14 @@ func (p *preview) chosenRepos(ctx context.Context) ([]control.Repo, error) {
 	return []control.Repo{*repo}, nil
 }
 
-func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []store.Control) (err error) {
+func (p *preview) inRepo(ctx context.Context, repo control.Repo, batch *Batch, controls []store.Control) (err error) {
 	s := *p.org
 	s.Repo, s.Unwatched = &repo, s.Planner.isUnwatched(s.Org, &repo)
 	if s.States, err = s.Planner.StatesAt(ctx, s.Org.ID, repo.ID); err != nil {
 		return err
 	}
+	s.Batch = batch
+	var changes []plan.Change
 	for _, c := range controls {
 		assessment, err := p.assess(ctx, &s, c)
 		if err != nil {
@@ -228,6 +223,10 @@ func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []stor
 		p.plans[c.ID].Add(assessment.Plan)
 		p.sizes[c.ID].Add(assessment, s.Planner.Kinds.Of(c.ID))
 		p.mu.Unlock()
+		changes = append(changes, assessment.Plan.Changes...)
+	}
+	if p.Progress != nil {
+		p.Progress(repo, changes)
 	}
 	return nil
 }

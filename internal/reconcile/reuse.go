@@ -1,0 +1,56 @@
+package reconcile
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// planReads says which of the answers that a plan got from GitHub its `apply` may reuse. They are in the client's cache.
+type planReads struct {
+	began time.Time
+	// names has the name under which each repository was read, by id. It lacks those that must be read again.
+	names sync.Map
+}
+
+// add notes that a repository has been planned. It is read again if a change could do harm there after an edit that
+// someone made while the plan was on the screen: the approval covers only what was shown.
+func (p *planReads) add(repo control.Repo, changes []plan.Change) {
+	needsFreshFacts := func(c plan.Change) bool {
+		replacesWhole := c.Action != plan.Create && c.Resource != ""
+		return c.Risk != plan.Neutral || c.Hold != "" || c.Adopts || replacesWhole
+	}
+	if !slices.ContainsFunc(changes, needsFreshFacts) {
+		p.names.Store(repo.ID, repo.Name)
+	}
+}
+
+// freshSince returns the time from which answers about a repository may be reused, or the zero time if none may.
+// The cache knows a repository by name, so that must be the one that it had in the plan.
+func (p *planReads) freshSince(repo control.Repo, now time.Time) time.Time {
+	if name, _ := p.names.Load(repo.ID); name != repo.Name {
+		return time.Time{}
+	}
+	return later(p.began, now.Add(-scanLife))
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}
+
+// reuse lets the run's rollouts use a plan's answers, unless a server has written to the org since the plan began.
+func (run *orgRun) reuse(ctx context.Context, reads *planReads) error {
+	writes, err := run.Store.Writes(ctx, store.Filter{Orgs: []int64{run.id}, Since: reads.began, Limit: 1})
+	if err == nil && len(writes) == 0 {
+		run.planReads = reads
+	}
+	return err
+}
