@@ -1,7 +1,6 @@
 package simulator
 
 import (
-	"cmp"
 	"encoding/json"
 	"strings"
 )
@@ -76,28 +75,6 @@ func (s *Sim) accountJSON(a *account) object {
 	}
 }
 
-// AddCollaborator gives a user a role on the repository: read, triage, write, maintain or admin. "" takes it away.
-func (r *Repo) AddCollaborator(login, role string) *Repo {
-	defer r.sim.writing()()
-	put(&r.collaborators, r.sim.user(login), role)
-	return r
-}
-
-// roleOf returns the strongest role that a user has on the repository, or "".
-func (r *Repo) roleOf(a *account) string {
-	if r.org.isOwner(a) {
-		return "admin"
-	}
-	role := r.collaborators[a]
-	if base, _ := r.org.settings["default_repository_permission"].(string); r.org.members[a].isActive() && !atLeast(role, base) {
-		role = base
-	}
-	if role == "" && r.visibility == Public {
-		return "read"
-	}
-	return role
-}
-
 func (s *Sim) peopleRoutes() {
 	s.route("GET /user", anyToken(), func(c *call) reply {
 		if c.installation() != nil {
@@ -111,13 +88,6 @@ func (s *Sim) peopleRoutes() {
 	})
 	s.route("GET /user/{account_id}", anyToken(), func(c *call) reply { return c.showUser(s.accountsByID[c.id("account_id")]) })
 	s.route("GET /users/{username}", anyToken(), func(c *call) reply { return c.showUser(c.namedUser()) })
-	s.route("GET /repos/{owner}/{repo}/collaborators/{username}/permission", needs("metadata", "read"), showPermission)
-	s.route("GET /repos/{owner}/{repo}/collaborators/{username}", needs("metadata", "read"), func(c *call) reply {
-		if a := c.namedUser(); c.repo.collaborators[a] == "" && !c.org.members[a].isActive() {
-			return notFound()
-		}
-		return noContent()
-	})
 }
 
 func (c *call) namedUser() *account { return c.sim.accounts[fold(c.param("username"))] }
@@ -130,14 +100,4 @@ func (c *call) showUser(a *account) reply {
 		"user_view_type": "public", "name": nil, "company": nil, "blog": "", "location": nil, "email": nil, "hireable": nil, "bio": nil,
 		"public_repos": 0, "public_gists": 0, "followers": 0, "following": 0, "created_at": longAgo, "updated_at": longAgo,
 	}))
-}
-
-func showPermission(c *call) reply {
-	a := c.namedUser()
-	if a == nil {
-		return notFound()
-	}
-	role := c.repo.roleOf(a)
-	coarse := cmp.Or(map[string]string{"maintain": "write", "triage": "read", "": "none"}[role], role)
-	return ok(object{"permission": coarse, "role_name": role, "user": merged(c.sim.accountJSON(a), object{"role_name": role})})
 }

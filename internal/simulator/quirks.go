@@ -52,6 +52,12 @@ type Quirks struct {
 	TeamMembersOmitRole    bool // members come without role and inherited, which the description makes optional
 	HidesGroupMappings     bool // Apps cannot read which groups of the identity provider a team follows
 
+	TeamsLackAccessSource   bool // as on GHES 3.19, a repository's teams do not say whether an org role brought them
+	ChildTeamsListInherited bool // a team's repositories include those of its ancestors
+	OwnersHaveRepoSource    bool // GraphQL gives each owner an admin source on the repository itself, beside any real one
+	HidesPermissionSources  bool // GraphQL refuses permissionSources to installations
+	AddsOutsidersAtOnce     bool // as with managed users, and on GHES, a new outside collaborator gets no invitation
+
 	UnknownFieldsUnnamed bool // the refusal of fields that a server lacks does not say which they are
 
 	AuditsOIDCAndRegistries bool
@@ -97,6 +103,7 @@ func OtherQuirks() Quirks {
 		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, BundlesOnlyByURL: true, MembershipsListAllOrgs: true,
 		AllWritesCreateContent: true, ReposOmitProperties: true, AnnouncesNewRepos: true, ActionsPutResets: true,
 		ReviewerIDIsNumber: true, RepoPatternsAreStrict: true, LabelNamesMindCase: true,
+		ChildTeamsListInherited: true, OwnersHaveRepoSource: true,
 		FailedInvitationBlocks: true, NewTeamKeepsParent: true, TeamPatchAnswers201: true, TeamMembersOmitRole: true,
 		HidesGroupMappings: true,
 	}
