@@ -72,7 +72,9 @@ func (a *archive) dropExpired(ctx context.Context) (more bool, err error) {
 	shorten(&a.state)
 	err = a.Store.Update(ctx, func(tx *store.Tx) (err error) {
 		more, err = tx.DropAuditEntries(ctx, a.org, horizon, batchSize)
-		return errors.Join(err, revise(ctx, tx, archiveNote, a.org, shorten))
+		// A shorter retention may take effect here before the next poll notes it, and the org may leave in between.
+		noteErr := store.AuditRetention.Put(ctx, tx, a.org, time.Duration(a.spec.Retention))
+		return errors.Join(err, noteErr, revise(ctx, tx, archiveNote, a.org, shorten))
 	})
 	return more, err
 }
