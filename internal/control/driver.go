@@ -36,6 +36,7 @@ type Driver interface {
 	Evaluate(ctx context.Context, clients *Clients, subject RawInput) (RawResult, error)
 	Apply(ctx context.Context, clients *Clients, subject RawInput, change plan.Change) (RawApplied, error)
 	RawBatcher
+	RawBatchReader
 	unwrap() any
 }
 

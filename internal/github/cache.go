@@ -15,6 +15,9 @@ const (
 	entryOverhead  = 250
 )
 
+// maxQueryBytes is about how much of the cache one client's GraphQL queries may take.
+const maxQueryBytes = 1 << 20
+
 // cache keeps answers to GETs for all of an App's clients, within a number of bytes. There is one bucket for each client
 // and collection, so that a write can stop the reuse of every answer that it may have changed.
 type cache struct {
@@ -79,6 +82,9 @@ func (c *cache) begin(client *Client, key entryKey, opts requestOptions) (s *buc
 		c.buckets.Add(where, s)
 		c.bytes += s.bytes
 	}
+	if where.collection == collection(queryPath) {
+		c.dropOldQueries(s)
+	}
 	e = &entry{started: time.Now(), priority: opts.priority, done: make(chan struct{})}
 	if last := s.entries[key]; last != nil {
 		fresh := !opts.freshSince.IsZero() && !last.started.Before(opts.freshSince) && last.started.After(s.written)
@@ -93,6 +99,19 @@ func (c *cache) begin(client *Client, key entryKey, opts requestOptions) (s *buc
 	}
 	s.entries[key] = e
 	return s, e, false
+}
+
+// dropOldQueries keeps the answers to queries few. They have no ETag, so an old one is of no use.
+func (c *cache) dropOldQueries(s *bucket) {
+	if s.bytes <= maxQueryBytes {
+		return
+	}
+	for key, e := range s.entries {
+		if e.finished() {
+			delete(s.entries, key)
+			s.bytes, c.bytes = s.bytes-e.bytes, c.bytes-e.bytes
+		}
+	}
 }
 
 // finish publishes an entry's outcome. After a failure, the entry before it takes its place again.

@@ -33,6 +33,7 @@ type Client struct {
 	options *Options
 	cache   *cache
 	pacer   *pacer
+	queries *pacer
 	keys    *keyring
 	open    opener
 	signs   bool // its requests are signed with the App's key, and carry no token
@@ -42,7 +43,7 @@ type Client struct {
 }
 
 func newClient(options *Options, cache *cache, keys *keyring, open opener) *Client {
-	return &Client{options: options, cache: cache, pacer: newPacer(options), keys: keys, open: open}
+	return &Client{options: options, cache: cache, pacer: newPacer(options), queries: newQueryPacer(options), keys: keys, open: open}
 }
 
 // NewTokenClient returns a client that uses a fixed token, or none if it is empty.
@@ -69,7 +70,18 @@ type request struct {
 	etag, accept string
 }
 
-func (r request) writes() bool { return r.method != http.MethodGet && r.method != http.MethodHead }
+func (r request) writes() bool {
+	return r.method != http.MethodGet && r.method != http.MethodHead && !r.isQuery()
+}
+
+// mayRepeat reports whether r may be sent again after a transient failure. A query that ran out of time would do so
+// again, and cost extra points.
+func (r request) mayRepeat(failure *Error) bool {
+	if r.isQuery() {
+		return !IsTooHeavy(failure)
+	}
+	return r.method != http.MethodPost || failure.unsent()
+}
 
 func (r request) failed(err error) error {
 	return fmt.Errorf("%s %s: %w", r.method, scrub(r.path), err)
@@ -109,7 +121,7 @@ func (c *Client) exchange(ctx context.Context, r request) (reply, error) {
 			}
 		case IsNotFound(err) && r.method == http.MethodDelete && lost != nil:
 			return reply{status: http.StatusNoContent}, nil
-		case IsTransient(err) && retries < maxRetries && (r.method != http.MethodPost || failure.unsent()):
+		case IsTransient(err) && retries < maxRetries && r.mayRepeat(failure):
 			if r.writes() && !failure.unsent() {
 				lost = err
 			}
@@ -139,7 +151,7 @@ func joinLostWrite(lost, err error) error {
 // After 302 and 303 a write may already have been made.
 func (e *Error) redirects(r request) bool {
 	mayBeDone := r.writes() && (e.Status == http.StatusFound || e.Status == http.StatusSeeOther)
-	return e.location != "" && !e.minting && !mayBeDone
+	return e.location != "" && !e.minting && !mayBeDone && !r.isQuery()
 }
 
 // unsent reports that the caller's request certainly never reached GitHub.
@@ -164,16 +176,23 @@ func (c *Client) pathOf(path, link string) (string, bool) {
 // attempt waits for its turn and sends the request once.
 func (c *Client) attempt(ctx context.Context, r request) (reply, error) {
 	opts := requestOptionsOf(ctx)
-	if err := checkPath(r.method, r.path); err != nil {
+	if err := cmp.Or(checkPath(r.method, r.path), r.checkGraphQL()); err != nil {
 		return reply{}, r.failed(err)
 	}
 	if r.writes() && opts.readOnly {
 		return reply{}, r.failed(ErrReadOnly)
 	}
-	if err := c.pacer.acquire(ctx, r.writes()); err != nil {
-		return reply{}, err
+	if r.isQuery() {
+		if err := c.queries.acquire(ctx, false); err != nil {
+			return reply{}, withoutQueryLimit(err)
+		}
+		defer c.queries.release()
+	} else {
+		if err := c.pacer.acquire(ctx, r.writes()); err != nil {
+			return reply{}, err
+		}
+		defer c.pacer.release()
 	}
-	defer c.pacer.release()
 
 	s, err := c.currentSession()
 	if err != nil {
@@ -191,7 +210,11 @@ func (c *Client) attempt(ctx context.Context, r request) (reply, error) {
 
 func (c *Client) send(ctx context.Context, api *gogithub.Client, r request) (reply, error) {
 	// The "./" keeps a colon in the first segment from being read as a scheme.
-	req, err := api.NewRequest(r.method, "."+r.path, r.body)
+	address := "." + r.path
+	if r.isQuery() {
+		address = c.options.Host.graphQL()
+	}
+	req, err := api.NewRequest(r.method, address, r.body)
 	if err != nil {
 		return reply{}, r.failed(err)
 	}

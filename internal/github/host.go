@@ -50,6 +50,9 @@ func (h Host) relative(u *url.URL) (string, bool) {
 	return "/" + path, ok
 }
 
+// graphQL returns the address of the GraphQL endpoint, which Enterprise Server has beside its REST API.
+func (h Host) graphQL() string { return strings.TrimSuffix(h.API, "/v3") + queryPath }
+
 func (h Host) orPublic() Host {
 	return cmp.Or(h, Host{Web: "https://github.com", API: "https://api.github.com"})
 }

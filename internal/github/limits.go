@@ -14,6 +14,8 @@ const (
 	headerReset     = "X-RateLimit-Reset"
 	headerResource  = "X-RateLimit-Resource"
 
+	coreResource = "core"
+
 	// No limit of GitHub's outlasts its hour, so a longer wait comes from a broken header.
 	maxWait = time.Hour + time.Minute
 )
@@ -28,6 +30,7 @@ type Budget struct {
 
 // limits is what GitHub has said about rate limits. The pacer's mutex guards it.
 type limits struct {
+	resource       string // GitHub's name for the budget
 	budget         Budget
 	window         int64                // GitHub's own reset time, which tells one hour from the next
 	untimedLimits  int                  // limits in a row that named no time
@@ -113,7 +116,7 @@ func (p *pacer) observe(resp *http.Response) {
 		p.untimedLimits = 0
 		p.recoverPace(now)
 	}
-	if err != nil || window == 0 || !isCore(resp.Header) {
+	if err != nil || window == 0 || !p.isAbout(resp.Header) {
 		return
 	}
 	if window == p.window && limit == p.budget.Limit && now.Before(p.budget.Reset) {
@@ -157,7 +160,7 @@ func (p *pacer) limitedBy(resp *http.Response, failure *Error, path string) *Rat
 		switch {
 		case told:
 			p.block(now.Add(wait))
-		case spent && !isCore(resp.Header):
+		case spent && !p.isAbout(resp.Header):
 			if p.separateResets == nil {
 				p.separateResets = map[string]time.Time{}
 			}
@@ -174,9 +177,10 @@ func (p *pacer) limitedBy(resp *http.Response, failure *Error, path string) *Rat
 	return limit
 }
 
-func isCore(h http.Header) bool {
+// isAbout reports whether an answer's headers describe this budget.
+func (l *limits) isAbout(h http.Header) bool {
 	resource := h.Get(headerResource)
-	return resource == "" || resource == "core"
+	return resource == "" || resource == l.resource
 }
 
 // resetOf returns the end of the hour as GitHub writes it (0 if it does not), and as a time on our clock.

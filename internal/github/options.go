@@ -12,9 +12,10 @@ import (
 // Options configures clients. The zero value talks to GitHub.com, unpaced.
 type Options struct {
 	Host            Host
-	ReadsPerMinute  int // per installation; 0 is unpaced
-	WritesPerMinute int // likewise
-	Concurrency     int // requests in flight per installation; default 8
+	ReadsPerMinute  int  // per installation; 0 is unpaced
+	WritesPerMinute int  // likewise
+	Concurrency     int  // requests in flight per installation; default 8
+	NoGraphQL       bool // every query fails with ErrNoGraphQL, unsent
 	Log             zerolog.Logger
 
 	UserAgent  string            // default "plumbline"

@@ -38,7 +38,7 @@ type waiter struct {
 }
 
 func newPacer(o *Options) *pacer {
-	p := &pacer{slots: o.Concurrency}
+	p := &pacer{slots: o.Concurrency, limits: limits{resource: coreResource}}
 	reads, writes := pace(o.ReadsPerMinute, 20), pace(o.WritesPerMinute, 5)
 	for priority := Urgent; priority <= Background; priority++ {
 		maxSkips := 3

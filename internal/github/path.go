@@ -87,7 +87,7 @@ func collection(path string) string {
 
 // changedBy lists the collections whose cached answers a write to path makes doubtful.
 func changedBy(path string) []string {
-	changed := []string{collection(path), byID}
+	changed := []string{collection(path), byID, collection(queryPath)}
 	if parts := segments(path); parts[0] == "repos" && len(parts) == 3 {
 		changed = append(changed, "orgs/"+parts[1]+"/repos", "installation")
 	}

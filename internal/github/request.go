@@ -77,14 +77,20 @@ func (r request) unreadable(err error) error {
 
 // read makes a GET through the cache. The body that it returns is shared, and holds only what fits shape.
 func (c *Client) read(ctx context.Context, path string, shape reflect.Type) (reply, error) {
-	key, opts := entryKey{path, shape}, requestOptionsOf(ctx)
+	key := entryKey{path, shape}
+	return c.cached(ctx, key, func(previous *entry) (reply, error) { return c.fetch(ctx, key, previous) })
+}
+
+// cached returns a fresh answer that is in the cache or on its way, or else the one that fetch gets.
+func (c *Client) cached(ctx context.Context, key entryKey, fetch func(previous *entry) (reply, error)) (reply, error) {
+	opts := requestOptionsOf(ctx)
 	if opts.uncached {
-		return c.fetch(ctx, key, nil)
+		return fetch(nil)
 	}
 	for {
 		bucket, e, shared := c.cache.begin(c, key, opts)
 		if !shared {
-			e.reply, e.err = c.fetch(ctx, key, e.previous)
+			e.reply, e.err = fetch(e.previous)
 			e.reusable = e.err == nil || IsNotFound(e.err)
 			c.cache.finish(bucket, key, e)
 			return e.reply, e.err

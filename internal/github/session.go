@@ -28,7 +28,7 @@ func (c *Client) currentSession() (*session, error) {
 	defer c.mu.Unlock()
 	if c.session == nil || time.Since(c.session.opened) > sessionLife {
 		key := c.keys.current()
-		api, err := c.open(key, transport{c.options, c.pacer})
+		api, err := c.open(key, transport{c.options, c.pacer, c.queries})
 		if err != nil {
 			return nil, err
 		}

@@ -26,6 +26,7 @@ var ErrTooLarge = errors.New("the answer is too large")
 type transport struct {
 	options *Options
 	pacer   *pacer
+	queries *pacer
 }
 
 // vetoError carries an error up through the libraries that must not be retried.
@@ -36,6 +37,9 @@ func (e *vetoError) Error() string { return e.reason.Error() }
 // RoundTrip implements http.RoundTripper.
 func (w transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	path, _ := w.options.Host.relative(req.URL)
+	if req.URL.String() == w.options.Host.graphQL() {
+		path = queryPath
+	}
 	minting := strings.HasPrefix(path, "/app/installations/") && strings.HasSuffix(path, "/access_tokens")
 	if err := w.admit(req, path, minting); err != nil {
 		if req.Body != nil {
@@ -54,7 +58,13 @@ func (w transport) RoundTrip(req *http.Request) (*http.Response, error) {
 		return nil, failure
 	}
 	defer w.pacer.announceWait()
-	if !minting {
+	if path == queryPath {
+		w.queries.observe(resp)
+		if err := w.queryLimit(resp, body); err != nil {
+			w.log(req).Warn().Err(err).Msg("GitHub limits our GraphQL queries")
+			return nil, err
+		}
+	} else if !minting {
 		w.pacer.observe(resp)
 	}
 	if resp.StatusCode/100 == 2 {
@@ -86,7 +96,7 @@ func (w transport) admit(req *http.Request, path string, minting bool) error {
 	if err := w.pacer.limitFor(path); err != nil {
 		return err
 	}
-	if minting || !(request{method: req.Method}).writes() {
+	if minting || path == queryPath || !(request{method: req.Method}).writes() {
 		return nil
 	}
 	for _, guard := range requestOptionsOf(req.Context()).guards {

@@ -32,6 +32,8 @@ type Collection[I, R any] struct {
 	Address func(Item) string
 	// Item gives the id, the name and the managed fields of what GitHub has.
 	Item func(I) Item
+	// Batch, if set, lets a scan find the list in line without a request for each repository.
+	Batch Batch[I]
 	// IgnoreCase is set if letter case does not tell two names apart.
 	IgnoreCase bool
 	// RenameField is the field of an update that takes the new name.

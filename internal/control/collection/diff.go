@@ -31,6 +31,8 @@ type comparison[I, R any] struct {
 	declared map[string]bool
 	// newest is this entry in the newest policy, if it may select the repository. Spec is older while a rollout is held.
 	newest Entry[R]
+	// lacksIDs is set if the items come from a batch that does not show their ids.
+	lacksIDs bool
 }
 
 // Diff implements [control.Kind].
@@ -57,15 +59,28 @@ func (c Collection[I, R]) Diff(in Input[R], live []I) control.Result[Memory] {
 	if c.Descriptor.NoUndo != "" {
 		d.holdDeletions()
 	}
-	d.result.Resource, d.result.Observed = d.result.Memory.resource(in.Target), control.Fingerprint(d.live)
+	if d.needsIDs() {
+		// Nobody sees this finding: it has the repository read by REST.
+		d.report(plan.Unknown, "The id of a %s is not known.", c.Noun)
+	}
+	d.result.Resource, d.result.Observed = d.result.Memory.resource(in.Target), d.observed()
 	return d.result
+}
+
+// observed leaves out the ids, so that it is the same from a batch and from REST.
+func (d *comparison[I, R]) observed() string {
+	items := slices.Clone(d.live)
+	for i := range items {
+		items[i].ID = ""
+	}
+	return control.Fingerprint(items)
 }
 
 func (c Collection[I, R]) newComparison(in Input[R], live []I, inForce bool) *comparison[I, R] {
 	d := &comparison[I, R]{Collection: c, in: in, raw: map[string]I{}, matched: map[string]bool{}, declared: map[string]bool{}}
 	d.result.Memory = Memory{Owned: map[string]string{}, Seen: map[string]string{}}
 	for _, listed := range live {
-		item := c.Item(listed)
+		item := d.identify(c.Item(listed))
 		// Pages shift while they are read, so one item can come twice.
 		if _, twice := d.raw[item.ID]; !twice {
 			d.live, d.raw[item.ID] = append(d.live, item), listed
