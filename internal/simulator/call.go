@@ -42,6 +42,9 @@ type call struct {
 	isApp      bool     // signed with the App's JWT
 	isPerson   bool     // made through Sim.As, and so allowed everything
 	answerWith http.Header
+
+	points     int  // what a GraphQL query has cost
+	isMutation bool // a GraphQL request that tries to write
 }
 
 // param returns the value of a wildcard in the route.

@@ -16,6 +16,7 @@ func features() []feature {
 		{routes: (*Sim).deliveryRoutes},
 		{routes: (*Sim).manifestRoutes},
 		{routes: (*Sim).oauthRoutes},
+		{routes: (*Sim).graphQLRoutes},
 		{routes: (*Sim).orgRoutes, org: (*Org).recordSettings},
 		{routes: (*Sim).peopleRoutes},
 		{routes: (*Sim).memberRoutes, org: (*Org).recordMembers},

@@ -40,6 +40,8 @@ func installed(t testing.TB, plan simulator.Plan, options ...simulator.Options) 
 
 func (c caller) with(token string) caller { return caller{c.t, c.sim, "Bearer " + token} }
 
+func (c caller) in(t testing.TB) caller { return caller{t, c.sim, c.authorization} }
+
 func (c caller) asApp() caller {
 	return c.signed(jwt.MapClaims{"iss": c.sim.AppID, "iat": time.Now().Unix() - 30, "exp": time.Now().Unix() + 300})
 }
@@ -56,7 +58,12 @@ func (c caller) signed(claims jwt.MapClaims) caller {
 func (c caller) do(line, body string, header ...string) answer {
 	c.t.Helper()
 	method, path, _ := strings.Cut(line, " ")
-	request, err := http.NewRequestWithContext(c.t.Context(), method, c.sim.APIURL+path, strings.NewReader(body))
+	return c.send(method, c.sim.APIURL+path, body, header...)
+}
+
+func (c caller) send(method, address, body string, header ...string) answer {
+	c.t.Helper()
+	request, err := http.NewRequestWithContext(c.t.Context(), method, address, strings.NewReader(body))
 	if err != nil {
 		c.t.Fatal(err)
 	}

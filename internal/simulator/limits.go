@@ -18,13 +18,19 @@ type Limits struct {
 	ContentPerMinute int // new issues, comments and the like
 	ContentPerHour   int
 
+	GraphQLHourly    int // points, apart from Hourly
+	GraphQLPerMinute int // queries
+
 	Hour, Minute time.Duration // how long these last, for tests that cannot wait for real ones
 	Status       int           // 403 (default) or 429
 }
 
 // GitHubLimits returns what GitHub.com allows a small installation.
 func GitHubLimits() Limits {
-	return Limits{AuditLog: 1750, Hourly: 5000, Concurrent: 100, PointsPerMinute: 900, ContentPerMinute: 80, ContentPerHour: 500}
+	return Limits{
+		AuditLog: 1750, Hourly: 5000, Concurrent: 100, PointsPerMinute: 900, ContentPerMinute: 80, ContentPerHour: 500,
+		GraphQLHourly: 5000, GraphQLPerMinute: 2000,
+	}
 }
 
 func (l Limits) hour() time.Duration   { return cmp.Or(l.Hour, time.Hour) }
@@ -54,25 +60,48 @@ func (w *window) spend(cost, limit int, length time.Duration) bool {
 
 // A budget is what one installation or user has used.
 type budget struct {
-	hourly, contentMinute, contentHour window
-	points                             map[*route]*window
-	inFlight                           int
-	toldAt, waitUntil                  time.Time
+	rest, graphQL              meter
+	contentMinute, contentHour window
+	points                     map[*route]*window
+	inFlight                   int
+}
+
+// A meter is the part of a budget that REST and GraphQL do not share.
+type meter struct {
+	hourly            window
+	toldAt, waitUntil time.Time
+}
+
+func (c *call) meter(b *budget) *meter {
+	if c.isGraphQL() {
+		return &b.graphQL
+	}
+	return &b.rest
+}
+
+// hourly returns what the call's API has used in the present hour.
+func (c *call) hourly(b *budget) *window { return c.meter(b).hourly.current(c.sim.opts.Limits.hour()) }
+
+func (c *call) hourlyLimit() int {
+	if c.isGraphQL() {
+		return c.sim.opts.Limits.GraphQLHourly
+	}
+	return c.sim.opts.Limits.Hourly
 }
 
 // earlyGrace excuses the requests that were already on their way when the caller was told to wait.
 const earlyGrace = 250 * time.Millisecond
 
-func (b *budget) isEarly(arrived time.Time) bool {
-	return arrived.Before(b.waitUntil) && arrived.After(b.toldAt.Add(earlyGrace))
+func (m *meter) isEarly(arrived time.Time) bool {
+	return arrived.Before(m.waitUntil) && arrived.After(m.toldAt.Add(earlyGrace))
 }
 
-func (b *budget) tellToWait(until time.Time, latency time.Duration) {
-	if now := time.Now(); now.After(b.waitUntil) {
-		b.toldAt = now.Add(latency)
+func (m *meter) tellToWait(until time.Time, latency time.Duration) {
+	if now := time.Now(); now.After(m.waitUntil) {
+		m.toldAt = now.Add(latency)
 	}
-	if until.After(b.waitUntil) {
-		b.waitUntil = until
+	if until.After(m.waitUntil) {
+		m.waitUntil = until
 	}
 }
 
@@ -83,14 +112,17 @@ func (c *call) enterBudget(b *budget) *reply {
 	if c.route == nil || c.path == "/rate_limit" {
 		return nil
 	}
-	if l.Hourly > 0 && b.hourly.current(l.hour()).used >= l.Hourly {
-		return new(c.primaryLimit(b, l.Status, b.hourly.ends))
+	if limit := c.hourlyLimit(); limit > 0 && c.hourly(b).used >= limit {
+		return new(c.primaryLimit(b, l.Status, c.hourly(b).ends))
 	}
 	if l.Concurrent > 0 && b.inFlight > l.Concurrent {
 		return new(c.secondaryLimit(b, l.Status, l.minute()))
 	}
-	cost := 5
-	if c.method == http.MethodGet {
+	cost, perMinute := 5, l.PointsPerMinute
+	switch {
+	case c.isGraphQL():
+		cost, perMinute = 1, l.GraphQLPerMinute
+	case c.method == http.MethodGet:
 		cost = 1
 	}
 	if b.points[c.route] == nil {
@@ -98,7 +130,7 @@ func (c *call) enterBudget(b *budget) *reply {
 	}
 	var full *window
 	switch {
-	case !b.points[c.route].spend(cost, l.PointsPerMinute, l.minute()):
+	case !b.points[c.route].spend(cost, perMinute, l.minute()):
 		full = b.points[c.route]
 	case !c.createsContent():
 		return nil
@@ -114,16 +146,19 @@ func (c *call) enterBudget(b *budget) *reply {
 
 func (c *call) createsContent() bool {
 	if c.sim.opts.Quirks.AllWritesCreateContent {
-		return c.method != http.MethodGet
+		return c.method != http.MethodGet && !c.isGraphQL()
 	}
 	return c.method == http.MethodPost &&
 		(strings.Contains(c.route.pattern, "/issues") || strings.Contains(c.route.pattern, "/pulls"))
 }
 
 func (c *call) primaryLimit(b *budget, status int, reset time.Time) reply {
-	limit := cmp.Or(c.sim.opts.Limits.Hourly, 5000)
+	limit := cmp.Or(c.hourlyLimit(), 5000)
 	c.setRateHeaders(limit, window{used: limit, ends: reset})
-	b.tellToWait(reset, c.sim.opts.Latency)
+	c.meter(b).tellToWait(reset, c.sim.opts.Latency)
+	if c.isGraphQL() {
+		return c.outOfPoints()
+	}
 	return limited(status, "API rate limit exceeded for installation.", "#primary-rate-limits")
 }
 
@@ -131,10 +166,13 @@ func (c *call) primaryLimit(b *budget, status int, reset time.Time) reply {
 func (c *call) secondaryLimit(b *budget, status int, wait time.Duration) reply {
 	if seconds := int(math.Ceil(wait.Seconds())); seconds > 0 {
 		c.answerWith.Set("Retry-After", strconv.Itoa(seconds))
-		b.tellToWait(time.Now().Add(wait), c.sim.opts.Latency)
+		c.meter(b).tellToWait(time.Now().Add(wait), c.sim.opts.Latency)
 	}
-	return limited(status, "You have exceeded a secondary rate limit. Please wait a few minutes before you try again.",
-		"#about-secondary-rate-limits")
+	const message = "You have exceeded a secondary rate limit. Please wait a few minutes before you try again."
+	if c.isGraphQL() && c.sim.opts.Quirks.GraphQLSecondaryLimitIs200 {
+		return graphErrorf("", message).reply()
+	}
+	return limited(status, message, "#about-secondary-rate-limits")
 }
 
 func limited(status int, message, anchor string) reply {
@@ -143,15 +181,14 @@ func limited(status int, message, anchor string) reply {
 }
 
 // bill charges a billable request to the hourly limit, reports what is left, and says whether it charged.
+// A GraphQL query has paid its points by now.
 func (c *call) bill(b *budget, billable bool) bool {
-	l := c.sim.opts.Limits
-	billable = billable && c.path != "/rate_limit"
-	b.hourly.current(l.hour())
+	billable = billable && c.path != "/rate_limit" && !c.isGraphQL()
 	if billable {
-		b.hourly.used++
+		c.hourly(b).used++
 	}
-	if l.Hourly > 0 && c.answerWith.Get("X-RateLimit-Limit") == "" {
-		c.setRateHeaders(l.Hourly, b.hourly)
+	if limit := c.hourlyLimit(); limit > 0 && c.answerWith.Get("X-RateLimit-Limit") == "" {
+		c.setRateHeaders(limit, *c.hourly(b))
 	}
 	return billable
 }
@@ -160,7 +197,11 @@ func (c *call) setRateHeaders(limit int, w window) {
 	for name, value := range rateJSON(limit, w) {
 		c.answerWith.Set("X-RateLimit-"+name, formatID(value))
 	}
-	c.answerWith.Set("X-RateLimit-Resource", "core")
+	resource := "core"
+	if c.isGraphQL() {
+		resource = "graphql"
+	}
+	c.answerWith.Set("X-RateLimit-Resource", resource)
 }
 
 func rateJSON(limit int, w window) map[string]int64 {
@@ -173,13 +214,17 @@ func showRateLimit(c *call) reply {
 	if l.Hourly == 0 || c.token == nil {
 		return failure(http.StatusNotFound, "Rate limiting is not enabled.")
 	}
-	core := rateJSON(l.Hourly, *c.token.budget().hourly.current(l.hour()))
-	return ok(object{"rate": core, "resources": object{"core": core, "search": rateJSON(30, window{ends: time.Now()})}})
+	core := rateJSON(l.Hourly, *c.hourly(c.token.budget()))
+	resources := object{"core": core, "search": rateJSON(30, window{ends: time.Now()})}
+	if l.GraphQLHourly > 0 {
+		resources["graphql"] = rateJSON(l.GraphQLHourly, *c.token.budget().graphQL.hourly.current(l.hour()))
+	}
+	return ok(object{"rate": core, "resources": resources})
 }
 
 // SetRemaining says how much of the hourly limit the org's installation has left in the present hour.
 func (o *Org) SetRemaining(remaining int) {
 	defer o.sim.writing()()
 	l := o.sim.opts.Limits
-	o.installation.budget.hourly.current(l.hour()).used = l.Hourly - remaining
+	o.installation.budget.rest.hourly.current(l.hour()).used = l.Hourly - remaining
 }

@@ -37,6 +37,14 @@ type Quirks struct {
 	// NewRuleDefaults are parameters, by rule type, that appear on every ruleset, touched or not.
 	NewRuleDefaults map[string]map[string]any
 
+	BypassEditsKeepUpdatedAt   bool // an edit of nothing but bypass actors leaves a ruleset's updated_at and updatedAt
+	GraphQLBypassActors        GraphQLBypassActors
+	GraphQLMergeOptions        GraphQLMergeOptions
+	GraphQLSaysRateLimit       bool // the error's type is RATE_LIMIT rather than RATE_LIMITED
+	GraphQLSecondaryLimitIs200 bool // with an error that has no type, rather than 403
+	GatedRulesetsAreEmpty      bool // GraphQL lists none, rather than refusing, where the plan lacks rulesets
+	EmptyReposLackBranchRef    bool // defaultBranchRef is null until the branch has a commit, which most simulated ones never get
+
 	IgnoresGatedFields bool // what the plan lacks, or what is read-only, is dropped in silence rather than refused
 
 	ActionsPutResets bool          // a PUT of Actions permissions resets the fields that it leaves out
@@ -92,6 +100,27 @@ const (
 	RegistryOverwrites
 )
 
+// GraphQLBypassActors is how much of a ruleset's bypass list GraphQL shows to an App. No error says that anything is hidden.
+type GraphQLBypassActors int
+
+// The possibilities.
+const (
+	BypassActorsUnnamed GraphQLBypassActors = iota // the entries are there, and each one's actor is null
+	BypassActorsNamed
+	BypassActorsEmpty
+	BypassActorsNull
+)
+
+// GraphQLMergeOptions is what GraphQL shows of a repository's merge options to a caller without contents: write.
+type GraphQLMergeOptions int
+
+// The possibilities.
+const (
+	MergeOptionsTrue   GraphQLMergeOptions = iota
+	MergeOptionsUntrue                     // switches are inverted, and titles and messages are a new repository's
+	MergeOptionsRefused
+)
+
 // OtherQuirks returns the opposite of the zero Quirks, for each switch under which every policy can still be met
 // and every change is still announced.
 func OtherQuirks() Quirks {
@@ -104,6 +133,7 @@ func OtherQuirks() Quirks {
 		AllWritesCreateContent: true, ReposOmitProperties: true, AnnouncesNewRepos: true, ActionsPutResets: true,
 		ReviewerIDIsNumber: true, RepoPatternsAreStrict: true, LabelNamesMindCase: true,
 		ChildTeamsListInherited: true, OwnersHaveRepoSource: true,
+		GraphQLSaysRateLimit: true, GraphQLSecondaryLimitIs200: true, GatedRulesetsAreEmpty: true,
 		FailedInvitationBlocks: true, NewTeamKeepsParent: true, TeamPatchAnswers201: true, TeamMembersOmitRole: true,
 		HidesGroupMappings: true,
 	}

@@ -25,10 +25,11 @@ type ruleset struct {
 
 // A rulesetVersion is never changed once it is stored.
 type rulesetVersion struct {
-	id    int64
-	at    time.Time
-	actor *account
-	state object // name, target, enforcement, conditions, rules and bypass_actors
+	id      int64
+	at      time.Time
+	updated time.Time // what the ruleset gives as the time of its last change
+	actor   *account
+	state   object // name, target, enforcement, conditions, rules and bypass_actors
 }
 
 func (r *ruleset) latest() rulesetVersion { return r.versions[len(r.versions)-1] }
@@ -51,7 +52,7 @@ func (r *ruleset) summaryJSON(v rulesetVersion) object {
 	return object{
 		"id": r.id, "node_id": nodeID("RRS", r.id), "source_type": kind, "source": source,
 		"name": v.state["name"], "target": v.state["target"], "enforcement": v.state["enforcement"],
-		"created_at": preciseTimestamp(r.created), "updated_at": preciseTimestamp(v.at),
+		"created_at": preciseTimestamp(r.created), "updated_at": preciseTimestamp(v.updated),
 		"_links": object{"self": object{"href": self}, "html": object{"href": page}},
 	}
 }
@@ -167,11 +168,16 @@ func (rs *rulesets) record(record recorder) {
 	for _, r := range rs.all {
 		state := maps.Clone(r.latest().state)
 		for _, unordered := range []string{"rules", "bypass_actors"} {
-			items := mapped(as[[]any](state[unordered]), func(item any) string { return string(mustJSON(item)) })
-			slices.Sort(items)
-			state[unordered] = mapped(items, func(item string) json.RawMessage { return []byte(item) })
+			state[unordered] = inFixedOrder(state[unordered])
 		}
 		state["id"] = r.id
 		record("rulesets/"+r.name(), state)
 	}
+}
+
+// inFixedOrder sorts a list whose order means nothing.
+func inFixedOrder(list any) []json.RawMessage {
+	items := mapped(as[[]any](list), func(item any) string { return string(mustJSON(item)) })
+	slices.Sort(items)
+	return mapped(items, func(item string) json.RawMessage { return []byte(item) })
 }

@@ -29,14 +29,22 @@ func (s *Sim) rulesetRoutes() {
 
 func ifPlanHasRulesets(handle func(*call) reply) func(*call) reply {
 	return func(c *call) reply {
-		switch {
-		case c.org.plan == Free && c.repo == nil:
-			return forbidden("Upgrade to GitHub Team to enable this feature.")
-		case c.org.plan == Free && c.repo.visibility != Public:
-			return forbidden("Upgrade to GitHub Pro or make this repository public to enable this feature.")
+		if refusal := c.planLacksRulesets(); refusal != "" {
+			return forbidden(refusal)
 		}
 		return handle(c)
 	}
+}
+
+// planLacksRulesets returns GitHub's refusal, or "".
+func (c *call) planLacksRulesets() string {
+	switch {
+	case c.org.plan == Free && c.repo == nil:
+		return "Upgrade to GitHub Team to enable this feature."
+	case c.org.plan == Free && c.repo.visibility != Public:
+		return "Upgrade to GitHub Pro or make this repository public to enable this feature."
+	}
+	return ""
 }
 
 func withOwnRuleset(handle func(*call, *ruleset) reply) func(*call) reply {
@@ -63,8 +71,12 @@ func (c *call) namedRuleset(among []*ruleset) *ruleset {
 
 // readableRulesets includes those that a repository inherits, unless the caller declines them.
 func (c *call) readableRulesets() []*ruleset {
+	return c.rulesetsInView(c.query.Get("includes_parents") != "false")
+}
+
+func (c *call) rulesetsInView(withParents bool) []*ruleset {
 	var inherited []*ruleset
-	if c.repo != nil && c.query.Get("includes_parents") != "false" && c.org.plan != Free {
+	if c.repo != nil && withParents && c.org.plan != Free {
 		inherited = filtered(stateOf[rulesets](c.org).all, func(r *ruleset) bool {
 			return r.latest().state["enforcement"] != "disabled" && r.reaches(c.repo)
 		})
@@ -158,9 +170,20 @@ func (c *call) storeVersion(r *ruleset, earlier object) (refusal *reply) {
 	if len(causes) > 0 {
 		return new(invalid(causes...))
 	}
-	version := rulesetVersion{id: c.sim.nextID(), at: time.Now(), actor: c.actor, state: state}
+	now := time.Now()
+	version := rulesetVersion{id: c.sim.nextID(), at: now, updated: now, actor: c.actor, state: state}
+	if c.sim.opts.Quirks.BypassEditsKeepUpdatedAt && len(r.versions) > 0 && sameButForBypassActors(earlier, state) {
+		version.updated = r.latest().updated
+	}
 	r.versions = appendBounded(r.versions, version, versionsKept)
 	return nil
+}
+
+func sameButForBypassActors(a, b object) bool {
+	rest := func(state object) string {
+		return string(mustJSON(merged(state, object{"rules": inFixedOrder(state["rules"]), "bypass_actors": nil})))
+	}
+	return rest(a) == rest(b)
 }
 
 func deleteRuleset(c *call, r *ruleset) reply {

@@ -27,7 +27,7 @@ func (s *Sim) serveAPI(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	c := &call{
-		sim: s, method: r.Method, path: strings.TrimPrefix(r.URL.EscapedPath(), apiPrefix), query: r.URL.Query(),
+		sim: s, method: r.Method, path: apiPath(r.URL.EscapedPath()), query: r.URL.Query(),
 		header: r.Header, body: body, answerWith: http.Header{},
 	}
 	v := s.admit(c, arrived)
@@ -108,7 +108,7 @@ func (s *Sim) answer(c *call, v *admission) Exchange {
 		r = c.dispatch()
 	default:
 		if v.fault.AfterWrite {
-			v.request.Applied = c.method != http.MethodGet && c.dispatch().status < 300
+			v.request.Applied = c.method != http.MethodGet && c.dispatch().status < 300 && !c.isGraphQL()
 		}
 		r = c.fail(*v.fault, v.budget)
 	}
@@ -118,7 +118,8 @@ func (s *Sim) answer(c *call, v *admission) Exchange {
 	}
 	c.describeAnswer(answer)
 	v.request.Status = r.status
-	v.request.Applied = v.request.Applied || c.method != http.MethodGet && r.status/100 == 2
+	v.request.Applied = v.request.Applied || c.method != http.MethodGet && r.status/100 == 2 && !c.isGraphQL()
+	v.request.Points, v.request.isMutation = c.points, c.isMutation
 	v.request.Billed = v.budget != nil && c.bill(v.budget, v.refusal == nil && r.status != http.StatusNotModified)
 	s.traffic.record(v.request, v.budget)
 	return Exchange{Request: v.request, Answer: answer, Undescribed: r.undescribed}

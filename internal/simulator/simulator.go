@@ -46,6 +46,7 @@ type Options struct {
 	Limits  Limits
 	Faults  Faults
 	Quirks  Quirks
+	GraphQL GraphQL
 
 	Observe func(Exchange) // sees every request and its answer
 	Misuse  func(error)    // is told when a step that must succeed does not; the default panics

@@ -23,15 +23,21 @@ type Request struct {
 
 	Status  int  // 0 when the connection was dropped
 	Applied bool // a write that took effect, whatever the caller was told
-	Billed  bool // it counted against the hourly limit
+	Billed  bool // it counted against REST's hourly limit
 	Early   bool // it arrived while the caller had been told to wait
+	Points  int  // what it took from the GraphQL limit
+
+	isMutation bool
 }
 
 // String returns "METHOD /path".
 func (r Request) String() string { return r.Method + " " + r.Path }
 
-// IsWrite says whether the request tried to change something. Asking for a token does not count.
+// IsWrite says whether the request tried to change something. Asking for a token does not count, nor does a query.
 func (r Request) IsWrite() bool {
+	if r.Route == GraphQLRoute {
+		return r.isMutation
+	}
 	return r.Method != http.MethodGet && !strings.HasSuffix(r.Route, "/access_tokens")
 }
 
@@ -61,6 +67,8 @@ type Counts struct {
 	Writes      int // attempts, see Request.IsWrite
 	Billed      int
 	NotModified int
+	Queries     int // GraphQL requests, which are among Requests and never among Billed
+	Points      int // see Request.Points
 	Tokens      int // installation tokens made
 	Early       int // see Request.Early
 	MaxInFlight int // the most requests that one installation or user had open at once
@@ -90,7 +98,7 @@ func (c *call) request(arrived time.Time) Request {
 		r.Org = in.org.login
 	}
 	if c.token != nil {
-		r.Early = c.token.budget().isEarly(arrived)
+		r.Early = c.meter(c.token.budget()).isEarly(arrived)
 	}
 	return r
 }
@@ -109,6 +117,8 @@ func (t *traffic) record(r Request, b *budget) {
 	count(&t.counts.NotModified, r.Status == http.StatusNotModified)
 	count(&t.counts.Tokens, r.Applied && !r.IsWrite())
 	count(&t.counts.Early, r.Early)
+	count(&t.counts.Queries, r.Route == GraphQLRoute)
+	t.counts.Points += r.Points
 	if b != nil {
 		t.counts.MaxInFlight = max(t.counts.MaxInFlight, b.inFlight)
 	}

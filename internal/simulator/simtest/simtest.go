@@ -26,8 +26,8 @@ var sharedDescription = sync.OnceValues(func() (*description, error) {
 })
 
 // Start runs a simulator, with at most one set of options, until the test ends. A step that must succeed and does not
-// fails the test. With PLUMBLINE_TESTDATA set, so does a request or an answer that breaks GitHub's OpenAPI description,
-// unless the options have an Observe of their own.
+// fails the test. With PLUMBLINE_TESTDATA set, so does a request or an answer that breaks GitHub's OpenAPI description
+// or GraphQL schema, unless the options have an Observe of their own.
 func Start(t testing.TB, options ...simulator.Options) *simulator.Sim {
 	t.Helper()
 	var opts simulator.Options
@@ -70,8 +70,12 @@ func conformance(t testing.TB) func(simulator.Exchange) {
 		}
 	})
 	return func(e simulator.Exchange) {
-		if err := d.check(e); err != nil {
-			finding := fmt.Sprintf("%s (%d) breaks GitHub's OpenAPI description: %v", e.Request, e.Status, err)
+		check, standard := d.check, "OpenAPI description"
+		if e.Route == simulator.GraphQLRoute {
+			check, standard = checkGraphQL, "GraphQL schema"
+		}
+		if err := check(e); err != nil {
+			finding := fmt.Sprintf("%s (%d) breaks GitHub's %s: %v", e.Request, e.Status, standard, err)
 			findings.LoadOrStore(e.Method+e.Route, finding)
 		}
 	}
