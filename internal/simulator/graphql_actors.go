@@ -12,12 +12,17 @@ func (g *graph) actorTypes() {
 		"databaseId: Int": func(_ *query, t *team) any { return t.id },
 		"slug: String!":   func(_ *query, t *team) any { return t.slug },
 	})
+	addFields(g, "EnterpriseTeam", anyToken(), resolvers[*team]{
+		"id: ID!":                func(_ *query, t *team) any { return nodeID("T", t.id) },
+		"fullDatabaseId: BigInt": func(_ *query, t *team) any { return formatID(t.id) },
+		"slug: String!":          func(_ *query, t *team) any { return t.slug },
+	})
 	addFields(g, "App", anyToken(), resolvers[*app]{
 		"id: ID!":         func(_ *query, a *app) any { return nodeID("A", a.id) },
 		"databaseId: Int": func(_ *query, a *app) any { return a.id },
 		"slug: String!":   func(_ *query, a *app) any { return a.slug },
 	})
-	g.addPossible("Node", "Team", "App")
+	g.addPossible("Node", "EnterpriseTeam", "App")
 	g.addPossible("Actor", "Organization", "User")
 	g.addPossible("RepositoryOwner", "Organization", "User")
 	g.addNode("User", "U", func(q *query, id int64) any {

@@ -39,6 +39,8 @@ func (q *query) enter(source any) bool {
 	switch source := source.(type) {
 	case *Org:
 		q.org, q.repo = source, nil
+	case *team:
+		q.org, q.repo = source.org, nil
 	case *Repo:
 		if limit := q.faults.ResourcesAbove; limit > 0 && len(q.repos) >= limit && !q.repos[source] {
 			q.report(graphErrorf("RESOURCE_LIMITS_EXCEEDED", "Resource limits for this query exceeded."))
@@ -47,6 +49,13 @@ func (q *query) enter(source any) bool {
 		q.org, q.repo, q.repos[source] = source.org, source, true
 	}
 	return true
+}
+
+// within returns the call as it would be in another org or repository, to check a permission there.
+func (q *query) within(org *Org, repo *Repo) *call {
+	c := *q.call
+	c.org, c.repo = org, repo
+	return &c
 }
 
 func (q *query) resolve(s *selection, source any) any {

@@ -72,13 +72,10 @@ func findRuleset(q *query, id int64) any {
 }
 
 func (q *query) mayEdit(r *ruleset) bool {
-	atSource := *q.call
-	atSource.org, atSource.repo = r.org, r.repo
 	if r.repo == nil {
-		return atSource.can("organization_administration", "write")
+		return q.within(r.org, nil).can("organization_administration", "write")
 	}
-	atSource.org = r.repo.org // The repository may have been transferred.
-	return atSource.can("administration", "write")
+	return q.within(r.repo.org, r.repo).can("administration", "write") // A transfer leaves r.org behind.
 }
 
 func rulesetSource(_ *query, r *ruleset) any {

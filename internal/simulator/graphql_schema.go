@@ -21,6 +21,9 @@ func (g *graph) setDefaults() {
 	g.repoTypes()
 	g.rulesetTypes()
 	g.ruleTypes()
+	g.memberTypes()
+	g.teamTypes()
+	g.grantTypes()
 	g.connectionTypes() // Last, because it completes the connections that the others name.
 }
 
