@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 )
 
 // WaitOutRateLimits calls try until it ends in anything but a [RateLimitError], and sleeps through each limit. It is for
@@ -16,10 +18,8 @@ func WaitOutRateLimits(ctx context.Context, onWait func(until time.Time), try fu
 			return err
 		}
 		onWait(limit.Until)
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(time.Until(limit.Until)):
+		if err := backoff.Sleep(ctx, time.Until(limit.Until)); err != nil {
+			return err
 		}
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"os"
 	"strings"
 	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 )
 
 const (
@@ -67,14 +69,14 @@ func (g *Guard) Run(ctx context.Context, found func(*DamageError)) {
 			<-ctx.Done()
 			lock.Release()
 		}
-		awaitTick(ctx)
+		_ = backoff.Sleep(ctx, guardInterval)
 	}
 }
 
 // awaitDamage returns nil once ctx ends. A check that fails for another reason is simply made again.
 func (g *Guard) awaitDamage(ctx context.Context) *DamageError {
 	file := g.store.file
-	for nextWhole := time.Now().Add(minFullCheckInterval); ctx.Err() == nil; awaitTick(ctx) {
+	for nextWhole := time.Now().Add(minFullCheckInterval); ctx.Err() == nil; _ = backoff.Sleep(ctx, guardInterval) {
 		start := time.Now()
 		if file.check() == nil && g.readEachTable(ctx) == nil && start.After(nextWhole) {
 			_ = Queries{db: g.conn, file: file}.checkEveryPage(ctx)
@@ -85,13 +87,6 @@ func (g *Guard) awaitDamage(ctx context.Context) *DamageError {
 		}
 	}
 	return nil
-}
-
-func awaitTick(ctx context.Context) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(guardInterval):
-	}
 }
 
 // readEachTable reads the first row of each table from the file, and not from the connection's cache.

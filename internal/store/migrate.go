@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/pressly/goose/v3"
+
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 )
 
 //go:embed migrations/*.sql
@@ -59,10 +61,8 @@ func (s *Store) LockSchema(ctx context.Context) (Lock, error) {
 		if lock != nil || err != nil {
 			return lock, err
 		}
-		select {
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		case <-time.After(20 * time.Millisecond):
+		if err := backoff.Sleep(ctx, 20*time.Millisecond); err != nil {
+			return nil, err
 		}
 	}
 }

@@ -1,7 +1,10 @@
-// Package backoff says how long to wait before trying again.
+// Package backoff says how long to wait before trying again, and waits.
 package backoff
 
-import "time"
+import (
+	"context"
+	"time"
+)
 
 // Delay returns first, doubled once for each earlier retry, and never more than limit.
 func Delay(first, limit time.Duration, retries int) time.Duration {
@@ -11,4 +14,14 @@ func Delay(first, limit time.Duration, retries int) time.Duration {
 		return limit
 	}
 	return first << retries
+}
+
+// Sleep waits for a while. If the context ends first, it returns the context's error.
+func Sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
@@ -52,7 +53,7 @@ func (s *player) interact(ctx context.Context) error {
 	s.print("\nWhat Plumbline does about it appears here. Ctrl-C ends the demo.")
 
 	told := map[int64]int64{}
-	for sleep(ctx, 200*time.Millisecond) == nil {
+	for backoff.Sleep(ctx, 200*time.Millisecond) == nil {
 		writes, err := s.db.Writes(ctx, store.Filter{Since: since})
 		if err != nil && ctx.Err() == nil {
 			return err

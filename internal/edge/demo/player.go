@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -34,8 +35,8 @@ func (s *player) playStory(ctx context.Context) error {
 		if err := s.awaitIdle(ctx); err != nil {
 			return err
 		}
-		if err := sleep(ctx, s.Pause); err != nil {
-			return err
+		if backoff.Sleep(ctx, s.Pause) != nil {
+			return context.Cause(ctx)
 		}
 		s.print("\n%s", s.Color.Paint(escape.Bold, fmt.Sprintf("%d. %s", i+1, step.title)))
 		if err := step.play(ctx, s); err != nil {
@@ -97,15 +98,6 @@ func (s *player) awaitIdle(ctx context.Context) error {
 		backlogs, err := s.db.Backlogs(ctx)
 		return err == nil && len(backlogs) == 0 && len(s.sim.Requests("GET /app/installations")) > 0
 	})
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	case <-time.After(d):
-		return nil
-	}
 }
 
 func duration(d time.Duration) string {

@@ -132,10 +132,8 @@ func (r *Reviewer) readPatiently(ctx context.Context, j job) (proposedPolicy, er
 		if attempt == mostAttempts || !mayPass {
 			return p, err
 		}
-		select {
-		case <-ctx.Done():
+		if backoff.Sleep(ctx, wait) != nil {
 			return p, err
-		case <-time.After(wait):
 		}
 	}
 }
