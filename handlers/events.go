@@ -72,6 +72,8 @@ type event struct {
 
 	// echo is set if the App itself caused the event.
 	echo bool
+	// payload has the whole event, for the routes that need more of it.
+	payload []byte
 }
 
 func (e *event) org() int64 {
@@ -99,7 +101,7 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	if !h.isHandled(name) {
 		return nil
 	}
-	var e event
+	e := event{payload: payload}
 	invalid := func(cause error) error {
 		// The error of a number or a time quotes all of it, and is logged.
 		return githubapp.ValidationError{EventType: name, DeliveryID: delivery, Cause: fmt.Errorf("%.300s", cause.Error())}
@@ -119,12 +121,6 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	items, err := workFor(ctx, h.engine.Store.Queries, name, &e)
 	if err != nil {
 		return err
-	}
-	if name == "repository" && !e.echo {
-		fields := changedFields(e.Action, payload)
-		for i := range items {
-			items[i].Cause.Fields = fields
-		}
 	}
 	for _, subscription := range h.kinds.byName[name] {
 		checks, err := subscription.route(&e, payload)
@@ -152,7 +148,7 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	return h.engine.Store.Enqueue(ctx, items...)
 }
 
-// changedFields names the fields that a repository event tells of, so that its sender is blamed for no other.
+// changedFields names the fields that a repository event tells of.
 func changedFields(action string, payload []byte) string {
 	if action == "publicized" || action == "privatized" {
 		return "visibility private"

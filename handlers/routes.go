@@ -16,7 +16,7 @@ var routes = map[string]func(*event) []store.WorkItem{
 	"installation_repositories": installationChanged,
 	"installation_target":       installationChanged,
 	"organization":              organizationChanged,
-	"repository":                repositoryChanged,
+	"repository":                repositoryEdited,
 	"custom_property_values":    repositoryChanged,
 	"issues":                    nowhere,
 	"issue_comment":             nowhere,
@@ -46,6 +46,18 @@ func repositoryChanged(e *event) []store.WorkItem {
 	items := []store.WorkItem{work.Repo(e.org(), e.Repository.ID)}
 	if from := e.Changes.Owner.From.Organization.ID; from != 0 {
 		items = append(items, work.Repo(from, e.Repository.ID))
+	}
+	return items
+}
+
+// repositoryEdited also names the fields that changed, so that the sender is blamed for no other.
+func repositoryEdited(e *event) []store.WorkItem {
+	items := repositoryChanged(e)
+	if e.echo {
+		return items
+	}
+	for i := range items {
+		items[i].Cause.Fields = changedFields(e.Action, e.payload)
 	}
 	return items
 }
