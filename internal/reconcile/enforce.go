@@ -23,115 +23,136 @@ const staleReadLag = 3 * time.Second
 // enforce makes the place match the control's accepted version: it compares, writes what the gate allows,
 // and compares again until there is nothing more that it may write.
 func (r *controlPass) enforce(ctx context.Context) error {
-	ps := r.pass
-	ev, err := ps.NewEvaluation(ctx, r.stored, r.stored.Accepted)
+	ev, err := r.evaluateAccepted(ctx)
 	if ev == nil {
 		return err
 	}
+	result, newer, err := r.compareFirst(ctx, ev)
+	if err != nil {
+		return r.failedToRead(ev, err)
+	}
+	before, journaled := r.State, len(r.entries)
+	if r.Version != ev.Version.Digest {
+		r.WasOK, r.Unfixable, r.Retries, r.InLine = false, nil, nil, ""
+	}
+	w := &writer{control: r, evaluation: ev, found: result.Changes}
+	for round := 1; ; round++ {
+		r.takeResult(ev, result)
+		g := ev.Gate(r.State)
+		g.FollowsApproval, g.Newer = w.followsApproval, newer
+		if g.Waiting, err = r.waiting(ctx, ev, result); err != nil {
+			return err
+		}
+		if err := r.confirmFacts(ctx, ev, g, result); err != nil {
+			if round == 1 {
+				// The comparison used stale facts, so discard it. The next pass starts from the same state as this one.
+				before.ListAskedAt = r.ListAskedAt
+				r.State, r.entries = before, r.entries[:journaled]
+			}
+			return r.failedToRead(ev, err)
+		}
+		done := w.round(ctx, g, result, round <= mostRounds)
+		if ev.Repo == nil && ev.UsesRepos && slices.ContainsFunc(r.writes, isRefused) {
+			r.pass.handle(ctx, r.recheckRefusedList(ctx))
+		}
+		if len(done.written) == 0 || done.err != nil {
+			if round == 1 && ev.Input.Quick && r.pass.target.cause.Event != "" && len(result.Changes) == 0 {
+				// An event reported a change that the read does not show. The read may be stale, so check again shortly.
+				r.pass.add(followUp{againAt: time.Now().Add(staleReadLag)})
+			}
+			r.assess(ev, result, done)
+			r.scheduleNext(ev, g, result, done.decisions)
+			r.pass.handle(ctx, r.forgetListing(ctx))
+			return done.err
+		}
+		if result, err = r.compareAgain(ctx, ev, done.live); err != nil {
+			return r.failedToRead(ev, err)
+		}
+		r.countDiffsAfterWrite(done.written, result)
+	}
+}
+
+// evaluateAccepted returns the evaluation of the accepted version, or nil if there is nothing to enforce here.
+func (r *controlPass) evaluateAccepted(ctx context.Context) (*planner.Evaluation, error) {
+	ps := r.pass
+	ev, err := ps.NewEvaluation(ctx, r.stored, r.stored.Accepted)
+	if ev == nil {
+		return nil, err
+	}
 	if err := ps.awaitSuccessors(ctx, ev); err != nil {
-		return err
+		return nil, err
 	}
 	if ps.IsTakenOver(r.stored) {
 		if !ev.Input.Removed {
-			return nil
+			return nil, nil
 		}
 		r.Resource = ""
 	}
-	sameVersion := r.Version == ev.Version.Digest
-	ev.Input.Quick = sameVersion && ps.owns(r.stored)
-	w := &writer{control: r, evaluation: ev}
-	result, err := ev.Compare(ctx)
+	ev.Input.Quick = r.Version == ev.Version.Digest && ps.owns(r.stored)
+	return ev, nil
+}
+
+// compareFirst is the comparison before any write. It also finds out whether a newer version forbids a repair, or half of one.
+func (r *controlPass) compareFirst(ctx context.Context, ev *planner.Evaluation) (
+	result control.RawResult, newer gate.NewerVersion, err error,
+) {
+	result, err = ev.Compare(ctx)
 	if err == nil && r.mayHaveReusedName(result) {
 		var repo *control.Repo
-		repo, err = ps.confirmRepo(github.WithFreshSince(ctx, time.Now()))
+		repo, err = r.pass.confirmRepo(github.WithFreshSince(ctx, time.Now()))
 		if err == nil && ev.Kind.Describe().EditsRepo {
 			// The stored fields may be from before a repair that another pass has made.
 			ev.Repo, ev.Input.Repo = repo, repo
 			result, err = ev.Compare(ctx)
 		}
 	}
-	var newer gate.NewerVersion
 	if err == nil {
 		newer, err = r.findNewer(ctx, ev, result)
 	}
 	if err == nil {
 		result, err = ev.WithoutWeakening(ctx, newer, result)
 	}
-	before, journaled := r.State, len(r.entries)
-	if err == nil && !sameVersion {
-		r.WasOK, r.Unfixable, r.Retries, r.InLine = false, nil, nil, ""
-	}
-	for round := 1; err == nil; round++ {
-		r.takeResult(ev, result)
-		g := ev.Gate(r.State)
-		g.FollowsApproval = w.followsApproval
-		if round == 1 {
-			w.found = result.Changes
-		}
-		if g.Waiting, err = r.waiting(ctx, ev, result); err != nil {
-			return err
-		}
-		g.Newer = newer
-		if err = r.confirmFacts(ctx, ev, g, result); err != nil {
-			if round == 1 {
-				// The comparison used stale facts, so discard it. The next pass starts from the same state as this one.
-				before.ListAskedAt = r.ListAskedAt
-				r.State, r.entries = before, r.entries[:journaled]
-			}
-			break
-		}
-		done := w.round(ctx, g, result, round <= mostRounds)
-		if ev.Repo == nil && ev.UsesRepos && slices.ContainsFunc(r.writes, isRefused) {
-			ps.handle(ctx, r.recheckRefusedList(ctx))
-		}
-		if len(done.written) == 0 || done.err != nil {
-			usedRepos := r.UsesRepos && ev.Input.Quick
-			memory := r.Memory
-			r.Assessment = ev.Assessment(result, done.decisions)
-			r.UsesRepos = r.UsesRepos || usedRepos
-			if len(done.written) > 0 {
-				r.Memory = memory
-			}
-			if round == 1 && ev.Input.Quick && ps.target.cause.Event != "" && len(result.Changes) == 0 {
-				// An event reported a change that the read does not show. The read may be stale, so check again shortly.
-				ps.add(followUp{againAt: time.Now().Add(staleReadLag)})
-			}
-			if done.err == nil && ev.Input.Mode.Writes() {
-				r.NoteUnfixable(result)
-			}
-			if ev.Input.KeepStricter {
-				// The half of the repair that was left out may be allowed soon.
-				done.decisions = append(done.decisions, g.Backwards())
-			}
-			r.scheduleNext(result, done.decisions)
-			ps.handle(ctx, r.forgetListing(ctx))
-			return done.err
-		}
-		if done.live != nil {
-			result = *done.live
-			if r.Upkeep {
-				// GitHub's answer shows Plumbline's own write and nobody else's.
-				r.InLine = result.Observed
-			}
-		} else {
-			result, err = r.compareAgain(ctx, ev)
-		}
-		if err == nil {
-			r.countDiffsAfterWrite(done.written, result)
-		}
-	}
-	if !planner.MustWait(err) {
-		r.Assessment = ev.Unreadable(r.Assessment, err)
-	}
-	return err
+	return result, newer, err
 }
 
-// compareAgain stores the outcome of the writes so far, and then reads the place anew.
-func (r *controlPass) compareAgain(ctx context.Context, ev *planner.Evaluation) (control.RawResult, error) {
+// compareAgain is the comparison after a round of writes. It is live, if GitHub's answer had the new state. Otherwise
+// the outcome of the writes so far is stored, and the place is read anew.
+func (r *controlPass) compareAgain(
+	ctx context.Context, ev *planner.Evaluation, live *control.RawResult,
+) (control.RawResult, error) {
+	if live != nil {
+		if r.Upkeep {
+			// GitHub's answer shows Plumbline's own write and nobody else's.
+			r.InLine = live.Observed
+		}
+		return *live, nil
+	}
 	if err := r.checkpoint(ctx, nil); err != nil {
 		return control.RawResult{}, err
 	}
 	return ev.Compare(github.WithFreshSince(ctx, time.Now()))
+}
+
+// assess puts into the state what the last round has left to do, and why.
+func (r *controlPass) assess(ev *planner.Evaluation, result control.RawResult, last roundResult) {
+	usedRepos, memory := r.UsesRepos && ev.Input.Quick, r.Memory
+	r.Assessment = ev.Assessment(result, last.decisions)
+	r.UsesRepos = r.UsesRepos || usedRepos
+	if len(last.written) > 0 {
+		// The result is from before these writes.
+		r.Memory = memory
+	}
+	if last.err == nil && ev.Input.Mode.Writes() {
+		r.NoteUnfixable(result)
+	}
+}
+
+// failedToRead makes an error the place's finding, unless it only means "try later", and returns it.
+func (r *controlPass) failedToRead(ev *planner.Evaluation, err error) error {
+	if !planner.MustWait(err) {
+		r.Assessment = ev.Unreadable(r.Assessment, err)
+	}
+	return err
 }
 
 func isRefused(write store.Write) bool { return write.Result == store.Refused }

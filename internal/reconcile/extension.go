@@ -41,6 +41,8 @@ type Env struct {
 	Log   zerolog.Logger
 	// Sweep is the time between two sweeps.
 	Sweep time.Duration
+	// Now is the engine's clock.
+	Now func() time.Time
 }
 
 // OrgRun is the part of the engine's work in one org that an extension may use. The org's lock is held meanwhile.
@@ -70,7 +72,7 @@ type OrgRun interface {
 }
 
 func (run *orgRun) env() Env {
-	return Env{OrgRun: run, Store: run.Store, Kinds: run.kinds, Log: run.Log, Sweep: run.Sweep}
+	return Env{OrgRun: run, Store: run.Store, Kinds: run.kinds, Log: run.Log, Sweep: run.Sweep, Now: run.Now}
 }
 
 // Identity asks GitHub who the App is.

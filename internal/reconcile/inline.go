@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
@@ -30,7 +31,10 @@ var errNewPolicy = errors.New("another policy came into force meanwhile: plan ag
 // inlineRun is a CLI command that runs an org's work in its own process. A server may be using the same store.
 type inlineRun struct {
 	*Engine
-	org      int64
+	org int64
+	// applying is set in `plumbline apply`. Each run that takes the org's lock gets it.
+	applying bool
+
 	run      *orgRun
 	patience time.Duration
 	// stuck is set if all that the last slice did was to fail again.
@@ -40,11 +44,12 @@ type inlineRun struct {
 // RunInline takes an org's lock from outside the server, calls act, and then does the work that is due.
 // Work that keeps failing is left in the queue, and shows in the org's current status.
 func (e *Engine) RunInline(ctx context.Context, org int64, act func(context.Context, Env) error) error {
-	return e.runInline(ctx, org, func(ctx context.Context, run *orgRun) error { return act(ctx, run.env()) })
+	in := inlineRun{Engine: e, org: org}
+	return in.do(ctx, func(ctx context.Context, run *orgRun) error { return act(ctx, run.env()) })
 }
 
-func (e *Engine) runInline(ctx context.Context, org int64, act func(context.Context, *orgRun) error) error {
-	in := &inlineRun{Engine: e, org: org, patience: retryPatience}
+func (in *inlineRun) do(ctx context.Context, act func(context.Context, *orgRun) error) error {
+	in.patience = retryPatience
 	defer in.unlock()
 	if err := in.lock(ctx); err != nil {
 		return err
@@ -55,7 +60,7 @@ func (e *Engine) runInline(ctx context.Context, org int64, act func(context.Cont
 	}
 	for {
 		next, err := in.workOneSlice(ctx)
-		head, headErr := e.Store.Head(ctx)
+		head, headErr := in.Store.Head(ctx)
 		err = errors.Join(err, ctx.Err(), headErr)
 		switch {
 		case err != nil:
@@ -65,7 +70,7 @@ func (e *Engine) runInline(ctx context.Context, org int64, act func(context.Cont
 		case next.IsZero() || in.shouldGiveUp(next) && (in.stuck || !in.run.awaitsBatch(ctx)):
 			return nil
 		}
-		if err := errors.Join(sleep(ctx, min(time.Until(next), nap)), in.makeWayForCommands(ctx)); err != nil {
+		if err := errors.Join(backoff.Sleep(ctx, min(time.Until(next), nap)), in.makeWayForCommands(ctx)); err != nil {
 			return err
 		}
 	}
@@ -76,7 +81,7 @@ func (in *inlineRun) lock(ctx context.Context) error {
 	for lock == nil && err == nil {
 		// A busy server would otherwise take the lock back after each slice.
 		err = in.Store.Update(ctx, func(tx *store.Tx) error { return tx.Postpone(ctx, in.org, time.Now().Add(250*time.Millisecond)) })
-		err = errors.Join(err, sleep(ctx, 50*time.Millisecond))
+		err = errors.Join(err, backoff.Sleep(ctx, 50*time.Millisecond))
 		if err == nil {
 			lock, err = in.Store.LockOrg(ctx, in.org)
 		}
@@ -89,6 +94,7 @@ func (in *inlineRun) lock(ctx context.Context) error {
 		lock.Release()
 		return errors.Join(errLeft, err)
 	}
+	in.run.applying = in.applying
 	return nil
 }
 
@@ -139,14 +145,10 @@ func (in *inlineRun) makeWayForCommands(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	applying := in.run.applying
 	in.unlock()
-	err = sleep(ctx, serverWindow)
+	err = backoff.Sleep(ctx, serverWindow)
 	if err == nil {
 		err = in.lock(ctx)
-	}
-	if err == nil {
-		in.run.applying = applying
 	}
 	if err != nil || in.OnWrite == nil || len(last) == 0 {
 		return err
@@ -156,14 +158,4 @@ func (in *inlineRun) makeWayForCommands(ctx context.Context) error {
 		in.OnWrite(write)
 	}
 	return err
-}
-
-// sleep waits, unless the context ends first.
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
 }

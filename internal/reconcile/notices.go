@@ -14,9 +14,9 @@ import (
 const noticesNote store.Note[[]plan.Finding] = "remarks"
 
 // Notices returns an org's notices for plans and reports: those that extensions have set, and those about flapping controls.
-func Notices(ctx context.Context, q store.Queries, org store.Org) ([]plan.Finding, error) {
+func Notices(ctx context.Context, q store.Queries, org store.Org, now time.Time) ([]plan.Finding, error) {
 	findings, err := noticesNote.Get(ctx, q, org.ID)
-	notices, noticesErr := flappingNotices(ctx, q, org.ID)
+	notices, noticesErr := flappingNotices(ctx, q, org.ID, now)
 	findings = append(findings, notices...)
 	for i := range findings {
 		findings[i].Org = org.Login
@@ -68,10 +68,10 @@ func (e *Engine) refreshReports(ctx context.Context, tx *store.Tx) error {
 const repairCounts store.Note[[]drift.RepairCount] = "repair_counts"
 
 // flappingNotices names each actor who keeps changing a control in an org.
-func flappingNotices(ctx context.Context, q store.Queries, org int64) (notices []plan.Finding, err error) {
+func flappingNotices(ctx context.Context, q store.Queries, org int64, now time.Time) (notices []plan.Finding, err error) {
 	counts, err := repairCounts.Get(ctx, q, org)
 	for _, c := range counts {
-		if c.IsFlapping() && !c.IsOver(time.Now()) {
+		if c.IsFlapping() && !c.IsOver(now) {
 			notices = append(notices, plan.Finding{Place: plan.Place{Control: c.Control}, Status: plan.OK, Message: c.Notice()})
 		}
 	}

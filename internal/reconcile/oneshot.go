@@ -83,7 +83,7 @@ func (e *Engine) Plan(
 	}
 	for i, org := range orgs {
 		p.Plan.Add(p.approvals[i].Plan)
-		notices, err := Notices(context.WithoutCancel(ctx), e.Store.Queries, org)
+		notices, err := Notices(context.WithoutCancel(ctx), e.Store.Queries, org, e.Now())
 		if err != nil {
 			return nil, err
 		}
@@ -134,11 +134,11 @@ func (e *Engine) applyIn(
 	if err := e.Store.Update(ctx, func(tx *store.Tx) error { return e.Installations.PutAccounts(ctx, tx, org) }); err != nil {
 		return plan.Plan{}, err
 	}
-	err = e.runInline(ctx, org.ID, func(ctx context.Context, run *orgRun) error {
+	in := inlineRun{Engine: e, org: org.ID, applying: true}
+	err = in.do(ctx, func(ctx context.Context, run *orgRun) error {
 		if run.current.Load().Revision.Digest != policyDigest {
 			return errNewPolicy
 		}
-		run.applying = true
 		if err := run.reuse(ctx, reads); err != nil {
 			return err
 		}

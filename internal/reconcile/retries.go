@@ -9,6 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/reconcile/gate"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -17,12 +18,12 @@ func (w *writer) refused(change plan.Change, err error) gate.Decision {
 	r := w.control
 	retry := store.Retry{Count: r.Retries[change.Digest()].Count + 1}
 	retry.Status, retry.Message = w.evaluation.ExplainRefusal(err)
-	longest := time.Until(r.nextSweep())
+	longest := r.sweepWait()
 	problem, isProblem := errors.AsType[*control.Problem](err)
 	if isProblem && problem.Passing {
 		longest = r.pass.run.Poll / 2
 	}
-	retry.Until = time.Now().Add(gate.RetryWait(retry, r.pass.run.Poll, longest))
+	retry.Until = r.pass.run.Now().Add(gate.RetryWait(retry, r.pass.run.Poll, longest))
 	r.setRetry(change, retry)
 	return gate.Decision{Status: retry.Status, Message: retry.Message, AgainAt: retry.Until}
 }
@@ -42,7 +43,7 @@ func (r *controlPass) countDiffsAfterWrite(written []plan.Change, result control
 		}
 		retry := store.Retry{Count: r.Retries[change.Digest()].Count + 1}
 		if retry.Count >= 2 {
-			retry.Until, retry.Status = r.nextSweep(), plan.Drifted
+			retry.Until, retry.Status = r.pass.run.Now().Add(r.sweepWait()), plan.Drifted
 			retry.Message = "GitHub accepts this change but does not keep it, so it is tried again only on each sweep. " +
 				"Check that the org's plan and enterprise allow it, or take it out of the policy."
 		}
@@ -58,24 +59,30 @@ func (r *controlPass) setRetry(change plan.Change, retry store.Retry) {
 	r.Retries = retries
 }
 
-// nextSweep returns when to retry a change that is tried once per sweep. In a repository that is half an interval from
-// now, so that the next sweep finds it due. The org itself is polled more often, so there it is a whole interval.
-func (r *controlPass) nextSweep() time.Time {
-	interval := r.pass.run.Sweep
+// sweepWait returns the wait of a change that is tried once per sweep. In a repository that is half an interval,
+// so that the next sweep finds it due. The org itself is polled more often, so there it is a whole interval.
+func (r *controlPass) sweepWait() time.Duration {
 	if r.pass.Repo != nil {
-		interval /= 2
+		return r.pass.run.Sweep / 2
 	}
-	return time.Now().Add(interval)
+	return r.pass.run.Sweep
 }
 
 // scheduleNext asks for another pass if something is due well before the next sweep.
-func (r *controlPass) scheduleNext(result control.RawResult, decisions []gate.Decision) {
+func (r *controlPass) scheduleNext(ev *planner.Evaluation, g gate.Gate, result control.RawResult, decisions []gate.Decision) {
 	if result.Recheck > 0 {
 		r.pass.add(followUp{againAt: time.Now().Add(result.Recheck)})
 	}
-	for _, decided := range decisions {
-		if time.Until(decided.AgainAt) < r.pass.run.Sweep/3 {
-			r.pass.add(followUp{againAt: decided.AgainAt})
+	ifSoon := func(at time.Time) {
+		if at.Sub(g.Now) < r.pass.run.Sweep/3 {
+			r.pass.add(followUp{againAt: at})
 		}
+	}
+	for _, decided := range decisions {
+		ifSoon(decided.AgainAt)
+	}
+	if ev.Input.KeepStricter && g.Newer.Match == store.MatchUnknown {
+		// The half of the repair that was left out may be allowed once the newest policy has been read.
+		ifSoon(g.RecheckNewerAt())
 	}
 }

@@ -10,7 +10,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
-	"github.com/plumbline-app/plumbline/internal/reconcile/waiver"
 )
 
 // audience is a set of kinds of people.
@@ -54,7 +53,7 @@ func groups() []group {
 			return c.Authority.IsAdmin(ctx, c.env.Org(), c.Author)
 		}},
 		{asker, "whoever asked for the waiver", "the asker", func(ctx context.Context, c *call) (bool, error) {
-			waiver, err := waiver.Open(ctx, c.env.Store.Queries, c.org(), c.id)
+			waiver, err := c.Waivers.Open(ctx, c.env.Store.Queries, c.org(), c.id)
 			return waiver.AskerID == c.Author.ID, err
 		}},
 	}

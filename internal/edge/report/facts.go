@@ -67,7 +67,7 @@ func otherFindings(ctx context.Context, v reconcile.Env) ([]plan.Finding, error)
 	if login := v.Org().Login; !strings.EqualFold(app.Owner.Login, login) {
 		gaps = slices.DeleteFunc(gaps, func(f plan.Finding) bool { return !strings.EqualFold(f.Org, login) })
 	}
-	remarks, err := reconcile.Notices(ctx, v.Store.Queries, v.Org())
+	remarks, err := reconcile.Notices(ctx, v.Store.Queries, v.Org(), v.Now())
 	return append(gaps, slices.DeleteFunc(remarks, func(f plan.Finding) bool { return f.Control == subject })...), err
 }
 

@@ -111,7 +111,7 @@ func (d *dashboard) currentStatus(r *http.Request, v *viewer, org store.Org) (pl
 	if err != nil {
 		return all, err
 	}
-	remarks, err := reconcile.Notices(r.Context(), d.Store.Queries, org)
+	remarks, err := reconcile.Notices(r.Context(), d.Store.Queries, org, time.Now())
 	if err != nil {
 		return all, err
 	}

@@ -60,7 +60,7 @@ func (g Gate) Decide(change plan.Change) Decision {
 		return restated(plan.Drifted,
 			"The policy only reports this. Change it on GitHub, or set the control's mode to `manual` or `enforce`.")
 	case g.Newer.Forbids(change) && !approved:
-		return g.Backwards()
+		return g.backwards()
 	case g.Pause != nil && !change.Lifts:
 		return drifted(fmt.Sprintf("%s paused repairs %s. An admin can restart them with `/plumbline resume`.",
 			g.Pause.Asker, prose.Until(g.Pause.End)))

@@ -59,12 +59,16 @@ func (n NewerVersion) alsoMakes(repair plan.Change) bool {
 	return !slices.ContainsFunc(repair.Diff, func(d plan.Difference) bool { return !made[repair.Resource+d.String()] })
 }
 
-// Backwards returns the decision on a repair that [NewerVersion.Forbids].
-func (g Gate) Backwards() Decision {
+// backwards returns the decision on a repair that [NewerVersion.Forbids].
+func (g Gate) backwards() Decision {
 	if g.Newer.Match != store.MatchUnknown {
 		return Decision{Status: plan.OK, Message: "A newer version of this control waits, so this is not put back to the older one."}
 	}
-	wait := min(max(g.Now.Sub(g.State.Since), time.Second), time.Minute)
-	return Decision{Status: plan.Drifted, AgainAt: g.Now.Add(wait),
+	return Decision{Status: plan.Drifted, AgainAt: g.RecheckNewerAt(),
 		Message: "This repair takes something away, so it waits until the newest policy has been read."}
+}
+
+// RecheckNewerAt returns when to look again whether the newest policy has been read. The wait grows with the drift's age.
+func (g Gate) RecheckNewerAt() time.Time {
+	return g.Now.Add(min(max(g.Now.Sub(g.State.Since), time.Second), time.Minute))
 }

@@ -87,7 +87,7 @@ func (o Editor) worksInRepo(ctx context.Context, x store.Exception) error {
 
 // Approve adds the person's approval to a waiver, and starts it if that was the last one needed.
 func (o Editor) Approve(ctx context.Context, id int64) (store.Exception, error) {
-	x, err := Open(ctx, o.tx.Queries, o.org, id)
+	x, err := o.Open(ctx, o.tx.Queries, o.org, id)
 	switch {
 	case err != nil:
 		return x, err
@@ -118,7 +118,7 @@ func (o Editor) Approve(ctx context.Context, id int64) (store.Exception, error) 
 
 // Unwaive ends a waiver, or withdraws the request for it.
 func (o Editor) Unwaive(ctx context.Context, id int64) (store.Exception, error) {
-	x, err := Open(ctx, o.tx.Queries, o.org, id)
+	x, err := o.Open(ctx, o.tx.Queries, o.org, id)
 	if err != nil {
 		return x, err
 	}
@@ -148,13 +148,13 @@ func (o Editor) Resume(ctx context.Context) ([]store.Exception, error) {
 }
 
 // Open returns a waiver that is in force or waits for approval, or else a [prose.Refusal].
-func Open(ctx context.Context, q store.Queries, org, id int64) (store.Exception, error) {
+func (w *Service) Open(ctx context.Context, q store.Queries, org, id int64) (store.Exception, error) {
 	open, err := q.OpenExceptions(ctx, org)
 	if err != nil {
 		return store.Exception{}, err
 	}
 	for _, x := range open {
-		if x.ID == id && !x.Pause && time.Now().Before(deadline(x)) {
+		if x.ID == id && !x.Pause && w.Now().Before(deadline(x)) {
 			return x, nil
 		}
 	}
@@ -254,7 +254,7 @@ func (o Editor) notify(ctx context.Context, x store.Exception, event string) err
 	if x.Issue.Number == 0 || x.Issue.Repo == o.issue.Repo && x.Issue.Number == o.issue.Number {
 		return nil
 	}
-	notice := store.Command{ID: fmt.Sprintf("%s/%d", event, x.ID), Issue: x.Issue, WrittenAt: time.Now(), Notice: &x}
+	notice := store.Command{ID: fmt.Sprintf("%s/%d", event, x.ID), Issue: x.Issue, WrittenAt: o.Now(), Notice: &x}
 	return errors.Join(o.tx.AddCommand(ctx, o.org, notice), o.tx.Enqueue(ctx, work.Commands(o.org)))
 }
 
