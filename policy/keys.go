@@ -76,8 +76,9 @@ func governanceKeys() []shape.Shape {
 			shape.Int("max_changes", 0, 1e6).Or(100.0).About("A rollout that changes more repositories in one organization waits."),
 			shape.Int("max_additions", 0, 1e6).
 				About("A rollout that newly binds more repositories in an organization that was already managed waits."),
-			shape.Enum("always_hold", string(HoldCreate), string(HoldDelete), string(HoldAdopt), string(HoldOIDCSubject)).List().
-				About("Kinds of change that wait at any size."),
+			shape.Int("max_removals", 0, 1e6).Or(25.0).About("A rollout that takes access from more people in one organization waits."),
+			shape.Enum("always_hold", string(HoldCreate), string(HoldDelete), string(HoldAdopt), string(HoldOIDCSubject),
+				string(HoldGrant), string(HoldRevoke)).List().About("Kinds of change that wait at any size."),
 		).Or(empty).About("Which rollouts wait for apply."),
 		shape.Object("unmanaged", treatment("rulesets"), treatment("registries")).Or(empty).
 			About("What becomes of rulesets and registries that the policy does not declare."),

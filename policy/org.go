@@ -72,6 +72,8 @@ type Limits struct {
 	AlwaysHold []Hold `json:"always_hold"`
 	// MaxAdditions is nil if a rollout may newly bind any number of repositories.
 	MaxAdditions *int `json:"max_additions,omitempty"`
+	// MaxRemovals counts people, over all of the organization's controls.
+	MaxRemovals int `json:"max_removals"` // 25 by default
 }
 
 // Hold is a kind of change that can be made to wait at any size.
@@ -83,6 +85,8 @@ const (
 	HoldDelete      Hold = "delete"
 	HoldAdopt       Hold = "adopt"
 	HoldOIDCSubject Hold = "oidc_subject"
+	HoldGrant       Hold = "grant"
+	HoldRevoke      Hold = "revoke"
 )
 
 // Unmanaged says what becomes of things that the policy does not declare.

@@ -93,7 +93,8 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 	"audit": {"mode": "enforce", "alerts": [{"name": "went-public", "mode": "enforce", "query": "action:repo.access"}]},
 	"report": {"repo": ".plumbline"}, "delegate": true,
 	"waivers": {"max": "2h", "approvals": 1, "emergency": {"who": ["team:acme/on-call"], "max": "2h"}},
-	"limits": {"max_changes": 100, "always_hold": ["delete"]}, "unmanaged": {"rulesets": "report", "registries": "ignore"}}`)
+	"limits": {"max_changes": 100, "max_removals": 25, "always_hold": ["delete"]},
+	"unmanaged": {"rulesets": "report", "registries": "ignore"}}`)
 }
 
 func TestAnOrgGoesThroughJSONWithoutLoss(t *testing.T) {

@@ -67,6 +67,8 @@ type Target struct {
 	// Policy is the org's newest policy. While a rollout is held, Spec is older and Superseded is set.
 	Policy     *policy.Org
 	Superseded bool
+	// InForce is set if Spec is the accepted version, so that no rollout's hold stands between a change and GitHub.
+	InForce bool
 	// Removed is set when the control has left the policy. Spec is then the last one it had.
 	Removed bool
 	// Awaits names the control that must be in line here first. Until then Removed is not set, and Superseded is.

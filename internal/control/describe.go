@@ -25,6 +25,8 @@ type Descriptor struct {
 	Delegable bool
 	// EditsRepo is set if the kind manages a repository's Fields. They are read again after its writes and its events.
 	EditsRepo bool
+	// ChangesAccess is set if the kind's changes can have a [plan.Access]. Their rollouts are then measured together.
+	ChangesAccess bool
 	// NoUndo says why this kind's changes cannot be undone, if they cannot.
 	NoUndo string
 

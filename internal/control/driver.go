@@ -107,6 +107,7 @@ func (d driver[S, M, L]) diff(subject Input[S, M], live L) RawResult {
 			change.Risk = plan.Removes
 		}
 	}
+	holdRemovals(subject.Target, v.Changes)
 	for i := range v.Findings {
 		v.Findings[i].Place = place
 	}

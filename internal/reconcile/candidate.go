@@ -2,9 +2,13 @@ package reconcile
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -46,30 +50,74 @@ func (ps *pass) decide(ctx context.Context, c store.Control, inOrg *store.Assess
 	if err != nil {
 		return err
 	}
-	switch move, reason := rollout.NextMove(c, facts); move {
-	case rollout.MoveScan:
-		ps.needsImpactScan = true
+	if err := ps.move(ctx, c, facts); err != nil || !facts.ChangesAccess || !rollout.IsUnmeasured(c) {
+		return err
+	}
+	return ps.run.recheckRemovals(ctx)
+}
+
+func (ps *pass) move(ctx context.Context, c store.Control, facts rollout.Facts) error {
+	move, reason := rollout.NextMove(c, facts)
+	switch move {
+	case rollout.MoveWait, rollout.MoveScan:
+		ps.needsImpactScan = ps.needsImpactScan || move == rollout.MoveScan
+		if facts.ChangesAccess {
+			unreadable := move == rollout.MoveWait || ps.Org.ListFailure != ""
+			return ps.run.editCandidate(ctx, c, func(c *store.Control) { c.Unreadable = unreadable })
+		}
 	case rollout.MoveAccept:
 		ps.scannedAt = c.ScannedAt
 		if facts.InRepos && c.ScannedAt.IsZero() {
 			ps.scannedAt = time.Now().UTC()
 		}
+		losing := facts.Size.Counted(c, facts.InOrg, facts.Limits).Losing
+		if len(losing) > 0 {
+			if err := ps.run.edit(ctx, func(w *planner.Snapshot) { rollout.ChargeUnreadable(w.Controls, losing) }); err != nil {
+				return err
+			}
+		}
 		return ps.run.editCandidate(ctx, c, rollout.Accept)
-	case rollout.MoveHold:
-		if c.Hold == "" {
+	case rollout.MoveHold, rollout.MoveDefer:
+		if c.Hold == "" && move == rollout.MoveHold {
 			ps.log(ctx, c).Warn().Str("reason", reason).Msg("a rollout is held")
 			// Repairs that waited for this decision are due now.
 			ps.needsRollout = ps.needsRollout || facts.Size.Ahead > 0
 		}
-		return ps.run.editCandidate(ctx, c, func(c *store.Control) { c.Hold, c.Peak = reason, facts.Size.Peak(*c, inOrg) })
+		return ps.run.editCandidate(ctx, c, func(c *store.Control) {
+			c.Hold, c.Peak, c.Unreadable = reason, facts.Size.Peak(*c, facts.InOrg), false
+		})
 	}
 	return nil
+}
+
+// recheckRemovals has the candidates that take access away decided again, once the last of the others is measured.
+func (run *orgRun) recheckRemovals(ctx context.Context) error {
+	controls := run.Controls()
+	if rollout.RemovalsOf(controls, run.kinds).Incomplete {
+		return nil
+	}
+	items := map[string]store.WorkItem{}
+	for _, c := range controls {
+		if c.Candidate != nil && len(c.Peak.Losing) > 0 {
+			family := run.kinds.Family(c.Kind)
+			items[family] = work.Routine(work.Check(run.id, 0, family, ""))
+		}
+	}
+	if len(items) == 0 {
+		return nil
+	}
+	return run.Store.Enqueue(ctx, slices.Collect(maps.Values(items))...)
 }
 
 func (ps *pass) rolloutFacts(ctx context.Context, c store.Control, inOrg *store.Assessment) (rollout.Facts, error) {
 	db := ps.run.Store
 	hasStates, err := db.InRepos(ctx, ps.Org.ID, c.ID)
 	facts := rollout.Facts{InOrg: inOrg, Limits: ps.Policy.Limits, InRepos: inOrg.PerRepo || hasStates, Listed: ps.Org.Listed}
+	facts.ChangesAccess = ps.run.kinds.Of(c.ID).ChangesAccess
+	if facts.ChangesAccess {
+		others := slices.DeleteFunc(slices.Clone(ps.run.Controls()), func(other store.Control) bool { return other.ID == c.ID })
+		facts.Size.Removals = rollout.RemovalsOf(others, ps.run.kinds)
+	}
 	switch {
 	case err != nil || !facts.InRepos:
 	case c.ScannedAt.IsZero():

@@ -129,7 +129,7 @@ func isEmpty(a *store.Assessment) bool {
 func (r *controlPass) releaseIfGone(ctx context.Context) error {
 	run, c := r.pass.run, r.stored
 	if r.pass.Repo != nil || c.Candidate != nil || !c.Accepted.Removed ||
-		r.Version != c.Accepted.Digest || r.Plan.Status() != plan.OK {
+		r.Version != c.Accepted.Digest || !r.Plan.Status().IsSettled() {
 		return nil
 	}
 	owns, err := run.Store.OwnsAnything(ctx, run.id, c.ID)

@@ -85,7 +85,7 @@ func (ps *pass) isCompliant(ctx context.Context, c store.Control, skipped bool) 
 		// A repository that the control does not concern has no state.
 		status := here.Plan.Status()
 		isCurrent := here.Version == version || here.Version == "" && !skipped
-		return isCurrent && (status == plan.OK || status == plan.Waived && here.Resource != ""), nil
+		return isCurrent && (status.IsSettled() || status == plan.Waived && here.Resource != ""), nil
 	}
 	underWay, queueErr := ps.run.Store.IsQueued(ctx, work.Rollout(ps.Org.ID, ps.target.family).WorkKey)
 	lag, err := ps.run.Store.ReposLag(ctx, ps.Org.ID, c.ID)

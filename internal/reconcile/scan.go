@@ -151,6 +151,7 @@ func (run *orgRun) impactScan(ctx context.Context, item store.WorkItem) (queue.N
 			// The scan may have been asked for before the repositories were counted, and not be needed after all.
 			move, _ := rollout.NextMove(c, rollout.Facts{
 				InOrg: inOrg.Candidate, Limits: w.Policy.Limits, InRepos: true, Listed: w.Org.Listed, Repos: repos,
+				ChangesAccess: run.kinds.Of(c.ID).ChangesAccess,
 			})
 			due, spared = move != rollout.MoveAccept, spared || move == rollout.MoveAccept
 		}

@@ -22,8 +22,10 @@ type Control struct {
 	ScannedAt time.Time `json:"surveyed_at,omitzero"`
 	// Hold says why the candidate waits for `apply`.
 	Hold string `json:"hold,omitempty"`
-	// Peak is the most that the candidate was found to do while it was held.
+	// Peak is the most that the candidate was found to do while it was held, or waited for others.
 	Peak Impact `json:"peak,omitzero"`
+	// Unreadable is set if the candidate may change access, and the last try to measure it failed.
+	Unreadable bool `json:"unreadable,omitempty"`
 	// AboveCeiling is set if an override's ceiling spared the control when the policy last had it.
 	AboveCeiling bool `json:"above_ceiling,omitempty"`
 	// MissingAt is the newest revision that was found to lack the control, so that no revision is searched for it twice.
@@ -74,7 +76,7 @@ func (c Control) Present(p plan.Plan) plan.Plan {
 		}
 	}
 	// A note takes the place of the org's blank finding. Without a change, nothing else would show the hold.
-	if len(p.Changes) == 0 && len(p.Findings) > 0 && p.Findings[0].Repo == "" && p.Status() == plan.OK {
+	if len(p.Changes) == 0 && len(p.Findings) > 0 && p.Findings[0].Repo == "" && p.Status().IsSettled() {
 		p.Findings = append(p.Findings, plan.Finding{Place: p.Findings[0].Place, Status: plan.Held, Message: HeldMessage(c.Hold)})
 	}
 	return p

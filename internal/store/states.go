@@ -103,6 +103,17 @@ type Impact struct {
 	// take no push or merge any more.
 	Added   int `json:"added,omitempty"`
 	Blocked int `json:"blocked,omitempty"`
+	// Roles counts the changes to who has which role in the org or its teams.
+	Roles   int  `json:"roles,omitempty"`
+	Grants  bool `json:"grants,omitempty"`
+	Revokes bool `json:"revokes,omitempty"`
+	// Losing has the ids of the people who would lose access. LosingUncounted means that there may be more.
+	Losing          []int64 `json:"losing,omitempty"`
+	LosingUncounted bool    `json:"losing_uncounted,omitempty"`
+	// LostBefore, in a peak, has those who lost access by the rest of the rollout while this control could not be read.
+	LostBefore []int64 `json:"lost_before,omitempty"`
+	// AlwaysHeld is the reason of the first change that holds its rollout at any size.
+	AlwaysHeld string `json:"always_held,omitempty"`
 	// Waits is the hold of the first change, if that has one of its own.
 	Waits string `json:"waits,omitempty"`
 }
@@ -201,7 +212,7 @@ func (q Queries) Tallies(ctx context.Context, org int64) ([]Tally, error) {
 	}
 	return all(ctx, q, func(t *Tally) []any { return []any{&t.Org, &t.Control, &t.Status, &t.Places} },
 		`SELECT s.org, control,
-			CASE WHEN held = 1 AND (status = 'drifted' OR status = 'ok' AND repo = 0) THEN 'held' ELSE status END, COUNT(*)
+			CASE WHEN held = 1 AND (status = 'drifted' OR status IN ('ok', 'pending') AND repo = 0) THEN 'held' ELSE status END, COUNT(*)
 		FROM states s JOIN controls c ON c.org = s.org AND c.id = s.control WHERE `+where+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, org)
 }
 
@@ -212,7 +223,7 @@ func (q Queries) InRepos(ctx context.Context, org int64, control string) (bool, 
 
 // ReposLag reports whether a control is not in line in some repository.
 func (q Queries) ReposLag(ctx context.Context, org int64, control string) (bool, error) {
-	return q.anyState(ctx, org, control, `repo > 0 AND status NOT IN ('ok', 'waived')`)
+	return q.anyState(ctx, org, control, `repo > 0 AND status NOT IN ('ok', 'pending', 'waived')`)
 }
 
 // OwnsAnything reports whether a control has a resource anywhere in an org.

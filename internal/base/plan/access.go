@@ -23,6 +23,17 @@ type Access struct {
 	Risk Risk `json:"risk"`
 }
 
+// Affected returns the people whose access changes: the person, or the team's members.
+func (a Access) Affected() []Account {
+	if a.IsTeam {
+		return a.People
+	}
+	return []Account{a.Who}
+}
+
+// DeletesTeam reports whether a team's people lose their place in that team itself.
+func (a Access) DeletesTeam() bool { return a.IsTeam && a.InTeam == a.Who.Name && a.To == "" }
+
 // inverse returns the access that undoes this one.
 func (a Access) inverse() Access {
 	a.From, a.To = a.To, a.From

@@ -63,6 +63,8 @@ type Change struct {
 	Lifts bool `json:"lifts,omitempty"`
 	// Hold says why the change waits for an admin's `apply`.
 	Hold string `json:"hold,omitempty"`
+	// HoldsRollout says why a rollout that has the change waits for `apply` at any size. A repair does not wait.
+	HoldsRollout string `json:"-"`
 	// Warnings are what a reviewer must not miss, such as weaker protection or a secret sent somewhere new.
 	Warnings []string `json:"warnings,omitempty"`
 	Order    Order    `json:"order,omitempty"`

@@ -33,6 +33,8 @@ func Number(n int) string {
 func Count(n int, noun string) string {
 	switch stem, endsInY := strings.CutSuffix(noun, "y"); {
 	case n == 1:
+	case noun == "person":
+		noun = "people"
 	case endsInY && strings.TrimRight(stem, "aeiou") == stem:
 		noun = stem + "ies"
 	default:

@@ -193,9 +193,9 @@ func (r *replay) stand(e store.Entry) {
 		if e.Hint != nil {
 			d.include(e.Hint.Fields)
 		}
-	case e.Status == plan.OK && d != nil && len(d.Changes) > 0:
+	case e.Status.IsSettled() && d != nil && len(d.Changes) > 0:
 		r.end(siteOf(e), e.At, Repaired)
-	case e.Status == plan.OK && d != nil:
+	case e.Status.IsSettled() && d != nil:
 		r.end(siteOf(e), e.At, InLine)
 	}
 }

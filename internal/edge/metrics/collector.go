@@ -146,7 +146,7 @@ func (s *storeCollector) readDrift(ctx context.Context, orgs map[string]store.Or
 	tallies, err := s.Store.Tallies(ctx, store.App)
 	drift := s.gauge("plumbline_drift", "Places (the org, or a repository) where a control is not in line.",
 		"org", "control", "status")
-	totals := map[plan.Status]int{plan.OK: 0, plan.Drifted: 0, plan.Held: 0, plan.Waived: 0, plan.Unsupported: 0, plan.Unknown: 0}
+	totals := map[plan.Status]int{}
 	for _, tally := range tallies {
 		name := names[tally.Org]
 		if name == "" {
@@ -154,13 +154,13 @@ func (s *storeCollector) readDrift(ctx context.Context, orgs map[string]store.Or
 			continue
 		}
 		totals[tally.Status] += tally.Places
-		if tally.Status != plan.OK {
+		if !tally.Status.IsSettled() {
 			drift(float64(tally.Places), name, tally.Control, string(tally.Status))
 		}
 	}
 	places := s.gauge("plumbline_places", "Pairs of a control and a place, in all orgs.", "status")
-	for status, total := range totals {
-		places(float64(total), string(status))
+	for _, status := range plan.Statuses() {
+		places(float64(totals[status]), string(status))
 	}
 	return err
 }

@@ -78,7 +78,7 @@ func dropUnderWay(p *plan.Plan) {
 		underWay[change.Place] = policy.Mode(change.Mode) == policy.Enforce
 	}
 	for _, finding := range p.Findings {
-		if finding.Status != plan.OK && (finding.Status != plan.Drifted || !finding.Restates) {
+		if !finding.Status.IsSettled() && (finding.Status != plan.Drifted || !finding.Restates) {
 			delete(underWay, finding.Place)
 		}
 	}

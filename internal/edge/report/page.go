@@ -36,6 +36,7 @@ func sections() []section {
 		{plan.Held, "✋ Held for an admin", true},
 		{plan.Drifted, "❌ Drifted", true},
 		{plan.Unknown, "❓ Unknown", true},
+		{plan.Pending, "Pending, with someone else", false},
 		{plan.Unsupported, "Unsupported", false},
 		{plan.OK, "Notes", false},
 	}
@@ -132,8 +133,9 @@ func findingEntries(groups []plan.FindingGroup, changes map[plan.Place][]*plan.C
 		}
 		var pending []*plan.Change
 		for _, place := range g.Places {
-			// Changes that have an entry of their own are not what the place's other findings are about, and none is unsupported.
-			if g.Restates || g.Status == plan.Held || !restated[place] && g.Status != plan.Unsupported {
+			// Changes that have an entry of their own are not what the place's other findings are about.
+			// No change is unsupported, or waits on someone else.
+			if g.Restates || g.Status == plan.Held || !restated[place] && g.Status != plan.Unsupported && g.Status != plan.Pending {
 				pending = append(pending, changes[place]...)
 			}
 		}

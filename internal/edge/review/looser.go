@@ -26,6 +26,7 @@ func loosenings(before, after *policy.Org) []loosening {
 		{after.Limits.MaxChanges > before.Limits.MaxChanges, "limits.max_changes", "larger rollouts go ahead without an admin"},
 		{isRaised(before.Limits.MaxAdditions, after.Limits.MaxAdditions), "limits.max_additions",
 			"larger additions go ahead without an admin"},
+		{after.Limits.MaxRemovals > before.Limits.MaxRemovals, "limits.max_removals", "more people can lose access without an admin"},
 		{gains(after.Limits.AlwaysHold, before.Limits.AlwaysHold), "limits.always_hold", "fewer kinds of change wait for an admin"},
 		{has.Max > had.Max, "waivers.max", "waivers and pauses may last longer"},
 		{has.Approvals < had.Approvals, "waivers.approvals", "waivers need fewer approvals"},

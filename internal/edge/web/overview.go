@@ -84,7 +84,7 @@ func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error)
 		Name: strings.TrimSpace(r.FormValue("q")), Control: r.FormValue("control"), Status: plan.Status(r.FormValue("status")),
 	}
 	if o.Filter.Status != "" && !slices.Contains(plan.Statuses(), o.Filter.Status) {
-		return o, badRequest("`status` must be ok, drifted, held, waived, unsupported or unknown.")
+		return o, badRequest("`status` must be ok, drifted, held, waived, unsupported, unknown or pending.")
 	}
 	if o.paging, err = pageOf(r); err != nil {
 		return o, err
@@ -94,7 +94,8 @@ func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error)
 		return o, err
 	}
 	o.Total, o.Controls, o.InstallURL = len(rows), controlsIn(rows), d.installURL(r.Context())
-	for _, status := range []plan.Status{plan.OK, plan.Drifted, plan.Held, plan.Waived, plan.Unsupported, plan.Unknown} {
+	shown := []plan.Status{plan.OK, plan.Drifted, plan.Held, plan.Waived, plan.Unsupported, plan.Unknown, plan.Pending}
+	for _, status := range shown {
 		count := statusCount{Status: status}
 		for _, row := range rows {
 			if row.has(status, "") {

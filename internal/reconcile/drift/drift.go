@@ -138,7 +138,7 @@ func (t *Tracker) attributionHint(cause store.Cause, changes ...plan.Change) *st
 // they are not journaled as drift.
 func (t *Tracker) Conclude(left plan.Plan, postponed bool, now time.Time) (entry store.Entry, isNews bool) {
 	status := left.Status()
-	if status == plan.OK {
+	if status.IsSettled() {
 		if t.Version != "" && (!t.WasOK || !t.Since.IsZero()) {
 			t.InLineAt = now
 		}

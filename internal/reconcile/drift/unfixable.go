@@ -21,7 +21,7 @@ func (t *Tracker) NoteUnfixable(result control.RawResult) {
 		unfixable.Fields = append(unfixable.Fields, fieldsOf(change)...)
 	}
 	t.Unfixable = &unfixable
-	if t.Plan.Status() == plan.OK {
+	if t.Plan.Status().IsSettled() {
 		t.Unfixable = nil
 	}
 }
@@ -51,7 +51,7 @@ func fieldsOf(change plan.Change) (fields []string) {
 func findingsDigest(result control.RawResult) string {
 	var parts [][]byte
 	for _, finding := range result.Findings {
-		if finding.Status != plan.OK {
+		if !finding.Status.IsSettled() {
 			parts = append(parts, []byte(finding.Message))
 		}
 	}

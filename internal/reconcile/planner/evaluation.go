@@ -33,7 +33,7 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 	ev.Input = control.RawInput{Spec: version.Spec, Memory: state.Memory, Target: control.Target{
 		Org: control.Org{ID: s.Org.ID, Login: s.Org.Login, Web: s.Client.Host().Web, Selected: s.Org.Selected}, Repo: s.Repo,
 		ID: c.ID, Mode: rollout.ModeOf(c, version), Now: s.Planner.Now(), Policy: s.Policy,
-		Superseded: version != c.Latest(), Removed: version.Removed, Resource: state.Resource,
+		Superseded: version != c.Latest(), InForce: version == c.Accepted, Removed: version.Removed, Resource: state.Resource,
 	}}
 	if state.Unconfirmed != nil {
 		ev.Input.Unconfirmed = state.Unconfirmed.Body

@@ -31,7 +31,7 @@ func (p *preview) obstacles(c store.Control) obstacles {
 	}
 	for _, f := range p.plans[c.ID].Findings {
 		switch {
-		case f.Status == plan.OK || f.Message == gate.Automatic:
+		case f.Status.IsSettled() || f.Message == gate.Automatic:
 		case f.RepoID == 0:
 			o.org = o.org || !inOrg.Settled
 		case f.Status != plan.Waived && inOrg.PerRepo:

@@ -82,9 +82,11 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 		return plan.Plan{}, nil, err
 	}
 	whole, shown, wasHeld := plan.Plan{}, rollout.Versions{}, map[string]bool{}
+	removals := p.removals()
 	for i, c := range controls {
 		inOrg := p.org.OrgStates[c.ID].Candidate
 		if c.Candidate != nil && draft.Repo == 0 && !rollout.IsUnreadable(inOrg) {
+			p.sizes[c.ID].Removals = removals
 			// A server goes on repairing under a stored hold until it has seen that nothing is left to hold.
 			wasHeld[c.ID] = c.Hold != "" && p.sizes[c.ID].IsDone(c, inOrg, w.Policy.Limits)
 			controls[i].Hold = p.sizes[c.ID].Hold(c, inOrg, w.Policy.Limits)

@@ -8,10 +8,11 @@
 //	accepted only  none       Drift from the accepted version is repaired.
 //	waiting        set        The org could not be read, so the candidate's impact is unknown.
 //	scanning       set        The impact scan plans it in each repository, and then sets ScannedAt.
+//	deferred       set        It takes access away, and waits until the org's other candidates are measured too.
 //	held           set        Its impact is over the policy's limits, and Hold says why.
 //	rolling out    none       It has just been accepted, and queued work is applying it.
 //
-// The moves between them are these, where "candidate" is any of waiting, scanning and held:
+// The moves between them are these, where "candidate" is any of waiting, scanning, deferred and held:
 //
 //	From         Move                                            To
 //	any          Propose, with a new version that can write      candidate
@@ -19,6 +20,7 @@
 //	candidate    Propose, with the accepted version again        accepted only
 //	candidate    NextMove gives MoveWait                         waiting (a stored hold stays)
 //	candidate    NextMove gives MoveScan                         scanning
+//	candidate    NextMove gives MoveDefer                        deferred
 //	candidate    NextMove gives MoveHold                         held
 //	candidate    NextMove gives MoveAccept; Accept               rolling out
 //	candidate    an admin approves its plan by `apply`; Accept   rolling out
@@ -60,7 +62,7 @@ func Propose(c store.Control, version store.Version) store.Control {
 		peak = c.Peak
 		peak.Uncounted = peak.Uncounted && version.Partial
 	}
-	c.Candidate, c.ScannedAt, c.Hold, c.Peak = nil, time.Time{}, "", store.Impact{}
+	dropCandidate(&c)
 	switch {
 	case c.Accepted != nil && c.Accepted.Digest == version.Digest:
 	case version.Mode.Writes():
@@ -78,6 +80,7 @@ type Move int
 const (
 	MoveWait   Move = iota // the org could not be read, so nothing can be decided
 	MoveScan               // the repositories must be planned first
+	MoveDefer              // the other candidates that may take access away must be measured first
 	MoveHold               // it waits for `apply`
 	MoveAccept             // it comes into force
 )
@@ -89,6 +92,8 @@ type Facts struct {
 	Limits policy.Limits
 	// InRepos is set if the control has anything to do with single repositories.
 	InRepos bool
+	// ChangesAccess is set if the control's kind can give or take access.
+	ChangesAccess bool
 	// Listed is set if the org's repositories are known, and Repos counts them. They matter only before the impact scan.
 	// After it, Size has the scan's result.
 	Listed bool
@@ -103,8 +108,9 @@ func NextMove(c store.Control, f Facts) (move Move, reason string) {
 	}
 	if f.InRepos && c.ScannedAt.IsZero() {
 		// The impact scan is skipped if even the worst that it could find would be within the limits.
+		// With access there is no such bound: one repository can account for any number of people.
 		worst := store.Impact{Repos: f.Repos, Added: f.Repos, Creates: true, Deletes: true, Adopts: true, Subjects: true}
-		if f.Listed && (Size{Impact: worst}).Hold(c, f.InOrg, f.Limits) == "" {
+		if f.Listed && !f.ChangesAccess && (Size{Impact: worst}).Hold(c, f.InOrg, f.Limits) == "" {
 			return MoveAccept, ""
 		}
 		return MoveScan, ""
@@ -112,12 +118,20 @@ func NextMove(c store.Control, f Facts) (move Move, reason string) {
 	if reason := f.Size.Hold(c, f.InOrg, f.Limits); reason != "" {
 		return MoveHold, reason
 	}
+	if f.Size.Removals.Incomplete && len(f.Size.Counted(c, f.InOrg, f.Limits).Losing) > 0 {
+		return MoveDefer, ""
+	}
 	return MoveAccept, ""
 }
 
 // Accept puts a control's candidate in force.
 func Accept(c *store.Control) {
-	c.Accepted, c.Candidate, c.ScannedAt, c.Hold, c.Peak = c.Candidate, nil, time.Time{}, "", store.Impact{}
+	c.Accepted = c.Candidate
+	dropCandidate(c)
+}
+
+func dropCandidate(c *store.Control) {
+	c.Candidate, c.ScannedAt, c.Hold, c.Peak, c.Unreadable = nil, time.Time{}, "", store.Impact{}, false
 }
 
 // ModeOf returns the mode that a version works in. A lower mode takes effect at once, even in a held version.

@@ -1,6 +1,7 @@
 package rollout
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
@@ -20,6 +21,8 @@ type Size struct {
 	// changing counts the repositories that the candidate would change. Ahead counts those that have come to match it
 	// before it was accepted.
 	changing, Ahead int
+	// Removals is what the org's other candidates take away. It may include this one's.
+	Removals Removals
 }
 
 // Add counts the candidate's assessment in one repository.
@@ -38,6 +41,12 @@ func (r *Size) Add(a *store.Assessment, kind control.Descriptor) {
 		r.Added, r.Blocked, r.Creates = r.Added+a.Impact.Added, r.Blocked+a.Impact.Blocked, r.Creates || a.Impact.Creates
 		r.Deletes, r.Adopts = r.Deletes || a.Impact.Deletes, r.Adopts || a.Impact.Adopts
 		r.Subjects = r.Subjects || a.Impact.Subjects
+		r.Grants, r.Revokes = r.Grants || a.Impact.Grants, r.Revokes || a.Impact.Revokes
+		r.LosingUncounted = r.LosingUncounted || a.Impact.LosingUncounted
+		r.AlwaysHeld = cmp.Or(r.AlwaysHeld, a.Impact.AlwaysHeld)
+		if len(a.Impact.Losing) > 0 {
+			r.Losing = union(r.Losing, a.Impact.Losing)
+		}
 	case a.Plan.Status() == plan.Unknown:
 		r.Unread++
 	}
@@ -53,6 +62,12 @@ func (r Size) Peak(c store.Control, inOrg *store.Assessment) store.Impact {
 		Subjects: r.Subjects || was.Subjects,
 		Added:    max(r.Added, org.Added, was.Added), Blocked: max(r.Blocked, org.Blocked, was.Blocked),
 		Creates: r.Creates || org.Creates || was.Creates,
+		Roles:   max(org.Roles, was.Roles),
+		Grants:  r.Grants || org.Grants || was.Grants, Revokes: r.Revokes || org.Revokes || was.Revokes,
+		Losing: union(r.Losing, org.Losing, was.Losing), LostBefore: was.LostBefore,
+		AlwaysHeld: cmp.Or(org.AlwaysHeld, r.AlwaysHeld, was.AlwaysHeld),
+		// A team that can be read again has its people in Losing, so this need not last.
+		LosingUncounted: r.LosingUncounted || org.LosingUncounted,
 	}
 }
 
@@ -62,22 +77,41 @@ func (r Size) IsDone(c store.Control, inOrg *store.Assessment, limits policy.Lim
 	if r.changing+r.Unread+len(inOrg.Plan.Changes) > 0 {
 		return false
 	}
-	return inOrg.Ahead || r.Ahead > 0 && max(c.Peak.Repos, c.Peak.Added)-r.Ahead <= limits.MaxChanges
+	mayBeHidden := limits.MaxChanges
+	if len(c.Peak.Losing) > 0 {
+		// A single repository can account for any number of people.
+		mayBeHidden = 0
+	}
+	return inOrg.Ahead || r.Ahead > 0 && max(c.Peak.Repos, c.Peak.Added)-r.Ahead <= mayBeHidden
+}
+
+// Counted returns the impact that the limits go by: the peak, unless the rollout is done.
+func (r Size) Counted(c store.Control, inOrg *store.Assessment, limits policy.Limits) store.Impact {
+	if r.IsDone(c, inOrg, limits) {
+		c.Peak = store.Impact{}
+	}
+	return r.Peak(c, inOrg)
 }
 
 // Hold says why a candidate must wait for `apply`, or returns "".
 func (r Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limits) string {
-	if r.IsDone(c, inOrg, limits) {
-		c.Peak = store.Impact{}
-	}
-	peak := r.Peak(c, inOrg)
-	repos := peak.Repos
+	peak := r.Counted(c, inOrg, limits)
+	repos, losing := peak.Repos, len(union(peak.Losing, peak.LostBefore, r.Removals.People))
 	always := func(kind policy.Hold) bool { return slices.Contains(limits.AlwaysHold, kind) }
 	limitsAdditions := limits.MaxAdditions != nil && c.Latest().OrgWasManaged
 	switch {
 	case r.Unread > limits.MaxChanges:
 		return fmt.Sprintf("%s could not be read, and `limits.max_changes` is %d. Make them readable, so that a plan shows the rollout",
 			prose.Count(r.Unread, "repository"), limits.MaxChanges)
+	case len(peak.Losing) > 0 && losing > limits.MaxRemovals:
+		return fmt.Sprintf("The rollout would take access from %s, and `limits.max_removals` is %d",
+			prose.Count(losing, "person"), limits.MaxRemovals)
+	case peak.LosingUncounted:
+		return fmt.Sprintf("A team's members could not be read, so the rollout may pass `limits.max_removals`, which is %d",
+			limits.MaxRemovals)
+	case peak.Roles > limits.MaxChanges:
+		return fmt.Sprintf("The rollout would give, change or take away %s, and `limits.max_changes` is %d",
+			prose.Count(peak.Roles, "role"), limits.MaxChanges)
 	case peak.Blocked > limits.MaxChanges:
 		return fmt.Sprintf("The rollout would stop every push and merge to the default branch of %s, "+
 			"and `limits.max_changes` is %d",
@@ -94,8 +128,14 @@ func (r Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limit
 	case limitsAdditions && peak.Added+r.Unread > *limits.MaxAdditions:
 		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_additions`, which is %d",
 			prose.Count(r.Unread, "repository"), *limits.MaxAdditions)
+	case peak.AlwaysHeld != "":
+		return peak.AlwaysHeld
 	case peak.Uncounted:
 		return "The App sees only selected repositories, so it cannot count those that the rollout would change"
+	case peak.Revokes && always(policy.HoldRevoke):
+		return "The rollout takes access away, and `limits.always_hold` has `revoke`"
+	case peak.Grants && always(policy.HoldGrant):
+		return "The rollout gives access, and `limits.always_hold` has `grant`"
 	case peak.Deletes && always(policy.HoldDelete):
 		return "The rollout deletes something, and `limits.always_hold` has `delete`"
 	case peak.Creates && always(policy.HoldCreate):

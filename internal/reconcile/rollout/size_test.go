@@ -1,6 +1,7 @@
 package rollout
 
 import (
+	"reflect"
 	"strings"
 	"testing"
 
@@ -13,8 +14,9 @@ func TestWhyARolloutIsHeld(t *testing.T) {
 	type impact = store.Impact
 	everything, waits := impact{Deletes: true, Creates: true, Adopts: true, Subjects: true}, impact{Waits: "its own hold"}
 	always := []policy.Hold{policy.HoldDelete, policy.HoldCreate, policy.HoldAdopt, policy.HoldOIDCSubject}
+	grant, revoke := []policy.Hold{policy.HoldGrant}, []policy.Hold{policy.HoldRevoke}
 	maxAdditions := 20
-	// The limits are 10 changes and 20 additions. want is a part of the reason, or empty if there is no hold.
+	// The limits are 10 changes, 20 additions and 2 removals. want is a part of the reason, or empty if there is no hold.
 	for name, c := range map[string]struct {
 		repos, org, peak        impact
 		unread, doubtful, ahead int
@@ -46,6 +48,18 @@ func TestWhyARolloutIsHeld(t *testing.T) {
 		"with no version before":   {org: waits, first: true},
 		"in a per-repo control":    {org: waits, perRepo: true},
 
+		"removals at the limit":  {repos: impact{Losing: []int64{1, 2}}, org: impact{Losing: []int64{2}}},
+		"removals over it":       {repos: impact{Losing: []int64{1, 2}}, org: impact{Losing: []int64{3}}, want: "from 3 people"},
+		"an unread team":         {repos: impact{LosingUncounted: true}, want: "may pass `limits.max_removals`"},
+		"roles at the limit":     {org: impact{Roles: 10}},
+		"roles over it":          {org: impact{Roles: 11}, want: "11 roles"},
+		"a grant":                {repos: impact{Grants: true}, always: grant, want: "`grant`"},
+		"a revocation":           {org: impact{Revokes: true}, always: revoke, want: "`revoke`"},
+		"a grant is no removal":  {repos: impact{Grants: true}, always: revoke},
+		"a removal is no grant":  {repos: impact{Revokes: true}, always: grant},
+		"the kind's own reason":  {org: impact{AlwaysHeld: "a new owner"}, first: true, want: "a new owner"},
+		"which cannot be hidden": {peak: impact{AlwaysHeld: "a new owner"}, want: "a new owner"},
+
 		"hidden repositories":        {repos: impact{Repos: 1}, peak: impact{Repos: 50}, want: "on 50 repositories"},
 		"made by hand since":         {peak: impact{Repos: 50}, ahead: 50},
 		"some made, the rest hidden": {peak: impact{Repos: 50}, ahead: 39, want: "on 50 repositories"},
@@ -55,7 +69,7 @@ func TestWhyARolloutIsHeld(t *testing.T) {
 			control.Accepted = &store.Version{}
 		}
 		size := Size{Impact: c.repos, Unread: c.unread, doubtful: c.doubtful, Ahead: c.ahead}
-		limits := policy.Limits{MaxChanges: 10, MaxAdditions: &maxAdditions, AlwaysHold: c.always}
+		limits := policy.Limits{MaxChanges: 10, MaxRemovals: 2, MaxAdditions: &maxAdditions, AlwaysHold: c.always}
 		got := size.Hold(control, &store.Assessment{Impact: c.org, PerRepo: c.perRepo}, limits)
 		if (got == "") != (c.want == "") || !strings.Contains(got, c.want) {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
@@ -67,9 +81,11 @@ func TestThePeakNeverShrinks(t *testing.T) {
 	small := store.Impact{Repos: 1, Added: 1, Blocked: 1}
 	large := store.Impact{
 		Repos: 5, Added: 6, Blocked: 4, Uncounted: true, Deletes: true, Adopts: true, Subjects: true, Creates: true,
+		Roles: 7, Grants: true, Revokes: true, Losing: []int64{1, 2}, AlwaysHeld: "a new owner",
 	}
 	for name, c := range map[string]struct{ before, now store.Impact }{"smaller": {large, small}, "larger": {small, large}} {
-		if got := (Size{Impact: c.now}).Peak(store.Control{Peak: c.before}, &store.Assessment{Impact: c.now}); got != large {
+		got := Size{Impact: c.now}.Peak(store.Control{Peak: c.before}, &store.Assessment{Impact: c.now})
+		if !reflect.DeepEqual(got, large) {
 			t.Errorf("%s: got %+v", name, got)
 		}
 	}
@@ -87,6 +103,7 @@ func TestWhenAHeldRolloutIsDone(t *testing.T) {
 		"the rest is at the limit": {size: Size{Ahead: 40}, peak: store.Impact{Repos: 50}, want: true},
 		"the rest is over it":      {size: Size{Ahead: 39}, peak: store.Impact{Repos: 50}},
 		"additions are hidden":     {size: Size{Ahead: 39}, peak: store.Impact{Added: 50}},
+		"removals are hidden":      {size: Size{Ahead: 49}, peak: store.Impact{Repos: 50, Losing: []int64{1}}},
 		"all are hidden":           {peak: store.Impact{Repos: 1}},
 		"one still changes":        {size: Size{Ahead: 49, changing: 1}, peak: store.Impact{Repos: 50}},
 		"one is unread":            {size: Size{Ahead: 49, Unread: 1}, peak: store.Impact{Repos: 50}},
