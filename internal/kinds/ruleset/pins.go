@@ -10,6 +10,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/people"
 	"github.com/plumbline-app/plumbline/internal/github"
 )
 
@@ -40,7 +41,7 @@ func resolve(ctx context.Context, clients *control.Clients, s input, known direc
 			return resolution{}, &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf(
 				"The %s that Plumbline knew as %q was renamed to %q, and another has its old name, so this ruleset is not written. "+
 					"Write %[3]q in the policy if you mean the renamed one, or run `plumbline unpin %s` if you mean the other.",
-				n.kind, n.text, meant.name(), n.pin(s))}
+				n.kind, n.text, meant.Name, n.pin(s))}
 		}
 		var stranger string
 		if taken {
@@ -52,7 +53,7 @@ func resolve(ctx context.Context, clients *control.Clients, s input, known direc
 			missing, advice = append(missing, fmt.Sprintf("the %s %q", n.kind, n.text)), append(advice, stranger)
 			continue
 		}
-		now := meant.name()
+		now := meant.Name
 		if now != "" && !strings.EqualFold(now, n.text) {
 			renamed := fmt.Sprintf("The %s %q was renamed to %q, and is followed by its id. Update the policy.",
 				n.kind, n.text, now)
@@ -85,35 +86,19 @@ func resolveInOrg(ctx context.Context, clients *control.Clients, s input) (resol
 
 // follow returns what a name stood for when it was first found, which is blank if that is gone.
 // taken is set if something else has the name now.
-func follow(ctx context.Context, clients *control.Clients, s input, n name) (meant entity, taken bool, err error) {
+func follow(ctx context.Context, clients *control.Clients, s input, n name) (meant plan.Account, taken bool, err error) {
 	id, err := pinned(ctx, clients, s, n)
 	if err != nil {
-		return entity{}, false, err
+		return plan.Account{}, false, err
 	}
-	holder, err := ignoreNotFound(lookUp(ctx, clients.GitHub, s.Org.Login, n))
-	if err != nil || holder.ID == id {
-		return holder, false, err
-	}
-	if id == 0 {
-		return holder, false, clients.Pins.Set(ctx, n.pin(s), holder.ID)
-	}
-	meant, err = ignoreNotFound(lookUpID(ctx, clients.GitHub, s.Org, n.kind, id))
-	if err != nil {
-		return entity{}, false, err
-	}
-	// A team or role that was deleted under its name, and made again, is taken to replace the old one. One that was
-	// renamed first is not: someone else may have had its name ever since.
-	renamedPin := "renamed:" + n.pin(s)
-	renamed, err := clients.Pins.Get(ctx, renamedPin)
-	switch {
-	case err != nil:
-		return entity{}, false, err
-	case meant.ID != 0 && renamed != id:
-		err = clients.Pins.Set(ctx, renamedPin, id)
-	case meant.ID == 0 && holder.ID != 0 && renamed != id && (n.kind == team || n.kind == role):
-		return holder, false, clients.Pins.Set(ctx, n.pin(s), holder.ID)
-	}
-	return meant, holder.ID != 0, err
+	return people.Lookup{
+		Pin:    n.pin(s),
+		ByName: func() (plan.Account, error) { return accountOf(lookUp(ctx, clients.GitHub, s.Org.Login, n)) },
+		ByID: func(id int64) (plan.Account, error) {
+			return accountOf(lookUpID(ctx, clients.GitHub, s.Org, n.kind, id))
+		},
+		Replaceable: n.kind == team || n.kind == role,
+	}.Follow(ctx, clients.Pins, id)
 }
 
 // pinned returns the id that a name is tied to, or 0.
@@ -144,10 +129,10 @@ func (n name) pin(s input) string {
 	return fmt.Sprintf("%s:%s/%s", n.kind, s.Policy.Name, n.text)
 }
 
-// ignoreNotFound turns GitHub's word that there is no such thing into a blank entity.
-func ignoreNotFound(found entity, err error) (entity, error) {
+// accountOf takes the result of a lookup. GitHub's word that there is no such thing gives a blank account.
+func accountOf(found entity, err error) (plan.Account, error) {
 	if github.IsNotFound(err) || github.IsUnsupported(err) {
-		return entity{}, nil
+		return plan.Account{}, nil
 	}
-	return found, err
+	return plan.Account{ID: found.ID, Name: found.name()}, err
 }
