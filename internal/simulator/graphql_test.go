@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/vektah/gqlparser/v2/ast"
@@ -108,4 +109,85 @@ func TestGraphQLLanguage(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) { app.in(t).query(test.query, test.variables).data(test.want) })
 	}
+}
+
+func TestGraphQLPagesBothWays(t *testing.T) {
+	t.Parallel()
+	app, org := installed(t, simulator.Team)
+	for _, name := range []string{"a", "b", "c"} {
+		org.AddRepo(name)
+	}
+	for arguments, want := range map[string][]string{
+		"first: 2, after: $at": {`[{"name":"a"},{"name":"b"}]`, `[{"name":"c"}]`},
+		"first: 3, after: $at": {`[{"name":"a"},{"name":"b"},{"name":"c"}]`},
+		"last: 2, before: $at": {`[{"name":"b"},{"name":"c"}]`, `[{"name":"a"}]`},
+	} {
+		onward := "more: hasNextPage at: endCursor"
+		if strings.HasPrefix(arguments, "last") {
+			onward = "more: hasPreviousPage at: startCursor"
+		}
+		var pages []string
+		for variables, more := `{}`, true; more && len(pages) <= len(want); {
+			var page struct {
+				Data struct {
+					Organization struct {
+						Repositories struct {
+							Nodes    json.RawMessage
+							PageInfo struct {
+								More bool
+								At   string
+							}
+						}
+					}
+				}
+			}
+			equal(t, "decoding", app.query(`query($at: String) { organization(login: "acme") { repositories(`+arguments+`) {
+				nodes { name } pageInfo { `+onward+` } } } }`, variables).Decode(&page), nil)
+			got := page.Data.Organization.Repositories
+			pages, variables, more = append(pages, string(got.Nodes)), `{"at":"`+got.PageInfo.At+`"}`, got.PageInfo.More
+		}
+		equal(t, arguments, pages, want)
+	}
+}
+
+func TestGraphQLAddresses(t *testing.T) {
+	t.Parallel()
+	app, _ := installed(t, simulator.Team, unchecked())
+	const body = `{"query": "{ __typename }"}`
+	for path, status := range map[string]int{"/graphql": 200, "/api/graphql": 200, "/api/v3/graphql": 404} {
+		equal(t, path, app.send(http.MethodPost, app.sim.URL+path, body).Status, status)
+	}
+	app.asApp().query(`{ __typename }`).want(401)
+	app.sim.Configure(func(o *simulator.Options) { o.GraphQL.Off = true })
+	app.query(`{ __typename }`).want(404)
+	app.get("/orgs/acme").want(200)
+}
+
+// unchecked is for tests that send what GitHub's descriptions forbid.
+func unchecked() simulator.Options { return simulator.Options{Observe: func(simulator.Exchange) {}} }
+
+func TestABadQueryFailsWholeWithStatus200(t *testing.T) {
+	t.Parallel()
+	app, _ := installed(t, simulator.Team, unchecked())
+	ofOrg := func(fields string) string { return `{ organization(login: "acme") { ` + fields + ` } }` }
+	for want, query := range map[string]string{
+		"Parse error":                   `{ organization(`,
+		"No operation":                  `query a { __typename } query b { __typename }`,
+		"invalidVariable":               `query($id: ID!) { node(id: $id) { __typename } }`,
+		"undefinedField":                ofOrg(`colour`),
+		"argumentNotAccepted":           ofOrg(`login(case: UPPER)`),
+		"selectionMismatch":             ofOrg(`login { length }`),
+		"useAndDefineFragment":          ofOrg(`...missing`),
+		"tooComplex":                    ofOrg(`...loop`) + ` fragment loop on Organization { ...loop }`,
+		"MISSING_PAGINATION_BOUNDARIES": ofOrg(`repositories { totalCount }`),
+		"EXCESSIVE_PAGINATION":          ofOrg(`repositories(first: 101) { totalCount }`),
+		"ARGUMENT_LIMIT":                `{ nodes(ids: [` + strings.Repeat(`"R_1" `, 101) + `]) { __typename } }`,
+		"MAX_NODE_LIMIT_EXCEEDED": ofOrg(
+			`repositories(first: 100) { nodes { rulesets(first: 100) { nodes { rules(first: 100) { totalCount } } } } }`),
+		"runs no mutation": `mutation { deleteLabel(input: {id: "LA_1"}) { clientMutationId } }`,
+	} {
+		app.query(query).want(200, want, `!"data"`)
+	}
+	equal(t, "points", app.sim.Counts().Points, 0)
+	equal(t, "attempts to write", len(app.sim.Writes()), 1)
 }
