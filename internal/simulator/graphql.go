@@ -29,10 +29,11 @@ const TimeoutPoints = 10
 
 // A graphError is an entry of an answer's errors. A resolver returns one in place of its value.
 type graphError struct {
-	Type       string `json:"type,omitempty"`
-	Path       []any  `json:"path,omitempty"`
-	Extensions object `json:"extensions,omitempty"`
-	Message    string `json:"message"`
+	Type       string   `json:"type,omitempty"`
+	Path       []any    `json:"path,omitempty"`
+	Locations  []object `json:"locations,omitempty"`
+	Extensions object   `json:"extensions,omitempty"`
+	Message    string   `json:"message"`
 
 	staged bool // a switch caused it, and not the query or a missing resolver
 }

@@ -111,6 +111,8 @@ func (p *preparation) refuse(code, format string, args ...any) *graphError {
 	return cause
 }
 
+func locationsOf(at *ast.Position) []object { return []object{{"line": at.Line, "column": at.Column}} }
+
 // value gives a literal the form that it would have as a variable.
 func (p *preparation) value(v *ast.Value) any {
 	value, err := v.Value(p.variables)
@@ -145,9 +147,10 @@ func (p *preparation) flatten(typeName string, set ast.SelectionSet, depth int) 
 	if p.refusal != nil {
 		return nil
 	}
-	spread := func(condition string, directives ast.DirectiveList, inner ast.SelectionSet) {
+	spread := func(at *ast.Position, condition string, directives ast.DirectiveList, inner ast.SelectionSet) {
 		if slices.Contains(p.lacks, condition) {
-			p.refuse("undefinedType", "No such type %s, so it can't be a fragment condition", condition).staged = true
+			cause := p.refuse("undefinedType", "No such type %s, so it can't be a fragment condition", condition)
+			cause.Locations, cause.staged = locationsOf(at), true
 		}
 		if p.includes(directives) && (condition == "" || slices.Contains(p.graph.objectTypes(condition), typeName)) {
 			fields = append(fields, p.flatten(typeName, inner, depth+1)...)
@@ -160,10 +163,10 @@ func (p *preparation) flatten(typeName string, set ast.SelectionSet, depth int) 
 				fields = append(fields, item)
 			}
 		case *ast.InlineFragment:
-			spread(item.TypeCondition, item.Directives, item.SelectionSet)
+			spread(item.Position, item.TypeCondition, item.Directives, item.SelectionSet)
 		case *ast.FragmentSpread:
 			if fragment := p.fragments.ForName(item.Name); fragment != nil {
-				spread(fragment.TypeCondition, item.Directives, fragment.SelectionSet)
+				spread(fragment.Position, fragment.TypeCondition, item.Directives, fragment.SelectionSet)
 			} else {
 				p.refuse("useAndDefineFragment", "Fragment %s was used, but not defined", item.Name)
 			}
@@ -188,6 +191,7 @@ func (p *preparation) selection(typeName string, same []*ast.Field, depth int) *
 	if s.field == nil || s.field.isAmong(p.lacks) {
 		cause := p.refuse("undefinedField", "Field '%s' doesn't exist on type '%s'", asked.Name, typeName)
 		cause.Extensions["typeName"], cause.Extensions["fieldName"], cause.staged = typeName, asked.Name, s.field != nil
+		cause.Locations = locationsOf(asked.Position)
 		return s
 	}
 	for _, argument := range asked.Arguments {

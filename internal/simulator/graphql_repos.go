@@ -59,6 +59,9 @@ func (g *graph) repoTypes() {
 		"hasVulnerabilityAlertsEnabled: Boolean!": func(_ *query, r *Repo) any { return stateOf[vulnerabilityAlerts](r).on },
 		"deployKeys: DeployKeyConnection!":        func(_ *query, r *Repo) any { return stateOf[deployKeys](r).all },
 	})
+	addFields(g, "Repository", needs("contents", "read"), resolvers[*Repo]{
+		"releases: ReleaseConnection!": func(_ *query, r *Repo) any { return stateOf[releases](r).newestFirst },
+	})
 	g.addNode("Repository", "R", func(q *query, id int64) any { return q.visibleRepo(id) })
 	g.addPossible("RepositoryInfo", "Repository")
 	g.repoPartTypes()
@@ -72,6 +75,9 @@ func (g *graph) repoPartTypes() {
 	addFields(g, "RepositoryCustomPropertyValue", anyToken(), resolvers[propertyValue]{
 		"propertyName: String!":       func(_ *query, v propertyValue) any { return v.Name },
 		"value: CustomPropertyValue!": func(_ *query, v propertyValue) any { return v.Value },
+	})
+	addFields(g, "Release", anyToken(), resolvers[*Release]{
+		"isDraft: Boolean!": func(_ *query, r *Release) any { return r.Draft },
 	})
 	addFields(g, "Label", anyToken(), resolvers[*Label]{
 		"id: ID!":             func(_ *query, l *Label) any { return nodeID("LA", l.ID) },

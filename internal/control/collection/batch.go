@@ -7,6 +7,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github/facts"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Batch says how a GraphQL query for many repositories shows a collection.
@@ -16,22 +17,22 @@ type Batch[I any] struct {
 	Items func(shown facts.Repo) ([]I, bool)
 }
 
-// Nodes returns the Batch for a selection that is a [facts.List] of N, each of which is one item.
-func Nodes[N, I any](selection facts.Selection, item func(N) I) Batch[I] {
+// Nodes returns the Batch for a selection that is a [facts.List] of items. Give each field REST's name as its alias.
+func Nodes[I any](selection facts.Selection) Batch[I] {
 	return Batch[I]{Selection: selection, Items: func(shown facts.Repo) ([]I, bool) {
-		nodes, whole := facts.Get[facts.List[N]](shown, selection)
-		items := make([]I, len(nodes))
-		for i, node := range nodes {
-			items[i] = item(node)
-		}
-		return items, whole
+		return facts.Get[facts.List[I]](shown, selection)
 	}}
 }
 
-// Selections implements [control.BatchReader].
-func (c Collection[I, R]) Selections(Spec[R], map[string]string) []facts.Selection {
+// Selections implements [control.BatchReader]. Without a permission, GraphQL might show the list as empty.
+func (c Collection[I, R]) Selections(_ Spec[R], granted map[string]string) []facts.Selection {
 	if c.Batch.Items == nil {
 		return nil
+	}
+	for permission := range c.Needs(policy.Report) {
+		if granted[permission] == "" {
+			return nil
+		}
 	}
 	return []facts.Selection{c.Batch.Selection}
 }

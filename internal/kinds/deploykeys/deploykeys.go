@@ -17,7 +17,11 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-const name = "deploy_keys"
+const (
+	name = "deploy_keys"
+	// GraphQL does not say when a key was last used, so under max_unused a repository with a key is read by REST.
+	selection = "deployKeys(first: 100) { nodes { key title read_only: readOnly } pageInfo { hasNextPage } }"
+)
 
 // key is a deploy key as GitHub gives it.
 type key struct {
@@ -59,6 +63,7 @@ func Driver() control.Driver {
 		Path:       "/keys",
 		Address:    func(item collection.Item) string { return item.ID },
 		Item:       key.item,
+		Batch:      collection.Nodes[key](selection),
 		Violations: rule.violations,
 	}})
 }

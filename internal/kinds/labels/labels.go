@@ -11,7 +11,10 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-const name = "labels"
+const (
+	name      = "labels"
+	selection = "labels(first: 100) { nodes { name color description } pageInfo { hasNextPage } }"
+)
 
 // label is a label as GitHub gives it.
 type label struct {
@@ -44,6 +47,7 @@ func Driver() control.Driver {
 		Path:        "/labels",
 		Address:     func(item collection.Item) string { return item.Name },
 		Item:        label.item,
+		Batch:       collection.Nodes[label](selection),
 		IgnoreCase:  true,
 		RenameField: "new_name",
 	}})

@@ -19,10 +19,19 @@ import (
 type stored struct {
 	ID         int64  `json:"id"`
 	SourceType string `json:"source_type"`
+	UpdatedAt  string `json:"updated_at,omitempty"`
 	document
 }
 
 func (r stored) resource() string { return strconv.FormatInt(r.ID, 10) }
+
+// observed identifies the ruleset's content, and is the same after an edit that has been taken back.
+func (r *stored) observed() string {
+	if r == nil {
+		return control.Fingerprint(r)
+	}
+	return control.Fingerprint(stored{ID: r.ID, SourceType: r.SourceType, document: r.document})
+}
 
 // api reaches the rulesets that belong to one org or one repository, and none that it inherits.
 type api struct {

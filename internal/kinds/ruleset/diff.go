@@ -29,11 +29,14 @@ func (kind) Diff(s input, live state) diffResult {
 	}
 	p.v.Effect, p.v.Spared = effectIn(s.Target), p.spared()
 	if s.Repo == nil {
-		p.v.Observed = control.Fingerprint(live.current)
+		p.v.Observed = live.current.observed()
 		p.planOrg()
 		p.nameRepos()
 	} else {
 		p.planRepo()
+		if live.current != nil && len(p.v.Changes) == 0 {
+			p.v.Memory.Verified = verify(*live.current)
+		}
 	}
 	return p.v
 }

@@ -46,6 +46,18 @@ func (d directory) id(n name) int64 {
 	return d[n.String()]
 }
 
+// only returns the ids of some names. It is false if one is not known.
+func (d directory) only(names []name) (directory, bool) {
+	picked := directory{}
+	for _, n := range names {
+		if d.id(n) == 0 {
+			return nil, false
+		}
+		picked[n.String()] = d.id(n)
+	}
+	return picked, true
+}
+
 // describe returns an actor as the policy would name it, or else by GitHub's type and id.
 func (d directory) describe(a actor) string {
 	if a.ID == 0 {

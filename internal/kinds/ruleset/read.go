@@ -137,6 +137,17 @@ func selectRepos(ctx context.Context, clients *control.Clients, spec policy.Rule
 }
 
 func resolveDesiredInRepo(ctx context.Context, clients *control.Clients, s input, level policy.Level) (state, error) {
+	live, err := desiredInRepo(s, level)
+	if err != nil || !live.wanted {
+		return live, err
+	}
+	names, err := resolve(ctx, clients, s, s.OrgMemory.IDs)
+	live.ids = names.ids
+	return live, err
+}
+
+// desiredInRepo finds whether the repository should have the ruleset.
+func desiredInRepo(s input, level policy.Level) (state, error) {
 	live := state{level: level}
 	if level != policy.LevelRepo && s.Resource == "" {
 		return live, nil
@@ -154,9 +165,7 @@ func resolveDesiredInRepo(ctx context.Context, clients *control.Clients, s input
 		return state{}, &control.Problem{Status: plan.Unsupported, Message: "GitHub has push rulesets only in private and internal " +
 			"repositories. Leave public ones out with `repos: {visibility: [private, internal]}`."}
 	}
-	names, err := resolve(ctx, clients, s, s.OrgMemory.IDs)
-	live.ids = names.ids
-	return live, err
+	return live, nil
 }
 
 // find returns the ruleset that the control owns, or else, if it may adopt, the one with its name.

@@ -47,6 +47,8 @@ type memory struct {
 
 	// Dropped lists the parameters that GitHub accepted and did not keep.
 	Dropped []parameter `json:"dropped,omitempty"`
+	// Verified is set while a repository's ruleset needs no change.
+	Verified *verified `json:"verified,omitempty"`
 }
 
 // state is what Diff needs from GitHub.
