@@ -38,7 +38,7 @@ func (r *trial) believesBatch() bool {
 func (r *trial) isInLine() bool {
 	result, err := r.kind.Evaluate(r.Context(), r.Clients, r.places[1])
 	isAmiss := func(finding plan.Finding) bool { return finding.Status != plan.OK }
-	return err == nil && len(result.Changes) == 0 && !slices.ContainsFunc(result.Findings, isAmiss)
+	return err == nil && len(result.Changes) == 0 && result.Recheck == 0 && !slices.ContainsFunc(result.Findings, isAmiss)
 }
 
 // inEachState runs a check when the repository is new, when it is in line, and as each change is undone behind the

@@ -38,7 +38,8 @@ func New(t *testing.T, driver control.Driver, org *policy.Org) *Bench {
 	granted := map[string]string{"metadata": "read"} // GitHub gives this to every App that sees repositories
 	maps.Copy(granted, declared.Needs)
 	sim := simtest.Start(t, simulator.Options{Permissions: granted})
-	b := &Bench{Sim: sim, Org: sim.AddOrg(org.Name, simulator.Enterprise).Install(), Granted: maps.Clone(granted), t: t, driver: driver}
+	b := &Bench{Sim: sim, Org: sim.AddOrg(org.Name, simulator.Enterprise).Install(), t: t, driver: driver}
+	b.Granted = maps.Clone(granted)
 	host := github.Host{Web: sim.URL, API: sim.APIURL, Server: true}
 	b.Clients = &control.Clients{
 		GitHub: github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond}),

@@ -29,7 +29,8 @@ var everyRule = []string{onMain + `bypass_actors: [{team: platform}, {role: admi
 		dismiss_stale_reviews_on_push: true, require_code_owner_review: true, require_last_push_approval: true,
 		required_review_thread_resolution: true, dismissal_restriction: {enabled: true},
 		required_reviewers: [{team: platform, file_patterns: ["*.go"], minimum_approvals: 1}]}},
-	{type: code_scanning, parameters: {code_scanning_tools: [{tool: CodeQL, alerts_threshold: all, security_alerts_threshold: all}]}},
+	{type: code_scanning, parameters: {code_scanning_tools: [
+		{tool: CodeQL, alerts_threshold: all, security_alerts_threshold: all}]}},
 	{type: copilot_code_review, parameters: {review_on_push: true, review_draft_pull_requests: true}},
 	{type: merge_queue, parameters: {merge_method: SQUASH, grouping_strategy: HEADGREEN, max_entries_to_build: 2}},
 	{type: code_quality, parameters: {severity: errors}}, {type: code_coverage, parameters: {minimum_coverage: 80.5}},
