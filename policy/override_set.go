@@ -10,7 +10,7 @@ import (
 // overrideSet is a set of overrides that some organizations share, as indexes in rising order.
 type overrideSet []int
 
-func (a overrideSet) key() string { return packed(a) }
+func (s overrideSet) key() string { return packed(s) }
 
 func packed(numbers []int) string {
 	var key []byte

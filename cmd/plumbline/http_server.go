@@ -36,8 +36,8 @@ func startHTTPServer(listener net.Listener) *httpServer {
 	return f
 }
 
-func (f *httpServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	for phase := f.first; ; phase = phase.next {
+func (s *httpServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	for phase := s.first; ; phase = phase.next {
 		select {
 		case <-phase.begun:
 		case <-r.Context().Done():
@@ -55,27 +55,27 @@ func (f *httpServer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 // serve answers with a handler until ctx ends, and then finishes the requests under way. If handOver is closed
 // first, it leaves the server running for another handler.
-func (f *httpServer) serve(ctx context.Context, handler http.Handler, handOver <-chan struct{}) error {
-	now := f.last
-	f.last = &handlerPhase{begun: make(chan struct{})}
-	now.handler, now.over, now.next = handler, handOver, f.last
+func (s *httpServer) serve(ctx context.Context, handler http.Handler, handOver <-chan struct{}) error {
+	now := s.last
+	s.last = &handlerPhase{begun: make(chan struct{})}
+	now.handler, now.over, now.next = handler, handOver, s.last
 	close(now.begun)
 	select {
 	case <-handOver:
 		return nil
-	case err := <-f.failed:
+	case err := <-s.failed:
 		return err
 	case <-ctx.Done():
 	}
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
 	defer cancel()
-	if f.server.Shutdown(grace) != nil {
-		return f.Close()
+	if s.server.Shutdown(grace) != nil {
+		return s.Close()
 	}
 	return nil
 }
 
 // Close drops every connection.
-func (f *httpServer) Close() error { return f.server.Close() }
+func (s *httpServer) Close() error { return s.server.Close() }
 
 func liveness(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") }

@@ -124,8 +124,8 @@ func (o operation) each(ctx context.Context, decide func(waiver.Editor) (string,
 // inOrg calls act under the org's lock, does the work that follows, and prints how a control then stands.
 func (o operation) inOrg(ctx context.Context, act func(context.Context, reconcile.Env) (plan.Place, error)) error {
 	var place plan.Place
-	err := o.engine.RunInline(ctx, o.orgs[0].ID, func(ctx context.Context, v reconcile.Env) (err error) {
-		place, err = act(ctx, v)
+	err := o.engine.RunInline(ctx, o.orgs[0].ID, func(ctx context.Context, env reconcile.Env) (err error) {
+		place, err = act(ctx, env)
 		return err
 	})
 	if err != nil {

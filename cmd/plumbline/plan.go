@@ -101,7 +101,7 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 	if p.triesStarter {
 		from.StarterOrgs = p.orgs
 	}
-	offer, warnings, err := from.Load(ctx)
+	loaded, warnings, err := from.Load(ctx)
 	if err != nil {
 		return nil, false, err
 	}
@@ -113,7 +113,7 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 		return nil, false, err
 	}
 	if location == "" {
-		p.cmd.PrintErrf("No --policy was given, so this uses %s.\n", escape.Terminal(offer.Source))
+		p.cmd.PrintErrf("No --policy was given, so this uses %s.\n", escape.Terminal(loaded.Source))
 	}
 	if head.Number == 0 {
 		p.cmd.PrintErrln("The database is new, so this cannot know of waivers, pauses, or what Plumbline made before.")
@@ -130,11 +130,11 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 			prose.Count(read.ReposDone, "repository"), prose.Number(read.OrgsDone), prose.Count(read.Orgs, "organization"))
 	})
 	defer stop()
-	prepared, err := engine.Plan(ctx, offer, p.orgs, func(read reconcile.Progress) { progress.Store(read) })
+	prepared, err := engine.Plan(ctx, loaded, p.orgs, func(read reconcile.Progress) { progress.Store(read) })
 	if err == nil && len(prepared.Orgs)+len(prepared.Plan.Findings) == 0 {
 		err = errors.New("no organization was checked: none that Plumbline can reach matches the policy's `orgs`")
 	}
-	return prepared, head.Number != 0 && head.Digest != offer.Digest(), err
+	return prepared, head.Number != 0 && head.Digest != loaded.Digest(), err
 }
 
 func (p *planOptions) textOptions(w io.Writer) plan.TextOptions {

@@ -26,8 +26,8 @@ plumbline history lists the changes with their ids.`,
 		if err != nil {
 			return err
 		}
-		return o.inOrg(ctx, func(ctx context.Context, v reconcile.Env) (plan.Place, error) {
-			write, err := v.Undo(ctx, reconcile.UndoRequest{Change: id, By: store.Person{Login: operator()}, Since: time.Now()})
+		return o.inOrg(ctx, func(ctx context.Context, env reconcile.Env) (plan.Place, error) {
+			write, err := env.Undo(ctx, reconcile.UndoRequest{Change: id, By: store.Person{Login: operator()}, Since: time.Now()})
 			if err == nil {
 				_, err = fmt.Fprintf(cmd.OutOrStdout(), "C%d is undone, as change %s.\n", id, write.ID)
 			}

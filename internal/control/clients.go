@@ -23,7 +23,7 @@ type Clients struct {
 
 // Lacks reports that a read failed because the server is too old for its address. GitHub.com has every address, so
 // there a 404 is a failed read.
-func (s *Clients) Lacks(err error) bool { return github.IsNotFound(err) && s.GitHub.Host().Server }
+func (c *Clients) Lacks(err error) bool { return github.IsNotFound(err) && c.GitHub.Host().Server }
 
 // Secrets gives the secrets that the policy names. A missing one is a Problem.
 type Secrets interface {

@@ -149,20 +149,20 @@ func decode[T any](raw json.RawMessage, into *T) error {
 }
 
 // Place returns where the subject is.
-func (s Target) Place() plan.Place {
-	place := plan.Place{Org: s.Org.Login, Control: s.ID}
-	if s.Repo != nil {
-		place.Repo, place.RepoID = s.Repo.Name, s.Repo.ID
+func (t Target) Place() plan.Place {
+	place := plan.Place{Org: t.Org.Login, Control: t.ID}
+	if t.Repo != nil {
+		place.Repo, place.RepoID = t.Repo.Name, t.Repo.ID
 	}
 	return place
 }
 
 // Path returns the subject's place in GitHub's API: the org, or the repository.
-func (s Target) Path() string {
-	if s.Repo == nil {
-		return github.Path("/orgs/%s", s.Org.Login)
+func (t Target) Path() string {
+	if t.Repo == nil {
+		return github.Path("/orgs/%s", t.Org.Login)
 	}
-	return github.Path("/repos/%s/%s", s.Org.Login, s.Repo.Name)
+	return github.Path("/repos/%s/%s", t.Org.Login, t.Repo.Name)
 }
 
 // JSON encodes plain data, for which encoding cannot fail.

@@ -45,14 +45,14 @@ func Access(mode policy.Mode, level string) string {
 
 // YieldsTo reports whether this control must leave alone what another one wants otherwise. Two that write both
 // yield, so they never undo each other; one that only reports stops no other.
-func (s Target) YieldsTo(id string, mode policy.Mode) bool {
-	return id != s.ID && mode != policy.Off && (mode.Writes() || !s.Mode.Writes())
+func (t Target) YieldsTo(id string, mode policy.Mode) bool {
+	return id != t.ID && mode != policy.Off && (mode.Writes() || !t.Mode.Writes())
 }
 
 // IsFree reports whether the control may adopt a resource that has its name or address.
-func (s Target) IsFree(resource string) bool {
-	_, leaving := s.Leaving[resource]
-	return leaving || !slices.Contains(s.Taken, resource)
+func (t Target) IsFree(resource string) bool {
+	_, leaving := t.Leaving[resource]
+	return leaving || !slices.Contains(t.Taken, resource)
 }
 
 // Unmanaged is the spec of a control for what the policy does not declare. Under `delete` it has the names or addresses

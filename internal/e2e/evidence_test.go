@@ -159,7 +159,7 @@ func TestEvidenceOwnsUpToWhatWasNotSeen(t *testing.T) {
 				end()
 				w.Await("a poll", func() bool { return watch().Since.After(from) })
 			}
-			periods := evidencePeriods(evidenceOf(w), evidence.Blind, "")
+			periods := evidencePeriods(evidenceOf(w), evidence.Unreadable, "")
 			if !slices.ContainsFunc(periods, func(p evidence.Period) bool {
 				return p.From.Equal(from) && p.Until.IsZero() != ended && strings.Contains(p.Detail, why)
 			}) {
@@ -173,7 +173,7 @@ func TestEvidenceOwnsUpToWhatWasNotSeen(t *testing.T) {
 	lapse("suspended", func() { acme.Unsuspend() })
 
 	w.Set("APP_ID", "").Set("PRIVATE_KEY", "")
-	if org := evidenceOf(w, "--since", "60d"); len(evidencePeriods(org, evidence.Blind, "bypasses")) != 2 {
+	if org := evidenceOf(w, "--since", "60d"); len(evidencePeriods(org, evidence.Unreadable, "bypasses")) != 2 {
 		t.Errorf("want the bypasses unknown before GitHub's month and since the last reading, got %+v", org.Periods)
 	}
 }

@@ -258,8 +258,8 @@ func TestOneFailureStopsNothingElse(t *testing.T) {
 	w := newWorld(t).Policy(baselineWithOIDC)
 	acme, eu := w.AddOrg("acme", simulator.Team).Install(), w.AddOrg("acme-eu", simulator.Team).Install()
 	before, broken, after := eu.AddRepo("a"), eu.AddRepo("broken"), eu.AddRepo("z")
-	mendOrg := w.Fail("/orgs/acme/*", simulator.Always, simulator.Failure{Status: 500})
-	mendRepo := w.Fail(broken.Path()+"/*", simulator.Always, simulator.Failure{Status: 500})
+	restoreOrg := w.Fail("/orgs/acme/*", simulator.Always, simulator.Failure{Status: 500})
+	restoreRepo := w.Fail(broken.Path()+"/*", simulator.Always, simulator.Failure{Status: 500})
 
 	w.Serve()
 	awaitMain(w, eu)
@@ -269,8 +269,8 @@ func TestOneFailureStopsNothingElse(t *testing.T) {
 		t.Errorf("what could not be read was taken for absent: %v", writes)
 	}
 
-	mendOrg()
-	mendRepo()
+	restoreOrg()
+	restoreRepo()
 	awaitMain(w, acme)
 	awaitOptIn(w, broken)
 }

@@ -145,26 +145,26 @@ func (p *pacer) serveOne(now time.Time) bool {
 	return true
 }
 
-func (l *waitQueue) isReady(now time.Time) bool {
-	return len(l.waiting) > 0 && (l.pace.Limit() == rate.Inf || l.pace.TokensAt(now) >= 1)
+func (q *waitQueue) isReady(now time.Time) bool {
+	return len(q.waiting) > 0 && (q.pace.Limit() == rate.Inf || q.pace.TokensAt(now) >= 1)
 }
 
 // overdue is 0 until the queue has been skipped maxSkips times, and then grows with each turn that it misses.
-func (l *waitQueue) overdue() int { return max(0, l.skipped-l.maxSkips+1) }
+func (q *waitQueue) overdue() int { return max(0, q.skipped-q.maxSkips+1) }
 
 // pop takes the next waiter. The work that was served last goes to the back first, and its actor to the very back.
-func (l *waitQueue) pop() *waiter {
+func (q *waitQueue) pop() *waiter {
 	similarity := func(w *waiter) int {
 		switch {
-		case w.requester == l.served:
+		case w.requester == q.served:
 			return 2
-		case w.requester.Work == l.served.Work:
+		case w.requester.Work == q.served.Work:
 			return 1
 		}
 		return 0
 	}
-	slices.SortStableFunc(l.waiting, func(a, b *waiter) int { return similarity(a) - similarity(b) })
-	w := l.waiting[0]
-	l.waiting, l.served = slices.Delete(l.waiting, 0, 1), w.requester
+	slices.SortStableFunc(q.waiting, func(a, b *waiter) int { return similarity(a) - similarity(b) })
+	w := q.waiting[0]
+	q.waiting, q.served = slices.Delete(q.waiting, 0, 1), w.requester
 	return w
 }

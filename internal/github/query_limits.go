@@ -29,7 +29,7 @@ func withoutQueryLimit(err error) error {
 
 // queryLimit records and returns the rate limit that the answer to a query announces, if any. GitHub announces most
 // with status 200. A spent budget stops queries alone. A secondary limit stops REST too, since the two share it.
-func (w transport) queryLimit(resp *http.Response, body []byte) error {
+func (t transport) queryLimit(resp *http.Response, body []byte) error {
 	failure := &Error{Message: explain(resp.StatusCode, nil)}
 	var answer struct {
 		Errors []QueryProblem `json:"errors"`
@@ -47,7 +47,7 @@ func (w transport) queryLimit(resp *http.Response, body []byte) error {
 		if window == 0 {
 			reset = time.Now().Add(time.Minute)
 		}
-		w.queries.update(func() { w.queries.block(reset) })
+		t.queries.update(func() { t.queries.block(reset) })
 		return &vetoError{withoutQueryLimit(&RateLimitError{Until: reset})}
 	case resp.StatusCode == http.StatusOK:
 		return nil
@@ -58,10 +58,10 @@ func (w transport) queryLimit(resp *http.Response, body []byte) error {
 	if resp.StatusCode == http.StatusOK {
 		secondary.StatusCode = http.StatusForbidden
 	}
-	limit := w.pacer.limitedBy(secondary, failure, queryPath)
+	limit := t.pacer.limitedBy(secondary, failure, queryPath)
 	if limit == nil {
 		return nil
 	}
-	w.queries.update(w.queries.slowDown)
+	t.queries.update(t.queries.slowDown)
 	return limit
 }

@@ -35,20 +35,20 @@ type vetoError struct{ reason error }
 func (e *vetoError) Error() string { return e.reason.Error() }
 
 // RoundTrip implements http.RoundTripper.
-func (w transport) RoundTrip(req *http.Request) (*http.Response, error) {
-	path, _ := w.options.Host.relative(req.URL)
-	if req.URL.String() == w.options.Host.graphQL() {
+func (t transport) RoundTrip(req *http.Request) (*http.Response, error) {
+	path, _ := t.options.Host.relative(req.URL)
+	if req.URL.String() == t.options.Host.graphQL() {
 		path = queryPath
 	}
 	minting := strings.HasPrefix(path, "/app/installations/") && strings.HasSuffix(path, "/access_tokens")
-	if err := w.admit(req, path, minting); err != nil {
+	if err := t.admit(req, path, minting); err != nil {
 		if req.Body != nil {
 			_ = req.Body.Close()
 		}
 		return nil, err
 	}
 
-	resp, body, err := w.transfer(req, path)
+	resp, body, err := t.transfer(req, path)
 	if errors.Is(err, ErrTooLarge) {
 		return nil, &vetoError{err}
 	}
@@ -57,15 +57,15 @@ func (w transport) RoundTrip(req *http.Request) (*http.Response, error) {
 		failure.minting = minting
 		return nil, failure
 	}
-	defer w.pacer.announceWait()
+	defer t.pacer.announceWait()
 	if path == queryPath {
-		w.queries.observe(resp)
-		if err := w.queryLimit(resp, body); err != nil {
-			w.log(req).Warn().Err(err).Msg("GitHub limits our GraphQL queries")
+		t.queries.observe(resp)
+		if err := t.queryLimit(resp, body); err != nil {
+			t.log(req).Warn().Err(err).Msg("GitHub limits our GraphQL queries")
 			return nil, err
 		}
 	} else if !minting {
-		w.pacer.observe(resp)
+		t.pacer.observe(resp)
 	}
 	if resp.StatusCode/100 == 2 {
 		if resp.StatusCode == http.StatusAccepted {
@@ -81,8 +81,8 @@ func (w transport) RoundTrip(req *http.Request) (*http.Response, error) {
 		failure.location = resp.Header.Get("Location")
 	}
 	failure.Message = scrub(explain(resp.StatusCode, body), secretsIn(req)...)
-	if limit := w.pacer.limitedBy(resp, failure, path); limit != nil {
-		w.log(req).Warn().Str("path", failure.Path).Time("until", limit.Until).Msg("GitHub asks us to wait")
+	if limit := t.pacer.limitedBy(resp, failure, path); limit != nil {
+		t.log(req).Warn().Str("path", failure.Path).Time("until", limit.Until).Msg("GitHub asks us to wait")
 		return nil, limit
 	}
 	if IsForbidden(failure) && failure.says("not accessible") {
@@ -92,8 +92,8 @@ func (w transport) RoundTrip(req *http.Request) (*http.Response, error) {
 }
 
 // admit makes the last checks, after any wait for a turn or a token.
-func (w transport) admit(req *http.Request, path string, minting bool) error {
-	if err := w.pacer.limitFor(path); err != nil {
+func (t transport) admit(req *http.Request, path string, minting bool) error {
+	if err := t.pacer.limitFor(path); err != nil {
 		return err
 	}
 	if minting || path == queryPath || !(request{method: req.Method}).writes() {
@@ -108,33 +108,33 @@ func (w transport) admit(req *http.Request, path string, minting bool) error {
 }
 
 // transfer sends the request and reads the whole answer, so that one cut short counts as none.
-func (w transport) transfer(req *http.Request, path string) (*http.Response, []byte, error) {
+func (t transport) transfer(req *http.Request, path string) (*http.Response, []byte, error) {
 	req = req.Clone(req.Context())
-	req.Header.Set("User-Agent", w.options.UserAgent)
+	req.Header.Set("User-Agent", t.options.UserAgent)
 	req.Header.Set("X-GitHub-Api-Version", apiVersion)
 	start, status := time.Now(), 0
 	var body []byte
-	resp, err := w.options.Transport.RoundTrip(req)
+	resp, err := t.options.Transport.RoundTrip(req)
 	if err == nil {
 		status = resp.StatusCode
 		body, err = readAtMost(resp.Body, maxBodyBytes)
 	}
 	took := time.Since(start)
-	if event := w.log(req).Debug(); event.Enabled() {
+	if event := t.log(req).Debug(); event.Enabled() {
 		event.Str("method", req.Method).Str("path", scrub(path)).Int("status", status).Dur("took", took).Msg("GitHub request")
 	}
-	if w.options.Observe != nil {
-		w.options.Observe(req.Method, status, took)
+	if t.options.Observe != nil {
+		t.options.Observe(req.Method, status, took)
 	}
 	return resp, body, err
 }
 
 // log prefers the caller's logger, which knows the org.
-func (w transport) log(req *http.Request) *zerolog.Logger {
+func (t transport) log(req *http.Request) *zerolog.Logger {
 	if log := zerolog.Ctx(req.Context()); log.GetLevel() != zerolog.Disabled {
 		return log
 	}
-	return &w.options.Log
+	return &t.options.Log
 }
 
 // readAtMost reads and closes a body. It reads in parts, so that one that is too large is never in memory twice.

@@ -20,8 +20,8 @@ const (
 	retryPatience = 15 * time.Second
 	// mostAttempts is how often a task may fail in a row before an inline run stops waiting for it.
 	mostAttempts = 3
-	// nap is the longest sleep between slices. It is short, because an inline run also makes the repairs that a server enqueues.
-	nap = 100 * time.Millisecond
+	// longestSleep between slices is short, because an inline run also makes the repairs that a server enqueues.
+	longestSleep = 100 * time.Millisecond
 	// serverWindow is how long the org's lock is given up, which is long enough for a server to take it.
 	serverWindow = time.Second
 )
@@ -70,7 +70,7 @@ func (in *inlineRun) do(ctx context.Context, act func(context.Context, *orgRun) 
 		case next.IsZero() || in.shouldGiveUp(next) && (in.stuck || !in.run.awaitsBatch(ctx)):
 			return nil
 		}
-		if err := errors.Join(backoff.Sleep(ctx, min(time.Until(next), nap)), in.makeWayForCommands(ctx)); err != nil {
+		if err := errors.Join(backoff.Sleep(ctx, min(time.Until(next), longestSleep)), in.makeWayForCommands(ctx)); err != nil {
 			return err
 		}
 	}
@@ -106,21 +106,21 @@ func (in *inlineRun) unlock() {
 }
 
 func (in *inlineRun) workOneSlice(ctx context.Context) (time.Time, error) {
-	var hopeless, hopeful atomic.Bool
+	var failedAgain, progressed atomic.Bool
 	tasks := in.run.loopTasks()
 	for name, do := range tasks {
 		tasks[name] = func(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 			next, err := do(ctx, item)
 			if err != nil && !planner.MustWait(err) && item.Attempts+1 >= mostAttempts {
-				hopeless.Store(true)
+				failedAgain.Store(true)
 			} else {
-				hopeful.Store(true)
+				progressed.Store(true)
 			}
 			return next, err
 		}
 	}
 	next, err := in.run.work(ctx, tasks, nil)
-	in.stuck = hopeless.Load() && !hopeful.Load()
+	in.stuck = failedAgain.Load() && !progressed.Load()
 	return next, err
 }
 
@@ -130,7 +130,7 @@ func (in *inlineRun) shouldGiveUp(next time.Time) bool {
 		return false
 	}
 	wait := max(0, time.Until(next))
-	in.patience -= min(wait, nap)
+	in.patience -= min(wait, longestSleep)
 	return wait > max(0, in.patience) || in.stuck
 }
 

@@ -239,7 +239,7 @@ func TestAnOlderReadingNeverReplacesARepository(t *testing.T) {
 	})
 }
 
-func TestAHoldShowsInTalliesAndStanding(t *testing.T) {
+func TestAHoldShowsInTalliesAndTheCurrentStatus(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {
 		drift := plan.Plan{
 			Changes:  []plan.Change{{Action: plan.Update}},

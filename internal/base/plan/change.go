@@ -92,7 +92,7 @@ type Difference struct {
 	After  any    `json:"after"`
 }
 
-// Digest identifies what the change does, so that consent to it covers no other.
+// Digest identifies what the change does, so that an approval of it covers no other.
 func (c Change) Digest() string {
 	// A trip through JSON gives a change and its stored copy the same bytes.
 	var diff any

@@ -33,8 +33,8 @@ const (
 // Extension returns the App's task of catching up. events must be safe to call twice for one delivery.
 func Extension(events githubapp.EventHandler) reconcile.Extension {
 	return reconcile.Extension{Task: "catch-up", Priority: store.Sweep, App: true, OnPoll: true,
-		Run: func(ctx context.Context, v reconcile.Env, item store.WorkItem) (queue.Next, error) {
-			return (&step{db: v.Store, client: v.GitHub(), events: events}).run(ctx, item)
+		Run: func(ctx context.Context, env reconcile.Env, item store.WorkItem) (queue.Next, error) {
+			return (&step{db: env.Store, client: env.GitHub(), events: events}).run(ctx, item)
 		}}
 }
 

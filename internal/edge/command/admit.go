@@ -90,8 +90,8 @@ type commenter struct{ person, repo int64 }
 
 func (c *call) commenter() commenter { return commenter{c.Author.ID, c.Issue.Repo} }
 
-func (d *outsiderLimiter) at(org int64) *orgLimiter {
-	found, _ := d.orgs.LoadOrStore(org, &orgLimiter{})
+func (l *outsiderLimiter) at(org int64) *orgLimiter {
+	found, _ := l.orgs.LoadOrStore(org, &orgLimiter{})
 	limiter := found.(*orgLimiter)
 	if time.Since(limiter.lastSeen) > waryTime {
 		limiter.outsiders, limiter.members, limiter.listedAt, limiter.misled = 0, nil, time.Time{}, map[commenter]bool{}
@@ -99,39 +99,39 @@ func (d *outsiderLimiter) at(org int64) *orgLimiter {
 	return limiter
 }
 
-func (d *orgLimiter) noteOutsider() { d.outsiders, d.lastSeen = d.outsiders+1, time.Now() }
+func (l *orgLimiter) noteOutsider() { l.outsiders, l.lastSeen = l.outsiders+1, time.Now() }
 
 // screen lets an author through to be asked about, unless outsiders are about and the org does not list them.
-func (d *orgLimiter) screen(ctx context.Context, c *call) error {
-	if d.outsiders < freeOutsiders {
+func (l *orgLimiter) screen(ctx context.Context, c *call) error {
+	if l.outsiders < freeOutsiders {
 		return nil
 	}
 	// A list from before the comment may lack someone who has just joined, so it can admit but not turn away.
-	if !d.members[c.Author.ID] && d.listedAt.Before(c.WrittenAt) {
-		if due := d.listedAt.Add(rosterLife); time.Now().Before(due) {
+	if !l.members[c.Author.ID] && l.listedAt.Before(c.WrittenAt) {
+		if due := l.listedAt.Add(rosterLife); time.Now().Before(due) {
 			return later(due)
 		}
-		if err := d.list(ctx, c); err != nil {
+		if err := l.list(ctx, c); err != nil {
 			return err
 		}
 	}
-	if d.members[c.Author.ID] {
+	if l.members[c.Author.ID] {
 		return nil
 	}
-	d.noteOutsider()
+	l.noteOutsider()
 	return errIgnored
 }
 
-func (d *orgLimiter) list(ctx context.Context, c *call) error {
+func (l *orgLimiter) list(ctx context.Context, c *call) error {
 	began := time.Now()
 	members, err := github.List[store.Person](github.WithPriority(ctx, github.Normal), c.env.GitHub(),
 		github.Path("/orgs/%s/members", c.env.Org().Login))
 	if err != nil && !github.IsForbidden(err) {
 		return err
 	}
-	d.members, d.listedAt = map[int64]bool{}, began
+	l.members, l.listedAt = map[int64]bool{}, began
 	for _, member := range members {
-		d.members[member.ID] = true
+		l.members[member.ID] = true
 	}
 	return nil
 }

@@ -71,8 +71,8 @@ func (l later) Error() string { return "put aside until " + time.Time(l).String(
 // errIgnored finishes a comment without an answer.
 var errIgnored = errors.New("the comment gets no answer")
 
-func (s *service) work(ctx context.Context, v reconcile.Env, _ store.WorkItem) (next queue.Next, err error) {
-	pending, err := v.Store.PendingCommands(ctx, v.Org().ID)
+func (s *service) work(ctx context.Context, env reconcile.Env, _ store.WorkItem) (next queue.Next, err error) {
+	pending, err := env.Store.PendingCommands(ctx, env.Org().ID)
 	end := time.Now().Add(turn)
 	// stuck are the authors whose earlier comment waits for a retry. A `resume` must not overtake its `pause`.
 	stuck := map[int64]bool{}
@@ -81,7 +81,7 @@ func (s *service) work(ctx context.Context, v reconcile.Env, _ store.WorkItem) (
 		if err != nil || stuck[stored.Author.ID] {
 			continue
 		}
-		c := &call{service: s, env: v, Command: stored}
+		c := &call{service: s, env: env, Command: stored}
 		var again time.Time
 		again, err = c.attempt(ctx, end)
 		if again.IsZero() && err == nil {
@@ -94,9 +94,9 @@ func (s *service) work(ctx context.Context, v reconcile.Env, _ store.WorkItem) (
 	if len(finished) == 0 {
 		return next, err
 	}
-	return next, errors.Join(err, v.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) (err error) {
+	return next, errors.Join(err, env.Store.Update(context.WithoutCancel(ctx), func(tx *store.Tx) (err error) {
 		for _, id := range finished {
-			err = errors.Join(err, tx.FinishCommand(ctx, v.Org().ID, id))
+			err = errors.Join(err, tx.FinishCommand(ctx, env.Org().ID, id))
 		}
 		return err
 	}))

@@ -26,8 +26,8 @@ func (s Slot) marker() string {
 }
 
 // Post sends the comment.
-func (s Slot) Post(ctx context.Context, v reconcile.Env, markdown string) error {
-	return v.GitHub().Send(ctx, http.MethodPost, s.Issue+"/comments", map[string]string{"body": s.marker() + markdown})
+func (s Slot) Post(ctx context.Context, env reconcile.Env, markdown string) error {
+	return env.GitHub().Send(ctx, http.MethodPost, s.Issue+"/comments", map[string]string{"body": s.marker() + markdown})
 }
 
 type posted struct {
@@ -36,13 +36,13 @@ type posted struct {
 }
 
 // IsPosted reports whether the App has posted the comment. since is any time before the first attempt.
-func (s Slot) IsPosted(ctx context.Context, v reconcile.Env, since time.Time) (bool, error) {
-	if _, err := v.Identity(ctx); err != nil {
+func (s Slot) IsPosted(ctx context.Context, env reconcile.Env, since time.Time) (bool, error) {
+	if _, err := env.Identity(ctx); err != nil {
 		return false, err
 	}
 	path := s.Issue + github.Path("/comments?since=%s", since.Add(-clockSkew).UTC().Format(time.RFC3339))
-	comments, err := github.List[posted](github.WithoutCache(ctx), v.GitHub(), path)
+	comments, err := github.List[posted](github.WithoutCache(ctx), env.GitHub(), path)
 	return slices.ContainsFunc(comments, func(c posted) bool {
-		return v.IsSelf(c.User.Login) && strings.HasPrefix(c.Body, s.marker())
+		return env.IsSelf(c.User.Login) && strings.HasPrefix(c.Body, s.marker())
 	}), err
 }

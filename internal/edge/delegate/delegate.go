@@ -69,19 +69,20 @@ func AfterPush(ctx context.Context, q store.Queries, org, repo int64, name strin
 
 // Confirm takes an owner's word that a repository speaks for the org. It returns the answer to give, or "" if
 // there was nothing to confirm.
-func Confirm(ctx context.Context, v reconcile.Env, repo control.Repo, by string) (string, error) {
-	org := v.Org()
-	id, err := confirmed.Get(ctx, v.Store.Queries, org.ID)
-	if err != nil || id == repo.ID || !v.OrgPolicy().Delegate {
+func Confirm(ctx context.Context, env reconcile.Env, repo control.Repo, by string) (string, error) {
+	org := env.Org()
+	id, err := confirmed.Get(ctx, env.Store.Queries, org.ID)
+	if err != nil || id == repo.ID || !env.OrgPolicy().Delegate {
 		return "", err
 	}
-	if offered, err := candidate(ctx, v); offered != repo.ID || err != nil {
+	if offered, err := candidate(ctx, env); offered != repo.ID || err != nil {
 		return "", err
 	}
-	err = v.Store.Update(ctx, func(tx *store.Tx) error {
+	err = env.Store.Update(ctx, func(tx *store.Tx) error {
 		place := plan.Place{Org: org.Login, Repo: repo.Name, RepoID: repo.ID, Control: task}
 		entry := store.Entry{Type: store.Confirmed, Place: place, By: by}
-		return errors.Join(confirmed.Put(ctx, tx, org.ID, repo.ID), v.Record(ctx, tx, org.ID, entry), tx.Enqueue(ctx, workItem(org.ID)))
+		return errors.Join(confirmed.Put(ctx, tx, org.ID, repo.ID), env.Record(ctx, tx, org.ID, entry),
+			tx.Enqueue(ctx, workItem(org.ID)))
 	})
 	return "**This repository is confirmed.** " +
 		"From now on, whoever can push to its default branch can add rulesets for " + escape.Code(org.Login) +
@@ -90,15 +91,15 @@ func Confirm(ctx context.Context, v reconcile.Env, repo control.Repo, by string)
 }
 
 // candidate returns the id of the org's .plumbline if that has a file of the org's own, or else 0.
-func candidate(ctx context.Context, v reconcile.Env) (int64, error) {
-	repo, commit, err := readTip(ctx, v, 0)
+func candidate(ctx context.Context, env reconcile.Env) (int64, error) {
+	repo, commit, err := readTip(ctx, env, 0)
 	if isPermanent(err) {
 		return 0, nil
 	}
 	if err != nil {
 		return 0, err
 	}
-	if central, err := source.IsPolicyRoot(ctx, v.Store.Queries, repo.ID); central || err != nil {
+	if central, err := source.IsPolicyRoot(ctx, env.Store.Queries, repo.ID); central || err != nil {
 		return 0, err
 	}
 	files := repo.At(ctx, commit, ".")
@@ -112,11 +113,11 @@ func candidate(ctx context.Context, v reconcile.Env) (int64, error) {
 
 var errLeft = errors.New("it has left the org")
 
-func readTip(ctx context.Context, v reconcile.Env, id int64) (repo gitfs.Repo, commit string, err error) {
-	if repo, err = gitfs.Find(ctx, v.GitHub(), v.Org().Login, repoName, id); err != nil {
+func readTip(ctx context.Context, env reconcile.Env, id int64) (repo gitfs.Repo, commit string, err error) {
+	if repo, err = gitfs.Find(ctx, env.GitHub(), env.Org().Login, repoName, id); err != nil {
 		return repo, "", err
 	}
-	if repo.Owner.ID != v.Org().ID {
+	if repo.Owner.ID != env.Org().ID {
 		return repo, "", errLeft
 	}
 	commit, err = repo.Tip(ctx)
@@ -127,25 +128,25 @@ func isPermanent(err error) bool {
 	return errors.Is(err, errLeft) || errors.Is(err, gitfs.ErrEmpty) || github.IsNotFound(err) || github.IsForbidden(err)
 }
 
-func follow(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
-	if !v.OrgPolicy().Delegate {
-		return next, v.SetNotice(ctx, task, plan.OK, "")
+func follow(ctx context.Context, env reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
+	if !env.OrgPolicy().Delegate {
+		return next, env.SetNotice(ctx, task, plan.OK, "")
 	}
-	id, err := confirmed.Get(ctx, v.Store.Queries, item.Org)
+	id, err := confirmed.Get(ctx, env.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
 	if id == 0 {
-		return next, askForConfirmation(ctx, v)
+		return next, askForConfirmation(ctx, env)
 	}
-	known, err := progressNote.Get(ctx, v.Store.Queries, item.Org)
+	known, err := progressNote.Get(ctx, env.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
-	repo, commit, err := readTip(ctx, v, id)
+	repo, commit, err := readTip(ctx, env, id)
 	switch {
 	case isPermanent(err):
-		return next, v.SetNotice(ctx, task, plan.Unknown,
+		return next, env.SetNotice(ctx, task, plan.Unknown,
 			"The org's confirmed `.plumbline` repository cannot be read. Bring it back, or have an owner "+
 				"confirm a new one with `/plumbline apply org` there."+lastGood+" ("+err.Error()+")")
 	case err != nil:
@@ -153,19 +154,19 @@ func follow(ctx context.Context, v reconcile.Env, item store.WorkItem) (next que
 	case known.Trail.GoesBack(commit) && item.Cursor != commit:
 		return queue.Next{Cursor: commit, At: time.Now().Add(gitfs.Lag)}, nil
 	case known.Trail.Tip() != commit:
-		if known, err = loadCommit(ctx, v, repo, known, commit); err != nil {
+		if known, err = loadCommit(ctx, env, repo, known, commit); err != nil {
 			return next, err
 		}
 	}
 	if known.Fault != "" {
-		return next, v.SetNotice(ctx, task, plan.Unknown, "Mend the org's own policy in `.plumbline`: "+known.Fault+"."+lastGood)
+		return next, env.SetNotice(ctx, task, plan.Unknown, "Mend the org's own policy in `.plumbline`: "+known.Fault+"."+lastGood)
 	}
-	return next, reportNameClashes(ctx, v)
+	return next, reportNameClashes(ctx, env)
 }
 
 // askForConfirmation tells owners what they would confirm, before they comment in that repository for another reason.
-func askForConfirmation(ctx context.Context, v reconcile.Env) error {
-	offered, err := candidate(ctx, v)
+func askForConfirmation(ctx context.Context, env reconcile.Env) error {
+	offered, err := candidate(ctx, env)
 	if err != nil {
 		return err
 	}
@@ -175,12 +176,12 @@ func askForConfirmation(ctx context.Context, v reconcile.Env) error {
 			"which are ignored until an owner comments `/plumbline apply org` there. " +
 			"Check first who created it and who can push to it."
 	}
-	return v.SetNotice(ctx, task, plan.OK, message)
+	return env.SetNotice(ctx, task, plan.OK, message)
 }
 
 // loadCommit stores the rulesets at a new tip, unless they are bad, and says which on the commit.
-func loadCommit(ctx context.Context, v reconcile.Env, repo gitfs.Repo, before progress, commit string) (progress, error) {
-	org, known := v.Org().ID, progress{Trail: before.Trail.To(commit), Good: cmp.Or(before.Good, before.Trail.Tip())}
+func loadCommit(ctx context.Context, env reconcile.Env, repo gitfs.Repo, before progress, commit string) (progress, error) {
+	org, known := env.Org().ID, progress{Trail: before.Trail.To(commit), Good: cmp.Or(before.Good, before.Trail.Tip())}
 	files := repo.At(ctx, commit, ".")
 	rulesets, problems := policy.LoadDelegated(files)
 	if files.Err() != nil {
@@ -192,7 +193,7 @@ func loadCommit(ctx context.Context, v reconcile.Env, repo gitfs.Repo, before pr
 	}
 	var modes map[string]policy.Mode
 	if problems.Err() == nil {
-		last, incomplete, err := lastModes(ctx, v, repo, known.Good, commit, rulesets)
+		last, incomplete, err := lastModes(ctx, env, repo, known.Good, commit, rulesets)
 		if err != nil {
 			return known, err
 		}
@@ -211,7 +212,7 @@ func loadCommit(ctx context.Context, v reconcile.Env, repo gitfs.Repo, before pr
 	if err := checkrun.Put(ctx, repo, commit, task, result); err != nil && !isPermanent(err) && !github.IsRefused(err) {
 		return known, err
 	}
-	return known, v.Store.Update(ctx, func(tx *store.Tx) error {
+	return known, env.Store.Update(ctx, func(tx *store.Tx) error {
 		if err := progressNote.Put(ctx, tx, org, known); err != nil || known.Fault != "" {
 			return err
 		}
@@ -220,20 +221,20 @@ func loadCommit(ctx context.Context, v reconcile.Env, repo gitfs.Repo, before pr
 	})
 }
 
-func reportNameClashes(ctx context.Context, v reconcile.Env) error {
-	own, err := planner.OwnRulesets.Get(ctx, v.Store.Queries, v.Org().ID)
+func reportNameClashes(ctx context.Context, env reconcile.Env) error {
+	own, err := planner.OwnRulesets.Get(ctx, env.Store.Queries, env.Org().ID)
 	if err != nil {
 		return err
 	}
 	var names []string
 	for _, ruleset := range own {
-		if planner.IsCentral(v.Controls(), v.Kinds.DelegatedID(ruleset.Name)) {
+		if planner.IsCentral(env.Controls(), env.Kinds.DelegatedID(ruleset.Name)) {
 			names = append(names, fmt.Sprintf("%q", ruleset.Name))
 		}
 	}
 	if len(names) == 0 {
-		return v.SetNotice(ctx, task, plan.OK, "")
+		return env.SetNotice(ctx, task, plan.OK, "")
 	}
-	return v.SetNotice(ctx, task, plan.Drifted, "The org's own policy in `.plumbline` uses names of central rulesets, "+
+	return env.SetNotice(ctx, task, plan.Drifted, "The org's own policy in `.plumbline` uses names of central rulesets, "+
 		"and those entries are ignored. Rename "+prose.List(names, 5)+".")
 }

@@ -16,19 +16,19 @@ import (
 
 // lastModes returns the mode that each of an org's own rulesets last had, if it is still managed and is not among
 // those that are kept. incomplete says that not all commits between base and tip could be read.
-func lastModes(ctx context.Context, v reconcile.Env, repo gitfs.Repo, base, tip string, kept []policy.Ruleset) (
+func lastModes(ctx context.Context, env reconcile.Env, repo gitfs.Repo, base, tip string, kept []policy.Ruleset) (
 	modes map[string]policy.Mode, incomplete bool, err error,
 ) {
-	before, err := planner.OwnRulesets.Get(ctx, v.Store.Queries, v.Org().ID)
+	before, err := planner.OwnRulesets.Get(ctx, env.Store.Queries, env.Org().ID)
 	if err != nil {
 		return nil, false, err
 	}
-	earlier, err := planner.OwnLastModes.Get(ctx, v.Store.Queries, v.Org().ID)
+	earlier, err := planner.OwnLastModes.Get(ctx, env.Store.Queries, env.Org().ID)
 	if err != nil {
 		return nil, false, err
 	}
-	removed := slices.DeleteFunc(slices.Clone(v.Controls()), func(c store.Control) bool {
-		return !c.Latest().Delegated || modeIn(v.Kinds.All, kept, c.ID) != ""
+	removed := slices.DeleteFunc(slices.Clone(env.Controls()), func(c store.Control) bool {
+		return !c.Latest().Delegated || modeIn(env.Kinds.All, kept, c.ID) != ""
 	})
 	var history gitfs.History
 	if len(removed) > 0 && base != "" {
@@ -45,14 +45,14 @@ func lastModes(ctx context.Context, v reconcile.Env, repo gitfs.Repo, base, tip 
 			if _, known := rulesetsAt[commit]; !known {
 				rulesetsAt[commit], _ = policy.LoadDelegated(files)
 			}
-			return modeIn(v.Kinds.All, rulesetsAt[commit], c.ID), files.Err()
+			return modeIn(env.Kinds.All, rulesetsAt[commit], c.ID), files.Err()
 		})
 		if err != nil {
 			return nil, false, err
 		}
 		incomplete = incomplete || !complete && last.Writes()
 		// The org may not have been polled since the push before this one.
-		modes[c.ID] = last.AtMost(cmp.Or(modeIn(v.Kinds.All, before, c.ID), earlier[c.ID], policy.Enforce))
+		modes[c.ID] = last.AtMost(cmp.Or(modeIn(env.Kinds.All, before, c.ID), earlier[c.ID], policy.Enforce))
 	}
 	return modes, incomplete, nil
 }

@@ -16,80 +16,80 @@ var companyText string
 
 // growCompany gives the dashboard something to show: more orgs and controls, drift that is only reported, a hold, a
 // waiver and repairs.
-func (s *player) growCompany(ctx context.Context) error {
+func (p *player) growCompany(ctx context.Context) error {
 	newcomers := []string{"acme-bank", "acme-cloud", "acme-data", "acme-games", "acme-health", "acme-mobile", "acme-retail"}
 	for _, login := range newcomers {
-		org := s.sim.AddOrg(login, simulator.Enterprise)
+		org := p.sim.AddOrg(login, simulator.Enterprise)
 		org.AddRepos("app", 3, simulator.RepoSpec{Description: "One of " + login + "'s applications."})
 	}
 	for _, login := range append([]string{"acme", "acme-eu", "acme-labs"}, newcomers...) {
-		s.sim.Org(login).SetSetting("members_can_create_public_repositories", login == "acme-labs")
+		p.sim.Org(login).SetSetting("members_can_create_public_repositories", login == "acme-labs")
 		if login != "acme-labs" && login != "acme-games" {
-			s.sim.As("olive").Put("/orgs/"+login+"/actions/permissions/workflow", `{"default_workflow_permissions": "read"}`)
+			p.sim.As("olive").Put("/orgs/"+login+"/actions/permissions/workflow", `{"default_workflow_permissions": "read"}`)
 		}
 	}
-	s.sim.Org("acme-games").AddRepos("app-prototype", 4)
-	s.sim.Org("acme-eu").AddOwner("erin")
+	p.sim.Org("acme-games").AddRepos("app-prototype", 4)
+	p.sim.Org("acme-eu").AddOwner("erin")
 	// Keys of a repository's own are never replaced without an admin's word.
-	ledger := s.sim.Org("acme-bank").AddRepo("ledger")
-	s.sim.As("olive").Put(ledger.Path()+"/actions/oidc/customization/sub",
+	ledger := p.sim.Org("acme-bank").AddRepo("ledger")
+	p.sim.As("olive").Put(ledger.Path()+"/actions/oidc/customization/sub",
 		`{"use_default": false, "include_claim_keys": ["repo", "environment"]}`)
 
 	grown := strings.Replace(policyText, "acme-labs]", "acme-labs, "+strings.Join(newcomers, ", ")+"]", 1) + companyText
-	if err := os.WriteFile(s.policyFile+".new", []byte(grown), 0o600); err != nil {
+	if err := os.WriteFile(p.policyFile+".new", []byte(grown), 0o600); err != nil {
 		return err
 	}
-	if err := os.Rename(s.policyFile+".new", s.policyFile); err != nil {
+	if err := os.Rename(p.policyFile+".new", p.policyFile); err != nil {
 		return err
 	}
 	for _, login := range newcomers {
-		s.sim.Org(login).Install()
+		p.sim.Org(login).Install()
 	}
-	if err := s.waiveForADay(ctx); err != nil {
+	if err := p.waiveForADay(ctx); err != nil {
 		return err
 	}
 	// So many orgs, polled so often, never leave the server idle.
-	if err := s.await(ctx, "the rollout to the new orgs", func() bool {
+	if err := p.await(ctx, "the rollout to the new orgs", func() bool {
 		return !slices.ContainsFunc(newcomers, func(login string) bool {
-			org := s.sim.Org(login)
+			org := p.sim.Org(login)
 			lags := func(repo *simulator.Repo) bool { return repo != ledger && !repoInLine(repo) }
 			return len(org.Registries()) == 0 || slices.ContainsFunc(org.Repos(), lags)
 		})
 	}); err != nil {
 		return err
 	}
-	return s.tamper(ctx, map[string]string{
+	return p.tamper(ctx, map[string]string{
 		"acme-cloud": "mallory", "acme-data": "importer[bot]", "acme-health": "dana", "acme-retail": "mallory",
 	})
 }
 
 // tamper has someone weaken the ruleset of each org, and waits for the repairs.
-func (s *player) tamper(ctx context.Context, actors map[string]string) error {
+func (p *player) tamper(ctx context.Context, actors map[string]string) error {
 	for login, actor := range actors {
-		org := s.sim.Org(login)
-		s.sim.As(actor).Put(org.Ruleset(ruleset).Path, `{"rules": [{"type": "deletion"}]}`)
-		if err := s.await(ctx, "a repair in "+login, func() bool { return len(org.Ruleset(ruleset).Rules) > 1 }); err != nil {
+		org := p.sim.Org(login)
+		p.sim.As(actor).Put(org.Ruleset(ruleset).Path, `{"rules": [{"type": "deletion"}]}`)
+		if err := p.await(ctx, "a repair in "+login, func() bool { return len(org.Ruleset(ruleset).Rules) > 1 }); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (s *player) waiveForADay(ctx context.Context) error {
-	acme := s.sim.Org("acme")
+func (p *player) waiveForADay(ctx context.Context) error {
+	acme := p.sim.Org("acme")
 	repo := acme.Repo("payments")
 	issue := repo.OpenIssue("dana", "Cloud move", "/plumbline waive oidc for 1d because the old cloud role is still in use")
-	if err := s.await(ctx, "the answer to a waiver", func() bool { return len(repo.Issue(issue).Comments) > 0 }); err != nil {
+	if err := p.await(ctx, "the answer to a waiver", func() bool { return len(repo.Issue(issue).Comments) > 0 }); err != nil {
 		return err
 	}
 	repo.Comment(issue, "olive", "/plumbline approve W2")
-	if err := s.await(ctx, "a waiver to start", func() bool {
-		open, _ := s.db.OpenExceptions(ctx, acme.ID)
+	if err := p.await(ctx, "a waiver to start", func() bool {
+		open, _ := p.db.OpenExceptions(ctx, acme.ID)
 		return slices.ContainsFunc(open, func(e store.Exception) bool { return !e.Start.IsZero() })
 	}); err != nil {
 		return err
 	}
-	s.sim.As("dana").Put(repo.Path()+"/actions/oidc/customization/sub", `{"use_default": true}`)
+	p.sim.As("dana").Put(repo.Path()+"/actions/oidc/customization/sub", `{"use_default": true}`)
 	// GitHub announces that to nobody, but an edit has the repository read again.
 	repo.SetTopics("cloud-move")
 	return nil

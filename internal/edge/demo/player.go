@@ -27,76 +27,76 @@ type player struct {
 	acted time.Time
 }
 
-func (s *player) playStory(ctx context.Context) error {
-	s.print("%s keeps every GitHub organization in line with one policy.", s.Color.Paint(escape.Bold, "Plumbline"))
+func (p *player) playStory(ctx context.Context) error {
+	p.print("%s keeps every GitHub organization in line with one policy.", p.Color.Paint(escape.Bold, "Plumbline"))
 	intro := fmt.Sprintf("This is the real server, against a simulated GitHub that takes %s for each request.", duration(latency))
-	s.print("%s", s.Color.Paint(escape.Dim, intro))
+	p.print("%s", p.Color.Paint(escape.Dim, intro))
 	for i, step := range story() {
-		if err := s.awaitIdle(ctx); err != nil {
+		if err := p.awaitIdle(ctx); err != nil {
 			return err
 		}
-		if backoff.Sleep(ctx, s.Pause) != nil {
+		if backoff.Sleep(ctx, p.Pause) != nil {
 			return context.Cause(ctx)
 		}
-		s.print("\n%s", s.Color.Paint(escape.Bold, fmt.Sprintf("%d. %s", i+1, step.title)))
-		if err := step.play(ctx, s); err != nil {
+		p.print("\n%s", p.Color.Paint(escape.Bold, fmt.Sprintf("%d. %s", i+1, step.title)))
+		if err := step.play(ctx, p); err != nil {
 			return err
 		}
 	}
-	s.print("\nTo write a policy of your own: %s", s.Color.Paint(escape.Cyan, "plumbline init"))
-	if s.Once {
+	p.print("\nTo write a policy of your own: %s", p.Color.Paint(escape.Cyan, "plumbline init"))
+	if p.Once {
 		return nil
 	}
-	return s.interact(ctx)
+	return p.interact(ctx)
 }
 
-func (s *player) print(format string, args ...any) { fmt.Fprintf(s.Out, format+"\n", args...) }
+func (p *player) print(format string, args ...any) { fmt.Fprintf(p.Out, format+"\n", args...) }
 
 // printDim prints background, line by line.
-func (s *player) printDim(text string) {
+func (p *player) printDim(text string) {
 	for line := range strings.Lines(text) {
-		s.print("%s", strings.TrimRight("   "+s.Color.Paint(escape.Dim, strings.TrimSuffix(line, "\n")), " "))
+		p.print("%s", strings.TrimRight("   "+p.Color.Paint(escape.Dim, strings.TrimSuffix(line, "\n")), " "))
 	}
 }
 
 // act tells what somebody does, starts the clock, and does it.
-func (s *player) act(text string, action func()) {
-	s.print("   %s %s", s.Color.Paint(escape.Yellow, "▸"), text)
-	s.acted = time.Now()
+func (p *player) act(text string, action func()) {
+	p.print("   %s %s", p.Color.Paint(escape.Yellow, "▸"), text)
+	p.acted = time.Now()
 	action()
 }
 
 // expect waits until a condition holds on GitHub, and tells how long after the latest action that was.
-func (s *player) expect(ctx context.Context, text string, condition func() bool) error {
-	if err := s.await(ctx, text, condition); err != nil {
+func (p *player) expect(ctx context.Context, text string, condition func() bool) error {
+	if err := p.await(ctx, text, condition); err != nil {
 		return err
 	}
-	s.done(text)
+	p.done(text)
 	return nil
 }
 
-func (s *player) done(text string) {
-	took := fmt.Sprintf("%7s", duration(time.Since(s.acted)))
-	s.print("   %s %-76s %s", s.Color.Paint(escape.Green, "✓"), text, s.Color.Paint(escape.Green, took))
+func (p *player) done(text string) {
+	took := fmt.Sprintf("%7s", duration(time.Since(p.acted)))
+	p.print("   %s %-76s %s", p.Color.Paint(escape.Green, "✓"), text, p.Color.Paint(escape.Green, took))
 }
 
-func (s *player) await(ctx context.Context, what string, condition func() bool) error {
+func (p *player) await(ctx context.Context, what string, condition func() bool) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, waitTimeout, fmt.Errorf("the demo waited in vain for: %s", what))
 	defer cancel()
-	if s.sim.Wait(ctx, condition) != nil {
+	if p.sim.Wait(ctx, condition) != nil {
 		return context.Cause(ctx)
 	}
 	return nil
 }
 
 // awaitIdle waits until the server is up and has nothing to do, so that a step's times are its own.
-func (s *player) awaitIdle(ctx context.Context) error {
-	if s.sim.Settle(ctx) != nil {
+func (p *player) awaitIdle(ctx context.Context) error {
+	if p.sim.Settle(ctx) != nil {
 		return context.Cause(ctx)
 	}
-	return s.await(ctx, "the server to finish its work", func() bool {
-		backlogs, err := s.db.Backlogs(ctx)
-		return err == nil && len(backlogs) == 0 && len(s.sim.Requests("GET /app/installations")) > 0
+	return p.await(ctx, "the server to finish its work", func() bool {
+		backlogs, err := p.db.Backlogs(ctx)
+		return err == nil && len(backlogs) == 0 && len(p.sim.Requests("GET /app/installations")) > 0
 	})
 }
 

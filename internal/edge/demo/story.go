@@ -42,72 +42,72 @@ func orgInLine(org *simulator.Org) bool {
 		!slices.ContainsFunc(org.Repos(), func(repo *simulator.Repo) bool { return !repoInLine(repo) })
 }
 
-func showPolicy(_ context.Context, s *player) error {
-	s.printDim(policyText)
+func showPolicy(_ context.Context, p *player) error {
+	p.printDim(policyText)
 	return nil
 }
 
-func install(ctx context.Context, s *player) error {
-	acme := s.sim.AddOrg("acme", simulator.Enterprise)
-	eu := s.sim.AddOrg("acme-eu", simulator.Team)
-	labs := s.sim.AddOrg("acme-labs", simulator.Free)
+func install(ctx context.Context, p *player) error {
+	acme := p.sim.AddOrg("acme", simulator.Enterprise)
+	eu := p.sim.AddOrg("acme-eu", simulator.Team)
+	labs := p.sim.AddOrg("acme-labs", simulator.Free)
 	acme.AddRepo("payments")
 	acme.AddRepos("service", 39)
 	eu.AddRepos("shop", 8)
 	labs.AddRepos("experiment", 3, simulator.RepoSpec{Visibility: simulator.Public})
 
 	waiting := []*simulator.Org{acme, eu, labs}
-	s.act("acme, acme-eu and acme-labs click Install. None of them has any protection.", func() {
+	p.act("acme, acme-eu and acme-labs click Install. None of them has any protection.", func() {
 		for _, org := range waiting {
 			org.Install()
 		}
 	})
 	for len(waiting) > 0 {
-		if err := s.await(ctx, "the rollout", func() bool { return slices.ContainsFunc(waiting, orgInLine) }); err != nil {
+		if err := p.await(ctx, "the rollout", func() bool { return slices.ContainsFunc(waiting, orgInLine) }); err != nil {
 			return err
 		}
 		i := slices.IndexFunc(waiting, orgInLine)
 		repos := prose.Count(len(waiting[i].Repos()), "repository")
-		s.done(fmt.Sprintf("%s: ruleset, OIDC subjects and npm registry on %s", waiting[i].Login(), repos))
+		p.done(fmt.Sprintf("%s: ruleset, OIDC subjects and npm registry on %s", waiting[i].Login(), repos))
 		waiting = slices.Delete(waiting, i, i+1)
 	}
-	s.printDim("The free plan has no organization rulesets, so in acme-labs each repository got its own.")
+	p.printDim("The free plan has no organization rulesets, so in acme-labs each repository got its own.")
 	return nil
 }
 
-func disableRuleset(ctx context.Context, s *player) error {
-	acme := s.sim.Org("acme")
-	s.act("mallory wants to push to main, and switches off acme's ruleset.", func() {
-		s.sim.As("mallory").Put(acme.Ruleset(ruleset).Path, `{"enforcement": "disabled"}`)
+func disableRuleset(ctx context.Context, p *player) error {
+	acme := p.sim.Org("acme")
+	p.act("mallory wants to push to main, and switches off acme's ruleset.", func() {
+		p.sim.As("mallory").Put(acme.Ruleset(ruleset).Path, `{"enforcement": "disabled"}`)
 	})
-	return s.expect(ctx, "It is active again", func() bool { return acme.Ruleset(ruleset).Enforcement == "active" })
+	return p.expect(ctx, "It is active again", func() bool { return acme.Ruleset(ruleset).Enforcement == "active" })
 }
 
-func createRepository(ctx context.Context, s *player) error {
+func createRepository(ctx context.Context, p *player) error {
 	var repo *simulator.Repo
-	s.act("Someone creates acme-labs/prototype.", func() {
-		repo = s.sim.Org("acme-labs").AddRepo("prototype", simulator.RepoSpec{Visibility: simulator.Public})
+	p.act("Someone creates acme-labs/prototype.", func() {
+		repo = p.sim.Org("acme-labs").AddRepo("prototype", simulator.RepoSpec{Visibility: simulator.Public})
 	})
-	return s.expect(ctx, "Its main branch needs reviews, and its OIDC subject names the workflow", func() bool {
+	return p.expect(ctx, "Its main branch needs reviews, and its OIDC subject names the workflow", func() bool {
 		return repoInLine(repo)
 	})
 }
 
-func weakenSubject(ctx context.Context, s *player) error {
-	eu := s.sim.Org("acme-eu")
-	s.act("mallory cuts acme-eu's OIDC template down to [repo]. There is no webhook for that.", func() {
-		s.sim.As("mallory").Put("/orgs/acme-eu/actions/oidc/customization/sub", `{"include_claim_keys": ["repo"]}`)
+func weakenSubject(ctx context.Context, p *player) error {
+	eu := p.sim.Org("acme-eu")
+	p.act("mallory cuts acme-eu's OIDC template down to [repo]. There is no webhook for that.", func() {
+		p.sim.As("mallory").Put("/orgs/acme-eu/actions/oidc/customization/sub", `{"include_claim_keys": ["repo"]}`)
 	})
 	restored := func() bool { return slices.Equal(eu.OIDC().Keys, subjectKeys()) }
-	if err := s.expect(ctx, "The next poll finds it, and puts it back", restored); err != nil {
+	if err := p.expect(ctx, "The next poll finds it, and puts it back", restored); err != nil {
 		return err
 	}
-	s.printDim(fmt.Sprintf("The demo polls every %s. The default is once a minute.", poll))
+	p.printDim(fmt.Sprintf("The demo polls every %s. The default is once a minute.", poll))
 	return nil
 }
 
-func showJournal(ctx context.Context, s *player) error {
-	writes, err := s.db.Writes(ctx, store.Filter{})
+func showJournal(ctx context.Context, p *player) error {
+	writes, err := p.db.Writes(ctx, store.Filter{})
 	if err != nil {
 		return err
 	}
@@ -117,8 +117,8 @@ func showJournal(ctx context.Context, s *player) error {
 			others++
 			continue
 		}
-		s.printWrite(w)
+		p.printWrite(w)
 	}
-	s.printDim(fmt.Sprintf("… and %s of the rollout. `plumbline history` lists them all.", prose.Count(others, "write")))
+	p.printDim(fmt.Sprintf("… and %s of the rollout. `plumbline history` lists them all.", prose.Count(others, "write")))
 	return nil
 }

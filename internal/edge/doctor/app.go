@@ -31,17 +31,17 @@ type registration struct {
 }
 
 // page returns the address of the App's settings.
-func (a *registration) page(host github.Host) string {
-	if a.Owner.Slug != "" {
-		return host.Web + github.Path("/enterprises/%s/settings/apps/%s", a.Owner.Slug, a.Slug)
+func (r *registration) page(host github.Host) string {
+	if r.Owner.Slug != "" {
+		return host.Web + github.Path("/enterprises/%s/settings/apps/%s", r.Owner.Slug, r.Slug)
 	}
-	switch a.Owner.Type {
+	switch r.Owner.Type {
 	case "Organization":
-		return host.Web + github.Path("/organizations/%s/settings/apps/%s", a.Owner.Login, a.Slug)
+		return host.Web + github.Path("/organizations/%s/settings/apps/%s", r.Owner.Login, r.Slug)
 	case "User":
-		return host.Web + github.Path("/settings/apps/%s", a.Slug)
+		return host.Web + github.Path("/settings/apps/%s", r.Slug)
 	}
-	return host.Web + github.Path("/apps/%s", a.Slug)
+	return host.Web + github.Path("/apps/%s", r.Slug)
 }
 
 // checkKey returns nil unless GitHub accepts one of the keys.

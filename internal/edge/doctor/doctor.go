@@ -164,21 +164,21 @@ func inRepository(settings appconfig.Config) bool {
 
 func (r *Report) checkPolicy(ctx context.Context, setup Setup) *policy.Policy {
 	const subject = "policy"
-	offer, warnings, err := setup.Source.Load(ctx)
+	loaded, warnings, err := setup.Source.Load(ctx)
 	if err != nil {
 		r.add(subject, Failed, err.Error(), "Correct the policy or PLUMBLINE_POLICY; `plumbline validate` checks one offline. "+
 			"Until then a server keeps its last good policy.")
 		return nil
 	}
-	r.add(subject, OK, fmt.Sprintf("The policy from %s is valid.", offer.Source), "")
+	r.add(subject, OK, fmt.Sprintf("The policy from %s is valid.", loaded.Source), "")
 	for _, warning := range warnings {
 		r.add(subject, Warning, warning.String(), "Change that line, unless it is what you mean.")
 	}
-	if head, err := setup.Store.Head(ctx); err == nil && head.Number != 0 && head.Digest != offer.Digest() {
+	if head, err := setup.Store.Head(ctx); err == nil && head.Number != 0 && head.Digest != loaded.Digest() {
 		r.add(subject, Warning, fmt.Sprintf("Another policy is in force: revision %d, from %s.", head.Number, head.Source),
 			"A server takes up a new policy on its next poll. To go back to an earlier one, run `plumbline apply`.")
 	}
-	return offer.Policy
+	return loaded.Policy
 }
 
 func (r *Report) checkSecrets(p *policy.Policy, settings appconfig.Config) {

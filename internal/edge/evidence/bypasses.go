@@ -43,7 +43,7 @@ func bypasses(ctx context.Context, q store.Queries, org int64, period Span) (all
 	from := period.From
 	for _, span := range append(read, query.Span{From: period.Until}) {
 		if from.Before(span.From) {
-			unseen = append(unseen, &Period{Span: Span{from, span.From}, Place: Place{Control: "bypasses"}, State: Blind,
+			unseen = append(unseen, &Period{Span: Span{from, span.From}, Place: Place{Control: "bypasses"}, State: Unreadable,
 				Detail: "GitHub's record of ruleset bypasses was not read for this time, or is no longer kept."})
 		}
 		if span.Until.After(from) {

@@ -96,10 +96,10 @@ type Ending string
 
 // The endings.
 const (
-	Open     Ending = "open"
-	Repaired Ending = "repaired"
-	InLine   Ending = "in line without a write"
-	LetGo    Ending = "no longer managed"
+	Open              Ending = "open"
+	Repaired          Ending = "repaired"
+	EndedWithoutWrite Ending = "in line without a write"
+	LetGo             Ending = "no longer managed"
 )
 
 // Waiver is one that was asked for. If it never started, its span is the time for which it waited.
@@ -138,13 +138,13 @@ type State string
 
 // The states.
 const (
-	Unmanaged State = "not managed"
-	Paused    State = "paused"
-	Reporting State = "only reporting"
-	Manual    State = "manual"
-	Off       State = "off"
-	Held      State = "held"
-	Blind     State = "could not see"
+	Unmanaged  State = "not managed"
+	Paused     State = "paused"
+	Reporting  State = "only reporting"
+	Manual     State = "manual"
+	Off        State = "off"
+	Held       State = "held"
+	Unreadable State = "could not see"
 )
 
 // Request says what evidence is wanted.

@@ -121,7 +121,7 @@ func (r *replay) take(e store.Entry) {
 			r.exceptions[e.Exception.ID] = *e.Exception
 		}
 	case store.Unwatched:
-		r.periods = append(r.periods, &Period{Span: Span{e.Since, e.At}, State: Blind, Detail: e.Message})
+		r.periods = append(r.periods, &Period{Span: Span{e.Since, e.At}, State: Unreadable, Detail: e.Message})
 	case store.Alerted:
 	}
 }
@@ -182,7 +182,7 @@ func (r *replay) release(e store.Entry) {
 
 func (r *replay) stand(e store.Entry) {
 	if e.Status == plan.Unknown || e.Status == plan.Unsupported {
-		r.set(e, byStatus, Blind, string(e.Status)+": "+e.Message)
+		r.set(e, byStatus, Unreadable, string(e.Status)+": "+e.Message)
 		return
 	}
 	r.set(e, byStatus, "", "")
@@ -196,14 +196,14 @@ func (r *replay) stand(e store.Entry) {
 	case e.Status.IsSettled() && d != nil && len(d.Changes) > 0:
 		r.end(siteOf(e), e.At, Repaired)
 	case e.Status.IsSettled() && d != nil:
-		r.end(siteOf(e), e.At, InLine)
+		r.end(siteOf(e), e.At, EndedWithoutWrite)
 	}
 }
 
 // finish adds what the journal cannot know yet, from the org's present state.
 func (r *replay) finish(ctx context.Context, q store.Queries, org store.Org) error {
 	if why := org.Watch.Lapse(time.Now()); why != "" {
-		r.periods = append(r.periods, &Period{Span: Span{From: org.Watch.Since}, State: Blind, Detail: why})
+		r.periods = append(r.periods, &Period{Span: Span{From: org.Watch.Since}, State: Unreadable, Detail: why})
 	}
 	const vanished = "It has ended, but the journal does not say when: the repository may have left the org."
 	for at, d := range r.drifting {

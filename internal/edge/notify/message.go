@@ -35,36 +35,36 @@ type digest struct {
 	more    bool
 }
 
-func gather(ctx context.Context, q store.Queries, org, after int64) (n digest, _ error) {
-	n.through = after
+func gather(ctx context.Context, q store.Queries, org, after int64) (d digest, _ error) {
+	d.through = after
 	for entry, err := range q.Journal(ctx, org, after) {
 		var line string
 		// A repair among these entries is posted with its latest cause, so its attribution needs no line. Attributions of
 		// earlier repairs are dropped once the message is full.
-		if err == nil && (entry.Type != store.Attribution || entry.Ref <= after && len(n.lines) < linesPerMessage) {
+		if err == nil && (entry.Type != store.Attribution || entry.Ref <= after && len(d.lines) < linesPerMessage) {
 			line, err = describe(ctx, q, entry)
 		}
 		if err != nil {
-			return n, err
+			return d, err
 		}
-		full := line != "" && len(n.lines) == linesPerMessage
+		full := line != "" && len(d.lines) == linesPerMessage
 		// What cannot be counted gets its line in a later message.
 		countable := entry.Type == store.Outcome || entry.Type == store.StatusChanged
-		n.more = full && !countable || entry.Seq > after+entriesAtOnce
-		if n.more {
+		d.more = full && !countable || entry.Seq > after+entriesAtOnce
+		if d.more {
 			break
 		}
-		n.through = entry.Seq
+		d.through = entry.Seq
 		switch {
 		case full && entry.Type == store.Outcome:
-			n.otherRepairs++
+			d.otherRepairs++
 		case full:
-			n.otherHolds++
+			d.otherHolds++
 		case line != "":
-			n.lines = append(n.lines, line)
+			d.lines = append(d.lines, line)
 		}
 	}
-	return n, nil
+	return d, nil
 }
 
 // describe returns "" for an entry that is not posted.
@@ -107,13 +107,13 @@ func code(text string) string {
 	return "`" + entities.Replace(cmp.Or(prose.Cut(escape.Terminal(text), maxNameLength), "?")) + "`"
 }
 
-func (n digest) message(org string) message {
-	text := "Plumbline in " + code(org) + "\n• " + strings.Join(n.lines, "\n• ")
-	if n.otherRepairs > 0 {
-		text += "\n…and " + prose.Count(n.otherRepairs, "other repair") + ". `plumbline history` lists them."
+func (d digest) message(org string) message {
+	text := "Plumbline in " + code(org) + "\n• " + strings.Join(d.lines, "\n• ")
+	if d.otherRepairs > 0 {
+		text += "\n…and " + prose.Count(d.otherRepairs, "other repair") + ". `plumbline history` lists them."
 	}
-	if n.otherHolds > 0 {
-		text += "\n…and " + prose.Count(n.otherHolds, "other hold") + ". `plumbline plan` lists them."
+	if d.otherHolds > 0 {
+		text += "\n…and " + prose.Count(d.otherHolds, "other hold") + ". `plumbline plan` lists them."
 	}
 	return message{Text: text}
 }

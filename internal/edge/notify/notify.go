@@ -66,8 +66,8 @@ func Extensions(address string) []reconcile.Extension {
 	return []reconcile.Extension{{Task: task, Priority: store.Routine, Run: n.run, OnChange: true, OnPoll: true}}
 }
 
-func (n *notifier) run(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
-	known, err := note.Get(ctx, v.Store.Queries, item.Org)
+func (n *notifier) run(ctx context.Context, env reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
+	known, err := note.Get(ctx, env.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
@@ -77,29 +77,29 @@ func (n *notifier) run(ctx context.Context, v reconcile.Env, item store.WorkItem
 	at := known
 	if !at.Began {
 		// What happened before a notification address was set is not posted.
-		if at.Through, err = v.Store.SeqBefore(ctx, item.Org, n.started); err != nil {
+		if at.Through, err = env.Store.SeqBefore(ctx, item.Org, n.started); err != nil {
 			return next, err
 		}
 	}
-	pending, err := gather(ctx, v.Store.Queries, item.Org, at.Through)
+	pending, err := gather(ctx, env.Store.Queries, item.Org, at.Through)
 	if err != nil || at.Began && pending.through == at.Through {
 		return next, err
 	}
 	at.Began = true
 	var failure error
 	if len(pending.lines) > 0 {
-		at.NotBefore, failure = time.Now().Add(minInterval), n.post(ctx, pending.message(v.Org().Login))
+		at.NotBefore, failure = time.Now().Add(minInterval), n.post(ctx, pending.message(env.Org().Login))
 	}
 	if failure == nil {
 		at.Through, at.Failures = pending.through, 0
 	} else {
 		at.NotBefore = time.Now().Add(backoff.Delay(time.Second, maxWait, at.Failures))
 		at.Failures++
-		v.Log.Warn().Err(failure).Str("org", v.Org().Login).Time("retry", at.NotBefore).
+		env.Log.Warn().Err(failure).Str("org", env.Org().Login).Time("retry", at.NotBefore).
 			Msg("a notification failed, and will be sent again")
 	}
 	save := func(tx *store.Tx) error { return note.Put(ctx, tx, item.Org, at) }
-	if err := v.Store.Update(context.WithoutCancel(ctx), save); err != nil {
+	if err := env.Store.Update(context.WithoutCancel(ctx), save); err != nil {
 		return next, err
 	}
 	notice := ""
@@ -109,7 +109,7 @@ func (n *notifier) run(ctx context.Context, v reconcile.Env, item store.WorkItem
 	if failure != nil || pending.more {
 		next.At = at.NotBefore.Add(time.Millisecond)
 	}
-	return next, v.SetNotice(ctx, task, plan.OK, notice)
+	return next, env.SetNotice(ctx, task, plan.OK, notice)
 }
 
 // post's errors hold no part of the address, and nothing that the receiver wrote.

@@ -27,15 +27,15 @@ type facts struct {
 }
 
 // gather reads the store alone.
-func gather(ctx context.Context, v reconcile.Env, log *repairLog) (f facts, err error) {
-	org, q := v.Org(), v.Store.Queries
+func gather(ctx context.Context, env reconcile.Env, log *repairLog) (f facts, err error) {
+	org, q := env.Org(), env.Store.Queries
 	f.org = org.Login
 	if f.current, err = q.CurrentStatus(ctx, org.ID); err != nil {
 		return f, err
 	}
 	f.read = len(f.current.Findings)
 	dropUnderWay(&f.current)
-	others, err := otherFindings(ctx, v)
+	others, err := otherFindings(ctx, env)
 	if err != nil {
 		return f, err
 	}
@@ -46,7 +46,7 @@ func gather(ctx context.Context, v reconcile.Env, log *repairLog) (f facts, err 
 	if f.rejection, err = revision.PolicyRejection.Get(ctx, q, store.App); err != nil {
 		return f, err
 	}
-	if !v.OrgPolicy().NamedInFull {
+	if !env.OrgPolicy().NamedInFull {
 		// The fault may quote the policy, and anyone can register an org that matches a pattern.
 		f.rejection.Message = ""
 	}
@@ -55,20 +55,20 @@ func gather(ctx context.Context, v reconcile.Env, log *repairLog) (f facts, err 
 }
 
 // otherFindings come from no control. The org that owns the App also hears of the orgs that cannot be governed.
-func otherFindings(ctx context.Context, v reconcile.Env) ([]plan.Finding, error) {
-	app, err := v.Identity(ctx)
+func otherFindings(ctx context.Context, env reconcile.Env) ([]plan.Finding, error) {
+	app, err := env.Identity(ctx)
 	if err != nil {
 		return nil, err
 	}
-	gaps, err := inventory.CoverageGaps.Get(ctx, v.Store.Queries, store.App)
+	gaps, err := inventory.CoverageGaps.Get(ctx, env.Store.Queries, store.App)
 	if err != nil {
 		return nil, err
 	}
-	if login := v.Org().Login; !strings.EqualFold(app.Owner.Login, login) {
+	if login := env.Org().Login; !strings.EqualFold(app.Owner.Login, login) {
 		gaps = slices.DeleteFunc(gaps, func(f plan.Finding) bool { return !strings.EqualFold(f.Org, login) })
 	}
-	remarks, err := reconcile.Notices(ctx, v.Store.Queries, v.Org(), v.Now())
-	return append(gaps, slices.DeleteFunc(remarks, func(f plan.Finding) bool { return f.Control == subject })...), err
+	notices, err := reconcile.Notices(ctx, env.Store.Queries, env.Org(), env.Now())
+	return append(gaps, slices.DeleteFunc(notices, func(f plan.Finding) bool { return f.Control == subject })...), err
 }
 
 // dropUnderWay leaves out what the loop is about to do by itself, so that a rollout calls nobody to the issue.

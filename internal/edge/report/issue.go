@@ -30,23 +30,23 @@ type repository struct {
 }
 
 // readRepo returns a repository without an ID if the App sees none of that name in the org.
-func readRepo(ctx context.Context, v reconcile.Env, name string) (repository, error) {
-	repo, err := readRepoAt(ctx, v, github.Path("/repos/%s/%s", v.Org().Login, name))
+func readRepo(ctx context.Context, env reconcile.Env, name string) (repository, error) {
+	repo, err := readRepoAt(ctx, env, github.Path("/repos/%s/%s", env.Org().Login, name))
 	repo.Name = cmp.Or(repo.Name, name)
 	return repo, err
 }
 
-func readRepoAt(ctx context.Context, v reconcile.Env, path string) (repository, error) {
-	repo, err := github.Get[repository](ctx, v.GitHub(), path)
-	if isRefusal(err) || err == nil && repo.Owner.ID != v.Org().ID {
+func readRepoAt(ctx context.Context, env reconcile.Env, path string) (repository, error) {
+	repo, err := github.Get[repository](ctx, env.GitHub(), path)
+	if isRefusal(err) || err == nil && repo.Owner.ID != env.Org().ID {
 		return repository{}, nil
 	}
 	return repo, err
 }
 
 // whyUnusable says why the repository cannot hold the report, if it cannot.
-func (r repository) whyUnusable(v reconcile.Env) string {
-	name := "`" + v.Org().Login + "/" + r.Name + "`"
+func (r repository) whyUnusable(env reconcile.Env) string {
+	name := "`" + env.Org().Login + "/" + r.Name + "`"
 	switch {
 	case r.ID == 0:
 		return "To get one, have an owner create the private repository " + name + " and let the App see it."
@@ -56,7 +56,7 @@ func (r repository) whyUnusable(v reconcile.Env) string {
 		return name + " is archived. Unarchive it, or name another in `report.repo`."
 	case !r.HasIssues:
 		return name + " has issues switched off. Switch them on in its settings."
-	case v.Org().Permissions["issues"] != "write":
+	case env.Org().Permissions["issues"] != "write":
 		return "Give the App the permission `issues: write`, and have an owner of the org accept it."
 	}
 	return ""
@@ -71,28 +71,28 @@ type issue struct {
 	PullRequest *struct{}    `json:"pull_request"`
 }
 
-func issuesPath(v reconcile.Env, at Issue) string {
-	return github.Path("/repos/%s/%s/issues", v.Org().Login, at.Repo)
+func issuesPath(env reconcile.Env, at Issue) string {
+	return github.Path("/repos/%s/%s/issues", env.Org().Login, at.Repo)
 }
 
-func issuePath(v reconcile.Env, at Issue) string {
-	return fmt.Sprintf("%s/%d", issuesPath(v, at), at.Number)
+func issuePath(env reconcile.Env, at Issue) string {
+	return fmt.Sprintf("%s/%d", issuesPath(env, at), at.Number)
 }
 
 // isReport goes by the author alone, since the App opens no other issue and anyone can copy a title.
 // GitHub forwards to an issue that was transferred, perhaps to a public repository.
-func isReport(v reconcile.Env, at Issue, i issue) bool {
-	stayed := strings.HasSuffix(strings.ToLower(i.RepoURL), strings.ToLower("/"+v.Org().Login+"/"+at.Repo))
-	return stayed && v.IsSelf(i.User.Login) && i.PullRequest == nil
+func isReport(env reconcile.Env, at Issue, i issue) bool {
+	stayed := strings.HasSuffix(strings.ToLower(i.RepoURL), strings.ToLower("/"+env.Org().Login+"/"+at.Repo))
+	return stayed && env.IsSelf(i.User.Login) && i.PullRequest == nil
 }
 
 // readIssue returns nil if the report is no longer there.
-func readIssue(ctx context.Context, v reconcile.Env, at Issue) (*issue, error) {
-	if _, err := v.Identity(ctx); err != nil {
+func readIssue(ctx context.Context, env reconcile.Env, at Issue) (*issue, error) {
+	if _, err := env.Identity(ctx); err != nil {
 		return nil, err
 	}
-	live, err := github.Get[issue](ctx, v.GitHub(), issuePath(v, at))
-	if isRefusal(err) || err == nil && !isReport(v, at, live) {
+	live, err := github.Get[issue](ctx, env.GitHub(), issuePath(env, at))
+	if isRefusal(err) || err == nil && !isReport(env, at, live) {
 		return nil, nil
 	}
 	return &live, err

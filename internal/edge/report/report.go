@@ -94,8 +94,8 @@ func forcedUpdate(org int64) store.WorkItem {
 
 // Extensions returns the tasks that keep the reports.
 func Extensions(people *authority.Authority) []reconcile.Extension {
-	checkOwner := func(ctx context.Context, v reconcile.Env, item store.WorkItem) (queue.Next, error) {
-		return claim(ctx, people, v, item)
+	checkOwner := func(ctx context.Context, env reconcile.Env, item store.WorkItem) (queue.Next, error) {
+		return claim(ctx, people, env, item)
 	}
 	return []reconcile.Extension{
 		{Task: taskWrite, Priority: store.Routine, Run: write, OnChange: true},
@@ -105,23 +105,23 @@ func Extensions(people *authority.Authority) []reconcile.Extension {
 }
 
 // watch finds, with one request, what no event has told of.
-func watch(ctx context.Context, v reconcile.Env, item store.WorkItem) (queue.Next, error) {
-	known, err := note.Get(ctx, v.Store.Queries, item.Org)
+func watch(ctx context.Context, env reconcile.Env, item store.WorkItem) (queue.Next, error) {
+	known, err := note.Get(ctx, env.Store.Queries, item.Org)
 	if err != nil {
 		return queue.Next{}, err
 	}
 	same := true
 	switch {
-	case known.Wanted != v.OrgPolicy().Report.Repo:
+	case known.Wanted != env.OrgPolicy().Report.Repo:
 	case known.Number == 0:
 		var repo repository
-		repo, _, err = findReportRepo(ctx, v)
-		same = known.Unusable != "" && repo.whyUnusable(v) == known.Unusable
-	case time.Since(known.RepoReadAt) > v.Sweep:
+		repo, _, err = findReportRepo(ctx, env)
+		same = known.Unusable != "" && repo.whyUnusable(env) == known.Unusable
+	case time.Since(known.RepoReadAt) > env.Sweep:
 		same = false
 	default:
 		var live *issue
-		live, err = readIssue(ctx, v, known.Issue)
+		live, err = readIssue(ctx, env, known.Issue)
 		same = live != nil && live.digest() == known.Digest
 	}
 	if err != nil {
@@ -133,13 +133,13 @@ func watch(ctx context.Context, v reconcile.Env, item store.WorkItem) (queue.Nex
 	return queue.Next{Then: []store.WorkItem{forcedUpdate(item.Org)}}, nil
 }
 
-func write(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
-	known, err := note.Get(ctx, v.Store.Queries, item.Org)
+func write(ctx context.Context, env reconcile.Env, item store.WorkItem) (next queue.Next, err error) {
+	known, err := note.Get(ctx, env.Store.Queries, item.Org)
 	if err != nil {
 		return next, err
 	}
-	w := &writer{Env: v, state: known}
-	trusted := item.Cause.Event == "" && known.Wanted == v.OrgPolicy().Report.Repo
+	w := &writer{Env: env, state: known}
+	trusted := item.Cause.Event == "" && known.Wanted == env.OrgPolicy().Report.Repo
 	if trusted && (known.Unusable != "" || known.AwaitsConfirmation) {
 		return next, nil
 	}
@@ -148,7 +148,7 @@ func write(ctx context.Context, v reconcile.Env, item store.WorkItem) (next queu
 			return queue.Next{At: due}, nil
 		}
 	}
-	facts, err := gather(ctx, v, &w.Repairs)
+	facts, err := gather(ctx, env, &w.Repairs)
 	if err != nil {
 		return next, err
 	}

@@ -31,7 +31,7 @@ func must[T any](value T, err error) func(*testing.T) T {
 }
 
 // runInOrg calls act in an org that has a report issue.
-func runInOrg(t *testing.T, act func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, home *simulator.Repo)) {
+func runInOrg(t *testing.T, act func(ctx context.Context, env reconcile.Env, sim *simulator.Sim, home *simulator.Repo)) {
 	t.Helper()
 	ctx, sim := t.Context(), simtest.Start(t)
 	home := sim.AddOrg("acme", simulator.Team).Install().AddRepo(".plumbline")
@@ -42,9 +42,9 @@ func runInOrg(t *testing.T, act func(ctx context.Context, v reconcile.Env, sim *
 	p, _ := policy.LoadFiles(map[string][]byte{"plumbline.yml": []byte("version: 1\norgs: [acme]")}, "")
 	prepared := must(engine.Plan(ctx, revision.LoadedPolicy{Policy: p}, nil, func(reconcile.Progress) {}))(t)
 	must(engine.Apply(ctx, prepared, "operator"))(t)
-	err := engine.RunInline(ctx, prepared.Orgs[0].ID, func(ctx context.Context, v reconcile.Env) error {
-		must(write(ctx, v, update(v.Org().ID)))(t)
-		act(ctx, v, sim, home)
+	err := engine.RunInline(ctx, prepared.Orgs[0].ID, func(ctx context.Context, env reconcile.Env) error {
+		must(write(ctx, env, update(env.Org().ID)))(t)
+		act(ctx, env, sim, home)
 		return nil
 	})
 	if err != nil {
@@ -54,8 +54,8 @@ func runInOrg(t *testing.T, act func(ctx context.Context, v reconcile.Env, sim *
 
 func TestACommentIsPostedOnceAndNeverInPublic(t *testing.T) {
 	t.Parallel()
-	runInOrg(t, func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, home *simulator.Repo) {
-		post := func(key string) error { return Comment(ctx, v, key, time.Now(), "Look.") }
+	runInOrg(t, func(ctx context.Context, env reconcile.Env, sim *simulator.Sim, home *simulator.Repo) {
+		post := func(key string) error { return Comment(ctx, env, key, time.Now(), "Look.") }
 		sim.Fail("POST */comments", 1, simulator.Failure{AfterWrite: true, Status: http.StatusBadGateway})
 		if err := post("a"); err == nil {
 			t.Error("a lost answer was taken for success")
@@ -77,13 +77,13 @@ func TestACommentIsPostedOnceAndNeverInPublic(t *testing.T) {
 
 func TestEditsSlowDownAfterABurst(t *testing.T) {
 	t.Parallel()
-	runInOrg(t, func(ctx context.Context, v reconcile.Env, sim *simulator.Sim, _ *simulator.Repo) {
+	runInOrg(t, func(ctx context.Context, env reconcile.Env, sim *simulator.Sim, _ *simulator.Repo) {
 		var again time.Time
 		for i := range 3 * editBurst {
-			if err := v.SetNotice(ctx, "count", plan.Drifted, fmt.Sprint(i)); err != nil {
+			if err := env.SetNotice(ctx, "count", plan.Drifted, fmt.Sprint(i)); err != nil {
 				t.Fatal(err)
 			}
-			again = must(write(ctx, v, update(v.Org().ID)))(t).At
+			again = must(write(ctx, env, update(env.Org().ID)))(t).At
 		}
 		edits := len(sim.Requests("PATCH *"))
 		if edits < editBurst || edits > editBurst+1 || again.IsZero() || time.Until(again) > editInterval {

@@ -33,23 +33,23 @@ func confirmationRequest() content {
 }
 
 // IsHome reports whether details about the whole org may be given in a repository, unless it is public.
-func IsHome(ctx context.Context, v reconcile.Env, repo control.Repo) (bool, error) {
-	pinned, err := pinnedRepoNote.Get(ctx, v.Store.Queries, v.Org().ID)
-	if wanted := v.OrgPolicy().Report.Repo; err == nil && !strings.EqualFold(pinned.Name, wanted) {
+func IsHome(ctx context.Context, env reconcile.Env, repo control.Repo) (bool, error) {
+	pinned, err := pinnedRepoNote.Get(ctx, env.Store.Queries, env.Org().ID)
+	if wanted := env.OrgPolicy().Report.Repo; err == nil && !strings.EqualFold(pinned.Name, wanted) {
 		return strings.EqualFold(repo.Name, wanted), nil
 	}
 	return pinned.RepoID == repo.ID, err
 }
 
 // findReportRepo reads the pinned repository under whatever name it has or, failing that, the one with the policy's name.
-func findReportRepo(ctx context.Context, v reconcile.Env) (repo repository, confirmed bool, err error) {
-	org, wanted := v.Org().ID, v.OrgPolicy().Report.Repo
-	if repo, err = readRepo(ctx, v, wanted); err != nil {
+func findReportRepo(ctx context.Context, env reconcile.Env) (repo repository, confirmed bool, err error) {
+	org, wanted := env.Org().ID, env.OrgPolicy().Report.Repo
+	if repo, err = readRepo(ctx, env, wanted); err != nil {
 		return repo, false, err
 	}
-	pinned, err := pinnedRepoNote.Get(ctx, v.Store.Queries, org)
+	pinned, err := pinnedRepoNote.Get(ctx, env.Store.Queries, org)
 	if err == nil && !strings.EqualFold(pinned.Name, wanted) {
-		err = v.Store.Update(ctx, func(tx *store.Tx) (err error) {
+		err = env.Store.Update(ctx, func(tx *store.Tx) (err error) {
 			pinned, err = pinnedRepoNote.Get(ctx, tx.Queries, org)
 			if err != nil || strings.EqualFold(pinned.Name, wanted) {
 				return err
@@ -61,7 +61,7 @@ func findReportRepo(ctx context.Context, v reconcile.Env) (repo repository, conf
 	if err != nil || pinned.RepoID == 0 || pinned.RepoID == repo.ID {
 		return repo, pinned.RepoID == repo.ID, err
 	}
-	if renamed, err := readRepoAt(ctx, v, github.Path("/repositories/%d", pinned.RepoID)); renamed.ID != 0 || err != nil {
+	if renamed, err := readRepoAt(ctx, env, github.Path("/repositories/%d", pinned.RepoID)); renamed.ID != 0 || err != nil {
 		return renamed, true, err
 	}
 	return repo, false, nil
@@ -86,14 +86,14 @@ func AfterRepoEvent(
 }
 
 // claim confirms a repository that has been given the policy's name, if an owner did that.
-func claim(ctx context.Context, people *authority.Authority, v reconcile.Env, item store.WorkItem) (queue.Next, error) {
+func claim(ctx context.Context, people *authority.Authority, env reconcile.Env, item store.WorkItem) (queue.Next, error) {
 	var by store.Person
 	if _, err := fmt.Sscan(item.Resource, &by.ID, &by.Login); err != nil {
 		return queue.Next{}, err
 	}
-	role, err := people.Role(ctx, v.Org(), by)
+	role, err := people.Role(ctx, env.Org(), by)
 	if role == authority.Owner {
-		_, err = pinRepo(ctx, v, item.Repo, by.Login)
+		_, err = pinRepo(ctx, env, item.Repo, by.Login)
 	}
 	if err != nil && !isRefusal(err) {
 		return queue.Next{}, err
@@ -103,15 +103,15 @@ func claim(ctx context.Context, people *authority.Authority, v reconcile.Env, it
 
 // Confirm takes an owner's word that a repository may hold the report. It returns the answer to give, or "" if
 // there was nothing to confirm.
-func Confirm(ctx context.Context, v reconcile.Env, repo control.Repo, by string) (string, error) {
-	if is, err := IsHome(ctx, v, repo); is || err != nil || repo.Visibility == "public" {
+func Confirm(ctx context.Context, env reconcile.Env, repo control.Repo, by string) (string, error) {
+	if is, err := IsHome(ctx, env, repo); is || err != nil || repo.Visibility == "public" {
 		return "", err
 	}
 	// While the report has a repository, an owner's ordinary `apply org` elsewhere must not move it.
-	if found, confirmed, err := findReportRepo(ctx, v); confirmed || found.ID != repo.ID || err != nil {
+	if found, confirmed, err := findReportRepo(ctx, env); confirmed || found.ID != repo.ID || err != nil {
 		return "", err
 	}
-	if pinned, err := pinRepo(ctx, v, repo.ID, by); !pinned || err != nil {
+	if pinned, err := pinRepo(ctx, env, repo.ID, by); !pinned || err != nil {
 		return "", err
 	}
 	return "**This repository now holds the org's report.** " +
@@ -119,16 +119,16 @@ func Confirm(ctx context.Context, v reconcile.Env, repo control.Repo, by string)
 }
 
 // pinRepo pins a repository, if it has the policy's name.
-func pinRepo(ctx context.Context, v reconcile.Env, id int64, by string) (bool, error) {
-	org, wanted := v.Org(), v.OrgPolicy().Report.Repo
-	repo, err := readRepo(ctx, v, wanted)
+func pinRepo(ctx context.Context, env reconcile.Env, id int64, by string) (bool, error) {
+	org, wanted := env.Org(), env.OrgPolicy().Report.Repo
+	repo, err := readRepo(ctx, env, wanted)
 	if repo.ID != id || err != nil {
 		return false, err
 	}
 	place := plan.Place{Org: org.Login, Repo: repo.Name, RepoID: id, Control: subject}
 	entry := store.Entry{Type: store.Confirmed, Place: place, By: by}
-	return true, v.Store.Update(ctx, func(tx *store.Tx) error {
+	return true, env.Store.Update(ctx, func(tx *store.Tx) error {
 		return errors.Join(pinnedRepoNote.Put(ctx, tx, org.ID, pinnedRepo{wanted, id}),
-			v.Record(ctx, tx, org.ID, entry), tx.Enqueue(ctx, forcedUpdate(org.ID)))
+			env.Record(ctx, tx, org.ID, entry), tx.Enqueue(ctx, forcedUpdate(org.ID)))
 	})
 }

@@ -146,8 +146,8 @@ func (c comparison) subtract(after, before plan.Plan) (rest plan.Plan) {
 		isNew := !found[f]
 		// A control that cannot be read or written under either policy would otherwise seem to change nothing.
 		f.Unplanned = f.Unplanned && c.writing[f.Control] && !isNew
-		blind := f.Status == plan.Unknown && c.changed[f.Control]
-		if blind || f.Unplanned || isNew && (!f.Restates || changing[f.Place]) {
+		unreadable := f.Status == plan.Unknown && c.changed[f.Control]
+		if unreadable || f.Unplanned || isNew && (!f.Restates || changing[f.Place]) {
 			rest.Findings = append(rest.Findings, f)
 		}
 	}

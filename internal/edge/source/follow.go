@@ -123,7 +123,7 @@ func (s *Source) loadCommit(ctx context.Context, r Repository, known repoState, 
 		return err
 	}
 	var result checkrun.Result
-	offer, warnings, fault := r.offer(reading)
+	loaded, warnings, fault := r.toLoaded(reading)
 	known.Fault = ""
 	if fault != nil {
 		known.Fault = fault.Error()
@@ -131,8 +131,8 @@ func (s *Source) loadCommit(ctx context.Context, r Repository, known repoState, 
 			"**Nothing from this commit is in force.** The last good policy still holds. Push a fix, or revert.")
 		err = s.refuse(ctx, fault)
 	} else {
-		offer.Newest = true
-		head, err = s.Revisions.Publish(ctx, offer)
+		loaded.Newest = true
+		head, err = s.Revisions.Publish(ctx, loaded)
 		for _, warning := range warnings {
 			s.Log.Warn().Msg(warning.String())
 		}

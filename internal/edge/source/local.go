@@ -41,7 +41,7 @@ func loadLocal(path string) (revision.LoadedPolicy, policy.Problems, error) {
 	for i := range problems {
 		problems[i].File = filepath.Join(dir, problems[i].File)
 	}
-	return offer(path, p, problems)
+	return loadedFrom(path, p, problems)
 }
 
 // loadSettled reads the policy until two reads agree, unless it is the one in force. The first part of a file
@@ -49,11 +49,11 @@ func loadLocal(path string) (revision.LoadedPolicy, policy.Problems, error) {
 func (s *Source) loadSettled(ctx context.Context, inForce string) (revision.LoadedPolicy, policy.Problems, error) {
 	before := inForce
 	for range maxReads {
-		offer, warnings, err := s.Load(ctx)
-		if err != nil || inForce == "" || offer.Digest() == before {
-			return offer, warnings, err
+		loaded, warnings, err := s.Load(ctx)
+		if err != nil || inForce == "" || loaded.Digest() == before {
+			return loaded, warnings, err
 		}
-		before = offer.Digest()
+		before = loaded.Digest()
 		time.Sleep(settleTime)
 	}
 	return revision.LoadedPolicy{}, nil, fmt.Errorf("the policy %s keeps changing: it is read again on the next poll", s.Setting)

@@ -30,13 +30,13 @@ func TestAPolicyThatIsBeingWrittenIsNotTaken(t *testing.T) {
 					add(i)
 				}
 			}()
-			offer, _, err := (&Source{Setting: path}).loadSettled(t.Context(), "another policy")
+			loaded, _, err := (&Source{Setting: path}).loadSettled(t.Context(), "another policy")
 			<-written
 			switch {
 			case wantErr != "" && (err == nil || !strings.Contains(err.Error(), wantErr)):
 				t.Errorf("got %v, want %q", err, wantErr)
-			case wantErr == "" && (err != nil || string(offer.Policy.Files["plumbline.yml"]) != text):
-				t.Errorf("got %+v, %v; want the whole file", offer.Policy, err)
+			case wantErr == "" && (err != nil || string(loaded.Policy.Files["plumbline.yml"]) != text):
+				t.Errorf("got %+v, %v; want the whole file", loaded.Policy, err)
 			}
 		})
 	}

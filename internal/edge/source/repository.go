@@ -190,12 +190,12 @@ func (r Repository) prepare(ctx context.Context, commit string) (Reading, error)
 	return reading, err
 }
 
-func (r Repository) offer(reading Reading) (revision.LoadedPolicy, policy.Problems, error) {
+func (r Repository) toLoaded(reading Reading) (revision.LoadedPolicy, policy.Problems, error) {
 	problems := slices.Clone(reading.Problems)
 	for i := range problems {
 		problems[i].File = path.Join(r.Dir, problems[i].File)
 	}
-	made, warnings, err := offer(r.sourceAt(reading.commit), reading.Policy, problems)
+	made, warnings, err := loadedFrom(r.sourceAt(reading.commit), reading.Policy, problems)
 	made.LastModes = reading.LastModes
 	made.Pin = store.Pin{Name: r.location.pin(), ID: r.ID}
 	return made, warnings, err
@@ -214,5 +214,5 @@ func (s *Source) loadRepository(ctx context.Context) (revision.LoadedPolicy, pol
 	if err != nil {
 		return revision.LoadedPolicy{}, nil, err
 	}
-	return r.offer(reading)
+	return r.toLoaded(reading)
 }

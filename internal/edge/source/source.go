@@ -86,7 +86,7 @@ func (s *Source) loadStarter(ctx context.Context) (revision.LoadedPolicy, policy
 		return revision.LoadedPolicy{}, nil, err
 	case len(s.StarterOrgs) > 0:
 		p, problems := starterFor(s.StarterOrgs...)
-		return offer(starter, p, problems)
+		return loadedFrom(starter, p, problems)
 	case s.App == nil:
 		return revision.LoadedPolicy{}, nil, errors.New("there is no policy: " +
 			"set PLUMBLINE_POLICY or --policy, or write one with `plumbline init`")
@@ -97,10 +97,10 @@ func (s *Source) loadStarter(ctx context.Context) (revision.LoadedPolicy, policy
 	}
 	// An enterprise has no login. Only its own orgs can install its App, so the starter can report on them all.
 	p, problems := starterFor(cmp.Or(app.Owner.Login, "*"))
-	return offer(starter, p, problems)
+	return loadedFrom(starter, p, problems)
 }
 
-func offer(source string, p *policy.Policy, problems policy.Problems) (revision.LoadedPolicy, policy.Problems, error) {
+func loadedFrom(source string, p *policy.Policy, problems policy.Problems) (revision.LoadedPolicy, policy.Problems, error) {
 	if p == nil {
 		return revision.LoadedPolicy{}, nil, fmt.Errorf("%w:\n%w", errInvalid, problems.Err())
 	}
@@ -152,12 +152,12 @@ func (s *Source) publish(ctx context.Context, insist bool) error {
 	if err != nil {
 		return fmt.Errorf("%w: %w", errStore, err)
 	}
-	offer, warnings, err := s.loadSettled(ctx, head.Digest)
+	loaded, warnings, err := s.loadSettled(ctx, head.Digest)
 	if err != nil {
 		return err
 	}
-	offer.Insist = insist
-	revision, err := s.Revisions.Publish(ctx, offer)
+	loaded.Insist = insist
+	revision, err := s.Revisions.Publish(ctx, loaded)
 	if err != nil {
 		return fmt.Errorf("%w: %w", errStore, err)
 	}

@@ -111,11 +111,11 @@ func (d *dashboard) currentStatus(r *http.Request, v *viewer, org store.Org) (pl
 	if err != nil {
 		return all, err
 	}
-	remarks, err := reconcile.Notices(r.Context(), d.Store.Queries, org, time.Now())
+	notices, err := reconcile.Notices(r.Context(), d.Store.Queries, org, time.Now())
 	if err != nil {
 		return all, err
 	}
-	all.Findings = append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), remarks...)
+	all.Findings = append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), notices...)
 	found, err := d.Store.CurrentStatus(r.Context(), org.ID)
 	all.Add(found)
 	return all, err

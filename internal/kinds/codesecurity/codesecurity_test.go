@@ -125,8 +125,8 @@ func TestAttachmentTakesTime(t *testing.T) {
 		if len(v.Findings) > 0 {
 			finding = v.Findings[0].Status
 		}
-		looksAgain := finding != "" && c.status != "enterprise_enforced"
-		if len(v.Changes) > 0 != c.attaches || finding != c.finding || v.Recheck > 0 != looksAgain {
+		rechecks := finding != "" && c.status != "enterprise_enforced"
+		if len(v.Changes) > 0 != c.attaches || finding != c.finding || v.Recheck > 0 != rechecks {
 			t.Errorf("%s: got %+v", name, v)
 		}
 	}

@@ -214,7 +214,7 @@ func TestFindMatch(t *testing.T) {
 	}
 }
 
-func TestStrays(t *testing.T) {
+func TestUnmanagedRegistries(t *testing.T) {
 	t.Parallel()
 	all := []registry{
 		listed("A", npm().URL, ""), listed("TWIN", npm().URL, ""),

@@ -20,21 +20,21 @@ type orgBackoff struct {
 	until    time.Time
 }
 
-func (r *orgBackoffs) recordFailure(org int64) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	failures := r.orgs[org].failures + 1
-	r.orgs[org] = orgBackoff{failures, time.Now().Add(min(retryDelay(failures), maxOrgBackoff))}
+func (b *orgBackoffs) recordFailure(org int64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	failures := b.orgs[org].failures + 1
+	b.orgs[org] = orgBackoff{failures, time.Now().Add(min(retryDelay(failures), maxOrgBackoff))}
 }
 
-func (r *orgBackoffs) reset(org int64) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	delete(r.orgs, org)
+func (b *orgBackoffs) reset(org int64) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	delete(b.orgs, org)
 }
 
-func (r *orgBackoffs) isOver(org int64) bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.orgs[org].until.Before(time.Now())
+func (b *orgBackoffs) isOver(org int64) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.orgs[org].until.Before(time.Now())
 }

@@ -87,14 +87,14 @@ func (r Runner) runOnRiver(ctx context.Context) error {
 	return nil
 }
 
-func (p *replica) start(ctx context.Context) error {
-	driver := riverpgxv5.New(p.pool)
-	logger := slog.New(zerolog.NewSlogHandler(p.Log.Level(max(p.Log.GetLevel(), zerolog.WarnLevel))))
+func (r *replica) start(ctx context.Context) error {
+	driver := riverpgxv5.New(r.pool)
+	logger := slog.New(zerolog.NewSlogHandler(r.Log.Level(max(r.Log.GetLevel(), zerolog.WarnLevel))))
 	migrator, err := rivermigrate.New(driver, &rivermigrate.Config{Logger: logger})
 	if err != nil {
 		return err
 	}
-	lock, err := p.Store.LockSchema(ctx)
+	lock, err := r.Store.LockSchema(ctx)
 	if err != nil {
 		return err
 	}
@@ -104,28 +104,28 @@ func (p *replica) start(ctx context.Context) error {
 		return err
 	}
 	workers := river.NewWorkers()
-	river.AddWorker(workers, p)
-	p.client, err = river.NewClient(driver, &river.Config{
-		Workers: workers, Queues: map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: p.Workers}}, Logger: logger,
+	river.AddWorker(workers, r)
+	r.client, err = river.NewClient(driver, &river.Config{
+		Workers: workers, Queues: map[string]river.QueueConfig{river.QueueDefault: {MaxWorkers: r.Workers}}, Logger: logger,
 		FetchCooldown: 2 * time.Millisecond, FetchPollInterval: 250 * time.Millisecond,
 		JobTimeout: 5 * time.Minute, CompletedJobRetentionPeriod: time.Minute, DiscardedJobRetentionPeriod: time.Hour,
 	})
 	if err != nil {
 		return err
 	}
-	return p.client.Start(ctx)
+	return r.client.Start(ctx)
 }
 
-func (p *replica) wake(org int64, priority store.Priority) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	signal := p.running[org]
+func (r *replica) wake(org int64, priority store.Priority) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	signal := r.running[org]
 	if signal == nil {
-		wanted, is := p.wanted[org]
+		wanted, is := r.wanted[org]
 		if !is || priority < wanted {
-			p.wanted[org] = priority
+			r.wanted[org] = priority
 		}
-		signal = p.wantedChanged
+		signal = r.wantedChanged
 	}
 	select {
 	case signal <- struct{}{}:
@@ -133,35 +133,35 @@ func (p *replica) wake(org int64, priority store.Priority) {
 	}
 }
 
-func (p *replica) insertWanted(ctx context.Context) {
+func (r *replica) insertWanted(ctx context.Context) {
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-p.wantedChanged:
+		case <-r.wantedChanged:
 		}
-		p.mu.Lock()
-		wanted := p.wanted
-		p.wanted = map[int64]store.Priority{}
-		p.mu.Unlock()
+		r.mu.Lock()
+		wanted := r.wanted
+		r.wanted = map[int64]store.Priority{}
+		r.mu.Unlock()
 		if len(wanted) == 0 {
 			continue
 		}
-		if err := p.insert(ctx, wanted); err != nil && ctx.Err() == nil {
-			p.Log.Warn().Err(err).Msg("cannot queue jobs; the next scan will")
+		if err := r.insert(ctx, wanted); err != nil && ctx.Err() == nil {
+			r.Log.Warn().Err(err).Msg("cannot queue jobs; the next scan will")
 		}
 	}
 }
 
 // insert gives each org a job. A repair moves the one that is waiting already to the front.
-func (p *replica) insert(ctx context.Context, wanted map[int64]store.Priority) error {
+func (r *replica) insert(ctx context.Context, wanted map[int64]store.Priority) error {
 	var jobs []river.InsertManyParams
 	// In one order, so that two replicas' inserts cannot deadlock.
 	for _, org := range slices.Sorted(maps.Keys(wanted)) {
 		priority := 1 + int(min(wanted[org], store.Routine))
 		jobs = append(jobs, river.InsertManyParams{Args: orgJob{org}, InsertOpts: &river.InsertOpts{Priority: priority}})
 	}
-	results, err := p.client.InsertMany(ctx, jobs)
+	results, err := r.client.InsertMany(ctx, jobs)
 	for _, result := range results {
 		var job orgJob
 		if err == nil {
@@ -169,71 +169,71 @@ func (p *replica) insert(ctx context.Context, wanted map[int64]store.Priority) e
 		}
 		if err == nil && wanted[job.Org] == store.Repair && result.Job.Priority > 1 &&
 			result.Job.State == rivertype.JobStateAvailable {
-			_, err = p.pool.Exec(ctx, `UPDATE river_job SET priority = 1 WHERE id = $1`, result.Job.ID)
+			_, err = r.pool.Exec(ctx, `UPDATE river_job SET priority = 1 WHERE id = $1`, result.Job.ID)
 		}
 	}
 	return err
 }
 
 // Work is what River calls to do a job. It works on the org for one slice or more.
-func (p *replica) Work(ctx context.Context, job *river.Job[orgJob]) error {
+func (r *replica) Work(ctx context.Context, job *river.Job[orgJob]) error {
 	org, enqueued := job.Args.Org, make(chan struct{}, 1)
-	p.mu.Lock()
-	p.running[org] = enqueued
-	p.mu.Unlock()
-	ran := p.runSlice(ctx, org, enqueued, p.wake)
-	for end := time.Now().Add(maxJobTime); ran && time.Now().Before(end) && p.mayContinue(ctx, org); {
-		ran = p.runSlice(ctx, org, enqueued, p.wake)
+	r.mu.Lock()
+	r.running[org] = enqueued
+	r.mu.Unlock()
+	ran := r.runSlice(ctx, org, enqueued, r.wake)
+	for end := time.Now().Add(maxJobTime); ran && time.Now().Before(end) && r.mayContinue(ctx, org); {
+		ran = r.runSlice(ctx, org, enqueued, r.wake)
 	}
-	p.mu.Lock()
-	delete(p.running, org)
-	p.mu.Unlock()
+	r.mu.Lock()
+	delete(r.running, org)
+	r.mu.Unlock()
 
 	// River drops a job that is inserted while the same org's job is running. So this one is completed first, and only then
 	// is the store asked for work that came in meanwhile.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second)
 	defer cancel()
-	err := pgx.BeginFunc(ctx, p.pool, func(tx pgx.Tx) error {
+	err := pgx.BeginFunc(ctx, r.pool, func(tx pgx.Tx) error {
 		// Between two slices the org's lock is free, so dropOrphans may have taken the job.
 		if _, err := river.JobCompleteTx[*riverpgxv5.Driver](ctx, tx, job); !errors.Is(err, rivertype.ErrNotFound) {
 			return err
 		}
 		return nil
 	})
-	due, _ := p.Store.IsDue(ctx, org, p.Tasks)
+	due, _ := r.Store.IsDue(ctx, org, r.Tasks)
 	if due && ran {
-		p.wake(org, store.Routine)
+		r.wake(org, store.Routine)
 	}
 	return err
 }
 
 // mayContinue reports whether an org has more work, and no other org is waiting for its worker. Request pacing and
 // cached answers belong to this process, so each move to another replica costs a burst of requests.
-func (p *replica) mayContinue(ctx context.Context, org int64) bool {
-	due, _ := p.Store.IsDue(ctx, org, p.Tasks)
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return due && len(p.running) < p.Workers
+func (r *replica) mayContinue(ctx context.Context, org int64) bool {
+	due, _ := r.Store.IsDue(ctx, org, r.Tasks)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return due && len(r.running) < r.Workers
 }
 
 // promoteOldest lets the job that has waited longest go before the repairs, once it has waited for ten seconds.
 // No other is promoted until it has been taken, so a repair waits behind one at most.
-func (p *replica) promoteOldest(ctx context.Context) {
-	_, err := p.pool.Exec(ctx, `UPDATE river_job SET priority = 1
+func (r *replica) promoteOldest(ctx context.Context) {
+	_, err := r.pool.Exec(ctx, `UPDATE river_job SET priority = 1
 		WHERE priority > 1 AND scheduled_at < now() - interval '10 seconds'
 		AND id = (SELECT id FROM river_job WHERE state = 'available' ORDER BY scheduled_at, id LIMIT 1)`)
 	if err != nil && ctx.Err() == nil {
-		p.Log.Warn().Err(err).Msg("cannot look for jobs that have waited too long")
+		r.Log.Warn().Err(err).Msg("cannot look for jobs that have waited too long")
 	}
 }
 
 // dropOrphans removes the jobs of replicas that have died. River's own rescue takes a minute at best, but a running job
 // whose org's lock is free can be recognised as abandoned at once.
-func (p *replica) dropOrphans(ctx context.Context) {
-	_, err := p.pool.Exec(ctx, `DELETE FROM river_job WHERE state = 'running' AND CASE
+func (r *replica) dropOrphans(ctx context.Context) {
+	_, err := r.pool.Exec(ctx, `DELETE FROM river_job WHERE state = 'running' AND CASE
 		WHEN state = 'running' AND attempted_at < now() - interval '2 seconds'
 		THEN pg_try_advisory_xact_lock((args->>'org')::bigint) END`)
 	if err != nil && ctx.Err() == nil {
-		p.Log.Warn().Err(err).Msg("cannot look for abandoned jobs")
+		r.Log.Warn().Err(err).Msg("cannot look for abandoned jobs")
 	}
 }

@@ -26,55 +26,55 @@ type Size struct {
 }
 
 // Add counts the candidate's assessment in one repository.
-func (r *Size) Add(a *store.Assessment, kind control.Descriptor) {
+func (s *Size) Add(a *store.Assessment, kind control.Descriptor) {
 	if len(a.Plan.Changes) > 0 {
-		r.changing++
+		s.changing++
 	} else if a.Ahead {
-		r.Ahead++
+		s.Ahead++
 	}
 	if !a.Unread && a.Impact.Repos == 0 && kind.EditsRepo && a.Plan.Status() == plan.Unknown {
-		r.doubtful++
+		s.doubtful++
 	}
 	switch {
 	case !a.Unread:
-		r.Repos += a.Impact.Repos
-		r.Added, r.Blocked, r.Creates = r.Added+a.Impact.Added, r.Blocked+a.Impact.Blocked, r.Creates || a.Impact.Creates
-		r.Deletes, r.Adopts = r.Deletes || a.Impact.Deletes, r.Adopts || a.Impact.Adopts
-		r.Subjects = r.Subjects || a.Impact.Subjects
-		r.Grants, r.Revokes = r.Grants || a.Impact.Grants, r.Revokes || a.Impact.Revokes
-		r.LosingUncounted = r.LosingUncounted || a.Impact.LosingUncounted
-		r.AlwaysHeld = cmp.Or(r.AlwaysHeld, a.Impact.AlwaysHeld)
+		s.Repos += a.Impact.Repos
+		s.Added, s.Blocked, s.Creates = s.Added+a.Impact.Added, s.Blocked+a.Impact.Blocked, s.Creates || a.Impact.Creates
+		s.Deletes, s.Adopts = s.Deletes || a.Impact.Deletes, s.Adopts || a.Impact.Adopts
+		s.Subjects = s.Subjects || a.Impact.Subjects
+		s.Grants, s.Revokes = s.Grants || a.Impact.Grants, s.Revokes || a.Impact.Revokes
+		s.LosingUncounted = s.LosingUncounted || a.Impact.LosingUncounted
+		s.AlwaysHeld = cmp.Or(s.AlwaysHeld, a.Impact.AlwaysHeld)
 		if len(a.Impact.Losing) > 0 {
-			r.Losing = union(r.Losing, a.Impact.Losing)
+			s.Losing = union(s.Losing, a.Impact.Losing)
 		}
 	case a.Plan.Status() == plan.Unknown:
-		r.Unread++
+		s.Unread++
 	}
 }
 
 // Peak returns the largest impact that a candidate has been found to have. A held candidate never counts as smaller
 // than it was, or anyone could release it by deleting a ruleset, or by archiving or hiding repositories for a while.
-func (r Size) Peak(c store.Control, inOrg *store.Assessment) store.Impact {
+func (s Size) Peak(c store.Control, inOrg *store.Assessment) store.Impact {
 	org, was := inOrg.Impact, c.Peak
 	return store.Impact{
-		Repos: max(r.Repos, org.Repos, was.Repos), Uncounted: org.Uncounted || was.Uncounted,
-		Deletes: r.Deletes || org.Deletes || was.Deletes, Adopts: r.Adopts || org.Adopts || was.Adopts,
-		Subjects: r.Subjects || was.Subjects,
-		Added:    max(r.Added, org.Added, was.Added), Blocked: max(r.Blocked, org.Blocked, was.Blocked),
-		Creates: r.Creates || org.Creates || was.Creates,
+		Repos: max(s.Repos, org.Repos, was.Repos), Uncounted: org.Uncounted || was.Uncounted,
+		Deletes: s.Deletes || org.Deletes || was.Deletes, Adopts: s.Adopts || org.Adopts || was.Adopts,
+		Subjects: s.Subjects || was.Subjects,
+		Added:    max(s.Added, org.Added, was.Added), Blocked: max(s.Blocked, org.Blocked, was.Blocked),
+		Creates: s.Creates || org.Creates || was.Creates,
 		Roles:   max(org.Roles, was.Roles),
-		Grants:  r.Grants || org.Grants || was.Grants, Revokes: r.Revokes || org.Revokes || was.Revokes,
-		Losing: union(r.Losing, org.Losing, was.Losing), LostBefore: was.LostBefore,
-		AlwaysHeld: cmp.Or(org.AlwaysHeld, r.AlwaysHeld, was.AlwaysHeld),
+		Grants:  s.Grants || org.Grants || was.Grants, Revokes: s.Revokes || org.Revokes || was.Revokes,
+		Losing: union(s.Losing, org.Losing, was.Losing), LostBefore: was.LostBefore,
+		AlwaysHeld: cmp.Or(org.AlwaysHeld, s.AlwaysHeld, was.AlwaysHeld),
 		// A team that can be read again has its people in Losing, so this need not last.
-		LosingUncounted: r.LosingUncounted || org.LosingUncounted,
+		LosingUncounted: s.LosingUncounted || org.LosingUncounted,
 	}
 }
 
 // IsDone reports whether GitHub already matches a held candidate, as it does when a backup from during the hold is
 // restored after the rollout. Repositories that the App can no longer see do not count, so hiding them ends no hold.
-func (r Size) IsDone(c store.Control, inOrg *store.Assessment, limits policy.Limits) bool {
-	if r.changing+r.Unread+len(inOrg.Plan.Changes) > 0 {
+func (s Size) IsDone(c store.Control, inOrg *store.Assessment, limits policy.Limits) bool {
+	if s.changing+s.Unread+len(inOrg.Plan.Changes) > 0 {
 		return false
 	}
 	mayBeHidden := limits.MaxChanges
@@ -82,27 +82,27 @@ func (r Size) IsDone(c store.Control, inOrg *store.Assessment, limits policy.Lim
 		// A single repository can account for any number of people.
 		mayBeHidden = 0
 	}
-	return inOrg.Ahead || r.Ahead > 0 && max(c.Peak.Repos, c.Peak.Added)-r.Ahead <= mayBeHidden
+	return inOrg.Ahead || s.Ahead > 0 && max(c.Peak.Repos, c.Peak.Added)-s.Ahead <= mayBeHidden
 }
 
 // Counted returns the impact that the limits go by: the peak, unless the rollout is done.
-func (r Size) Counted(c store.Control, inOrg *store.Assessment, limits policy.Limits) store.Impact {
-	if r.IsDone(c, inOrg, limits) {
+func (s Size) Counted(c store.Control, inOrg *store.Assessment, limits policy.Limits) store.Impact {
+	if s.IsDone(c, inOrg, limits) {
 		c.Peak = store.Impact{}
 	}
-	return r.Peak(c, inOrg)
+	return s.Peak(c, inOrg)
 }
 
 // Hold says why a candidate must wait for `apply`, or returns "".
-func (r Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limits) string {
-	peak := r.Counted(c, inOrg, limits)
-	repos, losing := peak.Repos, len(union(peak.Losing, peak.LostBefore, r.Removals.People))
+func (s Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limits) string {
+	peak := s.Counted(c, inOrg, limits)
+	repos, losing := peak.Repos, len(union(peak.Losing, peak.LostBefore, s.Removals.People))
 	always := func(kind policy.Hold) bool { return slices.Contains(limits.AlwaysHold, kind) }
 	limitsAdditions := limits.MaxAdditions != nil && c.Latest().OrgWasManaged
 	switch {
-	case r.Unread > limits.MaxChanges:
+	case s.Unread > limits.MaxChanges:
 		return fmt.Sprintf("%s could not be read, and `limits.max_changes` is %d. Make them readable, so that a plan shows the rollout",
-			prose.Count(r.Unread, "repository"), limits.MaxChanges)
+			prose.Count(s.Unread, "repository"), limits.MaxChanges)
 	case len(peak.Losing) > 0 && losing > limits.MaxRemovals:
 		return fmt.Sprintf("The rollout would take access from %s, and `limits.max_removals` is %d",
 			prose.Count(losing, "person"), limits.MaxRemovals)
@@ -119,15 +119,15 @@ func (r Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limit
 	case repos > limits.MaxChanges:
 		return fmt.Sprintf("The rollout would change or remove something on %s, and `limits.max_changes` is %d",
 			prose.Count(repos, "repository"), limits.MaxChanges)
-	case repos+r.Unread+r.doubtful > limits.MaxChanges:
+	case repos+s.Unread+s.doubtful > limits.MaxChanges:
 		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_changes`, which is %d",
-			prose.Count(r.Unread+r.doubtful, "repository"), limits.MaxChanges)
+			prose.Count(s.Unread+s.doubtful, "repository"), limits.MaxChanges)
 	case limitsAdditions && peak.Added > *limits.MaxAdditions:
 		return fmt.Sprintf("The rollout would newly bind %s, and `limits.max_additions` is %d",
 			prose.Count(peak.Added, "repository"), *limits.MaxAdditions)
-	case limitsAdditions && peak.Added+r.Unread > *limits.MaxAdditions:
+	case limitsAdditions && peak.Added+s.Unread > *limits.MaxAdditions:
 		return fmt.Sprintf("%s could not be read, so the rollout may pass `limits.max_additions`, which is %d",
-			prose.Count(r.Unread, "repository"), *limits.MaxAdditions)
+			prose.Count(s.Unread, "repository"), *limits.MaxAdditions)
 	case peak.AlwaysHeld != "":
 		return peak.AlwaysHeld
 	case peak.Uncounted:

@@ -44,39 +44,39 @@ type Editor struct {
 }
 
 // Edit returns the [Editor] of an org's waivers and pauses for one person.
-func (w *Service) Edit(tx *store.Tx, org int64, by store.Person, issue store.Issue) Editor {
-	return Editor{w, tx, org, by, issue}
+func (s *Service) Edit(tx *store.Tx, org int64, by store.Person, issue store.Issue) Editor {
+	return Editor{s, tx, org, by, issue}
 }
 
 // Waive asks for a waiver with the given Control, Repo, Lasts and Reason. It starts at once in an Emergency,
 // for the operator, and where the policy wants no approval.
-func (o Editor) Waive(ctx context.Context, x store.Exception) (store.Exception, error) {
-	limits, err := o.limits(ctx, x.Lasts)
+func (ed Editor) Waive(ctx context.Context, x store.Exception) (store.Exception, error) {
+	limits, err := ed.limits(ctx, x.Lasts)
 	if err == nil && x.Repo != 0 {
-		err = o.worksInRepo(ctx, x)
+		err = ed.worksInRepo(ctx, x)
 	}
 	if err != nil {
 		return x, err
 	}
-	x = o.ask(x)
-	x.Lifts = o.Kinds.Of(x.Control).Lifts && x.Repo != 0
+	x = ed.ask(x)
+	x.Lifts = ed.Kinds.Of(x.Control).Lifts && x.Repo != 0
 	if x.Emergency {
-		return o.start(ctx, x, "started in an emergency")
+		return ed.start(ctx, x, "started in an emergency")
 	}
-	if limits.Approvals == 0 || o.by.ID == 0 {
-		return o.start(ctx, x, "started")
+	if limits.Approvals == 0 || ed.by.ID == 0 {
+		return ed.start(ctx, x, "started")
 	}
-	if x, err = o.put(ctx, x, "requested"); err != nil {
+	if x, err = ed.put(ctx, x, "requested"); err != nil {
 		return x, err
 	}
-	return x, o.setTimer(ctx, x)
+	return x, ed.setTimer(ctx, x)
 }
 
 // worksInRepo refuses a repository's waiver that would stop nothing, because its control works on the org alone.
-func (o Editor) worksInRepo(ctx context.Context, x store.Exception) error {
-	inOrg, orgErr := o.tx.State(ctx, o.org, x.Control, 0)
-	inRepos, err := o.tx.InRepos(ctx, o.org, x.Control)
-	works := o.Kinds.Of(x.Control).Lifts || inRepos || inOrg.PerRepo || inOrg.Candidate != nil && inOrg.Candidate.PerRepo
+func (ed Editor) worksInRepo(ctx context.Context, x store.Exception) error {
+	inOrg, orgErr := ed.tx.State(ctx, ed.org, x.Control, 0)
+	inRepos, err := ed.tx.InRepos(ctx, ed.org, x.Control)
+	works := ed.Kinds.Of(x.Control).Lifts || inRepos || inOrg.PerRepo || inOrg.Candidate != nil && inOrg.Candidate.PerRepo
 	err = errors.Join(orgErr, err)
 	if works || err != nil {
 		return err
@@ -86,75 +86,75 @@ func (o Editor) worksInRepo(ctx context.Context, x store.Exception) error {
 }
 
 // Approve adds the person's approval to a waiver, and starts it if that was the last one needed.
-func (o Editor) Approve(ctx context.Context, id int64) (store.Exception, error) {
-	x, err := o.Open(ctx, o.tx.Queries, o.org, id)
+func (ed Editor) Approve(ctx context.Context, id int64) (store.Exception, error) {
+	x, err := ed.Open(ctx, ed.tx.Queries, ed.org, id)
 	switch {
 	case err != nil:
 		return x, err
 	case !x.Start.IsZero():
 		return x, prose.Refuse("W%d has started already, and lasts %s.", id, prose.Until(x.End))
-	case x.AskerID == o.by.ID:
+	case x.AskerID == ed.by.ID:
 		return x, prose.Refuse("Nobody can approve their own waiver. Another admin has to approve W%d.", id)
 	}
-	limits, err := o.limits(ctx, x.Lasts)
+	limits, err := ed.limits(ctx, x.Lasts)
 	if err != nil {
 		return x, err
 	}
-	isNew := !slices.Contains(x.ApproverIDs, o.by.ID)
+	isNew := !slices.Contains(x.ApproverIDs, ed.by.ID)
 	if isNew {
-		x.Approvers, x.ApproverIDs = append(x.Approvers, o.by.Login), append(x.ApproverIDs, o.by.ID)
+		x.Approvers, x.ApproverIDs = append(x.Approvers, ed.by.Login), append(x.ApproverIDs, ed.by.ID)
 	}
 	switch {
 	case len(x.Approvers) >= limits.Approvals:
-		if x, err = o.start(ctx, x, "approved and started"); err != nil {
+		if x, err = ed.start(ctx, x, "approved and started"); err != nil {
 			return x, err
 		}
-		return x, o.notify(ctx, x, "start")
+		return x, ed.notify(ctx, x, "start")
 	case isNew:
-		return o.put(ctx, x, "approved")
+		return ed.put(ctx, x, "approved")
 	}
 	return x, prose.Refuse("You have approved W%d already. It needs another admin.", id)
 }
 
 // Unwaive ends a waiver, or withdraws the request for it.
-func (o Editor) Unwaive(ctx context.Context, id int64) (store.Exception, error) {
-	x, err := o.Open(ctx, o.tx.Queries, o.org, id)
+func (ed Editor) Unwaive(ctx context.Context, id int64) (store.Exception, error) {
+	x, err := ed.Open(ctx, ed.tx.Queries, ed.org, id)
 	if err != nil {
 		return x, err
 	}
-	return o.Close(ctx, x, "ended")
+	return ed.Close(ctx, x, "ended")
 }
 
 // Pause stops repairs and rollouts in the org, in place of any earlier pause. If lasts is zero, the pause is as long as
 // the policy allows.
-func (o Editor) Pause(ctx context.Context, lasts policy.Duration) (store.Exception, error) {
-	x := o.ask(store.Exception{Pause: true, Lasts: lasts})
-	limits, err := o.limits(ctx, lasts)
+func (ed Editor) Pause(ctx context.Context, lasts policy.Duration) (store.Exception, error) {
+	x := ed.ask(store.Exception{Pause: true, Lasts: lasts})
+	limits, err := ed.limits(ctx, lasts)
 	if err != nil {
 		return x, err
 	}
 	if lasts == 0 {
 		x.Lasts = limits.Max
 	}
-	if _, err := o.closeAll(ctx, "replaced", func(old store.Exception) bool { return old.Pause && old.Control == "" }); err != nil {
+	if _, err := ed.closeAll(ctx, "replaced", func(old store.Exception) bool { return old.Pause && old.Control == "" }); err != nil {
 		return x, err
 	}
-	return o.start(ctx, x, "started")
+	return ed.start(ctx, x, "started")
 }
 
 // Resume ends every pause in the org, those of undone changes included, and returns them.
-func (o Editor) Resume(ctx context.Context) ([]store.Exception, error) {
-	return o.closeAll(ctx, "ended", func(x store.Exception) bool { return x.Pause })
+func (ed Editor) Resume(ctx context.Context) ([]store.Exception, error) {
+	return ed.closeAll(ctx, "ended", func(x store.Exception) bool { return x.Pause })
 }
 
 // Open returns a waiver that is in force or waits for approval, or else a [prose.Refusal].
-func (w *Service) Open(ctx context.Context, q store.Queries, org, id int64) (store.Exception, error) {
+func (s *Service) Open(ctx context.Context, q store.Queries, org, id int64) (store.Exception, error) {
 	open, err := q.OpenExceptions(ctx, org)
 	if err != nil {
 		return store.Exception{}, err
 	}
 	for _, x := range open {
-		if x.ID == id && !x.Pause && w.Now().Before(deadline(x)) {
+		if x.ID == id && !x.Pause && s.Now().Before(deadline(x)) {
 			return x, nil
 		}
 	}
@@ -162,13 +162,13 @@ func (w *Service) Open(ctx context.Context, q store.Queries, org, id int64) (sto
 }
 
 // limits returns the org's limits, after checking a duration against them.
-func (o Editor) limits(ctx context.Context, lasts policy.Duration) (policy.Waivers, error) {
-	org, orgErr := o.tx.Org(ctx, o.org)
-	head, err := o.tx.Head(ctx)
+func (ed Editor) limits(ctx context.Context, lasts policy.Duration) (policy.Waivers, error) {
+	org, orgErr := ed.tx.Org(ctx, ed.org)
+	head, err := ed.tx.Head(ctx)
 	if err = errors.Join(orgErr, err); err != nil {
 		return policy.Waivers{}, err
 	}
-	p, err := o.Revisions.PolicyOf(ctx, o.tx.Queries, head)
+	p, err := ed.Revisions.PolicyOf(ctx, ed.tx.Queries, head)
 	if err != nil {
 		return policy.Waivers{}, err
 	}
@@ -182,50 +182,50 @@ func (o Editor) limits(ctx context.Context, lasts policy.Duration) (policy.Waive
 	return own.Waivers, nil
 }
 
-func (o Editor) ask(x store.Exception) store.Exception {
-	x.Asker, x.AskerID, x.Issue, x.AskedAt = o.by.Login, o.by.ID, o.issue, o.storedNow()
+func (ed Editor) ask(x store.Exception) store.Exception {
+	x.Asker, x.AskerID, x.Issue, x.AskedAt = ed.by.Login, ed.by.ID, ed.issue, ed.storedNow()
 	return x
 }
 
 // storedNow returns the time cut to the precision of the store's timers, so that a timer never fires before its
 // deadline.
-func (w *Service) storedNow() time.Time { return w.Now().UTC().Truncate(time.Millisecond) }
+func (s *Service) storedNow() time.Time { return s.Now().UTC().Truncate(time.Millisecond) }
 
-func (o Editor) start(ctx context.Context, x store.Exception, event string) (_ store.Exception, err error) {
-	x.Start = o.storedNow()
+func (ed Editor) start(ctx context.Context, x store.Exception, event string) (_ store.Exception, err error) {
+	x.Start = ed.storedNow()
 	if x.Lasts > 0 {
 		x.End = x.Start.Add(time.Duration(x.Lasts))
 	}
-	if x, err = o.put(ctx, x, event); err != nil {
+	if x, err = ed.put(ctx, x, event); err != nil {
 		return x, err
 	}
 	if x.Pause {
-		return x, o.setTimer(ctx, x)
+		return x, ed.setTimer(ctx, x)
 	}
-	return x, errors.Join(o.setTimer(ctx, x), o.Recheck(ctx, x))
+	return x, errors.Join(ed.setTimer(ctx, x), ed.Recheck(ctx, x))
 }
 
 // Close ends an exception, and journals that with event as the reason. If it had started, what it covered is reconciled
 // again.
-func (o Editor) Close(ctx context.Context, x store.Exception, event string) (_ store.Exception, err error) {
-	x.ClosedAt, x.ClosedBy = o.storedNow(), o.by.Login
-	x, err = o.put(ctx, x, event)
+func (ed Editor) Close(ctx context.Context, x store.Exception, event string) (_ store.Exception, err error) {
+	x.ClosedAt, x.ClosedBy = ed.storedNow(), ed.by.Login
+	x, err = ed.put(ctx, x, event)
 	if err == nil && !x.Start.IsZero() {
-		err = o.Recheck(ctx, x)
+		err = ed.Recheck(ctx, x)
 	}
 	if err != nil || event == "replaced" {
 		return x, err
 	}
-	return x, o.notify(ctx, x, "end")
+	return x, ed.notify(ctx, x, "end")
 }
 
-func (o Editor) closeAll(ctx context.Context, event string, pick func(store.Exception) bool) (
+func (ed Editor) closeAll(ctx context.Context, event string, pick func(store.Exception) bool) (
 	closed []store.Exception, err error,
 ) {
-	open, err := o.tx.OpenExceptions(ctx, o.org)
+	open, err := ed.tx.OpenExceptions(ctx, ed.org)
 	for _, x := range open {
 		if err == nil && pick(x) {
-			x, err = o.Close(ctx, x, event)
+			x, err = ed.Close(ctx, x, event)
 			closed = append(closed, x)
 		}
 	}
@@ -233,50 +233,50 @@ func (o Editor) closeAll(ctx context.Context, event string, pick func(store.Exce
 }
 
 // put stores an exception, and journals what has happened to it.
-func (o Editor) put(ctx context.Context, x store.Exception, event string) (store.Exception, error) {
-	org, err := o.tx.Org(ctx, o.org)
+func (ed Editor) put(ctx context.Context, x store.Exception, event string) (store.Exception, error) {
+	org, err := ed.tx.Org(ctx, ed.org)
 	if err == nil {
-		x, err = o.tx.PutException(ctx, o.org, x)
+		x, err = ed.tx.PutException(ctx, ed.org, x)
 	}
 	if err != nil {
 		return x, err
 	}
-	entry := store.Entry{Type: store.Excepted, By: o.by.Login, Exception: &x, Message: fmt.Sprintf("waiver W%d %s", x.ID, event)}
+	entry := store.Entry{Type: store.Excepted, By: ed.by.Login, Exception: &x, Message: fmt.Sprintf("waiver W%d %s", x.ID, event)}
 	entry.Org, entry.Repo, entry.RepoID, entry.Control = org.Login, x.RepoName, x.Repo, x.Control
 	if x.Pause {
 		entry.Message = "pause " + event
 	}
-	return x, o.Record(ctx, o.tx, o.org, entry)
+	return x, ed.Record(ctx, ed.tx, ed.org, entry)
 }
 
 // notify enqueues a notice for the issue where an exception was asked for, unless the reply goes there anyway.
-func (o Editor) notify(ctx context.Context, x store.Exception, event string) error {
-	if x.Issue.Number == 0 || x.Issue.Repo == o.issue.Repo && x.Issue.Number == o.issue.Number {
+func (ed Editor) notify(ctx context.Context, x store.Exception, event string) error {
+	if x.Issue.Number == 0 || x.Issue.Repo == ed.issue.Repo && x.Issue.Number == ed.issue.Number {
 		return nil
 	}
-	notice := store.Command{ID: fmt.Sprintf("%s/%d", event, x.ID), Issue: x.Issue, WrittenAt: o.Now(), Notice: &x}
-	return errors.Join(o.tx.AddCommand(ctx, o.org, notice), o.tx.Enqueue(ctx, work.Commands(o.org)))
+	notice := store.Command{ID: fmt.Sprintf("%s/%d", event, x.ID), Issue: x.Issue, WrittenAt: ed.Now(), Notice: &x}
+	return errors.Join(ed.tx.AddCommand(ctx, ed.org, notice), ed.tx.Enqueue(ctx, work.Commands(ed.org)))
 }
 
 // Recheck enqueues the reconciling of all that an exception covers. A repository's ruleset may be its own or the org's,
 // so the org is always checked too.
-func (o Editor) Recheck(ctx context.Context, x store.Exception) error {
-	family := o.Kinds.Of(x.Control).Family
-	items := []store.WorkItem{work.Check(o.org, 0, family, "")}
+func (ed Editor) Recheck(ctx context.Context, x store.Exception) error {
+	family := ed.Kinds.Of(x.Control).Family
+	items := []store.WorkItem{work.Check(ed.org, 0, family, "")}
 	switch {
 	case x.Repo != 0:
-		return o.tx.Enqueue(ctx, append(items, work.Check(o.org, x.Repo, family, ""))...)
+		return ed.tx.Enqueue(ctx, append(items, work.Check(ed.org, x.Repo, family, ""))...)
 	case family != "":
-		items = append(items, work.Rollout(o.org, family))
+		items = append(items, work.Rollout(ed.org, family))
 	default:
-		items = append(items, work.Rollouts(o.org, o.Kinds.Families)...)
+		items = append(items, work.Rollouts(ed.org, ed.Kinds.Families)...)
 	}
 	// Places with known drift are enqueued directly, so that they need not wait for the rollout to reach them.
-	states, err := o.tx.OutOfLine(ctx, o.org, x.Control, work.MostUrgent)
+	states, err := ed.tx.OutOfLine(ctx, ed.org, x.Control, work.MostUrgent)
 	for _, state := range states {
-		items = append(items, work.Check(o.org, state.Repo, o.Kinds.Of(state.Control).Family, ""))
+		items = append(items, work.Check(ed.org, state.Repo, ed.Kinds.Of(state.Control).Family, ""))
 	}
-	return errors.Join(err, o.tx.Enqueue(ctx, items...))
+	return errors.Join(err, ed.tx.Enqueue(ctx, items...))
 }
 
 // deadline returns when an exception, or the request for it, runs out. It is zero if it never does.
@@ -287,38 +287,38 @@ func deadline(x store.Exception) time.Time {
 	return x.End
 }
 
-func (o Editor) setTimer(ctx context.Context, x store.Exception) error {
-	timer := work.NewItem(o.org, work.TaskExpiry, store.Repair)
+func (ed Editor) setTimer(ctx context.Context, x store.Exception) error {
+	timer := work.NewItem(ed.org, work.TaskExpiry, store.Repair)
 	timer.NotBefore = deadline(x)
 	if timer.NotBefore.IsZero() {
 		return nil
 	}
 	timer.Resource = strconv.FormatInt(timer.NotBefore.UnixMilli(), 10)
-	return o.tx.Schedule(ctx, timer)
+	return ed.tx.Schedule(ctx, timer)
 }
 
 // CloseSpent closes an org's exceptions that have run out, and the pauses that a new version of their control has ended.
-func (w *Service) CloseSpent(ctx context.Context, db *store.Store, org int64, controls []store.Control) error {
+func (s *Service) CloseSpent(ctx context.Context, db *store.Store, org int64, controls []store.Control) error {
 	isSpent := func(x store.Exception) bool {
 		if x.Version != "" {
 			return !slices.ContainsFunc(controls, func(c store.Control) bool {
 				return c.ID == x.Control && c.Latest().Digest == x.Version
 			})
 		}
-		return !deadline(x).IsZero() && !w.Now().Before(deadline(x))
+		return !deadline(x).IsZero() && !s.Now().Before(deadline(x))
 	}
 	open, err := db.OpenExceptions(ctx, org)
 	if err != nil || !slices.ContainsFunc(open, isSpent) {
 		return err
 	}
 	return db.Update(ctx, func(tx *store.Tx) error {
-		_, err := w.Edit(tx, org, store.Person{}, store.Issue{}).closeAll(ctx, "expired", isSpent)
+		_, err := s.Edit(tx, org, store.Person{}, store.Issue{}).closeAll(ctx, "expired", isSpent)
 		return err
 	})
 }
 
 // PauseForUndo pauses one version of a control in one place, so that an undone change is not made again.
-func (o Editor) PauseForUndo(ctx context.Context, place plan.Place, version string) (store.Exception, error) {
+func (ed Editor) PauseForUndo(ctx context.Context, place plan.Place, version string) (store.Exception, error) {
 	x := store.Exception{Pause: true, Control: place.Control, Repo: place.RepoID, RepoName: place.Repo, Version: version}
-	return o.start(ctx, o.ask(x), "started for an undo")
+	return ed.start(ctx, ed.ask(x), "started for an undo")
 }
