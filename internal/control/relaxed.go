@@ -77,13 +77,6 @@ func Narrows(before, after any) bool {
 // Widens is the rule for a list of what is allowed, where no list means anything.
 func Widens(before, after any) bool { return before != nil && (after == nil || Grows(before, after)) }
 
-// Ranked returns the rule for a key with these values, from the one that protects most to the one that protects least.
-func Ranked(scale ...any) Looser {
-	return func(before, after any) bool {
-		return Dropped(before, after) || before != nil && slices.Index(scale, after) > slices.Index(scale, before)
-	}
-}
-
 // leavesOf returns the values of a JSON object by dotted path. A list is one value.
 func leavesOf[S any](spec S) map[string]any {
 	leaves := map[string]any{}

@@ -16,7 +16,6 @@ import (
 	"net/url"
 	"strings"
 	"sync"
-	"time"
 
 	gogithub "github.com/google/go-github/v66/github"
 
@@ -127,9 +126,7 @@ func (c *Client) exchange(ctx context.Context, r request) (reply, error) {
 			}
 			delay := backoff.Delay(c.options.RetryDelay, maxWait, 2*retries) // four times as long each time
 			retries++
-			select {
-			case <-time.After(delay/2 + rand.N(delay)):
-			case <-ctx.Done():
+			if backoff.Sleep(ctx, delay/2+rand.N(delay)) != nil {
 				return reply{}, err
 			}
 		default:

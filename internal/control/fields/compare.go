@@ -84,6 +84,11 @@ func (r Rules) Update(part string, before, after Set) plan.Change {
 	return change
 }
 
+// Loosens is the [control.Looser] of a key whose values are on the scale.
+func (s Scale) Loosens(before, after any) bool {
+	return control.Dropped(before, after) || before != nil && s.rank(after) > s.rank(before)
+}
+
 func (s Scale) rank(value any) int {
 	return slices.IndexFunc(s, func(step any) bool { return Same(step, value) })
 }

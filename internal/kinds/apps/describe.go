@@ -2,6 +2,7 @@ package apps
 
 import (
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -11,6 +12,6 @@ func (kind) Describe() control.Descriptor {
 
 func (kind) Weakens(before, after policy.Apps) []string {
 	return control.Relaxed(before, after, map[string]control.Looser{
-		"allow": control.Widens, "deny_permissions.*": control.Ranked("read", "write", "admin"),
+		"allow": control.Widens, "deny_permissions.*": fields.Scale{"read", "write", "admin"}.Loosens,
 	})
 }

@@ -129,7 +129,7 @@ func (kind) Weakens(before, after collection.Spec[rule]) []string {
 		return policy.DeployKeys{Repos: s.Repos, Allow: s.Rule.Allow, MaxUnused: s.Rule.MaxUnused, Except: s.Except}
 	}
 	return control.Relaxed(stated(before), stated(after), map[string]control.Looser{
-		"allow":  control.Ranked("none", "read", "write"),
+		"allow":  fields.Scale{"none", "read", "write"}.Loosens,
 		"except": control.Grows,
 		"max_unused": func(had, has any) bool {
 			return had != nil && (has == nil || after.Rule.MaxUnused > before.Rule.MaxUnused)

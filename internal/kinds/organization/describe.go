@@ -47,10 +47,10 @@ func (kind) Describe() control.Descriptor {
 
 // Weakens ranks the fields that no API changes. The others show in the plan, with their own warnings.
 func (kind) Weakens(before, after spec) []string {
-	looser := map[string]control.Looser{"read_only.two_factor_requirement_enabled": control.Ranked(fields.SaferOn()...)}
+	looser := map[string]control.Looser{"read_only.two_factor_requirement_enabled": fields.SaferOn().Loosens}
 	for path := range fields.Of(before) {
 		if strings.HasPrefix(path, "read_only.members_can_") {
-			looser[path] = control.Ranked(fields.SaferOff()...)
+			looser[path] = fields.SaferOff().Loosens
 		}
 	}
 	return control.Relaxed(before, after, looser)
