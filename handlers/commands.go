@@ -44,17 +44,17 @@ type conversation struct {
 }
 
 // commandIn returns the command that a person has just written, if the event has one.
-func commandIn(name string, e *event, payload []byte) (c store.Command, found bool, err error) {
-	happened := name + "." + e.Action
+func commandIn(e *event) (c store.Command, found bool, err error) {
+	happened := e.name + "." + e.Action
 	if happened != "issues.opened" && happened != "issue_comment.created" {
 		return c, false, nil
 	}
 	var said conversation
-	if err := json.Unmarshal(payload, &said); err != nil {
+	if err := json.Unmarshal(e.payload, &said); err != nil {
 		return c, false, err
 	}
 	p, kind := said.Comment, "comment"
-	if name == "issues" {
+	if e.name == "issues" {
 		p, kind = said.Issue.post, "issue"
 	}
 	if p.User.Type != "User" || p.User.ID != e.Sender.ID || said.Changes.OldIssue != nil ||

@@ -72,6 +72,8 @@ type event struct {
 
 	// echo is set if the App itself caused the event.
 	echo bool
+	// name and delivery are from the headers.
+	name, delivery string
 	// payload has the whole event, for the routes that need more of it.
 	payload []byte
 }
@@ -101,51 +103,69 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	if !h.isHandled(name) {
 		return nil
 	}
-	e := event{payload: payload}
-	invalid := func(cause error) error {
-		// The error of a number or a time quotes all of it, and is logged.
-		return githubapp.ValidationError{EventType: name, DeliveryID: delivery, Cause: fmt.Errorf("%.300s", cause.Error())}
+	e := &event{name: name, delivery: delivery, payload: payload}
+	if err := e.parse(); err != nil {
+		return e.invalid(err)
 	}
-	if err := json.Unmarshal(payload, &e); err != nil {
-		return invalid(err)
+	command, isCommand, err := commandIn(e)
+	if err != nil {
+		return e.invalid(err)
 	}
-	if err := cmp.Or(e.checkNames(), checkName("the delivery's id", delivery)); err != nil {
-		return invalid(err)
-	}
-	if c, found, err := commandIn(name, &e, payload); err != nil {
-		return invalid(err)
-	} else if found {
-		return h.storeCommand(ctx, &e, c)
+	if isCommand {
+		return h.storeCommand(ctx, e, command)
 	}
 	e.echo = h.engine.Installations.IsSelf(e.Sender.Login)
-	items, err := workFor(ctx, h.engine.Store.Queries, name, &e)
-	if err != nil {
+	items, err := h.route(ctx, e)
+	if len(items) == 0 || err != nil {
 		return err
 	}
-	for _, subscription := range h.kinds.byName[name] {
-		checks, err := subscription.route(&e, payload)
+	if !e.echo {
+		h.setCause(items, e)
+	}
+	return h.engine.Store.Enqueue(ctx, items...)
+}
+
+func (e *event) parse() error {
+	if err := json.Unmarshal(e.payload, e); err != nil {
+		return err
+	}
+	return cmp.Or(e.checkNames(), checkName("the delivery's id", e.delivery))
+}
+
+func (e *event) invalid(cause error) error {
+	// The error of a number or a time quotes all of it, and is logged.
+	return githubapp.ValidationError{EventType: e.name, DeliveryID: e.delivery, Cause: fmt.Errorf("%.300s", cause.Error())}
+}
+
+// route returns the engine's own work for an event, and the checks of the kinds that subscribe to it.
+func (h *Events) route(ctx context.Context, e *event) ([]store.WorkItem, error) {
+	items, err := workFor(ctx, h.engine.Store.Queries, e)
+	if err != nil {
+		return nil, err
+	}
+	for _, subscription := range h.kinds.byName[e.name] {
+		checks, err := subscription.route(e)
 		if err != nil {
-			return invalid(err)
+			return nil, e.invalid(err)
 		}
 		items = append(items, checks...)
 	}
-	if len(items) == 0 {
-		return nil
+	return items, nil
+}
+
+// setCause notes the event in each item, so that a repair can name who caused the drift.
+func (h *Events) setCause(items []store.WorkItem, e *event) {
+	cause := store.Cause{Event: e.name, Delivery: e.delivery, RepoName: e.Repository.Name, Late: h.late}
+	if e.Action != "" {
+		cause.Event += "." + e.Action
 	}
-	if !e.echo {
-		cause := store.Cause{Event: name, Delivery: delivery, RepoName: e.Repository.Name, Late: h.late}
-		if e.Action != "" {
-			cause.Event += "." + e.Action
-		}
-		if !h.late {
-			cause.Actor, cause.At = e.Sender.Login, time.Now().UTC()
-		}
-		for i := range items {
-			cause.Fields = items[i].Cause.Fields
-			items[i].Cause = cause
-		}
+	if !h.late {
+		cause.Actor, cause.At = e.Sender.Login, time.Now().UTC()
 	}
-	return h.engine.Store.Enqueue(ctx, items...)
+	for i := range items {
+		cause.Fields = items[i].Cause.Fields
+		items[i].Cause = cause
+	}
 }
 
 // changedFields names the fields that a repository event tells of.

@@ -79,10 +79,10 @@ func subscriptionsOf(kinds []control.Driver) map[string][]subscription {
 }
 
 // route returns the check that an event calls for. It leaves out the App's own events, of which one write can bring thousands.
-func (s subscription) route(e *event, payload []byte) (items []store.WorkItem, err error) {
+func (s subscription) route(e *event) (items []store.WorkItem, err error) {
 	var trigger control.Trigger
 	if s.Route != nil {
-		trigger, err = s.Route(e.Action, payload)
+		trigger, err = s.Route(e.Action, e.payload)
 	}
 	switch {
 	case err != nil || trigger.Ignore || e.echo || e.org() == 0:

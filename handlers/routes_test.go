@@ -43,11 +43,12 @@ func TestAKindsEventChecksTheSmallestPlace(t *testing.T) {
 			t.Fatal(err)
 		}
 		subscription := subscriptions[c.event][0]
-		if got, err := subscription.route(&e, payload); err != nil || !reflect.DeepEqual(got, c.want) {
+		e.payload = payload
+		if got, err := subscription.route(&e); err != nil || !reflect.DeepEqual(got, c.want) {
 			t.Errorf("%s %s: got %+v (%v), want %+v", c.event, payload, got, err, c.want)
 		}
 		e.echo = true
-		if got, _ := subscription.route(&e, payload); got != nil {
+		if got, _ := subscription.route(&e); got != nil {
 			t.Errorf("%s %s: the App's own event causes %+v", c.event, payload, got)
 		}
 	}

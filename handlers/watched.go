@@ -28,15 +28,15 @@ var watched = map[string]func(context.Context, store.Queries, *event) ([]store.W
 }
 
 // workFor returns the work that an event calls for, apart from the checks that kinds ask for.
-func workFor(ctx context.Context, q store.Queries, name string, e *event) (items []store.WorkItem, err error) {
+func workFor(ctx context.Context, q store.Queries, e *event) (items []store.WorkItem, err error) {
 	// Id 0 is the App's own, and is also what the store has for a repository that it has yet to find.
-	if watched[name] != nil && !strings.HasPrefix(name, "installation") && (e.org() == 0 || e.Repository.ID == 0) {
+	if watched[e.name] != nil && !strings.HasPrefix(e.name, "installation") && (e.org() == 0 || e.Repository.ID == 0) {
 		return nil, nil
 	}
-	if route := watched[name]; route != nil {
+	if route := watched[e.name]; route != nil {
 		items, err = route(ctx, q, e)
 	}
-	if route := routes[name]; route != nil {
+	if route := routes[e.name]; route != nil {
 		items = append(items, route(e)...)
 	}
 	return items, err
