@@ -21,8 +21,6 @@ type Descriptor struct {
 	// Lifts is set if a repository's waiver takes the control off there, and does not just stop repairs.
 	// Such a kind is also a [Lifter].
 	Lifts bool
-	// Delegable is set if an org's own repository may declare controls of the kind.
-	Delegable bool
 	// EditsRepo is set if the kind manages a repository's Fields. They are read again after its writes and its events.
 	EditsRepo bool
 	// ChangesAccess is set if the kind's changes can have a [plan.Access]. Their rollouts are then measured together.

@@ -47,12 +47,6 @@ func (x *Index) Of(id string) Descriptor {
 	return x.descriptors[name]
 }
 
-// DelegatedID returns the id of the control that an org's own repository declares under a name.
-func (x *Index) DelegatedID(name string) string {
-	i := slices.IndexFunc(x.All, func(kind Driver) bool { return kind.Describe().Delegable })
-	return x.All[i].Describe().Name + "/" + name
-}
-
 // IsLasting reports a failure that is likely to happen again if the same is tried at once.
 func IsLasting(err error) bool {
 	_, isProblem := errors.AsType[*Problem](err)

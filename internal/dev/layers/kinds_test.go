@@ -5,9 +5,11 @@ import (
 	"go/ast"
 	"go/parser"
 	"go/token"
+	"go/types"
 	"io/fs"
 	"os"
 	"path"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,6 +18,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/kinds"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // mayKnowKinds lists the packages in which a kind may be named.
@@ -35,17 +38,12 @@ var ordinaryWords = []string{
 	"Organization", "Properties", "Checks", "Attestations", "Credentials", "Actions", "Labels", "Unmanaged", "Mode",
 }
 
-// isDelegation recognizes the one file that may name rulesets. What an org's own repository declares is read by the
-// public policy.LoadDelegated, and is stored, as a list of rulesets, which that file merges into the policy.
-func isDelegation(file, word string) bool {
-	inFile := strings.HasPrefix(file, "internal/reconcile/") && path.Base(file) == "delegation.go"
-	return inFile && word == "Rulesets"
-}
-
 // vocabulary has the ways in which code can name a kind.
 type vocabulary struct {
 	// names are the kinds' own, and fields those of policy.Org from which they take their controls.
 	names, fields []string
+	// types are those of the fields, or of their items.
+	types []string
 }
 
 func vocabularyOf(root fs.FS) (v vocabulary, err error) {
@@ -65,6 +63,12 @@ func vocabularyOf(root fs.FS) (v vocabulary, err error) {
 			}
 		}
 	})
+	for _, name := range v.fields {
+		field, found := reflect.TypeFor[policy.Org]().FieldByName(name)
+		if found && (field.Type.Kind() == reflect.Slice || field.Type.Kind() == reflect.Pointer) {
+			v.types = append(v.types, field.Type.Elem().Name())
+		}
+	}
 	return v, err
 }
 
@@ -81,13 +85,23 @@ func (v vocabulary) mention(file string, node ast.Node) string {
 		text, _ := strconv.Unquote(node.Value)
 		prefix, _, isID := strings.Cut(text, "/")
 		isName := slices.Contains(v.names, text) && !slices.Contains(ordinaryWords, text)
-		if (isName || isID && slices.Contains(v.names, prefix)) && !isDelegation(file, text) {
+		if isName || isID && slices.Contains(v.names, prefix) {
 			return "has the text " + node.Value
 		}
 	case *ast.SelectorExpr:
 		name := node.Sel.Name
-		if slices.Contains(v.fields, name) && !slices.Contains(ordinaryWords, name) && !isDelegation(file, name) {
+		if fmt.Sprint(node.X) == "policy" && (slices.Contains(v.types, name) || name == "LoadDelegated") {
+			return "uses policy." + name
+		}
+		if slices.Contains(v.fields, name) && !slices.Contains(ordinaryWords, name) {
 			return "uses the policy's field " + name
+		}
+	case *ast.CompositeLit:
+		for _, element := range node.Elts {
+			pair, is := element.(*ast.KeyValueExpr)
+			if is && types.ExprString(node.Type) == "policy.Org" && slices.Contains(v.fields, fmt.Sprint(pair.Key)) {
+				return fmt.Sprint("sets the policy's field ", pair.Key)
+			}
 		}
 	}
 	return ""
@@ -156,6 +170,10 @@ func TestOnlyKindsAndThePolicyKnowAKindByName(t *testing.T) {
 		{"handlers/a.go", `const id = "unmanaged/rulesets"`, 1},
 		{"handlers/a.go", `const event = "repository"`, 0},
 		{"handlers/a.go", `var all = org.Registries`, 1},
+		{"handlers/a.go", `var org = policy.Org{Rulesets: nil}`, 1},
+		{"handlers/a.go", `var own []policy.Ruleset`, 1},
+		{"handlers/a.go", `var load = policy.LoadDelegated`, 1},
+		{"handlers/a.go", `var mode policy.Mode`, 0},
 		{"policy/a.go", `const family = "code_security"`, 0},
 	} {
 		got, err := v.mentionsIn(fstest.MapFS{c.file: {Data: []byte("package a\n" + c.source)}})

@@ -1,4 +1,4 @@
-// Package delegate lets an org add rulesets in its own .plumbline repository, once an owner has confirmed that.
+// Package delegate lets an org add controls in its own .plumbline repository, once an owner has confirmed that.
 package delegate
 
 import (
@@ -30,10 +30,14 @@ const (
 	repoName = ".plumbline"
 	// task also stands in for a control in notices.
 	task = "delegate"
-	// maxRulesets leaves the central policy most of the 75 that GitHub allows.
-	maxRulesets = 25
-	lastGood    = " The org's last good rulesets, and the central policy, still hold."
 )
+
+// plural is what messages call the controls that an org may add.
+func plural(env reconcile.Env) string { return env.Kinds.Delegable().Plural() }
+
+func lastGood(env reconcile.Env) string {
+	return " The org's last good " + plural(env) + ", and the central policy, still hold."
+}
 
 // confirmed is the id of the repository that an owner has vouched for.
 const confirmed store.Note[int64] = "delegate_repo"
@@ -85,7 +89,7 @@ func Confirm(ctx context.Context, env reconcile.Env, repo control.Repo, by strin
 			tx.Enqueue(ctx, workItem(org.ID)))
 	})
 	return "**This repository is confirmed.** " +
-		"From now on, whoever can push to its default branch can add rulesets for " + escape.Code(org.Login) +
+		"From now on, whoever can push to its default branch can add " + plural(env) + " for " + escape.Code(org.Login) +
 		" in `plumbline.yml`, so protect that branch.\n\n" +
 		"Nothing else was applied. For held or manual changes, comment `/plumbline apply org` again.", err
 }
@@ -148,7 +152,7 @@ func follow(ctx context.Context, env reconcile.Env, item store.WorkItem) (next q
 	case isPermanent(err):
 		return next, env.SetNotice(ctx, task, plan.Unknown,
 			"The org's confirmed `.plumbline` repository cannot be read. Bring it back, or have an owner "+
-				"confirm a new one with `/plumbline apply org` there."+lastGood+" ("+err.Error()+")")
+				"confirm a new one with `/plumbline apply org` there."+lastGood(env)+" ("+err.Error()+")")
 	case err != nil:
 		return next, err
 	case known.Trail.GoesBack(commit) && item.Cursor != commit:
@@ -159,7 +163,7 @@ func follow(ctx context.Context, env reconcile.Env, item store.WorkItem) (next q
 		}
 	}
 	if known.Fault != "" {
-		return next, env.SetNotice(ctx, task, plan.Unknown, "Mend the org's own policy in `.plumbline`: "+known.Fault+"."+lastGood)
+		return next, env.SetNotice(ctx, task, plan.Unknown, "Mend the org's own policy in `.plumbline`: "+known.Fault+"."+lastGood(env))
 	}
 	return next, reportNameClashes(ctx, env)
 }
@@ -172,28 +176,24 @@ func askForConfirmation(ctx context.Context, env reconcile.Env) error {
 	}
 	message := ""
 	if offered != 0 {
-		message = "The org's `.plumbline` repository has rulesets of its own, " +
+		message = "The org's `.plumbline` repository has " + plural(env) + " of its own, " +
 			"which are ignored until an owner comments `/plumbline apply org` there. " +
 			"Check first who created it and who can push to it."
 	}
 	return env.SetNotice(ctx, task, plan.OK, message)
 }
 
-// loadCommit stores the rulesets at a new tip, unless they are bad, and says which on the commit.
+// loadCommit stores the org's own policy at a new tip, unless it is bad, and says which on the commit.
 func loadCommit(ctx context.Context, env reconcile.Env, repo gitfs.Repo, before progress, commit string) (progress, error) {
 	org, known := env.Org().ID, progress{Trail: before.Trail.To(commit), Good: cmp.Or(before.Good, before.Trail.Tip())}
 	files := repo.At(ctx, commit, ".")
-	rulesets, problems := policy.LoadDelegated(files)
+	own, problems := env.Kinds.Delegable().LoadOwn(files)
 	if files.Err() != nil {
 		return known, files.Err()
 	}
-	if len(rulesets) > maxRulesets {
-		message := fmt.Sprintf("an org can add at most %d rulesets", maxRulesets)
-		problems = append(problems, policy.Problem{File: "plumbline.yml", Line: 1, Column: 1, Message: message})
-	}
 	var modes map[string]policy.Mode
 	if problems.Err() == nil {
-		last, incomplete, err := lastModes(ctx, env, repo, known.Good, commit, rulesets)
+		last, incomplete, err := lastModes(ctx, env, repo, known.Good, commit, own)
 		if err != nil {
 			return known, err
 		}
@@ -202,12 +202,12 @@ func loadCommit(ctx context.Context, env reconcile.Env, repo gitfs.Repo, before 
 		}
 		modes, known.Good = last, commit
 	}
-	result := checkrun.New(checkrun.Success, "The org's own rulesets are valid",
+	result := checkrun.New(checkrun.Success, "The org's own "+plural(env)+" are valid",
 		"The report issue lists what is held or out of line.\n").With(".", problems)
 	if err := problems.Err(); err != nil {
 		first, _, _ := strings.Cut(err.Error(), "\n")
 		known.Fault = prose.Cut(first, 300)
-		result = checkrun.Invalid(".", problems, "**Nothing from this commit is in force.**"+lastGood)
+		result = checkrun.Invalid(".", problems, "**Nothing from this commit is in force.**"+lastGood(env))
 	}
 	if err := checkrun.Put(ctx, repo, commit, task, result); err != nil && !isPermanent(err) && !github.IsRefused(err) {
 		return known, err
@@ -216,25 +216,25 @@ func loadCommit(ctx context.Context, env reconcile.Env, repo gitfs.Repo, before 
 		if err := progressNote.Put(ctx, tx, org, known); err != nil || known.Fault != "" {
 			return err
 		}
-		return errors.Join(planner.OwnRulesets.Put(ctx, tx, org, rulesets), planner.OwnLastModes.Put(ctx, tx, org, modes),
+		return errors.Join(planner.OwnPolicy.Put(ctx, tx, org, control.JSON(own)), planner.OwnLastModes.Put(ctx, tx, org, modes),
 			tx.Enqueue(ctx, work.Poll(org)))
 	})
 }
 
 func reportNameClashes(ctx context.Context, env reconcile.Env) error {
-	own, err := planner.OwnRulesets.Get(ctx, env.Store.Queries, env.Org().ID)
+	own, err := planner.ReadOwnPolicy(ctx, env.Store.Queries, env.Kinds, env.Org().ID)
 	if err != nil {
 		return err
 	}
 	var names []string
-	for _, ruleset := range own {
-		if planner.IsCentral(env.Controls(), env.Kinds.DelegatedID(ruleset.Name)) {
-			names = append(names, fmt.Sprintf("%q", ruleset.Name))
+	for _, c := range own.Controls() {
+		if planner.IsCentral(env.Controls(), c.ID) {
+			names = append(names, fmt.Sprintf("%q", c.Name))
 		}
 	}
 	if len(names) == 0 {
 		return env.SetNotice(ctx, task, plan.OK, "")
 	}
-	return env.SetNotice(ctx, task, plan.Drifted, "The org's own policy in `.plumbline` uses names of central rulesets, "+
-		"and those entries are ignored. Rename "+prose.List(names, 5)+".")
+	return env.SetNotice(ctx, task, plan.Drifted, "The org's own policy in `.plumbline` uses names of central "+
+		plural(env)+", and those entries are ignored. Rename "+prose.List(names, 5)+".")
 }

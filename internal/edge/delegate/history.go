@@ -14,12 +14,12 @@ import (
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// lastModes returns the mode that each of an org's own rulesets last had, if it is still managed and is not among
+// lastModes returns the mode that each of an org's own controls last had, if it is still managed and is not among
 // those that are kept. incomplete says that not all commits between base and tip could be read.
-func lastModes(ctx context.Context, env reconcile.Env, repo gitfs.Repo, base, tip string, kept []policy.Ruleset) (
+func lastModes(ctx context.Context, env reconcile.Env, repo gitfs.Repo, base, tip string, kept control.OwnPolicy) (
 	modes map[string]policy.Mode, incomplete bool, err error,
 ) {
-	before, err := planner.OwnRulesets.Get(ctx, env.Store.Queries, env.Org().ID)
+	before, err := planner.ReadOwnPolicy(ctx, env.Store.Queries, env.Kinds, env.Org().ID)
 	if err != nil {
 		return nil, false, err
 	}
@@ -28,7 +28,7 @@ func lastModes(ctx context.Context, env reconcile.Env, repo gitfs.Repo, base, ti
 		return nil, false, err
 	}
 	removed := slices.DeleteFunc(slices.Clone(env.Controls()), func(c store.Control) bool {
-		return !c.Latest().Delegated || modeIn(env.Kinds.All, kept, c.ID) != ""
+		return !c.Latest().Delegated || modeIn(kept, c.ID) != ""
 	})
 	var history gitfs.History
 	if len(removed) > 0 && base != "" {
@@ -38,34 +38,30 @@ func lastModes(ctx context.Context, env reconcile.Env, repo gitfs.Repo, base, ti
 		return nil, false, err
 	}
 	modes = map[string]policy.Mode{}
-	rulesetsAt := map[string][]policy.Ruleset{tip: kept}
+	policyAt := map[string]control.OwnPolicy{tip: kept}
 	for _, c := range removed {
 		last, complete, err := source.LastMode(history, func(commit string) (policy.Mode, error) {
 			files := repo.At(ctx, commit, ".")
-			if _, known := rulesetsAt[commit]; !known {
-				rulesetsAt[commit], _ = policy.LoadDelegated(files)
+			if _, known := policyAt[commit]; !known {
+				policyAt[commit], _ = env.Kinds.Delegable().LoadOwn(files)
 			}
-			return modeIn(env.Kinds.All, rulesetsAt[commit], c.ID), files.Err()
+			return modeIn(policyAt[commit], c.ID), files.Err()
 		})
 		if err != nil {
 			return nil, false, err
 		}
 		incomplete = incomplete || !complete && last.Writes()
 		// The org may not have been polled since the push before this one.
-		modes[c.ID] = last.AtMost(cmp.Or(modeIn(env.Kinds.All, before, c.ID), earlier[c.ID], policy.Enforce))
+		modes[c.ID] = last.AtMost(cmp.Or(modeIn(before, c.ID), earlier[c.ID], policy.Enforce))
 	}
 	return modes, incomplete, nil
 }
 
-// modeIn returns the mode of a control among some rulesets, or "".
-func modeIn(kinds []control.Driver, rulesets []policy.Ruleset, id string) policy.Mode {
-	kind, known := control.KindOf(kinds, id)
-	if !known {
-		return ""
-	}
-	for _, declared := range kind.Declared(&policy.Org{Rulesets: rulesets}) {
-		if declared.ID == id {
-			return declared.Mode
+// modeIn returns the mode of a control in an org's own policy, or "" if that lacks it.
+func modeIn(own control.OwnPolicy, id string) policy.Mode {
+	for _, c := range own.Controls() {
+		if c.ID == id {
+			return c.Mode
 		}
 	}
 	return ""

@@ -16,7 +16,7 @@ import (
 
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
-		Name: family, Deletes: true, Lifts: true, Delegable: true,
+		Name: family, Deletes: true, Lifts: true,
 		Events: []control.Event{
 			{Name: "repository_ruleset", With: []string{"administration", "organization_administration"}, Route: rulesetChanged},
 			{Name: "team", With: []string{"members"}, Route: teamChanged},

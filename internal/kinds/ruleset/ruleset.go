@@ -81,11 +81,13 @@ func (kind) Declared(org *policy.Org) []control.Declared[policy.Ruleset] {
 	var all []control.Declared[policy.Ruleset]
 	for _, spec := range org.Rulesets {
 		all = append(all, control.Declared[policy.Ruleset]{
-			ID: "ruleset/" + spec.Name, Mode: spec.Mode, Spec: spec, Needs: needs(spec), Warnings: specWarnings(spec),
+			ID: idOf(spec), Mode: spec.Mode, Spec: spec, Needs: needs(spec), Warnings: specWarnings(spec),
 		})
 	}
 	return all
 }
+
+func idOf(spec policy.Ruleset) string { return family + "/" + spec.Name }
 
 func needs(spec policy.Ruleset) map[string]string {
 	permissions := map[string]string{}
