@@ -9,6 +9,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/undo"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -27,7 +28,7 @@ plumbline history lists the changes with their ids.`,
 			return err
 		}
 		return o.inOrg(ctx, func(ctx context.Context, env reconcile.Env) (plan.Place, error) {
-			write, err := env.Undo(ctx, reconcile.UndoRequest{Change: id, By: store.Person{Login: operator()}, Since: time.Now()})
+			write, err := env.Undo(ctx, undo.Request{Change: id, By: store.Person{Login: operator()}, Since: time.Now()})
 			if err == nil {
 				_, err = fmt.Fprintf(cmd.OutOrStdout(), "C%d is undone, as change %s.\n", id, write.ID)
 			}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
+	"github.com/plumbline-app/plumbline/internal/reconcile/locks"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
@@ -44,7 +45,7 @@ func (run *orgRun) approve(ctx context.Context, approved approval.Approval) erro
 	shown, by := approved.Plan, approved.By
 	// The locks are held until the held versions are accepted. A pass that ran before then would not find the approved
 	// changes, and would drop their approvals.
-	defer run.locks.lock(run.lockKeysFor(approved)...).unlock()
+	defer run.locks.Lock(run.lockKeysFor(approved)...).Unlock()
 	w := run.current.Load()
 	changes := slices.DeleteFunc(slices.Clone(shown.Changes), func(change plan.Change) bool {
 		_, known := w.Control(change.Control)
@@ -82,14 +83,14 @@ func (run *orgRun) approve(ctx context.Context, approved approval.Approval) erro
 }
 
 // lockKeysFor returns the lock keys of everything that an approval changes, so that unrelated work can go on meanwhile.
-func (run *orgRun) lockKeysFor(approved approval.Approval) (keys []lockKey) {
+func (run *orgRun) lockKeysFor(approved approval.Approval) (keys []locks.Key) {
 	for _, change := range approved.Plan.Changes {
 		if policy.Mode(change.Mode).Writes() {
-			keys = append(keys, lockKey{change.RepoID, run.kinds.Of(change.Control).Family})
+			keys = append(keys, locks.Key{Repo: change.RepoID, Family: run.kinds.Of(change.Control).Family})
 		}
 	}
 	for id := range approved.Releases {
-		keys = append(keys, lockKey{family: run.kinds.Of(id).Family})
+		keys = append(keys, locks.Key{Family: run.kinds.Of(id).Family})
 	}
 	return keys
 }

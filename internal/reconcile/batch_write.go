@@ -9,6 +9,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/locks"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -16,11 +17,11 @@ import (
 
 // sendBatch makes the members' changes in one request, stores each outcome, and enqueues a check of each repository.
 func (run *orgRun) sendBatch(ctx context.Context, family string, members []*batchMember, at batchCursor) (queue.Next, error) {
-	var keys []lockKey
+	var keys []locks.Key
 	for _, m := range members {
-		keys = append(keys, lockKey{m.change.RepoID, family})
+		keys = append(keys, locks.Key{Repo: m.change.RepoID, Family: family})
 	}
-	defer run.locks.lock(keys...).unlock()
+	defer run.locks.Lock(keys...).Unlock()
 	members, err := run.stillAllowed(ctx, members)
 	if err != nil || len(members) == 0 {
 		return at.waitUntil(time.Now()), err

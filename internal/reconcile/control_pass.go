@@ -10,6 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/reconcile/drift"
+	"github.com/plumbline-app/plumbline/internal/reconcile/notices"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
@@ -148,12 +149,12 @@ func (r *controlPass) noteRepair(ctx context.Context, actor string) error {
 	ps, now := r.pass, r.pass.run.Now().UTC()
 	var count drift.RepairCount
 	err := ps.run.Store.Update(ctx, func(tx *store.Tx) error {
-		counts, err := repairCounts.Get(ctx, tx.Queries, ps.Org.ID)
+		counts, err := notices.RepairCounts.Get(ctx, tx.Queries, ps.Org.ID)
 		if err != nil {
 			return err
 		}
 		counts, count = drift.CountRepair(counts, ps.Place(r.Control, ps.Repo), actor, now)
-		return repairCounts.Put(ctx, tx, ps.Org.ID, counts)
+		return notices.RepairCounts.Put(ctx, tx, ps.Org.ID, counts)
 	})
 	if err != nil || !count.IsFlapping() {
 		return err

@@ -21,10 +21,7 @@
 //   - scan.go: impact scans, rollouts and sweeps, which go through every repository.
 //   - listing.go and stored_repos.go: keeping the stored repositories current.
 //   - batch.go and batch_write.go: changing many repositories with one request.
-//   - leave.go: an org that is no longer managed.
 //   - watch.go: recording the periods in which an org was not read.
-//   - notices.go: findings that come from no control.
-//   - keyed_mutex.go and cached.go: the locks and caches that a run's passes share.
 //
 // A pass:
 //   - pass.go: the pass itself, and what its errors lead to.
@@ -42,10 +39,13 @@
 //   - enginetest makes an engine for other packages' tests.
 //   - gate decides whether a change may be made now.
 //   - inventory finds the App's installations and reads their repositories.
+//   - locks has the locks and caches that a run's passes share.
+//   - notices keeps the findings that come from no control.
 //   - planner compares GitHub with the policy, for passes and for previews.
 //   - queue decides which org is worked on when, and in what order its work items are taken.
 //   - revision publishes and loads revisions of the policy.
 //   - rollout decides whether a control's new version is accepted or held.
+//   - undo decides whether a change can be undone.
 //   - waiver opens and closes waivers and pauses.
 //   - work names the tasks and builds their work items.
 package reconcile

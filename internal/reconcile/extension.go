@@ -2,6 +2,7 @@ package reconcile
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -10,7 +11,9 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/notices"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/undo"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -68,7 +71,7 @@ type OrgRun interface {
 	// SetNotice replaces the org's notice about a subject. An empty message withdraws it.
 	SetNotice(ctx context.Context, subject string, status plan.Status, message string) error
 	// Undo reverses a change and pauses its control in that place. The caller must have checked the person's authority.
-	Undo(context.Context, UndoRequest) (store.Write, error)
+	Undo(context.Context, undo.Request) (store.Write, error)
 }
 
 func (run *orgRun) env() Env {
@@ -82,6 +85,31 @@ func (run *orgRun) Identity(ctx context.Context) (inventory.Identity, error) {
 
 // IsSelf reports whether a login is the App's own.
 func (run *orgRun) IsSelf(login string) bool { return run.Installations.IsSelf(login) }
+
+// SetNotice replaces the org's notice about a subject, and has its reports updated.
+func (run *orgRun) SetNotice(ctx context.Context, subject string, status plan.Status, message string) error {
+	differs, err := notices.Differs(ctx, run.Store.Queries, run.id, subject, status, message)
+	if !differs || err != nil {
+		return err
+	}
+	if message != "" {
+		run.Log.Warn().Str("org", run.Org().Login).Msg(message)
+	}
+	return run.Store.Update(ctx, func(tx *store.Tx) error {
+		return errors.Join(notices.Put(ctx, tx, run.id, subject, status, message), run.Record(ctx, tx, run.id))
+	})
+}
+
+// refreshReports enqueues an update of every managed org's reports.
+func (e *Engine) refreshReports(ctx context.Context, tx *store.Tx) error {
+	orgs, err := tx.Orgs(ctx)
+	for _, org := range orgs {
+		if org.Name != "" && err == nil {
+			err = tx.Enqueue(ctx, e.extensionWork(org.ID, time.Time{}, func(x Extension) bool { return x.OnChange })...)
+		}
+	}
+	return err
+}
 
 // extensionWork returns an org's work items, due at the given time, for the extensions that pick chooses.
 func (e *Engine) extensionWork(org int64, at time.Time, pick func(Extension) bool) []store.WorkItem {

@@ -13,6 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
+	"github.com/plumbline-app/plumbline/internal/reconcile/notices"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
@@ -83,11 +84,11 @@ func (e *Engine) Plan(
 	}
 	for i, org := range orgs {
 		p.Plan.Add(p.approvals[i].Plan)
-		notices, err := Notices(context.WithoutCancel(ctx), e.Store.Queries, org, e.Now())
+		orgNotices, err := notices.List(context.WithoutCancel(ctx), e.Store.Queries, org, e.Now())
 		if err != nil {
 			return nil, err
 		}
-		p.Plan.Findings = append(p.Plan.Findings, notices...)
+		p.Plan.Findings = append(p.Plan.Findings, orgNotices...)
 	}
 	p.Plan.Sort()
 	return p, nil

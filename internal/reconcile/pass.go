@@ -14,6 +14,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/drift"
+	"github.com/plumbline-app/plumbline/internal/reconcile/locks"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
@@ -75,7 +76,7 @@ type pass struct {
 	target target
 	followUp
 
-	held *heldKeys
+	held *locks.Held
 	// repairingSince is when the pass began its first repair, and writingSince its first other write. Only writes that
 	// GitHub has made or refused count.
 	repairingSince, writingSince time.Time
@@ -92,15 +93,15 @@ type pass struct {
 // reconcileFamily makes one pass, under the lock of its family and place.
 func (run *orgRun) reconcileFamily(ctx context.Context, f target) (s followUp) {
 	defer queue.Recover(&s.err)
-	key := lockKey{family: f.family}
+	key := locks.Key{Family: f.family}
 	if f.repo != nil {
-		key.repo = f.repo.ID
+		key.Repo = f.repo.ID
 	}
 	if !run.current.Load().Families[f.family] {
 		return s
 	}
-	held := run.locks.lock(key)
-	defer held.unlock()
+	held := run.locks.Lock(key)
+	defer held.Unlock()
 
 	place, err := run.loadPlace(ctx, f.repo)
 	if err != nil {
@@ -129,7 +130,7 @@ func (run *orgRun) reconcileFamily(ctx context.Context, f target) (s followUp) {
 func (run *orgRun) loadPlace(ctx context.Context, repo *control.Repo) (_ *planner.PlaceState, err error) {
 	var orgStates map[string]store.State
 	if repo != nil {
-		orgStates, err = run.orgStates.get(func() (map[string]store.State, error) { return run.Planner.StatesAt(ctx, run.id, 0) })
+		orgStates, err = run.orgStates.Get(func() (map[string]store.State, error) { return run.Planner.StatesAt(ctx, run.id, 0) })
 	}
 	if err != nil {
 		return nil, err

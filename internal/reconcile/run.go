@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -13,6 +14,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/locks"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
@@ -32,11 +34,11 @@ type orgRun struct {
 	// staleBefore is when the listed repositories last became out of date. It is guarded by editing.
 	staleBefore time.Time
 	// locks are taken by passes, and by anything else that changes a place's states.
-	locks keyedMutex
+	locks locks.Table
 
-	repos cached[[]control.Repo]
+	repos locks.Cached[[]control.Repo]
 	// orgStates spares each repository's pass from reading the states of all controls in the org.
-	orgStates cached[map[string]store.State]
+	orgStates locks.Cached[map[string]store.State]
 	// applying is set in `plumbline apply`.
 	applying bool
 	// planReads is set while `apply` may reuse what its plan has read.
@@ -117,7 +119,7 @@ func (run *orgRun) load(ctx context.Context) error {
 				return errors.Join(errors.New("the org's name could not be pinned"), err)
 			}
 			if known.Name == "" {
-				if err := journalReturn(ctx, tx, w, stored); err != nil {
+				if err := inventory.JournalReturn(ctx, tx, w.Org, stored); err != nil {
 					return err
 				}
 			}
@@ -132,6 +134,15 @@ func (run *orgRun) load(ctx context.Context) error {
 		run.current.Store(w)
 	}
 	return err
+}
+
+// leave ends the run of an org that is no longer managed.
+func (run *orgRun) leave(ctx context.Context, known store.Org, rev store.Revision, inPolicy bool) error {
+	snap := *run.current.Load()
+	snap.Controls = nil
+	run.current.Store(&snap)
+	err := run.Store.Update(ctx, func(tx *store.Tx) error { return inventory.Leave(ctx, tx, run.id, known, rev, inPolicy) })
+	return cmp.Or(err, errLeft)
 }
 
 // changedControls returns the controls that are new or different.
@@ -205,7 +216,7 @@ func (run *orgRun) edit(ctx context.Context, change func(*planner.Snapshot), ite
 
 // editStates is a transaction that may change the states of controls in the org itself.
 func (run *orgRun) editStates(ctx context.Context, change func(*store.Tx) error) error {
-	return run.orgStates.change(func() error { return run.Store.Update(ctx, change) })
+	return run.orgStates.Change(func() error { return run.Store.Update(ctx, change) })
 }
 
 // awaitEdit waits for an edit that is under way, whose work items can start a task before its snapshot is current.

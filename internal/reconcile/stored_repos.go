@@ -23,12 +23,12 @@ func (run *orgRun) storedRepos(ctx context.Context) ([]control.Repo, error) {
 	if !org.Listed {
 		return nil, planner.ErrNotListed
 	}
-	return run.repos.get(func() ([]control.Repo, error) { return run.Store.Repos(ctx, run.id) })
+	return run.repos.Get(func() ([]control.Repo, error) { return run.Store.Repos(ctx, run.id) })
 }
 
 // editRepos changes the stored repositories.
 func (run *orgRun) editRepos(ctx context.Context, change func(*store.Tx) error) error {
-	return run.repos.change(func() error { return run.Store.Update(ctx, change) })
+	return run.repos.Change(func() error { return run.Store.Update(ctx, change) })
 }
 
 // putRepos stores repositories as GitHub has just shown them, and reports whether any has changed. If so, it enqueues

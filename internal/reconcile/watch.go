@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -21,22 +21,13 @@ func (run *orgRun) notePoll(ctx context.Context, began time.Time) error {
 		err := run.Store.Update(ctx, func(tx *store.Tx) error {
 			stored, err := tx.Org(ctx, run.id)
 			stored.Watch = run.watchFrom(began)
-			return errors.Join(err, journalLapse(ctx, tx, org, began), tx.PutProgress(ctx, run.id, stored.Progress))
+			return errors.Join(err, inventory.JournalLapse(ctx, tx, org, began), tx.PutProgress(ctx, run.id, stored.Progress))
 		})
 		if err != nil {
 			return err
 		}
 	}
 	return run.edit(ctx, func(w *planner.Snapshot) { w.Org.PolledAt, w.Org.Watch = began, run.watchFrom(began) })
-}
-
-func journalLapse(ctx context.Context, tx *store.Tx, org store.Org, now time.Time) (err error) {
-	if why := org.Watch.Lapse(now); why != "" {
-		_, err = tx.Append(ctx, org.ID, store.Entry{
-			Type: store.Unwatched, Place: plan.Place{Org: org.Login}, Since: org.Watch.Since, Message: why,
-		})
-	}
-	return err
 }
 
 // lastRead returns a time after which a poll or a sweep has read this place, or the zero time.

@@ -49,7 +49,7 @@ func (w *writer) wasFound(change plan.Change) bool {
 // covers them nor that an earlier write had no effect.
 func (w *writer) postpones(ctx context.Context, change plan.Change) bool {
 	ps := w.control.pass
-	isTime := ps.held.shouldYield(*w.startOf(change), queue.InOvertime(ctx))
+	isTime := ps.held.ShouldYield(*w.startOf(change), queue.InOvertime(ctx))
 	if !isTime || change.Lifts || slices.Contains(w.parts, change.Part) || !w.wasFound(change) {
 		return false
 	}

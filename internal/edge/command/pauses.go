@@ -9,7 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/undo"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -35,10 +35,10 @@ func resume(ctx context.Context, c *call) (string, error) {
 	})
 }
 
-// undo cannot share a transaction with its write to GitHub. The journal keeps it from writing twice.
-func undo(ctx context.Context, c *call) (string, error) {
-	write, err := c.env.Undo(ctx, reconcile.UndoRequest{Change: c.id, By: c.Author, Issue: c.Issue, Since: c.WrittenAt})
-	if refused, is := errors.AsType[reconcile.UndoRefused](err); is {
+// undoChange cannot share a transaction with its write to GitHub. The journal keeps it from writing twice.
+func undoChange(ctx context.Context, c *call) (string, error) {
+	write, err := c.env.Undo(ctx, undo.Request{Change: c.id, By: c.Author, Issue: c.Issue, Since: c.WrittenAt})
+	if refused, is := errors.AsType[undo.Refused](err); is {
 		if c.sees(refused.Repo) {
 			return escape.Message(refused.Error()), nil
 		}

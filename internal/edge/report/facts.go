@@ -8,6 +8,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/notices"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -67,8 +68,8 @@ func otherFindings(ctx context.Context, env reconcile.Env) ([]plan.Finding, erro
 	if login := env.Org().Login; !strings.EqualFold(app.Owner.Login, login) {
 		gaps = slices.DeleteFunc(gaps, func(f plan.Finding) bool { return !strings.EqualFold(f.Org, login) })
 	}
-	notices, err := reconcile.Notices(ctx, env.Store.Queries, env.Org(), env.Now())
-	return append(gaps, slices.DeleteFunc(notices, func(f plan.Finding) bool { return f.Control == subject })...), err
+	orgNotices, err := notices.List(ctx, env.Store.Queries, env.Org(), env.Now())
+	return append(gaps, slices.DeleteFunc(orgNotices, func(f plan.Finding) bool { return f.Control == subject })...), err
 }
 
 // dropUnderWay leaves out what the loop is about to do by itself, so that a rollout calls nobody to the issue.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/edge/report"
-	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/notices"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -111,11 +111,11 @@ func (d *dashboard) currentStatus(r *http.Request, v *viewer, org store.Org) (pl
 	if err != nil {
 		return all, err
 	}
-	notices, err := reconcile.Notices(r.Context(), d.Store.Queries, org, time.Now())
+	orgNotices, err := notices.List(r.Context(), d.Store.Queries, org, time.Now())
 	if err != nil {
 		return all, err
 	}
-	all.Findings = append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), notices...)
+	all.Findings = append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), orgNotices...)
 	found, err := d.Store.CurrentStatus(r.Context(), org.ID)
 	all.Add(found)
 	return all, err

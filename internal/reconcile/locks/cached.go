@@ -1,19 +1,19 @@
-package reconcile
+package locks
 
 import (
 	"sync"
 	"sync/atomic"
 )
 
-// cached keeps something that was read from the store, until this org run changes it there.
-type cached[T any] struct {
+// Cached keeps something that was read from the store, until this org run changes it there.
+type Cached[T any] struct {
 	// mu is locked exclusively to fill the cache, and shared by callers that change the store.
 	mu    sync.RWMutex
 	value atomic.Pointer[T]
 }
 
-// get returns the value, which the caller must not change.
-func (c *cached[T]) get(load func() (T, error)) (T, error) {
+// Get returns the value, which the caller must not change.
+func (c *Cached[T]) Get(load func() (T, error)) (T, error) {
 	if value := c.value.Load(); value != nil {
 		return *value, nil
 	}
@@ -29,9 +29,9 @@ func (c *cached[T]) get(load func() (T, error)) (T, error) {
 	return value, err
 }
 
-// change runs a commit that outdates the value. The commit can start other work at once, and that work must not get
+// Change runs a commit that outdates the value. The commit can start other work at once, and that work must not get
 // the old value, so the cache stays empty until the commit is over.
-func (c *cached[T]) change(commit func() error) error {
+func (c *Cached[T]) Change(commit func() error) error {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	c.value.Store(nil)
