@@ -3,10 +3,12 @@ package main
 import (
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/undo"
@@ -30,7 +32,8 @@ plumbline history lists the changes with their ids.`,
 		return o.inOrg(ctx, func(ctx context.Context, env reconcile.Env) (plan.Place, error) {
 			write, err := env.Undo(ctx, undo.Request{Change: id, By: store.Person{Login: operator()}, Since: time.Now()})
 			if err == nil {
-				_, err = fmt.Fprintf(cmd.OutOrStdout(), "C%d is undone, as change %s.\n", id, write.ID)
+				said := fmt.Sprintf("C%d is undone, as change %s. %s", id, write.ID, escape.Terminal(write.Message))
+				_, err = fmt.Fprintln(cmd.OutOrStdout(), strings.TrimSpace(said))
 			}
 			return write.Place, err
 		})

@@ -132,7 +132,8 @@ type Applied[M, L any] struct {
 	Memory   M
 	// Live is the new state, if GitHub's answer gave it. Otherwise the loop reads again.
 	Live *L
-	// Note says what part of the change GitHub refused, if it took the rest. The journal keeps it.
+	// Note says what part of the change GitHub refused, if it took the rest, or what an undo could not restore at once.
+	// The journal keeps it, and `undo` shows it.
 	Note string
 	// Relist is set when a change to the org has changed what is known of its repositories, without an event for each.
 	Relist bool

@@ -66,6 +66,7 @@ type AuditRule struct {
 	// Actions are separated by spaces. Each is a category, such as "repo", or a full name, such as "repo.access".
 	Actions string
 	// Fields, separated by spaces, are those whose drift such an entry explains. With none, it only causes a check.
+	// "a.*" stands for all below a.
 	Fields string
 	// ResourceKey is the entry's key for the resource that was changed. NameKey is its key for the control's name.
 	// A kind that has several controls in one place sets one of them.

@@ -59,6 +59,9 @@ func WithFreshSince(ctx context.Context, t time.Time) context.Context {
 	return with(ctx, func(c *requestOptions) { c.freshSince = t })
 }
 
+// FreshSince returns the time that [WithFreshSince] has set, for a caller that keeps answers of its own.
+func FreshSince(ctx context.Context) time.Time { return requestOptionsOf(ctx).freshSince }
+
 // WithoutCache makes reads neither use nor fill the cache.
 func WithoutCache(ctx context.Context) context.Context {
 	return with(ctx, func(c *requestOptions) { c.uncached = true })

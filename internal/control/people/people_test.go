@@ -2,6 +2,7 @@ package people_test
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -98,5 +99,35 @@ func TestOtherFailuresOfAnInvitationPassThrough(t *testing.T) {
 		if got := people.ExplainRefusal(err, plan.Account{}); !errors.Is(got, err) {
 			t.Errorf("%v became %v", err, got)
 		}
+	}
+}
+
+func TestAMembershipIsReadUnderTheLoginOfToday(t *testing.T) {
+	sim, org, d := setUp(t)
+	dana := plan.Account{ID: sim.AddUser("dana"), Name: "dana"}
+	org.InviteMember("dana")
+	sim.RenameUser("dana", "dana-b")
+	org.AddOwner("dana")
+	want := people.Membership{Account: plan.Account{ID: dana.ID, Name: "dana-b"}, Role: people.Member, Invited: true}
+	if got, err := d.CurrentMembership(t.Context(), dana); got != want {
+		t.Errorf("got %+v (%v), want %+v", got, err, want)
+	}
+}
+
+func TestTeamsComeWithTheirOwnMembers(t *testing.T) {
+	_, org, d := setUp(t)
+	var crowd []string
+	for i := range 101 {
+		crowd = append(crowd, fmt.Sprint("user-", i))
+	}
+	org.AddTeam("everyone", crowd...)
+	org.AddChildTeam("everyone", "ops", "dana")
+	teams, err := d.AllTeams(t.Context())
+	if err != nil || len(teams) != 2 || teams[0].Members != nil || len(teams[1].Members) != 1 ||
+		teams[1].Parent != teams[0].Account {
+		t.Fatalf("teams %+v (%v)", teams, err)
+	}
+	if members, err := d.OwnMembers(t.Context(), teams[0].Account); len(members) != len(crowd) {
+		t.Errorf("%d members (%v), want %d", len(members), err, len(crowd))
 	}
 }

@@ -34,7 +34,7 @@ var mayKnowKinds = group{
 // ordinaryWords are kinds' names and the policy's fields that also mean something else, such as an event or a JSON key.
 // They count only as the start of a control's id.
 var ordinaryWords = []string{
-	"repository", "organization", "check", "credentials", "attestations",
+	"repository", "organization", "check", "credentials", "attestations", "members", "team", "Members", "Teams",
 	"Organization", "Properties", "Checks", "Attestations", "Credentials", "Actions", "Labels", "Unmanaged", "Mode",
 }
 

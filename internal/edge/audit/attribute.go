@@ -208,6 +208,8 @@ func (m match) isAbout(drift store.Entry) bool {
 	object := drift.Hint.Resource
 	if m.NameKey != "" {
 		_, object, _ = strings.Cut(drift.Control, "/")
+		// The log puts the org's login before some names, such as a team's.
+		m.object = strings.TrimPrefix(m.object, drift.Org+"/")
 	}
 	sameObject := m.ResourceKey == "" && m.NameKey == "" || object != "" && strings.EqualFold(m.object, object)
 	return sameObject && strings.EqualFold(m.repo, drift.Repo)

@@ -22,7 +22,9 @@ type match struct {
 
 // explains reports whether the entry accounts for a difference in a field.
 func (m match) explains(field string) bool {
-	return m.Fields == control.AnyField || slices.Contains(strings.Fields(m.Fields), field)
+	explained := strings.Fields(m.Fields)
+	top, _, _ := strings.Cut(field, ".")
+	return m.Fields == control.AnyField || slices.Contains(explained, field) || slices.Contains(explained, top+".*")
 }
 
 // matchesOf returns the first rule of each kind that fits an entry.

@@ -58,5 +58,8 @@ func undoChange(ctx context.Context, c *call) (string, error) {
 	if !c.sees(write.RepoID) {
 		return said, nil
 	}
+	if write.Result == store.Applied && write.Message != "" {
+		said += " " + escape.Message(write.Message)
+	}
 	return paragraphs(said, withoutTotals(plan.Plan{Changes: []plan.Change{*write.Change}}, c.room())), nil
 }
