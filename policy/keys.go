@@ -13,6 +13,7 @@ import (
 var (
 	policyShape    = policyKeys()
 	delegatedShape = shape.Object("a delegated policy", versionKey(), modeKey().Or(string(Report)), rulesetKeys().List().Require())
+	includedShape  = includedKeys()
 	rulesetShape   = rulesetKeys()
 )
 
@@ -28,6 +29,7 @@ func policyKeys() shape.Shape {
 		modeKey().Or(string(Report)).About("The mode of every control that does not set its own."),
 		orgs.About("The organizations to manage: logins or globs. Secrets go only to those named in full."),
 		principals("admins").About("Who may approve waivers and release holds. By default, each organization's owners."),
+		includeKey(),
 		override.List().Nullable().About("Changes for some organizations, applied in order."),
 	)
 	for _, key := range overridable {
@@ -158,10 +160,13 @@ func keyHint(object, key string) string {
 		return "give the new name as name, and the old one under was"
 	case "oidc.use_default":
 		return "repos says which repositories opt in"
-	case "overrides.admins", "overrides.version", "overrides.overrides":
+	case "overrides.admins", "overrides.version", "overrides.overrides", "overrides.include":
 		return "it belongs at the top of the policy"
 	case "a delegated policy.orgs", "a delegated policy.overrides":
 		return "it applies only to the organization that holds it"
+	}
+	if object == includedFile && slices.Contains(shape.Names(policyShape.Fields), key) {
+		return "it belongs in the policy's entry file"
 	}
 	return ""
 }

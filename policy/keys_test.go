@@ -45,7 +45,7 @@ func TestEveryKeyHasAField(t *testing.T) {
 	t.Parallel()
 	regrouped := slices.Concat(shape.Names(organizationSettings()), shape.Names(organizationReadOnly()))
 	elsewhere := map[string][]string{
-		"the policy": {"version", "orgs", "admins", "overrides"}, "rulesets": {"file"},
+		"the policy": {"version", "orgs", "admins", "include", "overrides"}, "rulesets": {"file"},
 		"organization": regrouped, "code_security": shape.Names(codeSecuritySettings()),
 	}
 	var check func(s shape.Shape, holder reflect.Type)

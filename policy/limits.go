@@ -9,8 +9,11 @@ const (
 // Past those limits or these, a policy is refused before much time or memory is spent on it.
 const (
 	maxFiles = 500
-	maxDepth = 32
-	maxKeys  = 1_000 // in one map
+	// maxIncludes bounds the patterns under include, and maxListings the paths that they try as directories.
+	maxIncludes = 500
+	maxListings = 2_000
+	maxDepth    = 32
+	maxKeys     = 1_000 // in one map
 	// maxFaults bounds the problems and warnings that are looked into. Each costs a search for a suggestion.
 	maxFaults = 10_000
 	// These two count every use of an alias or a file, over the whole policy.

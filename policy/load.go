@@ -63,10 +63,12 @@ type loader struct {
 	source source
 	entry  string
 	files  map[string][]byte
+	// listings has the names in each directory that include has searched.
+	listings map[string][]string
 }
 
 func newLoader(from source) *loader {
-	return &loader{budget: &budget{checker: &checker{}}, source: from, files: map[string][]byte{}}
+	return &loader{budget: &budget{checker: &checker{}}, source: from, files: map[string][]byte{}, listings: map[string][]string{}}
 }
 
 func entryNames() []string { return []string{"plumbline.yml", "plumbline.yaml"} }
@@ -168,6 +170,7 @@ func (l *loader) policy(documents []*node) *Policy {
 	if root == nil {
 		return nil
 	}
+	l.include(root)
 	p := &Policy{Name: l.entry, Files: l.files, base: root}
 	p.setOrgs(root.take("orgs").strings())
 	overrides := root.take("overrides").all()

@@ -1,7 +1,6 @@
 package policy
 
 import (
-	"fmt"
 	"io/fs"
 	"path"
 	"slices"
@@ -76,7 +75,7 @@ func (l *loader) readBeside(written string) (string, error) {
 	case read:
 		return name, nil
 	case len(l.files) >= maxFiles:
-		return "", fmt.Errorf("a policy can have at most %d files", maxFiles)
+		return "", errTooManyFiles
 	}
 	if err := l.source.confine(dir, relative); err != nil {
 		return "", err

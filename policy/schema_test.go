@@ -153,6 +153,9 @@ func TestExamplesInTheDocsAreValid(t *testing.T) {
 			for _, file := range fileKey.FindAllStringSubmatch(text, -1) {
 				included = append(included, file[1], strings.Replace(exported, "Schön", file[1], 1))
 			}
+			if strings.Contains(text, "\ninclude:") {
+				included = append(included, "rulesets/tags.json", exported, "teams/web/labels.yml", "labels: []")
+			}
 			examples++
 			if _, problems := policy.Load(files(text, included...), ""); problems.Err() != nil {
 				t.Errorf("%s:%s\n%v", name, text, problems.Err())

@@ -5,20 +5,25 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"path"
+	"slices"
 	"strings"
 )
 
 // source reads a file by its slash-separated path.
 type source interface {
 	read(name string) ([]byte, error)
+	// list returns the names in a directory. For anything else the error is [fs.ErrNotExist], or there are no names.
+	list(dir string) ([]string, error)
 	// confine returns an error if name, through links, leads out of dir.
 	confine(dir, name string) error
 }
 
 var (
-	errTooLarge = fmt.Errorf("it is larger than %d MiB", MaxFileBytes>>20)
-	errOutside  = errors.New("it is outside the policy's directory")
+	errTooLarge     = fmt.Errorf("it is larger than %d MiB", MaxFileBytes>>20)
+	errTooManyFiles = fmt.Errorf("a policy can have at most %d files", maxFiles)
+	errOutside      = errors.New("it is outside the policy's directory")
 )
 
 type memorySource map[string][]byte
@@ -32,6 +37,17 @@ func (m memorySource) read(name string) ([]byte, error) {
 		return nil, errTooLarge
 	}
 	return data, nil
+}
+
+func (m memorySource) list(dir string) ([]string, error) {
+	names := map[string]bool{}
+	for file := range m {
+		if below, isBelow := strings.CutPrefix(file, dir+"/"); isBelow || dir == "." {
+			name, _, _ := strings.Cut(below, "/")
+			names[name] = true
+		}
+	}
+	return slices.Sorted(maps.Keys(names)), nil
 }
 
 func (memorySource) confine(_, _ string) error { return nil }
@@ -55,6 +71,19 @@ func (s fsSource) read(name string) ([]byte, error) {
 		return nil, errTooLarge
 	}
 	return data, err
+}
+
+func (s fsSource) list(dir string) (names []string, err error) {
+	if statter, ok := s.fsys.(fs.StatFS); ok {
+		if info, err := statter.Stat(dir); err == nil && !info.IsDir() {
+			return nil, fs.ErrNotExist
+		}
+	}
+	entries, err := fs.ReadDir(s.fsys, dir)
+	for _, entry := range entries {
+		names = append(names, entry.Name())
+	}
+	return names, err
 }
 
 // confine follows links by hand, since os.DirFS would follow them anywhere. Those that stay inside are fine:

@@ -110,9 +110,12 @@ func checkImport(org, out string) error {
 }
 
 func writeImport(cmd *cobra.Command, dir string, result importer.Result) error {
-	path, err := createPolicy(dir, result.Policy)
+	path, err := createPolicy(dir, result.Policy, result.Included)
 	if err != nil {
 		return err
+	}
+	if len(result.Included) > 0 {
+		path += " and " + prose.Count(len(result.Included), "included file")
 	}
 	_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s with %s, in report mode.\n%s\nNext, see what it would change:\n\n  %s\n",
 		path, prose.Count(result.Controls, "control"), importer.ListNotes(result.Notes), planHint(dir))

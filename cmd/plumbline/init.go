@@ -3,9 +3,11 @@ package main
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -34,7 +36,7 @@ func initCommand() *cobra.Command {
 				}
 			}
 			dir := argOr(args, ".")
-			path, err := createPolicy(dir, source.Starter(orgs...))
+			path, err := createPolicy(dir, source.Starter(orgs...), nil)
 			if err != nil {
 				return err
 			}
@@ -59,24 +61,40 @@ func checkNoPolicy(dir string) error {
 	return nil
 }
 
-// createPolicy writes a policy's entry file into dir, unless there is one already, and returns its path.
-func createPolicy(dir string, content []byte) (string, error) {
+// createPolicy writes a policy into dir, and returns the path of its entry file. If any file exists already, it writes none.
+func createPolicy(dir string, entry []byte, included map[string][]byte) (string, error) {
 	if err := checkNoPolicy(dir); err != nil {
 		return "", err
 	}
-	if err := os.MkdirAll(dir, 0o755); err != nil {
-		return "", err
+	files := map[string][]byte{"plumbline.yml": entry}
+	maps.Copy(files, included)
+	var created []string
+	for _, name := range slices.Sorted(maps.Keys(files)) {
+		path := filepath.Join(dir, filepath.FromSlash(name))
+		if err := createFile(path, files[name]); err != nil {
+			for _, path := range created {
+				err = errors.Join(err, os.Remove(path))
+			}
+			return "", err
+		}
+		created = append(created, path)
 	}
-	path := filepath.Join(dir, "plumbline.yml")
+	return filepath.Join(dir, "plumbline.yml"), nil
+}
+
+func createFile(path string, content []byte) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
 	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644)
 	if err != nil {
-		return "", err
+		return err
 	}
 	_, err = file.Write(content)
 	if err = errors.Join(err, file.Close()); err != nil {
-		return "", errors.Join(err, os.Remove(path))
+		return errors.Join(err, os.Remove(path))
 	}
-	return path, nil
+	return nil
 }
 
 func argOr(args []string, fallback string) string {

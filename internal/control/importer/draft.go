@@ -37,11 +37,15 @@ func (c Control) Name() string {
 type Draft struct {
 	controls []Control
 	notes    map[Note]bool
+	// splits is set if a large policy is to be written in several files.
+	splits bool
 }
 
 // Result is a valid policy in report mode.
 type Result struct {
-	Policy []byte
+	// Policy is the entry file, and Included has the files that it includes, by path.
+	Policy   []byte
+	Included map[string][]byte
 	// Controls counts those that are not switched off.
 	Controls int
 	Notes    []Note
@@ -102,11 +106,11 @@ func (d *Draft) in(section string) []Control {
 
 // Finish writes the policy for one org, under a comment, and validates it.
 func (d *Draft) Finish(org, comment string) (Result, error) {
-	text, err := d.fit(org, comment)
+	text, included, err := d.fit(org, comment)
 	if err != nil {
 		return Result{}, err
 	}
-	result := Result{Notes: slices.SortedFunc(maps.Keys(d.notes), compareNotes)}
+	result := Result{Included: included, Notes: slices.SortedFunc(maps.Keys(d.notes), compareNotes)}
 	result.Policy = withNotes(text, result.Notes)
 	for _, c := range d.controls {
 		if c.Keys["mode"] != string(policy.Off) {
@@ -114,19 +118,29 @@ func (d *Draft) Finish(org, comment string) (Result, error) {
 		}
 	}
 	const name = "plumbline.yml"
-	if _, problems := policy.LoadFiles(map[string][]byte{name: result.Policy}, name); problems.Err() != nil {
+	files := map[string][]byte{name: result.Policy}
+	maps.Copy(files, included)
+	if _, problems := policy.LoadFiles(files, name); problems.Err() != nil {
 		return Result{}, fmt.Errorf("the imported policy is not valid, so nothing was written:\n%w", problems.Err())
 	}
 	return result, nil
 }
 
 // fit renders the policy, less its largest controls for as long as it is too large to load.
-func (d *Draft) fit(org, comment string) ([]byte, error) {
+func (d *Draft) fit(org, comment string) (text []byte, included map[string][]byte, err error) {
 	for {
-		text, err := d.render(org, comment)
+		text, err = d.render(org, comment)
 		excess := len(text) - policy.MaxFileBytes
+		included = nil
+		if d.splits && len(text) > maxOneFile && err == nil {
+			excess = len(text) - maxSplitBytes
+			text, included, err = d.split(org, comment)
+			for _, file := range included {
+				excess = max(excess, len(file)-policy.MaxFileBytes)
+			}
+		}
 		if err != nil || excess <= 0 {
-			return text, err
+			return text, included, err
 		}
 		sizes := make([]int, len(d.controls))
 		for i, c := range d.controls {
@@ -134,7 +148,7 @@ func (d *Draft) fit(org, comment string) ([]byte, error) {
 		}
 		for excess > 0 && len(sizes) > 0 {
 			i := slices.Index(sizes, slices.Max(sizes))
-			d.Note(Omitted, d.controls[i].From, "with it, the policy would be larger than a file may be")
+			d.Note(Omitted, d.controls[i].From, "with it, the policy would be larger than it may be")
 			excess -= 2 * sizes[i] // indentation makes YAML the larger
 			sizes, d.controls = slices.Delete(sizes, i, i+1), slices.Delete(d.controls, i, i+1)
 		}

@@ -2,6 +2,7 @@ package importer
 
 import (
 	"fmt"
+	"maps"
 	"strings"
 	"testing"
 
@@ -16,7 +17,9 @@ func finish(t *testing.T, d *Draft, org string) (Result, *policy.Org) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	loaded, _ := policy.LoadFiles(map[string][]byte{"plumbline.yml": result.Policy}, "")
+	files := map[string][]byte{"plumbline.yml": result.Policy}
+	maps.Copy(files, result.Included)
+	loaded, _ := policy.LoadFiles(files, "")
 	return result, loaded.For(org)
 }
 

@@ -64,7 +64,7 @@ func (o *Org) Status() string {
 // Run returns the policy that the organization already meets.
 func (o *Org) Run(ctx context.Context, kinds []control.Driver) (Result, error) {
 	ctx = github.ReadOnly(github.WithoutCache(ctx))
-	o.missed = map[Note][]string{}
+	o.missed, o.Draft.splits = map[Note][]string{}, true
 	org, err := Get[Object](ctx, o, o.Path(""))
 	if github.IsNotFound(err) {
 		return Result{}, fmt.Errorf("GitHub has no organization called %s", o.Login)

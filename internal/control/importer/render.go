@@ -23,26 +23,43 @@ const flowWidth = 80
 
 // render writes the sections in the order of the reference, with an empty line before each and between its controls.
 func (d *Draft) render(org, comment string) ([]byte, error) {
-	out := bytes.NewBufferString(commented(comment, ""))
-	head := Object{"version": 1.0, "mode": string(policy.Report), "orgs": []any{org}}
-	err := writeYAML(out, block(nodeOf(head, policy.Keys())), "")
+	out, err := renderHead(org, comment, nil)
+	if err != nil {
+		return nil, err
+	}
 	for _, section := range policy.Keys().Fields {
 		for i, c := range d.in(section.Name) {
+			text, err := renderControl(section, c)
 			if err != nil {
 				return nil, err
 			}
-			out.WriteString("\n")
+			out = append(out, '\n')
 			if i == 0 {
-				out.WriteString(section.Name + ":\n")
+				out = append(out, section.Name+":\n"...)
 			}
-			node := block(nodeOf(c.Keys, itemOf(section)))
-			if section.Kind == shape.KindList {
-				node = &yaml.Node{Kind: yaml.SequenceNode, Content: []*yaml.Node{node}}
-			}
-			out.WriteString(commented(c.Comment, "  "))
-			err = writeYAML(out, node, "  ")
+			out = append(out, text...)
 		}
 	}
+	return out, nil
+}
+
+func renderHead(org, comment string, included []any) ([]byte, error) {
+	out := bytes.NewBufferString(commented(comment, ""))
+	head := Object{"version": 1.0, "mode": string(policy.Report), "orgs": []any{org}}
+	if included != nil {
+		head["include"] = included
+	}
+	err := writeYAML(out, block(nodeOf(head, policy.Keys())), "")
+	return out.Bytes(), err
+}
+
+func renderControl(section shape.Shape, c Control) ([]byte, error) {
+	out := bytes.NewBufferString(commented(c.Comment, "  "))
+	node := block(nodeOf(c.Keys, itemOf(section)))
+	if section.Kind == shape.KindList {
+		node = &yaml.Node{Kind: yaml.SequenceNode, Content: []*yaml.Node{node}}
+	}
+	err := writeYAML(out, node, "  ")
 	return out.Bytes(), err
 }
 

@@ -23,6 +23,7 @@ var (
 	errOutside  = errors.New("it is outside the policy's directory")
 	errTooLarge = errors.New("it is larger than 1 MiB")
 	errNotFile  = errors.New("it is not a regular file")
+	errCutShort = errors.New("a directory has more entries than GitHub lists")
 	errLinkLoop = errors.New("its links go round in a circle")
 )
 
@@ -35,12 +36,15 @@ type FS struct {
 
 	trees map[string][]entry
 	// opened has the blob behind each name that was asked for, or why there is none.
-	opened  map[string]string
+	opened map[string]string
+	// listed has the names in each directory that was asked for, or why there are none.
+	listed  map[string]string
 	failure error
 }
 
 type tree struct {
-	Entries []entry `json:"tree"`
+	Entries   []entry `json:"tree"`
+	Truncated bool    `json:"truncated"`
 }
 
 type entry struct {
@@ -53,7 +57,10 @@ type entry struct {
 
 // At returns a directory of a commit. The top one is ".".
 func (r Repo) At(ctx context.Context, commit, dir string) *FS {
-	return &FS{ctx: ctx, repo: r, commit: commit, dir: dir, trees: map[string][]entry{}, opened: map[string]string{}}
+	return &FS{
+		ctx: ctx, repo: r, commit: commit, dir: dir,
+		trees: map[string][]entry{}, opened: map[string]string{}, listed: map[string]string{},
+	}
 }
 
 // Err returns the first request that failed. After one, what was read says nothing about the files.
@@ -73,12 +80,14 @@ func (f *FS) Open(name string) (fs.File, error) {
 	return file{bytes.NewReader(data)}, nil
 }
 
-// SameIn reports whether another commit has all that was opened here as it is, and lacks what was missing.
+// SameIn reports whether another commit has all that was opened or listed here as it is, and lacks what was missing.
 func (f *FS) SameIn(commit string) (bool, error) {
 	other := f.repo.At(f.ctx, commit, f.dir)
 	other.trees = f.trees
 	differs := slices.ContainsFunc(slices.Sorted(maps.Keys(f.opened)), func(name string) bool {
 		return identify(other.find(name)) != f.opened[name]
+	}) || slices.ContainsFunc(slices.Sorted(maps.Keys(f.listed)), func(name string) bool {
+		return namesOf(other.list(name)) != f.listed[name]
 	})
 	return !differs, other.failure
 }
@@ -91,6 +100,15 @@ func identify(blob entry, err error) string {
 }
 
 func (f *FS) find(name string) (entry, error) {
+	found, err := f.resolve(name)
+	if err == nil && found.Type != "blob" {
+		return entry{}, errNotFile
+	}
+	return found, err
+}
+
+// resolve returns the file or directory that a name leads to.
+func (f *FS) resolve(name string) (entry, error) {
 	if !fs.ValidPath(name) {
 		return entry{}, errOutside
 	}
@@ -105,7 +123,7 @@ func (f *FS) find(name string) (entry, error) {
 		switch {
 		case err != nil:
 			return entry{}, err
-		case found.Mode != linkMode && len(rest) == 0 && found.Type == "blob":
+		case found.Mode != linkMode && len(rest) == 0:
 			return found, nil
 		case found.Mode != linkMode:
 			reached = next
@@ -136,25 +154,36 @@ func (f *FS) lookUp(name string) (entry, error) {
 	if err != nil {
 		return entry{}, err
 	}
-	if parent.Type != "tree" {
-		return entry{}, fs.ErrNotExist
+	entries, err := f.entriesOf(parent)
+	if err != nil {
+		return entry{}, err
 	}
-	if _, listed := f.trees[parent.SHA]; !listed {
-		var listing tree
-		if f.failure == nil {
-			listing, f.failure = github.Get[tree](f.ctx, f.repo.Client, f.repo.Path("/git/trees/%s", parent.SHA))
-		}
-		if f.failure != nil {
-			return entry{}, f.failure
-		}
-		f.trees[parent.SHA] = listing.Entries
-	}
-	for _, e := range f.trees[parent.SHA] {
+	for _, e := range entries {
 		if e.Name == path.Base(name) {
 			return e, nil
 		}
 	}
 	return entry{}, fs.ErrNotExist
+}
+
+func (f *FS) entriesOf(dir entry) ([]entry, error) {
+	if dir.Type != "tree" {
+		return nil, fs.ErrNotExist
+	}
+	if _, known := f.trees[dir.SHA]; !known {
+		var listing tree
+		if f.failure == nil {
+			listing, f.failure = github.Get[tree](f.ctx, f.repo.Client, f.repo.Path("/git/trees/%s", dir.SHA))
+		}
+		if listing.Truncated {
+			f.failure = errCutShort
+		}
+		if f.failure != nil {
+			return nil, f.failure
+		}
+		f.trees[dir.SHA] = listing.Entries
+	}
+	return f.trees[dir.SHA], nil
 }
 
 func (f *FS) read(blob entry) (data []byte, err error) {
