@@ -18,6 +18,7 @@ var routes = map[string]func(*event) []store.WorkItem{
 	"organization":              organizationChanged,
 	"repository":                repositoryEdited,
 	"custom_property_values":    repositoryChanged,
+	"team":                      teamChanged,
 	"issues":                    nowhere,
 	"issue_comment":             nowhere,
 }
@@ -36,6 +37,14 @@ func organizationChanged(e *event) []store.WorkItem {
 		return nil
 	}
 	return installationChanged(e)
+}
+
+// teamChanged keeps current the selectors that name teams. It takes echoes too, since the App's own grants count.
+func teamChanged(e *event) []store.WorkItem {
+	if e.org() == 0 {
+		return nil
+	}
+	return []store.WorkItem{work.NewItem(e.org(), work.TaskTeams, store.Repair)}
 }
 
 // repositoryChanged takes echoes too, because the stored facts must follow the App's own edits.

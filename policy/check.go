@@ -112,6 +112,10 @@ func (r *resolver) checkSelectors(controls []control) {
 			r.warn(topics.keyAt, "a repository's own admins can edit its topics, and so decide whether this applies: "+
 				"a custom property that only the organization edits is safer")
 		}
+		if teams := repos.get("teams"); teams.is(listNode) {
+			r.warn(teams.keyAt, "a repository's own admins can add and remove its teams, and so decide whether this applies: "+
+				"a custom property that only the organization edits is safer")
+		}
 		for _, values := range slices.Concat(repos.get("properties").all(), repos.get("exclude_properties").all()) {
 			r.checkPropertyUse(definitions[strings.ToLower(values.key)], values)
 		}

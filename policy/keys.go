@@ -95,6 +95,8 @@ func selectorKeys() shape.Shape {
 		shape.Text("topics").Cleaned(cleanSlug).List().About("The repository has any of these topics."),
 		filled("properties").SomeOf().Map().About("Each of these custom properties has one of the listed values."),
 		filled("exclude_properties").SomeOf().Map().About("None of these custom properties has a listed value."),
+		shape.Bool("fork").About("Only forks, or no forks. By default, both."),
+		shape.Text("teams").Cleaned(cleanSlug).List().About("One of these teams has a grant of its own on the repository."),
 	).About("Which repositories. All keys must hold; within a list, any entry.")
 }
 

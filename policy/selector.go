@@ -7,7 +7,7 @@ import (
 
 // Selector picks repositories. All its keys must hold; within a list, any entry. A nil Selector picks all.
 //
-// A list that is nil is not stated. An Include, Visibility or Topics that is empty but not nil picks nothing.
+// A list that is nil is not stated. An Include, Visibility, Topics or Teams that is empty but not nil picks nothing.
 type Selector struct {
 	Include    []string `json:"include,omitzero"` // globs on the name
 	Exclude    []string `json:"exclude,omitempty"`
@@ -17,6 +17,10 @@ type Selector struct {
 	Properties map[string][]string `json:"properties,omitempty"`
 	// ExcludeProperties leaves a repository out when any named property has one of the listed values.
 	ExcludeProperties map[string][]string `json:"exclude_properties,omitempty"`
+	// Fork picks only forks if it is true, and leaves them out if it is false.
+	Fork *bool `json:"fork,omitempty"`
+	// Teams has the slugs of teams, of which one must have a grant of its own on the repository.
+	Teams []string `json:"teams,omitzero"`
 }
 
 // Repo is what a [Selector] needs to know about a repository.
@@ -25,6 +29,8 @@ type Repo struct {
 	Visibility string
 	Topics     []string
 	Properties map[string][]string
+	Fork       bool
+	Teams      []string
 }
 
 // Matches reports whether s picks the repository. Letter case never matters.
@@ -44,13 +50,15 @@ func (s *Selector) Matches(repo Repo) bool {
 	}
 	return (s.Include == nil || matchAny(s.Include, repo.Name)) && !matchAny(s.Exclude, repo.Name) &&
 		(s.Visibility == nil || containsFold(s.Visibility, repo.Visibility)) &&
-		(s.Topics == nil || overlap(s.Topics, repo.Topics))
+		(s.Topics == nil || overlap(s.Topics, repo.Topics)) &&
+		(s.Fork == nil || *s.Fork == repo.Fork) && (s.Teams == nil || overlap(s.Teams, repo.Teams))
 }
 
 // IsAll reports whether s picks every repository, whatever its facts.
 func (s *Selector) IsAll() bool {
 	return s == nil || (s.Include == nil || slices.Contains(s.Include, "*")) && len(s.Exclude) == 0 &&
-		s.Visibility == nil && s.Topics == nil && len(s.Properties) == 0 && len(s.ExcludeProperties) == 0
+		s.Visibility == nil && s.Topics == nil && len(s.Properties) == 0 && len(s.ExcludeProperties) == 0 &&
+		s.Fork == nil && s.Teams == nil
 }
 
 func (r Repo) hasProperty(name string, wanted []string) bool {

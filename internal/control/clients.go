@@ -5,9 +5,7 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Clients is a kind's way to the world outside it, in one org.
@@ -59,6 +57,9 @@ type Repo struct {
 	Visibility string   `json:"visibility"`
 	Archived   bool     `json:"archived,omitempty"`
 	Topics     []string `json:"topics,omitempty"`
+	Fork       bool     `json:"fork,omitempty"`
+	// Teams is the org's, and is set only on a repository that is handed to a kind.
+	Teams Teams `json:"-"`
 	// Properties is nil if they could not be read.
 	Properties map[string][]string `json:"properties"`
 	// Fields is GitHub's JSON for it, without addresses of the API, as of its last event or sweep.
@@ -66,19 +67,4 @@ type Repo struct {
 	Fields json.RawMessage `json:"-"`
 	// SeenAt is when GitHub showed all this.
 	SeenAt time.Time `json:"-"`
-}
-
-// In reports whether a selector picks the repository.
-func (r Repo) In(selector *policy.Selector) (bool, error) {
-	if r.Properties == nil && usesProperties(selector) {
-		return false, &Problem{Status: plan.Unknown, Message: "The selection depends on custom properties, which could not be read. " +
-			"Grant the App read access to the organization's custom properties."}
-	}
-	return selector.Matches(policy.Repo{Name: r.Name, Visibility: r.Visibility, Topics: r.Topics, Properties: r.Properties}), nil
-}
-
-// MayBeIn is In, erring towards yes.
-func (r Repo) MayBeIn(selector *policy.Selector) bool {
-	picked, err := r.In(selector)
-	return picked || err != nil
 }

@@ -43,6 +43,8 @@ func ruleFor(key string, rules map[string]Looser) Looser {
 		return rules[top+".*"]
 	case strings.HasPrefix(key, "repos.exclude"):
 		return Grows
+	case key == "repos.fork":
+		return func(before, after any) bool { return after != nil && after != before }
 	case top == "repos":
 		return Narrows
 	}

@@ -17,19 +17,6 @@ func (ReportOnly[S, M, L]) Apply(_ context.Context, _ *Clients, subject Input[S,
 	return Applied[M, L]{}, &Problem{Status: plan.Unsupported, Message: subject.ID + " only reports."}
 }
 
-// WithSelector adds to a control's needs the permission that its selector depends on, if any.
-func WithSelector(needs map[string]string, selector *policy.Selector) map[string]string {
-	const permission = "organization_custom_properties"
-	if usesProperties(selector) && needs[permission] == "" {
-		needs[permission] = "read"
-	}
-	return needs
-}
-
-func usesProperties(selector *policy.Selector) bool {
-	return selector != nil && len(selector.Properties)+len(selector.ExcludeProperties) > 0
-}
-
 // IsMergeSetting reports whether a repository's field is one that GitHub shows only with `contents: write`.
 func IsMergeSetting(field string) bool {
 	return strings.Contains(field, "merge") || strings.Contains(field, "squash") || field == "allow_update_branch"

@@ -39,9 +39,9 @@ var (
 // confirmFacts checks the stored facts that the next writes depend on, since a lost webhook leaves them out of date.
 func (r *controlPass) confirmFacts(ctx context.Context, ev *planner.Evaluation, g gate.Gate, result control.RawResult) error {
 	due := slices.DeleteFunc(slices.Clone(result.Changes), func(c plan.Change) bool { return !g.Decide(c).Allowed })
-	switch {
-	case len(due) == 0:
-		return nil
+	switch err := r.pass.confirmTeams(ctx, ev, due); {
+	case len(due) == 0 || err != nil:
+		return err
 	case ev.Repo == nil:
 		return r.confirmList(ctx, ev, due)
 	}

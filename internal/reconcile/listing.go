@@ -61,7 +61,7 @@ func (run *orgRun) list(ctx context.Context, item store.WorkItem) (queue.Next, e
 		// The start time tells the rollouts that this listing is recent, so they need not list the repositories again.
 		next[i].Cause.At = at.Began
 	}
-	listed := func(w *planner.Snapshot) { w.Org.Listed = at.Began.After(run.staleBefore) }
+	listed := func(w *planner.Snapshot) { w.Org.Listed, w.Org.KnowsForks = at.Began.After(run.staleBefore), true }
 	return queue.Next{}, run.edit(ctx, listed, append(next, work.Routine(work.Check(run.id, 0, "", "")))...)
 }
 

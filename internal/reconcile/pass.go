@@ -103,6 +103,9 @@ func (run *orgRun) reconcileFamily(ctx context.Context, f target) (s followUp) {
 	held := run.locks.Lock(key)
 	defer held.Unlock()
 
+	if err := run.prepareTeams(ctx, f); err != nil {
+		return followUp{err: err}
+	}
 	place, err := run.loadPlace(ctx, f.repo)
 	if err != nil {
 		return followUp{err: err}

@@ -39,6 +39,7 @@ type orgRun struct {
 	repos locks.Cached[[]control.Repo]
 	// orgStates spares each repository's pass from reading the states of all controls in the org.
 	orgStates locks.Cached[map[string]store.State]
+	teamReads teamReads
 	// applying is set in `plumbline apply`.
 	applying bool
 	// planReads is set while `apply` may reuse what its plan has read.
@@ -109,6 +110,9 @@ func (run *orgRun) load(ctx context.Context) error {
 		org.Listed, run.staleBefore = false, time.Now()
 	}
 	w, released, err := run.Planner.NewSnapshot(ctx, org, rev, p, nil)
+	if err == nil {
+		err = run.loadSelectorFacts(ctx, w)
+	}
 	if err != nil {
 		return err
 	}
@@ -241,6 +245,7 @@ func (run *orgRun) loopTasks() map[string]queue.Task {
 	return map[string]queue.Task{
 		work.TaskCheck:      run.check,
 		work.TaskRepo:       run.refreshRepo,
+		work.TaskTeams:      run.refreshTeams,
 		work.TaskList:       run.list,
 		work.TaskImpactScan: run.impactScan,
 		work.TaskRollout:    run.rollout,

@@ -35,6 +35,8 @@ type Progress struct {
 	// Listing is set once a control has needed the repositories, and Listed once all are stored.
 	Listing bool `json:"listing,omitempty"`
 	Listed  bool `json:"listed,omitempty"`
+	// KnowsForks is set once the stored repositories say which are forks. The first release did not store that.
+	KnowsForks bool `json:"knows_forks,omitempty"`
 	// ListedAt is when the last listing began that could not be fooled by shifting pages.
 	ListedAt time.Time `json:"listed_at,omitzero"`
 	// ListFailure is why the repositories could not be listed, until they have been.

@@ -84,6 +84,7 @@ func examples() map[string]string {
 		"checks that read repo.security_and_analysis": check("repository", "has(repo.security_and_analysis)"),
 		"repos that select by properties": "checks: [{name: c, message: m, each: repository, expr: repo.has_issues, " +
 			"repos: {properties: {tier: a}}}]",
+		"repos that select by teams":      "checks: [{name: c, expr: repo.has_issues, repos: {teams: [web]}}]",
 		"unmanaged: {rulesets: report}":   "unmanaged: {rulesets: report}",
 		"unmanaged: {rulesets: delete}":   "unmanaged: {rulesets: delete}",
 		"unmanaged: {registries: delete}": "unmanaged: {registries: delete}",

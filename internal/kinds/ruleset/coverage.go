@@ -107,7 +107,7 @@ func conditionFor(spec policy.Ruleset) (c coverage, exact bool) {
 	}
 	everyName := s.Include == nil || slices.Contains(s.Include, "*")
 	switch {
-	case s.Visibility != nil || s.Topics != nil:
+	case s.Visibility != nil || s.Topics != nil || s.Fork != nil || s.Teams != nil:
 	case len(s.Properties) > 0 && everyName && len(s.Exclude) == 0:
 		return coverage{Properties: &byProperty{propertiesOf(s.Properties), propertiesOf(s.ExcludeProperties)}}, true
 	case len(s.Properties)+len(s.ExcludeProperties) > 0:

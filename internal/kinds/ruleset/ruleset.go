@@ -91,6 +91,10 @@ func idOf(spec policy.Ruleset) string { return family + "/" + spec.Name }
 
 func needs(spec policy.Ruleset) map[string]string {
 	permissions := map[string]string{}
+	if spec.Repos != nil {
+		// GitHub itself matches custom properties, so only the teams call for a permission.
+		control.WithSelector(permissions, &policy.Selector{Teams: spec.Repos.Teams})
+	}
 	level := fixedLevel(spec)
 	if level != policy.LevelRepo {
 		permissions["organization_administration"] = "write" // even to read

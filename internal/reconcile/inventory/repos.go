@@ -34,6 +34,7 @@ func (r *githubRepo) UnmarshalJSON(data []byte) error {
 		Private    bool                     `json:"private"`
 		Visibility string                   `json:"visibility"`
 		Archived   bool                     `json:"archived"`
+		Fork       bool                     `json:"fork"`
 		Topics     []string                 `json:"topics"`
 		Owner      account                  `json:"owner"`
 		Properties map[string]propertyValue `json:"custom_properties"`
@@ -64,7 +65,8 @@ func (r *githubRepo) UnmarshalJSON(data []byte) error {
 	}
 	r.owner = facts.Owner.ID
 	r.Repo = control.Repo{
-		ID: facts.ID, Name: facts.Name, Visibility: facts.Visibility, Archived: facts.Archived, Topics: facts.Topics, Fields: kept,
+		ID: facts.ID, Name: facts.Name, Visibility: facts.Visibility, Archived: facts.Archived, Topics: facts.Topics,
+		Fork: facts.Fork, Fields: kept,
 	}
 	if facts.Properties != nil {
 		r.Properties = map[string][]string{}

@@ -101,6 +101,9 @@ func (ev *Evaluation) Assessment(result control.RawResult, decisions []gate.Deci
 		if (result.PerRepo || ev.UsesRepos) && ev.Org.ListFailure != "" {
 			find(plan.Finding{Place: place, Status: plan.Unknown, Message: ListProblem(ev.Org).Message})
 		}
+		for _, finding := range ev.unreadTeams() {
+			find(finding)
+		}
 		if len(p.Findings) == 0 {
 			find(plan.Finding{Place: place, Status: plan.OK})
 		}

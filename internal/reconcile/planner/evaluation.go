@@ -31,8 +31,8 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 	state := s.State(c)
 	ev := &Evaluation{PlaceState: s, Control: c, Version: version, Kind: s.Planner.Kinds.Kind(c.Kind)}
 	ev.Input = control.RawInput{Spec: version.Spec, Memory: state.Memory, Target: control.Target{
-		Org: control.Org{ID: s.Org.ID, Login: s.Org.Login, Web: s.Client.Host().Web, Selected: s.Org.Selected}, Repo: s.Repo,
-		ID: c.ID, Mode: rollout.ModeOf(c, version), Now: s.Planner.Now(), Policy: s.Policy,
+		Org:  control.Org{ID: s.Org.ID, Login: s.Org.Login, Web: s.Client.Host().Web, Selected: s.Org.Selected},
+		Repo: s.repoWithTeams(), ID: c.ID, Mode: rollout.ModeOf(c, version), Now: s.Planner.Now(), Policy: s.Policy,
 		Superseded: version != c.Latest(), InForce: version == c.Accepted, Removed: version.Removed, Resource: state.Resource,
 	}}
 	if state.Unconfirmed != nil {
@@ -95,7 +95,7 @@ func (ev *Evaluation) readLifted(ctx context.Context) error {
 			lifted = append(lifted, *repo)
 		}
 	}
-	ev.Input.Lifted = lifted
+	ev.Input.Lifted = withTeams(ev.Teams, lifted...)
 	return nil
 }
 
@@ -106,7 +106,7 @@ func (ev *Evaluation) allRepos(ctx context.Context) ([]control.Repo, error) {
 	ev.UsesRepos = true
 	repos, err := ev.repos(ctx)
 	ev.PlannedRepos = repos
-	return repos, err
+	return withTeams(ev.Teams, repos...), err
 }
 
 // Gate returns the gate for this version's changes. Retries and waits that were stored for another version do not

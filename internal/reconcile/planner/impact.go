@@ -45,7 +45,7 @@ func (ev *Evaluation) impact(ctx context.Context, result control.RawResult) (sto
 	impact.Adopts = impact.Adopts || len(result.Changes) == 0 && result.Resource != "" && ev.Input.Resource == ""
 	added := ev.additions(result)
 	if ev.Repo != nil {
-		here := []control.Repo{*ev.Repo}
+		here := []control.Repo{*ev.Input.Repo}
 		impact.Added, impact.Blocked = countPicked(here, added.gains...), countPicked(here, added.blocks...)
 		if alters || roles > 0 || impact.Subjects || impact.Blocked > 0 {
 			impact.Repos = 1

@@ -74,6 +74,13 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 		outside := len(draft.Families) > 0 && !slices.Contains(draft.Families, e.Kinds.Family(c.Kind))
 		return outside || c.Latest().Mode == policy.Off || !isAsked(c) && (!narrowed || !rollout.Succeeds(c, asked))
 	})
+	err = p.patiently(ctx, w, func() (err error) {
+		w.Teams, err = e.readTeams(ctx, w.Org, controls)
+		return err
+	})
+	if err != nil {
+		return plan.Plan{}, nil, err
+	}
 	inRepos, err := p.inOrg(ctx, controls)
 	if err == nil && len(inRepos) > 0 {
 		err = p.inRepos(ctx, inRepos)
@@ -235,7 +242,7 @@ func (p *preview) inRepo(ctx context.Context, repo control.Repo, batch *Batch, c
 
 // archivedNote returns the finding that an archived repository is skipped, if the control would otherwise apply to it.
 func (s *PlaceState) archivedNote(c store.Control) []plan.Finding {
-	covers, err := s.Planner.Kinds.Kind(c.Kind).Covers(c.Latest().Spec, *s.Repo)
+	covers, err := s.Planner.Kinds.Kind(c.Kind).Covers(c.Latest().Spec, *s.repoWithTeams())
 	if (covers || err != nil) && s.OrgStates[c.ID].Candidate.PerRepo || s.States[c.ID].Resource != "" {
 		return []plan.Finding{{Place: s.Place(c.ID, s.Repo), Status: plan.OK, Message: "Archived, so it is left alone."}}
 	}
@@ -294,7 +301,16 @@ func (p *preview) assessRepairs(ctx context.Context, ev *Evaluation, newest *sto
 
 // ListRepos asks GitHub for an org's repositories, and stores nothing.
 func (e *Planner) ListRepos(ctx context.Context, org store.Org) ([]control.Repo, error) {
-	return e.Installations.ReposOf(org).ListAll(ctx, func(request func() error) error { return request() })
+	controls, err := e.Store.Controls(ctx, org.ID)
+	if err != nil {
+		return nil, err
+	}
+	teams, err := e.readTeams(ctx, org, controls)
+	if err != nil {
+		return nil, err
+	}
+	repos, err := e.Installations.ReposOf(org).ListAll(ctx, func(request func() error) error { return request() })
+	return withTeams(teams, repos...), err
 }
 
 // patiently waits out rate limits if the draft asks for that.

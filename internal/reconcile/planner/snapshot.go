@@ -26,6 +26,8 @@ type Snapshot struct {
 	Controls []store.Control
 	// Families has each family in which the org has had a control since it took up this revision.
 	Families map[string]bool
+	// Teams has the teams by which the controls select repositories. It is nil if there are none.
+	Teams control.Teams
 	// hasRemovals is set if any control has left the policy, and is still to be deleted.
 	hasRemovals bool
 }

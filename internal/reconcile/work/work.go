@@ -18,6 +18,7 @@ const (
 	TaskCheck         = "check"
 	TaskRepo          = "repo"
 	TaskList          = "list"
+	TaskTeams         = "selected_teams"
 	TaskImpactScan    = "survey"
 	TaskRollout       = "rollout"
 	TaskBatch         = "batch"

@@ -1,0 +1,120 @@
+package control
+
+import (
+	"bytes"
+	"encoding/json"
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// Teams has what is known of the teams that selectors name, by slug in lower case. It is shared, and never changed.
+type Teams map[string]TeamRepos
+
+// TeamRepos is the repositories on which one team has a grant of its own.
+type TeamRepos struct {
+	// IDs is sorted.
+	IDs []int64 `json:"ids"`
+	// Failure says why they are not known.
+	Failure string `json:"failure,omitempty"`
+}
+
+// Has reports whether the team has a grant on a repository.
+func (t TeamRepos) Has(repo int64) bool {
+	_, found := slices.BinarySearch(t.IDs, repo)
+	return found
+}
+
+// In reports whether a selector picks the repository.
+func (r Repo) In(selector *policy.Selector) (bool, error) {
+	if r.Properties == nil && usesProperties(selector) {
+		return false, &Problem{Status: plan.Unknown, Message: "The selection depends on custom properties, which could not be read. " +
+			"Grant the App read access to the organization's custom properties."}
+	}
+	facts := policy.Repo{Name: r.Name, Visibility: r.Visibility, Topics: r.Topics, Properties: r.Properties, Fork: r.Fork}
+	if selector == nil || selector.Teams == nil {
+		return selector.Matches(facts), nil
+	}
+	// A team that could not be read matters only if the selector's other keys hold, and no other team has the repository.
+	facts.Teams = selector.Teams
+	if !selector.Matches(facts) {
+		return false, nil
+	}
+	var unknown error
+	for _, slug := range selector.Teams {
+		switch team, wasRead := r.Teams[strings.ToLower(slug)]; {
+		case !wasRead:
+			unknown = &Problem{Status: plan.Unknown, Message: "The selection depends on the team " + slug + ", which has not been read."}
+		case team.Failure != "":
+			unknown = &Problem{Status: plan.Unknown, Message: team.Failure}
+		case team.Has(r.ID):
+			return true, nil
+		}
+	}
+	return false, unknown
+}
+
+// MayBeIn is In, erring towards yes.
+func (r Repo) MayBeIn(selector *policy.Selector) bool {
+	picked, err := r.In(selector)
+	return picked || err != nil
+}
+
+// WithSelector adds to a control's needs the permissions that its selector depends on.
+func WithSelector(needs map[string]string, selector *policy.Selector) map[string]string {
+	var permissions []string
+	if usesProperties(selector) {
+		permissions = append(permissions, "organization_custom_properties")
+	}
+	if selector != nil && len(selector.Teams) > 0 {
+		// The second is to tell a child team's own grants from its parent's.
+		permissions = append(permissions, "members", "administration")
+	}
+	for _, permission := range permissions {
+		if needs[permission] == "" {
+			needs[permission] = "read"
+		}
+	}
+	return needs
+}
+
+func usesProperties(selector *policy.Selector) bool {
+	return selector != nil && len(selector.Properties)+len(selector.ExcludeProperties) > 0
+}
+
+// SelectedTeams returns the slugs, in lower case, of the teams by which a spec selects repositories. Every kind keeps its
+// selectors, and those of the entries that it must agree with, under the key "repos".
+func SelectedTeams(spec json.RawMessage) (slugs []string) {
+	if !bytes.Contains(spec, []byte(`"teams":[`)) {
+		return nil
+	}
+	var search func(key string, value any)
+	search = func(key string, value any) {
+		switch value := value.(type) {
+		case []any:
+			for _, item := range value {
+				search(key, item)
+			}
+		case map[string]any:
+			var selector policy.Selector
+			if key == "repos" && json.Unmarshal(JSON(value), &selector) == nil {
+				for _, slug := range selector.Teams {
+					slugs = append(slugs, strings.ToLower(slug))
+				}
+				return
+			}
+			for key, field := range value {
+				search(key, field)
+			}
+		}
+	}
+	var decoded any
+	_ = json.Unmarshal(spec, &decoded) // The kind reports a spec that does not decode.
+	search("", decoded)
+	return slices.Compact(slices.Sorted(slices.Values(slugs)))
+}
+
+// MaySelectForks reports whether a spec seems to have a selector with the key "fork".
+func MaySelectForks(spec json.RawMessage) bool { return bytes.Contains(spec, []byte(`"fork":`)) }

@@ -1,0 +1,83 @@
+package e2e
+
+import (
+	"net/http"
+	"slices"
+	"testing"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/simulator"
+)
+
+const selectedByTeam = `
+version: 1
+mode: enforce
+orgs: [acme]
+rulesets:
+  - {name: pay, repos: {teams: [Payments], fork: false}, conditions: {ref_name: {include: [main]}}, rules: [{type: deletion}]}
+labels:
+  - {name: pay, repos: {teams: [payments]}, labels: [{name: money}]}
+`
+
+func TestSelectionsFollowATeamsGrants(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, simulator.Options{Quirks: simulator.Quirks{ChildTeamsListInherited: true}}).Policy(selectedByTeam)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	acme.AddTeam("finance")
+	acme.AddChildTeam("finance", "payments")
+	own := acme.AddRepo("own").AddTeam("finance", "read").AddTeam("payments", "write")
+	inherited := acme.AddRepo("inherited").AddTeam("finance", "admin")
+	fork := w.AddOrg("upstream", simulator.Team).AddRepo("fork").Fork(acme).AddTeam("payments", "write")
+	announced, silent := acme.AddRepo("announced"), acme.AddRepo("silent")
+	isProtected := func(repo *simulator.Repo) bool { return slices.Contains(repo.ProtectedBy("main"), "pay") }
+	isLabeled := func(repo *simulator.Repo) bool { return slices.Contains(labelNames(repo), "money") }
+
+	w.Converge()
+	if !isProtected(own) || !isLabeled(own) || isProtected(inherited) || isLabeled(inherited) ||
+		isProtected(fork) || !isLabeled(fork) {
+		t.Fatalf("the ruleset has %v", acme.Ruleset("pay").Conditions)
+	}
+
+	w.Serve()
+	w.Idle()
+	w.As(simulator.Owner).Put("/orgs/acme/teams/payments/repos/acme/announced", `{"permission": "push"}`)
+	w.Await("the event", func() bool { return isProtected(announced) && isLabeled(announced) })
+	w.Idle()
+	acme.RenameTeam("payments", "billing")
+	silent.AddTeam("billing", "read")
+	w.Poll(acme)
+	w.Await("the poll", func() bool { return isProtected(silent) && isLabeled(silent) })
+	w.Idle()
+
+	w.ResetRequests()
+	stop := w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Matches("GET /orgs/acme/team/*/repos*") {
+			return &simulator.Failure{Status: http.StatusNotFound}
+		}
+		return nil
+	})
+	w.Poll(acme)
+	w.AwaitFinding(acme, "acme ruleset/pay", plan.Unknown, "the team payments")
+	w.AwaitFinding(acme, "acme labels/pay", plan.Unknown, "the team payments")
+	w.Idle()
+	w.NoWrites()
+	stop()
+	w.Poll(acme)
+	w.AwaitStatus(acme, plan.OK)
+
+	w.As(simulator.Owner).Delete("/orgs/acme/teams/billing/repos/acme/own")
+	w.AwaitFinding(acme, "acme ruleset/pay", plan.Held, "own left the selection")
+	if !isProtected(own) {
+		t.Error("a repository shed the ruleset by removing a team")
+	}
+}
+
+func TestASelectorsMissingTeamIsNamedAndStopsNothingElse(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(selectedByTeam + "  - {name: all, labels: [{name: bug}]}\n")
+	web := w.AddOrg("acme", simulator.Enterprise).Install().AddRepo("web")
+	w.Apply().WantFinding("acme ruleset/pay", plan.Unknown, "the team payments, which does not exist")
+	if got := labelNames(web); !slices.Equal(got, []string{"bug"}) {
+		t.Errorf("web has the labels %v", got)
+	}
+}

@@ -1,0 +1,90 @@
+package planner
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/people"
+	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
+)
+
+// SelectedTeams returns the slugs of the teams by which some controls select repositories, in either of their versions.
+func SelectedTeams(controls ...store.Control) (slugs []string) {
+	for _, c := range controls {
+		for _, version := range []*store.Version{c.Accepted, c.Candidate} {
+			if version != nil && version.Mode != policy.Off {
+				slugs = append(slugs, control.SelectedTeams(version.Spec)...)
+			}
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(slugs)))
+}
+
+// ReadTeam reads the repositories of the team that a slug stands for, and pins the slug to it if pin is set. A failure is
+// part of the result. The error is one that all work in the org must wait for.
+func (e *Planner) ReadTeam(ctx context.Context, org store.Org, slug string, pin bool) (control.TeamRepos, error) {
+	directory := people.Directory{
+		Clients: &control.Clients{GitHub: e.Installations.Client(org), Pins: storedPins{store: e.Store, readOnly: !pin}},
+		Target:  control.Target{Org: control.Org{ID: org.ID, Login: org.Login}, Policy: &policy.Org{Name: org.Name}},
+	}
+	var repos control.TeamRepos
+	team, err := directory.Team(ctx, slug, people.Known{})
+	if err == nil && team.ID == 0 {
+		repos.Failure = "The selection names the team " + slug + ", which does not exist. Correct the policy, or create the team."
+	} else if err == nil {
+		repos.IDs, err = e.Installations.ReposOf(org).TeamRepos(ctx, team.Name)
+	}
+	if MustWait(err) {
+		return repos, err
+	}
+	if err != nil {
+		repos.Failure = fmt.Sprintf("The selection depends on the repositories of the team %s, which could not be read. "+
+			"If this lasts, run `plumbline doctor`. (%v)", slug, err)
+	}
+	return repos, nil
+}
+
+// readTeams reads the teams by which some controls select repositories, and stores nothing.
+func (e *Planner) readTeams(ctx context.Context, org store.Org, controls []store.Control) (_ control.Teams, err error) {
+	teams := control.Teams{}
+	for _, slug := range SelectedTeams(controls...) {
+		if teams[slug], err = e.ReadTeam(ctx, org, slug, false); err != nil {
+			return nil, err
+		}
+	}
+	return teams, nil
+}
+
+// withTeams returns the repositories, ready to be selected by team.
+func withTeams(teams control.Teams, repos ...control.Repo) []control.Repo {
+	if len(teams) == 0 {
+		return repos
+	}
+	repos = slices.Clone(repos)
+	for i := range repos {
+		repos[i].Teams = teams
+	}
+	return repos
+}
+
+// repoWithTeams is withTeams for the place's repository.
+func (s *PlaceState) repoWithTeams() *control.Repo {
+	if s.Repo == nil || len(s.Teams) == 0 {
+		return s.Repo
+	}
+	return &withTeams(s.Teams, *s.Repo)[0]
+}
+
+// unreadTeams returns a finding for each team in the version's selection that could not be read.
+func (ev *Evaluation) unreadTeams() (findings []plan.Finding) {
+	for _, slug := range control.SelectedTeams(ev.Version.Spec) {
+		if failure := ev.Teams[slug].Failure; failure != "" {
+			findings = append(findings, plan.Finding{Place: ev.Input.Place(), Status: plan.Unknown, Message: failure})
+		}
+	}
+	return findings
+}

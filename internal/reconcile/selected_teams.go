@@ -1,0 +1,176 @@
+package reconcile
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"reflect"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// storedTeams has the repositories of the teams that an org's selectors name.
+const storedTeams store.Note[control.Teams] = "selected_teams"
+
+// teamLife is how long one reading of a team serves the writes of a scan.
+const teamLife = 30 * time.Second
+
+// teamReads has the time at which a run last read each team. Its lock is held while they are read.
+type teamReads struct {
+	sync.Mutex
+	at map[string]time.Time
+}
+
+// refreshTeams is the task that follows an event about a team.
+func (run *orgRun) refreshTeams(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
+	return queue.Next{}, run.readTeams(ctx, planner.SelectedTeams(run.Controls()...), time.Now())
+}
+
+// prepareTeams reads the teams by which a family selects repositories, before each full pass over the org. A poll makes one.
+func (run *orgRun) prepareTeams(ctx context.Context, f target) error {
+	snapshot := run.current.Load()
+	if snapshot.Teams == nil || f.repo != nil || f.resource != "" {
+		return nil
+	}
+	var slugs []string
+	for _, c := range snapshot.Controls {
+		if run.kinds.Family(c.Kind) == f.family {
+			slugs = append(slugs, planner.SelectedTeams(c)...)
+		}
+	}
+	since := f.freshSince
+	if since.IsZero() {
+		since = time.Now()
+	}
+	return run.readTeams(ctx, slugs, since)
+}
+
+// confirmTeams reads a control's teams again before a write that is not harmless. It returns errStaleFacts if that changes
+// the selection.
+func (ps *pass) confirmTeams(ctx context.Context, ev *planner.Evaluation, due []plan.Change) error {
+	isRisky := func(c plan.Change) bool { return c.Risk != plan.Neutral || c.NeedsList || len(c.Uncovers) > 0 }
+	if ev.Teams == nil || !slices.ContainsFunc(due, isRisky) {
+		return nil
+	}
+	slugs, since := control.SelectedTeams(ev.Version.Spec), ps.target.freshSince
+	if since.IsZero() {
+		since = time.Now()
+	} else if time.Since(since) > teamLife {
+		since = time.Now().Add(-teamLife)
+	}
+	if err := ps.run.readTeams(ctx, slugs, since); err != nil {
+		return err
+	}
+	for _, slug := range slugs {
+		planned, current := ev.Teams[slug], ps.run.current.Load().Teams[slug]
+		isSame := slices.Equal(planned.IDs, current.IDs) || ps.Repo != nil && planned.Has(ps.Repo.ID) == current.Has(ps.Repo.ID)
+		if !isSame || (planned.Failure == "") != (current.Failure == "") {
+			return errStaleFacts
+		}
+	}
+	return nil
+}
+
+// readTeams reads and stores those of some teams that the run has not read since a time.
+func (run *orgRun) readTeams(ctx context.Context, slugs []string, since time.Time) error {
+	if len(slugs) == 0 {
+		return nil
+	}
+	run.teamReads.Lock()
+	defer run.teamReads.Unlock()
+	if run.teamReads.at == nil {
+		run.teamReads.at = map[string]time.Time{}
+	}
+	for _, slug := range slugs {
+		if !run.teamReads.at[slug].Before(since) {
+			continue
+		}
+		began := time.Now()
+		team, err := run.Planner.ReadTeam(github.WithFreshSince(ctx, began), run.Org(), slug, true)
+		if err == nil {
+			err = run.putTeam(ctx, slug, team)
+		}
+		if err != nil {
+			return err
+		}
+		run.teamReads.at[slug] = began
+	}
+	return nil
+}
+
+// putTeam stores a team that has changed, and enqueues a check of each place where that matters.
+func (run *orgRun) putTeam(ctx context.Context, slug string, team control.TeamRepos) error {
+	run.editing.Lock()
+	defer run.editing.Unlock()
+	snapshot := *run.current.Load()
+	before, wasRead := snapshot.Teams[slug]
+	if wasRead && reflect.DeepEqual(before, team) {
+		return nil
+	}
+	inUse := planner.SelectedTeams(snapshot.Controls...)
+	teams := control.Teams{}
+	maps.Copy(teams, snapshot.Teams)
+	teams[slug] = team
+	maps.DeleteFunc(teams, func(slug string, _ control.TeamRepos) bool { return !slices.Contains(inUse, slug) })
+	families := map[string]bool{}
+	for _, c := range snapshot.Controls {
+		if wasRead && slices.Contains(planner.SelectedTeams(c), slug) {
+			families[run.kinds.Family(c.Kind)] = true
+		}
+	}
+	var items []store.WorkItem
+	for family := range families {
+		items = append(items, run.checksAfter(before, team, family)...)
+	}
+	err := run.Store.Update(ctx, func(tx *store.Tx) error {
+		return errors.Join(storedTeams.Put(ctx, tx, run.id, teams), tx.Enqueue(ctx, items...))
+	})
+	if err == nil {
+		snapshot.Teams = teams
+		run.current.Store(&snapshot)
+	}
+	return err
+}
+
+// checksAfter returns the work that a change to a team's repositories calls for, in one family of controls.
+func (run *orgRun) checksAfter(before, after control.TeamRepos, family string) []store.WorkItem {
+	if before.Failure != "" && after.Failure != "" {
+		return nil
+	}
+	items := []store.WorkItem{work.Routine(work.Check(run.id, 0, family, ""))}
+	if after.Failure != "" {
+		return items
+	}
+	moved := slices.DeleteFunc(slices.Concat(before.IDs, after.IDs), func(id int64) bool { return before.Has(id) == after.Has(id) })
+	if before.Failure != "" || len(moved) > work.MostUrgent {
+		return append(items, work.Rollout(run.id, family))
+	}
+	for _, repo := range moved {
+		items = append(items, work.Check(run.id, repo, family, ""))
+	}
+	return items
+}
+
+// loadSelectorFacts gives a new snapshot what its selectors need beyond the stored repositories.
+func (run *orgRun) loadSelectorFacts(ctx context.Context, snapshot *planner.Snapshot) error {
+	selectsForks := func(c store.Control) bool { return control.MaySelectForks(c.Latest().Spec) }
+	if !snapshot.Org.KnowsForks && slices.ContainsFunc(snapshot.Controls, selectsForks) {
+		snapshot.Org.Listed = false
+	}
+	if len(planner.SelectedTeams(snapshot.Controls...)) == 0 {
+		return nil
+	}
+	stored, err := storedTeams.Get(ctx, run.Store.Queries, run.id)
+	snapshot.Teams = control.Teams{}
+	maps.Copy(snapshot.Teams, stored)
+	return err
+}
