@@ -50,5 +50,5 @@ func (x *Index) Of(id string) Descriptor {
 // IsLasting reports a failure that is likely to happen again if the same is tried at once.
 func IsLasting(err error) bool {
 	_, isProblem := errors.AsType[*Problem](err)
-	return isProblem || github.IsUnsupported(err) || github.IsForbidden(err) || github.IsNotFound(err) || github.IsRefused(err)
+	return isProblem || github.IsUnsupported(err) || github.IsPermanent(err)
 }

@@ -85,6 +85,9 @@ func IsForbidden(err error) bool {
 	return forbidden && !IsUnsupported(err) && !IsSuspended(err)
 }
 
+// IsPermanent reports an answer that asking again will not change: not found, forbidden or refused.
+func IsPermanent(err error) bool { return IsNotFound(err) || IsForbidden(err) || IsRefused(err) }
+
 // IsRefused reports that GitHub understood the request and turned it down: 400, 409, 410 or 422.
 func IsRefused(err error) bool {
 	return is(err, func(e *Error) bool {

@@ -32,22 +32,7 @@
 //   - fresh.go: confirming stored facts about repositories before a write.
 //   - write.go and retries.go: making and journaling a change, and when to try it again.
 //
-// # Subpackages
-//
-//   - approval stores what people were shown and what they approved.
-//   - drift tracks what has changed on GitHub, who changed it, and whether a control is flapping.
-//   - enginetest makes an engine for other packages' tests.
-//   - gate decides whether a change may be made now.
-//   - inventory finds the App's installations and reads their repositories.
-//   - locks has the locks and caches that a run's passes share.
-//   - notices keeps the findings that come from no control.
-//   - planner compares GitHub with the policy, for passes and for previews.
-//   - queue decides which org is worked on when, and in what order its work items are taken.
-//   - revision publishes and loads revisions of the policy.
-//   - rollout decides whether a control's new version is accepted or held.
-//   - undo decides whether a change can be undone.
-//   - waiver opens and closes waivers and pauses.
-//   - work names the tasks and builds their work items.
+// Every other job has a package below this one. docs/architecture.md lists them.
 package reconcile
 
 import (

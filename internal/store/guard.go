@@ -76,7 +76,8 @@ func (g *Guard) Run(ctx context.Context, found func(*DamageError)) {
 // awaitDamage returns nil once ctx ends. A check that fails for another reason is simply made again.
 func (g *Guard) awaitDamage(ctx context.Context) *DamageError {
 	file := g.store.file
-	for nextWhole := time.Now().Add(minFullCheckInterval); ctx.Err() == nil; _ = backoff.Sleep(ctx, guardInterval) {
+	nextWhole := time.Now().Add(minFullCheckInterval)
+	for ctx.Err() == nil {
 		start := time.Now()
 		if file.check() == nil && g.readEachTable(ctx) == nil && start.After(nextWhole) {
 			_ = Queries{db: g.conn, file: file}.checkEveryPage(ctx)
@@ -85,6 +86,7 @@ func (g *Guard) awaitDamage(ctx context.Context) *DamageError {
 		if damage := file.damage.Load(); damage != nil {
 			return damage
 		}
+		_ = backoff.Sleep(ctx, guardInterval)
 	}
 	return nil
 }

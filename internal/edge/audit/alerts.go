@@ -15,6 +15,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/report"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -74,7 +75,8 @@ func (a *archive) raiseAlerts(ctx context.Context, tx *store.Tx, entries []store
 			}
 			log.Raised = seq
 		})
-		if err = errors.Join(err, a.Record(ctx, tx, a.org), tx.Enqueue(ctx, task(a.org, taskAlerts, store.Routine))); err != nil {
+		send := work.NewItem(a.org, taskAlerts, store.Routine)
+		if err = errors.Join(err, a.Record(ctx, tx, a.org), tx.Enqueue(ctx, send)); err != nil {
 			return err
 		}
 	}

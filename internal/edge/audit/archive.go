@@ -10,6 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -65,10 +66,6 @@ func reportingFailure(which string, run runner) runner {
 		}
 		return next, errors.Join(err, env.SetNotice(ctx, subject+"/"+which, plan.Unknown, message))
 	}
-}
-
-func task(org int64, name string, priority store.Priority) store.WorkItem {
-	return store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: name}, Priority: priority}
 }
 
 // archiveState is how far an org's archive has come.
@@ -193,10 +190,10 @@ func explain(err error) (plan.Status, string) {
 }
 
 func (a *archive) dueTasks(ctx context.Context) ([]store.WorkItem, error) {
-	due := []store.WorkItem{task(a.org, taskAlerts, store.Routine)}
+	due := []store.WorkItem{work.NewItem(a.org, taskAlerts, store.Routine)}
 	// These set their own timers once they have run.
 	for _, name := range []string{taskReread, taskBypasses} {
-		item := task(a.org, name, store.Sweep)
+		item := work.NewItem(a.org, name, store.Sweep)
 		queued, err := a.Store.IsQueued(ctx, item.WorkKey)
 		if err != nil {
 			return nil, err

@@ -13,6 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -53,7 +54,7 @@ func (a *archive) reopenCases(ctx context.Context, tx *store.Tx, added []store.A
 	if oldest.IsZero() {
 		return nil
 	}
-	item := task(a.org, taskAttribute, store.Routine)
+	item := work.NewItem(a.org, taskAttribute, store.Routine)
 	return errors.Join(tx.Enqueue(ctx, item), revise(ctx, tx, casesNote, a.org, func(log *caseLog) {
 		log.Arrivals++
 		if log.Again.IsZero() || oldest.Before(log.Again) {

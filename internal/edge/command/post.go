@@ -80,7 +80,7 @@ func (c *call) noteShown(ctx context.Context) error {
 
 // unlessClosed gives up on an issue that takes no comment: one that is deleted, locked, full or archived.
 func unlessClosed(ctx context.Context, err error) error {
-	if github.IsNotFound(err) || github.IsForbidden(err) || github.IsRefused(err) {
+	if github.IsPermanent(err) {
 		zerolog.Ctx(ctx).Warn().Err(err).Msg("the issue takes no answer")
 		return errIgnored
 	}

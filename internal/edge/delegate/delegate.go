@@ -58,9 +58,7 @@ func Extension() reconcile.Extension {
 	return reconcile.Extension{Task: task, Priority: store.Routine, OnPoll: true, ReadsPolicy: true, Run: follow}
 }
 
-func workItem(org int64) store.WorkItem {
-	return store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: task}, Priority: store.Routine}
-}
+func workItem(org int64) store.WorkItem { return work.NewItem(org, task, store.Routine) }
 
 // AfterPush returns the work that follows a push to a repository's default branch.
 func AfterPush(ctx context.Context, q store.Queries, org, repo int64, name string) ([]store.WorkItem, error) {
@@ -97,7 +95,7 @@ func Confirm(ctx context.Context, env reconcile.Env, repo control.Repo, by strin
 // candidate returns the id of the org's .plumbline if that has a file of the org's own, or else 0.
 func candidate(ctx context.Context, env reconcile.Env) (int64, error) {
 	repo, commit, err := readTip(ctx, env, 0)
-	if isPermanent(err) {
+	if isOutOfReach(err) {
 		return 0, nil
 	}
 	if err != nil {
@@ -128,7 +126,7 @@ func readTip(ctx context.Context, env reconcile.Env, id int64) (repo gitfs.Repo,
 	return repo, commit, err
 }
 
-func isPermanent(err error) bool {
+func isOutOfReach(err error) bool {
 	return errors.Is(err, errLeft) || errors.Is(err, gitfs.ErrEmpty) || github.IsNotFound(err) || github.IsForbidden(err)
 }
 
@@ -149,7 +147,7 @@ func follow(ctx context.Context, env reconcile.Env, item store.WorkItem) (next q
 	}
 	repo, commit, err := readTip(ctx, env, id)
 	switch {
-	case isPermanent(err):
+	case isOutOfReach(err):
 		return next, env.SetNotice(ctx, task, plan.Unknown,
 			"The org's confirmed `.plumbline` repository cannot be read. Bring it back, or have an owner "+
 				"confirm a new one with `/plumbline apply org` there."+lastGood(env)+" ("+err.Error()+")")
@@ -209,7 +207,7 @@ func loadCommit(ctx context.Context, env reconcile.Env, repo gitfs.Repo, before 
 		known.Fault = prose.Cut(first, 300)
 		result = checkrun.Invalid(".", problems, "**Nothing from this commit is in force.**"+lastGood(env))
 	}
-	if err := checkrun.Put(ctx, repo, commit, task, result); err != nil && !isPermanent(err) && !github.IsRefused(err) {
+	if err := checkrun.Put(ctx, repo, commit, task, result); err != nil && !github.IsPermanent(err) {
 		return known, err
 	}
 	return known, env.Store.Update(ctx, func(tx *store.Tx) error {

@@ -38,7 +38,7 @@ func readRepo(ctx context.Context, env reconcile.Env, name string) (repository, 
 
 func readRepoAt(ctx context.Context, env reconcile.Env, path string) (repository, error) {
 	repo, err := github.Get[repository](ctx, env.GitHub(), path)
-	if isRefusal(err) || err == nil && repo.Owner.ID != env.Org().ID {
+	if github.IsPermanent(err) || err == nil && repo.Owner.ID != env.Org().ID {
 		return repository{}, nil
 	}
 	return repo, err
@@ -92,15 +92,10 @@ func readIssue(ctx context.Context, env reconcile.Env, at Issue) (*issue, error)
 		return nil, err
 	}
 	live, err := github.Get[issue](ctx, env.GitHub(), issuePath(env, at))
-	if isRefusal(err) || err == nil && !isReport(env, at, live) {
+	if github.IsPermanent(err) || err == nil && !isReport(env, at, live) {
 		return nil, nil
 	}
 	return &live, err
-}
-
-// isRefusal reports an answer that asking again will not change.
-func isRefusal(err error) bool {
-	return github.IsNotFound(err) || github.IsForbidden(err) || github.IsRefused(err)
 }
 
 // put makes the report read as a page does.
@@ -158,7 +153,7 @@ func (w *writer) withdraw(ctx context.Context) error {
 			w.Log.Warn().Str("issue", w.URL).Msg("emptied a report issue; its edit history stays visible until someone deletes the issue")
 		}
 	}
-	if err != nil && !isRefusal(err) {
+	if err != nil && !github.IsPermanent(err) {
 		return err
 	}
 	w.Issue = Issue{}

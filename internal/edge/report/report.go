@@ -11,9 +11,11 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
+	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -81,9 +83,7 @@ func AfterIssueEvent(ctx context.Context, q store.Queries, org, repo int64, numb
 }
 
 // update is the work item that writes the report if its content has changed.
-func update(org int64) store.WorkItem {
-	return store.WorkItem{WorkKey: store.WorkKey{Org: org, Task: taskWrite}, Priority: store.Routine}
-}
+func update(org int64) store.WorkItem { return work.NewItem(org, taskWrite, store.Routine) }
 
 // forcedUpdate is an update that reads the repository and the issue again, and does not trust what is remembered of them.
 func forcedUpdate(org int64) store.WorkItem {
@@ -207,7 +207,7 @@ func (w *writer) publish(ctx context.Context, page content, displayed store.Disp
 	switch {
 	case errors.Is(err, errMayExist):
 		return queue.Next{At: w.AskedAt.Add(listLag)}, nil
-	case isRefusal(err):
+	case github.IsPermanent(err):
 		return next, w.giveUp(ctx, "GitHub refused to write the report issue. Check that the App may write issues. ("+err.Error()+")")
 	case err != nil:
 		return next, err

@@ -95,7 +95,7 @@ func claim(ctx context.Context, people *authority.Authority, env reconcile.Env, 
 	if role == authority.Owner {
 		_, err = pinRepo(ctx, env, item.Repo, by.Login)
 	}
-	if err != nil && !isRefusal(err) {
+	if err != nil && !github.IsPermanent(err) {
 		return queue.Next{}, err
 	}
 	return queue.Next{Then: []store.WorkItem{forcedUpdate(item.Org)}}, nil

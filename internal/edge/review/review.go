@@ -123,7 +123,7 @@ func (r *Reviewer) attend(ctx context.Context, _ reconcile.Env, item store.WorkI
 		// The limit is one installation's, and must not stop the App's other tasks. A cursor keeps the cause.
 		return queue.Next{Cursor: "waiting", At: limit.Until}, nil
 	}
-	if github.IsForbidden(err) || github.IsNotFound(err) || github.IsRefused(err) || errors.Is(err, source.ErrNoRepository) {
+	if github.IsPermanent(err) || errors.Is(err, source.ErrNoRepository) {
 		zerolog.Ctx(ctx).Warn().Err(err).Int("pull", pull).
 			Msg("cannot check a pull request; the App needs `pull_requests: read` and `checks: write`")
 		return queue.Next{}, r.forget(ctx, pull)

@@ -15,6 +15,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -25,9 +26,7 @@ const (
 )
 
 // Follow is the work item that reads the policy's default branch again.
-func Follow() store.WorkItem {
-	return store.WorkItem{WorkKey: store.WorkKey{Org: store.App, Task: taskFollow}, Priority: store.Repair}
-}
+func Follow() store.WorkItem { return work.NewItem(store.App, taskFollow, store.Repair) }
 
 // AfterInstallationEvent returns the work that follows a change to what the App can see.
 func AfterInstallationEvent(ctx context.Context, q store.Queries) ([]store.WorkItem, error) {
