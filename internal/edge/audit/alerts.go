@@ -125,7 +125,8 @@ func tellAlerts(ctx context.Context, env reconcile.Env, item store.WorkItem) (ne
 func alertComment(alerts []store.Entry) string {
 	cell := func(text string) string { return escape.CodeCell(prose.Cut(text, longestCell)) }
 	var out strings.Builder
-	fmt.Fprintf(&out, "### 🔔 %s from the audit log\n\n| Alert | When (UTC) | Action | Actor | Repository |\n|---|---|---|---|---|\n",
+	fmt.Fprintf(&out, "### 🔔 %s from the audit log\n\n"+
+		"| Alert | When (UTC) | Action | Actor | Repository |\n|---|---|---|---|---|\n",
 		prose.Count(len(alerts), "alert"))
 	for _, alert := range alerts {
 		fmt.Fprintf(&out, "| %s | %s | %s | %s | %s |\n", cell(alert.Message), alert.Cause.At.UTC().Format(time.DateTime),
