@@ -25,6 +25,11 @@ type Descriptor struct {
 	EditsRepo bool
 	// ChangesAccess is set if the kind's changes can have a [plan.Access]. Their rollouts are then measured together.
 	ChangesAccess bool
+	// ReadsRepo is set if the kind's result can depend on any field of a repository, even one that a listing leaves out.
+	ReadsRepo bool
+	// SweptSlowly is set if the kind takes a request for each repository, since no batch shows what it manages. Its family
+	// is swept apart from the others, so that it does not delay them.
+	SweptSlowly bool
 	// NoUndo says why this kind's changes cannot be undone, if they cannot.
 	NoUndo string
 

@@ -60,6 +60,8 @@ func TestASweepLeavesHalfOfTheBudgetForRepairs(t *testing.T) {
 	acme := w.AddOrg("acme", simulator.Team).Install()
 	repos := acme.AddRepos("svc", 60)
 	w.Converge()
+	// Each repository is due to be read by REST.
+	w.readsGrowOlder(acme, 24*time.Hour)
 	acme.SetRemaining(520)
 	w.ResetRequests()
 	w.Serve()

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
@@ -134,6 +135,9 @@ func TestAnUpgradeWritesNothingAndLosesNothing(t *testing.T) {
 		w.Policy(upgradeHeldPolicy).Serve()
 		w.Idle()
 		for _, org := range []*simulator.Org{u.acme, u.beta} {
+			// What a batch has found in line must be in line by REST too.
+			w.readsGrowOlder(org, 7*24*time.Hour)
+			w.Sweep(org)
 			for _, repo := range org.Repos() {
 				if len(w.Requests("GET "+repo.Path()+"/*")) == 0 {
 					t.Errorf("the server has not read %s, so it had no occasion to write there", repo.Path())

@@ -47,6 +47,7 @@ func (run *orgRun) sendBatch(ctx context.Context, family string, members []*batc
 		if failure == nil {
 			outcome = outcomes[i]
 		}
+		m.evaluation.OutdateBatch()
 		m.finish(ctx, outcome, failure)
 		switch {
 		case failure == nil && m.intent.Reason == store.ForRepair:

@@ -50,6 +50,10 @@ func (r *controlPass) save(ctx context.Context) error {
 	if len(r.entries) == 0 && (isBlank(r.State) && isBlank(r.Saved) || bytes.Equal(control.JSON(r.State), control.JSON(r.Saved))) {
 		return nil
 	}
+	if len(r.entries) == 0 && r.hasOnlyRenewedTrust() {
+		// No report shows that time, so none is asked for.
+		return ps.run.Store.Update(ctx, func(tx *store.Tx) error { return tx.PutState(ctx, ps.Org.ID, r.State) })
+	}
 	concernsRepos := ps.Repo == nil && (r.Version != r.Saved.Version || !bytes.Equal(r.Memory, r.Saved.Memory) ||
 		r.Settled && !r.Saved.Settled || r.PerRepo != r.Saved.PerRepo || r.Candidate == nil && r.Saved.Candidate != nil)
 	return r.commit(ctx, r.State, func(tx *store.Tx) error {
@@ -67,6 +71,12 @@ func (r *controlPass) save(ctx context.Context) error {
 		item.NotBefore = time.Now().Add(10 * time.Second)
 		return tx.Enqueue(ctx, item)
 	})
+}
+
+func (r *controlPass) hasOnlyRenewedTrust() bool {
+	renewed := r.Saved
+	renewed.TrustedSince = r.TrustedSince
+	return !r.TrustedSince.Equal(r.Saved.TrustedSince) && bytes.Equal(control.JSON(r.State), control.JSON(renewed))
 }
 
 // checkpoint stores the outcome of the writes so far, before the pass sends another request.

@@ -200,9 +200,10 @@ func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResul
 		Cause:     ps.target.cause,
 		Resource:  ps.target.resource,
 		EditsRepo: ev.Kind.Describe().EditsRepo,
-		LastRead:  ps.lastRead(),
+		LastRead:  ps.lastRead(ev),
 	}
 	r.Observe(result, trigger, ps.run.Now().UTC())
+	r.TrustedSince = ev.TrustedSince(r.TrustedSince)
 }
 
 // settleUnconfirmed handles a create whose response was lost. The search for its resource ends once that has been found,

@@ -18,7 +18,8 @@
 // An org run:
 //   - run.go: the run's snapshot of the org, and the table of tasks.
 //   - tasks.go: polls, checks and timers.
-//   - scan.go: impact scans, rollouts and sweeps, which go through every repository.
+//   - scan.go and sweep.go: impact scans, rollouts and sweeps, which go through every repository.
+//   - reuse.go: which of a plan's reads serve its apply.
 //   - listing.go and stored_repos.go: keeping the stored repositories current.
 //   - batch.go and batch_write.go: changing many repositories with one request.
 //   - watch.go: recording the periods in which an org was not read.
@@ -111,7 +112,7 @@ func New(ctx context.Context, config Config) (*Engine, error) {
 	}
 	e.Planner = &planner.Planner{
 		Store: e.Store, App: e.App, Kinds: e.kinds, Revisions: e.Revisions, Installations: e.Installations, Log: e.Log,
-		Parallel: e.Parallel, Now: e.Now, Started: time.Now(),
+		Parallel: e.Parallel, Sweep: e.Sweep, Now: e.Now, Started: time.Now(),
 	}
 	e.Waivers = &waiver.Service{Kinds: e.kinds, Revisions: e.Revisions, Record: e.Record, Now: e.Now}
 	return e, nil
@@ -129,6 +130,13 @@ func (e *Engine) Start(ctx context.Context) error {
 			if org.Name != "" {
 				timers = append(timers, work.NewItem(org.ID, work.TaskPoll, store.Routine), work.NewItem(org.ID, work.TaskSweep, store.Sweep))
 				timers = append(timers, e.extensionWork(org.ID, time.Time{}, func(x Extension) bool { return x.ReadsPolicy })...)
+			}
+			// A slow sweep that is under way goes on at once too. Otherwise the main one begins it.
+			slow := work.SlowSweep(org.ID)
+			underWay, queueErr := tx.IsQueued(ctx, slow.WorkKey)
+			err = cmp.Or(err, queueErr)
+			if underWay {
+				timers = append(timers, slow)
 			}
 		}
 		for _, timer := range timers {

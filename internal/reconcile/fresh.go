@@ -3,8 +3,10 @@ package reconcile
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -76,6 +78,24 @@ func (ps *pass) confirmRepo(ctx context.Context) (*control.Repo, error) {
 	}
 	ps.target.readByID = true
 	return repo, nil
+}
+
+// dependsOnFields reports whether a control's change to the repository's own fields outdates the stored copy of them, or
+// another control's result. A listing leaves out some fields, such as the merge settings, so they are seldom stored.
+func (ps *pass) dependsOnFields(changed store.Control, change plan.Change) bool {
+	var stored map[string]json.RawMessage
+	if json.Unmarshal(ps.Repo.Fields, &stored) != nil || change.Part != "" {
+		return true
+	}
+	isStored := func(d plan.Difference) bool {
+		field, _, _ := strings.Cut(d.Path, ".")
+		return stored[field] != nil
+	}
+	readsFields := func(c store.Control) bool {
+		kind := ps.run.kinds.Of(c.ID)
+		return c.ID != changed.ID && (kind.EditsRepo || kind.ReadsRepo) && ps.OrgStates[c.ID].AsksForRepos()
+	}
+	return slices.ContainsFunc(change.Diff, isStored) || slices.ContainsFunc(ps.Controls, readsFields)
 }
 
 // confirmList checks the stored repositories before a change to the org that could leave some of them unprotected.

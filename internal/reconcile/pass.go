@@ -33,6 +33,8 @@ type target struct {
 	dryRun bool
 	// freshSince lets reads reuse the answers that are younger than it. It defaults to now.
 	freshSince time.Time
+	// batchedSince, if set, lets a batch that a scan has read since then say that the repository is in line.
+	batchedSince time.Time
 	// scanStart is when the scan that led to this pass began, if there is one.
 	scanStart time.Time
 	// readByID is set once repo has been read from GitHub by id for this pass.
@@ -111,6 +113,7 @@ func (run *orgRun) reconcileFamily(ctx context.Context, f target) (s followUp) {
 		return followUp{err: err}
 	}
 	ps := &pass{PlaceState: place, run: run, target: f, held: held}
+	ps.BatchedSince = f.batchedSince
 	// A change that a timely event has just reported did not happen while the org was unwatched.
 	ps.Unwatched = ps.Unwatched && (f.cause.Event == "" || f.cause.Late)
 	ctx = github.WithFreshSince(ctx, cmp.Or(f.freshSince, time.Now()))
@@ -133,12 +136,17 @@ func (run *orgRun) reconcileFamily(ctx context.Context, f target) (s followUp) {
 func (run *orgRun) loadPlace(ctx context.Context, repo *control.Repo) (_ *planner.PlaceState, err error) {
 	var orgStates map[string]store.State
 	if repo != nil {
-		orgStates, err = run.orgStates.Get(func() (map[string]store.State, error) { return run.Planner.StatesAt(ctx, run.id, 0) })
+		orgStates, err = run.statesInOrg(ctx)
 	}
 	if err != nil {
 		return nil, err
 	}
 	return run.Planner.LoadPlace(ctx, run.current.Load(), repo, orgStates, run.storedRepos)
+}
+
+// statesInOrg returns the states of the controls in the org itself, which the caller must not change.
+func (run *orgRun) statesInOrg(ctx context.Context) (map[string]store.State, error) {
+	return run.orgStates.Get(func() (map[string]store.State, error) { return run.Planner.StatesAt(ctx, run.id, 0) })
 }
 
 // owns reports whether the pass targets a single resource, and that resource belongs to the control.

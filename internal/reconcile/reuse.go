@@ -8,6 +8,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -30,13 +31,23 @@ func (p *planReads) add(repo control.Repo, changes []plan.Change) {
 	}
 }
 
-// freshSince returns the time from which answers about a repository may be reused, or the zero time if none may.
+// freshSince returns the time from which answers about a repository may be reused, or otherwise if the plan's may not.
 // The cache knows a repository by name, so that must be the one that it had in the plan.
-func (p *planReads) freshSince(repo control.Repo, now time.Time) time.Time {
-	if name, _ := p.names.Load(repo.ID); name != repo.Name {
-		return time.Time{}
+func (p *planReads) freshSince(repo control.Repo, otherwise, now time.Time) time.Time {
+	if p == nil {
+		return otherwise
 	}
-	return later(p.began, now.Add(-scanLife))
+	if name, _ := p.names.Load(repo.ID); name != repo.Name {
+		return otherwise
+	}
+	return later(p.began, now.Add(-planner.ScanLife))
+}
+
+func earlier(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
 }
 
 func later(a, b time.Time) time.Time {

@@ -1,9 +1,9 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"slices"
 	"sync"
 	"time"
@@ -20,16 +20,16 @@ import (
 const (
 	// scanStep is how long a scan goes on before it stores its cursor.
 	scanStep = 1500 * time.Millisecond
-	// scanLife is how long a rollout trusts what its impact scan read.
-	scanLife = 5 * time.Minute
-	// sweepBatch is how many repositories are swept at a time. The batches are spread over most of the interval.
-	sweepBatch = 100
+	// mostInStep is how many repositories one step may reach.
+	mostInStep = 400
 )
 
 // cursor is the position of a scan or a listing in an org's repositories.
 type cursor struct {
-	Began time.Time            `json:"began"`
-	Page  inventory.PageCursor `json:"page,omitzero"`
+	Began time.Time `json:"began"`
+	// Due is when the work became due. The batches that other families' scans have read since then serve it too.
+	Due  time.Time            `json:"due,omitzero"`
+	Page inventory.PageCursor `json:"page,omitzero"`
 	// Deselected is set if an event has said that repositories left the installation.
 	Deselected bool `json:"deselected,omitempty"`
 	// After is the id of the last repository done, and Count how many that makes.
@@ -37,11 +37,13 @@ type cursor struct {
 	Count int   `json:"count,omitempty"`
 	// Candidates are the digests of the versions that an impact scan is planning.
 	Candidates []string `json:"candidates,omitempty"`
+	// SlowSweep is set once a sweep has asked for the slow one.
+	SlowSweep bool `json:"slow_sweep,omitempty"`
 }
 
 func resume(item store.WorkItem) (at cursor, err error) {
 	if item.Cursor == "" {
-		return cursor{Began: time.Now().UTC()}, nil
+		return cursor{Began: time.Now().UTC(), Due: item.NotBefore}, nil
 	}
 	err = json.Unmarshal([]byte(item.Cursor), &at)
 	return at, err
@@ -49,65 +51,59 @@ func resume(item store.WorkItem) (at cursor, err error) {
 
 func (c cursor) next() queue.Next { return queue.Next{Cursor: string(control.JSON(c))} }
 
-// scan reconciles up to limit repositories from a cursor on, and starts none after scanStep has passed.
+// scan reconciles some families in up to limit repositories from a cursor on, and starts none after scanStep has passed.
 // A repository that fails gets a work item of its own, so it holds up no other.
-func (run *orgRun) scan(ctx context.Context, at *cursor, f target, limit int) (done bool, err error) {
-	var (
-		passes sync.WaitGroup
-		mu     sync.Mutex
-		// halt is a rate limit or a shutdown. The scan then resumes from haltedAt, so that it skips no repository.
-		halt     error
-		haltedAt cursor
-		retries  []store.WorkItem
-	)
-	width := run.Parallel
+func (run *orgRun) scan(ctx context.Context, at *cursor, f target, families []string, limit int) (done bool, err error) {
+	orgStates, err := run.statesInOrg(ctx)
+	if err != nil {
+		return false, err
+	}
+	// One more than the limit tells whether these are the last.
+	repos, err := run.Store.ReposAfter(ctx, run.id, at.After, limit+1)
+	if err != nil {
+		return false, err
+	}
+	scan := planner.Scan{
+		Planner: run.Planner, Snapshot: run.current.Load(), Since: f.batchedSince, Width: run.Parallel, Step: scanStep,
+	}
+	for _, c := range scan.Snapshot.Controls {
+		switch {
+		case !orgStates[c.ID].AsksForRepos():
+		case slices.Contains(families, run.kinds.Family(c.Kind)):
+			scan.Controls = append(scan.Controls, c)
+		default:
+			scan.Others = append(scan.Others, c)
+		}
+	}
 	if f.dryRun {
 		// A repair holds its repository's lock while it waits to write. An impact scan only reads, and needs extra slots
 		// to get past a backlog of repairs.
-		width += queue.RepairsAtOnce
+		scan.Width += queue.RepairsAtOnce
 	}
-	reached, slots, end := *at, make(chan struct{}, width), time.Now().Add(scanStep)
-	going := func() bool {
+	var mu sync.Mutex
+	var retries []store.WorkItem
+	scan.Visit = func(ctx context.Context, repo control.Repo) error {
+		f := f
+		f.repo, f.freshSince = &repo, run.planReads.freshSince(repo, f.freshSince, time.Now())
+		left := run.reconcileFamilies(ctx, f, families)
+		if planner.MustWait(left.err) {
+			return left.err
+		}
 		mu.Lock()
 		defer mu.Unlock()
-		return halt == nil && err == nil && time.Now().Before(end) && reached.Count-at.Count < limit
+		retries = append(retries, run.followUpWork(repo, left)...)
+		return nil
 	}
-	for !done && going() {
-		var repos []control.Repo
-		repos, err = run.Store.ReposAfter(ctx, run.id, reached.After, 200)
-		for _, repo := range repos {
-			slots <- struct{}{}
-			if !going() {
-				break
-			}
-			f, before := f, reached
-			reached.After, reached.Count = repo.ID, reached.Count+1
-			f.repo = &repo
-			passes.Go(func() {
-				s := run.reconcileAll(ctx, f)
-				mu.Lock()
-				defer mu.Unlock()
-				<-slots
-				if !planner.MustWait(s.err) {
-					retries = append(retries, run.followUpWork(repo, s)...)
-				} else if halt == nil || before.Count < haltedAt.Count {
-					halt, haltedAt = s.err, before
-				}
-			})
-		}
-		done = err == nil && len(repos) < 200 && (len(repos) == 0 || repos[len(repos)-1].ID == reached.After)
-	}
-	passes.Wait()
+	count, err := scan.Run(ctx, repos[:min(limit, len(repos))])
 	if len(retries) > 0 {
 		if err := run.Store.Enqueue(context.WithoutCancel(ctx), retries...); err != nil {
 			return false, err
 		}
 	}
-	*at = reached
-	if halt != nil {
-		*at = haltedAt
+	if count > 0 {
+		at.After, at.Count = repos[count-1].ID, at.Count+count
 	}
-	return done && halt == nil, errors.Join(err, halt)
+	return count == len(repos), err
 }
 
 // followUpWork returns the work items that finish what a pass over a repository has left to do.
@@ -176,9 +172,10 @@ func (run *orgRun) impactScan(ctx context.Context, item store.WorkItem) (queue.N
 		candidates = append(candidates, c.Candidate.Digest)
 	}
 	if !slices.Equal(at.Candidates, candidates) {
-		at = cursor{Began: time.Now().UTC(), Candidates: candidates}
+		at = cursor{Began: time.Now().UTC(), Due: item.NotBefore, Candidates: candidates}
 	}
-	if done, err := run.scan(ctx, &at, target{family: item.Family, dryRun: true}, 1<<30); !done {
+	f := target{dryRun: true, batchedSince: cmp.Or(at.Due, at.Began)}
+	if done, err := run.scan(ctx, &at, f, []string{item.Family}, mostInStep); !done {
 		return at.next(), err
 	}
 	for _, c := range controls {
@@ -209,11 +206,12 @@ func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next
 	if err != nil {
 		return queue.Next{}, err
 	}
-	f := target{family: item.Family, scanStart: at.Began}
-	if time.Since(item.Cause.At) < scanLife {
+	f := target{scanStart: at.Began, batchedSince: cmp.Or(at.Due, at.Began)}
+	if time.Since(item.Cause.At) < planner.ScanLife {
 		// Recent reads can be reused: the scan counts as having begun with the impact scan or listing that led here,
 		// or with the new policy before those.
 		f.freshSince, f.scanStart = item.Cause.At, run.current.Load().Revision.At
+		f.batchedSince = earlier(f.batchedSince, item.Cause.At)
 		if f.freshSince.Before(f.scanStart) || time.Since(f.scanStart) > factLife {
 			f.scanStart = f.freshSince
 		}
@@ -227,7 +225,7 @@ func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next
 		}
 	}
 	if len(controls) > 0 {
-		if done, err := run.scan(ctx, &at, f, 1<<30); !done {
+		if done, err := run.scan(ctx, &at, f, []string{item.Family}, mostInStep); !done {
 			return at.next(), err
 		}
 	}
@@ -245,34 +243,4 @@ func (run *orgRun) recheckOrg(ctx context.Context, family string) (next queue.Ne
 		}
 	}
 	return next, err
-}
-
-// sweep is the org's slow timer. It lists the repositories and reconciles each, to find drift that no event reported.
-func (run *orgRun) sweep(ctx context.Context, item store.WorkItem) (queue.Next, error) {
-	at, err := resume(item)
-	if err != nil {
-		return queue.Next{}, err
-	}
-	if run.Org().Listing && (item.Cursor == "" || item.Attempts > 0) {
-		if err := run.stopListingIfIdle(ctx); err != nil {
-			return queue.Next{}, err
-		}
-	}
-	if run.Org().Listed {
-		at.Page.Once = true
-		err := run.listPages(ctx, &at)
-		if err != nil || !at.Page.Done {
-			return at.next(), err
-		}
-		total, err := run.Store.CountRepos(ctx, run.id)
-		if err != nil {
-			return at.next(), err
-		}
-		if done, err := run.scan(ctx, &at, target{scanStart: at.Began}, sweepBatch-at.Count%sweepBatch); !done {
-			next := at.next()
-			next.At = at.Began.Add(time.Duration(0.8 * float64(run.Sweep) * float64(at.Count-at.Count%sweepBatch) / float64(total+1)))
-			return next, err
-		}
-	}
-	return queue.Next{At: at.Began.Add(run.Sweep)}, run.edit(ctx, func(w *planner.Snapshot) { w.Org.SweptAt = time.Now().UTC() })
 }

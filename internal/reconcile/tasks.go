@@ -75,18 +75,22 @@ func (run *orgRun) check(ctx context.Context, item store.WorkItem) (queue.Next, 
 	return next, s.err
 }
 
-// reconcileAll reconciles the target's family, or every family if it names none. The families run concurrently in a
-// repository, and in order in the org.
-func (run *orgRun) reconcileAll(ctx context.Context, f target) (all followUp) {
+// reconcileAll reconciles the target's family, or every family if it names none.
+func (run *orgRun) reconcileAll(ctx context.Context, f target) followUp {
 	if f.family != "" {
 		return run.reconcileFamily(ctx, f)
 	}
+	return run.reconcileFamilies(ctx, f, run.kinds.Families)
+}
+
+// reconcileFamilies runs the families concurrently in a repository, and in order in the org.
+func (run *orgRun) reconcileFamilies(ctx context.Context, f target, families []string) (all followUp) {
 	if f.freshSince.IsZero() {
 		f.freshSince = time.Now()
 	}
-	followUps := make([]followUp, len(run.kinds.Families))
+	followUps := make([]followUp, len(families))
 	var passes sync.WaitGroup
-	for i, family := range run.kinds.Families {
+	for i, family := range families {
 		f := f
 		f.family = family
 		passes.Go(func() { followUps[i] = run.reconcileFamily(ctx, f) })

@@ -31,9 +31,14 @@ func (run *orgRun) notePoll(ctx context.Context, began time.Time) error {
 }
 
 // lastRead returns a time after which a poll or a sweep has read this place, or the zero time.
-func (ps *pass) lastRead() time.Time {
+func (ps *pass) lastRead(ev *planner.Evaluation) time.Time {
 	if ps.Repo == nil {
 		return ps.Org.PolledAt.Add(-staleReadLag)
 	}
-	return ps.Org.SweptAt.Add(-ps.run.Sweep)
+	swept := ps.Org.SweptAt.Add(-ps.run.Sweep)
+	if ev.BatchSaidInLine {
+		// A drift that this batch missed was missed by the sweeps' batches too.
+		return earlier(swept, ev.State(ev.Control).TrustedSince)
+	}
+	return swept
 }

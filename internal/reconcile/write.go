@@ -155,6 +155,7 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 		return err
 	})
 	outcome, err := ev.Kind.Apply(guarded, ev.Clients, ev.Input, change)
+	ev.OutdateBatch()
 	if intent.Seq != 0 {
 		w.journal(ctx, intent, outcome, err)
 	}
@@ -169,10 +170,11 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	w.approver, r.Approvals, r.wrote = intent.By, maps.Clone(r.Approvals), true
 	delete(r.Approvals, change.Digest())
 	if ev.Repo != nil && ev.Kind.Describe().EditsRepo {
+		r.pass.refresh = r.pass.refresh || r.pass.dependsOnFields(ev.Control, change)
 		// The rest of this pass must not use the repository's fields from before the write.
 		repo := *ev.Repo
 		repo.Fields = nil
-		ev.Repo, ev.Input.Repo, r.pass.refresh = &repo, &repo, true
+		ev.Repo, ev.Input.Repo = &repo, &repo
 	}
 	if outcome.Relist {
 		r.pass.handle(ctx, r.pass.run.listAgain(ctx))

@@ -43,8 +43,11 @@ type Progress struct {
 	ListFailure string `json:"list_failure,omitempty"`
 	// PolledAt is the last time that GitHub answered for every org-level control.
 	PolledAt time.Time `json:"polled_at,omitzero"`
-	SweptAt  time.Time `json:"swept_at,omitzero"`
-	Watch    Watch     `json:"watch,omitzero"`
+	// SweptAt is the earlier of MainSweptAt and SlowSweptAt, at which the two parts of a sweep last ended.
+	SweptAt     time.Time `json:"swept_at,omitzero"`
+	MainSweptAt time.Time `json:"main_swept_at,omitzero"`
+	SlowSweptAt time.Time `json:"slow_swept_at,omitzero"`
+	Watch       Watch     `json:"watch,omitzero"`
 }
 
 // Watch tells when an org has gone unread.

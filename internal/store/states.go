@@ -31,6 +31,8 @@ type State struct {
 	Since time.Time `json:"since,omitzero"`
 	// InLineAt is a time at which it was in line: when it came to be so, or the last pass before a drift.
 	InLineAt time.Time `json:"in_line_at,omitzero"`
+	// TrustedSince is when REST last read the place, to within a day, or else when a batch first found it in line.
+	TrustedSince time.Time `json:"trusted_since,omitzero"`
 	// Unfixable is set while the place is as far in line as writes can bring it, but not wholly.
 	Unfixable *Unfixable `json:"remnant,omitempty"`
 	// Journaled is the last status that the journal has, or empty for ok.
@@ -137,6 +139,9 @@ func (s State) Shown() plan.Plan {
 	}
 	return s.Plan
 }
+
+// AsksForRepos reports, of a control's state in the org, whether either of its versions has to do with single repositories.
+func (s State) AsksForRepos() bool { return s.PerRepo || s.Candidate != nil && s.Candidate.PerRepo }
 
 // Tally counts the places where one control of one org has one status.
 type Tally struct {

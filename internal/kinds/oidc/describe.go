@@ -8,6 +8,8 @@ import (
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
 		Name: "oidc",
+		// GraphQL has no field for a repository's template.
+		SweptSlowly: true,
 		Audit: []control.AuditRule{
 			// GitHub documents no entries for these two. They are used if they come.
 			{Actions: "org.update_actions_oidc_sub_claim repo.update_actions_oidc_sub_claim", Fields: control.AnyField},

@@ -15,7 +15,7 @@ import (
 )
 
 // Compare reads GitHub and compares it with the version. It reads nothing if the control is off, has nothing to do in
-// repositories, or the repository is archived.
+// repositories, the repository is archived, or a scan's batch shows that it is in line.
 func (ev *Evaluation) Compare(ctx context.Context) (control.RawResult, error) {
 	untouched := control.RawResult{Memory: ev.Input.Memory, Resource: ev.Input.Resource}
 	owns := ev.Input.Resource != "" || ev.Input.Unconfirmed != nil
@@ -29,7 +29,11 @@ func (ev *Evaluation) Compare(ctx context.Context) (control.RawResult, error) {
 			return untouched, err
 		}
 	}
+	if result, believed := ev.fromBatch(); believed {
+		return result, nil
+	}
 	result, err := ev.Kind.Evaluate(ctx, ev.Clients, ev.Input)
+	ev.readByREST = err == nil
 	return result, ev.orMissingFeature(ctx, err)
 }
 

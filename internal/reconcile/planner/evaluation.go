@@ -23,6 +23,9 @@ type Evaluation struct {
 	PlannedRepos []control.Repo
 	// HasSuccessorsInRepos is set for a removed control whose replacements depend on the list of repositories.
 	HasSuccessorsInRepos bool
+	// BatchSaidInLine is set even if REST was asked too. What REST finds then may have been hidden from earlier batches.
+	BatchSaidInLine bool
+	readByREST      bool
 }
 
 // NewEvaluation prepares the evaluation of a version. In a repository it returns nil if the org has not been read under

@@ -3,6 +3,7 @@ package planner
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -21,8 +22,8 @@ type PlaceState struct {
 	repos      func(context.Context) ([]control.Repo, error)
 	// Unwatched is set if this process may be seeing the place for the first time.
 	Unwatched bool
-	// Batch is set in a scan, until something is written here.
-	Batch *Batch
+	// BatchedSince is set in a scan. A batch that has been read since then may say that the place is in line.
+	BatchedSince time.Time
 	// draft is set in a preview.
 	draft *Draft
 }
@@ -82,8 +83,7 @@ func (s *PlaceState) ControlsHere(family string) (controls []store.Control) {
 
 func (s *PlaceState) concernsRepo(id string) bool {
 	_, hasState := s.States[id]
-	inOrg := s.OrgStates[id]
-	return hasState || inOrg.PerRepo || inOrg.Candidate != nil && inOrg.Candidate.PerRepo
+	return hasState || s.OrgStates[id].AsksForRepos()
 }
 
 // OrgAssessment returns how a version stands in the org, or nil if the org has not been read under it yet.

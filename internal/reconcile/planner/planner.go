@@ -32,9 +32,13 @@ type Planner struct {
 	Log           zerolog.Logger
 	// Parallel is how many repositories of one org a preview reads at once.
 	Parallel int
+	// Sweep is the time between two sweeps.
+	Sweep time.Duration
 	// Now is the clock, and Started is when this process began.
 	Now     func() time.Time
 	Started time.Time
+
+	batches batches
 }
 
 // ErrWait is wrapped in each error that only means that something else has to happen first.

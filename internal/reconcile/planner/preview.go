@@ -52,7 +52,8 @@ func (e *Planner) Preview(ctx context.Context, org store.Org, draft Draft) (plan
 // PreviewForApproval is like [Planner.Preview], but also plans the repairs that go on while a version waits. It returns
 // the candidates that approving the plan may release: those with no more unread repositories than `limits.max_changes`.
 func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft Draft) (plan.Plan, rollout.Versions, error) {
-	ctx = github.WithFreshSince(github.ReadOnly(ctx), cmp.Or(draft.FreshSince, time.Now()))
+	draft.FreshSince = cmp.Or(draft.FreshSince, time.Now())
+	ctx = github.WithFreshSince(github.ReadOnly(ctx), draft.FreshSince)
 	w, err := e.draftSnapshot(ctx, org, draft)
 	if w == nil {
 		return plan.Plan{}, nil, err
@@ -194,9 +195,11 @@ func (p *preview) inRepos(ctx context.Context, controls []store.Control) error {
 		return nil
 	}
 	scan := Scan{Planner: p.org.Planner, Snapshot: p.org.Snapshot, Controls: controls, Width: p.org.Planner.Parallel}
-	scan.Visit = func(ctx context.Context, repo control.Repo, batch *Batch) error {
-		return p.inRepo(ctx, repo, batch, controls)
+	if p.Repo == 0 {
+		// One repository by itself is read by REST, which also shows what a batch cannot.
+		scan.Since, p.org.BatchedSince = p.FreshSince, p.FreshSince
 	}
+	scan.Visit = func(ctx context.Context, repo control.Repo) error { return p.inRepo(ctx, repo, controls) }
 	_, err = scan.Run(ctx, repos)
 	return err
 }
@@ -212,13 +215,12 @@ func (p *preview) chosenRepos(ctx context.Context) ([]control.Repo, error) {
 	return []control.Repo{*repo}, nil
 }
 
-func (p *preview) inRepo(ctx context.Context, repo control.Repo, batch *Batch, controls []store.Control) (err error) {
+func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []store.Control) (err error) {
 	s := *p.org
 	s.Repo, s.Unwatched = &repo, s.Planner.isUnwatched(s.Org, &repo)
 	if s.States, err = s.Planner.StatesAt(ctx, s.Org.ID, repo.ID); err != nil {
 		return err
 	}
-	s.Batch = batch
 	var changes []plan.Change
 	for _, c := range controls {
 		assessment, err := p.assess(ctx, &s, c)

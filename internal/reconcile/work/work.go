@@ -69,6 +69,13 @@ func ScanItem(org int64, do, family string) store.WorkItem {
 	return item
 }
 
+// SlowSweep returns the work item that sweeps the families which take a request for each repository.
+func SlowSweep(org int64) store.WorkItem {
+	item := NewItem(org, TaskSweep, store.Sweep)
+	item.Resource = "slow"
+	return item
+}
+
 // Routine returns a work item with its priority set so that it waits behind repairs.
 func Routine(item store.WorkItem) store.WorkItem {
 	item.Priority = store.Routine
