@@ -114,6 +114,7 @@ func TestEveryProblemIsNamedAtOnce(t *testing.T) {
 		"--poll=60":                          `--poll: "60" is not an interval`,
 		"SWEEP=0s":                           "above 0",
 		"READS_PER_MINUTE=-1":                "0 or more",
+		"GRAPHQL=maybe":                      "neither on nor off",
 		"WORKERS=0":                          "1 or more",
 		"SECRETS_DIR=" + file(t, "hush"):     "is a file",
 		"NOTIFY_URL=hooks.example/hush":      "PLUMBLINE_NOTIFY_URL: not a web address",

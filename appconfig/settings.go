@@ -69,6 +69,7 @@ func (c *Config) settings() []setting {
 			set: number(&c.GitHub.WritesPerMinute, 0)},
 		{name: "CONCURRENCY", fallback: "8", usage: "`number` of requests in flight per installation",
 			set: number(&c.GitHub.Concurrency, 1)},
+		{name: "GRAPHQL", fallback: "on", usage: "`on`, or off to read each repository by REST", set: c.setGraphQL},
 		{name: "WORKERS", fallback: "32", usage: "`number` of orgs worked on at once", set: number(&c.Workers, 1)},
 		{name: "SECRETS_DIR", usage: "`directory` with one file for each secret that the policy names",
 			set: existing(&c.secretsDir, true)},
@@ -144,6 +145,19 @@ func (c *Config) setPrivateKeys(value string) (err error) {
 func (c *Config) setHost(value string) (err error) {
 	c.GitHub.Host, err = github.ParseURL(value)
 	return err
+}
+
+func (c *Config) setGraphQL(value string) error {
+	// YAML, in which a deployment's variables are often written, turns on and off into true and false.
+	switch strings.ToLower(value) {
+	case "on", "true":
+		c.GitHub.NoGraphQL = false
+	case "off", "false":
+		c.GitHub.NoGraphQL = true
+	default:
+		return fmt.Errorf("%q is neither on nor off", value)
+	}
+	return nil
 }
 
 func (c *Config) setListen(value string) error {

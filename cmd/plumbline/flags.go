@@ -18,7 +18,7 @@ import (
 func oneShotSettings() []string {
 	return []string{
 		"policy", "database", "github-url", "app-id", "private-key-file", "credentials-file", "secrets-dir", "trusted-root",
-		"reads-per-minute", "writes-per-minute", "concurrency", "workers", "log-level", "log-format",
+		"reads-per-minute", "writes-per-minute", "concurrency", "graphql", "workers", "log-level", "log-format",
 	}
 }
 

@@ -37,7 +37,7 @@ Exit status: 0 written, 1 error. If only some things could not be read, the rest
 	}
 	out := outFlag(cmd)
 	load := settingFlags(cmd, "github-url", "app-id", "private-key-file", "credentials-file",
-		"reads-per-minute", "concurrency", "log-level", "log-format")
+		"reads-per-minute", "concurrency", "graphql", "log-level", "log-format")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		settings, err := load()
 		if err = errors.Join(checkImport(args[0], *out), err); err != nil {

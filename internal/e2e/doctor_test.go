@@ -35,7 +35,7 @@ func TestDoctorPassesASoundSetUpAndChangesNothing(t *testing.T) {
 			passed = append(passed, check.Subject+" "+string(check.Result))
 		}
 		want := []string{"database ok", "key ok", "webhook ok", "policy ok", "secrets ok", "permissions ok", "events ok",
-			"installations ok"}
+			"installations ok", "graphql ok"}
 		if !slices.Equal(passed, want) {
 			t.Errorf("got %+v", report.Checks)
 		}
@@ -119,6 +119,8 @@ func TestDoctorNamesEachFaultAndItsCure(t *testing.T) {
 			w.Set("DATABASE", "postgres://me:hunter2@"+w.balancer.front.Listener.Addr().String()+"/db")
 		},
 			[]string{"database failed", "host, user, password"}},
+		"no GraphQL": {func(w *world, _ *simulator.Org) { w.Sim.Configure(func(o *simulator.Options) { o.GraphQL.Off = true }) },
+			[]string{"graphql warning", "read by REST", "no such endpoint", "PLUMBLINE_GRAPHQL=off"}},
 		"polls have stopped": {progress(store.Progress{Name: "acme", PolledAt: yesterday}),
 			[]string{"server warning", "a poll of acme"}},
 		"no poll was ever good": {progress(store.Progress{Name: "acme", Watch: store.Watch{Since: yesterday}}),

@@ -109,12 +109,17 @@ func (a *App) SetKeys(keys ...[]byte) error {
 }
 
 // Budgets returns what is known of each installation's rate limit, in order of id.
-func (a *App) Budgets() []Budget {
+func (a *App) Budgets() []Budget { return a.budgets((*Client).Budget) }
+
+// QueryBudgets is Budgets for GraphQL, in points.
+func (a *App) QueryBudgets() []Budget { return a.budgets((*Client).QueryBudget) }
+
+func (a *App) budgets(of func(*Client) Budget) []Budget {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	budgets := make([]Budget, 0, len(a.installations))
 	for id, client := range a.installations {
-		budget := client.Budget()
+		budget := of(client)
 		budget.Installation = id
 		budgets = append(budgets, budget)
 	}

@@ -61,10 +61,15 @@ func (p *pacer) announceWait() {
 }
 
 // Budget returns what is known of the client's rate limit.
-func (c *Client) Budget() Budget {
-	c.pacer.mu.Lock()
-	defer c.pacer.mu.Unlock()
-	budget := c.pacer.budget
+func (c *Client) Budget() Budget { return c.pacer.currentBudget() }
+
+// QueryBudget is Budget for GraphQL, in points.
+func (c *Client) QueryBudget() Budget { return c.queries.currentBudget() }
+
+func (p *pacer) currentBudget() Budget {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	budget := p.budget
 	if time.Now().After(budget.Reset) {
 		budget.Remaining = budget.Limit
 	}

@@ -23,7 +23,8 @@ type Options struct {
 	RetryDelay time.Duration     // about how long the first retry waits; default 200 ms
 	CacheBytes int               // for all installations together; default 40 MiB
 	Transport  http.RoundTripper // default: a connection pool that honours HTTPS_PROXY
-	// Observe, if set, is told of every request sent. The status is 0 when no answer came.
+	// Observe, if set, is told of every request sent. The status is 0 when no answer came. The method of a GraphQL
+	// query is QUERY, so that it is not taken for a write.
 	Observe func(method string, status int, took time.Duration)
 }
 

@@ -124,7 +124,11 @@ func (t transport) transfer(req *http.Request, path string) (*http.Response, []b
 		event.Str("method", req.Method).Str("path", scrub(path)).Int("status", status).Dur("took", took).Msg("GitHub request")
 	}
 	if t.options.Observe != nil {
-		t.options.Observe(req.Method, status, took)
+		method := req.Method
+		if path == queryPath {
+			method = "QUERY"
+		}
+		t.options.Observe(method, status, took)
 	}
 	return resp, body, err
 }

@@ -146,12 +146,12 @@ func (r *Report) RunChecks(ctx context.Context, setup Setup, settings appconfig.
 		p = r.checkPolicy(ctx, setup)
 	}
 	if p == nil {
-		r.skip("a valid policy", "secrets", "permissions", "events", "installations")
+		r.skip("a valid policy", "secrets", "permissions", "events", "installations", "graphql")
 		return
 	}
 	r.checkSecrets(p, settings)
 	if app == nil {
-		r.skip("a key that GitHub accepts", "permissions", "events", "installations")
+		r.skip("a key that GitHub accepts", "permissions", "events", "installations", "graphql")
 		return
 	}
 	r.checkGrants(setup, app, p, settings)

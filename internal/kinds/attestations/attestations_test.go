@@ -184,3 +184,15 @@ func TestOneReleaseByTag(t *testing.T) {
 		t.Errorf("a missing release: %v", err)
 	}
 }
+
+func TestABatchSettlesOnlyARepositoryWithoutReleases(t *testing.T) {
+	t.Parallel()
+	f := setUp(t, "cli", policy.Attestations{})
+	if f.BatchTrust() != control.TrustShown {
+		t.Error("the batch is not believed")
+	}
+	f.publish("v1", day)
+	if f.BatchTrust() != 0 {
+		t.Error("the batch is believed where there is a release")
+	}
+}

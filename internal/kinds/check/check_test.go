@@ -89,3 +89,16 @@ func TestOrganization(t *testing.T) {
 		}
 	}
 }
+
+func TestABatchAddsWhatTheListLeavesOut(t *testing.T) {
+	t.Parallel()
+	b := bench(t, policy.Check{Each: "repository", Expr: `repo.name == "web" && !repo.allow_auto_merge`})
+	enter(t, b, "web", simulator.RepoSpec{})
+	if b.BatchTrust() != control.TrustShown {
+		t.Error("the batch is not believed")
+	}
+	b.Sim.As("alice").Patch("/repos/acme/web", `{"allow_auto_merge":true}`)
+	if b.BatchTrust() != 0 {
+		t.Error("the batch is believed where the check fails")
+	}
+}

@@ -176,3 +176,30 @@ func TestAPublicRepositoryNeedsNoLicence(t *testing.T) {
 		t.Errorf("still asked for: %v", left)
 	}
 }
+
+func TestABatchLeavesOutSettingsThatMeanNothingHere(t *testing.T) {
+	b := bench(t, only("allow_forking: false, squash_merge_commit_title: PR_TITLE"), "web", simulator.RepoSpec{Visibility: public})
+	if b.BatchTrust() != 0 {
+		t.Error("the batch is believed where the title differs")
+	}
+	b.Sim.As("alice").Patch("/repos/acme/web", `{"allow_squash_merge":false}`)
+	if b.BatchTrust() == 0 {
+		t.Error("the batch is not believed")
+	}
+}
+
+func TestABatchTakesSecuritySettingsFromTheStoredFields(t *testing.T) {
+	b := bench(t, only("allow_auto_merge: false, security_and_analysis: {secret_scanning: {status: enabled}}"), "web",
+		simulator.RepoSpec{})
+	b.Converge()
+	for stored, believed := range map[string]bool{
+		`{"security_and_analysis":{"secret_scanning":{"status":"enabled"}}}`:  true,
+		`{"security_and_analysis":{"secret_scanning":{"status":"disabled"}}}`: false,
+		``: false,
+	} {
+		b.Input.Repo.Fields = json.RawMessage(stored)
+		if trust := b.BatchTrust(); (trust > 0) != believed {
+			t.Errorf("with %s stored, the batch is believed for %v", stored, trust)
+		}
+	}
+}
