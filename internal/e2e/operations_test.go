@@ -45,11 +45,12 @@ func TestMetricsTellOfDriftRepairsAndFaults(t *testing.T) {
 		s.Reload()
 		text = awaitMetrics(s, `plumbline_drift{control="oidc",org="acme",status="drifted"} 2`,
 			`plumbline_coverage_gaps{org="absent"} 1`,
-			"plumbline_policy_load_error 1", `plumbline_rate_limit{org="acme"} 5000`,
+			"plumbline_policy_load_error 1", `plumbline_rate_limit{org="acme"} 5000`, `plumbline_graphql_rate_limit{org="acme"} 4000`,
+			`plumbline_github_requests_total{code="200",method="QUERY"}`,
 			`plumbline_last_pass_age_seconds{org="acme",pass="poll"}`)
 		wantNoText(t, text, `"web"`, "/web")
 		wantMetricsInUse(t, text)
-	}, simulator.Options{Limits: simulator.Limits{Hourly: 5000}})
+	}, simulator.Options{Limits: simulator.Limits{Hourly: 5000, GraphQLHourly: 4000}})
 }
 
 // wantMetricsInUse holds the rules, the dashboard and the docs to a real scrape: names, and the labels that select.

@@ -127,9 +127,14 @@ func (s *storeCollector) readBudgets(orgs map[string]store.Org) {
 	for name, org := range orgs {
 		names[org.Installation] = name
 	}
-	limit := s.gauge("plumbline_rate_limit", "The org's hourly budget of requests.", "org")
-	remaining := s.gauge("plumbline_rate_limit_remaining", "What is left of that budget, as this process last heard.", "org")
-	for _, budget := range s.App.Budgets() {
+	s.addBudgets("plumbline_rate_limit", "The org's hourly budget of requests.", s.App.Budgets(), names)
+	s.addBudgets("plumbline_graphql_rate_limit", "The org's hourly budget of GraphQL points.", s.App.QueryBudgets(), names)
+}
+
+func (s *storeCollector) addBudgets(metric, help string, budgets []github.Budget, names map[int64]string) {
+	limit := s.gauge(metric, help, "org")
+	remaining := s.gauge(metric+"_remaining", "What is left of that budget, as this process last heard.", "org")
+	for _, budget := range budgets {
 		if name := names[budget.Installation]; name != "" && budget.Limit > 0 {
 			limit(float64(budget.Limit), name)
 			remaining(float64(budget.Remaining), name)
