@@ -129,9 +129,9 @@ func (run *orgRun) batch(ctx context.Context, item store.WorkItem) (queue.Next, 
 	}
 	for _, b := range pending {
 		// The passes that have just found these changes may have left GitHub's responses in the cache, so allow their reuse.
-		f := target{family: item.Family, batch: b, freshSince: at.Since.Add(-staleReadLag)}
+		t := target{family: item.Family, batch: b, freshSince: at.Since.Add(-staleReadLag)}
 		for repos := range slices.Chunk(b.repos, min(cmp.Or(at.Size, b.limit), b.limit)) {
-			busyUntil, err := run.reconcileForBatch(ctx, f, repos...)
+			busyUntil, err := run.reconcileForBatch(ctx, t, repos...)
 			if err != nil || !busyUntil.IsZero() {
 				return at.waitUntil(busyUntil), err
 			}
@@ -187,7 +187,7 @@ func mayBeUnderWay(state store.State) bool {
 }
 
 // reconcileForBatch reconciles some repositories. If GitHub is still busy in one, it returns when to check again.
-func (run *orgRun) reconcileForBatch(ctx context.Context, f target, repos ...int64) (busyUntil time.Time, err error) {
+func (run *orgRun) reconcileForBatch(ctx context.Context, t target, repos ...int64) (busyUntil time.Time, err error) {
 	var mu sync.Mutex
 	var passes errgroup.Group
 	passes.SetLimit(run.Parallel)
@@ -197,22 +197,22 @@ func (run *orgRun) reconcileForBatch(ctx context.Context, f target, repos ...int
 			if err != nil || repo.ID == 0 {
 				return err
 			}
-			f := f
-			f.repo = &repo
-			s := run.reconcileFamily(ctx, f)
-			if planner.MustWait(s.err) {
-				return s.err
+			t := t
+			t.repo = &repo
+			left := run.reconcileFamily(ctx, t)
+			if planner.MustWait(left.err) {
+				return left.err
 			}
 			states, err := run.Store.StatesAt(ctx, run.id, id)
 			isBusy := slices.ContainsFunc(states, func(state store.State) bool {
-				return run.kinds.Of(state.Control).Family == f.family && mayBeUnderWay(state)
+				return run.kinds.Of(state.Control).Family == t.family && mayBeUnderWay(state)
 			})
-			if isBusy && !s.againAt.IsZero() && time.Until(s.againAt) < stuckAfter {
+			if isBusy && !left.againAt.IsZero() && time.Until(left.againAt) < stuckAfter {
 				mu.Lock()
-				busyUntil = s.againAt
+				busyUntil = left.againAt
 				mu.Unlock()
 			}
-			if retries := run.followUpWork(repo, s); len(retries) > 0 {
+			if retries := run.followUpWork(repo, left); len(retries) > 0 {
 				err = errors.Join(err, run.Store.Enqueue(ctx, retries...))
 			}
 			return err

@@ -33,7 +33,7 @@ func (r *controlPass) enforce(ctx context.Context) error {
 	}
 	before, journaled := r.State, len(r.entries)
 	if r.Version != ev.Version.Digest {
-		r.WasOK, r.Unfixable, r.Retries, r.InLine = false, nil, nil, ""
+		r.WasOK, r.Unfixable, r.Retries, r.InLineHash = false, nil, nil, ""
 	}
 	w := &writer{control: r, evaluation: ev, found: result.Changes}
 	for round := 1; ; round++ {
@@ -123,7 +123,7 @@ func (r *controlPass) compareAgain(
 	if live != nil {
 		if r.Upkeep {
 			// GitHub's answer shows Plumbline's own write and nobody else's.
-			r.InLine = live.Observed
+			r.InLineHash = live.Observed
 		}
 		return *live, nil
 	}

@@ -16,7 +16,7 @@ import (
 
 // startListing schedules a listing of the repositories, which are kept current from then on.
 func (run *orgRun) startListing(ctx context.Context) error {
-	if err := run.edit(ctx, func(w *planner.Snapshot) { w.Org.Listing = true }); err != nil {
+	if err := run.edit(ctx, func(snap *planner.Snapshot) { snap.Org.Listing = true }); err != nil {
 		return err
 	}
 	item := work.NewItem(run.id, work.TaskList, store.Rollout)
@@ -31,7 +31,9 @@ func (run *orgRun) stopListingIfIdle(ctx context.Context) error {
 	if len(users) > 0 || err != nil {
 		return err
 	}
-	return run.edit(ctx, func(w *planner.Snapshot) { w.Org.Listing, w.Org.Listed, w.Org.ListFailure = false, false, "" })
+	return run.edit(ctx, func(snap *planner.Snapshot) {
+		snap.Org.Listing, snap.Org.Listed, snap.Org.ListFailure = false, false, ""
+	})
 }
 
 // listAgain treats the stored repositories, if there are any, as out of date until they have been listed again.
@@ -39,7 +41,7 @@ func (run *orgRun) listAgain(ctx context.Context) error {
 	if !run.Org().Listing {
 		return nil
 	}
-	outdate := func(w *planner.Snapshot) { w.Org.Listed, run.staleBefore = false, time.Now() }
+	outdate := func(snap *planner.Snapshot) { snap.Org.Listed, run.staleBefore = false, time.Now() }
 	return run.edit(ctx, outdate, work.NewItem(run.id, work.TaskList, store.Rollout))
 }
 
@@ -61,7 +63,9 @@ func (run *orgRun) list(ctx context.Context, item store.WorkItem) (queue.Next, e
 		// The start time tells the rollouts that this listing is recent, so they need not list the repositories again.
 		next[i].Cause.At = at.Began
 	}
-	listed := func(w *planner.Snapshot) { w.Org.Listed, w.Org.KnowsForks = at.Began.After(run.staleBefore), true }
+	listed := func(snap *planner.Snapshot) {
+		snap.Org.Listed, snap.Org.KnowsForks = at.Began.After(run.staleBefore), true
+	}
 	return queue.Next{}, run.edit(ctx, listed, append(next, work.Routine(work.Check(run.id, 0, "", "")))...)
 }
 
@@ -109,10 +113,10 @@ func (run *orgRun) endListing(ctx context.Context, at cursor) error {
 	if run.Org().ListFailure != "" {
 		recheck = append(recheck, work.Routine(work.Check(run.id, 0, "", "")))
 	}
-	return run.edit(ctx, func(w *planner.Snapshot) {
-		w.Org.ListFailure = ""
-		if !at.Page.Once && at.Began.After(w.Org.ListedAt) {
-			w.Org.ListedAt = at.Began
+	return run.edit(ctx, func(snap *planner.Snapshot) {
+		snap.Org.ListFailure = ""
+		if !at.Page.Once && at.Began.After(snap.Org.ListedAt) {
+			snap.Org.ListedAt = at.Began
 		}
 	}, recheck...)
 }
@@ -153,6 +157,6 @@ func (run *orgRun) noteListingFailure(ctx context.Context, failure error) error 
 	if !isNews {
 		return nil
 	}
-	note := func(w *planner.Snapshot) { w.Org.ListFailure = failure.Error() }
+	note := func(snap *planner.Snapshot) { snap.Org.ListFailure = failure.Error() }
 	return run.edit(ctx, note, work.Routine(work.Check(run.id, 0, "", "")))
 }

@@ -53,7 +53,7 @@ func (c cursor) next() queue.Next { return queue.Next{Cursor: string(control.JSO
 
 // scan reconciles some families in up to limit repositories from a cursor on, and starts none after scanStep has passed.
 // A repository that fails gets a work item of its own, so it holds up no other.
-func (run *orgRun) scan(ctx context.Context, at *cursor, f target, families []string, limit int) (done bool, err error) {
+func (run *orgRun) scan(ctx context.Context, at *cursor, t target, families []string, limit int) (done bool, err error) {
 	orgStates, err := run.statesInOrg(ctx)
 	if err != nil {
 		return false, err
@@ -64,7 +64,7 @@ func (run *orgRun) scan(ctx context.Context, at *cursor, f target, families []st
 		return false, err
 	}
 	scan := planner.Scan{
-		Planner: run.Planner, Snapshot: run.current.Load(), Since: f.batchedSince, Width: run.Parallel, Step: scanStep,
+		Planner: run.Planner, Snapshot: run.current.Load(), Since: t.batchedSince, Width: run.Parallel, Step: scanStep,
 	}
 	for _, c := range scan.Snapshot.Controls {
 		switch {
@@ -75,7 +75,7 @@ func (run *orgRun) scan(ctx context.Context, at *cursor, f target, families []st
 			scan.Others = append(scan.Others, c)
 		}
 	}
-	if f.dryRun {
+	if t.dryRun {
 		// A repair holds its repository's lock while it waits to write. An impact scan only reads, and needs extra slots
 		// to get past a backlog of repairs.
 		scan.Width += queue.RepairsAtOnce
@@ -83,9 +83,9 @@ func (run *orgRun) scan(ctx context.Context, at *cursor, f target, families []st
 	var mu sync.Mutex
 	var retries []store.WorkItem
 	scan.Visit = func(ctx context.Context, repo control.Repo) error {
-		f := f
-		f.repo, f.freshSince = &repo, run.planReads.freshSince(repo, f.freshSince, time.Now())
-		left := run.reconcileFamilies(ctx, f, families)
+		t := t
+		t.repo, t.freshSince = &repo, run.planReads.freshSince(repo, t.freshSince, time.Now())
+		left := run.reconcileFamilies(ctx, t, families)
 		if planner.MustWait(left.err) {
 			return left.err
 		}
@@ -107,9 +107,9 @@ func (run *orgRun) scan(ctx context.Context, at *cursor, f target, families []st
 }
 
 // followUpWork returns the work items that finish what a pass over a repository has left to do.
-func (run *orgRun) followUpWork(repo control.Repo, s followUp) []store.WorkItem {
-	items := s.retry(work.Check(run.id, repo.ID, "", ""))
-	if s.refresh {
+func (run *orgRun) followUpWork(repo control.Repo, left followUp) []store.WorkItem {
+	items := left.retry(work.Check(run.id, repo.ID, "", ""))
+	if left.refresh {
 		items = append(items, work.Routine(work.Repo(run.id, repo.ID)))
 	}
 	return items
@@ -135,7 +135,7 @@ func (run *orgRun) controlsInRepos(
 
 // impactScan plans a family's candidates in every repository, so that they can be accepted or held.
 func (run *orgRun) impactScan(ctx context.Context, item store.WorkItem) (queue.Next, error) {
-	w, spared := run.current.Load(), false
+	snap, spared := run.current.Load(), false
 	repos, err := run.Store.CountRepos(ctx, run.id)
 	if err != nil {
 		return queue.Next{}, err
@@ -146,7 +146,7 @@ func (run *orgRun) impactScan(ctx context.Context, item store.WorkItem) (queue.N
 		if due {
 			// The scan may have been asked for before the repositories were counted, and not be needed after all.
 			move, _ := rollout.NextMove(c, rollout.Facts{
-				InOrg: inOrg.Candidate, Limits: w.Policy.Limits, InRepos: true, Listed: w.Org.Listed, Repos: repos,
+				InOrg: inOrg.Candidate, Limits: snap.Policy.Limits, InRepos: true, Listed: snap.Org.Listed, Repos: repos,
 				ChangesAccess: run.kinds.Of(c.ID).ChangesAccess,
 			})
 			due, spared = move != rollout.MoveAccept, spared || move == rollout.MoveAccept
@@ -174,8 +174,8 @@ func (run *orgRun) impactScan(ctx context.Context, item store.WorkItem) (queue.N
 	if !slices.Equal(at.Candidates, candidates) {
 		at = cursor{Began: time.Now().UTC(), Due: item.NotBefore, Candidates: candidates}
 	}
-	f := target{dryRun: true, batchedSince: cmp.Or(at.Due, at.Began)}
-	if done, err := run.scan(ctx, &at, f, []string{item.Family}, mostInStep); !done {
+	t := target{dryRun: true, batchedSince: cmp.Or(at.Due, at.Began)}
+	if done, err := run.scan(ctx, &at, t, []string{item.Family}, mostInStep); !done {
 		return at.next(), err
 	}
 	for _, c := range controls {
@@ -206,18 +206,18 @@ func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next
 	if err != nil {
 		return queue.Next{}, err
 	}
-	f := target{scanStart: at.Began, batchedSince: cmp.Or(at.Due, at.Began)}
+	t := target{scanStart: at.Began, batchedSince: cmp.Or(at.Due, at.Began)}
 	if time.Since(item.Cause.At) < planner.ScanLife {
 		// Recent reads can be reused: the scan counts as having begun with the impact scan or listing that led here,
 		// or with the new policy before those.
-		f.freshSince, f.scanStart = item.Cause.At, run.current.Load().Revision.At
-		f.batchedSince = earlier(f.batchedSince, item.Cause.At)
-		if f.freshSince.Before(f.scanStart) || time.Since(f.scanStart) > factLife {
-			f.scanStart = f.freshSince
+		t.freshSince, t.scanStart = item.Cause.At, run.current.Load().Revision.At
+		t.batchedSince = earlier(t.batchedSince, item.Cause.At)
+		if t.freshSince.Before(t.scanStart) || time.Since(t.scanStart) > factLife {
+			t.scanStart = t.freshSince
 		}
 	}
 	awaited := run.Org().ListedAt.Before(listAskedAt)
-	if at.Count == 0 && (awaited || run.Org().ListedAt.Before(f.scanStart)) {
+	if at.Count == 0 && (awaited || run.Org().ListedAt.Before(t.scanStart)) {
 		// A listing checks a hundred names in one request. If it fails, each repository is read before its first write instead.
 		err := run.listPages(ctx, &at)
 		if !at.Page.Done && (err == nil || awaited || planner.MustWait(err)) {
@@ -225,7 +225,7 @@ func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next
 		}
 	}
 	if len(controls) > 0 {
-		if done, err := run.scan(ctx, &at, f, []string{item.Family}, mostInStep); !done {
+		if done, err := run.scan(ctx, &at, t, []string{item.Family}, mostInStep); !done {
 			return at.next(), err
 		}
 	}

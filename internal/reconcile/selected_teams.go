@@ -36,18 +36,18 @@ func (run *orgRun) refreshTeams(ctx context.Context, _ store.WorkItem) (queue.Ne
 }
 
 // prepareTeams reads the teams by which a family selects repositories, before each full pass over the org. A poll makes one.
-func (run *orgRun) prepareTeams(ctx context.Context, f target) error {
+func (run *orgRun) prepareTeams(ctx context.Context, t target) error {
 	snapshot := run.current.Load()
-	if snapshot.Teams == nil || f.repo != nil || f.resource != "" {
+	if snapshot.Teams == nil || t.repo != nil || t.resource != "" {
 		return nil
 	}
 	var slugs []string
 	for _, c := range snapshot.Controls {
-		if run.kinds.Family(c.Kind) == f.family {
+		if run.kinds.Family(c.Kind) == t.family {
 			slugs = append(slugs, planner.SelectedTeams(c)...)
 		}
 	}
-	since := f.freshSince
+	since := t.freshSince
 	if since.IsZero() {
 		since = time.Now()
 	}

@@ -85,11 +85,11 @@ func (run *orgRun) refreshRepo(ctx context.Context, item store.WorkItem) (next q
 	if _, err := run.putRepos(ctx, *repo); err != nil {
 		return next, err
 	}
-	f := target{repo: repo, cause: item.Cause, resource: item.Resource, scanStart: repo.SeenAt, readByID: true}
-	s := run.reconcileAll(ctx, f)
-	next.At = s.againAt
-	if !s.refresh || s.err != nil {
-		return next, s.err
+	t := target{repo: repo, cause: item.Cause, resource: item.Resource, scanStart: repo.SeenAt, readByID: true}
+	left := run.reconcileAll(ctx, t)
+	next.At = left.againAt
+	if !left.refresh || left.err != nil {
+		return next, left.err
 	}
 	// Plumbline's own write may have changed the facts.
 	after, err := run.current.Load().Reader.ReadRepo(ctx, repo.ID, repo.Name)

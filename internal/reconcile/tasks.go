@@ -34,13 +34,13 @@ func (run *orgRun) poll(ctx context.Context, _ store.WorkItem) (queue.Next, erro
 	}
 	whole := true
 	for _, family := range run.kinds.Families {
-		s := run.reconcileFamily(ctx, target{family: family, freshSince: began})
-		if planner.MustWait(s.err) {
-			return queue.Next{}, s.err
+		left := run.reconcileFamily(ctx, target{family: family, freshSince: began})
+		if planner.MustWait(left.err) {
+			return queue.Next{}, left.err
 		}
 		// A family that failed is tried again by itself, and does not delay the others' polls.
-		next.Then = append(next.Then, s.retry(work.Check(run.id, 0, family, ""))...)
-		whole = whole && s.err == nil
+		next.Then = append(next.Then, left.retry(work.Check(run.id, 0, family, ""))...)
+		whole = whole && left.err == nil
 	}
 	sweep := work.NewItem(run.id, work.TaskSweep, store.Sweep)
 	sweep.NotBefore = began.Add(run.Sweep)
@@ -53,7 +53,7 @@ func (run *orgRun) poll(ctx context.Context, _ store.WorkItem) (queue.Next, erro
 
 // check is the task that reconciles one place: the org itself, or one repository.
 func (run *orgRun) check(ctx context.Context, item store.WorkItem) (queue.Next, error) {
-	f := target{family: item.Family, resource: item.Resource, cause: item.Cause}
+	t := target{family: item.Family, resource: item.Resource, cause: item.Cause}
 	if item.Repo != 0 {
 		if !run.Org().Listing {
 			return queue.Next{}, nil
@@ -65,39 +65,39 @@ func (run *orgRun) check(ctx context.Context, item store.WorkItem) (queue.Next, 
 		if repo.ID == 0 || !run.Org().Listed || item.Cause.RepoName != "" && item.Cause.RepoName != repo.Name {
 			return run.refreshRepo(ctx, item)
 		}
-		f.repo = &repo
+		t.repo = &repo
 	}
-	s := run.reconcileAll(ctx, f)
-	next := queue.Next{At: s.againAt}
-	if s.refresh {
+	left := run.reconcileAll(ctx, t)
+	next := queue.Next{At: left.againAt}
+	if left.refresh {
 		next.Then = append(next.Then, work.Routine(work.Repo(run.id, item.Repo)))
 	}
-	return next, s.err
+	return next, left.err
 }
 
 // reconcileAll reconciles the target's family, or every family if it names none.
-func (run *orgRun) reconcileAll(ctx context.Context, f target) followUp {
-	if f.family != "" {
-		return run.reconcileFamily(ctx, f)
+func (run *orgRun) reconcileAll(ctx context.Context, t target) followUp {
+	if t.family != "" {
+		return run.reconcileFamily(ctx, t)
 	}
-	return run.reconcileFamilies(ctx, f, run.kinds.Families)
+	return run.reconcileFamilies(ctx, t, run.kinds.Families)
 }
 
 // reconcileFamilies runs the families concurrently in a repository, and in order in the org.
-func (run *orgRun) reconcileFamilies(ctx context.Context, f target, families []string) (all followUp) {
-	if f.freshSince.IsZero() {
-		f.freshSince = time.Now()
+func (run *orgRun) reconcileFamilies(ctx context.Context, t target, families []string) (all followUp) {
+	if t.freshSince.IsZero() {
+		t.freshSince = time.Now()
 	}
 	followUps := make([]followUp, len(families))
 	var passes sync.WaitGroup
 	for i, family := range families {
-		f := f
-		f.family = family
-		passes.Go(func() { followUps[i] = run.reconcileFamily(ctx, f) })
-		if f.repo == nil {
+		t := t
+		t.family = family
+		passes.Go(func() { followUps[i] = run.reconcileFamily(ctx, t) })
+		if t.repo == nil {
 			passes.Wait()
 		}
-		if f.repo == nil && followUps[i].yielded {
+		if t.repo == nil && followUps[i].yielded {
 			// The later families may need what this one has yet to make.
 			break
 		}

@@ -27,7 +27,7 @@ func (run *orgRun) notePoll(ctx context.Context, began time.Time) error {
 			return err
 		}
 	}
-	return run.edit(ctx, func(w *planner.Snapshot) { w.Org.PolledAt, w.Org.Watch = began, run.watchFrom(began) })
+	return run.edit(ctx, func(snap *planner.Snapshot) { snap.Org.PolledAt, snap.Org.Watch = began, run.watchFrom(began) })
 }
 
 // lastRead returns a time after which a poll or a sweep has read this place, or the zero time.

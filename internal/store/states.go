@@ -24,8 +24,8 @@ type State struct {
 	Unconfirmed *UnconfirmedCreate `json:"unconfirmed,omitempty"`
 	// ListAskedAt is when a change began to wait for the repositories to be listed again.
 	ListAskedAt time.Time `json:"list_asked_at,omitzero"`
-	// InLine is the fingerprint of what GitHub showed when no change was due.
-	InLine string `json:"in_line,omitempty"`
+	// InLineHash is the fingerprint of what GitHub showed when no change was due.
+	InLineHash string `json:"in_line,omitempty"`
 	// WasOK is set once this version has been in line here. Since is when it last stopped being so.
 	WasOK bool      `json:"was_ok,omitempty"`
 	Since time.Time `json:"since,omitzero"`

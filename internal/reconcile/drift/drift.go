@@ -40,9 +40,9 @@ type Trigger struct {
 // it.
 func (t *Tracker) Observe(result control.RawResult, trigger Trigger, now time.Time) {
 	// If GitHub still shows what it showed when the place was compliant, only Plumbline's own inputs have changed.
-	t.Upkeep = result.Observed != "" && result.Observed == t.InLine
+	t.Upkeep = result.Observed != "" && result.Observed == t.InLineHash
 	if !slices.ContainsFunc(result.Changes, func(c plan.Change) bool { return c.Hold == "" }) {
-		t.InLine = result.Observed
+		t.InLineHash = result.Observed
 	}
 	if t.Unfixable != nil && t.Unfixable.Findings != findingsDigest(result) {
 		// The findings have changed. Changes that the old ones blocked are first-time work, not tampering.

@@ -21,7 +21,7 @@ var (
 
 // inLine returns the state of a repository that was as the policy wants it.
 func inLine() store.State {
-	return store.State{Repo: 1, Assessment: store.Assessment{Version: "v1"}, InLine: "before", WasOK: true, InLineAt: inLineAt}
+	return store.State{Repo: 1, Assessment: store.Assessment{Version: "v1"}, InLineHash: "before", WasOK: true, InLineAt: inLineAt}
 }
 
 func editOf(fields string) store.Cause {
@@ -78,8 +78,8 @@ func TestUpkeepIsNotDrift(t *testing.T) {
 	} {
 		tracker := Track(inLine())
 		tracker.Observe(c.result, Trigger{}, foundAt)
-		if tracker.Upkeep != c.upkeep || tracker.Since.IsZero() == c.drift || tracker.InLine != c.fingerprint {
-			t.Errorf("%s: upkeep is %v, since %v, with the fingerprint %q", name, tracker.Upkeep, tracker.Since, tracker.InLine)
+		if tracker.Upkeep != c.upkeep || tracker.Since.IsZero() == c.drift || tracker.InLineHash != c.fingerprint {
+			t.Errorf("%s: upkeep is %v, since %v, with the fingerprint %q", name, tracker.Upkeep, tracker.Since, tracker.InLineHash)
 		}
 	}
 }
