@@ -69,7 +69,7 @@ func (c *Config) settings() []setting {
 			set: number(&c.GitHub.WritesPerMinute, 0)},
 		{name: "CONCURRENCY", fallback: "8", usage: "`number` of requests in flight per installation",
 			set: number(&c.GitHub.Concurrency, 1)},
-		{name: "GRAPHQL", fallback: "on", usage: "`on`, or off to read each repository by REST", set: c.setGraphQL},
+		{name: "GRAPHQL", fallback: "on", usage: "`mode`: on, or off to read each repository by REST", set: c.setGraphQL},
 		{name: "WORKERS", fallback: "32", usage: "`number` of orgs worked on at once", set: number(&c.Workers, 1)},
 		{name: "SECRETS_DIR", usage: "`directory` with one file for each secret that the policy names",
 			set: existing(&c.secretsDir, true)},

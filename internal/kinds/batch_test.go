@@ -91,18 +91,18 @@ func TestNoFaultOfGraphQLChangesAResult(t *testing.T) {
 
 func TestABatchHidesNoMissingPermission(t *testing.T) {
 	forEachBatchedSample(t, func(r *trial) {
-		r.mustConverge()
 		r.Sim.Configure(func(o *simulator.Options) {
 			o.Quirks.GraphQLMergeOptions, o.Quirks.GraphQLBypassActors = simulator.MergeOptionsUntrue, simulator.BypassActorsEmpty
 		})
-		for name, level := range r.kind.Declared(r.Input.Policy)[0].Needs {
-			for _, lower := range []string{"read", "", level} {
-				if name != "metadata" {
-					r.Org.SetPermission(name, lower)
-					r.Granted[name] = lower
-					r.believesBatch()
+		r.inEachState(func() {
+			for name, level := range r.kind.Declared(r.Input.Policy)[0].Needs {
+				for _, lower := range []string{"read", "", level} {
+					if name != "metadata" {
+						r.Grant(name, lower)
+						r.believesBatch()
+					}
 				}
 			}
-		}
+		})
 	})
 }

@@ -68,6 +68,18 @@ func (p Pins) Set(_ context.Context, name string, id int64) error {
 func (b *Bench) OnCloud() {
 	host := b.Clients.GitHub.Host()
 	host.Server = false
+	b.connect(host)
+}
+
+// Grant changes one of the App's permissions. An empty level takes it away.
+func (b *Bench) Grant(permission, level string) {
+	b.Org.SetPermission(permission, level)
+	b.Granted[permission] = level
+	// A token never gains a permission.
+	b.connect(b.Clients.GitHub.Host())
+}
+
+func (b *Bench) connect(host github.Host) {
 	b.Clients.GitHub = github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond})
 }
 
