@@ -181,6 +181,10 @@ func (r *resolver) finishRepository(c control) {
 
 func (r *resolver) finishApps(c control) {
 	r.warnIfNothingToCheck(c, "allow", "deny_permissions")
+	r.checkDeniedPermissions(c)
+}
+
+func (r *resolver) checkDeniedPermissions(c control) {
 	for _, permission := range c.get("deny_permissions").all() {
 		r.checkVocabulary(permission.keyAt, permission.key, "permission", appPermissions())
 		permission.key = cmp.Or(closest(permission.key, appPermissions(), 0), permission.key)

@@ -30,7 +30,7 @@ func controlKeys() []shape.Shape {
 		deployKeyKeys(),
 		single("apps",
 			shape.Text("allow").Cleaned(cleanSlugGlob).List().About("Globs on the slugs of the Apps that may be installed."),
-			shape.Enum("deny_permissions", "read", "write", "admin").Map().About("The lowest denied level of each permission."),
+			deniedPermissionsKey(),
 		).About("Installed GitHub Apps. It only reports."),
 		single("credentials",
 			duration("max_age"),
@@ -38,6 +38,7 @@ func controlKeys() []shape.Shape {
 			shape.Text("deny_scopes").Cleaned(cleanScope).List(),
 			shape.Text("except").Cleaned(cleanSlug).List().About("Logins whose credentials are spared."),
 		).About("SAML SSO authorizations. It revokes only if its own mode is manual or enforce."),
+		tokenKeys(),
 		single("attestations",
 			selectorKeys(),
 			shape.Text("signer_workflow").Cleaned(cleanWorkflow).About("OWNER/REPO/PATH, with an optional @REF."),
@@ -53,6 +54,10 @@ func controlKeys() []shape.Shape {
 		).List().About("Checks of your own. They only report."),
 		auditKeys().About("The archive of the audit log, and alerts on it."),
 	}
+}
+
+func deniedPermissionsKey() shape.Shape {
+	return shape.Enum("deny_permissions", "read", "write", "admin").Map().About("The lowest denied level of each permission.")
 }
 
 func auditKeys() shape.Shape {

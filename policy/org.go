@@ -27,6 +27,7 @@ type Org struct {
 	DeployKeys   []DeployKeys   `json:"deploy_keys,omitempty"`
 	Apps         *Apps          `json:"apps"`
 	Credentials  *Credentials   `json:"credentials"`
+	Tokens       *Tokens        `json:"tokens,omitempty"`
 	Attestations *Attestations  `json:"attestations"`
 	Checks       []Check        `json:"checks"`
 	Audit        *Audit         `json:"audit"`

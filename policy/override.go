@@ -79,7 +79,8 @@ func resolveModes(merged *node, controls []control, overrides []*override) {
 		mode := c.get("mode")
 		switch {
 		case mode != nil:
-		case c.section.key == "credentials" || c.section.key == "deploy_keys": // what they delete cannot be restored
+		case slices.Contains([]string{"credentials", "tokens", "deploy_keys"}, c.section.key):
+			// What they delete cannot be restored.
 			mode = lower(top, nodeOf("mode", string(Report)))
 		case c.section.key == "alerts":
 			c.set(merged.get("audit").get("mode"))

@@ -32,6 +32,7 @@ func sections() []section {
 		{"deploy_keys", "deploy_keys", (*resolver).finishDeployKeys},
 		{"apps", "", (*resolver).finishApps},
 		{"credentials", "", (*resolver).finishCredentials},
+		{"tokens", "", (*resolver).finishTokens},
 		{"attestations", "", nil},
 		{"checks", "check", (*resolver).finishCheck},
 		{"audit", "", nil},

@@ -166,6 +166,14 @@ func modelControls() []modelControl {
 				fmt.Sprintf(`{"selected_repository_ids":[%d]}`, r.ID))
 		},
 	}, {
+		key:   "tokens",
+		entry: func(modelPolicy) string { return "{mode: enforce, max_lifetime: 90d}" },
+		gives: func(modelPolicy, modelRepo) []string { return []string{"no endless token"} },
+		has: func(m *model, _ simulator.Snapshot, _ *simulator.Repo) []string {
+			return when(len(m.org.Tokens()) == 0, "no endless token")
+		},
+		tamper: func(m *model, _ *simulator.Repo) { m.org.GrantToken(simulator.FineGrainedToken{Login: "mallory"}) },
+	}, {
 		key: "labels",
 		entry: func(modelPolicy) string {
 			return "[{name: all, labels: [{name: bug}], others: delete}, {name: prod, labels: [{name: outage}], repos: " + byTopic + "}]"

@@ -78,6 +78,7 @@ func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 	b := controltest.New(t, kind, org)
 	b.Org.AddTeam("platform")
 	b.Org.AuthorizeCredential(simulator.Credential{Login: "mallory", Scopes: []string{"admin:org"}})
+	b.Org.GrantToken(simulator.FineGrainedToken{Login: "mallory"})
 	repo := b.Org.AddRepo("svc-1", simulator.RepoSpec{Visibility: simulator.Private, Topics: []string{"prod"}})
 	repo.AddRelease(simulator.Release{Tag: "v1",
 		Assets: []simulator.Asset{{Name: "a.zip", Digest: "sha256:" + strings.Repeat("0", 64)}}})

@@ -18,6 +18,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/kinds/registry"
 	"github.com/plumbline-app/plumbline/internal/kinds/repository"
 	"github.com/plumbline-app/plumbline/internal/kinds/ruleset"
+	"github.com/plumbline-app/plumbline/internal/kinds/tokens"
 )
 
 // Options holds the operator's settings that some kind needs.
@@ -43,6 +44,7 @@ func All(options Options) []control.Driver {
 		deploykeys.Driver(),
 		apps.Driver(),
 		credentials.Driver(),
+		tokens.Driver(),
 		attestations.Driver(attest.New(options.TrustedRoot)),
 		check.Driver(),
 	}

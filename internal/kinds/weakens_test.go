@@ -24,6 +24,8 @@ func TestAnEditThatAsksForLessIsNamed(t *testing.T) {
 		{keys: "credentials: {max_age: %}", strict: "30d", loose: "100d", want: "`max_age`"},
 		{keys: "credentials: {deny_scopes: [%]}", strict: "repo, gist", loose: "repo", want: "`deny_scopes`"},
 		{keys: "credentials: {max_age: 1d, except: [%]}", strict: "a", loose: "a, b", want: "`except`"},
+		{keys: "tokens: {max_lifetime: %}", strict: "30d", loose: "100d", want: "`max_lifetime`"},
+		{keys: "tokens: {deny_permissions: {issues: %}}", strict: "read", loose: "write", want: "`deny_permissions.issues`"},
 		{keys: "attestations: {%}", loose: "assets: [a]", want: "`assets`"},
 		{keys: "attestations: {%}", strict: "signer_workflow: a/b/.github/workflows/c.yml", want: "`signer_workflow`"},
 		{keys: "attestations: {%}", loose: "repos: {exclude: [a]}", want: "`repos.exclude`"},

@@ -39,6 +39,7 @@ func features() []feature {
 		{routes: (*Sim).registryRoutes, org: (*Org).recordRegistries},
 		{routes: (*Sim).otherAppRoutes},
 		{routes: (*Sim).credentialRoutes, org: (*Org).recordCredentials},
+		{routes: (*Sim).fineGrainedTokenRoutes, org: (*Org).recordTokens},
 		{routes: (*Sim).auditRoutes},
 		{routes: (*Sim).ruleSuiteRoutes},
 		{routes: (*Sim).releaseRoutes},

@@ -69,6 +69,7 @@ func examples() map[string]string {
 		"deploy_keys":           "deploy_keys: [{name: k, allow: read, mode: MODE}]",
 		"apps":                  "apps: {allow: [renovate]}",
 		"credentials":           "credentials: {max_unused: 90d, mode: MODE}",
+		"tokens":                "tokens: {max_unused: 90d, mode: MODE}",
 		"attestations":          "attestations: {signer_workflow: acme/ci/.github/workflows/release.yml}",
 		"audit":                 "audit: {alerts: [{name: a, query: 'action:repo.access'}]}",
 		"delegate":              "delegate: true",

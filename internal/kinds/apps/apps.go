@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -72,22 +71,12 @@ func (kind) Diff(s input, installed []installation) control.Result[nothing] {
 
 // faults words what the policy has against the App, or returns "".
 func (app installation) faults(spec policy.Apps) string {
-	var faults, denied []string
+	var faults []string
 	if spec.Allow != nil && !slices.ContainsFunc(spec.Allow, func(glob string) bool { return policy.MatchGlob(glob, app.Slug) }) {
 		faults = append(faults, "is not allowed")
 	}
-	for _, permission := range slices.Sorted(maps.Keys(spec.DenyPermissions)) {
-		if held := app.Permissions[permission]; held != "" && rank(held) >= rank(spec.DenyPermissions[permission]) {
-			denied = append(denied, permission+": "+held)
-		}
-	}
-	if denied != nil {
+	if denied := control.DeniedPermissions(app.Permissions, spec.DenyPermissions); denied != nil {
 		faults = append(faults, "holds what the policy denies ("+strings.Join(denied, ", ")+")")
 	}
 	return strings.Join(faults, " and ")
-}
-
-// rank puts admin, and any level that GitHub may add, above write.
-func rank(level string) int {
-	return cmp.Or(map[string]int{"read": 1, "write": 2}[level], 3)
 }

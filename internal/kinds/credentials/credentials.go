@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/policy"
@@ -72,24 +71,8 @@ func (kind) Diff(s input, authorizations []authorization) control.Result[nothing
 				credential.describe(), strings.Join(faults, " and "))},
 		})
 	}
-	for i := range result.Changes {
-		result.Changes[i].Hold = hold(s, len(result.Changes))
-	}
+	control.HoldRevocations(s.Target, result.Changes, "authorization")
 	return result
-}
-
-// hold applies the policy's limits at all times, not only to a rollout: many credentials can pass a limit on one day,
-// and revoking them restores nothing.
-func hold(s input, count int) string {
-	switch limits := s.Policy.Limits; {
-	case !s.Mode.Writes():
-	case count > limits.MaxChanges:
-		return fmt.Sprintf("The policy would revoke %s, and `limits.max_changes` is %d",
-			prose.Count(count, "authorization"), limits.MaxChanges)
-	case slices.Contains(limits.AlwaysHold, policy.HoldDelete):
-		return "Revoking deletes an authorization, and `limits.always_hold` has `delete`"
-	}
-	return ""
 }
 
 // sparedByNewerPolicy keeps the accepted policy from revoking, during a hold, what the next one allows.

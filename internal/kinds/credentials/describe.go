@@ -10,12 +10,9 @@ func (kind) Describe() control.Descriptor {
 }
 
 func (kind) Weakens(before, after policy.Credentials) []string {
-	longer := func(had, has policy.Duration) control.Looser {
-		return func(_, _ any) bool { return had != 0 && (has == 0 || has > had) }
-	}
 	return control.Relaxed(before, after, map[string]control.Looser{
-		"max_age":     longer(before.MaxAge, after.MaxAge),
-		"max_unused":  longer(before.MaxUnused, after.MaxUnused),
+		"max_age":     control.Longer(before.MaxAge, after.MaxAge),
+		"max_unused":  control.Longer(before.MaxUnused, after.MaxUnused),
 		"deny_scopes": control.Shrinks,
 		"except":      control.Grows,
 	})

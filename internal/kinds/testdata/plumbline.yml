@@ -30,5 +30,6 @@ labels: [{name: standard, labels: [{name: bug, color: d73a4a, description: Broke
 deploy_keys: [{name: read-only, mode: enforce, allow: read, max_unused: 180d}]
 apps: {allow: ["*"]}
 credentials: {mode: enforce, deny_scopes: ["admin:org"]}
+tokens: {mode: enforce, max_lifetime: 90d, deny_permissions: {administration: write}}
 attestations: {repos: {include: ["svc-*"]}}
 checks: [{name: named, each: repository, expr: 'repo.name != ""', message: Name it.}]
