@@ -34,7 +34,8 @@ func policyKeys() shape.Shape {
 	)
 	for _, key := range overridable {
 		// An empty section is an absent one, unless taking it so could delete something or it is valid as it is.
-		if key.Null == shape.NullRefused && !slices.Contains([]string{"rulesets", "registries", "attestations", "delegate"}, key.Name) {
+		needsValue := []string{"rulesets", "registries", "teams", "attestations", "delegate"}
+		if key.Null == shape.NullRefused && !slices.Contains(needsValue, key.Name) {
 			key = key.Nullable()
 		}
 		policy = policy.With(key)
@@ -82,8 +83,8 @@ func governanceKeys() []shape.Shape {
 			shape.Enum("always_hold", string(HoldCreate), string(HoldDelete), string(HoldAdopt), string(HoldOIDCSubject),
 				string(HoldGrant), string(HoldRevoke)).List().About("Kinds of change that wait at any size."),
 		).Or(empty).About("Which rollouts wait for apply."),
-		shape.Object("unmanaged", treatment("rulesets"), treatment("registries")).Or(empty).
-			About("What becomes of rulesets and registries that the policy does not declare."),
+		shape.Object("unmanaged", treatment("rulesets"), treatment("registries"), treatment("teams")).Or(empty).
+			About("What becomes of rulesets, registries and teams that the policy does not declare."),
 	}
 }
 

@@ -26,6 +26,8 @@ func controlKeys() []shape.Shape {
 			selectorKeys(),
 			shape.Enum("default_for_new_repos", "all", "none", "public", "private_and_internal"),
 		).With(codeSecuritySettings()...).List().About("Code security configurations, and the repositories that get them."),
+		memberKeys(),
+		teamKeys(),
 		labelKeys(),
 		deployKeyKeys(),
 		single("apps",

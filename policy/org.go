@@ -23,6 +23,8 @@ type Org struct {
 	Properties   []Property     `json:"properties"`
 	Repositories []Repository   `json:"repositories"`
 	CodeSecurity []CodeSecurity `json:"code_security"`
+	Members      *Members       `json:"members,omitempty"`
+	Teams        []Team         `json:"teams,omitempty"`
 	Labels       []LabelSet     `json:"labels,omitempty"`
 	DeployKeys   []DeployKeys   `json:"deploy_keys,omitempty"`
 	Apps         *Apps          `json:"apps"`
@@ -34,6 +36,8 @@ type Org struct {
 
 	// Selections repeats the repos of each control above that states them. It has none of a delegated ruleset's.
 	Selections []Selection `json:"-"`
+	// NamedTeams has the slugs of the teams that the policy refers to, such as bypass actors, parents and admins.
+	NamedTeams []string `json:"-"`
 
 	Report    Reporting `json:"report"`
 	Delegate  bool      `json:"delegate"`
@@ -94,9 +98,10 @@ const (
 type Unmanaged struct {
 	Rulesets   Treatment `json:"rulesets"`
 	Registries Treatment `json:"registries"`
+	Teams      Treatment `json:"teams"`
 }
 
-// Treatment is what to do with an undeclared ruleset or registry.
+// Treatment is what to do with an undeclared ruleset, registry or team.
 type Treatment string
 
 // The treatments. Deleting happens under [Org.Mode].

@@ -79,7 +79,7 @@ func resolveModes(merged *node, controls []control, overrides []*override) {
 		mode := c.get("mode")
 		switch {
 		case mode != nil:
-		case slices.Contains([]string{"credentials", "tokens", "deploy_keys"}, c.section.key):
+		case slices.Contains([]string{"credentials", "tokens", "deploy_keys", "members"}, c.section.key):
 			// What they delete cannot be restored.
 			mode = lower(top, nodeOf("mode", string(Report)))
 		case c.section.key == "alerts":

@@ -94,13 +94,13 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 	"report": {"repo": ".plumbline"}, "delegate": true,
 	"waivers": {"max": "2h", "approvals": 1, "emergency": {"who": ["team:acme/on-call"], "max": "2h"}},
 	"limits": {"max_changes": 100, "max_removals": 25, "always_hold": ["delete"]},
-	"unmanaged": {"rulesets": "report", "registries": "ignore"}}`)
+	"unmanaged": {"rulesets": "report", "registries": "ignore", "teams": "ignore"}}`)
 }
 
 func TestAnOrgGoesThroughJSONWithoutLoss(t *testing.T) {
 	t.Parallel()
 	org := mustLoad(t, everyKey).For("acme")
-	back := policy.Org{Selections: org.Selections} // derived from the rest, and not stored
+	back := policy.Org{Selections: org.Selections, NamedTeams: org.NamedTeams} // derived from the rest, and not stored
 	if err := json.Unmarshal([]byte(toJSON(t, org)), &back); err != nil || !reflect.DeepEqual(*org, back) {
 		t.Errorf("got %+v, %v\nwant %+v", back, err, *org)
 	}

@@ -28,6 +28,8 @@ func sections() []section {
 		{"properties", "property", (*resolver).finishProperty},
 		{"repositories", "repository", (*resolver).finishRepository},
 		{"code_security", "code_security", nil},
+		{"members", "", (*resolver).finishMembers},
+		{"teams", "team", (*resolver).finishTeam},
 		{"labels", "labels", (*resolver).finishLabels},
 		{"deploy_keys", "deploy_keys", (*resolver).finishDeployKeys},
 		{"apps", "", (*resolver).finishApps},
@@ -112,6 +114,7 @@ func (r *resolver) resolve(base *node, overrides []*override) *node {
 	resolveModes(r.merged, controls, overrides)
 	r.capEmergencies()
 	r.checkRegistryAddresses()
+	r.checkTeamTree()
 	r.checkSelectors(controls)
 	r.warnOfTooManyRulesets()
 	r.warnOfRefusedSettings()
@@ -207,6 +210,7 @@ func decode(resolved *node) *Org {
 		}
 	}
 	org := typed[Org](resolved)
+	org.NamedTeams = namedTeams(resolved)
 	for _, c := range controlsOf(resolved) {
 		if c.has("repos") {
 			selection := typed[Selection](c.node)

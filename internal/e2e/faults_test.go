@@ -207,7 +207,7 @@ func wantJournaled(t testing.TB, journal []store.Write, sent map[string]simulato
 		"ruleset": "*/rulesets*", "oidc": "*/oidc/*", "registry": "*/private-registries*", "organization": "/orgs/{org}",
 		"actions": "*/actions/permissions*", "property": "*/properties/*", "repository": "/repos/{owner}/{repo}",
 		"code_security": "*/code-security/*", "credentials": "*/credential-authorizations/*",
-		"tokens": "*/personal-access-tokens/*",
+		"tokens": "*/personal-access-tokens/*", "members": "*/memberships/*", "team": "*/teams*",
 		"labels": "*/labels*", "deploy_keys": "*/keys/*",
 	}
 	for _, request := range sent {

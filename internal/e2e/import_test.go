@@ -99,7 +99,7 @@ func TestImportOrgWritesATidyPolicy(t *testing.T) {
 		fmt.Sprintf(`{"scope": "selected", "selected_repository_ids": [%d]}`, site.ID))
 
 	printed, written := importOrg(w, "ACME", 0)
-	wantText(t, printed, "with 11 controls", "rulesets and settings of attic: archived", "set PLUMBLINE_SECRET_NPM_TOKEN")
+	wantText(t, printed, "with 13 controls", "rulesets and settings of attic: archived", "set PLUMBLINE_SECRET_NPM_TOKEN")
 	wantText(t, written, dedent(`
 		version: 1
 		mode: report
@@ -186,6 +186,13 @@ func TestImportOrgWritesATidyPolicy(t *testing.T) {
 		    repos: {include: [site]}
 		    default_for_new_repos: public
 		    dependabot_alerts: enabled
+
+		members:
+		  owners: [octocat]
+
+		teams:
+		  - name: "on"
+		    privacy: closed
 
 		# Not carried over:
 		`))

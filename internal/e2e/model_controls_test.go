@@ -174,6 +174,32 @@ func modelControls() []modelControl {
 		},
 		tamper: func(m *model, _ *simulator.Repo) { m.org.GrantToken(simulator.FineGrainedToken{Login: "mallory"}) },
 	}, {
+		key: "members",
+		entry: func(modelPolicy) string {
+			return "{mode: enforce, owners: [" + simulator.Owner + "], members: [dana, eve]}"
+		},
+		gives: func(modelPolicy, modelRepo) []string { return []string{"an owner", "eve is no owner"} },
+		has: func(m *model, _ simulator.Snapshot, _ *simulator.Repo) []string {
+			isOwner := func(login string) bool { return m.org.Membership(login) == "admin" }
+			return slices.Concat(when(isOwner(simulator.Owner), "an owner"), when(!isOwner("eve"), "eve is no owner"))
+		},
+		tamper: func(m *model, _ *simulator.Repo) {
+			m.As("mallory").Try("PUT", "/orgs/acme/memberships/eve", `{"role": "admin"}`)
+		},
+	}, {
+		key:   "teams",
+		entry: func(modelPolicy) string { return "[{name: ops, members: [dana], others: delete}]" },
+		gives: func(modelPolicy, modelRepo) []string { return []string{"dana is in ops", "eve is not in ops"} },
+		has: func(m *model, _ simulator.Snapshot, _ *simulator.Repo) []string {
+			roles := m.org.Team("ops").Members
+			return slices.Concat(when(roles["dana"] != "", "dana is in ops"), when(roles["eve"] == "", "eve is not in ops"))
+		},
+		tamper: func(m *model, _ *simulator.Repo) {
+			const team = "/orgs/acme/teams/ops"
+			m.As("mallory").Try("PUT", team+"/memberships/eve", "{}")
+			m.As("mallory").Try("DELETE", team+pick(m, "", "/memberships/dana"), "")
+		},
+	}, {
 		key: "labels",
 		entry: func(modelPolicy) string {
 			return "[{name: all, labels: [{name: bug}], others: delete}, {name: prod, labels: [{name: outage}], repos: " + byTopic + "}]"

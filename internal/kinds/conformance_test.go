@@ -83,6 +83,7 @@ func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 	repo.AddRelease(simulator.Release{Tag: "v1",
 		Assets: []simulator.Asset{{Name: "a.zip", Digest: "sha256:" + strings.Repeat("0", 64)}}})
 	repo.AddDeployKey(simulator.DeployKey{Title: "ci"})
+	addPeople(b)
 	// GitHub cannot unset an OIDC template, and hides an allow-list that is not in force. Undo needs an earlier value of each.
 	for path, body := range map[string]string{
 		"/orgs/acme/actions/oidc/customization/sub": `{"include_claim_keys":["repo"]}`,
@@ -110,6 +111,12 @@ func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 	r := &trial{Bench: b, T: t, kind: kind, places: [2]control.RawInput{b.Input, b.Input}}
 	r.places[1].Repo = &known
 	return r
+}
+
+// addPeople gives the kinds for members and teams something to change.
+func addPeople(b *controltest.Bench) {
+	b.Org.AddOwner("omar").AddMember("olive", "dana").AddChildTeam("by-hand", "below", "dana")
+	b.Sim.AddUser("nina")
 }
 
 // pass plans the org and, if the kind asks for it, the repository. It gives each result to handle before it goes on.

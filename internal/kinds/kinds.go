@@ -12,12 +12,14 @@ import (
 	"github.com/plumbline-app/plumbline/internal/kinds/credentials"
 	"github.com/plumbline-app/plumbline/internal/kinds/deploykeys"
 	"github.com/plumbline-app/plumbline/internal/kinds/labels"
+	"github.com/plumbline-app/plumbline/internal/kinds/members"
 	"github.com/plumbline-app/plumbline/internal/kinds/oidc"
 	"github.com/plumbline-app/plumbline/internal/kinds/organization"
 	"github.com/plumbline-app/plumbline/internal/kinds/property"
 	"github.com/plumbline-app/plumbline/internal/kinds/registry"
 	"github.com/plumbline-app/plumbline/internal/kinds/repository"
 	"github.com/plumbline-app/plumbline/internal/kinds/ruleset"
+	"github.com/plumbline-app/plumbline/internal/kinds/teams"
 	"github.com/plumbline-app/plumbline/internal/kinds/tokens"
 )
 
@@ -31,6 +33,9 @@ type Options struct {
 func All(options Options) []control.Driver {
 	return []control.Driver{
 		organization.Driver(),
+		members.Driver(),
+		teams.Driver(), // after their members, and before the controls that name them
+		teams.Unmanaged(),
 		actions.Driver(),
 		property.Driver(), // before the rulesets that select by them
 		ruleset.Driver(),

@@ -70,6 +70,9 @@ func firstChanges(t *testing.T, kind control.Driver, org *policy.Org) (lines []s
 	if kind.Describe().Name == "deploy_keys" { // For any other kind, the key would move the ids in the released digests.
 		repo.AddDeployKey(simulator.DeployKey{Title: "ci"})
 	}
+	if kind.Describe().Name == "members" || kind.Describe().Family == "team" {
+		addPeople(b)
+	}
 	b.Clients.Secrets = fixedSecrets{}
 	b.Clients.Repos = func(context.Context) ([]control.Repo, error) {
 		return []control.Repo{{ID: repo.ID, Name: "svc-1", Visibility: "private", Topics: []string{"prod"}}}, nil

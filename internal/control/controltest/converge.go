@@ -1,6 +1,7 @@
 package controltest
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -85,5 +86,36 @@ func (b *Bench) ExpectChanges(result control.RawResult, want string) {
 	b.t.Helper()
 	if got := Describe(result.Changes); got != want {
 		b.t.Errorf("changes\n got %s\nwant %s", got, want)
+	}
+}
+
+// Amend puts in force the driver's first control in a policy with these keys. What is remembered stays.
+func (b *Bench) Amend(keys string) {
+	b.t.Helper()
+	b.Input.Policy = Policy(b.t, keys)
+	declared := b.driver.Declared(b.Input.Policy)[0]
+	b.Input.Spec, b.Input.Mode = declared.Spec, declared.Mode
+}
+
+// ExpectDiffs checks the differences that a result's changes make, in order, each as [plan.Difference.String] words it.
+func (b *Bench) ExpectDiffs(result control.RawResult, want ...string) {
+	b.t.Helper()
+	var got []string
+	for _, change := range result.Changes {
+		for _, difference := range change.Diff {
+			got = append(got, strings.ReplaceAll(difference.String(), `"`, ""))
+		}
+	}
+	if !slices.Equal(got, want) {
+		b.t.Fatalf("differences\n got %q\nwant %q", got, want)
+	}
+}
+
+// ExpectRefusal applies a change, and wants a problem whose message has the text.
+func (b *Bench) ExpectRefusal(change plan.Change, text string) {
+	b.t.Helper()
+	problem, is := errors.AsType[*control.Problem](b.Apply(change))
+	if !is || !strings.Contains(problem.Message, text) {
+		b.t.Errorf("%s %s: got %v, want a problem with %q", change.Action, change.Part, problem, text)
 	}
 }

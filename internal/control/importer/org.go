@@ -93,7 +93,7 @@ func (o *Org) Run(ctx context.Context, kinds []control.Driver) (Result, error) {
 		o.Draft.Note(note.Kind, note.Source, "%s", note.Message)
 	}
 	return o.Draft.Finish(o.Login, "Imported from "+o.Login+". A setting at GitHub's default is not stated, and so is left alone.\n"+
-		"What Plumbline has no control for was not read: classic branch protection, teams, access, secrets and the like.")
+		"What Plumbline has no control for was not read: classic branch protection, access, secrets and the like.")
 }
 
 // Path returns an address below the org in GitHub's API.
@@ -139,6 +139,15 @@ func (o *Org) Absent(err error, subject string) bool {
 		return true
 	}
 	return o.Failed(err, subject, "")
+}
+
+// Denied is Absent for a kind that an App need not use. One that lacks the permission leaves it out, which is no failure.
+func (o *Org) Denied(err error, subject string) bool {
+	if github.IsForbidden(err) {
+		o.Note(Omitted, subject, "these credentials lack the permission to read them")
+		return true
+	}
+	return o.Absent(err, subject)
 }
 
 // Conform returns a control if the policy can say exactly what GitHub has.

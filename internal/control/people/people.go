@@ -58,11 +58,21 @@ type Directory struct {
 	Target  control.Target
 }
 
+// Reading returns a directory for a caller outside any control, such as an import. It lists people, and finds no names.
+func Reading(client *github.Client, org string) Directory {
+	return Directory{Clients: &control.Clients{GitHub: client}, Target: control.Target{Org: control.Org{Login: org}}}
+}
+
 // User finds the person that a login stands for.
 func (d Directory) User(ctx context.Context, login string, known Known) (Found, error) {
 	lookup := d.lookup(ctx, known, login, github.Path("/users/%s", login), userPath)
 	lookup.Pin = "user:" + login
 	return d.find(ctx, lookup, "user", login)
+}
+
+// HolderOf returns who has a login now, for a login that comes from GitHub and not from the policy.
+func (d Directory) HolderOf(ctx context.Context, login string) (plan.Account, error) {
+	return d.read(ctx, github.Path("/users/%s", login))
 }
 
 // Team finds the team that a slug stands for.

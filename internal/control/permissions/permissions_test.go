@@ -65,6 +65,9 @@ func examples() map[string]string {
 		"properties":            "properties: [{name: tier, value_type: string}]",
 		"repositories":          "repositories: [{name: r, settings: {has_wiki: false}}]",
 		"code_security":         "code_security: [{name: s, secret_scanning: enabled}]",
+		"members":               "members: {owners: [olive], mode: MODE}",
+		"teams":                 "teams: [{name: t}]",
+		"teams with roles":      "teams: [{name: t, roles: [security_manager]}]",
 		"labels":                "labels: [{name: l, labels: [{name: bug}]}]",
 		"deploy_keys":           "deploy_keys: [{name: k, allow: read, mode: MODE}]",
 		"apps":                  "apps: {allow: [renovate]}",
@@ -86,6 +89,7 @@ func examples() map[string]string {
 		"repos that select by properties": "checks: [{name: c, message: m, each: repository, expr: repo.has_issues, " +
 			"repos: {properties: {tier: a}}}]",
 		"repos that select by teams":      "checks: [{name: c, expr: repo.has_issues, repos: {teams: [web]}}]",
+		"unmanaged: {teams: delete}":      "unmanaged: {teams: delete}",
 		"unmanaged: {rulesets: report}":   "unmanaged: {rulesets: report}",
 		"unmanaged: {rulesets: delete}":   "unmanaged: {rulesets: delete}",
 		"unmanaged: {registries: delete}": "unmanaged: {registries: delete}",

@@ -26,6 +26,7 @@ func allRows() []row {
 	return []row{
 		{"repair", repair}, {"new-repo", newRepo}, {"rollout", rollout}, {"org-rollout", orgRollout}, {"pass", idlePass},
 		{"flood", flood}, {"fleet", fleet}, {"large-org", largeOrg}, {"held", heldRollout}, {"idle", idle},
+		{"people", importAndPoll},
 	}
 }
 

@@ -20,7 +20,7 @@ rulesets:
     repos: {visibility: [private]}
     conditions: {ref_name: {include: ["~ALL"]}}
     rules: [{type: required_signatures}]
-unmanaged: {rulesets: delete, registries: delete}
+unmanaged: {rulesets: delete, registries: delete, teams: delete}
 oidc: {include_claim_keys: [repo, context, job_workflow_ref], repos: {include: ["svc-*"]}}
 registries:
   - {name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM, visibility: selected, repos: {topics: [prod]}}
@@ -28,6 +28,8 @@ repositories: [{name: tidy, repos: {include: ["svc-*"]}, settings: {delete_branc
 code_security: [{name: baseline, dependabot_alerts: enabled, default_for_new_repos: all, repos: {include: ["svc-*"]}}]
 labels: [{name: standard, labels: [{name: bug, color: d73a4a, description: Broken, was: [defect]}], others: delete}]
 deploy_keys: [{name: read-only, mode: enforce, allow: read, max_unused: 180d}]
+members: {mode: enforce, owners: [olive], members: [dana, nina]}
+teams: [{name: build, description: Runs the build., parent: platform, maintainers: [dana], members: [olive], roles: [security_manager]}]
 apps: {allow: ["*"]}
 credentials: {mode: enforce, deny_scopes: ["admin:org"]}
 tokens: {mode: enforce, max_lifetime: 90d, deny_permissions: {administration: write}}

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
+	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// addCompany makes an org with one team of all its members. The other teams have ten people each, and most have a parent.
+func (w *world) addCompany(members, teams, repos int) *simulator.Org {
+	org := w.addOrg("acme", repos)
+	logins := []string{simulator.Owner}
+	for i := 1; i < members; i++ {
+		logins = append(logins, fmt.Sprint("user-", i))
+	}
+	org.AddTeam("everyone", logins...)
+	org.GiveTeamOrgRole("everyone", "all_repo_read")
+	slug := func(i int) string { return fmt.Sprint("team-", i) }
+	for i := range teams - 1 {
+		org.AddMaintainer(slug(i), logins[3*i%members])
+		for j := 1; j < 10; j++ {
+			org.AddTeam(slug(i), logins[(3*i+j)%members])
+		}
+		if i%10 != 0 {
+			org.AddChildTeam(slug(i-i%10), slug(i))
+		}
+	}
+	for i, repo := range org.Repos() {
+		repo.AddTeam(slug(i%(teams-1)), "write")
+	}
+	return org
+}
+
+// output runs a command of the binary that must succeed. It returns what that printed, and how many requests it made.
+func (w *world) output(dir string, args ...string) (printed []byte, requests float64) {
+	w.sim.ResetRequests()
+	cmd := exec.CommandContext(w.ctx, filepath.Join(w.dir, "plumbline"), args...)
+	cmd.Dir, cmd.Env = dir, append(w.sim.Env(), "PLUMBLINE_READS_PER_MINUTE=0")
+	printed, err := cmd.Output()
+	require(err == nil, "%v: %v\n%.2000s", args, err, printed)
+	return printed, float64(w.sim.Counts().Requests)
+}
+
+// importAndPoll imports a company's people, and counts what it costs to keep watch over them.
+func importAndPoll(b *bench) {
+	w, members, teams, repos := b.newWorld(), b.size(1200), b.size(400), b.size(300)
+	w.sim.Configure(func(o *simulator.Options) { o.Latency = 0 }) // Only requests are counted.
+	org := w.addCompany(members, teams, repos)
+	dir, err := os.MkdirTemp(w.dir, "import-")
+	must(err)
+	_, imported := w.output(dir, "import", "org", "acme", "--out", dir)
+	printed, planned := w.output(dir, "plan", "--policy", dir, "--format", "json")
+	var p plan.Plan
+	must(json.Unmarshal(printed, &p))
+	require(len(p.Findings) > teams, "the plan has only %d findings for %d teams", len(p.Findings), teams)
+
+	w.serve("", "POLICY="+dir)
+	pollAfter := func(since time.Time) {
+		w.await(w.server, "a poll", 50*time.Millisecond, func() bool {
+			stored, err := w.store.Org(w.ctx, org.ID)
+			must(err)
+			return stored.PolledAt.After(since)
+		})
+		w.awaitIdle()
+	}
+	pollAfter(time.Time{})
+	w.sim.ResetRequests()
+	began := time.Now()
+	must(w.store.Update(w.ctx, func(tx *store.Tx) error { return work.PollAll(w.ctx, tx) }))
+	pollAfter(began)
+	b.report(fmt.Sprintf("An org of %s, %s and %s is imported",
+		prose.Count(members, "member"), prose.Count(teams, "team"), prose.Count(repos, "repository")),
+		figure{name: "changes in the imported policy's plan", value: float64(len(p.Changes)), goal: atMost(0)},
+		figure{name: "requests of the import", value: imported},
+		figure{name: "requests of the plan", value: planned},
+		figure{name: "requests of a poll", value: float64(w.sim.Counts().Requests), goal: atMost(40)},
+		w.server.processorTime())
+}
