@@ -53,6 +53,8 @@ func features() []feature {
 		{routes: (*Sim).codeSecurityRoutes, org: (*Org).recordCodeSecurity, repo: (*Repo).recordAttachment},
 		{routes: (*Sim).labelRoutes, repo: (*Repo).recordLabels},
 		{routes: (*Sim).deployKeyRoutes, repo: (*Repo).recordDeployKeys},
+		{routes: (*Sim).autolinkRoutes, repo: (*Repo).recordAutolinks},
+		{routes: (*Sim).environmentRoutes, repo: (*Repo).recordEnvironments},
 	}
 }
 

@@ -21,6 +21,7 @@ func (g *graph) setDefaults() {
 	g.repoTypes()
 	g.rulesetTypes()
 	g.ruleTypes()
+	g.environmentTypes()
 	g.memberTypes()
 	g.teamTypes()
 	g.grantTypes()

@@ -53,6 +53,10 @@ type Quirks struct {
 	LabelNamesMindCase    bool // "Bug" and "bug" are two labels
 	DeployKeysOmitLastUse bool // keys come without last_used, which the description makes optional
 
+	EnvironmentPutKeeps    bool // a PUT of an environment keeps the fields that it leaves out, rather than resetting them
+	EnvironmentsLackBypass bool // can_admins_bypass, which the description lacks, is neither taken nor shown
+	ReviewersNeedWrite     bool // an environment's reviewer is dropped without the write role, and not only without any
+
 	FailedInvitationBlocks bool // nobody is invited again until their failed invitation is deleted
 	NewTeamKeepsParent     bool // an App's new team gets its parent even if the App did not create that one
 	NewTeamGetsMaintainer  bool // an App's new team starts with an owner in it, and not empty
@@ -131,7 +135,7 @@ func OtherQuirks() Quirks {
 		FillsDismissalRestriction: true, UpdateRuleHasNoParameters: true, PatternNameIsEmpty: true, OrgAdminHasID: true,
 		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, BundlesOnlyByURL: true, MembershipsListAllOrgs: true,
 		AllWritesCreateContent: true, ReposOmitProperties: true, AnnouncesNewRepos: true, ActionsPutResets: true,
-		ReviewerIDIsNumber: true, RepoPatternsAreStrict: true, LabelNamesMindCase: true,
+		ReviewerIDIsNumber: true, RepoPatternsAreStrict: true, LabelNamesMindCase: true, EnvironmentPutKeeps: true,
 		ChildTeamsListInherited: true, OwnersHaveRepoSource: true,
 		GraphQLSaysRateLimit: true, GraphQLSecondaryLimitIs200: true, GatedRulesetsAreEmpty: true,
 		FailedInvitationBlocks: true, NewTeamKeepsParent: true, TeamPatchAnswers201: true, TeamMembersOmitRole: true,
