@@ -6,12 +6,15 @@ package collection
 
 import (
 	"cmp"
+	"context"
+	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -30,14 +33,26 @@ type Collection[I, R any] struct {
 	// Path is the list's address below the repository's, and Address the segment that is added for one item.
 	Path    string
 	Address func(Item) string
+	// Envelope is the key of the list, if GitHub wraps it in an object.
+	Envelope string
+	// PlanLacks is the finding for a list that is not found in a private repository, if GitHub hides it so from a lower plan.
+	PlanLacks string
 	// Item gives the id, the name and the managed fields of what GitHub has.
 	Item func(I) Item
+	// Complete, if set, reads the part of an item that has a route of its own. A pass calls it only for what it may write to.
+	Complete func(ctx context.Context, client *github.Client, address string, item I) (I, error)
 	// Batch, if set, lets a scan find the list in line without a request for each repository.
 	Batch Batch[I]
 	// IgnoreCase is set if letter case does not tell two names apart.
 	IgnoreCase bool
-	// RenameField is the field of an update that takes the new name.
+	// NameField is the field of a creation that takes the name, if that is not "name".
+	NameField string
+	// RenameField is the field of an update that takes the new name. Without one, a name keeps the letter case that it has.
 	RenameField string
+	// Replaces is set if GitHub cannot edit an item. An update then deletes it, and makes it again.
+	Replaces bool
+	// Put, if set, makes each creation and update, in place of POST and PATCH. Its note says what GitHub did not keep.
+	Put func(context.Context, Write[I]) (written I, note string, err error)
 	// Rules compare the fields. Their scales give an update its risk.
 	Rules fields.Rules
 
@@ -54,13 +69,17 @@ type Item struct {
 	// Was lists the earlier names of an item of the policy.
 	Was    []string   `json:"was,omitempty"`
 	Fields fields.Set `json:"fields,omitempty"`
+	// IDs has the id of each person or team that Fields names, so that a write goes to those who were planned.
+	IDs map[string]int64 `json:"ids,omitempty"`
 }
 
 // Entry is one entry of the policy, which is one control.
 type Entry[R any] struct {
-	ID    string           `json:"-"`
-	Mode  policy.Mode      `json:"-"`
-	Repos *policy.Selector `json:"repos,omitempty"`
+	ID   string      `json:"-"`
+	Mode policy.Mode `json:"-"`
+	// Needs has the permissions that only this entry needs.
+	Needs map[string]string `json:"-"`
+	Repos *policy.Selector  `json:"repos,omitempty"`
 	// Items must exist. Others says what becomes of the rest, apart from the names in Except.
 	Items  []Item        `json:"items,omitempty"`
 	Others policy.Others `json:"others"`
@@ -86,12 +105,14 @@ type Peer struct {
 	Conflicts []string `json:"conflicts,omitempty"`
 }
 
-// Memory is what a control remembers of one repository. Both maps go from an item's key to its id.
+// Memory is what a control remembers of one repository. Owned and Seen go from an item's key to its id.
 type Memory struct {
 	// Owned has the items that the control made or adopted.
 	Owned map[string]string `json:"owned,omitempty"`
 	// Seen has the items of other entries, so that one which is renamed by hand is not deleted as undeclared.
 	Seen map[string]string `json:"seen,omitempty"`
+	// IDs is for the kind to fill in. It has the id that each name of a person or team in the entry last stood for.
+	IDs map[string]int64 `json:"ids,omitempty"`
 }
 
 // Input is one entry in one place.
@@ -112,9 +133,9 @@ func (c Collection[I, R]) Declared(org *policy.Org) []control.Declared[Spec[R]] 
 	for _, entry := range entries {
 		deletes := entry.Others == policy.OthersDelete
 		peers := slices.DeleteFunc(c.peers(entry, entries), func(p Peer) bool { return !deletes && p.Conflicts == nil })
-		declared := control.Declared[Spec[R]]{
-			ID: entry.ID, Mode: entry.Mode, Spec: Spec[R]{entry, peers}, Needs: control.WithSelector(c.Needs(entry.Mode), entry.Repos),
-		}
+		needs := control.WithSelector(c.Needs(entry.Mode), entry.Repos)
+		maps.Copy(needs, entry.Needs)
+		declared := control.Declared[Spec[R]]{ID: entry.ID, Mode: entry.Mode, Spec: Spec[R]{entry, peers}, Needs: needs}
 		if deletes {
 			last = append(last, declared)
 		} else {
@@ -139,7 +160,7 @@ func (c Collection[I, R]) peers(entry Entry[R], all []Entry[R]) []Peer {
 		yields := control.Target{ID: entry.ID, Mode: entry.Mode}.YieldsTo(other.ID, other.Mode)
 		for _, item := range other.names() {
 			mine, shared := own[c.key(item.Name)]
-			if shared && yields && conflict(mine, item) {
+			if shared && yields && c.conflict(mine, item) {
 				peer.Conflicts = append(peer.Conflicts, c.key(item.Name))
 			}
 			if !shared || !slices.Equal(mine.Was, item.Was) {
@@ -164,13 +185,13 @@ func (e Entry[R]) names() []Item {
 	return items
 }
 
-func conflict(a, b Item) bool {
+func (c Collection[I, R]) conflict(a, b Item) bool {
 	for path, value := range a.Fields {
 		if b.Fields.Has(path) && !fields.Same(value, b.Fields[path]) {
 			return true
 		}
 	}
-	return a.Name != b.Name
+	return a.Name != b.Name && c.RenameField != ""
 }
 
 // key returns the form of a name under which an item is known.

@@ -33,10 +33,19 @@ type comparison[I, R any] struct {
 	newest Entry[R]
 	// lacksIDs is set if the items come from a batch that does not show their ids.
 	lacksIDs bool
+	resolve  Resolve
 }
+
+// Resolve returns what an item of the policy asks of one repository. live is blank if the repository lacks the item.
+type Resolve func(want, live Item) Item
 
 // Diff implements [control.Kind].
 func (c Collection[I, R]) Diff(in Input[R], live []I) control.Result[Memory] {
+	return c.DiffResolved(in, live, func(want, _ Item) Item { return want })
+}
+
+// DiffResolved is Diff for a kind whose wishes depend on what it has read, such as who has a name.
+func (c Collection[I, R]) DiffResolved(in Input[R], live []I, resolve Resolve) control.Result[Memory] {
 	if in.Repo == nil {
 		return control.Result[Memory]{PerRepo: !in.Removed}
 	}
@@ -46,6 +55,7 @@ func (c Collection[I, R]) Diff(in Input[R], live []I) control.Result[Memory] {
 	}
 	inForce := selected && !in.Removed
 	d := c.newComparison(in, live, inForce)
+	d.resolve = resolve
 	for _, want := range d.wanted {
 		d.compare(want)
 	}
@@ -141,12 +151,16 @@ func (d *comparison[I, R]) compare(want Item) {
 			"Make the two agree, or take the repository out of one.", d.peers[i].ID, d.Noun, want.Name)
 		return
 	}
+	want = d.resolve(want, live)
 	if !exists {
 		d.result.Changes = append(d.result.Changes, plan.Change{
-			Action: plan.Create, Part: want.Name, After: control.JSON(Item{Name: want.Name, Fields: want.Fields}),
+			Action: plan.Create, Part: want.Name, After: control.JSON(Item{Name: want.Name, Fields: want.Fields, IDs: want.IDs}),
 			Diff: plan.Compare("", nil, map[string]any(want.withName())),
 		})
 		return
+	}
+	if d.RenameField == "" && d.key(live.Name) == key {
+		want.Name = live.Name
 	}
 	changes, hidden := d.Rules.Compare(want.Name, want.withName(), live.withName())
 	d.result.Findings = append(d.result.Findings, fields.Unsupported(hidden)...)
@@ -158,9 +172,15 @@ func (d *comparison[I, R]) compare(want Item) {
 	}
 	change, differing := changes[0], fields.Differing(changes)
 	change.Resource, change.Adopts = live.ID, !owned
-	change.Before = control.JSON(Item{ID: live.ID, Name: live.Name, Fields: live.Fields.Only(differing...)})
-	change.After = control.JSON(Item{ID: live.ID, Name: want.Name, Fields: want.Fields.Only(differing...)})
+	if !d.Replaces {
+		want.ID = live.ID
+	}
+	change.Before, change.After = control.JSON(live.only(differing)), control.JSON(want.only(differing))
 	d.result.Changes = append(d.result.Changes, change)
+}
+
+func (item Item) only(paths []string) Item {
+	return Item{ID: item.ID, Name: item.Name, Fields: item.Fields.Only(paths...), IDs: item.IDs}
 }
 
 func (item Item) withName() fields.Set { return item.Fields.With(fields.Set{"name": item.Name}) }
