@@ -83,8 +83,8 @@ func governanceKeys() []shape.Shape {
 			shape.Enum("always_hold", string(HoldCreate), string(HoldDelete), string(HoldAdopt), string(HoldOIDCSubject),
 				string(HoldGrant), string(HoldRevoke)).List().About("Kinds of change that wait at any size."),
 		).Or(empty).About("Which rollouts wait for apply."),
-		shape.Object("unmanaged", treatment("rulesets"), treatment("registries"), treatment("teams")).Or(empty).
-			About("What becomes of rulesets, registries and teams that the policy does not declare."),
+		shape.Object("unmanaged", treatment("rulesets"), treatment("registries"), treatment("teams"), treatment("environments")).
+			Or(empty).About("What becomes of the things that the policy does not declare."),
 	}
 }
 

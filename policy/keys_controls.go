@@ -30,6 +30,8 @@ func controlKeys() []shape.Shape {
 		teamKeys(),
 		labelKeys(),
 		deployKeyKeys(),
+		autolinkKeys(),
+		environmentKeys(),
 		single("apps",
 			shape.Text("allow").Cleaned(cleanSlugGlob).List().About("Globs on the slugs of the Apps that may be installed."),
 			deniedPermissionsKey(),

@@ -36,6 +36,10 @@ const (
 	OthersDelete Others = "delete"
 )
 
+func othersKey() shape.Shape {
+	return shape.Enum("others", string(OthersKeep), string(OthersReport), string(OthersDelete)).Or(string(OthersKeep))
+}
+
 const maxLabels = 1_000 // in one entry
 
 var (
@@ -53,8 +57,7 @@ func labelKeys() shape.Shape {
 			shape.Text("description").Cleaned(cleanLabelDescription),
 			shape.Text("was").Cleaned(cleanLabelName).List().AtMost(20).About("Earlier names. A label that has one is renamed."),
 		).List().AtMost(maxLabels),
-		shape.Enum("others", string(OthersKeep), string(OthersReport), string(OthersDelete)).Or(string(OthersKeep)).
-			About("What becomes of the labels that no entry declares."),
+		othersKey().About("What becomes of the labels that no entry declares."),
 	).List().About("Labels for the issues and pull requests of the selected repositories.")
 }
 

@@ -27,6 +27,8 @@ type Org struct {
 	Teams        []Team         `json:"teams,omitempty"`
 	Labels       []LabelSet     `json:"labels,omitempty"`
 	DeployKeys   []DeployKeys   `json:"deploy_keys,omitempty"`
+	Autolinks    []Autolink     `json:"autolinks,omitempty"`
+	Environments []Environment  `json:"environments,omitempty"`
 	Apps         *Apps          `json:"apps"`
 	Credentials  *Credentials   `json:"credentials"`
 	Tokens       *Tokens        `json:"tokens,omitempty"`
@@ -96,12 +98,13 @@ const (
 
 // Unmanaged says what becomes of things that the policy does not declare.
 type Unmanaged struct {
-	Rulesets   Treatment `json:"rulesets"`
-	Registries Treatment `json:"registries"`
-	Teams      Treatment `json:"teams"`
+	Rulesets     Treatment `json:"rulesets"`
+	Registries   Treatment `json:"registries"`
+	Teams        Treatment `json:"teams"`
+	Environments Treatment `json:"environments"`
 }
 
-// Treatment is what to do with an undeclared ruleset, registry or team.
+// Treatment is what to do with something that the policy does not declare.
 type Treatment string
 
 // The treatments. Deleting happens under [Org.Mode].

@@ -32,6 +32,8 @@ func sections() []section {
 		{"teams", "team", (*resolver).finishTeam},
 		{"labels", "labels", (*resolver).finishLabels},
 		{"deploy_keys", "deploy_keys", (*resolver).finishDeployKeys},
+		{"autolinks", "autolink", (*resolver).finishAutolink},
+		{"environments", "environment", (*resolver).finishEnvironment},
 		{"apps", "", (*resolver).finishApps},
 		{"credentials", "", (*resolver).finishCredentials},
 		{"tokens", "", (*resolver).finishTokens},

@@ -209,6 +209,7 @@ func wantJournaled(t testing.TB, journal []store.Write, sent map[string]simulato
 		"code_security": "*/code-security/*", "credentials": "*/credential-authorizations/*",
 		"tokens": "*/personal-access-tokens/*", "members": "*/memberships/*", "team": "*/teams*",
 		"labels": "*/labels*", "deploy_keys": "*/keys/*",
+		"autolink": "*/autolinks*", "environment": "*/environments/*",
 	}
 	for _, request := range sent {
 		if !request.Applied || request.Org == "" {

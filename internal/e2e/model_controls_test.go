@@ -53,9 +53,9 @@ func when(holds bool, protections ...string) []string {
 	return protections
 }
 
-func upToReviews(count int) (protections []string) {
+func upTo(unit string, count int) (protections []string) {
 	for n := 1; n <= count; n++ {
-		protections = append(protections, fmt.Sprint("review ", n))
+		protections = append(protections, fmt.Sprint(unit, " ", n))
 	}
 	return protections
 }
@@ -71,12 +71,12 @@ func modelControls() []modelControl {
 				p.level, p.selector, defaultBranch, p.reviews, p.pushes, byTopic)
 		},
 		gives: func(p modelPolicy, r modelRepo) []string {
-			return slices.Concat(when(r.in(p.selector), upToReviews(p.reviews)...), when(r.prod, "non_fast_forward"))
+			return slices.Concat(when(r.in(p.selector), upTo("review", p.reviews)...), when(r.prod, "non_fast_forward"))
 		},
 		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) (protections []string) {
 			for _, rule := range r.RulesOn("main") {
 				reviews, _ := rule.Parameters["required_approving_review_count"].(float64)
-				protections = append(append(protections, rule.Type), upToReviews(int(reviews))...)
+				protections = append(append(protections, rule.Type), upTo("review", int(reviews))...)
 			}
 			return protections
 		},
@@ -213,6 +213,39 @@ func modelControls() []modelControl {
 		},
 		tamper: func(m *model, r *simulator.Repo) {
 			m.As("mallory").Try(pick(m, "PATCH", "DELETE"), r.Path()+"/labels/"+pick(m, "bug", "outage"), `{"new_name": "other"}`)
+		},
+	}, {
+		key: "autolinks",
+		entry: func(p modelPolicy) string {
+			return "[{name: jira, key_prefix: JIRA-, url_template: 'https://" + p.host + "/<num>'}]"
+		},
+		gives: func(p modelPolicy, _ modelRepo) []string { return []string{"link to https://" + p.host + "/<num>"} },
+		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) (protections []string) {
+			for _, link := range r.Autolinks() {
+				protections = append(protections, "link to "+link.URLTemplate)
+			}
+			return protections
+		},
+		tamper: func(m *model, r *simulator.Repo) {
+			for _, link := range r.Autolinks() {
+				m.As("mallory").Try("DELETE", fmt.Sprintf("%s/autolinks/%d", r.Path(), link.ID), nil)
+			}
+		},
+	}, {
+		key: "environments",
+		entry: func(p modelPolicy) string {
+			return fmt.Sprintf("[{name: production, repos: %s, wait_timer: %d, branches: [main]}]", byTopic, p.reviews)
+		},
+		gives: func(p modelPolicy, r modelRepo) []string {
+			return when(r.prod, append(upTo("minute", p.reviews), "branch:main")...)
+		},
+		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) []string {
+			production := r.Environment("production")
+			return append(upTo("minute", production.WaitTimer), production.Patterns...)
+		},
+		tamper: func(m *model, r *simulator.Repo) {
+			m.As("mallory").Try(pick(m, "PUT", "DELETE"), r.Path()+"/environments/production",
+				`{"wait_timer": 0, "deployment_branch_policy": null}`)
 		},
 	}, {
 		key:   "deploy_keys",

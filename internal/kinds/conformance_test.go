@@ -84,6 +84,10 @@ func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 		Assets: []simulator.Asset{{Name: "a.zip", Digest: "sha256:" + strings.Repeat("0", 64)}}})
 	repo.AddDeployKey(simulator.DeployKey{Title: "ci"})
 	addPeople(b)
+	if kind.Describe().Family == "environment" {
+		repo.AddTeam("platform", "read") // GitHub drops a reviewer without access
+		b.Sim.As("alice").Put(repo.Path()+"/environments/by-hand", `{"wait_timer": 1}`)
+	}
 	// GitHub cannot unset an OIDC template, and hides an allow-list that is not in force. Undo needs an earlier value of each.
 	for path, body := range map[string]string{
 		"/orgs/acme/actions/oidc/customization/sub": `{"include_claim_keys":["repo"]}`,

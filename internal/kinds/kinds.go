@@ -7,10 +7,12 @@ import (
 	"github.com/plumbline-app/plumbline/internal/kinds/actions"
 	"github.com/plumbline-app/plumbline/internal/kinds/apps"
 	"github.com/plumbline-app/plumbline/internal/kinds/attestations"
+	"github.com/plumbline-app/plumbline/internal/kinds/autolink"
 	"github.com/plumbline-app/plumbline/internal/kinds/check"
 	"github.com/plumbline-app/plumbline/internal/kinds/codesecurity"
 	"github.com/plumbline-app/plumbline/internal/kinds/credentials"
 	"github.com/plumbline-app/plumbline/internal/kinds/deploykeys"
+	"github.com/plumbline-app/plumbline/internal/kinds/environment"
 	"github.com/plumbline-app/plumbline/internal/kinds/labels"
 	"github.com/plumbline-app/plumbline/internal/kinds/members"
 	"github.com/plumbline-app/plumbline/internal/kinds/oidc"
@@ -47,6 +49,9 @@ func All(options Options) []control.Driver {
 		codesecurity.Driver(),
 		labels.Driver(),
 		deploykeys.Driver(),
+		autolink.Driver(),
+		environment.Driver(),
+		environment.Unmanaged(),
 		apps.Driver(),
 		credentials.Driver(),
 		tokens.Driver(),

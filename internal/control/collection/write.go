@@ -136,7 +136,9 @@ func (c Collection[I, R]) update(
 }
 
 // replace keeps the fields that do not change. If GitHub refuses the new item, the old one is made again.
-func (c Collection[I, R]) replace(ctx context.Context, client *github.Client, in Input[R], old, after Item) (written I, err error) {
+func (c Collection[I, R]) replace(
+	ctx context.Context, client *github.Client, in Input[R], old, after Item,
+) (written I, err error) {
 	if err := c.remove(ctx, client, in, old); err != nil {
 		return written, err
 	}

@@ -70,6 +70,8 @@ func examples() map[string]string {
 		"teams with roles":      "teams: [{name: t, roles: [security_manager]}]",
 		"labels":                "labels: [{name: l, labels: [{name: bug}]}]",
 		"deploy_keys":           "deploy_keys: [{name: k, allow: read, mode: MODE}]",
+		"autolinks":             "autolinks: [{name: a, key_prefix: A-, url_template: 'https://a.example/<num>'}]",
+		"environments":          "environments: [{name: e, reviewers: ['team:release']}]",
 		"apps":                  "apps: {allow: [renovate]}",
 		"credentials":           "credentials: {max_unused: 90d, mode: MODE}",
 		"tokens":                "tokens: {max_unused: 90d, mode: MODE}",
@@ -93,6 +95,8 @@ func examples() map[string]string {
 		"unmanaged: {rulesets: report}":   "unmanaged: {rulesets: report}",
 		"unmanaged: {rulesets: delete}":   "unmanaged: {rulesets: delete}",
 		"unmanaged: {registries: delete}": "unmanaged: {registries: delete}",
+
+		"unmanaged: {environments: delete}": "unmanaged: {environments: delete}",
 	}
 }
 

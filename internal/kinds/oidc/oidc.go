@@ -72,6 +72,8 @@ func (m memory) orgGoesFirst(level policy.Level) bool {
 type live struct {
 	template
 	selected bool
+	// warning is about the environments that the subject names.
+	warning string
 	// unregistered are the policy's properties that the org has not made claims of. With lacksProperties, it cannot.
 	unregistered    []string
 	lacksProperties bool
@@ -112,7 +114,11 @@ func (k kind) Read(ctx context.Context, clients *control.Clients, s input) (live
 			found.Keys = s.OrgMemory.Current.Keys
 		}
 	}
-	return live{template: found, selected: selected}, err
+	repo := live{template: found, selected: selected}
+	if err == nil && selected {
+		repo.warning, err = warnOfEnvironments(ctx, clients.GitHub, s)
+	}
+	return repo, err
 }
 
 func readOrg(ctx context.Context, clients *control.Clients, s input) (live, error) {
@@ -131,7 +137,7 @@ func (kind) Diff(s input, found live) diffResult {
 	case s.Repo == nil:
 		return withRegistrations(diffOrg(s, found.template), s, found)
 	case found.selected:
-		return diffRepo(s, found.template)
+		return withWarning(diffRepo(s, found.template), found.warning)
 	case s.OrgMemory.orgIsChanging():
 		return diffUnselected(s, found.template)
 	default:

@@ -20,7 +20,7 @@ rulesets:
     repos: {visibility: [private]}
     conditions: {ref_name: {include: ["~ALL"]}}
     rules: [{type: required_signatures}]
-unmanaged: {rulesets: delete, registries: delete, teams: delete}
+unmanaged: {rulesets: delete, registries: delete, teams: delete, environments: delete}
 oidc: {include_claim_keys: [repo, context, job_workflow_ref], repos: {include: ["svc-*"]}}
 registries:
   - {name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM, visibility: selected, repos: {topics: [prod]}}
@@ -30,6 +30,10 @@ labels: [{name: standard, labels: [{name: bug, color: d73a4a, description: Broke
 deploy_keys: [{name: read-only, mode: enforce, allow: read, max_unused: 180d}]
 members: {mode: enforce, owners: [olive], members: [dana, nina]}
 teams: [{name: build, description: Runs the build., parent: platform, maintainers: [dana], members: [olive], roles: [security_manager]}]
+autolinks: [{name: jira, key_prefix: JIRA-, url_template: "https://jira.acme.example/browse/JIRA-<num>"}]
+environments:
+  - {name: production, reviewers: ["team:platform"], can_admins_bypass: false, branches: [main], tags: ["v*"]}
+  - {name: staging, reviewers: ["team:platform"], prevent_self_review: true, wait_timer: 5}
 apps: {allow: ["*"]}
 credentials: {mode: enforce, deny_scopes: ["admin:org"]}
 tokens: {mode: enforce, max_lifetime: 90d, deny_permissions: {administration: write}}

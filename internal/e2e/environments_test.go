@@ -1,0 +1,68 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/simulator"
+)
+
+func TestAnEnvironmentIsRepairedAndADroppedReviewerIsNoLoop(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, _, web := auditOrg(w, simulator.Enterprise)
+	acme.AddTeam("release")
+	web.AddCollaborator("olive", "write")
+	w.Policy(auditPolicy + `audit:
+		oidc: {include_claim_keys: [repo, environment], level: repo, repos: {include: [web]}}
+		environments: [{name: production, repos: {include: [web]}, reviewers: ["team:release", "user:olive"], branches: [main]}]`)
+	w.As("ann").Put(web.Path()+"/environments/preview", "{}")
+	w.Run("plan").Want(2, `anyone who can push can deploy to "preview"`)
+	w.Apply().WantFinding("acme/web environment/production", plan.Drifted, "did not keep team:release")
+	if puts := w.Requests("PUT */environments/*"); len(puts) != 2 {
+		t.Errorf("want the creation and one more try, got %v", puts)
+	}
+	web.AddTeam("release", "read")
+	w.Converge()
+	w.Serve()
+	auditPoll(w)
+
+	w.As("mallory").Put(web.Path()+"/environments/production",
+		`{"wait_timer": 1, "deployment_branch_policy": {"protected_branches": false, "custom_branch_policies": true}}`)
+	auditPoll(w)
+	repair := attributionAwait(w, "web environment/production", "mallory")
+	if got := web.Environment("production"); len(got.Reviewers) != 2 || got.WaitTimer != 1 || len(got.Patterns) != 1 {
+		t.Errorf("after the repair, the environment is %+v", got)
+	}
+	w.Run("undo", repair.ID).Want(0)
+	if got := web.Environment("production").Reviewers; got != nil {
+		t.Errorf("after undo, the reviewers are %v", got)
+	}
+}
+
+func TestEnvironmentsAndAutolinksAreImported(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, ann := w.AddOrg("acme", simulator.Enterprise).Install(), w.As("ann")
+	web, api := acme.AddRepo("web"), acme.AddRepo("api")
+	for _, repo := range []*simulator.Repo{web, api} {
+		ann.Post(repo.Path()+"/autolinks", `{"key_prefix": "JIRA-", "url_template": "https://jira.example/<num>"}`)
+		ann.Put(repo.Path()+"/environments/staging", "{}")
+	}
+	web.AddTeam("release", "write")
+	ann.Put(web.Path()+"/environments/production", fmt.Sprintf(`{"reviewers": [{"type": "Team", "id": %d}],
+		"can_admins_bypass": false,
+		"deployment_branch_policy": {"protected_branches": false, "custom_branch_policies": true}}`, acme.AddTeam("release")))
+	ann.Post(web.Path()+"/environments/production/deployment-branch-policies", `{"name": "v*", "type": "tag"}`)
+	ann.Put(api.Path()+"/environments/production",
+		`{"wait_timer": 5, "deployment_branch_policy": {"protected_branches": true, "custom_branch_policies": false}}`)
+	w.Run("import", "org", "acme", "--out", "policy").Want(0)
+	written, err := os.ReadFile(filepath.Join(w.Dir, "policy", "plumbline.yml"))
+	must(t, err)
+	wantText(t, string(written), `key_prefix: "JIRA-"`, "name: staging", "as: production", "team:release",
+		"can_admins_bypass: false", "v*", "wait_timer: 5", "protected")
+	w.InLine()
+}
