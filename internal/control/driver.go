@@ -103,6 +103,7 @@ func (d driver[S, M, L]) diff(subject Input[S, M], live L) RawResult {
 		change := &v.Changes[i]
 		change.Place, change.Mode = place, string(subject.Mode)
 		change.Tightens = change.Tightens || change.Action == plan.Create && len(change.Access) == 0
+		change.Warnings = append(change.Warnings, newAdmins(*change)...)
 		if change.Action == plan.Delete {
 			change.Risk = plan.Removes
 		}
