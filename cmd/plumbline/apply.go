@@ -183,7 +183,7 @@ func (o outcome) document() appliedDocument {
 	after := plan.Plan{Changes: o.made.Changes, Findings: o.remaining.Findings}
 	doc := appliedDocument{Document: after.Document(), Remaining: o.remaining.Document().Changes}
 	if !o.complete {
-		doc.Status = plan.Unknown
+		doc.Outcome.Status = plan.Unknown
 	}
 	return doc
 }

@@ -164,7 +164,7 @@ const journalTime = "2006-01-02 15:04:05"
 func describeWrite(w store.Write, color escape.Color) string {
 	change := *w.Change
 	change.Place, change.Hold = w.Place, ""
-	details := (&plan.Plan{Changes: []plan.Change{change}}).Details(plan.TextOptions{Color: color})
+	details := (&plan.Plan{Changes: []plan.Change{change}}).Details(plan.TextOptions{Color: color, All: true})
 	facts := fmt.Sprintf("%s was %s at %s UTC: %s, under policy revision %d.",
 		w.ID, w.Result, w.At.UTC().Format(journalTime), w.Why(), w.Revision)
 	if w.Cause.Actor != "" {

@@ -22,7 +22,7 @@ func (r *controlPass) planCandidate(ctx context.Context) error {
 		// Another control has taken over the resource, so the held version has nothing left to delete.
 		r.stored.Peak = store.Impact{}
 	}
-	return r.pass.decide(ctx, r.stored, r.Candidate)
+	return r.decide(ctx)
 }
 
 // dryRunCandidate plans the candidate version without writing. It reports false if no plan can be made yet.
@@ -45,10 +45,19 @@ func (r *controlPass) dryRunCandidate(ctx context.Context) (planned bool, err er
 }
 
 // decide takes a candidate's next step: it asks for an impact scan, accepts the candidate, or holds it for approval.
-func (ps *pass) decide(ctx context.Context, c store.Control, inOrg *store.Assessment) error {
+func (r *controlPass) decide(ctx context.Context) error {
+	ps, c, inOrg := r.pass, r.stored, r.Candidate
 	facts, err := ps.rolloutFacts(ctx, c, inOrg)
 	if err != nil {
 		return err
+	}
+	if _, hold := rollout.NextMove(c, facts); hold != "" && c.Hold == "" {
+		// The plan is stored first. The rest of the pass may take long, and whoever sees the hold must see what it holds.
+		planned := r.Saved
+		planned.Candidate = inOrg
+		if err := r.commit(ctx, planned, nil); err != nil {
+			return err
+		}
 	}
 	if err := ps.move(ctx, c, facts); err != nil || !facts.ChangesAccess || !rollout.IsUnmeasured(c) {
 		return err

@@ -3,8 +3,6 @@ package store
 import (
 	"context"
 	"time"
-
-	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
 
 // CommandLife is how long after it was written a command is still taken. GitHub redelivers for a week at most.
@@ -65,30 +63,6 @@ type Step struct {
 	// Shows is what the answer shows as held. It counts once the answer has been posted.
 	Shows []DisplayedHolds `json:"shows,omitempty"`
 }
-
-// DisplayedHolds is what one text shows as held in an org, or in the part of it that Control and Repo name.
-type DisplayedHolds struct {
-	Org     int64           `json:"org"`
-	Control string          `json:"control,omitempty"`
-	Repo    int64           `json:"repo,omitempty"`
-	Holds   []DisplayedHold `json:"holds,omitempty"`
-	// Pull is set if the text is on that pull request of the policy's repository. It then counts only there.
-	Pull int `json:"pull,omitempty"`
-}
-
-// DisplayedHold identifies what is held in one place. Cut is set if the text had no room for it.
-type DisplayedHold struct {
-	Control string    `json:"control"`
-	Repo    int64     `json:"repo,omitempty"`
-	Digest  string    `json:"digest"`
-	Cut     bool      `json:"cut,omitempty"`
-	Since   time.Time `json:"since,omitzero"`
-	// Pull is that of the [DisplayedHolds] that it is part of.
-	Pull int `json:"pull,omitempty"`
-}
-
-// Place returns where the hold is within its org.
-func (h DisplayedHold) Place() plan.Place { return plan.Place{Control: h.Control, RepoID: h.Repo} }
 
 // AddCommand stores a command, unless it has been seen before.
 func (tx *Tx) AddCommand(ctx context.Context, org int64, c Command) error {

@@ -184,21 +184,35 @@ func (q Queries) EachState(ctx context.Context, org int64, control string, visit
 	}
 }
 
-// CurrentStatus returns what was last found in an org, leaving out the repositories that are in line.
-// In a large org that is too slow for a write transaction.
-func (q Queries) CurrentStatus(ctx context.Context, org int64) (plan.Plan, error) {
-	controls, err := q.Controls(ctx, org)
-	if err != nil {
-		return plan.Plan{}, err
-	}
-	var current plan.Plan
-	err = each(ctx, q, stateColumns, func(state State) {
-		if i := slices.IndexFunc(controls, func(c Control) bool { return c.ID == state.Control }); i >= 0 {
-			current.Add(controls[i].Present(state.Shown()))
+// Current returns what was last found in an org, leaving out the repositories that are in line. It comes by control, and
+// then by the repositories' ids. No connection is held while a place is visited.
+func (q Queries) Current(ctx context.Context, org int64) plan.Stream {
+	const pageSize = 500
+	return func(visit func(plan.Plan) error) error {
+		// The controls are read first: a hold is stored after its plan, so the states then have all that it holds.
+		controls, err := q.Controls(ctx, org)
+		if err != nil {
+			return err
 		}
-	}, selectStates+`WHERE org = $1 AND (repo = 0 OR status <> 'ok') ORDER BY control, repo`, org)
-	current.Sort()
-	return current, err
+		for last := (State{}); ; {
+			page, err := all(ctx, q, stateColumns, selectStates+`WHERE org = $1 AND (control, repo) > ($2, $3)
+				AND (repo = 0 OR status <> 'ok') ORDER BY control, repo`+atMost(pageSize), org, last.Control, last.Repo)
+			for _, last = range page {
+				i := slices.IndexFunc(controls, func(c Control) bool { return c.ID == last.Control })
+				if i >= 0 && err == nil {
+					err = new(controls[i].Present(last.Shown())).Stream()(visit)
+				}
+			}
+			if len(page) < pageSize || err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// CurrentStatus is [Queries.Current] in memory. In a large org that is too slow for a write transaction.
+func (q Queries) CurrentStatus(ctx context.Context, org int64) (plan.Plan, error) {
+	return q.Current(ctx, org).Collect()
 }
 
 // OutOfLine returns the states of some repositories that a pass might repair, for one control or, given "", for any.

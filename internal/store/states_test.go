@@ -2,10 +2,32 @@ package store
 
 import (
 	"errors"
+	"slices"
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 )
+
+func TestCurrentGivesEachPlaceOnceOverSeveralPages(t *testing.T) {
+	onBoth(t, func(t *testing.T, s *Store, _ string) {
+		const perControl = 260
+		write(t, s, func(tx *Tx) (err error) {
+			for _, id := range []string{"oidc", "ruleset/main"} {
+				err = errors.Join(err, tx.PutControl(t.Context(), acme, Control{ID: id, Accepted: &Version{}}))
+				for repo := range int64(perControl) {
+					finding := plan.Finding{Place: plan.Place{Control: id, RepoID: repo}, Status: plan.Drifted}
+					found := Assessment{Plan: plan.Plan{Findings: []plan.Finding{finding}}}
+					err = errors.Join(err, tx.PutState(t.Context(), acme, State{Control: id, Repo: repo, Assessment: found}))
+				}
+			}
+			return err
+		})
+		found := sure(s.CurrentStatus(t.Context(), acme)).Findings
+		if len(found) != 2*perControl || len(slices.Compact(found)) != 2*perControl {
+			t.Errorf("got %d findings", len(found))
+		}
+	})
+}
 
 func TestOutOfLineReadsOnlyWhatAPassMightRepair(t *testing.T) {
 	onBoth(t, func(t *testing.T, s *Store, _ string) {

@@ -83,6 +83,14 @@ type Change struct {
 
 	// Reach is set in a preview, for a change to an org that bears on its repositories.
 	Reach *Reach `json:"reach,omitempty"`
+	// Named is set in a preview for people, if the change has ids whose names were found.
+	Named *Named `json:"named,omitempty"`
+}
+
+// Named is what a change shows, with names in place of ids. It is no part of the digest, so a rename ends no approval.
+type Named struct {
+	Diff     []Difference `json:"diff"`
+	Warnings []string     `json:"warnings,omitempty"`
 }
 
 // Difference is one field that differs. Nil stands for absent.

@@ -22,29 +22,36 @@ const (
 // Markdown shows the plan for a comment or a check run: totals first, then what a reviewer must not miss, then
 // each change once, however many orgs share it. To stay within limit bytes it shortens long entries, then leaves
 // some out, and says so. A limit of zero shows everything.
-func (p *Plan) Markdown(limit int) string {
-	text, _ := p.Fit(limit)
+func (f *Folded) Markdown(limit int) string {
+	text, _ := f.Fit(limit)
 	return text
 }
+
+// Markdown is [Folded.Markdown].
+func (p *Plan) Markdown(limit int) string { return p.Fold().Markdown(limit) }
 
 // Omitted has the places where a text had no room for something that is held, or otherwise needs `apply`.
 type Omitted map[Place]bool
 
-// Fit is [Plan.Markdown], and also says which holds it has left out.
-func (p *Plan) Fit(limit int) (string, Omitted) {
-	return p.FitUnder("**"+p.Summary()+"**\n", nil, limit)
+// Fit is [Folded.Markdown], and also says which holds it has left out.
+func (f *Folded) Fit(limit int) (string, Omitted) {
+	return f.FitUnder("**"+f.Summary()+"**\n", nil, limit)
 }
 
-// FitUnder is [Plan.Fit] with other Markdown in place of the totals, and with warnings that belong to no change.
+// FitUnder is [Folded.FitUnder].
 func (p *Plan) FitUnder(totals string, warnings []Finding, limit int) (string, Omitted) {
-	shown := p.shown()
-	subjects := subjectRows(shown.Subjects)
+	return p.Fold().FitUnder(totals, warnings, limit)
+}
+
+// FitUnder is [Folded.Fit] with other Markdown in place of the totals, and with warnings that belong to no change.
+func (f *Folded) FitUnder(totals string, warnings []Finding, limit int) (string, Omitted) {
+	subjects, cautions := f.subjectRows(limit), f.warningsAndHolds(warnings)
 	render := func(m markdown) []*section {
 		return []*section{
-			{head: "### Look closely\n\n", noun: "warning", entries: m.warningsAndHolds(shown.Changes, warnings)},
-			{head: "### Changes\n", noun: "change", entries: m.changes(shown.Changes)},
+			{head: "### Look closely\n\n", noun: "warning", entries: m.findings(cautions)},
+			{head: "### Changes\n", noun: "change", entries: m.changes(f.changes.list)},
 			{head: subjectsHead, noun: "OIDC subject", entries: subjects},
-			{head: "### Findings\n\n", noun: "finding", entries: m.findings(shown.Findings)},
+			{head: "### Findings\n\n", noun: "finding", entries: m.findings(f.shownFindings())},
 		}
 	}
 	whole := render(markdown{whole: true})
@@ -83,7 +90,7 @@ func heldAmong(sections []*section, missing func(*section) []entry) Omitted {
 // MarkdownFindings lists the plan's findings alone.
 func (p *Plan) MarkdownFindings() string {
 	var out strings.Builder
-	for _, e := range (markdown{whole: true}).findings(p.shown().Findings) {
+	for _, e := range (markdown{whole: true}).findings(p.Fold().shownFindings()) {
 		out.WriteString(e.text)
 	}
 	return out.String()
@@ -165,7 +172,7 @@ func leftOut(sections []*section, missing func(*section) []entry, shortened bool
 	if shortened {
 		counts = append(counts, "the ends of long diffs and messages")
 	}
-	return "\n_Left out for lack of room: " + strings.Join(counts, ", ") + ". Run `plumbline plan` to see everything._\n"
+	return "\n_Left out for lack of room: " + strings.Join(counts, ", ") + ". Run `plumbline plan --all` to see everything._\n"
 }
 
 type markdown struct{ whole bool }
@@ -177,25 +184,30 @@ func (m markdown) cut(text string, limit int) string {
 	return prose.Cut(text, limit)
 }
 
-func (m markdown) warningsAndHolds(changes []Change, others []Finding) []entry {
-	var warnings, holds []Finding
+func (f *Folded) warningsAndHolds(others []Finding) []*group[Finding] {
+	var warnings, holds groups[Finding]
 	for _, other := range others {
-		warnings = append(warnings, Finding{Place: other.Place, Status: "warning", Message: other.Message})
+		warnings.add(Finding{Place: other.Place, Status: "warning", Message: other.Message}, other.Message, []Place{other.Place})
 	}
-	for _, c := range changes {
+	for _, g := range f.changes.list {
+		c := g.item
 		for _, warning := range c.Warnings {
-			warnings = append(warnings, Finding{Place: c.Place, Status: "warning", Message: warning})
+			warnings.add(Finding{Place: c.Place, Status: "warning", Message: warning}, warning, g.places)
 		}
 		if c.Hold != "" {
-			holds = append(holds, Finding{Place: c.Place, Status: Held, Message: c.Hold, Restates: true})
+			holds.add(Finding{Place: c.Place, Status: Held, Message: c.Hold, Restates: true}, c.Hold, g.places)
 		}
 	}
-	return append(m.findings(warnings), m.findings(holds)...)
+	all := append(warnings.list, holds.list...)
+	for _, g := range all {
+		slices.SortFunc(g.places, byPlace)
+	}
+	return all
 }
 
-func (m markdown) findings(findings []Finding) []entry {
+func (m markdown) findings(findings []*group[Finding]) []entry {
 	var entries []entry
-	for _, g := range groupFindings(findings) {
+	for _, g := range findings {
 		f := g.item
 		control := escape.Code(m.cut(f.Control, maxLineLength))
 		text := fmt.Sprintf("- **%s** %s in %s", capitalize(f.Status.label()), control, m.where(g.places))
@@ -207,9 +219,8 @@ func (m markdown) findings(findings []Finding) []entry {
 	return entries
 }
 
-func (m markdown) changes(changes []Change) []entry {
-	groups := groupChanges(changes)
-	slices.SortStableFunc(groups, func(a, b group[Change]) int {
+func (m markdown) changes(changes []*group[Change]) []entry {
+	groups := slices.SortedStableFunc(slices.Values(changes), func(a, b *group[Change]) int {
 		return cmp.Or(cmp.Compare(b.item.displayRank(), a.item.displayRank()), cmp.Compare(len(b.places), len(a.places)))
 	})
 	var entries []entry
@@ -229,7 +240,7 @@ func (m markdown) changes(changes []Change) []entry {
 	return entries
 }
 
-func (m markdown) reach(g group[Change]) string {
+func (m markdown) reach(g *group[Change]) string {
 	limit := namesShown
 	if m.whole {
 		limit = maxReachNames
@@ -275,33 +286,49 @@ func (m markdown) diff(lines []line) string {
 	return "\n" + escape.Block("diff", out.String())
 }
 
-func subjectRows(subjects []SubjectChange) []entry {
-	entries := make([]entry, 0, len(subjects))
-	for _, s := range subjects {
+// subjectRows makes few more rows than could fit in limit bytes. If there are others, the last entry counts them, and is
+// too long to be kept.
+func (f *Folded) subjectRows(limit int) (entries []entry) {
+	const shortestRow = len("| `a` | `b` | `c` |\n")
+	total := f.Totals().Subjects
+	most := total
+	if limit > 0 {
+		most = min(total, limit/shortestRow)
+	}
+	for _, s := range f.Subjects(most) {
 		row := fmt.Sprintf("| %s | %s | %s |\n", escape.CodeCell(s.Target()), escape.CodeCell(s.Before), escape.CodeCell(s.After))
 		entries = append(entries, entry{text: row, count: 1})
+	}
+	if most < total {
+		entries = append(entries, entry{text: strings.Repeat(" ", limit+1), count: total - most})
 	}
 	return entries
 }
 
 // where names a few places, and counts many.
 func (m markdown) where(places []Place) string {
-	var names []string
-	orgs := map[string]bool{}
-	for _, place := range places {
-		orgs[place.Org] = true
-		names = append(names, escape.Code(place.Target()))
-	}
-	names = slices.Compact(names)
 	const few = 3
-	if len(names) <= few+1 {
+	var names []string
+	var targets, orgs int
+	for i, place := range places {
+		if i == 0 || place.Org != places[i-1].Org {
+			orgs++
+		} else if place.Repo == places[i-1].Repo {
+			continue
+		}
+		targets++
+		if len(names) <= few {
+			names = append(names, escape.Code(place.Target()))
+		}
+	}
+	if targets == len(names) {
 		return strings.Join(names, ", ")
 	}
-	count := prose.Count(len(orgs), "organization")
+	count := prose.Count(orgs, "organization")
 	if places[0].Repo != "" {
-		count = prose.Count(len(names), "repository") + " of " + count
+		count = prose.Count(targets, "repository") + " of " + count
 	}
-	return count + " (" + prose.List(names, few) + ")"
+	return fmt.Sprintf("%s (%s and %s more)", count, strings.Join(names[:few], ", "), prose.Number(targets-few))
 }
 
 func capitalize(word string) string {

@@ -27,23 +27,16 @@ type Line struct {
 }
 
 // Outline returns the changes and findings of one org's plan, for a rendering of the caller's own.
-func (p *Plan) Outline() []Item {
-	restated := map[Place]Finding{}
-	for _, f := range p.Findings {
-		if f.Restates {
-			restated[f.Place] = f
-		}
-	}
+func (f *Folded) Outline() []Item {
 	var items []Item
-	shown := p.shown()
-	for _, g := range groupChanges(shown.Changes) {
+	for _, g := range f.changes.list {
 		c := g.item
 		item := Item{
 			Control: c.Control, Part: c.Part, Action: c.Action, Status: Drifted,
 			Repos: reposOf(g.places), Qualities: c.qualities(), Warnings: c.Warnings,
 		}
-		if f, found := restated[c.Place]; found && (c.Mode != "report" || f.Status != Drifted) {
-			item.Status, item.Message = f.Status, f.Message
+		if r := g.restatement; r.Restates && (c.Mode != "report" || r.Status != Drifted) {
+			item.Status, item.Message = r.Status, r.Message
 		}
 		if c.Hold != "" && c.Mode != "report" && item.Status != Held {
 			item.Status, item.Message = Held, strings.TrimSuffix(c.Hold, ".")+"."
@@ -51,7 +44,7 @@ func (p *Plan) Outline() []Item {
 		item.Lines = c.Lines()
 		items = append(items, item)
 	}
-	for _, g := range groupFindings(shown.Findings) {
+	for _, g := range f.shownFindings() {
 		items = append(items, Item{
 			Control: g.item.Control, Status: g.item.Status, Repos: reposOf(g.places), Message: g.item.Message, Link: g.item.Link,
 		})

@@ -94,6 +94,18 @@ func appendSharing[T any](list, items []T, move func(item, to T) T) []T {
 	return list
 }
 
+// IsEmpty reports whether the plan has no change, finding or subject.
+func (p *Plan) IsEmpty() bool { return len(p.Changes)+len(p.Findings)+len(p.Subjects) == 0 }
+
+// Where returns the part of a plan that is in the places to keep.
+func (p *Plan) Where(keep func(Place) bool) Plan {
+	return Plan{
+		Changes:  slices.DeleteFunc(slices.Clone(p.Changes), func(c Change) bool { return !keep(c.Place) }),
+		Findings: slices.DeleteFunc(slices.Clone(p.Findings), func(f Finding) bool { return !keep(f.Place) }),
+		Subjects: slices.DeleteFunc(slices.Clone(p.Subjects), func(s SubjectChange) bool { return !keep(s.Place) }),
+	}
+}
+
 // Sort orders the plan by org, control and repository.
 func (p *Plan) Sort() {
 	slices.SortStableFunc(p.Changes, byPlace)
@@ -117,5 +129,7 @@ func (p Place) place() Place { return p }
 
 func byPlace[T placed](x, y T) int {
 	a, b := x.place(), y.place()
-	return cmp.Or(cmp.Compare(a.Org, b.Org), cmp.Compare(a.Control, b.Control), cmp.Compare(a.Repo, b.Repo))
+	return cmp.Or(
+		cmp.Compare(a.Org, b.Org), cmp.Compare(a.Control, b.Control), cmp.Compare(a.Repo, b.Repo), cmp.Compare(a.RepoID, b.RepoID),
+	)
 }

@@ -197,7 +197,7 @@ func TestMarkdownShortensOnlyWhatDoesNotFitAndSaysWhereTheRestIs(t *testing.T) {
 			t.Errorf("a long %s was shortened though it fits:\n%s", name, got)
 		}
 		got := p.Markdown(2000)
-		if len(got) > 2000 || !strings.Contains(got, "room: the ends of long diffs and messages. Run `plumbline plan`") {
+		if len(got) > 2000 || !strings.Contains(got, "room: the ends of long diffs and messages. Run `plumbline plan --all`") {
 			t.Errorf("a long %s gave:\n%s", name, got)
 		}
 	}

@@ -3,7 +3,6 @@ package plan
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -12,140 +11,231 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 )
 
-// namesShown is how many places are named before the rest are only counted.
-const namesShown = 8
+const (
+	// namesShown is how many places are named before the rest are only counted.
+	namesShown = 8
+	// warningsShown is how many of one change's warnings are shown, and subjectsShown how many examples of one pattern.
+	warningsShown = 10
+	subjectsShown = 12
+)
 
 // TextOptions says how to show a plan in a terminal.
 type TextOptions struct {
 	Color escape.Color
-	// All names every repository that shares a change or a finding, and says what a change to an org reaches.
+	// All leaves nothing out, names every repository that shares an item, and says what a change to an org reaches.
 	All bool
+	// Describe, if set, words what sets some repositories of one org apart, such as "all but tier=sandbox". It may return "".
+	Describe func([]Place) string
 }
 
-// Text shows the plan org by org, and ends with its summary.
-func (p *Plan) Text(options TextOptions) string {
-	return p.Details(options) + options.Color.Paint(escape.Bold, p.Summary()) + "\n"
+// Text is [Folded.Text].
+func (p *Plan) Text(options TextOptions) string { return p.Fold().Text(options) }
+
+// Text shows a table of the orgs if there are several, then the details, and ends with the summary.
+func (f *Folded) Text(options TextOptions) string {
+	t := text{options}
+	table := t.orgTable(f)
+	return joinLines(table) + t.details(f, mostLines-len(table)) + t.Color.Paint(escape.Bold, f.Summary()) + "\n"
 }
 
-// Details is [Plan.Text] without the summary. It is empty when there is nothing to show.
-func (p *Plan) Details(options TextOptions) string {
-	t := &text{TextOptions: options}
-	shown := p.shown()
-	orgs := shown.byOrg()
-	for _, org := range slices.Sorted(maps.Keys(orgs)) {
-		t.line(0, t.Color.Paint(escape.Bold, org))
-		for _, g := range groupChanges(orgs[org].Changes) {
-			t.change(g)
-		}
-		t.subjects(orgs[org].Subjects)
-		for _, g := range groupFindings(orgs[org].Findings) {
-			t.finding(g)
-		}
+// Details is [Folded.Text] without the table and the summary. It is empty when there is nothing to show.
+func (p *Plan) Details(options TextOptions) string { return text{options}.details(p.Fold(), mostLines) }
+
+type text struct{ TextOptions }
+
+// details shows what several orgs share, and then each org's own.
+func (t text) details(f *Folded, room int) string {
+	var blocks []*block
+	for _, g := range f.changes.list {
+		blocks = append(blocks, t.change(g))
 	}
-	return t.out.String()
+	for _, g := range f.subjects.list {
+		blocks = append(blocks, t.subjects(g))
+	}
+	for _, g := range f.shownFindings() {
+		blocks = append(blocks, t.finding(g))
+	}
+	slices.SortStableFunc(blocks, func(a, b *block) int { return cmp.Compare(a.org, b.org) })
+	bodyLines, hidden := math.MaxInt32, tally{}
+	if !t.All {
+		blocks, bodyLines, hidden = fitBlocks(blocks, room)
+	}
+	var lines []string
+	for i, b := range blocks {
+		if i == 0 || b.org != blocks[i-1].org {
+			lines = append(lines, t.Color.Paint(escape.Bold, cmp.Or(b.org, "In several organizations")))
+		}
+		lines = append(append(lines, b.lines(bodyLines)...), "")
+	}
+	if hidden != (tally{}) {
+		lines = append(lines, t.Color.Paint(escape.Yellow, "Not shown: "+hidden.String()+"."),
+			"`--all` shows everything; `--org`, `--repo` and `--control` narrow the plan.", "")
+	}
+	return joinLines(lines)
 }
 
-type text struct {
-	TextOptions
-	out strings.Builder
+func joinLines(lines []string) string {
+	if len(lines) == 0 {
+		return ""
+	}
+	return strings.Join(lines, "\n") + "\n"
 }
 
-func (t *text) line(indent int, parts ...string) {
-	parts = slices.DeleteFunc(parts, func(part string) bool { return part == "" })
-	t.out.WriteString(strings.Repeat(" ", indent) + strings.Join(parts, " ") + "\n")
+func indented(indent int, parts ...string) string {
+	return strings.Repeat(" ", indent) + strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), " ")
 }
 
-func (t *text) change(g group[Change]) {
-	c := g.item
+// newBlock starts a block with a title, the places that have it, and perhaps a remark.
+func (t text) newBlock(orgs [][]Place, title, remark string) *block {
+	where, lines := t.where(orgs)
+	b := &block{head: append([]string{indented(2, title, where, remark)}, lines...), step: 1}
+	if len(orgs) == 1 {
+		b.org = orgs[0][0].Org
+	}
+	return b
+}
+
+func (t text) change(g *group[Change]) *block {
+	c, count := g.item, len(g.places)
 	sign := map[Action]byte{Create: '+', Update: '~', Delete: '-'}[c.Action]
 	var qualities string
 	if all := c.qualities(); all != nil {
 		qualities = "[" + strings.Join(all, ", ") + "]"
 	}
-	t.line(2, t.Color.Paint(signStyle(sign), fmt.Sprintf("%c %s", sign, c.Action)), t.Color.Paint(escape.Bold, c.title()),
-		t.where(g.places), t.Color.Paint(escape.Dim, qualities))
-	t.repositories(g.places)
-	t.reach(g)
-	if c.Hold != "" {
-		t.line(6, t.Color.Paint(escape.Magenta, "Held: "+c.Hold))
+	action := t.Color.Paint(signStyle(sign), fmt.Sprintf("%c %s", sign, c.Action))
+	b := t.newBlock(g.byOrg(), action+" "+t.Color.Paint(escape.Bold, c.title()), t.Color.Paint(escape.Dim, qualities))
+	b.counts = tallyOf(c, count)
+	if t.All {
+		b.head = append(b.head, t.reach(g)...)
 	}
-	for _, warning := range c.Warnings {
-		t.line(6, t.Color.Paint(escape.Red, "Warning: "+warning))
+	if c.Hold != "" {
+		b.head = append(b.head, indented(6, t.Color.Paint(escape.Magenta, "Held: "+c.Hold)))
+	}
+	for i, warning := range c.Warnings {
+		if i == warningsShown && !t.All {
+			more := "… and " + prose.Count(len(c.Warnings)-i, "more warning") + "; `--all` shows them"
+			b.head = append(b.head, indented(6, t.Color.Paint(escape.Red, more)))
+			break
+		}
+		b.head = append(b.head, indented(6, t.Color.Paint(escape.Red, "Warning: "+warning)))
 	}
 	for _, l := range c.lines() {
 		indent := 6
 		if l.nested {
 			indent = 10
 		}
-		t.line(indent, t.Color.Paint(signStyle(l.sign), string(l.sign)), escape.Terminal(l.text))
+		b.body = append(b.body, indented(indent, t.Color.Paint(signStyle(l.sign), string(l.sign)), escape.Terminal(l.text)))
 	}
-	t.line(0)
+	b.length, b.noun = len(b.body), "more line"
+	return b
 }
 
-func (t *text) reach(g group[Change]) {
-	if !t.All {
-		return
+func (t text) reach(g *group[Change]) []string {
+	name := func(place Place) string { return place.Repo }
+	if len(g.inOrgs) > 1 {
+		name = Place.Target
 	}
-	if said := describeReach(g.inOrgs, math.MaxInt32, func(place Place) string { return place.Repo }); said != "" {
-		t.line(6, t.Color.Paint(escape.Dim, said))
+	if said := describeReach(g.inOrgs, math.MaxInt32, name); said != "" {
+		return []string{indented(6, t.Color.Paint(escape.Dim, said))}
 	}
+	return nil
 }
 
-// subjects leaves none out: each may lock a repository out of a cloud role.
-func (t *text) subjects(subjects []SubjectChange) {
-	if len(subjects) == 0 {
-		return
+// subjects shows a pattern of subjects in each repository, or in one if there are many.
+func (t text) subjects(g *group[subjectPattern]) *block {
+	orgs, examples := g.byOrg(), g.places
+	title := t.Color.Paint(escape.Red, "! The OIDC subject changes")
+	b := t.newBlock(orgs, title, "")
+	if t.All || len(examples) <= subjectsShown {
+		b.head = []string{indented(2, title, "in "+prose.Count(len(examples), "repository"))}
+	} else {
+		examples = examples[:1]
 	}
-	t.line(2, t.Color.Paint(escape.Red, "! The OIDC subject changes in "+prose.Count(len(subjects), "repository")+"."),
-		"Cloud roles must trust the new one first.")
-	for _, s := range subjects {
-		t.line(6, t.Color.Paint(escape.Bold, s.Repo))
-		t.line(8, t.Color.Paint(escape.Red, "-"), escape.Terminal(s.Before))
-		t.line(8, t.Color.Paint(escape.Green, "+"), escape.Terminal(s.After))
+	b.head = append(b.head, indented(6, "Cloud roles must trust the new one first."))
+	for _, place := range examples {
+		s, name := g.item.in(place), place.Repo
+		if len(orgs) > 1 {
+			name = place.Target()
+		}
+		b.body = append(b.body, indented(6, t.Color.Paint(escape.Bold, name)),
+			indented(8, t.Color.Paint(escape.Red, "-"), escape.Terminal(s.Before)),
+			indented(8, t.Color.Paint(escape.Green, "+"), escape.Terminal(s.After)))
 	}
-	t.line(0)
+	b.counts.subjects, b.length, b.step, b.noun = len(g.places), len(g.places), 3, "similar subject"
+	return b
 }
 
-func (t *text) finding(g group[Finding]) {
+func (t text) finding(g *group[Finding]) *block {
 	f := g.item
 	style := map[Status]escape.Style{Unknown: escape.Red, Held: escape.Magenta, Drifted: escape.Yellow}[f.Status]
 	status := t.Color.Paint(cmp.Or(style, escape.Cyan), "• "+f.Status.label())
-	t.line(2, status, t.Color.Paint(escape.Bold, f.Control), t.where(g.places))
-	t.repositories(g.places)
-	if f.Message != "" {
-		t.line(6, escape.Terminal(f.Message))
+	b := t.newBlock(g.byOrg(), status+" "+t.Color.Paint(escape.Bold, f.Control), "")
+	for _, said := range []string{f.Message, f.Link} {
+		if said != "" {
+			b.head = append(b.head, indented(6, escape.Terminal(said)))
+		}
 	}
-	if f.Link != "" {
-		t.line(6, escape.Terminal(f.Link))
+	b.counts.findings = len(g.places)
+	if f.Status == Unknown {
+		b.counts.unknown = len(g.places)
 	}
-	t.line(0)
+	return b
 }
 
-func (t *text) where(places []Place) string {
+// where words an item's places, given by org: briefly for its title, and in more detail for the lines below that.
+func (t text) where(orgs [][]Place) (brief string, lines []string) {
+	first, inOrgs := orgs[0], prose.Count(len(orgs), "organization")
 	switch {
-	case places[0].Repo == "":
-		return ""
-	case len(places) == 1:
-		return "in " + escape.Terminal(places[0].Repo)
+	case first[0].Repo == "" && len(orgs) == 1:
+		return "", nil
+	case first[0].Repo == "":
+		var names []string
+		for _, places := range orgs {
+			names = append(names, places[0].Org)
+		}
+		return "in " + inOrgs, t.names(6, names)
+	case len(orgs) == 1 && len(first) == 1:
+		return "in " + escape.Terminal(first[0].Repo), nil
+	case len(orgs) == 1:
+		brief = "in " + prose.Count(len(first), "repository")
+		if description := t.describe(first); description != "" {
+			return brief + ": " + escape.Terminal(description), nil
+		}
+		return brief, t.names(6, reposOf(first))
 	}
-	return "in " + prose.Count(len(places), "repository")
+	repos := 0
+	for i, places := range orgs {
+		repos += len(places)
+		label := places[0].Org + ", " + prose.Count(len(places), "repository") + ":"
+		switch {
+		case t.All:
+			lines = append(append(lines, indented(6, t.Color.Paint(escape.Dim, label))), t.names(8, reposOf(places))...)
+		case i < namesShown:
+			which := cmp.Or(t.describe(places), prose.List(reposOf(places), namesShown))
+			lines = append(lines, indented(6, t.Color.Paint(escape.Dim, label+" "+which)))
+		case i == namesShown:
+			lines = append(lines, indented(6, t.Color.Paint(escape.Dim, "… and "+prose.Count(len(orgs)-i, "more organization"))))
+		}
+	}
+	return "in " + prose.Count(repos, "repository") + " of " + inOrgs, lines
 }
 
-func (t *text) repositories(places []Place) {
-	if len(places) == 1 || places[0].Repo == "" {
-		return
+// describe returns "" if the repositories are to be named.
+func (t text) describe(places []Place) string {
+	if t.All || t.Describe == nil || len(places) <= namesShown+1 {
+		return ""
 	}
-	var names []string
-	for _, place := range places {
-		names = append(names, place.Repo)
-	}
+	return t.Describe(places)
+}
+
+func (t text) names(indent int, names []string) (lines []string) {
 	if !t.All {
-		t.line(6, t.Color.Paint(escape.Dim, prose.List(names, namesShown)))
-		return
+		return []string{indented(indent, t.Color.Paint(escape.Dim, prose.List(names, namesShown)))}
 	}
 	for row := range slices.Chunk(names, namesShown) {
-		t.line(6, t.Color.Paint(escape.Dim, strings.Join(row, ", ")))
+		lines = append(lines, indented(indent, t.Color.Paint(escape.Dim, strings.Join(row, ", "))))
 	}
+	return lines
 }
 
 func signStyle(sign byte) escape.Style {

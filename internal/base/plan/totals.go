@@ -23,39 +23,57 @@ type Totals struct {
 	Findings map[Status]int `json:"findings"`
 }
 
+// Changes counts the changes of every kind.
+func (t Totals) Changes() int { return t.Create + t.Update + t.Delete }
+
+func (t *Totals) addChanges(c Change, count int) {
+	switch c.Action {
+	case Create:
+		t.Create += count
+	case Update:
+		t.Update += count
+	case Delete:
+		t.Delete += count
+	}
+	if c.Mode == "report" {
+		t.Reported += count
+	} else if c.Hold != "" {
+		t.Held += count
+	}
+}
+
 // Totals counts the plan's changes and findings.
-func (p *Plan) Totals() Totals {
-	totals := Totals{Subjects: len(p.Subjects), Findings: map[Status]int{}}
+func (p *Plan) Totals() Totals { return p.Fold().Totals() }
+
+// Totals counts the plan's changes and findings.
+func (f *Folded) Totals() Totals {
+	totals := Totals{Findings: map[Status]int{}}
 	orgs := map[string]bool{}
-	for _, c := range p.Changes {
-		orgs[c.Org] = true
-		switch c.Action {
-		case Create:
-			totals.Create++
-		case Update:
-			totals.Update++
-		case Delete:
-			totals.Delete++
-		}
-		if c.Mode == "report" {
-			totals.Reported++
-		} else if c.Hold != "" {
-			totals.Held++
+	for _, g := range f.changes.list {
+		totals.addChanges(g.item, len(g.places))
+		for _, places := range g.byOrg() {
+			orgs[places[0].Org] = true
 		}
 	}
 	totals.Orgs = len(orgs)
-	for _, f := range p.shown().Findings {
-		if f.Status != OK {
-			totals.Findings[f.Status]++
+	for _, g := range f.subjects.list {
+		totals.Subjects += len(g.places)
+	}
+	for _, g := range f.shownFindings() {
+		if g.item.Status != OK {
+			totals.Findings[g.item.Status] += len(g.places)
 		}
 	}
 	return totals
 }
 
 // Summary says in one line what the plan holds.
-func (p *Plan) Summary() string {
-	t := p.Totals()
-	if len(p.Changes) == 0 {
+func (p *Plan) Summary() string { return p.Fold().Summary() }
+
+// Summary says in one line what the plan holds.
+func (f *Folded) Summary() string {
+	t := f.Totals()
+	if len(f.changes.list) == 0 {
 		if t.Subjects+len(t.Findings) == 0 {
 			return "No changes. Everything is in line with the policy."
 		}

@@ -101,10 +101,12 @@ func apply(ctx context.Context, c *call) (string, error) {
 	if isEmpty(approved.Plan) {
 		return c.nothingToApply(ctx, previews[0].plan, extent, note)
 	}
+	_, holds, _ := approval.Fold(approved.Plan.Stream())
 	if seen, err := approval.SeenBy(ctx, c.env.Store.Queries, c.org(), 0, c.WrittenAt); err != nil {
 		return "", err
-	} else if !seen.Matches(approved.Plan, extent) {
-		return c.showAnew(ctx, found, seen.Unseen(found), extent)
+	} else if !seen.Matches(holds, extent) {
+		_, holds, _ = approval.Fold(found.Stream())
+		return c.showAnew(ctx, found, found.Where(seen.Unseen(holds)), extent)
 	}
 	var answer string
 	if c.sees(extent.Repo) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/notices"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
@@ -19,7 +20,8 @@ const shownRepairs = 10
 // facts are what a report says.
 type facts struct {
 	org        string
-	current    plan.Plan
+	current    *plan.Folded
+	holds      *approval.Holds
 	exceptions []store.Exception
 	repairs    []store.Write
 	rejection  revision.Rejection
@@ -31,16 +33,17 @@ type facts struct {
 func gather(ctx context.Context, env reconcile.Env, log *repairLog) (f facts, err error) {
 	org, q := env.Org(), env.Store.Queries
 	f.org = org.Login
-	if f.current, err = q.CurrentStatus(ctx, org.ID); err != nil {
-		return f, err
-	}
-	f.read = len(f.current.Findings)
-	dropUnderWay(&f.current)
 	others, err := otherFindings(ctx, env)
 	if err != nil {
 		return f, err
 	}
-	f.current.Findings = append(f.current.Findings, others...)
+	current := q.Current(ctx, org.ID).Map(func(here plan.Plan) plan.Plan {
+		f.read += len(here.Findings)
+		return dropUnderWay(here)
+	})
+	if f.current, f.holds, err = approval.Fold(current.With(others)); err != nil {
+		return f, err
+	}
 	if f.exceptions, err = q.CheckedExceptions(ctx, org.ID); err != nil {
 		return f, err
 	}
@@ -72,24 +75,15 @@ func otherFindings(ctx context.Context, env reconcile.Env) ([]plan.Finding, erro
 	return append(gaps, slices.DeleteFunc(orgNotices, func(f plan.Finding) bool { return f.Control == subject })...), err
 }
 
-// dropUnderWay leaves out what the loop is about to do by itself, so that a rollout calls nobody to the issue.
-func dropUnderWay(p *plan.Plan) {
-	underWay := map[plan.Place]bool{}
-	for _, change := range p.Changes {
-		underWay[change.Place] = policy.Mode(change.Mode) == policy.Enforce
+// dropUnderWay leaves out what the loop is about to do by itself in a place, so that a rollout calls nobody to the issue.
+func dropUnderWay(here plan.Plan) plan.Plan {
+	isEnforced := len(here.Changes) > 0 && policy.Mode(here.Changes[0].Mode) == policy.Enforce
+	needsSomeone := func(f plan.Finding) bool { return !f.Status.IsSettled() && (f.Status != plan.Drifted || !f.Restates) }
+	if isEnforced && !slices.ContainsFunc(here.Findings, needsSomeone) {
+		here.Changes = nil
+		here.Findings = slices.DeleteFunc(slices.Clone(here.Findings), func(f plan.Finding) bool { return f.Restates })
 	}
-	for _, finding := range p.Findings {
-		if !finding.Status.IsSettled() && (finding.Status != plan.Drifted || !finding.Restates) {
-			delete(underWay, finding.Place)
-		}
-	}
-	p.Changes = slices.DeleteFunc(p.Changes, func(c plan.Change) bool { return underWay[c.Place] })
-	p.Findings = slices.DeleteFunc(p.Findings, func(f plan.Finding) bool { return underWay[f.Place] && f.Restates })
-	pending := map[string]bool{}
-	for _, change := range p.Changes {
-		pending[change.Control] = true
-	}
-	p.Subjects = slices.DeleteFunc(p.Subjects, func(s plan.SubjectChange) bool { return !pending[s.Control] })
+	return here
 }
 
 // repairLog follows an org's journal, so that the latest repairs are found without reading past every rollout again.

@@ -54,12 +54,9 @@ func (f facts) page() (content, plan.Omitted) {
 		todo = append(todo, prose.Count(len(requests), "waiver")+" to approve")
 		urgent.WriteString(list("✋ Waivers to approve", requests))
 	}
-	groups, pending := plan.GroupFindings(f.current.Findings), map[plan.Place][]*plan.Change{}
-	for i, change := range f.current.Changes {
-		pending[change.Place] = append(pending[change.Place], &f.current.Changes[i])
-	}
+	groups := f.current.Findings()
 	for _, s := range sections() {
-		entries, places := findingEntries(groups, pending, s.status)
+		entries, places := findingEntries(groups, s.status)
 		if s.status == plan.Held && dropEnding(entries, " "+store.HowToRelease("it")) {
 			s.head += "\n\n" + store.HowToRelease("held changes")
 		}
@@ -116,40 +113,22 @@ func (f facts) rejectionNotice() string {
 }
 
 // findingEntries words each finding of a status once, with all the places that have it.
-func findingEntries(groups []plan.FindingGroup, changes map[plan.Place][]*plan.Change, status plan.Status) (
-	entries []string, places int,
-) {
-	restated := map[plan.Place]bool{}
-	for _, g := range groups {
-		if g.Restates {
-			for _, place := range g.Places {
-				restated[place] = true
-			}
-		}
-	}
+func findingEntries(groups []plan.FindingGroup, status plan.Status) (entries []string, places int) {
 	for _, g := range groups {
 		if g.Status != status {
 			continue
 		}
-		var pending []*plan.Change
-		for _, place := range g.Places {
-			// Changes that have an entry of their own are not what the place's other findings are about.
-			// No change is unsupported, or waits on someone else.
-			if g.Restates || g.Status == plan.Held || !restated[place] && g.Status != plan.Unsupported && g.Status != plan.Pending {
-				pending = append(pending, changes[place]...)
-			}
-		}
 		// Without `org`, a comment on this issue would be about the report's repository alone.
 		advice := strings.ReplaceAll(g.Message, "`/plumbline apply`", "`/plumbline apply org`")
 		entries = append(entries, fmt.Sprintf("**%s** in %s%s<br>%s",
-			name(g.Control), where(g.Places), summarizeChanges(pending), sentence(advice)+escape.Link(g.Link)))
+			name(g.Control), where(g.Places), summarizeChanges(g.Changes), sentence(advice)+escape.Link(g.Link)))
 		places += len(g.Places)
 	}
 	return entries, places
 }
 
 // summarizeChanges says in a few words what some changes are about, with the first of their warnings.
-func summarizeChanges(changes []*plan.Change) string {
+func summarizeChanges(changes []plan.Change) string {
 	if len(changes) == 0 {
 		return ""
 	}
@@ -251,12 +230,13 @@ func reason(x store.Exception) string {
 
 func (f facts) pendingChanges(room int) (string, plan.Omitted) {
 	const frame = "\n<details><summary>See what would change (%s)</summary>\n\n%s\n</details>\n"
-	pending := plan.Plan{Changes: f.current.Changes, Subjects: f.current.Subjects}
-	if len(pending.Changes) == 0 {
+	pending := f.current.Changes()
+	count := pending.Totals().Changes()
+	if count == 0 {
 		return "", nil
 	}
 	text, omitted := pending.Fit(max(room-2*len(frame), 1))
-	return fmt.Sprintf(frame, prose.Count(len(pending.Changes), "change"), text), omitted
+	return fmt.Sprintf(frame, prose.Count(count, "change"), text), omitted
 }
 
 func (f facts) repairTable() string {
@@ -297,7 +277,7 @@ func list(head string, entries []string) string {
 	out.WriteString("\n### " + head + "\n\n")
 	for i, entry := range entries {
 		if out.Len()+len(entry) > maxListBytes {
-			fmt.Fprintf(&out, "- _%s more did not fit. `plumbline plan` lists every finding._\n", prose.Number(len(entries)-i))
+			fmt.Fprintf(&out, "- _%s more did not fit. `plumbline plan --all` lists every finding._\n", prose.Number(len(entries)-i))
 			break
 		}
 		out.WriteString("- " + entry + "\n")

@@ -157,7 +157,7 @@ func write(ctx context.Context, env reconcile.Env, item store.WorkItem) (next qu
 	}
 	page, omitted := facts.page()
 	if !trusted || page.digest() != known.Digest {
-		return w.publish(ctx, page, approval.Display(item.Org, facts.current, approval.Extent{}, omitted))
+		return w.publish(ctx, page, facts.holds.Display(item.Org, approval.Extent{}, omitted))
 	}
 	if w.Repairs.Through == known.Repairs.Through && w.QuietUntil.Equal(known.QuietUntil) {
 		return next, nil

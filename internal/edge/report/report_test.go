@@ -94,15 +94,15 @@ func TestEditsSlowDownAfterABurst(t *testing.T) {
 
 func TestTheWorstOrgFits(t *testing.T) {
 	t.Parallel()
-	f := facts{org: "acme"}
+	f, current := facts{org: "acme"}, plan.Plan{}
 	for i := range 300 {
 		long := fmt.Sprint(i, strings.Repeat("*`|\x1b", 300))
 		place := plan.Place{Org: "acme", Repo: long, Control: long}
 		diff := []plan.Difference{{Path: long}, {Path: "a" + long}, {Path: "b" + long}}
 		change := plan.Change{Place: place, Action: plan.Update, Warnings: []string{long}, Diff: diff}
-		f.current.Changes = append(f.current.Changes, change)
+		current.Changes = append(current.Changes, change)
 		for _, status := range plan.Statuses() {
-			f.current.Findings = append(f.current.Findings, plan.Finding{Place: place, Status: status, Message: long})
+			current.Findings = append(current.Findings, plan.Finding{Place: place, Status: status, Message: long})
 		}
 		asked := store.Exception{Control: long, RepoName: long, Asker: long, Reason: long}
 		started := asked
@@ -112,6 +112,7 @@ func TestTheWorstOrgFits(t *testing.T) {
 			f.repairs = append(f.repairs, store.Write{Entry: store.Entry{Place: place, Change: &change, Cause: store.Cause{Actor: long}}})
 		}
 	}
+	f.current = current.Fold()
 	page, _ := f.page()
 	body := page.Body
 	if len(body) > 65_536 || !strings.Contains(body, "300 held, 300 drifted, 300 unknown") ||
@@ -123,7 +124,7 @@ func TestTheWorstOrgFits(t *testing.T) {
 func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
 	t.Parallel()
 	place := plan.Place{Org: "acme", Control: "organization"}
-	f := facts{current: plan.Plan{
+	current := plan.Plan{
 		Changes: []plan.Change{{
 			Place: place, Action: plan.Update, Warnings: []string{"One.", "Two."}, Diff: []plan.Difference{{Path: "blog"}},
 		}},
@@ -131,8 +132,8 @@ func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
 			{Place: place, Status: plan.Held, Message: "It waits.", Restates: true},
 			{Place: place, Status: plan.Drifted, Message: "Require two factors."},
 		},
-	}}
-	page, _ := f.page()
+	}
+	page, _ := facts{current: current.Fold()}.page()
 	for _, want := range []string{
 		"`acme` · `blog`<br>**Before applying:** One. See 1 more warning", "`acme`<br>Require two factors.",
 	} {
@@ -141,8 +142,8 @@ func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
 		}
 	}
 
-	f.current.Findings = []plan.Finding{{Place: place, Status: plan.Unsupported, Message: "Upgrade."}}
-	page, _ = f.page()
+	current.Findings = []plan.Finding{{Place: place, Status: plan.Unsupported, Message: "Upgrade."}}
+	page, _ = facts{current: current.Fold()}.page()
 	if !strings.Contains(page.Body, "`acme`<br>Upgrade.") {
 		t.Errorf("what is unsupported has another change's fields: %s", page.Body)
 	}
@@ -150,12 +151,12 @@ func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
 
 func TestHowToReleaseIsSaidOnceAboveTheHolds(t *testing.T) {
 	t.Parallel()
-	var f facts
+	var current plan.Plan
 	for _, control := range []string{"oidc", "actions"} {
-		f.current.Findings = append(f.current.Findings,
+		current.Findings = append(current.Findings,
 			plan.Finding{Place: plan.Place{Org: "acme", Control: control}, Status: plan.Held, Message: store.HeldMessage("It is large")})
 	}
-	page, _ := f.page()
+	page, _ := facts{current: current.Fold()}.page()
 	above, entries, _ := strings.Cut(page.Body, "\n- ")
 	if !strings.Contains(above, "`/plumbline apply org`") ||
 		strings.Contains(entries, "apply") || strings.Count(entries, "It is large.") != 2 {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"io"
 	"net/http"
 	"strconv"
 	"time"
@@ -103,6 +104,9 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 	mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) {
 		v, body, err := load(r)
 		status, shown := http.StatusOK, view(body)
+		if large, is := shown.(largeView); is && err == nil {
+			shown, err = large.forPage()
+		}
 		if err != nil {
 			n := d.explain(r, err)
 			f, isForm := shown.(form)
@@ -123,8 +127,21 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 			_ = json.NewEncoder(escape.JSONWriter{To: w}).Encode(map[string]string{"message": n.Text})
 			return
 		}
-		_ = json.NewEncoder(escape.JSONWriter{To: w}).Encode(body)
+		large, is := view(body).(largeView)
+		if !is {
+			_ = json.NewEncoder(escape.JSONWriter{To: w}).Encode(body)
+		} else if err := large.writeJSON(escape.JSONWriter{To: w}); err != nil {
+			// The status may have been sent. Only a broken connection tells the client that the answer is not whole.
+			d.explain(r, err)
+			panic(http.ErrAbortHandler)
+		}
 	})
+}
+
+// largeView is a view with more rows than belong in memory. The page sums them up, and the API sends them as they are read.
+type largeView interface {
+	forPage() (view, error)
+	writeJSON(io.Writer) error
 }
 
 // explain keeps in the log what the visitor was not meant to read.

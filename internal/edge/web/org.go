@@ -1,6 +1,8 @@
 package web
 
 import (
+	"context"
+	"io"
 	"net/http"
 	"slices"
 	"time"
@@ -20,18 +22,21 @@ const (
 
 // orgView is all that is known of one org.
 type orgView struct {
-	Login     string       `json:"login"`
-	Status    plan.Status  `json:"status"`
-	PolledAt  time.Time    `json:"polled_at,omitzero"`
-	SweptAt   time.Time    `json:"swept_at,omitzero"`
-	ReportURL string       `json:"report_url,omitempty"`
-	Controls  []orgControl `json:"controls"`
-	plan.Plan
+	Login      string            `json:"login"`
+	Status     plan.Status       `json:"status"`
+	PolledAt   time.Time         `json:"polled_at,omitzero"`
+	SweptAt    time.Time         `json:"swept_at,omitzero"`
+	ReportURL  string            `json:"report_url,omitempty"`
+	Controls   []orgControl      `json:"controls"`
 	Exceptions []store.Exception `json:"exceptions"`
 	Recent     []change          `json:"recent"`
 
+	// current is read once it is known whether for the page or for the API.
+	current plan.Stream
+
 	Items        []plan.Item          `json:"-"`
 	SomeSubjects []plan.SubjectChange `json:"-"`
+	Subjects     int                  `json:"-"`
 	// LeftOut counts the items and subjects that are too many for the page.
 	LeftOut int `json:"-"`
 }
@@ -83,14 +88,9 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 		}
 		o.Controls = append(o.Controls, shown)
 	}
-	if o.Plan, err = d.currentStatus(r, v, org); err != nil {
+	if o.current, err = d.current(ctx, v, org); err != nil {
 		return o, err
 	}
-	items := o.Outline()
-	slices.SortStableFunc(items, func(a, b plan.Item) int { return worstFirst(a.Status, b.Status) })
-	o.Items, o.SomeSubjects = items[:min(len(items), itemsShown)], o.Subjects[:min(len(o.Subjects), itemsShown)]
-	o.LeftOut = len(items) - len(o.Items) + len(o.Subjects) - len(o.SomeSubjects)
-
 	exceptions, err := q.CheckedExceptions(ctx, org.ID)
 	if err != nil {
 		return o, err
@@ -104,19 +104,29 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 	return o, err
 }
 
-// currentStatus returns what the controls found in an org, and what was found about its installation and reports.
-func (d *dashboard) currentStatus(r *http.Request, v *viewer, org store.Org) (plan.Plan, error) {
-	all := plan.Plan{Changes: []plan.Change{}}
-	gaps, err := d.gaps(r.Context(), v)
+// forPage folds the org's plan, of which the page shows the worst.
+func (o orgView) forPage() (view, error) {
+	folded, err := o.current.Fold()
 	if err != nil {
-		return all, err
+		return nil, err
 	}
-	orgNotices, err := notices.List(r.Context(), d.Store.Queries, org, time.Now())
+	items := folded.Outline()
+	slices.SortStableFunc(items, func(a, b plan.Item) int { return worstFirst(a.Status, b.Status) })
+	o.Items, o.SomeSubjects, o.Subjects = items[:min(len(items), itemsShown)], folded.Subjects(itemsShown), folded.Totals().Subjects
+	o.LeftOut = len(items) - len(o.Items) + o.Subjects - len(o.SomeSubjects)
+	return o, nil
+}
+
+// writeJSON gives the API every change, finding and subject, beside the view's own fields.
+func (o orgView) writeJSON(w io.Writer) error { return o.current.WriteJSON(w, "", o) }
+
+// current returns what the controls found in an org, and what was found about its installation and reports.
+func (d *dashboard) current(ctx context.Context, v *viewer, org store.Org) (plan.Stream, error) {
+	gaps, err := d.gaps(ctx, v)
 	if err != nil {
-		return all, err
+		return nil, err
 	}
-	all.Findings = append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), orgNotices...)
-	found, err := d.Store.CurrentStatus(r.Context(), org.ID)
-	all.Add(found)
-	return all, err
+	orgNotices, err := notices.List(ctx, d.Store.Queries, org, time.Now())
+	others := append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), orgNotices...)
+	return d.Store.Current(ctx, org.ID).With(others), err
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
@@ -23,22 +22,9 @@ func (x Extent) Covers(place plan.Place) bool {
 	return (x.Control == "" || x.Control == place.Control) && (x.Repo == 0 || x.Repo == place.RepoID)
 }
 
-// displayedHolds is an org's note of the holds that have been shown to people.
-const displayedHolds store.Note[[]store.DisplayedHold] = "shown_holds"
-
 // Display returns the holds of one org that a report or a comment shows, given its plan and what it had no room for.
 func Display(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.DisplayedHolds {
-	displayed := store.DisplayedHolds{Org: org, Control: extent.Control, Repo: extent.Repo}
-	cut := map[plan.Place]bool{}
-	for place := range holdsOf(p) {
-		cut[withinOrg(place)] = cut[withinOrg(place)] || omitted[place]
-	}
-	for place, digest := range heldIn(p, extent) {
-		displayed.Holds = append(displayed.Holds, store.DisplayedHold{
-			Control: place.Control, Repo: place.RepoID, Digest: digest, Cut: cut[place],
-		})
-	}
-	return displayed
+	return holdsOf(p).Display(org, extent, omitted)
 }
 
 // DisplayOnPull is [Display] for a text on a pull request. One `apply` there reaches every org, so changes in manual
@@ -59,44 +45,55 @@ func manualAsHeld(p plan.Plan) plan.Plan {
 
 // RecordDisplayed records that some holds were shown to people at a time. Only what was shown can be released.
 func RecordDisplayed(ctx context.Context, tx *store.Tx, displayed store.DisplayedHolds, at time.Time) error {
-	before, err := displayedHolds.Get(ctx, tx.Queries, displayed.Org)
-	if err != nil || len(before)+len(displayed.Holds) == 0 {
+	fresh := make(map[holdKey]*store.DisplayedHold, len(displayed.Holds))
+	for i, hold := range displayed.Holds {
+		fresh[holdKey{hold.Control, hold.Repo}] = &displayed.Holds[i]
+	}
+	var outdated []store.DisplayedHold
+	err := tx.EachDisplayedHold(ctx, displayed.Org, displayed.Pull, func(old store.DisplayedHold) {
+		key := holdKey{old.Control, old.Repo}
+		if fresh[key] != nil && fresh[key].Digest == old.Digest {
+			delete(fresh, key)
+		} else if (Extent{displayed.Control, displayed.Repo}).Covers(old.Place()) {
+			outdated = append(outdated, old)
+		}
+	})
+	if err != nil {
 		return err
 	}
-	fresh := map[plan.Place]store.DisplayedHold{}
+	added := make([]store.DisplayedHold, 0, len(fresh))
 	for _, hold := range displayed.Holds {
-		fresh[hold.Place()] = hold
-	}
-	after := slices.DeleteFunc(before, func(old store.DisplayedHold) bool {
-		if old.Pull != displayed.Pull {
-			// Only the latest pull request is remembered.
-			return old.Pull != 0 && displayed.Pull != 0
-		}
-		if fresh[old.Place()].Digest == old.Digest {
-			delete(fresh, old.Place())
-			return false
-		}
-		return Extent{displayed.Control, displayed.Repo}.Covers(old.Place())
-	})
-	for _, hold := range fresh {
-		hold.Since, hold.Pull = at, displayed.Pull
-		if !hold.Cut {
-			after = append(after, hold)
+		if !hold.Cut && fresh[holdKey{hold.Control, hold.Repo}] != nil {
+			hold.Since, hold.Pull = at, displayed.Pull
+			added = append(added, hold)
 		}
 	}
-	return displayedHolds.Put(ctx, tx, displayed.Org, after)
+	return tx.ReplaceDisplayedHolds(ctx, displayed.Org, displayed.Pull, outdated, added)
 }
 
+// holdKey is a place without the names of its org and repository, because those may change.
+type holdKey struct {
+	control string
+	repo    int64
+}
+
+func keyOf(place plan.Place) holdKey { return holdKey{place.Control, place.RepoID} }
+
 // Seen has the digest of each hold that people have seen in one org.
-type Seen map[plan.Place]string
+type Seen map[holdKey]string
+
+// add notes a hold, if it had been shown in full by a time.
+func (s Seen) add(hold store.DisplayedHold, by time.Time) {
+	if !hold.Cut && !hold.Since.After(by) {
+		s[holdKey{hold.Control, hold.Repo}] = hold.Digest
+	}
+}
 
 // SeenIn returns those of the holds that had been shown in full by a time.
 func SeenIn(holds []store.DisplayedHold, by time.Time) Seen {
 	seen := Seen{}
 	for _, hold := range holds {
-		if !hold.Cut && !hold.Since.After(by) {
-			seen[hold.Place()] = hold.Digest
-		}
+		seen.add(hold, by)
 	}
 	return seen
 }
@@ -104,8 +101,9 @@ func SeenIn(holds []store.DisplayedHold, by time.Time) Seen {
 // SeenBy returns what [RecordDisplayed] had recorded by a time: on one pull request or, given 0, in the org's own
 // issues.
 func SeenBy(ctx context.Context, q store.Queries, org int64, pull int, by time.Time) (Seen, error) {
-	holds, err := displayedHolds.Get(ctx, q, org)
-	return SeenIn(slices.DeleteFunc(holds, func(hold store.DisplayedHold) bool { return hold.Pull != pull }), by), err
+	seen := Seen{}
+	err := q.EachDisplayedHold(ctx, org, pull, func(hold store.DisplayedHold) { seen.add(hold, by) })
+	return seen, err
 }
 
 // SplitOnPull divides what `apply` on a pull request would make into what one of its texts has shown, and the rest.
@@ -113,7 +111,7 @@ func SeenBy(ctx context.Context, q store.Queries, org int64, pull int, by time.T
 // their own.
 func SplitOnPull(p plan.Plan, controls []store.Control, views ...Seen) (shown, rest plan.Plan) {
 	wasShown := func(part plan.Plan) bool {
-		return slices.ContainsFunc(views, func(s Seen) bool { return s.Matches(manualAsHeld(part), Extent{}) })
+		return slices.ContainsFunc(views, func(s Seen) bool { return s.Matches(holdsOf(manualAsHeld(part)), Extent{}) })
 	}
 	ids, holds := map[string]bool{}, map[string]string{}
 	for _, c := range controls {
@@ -160,61 +158,36 @@ func splitRollout(p plan.Plan, hold string) (held, others plan.Plan) {
 	return held, others
 }
 
-// UnseenOnPull is [Seen.Unseen] for a pull request, where changes in manual mode count as held.
+// UnseenOnPull returns the [Seen.Unseen] part of a plan on a pull request, where changes in manual mode count as held.
 func (s Seen) UnseenOnPull(p plan.Plan) plan.Plan {
-	return s.unseen(p, heldIn(manualAsHeld(p), Extent{}))
+	return p.Where(s.Unseen(holdsOf(manualAsHeld(p))))
 }
 
 // Matches reports whether what a plan holds is exactly what was seen of those controls.
-func (s Seen) Matches(p plan.Plan, extent Extent) bool {
-	held, controls, seen := heldIn(p, extent), map[string]bool{}, maps.Clone(s)
-	for place := range held {
+func (s Seen) Matches(holds *Holds, extent Extent) bool {
+	controls, unmatched := map[string]bool{}, 0
+	for place, digest := range holds.within(extent) {
+		if s[keyOf(place)] != digest {
+			return false
+		}
 		controls[place.Control] = true
+		unmatched--
 	}
-	maps.DeleteFunc(seen, func(place plan.Place, _ string) bool { return !controls[place.Control] || !extent.Covers(place) })
-	return maps.Equal(held, seen)
-}
-
-// Unseen returns the part of a plan whose held changes were not seen, or have changed since they were.
-func (s Seen) Unseen(p plan.Plan) plan.Plan { return s.unseen(p, heldIn(p, Extent{})) }
-
-func (s Seen) unseen(p plan.Plan, held map[plan.Place]string) plan.Plan {
-	return p.Where(func(place plan.Place) bool {
-		digest, isHeld := held[withinOrg(place)]
-		return isHeld && digest != s[withinOrg(place)]
-	})
-}
-
-// withinOrg returns a place without the names of its org and repository, because those may change.
-func withinOrg(place plan.Place) plan.Place {
-	return plan.Place{Control: place.Control, RepoID: place.RepoID}
-}
-
-// holdsOf returns what identifies each thing that a plan holds, by place.
-func holdsOf(p plan.Plan) map[plan.Place][]string {
-	parts, changed := map[plan.Place][]string{}, map[string]bool{}
-	for _, change := range p.Changes {
-		if change.Hold != "" {
-			changed[change.Control], parts[change.Place] = true, append(parts[change.Place], change.Digest())
+	for key := range s {
+		if controls[key.control] && extent.Covers(plan.Place{Control: key.control, RepoID: key.repo}) {
+			unmatched++
 		}
 	}
-	// An adoption can be held without any change.
-	for _, finding := range p.Findings {
-		if finding.Status == plan.Held && !changed[finding.Control] {
-			parts[finding.Place] = append(parts[finding.Place], finding.Message)
-		}
-	}
-	return parts
+	return unmatched == 0
 }
 
-// heldIn returns a digest of what a plan holds in each place.
-func heldIn(p plan.Plan, extent Extent) map[plan.Place]string {
-	digests := map[plan.Place]string{}
-	for place, parts := range holdsOf(p) {
-		slices.Sort(parts)
-		if extent.Covers(place) {
-			digests[withinOrg(place)] = plan.Hash([]byte(strings.Join(parts, "\n")))
+// Unseen picks the places whose held changes were not seen, or have changed since they were.
+func (s Seen) Unseen(holds *Holds) func(plan.Place) bool {
+	unseen := map[holdKey]bool{}
+	for place, digest := range holds.within(Extent{}) {
+		if s[keyOf(place)] != digest {
+			unseen[keyOf(place)] = true
 		}
 	}
-	return digests
+	return func(place plan.Place) bool { return unseen[keyOf(place)] }
 }

@@ -23,7 +23,7 @@ func TestOnlyWhatWasShownInTimeIsSeen(t *testing.T) {
 		{Control: "after", Digest: "c", Since: asked.Add(time.Second)},
 		{Control: "cut short", Digest: "d", Since: asked.Add(-time.Second), Cut: true},
 	}, asked)
-	if want := (Seen{{Control: "before", RepoID: 1}: "a", {Control: "just then"}: "b"}); !maps.Equal(got, want) {
+	if want := (Seen{{"before", 1}: "a", {"just then", 0}: "b"}); !maps.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
@@ -51,7 +51,7 @@ func TestAPlanMustHoldExactlyWhatWasSeen(t *testing.T) {
 		"outside the repository":     {planOf(one, change("a", 2, "y", "large")), Extent{Repo: 1}, true},
 		"outside the control":        {planOf(one, other), Extent{Control: "b"}, true},
 	} {
-		if got := seen.Matches(c.plan, c.extent); got != c.want {
+		if got := seen.Matches(holdsOf(c.plan), c.extent); got != c.want {
 			t.Errorf("%s: got %v", name, got)
 		}
 	}

@@ -1,0 +1,88 @@
+package plan
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+)
+
+// orgsShown is how many orgs have a row of their own in the table.
+const orgsShown = 20
+
+// orgRow counts what a plan has for one org, or for all those without a row of their own.
+type orgRow struct {
+	Totals
+	name             string
+	status           Status
+	warned, findings int
+}
+
+// orgTable returns the lines of a table with a row for each org, or none for a plan of one org. Of many orgs, those that
+// need the most attention get a row, and the others share the last.
+func (t text) orgTable(f *Folded) []string {
+	if len(f.orgs) < 2 {
+		return nil
+	}
+	rows := f.orgRows()
+	if !t.All && len(rows) > orgsShown+1 {
+		order := Statuses()
+		slices.SortStableFunc(rows, func(a, b *orgRow) int {
+			return cmp.Or(cmp.Compare(b.Delete+b.warned, a.Delete+a.warned),
+				cmp.Compare(slices.Index(order, b.status), slices.Index(order, a.status)), cmp.Compare(b.Changes(), a.Changes()))
+		})
+		rows = append(rows[:orgsShown], sumOf(rows[orgsShown:]))
+	}
+	var table strings.Builder
+	columns := tabwriter.NewWriter(&table, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(columns, "ORGANIZATION\tSTATUS\tCREATE\tUPDATE\tDELETE\tHELD\tWARNINGS\tFINDINGS")
+	for _, row := range rows {
+		cells := []string{escape.Terminal(row.name), string(row.status)}
+		for _, count := range []int{row.Create, row.Update, row.Delete, row.Held, row.warned, row.findings} {
+			cells = append(cells, prose.Number(count))
+		}
+		fmt.Fprintln(columns, strings.Join(cells, "\t"))
+	}
+	_ = columns.Flush() // A builder takes every write.
+	lines := strings.Split(table.String(), "\n")
+	lines[0] = t.Color.Paint(escape.Bold, lines[0])
+	return lines
+}
+
+func (f *Folded) orgRows() []*orgRow {
+	rows := map[string]*orgRow{}
+	for org, status := range f.orgs {
+		rows[org] = &orgRow{name: org, status: status}
+	}
+	for _, g := range f.changes.list {
+		for _, places := range g.byOrg() {
+			row := rows[places[0].Org]
+			row.addChanges(g.item, len(places))
+			row.warned += len(places) * len(g.item.Warnings)
+			row.status = row.status.Worst(Drifted)
+		}
+	}
+	for _, g := range f.shownFindings() {
+		for _, places := range g.byOrg() {
+			if g.item.Status != OK {
+				rows[places[0].Org].findings += len(places)
+			}
+		}
+	}
+	return slices.SortedFunc(maps.Values(rows), func(a, b *orgRow) int { return cmp.Compare(a.name, b.name) })
+}
+
+func sumOf(rows []*orgRow) *orgRow {
+	sum := &orgRow{name: prose.Number(len(rows)) + " more", status: OK}
+	for _, row := range rows {
+		sum.Create, sum.Update, sum.Delete = sum.Create+row.Create, sum.Update+row.Update, sum.Delete+row.Delete
+		sum.Held, sum.warned, sum.findings = sum.Held+row.Held, sum.warned+row.warned, sum.findings+row.findings
+		sum.status = sum.status.Worst(row.status)
+	}
+	return sum
+}
