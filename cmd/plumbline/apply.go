@@ -17,7 +17,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 func applyCommand() *cobra.Command {
@@ -25,6 +24,7 @@ func applyCommand() *cobra.Command {
 		Use:   "apply",
 		Short: "Show the plan, ask, and make its changes",
 		Long: `Show the plan, ask, and make its changes: those in manual and enforce mode, held ones too.
+With --repo or --control it changes nothing else, and with --repo a held rollout stays held.
 It puts the policy in force in the database, and is safe beside a server that uses the same one.
 
 Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.`,
@@ -50,10 +50,17 @@ Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.
 		if err != nil {
 			return err
 		}
-		if err := p.review(ctx, &prepared.Plan, replaces, *yes); err != nil {
+		defer prepared.Close()
+		shown, foldErr := prepared.Plan.Fold()
+		writes, err := prepared.Writes()
+		if err := errors.Join(foldErr, err); err != nil {
 			return err
 		}
-		outcome, failure := apply(ctx, engine, prepared, cmd.ErrOrStderr())
+		if err := p.review(ctx, shown, writes, replaces, *yes); err != nil {
+			return err
+		}
+		outcome, failure := apply(ctx, engine, prepared, writes, cmd.ErrOrStderr())
+		outcome.proposed = shown.Totals().Changes()
 		if err := errors.Join(failure, p.printOutcome(outcome)); err != nil {
 			return err
 		}
@@ -63,7 +70,7 @@ Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.
 }
 
 // review shows the plan, and asks for approval unless it was given or nothing would come of it.
-func (p *planOptions) review(ctx context.Context, shown *plan.Plan, replaces, yes bool) (err error) {
+func (p *planOptions) review(ctx context.Context, shown *plan.Folded, writes int, replaces, yes bool) (err error) {
 	stdout, stderr := p.cmd.OutOrStdout(), p.cmd.ErrOrStderr()
 	if *p.format != "json" {
 		err = p.print(stdout, *p.format, shown)
@@ -71,7 +78,9 @@ func (p *planOptions) review(ctx context.Context, shown *plan.Plan, replaces, ye
 	if replaces {
 		p.cmd.PrintErrln("\nThis policy replaces the one in force. A server on this database will follow it in every organization.")
 	}
-	writes := writable(shown)
+	if p.repo != "" && shown.Totals().Changes()-shown.Totals().Reported > writes {
+		p.cmd.PrintErrln("\nA held rollout stays held. It is released for the whole organization at once, by apply without --repo.")
+	}
 	if err != nil || yes || writes == 0 && !replaces {
 		return err
 	}
@@ -96,24 +105,15 @@ func (p *planOptions) review(ctx context.Context, shown *plan.Plan, replaces, ye
 	}
 }
 
-func writable(shown *plan.Plan) (count int) {
-	for _, change := range shown.Changes {
-		if policy.Mode(change.Mode).Writes() {
-			count++
-		}
-	}
-	return count
-}
-
 // outcome is what came of an apply, even of one that failed half-way.
 type outcome struct {
 	made, remaining plan.Plan
-	proposed        []plan.Change
+	proposed        int
 	complete        bool
 }
 
 func apply(
-	ctx context.Context, engine *reconcile.Engine, prepared *reconcile.PreparedPlan, stderr io.Writer,
+	ctx context.Context, engine *reconcile.Engine, prepared *reconcile.PreparedPlan, total int, stderr io.Writer,
 ) (o outcome, err error) {
 	var mu sync.Mutex
 	var made plan.Plan
@@ -126,7 +126,6 @@ func apply(
 			made.Changes = append(made.Changes, change)
 		}
 	}
-	total := writable(&prepared.Plan)
 	stop := showProgress(stderr, func() string {
 		mu.Lock()
 		defer mu.Unlock()
@@ -135,7 +134,7 @@ func apply(
 	})
 	o.remaining, err = engine.Apply(ctx, prepared, operator())
 	stop()
-	o.made, o.proposed, o.complete = made, prepared.Plan.Changes, err == nil
+	o.made, o.complete = made, err == nil
 	return o, err
 }
 
@@ -154,7 +153,7 @@ func (p *planOptions) printOutcome(o outcome) error {
 	// Notes and waivers were shown with the plan.
 	isSettled := func(f plan.Finding) bool { return exitFor(f.Status) == nil }
 	left := plan.Plan{Findings: slices.DeleteFunc(slices.Clone(o.remaining.Findings), isSettled)}
-	if o.complete && len(o.proposed)+len(o.made.Changes)+len(left.Findings) == 0 {
+	if o.complete && o.proposed+len(o.made.Changes)+len(left.Findings) == 0 {
 		return nil
 	}
 	var text string
@@ -164,6 +163,8 @@ func (p *planOptions) printOutcome(o outcome) error {
 	case *p.format == "markdown":
 		text = "---\n\n**" + summary + "**\n"
 	case len(left.Findings) > 0:
+		// Repositories may have come or gone since the plan listed them.
+		options.Describe = nil
 		summary += " " + prose.Count(len(left.Findings), "finding") + " left."
 		text = "Not in line:\n\n" + left.Details(options) + options.Color.Paint(escape.Yellow, summary) + "\n"
 	default:

@@ -7,6 +7,8 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/spf13/cobra"
@@ -15,7 +17,9 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 func planCommand() *cobra.Command {
@@ -25,10 +29,11 @@ func planCommand() *cobra.Command {
 		Long: `Read GitHub, and show the changes that would bring it in line with the policy. Nothing is written.
 
 Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
-		Example: "  plumbline plan --policy policy\n  plumbline plan --org acme --format markdown",
+		Example: "  plumbline plan --policy policy\n  plumbline plan --org acme --format markdown\n" +
+			"  plumbline plan --repo acme/web --control ruleset/default-branch",
 	}
 	p := newPlanOptions(cmd)
-	p.triesStarter = true
+	p.onlyShows = true
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		settings, err := p.settings()
 		if err != nil {
@@ -52,24 +57,37 @@ Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
 		if err != nil {
 			return err
 		}
-		if err := p.print(cmd.OutOrStdout(), *p.format, &prepared.Plan); err != nil {
+		defer prepared.Close()
+		folded, err := prepared.Plan.Fold()
+		if err != nil {
 			return err
 		}
-		return exitFor(prepared.Plan.Status())
+		if *p.format == "json" {
+			err = prepared.Plan.WriteJSON(escape.JSONWriter{To: cmd.OutOrStdout()}, "  ", folded.Outcome())
+		} else {
+			err = p.print(cmd.OutOrStdout(), *p.format, folded)
+		}
+		if err != nil {
+			return err
+		}
+		return exitFor(folded.Status())
 	}
 	return cmd
 }
 
 // planOptions is what plan and apply share: their flags, and making and showing a plan.
 type planOptions struct {
-	cmd      *cobra.Command
-	settings func() (appconfig.Config, error)
-	format   *string
-	orgs     []string
-	all      bool
-	// triesStarter is set if, without a policy, the starter is for the orgs of --org. It is not for apply, which would
-	// put that in force, and so take a server's own organization from it.
-	triesStarter bool
+	cmd           *cobra.Command
+	settings      func() (appconfig.Config, error)
+	format        *string
+	orgs          []string
+	repo, control string
+	all           bool
+	// onlyShows is set for plan. Without a policy, the starter is then for the orgs of --org. It is not for apply, which
+	// would put that in force, and so take a server's own organization from it.
+	onlyShows bool
+	// describe words sets of repositories, once there is a plan.
+	describe func([]plan.Place) string
 }
 
 func newPlanOptions(cmd *cobra.Command) *planOptions {
@@ -84,22 +102,48 @@ func newPlanOptions(cmd *cobra.Command) *planOptions {
 	cmd.Flags().SortFlags = false
 	cmd.Flags().StringSliceVar(&p.orgs, "org", nil,
 		"only this `organization`; may be repeated (default: every installed one in the policy)")
-	cmd.Flags().BoolVar(&p.all, "all", false, "in text, name every repository that shares a change")
+	cmd.Flags().StringVar(&p.repo, "repo", "", "only this `repository`: ORG/REPO, or its name if there is one organization")
+	cmd.Flags().StringVar(&p.control, "control", "", "only this `control`, such as ruleset/default-branch")
+	cmd.Flags().BoolVar(&p.all, "all", false, "in text, leave nothing out, and name every repository that shares a change")
 	p.format = formatFlag(cmd, "text", "json", "markdown")
 	p.settings = settingFlags(cmd, oneShotSettings()...)
 	return p
+}
+
+// request checks the flags that narrow the plan.
+func (p *planOptions) request() (reconcile.PlanRequest, error) {
+	request := reconcile.PlanRequest{Orgs: p.orgs, Repo: p.repo, Names: *p.format != "json", ForApply: !p.onlyShows}
+	given := p.cmd.Flags().Changed
+	org, name, hasOrg := strings.Cut(p.repo, "/")
+	switch {
+	case len(p.orgs) == 0 && given("org"):
+		return request, errors.New("--org is empty: name an organization, or leave the flag out to mean all of them")
+	case p.control == "" && given("control"):
+		return request, errors.New("--control is empty: name a control, or leave the flag out to mean all of them")
+	case given("repo") && (org == "" || hasOrg && name == "" || strings.ContainsAny(name, "/,")):
+		return request, fmt.Errorf("--repo takes one repository, such as acme/web, and not %q", p.repo)
+	case hasOrg && slices.ContainsFunc(p.orgs, func(other string) bool { return !strings.EqualFold(other, org) }):
+		return request, fmt.Errorf("--repo is in %s, and --org names another organization: leave --org out", org)
+	case hasOrg:
+		request.Orgs, request.Repo = []string{org}, name
+	}
+	if p.control != "" {
+		request.PickControl = func(controls []store.Control) (string, error) { return command.FindControl(p.control, controls) }
+	}
+	return request, nil
 }
 
 // propose loads the policy and plans it. replaces is set if the store has another policy in force.
 func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, location string) (
 	_ *reconcile.PreparedPlan, replaces bool, err error,
 ) {
-	if len(p.orgs) == 0 && p.cmd.Flags().Changed("org") {
-		return nil, false, errors.New("--org is empty: name an organization, or leave the flag out to mean all of them")
+	request, err := p.request()
+	if err != nil {
+		return nil, false, err
 	}
 	from := policySource(engine, location)
-	if p.triesStarter {
-		from.StarterOrgs = p.orgs
+	if p.onlyShows {
+		from.StarterOrgs = request.Orgs
 	}
 	loaded, warnings, err := from.Load(ctx)
 	if err != nil {
@@ -130,25 +174,30 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 			prose.Count(read.ReposDone, "repository"), prose.Number(read.OrgsDone), prose.Count(read.Orgs, "organization"))
 	})
 	defer stop()
-	prepared, err := engine.Plan(ctx, loaded, p.orgs, func(read reconcile.Progress) { progress.Store(read) })
-	if err == nil && len(prepared.Orgs)+len(prepared.Plan.Findings) == 0 {
-		err = errors.New("no organization was checked: none that Plumbline can reach matches the policy's `orgs`")
+	request.Progress = func(read reconcile.Progress) { progress.Store(read) }
+	prepared, err := engine.Plan(ctx, loaded, request)
+	if err != nil {
+		return nil, false, err
 	}
-	return prepared, head.Number != 0 && head.Digest != loaded.Digest(), err
+	p.describe = prepared.Describer()
+	return prepared, head.Number != 0 && head.Digest != loaded.Digest(), nil
 }
 
 func (p *planOptions) textOptions(w io.Writer) plan.TextOptions {
-	return plan.TextOptions{Color: escape.Color(wantsColor(w)), All: p.all}
+	return plan.TextOptions{Color: escape.Color(wantsColor(w)), All: p.all, Describe: p.describe}
 }
 
-func (p *planOptions) print(w io.Writer, format string, shown *plan.Plan) (err error) {
-	switch format {
-	case "json":
-		err = printJSON(w, shown.Document())
-	case "markdown":
-		_, err = io.WriteString(w, shown.Markdown(0))
-	default:
-		_, err = io.WriteString(w, shown.Text(p.textOptions(w)))
+// print shows a plan as text or as Markdown. Of a narrowed plan it says so, since the summary speaks of everything.
+func (p *planOptions) print(w io.Writer, format string, shown *plan.Folded) error {
+	var text string
+	if format == "markdown" {
+		text = shown.Markdown(0)
+	} else {
+		text = shown.Text(p.textOptions(w))
+	}
+	_, err := io.WriteString(w, text)
+	if only := slices.DeleteFunc([]string{p.control, p.repo}, func(name string) bool { return name == "" }); len(only) > 0 {
+		p.cmd.PrintErrf("This covers only %s.\n", escape.Terminal(strings.Join(only, " in ")))
 	}
 	return err
 }

@@ -70,7 +70,7 @@ func TestPlanAndApplyOutput(t *testing.T) {
 	acme.AddRepos("svc", 12)
 	w.AddOrg("acme-eu", simulator.Team).Install()
 
-	text := w.Run("plan").Want(2, "oidc", "in 12 repositories", "and 4 more", "- repo:acme/svc-12:", "12 OIDC subjects affected")
+	text := w.Run("plan").Want(2, "oidc", "in 12 repositories: all", "- repo:acme/svc-12:", "12 OIDC subjects affected")
 	wantText(t, text.Stderr, "The database is new")
 	wantNoText(t, text.Stdout, "The database is new", "\x1b", "• drifted")
 	if markdown := w.Run("plan", "--format=markdown").Want(2); !strings.HasPrefix(markdown.Stdout, "**Plan: ") {

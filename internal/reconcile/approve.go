@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/reconcile/locks"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
@@ -14,13 +13,11 @@ import (
 	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 // takeApproval is the task that carries out a stored approval, and then deletes it.
 func (run *orgRun) takeApproval(ctx context.Context, item store.WorkItem) (queue.Next, error) {
-	note := approval.Note(item.Resource)
-	approved, err := note.Get(ctx, run.Store.Queries, run.id)
+	approved, err := approval.Get(ctx, run.Store.Queries, run.id, item.Resource)
 	if err == nil {
 		err = run.load(ctx)
 	}
@@ -30,7 +27,7 @@ func (run *orgRun) takeApproval(ctx context.Context, item store.WorkItem) (queue
 	if err != nil && !errors.Is(err, errLeft) {
 		return queue.Next{}, err
 	}
-	return queue.Next{}, run.Store.Update(ctx, func(tx *store.Tx) error { return note.Delete(ctx, tx, run.id) })
+	return queue.Next{}, run.Store.Update(ctx, func(tx *store.Tx) error { return approval.Delete(ctx, tx, run.id, item.Resource) })
 }
 
 // Busy reports whether the org has work due that may end in a write. Sweeps and polls do not count.
@@ -42,17 +39,17 @@ func (run *orgRun) Busy(ctx context.Context) (bool, error) {
 
 // approve records a person's approval of exactly the changes in a plan, and enqueues the work that makes them.
 func (run *orgRun) approve(ctx context.Context, approved approval.Approval) error {
-	shown, by := approved.Plan, approved.By
 	// The locks are held until the held versions are accepted. A pass that ran before then would not find the approved
 	// changes, and would drop their approvals.
 	defer run.locks.Lock(run.lockKeysFor(approved)...).Unlock()
 	w := run.current.Load()
-	changes := slices.DeleteFunc(slices.Clone(shown.Changes), func(change plan.Change) bool {
+	changes := slices.DeleteFunc(slices.Clone(approved.Changes), func(change approval.Change) bool {
 		_, known := w.Control(change.Control)
-		return !known || change.Interim || !policy.Mode(change.Mode).Writes()
+		return !known
 	})
 	for batch := range slices.Chunk(changes, 200) {
-		if err := run.editStates(ctx, func(tx *store.Tx) error { return approval.Put(ctx, tx, run.id, batch, by) }); err != nil {
+		err := run.editStates(ctx, func(tx *store.Tx) error { return approval.Put(ctx, tx, run.id, batch, approved.By) })
+		if err != nil {
 			return err
 		}
 	}
@@ -61,18 +58,16 @@ func (run *orgRun) approve(ctx context.Context, approved approval.Approval) erro
 		c, _ := w.Control(change.Control)
 		// Changes to the org itself get no work item here. One check of all its families makes them, in the right order.
 		isApproved[c.ID] = true
-		if change.RepoID == 0 {
+		if change.Repo == 0 {
 			continue
 		}
-		item := work.Check(run.id, change.RepoID, run.kinds.Family(c.Kind), "")
+		item := work.Check(run.id, change.Repo, run.kinds.Family(c.Kind), "")
 		if approved.Releases != nil || len(changes) > work.MostUrgent {
 			item = work.Rollout(run.id, run.kinds.Family(c.Kind))
 		}
 		items[item.WorkKey] = item
 	}
-	for _, finding := range shown.Findings {
-		isApproved[finding.Control] = isApproved[finding.Control] || finding.Status == plan.Held
-	}
+	maps.Copy(isApproved, approved.Holds)
 	return run.edit(ctx, func(w *planner.Snapshot) {
 		for i, c := range w.Controls {
 			if isApproved[c.ID] && c.Candidate != nil && c.Candidate.Digest == approved.Releases[c.ID] {
@@ -84,10 +79,8 @@ func (run *orgRun) approve(ctx context.Context, approved approval.Approval) erro
 
 // lockKeysFor returns the lock keys of everything that an approval changes, so that unrelated work can go on meanwhile.
 func (run *orgRun) lockKeysFor(approved approval.Approval) (keys []locks.Key) {
-	for _, change := range approved.Plan.Changes {
-		if policy.Mode(change.Mode).Writes() {
-			keys = append(keys, locks.Key{Repo: change.RepoID, Family: run.kinds.Of(change.Control).Family})
-		}
+	for _, change := range approved.Changes {
+		keys = append(keys, locks.Key{Repo: change.Repo, Family: run.kinds.Of(change.Control).Family})
 	}
 	for id := range approved.Releases {
 		keys = append(keys, locks.Key{Family: run.kinds.Of(id).Family})

@@ -40,6 +40,7 @@ func (r *controlPass) enforce(ctx context.Context) error {
 		r.takeResult(ev, result)
 		g := ev.Gate(r.State)
 		g.FollowsApproval, g.Newer = w.followsApproval, newer
+		g.Excluded = w.evaluation.Repo == nil && r.pass.run.extent.Repo != 0
 		if g.Waiting, err = r.waiting(ctx, ev, result); err != nil {
 			return err
 		}

@@ -4,11 +4,13 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/backoff"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
@@ -34,6 +36,10 @@ type inlineRun struct {
 	org int64
 	// applying is set in `plumbline apply`. Each run that takes the org's lock gets it.
 	applying bool
+	// extent is the part of the org that may be written to. partlyDone, under mu, is the work that also concerns the rest.
+	extent     approval.Extent
+	mu         sync.Mutex
+	partlyDone map[store.WorkKey]store.WorkItem
 
 	run      *orgRun
 	patience time.Duration
@@ -94,7 +100,7 @@ func (in *inlineRun) lock(ctx context.Context) error {
 		lock.Release()
 		return errors.Join(errLeft, err)
 	}
-	in.run.applying = in.applying
+	in.run.applying, in.run.extent = in.applying, in.extent
 	return nil
 }
 
@@ -110,6 +116,7 @@ func (in *inlineRun) workOneSlice(ctx context.Context) (time.Time, error) {
 	tasks := in.run.loopTasks()
 	for name, do := range tasks {
 		tasks[name] = func(ctx context.Context, item store.WorkItem) (queue.Next, error) {
+			in.notePartlyDone(item)
 			next, err := do(ctx, item)
 			if err != nil && !planner.MustWait(err) && item.Attempts+1 >= mostAttempts {
 				failedAgain.Store(true)

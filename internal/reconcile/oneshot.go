@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,82 +17,141 @@ import (
 	"github.com/plumbline-app/plumbline/internal/reconcile/notices"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
+	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 const orgsAtOnce = 16
 
 // PreparedPlan is a plan for some orgs, together with what [Engine.Apply] needs to carry it out.
 type PreparedPlan struct {
-	Plan plan.Plan
+	// Plan comes in order, and can be read until Close.
+	Plan plan.Stream
 	Orgs []store.Org
+	// Extent is the part of each org that the plan is about.
+	Extent approval.Extent
 
 	loaded revision.LoadedPolicy
 	gaps   []plan.Finding
-	// approvals has one entry for each of Orgs. Apply fills in who gives them.
-	approvals []approval.Approval
-	// reads has one entry for each of Orgs too.
-	reads []planReads
+	spool  planner.Spool
+	// results and reads have one entry for each of Orgs.
+	results []planner.Result
+	reads   []planReads
+}
+
+// Close lets go of the plan's temporary file.
+func (p *PreparedPlan) Close() { p.spool.Close() }
+
+// Describer returns what words a set of one org's repositories, for [plan.TextOptions].
+func (p *PreparedPlan) Describer() func([]plan.Place) string {
+	describers := map[string]func([]plan.Place) string{}
+	return func(places []plan.Place) string {
+		login := places[0].Org
+		if describers[login] == nil {
+			i := slices.IndexFunc(p.Orgs, func(org store.Org) bool { return org.Login == login })
+			describers[login] = planner.Describer(p.results[i].Repos)
+		}
+		return describers[login](places)
+	}
+}
+
+// approved returns what applying the plan approves in one of its orgs. In one repository, that is no part of a held rollout.
+func (p *PreparedPlan) approved(i int) (shown plan.Stream, releases rollout.Versions) {
+	result := p.results[i]
+	if p.Extent.Repo == 0 {
+		return result.Plan, result.Releases
+	}
+	return approval.WithoutHolds(narrow(result.Plan, p.Extent), func(id string) bool { return result.Held[id] }), nil
+}
+
+// Writes counts the changes that applying the plan would make.
+func (p *PreparedPlan) Writes() (count int, err error) {
+	for i := range p.Orgs {
+		shown, _ := p.approved(i)
+		err = errors.Join(err, shown(func(here plan.Plan) error {
+			for _, change := range here.Changes {
+				if policy.Mode(change.Mode).Writes() {
+					count++
+				}
+			}
+			return nil
+		}))
+	}
+	return count, err
 }
 
 // Progress counts what [Engine.Plan] has read so far.
 type Progress struct{ Orgs, OrgsDone, ReposDone int }
 
-// Plan previews a policy in the orgs with the given logins, or in every installed org that it manages.
-// progress is called by one goroutine at a time.
-func (e *Engine) Plan(
-	ctx context.Context, loaded revision.LoadedPolicy, logins []string, progress func(Progress),
-) (*PreparedPlan, error) {
-	orgs, gaps, err := e.Installations.Targets(ctx, loaded.Policy, logins)
+// Plan previews a policy in what a request names. The caller closes the result.
+func (e *Engine) Plan(ctx context.Context, loaded revision.LoadedPolicy, request PlanRequest) (_ *PreparedPlan, err error) {
+	orgs, gaps, err := e.Installations.Targets(ctx, loaded.Policy, request.Orgs)
 	if err != nil {
 		return nil, err
 	}
+	slices.SortFunc(orgs, func(a, b store.Org) int { return cmp.Compare(a.Login, b.Login) })
 	p := &PreparedPlan{
-		Plan:      plan.Plan{Findings: slices.Clone(gaps)},
-		Orgs:      orgs,
-		loaded:    loaded,
-		gaps:      gaps,
-		approvals: make([]approval.Approval, len(orgs)),
-		reads:     make([]planReads, len(orgs)),
+		Orgs: orgs, loaded: loaded, gaps: gaps, results: make([]planner.Result, len(orgs)), reads: make([]planReads, len(orgs)),
 	}
+	if len(orgs)+len(gaps) == 0 {
+		return nil, errors.New("no organization was checked: none that Plumbline can reach matches the policy's `orgs`")
+	}
+	draft := planner.Draft{Policy: loaded.Policy, LastModes: loaded.LastModes, Patient: true, Names: request.Names, Spool: &p.spool}
+	if err := e.narrowDraft(ctx, &draft, request, orgs, len(gaps)); err != nil {
+		return nil, err
+	}
+	p.Extent = approval.Extent{Control: draft.Control, Repo: draft.Repo}
+	if err := e.previewEach(ctx, p, draft, request); err != nil {
+		p.Close()
+		return nil, err
+	}
+	var plans []plan.Stream
+	others := slices.Clone(gaps)
+	for i, org := range orgs {
+		orgNotices, err := notices.List(context.WithoutCancel(ctx), e.Store.Queries, org, e.Now())
+		if err != nil {
+			p.Close()
+			return nil, err
+		}
+		plans = append(plans, narrow(p.results[i].Plan, p.Extent))
+		others = append(others, slices.DeleteFunc(orgNotices, func(f plan.Finding) bool { return !p.Extent.Covers(f.Place) })...)
+	}
+	p.Plan = plan.Concat(plans...).With(others)
+	return p, nil
+}
+
+func (e *Engine) previewEach(ctx context.Context, p *PreparedPlan, draft planner.Draft, request PlanRequest) error {
 	var mu sync.Mutex
-	count := Progress{Orgs: len(orgs)}
+	count := Progress{Orgs: len(p.Orgs)}
 	advance := func(counter *int) {
 		mu.Lock()
 		defer mu.Unlock()
 		*counter++
-		progress(count)
+		if request.Progress != nil {
+			request.Progress(count)
+		}
 	}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(orgsAtOnce)
-	for i, org := range orgs {
+	for i, org := range p.Orgs {
 		group.Go(func() (err error) {
 			defer advance(&count.OrgsDone)
-			draft := planner.Draft{Policy: loaded.Policy, LastModes: loaded.LastModes, Patient: true}
+			draft := draft
 			p.reads[i].began = time.Now()
 			draft.Progress = func(repo control.Repo, changes []plan.Change) {
-				p.reads[i].add(repo, changes)
+				if request.ForApply {
+					p.reads[i].add(repo, changes)
+				}
 				advance(&count.ReposDone)
 			}
 			orgCtx := e.Log.With().Str("org", org.Login).Logger().WithContext(ctx)
-			p.approvals[i].Plan, p.approvals[i].Releases, err = e.Planner.PreviewForApproval(orgCtx, org, draft)
+			p.results[i], err = e.Planner.PreviewForApproval(orgCtx, org, draft)
 			return err
 		})
 	}
-	if err := group.Wait(); err != nil {
-		return nil, err
-	}
-	for i, org := range orgs {
-		p.Plan.Add(p.approvals[i].Plan)
-		orgNotices, err := notices.List(context.WithoutCancel(ctx), e.Store.Queries, org, e.Now())
-		if err != nil {
-			return nil, err
-		}
-		p.Plan.Findings = append(p.Plan.Findings, orgNotices...)
-	}
-	p.Plan.Sort()
-	return p, nil
+	return group.Wait()
 }
 
 // Apply puts a prepared plan's policy in force and makes its changes, including held ones. Each write goes to
@@ -104,10 +164,9 @@ func (e *Engine) Apply(ctx context.Context, p *PreparedPlan, by string) (plan.Pl
 	statuses, failures := make([]plan.Plan, len(p.Orgs)), make([]error, len(p.Orgs))
 	var group errgroup.Group
 	group.SetLimit(orgsAtOnce)
-	for i, org := range p.Orgs {
+	for i := range p.Orgs {
 		group.Go(func() error {
-			p.approvals[i].By = by
-			statuses[i], failures[i] = e.applyIn(ctx, org, p.loaded.Digest(), p.approvals[i], &p.reads[i])
+			statuses[i], failures[i] = e.applyIn(ctx, p, i, by)
 			return nil
 		})
 	}
@@ -120,9 +179,15 @@ func (e *Engine) Apply(ctx context.Context, p *PreparedPlan, by string) (plan.Pl
 	return remaining, errors.Join(failures...)
 }
 
-func (e *Engine) applyIn(
-	ctx context.Context, org store.Org, policyDigest string, approved approval.Approval, reads *planReads,
-) (plan.Plan, error) {
+// applyIn carries out the plan of one of its orgs.
+func (e *Engine) applyIn(ctx context.Context, p *PreparedPlan, i int, by string) (plan.Plan, error) {
+	org := p.Orgs[i]
+	shown, releases := p.approved(i)
+	approved, err := approval.Of(shown, by)
+	if err != nil {
+		return plan.Plan{}, err
+	}
+	approved.Releases = releases
 	known, err := e.Store.Org(ctx, org.ID)
 	if err != nil {
 		return plan.Plan{}, err
@@ -135,12 +200,12 @@ func (e *Engine) applyIn(
 	if err := e.Store.Update(ctx, func(tx *store.Tx) error { return e.Installations.PutAccounts(ctx, tx, org) }); err != nil {
 		return plan.Plan{}, err
 	}
-	in := inlineRun{Engine: e, org: org.ID, applying: true}
+	in := inlineRun{Engine: e, org: org.ID, applying: true, extent: p.Extent}
 	err = in.do(ctx, func(ctx context.Context, run *orgRun) error {
-		if run.current.Load().Revision.Digest != policyDigest {
+		if run.current.Load().Revision.Digest != p.loaded.Digest() {
 			return errNewPolicy
 		}
-		if err := run.reuse(ctx, reads); err != nil {
+		if err := run.reuse(ctx, &p.reads[i]); err != nil {
 			return err
 		}
 		// The stored repositories may be old, since no server need have been running.
@@ -150,8 +215,8 @@ func (e *Engine) applyIn(
 		}
 		return run.approve(ctx, approved)
 	})
-	if err != nil {
+	if err := errors.Join(err, in.handBack(ctx)); err != nil {
 		return plan.Plan{}, fmt.Errorf("%s: %w", org.Login, err)
 	}
-	return e.Store.CurrentStatus(ctx, org.ID)
+	return narrow(e.Store.Current(ctx, org.ID), p.Extent).Collect()
 }

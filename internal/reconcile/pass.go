@@ -122,6 +122,9 @@ func (run *orgRun) reconcileFamily(ctx context.Context, f target) (s followUp) {
 		controls = controls[i : i+1]
 	}
 	for _, c := range controls {
+		if run.passesOver(ps.target, c.ID) {
+			continue
+		}
 		ps.handle(ctx, ps.reconcile(ctx, c))
 		if planner.MustWait(ps.err) {
 			break

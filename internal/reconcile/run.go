@@ -13,6 +13,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/locks"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
@@ -42,6 +43,8 @@ type orgRun struct {
 	teamReads teamReads
 	// applying is set in `plumbline apply`.
 	applying bool
+	// extent is all of the org, unless `apply` has been narrowed.
+	extent approval.Extent
 	// planReads is set while `apply` may reuse what its plan has read.
 	planReads *planReads
 }

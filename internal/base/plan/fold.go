@@ -80,6 +80,11 @@ func (f *Folded) add(here Plan) {
 	}
 }
 
+// IsEmpty reports whether the plan has nothing to show.
+func (f *Folded) IsEmpty() bool {
+	return len(f.changes.list)+len(f.findings.list)+len(f.subjects.list) == 0
+}
+
 // Status returns the worst status in the plan.
 func (f *Folded) Status() Status {
 	status := OK

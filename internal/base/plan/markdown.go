@@ -45,15 +45,7 @@ func (p *Plan) FitUnder(totals string, warnings []Finding, limit int) (string, O
 
 // FitUnder is [Folded.Fit] with other Markdown in place of the totals, and with warnings that belong to no change.
 func (f *Folded) FitUnder(totals string, warnings []Finding, limit int) (string, Omitted) {
-	subjects, cautions := f.subjectRows(limit), f.warningsAndHolds(warnings)
-	render := func(m markdown) []*section {
-		return []*section{
-			{head: "### Look closely\n\n", noun: "warning", entries: m.findings(cautions)},
-			{head: "### Changes\n", noun: "change", entries: m.changes(f.changes.list)},
-			{head: subjectsHead, noun: "OIDC subject", entries: subjects},
-			{head: "### Findings\n\n", noun: "finding", entries: m.findings(f.shownFindings())},
-		}
-	}
+	render := f.sections(warnings, limit)
 	whole := render(markdown{whole: true})
 	if limit <= 0 || len(totals)+size(whole...) <= limit {
 		return totals + join(whole), nil
@@ -73,6 +65,28 @@ func (f *Folded) FitUnder(totals string, warnings []Finding, limit int) (string,
 		room -= size(s)
 	}
 	return totals + join(sections) + leftOut(sections, dropped, shortened), heldAmong(sections, dropped)
+}
+
+// WholeUnder is [Folded.FitUnder] for a plan that fits as it is, and reports whether it does.
+func (f *Folded) WholeUnder(totals string, warnings []Finding, limit int) (text string, fits bool) {
+	whole := f.sections(warnings, limit)(markdown{whole: true})
+	if len(totals)+size(whole...) > limit {
+		return "", false
+	}
+	return totals + join(whole), true
+}
+
+// sections returns what renders the plan, whole or shortened, for a text of at most limit bytes.
+func (f *Folded) sections(warnings []Finding, limit int) func(markdown) []*section {
+	subjects, cautions := f.subjectRows(limit), f.warningsAndHolds(warnings)
+	return func(m markdown) []*section {
+		return []*section{
+			{head: "### Look closely\n\n", noun: "warning", entries: m.findings(cautions)},
+			{head: "### Changes\n", noun: "change", entries: m.changes(f.changes.list)},
+			{head: subjectsHead, noun: "OIDC subject", entries: subjects},
+			{head: "### Findings\n\n", noun: "finding", entries: m.findings(f.shownFindings())},
+		}
+	}
 }
 
 func heldAmong(sections []*section, missing func(*section) []entry) Omitted {

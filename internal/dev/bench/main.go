@@ -25,7 +25,8 @@ type row struct {
 func allRows() []row {
 	return []row{
 		{"repair", repair}, {"new-repo", newRepo}, {"rollout", rollout}, {"org-rollout", orgRollout}, {"pass", idlePass},
-		{"flood", flood}, {"fleet", fleet}, {"large-org", largeOrg}, {"held", heldRollout}, {"idle", idle},
+		{"flood", flood}, {"fleet", fleet}, {"large-org", largeOrg}, {"held", heldRollout},
+		{"report-mode", reportMode}, {"idle", idle},
 		{"people", importAndPoll},
 	}
 }

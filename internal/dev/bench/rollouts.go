@@ -2,8 +2,6 @@ package main
 
 import (
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/prose"
@@ -88,25 +86,6 @@ func largeOrg(b *bench) {
 		}, w.server.peakMemory(under(200))...)...)
 		allowed = atMost(11 * seconds)
 	}
-}
-
-// heldRollout is the same opt-in under a limit, where the report issue has every repository's change to tell of.
-func heldRollout(b *bench) {
-	w, repos := b.newWorld(), b.size(50_000)
-	org := w.sim.AddOrg("acme", simulator.Team).Install()
-	home := org.AddRepo(".plumbline", simulator.RepoSpec{Visibility: simulator.Private})
-	org.AddRepos("svc", repos-1)
-	w.logins = []string{org.Login()}
-	w.serve(strings.Replace(oidc, "100000", "1", 1))
-	w.await(w.server, "the report", 100*time.Millisecond, func() bool {
-		return slices.ContainsFunc(home.Issues(), func(i simulator.Issue) bool {
-			return strings.Contains(i.Body, "`limits.max_changes` is 1")
-		})
-	})
-	w.awaitIdle()
-	require(w.writes.Load() == 0, "a held rollout has written")
-	b.report("A held OIDC opt-in and its report, in an org of "+prose.Count(repos, "repository"),
-		append(w.server.peakMemory(under(200)), w.server.processorTime())...)
 }
 
 // idlePass counts what one sweep costs, with the polls that fall into it, when all is in line.

@@ -45,6 +45,9 @@ type world struct {
 	logins []string
 	server *process
 	store  *store.Store
+	// serverDir and serverEnv let a command work on the server's policy and store.
+	serverDir string
+	serverEnv []string
 
 	// writes counts the changes of settings that GitHub has made. The times are when the last write, and the last request, arrived.
 	writes                 atomic.Int64
@@ -92,6 +95,7 @@ func (w *world) serve(controls string, settings ...string) {
 	}, settings...) {
 		env = append(env, "PLUMBLINE_"+setting)
 	}
+	w.serverDir, w.serverEnv = dir, env
 	w.server = w.start(dir, env, "plumbline", "serve")
 	w.sim.SetWebhookURL(w.server.url + hookPath)
 	w.store, err = store.Open(w.ctx, filepath.Join(dir, "plumbline.db"))

@@ -27,13 +27,13 @@ const orgsAtOnce = 8
 type preview struct {
 	org      store.Org
 	revision int64
-	plan     plan.Plan
-	rollouts rollout.Versions
+	planner.Result
 }
 
 // preview plans some orgs from what GitHub says now.
 func (c *call) preview(ctx context.Context, extent approval.Extent, orgs []store.Org) ([]preview, error) {
-	draft := planner.Draft{Control: extent.Control, Repo: extent.Repo, RepoName: c.repo.Name, Patient: true}
+	draft := planner.Draft{Control: extent.Control, Repo: extent.Repo, RepoName: c.repo.Name, Patient: true, Names: true}
+	draft.Spool = &planner.Spool{}
 	previews, err := slowly(ctx, c, func(ctx context.Context) ([]preview, error) {
 		head, err := c.env.Store.Head(ctx)
 		previews := make([]preview, len(orgs))
@@ -41,8 +41,8 @@ func (c *call) preview(ctx context.Context, extent approval.Extent, orgs []store
 		group.SetLimit(orgsAtOnce)
 		for i, org := range orgs {
 			group.Go(func() error {
-				p, rollouts, err := c.Planner.PreviewForApproval(ctx, org, draft)
-				previews[i] = preview{org, head.Number, p, rollouts}
+				result, err := c.Planner.PreviewForApproval(ctx, org, draft)
+				previews[i] = preview{org, head.Number, result}
 				return err
 			})
 		}
@@ -67,17 +67,6 @@ func writable(p plan.Plan) plan.Plan {
 	}
 }
 
-func isEmpty(p plan.Plan) bool { return len(p.Changes)+len(p.Findings) == 0 }
-
-// withoutHolds takes out of a writable plan the holds of the controls that pick chooses, and reports whether it had any.
-func withoutHolds(p plan.Plan, pick func(control string) bool) (_ plan.Plan, had bool) {
-	rest := plan.Plan{
-		Changes:  slices.DeleteFunc(slices.Clone(p.Changes), func(c plan.Change) bool { return c.Hold != "" && pick(c.Control) }),
-		Findings: slices.DeleteFunc(slices.Clone(p.Findings), func(f plan.Finding) bool { return pick(f.Control) }),
-	}
-	return rest, len(rest.Changes)+len(rest.Findings) < len(p.Changes)+len(p.Findings)
-}
-
 func apply(ctx context.Context, c *call) (string, error) {
 	if c.Merged && c.atPolicy {
 		return applyEverywhere(ctx, c)
@@ -93,24 +82,31 @@ func apply(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	found := previews[0].plan.Where(extent.Covers)
-	approved, note, err := c.approvalFor(ctx, found, previews[0].rollouts)
+	found := previews[0].Plan.Where(extent.Covers)
+	allowed, releases, note, err := c.allowedOf(ctx, found, previews[0].Releases)
 	if err != nil {
 		return "", err
 	}
-	if isEmpty(approved.Plan) {
-		return c.nothingToApply(ctx, previews[0].plan, extent, note)
+	folded, holds, err := approval.Fold(allowed)
+	if err != nil {
+		return "", err
 	}
-	_, holds, _ := approval.Fold(approved.Plan.Stream())
+	if folded.IsEmpty() {
+		return c.nothingToApply(ctx, previews[0].Plan, extent, note)
+	}
 	if seen, err := approval.SeenBy(ctx, c.env.Store.Queries, c.org(), 0, c.WrittenAt); err != nil {
 		return "", err
 	} else if !seen.Matches(holds, extent) {
-		_, holds, _ = approval.Fold(found.Stream())
-		return c.showAnew(ctx, found, found.Where(seen.Unseen(holds)), extent)
+		return c.showAnew(ctx, found, seen, extent)
 	}
+	approved, err := approval.Of(allowed, c.Author.Login)
+	approved.Releases = releases
 	var answer string
-	if c.sees(extent.Repo) {
-		answer = released(approved.Plan, c.room()/2)
+	if c.sees(extent.Repo) && err == nil {
+		answer, err = released(allowed, c.room()/2)
+	}
+	if err != nil {
+		return "", err
 	}
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
 		return store.Step{Answer: paragraphs(c.extentNote(), answer, note), Open: true},
@@ -119,13 +115,16 @@ func apply(ctx context.Context, c *call) (string, error) {
 }
 
 // released shows approved changes, which are no longer held.
-func released(p plan.Plan, limit int) string {
-	p.Changes = slices.Clone(p.Changes)
-	for i := range p.Changes {
-		p.Changes[i].Hold = ""
-	}
-	text, _ := p.FitUnder("", nil, limit)
-	return text
+func released(approved plan.Stream, limit int) (string, error) {
+	folded, err := approved.Map(func(here plan.Plan) plan.Plan {
+		here.Changes = slices.Clone(here.Changes)
+		for i := range here.Changes {
+			here.Changes[i].Hold = ""
+		}
+		return here
+	}).Fold()
+	text, _ := folded.FitUnder("", nil, limit)
+	return text, err
 }
 
 // confirm takes an owner's bare `apply org` as their word for the repository, where one is waiting for that.
@@ -143,42 +142,41 @@ func (c *call) confirm(ctx context.Context) (string, error) {
 	return delegate.Confirm(ctx, c.env, c.repo, c.Author.Login)
 }
 
-// approvalFor returns the part of a plan that the author may have made, with a note on what is left out.
-func (c *call) approvalFor(
-	ctx context.Context, p plan.Plan, rollouts rollout.Versions,
-) (approved approval.Approval, note string, err error) {
-	approved = approval.Approval{Plan: writable(p), By: c.Author.Login}
-	unheld, holds := withoutHolds(approved.Plan, func(string) bool { return true })
-	switch isAdmin, err := c.is(ctx, admins); {
-	case !isAdmin && holds:
-		approved.Plan = unheld
-		return approved, "Only the policy's admins may release held changes, so those stay as they are." + c.whoAreAdmins(ctx), err
-	case !isAdmin:
-		return approved, "", nil
-	case c.request.org:
-		approved.Releases = rollouts
-		return approved, "", nil
+// allowedOf returns the part of a plan that the author may have made and the rollouts that they may release, with a note
+// on what is left out.
+func (c *call) allowedOf(
+	ctx context.Context, found plan.Stream, rollouts rollout.Versions,
+) (allowed plan.Stream, releases rollout.Versions, note string, err error) {
+	allowed = found.Map(writable)
+	isAdmin, adminErr := c.is(ctx, admins)
+	if isAdmin && c.request.org {
+		return allowed, rollouts, "", nil
 	}
-	var inRollout bool
-	approved.Plan, inRollout = withoutHolds(approved.Plan, func(id string) bool {
-		return slices.ContainsFunc(c.env.Controls(), func(k store.Control) bool { return k.ID == id && k.Hold != "" })
-	})
-	if inRollout {
-		note = "A held rollout is released for the whole org at once, with `" + prefix + " apply org`."
+	isBarred := func(id string) bool {
+		return !isAdmin || slices.ContainsFunc(c.env.Controls(), func(k store.Control) bool { return k.ID == id && k.Hold != "" })
 	}
-	return approved, note, nil
+	_, holds, err := approval.Fold(allowed)
+	if !holds.Has(isBarred) || err != nil {
+		return allowed, nil, "", err
+	}
+	note = "A held rollout is released for the whole org at once, with `" + prefix + " apply org`."
+	if !isAdmin {
+		note = "Only the policy's admins may release held changes, so those stay as they are." + c.whoAreAdmins(ctx)
+	}
+	return approval.WithoutHolds(allowed, isBarred), nil, note, adminErr
 }
 
-func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent approval.Extent, note string) (string, error) {
+func (c *call) nothingToApply(ctx context.Context, whole plan.Stream, extent approval.Extent, note string) (string, error) {
 	if !c.sees(extent.Repo) {
 		return paragraphs("Nothing was applied.", note), nil
 	}
 	inOrg, err := c.orgChangesNote(ctx, whole)
-	if note != "" {
+	if note != "" || err != nil {
 		return paragraphs(c.extentNote(), "Nothing was applied.", note, inOrg), err
 	}
-	said, found := "There is nothing to apply.", whole.Where(extent.Covers)
-	if len(found.Changes) > 0 {
+	said := "There is nothing to apply."
+	found, err := whole.Where(extent.Covers).Fold()
+	if found.Totals().Changes() > 0 {
 		said += " The policy only reports these changes: `apply` needs the mode `manual` or `enforce`."
 	}
 	return paragraphs(c.extentNote(), said, withoutTotals(found, c.room()), inOrg), err
@@ -187,19 +185,27 @@ func (c *call) nothingToApply(ctx context.Context, whole plan.Plan, extent appro
 const notAsShown = "**Nothing was applied.** " +
 	"Held changes are made only as they were last shown, and these are new or have changed since."
 
-func (c *call) showAnew(ctx context.Context, p, unseen plan.Plan, extent approval.Extent) (string, error) {
+func (c *call) showAnew(ctx context.Context, found plan.Stream, seen approval.Seen, extent approval.Extent) (string, error) {
 	if !c.sees(extent.Repo) {
 		where, err := c.elsewhere(ctx)
 		return paragraphs(notAsShown, where), err
 	}
-	text, omitted := fitAnew(p, unseen, c.room())
-	return "", c.show(ctx, approval.Display(c.org(), p, extent, omitted),
+	whole, holds, err := approval.Fold(found)
+	if err != nil {
+		return "", err
+	}
+	unseen, err := found.Where(seen.Unseen(holds)).Fold()
+	if err != nil {
+		return "", err
+	}
+	text, omitted := fitAnew(whole, unseen, c.room())
+	return "", c.show(ctx, holds.Display(c.org(), extent, omitted),
 		paragraphs(notAsShown+" Review them, and repeat the command.", text))
 }
 
 // fitAnew shows a plan or, if its holds don't fit, those not seen yet. So a repeated `apply` gets through all of them.
-func fitAnew(whole, unseen plan.Plan, room int) (string, plan.Omitted) {
-	if text, omitted := fit(whole, totals(whole), room); len(omitted) == 0 || isEmpty(unseen) {
+func fitAnew(whole, unseen *plan.Folded, room int) (string, plan.Omitted) {
+	if text, omitted := fit(whole, totals(whole), room); len(omitted) == 0 || unseen.IsEmpty() {
 		return text, omitted
 	}
 	return fit(unseen, "**"+whole.Summary()+"** That does not fit one answer. These holds have not been shown yet:\n", room)

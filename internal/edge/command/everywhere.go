@@ -10,8 +10,35 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/review"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
+	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
+
+// orgPlan is a preview in memory, since a pull request's texts are compared with it control by control.
+type orgPlan struct {
+	org      store.Org
+	plan     plan.Plan
+	rollouts rollout.Versions
+}
+
+// withWritable returns the plans of the orgs in which `apply` has something to do.
+func (c *call) withWritable(ctx context.Context, extent approval.Extent, orgs []store.Org) (plans []orgPlan, _ error) {
+	previews, err := c.preview(ctx, extent, orgs)
+	if err != nil {
+		return nil, err
+	}
+	for _, p := range previews {
+		whole, err := p.Plan.Collect()
+		if err != nil {
+			return nil, err
+		}
+		if new(writable(whole)).IsEmpty() {
+			continue
+		}
+		plans = append(plans, orgPlan{p.org, whole, p.Releases})
+	}
+	return plans, nil
+}
 
 // applyEverywhere makes what a merged pull request has shown, in every org where the author is an admin.
 // What only an org's report has shown does not count: the author need never have opened that.
@@ -29,11 +56,11 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	previews, err := c.preview(ctx, extent, orgs)
+	previews, err := c.withWritable(ctx, extent, orgs)
 	if err != nil {
 		return "", err
 	}
-	previews, foreign, err := c.ownOf(ctx, slices.DeleteFunc(previews, func(p preview) bool { return isEmpty(writable(p.plan)) }))
+	previews, foreign, err := c.ownOf(ctx, previews)
 	if err != nil {
 		return "", err
 	}
@@ -42,7 +69,7 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
-		var made, waiting []preview
+		var made, waiting []orgPlan
 		var unseen plan.Plan
 		for _, p := range previews {
 			controls, controlsErr := tx.Controls(ctx, p.org.ID)
@@ -51,21 +78,23 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 				return store.Step{}, err
 			}
 			shown, rest := approval.SplitOnPull(writable(p.plan), controls, checked[p.org.ID], answered)
-			if !isEmpty(shown) {
-				made = append(made, preview{org: p.org, plan: shown})
-				approved := approval.Approval{Plan: shown, By: c.Author.Login, Releases: p.rollouts}
-				if err := approval.Enqueue(ctx, tx, p.org.ID, c.slowReadKey().line, approved); err != nil {
+			if !shown.IsEmpty() {
+				made = append(made, orgPlan{org: p.org, plan: shown})
+				approved, err := approval.Of(shown.Stream(), c.Author.Login)
+				approved.Releases = p.rollouts
+				if err := errors.Join(err, approval.Enqueue(ctx, tx, p.org.ID, c.slowReadKey().line, approved)); err != nil {
 					return store.Step{}, err
 				}
 			}
-			if !isEmpty(rest) {
+			if !rest.IsEmpty() {
 				p.plan = withSubjects(rest, p.plan)
 				waiting = append(waiting, p)
 				unseen.Add(answered.UnseenOnPull(p.plan))
 			}
 		}
-		anew, omitted := fitAnew(together(waiting), unseen, c.room()/2)
-		step := store.Step{Answer: c.wordEverywhere(waiting, anew, made, foreign)}
+		anew, omitted := fitAnew(together(waiting).Fold(), unseen.Fold(), c.room()/2)
+		making, err := released(together(made).Stream(), c.room()/2)
+		step := store.Step{Answer: c.wordEverywhere(waiting, anew, made, making, foreign)}
 		for _, p := range waiting {
 			showing := approval.DisplayOnPull(p.org.ID, p.plan, extent, omitted)
 			showing.Pull = c.Issue.Number
@@ -74,7 +103,7 @@ func applyEverywhere(ctx context.Context, c *call) (string, error) {
 		if c.isPublic() {
 			step.Shows = nil
 		}
-		return step, nil
+		return step, err
 	})
 }
 
@@ -88,7 +117,8 @@ func withSubjects(part, p plan.Plan) plan.Plan {
 	return part
 }
 
-func together(previews []preview) (all plan.Plan) {
+func together(previews []orgPlan) *plan.Plan {
+	all := &plan.Plan{}
 	for _, p := range previews {
 		all.Add(p.plan)
 	}
@@ -120,7 +150,7 @@ func (c *call) everyOrg(ctx context.Context) (orgs []store.Org, extent approval.
 }
 
 // ownOf keeps the orgs where the author is an admin, and counts the others. Named admins are the same in every org.
-func (c *call) ownOf(ctx context.Context, previews []preview) (own []preview, foreign int, err error) {
+func (c *call) ownOf(ctx context.Context, previews []orgPlan) (own []orgPlan, foreign int, err error) {
 	_, p, err := c.Revisions.Policy(ctx)
 	if err != nil || len(p.Admins) > 0 {
 		return previews, 0, err
@@ -134,7 +164,7 @@ func (c *call) ownOf(ctx context.Context, previews []preview) (own []preview, fo
 	return own, len(previews) - len(own), nil
 }
 
-func (c *call) wordEverywhere(waiting []preview, anew string, made []preview, foreign int) string {
+func (c *call) wordEverywhere(waiting []orgPlan, anew string, made []orgPlan, making string, foreign int) string {
 	var said []string
 	add := func(orgs int, sentence, details string) {
 		switch {
@@ -149,15 +179,15 @@ func (c *call) wordEverywhere(waiting []preview, anew string, made []preview, fo
 	if c.isPublic() {
 		advice = " This repository is public, so use `" + prefix + " apply org` on each org's report issue."
 	}
-	inPart := slices.ContainsFunc(waiting, func(w preview) bool {
-		return slices.ContainsFunc(made, func(m preview) bool { return m.org.ID == w.org.ID })
+	inPart := slices.ContainsFunc(waiting, func(w orgPlan) bool {
+		return slices.ContainsFunc(made, func(m orgPlan) bool { return m.org.ID == w.org.ID })
 	})
 	left := "**Nothing was applied in %s**, where"
 	if inPart {
 		left = "**Not everything was applied in %s**, where"
 	}
 	add(len(waiting), left+" changes wait that this pull request has not shown as they are now."+advice, anew)
-	add(len(made), "**Applying in %s.** Each org's report issue has the outcome.", released(together(made), c.room()/2))
+	add(len(made), "**Applying in %s.** Each org's report issue has the outcome.", making)
 	add(foreign, "Nothing was applied in %s, where GitHub does not show you as an owner.", "")
 	if len(said) == 0 {
 		return "There is nothing to apply in any org."

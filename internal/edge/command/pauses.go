@@ -61,5 +61,6 @@ func undoChange(ctx context.Context, c *call) (string, error) {
 	if write.Result == store.Applied && write.Message != "" {
 		said += " " + escape.Message(write.Message)
 	}
-	return paragraphs(said, withoutTotals(plan.Plan{Changes: []plan.Change{*write.Change}}, c.room())), nil
+	undone := plan.Plan{Changes: []plan.Change{*write.Change}}
+	return paragraphs(said, withoutTotals(undone.Fold(), c.room())), nil
 }

@@ -132,18 +132,18 @@ func table(limit int, head []string, rows [][]string) string {
 const shortened = "\n_Name one control to see more of it._\n"
 
 // fit says how to see more of a plan that it had to shorten: a hold counts as shown even with half of its diff.
-func fit(p plan.Plan, head string, room int) (string, plan.Omitted) {
-	if whole, _ := p.FitUnder(head, nil, 0); len(whole) <= room {
+func fit(p *plan.Folded, head string, room int) (string, plan.Omitted) {
+	if whole, fits := p.WholeUnder(head, nil, room); fits {
 		return whole, nil
 	}
 	text, omitted := p.FitUnder(head, nil, room-len(shortened))
 	return text + shortened, omitted
 }
 
-func totals(p plan.Plan) string { return "**" + p.Summary() + "**\n" }
+func totals(p *plan.Folded) string { return "**" + p.Summary() + "**\n" }
 
 // withoutTotals shows a plan's changes and findings where its summary would mislead.
-func withoutTotals(p plan.Plan, limit int) string {
+func withoutTotals(p *plan.Folded, limit int) string {
 	text, _ := fit(p, "", limit)
 	return text
 }

@@ -26,7 +26,14 @@ func status(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	controls = slices.DeleteFunc(controls, func(k store.Control) bool { return extent.Control != "" && k.ID != extent.Control })
-	current, err := c.env.Store.CurrentStatus(ctx, c.org())
+	standings := map[string]standing{}
+	found, holds, err := approval.Fold(c.env.Store.Current(ctx, c.org()).Map(func(here plan.Plan) plan.Plan {
+		for _, f := range here.Findings {
+			standings[f.Control] = standings[f.Control].with(f, extent.Repo)
+		}
+		here.Findings = slices.DeleteFunc(slices.Clone(here.Findings), func(f plan.Finding) bool { return f.Status == plan.OK })
+		return here
+	}).Where(extent.Covers))
 	if err != nil {
 		return "", err
 	}
@@ -40,32 +47,34 @@ func status(ctx context.Context, c *call) (string, error) {
 	})
 	var rows [][]string
 	for _, k := range controls {
-		rows = append(rows, []string{escape.CodeCell(k.ID), string(k.Latest().Mode), statusOf(k, current, extent.Repo, open)})
+		rows = append(rows, []string{escape.CodeCell(k.ID), string(k.Latest().Mode), statusOf(k, standings, open)})
 	}
 	if len(rows) == 0 {
 		return paragraphs(c.extentNote(), "No control of the policy applies here.", c.list(open)), nil
 	}
-	found := current.Where(extent.Covers)
-	found.Findings = slices.DeleteFunc(found.Findings, func(f plan.Finding) bool { return f.Status == plan.OK })
 	details, omitted := fit(found, "", c.room()/2)
-	return "", c.show(ctx, approval.Display(c.org(), found, extent, omitted),
+	return "", c.show(ctx, holds.Display(c.org(), extent, omitted),
 		paragraphs(c.extentNote(), table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
 }
 
-// statusOf words how a control stands in the whole org, or in one repository.
-func statusOf(k store.Control, current plan.Plan, repo int64, open []store.Exception) string {
-	here, inOrg, wasRead := plan.OK, plan.OK, false
-	for _, f := range current.Findings {
-		wasRead = wasRead || f.Control == k.ID
-		switch {
-		case f.Control != k.ID:
-		case repo == 0 || f.RepoID == repo:
-			here = here.Worst(f.Status)
-		// The org's ruleset counts as waived when any repository has a waiver.
-		case f.RepoID == 0 && f.Status != plan.Waived:
-			inOrg = inOrg.Worst(f.Status)
-		}
+// standing is the worst that a control has in the whole org, or else in one repository and in the org itself.
+type standing struct{ here, inOrg plan.Status }
+
+func (s standing) with(f plan.Finding, repo int64) standing {
+	switch {
+	case repo == 0 || f.RepoID == repo:
+		s.here = s.here.Worst(f.Status)
+	// The org's ruleset counts as waived when any repository has a waiver.
+	case f.RepoID == 0 && f.Status != plan.Waived:
+		s.inOrg = s.inOrg.Worst(f.Status)
 	}
+	return s
+}
+
+// statusOf words how a control stands in the whole org, or in one repository.
+func statusOf(k store.Control, standings map[string]standing, open []store.Exception) string {
+	found, wasRead := standings[k.ID]
+	here, inOrg := plan.OK.Worst(found.here), found.inOrg
 	if slices.ContainsFunc(open, func(x store.Exception) bool {
 		return !x.Pause && x.Control == k.ID && x.InForce(time.Now()) && x.Unlifted == ""
 	}) {
@@ -124,14 +133,17 @@ func showPlan(ctx context.Context, c *call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	whole := previews[0].plan
-	p := whole.Where(extent.Covers)
+	whole := previews[0].Plan
+	p, holds, err := approval.Fold(whole.Where(extent.Covers))
+	if err != nil {
+		return "", err
+	}
 	note, err := c.orgChangesNote(ctx, whole)
 	if err != nil {
 		return "", err
 	}
 	text, omitted := fit(p, totals(p), c.room())
-	return "", c.show(ctx, approval.Display(c.org(), p, extent, omitted), paragraphs(c.extentNote(), text, note))
+	return "", c.show(ctx, holds.Display(c.org(), extent, omitted), paragraphs(c.extentNote(), text, note))
 }
 
 // extentNote keeps an answer beside the org's report, or beside the policy, from being taken for one about those.
@@ -150,15 +162,22 @@ func (c *call) extentNote() string {
 }
 
 // orgChangesNote tells a repository that a control of its own has changes in the org, which it is not shown.
-func (c *call) orgChangesNote(ctx context.Context, whole plan.Plan) (string, error) {
-	controls, err := c.controls(ctx)
-	var ids []string
-	for _, id := range idsOf(controls) {
-		if slices.ContainsFunc(whole.Changes, func(change plan.Change) bool { return change.Control == id && change.RepoID == 0 }) {
-			ids = append(ids, escape.Code(id))
-		}
+func (c *call) orgChangesNote(ctx context.Context, whole plan.Stream) (string, error) {
+	if c.request.org || c.atHome {
+		return "", nil
 	}
-	if c.request.org || c.atHome || len(ids) == 0 {
+	controls, err := c.controls(ctx)
+	if err != nil {
+		return "", err
+	}
+	var ids []string
+	err = whole(func(here plan.Plan) error {
+		if place := here.FirstPlace(); place.RepoID == 0 && len(here.Changes) > 0 && slices.Contains(idsOf(controls), place.Control) {
+			ids = append(ids, escape.Code(place.Control))
+		}
+		return nil
+	})
+	if len(ids) == 0 {
 		return "", err
 	}
 	return "The org itself has changes pending in " + prose.List(ids, 5) +

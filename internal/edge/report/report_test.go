@@ -40,7 +40,7 @@ func runInOrg(t *testing.T, act func(ctx context.Context, env reconcile.Env, sim
 	app := must(github.NewApp(sim.AppID, sim.PrivateKeyPEM(), github.Options{Host: must(github.ParseURL(sim.URL))(t)}))(t)
 	engine := must(reconcile.New(ctx, reconcile.Config{Store: db, App: app, Parallel: 1, Poll: time.Hour, Sweep: time.Hour}))(t)
 	p, _ := policy.LoadFiles(map[string][]byte{"plumbline.yml": []byte("version: 1\norgs: [acme]")}, "")
-	prepared := must(engine.Plan(ctx, revision.LoadedPolicy{Policy: p}, nil, func(reconcile.Progress) {}))(t)
+	prepared := must(engine.Plan(ctx, revision.LoadedPolicy{Policy: p}, reconcile.PlanRequest{}))(t)
 	must(engine.Apply(ctx, prepared, "operator"))(t)
 	err := engine.RunInline(ctx, prepared.Orgs[0].ID, func(ctx context.Context, env reconcile.Env) error {
 		must(write(ctx, env, update(env.Org().ID)))(t)

@@ -1,9 +1,7 @@
 package ruleset
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"slices"
 
@@ -40,9 +38,8 @@ func (n importedNames) replaceIDs(ctx context.Context, ruleset object, subject s
 			delete(entry, key)
 		}
 	}
-	kinds := map[any]nameKind{"Team": team, "Integration": app, "User": user, "RepositoryRole": role}
 	for _, actor := range rulespec.Objects(ruleset["bypass_actors"]) {
-		if kind := kinds[actor["actor_type"]]; kind != "" {
+		if kind := kindsOfActor[actor["actor_type"]]; kind != "" {
 			replace(actor, kind, actor["actor_id"], "actor_type", "actor_id")
 		}
 	}
@@ -84,17 +81,7 @@ func (n importedNames) find(ctx context.Context, kind nameKind, id int64) (entit
 		}
 		return entity{Slug: n.byID[actorID{team, id}]}, err
 	}
-	found, err := lookUpID(ctx, n.org.Client, control.Org{Login: n.org.Login}, kind, id)
-	_, limited := errors.AsType[*github.RateLimitError](err)
-	if kind != app || limited {
-		return found, err
-	}
-	// Actions is the usual source of checks, and no org installs it.
-	found, err = lookUp(ctx, n.org.Client, n.org.Login, name{app, cmp.Or(found.Slug, "github-actions")})
-	if found.ID != id {
-		return entity{}, err
-	}
-	return found, err
+	return lookUpAnyID(ctx, n.org.Client, control.Org{Login: n.org.Login}, kind, id)
 }
 
 func repoName(o *importer.Org, id any) string {

@@ -3,6 +3,7 @@ package ruleset
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -65,6 +66,21 @@ func lookUpID(ctx context.Context, client *github.Client, org control.Org, kind 
 		return entity{}, err
 	}
 	return repo, err
+}
+
+// lookUpAnyID is lookUpID that also finds GitHub Actions.
+func lookUpAnyID(ctx context.Context, client *github.Client, org control.Org, kind nameKind, id int64) (entity, error) {
+	found, err := lookUpID(ctx, client, org, kind, id)
+	_, limited := errors.AsType[*github.RateLimitError](err)
+	if kind != app || limited {
+		return found, err
+	}
+	// Actions is the usual source of checks, and no org installs it.
+	found, err = lookUp(ctx, client, org.Login, name{app, cmp.Or(found.Slug, "github-actions")})
+	if found.ID != id {
+		return entity{}, err
+	}
+	return found, err
 }
 
 // listedTeam reads the list again before it gives up, since a team can slip between two pages while another is deleted.

@@ -106,6 +106,8 @@ func (d directory) restoreNames(parameters object) {
 	}
 }
 
+var kindsOfActor = map[any]nameKind{"Team": team, "Integration": app, "User": user, "RepositoryRole": role}
+
 func (k nameKind) actorType() string {
 	return map[nameKind]string{team: "Team", app: "Integration", user: "User", role: "RepositoryRole"}[k]
 }

@@ -22,15 +22,10 @@ func (x Extent) Covers(place plan.Place) bool {
 	return (x.Control == "" || x.Control == place.Control) && (x.Repo == 0 || x.Repo == place.RepoID)
 }
 
-// Display returns the holds of one org that a report or a comment shows, given its plan and what it had no room for.
-func Display(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.DisplayedHolds {
-	return holdsOf(p).Display(org, extent, omitted)
-}
-
-// DisplayOnPull is [Display] for a text on a pull request. One `apply` there reaches every org, so changes in manual
-// mode must have been shown too, and are treated as held.
+// DisplayOnPull is [Holds.Display] for a text on a pull request. One `apply` there reaches every org, so changes in
+// manual mode must have been shown too, and are treated as held.
 func DisplayOnPull(org int64, p plan.Plan, extent Extent, omitted plan.Omitted) store.DisplayedHolds {
-	return Display(org, manualAsHeld(p), extent, omitted)
+	return holdsOf(manualAsHeld(p)).Display(org, extent, omitted)
 }
 
 func manualAsHeld(p plan.Plan) plan.Plan {

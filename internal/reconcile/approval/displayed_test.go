@@ -33,7 +33,7 @@ func TestAPlanMustHoldExactlyWhatWasSeen(t *testing.T) {
 	renamed := one
 	renamed.Repo = "new-name"
 	adoption := plan.Plan{Findings: []plan.Finding{{Place: plan.Place{Control: "c"}, Status: plan.Held, Message: "adopts"}}}
-	seen := SeenIn(Display(1, planOf(one, two, other), Extent{}, nil).Holds, time.Time{})
+	seen := SeenIn(holdsOf(planOf(one, two, other)).Display(1, Extent{}, nil).Holds, time.Time{})
 	for name, c := range map[string]struct {
 		plan   plan.Plan
 		extent Extent

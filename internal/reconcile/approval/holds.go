@@ -61,6 +61,21 @@ func (h *Holds) add(here plan.Plan) {
 	}
 }
 
+// Has reports whether anything is held of a control that pick chooses.
+func (h *Holds) Has(pick func(control string) bool) bool {
+	return slices.ContainsFunc(h.places, func(held heldPlace) bool { return pick(held.Control) })
+}
+
+// WithoutHolds takes out of a plan the holds of the controls that pick chooses.
+func WithoutHolds(s plan.Stream, pick func(control string) bool) plan.Stream {
+	return s.Map(func(here plan.Plan) plan.Plan {
+		if !pick(here.FirstPlace().Control) {
+			return here
+		}
+		return plan.Plan{Changes: slices.DeleteFunc(slices.Clone(here.Changes), func(c plan.Change) bool { return c.Hold != "" })}
+	})
+}
+
 // within yields the digest of each place in an extent. A control with held changes is known by those alone.
 func (h *Holds) within(extent Extent) iter.Seq2[plan.Place, string] {
 	return func(yield func(plan.Place, string) bool) {

@@ -31,7 +31,9 @@ type Gate struct {
 	// Waiting, if set, is the order of the changes that must wait until the rest of the control is compliant.
 	Waiting plan.Order
 	Newer   NewerVersion
-	Now     time.Time
+	// Excluded is set if the place is outside what `apply` was asked to change.
+	Excluded bool
+	Now      time.Time
 }
 
 // Decision is the gate's answer, with the finding for a change that is not made now.
@@ -80,7 +82,7 @@ func (g Gate) Decide(change plan.Change) Decision {
 		r = drifted("GitHub keeps failing to make this change. Plumbline keeps trying, " +
 			"and `plumbline history` lists the attempts. If this lasts, make it by hand.")
 	}
-	r.Allowed = true
+	r.Allowed = !g.Excluded
 	return r
 }
 

@@ -256,6 +256,15 @@ func (r RepoReader) FindRepo(ctx context.Context, id int64, name string) (_ *con
 	return &repo.Repo, false, nil
 }
 
+// Named returns the id and the present name of the repository that a name leads to. The id is 0 if the org has none such.
+func (r RepoReader) Named(ctx context.Context, name string) (id int64, present string, err error) {
+	found, err := github.Get[githubRepo](ctx, r.client, github.Path("/repos/%s/%s", r.org.Login, name))
+	if github.IsNotFound(err) || err == nil && found.owner != r.org.ID {
+		return 0, "", nil
+	}
+	return found.ID, found.Name, err
+}
+
 // IsAt reports whether a repository's stored name leads to it right now.
 func (r RepoReader) IsAt(ctx context.Context, repo control.Repo) (bool, error) {
 	found, err := github.Get[githubRepo](github.WithoutCache(ctx), r.client, github.Path("/repos/%s/%s", r.org.Login, repo.Name))
@@ -263,7 +272,10 @@ func (r RepoReader) IsAt(ctx context.Context, repo control.Repo) (bool, error) {
 }
 
 // ListAll lists the repositories, and stores nothing. Each request goes through try, which may repeat it.
-func (r RepoReader) ListAll(ctx context.Context, try func(request func() error) error) (repos []control.Repo, err error) {
+// trim, if set, is given each repository before it is kept.
+func (r RepoReader) ListAll(
+	ctx context.Context, try func(request func() error) error, trim func(*control.Repo),
+) (repos []control.Repo, err error) {
 	index := map[int64]int{}
 	for at := (PageCursor{}); !at.Done; {
 		var read Page
@@ -276,6 +288,9 @@ func (r RepoReader) ListAll(ctx context.Context, try func(request func() error) 
 		}
 		for _, repo := range read.Repos {
 			if _, twice := index[repo.ID]; !twice {
+				if trim != nil {
+					trim(&repo)
+				}
 				index[repo.ID], repos = len(repos), append(repos, repo)
 			}
 		}

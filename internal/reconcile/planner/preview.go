@@ -37,6 +37,10 @@ type Draft struct {
 	Patient bool
 	// Progress, if set, is called after each repository with the changes that it needs, from several goroutines.
 	Progress func(control.Repo, []plan.Change)
+	// Names has the ids in the changes named for people, which may take a few more requests.
+	Names bool
+	// Spool lets previews that are kept together share one. By default each has its own.
+	Spool *Spool
 
 	// withoutRepairs leaves out the repairs that go on while a version waits.
 	withoutRepairs bool
@@ -44,29 +48,35 @@ type Draft struct {
 
 // Preview plans an org's newest versions from what GitHub says now. It writes nothing, to GitHub or to the store.
 func (e *Planner) Preview(ctx context.Context, org store.Org, draft Draft) (plan.Plan, error) {
-	draft.withoutRepairs = true
-	whole, _, err := e.PreviewForApproval(ctx, org, draft)
-	return whole, err
+	draft.withoutRepairs, draft.Spool = true, &Spool{}
+	defer draft.Spool.Close()
+	result, err := e.PreviewForApproval(ctx, org, draft)
+	if err != nil {
+		return plan.Plan{}, err
+	}
+	return result.Plan.Collect()
 }
 
-// PreviewForApproval is like [Planner.Preview], but also plans the repairs that go on while a version waits. It returns
-// the candidates that approving the plan may release: those with no more unread repositories than `limits.max_changes`.
-func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft Draft) (plan.Plan, rollout.Versions, error) {
+// PreviewForApproval is like [Planner.Preview], but also plans the repairs that go on while a version waits, and does
+// not hold the plan in memory.
+func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft Draft) (Result, error) {
 	draft.FreshSince = cmp.Or(draft.FreshSince, time.Now())
 	ctx = github.WithFreshSince(github.ReadOnly(ctx), draft.FreshSince)
 	w, err := e.draftSnapshot(ctx, org, draft)
 	if w == nil {
-		return plan.Plan{}, nil, err
+		return Result{Plan: plan.Concat()}, err
 	}
+	draft.Spool = cmp.Or(draft.Spool, &Spool{})
 	p := &preview{
-		Draft: draft, sizes: map[string]*rollout.Size{}, plans: map[string]*plan.Plan{}, repairs: map[string][]plan.Change{},
+		Draft: draft, sizes: map[string]*rollout.Size{}, rows: map[string]*controlRows{},
+		fields: map[int64]span{}, namers: map[string]control.NameFunc{},
 	}
 	p.list = sync.OnceValues(func() ([]control.Repo, error) {
-		return w.Reader.ListAll(ctx, func(request func() error) error { return p.patiently(ctx, w, request) })
+		return w.Reader.ListAll(ctx, func(request func() error) error { return p.patiently(ctx, w, request) }, p.spoolFields)
 	})
 	listRepos := func(context.Context) ([]control.Repo, error) { return p.list() }
 	if p.org, err = e.LoadPlace(ctx, w, nil, nil, listRepos); err != nil {
-		return plan.Plan{}, nil, err
+		return Result{}, err
 	}
 	p.org.draft = &draft
 	isAsked := func(c store.Control) bool { return draft.Control == "" || c.ID == draft.Control }
@@ -80,16 +90,16 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 		return err
 	})
 	if err != nil {
-		return plan.Plan{}, nil, err
+		return Result{}, err
 	}
 	inRepos, err := p.inOrg(ctx, controls)
 	if err == nil && len(inRepos) > 0 {
 		err = p.inRepos(ctx, inRepos)
 	}
 	if err != nil {
-		return plan.Plan{}, nil, err
+		return Result{}, err
 	}
-	whole, shown, wasHeld := plan.Plan{}, rollout.Versions{}, map[string]bool{}
+	result, wasHeld := Result{Releases: rollout.Versions{}, Held: map[string]bool{}, Repos: p.planned}, map[string]bool{}
 	removals := p.removals()
 	for i, c := range controls {
 		inOrg := p.org.OrgStates[c.ID].Candidate
@@ -99,26 +109,34 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 			wasHeld[c.ID] = c.Hold != "" && p.sizes[c.ID].IsDone(c, inOrg, w.Policy.Limits)
 			controls[i].Hold = p.sizes[c.ID].Hold(c, inOrg, w.Policy.Limits)
 			if isAsked(c) && p.sizes[c.ID].Unread <= w.Policy.Limits.MaxChanges {
-				shown[c.ID] = c.Candidate.Digest
+				result.Releases[c.ID] = c.Candidate.Digest
 			}
 		}
 	}
-	for _, c := range controls {
-		p.reachBySubjects(c)
-		kept := p.awaitSuccessors(c, controls)
+	var plans []plan.Stream
+	byID := func(a, b store.Control) int { return cmp.Compare(a.ID, b.ID) }
+	for _, c := range slices.SortedFunc(slices.Values(controls), byID) {
 		if !isAsked(c) {
 			continue
 		}
-		whole.Add(c.Present(*p.plans[c.ID]))
 		waits := c.Hold != "" || wasHeld[c.ID] || c.Candidate != nil && rollout.IsUnreadable(p.org.OrgStates[c.ID].Candidate)
-		for _, repair := range p.repairs[c.ID] {
-			if waits || kept(repair.Place) {
-				whole.Changes = append(whole.Changes, repair)
-			}
+		presented, err := p.present(c, controls, waits)
+		if err != nil {
+			return Result{}, err
 		}
+		plans, result.Held[c.ID] = append(plans, presented), c.Hold != ""
 	}
-	whole.Sort()
-	return whole, shown, nil
+	result.Plan = plan.Concat(plans...)
+	return result, nil
+}
+
+// Controls returns the controls that an org would have under a draft, those that are being removed too.
+func (e *Planner) Controls(ctx context.Context, org store.Org, draft Draft) ([]store.Control, error) {
+	w, err := e.draftSnapshot(ctx, org, draft)
+	if w == nil {
+		return nil, err
+	}
+	return w.Controls, nil
 }
 
 // draftSnapshot returns the org as it would be under a draft, or nil if that does not manage it.
@@ -147,27 +165,34 @@ type preview struct {
 	Draft
 	org  *PlaceState
 	list func() ([]control.Repo, error)
+	// fields has where in the spool each listed repository's Fields are, and planned is the list once all are planned.
+	fields  map[int64]span
+	planned []control.Repo
+	// namers has an entry for each kind whose changes are to be named.
+	namers map[string]control.NameFunc
 	// toldUntil is the end of the last rate limit that was logged, so that it is logged once and not for each repository.
 	toldUntil atomic.Int64
 
 	mu    sync.Mutex
 	sizes map[string]*rollout.Size
-	plans map[string]*plan.Plan
-	// repairs are what would be done to each control's accepted version if its newest one waited.
-	repairs map[string][]plan.Change
+	rows  map[string]*controlRows
 }
 
 // inOrg plans the org itself, and returns the controls that go on in its repositories.
 func (p *preview) inOrg(ctx context.Context, controls []store.Control) (inRepos []store.Control, err error) {
 	s := p.org
 	for _, c := range controls {
-		assessment, err := p.assess(ctx, s, c)
+		if namer, names := control.As[control.Namer](s.Planner.Kinds.Kind(c.Kind)); names && p.Names && p.namers[c.Kind] == nil {
+			p.namers[c.Kind] = namer.NewNameFunc(s.Client, control.Org{ID: s.Org.ID, Login: s.Org.Login})
+		}
+		assessment, repairs, err := p.assess(ctx, s, c)
 		if err != nil {
 			return nil, err
 		}
 		state := s.State(c)
 		state.Candidate = assessment
-		s.OrgStates[c.ID], p.plans[c.ID], p.sizes[c.ID] = state, new(assessment.Plan), &rollout.Size{}
+		s.OrgStates[c.ID], p.sizes[c.ID] = state, &rollout.Size{}
+		p.rows[c.ID] = &controlRows{spool: p.Spool, inOrg: p.rowOf(ctx, c, assessment.Plan, repairs)}
 		stored, err := s.Planner.Store.InRepos(ctx, s.Org.ID, c.ID)
 		if err != nil {
 			return nil, err
@@ -189,7 +214,7 @@ func (p *preview) inRepos(ctx context.Context, controls []store.Control) error {
 		for _, c := range controls {
 			message := "The repositories could not be read. Try again; if this lasts, run `plumbline doctor`. (" + err.Error() + ")"
 			finding := plan.Finding{Place: p.org.Place(c.ID, nil), Status: plan.Unknown, Message: message}
-			p.plans[c.ID].Findings = append(p.plans[c.ID].Findings, finding)
+			p.rows[c.ID].inOrg.Findings = append(p.rows[c.ID].inOrg.Findings, finding)
 			p.org.OrgStates[c.ID].Candidate.Unread = true
 		}
 		return nil
@@ -200,8 +225,48 @@ func (p *preview) inRepos(ctx context.Context, controls []store.Control) error {
 		scan.Since, p.org.BatchedSince = p.FreshSince, p.FreshSince
 	}
 	scan.Visit = func(ctx context.Context, repo control.Repo) error { return p.inRepo(ctx, repo, controls) }
-	_, err = scan.Run(ctx, repos)
-	return err
+	for some := range slices.Chunk(repos, reposInMemory) {
+		whole, err := p.withFields(some)
+		if err == nil {
+			_, err = scan.Run(ctx, whole)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	if p.Repo == 0 {
+		p.planned = repos
+	}
+	return nil
+}
+
+// reposInMemory is how many repositories have their Fields in memory at once. Those are most of a listing's size.
+const reposInMemory = 1000
+
+func (p *preview) spoolFields(repo *control.Repo) {
+	p.fields[repo.ID], repo.Fields = p.Spool.put(repo.Fields), nil
+}
+
+func (p *preview) withFields(repos []control.Repo) (_ []control.Repo, err error) {
+	repos = slices.Clone(repos)
+	for i, repo := range repos {
+		if at, spooled := p.fields[repo.ID]; spooled && err == nil {
+			repos[i].Fields, err = p.Spool.get(at)
+		}
+	}
+	return repos, err
+}
+
+// rowOf joins a place's plan and repairs, and names their ids if the draft asks for that.
+func (p *preview) rowOf(ctx context.Context, c store.Control, planned plan.Plan, repairs []plan.Change) row {
+	if name := p.namers[c.Kind]; name != nil {
+		for _, changes := range [][]plan.Change{planned.Changes, repairs} {
+			for i, change := range changes {
+				changes[i].Named = name(ctx, change)
+			}
+		}
+	}
+	return row{Plan: planned, Repairs: repairs}
 }
 
 func (p *preview) chosenRepos(ctx context.Context) ([]control.Repo, error) {
@@ -223,15 +288,16 @@ func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []stor
 	}
 	var changes []plan.Change
 	for _, c := range controls {
-		assessment, err := p.assess(ctx, &s, c)
+		assessment, repairs, err := p.assess(ctx, &s, c)
 		if err != nil {
 			return err
 		}
 		if repo.Archived {
 			assessment.Plan.Findings = s.archivedNote(c)
 		}
+		found := p.rowOf(ctx, c, assessment.Plan, repairs)
 		p.mu.Lock()
-		p.plans[c.ID].Add(assessment.Plan)
+		p.rows[c.ID].add(repo.Name, found)
 		p.sizes[c.ID].Add(assessment, s.Planner.Kinds.Of(c.ID))
 		p.mu.Unlock()
 		changes = append(changes, assessment.Plan.Changes...)
@@ -251,26 +317,30 @@ func (s *PlaceState) archivedNote(c store.Control) []plan.Finding {
 	return nil
 }
 
-// assess plans a control's newest version. A failure to read is a finding, not an error.
-func (p *preview) assess(ctx context.Context, s *PlaceState, c store.Control) (assessment *store.Assessment, err error) {
+// assess plans a control's newest version, and the repairs to its accepted one. A failure to read is a finding,
+// not an error.
+func (p *preview) assess(ctx context.Context, s *PlaceState, c store.Control) (
+	assessment *store.Assessment, repairs []plan.Change, err error,
+) {
 	ev, err := s.NewEvaluation(ctx, c, c.Latest())
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if ev == nil {
 		// The org could not be planned under the newest version, so only the accepted one is checked here.
 		ev = &Evaluation{PlaceState: s, Control: c, Version: c.Accepted}
-		return &store.Assessment{}, p.assessRepairs(ctx, ev, nil)
+		repairs, err = p.assessRepairs(ctx, ev, nil)
+		return &store.Assessment{}, repairs, err
 	}
 	err = p.patiently(ctx, s.Snapshot, func() error {
 		assessment, err = ev.DryRun(ctx, store.Assessment{})
 		return err
 	})
 	if assessment == nil {
-		return nil, err
+		return nil, nil, err
 	}
-	if err := p.assessRepairs(ctx, ev, assessment); err != nil {
-		return nil, err
+	if repairs, err = p.assessRepairs(ctx, ev, assessment); err != nil {
+		return nil, nil, err
 	}
 	// The controls that follow must not plan to delete, or adopt, what this one takes over.
 	for _, change := range assessment.Plan.Changes {
@@ -280,25 +350,22 @@ func (p *preview) assess(ctx context.Context, s *PlaceState, c store.Control) (a
 			s.States[c.ID] = state
 		}
 	}
-	return assessment, nil
+	return assessment, repairs, nil
 }
 
-// assessRepairs notes the repairs to the accepted version. A failure to read is the newest version's finding already.
-func (p *preview) assessRepairs(ctx context.Context, ev *Evaluation, newest *store.Assessment) error {
+// assessRepairs plans the repairs to the accepted version. A failure to read is the newest version's finding already.
+func (p *preview) assessRepairs(ctx context.Context, ev *Evaluation, newest *store.Assessment) (repairs []plan.Change, _ error) {
 	if p.withoutRepairs {
-		return nil
+		return nil, nil
 	}
-	err := p.patiently(ctx, ev.Snapshot, func() error {
-		repairs, err := ev.previewRepairs(ctx, newest)
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		p.repairs[ev.Control.ID] = append(p.repairs[ev.Control.ID], repairs...)
+	err := p.patiently(ctx, ev.Snapshot, func() (err error) {
+		repairs, err = ev.previewRepairs(ctx, newest)
 		return err
 	})
 	if MustWait(err) {
-		return err
+		return nil, err
 	}
-	return nil
+	return repairs, nil
 }
 
 // ListRepos asks GitHub for an org's repositories, and stores nothing.
@@ -311,7 +378,7 @@ func (e *Planner) ListRepos(ctx context.Context, org store.Org) ([]control.Repo,
 	if err != nil {
 		return nil, err
 	}
-	repos, err := e.Installations.ReposOf(org).ListAll(ctx, func(request func() error) error { return request() })
+	repos, err := e.Installations.ReposOf(org).ListAll(ctx, func(request func() error) error { return request() }, nil)
 	return withTeams(teams, repos...), err
 }
 

@@ -53,10 +53,10 @@ func (ev *Evaluation) describeReach(ctx context.Context, result control.RawResul
 
 // reachBySubjects gives a change to the org's OIDC template its reach, which shows only once the repositories are planned.
 func (p *preview) reachBySubjects(c store.Control) {
-	planned := p.plans[c.ID]
-	for i, change := range planned.Changes {
-		if p.Repo == 0 && change.RepoID == 0 && change.Reach == nil && len(planned.Subjects) > 0 {
-			planned.Changes[i].Reach = &plan.Reach{Repos: len(planned.Subjects), Uncounted: p.org.Org.Selected}
+	rows := p.rows[c.ID]
+	for i, change := range rows.inOrg.Changes {
+		if p.Repo == 0 && change.Reach == nil && rows.subjects > 0 {
+			rows.inOrg.Changes[i].Reach = &plan.Reach{Repos: rows.subjects, Uncounted: p.org.Org.Selected}
 		}
 	}
 }

@@ -11,6 +11,9 @@ import (
 
 // The benchmark adds this file to cmd/plumbline when it is asked for profiles. SIGALRM writes them, and ends the server.
 func init() {
+	if os.Args[1] != "serve" {
+		return
+	}
 	create := func(name string) *os.File {
 		file, err := os.Create(filepath.Join(os.Getenv("PROFILES"), name))
 		if err != nil {
