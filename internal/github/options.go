@@ -21,7 +21,7 @@ type Options struct {
 	UserAgent  string            // default "plumbline"
 	Timeout    time.Duration     // for each attempt; default 15 s, since GitHub gives up after 10
 	RetryDelay time.Duration     // about how long the first retry waits; default 200 ms
-	CacheBytes int               // for all installations together; default 40 MiB
+	CacheBytes int               // for all installations together; default 20 MiB
 	Transport  http.RoundTripper // default: a connection pool that honours HTTPS_PROXY
 	// Observe, if set, is told of every request sent. The status is 0 when no answer came. The method of a GraphQL
 	// query is QUERY, so that it is not taken for a write.
@@ -34,7 +34,7 @@ func (o Options) withDefaults() *Options {
 	o.UserAgent = cmp.Or(o.UserAgent, "plumbline")
 	o.Timeout = cmp.Or(o.Timeout, 15*time.Second)
 	o.RetryDelay = cmp.Or(o.RetryDelay, 200*time.Millisecond)
-	o.CacheBytes = cmp.Or(o.CacheBytes, 40<<20)
+	o.CacheBytes = cmp.Or(o.CacheBytes, 20<<20)
 	if o.Transport == nil {
 		o.Transport = &http.Transport{
 			Proxy:               http.ProxyFromEnvironment,

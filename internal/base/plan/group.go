@@ -58,10 +58,12 @@ func (all *groups[T]) add(item T, key string, places []Place) *group[T] {
 		if all.byKey == nil {
 			all.byKey = map[string]*group[T]{}
 		}
-		g = &group[T]{item: item}
+		// The places are shared until more are added.
+		g = &group[T]{item: item, places: slices.Clip(places)}
 		all.byKey[key], all.list = g, append(all.list, g)
+	} else {
+		g.places = append(g.places, places...)
 	}
-	g.places = append(g.places, places...)
 	if isOrg {
 		g.inOrgs = append(g.inOrgs, item)
 	}

@@ -160,18 +160,22 @@ func summarizeChanges(changes []plan.Change) string {
 func where(places []plan.Place) string {
 	const few = 3
 	var names []string
-	for _, place := range places {
+	for _, place := range places[:min(len(places), few+1)] {
 		names = append(names, name(cmp.Or(place.Repo, place.Org)))
+	}
+	list := strings.Join(names, ", ")
+	if len(places) > len(names) {
+		list = strings.Join(names[:few], ", ") + " and " + prose.Number(len(places)-few) + " more"
 	}
 	switch {
 	case places[0].Repo == "" && len(names) == 1:
 		return "the org " + names[0]
 	case places[0].Repo == "":
-		return "the orgs " + prose.List(names, few)
-	case len(names) > few+1:
-		return prose.Count(len(names), "repository") + " (" + prose.List(names, few) + ")"
+		return "the orgs " + list
+	case len(places) > len(names):
+		return prose.Count(len(places), "repository") + " (" + list + ")"
 	}
-	return prose.List(names, few)
+	return list
 }
 
 func (f facts) requests() (entries []string) {
