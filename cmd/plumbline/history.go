@@ -147,7 +147,7 @@ func printHistory(cmd *cobra.Command, format string, writes []store.Write, detai
 			fields = append(fields, d.String())
 		}
 		summary := strings.Join(fields, "; ")
-		if format != "csv" && w.Change.Action != plan.Update {
+		if format != "csv" && w.Change.Action != plan.Update && len(w.Change.Access) == 0 {
 			summary = prose.Count(len(fields), "field")
 		} else if format != "csv" {
 			summary = prose.Cut(summary, 60)

@@ -46,6 +46,7 @@ func TestMembersAndTeamsAreRolledOutRepairedAndHeld(t *testing.T) {
 	}
 	d.Converge()
 	d.Idle()
+	d.Run("history").Want(0, `members.max: "member" → (none)`)
 	d.Run("undo", d.lastChange()).Want(0, "max gets a new invitation")
 }
 

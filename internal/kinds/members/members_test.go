@@ -207,3 +207,15 @@ func TestSomeoneWhomTheListMissesIsReadDirectly(t *testing.T) {
 	})
 	b.ExpectDiffs(b.Expect())
 }
+
+func TestAFailedListRemovesNobody(t *testing.T) {
+	b := newBench(t, "owners: [octocat], members: [dana], others: delete")
+	b.Org.AddMember("max")
+	for _, list := range []string{"members", "invitations", "memberships/max"} {
+		stop := b.Sim.Fail("GET /orgs/acme/"+list, simulator.Always, simulator.Failure{Status: 403})
+		if result, err := b.Try(); err == nil {
+			t.Errorf("without %s, it plans %s", list, controltest.Describe(result.Changes))
+		}
+		stop()
+	}
+}

@@ -92,6 +92,9 @@ func (c *comparison) ofEveryone(inTeam, from, to string) plan.Access {
 }
 
 func (c *comparison) adminWarning() []string {
+	if slices.ContainsFunc(c.roles, func(role roleState) bool { return role.wanted && role.Name == "all_repo_admin" }) {
+		return []string{"Being in this team gives admin on every repository."}
+	}
 	if len(c.adminOf) == 0 {
 		return nil
 	}

@@ -59,6 +59,13 @@ func TestANewTeamGetsItsParentAndItsPeople(t *testing.T) {
 	})
 }
 
+func TestJoiningATeamThatAdministersEverythingIsWarnedOf(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, Driver(), ops("members: [dana], roles: [all_repo_admin]"))
+	b.Org.GiveTeamOrgRole("ops", "all_repo_admin")
+	wantWarning(t, b.Compare().Changes[0], "admin on every repository")
+}
+
 func TestParentsComeFirst(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, Driver(), "teams: [{name: ops, parent: eng}, {name: eng, parent: all}, {name: all}]")
@@ -238,4 +245,27 @@ func TestUndeclaredTeamsAreDeletedWithTheirChildren(t *testing.T) {
 	b.Converge()
 	b.Amend(declared + "unmanaged: {teams: report}")
 	b.ExpectDiffs(b.Expect("drifted: The team eng is not", "drifted: The team okta is not", "drifted: The team security is not"))
+}
+
+func TestAFailedListRemovesNobody(t *testing.T) {
+	t.Parallel()
+	for _, kind := range []control.Driver{Driver(), Unmanaged()} {
+		b := newBench(t, kind, ops("members: [dana], others: delete")+"\nunmanaged: {teams: delete}")
+		b.Org.AddTeam("ops", "dana", "max")
+		b.Org.AddTeam("old", "max")
+		b.Sim.Fail("GET /orgs/acme/teams/*/members", simulator.Always, simulator.Failure{Status: 404})
+		if result, err := b.Try(); err == nil {
+			t.Errorf("%s plans %+v", b.Input.ID, result.Changes)
+		}
+	}
+}
+
+func TestWithoutABatchATeamIsReadByItself(t *testing.T) {
+	t.Parallel()
+	for _, graph := range []simulator.GraphQL{{Off: true}, {Refuses: []string{"Team.members"}}} {
+		b := newBench(t, Driver(), ops("members: [], others: delete"))
+		b.Sim.Configure(func(o *simulator.Options) { o.GraphQL = graph })
+		b.Org.AddTeam("ops", "max")
+		b.ExpectDiffs(b.Converge(), "members.max: member → (none)")
+	}
 }
