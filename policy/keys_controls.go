@@ -30,6 +30,7 @@ func controlKeys() []shape.Shape {
 		teamKeys(),
 		labelKeys(),
 		deployKeyKeys(),
+		accessKeys(),
 		autolinkKeys(),
 		environmentKeys(),
 		single("apps",

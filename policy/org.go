@@ -27,6 +27,7 @@ type Org struct {
 	Teams        []Team         `json:"teams,omitempty"`
 	Labels       []LabelSet     `json:"labels,omitempty"`
 	DeployKeys   []DeployKeys   `json:"deploy_keys,omitempty"`
+	Access       []Access       `json:"access,omitempty"`
 	Autolinks    []Autolink     `json:"autolinks,omitempty"`
 	Environments []Environment  `json:"environments,omitempty"`
 	Apps         *Apps          `json:"apps"`

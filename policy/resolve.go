@@ -32,6 +32,7 @@ func sections() []section {
 		{"teams", "team", (*resolver).finishTeam},
 		{"labels", "labels", (*resolver).finishLabels},
 		{"deploy_keys", "deploy_keys", (*resolver).finishDeployKeys},
+		{"access", "access", (*resolver).finishAccess},
 		{"autolinks", "autolink", (*resolver).finishAutolink},
 		{"environments", "environment", (*resolver).finishEnvironment},
 		{"apps", "", (*resolver).finishApps},

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/roles"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -87,6 +88,10 @@ type Target struct {
 	KeepStricter bool
 	// Quick is set for the repair of Resource alone, which should trust Memory over further reads.
 	Quick bool
+	// Named is the resource that the event behind this pass names, if it names one. A kind may then read less.
+	Named string
+	// Held lists the org's controls whose newest version waits for `apply`, if Spec is in force and the kind changes access.
+	Held []string
 }
 
 // Result is the result of a comparison. The loop fills in each Place and Mode.
@@ -121,6 +126,8 @@ type Result[M any] struct {
 	Skip bool
 	// OIDCSubject, from a repository, shows how its OIDC subject changes, by its own change or by the org's.
 	OIDCSubject *plan.SubjectChange
+	// Grants, from a repository, are its direct grants, if the kind records access.
+	Grants *roles.Record
 	// Recheck asks for another pass after this long, for what GitHub does asynchronously.
 	Recheck time.Duration
 }

@@ -30,6 +30,10 @@ type Descriptor struct {
 	// SweptSlowly is set if the kind takes a request for each repository, since no batch shows what it manages. Its family
 	// is swept apart from the others, so that it does not delay them.
 	SweptSlowly bool
+	// JournalsSelection has the journal say when a repository enters or leaves one of the kind's controls.
+	JournalsSelection bool
+	// RecordsAccess has the journal follow who has access to those repositories. Such a kind sets [Result.Grants].
+	RecordsAccess bool
 	// NoUndo says why this kind's changes cannot be undone, if they cannot.
 	NoUndo string
 

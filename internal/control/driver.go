@@ -119,7 +119,7 @@ func (d driver[S, M, L]) diff(subject Input[S, M], live L) RawResult {
 		Changes: v.Changes, Findings: v.Findings, Memory: JSON(v.Memory), Resource: v.Resource,
 		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip,
 		OIDCSubject: v.OIDCSubject, Recheck: v.Recheck,
-		Effect: v.Effect, Spared: v.Spared, Observed: v.Observed,
+		Effect: v.Effect, Spared: v.Spared, Observed: v.Observed, Grants: v.Grants,
 	}
 }
 

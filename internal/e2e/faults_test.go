@@ -210,6 +210,7 @@ func wantJournaled(t testing.TB, journal []store.Write, sent map[string]simulato
 		"tokens": "*/personal-access-tokens/*", "members": "*/memberships/*", "team": "*/teams*",
 		"labels": "*/labels*", "deploy_keys": "*/keys/*",
 		"autolink": "*/autolinks*", "environment": "*/environments/*",
+		"access": "*/repos/{owner}/{repo}*",
 	}
 	for _, request := range sent {
 		if !request.Applied || request.Org == "" {

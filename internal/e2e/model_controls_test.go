@@ -248,6 +248,26 @@ func modelControls() []modelControl {
 				`{"wait_timer": 0, "deployment_branch_policy": null}`)
 		},
 	}, {
+		key: "access",
+		entry: func(modelPolicy) string {
+			return "[{name: all, others: {outside: none}}, {name: prod, teams: {platform: write}, repos: " + byTopic + "}]"
+		},
+		gives: func(_ modelPolicy, r modelRepo) []string {
+			return append(when(r.prod, "platform writes"), "no outsider")
+		},
+		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) []string {
+			grants := r.Grants()
+			return append(when(grants["team:platform"] == "write", "platform writes"), when(grants["outsider"] == "", "no outsider")...)
+		},
+		tamper: func(m *model, r *simulator.Repo) {
+			if pick(m, true, false) {
+				m.As("mallory").Try("DELETE", "/orgs/acme/teams/platform"+r.Path(), nil)
+				return
+			}
+			r.AddCollaborator("outsider", "read")
+			m.As("mallory").Try("PUT", r.Path()+"/collaborators/outsider", `{"permission": "admin"}`)
+		},
+	}, {
 		key:   "deploy_keys",
 		entry: func(modelPolicy) string { return "[{name: read-only, mode: enforce, allow: read}]" },
 		gives: func(modelPolicy, modelRepo) []string { return []string{"no key that writes"} },

@@ -82,6 +82,8 @@ func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 	repo := b.Org.AddRepo("svc-1", simulator.RepoSpec{Visibility: simulator.Private, Topics: []string{"prod"}})
 	repo.AddRelease(simulator.Release{Tag: "v1",
 		Assets: []simulator.Asset{{Name: "a.zip", Digest: "sha256:" + strings.Repeat("0", 64)}}})
+	b.Sim.AddUser("contractor")
+	b.Org.AddRole("deployer")
 	repo.AddDeployKey(simulator.DeployKey{Title: "ci"})
 	addPeople(b)
 	if kind.Describe().Family == "environment" {
@@ -274,8 +276,13 @@ func TestAFailedReadLeadsToNoChange(t *testing.T) {
 
 // That a sample's permissions are enough is shown by the other tests, in which the App has no more.
 func TestEachPermissionIsNeeded(t *testing.T) {
-	// This is written with only on a server that has no configurations, which the kind's own tests cover.
-	onOldServers := map[string]string{"code_security": "administration: write"}
+	// Other tests cover these, which no sample uses.
+	usedElsewhere := map[string][]string{
+		// On a server that has no configurations.
+		"code_security": {"administration: write"},
+		// For the journal's record of access.
+		"access": {"organization_administration: read", "organization_custom_org_roles: read"},
+	}
 	lower := map[string]string{"admin": "write", "write": "read", "read": ""}
 	forEachKind(t, func(t *testing.T, samples []control.Driver, org *policy.Org) {
 		// One sample may ask for what only another uses, as a ruleset does whose level depends on the org's plan.
@@ -296,7 +303,7 @@ func TestEachPermissionIsNeeded(t *testing.T) {
 			}
 		}
 		for _, need := range slices.Sorted(maps.Keys(needed)) {
-			if excused := onOldServers[samples[0].Describe().Name] == need; needed[need] == excused {
+			if excused := slices.Contains(usedElsewhere[samples[0].Describe().Name], need); needed[need] == excused {
 				t.Errorf("whether a sample fails with less than `%s` is %v, want %v", need, excused, !excused)
 			}
 		}

@@ -4,6 +4,7 @@ package kinds
 import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github/attest"
+	"github.com/plumbline-app/plumbline/internal/kinds/access"
 	"github.com/plumbline-app/plumbline/internal/kinds/actions"
 	"github.com/plumbline-app/plumbline/internal/kinds/apps"
 	"github.com/plumbline-app/plumbline/internal/kinds/attestations"
@@ -49,6 +50,7 @@ func All(options Options) []control.Driver {
 		codesecurity.Driver(),
 		labels.Driver(),
 		deploykeys.Driver(),
+		access.Driver(), // after the teams that it gives roles to, and before the environments that they review
 		autolink.Driver(),
 		environment.Driver(),
 		environment.Unmanaged(),

@@ -37,6 +37,9 @@ func TestAnEditThatAsksForLessIsNamed(t *testing.T) {
 			bothWays: true},
 		{keys: ruleset, strict: "rules: [{type: deletion}, {type: creation}]", loose: "rules: [{type: deletion}]", want: "creation is"},
 		{keys: ruleset, strict: "rules: [{type: deletion}]", loose: "rules: [{type: deletion}], repos: {topics: [a]}", want: "`repos."},
+		{keys: "access: [{name: a, others: {outside: %}}]", strict: "none", loose: "read", want: "`others.outside`"},
+		{keys: "access: [{name: a, others: {members: read, %}}]", strict: "teams: write", want: "`others.teams`"},
+		{keys: "access: [{name: a, users: {dana: read, %}}]", strict: "carl: none", want: "`users.carl`"},
 		{keys: registry, strict: "a, b", loose: "a"},
 	} {
 		strict := controltest.Policy(t, strings.Replace(c.keys, "%", c.strict, 1))

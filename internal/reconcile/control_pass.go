@@ -39,6 +39,7 @@ func (r *controlPass) isInRollout() bool {
 // save stores the state and its journal entries, if there is anything new.
 func (r *controlPass) save(ctx context.Context) error {
 	ps, left := r.pass, r.Plan
+	r.noteUnreadGrants()
 	if r.stored.Accepted == nil && r.Candidate != nil && rollout.IsUnreadable(r.Candidate) && r.Candidate.Plan.Status() != plan.OK {
 		// A control's first version cannot come into force while the org is unreadable, and the journal should say so.
 		left = r.Candidate.Plan
@@ -82,7 +83,7 @@ func (r *controlPass) hasOnlyRenewedTrust() bool {
 // checkpoint stores the outcome of the writes so far, before the pass sends another request.
 func (r *controlPass) checkpoint(ctx context.Context, also func(*store.Tx) error) error {
 	state := r.Saved
-	state.Unconfirmed = r.Unconfirmed
+	state.Unconfirmed, state.Covered, state.Recorded = r.Unconfirmed, r.Covered, r.Recorded
 	if len(r.writes) > 0 {
 		if r.pass.Repo == nil && !bytes.Equal(state.Memory, r.Memory) {
 			// Clearing the version makes the repositories wait until the pass over the org has finished.
@@ -129,7 +130,8 @@ func (r *controlPass) commit(ctx context.Context, state store.State, also func(*
 // isBlank reports whether a state belongs to a repository and holds nothing worth storing.
 func isBlank(state store.State) bool {
 	owns := state.Resource != "" || state.Unconfirmed != nil
-	return state.Repo != 0 && !owns && len(state.Approvals) == 0 && isEmpty(&state.Assessment) && isEmpty(state.Candidate)
+	return state.Repo != 0 && !owns && !state.Covered && len(state.Approvals) == 0 &&
+		isEmpty(&state.Assessment) && isEmpty(state.Candidate)
 }
 
 func isEmpty(a *store.Assessment) bool {

@@ -90,6 +90,7 @@ func (r *controlPass) evaluateAccepted(ctx context.Context) (*planner.Evaluation
 		r.Resource = ""
 	}
 	ev.Input.Quick = r.Version == ev.Version.Digest && ps.owns(r.stored)
+	ev.Input.Named = ps.target.resource
 	return ev, nil
 }
 
@@ -186,6 +187,8 @@ func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResul
 	}
 	ev.Input.Resource = r.Resource
 	r.settleUnconfirmed(ev)
+	r.noteSelection(ev)
+	r.noteGrants(result.Grants)
 
 	pending := map[string]bool{}
 	for _, change := range result.Changes {

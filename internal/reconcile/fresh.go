@@ -50,7 +50,8 @@ func (r *controlPass) confirmFacts(ctx context.Context, ev *planner.Evaluation, 
 	f := r.pass.target
 	removes := slices.ContainsFunc(due, func(c plan.Change) bool { return c.Risk == plan.Removes })
 	// The id of what Plumbline owns was found under this name, so the name still leads to the same repository.
-	foundOwn := result.Resource != "" && result.Resource == r.Saved.Resource
+	// A grant has no id of its own.
+	foundOwn := result.Resource != "" && result.Resource == r.Saved.Resource && !ev.Kind.Describe().ChangesAccess
 	if f.readByID || !removes && (foundOwn || f.isNameCurrent()) {
 		return nil
 	}

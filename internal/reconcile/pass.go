@@ -130,6 +130,7 @@ func (run *orgRun) reconcileFamily(ctx context.Context, f target) (s followUp) {
 			break
 		}
 	}
+	ps.handle(ctx, ps.recordOrgGrants(ctx))
 	ps.handle(ctx, ps.enqueueScans(ctx))
 	ps.handle(ctx, ps.queueBatch(ctx))
 	return ps.followUp

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/roles"
 )
 
 // EntryType says what a journal entry records.
@@ -30,6 +31,9 @@ const (
 	Excepted      EntryType = "exception"   // a waiver or pause was asked for, approved, started or ended
 	Alerted       EntryType = "alert"       // the audit log's entry in Cause, with the id Resource, matched the alerts in Message
 	Unwatched     EntryType = "unwatched"   // the org was not read from Since until now; Message says why
+
+	SelectionChanged EntryType = "selection" // the repository entered the control if Covered is set, and otherwise left it
+	AccessChanged    EntryType = "access"    // the grants of the repository, or of the org, were found changed by Access
 )
 
 // Reason says why a change was made.
@@ -88,6 +92,11 @@ type Entry struct {
 	Status    plan.Status `json:"status,omitempty"`
 	Exception *Exception  `json:"exception,omitempty"`
 	Message   string      `json:"message,omitempty"`
+
+	Covered bool `json:"covered,omitempty"`
+	// Read is a place's grants as they were just read. [Tx.Append] turns it into Access, and adds no entry if nothing is new.
+	Read   *roles.Record `json:"-"`
+	Access *AccessChange `json:"access,omitempty"`
 }
 
 // AttributionHint narrows down the search for who caused a drift.
@@ -118,6 +127,11 @@ func (tx *Tx) Append(ctx context.Context, org int64, entry Entry) (int64, error)
 	head, err := tx.journalHead(ctx, org)
 	if err != nil {
 		return 0, err
+	}
+	if entry.Read != nil {
+		if entry.Access, err = tx.takeAccess(ctx, org, entry); entry.Access == nil || err != nil {
+			return 0, err
+		}
 	}
 	entry.OrgID, entry.Seq, entry.At = org, head.seq+1, time.Now().UTC().Truncate(time.Millisecond)
 	if entry.Change != nil {

@@ -37,6 +37,9 @@ type State struct {
 	Unfixable *Unfixable `json:"remnant,omitempty"`
 	// Journaled is the last status that the journal has, or empty for ok.
 	Journaled plan.Status `json:"journaled,omitempty"`
+	// Covered is set if the journal has the repository in the control. Recorded is a fingerprint of the grants last given to it.
+	Covered  bool   `json:"covered,omitempty"`
+	Recorded string `json:"recorded,omitempty"`
 	// Cause is the event behind the drift, until that is repaired.
 	Cause Cause `json:"cause,omitzero"`
 	// Approvals has who approved each change, and Retries how its attempts failed. Both are keyed by the change's digest.
@@ -267,12 +270,14 @@ func (tx *Tx) PutState(ctx context.Context, org int64, state State) error {
 		org, state.Control, state.Repo, string(shown.Status()), resource, asJSON(&state))
 }
 
-// ForgetJournaledStatuses has each status in an org that is not ok journaled again, after the next pass over its place.
+// ForgetJournaledStatuses has each status in an org that is not ok, and each selection, journaled again after the next
+// pass over its place.
 func (tx *Tx) ForgetJournaledStatuses(ctx context.Context, org int64) error {
-	states, err := all(ctx, tx.Queries, stateColumns, selectStates+`WHERE org = $1 AND doc LIKE '%"journaled":%'`, org)
+	states, err := all(ctx, tx.Queries, stateColumns,
+		selectStates+`WHERE org = $1 AND (doc LIKE '%"journaled":%' OR doc LIKE '%"covered":%')`, org)
 	for _, state := range states {
 		if err == nil {
-			state.Journaled = ""
+			state.Journaled, state.Covered = "", false
 			err = tx.PutState(ctx, org, state)
 		}
 	}

@@ -69,6 +69,7 @@ func examples() map[string]string {
 		"teams":                 "teams: [{name: t}]",
 		"teams with roles":      "teams: [{name: t, roles: [security_manager]}]",
 		"labels":                "labels: [{name: l, labels: [{name: bug}]}]",
+		"access":                "access: [{name: a, teams: {platform: write}, mode: MODE}]",
 		"deploy_keys":           "deploy_keys: [{name: k, allow: read, mode: MODE}]",
 		"autolinks":             "autolinks: [{name: a, key_prefix: A-, url_template: 'https://a.example/<num>'}]",
 		"environments":          "environments: [{name: e, reviewers: ['team:release']}]",

@@ -17,6 +17,7 @@ func TestEveryRowIsMeasured(t *testing.T) {
 	for name, want := range map[string]int{
 		"requests a repair": 2, "requests about anything else": 1, "writes": 1, "acknowledged": 1, "requests to GitHub": 1,
 		"changes in the imported policy": 1, "requests of a poll": 1,
+		"requests an outside admin": 2, "requests for the admins": 1,
 	} {
 		met := 0
 		for line := range strings.Lines(out.String()) {

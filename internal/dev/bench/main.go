@@ -28,6 +28,7 @@ func allRows() []row {
 		{"flood", flood}, {"fleet", fleet}, {"large-org", largeOrg}, {"held", heldRollout},
 		{"report-mode", reportMode}, {"idle", idle},
 		{"people", importAndPoll},
+		{"outside-admin", outsideAdmin}, {"admins", whoIsAdmin},
 	}
 }
 

@@ -35,6 +35,7 @@ var mayKnowKinds = group{
 // They count only as the start of a control's id.
 var ordinaryWords = []string{
 	"repository", "organization", "check", "credentials", "attestations", "members", "team", "Members", "Teams",
+	"access", "Access", "property",
 	"Organization", "Properties", "Checks", "Attestations", "Credentials", "Actions", "Labels", "Unmanaged", "Mode",
 }
 

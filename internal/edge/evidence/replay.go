@@ -122,7 +122,7 @@ func (r *replay) take(e store.Entry) {
 		}
 	case store.Unwatched:
 		r.periods = append(r.periods, &Period{Span: Span{e.Since, e.At}, State: Unreadable, Detail: e.Message})
-	case store.Alerted:
+	case store.Alerted, store.SelectionChanged, store.AccessChanged:
 	}
 }
 

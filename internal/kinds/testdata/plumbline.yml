@@ -28,6 +28,7 @@ repositories: [{name: tidy, repos: {include: ["svc-*"]}, settings: {delete_branc
 code_security: [{name: baseline, dependabot_alerts: enabled, default_for_new_repos: all, repos: {include: ["svc-*"]}}]
 labels: [{name: standard, labels: [{name: bug, color: d73a4a, description: Broken, was: [defect]}], others: delete}]
 deploy_keys: [{name: read-only, mode: enforce, allow: read, max_unused: 180d}]
+access: [{name: production, teams: {platform: maintain}, users: {contractor: deployer}, others: {outside: none}}]
 members: {mode: enforce, owners: [olive], members: [dana, nina]}
 teams: [{name: build, description: Runs the build., parent: platform, maintainers: [dana], members: [olive], roles: [security_manager]}]
 autolinks: [{name: jira, key_prefix: JIRA-, url_template: "https://jira.acme.example/browse/JIRA-<num>"}]

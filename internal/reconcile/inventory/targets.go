@@ -2,6 +2,7 @@ package inventory
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -82,4 +83,31 @@ func (in *Installations) visible(ctx context.Context, p *policy.Policy, logins [
 		}
 	}
 	return orgs, unreadable, nil
+}
+
+// Reachable returns the orgs with the given logins, or else all that the App is installed in, or that the token's owner
+// belongs to. It needs neither a policy nor a store.
+func (in *Installations) Reachable(ctx context.Context, logins []string) (orgs []store.Org, err error) {
+	if in.App == nil {
+		orgs, _, err = in.visible(ctx, &policy.Policy{Orgs: []string{"*"}}, logins)
+	} else {
+		orgs, err = in.installed(ctx)
+	}
+	if err != nil {
+		return nil, err
+	}
+	asked := map[int64]bool{}
+	for _, login := range logins {
+		i := slices.IndexFunc(orgs, func(o store.Org) bool { return strings.EqualFold(o.Login, login) })
+		if i < 0 {
+			return nil, fmt.Errorf("%s cannot be read: check its name, and that the App is installed there or the token covers it", login)
+		}
+		asked[orgs[i].ID] = true
+	}
+	orgs = slices.DeleteFunc(orgs, func(o store.Org) bool { return len(logins) > 0 && !asked[o.ID] })
+	if len(orgs) == 0 {
+		return nil, errors.New("these credentials reach no organization")
+	}
+	slices.SortFunc(orgs, func(a, b store.Org) int { return strings.Compare(strings.ToLower(a.Login), strings.ToLower(b.Login)) })
+	return orgs, nil
 }

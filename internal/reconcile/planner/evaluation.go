@@ -51,6 +51,9 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 		}
 		ev.Input.OrgMemory = inOrg.Memory
 	}
+	if ev.Input.InForce && ev.Kind.Describe().ChangesAccess {
+		ev.Input.Held = s.heldControls()
+	}
 	family := s.Planner.Kinds.Family(c.Kind)
 	for id := range s.States {
 		resource := s.States[id].Resource

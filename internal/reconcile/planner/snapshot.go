@@ -41,6 +41,15 @@ func (w *Snapshot) Control(id string) (store.Control, bool) {
 	return w.Controls[i], true
 }
 
+func (w *Snapshot) heldControls() (ids []string) {
+	for i := range w.Controls {
+		if c := &w.Controls[i]; c.Hold != "" {
+			ids = append(ids, c.ID)
+		}
+	}
+	return ids
+}
+
 // PermissionsHash identifies the permissions that the App has in the org.
 func (w *Snapshot) PermissionsHash() string { return plan.Hash(control.JSON(w.Org.Permissions)) }
 

@@ -101,8 +101,10 @@ func (c *converter) omitKey(field value) {
 // whyNot says why one of safe-settings' top-level keys has no counterpart.
 func whyNot(key string) string {
 	switch key {
-	case "teams", "collaborators", "custom_repository_roles", "app_installations":
-		return "Plumbline does not manage access"
+	case "teams", "collaborators":
+		return "run `plumbline import org`, which writes the grants that GitHub has as `access` entries"
+	case "custom_repository_roles", "app_installations":
+		return "Plumbline does not manage " + key
 	case "milestones", "autolinks", "environments", "variables":
 		return "Plumbline does not manage " + key
 	case "custom_properties":

@@ -1,0 +1,120 @@
+package access
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/base/roles"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/store"
+)
+
+// record is what an org's journal says of one time.
+type record struct {
+	// places has the grants of the org, under 0, and of each repository. names has what the repositories were called.
+	places map[int64]roles.Record
+	names  map[int64]string
+	// covered has the repositories that each control which records access covered.
+	covered map[string]map[int64]bool
+	// lapse says why the org was not being read, if it was not.
+	lapse string
+}
+
+func replay(ctx context.Context, db store.Queries, kinds *control.Index, org store.Org, at time.Time) (record, error) {
+	r := record{places: map[int64]roles.Record{}, names: map[int64]string{}, covered: map[string]map[int64]bool{}}
+	if at.After(org.Watch.Since) {
+		r.lapse = org.Watch.Lapse(time.Now())
+	}
+	for entry, err := range db.Journal(ctx, org.ID, 0) {
+		switch {
+		case err != nil:
+			return r, err
+		case entry.At.After(at):
+			// A lapse is journaled when it ends.
+			if entry.Type == store.Unwatched && at.After(entry.Since) {
+				r.lapse = entry.Message
+			}
+		case entry.Type == store.AccessChanged:
+			r.places[entry.RepoID], r.names[entry.RepoID] = entry.Access.ApplyTo(r.places[entry.RepoID]), entry.Repo
+		case entry.Type == store.SelectionChanged && kinds.Of(entry.Control).RecordsAccess:
+			if r.covered[entry.Control] == nil {
+				r.covered[entry.Control] = map[int64]bool{}
+			}
+			r.covered[entry.Control][entry.RepoID] = entry.Covered
+		case entry.Type == store.Released && entry.Control == "":
+			clear(r.covered)
+		case entry.Type == store.Released:
+			delete(r.covered, entry.Control)
+		}
+	}
+	return r, nil
+}
+
+// repos returns the repositories that were covered, or those of them that have one of the names.
+func (r record) repos(names []string) (repos []control.Repo) {
+	isCovered := map[int64]bool{}
+	for _, selection := range r.covered {
+		for id, covered := range selection {
+			isCovered[id] = isCovered[id] || covered
+		}
+	}
+	for id, name := range r.names {
+		isNamed := slices.ContainsFunc(names, func(asked string) bool { return strings.EqualFold(asked, name) })
+		if isCovered[id] && (names == nil || isNamed) {
+			repos = append(repos, control.Repo{ID: id, Name: name, Properties: r.places[id].Properties})
+		}
+	}
+	return repos
+}
+
+func (r record) customRoles() (custom []roles.Role) {
+	for _, place := range r.places {
+		for _, grant := range place.Grants {
+			if grant.Role.Base != "" && !slices.Contains(custom, grant.Role) {
+				custom = append(custom, grant.Role)
+			}
+		}
+	}
+	return custom
+}
+
+// At answers from the journal, for the repositories whose access was being recorded at that time.
+func (q Query) At(ctx context.Context, db store.Queries, kinds *control.Index, org store.Org, at time.Time) (Answer, error) {
+	r, err := replay(ctx, db, kinds, org, at)
+	if err != nil {
+		return Answer{}, err
+	}
+	a := &answering{Query: q, org: org.Login}
+	repos := a.pick(r.repos(q.namesIn(org.Login)))
+	ofOrg, isRecorded := r.places[0]
+	switch {
+	case len(a.Answer.Repos) == 0:
+		return a.Answer, nil
+	case r.lapse != "":
+		a.unknown("access at that time is unknown. %s", r.lapse)
+		return a.Answer, nil
+	case !isRecorded || ofOrg.Unread:
+		a.unknown("access at that time is unknown, because the org's members and teams could not be read.")
+		return a.Answer, nil
+	}
+	floor, err := q.floor(r.customRoles())
+	if err != nil {
+		return Answer{}, err
+	}
+	arranged := a.arrange(ofOrg.Grants)
+	var unread []string
+	for _, repo := range repos {
+		if place := r.places[repo.ID]; place.Unread {
+			unread = append(unread, repo.Name)
+		} else {
+			a.add(repo.Name, arranged.Holders(place.Grants, floor))
+		}
+	}
+	if unread != nil {
+		a.unknown("access to %s at that time is unknown, because GitHub could not be read.", prose.List(unread, namesShown))
+	}
+	return a.Answer, nil
+}
