@@ -23,7 +23,8 @@ func TestRemovalsAreLimitedOverAllControls(t *testing.T) {
 	acme.AddTeam("api", "bo", "cy")
 	const hold = "take access from 3 people"
 
-	w.Run("plan", "--format", "markdown").Want(2, "### Look closely", hold)
+	w.Run("plan", "--format", "markdown").Want(2, "### Look closely", hold,
+		"- `bo` in `acme`: loses `member` in the team `api`; loses `member` in the team `web`", "`dana` in `acme`: gains")
 
 	w.Serve()
 	w.AwaitFinding(acme, "acme team/web", plan.Held, hold)

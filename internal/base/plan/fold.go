@@ -15,6 +15,7 @@ type Folded struct {
 	changes  groups[Change]
 	findings groups[Finding]
 	subjects groups[subjectPattern]
+	roles    roleChanges
 	// orgs has the worst status of each org in the plan.
 	orgs map[string]Status
 }
@@ -51,6 +52,7 @@ func (f *Folded) add(here Plan) {
 	}
 	var changes []*group[Change]
 	for _, c := range here.Changes {
+		f.roles.add(c)
 		if c.Named != nil {
 			c.Diff, c.Warnings = c.Named.Diff, c.Named.Warnings
 		}
@@ -69,8 +71,10 @@ func (f *Folded) add(here Plan) {
 		redundant := finding.Restates && len(changes) > 0
 		g := f.findings.add(finding, fmt.Sprintf("%s %t %s %s", finding.Status, redundant, finding.Link, finding.Message), places)
 		g.redundant = redundant
-		// Changes that have a finding of their own are not what the place's other findings are about, and none is unsupported.
-		if finding.Restates || finding.Status == Held || !restatement.Restates && finding.Status != Unsupported {
+		// Changes that have a finding of their own are not what the place's other findings are about.
+		// No change is unsupported, or waits on someone else.
+		mayBeAboutChanges := !restatement.Restates && finding.Status != Unsupported && finding.Status != Pending
+		if finding.Restates || finding.Status == Held || mayBeAboutChanges {
 			g.link(changes)
 		}
 	}
@@ -96,7 +100,7 @@ func (f *Folded) Status() Status {
 
 // Changes returns the plan without its findings, and without the OIDC subjects of controls that have no change.
 func (f *Folded) Changes() *Folded {
-	only := &Folded{changes: f.changes, orgs: f.orgs}
+	only := &Folded{changes: f.changes, roles: f.roles, orgs: f.orgs}
 	only.subjects.list = slices.DeleteFunc(slices.Clone(f.subjects.list), func(s *group[subjectPattern]) bool {
 		return !slices.ContainsFunc(f.changes.list, func(c *group[Change]) bool { return c.item.Control == s.places[0].Control })
 	})

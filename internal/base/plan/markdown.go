@@ -82,6 +82,7 @@ func (f *Folded) sections(warnings []Finding, limit int) func(markdown) []*secti
 	return func(m markdown) []*section {
 		return []*section{
 			{head: "### Look closely\n\n", noun: "warning", entries: m.findings(cautions)},
+			{head: peopleHead, noun: "person", entries: m.people(&f.roles)},
 			{head: "### Changes\n", noun: "change", entries: m.changes(f.changes.list)},
 			{head: subjectsHead, noun: "OIDC subject", entries: subjects},
 			{head: "### Findings\n\n", noun: "finding", entries: m.findings(f.shownFindings())},

@@ -49,6 +49,7 @@ func (t text) details(f *Folded, room int) string {
 	for _, g := range f.changes.list {
 		blocks = append(blocks, t.change(g))
 	}
+	blocks = append(blocks, t.people(&f.roles)...)
 	for _, g := range f.subjects.list {
 		blocks = append(blocks, t.subjects(g))
 	}
