@@ -8,38 +8,43 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 func TestAnEnvironmentIsRepairedAndADroppedReviewerIsNoLoop(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
 	acme, _, web := auditOrg(w, simulator.Enterprise)
-	acme.AddTeam("release")
-	web.AddCollaborator("olive", "write")
+	web.AddTeam("release", "read")
 	w.Policy(auditPolicy + `audit:
 		oidc: {include_claim_keys: [repo, environment], level: repo, repos: {include: [web]}}
-		environments: [{name: production, repos: {include: [web]}, reviewers: ["team:release", "user:olive"], branches: [main]}]`)
+		environments: [{name: production, repos: {include: [web, api]}, reviewers: ["team:release"], branches: [main]}]`)
 	w.As("ann").Put(web.Path()+"/environments/preview", "{}")
 	w.Run("plan").Want(2, `anyone who can push can deploy to "preview"`)
-	w.Apply().WantFinding("acme/web environment/production", plan.Drifted, "did not keep team:release")
-	if puts := w.Requests("PUT */environments/*"); len(puts) != 2 {
-		t.Errorf("want the creation and one more try, got %v", puts)
-	}
-	web.AddTeam("release", "read")
-	w.Converge()
 	w.Serve()
+	w.Await("the rollout", func() bool { return web.Environment("production").Patterns != nil })
 	auditPoll(w)
 
 	w.As("mallory").Put(web.Path()+"/environments/production",
 		`{"wait_timer": 1, "deployment_branch_policy": {"protected_branches": false, "custom_branch_policies": true}}`)
 	auditPoll(w)
 	repair := attributionAwait(w, "web environment/production", "mallory")
-	if got := web.Environment("production"); len(got.Reviewers) != 2 || got.WaitTimer != 1 || len(got.Patterns) != 1 {
+	if got := web.Environment("production"); len(got.Reviewers) != 1 || got.WaitTimer != 1 || len(got.Patterns) != 1 {
 		t.Errorf("after the repair, the environment is %+v", got)
 	}
 	w.Run("undo", repair.ID).Want(0)
 	if got := web.Environment("production").Reviewers; got != nil {
 		t.Errorf("after undo, the reviewers are %v", got)
+	}
+
+	acme.AddRepo("api")
+	w.AwaitFinding(acme, "acme/api environment/production", plan.Drifted, "did not keep team:release")
+	writes, err := w.Store().Writes(t.Context(), store.Filter{Orgs: []int64{acme.ID}, Control: "environment/production"})
+	must(t, err)
+	for _, write := range writes {
+		if write.Repo == "api" && write.Result == store.Applied && write.Change.Action != plan.Create {
+			t.Errorf("%s changed nothing, and counts as applied and not as refused", write.ID)
+		}
 	}
 }
 
