@@ -67,6 +67,14 @@ func (run *orgRun) slowSweep(ctx context.Context, at cursor) (queue.Next, error)
 // slowSweepMayGoOnAt keeps the slow sweep from spending the main one's part of the budget, which ends for both at half.
 // The main sweep takes less than one request for every eight repositories, for the listing and for the reads that are due.
 func (run *orgRun) slowSweepMayGoOnAt(ctx context.Context) (time.Time, error) {
+	orgStates, err := run.statesInOrg(ctx)
+	main := run.sweptFamilies(false)
+	isInMain := func(c store.Control) bool {
+		return orgStates[c.ID].AsksForRepos() && slices.Contains(main, run.kinds.Family(c.Kind))
+	}
+	if err != nil || !slices.ContainsFunc(run.Controls(), isInMain) {
+		return time.Time{}, err
+	}
 	repos, err := run.Store.CountRepos(ctx, run.id)
 	budget := run.GitHub().Budget()
 	if budget.Remaining >= budget.Limit/2+min(repos/8, budget.Limit/4) {

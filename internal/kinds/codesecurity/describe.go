@@ -8,6 +8,8 @@ func (kind) Describe() control.Descriptor {
 	const nameKey = "security_configuration_name"
 	return control.Descriptor{
 		Name: "code_security",
+		// GraphQL has no field for a repository's configuration.
+		SweptSlowly: true,
 		Audit: []control.AuditRule{
 			{Actions: "security_configuration", Fields: control.AnyField, NameKey: nameKey},
 			{Actions: "security_configuration_policy", Fields: "enforcement", NameKey: nameKey},

@@ -55,8 +55,9 @@ func (n batchNeeds) concerns(repo control.Repo) bool {
 		if covers == nil {
 			return true
 		}
-		covered, _ := covers(repo)
-		return covered
+		// A selection by team is decided later, when the teams have been read.
+		covered, err := covers(repo)
+		return covered || err != nil
 	})
 }
 
