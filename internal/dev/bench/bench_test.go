@@ -18,6 +18,7 @@ func TestEveryRowIsMeasured(t *testing.T) {
 		"requests a repair": 2, "requests about anything else": 1, "writes": 1, "acknowledged": 1, "requests to GitHub": 1,
 		"changes in the imported policy": 1, "requests of a poll": 1,
 		"requests an outside admin": 2, "requests for the admins": 1,
+		"requests of apply": 1, "requests of plan": 1,
 	} {
 		met := 0
 		for line := range strings.Lines(out.String()) {

@@ -114,11 +114,11 @@ func idlePass(b *bench) {
 	steady := pass()
 	w.sim.RevokeTokens()
 	renewed := pass()
-	require(steady.Requests >= 2*repos && renewed.Tokens > 0, "the passes were not told apart: %+v, %+v", steady, renewed)
+	require(steady.Requests >= repos && renewed.Tokens > 0, "the passes were not told apart: %+v, %+v", steady, renewed)
 	b.report("A pass with nothing to change: 3 org-level rulesets, a registry, "+
 		"and a ruleset and OIDC in "+prose.Count(repos, "repository"),
 		figure{name: "writes", value: float64(first.Writes + steady.Writes + renewed.Writes), goal: atMost(0)},
-		figure{name: "requests", value: float64(steady.Requests), floor: float64(2*repos + pages(repos) + 5)},
+		figure{name: "requests", value: float64(steady.Requests), floor: float64(repos + pages(repos) + batches(repos) + 5)},
 		billed("billed", steady, atMost(1)),
 		billed("billed, first pass after the rollout", first, nil),
 		billed("billed, after a new token", renewed, nil))

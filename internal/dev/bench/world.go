@@ -82,22 +82,30 @@ func (w *world) addOrg(login string, repos int) *simulator.Org {
 	return org
 }
 
-// serve starts the server, unpaced. Its timers are a day apart, unless settings say otherwise.
-func (w *world) serve(controls string, settings ...string) {
+// prepare returns a new directory with the policy, and the environment for an unpaced process. Its timers are a day
+// apart, unless settings say otherwise.
+func (w *world) prepare(controls string, settings ...string) (dir string, env []string) {
 	dir, err := os.MkdirTemp(w.dir, "server-")
 	must(err)
 	policy := fmt.Sprintf("version: 1\nmode: enforce\norgs: [%s]\n%s\n", strings.Join(w.logins, ", "), controls)
 	must(os.WriteFile(filepath.Join(dir, "plumbline.yml"), []byte(policy), 0o600))
-	env := append(w.sim.Env(), "PROFILES="+w.profiles, "GOMEMLIMIT="+os.Getenv("GOMEMLIMIT"))
+	env = append(w.sim.Env(), "PROFILES="+w.profiles, "GOMEMLIMIT="+os.Getenv("GOMEMLIMIT"))
 	for _, setting := range append([]string{
 		"POLICY=plumbline.yml", "SECRET_NPM=npm-token", "POLL=24h", "SWEEP=24h",
 		"READS_PER_MINUTE=0", "WRITES_PER_MINUTE=0", fmt.Sprint("CONCURRENCY=", w.concurrency),
 	}, settings...) {
 		env = append(env, "PLUMBLINE_"+setting)
 	}
+	return dir, env
+}
+
+// serve starts the server.
+func (w *world) serve(controls string, settings ...string) {
+	dir, env := w.prepare(controls, settings...)
 	w.serverDir, w.serverEnv = dir, env
 	w.server = w.start(dir, env, "plumbline", "serve")
 	w.sim.SetWebhookURL(w.server.url + hookPath)
+	var err error
 	w.store, err = store.Open(w.ctx, filepath.Join(dir, "plumbline.db"))
 	must(err)
 	w.cleanUps = append(w.cleanUps, func() { _ = w.store.Close() })
