@@ -73,14 +73,17 @@ func readPage[T any](ctx context.Context, c *Client, cursor, key string) (page[T
 		return page[T]{}, err
 	}
 	items, err := decodeList[T](answer.body, key)
+	if answer.revalidated && !nextLink.MatchString(answer.link) && strconv.Itoa(len(items)) == pageSize(r.path) {
+		// An ETag covers only the body, so a last page that was full may since have gained a successor.
+		if answer, err = c.readWithoutETag(ctx, r.path, shape); err != nil {
+			return page[T]{}, err
+		}
+		items, err = decodeList[T](answer.body, key)
+	}
 	if err != nil {
 		return page[T]{}, r.unreadable(err)
 	}
 	link := nextLink.FindStringSubmatch(answer.link)
-	if link == nil && answer.revalidated && strconv.Itoa(len(items)) == pageSize(r.path) {
-		// An ETag covers only the body, so a last page that was full may since have gained a successor.
-		return readPage[T](WithoutCache(ctx), c, cursor, key)
-	}
 	if link == nil {
 		return page[T]{items: items, bytes: len(answer.body)}, nil
 	}
@@ -93,6 +96,13 @@ func readPage[T any](ctx context.Context, c *Client, cursor, key string) (page[T
 		return page[T]{}, r.unreadable(err)
 	}
 	return page[T]{items: items, next: next + read.String(), bytes: len(answer.body)}, nil
+}
+
+// readWithoutETag has GitHub answer in full. The answer has an entry of its own, so that the readers of one pass share it.
+func (c *Client) readWithoutETag(ctx context.Context, path string, shape reflect.Type) (reply, error) {
+	return c.cached(ctx, entryKey{path + "#full", shape}, func(*entry) (reply, error) {
+		return c.fetch(ctx, entryKey{path, shape}, nil)
+	})
 }
 
 // decodeList refuses an answer without the list, which must not pass for an empty one.

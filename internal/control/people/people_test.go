@@ -127,7 +127,7 @@ func TestTeamsComeWithTheirOwnMembers(t *testing.T) {
 		teams[1].Parent != teams[0].Account {
 		t.Fatalf("teams %+v (%v)", teams, err)
 	}
-	if members, err := d.OwnMembers(t.Context(), teams[0].Account); len(members) != len(crowd) {
+	if members, err := d.MembersOf(t.Context(), teams[0]); len(members) != len(crowd) {
 		t.Errorf("%d members (%v), want %d", len(members), err, len(crowd))
 	}
 }

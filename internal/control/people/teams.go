@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
@@ -20,6 +21,10 @@ type Team struct {
 	Parent plan.Account
 	// Members has the team's own members, without those of its child teams. It is nil if they were not read.
 	Members map[int64]Membership
+
+	// firstPage has the first hundred of more members, and the next page comes after cursor.
+	firstPage map[int64]Membership
+	cursor    *string
 }
 
 const (
@@ -87,14 +92,18 @@ func (t graphTeam) team() Team {
 		team.Privacy = "closed"
 	}
 	members := map[int64]Membership{}
-	if t.addMembers(members) && !t.Members.PageInfo.HasNextPage {
+	switch {
+	case !t.addMembers(members):
+	case t.Members.PageInfo.HasNextPage:
+		team.firstPage, team.cursor = members, t.Members.PageInfo.EndCursor
+	default:
 		team.Members = members
 	}
 	return team
 }
 
 // AllTeams reads the org's own teams through GraphQL, a hundred in a request. A team of more than a hundred people comes
-// without its members: see [Directory.OwnMembers].
+// without its members: see [Directory.MembersOf].
 func (d Directory) AllTeams(ctx context.Context) ([]Team, error) {
 	var teams []Team
 	var after *string
@@ -133,8 +142,13 @@ func (d Directory) AllTeams(ctx context.Context) ([]Team, error) {
 
 // OwnMembers reads through GraphQL who is in a team itself, and not only in a team below it.
 func (d Directory) OwnMembers(ctx context.Context, team plan.Account) (map[int64]Membership, error) {
-	members := map[int64]Membership{}
-	var after *string
+	return d.MembersOf(ctx, Team{Account: team})
+}
+
+// MembersOf is OwnMembers for a team from [Directory.AllTeams]. It goes on where that stopped.
+func (d Directory) MembersOf(ctx context.Context, team Team) (map[int64]Membership, error) {
+	members, after := map[int64]Membership{}, team.cursor
+	maps.Copy(members, team.firstPage)
 	for range mostPages {
 		var data struct{ Organization struct{ Team graphTeam } }
 		variables := map[string]any{"org": d.Target.Org.Login, "slug": team.Name, "after": after}

@@ -67,7 +67,7 @@ func (r reader) readFromBatch(ctx context.Context, b batch) (l live, shown bool,
 		return live{}, false, err
 	}
 	if listsPeople(r.in.Spec) && l.team.Members == nil {
-		l.team.Members, _ = r.OwnMembers(ctx, l.team.Account) // After a failure, REST is asked.
+		l.team.Members, _ = r.MembersOf(ctx, l.team) // After a failure, REST is asked.
 		shown = l.team.Members != nil
 	}
 	if !shown {
