@@ -28,7 +28,7 @@ func allRows() []row {
 		{"commands", commands}, {"sweep", sweep},
 		{"flood", flood}, {"fleet", fleet}, {"large-org", largeOrg}, {"held", heldRollout},
 		{"report-mode", reportMode}, {"idle", idle},
-		{"people", importAndPoll},
+		{"people", company},
 		{"outside-admin", outsideAdmin}, {"admins", whoIsAdmin},
 	}
 }

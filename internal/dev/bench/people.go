@@ -15,15 +15,19 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// addCompany makes an org with one team of all its members. The other teams have ten people each, and most have a parent.
-func (w *world) addCompany(members, teams, repos int) *simulator.Org {
+// addCompany makes an org whose teams have ten people each, and mostly a parent. One team has an organization role,
+// and with allStaff it has every member.
+func (w *world) addCompany(members, teams, repos int, allStaff bool) *simulator.Org {
 	org := w.addOrg("acme", repos)
 	logins := []string{simulator.Owner}
 	for i := 1; i < members; i++ {
 		logins = append(logins, fmt.Sprint("user-", i))
 	}
-	org.AddTeam("everyone", logins...)
-	org.GiveTeamOrgRole("everyone", "all_repo_read")
+	org.AddMember(logins[1:]...).AddTeam("readers", logins[:min(10, members)]...)
+	if allStaff {
+		org.AddTeam("readers", logins...)
+	}
+	org.GiveTeamOrgRole("readers", "all_repo_read")
 	slug := func(i int) string { return fmt.Sprint("team-", i) }
 	for i := range teams - 1 {
 		org.AddMaintainer(slug(i), logins[3*i%members])
@@ -50,11 +54,18 @@ func (w *world) output(dir string, args ...string) (printed []byte, requests flo
 	return printed, float64(w.sim.Counts().Requests)
 }
 
+func company(b *bench) {
+	importAndPoll(b, false)
+	if b.shrink == 1 { // A small team of everyone is no different from the others.
+		importAndPoll(b, true)
+	}
+}
+
 // importAndPoll imports a company's people, and counts what it costs to keep watch over them.
-func importAndPoll(b *bench) {
+func importAndPoll(b *bench, allStaff bool) {
 	w, members, teams, repos := b.newWorld(), b.size(1200), b.size(400), b.size(300)
 	w.sim.Configure(func(o *simulator.Options) { o.Latency = 0 }) // Only requests are counted.
-	org := w.addCompany(members, teams, repos)
+	org := w.addCompany(members, teams, repos, allStaff)
 	dir, err := os.MkdirTemp(w.dir, "import-")
 	must(err)
 	_, imported := w.output(dir, "import", "org", "acme", "--out", dir)
@@ -77,8 +88,12 @@ func importAndPoll(b *bench) {
 	began := time.Now()
 	must(w.store.Update(w.ctx, func(tx *store.Tx) error { return work.PollAll(w.ctx, tx) }))
 	pollAfter(began)
-	b.report(fmt.Sprintf("An org of %s, %s and %s is imported",
-		prose.Count(members, "member"), prose.Count(teams, "team"), prose.Count(repos, "repository")),
+	title := fmt.Sprintf("An org of %s, %s and %s is imported",
+		prose.Count(members, "member"), prose.Count(teams, "team"), prose.Count(repos, "repository"))
+	if allStaff {
+		title += ", with everyone in one team"
+	}
+	b.report(title,
 		figure{name: "changes in the imported policy's plan", value: float64(len(p.Changes)), goal: atMost(0)},
 		figure{name: "requests of the import", value: imported},
 		figure{name: "requests of the plan", value: planned},
