@@ -108,7 +108,7 @@ func TestBrowserOnTheDemo(t *testing.T) {
 	tabTo(b, "oidc: Held")
 	b.follow(chromedp.KeyEvent("\r"))
 	wantText(t, evaluate[string](b, `document.querySelector(":target").innerText`), "oidc", "Held")
-	b.Open(url + "/history?reason=repair&org=acme")
+	b.Open(url + "/history?reason=repair&org=acme&control=ruleset/default-branch")
 	tabTo(b, "repair after mallory")
 	b.do(chromedp.KeyEvent("\r"))
 	wantText(t, b.Text(), `enforcement: "disabled" → "active"`)

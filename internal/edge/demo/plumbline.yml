@@ -15,3 +15,6 @@ oidc:
 
 registries:
   - {name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM_TOKEN}
+
+access:
+  - {name: payments, repos: {include: [payments]}, others: {outside: write}}

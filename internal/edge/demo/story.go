@@ -22,13 +22,17 @@ func story() []step {
 		{"Three organizations install the App", install},
 		{"Someone disables a ruleset", disableRuleset},
 		{"A new repository appears", createRepository},
+		{"A contractor is made admin", promoteContractor},
 		{"A change that GitHub announces to nobody", weakenSubject},
 		{"A waiver, from request to expiry", waiveRuleset},
 		{"Every write is in the journal", showJournal},
 	}
 }
 
-const ruleset = "default-branch"
+const (
+	ruleset    = "default-branch"
+	contractor = "casey"
+)
 
 func subjectKeys() []string { return []string{"repo", "context", "job_workflow_ref"} }
 
@@ -51,7 +55,7 @@ func install(ctx context.Context, p *player) error {
 	acme := p.sim.AddOrg("acme", simulator.Enterprise)
 	eu := p.sim.AddOrg("acme-eu", simulator.Team)
 	labs := p.sim.AddOrg("acme-labs", simulator.Free)
-	acme.AddRepo("payments")
+	acme.AddRepo("payments").AddCollaborator(contractor, "write")
 	acme.AddRepos("service", 39)
 	eu.AddRepos("shop", 8)
 	labs.AddRepos("experiment", 3, simulator.RepoSpec{Visibility: simulator.Public})
@@ -91,6 +95,19 @@ func createRepository(ctx context.Context, p *player) error {
 	return p.expect(ctx, "Its main branch needs reviews, and its OIDC subject names the workflow", func() bool {
 		return repoInLine(repo)
 	})
+}
+
+func promoteContractor(ctx context.Context, p *player) error {
+	repo := p.sim.Org("acme").Repo("payments")
+	p.act("mallory makes casey, who is from outside the company, an admin of acme/payments.", func() {
+		p.sim.As("mallory").Put(repo.Path()+"/collaborators/"+contractor, `{"permission": "admin"}`)
+	})
+	lowered := func() bool { return repo.RoleOf(contractor) == "write" }
+	if err := p.expect(ctx, "casey has write again, the most that an outside collaborator may have", lowered); err != nil {
+		return err
+	}
+	p.printDim("`plumbline access --role admin` lists who has admin where, and through what.")
+	return nil
 }
 
 func weakenSubject(ctx context.Context, p *player) error {
