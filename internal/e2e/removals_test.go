@@ -17,23 +17,24 @@ func TestRemovalsAreLimitedOverAllControls(t *testing.T) {
 		limits: {max_removals: 2}
 		teams:
 		  - {name: web, members: [dana], others: delete}
-		  - {name: api, members: [dana], others: delete}`)
+		access:
+		  - {name: api, users: {bo: none, cy: none, dana: admin}}`)
 	acme := w.AddOrg("acme", simulator.Team).Install()
 	acme.AddTeam("web", "ada", "bo", "dana")
-	acme.AddTeam("api", "bo", "cy")
+	api := acme.AddRepo("api").AddCollaborator("bo", "admin").AddCollaborator("cy", "write")
 	const hold = "take access from 3 people"
 
-	w.Run("plan", "--format", "markdown").Want(2, "### Look closely", hold,
-		"- `bo` in `acme`: loses `member` in the team `api`; loses `member` in the team `web`", "`dana` in `acme`: gains")
+	w.Run("plan", "--format", "markdown").Want(2, "### Look closely", hold, "Makes dana an admin.",
+		"- `bo` in `acme`: loses ", "loses `admin` on `api`", "loses `member` in the team `web`", "`dana` in `acme`: gains `admin`")
 
 	w.Serve()
 	w.AwaitFinding(acme, "acme team/web", plan.Held, hold)
-	w.AwaitFinding(acme, "acme team/api", plan.Held, hold)
+	w.AwaitFinding(acme, "acme access/api", plan.Held, hold)
 	w.Idle()
 	w.NoWrites()
 
 	w.Converge()
-	if web, api := acme.Team("web").Members, acme.Team("api").Members; len(web) != 1 || len(api) != 1 {
-		t.Errorf("after apply, web has %v and api has %v", web, api)
+	if members, grants := acme.Team("web").Members, api.Grants(); len(members) != 1 || len(grants) != 1 {
+		t.Errorf("after apply, web has %v and api has %v", members, grants)
 	}
 }
