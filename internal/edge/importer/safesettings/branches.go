@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control/importer"
+	"github.com/plumbline-app/plumbline/internal/control/protection"
 	rulesetkind "github.com/plumbline-app/plumbline/internal/kinds/ruleset"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -47,24 +48,17 @@ func (c *converter) nameBeside(name string) string {
 	return name
 }
 
-// protection reads one branch's classic protection.
-type protection struct {
+// branchReader reads one branch's classic protection.
+type branchReader struct {
 	*converter
 	subject string
 	// invalid is set by a value that cannot be read. No guess is made at it.
 	invalid bool
 }
 
-// part is some of a branch's rules, and who may bypass them. A bypass covers a whole ruleset, whereas classic
-// protection exempts people rule by rule.
-type part struct {
-	suffix, comment string
-	rules, bypass   []any
-}
-
 func (c *converter) rulesetsOf(entry value) []importer.Control {
 	branch, classic := entry.Get("name").Text(), entry.Get("protection")
-	p := &protection{converter: c, subject: fmt.Sprintf("branch %q", branch)}
+	p := &branchReader{converter: c, subject: fmt.Sprintf("branch %q", branch)}
 	p.expect(entry, "name", "protection")
 	switch {
 	case classic == nil:
@@ -78,15 +72,12 @@ func (c *converter) rulesetsOf(entry value) []importer.Control {
 		name, ref = "default-branch", "~DEFAULT_BRANCH"
 	}
 	var controls []importer.Control
-	for _, part := range p.parts(classic) {
-		if len(part.rules) == 0 {
-			continue
+	for _, part := range p.read(classic).Parts() {
+		if part.Suffix == "" && len(part.Bypass) > 0 {
+			p.check(classic, p.subject, "without enforce_admins, the role admin may bypass the ruleset")
 		}
-		control, ok := c.Conform("rulesets", importer.At(entry, p.subject), object{
-			"name": name + part.suffix, "conditions": object{"ref_name": object{"include": ref}},
-			"rules": part.rules, "bypass_actors": part.bypass,
-		})
-		control.Keys, control.Comment, p.invalid = rulesetkind.Tidy(control.Keys), part.comment, p.invalid || !ok
+		control, ok := c.Conform("rulesets", importer.At(entry, p.subject), part.Ruleset(name, object{"include": ref}))
+		control.Keys, control.Comment, p.invalid = rulesetkind.Tidy(control.Keys), part.Comment, p.invalid || !ok
 		controls = append(controls, control)
 	}
 	if p.invalid {
@@ -96,73 +87,41 @@ func (c *converter) rulesetsOf(entry value) []importer.Control {
 	return controls
 }
 
-func (p *protection) parts(classic value) []part {
+func (p *branchReader) read(classic value) protection.Classic {
 	p.expect(classic, "required_pull_request_reviews", "required_conversation_resolution",
 		"required_status_checks", "enforce_admins",
 		"required_linear_history", "required_signatures", "allow_force_pushes", "allow_deletions", "lock_branch", "allow_fork_syncing",
 		"restrictions", "block_creations")
-	admins := []any{object{"role": "admin"}}
-	var main part
-	history := part{suffix: "-history", comment: "These bind admins too, as they did in classic protection."}
-	if !p.on(classic, "allow_force_pushes") {
-		history.rules = append(history.rules, rule("non_fast_forward", nil))
+	rule := protection.Classic{
+		EnforceAdmins:        p.on(classic, "enforce_admins"),
+		AllowForcePushes:     p.on(classic, "allow_force_pushes"),
+		AllowDeletions:       p.on(classic, "allow_deletions"),
+		LinearHistory:        p.on(classic, "required_linear_history"),
+		Signatures:           p.on(classic, "required_signatures"),
+		Lock:                 p.on(classic, "lock_branch"),
+		AllowForkSyncing:     p.on(classic, "allow_fork_syncing"),
+		ResolveConversations: p.on(classic, "required_conversation_resolution"),
+		BlockCreations:       p.on(classic, "block_creations"),
+		Reviews:              p.reviews(classic.Get("required_pull_request_reviews")),
 	}
-	if !p.on(classic, "allow_deletions") {
-		history.rules = append(history.rules, rule("deletion", nil))
-	}
-	if p.on(classic, "enforce_admins") {
-		main.rules, history.rules = history.rules, nil
-	} else {
-		main.bypass = admins
-	}
-	for _, name := range []string{"required_linear_history", "required_signatures"} {
-		if p.on(classic, name) {
-			main.rules = append(main.rules, rule(name, nil))
-		}
-	}
-	if p.on(classic, "lock_branch") {
-		main.rules = append(main.rules, rule("update", object{"update_allows_fetch_and_merge": p.on(classic, "allow_fork_syncing")}))
-	}
-	main.rules = append(main.rules, p.statusChecks(classic.Get("required_status_checks"))...)
-
-	reviews := part{suffix: "-reviews", comment: "Apart, since those who may skip a pull request may skip nothing else."}
-	allowances := classic.Get("required_pull_request_reviews").Get("bypass_pull_request_allowances")
-	if exempt := p.actors(allowances); len(exempt) > 0 {
-		reviews.rules, reviews.bypass = p.pullRequest(classic), slices.Concat(main.bypass, exempt)
-		p.check(allowances, p.subject, "bypass_pull_request_allowances became the bypass actors of a ruleset of its own")
-	} else {
-		main.rules = append(main.rules, p.pullRequest(classic)...)
-	}
-
-	pushes := part{suffix: "-pushes", comment: "Only those who bypass this may push or merge."}
-	if restrictions := classic.Get("restrictions"); p.isSet(restrictions) {
-		pushes.rules, pushes.bypass = []any{rule("update", nil)}, slices.Concat(admins, p.actors(restrictions))
-		if p.on(classic, "block_creations") {
-			pushes.rules = append(pushes.rules, rule("creation", nil))
-		}
-		p.check(restrictions, p.subject,
-			"restrictions became an update rule that only admins and those listed may bypass, to push or to merge")
-	} else if p.on(classic, "block_creations") {
-		p.omit(classic.Get("block_creations"), p.subject, "block_creations does nothing without restrictions")
-	}
-	if len(main.bypass) > 0 && len(main.rules) > 0 {
-		p.check(classic, p.subject, "without enforce_admins, the role admin may bypass the ruleset")
-	}
-	return []part{main, history, reviews, pushes}
-}
-
-func rule(ruleType string, parameters object) object {
-	return object{"type": ruleType, "parameters": parameters}
-}
-
-func (p *protection) pullRequest(classic value) []any {
-	reviews, resolution := classic.Get("required_pull_request_reviews"), p.on(classic, "required_conversation_resolution")
-	if !p.isSet(reviews) {
-		if !resolution {
-			return nil
-		}
+	rule.Checks, rule.StrictChecks = p.statusChecks(classic.Get("required_status_checks"))
+	if rule.Reviews == nil && rule.ResolveConversations {
 		p.check(classic.Get("required_conversation_resolution"), p.subject,
 			"in a ruleset, resolving conversations also requires a pull request")
+	}
+	if restrictions := classic.Get("restrictions"); p.isSet(restrictions) {
+		rule.RestrictPushes, rule.Pushers = true, p.actors(restrictions)
+		p.check(restrictions, p.subject,
+			"restrictions became an update rule that only admins and those listed may bypass, to push or to merge")
+	} else if rule.BlockCreations {
+		p.omit(classic.Get("block_creations"), p.subject, "block_creations does nothing without restrictions")
+	}
+	return rule
+}
+
+func (p *branchReader) reviews(reviews value) *protection.Reviews {
+	if !p.isSet(reviews) {
+		return nil
 	}
 	p.expect(reviews, "required_approving_review_count", "dismiss_stale_reviews", "require_code_owner_reviews",
 		"require_last_push_approval", "dismissal_restrictions", "bypass_pull_request_allowances")
@@ -170,24 +129,27 @@ func (p *protection) pullRequest(classic value) []any {
 		p.omit(dismissal, p.subject, "dismissal_restrictions limits who may dismiss a review: "+
 			"add dismissal_restriction to the pull_request rule, which takes ids")
 	}
-	parameters := object{
-		"dismiss_stale_reviews_on_push":     p.on(reviews, "dismiss_stale_reviews"),
-		"require_code_owner_review":         p.on(reviews, "require_code_owner_reviews"),
-		"require_last_push_approval":        p.on(reviews, "require_last_push_approval"),
-		"required_review_thread_resolution": resolution,
+	allowances := reviews.Get("bypass_pull_request_allowances")
+	read := &protection.Reviews{
+		DismissStale: p.on(reviews, "dismiss_stale_reviews"),
+		CodeOwners:   p.on(reviews, "require_code_owner_reviews"),
+		LastPush:     p.on(reviews, "require_last_push_approval"),
+		Exempt:       p.actors(allowances),
 	}
 	if count := reviews.Get("required_approving_review_count"); !count.IsNull() {
-		parameters[count.Key] = count
+		read.Count = count
 	}
-	return []any{rule("pull_request", parameters)}
+	if len(read.Exempt) > 0 {
+		p.check(allowances, p.subject, "bypass_pull_request_allowances became the bypass actors of a ruleset of its own")
+	}
+	return read
 }
 
-func (p *protection) statusChecks(required value) []any {
+func (p *branchReader) statusChecks(required value) (checks []any, strict bool) {
 	if !p.isSet(required) {
-		return nil
+		return nil, false
 	}
 	p.expect(required, "strict", "contexts", "checks")
-	var checks []any
 	var names []value
 	for _, check := range required.Get("checks").List() {
 		p.expect(check, "context", "app_id")
@@ -202,24 +164,20 @@ func (p *protection) statusChecks(required value) []any {
 			checks, names = append(checks, object{"context": context}), append(names, context)
 		}
 	}
-	strict := p.on(required, "strict")
+	strict = p.on(required, "strict")
 	if i := slices.IndexFunc(names, isExternal); i >= 0 {
 		p.omit(names[i], p.subject,
 			"its required checks are set by hand: add them to the ruleset before you delete the classic protection")
-		return nil
+		return nil, false
 	}
-	if len(checks) == 0 {
-		if strict {
-			p.omit(required.Get("strict"), p.subject, "strict does nothing while no check is required")
-		}
-		return nil
+	if len(checks) == 0 && strict {
+		p.omit(required.Get("strict"), p.subject, "strict does nothing while no check is required")
 	}
-	parameters := object{"strict_required_status_checks_policy": strict, "required_status_checks": checks}
-	return []any{rule("required_status_checks", parameters)}
+	return checks, strict
 }
 
 // actors converts lists of users, teams and Apps, which classic protection names as a policy does.
-func (p *protection) actors(lists value) []any {
+func (p *branchReader) actors(lists value) []any {
 	p.expect(lists, "users", "teams", "apps")
 	var actors []any
 	for _, kind := range []string{"user", "team", "app"} {
@@ -231,13 +189,13 @@ func (p *protection) actors(lists value) []any {
 }
 
 // isSet reports whether a section of the protection is in force. People turn one off with null or with false.
-func (p *protection) isSet(section value) bool {
+func (p *branchReader) isSet(section value) bool {
 	on, isSwitch := section.Switch()
 	return !section.IsNull() && (on || !isSwitch)
 }
 
 // expect notes the keys of a map that are not among the known ones.
-func (p *protection) expect(section value, known ...string) {
+func (p *branchReader) expect(section value, known ...string) {
 	if p.isSet(section) && !section.IsMap() {
 		p.invalid = true
 		p.omit(section, p.subject, "this must be a map, with keys such as %s", known[0])
@@ -250,7 +208,7 @@ func (p *protection) expect(section value, known ...string) {
 }
 
 // on reads a switch, which is off unless it is stated. One copied from GitHub's answers is under enabled.
-func (p *protection) on(section value, key string) bool {
+func (p *branchReader) on(section value, key string) bool {
 	stated := section.Get(key)
 	if enabled := stated.Get("enabled"); enabled != nil {
 		stated = enabled

@@ -103,7 +103,7 @@ func TestClassicProtectionBecomesRulesets(t *testing.T) {
 		{"{required_signatures: {enabled: true}, enforce_admins: null, allow_deletions: true}",
 			[]string{"main: required_signatures | admin", "main-history: non_fast_forward"}, "the role admin may bypass"},
 		{"{" + loose + "lock_branch: true, allow_fork_syncing: true, required_linear_history: true}",
-			[]string{"main: required_linear_history update{update_allows_fetch_and_merge:true}"}, ""},
+			[]string{"main: deletion required_linear_history update{update_allows_fetch_and_merge:true}"}, ""},
 		{"{" + loose + "required_status_checks: {strict: true, contexts: [007, ci], " +
 			"checks: [{context: ci, app_id: 9}, {context: no, app_id: -1}]}}",
 			[]string{"main: required_status_checks{required_status_checks:[{context:007},{context:ci,integration_id:9},{context:no}]," +
