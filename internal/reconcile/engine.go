@@ -91,6 +91,8 @@ type Engine struct {
 	policyRead sync.Map
 	// unlistable has the id of each org where GitHub has refused this process a listing of the repositories.
 	unlistable sync.Map
+	// rolesReadAt has, by the id of an org, when this process last journaled who holds its org roles.
+	rolesReadAt sync.Map
 }
 
 // startPatience is how long a starting server leaves the orgs alone while it cannot read the policy's repository.

@@ -31,6 +31,8 @@ type target struct {
 	batch *batch
 	// dryRun plans candidates, and repairs nothing.
 	dryRun bool
+	// isPoll is set for the passes of the org's timer.
+	isPoll bool
 	// freshSince lets reads reuse the answers that are younger than it. It defaults to now.
 	freshSince time.Time
 	// batchedSince, if set, lets a batch that a scan has read since then say that the repository is in line.

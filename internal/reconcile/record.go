@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/roles"
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -62,15 +63,31 @@ func (ps *pass) recordOrgGrants(ctx context.Context) error {
 	if ps.Repo != nil || planner.MustWait(ps.err) || !slices.ContainsFunc(run.Controls(), records) {
 		return nil
 	}
-	all, failure := grants.Reader{Client: ps.Client, Org: ps.Org.Login}.OrgGrants(ctx)
+	began, reader := time.Now(), grants.Reader{Client: ps.Client, Org: ps.Org.Login}
+	var read roles.Record
+	var failure error
+	// A poll reads the org roles only four times in a sweep's interval. An event or an audit entry has them read at once.
+	last, wasRead := run.rolesReadAt.Load(run.id)
+	if ps.target.isPoll && wasRead && began.Sub(last.(time.Time)) < run.Sweep/4 {
+		read.Skipped = []roles.Source{roles.OrgRole, roles.Hidden}
+		read.Grants, failure = reader.OrgGrantsWithoutRoles(ctx)
+	} else {
+		read.Grants, failure = reader.OrgGrants(ctx)
+	}
 	if planner.MustWait(failure) {
 		return failure
 	}
-	read := roles.Record{Grants: all, Unread: failure != nil}
+	read.Unread = failure != nil
 	entry := store.Entry{Type: store.AccessChanged, Place: ps.Place("", nil), Read: &read}
 	news, err := run.Store.AccessNews(ctx, run.id, entry.Place, read)
 	if news != nil {
 		err = run.Store.Update(ctx, func(tx *store.Tx) error { return run.Record(ctx, tx, run.id, entry) })
 	}
-	return errors.Join(failure, err)
+	err = errors.Join(failure, err)
+	if err != nil {
+		run.rolesReadAt.Delete(run.id)
+	} else if read.Skipped == nil {
+		run.rolesReadAt.Store(run.id, began)
+	}
+	return err
 }

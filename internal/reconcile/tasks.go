@@ -34,7 +34,7 @@ func (run *orgRun) poll(ctx context.Context, _ store.WorkItem) (queue.Next, erro
 	}
 	whole := true
 	for _, family := range run.kinds.Families {
-		left := run.reconcileFamily(ctx, target{family: family, freshSince: began})
+		left := run.reconcileFamily(ctx, target{family: family, isPoll: true, freshSince: began})
 		if planner.MustWait(left.err) {
 			return queue.Next{}, left.err
 		}

@@ -59,9 +59,10 @@ func (q Queries) compareAccess(ctx context.Context, org int64, place plan.Place,
 	switch {
 	case read.Unread:
 		read.Grants, read.Properties = had.Grants, had.Properties
-	case read.PeopleOnly:
-		teams := slices.DeleteFunc(slices.Clone(had.Grants), func(grant roles.Grant) bool { return grant.Source != roles.Team })
-		read.Grants, read.Unread, read.PeopleOnly = slices.Concat(read.Grants, teams), had.Unread, false
+	case read.Skipped != nil:
+		wasRead := func(grant roles.Grant) bool { return !slices.Contains(read.Skipped, grant.Source) }
+		kept := slices.DeleteFunc(slices.Clone(had.Grants), wasRead)
+		read.Grants, read.Unread, read.Skipped = slices.Concat(roles.Missing(read.Grants, kept), kept), had.Unread, nil
 	}
 	change := &AccessChange{
 		First: had.Org == "", Added: roles.Missing(read.Grants, had.Grants), Removed: roles.Missing(had.Grants, read.Grants),

@@ -81,9 +81,9 @@ type Record struct {
 	Grants []Grant `json:"grants,omitempty"`
 	// Properties are a repository's custom properties. They are nil if they could not be read.
 	Properties map[string][]string `json:"properties"`
-	// Unread is set if the place could not be read, and PeopleOnly if its teams were not.
-	Unread     bool `json:"unread,omitempty"`
-	PeopleOnly bool `json:"people_only,omitempty"`
+	// Unread is set if the place could not be read. Skipped lists the sources that were not read this time, to save requests.
+	Unread  bool     `json:"unread,omitempty"`
+	Skipped []Source `json:"skipped,omitempty"`
 }
 
 // Missing returns the grants that other lacks.

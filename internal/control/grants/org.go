@@ -13,6 +13,22 @@ import (
 // OrgGrants returns all in the org itself from which access follows. A part that these credentials may not read is
 // there as [roles.Hidden].
 func (r Reader) OrgGrants(ctx context.Context) ([]roles.Grant, error) {
+	all, err := r.OrgGrantsWithoutRoles(ctx)
+	if err != nil {
+		return nil, err
+	}
+	holders, err := r.orgRoleHolders(ctx, "users", roles.Role{})
+	if github.IsForbidden(err) {
+		return append(all, roles.Grant{Source: roles.Hidden, What: "org roles (needs `organization_custom_org_roles: read`)"}), nil
+	}
+	if err != nil {
+		return nil, fmt.Errorf("read the org roles: %w", err)
+	}
+	return append(all, holders...), nil
+}
+
+// OrgGrantsWithoutRoles leaves out the org roles, which take a request each, and which no other control reads in this way.
+func (r Reader) OrgGrantsWithoutRoles(ctx context.Context) ([]roles.Grant, error) {
 	members, err := r.members(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("read the members: %w", err)
@@ -31,14 +47,7 @@ func (r Reader) OrgGrants(ctx context.Context) ([]roles.Grant, error) {
 	} else {
 		all = append(all, roles.Grant{Source: roles.Hidden, What: "the base permission (needs `organization_administration: read`)"})
 	}
-	holders, err := r.orgRoleHolders(ctx, "users", roles.Role{})
-	if github.IsForbidden(err) {
-		return append(all, roles.Grant{Source: roles.Hidden, What: "org roles (needs `organization_custom_org_roles: read`)"}), nil
-	}
-	if err != nil {
-		return nil, fmt.Errorf("read the org roles: %w", err)
-	}
-	return append(all, holders...), nil
+	return all, nil
 }
 
 // BasePermission returns the role of every member, and whether GitHub shows it to these credentials.

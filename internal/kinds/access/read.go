@@ -165,5 +165,9 @@ func (kind) FromBatch(in input, shown facts.Repo) (live, time.Duration) {
 
 // record returns the grants for the journal.
 func (l live) record() *roles.Record {
-	return &roles.Record{Grants: grants.Of(slices.Concat(l.people, l.teams)), PeopleOnly: l.peopleOnly}
+	record := &roles.Record{Grants: grants.Of(slices.Concat(l.people, l.teams))}
+	if l.peopleOnly {
+		record.Skipped = []roles.Source{roles.Team}
+	}
+	return record
 }
