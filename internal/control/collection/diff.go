@@ -172,7 +172,10 @@ func (d *comparison[I, R]) compare(want Item) {
 	}
 	change, differing := changes[0], fields.Differing(changes)
 	change.Resource, change.Adopts = live.ID, !owned
-	if !d.Replaces {
+	if d.Replaces {
+		// The item is deleted first, so the change must wait for all that a deletion waits for.
+		change.Risk = plan.Removes
+	} else {
 		want.ID = live.ID
 	}
 	change.Before, change.After = control.JSON(live.only(differing)), control.JSON(want.only(differing))
