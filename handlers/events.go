@@ -173,6 +173,9 @@ func changedFields(action string, payload []byte) string {
 	if action == "publicized" || action == "privatized" {
 		return "visibility private"
 	}
+	if action == "updated" {
+		return changedProperties(payload)
+	}
 	var edit struct {
 		Changes json.RawMessage `json:"changes"`
 	}
@@ -182,6 +185,25 @@ func changedFields(action string, payload []byte) string {
 		return ""
 	}
 	return joinFields(slices.Collect(maps.Keys(changes)))
+}
+
+// changedProperties names the custom properties whose values an event tells of, as a plan's differences do.
+func changedProperties(payload []byte) string {
+	type value struct {
+		Name string `json:"property_name"`
+	}
+	var edit struct {
+		Old []value `json:"old_property_values"`
+		New []value `json:"new_property_values"`
+	}
+	if len(payload) > largestText || json.Unmarshal(payload, &edit) != nil {
+		return ""
+	}
+	paths := map[string]bool{}
+	for _, v := range slices.Concat(edit.Old, edit.New) {
+		paths["properties."+strings.ToLower(v.Name)] = true
+	}
+	return joinFields(slices.Collect(maps.Keys(paths)))
 }
 
 func joinFields(names []string) string {

@@ -17,7 +17,7 @@ var routes = map[string]func(*event) []store.WorkItem{
 	"installation_target":       installationChanged,
 	"organization":              organizationChanged,
 	"repository":                repositoryEdited,
-	"custom_property_values":    repositoryChanged,
+	"custom_property_values":    repositoryEdited,
 	"team":                      teamChanged,
 	"issues":                    nowhere,
 	"issue_comment":             nowhere,

@@ -101,16 +101,21 @@ type Property struct {
 	RequireExplicitValues *bool    `json:"require_explicit_values,omitempty"`
 }
 
-// Repository is the control repository/NAME: settings for the selected repositories.
+// Repository is the control repository/NAME: settings, topics and property values for the selected repositories.
 type Repository struct {
 	Name  string    `json:"name"`
 	Mode  Mode      `json:"mode"`
 	Repos *Selector `json:"repos,omitempty"`
 	// Settings are fields of "Update a repository": never name, archived, private, default_branch or visibility.
+	// They also have automated_security_fixes, private_vulnerability_reporting and immutable_releases.
 	Settings map[string]any `json:"settings,omitempty"`
 	// Visibility lists the allowed values. The policy states it, and VulnerabilityAlerts, under settings.
 	Visibility          []string `json:"visibility,omitempty"`
 	VulnerabilityAlerts *bool    `json:"vulnerability_alerts,omitempty"`
+	// Topics are added to those that a repository has.
+	Topics []string `json:"topics,omitempty"`
+	// Properties has the values of custom properties. An empty list takes a value away.
+	Properties map[string][]string `json:"properties,omitempty"`
 }
 
 // CodeSecurity is the control code_security/NAME: a code security configuration.

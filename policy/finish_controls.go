@@ -170,15 +170,6 @@ func allowedValues(definition *node) []string {
 	return definition.get("allowed_values").strings()
 }
 
-func (r *resolver) finishRepository(c control) {
-	r.need(c, "settings")
-	settings := c.get("settings")
-	isOff := func(key string) bool { return settings.has(key) && settings.get(key).value == false }
-	if isOff("allow_merge_commit") && isOff("allow_squash_merge") && isOff("allow_rebase_merge") {
-		r.fail(settings.keyAt, "GitHub needs at least one way to merge: allow merge commits, squashing or rebasing")
-	}
-}
-
 func (r *resolver) finishApps(c control) {
 	r.warnIfNothingToCheck(c, "allow", "deny_permissions")
 	r.checkDeniedPermissions(c)

@@ -153,6 +153,8 @@ func keyHint(object, key string) string {
 	switch object + "." + key {
 	case "settings.name", "settings.archived", "settings.default_branch":
 		return "Plumbline never renames or archives a repository, or moves its default branch"
+	case "settings.topics", "settings.properties", "settings.custom_properties":
+		return "write topics and properties beside settings"
 	case "settings.private":
 		return "use visibility"
 	case "registries.password", "registries.token", "registries.encrypted_value":

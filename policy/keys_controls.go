@@ -21,7 +21,7 @@ func controlKeys() []shape.Shape {
 			About("The organization's settings. Those that no API changes are only reported."),
 		actionsKeys().About("The organization's permissions for Actions."),
 		propertyKeys().List().About("Definitions of custom properties."),
-		named("repositories", selectorKeys(), repositorySettings()).List().About("Settings for the selected repositories."),
+		repositoryKeys(),
 		named("code_security",
 			selectorKeys(),
 			shape.Enum("default_for_new_repos", "all", "none", "public", "private_and_internal"),
@@ -219,8 +219,9 @@ func repositorySettings() shape.Shape {
 			"secret_scanning_delegated_alert_dismissal", "secret_scanning_delegated_bypass")...),
 	).With(each(shape.Bool, "vulnerability_alerts", "has_issues", "has_projects", "has_wiki", "has_pull_requests", "is_template",
 		"allow_squash_merge", "allow_merge_commit", "allow_rebase_merge", "allow_auto_merge", "allow_update_branch",
-		"allow_forking", "delete_branch_on_merge", "use_squash_pr_title_as_default", "web_commit_signoff_required")...).
-		About(`Fields of "Update a repository", and vulnerability_alerts.`)
+		"allow_forking", "delete_branch_on_merge", "use_squash_pr_title_as_default", "web_commit_signoff_required",
+		"has_discussions", "automated_security_fixes", "private_vulnerability_reporting", "immutable_releases")...).
+		About(`Fields of "Update a repository", and the switches that GitHub keeps apart from those.`)
 }
 
 func codeSecuritySettings() []shape.Shape {

@@ -23,7 +23,9 @@ func TestKeysMatchGitHubsDescription(t *testing.T) {
 	}{
 		{object(organizationSettings()), "PATCH", "/orgs/{org}", nil},
 		{repositorySettings(), "PATCH", "/repos/{owner}/{repo}",
-			[]string{"name", "private", "archived", "default_branch", "visibility", "vulnerability_alerts"}},
+			[]string{"name", "private", "archived", "default_branch", "visibility", "vulnerability_alerts",
+				"automated_security_fixes", "private_vulnerability_reporting", "immutable_releases",
+				"has_discussions"}}, // GitHub takes the last, although its description leaves it out.
 		{object(codeSecuritySettings()), "POST", "/orgs/{org}/code-security/configurations", []string{"name"}},
 		{registryKeys(), "POST", "/orgs/{org}/private-registries", []string{
 			"name", "mode", "repos", "secret", "encrypted_value", "key_id", "selected_repository_ids",

@@ -118,6 +118,7 @@ func (r *resolver) resolve(base *node, overrides []*override) *node {
 	r.capEmergencies()
 	r.checkRegistryAddresses()
 	r.checkTeamTree()
+	r.orderRepositories()
 	r.checkSelectors(controls)
 	r.warnOfTooManyRulesets()
 	r.warnOfRefusedSettings()
@@ -208,7 +209,7 @@ func decode(resolved *node) *Org {
 				repository.set(settings.take(key))
 			}
 		}
-		if len(settings.children) == 0 {
+		if len(settings.all()) == 0 {
 			repository.take("settings")
 		}
 	}

@@ -60,6 +60,8 @@ type Repo struct {
 	Fork       bool     `json:"fork,omitempty"`
 	// Teams is the org's, and is set only on a repository that is handed to a kind.
 	Teams Teams `json:"-"`
+	// Assigned, if set, returns the repository with the topics and properties that the policy sets. Selectors go by those.
+	Assigned func(Repo) Repo `json:"-"`
 	// Properties is nil if they could not be read.
 	Properties map[string][]string `json:"properties"`
 	// Fields is GitHub's JSON for it, without addresses of the API, as of its last event or sweep.

@@ -3,6 +3,7 @@ package control
 import (
 	"bytes"
 	"encoding/json"
+	"maps"
 	"slices"
 	"strings"
 
@@ -32,6 +33,9 @@ func (r Repo) In(selector *policy.Selector) (bool, error) {
 	if r.Properties == nil && usesProperties(selector) {
 		return false, &Problem{Status: plan.Unknown, Message: "The selection depends on custom properties, which could not be read. " +
 			"Grant the App read access to the organization's custom properties."}
+	}
+	if r.Assigned != nil && SelectsByValues(selector) {
+		r = r.Assigned(r)
 	}
 	facts := policy.Repo{Name: r.Name, Visibility: r.Visibility, Topics: r.Topics, Properties: r.Properties, Fork: r.Fork}
 	if selector == nil || selector.Teams == nil {
@@ -84,12 +88,22 @@ func usesProperties(selector *policy.Selector) bool {
 	return selector != nil && len(selector.Properties)+len(selector.ExcludeProperties) > 0
 }
 
-// SelectedTeams returns the slugs, in lower case, of the teams by which a spec selects repositories. Every kind keeps its
-// selectors, and those of the entries that it must agree with, under the key "repos".
+// SelectedTeams returns the slugs, in lower case, of the teams by which a spec selects repositories.
 func SelectedTeams(spec json.RawMessage) (slugs []string) {
 	if !bytes.Contains(spec, []byte(`"teams":[`)) {
 		return nil
 	}
+	for _, selector := range Selectors(spec) {
+		for _, slug := range selector.Teams {
+			slugs = append(slugs, strings.ToLower(slug))
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(slugs)))
+}
+
+// Selectors returns the selectors in a spec. Every kind keeps its own, and those of the entries that it must agree with,
+// under the key "repos". GitHub's condition on properties counts as one too.
+func Selectors(spec json.RawMessage) (all []policy.Selector) {
 	var search func(key string, value any)
 	search = func(key string, value any) {
 		switch value := value.(type) {
@@ -99,21 +113,39 @@ func SelectedTeams(spec json.RawMessage) (slugs []string) {
 			}
 		case map[string]any:
 			var selector policy.Selector
-			if key == "repos" && json.Unmarshal(JSON(value), &selector) == nil {
-				for _, slug := range selector.Teams {
-					slugs = append(slugs, strings.ToLower(slug))
+			switch {
+			case key == "repos" && json.Unmarshal(JSON(value), &selector) == nil:
+				all = append(all, selector)
+			case key == "repository_property":
+				all = append(all, conditionSelector(JSON(value)))
+			default:
+				for _, key := range slices.Sorted(maps.Keys(value)) {
+					search(key, value[key])
 				}
-				return
-			}
-			for key, field := range value {
-				search(key, field)
 			}
 		}
 	}
 	var decoded any
 	_ = json.Unmarshal(spec, &decoded) // The kind reports a spec that does not decode.
 	search("", decoded)
-	return slices.Compact(slices.Sorted(slices.Values(slugs)))
+	return all
+}
+
+func conditionSelector(raw json.RawMessage) policy.Selector {
+	type entry struct {
+		Name   string
+		Values []string `json:"property_values"`
+	}
+	byName := func(entries []entry) map[string][]string {
+		values := map[string][]string{}
+		for _, e := range entries {
+			values[e.Name] = append(values[e.Name], e.Values...)
+		}
+		return values
+	}
+	var condition struct{ Include, Exclude []entry }
+	_ = json.Unmarshal(raw, &condition) // The policy has checked its shape.
+	return policy.Selector{Properties: byName(condition.Include), ExcludeProperties: byName(condition.Exclude)}
 }
 
 // MaySelectForks reports whether a spec seems to have a selector with the key "fork".

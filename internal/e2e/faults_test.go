@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -208,7 +209,8 @@ func wantJournaled(t testing.TB, journal []store.Write, sent map[string]simulato
 		"actions": "*/actions/permissions*", "property": "*/properties/*", "repository": "/repos/{owner}/{repo}",
 		"code_security": "*/code-security/*", "credentials": "*/credential-authorizations/*",
 		"tokens": "*/personal-access-tokens/*", "members": "*/memberships/*", "team": "*/teams*",
-		"labels": "*/labels*", "deploy_keys": "*/keys/*",
+		"repository properties": "*/properties/values",
+		"labels":                "*/labels*", "deploy_keys": "*/keys/*",
 		"autolink": "*/autolinks*", "environment": "*/environments/*",
 		"access": "*/repos/{owner}/{repo}*",
 	}
@@ -221,7 +223,8 @@ func wantJournaled(t testing.TB, journal []store.Write, sent map[string]simulato
 			kind, _, _ := strings.Cut(write.Control, "/")
 			during := !write.At.After(request.Time) &&
 				(write.Result == store.Unconfirmed || request.Time.Before(write.DoneAt.Add(time.Millisecond)))
-			return write.Org == request.Org && request.Matches(routes[kind]) && during
+			route := cmp.Or(routes[kind+" "+write.Change.Part], routes[kind])
+			return write.Org == request.Org && request.Matches(route) && during
 		})
 		if !covered {
 			t.Errorf("%v at %v is not in the journal", request, request.Time)

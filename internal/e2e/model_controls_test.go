@@ -142,14 +142,19 @@ func modelControls() []modelControl {
 	}, {
 		key: "repositories",
 		entry: func(modelPolicy) string {
-			return "[{name: signed, repos: " + byPrivacy + ", settings: {web_commit_signoff_required: true}}]"
+			return "[{name: signed, repos: " + byPrivacy + `, settings: {web_commit_signoff_required: true}},
+				{name: tiered, properties: {tier: gold}}, {name: gold, repos: {properties: {tier: gold}}, settings: {has_wiki: false}}]`
 		},
-		gives: func(_ modelPolicy, r modelRepo) []string { return when(!r.public, "sign-off") },
+		gives: func(_ modelPolicy, r modelRepo) []string {
+			return append(when(!r.public, "sign-off"), "tier gold", "no wiki")
+		},
 		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) []string {
-			return when(r.Setting("web_commit_signoff_required") == true, "sign-off")
+			return slices.Concat(when(r.Setting("web_commit_signoff_required") == true, "sign-off"),
+				when(r.Property("tier") == "gold", "tier gold"), when(r.Setting("has_wiki") == false, "no wiki"))
 		},
 		tamper: func(m *model, r *simulator.Repo) {
 			m.As("mallory").Try("PATCH", r.Path(), `{"web_commit_signoff_required": false}`)
+			m.As("mallory").Try("PATCH", r.Path()+"/properties/values", `{"properties": [{"property_name": "tier", "value": "tin"}]}`)
 		},
 	}, {
 		key: "code_security",

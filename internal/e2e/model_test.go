@@ -88,6 +88,7 @@ func newModel(t *testing.T, seed uint64) *model {
 	m.world = newWorld(t, simulator.Options{Seed: seed, Observe: m.afterRequest}).Set("SECRET_NPM", registrySecret).Set("POLL", "2s")
 	m.org, m.elsewhere = m.AddOrg("acme", simulator.Enterprise).Install(), m.AddOrg("elsewhere", simulator.Enterprise)
 	m.org.AddMember("dana", "eve").AddTeam(m.team)
+	m.org.InheritProperty("tier", "gold", "tin")
 	for range 5 {
 		m.create("")
 	}

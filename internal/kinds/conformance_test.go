@@ -77,6 +77,7 @@ type madeChange struct {
 func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 	b := controltest.New(t, kind, org)
 	b.Org.AddTeam("platform")
+	b.Org.InheritProperty("owner", "payments")
 	b.Org.AuthorizeCredential(simulator.Credential{Login: "mallory", Scopes: []string{"admin:org"}})
 	b.Org.GrantToken(simulator.FineGrainedToken{Login: "mallory"})
 	repo := b.Org.AddRepo("svc-1", simulator.RepoSpec{Visibility: simulator.Private, Topics: []string{"prod"}})

@@ -63,6 +63,7 @@ func (n nth) Declared(org *policy.Org) []control.RawDeclared {
 func firstChanges(t *testing.T, kind control.Driver, org *policy.Org) (lines []string) {
 	b := controltest.New(t, kind, org)
 	b.Org.AddTeam("platform")
+	b.Org.InheritProperty("owner", "payments")
 	b.Org.AuthorizeCredential(simulator.Credential{Login: "mallory", Scopes: []string{"admin:org"}})
 	repo := b.Org.AddRepo("svc-1", simulator.RepoSpec{Visibility: simulator.Private, Topics: []string{"prod"}})
 	b.Sim.As("alice").Post("/orgs/acme/rulesets", `{"name":"by-hand","enforcement":"active","target":"tag",

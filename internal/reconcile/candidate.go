@@ -47,6 +47,9 @@ func (r *controlPass) dryRunCandidate(ctx context.Context) (planned bool, err er
 // decide takes a candidate's next step: it asks for an impact scan, accepts the candidate, or holds it for approval.
 func (r *controlPass) decide(ctx context.Context) error {
 	ps, c, inOrg := r.pass, r.stored, r.Candidate
+	if deferred, err := ps.deferToSetters(ctx, c); deferred || err != nil {
+		return err
+	}
 	facts, err := ps.rolloutFacts(ctx, c, inOrg)
 	if err != nil {
 		return err
@@ -89,8 +92,8 @@ func (ps *pass) move(ctx context.Context, c store.Control, facts rollout.Facts) 
 	case rollout.MoveHold, rollout.MoveDefer:
 		if c.Hold == "" && move == rollout.MoveHold {
 			ps.log(ctx, c).Warn().Str("reason", reason).Msg("a rollout is held")
-			// Repairs that waited for this decision are due now.
-			ps.needsRollout = ps.needsRollout || facts.Size.Ahead > 0
+			// Repairs that waited for this decision are due now, and candidates that wait for its values are held too.
+			ps.needsRollout = ps.needsRollout || facts.Size.Ahead > 0 || ps.Planner.IsSetter(c)
 		}
 		return ps.run.editCandidate(ctx, c, func(c *store.Control) {
 			c.Hold, c.Peak, c.Unreadable = reason, facts.Size.Peak(*c, facts.InOrg), false
@@ -122,7 +125,7 @@ func (ps *pass) rolloutFacts(ctx context.Context, c store.Control, inOrg *store.
 	db := ps.run.Store
 	hasStates, err := db.InRepos(ctx, ps.Org.ID, c.ID)
 	facts := rollout.Facts{InOrg: inOrg, Limits: ps.Policy.Limits, InRepos: inOrg.PerRepo || hasStates, Listed: ps.Org.Listed}
-	facts.ChangesAccess = ps.run.kinds.Of(c.ID).ChangesAccess
+	facts.ChangesAccess = ps.run.mayChangeAccess(c)
 	if facts.ChangesAccess {
 		others := slices.DeleteFunc(slices.Clone(ps.run.Controls()), func(other store.Control) bool { return other.ID == c.ID })
 		facts.Size.Removals = rollout.RemovalsOf(others, ps.run.kinds)

@@ -29,6 +29,8 @@ type controlPass struct {
 	wrote bool
 	// postponed is set if the pass has left changes for later: for a batch, or to make way for other work.
 	postponed bool
+	// awaitsValues is set in the org while topics or properties by which the control selects are being set.
+	awaitsValues bool
 }
 
 // isInRollout is false in a repository that the App could not see when the accepted version's impact was measured.

@@ -27,6 +27,11 @@ func (r *controlPass) enforce(ctx context.Context) error {
 	if ev == nil {
 		return err
 	}
+	if ev.Repo == nil {
+		if r.awaitsValues, err = r.pass.run.awaitsValues(ctx, r.stored); err != nil {
+			return err
+		}
+	}
 	result, newer, err := r.compareFirst(ctx, ev)
 	if err != nil {
 		return r.failedToRead(ev, err)
@@ -39,7 +44,7 @@ func (r *controlPass) enforce(ctx context.Context) error {
 	for round := 1; ; round++ {
 		r.takeResult(ev, result)
 		g := ev.Gate(r.State)
-		g.FollowsApproval, g.Newer = w.followsApproval, newer
+		g.FollowsApproval, g.Newer, g.AwaitsValues = w.followsApproval, newer, r.awaitsValues
 		g.Excluded = w.evaluation.Repo == nil && r.pass.run.extent.Repo != 0
 		if g.Waiting, err = r.waiting(ctx, ev, result); err != nil {
 			return err
@@ -104,7 +109,7 @@ func (r *controlPass) compareFirst(ctx context.Context, ev *planner.Evaluation) 
 		repo, err = r.pass.confirmRepo(github.WithFreshSince(ctx, time.Now()))
 		if err == nil && ev.Kind.Describe().EditsRepo {
 			// The stored fields may be from before a repair that another pass has made.
-			ev.Repo, ev.Input.Repo = repo, repo
+			ev.SetRepo(repo)
 			result, err = ev.Compare(ctx)
 		}
 	}
@@ -195,8 +200,9 @@ func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResul
 		pending[change.Digest()] = true
 	}
 	r.Retries = keepOnly(r.Retries, pending)
-	// An approval to delete is kept until the control that replaces this one is compliant.
-	if ev.Input.Awaits == "" {
+	// An approval to delete is kept until the control that replaces this one is compliant. One of a change that
+	// follows from new values is kept until those are set.
+	if ev.Input.Awaits == "" && !r.awaitsValues {
 		r.Approvals = keepOnly(r.Approvals, pending)
 	}
 	ps := r.pass

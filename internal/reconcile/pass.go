@@ -52,6 +52,8 @@ type followUp struct {
 	refresh bool
 	// yielded is set if changes were left for the next pass, to make way for other work.
 	yielded bool
+	// reread is the repository as a write to its topics or properties has left it, if there was one.
+	reread *control.Repo
 }
 
 func (s *followUp) add(other followUp) {

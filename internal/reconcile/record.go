@@ -20,7 +20,7 @@ func (r *controlPass) noteSelection(ev *planner.Evaluation) {
 	if ev.Repo == nil || !ev.Kind.Describe().JournalsSelection {
 		return
 	}
-	selected, err := ev.Kind.Covers(ev.Version.Spec, *ev.Repo)
+	selected, err := ev.Kind.Covers(ev.Version.Spec, *ev.Input.Repo)
 	covered := selected && ev.Input.Mode != policy.Off && !ev.Input.Removed && !ev.Repo.Archived
 	if err != nil || covered == r.Covered {
 		return

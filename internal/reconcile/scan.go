@@ -147,7 +147,7 @@ func (run *orgRun) impactScan(ctx context.Context, item store.WorkItem) (queue.N
 			// The scan may have been asked for before the repositories were counted, and not be needed after all.
 			move, _ := rollout.NextMove(c, rollout.Facts{
 				InOrg: inOrg.Candidate, Limits: snap.Policy.Limits, InRepos: true, Listed: snap.Org.Listed, Repos: repos,
-				ChangesAccess: run.kinds.Of(c.ID).ChangesAccess,
+				ChangesAccess: run.mayChangeAccess(c),
 			})
 			due, spared = move != rollout.MoveAccept, spared || move == rollout.MoveAccept
 		}
@@ -206,6 +206,9 @@ func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next
 	if err != nil {
 		return queue.Next{}, err
 	}
+	if waits, err := run.awaitsValues(ctx, controls...); waits || err != nil {
+		return queue.Next{Cursor: item.Cursor, At: time.Now().Add(settersRecheck)}, err
+	}
 	t := target{scanStart: at.Began, batchedSince: cmp.Or(at.Due, at.Began)}
 	if time.Since(item.Cause.At) < planner.ScanLife {
 		// Recent reads can be reused: the scan counts as having begun with the impact scan or listing that led here,
@@ -234,6 +237,9 @@ func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next
 
 // recheckOrg asks for a check of the org after a scan, if something there may have been waiting for the scan.
 func (run *orgRun) recheckOrg(ctx context.Context, family string) (next queue.Next, err error) {
+	if run.setsValues(family) {
+		return queue.Next{Then: []store.WorkItem{work.Routine(work.Check(run.id, 0, "", ""))}}, nil
+	}
 	states, err := run.Planner.StatesAt(ctx, run.id, 0)
 	for _, c := range run.Controls() {
 		inOrg := states[c.ID]

@@ -1,9 +1,11 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"time"
 
@@ -87,6 +89,13 @@ func (run *orgRun) reconcileAll(ctx context.Context, t target) followUp {
 func (run *orgRun) reconcileFamilies(ctx context.Context, t target, families []string) (all followUp) {
 	if t.freshSince.IsZero() {
 		t.freshSince = time.Now()
+	}
+	if i := slices.IndexFunc(families, run.setsValues); i >= 0 && t.repo != nil {
+		// The other families select by the topics and properties that this one sets.
+		first := t
+		first.family, families = families[i], slices.Delete(slices.Clone(families), i, i+1)
+		all = run.reconcileFamily(ctx, first)
+		t.repo = cmp.Or(all.reread, t.repo)
 	}
 	followUps := make([]followUp, len(families))
 	var passes sync.WaitGroup

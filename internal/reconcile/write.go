@@ -174,7 +174,8 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 		// The rest of this pass must not use the repository's fields from before the write.
 		repo := *ev.Repo
 		repo.Fields = nil
-		ev.Repo, ev.Input.Repo = &repo, &repo
+		ev.SetRepo(&repo)
+		r.pass.handle(ctx, r.pass.rereadIfAssigned(ctx, ev, change))
 	}
 	if outcome.Relist {
 		r.pass.handle(ctx, r.pass.run.listAgain(ctx))

@@ -49,6 +49,7 @@ func features() []feature {
 		{routes: (*Sim).propertySchemaRoutes, org: (*Org).recordPropertySchema},
 		{routes: (*Sim).orgSettingRoutes},
 		{routes: (*Sim).repoSettingRoutes, repo: (*Repo).recordAlerts},
+		{routes: (*Sim).repoToggleRoutes, repo: (*Repo).recordToggles},
 		{routes: (*Sim).actionsPermissionRoutes, org: (*Org).recordActions},
 		{routes: (*Sim).codeSecurityRoutes, org: (*Org).recordCodeSecurity, repo: (*Repo).recordAttachment},
 		{routes: (*Sim).labelRoutes, repo: (*Repo).recordLabels},

@@ -82,8 +82,35 @@ func patchPropertyValues(c *call) reply {
 	case slices.Contains(repos, nil):
 		return invalidField("CustomPropertyValue", "repository_names", "a repository does not exist")
 	}
+	for _, v := range in.Properties {
+		if fault := stateOf[propertySchema](c.org).find(v.Name).valueFault(v.Value); fault != "" {
+			return invalid("Property '" + v.Name + "' " + fault)
+		}
+	}
 	for _, r := range repos {
 		r.setProperties(c.actor, in.Properties)
+		for _, v := range in.Properties {
+			c.org.audit(c.actor, "custom_property_value.update", r, object{"property_name": v.Name})
+		}
 	}
 	return noContent()
+}
+
+// valueFault says why a property, which may be undefined, does not take a value.
+func (d *propertyDefinition) valueFault(value any) string {
+	switch _, isList := value.([]any); {
+	case d == nil:
+		return "is not defined"
+	case value != nil && isList != (d.ValueType == "multi_select"):
+		return "has a value of the wrong type"
+	case len(d.AllowedValues) > 0 && !d.allows(value):
+		return "does not allow the value"
+	}
+	return ""
+}
+
+// Property returns the value of a custom property that is in force for the repository, or nil.
+func (r *Repo) Property(name string) any {
+	defer r.sim.reading()()
+	return r.propertyValues()[name]
 }

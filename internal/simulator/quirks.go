@@ -50,6 +50,8 @@ type Quirks struct {
 	ActionsPutResets bool          // a PUT of Actions permissions resets the fields that it leaves out
 	AttachDelay      time.Duration // before a code security configuration is attached; default 50 ms
 
+	DisabledTogglesAre404 bool // security fixes and immutable releases that are off get 404, and not enabled: false
+
 	LabelNamesMindCase    bool // "Bug" and "bug" are two labels
 	DeployKeysOmitLastUse bool // keys come without last_used, which the description makes optional
 
@@ -139,6 +141,6 @@ func OtherQuirks() Quirks {
 		ChildTeamsListInherited: true, OwnersHaveRepoSource: true,
 		GraphQLSaysRateLimit: true, GraphQLSecondaryLimitIs200: true, GatedRulesetsAreEmpty: true,
 		FailedInvitationBlocks: true, NewTeamKeepsParent: true, TeamPatchAnswers201: true, TeamMembersOmitRole: true,
-		HidesGroupMappings: true,
+		HidesGroupMappings: true, DisabledTogglesAre404: true,
 	}
 }

@@ -241,6 +241,12 @@ func (r *Repo) setTopics(by *account, topics []string) {
 	r.announce(by, "edited", changes)
 }
 
+// Topics returns the repository's topics.
+func (r *Repo) Topics() []string {
+	defer r.sim.reading()()
+	return append([]string{}, r.topics...)
+}
+
 // Delete removes the repository.
 func (r *Repo) Delete() {
 	defer r.sim.writing()()

@@ -3,6 +3,7 @@ package simulator
 import (
 	"encoding/json"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -64,6 +65,8 @@ func (r *Repo) setting(name string) any {
 	return defaultRepoSettings(fullView)[name]
 }
 
+var topicForm = regexp.MustCompile(`^(?i)[a-z0-9][a-z0-9-]{0,49}$`)
+
 func (s *Sim) repoRoutes() {
 	metadata, administration := needs("metadata", "read"), needs("administration", "write")
 	s.route("GET /orgs/{org}/repos", anyToken(), listOrgRepos)
@@ -79,6 +82,10 @@ func (s *Sim) repoRoutes() {
 		var in struct{ Names []string }
 		if err := c.decode(&in); err != nil {
 			return malformed(err)
+		}
+		isInvalid := func(name string) bool { return !topicForm.MatchString(name) }
+		if len(in.Names) > 20 || slices.ContainsFunc(in.Names, isInvalid) {
+			return unlisted(invalid("A repository has at most 20 topics, each of at most 50 letters, digits and hyphens"))
 		}
 		c.repo.setTopics(c.actor, mapped(in.Names, fold))
 		return showTopics(c)

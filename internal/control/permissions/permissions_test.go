@@ -83,6 +83,7 @@ func examples() map[string]string {
 		"oidc with level: repo and a repo_property_ claim": "oidc: {include_claim_keys: [repo_property_tier], level: repo}",
 
 		"repositories with security settings":         "repositories: [{name: r, settings: {vulnerability_alerts: true}}]",
+		"repositories with only properties":           "repositories: [{name: r, properties: {tier: gold}}]",
 		"repositories with merge settings":            "repositories: [{name: r, settings: {delete_branch_on_merge: true}}]",
 		"checks that read merge settings":             check("repository", "repo.allow_auto_merge"),
 		"checks":                                      check("repository", "repo.has_issues"),

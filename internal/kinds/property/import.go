@@ -32,8 +32,4 @@ func (kind) Import(ctx context.Context, o *importer.Org) {
 		}
 		o.Add("properties", subject, keys)
 	}
-	if len(definitions) > 0 {
-		o.Note(importer.Omitted, "repositories' values of custom properties",
-			"a policy defines properties and selects by them, but sets none")
-	}
 }

@@ -3,6 +3,7 @@ package repository
 import (
 	"context"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
@@ -18,8 +19,13 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, chan
 		if err := guard(ctx, clients, s, change, body); err != nil {
 			return err
 		}
-		if change.Part == alerts {
-			return writeAlerts(ctx, clients, s, body[alerts] == true)
+		switch t, isToggle := toggleOf(change.Part); {
+		case isToggle:
+			return t.write(ctx, clients.GitHub, s.Path(), body[t.key] == true)
+		case change.Part == topics:
+			return writeTopics(ctx, clients, s, change)
+		case change.Part == properties:
+			return writeProperties(ctx, clients, s, body)
 		}
 		answer, err := github.Do[fields.Set](ctx, clients.GitHub, http.MethodPatch, s.Path(), body)
 		if err == nil {
@@ -27,7 +33,7 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, chan
 		}
 		return err
 	})
-	if live != nil && !s.Spec.Settings.Has(alerts) {
+	if live != nil && !slices.ContainsFunc(s.Spec.Settings.Paths(), isToggle) && len(s.Spec.Properties) == 0 {
 		result.Live = &live
 	}
 	return result, err
@@ -46,12 +52,4 @@ func guard(ctx context.Context, clients *control.Clients, s input, change plan.C
 		return checkHides(ctx, clients, s, change.Diff[0].Before, body[visibility])
 	}
 	return nil
-}
-
-func writeAlerts(ctx context.Context, clients *control.Clients, s input, on bool) error {
-	method := http.MethodDelete
-	if on {
-		method = http.MethodPut
-	}
-	return clients.GitHub.Send(ctx, method, s.Path()+"/vulnerability-alerts", nil)
 }

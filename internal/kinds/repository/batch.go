@@ -1,6 +1,7 @@
 package repository
 
 import (
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -22,7 +23,7 @@ func (kind) Selections(spec spec, granted map[string]string) []facts.Selection {
 }
 
 // FromBatch implements [control.BatchReader]. What GraphQL lacks, such as the security settings, must be among the
-// stored fields.
+// stored fields. So must topics and properties, which the list of repositories has already given.
 func (kind) FromBatch(s input, shown facts.Repo) (fields.Set, time.Duration) {
 	picked, _ := s.Repo.In(s.Spec.Repos)
 	if !picked {
@@ -36,10 +37,17 @@ func (kind) FromBatch(s input, shown facts.Repo) (fields.Set, time.Duration) {
 	if on, isShown := facts.Get[bool](shown, alertsSelection); isShown {
 		live[alerts] = on
 	}
-	if slices.ContainsFunc(s.Spec.Settings.Paths(), func(path string) bool { return !live.Has(path) }) {
+	for _, t := range toggles {
+		maps.Copy(live, t.among(live))
+	}
+	isMissing := func(path string) bool {
+		t, isToggle := toggleOf(path)
+		return !live.Has(path) && (!isToggle || t.appliesTo(s.Repo.Visibility))
+	}
+	if slices.ContainsFunc(s.Spec.Settings.Paths(), isMissing) || len(s.Spec.Properties) > 0 && !hasStoredProperties(s.Repo) {
 		return nil, 0
 	}
-	return live, control.TrustShown
+	return live.With(propertyFields(s.Repo.Properties)), control.TrustShown
 }
 
 // fieldsToRead returns the fields that the policy states, and those by which [applicable] judges them.

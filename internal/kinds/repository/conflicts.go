@@ -29,7 +29,7 @@ func rivals(s control.Target, want fields.Set) (all []claim) {
 		}
 	}
 	for _, other := range s.Policy.Repositories {
-		add(claim{id(other), other.Repos, stated(other)}, other.Mode)
+		add(claim{id(other), other.Repos, claimed(other)}, other.Mode)
 	}
 	for _, other := range s.Policy.CodeSecurity {
 		configuration := claim{"code_security/" + other.Name, other.Repos, fields.Set{}}
@@ -38,8 +38,10 @@ func rivals(s control.Target, want fields.Set) (all []claim) {
 				continue
 			}
 			configuration.Settings[security+feature+".status"] = status
-			if feature == "dependabot_alerts" {
-				configuration.Settings[alerts] = status == "enabled"
+			for _, t := range toggles {
+				if t.feature == feature {
+					configuration.Settings[t.key] = status == "enabled"
+				}
 			}
 		}
 		add(configuration, other.Mode)
@@ -49,7 +51,7 @@ func rivals(s control.Target, want fields.Set) (all []claim) {
 
 // withoutConflicts returns the settings on which no other entry for this repository disagrees, and findings for the rest.
 func withoutConflicts(s input) (want fields.Set, findings []plan.Finding) {
-	want = maps.Clone(s.Spec.Settings)
+	want = s.Spec.Settings.With(propertyFields(s.Spec.Properties))
 	others := s.Spec.Rivals
 	if s.Superseded {
 		others = slices.Concat(others, rivals(s.Target, want))

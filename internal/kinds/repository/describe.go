@@ -30,7 +30,8 @@ func (kind) Describe() control.Descriptor {
 			feature("repository_secret_scanning_push_protection", "secret_scanning_push_protection"),
 			feature("repository_secret_scanning_non_provider_patterns", "secret_scanning_non_provider_patterns"),
 			feature("repository_secret_scanning_automatic_validity_checks", "secret_scanning_validity_checks"),
-			{Actions: "custom_property_value"},
+			{Actions: "custom_property_value", Fields: properties + ".*"},
+			{Actions: "repo.add_topic repo.remove_topic", Fields: topics},
 		},
 	}
 }
@@ -38,7 +39,9 @@ func (kind) Describe() control.Descriptor {
 func (kind) Covers(spec spec, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }
 
 func (kind) Weakens(before, after spec) []string {
-	return control.Relaxed(before, after, map[string]control.Looser{"settings." + visibility: control.Widens})
+	return control.Relaxed(before, after, map[string]control.Looser{
+		"settings." + visibility: control.Widens, topics: control.Shrinks, properties + ".*": control.Changed,
+	})
 }
 
 func statusPath(feature string) string { return security + feature + ".status" }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/internal/github"
 )
@@ -14,14 +15,16 @@ import (
 const securityKey = "security_and_analysis"
 
 func (kind) Import(ctx context.Context, o *importer.Org) {
-	read := func(r *importer.Repo) importer.Object { return readSettings(ctx, o, r.Path, r.Name) }
+	defined := importableProperties(ctx, o)
+	read := func(r *importer.Repo) importer.Object { return readSettings(ctx, o, r, defined) }
 	importer.ReadRepos(o, read, func(byRepo map[*importer.Repo]importer.Object) { importSettings(o, byRepo) })
 }
 
 func settingDefaults() importer.Object {
 	return importer.Object{
 		"has_issues": true, "has_projects": true, "has_wiki": true, "has_pull_requests": true, "pull_request_creation_policy": "all",
-		"is_template": false, "allow_forking": false, "web_commit_signoff_required": false, alerts: false,
+		"is_template": false, "allow_forking": false, "web_commit_signoff_required": false, "has_discussions": false,
+		alerts: false, securityFixes: false, privateReporting: false, immutableReleases: false,
 		"allow_squash_merge": true, "allow_merge_commit": true, "allow_rebase_merge": true, "allow_auto_merge": false,
 		"allow_update_branch": false, "delete_branch_on_merge": false,
 		"squash_merge_commit_title": "COMMIT_OR_PR_TITLE", "squash_merge_commit_message": "COMMIT_MESSAGES",
@@ -30,17 +33,24 @@ func settingDefaults() importer.Object {
 }
 
 // readSettings returns a repository's settings that are not at their defaults.
-func readSettings(ctx context.Context, o *importer.Org, path, repo string) importer.Object {
-	live, err := importer.Get[importer.Object](ctx, o, path)
-	if o.Failed(err, "settings", repo) {
+func readSettings(ctx context.Context, o *importer.Org, r *importer.Repo, defined map[string]any) importer.Object {
+	live, err := importer.Get[importer.Object](ctx, o, r.Path)
+	if o.Failed(err, "settings", r.Name) {
 		return nil
 	}
 	if live["allow_merge_commit"] == nil {
-		o.Miss(importer.Unread, "merge settings", repo, "GitHub did not show them (needs contents=write)")
+		o.Miss(importer.Unread, "merge settings", r.Name, "GitHub did not show them (needs contents=write)")
 	}
-	_, err = importer.Get[struct{}](ctx, o, path+"/vulnerability-alerts")
-	if !github.IsNotFound(err) && !o.Failed(err, "vulnerability alerts", repo) {
-		live[alerts] = true
+	shown := fields.Of(live)
+	for _, t := range toggles {
+		state := t.among(shown)
+		if state == nil && t.appliesTo(r.Visibility) {
+			state, err = importer.Read(ctx, o, func() (fields.Set, error) { return t.read(ctx, o.Client, r.Path) })
+			if !github.IsNotFound(err) {
+				o.Failed(err, strings.ReplaceAll(t.key, "_", " "), r.Name)
+			}
+		}
+		maps.Copy(live, state)
 	}
 	settings := importer.Without(importer.Known(live, "repositories", "settings"), settingDefaults())
 	for _, key := range []string{"visibility", "description", "homepage", "use_squash_pr_title_as_default"} {
@@ -49,10 +59,46 @@ func readSettings(ctx context.Context, o *importer.Org, path, repo string) impor
 	if live["visibility"] == "public" {
 		delete(settings, "allow_forking") // it cannot be otherwise
 	}
+	settings[topics], settings[properties] = live[topics], readValues(ctx, o, r, live, defined)
 	return settings
 }
 
-// setting is one value that some repositories have. A security feature is a setting of its own.
+// importableProperties returns the default value of each property that only the organization edits, by name.
+func importableProperties(ctx context.Context, o *importer.Org) map[string]any {
+	all, _ := importer.Get[[]importer.Object](ctx, o, o.Path("/properties/schema")) // The import of definitions notes a failure.
+	defaults := map[string]any{}
+	for _, d := range all {
+		name := fmt.Sprint(d["property_name"])
+		if d["values_editable_by"] == "org_and_repo_actors" {
+			o.Note(importer.Omitted, "repositories' values of the property "+name, "their own admins choose them")
+		} else {
+			defaults[name] = d["default_value"]
+		}
+	}
+	return defaults
+}
+
+// readValues returns a repository's values of the defined properties, where they are not the default.
+func readValues(ctx context.Context, o *importer.Org, r *importer.Repo, live, defined importer.Object) importer.Object {
+	values, isShown := live["custom_properties"].(importer.Object)
+	if !isShown && len(defined) > 0 {
+		list, err := importer.Get[[]propertyValue](ctx, o, r.Path+"/properties/values")
+		o.Failed(err, "values of custom properties", r.Name)
+		values = importer.Object{}
+		for _, v := range list {
+			values[v.Name] = v.Value
+		}
+	}
+	own := importer.Object{}
+	for name, value := range values {
+		if usual, isDefined := defined[name]; isDefined && value != nil && !fields.Same(value, usual) {
+			own[name] = anyList(propertyValue{Value: value}.texts())
+		}
+	}
+	return own
+}
+
+// setting is one value that some repositories have. A security feature, a topic and a property are each a setting of its own.
 type setting struct {
 	key, feature string
 	value        any
@@ -79,17 +125,31 @@ func importSettings(o *importer.Org, byRepo map[*importer.Repo]importer.Object) 
 	entries := importer.Group(shared, func(s setting) string { return importer.Identity(importer.NamesOf(s.repos)) })
 	slices.SortStableFunc(entries, func(a, b []setting) int { return len(b[0].repos) - len(a[0].repos) })
 	for _, entry := range entries {
-		values := importer.Object{}
+		keys := importer.Object{"name": o.Draft.FreeName("repositories", entryName(o, entry), "")}
+		var stated []string
 		for _, s := range entry {
-			if s.feature == "" {
-				values[s.key] = s.value
-			} else {
-				importer.Ensure(values, securityKey, importer.Object{})[s.feature] = s.value
-			}
+			s.addTo(keys)
+			stated = append(stated, s.key)
 		}
-		name := o.Draft.FreeName("repositories", entryName(o, entry), "")
-		subject := strings.Join(slices.Sorted(maps.Keys(values)), ", ") + " of " + importer.ListOf(importer.NamesOf(entry[0].repos))
-		o.Add("repositories", subject, o.Selecting(importer.Object{"name": name, "settings": values}, entry[0].repos))
+		slices.Sort(stated)
+		subject := strings.Join(slices.Compact(stated), ", ") + " of " + importer.ListOf(importer.NamesOf(entry[0].repos))
+		o.Add("repositories", subject, o.Selecting(keys, entry[0].repos))
+	}
+}
+
+// addTo puts the setting among the keys of an entry.
+func (s setting) addTo(keys importer.Object) {
+	switch s.key {
+	case topics:
+		added, _ := keys[topics].([]any)
+		keys[topics] = append(added, s.value)
+	case properties:
+		importer.Ensure(keys, properties, importer.Object{})[s.feature] = s.value
+	case securityKey:
+		settings := importer.Ensure(keys, "settings", importer.Object{})
+		importer.Ensure(settings, securityKey, importer.Object{})[s.feature] = s.value
+	default:
+		importer.Ensure(keys, "settings", importer.Object{})[s.key] = s.value
 	}
 }
 
@@ -97,15 +157,26 @@ func importSettings(o *importer.Org, byRepo map[*importer.Repo]importer.Object) 
 func settingsOf(r *importer.Repo, values importer.Object) []setting {
 	decided := func(feature string) bool { return slices.Contains(r.Decided, feature) }
 	var settings []setting
+	add := func(key, feature string, value any) {
+		settings = append(settings, setting{key, feature, value, []*importer.Repo{r}})
+	}
 	for _, key := range slices.Sorted(maps.Keys(values)) {
-		if key != securityKey && (key != alerts || !decided("dependabot_alerts")) {
-			settings = append(settings, setting{key: key, value: values[key], repos: []*importer.Repo{r}})
+		t, isToggle := toggleOf(key)
+		if key != securityKey && key != topics && key != properties && (!isToggle || !decided(t.feature)) {
+			add(key, "", values[key])
 		}
+	}
+	own, _ := values[properties].(importer.Object)
+	for _, name := range slices.Sorted(maps.Keys(own)) {
+		add(properties, name, own[name])
+	}
+	for _, topic := range texts(values[topics]) {
+		add(topics, "", topic)
 	}
 	features, _ := values[securityKey].(importer.Object)
 	for _, feature := range slices.Sorted(maps.Keys(features)) {
 		if state, _ := features[feature].(importer.Object); state["status"] != "disabled" && !decided(feature) {
-			settings = append(settings, setting{securityKey, feature, state, []*importer.Repo{r}})
+			add(securityKey, feature, state)
 		}
 	}
 	return settings
@@ -122,6 +193,8 @@ func entryName(o *importer.Org, entry []setting) string {
 	}
 	name := strings.TrimPrefix(strings.TrimPrefix(first.key, "has_"), "allow_")
 	switch {
+	case first.key == properties:
+		name = first.feature + "_" + strings.Join(texts(first.value), "_")
 	case first.feature != "":
 		name = first.feature
 	case first.value == false:

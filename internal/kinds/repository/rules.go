@@ -21,6 +21,7 @@ func rules() fields.Rules {
 	merge := []string{"merge_commit_title", "merge_commit_message"}
 	scales := map[string]fields.Scale{
 		alerts: fields.SaferOn(), "web_commit_signoff_required": fields.SaferOn(), "allow_forking": fields.SaferOff(),
+		securityFixes: fields.SaferOn(), privateReporting: fields.SaferOn(), immutableReleases: fields.SaferOn(),
 		"pull_request_creation_policy": {"collaborators_only", "all"},
 	}
 	var features []string

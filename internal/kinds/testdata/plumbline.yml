@@ -24,7 +24,10 @@ unmanaged: {rulesets: delete, registries: delete, teams: delete, environments: d
 oidc: {include_claim_keys: [repo, context, job_workflow_ref], repos: {include: ["svc-*"]}}
 registries:
   - {name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM, visibility: selected, repos: {topics: [prod]}}
-repositories: [{name: tidy, repos: {include: ["svc-*"]}, settings: {delete_branch_on_merge: true, vulnerability_alerts: true}}]
+repositories:
+  - {name: tidy, repos: {include: ["svc-*"]}, settings: {delete_branch_on_merge: true, vulnerability_alerts: true}}
+  - {name: owned, properties: {owner: payments}}
+  - {name: tagged, topics: [service], settings: {immutable_releases: true}}
 code_security: [{name: baseline, dependabot_alerts: enabled, default_for_new_repos: all, repos: {include: ["svc-*"]}}]
 labels: [{name: standard, labels: [{name: bug, color: d73a4a, description: Broken, was: [defect]}], others: delete}]
 deploy_keys: [{name: read-only, mode: enforce, allow: read, max_unused: 180d}]

@@ -30,7 +30,9 @@ type Gate struct {
 	FollowsApproval func(plan.Change) bool
 	// Waiting, if set, is the order of the changes that must wait until the rest of the control is compliant.
 	Waiting plan.Order
-	Newer   NewerVersion
+	// AwaitsValues is set while topics or properties by which the control selects are being set. Repairs go ahead.
+	AwaitsValues bool
+	Newer        NewerVersion
 	// Excluded is set if the place is outside what `apply` was asked to change.
 	Excluded bool
 	Now      time.Time
@@ -74,6 +76,8 @@ func (g Gate) Decide(change plan.Change) Decision {
 		return restated(plan.Drifted, "The control is in `manual` mode. Make the change with `/plumbline apply` or `plumbline apply`.")
 	case change.Order != "" && change.Order == g.Waiting:
 		return restated(plan.Drifted, "This change waits for the rest of its control to be in line.")
+	case g.AwaitsValues && !g.State.WasOK && !change.Lifts:
+		return restated(plan.Drifted, "This change waits until the topics and properties that its control selects by are set.")
 	case g.isSlowed() && !approved && !change.Lifts:
 		return Decision{Status: plan.Drifted, Message: slowedMessage(g.State.SlowDown), AgainAt: g.State.SlowDown.Until}
 	}

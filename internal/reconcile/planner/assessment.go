@@ -34,6 +34,7 @@ func (ev *Evaluation) Compare(ctx context.Context) (control.RawResult, error) {
 	}
 	result, err := ev.Kind.Evaluate(ctx, ev.Clients, ev.Input)
 	ev.readByREST = err == nil
+	ev.describeConsequences(result.Changes)
 	return result, ev.orMissingFeature(ctx, err)
 }
 
@@ -45,6 +46,9 @@ func (ev *Evaluation) DryRun(ctx context.Context, before store.Assessment) (*sto
 	var impact store.Impact
 	if err == nil && ev.Version == ev.Control.Candidate {
 		impact, err = ev.impact(ctx, result)
+		if err == nil {
+			err = ev.addConsequences(ctx, &impact, result.Changes)
+		}
 	}
 	if err == nil {
 		err = ev.describeReach(ctx, result)

@@ -35,7 +35,7 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 	ev := &Evaluation{PlaceState: s, Control: c, Version: version, Kind: s.Planner.Kinds.Kind(c.Kind)}
 	ev.Input = control.RawInput{Spec: version.Spec, Memory: state.Memory, Target: control.Target{
 		Org:  control.Org{ID: s.Org.ID, Login: s.Org.Login, Web: s.Client.Host().Web, Selected: s.Org.Selected},
-		Repo: s.repoWithTeams(), ID: c.ID, Mode: rollout.ModeOf(c, version), Now: s.Planner.Now(), Policy: s.Policy,
+		Repo: s.repoForSelectors(), ID: c.ID, Mode: rollout.ModeOf(c, version), Now: s.Planner.Now(), Policy: s.Policy,
 		Superseded: version != c.Latest(), InForce: version == c.Accepted, Removed: version.Removed, Resource: state.Resource,
 	}}
 	if state.Unconfirmed != nil {
@@ -101,7 +101,7 @@ func (ev *Evaluation) readLifted(ctx context.Context) error {
 			lifted = append(lifted, *repo)
 		}
 	}
-	ev.Input.Lifted = withTeams(ev.Teams, lifted...)
+	ev.Input.Lifted = ev.forSelectors(lifted...)
 	return nil
 }
 
@@ -112,7 +112,7 @@ func (ev *Evaluation) allRepos(ctx context.Context) ([]control.Repo, error) {
 	ev.UsesRepos = true
 	repos, err := ev.repos(ctx)
 	ev.PlannedRepos = repos
-	return withTeams(ev.Teams, repos...), err
+	return ev.forSelectors(repos...), err
 }
 
 // Gate returns the gate for this version's changes. Retries and waits that were stored for another version do not

@@ -24,6 +24,8 @@ type PlaceState struct {
 	Unwatched bool
 	// BatchedSince is set in a scan. A batch that has been read since then may say that the place is in line.
 	BatchedSince time.Time
+	// setters returns the controls whose topics and properties selectors go by. It is nil if the org has none.
+	setters func() []setter
 	// draft is set in a preview.
 	draft *Draft
 }
@@ -41,6 +43,7 @@ func (e *Planner) LoadPlace(ctx context.Context, w *Snapshot, repo *control.Repo
 	if repo == nil {
 		s.OrgStates = s.States
 	}
+	s.findSetters(nil)
 	s.Exceptions, err = e.Store.OpenExceptions(ctx, w.Org.ID)
 	s.Exceptions = slices.DeleteFunc(s.Exceptions, func(x store.Exception) bool { return !x.InForce(e.Now()) })
 	return s, err

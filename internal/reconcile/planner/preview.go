@@ -85,6 +85,7 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 		outside := len(draft.Families) > 0 && !slices.Contains(draft.Families, e.Kinds.Family(c.Kind))
 		return outside || c.Latest().Mode == policy.Off || !isAsked(c) && (!narrowed || !rollout.Succeeds(c, asked))
 	})
+	controls = p.settersFirst(controls)
 	err = p.patiently(ctx, w, func() (err error) {
 		w.Teams, err = e.readTeams(ctx, w.Org, controls)
 		return err
@@ -107,7 +108,7 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 			p.sizes[c.ID].Removals = removals
 			// A server goes on repairing under a stored hold until it has seen that nothing is left to hold.
 			wasHeld[c.ID] = c.Hold != "" && p.sizes[c.ID].IsDone(c, inOrg, w.Policy.Limits)
-			controls[i].Hold = p.sizes[c.ID].Hold(c, inOrg, w.Policy.Limits)
+			controls[i].Hold = cmp.Or(p.holdForValues(c, controls), p.sizes[c.ID].Hold(c, inOrg, w.Policy.Limits))
 			if isAsked(c) && p.sizes[c.ID].Unread <= w.Policy.Limits.MaxChanges {
 				result.Releases[c.ID] = c.Candidate.Digest
 			}
@@ -310,7 +311,7 @@ func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []stor
 
 // archivedNote returns the finding that an archived repository is skipped, if the control would otherwise apply to it.
 func (s *PlaceState) archivedNote(c store.Control) []plan.Finding {
-	covers, err := s.Planner.Kinds.Kind(c.Kind).Covers(c.Latest().Spec, *s.repoWithTeams())
+	covers, err := s.Planner.Kinds.Kind(c.Kind).Covers(c.Latest().Spec, *s.repoForSelectors())
 	if (covers || err != nil) && s.OrgStates[c.ID].Candidate.PerRepo || s.States[c.ID].Resource != "" {
 		return []plan.Finding{{Place: s.Place(c.ID, s.Repo), Status: plan.OK, Message: "Archived, so it is left alone."}}
 	}

@@ -42,6 +42,7 @@ func (ev *Evaluation) describeReach(ctx context.Context, result control.RawResul
 		}
 		// The change is known, so a listing that fails only leaves it uncounted.
 		if err == nil {
+			repos = ev.forSelectors(repos...)
 			result.Changes[i].Reach = &plan.Reach{
 				Repos: countPicked(repos, effect.Reaches),
 				Gain:  namesPicked(repos, effect.Gains), Lose: namesPicked(repos, effect.Loses),

@@ -28,6 +28,8 @@ type Snapshot struct {
 	Families map[string]bool
 	// Teams has the teams by which the controls select repositories. It is nil if there are none.
 	Teams control.Teams
+	// HasSetters is set if any version of a control sets topics or properties.
+	HasSetters bool
 	// hasRemovals is set if any control has left the policy, and is still to be deleted.
 	hasRemovals bool
 }
@@ -121,6 +123,7 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 	w.Families = map[string]bool{}
 	for _, c := range w.Controls {
 		w.Families[e.Kinds.Family(c.Kind)] = true
+		w.HasSetters = w.HasSetters || e.IsSetter(c) || e.assignmentOf(c, c.Accepted, nil) != nil
 	}
 	return w, released, nil
 }

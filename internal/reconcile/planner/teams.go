@@ -71,14 +71,6 @@ func withTeams(teams control.Teams, repos ...control.Repo) []control.Repo {
 	return repos
 }
 
-// repoWithTeams is withTeams for the place's repository.
-func (s *PlaceState) repoWithTeams() *control.Repo {
-	if s.Repo == nil || len(s.Teams) == 0 {
-		return s.Repo
-	}
-	return &withTeams(s.Teams, *s.Repo)[0]
-}
-
 // unreadTeams returns a finding for each team in the version's selection that could not be read.
 func (ev *Evaluation) unreadTeams() (findings []plan.Finding) {
 	for _, slug := range control.SelectedTeams(ev.Version.Spec) {
