@@ -3,6 +3,8 @@ package github
 import (
 	"math"
 	"reflect"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -165,6 +167,10 @@ func (c *cache) bucketsChangedBy(client *Client, path string) []bucketKey {
 		return c.buckets.Keys() // there is no telling which name the id stands for
 	}
 	var keys []bucketKey
+	if parts := segments(path); parts[0] == "orgs" && area(path) == "actions" {
+		// Repositories inherit the org's Actions settings, such as its OIDC template, and show them as their own.
+		keys = slices.DeleteFunc(c.buckets.Keys(), func(key bucketKey) bool { return !strings.HasSuffix(key.collection, "/actions") })
+	}
 	for _, name := range changedBy(path) {
 		keys = append(keys, bucketKey{client, name})
 	}
