@@ -182,3 +182,19 @@ func TestImportedTopicsAndValuesAreInLineAndRestoreWhatIsLost(t *testing.T) {
 	w.As(simulator.Owner).Delete(api.Path() + "/immutable-releases")
 	w.Run("plan").Want(2, `topics: ["live"]`, `properties.tier: "production"`, "immutable_releases: false")
 }
+
+func TestAPlanShowsWhatANewValueTakesAwayAndAWaiverKeepsTheOldOne(t *testing.T) {
+	t.Parallel()
+	text := tiers + setsTier + rulesetsOn(inProduction)
+	w := newWorld(t).Policy(text)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	api, web := acme.AddRepo("svc-api"), acme.AddRepo("svc-web")
+	w.Converge()
+	w.Run("waive", "repository/services", "--org", "acme", "--repo", "svc-web", "--for", "1h", "--because", "migration").Want(0)
+	w.Policy(strings.Replace(text, `"svc-*"]}, properties: {tier: production}`, `"svc-*"]}, properties: {tier: sandbox}`, 1))
+	w.Run("plan").Want(2, "Takes the repository out of ruleset/org, ruleset/own", "delete ruleset/own")
+	w.Apply()
+	if api.Property("tier") != "sandbox" || len(api.ProtectedBy("main")) > 0 || !hasBothRulesets(web) {
+		t.Errorf("svc-api has %v, and svc-web %v", api.ProtectedBy("main"), web.ProtectedBy("main"))
+	}
+}
