@@ -17,6 +17,10 @@ func AllPermissions() map[string]string {
 		"organization_custom_properties":      "admin", "organization_custom_roles": "read", "organization_plan": "read",
 		"organization_private_registries": "write", "pull_requests": "write", "deployments": "read",
 		"organization_custom_org_roles": "read",
+
+		"secrets": "write", "organization_secrets": "write", "dependabot_secrets": "write", "organization_dependabot_secrets": "write",
+		"actions_variables": "write", "organization_actions_variables": "write", "environments": "write",
+		"repository_hooks": "write", "organization_hooks": "write",
 	}
 }
 

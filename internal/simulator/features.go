@@ -56,6 +56,8 @@ func features() []feature {
 		{routes: (*Sim).deployKeyRoutes, repo: (*Repo).recordDeployKeys},
 		{routes: (*Sim).autolinkRoutes, repo: (*Repo).recordAutolinks},
 		{routes: (*Sim).environmentRoutes, repo: (*Repo).recordEnvironments},
+		{routes: (*Sim).valueRoutes, org: (*Org).recordValues, repo: (*Repo).recordValues},
+		{routes: (*Sim).hookRoutes, org: (*Org).recordHooks, repo: (*Repo).recordHooks},
 	}
 }
 

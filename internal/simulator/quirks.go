@@ -59,6 +59,12 @@ type Quirks struct {
 	EnvironmentsLackBypass bool // can_admins_bypass, which the description lacks, is neither taken nor shown
 	ReviewersNeedWrite     bool // an environment's reviewer is dropped without the write role, and not only without any
 
+	SecretPutKeepsValue  bool // a PUT of an org's secret without a value keeps the old one, rather than emptying it
+	ValueNamesKeepCase   bool // the names of secrets and variables do not read back in upper case
+	HookPatchKeepsSecret bool // a PATCH of a webhook removes its secret only if it has a config
+	InsecureSSLIsNumber  bool // in a repository's webhook
+	HidesOthersHooks     bool // an App sees only the webhooks that it made
+
 	FailedInvitationBlocks bool // nobody is invited again until their failed invitation is deleted
 	NewTeamKeepsParent     bool // an App's new team gets its parent even if the App did not create that one
 	NewTeamGetsMaintainer  bool // an App's new team starts with an owner in it, and not empty
@@ -138,6 +144,7 @@ func OtherQuirks() Quirks {
 		AuditsOIDCAndRegistries: true, NoAttestationsIs404: true, BundlesOnlyByURL: true, MembershipsListAllOrgs: true,
 		AllWritesCreateContent: true, ReposOmitProperties: true, AnnouncesNewRepos: true, ActionsPutResets: true,
 		ReviewerIDIsNumber: true, RepoPatternsAreStrict: true, LabelNamesMindCase: true, EnvironmentPutKeeps: true,
+		SecretPutKeepsValue: true, ValueNamesKeepCase: true, HookPatchKeepsSecret: true, InsecureSSLIsNumber: true,
 		ChildTeamsListInherited: true, OwnersHaveRepoSource: true,
 		GraphQLSaysRateLimit: true, GraphQLSecondaryLimitIs200: true, GatedRulesetsAreEmpty: true,
 		FailedInvitationBlocks: true, NewTeamKeepsParent: true, TeamPatchAnswers201: true, TeamMembersOmitRole: true,

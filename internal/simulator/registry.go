@@ -1,16 +1,12 @@
 package simulator
 
 import (
-	"crypto/rand"
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 	"time"
-
-	"golang.org/x/crypto/nacl/box"
 )
 
 // A Registry is a private registry's configuration, with what GitHub never shows again.
@@ -24,18 +20,12 @@ type Registry struct {
 }
 
 type registries struct {
-	all             []*Registry
-	keyID           string
-	public, private *[32]byte
+	all []*Registry
+	key sealingKey
 }
 
 func (rs *registries) named(name string) *Registry {
 	return first(rs.all, func(r *Registry) bool { return strings.EqualFold(r.Name, name) })
-}
-
-func (rs *registries) newKey(s *Sim) {
-	rs.public, rs.private, _ = box.GenerateKey(rand.Reader) // crypto/rand does not fail.
-	rs.keyID = formatID(s.nextID())
 }
 
 // Registries returns the org's private registries, oldest first.
@@ -47,24 +37,16 @@ func (o *Org) Registries() []Registry {
 // RotateRegistryKey replaces the org's public key. What was sealed for the old one is refused from now on.
 func (o *Org) RotateRegistryKey() {
 	defer o.sim.writing()()
-	stateOf[registries](o).newKey(o.sim)
+	stateOf[registries](o).key = sealingKey{}
 }
 
 // Seal returns the encrypted_value and key_id with which a Person gives the org's registry a secret.
 func (o *Org) Seal(secret string) (encryptedValue, keyID string) {
 	defer o.sim.writing()()
-	rs := o.registriesWithKey()
-	sealed, _ := box.SealAnonymous(nil, []byte(secret), rs.public, rand.Reader)
-	return base64.StdEncoding.EncodeToString(sealed), rs.keyID
+	return seal(secret, o.registryKey().public), o.registryKey().id
 }
 
-func (o *Org) registriesWithKey() *registries {
-	rs := stateOf[registries](o)
-	if rs.keyID == "" {
-		rs.newKey(o.sim)
-	}
-	return rs
-}
+func (o *Org) registryKey() *sealingKey { return stateOf[registries](o).key.ready(o.sim) }
 
 func (o *Org) recordRegistries(record recorder) {
 	for _, r := range stateOf[registries](o).all {
@@ -90,8 +72,7 @@ func (s *Sim) registryRoutes() {
 		return ok(object{"total_count": len(all), "configurations": configurations})
 	})
 	s.route("GET "+path+"/public-key", read, func(c *call) reply {
-		rs := c.org.registriesWithKey()
-		return ok(object{"key_id": rs.keyID, "key": base64.StdEncoding.EncodeToString(rs.public[:])})
+		return ok(c.org.registryKey().json())
 	})
 	s.route("POST "+path, write, createRegistry)
 	s.route("GET "+path+"/{secret_name}", read, withRegistry(func(_ *call, r *Registry) reply { return ok(r.json(s.opts.Quirks)) }))
@@ -220,8 +201,7 @@ func (c *call) checkRegistryFields(r *Registry, fields object) error {
 }
 
 func (c *call) openSecret(r *Registry, given object) error {
-	rs := c.org.registriesWithKey()
-	value, isGiven := given["encrypted_value"].(string)
+	_, isGiven := given["encrypted_value"].(string)
 	usesOIDC := strings.HasPrefix(as[string](r.Fields["auth_type"]), "oidc_")
 	switch {
 	case usesOIDC && (isGiven || given["key_id"] != nil):
@@ -230,16 +210,10 @@ func (c *call) openSecret(r *Registry, given object) error {
 		return nil
 	case !isGiven:
 		return errors.New(`"encrypted_value" wasn't supplied`)
-	case given["key_id"] != rs.keyID:
-		return errors.New("key_id is not that of the organization's public key")
 	}
-	sealed, err := base64.StdEncoding.DecodeString(value)
-	secret, opened := box.OpenAnonymous(nil, sealed, rs.public, rs.private)
-	if err != nil || !opened {
-		return errors.New("encrypted_value is not a sealed box for the organization's public key")
-	}
-	r.Secret = string(secret)
-	return nil
+	secret, err := c.org.registryKey().open(given)
+	r.Secret = secret
+	return err
 }
 
 func (c *call) selectRegistryRepos(r *Registry, given object) error {
