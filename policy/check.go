@@ -76,10 +76,10 @@ func warnOfLocalIDs(c *checker, resolved *node) {
 }
 
 func warnOfUnsentSecrets(c *checker, resolved *node) {
-	for _, registry := range resolved.get("registries").all() {
-		if secret := registry.get("secret"); secret.is(scalarNode) && registry.get("mode").str() != string(Off) {
-			c.warn(secret.at, "organizations that only a glob matches never get this secret: "+
-				"name them in full in orgs, or switch the registry off for them")
+	for _, user := range secretUsers(resolved) {
+		if user.get("mode").str() != string(Off) {
+			c.warn(user.get("secret").at, "organizations that only a glob matches never get this secret: "+
+				"name them in full in orgs, or switch the %s off for them", user.section.prefix)
 		}
 	}
 }

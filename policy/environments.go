@@ -1,8 +1,8 @@
 package policy
 
 import (
+	"cmp"
 	"fmt"
-	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -66,14 +66,7 @@ func cleanReviewer(text string) (string, error) {
 }
 
 func (r *resolver) finishEnvironment(c control) {
-	name := c.get("name")
-	if c.has("as") {
-		name = c.get("as")
-	}
-	// The name goes into a path, and a server could read "a/../b" or "a//b" as another.
-	if segment := "/" + name.str(); name.is(scalarNode) && path.Clean(segment) != segment {
-		r.fail(name.at, "the environment %s has no address in the API: put text beside each slash or dot", quote(name.str()))
-	}
+	r.checkEnvironmentName(cmp.Or(c.get("as"), c.get("name")))
 	if isEmptyList(c.get("reviewers")) && c.has("prevent_self_review") && c.get("prevent_self_review").value == true {
 		r.resolveExclusive(keyIn{c.node, "reviewers"}, keyIn{c.node, "prevent_self_review"}, "needs at least one reviewer")
 	}

@@ -34,7 +34,7 @@ func policyKeys() shape.Shape {
 	)
 	for _, key := range overridable {
 		// An empty section is an absent one, unless taking it so could delete something or it is valid as it is.
-		needsValue := []string{"rulesets", "registries", "teams", "attestations", "delegate"}
+		needsValue := []string{"rulesets", "registries", "teams", "variables", "secrets", "webhooks", "attestations", "delegate"}
 		if key.Null == shape.NullRefused && !slices.Contains(needsValue, key.Name) {
 			key = key.Nullable()
 		}
@@ -83,7 +83,8 @@ func governanceKeys() []shape.Shape {
 			shape.Enum("always_hold", string(HoldCreate), string(HoldDelete), string(HoldAdopt), string(HoldOIDCSubject),
 				string(HoldGrant), string(HoldRevoke)).List().About("Kinds of change that wait at any size."),
 		).Or(empty).About("Which rollouts wait for apply."),
-		shape.Object("unmanaged", treatment("rulesets"), treatment("registries"), treatment("teams"), treatment("environments")).
+		shape.Object("unmanaged").
+			With(each(treatment, "rulesets", "registries", "teams", "environments", "variables", "secrets", "webhooks")...).
 			Or(empty).About("What becomes of the things that the policy does not declare."),
 	}
 }
@@ -157,9 +158,9 @@ func keyHint(object, key string) string {
 		return "write topics and properties beside settings"
 	case "settings.private":
 		return "use visibility"
-	case "registries.password", "registries.token", "registries.encrypted_value":
+	case "registries.password", "registries.token", "registries.encrypted_value", "secrets.value", "secrets.encrypted_value":
 		return "name a secret, and keep its value in PLUMBLINE_SECRET_<NAME>"
-	case "registries.selected_repository_ids":
+	case "registries.selected_repository_ids", "secrets.selected_repository_ids", "variables.selected_repository_ids":
 		return "use repos"
 	case "labels.oldname", "labels.new_name":
 		return "give the new name as name, and the old one under was"

@@ -30,6 +30,9 @@ type Org struct {
 	Access       []Access       `json:"access,omitempty"`
 	Autolinks    []Autolink     `json:"autolinks,omitempty"`
 	Environments []Environment  `json:"environments,omitempty"`
+	Variables    []Variable     `json:"variables,omitempty"`
+	Secrets      []Secret       `json:"secrets,omitempty"`
+	Webhooks     []Webhook      `json:"webhooks,omitempty"`
 	Apps         *Apps          `json:"apps"`
 	Credentials  *Credentials   `json:"credentials"`
 	Tokens       *Tokens        `json:"tokens,omitempty"`
@@ -103,6 +106,9 @@ type Unmanaged struct {
 	Registries   Treatment `json:"registries"`
 	Teams        Treatment `json:"teams"`
 	Environments Treatment `json:"environments"`
+	Variables    Treatment `json:"variables"`
+	Secrets      Treatment `json:"secrets"`
+	Webhooks     Treatment `json:"webhooks"`
 }
 
 // Treatment is what to do with something that the policy does not declare.

@@ -41,15 +41,13 @@ func (p *Policy) NamedOrgs() []string { return slices.DeleteFunc(slices.Clone(p.
 
 // Secrets returns the sorted names of the secrets that the policy uses, overrides included.
 func (p *Policy) Secrets() []string {
-	registries := slices.Clone(p.base.get("registries").all())
+	users := secretUsers(p.base)
 	for _, o := range p.overrides {
-		registries = append(registries, o.patch.get("registries").all()...)
+		users = append(users, secretUsers(o.patch)...)
 	}
 	var names []string
-	for _, registry := range registries {
-		if registry.has("secret") {
-			names = append(names, registry.get("secret").str())
-		}
+	for _, c := range users {
+		names = append(names, c.get("secret").str())
 	}
 	slices.Sort(names)
 	return slices.Compact(names)

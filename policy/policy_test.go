@@ -94,7 +94,8 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 	"report": {"repo": ".plumbline"}, "delegate": true,
 	"waivers": {"max": "2h", "approvals": 1, "emergency": {"who": ["team:acme/on-call"], "max": "2h"}},
 	"limits": {"max_changes": 100, "max_removals": 25, "always_hold": ["delete"]},
-	"unmanaged": {"rulesets": "report", "registries": "ignore", "teams": "ignore", "environments": "ignore"}}`)
+	"unmanaged": {"rulesets": "report", "registries": "ignore", "teams": "ignore", "environments": "ignore",
+		"variables": "ignore", "secrets": "ignore", "webhooks": "ignore"}}`)
 }
 
 func TestAnOrgGoesThroughJSONWithoutLoss(t *testing.T) {

@@ -35,6 +35,9 @@ func sections() []section {
 		{"access", "access", (*resolver).finishAccess},
 		{"autolinks", "autolink", (*resolver).finishAutolink},
 		{"environments", "environment", (*resolver).finishEnvironment},
+		{"variables", "variable", (*resolver).finishVariable},
+		{"secrets", "secret", (*resolver).finishSecret},
+		{"webhooks", "webhook", (*resolver).finishWebhook},
 		{"apps", "", (*resolver).finishApps},
 		{"credentials", "", (*resolver).finishCredentials},
 		{"tokens", "", (*resolver).finishTokens},
@@ -117,6 +120,7 @@ func (r *resolver) resolve(base *node, overrides []*override) *node {
 	resolveModes(r.merged, controls, overrides)
 	r.capEmergencies()
 	r.checkRegistryAddresses()
+	r.checkOrgValues()
 	r.checkTeamTree()
 	r.orderRepositories()
 	r.checkSelectors(controls)

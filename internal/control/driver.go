@@ -115,8 +115,13 @@ func (d driver[S, M, L]) diff(subject Input[S, M], live L) RawResult {
 	if v.OIDCSubject != nil {
 		v.OIDCSubject.Place = place
 	}
-	return RawResult{
-		Changes: v.Changes, Findings: v.Findings, Memory: JSON(v.Memory), Resource: v.Resource,
+	return WithMemory(v, JSON(v.Memory))
+}
+
+// WithMemory returns a result with a memory of another type.
+func WithMemory[From, To any](v Result[From], memory To) Result[To] {
+	return Result[To]{
+		Changes: v.Changes, Findings: v.Findings, Memory: memory, Resource: v.Resource,
 		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip,
 		OIDCSubject: v.OIDCSubject, Recheck: v.Recheck,
 		Effect: v.Effect, Spared: v.Spared, Observed: v.Observed, Grants: v.Grants,

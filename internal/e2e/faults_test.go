@@ -211,6 +211,7 @@ func wantJournaled(t testing.TB, journal []store.Write, sent map[string]simulato
 		"tokens": "*/personal-access-tokens/*", "members": "*/memberships/*", "team": "*/teams*",
 		"repository properties": "*/properties/values",
 		"labels":                "*/labels*", "deploy_keys": "*/keys/*",
+		"variable": "*/variables*", "secret": "*/secrets/*", "webhook": "*/hooks*",
 		"autolink": "*/autolinks*", "environment": "*/environments/*",
 		"access": "*/repos/{owner}/{repo}*",
 	}

@@ -273,6 +273,46 @@ func modelControls() []modelControl {
 			m.As("mallory").Try("PUT", r.Path()+"/collaborators/outsider", `{"permission": "admin"}`)
 		},
 	}, {
+		key:   "variables",
+		entry: func(p modelPolicy) string { return "[{name: HOST, level: repo, value: " + p.host + "}]" },
+		gives: func(p modelPolicy, _ modelRepo) []string { return []string{"HOST is " + p.host} },
+		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) []string {
+			host, exists := r.Values()["actions/variables/HOST"]
+			return when(exists, "HOST is "+host.Text)
+		},
+		tamper: func(m *model, r *simulator.Repo) {
+			m.As("mallory").Try(pick(m, "PATCH", "DELETE"), r.Path()+"/actions/variables/HOST", `{"value": "evil.example"}`)
+		},
+	}, {
+		key:   "secrets",
+		entry: func(modelPolicy) string { return "[{name: SONAR, secret: NPM, repos: " + byPrivacy + "}]" },
+		gives: func(_ modelPolicy, r modelRepo) []string { return when(!r.public, "SONAR") },
+		has: func(m *model, _ simulator.Snapshot, r *simulator.Repo) []string {
+			return when(slices.Contains(m.org.Values()["actions/secrets/SONAR"].RepoIDs, r.ID), "SONAR")
+		},
+		tamper: func(m *model, _ *simulator.Repo) {
+			m.As("mallory").Try(pick(m, "PUT", "DELETE"), "/orgs/acme/actions/secrets/SONAR", `{"visibility": "selected"}`)
+		},
+	}, {
+		key: "webhooks",
+		entry: func(p modelPolicy) string {
+			return "[{name: siem, url: 'https://" + p.host + "/hook', secret: NPM, events: [push]}]"
+		},
+		gives: func(p modelPolicy, _ modelRepo) []string {
+			return []string{"signed events to https://" + p.host + "/hook"}
+		},
+		has: func(m *model, _ simulator.Snapshot, _ *simulator.Repo) (protections []string) {
+			for _, hook := range m.org.Hooks() {
+				protections = append(protections, when(hook.Active && hook.Secret != "", "signed events to "+hook.URL)...)
+			}
+			return protections
+		},
+		tamper: func(m *model, _ *simulator.Repo) {
+			for _, hook := range m.org.Hooks() {
+				m.As("mallory").Try(pick(m, "PATCH", "DELETE"), fmt.Sprintf("/orgs/acme/hooks/%d", hook.ID), `{"active": false}`)
+			}
+		},
+	}, {
 		key:   "deploy_keys",
 		entry: func(modelPolicy) string { return "[{name: read-only, mode: enforce, allow: read}]" },
 		gives: func(modelPolicy, modelRepo) []string { return []string{"no key that writes"} },

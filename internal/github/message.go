@@ -18,7 +18,7 @@ const (
 var (
 	tokenPattern = regexp.MustCompile(`\b(gh[pousr]_|github_pat_)[\w.-]{16,}|\beyJ[\w-]+\.[\w-]+\.[\w-]+`)
 	manifestCode = regexp.MustCompile(`(/app-manifests/)[^/]+`)
-	secretField  = regexp.MustCompile(`"(?:encrypted_value|secret|client_secret|access_token)":"([^"]+)"`)
+	secretField  = regexp.MustCompile(`"(?:encrypted_value|secret|client_secret|access_token)":("(?:[^"\\]|\\.)+")`)
 )
 
 // explain gives the message and errors in a failure's body. A page from a proxy gives only the status.
@@ -87,7 +87,10 @@ func secretsIn(req *http.Request) []string {
 	if body, err := req.GetBody(); err == nil {
 		sent, _ := readAtMost(body, maxBodyBytes)
 		for _, match := range secretField.FindAllSubmatch(sent, -1) {
-			secrets = append(secrets, string(match[1]))
+			// A webhook's secret is sent as it is, and JSON escapes some of its characters.
+			var plain string
+			_ = json.Unmarshal(match[1], &plain) // The body is JSON of the client's own making.
+			secrets = append(secrets, plain, strings.Trim(string(match[1]), `"`))
 		}
 	}
 	return secrets

@@ -91,6 +91,7 @@ func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 		repo.AddTeam("platform", "read") // GitHub drops a reviewer without access
 		b.Sim.As("alice").Put(repo.Path()+"/environments/by-hand", `{"wait_timer": 1}`)
 	}
+	addValuesAndHooks(b, repo, kind.Describe().Family)
 	// GitHub cannot unset an OIDC template, and hides an allow-list that is not in force. Undo needs an earlier value of each.
 	for path, body := range map[string]string{
 		"/orgs/acme/actions/oidc/customization/sub": `{"include_claim_keys":["repo"]}`,
@@ -124,6 +125,30 @@ func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 func addPeople(b *controltest.Bench) {
 	b.Org.AddOwner("omar").AddMember("olive", "dana").AddChildTeam("by-hand", "below", "dana")
 	b.Sim.AddUser("nina")
+}
+
+// addValuesAndHooks puts something undeclared into each list of a family.
+func addValuesAndHooks(b *controltest.Bench, repo *simulator.Repo, family string) {
+	alice, environment := b.Sim.As("alice"), repo.Path()+"/environments/by-hand"
+	switch family {
+	case "variable":
+		alice.Put(environment, "{}")
+		for _, list := range []string{"/orgs/acme/actions", repo.Path() + "/actions", environment} {
+			alice.Post(list+"/variables",
+				fmt.Sprintf(`{"name":"BY_HAND","value":"x","visibility":"selected","selected_repository_ids":[%d]}`, repo.ID))
+		}
+	case "secret":
+		alice.Put(environment, "{}")
+		for _, list := range []string{
+			"/orgs/acme/actions", "/orgs/acme/dependabot", repo.Path() + "/actions", repo.Path() + "/dependabot", environment,
+		} {
+			alice.PutSecret(list+"/secrets", "BY_HAND", "x")
+		}
+	case "webhook":
+		for _, place := range []string{"/orgs/acme", repo.Path()} {
+			alice.Post(place+"/hooks", `{"name":"web","config":{"url":"https://by-hand.example"}}`)
+		}
+	}
 }
 
 // pass plans the org and, if the kind asks for it, the repository. It gives each result to handle before it goes on.

@@ -22,8 +22,11 @@ import (
 	"github.com/plumbline-app/plumbline/internal/kinds/registry"
 	"github.com/plumbline-app/plumbline/internal/kinds/repository"
 	"github.com/plumbline-app/plumbline/internal/kinds/ruleset"
+	"github.com/plumbline-app/plumbline/internal/kinds/secret"
 	"github.com/plumbline-app/plumbline/internal/kinds/teams"
 	"github.com/plumbline-app/plumbline/internal/kinds/tokens"
+	"github.com/plumbline-app/plumbline/internal/kinds/variable"
+	"github.com/plumbline-app/plumbline/internal/kinds/webhook"
 )
 
 // Options holds the operator's settings that some kind needs.
@@ -54,6 +57,12 @@ func All(options Options) []control.Driver {
 		autolink.Driver(),
 		environment.Driver(),
 		environment.Unmanaged(),
+		variable.Driver(), // after the environments that hold some of them
+		variable.Unmanaged(),
+		secret.Driver(environment.Driver()),
+		secret.Unmanaged(),
+		webhook.Driver(),
+		webhook.Unmanaged(),
 		apps.Driver(),
 		credentials.Driver(),
 		tokens.Driver(),

@@ -12,6 +12,8 @@ func TestAnEditThatAsksForLessIsNamed(t *testing.T) {
 	t.Parallel()
 	const (
 		ruleset  = `rulesets: [{name: r, conditions: {ref_name: {include: ["~ALL"]}}, %}]`
+		secret   = "secrets: [{name: S, secret: S, %}]"
+		webhook  = "webhooks: [{name: w, url: 'https://w.example', %}]"
 		registry = "registries: [{name: n, registry_type: npm_registry, url: 'https://n.example', secret: N, repos: {include: [%]}}]"
 	)
 	// The % in keys stands for strict or for loose. The opposite edit must not be warned of, unless bothWays is set.
@@ -40,6 +42,12 @@ func TestAnEditThatAsksForLessIsNamed(t *testing.T) {
 		{keys: "access: [{name: a, others: {outside: %}}]", strict: "none", loose: "read", want: "`others.outside`"},
 		{keys: "access: [{name: a, others: {members: read, %}}]", strict: "teams: write", want: "`others.teams`"},
 		{keys: "access: [{name: a, users: {dana: read, %}}]", strict: "carl: none", want: "`users.carl`"},
+		{keys: secret, strict: "repos: {include: [a]}", loose: "repos: {include: [a, b]}", want: "more repositories"},
+		{keys: secret, strict: "level: repo, repos: {exclude: [a]}", loose: "level: repo", want: "more repositories"},
+		{keys: secret, strict: "visibility: private", loose: "visibility: all", want: "more repositories"},
+		{keys: webhook, strict: "events: ['*']", loose: "events: [push]", want: "`events`"},
+		{keys: webhook, strict: "events: [push], secret: S", loose: "events: [push]", want: "`secret`"},
+		{keys: webhook, strict: "events: [push]", loose: "events: [push], active: false", want: "`active`"},
 		{keys: registry, strict: "a, b", loose: "a"},
 	} {
 		strict := controltest.Policy(t, strings.Replace(c.keys, "%", c.strict, 1))

@@ -1,4 +1,4 @@
-// Package collection builds a kind of control for a list of named items in a repository, such as its labels.
+// Package collection builds a kind of control for a list of named items in a repository or an org, such as labels.
 //
 // The kind says where the list is and what the policy wants of it. This package does the rest: ownership per item,
 // adoption, renames, what becomes of undeclared items, entries that select the same repository, and undo.
@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/github"
@@ -53,6 +54,17 @@ type Collection[I, R any] struct {
 	Replaces bool
 	// Put, if set, makes each creation and update, in place of POST and PATCH. Its note says what GitHub did not keep.
 	Put func(context.Context, Write[I]) (written I, note string, err error)
+	// List and Write, if set, take the place of all the helper's requests, for items that are not in one list at Path.
+	// List returns at least the items that the entry declares or owns here, or all of them if it has Others. In an update,
+	// Write's items have only the fields that change.
+	List  func(ctx context.Context, clients *control.Clients, in Input[R]) ([]I, error)
+	Write func(ctx context.Context, clients *control.Clients, in Input[R], action plan.Action, before, after Item) (I, error)
+	// AuditName, if set, gives a change's resource as the audit log spells it. By default that is the item's id.
+	AuditName func(name string) string
+	// HasOrgList is set if an entry can have the level [InOrg].
+	HasOrgList bool
+	// IsPrivilege is set if an item gives a repository something. It is then taken from one that leaves the selection at once.
+	IsPrivilege bool
 	// Rules compare the fields. Their scales give an update its risk.
 	Rules fields.Rules
 
@@ -79,7 +91,10 @@ type Entry[R any] struct {
 	Mode policy.Mode `json:"-"`
 	// Needs has the permissions that only this entry needs.
 	Needs map[string]string `json:"-"`
+	Level Level             `json:"level,omitempty"`
 	Repos *policy.Selector  `json:"repos,omitempty"`
+	// Secret is the operator's secret that the entry sends, if any.
+	Secret control.SecretUse `json:"secret,omitzero"`
 	// Items must exist. Others says what becomes of the rest, apart from the names in Except.
 	Items  []Item        `json:"items,omitempty"`
 	Others policy.Others `json:"others"`
@@ -98,6 +113,7 @@ type Spec[R any] struct {
 // Peer is what one entry must know of another.
 type Peer struct {
 	ID    string           `json:"id"`
+	Level Level            `json:"level,omitempty"`
 	Repos *policy.Selector `json:"repos,omitempty"`
 	// Items has the names that only the other entry declares or excepts.
 	Items []Item `json:"items,omitempty"`
@@ -118,6 +134,11 @@ type Memory struct {
 // Input is one entry in one place.
 type Input[R any] = control.Input[Spec[R], Memory]
 
+// InputOf returns the helper's input from that of a kind which remembers more than the helper does.
+func InputOf[R, M any](in control.Input[Spec[R], M], memory Memory) Input[R] {
+	return Input[R]{Target: in.Target, Spec: in.Spec, Memory: memory}
+}
+
 // Describe implements [control.Kind].
 func (c Collection[I, R]) Describe() control.Descriptor { return c.Descriptor }
 
@@ -136,6 +157,9 @@ func (c Collection[I, R]) Declared(org *policy.Org) []control.Declared[Spec[R]] 
 		needs := control.WithSelector(c.Needs(entry.Mode), entry.Repos)
 		maps.Copy(needs, entry.Needs)
 		declared := control.Declared[Spec[R]]{ID: entry.ID, Mode: entry.Mode, Spec: Spec[R]{entry, peers}, Needs: needs}
+		if entry.Secret.Name != "" {
+			declared.Secrets = []control.SecretUse{entry.Secret}
+		}
 		if deletes {
 			last = append(last, declared)
 		} else {
@@ -156,7 +180,7 @@ func (c Collection[I, R]) peers(entry Entry[R], all []Entry[R]) []Peer {
 		if other.ID == entry.ID {
 			continue
 		}
-		peer := Peer{ID: other.ID, Repos: other.Repos}
+		peer := Peer{ID: other.ID, Level: other.Level, Repos: other.Repos}
 		yields := control.Target{ID: entry.ID, Mode: entry.Mode}.YieldsTo(other.ID, other.Mode)
 		for _, item := range other.names() {
 			mine, shared := own[c.key(item.Name)]

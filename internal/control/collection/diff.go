@@ -46,12 +46,10 @@ func (c Collection[I, R]) Diff(in Input[R], live []I) control.Result[Memory] {
 
 // DiffResolved is Diff for a kind whose wishes depend on what it has read, such as who has a name.
 func (c Collection[I, R]) DiffResolved(in Input[R], live []I, resolve Resolve) control.Result[Memory] {
-	if in.Repo == nil {
-		return control.Result[Memory]{PerRepo: !in.Removed}
-	}
-	selected := in.Repo.MayBeIn(in.Spec.Repos)
+	selected := in.Spec.Level.maySelect(in.Spec.Repos, in.Repo)
+	perRepo := in.Repo == nil && in.Spec.Level != InOrg && !in.Removed
 	if !selected && !c.mayRemove(in) {
-		return control.Result[Memory]{Skip: true}
+		return control.Result[Memory]{Skip: in.Repo != nil, PerRepo: perRepo}
 	}
 	inForce := selected && !in.Removed
 	d := c.newComparison(in, live, inForce)
@@ -72,6 +70,14 @@ func (c Collection[I, R]) DiffResolved(in Input[R], live []I, resolve Resolve) c
 	if d.needsIDs() {
 		// Nobody sees this finding: it has the repository read by REST.
 		d.report(plan.Unknown, "The id of a %s is not known.", c.Noun)
+	}
+	if in.Repo == nil {
+		d.result.PerRepo, d.result.Reach = perRepo, reach(d.result.Changes)
+	}
+	for i, change := range d.result.Changes {
+		if c.AuditName != nil {
+			d.result.Changes[i].Resource = c.AuditName(change.Part)
+		}
 	}
 	d.result.Resource, d.result.Observed = d.result.Memory.resource(in.Target), d.observed()
 	return d.result
@@ -101,11 +107,11 @@ func (c Collection[I, R]) newComparison(in Input[R], live []I, inForce bool) *co
 	if inForce {
 		d.wanted = in.Spec.Items
 	}
-	entries := slices.DeleteFunc(c.Entries(in.Policy), func(e Entry[R]) bool { return !in.Repo.MayBeIn(e.Repos) })
+	entries := slices.DeleteFunc(c.Entries(in.Policy), func(e Entry[R]) bool { return !e.Level.maySelect(e.Repos, in.Repo) })
 	if i := slices.IndexFunc(entries, func(e Entry[R]) bool { return e.ID == in.ID }); i >= 0 {
 		d.newest = entries[i]
 	}
-	stored := slices.DeleteFunc(slices.Clone(in.Spec.Peers), func(p Peer) bool { return !in.Repo.MayBeIn(p.Repos) })
+	stored := slices.DeleteFunc(slices.Clone(in.Spec.Peers), func(p Peer) bool { return !p.Level.maySelect(p.Repos, in.Repo) })
 	d.peers = append(stored, c.peers(Entry[R]{ID: in.ID, Mode: in.Mode, Items: d.wanted}, entries)...)
 	for _, item := range slices.Concat(d.wanted, d.peersItems()) {
 		d.declared[c.key(item.Name)] = true
@@ -218,8 +224,7 @@ func (d *comparison[I, R]) removeDropped(selected bool) {
 		}
 		change := d.deletion(item, "has left the policy")
 		if !selected {
-			// A repository's own admins may be able to take it out of a selection.
-			change.Hold = "The repository is no longer selected"
+			d.leaveUnselected(&change)
 		}
 		d.result.Changes = append(d.result.Changes, change)
 	}
@@ -301,4 +306,9 @@ func (d *comparison[I, R]) holdDeletions() {
 
 func (d *comparison[I, R]) report(status plan.Status, format string, args ...any) {
 	d.result.Findings = append(d.result.Findings, plan.Finding{Status: status, Message: fmt.Sprintf(format, args...)})
+}
+
+// WithoutCreations returns the changes to the items that exist.
+func WithoutCreations(changes []plan.Change) []plan.Change {
+	return slices.DeleteFunc(changes, func(change plan.Change) bool { return change.Action == plan.Create })
 }

@@ -6,8 +6,10 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // ImportItems reads the list in each of an org's repositories, and gives finish the lists that could be read.
@@ -15,7 +17,7 @@ import (
 func (c Collection[I, R]) ImportItems(ctx context.Context, org *importer.Org, finish func(map[*importer.Repo][]I)) {
 	subject := c.Noun + "s"
 	read := func(repo *importer.Repo) []I {
-		items, err := importer.List[I](ctx, org, repo.Path+c.Path, c.Envelope)
+		items, err := c.importList(ctx, org, repo)
 		if github.IsUnsupported(err) || c.hiddenByPlan(ctx, org.Client, repo.Path, err) {
 			return nil
 		}
@@ -36,6 +38,36 @@ func (c Collection[I, R]) ImportItems(ctx context.Context, org *importer.Org, fi
 		maps.DeleteFunc(lists, func(_ *importer.Repo, items []I) bool { return items == nil })
 		finish(lists)
 	})
+}
+
+// importList reads all items of a repository, or of the org if repo is nil.
+func (c Collection[I, R]) importList(ctx context.Context, org *importer.Org, repo *importer.Repo) ([]I, error) {
+	if c.List == nil {
+		return importer.List[I](ctx, org, repo.Path+c.Path, c.Envelope)
+	}
+	// An entry that declares nothing and deletes the rest needs to know all of every item.
+	in := Input[R]{Target: control.Target{Org: control.Org{Login: org.Login}, Policy: &policy.Org{}}}
+	in.Spec.Others = policy.OthersDelete
+	if repo != nil {
+		in.Repo = &control.Repo{ID: repo.ID, Name: repo.Name}
+	}
+	return importer.Read(ctx, org, func() ([]I, error) { return c.List(ctx, &control.Clients{GitHub: org.Client}, in) })
+}
+
+// ImportOrg writes one entry for each of the org's own items. describe is as for [Collection.ImportEach], and gets no repository.
+func (c Collection[I, R]) ImportOrg(
+	ctx context.Context, org *importer.Org, section string, describe func(*importer.Repo, I) importer.Object,
+) {
+	items, err := c.importList(ctx, org, nil)
+	if org.Denied(err, "the organization's "+section) {
+		return
+	}
+	for _, item := range items {
+		if keys := describe(nil, item); keys != nil {
+			title := nameEntry(org, section, keys, "")
+			org.Add(section, fmt.Sprintf("%s %q", c.Noun, title), keys)
+		}
+	}
 }
 
 // maxImported keeps the items that single repositories have made up from filling the policy.
@@ -78,13 +110,20 @@ func (c Collection[I, R]) ImportEach(
 }
 
 func (c Collection[I, R]) addEntry(org *importer.Org, section string, keys importer.Object, repos []*importer.Repo) {
-	title, hint := fmt.Sprint(keys["name"]), ""
+	var hint string
 	if len(repos) == 1 {
 		hint = repos[0].Name
 	}
+	title := nameEntry(org, section, keys, hint)
+	org.Add(section, fmt.Sprintf("%s %q of %s", c.Noun, title, importer.ListOf(importer.NamesOf(repos))), org.Selecting(keys, repos))
+}
+
+// nameEntry gives an entry a name that is free, and returns the one that it asked for.
+func nameEntry(org *importer.Org, section string, keys importer.Object, hint string) string {
+	title := fmt.Sprint(keys["name"])
 	keys["name"] = org.Draft.FreeName(section, title, hint)
 	if keys["as"] == keys["name"] {
 		delete(keys, "as")
 	}
-	org.Add(section, fmt.Sprintf("%s %q of %s", c.Noun, title, importer.ListOf(importer.NamesOf(repos))), org.Selecting(keys, repos))
+	return title
 }

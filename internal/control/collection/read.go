@@ -19,12 +19,12 @@ func (c Collection[I, R]) address(repoPath string, item Item) string {
 
 // Read implements [control.Kind]. What is missing from the list is read directly before it counts as gone.
 func (c Collection[I, R]) Read(ctx context.Context, clients *control.Clients, in Input[R]) ([]I, error) {
-	if in.Repo == nil {
-		return nil, nil
-	}
-	selected, err := in.Repo.In(in.Spec.Repos)
+	selected, err := in.Spec.Level.selects(in.Spec.Repos, in.Repo)
 	if err != nil || !selected && !c.mayRemove(in) {
 		return nil, err
+	}
+	if c.List != nil {
+		return c.List(ctx, clients, in)
 	}
 	live, err := github.ListIn[I](ctx, clients.GitHub, in.Path()+c.Path, c.Envelope)
 	if c.hiddenByPlan(ctx, clients.GitHub, in.Path(), err) {

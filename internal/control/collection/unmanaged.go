@@ -12,10 +12,15 @@ import (
 // It spares the names in except, and must run after the collection's own kind.
 func (c Collection[I, R]) Unmanaged(key string, treatment func(*policy.Org) policy.Treatment, except ...string) control.Driver {
 	id, declared := "unmanaged/"+key, c.Entries
-	c.Descriptor = control.Descriptor{Name: id, Family: c.Descriptor.Name, NoUndo: c.Descriptor.NoUndo}
+	c.Descriptor = control.Descriptor{
+		Name: id, Family: c.Descriptor.Name, NoUndo: c.Descriptor.NoUndo, SweptSlowly: c.Descriptor.SweptSlowly,
+	}
 	// It is one more entry, which declares nothing and has all the others for peers.
 	c.Entries = func(org *policy.Org) []Entry[R] {
 		entry := Entry[R]{ID: id, Mode: org.Mode, Others: policy.OthersDelete, Except: except}
+		if c.HasOrgList {
+			entry.Level = Everywhere
+		}
 		switch treatment(org) {
 		case policy.UnmanagedDelete:
 		case policy.UnmanagedReport:
@@ -40,7 +45,8 @@ func (u unmanaged[I, R]) Diff(in Input[R], live []I) control.Result[Memory] {
 	result.Observed = ""
 	for i, change := range result.Changes {
 		for _, entry := range u.Entries(in.Policy) {
-			if slices.ContainsFunc(entry.Items, func(item Item) bool { return u.hasName(item, change.Part) }) {
+			declares := slices.ContainsFunc(entry.Items, func(item Item) bool { return u.hasName(item, change.Part) })
+			if declares && in.Repo != nil && entry.Level == InRepos {
 				// A repository's own admins may be able to take it out of a selection.
 				result.Changes[i].Hold = fmt.Sprintf("%s declares this %s, but does not select the repository", entry.ID, u.Noun)
 			}

@@ -56,6 +56,10 @@ func (c Collection[I, R]) Apply(
 func (c Collection[I, R]) write(
 	ctx context.Context, clients *control.Clients, in Input[R], action plan.Action, before, after Item,
 ) (written I, note string, err error) {
+	if c.Write != nil {
+		written, err = c.Write(ctx, clients, in, action, before, after)
+		return written, "", err
+	}
 	if action == plan.Create {
 		return c.create(ctx, clients, in, after)
 	}
@@ -70,7 +74,7 @@ func (c Collection[I, R]) write(
 	}
 	if c.Violations != nil {
 		if violations, _ := c.Violations(in.Spec.Rule, current, in.Now); len(violations) == 0 {
-			return written, "", c.overtaken(before, "no longer breaks the policy")
+			return written, "", Overtaken(c.Noun, before, "no longer breaks the policy")
 		}
 	}
 	return written, "", c.remove(ctx, clients.GitHub, in, before)
@@ -85,7 +89,7 @@ func (c Collection[I, R]) reread(ctx context.Context, client *github.Client, in 
 	}
 	current, err = github.Get[I](github.WithoutCache(ctx), client, c.address(in.Path(), item))
 	if err == nil && item.ID != "" && c.Item(current).ID != item.ID {
-		err = c.overtaken(item, "has been replaced by another")
+		err = Overtaken(c.Noun, item, "has been replaced by another")
 	}
 	return current, err
 }
@@ -103,7 +107,7 @@ func (c Collection[I, R]) create(
 	// Unlike a POST, a PUT would overwrite an item that someone has made meanwhile.
 	_, err = c.reread(ctx, clients.GitHub, in, Item{Name: item.Name})
 	if !github.IsNotFound(err) {
-		return written, "", cmp.Or(err, c.overtaken(item, "has been made"))
+		return written, "", cmp.Or(err, Overtaken(c.Noun, item, "has been made"))
 	}
 	return c.Put(ctx, Write[I]{Clients: clients, Address: c.address(in.Path(), item), Item: item})
 }
@@ -158,9 +162,10 @@ func (c Collection[I, R]) remove(ctx context.Context, client *github.Client, in 
 	return err
 }
 
-func (c Collection[I, R]) overtaken(item Item, how string) error {
+// Overtaken is the error for a write that is not made, because its item has changed on GitHub since it was planned.
+func Overtaken(noun string, item Item, how string) error {
 	return &control.Problem{Status: plan.Drifted, Passing: true,
-		Message: fmt.Sprintf("The %s %q %s since this change was planned, so it was left alone.", c.Noun, item.Name, how)}
+		Message: fmt.Sprintf("The %s %q %s since this change was planned, so it was left alone.", noun, item.Name, how)}
 }
 
 func decode(body json.RawMessage, into *Item) error {

@@ -21,6 +21,7 @@ type Bench struct {
 	Sim     *simulator.Sim
 	Org     *simulator.Org
 	Clients *control.Clients
+	Secrets *Secrets
 	// Granted has the App's permissions.
 	Granted map[string]string
 	// Input is what the next pass is about. Each pass leaves its memory there.
@@ -44,7 +45,8 @@ func New(t *testing.T, driver control.Driver, org *policy.Org) *Bench {
 	b.Clients = &control.Clients{
 		GitHub: github.NewTokenClient(b.Org.InstallationToken(), github.Options{Host: host, RetryDelay: time.Millisecond}),
 	}
-	b.Clients.Pins = Pins{}
+	b.Secrets = &Secrets{Values: map[string]string{}, hosts: map[string][]string{}}
+	b.Clients.Pins, b.Clients.Secrets = Pins{}, b.Secrets
 	b.Input = control.RawInput{Spec: declared.Spec, Target: control.Target{
 		Org: control.Org{ID: b.Org.ID, Login: org.Name, Web: sim.URL, AppID: sim.AppID},
 		ID:  declared.ID, Mode: declared.Mode, Policy: org, Now: time.Now().Truncate(time.Second),

@@ -93,7 +93,7 @@ func (o *Org) Run(ctx context.Context, kinds []control.Driver) (Result, error) {
 		o.Draft.Note(note.Kind, note.Source, "%s", note.Message)
 	}
 	return o.Draft.Finish(o.Login, "Imported from "+o.Login+". A setting at GitHub's default is not stated, and so is left alone.\n"+
-		"What Plumbline has no control for was not read: classic branch protection, secrets and the like.")
+		"What Plumbline has no control for was not read: classic branch protection, repositories' secrets and the like.")
 }
 
 // Path returns an address below the org in GitHub's API.

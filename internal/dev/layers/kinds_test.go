@@ -36,6 +36,7 @@ var mayKnowKinds = group{
 var ordinaryWords = []string{
 	"repository", "organization", "check", "credentials", "attestations", "members", "team", "Members", "Teams",
 	"access", "Access", "property",
+	"secret", "webhook",
 	"Organization", "Properties", "Checks", "Attestations", "Credentials", "Actions", "Labels", "Unmanaged", "Mode",
 }
 

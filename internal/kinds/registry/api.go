@@ -2,11 +2,6 @@ package registry
 
 import (
 	"context"
-	"crypto/rand"
-	"encoding/base64"
-	"errors"
-
-	"golang.org/x/crypto/nacl/box"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -37,20 +32,4 @@ func remove(ctx context.Context, clients *control.Clients, org control.Org, name
 		return err
 	}
 	return nil
-}
-
-// publicKey is the key with which an org's secrets are sealed.
-type publicKey struct {
-	ID  string `json:"key_id"`
-	Key string `json:"key"`
-}
-
-// seal returns the value as a libsodium sealed box, in base64.
-func (k publicKey) seal(value string) (string, error) {
-	key, err := base64.StdEncoding.DecodeString(k.Key)
-	if err != nil || len(key) != 32 {
-		return "", errors.New("GitHub's public key for private registries is not a Curve25519 key")
-	}
-	sealed, err := box.SealAnonymous(nil, []byte(value), (*[32]byte)(key), rand.Reader)
-	return base64.StdEncoding.EncodeToString(sealed), err
 }

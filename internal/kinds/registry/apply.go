@@ -5,12 +5,14 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/secrets"
 	"github.com/plumbline-app/plumbline/internal/github"
 )
 
@@ -52,47 +54,13 @@ func (w *write) prepare(ctx context.Context, change plan.Change) error {
 		return nil
 	}
 	w.memory.Sent = r
-	if err := w.sealSecret(ctx, r.Secret); err != nil {
-		return err
-	}
-	return w.recordHost(ctx, r)
-}
-
-// recordHost notes where a secret goes, before it does. The first time, every host that the policy
-// has for it counts as known, so that no part of a first rollout waits.
-func (w *write) recordHost(ctx context.Context, r request) error {
-	known, err := w.site.Secrets.Hosts(ctx, r.Secret)
-	if err != nil || slices.Contains(known, origin(r.URL)) {
-		return err
-	}
-	hosts := append(slices.Clone(known), origin(r.URL))
-	for _, spec := range w.Policy.Registries {
-		if len(known) == 0 && spec.Secret == r.Secret && spec.Mode.Writes() {
-			hosts = append(hosts, origin(spec.URL))
-		}
-	}
-	slices.Sort(hosts)
-	return w.site.Secrets.SetHosts(ctx, r.Secret, slices.Compact(hosts))
-}
-
-func (w *write) sealSecret(ctx context.Context, name string) (err error) {
-	if err := maySendSecrets(w.Target); err != nil {
-		return err
-	}
-	// In this order, a rotation between the two calls is written again rather than missed.
-	if w.memory.Fingerprint, err = w.site.Secrets.Fingerprint(name); err != nil {
-		return err
-	}
-	value, err := w.site.Secrets.Value(name)
+	value, fingerprint, err := secrets.Take(ctx, w.site, w.Target, family, r.Secret, r.URL)
 	if err != nil {
 		return err
 	}
-	key, err := github.Get[publicKey](ctx, w.site.GitHub, itemPath(w.Org, "public-key"))
-	if err != nil {
-		return err
-	}
-	w.body["key_id"] = key.ID
-	w.body["encrypted_value"], err = key.seal(value)
+	sealed, err := secrets.Seal(ctx, w.site.GitHub, itemPath(w.Org, "public-key"), value)
+	w.memory.Fingerprint = fingerprint
+	maps.Copy(w.body, sealed)
 	return err
 }
 

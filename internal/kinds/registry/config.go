@@ -4,12 +4,12 @@ import (
 	"cmp"
 	"encoding/json"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/secrets"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -103,14 +103,7 @@ func fields[T config | request](value T) map[string]any {
 
 // reaches reports whether a repository may use the registry. An unknown selection counts as all.
 func (r request) reaches(repo control.Repo) bool {
-	switch r.Visibility {
-	case "private":
-		return repo.Visibility != "public"
-	case selected:
-		_, listed := slices.BinarySearch(r.RepoIDs, repo.ID)
-		return listed || r.RepoIDs == nil
-	}
-	return true
+	return control.Audience{Visibility: r.Visibility, RepoIDs: r.RepoIDs}.Has(repo)
 }
 
 // canonical spells alike the URLs that differ only in the host's case, a default port or a final slash.
@@ -119,15 +112,5 @@ func canonical(address string) string {
 	if err != nil || parsed.Host == "" {
 		return strings.TrimRight(address, "/")
 	}
-	return origin(address) + strings.TrimRight(parsed.RequestURI(), "/")
-}
-
-// origin returns the scheme, host and port to which a URL sends a secret.
-func origin(address string) string {
-	parsed, err := url.Parse(address)
-	if err != nil || parsed.Host == "" {
-		return address
-	}
-	defaultPort := map[string]string{"https": ":443", "http": ":80"}[parsed.Scheme]
-	return parsed.Scheme + "://" + strings.TrimSuffix(strings.ToLower(parsed.Host), defaultPort)
+	return secrets.Origin(address) + strings.TrimRight(parsed.RequestURI(), "/")
 }

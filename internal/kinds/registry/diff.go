@@ -5,17 +5,16 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
-	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/secrets"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
 // The paths of the differences that no read can show.
 const (
-	secretPath = "secret"
+	secretPath = secrets.Field
 	reposPath  = "repositories"
 )
 
@@ -41,11 +40,8 @@ func compare(s input, state live) comparison {
 	}
 	c.current.URL = cmp.Or(c.found.URL, c.Sent.URL)
 	c.current.AuthType = c.found.authOr(cmp.Or(c.Sent.AuthType, s.Spec.AuthType))
-	if c.found.UpdatedAt.After(c.UpdatedAt) && !c.found.UpdatedAt.After(c.WrittenBy) {
-		c.UpdatedAt, c.WrittenBy = c.found.UpdatedAt, time.Time{}
-	}
 	// Times are whole seconds, so a change in the same second shows only in the fields.
-	c.foreign = c.found.UpdatedAt.After(c.UpdatedAt) || c.current.differences(c.Sent.config) != nil
+	c.foreign = c.Observe(c.found.UpdatedAt) || c.current.differences(c.Sent.config) != nil
 	if !c.foreign {
 		c.current.RepoIDs = c.existing(c.Sent.RepoIDs)
 	}
@@ -91,7 +87,7 @@ func (kind) Diff(s input, state live) diffResult {
 	}
 	if c.found != nil && v.Changes == nil && v.Findings == nil && c.foreign && s.Mode.Writes() {
 		// Nothing is hidden in this registry, and all that shows is right.
-		v.Memory = memory{Sent: want, CreatedAt: c.found.CreatedAt, UpdatedAt: c.found.UpdatedAt}
+		v.Memory = memory{Sent: want, CreatedAt: c.found.CreatedAt, Stamp: secrets.Stamp{UpdatedAt: c.found.UpdatedAt}}
 	}
 	return v
 }
@@ -115,20 +111,19 @@ func (c comparison) changes(want request) []plan.Change {
 // meant for the newer one's host, so it is not sent. A registry that is already at such a host stays there: GitHub may
 // have that value, as after a backup is restored, and would keep it for the old host.
 func (c comparison) restore(want request, newest []policy.Registry) ([]plan.Change, []plan.Finding) {
-	host := origin(c.current.URL)
+	host := secrets.Origin(c.current.URL)
 	declaresHost := func(spec policy.Registry) bool {
-		return spec.RegistryType == c.current.Type && origin(spec.URL) == host
+		return spec.RegistryType == c.current.Type && secrets.Origin(spec.URL) == host
 	}
-	if c.found != nil && host != origin(want.URL) && slices.ContainsFunc(newest, declaresHost) {
+	if c.found != nil && host != secrets.Origin(want.URL) && slices.ContainsFunc(newest, declaresHost) {
 		return nil, []plan.Finding{{Status: plan.Held, Message: fmt.Sprintf("The registry is already at %s, which the newest "+
 			"policy declares, so it is not moved back to %s. It is left as it is until that policy is applied.",
-			host, origin(want.URL))}}
+			host, secrets.Origin(want.URL))}}
 	}
-	if want.Secret == "" || c.fingerprint == c.Fingerprint {
+	if want.Secret == "" || c.secret.Fingerprint == c.Fingerprint {
 		return c.changes(want), nil
 	}
-	waiting := []plan.Finding{{Status: plan.Held, Message: "The new value of the secret " + want.Secret +
-		" is written once this registry's held change is applied."}}
+	waiting := []plan.Finding{secrets.Waiting(family, want.Secret)}
 	if !c.owned || c.current.AuthType != want.AuthType {
 		return nil, waiting
 	}
@@ -138,14 +133,13 @@ func (c comparison) restore(want request, newest []policy.Registry) ([]plan.Chan
 
 // hold says why sending the secret must wait, or returns "".
 func (c comparison) hold(want request) string {
-	host := origin(want.URL)
+	host := secrets.Origin(want.URL)
 	switch {
 	case want.Secret == "":
-	case c.Sent.URL != "" && origin(c.Sent.URL) != host:
-		return fmt.Sprintf("The secret %s would go to %s, and the registry was at %s.", want.Secret, host, origin(c.Sent.URL))
-	case len(c.hosts) > 0 && !slices.Contains(c.hosts, host):
-		return fmt.Sprintf("The secret %s would go to %s, and so far it went only to %s.",
-			want.Secret, host, strings.Join(c.hosts, ", "))
+	case c.Sent.URL != "" && secrets.Origin(c.Sent.URL) != host:
+		return fmt.Sprintf("The secret %s would go to %s, and the registry was at %s.", want.Secret, host, secrets.Origin(c.Sent.URL))
+	default:
+		return c.secret.Hold(want.URL)
 	}
 	return ""
 }
@@ -156,7 +150,7 @@ func (c comparison) creation(want request) plan.Change {
 		change.Diff = append(change.Diff, plan.Difference{Path: reposPath, After: c.names(want.RepoIDs)})
 	}
 	if want.Secret != "" {
-		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, After: valueOf(want.Secret)})
+		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, After: secrets.ValueOf(want.Secret)})
 		change.Warnings = c.warnings(want)
 	}
 	return change
@@ -173,12 +167,13 @@ func (c comparison) update(want request) []plan.Change {
 		}
 		change.Diff = append(change.Diff, difference)
 	}
+	value := secrets.ValueOf(want.Secret)
 	switch {
 	case want.Secret == "":
-	case c.foreign || origin(c.Sent.URL) != origin(want.URL):
-		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: plan.Unreadable, After: valueOf(want.Secret)})
-	case c.fingerprint != c.Fingerprint:
-		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: "(an older value)", After: valueOf(want.Secret)})
+	case c.foreign || secrets.Origin(c.Sent.URL) != secrets.Origin(want.URL):
+		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: plan.Unreadable, After: value})
+	case c.secret.Fingerprint != c.Fingerprint:
+		change.Diff = append(change.Diff, plan.Difference{Path: secretPath, Before: secrets.Older, After: value})
 	default:
 		want.Secret = ""
 	}
@@ -199,7 +194,7 @@ func (c comparison) rate(change *plan.Change, want request) {
 	}
 	audiences := []string{selected, "private", "all"}
 	wider := slices.Index(audiences, want.Visibility) - slices.Index(audiences, c.current.Visibility)
-	moves := origin(c.current.URL) != origin(want.URL)
+	moves := secrets.Origin(c.current.URL) != secrets.Origin(want.URL)
 	change.Tightens = moves || wider < 0 || len(change.Uncovers) > 0
 	if moves || wider > 0 {
 		change.Risk = plan.Grants
@@ -210,12 +205,12 @@ func (c comparison) rate(change *plan.Change, want request) {
 
 func (c comparison) warnings(want request) []string {
 	var all []string
-	if want.Secret != "" && (origin(c.Sent.URL) != origin(want.URL) || c.Sent.Secret != want.Secret) {
-		all = append(all, fmt.Sprintf("The secret %s goes to this organization, for %s.", want.Secret, origin(want.URL)))
+	if want.Secret != "" && (secrets.Origin(c.Sent.URL) != secrets.Origin(want.URL) || c.Sent.Secret != want.Secret) {
+		all = append(all, fmt.Sprintf("The secret %s goes to this organization, for %s.", want.Secret, secrets.Origin(want.URL)))
 	}
-	if c.owned && c.Sent.Secret != "" && origin(c.current.URL) != origin(c.Sent.URL) {
+	if c.owned && c.Sent.Secret != "" && secrets.Origin(c.current.URL) != secrets.Origin(c.Sent.URL) {
 		all = append(all, fmt.Sprintf("Someone pointed the registry at %s, which may have received the secret %s. Rotate it.",
-			origin(c.current.URL), c.Sent.Secret))
+			secrets.Origin(c.current.URL), c.Sent.Secret))
 	}
 	if c.found != nil && want.Visibility == "all" && c.current.Visibility != "all" {
 		all = append(all, "Every repository may now use the registry, public ones too.")
@@ -252,5 +247,3 @@ func (l live) names(ids []int64) []string {
 	slices.Sort(names)
 	return names
 }
-
-func valueOf(secret string) string { return "(the value of " + secret + ")" }

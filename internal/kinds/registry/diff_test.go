@@ -1,8 +1,6 @@
 package registry
 
 import (
-	"crypto/rand"
-	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -10,10 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/crypto/nacl/box"
-
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/secrets"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -37,10 +34,11 @@ func inLine() *fixture {
 	s.Spec, s.Mode, s.Resource = npm(), policy.Enforce, "NPM_REGISTRY_SECRET"
 	s.Policy = &policy.Org{Registries: []policy.Registry{s.Spec}}
 	sent := request{config: configOf(s.Spec), RepoIDs: []int64{1, 2}, Secret: "NPM"}
-	s.Memory = memory{Sent: sent, Fingerprint: "one", CreatedAt: noon(), UpdatedAt: noon()}
+	s.Memory = memory{Sent: sent, Fingerprint: "one", CreatedAt: noon(), Stamp: secrets.Stamp{UpdatedAt: noon()}}
 	s.live = live{
 		found: &registry{config: sent.config, Name: s.Resource, CreatedAt: noon(), UpdatedAt: noon()}, owned: true,
-		fingerprint: "one", repoIDs: []int64{1, 2}, repoNames: map[int64]string{1: "api", 2: "web", 3: "docs"},
+		secret:  secrets.Status{Name: "NPM", Fingerprint: "one"},
+		repoIDs: []int64{1, 2}, repoNames: map[int64]string{1: "api", 2: "web", 3: "docs"},
 	}
 	return s
 }
@@ -110,7 +108,7 @@ func TestDiff(t *testing.T) {
 		"a stale read":           {func(s *fixture) { s.Memory.UpdatedAt = noon().Add(time.Minute) }, ""},
 
 		"deleted":          {func(s *fixture) { s.found, s.owned = nil, false }, "create to npm.acme.example"},
-		"rotated":          {func(s *fixture) { s.fingerprint = "two" }, "update secret to npm.acme.example"},
+		"rotated":          {func(s *fixture) { s.secret.Fingerprint = "two" }, "update secret to npm.acme.example"},
 		"one more user":    {func(s *fixture) { s.repoIDs = []int64{1, 2, 3} }, "update repositories"},
 		"no user left":     {func(s *fixture) { s.repoIDs = []int64{} }, "update repositories; reaches [1 2]"},
 		"opened to all":    {func(s *fixture) { s.Spec.Visibility, s.repoIDs = "all", nil }, "update visibility"},
@@ -144,22 +142,22 @@ func TestDiff(t *testing.T) {
 			"create to npm2.acme.example (waits)",
 		},
 		"another host than the secret's": {
-			func(s *fixture) { s.disown(); s.found, s.hosts = nil, []string{moved} }, "create to npm.acme.example (waits)",
+			func(s *fixture) { s.disown(); s.found, s.secret.Hosts = nil, []string{moved} }, "create to npm.acme.example (waits)",
 		},
 		"a known host": {
-			func(s *fixture) { s.disown(); s.found, s.hosts = nil, []string{moved, s.Spec.URL} }, "create to npm.acme.example",
+			func(s *fixture) { s.disown(); s.found, s.secret.Hosts = nil, []string{moved, s.Spec.URL} }, "create to npm.acme.example",
 		},
 
-		"superseded, rotated": {func(s *fixture) { s.Superseded, s.fingerprint = true, "two" }, "held"},
+		"superseded, rotated": {func(s *fixture) { s.Superseded, s.secret.Fingerprint = true, "two" }, "held"},
 		"superseded, touched": {
 			func(s *fixture) { s.Superseded = true; s.touch() }, "update repositories secret to npm.acme.example; reaches [3]",
 		},
 		"superseded, rotated, redirected": {
-			func(s *fixture) { s.Superseded, s.fingerprint, s.found.URL = true, "two", evil },
+			func(s *fixture) { s.Superseded, s.secret.Fingerprint, s.found.URL = true, "two", evil },
 			"update url repositories; held; reaches [1 2 3]",
 		},
 		"superseded, rotated, deleted": {
-			func(s *fixture) { s.Superseded, s.fingerprint, s.found, s.owned = true, "two", nil, false },
+			func(s *fixture) { s.Superseded, s.secret.Fingerprint, s.found, s.owned = true, "two", nil, false },
 			"held",
 		},
 	} {
@@ -241,27 +239,6 @@ func TestUnmanagedRegistries(t *testing.T) {
 	}
 }
 
-func TestSeal(t *testing.T) {
-	t.Parallel()
-	public, private, err := box.GenerateKey(rand.Reader)
-	if err != nil {
-		t.Fatal(err)
-	}
-	sealed, err := publicKey{Key: base64.StdEncoding.EncodeToString(public[:])}.seal("pässword\n")
-	if err != nil {
-		t.Fatal(err)
-	}
-	raw, _ := base64.StdEncoding.DecodeString(sealed)
-	if opened, _ := box.OpenAnonymous(nil, raw, public, private); string(opened) != "pässword\n" {
-		t.Errorf("opened %q", opened)
-	}
-	for _, key := range []string{"", "not base64", "c2hvcnQ="} {
-		if _, err := (publicKey{Key: key}).seal("x"); err == nil {
-			t.Errorf("sealed with the key %q", key)
-		}
-	}
-}
-
 func TestARegistryAtTheNewestPolicysHostIsNotMovedBack(t *testing.T) {
 	t.Parallel()
 	const moved, movedBack = "https://npm2.acme.example", "update url repositories; held; reaches [1 2 3]"
@@ -270,14 +247,14 @@ func TestARegistryAtTheNewestPolicysHostIsNotMovedBack(t *testing.T) {
 		want    string
 	}{
 		"rotated":         {func(*fixture) {}, "held"},
-		"not rotated":     {func(s *fixture) { s.fingerprint = "one" }, "held"},
+		"not rotated":     {func(s *fixture) { s.secret.Fingerprint = "one" }, "held"},
 		"renamed":         {func(s *fixture) { s.Policy.Registries[0].Name = "npm2" }, "held"},
 		"another path":    {func(s *fixture) { s.found.URL += "/v2" }, "held"},
 		"another type":    {func(s *fixture) { s.Policy.Registries[0].RegistryType = "docker_registry" }, movedBack},
 		"an unknown host": {func(s *fixture) { s.found.URL = "https://evil.example" }, movedBack},
 	} {
 		s := inLine()
-		s.Superseded, s.fingerprint, s.found.URL, s.Policy.Registries[0].URL = true, "two", moved, moved
+		s.Superseded, s.secret.Fingerprint, s.found.URL, s.Policy.Registries[0].URL = true, "two", moved, moved
 		c.arrange(s)
 		if got := describe(t, kind{}.Diff(s.input, s.live)); got != c.want {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)

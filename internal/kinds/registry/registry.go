@@ -14,6 +14,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/secrets"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -40,20 +41,16 @@ type memory struct {
 	Fingerprint string  `json:"fingerprint,omitempty"`
 	// CreatedAt tells the registry from a later one to which GitHub gave the same name.
 	CreatedAt time.Time `json:"created_at,omitzero"`
-	UpdatedAt time.Time `json:"updated_at,omitzero"`
-	// WrittenBy is set while no read has shown the last write: an update up to then is Plumbline's own.
-	WrittenBy time.Time `json:"written_by,omitzero"`
+	secrets.Stamp
 	// OnePerType is set once a create has been seen to take the place of another registry.
 	OnePerType bool `json:"one_per_type,omitempty"`
 }
 
 type live struct {
 	// found is the control's own registry if owned is set, or else the one to adopt, if any.
-	found *registry
-	owned bool
-	// fingerprint is that of the secret's present value, and hosts are where it has gone before.
-	fingerprint string
-	hosts       []string
+	found  *registry
+	owned  bool
+	secret secrets.Status
 	// repoIDs is the policy's selection in order, and repoNames has every repository. Both are nil without one.
 	repoIDs   []int64
 	repoNames map[int64]string
@@ -102,45 +99,12 @@ func readInputs(ctx context.Context, clients *control.Clients, s input) (live, e
 	var state live
 	var err error
 	if s.Spec.Secret != "" {
-		if err := maySendSecrets(s.Target); err != nil {
-			return live{}, err
-		}
-		if state.fingerprint, err = clients.Secrets.Fingerprint(s.Spec.Secret); err != nil {
-			return live{}, err
-		}
-		if state.hosts, err = clients.Secrets.Hosts(ctx, s.Spec.Secret); err != nil {
-			return live{}, err
-		}
+		state.secret, err = secrets.Read(ctx, clients, s.Target, family, s.Spec.Secret)
 	}
-	if s.Spec.Visibility != selected {
-		return state, nil
+	if err == nil && s.Spec.Visibility == selected {
+		state.repoIDs, state.repoNames, err = clients.Select(ctx, s.Spec.Repos)
 	}
-	repos, err := clients.Repos(ctx)
-	if err != nil {
-		return live{}, err
-	}
-	state.repoIDs, state.repoNames = []int64{}, make(map[int64]string, len(repos))
-	for _, repo := range repos {
-		picked, err := repo.In(s.Spec.Repos)
-		if err != nil {
-			return live{}, err
-		}
-		state.repoNames[repo.ID] = repo.Name
-		if picked {
-			state.repoIDs = append(state.repoIDs, repo.ID)
-		}
-	}
-	slices.Sort(state.repoIDs)
-	return state, nil
-}
-
-func maySendSecrets(at control.Target) error {
-	if at.Policy.NamedInFull {
-		return nil
-	}
-	return &control.Problem{Status: plan.Drifted, Message: fmt.Sprintf("Secrets go only to organizations "+
-		"that the policy names in full, "+
-		"and only a wildcard matches %s. Add it to orgs, or switch this registry off for it in overrides.", at.Org.Login)}
+	return state, err
 }
 
 // findOwn returns the registry that the control made or adopted, or nil if it is gone.

@@ -20,7 +20,7 @@ rulesets:
     repos: {visibility: [private]}
     conditions: {ref_name: {include: ["~ALL"]}}
     rules: [{type: required_signatures}]
-unmanaged: {rulesets: delete, registries: delete, teams: delete, environments: delete}
+unmanaged: {rulesets: delete, registries: delete, teams: delete, environments: delete, variables: delete, secrets: delete, webhooks: delete}
 oidc: {include_claim_keys: [repo, context, job_workflow_ref], repos: {include: ["svc-*"]}}
 registries:
   - {name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM, visibility: selected, repos: {topics: [prod]}}
@@ -38,6 +38,19 @@ autolinks: [{name: jira, key_prefix: JIRA-, url_template: "https://jira.acme.exa
 environments:
   - {name: production, reviewers: ["team:platform"], can_admins_bypass: false, branches: [main], tags: ["v*"]}
   - {name: staging, reviewers: ["team:platform"], prevent_self_review: true, wait_timer: 5}
+variables:
+  - {name: REGION, value: eu-west-1, repos: {topics: [prod]}}
+  - {name: region-here, as: REGION, value: us-east-1, level: repo}
+  - {name: STAGE, value: live, environment: by-hand}
+secrets:
+  - {name: SONAR_TOKEN, secret: SONAR, repos: {topics: [prod]}}
+  - {name: NPM_TOKEN, secret: NPM, for: dependabot}
+  - {name: DEPLOY_KEY, secret: DEPLOY, level: repo, repos: {include: ["svc-*"]}}
+  - {name: FEED_TOKEN, secret: FEED, level: repo, for: dependabot}
+  - {name: LIVE_KEY, secret: DEPLOY, environment: by-hand}
+webhooks:
+  - {name: siem, url: "https://siem.acme.example/github", secret: SIEM_HOOK, events: [push], content_type: json}
+  - {name: ci, url: "https://ci.acme.example/hook", events: [push, pull_request], level: repo}
 apps: {allow: ["*"]}
 credentials: {mode: enforce, deny_scopes: ["admin:org"]}
 tokens: {mode: enforce, max_lifetime: 90d, deny_permissions: {administration: write}}

@@ -28,7 +28,8 @@ func (ev *Evaluation) impact(ctx context.Context, result control.RawResult) (sto
 		}
 		// What replaces something that was deleted behind Plumbline's back is no addition.
 		remakes = remakes || change.Action == plan.Create && ev.Input.Resource != "" && result.Resource == ""
-		alters = alters || remakes || change.Action != plan.Create
+		// A creation that grants something, as a secret does, is more than an addition.
+		alters = alters || remakes || change.Action != plan.Create || change.Risk == plan.Grants
 		replaces = replaces || slices.ContainsFunc(change.Diff, func(d plan.Difference) bool { return d.Before != nil })
 		impact.Adopts = impact.Adopts || change.Adopts
 		impact.Creates = impact.Creates || change.Action == plan.Create
