@@ -89,7 +89,7 @@ func parallelism(options github.Options) int {
 	return 2 * options.Concurrency
 }
 
-// readSecrets goes on without a secret that cannot be read, which stops only its own registry.
+// readSecrets goes on without a secret that cannot be read, which stops only the controls that use it.
 func readSecrets(engine *reconcile.Engine, settings appconfig.Config) {
 	secrets, err := settings.Secrets()
 	if err != nil {

@@ -14,7 +14,7 @@ import (
 func TestSecretsVariablesAndWebhooksAreRolledOutRotatedAndHeld(t *testing.T) {
 	t.Parallel()
 	const first, second = "hunter2-first", "hunter2-second"
-	w := newWorld(t)
+	w := newWorld(t, simulator.Options{Quirks: simulator.OtherQuirks()}) // The kinds' own tests have the usual ones.
 	acme, _, web := auditOrg(w, simulator.Enterprise)
 	api := acme.AddRepo("api")
 	w.As("ann").Put(web.Path()+"/topics", `{"names": ["prod"]}`)
@@ -88,6 +88,18 @@ func TestDeliveringASecretCountsAsAChange(t *testing.T) {
 	}
 	if len(acme.Values())+len(web.Values()) > 0 {
 		t.Errorf("the held secrets were written: %v, %v", acme.Values(), web.Values())
+	}
+}
+
+func TestAWebhookThatGitHubHidesIsAFinding(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, simulator.Options{Quirks: simulator.Quirks{HidesOthersHooks: true}})
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	w.As("ann").Post("/orgs/acme/hooks", `{"name": "web", "config": {"url": "https://siem.example/github"}}`)
+	w.Policy(auditPolicy + `webhooks: [{name: siem, url: "https://siem.example/github", events: [push]}]`)
+	w.Apply().WantFinding("acme webhook/siem", plan.Drifted, "Hook already exists")
+	if hooks := acme.Hooks(); len(hooks) != 1 {
+		t.Errorf("got %+v", hooks)
 	}
 }
 

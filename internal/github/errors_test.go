@@ -81,6 +81,7 @@ func TestErrorsHoldNoSecret(t *testing.T) {
 	client := NewTokenClient("hush-token", Options{Host: f.Host()})
 	for _, err := range []error{
 		client.Send(t.Context(), "POST", "/x", map[string]string{"encrypted_value": "hush-sealed"}),
+		client.Send(t.Context(), "POST", "/x", map[string]string{"secret": `a"quoted&hush`}),
 		client.Send(ReadOnly(t.Context()), "POST", "/app-manifests/hush/conversions", nil),
 		client.Send(t.Context(), "POST", "/app-manifests/hush/conversions", nil),
 	} {

@@ -145,7 +145,10 @@ func TestARepositorysOwnSecretWaitsOnEntryAndGoesOnLeaving(t *testing.T) {
 	b.Enter(*api)
 	b.ExpectHolds(b.Converge(), entered)
 	b.Secrets.Values["SONAR"] = "second value"
-	b.ExpectHolds(b.Converge(), "")
+	rotation := b.Compare()
+	b.ExpectHolds(rotation, "")
+	b.Make(rotation.Changes...)
+	b.ExpectRequests(6) // the list, then the secret, the repository, the key, the write and the secret again
 	if got := b.Org.Repo("api").Values()[stored].Text; got != "second value" {
 		t.Errorf("got %q", got)
 	}
