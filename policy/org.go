@@ -44,6 +44,8 @@ type Org struct {
 	Selections []Selection `json:"-"`
 	// NamedTeams has the slugs of the teams that the policy refers to, such as bypass actors, parents and admins.
 	NamedTeams []string `json:"-"`
+	// DerivedProperties names, in lower case, those that Repositories set by what a repository's admins may be able to edit.
+	DerivedProperties []string `json:"-"`
 
 	Report    Reporting `json:"report"`
 	Delegate  bool      `json:"delegate"`

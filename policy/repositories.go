@@ -134,3 +134,18 @@ func (r *resolver) refuseCircle(circle []*node, value string) {
 	r.fail(at, "the entries %s go in a circle, each selecting by what another sets: have %s select by something other than %s",
 		strings.Join(names, ", "), last, value)
 }
+
+// derivedProperties returns the names, in lower case, of the properties that an entry sets by a selector which a
+// repository's own admins may be able to satisfy. Such a property is no safer than that selector.
+func derivedProperties(resolved *node) (names []string) {
+	mayBeEdited := func(key *node) bool { return key.key != "visibility" && key.key != "fork" }
+	for _, entry := range resolved.get("repositories").all() {
+		if entry.get("mode").str() == string(Off) || !slices.ContainsFunc(entry.get("repos").all(), mayBeEdited) {
+			continue
+		}
+		for _, values := range entry.get("properties").all() {
+			names = append(names, strings.ToLower(values.key))
+		}
+	}
+	return names
+}

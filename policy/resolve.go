@@ -218,7 +218,7 @@ func decode(resolved *node) *Org {
 		}
 	}
 	org := typed[Org](resolved)
-	org.NamedTeams = namedTeams(resolved)
+	org.NamedTeams, org.DerivedProperties = namedTeams(resolved), derivedProperties(resolved)
 	for _, c := range controlsOf(resolved) {
 		if c.has("repos") {
 			selection := typed[Selection](c.node)

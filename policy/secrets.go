@@ -118,6 +118,12 @@ func (r *resolver) finishSecret(c control) {
 				"a custom property that only the organization edits is safer")
 		}
 	}
+	for _, values := range slices.Concat(c.get("repos").get("properties").all(), c.get("repos").get("exclude_properties").all()) {
+		if slices.Contains(derivedProperties(r.merged), strings.ToLower(values.key)) {
+			r.warn(values.keyAt, "the policy sets %s by what a repository's own admins may be able to edit, such as its name: "+
+				"a repository that comes to have it later waits for apply to get this secret", quote(values.key))
+		}
+	}
 }
 
 func (r *resolver) finishPlacement(c control, needs ...string) {

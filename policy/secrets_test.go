@@ -48,7 +48,9 @@ func TestProblemsInVariablesSecretsAndWebhooks(t *testing.T) {
 		webhook("url: 'https://a', level: org, ^repos: {}"): "needs level: repo",
 	})
 	const editable = "\nproperties: [{name: tier, value_type: string, values_editable_by: org_and_repo_actors}]"
+	const byName = "\nrepositories: [{name: r, repos: {include: [web]}, properties: {Tier: a}}]"
 	wantOneProblem(t, true, map[string]string{
+		secret("repos: {properties: {^tier: [a]}}") + byName:   "such as its name",
 		secret("repos: {^include: [web]}"):                     "own admins can rename it",
 		secret("repos: {^exclude: [web]}"):                     "own admins can rename it",
 		secret("repos: {^topics: [prod]}"):                     "own admins can edit its topics",

@@ -198,3 +198,24 @@ func TestAPlanShowsWhatANewValueTakesAwayAndAWaiverKeepsTheOldOne(t *testing.T) 
 		t.Errorf("svc-api has %v, and svc-web %v", api.ProtectedBy("main"), web.ProtectedBy("main"))
 	}
 }
+
+func TestARenameGetsAValueButNotTheSecretThatSelectsByIt(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Set("SECRET_DEPLOY", "hunter2").Policy(tiers + setsTier +
+		"secrets: [{name: DEPLOY, secret: DEPLOY, level: repo, repos: " + inProduction + "}]")
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	api, docs := acme.AddRepo("svc-api"), acme.AddRepo("docs")
+	hasSecret := func(repo *simulator.Repo) bool { return len(w.Requests("PUT "+repo.Path()+"/actions/secrets/*")) > 0 }
+	w.Apply()
+	if !hasSecret(api) {
+		t.Fatal("one apply did not deliver the secret")
+	}
+	w.Serve()
+	w.Idle()
+	docs.Rename("svc-docs")
+	w.AwaitFinding(acme, "acme/svc-docs secret/DEPLOY", plan.Held, "its own admins can edit")
+	w.Idle()
+	if docs.Property("tier") != "production" || hasSecret(docs) {
+		t.Errorf("svc-docs has the tier %v, after %v", docs.Property("tier"), w.Requests("PUT *"))
+	}
+}

@@ -69,7 +69,8 @@ func editablePart(ctx context.Context, client *github.Client, at control.Target,
 			return nil, err
 		}
 		isFixed := func(property string, _ []string) bool {
-			return !slices.ContainsFunc(definitions, func(d definition) bool {
+			isDerived := slices.Contains(at.Policy.DerivedProperties, strings.ToLower(property))
+			return !isDerived && !slices.ContainsFunc(definitions, func(d definition) bool {
 				return strings.EqualFold(d.Name, property) && d.EditableBy == "org_and_repo_actors"
 			})
 		}
