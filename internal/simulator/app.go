@@ -13,8 +13,8 @@ func AllPermissions() map[string]string {
 	return map[string]string{
 		"actions": "write", "administration": "write", "attestations": "read", "checks": "write", "contents": "write",
 		"issues": "write", "members": "write", "metadata": "read", "organization_administration": "write",
-		"organization_personal_access_tokens": "write",
-		"organization_custom_properties":      "admin", "organization_custom_roles": "read", "organization_plan": "read",
+		"organization_personal_access_tokens": "write", "workflows": "write",
+		"organization_custom_properties": "admin", "organization_custom_roles": "read", "organization_plan": "read",
 		"organization_private_registries": "write", "pull_requests": "write", "deployments": "read",
 		"organization_custom_org_roles": "read",
 

@@ -29,6 +29,8 @@ func features() []feature {
 		{routes: (*Sim).repoInvitationRoutes, repo: (*Repo).recordInvitations},
 		{routes: (*Sim).teamGrantRoutes},
 		{routes: (*Sim).gitRoutes},
+		{routes: (*Sim).gitWriteRoutes, repo: (*Repo).recordProposals},
+		{routes: (*Sim).codeownersRoutes},
 		{routes: (*Sim).pullRoutes},
 		{routes: (*Sim).checkRoutes},
 		{routes: (*Sim).issueRoutes},

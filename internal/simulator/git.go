@@ -11,11 +11,12 @@ import (
 )
 
 const (
-	modeFile    = "100644"
-	modeSymlink = "120000"
-	modeDir     = "040000"
-	branchRefs  = "refs/heads/"
-	noCommit    = "0000000000000000000000000000000000000000"
+	modeFile       = "100644"
+	modeExecutable = "100755"
+	modeSymlink    = "120000"
+	modeDir        = "040000"
+	branchRefs     = "refs/heads/"
+	noCommit       = "0000000000000000000000000000000000000000"
 )
 
 // gitState is a repository's content. A fork shares its objects with its parent, as on GitHub.
@@ -37,6 +38,7 @@ type treeEntry struct{ path, mode, sha string }
 type commit struct {
 	sha, tree, message string
 	author             *account
+	signer             *account // GitHub's own account, if GitHub signed the commit
 	at                 time.Time
 	parents            []*commit
 	files              map[string]treeEntry // by whole path
@@ -48,12 +50,13 @@ func objectName(kind, content string) string {
 
 // A Commit describes a change to a repository's files.
 type Commit struct {
-	Branch   string // default: the default branch, from which a new branch also starts
-	By       string // default Owner
-	Message  string
-	Files    map[string]string // contents by path
-	Symlinks map[string]string // targets by path
-	Remove   []string
+	Branch      string // default: the default branch, from which a new branch also starts
+	By          string // default Owner
+	Message     string
+	Files       map[string]string // contents by path
+	Executables map[string]string // likewise
+	Symlinks    map[string]string // targets by path
+	Remove      []string
 }
 
 // Push commits these files to the default branch, and returns the commit's SHA.
@@ -67,7 +70,8 @@ func (r *Repo) Commit(change Commit) string {
 	if parent := cmp.Or(r.branch(branch), r.branch(r.defaultBranch)); parent != nil {
 		files, parents = maps.Clone(parent.files), append(parents, parent)
 	}
-	for mode, contents := range map[string]map[string]string{modeFile: change.Files, modeSymlink: change.Symlinks} {
+	byMode := map[string]map[string]string{modeFile: change.Files, modeExecutable: change.Executables, modeSymlink: change.Symlinks}
+	for mode, contents := range byMode {
 		for path, content := range contents {
 			sha := objectName("blob", content)
 			g.blobs[sha], files[path] = content, treeEntry{path, mode, sha}

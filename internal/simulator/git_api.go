@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"cmp"
 	"encoding/base64"
 	"net/http"
 	"net/url"
@@ -86,10 +87,14 @@ func (r *Repo) gitCommitJSON(c *commit) object {
 	link := func(c *commit) object {
 		return object{"sha": c.sha, "url": r.apiURL() + "/git/commits/" + c.sha, "html_url": r.webURL() + "/commit/" + c.sha}
 	}
+	verification := object{"verified": false, "reason": "unsigned", "signature": nil, "payload": nil, "verified_at": nil}
+	if c.signer != nil {
+		verification["verified"], verification["reason"], verification["verified_at"] = true, "valid", timestamp(c.at)
+	}
 	return merged(link(c), object{
 		"node_id": "C_" + c.sha, "author": person, "committer": person, "message": c.message, "parents": mapped(c.parents, link),
 		"tree":         object{"sha": c.tree, "url": r.apiURL() + "/git/trees/" + c.tree},
-		"verification": object{"verified": false, "reason": "unsigned", "signature": nil, "payload": nil, "verified_at": nil},
+		"verification": verification,
 	})
 }
 
@@ -97,7 +102,8 @@ func (r *Repo) commitJSON(c *commit) object {
 	inner, self, author := r.gitCommitJSON(c), r.apiURL()+"/commits/"+c.sha, r.sim.userJSON(c.author)
 	return object{
 		"sha": c.sha, "node_id": inner["node_id"], "url": self, "html_url": inner["html_url"], "comments_url": self + "/comments",
-		"commit": merged(inner, object{"comment_count": 0}), "author": author, "committer": author, "parents": inner["parents"],
+		"commit": merged(inner, object{"comment_count": 0}), "parents": inner["parents"],
+		"author": author, "committer": r.sim.userJSON(cmp.Or(c.signer, c.author)),
 	}
 }
 
@@ -138,14 +144,18 @@ func compareCommits(c *call) reply {
 
 func showRef(c *call) reply {
 	ref := "refs/" + c.param("ref")
-	tip := c.repo.git().refs[ref]
-	if tip == nil {
+	if c.repo.git().refs[ref] == nil {
 		return notFound()
 	}
-	return ok(object{
-		"ref": ref, "node_id": "REF_" + tip.sha, "url": c.sim.APIURL + c.path,
-		"object": object{"type": "commit", "sha": tip.sha, "url": c.repo.apiURL() + "/git/commits/" + tip.sha},
-	})
+	return ok(c.repo.refJSON(ref))
+}
+
+func (r *Repo) refJSON(ref string) object {
+	tip := r.git().refs[ref]
+	return object{
+		"ref": ref, "node_id": "REF_" + tip.sha, "url": r.apiURL() + "/git/" + ref,
+		"object": object{"type": "commit", "sha": tip.sha, "url": r.apiURL() + "/git/commits/" + tip.sha},
+	}
 }
 
 func showGitCommit(c *call) reply {
@@ -172,14 +182,18 @@ func showTree(c *call) reply {
 	if isTruncated {
 		entries = entries[:limit]
 	}
-	return ok(object{"sha": sha, "url": c.repo.apiURL() + "/git/trees/" + sha, "truncated": isTruncated,
+	return ok(c.repo.treeJSON(sha, entries, isTruncated))
+}
+
+func (r *Repo) treeJSON(sha string, entries []treeEntry, isTruncated bool) object {
+	return object{"sha": sha, "url": r.apiURL() + "/git/trees/" + sha, "truncated": isTruncated,
 		"tree": mapped(entries, func(e treeEntry) object {
 			entry := object{"path": e.path, "mode": e.mode, "sha": e.sha, "type": "tree"}
 			if e.mode != modeDir {
-				entry["type"], entry["size"] = "blob", len(g.blobs[e.sha])
+				entry["type"], entry["size"] = "blob", len(r.git().blobs[e.sha])
 			}
 			return entry
-		})})
+		})}
 }
 
 func (g *gitState) list(tree, prefix string, recursive bool) []treeEntry {
@@ -243,7 +257,7 @@ func showContents(c *call) reply {
 func (r *Repo) contentJSON(e treeEntry) object {
 	self := r.apiURL() + "/contents/" + url.PathEscape(e.path)
 	return object{
-		"type": map[string]string{modeFile: "file", modeDir: "dir", modeSymlink: "symlink"}[e.mode],
+		"type": map[string]string{modeFile: "file", modeExecutable: "file", modeDir: "dir", modeSymlink: "symlink"}[e.mode],
 		"name": path.Base(e.path), "path": e.path, "sha": e.sha, "size": len(r.git().blobs[e.sha]),
 		"url": self, "git_url": nil, "html_url": nil, "download_url": nil, "_links": object{"self": self, "git": nil, "html": nil},
 	}

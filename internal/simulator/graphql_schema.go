@@ -22,6 +22,7 @@ func (g *graph) setDefaults() {
 	g.rulesetTypes()
 	g.ruleTypes()
 	g.environmentTypes()
+	g.fileTypes()
 	g.memberTypes()
 	g.teamTypes()
 	g.grantTypes()

@@ -42,11 +42,14 @@ func (r *Repo) OpenPull(spec PullSpec) *Pull {
 		r.sim.opts.Misuse(fmt.Errorf("simulator: a pull request needs the branches %q and %q", p.headRef, p.baseRef))
 		return p
 	}
-	p.issue = r.addIssue(r.sim.user(cmp.Or(spec.By, Owner)), cmp.Or(spec.Title, spec.Branch), spec.Body)
-	p.issue.pull, p.Number = p, p.issue.Number
+	p.open(r.addIssue(r.sim.user(cmp.Or(spec.By, Owner)), cmp.Or(spec.Title, spec.Branch), spec.Body))
+	return p
+}
+
+func (p *Pull) open(conversation *issue) {
+	p.issue, p.Number, conversation.pull = conversation, conversation.Number, p
 	p.refresh()
 	p.announce("opened", p.issue.author, nil)
-	return p
 }
 
 // Head returns the SHA of the pull request's latest commit.
@@ -154,9 +157,13 @@ func (p *Pull) json() object {
 }
 
 func (s *Sim) pullRoutes() {
-	read := needs("pull_requests", "read")
+	read, write := needs("pull_requests", "read"), needs("pull_requests", "write")
+	s.route("POST /repos/{owner}/{repo}/pulls", write, createPull)
+	s.route("PATCH /repos/{owner}/{repo}/pulls/{pull_number}", write, withPull(updatePull))
 	s.route("GET /repos/{owner}/{repo}/pulls", read, func(c *call) reply {
-		pulls := filtered(c.repo.pulls(), func(p *Pull) bool { return c.asksForState(p.issue) && c.allows("base", p.baseRef) })
+		pulls := filtered(c.repo.pulls(), func(p *Pull) bool {
+			return c.asksForState(p.issue) && c.allows("base", p.baseRef) && c.allows("head", p.headRepo.org.login+":"+p.headRef)
+		})
 		slices.Reverse(pulls)
 		return ok(page(c, pulls, (*Pull).json))
 	})

@@ -59,11 +59,13 @@ type Quirks struct {
 	EnvironmentsLackBypass bool // can_admins_bypass, which the description lacks, is neither taken nor shown
 	ReviewersNeedWrite     bool // an environment's reviewer is dropped without the write role, and not only without any
 
-	SecretPutKeepsValue  bool // a PUT of an org's secret without a value keeps the old one, rather than emptying it
-	ValueNamesKeepCase   bool // the names of secrets and variables do not read back in upper case
-	HookPatchKeepsSecret bool // a PATCH of a webhook removes its secret only if it has a config
-	InsecureSSLIsNumber  bool // in a repository's webhook
-	HidesOthersHooks     bool // an App sees only the webhooks that it made
+	SecretPutKeepsValue      bool // a PUT of an org's secret without a value keeps the old one, rather than emptying it
+	ValueNamesKeepCase       bool // the names of secrets and variables do not read back in upper case
+	HookPatchKeepsSecret     bool // a PATCH of a webhook removes its secret only if it has a config
+	InsecureSSLIsNumber      bool // in a repository's webhook
+	HidesOthersHooks         bool // an App sees only the webhooks that it made
+	BranchMovesNeedWorkflows bool // moving a branch across anyone's change to a workflow takes the workflows permission
+	MissingFileIsAnError     bool // GraphQL gives NOT_FOUND beside the null
 
 	FailedInvitationBlocks bool // nobody is invited again until their failed invitation is deleted
 	NewTeamKeepsParent     bool // an App's new team gets its parent even if the App did not create that one
@@ -148,6 +150,6 @@ func OtherQuirks() Quirks {
 		ChildTeamsListInherited: true, OwnersHaveRepoSource: true,
 		GraphQLSaysRateLimit: true, GraphQLSecondaryLimitIs200: true, GatedRulesetsAreEmpty: true,
 		FailedInvitationBlocks: true, NewTeamKeepsParent: true, TeamPatchAnswers201: true, TeamMembersOmitRole: true,
-		HidesGroupMappings: true, DisabledTogglesAre404: true,
+		HidesGroupMappings: true, MissingFileIsAnError: true, DisabledTogglesAre404: true,
 	}
 }
