@@ -155,6 +155,8 @@ type Problem struct {
 	Message string
 	// Passing keeps the back-off within half a poll, since the cause is sure to pass, or is this replica's alone.
 	Passing bool
+	// Until, if set, is when to try again, in place of the back-off.
+	Until time.Time
 }
 
 func (p *Problem) Error() string { return p.Message }

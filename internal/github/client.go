@@ -33,6 +33,7 @@ type Client struct {
 	cache   *cache
 	pacer   *pacer
 	queries *pacer
+	content *contentBudget
 	keys    *keyring
 	open    opener
 	signs   bool // its requests are signed with the App's key, and carry no token
@@ -42,7 +43,10 @@ type Client struct {
 }
 
 func newClient(options *Options, cache *cache, keys *keyring, open opener) *Client {
-	return &Client{options: options, cache: cache, pacer: newPacer(options), queries: newQueryPacer(options), keys: keys, open: open}
+	return &Client{
+		options: options, cache: cache, keys: keys, open: open,
+		pacer: newPacer(options), queries: newQueryPacer(options), content: newContentBudget(options),
+	}
 }
 
 // NewTokenClient returns a client that uses a fixed token, or none if it is empty.

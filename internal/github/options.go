@@ -14,6 +14,7 @@ type Options struct {
 	Host            Host
 	ReadsPerMinute  int  // per installation; 0 is unpaced
 	WritesPerMinute int  // likewise
+	ContentPerHour  int  // requests of [Create] per installation; default 400, or no limit if writes are unpaced
 	Concurrency     int  // requests in flight per installation; default 8
 	NoGraphQL       bool // every query fails with ErrNoGraphQL, unsent
 	Log             zerolog.Logger
@@ -35,6 +36,9 @@ func (o Options) withDefaults() *Options {
 	o.Timeout = cmp.Or(o.Timeout, 15*time.Second)
 	o.RetryDelay = cmp.Or(o.RetryDelay, 200*time.Millisecond)
 	o.CacheBytes = cmp.Or(o.CacheBytes, 20<<20)
+	if o.WritesPerMinute > 0 {
+		o.ContentPerHour = cmp.Or(o.ContentPerHour, contentPerHour)
+	}
 	if o.Transport == nil {
 		o.Transport = &http.Transport{
 			Proxy:               http.ProxyFromEnvironment,

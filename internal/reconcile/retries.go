@@ -24,6 +24,9 @@ func (w *writer) refused(change plan.Change, err error) gate.Decision {
 		longest = r.pass.run.Poll / 2
 	}
 	retry.Until = r.pass.run.Now().Add(gate.RetryWait(retry, r.pass.run.Poll, longest))
+	if isProblem && !problem.Until.IsZero() {
+		retry.Until = r.pass.run.Now().Add(time.Until(problem.Until))
+	}
 	r.setRetry(change, retry)
 	return gate.Decision{Status: retry.Status, Message: retry.Message, AgainAt: retry.Until}
 }

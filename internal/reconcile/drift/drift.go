@@ -138,7 +138,8 @@ func (t *Tracker) attributionHint(cause store.Cause, changes ...plan.Change) *st
 // they are not journaled as drift.
 func (t *Tracker) Conclude(left plan.Plan, postponed bool, now time.Time) (entry store.Entry, isNews bool) {
 	status := left.Status()
-	if status.IsSettled() {
+	// A change that only waits for its turn is pending too, but the place has yet to be put in line.
+	if status.IsSettled() && len(t.Retries) == 0 {
 		if t.Version != "" && (!t.WasOK || !t.Since.IsZero()) {
 			t.InLineAt = now
 		}
