@@ -144,6 +144,12 @@ func (h *Events) route(ctx context.Context, e *event) ([]store.WorkItem, error) 
 		return nil, err
 	}
 	for _, subscription := range h.kinds.byName[e.name] {
+		if subscription.RouteBySpecs != nil {
+			subscription.specs, err = h.engine.Store.SpecsOfKind(ctx, e.org(), subscription.kind.Name)
+		}
+		if err != nil {
+			return nil, err
+		}
 		checks, err := subscription.route(e)
 		if err != nil {
 			return nil, e.invalid(err)

@@ -1,6 +1,8 @@
 package handlers
 
 import (
+	"encoding/json"
+	"errors"
 	"strconv"
 	"strings"
 
@@ -75,13 +77,15 @@ func repositoryEdited(e *event) []store.WorkItem {
 type subscription struct {
 	control.Event
 	kind control.Descriptor
+	// specs are those of the kind's controls in the org of the event in hand, if the kind asks for them.
+	specs []json.RawMessage
 }
 
 func subscriptionsOf(kinds []control.Driver) map[string][]subscription {
 	byEvent := map[string][]subscription{}
 	for _, kind := range kinds {
 		for _, event := range kind.Describe().Events {
-			byEvent[event.Name] = append(byEvent[event.Name], subscription{event, kind.Describe()})
+			byEvent[event.Name] = append(byEvent[event.Name], subscription{Event: event, kind: kind.Describe()})
 		}
 	}
 	return byEvent
@@ -89,13 +93,33 @@ func subscriptionsOf(kinds []control.Driver) map[string][]subscription {
 
 // route returns the check that an event calls for. It leaves out the App's own events, of which one write can bring thousands.
 func (s subscription) route(e *event) (items []store.WorkItem, err error) {
-	var trigger control.Trigger
-	if s.Route != nil {
-		trigger, err = s.Route(e.Action, e.payload)
-	}
-	switch {
-	case err != nil || trigger.Ignore || e.echo || e.org() == 0:
+	triggers, err := s.triggers(e)
+	if err != nil || e.echo || e.org() == 0 {
 		return nil, err
+	}
+	for _, trigger := range triggers {
+		items = append(items, s.workFor(e, trigger)...)
+		err = errors.Join(err, checkName("the resource's id", trigger.Resource))
+	}
+	return items, err
+}
+
+func (s subscription) triggers(e *event) ([]control.Trigger, error) {
+	switch {
+	case s.RouteBySpecs != nil && len(s.specs) == 0:
+		return nil, nil
+	case s.RouteBySpecs != nil:
+		return s.RouteBySpecs(e.Action, e.payload, s.specs)
+	case s.Route != nil:
+		trigger, err := s.Route(e.Action, e.payload)
+		return []control.Trigger{trigger}, err
+	}
+	return []control.Trigger{{}}, nil
+}
+
+func (s subscription) workFor(e *event, trigger control.Trigger) (items []store.WorkItem) {
+	switch {
+	case trigger.Ignore:
 	case s.kind.EditsRepo:
 		items = repositoryChanged(e)
 	case trigger.InOrg:
@@ -106,5 +130,5 @@ func (s subscription) route(e *event) (items []store.WorkItem, err error) {
 	for i := range items {
 		items[i].Cause.Fields = joinFields(trigger.Fields)
 	}
-	return items, checkName("the resource's id", trigger.Resource)
+	return items
 }

@@ -36,6 +36,7 @@ func controlKeys() []shape.Shape {
 		variableKeys(),
 		secretKeys(),
 		webhookKeys(),
+		fileKeys(),
 		single("apps",
 			shape.Text("allow").Cleaned(cleanSlugGlob).List().About("Globs on the slugs of the Apps that may be installed."),
 			deniedPermissionsKey(),

@@ -136,6 +136,7 @@ func (l *loader) root(documents []*node, s *shape.Shape) *node {
 func (l *loader) prepare(part *node, rank int) {
 	part.setLayer(2*rank + 1)
 	l.expandFiles(part.get("rulesets"))
+	l.readSources(part.get("files"))
 	for _, list := range namedLists(part) {
 		l.checkNames(list)
 		if rank > 0 && list.is(listNode) && len(list.children) == 0 {

@@ -33,6 +33,7 @@ type Org struct {
 	Variables    []Variable     `json:"variables,omitempty"`
 	Secrets      []Secret       `json:"secrets,omitempty"`
 	Webhooks     []Webhook      `json:"webhooks,omitempty"`
+	Files        []File         `json:"files,omitempty"`
 	Apps         *Apps          `json:"apps"`
 	Credentials  *Credentials   `json:"credentials"`
 	Tokens       *Tokens        `json:"tokens,omitempty"`

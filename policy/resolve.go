@@ -38,6 +38,7 @@ func sections() []section {
 		{"variables", "variable", (*resolver).finishVariable},
 		{"secrets", "secret", (*resolver).finishSecret},
 		{"webhooks", "webhook", (*resolver).finishWebhook},
+		{"files", "file", (*resolver).finishFile},
 		{"apps", "", (*resolver).finishApps},
 		{"credentials", "", (*resolver).finishCredentials},
 		{"tokens", "", (*resolver).finishTokens},

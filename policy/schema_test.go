@@ -129,7 +129,7 @@ func TestExamplesInTheDocsAreValid(t *testing.T) {
 	t.Parallel()
 	schema := compileSchema(t)
 	block := regexp.MustCompile("(?ms)^( *)```ya?ml\n(.*?)^ *```")
-	firstKey, fileKey := regexp.MustCompile(`(?m)^([\w-]+):`), regexp.MustCompile(`\bfile: ([\w./-]+)`)
+	firstKey, fileKey := regexp.MustCompile(`(?m)^([\w-]+):`), regexp.MustCompile(`\b(?:file|source): ([\w./-]+)`)
 	examples := 0
 	for name, page := range documentation(t) {
 		for _, match := range block.FindAllStringSubmatch(page, -1) {

@@ -34,6 +34,8 @@ type Descriptor struct {
 	JournalsSelection bool
 	// RecordsAccess has the journal follow who has access to those repositories. Such a kind sets [Result.Grants].
 	RecordsAccess bool
+	// PendingIsDrift has the evidence show a pending place as drift, because it still lacks what the control asks for.
+	PendingIsDrift bool
 	// NoUndo says why this kind's changes cannot be undone, if they cannot.
 	NoUndo string
 
@@ -53,6 +55,9 @@ type Event struct {
 	IfMissing string
 	// Route reads a delivery. If it is nil, the controls are checked in the event's repository, or else in the org.
 	Route func(action string, payload []byte) (Trigger, error)
+	// RouteBySpecs takes the place of Route for an event that is frequent, and seldom of concern. It gets the specs of the
+	// kind's controls in the org, and is not called if there are none.
+	RouteBySpecs func(action string, payload []byte, specs []json.RawMessage) ([]Trigger, error)
 }
 
 // Trigger narrows the check that a delivery causes.

@@ -213,7 +213,7 @@ func wantJournaled(t testing.TB, journal []store.Write, sent map[string]simulato
 		"labels":                "*/labels*", "deploy_keys": "*/keys/*",
 		"variable": "*/variables*", "secret": "*/secrets/*", "webhook": "*/hooks*",
 		"autolink": "*/autolinks*", "environment": "*/environments/*",
-		"access": "*/repos/{owner}/{repo}*",
+		"access": "*/repos/{owner}/{repo}*", "file": "/repos/{owner}/{repo}/*",
 	}
 	for _, request := range sent {
 		if !request.Applied || request.Org == "" {

@@ -253,6 +253,22 @@ func modelControls() []modelControl {
 				`{"wait_timer": 0, "deployment_branch_policy": null}`)
 		},
 	}, {
+		key: "files",
+		entry: func(modelPolicy) string {
+			return "[{name: license, path: LICENSE, source: LICENSE, repos: " + byTopic + "}]"
+		},
+		gives: func(_ modelPolicy, r modelRepo) []string { return when(r.prod, "a license, or a pull request for one") },
+		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) []string {
+			isProposed := slices.ContainsFunc(r.Pulls(), (*simulator.Pull).IsOpen)
+			return when(isProposed || r.File("", "LICENSE") != "", "a license, or a pull request for one")
+		},
+		tamper: func(_ *model, r *simulator.Repo) {
+			if pulls := r.Pulls(); len(pulls) > 0 && pulls[len(pulls)-1].IsOpen() {
+				pulls[len(pulls)-1].Merge()
+			}
+			r.Commit(simulator.Commit{By: "mallory", Remove: []string{"LICENSE"}})
+		},
+	}, {
 		key: "access",
 		entry: func(modelPolicy) string {
 			return "[{name: all, others: {outside: none}}, {name: prod, teams: {platform: write}, repos: " + byTopic + "}]"

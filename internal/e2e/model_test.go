@@ -93,6 +93,7 @@ func newModel(t *testing.T, seed uint64) *model {
 		m.create("")
 	}
 	m.Intercept(m.beforeRequest)
+	m.File("policy/LICENSE", "All rights reserved.\n")
 	m.Policy(m.policy.yaml()).Converge()
 	m.restore = m.backUp()
 	m.server = m.Serve()
@@ -198,6 +199,7 @@ func (m *model) create(name string) {
 		name = m.newName()
 	}
 	repo.Repo = m.org.AddRepo(name, spec)
+	repo.Push(map[string]string{"README.md": name})
 	m.repos = append(m.repos, repo)
 }
 

@@ -92,6 +92,9 @@ func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 		b.Sim.As("alice").Put(repo.Path()+"/environments/by-hand", `{"wait_timer": 1}`)
 	}
 	addValuesAndHooks(b, repo, kind.Describe().Family)
+	if kind.Describe().Name == "file" {
+		repo.Push(map[string]string{"README.md": "hello\n"})
+	}
 	// GitHub cannot unset an OIDC template, and hides an allow-list that is not in force. Undo needs an earlier value of each.
 	for path, body := range map[string]string{
 		"/orgs/acme/actions/oidc/customization/sub": `{"include_claim_keys":["repo"]}`,

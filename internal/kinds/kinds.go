@@ -14,6 +14,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/kinds/credentials"
 	"github.com/plumbline-app/plumbline/internal/kinds/deploykeys"
 	"github.com/plumbline-app/plumbline/internal/kinds/environment"
+	"github.com/plumbline-app/plumbline/internal/kinds/file"
 	"github.com/plumbline-app/plumbline/internal/kinds/labels"
 	"github.com/plumbline-app/plumbline/internal/kinds/members"
 	"github.com/plumbline-app/plumbline/internal/kinds/oidc"
@@ -63,6 +64,7 @@ func All(options Options) []control.Driver {
 		secret.Unmanaged(),
 		webhook.Driver(),
 		webhook.Unmanaged(),
+		file.Driver(),
 		apps.Driver(),
 		credentials.Driver(),
 		tokens.Driver(),

@@ -74,6 +74,9 @@ func firstChanges(t *testing.T, kind control.Driver, org *policy.Org) (lines []s
 	if kind.Describe().Name == "members" || kind.Describe().Family == "team" {
 		addPeople(b)
 	}
+	if kind.Describe().Name == "file" {
+		repo.Push(map[string]string{"README.md": "hello\n"})
+	}
 	b.Clients.Secrets = fixedSecrets{}
 	b.Clients.Repos = func(context.Context) ([]control.Repo, error) {
 		return []control.Repo{{ID: repo.ID, Name: "svc-1", Visibility: "private", Topics: []string{"prod"}}}, nil

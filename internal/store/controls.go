@@ -97,6 +97,19 @@ func (q Queries) Controls(ctx context.Context, org int64) ([]Control, error) {
 	return all(ctx, q, oneDocument[Control], `SELECT doc FROM controls WHERE org = $1 ORDER BY id`, org)
 }
 
+// SpecsOfKind returns the specs, accepted or not, of an org's controls that have ids of the form KIND/NAME.
+func (q Queries) SpecsOfKind(ctx context.Context, org int64, kind string) (specs []json.RawMessage, err error) {
+	controls, err := all(ctx, q, oneDocument[Control], `SELECT doc FROM controls WHERE org = $1 AND id LIKE $2`, org, kind+"/%")
+	for _, control := range controls {
+		for _, version := range []*Version{control.Accepted, control.Candidate} {
+			if version != nil {
+				specs = append(specs, version.Spec)
+			}
+		}
+	}
+	return specs, err
+}
+
 // PutControl adds or replaces a control.
 func (tx *Tx) PutControl(ctx context.Context, org int64, control Control) error {
 	return tx.exec(ctx, `INSERT INTO controls (org, id, held, doc) VALUES ($1, $2, $3, $4)

@@ -113,6 +113,10 @@ func examples() map[string]string {
 		"unmanaged: {rulesets: delete}":   "unmanaged: {rulesets: delete}",
 		"unmanaged: {registries: delete}": "unmanaged: {registries: delete}",
 
+		"files":                  "files: [{name: f, path: a, source: plumbline.yml}]",
+		"files with a workflow":  "files: [{name: f, path: .github/workflows/a.yml, source: plumbline.yml}]",
+		"files without a source": "files: [{name: f, path: a}]",
+
 		"unmanaged: {environments: delete}": "unmanaged: {environments: delete}",
 	}
 }

@@ -36,7 +36,7 @@ var mayKnowKinds = group{
 var ordinaryWords = []string{
 	"repository", "organization", "check", "credentials", "attestations", "members", "team", "Members", "Teams",
 	"access", "Access", "property",
-	"secret", "webhook",
+	"secret", "webhook", "file", "Files",
 	"Organization", "Properties", "Checks", "Attestations", "Credentials", "Actions", "Labels", "Unmanaged", "Mode",
 }
 

@@ -110,6 +110,9 @@ func (r *replay) conclude(e store.Entry) {
 		change += " (unconfirmed)"
 	}
 	d.Changes, write.Changes = append(d.Changes, change), []string{change}
+	if r.kinds.Of(e.Control).PendingIsDrift {
+		return // The write only proposed the repair. A change of status ends the drift.
+	}
 	if e.Result == store.Applied && !r.journaled[d] && r.drifting[siteOf(e)] == d {
 		r.end(siteOf(e), e.At, Repaired)
 	} else if e.Result == store.Applied && r.besides[siteOf(e)] == d {

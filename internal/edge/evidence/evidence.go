@@ -183,7 +183,7 @@ func Gather(ctx context.Context, q store.Queries, request Request) (Report, erro
 		}
 	}
 	for _, stored := range request.Orgs {
-		org, err := gatherOrg(ctx, q, stored, period)
+		org, err := gatherOrg(ctx, q, request.Kinds, stored, period)
 		if err != nil {
 			return Report{}, err
 		}
@@ -193,13 +193,13 @@ func Gather(ctx context.Context, q store.Queries, request Request) (Report, erro
 	return report, nil
 }
 
-func gatherOrg(ctx context.Context, q store.Queries, stored store.Org, period Span) (org Org, err error) {
+func gatherOrg(ctx context.Context, q store.Queries, kinds []control.Driver, stored store.Org, period Span) (org Org, err error) {
 	org.Login = stored.Login
 	if org.Journal, err = q.CheckChain(ctx, stored.ID, func(string) {}); err != nil {
 		return org, err
 	}
 	// What comes after the period tells how the things that began in it ended.
-	r := newReplay(period.From)
+	r := newReplay(period.From, kinds)
 	for entry, err := range q.Journal(ctx, stored.ID, 0) {
 		if err != nil {
 			return org, err

@@ -46,11 +46,24 @@ func TestBypassesPastTheRetentionGoAndAreNotKnown(t *testing.T) {
 
 func TestAWriteWithoutAnAnswerIsNotClaimed(t *testing.T) {
 	t.Parallel()
-	r := newReplay(time.Time{})
+	r := newReplay(time.Time{}, nil)
 	r.take(store.Entry{Seq: 1, Type: store.Intent, Reason: store.ForRepair, Change: &plan.Change{}})
 	r.take(store.Entry{Seq: 2, Type: store.Outcome, Ref: 1, Result: store.Unconfirmed})
 	if d := r.drifts[0]; d.Ending != Open || !slices.Equal(d.Changes, []string{"C1 (unconfirmed)"}) {
 		t.Errorf("got %+v", d)
+	}
+}
+
+func TestAProposedFileIsDriftUntilItIsMerged(t *testing.T) {
+	t.Parallel()
+	r, place, merged := newReplay(time.Time{}, kinds.All(kinds.Options{})), plan.Place{Control: "file/a", RepoID: 1}, time.Now()
+	r.take(store.Entry{Seq: 1, Place: place, Type: store.Intent, Reason: store.ForRepair, Change: &plan.Change{}})
+	r.take(store.Entry{Seq: 2, Place: place, Type: store.Outcome, Ref: 1, Result: store.Applied})
+	r.take(store.Entry{Seq: 3, Place: place, Type: store.StatusChanged, Status: plan.Pending})
+	r.take(store.Entry{Seq: 4, Place: plan.Place{Control: "members"}, Type: store.StatusChanged, Status: plan.Pending})
+	r.take(store.Entry{Seq: 5, Place: place, Type: store.StatusChanged, Status: plan.OK, At: merged})
+	if len(r.drifts) != 1 || !r.drifts[0].Until.Equal(merged) || r.drifts[0].Ending != Repaired {
+		t.Errorf("got %d drifts, the first %+v", len(r.drifts), r.drifts[0])
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -37,6 +38,8 @@ type periodKey struct {
 
 // replay turns an org's journal, entry by entry, into spans of time.
 type replay struct {
+	kinds *control.Index
+
 	controls []*Control
 	drifts   []*Drift
 	waivers  []*Waiver
@@ -56,11 +59,11 @@ type replay struct {
 	besides map[site]*Drift
 }
 
-func newReplay(from time.Time) *replay {
+func newReplay(from time.Time, kinds []control.Driver) *replay {
 	r := &replay{
 		inForce: map[string]*Control{}, drifting: map[site]*Drift{}, running: map[periodKey]*Period{}, driftOf: map[int64]*Drift{},
 		exceptions: map[int64]store.Exception{}, latest: map[site]*Drift{}, journaled: map[*Drift]bool{}, besides: map[site]*Drift{},
-		writeOf: map[int64]*Drift{},
+		writeOf: map[int64]*Drift{}, kinds: control.NewIndex(kinds),
 	}
 	r.set(store.Entry{At: from}, byRelease, Unmanaged, "")
 	return r
@@ -187,7 +190,7 @@ func (r *replay) stand(e store.Entry) {
 	}
 	r.set(e, byStatus, "", "")
 	switch d := r.drifting[siteOf(e)]; {
-	case e.Status == plan.Drifted || e.Status == plan.Held:
+	case e.Status == plan.Drifted || e.Status == plan.Held || e.Status == plan.Pending && r.kinds.Of(e.Control).PendingIsDrift:
 		d = r.open(e)
 		d.Message, r.journaled[d] = cmp.Or(d.Message, e.Message), true
 		if e.Hint != nil {

@@ -11,7 +11,7 @@ import (
 )
 
 // Selection is one field of GraphQL's Repository, with its arguments and its own selections, such as `hasWikiEnabled`.
-// It holds no text from outside. Equal selections are asked for once.
+// Any text from the policy in it is quoted. Equal selections are asked for once.
 //
 // An inline fragment that has a line to itself is left out on a server that does not know all of it.
 type Selection string

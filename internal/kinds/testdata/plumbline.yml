@@ -51,6 +51,9 @@ secrets:
 webhooks:
   - {name: siem, url: "https://siem.acme.example/github", secret: SIEM_HOOK, events: [push], content_type: json}
   - {name: ci, url: "https://ci.acme.example/hook", events: [push, pull_request], level: repo}
+files:
+  - {name: codeowners, path: .github/CODEOWNERS, source: CODEOWNERS.txt}
+  - {name: scan, path: .github/workflows/scan.yml, source: scan.yml, when: different}
 apps: {allow: ["*"]}
 credentials: {mode: enforce, deny_scopes: ["admin:org"]}
 tokens: {mode: enforce, max_lifetime: 90d, deny_permissions: {administration: write}}
