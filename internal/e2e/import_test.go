@@ -418,6 +418,12 @@ func TestImportedSafeSettingsConverge(t *testing.T) {
 			t.Parallel()
 			w, acme, api, _ := rulesetWorld(t, simulator.Team)
 			admin := acme.AddRepo("admin")
+			// The people, teams and property that the samples name.
+			acme.AddMember("regpaco", "beetlejuice", "thor")
+			for _, team := range []string{"core", "docs", "docss", "globalteam"} {
+				acme.AddTeam(team)
+			}
+			w.As("ann").Put("/orgs/acme/properties/schema/test", `{"value_type": "string"}`)
 			w.Run("import", "safe-settings", testenv.Data(t, "safe-settings", sample), "--org", "acme", "--out", "policy").
 				Want(0, want.listed)
 			w.Apply()

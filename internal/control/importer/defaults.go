@@ -14,6 +14,11 @@ func sectionKeys(section string) shape.Shape {
 	return itemOf(keys)
 }
 
+func (c Control) isInList() bool {
+	keys, _ := policy.Keys().Field(c.Section)
+	return keys.Kind == shape.KindList
+}
+
 func itemOf(s shape.Shape) shape.Shape {
 	if s.Item != nil {
 		return *s.Item

@@ -25,6 +25,16 @@ type Control struct {
 	// From is where it came from, and Comment is written above it.
 	From    Source
 	Comment string
+	// orgs is set if the control, or this part of it, belongs in an override.
+	orgs []string
+}
+
+// id is the same for all parts of one control.
+func (c Control) id() string {
+	if !c.isInList() {
+		return c.Section // The key name may be one of its settings.
+	}
+	return c.Section + "/" + strings.ToLower(c.Name())
 }
 
 // Name returns the control's name, if it is one of a list.
@@ -37,8 +47,8 @@ func (c Control) Name() string {
 type Draft struct {
 	controls []Control
 	notes    map[Note]bool
-	// splits is set if a large policy is to be written in several files.
-	splits bool
+	// Splits is set if a large policy is to be written in several files.
+	Splits bool
 }
 
 // Result is a valid policy in report mode.
@@ -105,15 +115,17 @@ func (d *Draft) in(section string) []Control {
 }
 
 // Finish writes the policy for one org, under a comment, and validates it.
-func (d *Draft) Finish(org, comment string) (Result, error) {
-	text, included, err := d.fit(org, comment)
+func (d *Draft) Finish(org, comment string) (Result, error) { return d.finish([]string{org}, comment) }
+
+func (d *Draft) finish(orgs []string, comment string) (Result, error) {
+	text, included, err := d.fit(orgs, comment)
 	if err != nil {
 		return Result{}, err
 	}
 	result := Result{Included: included, Notes: slices.SortedFunc(maps.Keys(d.notes), compareNotes)}
 	result.Policy = withNotes(text, result.Notes)
-	for _, c := range d.controls {
-		if c.Keys["mode"] != string(policy.Off) {
+	for _, parts := range Group(d.controls, Control.id) {
+		if slices.ContainsFunc(parts, func(c Control) bool { return c.Keys["mode"] != string(policy.Off) }) {
 			result.Controls++
 		}
 	}
@@ -127,14 +139,14 @@ func (d *Draft) Finish(org, comment string) (Result, error) {
 }
 
 // fit renders the policy, less its largest controls for as long as it is too large to load.
-func (d *Draft) fit(org, comment string) (text []byte, included map[string][]byte, err error) {
+func (d *Draft) fit(orgs []string, comment string) (text []byte, included map[string][]byte, err error) {
 	for {
-		text, err = d.render(org, comment)
+		text, err = d.render(orgs, comment)
 		excess := len(text) - policy.MaxFileBytes
 		included = nil
-		if d.splits && len(text) > maxOneFile && err == nil {
+		if d.Splits && len(text) > maxOneFile && err == nil {
 			excess = len(text) - maxSplitBytes
-			text, included, err = d.split(org, comment)
+			text, included, err = d.split(orgs, comment)
 			for _, file := range included {
 				excess = max(excess, len(file)-policy.MaxFileBytes)
 			}
@@ -142,17 +154,28 @@ func (d *Draft) fit(org, comment string) (text []byte, included map[string][]byt
 		if err != nil || excess <= 0 {
 			return text, included, err
 		}
-		sizes := make([]int, len(d.controls))
-		for i, c := range d.controls {
-			sizes[i] = len(Identity(c.Keys))
+		d.dropLargest(excess)
+	}
+}
+
+// dropLargest makes the policy about so many bytes shorter. A control goes with all its overrides, which need each other.
+func (d *Draft) dropLargest(excess int) {
+	sizes := map[string]int{}
+	for _, c := range d.controls {
+		sizes[c.id()] += len(Identity(c.Keys))
+	}
+	dropped := map[string]bool{}
+	largestFirst := func(a, b Control) int { return sizes[b.id()] - sizes[a.id()] }
+	for _, c := range slices.SortedStableFunc(slices.Values(d.controls), largestFirst) {
+		if excess > 0 && !dropped[c.id()] {
+			dropped[c.id()] = true
+			excess -= 2 * sizes[c.id()] // indentation makes YAML the larger
 		}
-		for excess > 0 && len(sizes) > 0 {
-			i := slices.Index(sizes, slices.Max(sizes))
-			d.Note(Omitted, d.controls[i].From, "with it, the policy would be larger than it may be")
-			excess -= 2 * sizes[i] // indentation makes YAML the larger
-			sizes, d.controls = slices.Delete(sizes, i, i+1), slices.Delete(d.controls, i, i+1)
+		if dropped[c.id()] {
+			d.Note(Omitted, c.From, "with it, the policy would be larger than it may be")
 		}
 	}
+	d.controls = slices.DeleteFunc(d.controls, func(c Control) bool { return dropped[c.id()] })
 }
 
 // Identity is equal for values that encode as the same JSON.

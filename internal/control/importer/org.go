@@ -61,15 +61,15 @@ func (o *Org) Status() string {
 	return fmt.Sprintf("Read %s of %s", prose.Number(int(o.done.Load())), prose.Count(int(o.total.Load()), "repository"))
 }
 
-// Run returns the policy that the organization already meets.
-func (o *Org) Run(ctx context.Context, kinds []control.Driver) (Result, error) {
+// Run reads the organization into its draft. [Join] makes the policy.
+func (o *Org) Run(ctx context.Context, kinds []control.Driver) error {
 	ctx = github.ReadOnly(github.WithoutCache(ctx))
-	o.missed, o.Draft.splits = map[Note][]string{}, true
+	o.missed = map[Note][]string{}
 	org, err := Get[Object](ctx, o, o.Path(""))
 	if github.IsNotFound(err) {
-		return Result{}, fmt.Errorf("GitHub has no organization called %s", o.Login)
+		return fmt.Errorf("GitHub has no organization called %s", o.Login)
 	} else if err != nil {
-		return Result{}, err
+		return err
 	}
 	if login, ok := org["login"].(string); ok {
 		o.Login = login
@@ -83,7 +83,7 @@ func (o *Org) Run(ctx context.Context, kinds []control.Driver) (Result, error) {
 	}
 	o.readRepos()
 	if err := cmp.Or(ctx.Err(), o.fatal); err != nil {
-		return Result{}, err
+		return err
 	}
 	for note, repos := range o.missed {
 		repos = slices.DeleteFunc(repos, func(name string) bool { return name == "" })
@@ -92,8 +92,7 @@ func (o *Org) Run(ctx context.Context, kinds []control.Driver) (Result, error) {
 		}
 		o.Draft.Note(note.Kind, note.Source, "%s", note.Message)
 	}
-	return o.Draft.Finish(o.Login, "Imported from "+o.Login+". A setting at GitHub's default is not stated, and so is left alone.\n"+
-		"What Plumbline has no control for was not read: classic branch protection, repositories' secrets and the like.")
+	return nil
 }
 
 // Path returns an address below the org in GitHub's API.

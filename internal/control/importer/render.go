@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -21,31 +22,74 @@ import (
 // flowWidth is the longest list or map, as JSON, that is written on one line.
 const flowWidth = 80
 
-// render writes the sections in the order of the reference, with an empty line before each and between its controls.
-func (d *Draft) render(org, comment string) ([]byte, error) {
-	out, err := renderHead(org, comment, nil)
+// render writes the whole policy as one file.
+func (d *Draft) render(orgs []string, comment string) ([]byte, error) {
+	out, err := renderHead(orgs, comment, nil)
 	if err != nil {
 		return nil, err
 	}
-	for _, section := range policy.Keys().Fields {
-		for i, c := range d.in(section.Name) {
-			text, err := renderControl(section, c)
-			if err != nil {
-				return nil, err
-			}
-			out = append(out, '\n')
-			if i == 0 {
-				out = append(out, section.Name+":\n"...)
-			}
-			out = append(out, text...)
-		}
+	texts, err := renderControls(d.inOrder(), math.MaxInt)
+	for _, text := range texts {
+		out = append(append(out, '\n'), text...)
 	}
-	return out, nil
+	return out, err
 }
 
-func renderHead(org, comment string, included []any) ([]byte, error) {
+// renderControls writes controls under their sections and overrides, with an empty line between them. It starts another
+// text when one would reach size.
+func renderControls(controls []Control, size int) (texts [][]byte, err error) {
+	var previous Control
+	for _, c := range controls {
+		section, _ := policy.Keys().Field(c.Section)
+		text, err := renderControl(section, c)
+		if err != nil {
+			return nil, err
+		}
+		last := len(texts) - 1
+		if last < 0 || len(texts[last])+len(text) >= size {
+			texts, last, previous = append(texts, nil), last+1, Control{}
+		}
+		out := bytes.NewBuffer(texts[last])
+		if out.Len() > 0 {
+			out.WriteByte('\n')
+		}
+		if c.orgs != nil && previous.orgs == nil {
+			out.WriteString("overrides:\n")
+		}
+		startsOverride := !slices.Equal(c.orgs, previous.orgs)
+		if startsOverride {
+			override := block(nodeOf(Object{"orgs": anyOf(c.orgs)}, shape.Shape{}))
+			if err := writeYAML(out, &yaml.Node{Kind: yaml.SequenceNode, Content: []*yaml.Node{override}}, "  "); err != nil {
+				return nil, err
+			}
+		}
+		if startsOverride || c.Section != previous.Section {
+			out.WriteString(c.indent() + c.Section + ":\n")
+		}
+		out.Write(text)
+		texts[last], previous = out.Bytes(), c
+	}
+	return texts, nil
+}
+
+// indent returns what stands before the key of the control's section.
+func (c Control) indent() string {
+	if c.orgs != nil {
+		return "    "
+	}
+	return ""
+}
+
+func anyOf(texts []string) (list []any) {
+	for _, text := range texts {
+		list = append(list, text)
+	}
+	return list
+}
+
+func renderHead(orgs []string, comment string, included []any) ([]byte, error) {
 	out := bytes.NewBufferString(commented(comment, ""))
-	head := Object{"version": 1.0, "mode": string(policy.Report), "orgs": []any{org}}
+	head := Object{"version": 1.0, "mode": string(policy.Report), "orgs": anyOf(orgs)}
 	if included != nil {
 		head["include"] = included
 	}
@@ -54,12 +98,12 @@ func renderHead(org, comment string, included []any) ([]byte, error) {
 }
 
 func renderControl(section shape.Shape, c Control) ([]byte, error) {
-	out := bytes.NewBufferString(commented(c.Comment, "  "))
+	out := bytes.NewBufferString(commented(c.Comment, c.indent()+"  "))
 	node := block(nodeOf(c.Keys, itemOf(section)))
 	if section.Kind == shape.KindList {
 		node = &yaml.Node{Kind: yaml.SequenceNode, Content: []*yaml.Node{node}}
 	}
-	err := writeYAML(out, node, "  ")
+	err := writeYAML(out, node, c.indent()+"  ")
 	return out.Bytes(), err
 }
 

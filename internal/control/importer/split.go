@@ -14,32 +14,43 @@ const (
 	maxSplitBytes = 2 * policy.MaxFileBytes
 )
 
-// split renders the policy as an entry file that includes a file for each section, or several for a long one.
-func (d *Draft) split(org, comment string) (entry []byte, included map[string][]byte, err error) {
+// split renders the policy as an entry file that includes a file for each section and override, or several for a long one.
+func (d *Draft) split(orgs []string, comment string) (entry []byte, included map[string][]byte, err error) {
+	var stems []string
+	controls := map[string][]Control{}
+	for _, c := range d.inOrder() {
+		if controls[c.fileStem()] == nil {
+			stems = append(stems, c.fileStem())
+		}
+		controls[c.fileStem()] = append(controls[c.fileStem()], c)
+	}
 	included = map[string][]byte{}
 	var names []any
-	for _, section := range policy.Keys().Fields {
-		var texts [][]byte
-		for _, c := range d.in(section.Name) {
-			text, err := renderControl(section, c)
-			if err != nil {
-				return nil, nil, err
-			}
-			if len(texts) == 0 || len(texts[len(texts)-1])+len(text) >= fileSize {
-				texts = append(texts, append([]byte(section.Name+":\n"), text...))
-			} else {
-				texts[len(texts)-1] = append(append(texts[len(texts)-1], '\n'), text...)
-			}
+	for _, stem := range stems {
+		texts, err := renderControls(controls[stem], fileSize)
+		if err != nil {
+			return nil, nil, err
 		}
 		for i, text := range texts {
-			name := fmt.Sprintf("controls/%s.yml", section.Name)
+			name := stem + ".yml"
 			if len(texts) > 1 {
 				// Files are joined in path order, and the order of some controls matters.
-				name = fmt.Sprintf("controls/%s-%02d.yml", section.Name, i+1)
+				name = fmt.Sprintf("%s-%02d.yml", stem, i+1)
 			}
 			included[name], names = text, append(names, name)
 		}
 	}
-	entry, err = renderHead(org, comment, names)
+	entry, err = renderHead(orgs, comment, names)
 	return entry, included, err
+}
+
+// fileStem returns the path of the file that holds the control in a split policy, without its ending.
+func (c Control) fileStem() string {
+	switch len(c.orgs) {
+	case 0:
+		return "controls/" + c.Section
+	case 1:
+		return "orgs/" + c.orgs[0] + "/overrides"
+	}
+	return "overrides"
 }

@@ -12,7 +12,7 @@ import (
 
 func TestALargePolicyIsSplitAndKeepsItsOrder(t *testing.T) {
 	t.Parallel()
-	d := Draft{splits: true}
+	d := Draft{Splits: true}
 	add := func(name string, size int) {
 		keys := Object{"name": name, "value_type": "string", "description": strings.Repeat("x", size)}
 		d.Add(Control{Section: "properties", From: Source{Subject: name}, Keys: keys})

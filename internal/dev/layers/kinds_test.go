@@ -25,10 +25,10 @@ import (
 var mayKnowKinds = group{
 	"internal/kinds",
 	"policy", "internal/shape", // The policy's syntax. policy.Load is public, and takes no list of kinds.
-	"internal/simulator",                  // It plays GitHub, which has the things that kinds are named after.
-	"internal/edge/demo",                  // It tells a story with a fixed policy.
-	"internal/dev/bench",                  // It measures fixed policies.
-	"internal/edge/importer/safesettings", // It turns another tool's keys into the policy's.
+	"internal/simulator",     // It plays GitHub, which has the things that kinds are named after.
+	"internal/edge/demo",     // It tells a story with a fixed policy.
+	"internal/dev/bench",     // It measures fixed policies.
+	"internal/edge/importer", // It turns other tools' keys into the policy's.
 }
 
 // ordinaryWords are kinds' names and the policy's fields that also mean something else, such as an event or a JSON key.

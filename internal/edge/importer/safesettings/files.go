@@ -1,9 +1,9 @@
 package safesettings
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control/importer"
-	"github.com/plumbline-app/plumbline/policy"
+	"github.com/plumbline-app/plumbline/internal/edge/importer/formats"
 )
 
 // load reads every layer, and returns the server's own settings, if there are any.
@@ -24,27 +24,32 @@ func (c *converter) load(path, deployment string) (server value, err error) {
 	absolute, _ := filepath.Abs(dir)
 	inGitHubDir := filepath.Base(absolute) == ".github"
 	if deployment == "" {
-		places := []string{dir, path}
+		const name = "deployment-settings"
+		places := []string{filepath.Join(dir, name), filepath.Join(path, name)}
 		if inGitHubDir {
-			places = append(places, filepath.Join(dir, ".."))
+			places = append(places, filepath.Join(dir, "..", name))
 		}
-		deployment = firstFile(places, "deployment-settings")
+		deployment = formats.FirstFile(places...)
+	}
+	tools := []formats.Tool{formats.SafeSettings}
+	if deployment != "" {
+		tools = append(tools, formats.Probot) // Only safe-settings has that file, so a likeness to Probot Settings is chance.
+	}
+	if err := formats.Expect(settings, tools...); err != nil {
+		return nil, err
 	}
 	c.org = &layer{}
 	var faults [4]error
-	c.org.root, faults[0] = readMap(settings)
+	c.org.root, faults[0] = formats.ReadMap(settings)
 	c.suborgs, faults[1] = c.readLayers(filepath.Join(dir, "suborgs"), false)
 	c.repos, faults[2] = c.readLayers(filepath.Join(dir, "repos"), true)
 	if deployment != "" {
-		server, faults[3] = readMap(deployment)
+		server, faults[3] = formats.ReadMap(deployment)
 	}
 	if err := errors.Join(faults[:]...); err != nil {
 		return nil, err
 	}
-	isKnown := func(field value) bool {
-		return whyNot(field.Key) != "" || slices.Contains([]string{"repository", "branches", "rulesets"}, field.Key)
-	}
-	if len(c.suborgs)+len(c.repos) == 0 && !slices.ContainsFunc(c.org.root.Fields(), isKnown) {
+	if len(c.suborgs)+len(c.repos) == 0 && !slices.ContainsFunc(c.org.root.Fields(), isSection) {
 		return nil, fmt.Errorf("%s has none of safe-settings' keys, such as repository, branches or rulesets", settings)
 	}
 	// Beside a settings.yml in .github, other files are GitHub's own.
@@ -63,7 +68,7 @@ func findSettings(path string) (string, error) {
 	case err != nil || !info.IsDir():
 		return path, err
 	}
-	if usual := firstFile([]string{filepath.Join(path, ".github"), path}, "settings"); usual != "" {
+	if usual := formats.FirstFile(filepath.Join(path, ".github", "settings"), filepath.Join(path, "settings")); usual != "" {
 		return usual, nil
 	}
 	var found []string
@@ -81,23 +86,12 @@ func findSettings(path string) (string, error) {
 	case err != nil:
 		return "", err
 	case len(found) == 0:
-		return "", fmt.Errorf("there is no settings.yml in %s: if it has another name, give the file itself", path)
+		return "", cmp.Or(formats.Expect(path, formats.SafeSettings),
+			fmt.Errorf("there is no settings.yml in %s: if it has another name, give the file itself", path))
 	case len(found) > 1:
 		return "", fmt.Errorf("there are several configurations, so give one of them: %s", strings.Join(found, ", "))
 	}
 	return found[0], nil
-}
-
-func firstFile(dirs []string, name string) string {
-	for _, dir := range dirs {
-		for _, ending := range []string{".yml", ".yaml"} {
-			path := filepath.Join(dir, name+ending)
-			if _, err := os.Lstat(path); err == nil {
-				return path
-			}
-		}
-	}
-	return ""
 }
 
 // yamlName returns a YAML file's name without its ending, and "" for any other file.
@@ -142,31 +136,9 @@ func (c *converter) readLayers(dir string, isRepo bool) ([]*layer, error) {
 		case isRepo && slices.ContainsFunc(layers, func(l *layer) bool { return strings.EqualFold(l.name, name) }):
 			err = errors.Join(err, fmt.Errorf("%s is a second file for the repository %s: keep one of the two", path, name))
 		default:
-			root, fault := readMap(path)
+			root, fault := formats.ReadMap(path)
 			layers, err = append(layers, &layer{name, isRepo, root}), errors.Join(err, fault)
 		}
 	}
 	return layers, err
-}
-
-// readMap returns a file's keys, or nil if it is empty.
-func readMap(path string) (value, error) {
-	// Opening a pipe would block.
-	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return nil, fmt.Errorf("%s is not a regular file", path)
-	}
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, policy.MaxFileBytes+1))
-	if err != nil {
-		return nil, err
-	}
-	root, problems := policy.ParseValue(path, data)
-	if root != nil && !root.IsMap() {
-		return nil, faultAt(root, "the file must hold a map, with keys such as repository")
-	}
-	return root, problems.Err()
 }

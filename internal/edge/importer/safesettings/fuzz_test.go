@@ -26,6 +26,9 @@ func FuzzImport(f *testing.F) {
 	f.Add("repository: {has_wiki: false, topics: [go]}\n"+protection, "suborgrepos: ['api-*']\n"+ruleset, "repository: {}")
 	f.Add(ruleset+"restrictedRepos: {exclude: ['^admin$', 'x.*']}\n", "suborgproperties: [{tier: 1}]\n"+protection, protection)
 	f.Add("labels: [{name: \"a\\e\\u202e\\n\"}]\n\"b\\e\\n\": 1\n", "suborgteams: [a]\nrepository: {private: true}\n", "[")
+	f.Add("teams: [{name: a, permission: push, include: [w*]}]\ncustom_properties: [{name: tier, value: 1}]\n",
+		"suborgteams: [a]\nvariables: [{name: a, value: b}]\nautolinks: [{key_prefix: A-, url_template: 'https://a/<num>'}]\n",
+		"environments: [{name: a, deployment_branch_policy: {custom_branch_policies: [b]}, variables: [{name: a, value: b}]}]\n")
 	f.Fuzz(func(t *testing.T, settings, suborg, repo string) {
 		result, _, err := files{"settings.yml": settings, "suborgs/a.yml": suborg, "repos/web.yml": repo}.tryImport(t)
 		if err != nil {

@@ -7,6 +7,7 @@ import (
 	"unicode"
 
 	"github.com/plumbline-app/plumbline/internal/control/importer"
+	"github.com/plumbline-app/plumbline/internal/edge/importer/formats"
 )
 
 // How safe-settings reads a list of repositories depends on where the list stands, and on the version, which the files
@@ -44,7 +45,7 @@ func (c *converter) readRestrictionPart(list value) ([]string, error) {
 // anchoredName is a regular expression for just one name.
 var anchoredName = regexp.MustCompile(`^\^((?:[\w-]|\\[.-])+)\$$`)
 
-// readSelection reads suborgrepos, or a ruleset's include or exclude. Its notes name no file, so that each comes once.
+// readSelection reads suborgrepos, or an entry's include or exclude. Its notes name no file, so that each comes once.
 func (c *converter) readSelection(list value, subject string) ([]string, error) {
 	note := func(message string) { c.Note(importer.Check, importer.Source{Subject: subject}, "%s", message) }
 	return c.readGlobs(list, func(pattern string) []string {
@@ -78,7 +79,7 @@ func (c *converter) readGlobs(list value, convert func(pattern string) []string)
 	for _, entry := range list.List() {
 		globs := convert(entry.Text())
 		if globs == nil {
-			return nil, faultAt(entry,
+			return nil, formats.FaultAt(entry,
 				"%q cannot be converted: list the repositories by name, or with globs that use only * and ?",
 				entry.Text())
 		}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/control/importer"
+	"github.com/plumbline-app/plumbline/internal/edge/importer/formats"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -20,7 +21,7 @@ func (c *converter) readRestriction(server value) (err error) {
 	include, exclude := restriction.Get("include"), restriction.Get("exclude")
 	for _, field := range restriction.Fields() {
 		if field != include && field != exclude {
-			return faultAt(field, "restrictedRepos takes include and exclude, not %q", field.Key)
+			return formats.FaultAt(field, "restrictedRepos takes include and exclude, not %q", field.Key)
 		}
 	}
 	switch {
@@ -44,11 +45,12 @@ func (c *converter) readRestriction(server value) (err error) {
 	return err
 }
 
-// claim is one of the ways in which a suborg gets repositories: by globs, or else by one property.
+// claim is one of the ways in which a suborg gets repositories: by globs, by teams, or else by one property.
 type claim struct {
 	suborg   *layer
 	at       value
 	globs    []string
+	teams    []string
 	property string
 	values   []string
 }
@@ -63,7 +65,7 @@ func (c *converter) readClaims() error {
 		for _, other := range c.claims {
 			for _, pattern := range texts(names) {
 				if other.globs != nil && slices.Contains(texts(other.at), pattern) {
-					return faultAt(names, "the suborg %s has %q too, which safe-settings refuses: keep it in one",
+					return formats.FaultAt(names, "the suborg %s has %q too, which safe-settings refuses: keep it in one",
 						other.suborg.name, pattern)
 				}
 			}
@@ -77,21 +79,20 @@ func (c *converter) readClaims() error {
 		}
 		for _, entry := range suborg.root.Get("suborgproperties").List() {
 			if !entry.IsMap() {
-				return faultAt(entry, "an entry of suborgproperties must be a name and a value, such as `- tier: critical`")
+				return formats.FaultAt(entry, "an entry of suborgproperties must be a name and a value, such as `- tier: critical`")
 			}
 			for _, pair := range entry.Fields() {
 				if len(texts(pair)) == 0 {
-					return faultAt(pair, "the property %q has no value", pair.Key)
+					return formats.FaultAt(pair, "the property %q has no value", pair.Key)
 				}
 				c.claims = append(c.claims, claim{suborg: suborg, at: pair, property: pair.Key, values: texts(pair)})
 			}
 		}
-		if teams := suborg.root.Get("suborgteams"); len(teams.List()) > 0 {
-			c.omit(teams, "suborgteams", "a policy cannot select by team, so these teams' repositories are taken to be outside "+
-				"the suborg; give them a custom property, list it under suborgproperties, and import again")
+		if teams := suborg.root.Get(suborgTeams); len(teams.List()) > 0 {
+			c.claimByTeams(suborg, teams)
 		}
 		if len(c.claims) == before && suborg.root != nil {
-			c.omit(suborg.root, "the suborg", "neither suborgrepos nor suborgproperties gives it a repository")
+			c.omit(suborg.root, "the suborg", "none of suborgrepos, suborgproperties and suborgteams gives it a repository")
 		}
 	}
 	for _, repo := range c.repos {
@@ -140,7 +141,29 @@ func (c repoGroup) owner(says func(*layer) value) *layer {
 
 // repoGroups divides the managed repositories as finely as one subject needs. In safe-settings a repository's file beats
 // its suborg, which beats the org. A policy has no such order, so each selector leaves out the narrower ones.
+// It is for controls that add up, such as rulesets: see suborg_teams.go.
 func (c *converter) repoGroups(says func(*layer) value) []repoGroup {
+	return slices.DeleteFunc(c.allGroups(says), func(part repoGroup) bool {
+		if part.overlap(says) == contradicts {
+			c.check(says(part.suborg()), suborgTeams, "a policy cannot leave out repositories by team, so these also get what "+
+				"this overrides: rules and topics add up, and the higher role wins")
+		}
+		return part.overlap(says) == repeats
+	})
+}
+
+// exclusiveGroups is repoGroups for a subject of which a repository can have only one value.
+func (c *converter) exclusiveGroups(says func(*layer) value) []repoGroup {
+	return slices.DeleteFunc(c.allGroups(says), func(part repoGroup) bool {
+		if part.overlap(says) == contradicts {
+			c.omit(says(part.suborg()), suborgTeams, "a policy cannot leave out repositories by team, so this cannot override "+
+				"another file's value; give them a custom property, list it under suborgproperties, and import again")
+		}
+		return part.overlap(says) != none
+	})
+}
+
+func (c *converter) allGroups(says func(*layer) value) []repoGroup {
 	claims := c.claimsThatMatter(says)
 	var ofRepos, ofSuborgs []repoGroup
 	rest := c.managed

@@ -36,7 +36,7 @@ func (c *converter) addRepoRulesets() {
 				if entry == nil {
 					continue
 				}
-				repos, err := c.narrowed(part.repos, entry)
+				repos, err := c.narrowed(part.repos, entry, "rulesets")
 				if err != nil {
 					c.omit(entry, rulesetSubject(entry), "%v", err)
 				} else if control, ok := c.ruleset(entry, level, true); ok && !isEmpty(repos) {
@@ -57,19 +57,6 @@ func (c *converter) addRuleset(v variant) {
 		c.Note(importer.Check, v.From, "a policy has one ruleset of each name, so this one is %q; "+
 			"rename it on GitHub, or it is made anew beside the old one", name)
 	}
-}
-
-// narrowed applies an entry's own include and exclude.
-func (c *converter) narrowed(repos policy.Selector, entry value) (policy.Selector, error) {
-	if include := entry.Get("include"); !include.IsNull() {
-		globs, err := c.readSelection(include, "include in rulesets")
-		if err != nil {
-			return repos, err
-		}
-		repos = c.within(repos, claim{at: include, globs: globs})
-	}
-	globs, err := c.readSelection(entry.Get("exclude"), "exclude in rulesets")
-	return except(repos, claim{globs: globs}), err
 }
 
 // ruleset converts an entry whole or not at all: enforcing a part of a ruleset would take the rest away.

@@ -1,13 +1,14 @@
-// Package safesettings imports the configuration of github/safe-settings. It works offline, and runs no script.
+// Package safesettings imports the configuration of github/safe-settings, and that of Probot Settings, of which it began
+// as a fork. It works offline, and runs no script.
 package safesettings
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control/importer"
+	"github.com/plumbline-app/plumbline/internal/edge/importer/formats"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -26,6 +27,7 @@ type layer struct {
 
 type converter struct {
 	importer.Draft
+	tool           formats.Tool
 	org            *layer
 	suborgs, repos []*layer
 	// managed selects the repositories that safe-settings may touch, and claims those of each suborg, in order.
@@ -38,7 +40,7 @@ type converter struct {
 // Import converts the configuration at path, which is settings.yml or a directory that holds it.
 // deployment names the server's deployment-settings.yml. Without it, one is looked for beside the configuration.
 func Import(path, deployment, org string) (importer.Result, error) {
-	c := &converter{}
+	c := &converter{tool: formats.SafeSettings}
 	server, err := c.load(path, deployment)
 	if err != nil {
 		return importer.Result{}, err
@@ -51,6 +53,24 @@ func Import(path, deployment, org string) (importer.Result, error) {
 			c.omitKey(field)
 		}
 	}
+	c.convert()
+	c.noteLetterCase()
+	return c.Finish(org, "Imported from safe-settings.")
+}
+
+// sections returns the keys that convert carries over from any layer.
+func sections() []string {
+	return []string{
+		"repository", "branches", "rulesets", "labels", "teams", "collaborators", "autolinks", "environments", "variables",
+		"custom_properties",
+	}
+}
+
+func isSection(field value) bool {
+	return whyNot(field.Key) != "" || slices.Contains(sections(), field.Key)
+}
+
+func (c *converter) convert() {
 	for _, l := range c.layers() {
 		c.omitOtherKeys(l)
 	}
@@ -58,9 +78,12 @@ func Import(path, deployment, org string) (importer.Result, error) {
 	c.addBranches()
 	c.addRepoRulesets()
 	c.addSettings()
+	c.addPropertyValues()
 	c.addLabels()
-	c.noteLetterCase()
-	return c.Finish(org, "Imported from safe-settings.")
+	c.addAccess()
+	c.addAutolinks()
+	c.addEnvironments()
+	c.addVariables()
 }
 
 func (c *converter) layers() []*layer { return slices.Concat([]*layer{c.org}, c.suborgs, c.repos) }
@@ -73,14 +96,8 @@ func (c *converter) check(at value, subject, format string, args ...any) {
 	c.Note(importer.Check, importer.At(at, subject), format, args...)
 }
 
-// faultAt is for what cannot be left out, since the rest would then reach the wrong repositories.
-func faultAt(at value, format string, args ...any) error {
-	file, line := at.Place()
-	return fmt.Errorf("%s:%d: %s", file, line, fmt.Sprintf(format, args...))
-}
-
 func (c *converter) omitOtherKeys(l *layer) {
-	carried := []string{"repository", "branches", "rulesets", "labels"}
+	carried := sections()
 	switch {
 	case l == c.org:
 		carried = append(carried, restrictedRepos)
@@ -95,20 +112,14 @@ func (c *converter) omitOtherKeys(l *layer) {
 }
 
 func (c *converter) omitKey(field value) {
-	c.omit(field, field.Key, "%s", cmp.Or(whyNot(field.Key), "this is no key that safe-settings is known to read here"))
+	c.omit(field, field.Key, "%s", cmp.Or(whyNot(field.Key), "this is no key that "+string(c.tool)+" is known to read here"))
 }
 
 // whyNot says why one of safe-settings' top-level keys has no counterpart.
 func whyNot(key string) string {
 	switch key {
-	case "teams", "collaborators":
-		return "run `plumbline import org`, which writes the grants that GitHub has as `access` entries"
-	case "custom_repository_roles", "app_installations":
+	case "milestones", "custom_repository_roles", "app_installations":
 		return "Plumbline does not manage " + key
-	case "milestones", "autolinks", "environments", "variables":
-		return "Plumbline does not manage " + key
-	case "custom_properties":
-		return "a policy defines properties and selects by them, but sets no values"
 	case "validator":
 		return "write the pattern as one of the policy's checks, with repo.name.matches()"
 	case "configvalidators", "overridevalidators":

@@ -147,7 +147,7 @@ func TestLayersMergeAsInSafeSettings(t *testing.T) {
 	}
 	c := files{
 		"settings.yml":      checks("ci") + "restrictedRepos: [sandbox]",
-		"suborgs/web.yml":   checks("ci, e2e") + "suborgrepos: [web-*]\nsuborgteams: [web]",
+		"suborgs/web.yml":   checks("ci, e2e") + "suborgrepos: [web-*]",
 		"repos/web-a.yaml":  checks("lint"),
 		"repos/same.yml":    checks(""),
 		"repos/bare.yml":    "branches: [{name: default, protection: null}]",
@@ -163,7 +163,7 @@ func TestLayersMergeAsInSafeSettings(t *testing.T) {
 	c.wantRulesets("web-a", "default-branch-history"+history, "default-branch (web-a)"+rule("ci", "e2e", "lint"))
 	c.wantRulesets("bare")
 	c.wantRulesets("sandbox")
-	c.wantNotes("suborgs/web.yml:3: suborgteams", "repos/sandbox.yml:1: the file: restrictedRepos")
+	c.wantNotes("repos/sandbox.yml:1: the file: restrictedRepos")
 }
 
 func TestRulesetsKeepTheirLevel(t *testing.T) {
@@ -251,16 +251,16 @@ func TestFaultsNameTheirPlace(t *testing.T) {
 func TestEveryKeyThatIsLeftOutIsListed(t *testing.T) {
 	t.Parallel()
 	c := files{
-		"settings.yml": "repository:\n  private: true\n  has_wiki: sometimes\n  topics: [a]\n" +
+		"settings.yml": "repository:\n  private: true\n  has_wiki: sometimes\n  archived: true\n" +
 			"  security:\n    enableVulnerabilityAlerts: true\n" +
-			"    enableAutomatedSecurityFixes: true\nteams: []\nnovelty: 1\nbranches: [main]\n",
+			"    enableTelepathy: true\nmilestones: []\nnovelty: 1\nbranches: [main]\n",
 		"repos/site.yml":             "repository: {name: site, visibility: public}",
 		"repos/notes.txt":            "",
 		"suborgs/lost.yml":           "repository: {has_issues: false}",
 		"../deployment-settings.yml": "configvalidators: [{script: 'process.exit(1)'}]",
 	}.convert(t)
-	c.wantNotes("settings.yml:3: repository.has_wiki: has_wiki must be true or false", "settings.yml:4: repository.topics",
-		"settings.yml:7: repository.security.enableAutomatedSecurityFixes", "settings.yml:8: teams",
+	c.wantNotes("settings.yml:3: repository.has_wiki: has_wiki must be true or false", "settings.yml:4: repository.archived",
+		"settings.yml:7: repository.security.enableTelepathy", "settings.yml:8: milestones",
 		"settings.yml:9: novelty", "settings.yml:10: branches",
 		"repos/site.yml:1: repository.visibility", "repos/notes.txt:1", "suborgs/lost.yml:1",
 		"deployment-settings.yml:1: configvalidators")

@@ -1,6 +1,7 @@
 package safesettings
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -12,6 +13,8 @@ import (
 // within narrows a selector to the repositories of a claim.
 func (c *converter) within(s policy.Selector, to claim) policy.Selector {
 	switch {
+	case to.teams != nil:
+		s.Teams = to.teams
 	case to.globs == nil:
 		s.Properties = with(s.Properties, to)
 	case s.Include == nil:
@@ -35,9 +38,9 @@ func (c *converter) within(s policy.Selector, to claim) policy.Selector {
 	return simplified(s)
 }
 
-// except takes the repositories of a claim out of a selector.
+// except takes the repositories of a claim out of a selector. A claim by teams takes none, since no selector can say that.
 func except(s policy.Selector, claimed claim) policy.Selector {
-	if claimed.globs == nil {
+	if claimed.property != "" {
 		s.ExcludeProperties = with(s.ExcludeProperties, claimed)
 	}
 	s.Exclude = slices.Concat(s.Exclude, claimed.globs)
@@ -102,7 +105,8 @@ func overlapping(globs, others []string) []string {
 
 // union joins two selectors that share no repository, if the second goes only by names and one selector can say both.
 func union(a, b policy.Selector) (policy.Selector, bool) {
-	if b.Include == nil || len(a.Properties)+len(a.ExcludeProperties)+len(b.Properties)+len(b.ExcludeProperties) > 0 {
+	byName := func(s policy.Selector) bool { return len(s.Properties)+len(s.ExcludeProperties)+len(s.Teams) == 0 }
+	if b.Include == nil || !byName(a) || !byName(b) {
 		return a, false
 	}
 	a.Exclude = slices.DeleteFunc(slices.Clone(a.Exclude), func(glob string) bool {
@@ -147,12 +151,56 @@ func (c *converter) add(v variant) (name string) {
 	name = c.FreeName(v.Section, v.Name(), v.owner.name)
 	keys := maps.Clone(v.Keys)
 	keys["name"] = name
+	// GitHub knows these by their names, which must stay.
+	if name != v.Name() && (v.Section == "environments" || v.Section == "variables") {
+		keys["as"] = v.Name()
+	}
 	if !v.repos.IsAll() {
 		keys["repos"] = v.repos
 	}
 	if control, ok := c.Conform(v.Section, v.From, keys); ok {
 		control.Comment = v.Comment
 		c.Add(control)
+	} else {
+		c.Note(importer.Omitted, v.From, "the whole entry %q of %s is left out, for the faults listed with it", name, v.Section)
 	}
 	return name
+}
+
+// addEach puts each variant in the policy as an entry of its own.
+func (c *converter) addEach(variants []variant) {
+	for _, v := range variants {
+		c.add(v)
+	}
+}
+
+// addTogether makes one entry of the variants that have the same selection, named after the file that states the
+// first. The entries come in the order of those files.
+func (c *converter) addTogether(variants []variant, subject string, join func([]variant) object) {
+	entries := importer.Group(variants, func(v variant) string { return importer.Identity(v.repos) })
+	order := c.layers()
+	slices.SortStableFunc(entries, func(a, b []variant) int {
+		return slices.Index(order, a[0].owner) - slices.Index(order, b[0].owner)
+	})
+	for _, entry := range entries {
+		v := entry[0]
+		v.Keys, v.From.Subject = join(entry), subject
+		v.Keys["name"] = c.FreeName(v.Section, cmp.Or(v.owner.name, "defaults"), "")
+		c.add(v)
+	}
+}
+
+// joinKeys returns the keys of all the variants. Maps under the same key are joined.
+func joinKeys(variants []variant) object {
+	keys := object{}
+	for _, v := range variants {
+		for key, stated := range v.Keys {
+			if fields, isMap := stated.(object); isMap {
+				maps.Copy(importer.Ensure(keys, key, object{}), fields)
+			} else {
+				keys[key] = stated
+			}
+		}
+	}
+	return keys
 }

@@ -4,14 +4,13 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control/importer"
-	"github.com/plumbline-app/plumbline/policy"
+	"github.com/plumbline-app/plumbline/internal/edge/importer/formats"
 )
 
-const alerts = "vulnerability_alerts"
-
-// addSettings makes one entry of repositories for each selection that shares some settings.
+// addSettings makes one entry of repositories for each selection that shares some settings or topics.
 func (c *converter) addSettings() {
 	stated := map[*layer]map[string]value{}
 	keys := map[string]bool{}
@@ -24,51 +23,16 @@ func (c *converter) addSettings() {
 	var variants []variant
 	for _, key := range slices.Sorted(maps.Keys(keys)) {
 		says := func(l *layer) value { return stated[l][key] }
-		for _, part := range c.repoGroups(says) {
-			if control, ok := c.setting(key, part.merged(says)); ok {
-				variants = append(variants, variant{control, part.repos, part.owner(says)})
+		for _, part := range c.exclusiveGroups(says) {
+			// Null takes back what an earlier layer says.
+			if setting := part.merged(says); !setting.IsNull() {
+				if control, ok := formats.Setting(&c.Draft, key, setting, "repository."+setting.Key); ok {
+					variants = append(variants, variant{control, part.repos, part.owner(says)})
+				}
 			}
 		}
 	}
-	entries := importer.Group(c.inPolicyTerms(joined(variants)), func(v variant) string { return importer.Identity(v.repos) })
-	order := c.layers()
-	slices.SortStableFunc(entries, func(a, b []variant) int {
-		return slices.Index(order, a[0].owner) - slices.Index(order, b[0].owner)
-	})
-	for _, entry := range entries {
-		settings := object{}
-		for _, v := range entry {
-			one, _ := v.Keys["settings"].(object)
-			maps.Copy(settings, one)
-		}
-		v := entry[0]
-		v.Keys = object{"name": c.FreeName(v.Section, cmp.Or(v.owner.name, "defaults"), ""), "settings": settings}
-		v.From.Subject = "repository"
-		c.add(v)
-	}
-}
-
-// setting returns a control with just one setting. Null takes back what an earlier layer says.
-func (c *converter) setting(key string, stated value) (importer.Control, bool) {
-	if stated.IsNull() {
-		return importer.Control{}, false
-	}
-	from := importer.At(stated, "repository."+stated.Key)
-	var setting any = stated
-	if key == "visibility" {
-		private, isSwitch := stated.Switch()
-		switch {
-		case stated.Key == "private" && !isSwitch:
-			c.Note(importer.Omitted, from, "it must be true or false")
-			return importer.Control{}, false
-		case stated.Key == "private" && private:
-			setting = []any{"private", "internal"}
-		case stated.Key == "private" || stated.Text() == "public":
-			c.Note(importer.Omitted, from, "Plumbline never makes a repository more visible")
-			return importer.Control{}, false
-		}
-	}
-	return c.Conform("repositories", from, object{"name": key, "settings": object{key: setting}})
+	c.addTogether(c.inPolicyTerms(joined(append(variants, c.topics()...))), "repository", joinKeys)
 }
 
 // settingsOf returns a layer's settings under the policy's keys, and notes those that have none.
@@ -78,37 +42,86 @@ func (c *converter) settingsOf(l *layer) map[string]value {
 		// Quoting shows a pasted no-break space, which makes one text of a key and its value.
 		c.omit(repository, "repository", "it must be a map, not %q", cmp.Or(repository.Text(), "a list"))
 	}
-	entry, _ := policy.Keys().Field("repositories")
-	known, _ := entry.Item.Field("settings")
 	for _, field := range repository.Fields() {
-		_, isKnown := known.Field(field.Key)
 		switch {
-		case isKnown:
+		case formats.IsSetting(field.Key):
 			settings[field.Key] = field
 		case field.Key == "private":
 			settings["visibility"] = cmp.Or(repository.Get("visibility"), field)
 		case field.Key == "security" && field.IsMap():
-			for _, feature := range field.Fields() {
-				if feature.Key == "enableVulnerabilityAlerts" {
-					settings[alerts] = feature
-				} else {
-					c.omit(feature, "repository.security."+feature.Key, "set it in a configuration under code_security")
-				}
-			}
-		case field.Key == "name" && field.Text() == l.name, field.Key == "org":
+			c.readSecurity(field, settings)
+		case c.tool == formats.Probot && (field.Key == "enable_vulnerability_alerts" || field.Key == "enable_automated_security_fixes"):
+			settings[strings.TrimPrefix(field.Key, "enable_")] = field
+		case field.Key == "name" && field.Text() == l.name, field.Key == "org", field.Key == "topics":
 		default:
-			c.omit(field, "repository."+field.Key, "%s", whyNotSetting(field.Key))
+			c.omit(field, "repository."+field.Key, "%s", formats.WhyNotSetting(field.Key))
 		}
 	}
 	return settings
 }
 
-func whyNotSetting(key string) string {
-	switch key {
-	case "name", "oldname", "archived", "default_branch":
-		return "Plumbline never renames or archives a repository, or moves its default branch"
-	case "force_create", "template", "auto_init", "gitignore_template", "license_template":
-		return "Plumbline creates no repositories"
+func (c *converter) readSecurity(security value, settings map[string]value) {
+	for _, feature := range security.Fields() {
+		switch feature.Key {
+		case "enableVulnerabilityAlerts":
+			settings["vulnerability_alerts"] = feature
+		case "enableAutomatedSecurityFixes":
+			settings["automated_security_fixes"] = feature
+		default:
+			c.omit(feature, "repository.security."+feature.Key, "set it in a configuration under code_security")
+		}
 	}
-	return "the policy has no such setting"
+}
+
+// topics reads a list, or one text with commas.
+func (c *converter) topics() (variants []variant) {
+	const subject = "repository.topics"
+	says := func(l *layer) value { return l.root.Get("repository").Get("topics") }
+	for _, part := range c.repoGroups(says) {
+		stated := part.merged(says)
+		if stated.IsNull() {
+			continue
+		}
+		c.Note(importer.Check, importer.Source{Subject: subject}, "%s removes the other topics, and a policy only adds", c.tool)
+		var topics []any
+		for _, item := range stated.List() {
+			if item.IsMap() || item.IsList() {
+				c.omit(item, subject, "a topic must be a text")
+			}
+			for topic := range strings.SplitSeq(strings.ToLower(item.Text()), ",") {
+				topic = strings.TrimSpace(topic)
+				if topic == "" || slices.Contains(topics, any(topic)) {
+					continue
+				}
+				if _, ok := c.Conform("repositories", importer.At(item, subject), object{"name": "topics", "topics": topic}); ok {
+					topics = append(topics, topic)
+				}
+			}
+		}
+		if len(topics) == 0 {
+			continue
+		}
+		if control, ok := c.Conform("repositories", importer.At(stated, subject), object{"name": "topics", "topics": topics}); ok {
+			variants = append(variants, variant{control, part.repos, part.owner(says)})
+		}
+	}
+	return variants
+}
+
+// addPropertyValues gives each property entries of its own, since a policy refuses an entry that selects by what it sets.
+func (c *converter) addPropertyValues() {
+	properties := list{key: "custom_properties", noun: "property", id: "name", otherID: "property_name"}
+	c.addEach(c.convertList(properties, func(e entry) []importer.Control {
+		c.omitOthers(e, "value")
+		name, stated := strings.ToLower(e.name), e.Get("value")
+		var values any = stated
+		switch {
+		case stated == nil && len(e.unknown()) > 0:
+			c.omit(e.value, e.subject, "it has no value")
+			return nil
+		case stated.Text() == "" && !stated.IsList() && !stated.IsMap():
+			values = []any{}
+		}
+		return c.conform("repositories", e, object{"name": name, "properties": object{name: values}})
+	}))
 }
