@@ -37,6 +37,7 @@ func controlKeys() []shape.Shape {
 		secretKeys(),
 		webhookKeys(),
 		fileKeys(),
+		classicProtectionKeys(),
 		single("apps",
 			shape.Text("allow").Cleaned(cleanSlugGlob).List().About("Globs on the slugs of the Apps that may be installed."),
 			deniedPermissionsKey(),

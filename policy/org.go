@@ -41,6 +41,8 @@ type Org struct {
 	Checks       []Check        `json:"checks"`
 	Audit        *Audit         `json:"audit"`
 
+	ClassicProtection *ClassicProtection `json:"classic_protection,omitempty"`
+
 	// Selections repeats the repos of each control above that states them. It has none of a delegated ruleset's.
 	Selections []Selection `json:"-"`
 	// NamedTeams has the slugs of the teams that the policy refers to, such as bypass actors, parents and admins.

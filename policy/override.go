@@ -79,8 +79,8 @@ func resolveModes(merged *node, controls []control, overrides []*override) {
 		mode := c.get("mode")
 		switch {
 		case mode != nil:
-		case slices.Contains([]string{"credentials", "tokens", "deploy_keys", "members"}, c.section.key):
-			// What they delete cannot be restored.
+		case slices.Contains([]string{"credentials", "tokens", "deploy_keys", "members", "classic_protection"}, c.section.key):
+			// What they delete cannot be restored, or is a protection that Plumbline did not make.
 			mode = lower(top, nodeOf("mode", string(Report)))
 		case c.section.key == "alerts":
 			c.set(merged.get("audit").get("mode"))

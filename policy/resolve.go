@@ -39,6 +39,7 @@ func sections() []section {
 		{"secrets", "secret", (*resolver).finishSecret},
 		{"webhooks", "webhook", (*resolver).finishWebhook},
 		{"files", "file", (*resolver).finishFile},
+		{"classic_protection", "", nil},
 		{"apps", "", (*resolver).finishApps},
 		{"credentials", "", (*resolver).finishCredentials},
 		{"tokens", "", (*resolver).finishTokens},

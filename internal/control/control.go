@@ -86,6 +86,9 @@ type Target struct {
 	Leaving map[string]bool
 	// Lifted lists the repositories where a waiver lifts the control.
 	Lifted []Repo
+	// ReliedOnIsWaived is set if a waiver covers a control of the kind [Descriptor.ReliesOn] here. What GitHub shows of that
+	// control may then be about to go, or go unrepaired.
+	ReliedOnIsWaived bool
 	// KeepStricter asks for a repair that leaves alone whatever is stricter on GitHub than in Spec.
 	KeepStricter bool
 	// Quick is set for the repair of Resource alone, which should trust Memory over further reads.

@@ -36,6 +36,9 @@ type Descriptor struct {
 	RecordsAccess bool
 	// PendingIsDrift has the evidence show a pending place as drift, because it still lacks what the control asks for.
 	PendingIsDrift bool
+	// ReliesOn names another kind, if this one removes a protection because that kind's controls give it too.
+	// See [Target.ReliedOnIsWaived].
+	ReliesOn string
 	// NoUndo says why this kind's changes cannot be undone, if they cannot.
 	NoUndo string
 

@@ -214,6 +214,7 @@ func wantJournaled(t testing.TB, journal []store.Write, sent map[string]simulato
 		"variable": "*/variables*", "secret": "*/secrets/*", "webhook": "*/hooks*",
 		"autolink": "*/autolinks*", "environment": "*/environments/*",
 		"access": "*/repos/{owner}/{repo}*", "file": "/repos/{owner}/{repo}/*",
+		"classic_protection": "/graphql",
 	}
 	for _, request := range sent {
 		if !request.Applied || request.Org == "" {

@@ -329,6 +329,25 @@ func modelControls() []modelControl {
 			}
 		},
 	}, {
+		key:   "classic_protection",
+		entry: func(modelPolicy) string { return "{mode: enforce}" },
+		gives: func(_ modelPolicy, r modelRepo) []string {
+			return append(when(r.prod, "no covered classic rule"), "its uncovered classic rule")
+		},
+		has: func(m *model, _ simulator.Snapshot, r *simulator.Repo) []string {
+			has := func(pattern string) bool { return slices.Contains(r.ClassicPatterns(), pattern) }
+			isKept := has("release/*") || !slices.Contains(m.hadClassic, r)
+			return append(when(!has("main"), "no covered classic rule"), when(isKept, "its uncovered classic rule")...)
+		},
+		tamper: func(m *model, r *simulator.Repo) {
+			for _, pattern := range []string{"main", "release/*"} {
+				if !slices.Contains(r.ClassicPatterns(), pattern) && m.Get(r.Path()).Object()["archived"] == false {
+					m.As("mallory").Protect(r, pattern, `"allowsDeletions": true`)
+					m.hadClassic = append(m.hadClassic, r)
+				}
+			}
+		},
+	}, {
 		key:   "deploy_keys",
 		entry: func(modelPolicy) string { return "[{name: read-only, mode: enforce, allow: read}]" },
 		gives: func(modelPolicy, modelRepo) []string { return []string{"no key that writes"} },

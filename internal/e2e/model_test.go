@@ -39,6 +39,8 @@ type model struct {
 	// waivers has the repository of each open waiver, by the waiver's id.
 	waivers map[string]*simulator.Repo
 	restore func()
+	// hadClassic has the repositories that were given a classic rule which no ruleset covers.
+	hadClassic []*simulator.Repo
 	// journal has the writes that a restore has since taken out of the store.
 	journal []store.Write
 

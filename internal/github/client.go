@@ -152,7 +152,7 @@ func joinLostWrite(lost, err error) error {
 // After 302 and 303 a write may already have been made.
 func (e *Error) redirects(r request) bool {
 	mayBeDone := r.writes() && (e.Status == http.StatusFound || e.Status == http.StatusSeeOther)
-	return e.location != "" && !e.minting && !mayBeDone && !r.isQuery()
+	return e.location != "" && !e.minting && !mayBeDone && !r.isGraphQL()
 }
 
 // unsent reports that the caller's request certainly never reached GitHub.
@@ -212,7 +212,7 @@ func (c *Client) attempt(ctx context.Context, r request) (reply, error) {
 func (c *Client) send(ctx context.Context, api *gogithub.Client, r request) (reply, error) {
 	// The "./" keeps a colon in the first segment from being read as a scheme.
 	address := "." + r.path
-	if r.isQuery() {
+	if r.isGraphQL() {
 		address = c.options.Host.graphQL()
 	}
 	req, err := api.NewRequest(r.method, address, r.body)

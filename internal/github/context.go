@@ -26,6 +26,7 @@ type requestOptions struct {
 	freshSince time.Time
 	uncached   bool
 	readOnly   bool
+	mutates    bool // the request to GraphQL is a write
 	log        bool
 	guards     []func(context.Context) error
 }

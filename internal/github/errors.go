@@ -13,7 +13,7 @@ import (
 var (
 	ErrReadOnly  = errors.New("writes are not allowed here")
 	ErrProtected = errors.New("organizations and repositories are never deleted")
-	ErrMutation  = errors.New("GraphQL is used only for queries")
+	ErrMutation  = errors.New("that GraphQL mutation is not allowed")
 	errBadPath   = errors.New("the path is malformed, or a name in it is empty")
 )
 

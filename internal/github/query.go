@@ -21,6 +21,8 @@ const queryPath = "/graphql"
 // none, or its budget is spent. It is never a [RateLimitError], since REST can go on.
 var ErrNoGraphQL = errors.New("GraphQL is not available")
 
+var errSwitchedOff = fmt.Errorf("%w: it is switched off", ErrNoGraphQL)
+
 // QueryError has the errors that GitHub sends with status 200, perhaps beside a part of the data.
 type QueryError struct{ Problems []QueryProblem }
 
@@ -78,7 +80,7 @@ func (c *Client) Query(ctx context.Context, query string, variables map[string]a
 	body := queryBody{query, variables}
 	r := request{method: http.MethodPost, path: queryPath, body: body}
 	if c.options.NoGraphQL {
-		return fmt.Errorf("%w: it is switched off", ErrNoGraphQL)
+		return errSwitchedOff
 	}
 	encoded, err := json.Marshal(body)
 	if err != nil {
@@ -130,8 +132,13 @@ func (r request) isQuery() bool {
 	return is
 }
 
-// checkGraphQL lets nothing reach GraphQL but a document of queries, sent by [Client.Query].
+func (r request) isGraphQL() bool { return r.isQuery() || r.isMutation() }
+
+// checkGraphQL lets nothing reach GraphQL but a document of queries from [Client.Query], and what [Client.Mutate] sends.
 func (r request) checkGraphQL() error {
+	if r.isMutation() {
+		return nil
+	}
 	body, isQuery := r.body.(queryBody)
 	if !isQuery {
 		parts := segments(r.path)

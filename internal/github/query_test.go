@@ -1,6 +1,7 @@
 package github
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -60,7 +61,7 @@ func TestAQueryIsARead(t *testing.T) {
 	}
 }
 
-func TestNoMutationIsSent(t *testing.T) {
+func TestNoOtherMutationIsSent(t *testing.T) {
 	t.Parallel()
 	f := inMemory(Options{}, someData)
 	for _, document := range []string{
@@ -76,10 +77,50 @@ func TestNoMutationIsSent(t *testing.T) {
 			t.Errorf("a POST to %s gave %v", path, err)
 		}
 	}
+	if err := f.org.Mutate(t.Context(), "archiveRepository", nil); !errors.Is(err, ErrMutation) {
+		t.Errorf("a mutation that is not listed gave %v", err)
+	}
 	if f.org.Query(t.Context(), "{ id", nil, &thing{}) == nil {
 		t.Error("a malformed query succeeded")
 	}
 	f.saw(t)
+}
+
+func TestAMutationIsAWrite(t *testing.T) {
+	t.Parallel()
+	f, veto := inMemory(Options{}, someData), errors.New("veto")
+	if err := f.org.Mutate(ReadOnly(t.Context()), DeleteBranchProtectionRule, nil); !errors.Is(err, ErrReadOnly) {
+		t.Errorf("where writes are not allowed: %v", err)
+	}
+	guarded := WithWriteGuard(t.Context(), func(context.Context) error { return veto })
+	if err := f.org.Mutate(guarded, DeleteBranchProtectionRule, nil); !errors.Is(err, veto) {
+		t.Errorf("under a guard that fails: %v", err)
+	}
+	f.saw(t)
+}
+
+func TestAMutationThatFailsIsSentOnce(t *testing.T) {
+	t.Parallel()
+	failing := func(errorType string) http.HandlerFunc {
+		return answer(200, `{"data":{"x":null},"errors":[{"type":"`+errorType+`","message":"no"}]}`)
+	}
+	for name, test := range map[string]struct {
+		handler http.HandlerFunc
+		is      func(error) bool
+	}{
+		"a server error":  {answer(500, "{}"), IsTransient},
+		"no type":         {failing(""), IsTransient},
+		"forbidden":       {failing("FORBIDDEN"), IsForbidden},
+		"not found":       {failing("NOT_FOUND"), IsNotFound},
+		"refused":         {failing("UNPROCESSABLE"), IsRefused},
+		"an empty answer": {answer(200, "{}"), IsTransient},
+	} {
+		f := inMemory(Options{RetryDelay: time.Millisecond}, test.handler)
+		if err := f.org.Mutate(t.Context(), CreateBranchProtectionRule, nil); !test.is(err) {
+			t.Errorf("%s gave %v", name, err)
+		}
+		f.saw(t, postQuery)
+	}
 }
 
 func TestGraphQLCanBeSwitchedOff(t *testing.T) {

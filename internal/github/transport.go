@@ -91,12 +91,16 @@ func (t transport) RoundTrip(req *http.Request) (*http.Response, error) {
 	return nil, failure
 }
 
+func isQuery(req *http.Request, path string) bool {
+	return path == queryPath && !requestOptionsOf(req.Context()).mutates
+}
+
 // admit makes the last checks, after any wait for a turn or a token.
 func (t transport) admit(req *http.Request, path string, minting bool) error {
 	if err := t.pacer.limitFor(path); err != nil {
 		return err
 	}
-	if minting || path == queryPath || !(request{method: req.Method}).writes() {
+	if minting || isQuery(req, path) || !(request{method: req.Method}).writes() {
 		return nil
 	}
 	for _, guard := range requestOptionsOf(req.Context()).guards {
@@ -125,7 +129,7 @@ func (t transport) transfer(req *http.Request, path string) (*http.Response, []b
 	}
 	if t.options.Observe != nil {
 		method := req.Method
-		if path == queryPath {
+		if isQuery(req, path) {
 			method = "QUERY"
 		}
 		t.options.Observe(method, status, took)

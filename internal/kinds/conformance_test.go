@@ -95,6 +95,12 @@ func newTrial(t *testing.T, kind control.Driver, org *policy.Org) *trial {
 	if kind.Describe().Name == "file" {
 		repo.Push(map[string]string{"README.md": "hello\n"})
 	}
+	if kind.Describe().Name == "classic_protection" {
+		b.Sim.As("alice").Protect(repo, "release/*", `"requiresCommitSignatures": true, "allowsDeletions": true`)
+		b.Sim.As("alice").Post("/orgs/acme/rulesets", `{"name": "private", "enforcement": "active",
+			"conditions": {"ref_name": {"include": ["~ALL"], "exclude": []}, "repository_name": {"include": ["~ALL"], "exclude": []}},
+			"rules": [{"type": "required_signatures"}, {"type": "non_fast_forward"}]}`)
+	}
 	// GitHub cannot unset an OIDC template, and hides an allow-list that is not in force. Undo needs an earlier value of each.
 	for path, body := range map[string]string{
 		"/orgs/acme/actions/oidc/customization/sub": `{"include_claim_keys":["repo"]}`,

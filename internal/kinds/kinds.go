@@ -10,6 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/kinds/attestations"
 	"github.com/plumbline-app/plumbline/internal/kinds/autolink"
 	"github.com/plumbline-app/plumbline/internal/kinds/check"
+	"github.com/plumbline-app/plumbline/internal/kinds/classic"
 	"github.com/plumbline-app/plumbline/internal/kinds/codesecurity"
 	"github.com/plumbline-app/plumbline/internal/kinds/credentials"
 	"github.com/plumbline-app/plumbline/internal/kinds/deploykeys"
@@ -47,6 +48,7 @@ func All(options Options) []control.Driver {
 		property.Driver(), // before the rulesets that select by them
 		ruleset.Driver(),
 		ruleset.Unmanaged(),
+		classic.Driver(), // after the rulesets that take its place
 		oidc.Driver(),
 		registry.Driver(),
 		registry.Unmanaged(), // after the registries, which take what is theirs

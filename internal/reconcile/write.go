@@ -236,7 +236,10 @@ func notOvertaken(ctx context.Context, tx *store.Tx, ev *planner.Evaluation, rea
 		return nil
 	}
 	open, err := tx.OpenExceptions(ctx, ev.Org.ID)
-	if slices.ContainsFunc(open, func(x store.Exception) bool { return x.InForce(ev.Planner.Now()) && ev.IsCoveredBy(x) }) {
+	forbids := func(x store.Exception) bool {
+		return x.InForce(ev.Planner.Now()) && (ev.IsCoveredBy(x) || ev.ReliesOnWaived(x))
+	}
+	if slices.ContainsFunc(open, forbids) {
 		return errOvertaken
 	}
 	return err

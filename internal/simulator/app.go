@@ -29,7 +29,7 @@ func AllEvents() []string {
 	return []string{
 		"check_run", "check_suite", "custom_property", "custom_property_values", "installation_target", "issue_comment", "issues",
 		"organization", "pull_request", "push", "release", "repository", "repository_ruleset", securityAndAnalysis, "team",
-		"deploy_key", "label", "membership", "member",
+		"branch_protection_rule", "deploy_key", "label", "membership", "member",
 	}
 }
 

@@ -44,7 +44,7 @@ type call struct {
 	answerWith http.Header
 
 	points     int  // what a GraphQL query has cost
-	isMutation bool // a GraphQL request that tries to write
+	hasMutated bool // a GraphQL mutation has taken effect
 }
 
 // param returns the value of a wildcard in the route.

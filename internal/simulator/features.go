@@ -36,6 +36,7 @@ func features() []feature {
 		{routes: (*Sim).issueRoutes},
 		{routes: (*Sim).commentRoutes},
 		{routes: (*Sim).rulesetRoutes, org: (*Org).recordRulesets, repo: (*Repo).recordRulesets},
+		{routes: (*Sim).classicRoutes, repo: (*Repo).recordClassicRules},
 		{routes: (*Sim).oidcRoutes, org: (*Org).recordOIDC, repo: (*Repo).recordOIDC},
 		{routes: (*Sim).oidcPropertyRoutes, org: (*Org).recordOIDCProperties},
 		{routes: (*Sim).registryRoutes, org: (*Org).recordRegistries},

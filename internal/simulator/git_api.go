@@ -49,21 +49,13 @@ func (c *call) plainText(text string) reply {
 	return reply{status: http.StatusOK, body: []byte(text), undescribed: true}
 }
 
-type classicProtection struct{ branches map[string]bool }
-
-// ProtectBranch gives a branch the classic kind of protection, which is no ruleset.
-func (r *Repo) ProtectBranch(name string) {
-	defer r.sim.writing()()
-	put(&stateOf[classicProtection](r).branches, name, true)
-}
-
 func showBranch(c *call) reply {
 	name := c.param("branch")
 	tip := c.repo.branch(name)
 	if tip == nil {
 		return failure(http.StatusNotFound, "Branch not found")
 	}
-	self, protected := c.repo.apiURL()+"/branches/"+url.PathEscape(name), stateOf[classicProtection](c.repo).branches[name]
+	self, protected := c.repo.apiURL()+"/branches/"+url.PathEscape(name), c.repo.classicRuleOn(name) != nil
 	return ok(object{
 		"name": name, "commit": c.repo.commitJSON(tip), "protected": protected,
 		"protection": object{"enabled": protected}, "protection_url": self + "/protection",

@@ -99,7 +99,7 @@ func answerQuery(c *call) reply {
 	if limited := q.spend(q.size.points()); limited != nil {
 		return *limited
 	}
-	if !q.writeObject(q.graph.types["Query"], nil, selections) {
+	if !q.writeObject(q.graph.types[q.rootType()], nil, selections) {
 		q.data = []byte("null")
 	}
 	if q.faults.TimeoutAbove > 0 && len(q.repos) > q.faults.TimeoutAbove {

@@ -1,6 +1,7 @@
 package simulator
 
 import (
+	"bytes"
 	"encoding/json"
 	"slices"
 
@@ -64,6 +65,27 @@ func parseQuery(text string) (*ast.QueryDocument, error) {
 	return document, err
 }
 
+// isMutation says whether a request to GraphQL tries to write. It is known before the request is run.
+func (c *call) isMutation() bool {
+	var in queryRequest
+	if !c.isGraphQL() || !bytes.Contains(c.body, []byte("mutation")) || c.decode(&in) != nil {
+		return false
+	}
+	document, err := parseQuery(in.Query)
+	if err != nil {
+		return false
+	}
+	operation := document.Operations.ForName(in.OperationName)
+	return operation != nil && operation.Operation == ast.Mutation
+}
+
+func (q *query) rootType() string {
+	if q.isMutation() {
+		return "Mutation"
+	}
+	return "Query"
+}
+
 func (q *query) prepare(in queryRequest) ([]*selection, *graphError) {
 	document, err := parseQuery(in.Query)
 	if err != nil {
@@ -72,10 +94,6 @@ func (q *query) prepare(in queryRequest) ([]*selection, *graphError) {
 	operation := document.Operations.ForName(in.OperationName)
 	if operation == nil {
 		return nil, graphErrorf("", "No operation named %q", in.OperationName)
-	}
-	if operation.Operation != ast.Query {
-		q.isMutation = true
-		return nil, graphErrorf("FORBIDDEN", "The simulator runs no %s.", operation.Operation)
 	}
 	p := &preparation{graph: q.graph, lacks: q.faults.Lacks, fragments: document.Fragments, variables: object{}}
 	for _, v := range operation.VariableDefinitions {
@@ -88,7 +106,7 @@ func (q *query) prepare(in queryRequest) ([]*selection, *graphError) {
 		}
 		p.variables[v.Variable] = value
 	}
-	selections := p.selections("Query", operation.SelectionSet, 0)
+	selections := p.selections(q.rootType(), operation.SelectionSet, 0)
 	q.size = p.measure(selections, 1)
 	if q.size.nodes > maxNodes {
 		p.fail(graphErrorf("MAX_NODE_LIMIT_EXCEEDED",

@@ -21,6 +21,7 @@ func (g *graph) setDefaults() {
 	g.repoTypes()
 	g.rulesetTypes()
 	g.ruleTypes()
+	g.classicTypes()
 	g.environmentTypes()
 	g.fileTypes()
 	g.memberTypes()

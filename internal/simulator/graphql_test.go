@@ -184,7 +184,7 @@ func TestABadQueryFailsWholeWithStatus200(t *testing.T) {
 		"ARGUMENT_LIMIT":                `{ nodes(ids: [` + strings.Repeat(`"R_1" `, 101) + `]) { __typename } }`,
 		"MAX_NODE_LIMIT_EXCEEDED": ofOrg(
 			`repositories(first: 100) { nodes { rulesets(first: 100) { nodes { rules(first: 100) { totalCount } } } } }`),
-		"runs no mutation": `mutation { deleteLabel(input: {id: "LA_1"}) { clientMutationId } }`,
+		"on type 'Mutation'": `mutation { deleteLabel(input: {id: "LA_1"}) { clientMutationId } }`,
 	} {
 		app.query(query).want(200, want, `!"data"`)
 	}

@@ -120,6 +120,8 @@ func (c *call) enterBudget(b *budget) *reply {
 	}
 	cost, perMinute := 5, l.PointsPerMinute
 	switch {
+	case c.isMutation():
+		perMinute = l.GraphQLPerMinute
 	case c.isGraphQL():
 		cost, perMinute = 1, l.GraphQLPerMinute
 	case c.method == http.MethodGet:

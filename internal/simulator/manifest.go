@@ -118,7 +118,8 @@ func MaySubscribe(permissions map[string]string, event string) bool {
 		"pull_request": "pull_requests", "push": "contents",
 		"release": "contents", "repository": "metadata", "repository_ruleset": "administration organization_administration",
 		"team": "members", "membership": "members", "member": "members",
-		securityAndAnalysis: "administration", "deploy_key": "deployments", "label": "issues pull_requests",
+		"branch_protection_rule": "administration",
+		securityAndAnalysis:      "administration", "deploy_key": "deployments", "label": "issues pull_requests",
 	}[event])
 	return slices.ContainsFunc(anyOf, func(name string) bool { return permissions[name] != "" })
 }

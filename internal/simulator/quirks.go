@@ -47,6 +47,8 @@ type Quirks struct {
 
 	IgnoresGatedFields bool // what the plan lacks, or what is read-only, is dropped in silence rather than refused
 
+	ClassicRulesHideApps bool // a private App is null in a classic rule: in silence among its actors, and with an error in a check
+
 	ActionsPutResets bool          // a PUT of Actions permissions resets the fields that it leaves out
 	AttachDelay      time.Duration // before a code security configuration is attached; default 50 ms
 

@@ -108,7 +108,7 @@ func (s *Sim) answer(c *call, v *admission) Exchange {
 		r = c.dispatch()
 	default:
 		if v.fault.AfterWrite {
-			v.request.Applied = c.method != http.MethodGet && c.dispatch().status < 300 && !c.isGraphQL()
+			v.request.Applied = c.method != http.MethodGet && c.tookEffect(c.dispatch())
 		}
 		r = c.fail(*v.fault, v.budget)
 	}
@@ -118,12 +118,15 @@ func (s *Sim) answer(c *call, v *admission) Exchange {
 	}
 	c.describeAnswer(answer)
 	v.request.Status = r.status
-	v.request.Applied = v.request.Applied || c.method != http.MethodGet && r.status/100 == 2 && !c.isGraphQL()
-	v.request.Points, v.request.isMutation = c.points, c.isMutation
+	v.request.Applied = v.request.Applied || c.method != http.MethodGet && c.tookEffect(r)
+	v.request.Points = c.points
 	v.request.Billed = v.budget != nil && c.bill(v.budget, v.refusal == nil && r.status != http.StatusNotModified)
 	s.traffic.record(v.request, v.budget)
 	return Exchange{Request: v.request, Answer: answer, Undescribed: r.undescribed}
 }
+
+// tookEffect judges the answer to a write. GraphQL's status is 200 either way.
+func (c *call) tookEffect(r reply) bool { return c.hasMutated || r.status/100 == 2 && !c.isGraphQL() }
 
 // isUnchanged sets the ETag, which like GitHub's depends on the token, and says whether the caller already has it.
 func (c *call) isUnchanged(answer []byte) bool {

@@ -81,7 +81,7 @@ type traffic struct {
 }
 
 func (c *call) request(arrived time.Time) Request {
-	r := Request{Time: arrived, Method: c.method, Path: c.path, Query: c.query.Encode()}
+	r := Request{Time: arrived, Method: c.method, Path: c.path, Query: c.query.Encode(), isMutation: c.isMutation()}
 	if len(c.body) > 0 {
 		r.Body = c.body
 	}

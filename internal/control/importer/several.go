@@ -24,7 +24,7 @@ func Join(orgs ...*Org) (Result, error) {
 	d.Splits = true
 	return d.finish(logins, "Imported from "+prose.List(logins, namesShown)+
 		". A setting at GitHub's default is not stated, and so is left alone.\n"+
-		"What Plumbline has no control for was not read: classic branch protection, repositories' secrets and the like.")
+		"What Plumbline has no control for was not read: repositories' secrets and the like.")
 }
 
 func joinDrafts(orgs []*Org) *Draft {

@@ -95,6 +95,8 @@ func examples() map[string]string {
 		"audit":        "audit: {alerts: [{name: a, query: 'action:repo.access'}]}",
 		"delegate":     "delegate: true",
 
+		"classic_protection": "classic_protection: {mode: MODE}",
+
 		"oidc with level: repo and a repo_property_ claim": "oidc: {include_claim_keys: [repo_property_tier], level: repo}",
 
 		"repositories with security settings":         "repositories: [{name: r, settings: {vulnerability_alerts: true}}]",

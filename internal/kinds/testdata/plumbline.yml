@@ -59,3 +59,4 @@ credentials: {mode: enforce, deny_scopes: ["admin:org"]}
 tokens: {mode: enforce, max_lifetime: 90d, deny_permissions: {administration: write}}
 attestations: {repos: {include: ["svc-*"]}}
 checks: [{name: named, each: repository, expr: 'repo.name != ""', message: Name it.}]
+classic_protection: {mode: enforce, repos: {include: ["svc-*"]}}

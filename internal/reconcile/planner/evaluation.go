@@ -2,6 +2,7 @@ package planner
 
 import (
 	"context"
+	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
@@ -67,6 +68,7 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 	} else if state.Resource == "" && version == c.Latest() {
 		ev.Input.Leaving = s.releasedResources(c)
 	}
+	ev.Input.ReliedOnIsWaived = slices.ContainsFunc(s.Exceptions, ev.ReliesOnWaived)
 	for _, x := range s.Exceptions {
 		if ev.lifts(x) {
 			ev.Input.Lifted = append(ev.Input.Lifted, control.Repo{ID: x.Repo, Name: x.RepoName})
@@ -142,4 +144,10 @@ func (ev *Evaluation) exception(pause bool) *store.Exception {
 func (ev *Evaluation) IsCoveredBy(x store.Exception) bool {
 	return (x.Control == "" || x.Control == ev.Control.ID) && (x.Repo == 0 || x.Repo == ev.repoID()) &&
 		(x.Version == "" || x.Version == ev.Control.Latest().Digest)
+}
+
+// ReliesOnWaived reports whether an exception is a waiver, in this place, of a control that this one's kind relies on.
+func (ev *Evaluation) ReliesOnWaived(x store.Exception) bool {
+	reliedOn := ev.Kind.Describe().ReliesOn
+	return reliedOn != "" && !x.Pause && ev.Planner.Kinds.Of(x.Control).Name == reliedOn && (x.Repo == 0 || x.Repo == ev.repoID())
 }

@@ -93,6 +93,8 @@ func (c answerCheck) whole(operation *ast.OperationDefinition, body []byte) erro
 		return fmt.Errorf("the answer: %w", err)
 	}
 	switch {
+	case answer.Data != nil && operation.Operation == ast.Mutation:
+		return c.object(c.schema.Mutation, operation.SelectionSet, answer.Data)
 	case answer.Data != nil:
 		return c.object(c.schema.Query, operation.SelectionSet, answer.Data)
 	case len(answer.Errors) == 0:
