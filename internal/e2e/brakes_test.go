@@ -124,7 +124,7 @@ func TestReviewSaysWhatAChangeReaches(t *testing.T) {
 
 	frozen := check("freeze", policy("[beta, newcomer]", "[api, web]", reportRuleset("freeze", "update")))
 	wantText(t, frozen.Title, "Look closely")
-	wantText(t, frozen.Summary, "`ruleset/freeze` in `newcomer`, `beta`: "+stopsEveryPush, "Reaches 3 repositories.")
+	wantText(t, frozen.Summary, "`ruleset/freeze` in `beta`, `newcomer`: "+stopsEveryPush, "Reaches 3 repositories.")
 
 	grown := check("grow", policy("[beta, newcomer]", "[api, web]", ""))
 	wantText(t, grown.Title, "Adds newcomer")

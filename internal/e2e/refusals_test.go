@@ -37,7 +37,8 @@ func TestWhatAServerLacksIsUnsupportedForEveryKind(t *testing.T) {
 	t.Parallel()
 	for _, withToken := range []bool{false, true} {
 		t.Run(fmt.Sprint("with a token ", withToken), func(t *testing.T) {
-			w, acme := govWorld(t, simulator.Options{Version: "3.19.0", Lacks: []string{
+			inGraphQL := simulator.GraphQL{Lacks: []string{"rulesets", "releases"}}
+			w, acme := govWorld(t, simulator.Options{Version: "3.19.0", GraphQL: inGraphQL, Lacks: []string{
 				"/rulesets", "/properties", "/oidc", "/private-registries", "/actions/permissions", "/vulnerability-alerts",
 				"/code-security-configuration", "/credential-authorizations", "/{org}/installations", "/releases",
 			}})

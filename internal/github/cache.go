@@ -167,9 +167,10 @@ func (c *cache) bucketsChangedBy(client *Client, path string) []bucketKey {
 		return c.buckets.Keys() // there is no telling which name the id stands for
 	}
 	var keys []bucketKey
-	if parts := segments(path); parts[0] == "orgs" && area(path) == "actions" {
-		// Repositories inherit the org's Actions settings, such as its OIDC template, and show them as their own.
-		keys = slices.DeleteFunc(c.buckets.Keys(), func(key bucketKey) bool { return !strings.HasSuffix(key.collection, "/actions") })
+	if segments(path)[0] == "orgs" && area(path) != "" {
+		// Repositories show what they inherit from the org, such as its OIDC template, under a path like the org's.
+		suffix := "/" + area(path)
+		keys = slices.DeleteFunc(c.buckets.Keys(), func(key bucketKey) bool { return !strings.HasSuffix(key.collection, suffix) })
 	}
 	for _, name := range changedBy(path) {
 		keys = append(keys, bucketKey{client, name})

@@ -149,6 +149,21 @@ func TestAReadThatAWriteOvertookIsNotReused(t *testing.T) {
 	})
 }
 
+func TestAWriteToAnOrgStopsTheReuseOfWhatItsRepositoriesInherit(t *testing.T) {
+	t.Parallel()
+	f := inMemory(Options{}, fine)
+	ctx := WithFreshSince(t.Context(), time.Now().Add(-time.Second))
+	read := func() {
+		must(Get[thing](ctx, f.org, "/repos/a/web/actions/oidc"))
+		must(Get[thing](ctx, f.org, "/repos/a/web/labels"))
+	}
+	read()
+	f.requests = nil
+	succeeds(t, f.org.Send(ctx, "PUT", "/orgs/a/actions/oidc", nil))
+	read()
+	f.saw(t, "PUT /orgs/a/actions/oidc", "GET /repos/a/web/actions/oidc")
+}
+
 func TestCacheIsBoundedAcrossInstallations(t *testing.T) {
 	t.Parallel()
 	const limit = 20_000
