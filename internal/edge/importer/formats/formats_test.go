@@ -24,7 +24,7 @@ func TestIdentify(t *testing.T) {
 		{map[string]string{settings: "repository: {has_wiki: false}\nteams: [{name: a}]"}, ""},
 		{map[string]string{settings: "["}, ""},
 		{map[string]string{"peribolos.yaml": "orgs: {acme: {}}"}, Peribolos},
-		{map[string]string{"org.yaml": "teams: {ops: {privacy: closed}}"}, Peribolos},
+		{map[string]string{"config/acme/org.yaml": "teams: {ops: {privacy: closed}}"}, Peribolos},
 		{map[string]string{"plumbline.yml": "{version: 1, orgs: [acme]}"}, plumbline},
 		{map[string]string{"main.tf": ""}, terraform},
 		{map[string]string{"otterdog/acme.jsonnet": ""}, otterdog},

@@ -2,6 +2,7 @@ package formats
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -71,7 +72,7 @@ func identify(path string) (tool Tool, sign string) {
 		return tool, sign
 	}
 	if name := neighbor(path); name != "" {
-		return SafeSettings, name + " beside it"
+		return SafeSettings, name + " beside settings.yml"
 	}
 	return byRepositoryKeys(root)
 }
@@ -85,6 +86,9 @@ func toolOfEnding(ending string) Tool {
 func identifyDirectory(dir string) (tool Tool, sign string) {
 	if file := firstIn(dir, ".github/settings", "settings", "peribolos", "org", "plumbline"); file != "" {
 		return identify(file)
+	}
+	if names, _ := fs.Glob(os.DirFS(dir), "config/*/org.yaml"); len(names) > 0 { // the pattern is valid
+		return identify(filepath.Join(dir, names[0]))
 	}
 	entries, _ := os.ReadDir(dir) // the importer says why a directory cannot be read
 	for _, entry := range entries {
