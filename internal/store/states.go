@@ -1,8 +1,10 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"maps"
 	"slices"
 	"time"
 
@@ -201,15 +203,66 @@ func (q Queries) Current(ctx context.Context, org int64) plan.Stream {
 			page, err := all(ctx, q, stateColumns, selectStates+`WHERE org = $1 AND (control, repo) > ($2, $3)
 				AND (repo = 0 OR status <> 'ok') ORDER BY control, repo`+atMost(pageSize), org, last.Control, last.Repo)
 			for _, last = range page {
-				i := slices.IndexFunc(controls, func(c Control) bool { return c.ID == last.Control })
-				if i >= 0 && err == nil {
-					err = new(controls[i].Present(last.Shown())).Stream()(visit)
+				if err == nil {
+					err = last.present(controls)(visit)
 				}
 			}
 			if len(page) < pageSize || err != nil {
 				return err
 			}
 		}
+	}
+}
+
+// present returns the state's plan as people are shown it, which is empty if its control is not among these.
+func (s State) present(controls []Control) plan.Stream {
+	i := slices.IndexFunc(controls, func(c Control) bool { return c.ID == s.Control })
+	if i < 0 {
+		return plan.Concat()
+	}
+	return new(controls[i].Present(s.Shown())).Stream()
+}
+
+// CurrentByName is [Queries.Current] by control, and then by the repositories' names. It keeps only the places in memory.
+func (q Queries) CurrentByName(ctx context.Context, org int64) (plan.Stream, error) {
+	controls, err := q.Controls(ctx, org)
+	if err != nil {
+		return nil, err
+	}
+	byControl := map[string][]plan.Place{}
+	err = q.Current(ctx, org)(func(here plan.Plan) error {
+		place := here.FirstPlace()
+		byControl[place.Control] = append(byControl[place.Control], plan.Place{Repo: place.Repo, RepoID: place.RepoID})
+		return nil
+	})
+	var pages []plan.Stream
+	for _, id := range slices.Sorted(maps.Keys(byControl)) {
+		// A state that has a repository's old name beside its new one is still read once.
+		places := slices.CompactFunc(byControl[id], func(a, b plan.Place) bool { return a.RepoID == b.RepoID })
+		slices.SortStableFunc(places, func(a, b plan.Place) int { return cmp.Compare(a.Repo, b.Repo) })
+		for some := range slices.Chunk(places, 50) {
+			pages = append(pages, q.currentIn(ctx, org, controls, id, some))
+		}
+	}
+	return plan.Concat(pages...), err
+}
+
+// currentIn returns what was last found of one control in some places, in their order.
+func (q Queries) currentIn(ctx context.Context, org int64, controls []Control, id string, places []plan.Place) plan.Stream {
+	return func(visit func(plan.Plan) error) error {
+		args := []any{org, id}
+		for _, place := range places {
+			args = append(args, place.RepoID)
+		}
+		byRepo := map[int64]State{}
+		err := each(ctx, q, stateColumns, func(state State) { byRepo[state.Repo] = state }, selectStates+
+			`WHERE org = $1 AND control = $2 AND (repo = 0 OR status <> 'ok') AND repo IN `+tuple(3, len(places)), args...)
+		for _, place := range places {
+			if err == nil {
+				err = byRepo[place.RepoID].present(controls)(visit)
+			}
+		}
+		return err
 	}
 }
 

@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"testing"
 
@@ -16,6 +17,9 @@ func TestCurrentGivesEachPlaceOnceOverSeveralPages(t *testing.T) {
 				err = errors.Join(err, tx.PutControl(t.Context(), acme, Control{ID: id, Accepted: &Version{}}))
 				for repo := range int64(perControl) {
 					finding := plan.Finding{Place: plan.Place{Control: id, RepoID: repo}, Status: plan.Drifted}
+					if repo > 0 {
+						finding.Repo = fmt.Sprint("svc-", perControl-repo)
+					}
 					found := Assessment{Plan: plan.Plan{Findings: []plan.Finding{finding}}}
 					err = errors.Join(err, tx.PutState(t.Context(), acme, State{Control: id, Repo: repo, Assessment: found}))
 				}
@@ -25,6 +29,14 @@ func TestCurrentGivesEachPlaceOnceOverSeveralPages(t *testing.T) {
 		found := sure(s.CurrentStatus(t.Context(), acme)).Findings
 		if len(found) != 2*perControl || len(slices.Compact(found)) != 2*perControl {
 			t.Errorf("got %d findings", len(found))
+		}
+		var byName []plan.Finding
+		err := sure(s.CurrentByName(t.Context(), acme))(func(here plan.Plan) error {
+			byName = append(byName, here.Findings...)
+			return nil
+		})
+		if err != nil || !slices.Equal(byName, found) {
+			t.Errorf("by name, got %v and %v", byName, err)
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -130,7 +131,7 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 		large, is := view(body).(largeView)
 		if !is {
 			_ = json.NewEncoder(escape.JSONWriter{To: w}).Encode(body)
-		} else if err := large.writeJSON(escape.JSONWriter{To: w}); err != nil {
+		} else if err := large.writeJSON(htmlEscaper{escape.JSONWriter{To: w}}); err != nil {
 			// The status may have been sent. Only a broken connection tells the client that the answer is not whole.
 			d.explain(r, err)
 			panic(http.ErrAbortHandler)
@@ -142,6 +143,18 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 type largeView interface {
 	forPage() (view, error)
 	writeJSON(io.Writer) error
+}
+
+// htmlEscaper escapes <, > and & in JSON, as the encoder of the other views does.
+type htmlEscaper struct{ to io.Writer }
+
+func (w htmlEscaper) Write(encoded []byte) (int, error) {
+	var escaped bytes.Buffer
+	json.HTMLEscape(&escaped, encoded)
+	if _, err := w.to.Write(escaped.Bytes()); err != nil {
+		return 0, err
+	}
+	return len(encoded), nil
 }
 
 // explain keeps in the log what the visitor was not meant to read.

@@ -31,8 +31,10 @@ type orgView struct {
 	Exceptions []store.Exception `json:"exceptions"`
 	Recent     []change          `json:"recent"`
 
-	// current is read once it is known whether for the page or for the API.
-	current plan.Stream
+	// What the controls found is read later: as it is stored for the page, or by name for the API.
+	current       plan.Stream
+	currentByName func() (plan.Stream, error)
+	notices       []plan.Finding
 
 	Items        []plan.Item          `json:"-"`
 	SomeSubjects []plan.SubjectChange `json:"-"`
@@ -88,7 +90,8 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 		}
 		o.Controls = append(o.Controls, shown)
 	}
-	if o.current, err = d.current(ctx, v, org); err != nil {
+	o.current, o.currentByName = q.Current(ctx, org.ID), func() (plan.Stream, error) { return q.CurrentByName(ctx, org.ID) }
+	if o.notices, err = d.noticesOf(ctx, v, org); err != nil {
 		return o, err
 	}
 	exceptions, err := q.CheckedExceptions(ctx, org.ID)
@@ -106,7 +109,7 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 
 // forPage folds the org's plan, of which the page shows the worst.
 func (o orgView) forPage() (view, error) {
-	folded, err := o.current.Fold()
+	folded, err := o.current.With(o.notices).Fold()
 	if err != nil {
 		return nil, err
 	}
@@ -118,15 +121,21 @@ func (o orgView) forPage() (view, error) {
 }
 
 // writeJSON gives the API every change, finding and subject, beside the view's own fields.
-func (o orgView) writeJSON(w io.Writer) error { return o.current.WriteJSON(w, "", o) }
+func (o orgView) writeJSON(w io.Writer) error {
+	found, err := o.currentByName()
+	if err != nil {
+		return err
+	}
+	noticesFirst := func(visit func(plan.Plan) error) error { return visit(plan.Plan{Findings: o.notices}) }
+	return plan.Concat(noticesFirst, found).WriteJSON(w, "", o)
+}
 
-// current returns what the controls found in an org, and what was found about its installation and reports.
-func (d *dashboard) current(ctx context.Context, v *viewer, org store.Org) (plan.Stream, error) {
+// noticesOf returns what was found about an org's installation and reports.
+func (d *dashboard) noticesOf(ctx context.Context, v *viewer, org store.Org) ([]plan.Finding, error) {
 	gaps, err := d.gaps(ctx, v)
 	if err != nil {
 		return nil, err
 	}
 	orgNotices, err := notices.List(ctx, d.Store.Queries, org, time.Now())
-	others := append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), orgNotices...)
-	return d.Store.Current(ctx, org.ID).With(others), err
+	return append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), orgNotices...), err
 }
