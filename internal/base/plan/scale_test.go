@@ -85,7 +85,21 @@ func TestTextStaysShortAndCountsWhatItHides(t *testing.T) {
 		if all := p.Text(plan.TextOptions{All: true}); strings.Count(all, "field19") != 500 || strings.Contains(all, "--all") {
 			t.Error("All leaves something out")
 		}
+		if asked := p.Text(plan.TextOptions{AnyLength: true}); strings.Count(asked, "field19") != 500 {
+			t.Error("AnyLength leaves something out")
+		}
 	}
+}
+
+func TestVariantsOfOneChangeDoNotCrowdOutTheRest(t *testing.T) {
+	t.Parallel()
+	p := fleet(2, 20)
+	p.Findings = []plan.Finding{{Place: plan.Place{Org: "ghost", Control: "installation"}, Status: plan.Unknown, Message: "Unread."}}
+	for i := range 200 {
+		place := plan.Place{Org: fmt.Sprint("org-", i%2), Repo: fmt.Sprint("svc-", i), Control: "ruleset/main"}
+		p.Changes = append(p.Changes, plan.Change{Place: place, Action: plan.Update, Warnings: []string{fmt.Sprint("Weaker ", i/2)}})
+	}
+	wantParts(t, p.Text(plan.TextOptions{}), "~ update oidc in 40 repositories", "Unread.", "org-0/svc-0", "Not shown: ")
 }
 
 func TestMarkdownCountsTheSubjectsThatItHasNoRoomFor(t *testing.T) {

@@ -24,6 +24,8 @@ type TextOptions struct {
 	Color escape.Color
 	// All leaves nothing out, names every repository that shares an item, and says what a change to an org reaches.
 	All bool
+	// AnyLength shows every distinct change and finding whole. Unlike All, it still names only the first few places.
+	AnyLength bool
 	// Describe, if set, words what sets some repositories of one org apart, such as "all but tier=sandbox". It may return "".
 	Describe func([]Place) string
 }
@@ -58,7 +60,7 @@ func (t text) details(f *Folded, room int) string {
 	}
 	slices.SortStableFunc(blocks, func(a, b *block) int { return cmp.Compare(a.org, b.org) })
 	bodyLines, hidden := math.MaxInt32, tally{}
-	if !t.All {
+	if !t.All && !t.AnyLength {
 		blocks, bodyLines, hidden = fitBlocks(blocks, room)
 	}
 	var lines []string
@@ -105,7 +107,7 @@ func (t text) change(g *group[Change]) *block {
 	}
 	action := t.Color.Paint(signStyle(sign), fmt.Sprintf("%c %s", sign, c.Action))
 	b := t.newBlock(g.byOrg(), action+" "+t.Color.Paint(escape.Bold, c.title()), t.Color.Paint(escape.Dim, qualities))
-	b.counts = tallyOf(c, count)
+	b.counts, b.topic = tallyOf(c, count), string(c.Action)+" "+c.Control
 	if t.All {
 		b.head = append(b.head, t.reach(g)...)
 	}
@@ -113,7 +115,7 @@ func (t text) change(g *group[Change]) *block {
 		b.head = append(b.head, indented(6, t.Color.Paint(escape.Magenta, "Held: "+c.Hold)))
 	}
 	for i, warning := range c.Warnings {
-		if i == warningsShown && !t.All {
+		if i == warningsShown && !t.All && !t.AnyLength {
 			more := "… and " + prose.Count(len(c.Warnings)-i, "more warning") + "; `--all` shows them"
 			b.head = append(b.head, indented(6, t.Color.Paint(escape.Red, more)))
 			break
@@ -176,7 +178,7 @@ func (t text) finding(g *group[Finding]) *block {
 			b.head = append(b.head, indented(6, escape.Terminal(said)))
 		}
 	}
-	b.counts.findings = len(g.places)
+	b.counts.findings, b.topic = len(g.places), string(f.Status)+" "+f.Control
 	if f.Status == Unknown {
 		b.counts.unknown = len(g.places)
 	}
@@ -204,9 +206,17 @@ func (t text) where(orgs [][]Place) (brief string, lines []string) {
 		}
 		return brief, t.names(6, reposOf(first))
 	}
+	var targets []string
 	repos := 0
+	for _, places := range orgs {
+		repos, targets = repos+len(places), append(targets, places[0].Target())
+	}
+	brief = "in " + prose.Count(repos, "repository") + " of " + inOrgs
+	if repos == len(orgs) {
+		// With one repository in each org, their full names say it all.
+		return brief, t.names(6, targets)
+	}
 	for i, places := range orgs {
-		repos += len(places)
 		label := places[0].Org + ", " + prose.Count(len(places), "repository") + ":"
 		switch {
 		case t.All:
@@ -218,7 +228,7 @@ func (t text) where(orgs [][]Place) (brief string, lines []string) {
 			lines = append(lines, indented(6, t.Color.Paint(escape.Dim, "… and "+prose.Count(len(orgs)-i, "more organization"))))
 		}
 	}
-	return "in " + prose.Count(repos, "repository") + " of " + inOrgs, lines
+	return brief, lines
 }
 
 // describe returns "" if the repositories are to be named.

@@ -26,6 +26,8 @@ type block struct {
 	length, step int
 	noun         string
 	counts       tally
+	// topic is the same for the blocks with one action, or one status, of one control.
+	topic string
 }
 
 // lines shows the block with about limit lines of its body, and says what that leaves out.
@@ -59,17 +61,27 @@ func fitBlocks(blocks []*block, room int) (kept []*block, bodyLines int, hidden 
 	byImportance := slices.SortedStableFunc(slices.Values(blocks), func(a, b *block) int {
 		return cmp.Or(cmp.Compare(b.counts.rank(), a.counts.rank()), cmp.Compare(b.counts.size(), a.counts.size()))
 	})
-	isKept, headings, used := map[*block]bool{}, map[string]bool{}, 0
-	for _, b := range byImportance {
+	isKept, headings, topics, used := map[*block]bool{}, map[string]bool{}, map[string]bool{}, 0
+	keepWithin := func(b *block, lines int) {
 		height := b.height(leastBodyLines)
 		if !headings[b.org] {
 			height++
 		}
-		if used+height > room {
-			hidden.add(b.counts)
-			continue
+		if !isKept[b] && used+height <= lines {
+			isKept[b], headings[b.org], topics[b.topic], used = true, true, true, used+height
 		}
-		isKept[b], headings[b.org], used = true, true, used+height
+	}
+	// Half the room goes to one block of each topic, or the variants of one risky change would push out all the others.
+	for _, b := range byImportance {
+		if b.counts.rank() > 0 && !topics[b.topic] {
+			keepWithin(b, room/2)
+		}
+	}
+	for _, b := range byImportance {
+		keepWithin(b, room)
+		if !isKept[b] {
+			hidden.add(b.counts)
+		}
 	}
 	kept = slices.DeleteFunc(blocks, func(b *block) bool { return !isKept[b] })
 	fits := func(limit int) bool {
