@@ -104,8 +104,12 @@ func TestAServerWithoutGraphQLIsAskedSeldom(t *testing.T) {
 
 func TestATimeOutOfOneRepositoryEndsTheReading(t *testing.T) {
 	f := setUp(t, 4, simulator.Options{})
-	f.sim.Fail("POST "+simulator.GraphQLRoute, simulator.Always, simulator.Failure{Status: 502})
+	stop := f.sim.Fail("POST "+simulator.GraphQLRoute, simulator.Always, simulator.Failure{Status: 502})
 	f.expect(3, 0, 0)
+	// After an outage, the batches are whole again.
+	stop()
+	f.now = f.now.Add(pauseFor)
+	f.expect(1, 4, 4)
 }
 
 func TestANameThatHasMovedShowsNothing(t *testing.T) {

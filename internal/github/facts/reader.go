@@ -111,7 +111,13 @@ func (r *Reader) ask(ctx context.Context, client *github.Client, q *query, shown
 		return true
 	default:
 		log.Debug().Err(err).Msg("Repositories are read by REST for a while")
-		r.update(q.org, func(l *limits, now time.Time) { l.pausedUntil = now.Add(pauseFor) })
+		r.update(q.org, func(l *limits, now time.Time) {
+			l.pausedUntil = now.Add(pauseFor)
+			if github.IsTooHeavy(err) {
+				// Even one repository has failed, so the cause was an outage and not the size.
+				l.size = BatchSize
+			}
+		})
 	}
 	return false
 }
