@@ -37,6 +37,7 @@ Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.
 		if !*yes && !isTerminal(cmd.InOrStdin()) {
 			return errors.New("apply asks before it writes, and there is no terminal: review `plumbline plan`, and pass --yes")
 		}
+		p.asks = !*yes
 		settings, err := p.settings()
 		if err != nil {
 			return err
@@ -59,7 +60,7 @@ Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.
 		if err := p.review(ctx, shown, writes, replaces, *yes); err != nil {
 			return err
 		}
-		outcome, failure := apply(ctx, engine, prepared, writes, cmd.ErrOrStderr())
+		outcome, failure := p.apply(ctx, engine, prepared, writes)
 		outcome.proposed = shown.Totals().Changes()
 		if err := errors.Join(failure, p.printOutcome(outcome)); err != nil {
 			return err
@@ -107,35 +108,48 @@ func (p *planOptions) review(ctx context.Context, shown *plan.Folded, writes int
 
 // outcome is what came of an apply, even of one that failed half-way.
 type outcome struct {
+	// made and remaining have changes only for JSON, since the other formats do not show them.
 	made, remaining plan.Plan
+	counts          map[plan.Action]int
 	proposed        int
 	complete        bool
 }
 
-func apply(
-	ctx context.Context, engine *reconcile.Engine, prepared *reconcile.PreparedPlan, total int, stderr io.Writer,
-) (o outcome, err error) {
+func (o outcome) writes() int {
+	return o.counts[plan.Create] + o.counts[plan.Update] + o.counts[plan.Delete]
+}
+
+func (p *planOptions) apply(
+	ctx context.Context, engine *reconcile.Engine, prepared *reconcile.PreparedPlan, total int,
+) (outcome, error) {
 	var mu sync.Mutex
-	var made plan.Plan
+	o, showsChanges := outcome{counts: map[plan.Action]int{}}, *p.format == "json"
 	engine.OnWrite = func(write store.Write) {
+		if write.Result != store.Applied {
+			return
+		}
 		mu.Lock()
 		defer mu.Unlock()
-		if write.Result == store.Applied {
-			change := *write.Change
-			change.Hold = ""
-			made.Changes = append(made.Changes, change)
+		change := *write.Change
+		change.Hold = ""
+		o.counts[change.Action]++
+		if showsChanges {
+			o.made.Changes = append(o.made.Changes, change)
 		}
 	}
-	stop := showProgress(stderr, func() string {
+	stop := showProgress(p.cmd.ErrOrStderr(), func() string {
 		mu.Lock()
 		defer mu.Unlock()
-		count := prose.Number(len(made.Changes))
-		return fmt.Sprintf("Applying: %s of %s made", count, prose.Count(max(total, len(made.Changes)), "change"))
+		return fmt.Sprintf("Applying: %s of %s made", prose.Number(o.writes()), prose.Count(max(total, o.writes()), "change"))
 	})
-	o.remaining, err = engine.Apply(ctx, prepared, operator())
+	remaining, failure := engine.Apply(ctx, prepared, operator())
 	stop()
-	o.made, o.complete = made, err == nil
-	return o, err
+	if !showsChanges {
+		remaining = remaining.Map(func(here plan.Plan) plan.Plan { return plan.Plan{Findings: here.Findings} })
+	}
+	left, err := remaining.Collect()
+	o.remaining, o.complete = left, failure == nil && err == nil
+	return o, errors.Join(failure, err)
 }
 
 func (p *planOptions) printOutcome(o outcome) error {
@@ -143,9 +157,8 @@ func (p *planOptions) printOutcome(o outcome) error {
 	if *p.format == "json" {
 		return printJSON(w, o.document())
 	}
-	t := o.made.Totals()
 	summary := fmt.Sprintf("Applied: %s created, %s updated, %s deleted.",
-		prose.Number(t.Create), prose.Number(t.Update), prose.Number(t.Delete))
+		prose.Number(o.counts[plan.Create]), prose.Number(o.counts[plan.Update]), prose.Number(o.counts[plan.Delete]))
 	style := escape.Green
 	if !o.complete {
 		summary, style = "Stopped early. "+summary, escape.Red
@@ -153,7 +166,7 @@ func (p *planOptions) printOutcome(o outcome) error {
 	// Notes and waivers were shown with the plan.
 	isSettled := func(f plan.Finding) bool { return exitFor(f.Status) == nil }
 	left := plan.Plan{Findings: slices.DeleteFunc(slices.Clone(o.remaining.Findings), isSettled)}
-	if o.complete && o.proposed+len(o.made.Changes)+len(left.Findings) == 0 {
+	if o.complete && o.proposed+o.writes()+len(left.Findings) == 0 {
 		return nil
 	}
 	var text string

@@ -86,6 +86,8 @@ type planOptions struct {
 	// onlyShows is set for plan. Without a policy, the starter is then for the orgs of --org. It is not for apply, which
 	// would put that in force, and so take a server's own organization from it.
 	onlyShows bool
+	// asks is set if someone is asked to approve the plan, who must then be shown every change.
+	asks bool
 	// describe words sets of repositories, once there is a plan.
 	describe func([]plan.Place) string
 }
@@ -184,7 +186,7 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 }
 
 func (p *planOptions) textOptions(w io.Writer) plan.TextOptions {
-	return plan.TextOptions{Color: escape.Color(wantsColor(w)), All: p.all, Describe: p.describe}
+	return plan.TextOptions{Color: escape.Color(wantsColor(w)), All: p.all, AnyLength: p.asks, Describe: p.describe}
 }
 
 // print shows a plan as text or as Markdown. Of a narrowed plan it says so, since the summary speaks of everything.

@@ -17,10 +17,13 @@ const (
 	TrustHidden = 24 * time.Hour
 )
 
+// EditPrecision is how exactly GraphQL tells the time of an edit. Two edits that are closer may look like one.
+const EditPrecision = time.Second
+
 // BatchReader is a Kind whose state in a repository can be had from a GraphQL query for many repositories. A batch can
 // only say that a place is in line: if the state leads to a change or a finding, Read is called and decides.
 type BatchReader[S, M, L any] interface {
-	// Selections returns what a batch must ask for. granted has the App's permissions, and is empty for a person's token.
+	// Selections returns what a batch must ask for. granted has the App's permissions.
 	// A field that GitHub may show untruly without a permission is asked for only with it.
 	Selections(spec S, granted map[string]string) []facts.Selection
 	// FromBatch returns what Read would, with no I/O, and one of TrustShown and TrustHidden. It returns a trust of zero if

@@ -15,6 +15,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/roles"
+	"github.com/plumbline-app/plumbline/internal/github/facts"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -97,6 +98,8 @@ type Target struct {
 	Named string
 	// Held lists the org's controls whose newest version waits for `apply`, if Spec is in force and the kind changes access.
 	Held []string
+	// Batch is what a scan's batch showed of the repository. Read may take from it where to look, never what is true.
+	Batch facts.Repo
 }
 
 // Result is the result of a comparison. The loop fills in each Place and Mode.
@@ -135,6 +138,8 @@ type Result[M any] struct {
 	Grants *roles.Record
 	// Recheck asks for another pass after this long, for what GitHub does asynchronously.
 	Recheck time.Duration
+	// JustEdited, from a repository, says that REST last showed it so soon after an edit that no batch could reveal a second one.
+	JustEdited bool
 }
 
 // Applied is the result of a write.

@@ -123,7 +123,7 @@ func WithMemory[From, To any](v Result[From], memory To) Result[To] {
 	return Result[To]{
 		Changes: v.Changes, Findings: v.Findings, Memory: memory, Resource: v.Resource,
 		Displaces: v.Displaces, Whole: v.Whole, PerRepo: v.PerRepo, Reach: v.Reach, Skip: v.Skip,
-		OIDCSubject: v.OIDCSubject, Recheck: v.Recheck,
+		OIDCSubject: v.OIDCSubject, Recheck: v.Recheck, JustEdited: v.JustEdited,
 		Effect: v.Effect, Spared: v.Spared, Observed: v.Observed, Grants: v.Grants,
 	}
 }

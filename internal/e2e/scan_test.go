@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -67,6 +68,49 @@ func TestApplyReadsNothingTwiceAndAPlanAfterItOnlyABatch(t *testing.T) {
 	w.ResetRequests()
 	w.InLine()
 	w.wantReads("the plan", 1, 0)
+
+	w.Set("DATABASE", w.Dir+"/another.db").InLine()
+	w.wantReads("a plan without the database", 1, 4)
+}
+
+func TestATokenIsServedByBatchesOnlyAfterARead(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(rulesetPolicy("level: repo", noMergeCommits)).Set("APP_ID", "").Set("PRIVATE_KEY", "")
+	acme := w.AddOrg("acme", simulator.Team)
+	repos := acme.AddRepos("svc", 2)
+	w.Setenv("GH_TOKEN", w.PersonalToken(simulator.Owner)).Apply().Want(0)
+	w.ResetRequests()
+	w.InLine()
+	w.wantReads("the plan", 1, 0)
+
+	w.readsGrowOlder(acme, 24*time.Hour)
+	w.InLine()
+	w.wantReads("a plan after a day", 1, 2*2)
+	w.readsGrowOlder(acme, -24*time.Hour)
+
+	w.As("mallory").Patch(repos[0].Path(), `{"allow_merge_commit": true}`)
+	w.Plan().WantChanges("update acme/svc-1 repository/merging")
+}
+
+const swapBypassTo = `{"bypass_actors": [{"actor_type": "Team", "actor_id": %d, "bypass_mode": "always"}]}`
+
+func TestASwapStraightAfterApplyIsFoundWithFewReads(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(rulesetPolicy("level: repo, bypass_actors: [{team: release}]"))
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	acme.AddTeam("release")
+	repos, interns := acme.AddRepos("svc", 14), acme.AddTeam("interns")
+	w.Apply().Want(0)
+	var want []string
+	for _, repo := range repos[:7] {
+		w.As("mallory").Put(repo.Ruleset("main").Path, fmt.Sprintf(swapBypassTo, interns))
+		want = append(want, "update acme/"+repo.Name()+" ruleset/main")
+	}
+	w.ResetRequests()
+	w.Plan().WantChanges(want...)
+	if reads := w.Requests(inRepos); len(reads) > 7+5 {
+		t.Errorf("want reads of the swapped ones, and of at most five others, got %v", reads)
+	}
 }
 
 func TestOneQueryServesEveryFamily(t *testing.T) {
@@ -77,8 +121,12 @@ func TestOneQueryServesEveryFamily(t *testing.T) {
 	acme.AddTeam("release")
 	acme.AddRepos("svc", 3)
 	w.Apply().Want(0)
+	applied := time.Now()
 	w.Serve()
 	w.Idle()
+	// A ruleset with a bypass team is read again until a read comes well after its write.
+	eventually(func() bool { return time.Since(applied) > control.EditPrecision })
+	w.Sweep(acme)
 	w.ResetRequests()
 
 	w.Sweep(acme)
@@ -106,13 +154,13 @@ func TestABypassActorThatIsSwappedWithoutAWebhookIsFound(t *testing.T) {
 			w.Policy(rulesetPolicy("level: repo, bypass_actors: [{team: release}]")).Serve()
 			awaitRepoMain(w, repo)
 			w.Idle()
-			// GraphQL tells the time of an edit in whole seconds.
-			madeAt := time.Now().Unix()
-			eventually(func() bool { return time.Now().Unix() > madeAt })
-			w.Silently(func() {
-				const swap = `{"bypass_actors": [{"actor_type": "Team", "actor_id": %d, "bypass_mode": "always"}]}`
-				w.As("mallory").Put(repo.Ruleset("main").Path, fmt.Sprintf(swap, interns))
-			})
+			if keepsUpdatedAt {
+				// A read well after the write lets batches stand in for REST.
+				written := time.Now()
+				eventually(func() bool { return time.Since(written) > 2*control.EditPrecision })
+				w.Sweep(acme)
+			}
+			w.Silently(func() { w.As("mallory").Put(repo.Ruleset("main").Path, fmt.Sprintf(swapBypassTo, interns)) })
 			if keepsUpdatedAt {
 				// No batch shows the swap.
 				w.InLine()
@@ -136,8 +184,7 @@ func TestABatchDoesNotClearWhatRESTHasFound(t *testing.T) {
 	w.Policy(rulesetPolicy("level: repo, mode: manual, bypass_actors: [{team: release}]")).Apply().Want(0)
 	w.Serve()
 	w.Idle()
-	const swap = `{"bypass_actors": [{"actor_type": "Team", "actor_id": %d, "bypass_mode": "always"}]}`
-	w.As("mallory").Put(repo.Ruleset("main").Path, fmt.Sprintf(swap, acme.AddTeam("interns")))
+	w.As("mallory").Put(repo.Ruleset("main").Path, fmt.Sprintf(swapBypassTo, acme.AddTeam("interns")))
 	w.AwaitStatus(acme, plan.Drifted)
 	w.Sweep(acme)
 	w.CurrentStatus(acme).WantChanges("update acme/svc-1 ruleset/main")
@@ -222,5 +269,35 @@ func TestOIDCLeavesTheSweepOfOtherKindsItsBudget(t *testing.T) {
 	org, err := w.Store().Org(t.Context(), acme.ID)
 	if err != nil || swept.SweptAt.IsZero() || org.SweptAt.After(swept.SlowSweptAt) {
 		t.Errorf("the org counts as swept at %v, without its templates: %v", org.SweptAt, err)
+	}
+}
+
+func TestOIDCRequestsThatHangDelayNoOtherSweep(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Set("CONCURRENCY", "2")
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	repos := acme.AddRepos("svc", 4)
+	w.Policy(rulesetPolicy("level: repo", "oidc: {include_claim_keys: [repo, context]}")).Apply().Want(0)
+	w.Serve()
+	w.Idle()
+
+	var hanging atomic.Bool
+	answer := make(chan struct{})
+	defer close(answer)
+	w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Matches("GET /repos/*" + oidcPath) {
+			hanging.Store(true)
+			<-answer
+		}
+		return nil
+	})
+	must(t, w.Store().Enqueue(t.Context(), work.SlowSweep(acme.ID)))
+	w.Await("a request that hangs", hanging.Load)
+	w.Silently(func() { w.As("mallory").Put(repos[0].Ruleset("main").Path, `{"enforcement": "disabled"}`) })
+	began := time.Now()
+	must(t, w.Store().Enqueue(t.Context(), work.NewItem(acme.ID, work.TaskSweep, store.Sweep)))
+	w.Await("the repair", func() bool { return repos[0].Ruleset("main").Enforcement == "active" })
+	if took := time.Since(began); took > 10*time.Second {
+		t.Errorf("the repair waited %v, until the request timed out", took)
 	}
 }

@@ -67,6 +67,9 @@ func NewTokenClient(token string, options Options) *Client {
 // Host returns the GitHub that the client talks to.
 func (c *Client) Host() Host { return c.options.Host }
 
+// Concurrency returns how many requests the client has in flight at most.
+func (c *Client) Concurrency() int { return c.options.Concurrency }
+
 type request struct {
 	method, path string
 	body         any

@@ -214,6 +214,9 @@ func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResul
 	}
 	r.Observe(result, trigger, ps.run.Now().UTC())
 	r.TrustedSince = ev.TrustedSince(r.TrustedSince)
+	if r.wrote && result.JustEdited {
+		ps.run.editsShowFrom.Store(time.Now().Add(control.EditPrecision).UnixNano())
+	}
 }
 
 // settleUnconfirmed handles a create whose response was lost. The search for its resource ends once that has been found,

@@ -41,6 +41,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -93,6 +94,8 @@ type Engine struct {
 	unlistable sync.Map
 	// rolesReadAt has, by the id of an org, when this process last journaled who holds its org roles.
 	rolesReadAt sync.Map
+	// editsShowFrom is the Unix time, in nanoseconds, from which a batch can tell any edit from this process's own writes.
+	editsShowFrom atomic.Int64
 }
 
 // startPatience is how long a starting server leaves the orgs alone while it cannot read the policy's repository.

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/plumbline-app/plumbline/internal/base/backoff"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
@@ -155,42 +156,45 @@ func (e *Engine) previewEach(ctx context.Context, p *PreparedPlan, draft planner
 }
 
 // Apply puts a prepared plan's policy in force and makes its changes, including held ones. Each write goes to
-// [Config.OnWrite]. It returns what still does not match the policy.
-func (e *Engine) Apply(ctx context.Context, p *PreparedPlan, by string) (plan.Plan, error) {
+// [Config.OnWrite]. It returns what still does not match the policy, which is read from the store and is in no order.
+func (e *Engine) Apply(ctx context.Context, p *PreparedPlan, by string) (plan.Stream, error) {
 	p.loaded.Insist = true
 	if _, err := e.Revisions.Publish(ctx, p.loaded); err != nil {
-		return plan.Plan{}, err
+		return plan.Concat(), err
 	}
-	statuses, failures := make([]plan.Plan, len(p.Orgs)), make([]error, len(p.Orgs))
+	failures := make([]error, len(p.Orgs))
 	var group errgroup.Group
 	group.SetLimit(orgsAtOnce)
 	for i := range p.Orgs {
 		group.Go(func() error {
-			statuses[i], failures[i] = e.applyIn(ctx, p, i, by)
+			failures[i] = e.applyIn(ctx, p, i, by)
 			return nil
 		})
 	}
 	_ = group.Wait()
-	remaining := plan.Plan{Findings: slices.Clone(p.gaps)}
-	for _, current := range statuses {
-		remaining.Add(current)
+	// Whatever is edited after `apply` has ended must show in the next batch. An interruption here loses no write.
+	_ = backoff.Sleep(ctx, time.Until(time.Unix(0, e.editsShowFrom.Load())))
+	var remaining []plan.Stream
+	for i, org := range p.Orgs {
+		if failures[i] == nil {
+			remaining = append(remaining, narrow(e.Store.Current(context.WithoutCancel(ctx), org.ID), p.Extent))
+		}
 	}
-	remaining.Sort()
-	return remaining, errors.Join(failures...)
+	return plan.Concat(remaining...).With(p.gaps), errors.Join(failures...)
 }
 
 // applyIn carries out the plan of one of its orgs.
-func (e *Engine) applyIn(ctx context.Context, p *PreparedPlan, i int, by string) (plan.Plan, error) {
+func (e *Engine) applyIn(ctx context.Context, p *PreparedPlan, i int, by string) error {
 	org := p.Orgs[i]
 	shown, releases := p.approved(i)
 	approved, err := approval.Of(shown, by)
 	if err != nil {
-		return plan.Plan{}, err
+		return err
 	}
 	approved.Releases = releases
 	known, err := e.Store.Org(ctx, org.ID)
 	if err != nil {
-		return plan.Plan{}, err
+		return err
 	}
 	if e.App == nil {
 		// A token says nothing about the App's installation.
@@ -198,7 +202,7 @@ func (e *Engine) applyIn(ctx context.Context, p *PreparedPlan, i int, by string)
 		org.Account = known.Account
 	}
 	if err := e.Store.Update(ctx, func(tx *store.Tx) error { return e.Installations.PutAccounts(ctx, tx, org) }); err != nil {
-		return plan.Plan{}, err
+		return err
 	}
 	in := inlineRun{Engine: e, org: org.ID, applying: true, extent: p.Extent}
 	err = in.do(ctx, func(ctx context.Context, run *orgRun) error {
@@ -216,7 +220,7 @@ func (e *Engine) applyIn(ctx context.Context, p *PreparedPlan, i int, by string)
 		return run.approve(ctx, approved)
 	})
 	if err := errors.Join(err, in.handBack(ctx)); err != nil {
-		return plan.Plan{}, fmt.Errorf("%s: %w", org.Login, err)
+		return fmt.Errorf("%s: %w", org.Login, err)
 	}
-	return narrow(e.Store.Current(ctx, org.ID), p.Extent).Collect()
+	return nil
 }

@@ -31,6 +31,8 @@ type target struct {
 	batch *batch
 	// dryRun plans candidates, and repairs nothing.
 	dryRun bool
+	// isSlowSweep is set for the passes of the sweep that takes a request for each repository.
+	isSlowSweep bool
 	// isPoll is set for the passes of the org's timer.
 	isPoll bool
 	// freshSince lets reads reuse the answers that are younger than it. It defaults to now.

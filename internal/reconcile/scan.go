@@ -80,6 +80,10 @@ func (run *orgRun) scan(ctx context.Context, at *cursor, t target, families []st
 		// to get past a backlog of repairs.
 		scan.Width += queue.RepairsAtOnce
 	}
+	if t.isSlowSweep {
+		// If its requests hang, they leave half of those that may be in flight to other work.
+		scan.Width = min(scan.Width, run.GitHub().Concurrency()/2)
+	}
 	var mu sync.Mutex
 	var retries []store.WorkItem
 	scan.Visit = func(ctx context.Context, repo control.Repo) error {

@@ -43,7 +43,7 @@ func (run *orgRun) sweep(ctx context.Context, item store.WorkItem) (queue.Next, 
 			}
 			at.SlowSweep = true
 		}
-		if next, err := run.sweepStep(ctx, at, run.sweptFamilies(false)); next.Cursor != "" {
+		if next, err := run.sweepStep(ctx, at, false); next.Cursor != "" {
 			return next, err
 		}
 	}
@@ -57,7 +57,7 @@ func (run *orgRun) slowSweep(ctx context.Context, at cursor) (queue.Next, error)
 		if err != nil || time.Now().Before(resumeAt) {
 			return queue.Next{Cursor: at.next().Cursor, At: resumeAt}, err
 		}
-		if next, err := run.sweepStep(ctx, at, run.sweptFamilies(true)); next.Cursor != "" {
+		if next, err := run.sweepStep(ctx, at, true); next.Cursor != "" {
 			return next, err
 		}
 	}
@@ -97,13 +97,13 @@ func (run *orgRun) sweptFamilies(slow bool) []string {
 }
 
 // sweepStep reconciles the next repositories, and says where and when to go on. After the last, it returns no cursor.
-func (run *orgRun) sweepStep(ctx context.Context, at cursor, families []string) (queue.Next, error) {
+func (run *orgRun) sweepStep(ctx context.Context, at cursor, slow bool) (queue.Next, error) {
 	total, err := run.Store.CountRepos(ctx, run.id)
 	if err != nil {
 		return at.next(), err
 	}
-	f := target{scanStart: at.Began, batchedSince: at.Began}
-	done, err := run.scan(ctx, &at, f, families, sweepBatch-at.Count%sweepBatch)
+	t := target{scanStart: at.Began, batchedSince: at.Began, isSlowSweep: slow}
+	done, err := run.scan(ctx, &at, t, run.sweptFamilies(slow), sweepBatch-at.Count%sweepBatch)
 	if done {
 		return queue.Next{}, nil
 	}

@@ -19,10 +19,12 @@ type verified struct {
 	Actors []actor `json:"actors,omitempty"`
 	// Parameters has, for each type of rule, those that a batch does not show and that are not at their default.
 	Parameters map[string]object `json:"parameters,omitempty"`
+	// JustEdited is set if REST may have shown it within the second of its last edit, and a batch hides a part of it.
+	JustEdited bool `json:"just_edited,omitempty"`
 }
 
-// verify returns nil for a ruleset that does not say when it was last updated.
-func verify(r stored) *verified {
+// verify takes a ruleset that was read no earlier than readAt. It returns nil if that does not say when it was last updated.
+func verify(r stored, readAt time.Time) *verified {
 	updated, err := time.Parse(time.RFC3339, r.UpdatedAt)
 	if err != nil {
 		return nil
@@ -42,6 +44,8 @@ func verify(r stored) *verified {
 		}
 		v.Parameters[ruleType] = hidden
 	}
+	// The margin is doubled, since GitHub's clock is not this machine's.
+	v.JustEdited = readAt.Sub(updated) < 2*control.EditPrecision && (len(v.Parameters) > 0 || slices.ContainsFunc(v.Actors, isUnnamed))
 	// REST gives the time to the millisecond, and GraphQL to the second.
 	v.Digest = control.Fingerprint([]any{r.ID, updated.Unix(), r.view(rules, nil)})
 	return v
@@ -58,7 +62,8 @@ func (v *verified) complete(node rulesetNode) *stored {
 		maps.Copy(rule.Parameters, v.Parameters[rule.Type])
 	}
 	r.normalize()
-	if now := verify(r); now == nil || now.Digest != v.Digest {
+	now := verify(r, time.Time{})
+	if now == nil || now.Digest != v.Digest {
 		return nil
 	}
 	return &r
@@ -85,7 +90,7 @@ func (kind) FromBatch(s input, shown facts.Repo) (state, time.Duration) {
 	if err != nil || !live.wanted || !known || !whole || i < 0 {
 		return state{}, 0
 	}
-	live.ids, live.current = ids, s.Memory.Verified.complete(nodes[i])
+	live.ids, live.current, live.verified = ids, s.Memory.Verified.complete(nodes[i]), s.Memory.Verified
 	if live.current == nil || s.Resource == "" && !s.IsFree(live.current.resource()) {
 		return state{}, 0
 	}
@@ -95,6 +100,16 @@ func (kind) FromBatch(s input, shown facts.Repo) (state, time.Duration) {
 		return live, control.TrustShown
 	}
 	return live, control.TrustHidden
+}
+
+// namesakeInBatch returns the id of the ruleset that has the control's name in a batch, or "" if it shows none.
+func namesakeInBatch(s input) string {
+	nodes, _ := facts.Get[facts.List[rulesetNode]](s.Batch, wholeRulesets)
+	i := slices.IndexFunc(nodes, func(n rulesetNode) bool { return n.Name == s.Spec.Name })
+	if i < 0 {
+		return ""
+	}
+	return nodes[i].summary().resource()
 }
 
 // Selections implements [control.BatchReader].

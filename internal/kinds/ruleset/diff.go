@@ -35,7 +35,8 @@ func (kind) Diff(s input, live state) diffResult {
 	} else {
 		p.planRepo()
 		if live.current != nil && len(p.v.Changes) == 0 {
-			p.v.Memory.Verified = verify(*live.current)
+			found := cmp.Or(live.verified, verify(*live.current, s.Now))
+			p.v.Memory.Verified, p.v.JustEdited = found, found != nil && found.JustEdited
 		}
 	}
 	return p.v

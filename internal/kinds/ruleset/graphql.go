@@ -138,6 +138,11 @@ func (n rulesetNode) showsActors() bool {
 	return json.Unmarshal(n.BypassActors, &actors) == nil && len(actors) > 0
 }
 
+// isUnnamed reports whether GraphQL would show another actor in the same way.
+func isUnnamed(a actor) bool {
+	return a.Type != "OrganizationAdmin" && a.Type != "DeployKey" && a.Type != role.actorType()
+}
+
 // showsAs reports whether GraphQL would show the actors as these nodes, in any order.
 func showsAs(actors []actor, nodes []actorNode) bool {
 	counts := map[actorNode]int{}

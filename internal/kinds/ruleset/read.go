@@ -180,6 +180,13 @@ func find(ctx context.Context, rulesets api, s input, adopt bool) (current *stor
 	if current != nil && (!adopt || current.Name == s.Spec.Name) || s.Resource == "" && !adopt {
 		return current, 0, nil
 	}
+	if namesake := namesakeInBatch(s); s.Resource == "" && namesake != "" && s.IsFree(namesake) {
+		// If the batch is right, that spares the list.
+		current, err := rulesets.get(ctx, namesake)
+		if err == nil && current.Name == s.Spec.Name {
+			return current, 0, nil
+		}
+	}
 	// A 404 may also mean that the place is hidden, so only a list can show that a ruleset is gone.
 	all, err := rulesets.list(ctx)
 	if err != nil {

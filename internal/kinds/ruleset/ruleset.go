@@ -75,6 +75,8 @@ type state struct {
 	// current is the ruleset that the control owns or would adopt, and rival another that has its name.
 	current *stored
 	rival   int64
+	// verified is set if current comes from a batch, and was completed from this.
+	verified *verified
 }
 
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Ruleset] {

@@ -29,10 +29,13 @@ func (ev *Evaluation) Compare(ctx context.Context) (control.RawResult, error) {
 			return untouched, err
 		}
 	}
-	if result, believed := ev.fromBatch(); believed {
+	input := ev.Input
+	input.Batch = ev.findBatch()
+	result, believed := ev.fromBatch(input.Batch)
+	if believed {
 		return result, nil
 	}
-	result, err := ev.Kind.Evaluate(ctx, ev.Clients, ev.Input)
+	result, err := ev.Kind.Evaluate(ctx, ev.Clients, input)
 	ev.readByREST = err == nil
 	ev.describeConsequences(result.Changes)
 	return result, ev.orMissingFeature(ctx, err)

@@ -37,7 +37,7 @@ func (s *Scan) needsOf(controls []store.Control) (needs batchNeeds) {
 			if version == nil || version.Removed || rollout.ModeOf(c, version) == policy.Off {
 				continue
 			}
-			selections := kind.Selections(version.Spec, s.Snapshot.Org.Permissions)
+			selections := kind.Selections(version.Spec, s.Planner.batchPermissions(s.Snapshot.Org))
 			if len(selections) > 0 {
 				needs.selections = append(needs.selections, selections...)
 				needs.families = append(needs.families, s.Planner.Kinds.Family(c.Kind))
@@ -91,6 +91,29 @@ type batches struct {
 
 	mu     sync.Mutex
 	byRepo *simplelru.LRU[repoKey, *batchRead]
+	// rereads has an entry for each org.
+	rereads map[int64]rereads
+}
+
+// rereads counts the places that the scan which began at a time has read again.
+type rereads struct {
+	scan  time.Time
+	count int
+}
+
+// mayReread counts a place against its scan's [mostRereads], and reports whether it is within those.
+func (b *batches) mayReread(org int64, scan time.Time) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.rereads == nil {
+		b.rereads = map[int64]rereads{}
+	}
+	count := 1
+	if b.rereads[org].scan.Equal(scan) {
+		count += b.rereads[org].count
+	}
+	b.rereads[org] = rereads{scan, count}
+	return count <= mostRereads
 }
 
 type repoKey struct{ org, repo int64 }

@@ -8,28 +8,69 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github/facts"
 	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// JustRead is how shortly before its turn a read by REST makes that turn needless.
-const JustRead = 15 * time.Minute
+const (
+	// JustRead is how shortly before its turn a read by REST makes that turn needless.
+	JustRead = 15 * time.Minute
+	// mostRereads is how many places one scan reads again because they are [control.Result.JustEdited]. That is enough for
+	// repairs. After a rollout all places are so, and the others wait for their daily turn.
+	mostRereads = 5
+)
+
+// ownerPermissions stand in for those of a person's token, which does not tell its own.
+var ownerPermissions = map[string]string{
+	"administration": "write", "contents": "write", "deployments": "read", "issues": "read", "metadata": "read",
+}
+
+// batchPermissions returns the permissions by which kinds choose what a batch asks for.
+func (e *Planner) batchPermissions(org store.Org) map[string]string {
+	if e.App == nil {
+		return ownerPermissions
+	}
+	return org.Permissions
+}
+
+// findBatch returns what a batch that serves this pass showed of the repository, if anything.
+func (ev *Evaluation) findBatch() facts.Repo {
+	if ev.Repo == nil || ev.BatchedSince.IsZero() {
+		return nil
+	}
+	read, _ := ev.Planner.batches.find(ev.Org.ID, *ev.Repo, ev.BatchedSince, ev.Planner.Kinds.Family(ev.Control.Kind))
+	return read.shown
+}
 
 // fromBatch returns the result of the comparison, if a batch shows that the place is in line and may be believed.
-func (ev *Evaluation) fromBatch() (_ control.RawResult, believed bool) {
-	if ev.Repo == nil || ev.BatchedSince.IsZero() {
-		return control.RawResult{}, false
-	}
-	read, found := ev.Planner.batches.find(ev.Org.ID, *ev.Repo, ev.BatchedSince, ev.Planner.Kinds.Family(ev.Control.Kind))
+func (ev *Evaluation) fromBatch(shown facts.Repo) (_ control.RawResult, believed bool) {
 	state := ev.State(ev.Control)
-	if !found || !wasInLine(state) || ev.decidesRemoval() {
+	if shown == nil || !wasInLine(state) || ev.decidesRemoval() {
 		return control.RawResult{}, false
 	}
-	result, trust := ev.Kind.InLine(ev.Input, read.shown)
+	result, trust := ev.Kind.InLine(ev.Input, shown)
 	ev.BatchSaidInLine = trust > 0
+	isSameVersion := state.Version == ev.Version.Digest
+	if ev.assumesPermissions() {
+		if !isSameVersion {
+			return control.RawResult{}, false
+		}
+		// Only a recent read by REST of the same things shows that the token may see them.
+		trust = min(trust, control.TrustHidden)
+	}
 	// A batch may be older than the last pass here, so it does not replace what that remembered, such as an item's id.
-	forgets := state.Version == ev.Version.Digest && !bytes.Equal(result.Memory, state.Memory)
-	return result, trust > 0 && !forgets && ev.Planner.isTrusted(ev.Repo.ID, state.TrustedSince, trust)
+	forgets := isSameVersion && !bytes.Equal(result.Memory, state.Memory)
+	if trust == 0 || forgets || !ev.Planner.isTrusted(ev.Repo.ID, state.TrustedSince, trust) {
+		return control.RawResult{}, false
+	}
+	return result, !result.JustEdited || !ev.Planner.batches.mayReread(ev.Org.ID, ev.BatchedSince)
+}
+
+// assumesPermissions reports whether the batch asks for something only because a person's token is taken to be an owner's.
+func (ev *Evaluation) assumesPermissions() bool {
+	spec := ev.Version.Spec
+	return ev.Planner.App == nil && len(ev.Kind.Selections(spec, ownerPermissions)) > len(ev.Kind.Selections(spec, nil))
 }
 
 // wasInLine is false once REST has found anything amiss in a place. Only REST can then find it in line again.
@@ -52,7 +93,7 @@ func (ev *Evaluation) TrustedSince(stored time.Time) time.Time {
 	isCurrent := ev.Planner.isTrusted(ev.repoID(), stored, control.TrustHidden) &&
 		ev.Planner.isTrusted(ev.repoID(), stored, control.TrustShown)
 	if ev.Repo == nil || isCurrent || !ev.readByREST && !stored.IsZero() ||
-		len(ev.Kind.Selections(ev.Version.Spec, ev.Org.Permissions)) == 0 {
+		len(ev.Kind.Selections(ev.Version.Spec, ev.Planner.batchPermissions(ev.Org))) == 0 {
 		return stored
 	}
 	return ev.Input.Now.UTC()

@@ -6,14 +6,18 @@ import (
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // RepairsAtOnce is how many repairs normally run at once in one org.
 const RepairsAtOnce = 16
 
-// laneWidths are how many repairs, routine tasks and bulk tasks run at once in an org.
-var laneWidths = [...]int{store.Repair: RepairsAtOnce, store.Routine: 4, store.Rollout: 1}
+// slowLane is for the slow sweep. That waits its turn like other bulk work, but once it runs it keeps none waiting.
+const slowLane = store.Sweep
+
+// laneWidths are how many repairs, routine tasks, bulk tasks and slow sweeps run at once in an org.
+var laneWidths = [...]int{store.Repair: RepairsAtOnce, store.Routine: 4, store.Rollout: 1, slowLane: 1}
 
 // overtimeWidth is how many tasks of one kind of work may run at once if they start after the end of the [Slice].
 const overtimeWidth = 2
@@ -28,11 +32,18 @@ type job struct {
 
 // newJob returns the job for a work item. Items that differ only in their repository or resource are one kind of work.
 func newJob(item store.WorkItem) job {
-	work := fmt.Sprint(item.Priority, " ", item.Task, " ", item.Family, " ", item.Repo == 0)
-	return job{WorkItem: item, requester: github.Requester{Work: work, Actor: item.Cause.Actor}}
+	j := job{WorkItem: item}
+	j.requester.Work = fmt.Sprint(item.Priority, " ", j.lane(), " ", item.Task, " ", item.Family, " ", item.Repo == 0)
+	j.requester.Actor = item.Cause.Actor
+	return j
 }
 
-func (j job) lane() store.Priority { return min(j.Priority, store.Rollout) }
+func (j job) lane() store.Priority {
+	if j.WorkKey == work.SlowSweep(j.Org).WorkKey {
+		return slowLane
+	}
+	return min(j.Priority, store.Rollout)
+}
 
 type overtimeKey struct{}
 
@@ -71,7 +82,10 @@ func (l load) hasRoom(j job, overtime bool) bool {
 	if overtime && (!isIdle || l.inOvertime[j.requester.Work] >= overtimeWidth || !l.outlasts(lane)) {
 		return false
 	}
-	return l.byLane[lane] < laneWidths[lane] || isIdle && lane != store.Rollout && l.byWork[j.requester.Work] <= laneWidths[lane]
+	if lane == slowLane && l.byLane[store.Rollout] > 0 {
+		return false
+	}
+	return l.byLane[lane] < laneWidths[lane] || isIdle && lane < store.Rollout && l.byWork[j.requester.Work] <= laneWidths[lane]
 }
 
 // outlasts reports whether the worker must stay with the org anyway, for a job that started within the slice or one in a
