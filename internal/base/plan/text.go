@@ -149,12 +149,12 @@ func (t text) subjects(g *group[subjectPattern]) *block {
 	orgs, examples := g.byOrg(), g.places
 	title := t.Color.Paint(escape.Red, "! The OIDC subject changes")
 	b := t.newBlock(orgs, title, "")
+	const advice = "Cloud roles must trust the new one first."
 	if t.All || len(examples) <= subjectsShown {
-		b.head = []string{indented(2, title, "in "+prose.Count(len(examples), "repository"))}
+		b.head = []string{indented(2, title, "in "+prose.Count(len(examples), "repository")+".", advice)}
 	} else {
-		examples = examples[:1]
+		b.head, examples = append(b.head, indented(6, advice)), examples[:1]
 	}
-	b.head = append(b.head, indented(6, "Cloud roles must trust the new one first."))
 	for _, place := range examples {
 		s, name := g.item.in(place), place.Repo
 		if len(orgs) > 1 {
