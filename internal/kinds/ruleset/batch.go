@@ -44,8 +44,9 @@ func verify(r stored, readAt time.Time) *verified {
 		}
 		v.Parameters[ruleType] = hidden
 	}
+	isPartlyHidden := len(v.Parameters) > 0 || slices.ContainsFunc(v.Actors, isUnnamed)
 	// The margin is doubled, since GitHub's clock is not this machine's.
-	v.JustEdited = readAt.Sub(updated) < 2*control.EditPrecision && (len(v.Parameters) > 0 || slices.ContainsFunc(v.Actors, isUnnamed))
+	v.JustEdited = isPartlyHidden && readAt.Sub(updated) < 2*control.EditPrecision
 	// REST gives the time to the millisecond, and GraphQL to the second.
 	v.Digest = control.Fingerprint([]any{r.ID, updated.Unix(), r.view(rules, nil)})
 	return v
