@@ -90,6 +90,9 @@ func (l *loader) readSources(list *node) {
 			continue
 		}
 		text, start := decodeText(l.files[name]), position{name, 1, 1}
+		if text == "" && item.get("when").str() == string(FileDifferent) {
+			l.warn(source.at, "%s is empty, so this proposes to empty the file in every repository", quote(source.str()))
+		}
 		if l.spend(source.at, 0, len(text)) && l.checkSource(name, text) {
 			item.set(&node{kind: scalarNode, key: "content", value: text, at: start, keyAt: start, layer: source.layer})
 		}

@@ -21,6 +21,9 @@ overrides: [{orgs: [labs], files: [{name: a, source: files/b, when: different}]}
 	if stored == nil {
 		t.Fatal(problems.Err())
 	}
+	if len(problems) != 1 || !strings.Contains(problems[0].Message, `"files/b" is empty`) {
+		t.Errorf("the warnings are: %s", lines(problems))
+	}
 	const readme = `{"name": "b", "mode": "report", "path": "README.md", "when": "missing"}`
 	wantJSON(t, stored.For("acme").Files, `[{"name": "a", "mode": "report", "path": ".github/CODEOWNERS", "source": "files/a",
 		"content": "* @a\n", "when": "missing"}, `+readme+`]`)

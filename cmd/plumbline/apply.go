@@ -163,6 +163,11 @@ func (p *planOptions) printOutcome(o outcome) error {
 	if !o.complete {
 		summary, style = "Stopped early. "+summary, escape.Red
 	}
+	isNotPending := func(f plan.Finding) bool { return f.Status != plan.Pending }
+	if pending := len(slices.DeleteFunc(slices.Clone(o.remaining.Findings), isNotPending)); pending > 0 {
+		// Some of the plan's changes may still wait for their turn.
+		summary += " " + prose.Number(pending) + " pending, which `plumbline plan` lists."
+	}
 	// Notes and waivers were shown with the plan.
 	isSettled := func(f plan.Finding) bool { return exitFor(f.Status) == nil }
 	left := plan.Plan{Findings: slices.DeleteFunc(slices.Clone(o.remaining.Findings), isSettled)}

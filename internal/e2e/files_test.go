@@ -22,6 +22,7 @@ orgs: [acme]
 files: [{name: security, repos: {include: [web]}, path: SECURITY.md, source: files/security.md, when: different}]`})
 	w.Set("POLICY", "github:acme/policy")
 	w.Run("plan").Want(2, "SECURITY.md", "files/security.md")
+	w.Run("apply", "--yes").Want(0, "1 created", "1 pending")
 	w.Serve()
 	w.AwaitFinding(acme, place, plan.Pending, "is open")
 	w.Run("plan").Want(0, "1 pending")

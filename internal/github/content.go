@@ -25,6 +25,8 @@ type contentBudget struct {
 	mu sync.Mutex
 	// sent has the times of the last hour's requests, oldest first.
 	sent []time.Time
+	// reserved counts the requests that callers are about to send.
+	reserved int
 	// promised is the latest time at which anyone was told to come back.
 	promised time.Time
 }
@@ -36,7 +38,7 @@ func newContentBudget(o *Options) *contentBudget {
 	return &contentBudget{perHour: o.ContentPerHour, pace: rate.NewLimiter(contentPerMinute/60.0, contentBurst)}
 }
 
-// Create is [Do] for a request that may count toward GitHub's limit on new content. Ask [Client.RoomForContent] first.
+// Create is [Do] for a request that may count toward GitHub's limit on new content. Call [Client.ReserveContent] first.
 func Create[T any](ctx context.Context, c *Client, method, path string, body any) (T, error) {
 	if err := c.content.pace.Wait(ctx); err != nil {
 		var zero T
@@ -46,9 +48,12 @@ func Create[T any](ctx context.Context, c *Client, method, path string, body any
 	return Do[T](ctx, c, method, path, body)
 }
 
-// RoomForContent returns the zero time if so many requests of [Create] fit into the hourly limit now. Otherwise it returns
-// when to ask again. Each caller gets a later time than the one before, so that they do not all return at once.
-func (c *Client) RoomForContent(requests int) time.Time { return c.content.room(time.Now(), requests) }
+// ReserveContent keeps room in the hourly limit for some requests of [Create], until release is called. If there is no room,
+// release is nil and later says when to ask again. Each caller gets a later time than the last, so that they do not all
+// return at once.
+func (c *Client) ReserveContent(requests int) (release func(), later time.Time) {
+	return c.content.reserve(time.Now(), requests)
+}
 
 func (b *contentBudget) spend(now time.Time) {
 	b.mu.Lock()
@@ -58,15 +63,23 @@ func (b *contentBudget) spend(now time.Time) {
 	}
 }
 
-func (b *contentBudget) room(now time.Time, requests int) time.Time {
+func (b *contentBudget) reserve(now time.Time, requests int) (release func(), later time.Time) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.sent = slices.DeleteFunc(b.sent, func(at time.Time) bool { return now.Sub(at) >= time.Hour })
-	excess := min(len(b.sent)+requests-b.perHour, len(b.sent))
-	if excess <= 0 {
-		return time.Time{}
+	if b.perHour == 0 || len(b.sent)+b.reserved+requests <= b.perHour {
+		b.reserved += requests
+		return func() {
+			b.mu.Lock()
+			defer b.mu.Unlock()
+			b.reserved -= requests
+		}, time.Time{}
 	}
 	share := time.Hour * time.Duration(requests) / time.Duration(b.perHour)
-	b.promised = slices.MaxFunc([]time.Time{b.sent[excess-1].Add(time.Hour), b.promised.Add(share)}, time.Time.Compare)
-	return b.promised
+	freeAt := now.Add(share) // If only reservations are in the way, they may not all be used.
+	if excess := len(b.sent) + requests - b.perHour; excess > 0 && excess <= len(b.sent) {
+		freeAt = b.sent[excess-1].Add(time.Hour)
+	}
+	b.promised = slices.MaxFunc([]time.Time{freeAt, b.promised.Add(share)}, time.Time.Compare)
+	return nil, b.promised
 }

@@ -20,7 +20,8 @@ func TestNewContentStaysWithinGitHubsLimits(t *testing.T) {
 	var sent []time.Time
 	for ; len(due) > 0; due = due[1:] {
 		asked++
-		if later := budget.room(due[0], each); !later.IsZero() {
+		release, later := budget.reserve(due[0], each)
+		if release == nil {
 			due = append(due, later)
 			continue
 		}
@@ -28,6 +29,7 @@ func TestNewContentStaysWithinGitHubsLimits(t *testing.T) {
 			budget.spend(due[0])
 			sent = append(sent, due[0])
 		}
+		release()
 	}
 	for i := contentPerHour; i < len(sent); i++ {
 		if sent[i].Sub(sent[i-contentPerHour]) < time.Hour {
@@ -39,13 +41,26 @@ func TestNewContentStaysWithinGitHubsLimits(t *testing.T) {
 	}
 }
 
+func TestCallersAtOnceDoNotShareTheSameRoom(t *testing.T) {
+	t.Parallel()
+	budget, now := newContentBudget(&Options{ContentPerHour: 7}), time.Now()
+	release, _ := budget.reserve(now, 4)
+	if second, later := budget.reserve(now, 4); second != nil || !later.After(now) {
+		t.Errorf("the second caller is let through, or told to come back at %v", later)
+	}
+	release()
+	if third, _ := budget.reserve(now, 4); third == nil {
+		t.Error("room that was not used stays taken")
+	}
+}
+
 func TestUnpacedWritesHaveNoLimitOnContent(t *testing.T) {
 	t.Parallel()
 	budget := newContentBudget(Options{}.withDefaults())
 	for range 2 * contentPerHour {
 		budget.spend(time.Now())
 	}
-	if later := budget.room(time.Now(), 4); !later.IsZero() {
+	if release, later := budget.reserve(time.Now(), 4); release == nil {
 		t.Errorf("told to wait until %v", later)
 	}
 }

@@ -111,6 +111,10 @@ func proposing(spec policy.File, state *live, want offer) plan.Change {
 	if hides(want.Path, state.base.inEffect) {
 		change.Warnings = []string{fmt.Sprintf("Once this is merged, GitHub ignores `%s`.", state.base.inEffect)}
 	}
+	if isWorkflow(want.Path) {
+		change.Warnings = []string{"A workflow that runs on `push` or `pull_request` starts as soon as it is proposed, " +
+			"with the repository's secrets, and before anyone there has reviewed it."}
+	}
 	return change
 }
 

@@ -50,14 +50,9 @@ func (kind) Describe() control.Descriptor {
 
 func (kind) Declared(org *policy.Org) (all []control.Declared[policy.File]) {
 	for _, spec := range org.Files {
-		declared := control.Declared[policy.File]{
+		all = append(all, control.Declared[policy.File]{
 			ID: name + "/" + spec.Name, Mode: spec.Mode, Spec: spec, Needs: control.WithSelector(needs(spec), spec.Repos),
-		}
-		if declared.Needs["workflows"] != "" {
-			declared.Warnings = []string{"A workflow that runs on `push` or `pull_request` starts as soon as it is proposed, " +
-				"with the repository's secrets, and before anyone there has reviewed it."}
-		}
-		all = append(all, declared)
+		})
 	}
 	return all
 }

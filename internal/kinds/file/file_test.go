@@ -397,10 +397,10 @@ func TestABatchIsBelievedOnlyWithTheRightContent(t *testing.T) {
 func TestAWorkflowNeedsItsOwnPermission(t *testing.T) {
 	t.Parallel()
 	b := start(t, ".github/workflows/scan.yml", "missing", "on: push\n")
-	b.RoundTrip()
+	warnings := b.RoundTrip().Changes[0].Warnings
 	b.Grant("workflows", "")
 	b.ExpectRefusal(b.Compare().Changes[0], "`workflows: write`")
-	if warnings := file.Driver().Declared(b.Input.Policy)[0].Warnings; len(warnings) != 1 {
+	if len(warnings) != 1 {
 		t.Errorf("the preview warns of %q", warnings)
 	}
 }

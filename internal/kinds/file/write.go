@@ -30,9 +30,13 @@ func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change
 	withdraws, body := len(change.After) == 0, change.After
 	if withdraws {
 		body = change.Before
-	} else if later := clients.GitHub.RoomForContent(writesPerPull); !later.IsZero() {
-		return applied{}, &control.Problem{Status: plan.Pending, Until: later,
-			Message: "The pull request waits for its turn, because GitHub limits how many can be opened in an hour."}
+	} else {
+		release, later := clients.GitHub.ReserveContent(writesPerPull)
+		if release == nil {
+			return applied{}, &control.Problem{Status: plan.Pending, Until: later,
+				Message: "The pull request waits for its turn, because GitHub limits how many can be opened in an hour."}
+		}
+		defer release()
 	}
 	var want offer
 	if err := json.Unmarshal(body, &want); err != nil {

@@ -142,3 +142,11 @@ func TestWhichStatusIsJournaled(t *testing.T) {
 		}
 	}
 }
+
+func TestAChangeThatHasWaitedForItsTurnIsNoRepair(t *testing.T) {
+	tracker := Track(store.State{Repo: 1, Assessment: store.Assessment{Version: "v1"}, Retries: map[string]store.Retry{"a": {}}})
+	tracker.Conclude(plan.Plan{Findings: []plan.Finding{{Status: plan.Pending}}}, false, foundAt)
+	if reason := tracker.Intent(repair, "").Reason; reason != store.ForRollout {
+		t.Errorf("the reason is %s", reason)
+	}
+}
