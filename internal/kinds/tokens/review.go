@@ -59,6 +59,16 @@ func (g grant) faults(spec policy.Tokens, now time.Time) (faults []string) {
 	return faults
 }
 
+// mayBeRegenerated reports whether the token's only fault is a lifetime that may not be its own. GitHub does not say when a
+// token was regenerated, so all that is certain is the time that it has left.
+func (g grant) mayBeRegenerated(spec policy.Tokens, now time.Time) bool {
+	regenerated := g
+	regenerated.GrantedAt = now
+	lifetimeOnly, others := policy.Tokens{MaxLifetime: spec.MaxLifetime}, spec
+	others.MaxLifetime = 0
+	return regenerated.faults(lifetimeOnly, now) == nil && g.faults(others, now) == nil
+}
+
 // held returns the token's permissions under the names that an App's manifest gives them. GitHub lists them in two groups,
 // where both can have an `administration`, and does not say whether a name repeats its group.
 func (g grant) held() map[string]string {

@@ -105,6 +105,7 @@ func (kind) Diff(in input, read live) control.Result[nothing] {
 		return g.faults(*spec, in.Now)
 	}
 	grants := slices.SortedFunc(slices.Values(read.grants), func(a, b grant) int { return cmp.Compare(a.ID, b.ID) })
+	var doubtful []plan.Change
 	// Pages shift while they are read, so one grant can come twice.
 	for _, g := range slices.CompactFunc(grants, func(a, b grant) bool { return a.ID == b.ID }) {
 		faults := faultsUnder(&in.Spec, g)
@@ -112,15 +113,23 @@ func (kind) Diff(in input, read live) control.Result[nothing] {
 		if faults == nil || in.Superseded && faultsUnder(in.Policy.Tokens, g) == nil {
 			continue
 		}
-		result.Changes = append(result.Changes, plan.Change{
+		change := plan.Change{
 			Action:   plan.Delete,
 			Resource: strconv.FormatInt(g.ID, 10),
 			Part:     fmt.Sprintf("%s's token %d", g.Owner.Login, g.TokenID),
 			Diff:     []plan.Difference{{Path: "access", Before: g.describe()}},
 			Warnings: []string{fmt.Sprintf("The %s %s. Revoking it cannot be undone.", g.describe(), strings.Join(faults, " and "))},
-		})
+		}
+		if in.Mode.Writes() && g.mayBeRegenerated(in.Spec, in.Now) {
+			change.Hold = "The token has less than `max_lifetime` left, and may have been regenerated since its approval"
+			doubtful = append(doubtful, change)
+		} else {
+			result.Changes = append(result.Changes, change)
+		}
 	}
 	control.HoldRevocations(in.Target, result.Changes, "token")
+	// These come last, since a new version is held if its first change is.
+	result.Changes = append(result.Changes, doubtful...)
 	return result
 }
 

@@ -2,6 +2,7 @@ package tokens_test
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -124,5 +125,22 @@ func TestHolds(t *testing.T) {
 	b.Input.Superseded, b.Input.Policy.Tokens.Except = true, []string{"hubot"}
 	if changes := b.Compare().Changes; len(changes) != 1 || !strings.HasPrefix(changes[0].Part, "mona's") {
 		t.Errorf("a newer policy spares hubot, but got %+v", changes)
+	}
+}
+
+func TestATokenThatMayHaveBeenRegeneratedIsRevokedOnlyWithApproval(t *testing.T) {
+	t.Parallel()
+	b := bench(t, "max_lifetime: 90d, max_unused: 60d")
+	in := func(days int) time.Time { return b.Input.Now.Add(time.Duration(days) * day) }
+	b.Org.GrantToken(token{Login: "regenerated", Granted: in(-100), Expires: in(90), Used: in(-1)})
+	b.Org.GrantToken(token{Login: "long", Granted: in(-100), Expires: in(92), Used: in(-1)})
+	b.Org.GrantToken(token{Login: "idle", Granted: in(-100), Expires: in(30)})
+	var holds []string
+	for _, change := range b.Compare().Changes {
+		login, _, _ := strings.Cut(change.Part, "'")
+		holds = append(holds, fmt.Sprint(login, " ", change.Hold != ""))
+	}
+	if want := []string{"long false", "idle false", "regenerated true"}; !slices.Equal(holds, want) {
+		t.Errorf("held: %q, want %q", holds, want)
 	}
 }
