@@ -149,6 +149,12 @@ func namedTeams(resolved *node) (slugs []string) {
 					slugs = append(slugs, child.str())
 				}
 			}
+		case "reviewers":
+			for _, reviewer := range n.strings() {
+				if slug, isTeam := strings.CutPrefix(reviewer, "team:"); isTeam {
+					slugs = append(slugs, slug)
+				}
+			}
 		case "admins", "who":
 			for _, principal := range n.strings() {
 				_, slug, _ := strings.Cut(principal, "/")

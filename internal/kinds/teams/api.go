@@ -141,6 +141,8 @@ func readSync(ctx context.Context, d people.Directory, slug string) (synced, off
 type orgRole struct {
 	ID   int64  `json:"id"`
 	Name string `json:"name"`
+	// Base is what it gives in every repository, if anything.
+	Base string `json:"base_role"`
 }
 
 func listOrgRoles(ctx context.Context, d people.Directory) ([]orgRole, error) {
@@ -160,6 +162,23 @@ func holdersOf(ctx context.Context, d people.Directory, role int64) (ids []int64
 		if team.Assignment != "indirect" {
 			ids = append(ids, team.ID)
 		}
+	}
+	return ids, err
+}
+
+// teamsThatAdministerAll returns the ids of the teams that an organization role makes admins of every repository. It serves a
+// warning, so it returns none if GitHub does not show the roles.
+func teamsThatAdministerAll(ctx context.Context, d people.Directory) (ids []int64, err error) {
+	all, err := listOrgRoles(ctx, d)
+	for _, role := range all {
+		if role.Base == "admin" && err == nil {
+			var holders []int64
+			holders, err = holdersOf(ctx, d, role.ID)
+			ids = append(ids, holders...)
+		}
+	}
+	if control.IsLasting(err) {
+		return nil, nil
 	}
 	return ids, err
 }

@@ -30,7 +30,9 @@ type comparison struct {
 
 func (kind) Diff(in input, l live) control.Result[memory] {
 	result := compare(in, l)
-	if l.synced {
+	if l.synced && len(result.Changes) == 0 {
+		result.Findings = append(result.Findings, plan.Finding{Status: plan.OK, Message: fmt.Sprintf(syncedTeam, l.team.Name)})
+	} else if l.synced {
 		var paths []string
 		for _, change := range result.Changes {
 			for _, difference := range change.Diff {
@@ -92,7 +94,7 @@ func (c *comparison) ofEveryone(inTeam, from, to string) plan.Access {
 }
 
 func (c *comparison) adminWarning() []string {
-	if slices.ContainsFunc(c.roles, func(role roleState) bool { return role.wanted && role.Name == "all_repo_admin" }) {
+	if c.adminOfAll || slices.ContainsFunc(c.roles, func(role roleState) bool { return role.wanted && role.Base == "admin" }) {
 		return []string{"Being in this team gives admin on every repository."}
 	}
 	if len(c.adminOf) == 0 {

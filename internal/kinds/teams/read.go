@@ -34,6 +34,8 @@ type live struct {
 	synced    bool
 	// adminOf names the repositories of which the team's members are admins, through it or its ancestors.
 	adminOf []string
+	// adminOfAll is set if an organization role makes them admins everywhere.
+	adminOfAll bool
 }
 
 // roleState is an organization role that the control declares, or used to.
@@ -68,8 +70,8 @@ func (r reader) readDirectly(ctx context.Context) (l live, err error) {
 	if err := r.readMissingPeople(ctx, &l); err != nil {
 		return live{}, err
 	}
-	if changes := compare(r.in, l).Changes; len(changes) > 0 {
-		err = r.readConsequences(ctx, &l, changes)
+	if result := compare(r.in, l); !isInLine(result) {
+		err = r.readConsequences(ctx, &l, result.Changes)
 	}
 	return l, err
 }
@@ -141,7 +143,7 @@ func (r reader) readRoles(ctx context.Context, l *live) error {
 			name := r.in.Memory.Roles[id]
 			// A role that was renamed on GitHub is still the one that the policy means.
 			isDeclared := slices.ContainsFunc(r.in.Spec.Roles, func(declared string) bool { return strings.EqualFold(declared, name) })
-			l.roles = append(l.roles, roleState{orgRole: orgRole{id, name}, wanted: isDeclared})
+			l.roles = append(l.roles, roleState{orgRole: orgRole{ID: id, Name: name}, wanted: isDeclared})
 		}
 	}
 	var existing []roleState
@@ -226,13 +228,17 @@ func (r reader) readConsequences(ctx context.Context, l *live, changes []plan.Ch
 		l.everyone, err = everyoneIn(ctx, r.Directory, l.team.Name)
 	}
 	if err == nil && grants && !r.in.Quick && !l.synced {
-		l.adminOf, err = r.readAdminOf(ctx, *l)
+		err = r.readAdminOf(ctx, l)
 	}
 	return err
 }
 
 // readAdminOf goes by the parent that the team will have.
-func (r reader) readAdminOf(ctx context.Context, l live) (names []string, err error) {
+func (r reader) readAdminOf(ctx context.Context, l *live) error {
+	everywhere, err := teamsThatAdministerAll(ctx, r.Directory)
+	if err != nil {
+		return err
+	}
 	team := l.team
 	if r.in.Spec.Parent != nil {
 		team.Parent = l.parent.Account
@@ -240,16 +246,18 @@ func (r reader) readAdminOf(ctx context.Context, l live) (names []string, err er
 	for seen := map[int64]bool{}; !seen[team.ID]; {
 		seen[team.ID] = true
 		own, err := r.readOwnAdminOf(ctx, team)
-		names = append(names, own...)
+		l.adminOf = append(l.adminOf, own...)
+		l.adminOfAll = l.adminOfAll || slices.Contains(everywhere, team.ID)
 		if err == nil && team.Parent.ID != 0 {
 			team, err = getTeam(ctx, r.Directory, team.Parent.Name)
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
-	slices.Sort(names)
-	return slices.Compact(names), nil
+	slices.Sort(l.adminOf)
+	l.adminOf = slices.Compact(l.adminOf)
+	return nil
 }
 
 func (r reader) readOwnAdminOf(ctx context.Context, team people.Team) (names []string, err error) {

@@ -64,6 +64,12 @@ func TestJoiningATeamThatAdministersEverythingIsWarnedOf(t *testing.T) {
 	b := newBench(t, Driver(), ops("members: [dana], roles: [all_repo_admin]"))
 	b.Org.GiveTeamOrgRole("ops", "all_repo_admin")
 	wantWarning(t, b.Compare().Changes[0], "admin on every repository")
+
+	b = newBench(t, Driver(), ops("members: [dana]"))
+	b.Grant("organization_custom_org_roles", "read")
+	b.Org.AddChildTeam("eng", "ops")
+	b.Org.GiveTeamOrgRole("eng", "all_repo_admin")
+	wantWarning(t, b.Compare().Changes[0], "admin on every repository")
 }
 
 func TestParentsComeFirst(t *testing.T) {
@@ -142,6 +148,8 @@ func TestASynchronizedTeamIsNotWrittenTo(t *testing.T) {
 	b.ExpectRefusal(b.Compare().Changes[0], "identity provider")
 	b.Sim.ManageUsers()
 	b.ExpectDiffs(b.Expect(finding))
+	b.Amend(ops("members: [], others: report"))
+	b.Expect("drifted: not in the policy: max", "ok: come from an identity provider")
 }
 
 func TestATeamAndItsPeopleAreFollowedByID(t *testing.T) {
@@ -245,6 +253,14 @@ func TestUndeclaredTeamsAreDeletedWithTheirChildren(t *testing.T) {
 	b.Converge()
 	b.Amend(declared + "unmanaged: {teams: report}")
 	b.ExpectDiffs(b.Expect("drifted: The team eng is not", "drifted: The team okta is not", "drifted: The team security is not"))
+}
+
+func TestATeamThatReviewsDeploymentsIsNotDeleted(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, Unmanaged(), "environments: [{name: prod, reviewers: ['team:Release', 'user:old']}]\nunmanaged: {teams: delete}")
+	b.Org.AddTeam("release")
+	b.Org.AddTeam("old")
+	b.ExpectDiffs(b.Expect("drifted: release is not in the policy, and is kept because the policy refers"), "name: old → (none)")
 }
 
 func TestAFailedListRemovesNobody(t *testing.T) {
