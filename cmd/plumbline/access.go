@@ -97,6 +97,7 @@ func (o *accessOptions) take(org store.Org, answer access.Answer, err error) {
 	}
 	o.answer.Rows = append(o.answer.Rows, answer.Rows...)
 	o.answer.Repos = append(o.answer.Repos, answer.Repos...)
+	o.answer.Picked += answer.Picked
 	o.answer.Unknown = append(o.answer.Unknown, answer.Unknown...)
 }
 
@@ -167,10 +168,14 @@ func (o *accessOptions) askJournal(ctx context.Context, settings appconfig.Confi
 
 func (o *accessOptions) print(format string) (err error) {
 	rows, out := o.answer.Rows, o.cmd.OutOrStdout()
+	if len(o.properties) > 0 && o.answer.Picked == 0 && o.answer.Unknown == nil {
+		// A misspelt property must not read as proof that nobody has access.
+		o.cmd.PrintErrln(escape.Terminal("No repository matches " + strings.Join(o.properties, " and ") + ". Check the spelling."))
+	}
 	switch {
 	case format == "json":
 		err = printJSON(out, append([]access.Row{}, rows...))
-	case format == "text" && len(rows) == 0 && o.answer.Unknown == nil:
+	case format == "text" && len(rows) == 0 && o.answer.Unknown == nil && o.answer.Picked > 0:
 		_, err = fmt.Fprintln(out, "Nobody has such access.")
 	case format == "csv" || len(rows) > 0:
 		table := [][]string{{"org", "repo", "login", "role", "via", "outside"}}

@@ -61,7 +61,7 @@ Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.
 			return err
 		}
 		outcome, failure := p.apply(ctx, engine, prepared, writes)
-		outcome.proposed = shown.Totals().Changes()
+		outcome.proposed, outcome.fellShort = shown.Totals().Changes(), outcome.writes() < writes
 		if err := errors.Join(failure, p.printOutcome(outcome)); err != nil {
 			return err
 		}
@@ -113,6 +113,8 @@ type outcome struct {
 	counts          map[plan.Action]int
 	proposed        int
 	complete        bool
+	// fellShort is set if fewer changes were made than the plan had to make.
+	fellShort bool
 }
 
 func (o outcome) writes() int {
@@ -168,8 +170,10 @@ func (p *planOptions) printOutcome(o outcome) error {
 		// Some of the plan's changes may still wait for their turn.
 		summary += " " + prose.Number(pending) + " pending, which `plumbline plan` lists."
 	}
-	// Notes and waivers were shown with the plan.
-	isSettled := func(f plan.Finding) bool { return exitFor(f.Status) == nil }
+	// Notes and waivers were shown with the plan. That a change is unsupported may have come out only when it was sent.
+	isSettled := func(f plan.Finding) bool {
+		return exitFor(f.Status) == nil && (f.Status != plan.Unsupported || !o.fellShort)
+	}
 	left := plan.Plan{Findings: slices.DeleteFunc(slices.Clone(o.remaining.Findings), isSettled)}
 	if o.complete && o.proposed+o.writes()+len(left.Findings) == 0 {
 		return nil

@@ -67,6 +67,7 @@ func TestANewOutsideAdminIsUndoneAndStaysOnRecord(t *testing.T) {
 
 	const inLine = "acme,web,dana,admin,team:platform,false\nacme,web,octocat,admin,owner,false\n"
 	w.Run("access", "--property", "tier=production", "--role", "admin", "--format", "csv").Want(0, "false\n"+inLine)
+	wantNoText(t, w.Run("access", "--property", "teir=production").Want(0, "No repository matches teir=production").Stdout, "Nobody")
 	admins(before).Want(1, "is unknown, because no access entry covered it")
 	admins(time.Now(), "--repo", "sandbox").Want(1, "Access to sandbox")
 	admins(time.Now(), "--property", "tier=production").Want(0, "false\n"+inLine, "covered 2 repositories")

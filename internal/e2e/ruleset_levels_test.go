@@ -53,6 +53,13 @@ func TestRulesetThatThePlanRefusesIsUnsupported(t *testing.T) {
 	}
 }
 
+func TestApplySaysWhyAChangeTurnedOutUnsupported(t *testing.T) {
+	t.Parallel()
+	w, _, _, _ := rulesetWorld(t, simulator.Team)
+	applied := w.Policy(rulesetPolicy("enforcement: evaluate")).Run("apply", "--yes").Want(0)
+	wantText(t, applied.Stdout, "Not in line:", "needs GitHub Enterprise", "1 finding left")
+}
+
 func TestRulesetMovesBetweenLevelsWithoutAGap(t *testing.T) {
 	t.Parallel()
 	w, acme, api, web := rulesetWorld(t, simulator.Team)

@@ -39,6 +39,8 @@ type Answer struct {
 	Rows []Row
 	// Repos has each repository that was looked at, as ORG/NAME, whether or not the query picked it.
 	Repos []string
+	// Picked counts those that it picked.
+	Picked int
 	// Unknown has a sentence for each part of the question that the rows may not answer.
 	Unknown []string
 }
@@ -107,6 +109,7 @@ func (a *answering) pick(repos []control.Repo) (picked []control.Repo) {
 			picked = append(picked, repo)
 		}
 	}
+	a.Picked = len(picked)
 	if unread != nil {
 		a.unknown("the custom properties of %s could not be read (needs `organization_custom_properties: read`).",
 			prose.List(unread, namesShown))
