@@ -73,12 +73,19 @@ func (d driver[S, M, L]) Evaluate(ctx context.Context, clients *Clients, raw Raw
 	if err != nil {
 		return RawResult{}, err
 	}
-	return d.diff(subject, live), nil
+	result := d.diff(subject, live)
+	if err := holdLatecomers(ctx, clients.Pins, result.Changes); err != nil {
+		return RawResult{}, err
+	}
+	return result, nil
 }
 
 func (d driver[S, M, L]) Apply(ctx context.Context, clients *Clients, raw RawInput, change plan.Change) (RawApplied, error) {
 	subject, err := d.decode(raw)
 	if err != nil {
+		return RawApplied{}, err
+	}
+	if err := acceptLatecomer(ctx, clients.Pins, change); err != nil {
 		return RawApplied{}, err
 	}
 	outcome, err := d.kind.Apply(ctx, clients, subject, change)

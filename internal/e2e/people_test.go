@@ -50,6 +50,22 @@ func TestMembersAndTeamsAreRolledOutRepairedAndHeld(t *testing.T) {
 	d.Run("undo", d.lastChange()).Want(0, "max gets a new invitation")
 }
 
+func TestSomeoneWhoIsRemovedFromTheOrgIsNotInvitedBackByAGrant(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(`
+		version: 1
+		mode: enforce
+		orgs: [acme]
+		members: {mode: enforce, others: delete}
+		access: [{name: web, users: {max: admin}}]`)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install().AddMember("max")
+	web := acme.AddRepo("web").AddCollaborator("max", "admin")
+	w.Apply().WantChanges("delete acme members").WantFinding("acme/web access/web", plan.Held, "max has left the org").Want(2)
+	if acme.Membership("max") != "" || len(web.Invitations()) > 0 {
+		t.Errorf("max is %q, and the invitations are %v", acme.Membership("max"), web.Invitations())
+	}
+}
+
 func TestMembersAndTeamsAreImported(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t, simulator.Options{Quirks: simulator.OtherQuirks()})

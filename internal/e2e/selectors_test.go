@@ -81,3 +81,45 @@ func TestASelectorsMissingTeamIsNamedAndStopsNothingElse(t *testing.T) {
 		t.Errorf("web has the labels %v", got)
 	}
 }
+
+func TestOneApplyMakesATeamGrantsItAndSelectsByIt(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(selectedByTeam + "teams: [{name: payments, mode: manual, members: [dana]}]\n" +
+		"access: [{name: pay, mode: manual, repos: {include: [web]}, teams: {payments: write}}]\n")
+	acme := w.AddOrg("acme", simulator.Enterprise).Install().AddMember("dana")
+	web, other := acme.AddRepo("web"), acme.AddRepo("other")
+	w.Plan().Want(2)
+	w.Converge()
+	if web.RoleOf("dana") != "write" || !slices.Contains(web.ProtectedBy("main"), "pay") || len(labelNames(web)) != 1 ||
+		len(other.ProtectedBy("main"))+len(labelNames(other)) > 0 {
+		t.Errorf("web has the grants %v, the rulesets %v and the labels %v", web.Grants(), web.ProtectedBy("main"), labelNames(web))
+	}
+
+	acme.DeleteTeam("payments")
+	w.Plan().WantFinding("acme ruleset/pay", plan.Unknown, "the team payments, which does not exist")
+}
+
+func TestForksAreSelectedAfterAnUpgradeAndTeamsAreNotReadUnlessNamed(t *testing.T) {
+	t.Parallel()
+	const labels = "version: 1\nmode: enforce\norgs: [acme]\nlabels:\n  - {name: all, labels: [{name: bug}]}\n"
+	w := newWorld(t).Policy(labels)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	own, fork := acme.AddRepo("own"), w.AddOrg("upstream", simulator.Team).AddRepo("fork").Fork(acme)
+	w.Converge()
+	// The first release stored neither fact.
+	_, err := w.SQL().ExecContext(t.Context(), `UPDATE repos SET facts = json_remove(facts, '$.fork');
+		UPDATE orgs SET progress = json_remove(progress, '$.knows_forks')`)
+	must(t, err)
+
+	w.Policy(labels + "  - {name: own, repos: {fork: false}, labels: [{name: ours}]}\n").Serve()
+	w.Await("the label", func() bool { return slices.Contains(labelNames(own), "ours") })
+	w.As(simulator.Owner).Post("/orgs/acme/teams", `{"name": "new"}`)
+	w.Poll(acme)
+	w.Idle()
+	if got := labelNames(fork); !slices.Equal(got, []string{"bug"}) {
+		t.Errorf("the fork has the labels %v", got)
+	}
+	if reads := w.Requests("GET */team*"); len(reads) > 0 {
+		t.Errorf("no selector names a team, and yet: %v", reads)
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -64,4 +65,24 @@ func (run *orgRun) reuse(ctx context.Context, reads *planReads) error {
 		run.planReads = reads
 	}
 	return err
+}
+
+// followDeparture has `apply` read the repositories' grants again after it took someone out of the org, or deleted a team.
+// GitHub ends their grants too, so what the plan read no longer holds.
+func (ps *pass) followDeparture(ctx context.Context, change plan.Change) error {
+	run := ps.run
+	departs := func(a plan.Access) bool { return a.DeletesTeam() || !a.IsTeam && a.InTeam == "" && a.To == "" }
+	if !run.applying || ps.Repo != nil || !slices.ContainsFunc(change.Access, departs) {
+		return nil
+	}
+	if run.planReads != nil {
+		run.planReads.names.Clear()
+	}
+	var families []string
+	for _, c := range run.Controls() {
+		if kind := run.kinds.Of(c.ID); kind.RecordsAccess && !slices.Contains(families, kind.Family) {
+			families = append(families, kind.Family)
+		}
+	}
+	return run.Store.Enqueue(ctx, work.Rollouts(run.id, families)...)
 }

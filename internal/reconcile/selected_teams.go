@@ -80,6 +80,19 @@ func (ps *pass) confirmTeams(ctx context.Context, ev *planner.Evaluation, due []
 	return nil
 }
 
+// followGrant has the teams read again after a write that changed the grants of one by which repositories are selected.
+// A server also gets an event for that, but a command does not.
+func (ps *pass) followGrant(ctx context.Context, change plan.Change) error {
+	isSelecting := func(access plan.Access) bool {
+		_, selects := ps.Teams[access.Who.Name]
+		return access.IsTeam && selects
+	}
+	if ps.Repo == nil || change.Action == plan.Update || !slices.ContainsFunc(change.Access, isSelecting) {
+		return nil
+	}
+	return ps.run.Store.Enqueue(ctx, work.Routine(work.NewItem(ps.Org.ID, work.TaskTeams, store.Repair)))
+}
+
 // readTeams reads and stores those of some teams that the run has not read since a time.
 func (run *orgRun) readTeams(ctx context.Context, slugs []string, since time.Time) error {
 	if len(slugs) == 0 {
@@ -95,7 +108,7 @@ func (run *orgRun) readTeams(ctx context.Context, slugs []string, since time.Tim
 			continue
 		}
 		began := time.Now()
-		team, err := run.Planner.ReadTeam(github.WithFreshSince(ctx, began), run.Org(), slug, true)
+		team, err := run.Planner.ReadTeam(github.WithFreshSince(ctx, began), run.Org(), run.current.Load().Policy, slug, true)
 		if err == nil {
 			err = run.putTeam(ctx, slug, team)
 		}

@@ -177,6 +177,8 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 		ev.SetRepo(&repo)
 		r.pass.handle(ctx, r.pass.rereadIfAssigned(ctx, ev, change))
 	}
+	r.pass.handle(ctx, r.pass.followGrant(ctx, change))
+	r.pass.handle(ctx, r.pass.followDeparture(ctx, change))
 	if outcome.Relist {
 		r.pass.handle(ctx, r.pass.run.listAgain(ctx))
 	}

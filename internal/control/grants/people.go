@@ -86,7 +86,7 @@ func (r Reader) teamTree(ctx context.Context) (teamTree, error) {
 	teams, err := r.directory().AllTeams(ctx)
 	for _, team := range teams {
 		if team.Members == nil && err == nil {
-			team.Members, err = r.directory().OwnMembers(ctx, team.Account)
+			team.Members, err = r.directory().MembersOf(ctx, team)
 		}
 		if _, twice := tree.teams[team.ID]; !twice {
 			tree.teams[team.ID], tree.children[team.Parent.ID] = team, append(tree.children[team.Parent.ID], team.ID)

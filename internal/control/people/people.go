@@ -82,6 +82,16 @@ func (d Directory) Team(ctx context.Context, slug string, known Known) (Found, e
 	return d.find(ctx, lookup, "team", slug)
 }
 
+// MakesTeam reports whether the policy creates a team if that does not exist.
+func (d Directory) MakesTeam(slug string) bool {
+	for _, team := range d.Target.Policy.Teams {
+		if team.Name == slug {
+			return team.Mode.Writes()
+		}
+	}
+	return false
+}
+
 // TeamPin returns the name of a team's pin. The org's name in the policy outlasts a rename of the org.
 func (d Directory) TeamPin(slug string) string { return "team:" + d.Target.Policy.Name + "/" + slug }
 
@@ -141,6 +151,9 @@ func (d Directory) find(ctx context.Context, lookup Lookup, noun, name string) (
 		id = 0
 	}
 	meant, taken, err := lookup.Follow(ctx, d.Clients.Pins, id)
+	if err == nil && noun == "user" && id == 0 && meant.ID == 0 {
+		err = control.NoteVacant(ctx, d.Clients.Pins, name)
+	}
 	if err != nil {
 		return Found{}, err
 	}

@@ -21,8 +21,7 @@ const namesShown = 50
 type Roster struct {
 	// People has each person once, those with the higher role first.
 	People []Wanted
-	// Unknown has the logins that stand for nobody, in lower case. Findings tells of them, and of those that were renamed.
-	Unknown  []string
+	// Findings tells of the logins that stand for nobody, and of those that were renamed.
 	Findings []plan.Finding
 
 	roles map[int64]string
@@ -55,13 +54,42 @@ func (d Directory) Roster(ctx context.Context, present map[int64]Membership, hig
 			wanted.Role = higherRole
 		}
 		r.Findings = append(r.Findings, found.Findings...)
-		if found.ID == 0 {
-			r.Unknown = append(r.Unknown, wanted.Login)
-		} else if r.roles[found.ID] == "" {
+		if found.ID != 0 && r.roles[found.ID] == "" {
 			r.People, r.roles[found.ID] = append(r.People, wanted), wanted.Role
 		}
 	}
 	return r, nil
+}
+
+// WithDeclared adds to a team's people those whom the policy puts in it, or in a team below it.
+func (d Directory) WithDeclared(ctx context.Context, slug string, present []plan.Account) ([]plan.Account, error) {
+	var known Known
+	known.Add(present...)
+	for _, team := range d.Target.Policy.Teams {
+		var err error
+		if team.Parent != nil && *team.Parent == slug && team.Mode.Writes() {
+			present, err = d.WithDeclared(ctx, team.Name, present)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if team.Name != slug || !team.Mode.Writes() {
+			continue
+		}
+		for _, login := range slices.Concat(team.Maintainers, team.Members) {
+			if known.byName[strings.ToLower(login)].ID != 0 {
+				continue
+			}
+			found, err := d.User(ctx, login, known)
+			if err != nil {
+				return nil, err
+			}
+			if found.ID != 0 && !slices.Contains(present, found.Account) {
+				present = append(present, found.Account)
+			}
+		}
+	}
+	return present, nil
 }
 
 // RoleOf returns the role that the policy gives a person, or "".

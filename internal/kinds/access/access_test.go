@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/roles"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/controltest"
 	"github.com/plumbline-app/plumbline/internal/github/facts"
@@ -302,10 +303,14 @@ func TestWhatDoesNotExistIsNamedAndStopsNothingElse(t *testing.T) {
 
 func TestAGrantToATeamThatThePolicyMakesIsPlannedAhead(t *testing.T) {
 	t.Parallel()
-	const entries = "{name: a, teams: {build: write}}]\nteams: [{name: build}"
+	const entries = "{name: a, teams: {build: admin}}]\nteams: [{name: build, members: [max]}, " +
+		"{name: night, parent: build, maintainers: [dana, max]}"
 	b := newBench(t, entries)
 	b.Expect()
-	ahead := b.grant("").wantPlan("build:>write").Changes[0]
+	ahead := b.grant("").wantPlan("build:>admin").Changes[0]
+	if want := "Makes everyone in the team build (max, dana) an admin."; !slices.Contains(ahead.Warnings, want) {
+		t.Errorf("the warnings are %q, want %q", ahead.Warnings, want)
+	}
 	if err := b.Apply(ahead); !control.IsLasting(err) {
 		t.Errorf("before the team is made, the write gives %v", err)
 	}
@@ -386,5 +391,49 @@ func TestAnImportsEntriesAreNotEachOthersPeers(t *testing.T) {
 		{name: d, teams: {other: admin}}]`).Access)
 	if peers := peersOf(entries[0], entries); len(peers) != 1 || peers[0].ID != "access/c" {
 		t.Errorf("the peers are %+v", peers)
+	}
+}
+
+func TestWhoeverRegistersAMisspeltLoginGetsNothingWithoutApproval(t *testing.T) {
+	t.Parallel()
+	const entries = "{name: a, users: {Casper: admin, carl: read}}"
+	b := newBench(t, entries).grant("")
+	b.Sim.AddUser("casper")
+	b.edit(entries)
+	changes := b.wantPlan("carl:>read casper:>admin").Changes
+	if changes[0].Hold != "" || !strings.Contains(changes[1].Hold, "a stranger may have taken it") {
+		t.Fatalf("the holds are %q and %q", changes[0].Hold, changes[1].Hold)
+	}
+	b.Make(changes...)
+	b.web.AcceptInvitation("casper")
+	b.web.AddCollaborator("casper", "read")
+	if repair := b.Compare().Changes[0]; repair.Hold != "" {
+		t.Errorf("after one approval, a repair is held: %s", repair.Hold)
+	}
+}
+
+func TestSomeoneWhoHasLeftTheOrgIsInvitedBackOnlyWithApproval(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "{name: a, users: {carl: write, dana: write, max: admin}}").grant("carl=write dana=write max=admin")
+	b.Converge()
+	b.Org.RemoveMember("max")
+	b.Sim.As("olive").Delete("/repos/acme/web/collaborators/carl")
+	b.Sim.As("olive").Delete("/repos/acme/web/collaborators/dana")
+	for range 2 {
+		changes := b.wantPlan("carl:>write dana:>write max:>admin").Changes
+		if changes[0].Hold+changes[1].Hold != "" || !strings.Contains(changes[2].Hold, "max has left the org") {
+			t.Errorf("the holds are %q, %q and %q", changes[0].Hold, changes[1].Hold, changes[2].Hold)
+		}
+	}
+}
+
+func TestACeilingGivesNobodyMore(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "{name: a, others: {outside: deployer}}")
+	b.Org.AddRoleBasedOn("auditor", "write")
+	b.grant("carl=auditor").Converge()
+	b.want("carl=write", "")
+	if write, _ := roles.BuiltIn("write"); isAbove(invitation{Role: "triage_plus"}.role(), write) {
+		t.Error("an invitation with triage_plus would be raised to a ceiling of write")
 	}
 }

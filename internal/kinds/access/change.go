@@ -22,13 +22,17 @@ func (c *comparison) set(g grantee, role roles.Role) {
 	access := plan.Access{Who: g.Who, IsTeam: g.IsTeam, To: role.Name, Risk: plan.Grants}
 	difference := plan.Difference{Path: "users." + g.Who.Name}
 	if g.IsTeam {
-		members, isRead := c.live.teamPeople[g.Who.ID]
+		members, isRead := c.live.teamPeople[g.Who.Name]
 		access.People, access.Uncounted = members, !isRead
 		change.Resource, difference.Path = c.in.Org.Login+"/"+g.Who.Name, "teams."+g.Who.Name
 	}
 	invites := g.invited || g.Outside && !g.hasGrant()
 	if invites {
 		difference.Path = "invitations." + g.Who.Name
+	}
+	if invites && c.live.wasMember[g.Who.ID] {
+		// Leaving the org ends a member's grants. To repair that would undo their offboarding.
+		change.Hold = g.Who.Name + " has left the org, and would be invited back as an outside collaborator"
 	}
 
 	if g.hasGrant() {

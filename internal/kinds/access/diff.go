@@ -122,12 +122,8 @@ func (c *comparison) grantees() []grantee {
 	byKey := map[string]grantee{}
 	for _, i := range c.live.invitations {
 		if !i.Expired {
-			role, isBuiltIn := roles.BuiltIn(i.Role)
-			if !isBuiltIn {
-				// A role that is not known must not pass under a ceiling.
-				role = roles.Role{Name: i.Role, Base: "maintain"}
-			}
-			byKey[keyOf(false, i.invitee())] = grantee{Direct: grants.Direct{Who: i.invitee(), Outside: true, Role: role}, invited: true}
+			offered := grants.Direct{Who: i.invitee(), Outside: true, Role: i.role()}
+			byKey[keyOf(false, offered.Who)] = grantee{Direct: offered, invited: true}
 		}
 	}
 	for _, d := range slices.Concat(c.live.people, c.live.teams) {
@@ -162,9 +158,15 @@ func (c *comparison) decide(g grantee) {
 		c.owned[g.key()] = true
 		c.removeDropped(g)
 	case inForce:
-		if ceiling, applies := c.ceilingFor(g); applies && isAbove(g.Role, ceiling) {
-			c.lower(g, ceiling)
+		ceiling, applies := c.ceilingFor(g)
+		if !applies || !isAbove(g.Role, ceiling) {
+			return
 		}
+		if roles.Compare(g.Role, ceiling) == 0 {
+			// The ceiling is another custom role of the same base, and would give what the grantee never had.
+			ceiling = ceiling.Plain()
+		}
+		c.lower(g, ceiling)
 	}
 }
 

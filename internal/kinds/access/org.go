@@ -10,7 +10,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/people"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 // readOrg finds what the names of the entry and of its peers stand for. The repositories go by that.
@@ -52,7 +51,8 @@ func readOrg(ctx context.Context, clients *control.Clients, in input) (l live, e
 			l.names.Accounts[grantee] = found.Account
 		case found.Taken:
 			l.names.Accounts[grantee] = plan.Account{ID: nobody}
-		case isTeam && willBeMade(in.Policy, slug):
+		case isTeam && f.MakesTeam(slug):
+			// Its grants are planned ahead, so that a preview shows them.
 			l.names.Accounts[grantee], found.Findings = plan.Account{Name: slug}, nil
 		}
 		if in.Spec.Grants[grantee] != "" {
@@ -91,9 +91,4 @@ func (f *finder) find(ctx context.Context, grantee string) (people.Found, error)
 		f.teams.Add(teams...)
 	}
 	return f.Team(ctx, strings.TrimPrefix(grantee, teamPrefix), *f.teams)
-}
-
-// willBeMade reports whether the policy makes a team. Its grants are planned ahead, so that a preview shows them.
-func willBeMade(org *policy.Org, slug string) bool {
-	return slices.ContainsFunc(org.Teams, func(team policy.Team) bool { return team.Name == slug && team.Mode.Writes() })
 }

@@ -29,9 +29,9 @@ type live struct {
 	people, teams []grants.Direct
 	invitations   []invitation
 	peopleOnly    bool
-	// isMember and teamPeople are read for the grantees that a change is about. A team that could not be read is missing.
-	isMember   map[int64]bool
-	teamPeople map[int64][]plan.Account
+	// These are read for the grantees that a change is about. A team that could not be read is missing.
+	isMember, wasMember map[int64]bool
+	teamPeople          map[string][]plan.Account
 }
 
 // invitation is GitHub's JSON for an invitation to a repository. It shows a custom role as its base.
@@ -50,6 +50,17 @@ func (i invitation) invitee() plan.Account {
 		return plan.Account{ID: -i.ID, Name: "invitation " + strconv.FormatInt(i.ID, 10)}
 	}
 	return i.Invitee.Account()
+}
+
+func (i invitation) role() roles.Role {
+	if role, isBuiltIn := roles.BuiltIn(i.Role); isBuiltIn {
+		return role
+	}
+	if i.Role == "triage_plus" {
+		return roles.Role{Name: i.Role, Base: "triage"}
+	}
+	// A role that is not known must not pass under a ceiling.
+	return roles.Role{Name: i.Role, Base: "maintain"}
 }
 
 func readInvitations(ctx context.Context, clients *control.Clients, in input) ([]invitation, error) {
@@ -100,36 +111,77 @@ func (kind) Read(ctx context.Context, clients *control.Clients, in input) (l liv
 			return l, err
 		}
 	}
-	err = l.readGrantees(ctx, clients, in)
+	directory := people.Directory{Clients: clients, Target: in.Target}
+	if err := l.noteMembers(ctx, directory, in); err != nil {
+		return l, err
+	}
+	err = l.readGrantees(ctx, directory, in)
 	return l, err
 }
 
-// readGrantees reads what a change must say of its grantee: who is in a team, and whether a person will be invited.
-func (l *live) readGrantees(ctx context.Context, clients *control.Clients, in input) error {
-	l.isMember, l.teamPeople = map[int64]bool{}, map[int64][]plan.Account{}
-	directory := people.Directory{Clients: clients, Target: in.Target}
-	for _, change := range compare(in, *l).Changes {
-		access := change.Access[0]
-		switch {
-		case access.IsTeam && access.Who.ID == 0:
-			l.teamPeople[0] = nil
-		case access.IsTeam:
-			members, err := readerOf(clients, in).TeamMembers(ctx, access.Who.Name)
-			if err == nil {
-				l.teamPeople[access.Who.ID] = members
-			} else if !control.IsLasting(err) {
-				return err
-			}
-		case change.Action == plan.Create:
-			membership, err := directory.CurrentMembership(ctx, access.Who)
-			// That the person no longer exists is for the write to report, so that it stops nothing else.
-			if _, isGone := errors.AsType[*control.Problem](err); err != nil && !isGone {
-				return err
-			}
-			l.isMember[access.Who.ID] = membership.IsActive()
+// noteMembers remembers which of the declared people have their grants as members of the org.
+func (l *live) noteMembers(ctx context.Context, directory people.Directory, in input) error {
+	isDeclared := map[int64]bool{}
+	for grantee := range in.Spec.Grants {
+		if strings.HasPrefix(grantee, userPrefix) {
+			isDeclared[in.OrgMemory.Accounts[grantee].ID] = true
+		}
+	}
+	for _, d := range l.people {
+		if !isDeclared[d.Who.ID] {
+			continue
+		}
+		if err := directory.NoteMember(ctx, d.Who, !d.Outside); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// readGrantees reads what a change must say of its grantee: who is in a team, and whether a person will be invited.
+func (l *live) readGrantees(ctx context.Context, directory people.Directory, in input) error {
+	l.isMember, l.wasMember, l.teamPeople = map[int64]bool{}, map[int64]bool{}, map[string][]plan.Account{}
+	for _, change := range compare(in, *l).Changes {
+		var err error
+		switch access := change.Access[0]; {
+		case access.IsTeam:
+			err = l.readTeamPeople(ctx, directory, in, access)
+		case change.Action == plan.Create:
+			err = l.readMembership(ctx, directory, access.Who)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// readTeamPeople adds, for a team that gains something, those whom the policy is about to put in it.
+func (l *live) readTeamPeople(ctx context.Context, directory people.Directory, in input, access plan.Access) (err error) {
+	var members []plan.Account
+	if access.Who.ID != 0 {
+		members, err = readerOf(directory.Clients, in).TeamMembers(ctx, access.Who.Name)
+	}
+	if err == nil && access.Risk == plan.Grants {
+		members, err = directory.WithDeclared(ctx, access.Who.Name, members)
+	}
+	if err == nil {
+		l.teamPeople[access.Who.Name] = members
+	} else if !control.IsLasting(err) {
+		return err
+	}
+	return nil
+}
+
+func (l *live) readMembership(ctx context.Context, directory people.Directory, who plan.Account) error {
+	membership, err := directory.CurrentMembership(ctx, who)
+	// That the person no longer exists is for the write to report, so that it stops nothing else.
+	if _, isGone := errors.AsType[*control.Problem](err); err != nil && !isGone {
+		return err
+	}
+	l.isMember[who.ID] = membership.IsActive()
+	l.wasMember[who.ID], err = directory.WasMember(ctx, who)
+	return err
 }
 
 // Selections implements [control.BatchReader]. GraphQL shows neither a repository's teams nor its invitations, so a batch

@@ -51,6 +51,12 @@ func (kind) Apply(ctx context.Context, clients *control.Clients, in input, chang
 		return done, err
 	}
 	path := in.Path() + github.Path("/memberships/%s", now.Name)
+	if after.Role == "" && now.IsActive() {
+		// A grant that the policy still has for them must not invite them straight back.
+		if err := d.NoteMember(ctx, now.Account, true); err != nil {
+			return done, err
+		}
+	}
 	if after.Role == "" {
 		return done, clients.GitHub.Send(ctx, http.MethodDelete, path, nil)
 	}

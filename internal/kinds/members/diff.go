@@ -29,7 +29,6 @@ func (kind) Diff(in input, l live) control.Result[memory] {
 	c := &comparison{live: l, in: in}
 	c.Findings = slices.Clone(l.declared.Findings)
 	c.Memory.Owned = l.declared.Owned(in.Mode, in.Memory.Owned, l.members)
-	c.Memory.Unknown = slices.Clone(l.declared.Unknown)
 	c.rememberInvitations()
 	for _, wanted := range l.declared.People {
 		if wanted.Role == people.Owner || !c.isOwner(wanted.ID) {
@@ -83,10 +82,6 @@ func (c *comparison) admit(wanted people.Wanted) {
 		return
 	}
 	change := changeRole(now, wanted.Role)
-	if slices.Contains(c.in.Memory.Unknown, wanted.Login) {
-		c.Memory.Unknown = append(c.Memory.Unknown, wanted.Login)
-		change.Hold = "Nobody had the login " + wanted.Login + " when the policy named it, so a stranger may have taken it"
-	}
 	finding, tooSoon := c.Memory.Invitations.TooSoon(now.Account, c.in.Now)
 	if now.Role == "" && tooSoon {
 		c.Findings = append(c.Findings, finding)

@@ -29,8 +29,6 @@ type memory struct {
 	Invitations people.Invitations `json:"invitations,omitempty"`
 	// Invitees has the person's id for each open invitation's, since GitHub lists only the login.
 	Invitees map[int64]int64 `json:"invitees,omitempty"`
-	// Unknown has the logins that nobody had when the policy named them. Anyone could register one.
-	Unknown []string `json:"unknown,omitempty"`
 	// Spared has the owners who were not demoted because no declared owner had joined. No rollout has shown that change.
 	Spared []int64 `json:"spared,omitempty"`
 }

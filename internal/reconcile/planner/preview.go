@@ -87,7 +87,7 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 	})
 	controls = p.settersFirst(controls)
 	err = p.patiently(ctx, w, func() (err error) {
-		w.Teams, err = e.readTeams(ctx, w.Org, controls)
+		w.Teams, err = e.readTeams(ctx, w.Org, w.Policy, controls)
 		return err
 	})
 	if err != nil {
@@ -375,7 +375,7 @@ func (e *Planner) ListRepos(ctx context.Context, org store.Org) ([]control.Repo,
 	if err != nil {
 		return nil, err
 	}
-	teams, err := e.readTeams(ctx, org, controls)
+	teams, err := e.readTeams(ctx, org, &policy.Org{Name: org.Name}, controls)
 	if err != nil {
 		return nil, err
 	}

@@ -26,17 +26,26 @@ func SelectedTeams(controls ...store.Control) (slugs []string) {
 
 // ReadTeam reads the repositories of the team that a slug stands for, and pins the slug to it if pin is set. A failure is
 // part of the result. The error is one that all work in the org must wait for.
-func (e *Planner) ReadTeam(ctx context.Context, org store.Org, slug string, pin bool) (control.TeamRepos, error) {
+func (e *Planner) ReadTeam(ctx context.Context, org store.Org, p *policy.Org, slug string, pin bool) (control.TeamRepos, error) {
 	directory := people.Directory{
 		Clients: &control.Clients{GitHub: e.Installations.Client(org), Pins: storedPins{store: e.Store, readOnly: !pin}},
-		Target:  control.Target{Org: control.Org{ID: org.ID, Login: org.Login}, Policy: &policy.Org{Name: org.Name}},
+		Target:  control.Target{Org: control.Org{ID: org.ID, Login: org.Login}, Policy: p},
 	}
 	var repos control.TeamRepos
 	team, err := directory.Team(ctx, slug, people.Known{})
-	if err == nil && team.ID == 0 {
-		repos.Failure = "The selection names the team " + slug + ", which does not exist. Correct the policy, or create the team."
-	} else if err == nil {
+	var pinned int64
+	if err == nil {
+		pinned, err = directory.Clients.Pins.Get(ctx, directory.TeamPin(slug))
+	}
+	switch {
+	case err != nil:
+	case team.ID != 0:
 		repos.IDs, err = e.Installations.ReposOf(org).TeamRepos(ctx, team.Name)
+	case pinned <= 0 && directory.MakesTeam(slug):
+		// It starts without repositories. One that was seen before may only be hidden, and must not empty the selection.
+		repos.IDs = []int64{}
+	default:
+		repos.Failure = "The selection names the team " + slug + ", which does not exist. Correct the policy, or create the team."
 	}
 	if MustWait(err) {
 		return repos, err
@@ -49,10 +58,12 @@ func (e *Planner) ReadTeam(ctx context.Context, org store.Org, slug string, pin 
 }
 
 // readTeams reads the teams by which some controls select repositories, and stores nothing.
-func (e *Planner) readTeams(ctx context.Context, org store.Org, controls []store.Control) (_ control.Teams, err error) {
+func (e *Planner) readTeams(ctx context.Context, org store.Org, p *policy.Org, controls []store.Control) (
+	_ control.Teams, err error,
+) {
 	teams := control.Teams{}
 	for _, slug := range SelectedTeams(controls...) {
-		if teams[slug], err = e.ReadTeam(ctx, org, slug, false); err != nil {
+		if teams[slug], err = e.ReadTeam(ctx, org, p, slug, false); err != nil {
 			return nil, err
 		}
 	}
