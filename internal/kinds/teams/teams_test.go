@@ -257,7 +257,8 @@ func TestUndeclaredTeamsAreDeletedWithTheirChildren(t *testing.T) {
 
 func TestATeamThatReviewsDeploymentsIsNotDeleted(t *testing.T) {
 	t.Parallel()
-	b := newBench(t, Unmanaged(), "environments: [{name: prod, reviewers: ['team:Release', 'user:old']}]\nunmanaged: {teams: delete}")
+	const reviewed = "environments: [{name: prod, reviewers: ['team:Release', 'user:old']}]\n"
+	b := newBench(t, Unmanaged(), reviewed+"unmanaged: {teams: delete}")
 	b.Org.AddTeam("release")
 	b.Org.AddTeam("old")
 	b.ExpectDiffs(b.Expect("drifted: release is not in the policy, and is kept because the policy refers"), "name: old → (none)")
