@@ -71,9 +71,13 @@ func governanceKeys() []shape.Shape {
 		shape.Bool("delegate").About("Whether an organization may add rulesets in its own .plumbline repository."),
 		shape.Object("waivers",
 			duration("max").Or("30d").About("The longest waiver or pause."),
-			shape.Int("approvals", 0, 10).Or(1.0).About("How many admins must approve a waiver."),
-			shape.Object("emergency", principals("who"), duration("max").Or("4h")).Or(empty).
-				About("Whose waivers start at once, and for how long at most."),
+			shape.Int("approvals", 0, 10).Or(1.0).About("How many of the policy's admins must approve a waiver."),
+			shape.Enum("ask", string(AskRepositoryAdmins), string(AskWriters)).Or(string(AskRepositoryAdmins)).
+				About("Who may ask for a waiver in a repository."),
+			shape.Object("emergency", principals("who"), duration("max").Or("4h"),
+				shape.Enum("repos", string(OwnRepos), string(AllRepos)).Or(string(OwnRepos)).
+					About("own is the repositories in which they have the admin role."),
+			).Or(empty).About("Whose waivers start at once, where, and for how long at most."),
 		).Or(empty).About("The bounds of exceptions and pauses."),
 		shape.Object("limits",
 			shape.Int("max_changes", 0, 1e6).Or(100.0).About("A rollout that changes more repositories in one organization waits."),

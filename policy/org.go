@@ -73,14 +73,35 @@ type Reporting struct {
 type Waivers struct {
 	Max       Duration  `json:"max"`       // 30 days by default
 	Approvals int       `json:"approvals"` // 1 by default
+	Ask       Askers    `json:"ask"`
 	Emergency Emergency `json:"emergency"`
 }
+
+// Askers says who may ask for a waiver in a repository.
+type Askers string
+
+// The values of `waivers.ask`. The first is the default.
+const (
+	AskRepositoryAdmins Askers = "repository_admins"
+	AskWriters          Askers = "writers"
+)
 
 // Emergency names the people whose waivers start without approval.
 type Emergency struct {
 	Who []Principal `json:"who"`
 	Max Duration    `json:"max"` // 4 hours by default, and never more than [Waivers.Max]
+	// Repos says where their waivers start at once.
+	Repos EmergencyRepos `json:"repos"`
 }
+
+// EmergencyRepos says in which repositories an emergency contact may waive.
+type EmergencyRepos string
+
+// The values of `waivers.emergency.repos`. The default is those in which the contact has the admin role.
+const (
+	OwnRepos EmergencyRepos = "own"
+	AllRepos EmergencyRepos = "all"
+)
 
 // Limits says which rollouts wait for apply.
 type Limits struct {

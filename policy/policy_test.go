@@ -92,7 +92,8 @@ func TestEveryKeyReachesItsField(t *testing.T) {
 	"checks": [{"name": "described", "mode": "report", "each": "repository", "expr": "repo.description != \"\""}],
 	"audit": {"mode": "enforce", "alerts": [{"name": "went-public", "mode": "enforce", "query": "action:repo.access"}]},
 	"report": {"repo": ".plumbline"}, "delegate": true,
-	"waivers": {"max": "2h", "approvals": 1, "emergency": {"who": ["team:acme/on-call"], "max": "2h"}},
+	"waivers": {"max": "2h", "approvals": 1, "ask": "repository_admins",
+		"emergency": {"who": ["team:acme/on-call"], "max": "2h", "repos": "own"}},
 	"limits": {"max_changes": 100, "max_removals": 25, "always_hold": ["delete"]},
 	"unmanaged": {"rulesets": "report", "registries": "ignore", "teams": "ignore", "environments": "ignore",
 		"variables": "ignore", "secrets": "ignore", "webhooks": "ignore"}}`)

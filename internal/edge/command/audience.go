@@ -21,6 +21,7 @@ const (
 	justOwners
 	admins
 	asker // of the waiver that the command names
+	emergencyContacts
 
 	// Each of these includes those with more authority.
 	owners     = justOwners | admins
@@ -49,12 +50,15 @@ func groups() []group {
 			role, err := c.Authority.Role(ctx, c.env.Org(), c.Author)
 			return role == authority.Owner, err
 		}},
-		{admins, "the policy's admins", "admins", func(ctx context.Context, c *call) (bool, error) {
+		{admins, "the policy's admins", "the policy's admins", func(ctx context.Context, c *call) (bool, error) {
 			return c.Authority.IsAdmin(ctx, c.env.Org(), c.Author)
 		}},
 		{asker, "whoever asked for the waiver", "the asker", func(ctx context.Context, c *call) (bool, error) {
 			waiver, err := c.Waivers.Open(ctx, c.env.Store.Queries, c.org(), c.id)
 			return waiver.AskerID == c.Author.ID, err
+		}},
+		{emergencyContacts, "the emergency contacts", "emergency contacts", func(ctx context.Context, c *call) (bool, error) {
+			return c.Authority.IsAmong(ctx, c.env.Org(), c.env.OrgPolicy().Waivers.Emergency.Who, c.Author)
 		}},
 	}
 }
@@ -115,6 +119,19 @@ func (c *call) require(ctx context.Context, a audience, what string) error {
 		return err
 	}
 	return refusal(fmt.Sprintf("Only %s may %s.%s", a, what, c.whoAreAdmins(ctx)))
+}
+
+// requireNamedAdmins refuses a verb that reaches every org, if the policy's admins are just each org's owners.
+func (c *call) requireNamedAdmins(ctx context.Context) error {
+	if !c.verb.allOrgs {
+		return nil
+	}
+	_, p, err := c.Revisions.Policy(ctx)
+	if err != nil || len(p.Admins) > 0 {
+		return err
+	}
+	return refusal(fmt.Sprintf("`%s` reaches every org, so as a slash command it needs `admins` that the policy names. "+
+		"The policy names none. The operator can run `plumbline %[1]s`.", c.verb.name))
 }
 
 // whoAreAdmins names the admins without notifying them, where details may be given.

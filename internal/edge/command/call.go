@@ -125,9 +125,12 @@ func (c *call) run(ctx context.Context, line string) (_ string, err error) {
 	if c.request, err = parse(line); err != nil {
 		return "", err
 	}
-	who, what := c.verb.who, "run `"+c.verb.name+"`"
+	who, what := c.verb.whoInRepo(c.env.OrgPolicy()), "run `"+c.verb.name+"`"
 	if c.request.org && c.verb.whoForOrg != 0 {
 		who, what = c.verb.whoForOrg, what+" for the whole org"
+	}
+	if err := c.requireNamedAdmins(ctx); err != nil {
+		return "", err
 	}
 	if err := c.require(ctx, who, what); err != nil {
 		return "", err

@@ -40,7 +40,8 @@ func (c *call) describe(x store.Exception) string {
 	}
 	said := "**" + name + " " + stateOf(x) + "**"
 	if x.ClosedAt.IsZero() && x.Start.IsZero() {
-		said += fmt.Sprintf(" An admin other than the asker can start it with `%s approve W%d`.", prefix, x.ID)
+		said += fmt.Sprintf(" One of the policy's admins, other than the asker, can start it with `%s approve W%d`.",
+			prefix, x.ID)
 		if needed := c.env.OrgPolicy().Waivers.Approvals; needed > 1 {
 			said += fmt.Sprintf(" It has %d of %d approvals.", len(x.Approvers), needed)
 		}

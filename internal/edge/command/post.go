@@ -36,6 +36,9 @@ func (c *call) post(ctx context.Context) (err error) {
 	if due := c.PostedAt.Add(landingTime); time.Now().Before(due) {
 		return later(due)
 	}
+	if err := c.awaitReport(ctx); err != nil {
+		return err
+	}
 	if err := c.locate(ctx); err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // verb is one command.
@@ -14,6 +15,10 @@ type verb struct {
 	grammar               grammar
 	// who may run it in a repository, and whoForOrg with the word "org".
 	who, whoForOrg audience
+	// whoByPolicy takes the place of who, where the policy has a say.
+	whoByPolicy func(*policy.Org) audience
+	// allOrgs is set if its effect reaches every org, so that one org's owners must not run it.
+	allOrgs bool
 	// reads is set if it does nothing but tell. It is then not run where its answer could not be shown.
 	reads bool
 	// run returns the answer, in Markdown. A verb with an effect stores both at once, through [call.commit].
@@ -33,10 +38,10 @@ func verbs() []verb {
 			grammar: maybeControl, who: writers, whoForOrg: owners, reads: true, run: showPlan},
 		{name: "explain", arguments: "CONTROL [org]", does: "Says which line of the policy each value comes from",
 			grammar: oneControl, who: writers, whoForOrg: owners, reads: true, run: explain},
-		{name: "apply", arguments: "[org] [CONTROL]", does: "Makes manual changes, and for admins held ones",
+		{name: "apply", arguments: "[org] [CONTROL]", does: "Makes manual changes, and for the policy's admins held ones",
 			grammar: maybeControl, who: repoAdmins, whoForOrg: owners, run: apply, then: applied, leads: true},
 		{name: "waive", arguments: "CONTROL [org] for 2h because REASON", does: "Asks for an exception",
-			grammar: waiverTerms, who: repoAdmins, whoForOrg: owners, run: waive, then: lifted, leads: true},
+			grammar: waiverTerms, whoByPolicy: mayWaive, whoForOrg: owners, run: waive, then: lifted, leads: true},
 		{name: "approve", arguments: "W12", does: "Approves someone else's waiver",
 			grammar: numbered("W"), who: admins, run: approve, then: lifted, leads: true},
 		{name: "unwaive", arguments: "W12", does: "Ends a waiver",
@@ -54,11 +59,18 @@ func verbs() []verb {
 
 func (v verb) usage() string { return strings.TrimSpace(prefix + " " + v.name + " " + v.arguments) }
 
-func help(context.Context, *call) (string, error) {
+func (v verb) whoInRepo(org *policy.Org) audience {
+	if v.whoByPolicy != nil {
+		return v.whoByPolicy(org)
+	}
+	return v.who
+}
+
+func help(_ context.Context, c *call) (string, error) {
 	var out strings.Builder
 	out.WriteString("| Command | Does | Who |\n|---|---|---|\n")
 	for _, v := range verbs() {
-		who := v.who.brief()
+		who := v.whoInRepo(c.env.OrgPolicy()).brief()
 		if v.whoForOrg != 0 {
 			who += "; with `org`, " + v.whoForOrg.brief()
 		}

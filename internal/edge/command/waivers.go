@@ -11,11 +11,10 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/edge/report"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/waiver"
-	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 func (c *call) exceptions(tx *store.Tx) waiver.Editor {
@@ -34,71 +33,59 @@ func waive(ctx context.Context, c *call) (string, error) {
 	if asked.Emergency, err = c.isEmergency(ctx); err != nil {
 		return "", err
 	}
-	var alarm string
-	if asked.Emergency {
-		alarm = c.alarm(ctx)
+	if org := c.env.OrgPolicy(); !asked.Emergency && mayWaive(org) != mayAsk(org) {
+		what := fmt.Sprintf("ask for a waiver that needs approval. An emergency waiver lasts %s at most", org.Waivers.Emergency.Max)
+		if err := c.require(ctx, mayAsk(org), what); err != nil {
+			return "", err
+		}
+	}
+	var mentions string
+	if asked.Emergency || c.env.OrgPolicy().Waivers.Approvals > 0 {
+		mentions = c.mentionAdmins(ctx)
 	}
 	return "", c.commit(ctx, func(tx *store.Tx) (store.Step, error) {
 		x, err := c.exceptions(tx).Waive(ctx, asked)
 		step := c.waiverStep(x)
-		if err != nil || !x.Emergency {
+		if err != nil || mentions == "" {
 			return step, err
 		}
-		// Even a public answer mentions the admins, if nothing else would tell them.
-		told, err := c.tellAdmins(ctx, tx, x, alarm)
-		if !told || !c.isPublic() {
-			step.Answer = paragraphs(step.Answer, alarm)
-		}
+		here, err := c.tellAdmins(ctx, tx, x, mentions)
+		step.Answer = paragraphs(step.Answer, here)
 		return step, err
 	})
 }
 
+// mayAsk returns who may ask for a waiver in a repository.
+func mayAsk(org *policy.Org) audience {
+	if org.Waivers.Ask == policy.AskWriters {
+		return writers
+	}
+	return repoAdmins
+}
+
+// mayWaive adds those who may start an emergency waiver without any role in the repository.
+func mayWaive(org *policy.Org) audience {
+	if org.Waivers.Emergency.Repos == policy.AllRepos {
+		return mayAsk(org) | emergencyContacts
+	}
+	return mayAsk(org)
+}
+
 // isEmergency reports whether the waiver starts without approval. Where GitHub cannot say, it waits for one.
 func (c *call) isEmergency(ctx context.Context) (bool, error) {
-	emergency := c.env.OrgPolicy().Waivers.Emergency
-	if c.lasts > emergency.Max {
+	waivers := c.env.OrgPolicy().Waivers
+	if c.lasts > waivers.Emergency.Max {
 		return false, nil
 	}
-	isOnCall, err := c.Authority.IsAmong(ctx, c.env.Org(), emergency.Who, c.Author)
+	mayStart, err := c.is(ctx, emergencyContacts)
+	// Letting writers ask must not widen where a contact needs no approval.
+	if mayStart && waivers.Ask == policy.AskWriters && waivers.Emergency.Repos == policy.OwnRepos {
+		mayStart, err = c.is(ctx, repoAdmins)
+	}
 	if concernsOrg(err) || github.IsTransient(err) && c.Attempts < runAttempts {
 		return false, err
 	}
-	return isOnCall, nil
-}
-
-// alarm returns the one sentence that mentions anyone: it notifies the admins of an emergency waiver.
-func (c *call) alarm(ctx context.Context) string {
-	var mentions []string
-	if _, p, err := c.Revisions.Policy(ctx); err == nil {
-		for _, admin := range p.Admins {
-			_, name, _ := strings.Cut(admin.String(), ":")
-			mentions = append(mentions, "@"+name)
-		}
-	}
-	if len(mentions) == 0 {
-		// An emergency does not wait for this list.
-		all, _, _ := github.Page[store.Person](ctx, c.env.GitHub(),
-			github.Path("/orgs/%s/members?role=admin", c.env.Org().Login), "")
-		for _, owner := range all {
-			mentions = append(mentions, "@"+owner.Login)
-		}
-	}
-	return "Admins, this emergency waiver started without approval. " + strings.Join(mentions[:min(len(mentions), 50)], " ")
-}
-
-// tellAdmins owes the report issue a comment, because the admins may not be able to see this one.
-func (c *call) tellAdmins(ctx context.Context, tx *store.Tx, x store.Exception, alarm string) (told bool, err error) {
-	found, err := report.Find(ctx, tx.Queries, c.org())
-	if err != nil || found.Number == 0 || found.RepoID == c.repo.ID {
-		return false, err
-	}
-	issue := store.Issue{Repo: found.RepoID, RepoName: found.Repo, Number: found.Number}
-	notice := store.Command{ID: fmt.Sprintf("emergency/%d", x.ID), Issue: issue, WrittenAt: x.Start,
-		Notice: &x, Steps: []store.Step{{Answer: alarm}}}
-	if err := tx.AddCommand(ctx, c.org(), notice); err != nil {
-		return false, err
-	}
-	return true, tx.Enqueue(ctx, work.Commands(c.org()))
+	return mayStart, nil
 }
 
 func approve(ctx context.Context, c *call) (string, error) {

@@ -80,6 +80,10 @@ func describe(ctx context.Context, q store.Queries, e store.Entry) (string, erro
 		x := e.Exception
 		return fmt.Sprintf("Emergency waiver W%d of %s in %s for %s, started by %s without approval: %s",
 			x.ID, code(x.Control), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
+	case e.Type == store.Excepted && isNewRequest(*e.Exception):
+		x := e.Exception
+		return fmt.Sprintf("Waiver W%d of %s in %s for %s, asked by %s, waits for `/plumbline approve W%[1]d`: %[6]s",
+			x.ID, code(x.Control), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
 	case e.Type != store.Outcome && e.Type != store.Attribution:
 		return "", nil
 	}
@@ -92,6 +96,10 @@ func describe(ctx context.Context, q store.Queries, e store.Entry) (string, erro
 		return fmt.Sprintf("Update: %s in %s (%s) was changed by %s", code(w.Control), code(w.Target()), w.ID, who(e.Cause)), nil
 	}
 	return fmt.Sprintf("Repaired %s in %s (%s), changed by %s", code(w.Control), code(w.Target()), w.ID, who(w.Cause)), nil
+}
+
+func isNewRequest(x store.Exception) bool {
+	return x.Start.IsZero() && x.ClosedAt.IsZero() && len(x.Approvers) == 0
 }
 
 func who(cause store.Cause) string {

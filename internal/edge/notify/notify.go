@@ -1,4 +1,4 @@
-// Package notify posts alerts, repairs, holds and emergency waivers to a Slack-compatible webhook.
+// Package notify posts alerts, repairs, holds, waiver requests and emergency waivers to a Slack-compatible webhook.
 //
 // It follows each org's journal, so nothing is lost to a restart. A message whose answer was lost is sent again.
 package notify

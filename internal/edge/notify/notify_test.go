@@ -83,7 +83,11 @@ func TestWhatIsNotified(t *testing.T) {
 		"an emergency waiver": {waiver(true, time.Time{}), 0, "Emergency waiver W2 of `ruleset/main` in `acme/web` for 1h, " +
 			"started by `oncall` without approval: `&lt;!channel&gt; 'outage'`"},
 		"the end of an emergency waiver": {waiver(true, mallory.At), 0, ""},
-		"an ordinary waiver":             {waiver(false, time.Time{}), 0, ""},
+		"a request": {waiver(false, time.Time{}), 0, "Waiver W2 of `ruleset/main` in `acme/web` for 1h, " +
+			"asked by `oncall`, waits for `/plumbline approve W2`: `&lt;!channel&gt; 'outage'`"},
+		"the end of a request": {waiver(false, mallory.At), 0, ""},
+		"one of two approvals": {[]store.Entry{{Type: store.Excepted, Exception: &store.Exception{Approvers: []string{"a"}}}}, 0, ""},
+		"a pause":              {[]store.Entry{{Type: store.Excepted, Exception: &store.Exception{Start: mallory.At}}}, 0, ""},
 	} {
 		got, err := gather(t.Context(), journal(t, c.entries...), org, c.sent)
 		if text := strings.Join(got.lines, "\n"); text != c.want || got.through != int64(len(c.entries)) || err != nil {

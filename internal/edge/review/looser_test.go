@@ -20,3 +20,17 @@ func TestLooserLimitsOnAccessAreFlagged(t *testing.T) {
 		}
 	}
 }
+
+func TestWiderRightsToWaiveAreFlagged(t *testing.T) {
+	t.Parallel()
+	for key, waivers := range map[string]policy.Waivers{
+		"waivers.ask":             {Ask: policy.AskWriters},
+		"waivers.emergency.repos": {Emergency: policy.Emergency{Repos: policy.AllRepos}},
+	} {
+		strict, loose := &policy.Org{}, &policy.Org{Waivers: waivers}
+		got := loosenings(strict, loose)
+		if len(got) != 1 || got[0].key != key || len(loosenings(loose, strict))+len(loosenings(loose, loose)) > 0 {
+			t.Errorf("%s: got %+v", key, got)
+		}
+	}
+}

@@ -66,7 +66,7 @@ func (g Gate) Decide(change plan.Change) Decision {
 	case g.Newer.Forbids(change) && !approved:
 		return g.backwards()
 	case g.Pause != nil && !change.Lifts:
-		return drifted(fmt.Sprintf("%s paused repairs %s. An admin can restart them with `/plumbline resume`.",
+		return drifted(fmt.Sprintf("%s paused repairs %s. The policy's admins can restart them with `/plumbline resume`.",
 			g.Pause.Asker, prose.Until(g.Pause.End)))
 	case change.Hold != "" && !approved:
 		return restated(plan.Held, store.HeldMessage(change.Hold))

@@ -94,7 +94,7 @@ func (ed Editor) Approve(ctx context.Context, id int64) (store.Exception, error)
 	case !x.Start.IsZero():
 		return x, prose.Refuse("W%d has started already, and lasts %s.", id, prose.Until(x.End))
 	case x.AskerID == ed.by.ID:
-		return x, prose.Refuse("Nobody can approve their own waiver. Another admin has to approve W%d.", id)
+		return x, prose.Refuse("Nobody can approve their own waiver. Another of the policy's admins has to approve W%d.", id)
 	}
 	limits, err := ed.limits(ctx, x.Lasts)
 	if err != nil {
@@ -113,7 +113,7 @@ func (ed Editor) Approve(ctx context.Context, id int64) (store.Exception, error)
 	case isNew:
 		return ed.put(ctx, x, "approved")
 	}
-	return x, prose.Refuse("You have approved W%d already. It needs another admin.", id)
+	return x, prose.Refuse("You have approved W%d already. It needs another of the policy's admins.", id)
 }
 
 // Unwaive ends a waiver, or withdraws the request for it.
