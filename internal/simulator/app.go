@@ -16,7 +16,7 @@ func AllPermissions() map[string]string {
 		"organization_personal_access_tokens": "write", "workflows": "write",
 		"organization_custom_properties": "admin", "organization_custom_roles": "read", "organization_plan": "read",
 		"organization_private_registries": "write", "pull_requests": "write", "deployments": "read",
-		"organization_custom_org_roles": "read",
+		"organization_custom_org_roles": "read", "statuses": "read",
 
 		"secrets": "write", "organization_secrets": "write", "dependabot_secrets": "write", "organization_dependabot_secrets": "write",
 		"actions_variables": "write", "organization_actions_variables": "write", "environments": "write",

@@ -107,6 +107,7 @@ func (s *Sim) checkRoutes() {
 	read, write := needs("checks", "read"), needs("checks", "write")
 	s.route("POST /repos/{owner}/{repo}/check-runs", write, createCheckRun)
 	s.route("GET /repos/{owner}/{repo}/commits/{ref}/check-runs", read, listCheckRuns)
+	s.route("GET /repos/{owner}/{repo}/commits/{ref}/status", needs("statuses", "read"), showCombinedStatus)
 	s.route("GET "+one, read, withCheckRun(func(_ *call, run *CheckRun) reply { return ok(run.json()) }))
 	s.route("PATCH "+one, write, withCheckRun(func(c *call, run *CheckRun) reply {
 		if err := c.changeCheckRun(run); err != nil {

@@ -63,9 +63,11 @@ func (r *Repo) hasProperty(wanted object) bool {
 }
 
 func (r *ruleset) protects(repo *Repo, branch string) bool {
-	state := r.latest().state
-	isActive := state["enforcement"] == "active" && state["target"] == "branch"
-	return isActive && selects(r.condition("ref_name"), func(pattern string) bool {
+	return r.latest().state["enforcement"] == "active" && r.coversBranch(repo, branch)
+}
+
+func (r *ruleset) coversBranch(repo *Repo, branch string) bool {
+	return r.latest().state["target"] == "branch" && selects(r.condition("ref_name"), func(pattern string) bool {
 		return pattern == "~DEFAULT_BRANCH" && branch == repo.defaultBranch || fnmatch(pattern, "refs/heads/"+branch)
 	})
 }
