@@ -22,7 +22,7 @@ type world struct {
 func newWorld(t *testing.T, now time.Time) world {
 	t.Helper()
 	sim := simtest.Start(t)
-	org := sim.AddOrg("acme", simulator.Enterprise)
+	org := sim.AddOrg("acme", simulator.Enterprise).Install()
 	w := world{Sim: sim, web: org.AddRepo("web"), api: org.AddRepo("api")}
 	const everywhere = `"conditions": {"ref_name": {"include": ["~ALL"], "exclude": []},
 		"repository_name": {"include": ["~ALL"], "exclude": []}}}`
