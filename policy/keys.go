@@ -30,6 +30,7 @@ func policyKeys() shape.Shape {
 		orgs.About("The organizations to manage: logins or globs. Secrets go only to those named in full."),
 		principals("admins").About("Who may approve waivers and release holds. By default, each organization's owners."),
 		includeKey(),
+		rolloutKey(),
 		override.List().Nullable().About("Changes for some organizations, applied in order."),
 	)
 	for _, key := range overridable {
@@ -170,7 +171,7 @@ func keyHint(object, key string) string {
 		return "give the new name as name, and the old one under was"
 	case "oidc.use_default":
 		return "repos says which repositories opt in"
-	case "overrides.admins", "overrides.version", "overrides.overrides", "overrides.include":
+	case "overrides.admins", "overrides.version", "overrides.overrides", "overrides.include", "overrides.rollout":
 		return "it belongs at the top of the policy"
 	case "a delegated policy.orgs", "a delegated policy.overrides":
 		return "it applies only to the organization that holds it"

@@ -187,6 +187,7 @@ func (l *loader) policy(documents []*node) *Policy {
 		return nil
 	}
 	p.check(l.checker)
+	p.Rollout = p.readRollout(l.checker)
 	if l.failed() {
 		return nil
 	}

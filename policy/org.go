@@ -55,6 +55,8 @@ type Org struct {
 	Waivers   Waivers   `json:"waivers"`
 	Limits    Limits    `json:"limits"`
 	Unmanaged Unmanaged `json:"unmanaged"`
+	// Rollout is the same for every organization.
+	Rollout *Rollout `json:"rollout,omitempty"`
 }
 
 // Selection is one control's choice of repositories.

@@ -21,6 +21,8 @@ type Policy struct {
 	Orgs []string
 	// Admins is empty when each organization's owners are its admins.
 	Admins []Principal
+	// Rollout is nil when a change goes everywhere at once.
+	Rollout *Rollout
 
 	named     map[string]bool // in lower case
 	globs     []string

@@ -73,6 +73,10 @@ type Target struct {
 	InForce bool
 	// OrgWasManaged is set unless Spec is part of the org's first rollout.
 	OrgWasManaged bool
+	// AwaitsStage is set with Superseded if the newer version waits for a stage, and not for `apply`.
+	AwaitsStage bool
+	// Share is set in a trial, which covers only those of Spec's repositories that are in it. See [Stager].
+	Share *Share
 	// Removed is set when the control has left the policy. Spec is then the last one it had.
 	Removed bool
 	// Awaits names the control that must be in line here first. Until then Removed is not set, and Superseded is.

@@ -25,6 +25,8 @@ type Descriptor struct {
 	EditsRepo bool
 	// ChangesAccess is set if the kind's changes can have a [plan.Access]. Their rollouts are then measured together.
 	ChangesAccess bool
+	// Revokes is set if all that the kind writes is to revoke credentials. That waits for no stage.
+	Revokes bool
 	// ReadsRepo is set if the kind's result can depend on any field of a repository, even one that a listing leaves out.
 	ReadsRepo bool
 	// SweptSlowly is set if the kind takes a request for each repository, since no batch shows what it manages. Its family

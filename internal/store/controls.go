@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -26,10 +27,26 @@ type Control struct {
 	Peak Impact `json:"peak,omitzero"`
 	// Unreadable is set if the candidate may change access, and the last try to measure it failed.
 	Unreadable bool `json:"unreadable,omitempty"`
+	// Staging is set once the limits have let the candidate pass, and it waits for its stages.
+	Staging *Staging `json:"staging,omitempty"`
+	// TrialOf is set in a trial. It is the id of the control whose staged version this one gives to some repositories.
+	TrialOf string `json:"trial_of,omitempty"`
 	// AboveCeiling is set if an override's ceiling spared the control when the policy last had it.
 	AboveCeiling bool `json:"above_ceiling,omitempty"`
 	// MissingAt is the newest revision that was found to lack the control, so that no revision is searched for it twice.
 	MissingAt int64 `json:"missing_at,omitempty"`
+}
+
+// Staging is how far a candidate has come in one org.
+type Staging struct {
+	// Stage is the name of the stage that the org has taken up. It is nil until the org has seen the rollout.
+	Stage *string `json:"stage,omitempty"`
+	// Share has the repositories in which the candidate itself is enforced.
+	Share control.Share `json:"share,omitzero"`
+	// NewFrom is as in a share, and is set once the repositories have been listed.
+	NewFrom int64 `json:"new_from,omitempty"`
+	// CannotEvaluate is set once GitHub has refused a trial in `evaluate`.
+	CannotEvaluate bool `json:"cannot_evaluate,omitempty"`
 }
 
 // Version is a control as some revision of the policy stated it.
@@ -45,7 +62,11 @@ type Version struct {
 	Partial bool `json:"partial,omitempty"`
 	// OrgWasManaged is set unless the version is part of the org's first rollout.
 	OrgWasManaged bool `json:"org_was_managed,omitempty"`
-	// Digest identifies all but Revision and OrgWasManaged.
+	// Staged is set if the version goes through the stages of the policy's `rollout`.
+	Staged bool `json:"staged,omitempty"`
+	// Share is set in a trial, and has the repositories that it may cover.
+	Share *control.Share `json:"share,omitempty"`
+	// Digest identifies all but Revision, OrgWasManaged and Staged.
 	Digest string `json:"digest"`
 }
 
@@ -56,6 +77,10 @@ func (c Control) Latest() *Version {
 	}
 	return c.Accepted
 }
+
+// Answers reports whether a waiver, a pause or an exception for the control with an id covers this one. A trial belongs to
+// the control that it stands beside.
+func (c Control) Answers(id string) bool { return id == c.ID || id != "" && id == c.TrialOf }
 
 // Present shows the control's hold, if it has one, in a plan for its candidate.
 func (c Control) Present(p plan.Plan) plan.Plan {

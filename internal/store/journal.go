@@ -32,6 +32,7 @@ const (
 	Alerted       EntryType = "alert"       // the audit log's entry in Cause, with the id Resource, matched the alerts in Message
 	Unwatched     EntryType = "unwatched"   // the org was not read from Since until now; Message says why
 
+	StageChanged     EntryType = "stage"     // the staged rollout of Revision moved; Message says where it stands
 	SelectionChanged EntryType = "selection" // the repository entered the control if Covered is set, and otherwise left it
 	AccessChanged    EntryType = "access"    // the grants of the repository, or of the org, were found changed by Access
 )

@@ -78,6 +78,8 @@ type Assessment struct {
 	// Match is set for a candidate. Ahead is set if the place has come to be as the candidate wants it, and stays so.
 	Match Match `json:"match,omitempty"`
 	Ahead bool  `json:"ahead,omitempty"`
+	// AwaitsStage is set for a candidate whose changes here wait for a later stage.
+	AwaitsStage bool `json:"awaits_stage,omitempty"`
 	// Spared has the ids of the waived repositories to which the control was seen not to apply.
 	Spared []int64 `json:"spared,omitempty"`
 
@@ -137,9 +139,10 @@ type Retry struct {
 	Failures int `json:"failures,omitempty"`
 }
 
-// Shown returns the plan that people should see: the one for the newest policy.
+// Shown returns the plan that people should see: the one for the newest policy. Waiting for a stage hides no drift
+// from the version that is enforced meanwhile.
 func (s State) Shown() plan.Plan {
-	if s.Candidate != nil {
+	if s.Candidate != nil && (!s.Candidate.AwaitsStage || s.Plan.Status().IsSettled()) {
 		return s.Candidate.Plan
 	}
 	return s.Plan

@@ -21,6 +21,7 @@ const (
 	TaskTeams         = "selected_teams"
 	TaskImpactScan    = "survey"
 	TaskRollout       = "rollout"
+	TaskStages        = "stages"
 	TaskBatch         = "batch"
 	TaskApproval      = "consent"
 	TaskExpiry        = "expiry" // each exception's timer
@@ -61,6 +62,9 @@ func Commands(org int64) store.WorkItem { return NewItem(org, "commands", store.
 
 // Rollout returns the work item that reconciles a family of controls in every repository.
 func Rollout(org int64, family string) store.WorkItem { return ScanItem(org, TaskRollout, family) }
+
+// Stages returns the work item that brings an org up to date with the staged rollouts, and reports on them.
+func Stages(org int64) store.WorkItem { return NewItem(org, TaskStages, store.Routine) }
 
 // ScanItem returns a work item, at the priority of bulk work, for a task that goes through every repository.
 func ScanItem(org int64, do, family string) store.WorkItem {
