@@ -133,7 +133,7 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 			_ = json.NewEncoder(escape.JSONWriter{To: w}).Encode(body)
 		} else if err := large.writeJSON(htmlEscaper{escape.JSONWriter{To: w}}); err != nil {
 			// The status may have been sent. Only a broken connection tells the client that the answer is not whole.
-			d.explain(r, err)
+			_ = d.explain(r, err) // logs it
 			panic(http.ErrAbortHandler)
 		}
 	})
