@@ -18,7 +18,8 @@ func (p *Policy) check(c *checker) {
 		return
 	}
 	used := map[int]bool{}
-	for key, a := range sets {
+	for _, key := range slices.Sorted(maps.Keys(sets)) {
+		a := sets[key]
 		resolved := r.resolve(p.base, p.overridesOf(a))
 		if unnamed[key] {
 			warnOfUnsentSecrets(c, resolved)
@@ -30,6 +31,7 @@ func (p *Policy) check(c *checker) {
 	for index, o := range p.overrides {
 		p.checkOverride(c, o, used[index])
 	}
+	c.refuseUnmetReferences()
 }
 
 // overrideSets returns the override sets by key, and which of them hold an organization that is not named in full.

@@ -15,6 +15,8 @@ type checker struct {
 	found map[Problem]bool
 	// reports counts repeats too.
 	reports int
+	// references gathers, over all organizations, what the overrides remove or change by name.
+	references map[reference]lookup
 }
 
 func (c *checker) fail(at position, format string, args ...any) { c.add(at, false, format, args) }

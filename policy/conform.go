@@ -19,12 +19,19 @@ func (c *checker) conform(n *node, s *shape.Shape) {
 	if n.is(nullNode) && s.Null == shape.NullIsEmpty {
 		n.kind = objectNode
 	}
+	if key, ok := shortKey(s); ok && n.is(scalarNode) {
+		value := *n
+		value.key = key
+		n.kind, n.value, n.children = objectNode, nil, []*node{&value}
+	}
 	switch {
 	case n.is(faultyNode):
 	case c.hasTooManyProblems(n.at.file):
 		n.kind, n.children = faultyNode, nil
 	case n.is(nullNode):
 		c.refuse(n, n.keyAt, "%s has no value: %s", s.Name, emptyAdvice(n, s))
+	case s.Kind == shape.KindList && isEdit(n, s):
+		c.conformEdit(n, s)
 	case s.Kind == shape.KindList:
 		c.conformList(n, s)
 	case s.Kind == shape.KindObject && n.is(objectNode):
@@ -95,6 +102,9 @@ func (c *checker) conformList(n *node, s *shape.Shape) {
 		c.dropRepeatedRules(n)
 	}
 	for _, item := range n.children {
+		if isEdit(item, s) {
+			c.refuse(item, item.at, "add and remove are not entries of %s: write them in place of the list, with no - or [ ]", s.Name)
+		}
 		c.conform(item, s.Item)
 	}
 }

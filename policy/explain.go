@@ -20,7 +20,7 @@ func (p *Policy) Explain(org, control string) []Origin {
 	if !p.Manages(org) {
 		return nil
 	}
-	for _, c := range controlsOf(p.resolve(p.index.overrideSetOf(org))) {
+	for _, c := range controlsOf(p.resolve(p.index.overrideSetOf(org)).merged) {
 		if strings.EqualFold(c.id, control) {
 			return appendOrigins(nil, "", c.node)
 		}

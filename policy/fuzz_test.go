@@ -20,6 +20,10 @@ func FuzzLoad(f *testing.F) {
 		"x-a: &a {name: a, rules: [{type: deletion}]}\nrulesets: [*a, {<<: *a, name: b, target: tag}]\n",
 		"oidc: {include_claim_keys: [repo, context]}\nadmins: [octocat, acme/ops]\nwaivers: {max: 7d}\n",
 		"checks: [{name: c, expr: 'repo.topics.all(t, t != \"\")'}]\naudit: {alerts: [{name: a, query: 'action:repo'}]}\n",
+		"rulesets: [{file: a.json}]\noverrides: [{orgs: acme, rulesets: {add: {file: a.json, rules: {add: {type: creation}}}}}]\n",
+		editBase + "overrides: [{orgs: acme, rulesets: [{name: main, rules: {remove: deletion, add: [" + threeReviewers + "]}}]}]\n",
+		editBase + "overrides: [{orgs: '*', actions: {patterns_allowed: {remove: legacy/*}}}, {orgs: acme, teams: {remove: ops}}]",
+		editBase + "overrides: [{orgs: acme, rulesets: [{name: main, rules: [], repos: {exclude: {add: [{add: a}], remvoe: }}}]}]\n",
 		"x-a: &a [*a]\n", "rulesets:\n  - nmae: x\n\t- y", "---\n---\n",
 	} {
 		f.Add(head+text, exported)

@@ -23,7 +23,7 @@ func policyKeys() shape.Shape {
 	override := shape.Object("overrides",
 		orgs.About("The organizations that this override applies to: logins or globs."),
 		modeKey().About("A ceiling for every control in these organizations, except those whose mode this override sets."),
-	).With(overridable...)
+	).With(editable(shape.Object("", overridable...)).Fields...)
 	policy := shape.Object("the policy",
 		versionKey(),
 		modeKey().Or(string(Report)).About("The mode of every control that does not set its own."),
@@ -170,6 +170,9 @@ func keyHint(object, key string) string {
 		return "it belongs at the top of the policy"
 	case "a delegated policy.orgs", "a delegated policy.overrides":
 		return "it applies only to the organization that holds it"
+	}
+	if object == removedEntry && slices.Contains([]string{"parameters", "bypass_mode"}, key) {
+		return "the entry is removed whole, so leave this out, or change it under add"
 	}
 	if object == includedFile && slices.Contains(shape.Names(policyShape.Fields), key) {
 		return "it belongs in the policy's entry file"

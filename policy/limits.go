@@ -16,6 +16,10 @@ const (
 	maxKeys     = 1_000 // in one map
 	// maxFaults bounds the problems and warnings that are looked into. Each costs a search for a suggestion.
 	maxFaults = 10_000
+	// maxSuggestedReferences bounds the entries that overrides name in vain and that get a suggestion: a list may be long.
+	maxSuggestedReferences = 100
+	// maxDroppedShown bounds the entries that one warning names.
+	maxDroppedShown = 10
 	// These two count every use of an alias or a file, over the whole policy.
 	maxValues    = 200_000
 	maxTextBytes = 16 << 20

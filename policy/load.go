@@ -179,8 +179,9 @@ func (l *loader) policy(documents []*node) *Policy {
 	mentioned := map[string]bool{}
 	for i, part := range overrides {
 		if part.is(objectNode) && !l.exhausted {
+			removals := takeRemovals(part)
 			l.prepare(part, i+1)
-			p.addOverride(newOverride(part, mentioned))
+			p.addOverride(newOverride(part, removals, mentioned))
 		}
 	}
 	if l.exhausted {

@@ -3,6 +3,8 @@ package policy
 import (
 	"maps"
 	"slices"
+
+	"github.com/plumbline-app/plumbline/internal/shape"
 )
 
 type position struct {
@@ -17,6 +19,8 @@ const (
 	scalarNode
 	listNode
 	objectNode
+	// editNode is {add, remove} in the place of a list. None is left once the overrides are merged.
+	editNode
 	// faultyNode holds the place of a value that was refused, so that it is not reported again as missing.
 	faultyNode
 )
@@ -28,6 +32,7 @@ type node struct {
 	text     string // a scalar as it was written
 	value    any    // a scalar as string, bool or float64
 	children []*node
+	list     *shape.Shape // of the list that an edit changes
 
 	at, keyAt position // zero for a default
 	// layer orders the sources of a merged value: a ruleset file, the policy, then each override's files and itself.
@@ -124,6 +129,13 @@ func (n *node) clone() *node {
 	for i, child := range n.children {
 		copied.children[i] = child.clone()
 	}
+	return &copied
+}
+
+// bare returns a copy without the children.
+func (n *node) bare() *node {
+	copied := *n
+	copied.children = nil
 	return &copied
 }
 

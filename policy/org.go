@@ -14,6 +14,8 @@ type Org struct {
 	Mode Mode
 	// Ceiling is the lowest mode that an override sets for the organization, or else Enforce.
 	Ceiling Mode
+	// Dropped is what the plain lists of its overrides leave out.
+	Dropped []Dropped `json:"-"`
 
 	Rulesets     []Ruleset      `json:"rulesets"`
 	OIDC         *OIDC          `json:"oidc"`

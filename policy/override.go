@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 )
@@ -10,17 +11,19 @@ type override struct {
 	orgs    *node
 	ceiling *node
 	patch   *node
+	// removals has the edits of lists of controls, by section. What they add is in patch.
+	removals map[string]*node
 	// ownModes has the ids, in lower case, of the controls whose mode the override sets.
 	ownModes map[string]bool
-	// onlyRetunes has those that an earlier override adds, and of which this one sets only the mode. An organization
-	// that does not get the earlier override has nothing to switch off.
+	// onlyRetunes has those that an earlier override adds or removes, and of which this one sets only the mode. An
+	// organization that lacks the control has nothing to switch off.
 	onlyRetunes map[string]bool
 }
 
 // newOverride adds the ids of the override's controls to mentioned, which has those of the earlier overrides.
-func newOverride(part *node, mentioned map[string]bool) *override {
+func newOverride(part *node, removals map[string]*node, mentioned map[string]bool) *override {
 	o := &override{
-		orgs: part.take("orgs"), ceiling: part.take("mode"), patch: part,
+		orgs: part.take("orgs"), ceiling: part.take("mode"), patch: part, removals: removals,
 		ownModes: map[string]bool{}, onlyRetunes: map[string]bool{},
 	}
 	for _, c := range controlsOf(part) {
@@ -29,46 +32,108 @@ func newOverride(part *node, mentioned map[string]bool) *override {
 		o.onlyRetunes[id] = mentioned[id] && c.has("mode") && len(c.children) == 2
 		mentioned[id] = true
 	}
+	for _, s := range sections() {
+		for _, item := range removals[s.key].get("remove").all() {
+			mentioned[s.prefix+"/"+nameOf(item)] = true
+		}
+	}
 	return o
 }
 
-// applyTo merges the override into a policy: maps merge, named items have their keys replaced, and all else is replaced.
-func (o *override) applyTo(merged *node) {
-	patch := o.patch.clone()
-	present := map[string]*node{}
-	for _, c := range controlsOf(merged) {
-		present[strings.ToLower(c.id)] = c.node
-	}
-	for _, given := range controlsOf(patch) {
-		id, list := strings.ToLower(given.id), given.section.in(patch)
-		if given.section.prefix != "" && (present[id] != nil || o.onlyRetunes[id]) {
-			list.children = slices.DeleteFunc(list.children, func(item *node) bool { return item == given.node })
-			replaceKeys(present[id], given.node)
+// takeRemovals makes a plain list of each edit of a list of controls, since such a list adds in any case. It returns the
+// edits by section, for what they remove.
+func takeRemovals(part *node) map[string]*node {
+	removals := map[string]*node{}
+	for _, s := range sections() {
+		list := s.in(part)
+		if !list.is(editNode) {
+			continue
+		}
+		removals[s.key] = list.clone()
+		if added := list.get("add"); added != nil {
+			list.kind, list.children = added.kind, added.children
+		} else {
+			s.holder(part).take(s.key)
 		}
 	}
-	mergeMaps(merged, patch, namedLists(patch))
+	return removals
 }
 
-func replaceKeys(item, given *node) {
-	for _, child := range given.children {
-		if item != nil && child.key != "name" {
-			item.set(child)
+// apply merges an override into the policy in hand: maps merge, named items have their keys replaced, edits change their
+// lists, and all else is replaced.
+func (r *resolver) apply(o *override) {
+	for _, s := range sections() {
+		if edit := o.removals[s.key]; edit != nil {
+			r.removeEntries(cmp.Or(s.in(r.merged), &node{}), edit)
 		}
+	}
+	patch := o.patch.clone()
+	present, names := map[string]control{}, map[string][]string{}
+	for _, c := range controlsOf(r.merged) {
+		present[strings.ToLower(c.id)] = c
+		names[c.section.key] = append(names[c.section.key], c.get("name").str())
+	}
+	for _, given := range controlsOf(patch) {
+		id, key := strings.ToLower(given.id), given.section.key
+		current, exists := present[id]
+		r.noteReplacements(current, given.node)
+		if given.section.prefix == "" {
+			continue
+		}
+		// With a misspelt name, an edit would make a new control of only what it adds.
+		edits := holdsEdit(given.node)
+		if edits {
+			r.noteReference(reference{given.at, given.get("name").str(), key, "change"}, exists, names[key])
+		}
+		if exists || edits || o.onlyRetunes[id] {
+			list := given.section.in(patch)
+			list.children = slices.DeleteFunc(list.children, func(item *node) bool { return item == given.node })
+		}
+		for _, child := range given.children {
+			if exists && child.key != "name" {
+				r.replaceKey(current.node, child)
+			}
+		}
+	}
+	r.mergeMaps(r.merged, patch, namedLists(patch))
+}
+
+// replaceKey sets one key of a named item. A map that holds an edit is merged instead, or adding to repos.exclude would
+// drop repos.include.
+func (c *checker) replaceKey(item, given *node) {
+	if holdsEdit(given) {
+		c.mergeMaps(item, &node{children: []*node{given}}, nil)
+	} else {
+		item.set(given)
 	}
 }
 
 // mergeMaps merges patch into object. The lists in additions hold new items, and so add to what is there.
-func mergeMaps(object, patch *node, additions []*node) {
+func (c *checker) mergeMaps(object, patch *node, additions []*node) {
+	var edits []*node
 	for _, given := range patch.children {
 		switch current := object.get(given.key); {
+		case given.is(editNode):
+			edits = append(edits, given)
 		case current.is(objectNode) && given.is(objectNode):
 			current.layer = given.layer
-			mergeMaps(current, given, additions)
+			c.mergeMaps(current, given, additions)
 		case current.is(listNode) && given.is(listNode) && slices.Contains(additions, given):
 			current.children = append(current.children, given.children...)
+		case given.is(objectNode) && holdsEdit(given):
+			// An edit that only removes must leave no empty map behind: an empty repos selects everything.
+			made := given.bare()
+			c.mergeMaps(made, given, additions)
+			if len(made.children) > 0 && !current.is(faultyNode) {
+				object.set(made)
+			}
 		default:
 			object.set(given)
 		}
+	}
+	// Edits come last, since the keys beside a list can decide what its absence means.
+	for _, edit := range edits {
+		c.applyEdit(object, edit)
 	}
 }
 

@@ -61,7 +61,7 @@ func (p *Policy) For(name string) *Org {
 	a := p.index.overrideSetOf(name)
 	shared, ok := p.decoded.Load(a.key())
 	if !ok {
-		shared, _ = p.decoded.LoadOrStore(a.key(), decode(p.resolve(a)))
+		shared, _ = p.decoded.LoadOrStore(a.key(), p.decode(a))
 	}
 	org := *shared.(*Org)
 	org.Name, org.NamedInFull = name, p.named[strings.ToLower(name)]
@@ -69,8 +69,17 @@ func (p *Policy) For(name string) *Org {
 }
 
 // resolve has no use for problems, nor for compiling checks: loading has validated every override set.
-func (p *Policy) resolve(a overrideSet) *node {
-	return (&resolver{checker: &checker{}}).resolve(p.base, p.overridesOf(a))
+func (p *Policy) resolve(a overrideSet) *resolver {
+	r := &resolver{checker: &checker{}}
+	r.resolve(p.base, p.overridesOf(a))
+	return r
+}
+
+func (p *Policy) decode(a overrideSet) *Org {
+	r := p.resolve(a)
+	org := decode(r.merged)
+	org.Dropped = r.dropped
+	return org
 }
 
 func (p *Policy) overridesOf(a overrideSet) []*override {

@@ -50,11 +50,14 @@ func sections() []section {
 	}
 }
 
-func (s section) in(part *node) *node {
+func (s section) in(part *node) *node { return s.holder(part).get(s.key) }
+
+// holder returns the map that has the section's key.
+func (s section) holder(part *node) *node {
 	if s.key == "alerts" {
-		part = part.get("audit")
+		return part.get("audit")
 	}
-	return part.get(s.key)
+	return part
 }
 
 // control is one control's keys in a policy or an override.
@@ -100,6 +103,9 @@ type resolver struct {
 	compiled map[[2]string]error
 	// merged is the policy in hand, and base is what it was before the overrides.
 	merged, base *node
+	// replacements are the plain lists that its overrides gave, and dropped is what it lacks because of them.
+	replacements []replacement
+	dropped      []Dropped
 }
 
 func newResolver(c *checker) *resolver {
@@ -109,9 +115,11 @@ func newResolver(c *checker) *resolver {
 // resolve returns a copy of base with the overrides merged, defaults filled in and modes resolved.
 func (r *resolver) resolve(base *node, overrides []*override) *node {
 	r.base, r.merged = base, base.clone()
+	r.replacements, r.dropped = nil, nil
 	for _, o := range overrides {
-		o.applyTo(r.merged)
+		r.apply(o)
 	}
+	r.warnOfDropped()
 	controls := controlsOf(r.merged)
 	for _, c := range controls {
 		if c.section.finish != nil {

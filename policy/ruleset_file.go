@@ -27,8 +27,12 @@ func (l *loader) expandFiles(list *node) {
 			ruleset.setLayer(item.layer - 1)
 			for _, beside := range item.children {
 				beside.walk(func(n *node) { l.spend(item.at, 0, len(n.text)) })
-				if !l.exhausted {
-					ruleset.set(beside.clone())
+				switch {
+				case l.exhausted:
+				case ruleset.has(beside.key):
+					l.replaceKey(ruleset, beside.clone())
+				default:
+					ruleset.set(beside.clone()) // An edit of what the file lacks is for the policy before the override.
 				}
 			}
 			expanded = append(expanded, ruleset)

@@ -2,6 +2,7 @@ package policy
 
 import (
 	"encoding/json"
+	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/shape"
 )
@@ -64,14 +65,21 @@ func (w schemaWriter) value(s shape.Shape) *jsonSchema {
 	schema := &jsonSchema{Type: []shape.Kind{s.Kind}}
 	switch s.Kind {
 	case shape.KindObject:
-		return w.define(s.Name, w.object(s))
+		if _, ok := shortKey(&s); ok {
+			return &jsonSchema{AnyOf: []*jsonSchema{w.value(s.Fields[0]), w.object(s)}}
+		}
+		return w.define(strings.ReplaceAll(s.Name, " ", "_"), w.object(s))
 	case shape.KindList:
 		schema.Items = w.value(*s.Item)
 		schema.MaxItems = int(s.Max)
 		if s.NonEmpty {
 			schema.MinItems = 1
 		}
-		return &jsonSchema{AnyOf: []*jsonSchema{schema, schema.Items}}
+		forms := []*jsonSchema{schema, schema.Items}
+		if s.Fields != nil {
+			forms = append(forms, w.edit(s))
+		}
+		return &jsonSchema{AnyOf: forms}
 	case shape.KindInt, shape.KindNumber:
 		schema.Minimum, schema.Maximum = &s.Min, &s.Max
 	case shape.KindText:
@@ -85,6 +93,13 @@ func (w schemaWriter) value(s shape.Shape) *jsonSchema {
 	case shape.KindBool:
 	}
 	return schema
+}
+
+// edit describes {add, remove} in the place of a list.
+func (w schemaWriter) edit(list shape.Shape) *jsonSchema {
+	schema := w.object(shape.Object(list.Name, list.Fields...))
+	schema.AnyOf = []*jsonSchema{{Required: []string{"add"}}, {Required: []string{"remove"}}}
+	return w.define(list.Name+"_edit", schema)
 }
 
 func (w schemaWriter) define(name string, schema *jsonSchema) *jsonSchema {

@@ -65,7 +65,8 @@ func objectsIn(value any) (objects []map[string]any) {
 func TestSchemaAgreesWithTheValidator(t *testing.T) {
 	t.Parallel()
 	schema := compileSchema(t)
-	valid := asEditorReads(t, everyKey+"overrides: [{orgs: [acme], mode: manual, rulesets: [{name: default-branch, level: repo}]}]")
+	valid := asEditorReads(t, everyKey+"overrides: [{orgs: [acme], mode: manual, rulesets: [{name: default-branch, level: repo, "+
+		"repos: {exclude: {add: [old]}}, rules: {add: [{type: creation}], remove: [{type: deletion}]}}]}]")
 	results := func(index int, change func(map[string]any)) (bySchema, byValidator bool, text string) {
 		changed := shape.Clone(valid)
 		change(objectsIn(changed)[index])

@@ -19,7 +19,7 @@ func (p *Policy) Variants() []*Org {
 	for _, a := range sets {
 		if !seen[a.key()] {
 			seen[a.key()] = true
-			variants = append(variants, decode(p.resolve(a)))
+			variants = append(variants, p.decode(a))
 		}
 	}
 	return variants

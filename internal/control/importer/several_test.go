@@ -71,6 +71,24 @@ func TestEachOrganizationGetsThePolicyThatItWouldHaveAlone(t *testing.T) {
 	}
 }
 
+func TestOrganizationsThatDifferGetNoWarningOfDroppedEntries(t *testing.T) {
+	t.Parallel()
+	var orgs []*Org
+	for login, own := range map[string]string{"a": "deletion", "b": "deletion", "c": "creation"} {
+		o := &Org{Login: login}
+		o.Add("rulesets", "main", Object{
+			"name": "main", "conditions": Object{"ref_name": Object{"include": []any{"~ALL"}}},
+			"rules": []any{Object{"type": "non_fast_forward"}, Object{"type": own}},
+		})
+		o.Add("actions", "actions", Object{"verified_allowed": true, "patterns_allowed": []any{"all/*", own + "/*"}})
+		orgs = append(orgs, o)
+	}
+	joined, result := load(t, orgs...)
+	if _, problems := policy.LoadFiles(joined.Files, joined.Name); len(problems) > 0 || result.Controls != 2 {
+		t.Errorf("got %v in:\n%s", problems, result.Policy)
+	}
+}
+
 func TestOrganizationsShareNoSecret(t *testing.T) {
 	t.Parallel()
 	var orgs []*Org

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -81,7 +83,30 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 	for _, loosened := range loosenings(before, after) {
 		weakens(loosened.key, "%s", loosened.how)
 	}
+	c.cautions = append(c.cautions, newlyDropped(org, before, after)...)
 	return c
+}
+
+// newlyDropped names what an override would start to drop. No change shows that a new central rule misses the org.
+func newlyDropped(org string, before, after *policy.Org) (cautions []caution) {
+	known := setOf(before.Dropped)
+	var lists []policy.Dropped
+	entries := map[string][]string{}
+	for _, dropped := range after.Dropped {
+		if known[dropped] {
+			continue
+		}
+		if entries[dropped.Control] == nil {
+			lists = append(lists, dropped)
+		}
+		entries[dropped.Control] = append(entries[dropped.Control], escape.Code(dropped.Entry))
+	}
+	for _, list := range lists {
+		message := fmt.Sprintf("An override replaces all of `%s`, and so drops %s. Write `%s: {add: [...]}` to keep the rest.",
+			list.List, prose.List(entries[list.Control], 10), list.List)
+		cautions = append(cautions, caution{org: org, subject: list.Control, message: message})
+	}
+	return cautions
 }
 
 // newOrgs names the entries that bring more orgs under the policy.
