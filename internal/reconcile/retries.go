@@ -16,7 +16,7 @@ import (
 // refused notes that a change was refused, by GitHub or by its control, and when to try it again.
 func (w *writer) refused(change plan.Change, err error) gate.Decision {
 	r := w.control
-	retry := store.Retry{Count: r.Retries[change.Digest()].Count + 1}
+	retry := store.Retry{Count: gate.Refusals(r.Retries[change.Digest()]) + 1}
 	retry.Status, retry.Message = w.evaluation.ExplainRefusal(err)
 	longest := r.sweepWait()
 	problem, isProblem := errors.AsType[*control.Problem](err)
@@ -34,7 +34,7 @@ func (w *writer) refused(change plan.Change, err error) gate.Decision {
 // failed counts an attempt that ended in a server error, or without an answer.
 func (w *writer) failed(change plan.Change) {
 	old := w.control.Retries[change.Digest()]
-	w.control.setRetry(change, store.Retry{Count: old.Count, Failures: old.Failures + 1})
+	w.control.setRetry(change, store.Retry{Count: old.Count, Status: old.Status, Failures: old.Failures + 1})
 }
 
 // countDiffsAfterWrite counts the differences that remain after GitHub has accepted a write. If the same one remains

@@ -28,3 +28,10 @@ func TestARefusalIsTriedAgainSoonAndThenLessOften(t *testing.T) {
 		}
 	}
 }
+
+func TestAWriteThatWasTakenInPartIsNoRefusal(t *testing.T) {
+	partly, refused := Refusals(store.Retry{Count: 1}), Refusals(store.Retry{Count: 2, Status: plan.Drifted})
+	if partly != 0 || refused != 2 {
+		t.Errorf("got %d and %d, want 0 and 2", partly, refused)
+	}
+}
