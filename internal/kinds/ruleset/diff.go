@@ -16,6 +16,8 @@ import (
 const (
 	waiverPart    = "waiver"
 	departurePart = "left the selection"
+	// departureHold does not say who caused that: it may have been another control, which sets topics or properties.
+	departureHold = " left the selection while the ruleset's `repos` stayed the same, and would lose the ruleset."
 )
 
 func (kind) Diff(s input, live state) diffResult {
@@ -146,7 +148,7 @@ func (p *planner) planRepo() {
 	}
 	switch {
 	case p.departed && p.current != nil:
-		p.remove(plan.Change{Part: departurePart, Hold: "The repository left the selection without a change of policy."})
+		p.remove(plan.Change{Part: departurePart, Hold: "The repository" + departureHold})
 	case p.wanted:
 		if p.current != nil && (p.v.Resource == p.Resource || p.Mode.Writes() && len(p.v.Changes) == 0) {
 			p.v.Memory.Selection = selectionOf(p.Spec)

@@ -72,7 +72,7 @@ func (p *planner) planOrg() {
 	// What a waiver took out is put back before it can be taken off for good.
 	if leaving := without(departed, idsOf(waivers)); len(leaving) > 0 && before != nil {
 		p.addChange(p.now.withCoverage(listing(without(want.IDs.List, leaving))), plan.Change{
-			Part: departurePart, Hold: prose.List(p.repoNames(leaving), 10) + " left the selection without a change of policy.",
+			Part: departurePart, Hold: prose.List(p.repoNames(leaving), 10) + departureHold,
 		})
 	}
 }
@@ -107,8 +107,7 @@ func (p *planner) leaveOrg() {
 		move := plan.Change{Part: "moves to the repositories", Order: plan.AfterRepos}
 		p.v.Memory.Departed = p.Memory.Departed
 		if len(p.Memory.Departed) > 0 {
-			move.Hold = prose.Count(len(p.Memory.Departed), "repository") +
-				" left the selection without a change of policy, and would lose the ruleset."
+			move.Hold = prose.Count(len(p.Memory.Departed), "repository") + departureHold
 		}
 		p.remove(move)
 	}
