@@ -71,8 +71,6 @@ type Target struct {
 	Superseded bool
 	// InForce is set if Spec is the accepted version, so that no rollout's hold stands between a change and GitHub.
 	InForce bool
-	// OrgWasManaged is set unless Spec is part of the org's first rollout.
-	OrgWasManaged bool
 	// Removed is set when the control has left the policy. Spec is then the last one it had.
 	Removed bool
 	// Awaits names the control that must be in line here first. Until then Removed is not set, and Superseded is.

@@ -45,6 +45,7 @@ func TestAnEditThatAsksForLessIsNamed(t *testing.T) {
 		{keys: secret, strict: "repos: {include: [a]}", loose: "repos: {include: [a, b]}", want: "more repositories"},
 		{keys: secret, strict: "level: repo, repos: {exclude: [a]}", loose: "level: repo", want: "more repositories"},
 		{keys: secret, strict: "visibility: private", loose: "visibility: all", want: "more repositories"},
+		{keys: secret, strict: "environment: production", loose: "level: repo", want: "no longer protects"},
 		{keys: webhook, strict: "events: ['*']", loose: "events: [push]", want: "`events`"},
 		{keys: webhook, strict: "events: [push], secret: S", loose: "events: [push]", want: "`secret`"},
 		{keys: webhook, strict: "events: [push]", loose: "events: [push], active: false", want: "`active`"},

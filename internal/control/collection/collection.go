@@ -65,6 +65,8 @@ type Collection[I, R any] struct {
 	HasOrgList bool
 	// IsPrivilege is set if an item gives a repository something. It is then taken from one that leaves the selection at once.
 	IsPrivilege bool
+	// UsedBy, if set, returns a control of another kind that needs the item with a name, or "". `unmanaged` holds its deletion.
+	UsedBy func(org *policy.Org, name string) string
 	// Rules compare the fields. Their scales give an update its risk.
 	Rules fields.Rules
 

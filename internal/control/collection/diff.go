@@ -245,6 +245,10 @@ func (d *comparison[I, R]) treatOthers() {
 		if d.matched[item.ID] {
 			continue
 		}
+		if slices.ContainsFunc(declared, func(want Item) bool { return want.Name == item.Name }) {
+			d.report(plan.Drifted, "The %s %q exists twice. Delete one of the two on GitHub.", d.Noun, item.Name)
+			continue
+		}
 		if i := slices.IndexFunc(declared, func(want Item) bool { return d.hasName(want, item.Name) }); i >= 0 {
 			// The policy asks for a rename, which keeps what is attached to the item. Deleting would lose that.
 			d.report(plan.Drifted, "The %s %q cannot be renamed to %q, which exists too. Merge the two on GitHub.",

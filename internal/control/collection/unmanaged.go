@@ -44,6 +44,11 @@ func (u unmanaged[I, R]) Diff(in Input[R], live []I) control.Result[Memory] {
 	// A batch shows only the names, and nothing here is upkeep.
 	result.Observed = ""
 	for i, change := range result.Changes {
+		if u.UsedBy != nil {
+			if user := u.UsedBy(in.Policy, change.Part); user != "" {
+				result.Changes[i].Hold = fmt.Sprintf("%s needs this %s, which no entry declares", user, u.Noun)
+			}
+		}
 		for _, entry := range u.Entries(in.Policy) {
 			declares := slices.ContainsFunc(entry.Items, func(item Item) bool { return u.hasName(item, change.Part) })
 			if declares && in.Repo != nil && entry.Level == InRepos {

@@ -57,7 +57,7 @@ func Unmanaged() control.Driver {
 func newCollection() collection.Collection[environment, struct{}] {
 	return collection.Collection[environment, struct{}]{
 		// GitHub sends no event for environments. One that leaves the policy is only let go, since its secrets would go with it.
-		Descriptor: control.Descriptor{Name: name, Audit: []control.AuditRule{
+		Descriptor: control.Descriptor{Name: name, SweptSlowly: true, Audit: []control.AuditRule{
 			{Actions: "environment.delete", Fields: control.AnyField, NameKey: "name"},
 			{
 				Actions: "environment.add_protection_rule environment.update_protection_rule environment.remove_protection_rule",
@@ -78,7 +78,23 @@ func newCollection() collection.Collection[environment, struct{}] {
 		Batch:      collection.Nodes[environment](namesSelection),
 		IgnoreCase: true,
 		Put:        put,
+		UsedBy:     usedBy,
 	}
+}
+
+// usedBy returns a secret or a variable that the policy keeps in an environment, and that would be deleted with it.
+func usedBy(org *policy.Org, environment string) string {
+	for _, secret := range org.Secrets {
+		if strings.EqualFold(secret.Environment, environment) {
+			return "secret/" + secret.Name
+		}
+	}
+	for _, variable := range org.Variables {
+		if strings.EqualFold(variable.Environment, environment) {
+			return "variable/" + variable.Name
+		}
+	}
+	return ""
 }
 
 func needs(mode policy.Mode) map[string]string {

@@ -288,6 +288,14 @@ func TestUnmanagedEnvironments(t *testing.T) {
 	if len(changes) != 1 || !strings.Contains(changes[0].Hold, "does not select") {
 		t.Errorf("leaving a selection gives %+v", changes)
 	}
+	b = begin("delete", "")
+	for id, entry := range map[string]string{
+		"secret/KEY":     "secrets: [{name: KEY, secret: KEY, environment: Production}]",
+		"variable/STAGE": "variables: [{name: STAGE, value: live, environment: production}]",
+	} {
+		b.Amend("unmanaged: {environments: delete}\n" + entry)
+		b.ExpectHolds(b.Compare(), id+" needs this environment")
+	}
 }
 
 func TestAnEditThatAsksForLessIsNamed(t *testing.T) {

@@ -42,6 +42,8 @@ type input = control.Input[scoped.Spec, memory]
 type memory struct {
 	collection.Memory
 	Sent secrets.Receipt `json:"sent,omitzero"`
+	// Delivered says which of the operator's secrets was last sent, and to which item. Sending another is no rotation.
+	Delivered string `json:"delivered,omitempty"`
 	// Fingerprint is kept in the org. It follows the secret, so that a rotation has the repositories looked at again.
 	Fingerprint string `json:"fingerprint,omitempty"`
 	// Admission is kept in the org, for an entry of either level.
@@ -129,17 +131,31 @@ func (k kind) Diff(in input, found live) control.Result[memory] {
 		found.Rate(&result, true)
 	}
 	for i := range result.Changes {
-		guard(&result.Changes[i], in, found.secret)
+		change := &result.Changes[i]
+		guard(change, in, found.secret)
+		if in.Repo == nil && change.Action == plan.Update && isNewDelivery(*change, in) {
+			result.Reach = result.Effect(*change).Reaches
+		}
 	}
 	if in.Repo == nil && inForce && !in.Superseded {
 		result.Changes = append(result.Changes, next.Admission.additions(in.Spec.Items[0].Name, found.RepoNames)...)
 	}
 	if !inForce && len(result.Memory.Owned) == 0 {
-		next.Sent = secrets.Receipt{}
+		next.Sent, next.Delivered = secrets.Receipt{}, ""
 	}
 	next.Memory = result.Memory
 	result.Observed, result.Findings = found.Observed(), append(result.Findings, notes...)
 	return control.WithMemory(result, next)
+}
+
+// deliveryOf names the secret and the item of an entry.
+func deliveryOf(s scoped.Spec) string {
+	return s.Secret.Name + " as " + strings.ToLower(s.Items[0].Name)
+}
+
+// isNewDelivery reports whether a change sends a value that is neither a rotation nor a repair of what Plumbline sent before.
+func isNewDelivery(change plan.Change, in input) bool {
+	return in.Memory.Delivered != deliveryOf(in.Spec) && fields.Touches([]plan.Change{change}, secrets.Field)
 }
 
 // guard holds a change that sends the value where it has not been before.
@@ -147,15 +163,12 @@ func guard(change *plan.Change, in input, secret secrets.Status) {
 	if change.Action == plan.Delete {
 		return
 	}
-	isFirst := in.Memory.Sent.ID == ""
 	change.Hold = secret.Hold(policy.Workflows)
-	if in.Repo != nil && isFirst {
-		change.Risk = plan.Grants
-		if !in.OrgMemory.Admission.admits(in.Repo.ID) {
+	if isNewDelivery(*change, in) {
+		if in.Repo != nil && !in.OrgMemory.Admission.admits(in.Repo.ID) {
 			change.Hold = enteredHold
 		}
-	}
-	if isFirst {
+		change.Risk = plan.Grants
 		change.Warnings = append(change.Warnings,
 			fmt.Sprintf("Whoever can run a workflow that gets %s can read the secret %s.", change.Part, secret.Name))
 	}
@@ -165,7 +178,7 @@ func guard(change *plan.Change, in input, secret secrets.Status) {
 }
 
 // Weakens warns of an edit that may give the secret to more workflows.
-func (kind) Weakens(before, after scoped.Spec) []string {
+func (kind) Weakens(before, after scoped.Spec) (warnings []string) {
 	type selection struct {
 		Repos *policy.Selector `json:"repos,omitempty"`
 	}
@@ -173,9 +186,14 @@ func (kind) Weakens(before, after scoped.Spec) []string {
 	// What is looser for a protection, such as fewer repositories, is stricter for a secret. So the two change places.
 	selectsMore := control.Relaxed(selection{after.Repos}, selection{before.Repos}, nil) != nil
 	if selectsMore || (fields.Scale{scoped.Selected, "private", "all"}).Loosens(visibility(before), visibility(after)) {
-		return []string{"May give the secret to more repositories."}
+		warnings = append(warnings, "May give the secret to more repositories.")
 	}
-	return nil
+	was, _ := scoped.Split(before.Items[0].Name)
+	is, _ := scoped.Split(after.Items[0].Name)
+	if was.Environment != "" && !strings.EqualFold(was.Environment, is.Environment) {
+		warnings = append(warnings, fmt.Sprintf("The environment %q no longer protects the secret.", was.Environment))
+	}
+	return warnings
 }
 
 // Import states the org's own secrets, switched off until the operator has their values. Those of repositories are left out:

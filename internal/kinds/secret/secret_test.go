@@ -212,3 +212,36 @@ func TestARotationDoesNotFollowANameToAnotherRepository(t *testing.T) {
 	b.Secrets.Values["SONAR"], b.Input.Repo.ID = "second value", api.ID
 	b.ExpectRefusal(b.Compare().Changes[0], "replaced by another")
 }
+
+func TestAnotherSecretUnderTheSameNameIsNoRotation(t *testing.T) {
+	b, web, api := setUp(t, keys("repos: {include: [web]}"))
+	b.Converge()
+	b.Secrets.Values["PRODUCTION"] = "worth more"
+	b.Amend("secrets: [{name: TOKEN, secret: PRODUCTION, repos: {include: [web]}}]")
+	swap := b.Converge()
+	if swap.Reach == nil || !swap.Reach(*web) || swap.Reach(*api) {
+		t.Error("the delivery must count as a change to web alone")
+	}
+	if change := swap.Changes[0]; change.Risk != plan.Grants || !strings.Contains(strings.Join(change.Warnings, ""), "PRODUCTION") {
+		t.Errorf("got %+v", change)
+	}
+}
+
+func TestAMovedSecretStaysUntilItsSuccessorIsWritten(t *testing.T) {
+	b, web, _ := setUp(t, keys("level: repo"))
+	b.Enter(*web)
+	b.Converge()
+	b.Amend(keys("environment: production"))
+	b.Grant("environments", "write")
+	move := b.Compare().Changes
+	if move[0].Risk != plan.Grants {
+		t.Errorf("a delivery to another place has the risk %q", move[0].Risk)
+	}
+	b.ExpectRefusal(move[0], "has no environment")
+	b.ExpectRefusal(move[1], "TOKEN stays until production/TOKEN")
+	b.Sim.As("ann").Put("/repos/acme/web/environments/production", "{}")
+	b.Make(move...)
+	if got := b.Org.Repo("web").Values(); len(got) != 1 || got["environments/production/secrets/TOKEN"].Text != "first value" {
+		t.Errorf("got %v", got)
+	}
+}

@@ -51,8 +51,14 @@ func remove(
 }
 
 func (d *delivery) write(
-	ctx context.Context, _ *control.Clients, _ scoped.Input, action plan.Action, before, after collection.Item,
+	ctx context.Context, _ *control.Clients, in scoped.Input, action plan.Action, before, after collection.Item,
 ) (scoped.Value, error) {
+	// An entry that moves its secret, as into an environment, must not leave the workflows with neither.
+	wanted := in.Spec.Items[0].Name
+	if action == plan.Delete && collection.InForce(in) && in.Memory.Owned[strings.ToLower(wanted)] == "" {
+		return scoped.Value{}, &control.Problem{Status: plan.Drifted,
+			Message: fmt.Sprintf("%s stays until %s has been written in its place.", before.Name, wanted)}
+	}
 	written, err := api.Write(ctx, d.clients.GitHub, d.in.Target, action, before, after, func(r scoped.Request) error {
 		if r.Current != nil {
 			d.replaced = r.Current.UpdatedAt
@@ -83,7 +89,7 @@ func (d *delivery) sendValue(ctx context.Context, r scoped.Request, qualified st
 		return err
 	}
 	maps.Copy(body, r.Body)
-	d.next.Sent.Fingerprint, d.isOwn = fingerprint, true
+	d.next.Sent.Fingerprint, d.next.Delivered, d.isOwn = fingerprint, deliveryOf(d.in.Spec), true
 	return d.clients.GitHub.Send(ctx, http.MethodPut, r.Address, body)
 }
 

@@ -19,6 +19,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/internal/control/secrets"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 const noSecret = "(none)"
@@ -75,7 +76,7 @@ func canonical(address string) string {
 
 func hookPath(at control.Target, id string) string { return at.Path() + github.Path("/hooks/%s", id) }
 
-// list returns the webhooks that an entry owns, and those at its URL. For an entry that declares none, it returns them all.
+// list returns the webhooks that an entry owns, and those at its URL. For an entry that declares none, it returns the rest too.
 func list(ctx context.Context, clients *control.Clients, in itemsInput) ([]hook, error) {
 	all, err := github.List[hook](ctx, clients.GitHub, in.Path()+"/hooks")
 	if err != nil {
@@ -100,13 +101,19 @@ func list(ctx context.Context, clients *control.Clients, in itemsInput) ([]hook,
 		}
 	}
 	if len(in.Spec.Items) == 0 {
-		return all, nil
+		return slices.DeleteFunc(all, func(h hook) bool { return isMoving(in, h) }), nil
 	}
 	// GitHub allows two webhooks at one URL if their events differ. The control then keeps to its own.
 	isOwned := func(h hook) bool { return slices.Contains(owned, h.id()) }
 	isAtURL := func(h hook) bool { return h.address == in.Spec.Items[0].Name }
 	ownsOneAtURL := slices.ContainsFunc(all, func(h hook) bool { return isOwned(h) && isAtURL(h) })
 	return slices.DeleteFunc(all, func(h hook) bool { return !isOwned(h) && (ownsOneAtURL || !isAtURL(h)) }), nil
+}
+
+// isMoving reports whether another entry owns a webhook that is not at a URL of the newest policy, as while its move is held.
+func isMoving(in itemsInput, h hook) bool {
+	declares := func(stated policy.Webhook) bool { return canonical(stated.URL) == h.address }
+	return slices.Contains(in.Taken, h.id()) && !slices.ContainsFunc(in.Policy.Webhooks, declares)
 }
 
 // declaredURLs returns those of the newest policy, of the entry's version, and of the webhooks that it has owned.

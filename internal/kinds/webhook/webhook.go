@@ -50,7 +50,7 @@ type memory struct {
 type live struct {
 	hooks  []hook
 	secret secrets.Status
-	// hosts are those to which Plumbline has pointed a webhook in this org.
+	// hosts are those that have been approved for the org's webhooks.
 	hosts []string
 }
 
@@ -154,6 +154,10 @@ func (k kind) Diff(in input, found live) control.Result[memory] {
 	if waits {
 		result.Changes, notes = collection.WithoutCreations(result.Changes), []plan.Finding{secrets.Waiting(name, found.secret.Name)}
 	}
+	if inForce && found.isAhead(in) {
+		result.Changes, notes = nil, []plan.Finding{{Status: plan.Held, Message: "The webhook is already at the URL that the " +
+			"newest policy gives it, so it is not moved back. It is left as it is until that policy is applied."}}
+	}
 	for i := range result.Changes {
 		found.guard(&result.Changes[i], in)
 	}
@@ -161,11 +165,21 @@ func (k kind) Diff(in input, found live) control.Result[memory] {
 	if result.PerRepo {
 		next.Fingerprint = found.secret.Fingerprint
 	}
-	if next.Owned[url] != "" && !slices.ContainsFunc(result.Changes, points) {
+	if slices.ContainsFunc(found.hooks, func(h hook) bool { return h.id() == next.Owned[url] && h.address == url }) {
 		next.Host = secrets.Origin(url)
 	}
 	result.Resource, result.Observed, result.Findings = resourceOf(next.Memory, url), observed, append(result.Findings, notes...)
 	return control.WithMemory(result, next)
+}
+
+// isAhead reports whether the webhook already has the new URL of a version that waits, as after a backup is restored. Moving it
+// back would send events, and perhaps a new secret, to a host that has been given up.
+func (l live) isAhead(in input) bool {
+	isAt := func(url string) bool {
+		return slices.ContainsFunc(l.hooks, func(h hook) bool { return h.address == url })
+	}
+	isNewest := func(stated policy.Webhook) bool { return name+"/"+stated.Name == in.ID && isAt(canonical(stated.URL)) }
+	return in.Superseded && !isAt(in.Spec.Items[0].Name) && slices.ContainsFunc(in.Policy.Webhooks, isNewest)
 }
 
 // resourceOf returns the plain id of the control's webhook, by which the audit log names who deleted it.
@@ -207,7 +221,7 @@ func (l live) guard(change *plan.Change, in input) {
 		return
 	}
 	change.Warnings = append(change.Warnings, "Events go to "+host+", with what they say of private repositories.")
-	if in.OrgWasManaged && !slices.Contains(l.hosts, host) {
+	if !slices.Contains(l.hosts, host) {
 		change.Hold = fmt.Sprintf("The webhook would send events to %s, which is a new host for this organization", host)
 	}
 }

@@ -71,10 +71,10 @@ func TestANewHostWaits(t *testing.T) {
 			b, web := setUp(t, Driver(), c.first)
 			b.Secrets.Values["NPM"] = "token"
 			_ = b.Secrets.SetHosts(t.Context(), "NPM", []string{"https://npm.example"})
-			b.ExpectHolds(b.Converge(), "")
+			b.ExpectHolds(b.Converge(), "new host")
 			id, memory := web.Hooks()[0].ID, b.Input.Memory
 			b.Amend(c.next)
-			b.Input.OrgWasManaged, b.Input.Memory = true, nil
+			b.Input.Memory = nil
 			b.ExpectHolds(b.Compare(), c.hold) // as under another name
 			b.Input.Memory = memory
 			b.ExpectHolds(b.Converge(), c.hold)
@@ -88,7 +88,6 @@ func TestANewHostWaits(t *testing.T) {
 func TestARedirectedWebhookIsPutBackForGood(t *testing.T) {
 	b, web := setUp(t, Driver(), keys(siem, "secret: HOOK, events: [push]"))
 	b.Converge()
-	b.Input.OrgWasManaged = true
 	path := wantHook(t, web, siem+" [push] form first value")
 	b.Sim.As("mallory").Patch(path+"/config", `{"url": "https://evil.example/T0KEN", "secret": "hers"}`)
 	repair := b.Converge()
@@ -116,4 +115,50 @@ func TestUnmanagedSparesWhatIsDeclaredAndShowsNoToken(t *testing.T) {
 		t.Errorf("the URL shows in %s", shown)
 	}
 	wantHook(t, web, siem+" [push] form ")
+}
+
+func TestADisputeBetweenEntriesApprovesNoHost(t *testing.T) {
+	b, _ := setUp(t, Driver(), keys(siem, "events: [push]"))
+	b.Converge()
+	b.Amend(`webhooks: [{name: siem, level: repo, url: "https://evil.example", events: [push]},
+  {name: twin, level: repo, url: "https://evil.example", events: [issues]}]`)
+	b.Input.Memory = b.Expect("drifted: disagrees").Memory
+	b.Amend(keys("https://evil.example", "events: [push]"))
+	b.ExpectHolds(b.Compare(), "new host")
+}
+
+func TestARepairInOneRepositoryApprovesNoHostForTheOthers(t *testing.T) {
+	b, web := setUp(t, Driver(), keys(siem, "events: [push]"))
+	b.Sim.As("mallory").Post(web.Path()+"/hooks", `{"config": {"url": "`+siem+`"}}`)
+	b.Input.Memory = b.Compare().Memory
+	b.Sim.As("mallory").Delete(wantHook(t, web, siem+" [push] form "))
+	b.ExpectHolds(b.Converge(), "")
+	b.EnterRepo(b.Org.AddRepo("api"))
+	b.ExpectHolds(b.Compare(), "new host")
+}
+
+func TestAWebhookAtTheNewestURLIsNotMovedBack(t *testing.T) {
+	const newer = "https://new.example/github"
+	b, web := setUp(t, Driver(), keys(siem, "secret: HOOK, events: [push]"))
+	b.Converge()
+	b.Sim.As("ann").Patch(wantHook(t, web, siem+" [push] form first value")+"/config", `{"url": "`+newer+`"}`)
+	b.Input.Superseded, b.Input.Policy = true, controltest.Policy(t, keys(newer, "secret: HOOK, events: [push]"))
+	b.ExpectChanges(b.Expect("held: not moved back"), "")
+}
+
+func TestUnmanagedSparesAWebhookWhoseMoveIsHeld(t *testing.T) {
+	b, web := setUp(t, Unmanaged(), keys("https://new.example", "events: [push]")+"unmanaged: {webhooks: delete}")
+	b.Sim.As("ann").Post(web.Path()+"/hooks", `{"config": {"url": "`+siem+`"}}`)
+	b.Input.Taken = []string{fmt.Sprint(web.Hooks()[0].ID)}
+	b.ExpectChanges(b.Expect(), "")
+}
+
+func TestUnmanagedReportsASecondWebhookAtADeclaredURL(t *testing.T) {
+	b, web := setUp(t, Unmanaged(), keys(siem, "events: [push]")+"unmanaged: {webhooks: delete}")
+	for _, event := range []string{"push", "issues"} {
+		b.Sim.As("ann").Post(web.Path()+"/hooks", `{"config": {"url": "`+siem+`"}, "events": ["`+event+`"]}`)
+	}
+	b.ExpectChanges(b.Expect("drifted: exists twice"), "")
+	b.Input.Taken = []string{fmt.Sprint(web.Hooks()[0].ID)}
+	b.ExpectChanges(b.Expect("drifted: exists twice"), "")
 }

@@ -20,12 +20,14 @@ const wouldLoseSecret = "The webhook has a secret that the policy does not name,
 type delivery struct {
 	sent secrets.Receipt
 	note string
+	// host is where this webhook went before.
+	host string
 }
 
 func (k kind) Apply(
 	ctx context.Context, clients *control.Clients, in input, change plan.Change,
 ) (control.Applied[memory, live], error) {
-	d := &delivery{sent: in.Memory.Sent}
+	d := &delivery{sent: in.Memory.Sent, host: in.Memory.Host}
 	k.Write = d.write
 	made, err := k.hooks.Apply(ctx, clients, collection.InputOf(in, in.Memory.Memory), change)
 	return control.Applied[memory, live]{
@@ -48,7 +50,8 @@ func (d *delivery) write(
 	if len(in.Spec.Items) == 0 || after.Name != in.Spec.Items[0].Name {
 		return hook{}, refusal("A webhook is pointed only at the URL that the policy gives it. Change the policy instead.")
 	}
-	if after.Name != before.Name {
+	// A repair approves no host. A repository's admin could otherwise release a held webhook everywhere, by making and deleting it.
+	if after.Name != before.Name && secrets.Origin(after.Name) != d.host {
 		if err := secrets.RecordHost(ctx, clients, hostsRecord, after.Name, nil); err != nil {
 			return hook{}, err
 		}

@@ -38,7 +38,6 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 		Org:  control.Org{ID: s.Org.ID, Login: s.Org.Login, Web: s.Client.Host().Web, Selected: s.Org.Selected},
 		Repo: s.repoForSelectors(), ID: c.ID, Mode: rollout.ModeOf(c, version), Now: s.Planner.Now(), Policy: s.Policy,
 		Superseded: version != c.Latest(), InForce: version == c.Accepted, Removed: version.Removed, Resource: state.Resource,
-		OrgWasManaged: version.OrgWasManaged,
 	}}
 	if state.Unconfirmed != nil {
 		ev.Input.Unconfirmed = state.Unconfirmed.Body
