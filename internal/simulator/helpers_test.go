@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -165,11 +166,12 @@ func (in *inbox) answerWith(status int) {
 }
 
 // take returns the events since the last take, as "event.action", with " by LOGIN" unless Owner sent them.
+// They are sorted, since webhooks are sent side by side and arrive in any order.
 func (in *inbox) take() []string {
 	simtest.Settle(in.t, in.sim)
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	events := in.events
+	events := slices.Sorted(slices.Values(in.events))
 	in.events = nil
 	return events
 }

@@ -63,7 +63,7 @@ func playEveryEvent(t *testing.T) *simulator.Sim {
 		{org.Delete, "installation.deleted, organization.deleted"},
 	} {
 		step.change()
-		equal(t, "events", strings.Join(slices.Sorted(slices.Values(in.take())), ", "), step.events)
+		equal(t, "events", strings.Join(in.take(), ", "), step.events)
 	}
 	return sim
 }
