@@ -24,7 +24,7 @@ func Join(orgs ...*Org) (Result, error) {
 	d.Splits = true
 	return d.finish(logins, "Imported from "+prose.List(logins, namesShown)+
 		". A setting at GitHub's default is not stated, and so is left alone.\n"+
-		"What Plumbline has no control for was not read: repositories' secrets and the like.")
+		"Not read: files, the secrets of repositories and environments, and what Plumbline has no control for.")
 }
 
 func joinDrafts(orgs []*Org) *Draft {
@@ -32,7 +32,8 @@ func joinDrafts(orgs []*Org) *Draft {
 	var all []Control
 	for _, o := range orgs {
 		// Two organizations' secrets may differ, and one's must never be sent to the other's host.
-		prefix := strings.ToUpper(strings.ReplaceAll(o.Login, "-", "_")) + "_"
+		// With a single underscore, acme's EU_TOKEN and acme-eu's TOKEN would get one name.
+		prefix := strings.ToUpper(strings.ReplaceAll(o.Login, "-", "_")) + "__"
 		if prefix[0] <= '9' {
 			prefix = "ORG_" + prefix // A secret's name starts with no digit.
 		}

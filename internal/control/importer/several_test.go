@@ -91,19 +91,23 @@ func TestOrganizationsThatDifferGetNoWarningOfDroppedEntries(t *testing.T) {
 
 func TestOrganizationsShareNoSecret(t *testing.T) {
 	t.Parallel()
+	cases := []struct{ login, secret, want string }{
+		{"acme-eu", "NPM", "ACME_EU__NPM"}, {"acme", "EU_NPM", "ACME__EU_NPM"}, {"007", "NPM", "ORG_007__NPM"},
+	}
 	var orgs []*Org
-	for _, login := range []string{"acme-eu", "007"} {
-		o := &Org{Login: login}
+	for _, c := range cases {
+		o := &Org{Login: c.login}
 		o.Add("registries", "npm", Object{
-			"name": "npm", "registry_type": "npm_registry", "url": fmt.Sprintf("https://%s.example", login), "secret": "NPM",
+			"name": "npm", "registry_type": "npm_registry", "url": fmt.Sprintf("https://%s.example", c.login), "secret": c.secret,
 		})
-		o.Note(Check, "npm", "set PLUMBLINE_SECRET_NPM")
+		o.Note(Check, "npm", "set PLUMBLINE_SECRET_%s", c.secret)
 		orgs = append(orgs, o)
 	}
 	joined, result := load(t, orgs...)
-	notes := ListNotes(result.Notes)
-	if joined.For("acme-eu").Registries[0].Secret != "ACME_EU_NPM" || joined.For("007").Registries[0].Secret != "ORG_007_NPM" ||
-		!strings.Contains(notes, "acme-eu: npm: set PLUMBLINE_SECRET_ACME_EU_NPM") {
-		t.Errorf("got:\n%s", result.Policy)
+	for _, c := range cases {
+		isNoted := strings.Contains(ListNotes(result.Notes), c.login+": npm: set PLUMBLINE_SECRET_"+c.want)
+		if joined.For(c.login).Registries[0].Secret != c.want || !isNoted {
+			t.Errorf("%s should get %s:\n%s", c.login, c.want, result.Policy)
+		}
 	}
 }

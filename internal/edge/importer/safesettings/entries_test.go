@@ -59,7 +59,7 @@ func TestWhatAListLosesIsNoted(t *testing.T) {
 
 		"teams: [{name: a, permission: pull, include: [x]}, {name: a, permission: admin}]": "listed twice",
 		"custom_properties: [{name: a, values: b}]":                                        "it has no value",
-		"environments: [{name: a, reviewers: [{type: Team, id: 1}]}]":                      "given by id",
+		"environments: [{name: a, reviewers: [{type: Team, id: 1}]}]":                      "made without any",
 		"environments: [{name: a, deployment_protection_rules: [{app_id: 1}]}]":            "deployment_protection_rules",
 		"environments: [{name: a, wait_timer: soon}]":                                      "the whole environment is left out",
 

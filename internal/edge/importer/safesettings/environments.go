@@ -45,8 +45,8 @@ func (c *converter) environment(e entry) []importer.Control {
 		"%s resets the timer, reviewers and branches that an entry does not state, and the policy leaves them alone", c.tool)
 	keys := e.take("name", "wait_timer", "prevent_self_review", "can_admins_bypass")
 	if reviewers := e.Get("reviewers"); len(reviewers.List()) > 0 {
-		c.omit(reviewers, e.subject, "its reviewers are given by id, and are left as they are on GitHub; "+
-			"`plumbline import org` finds their names")
+		c.omit(reviewers, e.subject, "its reviewers are given by id, and are left as they are on GitHub, "+
+			"so where it is missing it would be made without any; `plumbline import org` finds their names")
 	} else if reviewers.IsList() {
 		keys["reviewers"] = []any{}
 	}
