@@ -88,6 +88,8 @@ type Target struct {
 	// ReliedOnIsWaived is set if a waiver covers a control of the kind [Descriptor.ReliesOn] here. What GitHub shows of that
 	// control may then be about to go, or go unrepaired.
 	ReliedOnIsWaived bool
+	// ReliedOnRemoved has the ids of that kind's controls which have left the policy, and may still be on GitHub.
+	ReliedOnRemoved []string
 	// KeepStricter asks for a repair that leaves alone whatever is stricter on GitHub than in Spec.
 	KeepStricter bool
 	// Quick is set for the repair of Resource alone, which should trust Memory over further reads.

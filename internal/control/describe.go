@@ -37,8 +37,10 @@ type Descriptor struct {
 	// PendingIsDrift has the evidence show a pending place as drift, because it still lacks what the control asks for.
 	PendingIsDrift bool
 	// ReliesOn names another kind, if this one removes a protection because that kind's controls give it too.
-	// See [Target.ReliedOnIsWaived].
+	// An edit of those makes a new version of its own. See also [Target.ReliedOnIsWaived].
 	ReliesOn string
+	// NeedsGraphQL is set if REST cannot show what the kind manages, so that its controls are unknown without GraphQL.
+	NeedsGraphQL bool
 	// NoUndo says why this kind's changes cannot be undone, if they cannot.
 	NoUndo string
 

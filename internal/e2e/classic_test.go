@@ -42,6 +42,53 @@ func TestClassicProtectionIsDeletedOnceCoveredAndRestoredByUndo(t *testing.T) {
 	}
 }
 
+func TestDeletionsThatANewRulesetAllowsCountTowardTheLimits(t *testing.T) {
+	t.Parallel()
+	const keys = "mode: enforce\nlimits: {max_changes: 1}\nclassic_protection: {mode: enforce}\n"
+	d := newDesk(newWorld(t), simulator.Enterprise)
+	for _, repo := range []*simulator.Repo{d.web, d.site} {
+		d.As("keeper").Protect(repo, "main", `"allowsForcePushes": true`)
+	}
+	left := func() int { return len(d.web.ClassicPatterns()) + len(d.site.ClassicPatterns()) }
+	d.Policy("version: 1\norgs: [acme]\n" + keys)
+	d.Run("apply", "--yes")
+	d.Policy("version: 1\norgs: [acme]\n" + keys + deskRuleset)
+	d.Run("plan").Want(2, "only once these rulesets are written")
+
+	d.Serve()
+	d.AwaitFinding(d.acme, "acme classic_protection", plan.Held, "2 repositories")
+	d.Await("the ruleset", func() bool { return d.protects(d.web) })
+	d.Idle()
+	if left() != 2 {
+		t.Fatal("a rule was deleted while the rollout was held")
+	}
+	d.Run("apply", "--yes").Want(0)
+	d.Await("the deletions", func() bool { return left() == 0 })
+}
+
+func classicDeletions(p planned) (count int) {
+	for _, change := range p.Changes {
+		if change.Control == "classic_protection" {
+			count++
+		}
+	}
+	return count
+}
+
+func TestARulesetThatHasLeftThePolicyCoversNoClassicRule(t *testing.T) {
+	t.Parallel()
+	const keys = "version: 1\norgs: [acme]\nmode: enforce\n"
+	d := newDesk(newWorld(t), simulator.Enterprise)
+	d.As("keeper").Protect(d.web, "main", `"allowsForcePushes": true`)
+	d.Policy(keys+deskRuleset).Run("apply", "--yes").Want(0)
+	for rulesets, want := range map[string]int{deskRuleset: 1, "": 0} {
+		d.Policy(keys + "classic_protection: {mode: enforce}\n" + rulesets)
+		if shown := classicDeletions(d.Plan()); shown != want {
+			t.Errorf("with %q, the plan shows %d deletions", rulesets, shown)
+		}
+	}
+}
+
 func TestImportedRulesetsCoverClassicProtection(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
@@ -62,6 +109,9 @@ func TestImportedRulesetsCoverClassicProtection(t *testing.T) {
 	wantText(t, string(written), "classic-main-reviews", "team: ops", "app: github-actions", "classic-release-any")
 
 	must(t, os.WriteFile(file, []byte(strings.ReplaceAll(string(written), "mode: report", "mode: enforce")), 0o600))
+	if shown := classicDeletions(w.Plan()); shown != 3 {
+		t.Errorf("the plan shows %d deletions of 3", shown)
+	}
 	w.Converge()
 	if left := append(web.ClassicPatterns(), api.ClassicPatterns()...); len(left) > 0 {
 		t.Errorf("classic rules are left: %q", left)

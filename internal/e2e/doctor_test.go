@@ -121,6 +121,11 @@ func TestDoctorNamesEachFaultAndItsCure(t *testing.T) {
 			[]string{"database failed", "host, user, password"}},
 		"no GraphQL": {func(w *world, _ *simulator.Org) { w.Sim.Configure(func(o *simulator.Options) { o.GraphQL.Off = true }) },
 			[]string{"graphql warning", "read by REST", "no such endpoint", "PLUMBLINE_GRAPHQL=off"}},
+		"a control needs GraphQL": {
+			func(w *world, _ *simulator.Org) {
+				w.Policy(opsPolicy+"\nclassic_protection: {}\n").Set("GRAPHQL", "off")
+			},
+			[]string{"graphql failed", "classic_protection cannot be checked", "PLUMBLINE_GRAPHQL=on"}},
 		"polls have stopped": {progress(store.Progress{Name: "acme", PolledAt: yesterday}),
 			[]string{"server warning", "a poll of acme"}},
 		"no poll was ever good": {progress(store.Progress{Name: "acme", Watch: store.Watch{Since: yesterday}}),

@@ -43,6 +43,8 @@ type Version struct {
 	Delegated bool `json:"delegated,omitempty"`
 	// Partial is set if the App saw only selected repositories, so that its rollout was sized by those alone.
 	Partial bool `json:"partial,omitempty"`
+	// Basis is a hash of the controls that this one relies on, if it relies on any and can write.
+	Basis string `json:"basis,omitempty"`
 	// OrgWasManaged is set unless the version is part of the org's first rollout.
 	OrgWasManaged bool `json:"org_was_managed,omitempty"`
 	// Digest identifies all but Revision and OrgWasManaged.

@@ -139,5 +139,5 @@ func (r *Report) checkInstallations(ctx context.Context, setup Setup, p *policy.
 			"Install it from the App's page, or correct `orgs`.")
 	}
 	r.passIfClean(subject, fmt.Sprintf("The App has what it needs in %s.", prose.Count(len(orgs), "organization")))
-	r.checkGraphQL(ctx, setup, orgs, settings)
+	r.checkGraphQL(ctx, setup, orgs, p, settings)
 }

@@ -26,9 +26,12 @@ func remove(ctx context.Context, r reader, in input, change plan.Change) error {
 	if err := json.Unmarshal(change.Before, &planned); err != nil {
 		return err
 	}
-	all, err := assessForDeletion(ctx, r, in.Policy)
+	all, err := assess(ctx, r, in.Target)
 	i := slices.IndexFunc(all, func(j judged) bool { return j.Pattern == planned.Pattern })
 	if i < 0 {
+		return err
+	}
+	if err := readDependents(ctx, r, all); err != nil {
 		return err
 	}
 	if status, why := whyKept(in, all[i], all); why != "" {

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
@@ -42,12 +41,14 @@ type live struct {
 type judged struct {
 	rule
 	verdict
+	// later is the verdict once GitHub's rulesets are as the policy wants them.
+	later verdict
+	// isForeseen is set if later has been taken as the verdict.
+	isForeseen    bool
 	hasMergeQueue bool
 	// environment names one that only protected branches may deploy to.
 	environment string
 }
-
-func (j judged) isCovered() bool { return len(j.lacks) == 0 }
 
 func (kind) Declared(org *policy.Org) []control.Declared[spec] {
 	stated := org.ClassicProtection
@@ -56,14 +57,9 @@ func (kind) Declared(org *policy.Org) []control.Declared[spec] {
 	}
 	// Even a report needs write access, without which GitHub hides who may bypass a ruleset.
 	needs := map[string]string{"administration": "write", "organization_administration": "write", "actions": "read"}
-	declared := control.Declared[spec]{
+	return []control.Declared[spec]{{
 		ID: name, Mode: stated.Mode, Spec: spec{stated.Repos}, Needs: control.WithSelector(needs, stated.Repos),
-	}
-	if stated.Mode.Writes() {
-		declared.Warnings = []string{"A classic rule is deleted once active rulesets cover it. " +
-			"That includes rulesets which are yet to be written, so a plan may not list every deletion."}
-	}
-	return []control.Declared[spec]{declared}
+	}}
 }
 
 func (kind) Covers(s spec, repo control.Repo) (bool, error) { return repo.In(s.Repos) }
@@ -80,12 +76,19 @@ func (kind) Read(ctx context.Context, clients *control.Clients, in input) (live,
 	if !isSelected {
 		return live{}, err
 	}
-	rules, err := assessForDeletion(ctx, readerFor(clients, in), in.Policy)
-	return live{true, rules}, explained(err)
+	r := readerFor(clients, in)
+	rules, err := assess(ctx, r, in.Target)
+	if err != nil {
+		return live{}, explained(err)
+	}
+	if !in.InForce && in.Mode.Writes() {
+		foresee(rules)
+	}
+	return live{true, rules}, explained(readDependents(ctx, r, rules))
 }
 
 // assess reads a repository's classic rules and, if it has any, what covers them.
-func assess(ctx context.Context, r reader, org *policy.Org) ([]judged, error) {
+func assess(ctx context.Context, r reader, target control.Target) ([]judged, error) {
 	repo, err := r.repository(ctx)
 	if err != nil || len(repo.rules) == 0 {
 		return nil, err
@@ -94,15 +97,17 @@ func assess(ctx context.Context, r reader, org *policy.Org) ([]judged, error) {
 	if err != nil {
 		return nil, err
 	}
-	cover := coverage{slices.DeleteFunc(active, func(rs ruleset) bool { return willBeDeleted(rs, org) }), repo.defaultBranch}
-	return each(repo.rules, func(found rule) judged { return judged{rule: found, verdict: cover.judge(found)} }), nil
+	active = slices.DeleteFunc(active, func(rs ruleset) bool { return willBeDeleted(rs, target) })
+	return each(repo.rules, func(found rule) judged {
+		now, later := coverage{active, repo.defaultBranch}, coverage{afterRollout(active, target, found), repo.defaultBranch}
+		return judged{rule: found, verdict: now.judge(found), later: later.judge(found)}
+	}), nil
 }
 
-// assessForDeletion also reads, for the rules that are covered, what else depends on them.
-func assessForDeletion(ctx context.Context, r reader, org *policy.Org) ([]judged, error) {
-	rules, err := assess(ctx, r, org)
+// readDependents reads, for the rules that are covered, what else depends on them.
+func readDependents(ctx context.Context, r reader, rules []judged) error {
 	if !slices.ContainsFunc(rules, judged.isCovered) {
-		return rules, err
+		return nil
 	}
 	environment, err := r.environmentForProtectedBranches(ctx)
 	for i := 0; i < len(rules) && err == nil; i++ {
@@ -111,16 +116,7 @@ func assessForDeletion(ctx context.Context, r reader, org *policy.Org) ([]judged
 			rules[i].hasMergeQueue, err = r.hasMergeQueue(ctx, rules[i].Pattern)
 		}
 	}
-	if err != nil {
-		return nil, err
-	}
-	return rules, nil
-}
-
-// willBeDeleted reports whether the policy wants a ruleset gone, so that it must not count as cover.
-func willBeDeleted(rs ruleset, org *policy.Org) bool {
-	isDeclared := slices.ContainsFunc(org.Rulesets, func(spec policy.Ruleset) bool { return strings.EqualFold(spec.Name, rs.Name) })
-	return org.Unmanaged.Rulesets == policy.UnmanagedDelete && !isDeclared
+	return err
 }
 
 // explained turns a failure of GraphQL into a finding, since REST cannot stand in for it here.
@@ -159,8 +155,14 @@ func whyKept(in input, j judged, all []judged) (plan.Status, string) {
 	switch {
 	case j.isHidden:
 		return plan.Unknown, subject + "may or may not be covered by active rulesets. In doubt: " + prose.List(j.lacks, maxListed) + "."
+	case !j.isCovered() && j.later.isCovered():
+		return plan.Drifted, subject + "will be covered once the policy's rulesets are written. Until then the active ones lack " +
+			prose.List(j.lacks, maxListed) + "."
 	case !j.isCovered():
 		return plan.Drifted, subject + "is not covered by active rulesets. They lack " + prose.List(j.lacks, maxListed) + "."
+	case !j.later.isCovered():
+		return plan.Drifted, subject + "is covered only until the policy's rulesets are written. They lack " +
+			prose.List(j.later.lacks, maxListed) + "."
 	case j.hasMergeQueue:
 		return plan.Drifted, subject + "may have a merge queue, which GitHub's API can neither read nor restore. " +
 			"Rulesets cover the rest. Delete it by hand once a ruleset has the queue."
@@ -174,13 +176,19 @@ func whyKept(in input, j judged, all []judged) (plan.Status, string) {
 			all[next].Pattern)
 	case in.ReliedOnIsWaived:
 		return plan.Drifted, subject + "is covered, but is kept while a waiver of a ruleset is in force here."
+	case in.Superseded:
+		return plan.Drifted, subject + "is covered, but is kept until the newest version of this control is in force."
 	}
 	return plan.OK, ""
 }
 
 func deletion(j judged) plan.Change {
 	warning := "The rule restricts nothing, so no ruleset is needed in its place."
-	if len(j.by) > 0 {
+	switch {
+	case j.isForeseen:
+		warning = "It is deleted only once these rulesets are written, and cover all that it does: " +
+			prose.List(j.by, maxListed) + "."
+	case len(j.by) > 0:
 		warning = "Active rulesets cover all that it does: " + prose.List(j.by, maxListed) + "."
 	}
 	made := j.creation()

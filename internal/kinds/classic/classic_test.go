@@ -51,6 +51,17 @@ func (b *bench) addRuleset(rules, more string) string {
 	return fmt.Sprint(b.web.Path(), "/rulesets/", b.ann.Post(b.web.Path()+"/rulesets", body).ID())
 }
 
+// declare gives the policy a ruleset in enforce mode, which nothing writes.
+func (b *bench) declare(ruleset string) {
+	b.Amend("classic_protection: {mode: enforce}\nrulesets: [" + strings.Replace(ruleset, "{", "{mode: enforce, ", 1) + "]")
+}
+
+// coverFor returns a policy's ruleset that covers the rules for main in these tests, unless more says otherwise.
+func coverFor(name, more string) string {
+	return "{name: " + name + ", rules: [{type: deletion}, {type: non_fast_forward}, {type: required_status_checks, " +
+		"parameters: {required_status_checks: [{context: ci, app: bot}]}}], " + more + "}"
+}
+
 func decodedText(text string) object { return decoded[object](json.RawMessage(text)) }
 
 func on(include, exclude string) string {
@@ -174,6 +185,12 @@ func TestACoveredRuleIsKeptWhenInDoubt(t *testing.T) {
 		"drifted: They lack":              func(b *bench, _ string) { b.Input.Policy.Unmanaged.Rulesets = "delete" },
 		"drifted: others may bypass":      func(b *bench, ruleset string) { b.ann.Put(ruleset, "{"+bypass("RepositoryRole", "4")+"}") },
 		"unknown: hides who may bypass":   func(b *bench, _ string) { b.Grant("administration", "read") },
+
+		"drifted: the ban on deletion":      func(b *bench, _ string) { b.Input.ReliedOnRemoved = []string{"ruleset/r1"} },
+		"drifted: until the newest version": func(b *bench, _ string) { b.Input.Superseded = true },
+		"drifted: is covered only until":    func(b *bench, _ string) { b.declare("{name: r1, rules: [{type: deletion}]}") },
+		"drifted: covered only until the":   func(b *bench, _ string) { b.declare(coverFor("r1", "repos: {exclude: [web]}")) },
+
 		"drifted: an App that GitHub hides": func(b *bench, _ string) {
 			b.Sim.Configure(func(o *simulator.Options) { o.Quirks.ClassicRulesHideApps = true })
 		},
@@ -194,6 +211,29 @@ func TestACoveredRuleIsKeptWhenInDoubt(t *testing.T) {
 				t.Errorf("it wrote: %v", b.Sim.Writes())
 			}
 		})
+	}
+}
+
+func TestAPlanListsTheDeletionsThatNewRulesetsWillAllow(t *testing.T) {
+	t.Parallel()
+	b := newBench(t)
+	b.protect("main", loose+`"requiresStatusChecks": true, "requiredStatusChecks": [{"context": "ci", "appId": "@APP"}]`)
+	for _, more := range []string{"enforcement: evaluate", "repos: {include: [api]}", "bypass_actors: [{team: ops}]"} {
+		b.declare(coverFor("main", more))
+		b.ExpectChanges(b.Expect("drifted: is not covered"), "")
+	}
+	b.declare(coverFor("main", "bypass_actors: [{role: admin}]"))
+	planned := b.Expect().Changes
+	if len(planned) != 1 || !strings.Contains(planned[0].Warnings[0], "only once these rulesets are written") {
+		t.Fatalf("the plan is %+v", planned)
+	}
+	b.ExpectRefusal(planned[0], "will be covered once")
+	b.Input.InForce = true
+	b.ExpectChanges(b.Expect("drifted: will be covered once"), "")
+
+	b.addRuleset(checks(`{"context": "ci", "integration_id": APP}`, ""), "")
+	if due := b.Expect().Changes; len(due) != 1 || due[0].Digest() != planned[0].Digest() {
+		t.Errorf("an approval of the plan does not cover %+v", due)
 	}
 }
 

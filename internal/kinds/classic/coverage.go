@@ -40,6 +40,8 @@ type verdict struct {
 	isHidden bool
 }
 
+func (v verdict) isCovered() bool { return len(v.lacks) == 0 }
+
 func (c coverage) judge(r rule) (v verdict) {
 	hidden := 0
 	for _, required := range r.requirements() {

@@ -13,10 +13,11 @@ func (kind) Describe() control.Descriptor {
 		update_required_approving_review_count update_require_code_owner_review update_require_last_push_approval
 		update_required_status_checks_enforcement_level update_strict_required_status_checks_policy
 		update_allow_force_pushes_enforcement_level update_allow_deletions_enforcement_level update_lock_branch_enforcement_level
-		update_linear_history_requirement_enforcement_level update_signature_requirement_enforcement_level`)
+		update_linear_history_requirement_enforcement_level update_signature_requirement_enforcement_level
+		update_ignore_approvals_from_contributors update_lock_allows_fetch_and_merge update_merge_queue_enforcement_level`)
 	return control.Descriptor{
 		// In the rulesets' family, a pass never runs while one of the repository's own rulesets is being changed.
-		Name: name, Family: "ruleset", ReliesOn: "ruleset", JournalsSelection: true,
+		Name: name, Family: "ruleset", ReliesOn: "ruleset", JournalsSelection: true, NeedsGraphQL: true,
 		Events: []control.Event{{Name: "branch_protection_rule", Route: ruleChanged}},
 		Audit: []control.AuditRule{{
 			Actions: "protected_branch." + strings.Join(actions, " protected_branch."), Fields: control.AnyField,

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/github/facts"
@@ -61,7 +62,7 @@ func (kind) Import(ctx context.Context, o *importer.Org) {
 // convert returns the rulesets for those of a repository's classic rules that its present ones do not cover.
 func convert(ctx context.Context, o *importer.Org, repo *importer.Repo) (rulesets []converted, err error) {
 	r := reader{o.Client, o.Login, repo.Name, repo.ID}
-	all, err := assess(ctx, r, &policy.Org{})
+	all, err := assess(ctx, r, control.Target{Policy: &policy.Org{}})
 	for _, j := range all {
 		note := func(kind importer.Kind, applies bool, message string) {
 			if applies {

@@ -1,11 +1,14 @@
 package ruleset
 
 import (
+	"cmp"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/shape/rulespec"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -138,6 +141,12 @@ func declared(spec policy.Ruleset, id func(name) int64) document {
 	}
 	doc.normalize()
 	return doc
+}
+
+// Body returns the policy's ruleset as GitHub would show it. id gives the id of a "team", an "app" or a "user", or of
+// something else that the policy names. The built-in roles need none.
+func Body(spec policy.Ruleset, id func(kind, name string) int64) json.RawMessage {
+	return control.JSON(declared(spec, func(n name) int64 { return cmp.Or(baseRoles()[n.String()], id(string(n.kind), n.text)) }))
 }
 
 // namesIn lists the names in a ruleset that differ from org to org.

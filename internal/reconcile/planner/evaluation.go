@@ -68,6 +68,7 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 		ev.Input.Leaving = s.releasedResources(c)
 	}
 	ev.Input.ReliedOnIsWaived = slices.ContainsFunc(s.Exceptions, ev.ReliesOnWaived)
+	ev.Input.ReliedOnRemoved = s.removedControls(ev.Kind.Describe().ReliesOn)
 	for _, x := range s.Exceptions {
 		if ev.lifts(x) {
 			ev.Input.Lifted = append(ev.Input.Lifted, control.Repo{ID: x.Repo, Name: x.RepoName})

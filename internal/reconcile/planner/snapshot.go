@@ -97,6 +97,9 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 			}
 			version.Partial = org.Selected && declared.Mode.Writes()
 			version.OrgWasManaged = wasManaged
+			if info.ReliesOn != "" && declared.Mode.Writes() {
+				version.Basis = e.basisOf(info, w.Policy)
+			}
 			c.AboveCeiling = declared.Mode.AtMost(w.Policy.Ceiling) != declared.Mode
 			w.Controls = append(w.Controls, rollout.Propose(c, version))
 		}
@@ -126,4 +129,20 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 		w.HasSetters = w.HasSetters || e.IsSetter(c) || e.assignmentOf(c, c.Accepted, nil) != nil
 	}
 	return w, released, nil
+}
+
+// basisOf hashes the controls in the family that a kind relies on. An edit of them changes what the kind's own controls
+// remove, so it makes new versions of those, which are shown and measured against the limits like any other.
+func (e *Planner) basisOf(info control.Descriptor, org *policy.Org) string {
+	var parts [][]byte
+	for _, kind := range e.Kinds.All {
+		name := kind.Describe().Name
+		if name == info.Name || e.Kinds.Family(name) != e.Kinds.Family(info.ReliesOn) {
+			continue
+		}
+		for _, declared := range kind.Declared(org) {
+			parts = append(parts, []byte(declared.ID), []byte(declared.Mode), declared.Spec)
+		}
+	}
+	return plan.Hash(parts...)
 }

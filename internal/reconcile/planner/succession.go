@@ -31,3 +31,16 @@ func (s *PlaceState) IsTakenOver(old store.Control) bool {
 		return c.Kind == old.Kind && !c.Latest().Removed && s.States[c.ID].Resource == resource
 	})
 }
+
+// removedControls returns the ids of one kind's controls that have left the policy.
+func (s *PlaceState) removedControls(kind string) (ids []string) {
+	if kind == "" {
+		return nil
+	}
+	for _, c := range s.Controls {
+		if c.Kind == kind && c.Latest().Removed {
+			ids = append(ids, c.ID)
+		}
+	}
+	return ids
+}

@@ -53,11 +53,15 @@ func Propose(c store.Control, version store.Version) store.Control {
 	if version.Partial {
 		version.Digest = plan.Hash([]byte(version.Digest), []byte("partial"))
 	}
+	if version.Basis != "" {
+		version.Digest = plan.Hash([]byte(version.Digest), []byte(version.Basis))
+	}
 	if c.Candidate != nil && c.Candidate.Digest == version.Digest {
 		return c
 	}
 	var peak store.Impact
-	if was := c.Candidate; was != nil && was.Removed == version.Removed && bytes.Equal(was.Spec, version.Spec) {
+	was := c.Candidate
+	if was != nil && was.Removed == version.Removed && was.Basis == version.Basis && bytes.Equal(was.Spec, version.Spec) {
 		// Only the mode or the App's access to repositories has changed. It is the same rollout, so its peak carries over.
 		peak = c.Peak
 		peak.Uncounted = peak.Uncounted && version.Partial
