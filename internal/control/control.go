@@ -71,8 +71,6 @@ type Target struct {
 	Superseded bool
 	// InForce is set if Spec is the accepted version, so that no rollout's hold stands between a change and GitHub.
 	InForce bool
-	// OrgWasManaged is set unless Spec is part of the org's first rollout.
-	OrgWasManaged bool
 	// AwaitsStage is set with Superseded if the newer version waits for a stage, and not for `apply`.
 	AwaitsStage bool
 	// Share is set in a trial, which covers only those of Spec's repositories that are in it. See [Stager].
@@ -94,6 +92,8 @@ type Target struct {
 	// ReliedOnIsWaived is set if a waiver covers a control of the kind [Descriptor.ReliesOn] here. What GitHub shows of that
 	// control may then be about to go, or go unrepaired.
 	ReliedOnIsWaived bool
+	// ReliedOnRemoved has the ids of that kind's controls which have left the policy, and may still be on GitHub.
+	ReliedOnRemoved []string
 	// KeepStricter asks for a repair that leaves alone whatever is stricter on GitHub than in Spec.
 	KeepStricter bool
 	// Quick is set for the repair of Resource alone, which should trust Memory over further reads.
