@@ -111,6 +111,10 @@ func (k kind) Diff(in input, found live) control.Result[memory] {
 		v := &found.Values[own]
 		v.Known = fields.Set{secrets.Field: next.Sent.Held(v.Item().ID, v.UpdatedAt, found.secret, in.Mode)}
 		notes = next.Sent.Unverified(v.Item().ID, in.Mode)
+		if notes == nil && v.Known[secrets.Field] == secrets.ValueOf(found.secret.Name) {
+			// The operator may have given the same value another name, which takes no write.
+			next.Delivered = deliveryOf(in.Spec)
+		}
 	}
 	waits := inForce && next.Sent.MustWait(found.secret, in.Target)
 	result := k.DiffResolved(items, found.Values, func(want, has collection.Item) collection.Item {

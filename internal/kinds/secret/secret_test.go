@@ -225,6 +225,14 @@ func TestAnotherSecretUnderTheSameNameIsNoRotation(t *testing.T) {
 	if change := swap.Changes[0]; change.Risk != plan.Grants || !strings.Contains(strings.Join(change.Warnings, ""), "PRODUCTION") {
 		t.Errorf("got %+v", change)
 	}
+
+	b.Secrets.Values["LIVE"] = "worth more"
+	b.Amend("secrets: [{name: TOKEN, secret: LIVE, repos: {include: [web]}}]")
+	b.Input.Memory = b.Compare().Memory
+	b.Secrets.Values["LIVE"] = "rotated"
+	if rotation := b.Converge(); rotation.Reach != nil {
+		t.Error("after a value got another name, its rotation counts as a delivery")
+	}
 }
 
 func TestAMovedSecretStaysUntilItsSuccessorIsWritten(t *testing.T) {
