@@ -71,3 +71,16 @@ func TestEnvironmentsAndAutolinksAreImported(t *testing.T) {
 		"can_admins_bypass: false", "v*", "wait_timer: 5", "protected")
 	w.InLine()
 }
+
+func TestTheKindsThatLookAtEnvironmentsShareOneList(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.AddOrg("acme", simulator.Team).Install().AddRepo("web")
+	w.Policy(auditPolicy + `oidc: {include_claim_keys: [repo, environment]}
+		environments: [{name: production, branches: [main]}]
+		unmanaged: {variables: report, secrets: report}`)
+	w.Plan()
+	if lists := w.Requests("GET */environments"); len(lists) != 1 {
+		t.Errorf("got %v", lists)
+	}
+}

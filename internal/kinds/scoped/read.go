@@ -10,6 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/collection"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/kinds/environment"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -105,13 +106,12 @@ func (a API) readSelection(ctx context.Context, client *github.Client, at contro
 func (a API) listAll(ctx context.Context, client *github.Client, in Input) (values []Value, err error) {
 	scopes := a.ownScopes()
 	if in.Repo != nil {
-		// On the Free plan, a private repository has no such list.
-		environments, err := github.ListIn[named](ctx, client, in.Path()+"/environments", "environments")
-		if err != nil && !github.IsNotFound(err) {
+		names, err := environment.Names(ctx, client, in.Target)
+		if err != nil {
 			return nil, err
 		}
-		for _, environment := range environments {
-			scopes = append(scopes, Scope{Environment: environment.Name})
+		for _, name := range names {
+			scopes = append(scopes, Scope{Environment: name})
 		}
 	}
 	for _, scope := range scopes {
