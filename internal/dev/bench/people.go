@@ -10,9 +10,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
-	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
-	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // addCompany makes an org whose teams have ten people each, and mostly a parent. One team has an organization role,
@@ -75,19 +73,8 @@ func importAndPoll(b *bench, allStaff bool) {
 	require(len(p.Findings) > teams, "the plan has only %d findings for %d teams", len(p.Findings), teams)
 
 	w.serve("", "POLICY="+dir)
-	pollAfter := func(since time.Time) {
-		w.await(w.server, "a poll", 50*time.Millisecond, func() bool {
-			stored, err := w.store.Org(w.ctx, org.ID)
-			must(err)
-			return stored.PolledAt.After(since)
-		})
-		w.awaitIdle()
-	}
-	pollAfter(time.Time{})
-	w.sim.ResetRequests()
-	began := time.Now()
-	must(w.store.Update(w.ctx, func(tx *store.Tx) error { return work.PollAll(w.ctx, tx) }))
-	pollAfter(began)
+	w.awaitPoll(org, time.Time{})
+	polled := w.pollAtOnce(org)
 	title := fmt.Sprintf("An org of %s, %s and %s is imported",
 		prose.Count(members, "member"), prose.Count(teams, "team"), prose.Count(repos, "repository"))
 	if allStaff {
@@ -97,6 +84,6 @@ func importAndPoll(b *bench, allStaff bool) {
 		figure{name: "changes in the imported policy's plan", value: float64(len(p.Changes)), goal: atMost(0)},
 		figure{name: "requests of the import", value: imported},
 		figure{name: "requests of the plan", value: planned},
-		figure{name: "requests of a poll", value: float64(w.sim.Counts().Requests), goal: atMost(40)},
+		figure{name: "requests of a poll", value: float64(polled.Requests), goal: atMost(40)},
 		w.server.processorTime())
 }

@@ -108,9 +108,31 @@ func (w *world) sweepAtOnce(org *simulator.Org) simulator.Counts {
 			if ended || err != nil {
 				return err
 			}
+			if stored.MainSweptAt.After(began) {
+				return tx.Schedule(w.ctx, work.SlowSweep(org.ID))
+			}
 			return tx.Schedule(w.ctx, work.NewItem(org.ID, work.TaskSweep, store.Sweep))
 		}))
 		return ended
 	})
+	return w.sim.Counts()
+}
+
+// awaitPoll waits for a poll that ends after a time, and for the work that it brings.
+func (w *world) awaitPoll(org *simulator.Org, since time.Time) {
+	w.await(w.server, "a poll", 50*time.Millisecond, func() bool {
+		stored, err := w.store.Org(w.ctx, org.ID)
+		must(err)
+		return stored.PolledAt.After(since)
+	})
+	w.awaitIdle()
+}
+
+// pollAtOnce has an org polled, and returns what that asked of GitHub.
+func (w *world) pollAtOnce(org *simulator.Org) simulator.Counts {
+	w.sim.ResetRequests()
+	began := time.Now()
+	must(w.store.Update(w.ctx, func(tx *store.Tx) error { return work.PollAll(w.ctx, tx) }))
+	w.awaitPoll(org, began)
 	return w.sim.Counts()
 }
