@@ -35,6 +35,7 @@ const (
 	StageChanged     EntryType = "stage"     // the staged rollout of Revision moved; Message says where it stands
 	SelectionChanged EntryType = "selection" // the repository entered the control if Covered is set, and otherwise left it
 	AccessChanged    EntryType = "access"    // the grants of the repository, or of the org, were found changed by Access
+	Bypassed         EntryType = "bypass"    // the push in Bypass went past the rules that it names
 )
 
 // Reason says why a change was made.
@@ -92,6 +93,7 @@ type Entry struct {
 	Version   *Version    `json:"version,omitempty"`
 	Status    plan.Status `json:"status,omitempty"`
 	Exception *Exception  `json:"exception,omitempty"`
+	Bypass    *Bypass     `json:"bypass,omitempty"`
 	Message   string      `json:"message,omitempty"`
 
 	Covered bool `json:"covered,omitempty"`

@@ -26,6 +26,10 @@ func PolicyRepository() Set { return Set{"contents": "read", "checks": "write"} 
 // are not known.
 func Bypasses() Set { return Set{"organization_administration": "write"} }
 
+// RecentChecks is what it takes to tell whether a newly required check has ever run. No policy needs it: a preview says
+// when it cannot tell.
+func RecentChecks() Set { return Set{"checks": "read", "statuses": "read"} }
+
 // OfControls returns what an org's controls need. Those that are off need nothing.
 func OfControls(kinds []control.Driver, org *policy.Org) Set {
 	needs := Set{}

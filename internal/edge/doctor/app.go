@@ -78,6 +78,7 @@ func (r *Report) checkGrants(setup Setup, app *registration, p *policy.Policy, s
 	}
 	enough := "The App asks for all that the policy needs."
 	used := maps.Clone(needs)
+	used.Add(permissions.RecentChecks())
 	if slices.ContainsFunc(p.Variants(), func(org *policy.Org) bool { return org.Audit != nil }) {
 		used.Add(permissions.Bypasses())
 	}

@@ -20,7 +20,9 @@ func bypasses(ctx context.Context, q store.Queries, org int64, period Span) (all
 	}
 	all = []Bypass{}
 	for _, b := range stored {
-		all = append(all, Bypass{At: b.At.UTC(), Actor: b.Actor, Repo: b.Repo, Ref: b.Ref, Commit: b.Commit, Of: "rulesets"})
+		all = append(all, Bypass{
+			At: b.At.UTC(), Actor: b.Actor, Repo: b.Repo, Ref: b.Ref, Commit: b.Commit, Of: "rulesets", Rules: b.Rules,
+		})
 	}
 	overrides := audit.Search{Orgs: store.OrgSet{IDs: []int64{org}}, Query: query.Query{
 		Fields:  map[query.Field]query.Filter[string]{query.Action: {Any: []string{"protected_branch.policy_override"}}},

@@ -123,6 +123,8 @@ type Bypass struct {
 	Ref    string    `json:"ref,omitempty"`
 	Commit string    `json:"commit,omitempty"`
 	Of     string    `json:"of"`
+	// Rules is empty for classic branch protection, and where GitHub has not shown them.
+	Rules store.BypassedRules `json:"rules,omitempty"`
 }
 
 // Period is a time during which Plumbline did not enforce something.

@@ -32,7 +32,7 @@ func (r Report) Tables() []Table {
 			tabulate(o.Login, "Drifts", o.Drifts, "From|Until|Control|Repository|Who|Caused at|Lasted|Ending|Detail", Drift.row),
 			tabulate(o.Login, "Waivers", o.Waivers, "From|Until|Control|Repository|Id|Who|Approved by|Reason|Detail", Waiver.row),
 			tabulate(o.Login, "Bypasses", o.Bypasses, "At|Repository|Who|Bypassed|Ref|Commit", func(b Bypass) []string {
-				return []string{clock(b.At), b.Repo, b.Actor, b.Of, b.Ref, b.Commit}
+				return []string{clock(b.At), b.Repo, b.Actor, cmp.Or(b.Rules.String(), b.Of), b.Ref, b.Commit}
 			}),
 			tabulate(o.Login, "Periods without enforcement", o.Periods,
 				"From|Until|Control|Repository|State|Detail", func(p Period) []string {

@@ -13,12 +13,15 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// A message has linesPerMessage lines, in which a name has maxNameLength characters. Further repairs, and holds
-// in single places, are only counted.
+// A message has linesPerMessage lines, in which a name has maxNameLength characters. Further repairs, bypasses and
+// holds in single places are only counted.
 const (
 	linesPerMessage = 20
 	maxNameLength   = 200
 )
+
+// oldestBypass keeps the first copy of an org's bypasses, which reaches back a month, from being posted as news.
+const oldestBypass = 3 * 24 * time.Hour
 
 // message is the body that Slack, Mattermost and their like take.
 type message struct {
@@ -28,8 +31,8 @@ type message struct {
 
 // digest is what some consecutive journal entries add to a message.
 type digest struct {
-	lines                    []string
-	otherRepairs, otherHolds int
+	lines                                   []string
+	otherRepairs, otherHolds, otherBypasses int
 	// through is the last of those entries, and more is set if the journal goes on.
 	through int64
 	more    bool
@@ -49,7 +52,7 @@ func gather(ctx context.Context, q store.Queries, org, after int64) (d digest, _
 		}
 		full := line != "" && len(d.lines) == linesPerMessage
 		// What cannot be counted gets its line in a later message.
-		countable := entry.Type == store.Outcome || entry.Type == store.StatusChanged
+		countable := entry.Type == store.Outcome || entry.Type == store.StatusChanged || entry.Type == store.Bypassed
 		d.more = full && !countable || entry.Seq > after+entriesAtOnce
 		if d.more {
 			break
@@ -58,6 +61,8 @@ func gather(ctx context.Context, q store.Queries, org, after int64) (d digest, _
 		switch {
 		case full && entry.Type == store.Outcome:
 			d.otherRepairs++
+		case full && entry.Type == store.Bypassed:
+			d.otherBypasses++
 		case full:
 			d.otherHolds++
 		case line != "":
@@ -72,6 +77,9 @@ func describe(ctx context.Context, q store.Queries, e store.Entry) (string, erro
 	switch {
 	case e.Type == store.Alerted:
 		return fmt.Sprintf("Alert %s: %s in %s by %s", code(e.Message), code(e.Cause.Event), code(e.Target()), who(e.Cause)), nil
+	case e.Type == store.Bypassed && e.At.Sub(e.Cause.At) < oldestBypass:
+		return fmt.Sprintf("Bypassed %s on %s in %s, by %s",
+			code(cmp.Or(e.Bypass.Rules.String(), "rulesets")), code(e.Bypass.Ref), code(e.Target()), who(e.Cause)), nil
 	case e.Type == store.Held:
 		return fmt.Sprintf("Held %s: %s", code(e.Control), code(e.Message)), nil
 	case e.Type == store.StatusChanged && e.Status == plan.Held:
@@ -122,6 +130,9 @@ func (d digest) message(org string) message {
 	}
 	if d.otherHolds > 0 {
 		text += "\n…and " + prose.Count(d.otherHolds, "other hold") + ". `plumbline plan` lists them."
+	}
+	if d.otherBypasses > 0 {
+		text += "\n…and more bypasses: " + prose.Number(d.otherBypasses) + ". `plumbline evidence` lists them."
 	}
 	return message{Text: text}
 }

@@ -62,6 +62,11 @@ func TestWhatIsNotified(t *testing.T) {
 		}}}
 	}
 	repair := write(1, store.ForRepair, store.Applied)
+	recently := time.Now().UTC().Add(-time.Hour)
+	bypass := func(at time.Time) []store.Entry {
+		push := &store.Bypass{Ref: "refs/heads/v1", Rules: store.BypassedRules{{Ruleset: "main", Rule: "deletion"}}}
+		return []store.Entry{{Type: store.Bypassed, Cause: store.Cause{Actor: "dana", At: at}, Bypass: push}}
+	}
 	attributed := slices.Concat(repair, []store.Entry{{Type: store.Attribution, Ref: 1, Cause: mallory}})
 	for name, c := range map[string]struct {
 		entries []store.Entry
@@ -80,6 +85,9 @@ func TestWhatIsNotified(t *testing.T) {
 		"drift": {[]store.Entry{{Type: store.StatusChanged, Status: plan.Drifted}}, 0, ""},
 		"an alert": {[]store.Entry{{Type: store.Alerted, Message: "teams", Cause: mallory}}, 0,
 			"Alert `teams`: `team.create` in `acme/web` " + byMallory},
+		"a bypass": {bypass(recently), 0,
+			"Bypassed `main: deletion` on `refs/heads/v1` in `acme/web`, by `dana` at " + recently.Format(time.DateTime) + " UTC"},
+		"an old bypass": {bypass(recently.Add(-oldestBypass)), 0, ""},
 		"an emergency waiver": {waiver(true, time.Time{}), 0, "Emergency waiver W2 of `ruleset/main` in `acme/web` for 1h, " +
 			"started by `oncall` without approval: `&lt;!channel&gt; 'outage'`"},
 		"the end of an emergency waiver": {waiver(true, mallory.At), 0, ""},

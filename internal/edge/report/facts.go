@@ -37,7 +37,11 @@ func gather(ctx context.Context, env reconcile.Env, log *repairLog) (f facts, er
 	if err != nil {
 		return f, err
 	}
-	current := q.Current(ctx, org.ID).Map(func(here plan.Plan) plan.Plan {
+	current, err := withFailedPushes(ctx, env, q.Current(ctx, org.ID))
+	if err != nil {
+		return f, err
+	}
+	current = current.Map(func(here plan.Plan) plan.Plan {
 		f.read += len(here.Findings)
 		return dropUnderWay(here)
 	})

@@ -107,6 +107,9 @@ func Extensions(people *authority.Authority) []reconcile.Extension {
 // watch finds, with one request, what no event has told of.
 func watch(ctx context.Context, env reconcile.Env, item store.WorkItem) (queue.Next, error) {
 	known, err := note.Get(ctx, env.Store.Queries, item.Org)
+	if err == nil && known.Unusable == "" {
+		err = readFailedPushes(ctx, env)
+	}
 	if err != nil {
 		return queue.Next{}, err
 	}

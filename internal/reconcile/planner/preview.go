@@ -97,6 +97,10 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 	if err == nil && len(inRepos) > 0 {
 		err = p.inRepos(ctx, inRepos)
 	}
+	if err == nil {
+		p.sampleChecks(ctx, controls)
+		err = p.noteFailedPushes(ctx, controls)
+	}
 	if err != nil {
 		return Result{}, err
 	}
@@ -297,8 +301,10 @@ func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []stor
 			assessment.Plan.Findings = s.archivedNote(c)
 		}
 		found := p.rowOf(ctx, c, assessment.Plan, repairs)
+		checks := p.newChecks(c, found.Changes...)
 		p.mu.Lock()
 		p.rows[c.ID].add(repo.Name, found)
+		p.rows[c.ID].requireChecks(repo.ID, checks)
 		p.sizes[c.ID].Add(assessment, s.Planner.Kinds.Of(c.ID))
 		p.mu.Unlock()
 		changes = append(changes, assessment.Plan.Changes...)

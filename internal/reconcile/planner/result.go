@@ -41,6 +41,11 @@ type controlRows struct {
 	inOrg    row
 	inRepos  []spooledRow
 	subjects int
+	// createsInRepos is set if some repository lacks the control.
+	createsInRepos bool
+	// newChecks has the checks that are newly required, by repository, and warnings what a sample of those has shown.
+	newChecks map[int64][]string
+	warnings  []string
 }
 
 type spooledRow struct {
@@ -54,6 +59,7 @@ func (rows *controlRows) add(repo string, r row) {
 		r.Unplanned = slices.ContainsFunc(r.Findings, func(f plan.Finding) bool { return f.Unplanned })
 		rows.inRepos = append(rows.inRepos, spooledRow{repo, rows.spool.put(control.JSON(r))})
 		rows.subjects += len(r.Subjects)
+		rows.createsInRepos = rows.createsInRepos || slices.ContainsFunc(r.Changes, isCreate)
 	}
 }
 
@@ -89,6 +95,7 @@ func (p *preview) present(c store.Control, controls []store.Control, waits bool)
 	successors, err := p.successorsOf(c, controls)
 	return func(visit func(plan.Plan) error) error {
 		return rows.each(func(r row) error {
+			r.Changes = rows.withWarnings(r.Changes)
 			here := c.Present(successors.await(c, r.Plan))
 			if len(r.Repairs) > 0 && (waits || successors.stop(r.Repairs[0].Place)) {
 				here.Changes = slices.Concat(here.Changes, r.Repairs)
