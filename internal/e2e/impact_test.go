@@ -55,6 +55,21 @@ func TestPlanSamplesChecksWithWhatItMayRead(t *testing.T) {
 	w.Plan().WantFinding("acme ruleset/main", plan.OK, "could not be looked for", "`checks: read`")
 }
 
+func TestACheckIsNewToARepositoryThatComesUnderItsRuleset(t *testing.T) {
+	t.Parallel()
+	selecting := func(names string) string {
+		return strings.Replace(impactRequiring("e2e"), "{name", "{repos: {include: ["+names+"]}, name", 1)
+	}
+	w := newWorld(t).Policy(selecting("web"))
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	for _, name := range []string{"web", "shop", "other"} {
+		impactPull(acme.AddRepo(name))
+	}
+	w.Apply()
+	text := w.Policy(selecting("web, shop")).Run("plan").Stdout
+	wantText(t, strings.Join(strings.Fields(text), " "), "in 1 of 1 repository sampled (shop)", "These have run: ci/build, jenkins.")
+}
+
 func TestARulesetInEvaluateSaysWhomItWouldBlock(t *testing.T) {
 	t.Parallel()
 	policy := strings.Replace(reportPolicy("enforce", "required_signatures"), "{name", "{enforcement: evaluate, name", 1)

@@ -69,7 +69,8 @@ func (l *Log) list(ctx context.Context, client *github.Client, org string, since
 		IfAllActive string `json:"evaluation_result"`
 	}
 	next, from := *l, l.Through.Add(-lag)
-	if l.Through.IsZero() || since.Before(l.Since) || since.After(l.Through) {
+	// Callers with different starts share a log. So it starts anew only to reach further back, or to skip a long gap.
+	if since.Before(l.Since) || since.Sub(l.Through) > day {
 		next.Since, next.WholeSince, from = since, since, since
 	}
 	if oldest := now.Add(-month); from.Before(oldest) {

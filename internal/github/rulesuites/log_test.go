@@ -72,6 +72,14 @@ func TestFailedPushesAreCountedOnce(t *testing.T) {
 	since = now.Add(-4 * day)
 	want("trial", "4 pushes (by rule: `required_signatures` 4, `non_fast_forward` 1; "+
 		"by repository: `web` 3, `api` 1; by person: `dana` 2, `early` 1, `eli` 1)")
+
+	later := time.Now().Add(time.Minute)
+	if err := log.Update(t.Context(), w.client, "acme", later, later); err != nil {
+		t.Fatal(err)
+	}
+	if got := log.Count(since, "trial"); got.Pushes != 4 || got.Incomplete != "" {
+		t.Errorf("after a caller with a later start, the count is %s", got)
+	}
 }
 
 func TestAPartialReadIsNeverNone(t *testing.T) {
