@@ -23,7 +23,7 @@ func includeKey() shape.Shape {
 // includedKeys describes an included file. What governs the whole policy stays in the entry file, where reviewers look for it.
 func includedKeys() shape.Shape {
 	included := shape.Object(includedFile)
-	for _, key := range append(shape.Names(controlKeys()), "overrides") {
+	for _, key := range append(shape.Names(controlKeys()), "overrides", "exceptions") {
 		field, _ := policyShape.Field(key)
 		included = included.With(field)
 	}

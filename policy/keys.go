@@ -31,6 +31,7 @@ func policyKeys() shape.Shape {
 		principals("admins").About("Who may approve waivers and release holds. By default, each organization's owners."),
 		includeKey(),
 		rolloutKey(),
+		exceptionsKey(),
 		override.List().Nullable().About("Changes for some organizations, applied in order."),
 	)
 	for _, key := range overridable {
@@ -173,6 +174,8 @@ func keyHint(object, key string) string {
 		return "repos says which repositories opt in"
 	case "overrides.admins", "overrides.version", "overrides.overrides", "overrides.include", "overrides.rollout":
 		return "it belongs at the top of the policy"
+	case "overrides.exceptions":
+		return "it belongs at the top of the policy or of an included file, since each entry names its organization"
 	case "a delegated policy.orgs", "a delegated policy.overrides":
 		return "it applies only to the organization that holds it"
 	}

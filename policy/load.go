@@ -6,6 +6,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/shape"
 )
@@ -175,6 +176,7 @@ func (l *loader) policy(documents []*node) *Policy {
 	p := &Policy{Name: l.entry, Files: l.files, base: root}
 	p.setOrgs(root.take("orgs").strings())
 	overrides := root.take("overrides").all()
+	exceptions := root.take("exceptions").all()
 	l.prepare(root, 0)
 	mentioned := map[string]bool{}
 	for i, part := range overrides {
@@ -189,6 +191,9 @@ func (l *loader) policy(documents []*node) *Policy {
 	}
 	p.check(l.checker)
 	p.Rollout = p.readRollout(l.checker)
+	if !l.failed() {
+		p.addExceptions(l.checker, exceptions, time.Now())
+	}
 	if l.failed() {
 		return nil
 	}

@@ -29,6 +29,8 @@ type Policy struct {
 	base      *node
 	overrides []*override
 	index     orgIndex
+	// exceptions lacks those that had ended when the policy was loaded.
+	exceptions []Exception
 	// decoded holds an *Org for the key of each override set that was asked for.
 	decoded sync.Map
 }
@@ -67,6 +69,7 @@ func (p *Policy) For(name string) *Org {
 	}
 	org := *shared.(*Org)
 	org.Name, org.NamedInFull = name, p.named[strings.ToLower(name)]
+	org.Exceptions = p.exceptionsIn(name)
 	return &org
 }
 

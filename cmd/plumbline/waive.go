@@ -25,6 +25,7 @@ func waiveCommand() *cobra.Command {
 		Short: "Make an exception to one control for a while",
 		Long: `Make an exception to one control, in one repository or in the whole organization. It needs no approval.
 A repository's waiver of a ruleset lifts it there; every other waiver only stops repairs.
+With --rule it lifts that one rule, and keeps the others.
 What it lifted is put back at its end by the server, or else by the next apply.`,
 		Example: `  plumbline waive ruleset/default-branch --org acme --repo web --for 2h --because "hotfix for the outage"`,
 		Args:    cobra.ExactArgs(1),
@@ -32,10 +33,14 @@ What it lifted is put back at its end by the server, or else by the next apply.`
 	var lasts durationFlag
 	cmd.Flags().Var(&lasts, "for", "how long, such as 2h")
 	repo := cmd.Flags().String("repo", "", "the `repository`'s name (default: the whole organization)")
+	rule := cmd.Flags().String("rule", "", "the `type` of the one rule to lift, such as required_signatures (default: all)")
 	reason := cmd.Flags().String("because", "", "the `reason`, for the journal")
 	cobra.CheckErr(errors.Join(cmd.MarkFlagRequired("for"), cmd.MarkFlagRequired("because")))
 	return operatorCommand(cmd, oneOrg, func(ctx context.Context, o operation, args []string) (err error) {
-		x := store.Exception{Lasts: lasts.Duration, Reason: strings.TrimSpace(*reason)}
+		x := store.Exception{Lasts: lasts.Duration, Reason: strings.TrimSpace(*reason), Rule: strings.ToLower(*rule)}
+		if cmd.Flags().Changed("rule") && x.Rule == "" {
+			return errors.New("--rule needs a rule's type")
+		}
 		if x.Reason == "" {
 			return errors.New("--because needs a reason")
 		}

@@ -89,6 +89,8 @@ type Target struct {
 	Leaving map[string]bool
 	// Lifted lists the repositories where a waiver lifts the control.
 	Lifted []Repo
+	// LiftedRules has, by id, those of Lifted whose waivers lift only some rules, with the types of those.
+	LiftedRules map[int64][]string
 	// ReliedOnIsWaived is set if a waiver covers a control of the kind [Descriptor.ReliesOn] here. What GitHub shows of that
 	// control may then be about to go, or go unrepaired.
 	ReliedOnIsWaived bool

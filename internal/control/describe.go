@@ -126,6 +126,8 @@ type Bypassable[S any] interface {
 type Lifter interface {
 	// InForce names all of this kind that GitHub enforces on a repository, whoever made it.
 	InForce(ctx context.Context, client *github.Client, org, repo string) (names []string, err error)
+	// Rules returns the types of a control's rules. A waiver can lift one, and keep the others.
+	Rules(spec json.RawMessage) []string
 }
 
 // Historian is a kind whose resources have a history of edits on GitHub.

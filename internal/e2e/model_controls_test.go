@@ -66,12 +66,13 @@ func modelControls() []modelControl {
 		key: "rulesets",
 		entry: func(p modelPolicy) string {
 			return fmt.Sprintf(`[{name: main, level: %s, repos: %s, %s, bypass_actors: [{team: platform}],
-				rules: [{type: pull_request, parameters: {required_approving_review_count: %d}}]},
+				rules: [{type: pull_request, parameters: {required_approving_review_count: %d}}, {type: deletion}]},
 				{name: %s, level: repo, repos: %s, %[3]s, rules: [{type: non_fast_forward}]}]`,
 				p.level, p.selector, defaultBranch, p.reviews, p.pushes, byTopic)
 		},
 		gives: func(p modelPolicy, r modelRepo) []string {
-			return slices.Concat(when(r.in(p.selector), upTo("review", p.reviews)...), when(r.prod, "non_fast_forward"))
+			return slices.Concat(when(r.in(p.selector), append(upTo("review", p.reviews), "deletion")...),
+				when(r.prod, "non_fast_forward"))
 		},
 		has: func(_ *model, _ simulator.Snapshot, r *simulator.Repo) (protections []string) {
 			for _, rule := range r.RulesOn("main") {

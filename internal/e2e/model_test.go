@@ -36,8 +36,8 @@ type model struct {
 	policy         modelPolicy
 	repos          []*modelRepo
 	team           string
-	// waivers has the repository of each open waiver, by the waiver's id.
-	waivers map[string]*simulator.Repo
+	// waivers has what the open waivers lift. That is the rule's type, or "" for all of the ruleset.
+	waivers map[protection]bool
 	restore func()
 	// hadClassic has the repositories that were given a classic rule which no ruleset covers.
 	hadClassic []*simulator.Repo
@@ -85,7 +85,7 @@ func newModel(t *testing.T, seed uint64) *model {
 		random: rand.New(rand.NewPCG(seed, 1)), faults: rand.New(rand.NewPCG(seed, 2)), team: "platform",
 		policy: modelPolicy{reviews: 2, maxChanges: 100, level: "org", selector: everyRepo, pushes: "a", host: "a.example",
 			permission: "read"},
-		waivers: map[string]*simulator.Repo{}, sent: map[string]simulator.Request{},
+		waivers: map[protection]bool{}, sent: map[string]simulator.Request{},
 	}
 	m.world = newWorld(t, simulator.Options{Seed: seed, Observe: m.afterRequest}).Set("SECRET_NPM", registrySecret).Set("POLL", "2s")
 	m.org, m.elsewhere = m.AddOrg("acme", simulator.Enterprise).Install(), m.AddOrg("elsewhere", simulator.Enterprise)
@@ -160,14 +160,20 @@ func (m *model) present() map[protection]bool {
 func (m *model) given() map[protection]bool {
 	all := map[protection]bool{}
 	for _, repo := range m.repos {
-		waived := slices.Contains(slices.Collect(maps.Values(m.waivers)), repo.Repo)
 		for _, c := range modelControls() {
 			for _, what := range c.gives(m.policy, *repo) {
-				all[protection{repo.Repo, what}] = !repo.gone && !repo.archived && (!waived || !strings.HasPrefix(what, "review"))
+				all[protection{repo.Repo, what}] = !repo.gone && !repo.archived && !m.isWaived(repo.Repo, what)
 			}
 		}
 	}
 	return all
+}
+
+func (m *model) isWaived(repo *simulator.Repo, what string) bool {
+	if strings.HasPrefix(what, "review") {
+		what = "pull_request"
+	}
+	return m.waivers[protection{repo, what}] || m.waivers[protection{repo, ""}] && (what == "pull_request" || what == "deletion")
 }
 
 // change changes GitHub or the policy between two of the App's writes. One time in four, the webhooks are lost.
@@ -264,6 +270,7 @@ func (m *model) steps() map[string]func() {
 
 		"apply":            func() { m.Run("apply", "--yes") },
 		"waive, or end it": m.waive,
+		"waive one rule":   func() { m.lift(pick(m, "deletion", "pull_request")) },
 		"pause, or resume": func() { m.Run(pick(m, "pause", "resume", "resume"), "--org", "acme") },
 		"undo":             m.undo,
 		"reinstall": func() {
@@ -299,11 +306,7 @@ func (m *model) renameTeam(slug string) {
 func (m *model) backUp() (restore func()) {
 	waivers, restoreStore := maps.Clone(m.waivers), m.Backup()
 	return func() {
-		m.change(func() {
-			for id, repo := range waivers {
-				m.waivers[id+" restored"] = repo
-			}
-		})
+		m.change(func() { maps.Copy(m.waivers, waivers) })
 		restoreStore()
 	}
 }
@@ -313,9 +316,15 @@ func (m *model) waive() {
 		m.unwaive()
 		return
 	}
+	m.lift("")
+}
+
+// lift waives one rule of the ruleset in some repository, or all of them.
+func (m *model) lift(rule string) {
 	repo := m.someRepo()
-	m.change(func() { m.waivers[repo.Name()] = repo.Repo })
-	m.Run("waive", "ruleset/main", "--org", "acme", "--repo", repo.Name(), "--for", "1h", "--because", "a test")
+	m.change(func() { m.waivers[protection{repo.Repo, rule}] = true })
+	args := []string{"waive", "ruleset/main", "--org", "acme", "--repo", repo.Name(), "--for", "1h", "--because", "a test"}
+	m.Run(append(args, when(rule != "", "--rule", rule)...)...)
 }
 
 // unwaive ends every open waiver.
@@ -360,6 +369,11 @@ func (m *model) finish() {
 	m.Apply()
 	if left := m.Plan(); len(left.Changes) > 0 {
 		m.t.Errorf("the plan is not empty:\n%s", left.Text(plan.TextOptions{}))
+	}
+	for _, ruleset := range m.org.Rulesets() {
+		if strings.Contains(ruleset.Name, "(without ") {
+			m.t.Errorf("a waiver left the ruleset %q behind", ruleset.Name)
+		}
 	}
 	m.locked(func() {
 		present := m.present()

@@ -212,6 +212,9 @@ func (e *Engine) applyIn(ctx context.Context, p *PreparedPlan, i int, by string)
 		if err := run.reuse(ctx, &p.reads[i]); err != nil {
 			return err
 		}
+		if err := run.updateWaivers(ctx); err != nil {
+			return err
+		}
 		// The stored repositories may be old, since no server need have been running.
 		outdate := func(w *planner.Snapshot) { w.Org.Listed, w.Org.ListFailure = false, "" }
 		if err := run.edit(ctx, outdate, work.Rollouts(org.ID, e.kinds.Families)...); err != nil {

@@ -25,7 +25,7 @@ func (run *orgRun) poll(ctx context.Context, _ store.WorkItem) (queue.Next, erro
 		return queue.Next{}, err
 	}
 	// A suspension drops the org's timers, so a poll also closes the waivers and pauses that have expired.
-	if err := run.Waivers.CloseSpent(ctx, run.Store, run.id, run.Controls()); err != nil {
+	if err := run.updateWaivers(ctx); err != nil {
 		return queue.Next{}, err
 	}
 	began := time.Now()

@@ -16,6 +16,11 @@ type Exception struct {
 	Control  string `json:"control,omitempty"`
 	Repo     int64  `json:"repo,omitempty"`
 	RepoName string `json:"repo_name,omitempty"`
+	// Rule is the type of the one rule that a waiver lifts. The control's other rules are enforced as ever.
+	Rule string `json:"rule,omitempty"`
+	// Declared is the [policy.Exception.Key] of a waiver that the policy grants. EndsSoon is set in its last week.
+	Declared string `json:"declared,omitempty"`
+	EndsSoon bool   `json:"ends_soon,omitempty"`
 
 	Asker     string   `json:"asker"`
 	Reason    string   `json:"reason,omitempty"`

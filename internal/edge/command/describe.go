@@ -16,6 +16,8 @@ func coverage(x store.Exception, code func(string) string) string {
 		return "the whole org"
 	case x.Repo == 0:
 		return code(x.Control) + " in the whole org"
+	case x.Rule != "":
+		return "the rule " + code(x.Rule) + " of " + code(x.Control) + " in " + code(x.RepoName)
 	}
 	return code(x.Control) + " in " + code(x.RepoName)
 }

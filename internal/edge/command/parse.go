@@ -21,6 +21,8 @@ type request struct {
 	id      int64
 	lasts   policy.Duration
 	reason  string
+	// rule is the type of the one rule that a waiver is to lift.
+	rule string
 }
 
 // A grammar reads what follows a verb. errUsage says only that it does not fit.
@@ -102,6 +104,7 @@ var (
 	waiverForm = regexp.MustCompile(`(?i)^(.+? for .+?),? because:? (.+)$`)
 	// The duration follows the last "for", since a control's name may have that word too.
 	controlAndDuration = regexp.MustCompile(`(?i)^(.+) for (.+)$`)
+	controlAndRule     = regexp.MustCompile("(?i)^(.+) rule (\\w+|`\\w+`|\"\\w+\")$")
 )
 
 func waiverTerms(r *request, rest string) error {
@@ -110,7 +113,11 @@ func waiverTerms(r *request, rest string) error {
 		return errUsage
 	}
 	terms := controlAndDuration.FindStringSubmatch(parts[1])
-	if oneControl(r, terms[1]) != nil {
+	subject := terms[1]
+	if named := controlAndRule.FindStringSubmatch(subject); named != nil {
+		subject, r.rule = named[1], strings.ToLower(unquote(named[2]))
+	}
+	if oneControl(r, subject) != nil {
 		return errUsage
 	}
 	r.reason = parts[2]

@@ -40,7 +40,7 @@ func verbs() []verb {
 			grammar: oneControl, who: writers, whoForOrg: owners, reads: true, run: explain},
 		{name: "apply", arguments: "[org] [CONTROL]", does: "Makes manual changes, and for the policy's admins held ones",
 			grammar: maybeControl, who: repoAdmins, whoForOrg: owners, run: apply, then: applied, leads: true},
-		{name: "waive", arguments: "CONTROL [org] for 2h because REASON", does: "Asks for an exception",
+		{name: "waive", arguments: "CONTROL [org] [rule TYPE] for 2h because REASON", does: "Asks for an exception",
 			grammar: waiverTerms, whoByPolicy: mayWaive, whoForOrg: owners, run: waive, then: lifted, leads: true},
 		{name: "approve", arguments: "W12", does: "Approves someone else's waiver",
 			grammar: numbered("W"), who: admins, run: approve, then: lifted, leads: true},

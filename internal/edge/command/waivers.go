@@ -22,11 +22,15 @@ func (c *call) exceptions(tx *store.Tx) waiver.Editor {
 }
 
 func waive(ctx context.Context, c *call) (string, error) {
+	// A control's own name may end in the word "rule" and one more.
+	if id, _ := MatchControl(c.subject+" rule "+c.rule, idsOf(c.env.Controls())); id != "" {
+		c.subject, c.rule = id, ""
+	}
 	extent, err := c.extent(ctx)
 	if err != nil {
 		return "", err
 	}
-	asked := store.Exception{Control: extent.Control, Repo: extent.Repo, Lasts: c.lasts, Reason: c.reason}
+	asked := store.Exception{Control: extent.Control, Repo: extent.Repo, Lasts: c.lasts, Reason: c.reason, Rule: c.rule}
 	if asked.Repo != 0 {
 		asked.RepoName = c.repo.Name
 	}
@@ -117,8 +121,11 @@ func (c *call) canLift(x store.Exception) bool {
 	return lifts && x.Repo != 0
 }
 
-// nounOf returns what a waiver lifts, such as "ruleset": the name of its control's kind.
+// nounOf returns what a waiver lifts, such as "ruleset": the name of its control's kind, unless it is one rule.
 func nounOf(x store.Exception) string {
+	if x.Rule != "" {
+		return "rule"
+	}
 	noun, _, _ := strings.Cut(x.Control, "/")
 	return noun
 }
@@ -196,6 +203,10 @@ func lifted(ctx context.Context, c *call) (string, error) {
 	if x.Unlifted != "" || !c.sees(x.Repo) {
 		return c.describe(x), nil
 	}
+	if x.Rule != "" {
+		return paragraphs(c.describe(x), "The rule is lifted, and the other rules still apply. "+
+			"If it blocks you even so, something else has that rule too."), nil
+	}
 	others, stillOn, err := c.protections(ctx, x)
 	if concernsOrg(err) || err != nil && c.Attempts < runAttempts {
 		return "", err
@@ -216,6 +227,9 @@ func lifted(ctx context.Context, c *call) (string, error) {
 
 func restored(ctx context.Context, c *call) (string, error) {
 	x := *c.Steps[len(c.Steps)-1].Exception
+	if x.Rule != "" {
+		return "Plumbline puts the rule back, unless another waiver lifts it too.", nil
+	}
 	_, isOn, err := c.protections(ctx, x)
 	if isOn {
 		return "The " + nounOf(x) + " is in force again.", err

@@ -113,6 +113,9 @@ type Waiver struct {
 	Started   bool     `json:"started"`
 	Emergency bool     `json:"emergency,omitempty"`
 	EndedBy   string   `json:"ended_by,omitempty"`
+	// Rule is the one rule that was lifted, and InPolicy is set for one of the policy's exceptions.
+	Rule     string `json:"rule,omitempty"`
+	InPolicy bool   `json:"in_policy,omitempty"`
 }
 
 // Bypass is a push that GitHub let past a protection.

@@ -135,6 +135,12 @@ func (d Drift) row() []string {
 
 func (w Waiver) row() []string {
 	var notes []string
+	if w.Rule != "" {
+		notes = append(notes, "only the rule "+w.Rule)
+	}
+	if w.InPolicy {
+		notes = append(notes, "an exception in the policy")
+	}
 	if !w.Started {
 		notes = append(notes, "not started")
 	}

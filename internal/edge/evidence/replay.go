@@ -249,5 +249,6 @@ func (r *replay) addException(x store.Exception) {
 	r.waivers = append(r.waivers, &Waiver{
 		Span: span, Place: place, ID: fmt.Sprintf("W%d", x.ID), Asker: x.Asker, Approvers: append([]string{}, x.Approvers...),
 		Reason: x.Reason, Started: !x.Start.IsZero(), Emergency: x.Emergency, EndedBy: x.ClosedBy,
+		Rule: x.Rule, InPolicy: x.Declared != "",
 	})
 }

@@ -92,6 +92,10 @@ func describe(ctx context.Context, q store.Queries, e store.Entry) (string, erro
 		x := e.Exception
 		return fmt.Sprintf("Waiver W%d of %s in %s for %s, asked by %s, waits for `/plumbline approve W%[1]d`: %[6]s",
 			x.ID, code(x.Control), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
+	case e.Type == store.Excepted && e.Exception.EndsSoon && e.Exception.ClosedAt.IsZero():
+		x := e.Exception
+		return fmt.Sprintf("The policy's exception W%d to %s in %s ends within a week, at %s: %s",
+			x.ID, code(strings.TrimSpace(x.Control+" "+x.Rule)), code(e.Target()), prose.Time(x.End), code(x.Reason)), nil
 	case e.Type != store.Outcome && e.Type != store.Attribution:
 		return "", nil
 	}

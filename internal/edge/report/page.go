@@ -54,6 +54,10 @@ func (f facts) page() (content, plan.Omitted) {
 		todo = append(todo, prose.Count(len(requests), "waiver")+" to approve")
 		urgent.WriteString(list("✋ Waivers to approve", requests))
 	}
+	if ending := f.ending(); len(ending) > 0 {
+		todo = append(todo, prose.Count(len(ending), "exception")+" about to end")
+		urgent.WriteString(list("⏳ Exceptions that end within a week", ending))
+	}
 	groups := f.current.Findings()
 	for _, s := range sections() {
 		entries, places := findingEntries(groups, s.status)
@@ -189,6 +193,16 @@ func (f facts) requests() (entries []string) {
 	return entries
 }
 
+func (f facts) ending() (entries []string) {
+	for _, x := range f.exceptions {
+		if x.EndsSoon {
+			entries = append(entries, fmt.Sprintf("**W%d**: the policy waives %s until %s%s<br>To keep it, give it a later `until`.",
+				x.ID, extent(x), prose.Time(x.End), reason(x)))
+		}
+	}
+	return entries
+}
+
 func (f facts) unlifted() (entries []string) {
 	for _, x := range f.exceptions {
 		if x.Unlifted != "" {
@@ -209,7 +223,9 @@ func (f facts) inForce() (entries []string) {
 			until += ", **in an emergency**"
 		}
 		switch {
-		case x.Start.IsZero() || x.Unlifted != "":
+		case x.Start.IsZero() || x.Unlifted != "" || x.EndsSoon:
+		case x.Declared != "":
+			entries = append(entries, fmt.Sprintf("**W%d**: the policy waives %s %s%s", x.ID, extent(x), until, reason(x)))
 		case x.Pause:
 			entries = append(entries, fmt.Sprintf("%s paused %s %s%s<br>An admin can end it with `/plumbline resume`.",
 				name(x.Asker), extent(x), until, reason(x)))
@@ -222,6 +238,9 @@ func (f facts) inForce() (entries []string) {
 }
 
 func extent(x store.Exception) string {
+	if x.Rule != "" {
+		return "the rule " + name(x.Rule) + " of " + name(x.Control) + " in " + name(x.RepoName)
+	}
 	return cmp.Or(name(x.Control), "every control") + " in " + cmp.Or(name(x.RepoName), "the whole org")
 }
 

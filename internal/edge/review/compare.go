@@ -80,6 +80,7 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 			c.families = append(c.families, kind.Describe().Family)
 		}
 	}
+	c.addExceptions(kinds, org, before.Exceptions, after.Exceptions)
 	for _, loosened := range loosenings(before, after) {
 		weakens(loosened.key, "%s", loosened.how)
 	}

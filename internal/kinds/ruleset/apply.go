@@ -13,12 +13,21 @@ import (
 )
 
 func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change plan.Change) (applied, error) {
-	written, err := apiFor(clients, s.Target).write(ctx, change, s.Resource)
+	owned, isToRemainder := s.Resource, strings.HasPrefix(change.Part, remainderPart)
+	if isToRemainder {
+		owned = ""
+	}
+	written, err := apiFor(clients, s.Target).write(ctx, change, owned)
 	if err != nil {
 		return applied{}, explain(err, change)
 	}
+	if isToRemainder {
+		return applied{Resource: s.Resource, Memory: s.Memory}, nil
+	}
 	if written == nil {
-		return applied{Memory: memory{Level: s.Memory.Level, IDs: s.Memory.IDs, ExactNames: s.Memory.ExactNames}}, nil
+		return applied{Memory: memory{
+			Level: s.Memory.Level, IDs: s.Memory.IDs, ExactNames: s.Memory.ExactNames, Remainders: s.Memory.Remainders,
+		}}, nil
 	}
 	whole := written.BypassActors != nil
 	written.normalize()
@@ -27,7 +36,7 @@ func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change
 
 	// The answer saves a read. If the rest of the state cannot be had, the loop's own read says why.
 	s.Resource, s.Quick = result.Resource, true
-	if level, err := levelOf(s); err == nil && whole && written.Name == s.Spec.Name {
+	if level, err := levelOf(s); err == nil && whole && written.Name == s.Spec.Name && len(s.Memory.Remainders) == 0 {
 		if live, err := resolveDesired(ctx, clients, s, level); err == nil {
 			live.current = written
 			result.Live = &live

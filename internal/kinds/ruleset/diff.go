@@ -3,19 +3,18 @@ package ruleset
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
-	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
 // The parts that set a change apart from the one that repairs or rolls out the ruleset.
 const (
-	waiverPart    = "waiver"
-	departurePart = "left the selection"
+	waiverPart      = "waiver"
+	waivedRulesPart = "waived rules"
+	departurePart   = "left the selection"
 	// departureHold does not say who caused that: it may have been another control, which sets topics or properties.
 	departureHold = " left the selection while the ruleset's `repos` stayed the same, and would lose the ruleset."
 )
@@ -31,7 +30,7 @@ func (kind) Diff(s input, live state) diffResult {
 	}
 	p.v.Effect, p.v.Spared = effectIn(s.Target), p.spared()
 	if s.Repo == nil {
-		p.v.Observed = live.current.observed()
+		p.v.Observed = live.observed()
 		p.planOrg()
 		p.nameRepos()
 	} else {
@@ -50,7 +49,11 @@ func (p *planner) spared() (ids []int64) {
 		if p.Repo != nil && p.Repo.ID != repo.ID {
 			continue
 		}
-		if p.now == nil || p.now.Enforcement == disabled || p.Repo == nil && !p.now.coverage().mayCover(repo) {
+		isOff := p.now == nil || p.now.Enforcement == disabled || p.Repo == nil && !p.now.coverage().mayCover(repo)
+		if !isOff && !p.isLiftedWhole(repo.ID) {
+			isOff = len(common(typesOf(p.now.Rules), p.LiftedRules[repo.ID])) == 0
+		}
+		if isOff && !p.hasRemainderWith(repo) {
 			ids = append(ids, repo.ID)
 		}
 	}
@@ -141,10 +144,12 @@ func (p *planner) planRepo() {
 		p.v.Memory.Departed = []int64{p.Repo.ID}
 	}
 	switch {
-	case p.wanted && slices.ContainsFunc(p.Lifted, func(repo control.Repo) bool { return repo.ID == p.Repo.ID }):
+	case p.wanted && p.isLiftedWhole(p.Repo.ID):
 		p.suspend()
 	case p.wanted:
-		p.converge(coverage{}, p.resume())
+		change := p.resume()
+		p.withholdRules()
+		p.converge(coverage{}, change)
 	}
 	switch {
 	case p.departed && p.current != nil:
@@ -162,7 +167,7 @@ func (p *planner) planRepo() {
 
 // suspend disables a repository's ruleset for a waiver, so that it keeps its id and its history.
 func (p *planner) suspend() {
-	p.v.Memory.Dropped = p.Memory.Dropped
+	p.v.Memory.Dropped, p.v.Memory.Withheld = p.Memory.Dropped, p.Memory.Withheld
 	p.v.Memory.Suspended = p.Memory.Suspended
 	if p.now == nil {
 		return

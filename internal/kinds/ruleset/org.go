@@ -46,9 +46,13 @@ func (p *planner) planOrg() {
 		base = listing(slices.Concat(p.selected, departed))
 	}
 	base, held := p.withExactNames(base)
+	p.assignRemainders(base)
+	defer p.planRemainders()
 	waivers := p.waivers(base)
 	p.updateWaivers(base, waivers)
-	lifted := slices.DeleteFunc(slices.Clone(waivers), func(w waiver) bool { return !slices.Contains(p.v.Spared, w.ID) })
+	lifted := slices.DeleteFunc(slices.Clone(waivers), func(w waiver) bool {
+		return !slices.Contains(p.v.Spared, w.ID) || !p.isLiftedWhole(w.ID)
+	})
 	if len(waivers) > 0 && p.unliftable != "" {
 		p.report(plan.Drifted, "A repository's waiver cannot lift the ruleset. %s", p.unliftable)
 	} else if len(lifted) > 0 {
@@ -95,11 +99,19 @@ func (p *planner) dropIfOnlyUnknownIDs(before *document) {
 
 // leaveOrg removes the org's ruleset, when it left the policy or belongs on the repositories.
 func (p *planner) leaveOrg() {
+	var removal plan.Change
+	if !p.Removed {
+		removal.Order = plan.AfterRepos
+	}
+	p.v.Memory.Remainders = p.remainders
+	for _, r := range p.remainders {
+		p.removeRemainder(r, removal)
+	}
 	switch {
 	case p.now == nil && !p.Removed && fixedLevel(p.Spec) == policy.LevelAuto:
 		// The org's plan hides its rulesets. One that is owned comes back with the plan.
 		p.v.Resource = p.Resource
-		p.v.Memory.Lifted = p.Memory.Lifted
+		p.v.Memory.Lifted, p.v.Memory.Remainders = p.Memory.Lifted, p.Memory.Remainders
 	case p.now == nil:
 	case p.Removed:
 		p.remove(plan.Change{})

@@ -44,6 +44,10 @@ type memory struct {
 	Lifted []waiver `json:"lifted,omitempty"`
 	// Suspended is the enforcement that a repository's ruleset had before a waiver disabled it.
 	Suspended string `json:"suspended,omitempty"`
+	// Withheld has the rules that waivers took out of a repository's ruleset.
+	Withheld []policy.Rule `json:"withheld,omitempty"`
+	// Remainders lists those that an org's ruleset has, or is about to get.
+	Remainders []remainder `json:"remainders,omitempty"`
 
 	// Dropped lists the parameters that GitHub accepted and did not keep.
 	Dropped []parameter `json:"dropped,omitempty"`
@@ -75,6 +79,8 @@ type state struct {
 	// current is the ruleset that the control owns or would adopt, and rival another that has its name.
 	current *stored
 	rival   int64
+	// remainders are those of the org's ruleset.
+	remainders []remainder
 	// verified is set if current comes from a batch, and was completed from this.
 	verified *verified
 }

@@ -67,7 +67,7 @@ func (unmanaged) Read(ctx context.Context, clients *control.Clients, in unmanage
 	}
 	var undeclared []stored
 	for _, r := range all {
-		if isDeclared(in, r) {
+		if isDeclared(in, r) || in.Repo == nil && isDeclaredRemainder(in, r, all) {
 			continue
 		}
 		if deletes(in) {
@@ -91,6 +91,14 @@ func isDeclared(in unmanagedInput, r stored) bool {
 	return slices.Contains(in.Taken, r.resource()) ||
 		slices.ContainsFunc(in.Spec.Spared, func(name string) bool { return strings.EqualFold(name, r.Name) }) ||
 		slices.ContainsFunc(in.Policy.Rulesets, func(spec policy.Ruleset) bool { return strings.EqualFold(spec.Name, r.Name) })
+}
+
+// isDeclaredRemainder reports whether a ruleset is a remainder of one that is declared, whose control looks after it.
+func isDeclaredRemainder(in unmanagedInput, r stored, all []stored) bool {
+	of, _ := parseRemainder(r.Name)
+	whole := named(all, of)
+	whole.Name = of
+	return of != "" && isDeclared(in, whole)
 }
 
 func (unmanaged) Diff(in unmanagedInput, undeclared []stored) control.Result[struct{}] {

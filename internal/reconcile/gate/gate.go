@@ -92,6 +92,9 @@ func (g Gate) Decide(change plan.Change) Decision {
 
 // WaivedMessage returns the message of a finding that a waiver covers.
 func WaivedMessage(waived store.Exception) string {
+	if waived.Declared != "" {
+		return "An exception in the policy lasts " + prose.Until(waived.End) + "."
+	}
 	return fmt.Sprintf("Waiver W%d of %s lasts %s. End it sooner with `/plumbline unwaive W%[1]d`.",
 		waived.ID, waived.Asker, prose.Until(waived.End))
 }

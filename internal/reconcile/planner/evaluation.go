@@ -2,6 +2,7 @@ package planner
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -69,16 +70,28 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 	}
 	ev.Input.ReliedOnIsWaived = slices.ContainsFunc(s.Exceptions, ev.ReliesOnWaived)
 	ev.Input.ReliedOnRemoved = s.removedControls(ev.Kind.Describe().ReliesOn)
-	for _, x := range s.Exceptions {
-		if ev.lifts(x) {
-			ev.Input.Lifted = append(ev.Input.Lifted, control.Repo{ID: x.Repo, Name: x.RepoName})
-		}
-	}
+	ev.Input.Lifted, ev.Input.LiftedRules = ev.lifted()
 	ev.Clients = &control.Clients{
 		GitHub: s.Client, Secrets: s.Planner.Revisions.SecretsFor(s.Revision, s.Org.ID), Repos: ev.allRepos,
 		Pins: storedPins{store: s.Planner.Store, readOnly: s.draft != nil},
 	}
 	return ev, nil
+}
+
+// lifted returns the repositories where waivers lift the control, and the rules for those where none lifts all of it.
+func (ev *Evaluation) lifted() (repos []control.Repo, rules map[int64][]string) {
+	rules = map[int64][]string{}
+	for _, x := range ev.Exceptions {
+		if !ev.lifts(x) {
+			continue
+		}
+		if rules[x.Repo] == nil {
+			repos = append(repos, control.Repo{ID: x.Repo, Name: x.RepoName})
+		}
+		rules[x.Repo] = append(rules[x.Repo], x.Rule)
+	}
+	maps.DeleteFunc(rules, func(_ int64, types []string) bool { return slices.Contains(types, "") })
+	return repos, rules
 }
 
 func (ev *Evaluation) lifts(x store.Exception) bool {
@@ -140,10 +153,10 @@ func (ev *Evaluation) exception(pause bool) *store.Exception {
 	return nil
 }
 
-// IsCoveredBy reports whether a waiver or a pause applies to this control in this place.
+// IsCoveredBy reports whether a waiver or a pause stops this control's repairs in this place.
 func (ev *Evaluation) IsCoveredBy(x store.Exception) bool {
 	return (x.Control == "" || x.Control == ev.Control.ID) && (x.Repo == 0 || x.Repo == ev.repoID()) &&
-		(x.Version == "" || x.Version == ev.Control.Latest().Digest)
+		x.Rule == "" && (x.Version == "" || x.Version == ev.Control.Latest().Digest)
 }
 
 // ReliesOnWaived reports whether an exception is a waiver, in this place, of a control that this one's kind relies on.

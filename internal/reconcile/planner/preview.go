@@ -79,6 +79,10 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 		return Result{}, err
 	}
 	p.org.draft = &draft
+	unfound, err := p.assumeExceptions(ctx)
+	if err != nil {
+		return Result{}, err
+	}
 	isAsked := func(c store.Control) bool { return draft.Control == "" || c.ID == draft.Control }
 	asked, narrowed := w.Control(draft.Control)
 	controls := slices.DeleteFunc(slices.Clone(w.Controls), func(c store.Control) bool {
@@ -132,6 +136,10 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 		plans, result.Held[c.ID] = append(plans, presented), c.Hold != ""
 	}
 	result.Plan = plan.Concat(plans...)
+	if draft.withoutRepairs {
+		// Any other plan has these among the org's notices.
+		result.Plan = result.Plan.With(unfound)
+	}
 	return result, nil
 }
 

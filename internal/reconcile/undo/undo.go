@@ -64,13 +64,13 @@ func Find(ctx context.Context, q store.Queries, kinds *control.Index, org, seq i
 		return w, prose.Refuse("%s started or ended a waiver. Use `waive` or `unwaive` instead.", w.ID)
 	case w.Result == store.Refused:
 		return w, prose.Refuse("%s was refused, so there is nothing to undo.", w.ID)
-	case w.RepoID == 0 && kind.Lifts && w.Change.Action != plan.Create:
+	case kind.Lifts && w.Change.Action != plan.Create:
 		return w, revivesNoWaiver(ctx, q, org, w)
 	}
 	return w, nil
 }
 
-// revivesNoWaiver refuses to restore an org's ruleset as it was under a waiver that has since ended, because that
+// revivesNoWaiver refuses to restore a ruleset as it was under a waiver that has since ended, because that
 // would exempt the waiver's repository again.
 func revivesNoWaiver(ctx context.Context, q store.Queries, org int64, w store.Write) error {
 	since, err := q.Entries(ctx, store.Filter{
@@ -78,7 +78,9 @@ func revivesNoWaiver(ctx context.Context, q store.Queries, org int64, w store.Wr
 	})
 	for _, entry := range since {
 		x := entry.Exception
-		if !x.Pause && x.Repo != 0 && !x.ClosedAt.IsZero() && !x.Start.IsZero() && !x.Start.After(w.At) {
+		// Nothing else is written to a repository's own ruleset while all of it is waived.
+		bears := w.RepoID == 0 && x.Repo != 0 || w.RepoID == x.Repo && x.Rule != ""
+		if !x.Pause && bears && !x.ClosedAt.IsZero() && !x.Start.IsZero() && !x.Start.After(w.At) {
 			return prose.Refuse("%s was made during waiver W%d, which has ended, and undoing it would lift the ruleset again. "+
 				"Change the policy instead.", w.ID, x.ID)
 		}

@@ -3,6 +3,7 @@
 package waiver
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -48,12 +49,15 @@ func (s *Service) Edit(tx *store.Tx, org int64, by store.Person, issue store.Iss
 	return Editor{s, tx, org, by, issue}
 }
 
-// Waive asks for a waiver with the given Control, Repo, Lasts and Reason. It starts at once in an Emergency,
+// Waive asks for a waiver with the given Control, Rule, Repo, Lasts and Reason. It starts at once in an Emergency,
 // for the operator, and where the policy wants no approval.
 func (ed Editor) Waive(ctx context.Context, x store.Exception) (store.Exception, error) {
 	limits, err := ed.limits(ctx, x.Lasts)
 	if err == nil && x.Repo != 0 {
 		err = ed.worksInRepo(ctx, x)
+	}
+	if err == nil && x.Rule != "" {
+		err = ed.hasRule(ctx, x)
 	}
 	if err != nil {
 		return x, err
@@ -83,6 +87,29 @@ func (ed Editor) worksInRepo(ctx context.Context, x store.Exception) error {
 	}
 	return prose.Refuse("%s does not work on single repositories here, "+
 		"so it can only be waived for the whole org.", escape.Code(x.Control))
+}
+
+// hasRule refuses the waiver of a rule that cannot be lifted by itself, or that the control lacks.
+func (ed Editor) hasRule(ctx context.Context, x store.Exception) error {
+	lifter, lifts := control.LifterOf(ed.Kinds.All, x.Control)
+	if !lifts {
+		return prose.Refuse("%s has no rules. Leave the rule out to waive all of it.", escape.Code(x.Control))
+	}
+	if x.Repo == 0 {
+		return prose.Refusal("A rule can be lifted only from one repository, not from the whole org.")
+	}
+	controls, err := ed.tx.Controls(ctx, ed.org)
+	var rules []string
+	for _, c := range controls {
+		if c.ID == x.Control {
+			rules = lifter.Rules(cmp.Or(c.Accepted, c.Candidate).Spec)
+		}
+	}
+	if err != nil || slices.Contains(rules, x.Rule) {
+		return err
+	}
+	return prose.Refuse("%s has no rule %s. It has: %s.",
+		escape.Code(x.Control), escape.Code(x.Rule), cmp.Or(prose.List(rules, 30), "none"))
 }
 
 // Approve adds the person's approval to a waiver, and starts it if that was the last one needed.
@@ -121,6 +148,9 @@ func (ed Editor) Unwaive(ctx context.Context, id int64) (store.Exception, error)
 	x, err := ed.Open(ctx, ed.tx.Queries, ed.org, id)
 	if err != nil {
 		return x, err
+	}
+	if x.Declared != "" {
+		return x, prose.Refuse("W%d is one of the policy's `exceptions`. To end it sooner, take it out of the policy.", id)
 	}
 	return ed.Close(ctx, x, "ended")
 }
