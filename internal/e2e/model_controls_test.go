@@ -28,6 +28,8 @@ type modelPolicy struct {
 	// pushes is the name of the second ruleset, and host the registry's.
 	pushes, host string
 	permission   string
+	// stages is empty for a policy without `rollout`.
+	stages string
 }
 
 // modelRepo is what a selector can know of a repository.
@@ -364,6 +366,9 @@ func modelControls() []modelControl {
 
 func (p modelPolicy) yaml() string {
 	text := fmt.Sprintf("%slimits: {max_changes: %d}\nwaivers: {approvals: 0}\n", noRulesetsPolicy, p.maxChanges)
+	if p.stages != "" {
+		text += "rollout: {stages: [" + p.stages + "]}\n"
+	}
 	for _, c := range modelControls() {
 		text += c.key + ": " + strings.Join(strings.Fields(c.entry(p)), " ") + "\n"
 	}

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -19,6 +20,11 @@ import (
 var (
 	modelSeeds = flag.Int("model.seeds", 3, "how many seeds TestNoWriteTakesProtectionAway tries")
 	modelSteps = flag.Int("model.steps", 50, "how many things happen for each seed")
+)
+
+const (
+	stagesByShare    = "{name: trial, evaluate: true}, {name: half, percent: 50}, {name: rest, approve: true}"
+	stagesBySelector = "{name: public, repos: {visibility: [public]}, wait: 1h}, {name: most, percent: 80, approve: true}"
 )
 
 // protection is one thing that a repository has, such as a second required review.
@@ -86,6 +92,9 @@ func newModel(t *testing.T, seed uint64) *model {
 		policy: modelPolicy{reviews: 2, maxChanges: 100, level: "org", selector: everyRepo, pushes: "a", host: "a.example",
 			permission: "read"},
 		waivers: map[protection]bool{}, sent: map[string]simulator.Request{},
+	}
+	if seed%2 == 1 {
+		m.policy.stages = stagesByShare
 	}
 	m.world = newWorld(t, simulator.Options{Seed: seed, Observe: m.afterRequest}).Set("SECRET_NPM", registrySecret).Set("POLL", "2s")
 	m.org, m.elsewhere = m.AddOrg("acme", simulator.Enterprise).Install(), m.AddOrg("elsewhere", simulator.Enterprise)
@@ -268,6 +277,9 @@ func (m *model) steps() map[string]func() {
 			p.host, p.permission = pick(m, "a.example", "b.example"), pick(m, "read", "none")
 		}),
 
+		"edit the stages": onPolicy(func(p *modelPolicy) { p.stages = pick(m, "", stagesByShare, stagesBySelector) }),
+		"promote":         func() { m.Promote(m.random.IntN(3) == 0) },
+
 		"apply":            func() { m.Run("apply", "--yes") },
 		"waive, or end it": m.waive,
 		"waive one rule":   func() { m.lift(pick(m, "deletion", "pull_request")) },
@@ -355,7 +367,7 @@ func (m *model) wholeJournal() []store.Write {
 	return append(m.journal, writes...)
 }
 
-// finish ends the faults and exceptions, and wants all to be in line after one `apply`.
+// finish ends the faults and exceptions, and wants all to be in line after `apply`, and once more after the stages.
 func (m *model) finish() {
 	m.change(func() {
 		m.faultRate = 0
@@ -367,6 +379,14 @@ func (m *model) finish() {
 	m.settle()
 	m.server.Stop()
 	m.Apply()
+	if m.Promote(true) {
+		m.Apply()
+	}
+	for _, ruleset := range m.org.Rulesets() {
+		if strings.HasSuffix(ruleset.Name, control.NextSuffix) {
+			m.t.Errorf("%s was left behind", ruleset.Name)
+		}
+	}
 	if left := m.Plan(); len(left.Changes) > 0 {
 		m.t.Errorf("the plan is not empty:\n%s", left.Text(plan.TextOptions{}))
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/reconcile/locks"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
-	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/reconcile/stages"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -71,7 +71,7 @@ func (run *orgRun) approve(ctx context.Context, approved approval.Approval) erro
 	return run.edit(ctx, func(w *planner.Snapshot) {
 		for i, c := range w.Controls {
 			if isApproved[c.ID] && c.Candidate != nil && c.Candidate.Digest == approved.Releases[c.ID] {
-				rollout.Accept(&w.Controls[i])
+				stages.Admit(&w.Controls[i], run.kinds.Of(c.ID), approved.Revokes[c.ID])
 			}
 		}
 	}, append(slices.Collect(maps.Values(items)), work.Check(run.id, 0, "", ""))...)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/reconcile/stages"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -15,7 +16,7 @@ import (
 // planCandidate plans the control's candidate version. A pass over the org itself also decides whether to accept it.
 func (r *controlPass) planCandidate(ctx context.Context) error {
 	planned, err := r.dryRunCandidate(ctx)
-	if !planned || r.pass.Repo != nil {
+	if !planned || r.pass.Repo != nil || r.stored.Staging != nil {
 		return err
 	}
 	if r.pass.IsTakenOver(r.stored) {
@@ -82,13 +83,13 @@ func (ps *pass) move(ctx context.Context, c store.Control, facts rollout.Facts) 
 		if facts.InRepos && c.ScannedAt.IsZero() {
 			ps.scannedAt = time.Now().UTC()
 		}
-		losing := facts.Size.Counted(c, facts.InOrg, facts.Limits).Losing
-		if len(losing) > 0 {
+		impact := facts.Size.Counted(c, facts.InOrg, facts.Limits)
+		if losing := impact.Losing; len(losing) > 0 {
 			if err := ps.run.edit(ctx, func(w *planner.Snapshot) { rollout.ChargeUnreadable(w.Controls, losing) }); err != nil {
 				return err
 			}
 		}
-		return ps.run.editCandidate(ctx, c, rollout.Accept)
+		return ps.run.editCandidate(ctx, c, func(c *store.Control) { stages.Admit(c, ps.run.kinds.Of(c.ID), impact.Revokes) })
 	case rollout.MoveHold, rollout.MoveDefer:
 		if c.Hold == "" && move == rollout.MoveHold {
 			ps.log(ctx, c).Warn().Str("reason", reason).Msg("a rollout is held")

@@ -201,8 +201,8 @@ func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResul
 	}
 	r.Retries = keepOnly(r.Retries, pending)
 	// An approval to delete is kept until the control that replaces this one is compliant. One of a change that
-	// follows from new values is kept until those are set.
-	if ev.Input.Awaits == "" && !r.awaitsValues {
+	// follows from new values is kept until those are set, and one of a staged change until its stage comes.
+	if ev.Input.Awaits == "" && !r.awaitsValues && !ev.Input.AwaitsStage {
 		r.Approvals = keepOnly(r.Approvals, pending)
 	}
 	ps := r.pass

@@ -19,6 +19,7 @@
 //   - run.go: the run's snapshot of the org, and the table of tasks.
 //   - tasks.go: polls, checks and timers.
 //   - scan.go and sweep.go: impact scans, rollouts and sweeps, which go through every repository.
+//   - stages.go and blocked.go: following the stages of the policy's `rollout`, and counting the pushes that they fail.
 //   - reuse.go: which of a plan's reads serve its apply.
 //   - listing.go and stored_repos.go: keeping the stored repositories current.
 //   - batch.go and batch_write.go: changing many repositories with one request.

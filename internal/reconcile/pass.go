@@ -166,6 +166,7 @@ func (ps *pass) owns(c store.Control) bool {
 
 // reconcile plans a control's candidate version, and then enforces its accepted version.
 func (ps *pass) reconcile(ctx context.Context, c store.Control) error {
+	c = ps.Here(c)
 	r := &controlPass{pass: ps, stored: c, Tracker: drift.Track(ps.State(c))}
 	if c.Candidate != nil && !ps.owns(c) {
 		if err := r.planCandidate(ctx); err != nil {
@@ -174,6 +175,7 @@ func (ps *pass) reconcile(ctx context.Context, c store.Control) error {
 	}
 	// The candidate may have been accepted just now, or replaced.
 	c, kept := ps.run.current.Load().Control(c.ID)
+	c = ps.Here(c)
 	r.stored = c
 	if !kept {
 		return nil

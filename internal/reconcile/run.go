@@ -173,8 +173,8 @@ func (run *orgRun) putControls(ctx context.Context, tx *store.Tx, w *planner.Sna
 	for _, c := range changedControls(before, w.Controls) {
 		old := stored[c.ID]
 		entry := store.Entry{Place: w.Place(c.ID, nil), Revision: c.Latest().Revision, Version: c.Latest(), Message: c.Hold}
-		withdrawn := old.Hold != "" && c.Candidate == nil
-		if c.Accepted != nil && (old.Accepted == nil || old.Accepted.Digest != c.Accepted.Digest || withdrawn) {
+		withdrawn := (old.Hold != "" || old.Staging != nil) && c.Candidate == nil
+		if c.Staging == nil && c.Accepted != nil && (old.Accepted == nil || old.Accepted.Digest != c.Accepted.Digest || withdrawn) {
 			entry.Type = store.Accepted
 			entries = append(entries, entry)
 		} else if c.Hold != "" && old.Hold == "" {
@@ -246,13 +246,14 @@ func (run *orgRun) editCandidate(ctx context.Context, c store.Control, change fu
 // loopTasks returns the tasks that both a server and an inline run perform.
 func (run *orgRun) loopTasks() map[string]queue.Task {
 	return map[string]queue.Task{
-		work.TaskCheck:      run.check,
-		work.TaskRepo:       run.refreshRepo,
+		work.TaskCheck:      run.thenStages(run.check),
+		work.TaskRepo:       run.thenStages(run.refreshRepo),
 		work.TaskTeams:      run.refreshTeams,
-		work.TaskList:       run.list,
+		work.TaskList:       run.thenStages(run.list),
 		work.TaskImpactScan: run.impactScan,
-		work.TaskRollout:    run.rollout,
-		work.TaskBatch:      run.batch,
+		work.TaskRollout:    run.thenStages(run.rollout),
+		work.TaskStages:     run.followStages,
+		work.TaskBatch:      run.thenStages(run.batch),
 	}
 }
 
@@ -265,7 +266,7 @@ func (run *orgRun) serverTasks() map[string]queue.Task {
 	}
 	if run.id != store.App {
 		tasks = run.loopTasks()
-		tasks[work.TaskPoll], tasks[work.TaskSweep] = run.poll, run.sweep
+		tasks[work.TaskPoll], tasks[work.TaskSweep] = run.thenStages(run.poll), run.thenStages(run.sweep)
 		tasks[work.TaskApproval], tasks[work.TaskExpiry] = run.takeApproval, run.expire
 	}
 	for _, extension := range run.Extensions {

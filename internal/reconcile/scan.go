@@ -146,7 +146,7 @@ func (run *orgRun) impactScan(ctx context.Context, item store.WorkItem) (queue.N
 	}
 	controls, err := run.controlsInRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
 		planned := c.Candidate != nil && inOrg.Candidate != nil && inOrg.Candidate.Version == c.Candidate.Digest
-		due := planned && c.ScannedAt.IsZero() && run.kinds.Family(c.Kind) == item.Family
+		due := planned && c.Staging == nil && c.ScannedAt.IsZero() && run.kinds.Family(c.Kind) == item.Family
 		if due {
 			// The scan may have been asked for before the repositories were counted, and not be needed after all.
 			move, _ := rollout.NextMove(c, rollout.Facts{
@@ -197,6 +197,9 @@ func (run *orgRun) rollout(ctx context.Context, item store.WorkItem) (queue.Next
 		inFamily := run.kinds.Family(c.Kind) == item.Family
 		if inFamily && inOrg.ListAskedAt.After(listAskedAt) {
 			listAskedAt = inOrg.ListAskedAt
+		}
+		if c.Staging != nil {
+			return inFamily, inOrg.AsksForRepos()
 		}
 		return inFamily && (c.Accepted != nil || c.Hold != ""), inOrg.PerRepo
 	})

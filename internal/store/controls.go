@@ -39,8 +39,8 @@ type Control struct {
 
 // Staging is how far a candidate has come in one org.
 type Staging struct {
-	// Stage is the name of the stage that the org has taken up. It is nil until the org has seen the rollout.
-	Stage *string `json:"stage,omitempty"`
+	// Begun is set once the org has taken up the candidate's rollout.
+	Begun bool `json:"begun,omitempty"`
 	// Share has the repositories in which the candidate itself is enforced.
 	Share control.Share `json:"share,omitzero"`
 	// NewFrom is as in a share, and is set once the repositories have been listed.

@@ -35,6 +35,11 @@ func (q Queries) ReposAfter(ctx context.Context, org, after int64, limit int) ([
 	return all(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id > $2 AND seen_at > 0 ORDER BY id`+atMost(limit), org, after)
 }
 
+// NewestRepo returns the highest id of an org's repositories, or 0 if it has none.
+func (q Queries) NewestRepo(ctx context.Context, org int64) (int64, error) {
+	return first(ctx, q, oneColumn[int64], `SELECT id FROM repos WHERE org = $1 ORDER BY id DESC LIMIT 1`, org)
+}
+
 // Repos returns all of an org's repositories, without their Fields.
 func (q Queries) Repos(ctx context.Context, org int64) ([]control.Repo, error) {
 	return all(ctx, q, factColumns, `SELECT facts, properties FROM repos WHERE org = $1 ORDER BY id`, org)

@@ -8,6 +8,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/crypto/nacl/box"
@@ -32,6 +33,8 @@ type Status struct {
 	// Fingerprint is that of the present value, and Hosts are where the secret has gone before in this org.
 	Name, Fingerprint string
 	Hosts             []string
+	// Moves is set if the newest policy sends it to a host that is not among those.
+	Moves bool
 }
 
 // Read returns a secret's status, or a problem if it is missing or the org may not get it. noun names the control's kind.
@@ -46,6 +49,7 @@ func Read(ctx context.Context, clients *control.Clients, at control.Target, noun
 		return s, err
 	}
 	s.Hosts, err = clients.Secrets.Hosts(ctx, name)
+	s.Moves = slices.ContainsFunc(at.Policy.SecretDestinations(name), func(url string) bool { return s.Hold(url) != "" })
 	return s, err
 }
 
@@ -145,17 +149,21 @@ func (r *Receipt) Unverified(id string, mode policy.Mode) []plan.Finding {
 	return []plan.Finding{{Status: plan.OK, Message: "The secret's value cannot be read. It is written on adoption."}}
 }
 
-// MustWait reports whether a value has not been written here yet, while a newer version of the control waits.
+// MustWait reports whether a value has not been written here yet, while a newer version of the control waits. It does not
+// wait for a stage, unless it may be meant for another host.
 func (r *Receipt) MustWait(want Status, at control.Target) bool {
-	return at.Superseded && at.Mode.Writes() && r.Fingerprint != want.Fingerprint
+	return at.Superseded && (!at.AwaitsStage || want.Moves) && at.Mode.Writes() && r.Fingerprint != want.Fingerprint
 }
 
 // Take is [Take] that refuses a value which must wait. One can get past the comparison by an undo, or by a rotation just now.
 func (r *Receipt) Take(ctx context.Context, clients *control.Clients, at control.Target, noun, name, url string) (
 	value, fingerprint string, err error,
 ) {
-	value, fingerprint, err = Take(ctx, clients, at, noun, name, url)
-	if err == nil && r.MustWait(Status{Fingerprint: fingerprint}, at) {
+	status, err := Read(ctx, clients, at, noun, name)
+	if err == nil {
+		value, fingerprint, err = Take(ctx, clients, at, noun, name, url)
+	}
+	if err == nil && r.MustWait(Status{Fingerprint: fingerprint, Moves: status.Moves}, at) {
 		return "", "", &control.Problem{Status: plan.Held, Message: Waiting(noun, name).Message}
 	}
 	return value, fingerprint, err

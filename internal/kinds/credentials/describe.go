@@ -6,7 +6,9 @@ import (
 )
 
 func (kind) Describe() control.Descriptor {
-	return control.Descriptor{Name: name, NoUndo: noUndo, Audit: []control.AuditRule{{Actions: "org_credential_authorization"}}}
+	return control.Descriptor{
+		Name: name, Revokes: true, NoUndo: noUndo, Audit: []control.AuditRule{{Actions: "org_credential_authorization"}},
+	}
 }
 
 func (kind) Weakens(before, after policy.Credentials) []string {

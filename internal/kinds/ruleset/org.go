@@ -20,7 +20,7 @@ type waiver struct {
 // listsIDs reports whether the org's ruleset has to name its repositories by id. A condition on
 // properties cannot spare one repository, so it gives way to ids while a waiver lasts.
 func listsIDs(s input) bool {
-	c, exact := conditionFor(s.Spec)
+	c, exact := conditionOf(s)
 	return !exact || len(s.Memory.Departed) > 0 || c.Properties != nil && len(s.Lifted)+len(s.Memory.Lifted) > 0
 }
 
@@ -37,9 +37,10 @@ func (p *planner) planOrg() {
 		p.leaveOrg()
 		return
 	}
-	base, exact := conditionFor(p.Spec)
+	base, exact := conditionOf(p.input)
 	var departed []int64
-	if !exact || len(p.Memory.Departed) > 0 {
+	// A repository that leaves a trial still has the ruleset itself.
+	if (!exact || len(p.Memory.Departed) > 0) && !isTrial(p.input) {
 		departed = p.departures()
 	}
 	if !exact || len(departed) > 0 {

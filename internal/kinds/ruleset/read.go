@@ -111,28 +111,26 @@ func resolveDesired(ctx context.Context, clients *control.Clients, s input, leve
 		live.allNames, live.unlisted, err = namesToMatch(ctx, clients, s.Spec)
 		return live, err
 	}
-	live.repos, live.selected, err = selectRepos(ctx, clients, s.Spec)
+	live.repos, live.selected, err = selectRepos(ctx, clients, s)
 	if problem, lasting := errors.AsType[*control.Problem](err); lasting {
 		// If only a waiver needs the ids, the ruleset is still kept in line without them.
-		if _, exact := conditionFor(s.Spec); exact && len(s.Memory.Departed) == 0 {
+		if _, exact := conditionOf(s); exact && len(s.Memory.Departed) == 0 {
 			live.unliftable, err = problem.Message, nil
 		}
 	}
 	return live, err
 }
 
-func selectRepos(ctx context.Context, clients *control.Clients, spec policy.Ruleset) (
-	all []control.Repo, selected []int64, err error,
-) {
+func selectRepos(ctx context.Context, clients *control.Clients, s input) (all []control.Repo, selected []int64, err error) {
 	if all, err = clients.Repos(ctx); err != nil {
 		return nil, nil, err
 	}
 	for _, repo := range all {
-		picked, err := Picks(spec, repo)
+		picked, err := picksHere(s, repo)
 		if err != nil {
 			return nil, nil, err
 		}
-		if picked && listable(spec, repo) {
+		if picked && listable(s.Spec, repo) {
 			selected = append(selected, repo.ID)
 		}
 	}

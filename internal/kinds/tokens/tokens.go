@@ -42,7 +42,9 @@ type kind struct{}
 func Driver() control.Driver { return control.Drive(kind{}) }
 
 func (kind) Describe() control.Descriptor {
-	return control.Descriptor{Name: name, NoUndo: noUndo, Audit: []control.AuditRule{{Actions: "personal_access_token"}}}
+	return control.Descriptor{
+		Name: name, Revokes: true, NoUndo: noUndo, Audit: []control.AuditRule{{Actions: "personal_access_token"}},
+	}
 }
 
 func (kind) Declared(org *policy.Org) []control.Declared[policy.Tokens] {

@@ -5,6 +5,7 @@ package approval
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
@@ -18,7 +19,9 @@ type Approval struct {
 	Changes []Change `json:"changes,omitempty"`
 	// Holds has the ids of the controls that the plan shows as held, perhaps without a change.
 	Holds map[string]bool `json:"holds,omitempty"`
-	By    string          `json:"by"`
+	// Revokes has the ids of the controls that take access away by these changes.
+	Revokes map[string]bool `json:"revokes,omitempty"`
+	By      string          `json:"by"`
 	// Releases are the candidates to accept, if the plan shows them. It is nil unless an admin approves for the whole org.
 	Releases rollout.Versions `json:"rollouts,omitzero"`
 }
@@ -32,11 +35,14 @@ type Change struct {
 
 // Of returns a person's approval of the changes in a plan that can be written. It releases no rollout.
 func Of(shown plan.Stream, by string) (Approval, error) {
-	approved := Approval{By: by, Holds: map[string]bool{}}
+	approved := Approval{By: by, Holds: map[string]bool{}, Revokes: map[string]bool{}}
 	err := shown(func(here plan.Plan) error {
 		for _, c := range here.Changes {
 			if !c.Interim && policy.Mode(c.Mode).Writes() {
 				approved.Changes = append(approved.Changes, Change{c.Control, c.RepoID, c.Digest()})
+				if slices.ContainsFunc(c.Access, func(a plan.Access) bool { return a.Risk == plan.Removes }) {
+					approved.Revokes[c.Control] = true
+				}
 			}
 		}
 		for _, f := range here.Findings {

@@ -15,8 +15,8 @@ type NewerVersion struct {
 	// if there is no candidate.
 	Match   store.Match
 	Changes []plan.Change
-	// Held is set once the candidate waits for `apply`. Before that its impact is being measured, and it may be accepted
-	// soon.
+	// Held is set once the candidate waits for `apply`, or for a stage. Before that its impact is being measured, and it
+	// may be accepted soon.
 	Held bool
 	// Unwatched is set if the place may have changed while this server was not running.
 	Unwatched bool

@@ -67,6 +67,9 @@ func (ev *Evaluation) DryRun(ctx context.Context, before store.Assessment) (*sto
 	decisions := make([]gate.Decision, len(result.Changes))
 	for i, change := range result.Changes {
 		decisions[i] = g.Decide(change)
+		if ev.awaitsStage() && decisions[i].Status != plan.Waived {
+			decisions[i] = awaitsStage
+		}
 	}
 	assessment := ev.Assessment(result, decisions)
 	if ev.Version == ev.Control.Candidate {
@@ -91,7 +94,7 @@ func (ev *Evaluation) Assessment(result control.RawResult, decisions []gate.Deci
 	for i, change := range result.Changes {
 		r := decisions[i]
 		find(plan.Finding{Place: place, Status: r.Status, Message: r.Message, Restates: r.Restates})
-		if r.Status != plan.Waived && r.Status != plan.Unsupported && !r.Status.IsSettled() {
+		if r.Status != plan.Waived && r.Status != plan.Unsupported && (!r.Status.IsSettled() || r == awaitsStage) {
 			p.Changes = append(p.Changes, change)
 		}
 	}
@@ -123,7 +126,7 @@ func (ev *Evaluation) Assessment(result control.RawResult, decisions []gate.Deci
 		Version: ev.Version.Digest, Plan: p, Memory: result.Memory,
 		PerRepo: result.PerRepo, Whole: result.Whole, UsesRepos: ev.UsesRepos,
 	}
-	assessment.Spared = result.Spared
+	assessment.Spared, assessment.AwaitsStage = result.Spared, ev.awaitsStage()
 	assessment.Settled = ev.Repo == nil &&
 		!slices.ContainsFunc(result.Changes, func(c plan.Change) bool { return c.Order != plan.AfterRepos })
 	if result.Skip {

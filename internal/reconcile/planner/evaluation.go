@@ -39,6 +39,7 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 		Org:  control.Org{ID: s.Org.ID, Login: s.Org.Login, Web: s.Client.Host().Web, Selected: s.Org.Selected},
 		Repo: s.repoForSelectors(), ID: c.ID, Mode: rollout.ModeOf(c, version), Now: s.Planner.Now(), Policy: s.Policy,
 		Superseded: version != c.Latest(), InForce: version == c.Accepted, Removed: version.Removed, Resource: state.Resource,
+		AwaitsStage: c.Staging != nil && version != c.Candidate, Share: version.Share,
 	}}
 	if state.Unconfirmed != nil {
 		ev.Input.Unconfirmed = state.Unconfirmed.Body
@@ -95,7 +96,7 @@ func (ev *Evaluation) lifted() (repos []control.Repo, rules map[int64][]string) 
 }
 
 func (ev *Evaluation) lifts(x store.Exception) bool {
-	return ev.Kind.Describe().Lifts && !x.Pause && x.Control == ev.Control.ID && x.Repo != 0
+	return ev.Kind.Describe().Lifts && !x.Pause && ev.Control.Answers(x.Control) && x.Repo != 0
 }
 
 // readLifted reads the waived repositories again, so that a repository that takes the name of one does not get its
@@ -155,7 +156,7 @@ func (ev *Evaluation) exception(pause bool) *store.Exception {
 
 // IsCoveredBy reports whether a waiver or a pause stops this control's repairs in this place.
 func (ev *Evaluation) IsCoveredBy(x store.Exception) bool {
-	return (x.Control == "" || x.Control == ev.Control.ID) && (x.Repo == 0 || x.Repo == ev.repoID()) &&
+	return (x.Control == "" || ev.Control.Answers(x.Control)) && (x.Repo == 0 || x.Repo == ev.repoID()) &&
 		x.Rule == "" && (x.Version == "" || x.Version == ev.Control.Latest().Digest)
 }
 

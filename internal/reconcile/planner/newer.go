@@ -54,7 +54,8 @@ func (s *PlaceState) NewerVersion(c store.Control, candidate *store.Assessment) 
 		return gate.NewerVersion{Match: store.MatchUnknown}
 	}
 	return gate.NewerVersion{
-		Match: candidate.Match, Changes: candidate.Plan.Changes, Held: c.Hold != "", Unwatched: s.Unwatched || candidate.Ahead,
+		Match: candidate.Match, Changes: candidate.Plan.Changes, Held: c.Hold != "" || c.Staging != nil,
+		Unwatched: s.Unwatched || candidate.Ahead,
 	}
 }
 

@@ -112,7 +112,7 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 	removals := p.removals()
 	for i, c := range controls {
 		inOrg := p.org.OrgStates[c.ID].Candidate
-		if c.Candidate != nil && draft.Repo == 0 && !rollout.IsUnreadable(inOrg) {
+		if c.Candidate != nil && c.Staging == nil && draft.Repo == 0 && !rollout.IsUnreadable(inOrg) {
 			p.sizes[c.ID].Removals = removals
 			// A server goes on repairing under a stored hold until it has seen that nothing is left to hold.
 			wasHeld[c.ID] = c.Hold != "" && p.sizes[c.ID].IsDone(c, inOrg, w.Policy.Limits)
@@ -128,7 +128,8 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 		if !isAsked(c) {
 			continue
 		}
-		waits := c.Hold != "" || wasHeld[c.ID] || c.Candidate != nil && rollout.IsUnreadable(p.org.OrgStates[c.ID].Candidate)
+		waits := c.Hold != "" || c.Staging != nil && c.Accepted != nil && !c.Accepted.Removed || wasHeld[c.ID] ||
+			c.Candidate != nil && rollout.IsUnreadable(p.org.OrgStates[c.ID].Candidate)
 		presented, err := p.present(c, controls, waits)
 		if err != nil {
 			return Result{}, err
@@ -301,7 +302,7 @@ func (p *preview) inRepo(ctx context.Context, repo control.Repo, controls []stor
 	}
 	var changes []plan.Change
 	for _, c := range controls {
-		assessment, repairs, err := p.assess(ctx, &s, c)
+		assessment, repairs, err := p.assess(ctx, &s, s.Here(c))
 		if err != nil {
 			return err
 		}

@@ -43,7 +43,7 @@ func (e *Planner) Removals(ctx context.Context, p *policy.Policy, org store.Org)
 	}
 	present := map[string]policy.Mode{}
 	for _, c := range stored {
-		if e.Kinds.Of(c.ID).Deletes && !c.Latest().Delegated {
+		if e.Kinds.Of(c.ID).Deletes && !c.Latest().Delegated && c.TrialOf == "" {
 			present[c.ID] = c.Latest().Mode
 		}
 	}

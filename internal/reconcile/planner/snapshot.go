@@ -100,11 +100,17 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 			if info.ReliesOn != "" && declared.Mode.Writes() {
 				version.Basis = e.basisOf(info, w.Policy)
 			}
+			version.Staged = isStaged(w.Policy, c, version)
 			c.AboveCeiling = declared.Mode.AtMost(w.Policy.Ceiling) != declared.Mode
 			w.Controls = append(w.Controls, rollout.Propose(c, version))
 		}
 		for _, c := range stored {
 			if c.Kind != info.Name {
+				continue
+			}
+			if c.TrialOf != "" {
+				// The stages make a trial, and end it.
+				w.Controls = append(w.Controls, c)
 				continue
 			}
 			mode := policy.Off
@@ -120,6 +126,7 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 			}
 			removal := store.Version{Revision: rev.Number, Mode: mode, Spec: c.Accepted.Spec, Removed: true}
 			removal.Delegated, c.MissingAt = c.Accepted.Delegated, rev.Number
+			removal.Staged = isStaged(w.Policy, c, removal)
 			w.Controls, w.hasRemovals = append(w.Controls, rollout.Propose(c, removal)), true
 		}
 	}

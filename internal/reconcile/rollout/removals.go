@@ -30,7 +30,7 @@ func RemovalsOf(controls []store.Control, kinds *control.Index) (all Removals) {
 // IsUnmeasured reports whether a candidate may yet be found to take access away. One that takes none is accepted or
 // held as soon as it is measured. One that cannot be read must not stop the others, so it does not count.
 func IsUnmeasured(c store.Control) bool {
-	return c.Candidate != nil && c.Hold == "" && len(c.Peak.Losing) == 0 && !c.Unreadable
+	return c.Candidate != nil && c.Hold == "" && c.Staging == nil && len(c.Peak.Losing) == 0 && !c.Unreadable
 }
 
 // ChargeUnreadable tells the candidates that cannot be read who loses access by one that goes ahead without them.

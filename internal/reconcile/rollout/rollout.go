@@ -28,6 +28,7 @@
 //
 // The engine calls [Propose] when it takes up a policy, and [NextMove] each time it has planned a candidate in the org.
 // It stores the hold, or calls [Accept]. The accepted version goes on being repaired while a candidate waits.
+// If the policy has `rollout`, package stages comes between a candidate's release and [Accept].
 package rollout
 
 import (
@@ -136,6 +137,7 @@ func Accept(c *store.Control) {
 
 func dropCandidate(c *store.Control) {
 	c.Candidate, c.ScannedAt, c.Hold, c.Peak, c.Unreadable = nil, time.Time{}, "", store.Impact{}, false
+	c.Staging = nil
 }
 
 // ModeOf returns the mode that a version works in. A lower mode takes effect at once, even in a held version.
@@ -148,5 +150,5 @@ func ModeOf(c store.Control, version *store.Version) policy.Mode {
 func Succeeds(c, removed store.Control) bool {
 	next, last := c.Latest(), removed.Latest()
 	return c.Kind == removed.Kind && last.Removed && !next.Removed && next.Mode.Writes() &&
-		next.Revision >= last.Revision && next.Delegated == last.Delegated
+		next.Revision >= last.Revision && next.Delegated == last.Delegated && c.TrialOf == "" && removed.TrialOf == ""
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/github/rulesuites"
 )
 
 // Report is what one org says of all rollouts.
@@ -30,9 +31,11 @@ type Standing struct {
 	// Evaluates is set if a ruleset is being tried in `evaluate`, and CannotEvaluate if GitHub refused that.
 	Evaluates      bool `json:"evaluates,omitempty"`
 	CannotEvaluate bool `json:"cannot_evaluate,omitempty"`
-	// Blocked is how many pushes the staged rules had failed in this stage at CountedAt.
-	Blocked   int       `json:"blocked,omitempty"`
-	CountedAt time.Time `json:"counted_at,omitzero"`
+	// Failed counts the pushes that the staged rules have failed in this stage, and Blocked is their number. CountedAt is
+	// the time up to which none is missing.
+	Failed    rulesuites.Count `json:"failed,omitzero"`
+	Blocked   int              `json:"blocked,omitempty"`
+	CountedAt time.Time        `json:"counted_at,omitzero"`
 }
 
 // Advance makes the moves that are due, given the report of every managed org by its name. An org that has sent none has

@@ -27,7 +27,7 @@
 //
 //	The candidate    What is enforced
 //	is undecided     The accepted version. The limits may still hold the candidate: see package rollout.
-//	is admitted      The same, except in the repositories of its share, or with a trial beside it. See [Admit] and [Place].
+//	is admitted      The same, except in the repositories of its share, or with a trial beside it. See [Org.Place].
 //	is accepted      The new version. The trial is deleted once the org is in line with that.
 package stages
 
@@ -105,7 +105,7 @@ func (r Rollout) Due() time.Time {
 	return r.InLineAt.Add(time.Duration(r.Current().Wait))
 }
 
-// Blocked counts the pushes that the staged rules have failed in this stage. They are counted only for `halt_if_blocked`.
+// Blocked counts the pushes that the staged rules have failed in this stage.
 func (r Rollout) Blocked() (pushes int) {
 	for _, org := range r.Orgs {
 		if org.Stage == r.Stage {
@@ -134,6 +134,11 @@ func (r Rollout) Summary() string {
 	case Approval:
 		return fmt.Sprintf("The stage %s waits for `promote`.", next)
 	case Waiting:
+		orgs := r.orgsWhere(func(s Standing) bool { return s.Failed.Incomplete != "" })
+		if len(orgs) > 0 && r.Current().HaltIfBlocked != nil {
+			return fmt.Sprintf("The stage %s is in line, but its pushes cannot be counted for `halt_if_blocked`: in %s, %s. "+
+				"`promote` goes on regardless.", stage, orgs[0], r.Orgs[orgs[0]].Failed.Incomplete)
+		}
 		return fmt.Sprintf("The stage %s is in line, and waits %s. Then comes %s.", stage, prose.Until(r.Due()), next)
 	case Rolling:
 	}
