@@ -43,6 +43,8 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 	addGroup(root, "Change organizations:",
 		planCommand(),
 		applyCommand(),
+		rolloutCommand(),
+		promoteCommand(),
 		unpinCommand(),
 	)
 	addGroup(root, "Make exceptions:",

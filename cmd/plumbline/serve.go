@@ -25,6 +25,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/delegate"
 	"github.com/plumbline-app/plumbline/internal/edge/metrics"
 	"github.com/plumbline-app/plumbline/internal/edge/notify"
+	"github.com/plumbline-app/plumbline/internal/edge/progress"
 	"github.com/plumbline-app/plumbline/internal/edge/report"
 	"github.com/plumbline-app/plumbline/internal/edge/review"
 	"github.com/plumbline-app/plumbline/internal/edge/web"
@@ -116,7 +117,7 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	})
 	events := handlers.NewEvents(engine)
 	engine.Extensions = slices.Concat(
-		report.Extensions(people), audit.Extensions(), notify.Extensions(settings.NotifyURL),
+		report.Extensions(people), audit.Extensions(), notify.Extensions(settings.NotifyURL), progress.Extensions(policy),
 		[]reconcile.Extension{
 			policy.Extension(), delegate.Extension(), reviewer.Extension(), catchup.Extension(events.Late()), people.Extension(), commands,
 		},

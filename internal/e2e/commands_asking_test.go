@@ -20,8 +20,9 @@ func TestAWriterAsksAndTheApproversAreTold(t *testing.T) {
 	t.Parallel()
 	d := askingDesk(t, "{ask: writers, emergency: {who: [user:oncall]}}")
 	const waive = "/plumbline waive ruleset/main for 1h because ask @everyone"
+	issue := d.reportIssue()
 	wantNoText(t, d.thread(d.site).say("writer", waive, "W1 waits"), "@acme")
-	notice := d.reportIssue().awaitAnswer(1)
+	notice := issue.awaitAnswer(1)
 	wantText(t, notice, "W1 waits", "`site`", "to approve: @acme/security")
 	wantNoText(t, notice, "@everyone")
 

@@ -1,13 +1,10 @@
 package command
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/plumbline-app/plumbline/internal/edge/report"
 	"github.com/plumbline-app/plumbline/internal/github"
@@ -15,12 +12,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-const (
-	// mostMentions is how many people and teams GitHub notifies for one comment.
-	mostMentions = 50
-	// reportDelay is how long the notice of a request waits for the report issue that the request opens.
-	reportDelay = 30 * time.Second
-)
+// mostMentions is how many people and teams GitHub notifies for one comment.
+const mostMentions = 50
 
 // mentionAdmins returns the only mentions that the App makes. The names come from the policy or from GitHub.
 func (c *call) mentionAdmins(ctx context.Context) string {
@@ -49,11 +42,12 @@ func (c *call) tellAdmins(ctx context.Context, tx *store.Tx, x store.Exception, 
 	if x.Emergency {
 		event, said = "emergency", "For the policy's admins: this emergency waiver started without approval. "+mentions
 	}
-	issue, err := reportIssue(ctx, tx.Queries, c.org())
-	// Even a public answer mentions them in an emergency, if nothing else would tell them.
-	if err != nil || c.atHome && !c.isPublic() || issue.Number == 0 && x.Emergency {
+	found, err := report.Find(ctx, tx.Queries, c.org())
+	// Even a public answer mentions them, if nothing else would tell them.
+	if err != nil || found.Number == 0 || found.RepoID == c.repo.ID {
 		return said, err
 	}
+	issue := store.Issue{Repo: found.RepoID, RepoName: found.Repo, Number: found.Number}
 	notice := store.Command{ID: fmt.Sprintf("%s/%d", event, x.ID), Issue: issue, WrittenAt: x.AskedAt,
 		Notice: &x, Steps: []store.Step{{Answer: said}}}
 	err = errors.Join(tx.AddCommand(ctx, c.org(), notice), tx.Enqueue(ctx, work.Commands(c.org())))
@@ -61,33 +55,4 @@ func (c *call) tellAdmins(ctx context.Context, tx *store.Tx, x store.Exception, 
 		return "", err
 	}
 	return said, err
-}
-
-func reportIssue(ctx context.Context, q store.Queries, org int64) (store.Issue, error) {
-	found, err := report.Find(ctx, q, org)
-	if found.Number == 0 {
-		return store.Issue{}, err
-	}
-	return store.Issue{Repo: found.RepoID, RepoName: found.Repo, Number: found.Number}, err
-}
-
-// awaitReport addresses a notice that was stored while the org had no report issue. It drops one whose request has
-// been decided meanwhile.
-func (c *call) awaitReport(ctx context.Context) error {
-	if c.Issue.Number != 0 {
-		return nil
-	}
-	open, err := c.env.Store.OpenExceptions(ctx, c.org())
-	if !slices.ContainsFunc(open, func(x store.Exception) bool { return x.ID == c.Notice.ID && x.Start.IsZero() }) {
-		return cmp.Or(err, errIgnored)
-	}
-	issue, err := reportIssue(ctx, c.env.Store.Queries, c.org())
-	switch {
-	case err != nil || issue.Number != 0:
-		c.Issue = issue
-		return err
-	case time.Since(c.WrittenAt) > reportDelay:
-		return errIgnored
-	}
-	return later(time.Now().Add(time.Second))
 }

@@ -16,6 +16,8 @@ type request struct {
 	verb verb
 	// org is set if it is about the whole org, and not the repository where it was written.
 	org bool
+	// all is set if it is about every stage that is left.
+	all bool
 	// subject is a control, a tag or a query, and id the number of a waiver or a change.
 	subject string
 	id      int64

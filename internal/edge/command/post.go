@@ -36,9 +36,6 @@ func (c *call) post(ctx context.Context) (err error) {
 	if due := c.PostedAt.Add(landingTime); time.Now().Before(due) {
 		return later(due)
 	}
-	if err := c.awaitReport(ctx); err != nil {
-		return err
-	}
 	if err := c.locate(ctx); err != nil {
 		return err
 	}

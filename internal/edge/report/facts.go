@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/edge/progress"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
@@ -24,6 +25,7 @@ type facts struct {
 	holds      *approval.Holds
 	exceptions []store.Exception
 	repairs    []store.Write
+	rollouts   []progress.Rollout
 	rejection  revision.Rejection
 	// read counts the findings that were read, shown or not.
 	read int
@@ -49,6 +51,9 @@ func gather(ctx context.Context, env reconcile.Env, log *repairLog) (f facts, er
 		return f, err
 	}
 	if f.exceptions, err = q.CheckedExceptions(ctx, org.ID); err != nil {
+		return f, err
+	}
+	if f.rollouts, err = progress.InOrg(ctx, q, org); err != nil {
 		return f, err
 	}
 	if f.rejection, err = revision.PolicyRejection.Get(ctx, q, store.App); err != nil {

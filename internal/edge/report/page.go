@@ -10,6 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/edge/progress"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -57,6 +58,12 @@ func (f facts) page() (content, plan.Omitted) {
 	if ending := f.ending(); len(ending) > 0 {
 		todo = append(todo, prose.Count(len(ending), "exception")+" about to end")
 		urgent.WriteString(list("⏳ Exceptions that end within a week", ending))
+	}
+	if slices.ContainsFunc(f.rollouts, progress.Rollout.NeedsSomeone) {
+		todo = append(todo, "a rollout that has stopped")
+	}
+	if len(f.rollouts) > 0 {
+		urgent.WriteString("\n### Staged rollout\n" + progress.Markdown(f.rollouts, maxListBytes))
 	}
 	groups := f.current.Findings()
 	for _, s := range sections() {

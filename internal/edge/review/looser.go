@@ -16,7 +16,7 @@ type loosening struct {
 func loosenings(before, after *policy.Org) []loosening {
 	had, has := before.Waivers, after.Waivers
 	was, is := auditOf(before), auditOf(after)
-	return slices.DeleteFunc([]loosening{
+	return slices.DeleteFunc(append([]loosening{
 		{was.Mode != policy.Off && is.Mode == policy.Off, "audit", "the audit log is no longer archived"},
 		{was.Mode != policy.Off && is.Retention != 0 && (was.Retention == 0 || is.Retention < was.Retention),
 			"audit.retention", "archived entries are deleted sooner"},
@@ -37,7 +37,7 @@ func loosenings(before, after *policy.Org) []loosening {
 		{len(has.Emergency.Who) > 0 && has.Emergency.Max > had.Emergency.Max,
 			"waivers.emergency.max", "waivers without approval may last longer"},
 		{after.Delegate && !before.Delegate, "delegate", "the org's own repository may come to write rulesets"},
-	}, func(l loosening) bool { return !l.applies })
+	}, looserStages(before.Rollout, after.Rollout)...), func(l loosening) bool { return !l.applies })
 }
 
 // isRaised compares two limits, of which nil is none.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/edge/progress"
 	"github.com/plumbline-app/plumbline/internal/github/checkrun"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 )
@@ -55,6 +56,9 @@ func (e effect) result(p proposedPolicy) outcome {
 	}
 	result := outcome{Result: checkrun.New(conclusion, strings.Join(title, " · "), "").With(p.dir, p.Problems)}
 	tail := result.Output.Summary + footer
+	if p.Policy != nil && p.Policy.Rollout != nil && len(e.Changes) > totals.Reported {
+		tail = progress.Preview(*p.Policy.Rollout) + tail
+	}
 	text, omitted := e.FitUnder(head+"\n", warnings, checkrun.LargestSummary-len(tail))
 	result.Output.Summary = text + tail
 	for org, own := range e.byOrg {

@@ -46,6 +46,9 @@ func (s *Source) Extension() reconcile.Extension {
 	}
 }
 
+// InRepository reports whether the policy is kept in a repository.
+func (s *Source) InRepository() bool { return isRepository(s.Setting) }
+
 func isRepository(setting string) bool { return strings.HasPrefix(setting, scheme) }
 
 // startFollowing leaves the reading to the task. A server without a policy stops if it finds a bad one. It stays

@@ -2,9 +2,12 @@ package source
 
 import (
 	"context"
+	"slices"
+	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
+	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -17,7 +20,7 @@ type Pull struct {
 	// Mergeable is nil while GitHub tries the merge. That trial may have been onto an older commit of the base.
 	Mergeable *bool `json:"mergeable"`
 	Merged    bool  `json:"merged"`
-	// MergeCommit is to be trusted only once Merged is set. API version 2026-03-10 drops it, so [MergedInForce] needs
+	// MergeCommit is to be trusted only once Merged is set. API version 2026-03-10 drops it, so its users need
 	// another way to find that commit before the client moves to that version.
 	MergeCommit string `json:"merge_commit_sha"`
 }
@@ -76,4 +79,28 @@ func (s *Source) MergedInForce(ctx context.Context, repo int64, number int) (boo
 	}
 	head, err := s.Store.Head(ctx)
 	return head.Digest == revision.LoadedPolicy{Policy: reading.Policy}.Digest(), err
+}
+
+// CommitsOf returns the commit that a revision was read from and, if a recent pull request was merged as that commit, its
+// head. It returns nothing for a revision from somewhere else.
+func (r Repository) CommitsOf(ctx context.Context, q store.Queries, number int64) ([]string, error) {
+	revisions, err := q.Revisions(ctx)
+	i := slices.IndexFunc(revisions, func(each store.Revision) bool { return each.Number == number })
+	if i < 0 {
+		return nil, err
+	}
+	commit, fromHere := strings.CutPrefix(revisions[i].Source, r.sourceAt(""))
+	if !fromHere {
+		return nil, nil
+	}
+	pulls, _, err := github.Page[Pull](ctx, r.Client, r.Path("/pulls?state=closed&sort=updated&direction=desc"), "")
+	if err != nil && !github.IsForbidden(err) {
+		return nil, err
+	}
+	for _, pull := range pulls {
+		if pull.MergeCommit == commit && pull.Head.Commit != commit {
+			return []string{commit, pull.Head.Commit}, nil
+		}
+	}
+	return []string{commit}, nil
 }

@@ -114,7 +114,12 @@ func newRun(result Result) run {
 // Put makes the commit's check with that key say a result. A check that is completed stays as it is,
 // so a request whose answer was lost can be repeated.
 func Put(ctx context.Context, repo gitfs.Repo, commit, key string, result Result) error {
-	runsPath := repo.Path("/commits/%s/check-runs?check_name=%s&filter=all", commit, Name)
+	return PutNamed(ctx, repo, Name, commit, key, result)
+}
+
+// PutNamed is [Put] for a check of another name.
+func PutNamed(ctx context.Context, repo gitfs.Repo, name, commit, key string, result Result) error {
+	runsPath := repo.Path("/commits/%s/check-runs?check_name=%s&filter=all", commit, name)
 	runs, err := github.ListIn[run](ctx, repo.Client, runsPath, "check_runs")
 	if err != nil {
 		return err
@@ -122,7 +127,7 @@ func Put(ctx context.Context, repo gitfs.Repo, commit, key string, result Result
 	body := newRun(result)
 	switch i := slices.IndexFunc(runs, func(r run) bool { return r.ExternalID == key }); {
 	case i < 0:
-		body.Name, body.Commit, body.ExternalID = Name, commit, key
+		body.Name, body.Commit, body.ExternalID = name, commit, key
 		return repo.Client.Send(ctx, http.MethodPost, repo.Path("/check-runs"), body)
 	case runs[i].Status == "completed":
 		return nil
