@@ -156,6 +156,44 @@ func TestKeptRulesAreRepairedDuringARuleWaiver(t *testing.T) {
 	}
 }
 
+func TestRuleWaiverFollowsThePolicy(t *testing.T) {
+	t.Parallel()
+	w, acme, api, web := rulesetWorld(t, simulator.Team)
+	const unmanaged = "unmanaged: {rulesets: delete}"
+	w.Policy(rulesetPolicy("rules: [{type: creation}, {type: deletion}]", unmanaged)).Converge()
+	wantDeletionRuleThroughout(w, api, web)
+	waiveRule(w, "web", "creation").Want(0)
+	for _, step := range []struct {
+		keys  string
+		inOrg int
+	}{
+		{threeRules, 2},
+		{threeRules + ", level: repo", 0},
+		{threeRules + ", level: org", 2},
+		{"rules: [{type: deletion}, {type: required_signatures}]", 1},
+	} {
+		w.Policy(rulesetPolicy(step.keys, unmanaged)).Converge()
+		wantRuleTypes(t, web, "deletion", "required_signatures")
+		if got := len(acme.Rulesets()); got != step.inOrg {
+			t.Errorf("under %s the org has %d rulesets, want %d", step.keys, got, step.inOrg)
+		}
+	}
+}
+
+func TestExceptionStopsRepairsOfAnyControl(t *testing.T) {
+	t.Parallel()
+	w, _, _, web := rulesetWorld(t, simulator.Team)
+	const tidy = noRulesetsPolicy + "repositories: [{name: tidy, settings: {has_wiki: false}}]\n"
+	w.Policy(tidy).Converge()
+	w.As("alice").Patch(web.Path(), `{"has_wiki": true}`)
+	w.Policy(tidy + "exceptions: [{repo: acme/web, control: repository/tidy, until: 2999-01-01, because: the manual}]").Apply()
+	w.InLine().WantFinding("acme/web repository/tidy", plan.Waived)
+	if changes := w.Policy(tidy).Plan().Changes; len(changes) != 1 {
+		t.Errorf("without the exception, the plan has %v", changes)
+	}
+	w.Converge()
+}
+
 func TestRuleThatCannotBeLifted(t *testing.T) {
 	t.Parallel()
 	w, _, _, _ := rulesetWorld(t, simulator.Team)

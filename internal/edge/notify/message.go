@@ -87,15 +87,15 @@ func describe(ctx context.Context, q store.Queries, e store.Entry) (string, erro
 	case e.Type == store.Excepted && e.Exception.Emergency && e.Exception.ClosedAt.IsZero():
 		x := e.Exception
 		return fmt.Sprintf("Emergency waiver W%d of %s in %s for %s, started by %s without approval: %s",
-			x.ID, code(x.Control), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
+			x.ID, waived(x), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
 	case e.Type == store.Excepted && isNewRequest(*e.Exception):
 		x := e.Exception
 		return fmt.Sprintf("Waiver W%d of %s in %s for %s, asked by %s, waits for `/plumbline approve W%[1]d`: %[6]s",
-			x.ID, code(x.Control), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
+			x.ID, waived(x), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
 	case e.Type == store.Excepted && e.Exception.EndsSoon && e.Exception.ClosedAt.IsZero():
 		x := e.Exception
 		return fmt.Sprintf("The policy's exception W%d to %s in %s ends within a week, at %s: %s",
-			x.ID, code(strings.TrimSpace(x.Control+" "+x.Rule)), code(e.Target()), prose.Time(x.End), code(x.Reason)), nil
+			x.ID, waived(x), code(e.Target()), prose.Time(x.End), code(x.Reason)), nil
 	case e.Type != store.Outcome && e.Type != store.Attribution:
 		return "", nil
 	}
@@ -139,4 +139,12 @@ func (d digest) message(org string) message {
 		text += "\n…and more bypasses: " + prose.Number(d.otherBypasses) + ". `plumbline evidence` lists them."
 	}
 	return message{Text: text}
+}
+
+// waived names what a waiver lifts.
+func waived(x *store.Exception) string {
+	if x.Rule == "" {
+		return code(x.Control)
+	}
+	return "the rule " + code(x.Rule) + " of " + code(x.Control)
 }

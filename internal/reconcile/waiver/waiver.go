@@ -101,10 +101,14 @@ func (ed Editor) hasRule(ctx context.Context, x store.Exception) error {
 	controls, err := ed.tx.Controls(ctx, ed.org)
 	var rules []string
 	for _, c := range controls {
-		if c.ID == x.Control {
-			rules = lifter.Rules(cmp.Or(c.Accepted, c.Candidate).Spec)
+		// A rule that only the newer version has may apply already, in a stage of its rollout.
+		for _, version := range []*store.Version{c.Accepted, c.Candidate} {
+			if c.ID == x.Control && version != nil {
+				rules = append(rules, lifter.Rules(version.Spec)...)
+			}
 		}
 	}
+	rules = slices.Compact(slices.Sorted(slices.Values(rules)))
 	if err != nil || slices.Contains(rules, x.Rule) {
 		return err
 	}
