@@ -52,22 +52,28 @@ Exit status: 0 applied, 1 error or something could not be read, 2 drift remains.
 			return err
 		}
 		defer prepared.Close()
-		shown, foldErr := prepared.Plan.Fold()
-		writes, err := prepared.Writes()
-		if err := errors.Join(foldErr, err); err != nil {
-			return err
-		}
-		if err := p.review(ctx, shown, writes, replaces, *yes); err != nil {
-			return err
-		}
-		outcome, failure := p.apply(ctx, engine, prepared, writes)
-		outcome.proposed, outcome.fellShort = shown.Totals().Changes(), outcome.writes() < writes
-		if err := errors.Join(failure, p.printOutcome(outcome)); err != nil {
-			return err
-		}
-		return exitFor(outcome.remaining.Status())
+		return p.reviewAndApply(ctx, engine, prepared, replaces)
 	}
 	return cmd
+}
+
+func (p *planOptions) reviewAndApply(
+	ctx context.Context, engine *reconcile.Engine, prepared *reconcile.PreparedPlan, replaces bool,
+) error {
+	shown, foldErr := prepared.Plan.Fold()
+	writes, err := prepared.Writes()
+	if err := errors.Join(foldErr, err); err != nil {
+		return err
+	}
+	if err := p.review(ctx, shown, writes, replaces, !p.asks); err != nil {
+		return err
+	}
+	outcome, failure := p.apply(ctx, engine, prepared, writes)
+	outcome.proposed, outcome.fellShort = shown.Totals().Changes(), outcome.writes() < writes
+	if err := errors.Join(failure, p.printOutcome(outcome)); err != nil {
+		return err
+	}
+	return exitFor(outcome.remaining.Status())
 }
 
 // review shows the plan, and asks for approval unless it was given or nothing would come of it.

@@ -19,6 +19,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -158,13 +159,26 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 	if err != nil {
 		return nil, false, err
 	}
+	if head.Refuses(loaded.Digest()) {
+		p.cmd.PrintErrln(escape.Terminal(head.RollbackNotice()), "This uses that text.")
+	}
+	if loaded, err = engine.Revisions.UnlessTakenBack(ctx, head, loaded); err != nil {
+		return nil, false, err
+	}
 	if location == "" {
 		p.cmd.PrintErrf("No --policy was given, so this uses %s.\n", escape.Terminal(loaded.Source))
 	}
 	if head.Number == 0 {
 		p.cmd.PrintErrln("The database is new, so this cannot know of waivers, pauses, or what Plumbline made before.")
 	}
+	prepared, err := p.plan(ctx, engine, loaded, request)
+	return prepared, head.Number != 0 && head.Digest != loaded.Digest(), err
+}
 
+// plan reads GitHub, and shows its progress meanwhile.
+func (p *planOptions) plan(
+	ctx context.Context, engine *reconcile.Engine, loaded revision.LoadedPolicy, request reconcile.PlanRequest,
+) (*reconcile.PreparedPlan, error) {
 	var progress atomic.Value
 	progress.Store(reconcile.Progress{})
 	stop := showProgress(p.cmd.ErrOrStderr(), func() string {
@@ -179,10 +193,10 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 	request.Progress = func(read reconcile.Progress) { progress.Store(read) }
 	prepared, err := engine.Plan(ctx, loaded, request)
 	if err != nil {
-		return nil, false, err
+		return nil, err
 	}
 	p.describe = prepared.Describer()
-	return prepared, head.Number != 0 && head.Digest != loaded.Digest(), nil
+	return prepared, nil
 }
 
 func (p *planOptions) textOptions(w io.Writer) plan.TextOptions {

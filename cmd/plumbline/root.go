@@ -45,6 +45,7 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 		applyCommand(),
 		rolloutCommand(),
 		promoteCommand(),
+		rollbackCommand(),
 		unpinCommand(),
 	)
 	addGroup(root, "Make exceptions:",

@@ -18,6 +18,8 @@ type Descriptor struct {
 	Family string
 	// Deletes is set if a control that leaves the policy is deleted from GitHub.
 	Deletes bool
+	// LetsGo is set if a rollback does not delete what the kind has created, since people may have built on it.
+	LetsGo bool
 	// Lifts is set if a repository's waiver takes the control off there, and does not just stop repairs.
 	// Such a kind is also a [Lifter].
 	Lifts bool

@@ -11,8 +11,11 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/rs/zerolog"
+
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -44,6 +47,8 @@ type model struct {
 	team           string
 	// waivers has what the open waivers lift. That is the rule's type, or "" for all of the ruleset.
 	waivers map[protection]bool
+	// texts has each policy that there has been, by its text.
+	texts   map[string]modelPolicy
 	restore func()
 	// hadClassic has the repositories that were given a classic rule which no ruleset covers.
 	hadClassic []*simulator.Repo
@@ -92,6 +97,7 @@ func newModel(t *testing.T, seed uint64) *model {
 		policy: modelPolicy{reviews: 2, maxChanges: 100, level: "org", selector: everyRepo, pushes: "a", host: "a.example",
 			permission: "read"},
 		waivers: map[protection]bool{}, sent: map[string]simulator.Request{},
+		texts: map[string]modelPolicy{},
 	}
 	if seed%2 == 1 {
 		m.policy.stages = stagesByShare
@@ -241,6 +247,7 @@ func (m *model) steps() map[string]func() {
 	}
 	onPolicy := func(edit func(*modelPolicy)) func() {
 		return func() {
+			m.texts[m.policy.yaml()] = m.policy
 			m.change(func() { edit(&m.policy) })
 			m.Policy(m.policy.yaml())
 			m.server.Reload()
@@ -285,6 +292,7 @@ func (m *model) steps() map[string]func() {
 		"waive one rule":   func() { m.lift(pick(m, "deletion", "pull_request")) },
 		"pause, or resume": func() { m.Run(pick(m, "pause", "resume", "resume"), "--org", "acme") },
 		"undo":             m.undo,
+		"roll back":        m.rollBack,
 		"reinstall": func() {
 			m.org.Uninstall()
 			m.Idle()
@@ -359,6 +367,29 @@ func (m *model) undo() {
 		m.Run("undo", pick(m, changes...), "--org", "acme")
 		m.settle()
 	}
+}
+
+// rollBack takes back the newest edit, and then reverts it in the file too, as its author would. What both texts give is
+// owed throughout.
+func (m *model) rollBack() {
+	m.settle()
+	revisions, err := revision.NewManager(m.t.Context(), m.Store(), zerolog.Nop(), 0, nil)
+	must(m.t, err)
+	earlier, err := revisions.Earlier(m.t.Context(), m.Store().Queries)
+	if err != nil {
+		m.Run("rollback", "--yes").Want(1, "nothing to roll back")
+		return
+	}
+	m.texts[m.policy.yaml()] = m.policy
+	m.change(func() { m.policy = m.texts[string(earlier.Policy.Files["plumbline.yml"])] })
+	m.Run("rollback", "--yes")
+	m.settle()
+	m.Policy(m.policy.yaml())
+	m.server.Reload()
+	m.Await("the revert to be seen", func() bool {
+		head, err := m.Store().Head(m.t.Context())
+		return err == nil && head.RollbackNotice() == ""
+	})
 }
 
 func (m *model) wholeJournal() []store.Write {

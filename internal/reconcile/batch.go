@@ -73,7 +73,7 @@ func (c batchCursor) waitUntil(at time.Time) queue.Next {
 // leavesToBatch reports whether an allowed change is sent in a batch. If so, it adds the change to the batch that is
 // being collected, or else asks for the batch task.
 func (w *writer) leavesToBatch(change plan.Change) bool {
-	if w.evaluation.Kind.BatchLimit(change) == 0 {
+	if w.evaluation.Kind.BatchLimit(change) == 0 || change.Undoes != 0 {
 		return false
 	}
 	w.control.postponed = true

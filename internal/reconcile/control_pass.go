@@ -34,7 +34,13 @@ type controlPass struct {
 }
 
 // isInRollout is false in a repository that the App could not see when the accepted version's impact was measured.
+// It is false too where a version that is being rolled back has not arrived yet.
 func (r *controlPass) isInRollout() bool {
+	c := r.stored
+	if c.Candidate != nil && c.TakenBack != nil && c.TakenBack.Covers(c.Accepted.Revision) &&
+		(r.Version != c.Accepted.Digest || !r.WasOK) {
+		return false
+	}
 	return r.pass.Repo == nil || r.pass.Org.Selected || !r.stored.Accepted.Partial || r.Version != ""
 }
 
@@ -91,7 +97,7 @@ func (r *controlPass) checkpoint(ctx context.Context, also func(*store.Tx) error
 			// Clearing the version makes the repositories wait until the pass over the org has finished.
 			state.Version = ""
 		}
-		state.Resource, state.Memory, state.Approvals = r.Resource, r.Memory, r.Approvals
+		state.Resource, state.Memory, state.Approvals, state.Restored = r.Resource, r.Memory, r.Approvals, r.Restored
 	}
 	return r.commit(ctx, state, also)
 }
@@ -132,7 +138,7 @@ func (r *controlPass) commit(ctx context.Context, state store.State, also func(*
 // isBlank reports whether a state belongs to a repository and holds nothing worth storing.
 func isBlank(state store.State) bool {
 	owns := state.Resource != "" || state.Unconfirmed != nil
-	return state.Repo != 0 && !owns && !state.Covered && len(state.Approvals) == 0 &&
+	return state.Repo != 0 && !owns && !state.Covered && len(state.Approvals)+len(state.Restored) == 0 &&
 		isEmpty(&state.Assessment) && isEmpty(state.Candidate)
 }
 
@@ -149,6 +155,9 @@ func (r *controlPass) releaseIfGone(ctx context.Context) error {
 	}
 	owns, err := run.Store.OwnsAnything(ctx, run.id, c.ID)
 	if owns || err != nil {
+		return err
+	}
+	if awaits, err := r.pass.AwaitsRestoring(ctx, c); awaits || err != nil {
 		return err
 	}
 	return run.edit(ctx, func(w *planner.Snapshot) {

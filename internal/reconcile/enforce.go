@@ -192,6 +192,9 @@ func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResul
 	}
 	ev.Input.Resource = r.Resource
 	r.settleUnconfirmed(ev)
+	if ev.Control.TakenBack == nil {
+		r.Restored = nil
+	}
 	r.noteSelection(ev)
 	r.noteGrants(result.Grants)
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -59,12 +60,24 @@ func (p *PreparedPlan) Describer() func([]plan.Place) string {
 }
 
 // approved returns what applying the plan approves in one of its orgs. In one repository, that is no part of a held rollout.
+// A rollback approves nothing that is held.
 func (p *PreparedPlan) approved(i int) (shown plan.Stream, releases rollout.Versions) {
 	result := p.results[i]
+	if p.loaded.Rollback != nil {
+		releases = maps.Clone(result.Releases)
+		maps.DeleteFunc(releases, func(id, _ string) bool { return result.Held[id] })
+		return result.Plan.Map(withoutWaiting), releases
+	}
 	if p.Extent.Repo == 0 {
 		return result.Plan, result.Releases
 	}
 	return approval.WithoutHolds(narrow(result.Plan, p.Extent), func(id string) bool { return result.Held[id] }), nil
+}
+
+// withoutWaiting leaves out the changes that are held, and the repairs to a version that is being replaced.
+func withoutWaiting(here plan.Plan) plan.Plan {
+	waits := func(change plan.Change) bool { return change.Hold != "" || change.Interim }
+	return plan.Plan{Changes: slices.DeleteFunc(slices.Clone(here.Changes), waits)}
 }
 
 // Writes counts the changes that applying the plan would make.
@@ -100,6 +113,7 @@ func (e *Engine) Plan(ctx context.Context, loaded revision.LoadedPolicy, request
 		return nil, errors.New("no organization was checked: none that Plumbline can reach matches the policy's `orgs`")
 	}
 	draft := planner.Draft{Policy: loaded.Policy, LastModes: loaded.LastModes, Patient: true, Names: request.Names, Spool: &p.spool}
+	draft.Rollback = loaded.Rollback
 	if err := e.narrowDraft(ctx, &draft, request, orgs, len(gaps)); err != nil {
 		return nil, err
 	}
@@ -158,8 +172,7 @@ func (e *Engine) previewEach(ctx context.Context, p *PreparedPlan, draft planner
 // Apply puts a prepared plan's policy in force and makes its changes, including held ones. Each write goes to
 // [Config.OnWrite]. It returns what still does not match the policy, which is read from the store and is in no order.
 func (e *Engine) Apply(ctx context.Context, p *PreparedPlan, by string) (plan.Stream, error) {
-	p.loaded.Insist = true
-	if _, err := e.Revisions.Publish(ctx, p.loaded); err != nil {
+	if err := e.putInForce(ctx, p.loaded, by); err != nil {
 		return plan.Concat(), err
 	}
 	failures := make([]error, len(p.Orgs))
@@ -181,6 +194,15 @@ func (e *Engine) Apply(ctx context.Context, p *PreparedPlan, by string) (plan.St
 		}
 	}
 	return plan.Concat(remaining...).With(p.gaps), errors.Join(failures...)
+}
+
+func (e *Engine) putInForce(ctx context.Context, loaded revision.LoadedPolicy, by string) error {
+	if loaded.Rollback != nil {
+		return e.Store.Update(ctx, func(tx *store.Tx) error { return e.Revisions.TakeBack(ctx, tx, loaded, by) })
+	}
+	loaded.Insist = true
+	_, err := e.Revisions.Publish(ctx, loaded)
+	return err
 }
 
 // applyIn carries out the plan of one of its orgs.

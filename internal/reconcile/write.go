@@ -130,6 +130,7 @@ func (w *writer) intent(change plan.Change) store.Entry {
 func (w *writer) write(ctx context.Context, change plan.Change, intent store.Entry) (*control.RawResult, error) {
 	r, ev := w.control, w.evaluation
 	intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, ev.Version.Revision
+	intent.Undoes = cmp.Or(intent.Undoes, change.Undoes)
 	earlier := r.Unconfirmed
 	if change.Action == plan.Create && ev.Kind.Describe().Deletes {
 		r.Unconfirmed = &store.UnconfirmedCreate{Body: change.After}
@@ -181,6 +182,14 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	r.pass.handle(ctx, r.pass.followDeparture(ctx, change))
 	if outcome.Relist {
 		r.pass.handle(ctx, r.pass.run.listAgain(ctx))
+	}
+	if change.Undoes != 0 {
+		r.Restored = append(slices.Clone(r.Restored), change.Undoes)
+		ev.Restored = r.Restored
+	}
+	if ev.Control.TakenBack != nil {
+		// GitHub's answer says nothing of what is left to restore.
+		return nil, nil
 	}
 	return outcome.Live, nil
 }

@@ -35,6 +35,8 @@ type Control struct {
 	AboveCeiling bool `json:"above_ceiling,omitempty"`
 	// MissingAt is the newest revision that was found to lack the control, so that no revision is searched for it twice.
 	MissingAt int64 `json:"missing_at,omitempty"`
+	// TakenBack is set while a rollback is in force of an edit that changed the control.
+	TakenBack *Rollback `json:"taken_back,omitempty"`
 }
 
 // Staging is how far a candidate has come in one org.
@@ -62,13 +64,17 @@ type Version struct {
 	Partial bool `json:"partial,omitempty"`
 	// Basis is a hash of the controls that this one relies on, if it relies on any and can write.
 	Basis string `json:"basis,omitempty"`
+	// Rollback is set if the version only brings back what the org had accepted before an edit. No limit or stage holds it.
+	Rollback bool `json:"rollback,omitempty"`
+	// RestoreOnly is set, with Removed, if all that is left to do is to undo the writes of an edit that was rolled back.
+	RestoreOnly bool `json:"restore_only,omitempty"`
 	// OrgWasManaged is set unless the version is part of the org's first rollout.
 	OrgWasManaged bool `json:"org_was_managed,omitempty"`
 	// Staged is set if the version goes through the stages of the policy's `rollout`.
 	Staged bool `json:"staged,omitempty"`
 	// Share is set in a trial, and has the repositories that it may cover.
 	Share *control.Share `json:"share,omitempty"`
-	// Digest identifies all but Revision, OrgWasManaged and Staged.
+	// Digest identifies all but Revision, Rollback, OrgWasManaged and Staged.
 	Digest string `json:"digest"`
 }
 

@@ -16,6 +16,8 @@ type Revision struct {
 	Digest string `json:"digest"`
 	// Fingerprints are keyed by the secret's name.
 	Fingerprints map[string]string `json:"fingerprints,omitempty"`
+	// Rollback is set if the text is in force because a later one was taken back. It stays set when a secret is rotated.
+	Rollback *Rollback `json:"rollback,omitempty"`
 }
 
 // Head returns the newest revision, or the zero Revision if there is none.

@@ -42,6 +42,8 @@ type State struct {
 	// Covered is set if the journal has the repository in the control. Recorded is a fingerprint of the grants last given to it.
 	Covered  bool   `json:"covered,omitempty"`
 	Recorded string `json:"recorded,omitempty"`
+	// Restored has the numbers of the writes that a rollback has undone here.
+	Restored []int64 `json:"restored,omitempty"`
 	// Cause is the event behind the drift, until that is repaired.
 	Cause Cause `json:"cause,omitzero"`
 	// Approvals has who approved each change, and Retries how its attempts failed. Both are keyed by the change's digest.

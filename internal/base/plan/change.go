@@ -61,6 +61,10 @@ type Change struct {
 	Adopts bool `json:"adopts,omitempty"`
 	// Lifts is set when the change does nothing but start or end a waiver.
 	Lifts bool `json:"lifts,omitempty"`
+	// Irreversible is set if the change's inverse cannot be made.
+	Irreversible bool `json:"irreversible,omitempty"`
+	// Undoes is the number of the write that the change takes back in a rollback. It is no part of the digest.
+	Undoes int64 `json:"undoes,omitempty"`
 	// Hold says why the change waits for an admin's `apply`.
 	Hold string `json:"hold,omitempty"`
 	// HoldsRollout says why a rollout that has the change waits for `apply` at any size. A repair does not wait.

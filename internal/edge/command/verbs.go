@@ -55,6 +55,8 @@ func verbs() []verb {
 		{name: "resume", does: "Restarts them", grammar: nothing, who: admins, run: resume},
 		{name: "undo", arguments: "C34", does: "Restores what a change replaced, and pauses its control there",
 			grammar: numbered("C"), who: admins, run: undoChange},
+		{name: "rollback", does: "Takes back the newest edit of the policy, in every org",
+			grammar: nothing, who: admins, allOrgs: true, run: rollBack},
 		{name: "audit", arguments: "QUERY", does: "Searches this org's audit log",
 			grammar: auditQuery, who: owners, reads: true, run: searchAudit},
 		{name: "verify", arguments: "TAG", does: "Checks a release's attestations", grammar: oneTag, who: writers, run: verify},

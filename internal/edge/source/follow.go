@@ -9,6 +9,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/github/checkrun"
 	"github.com/plumbline-app/plumbline/internal/github/gitfs"
@@ -140,6 +141,9 @@ func (s *Source) loadCommit(ctx context.Context, r Repository, known repoState, 
 		}
 		result = checkrun.New(checkrun.Success, fmt.Sprintf("In force as revision %d", head.Number),
 			"Each org's report issue lists what is held or out of line.\n").With(r.Dir, reading.Problems)
+		if head.Refuses(loaded.Digest()) {
+			result = checkrun.New(checkrun.Neutral, "Rolled back", escape.Message(head.RollbackNotice()))
+		}
 	}
 	if err != nil {
 		return err

@@ -180,6 +180,12 @@ func (d *dashboard) notices(v *viewer, page string) (all []notice) {
 			Title: "GitHub did not confirm all of your access.", Text: "Some organizations may be missing. Reload in a moment.",
 		})
 	}
+	if v.revision.RollbackNotice() != "" {
+		all = append(all, notice{
+			Title: "The newest edit of the policy has been rolled back.",
+			Text:  "The text before it is in force until the policy is edited again.",
+		})
+	}
 	if v.rejection.Message != "" && page != "policy" {
 		all = append(all, notice{
 			Title: "The newest policy could not be loaded.", Text: "The last good one stays in force.",

@@ -148,7 +148,7 @@ func (w *write) remembered() memory {
 	m.Owned = slices.DeleteFunc(slices.Clone(m.Owned), func(owned string) bool { return owned == key })
 	for name := range w.in.Spec.Grants {
 		isDeclared := keyOf(strings.HasPrefix(name, teamPrefix), w.in.OrgMemory.Accounts[name]) == key
-		if isDeclared && w.after.Role != (roles.Role{}) {
+		if isDeclared && !w.in.Removed && w.after.Role != (roles.Role{}) {
 			m.Owned = append(m.Owned, key)
 			break
 		}

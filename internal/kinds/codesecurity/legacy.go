@@ -108,6 +108,7 @@ func diffSwitches(want fields.Set, last map[string]lastSwitch) (changes []plan.C
 			continue
 		}
 		change.Warnings = []string{fmt.Sprintf("Turns %s off in every repository. Undo cannot reverse this.", feature)}
+		change.Irreversible = true
 		change.Risk = plan.Weakens
 		changes = slices.Insert(changes, 0, change)
 	}

@@ -7,6 +7,7 @@ import (
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
 		Name:   "property",
+		LetsGo: true,
 		Events: []control.Event{{Name: "custom_property", With: []string{"organization_custom_properties"}}},
 		Audit:  []control.AuditRule{{Actions: "custom_property_definition", Fields: control.AnyField, NameKey: "property_name"}},
 	}

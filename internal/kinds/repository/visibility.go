@@ -35,7 +35,7 @@ func restrict(v *diffResult, current any, allowed []any) any {
 			change.Warnings = []string{"People outside lose access, " +
 				"and GitHub may drop the repository's stars, watchers, forks and Pages site. " +
 				"Undo cannot reverse this."}
-			change.Risk, change.Tightens = plan.Removes, true
+			change.Risk, change.Tightens, change.Irreversible = plan.Removes, true, true
 			v.Changes = append(v.Changes, change)
 			return target
 		}

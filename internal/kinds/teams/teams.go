@@ -47,7 +47,7 @@ func (kind) Describe() control.Descriptor {
 		audit[i].NameKey = "team"
 	}
 	return control.Descriptor{
-		Name: family, ChangesAccess: true, Audit: audit,
+		Name: family, ChangesAccess: true, LetsGo: true, Audit: audit,
 		Events: []control.Event{
 			{Name: "team", Route: teamChanged},
 			{Name: "membership", Route: teamChanged},

@@ -21,10 +21,14 @@ func List(ctx context.Context, q store.Queries, org store.Org, now time.Time) ([
 	findings, err := bySubject.Get(ctx, q, org.ID)
 	flapping, noticesErr := flappingNotices(ctx, q, org.ID, now)
 	findings = append(findings, flapping...)
+	head, headErr := q.Head(ctx)
+	if notice := head.RollbackNotice(); notice != "" {
+		findings = append(findings, plan.Finding{Place: plan.Place{Control: "policy"}, Status: plan.OK, Message: notice})
+	}
 	for i := range findings {
 		findings[i].Org = org.Login
 	}
-	return findings, errors.Join(err, noticesErr)
+	return findings, errors.Join(err, noticesErr, headErr)
 }
 
 // Differs reports whether [Put] would change anything.

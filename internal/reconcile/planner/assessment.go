@@ -17,12 +17,19 @@ import (
 // Compare reads GitHub and compares it with the version. It reads nothing if the control is off, has nothing to do in
 // repositories, the repository is archived, or a scan's batch shows that it is in line.
 func (ev *Evaluation) Compare(ctx context.Context) (control.RawResult, error) {
+	if ev.Control.TakenBack != nil && ev.Version == ev.Control.Latest() {
+		return ev.compareTakenBack(ctx)
+	}
+	return ev.compare(ctx)
+}
+
+func (ev *Evaluation) compare(ctx context.Context) (control.RawResult, error) {
 	untouched := control.RawResult{Memory: ev.Input.Memory, Resource: ev.Input.Resource}
 	owns := ev.Input.Resource != "" || ev.Input.Unconfirmed != nil
 	switch {
 	case ev.Repo != nil && !owns && ev.Input.Mode != policy.Off && !ev.OrgAssessment(ev.Control, ev.Version).PerRepo:
 		return control.RawResult{Skip: true}, nil
-	case ev.Input.Mode == policy.Off, ev.Repo != nil && ev.Repo.Archived:
+	case ev.Input.Mode == policy.Off, ev.Version.RestoreOnly, ev.Repo != nil && ev.Repo.Archived:
 		return untouched, nil
 	case ev.Repo == nil:
 		if err := ev.readLifted(ctx); err != nil {

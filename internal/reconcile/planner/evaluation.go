@@ -28,13 +28,15 @@ type Evaluation struct {
 	// BatchSaidInLine is set even if REST was asked too. What REST finds then may have been hidden from earlier batches.
 	BatchSaidInLine bool
 	readByREST      bool
+	// Restored is [store.State.Restored], with what this pass has added.
+	Restored []int64
 }
 
 // NewEvaluation prepares the evaluation of a version. In a repository it returns nil if the org has not been read under
 // that version yet.
 func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version *store.Version) (*Evaluation, error) {
 	state := s.State(c)
-	ev := &Evaluation{PlaceState: s, Control: c, Version: version, Kind: s.Planner.Kinds.Kind(c.Kind)}
+	ev := &Evaluation{PlaceState: s, Control: c, Version: version, Kind: s.Planner.Kinds.Kind(c.Kind), Restored: state.Restored}
 	ev.Input = control.RawInput{Spec: version.Spec, Memory: state.Memory, Target: control.Target{
 		Org:  control.Org{ID: s.Org.ID, Login: s.Org.Login, Web: s.Client.Host().Web, Selected: s.Org.Selected},
 		Repo: s.repoForSelectors(), ID: c.ID, Mode: rollout.ModeOf(c, version), Now: s.Planner.Now(), Policy: s.Policy,

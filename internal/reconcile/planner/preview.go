@@ -25,6 +25,8 @@ type Draft struct {
 	Policy *policy.Policy
 	// LastModes come from the commits between the policy in force and Policy.
 	LastModes revision.LastModes
+	// Rollback is set if Policy comes back by a rollback. The preview is then of the controls that it concerns.
+	Rollback *store.Rollback
 	// Control, and Repo with its RepoName, narrow the preview. In one repository a rollout's hold is as last stored.
 	Control  string
 	Repo     int64
@@ -83,7 +85,9 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 	if err != nil {
 		return Result{}, err
 	}
-	isAsked := func(c store.Control) bool { return draft.Control == "" || c.ID == draft.Control }
+	isAsked := func(c store.Control) bool {
+		return (draft.Control == "" || c.ID == draft.Control) && (draft.Rollback == nil || c.TakenBack != nil)
+	}
 	asked, narrowed := w.Control(draft.Control)
 	controls := slices.DeleteFunc(slices.Clone(w.Controls), func(c store.Control) bool {
 		outside := len(draft.Families) > 0 && !slices.Contains(draft.Families, e.Kinds.Family(c.Kind))
@@ -161,7 +165,10 @@ func (e *Planner) draftSnapshot(ctx context.Context, org store.Org, draft Draft)
 		rev, p, err = e.Revisions.Policy(ctx)
 	} else {
 		rev, err = e.Store.Head(ctx)
-		maps.DeleteFunc(rev.Fingerprints, func(name, _ string) bool { return e.Revisions.HasSecret(name) })
+		if (revision.LoadedPolicy{Policy: p}).Digest() != rev.Digest {
+			rev.Rollback = draft.Rollback
+		}
+		maps.DeleteFunc(rev.Fingerprints, func(name, _ string) bool { return draft.Rollback == nil && e.Revisions.HasSecret(name) })
 	}
 	if err == nil {
 		org.Name, err = inventory.NameIn(ctx, e.Store.Queries, p, org)

@@ -59,14 +59,27 @@ func (e *Planner) Removals(ctx context.Context, p *policy.Policy, org store.Org)
 	return slices.Sorted(maps.Keys(present)), nil
 }
 
+// removal returns the last version of a control that the snapshot's policy lacks. If its mode does not write, the control
+// is forgotten at once.
+func (e *Planner) removal(ctx context.Context, w *Snapshot, c store.Control, drafted revision.LastModes) (store.Version, error) {
+	deletes := e.Kinds.Of(c.ID).Deletes
+	if restoration, isDue := w.restoration(c); isDue && !deletes {
+		return restoration, nil
+	}
+	if !deletes || c.Accepted == nil || c.Latest().RestoreOnly {
+		return store.Version{Mode: policy.Off}, nil
+	}
+	mode, err := e.removalMode(ctx, w, c, drafted)
+	return store.Version{
+		Revision: w.Revision.Number, Mode: mode, Spec: c.Accepted.Spec, Removed: true, Delegated: c.Accepted.Delegated,
+	}, err
+}
+
 // removalMode returns the mode under which a control that the snapshot's policy lacks is deleted. That is the mode that
 // it last had, lowered to any ceiling that an override has set since.
 func (e *Planner) removalMode(ctx context.Context, w *Snapshot, c store.Control, drafted revision.LastModes) (
 	policy.Mode, error,
 ) {
-	if c.Accepted == nil {
-		return policy.Off, nil
-	}
 	mode := rollout.ModeOf(c, c.Accepted)
 	if !c.AboveCeiling {
 		mode = mode.AtMost(w.Policy.Ceiling)

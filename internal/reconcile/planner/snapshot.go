@@ -9,7 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
-	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/reconcile/undo"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -32,6 +32,7 @@ type Snapshot struct {
 	HasSetters bool
 	// hasRemovals is set if any control has left the policy, and is still to be deleted.
 	hasRemovals bool
+	footprints  *footprints
 }
 
 // Control returns the control with an id, and whether the org has it.
@@ -82,6 +83,7 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 	wasManaged := known.Name != "" || len(stored) > 0
 	w := &Snapshot{
 		Org: org, Client: e.Installations.Client(org), Reader: e.Installations.ReposOf(org), Revision: rev, Policy: orgPolicy,
+		footprints: &footprints{byControl: map[string]map[int64]undo.Footprint{}},
 	}
 	var released []store.Control
 	for _, kind := range e.Kinds.All {
@@ -102,7 +104,13 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 			}
 			version.Staged = isStaged(w.Policy, c, version)
 			c.AboveCeiling = declared.Mode.AtMost(w.Policy.Ceiling) != declared.Mode
-			w.Controls = append(w.Controls, rollout.Propose(c, version))
+			if restoration, isDue := w.restoration(c); isDue && !version.Mode.Writes() {
+				version = restoration
+			}
+			if c, err = e.propose(ctx, w, c, version); err != nil {
+				return nil, nil, err
+			}
+			w.Controls = append(w.Controls, c)
 		}
 		for _, c := range stored {
 			if c.Kind != info.Name {
@@ -113,21 +121,20 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 				w.Controls = append(w.Controls, c)
 				continue
 			}
-			mode := policy.Off
-			if info.Deletes {
-				mode, err = e.removalMode(ctx, w, c, drafted)
-			}
+			removal, err := e.removal(ctx, w, c, drafted)
 			if err != nil {
 				return nil, nil, err
 			}
-			if !mode.Writes() {
+			if !removal.Mode.Writes() {
 				released = append(released, c)
 				continue
 			}
-			removal := store.Version{Revision: rev.Number, Mode: mode, Spec: c.Accepted.Spec, Removed: true}
-			removal.Delegated, c.MissingAt = c.Accepted.Delegated, rev.Number
 			removal.Staged = isStaged(w.Policy, c, removal)
-			w.Controls, w.hasRemovals = append(w.Controls, rollout.Propose(c, removal)), true
+			c.MissingAt = rev.Number
+			if c, err = e.propose(ctx, w, c, removal); err != nil {
+				return nil, nil, err
+			}
+			w.Controls, w.hasRemovals = append(w.Controls, c), true
 		}
 	}
 	w.Families = map[string]bool{}

@@ -19,7 +19,7 @@ import (
 // assignmentOf returns what a version of a control sets. It is nil if that is nothing, or if the version cannot write.
 func (e *Planner) assignmentOf(c store.Control, version *store.Version, orgMemory []byte) *control.Assignment {
 	assigner, assigns := control.As[control.Assigner](e.Kinds.Kind(c.Kind))
-	if !assigns || version == nil || !rollout.ModeOf(c, version).Writes() {
+	if !assigns || version == nil || version.Removed || !rollout.ModeOf(c, version).Writes() {
 		return nil
 	}
 	return assigner.Assignment(version.Spec, orgMemory)

@@ -44,6 +44,8 @@ type LoadedPolicy struct {
 	Pin store.Pin
 	// LastModes come from the commits between the policy in force and this one.
 	LastModes LastModes
+	// Rollback is set if the policy comes from [Manager.Earlier].
+	Rollback *store.Rollback
 }
 
 // Digest identifies the loaded policy, in the same way as the digest of a [store.Revision].
@@ -73,8 +75,8 @@ type Manager struct {
 	store *store.Store
 	log   zerolog.Logger
 	poll  time.Duration
-	// onRejection is called when the newest policy has been rejected, and when that has ended.
-	onRejection func(context.Context, *store.Tx) error
+	// refreshReports is called when the newest policy has been rejected or rolled back, and when that has ended.
+	refreshReports func(context.Context, *store.Tx) error
 
 	secrets *vault
 	policy  atomic.Pointer[cachedPolicy]
@@ -90,9 +92,9 @@ const fingerprintKey store.Note[[]byte] = "fingerprint_key"
 
 // NewManager returns the manager of a store's revisions. The first one also stores the key to the secrets' fingerprints.
 func NewManager(ctx context.Context, s *store.Store, log zerolog.Logger, poll time.Duration,
-	onRejection func(context.Context, *store.Tx) error,
+	refreshReports func(context.Context, *store.Tx) error,
 ) (*Manager, error) {
-	m := &Manager{store: s, log: log, poll: poll, onRejection: onRejection, secrets: &vault{}}
+	m := &Manager{store: s, log: log, poll: poll, refreshReports: refreshReports, secrets: &vault{}}
 	return m, s.Update(ctx, func(tx *store.Tx) (err error) {
 		m.secrets.key, err = fingerprintKey.Get(ctx, tx.Queries, store.App)
 		if m.secrets.key != nil || err != nil {
@@ -175,9 +177,15 @@ func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revis
 		// Even an unchanged policy needs a revision if a commit in between brought back, switched off, a control that is
 		// waiting to be deleted. That control must now be left alone.
 		letsGo := len(loaded.LastModes) > 0 && next.Digest == local.Digest
-		if next.Digest == head.Digest && maps.Equal(next.Fingerprints, head.Fingerprints) && !letsGo {
+		endsRollback := next.Rollback != head.Rollback
+		if next.Digest == head.Digest && maps.Equal(next.Fingerprints, head.Fingerprints) && !letsGo && !endsRollback {
 			next = head
 			return nil
+		}
+		if endsRollback {
+			if err := m.refreshReports(ctx, tx); err != nil {
+				return err
+			}
 		}
 		next.Number, next.At = head.Number+1, time.Now().UTC()
 		if letsGo {
@@ -199,8 +207,11 @@ func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revis
 	}
 	ignored := local.Digest != next.Digest
 	if loaded.Policy != nil && ignored && (local.Digest != m.local.Digest || !m.ignored) {
-		m.log.Warn().Int64("revision", next.Number).Str("source", loaded.Source).
-			Msg("this policy has been superseded, and is ignored; to go back to it, run `plumbline apply` or edit it")
+		why := "this policy has been superseded, and is ignored; to go back to it, run `plumbline apply` or edit it"
+		if next.Refuses(local.Digest) {
+			why = "this policy has been rolled back, and is ignored until it is edited"
+		}
+		m.log.Warn().Int64("revision", next.Number).Str("source", loaded.Source).Msg(why)
 	}
 	m.local = local
 	if loaded.Policy != nil {
@@ -234,10 +245,12 @@ func (m *Manager) nextRevision(ctx context.Context, tx *store.Tx, head store.Rev
 	next, local = head, store.Revision{Digest: m.local.Digest, Fingerprints: map[string]string{}}
 	if loaded.Policy != nil {
 		local.Digest = loaded.Digest()
+		next.Rollback = m.afterRevert(head, loaded, local.Digest)
 	}
 	digestOf := func(r store.Revision) string { return r.Digest }
-	if loaded.Policy != nil && (loaded.Newest && local.Digest != head.Digest || isNews(digestOf)) {
+	if loaded.Policy != nil && !head.Refuses(local.Digest) && (loaded.Newest && local.Digest != head.Digest || isNews(digestOf)) {
 		p, next.Digest, next.Entry, next.Source = loaded.Policy, local.Digest, loaded.Policy.Name, loaded.Source
+		next.Rollback = nil
 	} else if err == nil {
 		p, err = m.PolicyOf(ctx, tx.Queries, head)
 	}
@@ -272,7 +285,7 @@ func (m *Manager) Reject(ctx context.Context, fault error) error {
 			return err
 		}
 		rejection := Rejection{Message: fault.Error(), Since: cmp.Or(known.Since, time.Now().UTC())}
-		return errors.Join(PolicyRejection.Put(ctx, tx, store.App, rejection), m.onRejection(ctx, tx))
+		return errors.Join(PolicyRejection.Put(ctx, tx, store.App, rejection), m.refreshReports(ctx, tx))
 	})
 }
 
@@ -287,7 +300,7 @@ func (m *Manager) withdrawRejection(ctx context.Context, tx *store.Tx, unchanged
 	if err != nil || unchanged && time.Since(seen) < 3*m.poll {
 		return err
 	}
-	return errors.Join(PolicyRejection.Delete(ctx, tx, store.App), m.onRejection(ctx, tx))
+	return errors.Join(PolicyRejection.Delete(ctx, tx, store.App), m.refreshReports(ctx, tx))
 }
 
 // LastModes has the modes that removed controls last had in commits that never came into force, by the ids of the

@@ -51,6 +51,9 @@ func Propose(c store.Control, version store.Version) store.Control {
 	if version.Delegated {
 		version.Digest = plan.Hash([]byte(version.Digest))
 	}
+	if version.RestoreOnly {
+		version.Digest = plan.Hash([]byte(version.Digest), []byte("restore"))
+	}
 	if version.Partial {
 		version.Digest = plan.Hash([]byte(version.Digest), []byte("partial"))
 	}
@@ -115,7 +118,8 @@ func NextMove(c store.Control, f Facts) (move Move, reason string) {
 		// The impact scan is skipped if even the worst that it could find would be within the limits.
 		// With access there is no such bound: one repository can account for any number of people.
 		worst := store.Impact{Repos: f.Repos, Added: f.Repos, Creates: true, Deletes: true, Adopts: true, Subjects: true}
-		if f.Listed && !f.ChangesAccess && (Size{Impact: worst}).Hold(c, f.InOrg, f.Limits) == "" {
+		// What holds a rollback is not its size, so that is always scanned.
+		if f.Listed && !f.ChangesAccess && !c.Latest().Rollback && (Size{Impact: worst}).Hold(c, f.InOrg, f.Limits) == "" {
 			return MoveAccept, ""
 		}
 		return MoveScan, ""

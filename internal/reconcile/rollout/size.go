@@ -100,6 +100,9 @@ func (s Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limit
 	always := func(kind policy.Hold) bool { return slices.Contains(limits.AlwaysHold, kind) }
 	limitsAdditions := limits.MaxAdditions != nil && c.Latest().OrgWasManaged
 	switch {
+	case c.Latest().Rollback:
+		// No limit holds a rollback.
+		return cmp.Or(peak.AlwaysHeld, firstChangeHold(c, inOrg))
 	case s.Unread > limits.MaxChanges:
 		return fmt.Sprintf("%s could not be read, and `limits.max_changes` is %d. Make them readable, so that a plan shows the rollout",
 			prose.Count(s.Unread, "repository"), limits.MaxChanges)
@@ -144,12 +147,17 @@ func (s Size) Hold(c store.Control, inOrg *store.Assessment, limits policy.Limit
 		return "The rollout takes over something that Plumbline did not make, and `limits.always_hold` has `adopt`"
 	case peak.Subjects && always(policy.HoldOIDCSubject):
 		return "The rollout changes an OIDC subject, and `limits.always_hold` has `oidc_subject`"
-	case c.Accepted != nil && !inOrg.PerRepo:
-		// The candidate's first change has a hold of its own. Accepting it would end repairs to the accepted version, with
-		// nothing in their place.
-		return inOrg.Impact.Waits
 	}
-	return ""
+	return firstChangeHold(c, inOrg)
+}
+
+// firstChangeHold returns the hold that a candidate's first change has of its own. Accepting such a candidate would end
+// repairs to the accepted version, with nothing in their place.
+func firstChangeHold(c store.Control, inOrg *store.Assessment) string {
+	if c.Accepted == nil || inOrg.PerRepo {
+		return ""
+	}
+	return inOrg.Impact.Waits
 }
 
 // IsUnreadable reports that the org's part of a candidate could not be planned, so that its size is not known.
