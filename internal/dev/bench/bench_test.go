@@ -19,6 +19,7 @@ func TestEveryRowIsMeasured(t *testing.T) {
 		"changes in the imported policy": 1, "requests of a poll": 1,
 		"requests an outside admin": 2, "requests for the admins": 1,
 		"requests of apply": 1, "requests of plan": 1,
+		"requests of the stage canary": 2, "requests of the stage half": 2,
 	} {
 		met := 0
 		for line := range strings.Lines(out.String()) {

@@ -25,7 +25,7 @@ type row struct {
 func allRows() []row {
 	return []row{
 		{"repair", repair}, {"new-repo", newRepo}, {"rollout", rollout}, {"org-rollout", orgRollout}, {"pass", idlePass},
-		{"commands", commands}, {"sweep", sweep}, {"every-kind", everyKind},
+		{"stages", stagedRuleset}, {"commands", commands}, {"sweep", sweep}, {"every-kind", everyKind},
 		{"flood", flood}, {"fleet", fleet}, {"large-org", largeOrg}, {"held", heldRollout},
 		{"report-mode", reportMode}, {"idle", idle},
 		{"people", company},
