@@ -62,7 +62,7 @@ func (p *planner) planOrg() {
 	}
 
 	before := p.now
-	want := p.withoutWaived(base, waivers)
+	want := p.keepingCovered(p.withoutWaived(base, waivers))
 	p.converge(want, plan.Change{})
 	if p.now == nil {
 		return
@@ -80,6 +80,20 @@ func (p *planner) planOrg() {
 			Part: departurePart, Hold: prose.List(p.repoNames(leaving), 10) + departureHold,
 		})
 	}
+}
+
+// keepingCovered adds to a list of ids the repositories that the ruleset covers now, if the repair is to take nothing away.
+func (p *planner) keepingCovered(want coverage) coverage {
+	if !p.KeepStricter || p.now == nil || want.IDs == nil {
+		return want
+	}
+	ids, had := slices.Clone(want.IDs.List), p.now.coverage()
+	for _, repo := range p.repos {
+		if had.mayCover(repo) && listable(p.Spec, repo) {
+			ids = append(ids, repo.ID)
+		}
+	}
+	return listing(ids)
 }
 
 // dropIfOnlyUnknownIDs takes back a change that does nothing but remove ids that are not among the org's repositories,
