@@ -23,6 +23,7 @@ func TestSecretsVariablesAndWebhooksAreRolledOutRotatedAndHeld(t *testing.T) {
 		w.Policy(auditPolicy + `audit:
 		environments: [{name: production, repos: {include: [web]}, wait_timer: 5}]
 		variables: [{name: REGION, value: eu-west-1, environment: production, repos: {include: [web]}}]
+		unmanaged: {webhooks: delete}
 		secrets:
 		  - {name: SONAR, secret: KEY, repos: {topics: [prod]}}
 		  - {name: DEPLOY, secret: KEY, environment: production, repos: {topics: [prod], exclude: [api]}}
