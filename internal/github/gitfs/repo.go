@@ -45,8 +45,9 @@ func (r Repo) Path(format string, args ...any) string {
 }
 
 // Tip returns the newest commit of the default branch. It spells the ref out, since a tag may have the same name.
+// It asks by id, since another repository may have taken this one's name, and a policy is read from the commit.
 func (r Repo) Tip(ctx context.Context) (string, error) {
-	path := r.Path("/git/ref/heads")
+	path := github.Path("/repositories/%d/git/ref/heads", r.ID)
 	for segment := range strings.SplitSeq(r.DefaultBranch, "/") {
 		path += github.Path("/%s", segment)
 	}
