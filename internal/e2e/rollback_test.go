@@ -174,6 +174,23 @@ func TestRollbackUndoesASwitchToEnforce(t *testing.T) {
 	wantSettings(t, acme.Repos()[0], map[string]any{"has_wiki": true})
 }
 
+func TestRollbackOfAManualControl(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, _ := twoOrgs(w)
+	web := acme.Repos()[0]
+	manual := func(more ...string) string { return strings.Replace(rollbackPolicy(more...), "enforce", "manual", 1) }
+	const settings = "repositories: [{name: all, settings: {has_wiki: false}}]"
+	w.Policy(manual(settings, rulesetsOf("deletion", "main"))).Converge()
+	w.Policy(manual(settings, rulesetsOf("creation", "main"))).Converge()
+	w.As("ann").Patch("/repos/acme/web", `{"has_wiki": true}`)
+
+	// It approves what takes the edit back, and no other change that waits.
+	w.Run("rollback", "--yes").Want(2)
+	wantRulesets(t, acme, "main deletion")
+	wantSettings(t, web, map[string]any{"has_wiki": true})
+}
+
 func TestRollbackReleasesNoEarlierHold(t *testing.T) {
 	t.Parallel()
 	d := newDesk(newWorld(t), simulator.Team)

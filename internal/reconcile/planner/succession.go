@@ -28,7 +28,8 @@ func (s *PlaceState) releasedResources(c store.Control) map[string]bool {
 func (s *PlaceState) IsTakenOver(old store.Control) bool {
 	resource := s.States[old.ID].Resource
 	return resource != "" && old.Latest().Removed && slices.ContainsFunc(s.Controls, func(c store.Control) bool {
-		return c.Kind == old.Kind && !c.Latest().Removed && s.States[c.ID].Resource == resource
+		// The snapshot may be from before old was removed, and then has it as a control in force.
+		return c.ID != old.ID && c.Kind == old.Kind && !c.Latest().Removed && s.States[c.ID].Resource == resource
 	})
 }
 
