@@ -75,6 +75,8 @@ type Target struct {
 	AwaitsStage bool
 	// Share is set in a trial, which covers only those of Spec's repositories that are in it. See [Stager].
 	Share *Share
+	// Trials has the ids of the org's trials, if the place is the org.
+	Trials []string
 	// Removed is set when the control has left the policy. Spec is then the last one it had.
 	Removed bool
 	// Awaits names the control that must be in line here first. Until then Removed is not set, and Superseded is.

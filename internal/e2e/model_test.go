@@ -54,6 +54,8 @@ type model struct {
 	hadClassic []*simulator.Repo
 	// journal has the writes that a restore has since taken out of the store.
 	journal []store.Write
+	// forgotten has the trials of which a restored store may know nothing.
+	forgotten []int64
 
 	// mu is held during each write by the App and each change by the test, so that a loss has one cause.
 	mu sync.Mutex
@@ -212,7 +214,22 @@ func (m *model) settle() {
 		return string(files["plumbline.yml"]) == m.policy.yaml()
 	})
 	m.Idle()
-	m.locked(func() { m.owed = m.given() })
+	// What only a stage gives is not owed, since a newer policy starts over from the version before.
+	controls, err := m.Store().Controls(m.t.Context(), m.org.ID)
+	must(m.t, err)
+	if len(m.trials()) == 0 && !slices.ContainsFunc(controls, func(c store.Control) bool { return c.Staging != nil }) {
+		m.locked(func() { m.owed = m.given() })
+	}
+}
+
+// trials returns the ids of the org's rulesets that stages have made.
+func (m *model) trials() (ids []int64) {
+	for _, ruleset := range m.org.Rulesets() {
+		if strings.HasSuffix(ruleset.Name, control.NextSuffix) {
+			ids = append(ids, ruleset.ID)
+		}
+	}
+	return ids
 }
 
 func (m *model) create(name string) {
@@ -308,7 +325,7 @@ func (m *model) steps() map[string]func() {
 		"back up": func() { m.restore = m.backUp() },
 		"restore": func() {
 			m.server.Kill()
-			m.journal = m.wholeJournal()
+			m.journal, m.forgotten = m.wholeJournal(), append(m.forgotten, m.trials()...)
 			m.restore()
 			m.server = m.Serve()
 		},
@@ -413,9 +430,9 @@ func (m *model) finish() {
 	if m.Promote(true) {
 		m.Apply()
 	}
-	for _, ruleset := range m.org.Rulesets() {
-		if strings.HasSuffix(ruleset.Name, control.NextSuffix) {
-			m.t.Errorf("%s was left behind", ruleset.Name)
+	for _, id := range m.trials() {
+		if !slices.Contains(m.forgotten, id) {
+			m.t.Errorf("the trial %d was left behind", id)
 		}
 	}
 	if left := m.Plan(); len(left.Changes) > 0 {

@@ -169,3 +169,35 @@ func TestRepositoriesKeepTheEarlierVersionUntilTheirStage(t *testing.T) {
 	w.AwaitStage(2, "everything", stages.Done)
 	wantReviews(t, "2 2 2", a, b, fresh)
 }
+
+func TestWhatDoesNotWaitForAHaltedStage(t *testing.T) {
+	t.Parallel()
+	const policy = `{version: 1, mode: enforce, orgs: [acme, labs], rollout: {stages: [{name: labs, orgs: [labs]}]},
+		organization: {default_repository_permission: %s}, teams: [{name: platform, members: [%s]}],
+		registries: [{name: npm, registry_type: npm_registry, url: "https://npm.acme.example", secret: NPM, visibility: %s}]}`
+	w := newWorld(t).Set("SECRET_NPM", "the old value")
+	acme, labs := w.AddOrg("acme", simulator.Team).Install(), w.AddOrg("labs", simulator.Team).Install()
+	acme.AddMember("dana", "eve")
+	labs.AddMember("dana", "eve")
+	w.Policy(fmt.Sprintf(policy, "read", "dana, eve", "all")).Converge()
+
+	w.ResetRequests()
+	w.Fail("PATCH /orgs/labs", 1000, simulator.Failure{Status: 422})
+	s := w.Policy(fmt.Sprintf(policy, "write", "dana", "private")).Serve()
+	wantText(t, w.AwaitStage(2, "labs", stages.Halted).Halt, "In labs, organization could not be written")
+	s.Stop()
+	w.Set("SECRET_NPM", "the new value").Serve()
+	w.Await("the rotation", func() bool { return acme.Registries()[0].Secret == "the new value" })
+	w.Idle()
+
+	var written []string
+	for _, r := range w.Writes() {
+		if r.Org == "acme" {
+			written = append(written, r.Method+" "+r.Path)
+		}
+	}
+	wantText(t, strings.Join(written, "\n"), "DELETE", "/memberships/eve")
+	if len(written) != 2 || acme.Registries()[0].Fields["visibility"] != "all" {
+		t.Errorf("acme got %q, and has %+v", written, acme.Registries())
+	}
+}

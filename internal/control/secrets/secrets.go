@@ -37,6 +37,12 @@ type Status struct {
 	Moves bool
 }
 
+// MayBeForNewer reports whether the present value may be meant for a newer version of the control alone. That is not assumed
+// of a version that only waits for its stage, unless the secret moves.
+func (s Status) MayBeForNewer(at control.Target) bool {
+	return at.Superseded && (!at.AwaitsStage || s.Moves)
+}
+
 // Read returns a secret's status, or a problem if it is missing or the org may not get it. noun names the control's kind.
 func Read(ctx context.Context, clients *control.Clients, at control.Target, noun, name string) (s Status, err error) {
 	if !at.Policy.NamedInFull {
@@ -149,10 +155,9 @@ func (r *Receipt) Unverified(id string, mode policy.Mode) []plan.Finding {
 	return []plan.Finding{{Status: plan.OK, Message: "The secret's value cannot be read. It is written on adoption."}}
 }
 
-// MustWait reports whether a value has not been written here yet, while a newer version of the control waits. It does not
-// wait for a stage, unless it may be meant for another host.
+// MustWait reports whether a value has not been written here yet, while a newer version of the control waits.
 func (r *Receipt) MustWait(want Status, at control.Target) bool {
-	return at.Superseded && (!at.AwaitsStage || want.Moves) && at.Mode.Writes() && r.Fingerprint != want.Fingerprint
+	return want.MayBeForNewer(at) && at.Mode.Writes() && r.Fingerprint != want.Fingerprint
 }
 
 // Take is [Take] that refuses a value which must wait. One can get past the comparison by an undo, or by a rotation just now.

@@ -76,7 +76,7 @@ func (kind) Diff(s input, state live) diffResult {
 		return v
 	}
 	if s.Superseded {
-		v.Changes, v.Findings = c.restore(want, s.Policy.Registries)
+		v.Changes, v.Findings = c.restore(want, s.Target)
 	} else {
 		v.Changes = c.changes(want)
 	}
@@ -107,20 +107,20 @@ func (c comparison) changes(want request) []plan.Change {
 	return c.update(want)
 }
 
-// restore is changes for an older request than the policy's newest. A new value of the secret may be
-// meant for the newer one's host, so it is not sent. A registry that is already at such a host stays there: GitHub may
+// restore is changes for an older request than the policy's newest. A new value of the secret is not sent if it may be
+// meant for the newer one's host. A registry that is already at such a host stays there: GitHub may
 // have that value, as after a backup is restored, and would keep it for the old host.
-func (c comparison) restore(want request, newest []policy.Registry) ([]plan.Change, []plan.Finding) {
+func (c comparison) restore(want request, at control.Target) ([]plan.Change, []plan.Finding) {
 	host := secrets.Origin(c.current.URL)
 	declaresHost := func(spec policy.Registry) bool {
 		return spec.RegistryType == c.current.Type && secrets.Origin(spec.URL) == host
 	}
-	if c.found != nil && host != secrets.Origin(want.URL) && slices.ContainsFunc(newest, declaresHost) {
+	if c.found != nil && host != secrets.Origin(want.URL) && slices.ContainsFunc(at.Policy.Registries, declaresHost) {
 		return nil, []plan.Finding{{Status: plan.Held, Message: fmt.Sprintf("The registry is already at %s, which the newest "+
 			"policy declares, so it is not moved back to %s. It is left as it is until that policy is applied.",
 			host, secrets.Origin(want.URL))}}
 	}
-	if want.Secret == "" || c.secret.Fingerprint == c.Fingerprint {
+	if want.Secret == "" || c.secret.Fingerprint == c.Fingerprint || !c.secret.MayBeForNewer(at) {
 		return c.changes(want), nil
 	}
 	waiting := []plan.Finding{secrets.Waiting(family, want.Secret)}

@@ -88,11 +88,8 @@ func (unmanaged) Read(ctx context.Context, clients *control.Clients, in unmanage
 
 // isDeclared reports whether a control owns a ruleset, or the policy has its name in any mode.
 func isDeclared(in unmanagedInput, r stored) bool {
-	if in.Policy.Rollout != nil && in.Repo == nil {
-		// A trial whose creation has had no answer is not known by id yet.
-		r.Name = strings.TrimSuffix(r.Name, control.NextSuffix)
-	}
-	return slices.Contains(in.Taken, r.resource()) ||
+	// A trial whose creation has had no answer is not known by id yet.
+	return slices.Contains(in.Taken, r.resource()) || slices.Contains(in.Trials, idOf(policy.Ruleset{Name: r.Name})) ||
 		slices.ContainsFunc(in.Spec.Spared, func(name string) bool { return strings.EqualFold(name, r.Name) }) ||
 		slices.ContainsFunc(in.Policy.Rulesets, func(spec policy.Ruleset) bool { return strings.EqualFold(spec.Name, r.Name) })
 }

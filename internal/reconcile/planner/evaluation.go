@@ -41,7 +41,7 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 		Org:  control.Org{ID: s.Org.ID, Login: s.Org.Login, Web: s.Client.Host().Web, Selected: s.Org.Selected},
 		Repo: s.repoForSelectors(), ID: c.ID, Mode: rollout.ModeOf(c, version), Now: s.Planner.Now(), Policy: s.Policy,
 		Superseded: version != c.Latest(), InForce: version == c.Accepted, Removed: version.Removed, Resource: state.Resource,
-		AwaitsStage: c.Staging != nil && version != c.Candidate, Share: version.Share,
+		AwaitsStage: c.Staging != nil && version != c.Candidate, Share: version.Share, Trials: s.trials(),
 	}}
 	if state.Unconfirmed != nil {
 		ev.Input.Unconfirmed = state.Unconfirmed.Body

@@ -42,6 +42,19 @@ func (s *PlaceState) Here(c store.Control) store.Control {
 	return c
 }
 
+// trials returns the ids of the org's trials, if the place is the org.
+func (s *PlaceState) trials() (ids []string) {
+	if s.Repo != nil {
+		return nil
+	}
+	for i := range s.Controls {
+		if c := &s.Controls[i]; c.TrialOf != "" {
+			ids = append(ids, c.ID)
+		}
+	}
+	return ids
+}
+
 func (ev *Evaluation) awaitsStage() bool {
 	return ev.Control.Staging != nil && ev.Version == ev.Control.Candidate
 }
