@@ -227,7 +227,7 @@ func TestDemo(t *testing.T) {
 	w := newWorld(t).Set("POLL", "nonsense")
 	w.Setenv("TMPDIR", w.Dir)
 	story := w.Run("demo", "--once").Want(0, "✓ acme: ", "✓ It is active again", "✓ The waiver has expired",
-		"✓ casey has write again", "repair after mallory")
+		"✓ casey has write again", "✓ The rollout halts at the canary", "✓ The rule is gone", "repair after mallory")
 	if story.Stderr != "" {
 		t.Errorf("the server complained:\n%s", story.Stderr)
 	}

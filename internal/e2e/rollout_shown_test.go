@@ -73,6 +73,19 @@ rollout:
 	}
 }
 
+func TestTheCheckOfARolloutEndsWithItsRollback(t *testing.T) {
+	t.Parallel()
+	const stages = "rollout: {stages: [{name: all, approve: true}]}\n"
+	w := newWorld(t)
+	_, repo, _ := reviewWorld(w, reportPolicy("enforce", "deletion")+stages)
+	commit := repo.Push(map[string]string{sourceFile: reportPolicy("enforce", "creation") + stages})
+	awaitRolloutCheck(w, repo, commit, "The stage all waits for promote")
+	w.Run("rollback", "--yes").Want(0)
+	if run := awaitRolloutCheck(w, repo, commit, "Rolled back"); run.Conclusion != "neutral" {
+		t.Errorf("the check has the conclusion %q", run.Conclusion)
+	}
+}
+
 func TestAnOwnerCannotPromoteInEveryOrg(t *testing.T) {
 	t.Parallel()
 	d := newDesk(newWorld(t), simulator.Team)

@@ -3,7 +3,6 @@ package demo
 import (
 	"context"
 	_ "embed"
-	"os"
 	"slices"
 	"strings"
 
@@ -36,10 +35,7 @@ func (p *player) growCompany(ctx context.Context) error {
 		`{"use_default": false, "include_claim_keys": ["repo", "environment"]}`)
 
 	grown := strings.Replace(policyText, "acme-labs]", "acme-labs, "+strings.Join(newcomers, ", ")+"]", 1) + companyText
-	if err := os.WriteFile(p.policyFile+".new", []byte(grown), 0o600); err != nil {
-		return err
-	}
-	if err := os.Rename(p.policyFile+".new", p.policyFile); err != nil {
+	if err := p.writePolicy(grown); err != nil {
 		return err
 	}
 	for _, login := range newcomers {

@@ -11,5 +11,3 @@ actions:
 
 checks:
   - {name: described, each: repository, expr: 'repo.description != ""', message: Add a description., repos: {include: ["app-*"]}}
-
-admins: ["user:olive"]

@@ -1,6 +1,7 @@
 version: 1
 mode: enforce
 orgs: [acme, acme-eu, acme-labs]
+admins: ["user:olive"]
 
 rulesets:
   - name: default-branch

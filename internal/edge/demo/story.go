@@ -25,6 +25,7 @@ func story() []step {
 		{"A contractor is made admin", promoteContractor},
 		{"A change that GitHub announces to nobody", weakenSubject},
 		{"A waiver, from request to expiry", waiveRuleset},
+		{"A bad change halts at the canary, and is rolled back", haltAtCanary},
 		{"Every write is in the journal", showJournal},
 	}
 }

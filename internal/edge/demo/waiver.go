@@ -26,7 +26,7 @@ func waiveRuleset(ctx context.Context, p *player) error {
 	if err := p.expect(ctx, "Plumbline answers: waiver W1 waits for approval", waits); err != nil {
 		return err
 	}
-	p.act("olive, an owner, replies: /plumbline approve W1", func() { repo.Comment(issue, "olive", "/plumbline approve W1") })
+	p.act("olive, under admins, replies: /plumbline approve W1", func() { repo.Comment(issue, "olive", "/plumbline approve W1") })
 	if err := p.expect(ctx, "The ruleset is lifted from payments, and from no other repository", func() bool {
 		exposed := func(other *simulator.Repo) bool { return other != repo && !repoInLine(other) }
 		return !protected() && !slices.ContainsFunc(acme.Repos(), exposed)
