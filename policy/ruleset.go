@@ -1,5 +1,7 @@
 package policy
 
+import "github.com/plumbline-app/plumbline/internal/shape/rulespec"
+
 // Level says where a ruleset or an OIDC template is set.
 type Level string
 
@@ -51,4 +53,34 @@ type Rule struct {
 	//	workflows[].repository: NAME          for repository_id (a repository of that organization)
 	//	required_reviewers[].team: SLUG       for reviewer: {id, type: Team}
 	Parameters map[string]any `json:"parameters,omitempty"`
+}
+
+// TeamIDs returns the teams that the ruleset names by id, and not by slug.
+func (r Ruleset) TeamIDs() (ids []int64) {
+	for _, actor := range r.BypassActors {
+		if actor.ActorType == "Team" {
+			ids = append(ids, actor.ActorID)
+		}
+	}
+	for _, rule := range r.Rules {
+		ids = append(ids, rule.TeamIDs()...)
+	}
+	return ids
+}
+
+// TeamIDs returns the teams that the rule names by id: those that must review, and those that may dismiss reviews.
+func (r Rule) TeamIDs() (ids []int64) {
+	restriction, _ := r.Parameters["dismissal_restriction"].(map[string]any)
+	actors := rulespec.Objects(restriction["allowed_actors"])
+	for _, entry := range rulespec.Objects(r.Parameters["required_reviewers"]) {
+		reviewer, _ := entry["reviewer"].(map[string]any)
+		actors = append(actors, reviewer)
+	}
+	for _, actor := range actors {
+		id, isNumber := actor["id"].(float64)
+		if isNumber && actor["type"] == "Team" {
+			ids = append(ids, int64(id))
+		}
+	}
+	return ids
 }

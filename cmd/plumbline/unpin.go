@@ -43,9 +43,14 @@ a freed name gets nothing. Unpin a name once you are sure that its present owner
 			}
 			return work.PollAll(ctx, tx)
 		})
-		if err == nil {
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s is no longer pinned to the id %d.\n", escape.Terminal(name), id)
+		if err != nil {
+			return err
 		}
+		outcome := fmt.Sprintf("is no longer pinned to the id %d", id)
+		if id < 0 {
+			outcome = "did not exist when the policy named it, and passes to whoever has it now"
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s %s.\n", escape.Terminal(name), outcome)
 		return err
 	}
 	return cmd

@@ -74,7 +74,7 @@ func (d driver[S, M, L]) Evaluate(ctx context.Context, clients *Clients, raw Raw
 		return RawResult{}, err
 	}
 	result := d.diff(subject, live)
-	if err := holdLatecomers(ctx, clients.Pins, result.Changes); err != nil {
+	if err := raw.holdLatecomers(ctx, clients.Pins, result.Changes); err != nil {
 		return RawResult{}, err
 	}
 	return result, nil
@@ -85,7 +85,7 @@ func (d driver[S, M, L]) Apply(ctx context.Context, clients *Clients, raw RawInp
 	if err != nil {
 		return RawApplied{}, err
 	}
-	if err := acceptLatecomer(ctx, clients.Pins, change); err != nil {
+	if err := raw.acceptLatecomers(ctx, clients.Pins, change); err != nil {
 		return RawApplied{}, err
 	}
 	outcome, err := d.kind.Apply(ctx, clients, subject, change)
@@ -96,6 +96,10 @@ func (d driver[S, M, L]) Apply(ctx context.Context, clients *Clients, raw RawInp
 	if outcome.Live != nil {
 		subject.Resource, subject.Memory = outcome.Resource, outcome.Memory
 		result.Live = new(d.diff(subject, *outcome.Live))
+		if raw.holdLatecomers(ctx, clients.Pins, result.Live.Changes) != nil {
+			// The write has been made, so this is not its failure. The loop reads again.
+			result.Live = nil
+		}
 	}
 	return result, nil
 }

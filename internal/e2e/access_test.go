@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -85,6 +86,62 @@ func TestANewOutsideAdminIsUndoneAndStaysOnRecord(t *testing.T) {
 	w.Run("undo", writes[0].ID).Want(0)
 	if role := web.Grants()["carl"]; role != "admin" {
 		t.Errorf("after undo, carl has %s", role)
+	}
+}
+
+func TestAccessIsAttributedWaivedAndInTheEvidence(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Set("POLL", "1h").Set("SWEEP", "24h")
+	acme, _, web := auditOrg(w, simulator.Enterprise)
+	web.AddCollaborator("carl", "write")
+	w.Policy(`
+		version: 1
+		mode: enforce
+		orgs: [acme]
+		audit:
+		access: [{name: web, repos: {include: [web]}, others: {outside: read}}]`).Serve()
+	w.Await("the ceiling", func() bool { return web.Grants()["carl"] == "read" })
+	w.Idle()
+	auditPoll(w)
+	promote := func() { w.As("mallory").Put(web.Path()+"/collaborators/carl", `{"permission": "admin"}`) }
+	w.Silently(promote)
+	auditPoll(w)
+	attributionAwait(w, "web access/web", "mallory")
+
+	w.Run("waive", "access/web", "--repo", "web", "--for", "1h", "--because", "an outage").Want(0, "W1 is in force")
+	promote()
+	w.Idle()
+	if role := web.Grants()["carl"]; role != "admin" {
+		t.Errorf("under a waiver, carl has %s", role)
+	}
+	w.Run("evidence").Want(0, "access/web", "| mallory |", "an outage")
+
+	acme.SetPermission("administration", "read")
+	wantText(t, w.Run("doctor").Stdout, "administration: write")
+}
+
+func TestATeamThatIsCreatedLaterWaitsForApply(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(`
+		version: 1
+		mode: enforce
+		orgs: [acme]
+		access: [{name: web, teams: {ops: admin}}]`)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install().AddMember("max")
+	web := acme.AddRepo("web")
+	w.Apply().WantFinding("acme access/web", plan.Drifted, "ops does not exist")
+	acme.AddTeam("ops", "max")
+	w.Run("plan").Want(2, "The team ops was created after")
+	s := w.Serve()
+	w.AwaitStatus(acme, plan.Held)
+	w.Idle()
+	s.Stop()
+	if grants := web.Grants(); len(grants) > 0 {
+		t.Errorf("web has the grants %v", grants)
+	}
+	w.Converge()
+	if role := web.RoleOf("max"); role != "admin" {
+		t.Errorf("after apply, max has %q", role)
 	}
 }
 

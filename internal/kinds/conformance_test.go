@@ -2,6 +2,7 @@ package kinds_test
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -340,6 +341,27 @@ func TestEachPermissionIsNeeded(t *testing.T) {
 		for _, need := range slices.Sorted(maps.Keys(needed)) {
 			if excused := slices.Contains(usedElsewhere[samples[0].Describe().Name], need); needed[need] == excused {
 				t.Errorf("whether a sample fails with less than `%s` is %v, want %v", need, excused, !excused)
+			}
+		}
+	})
+}
+
+// Waivers and the evidence go by Covers.
+func TestCoversFollowsTheSelection(t *testing.T) {
+	picked := control.Repo{ID: 1, Name: "svc-1", Visibility: "private", Topics: []string{"prod"}}
+	other := control.Repo{ID: 2, Name: "other", Visibility: "public", Topics: []string{}}
+	forEachKind(t, func(t *testing.T, samples []control.Driver, org *policy.Org) {
+		for _, sample := range samples {
+			declared := sample.Declared(org)[0]
+			var stated struct{ Repos map[string]any }
+			if err := json.Unmarshal(declared.Spec, &stated); err != nil {
+				t.Fatal(err)
+			}
+			selects := len(stated.Repos) > 0
+			coversPicked, err1 := sample.Covers(declared.Spec, picked)
+			coversOther, err2 := sample.Covers(declared.Spec, other)
+			if err := errors.Join(err1, err2); err != nil || !coversPicked || coversOther == selects {
+				t.Errorf("%s covers svc-1: %v, and other: %v (%v)", declared.ID, coversPicked, coversOther, err)
 			}
 		}
 	})

@@ -71,6 +71,8 @@ type Change struct {
 	Risk     Risk     `json:"risk,omitempty"`
 	// Access says who gains or loses a role by the change. It is no part of the digest.
 	Access []Access `json:"access,omitempty"`
+	// Empowers says whom the change makes a reviewer or a bypass actor. That is no role, so no limit counts it.
+	Empowers []Access `json:"-"`
 	// Interim is set in a preview, on a repair to the version that stays in force while a newer one waits.
 	Interim bool `json:"interim,omitempty"`
 

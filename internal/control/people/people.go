@@ -78,7 +78,7 @@ func (d Directory) HolderOf(ctx context.Context, login string) (plan.Account, er
 // Team finds the team that a slug stands for.
 func (d Directory) Team(ctx context.Context, slug string, known Known) (Found, error) {
 	lookup := d.lookup(ctx, known, slug, github.Path("/orgs/%s/teams/%s", d.Target.Org.Login, slug), d.teamPath)
-	lookup.Pin, lookup.Replaceable = d.TeamPin(slug), true
+	lookup.Pin, lookup.Replaceable = d.Target.TeamPin(slug), true
 	return d.find(ctx, lookup, "team", slug)
 }
 
@@ -91,9 +91,6 @@ func (d Directory) MakesTeam(slug string) bool {
 	}
 	return false
 }
-
-// TeamPin returns the name of a team's pin. The org's name in the policy outlasts a rename of the org.
-func (d Directory) TeamPin(slug string) string { return "team:" + d.Target.Policy.Name + "/" + slug }
 
 // CurrentLogin returns the login that a person has at this moment. GitHub's paths take names, and a name may have changed
 // hands since a change was planned, so call it before each write.
@@ -151,9 +148,6 @@ func (d Directory) find(ctx context.Context, lookup Lookup, noun, name string) (
 		id = 0
 	}
 	meant, taken, err := lookup.Follow(ctx, d.Clients.Pins, id)
-	if err == nil && noun == "user" && id == 0 && meant.ID == 0 {
-		err = control.NoteVacant(ctx, d.Clients.Pins, name)
-	}
 	if err != nil {
 		return Found{}, err
 	}

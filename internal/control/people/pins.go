@@ -14,7 +14,7 @@ type Lookup struct {
 	ByName func() (plan.Account, error)
 	ByID   func(id int64) (plan.Account, error)
 	// Replaceable is set for what only the org itself can make, such as a team. If that was deleted under its name and
-	// made again, the new one replaces the old.
+	// made again, the new one replaces the old, as a latecomer: see [control.PinHolder].
 	Replaceable bool
 }
 
@@ -22,11 +22,15 @@ type Lookup struct {
 // if it has none. taken is set if something else has the name now.
 func (l Lookup) Follow(ctx context.Context, pins control.Pins, id int64) (meant plan.Account, taken bool, err error) {
 	holder, err := l.ByName()
-	if err != nil || holder.ID == id {
+	switch {
+	case err != nil:
 		return holder, false, err
-	}
-	if id == 0 {
-		return holder, false, pins.Set(ctx, l.Pin, holder.ID)
+	case id == 0 && holder.ID == 0:
+		return holder, false, control.NoteVacant(ctx, pins, l.Pin)
+	case id == 0:
+		return holder, false, control.PinHolder(ctx, pins, l.Pin, holder.ID)
+	case id == holder.ID:
+		return holder, false, nil
 	}
 	meant, err = l.ByID(id)
 	if err != nil {
@@ -41,7 +45,7 @@ func (l Lookup) Follow(ctx context.Context, pins control.Pins, id int64) (meant 
 	case meant.ID != 0 && renamed != id:
 		err = pins.Set(ctx, renamedPin, id)
 	case meant.ID == 0 && holder.ID != 0 && renamed != id && l.Replaceable:
-		return holder, false, pins.Set(ctx, l.Pin, holder.ID)
+		return holder, false, control.PinHolder(ctx, pins, l.Pin, holder.ID)
 	}
 	return meant, holder.ID != 0, err
 }

@@ -113,3 +113,15 @@ func TestATeamThatCannotBeReadAdmitsNobodyAndStopsNoOtherAdmin(t *testing.T) {
 		t.Errorf("got %t and %v, want a refusal that names the org without the App", is, err)
 	}
 }
+
+func TestATeamThatSomeoneElseCreatesHasNoAuthorityUntilUnpinned(t *testing.T) {
+	r := newRig(t, `admins: ["team:acme/later"]`)
+	r.wantAdmins(map[string]bool{"member": false})
+	r.acme.AddTeam("later", "member")
+	r.wantAdmins(map[string]bool{"member": false})
+	err := r.Store.Update(t.Context(), func(tx *store.Tx) error { return tx.Unpin(t.Context(), "team:acme/later") })
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.wantAdmins(map[string]bool{"member": true})
+}

@@ -9,8 +9,10 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -48,7 +50,7 @@ func (a *Authority) pinAll(ctx context.Context, _ reconcile.Env, _ store.WorkIte
 			// The next poll tries again.
 			if id, err := a.pin(ctx, org, principal); id == 0 {
 				zerolog.Ctx(ctx).Warn().Err(err).Stringer("principal", principal).
-					Msg("the policy names someone who cannot be found; check the name")
+					Msg("the policy names someone who cannot be found; check the name, and unpin a team that was created since")
 			}
 		}
 	}
@@ -57,12 +59,17 @@ func (a *Authority) pinAll(ctx context.Context, _ reconcile.Env, _ store.WorkIte
 
 func isReachable(org store.Org) bool { return org.Installation != 0 && !org.Suspended }
 
-// pin returns the id that a principal had when it was first found, or 0 if it never was.
+// missing is the pin of a team that did not exist when the policy named it. Any member may be able to create that team.
+const missing int64 = -2
+
+// pin returns the id that a principal had when it was first found, or 0 if it never was. A team that was missing counts
+// only once the controls have accepted it, or the operator has unpinned its name.
 func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Principal) (int64, error) {
 	id, err := a.Store.Pinned(ctx, principal.String())
-	if id != 0 || err != nil {
+	if id > 0 || err != nil {
 		return id, err
 	}
+	wasMissing := id == missing
 	path := github.Path("/users/%s", principal.User)
 	if principal.User == "" {
 		if org, err = a.teamOrg(ctx, principal); err != nil {
@@ -73,17 +80,30 @@ func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Pri
 	found, err := github.Get[struct {
 		ID int64 `json:"id"`
 	}](ctx, a.Installations.Client(org), path)
-	if err != nil {
+	switch {
+	case github.IsNotFound(err) && principal.User == "" && !wasMissing:
+		found.ID = missing
+	case err != nil:
 		return 0, unlessNotFound(err)
+	case wasMissing:
+		isAccepted, err := control.IsAccepted(ctx, planner.ReadOnlyPins(a.Store), principal.String(), found.ID)
+		if !isAccepted {
+			return 0, err
+		}
 	}
 	err = a.Store.Update(ctx, func(tx *store.Tx) (err error) {
+		if wasMissing {
+			if err := tx.Unpin(ctx, principal.String()); err != nil {
+				return err
+			}
+		}
 		id, err = tx.Pin(ctx, principal.String(), found.ID)
 		if err == nil && principal.User == "" {
 			_, err = tx.Pin(ctx, "org:"+principal.Org, org.ID)
 		}
 		return err
 	})
-	return id, err
+	return max(id, 0), err
 }
 
 // teamOrg returns a team's org: the one that its name is pinned to, or else the one that has the name.

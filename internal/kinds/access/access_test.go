@@ -344,6 +344,50 @@ func TestUndoSaysWhenItInvites(t *testing.T) {
 	b.want("max=maintain", "carl=write")
 }
 
+func TestALackOfSeatsIsAFinding(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, "{name: a, users: {carl: read}}").grant("")
+	b.Sim.Fail("PUT /repos/acme/web/collaborators/carl", simulator.Always,
+		simulator.Failure{Status: 422, Message: "You must purchase at least one more seat to add this user as a collaborator."})
+	b.ExpectRefusal(b.Compare().Changes[0], "carl cannot be invited: the org has no free seat")
+}
+
+func TestATeamThatSomeoneElseCreatesGetsNothingWithoutApproval(t *testing.T) {
+	t.Parallel()
+	const entries = "{name: a, teams: {ops: admin}, others: {outside: read}}"
+	b := newBench(t, entries).grant("carl=read")
+	wantHeld := func(slug string) plan.Change {
+		t.Helper()
+		b.edit(entries)
+		change := b.Compare().Changes[0]
+		if !strings.Contains(change.Hold, "The team "+slug+" was created after") {
+			t.Fatalf("the hold of %s is %q", change.Part, change.Hold)
+		}
+		return change
+	}
+	b.Org.AddTeam("ops", "max")
+	b.Make(wantHeld("ops"))
+	b.web.AddTeam("ops", "read")
+	if repair := b.Compare().Changes[0]; repair.Hold != "" {
+		t.Errorf("after one approval, a repair is held: %s", repair.Hold)
+	}
+
+	b.Org.DeleteTeam("ops")
+	b.Org.AddTeam("ops", "max")
+	wantHeld("ops")
+	b.Org.RenameTeam("ops", "sre")
+	wantHeld("sre")
+
+	// The change that waits does not delay a repair. It adds three reads: the teams, the invitations and the team's people.
+	b.web.AddCollaborator("carl", "admin")
+	b.Input.Named = "carl"
+	changes := b.Compare().Changes
+	b.ExpectRequests(5)
+	if summary(changes) != "sre:>admin carl:admin>read" || changes[1].Hold != "" {
+		t.Errorf("the changes are %+v", changes)
+	}
+}
+
 func TestAnEventAboutAPersonCostsFewRequests(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, "{name: a, teams: {infra: write}, users: {eve: read}, others: {outside: read}}")
@@ -399,6 +443,15 @@ func TestWhoeverRegistersAMisspeltLoginGetsNothingWithoutApproval(t *testing.T) 
 	const entries = "{name: a, users: {Casper: admin, carl: read}}"
 	b := newBench(t, entries).grant("")
 	b.Sim.AddUser("casper")
+	b.edit(entries)
+	b.Sim.RenameUser("casper", "ghost")
+	b.Input.OrgMemory = nil
+	b.edit(entries)
+	if hold := b.Compare().Changes[1].Hold; !strings.Contains(hold, "ghost") {
+		t.Errorf("after a rename, the hold is %q", hold)
+	}
+	b.Sim.RenameUser("ghost", "casper")
+	b.Input.OrgMemory = nil
 	b.edit(entries)
 	changes := b.wantPlan("carl:>read casper:>admin").Changes
 	if changes[0].Hold != "" || !strings.Contains(changes[1].Hold, "a stranger may have taken it") {

@@ -4,6 +4,7 @@ package environment
 import (
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 	"strings"
 
@@ -177,8 +178,26 @@ func (k kind) Diff(in input, found live) control.Result[collection.Memory] {
 	}
 	for i := range result.Changes {
 		rate(&result.Changes[i])
+		result.Changes[i].Empowers = found.empowered(result.Changes[i])
 	}
 	return result
+}
+
+// empowered returns those whom a change makes reviewers.
+func (l *live) empowered(change plan.Change) (all []plan.Access) {
+	i := slices.IndexFunc(change.Diff, func(d plan.Difference) bool { return d.Path == reviewersField })
+	if i < 0 {
+		return nil
+	}
+	before, after := texts(change.Diff[i].Before), texts(change.Diff[i].After)
+	for _, stated := range slices.Sorted(maps.Keys(l.reviewers)) {
+		who, prefix := l.reviewers[stated], prefixOf(stated)
+		present := prefix + strings.ToLower(who.Name)
+		if slices.Contains(after, present) && !slices.Contains(before, present) {
+			all = append(all, plan.Access{Who: who, IsTeam: prefix == teamPrefix, Risk: plan.Grants})
+		}
+	}
+	return all
 }
 
 // resolve gives the reviewers their present names, and takes out of an item what cannot be had in this repository.

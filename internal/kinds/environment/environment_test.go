@@ -336,3 +336,24 @@ func TestUnprotectedEnvironments(t *testing.T) {
 		t.Errorf("got %v (%v)", names, err)
 	}
 }
+
+func TestATeamThatSomeoneElseCreatesReviewsOnlyAfterApproval(t *testing.T) {
+	t.Parallel()
+	b := start(t, "reviewers: ['team:release', 'team:later']")
+	wantHeld := func() {
+		t.Helper()
+		if hold := b.Compare().Changes[0].Hold; !strings.Contains(hold, "The team later was created") {
+			t.Errorf("the hold is %q", hold)
+		}
+	}
+	b.Compare()
+	b.web.AddTeam("later", "read")
+	wantHeld()
+	b.guard()
+	wantHeld()
+	b.Converge()
+	b.Sim.As("ann").Put(address, `{"reviewers": [], "prevent_self_review": false}`)
+	if hold := b.Compare().Changes[0].Hold; hold != "" {
+		t.Errorf("after one approval, a repair is held: %s", hold)
+	}
+}

@@ -82,7 +82,7 @@ func (p *planner) addChange(next document, change plan.Change) {
 			return
 		}
 		change.Resource, change.Before = p.v.Resource, p.now.body()
-		change.Adopts = p.v.Resource != p.Resource
+		change.Adopts, change.Empowers = p.v.Resource != p.Resource, p.empowered(next)
 		change.Warnings = weakenings(*p.now, next, p.ids)
 		rate(&change, *p.now, next)
 	}

@@ -106,3 +106,18 @@ func TestAWaiverLiftsARulesetWhoseTeamIsGone(t *testing.T) {
 		t.Errorf("web is protected by %v; spared were %v, and are %v", web.ProtectedBy("main"), before.Spared, after.Spared)
 	}
 }
+
+func TestATeamThatSomeoneElseCreatesJoinsARulesetOnlyAfterApproval(t *testing.T) {
+	t.Parallel()
+	const reviews = `rules: [{type: pull_request, parameters: {required_reviewers: [
+		{team: old, minimum_approvals: 1, file_patterns: ["*"]}]}}]`
+	for _, keys := range []string{bypassTeam, strings.ReplaceAll(reviews, "\n\t\t", "")} {
+		b := converged(t, keys, addTeam)
+		b.Input.InForce = true
+		b.Org.DeleteTeam("old")
+		addTeam(b)
+		if hold := b.Converge().Changes[0].Hold; !strings.Contains(hold, "The team old was created") {
+			t.Errorf("with %s, the hold is %q", keys, hold)
+		}
+	}
+}

@@ -112,11 +112,16 @@ func (w writer) create(ctx context.Context, slug string, s settings) (id int64, 
 	if err != nil || made.ID == 0 {
 		return 0, err
 	}
+	// This comes first, since other controls may see the team at any moment.
+	pin := w.Target.TeamPin(slug)
+	if err := control.Accept(ctx, w.Clients.Pins, pin, made.ID); err != nil {
+		return made.ID, err
+	}
 	if s.Parent != nil && made.Parent.ID == 0 {
 		// GitHub drops a parent that the App did not create. If this fails too, the next comparison finds that.
 		_ = w.update(ctx, made.team().Account, settings{Parent: s.Parent})
 	}
-	return made.ID, w.Clients.Pins.Set(ctx, w.TeamPin(slug), made.ID)
+	return made.ID, control.PinHolder(ctx, w.Clients.Pins, pin, made.ID)
 }
 
 func (w writer) update(ctx context.Context, team plan.Account, s settings) error {

@@ -2,6 +2,7 @@ package teams
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -53,6 +54,9 @@ func (r reader) readDirectly(ctx context.Context) (l live, err error) {
 	if err := r.readTeam(ctx, &l); err != nil {
 		return live{}, err
 	}
+	if err := r.acceptOwn(ctx, l.team); err != nil {
+		return live{}, err
+	}
 	var m members
 	if l.team.ID != 0 && listsPeople(r.in.Spec) {
 		if m, err = readMembers(ctx, r.Directory, l.team.Account); err != nil {
@@ -74,6 +78,16 @@ func (r reader) readDirectly(ctx context.Context) (l live, err error) {
 		err = r.readConsequences(ctx, &l, result.Changes)
 	}
 	return l, err
+}
+
+// acceptOwn takes a team for Plumbline's own if the answer to its creation was lost.
+func (r reader) acceptOwn(ctx context.Context, team people.Team) error {
+	var sent state
+	wasSent := json.Unmarshal(r.in.Unconfirmed, &sent) == nil && sent.Settings != nil
+	if !wasSent || team.ID == 0 {
+		return nil
+	}
+	return control.Accept(ctx, r.Clients.Pins, r.in.TeamPin(r.in.Spec.Name), team.ID)
 }
 
 func (r reader) readTeam(ctx context.Context, l *live) (err error) {

@@ -131,7 +131,7 @@ func (kind) Weakens(before, after policy.Team) []string {
 // Read takes the team from the batch of all teams if that shows it in line. Any difference is read again through REST.
 func (k kind) Read(ctx context.Context, clients *control.Clients, in input) (live, error) {
 	r := reader{people.Directory{Clients: clients, Target: in.Target}, in}
-	if in.Quick || in.Memory.Written {
+	if in.Quick || in.Memory.Written || in.Unconfirmed != nil {
 		return r.readDirectly(ctx)
 	}
 	l, shown, err := r.readFromBatch(ctx, k.batches.get(ctx, r.Directory))

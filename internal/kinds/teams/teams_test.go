@@ -13,6 +13,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control/controltest"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 func ops(keys string) string { return "teams: [{name: ops, " + keys + "}]" }
@@ -262,6 +263,49 @@ func TestATeamThatReviewsDeploymentsIsNotDeleted(t *testing.T) {
 	b.Org.AddTeam("release")
 	b.Org.AddTeam("old")
 	b.ExpectDiffs(b.Expect("drifted: release is not in the policy, and is kept because the policy refers"), "name: old → (none)")
+}
+
+func TestATeamThatARulesetNamesByIDIsNotDeleted(t *testing.T) {
+	t.Parallel()
+	const deletes = "unmanaged: {teams: delete}\n"
+	b := newBench(t, Unmanaged(), deletes)
+	b.Amend(deletes + fmt.Sprintf(`rulesets:
+  - name: main
+    conditions: {ref_name: {include: ["~ALL"]}}
+    bypass_actors: [{actor_type: Team, actor_id: %d}, {actor_type: Integration, actor_id: %d}]
+    rules:
+      - type: pull_request
+        parameters:
+          required_reviewers: [{reviewer: {type: Team, id: "%d"}, minimum_approvals: 1, file_patterns: ["*"]}]
+          dismissal_restriction: {enabled: true, allowed_actors: [{type: Team, id: %d}]}`,
+		b.Org.AddTeam("a"), b.Org.AddTeam("old"), b.Org.AddTeam("b"), b.Org.AddTeam("c")))
+	// The second policy is a newer one that is held.
+	for _, newest := range []*policy.Org{b.Input.Policy, controltest.Policy(t, deletes)} {
+		b.Input.Policy = newest
+		const kept = "drifted: kept because the policy refers"
+		b.ExpectDiffs(b.Expect(kept, kept, kept), "name: old → (none)")
+	}
+}
+
+func TestOnlyATeamThatPlumblineCreatesGetsItsRoleUnasked(t *testing.T) {
+	t.Parallel()
+	for _, creator := range []string{"Plumbline", "Plumbline, whose answer is lost", "max"} {
+		b := newBench(t, Driver(), ops("roles: [security_manager]"))
+		creation := b.Compare().Changes[0]
+		switch creator {
+		case "Plumbline":
+			b.Make(creation)
+		case "max":
+			b.Org.AddTeam("ops", "max")
+		default:
+			b.Org.AddTeam("ops")
+			b.Input.Unconfirmed = creation.After
+		}
+		changes := b.Compare().Changes
+		if hold := changes[len(changes)-1].Hold; (hold != "") != (creator == "max") {
+			t.Errorf("for a team by %s, the hold is %q", creator, hold)
+		}
+	}
 }
 
 func TestAFailedListRemovesNobody(t *testing.T) {

@@ -54,7 +54,7 @@ func (unmanaged) Declared(org *policy.Org) []control.Declared[unmanagedSpec] {
 	spec, mode := unmanagedSpec{Treatment: org.Unmanaged.Teams}, org.Mode
 	switch spec.Treatment {
 	case policy.UnmanagedDelete:
-		spec.Spared = slices.Compact(slices.Sorted(slices.Values(append(slugsOf(org), org.NamedTeams...))))
+		spec.Spared = slices.Compact(slices.Sorted(slices.Values(slices.Concat(slugsOf(org), org.NamedTeams, idsIn(org)))))
 	case policy.UnmanagedReport:
 		mode = mode.AtMost(policy.Report)
 	default:
@@ -62,6 +62,19 @@ func (unmanaged) Declared(org *policy.Org) []control.Declared[unmanagedSpec] {
 	}
 	needs := map[string]string{"members": control.Access(mode, "write")}
 	return []control.Declared[unmanagedSpec]{{ID: unmanagedID, Mode: mode, Spec: spec, Needs: needs}}
+}
+
+// idPrefix sets a team's id apart from the slugs among those that are spared.
+const idPrefix = "#"
+
+// idsIn returns the teams that the policy's rulesets name by id.
+func idsIn(org *policy.Org) (names []string) {
+	for _, ruleset := range org.Rulesets {
+		for _, id := range ruleset.TeamIDs() {
+			names = append(names, idPrefix+resourceOf(id))
+		}
+	}
+	return names
 }
 
 func slugsOf(org *policy.Org) (slugs []string) {
@@ -98,7 +111,7 @@ func (unmanaged) Read(ctx context.Context, clients *control.Clients, in unmanage
 		return strays, nil
 	}
 	// While a newer policy is held, what either version names is spared.
-	named, err := findAll(ctx, d, tree, slices.Concat(in.Spec.Spared, in.Policy.NamedTeams))
+	named, err := findAll(ctx, d, tree, slices.Concat(in.Spec.Spared, in.Policy.NamedTeams, idsIn(in.Policy)))
 	if err == nil {
 		err = spare(ctx, d, tree, strays, named)
 	}
@@ -108,15 +121,18 @@ func (unmanaged) Read(ctx context.Context, clients *control.Clients, in unmanage
 	return strays, err
 }
 
-// findAll returns the ids of the teams that some slugs stand for, and of those that have such a slug now.
+// findAll returns the ids of the teams that some slugs or ids stand for, and of those that have such a slug now.
 func findAll(ctx context.Context, d people.Directory, tree map[int64]people.Team, slugs []string) (map[int64]bool, error) {
 	var known people.Known
 	ids := map[int64]bool{}
 	for id, team := range tree {
 		known.Add(team.Account)
-		ids[id] = slices.Contains(slugs, team.Name)
+		ids[id] = slices.Contains(slugs, team.Name) || slices.Contains(slugs, idPrefix+resourceOf(id))
 	}
 	for _, slug := range slugs {
+		if strings.HasPrefix(slug, idPrefix) {
+			continue
+		}
 		found, err := d.Team(ctx, slug, known)
 		if err != nil {
 			return nil, err

@@ -16,6 +16,9 @@ type storedPins struct {
 	readOnly bool
 }
 
+// ReadOnlyPins returns the controls' pins, for a caller that must not change them.
+func ReadOnlyPins(db *store.Store) control.Pins { return storedPins{store: db, readOnly: true} }
+
 func (p storedPins) Get(ctx context.Context, name string) (int64, error) {
 	return p.store.Pinned(ctx, controlPin+name)
 }

@@ -35,7 +35,7 @@ func (e *Planner) ReadTeam(ctx context.Context, org store.Org, p *policy.Org, sl
 	team, err := directory.Team(ctx, slug, people.Known{})
 	var pinned int64
 	if err == nil {
-		pinned, err = directory.Clients.Pins.Get(ctx, directory.TeamPin(slug))
+		pinned, err = directory.Clients.Pins.Get(ctx, directory.Target.TeamPin(slug))
 	}
 	switch {
 	case err != nil:
