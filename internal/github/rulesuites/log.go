@@ -43,6 +43,8 @@ type Push struct {
 	Result string `json:"result"`
 	// Failures is empty until they have been read.
 	Failures []Failure `json:"failures,omitempty"`
+	// MissedAt is when GitHub last failed to show them.
+	MissedAt time.Time `json:"missed_at,omitzero"`
 }
 
 // Update adds the pushes that have failed since a time, and forgets those that GitHub no longer lists. The log is valid
@@ -56,7 +58,7 @@ func (l *Log) update(ctx context.Context, client *github.Client, org string, sin
 	err := l.list(ctx, client, org, since.Truncate(time.Second), now, most.pages)
 	l.trim(now, most.pushes)
 	if err == nil {
-		err = l.readFailures(ctx, client, org, most.details)
+		err = l.readFailures(ctx, client, org, now, most.details)
 	}
 	l.Problem = explain(err)
 	return err
@@ -129,17 +131,25 @@ func (l *Log) trim(now time.Time, most int) {
 }
 
 // readFailures leaves a push unread if GitHub does not show its rules, so that it is never taken for one that broke none.
-func (l *Log) readFailures(ctx context.Context, client *github.Client, org string, requests int) error {
+// Such a push is asked for again after all others, and less often as it gets older.
+func (l *Log) readFailures(ctx context.Context, client *github.Client, org string, now time.Time, requests int) error {
+	var due []*Push
 	for i, push := range l.Pushes {
-		if len(push.Failures) > 0 || requests == 0 {
-			continue
+		waits := !push.MissedAt.IsZero() && now.Sub(push.MissedAt) < min(push.MissedAt.Sub(push.At), time.Hour)
+		if len(push.Failures) == 0 && !waits {
+			due = append(due, &l.Pushes[i])
 		}
-		requests--
+	}
+	slices.SortStableFunc(due, func(a, b *Push) int { return a.MissedAt.Compare(b.MissedAt) })
+	for _, push := range due[:min(len(due), requests)] {
 		failures, err := Failures(ctx, client, org, push.ID)
 		if err != nil && !github.IsNotFound(err) {
 			return err
 		}
-		l.Pushes[i].Failures = failures
+		push.Failures, push.MissedAt = failures, time.Time{}
+		if len(failures) == 0 {
+			push.MissedAt = now
+		}
 	}
 	return nil
 }

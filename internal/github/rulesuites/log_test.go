@@ -120,3 +120,28 @@ func TestAPartialReadIsNeverNone(t *testing.T) {
 		})
 	}
 }
+
+func TestPushesThatGitHubDoesNotShowStarveNoOthers(t *testing.T) {
+	t.Parallel()
+	now := time.Now()
+	w, since := newWorld(t, now), now.Add(-day)
+	var log Log
+	update := func(after time.Duration, details, want int) {
+		t.Helper()
+		if err := log.update(t.Context(), w.client, "acme", since, now.Add(after), limits{9, details, 9}); err != nil {
+			t.Fatal(err)
+		}
+		if got := log.Count(since, "trial"); got.Pushes != want || (got.Incomplete == "") != (want == 3) {
+			t.Fatalf("after %s it failed %s, want %d of 3", after, got, want)
+		}
+	}
+	stop := w.Fail(suites+"/*", simulator.Always, simulator.Failure{Status: 404})
+	update(0, 2, 0)
+	update(10*time.Minute, 1, 0)
+	if oldest := log.Pushes[2]; oldest.MissedAt.IsZero() {
+		t.Errorf("%+v was never asked for", oldest)
+	}
+	stop()
+	update(20*time.Minute, 9, 2)
+	update(2*time.Hour, 9, 3)
+}
