@@ -223,3 +223,18 @@ func TestTheIDOfARepositoryThatIsGoneIsDroppedOnlyWithAnotherChange(t *testing.T
 		t.Errorf("after a repair it lists %v", ids)
 	}
 }
+
+func TestARepairThatKeepsWhatIsStricterUncoversNoRepository(t *testing.T) {
+	t.Parallel()
+	o := newOrg(t, `'repos':{'topics':['prod']}`)
+	// A newer version has selected every repository, and a waiver that the store has lost has taken one out.
+	o.current.document = o.current.withCoverage(coverage{Names: &byName{patterns: patterns{[]string{everything}, []string{"cart"}}}})
+	o.KeepStricter = true
+	if left := o.apply(t, unheld); len(left) > 0 || o.covered() != "cart cart-legacy Sandbox.1" {
+		t.Errorf("it covers %q, and %v is left", o.covered(), pathsOf(left))
+	}
+	o.Lifted = o.repos[1:2]
+	if o.apply(t, unheld); o.covered() != "cart Sandbox.1" {
+		t.Errorf("during a waiver it covers %q", o.covered())
+	}
+}
