@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -118,6 +120,42 @@ func TestRefusedStepOfARuleWaiverLeavesNoGap(t *testing.T) {
 	w.Converge()
 	if left := acme.Rulesets(); len(left) > 0 {
 		t.Errorf("the ruleset has left the policy, and GitHub still has %v", left)
+	}
+}
+
+func TestHandMadeRulesetWithTheNameOfARemainderIsLeftAlone(t *testing.T) {
+	t.Parallel()
+	w, acme, api, web := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy(threeRules+", repos: {exclude: [api]}", "unmanaged: {rulesets: report}")).Converge()
+	const name = "main (without creation)"
+	waiveRule(w, "web", "creation").Want(0)
+	var copied map[string]json.RawMessage
+	must(t, json.Unmarshal(w.As("alice").Get(acme.Ruleset(name).Path).Body, &copied))
+	w.Run("unwaive", "W1").Want(0)
+
+	// It differs from a remainder only in its repository, which has no other protection.
+	conditions := strings.Replace(string(copied["conditions"]), fmt.Sprint(web.ID), fmt.Sprint(api.ID), 1)
+	w.As("alice").Post("/orgs/acme/rulesets",
+		fmt.Sprintf(`{"name": %q, "enforcement": "active", "rules": %s, "conditions": %s}`, name, copied["rules"], conditions))
+	w.Plan().WantChanges().WantFinding("acme ruleset/main", plan.Drifted, "left alone")
+	wantText(t, waiveRule(w, "web", "creation").Stdout, "has not been lifted", "Rename or delete it")
+	w.Run("unwaive", "W2")
+	wantRuleTypes(t, api, "deletion", "required_signatures")
+	wantRuleTypes(t, web, "creation", "deletion", "required_signatures")
+}
+
+func TestRemainderThatABackupDoesNotKnowIsDeleted(t *testing.T) {
+	t.Parallel()
+	w, acme, _, web := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy(threeRules)).Converge()
+	restore := w.Backup()
+	wantDeletionRuleThroughout(w, web)
+	waiveRule(w, "web", "creation").Want(0)
+	restore()
+	w.Converge()
+	wantRuleTypes(t, web, "creation", "deletion", "required_signatures")
+	if left := acme.Rulesets(); len(left) != 1 {
+		t.Errorf("the org has %v", left)
 	}
 }
 

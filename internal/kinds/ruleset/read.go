@@ -53,7 +53,7 @@ func read(ctx context.Context, clients *control.Clients, s input) (state, error)
 	}
 	live.current, live.rival = current, rival
 	if err == nil && mayHaveRemainders(s, live) {
-		live.remainders, err = findRemainders(ctx, rulesets, s, current)
+		err = live.findRemainders(ctx, clients, s)
 	}
 	if s.Repo != nil && !s.Quick && len(namesIn(s.Spec)) > 0 && needsNames(kind{}.Diff(s, live).Changes) {
 		// The org's ids outlast a name that has gone, and every repository would send them in vain.

@@ -6,6 +6,7 @@ package ruleset
 
 import (
 	"context"
+	"errors"
 	"maps"
 	"regexp"
 	"slices"
@@ -58,8 +59,7 @@ func mayHaveRemainders(s input, live state) bool {
 		return true
 	case s.Quick || live.current == nil:
 		return false
-	case s.Policy != nil && slices.Contains([]policy.Treatment{policy.UnmanagedReport, policy.UnmanagedDelete},
-		s.Policy.Unmanaged.Rulesets):
+	case looksForUnmanaged(s):
 		return true // That control reads the same list, and leaves remainders to this one.
 	}
 	// A store from a backup may not know of a waiver. Then the ruleset lacks a repository for no known reason.
@@ -70,19 +70,24 @@ func mayHaveRemainders(s input, live state) bool {
 	return len(s.Lifted)+len(s.Memory.Lifted) == 0 && !live.current.coverage().includes(wanted)
 }
 
-// findRemainders goes by id, since one may have been renamed, and by name, since the answer to its creation may be lost.
-func findRemainders(ctx context.Context, rulesets api, s input, owned *stored) (found []remainder, err error) {
+// findRemainders goes by id, since one may have been renamed. It goes by name for one that was about to be made, since the
+// answer may be lost, and for a leftover. Any other with such a name is somebody else's.
+func (live *state) findRemainders(ctx context.Context, clients *control.Clients, s input) error {
+	rulesets := apiFor(clients, s.Target)
 	all, err := rulesets.list(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for _, listed := range all {
 		of, lacks := parseRemainder(listed.Name)
-		if i := slices.IndexFunc(s.Memory.Remainders, func(r remainder) bool { return r.ID == listed.ID }); i >= 0 {
-			of, lacks = s.Spec.Name, s.Memory.Remainders[i].Lacks
+		known := slices.IndexFunc(s.Memory.Remainders, func(r remainder) bool {
+			return r.ID == listed.ID || r.ID == 0 && r.name(s.Spec.Name) == listed.Name
+		})
+		if known >= 0 {
+			of, lacks = s.Spec.Name, s.Memory.Remainders[known].Lacks
 		}
 		isInPolicy := func(spec policy.Ruleset) bool { return strings.EqualFold(spec.Name, listed.Name) }
-		if of != s.Spec.Name || owned != nil && owned.ID == listed.ID || slices.Contains(s.Taken, listed.resource()) ||
+		if of != s.Spec.Name || live.current != nil && live.current.ID == listed.ID || slices.Contains(s.Taken, listed.resource()) ||
 			slices.ContainsFunc(s.Policy.Rulesets, isInPolicy) {
 			continue
 		}
@@ -90,12 +95,46 @@ func findRemainders(ctx context.Context, rulesets api, s input, owned *stored) (
 		if github.IsNotFound(err) {
 			continue
 		}
-		if err != nil {
-			return nil, err
+		found, isOwn := remainder{ID: listed.ID, Lacks: lacks, current: whole}, known >= 0
+		if err == nil && !isOwn {
+			isOwn, err = isLeftover(ctx, clients, s, live.current, found)
 		}
-		found = append(found, remainder{ID: listed.ID, Lacks: lacks, current: whole})
+		switch {
+		case err != nil:
+			return err
+		case isOwn:
+			live.remainders = append(live.remainders, found)
+		default:
+			live.namesakes = append(live.namesakes, listed.Name)
+		}
 	}
-	return found, nil
+	return nil
+}
+
+// isLeftover recognizes a remainder that a store from a backup does not know. It is an exact copy of the real ruleset, and
+// lists only repositories that the policy selects, so it protects nothing that the real one will not.
+func isLeftover(ctx context.Context, clients *control.Clients, s input, owned *stored, r remainder) (bool, error) {
+	listed := r.current.coverage()
+	if owned == nil || listed.IDs == nil {
+		return false, nil
+	}
+	copied := owned.clone().withoutRules(r.Lacks).withCoverage(listed)
+	copied.Name = r.current.Name
+	if len(compare(copied, r.current.document, nil)) > 0 {
+		return false, nil
+	}
+	repos, selected, err := selectRepos(ctx, clients, s)
+	if _, lasting := errors.AsType[*control.Problem](err); lasting {
+		return false, nil
+	}
+	isOutside := func(repo control.Repo) bool { return r.covers(repo) && !slices.Contains(selected, repo.ID) }
+	return !slices.ContainsFunc(repos, isOutside), err
+}
+
+// looksForUnmanaged reports whether the policy asks for the rulesets that it does not declare.
+func looksForUnmanaged(s input) bool {
+	return s.Policy != nil &&
+		slices.Contains([]policy.Treatment{policy.UnmanagedReport, policy.UnmanagedDelete}, s.Policy.Unmanaged.Rulesets)
 }
 
 // observed identifies the content of the org's ruleset and its remainders.
@@ -119,6 +158,7 @@ func (p *planner) hasRemainderWith(repo control.Repo) bool {
 func (p *planner) assignRemainders(base coverage) {
 	p.remainders = slices.Clone(p.remainders)
 	var released []control.Repo
+	var inTheWay []string
 	for _, repo := range p.Lifted {
 		lacks := p.liftedRules(repo.ID)
 		if p.isLiftedWhole(repo.ID) {
@@ -128,6 +168,10 @@ func (p *planner) assignRemainders(base coverage) {
 			continue
 		}
 		i := slices.IndexFunc(p.remainders, func(r remainder) bool { return slices.Equal(r.Lacks, lacks) })
+		if name := (remainder{Lacks: lacks}).name(p.Spec.Name); i < 0 && slices.Contains(p.namesakes, name) {
+			inTheWay = append(inTheWay, name)
+			continue
+		}
 		if i < 0 {
 			i, p.remainders = len(p.remainders), append(p.remainders, remainder{Lacks: lacks})
 		}
@@ -140,6 +184,12 @@ func (p *planner) assignRemainders(base coverage) {
 		}
 	}
 	p.Lifted = released
+	for _, name := range p.namesakes {
+		if slices.Contains(inTheWay, name) || looksForUnmanaged(p.input) {
+			p.report(plan.Drifted, "The ruleset %q has a name that a waiver of one rule needs, and is not known to be Plumbline's. "+
+				"It is left alone. Rename or delete it.", name)
+		}
+	}
 }
 
 func (p *planner) realCovers(repo control.Repo) bool {

@@ -79,8 +79,9 @@ type state struct {
 	// current is the ruleset that the control owns or would adopt, and rival another that has its name.
 	current *stored
 	rival   int64
-	// remainders are those of the org's ruleset.
+	// remainders are those of the org's ruleset, and namesakes the names of other rulesets that look like one.
 	remainders []remainder
+	namesakes  []string
 	// verified is set if current comes from a batch, and was completed from this.
 	verified *verified
 }
