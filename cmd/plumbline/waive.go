@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -167,6 +168,14 @@ func (o operation) repo(ctx context.Context, name string) (id int64, _ string, e
 		Name  string       `json:"name"`
 		Owner store.Person `json:"owner"`
 	}](ctx, o.engine.Installations.Client(org), github.Path("/repos/%s/%s", org.Login, name))
+	if github.IsUninstalled(err) {
+		now, isBack, err := o.engine.Installations.Reinstalled(ctx, org)
+		if !isBack {
+			return 0, "", cmp.Or(err, fmt.Errorf("the App is not installed on %s", org.Login))
+		}
+		o.orgs[0] = now
+		return o.repo(ctx, name)
+	}
 	if github.IsNotFound(err) || err == nil && repo.Owner.ID != org.ID {
 		return 0, "", missing
 	}

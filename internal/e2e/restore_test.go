@@ -224,3 +224,26 @@ func TestACreateWhoseAnswerWasLostIsFollowedUpAfterItsControlHasLeft(t *testing.
 		})
 	}
 }
+
+func TestWaiveAfterABackupFromBeforeAReinstall(t *testing.T) {
+	t.Parallel()
+	w, acme, _, web := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy(threeRules + ", repos: {topics: [prod]}")).Converge()
+	restore := w.Backup()
+	acme.Uninstall()
+	acme.Install()
+	restore()
+	wantText(t, waiveRule(w, "web", "creation").Want(0).Stdout, "W1 is in force")
+	wantRuleTypes(t, web, "deletion", "required_signatures")
+
+	// This command first meets the old installation in the middle of its work.
+	acme.Uninstall()
+	acme.Install()
+	w.Run("unwaive", "W1").Want(0)
+	wantRuleTypes(t, web, "creation", "deletion", "required_signatures")
+
+	waiveRule(w, "web", "creation").Want(0)
+	acme.Uninstall()
+	w.Run("unwaive", "W2").Want(1, "no longer installed")
+	waiveRule(w, "web", "creation").Want(1, "not installed on acme")
+}

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -28,7 +29,10 @@ const (
 	serverWindow = time.Second
 )
 
-var errNewPolicy = errors.New("another policy came into force meanwhile: plan again")
+var (
+	errNewPolicy   = errors.New("another policy came into force meanwhile: plan again")
+	errUninstalled = errors.New("the App is no longer installed on the org")
+)
 
 // inlineRun is a CLI command that runs an org's work in its own process. A server may be using the same store.
 type inlineRun struct {
@@ -45,6 +49,8 @@ type inlineRun struct {
 	patience time.Duration
 	// stuck is set if all that the last slice did was to fail again.
 	stuck bool
+	// uninstalled is set when a task finds the org's installation gone.
+	uninstalled atomic.Bool
 }
 
 // RunInline takes an org's lock from outside the server, calls act, and then does the work that is due.
@@ -73,6 +79,15 @@ func (in *inlineRun) do(ctx context.Context, act func(context.Context, *orgRun) 
 			return err
 		case head.Digest != inForce:
 			return errNewPolicy
+		case in.uninstalled.Swap(false):
+			// No poll runs here, so nothing else would tell this run of a new installation.
+			_, isBack, err := in.Installations.Reinstalled(ctx, in.run.Org())
+			if !isBack {
+				return cmp.Or(err, errUninstalled)
+			}
+			if err := in.run.load(ctx); err != nil {
+				return err
+			}
 		case next.IsZero() || in.shouldGiveUp(next) && (in.stuck || !in.run.awaitsBatch(ctx)):
 			return nil
 		}
@@ -118,6 +133,9 @@ func (in *inlineRun) workOneSlice(ctx context.Context) (time.Time, error) {
 		tasks[name] = func(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 			in.notePartlyDone(item)
 			next, err := do(ctx, item)
+			if github.IsUninstalled(err) {
+				in.uninstalled.Store(true)
+			}
 			if err != nil && !planner.MustWait(err) && item.Attempts+1 >= mostAttempts {
 				failedAgain.Store(true)
 			} else {

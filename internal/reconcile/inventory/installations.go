@@ -149,6 +149,16 @@ func (in *Installations) FindInstallations(ctx context.Context, _ store.WorkItem
 	return next, nil
 }
 
+// Reinstalled is for a command that has found an org's installation gone. It stores the one that has replaced it, and
+// reports whether there is one.
+func (in *Installations) Reinstalled(ctx context.Context, org store.Org) (store.Org, bool, error) {
+	if _, err := in.FindInstallations(ctx, store.WorkItem{}); err != nil {
+		return org, false, err
+	}
+	now, err := in.Store.Org(ctx, org.ID)
+	return now, err == nil && now.Installation != 0 && now.Installation != org.Installation, err
+}
+
 // ReadInstallation is the task that reads one installation again, and forgets it if it is gone.
 func (in *Installations) ReadInstallation(ctx context.Context, item store.WorkItem) (queue.Next, error) {
 	found, err := github.Get[installation](ctx, in.App.Client(), github.Path("/app/installations/%s", item.Resource))

@@ -71,7 +71,7 @@ type debounce struct {
 type jobResult struct {
 	key      store.WorkKey
 	requeued bool
-	// resume is set by a rate limit, and err by a failure of the store.
+	// resume is set by a rate limit or a lost installation, and err by a failure of the store.
 	resume time.Time
 	err    error
 }
@@ -186,6 +186,10 @@ func (w *Worker) run(ctx context.Context, j job) jobResult {
 		item.Attempts++
 		item.NotBefore = item.NotBefore.Add(retryDelay(item.Attempts))
 		log.Warn().Err(err).Time("retry", item.NotBefore).Msg("failed, and will be tried again")
+		if github.IsUninstalled(err) {
+			// All other work would fail too. The next slice begins by looking up the org's installation.
+			f.resume = time.Now().Add(retryDelay(1))
+		}
 	default:
 		item.Attempts = 0
 		if next.At.After(item.NotBefore) {
