@@ -171,6 +171,9 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 	if head.Number == 0 {
 		p.cmd.PrintErrln("The database is new, so this cannot know of waivers, pauses, or what Plumbline made before.")
 	}
+	if head.Number != 0 && head.Digest != loaded.Digest() && loaded.Policy.Rollout != nil {
+		p.cmd.PrintErrln("This policy has `rollout`. The plan shows the changes of all stages, but apply skips no stage.")
+	}
 	prepared, err := p.plan(ctx, engine, loaded, request)
 	return prepared, head.Number != 0 && head.Digest != loaded.Digest(), err
 }

@@ -39,10 +39,17 @@ func (run *orgRun) thenStages(do queue.Task) queue.Task {
 // It writes nothing to GitHub itself.
 func (run *orgRun) followStages(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
 	w := run.current.Load()
+	_, newest, err := run.Revisions.Policy(ctx)
+	if err != nil {
+		return queue.Next{}, err
+	}
 	update := staging.Update{
 		Org: run.id, Report: stages.Report{Revision: w.Revision.Number, Rollouts: map[int64]stages.Standing{}},
 		Stages: stagesOf(w.Policy), Now: run.Now().UTC(),
-		IsActive: func(org store.Org) bool { return !org.Suspended && (run.App == nil || org.Installation != 0) },
+		IsActive: func(org store.Org) bool {
+			// Without a server, an org that has left the policy stays stored as managed, and never reports.
+			return newest.Manages(org.Name) && !org.Suspended && (run.App == nil || org.Installation != 0)
+		},
 	}
 	rollouts, err := run.rolloutsFor(ctx, w, &update)
 	if err != nil {

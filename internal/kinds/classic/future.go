@@ -13,14 +13,16 @@ import (
 // The policy may be about to change the rulesets that GitHub has. A plan must list the deletions which that allows, and no
 // rule may be deleted in favour of a ruleset that is about to ask for less.
 
-// willBeDeleted reports whether the policy wants a ruleset gone, so that it must not count as cover.
+// willBeDeleted reports whether the policy wants a ruleset gone, so that it must not count as cover. That includes
+// one that a stage has made, which a newer revision takes away again.
 func willBeDeleted(rs ruleset, target control.Target) bool {
 	org := target.Policy
 	isDeclared := slices.ContainsFunc(org.Rulesets, func(spec policy.Ruleset) bool { return strings.EqualFold(spec.Name, rs.Name) })
 	wasDeclared := slices.ContainsFunc(target.ReliedOnRemoved, func(id string) bool {
 		return strings.EqualFold(id, "ruleset/"+rs.Name)
 	})
-	return !isDeclared && (wasDeclared || org.Unmanaged.Rulesets == policy.UnmanagedDelete)
+	isTrial := strings.HasSuffix(rs.Name, control.NextSuffix)
+	return !isDeclared && (wasDeclared || isTrial || org.Unmanaged.Rulesets == policy.UnmanagedDelete)
 }
 
 // afterRollout returns the repository's active rulesets as they will be once the policy's are written. It knows the ids of

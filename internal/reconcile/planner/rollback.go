@@ -50,7 +50,10 @@ func (e *Planner) propose(ctx context.Context, w *Snapshot, c store.Control, ver
 	// Only what the org had accepted before is spared the limits and the stages. Otherwise a rollback would release a held version.
 	before, err := undo.AcceptedBefore(ctx, e.Store.Queries, w.Org.ID, c.ID, next.TakenBack.From)
 	hadNone := before == nil || before.Removed || !before.Mode.Writes()
-	next.Candidate.Rollback = version.RestoreOnly || version.Removed && hadNone ||
+	// An org that joined under the edit got it without any stage, and has no earlier version to keep meanwhile.
+	was := c.Accepted
+	joined := before == nil && was != nil && !was.Removed && !was.OrgWasManaged && next.TakenBack.Covers(was.Revision)
+	next.Candidate.Rollback = version.RestoreOnly || version.Removed && hadNone || joined ||
 		before != nil && before.Digest == next.Candidate.Digest
 	next.Candidate.Staged = next.Candidate.Staged && !next.Candidate.Rollback
 	return next, err

@@ -124,7 +124,11 @@ func (o Org) staging(c store.Control, reach Reach) *store.Staging {
 	// Repositories cannot go ahead of a change to the org, of the values that select them, or of what replaces their control.
 	inOrg := o.planned(c)
 	isReplaced := slices.ContainsFunc(o.Controls, func(other store.Control) bool { return rollout.Succeeds(other, c) })
-	mayGoAhead := inOrg != nil && inOrg.Settled && !o.AwaitsValues[c.ID] && !isReplaced
+	// Nor may they rely on a staged version, which a newer revision would take away again.
+	reliesOnStaged := slices.ContainsFunc(o.Controls, func(other store.Control) bool {
+		return other.Kind == o.Kinds.Of(c.ID).ReliesOn && other.Candidate != nil
+	})
+	mayGoAhead := inOrg != nil && inOrg.Settled && !o.AwaitsValues[c.ID] && !isReplaced && !reliesOnStaged
 	if mayGoAhead || next.Share.Parts != nil {
 		next.Share = control.Share{Parts: reach.Parts, NewFrom: next.NewFrom}
 	}
