@@ -10,7 +10,8 @@ import (
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
-const canaryStages = `rollout: {stages: [{name: labs, orgs: [beta], wait: 1h}, {name: canary, repos: {include: [web]}, wait: 1h}]}`
+const canaryStages = `rollout: {stages: [{name: labs, orgs: [beta], wait: 1h},
+  {name: canary, repos: {include: [web]}, wait: 1h}]}`
 
 func TestAClassicRuleIsNotDeletedInFavourOfAStage(t *testing.T) {
 	t.Parallel()
@@ -124,5 +125,33 @@ func TestAnExceptionOfOneRuleHoldsThroughTheStages(t *testing.T) {
 	wantRules("creation")
 	if left := acme.Rulesets(); len(left) != 2 {
 		t.Errorf("the org should have its ruleset and one for the exception, and has %+v", left)
+	}
+}
+
+func TestRollbackRestoresAClassicRuleBeforeItDeletesTheRuleset(t *testing.T) {
+	t.Parallel()
+	const classic = "classic_protection: {mode: enforce}"
+	for name, before := range map[string]string{"added by the edit": "", "there before": classic} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			acme, _ := twoOrgs(w)
+			web := acme.Repo("web")
+			w.As(simulator.Owner).Protect(web, "main", `"allowsForcePushes": true`)
+			w.Policy(rollbackPolicy(before)).Apply()
+			w.Policy(rollbackPolicy(classic, rulesetsOf("deletion", "main"))).Converge()
+			w.ResetRequests()
+			w.Run("rollback", "--yes")
+			var methods []string
+			for _, r := range w.Writes() {
+				if !strings.HasPrefix(r.Path, "/orgs/beta/") {
+					methods = append(methods, r.Method)
+				}
+			}
+			if !slices.Equal(methods, []string{"POST", "DELETE"}) || len(web.ClassicPatterns()) != 1 {
+				t.Errorf("the writes were %q, and the classic rules are %q", methods, web.ClassicPatterns())
+			}
+			wantRulesets(t, acme)
+		})
 	}
 }

@@ -58,6 +58,10 @@ func (ps *pass) awaitSuccessors(ctx context.Context, ev *planner.Evaluation) err
 	}
 	// Use the run's current controls, since a successor may have been accepted earlier in this pass.
 	for _, c := range ps.run.Controls() {
+		if restores, err := ps.restoresFirst(ctx, c, ev); restores || err != nil {
+			ev.Input.Removed, ev.Input.Superseded, ev.Input.Awaits = false, true, c.ID
+			return err
+		}
 		if !rollout.Succeeds(c, ev.Control) {
 			continue
 		}
@@ -70,6 +74,17 @@ func (ps *pass) awaitSuccessors(ctx context.Context, ev *planner.Evaluation) err
 		ev.HasSuccessorsInRepos = ev.HasSuccessorsInRepos || inOrg.PerRepo || inOrg.UsesRepos
 	}
 	return nil
+}
+
+// restoresFirst reports whether a rollback has yet to give repositories back what a control deleted there in favour of the
+// org's resource that is to go, such as classic rules for a ruleset.
+func (ps *pass) restoresFirst(ctx context.Context, c store.Control, ev *planner.Evaluation) (bool, error) {
+	kinds := ps.run.kinds
+	if ps.Repo != nil || ev.Control.TakenBack == nil || !kinds.Of(ev.Control.ID).Deletes || kinds.Of(c.ID).Deletes ||
+		kinds.Family(c.Kind) != kinds.Family(ev.Control.Kind) {
+		return false, nil
+	}
+	return ps.AwaitsRestoring(ctx, c)
 }
 
 // isCompliant reports whether the pass's place matches a control's newest version. For the org, that includes its
