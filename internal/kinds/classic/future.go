@@ -21,9 +21,10 @@ func willBeDeleted(rs ruleset, target control.Target) bool {
 	wasDeclared := slices.ContainsFunc(target.ReliedOnRemoved, func(id string) bool {
 		return strings.EqualFold(id, "ruleset/"+rs.Name)
 	})
-	isTrial := strings.HasSuffix(rs.Name, control.NextSuffix)
-	return !isDeclared && (wasDeclared || isTrial || org.Unmanaged.Rulesets == policy.UnmanagedDelete)
+	return !isDeclared && (wasDeclared || isTrial(rs) || org.Unmanaged.Rulesets == policy.UnmanagedDelete)
 }
+
+func isTrial(rs ruleset) bool { return strings.HasSuffix(rs.Name, control.NextSuffix) }
 
 // afterRollout returns the repository's active rulesets as they will be once the policy's are written. It knows the ids of
 // only those actors that the classic rule names, and no other could make a ruleset cover that rule.

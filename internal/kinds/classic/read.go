@@ -148,6 +148,9 @@ func (r reader) rulesets(ctx context.Context) (active []ruleset, err error) {
 			continue
 		}
 		whole, err := r.ruleset(ctx, path, summary)
+		if github.IsNotFound(err) && isTrial(summary) {
+			continue // The last stage deletes it just when the classic rules are judged.
+		}
 		if err != nil {
 			return nil, err
 		}
