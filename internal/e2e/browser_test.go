@@ -88,7 +88,7 @@ func TestBrowserOnTheDemo(t *testing.T) {
 			{"org-drifted", "/orgs/acme-games", `default_workflow_permissions: "write" → "read"`, "Add a description."},
 			{"history", "/history?reason=repair", "repair after mallory", "median"},
 			{"audit", "/audit?q=action:plumbline.repair", "plumbline.repair in acme"},
-			{"policy", "/policy", "Revision 2", "required_approving_review_count: 2"},
+			{"policy", "/policy", "Revision 4", "required_approving_review_count: 2"},
 			{"policy-of-org", "/policy?org=acme-eu", "rules.pull_request.required_approving_review_count"},
 		} {
 			b.Open(url + page[1])
