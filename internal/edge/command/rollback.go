@@ -43,13 +43,13 @@ func rollBack(ctx context.Context, c *call) (string, error) {
 	})
 }
 
-// wordStaying names other orgs' controls only in the policy's repository or the report's, and only if that is not public.
+// wordStaying names other orgs' controls only in the policy's repository, and only if that is not public.
 func (c *call) wordStaying(stays []string) string {
 	if len(stays) == 0 {
 		return ""
 	}
 	const all = "`plumbline rollback` lists what cannot be taken back."
-	if c.isPublic() || !c.atPolicy && !c.atHome {
+	if c.isPublic() || !c.atPolicy {
 		return "Some of it stays. " + all
 	}
 	lines := []string{"Not taken back:\n"}
