@@ -30,7 +30,7 @@ func TestAnApprovalThatAnEarlierReleaseStoredStillCounts(t *testing.T) {
 	}
 	want := Approval{
 		Changes: []Change{{"a", 1, change("a", 1, "x", "").Digest()}}, Holds: map[string]bool{"c": true},
-		By: "olive", Releases: rollout.Versions{"a": "v2"},
+		Revokes: map[string]bool{}, By: "olive", Releases: rollout.Versions{"a": "v2"},
 	}
 	if got, err := Get(t.Context(), db.Queries, 1, "line"); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, %v", got, err)
