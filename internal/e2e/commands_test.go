@@ -321,7 +321,7 @@ func TestCommandTyposAndQuotes(t *testing.T) {
 	th := d.thread(d.web)
 	th.say("writer", "/plumbline stauts", "Did you mean `/plumbline status`?")
 	th.say("writer", "/plumbline explain rulset/mian", "Did you mean `ruleset/main`?")
-	th.say("keeper", "/plumbline waive ruleset/main", "waive CONTROL [org] for 2h because REASON")
+	th.say("keeper", "/plumbline waive ruleset/main", "waive CONTROL [org] [rule TYPE] for 2h because REASON")
 	th.say("writer", "/PLUMBLINE Explain RULESET/Main\r\n\r\nOn Tuesday, admin wrote:\r\n> /plumbline pause\r\n", "rules.deletion")
 	th.say("admin", strings.Repeat("/plumbline pause\n", 6), "none was run")
 	answered := len(th.answers())
