@@ -56,10 +56,7 @@ func haltAtCanary(ctx context.Context, p *player) (err error) {
 
 	p.act("olive writes: /plumbline rollback", func() { canary.OpenIssue("olive", "Nothing merges", "/plumbline rollback") })
 	isBack := func() bool { return !hasChange(canary) && orgInLine(acme) }
-	if err := p.expect(ctx, "The rule is gone, and the earlier policy is in force", isBack); err != nil {
-		return err
-	}
-	return p.writePolicy(policyText)
+	return p.expect(ctx, "The rule is gone, and the earlier policy is in force", isBack)
 }
 
 // writePolicy replaces the policy's file in one step, so that the server never reads half of it.
