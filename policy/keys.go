@@ -110,18 +110,19 @@ func selectorKeys() shape.Shape {
 
 // named describes an item of a list of controls.
 func named(list string, fields ...shape.Shape) shape.Shape {
-	return shape.Object(list, shape.Text("name").Cleaned(cleanName).Require(), modeKey()).With(fields...)
+	return shape.Object(list, shape.Text("name").Cleaned(cleanName).Require(), modeKey(), aboutKey()).With(fields...)
 }
 
 // single describes a control that a policy has at most once.
 func single(key string, fields ...shape.Shape) shape.Shape {
-	return shape.Object(key, modeKey()).With(fields...)
+	return shape.Object(key, modeKey(), aboutKey()).With(fields...)
 }
 
 func rulesetKeys() shape.Shape {
 	ruleset := shape.Object("rulesets",
 		shape.Text("name").Cleaned(cleanName),
 		modeKey(),
+		aboutKey(),
 		filled("file").About("A file of rulesets inside the policy's directory. Keys beside this one replace the file's."),
 		shape.Enum("level", string(LevelAuto), string(LevelOrg), string(LevelRepo)).Or(string(LevelAuto)).
 			About("One ruleset on the organization, or one on each selected repository. auto prefers the former."),

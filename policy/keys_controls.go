@@ -187,6 +187,7 @@ func propertyKeys() shape.Shape {
 	return shape.Object("properties",
 		shape.Text("name").Cleaned(cleanPropertyName).Require(),
 		modeKey(),
+		aboutKey(),
 		shape.Enum("value_type", "string", "single_select", "multi_select", "true_false", "url"),
 		shape.Bool("required"),
 		filled("default_value").List(),

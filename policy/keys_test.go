@@ -28,9 +28,11 @@ func TestKeysMatchGitHubsDescription(t *testing.T) {
 				"has_discussions"}}, // GitHub takes the last, although its description leaves it out.
 		{object(codeSecuritySettings()), "POST", "/orgs/{org}/code-security/configurations", []string{"name"}},
 		{registryKeys(), "POST", "/orgs/{org}/private-registries", []string{
-			"name", "mode", "repos", "secret", "encrypted_value", "key_id", "selected_repository_ids",
+			"name", "mode", "about", "repos", "secret", "encrypted_value", "key_id", "selected_repository_ids",
 		}},
-		{propertyKeys(), "PUT", "/orgs/{org}/properties/schema/{custom_property_name}", []string{"name", "mode", "default_value"}},
+		{propertyKeys(), "PUT", "/orgs/{org}/properties/schema/{custom_property_name}", []string{
+			"name", "mode", "about", "default_value",
+		}},
 	} {
 		shapetest.Compare(t, test.path, test.ours, api.Body(t, test.method, test.path), test.except...)
 	}
@@ -61,7 +63,7 @@ func TestEveryKeyHasAField(t *testing.T) {
 		if holder.Kind() != reflect.Struct {
 			return
 		}
-		fields := map[string]reflect.Type{"mode": reflect.TypeFor[Mode]()}
+		fields := map[string]reflect.Type{"mode": reflect.TypeFor[Mode](), "about": reflect.TypeFor[About]()}
 		for _, field := range reflect.VisibleFields(holder) {
 			name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
 			fields[name] = field.Type

@@ -14,6 +14,10 @@ const (
 	maxListings = 2_000
 	maxDepth    = 32
 	maxKeys     = 1_000 // in one map
+	// maxWhy and maxAsk count characters. maxSatisfies counts one control's requirements.
+	maxWhy       = 500
+	maxAsk       = 200
+	maxSatisfies = 50
 	// maxFaults bounds the problems and warnings that are looked into. Each costs a search for a suggestion.
 	maxFaults = 10_000
 	// maxSuggestedReferences bounds the entries that overrides name in vain and that get a suggestion: a list may be long.

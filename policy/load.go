@@ -39,6 +39,16 @@ func ValidateFile(fsys fs.FS, name string) Problems {
 // LoadDelegated reads the rulesets of an organization's own plumbline.yml, which has only version, mode and rulesets.
 // Their modes are the file's own: the caller caps them. They are nil when some problem is not a warning.
 func LoadDelegated(fsys fs.FS) ([]Ruleset, Problems) {
+	own, problems := LoadDelegatedOrg(fsys)
+	if own == nil {
+		return nil, problems
+	}
+	return own.Rulesets, problems
+}
+
+// LoadDelegatedOrg is like [LoadDelegated], and also gives what the file says about its rulesets. Only [Org.Rulesets] and
+// [Org.About] are of use.
+func LoadDelegatedOrg(fsys fs.FS) (*Org, Problems) {
 	l := newLoader(fsSource{fsys})
 	root := l.root(l.readEntry(""), &delegatedShape)
 	if root == nil {
@@ -49,7 +59,7 @@ func LoadDelegated(fsys fs.FS) ([]Ruleset, Problems) {
 	if l.failed() {
 		return nil, l.problems()
 	}
-	return decode(resolved).Rulesets, l.problems()
+	return decode(resolved), l.problems()
 }
 
 func load(from source, name string) (*Policy, Problems) {

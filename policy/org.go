@@ -45,6 +45,8 @@ type Org struct {
 
 	ClassicProtection *ClassicProtection `json:"classic_protection,omitempty"`
 
+	// About has the `about` of each control that states one, by the control's id.
+	About map[string]About `json:"about,omitempty"`
 	// Exceptions are those for the organization's repositories. Some may have ended since the policy was loaded.
 	Exceptions []Exception `json:"exceptions,omitempty"`
 	// Selections repeats the repos of each control above that states them. It has none of a delegated ruleset's.

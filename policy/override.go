@@ -15,8 +15,8 @@ type override struct {
 	removals map[string]*node
 	// ownModes has the ids, in lower case, of the controls whose mode the override sets.
 	ownModes map[string]bool
-	// onlyRetunes has those that an earlier override adds or removes, and of which this one sets only the mode. An
-	// organization that lacks the control has nothing to switch off.
+	// onlyRetunes has those that an earlier override adds or removes, and of which this one sets only mode or about.
+	// An organization that lacks the control has nothing to switch off.
 	onlyRetunes map[string]bool
 }
 
@@ -29,7 +29,9 @@ func newOverride(part *node, removals map[string]*node, mentioned map[string]boo
 	for _, c := range controlsOf(part) {
 		id := strings.ToLower(c.id)
 		o.ownModes[id] = c.has("mode")
-		o.onlyRetunes[id] = mentioned[id] && c.has("mode") && len(c.children) == 2
+		o.onlyRetunes[id] = mentioned[id] && len(c.children) > 1 && !slices.ContainsFunc(c.children, func(key *node) bool {
+			return !slices.Contains([]string{"name", "mode", "about"}, key.key)
+		})
 		mentioned[id] = true
 	}
 	for _, s := range sections() {
@@ -99,9 +101,9 @@ func (r *resolver) apply(o *override) {
 }
 
 // replaceKey sets one key of a named item. A map that holds an edit is merged instead, or adding to repos.exclude would
-// drop repos.include.
+// drop repos.include. So is about, or naming whom to ask would drop the severity.
 func (c *checker) replaceKey(item, given *node) {
-	if holdsEdit(given) {
+	if holdsEdit(given) || given.key == "about" {
 		c.mergeMaps(item, &node{children: []*node{given}}, nil)
 	} else {
 		item.set(given)

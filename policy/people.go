@@ -73,6 +73,7 @@ func teamKeys() shape.Shape {
 	return shape.Object("teams",
 		shape.Text("name").Cleaned(cleanTeamName).Require().About("The team's slug."),
 		modeKey(),
+		aboutKey(),
 		shape.Text("description"),
 		shape.Enum("privacy", "closed", "secret").About("A closed team is visible to all members. A new team is closed by default."),
 		shape.Text("parent").Cleaned(cleanParentTeam).About(`The slug of the team above it, or "" for none.`),

@@ -229,6 +229,7 @@ func decode(resolved *node) *Org {
 	}
 	org := typed[Org](resolved)
 	org.NamedTeams, org.DerivedProperties = namedTeams(resolved), derivedProperties(resolved)
+	org.About = aboutOf(controlsOf(resolved))
 	for _, c := range controlsOf(resolved) {
 		if c.has("repos") {
 			selection := typed[Selection](c.node)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Descriptor is what the rest of the program knows of a kind.
@@ -16,6 +17,8 @@ type Descriptor struct {
 	// Family groups the kinds that touch the same resources; they never run at once in one place.
 	// An event or an audit entry has the whole family checked. It defaults to Name.
 	Family string
+	// Severity is that of the kind's controls, unless their `about` has one.
+	Severity policy.Severity
 	// Deletes is set if a control that leaves the policy is deleted from GitHub.
 	Deletes bool
 	// LetsGo is set if a rollback does not delete what the kind has created, since people may have built on it.

@@ -16,6 +16,8 @@ import (
 type Control struct {
 	ID   string `json:"id"`
 	Kind string `json:"kind"`
+	// About is what the newest policy that had the control says about it. It belongs to no version.
+	About policy.About `json:"about,omitzero"`
 	// Accepted is what repairs restore. Candidate is a newer version that is being planned, or is held.
 	Accepted  *Version `json:"accepted,omitempty"`
 	Candidate *Version `json:"candidate,omitempty"`
@@ -128,6 +130,23 @@ func HowToRelease(what string) string {
 // Controls returns an org's controls.
 func (q Queries) Controls(ctx context.Context, org int64) ([]Control, error) {
 	return all(ctx, q, oneDocument[Control], `SELECT doc FROM controls WHERE org = $1 ORDER BY id`, org)
+}
+
+// Abouts returns what the policy says about an org's controls, its own and those that are still to be deleted included.
+func (q Queries) Abouts(ctx context.Context, kinds *control.Index, org int64) (control.Abouts, error) {
+	controls, err := q.Controls(ctx, org)
+	return AboutsOf(kinds, controls), err
+}
+
+// AboutsOf is [Queries.Abouts] for a caller that has the org's controls.
+func AboutsOf(kinds *control.Index, controls []Control) control.Abouts {
+	abouts := control.Abouts{Kinds: kinds, Stated: make(map[string]policy.About, len(controls))}
+	for i := range controls {
+		if c := &controls[i]; c.TrialOf == "" {
+			abouts.Stated[c.ID] = c.About
+		}
+	}
+	return abouts
 }
 
 // SpecsOfKind returns the specs, accepted or not, of an org's controls that have ids of the form KIND/NAME.

@@ -14,6 +14,7 @@ func (c Collection[I, R]) Unmanaged(key string, treatment func(*policy.Org) poli
 	id, declared := "unmanaged/"+key, c.Entries
 	c.Descriptor = control.Descriptor{
 		Name: id, Family: c.Descriptor.Name, NoUndo: c.Descriptor.NoUndo, SweptSlowly: c.Descriptor.SweptSlowly,
+		Severity: c.Descriptor.Severity,
 	}
 	// It is one more entry, which declares nothing and has all the others for peers.
 	c.Entries = func(org *policy.Org) []Entry[R] {

@@ -14,6 +14,7 @@ import (
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
 		Name: name, Deletes: true, ChangesAccess: true, RecordsAccess: true, JournalsSelection: true, SweptSlowly: true,
+		Severity: policy.SeverityHigh,
 		Events: []control.Event{
 			{Name: "member", Route: grantChanged},
 			{Name: "team", Route: grantChanged},

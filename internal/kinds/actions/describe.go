@@ -2,11 +2,13 @@ package actions
 
 import (
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
-		Name: "actions",
+		Name:     "actions",
+		Severity: policy.SeverityHigh,
 		Audit: []control.AuditRule{
 			{
 				Actions: "org.update_actions_settings",

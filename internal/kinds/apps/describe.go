@@ -7,7 +7,9 @@ import (
 )
 
 func (kind) Describe() control.Descriptor {
-	return control.Descriptor{Name: name, Audit: []control.AuditRule{{Actions: "integration_installation"}}}
+	return control.Descriptor{
+		Name: name, Severity: policy.SeverityHigh, Audit: []control.AuditRule{{Actions: "integration_installation"}},
+	}
 }
 
 func (kind) Weakens(before, after policy.Apps) []string {

@@ -9,8 +9,9 @@ import (
 func (kind) Describe() control.Descriptor {
 	// GitHub ties the event to the permission contents, which this kind needs too.
 	return control.Descriptor{
-		Name:   name,
-		Events: []control.Event{{Name: "release", With: []string{"attestations"}}},
+		Name:     name,
+		Severity: policy.SeverityHigh,
+		Events:   []control.Event{{Name: "release", With: []string{"attestations"}}},
 	}
 }
 

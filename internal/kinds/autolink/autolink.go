@@ -36,7 +36,7 @@ type (
 func Driver() control.Driver {
 	return control.Drive(kind{collection.Collection[autolink, struct{}]{
 		// GitHub has no event, no audit entry and no GraphQL field for autolinks, so only a sweep finds a change.
-		Descriptor:    control.Descriptor{Name: name, Deletes: true, SweptSlowly: true},
+		Descriptor:    control.Descriptor{Name: name, Severity: policy.SeverityLow, Deletes: true, SweptSlowly: true},
 		Noun:          name,
 		DeleteWarning: "Its references become plain text.",
 		Entries:       entries,

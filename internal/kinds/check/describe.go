@@ -7,7 +7,7 @@ import (
 )
 
 func (kind) Describe() control.Descriptor {
-	return control.Descriptor{Name: "check", ReadsRepo: true}
+	return control.Descriptor{Name: "check", Severity: policy.SeverityMedium, ReadsRepo: true}
 }
 
 func (kind) Covers(spec policy.Check, repo control.Repo) (bool, error) { return repo.In(spec.Repos) }

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 func (kind) Describe() control.Descriptor {
@@ -18,7 +19,8 @@ func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
 		// In the rulesets' family, a pass never runs while one of the repository's own rulesets is being changed.
 		Name: name, Family: "ruleset", ReliesOn: "ruleset", JournalsSelection: true, NeedsGraphQL: true,
-		Events: []control.Event{{Name: "branch_protection_rule", Route: ruleChanged}},
+		Severity: policy.SeverityLow,
+		Events:   []control.Event{{Name: "branch_protection_rule", Route: ruleChanged}},
 		Audit: []control.AuditRule{{
 			Actions: "protected_branch." + strings.Join(actions, " protected_branch."), Fields: control.AnyField,
 			ResourceKey: "name", HasWebhook: true,

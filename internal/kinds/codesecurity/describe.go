@@ -2,12 +2,14 @@ package codesecurity
 
 import (
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 func (kind) Describe() control.Descriptor {
 	const nameKey = "security_configuration_name"
 	return control.Descriptor{
-		Name: "code_security",
+		Name:     "code_security",
+		Severity: policy.SeverityHigh,
 		// GraphQL has no field for a repository's configuration.
 		SweptSlowly: true,
 		Audit: []control.AuditRule{

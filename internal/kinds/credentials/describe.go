@@ -8,6 +8,7 @@ import (
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
 		Name: name, Revokes: true, NoUndo: noUndo, Audit: []control.AuditRule{{Actions: "org_credential_authorization"}},
+		Severity: policy.SeverityHigh,
 	}
 }
 

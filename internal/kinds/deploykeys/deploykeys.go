@@ -48,11 +48,12 @@ type kind struct {
 func Driver() control.Driver {
 	return control.Drive(kind{collection.Collection[key, rule]{
 		Descriptor: control.Descriptor{
-			Name:    name,
-			Revokes: true,
-			NoUndo:  "Plumbline never adds a deploy key. An admin of the repository can add it again.",
-			Events:  []control.Event{{Name: "deploy_key"}},
-			Audit:   []control.AuditRule{{Actions: "public_key.create public_key.delete", Fields: control.AnyField}},
+			Name:     name,
+			Severity: policy.SeverityHigh,
+			Revokes:  true,
+			NoUndo:   "Plumbline never adds a deploy key. An admin of the repository can add it again.",
+			Events:   []control.Event{{Name: "deploy_key"}},
+			Audit:    []control.AuditRule{{Actions: "public_key.create public_key.delete", Fields: control.AnyField}},
 		},
 		Noun:          "deploy key",
 		DeleteWarning: "Deleting it cannot be undone.",

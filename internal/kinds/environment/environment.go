@@ -58,13 +58,16 @@ func Unmanaged() control.Driver {
 func newCollection() collection.Collection[environment, struct{}] {
 	return collection.Collection[environment, struct{}]{
 		// GitHub sends no event for environments. One that leaves the policy is only let go, since its secrets would go with it.
-		Descriptor: control.Descriptor{Name: name, LetsGo: true, SweptSlowly: true, Audit: []control.AuditRule{
-			{Actions: "environment.delete", Fields: control.AnyField, NameKey: "name"},
-			{
-				Actions: "environment.add_protection_rule environment.update_protection_rule environment.remove_protection_rule",
-				Fields:  strings.Join([]string{reviewersField, selfReviewField, timerField, bypassField}, " "),
+		Descriptor: control.Descriptor{
+			Name: name, LetsGo: true, SweptSlowly: true, Severity: policy.SeverityHigh,
+			Audit: []control.AuditRule{
+				{Actions: "environment.delete", Fields: control.AnyField, NameKey: "name"},
+				{
+					Actions: "environment.add_protection_rule environment.update_protection_rule environment.remove_protection_rule",
+					Fields:  strings.Join([]string{reviewersField, selfReviewField, timerField, bypassField}, " "),
+				},
 			},
-		}},
+		},
 		Noun:          name,
 		DeleteWarning: "Deleting it deletes its secrets, variables and custom protection rules, which `undo` cannot restore.",
 		Entries:       entries,

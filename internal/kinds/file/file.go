@@ -42,10 +42,13 @@ func Driver() control.Driver { return control.Drive(kind{}) }
 
 func (kind) Describe() control.Descriptor {
 	// The audit log has no entry for a change to a file, so only a push names who made one.
-	return control.Descriptor{Name: name, PendingIsDrift: true, Events: []control.Event{
-		{Name: "push", RouteBySpecs: routePush, IfMissing: "a changed file is found only by the next sweep"},
-		{Name: "pull_request", RouteBySpecs: routePull, IfMissing: "a closed pull request is found only by the next sweep"},
-	}}
+	return control.Descriptor{
+		Name: name, PendingIsDrift: true, Severity: policy.SeverityMedium,
+		Events: []control.Event{
+			{Name: "push", RouteBySpecs: routePush, IfMissing: "a changed file is found only by the next sweep"},
+			{Name: "pull_request", RouteBySpecs: routePull, IfMissing: "a closed pull request is found only by the next sweep"},
+		},
+	}
 }
 
 func (kind) Declared(org *policy.Org) (all []control.Declared[policy.File]) {

@@ -37,7 +37,9 @@ func Driver() control.Driver {
 	return control.Drive(kind{collection.Collection[label, struct{}]{
 		// Deleting a label takes it off its issues, so one that leaves the policy is only let go.
 		// The audit log has no action for labels.
-		Descriptor:    control.Descriptor{Name: name, LetsGo: true, Events: []control.Event{{Name: "label"}}},
+		Descriptor: control.Descriptor{
+			Name: name, Severity: policy.SeverityLow, LetsGo: true, Events: []control.Event{{Name: "label"}},
+		},
 		Noun:          "label",
 		DeleteWarning: "Deleting it takes it off every issue and pull request, and `undo` does not put it back on them.",
 		Entries:       entries,

@@ -36,7 +36,8 @@ type memory struct {
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
 		Name: name, ChangesAccess: true,
-		Events: []control.Event{{Name: "organization", Route: memberChanged}},
+		Severity: policy.SeverityHigh,
+		Events:   []control.Event{{Name: "organization", Route: memberChanged}},
 		Audit: []control.AuditRule{{
 			Actions: "org.add_member org.update_member org.remove_member org.invite_member org.cancel_invitation",
 			Fields:  control.AnyField, ResourceKey: "user_id",

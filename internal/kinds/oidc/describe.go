@@ -7,7 +7,8 @@ import (
 
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
-		Name: "oidc",
+		Name:     "oidc",
+		Severity: policy.SeverityHigh,
 		// GraphQL has no field for a repository's template.
 		SweptSlowly: true,
 		Audit: []control.AuditRule{

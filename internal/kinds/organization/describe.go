@@ -5,6 +5,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 func (kind) Describe() control.Descriptor {
@@ -42,7 +43,7 @@ func (kind) Describe() control.Descriptor {
 		// A repository's own setting can have the same action, as that for forking does.
 		audit[i].OrgOnly = true
 	}
-	return control.Descriptor{Name: "organization", Audit: audit}
+	return control.Descriptor{Name: "organization", Severity: policy.SeverityMedium, Audit: audit}
 }
 
 // Weakens ranks the fields that no API changes. The others show in the plan, with their own warnings.

@@ -8,6 +8,7 @@ import (
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
 		Name: family, Deletes: true, NoUndo: noUndo,
+		Severity: policy.SeverityMedium,
 		Audit: []control.AuditRule{{
 			Actions: "org.update_integration_secret org.remove_integration_secret org.create_integration_secret",
 			Fields:  control.AnyField, ResourceKey: "key",

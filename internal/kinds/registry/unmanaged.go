@@ -27,7 +27,7 @@ type (
 )
 
 func (unmanaged) Describe() control.Descriptor {
-	return control.Descriptor{Name: unmanagedID, Family: family, NoUndo: noUndo}
+	return control.Descriptor{Name: unmanagedID, Severity: policy.SeverityMedium, Family: family, NoUndo: noUndo}
 }
 
 func (unmanaged) Declared(org *policy.Org) []control.Declared[unmanagedSpec] {

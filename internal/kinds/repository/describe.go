@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 func (kind) Describe() control.Descriptor {
@@ -12,6 +13,7 @@ func (kind) Describe() control.Descriptor {
 	}
 	return control.Descriptor{
 		Name: "repository", EditsRepo: true,
+		Severity: policy.SeverityLow,
 		Events: []control.Event{{
 			Name: "security_and_analysis", With: []string{"administration"}, Route: changedFeatures,
 			// Apps that the first release set up lack this event, and work.

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io/fs"
+	"maps"
 	"slices"
 	"strings"
 
@@ -15,17 +16,33 @@ import (
 const mostOwn = 25
 
 // ownRulesets are those that an org declares in its own repository.
-type ownRulesets []policy.Ruleset
+type ownRulesets []ownRuleset
+
+type ownRuleset struct {
+	policy.Ruleset
+	About *policy.About `json:"about,omitempty"`
+}
 
 func (kind) Plural() string { return "rulesets" }
 
 func (kind) LoadOwn(files fs.FS) (control.OwnPolicy, policy.Problems) {
-	own, problems := policy.LoadDelegated(files)
+	var own ownRulesets
+	loaded, problems := policy.LoadDelegatedOrg(files)
+	if loaded == nil {
+		return own, problems
+	}
+	for _, spec := range loaded.Rulesets {
+		entry := ownRuleset{Ruleset: spec}
+		if about, isStated := loaded.About[idOf(spec)]; isStated {
+			entry.About = &about
+		}
+		own = append(own, entry)
+	}
 	if len(own) > mostOwn {
 		message := fmt.Sprintf("an org can add at most %d rulesets", mostOwn)
 		problems = append(problems, policy.Problem{File: "plumbline.yml", Line: 1, Column: 1, Message: message})
 	}
-	return ownRulesets(own), problems
+	return own, problems
 }
 
 func (kind) DecodeOwn(stored json.RawMessage) (control.OwnPolicy, error) {
@@ -39,7 +56,7 @@ func (kind) DecodeOwn(stored json.RawMessage) (control.OwnPolicy, error) {
 
 func (own ownRulesets) Controls() (all []control.OwnControl) {
 	for _, spec := range own {
-		all = append(all, control.OwnControl{ID: idOf(spec), Name: spec.Name, Mode: spec.Mode})
+		all = append(all, control.OwnControl{ID: idOf(spec.Ruleset), Name: spec.Name, Mode: spec.Mode})
 	}
 	return all
 }
@@ -47,11 +64,17 @@ func (own ownRulesets) Controls() (all []control.OwnControl) {
 func (own ownRulesets) AddTo(central *policy.Org, isTaken func(id string) bool) (_ *policy.Org, ids []string) {
 	merged := *central
 	merged.Rulesets = slices.Clone(central.Rulesets)
-	for _, spec := range own {
+	merged.About = map[string]policy.About{}
+	maps.Copy(merged.About, central.About)
+	for _, entry := range own {
+		spec := entry.Ruleset
 		sameName := func(other policy.Ruleset) bool { return strings.EqualFold(other.Name, spec.Name) }
 		if !slices.ContainsFunc(central.Rulesets, sameName) && !isTaken(idOf(spec)) {
 			spec.Mode = spec.Mode.AtMost(central.Mode)
 			merged.Rulesets, ids = append(merged.Rulesets, spec), append(ids, idOf(spec))
+			if entry.About != nil {
+				merged.About[idOf(spec)] = *entry.About
+			}
 		}
 	}
 	return &merged, ids

@@ -17,6 +17,7 @@ import (
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
 		Name: family, Deletes: true, Lifts: true,
+		Severity: policy.SeverityHigh,
 		Events: []control.Event{
 			{Name: "repository_ruleset", With: []string{"administration", "organization_administration"}, Route: rulesetChanged},
 			{Name: "team", With: []string{"members"}, Route: teamChanged},

@@ -26,7 +26,7 @@ type (
 )
 
 func (unmanaged) Describe() control.Descriptor {
-	return control.Descriptor{Name: unmanagedID, Family: family}
+	return control.Descriptor{Name: unmanagedID, Severity: policy.SeverityLow, Family: family}
 }
 
 func (unmanaged) Declared(org *policy.Org) []control.Declared[unmanagedSpec] {

@@ -118,9 +118,12 @@ func (a API) Collection(entries func(*policy.Org) []Entry, audited ...string) Co
 	}
 	return Collection{
 		// GitHub has neither an event nor a GraphQL field for these.
-		Descriptor: control.Descriptor{Name: a.Noun, Deletes: true, SweptSlowly: true, Audit: []control.AuditRule{
-			{Actions: strings.Join(actions, " "), Fields: control.AnyField, ResourceKey: "key"},
-		}},
+		Descriptor: control.Descriptor{
+			Name: a.Noun, Deletes: true, SweptSlowly: true, Severity: policy.SeverityMedium,
+			Audit: []control.AuditRule{
+				{Actions: strings.Join(actions, " "), Fields: control.AnyField, ResourceKey: "key"},
+			},
+		},
 		Noun: a.Noun, Entries: entries, Item: Value.Item, List: a.List, IgnoreCase: true, HasOrgList: true,
 		Needs: func(policy.Mode) map[string]string { return map[string]string{"metadata": "read"} },
 		Rules: fields.Rules{Blank: fields.Set{ReposField: []any{}}},

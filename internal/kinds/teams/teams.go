@@ -48,6 +48,7 @@ func (kind) Describe() control.Descriptor {
 	}
 	return control.Descriptor{
 		Name: family, ChangesAccess: true, LetsGo: true, Audit: audit,
+		Severity: policy.SeverityMedium,
 		Events: []control.Event{
 			{Name: "team", Route: teamChanged},
 			{Name: "membership", Route: teamChanged},

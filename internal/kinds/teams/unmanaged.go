@@ -45,8 +45,9 @@ type deletion struct {
 func (unmanaged) Describe() control.Descriptor {
 	return control.Descriptor{
 		Name: unmanagedID, Family: family, ChangesAccess: true,
-		NoUndo: "A deleted team's grants, mentions and child teams cannot be brought back.",
-		Audit:  []control.AuditRule{{Actions: "team.create"}},
+		Severity: policy.SeverityLow,
+		NoUndo:   "A deleted team's grants, mentions and child teams cannot be brought back.",
+		Audit:    []control.AuditRule{{Actions: "team.create"}},
 	}
 }
 

@@ -44,6 +44,7 @@ func Driver() control.Driver { return control.Drive(kind{}) }
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
 		Name: name, Revokes: true, NoUndo: noUndo, Audit: []control.AuditRule{{Actions: "personal_access_token"}},
+		Severity: policy.SeverityHigh,
 	}
 }
 

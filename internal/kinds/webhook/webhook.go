@@ -71,9 +71,12 @@ func Unmanaged() control.Driver {
 func newCollection() hooks {
 	return hooks{
 		// GitHub has neither an event nor a GraphQL field for webhooks.
-		Descriptor: control.Descriptor{Name: name, Deletes: true, SweptSlowly: true, Audit: []control.AuditRule{
-			{Actions: "hook", Fields: control.AnyField, ResourceKey: "hook_id"},
-		}},
+		Descriptor: control.Descriptor{
+			Name: name, Deletes: true, SweptSlowly: true, Severity: policy.SeverityMedium,
+			Audit: []control.AuditRule{
+				{Actions: "hook", Fields: control.AnyField, ResourceKey: "hook_id"},
+			},
+		},
 		Noun:          name,
 		DeleteWarning: "Its receiver gets no more events.",
 		Entries:       entries,

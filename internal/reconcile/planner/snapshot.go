@@ -103,6 +103,7 @@ func (e *Planner) NewSnapshot(ctx context.Context, org store.Org, rev store.Revi
 				version.Basis = e.basisOf(info, w.Policy)
 			}
 			version.Staged = isStaged(w.Policy, c, version)
+			c.About = w.Policy.About[c.ID]
 			c.AboveCeiling = declared.Mode.AtMost(w.Policy.Ceiling) != declared.Mode
 			if restoration, isDue := w.restoration(c); isDue && !version.Mode.Writes() {
 				version = restoration
