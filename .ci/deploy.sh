@@ -26,7 +26,7 @@ check_configuration() {
 	need_conda docker-compose docker-compose
 	POSTGRES_PASSWORD=unused docker-compose -f deploy/compose/compose.yaml config --quiet
 	need_conda actionlint actionlint
-	actionlint deploy/github-actions/policy.yml
+	actionlint deploy/github-actions/policy.yml .github/workflows/*.yml
 	unpack_debian promtool prometheus
 	promtool check rules deploy/prometheus/alerts.yml
 	promtool test rules deploy/prometheus/alerts_test.yml
