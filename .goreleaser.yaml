@@ -18,7 +18,7 @@ builds:
 
 archives:
   - formats: [tar.gz]
-    files: [LICENSE, README.md, docs, deploy, completions/plumbline.*]
+    files: [LICENSE, README.md, docs, examples, deploy, completions/plumbline.*]
 
 checksum:
   name_template: checksums.txt
