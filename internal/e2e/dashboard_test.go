@@ -162,8 +162,12 @@ func TestDashboardFollowsChangesOfAuthorityOnEveryReplica(t *testing.T) {
 	heir := w.SignIn("olive")
 	sees(heir, "acme", http.StatusOK)
 	w.Fail("GET /orgs/acme/memberships/*", simulator.Always, simulator.Failure{Status: http.StatusForbidden})
-	sees(heir, "acme", http.StatusNotFound)
-	heir.Get("/").Want(http.StatusOK, "did not confirm")
+	sees(heir, "acme", http.StatusServiceUnavailable)
+	for _, path := range []string{"/", "/api/v1/orgs", "/api/v1/history", "/orgs/nowhere"} {
+		heir.Get(path).Want(http.StatusServiceUnavailable, "did not confirm")
+	}
+	// The failure is in an org that is not theirs.
+	w.SignIn("zenith-owner").Get("/api/v1/orgs").Want(http.StatusOK, "zenith")
 }
 
 func TestDashboardAsksOnlyAboutAPersonsOwnOrgsAmongMany(t *testing.T) {
@@ -252,8 +256,37 @@ func TestDashboardShowsHoldsPausesAndSuspension(t *testing.T) {
 	acme.Suspend()
 	w.Idle()
 	admin.Get("/orgs/acme").Want(http.StatusOK, "The App is suspended")
-	admin.Get("/api/v1/orgs?status=unknown").Want(http.StatusOK, `"matched":1`)
-	owner.Get("/orgs/acme").Want(http.StatusNotFound)
+	admin.Get("/api/v1/orgs?status=unknown").Want(http.StatusOK, `"matched":2`, "acme", "zenith-absent")
+	wantNoText(t, owner.Get("/orgs/acme").Want(http.StatusOK, "The App is suspended").Text, "ruleset/", "mallory")
+}
+
+func TestDashboardKeepsOrgsThatItCannotReach(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).WithSignIn().Policy(`{version: 1, orgs: [acme, north, south, absent, "unit-*"]}`)
+	w.AddOrg("acme", simulator.Team).AddOwner("appowner").Install()
+	w.AddOrg("north", simulator.Team).AddOwner("olive", "nora").Install()
+	south := w.AddOrg("south", simulator.Team).AddOwner("olive").Install()
+	unit := w.AddOrg("unit-1", simulator.Team).AddOwner("olive").Install()
+	w.AddOrg("unit-2", simulator.Team).AddOwner("stan").Install()
+	w.Serve()
+	w.Idle()
+	w.SignIn("olive")
+	south.Suspend()
+	unit.Uninstall()
+	w.Idle()
+
+	// GitHub no longer lists unit-1 as hers when she signs in again.
+	olive := w.SignIn("olive")
+	page := olive.Get("/").Want(http.StatusOK, "of 3 organizations", "The App is suspended", "not installed", "1 more organization")
+	wantNoText(t, page.Text, "absent")
+	olive.Get("/api/v1/orgs?status=unknown").Want(http.StatusOK, `"matched":2`)
+	olive.Get("/api/v1/orgs/SOUTH").Want(http.StatusOK, `"status":"unknown"`, "suspended")
+	olive.Get("/orgs/absent").Want(http.StatusNotFound)
+
+	w.SignIn("appowner").Get("/").Want(http.StatusOK, "of 4 organizations", "south", "absent", "unit-1")
+	wantNoText(t, w.SignIn("nora").Get("/").Want(http.StatusOK, "3 more organizations").Text, "south", "absent", "unit-1")
+	// Anyone can register an org that matches a pattern.
+	wantNoText(t, w.SignIn("stan").Get("/").Want(http.StatusOK, "unit-2").Text, "more organization")
 }
 
 func TestDashboardSearchesOnlyOnesOwnArchive(t *testing.T) {

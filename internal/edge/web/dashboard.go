@@ -15,6 +15,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
 	"github.com/plumbline-app/plumbline/internal/github"
@@ -121,7 +122,11 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 	})
 	mux.HandleFunc("GET /api/v1"+apiPath, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		_, body, err := load(r)
+		v, body, err := load(r)
+		// A page can warn that orgs are missing. A script would take the rest for the whole.
+		if err == nil && v.unconfirmed && r.PathValue("org") == "" && r.FormValue("org") == "" {
+			err = accessUnconfirmed()
+		}
 		if err != nil {
 			n := d.explain(r, err)
 			w.WriteHeader(n.Status)
@@ -178,6 +183,12 @@ func (d *dashboard) notices(v *viewer, page string) (all []notice) {
 	if v.unconfirmed {
 		all = append(all, notice{
 			Title: "GitHub did not confirm all of your access.", Text: "Some organizations may be missing. Reload in a moment.",
+		})
+	}
+	if v.unreachableOthers > 0 && page == "overview" {
+		all = append(all, notice{
+			Title: "The App is missing or suspended in " + prose.Count(v.unreachableOthers, "more organization") + " of the policy.",
+			Text:  "Plumbline cannot ask who owns those, and leaves them out here. The owners of the App's organization see their names.",
 		})
 	}
 	if v.revision.RollbackNotice() != "" {

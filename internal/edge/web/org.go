@@ -36,6 +36,9 @@ type orgView struct {
 	currentByName func() (plan.Stream, error)
 	notices       []plan.Finding
 
+	// Unreachable is set if the view has nothing but the reason why.
+	Unreachable bool `json:"-"`
+
 	Items        []plan.Item          `json:"-"`
 	SomeSubjects []plan.SubjectChange `json:"-"`
 	Subjects     int                  `json:"-"`
@@ -70,6 +73,9 @@ func (o orgView) Opens(i int) bool {
 
 func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 	org, err := v.find(r.PathValue("org"))
+	if gaps := findingsOf(v.gaps, r.PathValue("org")); err != nil && len(gaps) > 0 {
+		return onlyGaps(gaps), nil
+	}
 	if err != nil {
 		return o, err
 	}
@@ -107,6 +113,15 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 	return o, err
 }
 
+// onlyGaps is the view of an org of which the viewer may know only that Plumbline cannot reach it.
+func onlyGaps(gaps []plan.Finding) orgView {
+	return orgView{
+		Login: gaps[0].Org, Status: plan.Unknown, Unreachable: true, notices: gaps,
+		Controls: []orgControl{}, Exceptions: []store.Exception{}, Recent: []change{},
+		current: plan.Concat(), currentByName: func() (plan.Stream, error) { return plan.Concat(), nil },
+	}
+}
+
 // forPage folds the org's plan, of which the page shows the worst.
 func (o orgView) forPage() (view, error) {
 	folded, err := o.current.With(o.notices).Fold()
@@ -132,10 +147,6 @@ func (o orgView) writeJSON(w io.Writer) error {
 
 // noticesOf returns what was found about an org's installation and reports.
 func (d *dashboard) noticesOf(ctx context.Context, v *viewer, org store.Org) ([]plan.Finding, error) {
-	gaps, err := d.gaps(ctx, v)
-	if err != nil {
-		return nil, err
-	}
 	orgNotices, err := notices.List(ctx, d.Store.Queries, org, time.Now())
-	return append(slices.DeleteFunc(gaps, func(gap plan.Finding) bool { return gap.Org != org.Login }), orgNotices...), err
+	return append(findingsOf(v.gaps, org.Login), orgNotices...), err
 }

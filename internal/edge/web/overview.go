@@ -9,7 +9,6 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -89,9 +88,15 @@ func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error)
 	if o.paging, err = pageOf(r); err != nil {
 		return o, err
 	}
+	if v.unconfirmed && len(v.orgs) == 0 {
+		return o, accessUnconfirmed()
+	}
 	rows, err := d.rows(r.Context(), v.orgs)
 	if err != nil {
 		return o, err
+	}
+	for _, login := range v.unreachable() {
+		rows = append(rows, orgRow{Login: login, Status: plan.Unknown, Controls: map[string]*cell{}})
 	}
 	o.Total, o.Controls, o.InstallURL = len(rows), controlsIn(rows), d.installURL(r.Context())
 	shown := []plan.Status{plan.OK, plan.Drifted, plan.Held, plan.Waived, plan.Unsupported, plan.Unknown, plan.Pending}
@@ -115,8 +120,8 @@ func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error)
 	if o.Filter.Control != "" {
 		o.Columns = []string{o.Filter.Control}
 	}
-	o.Gaps, err = d.gaps(r.Context(), v)
-	return o, err
+	o.Gaps = append([]plan.Finding{}, v.gaps...)
+	return o, nil
 }
 
 func worstFirst(a, b plan.Status) int {
@@ -170,12 +175,4 @@ func controlsIn(rows []orgRow) []string {
 	}
 	slices.Sort(controls)
 	return slices.Compact(controls)
-}
-
-func (d *dashboard) gaps(ctx context.Context, v *viewer) ([]plan.Finding, error) {
-	gaps, err := inventory.CoverageGaps.Get(ctx, d.Store.Queries, store.App)
-	return slices.DeleteFunc(append([]plan.Finding{}, gaps...), func(gap plan.Finding) bool {
-		_, hidden := v.find(gap.Org)
-		return hidden != nil && !v.Admin
-	}), err
 }

@@ -82,7 +82,7 @@ func (d *dashboard) finishSignIn(w http.ResponseWriter, r *http.Request) {
 		fail(http.StatusBadGateway, "GitHub did not confirm who you are. The server's log says why.")
 		return
 	}
-	known, err := d.editVisitor(r.Context(), person.ID, func(v *visitor) { v.Owned = owned })
+	known, err := d.noteOwned(r.Context(), person.ID, owned)
 	if err == nil {
 		err = setSigned(d, w, sessionCookie, session{person, known.Generation}, sessionLife)
 	}

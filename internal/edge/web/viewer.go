@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -36,8 +37,12 @@ type viewer struct {
 	seesAllOrgs bool
 	// orgs are managed, and in order of login.
 	orgs []store.Org
-	// unconfirmed is set if GitHub left a question open, which counts as no.
+	// unconfirmed is set if GitHub left a question open whose answer may well be yes. Meanwhile it counts as no.
 	unconfirmed bool
+	// gaps say why some orgs cannot be fully governed. They may be about orgs of which the viewer sees nothing else.
+	gaps []plan.Finding
+	// unreachableOthers counts the orgs that are hidden only because nobody can tell who owns them.
+	unreachableOthers int
 
 	revision  store.Revision
 	policy    *policy.Policy
@@ -56,19 +61,21 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	orgs, err := d.Store.Orgs(ctx)
+	stored, err := d.Store.Orgs(ctx)
 	if err != nil {
 		return nil, err
 	}
-	orgs = slices.DeleteFunc(orgs, func(o store.Org) bool { return o.Installation == 0 || !v.policy.Manages(o.Name) })
+	isUnmanaged := func(o store.Org) bool { return o.Installation == 0 || !v.policy.Manages(o.Name) }
+	orgs := slices.DeleteFunc(slices.Clone(stored), isUnmanaged)
 	slices.SortFunc(orgs, func(a, b store.Org) int { return strings.Compare(strings.ToLower(a.Login), strings.ToLower(b.Login)) })
 	askable := slices.DeleteFunc(slices.Clone(orgs), func(o store.Org) bool { return o.Suspended })
 
-	if len(v.policy.Admins) > 0 && len(askable) > 0 {
+	// A user who is known by id needs no request, so an admin stays one even when no org can be asked.
+	if through := slices.Concat(askable, stored); len(v.policy.Admins) > 0 && len(through) > 0 {
 		a := d.ask(ctx, question{person: person, revision: v.revision.Number}, func(ctx context.Context) (bool, error) {
-			return d.Authority.IsAmong(ctx, askable[0], v.policy.Admins, person)
+			return d.Authority.IsAmong(ctx, through[0], v.policy.Admins, person)
 		})
-		v.Admin, v.unconfirmed = a.yes, a.failed
+		v.Admin, v.unconfirmed = a.yes, a.failed && len(askable) > 0
 	}
 	if len(askable) > fewOrgs {
 		askable = slices.DeleteFunc(askable, func(o store.Org) bool { return !slices.Contains(known.Owned, o.ID) })
@@ -76,7 +83,10 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 	if v.Admin {
 		v.orgs = orgs
 	} else {
-		d.addOwned(ctx, v, askable)
+		d.addOwned(ctx, v, askable, known.Owned)
+	}
+	if err := d.addGaps(ctx, v, stored, known.Owned); err != nil {
+		return nil, err
 	}
 	v.seesAllOrgs = v.Admin || !slices.ContainsFunc(v.policy.Orgs, func(entry string) bool {
 		return !slices.ContainsFunc(v.orgs, func(o store.Org) bool { return strings.EqualFold(o.Name, entry) })
@@ -87,7 +97,7 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 	return v, err
 }
 
-func (d *dashboard) addOwned(ctx context.Context, v *viewer, orgs []store.Org) {
+func (d *dashboard) addOwned(ctx context.Context, v *viewer, orgs []store.Org, listed []int64) {
 	answers := make([]*answer, len(orgs))
 	var group errgroup.Group
 	group.SetLimit(fewOrgs)
@@ -102,7 +112,9 @@ func (d *dashboard) addOwned(ctx context.Context, v *viewer, orgs []store.Org) {
 	}
 	_ = group.Wait()
 	for i, a := range answers {
-		v.unconfirmed = v.unconfirmed || a.failed
+		// One org that cannot answer must not make the dashboard fail for the owners of all others.
+		mayOwn := len(listed) == 0 || slices.Contains(listed, orgs[i].ID)
+		v.unconfirmed = v.unconfirmed || a.failed && mayOwn
 		if a.yes {
 			v.orgs = append(v.orgs, orgs[i])
 		}
@@ -133,7 +145,9 @@ func (d *dashboard) ask(ctx context.Context, q question, check func(context.Cont
 				d.log.Warn().Err(err).Str("login", q.person.Login).Msg("cannot establish what a person may see")
 				trust = min(trust, failureKept)
 			}
-			a.yes, a.failed, a.until = yes && err == nil, err != nil, time.Now().Add(trust)
+			// A team in an org without the App has no members that anyone could confirm, however often they reload.
+			a.failed = err != nil && !errors.Is(err, authority.ErrUnreachable)
+			a.yes, a.until = yes && err == nil, time.Now().Add(trust)
 		})
 		return a
 	}
@@ -152,9 +166,20 @@ func (v *viewer) find(login string) (store.Org, error) {
 			return org, nil
 		}
 	}
+	if v.unconfirmed {
+		return store.Org{}, accessUnconfirmed()
+	}
 	return store.Org{}, &notice{
 		Status: http.StatusNotFound, Title: "No such organization",
 		Text: "Plumbline manages no organization of that name that you own.",
+	}
+}
+
+// accessUnconfirmed is the answer in place of one that would pass a part of the viewer's orgs for all of them.
+func accessUnconfirmed() *notice {
+	return &notice{
+		Status: http.StatusServiceUnavailable, Title: "GitHub is not answering",
+		Text: "GitHub did not confirm which organizations you may see. Try again in a moment.",
 	}
 }
 

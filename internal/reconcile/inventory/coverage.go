@@ -20,6 +20,29 @@ const coverageControl = "installation"
 // CoverageGaps is the App's note of the orgs that the policy names but that it cannot fully govern.
 const CoverageGaps store.Note[[]plan.Finding] = "coverage"
 
+// Uninstalled returns a finding for each org that a pattern of the policy matches, and that has uninstalled the App since
+// it was managed. [CoverageGaps] has only those that the policy names in full, or that a server lists.
+func Uninstalled(ctx context.Context, q store.Queries, p *policy.Policy, orgs []store.Org) (gaps []plan.Finding, err error) {
+	for _, org := range orgs {
+		if org.Installation != 0 || !p.Manages(org.Login) {
+			continue
+		}
+		pin := OrgPin + strings.ToLower(org.Login)
+		id, err := q.Pinned(ctx, pin)
+		if err != nil {
+			return nil, err
+		}
+		if id == org.ID {
+			gaps = append(gaps, plan.Finding{
+				Place: plan.Place{Org: org.Login, Control: coverageControl}, Status: plan.Unknown,
+				Message: "The App has been uninstalled from this org. An owner can install it again from the App's page. " +
+					"If the org has left for good, run `plumbline unpin " + pin + "`.",
+			})
+		}
+	}
+	return gaps, nil
+}
+
 func (in *Installations) noteCoverage(ctx context.Context, installed []store.Org) error {
 	_, p, err := in.Revisions.Policy(ctx)
 	if err != nil {
