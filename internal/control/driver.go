@@ -31,6 +31,8 @@ type Driver interface {
 	Covers(spec json.RawMessage, repo Repo) (bool, error)
 	// Selection returns nil if the control concerns the org as a whole.
 	Selection(spec json.RawMessage) (covers func(Repo) (bool, error))
+	// Explain is Selection, with the reason as a clause. orgMemory may be nil.
+	Explain(spec, orgMemory json.RawMessage) func(Repo) (covered bool, why string, err error)
 	Weakens(before, after json.RawMessage) []string
 	Enforcement(spec json.RawMessage) (level string, mayBypass []string)
 	Evaluate(ctx context.Context, clients *Clients, subject RawInput) (RawResult, error)

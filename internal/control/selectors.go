@@ -34,10 +34,7 @@ func (r Repo) In(selector *policy.Selector) (bool, error) {
 		return false, &Problem{Status: plan.Unknown, Message: "The selection depends on custom properties, which could not be read. " +
 			"Grant the App read access to the organization's custom properties."}
 	}
-	if r.Assigned != nil && SelectsByValues(selector) {
-		r = r.Assigned(r)
-	}
-	facts := policy.Repo{Name: r.Name, Visibility: r.Visibility, Topics: r.Topics, Properties: r.Properties, Fork: r.Fork}
+	facts := r.factsFor(selector)
 	if selector == nil || selector.Teams == nil {
 		return selector.Matches(facts), nil
 	}
@@ -58,6 +55,14 @@ func (r Repo) In(selector *policy.Selector) (bool, error) {
 		}
 	}
 	return false, unknown
+}
+
+// factsFor returns the repository as a selector sees it, without its teams.
+func (r Repo) factsFor(selector *policy.Selector) policy.Repo {
+	if r.Assigned != nil && SelectsByValues(selector) {
+		r = r.Assigned(r)
+	}
+	return policy.Repo{Name: r.Name, Visibility: r.Visibility, Topics: r.Topics, Properties: r.Properties, Fork: r.Fork}
 }
 
 // MayBeIn is In, erring towards yes.

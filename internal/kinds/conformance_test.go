@@ -363,6 +363,13 @@ func TestCoversFollowsTheSelection(t *testing.T) {
 			if err := errors.Join(err1, err2); err != nil || !coversPicked || coversOther == selects {
 				t.Errorf("%s covers svc-1: %v, and other: %v (%v)", declared.ID, coversPicked, coversOther, err)
 			}
+			explain := sample.Explain(declared.Spec, nil)
+			if explain == nil {
+				continue
+			}
+			if covered, why, err := explain(other); covered != coversOther || why == "" || err != nil {
+				t.Errorf("%s explains that it covers other: %v, because %q (%v)", declared.ID, covered, why, err)
+			}
 		}
 	})
 }

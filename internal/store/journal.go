@@ -33,7 +33,8 @@ const (
 	Unwatched     EntryType = "unwatched"   // the org was not read from Since until now; Message says why
 
 	StageChanged     EntryType = "stage"     // the staged rollout of Revision moved; Message says where it stands
-	SelectionChanged EntryType = "selection" // the repository entered the control if Covered is set, and otherwise left it
+	SelectionChanged EntryType = "selection" // a control's coverage of some repositories changed, as Selection says
+	RepoChanged      EntryType = "repo"      // repositories came, went, were renamed or made public, as Repos says
 	AccessChanged    EntryType = "access"    // the grants of the repository, or of the org, were found changed by Access
 	Bypassed         EntryType = "bypass"    // the push in Bypass went past the rules that it names
 )
@@ -96,7 +97,9 @@ type Entry struct {
 	Bypass    *Bypass     `json:"bypass,omitempty"`
 	Message   string      `json:"message,omitempty"`
 
-	Covered bool `json:"covered,omitempty"`
+	Covered   bool             `json:"covered,omitempty"`
+	Selection *SelectionChange `json:"selection,omitempty"`
+	Repos     *RepoChange      `json:"repos,omitempty"`
 	// Read is a place's grants as they were just read. [Tx.Append] turns it into Access, and adds no entry if nothing is new.
 	Read   *roles.Record `json:"-"`
 	Access *AccessChange `json:"access,omitempty"`
