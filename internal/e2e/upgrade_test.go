@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/edge/doctor"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
@@ -42,6 +43,19 @@ const upgradePolicy = `
 	credentials: {mode: enforce, deny_scopes: ["admin:org"]}
 	attestations: {repos: {include: ["svc-*"]}}
 	checks: [{name: named, each: repository, expr: 'repo.name != ""', message: Name it.}]`
+
+// releasedApp has no more than the release's setup page asked for, with upgradePolicy.
+func releasedApp() simulator.Options {
+	return simulator.Options{
+		Permissions: map[string]string{
+			"actions": "write", "administration": "write", "attestations": "read", "contents": "write", "issues": "write",
+			"members": "read", "metadata": "read", "organization_administration": "write", "organization_custom_properties": "admin",
+			"organization_private_registries": "write", "pull_requests": "write",
+		},
+		Events: strings.Fields(`custom_property custom_property_values issue_comment issues organization release repository
+			repository_ruleset team`),
+	}
+}
 
 // upgradeHeldPolicy changes the ruleset "main", which is held in acme for its four repositories.
 var upgradeHeldPolicy = strings.Replace(upgradePolicy, "{type: deletion}", "{type: non_fast_forward}", 1) +
@@ -144,6 +158,7 @@ func TestAnUpgradeWritesNothingAndLosesNothing(t *testing.T) {
 				}
 			}
 		}
+		w.Run("doctor").Want(0)
 		w.NoWrites()
 		if changed := before.Diff(w.Snapshot()); len(changed) > 0 {
 			t.Errorf("the upgrade changed %v", changed)
@@ -175,5 +190,38 @@ func TestAnUpgradeWritesNothingAndLosesNothing(t *testing.T) {
 		home := u.acme.Repo(".plumbline")
 		home.Comment(reportAwait(w, home, "open", "1 held").Number, "admin", "/plumbline apply org")
 		sourceAwaitRules(w, u.acme, "main", "non_fast_forward")
-	})
+	}, releasedApp())
+}
+
+func TestDoctorNamesWhatANewKindNeedsOfAReleasedApp(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t, releasedApp()).Set("SECRET_NPM", "hunter2")
+	w.AddOrg("acme", simulator.Enterprise).Install()
+	w.File("policy/scan.yml", "on: push\n")
+	for control, needs := range map[string][]string{
+		"members: {mode: enforce, members: [dana]}":      {"`members: write`"},
+		"teams: [{name: ops, roles: [auditor]}]":         {"`members: write`", "`organization_custom_org_roles: read`", "membership"},
+		"access: [{name: a, users: {dana: read}}]":       {"`organization_custom_org_roles: read`", "member"},
+		"deploy_keys: [{name: a, allow: read}]":          {"`deployments: read`", "deploy_key"},
+		"tokens: {max_unused: 9d}":                       {"`organization_personal_access_tokens: read`"},
+		"labels: [{name: a, labels: [{name: bug}]}]":     {"label"},
+		"classic_protection: {}":                         {"branch_protection_rule"},
+		"variables: [{name: A, value: a}]":               {"`organization_actions_variables: write`"},
+		"secrets: [{name: A, secret: NPM}]":              {"`organization_secrets: write`"},
+		"secrets: [{name: A, secret: NPM, level: repo}]": {"`secrets: write`"},
+
+		`webhooks: [{name: a, url: "https://a.example", events: [push]}]`:     {"`organization_hooks: write`"},
+		"files: [{name: a, path: .github/workflows/a.yml, source: scan.yml}]": {"`workflows: write`", "push"},
+	} {
+		w.Policy("version: 1\nmode: enforce\norgs: [acme]\n" + control)
+		var report doctor.Report
+		w.Run("doctor", "--format=json").Decode(&report)
+		var lacks string
+		for _, check := range report.Checks {
+			if check.Result != "ok" && (check.Subject == "permissions" || check.Subject == "events") {
+				lacks += check.Message + "\n"
+			}
+		}
+		wantText(t, lacks, needs...)
+	}
 }
