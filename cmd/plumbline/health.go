@@ -10,7 +10,6 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -35,11 +34,11 @@ func guardStore(ctx context.Context, db *store.Store, log zerolog.Logger) (stop 
 }
 
 // readiness says whether the store can take a webhook. Anyone may ask, so the answer does not name the file.
-func readiness(engine *reconcile.Engine) http.HandlerFunc {
+func readiness(db *store.Store) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		ctx, cancel := context.WithTimeout(r.Context(), 3*time.Second)
 		defer cancel()
-		err := engine.Store.Probe(ctx)
+		err := db.Probe(ctx)
 		switch _, damaged := errors.AsType[*store.DamageError](err); {
 		case damaged:
 			http.Error(w, "The database was deleted, replaced or corrupted. "+store.DamageAdvice, http.StatusServiceUnavailable)

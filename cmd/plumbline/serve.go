@@ -23,6 +23,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/catchup"
 	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/edge/delegate"
+	"github.com/plumbline-app/plumbline/internal/edge/doctor"
 	"github.com/plumbline-app/plumbline/internal/edge/metrics"
 	"github.com/plumbline-app/plumbline/internal/edge/notify"
 	"github.com/plumbline-app/plumbline/internal/edge/progress"
@@ -145,8 +146,11 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	mux.Handle("/", dashboard)
 	mux.Handle("POST "+web.HookPath, meters.CountWebhooks(keys))
 	mux.Handle("GET /metrics", meters.Handler(settings.MetricsToken))
+	if warning, isOpen := doctor.OpenMetrics(settings); isOpen {
+		log.Warn().Msg(warning.Message + " " + warning.Fix)
+	}
 	mux.HandleFunc("GET /healthz", liveness)
-	mux.Handle("GET /readyz", readiness(engine))
+	mux.Handle("GET /readyz", readiness(engine.Store))
 
 	group, ctx := errgroup.WithContext(ctx)
 	group.Go(func() error {

@@ -15,6 +15,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/source"
 	"github.com/plumbline-app/plumbline/internal/edge/web"
 	"github.com/plumbline-app/plumbline/internal/kinds"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // setUp serves the setup page until it has created the App, and returns the settings with its credentials.
@@ -25,23 +26,40 @@ func setUp(ctx context.Context, settings appconfig.Config, server *httpServer, l
 	if err = errors.Join(err, settings.CheckSetup()); err != nil {
 		return settings, err
 	}
+	db, err := store.Open(ctx, settings.Database)
+	if err != nil {
+		return settings, err
+	}
+	defer db.Close()
+	unlock, err := db.LockServer(ctx)
+	if err != nil {
+		return settings, err
+	}
+	defer unlock()
+	stopGuard, err := guardStore(ctx, db, log)
+	if err != nil {
+		return settings, err
+	}
+	defer stopGuard()
 	all := kinds.All(kinds.Options{})
 	needs := permissions.OfPolicy(all, p, inRepository)
 	config := web.SetupConfig{
 		GitHub: settings.GitHub, PublicURL: settings.PublicURL, CredentialsFile: settings.CredentialsFile, Log: log,
 		Needs: needs, Events: permissions.Names(needs.Events(all, p)), Unread: inRepository, Public: inRepository,
+		ProbeDatabase: db.Probe,
 	}
 	if named := p.NamedOrgs(); settings.Policy != "" && !inRepository {
 		config.Public = len(p.Orgs) > 1 || len(named) == 0
 		config.Org = cmp.Or(named...)
 	}
 	setup := web.NewSetup(config)
+	defer setup.WarnIfInterrupted()
 
 	mux := http.NewServeMux()
 	mux.Handle("/", setup)
 	mux.HandleFunc("GET /healthz", liveness)
-	// A balancer sends nobody to a server that is not ready, not even to its setup page.
-	mux.HandleFunc("GET /readyz", liveness)
+	// Having no App does not count, since a balancer sends nobody to a server that is not ready, not even to its setup page.
+	mux.Handle("GET /readyz", readiness(db))
 	// No log level hides the link.
 	always := log.Level(zerolog.InfoLevel)
 	always.Info().Msg("there is no App yet; to create one, open " + cmp.Or(settings.PublicURL, localURL(server.Addr)) + setup.Path())

@@ -25,12 +25,15 @@ func TestBrowserFromNothingToTheFirstReport(t *testing.T) {
 	s := w.Serve()
 
 	b.Open(setupLink(s))
-	b.WantPage("setup-1", "Set up Plumbline")
+	b.WantPageOnEveryScreen("setup-1", "Set up Plumbline")
 	b.Submit("org", "acme")
-	b.WantPage("setup-2", "organization_administration", "Webhooks go to "+w.PublicURL()+hookPath)
+	b.WantPageOnEveryScreen("setup-2", "organization_administration", "optional", "Webhooks go to "+w.PublicURL()+hookPath)
 	b.Click("Create the App on GitHub")
 	b.Click("Create GitHub App for acme")
-	b.WantPage("setup-3", "acme-plumbline is ready")
+	b.WantPageOnEveryScreen("setup-3", "acme-plumbline is ready")
+	if app := w.Options(); app.Permissions["statuses"] != "read" || app.Permissions["checks"] != "read" {
+		t.Errorf("previews cannot read recent checks with %v", app.Permissions)
+	}
 	b.Click("Install on your organizations")
 	b.Click("acme")
 	b.Click("olive")
@@ -45,6 +48,8 @@ func TestBrowserFromNothingToTheFirstReport(t *testing.T) {
 	if text := b.Text(); strings.Contains(text, "Unknown") || strings.Contains(text, "lacks") {
 		t.Errorf("the App cannot read all that the starter policy covers:\n%s", text)
 	}
+	b.Open(w.PublicURL() + "/nowhere")
+	b.WantPageOnEveryScreen("not-found", "No such page")
 }
 
 func TestBrowserOnTheDemo(t *testing.T) {

@@ -142,3 +142,15 @@ func (b *browser) WantPage(name string, parts ...string) {
 		must(b.t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o644))
 	}
 }
+
+// WantPageOnEveryScreen is [browser.WantPage] on a small phone, in the dark, and last in a light window of the usual size.
+func (b *browser) WantPageOnEveryScreen(name string, parts ...string) {
+	b.t.Helper()
+	b.Size(320, 1000)
+	b.WantPage(name+"-phone", parts...)
+	b.Size(1280, 800)
+	for _, theme := range []string{"dark", "light"} {
+		b.Theme(theme)
+		b.WantPage(name+"-"+theme, parts...)
+	}
+}

@@ -74,6 +74,7 @@ func TestSetupIsOnlyForTheTokensHolderAndOnlyOnce(t *testing.T) {
 		t.Errorf("a refused answer was redeemed: %v", tried)
 	}
 	operator.Get(strings.Replace(back, "code=", "code=X", 1)).Want(http.StatusBadGateway, "has been used")
+	s.AwaitLog("GitHub did not hand over the new App")
 	operator.Get(back).Want(http.StatusOK, "Install on your organizations")
 	operator.Get(back).Want(http.StatusGone)
 	operator.Get(link).Want(http.StatusGone)
@@ -168,10 +169,44 @@ func TestSetupKeepsAKeyThatItCannotSave(t *testing.T) {
 	w.SignIn(simulator.Owner)
 }
 
+func TestSetupIsNotReadyWithoutItsDatabase(t *testing.T) {
+	t.Parallel()
+	w := worldWithoutApp(t)
+	w.AddOrg("acme", simulator.Team)
+	s, operator := w.Serve(), w.Visitor()
+	link := setupLink(s)
+	back := createOnGitHub(operator, link)
+
+	must(t, os.Remove(filepath.Join(w.Dir, "plumbline.db")))
+	operator.Get("/readyz").Want(http.StatusServiceUnavailable)
+	operator.Get(link).Want(http.StatusServiceUnavailable, "No App has been created")
+	for _, address := range []string{back, back, link} {
+		wantNoText(t, operator.Get(address).Want(http.StatusServiceUnavailable, "database", "its key is saved").Text, "is ready")
+	}
+	s.Stop()
+	wantNoText(t, s.Log(), "setup was interrupted")
+	_, err := os.Stat(filepath.Join(w.Dir, "plumbline-credentials.json"))
+	must(t, err)
+}
+
+func TestInterruptedSetupSaysThatAnAppIsLeft(t *testing.T) {
+	t.Parallel()
+	w := worldWithoutApp(t)
+	w.AddOrg("acme", simulator.Team)
+	s, operator := w.Serve(), w.Visitor()
+	back := createOnGitHub(operator, setupLink(s))
+	next := s.Restart()
+	apps := w.URL + "/organizations/acme/settings/apps"
+	wantText(t, s.Log(), "setup was interrupted", "delete it at "+apps)
+	operator.Get(back).Want(http.StatusForbidden, "has restarted", "delete it")
+	operator.Get(setupLink(next)+"&org=acme").Want(http.StatusOK, "If you have tried before", `href="`+apps+`"`)
+}
+
 func TestSetupFindsTroubleBeforeThereIsAnApp(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ setting, value, want string }{
 		{"POLICY", "nowhere", "does not exist"},
+		{"DATABASE", ".", "open the database"},
 		{"WEBHOOK_SECRET", "left over", "there is no App"},
 		{"CREDENTIALS_FILE", "file/app.json", "a place that can be written"},
 	} {

@@ -120,3 +120,15 @@ func (a *Authority) teamOrg(ctx context.Context, team policy.Principal) (store.O
 	}
 	return store.Org{}, fmt.Errorf("%s: %w", team, ErrUnreachable)
 }
+
+// Readable returns the principals without the teams of orgs that lack the App or have suspended it. Unlike a failure of GitHub's,
+// that lasts until someone acts.
+func (a *Authority) Readable(ctx context.Context, principals []policy.Principal) []policy.Principal {
+	return slices.DeleteFunc(slices.Clone(principals), func(principal policy.Principal) bool {
+		if principal.User != "" {
+			return false
+		}
+		_, err := a.teamOrg(ctx, principal)
+		return errors.Is(err, ErrUnreachable)
+	})
+}

@@ -139,6 +139,9 @@ func (r *Report) RunChecks(ctx context.Context, setup Setup, settings appconfig.
 	} else {
 		r.skip("a key that GitHub accepts", "webhook")
 	}
+	if warning, isOpen := OpenMetrics(settings); isOpen {
+		r.Checks = append(r.Checks, warning)
+	}
 	var p *policy.Policy
 	if app == nil && (settings.Policy == "" || inRepository(settings)) {
 		r.skip("a key that GitHub accepts", "policy")

@@ -71,7 +71,7 @@ func Dashboard(ctx context.Context, config Config) (http.Handler, error) {
 	route(d, mux, "history", "/history", "/history", d.history)
 	route(d, mux, "audit", "/audit", "/audit", d.audit)
 	route(d, mux, "policy", "/policy", "/policy", d.policy)
-	mux.HandleFunc("GET /auth/login", d.signIn)
+	mux.HandleFunc("GET "+loginPath, d.signIn)
 	mux.HandleFunc("GET "+callbackPath, d.finishSignIn)
 	mux.HandleFunc("POST /auth/logout", d.signOut)
 	mux.HandleFunc("GET "+installedPath, d.installed)
@@ -79,7 +79,7 @@ func Dashboard(ctx context.Context, config Config) (http.Handler, error) {
 	for _, pattern := range []string{"GET /setup", "GET /setup/"} {
 		mux.HandleFunc(pattern, func(w http.ResponseWriter, _ *http.Request) { d.showNotice(w, nil, d.alreadySetUp()) })
 	}
-	mux.HandleFunc("GET "+HookPath, func(w http.ResponseWriter, _ *http.Request) {
+	mux.HandleFunc(HookPath, func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Allow", http.MethodPost)
 		d.showNotice(w, nil, &notice{
 			Status: http.StatusMethodNotAllowed, Title: "This address is for GitHub", Text: "It takes the App's webhooks.",
@@ -112,7 +112,7 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 		if err != nil {
 			n := d.explain(r, err)
 			f, isForm := shown.(form)
-			if !isForm || n.Status != http.StatusBadRequest {
+			if !isForm || n.Status != http.StatusBadRequest && n.Status != http.StatusNotFound {
 				d.showNotice(w, v, n)
 				return
 			}
@@ -128,9 +128,7 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 			err = accessUnconfirmed()
 		}
 		if err != nil {
-			n := d.explain(r, err)
-			w.WriteHeader(n.Status)
-			_ = json.NewEncoder(escape.JSONWriter{To: w}).Encode(map[string]string{"message": n.Text})
+			d.refuse(w, r, d.explain(r, err))
 			return
 		}
 		large, is := view(body).(largeView)
@@ -189,6 +187,12 @@ func (d *dashboard) notices(v *viewer, page string) (all []notice) {
 		all = append(all, notice{
 			Title: "The App is missing or suspended in " + prose.Count(v.unreachableOthers, "more organization") + " of the policy.",
 			Text:  "Plumbline cannot ask who owns those, and leaves them out here. The owners of the App's organization see their names.",
+		})
+	}
+	if v.adminTeamUnread && page == "overview" {
+		all = append(all, notice{
+			Title: "The policy's admins include a team that Plumbline cannot read.",
+			Text:  "Its members are not admins until the App is installed and active in the team's organization.",
 		})
 	}
 	if v.revision.RollbackNotice() != "" {

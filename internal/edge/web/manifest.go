@@ -55,6 +55,9 @@ func canDeliver(host github.Host, address string) bool {
 	return to == internet || to == network && host.Server || to == machine && addressRangeOf(host.Web) == machine
 }
 
+// IsLocal reports whether only this machine can reach an address, as far as its look tells.
+func IsLocal(address string) bool { return addressRangeOf(address) == machine }
+
 // addressRange is from how far an address can be reached.
 type addressRange int
 

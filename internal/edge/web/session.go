@@ -109,7 +109,7 @@ func (d *dashboard) signedIn(r *http.Request) (authority.Person, visitor, error)
 	}
 	return authority.Person{}, visitor{}, &notice{
 		Status: http.StatusUnauthorized, Title: "Are your organizations in line?", Text: "Sign in to see those that you own.",
-		Label: "Sign in with GitHub", Link: d.link("/auth/login", "next", r.URL.RequestURI()),
+		Label: "Sign in with GitHub", Link: d.link(loginPath, "next", r.URL.RequestURI()),
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"net/http"
 	"net/url"
 	"regexp"
@@ -41,7 +42,9 @@ type SetupConfig struct {
 	// Org and Public are what the form starts with.
 	Org    string
 	Public bool
-	Log    zerolog.Logger
+	// ProbeDatabase fails if the server could not take over now.
+	ProbeDatabase func(context.Context) error
+	Log           zerolog.Logger
 }
 
 // Setup creates the App through GitHub's manifest flow, once, for whoever has its token.
@@ -53,8 +56,11 @@ type Setup struct {
 	done         chan struct{}
 
 	mu sync.Mutex
+	// appsPage lists the Apps of the org for which one was last proposed.
+	appsPage string
 	// created is kept from GitHub's only answer, so that saving it can be tried again.
 	created *createdApp
+	isSaved bool
 }
 
 type createdApp struct {
@@ -75,12 +81,16 @@ type setupView struct {
 	Public     bool
 	// Managed is set if the users are Enterprise Managed Users, whose Apps cannot be public.
 	Managed bool
-	// Base is this server's address, and Deaf is set if GitHub cannot reach it.
+	// Base is this server's address, and Unreachable is set if GitHub cannot reach it.
 	Base                string
 	Unreachable, Unread bool
 
-	Manifest     manifest
-	Target, JSON string
+	// Optional are the permissions that only previews use, and Previews is set if they are asked for.
+	Optional permissions.Set
+	Previews bool
+
+	Manifest               manifest
+	AppsPage, Target, JSON string
 
 	AppName, InstallURL, CredentialsFile string
 }
@@ -94,13 +104,17 @@ func NewSetup(config SetupConfig) *Setup {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /setup", s.propose)
 	mux.HandleFunc("GET "+createdPath, s.finish)
-	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
-		s.showNotice(w, nil, &notice{
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		s.refuse(w, r, &notice{
 			Status: http.StatusServiceUnavailable, Title: "Plumbline is not set up yet",
 			Text: "Open the setup link in the server's log.",
 		})
 	})
-	s.Handler = s.handler(mux, "'self' "+config.GitHub.Host.Web)
+	formTargets := "'self' " + config.GitHub.Host.Web
+	if config.PublicURL != "" {
+		formTargets += " " + config.PublicURL + "/setup"
+	}
+	s.Handler = s.handler(mux, formTargets)
 	return s
 }
 
@@ -109,6 +123,15 @@ func (s *Setup) Path() string { return "/setup?token=" + s.token }
 
 // Done is closed once the credentials are saved.
 func (s *Setup) Done() <-chan struct{} { return s.done }
+
+// WarnIfInterrupted logs that GitHub may have an App whose key nobody has. It is for when the server stops.
+func (s *Setup) WarnIfInterrupted() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.appsPage != "" && !s.isSaved {
+		s.log.Warn().Msg("setup was interrupted; if it has created an App, nobody has its key: delete it at " + s.appsPage)
+	}
+}
 
 func (s *site) alreadySetUp() *notice {
 	return &notice{
@@ -136,13 +159,24 @@ func (s *Setup) refuses(w http.ResponseWriter, allowed bool, why string) bool {
 
 // propose asks which org is to own the App, and then shows what GitHub will be asked for.
 func (s *Setup) propose(w http.ResponseWriter, r *http.Request) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if s.refuses(w, same(r.FormValue("token"), s.token), "Its token is missing or wrong.") {
+		return
+	}
+	if s.created != nil {
+		// A second App would be left on GitHub without a key.
+		s.complete(w, r)
+		return
+	}
+	if s.lacksDatabase(w, r, "No App has been created.") {
 		return
 	}
 	host, status := s.config.GitHub.Host, http.StatusOK
 	v := setupView{Step: 1, Token: s.token, Org: s.config.Org, Public: s.config.Public, Base: s.base(r), Unread: s.config.Unread}
 	v.Unreachable = !canDeliver(host, v.Base)
 	v.Managed = strings.HasSuffix(host.Web, ".ghe.com") || r.Form.Has("managed")
+	v.Optional, v.Previews = permissions.RecentChecks().Beyond(s.config.Needs), r.Form.Has("previews") || !r.Form.Has("org")
 	if r.Form.Has("org") {
 		v.Org = strings.Trim(strings.TrimPrefix(strings.TrimSpace(r.FormValue("org")), host.Web), "@/")
 		v.Step, v.Public = 2, r.Form.Has("public") && !v.Managed
@@ -152,9 +186,17 @@ func (s *Setup) propose(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	if v.Step == 2 {
-		v.Manifest = newManifest(v.Base, v.Org, v.Public, s.config.Needs, s.config.Events, host)
+		asked := permissions.Set{}
+		asked.Add(s.config.Needs)
+		if v.Previews {
+			asked.Add(v.Optional)
+		}
+		v.Manifest = newManifest(v.Base, v.Org, v.Public, asked, s.config.Events, host)
 		encoded, _ := json.Marshal(v.Manifest)
-		v.JSON, v.Target = string(encoded), host.Web+"/organizations/"+url.PathEscape(v.Org)+"/settings/apps/new?state="+s.state
+		s.appsPage = host.Web + "/organizations/" + url.PathEscape(v.Org) + "/settings/apps"
+		v.JSON, v.AppsPage, v.Target = string(encoded), s.appsPage, s.appsPage+"/new?state="+s.state
+		// A process that is killed cannot say this later.
+		s.log.Info().Msg("setup is about to create an App; if it does not finish, delete that App at " + s.appsPage)
 		s.setCookie(w, stateCookie, s.token, stateLife)
 	}
 	s.render(w, status, layout{Page: "setup", Title: "Set up", Body: v})
@@ -174,24 +216,54 @@ func (s *Setup) finish(w http.ResponseWriter, r *http.Request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	sameBrowser := same(r.FormValue("state"), s.state) && same(s.cookie(r, stateCookie), s.token)
-	if s.refuses(w, sameBrowser, "It is not the answer to a setup that began in this browser.") {
+	const why = "The setup began in another browser or at another address, or the server has restarted since. " +
+		"If GitHub has created an App, Plumbline has no key for it: " +
+		"delete it in the organization's settings, under Developer settings, GitHub Apps."
+	if s.refuses(w, sameBrowser, why) {
 		return
 	}
 	if s.created == nil {
 		// GitHub hands the key over once, so a browser that gives up must not cut this short.
+		path := github.Path("/app-manifests/%s/conversions", r.FormValue("code"))
 		app, err := github.Do[createdApp](context.WithoutCancel(r.Context()), github.NewTokenClient("", s.config.GitHub),
-			http.MethodPost, github.Path("/app-manifests/%s/conversions", r.FormValue("code")), nil)
-		if err != nil || app.ID == 0 || app.Key == "" {
+			http.MethodPost, path, nil)
+		if err == nil && (app.ID == 0 || app.Key == "") {
+			err = errors.New("its answer lacks the App's id or key")
+		}
+		if err != nil {
+			// Whoever has the code can still trade it for the key.
+			s.log.Error().Str("error", strings.ReplaceAll(err.Error(), path, "/app-manifests/CODE/conversions")).
+				Msg("GitHub did not hand over the new App; reload the setup page, or delete the App at " + s.appsPage)
 			s.showNotice(w, nil, &notice{
 				Status: http.StatusBadGateway, Title: "GitHub did not hand over the App",
 				Text: conversionFailure(err) + " Reload to try again. " +
-					"If the App is listed on GitHub all the same, delete it there before you start over.",
+					"Before you start over, delete the App at `" + s.appsPage + "`, if it is there.",
 				Label: "Start over", Link: s.link("/setup", "token", s.token),
 			})
 			return
 		}
 		s.created = &app
 	}
+	s.complete(w, r)
+}
+
+// lacksDatabase answers a request if the database is away, and says how far the setup has come.
+func (s *Setup) lacksDatabase(w http.ResponseWriter, r *http.Request, progress string) bool {
+	ctx, cancel := context.WithTimeout(r.Context(), 5*time.Second)
+	defer cancel()
+	err := s.config.ProbeDatabase(ctx)
+	if err != nil {
+		s.log.Error().Err(err).Msg("setup cannot go on, because the database cannot be written")
+		s.showNotice(w, nil, &notice{
+			Status: http.StatusServiceUnavailable, Title: "The database cannot be written",
+			Text: progress + " The server's log has the cause. Once that is fixed, reload this page. For SQLite, restart the server.",
+		})
+	}
+	return err != nil
+}
+
+// complete saves the created App, and lets the server take over if it can.
+func (s *Setup) complete(w http.ResponseWriter, r *http.Request) {
 	if err := s.save(); err != nil {
 		s.log.Error().Err(err).
 			Msg("cannot save the new App's credentials; keep the server running, and reload the setup page once they can be")
@@ -200,6 +272,9 @@ func (s *Setup) finish(w http.ResponseWriter, r *http.Request) {
 			Text: "The only copy is in this server's memory, so do not restart it. " +
 				"Make `" + s.config.CredentialsFile + "` writable, and reload this page.",
 		})
+		return
+	}
+	if s.lacksDatabase(w, r, "The App is created, and its key is saved in `"+s.config.CredentialsFile+"`.") {
 		return
 	}
 	close(s.done)
@@ -218,10 +293,15 @@ func conversionFailure(err error) string {
 }
 
 func (s *Setup) save() error {
+	if s.isSaved {
+		return nil
+	}
 	app := s.created
-	return appconfig.SaveCredentials(s.config.CredentialsFile, appconfig.Credentials{
+	err := appconfig.SaveCredentials(s.config.CredentialsFile, appconfig.Credentials{
 		GitHubURL: s.config.GitHub.Host.Web, AppID: app.ID, PrivateKey: app.Key, ClientID: app.ClientID, ClientSecret: app.ClientSecret,
 		// An App without a webhook has no secret. This one is for when it gets a webhook.
 		WebhookSecret: cmp.Or(app.WebhookSecret, rand.Text()),
 	})
+	s.isSaved = err == nil
+	return err
 }

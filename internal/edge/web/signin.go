@@ -3,10 +3,16 @@ package web
 import (
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"crypto/subtle"
+	"encoding/base64"
+	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"net/http"
+	"net/url"
 	"regexp"
+	"strings"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -16,19 +22,50 @@ import (
 )
 
 const (
-	callbackPath  = "/auth/callback"
-	attemptCookie = "sign-in"
+	loginPath    = "/auth/login"
+	callbackPath = "/auth/callback"
+	// Each sign-in under way has a cookie whose name starts with attemptCookie, so that tabs do not undo each other.
+	attemptCookie = "sign-in-"
 	attemptLife   = 10 * time.Minute
+	attemptsKept  = 10
 )
 
 // ownPage matches the addresses that sign-in may return to. No browser takes one for another host's.
 var ownPage = regexp.MustCompile(`^/(\w[\w./-]*)?(\?[!-~]*)?$`)
 
-// An attempt ties GitHub's answer to the browser that asked.
+// ownPageOrHome returns next if sign-in may return there.
+func ownPageOrHome(next string) string {
+	if len(next) < 1000 && ownPage.MatchString(next) {
+		return next
+	}
+	return "/"
+}
+
+// An attempt is one sign-in, as OAuth's state carries it to GitHub and back. So its page is known even if its cookie is gone.
+// Anyone can make one up: only the cookie, which holds the PKCE verifier, shows that this browser began it.
 type attempt struct {
-	State    string `json:"state"`
-	Verifier string `json:"verifier"`
-	Next     string `json:"next"`
+	Nonce string `json:"nonce"`
+	Next  string `json:"next"`
+	// Host is where it began, if GitHub may answer at another.
+	Host string `json:"host,omitempty"`
+}
+
+func (a attempt) state() string {
+	encoded, _ := json.Marshal(a)
+	return base64.RawURLEncoding.EncodeToString(encoded)
+}
+
+// attemptOf returns an attempt that leads home if the state is not one.
+func attemptOf(state string) (a attempt) {
+	encoded, _ := base64.RawURLEncoding.DecodeString(state)
+	_ = json.Unmarshal(encoded, &a)
+	a.Next = ownPageOrHome(a.Next)
+	return a
+}
+
+func cookieOfAttempt(state string) string {
+	sum := sha256.Sum256([]byte(state))
+	return attemptCookie + hex.EncodeToString(sum[:16])
 }
 
 func (d *dashboard) oauth() *oauth2.Config {
@@ -49,34 +86,64 @@ func (d *dashboard) signIn(w http.ResponseWriter, r *http.Request) {
 		d.showNotice(w, nil, off)
 		return
 	}
-	a := attempt{State: rand.Text(), Verifier: oauth2.GenerateVerifier(), Next: "/"}
-	if next := r.FormValue("next"); len(next) < 1000 && ownPage.MatchString(next) {
-		a.Next = next
+	// A cookie belongs to one host name, so the attempt must begin at the one to which GitHub sends the browser back.
+	// It moves only once, since a proxy may hide that name from the server.
+	a, hasMoved := attempt{Nonce: rand.Text(), Next: ownPageOrHome(r.FormValue("next"))}, r.FormValue("moved") != ""
+	if public, _ := url.Parse(d.PublicURL); !hasMoved && d.PublicURL != "" && !strings.EqualFold(public.Host, r.Host) {
+		http.Redirect(w, r, public.Scheme+"://"+public.Host+d.link(loginPath, "next", a.Next, "moved", "1"), http.StatusSeeOther)
+		return
 	}
-	if err := setSigned(d, w, attemptCookie, a, attemptLife); err != nil {
+	if !hasMoved && d.PublicURL == "" {
+		a.Host = r.Host
+	}
+	d.dropOldAttempts(w, r)
+	state, verifier := a.state(), oauth2.GenerateVerifier()
+	if err := setSigned(d, w, cookieOfAttempt(state), verifier, attemptLife); err != nil {
 		d.showNotice(w, nil, d.explain(r, err))
 		return
 	}
-	http.Redirect(w, r, d.oauth().AuthCodeURL(a.State, oauth2.S256ChallengeOption(a.Verifier)), http.StatusSeeOther)
+	http.Redirect(w, r, d.oauth().AuthCodeURL(state, oauth2.S256ChallengeOption(verifier)), http.StatusSeeOther)
+}
+
+// dropOldAttempts makes room for one more, so that the cookies never outgrow a request. Browsers send the oldest first.
+func (d *dashboard) dropOldAttempts(w http.ResponseWriter, r *http.Request) {
+	var names []string
+	for _, cookie := range r.Cookies() {
+		if id, isAttempt := strings.CutPrefix(cookie.Name, d.cookieName(attemptCookie)); isAttempt {
+			names = append(names, attemptCookie+id)
+		}
+	}
+	for _, name := range names[:max(0, len(names)+1-attemptsKept)] {
+		d.setCookie(w, name, "", -time.Second)
+	}
 }
 
 func (d *dashboard) finishSignIn(w http.ResponseWriter, r *http.Request) {
+	a, cookie := attemptOf(r.FormValue("state")), cookieOfAttempt(r.FormValue("state"))
 	fail := func(status int, text string) {
 		d.showNotice(w, nil, &notice{
-			Status: status, Title: "You are not signed in", Text: text, Label: "Try again", Link: d.link("/auth/login"),
+			Status: status, Title: "You are not signed in", Text: text, Label: "Try again", Link: d.link(loginPath, "next", a.Next),
 		})
 	}
-	a, ok := readSigned[attempt](d, r, attemptCookie)
-	if !ok || !same(r.FormValue("state"), a.State) {
-		fail(http.StatusForbidden, "This sign-in took too long, or began in another browser or at another address.")
+	verifier, beganHere := readSigned[string](d, r, cookie)
+	if !beganHere {
+		switch _, _, err := d.signedIn(r); {
+		case err == nil:
+			// The Back button leads through GitHub to an attempt that has succeeded already.
+			d.returnTo(w, a.Next)
+		case a.Host != "" && a.Host != r.Host:
+			http.Redirect(w, r, d.link(loginPath, "next", a.Next, "moved", "1"), http.StatusSeeOther)
+		default:
+			fail(http.StatusForbidden, "This sign-in took too long, or began in another browser.")
+		}
 		return
 	}
-	d.setCookie(w, attemptCookie, "", -time.Second)
 	if r.FormValue("code") == "" {
 		fail(http.StatusForbidden, "The sign-in was cancelled on GitHub.")
 		return
 	}
-	person, owned, err := d.identify(r.Context(), r.FormValue("code"), a.Verifier)
+	d.setCookie(w, cookie, "", -time.Second)
+	person, owned, err := d.identify(r.Context(), r.FormValue("code"), verifier)
 	if err != nil {
 		d.log.Warn().Err(err).Msg("a sign-in failed; if all do, check PLUMBLINE_CLIENT_SECRET and the App's callback URL")
 		fail(http.StatusBadGateway, "GitHub did not confirm who you are. The server's log says why.")
@@ -91,8 +158,12 @@ func (d *dashboard) finishSignIn(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	d.log.Info().Str("login", person.Login).Msg("signed in to the dashboard")
-	// http.Redirect would clean the path, which could turn it into another.
-	w.Header().Set("Location", d.root+a.Next)
+	d.returnTo(w, a.Next)
+}
+
+// returnTo redirects to a page. http.Redirect would clean the path, which could turn it into another.
+func (d *dashboard) returnTo(w http.ResponseWriter, page string) {
+	w.Header().Set("Location", d.root+page)
 	w.WriteHeader(http.StatusSeeOther)
 }
 

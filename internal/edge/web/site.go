@@ -7,15 +7,19 @@ import (
 	"crypto/sha256"
 	"embed"
 	"encoding/hex"
+	"encoding/json"
 	"html/template"
 	"io/fs"
 	"net/http"
 	"net/url"
 	"path"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/plumbline-app/plumbline/internal/base/escape"
 )
 
 //go:embed templates static
@@ -87,11 +91,20 @@ func (s *site) asset(name string) (string, error) {
 // handler adds the static files to a mux, and the headers that every answer has. Forms may post to formTargets.
 func (s *site) handler(mux *http.ServeMux, formTargets string) http.Handler {
 	mux.HandleFunc("GET /static/{name}", func(w http.ResponseWriter, r *http.Request) {
+		name := "static/" + path.Base(r.PathValue("name"))
+		if _, err := fs.Stat(files, name); err != nil {
+			s.refuse(w, r, s.noSuchPage())
+			return
+		}
 		w.Header().Set("Cache-Control", "public, max-age=31536000, immutable")
-		http.ServeFileFS(w, r, files, "static/"+path.Base(r.PathValue("name")))
+		http.ServeFileFS(w, r, files, name)
 	})
+	origins := http.NewCrossOriginProtection()
+	origins.SetDenyHandler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.refuse(w, r, &notice{Status: http.StatusForbidden, Title: "That does not work", Text: "The request came from another site."})
+	}))
 	// No form has more than a few short fields. Without a limit, net/http would keep an upload of any size on disk.
-	guarded := http.MaxBytesHandler(http.NewCrossOriginProtection().Handler(mux), 64<<10)
+	guarded := http.MaxBytesHandler(origins.Handler(s.withErrorPages(mux)), 64<<10)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		h := w.Header()
 		h.Set("Content-Security-Policy",
@@ -103,6 +116,47 @@ func (s *site) handler(mux *http.ServeMux, formTargets string) http.Handler {
 		h.Set("Cache-Control", "no-store")
 		guarded.ServeHTTP(w, r)
 	})
+}
+
+// withErrorPages answers what a mux has no route for, which the mux itself would do in bare text.
+func (s *site) withErrorPages(mux *http.ServeMux) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		lacks := func(method string) bool {
+			probe := *r
+			probe.Method = method
+			_, pattern := mux.Handler(&probe)
+			return pattern == ""
+		}
+		if !lacks(r.Method) {
+			mux.ServeHTTP(w, r)
+			return
+		}
+		n := s.noSuchPage()
+		if allowed := slices.DeleteFunc([]string{http.MethodGet, http.MethodHead, http.MethodPost}, lacks); len(allowed) > 0 {
+			methods := strings.Join(allowed, ", ")
+			w.Header().Set("Allow", methods)
+			n.Status, n.Title, n.Text = http.StatusMethodNotAllowed, "That does not work", "This address takes only "+methods+"."
+		}
+		s.refuse(w, r, n)
+	}
+}
+
+func (s *site) noSuchPage() *notice {
+	return &notice{
+		Status: http.StatusNotFound, Title: "No such page", Text: "There is nothing at this address.",
+		Label: "Go to the dashboard", Link: s.link("/"),
+	}
+}
+
+// refuse answers with a notice: as JSON under /api, and as a page elsewhere.
+func (s *site) refuse(w http.ResponseWriter, r *http.Request, n *notice) {
+	if !strings.HasPrefix(r.URL.Path, "/api/") {
+		s.showNotice(w, nil, n)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(n.Status)
+	_ = json.NewEncoder(escape.JSONWriter{To: w}).Encode(map[string]string{"message": n.Text})
 }
 
 func (s *site) render(w http.ResponseWriter, status int, f layout) {

@@ -39,6 +39,8 @@ type viewer struct {
 	orgs []store.Org
 	// unconfirmed is set if GitHub left a question open whose answer may well be yes. Meanwhile it counts as no.
 	unconfirmed bool
+	// adminTeamUnread is set if one of the policy's admins is a team that the App cannot read.
+	adminTeamUnread bool
 	// gaps say why some orgs cannot be fully governed. They may be about orgs of which the viewer sees nothing else.
 	gaps []plan.Finding
 	// unreachableOthers counts the orgs that are hidden only because nobody can tell who owns them.
@@ -70,10 +72,12 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 	slices.SortFunc(orgs, func(a, b store.Org) int { return strings.Compare(strings.ToLower(a.Login), strings.ToLower(b.Login)) })
 	askable := slices.DeleteFunc(slices.Clone(orgs), func(o store.Org) bool { return o.Suspended })
 
+	admins := d.Authority.Readable(ctx, v.policy.Admins)
+	v.adminTeamUnread = len(admins) < len(v.policy.Admins)
 	// A user who is known by id needs no request, so an admin stays one even when no org can be asked.
-	if through := slices.Concat(askable, stored); len(v.policy.Admins) > 0 && len(through) > 0 {
+	if through := slices.Concat(askable, stored); len(admins) > 0 && len(through) > 0 {
 		a := d.ask(ctx, question{person: person, revision: v.revision.Number}, func(ctx context.Context) (bool, error) {
-			return d.Authority.IsAmong(ctx, through[0], v.policy.Admins, person)
+			return d.Authority.IsAmong(ctx, through[0], admins, person)
 		})
 		v.Admin, v.unconfirmed = a.yes, a.failed && len(askable) > 0
 	}
@@ -145,9 +149,7 @@ func (d *dashboard) ask(ctx context.Context, q question, check func(context.Cont
 				d.log.Warn().Err(err).Str("login", q.person.Login).Msg("cannot establish what a person may see")
 				trust = min(trust, failureKept)
 			}
-			// A team in an org without the App has no members that anyone could confirm, however often they reload.
-			a.failed = err != nil && !errors.Is(err, authority.ErrUnreachable)
-			a.yes, a.until = yes && err == nil, time.Now().Add(trust)
+			a.yes, a.failed, a.until = yes && err == nil, err != nil, time.Now().Add(trust)
 		})
 		return a
 	}

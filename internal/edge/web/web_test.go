@@ -39,7 +39,7 @@ func TestSetupSaysWhenWebhooksCannotArrive(t *testing.T) {
 			t.Fatal(err)
 		}
 		// Showing the page sends no request.
-		setup := NewSetup(SetupConfig{
+		setup := newTestSetup(SetupConfig{
 			GitHub: github.Options{Host: host}, PublicURL: c.public, Needs: permissions.Base(), Events: []string{"issues"},
 		})
 		page := httptest.NewRecorder()
@@ -53,7 +53,7 @@ func TestSetupSaysWhenWebhooksCannotArrive(t *testing.T) {
 }
 
 func TestPagesBehindAProxy(t *testing.T) {
-	setup, page := NewSetup(SetupConfig{PublicURL: "https://tools.acme.example/plumbline"}), httptest.NewRecorder()
+	setup, page := newTestSetup(SetupConfig{PublicURL: "https://tools.acme.example/plumbline"}), httptest.NewRecorder()
 	setup.ServeHTTP(page, httptest.NewRequest(http.MethodGet, setup.Path()+"&org="+strings.Repeat("a", 39), nil))
 	for _, want := range []string{
 		`href="/plumbline/static/base.css?v=`, "https://tools.acme.example/plumbline/auth/callback",

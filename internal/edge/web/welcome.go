@@ -1,11 +1,13 @@
 package web
 
 import (
+	"errors"
 	"net/http"
 	"slices"
 	"strconv"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -23,7 +25,7 @@ func (d *dashboard) installed(w http.ResponseWriter, r *http.Request) {
 	if id != 0 {
 		next = "/welcome?installation=" + strconv.FormatUint(id, 10)
 	}
-	http.Redirect(w, r, d.link("/auth/login", "next", next), http.StatusSeeOther)
+	http.Redirect(w, r, d.link(loginPath, "next", next), http.StatusSeeOther)
 }
 
 // welcome waits for a new installation's first check, and goes on to its report. Anyone can make up the id, so
@@ -55,16 +57,55 @@ func (d *dashboard) welcome(w http.ResponseWriter, r *http.Request) {
 	case i >= 0 && (late || d.isChecked(r, v.orgs[i])):
 		http.Redirect(w, r, d.link("/orgs/"+v.orgs[i].Login), http.StatusSeeOther)
 	case late:
+		why, err := d.whyNoReport(r, v, id)
+		if err != nil {
+			d.showNotice(w, v, d.explain(r, err))
+			return
+		}
 		d.showNotice(w, v, &notice{
-			Status: http.StatusOK, Title: "There is no report yet",
-			Text: "Plumbline looks only at the organizations in its policy's `orgs`, and shows each only to its owners. " +
-				"If this one is new to the policy, add it there.",
-			Label: "Go to the dashboard", Link: d.link("/"),
+			Status: http.StatusOK, Title: "There is no report yet", Text: why, Label: "Go to the dashboard", Link: d.link("/"),
 		})
 	default:
 		waiting := &notice{Title: "Reading your organization", Text: "Its first report appears here in a moment."}
 		d.render(w, http.StatusOK, layout{Page: "notice", Title: waiting.Title, Viewer: v, Reload: true, Body: waiting})
 	}
+}
+
+// whyNoReport says why a viewer sees no org with an installation. Only an admin, or someone whom GitHub listed as the org's
+// owner at sign-in, learns anything of the org.
+func (d *dashboard) whyNoReport(r *http.Request, v *viewer, installation int64) (string, error) {
+	if v.policy == nil {
+		return "No policy has been loaded yet. The server's log and `plumbline doctor` say why.", nil
+	}
+	ctx := r.Context()
+	known, visitorErr := visitorNote(v.ID).Get(ctx, d.Store.Queries, store.App)
+	orgs, err := d.Store.Orgs(ctx)
+	if err = errors.Join(visitorErr, err); err != nil {
+		return "", err
+	}
+	i := slices.IndexFunc(orgs, func(o store.Org) bool {
+		return o.Installation == installation && installation != 0 && (v.Admin || slices.Contains(known.Owned, o.ID))
+	})
+	if i < 0 && v.unconfirmed {
+		return "GitHub did not confirm which organizations you own. Reload in a moment.", nil
+	} else if i < 0 {
+		return "Plumbline knows of no such installation on an organization that you own. It ignores personal accounts, " +
+			"and shows a report only to owners. If you are one, `plumbline doctor` checks that the server reaches GitHub.", nil
+	}
+	org := orgs[i]
+	name, err := inventory.NameIn(ctx, d.Store.Queries, v.policy, org)
+	switch {
+	case name == "" && v.policy.Manages(org.Login):
+		return "Another organization was called " + org.Login + " first, so this one gets nothing. " +
+			"To hand the name over, run `plumbline unpin org:" + org.Login + "`.", err
+	case name == "":
+		return org.Login + " is not in the policy in force. Add it to `orgs`; if you have, `plumbline doctor` checks the edit.", err
+	case org.Suspended:
+		return "The App is suspended in " + org.Login + ". Unsuspend it in the organization's settings, under GitHub Apps.", err
+	case org.Name == "":
+		return "The server has not begun to read " + org.Login + ". Reload in a moment; if this lasts, its log says why.", err
+	}
+	return "GitHub did not confirm that you own " + org.Login + ". If you do, reload in a moment.", err
 }
 
 // isChecked reports whether an org has been reconciled, and no work on it or its installation is due.
