@@ -12,14 +12,14 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
-	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
 type historyQuery struct {
 	store.Filter
-	orgs []string
+	orgs            []string
+	control, reason string
 }
 
 func historyCommand() *cobra.Command {
@@ -37,12 +37,14 @@ With an ID, such as C34, show that change field by field. Each organization numb
 	periodFlags(cmd, &q.Since, &q.Until)
 	cmd.Flags().StringSliceVar(&q.orgs, "org", nil, "only this `organization`; may be repeated")
 	cmd.Flags().StringVar(&q.Repo, "repo", "", "only this `repository`, as NAME or ORG/NAME")
-	cmd.Flags().StringVar(&q.Control, "control", "", "only this `control`, such as ruleset/default-branch")
+	cmd.Flags().StringVar(&q.control, "control", "", "only this `control`, or those with this text in their ids, such as ruleset")
+	cmd.Flags().StringVar(&q.Actor, "actor", "", "only what this `person` asked for or caused")
+	cmd.Flags().StringVar(&q.reason, "reason", "", "only changes made for this `reason`, such as repair or rollback")
 	limit := cmd.Flags().Uint("limit", 50, "list at most this `number` of changes; 0 lists all")
 	verify := cmd.Flags().Bool("verify", false, "check that no entry of the journal was edited or removed")
 	heads := cmd.Flags().StringSlice("head", nil,
 		"with --verify, a `hash` that an earlier check printed and that must still be there; may be repeated")
-	for _, narrowing := range []string{"since", "until", "repo", "control", "limit"} {
+	for _, narrowing := range []string{"since", "until", "repo", "control", "actor", "reason", "limit"} {
 		cmd.MarkFlagsMutuallyExclusive("verify", narrowing)
 	}
 
@@ -57,6 +59,11 @@ With an ID, such as C34, show that change field by field. Each organization numb
 			}
 			q.Seq = number
 		}
+		reason, err := store.ParseReason(q.reason)
+		if err != nil {
+			return fmt.Errorf("--reason %w", err)
+		}
+		q.Reason = reason
 		cfg, err := load()
 		if err != nil {
 			return err
@@ -92,8 +99,8 @@ func (q historyQuery) run(ctx context.Context, db *store.Store, limit int) (writ
 	if q.Orgs, err = storedOrgs(ctx, db, q.orgs); err != nil {
 		return nil, false, err
 	}
-	if q.Control != "" {
-		if q.Control, err = journaledControl(ctx, db, q.Control); err != nil {
+	if q.control != "" {
+		if q.Controls, err = journaledControls(ctx, db, q.control); err != nil {
 			return nil, false, err
 		}
 	}
@@ -109,19 +116,16 @@ func (q historyQuery) run(ctx context.Context, db *store.Store, limit int) (writ
 	return writes, false, nil
 }
 
-// journaledControl returns the id that a name stands for. It keeps a mistyped control from passing for one without changes.
-func journaledControl(ctx context.Context, db *store.Store, name string) (string, error) {
+// journaledControls returns the ids that a name stands for. It keeps a mistyped control from passing for one without changes.
+func journaledControls(ctx context.Context, db *store.Store, name string) ([]string, error) {
 	known, err := db.JournaledControls(ctx)
-	if err != nil {
-		return "", err
-	}
-	if id, err := command.MatchControl(name, known); id != "" || err != nil {
-		return id, err
+	if ids := store.MatchControls(name, known); len(ids) > 0 || err != nil {
+		return ids, err
 	}
 	if meant := policy.Suggest(name, known); meant != "" {
-		return "", fmt.Errorf("the journal has no control %q: did you mean %q?", name, meant)
+		return nil, fmt.Errorf("the journal has no control %q: did you mean %q?", name, meant)
 	}
-	return name, nil
+	return []string{name}, nil
 }
 
 func printHistory(cmd *cobra.Command, format string, writes []store.Write, detailed bool) error {
@@ -140,23 +144,41 @@ func printHistory(cmd *cobra.Command, format string, writes []store.Write, detai
 		_, err := fmt.Fprint(out, strings.Join(text, "\n"))
 		return err
 	}
-	rows := [][]string{{"Time (UTC)", "ID", "Where", "Control", "Action", "Result", "Why", "Fields"}}
+	rows := [][]string{{"Time (UTC)", "ID", "Where", "Control", "Action", "Result", "Why", "Fields", "Revision"}}
 	for _, w := range writes {
-		var fields []string
-		for _, d := range w.Change.Diff {
-			fields = append(fields, d.String())
-		}
-		summary := strings.Join(fields, "; ")
-		if format != "csv" && w.Change.Action != plan.Update && len(w.Change.Access) == 0 {
-			summary = prose.Count(len(fields), "field")
-		} else if format != "csv" {
-			summary = prose.Cut(summary, 60)
-		}
 		rows = append(rows, []string{
-			w.At.UTC().Format(journalTime), w.ID, w.Target(), w.Control, string(w.Change.Action), string(w.Result), w.Why(), summary,
+			w.At.UTC().Format(journalTime), w.ID, w.Target(), w.Control, string(w.Change.Action), string(w.Result), w.Why(),
+			changedFields(*w.Change, format == "csv"), strconv.FormatInt(w.Revision, 10),
 		})
 	}
+	if format != "csv" {
+		// People get the widest column last. Scripts keep the columns where they have always been.
+		for _, row := range rows {
+			last := len(row) - 1
+			row[last-1], row[last] = row[last], row[last-1]
+		}
+	}
 	return printTable(out, format, rows)
+}
+
+// changedFields words a change in one cell. Unless whole is set, it only counts the fields of what was created or deleted, and
+// has only the entries that come and go in a long list.
+func changedFields(change plan.Change, whole bool) string {
+	if !whole && change.Action != plan.Update && len(change.Access) == 0 {
+		return prose.Count(len(change.Diff), "field")
+	}
+	var fields []string
+	for _, d := range change.Diff {
+		text := d.String()
+		if lines := (plan.Change{Action: plan.Update, Diff: []plan.Difference{d}}).Lines(); !whole && len(lines) > 1 {
+			text = lines[0].Text
+			for _, line := range lines[1:] {
+				text += " " + line.Sign + line.Text
+			}
+		}
+		fields = append(fields, text)
+	}
+	return strings.Join(fields, "; ")
 }
 
 const journalTime = "2006-01-02 15:04:05"

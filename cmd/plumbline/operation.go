@@ -157,5 +157,5 @@ func operator() string {
 	if account, err := user.Current(); err == nil {
 		name = account.Username
 	}
-	return cmp.Or(name, "someone") + " (command line)"
+	return cmp.Or(name, "someone") + store.OnCommandLine
 }

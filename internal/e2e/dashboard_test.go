@@ -90,7 +90,9 @@ func TestDashboardShowsEachPersonOnlyTheirOwn(t *testing.T) {
 		admin.Get("/api/v1/history").Want(http.StatusOK, `"chart":{"repaired":2,`)
 		owner.Get("/policy").Want(http.StatusOK, "Revision 1", "could not be loaded", "rules.deletion")
 		for i := range ofZenith {
-			if hidden, absent := owner.Get(ofZenith[i]).Want(http.StatusNotFound), owner.Get(ofNone[i]); hidden.Text != absent.Text {
+			hidden, absent := owner.Get(ofZenith[i]).Want(http.StatusNotFound), owner.Get(ofNone[i])
+			// A form keeps what was typed into it.
+			if strings.ReplaceAll(hidden.Text, "ZENITH", "nowhere") != absent.Text {
 				t.Errorf("%s tells a hidden org from one that does not exist", ofZenith[i])
 			}
 		}

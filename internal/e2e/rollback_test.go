@@ -10,6 +10,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/reconcile/stages"
 	"github.com/plumbline-app/plumbline/internal/reconcile/staging"
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 const rollbackNotice = "is in force until the policy is edited again"
@@ -85,6 +86,20 @@ func TestRollbackTakesBackAnEditInEveryOrg(t *testing.T) {
 	w.Serve()
 	w.Idle()
 	wantEarlier()
+
+	// A repository that comes while the rollback is in force gets an ordinary rollout.
+	late := acme.AddRepo("late", simulator.RepoSpec{Settings: map[string]any{"has_wiki": false}})
+	w.Await("the new repository", func() bool { return late.Setting("has_wiki") == true })
+	w.Idle()
+	var writes []store.Write
+	w.Run("history", "--format=json").Want(0).Decode(&writes)
+	for _, write := range writes {
+		if want := write.Revision == 3 && write.Repo != "late"; (write.Reason == store.ForRollback) != want {
+			t.Errorf("%s of %s in %s, under revision %d, is labelled %s", write.ID, write.Control, write.Target(),
+				write.Revision, write.Reason)
+		}
+	}
+	w.Run("history", "--reason=rollback").Want(0, "rollback by ", "ruleset/main", "ruleset/new", "repository/more")
 }
 
 func TestRollbackLetsGoOrWaitsWhereItCouldDoHarm(t *testing.T) {

@@ -72,7 +72,7 @@ func (c batchCursor) waitUntil(at time.Time) queue.Next {
 
 // leavesToBatch reports whether an allowed change is sent in a batch. If so, it adds the change to the batch that is
 // being collected, or else asks for the batch task.
-func (w *writer) leavesToBatch(change plan.Change) bool {
+func (w *writer) leavesToBatch(ctx context.Context, change plan.Change) bool {
 	if w.evaluation.Kind.BatchLimit(change) == 0 || change.Undoes != 0 {
 		return false
 	}
@@ -86,7 +86,7 @@ func (w *writer) leavesToBatch(change plan.Change) bool {
 	if b.control == change.Control {
 		b.mu.Lock()
 		defer b.mu.Unlock()
-		intent := w.intent(change)
+		intent := w.intent(ctx, change)
 		intent.Type, intent.Place, intent.Change, intent.Revision = store.Intent, change.Place, &change, w.evaluation.Version.Revision
 		b.members = append(b.members, &batchMember{w, change, intent})
 	}

@@ -89,8 +89,8 @@ func (w *writer) round(ctx context.Context, g gate.Gate, result control.RawResul
 	r := w.control
 	for _, change := range result.Changes {
 		decided := g.Decide(change)
-		if decided.Allowed && mayWrite && done.err == nil && !w.leavesToBatch(change) && !w.postpones(ctx, change) {
-			intent, began := w.intent(change), time.Now()
+		if decided.Allowed && mayWrite && done.err == nil && !w.leavesToBatch(ctx, change) && !w.postpones(ctx, change) {
+			intent, began := w.intent(ctx, change), time.Now()
 			live, err := w.write(withUrgency(ctx, intent.Reason), change, intent)
 			if err == nil || control.IsLasting(err) {
 				since := w.startOf(change)
@@ -122,8 +122,14 @@ func (w *writer) round(ctx context.Context, g gate.Gate, result control.RawResul
 	return done
 }
 
-func (w *writer) intent(change plan.Change) store.Entry {
-	return w.control.Intent(change, cmp.Or(w.control.Approvals[change.Digest()], w.approver))
+func (w *writer) intent(ctx context.Context, change plan.Change) store.Entry {
+	intent := w.control.Intent(change, cmp.Or(w.control.Approvals[change.Digest()], w.approver))
+	followsPolicy := intent.Reason == store.ForRollout || intent.Reason == store.ForApply
+	// A rollback stays in force until the next edit. Drift that someone has it put right meanwhile is no part of it.
+	if followsPolicy && (change.Undoes != 0 || !w.control.IsDrift(change) && w.evaluation.TakesBack(ctx)) {
+		intent.Reason = store.ForRollback
+	}
+	return intent
 }
 
 // write makes one change. Its intent is durable before the first request that could change anything.

@@ -14,21 +14,14 @@ type Drift struct {
 	Took time.Duration
 }
 
-// Drifts returns the drift in the journal, the newest first. It heeds a filter's Orgs, Control, Since and Limit.
+// Drifts returns the drift among the entries that a filter picks, the newest first.
 func (q Queries) Drifts(ctx context.Context, f Filter) ([]Drift, error) {
-	// The two databases share no way to look inside JSON. LIKE passes over a rollout's many entries, and Go has the last word.
-	query, args := `SELECT j.doc, o.at FROM journal j
+	// LIKE passes over a rollout's many entries, and Go has the last word.
+	where, args := f.where()
+	query := `SELECT j.doc, o.at FROM journal j
 		LEFT JOIN journal o ON o.org = j.org AND o.ref = j.seq AND o.type = 'outcome' AND o.doc LIKE '%"result":"applied"%'
-		WHERE j.at >= $1 AND (j.type = 'intent' AND j.doc LIKE '%"reason":"repair"%'
-			OR j.type = 'status' AND j.doc LIKE '%"status":"drifted"%')`,
-		[]any{millis(f.Since)}
-	and := func(condition string, all []any) { query, args = query+" AND "+condition, all }
-	if len(f.Orgs) > 0 {
-		and(among("j.org", f.Orgs, args...))
-	}
-	if f.Control != "" {
-		and(among("j.control", []string{f.Control}, args...))
-	}
+		WHERE (j.type = 'intent' AND j.doc LIKE '%"reason":"repair"%'
+			OR j.type = 'status' AND j.doc LIKE '%"status":"drifted"%') AND ` + where
 	type row struct {
 		entry struct {
 			At     time.Time `json:"at"`

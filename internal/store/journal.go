@@ -5,8 +5,9 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
-	"fmt"
+	"errors"
 	"iter"
+	"slices"
 	"strings"
 	"time"
 
@@ -50,11 +51,25 @@ const (
 	ForApply   Reason = "apply"
 	ForWaiver  Reason = "waiver"
 	ForUndo    Reason = "undo"
+	// ForRollback takes the place of ForRollout and ForApply in a write that takes back an edit of the policy.
+	ForRollback Reason = "rollback"
 )
 
 // Reasons lists them all.
 func Reasons() []Reason {
-	return []Reason{ForRepair, ForRollout, ForUpkeep, ForApply, ForWaiver, ForUndo}
+	return []Reason{ForRepair, ForRollout, ForUpkeep, ForApply, ForWaiver, ForUndo, ForRollback}
+}
+
+// ParseReason returns the reason with a name, or none for an empty name. Its error follows the name of the input.
+func ParseReason(name string) (Reason, error) {
+	var names []string
+	for _, reason := range Reasons() {
+		names = append(names, string(reason))
+	}
+	if name != "" && !slices.Contains(names, name) {
+		return "", errors.New("must be one of " + strings.Join(names, ", "))
+	}
+	return Reason(name), nil
 }
 
 // Result is what became of a write.
@@ -159,77 +174,21 @@ func (tx *Tx) Append(ctx context.Context, org int64, entry Entry) (int64, error)
 		ON CONFLICT (org) DO UPDATE SET seq = excluded.seq, hash = excluded.hash`, org, entry.Seq, hash)
 }
 
-// Filter picks journal entries. What is zero picks all.
-type Filter struct {
-	Orgs         []int64
-	Types        []EntryType
-	Control      string
-	Seq          int64
-	Since, Until time.Time
-	// After keeps the entries with a higher number.
-	After int64
-	// Reason keeps the writes that were made for it.
-	Reason Reason
-	// Repo keeps the entries about a repository, written NAME or ORG/NAME, as it was called then.
-	Repo string
-	// Limit keeps the newest entries, after Skip of them.
-	Limit, Skip int
-}
-
-func (f Filter) window() string {
-	if f.Limit <= 0 {
-		return ""
-	}
-	return fmt.Sprintf(" LIMIT %d OFFSET %d", f.Limit, f.Skip)
-}
-
-func (f Filter) repoPattern() string {
-	name := strings.NewReplacer("!", "!!", "%", "!%", "_", "!_").Replace(strings.ToLower(f.Repo))
-	if org, repo, inOrg := strings.Cut(name, "/"); inOrg {
-		return fmt.Sprintf(`%%"org":%q,"repo":%q%%`, org, repo)
-	}
-	return fmt.Sprintf(`%%"repo":%q%%`, name)
-}
-
 // Entries returns journal entries, the newest first.
 func (q Queries) Entries(ctx context.Context, f Filter) ([]Entry, error) {
-	query, args := `SELECT doc FROM journal WHERE at >= $1`, []any{millis(f.Since)}
-	and := func(condition string, all []any) { query, args = query+" AND "+condition, all }
-	if len(f.Orgs) > 0 {
-		and(among("org", f.Orgs, args...))
-	}
-	if len(f.Types) > 0 {
-		and(among("type", f.Types, args...))
-	}
-	if f.Control != "" {
-		and(among("control", []string{f.Control}, args...))
-	}
-	if f.Seq != 0 {
-		and(among("seq", []int64{f.Seq}, args...))
-	}
-	if f.After != 0 {
-		and(fmt.Sprintf("seq > $%d", len(args)+1), append(args, f.After))
-	}
-	if f.Reason != "" {
-		and(fmt.Sprintf("doc LIKE $%d", len(args)+1), append(args, `%"reason":"`+string(f.Reason)+`"%`))
-	}
-	if f.Repo != "" {
-		and(fmt.Sprintf(`LOWER(doc) LIKE $%d ESCAPE '!'`, len(args)+1), append(args, f.repoPattern()))
-	}
-	if !f.Until.IsZero() {
-		and(fmt.Sprintf("at < $%d", len(args)+1), append(args, millis(f.Until)))
-	}
+	where, args := f.where()
+	order := ` ORDER BY at DESC, org, seq DESC`
 	if len(f.Orgs) == 1 {
-		query += ` ORDER BY seq DESC`
-	} else {
-		query += ` ORDER BY at DESC, org, seq DESC`
+		order = ` ORDER BY seq DESC`
 	}
-	return all(ctx, q, oneDocument[Entry], query+f.window(), args...)
+	return all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal j WHERE `+where+order+f.window(), args...)
 }
 
-// JournaledControls returns the ids of the controls that any org's journal mentions.
-func (q Queries) JournaledControls(ctx context.Context) ([]string, error) {
-	return all(ctx, q, oneColumn[string], `SELECT DISTINCT control FROM journal WHERE control <> '' ORDER BY control`)
+// JournaledControls returns the ids of the controls that some orgs' journals mention. No orgs stands for all.
+func (q Queries) JournaledControls(ctx context.Context, orgs ...int64) ([]string, error) {
+	where, args := Filter{Orgs: orgs}.where()
+	return all(ctx, q, oneColumn[string],
+		`SELECT DISTINCT control FROM journal j WHERE control <> '' AND `+where+` ORDER BY control`, args...)
 }
 
 // Journal streams an org's entries that have a higher number than after, the oldest first.

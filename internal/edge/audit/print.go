@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"encoding/csv"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 )
 
 // Print writes results as they come, as text, json or csv: at most limit of them, unless that is 0. It returns how many.
@@ -62,11 +64,23 @@ func (r Result) cells() []string {
 }
 
 // Details words what has no column of its own.
-func (r Result) Details() string {
-	if r.User != "" {
-		return "user " + r.User
+func (r Result) Details() string { return cmp.Or(r.Object(), r.Summary) }
+
+// Object names what one of GitHub's entries is about, beside its repository: "team acme/ops, user dana", say.
+// It is empty if the entry has none of the fields that usually say so.
+func (r Result) Object() string {
+	var values map[string]scalar
+	_ = json.Unmarshal(r.JSON, &values)
+	var parts []string
+	for _, field := range []struct{ name, label string }{
+		{"ruleset_name", "ruleset "}, {"team", "team "}, {"environment_name", "environment "}, {"property_name", "property "},
+		{"hook_id", "webhook "}, {"name", ""}, {"title", ""}, {"key", "key "}, {"user", "user "},
+	} {
+		if value := string(values[field.name]); value != "" {
+			parts = append(parts, field.label+prose.Cut(value, 100))
+		}
 	}
-	return r.Summary
+	return strings.Join(parts, ", ")
 }
 
 // textWriter has columns of a fixed width, since the widest cell is not known until the end.

@@ -220,7 +220,7 @@ func applied(ctx context.Context, c *call) (string, error) {
 	}
 	ids := map[store.Result][]string{}
 	for _, w := range slices.Backward(writes) {
-		if w.Reason == store.ForApply && w.By == c.Author.Login {
+		if (w.Reason == store.ForApply || w.Reason == store.ForRollback) && w.By == c.Author.Login {
 			ids[w.Result] = append(ids[w.Result], w.ID)
 		}
 	}

@@ -22,6 +22,8 @@ type auditView struct {
 	Next string `json:"next,omitempty"`
 
 	Fault string `json:"-"`
+	// Older and Newer are the addresses of the pages beside this one. Newest is set from the second page on.
+	Older, Newer, Newest string `json:"-"`
 }
 
 func (auditView) title() string { return "Audit" }
@@ -45,6 +47,7 @@ type auditEntry struct {
 	Actor   string          `json:"actor,omitempty"`
 	Org     string          `json:"org"`
 	Repo    string          `json:"repo,omitempty"`
+	Object  string          `json:"object,omitempty"`
 	Summary string          `json:"summary,omitempty"`
 	Entry   json.RawMessage `json:"entry"`
 }
@@ -78,9 +81,30 @@ func (d *dashboard) audit(r *http.Request, v *viewer) (a auditView, err error) {
 	for _, found := range results {
 		a.Entries = append(a.Entries, auditEntry{
 			At: found.Created, Action: found.Action, Actor: found.Actor, Org: found.Org, Repo: found.Repo,
-			Summary: found.Summary, Entry: found.JSON,
+			Object: found.Object(), Summary: found.Summary, Entry: found.JSON,
 		})
 	}
 	a.Next = next
+	d.linkAuditPages(&a, search.After, strings.Fields(r.FormValue("before")))
 	return a, err
+}
+
+// auditPagesKept bounds the length of an address.
+const auditPagesKept = 40
+
+// linkAuditPages sets the links of the page that starts at a cursor. A cursor leads only to older entries, so the links
+// carry those of the pages before.
+func (d *dashboard) linkAuditPages(a *auditView, cursor string, before []string) {
+	link := func(after string, before []string) string {
+		return d.link("/audit", "q", a.Query, "after", after, "before", strings.Join(before[max(0, len(before)-auditPagesKept):], " "))
+	}
+	if last := len(before) - 1; last >= 0 {
+		a.Newer = link(before[last], before[:last])
+	}
+	if cursor != "" {
+		a.Newest, before = link("", nil), append(before, cursor)
+	}
+	if a.Next != "" {
+		a.Older = link(a.Next, before)
+	}
 }

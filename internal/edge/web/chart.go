@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -13,27 +14,51 @@ const (
 	defaultPeriod = "7d"
 )
 
-// A period ends now, and is charted in steps.
+// A period is charted in steps. It ends now, unless it lies between two dates.
 type period struct {
 	Name, Label string
 	step        time.Duration
 	steps       int
 	layout      string
+	from, until time.Time
 }
 
+// The periods whose length is not fixed.
+const (
+	wholeJournal = "all"
+	betweenDates = "dates"
+)
+
 func periods() []period {
+	last := func(name, label string, step time.Duration, steps int, layout string) period {
+		return period{Name: name, Label: label, step: step, steps: steps, layout: layout}
+	}
 	return []period{
-		{"5m", "5 minutes", 10 * time.Second, 30, "15:04:05"},
-		{"1h", "Hour", 2 * time.Minute, 30, "15:04"},
-		{"24h", "24 hours", time.Hour, 24, "Mon 15:04"},
-		{"7d", "7 days", 6 * time.Hour, 28, "2 Jan 15:04"},
-		{"30d", "30 days", day, 30, "2 Jan"},
-		{"90d", "90 days", 3 * day, 30, "2 Jan"},
+		last("5m", "5 minutes", 10*time.Second, 30, "15:04:05"),
+		last("1h", "Hour", 2*time.Minute, 30, "15:04"),
+		last("24h", "24 hours", time.Hour, 24, "Mon 15:04"),
+		last("7d", "7 days", 6*time.Hour, 28, "2 Jan 15:04"),
+		last("30d", "30 days", day, 30, "2 Jan"),
+		last("90d", "90 days", 3*day, 30, "2 Jan"),
+		last("365d", "Year", 5*day, 74, "2 Jan 2006"),
 	}
 }
 
+// periodFrom returns a period that starts at a midnight, in at most 30 steps. If until is zero, it ends now.
+func periodFrom(name string, from, until, now time.Time) period {
+	length := max(time.Hour, cmp.Or(until, now).Sub(from))
+	p := period{Name: name, from: from, until: until, step: time.Hour, layout: "2 Jan 2006 15:04"}
+	if length > 7*day {
+		p.step, p.layout = day, "2 Jan 2006"
+	}
+	stepsOf := func(step time.Duration) time.Duration { return (length + step - 1) / step }
+	p.step *= stepsOf(30 * p.step)
+	p.steps = int(stepsOf(p.step))
+	return p
+}
+
 func (p period) start(now time.Time) time.Time {
-	return now.UTC().Truncate(p.step).Add(-time.Duration(p.steps-1) * p.step)
+	return cmp.Or(p.from, now.UTC().Truncate(p.step).Add(-time.Duration(p.steps-1)*p.step))
 }
 
 // figures sum up some drift. Standing counts what was found and not repaired at once.
@@ -68,6 +93,8 @@ type chart struct {
 	// MostDrift and LongestMS are the tops of the two scales.
 	MostDrift int   `json:"-"`
 	LongestMS int64 `json:"-"`
+	// End labels the end of the time axis.
+	End string `json:"-"`
 }
 
 type step struct {
@@ -89,7 +116,10 @@ func newChart(p period, now time.Time, drifts []store.Drift) chart {
 		i := min(max(0, int(drift.At.Sub(start)/p.step)), p.steps-1)
 		byStep[i] = append(byStep[i], drift)
 	}
-	c := chart{figures: sum(drifts), MostDrift: 1, LongestMS: 1}
+	c := chart{figures: sum(drifts), MostDrift: 1, LongestMS: 1, End: "now"}
+	if !p.until.IsZero() {
+		c.End = p.until.Add(-time.Minute).Format(p.layout) + " UTC"
+	}
 	for i, some := range byStep {
 		s := step{Start: start.Add(time.Duration(i) * p.step), figures: sum(some)}
 		s.Label = s.Start.Format(p.layout)

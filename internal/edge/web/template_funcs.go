@@ -17,6 +17,7 @@ func templateFuncs() template.FuncMap {
 		"count": prose.Count, "number": prose.Number, "list": prose.List, "visible": escape.Terminal, "visibleLines": escape.Lines,
 		"label": label, "when": when, "took": took, "spans": spans, "kind": kindOf, "name": nameOf,
 		"stamp": func(t time.Time) string { return t.UTC().Format(time.RFC3339) },
+		"clock": func(t time.Time) string { return t.UTC().Format(time.DateTime) + " UTC" },
 	}
 }
 
@@ -30,13 +31,13 @@ func label(status plan.Status) string {
 	return strings.ToUpper(string(status[:1])) + string(status[1:])
 }
 
-// when says how long ago, or how far ahead, a time is.
+// when says how long ago, or how far ahead, a time is, and then the time itself.
 func when(t time.Time) string {
-	d := time.Since(t)
+	d, exact := time.Since(t), " ("+prose.Time(t)+")"
 	var span string
 	switch abs := d.Abs(); {
 	case abs < time.Minute && d >= 0:
-		return "just now"
+		return "just now" + exact
 	case abs < 90*time.Minute:
 		span = prose.Count(max(1, int(abs.Round(time.Minute).Minutes())), "minute")
 	case abs < 48*time.Hour:
@@ -44,12 +45,12 @@ func when(t time.Time) string {
 	case abs < 45*day:
 		span = fmt.Sprintf("%d days", abs.Round(day)/day)
 	default:
-		return "on " + t.UTC().Format("2 Jan 2006")
+		return "on " + prose.Time(t)
 	}
 	if d < 0 {
-		return "in " + span
+		return "in " + span + exact
 	}
-	return span + " ago"
+	return span + " ago" + exact
 }
 
 func took(ms int64) string {

@@ -88,6 +88,17 @@ func (s *PlaceState) footprintsOf(ctx context.Context, c store.Control) (map[int
 	return all[c.ID], err
 }
 
+// TakesBack reports whether the version replaces an edit that was rolled back, in a place which that edit had reached.
+func (ev *Evaluation) TakesBack(ctx context.Context) bool {
+	if r := ev.Control.TakenBack; r == nil || ev.Version.Revision <= r.Until {
+		return false
+	}
+	// The comparison has read them, or has failed and planned no write.
+	places, _ := ev.footprintsOf(ctx, ev.Control)
+	_, wasReached := places[ev.repoID()]
+	return wasReached
+}
+
 // compareTakenBack is [Evaluation.Compare] for the newest version of a control that a rollback concerns.
 func (ev *Evaluation) compareTakenBack(ctx context.Context) (result control.RawResult, err error) {
 	places, err := ev.footprintsOf(ctx, ev.Control)
