@@ -117,6 +117,10 @@ func TestBrowserOnHistoryAndAudit(t *testing.T) {
 	})
 
 	b.SignIn(w.PublicURL()+"/history", "olive")
+	// The Back button leads to GitHub's page, and from there to the same page again.
+	evaluate[bool](b, "history.back(), true")
+	w.Await("GitHub's page", func() bool { return strings.Contains(b.Text(), "Who would you like to be?") })
+	b.Click("olive")
 	b.Submit("org", "acne")
 	b.WantPageOnEveryScreen("history-mistyped", "Did you mean acme?")
 	b.Submit("org", "acme")
