@@ -102,11 +102,11 @@ func TestHistoryFilters(t *testing.T) {
 func TestBrowserOnHistoryAndAudit(t *testing.T) {
 	t.Parallel()
 	b := newBrowser(t)
-	w := newWorld(t).WithSignIn().Set("POLL", "200ms").Policy(`{version: 1, mode: enforce, orgs: [acme], audit: {},
+	w := newWorld(t).Set("POLL", "200ms").Policy(`{version: 1, mode: enforce, orgs: [acme], audit: {},
 		rulesets: [{name: main, conditions: {ref_name: {include: ["~ALL"]}}, rules: [{type: deletion}]}]}`)
 	acme := w.AddOrg("acme", simulator.Enterprise).AddOwner("olive").Install()
 	acme.AddRepos("service", 110)
-	w.Serve()
+	w.WithSignIn().Serve()
 	awaitMain(w, acme)
 	w.AwaitStatus(acme, plan.OK)
 	w.As("mallory").Put(acme.Ruleset("main").Path, `{"enforcement": "disabled"}`)
@@ -120,7 +120,10 @@ func TestBrowserOnHistoryAndAudit(t *testing.T) {
 	// The Back button leads to GitHub's page, and from there to the same page again.
 	evaluate[bool](b, "history.back(), true")
 	w.Await("GitHub's page", func() bool { return strings.Contains(b.Text(), "Who would you like to be?") })
-	b.Click("olive")
+	// chromedp does not know the nodes of a page that the browser has kept, so the page clicks for itself.
+	evaluate[bool](b, `document.querySelector("[value=olive]").click(), true`)
+	w.Await("the history", func() bool { return strings.Contains(b.Text(), "Time to repair") })
+	b.Open(evaluate[string](b, "location.href"))
 	b.Submit("org", "acne")
 	b.WantPageOnEveryScreen("history-mistyped", "Did you mean acme?")
 	b.Submit("org", "acme")
