@@ -126,6 +126,7 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 	engine.OnWrite = meters.ObserveWrite
 	meters.Watch(metrics.Server{
 		Store: engine.Store, App: engine.App, Log: log, Tasks: engine.Tasks(), Poll: engine.Poll, Sweep: engine.Sweep,
+		Kinds: engine.Planner.Kinds,
 	})
 	if err := policy.Start(ctx); err != nil {
 		return err

@@ -32,9 +32,7 @@ type cursor struct {
 	Page inventory.PageCursor `json:"page,omitzero"`
 	// Deselected is set if an event has said that repositories left the installation.
 	Deselected bool `json:"deselected,omitempty"`
-	// After is the id of the last repository done, and Count how many that makes.
-	After int64 `json:"after,omitempty"`
-	Count int   `json:"count,omitempty"`
+	work.Position
 	// Candidates are the digests of the versions that an impact scan is planning.
 	Candidates []string `json:"candidates,omitempty"`
 	// SlowSweep is set once a sweep has asked for the slow one.

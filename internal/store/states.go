@@ -286,14 +286,9 @@ func (q Queries) OutOfLine(ctx context.Context, org int64, control string, limit
 
 // Tallies counts places by control and status, in one org or, given [App], in all.
 func (q Queries) Tallies(ctx context.Context, org int64) ([]Tally, error) {
-	where := `s.org = $1`
-	if org == App {
-		where = `s.org > $1`
-	}
 	return all(ctx, q, func(t *Tally) []any { return []any{&t.Org, &t.Control, &t.Status, &t.Places} },
-		`SELECT s.org, control,
-			CASE WHEN held = 1 AND (status = 'drifted' OR status IN ('ok', 'pending') AND repo = 0) THEN 'held' ELSE status END, COUNT(*)
-		FROM states s JOIN controls c ON c.org = s.org AND c.id = s.control WHERE `+where+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, org)
+		`SELECT s.org, control, `+shownStatus+`, COUNT(*) FROM states s JOIN controls c ON c.org = s.org AND c.id = s.control
+		WHERE `+inOrgOrAll("s.org", org)+` GROUP BY 1, 2, 3 ORDER BY 1, 2, 3`, org)
 }
 
 // InRepos reports whether a control has a state in any repository.

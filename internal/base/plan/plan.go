@@ -37,8 +37,17 @@ const (
 	Unknown     Status = "unknown"
 )
 
+// These statuses are in no finding. They are shown for a place of which "in line" would say more than is known.
+const (
+	Off      Status = "off"
+	Paused   Status = "paused"
+	Checking Status = "checking" // it has not been read yet, or only in part
+)
+
 // Statuses lists every status, from the least in need of attention to the most.
-func Statuses() []Status { return []Status{OK, Pending, Waived, Unsupported, Drifted, Held, Unknown} }
+func Statuses() []Status {
+	return []Status{Off, OK, Pending, Waived, Unsupported, Paused, Checking, Drifted, Held, Unknown}
+}
 
 // IsSettled reports whether Plumbline has done its part: all is in line, or waits on someone else.
 func (s Status) IsSettled() bool { return s == OK || s == Pending }

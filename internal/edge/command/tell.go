@@ -5,14 +5,13 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/store"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 // status answers from the store, without a request.
@@ -26,14 +25,18 @@ func status(ctx context.Context, c *call) (string, error) {
 		return "", err
 	}
 	controls = slices.DeleteFunc(controls, func(k store.Control) bool { return extent.Control != "" && k.ID != extent.Control })
-	standings := map[string]standing{}
+	stands, err := standing.Reader{Store: c.env.Store.Queries, Kinds: c.env.Kinds}.Org(ctx, c.env.Org())
+	if err != nil {
+		return "", err
+	}
+	standings := map[string]findingsAt{}
 	found, holds, err := approval.Fold(c.env.Store.Current(ctx, c.org()).Map(func(here plan.Plan) plan.Plan {
 		for _, f := range here.Findings {
 			standings[f.Control] = standings[f.Control].with(f, extent.Repo)
 		}
 		here.Findings = slices.DeleteFunc(slices.Clone(here.Findings), func(f plan.Finding) bool { return f.Status == plan.OK })
 		return here
-	}).Where(extent.Covers))
+	}).With(stands.Findings).Where(extent.Covers))
 	if err != nil {
 		return "", err
 	}
@@ -47,7 +50,7 @@ func status(ctx context.Context, c *call) (string, error) {
 	})
 	var rows [][]string
 	for _, k := range controls {
-		rows = append(rows, []string{escape.CodeCell(k.ID), string(k.Latest().Mode), statusOf(k, standings, open)})
+		rows = append(rows, []string{escape.CodeCell(k.ID), string(k.Latest().Mode), standings[k.ID].word(stands, k.ID, extent.Repo)})
 	}
 	if len(rows) == 0 {
 		return paragraphs(c.extentNote(), "No control of the policy applies here.", c.list(open)), nil
@@ -57,10 +60,10 @@ func status(ctx context.Context, c *call) (string, error) {
 		paragraphs(c.extentNote(), table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
 }
 
-// standing is the worst that a control has in the whole org, or else in one repository and in the org itself.
-type standing struct{ here, inOrg plan.Status }
+// findingsAt is the worst that was found of a control in the whole org, or else in one repository and in the org itself.
+type findingsAt struct{ here, inOrg plan.Status }
 
-func (s standing) with(f plan.Finding, repo int64) standing {
+func (s findingsAt) with(f plan.Finding, repo int64) findingsAt {
 	switch {
 	case repo == 0 || f.RepoID == repo:
 		s.here = s.here.Worst(f.Status)
@@ -71,22 +74,17 @@ func (s standing) with(f plan.Finding, repo int64) standing {
 	return s
 }
 
-// statusOf words how a control stands in the whole org, or in one repository.
-func statusOf(k store.Control, standings map[string]standing, open []store.Exception) string {
-	found, wasRead := standings[k.ID]
-	here, inOrg := plan.OK.Worst(found.here), found.inOrg
-	if slices.ContainsFunc(open, func(x store.Exception) bool {
-		return !x.Pause && x.Control == k.ID && x.InForce(time.Now()) && x.Unlifted == ""
-	}) {
-		here = here.Worst(plan.Waived)
+// word says how a control stands in the whole org, or in one repository.
+func (s findingsAt) word(stands standing.Org, control string, repo int64) string {
+	here := stands.Status(control, repo, s.here)
+	if whole := stands.Controls[control]; repo == 0 && whole != nil {
+		here = here.Worst(whole.Status)
 	}
 	switch {
-	case k.Latest().Mode == policy.Off:
+	case here == plan.Off:
 		return "not looked at"
-	case !wasRead:
-		return "not read yet"
-	case here.Worst(inOrg) != here:
-		return "**" + string(inOrg) + "** in the org"
+	case here.Worst(s.inOrg) != here:
+		return "**" + string(s.inOrg) + "** in the org"
 	case here != plan.OK:
 		return "**" + string(here) + "**"
 	}

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -32,7 +33,8 @@ func BenchmarkScrape(b *testing.B) {
 				if i == 0 {
 					state.Plan.Findings = []plan.Finding{{Status: plan.Drifted}}
 				}
-				err = errors.Join(err, tx.PutControl(ctx, org, store.Control{ID: state.Control}), tx.PutState(ctx, org, state))
+				c := store.Control{ID: state.Control, Accepted: &store.Version{}}
+				err = errors.Join(err, tx.PutControl(ctx, org, c), tx.PutState(ctx, org, state))
 			}
 			return err
 		})
@@ -43,7 +45,7 @@ func BenchmarkScrape(b *testing.B) {
 	for b.Loop() {
 		// New metrics have no reading to reuse.
 		m, answer := New("test"), httptest.NewRecorder()
-		m.Watch(Server{Store: db, App: new(github.App), Tasks: []string{work.TaskCheck}})
+		m.Watch(Server{Store: db, App: new(github.App), Kinds: control.NewIndex(nil), Tasks: []string{work.TaskCheck}})
 		m.Handler("").ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/metrics", nil))
 		if series := strings.Count(answer.Body.String(), "plumbline_drift{"); series != 1000 {
 			b.Fatalf("%d series of drift", series)

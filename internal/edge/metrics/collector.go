@@ -3,6 +3,8 @@ package metrics
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -11,6 +13,8 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
@@ -23,6 +27,7 @@ const readTimeout = 8 * time.Second
 // Server is what the gauges are read from.
 type Server struct {
 	Store *store.Store
+	Kinds *control.Index
 	App   *github.App
 	Log   zerolog.Logger
 	// Tasks are the names of the queue's tasks.
@@ -144,23 +149,19 @@ func (s *storeCollector) addBudgets(metric, help string, budgets []github.Budget
 
 // readDrift gives a series only to what is not in line, so a fleet in good order has next to none.
 func (s *storeCollector) readDrift(ctx context.Context, orgs map[string]store.Org) error {
-	names := map[int64]string{}
-	for name, org := range orgs {
-		names[org.ID] = name
-	}
-	tallies, err := s.Store.Tallies(ctx, store.App)
+	managed := slices.Collect(maps.Values(orgs))
+	all, err := standing.Reader{Store: s.Store.Queries, Kinds: s.Kinds}.Orgs(ctx, managed)
 	drift := s.gauge("plumbline_drift", "Places (the org, or a repository) where a control is not in line.",
 		"org", "control", "status")
 	totals := map[plan.Status]int{}
-	for _, tally := range tallies {
-		name := names[tally.Org]
-		if name == "" {
-			// An org keeps its states while the App is uninstalled, but nobody knows whether they still hold.
-			continue
-		}
-		totals[tally.Status] += tally.Places
-		if !tally.Status.IsSettled() {
-			drift(float64(tally.Places), name, tally.Control, string(tally.Status))
+	for i, org := range all {
+		for id, c := range org.Controls {
+			for status, places := range c.Places {
+				totals[status] += places
+				if !status.IsSettled() && status != plan.Off {
+					drift(float64(places), managed[i].Name, id, string(status))
+				}
+			}
 		}
 	}
 	places := s.gauge("plumbline_places", "Pairs of a control and a place, in all orgs.", "status")

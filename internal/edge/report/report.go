@@ -11,6 +11,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
+	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
@@ -159,6 +160,13 @@ func write(ctx context.Context, env reconcile.Env, item store.WorkItem) (next qu
 		w.QuietUntil = time.Now().Add(time.Duration(seconds) * time.Second)
 	}
 	page, omitted := facts.page()
+	if known.Number == 0 && page.State == closed {
+		// A first report that said "nothing to do" of a half-read org would be taken for its verdict.
+		stands, err := standing.Reader{Store: env.Store.Queries, Kinds: env.Kinds}.Org(ctx, env.Org())
+		if stands.Progress != nil || err != nil {
+			return queue.Next{At: time.Now().Add(time.Duration(1+facts.read/findingsPerSecond) * time.Second)}, err
+		}
+	}
 	if !trusted || page.digest() != known.Digest {
 		return w.publish(ctx, page, facts.holds.Display(item.Org, approval.Extent{}, omitted))
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
+	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
@@ -48,6 +49,7 @@ type Config struct {
 type dashboard struct {
 	*site
 	Config
+	standings standing.Reader
 	// salt is the store's share of the key that signs cookies.
 	salt    []byte
 	answers *lru.Cache[question, *answer]
@@ -58,6 +60,7 @@ type dashboard struct {
 // Dashboard returns the handler of every page and API route. It changes nothing on GitHub.
 func Dashboard(ctx context.Context, config Config) (http.Handler, error) {
 	d := &dashboard{site: newSite(config.PublicURL, config.Log), Config: config, hints: rate.NewLimiter(1, 10)}
+	d.standings = standing.Reader{Store: d.Store.Queries, Kinds: control.NewIndex(d.Kinds)}
 	var err error
 	if d.answers, err = lru.New[question, *answer](answersKept); err != nil {
 		return nil, err

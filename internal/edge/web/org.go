@@ -1,7 +1,6 @@
 package web
 
 import (
-	"context"
 	"io"
 	"net/http"
 	"slices"
@@ -9,6 +8,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/edge/report"
+	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/reconcile/notices"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -22,14 +22,16 @@ const (
 
 // orgView is all that is known of one org.
 type orgView struct {
-	Login      string            `json:"login"`
-	Status     plan.Status       `json:"status"`
-	PolledAt   time.Time         `json:"polled_at,omitzero"`
-	SweptAt    time.Time         `json:"swept_at,omitzero"`
-	ReportURL  string            `json:"report_url,omitempty"`
-	Controls   []orgControl      `json:"controls"`
-	Exceptions []store.Exception `json:"exceptions"`
-	Recent     []change          `json:"recent"`
+	Login  string      `json:"login"`
+	Status plan.Status `json:"status"`
+	// Progress is set until every repository has been read.
+	Progress   *standing.Progress `json:"progress,omitempty"`
+	PolledAt   time.Time          `json:"polled_at,omitzero"`
+	SweptAt    time.Time          `json:"swept_at,omitzero"`
+	ReportURL  string             `json:"report_url,omitempty"`
+	Controls   []orgControl       `json:"controls"`
+	Exceptions []store.Exception  `json:"exceptions"`
+	Recent     []change           `json:"recent"`
 
 	// What the controls found is read later: as it is stored for the page, or by name for the API.
 	current       plan.Stream
@@ -53,12 +55,16 @@ type orgControl struct {
 	Mode policy.Mode `json:"mode"`
 	// Hold says why the control's newest version waits for an admin.
 	Hold string `json:"hold,omitempty"`
-	cell
+	standing.Control
 }
+
+// Held counts the places that wait for an admin.
+func (c orgControl) Held() int { return c.Places[plan.Held] }
 
 // OnlyReports is true if no control may write.
 func (o orgView) OnlyReports() bool {
-	return len(o.Controls) > 0 && !slices.ContainsFunc(o.Controls, func(c orgControl) bool { return c.Mode.Writes() })
+	return o.Status != plan.Off && len(o.Controls) > 0 &&
+		!slices.ContainsFunc(o.Controls, func(c orgControl) bool { return c.Mode.Writes() })
 }
 
 // Holds returns the controls that wait for an admin, whole or in some places.
@@ -80,26 +86,31 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 		return o, err
 	}
 	ctx, q := r.Context(), d.Store.Queries
-	rows, err := d.rows(ctx, []store.Org{org})
+	stands, err := d.standings.Org(ctx, org)
 	if err != nil {
 		return o, err
 	}
-	o = orgView{Login: org.Login, Status: rows[0].Status, PolledAt: org.PolledAt, SweptAt: org.SweptAt, Controls: []orgControl{}}
+	o = orgView{
+		Login: org.Login, Status: stands.Overall, Progress: stands.Progress, PolledAt: org.PolledAt, SweptAt: org.SweptAt,
+		Controls: []orgControl{},
+	}
 	controls, err := q.Controls(ctx, org.ID)
 	if err != nil {
 		return o, err
 	}
 	for _, c := range controls {
 		shown := orgControl{ID: c.ID, Mode: c.Latest().Mode, Hold: c.Hold}
-		if checked := rows[0].Controls[c.ID]; checked != nil {
-			shown.cell = *checked
+		if checked := stands.Controls[c.ID]; checked != nil {
+			shown.Control = *checked
 		}
 		o.Controls = append(o.Controls, shown)
 	}
 	o.current, o.currentByName = q.Current(ctx, org.ID), func() (plan.Stream, error) { return q.CurrentByName(ctx, org.ID) }
-	if o.notices, err = d.noticesOf(ctx, v, org); err != nil {
+	noticed, err := notices.List(ctx, q, org, time.Now())
+	if err != nil {
 		return o, err
 	}
+	o.notices = slices.Concat(stands.Findings, slices.DeleteFunc(noticed, func(f plan.Finding) bool { return f.Status != plan.OK }))
 	exceptions, err := q.CheckedExceptions(ctx, org.ID)
 	if err != nil {
 		return o, err
@@ -143,10 +154,4 @@ func (o orgView) writeJSON(w io.Writer) error {
 	}
 	noticesFirst := func(visit func(plan.Plan) error) error { return visit(plan.Plan{Findings: o.notices}) }
 	return plan.Concat(noticesFirst, found).WriteJSON(w, "", o)
-}
-
-// noticesOf returns what was found about an org's installation and reports.
-func (d *dashboard) noticesOf(ctx context.Context, v *viewer, org store.Org) ([]plan.Finding, error) {
-	orgNotices, err := notices.List(ctx, d.Store.Queries, org, time.Now())
-	return append(findingsOf(v.gaps, org.Login), orgNotices...), err
 }

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/internal/edge/standing"
 )
 
 // overview is the matrix of orgs by controls.
@@ -31,7 +31,7 @@ type overview struct {
 
 func (overview) title() string { return "Organizations" }
 
-// statusCount counts the orgs that have a control with a status, or for ok, that have no other.
+// statusCount counts the orgs that have a status anywhere, or for ok and off, that have no worse one.
 type statusCount struct {
 	Status plan.Status `json:"status"`
 	Orgs   int         `json:"orgs"`
@@ -39,38 +39,16 @@ type statusCount struct {
 
 type orgRow struct {
 	Login string `json:"login"`
-	// Status is the worst of the controls', and empty before the first check.
-	Status   plan.Status      `json:"status"`
-	Controls map[string]*cell `json:"controls"`
+	standing.Org
 }
-
-// cell is how one control stands in one org. Places counts the org and its repositories by status.
-type cell struct {
-	Status plan.Status         `json:"status"`
-	Places map[plan.Status]int `json:"places"`
-}
-
-// Worst counts the places that have the cell's status.
-func (c cell) Worst() int { return c.Places[c.Status] }
-
-// Held counts the places that wait for an admin.
-func (c cell) Held() int { return c.Places[plan.Held] }
 
 // has reports whether one control, or with none named the org, has a status.
 func (row orgRow) has(status plan.Status, control string) bool {
 	if control != "" {
 		c := row.Controls[control]
-		return c != nil && (status == "" || c.Status == status || status != plan.OK && c.Places[status] > 0)
+		return c != nil && (status == "" || c.Has(status))
 	}
-	if status == "" || status == row.Status {
-		return true
-	}
-	for _, c := range row.Controls {
-		if status != plan.OK && c.Places[status] > 0 {
-			return true
-		}
-	}
-	return false
+	return status == "" || row.Has(status)
 }
 
 type matrixFilter struct {
@@ -83,7 +61,7 @@ func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error)
 		Name: strings.TrimSpace(r.FormValue("q")), Control: r.FormValue("control"), Status: plan.Status(r.FormValue("status")),
 	}
 	if o.Filter.Status != "" && !slices.Contains(plan.Statuses(), o.Filter.Status) {
-		return o, badRequest("`status` must be ok, drifted, held, waived, unsupported, unknown or pending.")
+		return o, badRequest("`status` must be ok, drifted, held, waived, unsupported, unknown, pending, paused, checking or off.")
 	}
 	if o.paging, err = pageOf(r); err != nil {
 		return o, err
@@ -91,15 +69,16 @@ func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error)
 	if v.unconfirmed && len(v.orgs) == 0 {
 		return o, accessUnconfirmed()
 	}
-	rows, err := d.rows(r.Context(), v.orgs)
+	rows, err := d.rows(r.Context(), v)
 	if err != nil {
 		return o, err
 	}
-	for _, login := range v.unreachable() {
-		rows = append(rows, orgRow{Login: login, Status: plan.Unknown, Controls: map[string]*cell{}})
-	}
 	o.Total, o.Controls, o.InstallURL = len(rows), controlsIn(rows), d.installURL(r.Context())
-	shown := []plan.Status{plan.OK, plan.Drifted, plan.Held, plan.Waived, plan.Unsupported, plan.Unknown, plan.Pending}
+	// A script may rely on this order, so new statuses go at the end.
+	shown := []plan.Status{
+		plan.OK, plan.Drifted, plan.Held, plan.Waived, plan.Unsupported, plan.Unknown, plan.Pending,
+		plan.Paused, plan.Checking, plan.Off,
+	}
 	for _, status := range shown {
 		count := statusCount{Status: status}
 		for _, row := range rows {
@@ -114,7 +93,7 @@ func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error)
 		named := strings.Contains(strings.ToLower(row.Login), strings.ToLower(o.Filter.Name))
 		return !named || !row.has(o.Filter.Status, o.Filter.Control)
 	})
-	slices.SortStableFunc(rows, func(a, b orgRow) int { return worstFirst(a.Status, b.Status) })
+	slices.SortStableFunc(rows, func(a, b orgRow) int { return worstFirst(a.Overall, b.Overall) })
 	o.Matched, o.Orgs = len(rows), cutPage(&o.paging, r, rows[min(len(rows), o.skip()):])
 	o.Columns = controlsIn(o.Orgs)
 	if o.Filter.Control != "" {
@@ -128,44 +107,16 @@ func worstFirst(a, b plan.Status) int {
 	return cmp.Compare(slices.Index(plan.Statuses(), b), slices.Index(plan.Statuses(), a))
 }
 
-func (d *dashboard) rows(ctx context.Context, orgs []store.Org) ([]orgRow, error) {
-	rows, byID := make([]orgRow, len(orgs)), map[int64]*orgRow{}
-	for i, org := range orgs {
-		rows[i] = orgRow{Login: org.Login, Controls: map[string]*cell{}}
-		byID[org.ID] = &rows[i]
+// rows has every org that the viewer knows of, whether or not it can be read.
+func (d *dashboard) rows(ctx context.Context, v *viewer) (rows []orgRow, err error) {
+	all, err := d.standings.Orgs(ctx, v.orgs)
+	for i, stands := range all {
+		rows = append(rows, orgRow{v.orgs[i].Login, stands})
 	}
-	queries := []int64{store.App}
-	if len(orgs) <= fewOrgs {
-		queries = slices.Collect(maps.Keys(byID))
+	for _, login := range v.unreachable() {
+		rows = append(rows, orgRow{login, standing.Unreachable(findingsOf(v.gaps, login))})
 	}
-	for _, id := range queries {
-		tallies, err := d.Store.Tallies(ctx, id)
-		if err != nil {
-			return nil, err
-		}
-		for _, tally := range tallies {
-			if row := byID[tally.Org]; row != nil {
-				row.add(tally)
-			}
-		}
-	}
-	for _, org := range orgs {
-		// What was last read of a suspended org may no longer be true.
-		if org.Suspended {
-			byID[org.ID].Status = plan.Unknown
-		}
-	}
-	return rows, nil
-}
-
-func (row *orgRow) add(tally store.Tally) {
-	c := row.Controls[tally.Control]
-	if c == nil {
-		c = &cell{Places: map[plan.Status]int{}}
-		row.Controls[tally.Control] = c
-	}
-	c.Places[tally.Status] += tally.Places
-	c.Status, row.Status = c.Status.Worst(tally.Status), row.Status.Worst(tally.Status)
+	return rows, err
 }
 
 func controlsIn(rows []orgRow) []string {

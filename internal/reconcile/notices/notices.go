@@ -31,6 +31,20 @@ func List(ctx context.Context, q store.Queries, org store.Org, now time.Time) ([
 	return findings, errors.Join(err, noticesErr, headErr)
 }
 
+// Problems returns the notices that are more than notes, of one org or, given [store.App], of all. They name no org.
+func Problems(ctx context.Context, q store.Queries, org int64) (byOrg map[int64][]plan.Finding, err error) {
+	if org == store.App {
+		byOrg, err = bySubject.All(ctx, q)
+	} else {
+		byOrg = map[int64][]plan.Finding{}
+		byOrg[org], err = bySubject.Get(ctx, q, org)
+	}
+	for id, findings := range byOrg {
+		byOrg[id] = slices.DeleteFunc(findings, func(f plan.Finding) bool { return f.Status == plan.OK })
+	}
+	return byOrg, err
+}
+
 // Differs reports whether [Put] would change anything.
 func Differs(ctx context.Context, q store.Queries, org int64, subject string, status plan.Status, message string) (bool, error) {
 	all, err := bySubject.Get(ctx, q, org)

@@ -3,6 +3,7 @@ package work
 
 import (
 	"context"
+	"encoding/json"
 
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -71,6 +72,19 @@ func ScanItem(org int64, do, family string) store.WorkItem {
 	item := NewItem(org, do, store.Rollout)
 	item.Family = family
 	return item
+}
+
+// Position is the part of a scan's cursor that says how far it has come.
+type Position struct {
+	// After is the id of the last repository done, and Count how many that makes.
+	After int64 `json:"after,omitempty"`
+	Count int   `json:"count,omitempty"`
+}
+
+// PositionOf returns how far a scan has come.
+func PositionOf(scan store.WorkItem) (at Position) {
+	_ = json.Unmarshal([]byte(scan.Cursor), &at) // One that has not begun has no cursor.
+	return at
 }
 
 // SlowSweep returns the work item that sweeps the families which take a request for each repository.
