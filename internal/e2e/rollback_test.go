@@ -5,6 +5,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/reconcile/stages"
@@ -54,6 +55,22 @@ func wantSettings(t *testing.T, repo *simulator.Repo, want map[string]any) {
 	}
 }
 
+// wantRollbackLabels checks that the writes since the newest revision, and no others, are labelled as a rollback's. Those in the
+// repositories that came later are not.
+func wantRollbackLabels(w *world, laterRepos ...string) {
+	w.t.Helper()
+	head, err := w.Store().Head(w.t.Context())
+	must(w.t, err)
+	var writes []store.Write
+	w.Run("history", "--format=json", "--limit=0").Want(0).Decode(&writes)
+	for _, write := range writes {
+		want := !write.At.Before(head.At.Truncate(time.Millisecond)) && !slices.Contains(laterRepos, write.Repo)
+		if (write.Reason == store.ForRollback) != want {
+			w.t.Errorf("%s of %s in %s is labelled %s", write.ID, write.Control, write.Target(), write.Reason)
+		}
+	}
+}
+
 func TestRollbackTakesBackAnEditInEveryOrg(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
@@ -91,14 +108,7 @@ func TestRollbackTakesBackAnEditInEveryOrg(t *testing.T) {
 	late := acme.AddRepo("late", simulator.RepoSpec{Settings: map[string]any{"has_wiki": false}})
 	w.Await("the new repository", func() bool { return late.Setting("has_wiki") == true })
 	w.Idle()
-	var writes []store.Write
-	w.Run("history", "--format=json").Want(0).Decode(&writes)
-	for _, write := range writes {
-		if want := write.Revision == 3 && write.Repo != "late"; (write.Reason == store.ForRollback) != want {
-			t.Errorf("%s of %s in %s, under revision %d, is labelled %s", write.ID, write.Control, write.Target(),
-				write.Revision, write.Reason)
-		}
-	}
+	wantRollbackLabels(w, "late")
 	w.Run("history", "--reason=rollback").Want(0, "rollback by ", "ruleset/main", "ruleset/new", "repository/more")
 }
 
@@ -175,6 +185,7 @@ func TestRollbackInTheMiddleOfTheStages(t *testing.T) {
 		rollouts, err := staging.Rollouts(t.Context(), w.Store().Queries)
 		return err == nil && len(rollouts) == 0
 	})
+	wantRollbackLabels(w)
 }
 
 func TestRollbackUndoesASwitchToEnforce(t *testing.T) {
@@ -185,6 +196,7 @@ func TestRollbackUndoesASwitchToEnforce(t *testing.T) {
 	w.Policy(strings.Replace(enforced, "enforce", "report", 1)).Run("apply", "--yes")
 	w.Policy(enforced).Converge()
 	w.Run("rollback", "--yes")
+	wantRollbackLabels(w)
 	wantRulesets(t, acme)
 	wantSettings(t, acme.Repos()[0], map[string]any{"has_wiki": true})
 }

@@ -273,6 +273,7 @@ func TestSetupWithThePolicyInARepository(t *testing.T) {
 	owner := w.SignIn(simulator.Owner)
 	owner.Get("/").Want(http.StatusOK, "No policy has been loaded yet", "Install on an organization")
 	owner.Get("/policy").Want(http.StatusOK)
+	wantNoText(t, owner.Get("/welcome?installation=1&since=1").Want(http.StatusOK, "no report yet").Text, "<code>orgs</code>")
 	w.Idle()
 	acme.Install()
 	w.Await("the rollout", func() bool { return acme.Ruleset("main").ID != 0 })

@@ -111,6 +111,11 @@ func TestWelcomeSaysWhyThereIsNoReport(t *testing.T) {
 			t.Error("someone who owns nothing can tell that an installation exists")
 		}
 	}
+
+	olive, acme := w.SignIn("olive"), w.Org("acme")
+	acme.Suspend()
+	w.Idle()
+	welcome(olive, acme.InstallationID()).Want(http.StatusOK, "suspended in acme")
 }
 
 func TestUnknownPathsGetAPageOrJSON(t *testing.T) {

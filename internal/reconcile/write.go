@@ -125,7 +125,7 @@ func (w *writer) round(ctx context.Context, g gate.Gate, result control.RawResul
 func (w *writer) intent(ctx context.Context, change plan.Change) store.Entry {
 	intent := w.control.Intent(change, cmp.Or(w.control.Approvals[change.Digest()], w.approver))
 	followsPolicy := intent.Reason == store.ForRollout || intent.Reason == store.ForApply
-	// A rollback stays in force until the next edit. Drift that someone has it put right meanwhile is no part of it.
+	// A rollback stays in force until the next edit. Putting drift right in that time is no part of it.
 	if followsPolicy && (change.Undoes != 0 || !w.control.IsDrift(change) && w.evaluation.TakesBack(ctx)) {
 		intent.Reason = store.ForRollback
 	}

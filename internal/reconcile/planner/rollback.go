@@ -88,8 +88,12 @@ func (s *PlaceState) footprintsOf(ctx context.Context, c store.Control) (map[int
 	return all[c.ID], err
 }
 
-// TakesBack reports whether the version replaces an edit that was rolled back, in a place which that edit had reached.
+// TakesBack reports whether the version replaces an edit that was rolled back, in a place which that edit had reached, or
+// removes a trial of that edit.
 func (ev *Evaluation) TakesBack(ctx context.Context) bool {
+	if r := ev.Revision.Rollback; r != nil && ev.Control.TrialOf != "" {
+		return ev.Version.Removed && r.Covers(ev.Version.Revision)
+	}
 	if r := ev.Control.TakenBack; r == nil || ev.Version.Revision <= r.Until {
 		return false
 	}
