@@ -3,6 +3,7 @@ package e2e
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -33,7 +34,9 @@ func TestGuideToATieredPolicy(t *testing.T) {
 	web.SetProperty("tier", "production")
 	ledger.SetProperty("tier", "production")
 	wantReviews(t, "1 2 0", web, ledger, notes)
-	wantRulesets(t, payments, "baseline deletion", "production pull_request")
+	if got := notes.ProtectedBy("main"); !slices.Equal(got, []string{"baseline"}) {
+		t.Errorf("a repository without a tier has the rulesets %q", got)
+	}
 	wantRulesets(t, labs)
 	w.InLine("--org", "acme", "--org", "acme-payments")
 }
