@@ -32,6 +32,7 @@ func policyKeys() shape.Shape {
 		includeKey(),
 		rolloutKey(),
 		exceptionsKey(),
+		notifyKey(),
 		override.List().Nullable().About("Changes for some organizations, applied in order."),
 	)
 	for _, key := range overridable {
@@ -173,8 +174,13 @@ func keyHint(object, key string) string {
 		return "give the new name as name, and the old one under was"
 	case "oidc.use_default":
 		return "repos says which repositories opt in"
-	case "overrides.admins", "overrides.version", "overrides.overrides", "overrides.include", "overrides.rollout":
+	case "overrides.admins", "overrides.version", "overrides.overrides", "overrides.include", "overrides.rollout",
+		"overrides.notify":
 		return "it belongs at the top of the policy"
+	case "notify.url", "notify.webhook_url":
+		return "the address is a secret: name it in url_secret, and keep its value in PLUMBLINE_SECRET_<NAME>"
+	case "a delegated policy.notify":
+		return "only the central policy says where events go"
 	case "overrides.exceptions":
 		return "it belongs at the top of the policy or of an included file, since each entry names its organization"
 	case "a delegated policy.orgs", "a delegated policy.overrides":

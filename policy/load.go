@@ -187,6 +187,7 @@ func (l *loader) policy(documents []*node) *Policy {
 	p.setOrgs(root.take("orgs").strings())
 	overrides := root.take("overrides").all()
 	exceptions := root.take("exceptions").all()
+	routes := root.take("notify")
 	l.prepare(root, 0)
 	mentioned := map[string]bool{}
 	for i, part := range overrides {
@@ -200,7 +201,7 @@ func (l *loader) policy(documents []*node) *Policy {
 		return nil
 	}
 	p.check(l.checker)
-	p.Rollout = p.readRollout(l.checker)
+	p.Rollout, p.Notify = p.readRollout(l.checker), l.readRoutes(routes)
 	if !l.failed() {
 		p.addExceptions(l.checker, exceptions, time.Now())
 	}

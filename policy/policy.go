@@ -23,6 +23,8 @@ type Policy struct {
 	Admins []Principal
 	// Rollout is nil when a change goes everywhere at once.
 	Rollout *Rollout
+	// Notify has the routes that events are posted to.
+	Notify []Route
 
 	named     map[string]bool // in lower case
 	globs     []string
@@ -52,6 +54,9 @@ func (p *Policy) Secrets() []string {
 	var names []string
 	for _, c := range users {
 		names = append(names, c.get("secret").str())
+	}
+	for _, route := range p.Notify {
+		names = append(names, route.Secrets()...)
 	}
 	slices.Sort(names)
 	return slices.Compact(names)

@@ -38,6 +38,13 @@ func verifyJournals(cmd *cobra.Command, db *store.Store, names, heads []string, 
 		journals = append(journals, journal{name, chain})
 		rows = append(rows, []string{name, fmt.Sprint(chain.Entries), result, chain.Head})
 	}
+	if len(names) == 0 {
+		chain, err := db.CheckChain(ctx, store.App, func(string) {})
+		for _, fault := range chain.Faults {
+			faults = append(faults, fmt.Errorf("in the journal of the policy and the installations, %s", fault))
+		}
+		faults = append(faults, err)
+	}
 	for _, head := range heads {
 		faults = append(faults, fmt.Errorf("no entry has the hash %q: "+
 			"the journal was rewritten or cut short since, or that is another journal's", head))

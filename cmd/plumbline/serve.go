@@ -24,6 +24,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/command"
 	"github.com/plumbline-app/plumbline/internal/edge/delegate"
 	"github.com/plumbline-app/plumbline/internal/edge/doctor"
+	"github.com/plumbline-app/plumbline/internal/edge/events"
 	"github.com/plumbline-app/plumbline/internal/edge/metrics"
 	"github.com/plumbline-app/plumbline/internal/edge/notify"
 	"github.com/plumbline-app/plumbline/internal/edge/progress"
@@ -116,11 +117,12 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 		Source: policy, Revisions: engine.Revisions, Installations: engine.Installations, Planner: engine.Planner,
 		Waivers: engine.Waivers, Authority: people, Verifier: attest.New(settings.TrustedRoot),
 	})
-	events := handlers.NewEvents(engine)
+	webhooks := handlers.NewEvents(engine)
 	engine.Extensions = slices.Concat(
-		report.Extensions(people), audit.Extensions(), notify.Extensions(settings.NotifyURL), progress.Extensions(policy),
+		report.Extensions(people), audit.Extensions(), progress.Extensions(policy),
 		[]reconcile.Extension{
-			policy.Extension(), delegate.Extension(), reviewer.Extension(), catchup.Extension(events.Late()), people.Extension(), commands,
+			policy.Extension(), delegate.Extension(), reviewer.Extension(), catchup.Extension(webhooks.Late()), people.Extension(),
+			commands, events.Extension(),
 		},
 	)
 	engine.OnWrite = meters.ObserveWrite
@@ -128,6 +130,13 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 		Store: engine.Store, App: engine.App, Log: log, Tasks: engine.Tasks(), Poll: engine.Poll, Sweep: engine.Sweep,
 		Kinds: engine.Planner.Kinds,
 	})
+	notifier := &notify.Notifier{
+		Store: engine.Store, Events: eventReader(engine, settings), Revisions: engine.Revisions, Record: engine.Record, Log: log,
+		Address: settings.NotifyURL,
+	}
+	if err := notifier.Start(ctx); err != nil {
+		return err
+	}
 	if err := policy.Start(ctx); err != nil {
 		return err
 	}
@@ -135,10 +144,11 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 		return err
 	}
 
-	keys := newCredentialReloader(engine, events, settings)
+	keys := newCredentialReloader(engine, webhooks, settings)
 	dashboard, err := web.Dashboard(ctx, web.Config{
 		Store: engine.Store, Kinds: engine.Kinds, Revisions: engine.Revisions, Installations: engine.Installations, Authority: people,
 		Log: log, Poll: engine.Poll, GitHub: settings.GitHub, PublicURL: settings.PublicURL, OAuth: keys.oauth,
+		Events: eventReader(engine, settings),
 	})
 	if err != nil {
 		return err
@@ -174,6 +184,7 @@ func serve(ctx context.Context, settings appconfig.Config, listener net.Listener
 		}
 	})
 	group.Go(func() error { return reviewer.Run(ctx) })
+	group.Go(func() error { return notifier.Run(ctx) })
 	group.Go(func() error { return server.serve(ctx, mux, nil) })
 	log.Info().Str("listen", listener.Addr().String()).Str("version", buildVersion()).Msg("serving")
 	return group.Wait()

@@ -52,6 +52,24 @@ func (w *world) SignIn(login string) *visitor {
 	return v
 }
 
+// WithToken returns a script that sends an API token.
+func (w *world) WithToken(token string) *visitor {
+	v := w.Visitor()
+	v.client.Transport = bearer{v.client.Transport, token}
+	return v
+}
+
+type bearer struct {
+	http.RoundTripper
+	token string
+}
+
+func (b bearer) RoundTrip(r *http.Request) (*http.Response, error) {
+	r = r.Clone(r.Context())
+	r.Header.Set("Authorization", "Bearer "+b.token)
+	return b.RoundTripper.RoundTrip(r)
+}
+
 // Staying returns the same visitor, who now follows no redirect.
 func (v *visitor) Staying() *visitor {
 	client := *v.client
@@ -83,6 +101,7 @@ func (v *visitor) read(response *http.Response, err error) pageAnswer {
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
 	must(v.t, err)
+	must(v.t, checkAgainstOpenAPI(response, text))
 	return pageAnswer{response, v.t, string(text)}
 }
 

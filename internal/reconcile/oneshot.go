@@ -223,7 +223,8 @@ func (e *Engine) applyIn(ctx context.Context, p *PreparedPlan, i int, by string)
 		known.Login = org.Login
 		org.Account = known.Account
 	}
-	if err := e.Store.Update(ctx, func(tx *store.Tx) error { return e.Installations.PutAccounts(ctx, tx, org) }); err != nil {
+	putAccount := func(tx *store.Tx) error { return e.Installations.PutAccounts(ctx, tx, store.Cause{}, org) }
+	if err := e.Store.Update(ctx, putAccount); err != nil {
 		return err
 	}
 	in := inlineRun{Engine: e, org: org.ID, applying: true, extent: p.Extent}

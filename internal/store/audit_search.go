@@ -31,13 +31,14 @@ type OrgSet struct {
 func (s OrgSet) Has(org int64) bool { return slices.Contains(s.IDs, org) != s.AllBut }
 
 // condition has the ids in its text, since there may be more of them than a statement can have parameters.
+// It never takes in the App, whose journal is about all orgs.
 func (s OrgSet) condition() string {
-	ids := []string{strconv.FormatInt(App, 10)}
+	ids := []string{"-1"} // A list cannot be empty.
 	for _, id := range s.IDs {
 		ids = append(ids, strconv.FormatInt(id, 10))
 	}
 	if s.AllBut {
-		return "org NOT IN (" + strings.Join(ids, ", ") + ")"
+		return "org NOT IN (0, " + strings.Join(ids, ", ") + ")"
 	}
 	return "org IN (" + strings.Join(ids, ", ") + ")"
 }

@@ -54,10 +54,10 @@ type Chain struct {
 	Faults []string `json:"faults"`
 }
 
-// JournaledOrgs returns the orgs that have, or have had, a journal.
+// JournaledOrgs returns the orgs that have, or have had, a journal. The App is not among them.
 func (q Queries) JournaledOrgs(ctx context.Context) ([]int64, error) {
 	return all(ctx, q, oneColumn[int64],
-		`SELECT org FROM journal_heads UNION SELECT org FROM journal UNION SELECT org FROM controls ORDER BY 1`)
+		`SELECT org FROM journal_heads UNION SELECT org FROM journal UNION SELECT org FROM controls EXCEPT SELECT 0 ORDER BY 1`)
 }
 
 // CheckChain finds the entries of an org's journal that were edited or removed. seen is told of each hash.

@@ -38,6 +38,12 @@ const (
 	RepoChanged      EntryType = "repo"      // repositories came, went, were renamed or made public, as Repos says
 	AccessChanged    EntryType = "access"    // the grants of the repository, or of the org, were found changed by Access
 	Bypassed         EntryType = "bypass"    // the push in Bypass went past the rules that it names
+	Found            EntryType = "finding"   // a place that had drifted already has new Findings
+
+	// These are in the App's own journal.
+	InstallationChanged EntryType = "installation"    // Installation says how, and in which org
+	PolicyInForce       EntryType = "policy"          // Revision, whose source is Resource, is in force
+	PolicyRejected      EntryType = "policy_rejected" // Message says why the newest policy could not be loaded
 )
 
 // Reason says why a change was made.
@@ -115,6 +121,11 @@ type Entry struct {
 	Covered   bool             `json:"covered,omitempty"`
 	Selection *SelectionChange `json:"selection,omitempty"`
 	Repos     *RepoChange      `json:"repos,omitempty"`
+
+	// Findings are those of drift that are new in the place.
+	Findings     []plan.Finding      `json:"findings,omitempty"`
+	Installation *InstallationChange `json:"installation,omitempty"`
+
 	// Read is a place's grants as they were just read. [Tx.Append] turns it into Access, and adds no entry if nothing is new.
 	Read   *roles.Record `json:"-"`
 	Access *AccessChange `json:"access,omitempty"`
@@ -167,6 +178,9 @@ func (tx *Tx) Append(ctx context.Context, org int64, entry Entry) (int64, error)
 	hash := chain(head.hash, string(doc))
 	err = tx.exec(ctx, `INSERT INTO journal (org, seq, at, type, control, ref, doc, hash) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)`,
 		org, entry.Seq, millis(entry.At), string(entry.Type), entry.Control, entry.Ref, string(doc), hash)
+	if err == nil {
+		err = tx.numberEntries(ctx, org)
+	}
 	if err != nil {
 		return 0, err
 	}

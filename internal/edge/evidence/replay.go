@@ -125,7 +125,7 @@ func (r *replay) take(e store.Entry) {
 		}
 	case store.Unwatched:
 		r.periods = append(r.periods, &Period{Span: Span{e.Since, e.At}, State: Unreadable, Detail: e.Message})
-	case store.Alerted, store.Bypassed, store.SelectionChanged, store.RepoChanged, store.AccessChanged:
+	case store.Alerted, store.Bypassed, store.Found, store.SelectionChanged, store.RepoChanged, store.AccessChanged:
 	}
 }
 

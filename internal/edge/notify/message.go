@@ -1,24 +1,20 @@
 package notify
 
 import (
-	"cmp"
 	"context"
-	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/base/escape"
-	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/edge/events"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
-// A message has linesPerMessage lines, in which a name has maxNameLength characters. Further repairs, bypasses and
-// holds in single places are only counted.
-const (
-	linesPerMessage = 20
-	maxNameLength   = 200
-)
+// A message has at most linesPerMessage lines, and counts further events.
+const linesPerMessage = 20
 
 // oldestBypass keeps the first copy of an org's bypasses, which reaches back a month, from being posted as news.
 const oldestBypass = 3 * 24 * time.Hour
@@ -29,122 +25,128 @@ type message struct {
 	UnfurlLinks bool   `json:"unfurl_links"`
 }
 
-// digest is what some consecutive journal entries add to a message.
+// digest is what some consecutive events add to a message.
 type digest struct {
-	lines                                   []string
-	otherRepairs, otherHolds, otherBypasses int
-	// through is the last of those entries, and more is set if the journal goes on.
-	through int64
-	more    bool
+	lines  []events.Event
+	others map[policy.EventType]int
 }
 
-func gather(ctx context.Context, q store.Queries, org, after int64) (d digest, _ error) {
-	d.through = after
-	for entry, err := range q.Journal(ctx, org, after) {
-		var line string
-		// A repair among these entries is posted with its latest cause, so its attribution needs no line. Attributions of
-		// earlier repairs are dropped once the message is full.
-		if err == nil && (entry.Type != store.Attribution || entry.Ref <= after && len(d.lines) < linesPerMessage) {
-			line, err = describe(ctx, q, entry)
-		}
+// gather moves the cursor past the events that one message covers.
+func gather(ctx context.Context, reader *events.Reader, cursor *events.Cursor, takes func(events.Event) bool) (digest, error) {
+	d, start := digest{others: map[policy.EventType]int{}}, cursor.Number
+	for event, err := range reader.Read(ctx, events.Everyone(), cursor) {
 		if err != nil {
 			return d, err
 		}
-		full := line != "" && len(d.lines) == linesPerMessage
-		// What cannot be counted gets its line in a later message.
-		countable := entry.Type == store.Outcome || entry.Type == store.StatusChanged || entry.Type == store.Bypassed
-		d.more = full && !countable || entry.Seq > after+entriesAtOnce
-		if d.more {
+		if event.Entry.Number > start+entriesAtOnce && cursor.Number > start {
 			break
 		}
-		d.through = entry.Seq
-		switch {
-		case full && entry.Type == store.Outcome:
-			d.otherRepairs++
-		case full && entry.Type == store.Bypassed:
-			d.otherBypasses++
-		case full:
-			d.otherHolds++
-		case line != "":
-			d.lines = append(d.lines, line)
+		if takes(event) && isNews(event) && !d.add(event) {
+			break
 		}
 	}
 	return d, nil
 }
 
-// describe returns "" for an entry that is not posted.
-func describe(ctx context.Context, q store.Queries, e store.Entry) (string, error) {
-	switch {
-	case e.Type == store.Alerted:
-		return fmt.Sprintf("Alert %s: %s in %s by %s", code(e.Message), code(e.Cause.Event), code(e.Target()), who(e.Cause)), nil
-	case e.Type == store.Bypassed && e.At.Sub(e.Cause.At) < oldestBypass:
-		return fmt.Sprintf("Bypassed %s on %s in %s, by %s",
-			code(cmp.Or(e.Bypass.Rules.String(), "rulesets")), code(e.Bypass.Ref), code(e.Target()), who(e.Cause)), nil
-	case e.Type == store.Held:
-		return fmt.Sprintf("Held %s: %s", code(e.Control), code(e.Message)), nil
-	case e.Type == store.StatusChanged && e.Status == plan.Held:
-		return fmt.Sprintf("Held %s in %s: %s", code(e.Control), code(e.Target()), code(e.Message)), nil
-	case e.Type == store.Excepted && e.Exception.Emergency && e.Exception.ClosedAt.IsZero():
-		x := e.Exception
-		return fmt.Sprintf("Emergency waiver W%d of %s in %s for %s, started by %s without approval: %s",
-			x.ID, waived(x), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
-	case e.Type == store.Excepted && isNewRequest(*e.Exception):
-		x := e.Exception
-		return fmt.Sprintf("Waiver W%d of %s in %s for %s, asked by %s, waits for `/plumbline approve W%[1]d`: %[6]s",
-			x.ID, waived(x), code(e.Target()), x.Lasts, code(x.Asker), code(x.Reason)), nil
-	case e.Type == store.Excepted && e.Exception.EndsSoon && e.Exception.ClosedAt.IsZero():
-		x := e.Exception
-		return fmt.Sprintf("The policy's exception W%d to %s in %s ends within a week, at %s: %s",
-			x.ID, waived(x), code(e.Target()), prose.Time(x.End), code(x.Reason)), nil
-	case e.Type != store.Outcome && e.Type != store.Attribution:
-		return "", nil
+// isNews is false for an event that only puts on record how things have long been.
+func isNews(e events.Event) bool {
+	if e.Type == policy.EventBypass {
+		return e.Time.Sub(e.Entry.Cause.At) < oldestBypass
 	}
-	writes, err := q.Writes(ctx, store.Filter{Orgs: []int64{e.OrgID}, Seq: e.Ref})
-	if len(writes) == 0 || writes[0].Reason != store.ForRepair || writes[0].Result != store.Applied {
-		return "", err
-	}
-	w := writes[0]
-	if e.Type == store.Attribution {
-		return fmt.Sprintf("Update: %s in %s (%s) was changed by %s", code(w.Control), code(w.Target()), w.ID, who(e.Cause)), nil
-	}
-	return fmt.Sprintf("Repaired %s in %s (%s), changed by %s", code(w.Control), code(w.Target()), w.ID, who(w.Cause)), nil
+	return e.Data.Action != events.Recorded
 }
 
-func isNewRequest(x store.Exception) bool {
-	return x.Start.IsZero() && x.ClosedAt.IsZero() && len(x.Approvers) == 0
+// add reports false for an event that must wait for a line in the next message.
+func (d *digest) add(e events.Event) bool {
+	if e.Entry.Type == store.Attribution {
+		// A write that is in this message is posted with its latest cause. Other updates are dropped once the message is full.
+		isItsWrite := func(line events.Event) bool {
+			return line.Entry.Type == store.Outcome && line.Entry.OrgID == e.Entry.OrgID && line.Entry.Ref == e.Entry.Ref
+		}
+		if i := slices.IndexFunc(d.lines, isItsWrite); i >= 0 {
+			d.lines[i] = d.lines[i].WithCause(e.Entry.Cause)
+		} else if len(d.lines) < linesPerMessage {
+			d.lines = append(d.lines, e)
+		}
+		return true
+	}
+	if len(d.lines) == linesPerMessage && needsOwnLine(e) {
+		return false
+	}
+	if d.lines = append(d.lines, e); len(d.lines) > linesPerMessage {
+		d.countMildest()
+	}
+	return true
 }
 
-func who(cause store.Cause) string {
-	if cause.Actor == "" {
-		return "someone not known"
+// countMildest takes the line from the latest of the least severe events, so that a burst of small things hides no large one.
+func (d *digest) countMildest() {
+	mildest := len(d.lines) - 1
+	for i, line := range slices.Backward(d.lines) {
+		if !needsOwnLine(line) && line.Data.Severity.Compare(d.lines[mildest].Data.Severity) < 0 {
+			mildest = i
+		}
 	}
-	return code(cause.Actor) + " at " + cause.At.UTC().Format(time.DateTime) + " UTC"
+	d.others[d.lines[mildest].Type]++
+	d.lines = slices.Delete(d.lines, mildest, mildest+1)
 }
 
-// code keeps text from being markup, a link or a mention. Slack has no escape for a backtick.
-func code(text string) string {
-	entities := strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;", "`", "'")
-	return "`" + entities.Replace(cmp.Or(prose.Cut(escape.Terminal(text), maxNameLength), "?")) + "`"
+// needsOwnLine is true for the events that are few, and that a count would tell nothing of.
+func needsOwnLine(e events.Event) bool {
+	switch e.Entry.Type {
+	case store.Alerted, store.Excepted, store.Held, store.PolicyInForce, store.PolicyRejected:
+		return true
+	case store.InstallationChanged:
+		// A new server finds the App installed in all of its orgs at once.
+		return e.Entry.Installation.Action != store.Installed
+	}
+	return false
 }
 
-func (d digest) message(org string) message {
-	text := "Plumbline in " + code(org) + "\n• " + strings.Join(d.lines, "\n• ")
-	if d.otherRepairs > 0 {
-		text += "\n…and " + prose.Count(d.otherRepairs, "other repair") + ". `plumbline history` lists them."
+func (d digest) message() message {
+	var orgs []string
+	byOrg := map[string][]events.Data{}
+	for _, e := range d.lines {
+		if byOrg[e.Data.Org] == nil {
+			orgs = append(orgs, e.Data.Org)
+		}
+		byOrg[e.Data.Org] = append(byOrg[e.Data.Org], e.Data)
 	}
-	if d.otherHolds > 0 {
-		text += "\n…and " + prose.Count(d.otherHolds, "other hold") + ". `plumbline plan` lists them."
+	var text []string
+	for _, org := range orgs {
+		heading := "Plumbline"
+		if org != "" {
+			heading += " in " + events.Code(org)
+		}
+		text = append(text, slackText(heading))
+		for _, data := range byOrg[org] {
+			text = append(text, line(data))
+		}
 	}
-	if d.otherBypasses > 0 {
-		text += "\n…and more bypasses: " + prose.Number(d.otherBypasses) + ". `plumbline evidence` lists them."
+	var counts []string
+	for _, t := range slices.Sorted(maps.Keys(d.others)) {
+		noun := string(t)
+		if t != policy.EventRepair && t != policy.EventHold {
+			noun += " event"
+		}
+		counts = append(counts, prose.Count(d.others[t], "other "+noun))
 	}
-	return message{Text: text}
+	if len(counts) > 0 {
+		text = append(text, "…and "+strings.Join(counts, ", ")+". `plumbline events` lists them.")
+	}
+	return message{Text: strings.Join(text, "\n")}
 }
 
-// waived names what a waiver lifts.
-func waived(x *store.Exception) string {
-	if x.Rule == "" {
-		return code(x.Control)
+// line says what changed and what to do, and links to it.
+func line(d events.Data) string {
+	text := "• " + slackText(strings.TrimSpace(d.Summary+". "+d.Advice))
+	if d.URL != "" {
+		text += " <" + slackText(strings.ReplaceAll(d.URL, "|", "%7C")) + "|Open>"
 	}
-	return "the rule " + code(x.Rule) + " of " + code(x.Control)
+	return text
+}
+
+// slackText keeps text from being a link or a mention.
+func slackText(text string) string {
+	return strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;").Replace(text)
 }

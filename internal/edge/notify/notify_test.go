@@ -1,16 +1,25 @@
 package notify
 
 import (
+	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/edge/events"
+	"github.com/plumbline-app/plumbline/internal/reconcile/notices"
+	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -26,8 +35,8 @@ func must(t *testing.T, err error) {
 	}
 }
 
-// journal returns a store whose journal has these entries, numbered from 1.
-func journal(t *testing.T, entries ...store.Entry) store.Queries {
+// journal returns a notifier whose journal has these entries, numbered from 1.
+func journal(t *testing.T, entries ...store.Entry) *Notifier {
 	db, err := store.Open(t.Context(), filepath.Join(t.TempDir(), "plumbline.db"))
 	must(t, err)
 	t.Cleanup(func() { _ = db.Close() })
@@ -40,13 +49,18 @@ func journal(t *testing.T, entries ...store.Entry) store.Queries {
 		}
 		return nil
 	}))
-	return db.Queries
+	revisions, err := revision.NewManager(t.Context(), db, zerolog.Nop(), time.Minute, nil)
+	must(t, err)
+	reader := &events.Reader{Store: db.Queries, Kinds: control.NewIndex(nil), Revisions: revisions, GitHub: "https://github.com"}
+	return &Notifier{Store: db, Events: reader, Revisions: revisions}
 }
+
+func everything(events.Event) bool { return true }
 
 // write returns the two entries of a write whose intent has the number seq.
 func write(seq int64, reason store.Reason, result store.Result) []store.Entry {
 	return []store.Entry{
-		{Type: store.Intent, Reason: reason, Change: &plan.Change{Action: plan.Update}},
+		{Type: store.Intent, Reason: reason, Change: &plan.Change{Action: plan.Create}},
 		{Type: store.Outcome, Ref: seq, Result: result},
 	}
 }
@@ -74,12 +88,13 @@ func TestWhatIsNotified(t *testing.T) {
 		sent int64
 		want string
 	}{
-		"a repair":                         {repair, 0, "Repaired `ruleset/main` in `acme/web` (C1), changed by someone not known"},
-		"a refused repair":                 {write(1, store.ForRepair, store.Refused), 0, ""},
-		"a rollout":                        {write(1, store.ForRollout, store.Applied), 0, ""},
-		"a cause found before the message": {attributed, 0, "Repaired `ruleset/main` in `acme/web` (C1), changed " + byMallory},
-		"a cause found after the message":  {attributed, 2, "Update: `ruleset/main` in `acme/web` (C1) was changed " + byMallory},
-		"a held rollout":                   {[]store.Entry{{Type: store.Held, Message: "Large"}}, 0, "Held `ruleset/main`: `Large`"},
+		"a repair":         {repair, 0, "Repaired `ruleset/main` in `acme/web` (C1), changed by someone not known: create"},
+		"a refused repair": {write(1, store.ForRepair, store.Refused), 0, ""},
+		"a rollout":        {write(1, store.ForRollout, store.Applied), 0, ""},
+		"a cause found before the message": {attributed, 0,
+			"Repaired `ruleset/main` in `acme/web` (C1), changed " + byMallory + ": create"},
+		"a cause found after the message": {attributed, 2, "Update: `ruleset/main` in `acme/web` (C1) was changed " + byMallory},
+		"a held rollout":                  {[]store.Entry{{Type: store.Held, Message: "Large"}}, 0, "Held `ruleset/main`: `Large`"},
 		"a held change": {[]store.Entry{{Type: store.StatusChanged, Status: plan.Held, Message: "Risky"}}, 0,
 			"Held `ruleset/main` in `acme/web`: `Risky`"},
 		"drift": {[]store.Entry{{Type: store.StatusChanged, Status: plan.Drifted}}, 0, ""},
@@ -95,11 +110,15 @@ func TestWhatIsNotified(t *testing.T) {
 			"asked by `oncall`, waits for `/plumbline approve W2`: `&lt;!channel&gt; 'outage'`"},
 		"the end of a request": {waiver(false, mallory.At), 0, ""},
 		"one of two approvals": {[]store.Entry{{Type: store.Excepted, Exception: &store.Exception{Approvers: []string{"a"}}}}, 0, ""},
-		"a pause":              {[]store.Entry{{Type: store.Excepted, Exception: &store.Exception{Start: mallory.At}}}, 0, ""},
+		"a pause":              {[]store.Entry{{Type: store.Excepted, Exception: &store.Exception{Pause: true}}}, 0, ""},
 	} {
-		got, err := gather(t.Context(), journal(t, c.entries...), org, c.sent)
-		if text := strings.Join(got.lines, "\n"); text != c.want || got.through != int64(len(c.entries)) || err != nil {
-			t.Errorf("%s: got %q through entry %d, want %q; %v", name, text, got.through, c.want, err)
+		cursor, text := events.Cursor{Number: c.sent}, ""
+		got, err := gather(t.Context(), journal(t, c.entries...).Events, &cursor, settingTakes)
+		for _, e := range got.lines {
+			text += slackText(e.Data.Summary)
+		}
+		if text != c.want || cursor.Number != int64(len(c.entries)) || err != nil {
+			t.Errorf("%s: got %q through entry %d, want %q; %v", name, text, cursor.Number, c.want, err)
 		}
 	}
 }
@@ -111,17 +130,103 @@ func TestAFullMessageCountsRepairsAndLeavesAnAlertForTheNext(t *testing.T) {
 		entries = append(entries, write(int64(len(entries)+1), store.ForRepair, store.Applied)...)
 	}
 	entries = append(entries, store.Entry{Type: store.StatusChanged, Status: plan.Held}, store.Entry{Type: store.Alerted})
-	q := journal(t, entries...)
-	first, err := gather(t.Context(), q, org, 0)
+	reader, cursor := journal(t, entries...).Events, &events.Cursor{}
+	first, err := gather(t.Context(), reader, cursor, settingTakes)
 	must(t, err)
-	text := first.message("acme").Text
-	if strings.Count(text, "• Repaired") != linesPerMessage || !strings.Contains(text, "3 other repairs") ||
-		!strings.Contains(text, "1 other hold") || !first.more {
-		t.Errorf("more is %t after:\n%s", first.more, text)
+	text := first.message().Text
+	if strings.Count(text, "• Repaired") != linesPerMessage || !strings.Contains(text, "1 other hold, 3 other repairs") {
+		t.Errorf("got:\n%s", text)
 	}
-	second, err := gather(t.Context(), q, org, first.through)
-	if len(second.lines) != 1 || !strings.HasPrefix(second.lines[0], "Alert") || second.more || err != nil {
+	second, err := gather(t.Context(), reader, cursor, settingTakes)
+	if len(second.lines) != 1 || second.lines[0].Type != policy.EventAlert || err != nil {
 		t.Errorf("want the alert alone, got %+v; %v", second, err)
+	}
+}
+
+func TestASevereEventTakesTheLineOfAMildOne(t *testing.T) {
+	t.Parallel()
+	entries := slices.Repeat([]store.Entry{{Type: store.Adopted}}, 500)
+	entries = append(entries, store.Entry{Type: store.Bypassed, Bypass: &store.Bypass{}, Cause: store.Cause{At: time.Now()}})
+	got, err := gather(t.Context(), journal(t, entries...).Events, &events.Cursor{}, everything)
+	must(t, err)
+	const end = "Review the push. <https://github.com/acme/web|Open>\n…and 481 other rollout events. `plumbline events` lists them."
+	if text := got.message().Text; !strings.HasSuffix(text, end) || strings.Count(text, "•") != linesPerMessage {
+		t.Errorf("got:\n%s", text)
+	}
+}
+
+func TestALongBurstSlowsARouteAndAQuietSpellRestoresIt(t *testing.T) {
+	t.Parallel()
+	start := time.Now()
+	route, messages := store.Route{Name: "slack", NotBefore: start}, 0
+	for ; route.NotBefore.Before(start.Add(time.Hour)); messages++ {
+		route = paced(route, route.NotBefore)
+	}
+	if messages != 129 {
+		t.Errorf("got %d messages in an hour", messages)
+	}
+	if now := route.NotBefore.Add(time.Minute); paced(route, now).NotBefore != now.Add(minInterval) {
+		t.Errorf("the route is still slow after a quiet minute: %+v", paced(route, now))
+	}
+}
+
+func TestAnUpgradePostsWhatWasWaitingAndNothingTwice(t *testing.T) {
+	t.Parallel()
+	for name, c := range map[string]struct {
+		released *orgProgress
+		want     string
+	}{
+		"the setting is new": {nil, ""},
+		"all was posted":     {&orgProgress{Through: 2}, ""},
+		"one was waiting":    {&orgProgress{Through: 1}, "second"},
+	} {
+		var got []byte
+		receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { got, _ = io.ReadAll(r.Body) }))
+		n := journal(t, store.Entry{Type: store.Held, Message: "first"}, store.Entry{Type: store.Held, Message: "second"})
+		if n.Address = receiver.URL; c.released != nil {
+			put := func(tx *store.Tx) error { return releasedProgress.Put(t.Context(), tx, org, *c.released) }
+			must(t, n.Store.Update(t.Context(), put))
+		}
+		must(t, errors.Join(n.Start(t.Context()), n.serve(t.Context(), store.SettingRoute)))
+		receiver.Close()
+		if text := string(got); strings.Contains(text, "first") || !strings.Contains(text, c.want) || c.want == "" && text != "" {
+			t.Errorf("%s: got %s", name, text)
+		}
+	}
+}
+
+func TestReportsTellOfAFailingReceiverUntilItAnswers(t *testing.T) {
+	t.Parallel()
+	var status atomic.Int32
+	receiver := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		w.WriteHeader(int(status.Load()))
+	}))
+	defer receiver.Close()
+	ctx, n := t.Context(), journal(t, store.Entry{Type: store.Held})
+	n.Address = receiver.URL
+	must(t, n.Store.Update(ctx, func(tx *store.Tx) error { return releasedProgress.Put(ctx, tx, org, orgProgress{}) }))
+	must(t, n.Start(ctx))
+	try := func(answer int32) []plan.Finding {
+		status.Store(answer)
+		route, err := n.Store.Route(ctx, store.SettingRoute)
+		must(t, err)
+		route.NotBefore = time.Time{}
+		must(t, n.Store.Update(ctx, func(tx *store.Tx) error { return tx.MoveRoute(ctx, *route, *route) }))
+		must(t, n.serve(ctx, store.SettingRoute))
+		found, err := notices.List(ctx, n.Store.Queries, store.Org{ID: org}, time.Now())
+		must(t, err)
+		return found
+	}
+	for range 4 {
+		if found := try(500); len(found) > 0 {
+			t.Fatalf("told too early: %v", found)
+		}
+	}
+	if found := try(500); len(found) != 1 || !strings.Contains(found[0].Message, "because the receiver answered with status 500") {
+		t.Errorf("got %v", found)
+	}
+	if found := try(200); len(found) > 0 {
+		t.Errorf("still told: %v", found)
 	}
 }
 
@@ -136,12 +241,11 @@ func TestAFailedPostIsExplainedWithoutTheAddress(t *testing.T) {
 			panic(http.ErrAbortHandler)
 		},
 	} {
-		receiver := httptest.NewServer(answer)
-		n := &notifier{address: receiver.URL + "/T0PSECRET", client: receiver.Client()}
-		if got := fmt.Sprint(n.post(t.Context(), message{})); got != want {
+		server := httptest.NewServer(answer)
+		if got := fmt.Sprint(receiver{address: server.URL + "/T0PSECRET"}.post(t.Context(), "text/plain", nil)); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
-		receiver.Close()
+		server.Close()
 	}
 }
 
@@ -152,11 +256,15 @@ func TestRetryAfterIsHeededUpToALimit(t *testing.T) {
 			w.Header().Set("Retry-After", header)
 			w.WriteHeader(http.StatusTooManyRequests)
 		}))
-		n := &notifier{address: receiver.URL, client: receiver.Client()}
-		earliest := time.Now().Add(want).UnixMilli()
-		err := n.post(t.Context(), message{})
-		if until := n.retryAfter.Load(); err == nil || until < earliest || until > time.Now().Add(want).UnixMilli() {
-			t.Errorf("Retry-After %s: quiet until %v, want %v from now; %v", header, time.UnixMilli(until), want, err)
+		ctx, n := t.Context(), journal(t, store.Entry{Type: store.Held})
+		n.Address = receiver.URL
+		must(t, n.Store.Update(ctx, func(tx *store.Tx) error { return releasedProgress.Put(ctx, tx, org, orgProgress{}) }))
+		earliest := time.Now().Add(want)
+		must(t, errors.Join(n.Start(ctx), n.serve(ctx, store.SettingRoute)))
+		route, err := n.Store.Route(ctx, store.SettingRoute)
+		must(t, err)
+		if route.NotBefore.Before(earliest) || route.NotBefore.After(time.Now().Add(want)) {
+			t.Errorf("Retry-After %s: quiet until %v, want %v from now", header, route.NotBefore, want)
 		}
 		receiver.Close()
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
+	"github.com/plumbline-app/plumbline/internal/edge/events"
 	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
@@ -37,6 +38,7 @@ type Config struct {
 	Revisions     revision.Reader
 	Installations *inventory.Installations
 	Authority     *authority.Authority
+	Events        *events.Reader
 	Log           zerolog.Logger
 	// Poll is the time between two checks of an org.
 	Poll      time.Duration
@@ -74,6 +76,7 @@ func Dashboard(ctx context.Context, config Config) (http.Handler, error) {
 	route(d, mux, "history", "/history", "/history", d.history)
 	route(d, mux, "audit", "/audit", "/audit", d.audit)
 	route(d, mux, "policy", "/policy", "/policy", d.policy)
+	apiRoute(d, mux, "/events", d.events)
 	mux.HandleFunc("GET "+loginPath, d.signIn)
 	mux.HandleFunc("GET "+callbackPath, d.finishSignIn)
 	mux.HandleFunc("POST /auth/logout", d.signOut)
@@ -99,15 +102,8 @@ type form interface{ refused(*notice) view }
 
 // route serves a view as a page and in the API, so that both pass the same check and show the same data.
 func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string, read func(*http.Request, *viewer) (V, error)) {
-	load := func(r *http.Request) (v *viewer, body V, err error) {
-		v, err = d.viewerOf(r)
-		if err == nil {
-			body, err = read(r, v)
-		}
-		return v, body, err
-	}
 	mux.HandleFunc("GET "+path, func(w http.ResponseWriter, r *http.Request) {
-		v, body, err := load(r)
+		v, body, err := load(r, d.viewerOf, read)
 		status, shown := http.StatusOK, view(body)
 		if large, is := shown.(largeView); is && err == nil {
 			shown, err = large.forPage()
@@ -123,15 +119,33 @@ func route[V view](d *dashboard, mux *http.ServeMux, page, path, apiPath string,
 		}
 		d.render(w, status, layout{Page: page, Title: shown.title(), Viewer: v, Notices: d.notices(v, page), Body: shown})
 	})
-	mux.HandleFunc("GET /api/v1"+apiPath, func(w http.ResponseWriter, r *http.Request) {
+	apiRoute(d, mux, apiPath, read)
+}
+
+func load[V view](r *http.Request, identify func(*http.Request) (*viewer, error), read func(*http.Request, *viewer) (V, error)) (
+	v *viewer, body V, err error,
+) {
+	if v, err = identify(r); err == nil {
+		body, err = read(r, v)
+	}
+	return v, body, err
+}
+
+// apiRoute serves a view in the API alone.
+func apiRoute[V view](d *dashboard, mux *http.ServeMux, path string, read func(*http.Request, *viewer) (V, error)) {
+	mux.HandleFunc("GET /api/v1"+path, func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
-		v, body, err := load(r)
+		v, body, err := load(r, d.apiViewerOf, read)
 		// A page can warn that orgs are missing. A script would take the rest for the whole.
 		if err == nil && v.unconfirmed && r.PathValue("org") == "" && r.FormValue("org") == "" {
 			err = accessUnconfirmed()
 		}
 		if err != nil {
-			d.refuse(w, r, d.explain(r, err))
+			n := d.explain(r, err)
+			if n.Status == http.StatusUnauthorized {
+				w.Header().Set("WWW-Authenticate", "Bearer")
+			}
+			d.refuse(w, r, n)
 			return
 		}
 		large, is := view(body).(largeView)

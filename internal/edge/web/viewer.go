@@ -37,6 +37,8 @@ type viewer struct {
 	seesAllOrgs bool
 	// orgs are managed, and in order of login.
 	orgs []store.Org
+	// tokenOrgs is set for a token that is limited to some orgs. A token's viewer is no person.
+	tokenOrgs []int64
 	// unconfirmed is set if GitHub left a question open whose answer may well be yes. Meanwhile it counts as no.
 	unconfirmed bool
 	// adminTeamUnread is set if one of the policy's admins is a team that the App cannot read.
@@ -67,9 +69,7 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 	if err != nil {
 		return nil, err
 	}
-	isUnmanaged := func(o store.Org) bool { return o.Installation == 0 || !v.policy.Manages(o.Name) }
-	orgs := slices.DeleteFunc(slices.Clone(stored), isUnmanaged)
-	slices.SortFunc(orgs, func(a, b store.Org) int { return strings.Compare(strings.ToLower(a.Login), strings.ToLower(b.Login)) })
+	orgs := v.managed(stored)
 	askable := slices.DeleteFunc(slices.Clone(orgs), func(o store.Org) bool { return o.Suspended })
 
 	admins := d.Authority.Readable(ctx, v.policy.Admins)
@@ -99,6 +99,14 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 		v.rejection, err = revision.PolicyRejection.Get(ctx, d.Store.Queries, store.App)
 	}
 	return v, err
+}
+
+// managed returns those of some orgs that have the App and are in the policy, in order of login.
+func (v *viewer) managed(stored []store.Org) []store.Org {
+	isUnmanaged := func(o store.Org) bool { return o.Installation == 0 || !v.policy.Manages(o.Name) }
+	orgs := slices.DeleteFunc(slices.Clone(stored), isUnmanaged)
+	slices.SortFunc(orgs, func(a, b store.Org) int { return strings.Compare(strings.ToLower(a.Login), strings.ToLower(b.Login)) })
+	return orgs
 }
 
 func (d *dashboard) addOwned(ctx context.Context, v *viewer, orgs []store.Org, listed []int64) {

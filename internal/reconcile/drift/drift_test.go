@@ -150,3 +150,26 @@ func TestAChangeThatHasWaitedForItsTurnIsNoRepair(t *testing.T) {
 		t.Errorf("the reason is %s", reason)
 	}
 }
+
+func TestANewFindingIsNewsEvenWhereThereWasDrift(t *testing.T) {
+	finding := func(message, link string) plan.Finding {
+		return plan.Finding{Status: plan.Drifted, Message: message, Link: link}
+	}
+	first, second := finding("App a is not allowed", "/1"), finding("App b is not allowed", "/2")
+	sameLink := finding("App b is not allowed", "/1")
+	for name, c := range map[string]struct{ now, want []plan.Finding }{
+		"the same":           {[]plan.Finding{first}, nil},
+		"one more":           {[]plan.Finding{first, second}, []plan.Finding{second}},
+		"one more, one link": {[]plan.Finding{first, sameLink}, []plan.Finding{sameLink}},
+		"another":            {[]plan.Finding{second}, []plan.Finding{second}},
+		"reworded":           {[]plan.Finding{finding("App a is still not allowed", "/1")}, nil},
+	} {
+		state := inLine()
+		state.Journaled, state.Plan = plan.Drifted, plan.Plan{Findings: []plan.Finding{first}}
+		tracker := Track(state)
+		entry, isNews := tracker.Conclude(plan.Plan{Findings: c.now}, false, foundAt)
+		if isNews != (c.want != nil) || !reflect.DeepEqual(entry.Findings, c.want) || isNews && entry.Type != store.Found {
+			t.Errorf("%s: news is %t, with %+v", name, isNews, entry)
+		}
+	}
+}

@@ -139,7 +139,8 @@ func (in *Installations) FindInstallations(ctx context.Context, _ store.WorkItem
 		}
 	}
 	for batch := range slices.Chunk(changed, 100) {
-		if err := in.Store.Update(ctx, func(tx *store.Tx) error { return in.PutAccounts(ctx, tx, batch...) }); err != nil {
+		put := func(tx *store.Tx) error { return in.PutAccounts(ctx, tx, store.Cause{}, batch...) }
+		if err := in.Store.Update(ctx, put); err != nil {
 			return next, err
 		}
 	}
@@ -172,7 +173,7 @@ func (in *Installations) ReadInstallation(ctx context.Context, item store.WorkIt
 			list.Cause.Event = item.Cause.Event
 			next.Then = append(next.Then, list)
 		}
-		return next, in.Store.Update(ctx, func(tx *store.Tx) error { return in.PutAccounts(ctx, tx, org) })
+		return next, in.Store.Update(ctx, func(tx *store.Tx) error { return in.PutAccounts(ctx, tx, item.Cause, org) })
 	}
 	if !github.IsNotFound(err) {
 		return queue.Next{}, err
@@ -184,7 +185,7 @@ func (in *Installations) ReadInstallation(ctx context.Context, item store.WorkIt
 			if strconv.FormatInt(org.Installation, 10) == item.Resource {
 				in.App.Forget(org.Installation)
 				org.Account = store.Account{Login: org.Login}
-				return in.PutAccounts(ctx, tx, org)
+				return in.PutAccounts(ctx, tx, item.Cause, org)
 			}
 		}
 		return err
@@ -204,8 +205,9 @@ func (in *Installations) UpdateCoverage(ctx context.Context, _ store.WorkItem) (
 	return queue.Next{}, err
 }
 
-// PutAccounts stores what GitHub says of some orgs, and enqueues work for those that have changed.
-func (in *Installations) PutAccounts(ctx context.Context, tx *store.Tx, orgs ...store.Org) error {
+// PutAccounts stores what GitHub says of some orgs, journals how their installations have changed, and enqueues work for
+// them. cause is the webhook that led here, if any.
+func (in *Installations) PutAccounts(ctx context.Context, tx *store.Tx, cause store.Cause, orgs ...store.Org) error {
 	for _, org := range orgs {
 		known, err := tx.Org(ctx, org.ID)
 		if err != nil {
@@ -213,6 +215,9 @@ func (in *Installations) PutAccounts(ctx context.Context, tx *store.Tx, orgs ...
 		}
 		if reflect.DeepEqual(known.Account, org.Account) {
 			continue
+		}
+		if err := tx.JournalInstallation(ctx, known.Account, org, cause); err != nil {
+			return err
 		}
 		items := []store.WorkItem{work.Poll(org.ID)}
 		if known.Listing {

@@ -16,6 +16,9 @@ import (
 // bySubject stores one notice for each subject.
 const bySubject store.Note[[]plan.Finding] = "remarks"
 
+// Notify is the subject of the notices about receivers that fail.
+const Notify = "notify"
+
 // List returns an org's notices, for plans and reports.
 func List(ctx context.Context, q store.Queries, org store.Org, now time.Time) ([]plan.Finding, error) {
 	findings, err := bySubject.Get(ctx, q, org.ID)
@@ -25,10 +28,16 @@ func List(ctx context.Context, q store.Queries, org store.Org, now time.Time) ([
 	if notice := head.RollbackNotice(); notice != "" {
 		findings = append(findings, plan.Finding{Place: plan.Place{Control: "policy"}, Status: plan.OK, Message: notice})
 	}
+	routes, routesErr := q.WaitingRoutes(ctx)
+	for _, route := range routes {
+		if route.IsFailing() {
+			findings = append(findings, plan.Finding{Place: plan.Place{Control: Notify}, Status: plan.OK, Message: route.Notice()})
+		}
+	}
 	for i := range findings {
 		findings[i].Org = org.Login
 	}
-	return findings, errors.Join(err, noticesErr, headErr)
+	return findings, errors.Join(err, noticesErr, headErr, routesErr)
 }
 
 // Problems returns the notices that are more than notes, of one org or, given [store.App], of all. They name no org.

@@ -18,6 +18,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -61,6 +62,9 @@ type Rejection struct {
 
 // PolicyRejection is the App's note of why the newest policy was rejected. It is blank while that policy is in force.
 const PolicyRejection store.Note[Rejection] = "policy_rejection"
+
+// maxJournaledFault is how many characters of a rejection the journal keeps.
+const maxJournaledFault = 2000
 
 // rejectionSeen is when a server last failed to load the newest policy.
 const rejectionSeen store.Note[time.Time] = "policy_rejection_seen"
@@ -163,9 +167,10 @@ func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revis
 		if next, local, p, err = m.nextRevision(ctx, tx, head, loaded); err != nil {
 			return err
 		}
+		withdrawn := false
 		if loaded.Policy != nil {
 			unchanged := local.Digest == m.local.Digest && !m.rejected && !loaded.Insist && !loaded.Newest
-			if err := m.withdrawRejection(ctx, tx, unchanged); err != nil {
+			if withdrawn, err = m.withdrawRejection(ctx, tx, unchanged); err != nil {
 				return err
 			}
 		}
@@ -179,7 +184,9 @@ func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revis
 		letsGo := len(loaded.LastModes) > 0 && next.Digest == local.Digest
 		endsRollback := next.Rollback != head.Rollback
 		if next.Digest == head.Digest && maps.Equal(next.Fingerprints, head.Fingerprints) && !letsGo && !endsRollback {
-			next = head
+			if next = head; withdrawn {
+				return tx.JournalPolicy(ctx, head)
+			}
 			return nil
 		}
 		if endsRollback {
@@ -194,10 +201,7 @@ func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revis
 				return err
 			}
 		}
-		if err := tx.AddRevision(ctx, next, p.Files); err != nil {
-			return err
-		}
-		return work.PollAll(ctx, tx)
+		return putInForce(ctx, tx, next, p)
 	})
 	if err != nil {
 		return head, err
@@ -218,6 +222,16 @@ func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revis
 		m.ignored, m.rejected = ignored, false
 	}
 	return next, nil
+}
+
+// putInForce stores a revision. Its new routes start here, so that they get all that follows from it and nothing earlier.
+func putInForce(ctx context.Context, tx *store.Tx, next store.Revision, p *policy.Policy) error {
+	var routes []string
+	for _, route := range p.Notify {
+		routes = append(routes, route.Name)
+	}
+	return errors.Join(tx.AddRevision(ctx, next, p.Files), tx.SetRoutes(ctx, routes), tx.JournalPolicy(ctx, next),
+		work.PollAll(ctx, tx))
 }
 
 // nextRevision returns head updated with each part that is new: the policy's files, and each secret. local has this
@@ -285,22 +299,24 @@ func (m *Manager) Reject(ctx context.Context, fault error) error {
 			return err
 		}
 		rejection := Rejection{Message: fault.Error(), Since: cmp.Or(known.Since, time.Now().UTC())}
-		return errors.Join(PolicyRejection.Put(ctx, tx, store.App, rejection), m.refreshReports(ctx, tx))
+		entry := store.Entry{Type: store.PolicyRejected, Message: prose.Cut(fault.Error(), maxJournaledFault)}
+		_, err = tx.Append(ctx, store.App, entry)
+		return errors.Join(err, PolicyRejection.Put(ctx, tx, store.App, rejection), m.refreshReports(ctx, tx))
 	})
 }
 
 // withdrawRejection clears the rejection after a good policy was loaded. If this process's policy is unchanged, the bad
 // one is on another replica's disk, so the rejection stays until nobody has reported it for three polls.
-func (m *Manager) withdrawRejection(ctx context.Context, tx *store.Tx, unchanged bool) error {
+func (m *Manager) withdrawRejection(ctx context.Context, tx *store.Tx, unchanged bool) (withdrawn bool, _ error) {
 	known, err := PolicyRejection.Get(ctx, tx.Queries, store.App)
 	if known.Message == "" || err != nil {
-		return err
+		return false, err
 	}
 	seen, err := rejectionSeen.Get(ctx, tx.Queries, store.App)
 	if err != nil || unchanged && time.Since(seen) < 3*m.poll {
-		return err
+		return false, err
 	}
-	return errors.Join(PolicyRejection.Delete(ctx, tx, store.App), m.refreshReports(ctx, tx))
+	return true, errors.Join(PolicyRejection.Delete(ctx, tx, store.App), m.refreshReports(ctx, tx))
 }
 
 // LastModes has the modes that removed controls last had in commits that never came into force, by the ids of the

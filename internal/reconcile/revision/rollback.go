@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/prose"
-	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -59,7 +58,7 @@ func (m *Manager) TakeBack(ctx context.Context, tx *store.Tx, earlier LoadedPoli
 		Digest: earlier.Digest(), Fingerprints: head.Fingerprints, Rollback: &rollback,
 	}
 	maps.DeleteFunc(next.Fingerprints, func(name, _ string) bool { return !slices.Contains(earlier.Policy.Secrets(), name) })
-	return errors.Join(tx.AddRevision(ctx, next, earlier.Policy.Files), work.PollAll(ctx, tx), m.refreshReports(ctx, tx))
+	return errors.Join(putInForce(ctx, tx, next, earlier.Policy), m.refreshReports(ctx, tx))
 }
 
 // UnlessTakenBack returns a loaded policy, or in its place the one in force if its text has been rolled back.

@@ -1,0 +1,94 @@
+package e2e
+
+import (
+	"crypto/hmac"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/plumbline-app/plumbline/internal/simulator"
+)
+
+// addReceiver puts a receiver's address in a secret, and collects the bodies that it gets, one a line.
+func addReceiver(w *world, secret string, check func(r *http.Request, body []byte)) *syncBuffer {
+	var received syncBuffer
+	receiver := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		if check != nil {
+			check(r, body)
+		}
+		fmt.Fprintln(&received, string(body))
+	}))
+	w.t.Cleanup(receiver.Close)
+	w.Set("SECRET_"+secret, receiver.URL+"/T0PSECRET")
+	return &received
+}
+
+func TestRoutesGetTheirEventsOnceFromSeveralReplicas(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Postgres().Set("SECRET_KEY", "s1gn1ng")
+	siem := addReceiver(w, "SIEM", func(r *http.Request, body []byte) {
+		mac := hmac.New(sha256.New, []byte("s1gn1ng"))
+		mac.Write(body)
+		if got := r.Header.Get("X-Hub-Signature-256"); got != fmt.Sprintf("sha256=%x", mac.Sum(nil)) {
+			t.Errorf("the signature %q is wrong", got)
+		}
+	})
+	slack, critical := addReceiver(w, "SLACK", nil), addReceiver(w, "PAGER", nil)
+	addReceiver(w, "DEAD", func(r *http.Request, _ []byte) { <-r.Context().Done() })
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	web := acme.AddRepo("web")
+	w.Policy(opsPolicy)
+	replicas := []*server{w.Serve(), w.Serve()}
+	w.Await("the baseline", func() bool { return web.Ruleset("main").ID != 0 })
+	w.Disable("earlier", web.Ruleset)
+	w.Idle()
+	history := w.Events()
+
+	w.ResetRequests()
+	w.Policy(opsPolicy + `
+	notify:
+	  - {name: dead, url_secret: DEAD, format: json}
+	  - {name: unset, url_secret: UNSET}
+	  - {name: siem, url_secret: SIEM, format: json, signing_secret: KEY}
+	  - {name: slack, url_secret: SLACK, on: [repair, coverage]}
+	  - {name: pager, url_secret: PAGER, format: json, severity: critical}`)
+	for _, s := range replicas {
+		s.Reload()
+	}
+	awaitText(w, siem, "Revision 2 of the policy is in force")
+	w.Idle()
+	w.NoWrites()
+	for range 3 {
+		w.Disable("mallory", web.Ruleset)
+		w.Idle()
+	}
+	acme.Suspend()
+	for _, received := range []*syncBuffer{siem, slack, critical} {
+		awaitText(w, received, "The App was suspended in `acme`")
+	}
+
+	got := parseEvents(t, siem.String())
+	if want := w.Events("--after", history[len(history)-1].ID); !slices.Equal(got, want) {
+		t.Errorf("got\n%q\nwant\n%q", got, want)
+	}
+	if slices.ContainsFunc(got, func(e cloudEvent) bool { return e.Type == "app.plumbline.rollout" }) {
+		t.Errorf("editing notify has rolled something out: %q", got)
+	}
+	if got := parseEvents(t, critical.String()); len(got) != 1 {
+		t.Errorf("want only the suspension, got %q", got)
+	}
+	if text := slack.String(); strings.Count(text, "Repaired `ruleset/main` in `acme/web`") != 3 {
+		t.Errorf("want three repairs, got %s", text)
+	}
+	wantText(t, slack.String(), "/acme/web|Open", "until an owner unsuspends it")
+	wantNoText(t, slack.String(), "earlier", "in force")
+	logs := replicas[0].Log() + replicas[1].Log()
+	wantText(t, logs, "the secret UNSET is missing or empty")
+	wantNoText(t, logs+siem.String()+slack.String(), "T0PSECRET", "s1gn1ng")
+}
