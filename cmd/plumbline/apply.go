@@ -156,7 +156,7 @@ func (p *planOptions) apply(
 		remaining = remaining.Map(func(here plan.Plan) plan.Plan { return plan.Plan{Findings: here.Findings} })
 	}
 	left, err := remaining.Collect()
-	o.remaining, o.complete = left, failure == nil && err == nil
+	o.made, o.remaining, o.complete = prepared.Rated(o.made), left, failure == nil && err == nil
 	return o, errors.Join(failure, err)
 }
 

@@ -19,6 +19,8 @@ type Descriptor struct {
 	Family string
 	// Severity is that of the kind's controls, unless their `about` has one.
 	Severity policy.Severity
+	// Severities has the settings that matter more or less than that, by the first part of their paths.
+	Severities map[string]policy.Severity
 	// Deletes is set if a control that leaves the policy is deleted from GitHub.
 	Deletes bool
 	// LetsGo is set if a rollback does not delete what the kind has created, since people may have built on it.

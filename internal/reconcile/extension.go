@@ -48,6 +48,11 @@ type Env struct {
 	Now func() time.Time
 }
 
+// Abouts returns what the org's newest policy says about its controls.
+func (env Env) Abouts() control.Abouts {
+	return store.AboutsOf(env.Kinds, env.Controls()).With(env.OrgPolicy())
+}
+
 // OrgRun is the part of the engine's work in one org that an extension may use. The org's lock is held meanwhile.
 type OrgRun interface {
 	// Org returns the org. In a run for the App as a whole, it is the zero value.

@@ -36,6 +36,7 @@ type PreparedPlan struct {
 	Extent approval.Extent
 
 	loaded revision.LoadedPolicy
+	kinds  *control.Index
 	gaps   []plan.Finding
 	spool  planner.Spool
 	// results and reads have one entry for each of Orgs.
@@ -57,6 +58,20 @@ func (p *PreparedPlan) Describer() func([]plan.Place) string {
 		}
 		return describers[login](places)
 	}
+}
+
+// Rated returns a part of a plan for the same orgs, with the severities that the prepared policy gives it.
+func (p *PreparedPlan) Rated(part plan.Plan) plan.Plan {
+	rated, _ := part.Stream().Map(p.rate).Collect() // A plan in memory cannot fail to be read.
+	return rated
+}
+
+func (p *PreparedPlan) rate(here plan.Plan) plan.Plan {
+	login := here.FirstPlace().Org
+	if i := slices.IndexFunc(p.Orgs, func(org store.Org) bool { return org.Login == login }); i >= 0 {
+		return p.results[i].Abouts.Rate(here)
+	}
+	return control.Abouts{Kinds: p.kinds}.Rate(here)
 }
 
 // approved returns what applying the plan approves in one of its orgs. In one repository, that is no part of a held rollout.
@@ -107,7 +122,8 @@ func (e *Engine) Plan(ctx context.Context, loaded revision.LoadedPolicy, request
 	}
 	slices.SortFunc(orgs, func(a, b store.Org) int { return cmp.Compare(a.Login, b.Login) })
 	p := &PreparedPlan{
-		Orgs: orgs, loaded: loaded, gaps: gaps, results: make([]planner.Result, len(orgs)), reads: make([]planReads, len(orgs)),
+		Orgs: orgs, loaded: loaded, kinds: e.kinds, gaps: gaps,
+		results: make([]planner.Result, len(orgs)), reads: make([]planReads, len(orgs)),
 	}
 	if len(orgs)+len(gaps) == 0 {
 		return nil, errors.New("no organization was checked: none that Plumbline can reach matches the policy's `orgs`")
@@ -133,7 +149,7 @@ func (e *Engine) Plan(ctx context.Context, loaded revision.LoadedPolicy, request
 		plans = append(plans, narrow(p.results[i].Plan, p.Extent))
 		others = append(others, slices.DeleteFunc(orgNotices, func(f plan.Finding) bool { return !p.Extent.Covers(f.Place) })...)
 	}
-	p.Plan = plan.Concat(plans...).With(others)
+	p.Plan = plan.Concat(plans...).With(p.Rated(plan.Plan{Findings: others}).Findings)
 	return p, nil
 }
 
@@ -193,7 +209,7 @@ func (e *Engine) Apply(ctx context.Context, p *PreparedPlan, by string) (plan.St
 			remaining = append(remaining, narrow(e.Store.Current(context.WithoutCancel(ctx), org.ID), p.Extent))
 		}
 	}
-	return plan.Concat(remaining...).With(p.gaps), errors.Join(failures...)
+	return plan.Concat(remaining...).With(p.gaps).Map(p.rate), errors.Join(failures...)
 }
 
 func (e *Engine) putInForce(ctx context.Context, loaded revision.LoadedPolicy, by string) error {

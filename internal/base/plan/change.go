@@ -7,6 +7,8 @@ import (
 	"maps"
 	"reflect"
 	"slices"
+
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Action is what a change does to a resource.
@@ -48,6 +50,8 @@ type Change struct {
 	Action Action       `json:"action"`
 	Mode   string       `json:"mode"`
 	Diff   []Difference `json:"diff"`
+	// Severity is that of the difference which the change ends. It is filled in when a plan is read, and is not stored.
+	Severity policy.Severity `json:"severity,omitempty"`
 
 	// Resource is GitHub's id or name for what is written.
 	Resource string `json:"resource,omitempty"`

@@ -28,6 +28,7 @@ func (s Stream) Fold() (*Folded, error) {
 		return nil
 	})
 	f.changes.sort()
+	slices.SortStableFunc(f.changes.list, func(a, b *group[Change]) int { return byWeight(a.item, b.item) })
 	f.findings.sort()
 	f.subjects.sort()
 	return f, err
@@ -58,7 +59,8 @@ func (f *Folded) add(here Plan) {
 		}
 		c.Before, c.After = nil, nil
 		diff, _ := json.Marshal(c.Diff)
-		g := f.changes.add(c, fmt.Sprintf("%q %q %q %q %q %s", c.Action, c.Part, c.Hold, c.qualities(), c.Warnings, diff), places)
+		key := fmt.Sprintf("%q %q %q %q %q %q %s", c.Severity, c.Action, c.Part, c.Hold, c.qualities(), c.Warnings, diff)
+		g := f.changes.add(c, key, places)
 		if len(g.places) == 1 {
 			g.restatement = restatement
 		}
@@ -69,7 +71,8 @@ func (f *Folded) add(here Plan) {
 			continue
 		}
 		redundant := finding.Restates && len(changes) > 0
-		g := f.findings.add(finding, fmt.Sprintf("%s %t %s %s", finding.Status, redundant, finding.Link, finding.Message), places)
+		key := fmt.Sprintf("%s %q %t %s %s", finding.Status, finding.Urgency(), redundant, finding.Link, finding.Message)
+		g := f.findings.add(finding, key, places)
 		g.redundant = redundant
 		// Changes that have a finding of their own are not what the place's other findings are about.
 		// No change is unsupported, or waits on someone else.
@@ -136,7 +139,8 @@ func (f *Folded) shownFindings() []*group[Finding] {
 func worstFirst(findings []*group[Finding]) []*group[Finding] {
 	order := Statuses()
 	return slices.SortedStableFunc(slices.Values(findings), func(a, b *group[Finding]) int {
-		return cmp.Compare(slices.Index(order, b.item.Status), slices.Index(order, a.item.Status))
+		return cmp.Or(byWeight(a.item, b.item), cmp.Compare(slices.Index(order, b.item.Status), slices.Index(order, a.item.Status)),
+			b.item.Severity.Compare(a.item.Severity))
 	})
 }
 

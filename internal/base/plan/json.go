@@ -5,6 +5,9 @@ import (
 	"bytes"
 	"encoding/json"
 	"io"
+	"slices"
+
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Document is a plan as the command line prints it in JSON. No list in it is null.
@@ -23,11 +26,13 @@ type Outcome struct {
 // Outcome sums up the plan.
 func (f *Folded) Outcome() Outcome { return Outcome{f.Status(), f.Totals()} }
 
-// Document returns a sorted copy of the plan, ready for encoding.
+// Document returns a copy of the plan that is ready for encoding: the worst first, and then by place.
 func (p *Plan) Document() Document {
 	doc := Document{Plan: Plan{Changes: []Change{}, Findings: []Finding{}}, Outcome: p.Fold().Outcome()}
 	doc.Add(*p)
 	doc.Sort()
+	slices.SortStableFunc(doc.Changes, byWeight)
+	slices.SortStableFunc(doc.Findings, byWeight)
 	for i, change := range doc.Changes {
 		if change.Diff == nil {
 			doc.Changes[i].Diff = []Difference{}
@@ -37,7 +42,8 @@ func (p *Plan) Document() Document {
 }
 
 // WriteJSON writes an object with the fields of a [Plan], followed by those of rest, which must have at least one. No list
-// is null. It reads the stream once for each list, and no write ends within a character. An empty indent makes it compact.
+// is null. The worst comes first, for which it reads the stream once for each severity in each list. No write ends within a
+// character. An empty indent makes it compact.
 func (s Stream) WriteJSON(w io.Writer, indent string, rest any) error {
 	j := &jsonWriter{to: bufio.NewWriter(w), indent: indent}
 	j.pending.WriteByte('{')
@@ -48,9 +54,11 @@ func (s Stream) WriteJSON(w io.Writer, indent string, rest any) error {
 		}
 		return changes
 	}
-	writeList(j, "changes", s, false, changes)
-	writeList(j, "findings", s, false, func(here Plan) []Finding { return here.Findings })
-	writeList(j, "subjects", s, true, func(here Plan) []SubjectChange { return here.Subjects })
+	writeList(j, "changes", false, heaviestFirst(s, changes))
+	writeList(j, "findings", false, heaviestFirst(s, func(here Plan) []Finding { return here.Findings }))
+	writeList(j, "subjects", true, func(visit func([]SubjectChange) error) error {
+		return s(func(here Plan) error { return visit(here.Subjects) })
+	})
 	j.pending.Write(bytes.TrimPrefix(j.encode(rest, ""), []byte("{")))
 	j.pending.WriteByte('\n')
 	if err := j.flush(); err != nil {
@@ -67,7 +75,33 @@ type jsonWriter struct {
 	err     error
 }
 
-func writeList[T any](j *jsonWriter, name string, s Stream, omitEmpty bool, pick func(Plan) []T) {
+// heaviestFirst gives what pick finds in a stream in the order of weight, without holding it in memory. Each reading gives
+// one weight, and finds the next.
+func heaviestFirst[T interface{ weight() int }](s Stream, pick func(Plan) []T) func(visit func([]T) error) error {
+	return func(visit func([]T) error) error {
+		for due := weightOf(policy.SeverityCritical); due >= 0; {
+			next := -1
+			err := s(func(here Plan) error {
+				var items []T
+				for _, item := range pick(here) {
+					if weight := item.weight(); weight == due {
+						items = append(items, item)
+					} else if weight < due {
+						next = max(next, weight)
+					}
+				}
+				return visit(items)
+			})
+			if err != nil {
+				return err
+			}
+			due = next
+		}
+		return nil
+	}
+}
+
+func writeList[T any](j *jsonWriter, name string, omitEmpty bool, each func(visit func([]T) error) error) {
 	newLine, opening := "", `"`+name+`":[`
 	if j.indent != "" {
 		newLine, opening = "\n"+j.indent, "\n"+j.indent+`"`+name+`": [`
@@ -76,8 +110,8 @@ func writeList[T any](j *jsonWriter, name string, s Stream, omitEmpty bool, pick
 	if j.err != nil {
 		return
 	}
-	j.err = s(func(here Plan) error {
-		for _, item := range pick(here) {
+	j.err = each(func(items []T) error {
+		for _, item := range items {
 			j.pending.WriteString(separator + newLine + j.indent)
 			j.pending.Write(j.encode(item, j.indent+j.indent))
 			separator = ","

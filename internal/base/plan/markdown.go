@@ -9,6 +9,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Where room is short, these keep one entry from crowding out the others.
@@ -19,8 +20,8 @@ const (
 	maxReachNames  = 100
 )
 
-// Markdown shows the plan for a comment or a check run: totals first, then what a reviewer must not miss, then
-// each change once, however many orgs share it. To stay within limit bytes it shortens long entries, then leaves
+// Markdown shows the plan for a comment or a check run: totals first, then what a reviewer must not miss, then each
+// change once, however many orgs share it, the worst first. To stay within limit bytes it shortens long entries, then leaves
 // some out, and says so. A limit of zero shows everything.
 func (f *Folded) Markdown(limit int) string {
 	text, _ := f.Fit(limit)
@@ -79,14 +80,20 @@ func (f *Folded) WholeUnder(totals string, warnings []Finding, limit int) (text 
 // sections returns what renders the plan, whole or shortened, for a text of at most limit bytes.
 func (f *Folded) sections(warnings []Finding, limit int) func(markdown) []*section {
 	subjects, cautions := f.subjectRows(limit), f.warningsAndHolds(warnings)
+	findings := f.shownFindings()
+	findingsAreWorse := len(findings) > 0 && len(f.changes.list) > 0 && findings[0].item.weight() > f.changes.list[0].item.weight()
 	return func(m markdown) []*section {
-		return []*section{
-			{head: "### Look closely\n\n", noun: "warning", entries: m.findings(cautions)},
+		first := []*section{{head: "### Look closely\n\n", noun: "warning", entries: m.findings(cautions)}}
+		changing := []*section{
 			{head: peopleHead, noun: "person", entries: m.people(&f.roles)},
 			{head: "### Changes\n", noun: "change", entries: m.changes(f.changes.list)},
 			{head: subjectsHead, noun: "OIDC subject", entries: subjects},
-			{head: "### Findings\n\n", noun: "finding", entries: m.findings(f.shownFindings())},
 		}
+		found := []*section{{head: "### Findings\n\n", noun: "finding", entries: m.findings(findings)}}
+		if findingsAreWorse {
+			return slices.Concat(first, found, changing)
+		}
+		return slices.Concat(first, changing, found)
 	}
 }
 
@@ -120,11 +127,13 @@ type entry struct {
 	count int
 	// held are the places whose holds it alone shows.
 	held []Place
+	// rank is higher for what gets room first.
+	rank int
 }
 
 func entryFor(text string, places []Place, isHeld bool) entry {
 	if isHeld {
-		return entry{text, len(places), places}
+		return entry{text: text, count: len(places), held: places}
 	}
 	return entry{text: text, count: len(places)}
 }
@@ -140,13 +149,21 @@ func (s *section) readsLike(other *section) bool {
 
 func (s *section) fit(room int) {
 	room -= len("\n" + s.head)
-	var kept []entry
-	for _, e := range s.entries {
-		if len(e.text) > room {
-			s.dropped = append(s.dropped, e)
-			continue
+	fits := make([]bool, len(s.entries))
+	for rank := topRank; rank >= 0; rank-- {
+		for i, e := range s.entries {
+			if e.rank == rank && len(e.text) <= room {
+				fits[i], room = true, room-len(e.text)
+			}
 		}
-		kept, room = append(kept, e), room-len(e.text)
+	}
+	var kept []entry
+	for i, e := range s.entries {
+		if fits[i] {
+			kept = append(kept, e)
+		} else {
+			s.dropped = append(s.dropped, e)
+		}
 	}
 	s.entries = kept
 }
@@ -226,6 +243,7 @@ func (m markdown) findings(findings []*group[Finding]) []entry {
 		f := g.item
 		control := escape.Code(m.cut(f.Control, maxLineLength))
 		text := fmt.Sprintf("- **%s** %s in %s", capitalize(f.Status.label()), control, m.where(g.places))
+		text += severityNote(f.Urgency())
 		if f.Message != "" {
 			text += ": " + escape.Message(m.cut(f.Message, maxSentenceLen)) + escape.Link(f.Link)
 		}
@@ -236,7 +254,8 @@ func (m markdown) findings(findings []*group[Finding]) []entry {
 
 func (m markdown) changes(changes []*group[Change]) []entry {
 	groups := slices.SortedStableFunc(slices.Values(changes), func(a, b *group[Change]) int {
-		return cmp.Or(cmp.Compare(b.item.displayRank(), a.item.displayRank()), cmp.Compare(len(b.places), len(a.places)))
+		return cmp.Or(byWeight(a.item, b.item), cmp.Compare(b.item.displayRank(), a.item.displayRank()),
+			cmp.Compare(len(b.places), len(a.places)))
 	})
 	var entries []entry
 	for _, g := range groups {
@@ -250,7 +269,9 @@ func (m markdown) changes(changes []*group[Change]) []entry {
 		if qualities != nil {
 			text += " · _" + strings.Join(qualities, ", ") + "_"
 		}
-		entries = append(entries, entryFor(text+"\n"+m.reach(g)+m.diff(c.lines()), g.places, c.NeedsApply()))
+		e := entryFor(text+severityNote(c.Severity)+"\n"+m.reach(g)+m.diff(c.lines()), g.places, c.NeedsApply())
+		e.rank = c.displayRank()
+		entries = append(entries, e)
 	}
 	return entries
 }
@@ -270,12 +291,14 @@ func (m markdown) reach(g *group[Change]) string {
 // NeedsApply reports whether the change is made only when someone asks for it.
 func (c Change) NeedsApply() bool { return c.Hold != "" || c.Mode == "manual" && !c.Lifts }
 
+const topRank = 2
+
 // displayRank orders changes so that the harmless ones are the first to be left out.
 func (c Change) displayRank() int {
 	switch {
 	case len(c.Warnings) > 0 || c.Action == Delete:
-		return 2
-	case c.Hold != "":
+		return topRank
+	case c.Hold != "" || c.Severity == policy.SeverityCritical:
 		return 1
 	}
 	return 0

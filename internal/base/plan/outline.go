@@ -1,6 +1,11 @@
 package plan
 
-import "strings"
+import (
+	"slices"
+	"strings"
+
+	"github.com/plumbline-app/plumbline/policy"
+)
 
 // Item is one change or finding of an org, with all the repositories that share it. No text in it is escaped.
 type Item struct {
@@ -9,6 +14,8 @@ type Item struct {
 	Part   string
 	Action Action
 	Status Status
+	// Severity is empty unless the item needs attention.
+	Severity policy.Severity
 	// Repos is empty when the item concerns the org itself.
 	Repos []string
 	// Message is a finding's, or says why a change waits.
@@ -26,7 +33,7 @@ type Line struct {
 	Text   string
 }
 
-// Outline returns the changes and findings of one org's plan, for a rendering of the caller's own.
+// Outline returns the changes and findings of one org's plan, the worst first, for a rendering of the caller's own.
 func (f *Folded) Outline() []Item {
 	var items []Item
 	for _, g := range f.changes.list {
@@ -41,14 +48,16 @@ func (f *Folded) Outline() []Item {
 		if c.Hold != "" && c.Mode != "report" && item.Status != Held {
 			item.Status, item.Message = Held, strings.TrimSuffix(c.Hold, ".")+"."
 		}
-		item.Lines = c.Lines()
+		item.Lines, item.Severity = c.Lines(), Finding{Status: item.Status, Severity: c.Severity}.Urgency()
 		items = append(items, item)
 	}
 	for _, g := range f.shownFindings() {
 		items = append(items, Item{
 			Control: g.item.Control, Status: g.item.Status, Repos: reposOf(g.places), Message: g.item.Message, Link: g.item.Link,
+			Severity: g.item.Urgency(),
 		})
 	}
+	slices.SortStableFunc(items, func(a, b Item) int { return b.Severity.Compare(a.Severity) })
 	return items
 }
 

@@ -6,6 +6,8 @@ import (
 	"cmp"
 	"reflect"
 	"slices"
+
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Plan is what a pass over some orgs would change, and what else it found.
@@ -65,6 +67,10 @@ type Finding struct {
 	Place
 	Status  Status `json:"status"`
 	Message string `json:"message,omitempty"`
+	// Severity is filled in when a plan is read, and is not stored.
+	Severity policy.Severity `json:"severity,omitempty"`
+	// Setting is the path of the one setting that the finding is about, if no change shows it.
+	Setting string `json:"setting,omitempty"`
 	// Link is the page on GitHub where someone can act on it. An address in Message is only text.
 	Link string `json:"link,omitempty"`
 	// Restates is set when the finding says only that a change is pending or held. Beside the change it is not shown.

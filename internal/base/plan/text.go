@@ -9,6 +9,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 const (
@@ -45,7 +46,7 @@ func (p *Plan) Details(options TextOptions) string { return text{options}.detail
 
 type text struct{ TextOptions }
 
-// details shows what several orgs share, and then each org's own.
+// details shows what several orgs share, and each org's own. The worst comes first, among those parts and within each.
 func (t text) details(f *Folded, room int) string {
 	var blocks []*block
 	for _, g := range f.changes.list {
@@ -55,10 +56,22 @@ func (t text) details(f *Folded, room int) string {
 	for _, g := range f.subjects.list {
 		blocks = append(blocks, t.subjects(g))
 	}
+	if changes := len(f.changes.list); changes > 0 {
+		// People and subjects sum up the changes, so they follow the last of those.
+		for _, b := range blocks[changes:] {
+			b.severity = blocks[changes-1].severity
+		}
+	}
 	for _, g := range f.shownFindings() {
 		blocks = append(blocks, t.finding(g))
 	}
-	slices.SortStableFunc(blocks, func(a, b *block) int { return cmp.Compare(a.org, b.org) })
+	worst := map[string]policy.Severity{}
+	for _, b := range blocks {
+		worst[b.org] = worst[b.org].Worst(b.severity)
+	}
+	slices.SortStableFunc(blocks, func(a, b *block) int {
+		return cmp.Or(worst[b.org].Compare(worst[a.org]), cmp.Compare(a.org, b.org), b.severity.Compare(a.severity))
+	})
 	bodyLines, hidden := math.MaxInt32, tally{}
 	if !t.All && !t.AnyLength {
 		blocks, bodyLines, hidden = fitBlocks(blocks, room)
@@ -98,6 +111,17 @@ func (t text) newBlock(orgs [][]Place, title, remark string) *block {
 	return b
 }
 
+// rate gives a block its severity, and ends its title with that.
+func (t text) rate(b *block, severity policy.Severity) {
+	style := escape.Dim
+	if severity == policy.SeverityCritical {
+		style = escape.Red
+	}
+	if b.severity = severity; severity != "" {
+		b.head[0] += t.Color.Paint(style, severityNote(severity))
+	}
+}
+
 func (t text) change(g *group[Change]) *block {
 	c, count := g.item, len(g.places)
 	sign := map[Action]byte{Create: '+', Update: '~', Delete: '-'}[c.Action]
@@ -107,6 +131,7 @@ func (t text) change(g *group[Change]) *block {
 	}
 	action := t.Color.Paint(signStyle(sign), fmt.Sprintf("%c %s", sign, c.Action))
 	b := t.newBlock(g.byOrg(), action+" "+t.Color.Paint(escape.Bold, c.title()), t.Color.Paint(escape.Dim, qualities))
+	t.rate(b, c.Severity)
 	b.counts, b.topic = tallyOf(c, count), string(c.Action)+" "+c.Control
 	if t.All {
 		b.head = append(b.head, t.reach(g)...)
@@ -173,6 +198,7 @@ func (t text) finding(g *group[Finding]) *block {
 	style := map[Status]escape.Style{Unknown: escape.Red, Held: escape.Magenta, Drifted: escape.Yellow}[f.Status]
 	status := t.Color.Paint(cmp.Or(style, escape.Cyan), "• "+f.Status.label())
 	b := t.newBlock(g.byOrg(), status+" "+t.Color.Paint(escape.Bold, f.Control), "")
+	t.rate(b, f.Urgency())
 	for _, said := range []string{f.Message, f.Link} {
 		if said != "" {
 			b.head = append(b.head, indented(6, escape.Terminal(said)))

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 const (
@@ -27,7 +28,20 @@ type block struct {
 	noun         string
 	counts       tally
 	// topic is the same for the blocks with one action, or one status, of one control.
-	topic string
+	topic    string
+	severity policy.Severity
+}
+
+// rank is that of the block's counts, or higher for its severity. No severity outranks a deletion or a warning, since whoever
+// approves the plan must have seen those.
+func (b *block) rank() int {
+	switch b.severity {
+	case policy.SeverityCritical:
+		return max(b.counts.rank(), 2)
+	case "":
+		return b.counts.rank()
+	}
+	return max(b.counts.rank(), 1)
 }
 
 // lines shows the block with about limit lines of its body, and says what that leaves out.
@@ -59,7 +73,7 @@ func (b *block) height(limit int) int {
 func fitBlocks(blocks []*block, room int) (kept []*block, bodyLines int, hidden tally) {
 	room -= closingLines
 	byImportance := slices.SortedStableFunc(slices.Values(blocks), func(a, b *block) int {
-		return cmp.Or(cmp.Compare(b.counts.rank(), a.counts.rank()), cmp.Compare(b.counts.size(), a.counts.size()))
+		return cmp.Or(cmp.Compare(b.rank(), a.rank()), b.severity.Compare(a.severity), cmp.Compare(b.counts.size(), a.counts.size()))
 	})
 	isKept, headings, topics, used := map[*block]bool{}, map[string]bool{}, map[string]bool{}, 0
 	keepWithin := func(b *block, lines int) {
@@ -73,7 +87,7 @@ func fitBlocks(blocks []*block, room int) (kept []*block, bodyLines int, hidden 
 	}
 	// Half the room goes to one block of each topic, or the variants of one risky change would push out all the others.
 	for _, b := range byImportance {
-		if b.counts.rank() > 0 && !topics[b.topic] {
+		if b.rank() > 0 && !topics[b.topic] {
 			keepWithin(b, room/2)
 		}
 	}

@@ -21,6 +21,8 @@ type Totals struct {
 	Subjects int `json:"subjects"`
 	// Findings leaves out notes, and findings that only restate a change.
 	Findings map[Status]int `json:"findings"`
+	// Severities counts the changes, and those of Findings that need attention.
+	Severities Severities `json:"severities,omitempty"`
 }
 
 // Changes counts the changes of every kind.
@@ -51,6 +53,7 @@ func (f *Folded) Totals() Totals {
 	orgs := map[string]bool{}
 	for _, g := range f.changes.list {
 		totals.addChanges(g.item, len(g.places))
+		totals.Severities.Add(g.item.Severity, len(g.places))
 		for _, places := range g.byOrg() {
 			orgs[places[0].Org] = true
 		}
@@ -63,6 +66,7 @@ func (f *Folded) Totals() Totals {
 		if g.item.Status != OK {
 			totals.Findings[g.item.Status] += len(g.places)
 		}
+		totals.Severities.Add(g.item.Urgency(), len(g.places))
 	}
 	return totals
 }
@@ -102,6 +106,9 @@ func (t Totals) extraCounts() string {
 	}
 	if findings != nil {
 		fmt.Fprintf(&out, " Findings: %s.", strings.Join(findings, ", "))
+	}
+	if sentence := t.Severities.Sentence(); sentence != "" {
+		out.WriteString(" " + sentence)
 	}
 	return out.String()
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // status answers from the store, without a request.
@@ -36,7 +37,7 @@ func status(ctx context.Context, c *call) (string, error) {
 		}
 		here.Findings = slices.DeleteFunc(slices.Clone(here.Findings), func(f plan.Finding) bool { return f.Status == plan.OK })
 		return here
-	}).With(stands.Findings).Where(extent.Covers))
+	}).With(stands.Findings).Where(extent.Covers).Map(c.env.Abouts().Rate))
 	if err != nil {
 		return "", err
 	}
@@ -48,16 +49,22 @@ func status(ctx context.Context, c *call) (string, error) {
 		return x.Repo != 0 && extent.Repo != 0 && x.Repo != extent.Repo ||
 			x.Control != "" && !slices.Contains(idsOf(controls), x.Control)
 	})
+	worst := map[string]policy.Severity{}
+	for _, g := range found.Findings() {
+		worst[g.Control] = worst[g.Control].Worst(g.Urgency())
+	}
+	slices.SortStableFunc(controls, func(a, b store.Control) int { return worst[b.ID].Compare(worst[a.ID]) })
 	var rows [][]string
 	for _, k := range controls {
-		rows = append(rows, []string{escape.CodeCell(k.ID), string(k.Latest().Mode), standings[k.ID].word(stands, k.ID, extent.Repo)})
+		word := standings[k.ID].word(stands, k.ID, extent.Repo)
+		rows = append(rows, []string{escape.CodeCell(k.ID), string(k.Latest().Mode), word, string(worst[k.ID])})
 	}
 	if len(rows) == 0 {
 		return paragraphs(c.extentNote(), "No control of the policy applies here.", c.list(open)), nil
 	}
 	details, omitted := fit(found, "", c.room()/2)
 	return "", c.show(ctx, holds.Display(c.org(), extent, omitted),
-		paragraphs(c.extentNote(), table(c.room()/4, []string{"Control", "Mode", "Status"}, rows), c.list(open), details))
+		paragraphs(c.extentNote(), table(c.room()/4, []string{"Control", "Mode", "Status", "Severity"}, rows), c.list(open), details))
 }
 
 // findingsAt is the worst that was found of a control in the whole org, or else in one repository and in the org itself.

@@ -153,13 +153,16 @@ func (s *storeCollector) readDrift(ctx context.Context, orgs map[string]store.Or
 	all, err := standing.Reader{Store: s.Store.Queries, Kinds: s.Kinds}.Orgs(ctx, managed)
 	drift := s.gauge("plumbline_drift", "Places (the org, or a repository) where a control is not in line.",
 		"org", "control", "status")
-	totals := map[plan.Status]int{}
+	totals, names := map[plan.Status]int{}, map[int64]string{}
+	var tallies []store.Tally
 	for i, org := range all {
+		names[managed[i].ID] = managed[i].Name
 		for id, c := range org.Controls {
 			for status, places := range c.Places {
 				totals[status] += places
 				if !status.IsSettled() && status != plan.Off {
 					drift(float64(places), managed[i].Name, id, string(status))
+					tallies = append(tallies, store.Tally{Org: managed[i].ID, Control: id, Status: status, Places: places})
 				}
 			}
 		}
@@ -168,7 +171,26 @@ func (s *storeCollector) readDrift(ctx context.Context, orgs map[string]store.Or
 	for _, status := range plan.Statuses() {
 		places(float64(totals[status]), string(status))
 	}
+	if err == nil {
+		s.readSeverities(ctx, names, tallies)
+	}
 	return err
+}
+
+// readSeverities takes longer the more has drifted. If it runs out of time, only its own series are left out.
+func (s *storeCollector) readSeverities(ctx context.Context, names map[int64]string, tallies []store.Tally) {
+	ctx, cancel := context.WithTimeout(ctx, readTimeout/2)
+	defer cancel()
+	counts, err := s.Store.CountBySeverity(ctx, s.Kinds, tallies)
+	if err != nil {
+		s.Log.Warn().Err(err).Msg("cannot count the findings by severity")
+	}
+	findings := s.gauge("plumbline_findings", "Places where a control is drifted, held or unknown.", "org", "control", "severity")
+	for c, bySeverity := range counts {
+		for severity, places := range bySeverity {
+			findings(float64(places), names[c.Org], c.Control, string(severity))
+		}
+	}
 }
 
 func (s *storeCollector) readQueue(ctx context.Context) error {

@@ -31,8 +31,8 @@ type facts struct {
 	read int
 }
 
-// gather reads the store alone.
-func gather(ctx context.Context, env reconcile.Env, log *repairLog) (f facts, err error) {
+// gather reads the store alone. Unless rated is set, nothing has a severity.
+func gather(ctx context.Context, env reconcile.Env, log *repairLog, rated bool) (f facts, err error) {
 	org, q := env.Org(), env.Store.Queries
 	f.org = org.Login
 	others, err := otherFindings(ctx, env)
@@ -46,8 +46,11 @@ func gather(ctx context.Context, env reconcile.Env, log *repairLog) (f facts, er
 	current = current.Map(func(here plan.Plan) plan.Plan {
 		f.read += len(here.Findings)
 		return dropUnderWay(here)
-	})
-	if f.current, f.holds, err = approval.Fold(current.With(others)); err != nil {
+	}).With(others)
+	if rated {
+		current = current.Map(env.Abouts().Rate)
+	}
+	if f.current, f.holds, err = approval.Fold(current); err != nil {
 		return f, err
 	}
 	if f.exceptions, err = q.CheckedExceptions(ctx, org.ID); err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/progress"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 const (
@@ -43,6 +44,29 @@ func sections() []section {
 	}
 }
 
+// worstSectionFirst orders the sections by the gravest finding in each.
+func worstSectionFirst(groups []plan.FindingGroup) []section {
+	worst := map[plan.Status]policy.Severity{}
+	for _, g := range groups {
+		worst[g.Status] = worst[g.Status].Worst(g.Urgency())
+	}
+	all := sections()
+	slices.SortStableFunc(all, func(a, b section) int { return worst[b.status].Compare(worst[a.status]) })
+	return all
+}
+
+// bySeverity returns a paragraph that counts the places which need attention, or "" if there are none.
+func bySeverity(groups []plan.FindingGroup) string {
+	var counts plan.Severities
+	for _, g := range groups {
+		counts.Add(g.Urgency(), len(g.Places))
+	}
+	if counts == nil {
+		return ""
+	}
+	return "\n" + counts.Sentence() + "\n"
+}
+
 // page words the facts: what needs someone first, then what is only good to know. Equal facts give an equal page.
 func (f facts) page() (content, plan.Omitted) {
 	var todo []string
@@ -66,7 +90,7 @@ func (f facts) page() (content, plan.Omitted) {
 		urgent.WriteString("\n### Staged rollout\n" + progress.Markdown(f.rollouts, maxListBytes))
 	}
 	groups := f.current.Findings()
-	for _, s := range sections() {
+	for _, s := range worstSectionFirst(groups) {
 		entries, places := findingEntries(groups, s.status)
 		if s.status == plan.Held && dropEnding(entries, " "+store.HowToRelease("it")) {
 			s.head += "\n\n" + store.HowToRelease("held changes")
@@ -82,7 +106,7 @@ func (f facts) page() (content, plan.Omitted) {
 	if len(todo) > 0 {
 		state, head = open, "## "+org+" needs attention: "+strings.Join(todo, ", ")+"\n"
 	}
-	top := head + urgent.String()
+	top := head + bySeverity(groups) + urgent.String()
 	bottom := list("Waivers that have not taken effect", f.unlifted()) + list("Waivers and pauses in force", f.inForce()) +
 		rest.String() + f.repairTable() +
 		"\n---\n<sub>Plumbline keeps this issue up to date, and closes it when there is nothing to do. " +
@@ -131,8 +155,12 @@ func findingEntries(groups []plan.FindingGroup, status plan.Status) (entries []s
 		}
 		// Without `org`, a comment on this issue would be about the report's repository alone.
 		advice := strings.ReplaceAll(g.Message, "`/plumbline apply`", "`/plumbline apply org`")
-		entries = append(entries, fmt.Sprintf("**%s** in %s%s<br>%s",
-			name(g.Control), where(g.Places), summarizeChanges(g.Changes), sentence(advice)+escape.Link(g.Link)))
+		severity := ""
+		if g.Urgency() != "" {
+			severity = "_" + string(g.Urgency()) + "_ · "
+		}
+		entries = append(entries, fmt.Sprintf("%s**%s** in %s%s<br>%s",
+			severity, name(g.Control), where(g.Places), summarizeChanges(g.Changes), sentence(advice)+escape.Link(g.Link)))
 		places += len(g.Places)
 	}
 	return entries, places

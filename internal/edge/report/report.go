@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
@@ -52,6 +53,8 @@ type state struct {
 	AwaitsConfirmation bool `json:"invites,omitempty"`
 	// Digest identifies what was last written.
 	Digest string `json:"digest,omitempty"`
+	// Rated is set once the issue no longer needs to read as an earlier release wrote it.
+	Rated bool `json:"rated,omitempty"`
 	// RepoReadAt is when the repository was last seen to be fit.
 	RepoReadAt time.Time `json:"repo_read_at,omitzero"`
 	// AskedAt is when a request to open the issue was sent whose answer is not known.
@@ -152,7 +155,7 @@ func write(ctx context.Context, env reconcile.Env, item store.WorkItem) (next qu
 			return queue.Next{At: due}, nil
 		}
 	}
-	facts, err := gather(ctx, env, &w.Repairs)
+	facts, err := w.gather(ctx)
 	if err != nil {
 		return next, err
 	}
@@ -170,7 +173,7 @@ func write(ctx context.Context, env reconcile.Env, item store.WorkItem) (next qu
 	if !trusted || page.digest() != known.Digest {
 		return w.publish(ctx, page, facts.holds.Display(item.Org, approval.Extent{}, omitted))
 	}
-	if w.Repairs.Through == known.Repairs.Through && w.QuietUntil.Equal(known.QuietUntil) {
+	if w.Repairs.Through == known.Repairs.Through && w.Rated == known.Rated && w.QuietUntil.Equal(known.QuietUntil) {
 		return next, nil
 	}
 	return next, w.save(ctx)
@@ -180,6 +183,28 @@ func write(ctx context.Context, env reconcile.Env, item store.WorkItem) (next qu
 type writer struct {
 	reconcile.Env
 	state
+}
+
+// gather returns the facts for the issue. An earlier release wrote it without severities, and an upgrade alone must write
+// nothing. So such an issue stays as it is until it has something new to say, or the policy states a severity.
+func (w *writer) gather(ctx context.Context) (facts, error) {
+	statesSeverity := func(c store.Control) bool { return c.About.Severity != "" }
+	if !w.Rated && w.Number != 0 && !slices.ContainsFunc(w.Controls(), statesSeverity) {
+		unrated, err := gather(ctx, w.Env, &w.Repairs, false)
+		if err != nil {
+			return unrated, err
+		}
+		page, _ := unrated.page()
+		if page.digest() == w.Digest {
+			return unrated, nil
+		}
+		// The digest is out of date if the process ended just after an edit.
+		if live, err := readIssue(ctx, w.Env, w.Issue); err != nil || live != nil && live.digest() == page.digest() {
+			return unrated, err
+		}
+	}
+	w.Rated = true
+	return gather(ctx, w.Env, &w.Repairs, true)
 }
 
 func (w *writer) save(ctx context.Context) error {

@@ -97,9 +97,15 @@ func (r *Reviewer) preview(
 	if err == nil {
 		after, err = r.Planner.Preview(ctx, org, draft)
 	}
+	var controls []store.Control
+	if err == nil {
+		controls, err = r.Planner.Controls(ctx, org, draft)
+	}
 	if err == nil && ctx.Err() == nil {
 		rest := c.subtract(after, before)
 		rest.Findings = append(rest.Findings, c.silent(org.Login, rest)...)
+		// What is left of a change may be less grave than all of it. A plan in memory cannot fail to be read.
+		rest, _ = rest.Stream().Map(store.AboutsOf(r.Planner.Kinds, controls).Rate).Collect()
 		return rest
 	}
 	why := "It could not be read. Press Re-run, or run `plumbline plan`."
@@ -112,7 +118,7 @@ func (r *Reviewer) preview(
 		r.Log.Warn().Err(err).Str("org", org.Login).Msg("cannot preview a pull request")
 	}
 	return plan.Plan{Findings: []plan.Finding{
-		{Place: plan.Place{Org: org.Login, Control: "preview"}, Status: plan.Unknown, Message: why},
+		{Place: plan.Place{Org: org.Login, Control: "preview"}, Status: plan.Unknown, Severity: policy.SeverityHigh, Message: why},
 	}}
 }
 
@@ -146,8 +152,14 @@ func (c comparison) subtract(after, before plan.Plan) (rest plan.Plan) {
 			changing[change.Place], started[change.Control] = true, true
 		}
 	}
-	found, subjects := setOf(before.Findings), setOf(before.Subjects)
+	// An old finding does not become a new one by an edit of its severity.
+	found, subjects := map[plan.Finding]bool{}, setOf(before.Subjects)
+	for _, f := range before.Findings {
+		f.Severity = ""
+		found[f] = true
+	}
 	for _, f := range after.Findings {
+		f.Severity = ""
 		isNew := !found[f]
 		// A control that cannot be read or written under either policy would otherwise seem to change nothing.
 		f.Unplanned = f.Unplanned && c.writing[f.Control] && !isNew

@@ -59,6 +59,9 @@ func (e effect) result(p proposedPolicy) outcome {
 	if p.Policy != nil && p.Policy.Rollout != nil && len(e.Changes) > totals.Reported {
 		tail = progress.Preview(*p.Policy.Rollout) + tail
 	}
+	if sentence := totals.Severities.Sentence(); sentence != "" {
+		head += " " + sentence
+	}
 	text, omitted := e.FitUnder(head+"\n", warnings, checkrun.LargestSummary-len(tail))
 	result.Output.Summary = text + tail
 	for org, own := range e.byOrg {

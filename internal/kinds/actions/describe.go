@@ -7,8 +7,9 @@ import (
 
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
-		Name:     "actions",
-		Severity: policy.SeverityHigh,
+		Name:       "actions",
+		Severity:   policy.SeverityHigh,
+		Severities: map[string]policy.Severity{"artifact_and_log_retention_days": policy.SeverityLow},
 		Audit: []control.AuditRule{
 			{
 				Actions: "org.update_actions_settings",

@@ -43,7 +43,7 @@ func (kind) Describe() control.Descriptor {
 		// A repository's own setting can have the same action, as that for forking does.
 		audit[i].OrgOnly = true
 	}
-	return control.Descriptor{Name: "organization", Severity: policy.SeverityMedium, Audit: audit}
+	return control.Descriptor{Name: "organization", Severity: policy.SeverityMedium, Severities: severities(), Audit: audit}
 }
 
 // Weakens ranks the fields that no API changes. The others show in the plan, with their own warnings.
@@ -55,4 +55,22 @@ func (kind) Weakens(before, after spec) []string {
 		}
 	}
 	return control.Relaxed(before, after, looser)
+}
+
+func severities() map[string]policy.Severity {
+	all := map[string]policy.Severity{"two_factor_requirement_enabled": policy.SeverityCritical}
+	for _, setting := range []string{
+		"default_repository_permission", createPublic, "members_can_fork_private_repositories",
+		"members_can_change_repo_visibility", "members_can_delete_repositories", "members_can_invite_outside_collaborators",
+	} {
+		all[setting] = policy.SeverityHigh
+	}
+	for _, setting := range []string{
+		"name", "description", "company", "location", "blog", "email", "twitter_username", "default_repository_branch",
+		"has_organization_projects", "has_repository_projects", "readers_can_create_discussions",
+		"display_commenter_full_name_setting_enabled",
+	} {
+		all[setting] = policy.SeverityLow
+	}
+	return all
 }

@@ -60,7 +60,7 @@ func wanted(in control.Input[spec, struct{}], live fields.Set) (want fields.Set,
 		if value := in.Spec.ReadOnly[path]; live[path] == nil {
 			want[path] = value // A field that GitHub does not show is reported as unsupported, and never sent.
 		} else if !fields.Same(live[path], value) {
-			findings = append(findings, plan.Finding{Status: plan.Drifted, Link: in.Org.SettingsPage("%s", pageOf(path)),
+			findings = append(findings, plan.Finding{Status: plan.Drifted, Setting: path, Link: in.Org.SettingsPage("%s", pageOf(path)),
 				Message: fmt.Sprintf("%s is %v, and the policy wants %v. No API changes it, but an owner can.", path, live[path], value)})
 		}
 	}

@@ -14,6 +14,13 @@ func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
 		Name: "repository", EditsRepo: true,
 		Severity: policy.SeverityLow,
+		Severities: map[string]policy.Severity{
+			visibility: policy.SeverityCritical, "security_and_analysis": policy.SeverityHigh, alerts: policy.SeverityHigh,
+			securityFixes: policy.SeverityMedium, privateReporting: policy.SeverityMedium, immutableReleases: policy.SeverityMedium,
+			"allow_forking": policy.SeverityMedium, "pull_request_creation_policy": policy.SeverityMedium,
+			// Other controls select repositories by these.
+			properties: policy.SeverityMedium,
+		},
 		Events: []control.Event{{
 			Name: "security_and_analysis", With: []string{"administration"}, Route: changedFeatures,
 			// Apps that the first release set up lack this event, and work.

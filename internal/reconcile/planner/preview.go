@@ -66,7 +66,7 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 	ctx = github.WithFreshSince(github.ReadOnly(ctx), draft.FreshSince)
 	w, err := e.draftSnapshot(ctx, org, draft)
 	if w == nil {
-		return Result{Plan: plan.Concat()}, err
+		return Result{Plan: plan.Concat(), Abouts: control.Abouts{Kinds: e.Kinds}}, err
 	}
 	draft.Spool = cmp.Or(draft.Spool, &Spool{})
 	p := &preview{
@@ -145,6 +145,8 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 		// Any other plan has these among the org's notices.
 		result.Plan = result.Plan.With(unfound)
 	}
+	result.Abouts = store.AboutsOf(e.Kinds, w.Controls).With(w.Policy)
+	result.Plan = result.Plan.Map(result.Abouts.Rate)
 	return result, nil
 }
 

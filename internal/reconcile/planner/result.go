@@ -23,6 +23,8 @@ type Result struct {
 	Held map[string]bool
 	// Repos are the org's repositories, without their Fields, if the preview planned them all.
 	Repos []control.Repo
+	// Abouts is what the previewed policy says about the controls. Plan has its severities already.
+	Abouts control.Abouts
 }
 
 // row is what a preview found for one control in one place.
