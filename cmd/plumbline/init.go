@@ -20,12 +20,13 @@ var loginPattern = regexp.MustCompile(`^[A-Za-z0-9][\w-]*$`)
 
 func initCommand() *cobra.Command {
 	var orgs []string
+	var baseline string
 	cmd := &cobra.Command{
 		Use:   "init [DIR]",
 		Short: "Write a commented starter policy",
-		Long: "Write a commented baseline to DIR/plumbline.yml. It is in report mode, so it changes nothing on GitHub.\n" +
+		Long: "Write a commented policy to DIR/plumbline.yml. It is in report mode, so it changes nothing on GitHub.\n" +
 			"An existing policy is never overwritten.",
-		Example: "  plumbline init policy --org acme",
+		Example: "  plumbline init policy --org acme\n  plumbline init policy --org acme --baseline openssf",
 		Args:    cobra.MaximumNArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			for i, org := range orgs {
@@ -35,8 +36,16 @@ func initCommand() *cobra.Command {
 						"use the name in its address on GitHub, such as acme", org)
 				}
 			}
+			text, scope := source.Starter(orgs...), ""
+			if cmd.Flags().Changed("baseline") {
+				if !strings.EqualFold(baseline, "openssf") {
+					return fmt.Errorf("--baseline %q is not known: the only one is openssf", baseline)
+				}
+				text = source.OpenSSF(orgs...)
+				scope = "It covers a part of the OpenSSF Security Baseline, and lists the other requirements at its end.\n"
+			}
 			dir := argOr(args, ".")
-			path, err := createPolicy(dir, source.Starter(orgs...), nil)
+			path, err := createPolicy(dir, text, nil)
 			if err != nil {
 				return err
 			}
@@ -44,11 +53,12 @@ func initCommand() *cobra.Command {
 			if len(orgs) == 0 {
 				advice = "Next, name your organizations under `orgs`, and see what it would change:"
 			}
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s, in report mode.\n%s\n\n  %s\n", path, advice, planHint(dir))
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "Wrote %s, in report mode.\n%s\n\n  %s\n", path, scope+advice, planHint(dir))
 			return err
 		},
 	}
 	cmd.Flags().StringSliceVar(&orgs, "org", nil, "an `organization` to manage; may be repeated")
+	cmd.Flags().StringVar(&baseline, "baseline", "", "follow a `standard`: openssf, for the OpenSSF Security Baseline")
 	return cmd
 }
 

@@ -79,7 +79,8 @@ func TestReviewShowsWhatMergingChanges(t *testing.T) {
 		"npm.other.example",
 		"`registry/npm` in `newcomer`: Sends the secret `NPM`", "`orgs` in `newcomer`", "waivers and pauses may last longer",
 		"<img src=x>")
-	wantText(t, run.Summary, "`oidc` in `beta` · _held_\n\nReaches 3 repositories.", "`beta` · _held_\n\nReaches 4 repositories.")
+	wantText(t, run.Summary, "`oidc` in `beta` · _held_ · high severity\n\nReaches 3 repositories.",
+		"`beta` · _held_ · medium severity\n\nReaches 4 repositories.")
 	wantNoText(t, run.Summary, "drifting", "hunter2")
 	reportWantInert(t, "# "+run.Title+"\n"+run.Summary)
 	reviewWantOnlyChecks(w)

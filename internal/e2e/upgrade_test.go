@@ -188,7 +188,8 @@ func TestAnUpgradeWritesNothingAndLosesNothing(t *testing.T) {
 			return slices.Contains(u.api.repo.ProtectedBy("main"), "own") && !slices.Contains(u.web.repo.ProtectedBy("main"), "own")
 		})
 		home := u.acme.Repo(".plumbline")
-		home.Comment(reportAwait(w, home, "open", "1 held").Number, "admin", "/plumbline apply org")
+		// The report has had something new to say, and so has got its severities.
+		home.Comment(reportAwait(w, home, "open", "1 held", "By severity: 1 high.").Number, "admin", "/plumbline apply org")
 		sourceAwaitRules(w, u.acme, "main", "non_fast_forward")
 	}, releasedApp())
 }

@@ -23,7 +23,7 @@ func defaultRepoSettings(view repoView) object {
 	settings := object{
 		"has_issues": true, "has_projects": true, "has_wiki": true, "has_downloads": true, "has_discussions": false,
 		"is_template": false, "allow_forking": false, "web_commit_signoff_required": false, "homepage": nil,
-		"has_pull_requests": true, "pull_request_creation_policy": "all",
+		"has_pull_requests": true, "pull_request_creation_policy": "all", "license": nil,
 	}
 	if view != installationView {
 		settings[securityAndAnalysis] = defaultSecurityAndAnalysis()
@@ -225,5 +225,5 @@ const repoLinks = `"url":"@","archive_url":"@/{archive_format}{/ref}","assignees
 "notifications_url":"@/notifications{?since,all,participating}","pulls_url":"@/pulls{/number}","releases_url":"@/releases{/id}",
 "stargazers_url":"@/stargazers","statuses_url":"@/statuses/{sha}","subscribers_url":"@/subscribers",
 "subscription_url":"@/subscription","tags_url":"@/tags","teams_url":"@/teams","trees_url":"@/git/trees{/sha}",
-"hooks_url":"@/hooks","mirror_url":null,"language":null,"license":null,"disabled":false,"has_pages":false,"size":0,
+"hooks_url":"@/hooks","mirror_url":null,"language":null,"disabled":false,"has_pages":false,"size":0,
 "forks":0,"forks_count":0,"stargazers_count":0,"watchers":0,"watchers_count":0,"open_issues":0,"open_issues_count":0,`

@@ -107,6 +107,7 @@ func patchRepo(c *call) reply {
 		return forbidden("Repository was archived so is read-only.")
 	}
 	delete(in, securityAndAnalysis)
+	delete(in, "license") // GitHub takes it from the files.
 	allowed := choices{"pull_request_creation_policy": "all collaborators_only"}
 	next, err := overlay(merged(defaultRepoSettings(fullView), r.settings), in, allowed)
 	if err != nil {

@@ -40,7 +40,7 @@ func restrict(v *diffResult, current any, allowed []any) any {
 			return target
 		}
 	}
-	v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted, Message: fmt.Sprintf(
+	v.Findings = append(v.Findings, plan.Finding{Status: plan.Drifted, Setting: visibility, Message: fmt.Sprintf(
 		"The repository is %v, and the policy allows only %v. "+
 			"Plumbline never makes a repository more visible: change it on GitHub, or change the policy.",
 		current, allowed)})
