@@ -81,7 +81,6 @@ func (f *Folded) WholeUnder(totals string, warnings []Finding, limit int) (text 
 func (f *Folded) sections(warnings []Finding, limit int) func(markdown) []*section {
 	subjects, cautions := f.subjectRows(limit), f.warningsAndHolds(warnings)
 	findings := f.shownFindings()
-	findingsAreWorse := len(findings) > 0 && len(f.changes.list) > 0 && findings[0].item.weight() > f.changes.list[0].item.weight()
 	return func(m markdown) []*section {
 		first := []*section{{head: "### Look closely\n\n", noun: "warning", entries: m.findings(cautions)}}
 		changing := []*section{
@@ -90,11 +89,20 @@ func (f *Folded) sections(warnings []Finding, limit int) func(markdown) []*secti
 			{head: subjectsHead, noun: "OIDC subject", entries: subjects},
 		}
 		found := []*section{{head: "### Findings\n\n", noun: "finding", entries: m.findings(findings)}}
-		if findingsAreWorse {
+		if outweigh(findings, f.changes.list) {
 			return slices.Concat(first, found, changing)
 		}
 		return slices.Concat(first, changing, found)
 	}
+}
+
+// outweigh reports whether the worst finding is as grave as every change, and graver than some. Both lists have the worst first.
+func outweigh(findings []*group[Finding], changes []*group[Change]) bool {
+	if len(findings) == 0 || len(changes) == 0 {
+		return false
+	}
+	worst := findings[0].item.weight()
+	return worst >= changes[0].item.weight() && worst > changes[len(changes)-1].item.weight()
 }
 
 func heldAmong(sections []*section, missing func(*section) []entry) Omitted {

@@ -45,7 +45,8 @@ func wantInOrder(t *testing.T, text string, parts ...string) {
 func TestEveryRenderingPutsTheWorstFirst(t *testing.T) {
 	t.Parallel()
 	p := mixedPlan(2)
-	wantInOrder(t, p.Text(plan.TextOptions{}), "zeta", "a0", "grave · critical severity", "serious", "blurred", "excused\n", "cosmetic")
+	wantInOrder(t, p.Text(plan.TextOptions{}),
+		"zeta", "a0", "grave · critical severity", "serious", "blurred", "excused\n", "cosmetic")
 	wantInOrder(t, p.Markdown(0), "By severity: 1 critical, 1 high, 3 low.", "grave", "blurred", "excused", "serious", "cosmetic")
 	wantInOrder(t, fmt.Sprint(p.Fold().Outline()), "grave", "serious", "cosmetic", "blurred", "excused")
 
@@ -53,10 +54,15 @@ func TestEveryRenderingPutsTheWorstFirst(t *testing.T) {
 	if err := p.Stream().WriteJSON(&streamed, "", p.Fold().Outcome()); err != nil {
 		t.Fatal(err)
 	}
-	wantInOrder(t, streamed.String(), "serious", "cosmetic", "grave", "blurred", "excused", `"severities":{"critical":1,"high":1,"low":3}`)
+	wantInOrder(t, streamed.String(), "serious", "cosmetic", "grave", "blurred", "excused",
+		`"severities":{"critical":1,"high":1,"low":3}`)
 	if err := json.NewEncoder(&whole).Encode(p.Document()); err != nil || whole.String() != streamed.String() {
 		t.Errorf("the document (%v) is\n%s\nand the stream\n%s", err, &whole, &streamed)
 	}
+
+	// A change that is just as grave does not put the finding below the small ones.
+	p.Changes[2].Severity = policy.SeverityCritical
+	wantInOrder(t, p.Markdown(0), "grave", "serious", "cosmetic")
 }
 
 func TestAShortenedPlanKeepsWhatIsCriticalAndWhatIsDeleted(t *testing.T) {
