@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -119,10 +120,17 @@ func (h *Events) Handle(ctx context.Context, name, delivery string, payload []by
 	if len(items) == 0 || err != nil {
 		return err
 	}
+	cause := h.causeOf(e)
 	if !e.echo {
-		h.setCause(items, e)
+		setCause(items, cause)
 	}
-	return h.engine.Store.Enqueue(ctx, items...)
+	updates, err := h.updatesFor(ctx, e, cause)
+	if err != nil {
+		return err
+	}
+	return h.engine.Store.Update(ctx, func(tx *store.Tx) error {
+		return errors.Join(noteUpdates(ctx, tx, updates), tx.Enqueue(ctx, items...))
+	})
 }
 
 func (e *event) parse() error {
@@ -159,8 +167,7 @@ func (h *Events) route(ctx context.Context, e *event) ([]store.WorkItem, error) 
 	return items, nil
 }
 
-// setCause notes the event in each item, so that a repair can name who caused the drift.
-func (h *Events) setCause(items []store.WorkItem, e *event) {
+func (h *Events) causeOf(e *event) store.Cause {
 	cause := store.Cause{Event: e.name, Delivery: e.delivery, RepoName: e.Repository.Name, Late: h.late}
 	if e.Action != "" {
 		cause.Event += "." + e.Action
@@ -168,6 +175,11 @@ func (h *Events) setCause(items []store.WorkItem, e *event) {
 	if !h.late {
 		cause.Actor, cause.At = e.Sender.Login, time.Now().UTC()
 	}
+	return cause
+}
+
+// setCause notes the event in each item, so that a repair can name who caused the drift.
+func setCause(items []store.WorkItem, cause store.Cause) {
 	for i := range items {
 		cause.Fields = items[i].Cause.Fields
 		items[i].Cause = cause

@@ -36,8 +36,12 @@ func (s *Selector) Reason(repo Repo) string {
 		judge(firstOf(s.Include, matchesName, "its name matches ", "its name does not match "))
 	}
 	if len(s.Exclude) > 0 {
-		isExcluded, clause := firstOf(s.Exclude, matchesName, "its name is excluded by ", "its name does not match ")
-		judge(!isExcluded, clause)
+		// The names of other repositories are not for everyone who may see this one.
+		if i := slices.IndexFunc(s.Exclude, matchesName); i >= 0 {
+			judge(false, "its name is excluded by "+s.Exclude[i])
+		} else {
+			judge(true, "its name is not excluded")
+		}
 	}
 	if s.Visibility != nil {
 		judge(containsFold(s.Visibility, repo.Visibility), "it is "+repo.Visibility)

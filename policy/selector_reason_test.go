@@ -22,7 +22,7 @@ func TestASelectorSaysWhyItPicksARepositoryOrNot(t *testing.T) {
 		{&Selector{Include: []string{"app", "svc-*"}, Fork: new(false)}, true, "its name matches svc-* and it is not a fork"},
 		{&Selector{Include: []string{"a", "b", "c", "d", "e"}}, false, "its name does not match a, b, c or any other in the list"},
 		{&Selector{Include: []string{"*"}, Exclude: []string{"*-web"}}, false, "its name is excluded by *-web"},
-		{&Selector{Exclude: []string{"old-*"}}, true, "its name does not match old-*"},
+		{&Selector{Exclude: []string{"old-*"}}, true, "its name is not excluded"},
 		{&Selector{Include: []string{}}, false, "the selector has an empty list, which picks nothing"},
 		{&Selector{Properties: tier("production"), Visibility: []string{"public"}, Topics: []string{"java"}}, false,
 			"it is private and it lacks the topic java"},

@@ -10,8 +10,8 @@ import (
 
 // Explainer is a [Selective] kind that selects by more than the selector under its spec's key "repos".
 type Explainer[S, M any] interface {
-	// Explain is Covers, with the reason as a clause. orgMemory is zero if the org has not been read.
-	Explain(spec S, orgMemory M, repo Repo) (covered bool, why string, err error)
+	// Explain returns Covers for one control, with the reason as a clause. orgMemory is zero if the org has not been read.
+	Explain(spec S, orgMemory M) func(Repo) (covered bool, why string, err error)
 }
 
 // Why is [Repo.In], with the reason as a clause, such as "tier is production".
@@ -41,14 +41,11 @@ func (d driver[S, M, L]) Explain(raw, orgMemory json.RawMessage) func(Repo) (boo
 	if err == nil {
 		err = decode(raw, &selects)
 	}
-	explainer, explains := d.kind.(Explainer[S, M])
-	return func(repo Repo) (bool, string, error) {
-		switch {
-		case err != nil:
-			return false, "", err
-		case explains:
-			return explainer.Explain(in.Spec, in.OrgMemory, repo)
-		}
-		return repo.Why(selects.Repos)
+	if err != nil {
+		return func(Repo) (bool, string, error) { return false, "", err }
 	}
+	if explainer, is := d.kind.(Explainer[S, M]); is {
+		return explainer.Explain(in.Spec, in.OrgMemory)
+	}
+	return func(repo Repo) (bool, string, error) { return repo.Why(selects.Repos) }
 }

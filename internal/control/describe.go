@@ -39,9 +39,7 @@ type Descriptor struct {
 	// SweptSlowly is set if the kind takes a request for each repository, since no batch shows what it manages. Its family
 	// is swept apart from the others, so that it does not delay them.
 	SweptSlowly bool
-	// JournalsSelection has the journal say when a repository enters or leaves one of the kind's controls.
-	JournalsSelection bool
-	// RecordsAccess has the journal follow who has access to those repositories. Such a kind sets [Result.Grants].
+	// RecordsAccess has the journal follow who has access to the repositories that it covers. Such a kind sets [Result.Grants].
 	RecordsAccess bool
 	// PendingIsDrift has the evidence show a pending place as drift, because it still lacks what the control asks for.
 	PendingIsDrift bool

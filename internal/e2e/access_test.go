@@ -77,7 +77,8 @@ func TestANewOutsideAdminIsUndoneAndStaysOnRecord(t *testing.T) {
 
 	w.As("octocat").Put("/orgs/acme/teams/infra/memberships/max", `{}`)
 	api.Delete()
-	left := entries(4, store.SelectionChanged)
+	// The first entry about repositories lists those with which the record began.
+	left := entries(2, store.RepoChanged)
 	w.Idle()
 	admins(time.Now()).Want(0, "acme,web,max,admin,team:platform", "covered 1 repository")
 	admins(left, "--repo", "api").Want(1, "Access to api")

@@ -185,8 +185,9 @@ func TestRulesetRequestCounts(t *testing.T) {
 			if got := w.Requests("*/rulesets*"); len(got) != rollout {
 				t.Errorf("the rollout took %d requests, want %d: %v", len(got), rollout, got[max(0, len(got)-6):])
 			}
-			if listed := w.Requests("/installation/repositories", "/orgs/acme/repos"); level == "org" && len(listed) > 0 {
-				t.Errorf("an org's ruleset made it list repositories: %v", listed)
+			// The record of coverage takes one listing: two pages, of which the first is read again.
+			if listed := w.Requests("/installation/repositories", "/orgs/acme/repos"); level == "org" && len(listed) != 3 {
+				t.Errorf("for an org's ruleset it listed the repositories with %v", listed)
 			}
 
 			w.ResetRequests()

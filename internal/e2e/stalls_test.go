@@ -66,6 +66,17 @@ func TestRepositoriesAreListedOnlyWhileAControlNeedsThem(t *testing.T) {
 	awaitSweeps(2)
 	w.ResetRequests()
 	awaitSweeps(2)
+	if reads := w.Requests("/repos/acme/web*", "POST */graphql"); len(reads) > 0 {
+		t.Errorf("the record of coverage needs only the list, but sweeps send %v", reads)
+	}
+
+	w.Policy("version: 1\nmode: enforce\norgs: [acme]")
+	s.Reload()
+	w.Await("the ruleset to go", func() bool { return len(acme.Rulesets()) == 0 })
+	w.Idle()
+	awaitSweeps(2)
+	w.ResetRequests()
+	awaitSweeps(2)
 	if lists := w.Requests("GET /orgs/acme/repos*"); len(lists) > 0 {
 		t.Errorf("sweeps still list the repositories: %v", lists)
 	}

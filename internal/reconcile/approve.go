@@ -32,8 +32,9 @@ func (run *orgRun) takeApproval(ctx context.Context, item store.WorkItem) (queue
 
 // Busy reports whether the org has work due that may end in a write. Sweeps and polls do not count.
 func (run *orgRun) Busy(ctx context.Context) (bool, error) {
-	tasks := slices.Collect(maps.Keys(run.loopTasks()))
-	due, err := run.Store.DueWork(ctx, run.id, append(tasks, work.TaskApproval), 1)
+	tasks := run.loopTasks()
+	delete(tasks, work.TaskSelection)
+	due, err := run.Store.DueWork(ctx, run.id, append(slices.Collect(maps.Keys(tasks)), work.TaskApproval), 1)
 	return len(due) > 0, err
 }
 

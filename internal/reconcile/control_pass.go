@@ -91,7 +91,7 @@ func (r *controlPass) hasOnlyRenewedTrust() bool {
 // checkpoint stores the outcome of the writes so far, before the pass sends another request.
 func (r *controlPass) checkpoint(ctx context.Context, also func(*store.Tx) error) error {
 	state := r.Saved
-	state.Unconfirmed, state.Covered, state.Recorded = r.Unconfirmed, r.Covered, r.Recorded
+	state.Unconfirmed, state.Recorded = r.Unconfirmed, r.Recorded
 	if len(r.writes) > 0 {
 		if r.pass.Repo == nil && !bytes.Equal(state.Memory, r.Memory) {
 			// Clearing the version makes the repositories wait until the pass over the org has finished.
@@ -116,7 +116,7 @@ func (r *controlPass) commit(ctx context.Context, state store.State, also func(*
 		} else {
 			err = tx.PutState(ctx, run.id, state)
 		}
-		err = errors.Join(err, run.Record(ctx, tx, run.id, r.entries...))
+		err = errors.Join(err, r.noteSupport(ctx, tx, state), run.Record(ctx, tx, run.id, r.entries...))
 		if err != nil || also == nil {
 			return err
 		}
@@ -138,7 +138,7 @@ func (r *controlPass) commit(ctx context.Context, state store.State, also func(*
 // isBlank reports whether a state belongs to a repository and holds nothing worth storing.
 func isBlank(state store.State) bool {
 	owns := state.Resource != "" || state.Unconfirmed != nil
-	return state.Repo != 0 && !owns && !state.Covered && len(state.Approvals)+len(state.Restored) == 0 &&
+	return state.Repo != 0 && !owns && state.Recorded == "" && len(state.Approvals)+len(state.Restored) == 0 &&
 		isEmpty(&state.Assessment) && isEmpty(state.Candidate)
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/coverage"
 	"github.com/plumbline-app/plumbline/internal/reconcile/drift"
 	"github.com/plumbline-app/plumbline/internal/reconcile/gate"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
@@ -17,8 +18,7 @@ import (
 // mostRounds bounds how often one pass writes and compares again.
 const mostRounds = 5
 
-// staleReadLag is the longest time by which GitHub's reads are assumed to lag behind its webhooks.
-const staleReadLag = 3 * time.Second
+const staleReadLag = coverage.ReadLag
 
 // enforce makes the place match the control's accepted version: it compares, writes what the gate allows,
 // and compares again until there is nothing more that it may write.
@@ -195,8 +195,7 @@ func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResul
 	if ev.Control.TakenBack == nil {
 		r.Restored = nil
 	}
-	r.noteSelection(ev)
-	r.noteGrants(result.Grants)
+	r.noteCoveredGrants(ev, result.Grants)
 
 	pending := map[string]bool{}
 	for _, change := range result.Changes {

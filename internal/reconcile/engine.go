@@ -23,6 +23,7 @@
 //   - reuse.go: which of a plan's reads serve its apply.
 //   - listing.go and stored_repos.go: keeping the stored repositories current.
 //   - batch.go and batch_write.go: changing many repositories with one request.
+//   - record.go: what the run gives to the record of coverage, and to that of access.
 //   - watch.go: recording the periods in which an org was not read.
 //
 // A pass:

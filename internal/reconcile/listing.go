@@ -3,9 +3,12 @@ package reconcile
 import (
 	"context"
 	"errors"
+	"reflect"
+	"slices"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/coverage"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
@@ -16,10 +19,32 @@ import (
 
 // startListing schedules a listing of the repositories, which are kept current from then on.
 func (run *orgRun) startListing(ctx context.Context) error {
+	return run.scheduleListing(ctx, work.NewItem(run.id, work.TaskList, store.Rollout))
+}
+
+// forRecord is the Resource of a listing that no control waits for.
+const forRecord = "record"
+
+// listForRecord has the repositories listed for the record of coverage, if no control will ask for them. None does where
+// GitHub evaluates its condition.
+func (run *orgRun) listForRecord(ctx context.Context) error {
+	if org := run.Org(); org.Listed || org.ListFailure != "" || !coverage.IsNeeded(run.kinds, run.Controls()) {
+		return nil
+	}
+	item := work.NewItem(run.id, work.TaskList, store.Rollout)
+	isQueued, queueErr := run.Store.IsQueued(ctx, item.WorkKey)
+	states, err := run.Store.StatesAt(ctx, run.id, 0)
+	if err := errors.Join(queueErr, err); err != nil || isQueued || slices.ContainsFunc(states, store.State.AsksForRepos) {
+		return err
+	}
+	item.Resource = forRecord
+	return run.scheduleListing(ctx, item)
+}
+
+func (run *orgRun) scheduleListing(ctx context.Context, item store.WorkItem) error {
 	if err := run.edit(ctx, func(snap *planner.Snapshot) { snap.Org.Listing = true }); err != nil {
 		return err
 	}
-	item := work.NewItem(run.id, work.TaskList, store.Rollout)
 	return run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, item) })
 }
 
@@ -28,7 +53,7 @@ func (run *orgRun) stopListingIfIdle(ctx context.Context) error {
 	users, err := run.controlsInRepos(ctx, func(c store.Control, inOrg store.State) (bool, bool) {
 		return c.Latest().Mode != policy.Off, c.Candidate != nil || inOrg.PerRepo || inOrg.UsesRepos
 	})
-	if len(users) > 0 || err != nil {
+	if len(users) > 0 || err != nil || coverage.IsNeeded(run.kinds, run.Controls()) {
 		return err
 	}
 	return run.edit(ctx, func(snap *planner.Snapshot) {
@@ -58,15 +83,18 @@ func (run *orgRun) list(ctx context.Context, item store.WorkItem) (queue.Next, e
 	if err != nil || !at.Page.Done {
 		return at.next(), err
 	}
+	listed := func(snap *planner.Snapshot) {
+		snap.Org.Listed, snap.Org.KnowsForks = at.Began.After(run.staleBefore), true
+	}
+	if item.Resource == forRecord {
+		return queue.Next{}, run.edit(ctx, listed, work.Selection(run.id))
+	}
 	next := work.Rollouts(run.id, run.kinds.Families)
 	for i := range next {
 		// The start time tells the rollouts that this listing is recent, so they need not list the repositories again.
 		next[i].Cause.At = at.Began
 	}
-	listed := func(snap *planner.Snapshot) {
-		snap.Org.Listed, snap.Org.KnowsForks = at.Began.After(run.staleBefore), true
-	}
-	return queue.Next{}, run.edit(ctx, listed, append(next, work.Routine(work.Check(run.id, 0, "", "")))...)
+	return queue.Next{}, run.edit(ctx, listed, append(next, work.Routine(work.Check(run.id, 0, "", "")), work.Selection(run.id))...)
 }
 
 // listPages reads and stores pages of repositories until the last page, or for at most scanStep.
@@ -96,11 +124,18 @@ func (run *orgRun) putProperties(ctx context.Context, p inventory.Page) error {
 	if len(p.Properties) == 0 {
 		return nil
 	}
-	return run.editRepos(ctx, func(tx *store.Tx) (err error) {
+	return run.editRepos(ctx, func(tx *store.Tx) error {
+		var changed []int64
 		for id, properties := range p.Properties {
-			err = errors.Join(err, tx.PutProperties(ctx, run.id, id, properties, p.ReadAt))
+			known, err := tx.Repo(ctx, run.id, id)
+			if err := errors.Join(err, tx.PutProperties(ctx, run.id, id, properties, p.ReadAt)); err != nil {
+				return err
+			}
+			if known.ID != 0 && !reflect.DeepEqual(known.Properties, properties) {
+				changed = append(changed, id)
+			}
 		}
-		return err
+		return run.noteRepos(ctx, tx, store.RepoWasRead, changed...)
 	})
 }
 
@@ -114,7 +149,7 @@ func (run *orgRun) endListing(ctx context.Context, at cursor) error {
 		recheck = append(recheck, work.Routine(work.Check(run.id, 0, "", "")))
 	}
 	return run.edit(ctx, func(snap *planner.Snapshot) {
-		snap.Org.ListFailure = ""
+		snap.Org.ListFailure, snap.Org.LastListing = "", later(snap.Org.LastListing, at.Began)
 		if !at.Page.Once && at.Began.After(snap.Org.ListedAt) {
 			snap.Org.ListedAt = at.Began
 		}
@@ -128,12 +163,13 @@ func (run *orgRun) endListing(ctx context.Context, at cursor) error {
 func (run *orgRun) doubtUnseen(ctx context.Context, tx *store.Tx, at cursor) error {
 	unseen, err := tx.DoubtUnseen(ctx, run.id, at.Began)
 	for _, repo := range unseen {
+		err = errors.Join(err, run.noteRepos(ctx, tx, store.RepoWasMissed, repo.ID))
 		overdue := repo.Since.Add(run.Poll)
 		switch {
 		case !run.Org().Selected:
 			err = errors.Join(err, tx.Schedule(ctx, work.Routine(work.Repo(run.id, repo.ID))))
 		case at.Deselected || run.applying || !at.Began.Before(overdue):
-			err = errors.Join(err, tx.ForgetRepo(ctx, run.id, repo.ID))
+			err = errors.Join(err, tx.ForgetRepo(ctx, run.id, repo.ID), run.noteRepos(ctx, tx, store.RepoForgotten, repo.ID))
 		default:
 			// Setting Resource gives this work item another key than that of the listing that is under way.
 			again := work.NewItem(run.id, work.TaskList, store.Rollout)

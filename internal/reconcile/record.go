@@ -9,32 +9,82 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/roles"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/grants"
+	"github.com/plumbline-app/plumbline/internal/reconcile/coverage"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
+	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile/rollout"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
-// noteSelection journals that the repository has entered or left the control, for a kind that asks for that.
-func (r *controlPass) noteSelection(ev *planner.Evaluation) {
-	if ev.Repo == nil || !ev.Kind.Describe().JournalsSelection {
+// recordCoverage is the task that keeps the record of which controls cover each repository.
+func (run *orgRun) recordCoverage(ctx context.Context, _ store.WorkItem) (queue.Next, error) {
+	return coverage.Recorder{Store: run.Store, Record: run.Record}.Step(ctx, run.id, func() (*planner.PlaceState, error) {
+		run.awaitEdit()
+		return run.loadPlace(ctx, nil)
+	})
+}
+
+// noteRepos tells the record of coverage what a read has found of some repositories.
+func (run *orgRun) noteRepos(ctx context.Context, tx *store.Tx, found store.UpdateType, repos ...int64) error {
+	if len(repos) == 0 {
+		return nil
+	}
+	org, orgErr := tx.Org(ctx, run.id)
+	progress, err := store.CoverageNote.Get(ctx, tx.Queries, run.id)
+	if err := errors.Join(orgErr, err); err != nil || !org.Listed && progress.Began.IsZero() {
+		// The record will begin with what the first listing leaves.
+		return err
+	}
+	return coverage.Note(ctx, tx, run.id, updatesOf(found, org.LastListing, repos)...)
+}
+
+func updatesOf(found store.UpdateType, since time.Time, repos []int64) []store.RepoUpdate {
+	updates := make([]store.RepoUpdate, len(repos))
+	for i, id := range repos {
+		updates[i] = store.RepoUpdate{Type: found, Repo: id, Since: since}
+	}
+	return updates
+}
+
+// noteSupport tells the record of coverage what a state that is being stored means for it.
+func (r *controlPass) noteSupport(ctx context.Context, tx *store.Tx, state store.State) error {
+	ps := r.pass
+	switch {
+	case ps.Repo == nil && ps.Org.Listing && (state.Lacks != r.Saved.Lacks || state.Version != r.Saved.Version):
+		return tx.Enqueue(ctx, work.Selection(ps.Org.ID))
+	case ps.Repo == nil || state.Lacks == r.Saved.Lacks:
+		return nil
+	}
+	update := store.RepoUpdate{Type: store.SupportChanged, Repo: ps.Repo.ID, Since: ps.Org.SweptAt.Add(-ps.run.Sweep)}
+	if ps.Org.SweptAt.IsZero() {
+		update.Since = time.Time{}
+	}
+	// No other event can have taken a feature away.
+	if cause := ps.target.cause; !cause.Late &&
+		slices.Contains([]string{"repository.created", "repository.transferred", "repository.privatized"}, cause.Event) {
+		update.Cause = cause
+	}
+	return coverage.Note(ctx, tx, ps.Org.ID, update)
+}
+
+// noteCoveredGrants gives the journal the grants that a kind has read, if the control covers the repository.
+func (r *controlPass) noteCoveredGrants(ev *planner.Evaluation, read *roles.Record) {
+	if ev.Repo == nil || !ev.Kind.Describe().RecordsAccess {
 		return
 	}
 	selected, err := ev.Kind.Covers(ev.Version.Spec, *ev.Input.Repo)
-	covered := selected && ev.Input.Mode != policy.Off && !ev.Input.Removed && !ev.Repo.Archived
-	if err != nil || covered == r.Covered {
-		return
+	switch covered := selected && ev.Input.Mode != policy.Off && !ev.Input.Removed && !ev.Repo.Archived; {
+	case err == nil && !covered:
+		r.Recorded = ""
+	case read != nil && (covered || r.Recorded != ""):
+		r.noteGrants(read)
 	}
-	r.Covered, r.Recorded = covered, ""
-	r.entries = append(r.entries,
-		store.Entry{Type: store.SelectionChanged, Place: ev.Input.Place(), Revision: ev.Version.Revision, Covered: covered})
 }
 
-// noteGrants gives the journal the grants of a covered repository, unless they are as this control last saw them.
+// noteGrants gives the journal a repository's grants, unless they are as this control last saw them.
 func (r *controlPass) noteGrants(read *roles.Record) {
-	if read == nil || !r.Covered {
-		return
-	}
 	repo := r.pass.Repo
 	read.Properties = repo.Properties
 	fingerprint := control.Fingerprint(read) + repo.Name

@@ -191,6 +191,11 @@ func (run *orgRun) putControls(ctx context.Context, tx *store.Tx, w *planner.Sna
 			return err
 		}
 	}
+	if w.Org.Listing {
+		if err := tx.Enqueue(ctx, work.Selection(run.id)); err != nil {
+			return err
+		}
+	}
 	return run.Record(ctx, tx, run.id, entries...)
 }
 
@@ -253,6 +258,7 @@ func (run *orgRun) loopTasks() map[string]queue.Task {
 		work.TaskImpactScan: run.impactScan,
 		work.TaskRollout:    run.thenStages(run.rollout),
 		work.TaskStages:     run.followStages,
+		work.TaskSelection:  run.recordCoverage,
 		work.TaskBatch:      run.thenStages(run.batch),
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
+	"github.com/plumbline-app/plumbline/internal/reconcile/coverage"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/queue"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
@@ -144,14 +145,24 @@ func (run *orgRun) putTeam(ctx context.Context, slug string, team control.TeamRe
 	for family := range families {
 		items = append(items, run.checksAfter(before, team, family)...)
 	}
+	var updates []store.RepoUpdate
+	if wasRead && before.Failure == "" && team.Failure == "" {
+		updates = updatesOf(store.RepoWasRead, snapshot.Org.PolledAt, movedRepos(before, team))
+	}
+	items = append(items, work.Selection(run.id))
 	err := run.Store.Update(ctx, func(tx *store.Tx) error {
-		return errors.Join(storedTeams.Put(ctx, tx, run.id, teams), tx.Enqueue(ctx, items...))
+		return errors.Join(storedTeams.Put(ctx, tx, run.id, teams), tx.Enqueue(ctx, items...),
+			coverage.Note(ctx, tx, run.id, updates...))
 	})
 	if err == nil {
 		snapshot.Teams = teams
 		run.current.Store(&snapshot)
 	}
 	return err
+}
+
+func movedRepos(before, after control.TeamRepos) []int64 {
+	return slices.DeleteFunc(slices.Concat(before.IDs, after.IDs), func(id int64) bool { return before.Has(id) == after.Has(id) })
 }
 
 // checksAfter returns the work that a change to a team's repositories calls for, in one family of controls.
@@ -163,7 +174,7 @@ func (run *orgRun) checksAfter(before, after control.TeamRepos, family string) [
 	if after.Failure != "" {
 		return items
 	}
-	moved := slices.DeleteFunc(slices.Concat(before.IDs, after.IDs), func(id int64) bool { return before.Has(id) == after.Has(id) })
+	moved := movedRepos(before, after)
 	if before.Failure != "" || len(moved) > work.MostUrgent {
 		return append(items, work.Rollout(run.id, family))
 	}

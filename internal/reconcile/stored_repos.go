@@ -35,17 +35,18 @@ func (run *orgRun) editRepos(ctx context.Context, change func(*store.Tx) error) 
 // a check of the controls that depend on the list of repositories.
 func (run *orgRun) putRepos(ctx context.Context, repos ...control.Repo) (changed bool, err error) {
 	err = run.editRepos(ctx, func(tx *store.Tx) error {
+		var differing []int64
 		for _, repo := range repos {
-			if !changed {
-				known, err := tx.Repo(ctx, run.id, repo.ID)
-				if err != nil {
-					return err
-				}
-				changed = !inventory.SameFacts(known, repo)
-			}
-			if err := tx.PutRepo(ctx, run.id, repo); err != nil {
+			known, err := tx.Repo(ctx, run.id, repo.ID)
+			if err := errors.Join(err, tx.PutRepo(ctx, run.id, repo)); err != nil {
 				return err
 			}
+			if !inventory.SameFacts(known, repo) {
+				differing, changed = append(differing, repo.ID), true
+			}
+		}
+		if err := run.noteRepos(ctx, tx, store.RepoWasRead, differing...); err != nil {
+			return err
 		}
 		// A first listing ends with a check of everything.
 		if !changed || !run.Org().Listed {
@@ -59,7 +60,8 @@ func (run *orgRun) putRepos(ctx context.Context, repos ...control.Repo) (changed
 // forgetRepo drops a repository that has left the org, and with it the record of what Plumbline made there.
 func (run *orgRun) forgetRepo(ctx context.Context, id int64) error {
 	return run.editRepos(ctx, func(tx *store.Tx) error {
-		return errors.Join(tx.ForgetRepo(ctx, run.id, id), run.checkSelections(ctx, tx), run.Record(ctx, tx, run.id))
+		return errors.Join(tx.ForgetRepo(ctx, run.id, id), run.noteRepos(ctx, tx, store.RepoForgotten, id),
+			run.checkSelections(ctx, tx), run.Record(ctx, tx, run.id))
 	})
 }
 

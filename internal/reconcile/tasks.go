@@ -44,6 +44,12 @@ func (run *orgRun) poll(ctx context.Context, _ store.WorkItem) (queue.Next, erro
 		next.Then = append(next.Then, left.retry(work.Check(run.id, 0, family, ""))...)
 		whole = whole && left.err == nil
 	}
+	if err := run.listForRecord(ctx); err != nil {
+		return queue.Next{}, err
+	}
+	if run.Org().Listing {
+		next.Then = append(next.Then, work.Selection(run.id))
+	}
 	sweep := work.NewItem(run.id, work.TaskSweep, store.Sweep)
 	sweep.NotBefore = began.Add(run.Sweep)
 	err = run.Store.Update(ctx, func(tx *store.Tx) error { return tx.Schedule(ctx, sweep) })

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"reflect"
 	"slices"
@@ -83,19 +82,4 @@ func (tx *Tx) takeAccess(ctx context.Context, org int64, entry Entry) (*AccessCh
 		return nil, err
 	}
 	return change, accessNote(entry.RepoID).Put(ctx, tx, org, now)
-}
-
-// journalDeparture records that a repository which is gone has left the controls that covered it.
-func (tx *Tx) journalDeparture(ctx context.Context, org, id int64) error {
-	states, err := tx.StatesAt(ctx, org, id)
-	repo, repoErr := tx.Repo(ctx, org, id)
-	owner, orgErr := tx.Org(ctx, org)
-	err = errors.Join(err, repoErr, orgErr)
-	for _, state := range states {
-		if state.Covered && err == nil {
-			place := plan.Place{Org: owner.Login, Repo: repo.Name, RepoID: id, Control: state.Control}
-			_, err = tx.Append(ctx, org, Entry{Type: SelectionChanged, Place: place, Message: "The repository has left the org."})
-		}
-	}
-	return errors.Join(err, accessNote(id).Delete(ctx, tx, org))
 }

@@ -118,7 +118,6 @@ type Entry struct {
 	Bypass    *Bypass     `json:"bypass,omitempty"`
 	Message   string      `json:"message,omitempty"`
 
-	Covered   bool             `json:"covered,omitempty"`
 	Selection *SelectionChange `json:"selection,omitempty"`
 	Repos     *RepoChange      `json:"repos,omitempty"`
 

@@ -39,6 +39,8 @@ type Progress struct {
 	KnowsForks bool `json:"knows_forks,omitempty"`
 	// ListedAt is when the last listing began that could not be fooled by shifting pages.
 	ListedAt time.Time `json:"listed_at,omitzero"`
+	// LastListing is when the last listing of any sort began that has ended.
+	LastListing time.Time `json:"last_listing,omitzero"`
 	// ListFailure is why the repositories could not be listed, until they have been.
 	ListFailure string `json:"list_failure,omitempty"`
 	// PolledAt is the last time that GitHub answered for every org-level control.

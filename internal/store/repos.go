@@ -98,7 +98,7 @@ func (tx *Tx) PutProperties(ctx context.Context, org, id int64, properties map[s
 
 // ForgetRepo removes a repository that has left the org, with its states.
 func (tx *Tx) ForgetRepo(ctx context.Context, org, id int64) error {
-	if err := tx.journalDeparture(ctx, org, id); err != nil {
+	if err := accessNote(id).Delete(ctx, tx, org); err != nil {
 		return err
 	}
 	if err := tx.exec(ctx, `DELETE FROM states WHERE org = $1 AND repo = $2`, org, id); err != nil {

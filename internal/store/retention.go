@@ -48,7 +48,7 @@ func (s *Store) Prune(ctx context.Context, now time.Time) error {
 	for batch := range slices.Chunk(orgs, 100) {
 		err = errors.Join(err, s.Update(ctx, func(tx *Tx) error {
 			for _, org := range batch {
-				if err := tx.pruneOrg(ctx, org.ID, now); err != nil {
+				if err := errors.Join(tx.pruneCoverage(ctx, org.ID, now), tx.pruneOrg(ctx, org.ID, now)); err != nil {
 					return err
 				}
 			}

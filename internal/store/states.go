@@ -39,8 +39,7 @@ type State struct {
 	Unfixable *Unfixable `json:"remnant,omitempty"`
 	// Journaled is the last status that the journal has, or empty for ok.
 	Journaled plan.Status `json:"journaled,omitempty"`
-	// Covered is set if the journal has the repository in the control. Recorded is a fingerprint of the grants last given to it.
-	Covered  bool   `json:"covered,omitempty"`
+	// Recorded is a fingerprint of the grants that were last given to the journal.
 	Recorded string `json:"recorded,omitempty"`
 	// Restored has the numbers of the writes that a rollback has undone here.
 	Restored []int64 `json:"restored,omitempty"`
@@ -77,6 +76,8 @@ type Assessment struct {
 	// Unread is set if the place could not be read, so that Memory is from an earlier pass.
 	Unread bool   `json:"unread,omitempty"`
 	Impact Impact `json:"impact,omitzero"`
+	// Lacks is set if the org's plan or the server lacks the feature here, so that nothing of the control is in place.
+	Lacks bool `json:"lacks,omitempty"`
 	// Match is set for a candidate. Ahead is set if the place has come to be as the candidate wants it, and stays so.
 	Match Match `json:"match,omitempty"`
 	Ahead bool  `json:"ahead,omitempty"`
@@ -323,14 +324,14 @@ func (tx *Tx) PutState(ctx context.Context, org int64, state State) error {
 		org, state.Control, state.Repo, string(shown.Status()), resource, asJSON(&state))
 }
 
-// ForgetJournaledStatuses has each status in an org that is not ok, and each selection, journaled again after the next
-// pass over its place.
+// ForgetJournaledStatuses has each status in an org that is not ok, and each repository's grants, journaled again after
+// the next pass over its place.
 func (tx *Tx) ForgetJournaledStatuses(ctx context.Context, org int64) error {
 	states, err := all(ctx, tx.Queries, stateColumns,
-		selectStates+`WHERE org = $1 AND (doc LIKE '%"journaled":%' OR doc LIKE '%"covered":%')`, org)
+		selectStates+`WHERE org = $1 AND (doc LIKE '%"journaled":%' OR doc LIKE '%"recorded":%')`, org)
 	for _, state := range states {
 		if err == nil {
-			state.Journaled, state.Covered = "", false
+			state.Journaled, state.Recorded = "", ""
 			err = tx.PutState(ctx, org, state)
 		}
 	}

@@ -43,9 +43,12 @@ func orgRollout(b *bench) {
 		org := w.addOrg("acme", repos)
 		seconds, requests := w.firstRollout(rulesets(3), 3)
 		require(len(org.Rulesets()) == 3, "the org has not got its rulesets")
-		// The floor is the list of installations, a token, the list of rulesets and three writes.
+		// The floor is the list of installations, a token, the list of rulesets and three writes. The record of coverage adds
+		// a listing, in which every page but the last is read twice.
+		listing := float64(len(w.sim.Requests("GET /orgs/acme/repos")))
 		b.report("First rollout of 3 org-level rulesets, in an org of "+prose.Count(repos, "repository"),
-			figure{name: "requests", value: requests, floor: 6, goal: atMost(20)},
+			figure{name: "requests beyond the listing", value: requests - listing, floor: 6, goal: atMost(20)},
+			figure{name: "pages of the listing", value: listing, floor: float64(pages(repos))},
 			figure{name: "time", unit: "ms", value: 1000 * seconds, floor: 4 * ms(b.latency)})
 	}
 }
@@ -61,10 +64,11 @@ func fleet(b *bench) {
 		require(len(org.Rulesets()) == 3 && len(org.Registries()) == 1, "%s is not in line", org.Login())
 	}
 	// An org needs a token, then two lists and the registries' public key, then four writes: three round trips.
+	// Its repositories are listed afterwards, for the record of coverage.
 	trips := 1 + 3*((len(orgs)+workers-1)/workers)
 	b.report(prose.Count(len(orgs), "org")+" of 100 repositories get 3 org-level rulesets and a registry", append([]figure{
 		{name: "time", unit: "s", value: seconds, floor: float64(trips) * b.latency.Seconds(), goal: atMost(60)},
-		{name: "requests", value: requests, floor: float64(pages(len(orgs)) + 8*len(orgs))},
+		{name: "requests", value: requests, floor: float64(pages(len(orgs)) + 9*len(orgs))},
 		w.server.processorTime(),
 	}, w.server.peakMemory(under(150))...)...)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/base/roles"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/coverage"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
 
@@ -17,21 +18,25 @@ type record struct {
 	// places has the grants of the org, under 0, and of each repository. names has what the repositories were called.
 	places map[int64]roles.Record
 	names  map[int64]string
-	// covered has the repositories that each control which records access covered.
-	covered map[string]map[int64]bool
+	// covered has the repositories that a control which records access covered.
+	covered map[int64]bool
 	// lapse says why the org was not being read, if it was not.
 	lapse string
 }
 
 func replay(ctx context.Context, db store.Queries, kinds *control.Index, org store.Org, at time.Time) (record, error) {
-	r := record{places: map[int64]roles.Record{}, names: map[int64]string{}, covered: map[string]map[int64]bool{}}
+	r := record{places: map[int64]roles.Record{}, names: map[int64]string{}, covered: map[int64]bool{}}
+	var history coverage.History
 	if at.After(org.Watch.Since) {
 		r.lapse = org.Watch.Lapse(time.Now())
 	}
 	for entry, err := range db.Journal(ctx, org.ID, 0) {
-		switch {
-		case err != nil:
+		if err != nil {
 			return r, err
+		}
+		// A later entry can tell of an earlier change.
+		history.Take(entry)
+		switch {
 		case entry.At.After(at):
 			// A lapse is journaled when it ends.
 			if entry.Type == store.Unwatched && at.After(entry.Since) {
@@ -39,31 +44,21 @@ func replay(ctx context.Context, db store.Queries, kinds *control.Index, org sto
 			}
 		case entry.Type == store.AccessChanged:
 			r.places[entry.RepoID], r.names[entry.RepoID] = entry.Access.ApplyTo(r.places[entry.RepoID]), entry.Repo
-		case entry.Type == store.SelectionChanged && kinds.Of(entry.Control).RecordsAccess:
-			if r.covered[entry.Control] == nil {
-				r.covered[entry.Control] = map[int64]bool{}
-			}
-			r.covered[entry.Control][entry.RepoID] = entry.Covered
-		case entry.Type == store.Released && entry.Control == "":
-			clear(r.covered)
-		case entry.Type == store.Released:
-			delete(r.covered, entry.Control)
 		}
+	}
+	for repo := range history.Repos() {
+		r.covered[repo.ID] = slices.ContainsFunc(repo.Controls(), func(id string) bool {
+			return kinds.Of(id).RecordsAccess && repo.At(id, at).State == store.Covered
+		})
 	}
 	return r, nil
 }
 
 // repos returns the repositories that were covered, or those of them that have one of the names.
 func (r record) repos(names []string) (repos []control.Repo) {
-	isCovered := map[int64]bool{}
-	for _, selection := range r.covered {
-		for id, covered := range selection {
-			isCovered[id] = isCovered[id] || covered
-		}
-	}
 	for id, name := range r.names {
 		isNamed := slices.ContainsFunc(names, func(asked string) bool { return strings.EqualFold(asked, name) })
-		if isCovered[id] && (names == nil || isNamed) {
+		if r.covered[id] && (names == nil || isNamed) {
 			repos = append(repos, control.Repo{ID: id, Name: name, Properties: r.places[id].Properties})
 		}
 	}

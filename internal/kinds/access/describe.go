@@ -13,7 +13,7 @@ import (
 // A change's resource is a login, or ORG/SLUG for a team, as the audit log has them.
 func (kind) Describe() control.Descriptor {
 	return control.Descriptor{
-		Name: name, Deletes: true, ChangesAccess: true, RecordsAccess: true, JournalsSelection: true, SweptSlowly: true,
+		Name: name, Deletes: true, ChangesAccess: true, RecordsAccess: true, SweptSlowly: true,
 		Severity: policy.SeverityHigh,
 		Events: []control.Event{
 			{Name: "member", Route: grantChanged},

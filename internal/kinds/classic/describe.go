@@ -18,7 +18,7 @@ func (kind) Describe() control.Descriptor {
 		update_ignore_approvals_from_contributors update_lock_allows_fetch_and_merge update_merge_queue_enforcement_level`)
 	return control.Descriptor{
 		// In the rulesets' family, a pass never runs while one of the repository's own rulesets is being changed.
-		Name: name, Family: "ruleset", ReliesOn: "ruleset", JournalsSelection: true, NeedsGraphQL: true,
+		Name: name, Family: "ruleset", ReliesOn: "ruleset", NeedsGraphQL: true,
 		Severity: policy.SeverityLow,
 		Events:   []control.Event{{Name: "branch_protection_rule", Route: ruleChanged}},
 		Audit: []control.AuditRule{{

@@ -11,22 +11,24 @@ import (
 )
 
 // Explain implements [control.Explainer].
-func (kind) Explain(spec policy.Ruleset, inOrg memory, repo control.Repo) (covered bool, why string, err error) {
-	if inOrg.Level == policy.LevelOrg {
-		if _, exact := conditionFor(spec); exact {
+func (kind) Explain(spec policy.Ruleset, inOrg memory) func(control.Repo) (bool, string, error) {
+	own := coverageIn(spec.Conditions)
+	_, isCondition := conditionFor(spec)
+	return func(repo control.Repo) (covered bool, why string, err error) {
+		if isCondition && inOrg.Level == policy.LevelOrg {
 			// GitHub evaluates the condition, so it goes by a property's value even while the policy is putting another back.
 			repo.Assigned = nil
 		}
+		if own != (coverage{}) {
+			covered, why, err = own.explain(repo)
+		} else {
+			covered, why, err = repo.Why(spec.Repos)
+		}
+		if covered && spec.Target == rulespec.Push && repo.Visibility == "public" {
+			return false, "it is public, and GitHub has no push rules for public repositories", nil
+		}
+		return covered, why, err
 	}
-	if own := coverageIn(spec.Conditions); own != (coverage{}) {
-		covered, why, err = own.explain(repo)
-	} else {
-		covered, why, err = repo.Why(spec.Repos)
-	}
-	if covered && spec.Target == rulespec.Push && repo.Visibility == "public" {
-		return false, "it is public, and GitHub has no push rules for public repositories", nil
-	}
-	return covered, why, err
 }
 
 // explain is covers, with the reason.

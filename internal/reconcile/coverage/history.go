@@ -1,6 +1,3 @@
-// Package coverage keeps the record of which controls cover each repository, and reads it back from the journal.
-//
-// [History] turns the journal's entries into intervals.
 package coverage
 
 import (
@@ -11,6 +8,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Interval is a time in which a control stood in one way to a repository.
@@ -31,8 +29,8 @@ type History struct {
 	repos map[int64]*RepoHistory
 	// bySeq has the changes that a read found, to which a later entry may give an actor.
 	bySeq map[int64]*change
-	// editedAt is when each control was last accepted, held or released.
-	editedAt map[string]time.Time
+	// endedAt has when each control that is not in force was switched off, or left the policy.
+	endedAt map[string]time.Time
 }
 
 // RepoHistory is the part of a [History] that is about one repository.
@@ -58,7 +56,7 @@ type change struct {
 // Take adds the journal's next entry.
 func (h *History) Take(e store.Entry) {
 	if h.repos == nil {
-		h.repos, h.bySeq, h.editedAt = map[int64]*RepoHistory{}, map[int64]*change{}, map[string]time.Time{}
+		h.repos, h.bySeq, h.endedAt = map[int64]*RepoHistory{}, map[int64]*change{}, map[string]time.Time{}
 	}
 	switch {
 	case e.Selection != nil:
@@ -66,7 +64,11 @@ func (h *History) Take(e store.Entry) {
 	case e.Repos != nil:
 		h.takeRepos(e)
 	case e.Type == store.Attribution && h.bySeq[e.Ref] != nil:
-		h.bySeq[e.Ref].Who = e.Cause.Actor
+		c := h.bySeq[e.Ref]
+		c.Who, c.since = e.Cause.Actor, time.Time{}
+		if !e.Cause.At.IsZero() && e.Cause.At.Before(c.From) {
+			c.From = e.Cause.At
+		}
 	case e.Type == store.Released && e.Control == "":
 		released := &change{Interval: Interval{From: e.At, State: store.CoverageUnknown, Why: unmanaged}}
 		for _, repo := range h.repos {
@@ -74,10 +76,14 @@ func (h *History) Take(e store.Entry) {
 				repo.changes = append(repo.changes, released)
 			}
 		}
-	case e.Type == store.Accepted || e.Type == store.Held || e.Type == store.Released:
-		h.editedAt[e.Control] = e.At
+	case e.Type == store.Released, e.Type == store.Accepted && isEnd(e.Version):
+		h.endedAt[e.Control] = cmp.Or(h.endedAt[e.Control], e.At)
+	case e.Type == store.Accepted:
+		delete(h.endedAt, e.Control)
 	}
 }
+
+func isEnd(v *store.Version) bool { return v != nil && (v.Removed || v.Mode == policy.Off) }
 
 const unmanaged = "the org was not managed"
 
@@ -93,9 +99,9 @@ func (h *History) newChange(e store.Entry, state store.CoverageState, origin sto
 
 func (h *History) takeSelection(e store.Entry) {
 	c := h.newChange(e, e.Selection.State, e.Selection.Origin)
-	if edited := h.editedAt[e.Control]; c.State == store.NotInForce && !edited.IsZero() {
+	if ended := h.endedAt[e.Control]; !ended.IsZero() && e.Selection.Was == store.Covered && c.Origin == store.FromPolicy {
 		// It takes a moment to go through the repositories, in which the control already covers none.
-		c.From = edited
+		c.From = ended
 	}
 	c.enters = c.Origin == store.FromStart || e.Selection.Was == store.Absent
 	ids := e.Selection.Repos
@@ -198,7 +204,7 @@ func (r *RepoHistory) Intervals(control string) []Interval {
 		if c.control == "" {
 			c = r.entering(i, control)
 		}
-		if !c.since.IsZero() && c.State != all[len(all)-1].State {
+		if was := all[len(all)-1].State; !c.since.IsZero() && was != c.State && was != store.CoverageUnknown {
 			since := c.since
 			if c.arrives && r.createdAt.After(since) {
 				since = r.createdAt
@@ -243,11 +249,11 @@ func (r *RepoHistory) beforeRecord() []Interval {
 func extend(all []Interval, next Interval) []Interval {
 	last := &all[len(all)-1]
 	switch {
-	case last.State == next.State:
+	case last.State == next.State && (last.State != store.CoverageUnknown || last.Why == next.Why):
 		return all
 	case next.From.After(last.From):
-	case last.State == store.Covered:
-		// Nothing shows that it was covered for any time at all.
+	case last.State == store.Covered, last.State == store.CoverageUnknown && next.From.Equal(last.From):
+		// Nothing shows that the last one lasted for any time at all.
 		next.From = last.From
 		all[len(all)-2].Until = time.Time{}
 		return extend(all[:len(all)-1], next)

@@ -13,8 +13,8 @@ import (
 
 func second(n int64) time.Time { return time.Unix(n, 0) }
 
-// describe words intervals as "STATE@SECOND/WHO".
-func describe(intervals []Interval) string {
+// describeAll words intervals as "STATE@SECOND/WHO".
+func describeAll(intervals []Interval) string {
 	var words []string
 	for i, in := range intervals {
 		word := string(in.State)
@@ -69,13 +69,14 @@ func TestTheJournalBecomesIntervals(t *testing.T) {
 		"in no time":       {begun(told(leaves, 20), told(returns, 20)), start + " unselected@20/olive covered@20.001/olive"},
 		"found by a sweep": {begun(found(leaves, 15)), start + " unknown@15 unselected@30"},
 		"a webhook after the read": {
-			begun(found(leaves, 15), told(store.Entry{Type: store.Attribution, Ref: 99}, 31)), start + " unknown@15 unselected@30/olive",
+			begun(found(leaves, 15), told(store.Entry{Type: store.Attribution, Ref: 99}, 31)), start + " unselected@30/olive",
 		},
 		"never supported": {
-			begun(found(selection(30, store.Covered, store.Unsupported, store.FromSupport), 1)), "absent unknown@5 unsupported@30",
+			begun(found(selection(30, store.Covered, store.Unsupported, store.FromSupport), 1)),
+			"absent unknown@5 unknown@10 unsupported@30",
 		},
 		"switched off": {
-			begun(store.Entry{Type: store.Accepted, At: second(28), Place: plan.Place{Control: id}},
+			begun(store.Entry{Type: store.Released, At: second(28), Place: plan.Place{Control: id}},
 				selection(30, store.Covered, store.NotInForce, store.FromPolicy)), start + " off@28",
 		},
 		"created":          {[]store.Entry{told(repo(30, store.RepoArrived), 29), enters}, "absent covered@29/olive"},
@@ -92,7 +93,7 @@ func TestTheJournalBecomesIntervals(t *testing.T) {
 			h.Take(e)
 		}
 		repos := slices.Collect(h.Repos())
-		if got := describe(repos[0].Intervals(id)); got != c.want || len(repos) != 1 {
+		if got := describeAll(repos[0].Intervals(id)); got != c.want || len(repos) != 1 {
 			t.Errorf("%s: got %s, want %s", name, got, c.want)
 		}
 	}

@@ -36,6 +36,9 @@ func Leave(ctx context.Context, tx *store.Tx, id int64, known store.Org, rev sto
 			return err
 		}
 	}
+	if err := tx.EndCoverage(ctx, id); err != nil {
+		return err
+	}
 	if !inPolicy {
 		return tx.ForgetOrg(ctx, id)
 	}

@@ -37,7 +37,7 @@ func (r *githubRepo) UnmarshalJSON(data []byte) error {
 		Fork       bool                     `json:"fork"`
 		Topics     []string                 `json:"topics"`
 		Owner      account                  `json:"owner"`
-		Properties map[string]propertyValue `json:"custom_properties"`
+		Properties map[string]PropertyValue `json:"custom_properties"`
 	}
 	var fields map[string]json.RawMessage
 	if err := json.Unmarshal(data, &fields); err != nil {
@@ -77,21 +77,21 @@ func (r *githubRepo) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
-// propertyValue is a custom property's value, which GitHub gives as a string, a list or null.
-type propertyValue []string
+// PropertyValue is a custom property's value, which GitHub gives as a string, a list or null.
+type PropertyValue []string
 
-func (p *propertyValue) UnmarshalJSON(data []byte) error {
+func (p *PropertyValue) UnmarshalJSON(data []byte) error {
 	var one *string
 	if json.Unmarshal(data, &one) != nil {
 		return json.Unmarshal(data, (*[]string)(p))
 	}
 	if one != nil {
-		*p = propertyValue{*one}
+		*p = PropertyValue{*one}
 	}
 	return nil
 }
 
-func (p propertyValue) addTo(properties map[string][]string, name string) {
+func (p PropertyValue) addTo(properties map[string][]string, name string) {
 	if len(p) > 0 {
 		properties[name] = p
 	}
@@ -99,7 +99,7 @@ func (p propertyValue) addTo(properties map[string][]string, name string) {
 
 type propertyList []struct {
 	Name  string        `json:"property_name"`
-	Value propertyValue `json:"value"`
+	Value PropertyValue `json:"value"`
 }
 
 func (l propertyList) byName() map[string][]string {

@@ -98,8 +98,10 @@ func (ev *Evaluation) Assessment(result control.RawResult, decisions []gate.Deci
 			p.Findings = append(p.Findings, finding)
 		}
 	}
+	lacks := false
 	for i, change := range result.Changes {
 		r := decisions[i]
+		lacks = lacks || r.Status == plan.Unsupported && change.Action == plan.Create && result.Resource == ""
 		find(plan.Finding{Place: place, Status: r.Status, Message: r.Message, Restates: r.Restates})
 		if r.Status != plan.Waived && r.Status != plan.Unsupported && (!r.Status.IsSettled() || r == awaitsStage) {
 			p.Changes = append(p.Changes, change)
@@ -131,7 +133,7 @@ func (ev *Evaluation) Assessment(result control.RawResult, decisions []gate.Deci
 	}
 	assessment := store.Assessment{
 		Version: ev.Version.Digest, Plan: p, Memory: result.Memory,
-		PerRepo: result.PerRepo, Whole: result.Whole, UsesRepos: ev.UsesRepos,
+		PerRepo: result.PerRepo, Whole: result.Whole, UsesRepos: ev.UsesRepos, Lacks: lacks,
 	}
 	assessment.Spared, assessment.AwaitsStage = result.Spared, ev.awaitsStage()
 	assessment.Settled = ev.Repo == nil &&
@@ -147,7 +149,7 @@ func (ev *Evaluation) Unreadable(before store.Assessment, err error) store.Asses
 	finding := plan.Finding{Place: ev.Input.Place(), Unplanned: ev.draft != nil}
 	finding.Status, finding.Message = ev.explain(err)
 	if finding.Status == plan.Unsupported {
-		finding = ev.lostSupport(finding)
+		finding, before.Lacks = ev.lostSupport(finding), true
 	}
 	before.Plan, before.Unread = plan.Plan{Findings: []plan.Finding{finding}}, true
 	before.UsesRepos = before.UsesRepos || ev.UsesRepos

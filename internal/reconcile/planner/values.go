@@ -1,6 +1,7 @@
 package planner
 
 import (
+	"encoding/json"
 	"fmt"
 	"reflect"
 	"slices"
@@ -86,11 +87,35 @@ func (s *PlaceState) forSelectors(repos ...control.Repo) []control.Repo {
 		return repos
 	}
 	repos = slices.Clone(repos)
-	assigned := func(repo control.Repo) control.Repo { return s.assigned(repo, "") }
 	for i := range repos {
-		repos[i].Assigned = assigned
+		repos[i] = s.WithSetters(repos[i])
 	}
 	return repos
+}
+
+// WithSetters returns a repository that is ready to be selected by the values that the policy sets.
+func (s *PlaceState) WithSetters(repo control.Repo) control.Repo {
+	if s.setters != nil {
+		repo.Assigned = func(repo control.Repo) control.Repo { return s.assigned(repo, "") }
+	}
+	return repo
+}
+
+// SetterInputs returns what [PlaceState.WithSetters] depends on, apart from the versions of the controls.
+func (s *PlaceState) SetterInputs() json.RawMessage {
+	if s.setters == nil {
+		return nil
+	}
+	var inputs []json.RawMessage
+	for _, setter := range s.setters() {
+		inputs = append(inputs, s.OrgStates[setter.id].Memory)
+		for _, x := range s.Exceptions {
+			if x.Control == setter.id {
+				inputs = append(inputs, control.JSON(x.ID))
+			}
+		}
+	}
+	return control.JSON(inputs)
 }
 
 // repoForSelectors is forSelectors for the place's repository.

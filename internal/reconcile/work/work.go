@@ -23,6 +23,7 @@ const (
 	TaskImpactScan    = "survey"
 	TaskRollout       = "rollout"
 	TaskStages        = "stages"
+	TaskSelection     = "selection"
 	TaskBatch         = "batch"
 	TaskApproval      = "consent"
 	TaskExpiry        = "expiry" // each exception's timer
@@ -66,6 +67,9 @@ func Rollout(org int64, family string) store.WorkItem { return ScanItem(org, Tas
 
 // Stages returns the work item that brings an org up to date with the staged rollouts, and reports on them.
 func Stages(org int64) store.WorkItem { return NewItem(org, TaskStages, store.Routine) }
+
+// Selection returns the work item that brings an org's record of coverage up to date.
+func Selection(org int64) store.WorkItem { return NewItem(org, TaskSelection, store.Routine) }
 
 // ScanItem returns a work item, at the priority of bulk work, for a task that goes through every repository.
 func ScanItem(org int64, do, family string) store.WorkItem {
