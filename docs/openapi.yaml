@@ -215,6 +215,7 @@ components:
         control: {type: string}
         status: {$ref: "#/components/schemas/Status"}
         severity: {$ref: "#/components/schemas/Severity"}
+        setting: {type: string, description: "The one setting that the finding is about, if no change shows it."}
         message: {type: string}
         link: {type: string, description: The page on GitHub where someone can act on it.}
         restates: {type: boolean, description: The finding says only that a change is pending or held.}
