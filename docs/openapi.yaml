@@ -475,6 +475,7 @@ components:
             action: {$ref: "#/components/schemas/Action"}
             reason: {$ref: "#/components/schemas/Reason"}
             diff: {$ref: "#/components/schemas/Diff"}
+        differs: {type: array, description: The fields that newly differ from the policy., items: {type: string}}
         findings: {type: array, description: The findings that are new., items: {$ref: "#/components/schemas/Finding"}}
         exception: {$ref: "#/components/schemas/Exception"}
         selection:

@@ -40,6 +40,15 @@ func TestErrorsInRoutes(t *testing.T) {
 	})
 }
 
+func TestOnlyTheEntryFileOfTheCentralPolicyHasRoutes(t *testing.T) {
+	const routes = "notify: [{name: a, url_secret: A}]"
+	_, own := policy.LoadDelegated(files("version: 1\nrulesets: []\n" + routes))
+	_, included := policy.Load(files(head+"include: [more.yml]", "more.yml", routes), "")
+	if !strings.Contains(lines(own), "only the central policy") || !strings.Contains(lines(included), "entry file") {
+		t.Errorf("got %s and %s", lines(own), lines(included))
+	}
+}
+
 func TestAnAddressInARouteIsRefusedAndNotRepeated(t *testing.T) {
 	for _, keys := range []string{"url_secret", "url_secret: A, url", "url_secret: A, signing_secret"} {
 		_, problems := policy.Load(files(head+"notify: [{name: a, "+keys+`: "https://hooks.example/T0PSECRET"}]`), "")

@@ -98,7 +98,10 @@ func TestAFollowerThatResumesSeesAllThatHappened(t *testing.T) {
 			w.Poll(acme)
 		}
 		w.Run("pause", "--org", "acme").Want(0)
+		w.As("eve").Put(web.Ruleset("main").Path, `{"enforcement":"disabled"}`)
+		w.Idle()
 		w.Run("resume", "--org", "acme").Want(0)
+		w.Idle()
 		seen := parseEvents(t, first.String())
 		second, stop := follow(w, seen[len(seen)-1].ID)
 		w.Policy(policy + "\n\ttypo: 1")
@@ -124,13 +127,19 @@ func TestAFollowerThatResumesSeesAllThatHappened(t *testing.T) {
 			}
 		}
 		wantEvents(t, all, "policy in_force", "coverage installed acme", "rollout applied acme/web", "repair applied acme/web mallory",
-			"drift drifted acme", "drift drifted acme", "pause started acme", "pause ended acme", "policy rejected", "policy in_force",
+			"drift drifted acme", "drift drifted acme", "pause started acme", "drift drifted acme/web eve", "pause ended acme",
+			"repair applied acme/web eve", "policy rejected", "policy in_force",
 			"coverage suspended acme", "coverage unsuspended acme", "coverage removed acme")
 		wantText(t, second.String(), "The App snoop is not allowed", "The App watcher is not allowed")
 		wantText(t, first.String(), `"url":"`+w.Sim.URL+`/acme/web"`, "ask for a waiver", `"before":"disabled"`)
 		w.Run("events", "--after", "12").Want(1, "not an event's id")
 		w.Run("events", "--after", "9000-0123abcd").Want(1, "events may have been missed")
 		w.Run("history", "--verify").Want(0)
+		db := w.SQL()
+		defer db.Close()
+		_, err := db.Exec(`DELETE FROM journal WHERE type = 'installation'`)
+		must(t, err)
+		w.Run("history", "--verify").Want(1, "in the journal of the policy and the installations")
 	})
 }
 

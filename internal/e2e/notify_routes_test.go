@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/plumbline-app/plumbline/internal/reconcile/stages"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
@@ -68,6 +69,8 @@ func TestRoutesGetTheirEventsOnceFromSeveralReplicas(t *testing.T) {
 		w.Disable("mallory", web.Ruleset)
 		w.Idle()
 	}
+	web.SetVisibility("public")
+	awaitText(w, critical, "`acme/web` was made public")
 	acme.Suspend()
 	for _, received := range []*syncBuffer{siem, slack, critical} {
 		awaitText(w, received, "The App was suspended in `acme`")
@@ -80,8 +83,8 @@ func TestRoutesGetTheirEventsOnceFromSeveralReplicas(t *testing.T) {
 	if slices.ContainsFunc(got, func(e cloudEvent) bool { return e.Type == "app.plumbline.rollout" }) {
 		t.Errorf("editing notify has rolled something out: %q", got)
 	}
-	if got := parseEvents(t, critical.String()); len(got) != 1 {
-		t.Errorf("want only the suspension, got %q", got)
+	if got := parseEvents(t, critical.String()); len(got) != 2 {
+		t.Errorf("want only the publication and the suspension, got %q", got)
 	}
 	if text := slack.String(); strings.Count(text, "Repaired `ruleset/main` in `acme/web`") != 3 {
 		t.Errorf("want three repairs, got %s", text)
@@ -91,4 +94,37 @@ func TestRoutesGetTheirEventsOnceFromSeveralReplicas(t *testing.T) {
 	logs := replicas[0].Log() + replicas[1].Log()
 	wantText(t, logs, "the secret UNSET is missing or empty")
 	wantNoText(t, logs+siem.String()+slack.String(), "T0PSECRET", "s1gn1ng")
+}
+
+func TestAProposedRouteGetsNothingUntilItIsMerged(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	received := addReceiver(w, "SIEM", nil)
+	_, repo, _ := reviewWorld(w, reportPolicy("enforce", "deletion"))
+	withRoute := reportPolicy("enforce", "deletion") + "\nnotify: [{name: siem, url_secret: SIEM, format: json}]\n"
+	pull := reviewPropose(repo, "route", withRoute)
+	wantText(t, sourceAwaitCheck(w, repo, pull.Head(), "success").Summary, "Changes where events are posted")
+	reviewWantOnlyChecks(w)
+
+	repo.Commit(simulator.Commit{Branch: "main", Files: map[string]string{sourceFile: withRoute}})
+	awaitText(w, received, "in force")
+	wantText(t, parseEvents(t, received.String())[0].Data.Summary, "Revision 2 of the policy is in force")
+}
+
+func TestEditingNotifyLeavesAStagedRolloutWhereItIs(t *testing.T) {
+	t.Parallel()
+	const rollout = "rollout: {stages: [{name: canary, repos: {include: [svc-1]}}, {name: rest, approve: true}]}"
+	w := newWorld(t).Policy(reviewsPolicy("org", 1, rollout))
+	received := addReceiver(w, "SLACK", nil)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	acme.AddRepos("svc", 3)
+	w.Converge()
+	s := w.Policy(reviewsPolicy("org", 2, rollout)).Serve()
+	w.AwaitStage(2, "canary", stages.Approval)
+	w.ResetRequests()
+	w.Policy(reviewsPolicy("org", 2, rollout+"\n\t\tnotify: [{name: slack, url_secret: SLACK}]"))
+	s.Reload()
+	awaitText(w, received, "Revision 3 of the policy is in force")
+	w.AwaitStage(2, "canary", stages.Approval)
+	w.NoWrites()
 }

@@ -38,7 +38,7 @@ const (
 	RepoChanged      EntryType = "repo"      // repositories came, went, were renamed or made public, as Repos says
 	AccessChanged    EntryType = "access"    // the grants of the repository, or of the org, were found changed by Access
 	Bypassed         EntryType = "bypass"    // the push in Bypass went past the rules that it names
-	Found            EntryType = "finding"   // a place that had drifted already has new Findings
+	Found            EntryType = "finding"   // a place that had drifted already has more drift
 
 	// These are in the App's own journal.
 	InstallationChanged EntryType = "installation"    // Installation says how, and in which org
@@ -121,7 +121,8 @@ type Entry struct {
 	Selection *SelectionChange `json:"selection,omitempty"`
 	Repos     *RepoChange      `json:"repos,omitempty"`
 
-	// Findings are those of drift that are new in the place.
+	// Findings and Differs, the paths of fields, are the drift that is new in the place.
+	Differs      []string            `json:"differs,omitempty"`
 	Findings     []plan.Finding      `json:"findings,omitempty"`
 	Installation *InstallationChange `json:"installation,omitempty"`
 

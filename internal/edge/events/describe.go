@@ -27,7 +27,7 @@ func (e *Event) describe() {
 		Control: entry.Control, Revision: cmp.Or(entry.Revision, e.Origin.Revision), Message: entry.Message,
 		Actor: entry.Cause.Actor, By: cmp.Or(entry.By, e.Origin.By),
 		Findings: entry.Findings, Exception: entry.Exception, Bypass: entry.Bypass, Access: entry.Access,
-		Selection: entry.Selection,
+		Selection: entry.Selection, Differs: entry.Differs,
 	}
 	switch entry.Type {
 	case store.Outcome:
@@ -115,7 +115,10 @@ func (e *Event) describeWrite() {
 	}
 	why := "changed by " + who(intent.Cause)
 	if intent.Reason != store.ForRepair {
-		why = "for " + Code(store.Write{Entry: intent}.Why())
+		why = "for " + string(intent.Reason)
+	}
+	if intent.By != "" {
+		why += ", asked by " + Code(intent.By)
 	}
 	e.say(typeOfWrite(intent.Reason), "%s %s (%s), %s%s", did, e.place(), id, why, e.fields())
 }
@@ -178,6 +181,9 @@ func (e *Event) describeStatus() {
 	var found []string
 	for _, f := range entry.Findings {
 		found = append(found, Code(f.Message))
+	}
+	for _, path := range entry.Differs {
+		found = append(found, Code(path))
 	}
 	if len(found) == 0 && entry.Message != "" {
 		found = []string{Code(entry.Message)}

@@ -56,6 +56,7 @@ type Data struct {
 	Message string `json:"message,omitempty"`
 
 	Change    *Change                `json:"change,omitempty"`
+	Differs   []string               `json:"differs,omitempty"`
 	Findings  []plan.Finding         `json:"findings,omitempty"`
 	Exception *store.Exception       `json:"exception,omitempty"`
 	Bypass    *store.Bypass          `json:"bypass,omitempty"`

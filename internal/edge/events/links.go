@@ -16,12 +16,14 @@ func (r *Reader) linkTo(e Event, org *orgFacts) string {
 		return ""
 	case d.Org == "":
 		return page(r.Dashboard, "policy")
-	case entry.Installation != nil:
+	case e.Type == policy.EventCoverage:
 		return page(r.GitHub, "organizations", d.Org, "settings", "installations")
 	case entry.Type == store.Alerted:
 		return page(r.GitHub, "organizations", d.Org, "settings", "audit-log")
 	case len(d.Findings) > 0 && d.Findings[0].Link != "":
 		return d.Findings[0].Link
+	case entry.Repos != nil && entry.Repos.Action == store.RepoPublicized:
+		return page(r.GitHub, d.Org, d.Repo, "settings")
 	case d.Bypass != nil && d.Bypass.Commit != "":
 		return page(r.GitHub, d.Org, d.Repo, "commit", d.Bypass.Commit)
 	case d.Exception != nil && d.Exception.Issue.Number != 0:

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/edge/report"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -106,8 +107,6 @@ func (r *Reader) event(ctx context.Context, who Audience, entry store.NumberedEn
 // orgFacts is what events need to know of their org as it is now.
 type orgFacts struct {
 	abouts control.Abouts
-	// stated also has the `about` of alerts, which are not stored as controls.
-	stated map[string]policy.About
 	report string
 }
 
@@ -120,7 +119,7 @@ func (r *Reader) factsOf(ctx context.Context, id int64) (*orgFacts, error) {
 	if errors.Is(err, revision.ErrNoPolicy) {
 		err = nil
 	} else if err == nil && p.Manages(org.Name) {
-		facts.stated = p.For(org.Name).About
+		facts.abouts = abouts.With(p.For(org.Name))
 	}
 	return facts, errors.Join(orgErr, aboutsErr, issueErr, err)
 }
@@ -130,13 +129,27 @@ func (f *orgFacts) severityOf(e Event) (severity policy.Severity) {
 	switch {
 	case e.Type == policy.EventAlert:
 		for name := range strings.SplitSeq(e.Entry.Message, ", ") {
-			severity = severity.Worst(cmp.Or(f.stated["alert/"+name].Severity, policy.SeverityHigh))
+			severity = severity.Worst(cmp.Or(f.abouts.Stated["alert/"+name].Severity, policy.SeverityHigh))
 		}
 		return severity
 	case e.Data.Control == "":
 		return cmp.Or(e.Data.Severity, policy.SeverityMedium)
 	}
-	return e.Data.Severity.Worst(f.abouts.Of(e.Data.Control).Severity)
+	// Where the event says which settings it is about, those count and not the control as a whole.
+	for _, finding := range f.abouts.Rate(plan.Plan{Findings: e.Data.Findings}).Findings {
+		severity = severity.Worst(finding.Severity)
+	}
+	change := plan.Change{Place: e.Entry.Place}
+	if e.Data.Change != nil {
+		change.Diff = e.Data.Change.Diff
+	}
+	for _, path := range e.Data.Differs {
+		change.Diff = append(change.Diff, plan.Difference{Path: path})
+	}
+	if severity == "" || len(change.Diff) > 0 {
+		severity = severity.Worst(f.abouts.OfChange(change))
+	}
+	return severity.Worst(e.Data.Severity)
 }
 
 // Extension returns the task that adds to the stream what a replica of an earlier release has journaled during an upgrade.

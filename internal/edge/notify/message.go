@@ -29,14 +29,17 @@ type message struct {
 type digest struct {
 	lines  []events.Event
 	others map[policy.EventType]int
+	// countsAll is set on a route that a burst has slowed. Making events wait for a line would there delay all later ones.
+	countsAll bool
 }
 
 // gather moves the cursor past the events that one message covers.
-func gather(ctx context.Context, reader *events.Reader, cursor *events.Cursor, takes func(events.Event) bool) (digest, error) {
-	d, start := digest{others: map[policy.EventType]int{}}, cursor.Number
+func (d *digest) gather(ctx context.Context, reader *events.Reader, cursor *events.Cursor, takes func(events.Event) bool) error {
+	start := cursor.Number
+	d.others = map[policy.EventType]int{}
 	for event, err := range reader.Read(ctx, events.Everyone(), cursor) {
 		if err != nil {
-			return d, err
+			return err
 		}
 		if event.Entry.Number > start+entriesAtOnce && cursor.Number > start {
 			break
@@ -45,7 +48,7 @@ func gather(ctx context.Context, reader *events.Reader, cursor *events.Cursor, t
 			break
 		}
 	}
-	return d, nil
+	return nil
 }
 
 // isNews is false for an event that only puts on record how things have long been.
@@ -70,7 +73,7 @@ func (d *digest) add(e events.Event) bool {
 		}
 		return true
 	}
-	if len(d.lines) == linesPerMessage && needsOwnLine(e) {
+	if len(d.lines) == linesPerMessage && d.needsOwnLine(e) {
 		return false
 	}
 	if d.lines = append(d.lines, e); len(d.lines) > linesPerMessage {
@@ -83,7 +86,7 @@ func (d *digest) add(e events.Event) bool {
 func (d *digest) countMildest() {
 	mildest := len(d.lines) - 1
 	for i, line := range slices.Backward(d.lines) {
-		if !needsOwnLine(line) && line.Data.Severity.Compare(d.lines[mildest].Data.Severity) < 0 {
+		if !d.needsOwnLine(line) && line.Data.Severity.Compare(d.lines[mildest].Data.Severity) < 0 {
 			mildest = i
 		}
 	}
@@ -92,18 +95,18 @@ func (d *digest) countMildest() {
 }
 
 // needsOwnLine is true for the events that are few, and that a count would tell nothing of.
-func needsOwnLine(e events.Event) bool {
+func (d *digest) needsOwnLine(e events.Event) bool {
 	switch e.Entry.Type {
 	case store.Alerted, store.Excepted, store.Held, store.PolicyInForce, store.PolicyRejected:
-		return true
+		return !d.countsAll
 	case store.InstallationChanged:
 		// A new server finds the App installed in all of its orgs at once.
-		return e.Entry.Installation.Action != store.Installed
+		return !d.countsAll && e.Entry.Installation.Action != store.Installed
 	}
 	return false
 }
 
-func (d digest) message() message {
+func (d *digest) message() message {
 	var orgs []string
 	byOrg := map[string][]events.Data{}
 	for _, e := range d.lines {

@@ -1,6 +1,7 @@
 package notify
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -53,6 +54,12 @@ func journal(t *testing.T, entries ...store.Entry) *Notifier {
 	must(t, err)
 	reader := &events.Reader{Store: db.Queries, Kinds: control.NewIndex(nil), Revisions: revisions, GitHub: "https://github.com"}
 	return &Notifier{Store: db, Events: reader, Revisions: revisions}
+}
+
+func gather(ctx context.Context, reader *events.Reader, cursor *events.Cursor, takes func(events.Event) bool) (digest, error) {
+	var d digest
+	err := d.gather(ctx, reader, cursor, takes)
+	return d, err
 }
 
 func everything(events.Event) bool { return true }
@@ -162,8 +169,13 @@ func TestALongBurstSlowsARouteAndAQuietSpellRestoresIt(t *testing.T) {
 	for ; route.NotBefore.Before(start.Add(time.Hour)); messages++ {
 		route = paced(route, route.NotBefore)
 	}
-	if messages != 129 {
-		t.Errorf("got %d messages in an hour", messages)
+	if messages != 129 || !isSlowed(route, route.NotBefore) || isSlowed(store.Route{Name: "slack"}, start) {
+		t.Errorf("got %d messages in an hour, and then %+v", messages, route)
+	}
+	d, cursor := digest{countsAll: true}, events.Cursor{}
+	alerts := journal(t, slices.Repeat([]store.Entry{{Type: store.Alerted}}, 100)...)
+	if err := d.gather(t.Context(), alerts.Events, &cursor, everything); err != nil || d.others[policy.EventAlert] != 80 {
+		t.Errorf("a slowed route has left a backlog after event %d; %v", cursor.Number, err)
 	}
 	if now := route.NotBefore.Add(time.Minute); paced(route, now).NotBefore != now.Add(minInterval) {
 		t.Errorf("the route is still slow after a quiet minute: %+v", paced(route, now))

@@ -8,6 +8,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"strconv"
@@ -47,6 +48,7 @@ func (r receiver) post(ctx context.Context, contentType string, body []byte) err
 		return errors.New("the receiver " + unreachable(err))
 	}
 	defer answer.Body.Close()
+	_, _ = io.CopyN(io.Discard, answer.Body, 4<<10) // so that the connection can be used again
 	if answer.StatusCode/100 == 2 {
 		return nil
 	}

@@ -116,8 +116,8 @@ func (r *round) postEvents(ctx context.Context) error {
 
 func (r *round) postMessage(ctx context.Context) error {
 	cursor := events.Cursor{Number: r.route.Posted}
-	pending, err := gather(ctx, r.Events, &cursor, r.takes)
-	if err != nil {
+	pending := digest{countsAll: isSlowed(r.route, time.Now())}
+	if err := pending.gather(ctx, r.Events, &cursor, r.takes); err != nil {
 		return err
 	}
 	if len(pending.lines) == 0 {
@@ -125,7 +125,7 @@ func (r *round) postMessage(ctx context.Context) error {
 	}
 	next := paced(r.route, time.Now())
 	next.Posted = cursor.Number
-	_, err = r.send(ctx, "application/json", control.JSON(pending.message()), next)
+	_, err := r.send(ctx, "application/json", control.JSON(pending.message()), next)
 	return err
 }
 
@@ -138,6 +138,11 @@ func paced(route store.Route, now time.Time) store.Route {
 	route.RestedAt = later(route.RestedAt, now).Add(calmInterval)
 	route.NotBefore = later(route.NotBefore, route.RestedAt.Add(-(burstMessages-1)*calmInterval))
 	return route
+}
+
+// isSlowed reports whether a message now would have to be followed by more than the least wait.
+func isSlowed(route store.Route, now time.Time) bool {
+	return paced(route, now).NotBefore.After(now.Add(minInterval))
 }
 
 func later(a, b time.Time) time.Time { return slices.MaxFunc([]time.Time{a, b}, time.Time.Compare) }

@@ -157,10 +157,10 @@ func (t *Tracker) Conclude(left plan.Plan, postponed bool, now time.Time) (entry
 	} else if isNews {
 		t.Journaled = status
 	}
-	entry.Findings = newDrift(t.Saved.Plan, left)
-	if !isNews && !postponed && len(entry.Findings) > 0 {
-		// A second App that is not allowed leaves the status as it is, but must not hide behind the first.
-		entry, isNews = store.Entry{Type: store.Found, Status: plan.Drifted, Findings: entry.Findings}, true
+	if isNews && status == plan.Drifted {
+		entry.Findings, entry.Differs = newFindings(plan.Plan{}, left), newDifferences(plan.Plan{}, left)
+	} else if further, found := t.furtherDrift(left); found && !isNews && !postponed {
+		entry, isNews = further, true
 	}
 	if t.Unfixable != nil && t.Saved.Unfixable == nil {
 		// The place is now as close to the policy as writes can bring it.
@@ -168,31 +168,6 @@ func (t *Tracker) Conclude(left plan.Plan, postponed bool, now time.Time) (entry
 		t.InLineAt = now
 	}
 	return entry, isNews
-}
-
-// maxNewFindings is how many findings one journal entry names.
-const maxNewFindings = 20
-
-// newDrift returns the findings of drift that a place did not have before. One that is only worded anew, such as with an age
-// that has grown, is not among them: unless there are more findings than before, it takes a new link to be new.
-func newDrift(before, now plan.Plan) (fresh []plan.Finding) {
-	drifted := func(p plan.Plan) []plan.Finding {
-		return slices.DeleteFunc(slices.Clone(p.Findings), func(f plan.Finding) bool { return f.Status != plan.Drifted || f.Restates })
-	}
-	had, has := drifted(before), drifted(now)
-	if len(has) == 0 {
-		return nil
-	}
-	messages, links := map[string]bool{}, map[string]bool{}
-	for _, f := range had {
-		messages[f.Message], links[f.Link] = true, true
-	}
-	for _, f := range has {
-		if !messages[f.Message] && (len(has) > len(had) || !links[f.Link]) && len(fresh) < maxNewFindings {
-			fresh = append(fresh, f)
-		}
-	}
-	return fresh
 }
 
 // messageOf returns the message of a plan's first finding with a status.

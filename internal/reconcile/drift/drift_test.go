@@ -151,6 +151,34 @@ func TestAChangeThatHasWaitedForItsTurnIsNoRepair(t *testing.T) {
 	}
 }
 
+func TestAnotherFieldThatDriftsIsNews(t *testing.T) {
+	drifted := func(paths ...string) plan.Plan {
+		change := plan.Change{Action: plan.Update}
+		for _, path := range paths {
+			change.Diff = append(change.Diff, plan.Difference{Path: path})
+		}
+		return plan.Plan{Changes: []plan.Change{change}, Findings: []plan.Finding{{Status: plan.Drifted, Restates: true}}}
+	}
+	for name, c := range map[string]struct {
+		journaled plan.Status
+		version   string
+		want      []string
+	}{
+		"the first drift":     {"", "v1", []string{"has_wiki", "visibility"}},
+		"further drift":       {plan.Drifted, "v1", []string{"visibility"}},
+		"under a new version": {plan.Drifted, "v2", nil},
+	} {
+		state := inLine()
+		state.Journaled, state.Plan = c.journaled, drifted("has_wiki")
+		tracker := Track(state)
+		tracker.Version = c.version
+		entry, isNews := tracker.Conclude(drifted("has_wiki", "visibility"), false, foundAt)
+		if isNews != (c.want != nil) || !reflect.DeepEqual(entry.Differs, c.want) {
+			t.Errorf("%s: news is %t, with %+v", name, isNews, entry)
+		}
+	}
+}
+
 func TestANewFindingIsNewsEvenWhereThereWasDrift(t *testing.T) {
 	finding := func(message, link string) plan.Finding {
 		return plan.Finding{Status: plan.Drifted, Message: message, Link: link}
