@@ -128,3 +128,19 @@ func TestEditingNotifyLeavesAStagedRolloutWhereItIs(t *testing.T) {
 	w.AwaitStage(2, "canary", stages.Approval)
 	w.NoWrites()
 }
+
+func TestARepositoryThatLeavesAControlIsPosted(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	received := addReceiver(w, "SLACK", nil)
+	web := w.AddOrg("acme", simulator.Team).Install().AddRepo("web", simulator.RepoSpec{Topics: []string{"prod"}})
+	w.Policy(strings.Replace(opsPolicy, "level: repo", "level: repo, repos: {topics: [prod]}", 1) + `
+	notify: [{name: slack, url_secret: SLACK, on: [selection], severity: high}]`).Serve()
+	w.Await("the baseline", func() bool { return web.Ruleset("main").ID != 0 })
+	w.Idle()
+	web.SetTopics()
+	awaitText(w, received, "`acme/web` left `ruleset/main`, by `octocat`")
+	wantText(t, received.String(), "put it back", "/acme/web|Open")
+	wantNoText(t, received.String(), "record")
+	wantEvents(t, w.Events(), "selection recorded acme", "selection left acme/web octocat")
+}
