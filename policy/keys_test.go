@@ -49,7 +49,7 @@ func TestEveryKeyHasAField(t *testing.T) {
 	t.Parallel()
 	regrouped := slices.Concat(shape.Names(organizationSettings()), shape.Names(organizationReadOnly()))
 	elsewhere := map[string][]string{
-		"the policy": {"version", "orgs", "admins", "include", "overrides"}, "rulesets": {"file"},
+		"the policy": {"version", "orgs", "admins", "include", "overrides", "notify"}, "rulesets": {"file"},
 		"organization": regrouped, "code_security": shape.Names(codeSecuritySettings()),
 	}
 	var check func(s shape.Shape, holder reflect.Type)
@@ -77,4 +77,5 @@ func TestEveryKeyHasAField(t *testing.T) {
 		}
 	}
 	check(policyShape, reflect.TypeFor[Org]())
+	check(notifyKey(), reflect.TypeFor[Route]())
 }
