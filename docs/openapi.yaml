@@ -16,8 +16,9 @@ paths:
       summary: The status of each control in each organization, the worst first
       parameters:
         - {name: q, in: query, description: A part of a name., schema: {type: string}}
-        - $ref: "#/components/parameters/Control"
+        - {name: control, in: query, description: "A control's id, or a kind such as `ruleset`.", schema: {type: string}}
         - {name: status, in: query, schema: {$ref: "#/components/schemas/Status"}}
+        - {name: severity, in: query, description: The worst that needs attention., schema: {$ref: "#/components/schemas/Severity"}}
         - $ref: "#/components/parameters/Page"
       responses:
         "200": {description: A page of organizations., content: {application/json: {schema: {$ref: "#/components/schemas/Overview"}}}}
@@ -91,7 +92,6 @@ components:
   parameters:
     OrgInPath: {name: org, in: path, required: true, description: An organization's login., schema: {type: string}}
     Org: {name: org, in: query, description: Only this organization., schema: {type: string}}
-    Control: {name: control, in: query, description: "Only this control, such as `ruleset/main`.", schema: {type: string}}
     Page: {name: page, in: query, description: A page has 50 rows., schema: {type: integer, minimum: 1, maximum: 10000, default: 1}}
     After: {name: after, in: query, description: The `next` of the answer before., schema: {type: string}}
 
@@ -110,8 +110,8 @@ components:
     AnyValue: {nullable: true, description: Any JSON value.}
     Status:
       type: string
-      description: It is empty where nothing has been checked.
-      enum: ["", "off", ok, pending, waived, unsupported, paused, checking, drifted, held, unknown]
+      description: "`checking` is for what has not been read yet, or only in part."
+      enum: ["off", ok, pending, waived, unsupported, paused, checking, drifted, held, unknown]
     Severity: {type: string, enum: [low, medium, high, critical]}
     Mode: {type: string, enum: ["off", report, manual, enforce]}
     Action: {type: string, enum: [create, update, delete]}
@@ -136,7 +136,7 @@ components:
 
     Overview:
       type: object
-      required: [total, counts, controls, matched, orgs, page, more, gaps, install_url]
+      required: [total, counts, severities, controls, matched, orgs, page, more, gaps, install_url]
       properties:
         total: {type: integer, description: The organizations before the filters.}
         counts:
@@ -145,6 +145,13 @@ components:
             type: object
             required: [status, orgs]
             properties: {status: {$ref: "#/components/schemas/Status"}, orgs: {type: integer}}
+        severities:
+          type: array
+          description: The organizations by the severity of their worst finding, the highest first.
+          items:
+            type: object
+            required: [severity, orgs]
+            properties: {severity: {$ref: "#/components/schemas/Severity"}, orgs: {type: integer}}
         controls: {$ref: "#/components/schemas/Texts"}
         matched: {type: integer, description: The organizations after the filters.}
         orgs: {type: array, items: {$ref: "#/components/schemas/OrgRow"}}
@@ -395,7 +402,16 @@ components:
           type: object
           description: Why a newer policy could not be loaded.
           required: [message, since]
-          properties: {message: {type: string}, since: {$ref: "#/components/schemas/Time"}}
+          properties:
+            message: {type: string}
+            since: {$ref: "#/components/schemas/Time"}
+            lines:
+              type: array
+              description: The lines that have errors, except those that may hold a secret.
+              items:
+                type: object
+                required: [file, line, text]
+                properties: {file: {type: string}, line: {type: integer}, text: {type: string}}
         files:
           type: array
           items: {type: object, required: [name, text], properties: {name: {type: string}, text: {type: string}}}
@@ -407,6 +423,7 @@ components:
             required: [id, values]
             properties:
               id: {type: string}
+              own: {type: boolean, description: The organization's own repository states the control.}
               values: {type: array, items: {$ref: "#/components/schemas/Origin"}}
     Origin:
       type: object

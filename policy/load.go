@@ -65,7 +65,7 @@ func LoadDelegatedOrg(fsys fs.FS) (*Org, Problems) {
 func load(from source, name string) (*Policy, Problems) {
 	l := newLoader(from)
 	policy := l.policy(l.readEntry(name))
-	return policy, l.problems()
+	return policy, quoteLines(l.problems(), l.files)
 }
 
 // loader reads the files of one policy.

@@ -15,6 +15,8 @@ type Problem struct {
 	Message string `json:"message"`
 	// Warning is true when the policy is usable all the same.
 	Warning bool `json:"warning"`
+	// Quote is the line that an error is in. It is empty if that is long, or may hold a secret.
+	Quote string `json:"-"`
 }
 
 // String returns "file:line:column: message". A warning's message starts with "warning: ".

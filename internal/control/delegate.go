@@ -20,6 +20,8 @@ type Delegable interface {
 // OwnPolicy is what an org's own repository declares.
 type OwnPolicy interface {
 	Controls() []OwnControl
+	// Explain returns the values of one of them, as [policy.Policy.Explain] does, but without their lines.
+	Explain(id string) []policy.Origin
 	// AddTo returns a copy of the central policy with the org's own controls added, and the ids of those. It leaves out
 	// any whose name the central policy uses, or whose id is taken. None gets a higher mode than the central policy's.
 	AddTo(central *policy.Org, isTaken func(id string) bool) (merged *policy.Org, ids []string)

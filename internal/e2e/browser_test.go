@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -144,6 +145,70 @@ func tabTo(b *browser, text string) {
 	b.t.Fatalf("Tab never reaches %q", text)
 }
 
+func TestBrowserWithFortyControls(t *testing.T) {
+	t.Parallel()
+	b := newBrowser(t)
+	w := serveFleetOf(t, 56, fortyControls())
+	b.SignIn(w.PublicURL(), "olive")
+	hidden := func() int {
+		return evaluate[int](b, `(m => m.scrollWidth - m.clientWidth)(document.querySelector(".matrix"))`)
+	}
+	for _, screen := range []struct {
+		name, theme string
+		width       int64
+	}{{"dark", "dark", 1280}, {"phone", "light", 360}, {"light", "light", 1280}} {
+		b.Size(screen.width, 1000)
+		b.Theme(screen.theme)
+		b.Open(w.PublicURL())
+		b.WantPage("forty-"+screen.name, "of 57 organizations")
+		if hidden() > 0 {
+			t.Errorf("%s: %d pixels of the matrix are out of sight", screen.name, hidden())
+		}
+	}
+	b.Click("ruleset")
+	b.WantPage("forty-rulesets", "ruleset/", "policy-8")
+	wantNoText(t, evaluate[string](b, `document.querySelector("thead").innerText`), "oidc")
+}
+
+func TestBrowserShowsProgressAndABrokenLine(t *testing.T) {
+	t.Parallel()
+	b := newBrowser(t)
+	w, s, _, _ := serveHalfRead(t)
+	b.SignIn(w.PublicURL(), "olive")
+	w.Await("the progress", func() bool {
+		b.Open(w.PublicURL() + "/orgs/acme")
+		return regexp.MustCompile(`read [1-9]\d* of 503`).MatchString(b.Text())
+	})
+	b.WantPage("half-read", "Still checking")
+	b.Open(w.PublicURL())
+	b.WantPage("half-read-overview", "of 503 read")
+
+	w.Policy("version: 1\norgs: [acme]\nlimits:\n  max_changez: 3\n")
+	s.Reload()
+	w.Await("the quoted line", func() bool {
+		b.Open(w.PublicURL() + "/policy")
+		return strings.Contains(b.Text(), "max_changez: 3")
+	})
+	b.WantPageOnEveryScreen("policy-broken", "could not be loaded")
+}
+
+// fortyControls has 20 kinds.
+func fortyControls() []string {
+	controls := []string{
+		"actions", "apps", "attestations", "classic_protection", "credentials", "members", "oidc", "organization", "tokens",
+	}
+	for kind, count := range map[string]int{
+		"ruleset": 8, "repository": 3, "team": 5, "labels": 2, "environment": 2, "file": 3, "property": 3, "registry": 2,
+		"code_security": 1, "deploy_keys": 1, "webhook": 1,
+	} {
+		for n := range count {
+			controls = append(controls, fmt.Sprintf("%s/policy-%d", kind, n+1))
+		}
+	}
+	slices.Sort(controls)
+	return controls
+}
+
 func TestBrowserWithAThousandOrgs(t *testing.T) {
 	t.Parallel()
 	b := newBrowser(t)
@@ -170,20 +235,24 @@ func TestBrowserWithAThousandOrgs(t *testing.T) {
 	b.WantPage("thousand-filtered", "15 organizations", "unit-0700")
 }
 
-// serveFleet serves one real org, and stores what a server would have found in 999 more. About every seventh has drifted.
+// serveFleet has 1,000 orgs with 14 controls.
 func serveFleet(t testing.TB) *world {
+	return serveFleetOf(t, 999, []string{
+		"actions", "apps", "check/described", "code_security/baseline", "credentials", "oidc", "organization", "property/tier",
+		"registry/maven", "registry/npm", "repository/hygiene", "ruleset/default-branch", "ruleset/release-tags",
+		"ruleset/signed-commits",
+	})
+}
+
+// serveFleetOf serves one real org, and stores what a server would have found in some more. About every seventh has drifted.
+func serveFleetOf(t testing.TB, more int, controls []string) *world {
 	w := newWorld(t).WithSignIn().Policy(`{version: 1, orgs: [acme, "unit-*"], admins: ["user:olive"]}`)
 	w.AddOrg("acme", simulator.Team).AddMember("olive").Install()
 	w.Serve()
 	w.Idle()
-	controls := []string{
-		"actions", "apps", "check/described", "code_security/baseline", "credentials", "oidc", "organization", "property/tier",
-		"registry/maven", "registry/npm", "repository/hygiene", "ruleset/default-branch", "ruleset/release-tags",
-		"ruleset/signed-commits",
-	}
 	ctx, db := w.t.Context(), w.Store()
 	// Each org has its own transaction, since the store ends one that lasts too long.
-	for n := 1; n <= 999; n++ {
+	for n := 1; n <= more; n++ {
 		id, login := int64(1_000_000+n), fmt.Sprintf("unit-%04d", n)
 		must(w.t, db.Update(ctx, func(tx *store.Tx) error {
 			err := errors.Join(

@@ -100,7 +100,7 @@ func TestAFindingOfNoControlCountsForItsOrg(t *testing.T) {
 }
 
 // serveHalfRead has an org of 503 repositories, of which 100 late ones have drifted. The scan stops before those until release.
-func serveHalfRead(t *testing.T) (w *world, home *simulator.Repo, release func()) {
+func serveHalfRead(t *testing.T) (w *world, s *server, home *simulator.Repo, release func()) {
 	w = newWorld(t).WithSignIn().Policy(`{version: 1, orgs: [acme], labels: [{name: standard, labels: [{name: bug}]}]}`)
 	acme := w.AddOrg("acme", simulator.Team).AddOwner("olive")
 	home = acme.AddRepo(".plumbline")
@@ -116,13 +116,12 @@ func serveHalfRead(t *testing.T) (w *world, home *simulator.Repo, release func()
 		}
 		return nil
 	})
-	w.Serve()
-	return w, home, func() { released.Store(true) }
+	return w, w.Serve(), home, func() { released.Store(true) }
 }
 
 func TestAHalfReadOrgShowsItsProgress(t *testing.T) {
 	t.Parallel()
-	w, home, release := serveHalfRead(t)
+	w, _, home, release := serveHalfRead(t)
 	olive := w.SignIn("olive")
 	var org struct {
 		Status   plan.Status
@@ -151,4 +150,40 @@ func TestAHalfReadOrgShowsItsProgress(t *testing.T) {
 	w.Await("the end of the scan", func() bool { read(); return org.Progress == nil })
 	olive.Get("/orgs/acme").Want(http.StatusOK, "In 100 repositories", "Checked <time")
 	reportAwait(w, home, "open", "100 drifted")
+}
+
+func TestTheWorstOrgComesFirst(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).WithSignIn().Policy(`
+		version: 1
+		orgs: [a-few, b-many, c-grave, d-fine]
+		labels: [{name: standard, labels: [{name: idea}]}]
+		overrides: [{orgs: [c-grave], organization: {two_factor_requirement_enabled: true}}]
+	`)
+	for login, repos := range map[string]int{"a-few": 2, "b-many": 9, "c-grave": 1, "d-fine": 0} {
+		org := w.AddOrg(login, simulator.Team).AddOwner("olive")
+		org.AddRepos("svc", repos)
+		org.Install()
+	}
+	w.Serve()
+	olive := w.SignIn("olive")
+	w.Await("every org to be read", func() bool {
+		return strings.HasSuffix(listOrgs(olive, "").String(), "d-fine:ok ok=1 drifted=3")
+	})
+	for query, want := range map[string]string{
+		"":                             "[{c-grave drifted critical} {b-many drifted low} {a-few drifted low} {d-fine ok }]",
+		"?severity=low":                "[{b-many drifted low} {a-few drifted low}]",
+		"?control=labels&status=ok":    "[{d-fine ok }]",
+		"?control=labels&severity=low": "[{c-grave drifted critical} {b-many drifted low} {a-few drifted low}]",
+	} {
+		if got := fmt.Sprint(listOrgs(olive, query).Orgs); got != want {
+			t.Errorf("%q lists %s", query, got)
+		}
+	}
+	olive.Get("/?severity=grave").Want(http.StatusBadRequest, "critical, high, medium or low")
+	olive.Get("/api/v1/orgs/c-grave").Want(http.StatusOK, `"controls":[{"id":"organization"`)
+	page := olive.Get("/orgs/c-grave").Text
+	if strings.Index(page, `id="organization"`) > strings.Index(page, `id="labels/standard"`) {
+		t.Errorf("the gravest finding is not the first:\n%s", page)
+	}
 }

@@ -42,7 +42,7 @@ func (f *Folded) Outline() []Item {
 			Control: c.Control, Part: c.Part, Action: c.Action, Status: Drifted,
 			Repos: reposOf(g.places), Qualities: c.qualities(), Warnings: c.Warnings,
 		}
-		if r := g.restatement; r.Restates && (c.Mode != "report" || r.Status != Drifted) {
+		if r := g.restatement; r.Restates {
 			item.Status, item.Message = r.Status, r.Message
 		}
 		if c.Hold != "" && c.Mode != "report" && item.Status != Held {

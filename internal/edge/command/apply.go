@@ -121,6 +121,7 @@ func released(approved plan.Stream, limit int) (string, error) {
 		for i := range here.Changes {
 			here.Changes[i].Hold = ""
 		}
+		here.Findings = slices.DeleteFunc(slices.Clone(here.Findings), func(f plan.Finding) bool { return f.Status == plan.Held })
 		return here
 	}).Fold()
 	text, _ := folded.FitUnder("", nil, limit)

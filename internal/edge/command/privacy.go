@@ -42,8 +42,15 @@ func (c *call) elsewhere(ctx context.Context) (string, error) {
 		return "Details about the whole org are given only in its report repository, and no owner has confirmed this one. " +
 			"An owner can do that with `" + prefix + " apply org`.", err
 	}
-	return fmt.Sprintf("Details about the whole org are given only in its report repository. Ask in [%s](%s).",
-		escape.Markdown(cmp.Or(issue.Repo, name)), cmp.Or(issue.URL, address)), err
+	said := fmt.Sprintf("Details about the whole org are given only in its report repository. Ask in [%s](%s).",
+		escape.Markdown(cmp.Or(issue.Repo, name)), cmp.Or(issue.URL, address))
+	if issue.Number == 0 {
+		said += " If there is no such repository, have an owner create it as a private one."
+	}
+	if issue.Number == 0 && c.verb.name == "apply" {
+		said += " Without one, held changes are released only by " + escape.Code("plumbline apply --org "+c.env.Org().Login) + "."
+	}
+	return said, err
 }
 
 // controls returns those that the line can be about: all of the org's, or those that concern this repository.

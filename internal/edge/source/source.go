@@ -102,7 +102,7 @@ func (s *Source) loadStarter(ctx context.Context) (revision.LoadedPolicy, policy
 
 func loadedFrom(source string, p *policy.Policy, problems policy.Problems) (revision.LoadedPolicy, policy.Problems, error) {
 	if p == nil {
-		return revision.LoadedPolicy{}, nil, fmt.Errorf("%w:\n%w", errInvalid, problems.Err())
+		return revision.LoadedPolicy{}, nil, fmt.Errorf("%w:\n%w", errInvalid, revision.InvalidError{Problems: problems})
 	}
 	return revision.LoadedPolicy{Policy: p, Source: source}, problems.Warnings(), nil
 }

@@ -14,6 +14,8 @@ import (
 type Org struct {
 	// Overall is the worst of the controls' statuses and the findings'.
 	Overall plan.Status `json:"status"`
+	// Severity is the worst of what needs attention. It is empty if nothing does, and before [Reader.Rate].
+	Severity policy.Severity `json:"severity,omitempty"`
 	// Controls also has the subjects of notices, such as the audit archive, while something is wrong with them.
 	Controls map[string]*Control `json:"controls"`
 	// Findings come from no control, and none is a mere note.
@@ -21,7 +23,8 @@ type Org struct {
 	// Progress is nil once every control has been read everywhere.
 	Progress *Progress `json:"progress,omitempty"`
 
-	org store.Org
+	org        store.Org
+	bySeverity plan.Severities
 	// exceptions are those in force, by repository.
 	exceptions map[int64][]store.Exception
 }
@@ -30,6 +33,8 @@ type Org struct {
 type Control struct {
 	// Status is the worst that any place has.
 	Status plan.Status `json:"status"`
+	// Severity is like [Org.Severity].
+	Severity policy.Severity `json:"severity,omitempty"`
 	// Places counts the org and its repositories by status.
 	Places map[plan.Status]int `json:"places"`
 

@@ -1,6 +1,8 @@
 package web
 
 import (
+	"cmp"
+	"errors"
 	"io"
 	"net/http"
 	"slices"
@@ -22,8 +24,9 @@ const (
 
 // orgView is all that is known of one org.
 type orgView struct {
-	Login  string      `json:"login"`
-	Status plan.Status `json:"status"`
+	Login    string          `json:"login"`
+	Status   plan.Status     `json:"status"`
+	Severity policy.Severity `json:"severity,omitempty"`
 	// Progress is set until every repository has been read.
 	Progress   *standing.Progress `json:"progress,omitempty"`
 	PolledAt   time.Time          `json:"polled_at,omitzero"`
@@ -87,41 +90,47 @@ func (d *dashboard) org(r *http.Request, v *viewer) (o orgView, err error) {
 	}
 	ctx, q := r.Context(), d.Store.Queries
 	stands, err := d.standings.Org(ctx, org)
-	if err != nil {
+	if err == nil {
+		err = d.standings.Rate(ctx, v.policy, &stands)
+	}
+	controls, controlsErr := q.Controls(ctx, org.ID)
+	exceptions, exceptionsErr := q.CheckedExceptions(ctx, org.ID)
+	noticed, noticesErr := notices.List(ctx, q, org, time.Now())
+	issue, issueErr := report.Find(ctx, q, org.ID)
+	if err := errors.Join(err, controlsErr, exceptionsErr, noticesErr, issueErr); err != nil {
 		return o, err
 	}
 	o = orgView{
-		Login: org.Login, Status: stands.Overall, Progress: stands.Progress, PolledAt: org.PolledAt, SweptAt: org.SweptAt,
-		Controls: []orgControl{},
+		Login: org.Login, Status: stands.Overall, Severity: stands.Severity, Progress: stands.Progress,
+		PolledAt: org.PolledAt, SweptAt: org.SweptAt, ReportURL: issue.URL,
+		Controls: controlsOf(stands, controls), Exceptions: append([]store.Exception{}, exceptions...),
 	}
-	controls, err := q.Controls(ctx, org.ID)
-	if err != nil {
-		return o, err
+	rate, advise := store.AboutsOf(d.standings.Kinds, controls).With(v.policy.For(org.Name)).Rate, issue.Advise(org.Login)
+	notes := slices.DeleteFunc(noticed, func(f plan.Finding) bool { return f.Status != plan.OK })
+	o.notices = rate(plan.Plan{Findings: slices.Concat(stands.Findings, notes)}).Findings
+	// What was last found of a control that has been switched off is no finding any more.
+	isOn := func(place plan.Place) bool { return stands.Status(place.Control, place.RepoID, plan.OK) != plan.Off }
+	o.current = q.Current(ctx, org.ID).Where(isOn).Map(rate).Map(advise)
+	o.currentByName = func() (plan.Stream, error) {
+		found, err := q.CurrentByName(ctx, org.ID)
+		return found.Where(isOn).Map(rate).Map(advise), err
 	}
-	for _, c := range controls {
-		shown := orgControl{ID: c.ID, Mode: c.Latest().Mode, Hold: c.Hold}
+	o.Recent, err = d.changes(ctx, v, store.Filter{Orgs: []int64{org.ID}, Limit: recentChanges})
+	return o, err
+}
+
+// controlsOf returns an org's controls, the worst first.
+func controlsOf(stands standing.Org, stored []store.Control) []orgControl {
+	controls := []orgControl{}
+	for _, c := range stored {
+		shown := orgControl{ID: c.ID, Mode: c.Latest().Mode, Hold: c.Hold, Control: standing.Control{Status: plan.Checking}}
 		if checked := stands.Controls[c.ID]; checked != nil {
 			shown.Control = *checked
 		}
-		o.Controls = append(o.Controls, shown)
+		controls = append(controls, shown)
 	}
-	o.current, o.currentByName = q.Current(ctx, org.ID), func() (plan.Stream, error) { return q.CurrentByName(ctx, org.ID) }
-	noticed, err := notices.List(ctx, q, org, time.Now())
-	if err != nil {
-		return o, err
-	}
-	o.notices = slices.Concat(stands.Findings, slices.DeleteFunc(noticed, func(f plan.Finding) bool { return f.Status != plan.OK }))
-	exceptions, err := q.CheckedExceptions(ctx, org.ID)
-	if err != nil {
-		return o, err
-	}
-	issue, err := report.Find(ctx, q, org.ID)
-	if err != nil {
-		return o, err
-	}
-	o.Exceptions, o.ReportURL = append([]store.Exception{}, exceptions...), issue.URL
-	o.Recent, err = d.changes(ctx, v, store.Filter{Orgs: []int64{org.ID}, Limit: recentChanges})
-	return o, err
+	slices.SortStableFunc(controls, func(a, b orgControl) int { return standing.WorstControlFirst(&a.Control, &b.Control) })
+	return controls
 }
 
 // onlyGaps is the view of an org of which the viewer may know only that Plumbline cannot reach it.
@@ -140,7 +149,9 @@ func (o orgView) forPage() (view, error) {
 		return nil, err
 	}
 	items := folded.Outline()
-	slices.SortStableFunc(items, func(a, b plan.Item) int { return worstFirst(a.Status, b.Status) })
+	slices.SortStableFunc(items, func(a, b plan.Item) int {
+		return cmp.Or(b.Severity.Compare(a.Severity), standing.WorstStatusFirst(a.Status, b.Status), len(b.Repos)-len(a.Repos))
+	})
 	o.Items, o.SomeSubjects, o.Subjects = items[:min(len(items), itemsShown)], folded.Subjects(itemsShown), folded.Totals().Subjects
 	o.LeftOut = len(items) - len(o.Items) + o.Subjects - len(o.SomeSubjects)
 	return o, nil

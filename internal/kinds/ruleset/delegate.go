@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -59,6 +60,30 @@ func (own ownRulesets) Controls() (all []control.OwnControl) {
 		all = append(all, control.OwnControl{ID: idOf(spec.Ruleset), Name: spec.Name, Mode: spec.Mode})
 	}
 	return all
+}
+
+func (own ownRulesets) Explain(id string) (values []policy.Origin) {
+	i := slices.IndexFunc(own, func(entry ownRuleset) bool { return idOf(entry.Ruleset) == id })
+	if i < 0 {
+		return nil
+	}
+	var stated map[string]any
+	_ = json.Unmarshal(control.JSON(own[i]), &stated) // It has just been encoded.
+	rules := map[string]any{}
+	for _, rule := range own[i].Rules {
+		if rules[rule.Type] = "on"; len(rule.Parameters) > 0 {
+			rules[rule.Type] = rule.Parameters
+		}
+	}
+	stated["rules"] = rules
+	for _, field := range plan.Compare("", nil, stated) {
+		text, isText := field.After.(string)
+		if !isText {
+			text = string(control.JSON(field.After))
+		}
+		values = append(values, policy.Origin{Key: field.Path, Value: text})
+	}
+	return values
 }
 
 func (own ownRulesets) AddTo(central *policy.Org, isTaken func(id string) bool) (_ *policy.Org, ids []string) {

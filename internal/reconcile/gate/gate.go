@@ -73,7 +73,7 @@ func (g Gate) Decide(change plan.Change) Decision {
 	case g.Now.Before(retry.Until) && retry.Grants == g.PermissionsHash:
 		return Decision{Status: retry.Status, Message: retry.Message, AgainAt: retry.Until}
 	case g.Mode == policy.Manual && !approved && !change.Lifts && (g.FollowsApproval == nil || !g.FollowsApproval(change)):
-		return restated(plan.Drifted, "The control is in `manual` mode. Make the change with `/plumbline apply` or `plumbline apply`.")
+		return restated(plan.Drifted, manualMessage(change))
 	case change.Order != "" && change.Order == g.Waiting:
 		return restated(plan.Drifted, "This change waits for the rest of its control to be in line.")
 	case g.AwaitsValues && !g.State.WasOK && !change.Lifts:
@@ -88,6 +88,15 @@ func (g Gate) Decide(change plan.Change) Decision {
 	}
 	r.Allowed = !g.Excluded
 	return r
+}
+
+// manualMessage names the command that makes a change. Without `org`, a slash command is about one repository.
+func manualMessage(change plan.Change) string {
+	command := "`/plumbline apply`"
+	if change.RepoID == 0 {
+		command = "`/plumbline apply org`"
+	}
+	return "The control is in `manual` mode. Make the change with " + command + " or `plumbline apply`."
 }
 
 // WaivedMessage returns the message of a finding that a waiver covers.

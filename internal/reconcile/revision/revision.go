@@ -58,6 +58,30 @@ func (o LoadedPolicy) Digest() string {
 type Rejection struct {
 	Message string    `json:"message"`
 	Since   time.Time `json:"since"`
+	// Lines are some of those that the message names.
+	Lines []QuotedLine `json:"lines,omitempty"`
+}
+
+// QuotedLine is a line of a policy that could not be loaded.
+type QuotedLine struct {
+	File string `json:"file"`
+	Line int    `json:"line"`
+	Text string `json:"text"`
+}
+
+// InvalidError is the error for a policy that was read, and has faults.
+type InvalidError struct{ Problems policy.Problems }
+
+func (e InvalidError) Error() string { return fmt.Sprint(e.Problems.Err()) }
+
+func linesOf(fault error) (lines []QuotedLine) {
+	invalid, _ := errors.AsType[InvalidError](fault)
+	for _, problem := range invalid.Problems {
+		if problem.Quote != "" {
+			lines = append(lines, QuotedLine{problem.File, problem.Line, problem.Quote})
+		}
+	}
+	return slices.Compact(lines)
 }
 
 // PolicyRejection is the App's note of why the newest policy was rejected. It is blank while that policy is in force.
@@ -298,7 +322,7 @@ func (m *Manager) Reject(ctx context.Context, fault error) error {
 		if known.Message == fault.Error() || err != nil {
 			return err
 		}
-		rejection := Rejection{Message: fault.Error(), Since: cmp.Or(known.Since, time.Now().UTC())}
+		rejection := Rejection{Message: fault.Error(), Since: cmp.Or(known.Since, time.Now().UTC()), Lines: linesOf(fault)}
 		entry := store.Entry{Type: store.PolicyRejected, Message: prose.Cut(fault.Error(), maxJournaledFault)}
 		_, err = tx.Append(ctx, store.App, entry)
 		return errors.Join(err, PolicyRejection.Put(ctx, tx, store.App, rejection), m.refreshReports(ctx, tx))
