@@ -15,7 +15,7 @@ paths:
       operationId: listOrgs
       summary: The status of each control in each organization, the worst first
       parameters:
-        - {name: q, in: query, description: A part of a name., schema: {type: string}}
+        - {name: q, in: query, description: A part of an organization's or a repository's name., schema: {type: string}}
         - {name: control, in: query, description: "A control's id, or a kind such as `ruleset`.", schema: {type: string}}
         - {name: status, in: query, schema: {$ref: "#/components/schemas/Status"}}
         - {name: severity, in: query, description: The worst that needs attention., schema: {$ref: "#/components/schemas/Severity"}}
@@ -30,6 +30,49 @@ paths:
       parameters: [$ref: "#/components/parameters/OrgInPath"]
       responses:
         "200": {description: The organization., content: {application/json: {schema: {$ref: "#/components/schemas/Org"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /orgs/{org}/repos/{repo}:
+    get:
+      operationId: explainRepo
+      summary: The controls that cover one repository, and the rules in effect on a branch
+      parameters:
+        - $ref: "#/components/parameters/OrgInPath"
+        - {name: repo, in: path, required: true, description: A repository's name., schema: {type: string}}
+        - {name: branch, in: query, description: The default is the repository's., schema: {type: string, maxLength: 255}}
+      responses:
+        "200": {description: The explanation., content: {application/json: {schema: {$ref: "#/components/schemas/Explanation"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /access:
+    get:
+      operationId: listAccess
+      summary: Who can do what in each repository, and through what
+      parameters:
+        - $ref: "#/components/parameters/Org"
+        - {name: repo, in: query, description: NAME or ORG/NAME., schema: {type: string}}
+        - {name: user, in: query, description: A login., schema: {type: string}}
+        - {name: role, in: query, description: Only this role and higher ones., schema: {type: string}}
+        - {name: property, in: query, description: NAME=VALUE., schema: {type: string}}
+        - {name: outside, in: query, description: Only outside collaborators., schema: {type: boolean}}
+        - {name: at, in: query, description: As at the end of this day in UTC., schema: {type: string, format: date}}
+        - $ref: "#/components/parameters/Page"
+      responses:
+        "200": {description: A page of roles., content: {application/json: {schema: {$ref: "#/components/schemas/Access"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /exceptions:
+    get:
+      operationId: listExceptions
+      summary: The open waivers and pauses, the most severe first
+      parameters: [$ref: "#/components/parameters/Org", $ref: "#/components/parameters/Page"]
+      responses:
+        "200": {description: A page of them., content: {application/json: {schema: {$ref: "#/components/schemas/Exceptions"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /rollout:
+    get:
+      operationId: listRollouts
+      summary: How far staged changes have come. Unless every organization is in view, each has its own entry.
+      parameters: [$ref: "#/components/parameters/Org"]
+      responses:
+        "200": {description: The rollouts., content: {application/json: {schema: {$ref: "#/components/schemas/Rollouts"}}}}
         default: {$ref: "#/components/responses/Error"}
   /history:
     get:
@@ -99,7 +142,8 @@ components:
     Error:
       description: |
         400 for a bad parameter. 401 without a valid token or session. 403 without a token, if sign-in is not set up.
-        404 for what is hidden or does not exist. 405 for another method than GET. 503 while GitHub cannot confirm what a person may see.
+        404 for what is hidden or does not exist. 429 after many such repositories. 405 for another method than GET.
+        503 while GitHub cannot confirm what a person may see.
       content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
 
   schemas:
@@ -155,6 +199,12 @@ components:
         controls: {$ref: "#/components/schemas/Texts"}
         matched: {type: integer, description: The organizations after the filters.}
         orgs: {type: array, items: {$ref: "#/components/schemas/OrgRow"}}
+        repos:
+          type: array
+          description: Up to 50 repositories that `q` finds. Without `q`, those that the person can write to but does not own.
+          items: {type: object, required: [org, repo], properties: {org: {type: string}, repo: {type: string}}}
+        more_repos: {type: boolean}
+        repos_unconfirmed: {type: boolean, description: It is set if GitHub left open whether some more belong in `repos`.}
         page: {type: integer}
         more: {type: boolean}
         gaps:
@@ -320,6 +370,167 @@ components:
         version: {type: string, description: It ends when the policy states another version of the control than this.}
         closed_at: {$ref: "#/components/schemas/Time"}
         closed_by: {type: string}
+
+    Explanation:
+      type: object
+      required: [org, repo, status, branch, revision, controls, rules, waivers, unknown]
+      properties:
+        org: {type: string}
+        repo: {type: string}
+        status: {$ref: "#/components/schemas/Status"}
+        branch: {type: string}
+        revision: {type: integer}
+        controls: {type: array, items: {$ref: "#/components/schemas/RepoControl"}}
+        rules: {type: array, items: {$ref: "#/components/schemas/Rule"}}
+        waivers: {type: string, description: Who may ask for one and who approves it.}
+        unknown: {$ref: "#/components/schemas/Unknown"}
+    Unknown:
+      type: array
+      description: A sentence for each thing that could not be read. Unless it is empty, the answer is not whole.
+      items: {type: string}
+    RepoControl:
+      type: object
+      required: [control, status, mode, severity, because, ask]
+      properties:
+        control: {type: string}
+        status: {$ref: "#/components/schemas/Status"}
+        mode: {$ref: "#/components/schemas/Mode"}
+        severity: {$ref: "#/components/schemas/Severity"}
+        because: {type: string, description: Why it selects the repository.}
+        file: {type: string}
+        line: {type: integer}
+        why: {type: string, description: The policy's reason for the control.}
+        ask: {type: string}
+        notes: {$ref: "#/components/schemas/Texts"}
+        exception: {$ref: "#/components/schemas/Advice"}
+    Advice:
+      type: object
+      description: How to get an exception.
+      required: [comment, effect]
+      properties:
+        comment: {type: string, description: The slash command that asks for a waiver.}
+        effect: {type: string}
+        entry: {type: string, description: An entry for the policy's `exceptions`.}
+    Rule:
+      type: object
+      description: What all rules of one type come to. Those that cannot be added up stay apart.
+      required: [type, parameters, sources, origins, settings]
+      properties:
+        type: {type: string}
+        parameters: {type: object, description: As in GitHub's rulesets.}
+        sources: {$ref: "#/components/schemas/Texts"}
+        origins:
+          type: array
+          items:
+            type: object
+            required: [source, level, ask]
+            properties:
+              source: {type: string}
+              level: {type: string, description: "enterprise, organization or repository."}
+              control: {type: string, description: It is absent if Plumbline does not manage the source.}
+              file: {type: string}
+              line: {type: integer}
+              ask: {type: string}
+              exception: {$ref: "#/components/schemas/Advice"}
+        settings:
+          type: array
+          description: The parameters that ask for something, with the sources that decide each.
+          items:
+            type: object
+            required: [name, value, sources]
+            properties:
+              name: {type: string}
+              value: {type: string}
+              sources: {$ref: "#/components/schemas/Texts"}
+              file: {type: string}
+              line: {type: integer}
+
+    Access:
+      type: object
+      required: [total, access, repos, unknown, page, more]
+      properties:
+        total: {type: integer}
+        access:
+          type: array
+          items:
+            type: object
+            required: [org, repo, login, role, via, outside]
+            properties:
+              org: {type: string}
+              repo: {type: string}
+              login: {type: string}
+              role: {type: string}
+              via: {$ref: "#/components/schemas/Texts"}
+              outside: {type: boolean}
+        repos: {type: integer, description: The repositories that the answer is about.}
+        unknown: {$ref: "#/components/schemas/Unknown"}
+        page: {type: integer}
+        more: {type: boolean}
+
+    Exceptions:
+      type: object
+      required: [total, exceptions, page, more]
+      properties:
+        total: {type: integer}
+        exceptions:
+          type: array
+          items:
+            type: object
+            required: [org, severity, exception]
+            properties:
+              org: {type: string}
+              severity: {$ref: "#/components/schemas/Severity"}
+              exception: {$ref: "#/components/schemas/Exception"}
+        page: {type: integer}
+        more: {type: boolean}
+
+    Rollouts:
+      type: object
+      required: [rollouts]
+      properties: {rollouts: {type: array, items: {$ref: "#/components/schemas/Rollout"}}}
+    Rollout:
+      type: object
+      required: [revision, state, stage, summary, started_at, controls, blocked, stages, orgs]
+      properties:
+        revision: {type: integer}
+        state: {type: string, enum: [rolling, waiting, approval, halted, done]}
+        stage: {type: string, description: The last that has started.}
+        next: {type: string}
+        summary: {type: string}
+        started_at: {$ref: "#/components/schemas/Time"}
+        promoted_by: {type: string}
+        due: {$ref: "#/components/schemas/Time"}
+        controls: {$ref: "#/components/schemas/Texts"}
+        blocked: {type: integer, description: The pushes that the staged rules have failed in this stage.}
+        stages:
+          type: array
+          items:
+            type: object
+            required: [name, adds, state]
+            properties:
+              name: {type: string}
+              adds: {type: string}
+              terms: {type: string}
+              state: {type: string}
+              note: {type: string}
+        orgs:
+          type: array
+          items:
+            type: object
+            required: [org, reached, blocked]
+            properties:
+              org: {type: string}
+              reached: {type: string}
+              note: {type: string}
+              blocked:
+                type: object
+                required: [pushes]
+                properties:
+                  pushes: {type: integer}
+                  by_rule: {type: object, additionalProperties: {type: integer}}
+                  by_repo: {type: object, additionalProperties: {type: integer}}
+                  by_actor: {type: object, additionalProperties: {type: integer}}
+                  incomplete: {type: string, description: Why there may have been more.}
 
     History:
       type: object

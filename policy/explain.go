@@ -1,6 +1,7 @@
 package policy
 
 import (
+	"cmp"
 	"encoding/json"
 	"strconv"
 	"strings"
@@ -66,4 +67,48 @@ func display(n *node) string {
 		entries[i] = display(child)
 	}
 	return "[" + strings.Join(entries, ", ") + "]"
+}
+
+// Locate returns a function that finds where a key of one of an organization's controls is written. A key is a path
+// such as "repos", "rules.pull_request" or "rules.pull_request.required_approving_review_count", and "" is the control
+// itself. The result has no File for a default, and is zero for what the policy lacks. Only a scalar has a Value.
+func (p *Policy) Locate(org string) func(control, key string) Origin {
+	controls := map[string]*node{}
+	if p.Manages(org) {
+		merged := p.resolve(p.index.overrideSetOf(org)).merged
+		for _, c := range controlsOf(merged) {
+			controls[c.id] = c.node
+		}
+		for _, treatment := range merged.get("unmanaged").all() {
+			controls["unmanaged/"+treatment.key] = treatment
+		}
+	}
+	return func(control, key string) Origin {
+		n := controls[control]
+		for step := range strings.FieldsFuncSeq(key, func(r rune) bool { return r == '.' }) {
+			n = n.step(step)
+		}
+		if n == nil {
+			return Origin{}
+		}
+		at := cmp.Or(n.keyAt, n.at)
+		origin := Origin{Key: key, File: at.file, Line: at.line}
+		if n.is(scalarNode) {
+			origin.Value = display(n)
+		}
+		return origin
+	}
+}
+
+// step returns a key of an object, a list's rule of a type, or a rule's parameter.
+func (n *node) step(name string) *node {
+	if !n.is(listNode) {
+		return cmp.Or(n.get("parameters").get(name), n.get(name))
+	}
+	for _, item := range n.children {
+		if item.get("type").str() == name {
+			return item
+		}
+	}
+	return nil
 }

@@ -18,7 +18,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/kinds"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
-	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // accessOptions is one run of the access command.
@@ -90,17 +89,6 @@ func (o *accessOptions) check() error {
 	return nil
 }
 
-// take adds one org's answer. An org that fails does not keep the others from being listed.
-func (o *accessOptions) take(org store.Org, answer access.Answer, err error) {
-	if err != nil {
-		answer.Unknown = []string{org.Login + ": " + err.Error()}
-	}
-	o.answer.Rows = append(o.answer.Rows, answer.Rows...)
-	o.answer.Repos = append(o.answer.Repos, answer.Repos...)
-	o.answer.Picked += answer.Picked
-	o.answer.Unknown = append(o.answer.Unknown, answer.Unknown...)
-}
-
 func (o *accessOptions) askGitHub(ctx context.Context, settings appconfig.Config) (err error) {
 	in := &inventory.Installations{Log: quietLogger(o.cmd, settings)}
 	if in.App, in.Token, err = connect(settings, in.Log); err != nil {
@@ -119,7 +107,7 @@ func (o *accessOptions) askGitHub(ctx context.Context, settings appconfig.Config
 			answer, err = o.query.Now(ctx, in, org, settings.GitHub.Concurrency, began)
 			return err
 		})
-		o.take(org, answer, err)
+		o.answer.Add(org, answer, err)
 	}
 	if unseen := o.query.Unseen(o.answer.Repos); len(unseen) > 0 && o.answer.Unknown == nil {
 		o.answer.Unknown = []string{"GitHub shows no repository called " + prose.List(unseen, len(unseen)) + "."}
@@ -151,7 +139,7 @@ func (o *accessOptions) askJournal(ctx context.Context, settings appconfig.Confi
 		if err == nil && len(answer.Repos) == 0 && len(o.orgs) > 0 && len(o.query.Repos) == 0 {
 			err = errors.New("access at that time is unknown, because no access entry covered any repository")
 		}
-		o.take(org, answer, err)
+		o.answer.Add(org, answer, err)
 	}
 	const uncovered = "Access to %s at %s is unknown, because no access entry covered it."
 	switch unseen := o.query.Unseen(o.answer.Repos); {

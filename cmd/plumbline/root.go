@@ -57,6 +57,7 @@ Exit status: 0 in line (or applied), 1 error, 2 drift remains.`,
 		undoCommand(),
 	)
 	addGroup(root, "Look back:",
+		explainCommand(),
 		accessCommand(),
 		historyCommand(),
 		eventsCommand(),

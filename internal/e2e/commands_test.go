@@ -174,6 +174,7 @@ func TestCommandAuthority(t *testing.T) {
 	const keepers = "oncall keeper " + owners
 	const writers = "writer contractor " + keepers
 	for line, allowed := range map[string]string{
+		"why":  writers,
 		"help": writers, "status": writers, "plan": writers, "explain ruleset/main": writers, "verify v1": writers,
 		"status org": owners, "plan org": owners, "explain ruleset/main org": owners,
 		"apply": keepers, "apply org": owners,
@@ -290,7 +291,7 @@ func TestAnswersKeepDetailsFromThoseWhoShouldNotSeeThem(t *testing.T) {
 	d.acme.AddRepo("merger-plans")
 	d.start("mode: manual\noidc: {include_claim_keys: [repo, context], repos: {include: [web, site, merger-plans]}}\n")
 	public, web := d.thread(d.site), d.thread(d.web)
-	for _, line := range []string{"status", "plan org", "explain oidc", "verify v1", "apply odic",
+	for _, line := range []string{"status", "why", "plan org", "explain oidc", "verify v1", "apply odic",
 		"waive oidc for 1h because hush", "apply"} {
 		_, answer, _ := strings.Cut(public.say("admin", "/plumbline "+line), "\n\n")
 		wantNoText(t, answer, "oidc", "merger", "hush", "security")

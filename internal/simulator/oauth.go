@@ -4,6 +4,7 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -44,6 +45,24 @@ func (s *Sim) oauthRoutes() {
 		})
 		return ok(page(c, orgs, func(o *Org) object { return o.membershipJSON(c.actor) }))
 	})
+	s.route("GET /user/repos", anyToken(), listOwnRepos)
+}
+
+// listOwnRepos lists those in which the caller has been given a role. A token from a sign-in sees only what the App does too.
+func listOwnRepos(c *call) reply {
+	if c.installation() != nil {
+		return forbidden("Resource not accessible by integration")
+	}
+	var repos []*Repo
+	for _, o := range c.sim.orgs {
+		repos = append(repos, filtered(o.repos, func(r *Repo) bool {
+			return r.highestRole(c.actor) != "" && (c.isPerson || o.installation != nil && o.installation.reaches(r))
+		})...)
+	}
+	return ok(page(c, repos, func(r *Repo) json.RawMessage {
+		permissions := members(object{"permissions": r.org.permissionsJSON(r.highestRole(c.actor))})
+		return slices.Concat([]byte("{"), permissions, []byte(","), r.json(fullView)[1:])
+	}))
 }
 
 // authorizeUser has no passwords: a POST with a login signs that person in.

@@ -30,6 +30,29 @@ func (q Queries) RepoNamed(ctx context.Context, org int64, name string) (int64, 
 		`SELECT id FROM repos WHERE org = $1 AND LOWER(SUBSTR(facts, LENGTH('{"id":' || id) + 1, LENGTH($2))) = $2`, org, start)
 }
 
+// FoundRepo is a repository, and the id of its org.
+type FoundRepo struct {
+	Org int64
+	control.Repo
+}
+
+// SearchRepos returns repositories of some orgs whose names have a part, in any letter case. An exact match comes first, so
+// that the limit never hides it.
+func (q Queries) SearchRepos(ctx context.Context, orgs []int64, part string, limit int) ([]FoundRepo, error) {
+	if len(orgs) == 0 || strings.Contains(part, `"`) {
+		return nil, nil
+	}
+	// The facts start with the id, the name and the visibility.
+	literal := strings.NewReplacer("!", "!!", "%", "!%", "_", "!_").Replace(strings.ToLower(part))
+	args := []any{`{"id":%,"name":"%` + literal + `%","visibility":%`, `{"id":%,"name":"` + literal + `","visibility":%`}
+	for _, org := range orgs {
+		args = append(args, org)
+	}
+	return all(ctx, q, func(r *FoundRepo) []any { return []any{&r.Org, asJSON(&r.Repo)} },
+		`SELECT org, facts FROM repos WHERE LOWER(facts) LIKE $1 ESCAPE '!' AND seen_at > 0 AND org IN `+tuple(3, len(orgs))+
+			` ORDER BY (LOWER(facts) LIKE $2 ESCAPE '!') DESC, org, id`+atMost(limit), args...)
+}
+
 // ReposAfter returns the next repositories in the order of their ids.
 func (q Queries) ReposAfter(ctx context.Context, org, after int64, limit int) ([]control.Repo, error) {
 	return all(ctx, q, repoColumns, selectRepos+`WHERE org = $1 AND id > $2 AND seen_at > 0 ORDER BY id`+atMost(limit), org, after)

@@ -4,6 +4,7 @@ package access
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/base/roles"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -24,7 +26,12 @@ type Query struct {
 	Properties map[string][]string
 	// Outside picks those who are not members of the org.
 	Outside bool
+	// MaxRepos, unless it is 0, is how many repositories [Query.Now] may read. If more are picked, it reads none.
+	MaxRepos int
 }
+
+// ErrTooMany says that a query picks more than its MaxRepos.
+var ErrTooMany = errors.New("the question is about too many repositories")
 
 // Row is one person's access to one repository.
 type Row struct {
@@ -43,6 +50,17 @@ type Answer struct {
 	Picked int
 	// Unknown has a sentence for each part of the question that the rows may not answer.
 	Unknown []string
+}
+
+// Add adds one org's answer, or its failure. An org that fails does not keep the others from being listed.
+func (a *Answer) Add(org store.Org, answer Answer, err error) {
+	if err != nil {
+		answer.Unknown = []string{org.Login + ": " + err.Error()}
+	}
+	a.Rows = append(a.Rows, answer.Rows...)
+	a.Repos = append(a.Repos, answer.Repos...)
+	a.Picked += answer.Picked
+	a.Unknown = append(a.Unknown, answer.Unknown...)
 }
 
 // namesIn returns the repositories that the query names in an org. It is nil if the query names none anywhere.

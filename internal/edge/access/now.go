@@ -37,6 +37,9 @@ func (q Query) Now(
 	if repos = a.pick(repos); len(repos) == 0 {
 		return a.Answer, nil
 	}
+	if q.MaxRepos != 0 && len(repos) > q.MaxRepos {
+		return Answer{}, ErrTooMany
+	}
 	ofOrg, err := reader.OrgGrants(ctx)
 	if err != nil {
 		return Answer{}, err

@@ -189,7 +189,7 @@ func (c *call) orgChangesNote(ctx context.Context, whole plan.Stream) (string, e
 		". An owner can see them with `" + prefix + " plan org`.", err
 }
 
-func explain(ctx context.Context, c *call) (string, error) {
+func explainControl(ctx context.Context, c *call) (string, error) {
 	extent, err := c.extent(ctx)
 	if err != nil {
 		return "", err

@@ -55,6 +55,8 @@ type dashboard struct {
 	// salt is the store's share of the key that signs cookies.
 	salt    []byte
 	answers *lru.Cache[question, *answer]
+	// misses limits, by person, the tries at repositories that they may not see.
+	misses *lru.Cache[int64, *rate.Limiter]
 	// hints limits how often visitors can have an installation looked up.
 	hints *rate.Limiter
 }
@@ -67,12 +69,19 @@ func Dashboard(ctx context.Context, config Config) (http.Handler, error) {
 	if d.answers, err = lru.New[question, *answer](answersKept); err != nil {
 		return nil, err
 	}
+	if d.misses, err = lru.New[int64, *rate.Limiter](answersKept); err != nil {
+		return nil, err
+	}
 	if d.salt, err = loadSalt(ctx, d.Store); err != nil {
 		return nil, err
 	}
 	mux := http.NewServeMux()
 	route(d, mux, "overview", "/{$}", "/orgs", d.overview)
 	route(d, mux, "org", "/orgs/{org}", "/orgs/{org}", d.org)
+	route(d, mux, "repo", "/orgs/{org}/repos/{repo}", "/orgs/{org}/repos/{repo}", d.repo)
+	route(d, mux, "access", "/access", "/access", d.access)
+	route(d, mux, "exceptions", "/exceptions", "/exceptions", d.exceptions)
+	route(d, mux, "rollout", "/rollout", "/rollout", d.rollout)
 	route(d, mux, "history", "/history", "/history", d.history)
 	route(d, mux, "audit", "/audit", "/audit", d.audit)
 	route(d, mux, "policy", "/policy", "/policy", d.policy)

@@ -60,18 +60,18 @@ func (d *dashboard) ownsApp(ctx context.Context, v *viewer) bool {
 	return err == nil && v.sees(app.Owner.Login)
 }
 
-// noteOwned stores the orgs that a sign-in has listed as a person's. GitHub may leave out those without a working
+// noteListed stores what a sign-in has listed as a person's. GitHub may leave out the orgs without a working
 // installation, so they are kept from the sign-in before.
-func (d *dashboard) noteOwned(ctx context.Context, person int64, listed []int64) (visitor, error) {
+func (d *dashboard) noteListed(ctx context.Context, person int64, listed visitor) (visitor, error) {
 	stored, err := d.Store.Orgs(ctx)
 	if err != nil {
 		return visitor{}, err
 	}
 	return d.editVisitor(ctx, person, func(v *visitor) {
 		before := v.Owned
-		v.Owned = slices.Clone(listed)
+		v.Owned, v.Writes = slices.Clone(listed.Owned), listed.Writes
 		for _, org := range stored {
-			if isUnreachable(org) && slices.Contains(before, org.ID) && !slices.Contains(listed, org.ID) {
+			if isUnreachable(org) && slices.Contains(before, org.ID) && !slices.Contains(listed.Owned, org.ID) {
 				v.Owned = append(v.Owned, org.ID)
 			}
 		}

@@ -22,6 +22,7 @@ type overview struct {
 	Matched    int             `json:"matched"`
 	Orgs       []orgRow        `json:"orgs"`
 	paging
+	repoList
 	// Gaps are orgs that the policy names, but that Plumbline cannot fully govern.
 	Gaps       []plan.Finding `json:"gaps"`
 	InstallURL string         `json:"install_url"`
@@ -129,7 +130,8 @@ func (d *dashboard) overview(r *http.Request, v *viewer) (o overview, err error)
 	o.Matched, o.Orgs = len(rows), cutPage(&o.paging, r, rows[min(len(rows), o.skip()):])
 	o.Columns = columnsFor(slices.DeleteFunc(controlsIn(o.Orgs), func(id string) bool { return !o.Filter.picks(id) }))
 	o.Gaps = append([]plan.Finding{}, v.gaps...)
-	return o, nil
+	o.repoList, err = d.findRepos(r, v)
+	return o, err
 }
 
 func (o *overview) count(rows []orgRow) {

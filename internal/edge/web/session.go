@@ -34,6 +34,8 @@ type visitor struct {
 	Generation int `json:"generation"`
 	// Owned are the orgs that GitHub listed as theirs at sign-in. It says where to ask, never what is true.
 	Owned []int64 `json:"owned,omitempty"`
+	// Writes is the same for the repositories that they can write to.
+	Writes []writable `json:"writes,omitempty"`
 	store.Perishable
 }
 
@@ -108,7 +110,8 @@ func (d *dashboard) signedIn(r *http.Request) (authority.Person, visitor, error)
 		}
 	}
 	return authority.Person{}, visitor{}, &notice{
-		Status: http.StatusUnauthorized, Title: "Are your organizations in line?", Text: "Sign in to see those that you own.",
+		Status: http.StatusUnauthorized, Title: "Are your organizations in line?",
+		Text:  "Sign in to see those that you own, and the repositories that you can write to.",
 		Label: "Sign in with GitHub", Link: d.link(loginPath, "next", r.URL.RequestURI()),
 	}
 }

@@ -143,13 +143,13 @@ func (d *dashboard) finishSignIn(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	d.setCookie(w, cookie, "", -time.Second)
-	person, owned, err := d.identify(r.Context(), r.FormValue("code"), verifier)
+	person, listed, err := d.identify(r.Context(), r.FormValue("code"), verifier)
 	if err != nil {
 		d.log.Warn().Err(err).Msg("a sign-in failed; if all do, check PLUMBLINE_CLIENT_SECRET and the App's callback URL")
 		fail(http.StatusBadGateway, "GitHub did not confirm who you are. The server's log says why.")
 		return
 	}
-	known, err := d.noteOwned(r.Context(), person.ID, owned)
+	known, err := d.noteListed(r.Context(), person.ID, listed)
 	if err == nil {
 		err = setSigned(d, w, sessionCookie, session{person, known.Generation}, sessionLife)
 	}
@@ -167,20 +167,20 @@ func (d *dashboard) returnTo(w http.ResponseWriter, page string) {
 	w.WriteHeader(http.StatusSeeOther)
 }
 
-// identify trades a code for who the person is, and the orgs that they seem to own.
-func (d *dashboard) identify(ctx context.Context, code, verifier string) (person authority.Person, owned []int64, err error) {
+// identify trades a code for who the person is, and for what seems to be theirs.
+func (d *dashboard) identify(ctx context.Context, code, verifier string) (person authority.Person, listed visitor, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
 	defer cancel()
 	token, err := d.oauth().Exchange(ctx, code, oauth2.VerifierOption(verifier))
 	if err != nil {
-		return person, nil, err
+		return person, listed, err
 	}
 	client := github.NewTokenClient(token.AccessToken, d.GitHub)
 	if person, err = github.Get[authority.Person](ctx, client, "/user"); err != nil {
-		return person, nil, err
+		return person, listed, err
 	}
 	if person.ID == 0 {
-		return person, nil, errors.New("GitHub named no user")
+		return person, listed, errors.New("GitHub named no user")
 	}
 	memberships, err := github.List[struct {
 		Role string `json:"role"`
@@ -194,10 +194,14 @@ func (d *dashboard) identify(ctx context.Context, code, verifier string) (person
 	}
 	for _, m := range memberships {
 		if m.Role == "admin" {
-			owned = append(owned, m.Org.ID)
+			listed.Owned = append(listed.Owned, m.Org.ID)
 		}
 	}
-	return person, owned, nil
+	if listed.Writes, err = d.writableRepos(ctx, client, listed.Owned); err != nil {
+		d.log.Warn().Err(err).Str("login", person.Login).
+			Msg("cannot list a person's repositories; search will miss them until their next sign-in")
+	}
+	return person, listed, nil
 }
 
 func (d *dashboard) signOut(w http.ResponseWriter, r *http.Request) {

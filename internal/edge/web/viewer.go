@@ -37,6 +37,9 @@ type viewer struct {
 	seesAllOrgs bool
 	// orgs are managed, and in order of login.
 	orgs []store.Org
+	// writes and mayWriteIn say where to ask whether they can write to a repository. Neither lets them see anything.
+	writes     []writable
+	mayWriteIn []store.Org
 	// tokenOrgs is set for a token that is limited to some orgs. A token's viewer is no person.
 	tokenOrgs []int64
 	// unconfirmed is set if GitHub left a question open whose answer may well be yes. Meanwhile it counts as no.
@@ -81,6 +84,7 @@ func (d *dashboard) viewerOf(r *http.Request) (*viewer, error) {
 		})
 		v.Admin, v.unconfirmed = a.yes, a.failed && len(askable) > 0
 	}
+	v.writes, v.mayWriteIn = known.Writes, mayWriteIn(askable, known.Writes)
 	if len(askable) > fewOrgs {
 		askable = slices.DeleteFunc(askable, func(o store.Org) bool { return !slices.Contains(known.Owned, o.ID) })
 	}
@@ -133,10 +137,11 @@ func (d *dashboard) addOwned(ctx context.Context, v *viewer, orgs []store.Org, l
 	}
 }
 
-// A question is whether a person owns an org, or is an admin under a revision of the policy.
+// A question is whether a person owns an org, can write to one of its repositories, or is an admin under a revision of
+// the policy.
 type question struct {
-	person        authority.Person
-	org, revision int64
+	person              authority.Person
+	org, repo, revision int64
 }
 
 type answer struct {
