@@ -47,6 +47,7 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+	"golang.org/x/time/rate"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
@@ -96,6 +97,9 @@ type Engine struct {
 	unlistable sync.Map
 	// rolesReadAt has, by the id of an org, when this process last journaled who holds its org roles.
 	rolesReadAt sync.Map
+	// recordListings paces the listings that only the record of coverage needs. At the first start with a thousand orgs, they
+	// would otherwise take the processor from the rollouts.
+	recordListings *rate.Limiter
 	// editsShowFrom is the Unix time, in nanoseconds, from which a batch can tell any edit from this process's own writes.
 	editsShowFrom atomic.Int64
 }
@@ -108,7 +112,7 @@ func New(ctx context.Context, config Config) (*Engine, error) {
 	if config.Now == nil {
 		config.Now = time.Now
 	}
-	e := &Engine{Config: config, kinds: control.NewIndex(config.Kinds)}
+	e := &Engine{Config: config, kinds: control.NewIndex(config.Kinds), recordListings: rate.NewLimiter(10, 8)}
 	var err error
 	e.Revisions, err = revision.NewManager(ctx, e.Store, e.Log, e.Poll, e.refreshReports)
 	if err != nil {

@@ -31,13 +31,17 @@ func (run *orgRun) listForRecord(ctx context.Context) error {
 	if org := run.Org(); org.Listed || org.ListFailure != "" || !coverage.IsNeeded(run.kinds, run.Controls()) {
 		return nil
 	}
-	item := work.NewItem(run.id, work.TaskList, store.Rollout)
-	isQueued, queueErr := run.Store.IsQueued(ctx, item.WorkKey)
 	states, err := run.Store.StatesAt(ctx, run.id, 0)
-	if err := errors.Join(queueErr, err); err != nil || isQueued || slices.ContainsFunc(states, store.State.AsksForRepos) {
+	if err != nil || slices.ContainsFunc(states, store.State.AsksForRepos) {
 		return err
 	}
-	item.Resource = forRecord
+	item := work.NewItem(run.id, work.TaskList, store.Rollout)
+	for _, item.Resource = range []string{"", forRecord} {
+		if isQueued, err := run.Store.IsQueued(ctx, item.WorkKey); isQueued || err != nil {
+			return err
+		}
+	}
+	item.NotBefore = time.Now().Add(run.recordListings.Reserve().Delay())
 	return run.scheduleListing(ctx, item)
 }
 
