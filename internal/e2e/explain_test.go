@@ -309,3 +309,27 @@ func TestExplainOnTheFreePlanWithoutAServer(t *testing.T) {
 		}
 	}
 }
+
+func TestExplainSaysWhatItCannotTellOfAnArchivedOrSuspendedPlace(t *testing.T) {
+	t.Parallel()
+	d := explainedDesk(newWorld(t))
+	d.web.SetArchived(true)
+	d.Idle()
+	wantNoText(t, d.Run("explain", "acme/web").Want(0, "hand-made", "is archived").Stdout, "/plumbline waive", "acme/web: ok")
+
+	d.acme.Suspend()
+	d.Idle()
+	suspended := d.Run("explain", "acme/secret-merger").Want(1, "acme/secret-merger: unknown", "could not be read")
+	wantNoText(t, suspended.Stdout, "No rule protects", ": ok", "/plumbline waive")
+}
+
+func TestTheAccessPageReadsOnlySoManyRepositories(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).WithSignIn().Policy("{version: 1, orgs: [acme]}")
+	w.AddOrg("acme", simulator.Team).AddOwner("olive").Install().AddRepos("svc", 501)
+	w.Serve()
+	w.Idle()
+	owner := w.SignIn("olive")
+	owner.Get("/api/v1/access").Want(http.StatusOK, `"access":[]`, "500 repositories at most")
+	owner.Get("/api/v1/access?repo=acme/svc-7").Want(http.StatusOK, `"login":"olive"`, `"unknown":[]`)
+}

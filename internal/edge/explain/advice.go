@@ -26,7 +26,7 @@ const exampleLength = policy.Duration(2 * time.Hour)
 
 // exceptionTo returns how to get an exception to a control or, if one is named, to one of its rules.
 func (x *explaining) exceptionTo(c store.Control, rule string) *Exception {
-	if x.repo.Archived || c.Latest().Removed {
+	if x.repo.Archived || x.org.Suspended || c.Latest().Removed {
 		return nil
 	}
 	id := declaredID(c)
@@ -66,6 +66,9 @@ func (x *explaining) exceptionTo(c store.Control, rule string) *Exception {
 func (x *explaining) howWaiversWork() string {
 	if x.repo.Archived {
 		return "The repository is archived, so Plumbline changes nothing in it."
+	}
+	if x.org.Suspended {
+		return "The App is suspended in this org, so Plumbline answers no comment and changes nothing."
 	}
 	waivers, who := x.policy.Waivers, "An admin of the repository"
 	if waivers.Ask == policy.AskWriters {

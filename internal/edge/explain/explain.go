@@ -40,7 +40,7 @@ type Answer struct {
 	// Unknown has a sentence for each thing that could not be read. What the answer lacks may then exist all the same.
 	Unknown []string `json:"unknown"`
 
-	rulesAreWhole bool
+	rulesAreWhole, isArchived bool
 }
 
 // NoRules says what an empty list of rules means.
@@ -49,6 +49,14 @@ func (a Answer) NoRules() string {
 		return "No rule protects this branch."
 	}
 	return "No rule was found, but not all could be read."
+}
+
+// NoControls says what an empty list of controls means.
+func (a Answer) NoControls() string {
+	if a.isArchived {
+		return "The repository is archived, so no control covers it."
+	}
+	return "No control is known to cover this repository."
 }
 
 // Position is a line of the policy. It is zero for what the policy does not state.
@@ -146,7 +154,7 @@ func (e Explainer) Explain(ctx context.Context, org store.Org, repo control.Repo
 	x.answer = Answer{
 		Org: org.Login, Repo: x.repo.Name, Revision: head.Number, Waivers: x.howWaiversWork(),
 		Branch:   cmp.Or(strings.TrimPrefix(branch, "refs/heads/"), defaultBranch(x.repo)),
-		Controls: []Control{}, Rules: []Rule{}, Unknown: []string{},
+		Controls: []Control{}, Rules: []Rule{}, Unknown: []string{}, isArchived: x.repo.Archived,
 	}
 	if err := x.addControls(ctx); err != nil {
 		return Answer{}, err

@@ -82,7 +82,7 @@ func (a Answer) lines(m markup) []string {
 		o.control(c)
 	}
 	if len(a.Controls) == 0 {
-		o.item(0, "None is known to cover this repository.")
+		o.item(0, "%s", a.NoControls())
 		return o.lines
 	}
 	o.section("Exceptions")
