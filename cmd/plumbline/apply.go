@@ -95,10 +95,15 @@ func (p *planOptions) review(ctx context.Context, shown *plan.Folded, writes int
 		// Whoever answers must have seen the plan.
 		p.cmd.PrintErr("\n", shown.Text(p.textOptions(stderr)))
 	}
-	p.cmd.PrintErrf("\nApply %s? Only \"yes\" goes on: ", prose.Count(writes, "change"))
+	return confirm(ctx, p.cmd, "\nApply "+prose.Count(writes, "change")+"?")
+}
+
+// confirm asks a question, and fails unless the answer is yes.
+func confirm(ctx context.Context, cmd *cobra.Command, question string) error {
+	cmd.PrintErrf("%s Only \"yes\" goes on: ", question)
 	answers := make(chan string, 1)
 	go func() {
-		answer, _ := bufio.NewReader(p.cmd.InOrStdin()).ReadString('\n')
+		answer, _ := bufio.NewReader(cmd.InOrStdin()).ReadString('\n')
 		answers <- answer
 	}()
 	select {

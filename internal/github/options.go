@@ -24,6 +24,8 @@ type Options struct {
 	RetryDelay time.Duration     // about how long the first retry waits; default 200 ms
 	CacheBytes int               // for all installations together; default 20 MiB
 	Transport  http.RoundTripper // default: a connection pool that honours HTTPS_PROXY
+	// Wrap, if set, goes round Transport, and so sees each request just as it is sent.
+	Wrap func(http.RoundTripper) http.RoundTripper
 	// Observe, if set, is told of every request sent. The status is 0 when no answer came. The method of a GraphQL
 	// query is QUERY, so that it is not taken for a write.
 	Observe func(method string, status int, took time.Duration)
@@ -50,6 +52,9 @@ func (o Options) withDefaults() *Options {
 			MaxIdleConnsPerHost: 256,
 			IdleConnTimeout:     90 * time.Second,
 		}
+	}
+	if o.Wrap != nil {
+		o.Transport = o.Wrap(o.Transport)
 	}
 	return &o
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
+	"github.com/plumbline-app/plumbline/internal/control/scratch"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -67,6 +68,8 @@ type Collection[I, R any] struct {
 	IsPrivilege bool
 	// UsedBy, if set, returns a control of another kind that needs the item with a name, or "". `unmanaged` holds its deletion.
 	UsedBy func(org *policy.Org, name string) string
+	// UnmanagedChecks are the selftest's checks of the kind that [Collection.Unmanaged] returns.
+	UnmanagedChecks []scratch.Check
 	// Rules compare the fields. Their scales give an update its risk.
 	Rules fields.Rules
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/scratch"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
@@ -67,3 +68,5 @@ func (unmanaged[I, R]) Weakens(before, after Spec[R]) []string {
 	}
 	return nil
 }
+
+func (u unmanaged[I, R]) Selftest() []scratch.Check { return u.UnmanagedChecks }

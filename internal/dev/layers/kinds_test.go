@@ -123,13 +123,17 @@ func (v vocabulary) mentionsIn(root fs.FS) (found []string, err error) {
 	return found, err
 }
 
+func helpsTests(dir string) bool {
+	return strings.HasSuffix(dir, "test") && dir != "internal/edge/selftest"
+}
+
 // eachFile parses the product's source, leaving out tests and the packages that help them.
 func eachFile(root fs.FS, mode parser.Mode, use func(name string, file *ast.File)) error {
 	return fs.WalkDir(root, ".", func(name string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
 			return err
-		case entry.IsDir() && (entry.Name() == ".git" || entry.Name() == "testdata" || strings.HasSuffix(name, "test")):
+		case entry.IsDir() && (entry.Name() == ".git" || entry.Name() == "testdata" || helpsTests(name)):
 			return fs.SkipDir
 		case !strings.HasSuffix(name, ".go") || strings.HasSuffix(name, "_test.go"):
 			return nil

@@ -52,7 +52,9 @@ func Driver() control.Driver { return control.Drive(kind{newCollection()}) }
 // that GitHub Pages makes by itself, and would make again.
 func Unmanaged() control.Driver {
 	treatment := func(org *policy.Org) policy.Treatment { return org.Unmanaged.Environments }
-	return newCollection().Unmanaged("environments", treatment, "github-pages")
+	c := newCollection()
+	c.UnmanagedChecks = unmanagedChecks()
+	return c.Unmanaged("environments", treatment, "github-pages")
 }
 
 func newCollection() collection.Collection[environment, struct{}] {

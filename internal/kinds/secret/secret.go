@@ -63,7 +63,9 @@ func Driver(environments control.Driver) control.Driver {
 
 // Unmanaged returns the kind that reports or deletes the secrets that the policy does not declare.
 func Unmanaged() control.Driver {
-	return api.Unmanaged(newCollection(), func(org *policy.Org) policy.Treatment { return org.Unmanaged.Secrets })
+	c := newCollection()
+	c.UnmanagedChecks = unmanagedChecks()
+	return api.Unmanaged(c, func(org *policy.Org) policy.Treatment { return org.Unmanaged.Secrets })
 }
 
 func newCollection() scoped.Collection {

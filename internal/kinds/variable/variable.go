@@ -28,7 +28,9 @@ func Driver() control.Driver { return control.Drive(kind{newCollection()}) }
 
 // Unmanaged returns the kind that reports or deletes the variables that the policy does not declare.
 func Unmanaged() control.Driver {
-	return api.Unmanaged(newCollection(), func(org *policy.Org) policy.Treatment { return org.Unmanaged.Variables })
+	c := newCollection()
+	c.UnmanagedChecks = unmanagedChecks()
+	return api.Unmanaged(c, func(org *policy.Org) policy.Treatment { return org.Unmanaged.Variables })
 }
 
 func newCollection() scoped.Collection {

@@ -65,6 +65,7 @@ func Unmanaged() control.Driver {
 		level := control.Access(mode, "write")
 		return map[string]string{"metadata": "read", "organization_hooks": level, "repository_hooks": level}
 	}
+	c.UnmanagedChecks = unmanagedChecks()
 	return c.Unmanaged("webhooks", func(org *policy.Org) policy.Treatment { return org.Unmanaged.Webhooks })
 }
 
