@@ -84,6 +84,8 @@ type planOptions struct {
 	orgs          []string
 	repo, control string
 	all           bool
+	// caveats are printed after the plan.
+	caveats []string
 	// onlyShows is set for plan. Without a policy, the starter is then for the orgs of --org. It is not for apply, which
 	// would put that in force, and so take a server's own organization from it.
 	onlyShows bool
@@ -198,6 +200,10 @@ func (p *planOptions) plan(
 	if err != nil {
 		return nil, err
 	}
+	if p.caveats, err = caveats(ctx, engine, loaded.Policy, prepared); err != nil {
+		prepared.Close()
+		return nil, err
+	}
 	p.describe = prepared.Describer()
 	return prepared, nil
 }
@@ -215,6 +221,9 @@ func (p *planOptions) print(w io.Writer, format string, shown *plan.Folded) erro
 		text = shown.Text(p.textOptions(w))
 	}
 	_, err := io.WriteString(w, text)
+	for _, caveat := range p.caveats {
+		p.cmd.PrintErrln(escape.Terminal(caveat))
+	}
 	if only := slices.DeleteFunc([]string{p.control, p.repo}, func(name string) bool { return name == "" }); len(only) > 0 {
 		p.cmd.PrintErrf("This covers only %s.\n", escape.Terminal(strings.Join(only, " in ")))
 	}

@@ -78,6 +78,8 @@ func TestOnlyWhatIsCheckedAndEnforcedIsInLine(t *testing.T) {
 		for _, login := range []string{"idle", "paused", "suspended", "waived"} {
 			wantNoText(t, olive.Get("/orgs/"+login).Want(http.StatusOK).Text, "In line<", "in line with the policy")
 		}
+		wantText(t, w.Run("plan", "--org", "idle", "--org", "paused").Want(0).Stderr,
+			"Not checked where the mode is `off`: labels/standard.", "paused, wholly or in part, in paused.")
 		olive.Get("/").Want(http.StatusOK, "1 of 5 organizations")
 		awaitMetrics(s, `plumbline_drift{control="labels/standard",org="paused",status="paused"} 3`,
 			`plumbline_drift{control="labels/standard",org="suspended",status="unknown"} 2`,
