@@ -73,7 +73,10 @@ func wantRollbackLabels(w *world, laterRepos ...string) {
 
 func TestRollbackTakesBackAnEditInEveryOrg(t *testing.T) {
 	t.Parallel()
-	w := newWorld(t)
+	onBothDatabases(t, rollBackAnEditInEveryOrg)
+}
+
+func rollBackAnEditInEveryOrg(t *testing.T, w *world) {
 	acme, beta := twoOrgs(w)
 	w.As("ann").Post("/orgs/acme/rulesets", `{"name": "hand-made", "enforcement": "active", "rules": [{"type": "update"}],
 		"conditions": {"ref_name": {"include": ["~ALL"], "exclude": []}, "repository_name": {"include": ["~ALL"], "exclude": []}}}`)
@@ -293,4 +296,73 @@ func TestRollbackOfAMergeByComment(t *testing.T) {
 	wantRulesets(t, d.acme, "main deletion")
 	push("non_fast_forward", admins)
 	w.Await("the notice to go", func() bool { return !strings.Contains(d.report.Issue(issue.number).Body, rollbackNotice) })
+}
+
+const deleteClassic = "classic_protection: {mode: enforce}\n"
+
+// mainAt is the policy's ruleset at a level, with one rule.
+func mainAt(level, rule string) string {
+	return strings.Replace(rulesetsOf(rule, "main"), "main,", "main, level: "+level+",", 1)
+}
+
+func TestRollbackRestoresWhatARulesetReplacedBeforeItWeakensThat(t *testing.T) {
+	t.Parallel()
+	const weak = "required_signatures"
+	for name, c := range map[string]struct{ before, edit, want string }{
+		"created":                 {"", deleteClassic + mainAt("org", "deletion"), "POST DELETE"},
+		"created, classic before": {deleteClassic, deleteClassic + mainAt("org", "deletion"), "POST DELETE"},
+		"created in a repository": {"", deleteClassic + mainAt("repo", "deletion"), "POST DELETE"},
+		"changed": {
+			deleteClassic + mainAt("org", weak), deleteClassic + mainAt("org", weak+"}, {type: deletion"), "POST PUT",
+		},
+		"changed in a repository": {mainAt("repo", weak), deleteClassic + mainAt("repo", weak+"}, {type: deletion"), "POST PUT"},
+		"switched to enforce":     {mainAt("org, mode: report", "deletion"), deleteClassic + mainAt("org", "deletion"), "POST DELETE"},
+		"unmanaged in the org":    {"", "unmanaged: {rulesets: delete}\n" + mainAt("org", "deletion"), "POST DELETE"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			web := w.AddOrg("acme", simulator.Enterprise).Install().AddRepo("web")
+			w.AddOrg("beta", simulator.Enterprise).Install()
+			w.As(simulator.Owner).Protect(web, "main", `"allowsForcePushes": true`)
+			w.As("ann").Post("/orgs/acme/rulesets", `{"name": "hand-made", "enforcement": "active", "rules": [{"type": "update"}],
+				"conditions": {"ref_name": {"include": ["~ALL"], "exclude": []},
+				"repository_name": {"include": ["~ALL"], "exclude": []}}}`)
+			w.Policy(rollbackPolicy(c.before)).Apply()
+			w.Policy(rollbackPolicy(c.edit)).Converge()
+			w.ResetRequests()
+			w.Run("rollback", "--yes")
+			var methods []string
+			for _, r := range w.Writes() {
+				if !strings.HasPrefix(r.Path, "/orgs/beta/") {
+					methods = append(methods, r.Method)
+				}
+			}
+			if strings.Join(methods, " ") != c.want || len(web.ClassicPatterns()) != 1 {
+				t.Errorf("the writes were %q, and the classic rules are %q", methods, web.ClassicPatterns())
+			}
+		})
+	}
+}
+
+func TestARulesetThatWaitsForARollbackIsStillRepaired(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, _ := twoOrgs(w)
+	web := acme.Repo("web")
+	w.As(simulator.Owner).Protect(web, "main", `"allowsForcePushes": true`)
+	w.Policy(rollbackPolicy(mainAt("org", "creation"))).Converge()
+	w.Policy(rollbackPolicy(deleteClassic, mainAt("org", "creation}, {type: deletion"))).Converge()
+	w.Run("waive", "classic_protection", "--org", "acme", "--repo", "web", "--for", "1h", "--because", "a test").Want(0)
+	w.As("mallory").Put(acme.Rulesets()[0].Path, `{"rules": [{"type": "deletion"}]}`)
+
+	w.Run("rollback", "--yes").Want(2, "waits until the rollback has restored")
+	if rules := web.RulesOn("main"); len(rules) != 2 {
+		t.Errorf("while the classic rule is missing, the rules are %v", rules)
+	}
+	w.Run("unwaive", "W1", "--org", "acme").Want(0)
+	w.Converge()
+	if rules := web.RulesOn("main"); len(rules) != 1 || len(web.ClassicPatterns()) != 1 {
+		t.Errorf("the rules are %v, and the classic rules %q", rules, web.ClassicPatterns())
+	}
 }

@@ -31,6 +31,8 @@ type controlPass struct {
 	postponed bool
 	// awaitsValues is set in the org while topics or properties by which the control selects are being set.
 	awaitsValues bool
+	// awaitsRestoring names the control whose deletions a rollback must undo before it takes anything away from this one.
+	awaitsRestoring string
 }
 
 // isInRollout is false in a repository that the App could not see when the accepted version's impact was measured.

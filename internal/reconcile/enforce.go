@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/coverage"
@@ -45,6 +46,7 @@ func (r *controlPass) enforce(ctx context.Context) error {
 		r.takeResult(ev, result)
 		g := ev.Gate(r.State)
 		g.FollowsApproval, g.Newer, g.AwaitsValues = w.followsApproval, newer, r.awaitsValues
+		g.AwaitsRestoring = r.awaitsRestoring
 		g.Excluded = w.evaluation.Repo == nil && r.pass.run.extent.Repo != 0
 		if g.Waiting, err = r.waiting(ctx, ev, result); err != nil {
 			return err
@@ -85,7 +87,10 @@ func (r *controlPass) evaluateAccepted(ctx context.Context) (*planner.Evaluation
 	if ev == nil {
 		return nil, err
 	}
-	if err := ps.awaitSuccessors(ctx, ev); err != nil {
+	if r.awaitsRestoring, err = ps.restoresFirst(ctx, r.stored); err != nil {
+		return nil, err
+	}
+	if err := r.awaitSuccessors(ctx, ev); err != nil {
 		return nil, err
 	}
 	if ps.IsTakenOver(r.stored) {
@@ -118,6 +123,13 @@ func (r *controlPass) compareFirst(ctx context.Context, ev *planner.Evaluation) 
 	}
 	if err == nil {
 		result, err = ev.WithoutWeakening(ctx, newer, result)
+	}
+	isMixed := func(c plan.Change) bool { return c.Risk == plan.Weakens && c.Tightens }
+	if err == nil && r.awaitsRestoring != "" && !ev.Input.KeepStricter && slices.ContainsFunc(result.Changes, isMixed) {
+		// The part that adds protection does not wait. The comparison after that write shows the rest again.
+		ev.Input.KeepStricter = true
+		result, err = ev.Compare(ctx)
+		ev.Input.KeepStricter = false
 	}
 	return result, newer, err
 }
@@ -204,7 +216,7 @@ func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResul
 	r.Retries = keepOnly(r.Retries, pending)
 	// An approval to delete is kept until the control that replaces this one is compliant. One of a change that
 	// follows from new values is kept until those are set, and one of a staged change until its stage comes.
-	if ev.Input.Awaits == "" && !r.awaitsValues && !ev.Input.AwaitsStage {
+	if ev.Input.Awaits == "" && r.awaitsRestoring == "" && !r.awaitsValues && !ev.Input.AwaitsStage {
 		r.Approvals = keepOnly(r.Approvals, pending)
 	}
 	ps := r.pass

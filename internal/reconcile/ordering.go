@@ -52,16 +52,17 @@ func (r *controlPass) waitingInRepo(ctx context.Context, ev *planner.Evaluation,
 }
 
 // awaitSuccessors keeps enforcing a removed control, instead of deleting it, until its successors are compliant in this place.
-func (ps *pass) awaitSuccessors(ctx context.Context, ev *planner.Evaluation) error {
+func (r *controlPass) awaitSuccessors(ctx context.Context, ev *planner.Evaluation) error {
+	ps := r.pass
 	if !ev.Input.Removed || ev.Input.Resource == "" && ev.Input.Unconfirmed == nil {
+		return nil
+	}
+	if r.awaitsRestoring != "" {
+		ev.Input.Removed, ev.Input.Superseded, ev.Input.Awaits = false, true, r.awaitsRestoring
 		return nil
 	}
 	// Use the run's current controls, since a successor may have been accepted earlier in this pass.
 	for _, c := range ps.run.Controls() {
-		if restores, err := ps.restoresFirst(ctx, c, ev); restores || err != nil {
-			ev.Input.Removed, ev.Input.Superseded, ev.Input.Awaits = false, true, c.ID
-			return err
-		}
 		if !rollout.Succeeds(c, ev.Control) {
 			continue
 		}
@@ -76,15 +77,23 @@ func (ps *pass) awaitSuccessors(ctx context.Context, ev *planner.Evaluation) err
 	return nil
 }
 
-// restoresFirst reports whether a rollback has yet to give repositories back what a control deleted there in favour of the
-// org's resource that is to go, such as classic rules for a ruleset.
-func (ps *pass) restoresFirst(ctx context.Context, c store.Control, ev *planner.Evaluation) (bool, error) {
+// restoresFirst returns the control, if any, by which a rollback has yet to restore what was deleted in favour of another, such
+// as classic rules for a ruleset.
+func (ps *pass) restoresFirst(ctx context.Context, waiter store.Control) (string, error) {
 	kinds := ps.run.kinds
-	if ps.Repo != nil || ev.Control.TakenBack == nil || !kinds.Of(ev.Control.ID).Deletes || kinds.Of(c.ID).Deletes ||
-		kinds.Family(c.Kind) != kinds.Family(ev.Control.Kind) {
-		return false, nil
+	if waiter.TakenBack == nil || !kinds.Of(waiter.ID).Deletes {
+		return "", nil
 	}
-	return ps.AwaitsRestoring(ctx, c)
+	for _, c := range ps.run.Controls() {
+		if kinds.Family(c.Kind) != kinds.Family(waiter.Kind) || kinds.Of(c.ID).Deletes {
+			continue
+		}
+		if restores, err := ps.AwaitsRestoring(ctx, c); restores || err != nil {
+			ps.awaitsRestoring = true
+			return c.ID, err
+		}
+	}
+	return "", nil
 }
 
 // isCompliant reports whether the pass's place matches a control's newest version. For the org, that includes its

@@ -96,6 +96,8 @@ type pass struct {
 	scannedAt time.Time
 	// needsBatch is set when a change has been left to the batch task.
 	needsBatch bool
+	// awaitsRestoring is set once a control has waited for what a later one restores.
+	awaitsRestoring bool
 }
 
 // reconcileFamily makes one pass, under the lock of its family and place.

@@ -192,6 +192,9 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	if change.Undoes != 0 {
 		r.Restored = append(slices.Clone(r.Restored), change.Undoes)
 		ev.Restored = r.Restored
+		if r.pass.awaitsRestoring {
+			r.pass.add(followUp{againAt: time.Now()})
+		}
 	}
 	if ev.Control.TakenBack != nil {
 		// GitHub's answer says nothing of what is left to restore.

@@ -39,6 +39,8 @@ func TestTheFirstReasonToWaitDecides(t *testing.T) {
 		follows  = func(g *Gate, _ *plan.Change) { g.FollowsApproval = func(plan.Change) bool { return true } }
 		separate = func(g *Gate, _ *plan.Change) { g.FollowsApproval = func(plan.Change) bool { return false } }
 		granted  = func(g *Gate, _ *plan.Change) { g.PermissionsHash = "more" }
+		weakens  = func(_ *Gate, c *plan.Change) { c.Risk = plan.Weakens }
+		restores = func(g *Gate, _ *plan.Change) { g.AwaitsRestoring = "classic_protection" }
 		elapsed  = func(g *Gate, _ *plan.Change) { g.Now = later }
 	)
 	// A wanted Message is a part of the real one.
@@ -54,6 +56,7 @@ func TestTheFirstReasonToWaitDecides(t *testing.T) {
 		backedOff = Decision{Status: plan.Unsupported, Message: "GitHub refused", AgainAt: later}
 		byHand    = Decision{Status: plan.Drifted, Message: "`manual` mode", Restates: true}
 		inTurn    = Decision{Status: plan.Drifted, Message: "rest of its control", Restates: true}
+		restoring = Decision{Status: plan.Drifted, Message: "has restored", Restates: true}
 		slowed    = Decision{Status: plan.Drifted, Message: "keeps changing", AgainAt: later}
 	)
 	for name, c := range map[string]struct {
@@ -61,6 +64,10 @@ func TestTheFirstReasonToWaitDecides(t *testing.T) {
 		want  Decision
 	}{
 		"nothing in the way": {nil, allowed},
+
+		"a weakening waits for a restoration": {given{restores, weakens, approved}, restoring},
+		"no other change does":                {given{restores}, allowed},
+		"nor does a waiver":                   {given{restores, weakens, lifts}, allowed},
 
 		"a waiver, even if approved":        {given{waiver, approved}, waived},
 		"a waiver before the mode":          {given{waiver, report}, waived},

@@ -32,7 +32,9 @@ type Gate struct {
 	Waiting plan.Order
 	// AwaitsValues is set while topics or properties by which the control selects are being set. Repairs go ahead.
 	AwaitsValues bool
-	Newer        NewerVersion
+	// AwaitsRestoring names a control whose deletions a rollback has yet to undo. Until then nothing is taken away.
+	AwaitsRestoring string
+	Newer           NewerVersion
 	// Excluded is set if the place is outside what `apply` was asked to change.
 	Excluded bool
 	Now      time.Time
@@ -78,6 +80,8 @@ func (g Gate) Decide(change plan.Change) Decision {
 		return restated(plan.Drifted, "This change waits for the rest of its control to be in line.")
 	case g.AwaitsValues && !g.State.WasOK && !change.Lifts:
 		return restated(plan.Drifted, "This change waits until the topics and properties that its control selects by are set.")
+	case g.AwaitsRestoring != "" && (change.Risk != plan.Neutral || change.Undoes != 0) && !change.Lifts:
+		return restated(plan.Drifted, "This change waits until the rollback has restored what "+g.AwaitsRestoring+" deleted.")
 	case g.isSlowed() && !approved && !change.Lifts:
 		return Decision{Status: plan.Drifted, Message: slowedMessage(g.State.SlowDown), AgainAt: g.State.SlowDown.Until}
 	}

@@ -200,7 +200,8 @@ func (ev *Evaluation) withInverses(own []plan.Change, writes []store.Write) []pl
 	return changes
 }
 
-// AwaitsRestoring reports whether a rollback has yet to undo a write of a control in some repository.
+// AwaitsRestoring reports whether a rollback has yet to undo a write of a control in the place. For the org, that includes its
+// repositories.
 func (s *PlaceState) AwaitsRestoring(ctx context.Context, c store.Control) (bool, error) {
 	if c.TakenBack == nil {
 		return false, nil
@@ -209,14 +210,20 @@ func (s *PlaceState) AwaitsRestoring(ctx context.Context, c store.Control) (bool
 	if err != nil {
 		return false, err
 	}
-	restored := map[int64][]int64{}
+	restored := map[int64][]int64{s.repoID(): s.States[c.ID].Restored}
+	isDueIn := func(id int64) bool {
+		isDue := func(w store.Write) bool { return !slices.Contains(restored[id], w.Seq) }
+		return slices.ContainsFunc(toRestore(s.Planner.Kinds.Of(c.ID), c.Latest(), places[id]), isDue)
+	}
+	if isDue := isDueIn(s.repoID()); isDue || s.Repo != nil {
+		return isDue, nil
+	}
 	err = s.Planner.Store.EachState(ctx, s.Org.ID, c.ID, func(state store.State) error {
 		restored[state.Repo] = state.Restored
 		return nil
 	})
-	for id, place := range places {
-		isDue := func(w store.Write) bool { return !slices.Contains(restored[id], w.Seq) }
-		if id == 0 || err != nil || !slices.ContainsFunc(toRestore(s.Planner.Kinds.Of(c.ID), c.Latest(), place), isDue) {
+	for id := range places {
+		if id == 0 || err != nil || !isDueIn(id) {
 			continue
 		}
 		repo, err := s.Planner.Store.Repo(ctx, s.Org.ID, id)
