@@ -2,8 +2,10 @@ package e2e
 
 import (
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -128,4 +130,49 @@ func TestVariablesSecretsAndWebhooksAreImported(t *testing.T) {
 		t.Errorf("the token shows in:\n%s", written)
 	}
 	w.InLine()
+}
+
+func TestUnmanagedLeavesAMovedSecretUntilTheNewOneIsWritten(t *testing.T) {
+	t.Parallel()
+	const unmanaged = auditPolicy + "unmanaged: {secrets: delete}\n"
+	for name, c := range map[string]struct{ moved, want string }{
+		"to another name":     {"name: OLD, as: NEW", "NEW"},
+		"to another entry":    {"name: NEW", "NEW"},
+		"to the repositories": {"name: OLD, level: repo", ""},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t).Set("SECRET_KEY", "hunter2")
+			acme := w.AddOrg("acme", simulator.Enterprise).Install()
+			acme.AddRepo("web")
+			wantInOrg := func(want string) {
+				t.Helper()
+				got := strings.Join(slices.Sorted(maps.Keys(acme.Values())), " ")
+				if strings.TrimPrefix(got, "actions/secrets/") != want {
+					t.Fatalf("the org has the secrets %q, want %q", got, want)
+				}
+			}
+			w.Policy(unmanaged + "secrets: [{name: OLD, secret: KEY}]").Converge()
+			stop := w.Intercept(func(r simulator.Request) *simulator.Failure {
+				if r.Matches("PUT *") {
+					return &simulator.Failure{Status: 422}
+				}
+				return nil
+			})
+			w.Policy(unmanaged + "secrets: [{" + c.moved + ", secret: KEY}]").Apply()
+			wantInOrg("OLD")
+			stop()
+			w.Converge()
+			wantInOrg(c.want)
+		})
+	}
+}
+
+func TestThePlanShowsThatUnmanagedDeletesASecretThatIsLetGo(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Set("SECRET_KEY", "hunter2")
+	w.AddOrg("acme", simulator.Enterprise).Install()
+	w.Policy(auditPolicy + "secrets: [{name: OLD, secret: KEY}]").Converge()
+	w.Policy(auditPolicy + "secrets: [{name: OLD, secret: KEY, mode: report}]").Converge()
+	w.Policy(auditPolicy + "unmanaged: {secrets: delete}").Plan().WantChanges("delete acme unmanaged/secrets")
 }

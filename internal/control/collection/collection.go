@@ -76,6 +76,9 @@ type Collection[I, R any] struct {
 	// Violations, if set, narrows Others to the items that break an entry's rule. Each result completes "The NOUN …".
 	// An error means that GitHub does not show enough to tell.
 	Violations func(rule R, item I, now time.Time) ([]string, error)
+
+	// sparesTaken makes Others leave alone what another entry owns. That entry deletes it, once its successor is written.
+	sparesTaken bool
 }
 
 // Item is one item, on GitHub or in the policy. A change holds it as its Before and After.

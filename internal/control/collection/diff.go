@@ -260,13 +260,18 @@ func (d *comparison[I, R]) treatOthers() {
 		switch {
 		case err != nil:
 			d.report(plan.Unknown, "The %s %q could not be checked: %v.", d.Noun, item.Name, err)
-		case why == "":
+		case why == "" || d.sparesTaken && d.isTaken(item):
 		case entry.Others == policy.OthersReport:
 			d.report(plan.Drifted, "The %s %q %s. Declare it or delete it.", d.Noun, item.Name, why)
 		case !d.in.Superseded || d.newest.Others == policy.OthersDelete && whyNewest != "":
 			d.result.Changes = append(d.result.Changes, d.deletion(item, why))
 		}
 	}
+}
+
+// isTaken reports whether an item is another entry's resource: see [Memory.resource].
+func (d *comparison[I, R]) isTaken(item Item) bool {
+	return slices.ContainsFunc(d.in.Taken, func(resource string) bool { return strings.HasSuffix(resource, "#"+item.ID) })
 }
 
 // objection says what an entry has against an item that nothing has matched, or returns "".

@@ -13,6 +13,7 @@ import (
 // It spares the names in except, and must run after the collection's own kind.
 func (c Collection[I, R]) Unmanaged(key string, treatment func(*policy.Org) policy.Treatment, except ...string) control.Driver {
 	id, declared := "unmanaged/"+key, c.Entries
+	c.sparesTaken = c.Descriptor.Deletes
 	c.Descriptor = control.Descriptor{
 		Name: id, Family: c.Descriptor.Name, NoUndo: c.Descriptor.NoUndo, SweptSlowly: c.Descriptor.SweptSlowly,
 		Severity: c.Descriptor.Severity,

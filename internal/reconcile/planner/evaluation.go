@@ -62,7 +62,7 @@ func (s *PlaceState) NewEvaluation(ctx context.Context, c store.Control, version
 	family := s.Planner.Kinds.Family(c.Kind)
 	for id := range s.States {
 		resource := s.States[id].Resource
-		if resource != "" && id != c.ID && s.Planner.Kinds.Of(id).Family == family {
+		if resource != "" && id != c.ID && s.Planner.Kinds.Of(id).Family == family && !s.isLetGo(id) {
 			ev.Input.Taken = append(ev.Input.Taken, resource)
 		}
 	}

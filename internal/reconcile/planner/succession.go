@@ -33,6 +33,15 @@ func (s *PlaceState) IsTakenOver(old store.Control) bool {
 	})
 }
 
+// isLetGo reports whether a preview's policy forgets a control, whose states are still stored.
+func (s *PlaceState) isLetGo(id string) bool {
+	if s.draft == nil {
+		return false
+	}
+	_, isKept := s.Control(id)
+	return !isKept
+}
+
 // removedControls returns the ids of one kind's controls that have left the policy.
 func (s *PlaceState) removedControls(kind string) (ids []string) {
 	if kind == "" {
