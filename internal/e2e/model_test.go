@@ -325,8 +325,10 @@ func (m *model) steps() map[string]func() {
 		"back up": func() { m.restore = m.backUp() },
 		"restore": func() {
 			m.server.Kill()
-			m.journal, m.forgotten = m.wholeJournal(), append(m.forgotten, m.trials()...)
+			m.journal = m.wholeJournal()
 			m.restore()
+			// This comes last, since a request of the killed server's may still have been on its way.
+			m.forgotten = append(m.forgotten, m.trials()...)
 			m.server = m.Serve()
 		},
 	}

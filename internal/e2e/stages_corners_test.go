@@ -8,6 +8,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/reconcile/stages"
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 const canaryStages = `rollout: {stages: [{name: labs, orgs: [beta], wait: 1h},
@@ -128,30 +129,17 @@ func TestAnExceptionOfOneRuleHoldsThroughTheStages(t *testing.T) {
 	}
 }
 
-func TestRollbackRestoresAClassicRuleBeforeItDeletesTheRuleset(t *testing.T) {
+func TestUndoDoesNotBringATrialBack(t *testing.T) {
 	t.Parallel()
-	const classic = "classic_protection: {mode: enforce}"
-	for name, before := range map[string]string{"added by the edit": "", "there before": classic} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			w := newWorld(t)
-			acme, _ := twoOrgs(w)
-			web := acme.Repo("web")
-			w.As(simulator.Owner).Protect(web, "main", `"allowsForcePushes": true`)
-			w.Policy(rollbackPolicy(before)).Apply()
-			w.Policy(rollbackPolicy(classic, rulesetsOf("deletion", "main"))).Converge()
-			w.ResetRequests()
-			w.Run("rollback", "--yes")
-			var methods []string
-			for _, r := range w.Writes() {
-				if !strings.HasPrefix(r.Path, "/orgs/beta/") {
-					methods = append(methods, r.Method)
-				}
-			}
-			if !slices.Equal(methods, []string{"POST", "DELETE"}) || len(web.ClassicPatterns()) != 1 {
-				t.Errorf("the writes were %q, and the classic rules are %q", methods, web.ClassicPatterns())
-			}
-			wantRulesets(t, acme)
-		})
-	}
+	w := newWorld(t)
+	acme, _ := twoOrgs(w)
+	const rollout = `rollout: {stages: [{name: canary, repos: {include: [web]}, wait: 1h}]}`
+	w.Policy(rollbackPolicy(rollout, rulesetsOf("deletion", "main"))).Apply()
+	w.Policy(rollbackPolicy(rollout, rulesetsOf("creation", "main"))).Apply()
+	w.Promote(true)
+	w.Converge()
+	var writes []store.Write
+	w.Run("history", "--format=json", "--org=acme", "--limit=1").Want(0).Decode(&writes)
+	w.Run("undo", writes[0].ID, "--org", "acme").Want(1, "only for the stages")
+	wantRulesets(t, acme, "main creation")
 }

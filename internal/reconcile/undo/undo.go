@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
@@ -62,6 +63,9 @@ func Find(ctx context.Context, q store.Queries, kinds *control.Index, org, seq i
 		return w, prose.Refuse("%s cannot be undone. %s", w.ID, kind.NoUndo)
 	case w.Change.Lifts:
 		return w, prose.Refuse("%s started or ended a waiver. Use `waive` or `unwaive` instead.", w.ID)
+	case w.Change.Action == plan.Delete && strings.HasSuffix(w.Control, control.NextSuffix):
+		// Its control is forgotten, so nothing would delete it again.
+		return w, prose.Refuse("%s deleted a ruleset that was only for the stages. To take the edit back, use `rollback`.", w.ID)
 	case w.Result == store.Refused:
 		return w, prose.Refuse("%s was refused, so there is nothing to undo.", w.ID)
 	case kind.Lifts && w.Change.Action != plan.Create:
