@@ -15,7 +15,8 @@ import (
 // marked is the value of a pin that only records a fact. It is no account's id.
 const marked int64 = -2
 
-func vacancyMark(pin string) string { return "vacant:" + strings.ToLower(pin) }
+// VacancyMark names the pin which records that nobody had a name.
+func VacancyMark(pin string) string { return "vacant:" + strings.ToLower(pin) }
 
 // accountMark names a fact about the account behind a pin. It goes by the id, so that a rename does not shed it.
 func accountMark(fact, pin string, id int64) string {
@@ -30,11 +31,11 @@ func isMarked(ctx context.Context, pins Pins, mark string) (bool, error) {
 
 // NoteVacant remembers that nobody had a name, such as "user:dana", when the policy used it.
 func NoteVacant(ctx context.Context, pins Pins, pin string) error {
-	isNoted, err := isMarked(ctx, pins, vacancyMark(pin))
+	isNoted, err := isMarked(ctx, pins, VacancyMark(pin))
 	if err != nil || isNoted {
 		return err
 	}
-	return pins.Set(ctx, vacancyMark(pin), marked)
+	return pins.Set(ctx, VacancyMark(pin), marked)
 }
 
 // PinHolder pins a name to the account that has it now, and remembers if that is a latecomer.
@@ -44,6 +45,14 @@ func PinHolder(ctx context.Context, pins Pins, pin string, id int64) error {
 		return err
 	}
 	if !isLate {
+		// It may have been a latecomer until the operator unpinned the name.
+		wasLate, err := isMarked(ctx, pins, accountMark("late", pin, id))
+		if wasLate {
+			err = Accept(ctx, pins, pin, id)
+		}
+		if err != nil {
+			return err
+		}
 		return pins.Set(ctx, pin, id)
 	}
 	if err := pins.Set(ctx, accountMark("late", pin, id), marked); err != nil {
@@ -52,7 +61,7 @@ func PinHolder(ctx context.Context, pins Pins, pin string, id int64) error {
 	if err := pins.Set(ctx, pin, id); err != nil {
 		return err
 	}
-	return pins.Set(ctx, vacancyMark(pin), Unpinned)
+	return pins.Set(ctx, VacancyMark(pin), Unpinned)
 }
 
 // Accept records that an account is the one that the policy means, because Plumbline made it or a person approved it.
@@ -72,10 +81,20 @@ func cameLate(ctx context.Context, pins Pins, pin string, id int64) (bool, error
 		return true, err
 	}
 	isLate, err := isMarked(ctx, pins, accountMark("late", pin, id))
-	if err != nil || isLate {
+	if err != nil || isLate && pinned != Unpinned {
 		return true, err
 	}
-	return isMarked(ctx, pins, vacancyMark(pin))
+	return isMarked(ctx, pins, VacancyMark(pin))
+}
+
+// IsLatecomer reports whether the account that has a name came late, and has not been accepted.
+func IsLatecomer(ctx context.Context, pins Pins, pin string, id int64) (bool, error) {
+	isLate, err := cameLate(ctx, pins, pin, id)
+	if !isLate || err != nil {
+		return isLate, err
+	}
+	isAccepted, err := IsAccepted(ctx, pins, pin, id)
+	return !isAccepted, err
 }
 
 // TeamPin returns the name of a team's pin. The org's name in the policy outlasts a rename of the org.
@@ -94,18 +113,11 @@ func (t Target) latecomersIn(ctx context.Context, pins Pins, change plan.Change)
 		if access.Risk != plan.Grants || access.Who.ID == 0 {
 			continue
 		}
-		isLate, err := cameLate(ctx, pins, t.pinOf(access), access.Who.ID)
+		isLate, err := IsLatecomer(ctx, pins, t.pinOf(access), access.Who.ID)
 		if err != nil {
 			return nil, err
 		}
-		if !isLate {
-			continue
-		}
-		isAccepted, err := IsAccepted(ctx, pins, t.pinOf(access), access.Who.ID)
-		if err != nil {
-			return nil, err
-		}
-		if !isAccepted {
+		if isLate {
 			late = append(late, access)
 		}
 	}

@@ -29,6 +29,7 @@ func TestApplyOnAMergedPullLeavesWhatItDidNotShow(t *testing.T) {
 					reportRuleset("other", rules["other"]) +
 					strings.Replace(reportRuleset("asked", "creation"), "{name", "{mode: manual, name", 1)
 			}
+			w.AddUser("root")
 			acme, repo, _ := reviewWorld(w, policy())
 			acme.AddMember("root")
 			w.As("alice").Put(leaver.Path()+"/topics", `{"names": []}`)

@@ -73,6 +73,7 @@ func TestApplyOnTheMergedPolicyReleasesWhatItsCheckShowed(t *testing.T) {
 	policy := func(orgs, rule string) string {
 		return "version: 1\nadmins: [\"user:root\"]\norgs: " + orgs + "\n" + deskRules("enforce", "org", "{type: "+rule+"}")
 	}
+	w.AddUser("root")
 	acme, repo, _ := reviewWorld(w, policy("[acme, beta]", "deletion"))
 	acme.AddMember("root")
 	merge := func(rule string) thread {

@@ -35,6 +35,7 @@ rollout:
 	w := newWorld(t)
 	beta := w.AddOrg("beta", simulator.Enterprise).Install()
 	vault, betaHome := beta.AddRepo("vault"), beta.AddRepo(".plumbline")
+	w.AddUser("boss")
 	acme, repo, _ := reviewWorld(w, reviewInTwoOrgs("deletion")+stages)
 	home := acme.AddOwner("owner").AddMember("boss").AddRepo(".plumbline")
 	w.Run("rollout").Want(0, "No staged rollout")

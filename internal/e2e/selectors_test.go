@@ -82,6 +82,44 @@ func TestASelectorsMissingTeamIsNamedAndStopsNothingElse(t *testing.T) {
 	}
 }
 
+func TestATeamThatSomeoneElseCreatesSelectsNothingUntilUnpinned(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Set("SECRET_KEY", "hunter2")
+	w.Policy(noRulesetsPolicy + "secrets: [{name: PAY, secret: KEY, level: repo, repos: {teams: [payments]}}]")
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	web := acme.AddRepo("web")
+	w.Apply()
+	acme.AddTeam("payments")
+	web.AddTeam("payments", "read")
+	w.ResetRequests()
+	w.Apply().WantFinding("acme secret/PAY", plan.Unknown, "plumbline unpin team:acme/payments")
+	w.NoWrites()
+	w.Run("unpin", "team:acme/payments").Want(0)
+	w.Converge()
+	if len(web.Values()) != 1 {
+		t.Fatalf("after unpin, web has the secrets %v", web.Values())
+	}
+
+	// One that is made again has no repositories, and would take the secret from all.
+	acme.DeleteTeam("payments")
+	acme.AddTeam("payments")
+	w.ResetRequests()
+	w.Apply().WantFinding("acme secret/PAY", plan.Unknown, "plumbline unpin team:acme/payments")
+	w.NoWrites()
+}
+
+func TestATeamCanBeUnpinnedAsSoonAsItIsCreated(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(selectedByTeam)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	w.Apply()
+	acme.AddTeam("payments")
+	acme.AddRepo("web").AddTeam("payments", "read")
+	w.Plan().WantFinding("acme ruleset/pay", plan.Unknown, "plumbline unpin team:acme/payments")
+	w.Run("unpin", "team:acme/payments").Want(0, "did not exist")
+	w.Converge()
+}
+
 func TestOneApplyMakesATeamGrantsItAndSelectsByIt(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Policy(selectedByTeam + "teams: [{name: payments, mode: manual, members: [dana]}]\n" +

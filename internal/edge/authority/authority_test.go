@@ -125,3 +125,14 @@ func TestATeamThatSomeoneElseCreatesHasNoAuthorityUntilUnpinned(t *testing.T) {
 	}
 	r.wantAdmins(map[string]bool{"member": true})
 }
+
+func TestALoginThatSomeoneRegistersLaterHasNoAuthorityUntilUnpinned(t *testing.T) {
+	r := newRig(t, `admins: ["user:later"]`)
+	r.wantAdmins(map[string]bool{"member": false})
+	r.wantAdmins(map[string]bool{"later": false})
+	err := r.Store.Update(t.Context(), func(tx *store.Tx) error { return tx.Unpin(t.Context(), "user:later") })
+	if err != nil {
+		t.Fatal(err)
+	}
+	r.wantAdmins(map[string]bool{"later": true})
+}

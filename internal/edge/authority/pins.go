@@ -50,7 +50,7 @@ func (a *Authority) pinAll(ctx context.Context, _ reconcile.Env, _ store.WorkIte
 			// The next poll tries again.
 			if id, err := a.pin(ctx, org, principal); id == 0 {
 				zerolog.Ctx(ctx).Warn().Err(err).Stringer("principal", principal).
-					Msg("the policy names someone who cannot be found; check the name, and unpin a team that was created since")
+					Msg("the policy names someone who cannot be found; check the name, and unpin one that was created since")
 			}
 		}
 	}
@@ -59,10 +59,10 @@ func (a *Authority) pinAll(ctx context.Context, _ reconcile.Env, _ store.WorkIte
 
 func isReachable(org store.Org) bool { return org.Installation != 0 && !org.Suspended }
 
-// missing is the pin of a team that did not exist when the policy named it. Any member may be able to create that team.
+// missing is the pin of a login or a team that did not exist when the policy named it. A stranger may take such a name.
 const missing int64 = -2
 
-// pin returns the id that a principal had when it was first found, or 0 if it never was. A team that was missing counts
+// pin returns the id that a principal had when it was first found, or 0 if it never was. One that was missing counts
 // only once the controls have accepted it, or the operator has unpinned its name.
 func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Principal) (int64, error) {
 	id, err := a.Store.Pinned(ctx, principal.String())
@@ -81,7 +81,7 @@ func (a *Authority) pin(ctx context.Context, org store.Org, principal policy.Pri
 		ID int64 `json:"id"`
 	}](ctx, a.Installations.Client(org), path)
 	switch {
-	case github.IsNotFound(err) && principal.User == "" && !wasMissing:
+	case github.IsNotFound(err) && !wasMissing:
 		found.ID = missing
 	case err != nil:
 		return 0, unlessNotFound(err)

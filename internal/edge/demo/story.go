@@ -53,7 +53,7 @@ func showPolicy(_ context.Context, p *player) error {
 }
 
 func install(ctx context.Context, p *player) error {
-	acme := p.sim.AddOrg("acme", simulator.Enterprise)
+	acme := p.sim.AddOrg("acme", simulator.Enterprise).AddOwner("olive")
 	eu := p.sim.AddOrg("acme-eu", simulator.Team)
 	labs := p.sim.AddOrg("acme-labs", simulator.Free)
 	acme.AddRepo("payments").AddCollaborator(contractor, "write")

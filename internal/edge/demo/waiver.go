@@ -10,7 +10,7 @@ import (
 )
 
 func waiveRuleset(ctx context.Context, p *player) error {
-	acme := p.sim.Org("acme").AddMember("dana").AddOwner("olive")
+	acme := p.sim.Org("acme").AddMember("dana")
 	repo := acme.Repo("payments").AddCollaborator("dana", "admin")
 	var issue int
 	answered := func(words string) bool {

@@ -2,6 +2,7 @@ package planner
 
 import (
 	"context"
+	"errors"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -54,5 +55,10 @@ func Unpin(ctx context.Context, tx *store.Tx, name string) (int64, error) {
 		}
 		id = inControls
 	}
-	return id, tx.Unpin(ctx, name)
+	vacancy := controlPin + control.VacancyMark(name)
+	wasVacant, err := tx.Pinned(ctx, vacancy)
+	if id == 0 && wasVacant != control.Unpinned {
+		id = wasVacant
+	}
+	return id, errors.Join(err, tx.Unpin(ctx, vacancy), tx.Unpin(ctx, name))
 }

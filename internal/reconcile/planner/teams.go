@@ -33,12 +33,22 @@ func (e *Planner) ReadTeam(ctx context.Context, org store.Org, p *policy.Org, sl
 	}
 	var repos control.TeamRepos
 	team, err := directory.Team(ctx, slug, people.Known{})
+	pins, name := directory.Clients.Pins, directory.Target.TeamPin(slug)
 	var pinned int64
-	if err == nil {
-		pinned, err = directory.Clients.Pins.Get(ctx, directory.Target.TeamPin(slug))
+	var isLate bool
+	switch {
+	case err != nil:
+	case team.ID == 0:
+		pinned, err = pins.Get(ctx, name)
+	default:
+		isLate, err = control.IsLatecomer(ctx, pins, name, team.ID)
 	}
 	switch {
 	case err != nil:
+	case isLate:
+		// Whoever made it would decide which repositories get a secret, or keep a protection.
+		repos.Failure = fmt.Sprintf("The team %s was created after the selection named it, and not by Plumbline. "+
+			"Check its repositories, and run `plumbline unpin %s`.", slug, name)
 	case team.ID != 0:
 		repos.IDs, err = e.Installations.ReposOf(org).TeamRepos(ctx, team.Name)
 	case pinned <= 0 && directory.MakesTeam(slug):
