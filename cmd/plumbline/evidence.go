@@ -1,11 +1,16 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"iter"
+	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -26,17 +31,27 @@ func evidenceCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "evidence",
 		Short: "Tell an auditor what was enforced in a period, and what went past it",
-		Long: `Tell an auditor what was enforced in a period: the controls, drifts, waivers and bypasses, and the times when
-Plumbline was paused, only reporting, or could not see. It reads the database. With credentials it also asks
-GitHub for the latest bypasses, and for the repositories if the database has no list of them.`,
-		Example: "  plumbline evidence --org acme --since 2026-01-01 --until 2026-03-31 > q1.md",
-		Args:    cobra.NoArgs,
+		Long: `Tell an auditor what was enforced in a period. A verdict comes first: protected, gaps or unknown. Then come the
+controls, drifts, waivers and bypasses, and the times when Plumbline was paused, only reporting, or could not see.
+With --by, the verdict is followed by a row for each repository and control, or for each requirement.
+
+It reads the database. With credentials it also asks GitHub for the latest bypasses, and for the repositories if
+the database has no list of them.`,
+		Example: `  plumbline evidence --org acme --since 2026-01-01 --until 2026-03-31 > q1.md
+  plumbline evidence --by repo --control ruleset/production --since 90d
+  plumbline evidence --by requirement --format csv`,
+		Args: cobra.NoArgs,
 	}
 	var request evidence.Request
 	load := settingFlags(cmd, "database", "github-url", "app-id", "private-key-file", "credentials-file", "log-level", "log-format")
 	format := formatFlag(cmd, "markdown", "json", "csv")
 	periodFlags(cmd, &request.Since, &request.Until)
 	names := cmd.Flags().StringSlice("org", nil, "only this `organization`; may be repeated")
+	cmd.Flags().StringSliceVar(&request.RepoNames, "repo", nil, "only this `repository`, as NAME or ORG/NAME; may be repeated")
+	cmd.Flags().StringSliceVar(&request.Controls, "control", nil, "only this `control`, or kind of control; may be repeated")
+	by := &choiceFlag{allowed: []string{"repo", "requirement"}}
+	cmd.Flags().Var(by, "by", "give a verdict for each repository and control, or for each requirement")
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("by", cobra.FixedCompletions(by.allowed, cobra.ShellCompDirectiveNoFileComp)))
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if now := time.Now(); request.Until.IsZero() || request.Until.After(now) {
@@ -44,6 +59,10 @@ GitHub for the latest bypasses, and for the repositories if the database has no 
 		}
 		if !request.Since.Before(request.Until) {
 			return errors.New("the period is empty: --since must be in the past, and before --until")
+		}
+		if os.Getenv("GOGC") == "" {
+			// Reading a long journal makes much garbage. By default the heap would grow to twice what is needed.
+			debug.SetGCPercent(40)
 		}
 		cfg, err := load()
 		if err != nil {
@@ -61,10 +80,10 @@ GitHub for the latest bypasses, and for the repositories if the database has no 
 		if request.Repos, err = fetchEvidence(cmd, cfg, db, request.Orgs); err != nil {
 			return err
 		}
-		request.Kinds = kinds.All(kinds.Options{})
+		request.Kinds, request.VerdictsOnly = kinds.All(kinds.Options{}), by.value != ""
 		report, err := evidence.Gather(ctx, db.Queries, request)
 		if err == nil {
-			err = printEvidence(cmd.OutOrStdout(), *format, report)
+			err = printEvidence(ctx, cmd.OutOrStdout(), db.Queries, report, by.value, *format)
 		}
 		if i := slices.IndexFunc(report.Orgs, func(o evidence.Org) bool { return len(o.Journal.Faults) > 0 }); i >= 0 && err == nil {
 			return fmt.Errorf("the journal of %s was altered, so this evidence cannot be trusted: see `plumbline history --verify`",
@@ -131,30 +150,82 @@ func fetchEvidence(cmd *cobra.Command, cfg appconfig.Config, db *store.Store, or
 	}, nil
 }
 
-func printEvidence(w io.Writer, format string, report evidence.Report) error {
-	switch format {
-	case "json":
-		return printJSON(w, report)
-	case "csv":
-		return printTable(w, format, report.Flat())
-	}
-	var out strings.Builder
-	out.WriteString(report.Preface())
-	org := ""
-	for _, table := range report.Tables() {
-		if table.Org != org {
-			org = table.Org
-			fmt.Fprintf(&out, "\n## %s\n", escape.Markdown(org))
-		}
-		fmt.Fprintf(&out, "\n### %s\n\n", table.Title)
-		if len(table.Rows) == 1 {
-			out.WriteString("None.\n")
-			continue
-		}
-		if err := printTable(&out, format, table.Rows); err != nil {
+// printEvidence writes row by row, since the view by repository can be larger than memory.
+func printEvidence(ctx context.Context, w io.Writer, q store.Queries, report evidence.Report, by, format string) error {
+	heading, tables := report.Heading, report.Tables()
+	asJSON := func(w io.Writer) error { return printJSON(w, report) }
+	switch by {
+	case "repo":
+		view := report.ByRepo()
+		tables, asJSON = view.Tables(), func(w io.Writer) error { return printByRepo(w, view) }
+	case "requirement":
+		view, err := report.ByRequirement(ctx, q)
+		if err != nil {
 			return err
 		}
+		heading, tables, asJSON = view.Heading, view.Tables(), func(w io.Writer) error { return printJSON(w, view) }
 	}
-	_, err := io.WriteString(w, out.String())
+	// A failed write is kept by the buffer, and returned by Flush.
+	out := bufio.NewWriter(w)
+	var err error
+	switch format {
+	case "json":
+		err = asJSON(out)
+	case "csv":
+		for row := range heading.Flat(tables) {
+			err = cmp.Or(err, printTable(out, format, [][]string{row}))
+		}
+	default:
+		out.WriteString(heading.Preface())
+		printMarkdownTables(out, tables)
+	}
+	return cmp.Or(err, out.Flush())
+}
+
+func printMarkdownTables(w io.Writer, tables []evidence.Table) {
+	org := ""
+	for _, table := range tables {
+		if table.Org != org {
+			org = table.Org
+			fmt.Fprintf(w, "\n## %s\n", escape.Markdown(org))
+		}
+		fmt.Fprintf(w, "\n### %s\n\n", table.Title)
+		empty := true
+		for row := range table.Rows {
+			if empty {
+				fmt.Fprintf(w, "| %s |\n%s|\n", strings.Join(table.Header, " | "), strings.Repeat("|---", len(table.Header)))
+			}
+			empty = false
+			fmt.Fprintf(w, "| %s |\n", strings.Join(mapCells([][]string{row}, escape.Markdown)[0], " | "))
+		}
+		if empty {
+			fmt.Fprintln(w, "None.")
+		}
+	}
+}
+
+// printByRepo prints the heading's object with two more keys, whose lists have a row on each line.
+func printByRepo(w io.Writer, view evidence.ByRepo) error {
+	var heading strings.Builder
+	if err := printJSON(&heading, view.Heading); err != nil {
+		return err
+	}
+	fmt.Fprint(w, strings.TrimSuffix(heading.String(), "\n}\n"))
+	printList := func(key string, rows iter.Seq[evidence.Row]) error {
+		fmt.Fprintf(w, ",\n  %q: [", key)
+		separator := ""
+		for row := range rows {
+			line, err := json.Marshal(row)
+			if err != nil {
+				return err
+			}
+			fmt.Fprintf(escape.JSONWriter{To: w}, "%s\n    %s", separator, line)
+			separator = ","
+		}
+		_, err := fmt.Fprint(w, "\n  ]")
+		return err
+	}
+	err := errors.Join(printList("org_controls", view.OrgControls()), printList("repos", view.Repos()))
+	fmt.Fprintln(w, "\n}")
 	return err
 }

@@ -124,7 +124,17 @@ type Weakener[S any] interface {
 
 // Bypassable is a kind whose controls GitHub enforces, with exceptions that an auditor must know of.
 type Bypassable[S any] interface {
+	// Enforcement gives the level [Active] if GitHub blocks what the control forbids.
 	Enforcement(spec S) (level string, mayBypass []string)
+}
+
+// Active is the only level of enforcement that protects anything.
+const Active = "active"
+
+// Requirer is a kind that can tell an auditor what a control asks for.
+type Requirer interface {
+	// Requires returns a phrase for where the control applies, and then one for each rule.
+	Requires(spec json.RawMessage) []string
 }
 
 // Lifter is a kind that can tell what a waiver has left in force.

@@ -46,6 +46,7 @@ func TestEvidenceTellsTheWholeStory(t *testing.T) {
 		w.Await("the report", func() bool { return len(reports.Issues()) == 1 })
 		// The report can be opened before the missing ruleset has been found.
 		watchFinding(w, acme, "acme ruleset/main", plan.Drifted, "")
+		w.Idle()
 		w.Policy(fmt.Sprintf(policy, "enforce"))
 		s.Reload()
 		w.Await("the baseline", func() bool { return acme.Ruleset("main").ID != 0 })
@@ -70,7 +71,11 @@ func TestEvidenceTellsTheWholeStory(t *testing.T) {
 		org := evidenceOf(w, "--since", "1h")
 		var got []string
 		for _, c := range org.Controls {
-			got = append(got, fmt.Sprintln(c.ID, c.Revision, c.Mode, c.Until.IsZero(), c.MayBypass, c.Repos))
+			var repos [][]string
+			if c.Repos != nil {
+				repos = [][]string{c.Repos.Covered, c.Repos.Excluded}
+			}
+			got = append(got, fmt.Sprintln(c.ID, c.Revision, c.Mode, c.Until.IsZero(), c.MayBypass, repos))
 		}
 		for _, d := range org.Drifts {
 			got = append(got, fmt.Sprintln(d.Control, "by", d.Actor, d.Ending, d.Seconds > 0, d.Changes))
@@ -84,9 +89,9 @@ func TestEvidenceTellsTheWholeStory(t *testing.T) {
 		for _, p := range org.Periods {
 			got = append(got, fmt.Sprintln(p.State, p.Control, p.Until.IsZero()))
 		}
-		const selection = " [team release (always)] &{[.plumbline web] [sandbox] [] }"
+		const selection = " [team release (always)] [[.plumbline web] [sandbox]]"
 		wantText(t, strings.Join(got, ""),
-			"ruleset/main 1 report false"+selection, "ruleset/main 2 enforce true"+selection, "organization 1 report true [] <nil>",
+			"ruleset/main 1 report false"+selection, "ruleset/main 2 enforce true"+selection, "organization 1 report true [] []",
 			"ruleset/main by  repaired true", "ruleset/main by mallory repaired true ["+repair.ID+"]",
 			"organization by olga open false []",
 			"W1 web asker [approver] =cmd|outage 2h0m0s", "rel web refs/heads/main rulesets", "root web refs/heads/v1 branch protection",

@@ -93,7 +93,7 @@ func (r *controlPass) hasOnlyRenewedTrust() bool {
 // checkpoint stores the outcome of the writes so far, before the pass sends another request.
 func (r *controlPass) checkpoint(ctx context.Context, also func(*store.Tx) error) error {
 	state := r.Saved
-	state.Unconfirmed, state.Recorded = r.Unconfirmed, r.Recorded
+	state.Unconfirmed, state.Recorded, state.Writing = r.Unconfirmed, r.Recorded, r.Writing
 	if len(r.writes) > 0 {
 		if r.pass.Repo == nil && !bytes.Equal(state.Memory, r.Memory) {
 			// Clearing the version makes the repositories wait until the pass over the org has finished.
@@ -139,7 +139,7 @@ func (r *controlPass) commit(ctx context.Context, state store.State, also func(*
 
 // isBlank reports whether a state belongs to a repository and holds nothing worth storing.
 func isBlank(state store.State) bool {
-	owns := state.Resource != "" || state.Unconfirmed != nil
+	owns := state.Resource != "" || state.Unconfirmed != nil || state.Writing
 	return state.Repo != 0 && !owns && state.Recorded == "" && len(state.Approvals)+len(state.Restored) == 0 &&
 		isEmpty(&state.Assessment) && isEmpty(state.Candidate)
 }

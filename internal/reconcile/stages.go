@@ -224,6 +224,7 @@ func (run *orgRun) journalStages(ctx context.Context, tx *store.Tx, rollouts []s
 		now[r.Revision] = fmt.Sprint(r.Current().Name, " ", r.State)
 		if now[r.Revision] != before[r.Revision] {
 			entry := store.Entry{Type: store.StageChanged, Place: w.Place("", nil), Revision: r.Revision, Message: r.Summary()}
+			entry.Controls = r.Orgs[w.Org.Name].Controls
 			if r.State == stages.Rolling {
 				entry.By = r.PromotedBy
 			}

@@ -149,6 +149,7 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 			r.Unconfirmed.At = time.Now().UTC()
 		}
 		var seq int64
+		r.Writing = true
 		err := r.checkpoint(ctx, func(tx *store.Tx) (err error) {
 			err = notOvertaken(ctx, tx, ev, intent.Reason)
 			if err == nil {
@@ -163,6 +164,7 @@ func (w *writer) write(ctx context.Context, change plan.Change, intent store.Ent
 	})
 	outcome, err := ev.Kind.Apply(guarded, ev.Clients, ev.Input, change)
 	ev.OutdateBatch()
+	r.Writing = false
 	if intent.Seq != 0 {
 		w.journal(ctx, intent, outcome, err)
 	}

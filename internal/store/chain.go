@@ -39,11 +39,11 @@ func (q Queries) journalRows(ctx context.Context, org, after int64) iter.Seq2[jo
 	}
 }
 
-// agrees reports whether the columns that queries go by say the same as the document, which the hash covers.
-func (r journalRow) agrees(org int64) bool {
-	var e Entry
-	return json.Unmarshal([]byte(r.doc), &e) == nil && e.OrgID == org && e.Seq == r.seq && e.At.Equal(time.UnixMilli(r.at)) &&
+// decode returns the entry, and whether the columns that queries go by say the same as the document, which the hash covers.
+func (r journalRow) decode(org int64) (e Entry, agrees bool) {
+	agrees = json.Unmarshal([]byte(r.doc), &e) == nil && e.OrgID == org && e.Seq == r.seq && e.At.Equal(time.UnixMilli(r.at)) &&
 		e.Ref == r.ref && string(e.Type) == r.kind && e.Control == r.control
+	return e, agrees
 }
 
 // Chain is what checking an org's journal has found.
@@ -62,6 +62,11 @@ func (q Queries) JournaledOrgs(ctx context.Context) ([]int64, error) {
 
 // CheckChain finds the entries of an org's journal that were edited or removed. seen is told of each hash.
 func (q Queries) CheckChain(ctx context.Context, org int64, seen func(hash string)) (Chain, error) {
+	return q.ReadChain(ctx, org, func(_ Entry, hash string) { seen(hash) })
+}
+
+// ReadChain is [Queries.CheckChain] for a caller that also reads the entries, which are then exactly those that were checked.
+func (q Queries) ReadChain(ctx context.Context, org int64, seen func(entry Entry, hash string)) (Chain, error) {
 	// The head is read first and last, since a server may be appending meanwhile.
 	head, err := q.journalHead(ctx, org)
 	if err != nil {
@@ -84,10 +89,11 @@ func (q Queries) CheckChain(ctx context.Context, org int64, seen func(hash strin
 		if !follows {
 			removed(last+1, row.seq-1)
 		}
-		if !row.agrees(org) || follows && chain(found.Head, row.doc) != row.hash || row.seq == head.seq && row.hash != head.hash {
+		entry, agrees := row.decode(org)
+		if !agrees || follows && chain(found.Head, row.doc) != row.hash || row.seq == head.seq && row.hash != head.hash {
 			fault("entry %d was edited, or the hash of the one before it", row.seq)
 		}
-		seen(row.hash)
+		seen(entry, row.hash)
 		found.Entries, found.Head, last = found.Entries+1, row.hash, row.seq
 	}
 	if last < head.seq {

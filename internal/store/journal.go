@@ -105,6 +105,8 @@ type Entry struct {
 	Since time.Time `json:"since,omitzero"`
 	// Hint is set on a drift that no event explained.
 	Hint *AttributionHint `json:"lead,omitempty"`
+	// Repairs is set on an approved write that ends a drift.
+	Repairs bool `json:"repairs,omitempty"`
 	// By is the person who asked for what is recorded.
 	By string `json:"by,omitempty"`
 	// Undoes is the number of the intent whose inverse this one is.
@@ -117,6 +119,8 @@ type Entry struct {
 	Exception *Exception  `json:"exception,omitempty"`
 	Bypass    *Bypass     `json:"bypass,omitempty"`
 	Message   string      `json:"message,omitempty"`
+	// Controls has the ids of those that a staged rollout changes.
+	Controls []string `json:"controls,omitempty"`
 
 	Selection *SelectionChange `json:"selection,omitempty"`
 	Repos     *RepoChange      `json:"repos,omitempty"`

@@ -18,6 +18,16 @@ type Revision struct {
 	Fingerprints map[string]string `json:"fingerprints,omitempty"`
 	// Rollback is set if the text is in force because a later one was taken back. It stays set when a secret is rotated.
 	Rollback *Rollback `json:"rollback,omitempty"`
+	// Pull is set if one pull request is known to have made all of the edit since the text before.
+	Pull *PullRequest `json:"pull_request,omitempty"`
+}
+
+// PullRequest is one that was merged into the policy's repository.
+type PullRequest struct {
+	Number   int    `json:"number"`
+	URL      string `json:"url"`
+	Author   string `json:"author"`
+	MergedBy string `json:"merged_by"`
 }
 
 // Head returns the newest revision, or the zero Revision if there is none.

@@ -24,6 +24,9 @@ type State struct {
 	Resource string `json:"resource,omitempty"`
 	// Unconfirmed is a create that may have made a resource whose id is not known.
 	Unconfirmed *UnconfirmedCreate `json:"unconfirmed,omitempty"`
+	// Writing is set between a write's intent and its outcome. If a crash leaves it set, the next status is journaled
+	// even if it has not changed, since nothing else would say how the place stands.
+	Writing bool `json:"writing,omitempty"`
 	// ListAskedAt is when a change began to wait for the repositories to be listed again.
 	ListAskedAt time.Time `json:"list_asked_at,omitzero"`
 	// InLineHash is the fingerprint of what GitHub showed when no change was due.

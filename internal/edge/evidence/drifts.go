@@ -25,6 +25,9 @@ func (r *replay) open(e store.Entry) *Drift {
 	if e.Cause.Actor != "" && d.Actor == "" {
 		d.blame(e.Cause)
 	}
+	if e.Hint != nil {
+		d.inLineAt = cmp.Or(d.inLineAt, e.Hint.InLineAt)
+	}
 	return d
 }
 
@@ -40,7 +43,7 @@ func (r *replay) end(at site, when time.Time, how Ending) {
 
 func (r *replay) intend(e store.Entry) {
 	endsDrift := r.drifting[siteOf(e)] != nil && e.Reason != store.ForWaiver && e.Reason != store.ForUndo
-	isRepair := e.Reason == store.ForRepair || endsDrift
+	isRepair := e.Reason == store.ForRepair || e.Repairs || endsDrift
 	if !isRepair || e.Change == nil {
 		return
 	}
@@ -71,7 +74,7 @@ func (d *Drift) byActor() (drifts []*Drift) {
 		i := slices.IndexFunc(drifts, func(own *Drift) bool { return own.Actor == write.Actor })
 		if i < 0 {
 			i, drifts = len(drifts), append(drifts, &Drift{
-				Span: d.Span, Place: d.Place, Ending: d.Ending, Message: d.Message,
+				Span: d.Span, Place: d.Place, Ending: d.Ending, Message: d.Message, inLineAt: d.inLineAt,
 				Actor: write.Actor, CausedAt: write.CausedAt, Source: write.Source,
 			})
 		}

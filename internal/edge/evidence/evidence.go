@@ -2,22 +2,32 @@
 package evidence
 
 import (
-	"context"
-	"slices"
+	"cmp"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Report is the evidence for one period.
 type Report struct {
-	Since     time.Time  `json:"since"`
-	Until     time.Time  `json:"until"`
-	Made      time.Time  `json:"made"`
+	Heading
 	Revisions []Revision `json:"revisions"`
 	Orgs      []Org      `json:"orgs"`
+
+	orgs []*orgRecord
+	// subjects has the worst first.
+	subjects []*subject
+}
+
+// Heading is how each view of a report starts.
+type Heading struct {
+	Summary
+	Since time.Time `json:"since"`
+	Until time.Time `json:"until"`
+	Made  time.Time `json:"made"`
+	// FromStart is set if no Since was asked for. Each verdict then counts from the end of its control's first rollout.
+	FromStart bool `json:"from_first_rollout,omitempty"`
 }
 
 // Span is a stretch of time, which may reach outside the period. An Until that is zero has not come yet.
@@ -30,12 +40,27 @@ func (s Span) overlaps(period Span) bool {
 	return s.From.Before(period.Until) && (s.Until.IsZero() || !s.Until.Before(period.From))
 }
 
+// reaches is like overlaps, but false of a span that ends just as the period begins.
+func (s Span) reaches(period Span) bool {
+	return s.overlaps(period) && (!s.Until.Equal(period.From) || s.From.Equal(s.Until))
+}
+
+// within returns the part of a span that lies in a period.
+func (s Span) within(period Span) Span {
+	return Span{later(s.From, period.From), earlier(cmp.Or(s.Until, period.Until), period.Until)}
+}
+
 // Revision is a policy, and when it was the newest.
 type Revision struct {
 	Span
 	Number int64  `json:"number"`
 	Source string `json:"source"`
 	Digest string `json:"digest"`
+	// Pull is nil unless one pull request is known to have made the edit.
+	Pull *store.PullRequest `json:"pull_request,omitempty"`
+	// Note is set if the revision is no edit of the policy's text.
+	Note  string `json:"note,omitempty"`
+	entry string
 }
 
 // Org is the evidence for one org.
@@ -53,6 +78,7 @@ type Org struct {
 type Place struct {
 	Control string `json:"control,omitempty"`
 	Repo    string `json:"repo,omitempty"`
+	site    site
 }
 
 // Control is one version of a control, and when it was in force.
@@ -60,9 +86,11 @@ type Control struct {
 	Span
 	ID string `json:"control"`
 	// Revision is the policy that first stated this version.
-	Revision int64       `json:"revision"`
-	Mode     policy.Mode `json:"mode"`
-	// Enforcement and MayBypass are a ruleset's.
+	Revision int64           `json:"revision"`
+	Mode     policy.Mode     `json:"mode"`
+	Severity policy.Severity `json:"severity"`
+	// Requires, Enforcement and MayBypass are a ruleset's.
+	Requires    []string `json:"requires,omitempty"`
 	Enforcement string   `json:"enforcement,omitempty"`
 	MayBypass   []string `json:"may_bypass,omitzero"`
 	// Repos is nil for a control of the org as a whole.
@@ -89,6 +117,8 @@ type Drift struct {
 	Message string   `json:"message,omitempty"`
 	// writes has each write's own cause, changes and fields.
 	writes []*Drift
+	// inLineAt is when the place was last seen in line before, if no event told of the drift.
+	inLineAt time.Time
 }
 
 // Ending says how a drift ended.
@@ -151,88 +181,3 @@ const (
 	Held       State = "held"
 	Unreadable State = "could not see"
 )
-
-// Request says what evidence is wanted.
-type Request struct {
-	Kinds []control.Driver
-	Orgs  []store.Org
-	// A Since that is zero means from the start, and an Until that is zero up to now.
-	Since, Until time.Time
-	// Repos returns an org's repositories as they are now.
-	Repos func(context.Context, store.Org) ([]control.Repo, error)
-}
-
-// Gather reads the evidence from the store.
-func Gather(ctx context.Context, q store.Queries, request Request) (Report, error) {
-	report := Report{
-		Since: request.Since.UTC(), Until: request.Until.UTC(), Made: time.Now().UTC(), Revisions: []Revision{}, Orgs: []Org{},
-	}
-	if report.Until.IsZero() || report.Until.After(report.Made) {
-		report.Until = report.Made
-	}
-	revisions, err := q.Revisions(ctx)
-	if err != nil {
-		return Report{}, err
-	}
-	if report.Since.IsZero() && len(revisions) > 0 {
-		report.Since = revisions[0].At.UTC()
-	}
-	period := Span{report.Since, report.Until}
-	for i, stored := range revisions {
-		revision := Revision{Span: Span{From: stored.At.UTC()}, Number: stored.Number, Source: stored.Source, Digest: stored.Digest}
-		if i+1 < len(revisions) {
-			revision.Until = revisions[i+1].At.UTC()
-		}
-		if revision.overlaps(period) {
-			report.Revisions = append(report.Revisions, revision)
-		}
-	}
-	for _, stored := range request.Orgs {
-		org, err := gatherOrg(ctx, q, request.Kinds, stored, period)
-		if err != nil {
-			return Report{}, err
-		}
-		cover(request.Kinds, org.Controls, func() ([]control.Repo, error) { return request.Repos(ctx, stored) })
-		report.Orgs = append(report.Orgs, org)
-	}
-	return report, nil
-}
-
-func gatherOrg(ctx context.Context, q store.Queries, kinds []control.Driver, stored store.Org, period Span) (org Org, err error) {
-	org.Login = stored.Login
-	if org.Journal, err = q.CheckChain(ctx, stored.ID, func(string) {}); err != nil {
-		return org, err
-	}
-	// What comes after the period tells how the things that began in it ended.
-	r := newReplay(period.From, kinds)
-	for entry, err := range q.Journal(ctx, stored.ID, 0) {
-		if err != nil {
-			return org, err
-		}
-		r.take(entry)
-	}
-	if err := r.finish(ctx, q, stored); err != nil {
-		return org, err
-	}
-	var unseen []*Period
-	if org.Bypasses, unseen, err = bypasses(ctx, q, stored.ID, period); err != nil {
-		return org, err
-	}
-	org.Controls, org.Drifts, org.Waivers = within(period, r.controls), within(period, r.drifts), within(period, r.waivers)
-	org.Periods = within(period, append(r.periods, unseen...))
-	return org, nil
-}
-
-func (s Span) span() Span { return s }
-
-// within returns the items that overlap a period, the earliest first.
-func within[T interface{ span() Span }](period Span, items []*T) []T {
-	kept := []T{}
-	for _, item := range items {
-		if (*item).span().overlaps(period) {
-			kept = append(kept, *item)
-		}
-	}
-	slices.SortStableFunc(kept, func(a, b T) int { return a.span().From.Compare(b.span().From) })
-	return kept
-}

@@ -8,7 +8,6 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/query"
-	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/edge/audit"
 	"github.com/plumbline-app/plumbline/internal/kinds"
@@ -74,21 +73,5 @@ func TestADriftWithoutAKnownStartMayHaveLastedLonger(t *testing.T) {
 		if row := (Drift{Span: Span{now, now}, CausedAt: caused, Seconds: 2}).row(); !slices.Contains(row, want) {
 			t.Errorf("want %q in %q", want, row)
 		}
-	}
-}
-
-func TestCoverageIsWhereAControlApplies(t *testing.T) {
-	t.Parallel()
-	controls := []Control{
-		{ID: "code_security/base", version: &store.Version{Spec: []byte(`{"name":"base"}`)}},
-		{ID: "actions", version: &store.Version{Spec: []byte(`{"repos":{"include":["web"]}}`)}},
-	}
-	list := func() ([]control.Repo, error) { return []control.Repo{{Name: "web"}, {Name: "api"}}, nil }
-	cover(kinds.All(kinds.Options{}), controls, list)
-	if got := controls[0].Repos; got == nil || !slices.Equal(got.Covered, []string{"api", "web"}) {
-		t.Errorf("a configuration without a selector covers %+v", got)
-	}
-	if got := controls[1].Repos; got != nil {
-		t.Errorf("a repository that may not run Actions passes for an exempt one: %+v", got)
 	}
 }

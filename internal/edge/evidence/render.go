@@ -3,32 +3,37 @@ package evidence
 import (
 	"cmp"
 	"fmt"
+	"iter"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/escape"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// Table is one part of a report. The first row is the header, and no cell is escaped.
+// gapsShown is how many gaps a cell has. JSON has them all.
+const gapsShown = 2
+
+// Table is one part of a view. No cell is escaped.
 type Table struct {
 	// Org is empty for what concerns all of them.
 	Org, Title string
-	Rows       [][]string
+	Header     []string
+	Rows       iter.Seq[[]string]
 }
 
 // Tables returns the report as tables of text.
 func (r Report) Tables() []Table {
-	tables := []Table{tabulate("", "Policy revisions", r.Revisions, "From|Until|Revision|Source|Digest", func(v Revision) []string {
-		return v.cells(fmt.Sprint(v.Number), v.Source, v.Digest)
-	})}
+	tables := []Table{r.revisionTable()}
 	for _, o := range r.Orgs {
-		integrity := cmp.Or(strings.Join(o.Journal.Faults, "; "), "intact")
 		tables = append(tables,
-			Table{o.Login, "Journal", [][]string{
-				{"Entries", "Hash chain", "Head"},
-				{fmt.Sprint(o.Journal.Entries), integrity, o.Journal.Head},
-			}},
-			tabulate(o.Login, "Controls", o.Controls, "From|Until|Control|Revision|Mode|Covered|Excluded|May bypass|Adopted", Control.row),
+			tabulate(o.Login, "Journal", []store.Chain{o.Journal}, "Entries|Hash chain|Head", func(c store.Chain) []string {
+				return []string{fmt.Sprint(c.Entries), cmp.Or(strings.Join(c.Faults, "; "), "intact"), c.Head}
+			}),
+			tabulate(o.Login, "Controls", o.Controls,
+				"From|Until|Control|Revision|Mode|Covered|Excluded|May bypass|Adopted|Required", Control.row),
 			tabulate(o.Login, "Drifts", o.Drifts, "From|Until|Control|Repository|Who|Caused at|Lasted|Ending|Detail", Drift.row),
 			tabulate(o.Login, "Waivers", o.Waivers, "From|Until|Control|Repository|Id|Who|Approved by|Reason|Detail", Waiver.row),
 			tabulate(o.Login, "Bypasses", o.Bypasses, "At|Repository|Who|Bypassed|Ref|Commit", func(b Bypass) []string {
@@ -43,46 +48,156 @@ func (r Report) Tables() []Table {
 	return tables
 }
 
+func (r Report) revisionTable() Table {
+	header := "From|Until|Revision|Source|Digest|Pull request"
+	return tabulate("", "Policy revisions", r.Revisions, header, func(v Revision) []string {
+		pull := cmp.Or(v.Note, "not known")
+		if v.Pull != nil {
+			pull = fmt.Sprintf("%s by %s, merged by %s", v.Pull.URL, v.Pull.Author, cmp.Or(v.Pull.MergedBy, "someone unknown"))
+		}
+		return v.cells(fmt.Sprint(v.Number), v.Source, v.Digest, pull)
+	})
+}
+
+// Tables returns the view as one table.
+func (v ByRequirement) Tables() []Table {
+	header := "Verdict|Requirement|Severity|Controls|Detail"
+	return []Table{tabulate("", "Requirements", v.Requirements, header, func(r Requirement) []string {
+		return []string{string(r.Verdict), r.ID, string(r.Severity), strings.Join(r.Controls, ", "), r.Text}
+	})}
+}
+
+// ByRepo is the view that has a row for each control in each place.
+type ByRepo struct {
+	Heading
+	subjects []*subject
+}
+
+// ByRepo returns the report's verdicts one by one.
+func (r Report) ByRepo() ByRepo { return ByRepo{r.Heading, r.subjects} }
+
+// Repos returns the rows of the repositories, the worst first.
+func (v ByRepo) Repos() iter.Seq[Row] { return v.rows(func(s *subject) bool { return s.repo != 0 }) }
+
+// OrgControls returns the rows of the controls that concern an org as a whole, the worst first.
+func (v ByRepo) OrgControls() iter.Seq[Row] {
+	return v.rows(func(s *subject) bool { return s.repo == 0 })
+}
+
+func (v ByRepo) rows(keep func(*subject) bool) iter.Seq[Row] {
+	return func(yield func(Row) bool) {
+		for _, s := range v.subjects {
+			if !keep(s) {
+				continue
+			}
+			if row, _ := s.row(); !yield(row) {
+				return
+			}
+		}
+	}
+}
+
+// Tables returns the view as one table, in which an org's own controls have no repository.
+func (v ByRepo) Tables() []Table {
+	header := "Verdict|Org|Repository|Control|Severity|From|Until|Gaps|Not known"
+	return []Table{tabulate("", "Repositories", v.subjects, header, func(s *subject) []string {
+		r, _ := s.row()
+		return []string{
+			string(r.Verdict), r.Org, r.Repo, r.Control, string(r.Severity), clock(r.From), clock(r.Until),
+			longest(r.Gaps, r.Span, gapsShown), longest(r.Unknown, r.Span, gapsShown),
+		}
+	})}
+}
+
+// longest words the gaps that took most of a period, the longest first.
+func longest(gaps []Gap, period Span, limit int) string {
+	length := func(gap Gap) time.Duration {
+		span := gap.within(period)
+		return span.Until.Sub(span.From)
+	}
+	slices.SortStableFunc(gaps, func(a, b Gap) int { return cmp.Compare(length(b), length(a)) })
+	var parts []string
+	for _, gap := range gaps[:min(len(gaps), limit)] {
+		parts = append(parts, gap.String())
+	}
+	if more := len(gaps) - limit; more > 0 {
+		parts = append(parts, "and "+prose.Count(more, "other time"))
+	}
+	return strings.Join(parts, "; ")
+}
+
+func (g Gap) String() string {
+	from, until := clock(g.From), clock(g.Until)
+	text := "since " + from
+	if until != "" {
+		day, _, _ := strings.Cut(from, " ")
+		text = "from " + from + " to " + strings.TrimPrefix(until, day+" ")
+	}
+	if text += ", " + g.Why; g.Who != "" {
+		text += " by " + g.Who
+	}
+	return text
+}
+
 func tabulate[T any](org, title string, items []T, header string, row func(T) []string) Table {
-	rows := [][]string{strings.Split(header, "|")}
-	for _, item := range items {
-		rows = append(rows, row(item))
-	}
-	return Table{org, title, rows}
+	return Table{org, title, strings.Split(header, "|"), func(yield func([]string) bool) {
+		for _, item := range items {
+			if !yield(row(item)) {
+				return
+			}
+		}
+	}}
 }
 
-// Flat returns all of the report as one table, with a column for each one that some part has.
-func (r Report) Flat() [][]string {
-	rows := [][]string{{"Org", "Section", "From", "Until"}, {"", "Period", clock(r.Since), clock(r.Until)}}
-	columns := map[string]int{"From": 2, "Until": 3}
-	tables := r.Tables()
+// Flat returns a view's tables as one, with a column for each one that some table has. The header comes first, and then
+// the period with the verdict.
+func (h Heading) Flat(tables []Table) iter.Seq[[]string] {
+	header := []string{"Org", "Section", "From", "Until"}
+	var added []string
 	for _, t := range tables {
-		for _, name := range t.Rows[0] {
-			if columns[name] == 0 {
-				columns[name], rows[0], rows[1] = len(rows[0]), append(rows[0], name), append(rows[1], "")
+		for _, name := range t.Header {
+			// The first release lacked these two. They come last, so that its columns keep their places.
+			if name == "Pull request" || name == "Required" {
+				added = append(added, name)
+			} else if !slices.Contains(header, name) {
+				header = append(header, name)
 			}
 		}
 	}
-	for _, t := range tables {
-		for _, cells := range t.Rows[1:] {
-			row := make([]string, len(rows[0]))
-			row[0], row[1] = t.Org, t.Title
-			for i, cell := range cells {
-				row[columns[t.Rows[0][i]]] = cell
-			}
-			rows = append(rows, row)
+	for _, name := range append(added, "Verdict", "Detail") {
+		if !slices.Contains(header, name) {
+			header = append(header, name)
 		}
 	}
-	return rows
+	period := tabulate("", "Period", []Heading{h}, "From|Until|Verdict|Detail", func(h Heading) []string {
+		return []string{clock(h.Since), clock(h.Until), string(h.Verdict), h.Text}
+	})
+	return func(yield func([]string) bool) {
+		if !yield(header) {
+			return
+		}
+		for _, t := range append([]Table{period}, tables...) {
+			for cells := range t.Rows {
+				row := make([]string, len(header))
+				row[0], row[1] = t.Org, t.Title
+				for i, cell := range cells {
+					row[slices.Index(header, t.Header[i])] = cell
+				}
+				if !yield(row) {
+					return
+				}
+			}
+		}
+	}
 }
 
-// Preface says, in Markdown, what the report is of.
-func (r Report) Preface() string {
-	return fmt.Sprintf("# Evidence from Plumbline\n\nFrom %s until %s, made at %s. "+
+// Preface gives, in Markdown, the verdict and what it is about.
+func (h Heading) Preface() string {
+	return fmt.Sprintf("# Evidence from Plumbline\n\n**Verdict: %s.** %s\n\nFrom %s until %s, made at %s. "+
 		"Times are in UTC, and an empty end has not come yet.\n"+
-		"A drift starts when Plumbline learned of it. Repositories are sorted by their names and properties of today.\n"+
+		"A drift starts when Plumbline learned of it. "+
 		"Overrides of classic branch protection are listed only as far as the audit log is archived.\n",
-		clock(r.Since), clock(r.Until), clock(r.Made))
+		h.Verdict, escape.Markdown(h.Text), clock(h.Since), clock(h.Until), clock(h.Made))
 }
 
 func clock(t time.Time) string {
@@ -105,19 +220,36 @@ func counted(names []string) string {
 
 func (c Control) row() []string {
 	mode, covered, excluded, mayBypass := string(c.Mode), "the org", "", ""
-	switch {
-	case c.Repos != nil && c.Repos.Unknown != "":
-		covered, excluded = "not known: "+c.Repos.Unknown, "not known"
-	case c.Repos != nil:
-		covered, excluded = counted(c.Repos.Covered), counted(c.Repos.Excluded)
-		if len(c.Repos.Archived) > 0 {
-			covered += "; archived, " + counted(c.Repos.Archived)
-		}
+	if c.Repos != nil {
+		covered, excluded = c.Repos.cells()
 	}
 	if c.MayBypass != nil {
 		mode, mayBypass = mode+", "+c.Enforcement, cmp.Or(strings.Join(c.MayBypass, ", "), "nobody")
 	}
-	return c.cells(c.ID, fmt.Sprint(c.Revision), mode, covered, excluded, mayBypass, strings.Join(c.Adopted, ", "))
+	return c.cells(c.ID, fmt.Sprint(c.Revision), mode, covered, excluded, mayBypass, strings.Join(c.Adopted, ", "),
+		strings.Join(c.Requires, "; "))
+}
+
+func (c Coverage) cells() (covered, excluded string) {
+	if c.Unknown != "" && len(c.Covered)+len(c.Partly)+len(c.Excluded)+len(c.Archived)+len(c.Unsupported) == 0 {
+		return "not known: " + c.Unknown, "not known"
+	}
+	covered = counted(c.Covered)
+	add := func(label string, names []string) {
+		if len(names) > 0 {
+			covered += "; " + label + ", " + counted(names)
+		}
+	}
+	add("only part of the time", c.Partly)
+	add("not offered by GitHub", c.Unsupported)
+	add("archived", c.Archived)
+	if c.Unknown != "" {
+		covered += "; not known of the others: " + c.Unknown
+	}
+	if !c.RecordedFrom.IsZero() {
+		covered += "; recorded from " + clock(c.RecordedFrom)
+	}
+	return covered, counted(c.Excluded)
 }
 
 func (d Drift) row() []string {

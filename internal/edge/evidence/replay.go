@@ -29,6 +29,7 @@ const (
 	byMode
 	byHold
 	byStatus
+	byStage
 )
 
 type periodKey struct {
@@ -70,7 +71,7 @@ func newReplay(from time.Time, kinds []control.Driver) *replay {
 }
 
 func siteOf(e store.Entry) site   { return site{e.Control, e.RepoID} }
-func placeOf(e store.Entry) Place { return Place{e.Control, e.Repo} }
+func placeOf(e store.Entry) Place { return Place{e.Control, e.Repo, siteOf(e)} }
 
 // set ends the period that a cause has running in an entry's place, and starts another unless state is empty.
 func (r *replay) set(e store.Entry, why cause, state State, detail string) {
@@ -234,12 +235,17 @@ func (r *replay) finish(ctx context.Context, q store.Queries, org store.Org) err
 	return nil
 }
 
-func (r *replay) addException(x store.Exception) {
-	span, place := Span{cmp.Or(x.Start, x.AskedAt), x.End}, Place{x.Control, x.RepoName}
+func spanOf(x store.Exception) Span {
+	span := Span{cmp.Or(x.Start, x.AskedAt), x.End}
 	// A waiver's end is dealt with once a server runs, and what it lifted is missing until then.
 	if !x.ClosedAt.IsZero() && (!x.Pause || x.End.IsZero() || x.ClosedAt.Before(x.End)) {
 		span.Until = x.ClosedAt
 	}
+	return span
+}
+
+func (r *replay) addException(x store.Exception) {
+	span, place := spanOf(x), Place{x.Control, x.RepoName, site{x.Control, x.Repo}}
 	if x.Pause {
 		r.periods = append(r.periods, &Period{
 			Span: span, Place: place, State: Paused, Detail: strings.TrimSpace("By " + x.Asker + ". " + x.Reason),

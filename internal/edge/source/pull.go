@@ -23,6 +23,14 @@ type Pull struct {
 	// MergeCommit is to be trusted only once Merged is set. API version 2026-03-10 drops it, so its users need
 	// another way to find that commit before the client moves to that version.
 	MergeCommit string `json:"merge_commit_sha"`
+
+	URL      string  `json:"html_url"`
+	Author   account `json:"user"`
+	MergedBy account `json:"merged_by"`
+}
+
+type account struct {
+	Login string `json:"login"`
 }
 
 type branch struct {
@@ -78,7 +86,7 @@ func (s *Source) MergedInForce(ctx context.Context, repo int64, number int) (boo
 		return false, err
 	}
 	head, err := s.Store.Head(ctx)
-	return head.Digest == revision.LoadedPolicy{Policy: reading.Policy}.Digest(), err
+	return head.Digest == digestOf(reading), err
 }
 
 // CommitsOf returns the commit that a revision was read from and, if a recent pull request was merged as that commit, its
@@ -93,14 +101,54 @@ func (r Repository) CommitsOf(ctx context.Context, q store.Queries, number int64
 	if !fromHere {
 		return nil, nil
 	}
-	pulls, _, err := github.Page[Pull](ctx, r.Client, r.Path("/pulls?state=closed&sort=updated&direction=desc"), "")
-	if err != nil && !github.IsForbidden(err) {
+	pull, err := r.recentPullOf(ctx, commit)
+	if err != nil {
 		return nil, err
 	}
-	for _, pull := range pulls {
-		if pull.MergeCommit == commit && pull.Head.Commit != commit {
-			return []string{commit, pull.Head.Commit}, nil
-		}
+	if pull.Number != 0 && pull.Head.Commit != commit {
+		return []string{commit, pull.Head.Commit}, nil
 	}
 	return []string{commit}, nil
 }
+
+// recentPullOf returns the recently closed pull request that has a commit as its merge commit, or else the zero Pull.
+func (r Repository) recentPullOf(ctx context.Context, commit string) (Pull, error) {
+	pulls, _, err := github.Page[Pull](ctx, r.Client, r.Path("/pulls?state=closed&sort=updated&direction=desc"), "")
+	if i := slices.IndexFunc(pulls, func(pull Pull) bool { return pull.MergeCommit == commit }); i >= 0 {
+		return pulls[i], nil
+	}
+	if github.IsForbidden(err) {
+		err = nil
+	}
+	return Pull{}, err
+}
+
+// findPull notes in a reading the pull request that led to its policy from the one in force. The commit before the merge
+// must have had the policy in force. Otherwise a direct push that came just before would pass for a reviewed change.
+func (r Repository) findPull(ctx context.Context, reading *Reading) error {
+	head, err := r.source.Store.Head(ctx)
+	if err != nil || head.Number == 0 || head.Digest == digestOf(*reading) {
+		return err
+	}
+	pull, err := r.recentPullOf(ctx, reading.commit)
+	if pull.Number == 0 || err != nil {
+		return err
+	}
+	// The list does not say who merged.
+	if pull, err = r.Pull(ctx, pull.Number); err != nil || !pull.Merged || pull.Base.Name != r.DefaultBranch {
+		return err
+	}
+	history, err := r.Since(ctx, pull.Base.Commit, reading.commit)
+	if history.Parent(reading.commit) == "" || err != nil {
+		return err
+	}
+	before, err := r.Read(ctx, history.Parent(reading.commit))
+	if before.Policy == nil || err != nil {
+		return err
+	}
+	reading.pull = &store.PullRequest{Number: pull.Number, URL: pull.URL, Author: pull.Author.Login, MergedBy: pull.MergedBy.Login}
+	reading.pullBase = digestOf(before)
+	return nil
+}
+
+func digestOf(reading Reading) string { return revision.LoadedPolicy{Policy: reading.Policy}.Digest() }

@@ -157,6 +157,9 @@ type Reading struct {
 	// LastModes is filled in by [Repository.ReadBetween].
 	LastModes revision.LastModes
 	commit    string
+	// pull led to this policy from the one whose digest is pullBase.
+	pull     *store.PullRequest
+	pullBase string
 }
 
 // Read reads the policy at a commit. An error means that it could not be read, not that it is bad.
@@ -187,6 +190,12 @@ func (r Repository) prepare(ctx context.Context, commit string) (Reading, error)
 	if err == nil && reading.Policy != nil {
 		err = r.ReadBetween(ctx, &reading, commit)
 	}
+	if err == nil && reading.Policy != nil {
+		// Only the evidence shows the pull request, so the policy does not wait for a read that fails.
+		if err := r.findPull(ctx, &reading); err != nil {
+			r.source.Log.Warn().Err(err).Msg("cannot tell which pull request changed the policy; the evidence will not name one")
+		}
+	}
 	return reading, err
 }
 
@@ -196,7 +205,7 @@ func (r Repository) toLoaded(reading Reading) (revision.LoadedPolicy, policy.Pro
 		problems[i].File = path.Join(r.Dir, problems[i].File)
 	}
 	made, warnings, err := loadedFrom(r.sourceAt(reading.commit), reading.Policy, problems)
-	made.LastModes = reading.LastModes
+	made.LastModes, made.Pull, made.PullBase = reading.LastModes, reading.pull, reading.pullBase
 	made.Pin = store.Pin{Name: r.location.pin(), ID: r.ID}
 	return made, warnings, err
 }

@@ -70,6 +70,14 @@ func (r Repo) Since(ctx context.Context, base string, tips ...string) (History, 
 	return h, nil
 }
 
+// Parent returns a commit's first parent, or "" if that is not known.
+func (h History) Parent(commit string) string {
+	if len(h.parents[commit]) == 0 {
+		return ""
+	}
+	return h.parents[commit][0].SHA
+}
+
 // Search goes from the tips toward the base, and asks about each commit once. Each line of ancestors ends at the
 // first commit that is found, so a merge can have one on each side. complete is false if a line may go on
 // among commits that are not listed.

@@ -98,7 +98,7 @@ func (t *Tracker) Intent(change plan.Change, approver string) store.Entry {
 	case change.Lifts:
 		intent.Reason = store.ForWaiver
 	case approver != "":
-		intent.Reason = store.ForApply
+		intent.Reason, intent.Repairs = store.ForApply, t.IsDrift(change)
 	case t.Upkeep:
 		intent.Reason, intent.Cause, intent.Since = store.ForUpkeep, store.Cause{}, time.Time{}
 	case t.IsDrift(change):
@@ -151,7 +151,8 @@ func (t *Tracker) Conclude(left plan.Plan, postponed bool, now time.Time) (entry
 	}
 	// A second hold in one place is journaled, although the status stays the same.
 	isNewHold := status == plan.Held && entry.Message != messageOf(t.Saved.Plan, status)
-	isNews = !postponed && (status != cmp.Or(t.Journaled, plan.OK) || isNewHold)
+	isNews = !postponed && (status != cmp.Or(t.Journaled, plan.OK) || isNewHold || t.Writing)
+	t.Writing = t.Writing && !isNews
 	if isNews && status == plan.OK {
 		t.Journaled = ""
 	} else if isNews {

@@ -37,6 +37,9 @@ type LoadedPolicy struct {
 	// Policy is nil to keep the policy in force, and publish only this process's secrets.
 	Policy *policy.Policy
 	Source string
+	// Pull is the pull request that led to this policy from the one whose digest is PullBase, if that is known.
+	Pull     *store.PullRequest
+	PullBase string
 	// Insist brings back even a policy or secret that a later revision has superseded.
 	Insist bool
 	// Newest is like Insist, but for the policy alone. It is set when the source knows that there is no later policy.
@@ -218,7 +221,10 @@ func (m *Manager) Publish(ctx context.Context, loaded LoadedPolicy) (store.Revis
 				return err
 			}
 		}
-		next.Number, next.At = head.Number+1, time.Now().UTC()
+		next.Number, next.At, next.Pull = head.Number+1, time.Now().UTC(), nil
+		if next.Digest != head.Digest && loaded.PullBase == head.Digest {
+			next.Pull = loaded.Pull
+		}
 		if letsGo {
 			next.Source = loaded.Source
 			if err := LastModesBefore(next.Number).Put(ctx, tx, store.App, loaded.LastModes); err != nil {
