@@ -176,7 +176,22 @@ func (scope valueScope) decode(c *call, known keys, visibility func(schema) keyS
 		known["visibility"] = visibility(anyOf("all", "private", "selected"))
 		known["selected_repository_ids"] = aList(anID()).optional()
 	}
+	if scope.holder == orgHolder && scope.list == "dependabot/secrets" {
+		known["selected_repository_ids"] = aList(c.sim.aDependabotRepoID).optional()
+	}
 	return c.decodeObject(known)
+}
+
+// aDependabotRepoID is the schema of an id in the PUT of a Dependabot secret. For years GitHub took only strings there, and
+// the simulator's servers still do. GitHub.com now takes numbers too.
+func (s *Sim) aDependabotRepoID(path string, value any) (any, error) {
+	if text, isText := value.(string); isText {
+		return anID()(path, float64(parseID(text)))
+	}
+	if s.opts.Version != "" {
+		return aString()(path, value)
+	}
+	return anID()(path, value)
 }
 
 func (scope valueScope) putSecret(c *call, list *valueList) reply {

@@ -27,6 +27,22 @@ type Request struct {
 	Body map[string]any
 }
 
+const selectionKey = "selected_repository_ids"
+
+// BodyWithSecret is Body for the PUT that carries a secret. There Dependabot long refused ids that were not strings, and
+// takes strings still. Its route for the selection alone takes only numbers.
+func (r Request) BodyWithSecret(scope Scope) map[string]any {
+	ids, selects := r.Body[selectionKey].([]int64)
+	if !selects || !scope.Dependabot {
+		return r.Body
+	}
+	texts := make([]string, len(ids))
+	for i, id := range ids {
+		texts[i] = fmt.Sprint(id)
+	}
+	return fields.Set(r.Body).With(fields.Set{selectionKey: texts})
+}
+
 // Write makes one change. It reads the value again first, deletes by itself, and leaves any other request to send.
 func (a API) Write(
 	ctx context.Context, client *github.Client, at control.Target, action plan.Action, before, after collection.Item,
@@ -93,7 +109,7 @@ func bodyOf(audience control.Audience) map[string]any {
 		body[VisibilityField] = audience.Visibility
 	}
 	if audience.Visibility == Selected {
-		body["selected_repository_ids"] = audience.RepoIDs
+		body[selectionKey] = audience.RepoIDs
 	}
 	return body
 }

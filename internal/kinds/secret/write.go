@@ -88,7 +88,7 @@ func (d *delivery) sendValue(ctx context.Context, r scoped.Request, qualified st
 	if err != nil {
 		return err
 	}
-	maps.Copy(body, r.Body)
+	maps.Copy(body, r.BodyWithSecret(scope))
 	d.next.Sent.Fingerprint, d.next.Delivered, d.isOwn = fingerprint, deliveryOf(d.in.Spec), true
 	return d.clients.GitHub.Send(ctx, http.MethodPut, r.Address, body)
 }
