@@ -22,11 +22,12 @@ func (g *graph) repoTypes() {
 		"createdAt: DateTime!":              func(*query, *Repo) any { return longAgo },
 		"updatedAt: DateTime!":              func(_ *query, r *Repo) any { return r.updated },
 		"owner: RepositoryOwner!":           repoOwner,
-		"defaultBranchRef: Ref":             defaultBranchRef,
 
 		"repositoryTopics: RepositoryTopicConnection!":                            func(_ *query, r *Repo) any { return r.topics },
 		"repositoryCustomPropertyValues: RepositoryCustomPropertyValueConnection": repoPropertyValues,
 	})
+	// Unlike REST's default_branch, this is a Git reference, and so part of the contents.
+	addFields(g, "Repository", needs("contents", "read"), resolvers[*Repo]{"defaultBranchRef: Ref": defaultBranchRef})
 	addFields(g, "Repository", anyToken(), settingFields(map[string]string{
 		"homepageUrl: URI":                   "homepage",
 		"hasIssuesEnabled: Boolean!":         "has_issues",

@@ -93,13 +93,17 @@ func assess(ctx context.Context, r reader, target control.Target) ([]judged, err
 	if err != nil || len(repo.rules) == 0 {
 		return nil, err
 	}
+	defaultBranch, err := r.defaultBranch(ctx)
+	if err != nil {
+		return nil, err
+	}
 	active, err := r.rulesets(ctx)
 	if err != nil {
 		return nil, err
 	}
 	active = slices.DeleteFunc(active, func(rs ruleset) bool { return willBeDeleted(rs, target) })
 	return each(repo.rules, func(found rule) judged {
-		now, later := coverage{active, repo.defaultBranch}, coverage{afterRollout(active, target, found), repo.defaultBranch}
+		now, later := coverage{active, defaultBranch}, coverage{afterRollout(active, target, found), defaultBranch}
 		return judged{rule: found, verdict: now.judge(found), later: later.judge(found)}
 	}), nil
 }

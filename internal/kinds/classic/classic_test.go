@@ -289,7 +289,7 @@ func TestWhatAReadCosts(t *testing.T) {
 	b.ExpectRequests(1)
 	b, _ = covered(t)
 	b.Expect()
-	b.ExpectRequests(5)
+	b.ExpectRequests(6)
 	if points := b.Sim.Counts().Points; points != 2 {
 		t.Errorf("two queries took %d points", points)
 	}

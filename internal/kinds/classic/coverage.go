@@ -28,7 +28,7 @@ type ruleset struct {
 // coverage is what protects a repository's branches besides its classic rules.
 type coverage struct {
 	rulesets []ruleset
-	// defaultBranch is empty if GitHub does not name it, as in an empty repository.
+	// defaultBranch is empty if GitHub does not name it.
 	defaultBranch string
 }
 

@@ -14,7 +14,7 @@ const rulesPerPage, maxPages = 25, 40
 
 const rulesQuery = `query ClassicRules($org: String!, $repo: String!, $first: Int!, $after: String) {
   repository(owner: $org, name: $repo) {
-    id databaseId defaultBranchRef { name }
+    id databaseId
     branchProtectionRules(first: $first, after: $after) {
       pageInfo { hasNextPage endCursor }
       nodes {
@@ -50,8 +50,8 @@ type reader struct {
 
 // repository is what GraphQL shows of one.
 type repository struct {
-	nodeID, defaultBranch string
-	rules                 []rule
+	nodeID string
+	rules  []rule
 }
 
 func (r repository) rule(pattern string) (rule, bool) {
@@ -71,7 +71,6 @@ func (r reader) repository(ctx context.Context) (found repository, err error) {
 			Repository struct {
 				ID                    string
 				DatabaseID            int64
-				DefaultBranchRef      struct{ Name string }
 				BranchProtectionRules struct {
 					Nodes    []rule
 					PageInfo struct {
@@ -91,13 +90,21 @@ func (r reader) repository(ctx context.Context) (found repository, err error) {
 		if page.Nodes == nil || slices.ContainsFunc(page.Nodes, func(node rule) bool { return node.ID == "" }) {
 			break
 		}
-		found = repository{shown.ID, shown.DefaultBranchRef.Name, append(found.rules, page.Nodes...)}
+		found = repository{shown.ID, append(found.rules, page.Nodes...)}
 		if !page.PageInfo.HasNextPage {
 			return found, nil
 		}
 		variables["after"] = page.PageInfo.EndCursor
 	}
 	return repository{}, errIncomplete
+}
+
+// defaultBranch asks REST, since GraphQL shows a private repository's only to an App that may read its contents.
+func (r reader) defaultBranch(ctx context.Context) (string, error) {
+	repo, err := github.Get[struct {
+		DefaultBranch string `json:"default_branch"`
+	}](ctx, r.client, github.Path("/repos/%s/%s", r.org, r.name))
+	return repo.DefaultBranch, err
 }
 
 // hasMergeQueue reports whether a rule may have a merge queue. GitHub shows a queue by branch, and not whether a classic rule
