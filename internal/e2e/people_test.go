@@ -75,8 +75,10 @@ func TestMembersAndTeamsAreImported(t *testing.T) {
 	acme.AddMaintainer("night", "true")
 	acme.GiveTeamOrgRole("night", "security_manager")
 	acme.AddEnterpriseTeam("staff", "erin")
+	acme.AddLDAPTeam("sales", "dana")
 	w.As("octocat").Post("/orgs/acme/teams", `{"name": "hidden", "description": " yes: no "}`)
-	w.Run("import", "org", "acme", "--out", "policy").Want(0, "team ent:staff: it belongs to the enterprise")
+	w.Run("import", "org", "acme", "--out", "policy").Want(0, "team ent:staff: it belongs to the enterprise",
+		"the members of team sales: they come from an identity provider")
 	written, err := os.ReadFile(filepath.Join(w.Dir, "policy", "plumbline.yml"))
 	must(t, err)
 	wantText(t, string(written), "owners: [ivy, octocat]", "parent: site-reliability", "members: [dana]", `maintainers: ["true"]`,

@@ -15,7 +15,10 @@ type orgRole struct {
 	teams  []*team
 }
 
-type orgRoleList struct{ all []*orgRole }
+type orgRoleList struct {
+	all      []*orgRole
+	disabled bool
+}
 
 // setDefaults adds the predefined roles, whose ids are the same in every org.
 func (l *orgRoleList) setDefaults() {
@@ -38,6 +41,12 @@ func (o *Org) AddOrgRole(name, base string) int64 {
 	list, role := stateOf[orgRoleList](o), &orgRole{id: o.sim.nextID(), name: name, base: base, custom: true}
 	list.all = append(list.all, role)
 	return role.id
+}
+
+// DisableOrgRoles makes the org one for which the feature is not enabled. The roles are listed, but their holders get a 422.
+func (o *Org) DisableOrgRoles() {
+	defer o.sim.writing()()
+	stateOf[orgRoleList](o).disabled = true
 }
 
 // GiveTeamOrgRole gives a team an organization role, such as security_manager or all_repo_admin.
@@ -76,6 +85,9 @@ func (s *Sim) orgRoleRoutes() {
 	read, write := needs("members", "read"), needs("members", "write")
 	withRole := func(handle func(*call, *orgRole) reply) func(*call) reply {
 		return func(c *call) reply {
+			if stateOf[orgRoleList](c.org).disabled {
+				return unprocessable("The organization roles feature is not enabled for this organization.")
+			}
 			if r := first(c.org.orgRoles(), func(r *orgRole) bool { return r.id == c.id("role_id") }); r != nil {
 				return handle(c, r)
 			}

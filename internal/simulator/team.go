@@ -19,6 +19,8 @@ type team struct {
 	// synced is set when an identity provider decides who is in it, and enterprise when the enterprise owns it.
 	synced, enterprise bool
 	madeByApp          bool
+	// ldapDN names the group of a server's LDAP directory that the team is synchronized with, if any.
+	ldapDN string
 	extras
 }
 
@@ -96,6 +98,14 @@ func (o *Org) AddSyncedTeam(name string, members ...string) int64 {
 	defer o.sim.writing()()
 	t := o.ensureTeam(name)
 	t.synced = true
+	return t.add("member", members)
+}
+
+// AddLDAPTeam is AddSyncedTeam on a server that uses LDAP. There only the team's ldap_dn tells of it.
+func (o *Org) AddLDAPTeam(name string, members ...string) int64 {
+	defer o.sim.writing()()
+	t := o.ensureTeam(name)
+	t.synced, t.ldapDN = true, "cn="+t.slug+",ou=teams,dc=example,dc=com"
 	return t.add("member", members)
 }
 
@@ -216,7 +226,11 @@ func (t *team) json() object {
 }
 
 func (t *team) fullJSON() object {
-	return merged(t.json(), object{
+	out := t.json()
+	if t.ldapDN != "" {
+		out["ldap_dn"] = t.ldapDN
+	}
+	return merged(out, object{
 		"members_count": len(t.everyone()), "repos_count": 0, "created_at": longAgo, "updated_at": longAgo,
 		"organization": merged(t.org.publicJSON(), object{"description": ""}),
 	})

@@ -66,7 +66,7 @@ func (s *Sim) teamMemberRoutes() {
 }
 
 func (t *team) groups(ifSynced object) reply {
-	if t.synced {
+	if t.synced && t.ldapDN == "" {
 		return ok(object{"groups": []object{ifSynced}})
 	}
 	return ok(object{"groups": []object{}})

@@ -65,10 +65,10 @@ type roleDefinition struct {
 	Base string `json:"base_role"`
 }
 
-// definitions returns nothing if the org's plan or the server has no such roles.
+// definitions returns nothing if the org's plan or the server has no such roles, or they are not enabled, which is a 422.
 func (r Reader) definitions(ctx context.Context, path, key string) ([]roleDefinition, error) {
 	all, err := github.ListIn[roleDefinition](ctx, r.Client, github.Path("/orgs/%s", r.Org)+path, key)
-	if github.IsNotFound(err) || github.IsUnsupported(err) {
+	if github.IsNotFound(err) || github.IsUnsupported(err) || github.IsRefused(err) {
 		return nil, nil
 	}
 	return all, err
@@ -95,6 +95,9 @@ func (r Reader) orgRoleHolders(ctx context.Context, sort string, floor roles.Rol
 			continue
 		}
 		holders, err := r.directory().Accounts(ctx, github.Path("/organization-roles/%d/%s", orgRole.ID, sort))
+		if github.IsRefused(err) {
+			continue // The roles are listed, but not enabled for this org.
+		}
 		if err != nil {
 			return nil, err
 		}

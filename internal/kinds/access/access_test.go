@@ -146,6 +146,20 @@ func TestWithoutGraphQLOnlyWhatIsCertainIsLowered(t *testing.T) {
 	}
 }
 
+func TestAnOrgWithoutOrgRolesHasNoHolders(t *testing.T) {
+	t.Parallel()
+	for _, disable := range []func(*bench){
+		func(b *bench) { b.Org.DisableOrgRoles() },
+		func(b *bench) { b.Sim.Fail("GET */organization-roles", 100, simulator.Failure{Status: 422}) },
+	} {
+		b := newBench(t, "{name: a, others: {teams: read}}")
+		b.Sim.Configure(func(o *simulator.Options) { o.Quirks.TeamsLackAccessSource = true })
+		b.grant("team:platform=admin")
+		disable(b)
+		b.wantPlan("platform:admin>read")
+	}
+}
+
 func TestARoleBelowTheBasePermissionIsNotSent(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, "{name: a, users: {dana: read}, others: {members: read}}")

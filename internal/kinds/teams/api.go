@@ -19,6 +19,7 @@ type restTeam struct {
 	Privacy     string        `json:"privacy"`
 	Type        string        `json:"type"`
 	Parent      people.Entity `json:"parent"`
+	LDAPGroup   string        `json:"ldap_dn"`
 }
 
 func (t restTeam) team() people.Team {
@@ -123,9 +124,27 @@ func (m *members) addDetails(ctx context.Context, d people.Directory, team plan.
 	return nil
 }
 
-// readSync finds out whether an identity provider decides who is in a team. An org has one of the two addresses or neither,
+// isSynced reports whether an identity provider decides who is in a team.
+func isSynced(ctx context.Context, d people.Directory, slug string) (bool, error) {
+	synced, err := followsLDAP(ctx, d, slug)
+	if err == nil && !synced {
+		synced, _, err = readGroups(ctx, d, slug)
+	}
+	return synced, err
+}
+
+// followsLDAP reports whether a team is mapped to a group in the directory of a GitHub Enterprise Server.
+func followsLDAP(ctx context.Context, d people.Directory, slug string) (bool, error) {
+	if !d.Clients.GitHub.Host().Server {
+		return false, nil
+	}
+	team, err := github.Get[restTeam](ctx, d.Clients.GitHub, teamPath(d, slug))
+	return team.LDAPGroup != "", err
+}
+
+// readGroups finds out whether a team follows groups of a SAML or SCIM provider. An org has one of the two addresses or neither,
 // and GitHub may hide both from an App. offered is false if neither answered.
-func readSync(ctx context.Context, d people.Directory, slug string) (synced, offered bool, err error) {
+func readGroups(ctx context.Context, d people.Directory, slug string) (synced, offered bool, err error) {
 	for _, path := range []string{"/team-sync/group-mappings", "/external-groups"} {
 		answer, err := github.Get[struct {
 			Groups []struct{} `json:"groups"`

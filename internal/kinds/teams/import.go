@@ -8,6 +8,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/control/importer"
 	"github.com/plumbline-app/plumbline/internal/control/people"
+	"github.com/plumbline-app/plumbline/internal/github"
 )
 
 const section = "teams"
@@ -28,7 +29,10 @@ func (kind) Import(ctx context.Context, org *importer.Org) {
 		return
 	}
 	roles, err := importer.Read(ctx, org, func() (map[int64][]any, error) { return im.rolesByTeam(ctx) })
-	org.Denied(err, "the organization roles of teams")
+	// GitHub refuses these reads where the roles are not enabled.
+	if !github.IsRefused(err) {
+		org.Denied(err, "the organization roles of teams")
+	}
 	slices.SortFunc(listed, func(a, b restTeam) int { return strings.Compare(a.Slug, b.Slug) })
 	for _, team := range listed {
 		subject := "team " + team.Slug
@@ -74,16 +78,18 @@ func (im *teamImport) rolesByTeam(ctx context.Context) (map[int64][]any, error) 
 
 // lists returns the keys for a team's people, or none if an identity provider decides on them.
 func (im *teamImport) lists(ctx context.Context, team restTeam) (importer.Object, error) {
-	if !im.lacksSync {
-		synced, offered, err := readSync(ctx, im.Directory, team.Slug)
+	synced, err := followsLDAP(ctx, im.Directory, team.Slug)
+	if err == nil && !synced && !im.lacksSync {
+		var offered bool
+		synced, offered, err = readGroups(ctx, im.Directory, team.Slug)
 		im.lacksSync = !offered
-		if err != nil {
-			return nil, err
-		}
-		if synced {
-			im.org.Note(importer.Omitted, "the members of team "+team.Slug, "they come from an identity provider")
-			return nil, nil
-		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	if synced {
+		im.org.Note(importer.Omitted, "the members of team "+team.Slug, "they come from an identity provider")
+		return nil, nil
 	}
 	m, err := readMembers(ctx, im.Directory, team.team().Account)
 	if len(m.unsure) > 0 {

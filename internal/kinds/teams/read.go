@@ -163,6 +163,11 @@ func (r reader) readRoles(ctx context.Context, l *live) error {
 	var existing []roleState
 	for _, role := range l.roles {
 		holders, err := holdersOf(ctx, r.Directory, role.ID)
+		if github.IsRefused(err) {
+			// The roles are listed, but not enabled for this org.
+			l.lackRoles()
+			return nil
+		}
 		if github.IsNotFound(err) && r.in.Memory.Roles[role.ID] != "" {
 			continue
 		}
@@ -176,13 +181,19 @@ func (r reader) readRoles(ctx context.Context, l *live) error {
 	return nil
 }
 
+// lackRoles notes that the org has no organization roles.
+func (l *live) lackRoles() {
+	l.roles = nil
+	l.findings = []plan.Finding{{Status: plan.Unsupported, Message: "GitHub has no organization roles here. Take out `roles`."}}
+}
+
 func (r reader) findDeclaredRoles(ctx context.Context, l *live) error {
 	if len(r.in.Spec.Roles) == 0 {
 		return nil
 	}
 	all, err := listOrgRoles(ctx, r.Directory)
 	if r.Clients.Lacks(err) || github.IsUnsupported(err) || github.IsRefused(err) {
-		l.findings = []plan.Finding{{Status: plan.Unsupported, Message: "GitHub has no organization roles here. Take out `roles`."}}
+		l.lackRoles()
 		return nil
 	}
 	for _, name := range r.in.Spec.Roles {
@@ -236,7 +247,7 @@ func (r reader) readConsequences(ctx context.Context, l *live, changes []plan.Ch
 		}
 	}
 	if l.team.ID != 0 {
-		l.synced, _, err = readSync(ctx, r.Directory, l.team.Name)
+		l.synced, err = isSynced(ctx, r.Directory, l.team.Name)
 	}
 	if err == nil && l.team.ID != 0 && concernsAll && !listsPeople(r.in.Spec) {
 		l.everyone, err = everyoneIn(ctx, r.Directory, l.team.Name)

@@ -153,6 +153,26 @@ func TestASynchronizedTeamIsNotWrittenTo(t *testing.T) {
 	b.Expect("drifted: not in the policy: max", "ok: come from an identity provider")
 }
 
+func TestATeamThatFollowsLDAPIsNotWrittenTo(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, Driver(), ops("members: [dana], others: delete"))
+	b.Org.AddLDAPTeam("ops", "max")
+	b.ExpectDiffs(b.Expect("drifted: identity provider, so Plumbline does not write to this team"))
+
+	b = newBench(t, Unmanaged(), "unmanaged: {teams: delete}")
+	b.Org.AddLDAPTeam("ops", "max")
+	b.ExpectDiffs(b.Expect("drifted: ops is not in the policy, and is kept because its members come"))
+}
+
+func TestRolesAreUnsupportedWhereTheyAreNotEnabled(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, Driver(), ops("members: [dana], roles: [security_manager]"))
+	b.Org.AddTeam("ops")
+	b.Org.DisableOrgRoles()
+	b.Make(b.Expect("unsupported: no organization roles here").Changes...)
+	wantMembers(t, b, "ops", "dana")
+}
+
 func TestATeamAndItsPeopleAreFollowedByID(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, Driver(), ops("members: [dana]"))

@@ -160,7 +160,7 @@ func spare(ctx context.Context, d people.Directory, tree map[int64]people.Team, 
 			s.keptFor = "the policy refers to it"
 			continue
 		}
-		synced, _, err := readSync(ctx, d, s.Name)
+		synced, err := isSynced(ctx, d, s.Name)
 		if err != nil {
 			return err
 		}
