@@ -21,7 +21,7 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, chan
 		}
 		switch t, isToggle := toggleOf(change.Part); {
 		case isToggle:
-			return t.write(ctx, clients.GitHub, s.Path(), body[t.key] == true)
+			return t.write(ctx, clients, s.Path(), body[t.key] == true)
 		case change.Part == topics:
 			return writeTopics(ctx, clients, s, change)
 		case change.Part == properties:

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/fields"
 	"github.com/plumbline-app/plumbline/internal/github"
 )
@@ -73,12 +74,18 @@ func (t toggle) read(ctx context.Context, client *github.Client, repoPath string
 	return fields.Set{t.key: false}, nil
 }
 
-func (t toggle) write(ctx context.Context, client *github.Client, repoPath string, on bool) error {
+func (t toggle) write(ctx context.Context, clients *control.Clients, repoPath string, on bool) error {
 	method := http.MethodDelete
 	if on {
 		method = http.MethodPut
 	}
-	return client.Send(ctx, method, repoPath+t.path, nil)
+	err := clients.GitHub.Send(ctx, method, repoPath+t.path, nil)
+	if t.key == immutableReleases && clients.Lacks(err) {
+		// A read cannot tell, since a 404 there also means that the toggle is off.
+		return &control.Problem{Status: plan.Unsupported,
+			Message: "This server has no immutable releases. Upgrade it, or take them out of the policy."}
+	}
+	return err
 }
 
 // compareToggles takes the toggles out of want, and returns a change for each that differs.

@@ -135,3 +135,9 @@ func TestTogglesGoOnAndOffInTheOrderThatGitHubTakes(t *testing.T) {
 		}
 	}
 }
+
+func TestAnOlderServerHasNoImmutableReleases(t *testing.T) {
+	b := bench(t, only("immutable_releases: true"), "web", simulator.RepoSpec{})
+	b.Sim.Configure(func(o *simulator.Options) { o.Lacks = []string{"/immutable-releases"} })
+	b.ExpectRefusal(b.Compare().Changes[0], "This server has no immutable releases")
+}
