@@ -64,6 +64,10 @@ func (c *checker) problems() Problems {
 // quote shows a user's text in a message, cut short if need be.
 func quote(text string) string {
 	const longest = 80
+	// An address can be a secret, as a Slack webhook's is, and errors go to logs, the journal and pull requests.
+	if scheme, rest, _ := strings.Cut(text, "://"); rest != "" {
+		text = scheme + "://…"
+	}
 	if runes := []rune(text); len(runes) > longest {
 		text = string(runes[:longest]) + "…"
 	}

@@ -57,3 +57,15 @@ func TestAnAddressInARouteIsRefusedAndNotRepeated(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAddressInTheWrongPlaceIsNotRepeated(t *testing.T) {
+	for _, routes := range []string{
+		"URL", "[URL]", "[{name: URL, url_secret: A}]", "[{name: a, url_secret:URL}]", "[{name: a, url_secret: A, format: URL}]",
+	} {
+		text := head + "notify: " + strings.Replace(routes, "URL", "https://hooks.example/T0PSECRET", 1)
+		_, problems := policy.Load(files(text), "")
+		if got := toJSON(t, problems); len(problems) == 0 || strings.Contains(got, "T0PSECRET") {
+			t.Errorf("%s: got %s", routes, got)
+		}
+	}
+}
