@@ -25,6 +25,11 @@ func (a Abouts) Of(id string) policy.About {
 	return about
 }
 
+// OfAlert returns the severity of the alert of `audit` with a name.
+func (a Abouts) OfAlert(name string) policy.Severity {
+	return cmp.Or(a.Stated["alert/"+name].Severity, policy.SeverityHigh)
+}
+
 // stated gives a trial the `about` of the control that it stands beside.
 func (a Abouts) stated(id string) policy.About {
 	if about, isStated := a.Stated[id]; isStated {

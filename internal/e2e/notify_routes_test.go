@@ -103,7 +103,7 @@ func TestAProposedRouteGetsNothingUntilItIsMerged(t *testing.T) {
 	_, repo, _ := reviewWorld(w, reportPolicy("enforce", "deletion"))
 	withRoute := reportPolicy("enforce", "deletion") + "\nnotify: [{name: siem, url_secret: SIEM, format: json}]\n"
 	pull := reviewPropose(repo, "route", withRoute)
-	wantText(t, sourceAwaitCheck(w, repo, pull.Head(), "success").Summary, "Changes where events are posted")
+	wantText(t, sourceAwaitCheck(w, repo, pull.Head(), "success").Summary, "The new route `siem` posts the events of every org")
 	reviewWantOnlyChecks(w)
 
 	repo.Commit(simulator.Commit{Branch: "main", Files: map[string]string{sourceFile: withRoute}})

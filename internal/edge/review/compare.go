@@ -84,6 +84,9 @@ func compare(kinds []control.Driver, org string, before, after *policy.Org) comp
 	for _, loosened := range loosenings(before, after) {
 		weakens(loosened.key, "%s", loosened.how)
 	}
+	for _, lowered := range lowerSeverities(kinds, before, after) {
+		weakens(lowered.key, "%s", lowered.how)
+	}
 	c.cautions = append(c.cautions, newlyDropped(org, before, after)...)
 	return c
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"reflect"
 	"slices"
 	"time"
 
@@ -58,10 +57,7 @@ func (r *Reviewer) dryRun(ctx context.Context, inForce *policy.Policy, merged so
 				c.cautions = append(c.cautions, caution{org: org.Login, subject: "admins",
 					message: "Changes who may release holds, approve waivers and pause repairs."})
 			}
-			if !reflect.DeepEqual(inForce.Notify, proposed.Notify) {
-				c.cautions = append(c.cautions, caution{org: org.Login, subject: "notify",
-					message: "Changes where events are posted, or which ones."})
-			}
+			c.cautions = append(c.cautions, routeChanges(org.Login, inForce.Notify, proposed.Notify)...)
 			c.cautions = append(c.cautions, lostInASquash(org.Login, merged.LastModes[org.ID])...)
 			effects[i] = effect{Plan: r.preview(ctx, c, org, inForce, merged), cautions: c.cautions}
 			return nil
