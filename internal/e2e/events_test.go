@@ -8,9 +8,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/dev/testenv"
+	"github.com/plumbline-app/plumbline/internal/reconcile/stages"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
@@ -233,4 +235,90 @@ func TestATokenReadsOnlyTheAPIAndOnlyItsOrgs(t *testing.T) {
 		w.Run("token", "revoke", "acme-bot").Want(1, "no token of that name")
 		limited.Get("/api/v1/events").Want(http.StatusUnauthorized, "revoked")
 	})
+}
+
+func TestAWriteThatAKillCutsOffHasOneEvent(t *testing.T) {
+	t.Parallel()
+	onBothDatabases(t, func(t *testing.T, w *world) {
+		acme, s := servedBaseline(w)
+		reached, release := make(chan struct{}), make(chan struct{})
+		arrive := sync.OnceFunc(func() { close(reached) })
+		w.Intercept(func(r simulator.Request) *simulator.Failure {
+			if r.Method == http.MethodPut {
+				arrive()
+				<-release
+			}
+			return nil
+		})
+		held := w.Events()
+		disableMain(w, "mallory", acme)
+		<-reached
+		s.Kill()
+		close(release)
+		s = s.Restart()
+		awaitMain(w, acme)
+		w.Idle()
+		s.Kill()
+		s.Restart()
+		w.Poll(acme)
+		var unconfirmed []string
+		for _, e := range w.Events("--after", held[len(held)-1].ID) {
+			if e.Data.Action == "unconfirmed" {
+				unconfirmed = append(unconfirmed, e.String())
+			}
+		}
+		if !slices.Equal(unconfirmed, []string{"repair unconfirmed acme mallory"}) {
+			t.Errorf("got %q", unconfirmed)
+		}
+	})
+}
+
+func TestAnOrgThatWasNeverManagedRaisesNoAlarm(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme, _ := servedBaseline(w)
+	stranger := w.AddOrg("stranger", simulator.Free).Install()
+	for _, change := range []func(){func() { acme.Rename("acme-old") }, stranger.Uninstall, acme.Uninstall} {
+		w.Idle()
+		change()
+	}
+	w.Idle()
+	var got []string
+	for _, e := range w.Events() {
+		if e.Data.Action == "removed" {
+			got = append(got, e.Subject+" "+e.Data.Severity)
+		}
+	}
+	if !slices.Equal(got, []string{"stranger low", "acme-old critical"}) {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestAHaltIsASevereEventThatNamesNoOtherOrg(t *testing.T) {
+	t.Parallel()
+	text := func(reviews int) string {
+		const rollout = "rollout: {stages: [{name: canary, orgs: [zenith]}, {name: rest}]}"
+		return strings.Replace(reviewsPolicy("org", reviews, rollout), `"org-*"`, "zenith", 1)
+	}
+	w := newWorld(t).Policy(text(1))
+	w.AddOrg("acme", simulator.Enterprise).Install().AddRepo("web")
+	w.AddOrg("zenith", simulator.Enterprise).Install().AddRepo("web")
+	w.Converge()
+	w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Method != http.MethodGet && strings.HasPrefix(r.Path, "/orgs/zenith/rulesets") {
+			return &simulator.Failure{Status: http.StatusUnprocessableEntity}
+		}
+		return nil
+	})
+	w.Policy(text(2)).Serve()
+	w.AwaitStage(2, "canary", stages.Halted)
+	limited := w.WithToken(createToken(w, "acme-bot", "--org", "acme"))
+	w.Await("the event", func() bool {
+		return slices.ContainsFunc(fetchEvents(limited, ""), func(e cloudEvent) bool {
+			return e.String() == "rollout halted acme" && e.Data.Severity == "high"
+		})
+	})
+	for _, path := range []string{"/api/v1/events", "/api/v1/audit?q=action:plumbline.stage"} {
+		wantNoText(t, limited.Get(path).Want(http.StatusOK, "The cause is in another org").Text, "zenith")
+	}
 }

@@ -93,6 +93,8 @@ type Engine struct {
 	// policyRead holds the id of each org whose own policy repository has been read since start-up.
 	// The key [store.App] stands for the central policy repository.
 	policyRead sync.Map
+	// closedThrough has, by the id of an org, the entry of its journal up to which every write is known to have an outcome.
+	closedThrough sync.Map
 	// unlistable has the id of each org where GitHub has refused this process a listing of the repositories.
 	unlistable sync.Map
 	// rolesReadAt has, by the id of an org, when this process last journaled who holds its org roles.

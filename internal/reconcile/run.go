@@ -68,6 +68,9 @@ var errLeft = errors.New("the org is no longer managed")
 func (e *Engine) beginRun(ctx context.Context, org int64, lock store.Lock) (*orgRun, error) {
 	run := &orgRun{Engine: e, id: org, lock: lock}
 	run.current.Store(&planner.Snapshot{})
+	if err := e.closeCutOffWrites(ctx, org); err != nil {
+		return nil, err
+	}
 	if err := run.load(ctx); err != nil {
 		if errors.Is(err, errLeft) {
 			return nil, nil

@@ -223,8 +223,10 @@ func (run *orgRun) journalStages(ctx context.Context, tx *store.Tx, rollouts []s
 		}
 		now[r.Revision] = fmt.Sprint(r.Current().Name, " ", r.State)
 		if now[r.Revision] != before[r.Revision] {
-			entry := store.Entry{Type: store.StageChanged, Place: w.Place("", nil), Revision: r.Revision, Message: r.Summary()}
+			entry := store.Entry{Type: store.StageChanged, Place: w.Place("", nil), Revision: r.Revision}
 			entry.Controls = r.Orgs[w.Org.Name].Controls
+			// The org's owners can read its journal, so the entry names no other org.
+			entry.Message, entry.Halted = r.SeenFrom(w.Org.Name).Summary(), r.State == stages.Halted
 			if r.State == stages.Rolling {
 				entry.By = r.PromotedBy
 			}

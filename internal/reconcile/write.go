@@ -237,6 +237,28 @@ func (w *writer) journal(ctx context.Context, intent store.Entry, made control.R
 		Msg("write " + string(outcome.Result))
 }
 
+// closeCutOffWrites journals the writes that a killed process had begun as unconfirmed. Without an outcome they would make
+// no event. The caller has just taken the org's lock, so none of them is still under way.
+func (e *Engine) closeCutOffWrites(ctx context.Context, org int64) error {
+	known, _ := e.closedThrough.Load(org)
+	after, _ := known.(int64)
+	intents, last, err := e.Store.OpenIntents(ctx, org, after)
+	if len(intents) > 0 && err == nil {
+		var outcomes []store.Entry
+		for _, intent := range intents {
+			outcomes = append(outcomes, store.Entry{
+				Type: store.Outcome, Place: intent.Place, Ref: intent.Seq, Result: store.Unconfirmed,
+				Message: "Plumbline stopped before it had noted GitHub's answer",
+			})
+		}
+		err = e.Store.Update(ctx, func(tx *store.Tx) error { return e.Record(ctx, tx, org, outcomes...) })
+	}
+	if err == nil {
+		e.closedThrough.Store(org, last)
+	}
+	return err
+}
+
 // errOvertaken stops a write if the facts that allowed it changed while it was waiting to be sent.
 var errOvertaken = errors.New("a pause, a waiver, a new policy or a change to the installation came before the change was sent")
 

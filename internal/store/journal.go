@@ -122,6 +122,9 @@ type Entry struct {
 	// Controls has the ids of those that a staged rollout changes.
 	Controls []string `json:"controls,omitempty"`
 
+	// Halted is set if a staged rollout has stopped, and waits for someone.
+	Halted bool `json:"halted,omitempty"`
+
 	Selection *SelectionChange `json:"selection,omitempty"`
 	Repos     *RepoChange      `json:"repos,omitempty"`
 

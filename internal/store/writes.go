@@ -39,6 +39,20 @@ func (q Queries) Writes(ctx context.Context, f Filter) ([]Write, error) {
 	return q.WithOutcomes(ctx, intents)
 }
 
+// OpenIntents returns an org's intents that follow an entry and have no outcome, and the number of its last entry. It
+// looks only at the end of the journal, which is where a killed process leaves them.
+func (q Queries) OpenIntents(ctx context.Context, org, after int64) (intents []Entry, last int64, _ error) {
+	const searched = 10_000
+	head, err := q.journalHead(ctx, org)
+	if err != nil || head.seq == after {
+		return nil, after, err
+	}
+	after = max(after, head.seq-searched)
+	intents, err = all(ctx, q, oneDocument[Entry], `SELECT doc FROM journal WHERE org = $1 AND seq > $2 AND type = 'intent'
+		AND seq NOT IN (SELECT ref FROM journal WHERE org = $1 AND seq > $2 AND type = 'outcome') ORDER BY seq`, org, after)
+	return intents, head.seq, err
+}
+
 // WithOutcomes joins intents, and drifts, with the entries that refer to them.
 func (q Queries) WithOutcomes(ctx context.Context, entries []Entry) ([]Write, error) {
 	writes := make([]Write, len(entries))

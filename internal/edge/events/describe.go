@@ -56,6 +56,11 @@ func (e *Event) describe() {
 	case store.StageChanged:
 		e.say(policy.EventRollout, "The rollout of revision %d has moved%s", entry.Revision, quoted(entry.Message))
 		e.Data.Advice = "`plumbline rollout` shows what comes next."
+		if entry.Halted {
+			e.say(policy.EventRollout, "The rollout of revision %d has stopped%s", entry.Revision, quoted(entry.Message))
+			e.Data.Action, e.Data.Severity = "halted", policy.SeverityHigh
+			e.Data.Advice = "`plumbline rollout` shows why. `plumbline promote` goes on, and `plumbline rollback` takes it back."
+		}
 	case store.Released:
 		e.say(policy.EventRollout, "No longer managing %s", e.place())
 		if entry.Control == "" {
@@ -107,7 +112,7 @@ func (e *Event) describeWrite() {
 	case store.Refused:
 		did, e.Data.Advice = "Could not "+do, details+" says why GitHub refused."
 	case store.Unconfirmed:
-		did, e.Data.Advice = "Tried to "+do, "GitHub's answer was lost. Plumbline will check again."
+		did, e.Data.Advice = "Tried to "+do, "It may or may not have happened. Plumbline will check again."
 	case store.Applied:
 		if intent.Reason == store.ForRepair {
 			e.Data.Advice = "If the change was meant, edit the policy or ask for a waiver. " + details + " has the details."

@@ -96,3 +96,17 @@ func TestTypesAndActions(t *testing.T) {
 		}
 	}
 }
+
+func TestAnEventNamesWhoLeftAControlAndGivesAdviceThatFits(t *testing.T) {
+	for want, change := range map[string]store.SelectionChange{
+		"(`a`, `b`) left":         {State: store.Unselected, Repos: []int64{1, 2}, Names: []string{"a", "b"}},
+		"(`a`, `b`, `c`, …) left": {State: store.Unselected, Repos: []int64{1, 2, 3, 4}, Names: []string{"a", "b", "c", "d"}},
+		"Upgrade the org's plan":  {State: store.Unsupported},
+	} {
+		change.Was = store.Covered
+		e := described(store.Entry{Type: store.SelectionChanged, Selection: &change}, store.Entry{})
+		if text := e.Data.Summary + e.Data.Advice; !strings.Contains(text, want) {
+			t.Errorf("want %q, got %q", want, text)
+		}
+	}
+}

@@ -31,7 +31,7 @@ type Reader struct {
 // Audience is who reads the events.
 type Audience struct {
 	Orgs store.OrgSet
-	// SeesPolicy is set if they may read what can name any org: the policy's source, its faults, and what a stage waits for.
+	// SeesPolicy is set if they may read what can name any org: the policy's source and its faults.
 	SeesPolicy bool
 }
 
@@ -77,7 +77,7 @@ func orgOf(entry store.Entry) int64 {
 
 func (r *Reader) event(ctx context.Context, who Audience, entry store.NumberedEntry, orgs map[int64]*orgFacts) (Event, error) {
 	org := orgOf(entry.Entry)
-	if !who.SeesPolicy && (org == store.App || entry.Type == store.StageChanged) {
+	if !who.SeesPolicy && org == store.App {
 		entry.Resource, entry.Message = "", ""
 	}
 	e := Event{
@@ -100,6 +100,10 @@ func (r *Reader) event(ctx context.Context, who Audience, entry store.NumberedEn
 		}
 	}
 	e.describe()
+	if entry.Type == store.InstallationChanged && orgs[org].isStranger {
+		// Anyone can install a public App, and must not be able to raise an alarm by removing it again.
+		e.Data.Severity, e.Data.Advice = policy.SeverityLow, "The policy does not manage that org."
+	}
 	e.FullType, e.Data.Severity, e.Data.URL = typePrefix+string(e.Type), orgs[org].severityOf(e), r.linkTo(e, orgs[org])
 	return e, nil
 }
@@ -108,6 +112,8 @@ func (r *Reader) event(ctx context.Context, who Audience, entry store.NumberedEn
 type orgFacts struct {
 	abouts control.Abouts
 	report string
+	// isStranger is set for an org that is not in the policy, and has never been managed.
+	isStranger bool
 }
 
 func (r *Reader) factsOf(ctx context.Context, id int64) (*orgFacts, error) {
@@ -115,13 +121,16 @@ func (r *Reader) factsOf(ctx context.Context, id int64) (*orgFacts, error) {
 	abouts, aboutsErr := r.Store.Abouts(ctx, r.Kinds, id)
 	issue, issueErr := report.Find(ctx, r.Store, id)
 	facts := &orgFacts{abouts: abouts, report: issue.URL}
+	journaled, journalErr := r.Store.Entries(ctx, store.Filter{Orgs: []int64{id}, Limit: 1})
 	_, p, err := r.Revisions.Policy(ctx)
 	if errors.Is(err, revision.ErrNoPolicy) {
 		err = nil
 	} else if err == nil && p.Manages(org.Name) {
 		facts.abouts = abouts.With(p.For(org.Name))
+	} else if err == nil {
+		facts.isStranger = len(journaled) == 0 && !p.Manages(org.Login)
 	}
-	return facts, errors.Join(orgErr, aboutsErr, issueErr, err)
+	return facts, errors.Join(orgErr, aboutsErr, issueErr, journalErr, err)
 }
 
 // severityOf gives an event its control's severity, unless it has one of its own that is worse.
@@ -129,7 +138,7 @@ func (f *orgFacts) severityOf(e Event) (severity policy.Severity) {
 	switch {
 	case e.Type == policy.EventAlert:
 		for name := range strings.SplitSeq(e.Entry.Message, ", ") {
-			severity = severity.Worst(cmp.Or(f.abouts.Stated["alert/"+name].Severity, policy.SeverityHigh))
+			severity = severity.Worst(f.abouts.OfAlert(name))
 		}
 		return severity
 	case e.Data.Control == "":

@@ -1,6 +1,8 @@
 package events
 
 import (
+	"strings"
+
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -13,7 +15,7 @@ func (e *Event) describeSelection() {
 	}
 	repos, control := Code(e.Entry.Target()), Code(e.Entry.Control)
 	if len(change.Repos) > 0 {
-		repos = prose.Count(len(change.Repos), "repository") + " of " + repos
+		repos = prose.Count(len(change.Repos), "repository") + " of " + repos + someOf(change)
 	}
 	switch {
 	case change.Origin == store.FromStart:
@@ -28,6 +30,9 @@ func (e *Event) describeSelection() {
 	case change.Was == store.Covered:
 		e.say(policy.EventSelection, "%s left %s", repos, control)
 		e.Data.Action, e.Data.Advice = "left", "If that was not meant, put it back."
+		if change.State == store.Unsupported {
+			e.Data.Advice = "GitHub does not offer the control there. Upgrade the org's plan, or accept the gap in the policy."
+		}
 		if e.Entry.Repo != "" && change.State != store.Absent {
 			e.Data.Advice += " `plumbline explain " + e.Entry.Target() + "` shows what still applies."
 		}
@@ -35,7 +40,23 @@ func (e *Event) describeSelection() {
 		e.say(policy.EventSelection, "%s does not cover %s", control, repos)
 		e.Data.Action = "uncovered"
 	}
-	e.addCause()
+	e.addActor()
+	e.Data.Summary += quoted(e.Entry.Message)
+}
+
+// someOf names the first of several repositories, in brackets.
+func someOf(change store.SelectionChange) string {
+	var names []string
+	for _, name := range change.Names[:min(len(change.Names), namesShown)] {
+		names = append(names, Code(name))
+	}
+	switch {
+	case len(names) == 0:
+		return ""
+	case len(names) < len(change.Repos):
+		names = append(names, "…")
+	}
+	return " (" + strings.Join(names, ", ") + ")"
 }
 
 func (e *Event) describeRepo(change store.RepoChange) {
@@ -59,13 +80,15 @@ func (e *Event) describeRepo(change store.RepoChange) {
 		e.Data.Advice = "It is not checked until an owner adds it to the App's installation again."
 	}
 	e.say(policy.EventSelection, "%s %s", Code(e.Entry.Target()), what)
-	e.addCause()
+	e.addActor()
+	if change.Action != store.RepoPublicized { // whose message says the same again
+		e.Data.Summary += quoted(e.Entry.Message)
+	}
 }
 
-// addCause adds to the summary who changed what, as far as that is known.
-func (e *Event) addCause() {
+// addActor adds to the summary who made the change, if that is known.
+func (e *Event) addActor() {
 	if e.Entry.Cause.Actor != "" {
 		e.Data.Summary += ", by " + who(e.Entry.Cause)
 	}
-	e.Data.Summary += quoted(e.Entry.Message)
 }

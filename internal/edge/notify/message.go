@@ -99,9 +99,9 @@ func (d *digest) needsOwnLine(e events.Event) bool {
 	switch e.Entry.Type {
 	case store.Alerted, store.Excepted, store.Held, store.PolicyInForce, store.PolicyRejected:
 		return !d.countsAll
-	case store.InstallationChanged:
-		// A new server finds the App installed in all of its orgs at once.
-		return !d.countsAll && e.Entry.Installation.Action != store.Installed
+	case store.InstallationChanged, store.RepoChanged:
+		// The App is lost, or a repository is public. The others come in bursts, as when a new server finds its orgs.
+		return !d.countsAll && e.Data.Severity == policy.SeverityCritical
 	}
 	return false
 }

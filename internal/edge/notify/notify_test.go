@@ -281,3 +281,16 @@ func TestRetryAfterIsHeededUpToALimit(t *testing.T) {
 		receiver.Close()
 	}
 }
+
+func TestARepositoryThatGoesPublicWaitsForALine(t *testing.T) {
+	t.Parallel()
+	entries := slices.Repeat([]store.Entry{{Type: store.Alerted}}, linesPerMessage)
+	entries = append(entries, store.Entry{Type: store.RepoChanged, Repos: &store.RepoChange{Action: store.RepoPublicized}})
+	reader, cursor := journal(t, entries...).Events, &events.Cursor{}
+	_, err := gather(t.Context(), reader, cursor, everything)
+	must(t, err)
+	second, err := gather(t.Context(), reader, cursor, everything)
+	if text := second.message().Text; strings.Count(text, "made public") != 1 || err != nil {
+		t.Errorf("got %q; %v", text, err)
+	}
+}

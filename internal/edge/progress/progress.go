@@ -5,10 +5,8 @@ package progress
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/github/rulesuites"
@@ -76,27 +74,10 @@ func InOrg(ctx context.Context, q store.Queries, org store.Org) (rollouts []Roll
 	stored, err := staging.Rollouts(ctx, q)
 	for _, r := range stored {
 		if _, concerned := r.Orgs[org.Name]; concerned && r.State != stages.Done {
-			rollouts = append(rollouts, describe(narrow(r, org.Name), false))
+			rollouts = append(rollouts, describe(r.SeenFrom(org.Name), false))
 		}
 	}
 	return rollouts, err
-}
-
-// narrow takes out of a rollout what comes from other orgs.
-func narrow(r stages.Rollout, org string) stages.Rollout {
-	switch limit := r.Current().HaltIfBlocked; {
-	case r.Halt == "" || strings.HasPrefix(r.Halt, "In "+org+", "):
-	case limit != nil && r.Blocked() > *limit:
-		r.Halt = fmt.Sprintf("In all orgs together, the staged rules failed more pushes than `halt_if_blocked`, which is %d.", *limit)
-	default:
-		r.Halt = "The cause is in another org."
-	}
-	notes := map[string]string{}
-	for stage := range r.Notes {
-		notes[stage] = "Passed over where `evaluate` is not available."
-	}
-	r.Orgs, r.Notes, r.PromotedBy = map[string]stages.Standing{org: r.Orgs[org]}, notes, ""
-	return r
 }
 
 // describe names the orgs and repositories that a stage selects only if withNames is set.

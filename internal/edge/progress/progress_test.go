@@ -57,13 +57,13 @@ func TestAnOrgLearnsNothingOfOthers(t *testing.T) {
 	for _, state := range []stages.State{stages.Rolling, stages.Halted} {
 		r := atCanary(state)
 		r.Halt = "In beta, GitHub refused a write to vault."
-		own := describe(narrow(r, "acme"), false)
+		own := describe(r.SeenFrom("acme"), false)
 		for _, secret := range []string{"beta", "vault", "bea", "boss", "hidden"} {
 			if text := string(control.JSON(own)); strings.Contains(text, secret) {
 				t.Errorf("%s is named in %s", secret, text)
 			}
 		}
-		wantText(t, describe(narrow(r, "beta"), false).Summary, "vault")
+		wantText(t, describe(r.SeenFrom("beta"), false).Summary, "vault")
 	}
 }
 

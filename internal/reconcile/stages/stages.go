@@ -35,6 +35,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/prose"
@@ -148,6 +149,23 @@ func (r Rollout) Summary() string {
 		}
 	}
 	return fmt.Sprintf("The stage %s is under way.", stage)
+}
+
+// SeenFrom returns the rollout without what comes from other orgs.
+func (r Rollout) SeenFrom(org string) Rollout {
+	switch limit := r.Current().HaltIfBlocked; {
+	case r.Halt == "" || strings.HasPrefix(r.Halt, "In "+org+", "):
+	case limit != nil && r.Blocked() > *limit:
+		r.Halt = fmt.Sprintf("In all orgs together, the staged rules failed more pushes than `halt_if_blocked`, which is %d.", *limit)
+	default:
+		r.Halt = "The cause is in another org."
+	}
+	notes := map[string]string{}
+	for stage := range r.Notes {
+		notes[stage] = "Passed over where `evaluate` is not available."
+	}
+	r.Orgs, r.Notes, r.PromotedBy = map[string]Standing{org: r.Orgs[org]}, notes, ""
+	return r
 }
 
 // Promote starts the next stage now, or with all the last one, whatever the rollout waited for. It reports false if

@@ -43,7 +43,10 @@ func Footprints(ctx context.Context, q store.Queries, org int64, controlID strin
 	var writes []store.Write
 	for _, entry := range entries {
 		if entry.Type == store.Outcome {
-			outcomes[entry.Ref] = entry
+			// A replica that had lost its lock may give the real outcome after another has called the write unconfirmed.
+			if _, hasNewer := outcomes[entry.Ref]; !hasNewer {
+				outcomes[entry.Ref] = entry
+			}
 		} else if isByEdit(entry, r) {
 			w := store.Write{ID: fmt.Sprintf("C%d", entry.Seq), Entry: entry}
 			w.Result = cmp.Or(outcomes[entry.Seq].Result, store.Unconfirmed)
