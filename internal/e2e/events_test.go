@@ -322,3 +322,20 @@ func TestAHaltIsASevereEventThatNamesNoOtherOrg(t *testing.T) {
 		wantNoText(t, limited.Get(path).Want(http.StatusOK, "The cause is in another org").Text, "zenith")
 	}
 }
+
+func TestTheRemovalOfAControlHasTheSeverityThatItHad(t *testing.T) {
+	t.Parallel()
+	const empty = "version: 1\nmode: report\norgs: [acme]\n"
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	acme.AddRepo("web")
+	s := w.Policy(empty + "repositories: [{name: wikis, settings: {has_wiki: false}, about: {severity: critical}}]").Serve()
+	w.Poll(acme)
+	w.Policy(empty)
+	s.Reload()
+	s.AwaitLog(`"revision":2`)
+	w.Poll(acme)
+	severe := slices.DeleteFunc(w.Events(), func(e cloudEvent) bool { return e.Data.Severity != "critical" })
+	wantEvents(t, severe, "selection left acme/web")
+	wantEvents(t, severe, "rollout released acme")
+}

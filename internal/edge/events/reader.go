@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
@@ -23,7 +24,7 @@ const entriesPerQuery = 200
 type Reader struct {
 	Store     store.Queries
 	Kinds     *control.Index
-	Revisions revision.Reader
+	Revisions *revision.Manager
 	// GitHub and Dashboard are the addresses that links start with. Dashboard is empty if nobody can sign in to it.
 	GitHub, Dashboard string
 }
@@ -105,13 +106,46 @@ func (r *Reader) event(ctx context.Context, who Audience, entry store.NumberedEn
 		e.Data.Severity, e.Data.Advice = policy.SeverityLow, "The policy does not manage that org."
 	}
 	e.FullType, e.Data.Severity, e.Data.URL = typePrefix+string(e.Type), orgs[org].severityOf(e), r.linkTo(e, orgs[org])
-	return e, nil
+	switch entry.Type {
+	case store.Accepted, store.Held, store.Released, store.SelectionChanged:
+		// An edit that removes a control takes its `about` away too, and must still reach the routes that watched it.
+		var before map[string]policy.About
+		before, err = r.statedBefore(ctx, entry.Revision, orgs[org])
+		e.Data.Severity = e.Data.Severity.Worst(before[entry.Control].Severity)
+	}
+	return e, err
+}
+
+// statedBefore returns the `about` of an org's controls in the revision before one.
+func (r *Reader) statedBefore(ctx context.Context, number int64, org *orgFacts) (map[string]policy.About, error) {
+	if number <= 1 {
+		return nil, nil
+	}
+	if stated, known := org.before[number]; known {
+		return stated, nil
+	}
+	revisions, err := r.Store.Revisions(ctx)
+	i := slices.IndexFunc(revisions, func(rev store.Revision) bool { return rev.Number == number-1 })
+	if i < 0 || err != nil {
+		return nil, err
+	}
+	p, err := r.Revisions.ReadRevision(ctx, r.Store, revisions[i])
+	if err != nil && !errors.Is(err, revision.ErrUpgrade) {
+		return nil, err
+	}
+	org.before[number] = nil
+	if p != nil && p.Manages(org.name) {
+		org.before[number] = p.For(org.name).About
+	}
+	return org.before[number], nil
 }
 
 // orgFacts is what events need to know of their org as it is now.
 type orgFacts struct {
-	abouts control.Abouts
-	report string
+	abouts       control.Abouts
+	name, report string
+	// before keeps the answers of [Reader.statedBefore].
+	before map[int64]map[string]policy.About
 	// isStranger is set for an org that is not in the policy, and has never been managed.
 	isStranger bool
 }
@@ -120,7 +154,7 @@ func (r *Reader) factsOf(ctx context.Context, id int64) (*orgFacts, error) {
 	org, orgErr := r.Store.Org(ctx, id)
 	abouts, aboutsErr := r.Store.Abouts(ctx, r.Kinds, id)
 	issue, issueErr := report.Find(ctx, r.Store, id)
-	facts := &orgFacts{abouts: abouts, report: issue.URL}
+	facts := &orgFacts{abouts: abouts, name: org.Name, report: issue.URL, before: map[int64]map[string]policy.About{}}
 	journaled, journalErr := r.Store.Entries(ctx, store.Filter{Orgs: []int64{id}, Limit: 1})
 	_, p, err := r.Revisions.Policy(ctx)
 	if errors.Is(err, revision.ErrNoPolicy) {
