@@ -125,6 +125,11 @@ func (c *Client) fetch(ctx context.Context, key entryKey, previous *entry) (repl
 	if err := checkValues(answer.body); err != nil {
 		return reply{}, r.unreadable(err)
 	}
+	if requestOptionsOf(ctx).uncached {
+		// Pruning only spares the cache.
+		answer.body = bytes.TrimSpace(answer.body)
+		return answer, nil
+	}
 	if answer.body, err = prune(answer.body, key.shape); err != nil {
 		return reply{}, r.unreadable(err)
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/coverage"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
 	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
@@ -103,6 +104,18 @@ func (run *orgRun) list(ctx context.Context, item store.WorkItem) (queue.Next, e
 
 // listPages reads and stores pages of repositories until the last page, or for at most scanStep.
 func (run *orgRun) listPages(ctx context.Context, at *cursor) error {
+	states, err := run.statesInOrg(ctx)
+	if err != nil {
+		return err
+	}
+	needsRepos := func(c store.Control) bool {
+		inOrg, wasRead := states[c.ID]
+		return !wasRead || inOrg.AsksForRepos() || usesRepos(inOrg)
+	}
+	if !slices.ContainsFunc(run.Controls(), needsRepos) {
+		// Only the record needs these pages. Those of a few hundred orgs would push out the answers that make polls free.
+		ctx = github.WithoutCache(ctx)
+	}
 	for end := time.Now().Add(scanStep); !at.Page.Done && time.Now().Before(end); {
 		p, next, err := run.current.Load().Reader.NextPage(ctx, at.Page)
 		if err != nil {

@@ -87,7 +87,7 @@ func (b *batch) take(ctx context.Context, u store.RepoUpdate) error {
 	case store.RepoWasRemoved:
 		if !isOutdated(repo, u.Cause) {
 			repo.Told = map[string]time.Time{presenceFact: u.Cause.At}
-			return b.depart(ctx, repo, store.RepoDeparted, store.Entry{Cause: u.Cause, Message: movement(u.Cause, "")})
+			return b.depart(ctx, repo, store.RepoDeparted, store.Entry{Cause: u.Cause, Message: movement(u.Cause)})
 		}
 	case store.RepoWasMissed:
 		repo.MissedAfter = cmp.Or(repo.MissedAfter, latest(u.Since, b.progress.Began))
@@ -122,7 +122,7 @@ func (b *batch) takeOfAbsent(ctx context.Context, u store.RepoUpdate) error {
 		if u.After[hasPropertiesFact] == nil {
 			repo.Arrival = u.Cause
 		}
-		_, err := b.arrive(ctx, repo, u.CreatedAt, store.Entry{Cause: u.Cause, Message: movement(u.Cause, "")})
+		_, err := b.arrive(ctx, repo, u.CreatedAt, store.Entry{Cause: u.Cause, Message: movement(u.Cause)})
 		return err
 	}
 	return nil

@@ -1,7 +1,6 @@
 package coverage
 
 import (
-	"cmp"
 	"encoding/json"
 	"strings"
 	"time"
@@ -119,8 +118,8 @@ func (hook webhook) repo() control.Repo {
 }
 
 // movement words the arrival or the departure that an event tells of.
-func movement(cause store.Cause, unseen string) string {
-	return cmp.Or(map[string]string{
+func movement(cause store.Cause) string {
+	return map[string]string{
 		"repository.created": "it was created", "repository.deleted": "it was deleted", "repository.transferred": "it was transferred",
-	}[cause.Event], unseen)
+	}[cause.Event]
 }

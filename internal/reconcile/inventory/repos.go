@@ -5,11 +5,13 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
@@ -39,24 +41,10 @@ func (r *githubRepo) UnmarshalJSON(data []byte) error {
 		Owner      account                  `json:"owner"`
 		Properties map[string]PropertyValue `json:"custom_properties"`
 	}
-	var fields map[string]json.RawMessage
-	if err := json.Unmarshal(data, &fields); err != nil {
+	kept, err := withoutAddresses(data)
+	if err != nil {
 		return err
 	}
-	if fields == nil {
-		return errors.New("a repository is null")
-	}
-	maps.DeleteFunc(fields, func(name string, _ json.RawMessage) bool {
-		isAddress := name == "url" || strings.HasSuffix(name, "_url") && name != "html_url" && name != "mirror_url"
-		return isAddress || name == "temp_clone_token" || name == "organization"
-	})
-	if owner := fields["owner"]; owner != nil {
-		if err := json.Unmarshal(owner, &facts.Owner); err != nil {
-			return err
-		}
-	}
-	fields["owner"] = control.JSON(facts.Owner)
-	kept := control.JSON(fields)
 	if err := json.Unmarshal(kept, &facts); err != nil {
 		return err
 	}
@@ -75,6 +63,29 @@ func (r *githubRepo) UnmarshalJSON(data []byte) error {
 		}
 	}
 	return nil
+}
+
+// withoutAddresses copies the fields of a repository that are of use, and of its owner only the account. It does not decode
+// them, which would be most of the work of a listing.
+func withoutAddresses(data []byte) ([]byte, error) {
+	repo := gjson.ParseBytes(data)
+	if !repo.IsObject() {
+		return nil, errors.New("a repository is null, or not an object")
+	}
+	var owner account
+	var err error
+	kept := append(make([]byte, 0, 2048), '{')
+	repo.ForEach(func(key, value gjson.Result) bool {
+		name := key.Str
+		isAddress := name == "url" || strings.HasSuffix(name, "_url") && name != "html_url" && name != "mirror_url"
+		if name == "owner" {
+			err = json.Unmarshal([]byte(value.Raw), &owner)
+		} else if !isAddress && name != "temp_clone_token" && name != "organization" {
+			kept = append(kept, key.Raw+":"+value.Raw+","...)
+		}
+		return err == nil
+	})
+	return slices.Concat(kept, []byte(`"owner":`), control.JSON(owner), []byte("}")), err
 }
 
 // PropertyValue is a custom property's value, which GitHub gives as a string, a list or null.

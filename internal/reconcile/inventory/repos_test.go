@@ -1,8 +1,12 @@
 package inventory
 
 import (
+	"encoding/json"
+	"errors"
 	"fmt"
+	"reflect"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 )
@@ -26,6 +30,29 @@ func TestWhenAMissedRepositoryIsGone(t *testing.T) {
 		wait, isGone := c.miss.Decide(poll)
 		if wait != c.wait || isGone != (c.wait == gone) {
 			t.Errorf("%s: wait %v, gone: %t; want to wait %v", name, wait, isGone, c.wait)
+		}
+	}
+}
+
+func TestARepositoryIsKeptWithoutItsAddressesAndItsToken(t *testing.T) {
+	const kept = `{"id":1,"name":"web","description":"a \"url\": {","html_url":"h","topics":["go"],` +
+		`"custom_properties":{"url":"x"},"owner":{"id":7,"login":"acme"`
+	const shown = ` { "id": 1, "url": "u", "name": "web", "description": "a \"url\": {", "html_url": "h",
+		"owner": {"id": 7, "login": "acme", "url": "u"}, "temp_clone_t\u006fken": "secret", "hooks_url": "u",
+		"topics": ["go"], "custom_properties": {"url":"x"}}`
+	var repo, again githubRepo
+	if err := errors.Join(json.Unmarshal([]byte(shown), &repo), json.Unmarshal(repo.Fields, &again)); err != nil {
+		t.Fatal(err)
+	}
+	if fields := string(repo.Fields); !strings.HasPrefix(fields, kept) || strings.Contains(fields, `"u"`) {
+		t.Errorf("got %s", fields)
+	}
+	if repo.owner != 7 || repo.Properties["url"][0] != "x" || !reflect.DeepEqual(repo, again) {
+		t.Errorf("got %+v, and from the cache %+v", repo, again)
+	}
+	for _, bad := range []string{`null`, `[]`, `"web"`, `{"owner": 1}`, `{"id": "one"}`} {
+		if json.Unmarshal([]byte(bad), &repo) == nil {
+			t.Errorf("%s is taken for a repository", bad)
 		}
 	}
 }
