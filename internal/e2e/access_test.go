@@ -90,6 +90,40 @@ func TestANewOutsideAdminIsUndoneAndStaysOnRecord(t *testing.T) {
 	}
 }
 
+func TestPastAccessIsUnknownUntilAReturningRepositoryHasBeenRead(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(`{version: 1, mode: report, orgs: [acme],
+		access: [{name: production, repos: {properties: {tier: production}}, others: {outside: read}}]}`)
+	production := simulator.RepoSpec{Visibility: simulator.Private, Properties: map[string]any{"tier": "production"}}
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	web := acme.AddRepo("web", production).AddCollaborator("carl", "read")
+	w.Serve()
+	w.Idle()
+	at := func(at time.Time) result {
+		return w.Run("access", "--repo", "web", "--outside", "--format", "csv", "--at", at.Format(time.RFC3339Nano))
+	}
+	// leaveAndReturn gives the time at which web came back into the control.
+	leaveAndReturn := func(meanwhile func()) time.Time {
+		web.SetProperty("tier", "sandbox")
+		w.Idle()
+		meanwhile()
+		w.Idle()
+		web.SetProperty("tier", "production")
+		w.Idle()
+		found, err := w.Store().Entries(t.Context(), store.Filter{
+			Orgs: []int64{acme.ID}, Types: []store.EntryType{store.SelectionChanged}, Limit: 1,
+		})
+		must(t, err)
+		return found[0].Cause.At
+	}
+	unchanged := leaveAndReturn(func() {})
+	at(time.Now()).Want(0, "carl,read")
+	changed := leaveAndReturn(func() { web.AddCollaborator("carl", "admin") })
+	wantNoText(t, at(changed).Want(1, "had not been yet").Stdout, "carl")
+	at(time.Now()).Want(0, "carl,admin")
+	at(unchanged).Want(0, "carl,read")
+}
+
 func TestAccessIsAttributedWaivedAndInTheEvidence(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Set("POLL", "1h").Set("SWEEP", "24h")

@@ -91,7 +91,7 @@ func (r *controlPass) noteGrants(read *roles.Record) {
 	if fingerprint == r.Recorded {
 		return
 	}
-	r.Recorded = fingerprint
+	read.Resumes, r.Recorded = r.Recorded == "", fingerprint
 	r.entries = append(r.entries, store.Entry{Type: store.AccessChanged, Place: r.pass.Place(r.Control, repo), Read: read})
 }
 

@@ -20,6 +20,8 @@ type AccessChange struct {
 	// Properties and Unread are as they now stand.
 	Properties map[string][]string `json:"properties"`
 	Unread     bool                `json:"unread,omitempty"`
+	// Resumes is set if the change may be as old as the entry before it, because nothing was following the grants.
+	Resumes bool `json:"resumes,omitempty"`
 }
 
 // ApplyTo returns the record that follows from the one before the change.
@@ -65,7 +67,7 @@ func (q Queries) compareAccess(ctx context.Context, org int64, place plan.Place,
 	}
 	change := &AccessChange{
 		First: had.Org == "", Added: roles.Missing(read.Grants, had.Grants), Removed: roles.Missing(had.Grants, read.Grants),
-		Properties: read.Properties, Unread: read.Unread,
+		Properties: read.Properties, Unread: read.Unread, Resumes: read.Resumes && had.Org != "",
 	}
 	isSame := len(change.Added)+len(change.Removed) == 0 && had.Org == place.Org && had.Repo == place.Repo &&
 		had.Unread == read.Unread && reflect.DeepEqual(had.Properties, read.Properties)

@@ -84,6 +84,8 @@ type Record struct {
 	// Unread is set if the place could not be read. Skipped lists the sources that were not read this time, to save requests.
 	Unread  bool     `json:"unread,omitempty"`
 	Skipped []Source `json:"skipped,omitempty"`
+	// Resumes is set if the control that read the repository had not been following its grants.
+	Resumes bool `json:"-"`
 }
 
 // Missing returns the grants that other lacks.

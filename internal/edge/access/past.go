@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"strings"
@@ -20,12 +21,24 @@ type record struct {
 	names  map[int64]string
 	// covered has the repositories that a control which records access covered.
 	covered map[int64]bool
+	// readAt has when each repository's grants were last journaled, and next the entry after that.
+	readAt map[int64]time.Time
+	next   map[int64]laterReading
 	// lapse says why the org was not being read, if it was not.
 	lapse string
 }
 
+// laterReading is the first entry about a repository's grants after the time in question.
+type laterReading struct {
+	at      time.Time
+	resumes bool
+}
+
 func replay(ctx context.Context, db store.Queries, kinds *control.Index, org store.Org, at time.Time) (record, error) {
-	r := record{places: map[int64]roles.Record{}, names: map[int64]string{}, covered: map[int64]bool{}}
+	r := record{
+		places: map[int64]roles.Record{}, names: map[int64]string{}, covered: map[int64]bool{},
+		readAt: map[int64]time.Time{}, next: map[int64]laterReading{},
+	}
 	var history coverage.History
 	if at.After(org.Watch.Since) {
 		r.lapse = org.Watch.Lapse(time.Now())
@@ -42,16 +55,55 @@ func replay(ctx context.Context, db store.Queries, kinds *control.Index, org sto
 			if entry.Type == store.Unwatched && at.After(entry.Since) {
 				r.lapse = entry.Message
 			}
+			if _, isKnown := r.next[entry.RepoID]; entry.Type == store.AccessChanged && !isKnown {
+				r.next[entry.RepoID] = laterReading{entry.At, entry.Access.Resumes}
+			}
 		case entry.Type == store.AccessChanged:
 			r.places[entry.RepoID], r.names[entry.RepoID] = entry.Access.ApplyTo(r.places[entry.RepoID]), entry.Repo
+			r.readAt[entry.RepoID] = entry.At
 		}
 	}
 	for repo := range history.Repos() {
-		r.covered[repo.ID] = slices.ContainsFunc(repo.Controls(), func(id string) bool {
-			return kinds.Of(id).RecordsAccess && repo.At(id, at).State == store.Covered
-		})
+		isCurrent := false
+		for _, id := range repo.Controls() {
+			if !kinds.Of(id).RecordsAccess {
+				continue
+			}
+			if in := repo.At(id, at); in.State == store.Covered {
+				held, err := r.stillHeld(ctx, db, org.ID, repo.ID, id, in)
+				if err != nil {
+					return r, err
+				}
+				r.covered[repo.ID], isCurrent = true, isCurrent || held
+			}
+		}
+		if r.covered[repo.ID] && !isCurrent {
+			place := r.places[repo.ID]
+			place.Unread = true
+			r.places[repo.ID], r.names[repo.ID] = place, cmp.Or(r.names[repo.ID], repo.Name)
+		}
 	}
 	return r, nil
+}
+
+// stillHeld reports whether the grants last journaled held in an interval of coverage. A repository that enters a control
+// is read a moment later, and gets an entry only if its grants have changed while it was out.
+func (r record) stillHeld(
+	ctx context.Context, db store.Queries, org, repo int64, control string, covered coverage.Interval,
+) (bool, error) {
+	after, hasNext := r.next[repo]
+	switch {
+	case r.readAt[repo].IsZero():
+		return false, nil
+	case !r.readAt[repo].Before(covered.From):
+		return true, nil
+	case !covered.Until.IsZero():
+		return !after.resumes || after.at.After(covered.Until), nil
+	case hasNext:
+		return !after.resumes, nil
+	}
+	state, err := db.State(ctx, org, control, repo)
+	return state.Recorded != "", err
 }
 
 // repos returns the repositories that were covered, or those of them that have one of the names.
@@ -109,7 +161,8 @@ func (q Query) At(ctx context.Context, db store.Queries, kinds *control.Index, o
 		}
 	}
 	if unread != nil {
-		a.unknown("access to %s at that time is unknown, because GitHub could not be read.", prose.List(unread, namesShown))
+		a.unknown("access to %s at that time is unknown, because GitHub could not be read, or had not been yet.",
+			prose.List(unread, namesShown))
 	}
 	return a.Answer, nil
 }
