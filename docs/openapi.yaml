@@ -382,6 +382,7 @@ components:
         revision: {type: integer}
         controls: {type: array, items: {$ref: "#/components/schemas/RepoControl"}}
         rules: {type: array, items: {$ref: "#/components/schemas/Rule"}}
+        evaluating: {type: array, items: {type: string}, description: The repository's rulesets that are in `evaluate`.}
         waivers: {type: string, description: Who may ask for one and who approves it.}
         unknown: {$ref: "#/components/schemas/Unknown"}
     Unknown:
@@ -431,6 +432,7 @@ components:
               file: {type: string}
               line: {type: integer}
               ask: {type: string}
+              bypass: {type: array, items: {type: string}, description: "Who may. It is absent for a writer, and if GitHub hides it."}
               exception: {$ref: "#/components/schemas/Advice"}
         settings:
           type: array

@@ -40,15 +40,11 @@ Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
 		if err != nil {
 			return err
 		}
-		if isMissingStore(settings.Database) {
-			// A plan only reads, so it should not leave a new database behind.
-			dir, err := os.MkdirTemp("", "plumbline-plan-")
-			if err != nil {
-				return err
-			}
-			defer os.RemoveAll(dir)
-			settings.Database = filepath.Join(dir, "plumbline.db")
+		discard, err := temporaryStoreIfMissing(&settings)
+		if err != nil {
+			return err
 		}
+		defer discard()
 		engine, err := openEngine(cmd.Context(), settings, quietLogger(cmd, settings))
 		if err != nil {
 			return err
@@ -74,6 +70,18 @@ Exit status: 0 in line, 1 error or something could not be read, 2 drift.`,
 		return exitFor(folded.Status())
 	}
 	return cmd
+}
+
+const newDatabaseNotice = "The database is new, so this cannot know of waivers, pauses, or what Plumbline made before."
+
+// temporaryStoreIfMissing is for a command that only reads, and so should not leave a new database behind.
+func temporaryStoreIfMissing(settings *appconfig.Config) (discard func(), err error) {
+	if !isMissingStore(settings.Database) {
+		return func() {}, nil
+	}
+	dir, err := os.MkdirTemp("", "plumbline-plan-")
+	settings.Database = filepath.Join(dir, "plumbline.db")
+	return func() { _ = os.RemoveAll(dir) }, err
 }
 
 // planOptions is what plan and apply share: their flags, and making and showing a plan.
@@ -171,7 +179,7 @@ func (p *planOptions) propose(ctx context.Context, engine *reconcile.Engine, loc
 		p.cmd.PrintErrf("No --policy was given, so this uses %s.\n", escape.Terminal(loaded.Source))
 	}
 	if head.Number == 0 {
-		p.cmd.PrintErrln("The database is new, so this cannot know of waivers, pauses, or what Plumbline made before.")
+		p.cmd.PrintErrln(newDatabaseNotice)
 	}
 	if head.Number != 0 && head.Digest != loaded.Digest() && loaded.Policy.Rollout != nil {
 		p.cmd.PrintErrln("This policy has `rollout`. The plan shows the changes of all stages, but apply skips no stage.")

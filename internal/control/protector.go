@@ -23,13 +23,16 @@ type RuleAdder interface {
 
 // Branch is one branch of a repository. It need not exist.
 type Branch struct {
-	Org  string
-	Repo Repo
-	Name string
+	Org   string
+	OrgID int64
+	Repo  Repo
+	Name  string
 	// Granted has the App's permissions, and is empty with a person's token.
 	Granted map[string]string
 	// Owned has what the kind's controls have made or adopted in the org and in the repository.
 	Owned []Owned
+	// WithBypass asks for [Protection.Bypass] even where that takes more requests.
+	WithBypass bool
 }
 
 // Owned is one control's resource in one place, with the control's memory of that place.
@@ -38,7 +41,7 @@ type Owned struct {
 	Memory            json.RawMessage
 }
 
-// Protection is one source of a branch's rules.
+// Protection is one source of a branch's rules, or those of its rules that the same people may bypass.
 type Protection struct {
 	Name  string
 	Level Level
@@ -46,6 +49,10 @@ type Protection struct {
 	Control string
 	// Rules are written as a ruleset's are.
 	Rules []policy.Rule
+	// Bypass words who may bypass the rules. It is nil if that is not known.
+	Bypass []string
+	// Evaluates is set for a source that only reports what it would block. It has no Rules, and may be for other branches.
+	Evaluates bool
 }
 
 // Level says whose a protection is.

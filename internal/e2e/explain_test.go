@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"html"
 	"net/http"
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -14,6 +16,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/edge/explain"
 	"github.com/plumbline-app/plumbline/internal/reconcile/stages"
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 // explainedPolicy follows deskPolicy, so it starts on line 5.
@@ -300,7 +303,8 @@ func TestExplainOnTheFreePlanWithoutAServer(t *testing.T) {
 	acme := w.AddOrg("acme", simulator.Free).Install()
 	acme.AddRepo("web")
 	acme.AddRepo("site", simulator.RepoSpec{Visibility: simulator.Public})
-	w.Run("explain", "acme/web").Want(1, "there is no database")
+	w.Run("explain", "acme/web", "--policy", "").Want(1, "there is no database", "--policy")
+	w.Run("explain", "acme/web").Want(0, "acme/web: unsupported")
 	w.Run("apply", "--yes")
 	acme.AddRepo("fresh", simulator.RepoSpec{Visibility: simulator.Public})
 	for repo, want := range map[string]string{"site": "ok deletion<main", "web": "unsupported ", "fresh": "checking "} {
@@ -308,6 +312,73 @@ func TestExplainOnTheFreePlanWithoutAServer(t *testing.T) {
 			t.Errorf("%s: want %s, got %+v", repo, want, answer)
 		}
 	}
+}
+
+func TestExplainWithOnlyATokenAndAPolicy(t *testing.T) {
+	t.Parallel()
+	byProperty := strings.NewReplacer("\n\t", "\n", ", exclude: [secret-merger]", "").Replace(explainedPolicy)
+	w := newWorld(t).Policy("version: 1\norgs: [acme, gone]\n\n\n" + byProperty)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	web := acme.AddRepo("web")
+	w.Setenv("GH_TOKEN", w.PersonalToken(simulator.Owner)).Set("APP_ID", "").Set("PRIVATE_KEY", "")
+	before := w.Run("explain", "acme/web").Want(0, "acme/web: drifted", "No rule protects", "ruleset/no big files: drifted",
+		"The database is new")
+	wantNoText(t, before.Stdout, "ruleset/production", "revision")
+	w.Run("explain", "gone/web").Want(1, "gone")
+	w.Run("explain", "other/web").Want(1, "does not manage other")
+	w.Run("explain", "acme/nowhere").Want(1, "no such repository")
+	w.NoWrites()
+	if _, err := os.Stat(filepath.Join(w.Dir, "plumbline.db")); err == nil {
+		t.Error("explain has left a database behind")
+	}
+
+	// Nothing tells the database of the new tier. GitHub applies the ruleset by itself, but does not hand out the variable.
+	w.Run("apply", "--yes", "--org", "acme")
+	web.SetProperty("tier", "production")
+	const ruleset = "ruleset/production: ok (enforce, plumbline.yml:7)"
+	w.Run("explain", "acme/web").Want(0, ruleset, "tier is production", "variable/CLUSTER: checking")
+	for _, database := range []string{"plumbline.db", "new.db"} {
+		w.Run("explain", "acme/web", "--policy", "policy", "--database", filepath.Join(w.Dir, database)).Want(0,
+			ruleset, "tier is production", "From production: plumbline.yml:12.", "variable/CLUSTER: drifted",
+			"ruleset/no big files: ok", "From no big files: plumbline.yml:19.")
+	}
+	web.SetProperty("tier", "sandbox")
+	wantNoText(t, w.Run("explain", "acme/web").Want(0).Stdout, "ruleset/production")
+
+	// Once a poll is overdue, what `apply` found is no longer known to hold.
+	org, err := w.Store().Org(t.Context(), acme.ID)
+	must(t, err)
+	org.Watch.DueBy = time.Now().Add(-time.Minute)
+	must(t, w.Store().Update(t.Context(), func(tx *store.Tx) error { return tx.PutProgress(t.Context(), org.ID, org.Progress) }))
+	w.Run("explain", "acme/web").Want(1, "may no longer be true", "Add --policy")
+}
+
+func TestExplainSaysWhoMayBypassAndWhatOnlyEvaluates(t *testing.T) {
+	t.Parallel()
+	d := explainedDesk(newWorld(t))
+	d.acme.AddTeam("skunkworks")
+	d.amend(strings.Replace(explainedPolicy, "    rules:\n", "    bypass_actors: [{team: skunkworks}]\n\t    rules:\n", 1))
+	d.Run("apply", "--yes")
+	d.As("owner").Post("/repos/acme/web/rulesets", `{"name": "try-out", "enforcement": "evaluate",
+		"conditions": {"ref_name": {"include": ["~ALL"], "exclude": []}}, "rules": [{"type": "creation"}]}`)
+	const team, evaluates = "May bypass it: team skunkworks (always).", "and block nothing: try-out."
+	whole := d.Run("explain", "acme/web").Want(0, team, "May bypass it: role admin.", "Nobody may bypass it.", evaluates)
+	wantNoText(t, whole.Stdout, "creation")
+	owner := d.SignIn("owner")
+	owner.Get("/orgs/acme/repos/web").Want(http.StatusOK, team, evaluates)
+	owner.Get("/api/v1/orgs/acme/repos/web").Want(http.StatusOK, `"bypass":["team skunkworks (always)"]`, `"bypass":[]`)
+
+	// GitHub does not show a writer who may bypass a ruleset.
+	writer := d.SignIn("contractor")
+	for _, shown := range []string{
+		writer.Get("/orgs/acme/repos/web").Want(http.StatusOK, evaluates).Text,
+		writer.Get("/api/v1/orgs/acme/repos/web").Want(http.StatusOK, `"evaluating":["try-out"]`).Text,
+		d.thread(d.web).say("contractor", "/plumbline why", "try-out"),
+	} {
+		wantNoText(t, shown, "skunkworks", "bypass")
+	}
+	d.Fail(fmt.Sprint("GET /orgs/acme/rulesets/", d.acme.Rulesets()[0].ID), 100, simulator.Failure{Status: http.StatusForbidden})
+	d.Run("explain", "acme/web").Want(0, "GitHub does not show who may bypass it.")
 }
 
 func TestExplainSaysWhatItCannotTellOfAnArchivedOrSuspendedPlace(t *testing.T) {

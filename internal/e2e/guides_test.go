@@ -37,6 +37,8 @@ func TestGuideToATieredPolicy(t *testing.T) {
 	if got := notes.ProtectedBy("main"); !slices.Equal(got, []string{"baseline"}) {
 		t.Errorf("a repository without a tier has the rulesets %q", got)
 	}
+	w.Run("explain", "acme-payments/ledger", "--policy", "policy").Want(0, "acme-payments/ledger: ok", "tier is production",
+		"required_approving_review_count: 2")
 	wantRulesets(t, labs)
 	w.InLine("--org", "acme", "--org", "acme-payments")
 }

@@ -3,7 +3,6 @@ package explain
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,7 +11,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/control"
-	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -36,54 +34,42 @@ type Control struct {
 }
 
 func (x *explaining) addControls(ctx context.Context) error {
-	reader := standing.Reader{Store: x.Store, Kinds: x.Kinds}
-	org, err := reader.Org(ctx, x.org)
+	open, err := x.Store.CheckedExceptions(ctx, x.org.ID)
 	if err != nil {
 		return err
 	}
-	statuses, statusErr := reader.InRepo(ctx, org, x.repo.ID)
-	controls, controlsErr := x.Store.Controls(ctx, x.org.ID)
-	recorded, coverageErr := x.Store.CoverageOf(ctx, x.org.ID, x.repo.ID)
-	inOrg, orgErr := x.Store.StatesAt(ctx, x.org.ID, 0)
-	inRepo, repoErr := x.Store.StatesAt(ctx, x.org.ID, x.repo.ID)
-	open, openErr := x.Store.CheckedExceptions(ctx, x.org.ID)
-	if err := errors.Join(statusErr, controlsErr, coverageErr, orgErr, repoErr, openErr); err != nil {
+	open = slices.DeleteFunc(open, func(e store.Exception) bool {
+		return e.Repo != 0 && e.Repo != x.repo.ID || !e.Start.IsZero() && !e.InForce(time.Now())
+	})
+	var found findings
+	if x.Policy != nil {
+		found, err = x.compareNow(ctx, open)
+	} else {
+		found, err = x.readStored(ctx)
+	}
+	if err != nil {
 		return err
 	}
-	x.states, x.controls = append(inOrg, inRepo...), map[string]store.Control{}
-	for _, c := range controls {
+	x.controls = map[string]store.Control{}
+	for _, c := range found.controls {
 		x.controls[c.ID] = c
-	}
-	isRecorded := len(recorded) > 0
-	if !isRecorded {
-		recorded = x.workOutCoverage(controls)
-	}
-	x.abouts = store.AboutsOf(x.Kinds, controls)
-	for _, c := range controls {
-		coverage, covers := x.coverageBy(c, recorded)
+		coverage, covers := x.coverageBy(c, found.coverage)
 		if !covers {
 			continue
 		}
 		about := x.abouts.Of(c.ID)
 		shown := Control{
-			Control: c.ID, Status: statusOf(coverage, statuses[c.ID]), Mode: c.Latest().Mode, Severity: about.Severity,
+			Control: c.ID, Status: statusOf(coverage, found.statuses[c.ID]), Mode: c.Latest().Mode, Severity: about.Severity,
 			Because: coverage.Why, Position: positionOf(x.locate(declaredID(c), "")), Why: about.Why, Ask: x.askAbout(c),
 		}
-		if !isRecorded && x.awaitsFirstRead(c) {
-			shown.Status = shown.Status.Worst(plan.Checking)
-		}
-		shown.Notes = slices.Concat(x.notesOn(c, shown.Status), x.exceptionsTo(c, open))
+		shown.Notes = slices.Concat(x.notesOn(c), x.exceptionsTo(c, open))
 		if coverage.State != store.Unsupported {
 			shown.Exception = x.exceptionTo(c, "")
 		}
 		x.answer.Controls, x.answer.Status = append(x.answer.Controls, shown), x.answer.Status.Worst(shown.Status)
 	}
 	slices.SortStableFunc(x.answer.Controls, worstFirst)
-	if x.org.PolledAt.IsZero() && len(controls) == 0 {
-		x.answer.Status = x.answer.Status.Worst(plan.Checking)
-		x.unknown("Plumbline has not read this org yet, so its controls are not known")
-	}
-	if x.org.Selected && !isRecorded {
+	if x.org.Selected && !found.isRecorded {
 		x.unknown("The App is installed on selected repositories only. If this is not one of them, Plumbline does not work on it")
 	}
 	// A repository that nothing covers is not in line with anything.
@@ -100,38 +86,6 @@ func (x *explaining) askAbout(c store.Control) string {
 
 // declaredID returns the id under which the policy states a control, and under which it is waived.
 func declaredID(c store.Control) string { return cmp.Or(c.TrialOf, c.ID) }
-
-// selects reports whether a control is in force, and chooses among the repositories.
-func (x *explaining) selects(c store.Control) bool {
-	kind := x.Kinds.Kind(c.Kind)
-	return kind != nil && c.Accepted != nil && c.Latest().Mode != policy.Off && kind.Selection(c.Accepted.Spec) != nil
-}
-
-// workOutCoverage stands in for the record while that lacks the repository, as it does one that has just been made.
-func (x *explaining) workOutCoverage(controls []store.Control) (all []store.Coverage) {
-	for _, c := range controls {
-		if !x.selects(c) || c.Accepted.Removed || c.TrialOf != "" || x.repo.Archived {
-			continue
-		}
-		inOrg, _ := x.state(c.ID, 0)
-		covered, why, err := x.Kinds.Kind(c.Kind).Explain(c.Accepted.Spec, inOrg.Memory)(x.repo)
-		coverage := store.Coverage{Control: c.ID, State: store.Unselected, Why: why}
-		if err != nil {
-			coverage.State, coverage.Why = store.CoverageUnknown, "Plumbline cannot tell yet whether the control selects it"
-		} else if covered {
-			coverage.State = store.Covered
-		}
-		all = append(all, coverage)
-	}
-	return all
-}
-
-// awaitsFirstRead reports whether a control works on each repository, and has not come to this one.
-func (x *explaining) awaitsFirstRead(c store.Control) bool {
-	inOrg, _ := x.state(c.ID, 0)
-	_, hasState := x.state(c.ID, x.repo.ID)
-	return inOrg.AsksForRepos() && !hasState
-}
 
 func (x *explaining) state(id string, repo int64) (store.State, bool) {
 	i := slices.IndexFunc(x.states, func(s store.State) bool { return s.Control == id && s.Repo == repo })
@@ -154,7 +108,7 @@ func (x *explaining) coverageBy(c store.Control, recorded []store.Coverage) (cov
 	switch found := state.Shown(); {
 	case !hasState || c.Latest().Mode == policy.Off || x.repo.Archived:
 		return coverage, false
-	case coverage.State == "" && !x.selects(c):
+	case x.Kinds.Kind(c.Kind).Selection(c.Latest().Spec) == nil:
 		coverage.Why = "the control looks at every repository"
 	case found.Status() == plan.OK:
 		return coverage, false
@@ -184,7 +138,7 @@ func worstFirst(a, b Control) int {
 
 // notesOn words what a control has found in the repository. What it found in the org, or holds there, can name other
 // repositories, and is only mentioned.
-func (x *explaining) notesOn(c store.Control, status plan.Status) (notes []string) {
+func (x *explaining) notesOn(c store.Control) (notes []string) {
 	state, _ := x.state(c.ID, x.repo.ID)
 	found := state.Shown()
 	for _, change := range found.Changes {
@@ -198,8 +152,12 @@ func (x *explaining) notesOn(c store.Control, status plan.Status) (notes []strin
 	if c.Hold != "" {
 		notes = append(notes, "Its newest version waits for `apply` from "+x.admins+".")
 	}
-	if len(notes) == 0 && slices.Contains([]plan.Status{plan.Drifted, plan.Held, plan.Unknown, plan.Unsupported}, status) {
-		notes = append(notes, "The cause is at the org's level. Its owners can see it on the org's page of the dashboard.")
+	inOrg, _ := x.state(c.ID, 0)
+	if ofOrg := statusIn(c, inOrg); len(notes) == 0 && (ofOrg.NeedsAttention() || ofOrg == plan.Unsupported) {
+		notes = append(notes, "The cause is at the org's level. Its owners can see it with `plumbline plan`, or on the dashboard.")
+	}
+	if level, _ := x.Kinds.Kind(c.Kind).Enforcement(c.Latest().Spec); level != "" && level != "active" {
+		notes = append(notes, "The policy sets its enforcement to `"+level+"`, in which it blocks nothing.")
 	}
 	switch {
 	case c.Latest().Delegated:
@@ -239,11 +197,14 @@ func isShort(value any) bool {
 	return false
 }
 
+func concerns(e store.Exception, c store.Control) bool {
+	return e.Control == "" || c.Answers(e.Control)
+}
+
 // exceptionsTo words the open waivers and pauses of a control here. The reason for one of the whole org is not given.
 func (x *explaining) exceptionsTo(c store.Control, open []store.Exception) (notes []string) {
 	for _, e := range open {
-		hasRunOut := !e.Start.IsZero() && !e.InForce(time.Now())
-		if e.Repo != 0 && e.Repo != x.repo.ID || e.Control != "" && !c.Answers(e.Control) || hasRunOut {
+		if !concerns(e, c) {
 			continue
 		}
 		words := []string{fmt.Sprintf("Waiver W%d", e.ID)}

@@ -18,6 +18,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
+	"github.com/plumbline-app/plumbline/internal/reconcile/planner"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -30,11 +31,13 @@ type Answer struct {
 	// Status is the worst of the controls'.
 	Status plan.Status `json:"status"`
 	Branch string      `json:"branch"`
-	// Revision is that of the policy whose lines are given.
+	// Revision is that of the policy whose lines are given, or 0 for [Explainer.Policy].
 	Revision int64 `json:"revision"`
 	// Controls has the worst first.
 	Controls []Control `json:"controls"`
 	Rules    []Rule    `json:"rules"`
+	// Evaluating names the repository's rulesets that are in `evaluate`, for whichever branch. They block nothing.
+	Evaluating []string `json:"evaluating,omitempty"`
 	// Waivers says who may ask for one, and who approves it.
 	Waivers string `json:"waivers"`
 	// Unknown has a sentence for each thing that could not be read. What the answer lacks may then exist all the same.
@@ -81,6 +84,11 @@ type Explainer struct {
 	Kinds         *control.Index
 	Revisions     revision.Reader
 	Installations *inventory.Installations
+	// ShowsBypass adds who may bypass each rule. GitHub keeps that from writers, since it can name secret teams.
+	ShowsBypass bool
+	// Policy, if set, takes the place of the one in force. Planner then compares the repository with it, so the store may be new.
+	Policy  *policy.Policy
+	Planner *planner.Planner
 }
 
 // ErrNoRepo says that an org has no repository of a name, or none that the App can see.
@@ -132,9 +140,12 @@ func (e Explainer) Explain(ctx context.Context, org store.Org, repo control.Repo
 	if err := CheckBranch(branch); err != nil {
 		return Answer{}, err
 	}
-	head, p, err := e.Revisions.Policy(ctx)
-	if err != nil {
-		return Answer{}, err
+	head, p := store.Revision{}, e.Policy
+	if p == nil {
+		var err error
+		if head, p, err = e.Revisions.Policy(ctx); err != nil {
+			return Answer{}, err
+		}
 	}
 	x := &explaining{Explainer: e, org: org, repo: repo, policy: p.For(org.Name), locate: p.Locate(org.Name)}
 	if x.policy == nil {
@@ -146,10 +157,16 @@ func (e Explainer) Explain(ctx context.Context, org store.Org, repo control.Repo
 	}
 	ctx = github.ReadOnly(ctx)
 	current, failure := e.Installations.ReposOf(org).ReadRepo(ctx, repo.ID, repo.Name)
-	if current == nil && failure == nil {
+	stored, err := e.Store.Repo(ctx, org.ID, repo.ID)
+	switch {
+	case err != nil:
+		return Answer{}, err
+	case current != nil:
+		x.repo, x.hasChanged = *current, stored.ID != 0 && !inventory.SameFacts(stored, *current)
+	case failure == nil:
 		return Answer{}, ErrNoRepo
-	} else if current != nil {
-		x.repo = *current
+	case stored.ID != 0:
+		x.repo = stored
 	}
 	x.answer = Answer{
 		Org: org.Login, Repo: x.repo.Name, Revision: head.Number, Waivers: x.howWaiversWork(),
@@ -173,10 +190,12 @@ func (e Explainer) Explain(ctx context.Context, org store.Org, repo control.Repo
 // explaining puts one answer together.
 type explaining struct {
 	Explainer
-	org    store.Org
-	repo   control.Repo
-	policy *policy.Org
-	locate func(control, key string) policy.Origin
+	org  store.Org
+	repo control.Repo
+	// hasChanged is set if GitHub shows the repository otherwise than Plumbline last read it.
+	hasChanged bool
+	policy     *policy.Org
+	locate     func(control, key string) policy.Origin
 	// admins words who they are. Their names could tell of another org.
 	admins string
 	// controls has the org's by id, and states theirs in the org and in the repository.

@@ -42,15 +42,33 @@ type Origin struct {
 	Control string `json:"control,omitempty"`
 	Position
 	Ask string `json:"ask"`
+	// Bypass says who may bypass the rule. It is nil if that is not known, or not for this reader.
+	Bypass []string `json:"bypass,omitzero"`
 	// Exception is nil unless a waiver can lift the rule from this source.
 	Exception *Exception `json:"exception,omitempty"`
 
-	parameters map[string]any
+	parameters            map[string]any
+	showsBypass, previews bool
+}
+
+// WhoMayBypass returns a sentence, or "" if that is not for this reader.
+func (o Origin) WhoMayBypass() string {
+	switch {
+	case !o.showsBypass:
+		return ""
+	case o.Bypass == nil:
+		return "GitHub does not show who may bypass it."
+	case len(o.Bypass) == 0:
+		return "Nobody may bypass it."
+	}
+	return "May bypass it: " + strings.Join(o.Bypass, ", ") + "."
 }
 
 // Cause says in a few words why the source has the rule.
 func (o Origin) Cause() string {
 	switch {
+	case o.Control == "" && o.previews:
+		return "set on the " + string(o.Level) + ", and not in this policy"
 	case o.Control == "":
 		return "set on the " + string(o.Level) + ", not by Plumbline"
 	case o.File == "":
@@ -80,7 +98,10 @@ func (x *explaining) addRules(ctx context.Context) {
 		if !is {
 			continue
 		}
-		branch := control.Branch{Org: x.org.Login, Repo: x.repo, Name: x.answer.Branch, Granted: x.org.Permissions}
+		branch := control.Branch{
+			Org: x.org.Login, OrgID: x.org.ID, Repo: x.repo, Name: x.answer.Branch,
+			Granted: x.org.Permissions, WithBypass: x.ShowsBypass,
+		}
 		for _, state := range x.states {
 			if x.controls[state.Control].Kind == kind.Describe().Name {
 				branch.Owned = append(branch.Owned, control.Owned{Control: state.Control, Resource: state.Resource, Memory: state.Memory})
@@ -94,6 +115,9 @@ func (x *explaining) addRules(ctx context.Context) {
 		protections = append(protections, found...)
 	}
 	for _, protection := range protections {
+		if protection.Evaluates {
+			x.answer.Evaluating = append(x.answer.Evaluating, protection.Name)
+		}
 		for _, rule := range protection.Rules {
 			x.answer.Rules = addUp(adder, x.answer.Rules, rule, x.originOf(protection, rule))
 		}
@@ -117,8 +141,11 @@ func addUp(adder control.RuleAdder, rules []Rule, added policy.Rule, origin Orig
 		}
 		rule.Parameters = sum.Parameters
 		// A classic rule can come to the same rule twice, such as by a lock and by a limit on pushes.
-		if last := rule.Origins[len(rule.Origins)-1]; last.Source != origin.Source || last.Level != origin.Level {
+		last := rule.Origins[len(rule.Origins)-1]
+		if last.Source != origin.Source || last.Level != origin.Level {
 			rule.Sources, rule.Origins = append(rule.Sources, origin.Source), append(rule.Origins, origin)
+		} else if !slices.Equal(last.Bypass, origin.Bypass) {
+			rule.Origins = append(rule.Origins, origin)
 		}
 		return rules
 	}
@@ -130,6 +157,10 @@ func addUp(adder control.RuleAdder, rules []Rule, added policy.Rule, origin Orig
 func (x *explaining) originOf(protection control.Protection, rule policy.Rule) Origin {
 	origin := Origin{
 		Source: protection.Name, Level: protection.Level, Ask: whoCanChange(protection.Level), parameters: rule.Parameters,
+		showsBypass: x.ShowsBypass, previews: x.Policy != nil,
+	}
+	if x.ShowsBypass {
+		origin.Bypass = protection.Bypass
 	}
 	c, isManaged := x.controls[protection.Control]
 	if !isManaged {

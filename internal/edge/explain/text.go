@@ -77,7 +77,14 @@ func (a Answer) lines(m markup) []string {
 	if len(a.Rules) == 0 {
 		o.item(0, "%s", a.NoRules())
 	}
-	o.section(fmt.Sprintf("Controls, by revision %d of the policy", a.Revision))
+	if a.Evaluating != nil {
+		o.item(0, "%s", o.said("These rulesets are in `evaluate`, and block nothing: "+strings.Join(a.Evaluating, ", ")+"."))
+	}
+	if a.Revision == 0 {
+		o.section("Controls, compared with GitHub just now")
+	} else {
+		o.section(fmt.Sprintf("Controls, by revision %d of the policy", a.Revision))
+	}
 	for _, c := range a.Controls {
 		o.control(c)
 	}
@@ -115,6 +122,9 @@ func (o *outline) rule(rule Rule) {
 			way = "To lift it: " + o.code(origin.Exception.Comment)
 		}
 		o.item(1, "From %s: %s. %s", o.code(origin.Source), cmp.Or(o.line("", origin.Position), o.said(origin.Cause())), way)
+		if who := origin.WhoMayBypass(); who != "" {
+			o.item(2, "%s", o.said(who))
+		}
 	}
 }
 

@@ -81,7 +81,7 @@ func (o Org) onceRead(control string, repo int64, found plan.Status) plan.Status
 	}
 	for _, x := range slices.Concat(o.exceptions[0], o.exceptions[repo]) {
 		if c.isUnder(x) {
-			status = status.Worst(statusUnder(x))
+			status = status.Worst(StatusUnder(x))
 		}
 	}
 	return status
@@ -97,7 +97,8 @@ func (c *Control) isUnder(x store.Exception) bool {
 		(x.Version == "" || x.Version == c.stored.Latest().Digest)
 }
 
-func statusUnder(x store.Exception) plan.Status {
+// StatusUnder returns the status that a waiver or a pause in force gives a place.
+func StatusUnder(x store.Exception) plan.Status {
 	if x.Pause {
 		return plan.Paused
 	}
@@ -113,7 +114,7 @@ func (o Org) Has(status plan.Status) bool {
 		return false
 	}
 	for _, exceptions := range o.exceptions {
-		if slices.ContainsFunc(exceptions, func(x store.Exception) bool { return statusUnder(x) == status }) {
+		if slices.ContainsFunc(exceptions, func(x store.Exception) bool { return StatusUnder(x) == status }) {
 			return true
 		}
 	}

@@ -43,7 +43,9 @@ func (d *dashboard) repo(r *http.Request, v *viewer) (shown repoView, err error)
 	if err != nil {
 		return shown, err
 	}
-	shown.Answer, err = d.explainer().Explain(r.Context(), org, repo, branch)
+	explainer := d.explainer()
+	explainer.ShowsBypass = v.sees(org.Login)
+	shown.Answer, err = explainer.Explain(r.Context(), org, repo, branch)
 	if errors.Is(err, explain.ErrNoRepo) {
 		return shown, noSuchRepo()
 	}

@@ -29,14 +29,14 @@ func (kind) Protections(ctx context.Context, client *github.Client, b control.Br
 	if winner == nil {
 		return nil, err
 	}
-	found := control.Protection{Name: "classic protection (" + winner.Pattern + ")", Level: control.OfRepo, Rules: winner.asRules()}
+	found := winner.asProtections()
 	hasQueue, err := r.hasClassicQueue(ctx, winner.Pattern)
 	if hasQueue {
-		found.Rules = append(found.Rules, policy.Rule{Type: "merge_queue"})
+		found = append(found, winner.protection(policy.Rule{Type: "merge_queue"}))
 	} else if err != nil {
 		err = fmt.Errorf("Whether classic branch protection has a merge queue could not be read: %w", err)
 	}
-	return []control.Protection{found}, err
+	return found, err
 }
 
 // ruleFor returns the one classic rule that applies to a branch, or nil: the one with its name, or else the oldest that matches.
@@ -64,17 +64,32 @@ func matchesBranch(pattern, branch string) (matches, isKnown bool) {
 	return matches, matches || !strings.ContainsAny(pattern+branch, `[]{}\`) || !mayOverlap(pattern, branch)
 }
 
-func (r rule) asRules() (rules []policy.Rule) {
-	for _, part := range r.parts(byID()) {
+func (r rule) protection(rules ...policy.Rule) control.Protection {
+	return control.Protection{Name: "classic protection (" + r.Pattern + ")", Level: control.OfRepo, Rules: rules}
+}
+
+// asProtections returns one protection for each set of people who are exempt from some of the rule.
+func (r rule) asProtections() (all []control.Protection) {
+	for _, part := range r.parts(spelling{bypass: byName().bypass, source: byID().source}) {
+		found := r.protection()
+		if !r.hidesActors() {
+			found.Bypass = []string{}
+			for _, actor := range decoded[[]map[string]string](part.Bypass) {
+				for kind, name := range actor {
+					found.Bypass = append(found.Bypass, kind+" "+name)
+				}
+			}
+		}
 		for _, rule := range decoded[[]policy.Rule](part.Rules) {
 			// Unlike a ruleset, a classic rule can ask for resolved conversations without asking for a pull request.
 			if rule.Type == "pull_request" && !r.RequireReviews {
 				rule = policy.Rule{Type: "required_review_thread_resolution"}
 			}
-			rules = append(rules, rule)
+			found.Rules = append(found.Rules, rule)
 		}
+		all = append(all, found)
 	}
-	return rules
+	return all
 }
 
 // hasClassicQueue reports whether a branch has a merge queue that no ruleset asks for.

@@ -1,6 +1,9 @@
 package classic
 
-import "testing"
+import (
+	"fmt"
+	"testing"
+)
 
 func TestOneClassicRuleAppliesToABranch(t *testing.T) {
 	const none, unknown = "", "unknown"
@@ -36,8 +39,28 @@ func TestOneClassicRuleAppliesToABranch(t *testing.T) {
 }
 
 func TestResolvedConversationsAloneAskForNoPullRequest(t *testing.T) {
-	rules := rule{settings: settings{ResolveConversations: true, AllowDeletions: true, AllowForcePushes: true}}.asRules()
+	conversations := rule{settings: settings{ResolveConversations: true, AllowDeletions: true, AllowForcePushes: true}}
+	rules := conversations.asProtections()[0].Rules
 	if len(rules) != 1 || rules[0].Type != "required_review_thread_resolution" {
 		t.Errorf("got %v", rules)
+	}
+}
+
+func TestAClassicRuleExemptsPeopleRuleByRule(t *testing.T) {
+	r := rule{settings: settings{Signatures: true, RequireReviews: true}}
+	r.ReviewExempt = allowances{{&actor{Type: "Team", Name: "sre"}}}
+	got := map[string][]string{}
+	for _, protection := range r.asProtections() {
+		for _, rule := range protection.Rules {
+			got[rule.Type] = protection.Bypass
+		}
+	}
+	const want = "map[deletion:[] non_fast_forward:[] pull_request:[role admin team sre] required_signatures:[role admin]]"
+	if fmt.Sprint(got) != want || got["deletion"] == nil {
+		t.Errorf("got %#v", got)
+	}
+	r.ReviewExempt = append(r.ReviewExempt, struct{ Actor *actor }{})
+	if bypass := r.asProtections()[0].Bypass; bypass != nil {
+		t.Errorf("although GitHub hides an actor, the list is given as %q", bypass)
 	}
 }

@@ -34,13 +34,17 @@ func (kind) Protections(ctx context.Context, client *github.Client, b control.Br
 	path := rulesetsPath(b.Org, b.Repo.Name)
 	listed, failure := github.List[stored](ctx, client, path+"?includes_parents=true")
 	names := map[int64]string{}
+	var evaluating []control.Protection
 	for _, ruleset := range listed {
 		names[ruleset.ID] = ruleset.Name
+		if ruleset.Enforcement == "evaluate" {
+			evaluating = append(evaluating, control.Protection{Name: ruleset.Name, Evaluates: true})
+		}
 		isListed := slices.ContainsFunc(rules, func(r branchRule) bool { return r.Ruleset == ruleset.ID })
-		if ruleset.Target != rulespec.Push || ruleset.Enforcement != "active" || isListed {
+		if ruleset.Target != rulespec.Push || ruleset.Enforcement != "active" || isListed || b.Repo.Visibility == "public" {
 			continue
 		}
-		// A push ruleset binds every branch, and the branch's list may lack it.
+		// Unless the repository is public, a push ruleset binds every branch, and the branch's list may lack it.
 		whole, err := github.Get[stored](ctx, client, path+github.Path("/%d?includes_parents=true", ruleset.ID))
 		failure = errors.Join(failure, err)
 		for _, rule := range whole.Rules {
@@ -50,17 +54,43 @@ func (kind) Protections(ctx context.Context, client *github.Client, b control.Br
 	if failure != nil {
 		failure = fmt.Errorf("The rulesets' names, or their rules for pushes, could not be read: %w", failure)
 	}
-	return byRuleset(rules, names, b.Owned), failure
+	actors := &planNames{client: client, org: control.Org{ID: b.OrgID, Login: b.Org}, byID: map[actorID]string{}}
+	bypass := func(rule branchRule) []string { return whoMayBypass(ctx, actors, b, rule) }
+	return append(byRuleset(rules, names, b.Owned, bypass), evaluating...), failure
 }
 
-func byRuleset(rules []branchRule, names map[int64]string, owned []control.Owned) (all []control.Protection) {
+// whoMayBypass reads a rule's ruleset at its own level, since GitHub shows the actors only there, and only to those who may
+// edit it. It returns nil if they are not shown.
+func whoMayBypass(ctx context.Context, names *planNames, b control.Branch, rule branchRule) []string {
+	path := map[string]string{
+		"Organization": github.Path("/orgs/%s/rulesets", b.Org), "Repository": rulesetsPath(b.Org, b.Repo.Name),
+	}[rule.SourceType]
+	if path == "" || !b.WithBypass {
+		return nil
+	}
+	whole, err := github.Get[stored](ctx, names.client, path+github.Path("/%d", rule.Ruleset))
+	if err != nil || whole.BypassActors == nil {
+		return nil
+	}
+	whole.normalize()
+	who := []string{}
+	for _, a := range whole.BypassActors {
+		who = append(who, names.nameActors(ctx, directory{}.describe(a)+" ("+cmp.Or(a.Mode, "always")+")"))
+	}
+	slices.Sort(who)
+	return who
+}
+
+func byRuleset(
+	rules []branchRule, names map[int64]string, owned []control.Owned, bypass func(branchRule) []string,
+) (all []control.Protection) {
 	index := map[int64]int{}
 	for _, rule := range rules {
 		if _, isKnown := index[rule.Ruleset]; !isKnown {
 			index[rule.Ruleset] = len(all)
 			all = append(all, control.Protection{
 				Name:  cmp.Or(names[rule.Ruleset], fmt.Sprint("ruleset ", rule.Ruleset)),
-				Level: control.Level(strings.ToLower(rule.SourceType)), Control: ownerOf(rule.Ruleset, owned),
+				Level: control.Level(strings.ToLower(rule.SourceType)), Control: ownerOf(rule.Ruleset, owned), Bypass: bypass(rule),
 			})
 		}
 		rulespec.NumberIDs(object{"rules": []any{object{"type": rule.Type, "parameters": rule.Parameters}}})

@@ -52,8 +52,11 @@ func TestRulesAddUp(t *testing.T) {
 
 func TestRulesAreGivenToTheirRulesetAndItsControl(t *testing.T) {
 	rules := []branchRule{{"deletion", nil, 1, "Enterprise"}, {"update", nil, 2, "Organization"}, {"creation", nil, 1, "Enterprise"}}
-	got := fmt.Sprint(byRuleset(rules, map[int64]string{1: "main"}, []control.Owned{{Control: "ruleset/main", Resource: "2"}}))
-	const want = "[{main enterprise  [{deletion map[]} {creation map[]}]} {ruleset 2 organization ruleset/main [{update map[]}]}]"
+	owned := []control.Owned{{Control: "ruleset/main", Resource: "2"}}
+	bypass := func(rule branchRule) []string { return []string{fmt.Sprint("of-", rule.Ruleset)} }
+	got := fmt.Sprint(byRuleset(rules, map[int64]string{1: "main"}, owned, bypass))
+	const want = "[{main enterprise  [{deletion map[]} {creation map[]}] [of-1] false} " +
+		"{ruleset 2 organization ruleset/main [{update map[]}] [of-2] false}]"
 	if got != want {
 		t.Errorf("got %s", got)
 	}

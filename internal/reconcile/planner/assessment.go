@@ -1,6 +1,7 @@
 package planner
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -53,6 +54,7 @@ func (ev *Evaluation) compare(ctx context.Context) (control.RawResult, error) {
 func (ev *Evaluation) DryRun(ctx context.Context, before store.Assessment) (*store.Assessment, error) {
 	result, err := ev.Compare(ctx)
 	match := matchOf(result, err)
+	ev.matched, ev.skipped = cmp.Or(result.Resource, ev.Input.Resource), result.Skip
 	var impact store.Impact
 	if err == nil && ev.Version == ev.Control.Candidate {
 		impact, err = ev.impact(ctx, result)

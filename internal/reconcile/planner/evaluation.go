@@ -28,6 +28,9 @@ type Evaluation struct {
 	// BatchSaidInLine is set even if REST was asked too. What REST finds then may have been hidden from earlier batches.
 	BatchSaidInLine bool
 	readByREST      bool
+	// After a dry run, matched is the resource that the control has or would adopt, and skipped is set if it has no part here.
+	matched string
+	skipped bool
 	// Restored is [store.State.Restored], with what this pass has added.
 	Restored []int64
 }

@@ -147,6 +147,9 @@ func (e *Planner) PreviewForApproval(ctx context.Context, org store.Org, draft D
 	}
 	result.Abouts = store.AboutsOf(e.Kinds, w.Controls).With(w.Policy)
 	result.Plan = result.Plan.Map(result.Abouts.Rate)
+	if draft.Repo != 0 {
+		result.OneRepo = p.oneRepo(controls)
+	}
 	return result, nil
 }
 
@@ -193,6 +196,8 @@ type preview struct {
 	planned []control.Repo
 	// namers has an entry for each kind whose changes are to be named.
 	namers map[string]control.NameFunc
+	// states is filled only in a preview of one repository.
+	states []store.State
 	// toldUntil is the end of the last rate limit that was logged, so that it is logged once and not for each repository.
 	toldUntil atomic.Int64
 
@@ -366,6 +371,9 @@ func (p *preview) assess(ctx context.Context, s *PlaceState, c store.Control) (
 	}
 	if repairs, err = p.assessRepairs(ctx, ev, assessment); err != nil {
 		return nil, nil, err
+	}
+	if p.Repo != 0 && (s.Repo == nil || !ev.skipped) {
+		p.states = append(p.states, store.State{Control: c.ID, Repo: s.repoID(), Assessment: *assessment, Resource: ev.matched})
 	}
 	// The controls that follow must not plan to delete, or adopt, what this one takes over.
 	for _, change := range assessment.Plan.Changes {

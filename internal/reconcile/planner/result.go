@@ -25,6 +25,26 @@ type Result struct {
 	Repos []control.Repo
 	// Abouts is what the previewed policy says about the controls. Plan has its severities already.
 	Abouts control.Abouts
+	// OneRepo is set if the preview is of one repository.
+	OneRepo *OneRepo
+}
+
+// OneRepo is what a preview of one repository found, in the form in which a server stores it.
+type OneRepo struct {
+	// Controls have their newest version as the accepted one, and States are of that version, in the org and in the repository.
+	Controls []store.Control
+	States   []store.State
+	// ForSelectors gives a repository its teams, and the values that the policy sets.
+	ForSelectors func(control.Repo) control.Repo
+}
+
+func (p *preview) oneRepo(controls []store.Control) *OneRepo {
+	one := &OneRepo{States: p.states, ForSelectors: func(repo control.Repo) control.Repo { return p.org.forSelectors(repo)[0] }}
+	for _, c := range controls {
+		c.Accepted, c.Candidate, c.Staging = c.Latest(), nil, nil
+		one.Controls = append(one.Controls, c)
+	}
+	return one
 }
 
 // row is what a preview found for one control in one place.
