@@ -20,6 +20,7 @@ var routes = map[string]func(*event) []store.WorkItem{
 	"organization":              organizationChanged,
 	"repository":                repositoryEdited,
 	"custom_property_values":    repositoryEdited,
+	"custom_property":           propertyRedefined,
 	"team":                      teamChanged,
 	"issues":                    nowhere,
 	"issue_comment":             nowhere,
@@ -39,6 +40,15 @@ func organizationChanged(e *event) []store.WorkItem {
 		return nil
 	}
 	return installationChanged(e)
+}
+
+// propertyRedefined has the repositories listed, since a new default or a deletion changes their values without an event for
+// each. After the App's own write, the loop lists them anyway.
+func propertyRedefined(e *event) []store.WorkItem {
+	if e.echo || e.org() == 0 {
+		return nil
+	}
+	return []store.WorkItem{work.ListForRecord(e.org())}
 }
 
 // teamChanged keeps current the selectors that name teams. It takes echoes too, since the App's own grants count.

@@ -121,6 +121,28 @@ func TestTheRecordFollowsARepositoryWhereGitHubEvaluatesTheCondition(t *testing.
 	})
 }
 
+func TestTheRecordFollowsAPropertysDefault(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	web := acme.AddRepo("web")
+	const tier = "/orgs/acme/properties/schema/tier"
+	setDefault := func(value string) {
+		w.As("octocat").Put(tier, `{"value_type": "string", "required": true, "default_value": "`+value+`"}`)
+	}
+	setDefault("production")
+	w.Policy(coveragePolicy("enforce", "{properties: {tier: production}}")).Serve()
+	w.awaitCoverage(acme, web, "covered")
+	w.Idle()
+
+	setDefault("sandbox")
+	w.awaitCoverage(acme, web, "unknown", "unselected")
+	setDefault("production")
+	w.awaitCoverage(acme, web, "unselected", "unknown", "covered")
+	w.As("octocat").Delete(tier)
+	w.awaitCoverage(acme, web, "unknown", "unselected")
+}
+
 func TestTheRecordNamesTheRevisionThatChangedCoverage(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Set("POLL", "1h").Set("SWEEP", "24h")

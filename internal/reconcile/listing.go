@@ -23,9 +23,6 @@ func (run *orgRun) startListing(ctx context.Context) error {
 	return run.scheduleListing(ctx, work.NewItem(run.id, work.TaskList, store.Rollout))
 }
 
-// forRecord is the Resource of a listing that no control waits for.
-const forRecord = "record"
-
 // listForRecord has the repositories listed for the record of coverage, if no control will ask for them. None does where
 // GitHub evaluates its condition.
 func (run *orgRun) listForRecord(ctx context.Context) error {
@@ -36,9 +33,9 @@ func (run *orgRun) listForRecord(ctx context.Context) error {
 	if err != nil || slices.ContainsFunc(states, store.State.AsksForRepos) {
 		return err
 	}
-	item := work.NewItem(run.id, work.TaskList, store.Rollout)
-	for _, item.Resource = range []string{"", forRecord} {
-		if isQueued, err := run.Store.IsQueued(ctx, item.WorkKey); isQueued || err != nil {
+	item := work.ListForRecord(run.id)
+	for _, listing := range []store.WorkItem{work.NewItem(run.id, work.TaskList, store.Rollout), item} {
+		if isQueued, err := run.Store.IsQueued(ctx, listing.WorkKey); isQueued || err != nil {
 			return err
 		}
 	}
@@ -91,7 +88,7 @@ func (run *orgRun) list(ctx context.Context, item store.WorkItem) (queue.Next, e
 	listed := func(snap *planner.Snapshot) {
 		snap.Org.Listed, snap.Org.KnowsForks = at.Began.After(run.staleBefore), true
 	}
-	if item.Resource == forRecord {
+	if item.WorkKey == work.ListForRecord(run.id).WorkKey {
 		return queue.Next{}, run.edit(ctx, listed, work.Selection(run.id))
 	}
 	next := work.Rollouts(run.id, run.kinds.Families)

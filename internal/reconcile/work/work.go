@@ -71,6 +71,13 @@ func Stages(org int64) store.WorkItem { return NewItem(org, TaskStages, store.Ro
 // Selection returns the work item that brings an org's record of coverage up to date.
 func Selection(org int64) store.WorkItem { return NewItem(org, TaskSelection, store.Routine) }
 
+// ListForRecord returns the work item that lists an org's repositories, and starts no rollout afterwards.
+func ListForRecord(org int64) store.WorkItem {
+	item := NewItem(org, TaskList, store.Rollout)
+	item.Resource = "record"
+	return item
+}
+
 // ScanItem returns a work item, at the priority of bulk work, for a task that goes through every repository.
 func ScanItem(org int64, do, family string) store.WorkItem {
 	item := NewItem(org, do, store.Rollout)
