@@ -162,7 +162,7 @@ func (e Explainer) Explain(ctx context.Context, org store.Org, repo control.Repo
 	case err != nil:
 		return Answer{}, err
 	case current != nil:
-		x.repo, x.hasChanged = *current, stored.ID != 0 && !inventory.SameFacts(stored, *current)
+		x.repo, x.hasChanged = *current, hasChanged(stored, *current)
 	case failure == nil:
 		return Answer{}, ErrNoRepo
 	case stored.ID != 0:
@@ -185,6 +185,14 @@ func (e Explainer) Explain(ctx context.Context, org store.Org, repo control.Repo
 		x.addRules(ctx)
 	}
 	return x.answer, ctx.Err()
+}
+
+// hasChanged takes properties that only one of the two readings has for no change, or it would be one for ever.
+func hasChanged(stored, current control.Repo) bool {
+	if stored.Properties == nil {
+		current.Properties = nil
+	}
+	return stored.ID != 0 && !inventory.SameFacts(stored, current)
 }
 
 // explaining puts one answer together.

@@ -3,6 +3,8 @@ package explain
 import (
 	"strings"
 	"testing"
+
+	"github.com/plumbline-app/plumbline/internal/control"
 )
 
 func TestBranchNames(t *testing.T) {
@@ -15,6 +17,25 @@ func TestBranchNames(t *testing.T) {
 	for _, name := range []string{"a b", "release/*", "..", "a/../b", "/a", "a/", ".a", "a\n", tooLong} {
 		if CheckBranch(name) == nil {
 			t.Errorf("%q is taken for a branch", name)
+		}
+	}
+}
+
+func TestOnlyWhatWasReadTwiceCanHaveChanged(t *testing.T) {
+	in := func(tier string) control.Repo {
+		return control.Repo{ID: 1, Properties: map[string][]string{"tier": {tier}}}
+	}
+	unread := control.Repo{ID: 1}
+	for name, c := range map[string]struct {
+		stored, current control.Repo
+		want            bool
+	}{
+		"another tier": {in("a"), in("b"), true}, "the same tier": {in("a"), in("a"), false},
+		"no properties before": {unread, in("a"), false}, "no properties now": {in("a"), unread, false},
+		"not stored": {control.Repo{}, in("a"), false},
+	} {
+		if got := hasChanged(c.stored, c.current); got != c.want {
+			t.Errorf("%s: got %v", name, got)
 		}
 	}
 }
