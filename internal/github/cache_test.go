@@ -242,6 +242,16 @@ func (i *initial) UnmarshalJSON(data []byte) error {
 	return nil
 }
 
+func TestRawTextIsTheSameWithAndWithoutTheCache(t *testing.T) {
+	t.Parallel()
+	f := inMemory(Options{}, answer(200, "[\n  {\"a\": [1, \"<b c>\"]}\n]\n"))
+	for _, ctx := range []context.Context{t.Context(), WithoutCache(t.Context())} {
+		if got := must(List[json.RawMessage](ctx, f.org, "/x")); string(got[0]) != `{"a":[1,"<b c>"]}` {
+			t.Errorf("got %s", got)
+		}
+	}
+}
+
 func TestATypeMayPruneItself(t *testing.T) {
 	t.Parallel()
 	f := inMemory(Options{}, answer(200, `["a`+strings.Repeat("x", 10_000)+`", "bcd"]`))

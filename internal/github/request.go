@@ -126,11 +126,12 @@ func (c *Client) fetch(ctx context.Context, key entryKey, previous *entry) (repl
 		return reply{}, r.unreadable(err)
 	}
 	if requestOptionsOf(ctx).uncached {
-		// Pruning only spares the cache.
-		answer.body = bytes.TrimSpace(answer.body)
-		return answer, nil
+		// Pruning only spares the cache. But a value that is kept as raw text must not depend on how it was read.
+		answer.body, err = compact(answer.body)
+	} else {
+		answer.body, err = prune(answer.body, key.shape)
 	}
-	if answer.body, err = prune(answer.body, key.shape); err != nil {
+	if err != nil {
 		return reply{}, r.unreadable(err)
 	}
 	return answer, nil

@@ -101,3 +101,13 @@ func prune(body []byte, shape reflect.Type) ([]byte, error) {
 	err := encoder.Encode(kept)
 	return bytes.Clone(bytes.TrimSpace(pruned.Bytes())), err
 }
+
+// compact takes the space out of an answer, as [prune] does, and drops nothing.
+func compact(body []byte) ([]byte, error) {
+	if len(bytes.TrimSpace(body)) == 0 {
+		return nil, nil
+	}
+	var compacted bytes.Buffer
+	err := json.Compact(&compacted, body)
+	return compacted.Bytes(), err
+}
