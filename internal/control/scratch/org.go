@@ -87,7 +87,8 @@ func (o Org) Has(ctx context.Context, path string) (bool, error) {
 	return err == nil, err
 }
 
-// Refusal words the outcome of a request that GitHub may either take or refuse.
+// Refusal words the outcome of a request that GitHub may either take or refuse. GitHub must first have taken the same request
+// without the point in question, or a refusal for any other reason would pass for the answer.
 func Refusal(err error, refused, taken string) (string, error) {
 	if github.IsRefused(err) {
 		return refused, nil

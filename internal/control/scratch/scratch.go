@@ -86,6 +86,11 @@ func (s Skipped) Error() string { return string(s) }
 // Skip returns a [Skipped] error.
 func Skip(format string, args ...any) error { return Skipped(fmt.Sprintf(format, args...)) }
 
+// Dropped returns the error of a probe whose write GitHub has taken, and does not show. The probe then has no answer.
+func Dropped(what string) error {
+	return fmt.Errorf("GitHub took the write, and does not show %s", what)
+}
+
 // Either words the answer to a question of yes or no.
 func Either(isYes bool, yes, no string) string {
 	if isYes {

@@ -71,11 +71,15 @@ func (t Thing) Add(body string) Step {
 func (t Thing) Make(ctx context.Context, o Org, body string) (path string, made fields.Set, err error) {
 	list, _, _ := strings.Cut(t.List, "?")
 	made, err = o.Object(ctx, "POST "+list, body)
-	path = t.path(Text(made[cmp.Or(t.AddressField, "id")]))
-	if t.AddressField == "" && made["id"] != nil {
+	field := cmp.Or(t.AddressField, "id")
+	if err != nil || Text(made[field]) == "" {
+		return "", nil, cmp.Or(err, Dropped("the "+field+" of "+t.Noun))
+	}
+	path = t.path(Text(made[field]))
+	if t.AddressField == "" {
 		o.OnMake(path)
 	}
-	return path, made, err
+	return path, made, nil
 }
 
 // Edit returns the step that sends a request to the one that the selftest has made.

@@ -2,10 +2,16 @@ package selftest
 
 import (
 	"context"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/kinds"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -23,6 +29,24 @@ type bench struct {
 	repo *simulator.Repo
 	// patience is zero unless GitHub is slow to show a write.
 	patience time.Duration
+	// isOldServer is set if GitHub lacks some routes.
+	isOldServer bool
+	// rewrite, if set, changes each request's body on its way, as if GitHub had understood it otherwise.
+	rewrite *strings.Replacer
+}
+
+type rewriter struct {
+	*strings.Replacer
+	next http.RoundTripper
+}
+
+func (r rewriter) RoundTrip(req *http.Request) (*http.Response, error) {
+	if r.Replacer != nil && req.Body != nil {
+		body, _ := io.ReadAll(req.Body) // It is in memory.
+		text := r.Replace(string(body))
+		req.Body, req.ContentLength = io.NopCloser(strings.NewReader(text)), int64(len(text))
+	}
+	return r.next.RoundTrip(req)
 }
 
 func newBench(t *testing.T, plan simulator.Plan, options simulator.Options) *bench {
@@ -33,7 +57,7 @@ func newBench(t *testing.T, plan simulator.Plan, options simulator.Options) *ben
 
 // newEmptyBench has a repository without commits.
 func newEmptyBench(t *testing.T, plan simulator.Plan, options simulator.Options) *bench {
-	b := &bench{Sim: simtest.Start(t, options), t: t}
+	b := &bench{Sim: simtest.Start(t, options), t: t, isOldServer: len(options.Lacks) > 0}
 	b.org = b.AddOrg("acme", plan).Install()
 	b.repo = b.org.AddRepo("sandbox")
 	return b
@@ -49,10 +73,11 @@ func (b *bench) tryNew(org, repo string, only ...string) (*Test, error) {
 	transport := NewTransport(org, repo, true)
 	host, err := github.ParseURL(b.URL)
 	must(b.t, err)
-	options := github.Options{Host: host, Wrap: transport.Wrap, RetryDelay: time.Millisecond}
+	wrap := func(next http.RoundTripper) http.RoundTripper { return transport.Wrap(rewriter{b.rewrite, next}) }
+	options := github.Options{Host: host, Wrap: wrap, RetryDelay: time.Millisecond}
 	app, err := github.NewApp(b.AppID, b.PrivateKeyPEM(), options)
 	must(b.t, err)
-	return New(b.t.Context(), Config{
+	test, err := New(b.t.Context(), Config{
 		App: app, Transport: transport, Kinds: kinds.All(kinds.Options{}), Only: only, Patience: b.patience,
 		NewLoop: func(ctx context.Context, db *store.Store) (Loop, *planner.Planner, error) {
 			engine, err := reconcile.New(ctx, reconcile.Config{
@@ -64,6 +89,11 @@ func (b *bench) tryNew(org, repo string, only ...string) (*Test, error) {
 			return engine, engine.Planner, nil
 		},
 	})
+	if err == nil {
+		// By its address the simulator is an Enterprise Server, whose 404s are excused.
+		test.about.Server = b.isOldServer
+	}
+	return test, err
 }
 
 func (b *bench) newTest(only ...string) *Test {
@@ -103,6 +133,24 @@ func (r results) want(t *testing.T, name string, outcome Outcome, part string) {
 	if got := r[name]; got.Outcome != outcome || !strings.Contains(got.Detail, part) {
 		t.Errorf("%s: got %s %q, want %s with %q", name, got.Outcome, got.Detail, outcome, part)
 	}
+}
+
+// section returns the text under a heading of docs/selftest.md.
+func section(t *testing.T, heading string) string {
+	t.Helper()
+	page, err := os.ReadFile(filepath.Join(testenv.ModuleRoot(), "docs", "selftest.md"))
+	must(t, err)
+	_, text, _ := strings.Cut(string(page), "\n## "+heading+"\n")
+	text, _, _ = strings.Cut(text, "\n## ")
+	return text
+}
+
+func permissionsIn(text string) map[string]string {
+	all := map[string]string{}
+	for _, match := range regexp.MustCompile("`([a-z_]+): (read|write|admin)`").FindAllStringSubmatch(text, -1) {
+		all[match[1]] = match[2]
+	}
+	return all
 }
 
 func must(t *testing.T, err error) {

@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 )
 
 // A recording keeps a string only if it is known to be no name and no secret. Every other string, and every id, gets a
@@ -26,11 +27,12 @@ const (
 	lastBuiltIn  = 5
 )
 
-// githubWords are values that GitHub defines, and that are kept under any key.
+// githubWords are values that GitHub defines or the samples use, and that are kept under any key.
 const githubWords = `true false all none private public internal selected enabled disabled not_set active evaluate enforced
 	unenforced read write admin pull push triage maintain member maintainer direct closed open secret always web json form fork
 	merge squash rebase contains token username_password repo context run_id job_workflow_ref repository_id
-	repository_visibility runner_environment ededed ffffff 100644 ******** organization team user free enterprise`
+	repository_visibility runner_environment ededed ffffff 100644 ******** organization team user free enterprise
+	repository invalid duplicate head:readme.md`
 
 var (
 	// enumKey matches the keys whose values GitHub defines, and enumValue what such a value looks like.
@@ -42,7 +44,9 @@ var (
 	quoted = regexp.MustCompile(`"[^"]*"`)
 	// addresses matches what a message may hold without any answer having shown it: URLs, e-mail and IP addresses, tokens.
 	addresses = regexp.MustCompile(`\w+://\S+|\S+@\S+|\b\d+(\.\d+){3}\b|\b[\da-f]*(:[\da-f]*){3,}|\b(gh[pousr]|github_pat)_\S+`)
-	word      = regexp.MustCompile(`[\pL\pN_-]+|[^\pL\pN_-]`)
+	// cited matches the parts of a message in which GitHub puts a name or an id: quotations, and long numbers.
+	cited = regexp.MustCompile(`\B'[^']*'\B|"[^"]*"|“[^”]*”|` + "`[^`]*`" + `|\b\d{4,}\b`)
+	word  = regexp.MustCompile(`[\pL\pN_-]+|[^\pL\pN_-]`)
 )
 
 // mask gives out the stand-ins.
@@ -51,13 +55,15 @@ type mask struct {
 	words     []string
 	// standIns goes by the lower case of a text or an id.
 	standIns map[string]string
+	// readable has, in lower case, the keys and values that the recording shows as they are.
+	readable map[string]bool
 	// prose has the texts that stay readable, and lose only the names in them once all names are known.
 	prose []*string
 }
 
 func newMask(org, repo string) *mask {
 	standIns := map[string]string{strings.ToLower(repo): repoStandIn, strings.ToLower(org): orgStandIn}
-	return &mask{org: org, repo: repo, words: strings.Fields(githubWords), standIns: standIns}
+	return &mask{org: org, repo: repo, words: strings.Fields(githubWords), standIns: standIns, readable: map[string]bool{}}
 }
 
 func (m *mask) exchanges(all []rawExchange) []Exchange {
@@ -72,10 +78,34 @@ func (m *mask) exchanges(all []rawExchange) []Exchange {
 		masked[i].Path = m.path(e.path, e.query)
 	}
 	for _, text := range m.prose {
-		*text = m.within(addresses.ReplaceAllString(*text, "…"))
+		*text = m.message(*text)
 	}
 	return masked
 }
+
+// message returns one of GitHub's error messages without the names in it, even those that no answer has shown.
+func (m *mask) message(text string) string {
+	hideWords := func(text string, isName func(lower string) bool) string {
+		return word.ReplaceAllStringFunc(text, func(each string) string {
+			lower := strings.ToLower(each)
+			if !strings.ContainsFunc(each, isLetterOrDigit) || m.readable[lower] || m.standIns[lower] != "" || !isName(lower) {
+				return each
+			}
+			return "…"
+		})
+	}
+	text = cited.ReplaceAllStringFunc(addresses.ReplaceAllString(text, "…"), func(part string) string {
+		return hideWords(part, func(string) bool { return true })
+	})
+	// An enterprise or a managed user is often named after the org, as in acme-corp and ann_acme.
+	parts := func(name string) []string {
+		return strings.FieldsFunc(strings.ToLower(name), func(r rune) bool { return !isLetterOrDigit(r) })
+	}
+	isPartOfOrg := func(part string) bool { return slices.Contains(parts(m.org), part) }
+	return m.within(hideWords(text, func(lower string) bool { return slices.ContainsFunc(parts(lower), isPartOfOrg) }))
+}
+
+func isLetterOrDigit(r rune) bool { return unicode.IsLetter(r) || unicode.IsNumber(r) }
 
 func (m *mask) body(raw []byte, isFailure bool) any {
 	decoder := json.NewDecoder(bytes.NewReader(raw))
@@ -100,7 +130,8 @@ func (m *mask) value(key string, value any, isFailure bool) any {
 			return m.id(value.String())
 		}
 	case string:
-		if isFailure && (key == "message" || key == "errors") {
+		// The path of a GraphQL error has only the query's own words, and a stand-in for one would also replace it in URLs.
+		if isFailure && (key == "message" || key == "errors" || key == "path") {
 			m.prose = append(m.prose, &value)
 			return &value
 		}
@@ -123,6 +154,7 @@ func (m *mask) object(key string, object map[string]any, isFailure bool) map[str
 				return `"` + m.text("", text[1:len(text)-1]) + `"`
 			})
 		default:
+			m.readable[strings.ToLower(name)] = true
 			masked[name] = m.value(name, object[name], isFailure || key == "" && name == "errors")
 		}
 	}
@@ -143,6 +175,7 @@ func (m *mask) text(key, text string) string {
 		return strings.ToUpper(repoStandIn) // A probe sends the name in another letter case.
 	case slices.Contains(m.words, strings.ToLower(text)), ownText.MatchString(text),
 		enumKey.MatchString(key) && enumValue.MatchString(text):
+		m.readable[strings.ToLower(text)] = true
 		return text
 	}
 	if _, err := time.Parse(time.RFC3339, text); err == nil {

@@ -2,15 +2,13 @@ package selftest
 
 import (
 	"cmp"
-	"os"
-	"path/filepath"
+	"net/http"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 )
 
@@ -118,6 +116,29 @@ func TestEachProbeTellsWhichWayItsSwitchStands(t *testing.T) {
 	}
 }
 
+// Neither a refusal for no reason nor a success without effect answers a probe's question.
+func TestNoProbeAgreesWithAGitHubThatMakesNoWrite(t *testing.T) {
+	t.Parallel()
+	for _, status := range []int{http.StatusUnprocessableEntity, http.StatusNoContent} {
+		b := newBench(t, simulator.Enterprise, unchecked(simulator.Options{}))
+		b.isOldServer = true
+		b.Intercept(func(r simulator.Request) *simulator.Failure {
+			// Only the label that notes the OIDC setting is written.
+			if r.IsWrite() && !strings.HasSuffix(r.Path, "use_default") && !strings.Contains(string(r.Body), "-use_default") {
+				return &simulator.Failure{Status: status}
+			}
+			return nil
+		})
+		test := b.newTest()
+		test.checks = slices.DeleteFunc(test.checks, func(c check) bool { return c.Probe == nil || c.Makes == nil && c.Changes == nil })
+		for _, result := range b.runTest(test) {
+			if result.Outcome != Differs {
+				t.Errorf("each write gets a %d, and the result is %+v", status, result)
+			}
+		}
+	}
+}
+
 // These are the switches that OtherQuirks leaves as they are, and that a round trip meets.
 func TestRoundTripsAgreeUnderTheOtherSwitches(t *testing.T) {
 	t.Parallel()
@@ -140,9 +161,7 @@ func TestRoundTripsAgreeUnderTheOtherSwitches(t *testing.T) {
 }
 
 func TestEachSwitchHasAProbeOrAReason(t *testing.T) {
-	page, err := os.ReadFile(filepath.Join(testenv.ModuleRoot(), "docs", "selftest.md"))
-	must(t, err)
-	_, reasons, _ := strings.Cut(string(page), "## What is not probed")
+	reasons := section(t, "What is not probed")
 	for _, field := range reflect.VisibleFields(reflect.TypeFor[quirks]()) {
 		isProbed := slices.ContainsFunc(switchCases, func(c switchCase) bool {
 			return !reflect.ValueOf(c.quirks).FieldByIndex(field.Index).IsZero()

@@ -36,7 +36,18 @@ func (t *Test) survey(ctx context.Context) error {
 			t.leftovers = append(t.leftovers, fmt.Sprintf("%s (%s)", thing.Noun, each.Name))
 		}
 	}
-	labels, err := t.org.List(ctx, notesPath, "")
+	for _, repo := range append(t.otherRepos, t.org.Repo) {
+		if err := t.findNotes(ctx, repo); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// findNotes reads the earlier values that a killed run has noted in a repository. One in another repository stops this run,
+// which would otherwise take the changed value for the user's own.
+func (t *Test) findNotes(ctx context.Context, repo string) error {
+	labels, err := t.org.List(ctx, github.Path("/repos/%s/%s/labels", t.org.Login, repo), "")
 	if err != nil && !control.IsLasting(err) {
 		return fmt.Errorf("look for what an earlier selftest has left: %w", err)
 	}
@@ -44,6 +55,9 @@ func (t *Test) survey(ctx context.Context) error {
 		for _, label := range labels {
 			if label["name"] != noteName(setting) {
 				continue
+			}
+			if repo != t.org.Repo {
+				return fmt.Errorf("an earlier selftest has not put back %s: run it with --repo %s first", setting.Noun, repo)
 			}
 			var earlier any
 			if json.Unmarshal([]byte(scratch.Text(label["description"])), &earlier) != nil || !isPlain(earlier) {
@@ -82,9 +96,6 @@ func (t *Test) note(ctx context.Context, setting scratch.Setting) (any, error) {
 	}
 	if err != nil {
 		return nil, err
-	}
-	if t.org.Granted["issues"] != "write" {
-		return nil, scratch.Skip("The App lacks `issues: write`, for the label that notes the setting's earlier value.")
 	}
 	t.noted[setting.Field] = value
 	label := map[string]string{"name": noteName(setting), "description": string(control.JSON(value))}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control/scratch"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/reconcile/undo"
@@ -147,7 +148,7 @@ func (s *sample) undo(ctx context.Context, writes []store.Write) error {
 
 // remove applies a policy without the control.
 func (s *sample) remove(ctx context.Context) error {
-	empty, err := s.load("", nil)
+	empty, err := s.load(scratch.Check{}, nil)
 	if err == nil {
 		_, err = s.converge(ctx, empty)
 	}

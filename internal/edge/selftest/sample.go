@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
-	"github.com/plumbline-app/plumbline/internal/control/permissions"
 	"github.com/plumbline-app/plumbline/internal/control/scratch"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
@@ -58,13 +57,10 @@ func (t *Test) trySample(ctx context.Context, c check) []Result {
 }
 
 func (s *sample) run(ctx context.Context) (detail string, err error) {
-	if err := s.checkPermissions(); err != nil {
-		return "", err
-	}
 	if s.earlier, err = s.prepare(ctx, s.check); err != nil {
 		return "", err
 	}
-	if s.policy, err = s.load(s.check.Policy, s.earlier); err != nil {
+	if s.policy, err = s.load(s.check.Check, s.earlier); err != nil {
 		return "", err
 	}
 	dir, err := os.MkdirTemp("", "plumbline-selftest-")
@@ -87,30 +83,17 @@ func (s *sample) run(ctx context.Context) (detail string, err error) {
 	return s.roundTrip(ctx)
 }
 
-// checkPermissions comes before any write, and so goes by a made-up value for the setting.
-func (s *sample) checkPermissions() error {
-	loaded, err := s.load(s.check.Policy, nil)
-	if err != nil {
-		return err
-	}
-	lacked := permissions.OfControls(s.config.Kinds, loaded.Policy.For(s.org.Login)).Beyond(s.org.Granted)
-	if len(lacked) > 0 {
-		return scratch.Skip("The App lacks %s.", strings.Join(lacked.List(), ", "))
-	}
-	return nil
-}
-
-// load returns the policy with some keys. In manual mode the loop makes no change that a plan has not shown.
-func (s *sample) load(keys string, earlier any) (revision.LoadedPolicy, error) {
+// load returns a check's policy, given its setting's earlier value. In manual mode the loop makes no change that a plan has
+// not shown.
+func (t *Test) load(c scratch.Check, earlier any) (revision.LoadedPolicy, error) {
 	other := fmt.Sprint(earlier != true)
-	if setting := s.check.Changes; setting != nil && setting.Other != nil {
+	if setting := c.Changes; setting != nil && setting.Other != nil {
 		number, _ := earlier.(float64)
 		other = scratch.Text(setting.Other(number))
 	}
-	text := s.org.Expand("version: 1\nmode: manual\norgs: [\"$ORG\"]\n" + strings.ReplaceAll(keys, "$OTHER", other) + "\n")
-	loaded, problems := policy.LoadFiles(map[string][]byte{
-		"plumbline.yml": []byte(text), scratch.Source: []byte("This is from `plumbline selftest`. Do not merge it.\n"),
-	}, "plumbline.yml")
+	text := t.org.Expand("version: 1\nmode: manual\norgs: [\"$ORG\"]\n" + strings.ReplaceAll(c.Policy, "$OTHER", other) + "\n")
+	files := map[string][]byte{"plumbline.yml": []byte(text), scratch.Source: []byte(t.source)}
+	loaded, problems := policy.LoadFiles(files, "plumbline.yml")
 	return revision.LoadedPolicy{Policy: loaded, Source: operator}, problems.Err()
 }
 

@@ -7,6 +7,7 @@ package selftest
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/control/permissions"
 	"github.com/plumbline-app/plumbline/internal/control/scratch"
 	"github.com/plumbline-app/plumbline/internal/github"
 )
@@ -55,6 +57,11 @@ type Test struct {
 	about  Setup
 	orgID  int64
 	checks []check
+	// otherRepos has the names of the org's other repositories.
+	otherRepos []string
+	// source is the text of the samples' file. It is new in each run, since Plumbline never again proposes a text whose pull
+	// request someone has closed.
+	source string
 	// things and settings are those of every check, whether it runs or not.
 	things   []scratch.Thing
 	settings []scratch.Setting
@@ -72,11 +79,14 @@ type Test struct {
 type check struct {
 	scratch.Check
 	kind control.Driver
+	// lacks has the permissions that the check is known to need, and that the App does not have.
+	lacks permissions.Set
 }
 
 // New checks that the org is fit for a selftest, and looks for what an earlier one has left. It writes nothing.
 func New(ctx context.Context, config Config) (*Test, error) {
 	t := &Test{config: config, unlisted: map[string]error{}, noted: map[string]any{}}
+	t.source = "This is from `plumbline selftest`, run " + rand.Text() + ". Do not merge it.\n"
 	for _, kind := range config.Kinds {
 		tried, is := control.As[scratch.Kind](kind)
 		if !is {
@@ -84,7 +94,7 @@ func New(ctx context.Context, config Config) (*Test, error) {
 		}
 		for _, c := range tried.Selftest() {
 			c.Name = kind.Describe().Name + "/" + c.Name
-			t.checks = append(t.checks, check{c, kind})
+			t.checks = append(t.checks, check{Check: c, kind: kind})
 		}
 	}
 	t.things, t.settings = touchedBy(t.checks)
@@ -95,7 +105,28 @@ func New(ctx context.Context, config Config) (*Test, error) {
 	if err := t.findScratch(ctx); err != nil {
 		return nil, err
 	}
+	for i, c := range t.checks {
+		needs, err := t.needs(c)
+		if err != nil {
+			return nil, fmt.Errorf("the policy of %s: %w", c.Name, err)
+		}
+		t.checks[i].lacks = needs.Beyond(t.org.Granted)
+	}
 	return t, t.survey(ctx)
+}
+
+// needs returns the permissions for a check's policy, and for the label that notes its setting. A probe needs no others than
+// some policy does, and learns from a 403 that one is missing.
+func (t *Test) needs(c check) (permissions.Set, error) {
+	loaded, err := t.load(c.Check, nil)
+	if err != nil {
+		return nil, err
+	}
+	needs := permissions.OfControls(t.config.Kinds, loaded.Policy.For(t.org.Login))
+	if c.Changes != nil {
+		needs.Add(permissions.Set{"issues": "write"})
+	}
+	return needs, nil
 }
 
 func (t *Test) narrow(only []string) error {
@@ -139,7 +170,9 @@ func (t *Test) Preview() string {
 	if len(settings) > 0 {
 		made = append(made, "a label that notes a setting's earlier value")
 	}
+	lacks := permissions.Set{}
 	for _, c := range t.checks {
+		lacks.Add(c.lacks)
 		if c.Leaves != "" && t.obstacle(c) == nil {
 			left = append(left, c.Leaves)
 		}
@@ -150,6 +183,7 @@ func (t *Test) Preview() string {
 			text += "\n" + heading + "\n  - " + strings.Join(items, "\n  - ") + "\n"
 		}
 	}
+	add("It skips the checks that need these permissions. To have those made too, add them to the App:", lacks.List())
 	add("First it deletes, or puts back, what an earlier run has left:", t.leftovers)
 	add("It makes these under the name "+scratch.Name+", and deletes them again:", made)
 	add("It changes these for some seconds, and puts them back:", changed)
@@ -201,6 +235,9 @@ func (t *Test) obstacle(c check) error {
 	if c.Skip != "" {
 		return scratch.Skipped(c.Skip)
 	}
+	if len(c.lacks) > 0 {
+		return scratch.Skip("The App lacks %s.", strings.Join(c.lacks.List(), ", "))
+	}
 	for _, thing := range c.Makes {
 		if err := t.unlisted[thing.Noun]; err != nil {
 			return scratch.Skip(ruledOut, err)
@@ -221,7 +258,7 @@ func (t *Test) try(ctx context.Context, c check) []Result {
 	if _, err = t.prepare(ctx, c); err == nil {
 		answer, err = c.Probe(ctx, t.org)
 	}
-	return []Result{resultOf(c.Name, answer, t.skipIfRuledOut(err))}
+	return []Result{resultOf(c.Name, answer, t.skipIfRuledOut(c, err))}
 }
 
 // prepare runs a check's first step, and notes the setting that it changes. It returns that setting's value.
@@ -232,12 +269,13 @@ func (t *Test) prepare(ctx context.Context, c check) (earlier any, err error) {
 	if c.Changes != nil && err == nil {
 		earlier, err = t.note(ctx, *c.Changes)
 	}
-	return earlier, t.skipIfRuledOut(err)
+	return earlier, t.skipIfRuledOut(c, err)
 }
 
 // skipIfRuledOut tells what the plan, the server or the permissions rule out from a failure.
-func (t *Test) skipIfRuledOut(err error) error {
-	isTooOld := t.about.Server && github.IsNotFound(err)
+func (t *Test) skipIfRuledOut(c check, err error) error {
+	// A server that lists a check's things has the feature, so there a 404 is a difference.
+	isTooOld := t.about.Server && github.IsNotFound(err) && len(c.Makes) == 0
 	if isTooOld || github.IsUnsupported(err) || github.IsForbidden(err) || errors.Is(err, github.ErrNoGraphQL) {
 		return scratch.Skip(ruledOut, err)
 	}

@@ -3,6 +3,7 @@ package selftest
 import (
 	"context"
 	"errors"
+	"maps"
 	"net/http"
 	"slices"
 	"strings"
@@ -45,7 +46,8 @@ func TestEveryKindHasASelftest(t *testing.T) {
 
 func TestAWholeRunAgreesWithTheSimulator(t *testing.T) {
 	t.Parallel()
-	b := newBench(t, simulator.Enterprise, simulator.Options{})
+	granted := permissionsIn(section(t, "Permissions for a full run") + "`metadata: read`")
+	b := newBench(t, simulator.Enterprise, simulator.Options{Permissions: granted})
 	b.AddOrg("globex", simulator.Enterprise).Install().AddRepo("sandbox")
 	test := b.newTest()
 	if writes := b.Writes(); len(writes) > 0 {
@@ -57,10 +59,17 @@ func TestAWholeRunAgreesWithTheSimulator(t *testing.T) {
 			all.want(t, c.Name, Agrees, "")
 		}
 	}
-	for _, name := range []string{"ruleset/graphql", "repository/graphql", "labels/graphql", "classic_protection/graphql"} {
+	for _, name := range []string{
+		"ruleset/graphql", "repository/graphql", "labels/graphql", "classic_protection/graphql", "file/present-graphql",
+	} {
 		all.want(t, name, Agrees, "")
 	}
 	all.wantNoDifference(t)
+	for _, result := range all {
+		if strings.Contains(result.Detail, "permissions rule this out") {
+			t.Errorf("with the permissions that docs/selftest.md lists: %+v", result)
+		}
+	}
 	for _, request := range b.Requests() {
 		if request.Org == "globex" || strings.Contains(request.Path, "globex") {
 			t.Errorf("%s is about another org", request)
@@ -201,6 +210,50 @@ func TestWhatThePlanOrThePermissionsRuleOutIsSkipped(t *testing.T) {
 	old.want(t, "labels/graphql", Skipped, "GraphQL shows nothing")
 }
 
+func TestThePreviewAndThePageNameThePermissionsForAWholeRun(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, simulator.Team, unchecked(simulator.Options{Permissions: map[string]string{"metadata": "read"}}))
+	previewed, documented := permissionsIn(b.newTest().Preview()), permissionsIn(section(t, "Permissions for a full run"))
+	// TestAWholeRunAgreesWithTheSimulator shows that these are enough.
+	if !maps.Equal(previewed, documented) {
+		t.Errorf("the preview asks for %v, and docs/selftest.md for %v", previewed, documented)
+	}
+	if preview := b.newTest("autolink", "actions").Preview(); strings.Contains(preview, "It changes") {
+		t.Errorf("the preview has a change that the App cannot make:\n%s", preview)
+	}
+}
+
+func TestNoBranchIsMadeThatARuleMightKeep(t *testing.T) {
+	t.Parallel()
+	for pattern, want := range map[string]Outcome{
+		"~ALL": Skipped, "**/*": Skipped, "plumbline/*": Skipped, "~DEFAULT_BRANCH": Agrees, "*": Agrees, "release/*": Agrees,
+	} {
+		b := newBench(t, simulator.Team, unchecked(simulator.Options{}))
+		if strings.HasPrefix(pattern, "~") {
+			b.As("alice").Post("/orgs/acme/rulesets", `{"name": "keep", "enforcement": "active", "rules": [{"type": "deletion"}],
+				"conditions": {"ref_name": {"include": ["`+pattern+`"], "exclude": []},
+				"repository_name": {"include": ["~ALL"], "exclude": []}}}`)
+		} else {
+			b.repo.ProtectBranch(pattern)
+		}
+		if got := b.run("file/round-trip")["file/round-trip"]; got.Outcome != want || want == Skipped && len(b.Writes()) > 0 {
+			t.Errorf("under a rule for %s: %+v after %d writes, want %s", pattern, got, len(b.Writes()), want)
+		}
+	}
+}
+
+func TestAPullRequestThatSomeoneHasClosedDoesNotFailLaterRuns(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, simulator.Team, unchecked(simulator.Options{}))
+	if err := b.interrupt("file/round-trip", 4, true); err == nil {
+		t.Fatal("the run was not killed")
+	}
+	b.As("alice").Patch(b.repo.Path()+"/pulls/1", `{"state": "closed"}`)
+	all := results{}
+	must(t, b.newTest("file/round-trip").Run(t.Context(), func(result Result) { all[result.Name] = result }))
+	all.want(t, "file/round-trip", Agrees, "")
+}
+
 func TestWhatAppearsAfterThePlanIsNotDeleted(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, simulator.Team, unchecked(simulator.Options{}))
@@ -227,6 +280,9 @@ func TestAGitHubThatMisbehavesIsNoticed(t *testing.T) {
 	fail := func(pattern string, status int, message string) func(*bench) {
 		return func(b *bench) { b.Fail(pattern, simulator.Always, simulator.Failure{Status: status, Message: message}) }
 	}
+	misread := func(sent, understood string) func(*bench) {
+		return func(b *bench) { b.rewrite = strings.NewReplacer(sent, understood) }
+	}
 	for _, c := range []struct {
 		name, detail string
 		misbehave    func(*bench)
@@ -240,7 +296,20 @@ func TestAGitHubThatMisbehavesIsNoticed(t *testing.T) {
 		{"ruleset/push", "422 No", fail("POST */rulesets", 422, "No")},
 		{"environment/plan", "422 No", fail("PUT */environments/*", 422, "No")},
 		{"code_security/secret-scanning-alone", "422 No", fail("POST */configurations", 422, "No")},
-		{"ruleset/no-checks", "Plumbline assumes", pretend("POST */rulesets", 1)},
+		{"ruleset/no-checks", "Plumbline assumes", misread(`_checks":[]`, `_checks":[{"context":"ci"}]`)},
+		{"ruleset/evaluate", "does not show `enforcement", misread(`"evaluate"`, `"disabled"`)},
+		{"ruleset/push", "does not show `target", misread(`"push"`, `"branch"`)},
+		{"ruleset/update-rule", "does not show the ruleset's rule", misread(`"rules"`, `"ignored"`)},
+		{"ruleset/added-parameters", "does not show the ruleset's rule", misread(`"rules"`, `"ignored"`)},
+		{"ruleset/check-without-app", "does not show the required check", misread(`"required_status_checks","p`, `"deletion","p`)},
+		{"ruleset/check-with-app", "does not show the check's App", misread(`"integration_id"`, `"ignored"`)},
+		{"ruleset/admin-id", "does not show the bypass actor", misread(`"bypass_actors"`, `"ignored"`)},
+		{"ruleset/bypass-edit", "does not show the bypass actor", misread(`"bypass_actors"`, `"ignored"`)},
+		{"ruleset/bypass-in-graphql", "does not show the bypass actor", misread(`"bypass_actors"`, `"ignored"`)},
+		{"code_security/secret-scanning-alone", "does not show secret", misread(`"enabled"`, `"disabled"`)},
+		{"access/child-teams", "does not show the new team's parent", misread(`"parent_team_id"`, `"ignored"`)},
+		{"access/source", "does not show the team", pretend("PUT */teams/*", 1)},
+		{"webhook/edit", "does not show the webhook's secret", misread(`"secret"`, `"ignored"`)},
 		{"labels/graphql", "GraphQL shows the repository in line, and REST does not", func(b *bench) {
 			// The label is in line whenever GraphQL reads it, and has another color whenever REST does.
 			b.Intercept(func(r simulator.Request) *simulator.Failure {
@@ -335,6 +404,10 @@ func TestAnOrgThatMayBeInUseIsRefused(t *testing.T) {
 		{"acme", "sandbox", "apps", "has been edited", func(b *bench) {
 			b.As("alice").Post(b.repo.Path()+"/labels", `{"name": "`+scratch.Name+`-days", "description": "{}"}`)
 		}},
+		{"acme", "sandbox", "apps", "run it with --repo first-try", func(b *bench) {
+			b.As("alice").Post(b.org.AddRepo("first-try").Path()+"/labels", `{"name": "`+scratch.Name+`-days", "description": "90"}`)
+		}},
+		{"acme", scratch.Name, "apps", "rename it", func(b *bench) { b.repo.Rename(scratch.Name) }},
 		{"globex", "sandbox", "apps", "not installed", func(b *bench) { b.AddOrg("globex", simulator.Team) }},
 		{"acme", "*", "apps", "each take one name", nil},
 		{"acme", "sandbox", "rulesets", `not "rulesets"`, nil},

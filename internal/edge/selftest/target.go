@@ -83,14 +83,22 @@ func (t *Test) findRepo(ctx context.Context, name string) (listedRepo, error) {
 		return listedRepo{}, fmt.Errorf("%s has more than %d repositories, so it may be in real use: "+
 			"run the selftest in an organization that was made for it", org, mostRepos)
 	}
+	var found listedRepo
 	for _, repo := range repos {
 		switch {
+		case scratch.Owns(repo.Name):
+			// A sample that must reach no repository selects this name.
+			return repo, fmt.Errorf("%s/%s has the name that the selftest keeps for its own things: rename it", org, repo.Name)
 		case !strings.EqualFold(repo.Name, name):
+			t.otherRepos = append(t.otherRepos, repo.Name)
 		case repo.Archived:
 			return repo, fmt.Errorf("%s/%s is archived, and takes no writes", org, repo.Name)
 		default:
-			return repo, nil
+			found = repo
 		}
 	}
-	return listedRepo{}, fmt.Errorf("%s has no repository %q: create it first, with a README", org, name)
+	if found.ID == 0 {
+		return found, fmt.Errorf("%s has no repository %q: create it first, with a README", org, name)
+	}
+	return found, nil
 }

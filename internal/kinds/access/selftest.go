@@ -1,6 +1,7 @@
 package access
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -33,9 +34,12 @@ func probeSource(ctx context.Context, o scratch.Org) (string, error) {
 		return "", err
 	}
 	listed, err := o.List(ctx, "{repo}/teams", "")
-	isShown := slices.ContainsFunc(listed, func(team fields.Set) bool { return team.Has("access_source") })
-	return scratch.Either(isShown, "A repository's teams come with access_source.",
-		"A repository's teams come without access_source."), err
+	own := slices.IndexFunc(listed, func(team fields.Set) bool { return team["name"] == scratch.Name })
+	if own < 0 {
+		return "", cmp.Or(err, scratch.Dropped("the team among the repository's"))
+	}
+	return scratch.Either(listed[own].Has("access_source"), "A repository's teams come with access_source.",
+		"A repository's teams come without access_source."), nil
 }
 
 func probeChildTeams(ctx context.Context, o scratch.Org) (string, error) {
@@ -43,9 +47,9 @@ func probeChildTeams(ctx context.Context, o scratch.Org) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	child, _, err := scratch.Team().Make(ctx, o, `{"name": "$NAME-2", "privacy": "closed", "parent_team_id": `+parent+`}`)
-	if err != nil {
-		return "", err
+	child, made, err := scratch.Team().Make(ctx, o, `{"name": "$NAME-2", "privacy": "closed", "parent_team_id": `+parent+`}`)
+	if scratch.Text(made["parent.id"]) != parent {
+		return "", cmp.Or(err, scratch.Dropped("the new team's parent"))
 	}
 	repos, err := o.List(ctx, child+"/repos", "")
 	return scratch.Either(len(repos) > 0, "A team's repositories include those of its parent.",

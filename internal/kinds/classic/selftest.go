@@ -39,6 +39,9 @@ func addToScratch(ctx context.Context, o scratch.Org) error {
 		return scratch.Skip("The repository has classic rules of its own, which the control might delete.")
 	}
 	environment, err := scratchReader(o).environmentForProtectedBranches(ctx)
+	if github.IsNotFound(err) {
+		return scratch.Skip("The plan lacks environments in this repository, and so also classic rules.")
+	}
 	if environment != "" || err != nil {
 		return cmp.Or(err, scratch.Skip("An environment takes deployments from protected branches, which a rule would change."))
 	}

@@ -27,13 +27,19 @@ func (kind) Selftest() []scratch.Check {
 }
 
 func probeSecretScanningAlone(ctx context.Context, o scratch.Org) (string, error) {
-	_, _, err := scratchConfiguration().Make(ctx, o, `{"name": "$NAME", "description": "$NAME", "secret_scanning": "enabled"}`)
+	_, made, err := scratchConfiguration().Make(ctx, o, `{"name": "$NAME", "description": "$NAME", "secret_scanning": "enabled"}`)
+	if err == nil && made["secret_scanning"] != "enabled" {
+		return "", scratch.Dropped("secret scanning as enabled")
+	}
 	return "Secret scanning is taken in a configuration that does not state advanced_security.", err
 }
 
 func probeNewerFields(ctx context.Context, o scratch.Org) (string, error) {
 	const field = "secret_scanning_generic_secrets"
-	_, _, err := scratchConfiguration().Make(ctx, o, `{"name": "$NAME", "description": "$NAME", "`+field+`": "not_set"}`)
+	if err := scratchConfiguration().Add(`{"name": "$NAME-2", "description": "$NAME"}`)(ctx, o); err != nil {
+		return "", err
+	}
+	err := scratchConfiguration().Add(`{"name": "$NAME", "description": "$NAME", "`+field+`": "not_set"}`)(ctx, o)
 	return scratch.Refusal(err, scratch.Either(strings.Contains(scratch.Message(err), field),
 		"A newer field is refused by name.", "A newer field is refused without its name."), "The newer fields are taken.")
 }

@@ -1,6 +1,7 @@
 package environment
 
 import (
+	"cmp"
 	"context"
 	"strings"
 
@@ -21,28 +22,38 @@ func (kind) Selftest() []scratch.Check {
 			Policy: `environments: [{name: $NAME, repos: {include: ["$REPO"]}, branches: [$NAME]}]`,
 		},
 		{Name: "put", Makes: makes, Probe: probePut},
-		{Name: "admins-bypass", Makes: makes, Probe: probeAdminsBypass},
-		{Name: "plan", Makes: makes, Probe: probePlan},
+		{Name: "admins-bypass", Makes: makes, Prepare: addToScratch, Probe: probeAdminsBypass},
+		{Name: "plan", Makes: makes, Prepare: addToScratch, Probe: probePlan},
 		{Name: "reviewer-role", Makes: []scratch.Thing{scratchEnvironment(), scratch.Team()}, Probe: probeReviewerRole},
 	}
 }
 
 func unmanagedChecks() []scratch.Check {
-	return scratch.Stray(`unmanaged: {environments: delete}`, scratchEnvironment(), scratch.Request(putScratch, "{}"))
+	return scratch.Stray(`unmanaged: {environments: delete}`, scratchEnvironment(), addToScratch)
+}
+
+func addToScratch(ctx context.Context, o scratch.Org) error {
+	made, err := o.Object(ctx, putScratch, "{}")
+	if err == nil && made["name"] == nil {
+		return scratch.Dropped("the environment")
+	}
+	return err
 }
 
 func probePut(ctx context.Context, o scratch.Org) (string, error) {
-	err := o.Send(ctx, putScratch, `{"deployment_branch_policy": {"protected_branches": false, "custom_branch_policies": true}}`)
-	if err != nil {
-		return "", err
+	const field = "deployment_branch_policy.custom_branch_policies"
+	before, err := o.Object(ctx, putScratch,
+		`{"deployment_branch_policy": {"protected_branches": false, "custom_branch_policies": true}}`)
+	if before[field] != true {
+		return "", cmp.Or(err, scratch.Dropped("the environment's branch policy"))
 	}
 	after, err := o.Object(ctx, putScratch, "{}")
-	return scratch.Either(after["deployment_branch_policy.custom_branch_policies"] == true,
+	return scratch.Either(after[field] == true,
 		"A PUT keeps the fields that it leaves out.", "A PUT resets the fields that it leaves out."), err
 }
 
 func probeAdminsBypass(ctx context.Context, o scratch.Org) (string, error) {
-	made, err := o.Object(ctx, putScratch, "{}")
+	made, err := o.Object(ctx, "GET {repo}/environments/$NAME", "")
 	return scratch.Either(made["can_admins_bypass"] != nil, "can_admins_bypass is shown.", "can_admins_bypass is left out."), err
 }
 

@@ -3,6 +3,7 @@ package file
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/scratch"
@@ -11,14 +12,16 @@ import (
 
 func (kind) Selftest() []scratch.Check {
 	proposal := scratch.Thing{
-		Noun: "a branch with a pull request, which may start the repository's workflows", Search: findInScratch,
+		Noun: "a branch with a pull request, which may start workflows and notify watchers and code owners", Search: findInScratch,
 	}
 	return []scratch.Check{
 		{
 			Name: scratch.RoundTrip, Makes: []scratch.Thing{proposal}, Leaves: "two closed pull requests",
 			Policy:  `files: [{name: $NAME, repos: {include: ["$REPO"]}, path: $NAME, source: ` + scratch.Source + `}]`,
-			Prepare: checkHasCommit, Tamper: withdrawInScratch,
+			Prepare: checkCanPropose, Tamper: withdrawInScratch,
 		},
+		// The sample's own file never reaches the default branch, so GraphQL has nothing of it to show.
+		{Name: "present-" + scratch.ReadOnly, Policy: `files: [{name: $NAME, repos: {include: ["$REPO"]}, path: README.md}]`},
 		{Name: "missing", Prepare: checkHasCommit, Probe: probeMissing},
 	}
 }
@@ -36,6 +39,33 @@ func checkHasCommit(ctx context.Context, o scratch.Org) error {
 		return scratch.Skip("The default branch has the file %s. Delete it to have this tried.", scratch.Name)
 	}
 	return err
+}
+
+// checkCanPropose skips the check where a rule might keep the branch from being made, moved or deleted again.
+func checkCanPropose(ctx context.Context, o scratch.Org) error {
+	if err := checkHasCommit(ctx, o); err != nil {
+		return err
+	}
+	branch := branchOf(scratch.Name)
+	rules, err := o.List(ctx, "{repo}/rules/branches/"+branch, "")
+	if err != nil && !control.IsLasting(err) {
+		return err
+	}
+	if len(rules) > 0 {
+		return scratch.Skip("A ruleset applies to the branch %s, and might keep it from being deleted again.", branch)
+	}
+	type classicRules struct{ Nodes []struct{ Pattern string } }
+	// Without GraphQL, or the permission to read them, no classic rule can be seen.
+	shown, _ := scratch.Query[struct{ BranchProtectionRules classicRules }](ctx, o,
+		"branchProtectionRules(first: 100) { nodes { pattern } }")
+	for _, rule := range shown.BranchProtectionRules.Nodes {
+		start := rule.Pattern[:strings.IndexAny(rule.Pattern+"*", `*?[\`)]
+		// A single * does not match the branch's slash.
+		if strings.HasPrefix(branch, start) && (strings.Contains(rule.Pattern, "/") || strings.Contains(rule.Pattern, "**")) {
+			return scratch.Skip("The classic rule %s might keep the branch %s from being deleted again.", rule.Pattern, branch)
+		}
+	}
+	return nil
 }
 
 // findInScratch looks for the branch, without which no pull request stays open.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/scratch"
 	"github.com/plumbline-app/plumbline/internal/github"
 )
@@ -60,31 +61,45 @@ func probeImmutable(ctx context.Context, o scratch.Org) (string, error) {
 	return scratch.Either(found.Immutable != nil, "use_immutable_subject is shown.", "use_immutable_subject is left out."), err
 }
 
+// optInScratch takes the scratch repository off the default subject, and returns what GitHub then shows.
+func optInScratch(ctx context.Context, o scratch.Org, keys ...string) (template, error) {
+	if err := o.Send(ctx, putInRepo, string(control.JSON(template{UseDefault: new(false), Keys: keys}))); err != nil {
+		return template{}, err
+	}
+	found, err := scratch.Ask[template](ctx, o, "GET {repo}"+templatePath, "")
+	if err == nil && (isTrue(found.UseDefault) || len(keys) > 0 && !slices.Equal(found.Keys, keys)) {
+		return found, scratch.Dropped("the repository's subject as it was sent")
+	}
+	return found, err
+}
+
 func probeOptIn(ctx context.Context, o scratch.Org) (string, error) {
 	org, err := scratch.Ask[template](ctx, o, "GET {org}"+templatePath, "")
 	if err != nil && !github.IsNotFound(err) {
 		return "", err
 	}
-	err = o.Send(ctx, putInRepo, `{"use_default": false}`)
+	if err := o.Send(ctx, putInRepo, `{"use_default": true}`); err != nil {
+		return "", err
+	}
+	repo, err := optInScratch(ctx, o)
 	if len(org.Keys) == 0 || slices.Equal(org.Keys, defaultKeys()) {
 		return scratch.Refusal(err, "Opting in without a template is refused.", "Opting in without a template is taken.")
 	}
-	if err != nil {
-		return "", err
-	}
-	repo, err := scratch.Ask[template](ctx, o, "GET {repo}"+templatePath, "")
 	return scratch.Either(len(repo.Keys) > 0, "A repository that opts in shows the organization's keys.",
 		"A repository that opts in shows no keys."), err
 }
 
 // probeKeys keeps `repo` in each subject, so that it stands for no other repository meanwhile.
 func probeKeys(ctx context.Context, o scratch.Org) (string, error) {
-	documented, err := scratch.Refusal(o.Send(ctx, putInRepo, `{"use_default": false, "include_claim_keys":
-		["repo", "context", "job_workflow_ref", "repository_id", "repository_visibility", "runner_environment"]}`),
-		"Some documented keys are refused", "Six documented keys are taken")
+	if _, err := optInScratch(ctx, o, defaultKeys()...); err != nil {
+		return "", err
+	}
+	_, err := optInScratch(ctx, o, "repo", "context", "job_workflow_ref", "repository_id", "repository_visibility",
+		"runner_environment")
+	documented, err := scratch.Refusal(err, "Some documented keys are refused", "Six documented keys are taken")
 	if err != nil {
 		return "", err
 	}
-	return scratch.Refusal(o.Send(ctx, putInRepo, `{"use_default": false, "include_claim_keys": ["repo", "$UPPER_NAME"]}`),
-		documented+", and an unknown key is refused.", documented+", and an unknown key is taken.")
+	err = o.Send(ctx, putInRepo, `{"use_default": false, "include_claim_keys": ["repo", "$UPPER_NAME"]}`)
+	return scratch.Refusal(err, documented+", and an unknown key is refused.", documented+", and an unknown key is taken.")
 }

@@ -37,6 +37,9 @@ func (kind) Selftest() []scratch.Check {
   bypass_actors: [{actor_type: OrganizationAdmin}],
   rules: [{type: deletion}, {type: pull_request, parameters: {required_approving_review_count: 1}}]}]`
 	const disable = `{"enforcement": "disabled"}`
+	// This shows that GitHub takes a ruleset like the one that a probe may see refused.
+	addWithCheck := repoRuleset().Add(scratchBody(`"name": "$NAME-2", "rules": [{"type": "required_status_checks",
+		"parameters": {` + fmt.Sprintf(checksRule, `{"context": "$NAME"}`) + `}}]`))
 	return []scratch.Check{
 		{Name: scratch.RoundTrip, Makes: inRepo, Policy: fmt.Sprintf(policy, "repo"), Tamper: repoRuleset().Edit("PUT", disable)},
 		{
@@ -49,8 +52,8 @@ func (kind) Selftest() []scratch.Check {
 		{Name: "update-rule", Makes: inRepo, Probe: probeUpdateRule},
 		{Name: "pattern-rule", Makes: inRepo, Probe: probePatternRule},
 		{Name: "check-without-app", Makes: inRepo, Probe: probeCheckWithoutApp},
-		{Name: "check-with-app", Makes: inRepo, Probe: probeCheckWithApp},
-		{Name: "no-checks", Makes: inRepo, Probe: probeNoChecks},
+		{Name: "check-with-app", Makes: inRepo, Prepare: addWithCheck, Probe: probeCheckWithApp},
+		{Name: "no-checks", Makes: inRepo, Prepare: addWithCheck, Probe: probeNoChecks},
 		{Name: "evaluate", Makes: inRepo, Probe: probeEvaluate},
 		{Name: "push", Makes: inRepo, Probe: probePush},
 		{Name: "admin-id", Makes: inRepo, Probe: probeAdminID},

@@ -37,12 +37,20 @@ func firstObject(list any) fields.Set {
 	return nil
 }
 
-// tryRule makes a ruleset with one rule, and returns that rule as GitHub shows it, and its parameters.
-func tryRule(ctx context.Context, o scratch.Org, ruleType, parameters string) (rule, shown fields.Set, err error) {
+var (
+	errRuleDropped  = scratch.Dropped("the ruleset's rule")
+	errActorDropped = scratch.Dropped("the bypass actor")
+)
+
+// tryRule makes a ruleset with one rule, and returns that rule's parameters as GitHub shows them.
+func tryRule(ctx context.Context, o scratch.Org, ruleType, parameters string) (shown fields.Set, err error) {
 	_, made, err := makeInScratch(ctx, o, o.Expand(`"rules": [{"type": "`+ruleType+`", "parameters": {`+parameters+`}}]`))
-	rule = firstObject(made["rules"])
+	rule := firstObject(made["rules"])
+	if rule == nil {
+		return nil, cmp.Or(err, errRuleDropped)
+	}
 	shown, _ = rule["parameters"].(map[string]any)
-	return rule, shown, err
+	return shown, nil
 }
 
 func probeStaleReads(ctx context.Context, o scratch.Org) (string, error) {
@@ -75,7 +83,7 @@ func probeHistory(ctx context.Context, o scratch.Org) (string, error) {
 }
 
 func probeAddedParameters(ctx context.Context, o scratch.Org) (string, error) {
-	_, shown, err := tryRule(ctx, o, "pull_request", pullRequest)
+	shown, err := tryRule(ctx, o, "pull_request", pullRequest)
 	added := slices.DeleteFunc(slices.Sorted(maps.Keys(shown)), func(name string) bool {
 		return strings.Contains(pullRequest, `"`+name+`"`)
 	})
@@ -83,21 +91,21 @@ func probeAddedParameters(ctx context.Context, o scratch.Org) (string, error) {
 }
 
 func probeUpdateRule(ctx context.Context, o scratch.Org) (string, error) {
-	_, shown, err := tryRule(ctx, o, "update", `"update_allows_fetch_and_merge": false`)
+	shown, err := tryRule(ctx, o, "update", `"update_allows_fetch_and_merge": false`)
 	return scratch.Either(len(shown) > 0, "An update rule at its default is shown with parameters.",
 		"An update rule at its default is shown without parameters."), err
 }
 
 func probePatternRule(ctx context.Context, o scratch.Org) (string, error) {
 	const lacked = "The plan lacks rules on commit metadata, and "
-	rule, shown, err := tryRule(ctx, o, "commit_message_pattern", `"operator": "contains", "pattern": "$NAME"`)
+	shown, err := tryRule(ctx, o, "commit_message_pattern", `"operator": "contains", "pattern": "$NAME"`)
 	switch {
 	case isPlanRefusal(err, ""):
 		return lacked + "GitHub refuses them as Plumbline expects.", nil
-	case rule == nil:
-		return lacked + "GitHub drops them in silence.", err
+	case errors.Is(err, errRuleDropped):
+		return lacked + "GitHub drops them in silence.", nil
 	}
-	return scratch.Either(shown["name"] != nil, "A pattern without a name gets an empty one.", "A pattern needs no name."), nil
+	return scratch.Either(shown["name"] != nil, "A pattern without a name gets an empty one.", "A pattern needs no name."), err
 }
 
 // isPlanRefusal reports whether the control would put a refusal down to the org's plan.
@@ -108,9 +116,12 @@ func isPlanRefusal(err error, enforcement string) bool {
 }
 
 func probeCheckWithoutApp(ctx context.Context, o scratch.Org) (string, error) {
-	_, shown, err := tryRule(ctx, o, "required_status_checks", fmt.Sprintf(checksRule, `{"context": "$NAME"}`))
-	return scratch.Either(firstObject(shown["required_status_checks"])["integration_id"] != nil,
-		"A required check that names no App is given one.", "A required check that names no App stays so."), err
+	shown, err := tryRule(ctx, o, "required_status_checks", fmt.Sprintf(checksRule, `{"context": "$NAME"}`))
+	check := firstObject(shown["required_status_checks"])
+	if check == nil {
+		return "", cmp.Or(err, scratch.Dropped("the required check"))
+	}
+	return "A required check that names no App " + scratch.Either(check["integration_id"] != nil, "is given one.", "stays so."), nil
 }
 
 func probeCheckWithApp(ctx context.Context, o scratch.Org) (string, error) {
@@ -118,13 +129,16 @@ func probeCheckWithApp(ctx context.Context, o scratch.Org) (string, error) {
 		return "", scratch.Skip("The App has `statuses: write`, so it cannot show whether a check's App needs that.")
 	}
 	check := `{"context": "$NAME", "integration_id": $APP_ID}`
-	_, _, err := tryRule(ctx, o, "required_status_checks", fmt.Sprintf(checksRule, check))
+	shown, err := tryRule(ctx, o, "required_status_checks", fmt.Sprintf(checksRule, check))
+	if err == nil && firstObject(shown["required_status_checks"])["integration_id"] == nil {
+		return "", scratch.Dropped("the check's App")
+	}
 	const source = "An App without `statuses: write` is "
 	return scratch.Refusal(err, source+"refused as the source of a check.", source+"taken as the source of a check.")
 }
 
 func probeNoChecks(ctx context.Context, o scratch.Org) (string, error) {
-	_, _, err := tryRule(ctx, o, "required_status_checks", fmt.Sprintf(checksRule, ""))
+	_, err := tryRule(ctx, o, "required_status_checks", fmt.Sprintf(checksRule, ""))
 	if err == nil {
 		return "", errors.New("A repository's ruleset may have an empty list of checks, and Plumbline assumes that it may not.")
 	}
@@ -132,7 +146,10 @@ func probeNoChecks(ctx context.Context, o scratch.Org) (string, error) {
 }
 
 func probeEvaluate(ctx context.Context, o scratch.Org) (string, error) {
-	_, _, err := makeInScratch(ctx, o, `"enforcement": "evaluate"`)
+	_, made, err := makeInScratch(ctx, o, `"enforcement": "evaluate"`)
+	if err == nil && made["enforcement"] != "evaluate" {
+		return "", scratch.Dropped("`enforcement: evaluate`")
+	}
 	if isPlanRefusal(err, "evaluate") {
 		return "The plan lacks `evaluate`, and GitHub refuses it as Plumbline expects.", nil
 	}
@@ -140,7 +157,10 @@ func probeEvaluate(ctx context.Context, o scratch.Org) (string, error) {
 }
 
 func probePush(ctx context.Context, o scratch.Org) (string, error) {
-	_, _, err := makeInScratch(ctx, o, `"target": "push", "conditions": {}`)
+	_, made, err := makeInScratch(ctx, o, `"target": "push", "conditions": {}`)
+	if err == nil && made["target"] != "push" {
+		return "", scratch.Dropped("`target: push`")
+	}
 	if isPlanRefusal(err, "") {
 		return "Push rulesets are lacking here, and the refusal names the plan.", nil
 	}
@@ -149,8 +169,11 @@ func probePush(ctx context.Context, o scratch.Org) (string, error) {
 
 func probeAdminID(ctx context.Context, o scratch.Org) (string, error) {
 	_, made, err := makeInScratch(ctx, o, orgAdmins)
-	return scratch.Either(firstObject(made["bypass_actors"])["actor_id"] != nil, "OrganizationAdmin reads back with an id.",
-		"OrganizationAdmin reads back without an id."), err
+	actor := firstObject(made["bypass_actors"])
+	if actor == nil {
+		return "", cmp.Or(err, errActorDropped)
+	}
+	return "OrganizationAdmin reads back " + scratch.Either(actor["actor_id"] != nil, "with an id.", "without an id."), nil
 }
 
 func probeBypassEdit(ctx context.Context, o scratch.Org) (string, error) {
@@ -159,8 +182,11 @@ func probeBypassEdit(ctx context.Context, o scratch.Org) (string, error) {
 		return "", err
 	}
 	edited, err := o.Object(ctx, "PUT "+path, "{"+orgAdmins+"}")
+	if firstObject(edited["bypass_actors"]) == nil {
+		return "", cmp.Or(err, errActorDropped)
+	}
 	return scratch.Either(edited["updated_at"] != made["updated_at"], "An edit of the bypass actors moves updated_at.",
-		"An edit of the bypass actors leaves updated_at, so without its webhook it may go unseen for a day."), err
+		"An edit of the bypass actors leaves updated_at, so without its webhook it may go unseen for a day."), nil
 }
 
 func probeBypassInGraphQL(ctx context.Context, o scratch.Org) (string, error) {
@@ -169,8 +195,8 @@ func probeBypassInGraphQL(ctx context.Context, o scratch.Org) (string, error) {
 		return "", err
 	}
 	_, made, err := makeInScratch(ctx, o, `"bypass_actors": [{"actor_type": "Team", "actor_id": `+team+`}]`)
-	if err != nil {
-		return "", err
+	if firstObject(made["bypass_actors"]) == nil {
+		return "", cmp.Or(err, errActorDropped)
 	}
 	type ruleset struct {
 		DatabaseID   float64
@@ -199,7 +225,7 @@ func probeReviewerID(ctx context.Context, o scratch.Org) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	_, shown, err := tryRule(ctx, o, "pull_request", pullRequest+`, "required_reviewers":
+	shown, err := tryRule(ctx, o, "pull_request", pullRequest+`, "required_reviewers":
 		[{"file_patterns": ["$NAME"], "minimum_approvals": 1, "reviewer": {"type": "Team", "id": `+team+`}}]`)
 	reviewer, _ := firstObject(shown["required_reviewers"])["reviewer"].(map[string]any)
 	if github.IsRefused(err) || err == nil && reviewer == nil {
@@ -210,8 +236,15 @@ func probeReviewerID(ctx context.Context, o scratch.Org) (string, error) {
 }
 
 func probeNoRepoIDs(ctx context.Context, o scratch.Org) (string, error) {
-	_, _, err := orgRuleset().Make(ctx, o, scratchBody(`"conditions": {`+scratchRefs+`, "repository_id": {"repository_ids": []}}`))
-	return scratch.Refusal(err, "An empty list of repository_ids is refused.", "An empty list of repository_ids is taken.")
+	add := func(name, ids string) error {
+		conditions := `"conditions": {` + scratchRefs + `, "repository_id": {"repository_ids": [` + ids + `]}}`
+		return orgRuleset().Add(scratchBody(o.Expand(`"name": "`+name+`", `+conditions)))(ctx, o)
+	}
+	if err := add("$NAME-2", "$REPO_ID"); err != nil {
+		return "", err
+	}
+	const empty = "An empty list of repository_ids is "
+	return scratch.Refusal(add("$NAME", ""), empty+"refused.", empty+"taken.")
 }
 
 // probeNamePatterns can reach no other repository, since letter case does not tell two of them apart.

@@ -31,13 +31,17 @@ func (kind) Selftest() []scratch.Check {
 }
 
 func unmanagedChecks() []scratch.Check {
-	add := repoVariable().Add(`{"name": "$UPPER_NAME", "value": "$NAME"}`)
-	return scratch.Stray(`unmanaged: {variables: delete}`, repoVariable(), add)
+	return scratch.Stray(`unmanaged: {variables: delete}`, repoVariable(), addToScratch("$UPPER_NAME"))
+}
+
+// addToScratch cannot use [scratch.Thing.Add], since GitHub's answer is empty.
+func addToScratch(name string) scratch.Step {
+	return scratch.Request("POST {repo}/actions/variables", `{"name": "`+name+`", "value": "$NAME"}`)
 }
 
 func probeLetterCase(ctx context.Context, o scratch.Org) (string, error) {
 	lower := strings.ToLower(o.Expand("$UPPER_NAME"))
-	if err := repoVariable().Add(`{"name": "`+lower+`", "value": "$NAME"}`)(ctx, o); err != nil {
+	if err := addToScratch(lower)(ctx, o); err != nil {
 		return "", err
 	}
 	made, err := o.Object(ctx, "GET {repo}/actions/variables/"+lower, "")

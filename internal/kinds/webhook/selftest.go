@@ -45,8 +45,13 @@ func unmanagedChecks() []scratch.Check {
 
 func probeInsecureSSL(ctx context.Context, o scratch.Org) (string, error) {
 	_, made, err := repoHook().Make(ctx, o, scratchBody)
-	_, isNumber := made["config.insecure_ssl"].(float64)
-	return scratch.Either(isNumber, "insecure_ssl is a number.", "insecure_ssl is a string."), err
+	switch made["config.insecure_ssl"].(type) {
+	case float64:
+		return "insecure_ssl is a number.", nil
+	case string:
+		return "insecure_ssl is a string.", nil
+	}
+	return "", cmp.Or(err, scratch.Dropped("insecure_ssl as a string or a number"))
 }
 
 func probeEdit(ctx context.Context, o scratch.Org) (string, error) {
@@ -55,6 +60,9 @@ func probeEdit(ctx context.Context, o scratch.Org) (string, error) {
 		return "", err
 	}
 	edited, err := o.Object(ctx, "PATCH "+path, `{"events": ["fork"], "active": false}`)
+	if err == nil && (made["config.secret"] == nil || edited["updated_at"] == nil) {
+		return "", scratch.Dropped("the webhook's secret or updated_at")
+	}
 	if err == nil && edited["updated_at"] == made["updated_at"] {
 		return "", errors.New("An edit does not move updated_at, so Plumbline would not see that someone replaced a secret.")
 	}
