@@ -541,6 +541,7 @@ components:
         period: {type: string, description: It is `dates` with `since` or `until`.}
         since: {$ref: "#/components/schemas/Time"}
         until: {$ref: "#/components/schemas/Time"}
+        caveat: {type: string, description: What a search for one repository leaves out.}
         chart:
           type: object
           required: [repaired, standing, median_repair_ms, slowest_repair_ms, steps]

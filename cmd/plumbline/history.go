@@ -18,8 +18,8 @@ import (
 
 type historyQuery struct {
 	store.Filter
-	orgs            []string
-	control, reason string
+	orgs                  []string
+	repo, control, reason string
 }
 
 func historyCommand() *cobra.Command {
@@ -36,7 +36,7 @@ With an ID, such as C34, show that change field by field. Each organization numb
 	format := formatFlag(cmd, "text", "json", "markdown", "csv")
 	periodFlags(cmd, &q.Since, &q.Until)
 	cmd.Flags().StringSliceVar(&q.orgs, "org", nil, "only this `organization`; may be repeated")
-	cmd.Flags().StringVar(&q.Repo, "repo", "", "only this `repository`, as NAME or ORG/NAME")
+	cmd.Flags().StringVar(&q.repo, "repo", "", "only this `repository`, as NAME or ORG/NAME")
 	cmd.Flags().StringVar(&q.control, "control", "", "only this `control`, or those with this text in their ids, such as ruleset")
 	cmd.Flags().StringVar(&q.Actor, "actor", "", "only what this `person` asked for or caused")
 	cmd.Flags().StringVar(&q.reason, "reason", "", "only changes made for this `reason`, such as repair or rollback")
@@ -76,7 +76,7 @@ With an ID, such as C34, show that change field by field. Each organization numb
 		if *verify {
 			return verifyJournals(cmd, db, q.orgs, *heads, *format)
 		}
-		writes, more, err := q.run(cmd.Context(), db, int(*limit))
+		writes, caveats, err := q.run(cmd.Context(), db, int(*limit))
 		if err == nil && *format == "json" {
 			err = db.RestoreLists(cmd.Context(), writes)
 		}
@@ -87,33 +87,39 @@ With an ID, such as C34, show that change field by field. Each organization numb
 			return fmt.Errorf("there is no change C%d: `plumbline history` lists the ids", q.Seq)
 		}
 		err = printHistory(cmd, *format, writes, q.Seq != 0)
-		if more {
-			cmd.PrintErrf("These are the newest %s; --limit 0 lists all.\n", prose.Number(len(writes)))
+		for _, caveat := range caveats {
+			cmd.PrintErrln(caveat)
 		}
 		return err
 	}
 	return cmd
 }
 
-func (q historyQuery) run(ctx context.Context, db *store.Store, limit int) (writes []store.Write, more bool, err error) {
+// run returns the writes, and what a reader should know that they lack.
+func (q historyQuery) run(ctx context.Context, db *store.Store, limit int) (writes []store.Write, caveats []string, err error) {
 	if q.Orgs, err = storedOrgs(ctx, db, q.orgs); err != nil {
-		return nil, false, err
+		return nil, nil, err
+	}
+	if caveat, err := db.NarrowToRepo(ctx, &q.Filter, q.repo); err != nil {
+		return nil, nil, err
+	} else if caveat != "" {
+		caveats = append(caveats, caveat)
 	}
 	if q.control != "" {
 		if q.Controls, err = journaledControls(ctx, db, q.control); err != nil {
-			return nil, false, err
+			return nil, nil, err
 		}
 	}
 	if limit > 0 {
 		q.Limit = limit + 1
 	}
 	if writes, err = db.Writes(ctx, q.Filter); err != nil {
-		return nil, false, err
+		return nil, nil, err
 	}
 	if limit > 0 && len(writes) > limit {
-		return writes[:limit], true, nil
+		return writes[:limit], append(caveats, "These are the newest "+prose.Number(limit)+"; --limit 0 lists all."), nil
 	}
-	return writes, false, nil
+	return writes, caveats, nil
 }
 
 // journaledControls returns the ids that a name stands for. It keeps a mistyped control from passing for one without changes.

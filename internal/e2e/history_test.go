@@ -76,7 +76,7 @@ func TestHistoryFilters(t *testing.T) {
 		olive.Get("/api/v1/history?actor=mallory").Want(http.StatusOK, `"chart":{"repaired":2,`)
 		olive.Get("/api/v1/history?repo=web").Want(http.StatusOK, `"chart":{"repaired":1,`)
 		olive.Get("/history?period=365d&repo=old").Want(http.StatusOK, "No change", `href="?period=all&amp;repo=old"`)
-		olive.Get("/history?period=all&repo=old").Want(http.StatusOK, ">"+date+" ", "under revision 7")
+		olive.Get("/history?repo=old").Want(http.StatusOK, ">"+date+" ", "under revision 7")
 
 		olive.Get("/history?org=acne&actor=ann").Want(http.StatusNotFound, `value="acne"`, `value="ann"`, "mean <code>acme</code>")
 		olive.Get("/history?control=ruleset/mian").Want(http.StatusOK, "mean <code>ruleset/main</code>")
@@ -95,6 +95,37 @@ func TestHistoryFilters(t *testing.T) {
 		rows, err := csv.NewReader(strings.NewReader(w.Run("history", "--format=csv").Want(0).Stdout)).ReadAll()
 		if err != nil || !slices.Equal(rows[0][7:], []string{"Fields", "Revision"}) || rows[1][8] != "7" {
 			t.Errorf("CSV: %q, %v", rows, err)
+		}
+	})
+}
+
+func TestHistoryFollowsARepositoryThroughRenames(t *testing.T) {
+	t.Parallel()
+	onBothDatabases(t, func(t *testing.T, w *world) {
+		acme := w.AddOrg("acme", simulator.Team).AddOwner("olive").Install()
+		web := acme.AddRepo("web")
+		acme.AddRepo("api")
+		w.AddOrg("other", simulator.Team).AddOwner("otto").Install().AddRepo("hidden")
+		w.WithSignIn().Policy(`{version: 1, mode: enforce, orgs: [acme, other], labels: [{name: a, labels: [{name: idea}]}]}`).Serve()
+		w.Await("the labels", func() bool { return len(w.Requests("POST /repos/*/labels")) == 3 })
+		web.Rename("shop")
+		acme.Rename("apex")
+		w.Idle()
+		olive := w.SignIn("olive")
+
+		const unknown = "No repository is known by that name now"
+		for repo, isKnown := range map[string]bool{"shop": true, "APEX/shop": true, "web": false, "acme/web": false} {
+			run, page := w.Run("history", "--repo", repo).Want(0), olive.Get("/history?repo="+repo).Want(http.StatusOK)
+			for _, text := range []string{run.Stdout + run.Stderr, page.Text} {
+				wantText(t, text, "/web", "rollout", "such as to its rulesets")
+				wantNoText(t, text, "acme/api", "apex/api")
+				if strings.Contains(text, unknown) == isKnown {
+					t.Errorf("%s gives:\n%s", repo, text)
+				}
+			}
+		}
+		for _, repo := range []string{"shpo", "hidden", "other/hidden"} {
+			olive.Get("/api/v1/history?repo="+repo).Want(http.StatusOK, `"changes":[]`, unknown)
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -21,12 +22,47 @@ type Filter struct {
 	After int64
 	// Reason keeps the writes that were made for it.
 	Reason Reason
-	// Repo keeps the entries about a repository, written NAME or ORG/NAME, as it was called then.
-	Repo string
 	// Actor keeps the entries that a person asked for or caused, even if the cause was found later.
 	Actor string
 	// Limit keeps the newest entries, after Skip of them.
 	Limit, Skip int
+
+	// repo is set by [Queries.NarrowToRepo]. repoIDs has, by org, the repository that is called so now.
+	repo    string
+	repoIDs map[int64]int64
+}
+
+// NarrowToRepo makes a filter keep the entries about a repository, written NAME or ORG/NAME. Those are the entries under that
+// name, and those of the repository that has the name now, whatever it or its org was called then. Set the filter's orgs first.
+// The caveat tells people what the result lacks.
+func (q Queries) NarrowToRepo(ctx context.Context, f *Filter, repo string) (caveat string, err error) {
+	if repo == "" {
+		return "", nil
+	}
+	orgs, err := q.Orgs(ctx)
+	if err != nil {
+		return "", err
+	}
+	login, name, namesOrg := strings.Cut(repo, "/")
+	if !namesOrg {
+		name = repo
+	}
+	f.repo, f.repoIDs = repo, map[int64]int64{}
+	for _, org := range orgs {
+		if len(f.Orgs) > 0 && !slices.Contains(f.Orgs, org.ID) || namesOrg && !strings.EqualFold(org.Login, login) {
+			continue
+		}
+		if id, err := q.RepoNamed(ctx, org.ID, name); err != nil {
+			return "", err
+		} else if id != 0 {
+			f.repoIDs[org.ID] = id
+		}
+	}
+	caveat = "Changes to the organization itself, such as to its rulesets, can affect a repository too, and are not listed."
+	if len(f.repoIDs) == 0 {
+		caveat = "No repository is known by that name now, so only the changes made under it are listed. " + caveat
+	}
+	return caveat, nil
 }
 
 // where returns the filter as a condition on the table `journal j`. The two databases share no way to look inside JSON, so
@@ -66,10 +102,12 @@ func (f Filter) where() (where string, args []any) {
 	if f.Reason != "" {
 		where += " AND j.doc LIKE " + param(`%"reason":"`+string(f.Reason)+`"%`)
 	}
-	if org, repo, inOrg := strings.Cut(f.Repo, "/"); inOrg {
-		where += " AND " + has("j.doc", encodedField("org", org)+","+encodedField("repo", repo))
-	} else if f.Repo != "" {
-		where += " AND " + has("j.doc", encodedField("repo", f.Repo))
+	if f.repo != "" {
+		named := encodedField("repo", f.repo)
+		if org, repo, namesOrg := strings.Cut(f.repo, "/"); namesOrg {
+			named = encodedField("org", org) + "," + encodedField("repo", repo)
+		}
+		where += " AND (" + has("j.doc", named) + f.orByRepoID() + ")"
 	}
 	if f.Actor != "" {
 		login := strings.TrimPrefix(f.Actor, "@")
@@ -81,6 +119,18 @@ func (f Filter) where() (where string, args []any) {
 		}, " OR ") + ")"
 	}
 	return where, args
+}
+
+// orByRepoID is one CASE, since an OR for each of a thousand orgs would be too deep for SQLite.
+func (f Filter) orByRepoID() string {
+	if len(f.repoIDs) == 0 {
+		return ""
+	}
+	var cases strings.Builder
+	for org, repo := range f.repoIDs {
+		fmt.Fprintf(&cases, ` WHEN %d THEN '%%"repo_id":%d,"control":%%'`, org, repo)
+	}
+	return " OR j.doc LIKE CASE j.org" + cases.String() + " ELSE '' END"
 }
 
 // OnCommandLine follows the name of someone who ran a command, and who is known only by their account on that machine.

@@ -27,6 +27,8 @@ type history struct {
 	Until   time.Time `json:"until,omitzero"`
 	Chart   chart     `json:"chart"`
 	Changes []change  `json:"changes"`
+	// Caveat says what a search for one repository leaves out.
+	Caveat string `json:"caveat,omitempty"`
 	paging
 
 	// Form has the filters as they were typed.
@@ -123,8 +125,8 @@ func (d *dashboard) historyFilter(ctx context.Context, v *viewer, h *history) (f
 		}
 		return strings.ToValidUTF8(strings.ReplaceAll(text, "\x00", "?"), "?")
 	}
-	org, control := typed("org"), typed("control")
-	if f.Repo, f.Actor = typed("repo"), typed("actor"); err != nil {
+	org, repo, control := typed("org"), typed("repo"), typed("control")
+	if f.Actor = typed("actor"); err != nil {
 		return f, err
 	}
 	if f.Reason, err = store.ParseReason(h.Form.Get("reason")); err != nil {
@@ -134,8 +136,8 @@ func (d *dashboard) historyFilter(ctx context.Context, v *viewer, h *history) (f
 		h.Meant = policy.Suggest(org, v.Logins())
 		return f, err
 	}
-	if control == "" {
-		return f, nil
+	if h.Caveat, err = d.Store.NarrowToRepo(ctx, &f, repo); err != nil || control == "" {
+		return f, err
 	}
 	known, err := d.Store.JournaledControls(ctx, v.ids()...)
 	if f.Controls = store.MatchControls(control, known); len(f.Controls) == 0 {
@@ -145,7 +147,7 @@ func (d *dashboard) historyFilter(ctx context.Context, v *viewer, h *history) (f
 }
 
 // periodOf returns the period between a form's dates, or else the one that it names. Without either it is a week, or less while
-// the orgs' journals are younger.
+// the orgs' journals are younger. A search for a repository or a person is meant to find all, as on the command line.
 func (d *dashboard) periodOf(ctx context.Context, form url.Values, orgs []int64, now time.Time) (period, error) {
 	since, sinceErr := dateOf(form, "since")
 	lastDay, untilErr := dateOf(form, "until")
@@ -168,8 +170,8 @@ func (d *dashboard) periodOf(ctx context.Context, form url.Values, orgs []int64,
 		return periodFrom(betweenDates, cmp.Or(since, firstDay), lastDay.Add(day), now), nil
 	case !since.IsZero():
 		return periodFrom(betweenDates, since, time.Time{}, now), nil
-	case name == wholeJournal:
-		return periodFrom(name, firstDay, time.Time{}, now), nil
+	case name == wholeJournal || name == "" && form.Get("repo")+form.Get("actor") != "":
+		return periodFrom(wholeJournal, firstDay, time.Time{}, now), nil
 	}
 	for _, p := range periods() {
 		if p.Name == name || name == "" && (p.Name == defaultPeriod || !began.Before(p.start(now))) {
