@@ -108,6 +108,23 @@ func TestReportFollowsTheOrg(t *testing.T) {
 	})
 }
 
+func TestOnlyTheAppsOrgReadsWhyThePolicyIsBroken(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	homes := map[string]*simulator.Repo{}
+	for _, login := range []string{"acme", "named", "unit-1"} {
+		homes[login] = w.AddOrg(login, simulator.Team).Install().AddRepo(".plumbline")
+	}
+	const good = "version: 1\norgs: [acme, named, unit-*]\n"
+	s := w.Policy(good).Serve()
+	reportAwait(w, homes["unit-1"], "closed")
+	w.Policy(good + "overrides: [{orgs: [takeover-target/web]}]\n")
+	s.Reload()
+	reportAwait(w, homes["acme"], "open", "a broken policy", "takeover-target")
+	wantNoText(t, reportAwait(w, homes["named"], "open", "a broken policy", "admins can see why").Body, "takeover-target")
+	wantNoText(t, reportAwait(w, homes["unit-1"], "closed", "is not in force").Body, "takeover-target")
+}
+
 func TestReportCostsOneRequestPerPoll(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).Policy(reportPolicy("report", "deletion"))

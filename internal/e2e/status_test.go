@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"slices"
@@ -55,7 +56,7 @@ func TestOnlyWhatIsCheckedAndEnforcedIsInLine(t *testing.T) {
 			orgs[login] = w.AddOrg(login, simulator.Team).AddOwner("olive").Install()
 			orgs[login].AddRepo("web")
 		}
-		home := orgs["paused"].AddRepo(".plumbline")
+		home, idleHome := orgs["paused"].AddRepo(".plumbline"), orgs["idle"].AddRepo(".plumbline")
 		s := w.WithSignIn().Policy(`
 			version: 1
 			mode: enforce
@@ -70,7 +71,11 @@ func TestOnlyWhatIsCheckedAndEnforcedIsInLine(t *testing.T) {
 			w.Await(want, func() bool { return listOrgs(olive, "").String() == want })
 		}
 		await("acme:ok idle:off paused:ok suspended:ok waived:ok ok=4 off=1")
+		reportAwait(w, idleHome, "closed", "Nothing is checked in idle")
+		reportAwait(w, home, "closed", "Nothing to do in paused")
 		w.Run("pause", "--org", "paused").Want(0)
+		w.Poll(orgs["paused"])
+		reportAwait(w, home, "closed", "Repairs are paused in paused")
 		w.Run("waive", "labels/standard", "--org", "waived", "--repo", "web", "--for", "1h", "--because", "a test").Want(0)
 		orgs["suspended"].Suspend()
 		await("acme:ok idle:off paused:paused suspended:unknown waived:waived ok=1 waived=1 unknown=1 paused=1 off=1")
@@ -85,6 +90,9 @@ func TestOnlyWhatIsCheckedAndEnforcedIsInLine(t *testing.T) {
 			`plumbline_drift{control="labels/standard",org="suspended",status="unknown"} 2`,
 			`plumbline_drift{control="labels/standard",org="waived",status="waived"} 1`, `plumbline_places{status="off"} 1`)
 		thread{&desk{world: w}, home, home.OpenIssue("olive", "How is it?", "")}.say("olive", "/plumbline status org", "**paused**")
+		w.Run("resume", "--org", "paused").Want(0)
+		w.Poll(orgs["paused"])
+		reportAwait(w, home, "closed", "Nothing to do in paused")
 	})
 }
 
@@ -125,6 +133,7 @@ func TestAHalfReadOrgShowsItsProgress(t *testing.T) {
 	t.Parallel()
 	w, _, home, release := serveHalfRead(t)
 	olive := w.SignIn("olive")
+	w.Await("the installation to be found", func() bool { return len(listOrgs(olive, "").Orgs) > 0 })
 	var org struct {
 		Status   plan.Status
 		Progress *struct {
@@ -152,6 +161,31 @@ func TestAHalfReadOrgShowsItsProgress(t *testing.T) {
 	w.Await("the end of the scan", func() bool { read(); return org.Progress == nil })
 	olive.Get("/orgs/acme").Want(http.StatusOK, "In 100 repositories", "Checked <time")
 	reportAwait(w, home, "open", "100 drifted")
+}
+
+func TestAReportOfAHalfReadOrgSaysSoUntilTheScanEnds(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t).Policy(`{version: 1, orgs: [acme], organization: {two_factor_requirement_enabled: true},
+		labels: [{name: standard, labels: [{name: idea}]}]}`)
+	acme := w.AddOrg("acme", simulator.Team).AddOwner("olive").Install()
+	home := acme.AddRepo(".plumbline")
+	acme.AddRepo("late")
+	w.As("olive").Post("/repos/acme/late/labels", `{"name": "idea"}`)
+	w.As("olive").Post("/repos/acme/.plumbline/labels", `{"name": "idea"}`)
+	stalled, release := context.WithCancel(t.Context())
+	defer release()
+	w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Path == "/graphql" || strings.HasPrefix(r.Path, "/repos/acme/late") {
+			<-stalled.Done()
+		}
+		return nil
+	})
+	w.Serve()
+	const caveat = "Not every repository has been read yet"
+	issue := reportAwait(w, home, "open", "1 drifted", caveat)
+	thread{&desk{world: w}, home, issue.Number}.say("olive", "/plumbline status org", caveat)
+	release()
+	w.Await("the whole report", func() bool { return !strings.Contains(reportAwait(w, home, "open", "1 drifted").Body, caveat) })
 }
 
 func TestTheWorstOrgComesFirst(t *testing.T) {

@@ -63,6 +63,9 @@ func status(ctx context.Context, c *call) (string, error) {
 		return paragraphs(c.extentNote(), "No control of the policy applies here.", c.list(open)), nil
 	}
 	details, omitted := fit(found, "", c.room()/2)
+	if stands.Progress != nil && extent.Repo == 0 {
+		details = paragraphs(standing.HalfRead, details)
+	}
 	return "", c.show(ctx, holds.Display(c.org(), extent, omitted),
 		paragraphs(c.extentNote(), table(c.room()/4, []string{"Control", "Mode", "Status", "Severity"}, rows), c.list(open), details))
 }

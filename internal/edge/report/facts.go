@@ -7,6 +7,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/edge/progress"
+	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
 	"github.com/plumbline-app/plumbline/internal/reconcile/inventory"
@@ -27,15 +28,32 @@ type facts struct {
 	repairs    []store.Write
 	rollouts   []progress.Rollout
 	rejection  revision.Rejection
+	// policyIsBroken keeps the issue open, even if the rejection's message is withheld.
+	policyIsBroken bool
+	// isPaused is set if any repairs are, isOff if no control is checked, and isHalfRead while a scan is under way.
+	isPaused, isOff, isHalfRead bool
 	// read counts the findings that were read, shown or not.
 	read int
 }
 
-// gather reads the store alone. Unless rated is set, nothing has a severity.
-func gather(ctx context.Context, env reconcile.Env, log *repairLog, rated bool) (f facts, err error) {
+// gather reads the store alone. With oldWording it leaves out what an earlier release did not say, such as severities.
+func gather(ctx context.Context, env reconcile.Env, log *repairLog, oldWording bool) (f facts, err error) {
 	org, q := env.Org(), env.Store.Queries
 	f.org = org.Login
-	others, err := otherFindings(ctx, env)
+	app, err := env.Identity(ctx)
+	if err != nil {
+		return f, err
+	}
+	ownsApp := strings.EqualFold(app.Owner.Login, org.Login)
+	if !oldWording {
+		// This comes before the findings, which a scan that ends in between would leave half-read.
+		stands, err := standing.Reader{Store: q, Kinds: env.Kinds}.Org(ctx, org)
+		if err != nil {
+			return f, err
+		}
+		f.isPaused, f.isOff, f.isHalfRead = stands.Has(plan.Paused), stands.ChecksNothing(), stands.Progress != nil
+	}
+	others, err := otherFindings(ctx, env, ownsApp)
 	if err != nil {
 		return f, err
 	}
@@ -47,7 +65,7 @@ func gather(ctx context.Context, env reconcile.Env, log *repairLog, rated bool) 
 		f.read += len(here.Findings)
 		return dropUnderWay(here)
 	}).With(others)
-	if rated {
+	if !oldWording {
 		current = current.Map(env.Abouts().Rate)
 	}
 	if f.current, f.holds, err = approval.Fold(current); err != nil {
@@ -62,8 +80,10 @@ func gather(ctx context.Context, env reconcile.Env, log *repairLog, rated bool) 
 	if f.rejection, err = revision.PolicyRejection.Get(ctx, q, store.App); err != nil {
 		return f, err
 	}
-	if !env.OrgPolicy().NamedInFull {
-		// The fault may quote the policy, and anyone can register an org that matches a pattern.
+	// Anyone can register an org that matches a pattern, so nobody there is asked to mend the policy.
+	f.policyIsBroken = f.rejection.Message != "" && env.OrgPolicy().NamedInFull
+	if !f.policyIsBroken || !ownsApp && !oldWording {
+		// The message may quote the policy, and name any org.
 		f.rejection.Message = ""
 	}
 	f.repairs, err = log.latest(ctx, q, org.ID)
@@ -71,17 +91,13 @@ func gather(ctx context.Context, env reconcile.Env, log *repairLog, rated bool) 
 }
 
 // otherFindings come from no control. The org that owns the App also hears of the orgs that cannot be governed.
-func otherFindings(ctx context.Context, env reconcile.Env) ([]plan.Finding, error) {
-	app, err := env.Identity(ctx)
-	if err != nil {
-		return nil, err
-	}
+func otherFindings(ctx context.Context, env reconcile.Env, ownsApp bool) ([]plan.Finding, error) {
 	gaps, err := inventory.CoverageGaps.Get(ctx, env.Store.Queries, store.App)
 	if err != nil {
 		return nil, err
 	}
-	if login := env.Org().Login; !strings.EqualFold(app.Owner.Login, login) {
-		gaps = slices.DeleteFunc(gaps, func(f plan.Finding) bool { return !strings.EqualFold(f.Org, login) })
+	if !ownsApp {
+		gaps = slices.DeleteFunc(gaps, func(f plan.Finding) bool { return !strings.EqualFold(f.Org, env.Org().Login) })
 	}
 	orgNotices, err := notices.List(ctx, env.Store.Queries, env.Org(), env.Now())
 	return append(gaps, slices.DeleteFunc(orgNotices, func(f plan.Finding) bool { return f.Control == subject })...), err

@@ -11,6 +11,7 @@ import (
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 	"github.com/plumbline-app/plumbline/internal/edge/progress"
+	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -71,7 +72,7 @@ func bySeverity(groups []plan.FindingGroup) string {
 func (f facts) page() (content, plan.Omitted) {
 	var todo []string
 	var urgent, rest strings.Builder
-	if f.rejection.Message != "" {
+	if f.policyIsBroken {
 		todo = append(todo, "a broken policy")
 	}
 	urgent.WriteString(f.rejectionNotice())
@@ -101,12 +102,11 @@ func (f facts) page() (content, plan.Omitted) {
 			todo = append(todo, prose.Number(places)+" "+string(s.status))
 		}
 	}
-	org := escape.Markdown(f.org)
-	state, head := closed, "## ✅ Nothing to do in "+org+"\n"
+	state := closed
 	if len(todo) > 0 {
-		state, head = open, "## "+org+" needs attention: "+strings.Join(todo, ", ")+"\n"
+		state = open
 	}
-	top := head + bySeverity(groups) + urgent.String()
+	top := f.headline(todo) + bySeverity(groups) + urgent.String()
 	bottom := list("Waivers that have not taken effect", f.unlifted()) + list("Waivers and pauses in force", f.inForce()) +
 		rest.String() + f.repairTable() +
 		"\n---\n<sub>Plumbline keeps this issue up to date, and closes it when there is nothing to do. " +
@@ -125,6 +125,25 @@ func (f facts) page() (content, plan.Omitted) {
 	return content{Title: title, State: state, Body: body}, omitted
 }
 
+// headline says that there is nothing to do only of an org that is checked, repaired and read to its end.
+func (f facts) headline(todo []string) string {
+	org, caveat := escape.Markdown(f.org), ""
+	if f.isHalfRead {
+		caveat = "\n" + standing.HalfRead + "\n"
+	}
+	switch {
+	case len(todo) > 0:
+		return "## " + org + " needs attention: " + strings.Join(todo, ", ") + "\n" + caveat
+	case f.isHalfRead:
+		return "## ⏳ Still checking " + org + "\n" + caveat
+	case f.isOff:
+		return "## Nothing is checked in " + org + "\n\nThe policy has no control for this org that is not `off`.\n"
+	case f.isPaused:
+		return "## ⏸️ Repairs are paused in " + org + "\n\nThe pauses below say where.\n"
+	}
+	return "## ✅ Nothing to do in " + org + "\n"
+}
+
 // dropEnding takes an ending off the entries that have it, and reports whether any did.
 func dropEnding(entries []string, ending string) (dropped bool) {
 	for i, entry := range entries {
@@ -141,10 +160,13 @@ func (f facts) rejectionNotice() string {
 	}
 	notice := "\n### ⚠️ The newest policy is not in force\n\n" +
 		"It has been refused since " + prose.Time(f.rejection.Since) + ". The last good one still holds."
-	if f.rejection.Message == "" {
-		return notice + "\n"
+	switch {
+	case f.rejection.Message != "":
+		return notice + " Mend this:\n\n" + escape.Block("text", prose.Cut(escape.Lines(f.rejection.Message), maxErrorLength))
+	case f.policyIsBroken:
+		return notice + " The policy's admins can see why on the dashboard, or with `plumbline validate`.\n"
 	}
-	return notice + " Mend this:\n\n" + escape.Block("text", prose.Cut(escape.Lines(f.rejection.Message), maxErrorLength))
+	return notice + "\n"
 }
 
 // findingEntries words each finding of a status once, with all the places that have it.

@@ -12,7 +12,6 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/edge/authority"
-	"github.com/plumbline-app/plumbline/internal/edge/standing"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/internal/reconcile"
 	"github.com/plumbline-app/plumbline/internal/reconcile/approval"
@@ -53,8 +52,8 @@ type state struct {
 	AwaitsConfirmation bool `json:"invites,omitempty"`
 	// Digest identifies what was last written.
 	Digest string `json:"digest,omitempty"`
-	// Rated is set once the issue no longer needs to read as an earlier release wrote it.
-	Rated bool `json:"rated,omitempty"`
+	// Reworded is set once the issue no longer needs to read as an earlier release wrote it.
+	Reworded bool `json:"reworded,omitempty"`
 	// RepoReadAt is when the repository was last seen to be fit.
 	RepoReadAt time.Time `json:"repo_read_at,omitzero"`
 	// AskedAt is when a request to open the issue was sent whose answer is not known.
@@ -163,20 +162,19 @@ func write(ctx context.Context, env reconcile.Env, item store.WorkItem) (next qu
 		w.QuietUntil = time.Now().Add(time.Duration(seconds) * time.Second)
 	}
 	page, omitted := facts.page()
-	if known.Number == 0 && page.State == closed {
-		// A first report that said "nothing to do" of a half-read org would be taken for its verdict.
-		stands, err := standing.Reader{Store: env.Store.Queries, Kinds: env.Kinds}.Org(ctx, env.Org())
-		if stands.Progress != nil || err != nil {
-			return queue.Next{At: time.Now().Add(time.Duration(1+facts.read/findingsPerSecond) * time.Second)}, err
-		}
+	switch {
+	case facts.isHalfRead && known.Number == 0 && page.State == closed:
+		// A first issue is not worth opening while it has neither a finding nor a verdict.
+	case !trusted || page.digest() != known.Digest:
+		next, err = w.publish(ctx, page, facts.holds.Display(item.Org, approval.Extent{}, omitted))
+	case w.Repairs.Through != known.Repairs.Through || w.Reworded != known.Reworded || !w.QuietUntil.Equal(known.QuietUntil):
+		err = w.save(ctx)
 	}
-	if !trusted || page.digest() != known.Digest {
-		return w.publish(ctx, page, facts.holds.Display(item.Org, approval.Extent{}, omitted))
+	if facts.isHalfRead && next.At.IsZero() {
+		// Nothing queues the report when a scan ends without a further finding.
+		next.At = time.Now().Add(time.Duration(1+facts.read/findingsPerSecond) * time.Second)
 	}
-	if w.Repairs.Through == known.Repairs.Through && w.Rated == known.Rated && w.QuietUntil.Equal(known.QuietUntil) {
-		return next, nil
-	}
-	return next, w.save(ctx)
+	return next, err
 }
 
 // writer brings one org's issue up to date.
@@ -185,26 +183,35 @@ type writer struct {
 	state
 }
 
-// gather returns the facts for the issue. An earlier release wrote it without severities, and an upgrade alone must write
+// gather returns the facts for the issue. An earlier release worded it differently, and an upgrade alone must write
 // nothing. So such an issue stays as it is until it has something new to say, or the policy states a severity.
 func (w *writer) gather(ctx context.Context) (facts, error) {
 	statesSeverity := func(c store.Control) bool { return c.About.Severity != "" }
-	if !w.Rated && w.Number != 0 && !slices.ContainsFunc(w.Controls(), statesSeverity) {
-		unrated, err := gather(ctx, w.Env, &w.Repairs, false)
+	if !w.Reworded && w.Number != 0 && !slices.ContainsFunc(w.Controls(), statesSeverity) {
+		old, err := gather(ctx, w.Env, &w.Repairs, true)
 		if err != nil {
-			return unrated, err
+			return old, err
 		}
-		page, _ := unrated.page()
+		page, _ := old.page()
 		if page.digest() == w.Digest {
-			return unrated, nil
+			return old, nil
 		}
 		// The digest is out of date if the process ended just after an edit.
 		if live, err := readIssue(ctx, w.Env, w.Issue); err != nil || live != nil && live.digest() == page.digest() {
-			return unrated, err
+			return old, err
 		}
 	}
-	w.Rated = true
-	return gather(ctx, w.Env, &w.Repairs, true)
+	w.Reworded = true
+	f, err := gather(ctx, w.Env, &w.Repairs, false)
+	if f.isHalfRead && err == nil {
+		// That a scan has begun is no news, or each rollout would edit the issue twice.
+		whole := f
+		whole.isHalfRead = false
+		if page, _ := whole.page(); page.digest() == w.Digest {
+			return whole, nil
+		}
+	}
+	return f, err
 }
 
 func (w *writer) save(ctx context.Context) error {

@@ -92,6 +92,26 @@ func TestEditsSlowDownAfterABurst(t *testing.T) {
 	})
 }
 
+func TestAnEarlierReleasesHeadlineStaysUntilThereIsNews(t *testing.T) {
+	t.Parallel()
+	runInOrg(t, func(ctx context.Context, env reconcile.Env, _ *simulator.Sim, home *simulator.Repo) {
+		released := &writer{Env: env, state: must(note.Get(ctx, env.Store.Queries, env.Org().ID))(t)}
+		released.Reworded = false
+		page, _ := must(gather(ctx, env, &released.Repairs, true))(t).page()
+		must(released.publish(ctx, page, store.DisplayedHolds{Org: env.Org().ID}))(t)
+
+		for _, step := range []struct{ news, headline string }{{"", "Nothing to do"}, {"Look.", "Nothing is checked"}} {
+			if err := env.SetNotice(ctx, "news", plan.OK, step.news); err != nil {
+				t.Fatal(err)
+			}
+			must(write(ctx, env, forcedUpdate(env.Org().ID)))(t)
+			if body := home.Issue(1).Body; !strings.Contains(body, step.headline) {
+				t.Errorf("want %q in %s", step.headline, body)
+			}
+		}
+	})
+}
+
 func TestTheWorstOrgFits(t *testing.T) {
 	t.Parallel()
 	f, current := facts{org: "acme"}, plan.Plan{}
@@ -146,6 +166,28 @@ func TestAnEntrySumsUpItsOwnChanges(t *testing.T) {
 	page, _ = facts{current: current.Fold()}.page()
 	if !strings.Contains(page.Body, "`acme`<br>Upgrade.") {
 		t.Errorf("what is unsupported has another change's fields: %s", page.Body)
+	}
+}
+
+func TestOnlyAnOrgThatIsInLineHasNothingToDo(t *testing.T) {
+	t.Parallel()
+	drift := []plan.Finding{{Place: plan.Place{Org: "acme", Control: "oidc"}, Status: plan.Drifted}}
+	for _, c := range []struct {
+		facts        facts
+		found        []plan.Finding
+		state, start string
+	}{
+		{facts{}, nil, closed, "## ✅ Nothing to do in acme\n\n---"},
+		{facts{isPaused: true}, nil, closed, "## ⏸️ Repairs are paused in acme\n"},
+		{facts{isPaused: true, isOff: true}, nil, closed, "## Nothing is checked in acme\n"},
+		{facts{isPaused: true, isHalfRead: true}, nil, closed, "## ⏳ Still checking acme\n"},
+		{facts{isPaused: true}, drift, open, "## acme needs attention: 1 drifted\n\n###"},
+		{facts{isHalfRead: true}, drift, open, "## acme needs attention: 1 drifted\n\nNot every repository has been read"},
+	} {
+		c.facts.org, c.facts.current = "acme", (&plan.Plan{Findings: c.found}).Fold()
+		if page, _ := c.facts.page(); page.State != c.state || !strings.HasPrefix(page.Body, c.start) {
+			t.Errorf("want %s and %q, got %s and %q", c.state, c.start, page.State, page.Body)
+		}
 	}
 }
 

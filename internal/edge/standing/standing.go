@@ -53,6 +53,9 @@ type Progress struct {
 	Listing bool `json:"listing"`
 }
 
+// HalfRead goes beside the findings of an org that has a [Progress].
+const HalfRead = "Not every repository has been read yet, so there may be more findings than these."
+
 // Unreachable is how an org stands of which nothing is known but why it cannot be read.
 func Unreachable(gaps []plan.Finding) Org {
 	return Org{Overall: plan.Unknown, Controls: map[string]*Control{}, Findings: gaps}
@@ -85,6 +88,16 @@ func (o Org) onceRead(control string, repo int64, found plan.Status) plan.Status
 		}
 	}
 	return status
+}
+
+// ChecksNothing reports whether the org has no control that is not off.
+func (o Org) ChecksNothing() bool {
+	for _, c := range o.Controls {
+		if !c.isOff() {
+			return false
+		}
+	}
+	return true
 }
 
 // Worst counts the places that have the control's status.
