@@ -135,6 +135,7 @@ func TestPolicyOfAnOrgHasItsOwnRulesetsAndTheAudit(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t).WithSignIn()
 	central := delegateCentral("report") + "audit: {alerts: [{name: public, query: \"action:repo.access\"}]}\n"
+	w.AddUser("root")
 	_, _, s := delegateWorld(w, central)
 	olive, root := w.SignIn("olive"), w.SignIn("root")
 	w.Await("the org's own ruleset", func() bool { return strings.Contains(olive.Get("/policy").Text, "rules.creation") })
