@@ -176,7 +176,7 @@ func printEvidence(ctx context.Context, w io.Writer, q store.Queries, report evi
 			err = cmp.Or(err, printTable(out, format, [][]string{row}))
 		}
 	default:
-		out.WriteString(heading.Preface())
+		fmt.Fprint(out, heading.Preface())
 		printMarkdownTables(out, tables)
 	}
 	return cmp.Or(err, out.Flush())

@@ -51,9 +51,9 @@ func periodFrom(name string, from, until, now time.Time) period {
 	if length > 7*day {
 		p.step, p.layout = day, "2 Jan 2006"
 	}
-	stepsOf := func(step time.Duration) time.Duration { return (length + step - 1) / step }
-	p.step *= stepsOf(30 * p.step)
-	p.steps = int(stepsOf(p.step))
+	stepsOf := func(step time.Duration) int { return int((length + step - 1) / step) }
+	p.step *= time.Duration(stepsOf(30 * p.step))
+	p.steps = stepsOf(p.step)
 	return p
 }
 

@@ -42,11 +42,12 @@ func TestAuditPagesLeadBack(t *testing.T) {
 		d.linkAuditPages(&a, u.Query().Get("after"), strings.Fields(u.Query().Get("before")))
 		return a, cursor
 	}
-	page, cursor := open("/audit?q=x")
+	page, _ := open("/audit?q=x")
 	for range 100 {
-		page, cursor = open(page.Older)
+		page, _ = open(page.Older)
 	}
 	for want := 99; want >= 100-auditPagesKept; want-- {
+		var cursor int
 		if page, cursor = open(page.Newer); cursor != want {
 			t.Fatalf("the way back leads to page %d, want %d", cursor, want)
 		}
