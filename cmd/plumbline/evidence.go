@@ -81,6 +81,7 @@ the database has no list of them.`,
 			return err
 		}
 		request.Kinds, request.VerdictsOnly = kinds.All(kinds.Options{}), by.value != ""
+		request.AllOrgs = len(*names) == 0
 		report, err := evidence.Gather(ctx, db.Queries, request)
 		if err == nil {
 			err = printEvidence(ctx, cmd.OutOrStdout(), db.Queries, report, by.value, *format)

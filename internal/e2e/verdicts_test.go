@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/edge/evidence"
 	"github.com/plumbline-app/plumbline/internal/reconcile/stages"
 	"github.com/plumbline-app/plumbline/internal/simulator"
@@ -219,6 +220,85 @@ func TestEvidenceEndsTheDoubtAfterACrashInAWrite(t *testing.T) {
 	w.Serve()
 	w.Poll(acme)
 	wantVerdicts(w, "api protected, web protected", "--since", moment(w))
+}
+
+func TestEvidenceHasTheWaitOfANewRepository(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	private := simulator.RepoSpec{Visibility: "private"}
+	web := acme.AddRepo("web", private)
+	const rules = `conditions: {ref_name: {include: ["~ALL"]}}, rules: [{type: deletion}]}`
+	w.Policy("version: 1\nmode: enforce\norgs: [acme]\nrulesets:\n- {name: all, " + rules +
+		"\n- {name: listed, repos: {visibility: [private]}, " + rules + "\n- {name: own, level: repo, " + rules +
+		"\nvariables: [{name: REGION, value: eu, level: org, repos: {include: [web, late]}}]").Serve()
+	w.Await("the rulesets", func() bool { return acme.Ruleset("listed").ID != 0 && web.Ruleset("own").ID != 0 })
+	w.Idle()
+	acme.AddRepo("late", private)
+	w.Idle()
+
+	wantVerdicts(w, "late protected, web protected", "--control=ruleset/all")
+	for _, id := range []string{"ruleset/listed", "ruleset/own", "variable"} {
+		late := wantVerdicts(w, "late gaps, web protected", "--control", id).Repos[0]
+		if len(late.Gaps) != 1 || !late.Gaps[0].From.Equal(late.From) || late.Gaps[0].Until.IsZero() {
+			t.Errorf("want one gap, from its arrival until the write, got %+v", late)
+		}
+	}
+}
+
+func TestEvidenceDoubtsTheTimeBeforeAFindingWasMade(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	acme.SetSetting("two_factor_requirement_enabled", true)
+	w.Policy("version: 1\nmode: enforce\norgs: [acme]\norganization: {two_factor_requirement_enabled: true}").Serve()
+	w.Await("the first poll", func() bool {
+		org, err := w.Store().Org(t.Context(), acme.ID)
+		return err == nil && !org.PolledAt.IsZero()
+	})
+	w.Idle()
+	acme.SetSetting("two_factor_requirement_enabled", false)
+	changed := moment(w)
+	w.Poll(acme)
+	w.AwaitStatus(acme, plan.Drifted)
+
+	if v := wantVerdicts(w, "", "--until", changed); len(v.OrgControls) != 1 || v.Verdict == evidence.Protected {
+		t.Errorf("it passes for enforced until it was found: %+v", v.OrgControls)
+	}
+	w.Run("evidence", "--by=repo").Want(0, "| gaps | acme |  | organization | critical |")
+}
+
+func TestEvidenceEndsTheDoubtAfterACrashInABatch(t *testing.T) {
+	w, acme := govWorld(t)
+	web := acme.AddRepo("web")
+	started := make(chan *server, 1)
+	stop := w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Matches(attachRoute) {
+			(<-started).Kill()
+		}
+		return nil
+	})
+	started <- w.Policy(attachPolicy).Serve()
+	awaitAttached(w, web)
+	stop()
+	w.Serve()
+	w.Poll(acme)
+	w.Idle()
+	wantVerdicts(w, "web protected", "--since", moment(w))
+}
+
+func TestEvidenceSaysWhichOrgsItLacks(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	_, _, s := auditedOrg(w, simulator.Team)
+	w.AddOrg("globex", simulator.Team)
+	w.Example("audit", "[acme]", "[acme, globex]")
+	s.Reload()
+	w.Await("the revision", func() bool { return strings.Contains(w.Run("evidence").Stdout, "names globex, of which there is no") })
+	w.Idle()
+	w.Run("evidence", "--by=repo").Want(0, "Verdict: unknown")
+	w.Run("evidence", "--by=requirement").Want(0, "Verdict: unknown", "no record of ruleset/production in globex")
+	w.Run("evidence", "--org=acme").Want(0, "Verdict: protected")
 }
 
 func TestEvidenceNamesAPullRequestOnlyIfItMadeTheWholeEdit(t *testing.T) {

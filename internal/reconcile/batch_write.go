@@ -80,6 +80,8 @@ func (run *orgRun) sendBatch(ctx context.Context, family string, members []*batc
 func (m *batchMember) finish(ctx context.Context, outcome control.RawApplied, failure error) {
 	if m.intent.Seq != 0 {
 		m.journal(ctx, m.intent, outcome, failure)
+		// The wait for a batch is not journaled as drift, so nothing else would say how an unanswered one has ended.
+		m.control.Writing = failure != nil && !isRefusal(failure)
 	}
 	if failure == nil {
 		r := m.control
@@ -112,6 +114,11 @@ func (run *orgRun) storeIntents(ctx context.Context, members []*batchMember) err
 	err := run.Store.Update(ctx, func(tx *store.Tx) (err error) {
 		for i, m := range members {
 			if err := notOvertaken(ctx, tx, m.evaluation, m.intent.Reason); err != nil {
+				return err
+			}
+			writing := m.control.Saved
+			writing.Writing = true
+			if err := tx.PutState(ctx, run.id, writing); err != nil {
 				return err
 			}
 			if seqs[i], err = tx.Append(ctx, run.id, m.intent); err != nil {

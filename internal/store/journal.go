@@ -105,6 +105,10 @@ type Entry struct {
 	Since time.Time `json:"since,omitzero"`
 	// Hint is set on a drift that no event explained.
 	Hint *AttributionHint `json:"lead,omitempty"`
+	// InLineAt is on a status other than ok. Whatever differs may have stood since then. It is zero if that is not known.
+	InLineAt time.Time `json:"in_line_at,omitzero"`
+	// Adds has the ids that upkeep adds to a list of repositories in the org.
+	Adds []int64 `json:"adds,omitempty"`
 	// Repairs is set on an approved write that ends a drift.
 	Repairs bool `json:"repairs,omitempty"`
 	// By is the person who asked for what is recorded.

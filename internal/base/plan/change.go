@@ -86,8 +86,9 @@ type Change struct {
 
 	// Tightens is set if the change adds protection, whatever else it does.
 	Tightens bool `json:"-"`
-	// Uncovers has the ids that a change to an org takes off a list of repositories.
+	// Uncovers has the ids that a change to an org takes off a list of repositories, and Adds those that it puts on.
 	Uncovers []int64 `json:"-"`
+	Adds     []int64 `json:"-"`
 	// NeedsList is set if it puts a list of repositories in place of a condition, and so uncovers any that is not known yet.
 	NeedsList bool `json:"-"`
 

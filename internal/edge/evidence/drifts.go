@@ -6,7 +6,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // open returns the drift that an entry is about. One that takes several writes to repair keeps its start.
@@ -17,7 +20,7 @@ func (r *replay) open(e store.Entry) *Drift {
 	if d == nil && last != nil && last.From.Equal(from) {
 		d = last
 	} else if d == nil {
-		d = &Drift{Span: Span{From: from}, Place: placeOf(e)}
+		d = &Drift{Span: Span{From: from}, Place: placeOf(e), inLineAt: inLineAt(e, last)}
 		r.drifts = append(r.drifts, d)
 	}
 	d.Until, d.Ending = time.Time{}, Open
@@ -25,10 +28,19 @@ func (r *replay) open(e store.Entry) *Drift {
 	if e.Cause.Actor != "" && d.Actor == "" {
 		d.blame(e.Cause)
 	}
-	if e.Hint != nil {
-		d.inLineAt = cmp.Or(d.inLineAt, e.Hint.InLineAt)
-	}
 	return d
+}
+
+// inLineAt returns when the place of a new drift was last known to be in line. last is its drift before, or nil.
+func inLineAt(e store.Entry, last *Drift) time.Time {
+	at := e.InLineAt
+	if e.Hint != nil {
+		at = e.Hint.InLineAt
+	}
+	if last != nil {
+		at = later(at, last.Until)
+	}
+	return at
 }
 
 func (d *Drift) blame(c store.Cause) { d.Actor, d.CausedAt, d.Source = c.Actor, c.At, c.Event }
@@ -68,13 +80,29 @@ func (d *Drift) include(fields []string) {
 	}
 }
 
+func (d *Drift) noteSettings(e store.Entry) {
+	d.settings = append(d.settings, e.Differs...)
+	for _, finding := range e.Findings {
+		d.settings = append(d.settings, finding.Setting)
+	}
+}
+
+// severity returns that of the gravest setting that differed.
+func (d *Drift) severity(abouts control.Abouts) policy.Severity {
+	change := plan.Change{Place: plan.Place{Control: d.site.control}}
+	for _, path := range slices.Concat(d.Fields, d.settings) {
+		change.Diff = append(change.Diff, plan.Difference{Path: path})
+	}
+	return abouts.OfChange(change)
+}
+
 // byActor splits a drift whose writes repaired what different people did, so that nobody is blamed for another's change.
 func (d *Drift) byActor() (drifts []*Drift) {
 	for _, write := range d.writes {
 		i := slices.IndexFunc(drifts, func(own *Drift) bool { return own.Actor == write.Actor })
 		if i < 0 {
 			i, drifts = len(drifts), append(drifts, &Drift{
-				Span: d.Span, Place: d.Place, Ending: d.Ending, Message: d.Message, inLineAt: d.inLineAt,
+				Span: d.Span, Place: d.Place, Ending: d.Ending, Message: d.Message, inLineAt: d.inLineAt, settings: d.settings,
 				Actor: write.Actor, CausedAt: write.CausedAt, Source: write.Source,
 			})
 		}

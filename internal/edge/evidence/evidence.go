@@ -16,6 +16,10 @@ type Report struct {
 	Orgs      []Org      `json:"orgs"`
 
 	orgs []*orgRecord
+	// unrecorded has the orgs that the policy named, and that have no journal.
+	unrecorded []*orgRecord
+	// pruned is set if the period starts with the oldest revision that is kept, which was not the first.
+	pruned bool
 	// subjects has the worst first.
 	subjects []*subject
 }
@@ -117,7 +121,9 @@ type Drift struct {
 	Message string   `json:"message,omitempty"`
 	// writes has each write's own cause, changes and fields.
 	writes []*Drift
-	// inLineAt is when the place was last seen in line before, if no event told of the drift.
+	// settings has those that its findings and changes were about.
+	settings []string
+	// inLineAt is when the place was last seen in line before. It is zero if the journal does not say.
 	inLineAt time.Time
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Gap is a time during which a place was not protected, or of which that is not known.
@@ -19,6 +20,8 @@ type Gap struct {
 
 	unknown bool
 	topic   topic
+	// severity is a drift's, which may be worse than its control's.
+	severity policy.Severity
 	// atStart is set for the time before a control's first rollout had reached the place.
 	atStart bool
 	// endedIn has the repositories for which it ended sooner.
@@ -36,10 +39,12 @@ const (
 	unsupported
 	unselected
 	unwritten
+	unchecked
 	topics
 )
 
-const notBegun = "the record had not begun"
+// notBegun is true both before an org's record and before the policy had the control.
+const notBegun = "the control's record had not begun"
 
 // gapLog collects gaps by where they were. A site without a control stands for all controls, and one without a
 // repository for the org and all of its repositories.
@@ -89,14 +94,14 @@ func (l gapLog) takeStatus(e store.Entry) {
 }
 
 // addDrift counts a drift from its cause. Where that is not known, it may have begun at any time since the place was
-// last seen in line.
-func (l gapLog) addDrift(d *Drift) {
+// last seen in line or, if it never was, since the control came into force at firstAt.
+func (l gapLog) addDrift(d *Drift, firstAt time.Time, severity policy.Severity) {
 	gap := Gap{Span: d.Span, Why: detailed("it differed from the policy", cmp.Or(strings.Join(d.Fields, ", "), d.Message))}
-	gap.Who = d.Actor
+	gap.Who, gap.severity = d.Actor, severity
 	if !d.CausedAt.IsZero() {
 		gap.From = earlier(d.From, d.CausedAt)
-	} else if !d.inLineAt.IsZero() && d.inLineAt.Before(d.From) {
-		l.add(d.site, Gap{Span: Span{d.inLineAt, d.From}, Why: "it was changed at some point in this time", unknown: true})
+	} else if since := later(d.inLineAt, firstAt); !since.IsZero() && since.Before(d.From) {
+		l.add(d.site, Gap{Span: Span{since, d.From}, Why: "it may have differed before that was found", unknown: true})
 	}
 	l.add(d.site, gap)
 }

@@ -19,6 +19,8 @@ import (
 type Request struct {
 	Kinds []control.Driver
 	Orgs  []store.Org
+	// AllOrgs is set if Orgs has all that have a journal. Any other that the policy names then counts as unknown.
+	AllOrgs bool
 	// A Since that is zero means from the start, and an Until that is zero up to now.
 	Since, Until time.Time
 	// RepoNames, each NAME or ORG/NAME, and Controls, each an id or a kind, narrow the evidence if they are set.
@@ -52,6 +54,8 @@ type orgRecord struct {
 	names map[string][]int64
 	// uncovered counts the repositories that were there in the period, and have no verdict.
 	uncovered int
+	// rolledOut is the latest time up to which a verdict leaves out a first rollout.
+	rolledOut time.Time
 }
 
 func (o *orgRecord) wantsRepo(id int64) bool { return len(o.request.RepoNames) == 0 || o.asked[id] }
@@ -95,6 +99,7 @@ func Gather(ctx context.Context, q store.Queries, request Request) (Report, erro
 	}
 	if report.Since.IsZero() && len(revisions) > 0 {
 		report.Since = earlier(revisions[0].At.UTC(), report.Until.Add(-time.Second))
+		report.pruned = revisions[0].Number > 1
 	}
 	period, published := Span{report.Since, report.Until}, map[int64]time.Time{}
 	for i, stored := range revisions {
@@ -124,9 +129,40 @@ func Gather(ctx context.Context, q store.Queries, request Request) (Report, erro
 	if err := request.checkNames(report.orgs); err != nil {
 		return Report{}, err
 	}
+	if err := report.findUnrecorded(ctx, q, &request); err != nil {
+		return Report{}, err
+	}
 	slices.SortFunc(report.subjects, compareSubjects)
 	report.conclude()
 	return report, nil
+}
+
+// findUnrecorded notes the orgs that the period's last policy names, and that have never been read: the App may not be
+// installed there. Leaving them out would pass the others off as the whole company.
+func (r *Report) findUnrecorded(ctx context.Context, q store.Queries, request *Request) error {
+	if !request.AllOrgs || len(request.RepoNames) > 0 || len(r.Revisions) == 0 {
+		return nil
+	}
+	last := r.Revisions[len(r.Revisions)-1]
+	files, err := q.RevisionFiles(ctx, last.Number)
+	if err != nil {
+		return err
+	}
+	p, _ := policy.LoadFiles(files, last.entry)
+	if p == nil {
+		return nil // The journals stand without a policy that this build can read.
+	}
+	for _, name := range p.NamedOrgs() {
+		isNamed := func(org store.Org) bool {
+			return strings.EqualFold(name, org.Name) || strings.EqualFold(name, org.Login)
+		}
+		if !slices.ContainsFunc(request.Orgs, isNamed) {
+			o := newOrgRecord(ctx, request, store.Org{Account: store.Account{Login: name}}, Span{r.Since, r.Until}, nil)
+			o.abouts.Kinds = o.timeline.replay.kinds
+			r.unrecorded = append(r.unrecorded, o)
+		}
+	}
+	return nil
 }
 
 // checkNames refuses a mistyped name, whose evidence would show nothing wrong.
@@ -208,7 +244,7 @@ func (o *orgRecord) finish(ctx context.Context, q store.Queries, chain store.Cha
 	if err := r.finish(ctx, q, o.Org); err != nil {
 		return org, err
 	}
-	if err := t.finish(ctx, q, o.Org, org.Journal); err != nil {
+	if err := t.finish(ctx, q, o.Org, org.Journal, o.abouts); err != nil {
 		return org, err
 	}
 	t.replay = nil

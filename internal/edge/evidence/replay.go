@@ -126,7 +126,11 @@ func (r *replay) take(e store.Entry) {
 		}
 	case store.Unwatched:
 		r.periods = append(r.periods, &Period{Span: Span{e.Since, e.At}, State: Unreadable, Detail: e.Message})
-	case store.Alerted, store.Bypassed, store.Found, store.SelectionChanged, store.RepoChanged, store.AccessChanged:
+	case store.Found:
+		if d := r.drifting[siteOf(e)]; d != nil {
+			d.noteSettings(e)
+		}
+	case store.Alerted, store.Bypassed, store.SelectionChanged, store.RepoChanged, store.AccessChanged:
 	}
 }
 
@@ -194,6 +198,7 @@ func (r *replay) stand(e store.Entry) {
 	case e.Status == plan.Drifted || e.Status == plan.Held || e.Status == plan.Pending && r.kinds.Of(e.Control).PendingIsDrift:
 		d = r.open(e)
 		d.Message, r.journaled[d] = cmp.Or(d.Message, e.Message), true
+		d.noteSettings(e)
 		if e.Hint != nil {
 			d.include(e.Hint.Fields)
 		}

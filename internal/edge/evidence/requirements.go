@@ -64,7 +64,7 @@ func (r Report) claims(ctx context.Context, q store.Queries) (map[string]map[cla
 		if p == nil {
 			return nil, fmt.Errorf("this build cannot read revision %d of the policy: %w", revision.Number, problems.Err())
 		}
-		for _, o := range r.orgs {
+		for _, o := range slices.Concat(r.orgs, r.unrecorded) {
 			if own := p.For(cmp.Or(o.Name, o.Login)); own != nil {
 				add(o, own.About, false)
 			}

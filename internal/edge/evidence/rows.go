@@ -35,14 +35,17 @@ func (v Verdict) worst(other Verdict) Verdict {
 type Row struct {
 	Org string `json:"org"`
 	// Repo is empty for a control of the org as a whole.
-	Repo     string          `json:"repo"`
-	Control  string          `json:"control"`
+	Repo    string `json:"repo"`
+	Control string `json:"control"`
+	// Severity is the control's, or that of a graver setting which differed.
 	Severity policy.Severity `json:"severity"`
 	Verdict  Verdict         `json:"verdict"`
 	// Span is the part of the period that the verdict is for.
 	Span
 	Gaps    []Gap `json:"gaps"`
 	Unknown []Gap `json:"unknown"`
+	// rolledOut is the end of the first rollout, if the time before it was left out.
+	rolledOut time.Time
 }
 
 // subject is a control in a place. Its row is made whenever it is needed, since a gap in an org is one in each of its
@@ -74,10 +77,10 @@ func compareSubjects(a, b *subject) int {
 // subjects returns the controls and places for which the period has a verdict.
 func (o *orgRecord) subjects() (all []*subject) {
 	add := func(s subject) {
-		s.org, s.severity = o, o.abouts.Of(s.control).Severity
+		s.org = o
 		if row, concerned := s.row(); concerned {
-			s.verdict, s.exposed = row.Verdict, row.exposed()
-			all = append(all, &s)
+			s.verdict, s.severity, s.exposed = row.Verdict, row.Severity, row.exposed()
+			all, o.rolledOut = append(all, &s), later(o.rolledOut, row.rolledOut)
 		}
 	}
 	isWanted := func(id string) bool { return o.timeline.concerns(id) && o.request.wantsControl(id) }
@@ -145,7 +148,7 @@ func (s *subject) row() (_ Row, concerned bool) {
 		return Row{}, false
 	}
 	row := Row{
-		Org: s.org.Login, Repo: s.name, Control: s.control, Severity: s.severity, Verdict: Protected,
+		Org: s.org.Login, Repo: s.name, Control: s.control, Severity: s.org.abouts.Of(s.control).Severity, Verdict: Protected,
 		Span: Span{present[0].From, present[len(present)-1].Until}, Gaps: []Gap{}, Unknown: []Gap{},
 	}
 	var gaps []Gap
@@ -153,7 +156,7 @@ func (s *subject) row() (_ Row, concerned bool) {
 		switch {
 		case !slices.ContainsFunc(present, gap.reaches):
 		case gap.atStart && s.org.request.Since.IsZero() && !gap.Until.IsZero() && gap.Until.Before(row.Until):
-			row.From = later(row.From, gap.Until)
+			row.From, row.rolledOut = later(row.From, gap.Until), later(row.rolledOut, gap.Until)
 		default:
 			gap.From = later(gap.From, arrival(intervals))
 			gap.From = cmp.Or(gap.From, period.From)
@@ -164,7 +167,7 @@ func (s *subject) row() (_ Row, concerned bool) {
 		if gap.unknown {
 			row.Unknown, row.Verdict = append(row.Unknown, gap), row.Verdict.worst(Unknown)
 		} else {
-			row.Gaps, row.Verdict = append(row.Gaps, gap), Gaps
+			row.Gaps, row.Verdict, row.Severity = append(row.Gaps, gap), Gaps, row.Severity.Worst(gap.severity)
 		}
 		row.From = earlier(row.From, later(gap.From, present[0].From))
 	}
@@ -217,9 +220,10 @@ func (s *subject) gaps(intervals []coverage.Interval) (gaps []Gap) {
 			if ended, is := gap.endedIn[s.repo]; is {
 				gap.Until = ended
 			}
-			if gap.topic != unwritten || s.waited(&gap, intervals) {
-				gaps = append(gaps, gap)
+			if gap.topic == unwritten && !s.waited(&gap, intervals) || gap.topic == unchecked && !enteredIn(&gap, intervals) {
+				continue
 			}
+			gaps = append(gaps, gap)
 		}
 	}
 	h := t.controls[s.control]
@@ -256,6 +260,10 @@ func isBeforeFirst(h *controlHistory, intervals []coverage.Interval, i int) bool
 	if i+1 == len(intervals) || h.first == nil || intervals[i].State == store.Unsupported {
 		return false
 	}
+	// The first revision may still be in force long after, and be named for a change that the policy did not make.
+	if slices.ContainsFunc(intervals[:i+1], func(in coverage.Interval) bool { return in.State == store.Covered }) {
+		return false
+	}
 	next := intervals[i+1]
 	switch next.Origin {
 	case store.FromStart:
@@ -278,6 +286,15 @@ func (s *subject) waited(gap *Gap, intervals []coverage.Interval) bool {
 		}
 	}
 	return !gap.editedAt.After(gap.From)
+}
+
+// enteredIn reports whether a repository has come under the control by itself in a gap that has not ended, and has the gap
+// begin then.
+func enteredIn(gap *Gap, intervals []coverage.Interval) bool {
+	last := intervals[len(intervals)-1]
+	entered := last.State == store.Covered && last.Origin == store.FromRepo && !last.From.Before(gap.From)
+	gap.From = last.From
+	return entered
 }
 
 // merged sorts gaps by their start, and joins those that tell of the same thing and touch.

@@ -61,7 +61,18 @@ func as(kind store.EntryType, removed bool, e store.Entry) store.Entry {
 }
 
 func status(at, repo int64, status plan.Status) store.Entry {
-	return entry(at, repo, store.Entry{Type: store.StatusChanged, Status: status})
+	return entry(at, repo, store.Entry{Type: store.StatusChanged, Status: status, InLineAt: second(at)})
+}
+
+// found is a drift that no event told of, in a place that was last seen in line at some time.
+func found(at, repo, inLineAt int64) store.Entry {
+	e := status(at, repo, plan.Drifted)
+	e.InLineAt = second(inLineAt)
+	return e
+}
+
+func arrives(at int64) []store.Entry {
+	return []store.Entry{moved(at, 3, store.RepoArrived), selected(at, store.Absent, store.Covered, store.FromRepo, 3)}
 }
 
 func intent(at, repo int64, e store.Entry) store.Entry {
@@ -192,7 +203,21 @@ func TestNothingThatWeakensAControlPassesForProtection(t *testing.T) {
 		},
 		"a drift that apply found, after an edit": {
 			begun(enforced(25, 2), intent(30, web, store.Entry{Reason: store.ForApply, Repairs: true}), outcome(31, web, store.Applied)),
-			onlyWeb("gaps 30-31"),
+			onlyWeb("gaps 30-31 ?10-30"),
+		},
+		"a finding that a poll made":  {begun(found(130, inOrg, 90)), both("unknown ?90-130")},
+		"a finding at the first read": {begun(found(130, web, 0)), onlyWeb("unknown ?10-130")},
+		"a second finding, without a time": {
+			begun(status(15, web, plan.Drifted), status(16, web, plan.OK), found(30, web, 0)), onlyWeb("gaps 30- ?16-30"),
+		},
+		"made, and then added to the org's list": {
+			begun(append(arrives(30),
+				intent(34, inOrg, store.Entry{Reason: store.ForUpkeep, Adds: []int64{3}}), outcome(35, inOrg, store.Applied))...),
+			"new gaps 30-35, " + both("protected"),
+		},
+		"made, and then other upkeep": {
+			begun(append(arrives(30), intent(34, inOrg, store.Entry{Reason: store.ForUpkeep}), outcome(35, inOrg, store.Applied))...),
+			"api protected, new protected, web protected",
 		},
 		"a drift that lasts":        {begun(status(15, web, plan.Drifted)), onlyWeb("gaps 15-")},
 		"a drift before the period": {begun(status(15, web, plan.Drifted), status(16, web, plan.OK)), both("protected")},
@@ -289,6 +314,51 @@ func TestTheFirstRolloutCountsOnlyIfItsTimeIsAskedFor(t *testing.T) {
 	reported[0] = accepted(10, 1, policy.Report, "active")
 	if got, want := rowsOf(judge(t, db, 0, reported)), "api gaps 10-40, web gaps 10-40"; got != want {
 		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestOnlyTheFirstRolloutIsLeftOutWithoutAStart(t *testing.T) {
+	t.Parallel()
+	db := emptyStore(t)
+	if text := judge(t, db, 0, begun()).Text; !strings.Contains(text, "ended at 1970-01-01 00:00:13") {
+		t.Errorf("the summary does not say what it leaves out: %s", text)
+	}
+	back := selected(40, store.Unselected, store.Covered, store.FromPolicy, web)
+	back.Revision = 1
+	journal := begun(selected(30, store.Covered, store.Unselected, store.FromRepo, web), back)
+	if got, want := rowsOf(judge(t, db, 0, journal)), "web gaps 30-40, api protected"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestTheSummarySaysWhatWasNotJudged(t *testing.T) {
+	t.Parallel()
+	report := judge(t, emptyStore(t), 20, begun())
+	report.orgs[0].Selected, report.pruned, report.Since = true, true, second(20)
+	report.conclude()
+	for _, want := range []string{"repositories of acme that the App cannot see", "Nothing before 1970-01-01 00:00:20 is judged"} {
+		if !strings.Contains(report.Text, want) {
+			t.Errorf("want %q in %q", want, report.Text)
+		}
+	}
+}
+
+func TestANewRepositoryIsNotKnownWhileItsWorkIsQueued(t *testing.T) {
+	t.Parallel()
+	for name, item := range map[string]store.WorkItem{
+		"itself": work.Repo(1, 3), "the org's list": work.Check(1, 0, "ruleset", ""),
+		"a batch": work.ScanItem(1, work.TaskBatch, "ruleset"),
+	} {
+		db := emptyStore(t)
+		err := db.Update(t.Context(), func(tx *store.Tx) error {
+			return errors.Join(tx.PutAccount(t.Context(), 1, store.Account{}), tx.Enqueue(t.Context(), item))
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got, want := rowsOf(judge(t, db, 20, begun(arrives(30)...))), "new unknown ?30-, api protected, web protected"; got != want {
+			t.Errorf("%s: got %q, want %q", name, got, want)
+		}
 	}
 }
 

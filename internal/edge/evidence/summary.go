@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/prose"
 )
@@ -95,12 +96,27 @@ func (r *Report) conclude() {
 		sentences = append(sentences, s.sentence())
 	}
 	uncovered, bypasses := 0, 0
+	var rolledOut time.Time
+	var selected, unrecorded []string
 	for i, o := range r.orgs {
 		uncovered, bypasses = uncovered+o.uncovered, bypasses+len(r.Orgs[i].Bypasses)
+		rolledOut = later(rolledOut, o.rolledOut)
+		if o.Selected && len(o.request.RepoNames) == 0 {
+			selected = append(selected, o.Login)
+		}
 		if len(r.Orgs[i].Journal.Faults) > 0 {
 			summary.Verdict = summary.Verdict.worst(Unknown)
 			sentences = append(sentences, "The journal of "+o.Login+" was altered, so this cannot be trusted.")
 		}
+	}
+	for _, o := range r.unrecorded {
+		summary.Verdict, unrecorded = summary.Verdict.worst(Unknown), append(unrecorded, o.Login)
+	}
+	if len(unrecorded) > 0 {
+		sentences = append(sentences, "The policy names "+prose.List(unrecorded, examples)+", of which there is no record.")
+	}
+	if len(selected) > 0 {
+		sentences = append(sentences, "Not counted: the repositories of "+prose.List(selected, examples)+" that the App cannot see.")
 	}
 	if uncovered > 0 {
 		sentences = append(sentences, "Not counted: "+prose.Count(uncovered, "repository")+" that none of these controls selected.")
@@ -108,8 +124,12 @@ func (r *Report) conclude() {
 	if bypasses > 0 {
 		sentences = append(sentences, "Pushes that bypassed a protection: "+prose.Number(bypasses)+".")
 	}
-	if r.FromStart && len(r.subjects) > 0 {
-		sentences = append(sentences, "No start was asked for, so each control is judged from its first recorded rollout.")
+	if !rolledOut.IsZero() {
+		sentences = append(sentences, "No start was asked for, so each control is judged from its first recorded rollout. "+
+			"The last of those ended at "+clock(rolledOut)+".")
+	}
+	if r.pruned {
+		sentences = append(sentences, "Nothing before "+clock(r.Since)+" is judged: ask for an earlier start to see it.")
 	}
 	summary.Text = strings.Join(sentences, " ")
 	r.Summary = summary

@@ -3,14 +3,17 @@ package evidence
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/reconcile/coverage"
 	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/store"
 	"github.com/plumbline-app/plumbline/policy"
@@ -62,6 +65,8 @@ type write struct {
 	at            time.Time
 	reason        store.Reason
 	creates       bool
+	// adds has the repositories that the write adds to a list in the org.
+	adds []int64
 	// repairs is set if the write ends a drift.
 	repairs bool
 }
@@ -100,7 +105,7 @@ func (t *timeline) take(e store.Entry) {
 		t.stand(e)
 	case e.Type == store.Intent:
 		t.unanswered[at] = append(t.unanswered[at], write{
-			seq: e.Seq, revision: e.Revision, at: e.At, reason: e.Reason,
+			seq: e.Seq, revision: e.Revision, at: e.At, reason: e.Reason, adds: e.Adds,
 			creates: e.Change != nil && e.Change.Action == plan.Create, repairs: t.replay.writeOf[e.Seq] != nil,
 		})
 	case e.Type == store.Outcome && e.Result != store.Unconfirmed:
@@ -277,7 +282,7 @@ func (t *timeline) conclude(e store.Entry) {
 		t.restore(at, e.At)
 	case staged != nil && at.repo != 0 && w.revision == t.controls[e.Control].staged && !w.repairs:
 		staged.endedIn[at.repo] = e.At
-	case w.rollsOut():
+	default:
 		t.addRollout(at, w, e.At)
 	}
 	t.hasHad[at] = true
@@ -290,12 +295,16 @@ func (t *timeline) addRollout(at site, w write, done time.Time) {
 	if h == nil || h.enforcedSince.IsZero() {
 		return
 	}
-	gap := Gap{
-		Span: Span{h.enforcedSince, done}, Why: "the control had yet to be written to GitHub", topic: unwritten,
-		atStart: h.enforcedSince.Equal(h.firstAt), editedAt: h.acceptedAt,
+	gap := Gap{Span: Span{h.enforcedSince, done}, Why: "the control had yet to be written to GitHub", topic: unwritten}
+	for _, repo := range w.adds {
+		t.add(site{at.control, repo}, gap)
 	}
-	if w.creates && !t.hasHad[at] {
-		gap.editedAt = time.Time{}
+	if !w.rollsOut() {
+		return
+	}
+	gap.atStart = h.enforcedSince.Equal(h.firstAt)
+	if !w.creates || t.hasHad[at] {
+		gap.editedAt = h.acceptedAt
 	}
 	t.add(at, gap)
 }
@@ -304,9 +313,7 @@ func (t *timeline) addRollout(at site, w write, done time.Time) {
 func (t *timeline) confirm(at site, when time.Time) {
 	for _, w := range t.unanswered[at] {
 		t.add(at, Gap{Span: Span{w.at, when}, Why: fmt.Sprintf("the write C%d was not confirmed", w.seq), unknown: true})
-		if w.rollsOut() {
-			t.addRollout(at, w, w.at)
-		}
+		t.addRollout(at, w, w.at)
 	}
 	delete(t.unanswered, at)
 }
@@ -327,7 +334,7 @@ func (t *timeline) addLapse(span Span, why string) {
 }
 
 // finish adds what is still going on. It comes after the replay has finished.
-func (t *timeline) finish(ctx context.Context, q store.Queries, org store.Org, chain store.Chain) error {
+func (t *timeline) finish(ctx context.Context, q store.Queries, org store.Org, chain store.Chain, abouts control.Abouts) error {
 	if len(chain.Faults) > 0 {
 		t.add(site{}, Gap{Why: detailed("the journal was altered", chain.Faults[0]), unknown: true})
 	}
@@ -338,12 +345,14 @@ func (t *timeline) finish(ctx context.Context, q store.Queries, org store.Org, c
 		t.confirm(at, time.Time{})
 	}
 	for _, d := range t.replay.drifts {
-		t.addDrift(d)
+		if h := t.controls[d.site.control]; h != nil {
+			t.addDrift(d, h.firstAt, d.severity(abouts))
+		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(t.replay.exceptions)) {
 		t.addException(t.replay.exceptions[id], t.restored[id])
 	}
-	if err := t.addUnfinishedRollouts(ctx, q, org); err != nil {
+	if err := errors.Join(t.addUnfinishedRollouts(ctx, q, org), t.addUnchecked(ctx, q, org)); err != nil {
 		return err
 	}
 	for at, gaps := range t.at {
@@ -372,6 +381,35 @@ func (t *timeline) addUnfinishedRollouts(ctx context.Context, q store.Queries, o
 		}
 		if underWay {
 			t.add(site{control: id}, Gap{Span: Span{From: h.acceptedAt}, Why: "its rollout has not ended yet", unknown: true})
+		}
+	}
+	return nil
+}
+
+// addUnchecked covers a repository that has just come under a control. The record of coverage has it at once, but whether
+// it lacks anything shows only when the queued work has been done.
+func (t *timeline) addUnchecked(ctx context.Context, q store.Queries, org store.Org) error {
+	due, err := q.DueWork(ctx, org.ID, []string{work.TaskCheck, work.TaskRepo}, math.MaxInt32)
+	if err != nil {
+		return err
+	}
+	// An event about the org itself brings no repository under a control.
+	due = slices.DeleteFunc(due, func(item store.WorkItem) bool { return item.Repo == 0 && item.Cause.Event != "" })
+	for _, family := range t.replay.kinds.Families {
+		batch := work.ScanItem(org.ID, work.TaskBatch, family)
+		if waits, err := q.IsQueued(ctx, batch.WorkKey); err != nil {
+			return err
+		} else if waits {
+			due = append(due, batch)
+		}
+	}
+	for _, item := range due {
+		since := earlier(org.PolledAt, cmp.Or(item.Cause.At, org.PolledAt)).Add(-coverage.ReadLag)
+		gap := Gap{Span: Span{From: since}, Why: "it has not been checked since it was selected", unknown: true, topic: unchecked}
+		for id := range t.controls {
+			if item.Family == "" || item.Family == t.replay.kinds.Of(id).Family {
+				t.add(site{id, item.Repo}, gap)
+			}
 		}
 	}
 	return nil

@@ -190,6 +190,8 @@ func (c comparison) rate(change *plan.Change, want request) {
 	if want.Visibility == selected {
 		isKept := func(id int64) bool { return want.reaches(control.Repo{ID: id}) }
 		change.Uncovers = slices.DeleteFunc(slices.Clone(c.current.RepoIDs), isKept)
+		wasListed := func(id int64) bool { return c.current.reaches(control.Repo{ID: id}) }
+		change.Adds = slices.DeleteFunc(slices.Clone(want.RepoIDs), wasListed)
 		change.NeedsList = c.current.RepoIDs == nil
 	}
 	audiences := []string{selected, "private", "all"}

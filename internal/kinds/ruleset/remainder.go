@@ -257,7 +257,7 @@ func (p *planner) keepRemainder(r remainder, mayRelease bool) {
 		own.converge(listing(ids), plan.Change{Part: part})
 	}
 	for _, change := range own.v.Changes {
-		change.Uncovers, change.NeedsList = nil, false // The real ruleset answers for every other repository.
+		change.Uncovers, change.Adds, change.NeedsList = nil, nil, false // The real ruleset answers for every other repository.
 		p.v.Changes = append(p.v.Changes, change)
 	}
 	maps.DeleteFunc(names, func(id int64, _ string) bool { return !slices.Contains(p.v.Spared, id) })

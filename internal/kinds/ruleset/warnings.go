@@ -67,7 +67,7 @@ func rate(change *plan.Change, before, after document) {
 	switch {
 	case before.Enforcement == disabled || has.IDs == nil:
 	case had.IDs != nil:
-		change.Uncovers = without(had.IDs.List, has.IDs.List)
+		change.Uncovers, change.Adds = without(had.IDs.List, has.IDs.List), without(has.IDs.List, had.IDs.List)
 	default:
 		change.NeedsList = true
 	}

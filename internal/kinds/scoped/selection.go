@@ -123,6 +123,7 @@ func rate(change *plan.Change, had, has control.Audience, isPrivilege bool) {
 	wider := slices.Index(widths, has.Visibility) - slices.Index(widths, had.Visibility)
 	if has.Visibility == Selected {
 		change.Uncovers = slices.DeleteFunc(slices.Clone(had.RepoIDs), func(id int64) bool { return has.Has(control.Repo{ID: id}) })
+		change.Adds = slices.DeleteFunc(slices.Clone(has.RepoIDs), func(id int64) bool { return had.Has(control.Repo{ID: id}) })
 		change.NeedsList = wider < 0
 	}
 	loses := wider < 0 || len(change.Uncovers) > 0

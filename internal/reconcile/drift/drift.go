@@ -101,6 +101,7 @@ func (t *Tracker) Intent(change plan.Change, approver string) store.Entry {
 		intent.Reason, intent.Repairs = store.ForApply, t.IsDrift(change)
 	case t.Upkeep:
 		intent.Reason, intent.Cause, intent.Since = store.ForUpkeep, store.Cause{}, time.Time{}
+		intent.Adds = change.Adds
 	case t.IsDrift(change):
 		// An event that names the fields that it changed does not explain a change to any other.
 		named := strings.Fields(t.Cause.Fields)
@@ -148,6 +149,12 @@ func (t *Tracker) Conclude(left plan.Plan, postponed bool, now time.Time) (entry
 	entry = store.Entry{Type: store.StatusChanged, Status: status, Cause: t.Cause, Message: messageOf(left, status)}
 	if status == plan.Drifted {
 		entry.Since, entry.Hint = t.Since, t.attributionHint(t.Cause, left.Changes...)
+	}
+	if status != plan.OK {
+		entry.InLineAt = now
+		if !t.Since.IsZero() {
+			entry.InLineAt = t.InLineAt
+		}
 	}
 	// A second hold in one place is journaled, although the status stays the same.
 	isNewHold := status == plan.Held && entry.Message != messageOf(t.Saved.Plan, status)
