@@ -27,13 +27,20 @@ import (
 var recordingFile = flag.String("recording", "", "a `file` from selftest --record, for TestReplay")
 
 // TestReplay lists where the simulator answers otherwise than the GitHub of a recording did.
+// Without -recording, it records the simulator itself, from which nothing may differ.
 func TestReplay(t *testing.T) {
+	t.Parallel()
+	var recording string
 	if *recordingFile == "" {
-		t.Skip("name a recording with -recording")
+		b := newBench(t, simulator.Team, unchecked(simulator.Options{}))
+		test := b.newTest("team/edit-status")
+		recording = record(t, test, b.runTest(test))
+	} else {
+		saved, err := os.ReadFile(*recordingFile)
+		must(t, err)
+		recording = string(saved)
 	}
-	recording, err := os.ReadFile(*recordingFile)
-	must(t, err)
-	for _, difference := range replay(t, string(recording), unchecked(simulator.Options{})) {
+	for _, difference := range replay(t, recording, unchecked(simulator.Options{})) {
 		t.Error(difference)
 	}
 }
