@@ -287,6 +287,22 @@ func TestEvidenceEndsTheDoubtAfterACrashInABatch(t *testing.T) {
 	wantVerdicts(w, "web protected", "--since", moment(w))
 }
 
+func TestEvidenceEndsTheDoubtAfterABatchWithoutAnAnswer(t *testing.T) {
+	w, acme := govWorld(t)
+	web := acme.AddRepo("web")
+	w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Matches(attachRoute) {
+			return &simulator.Failure{Status: 502, AfterWrite: true}
+		}
+		return nil
+	})
+	w.Policy(attachPolicy).Serve()
+	awaitAttached(w, web)
+	w.Await("the doubt to end", func() bool {
+		return strings.Contains(w.Run("evidence", "--by=repo", "--since", moment(w)).Stdout, "| protected | acme | web |")
+	})
+}
+
 func TestEvidenceSaysWhichOrgsItLacks(t *testing.T) {
 	t.Parallel()
 	w := newWorld(t)
