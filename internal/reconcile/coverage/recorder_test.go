@@ -126,7 +126,10 @@ func (b *bench) history() (h History, entries int) {
 
 // changes words what the journal has of web after the start.
 func (b *bench) changes() string {
-	entries, err := b.db.Entries(b.Context(), store.Filter{Orgs: []int64{acme}, Repo: "repo-1"})
+	filter := store.Filter{Orgs: []int64{acme}}
+	_, err := b.db.NarrowToRepo(b.Context(), &filter, "repo-1")
+	b.must(err)
+	entries, err := b.db.Entries(b.Context(), filter)
 	b.must(err)
 	var words []string
 	for _, e := range slices.Backward(entries) {
