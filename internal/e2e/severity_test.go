@@ -149,5 +149,7 @@ func TestReviewOfANewSeverityShowsNoOldFinding(t *testing.T) {
 	reviewPropose(repo, "calm", head+", blog: \"https://acme.example\", about: {severity: high}}\n")
 	check := sourceAwaitCheck(w, repo, repo.Head("calm"), "success")
 	wantText(t, check.Summary, "By severity: 1 high.", "high severity")
-	wantNoText(t, check.Summary, "two_factor")
+	const lowered = "the severity of `two_factor_requirement_enabled` goes from `critical` to `high`"
+	wantText(t, check.Summary, lowered)
+	wantNoText(t, strings.Replace(check.Summary, lowered, "", 1), "two_factor")
 }

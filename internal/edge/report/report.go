@@ -162,9 +162,10 @@ func write(ctx context.Context, env reconcile.Env, item store.WorkItem) (next qu
 		w.QuietUntil = time.Now().Add(time.Duration(seconds) * time.Second)
 	}
 	page, omitted := facts.page()
+	// A first issue is not worth opening while it has neither a finding nor a verdict. Its repository is still looked for.
+	w.isEarly = facts.isHalfRead && known.Number == 0 && page.State == closed
 	switch {
-	case facts.isHalfRead && known.Number == 0 && page.State == closed:
-		// A first issue is not worth opening while it has neither a finding nor a verdict.
+	case trusted && w.isEarly:
 	case !trusted || page.digest() != known.Digest:
 		next, err = w.publish(ctx, page, facts.holds.Display(item.Org, approval.Extent{}, omitted))
 	case w.Repairs.Through != known.Repairs.Through || w.Reworded != known.Reworded || !w.QuietUntil.Equal(known.QuietUntil):
@@ -181,6 +182,7 @@ func write(ctx context.Context, env reconcile.Env, item store.WorkItem) (next qu
 type writer struct {
 	reconcile.Env
 	state
+	isEarly bool
 }
 
 // gather returns the facts for the issue. An earlier release worded it differently, and an upgrade alone must write
@@ -240,6 +242,10 @@ func (w *writer) publish(ctx context.Context, page content, displayed store.Disp
 	}
 	var notice string
 	w.AwaitsConfirmation = !confirmed
+	if w.isEarly && confirmed {
+		w.Unusable = ""
+		return next, w.save(ctx)
+	}
 	if w.AwaitsConfirmation {
 		page, displayed.Holds = confirmationRequest(), nil
 		notice = "This org has no report yet. " +
