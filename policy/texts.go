@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
+	"sync"
 )
 
 // The forms of the texts in a policy. Each returns its text in canonical form, or says what is wrong with it.
@@ -28,9 +29,10 @@ var (
 )
 
 func matching(pattern, what string) func(string) (string, error) {
-	form := regexp.MustCompile(`^(?:` + pattern + `)$`)
+	// A pattern with a long count takes megabytes once compiled, so only those that a policy uses are.
+	form := sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^(?:` + pattern + `)$`) })
 	return func(text string) (string, error) {
-		if !form.MatchString(text) {
+		if !form().MatchString(text) {
 			return "", fmt.Errorf("%s is not %s", quote(text), what)
 		}
 		return text, nil
