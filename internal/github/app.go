@@ -2,6 +2,7 @@ package github
 
 import (
 	"cmp"
+	"crypto/rsa"
 	"errors"
 	"net/http"
 	"slices"
@@ -9,8 +10,7 @@ import (
 	"time"
 
 	"github.com/bradleyfalzon/ghinstallation/v2"
-	gogithub "github.com/google/go-github/v66/github"
-	"github.com/palantir/go-githubapp/githubapp"
+	"github.com/golang-jwt/jwt/v5"
 )
 
 // App is a GitHub App. Its clients share one connection pool and one cache.
@@ -30,7 +30,9 @@ type App struct {
 func NewApp(id int64, key []byte, options Options) (*App, error) {
 	a := &App{id: id, options: options.withDefaults(), installations: map[int64]*Client{}}
 	a.cache = newCache(a.options.CacheBytes)
-	a.client = a.newClient(githubapp.ClientCreator.NewAppClient)
+	a.client = newClient(a.options, a.cache, &a.keys, func(key *rsa.PrivateKey, base http.RoundTripper) http.RoundTripper {
+		return a.signer(key, base)
+	})
 	a.client.signs = true
 	a.watch(a.client, 0)
 	if err := a.SetKeys(key); err != nil {
@@ -53,8 +55,8 @@ func (a *App) Installation(id int64) *Client {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.installations[id] == nil {
-		a.installations[id] = a.newClient(func(creator githubapp.ClientCreator) (*gogithub.Client, error) {
-			return creator.NewInstallationClient(id)
+		a.installations[id] = newClient(a.options, a.cache, &a.keys, func(key *rsa.PrivateKey, base http.RoundTripper) http.RoundTripper {
+			return ghinstallation.NewFromAppsTransport(a.signer(key, base), id)
 		})
 		a.watch(a.installations[id], id)
 	}
@@ -98,12 +100,16 @@ func (a *App) SetKeys(keys ...[]byte) error {
 	if len(keys) == 0 {
 		return errors.New("the App needs a private key")
 	}
-	for _, key := range keys {
-		if _, err := ghinstallation.NewAppsTransport(nil, a.id, key); err != nil {
+	// Each key is parsed once for all installations, since a parsed key takes 5 KB.
+	var parsed []*rsa.PrivateKey
+	for _, pem := range keys {
+		key, err := jwt.ParseRSAPrivateKeyFromPEM(pem)
+		if err != nil {
 			return errors.New("the App's private key is not an RSA key in PEM form")
 		}
+		parsed = append(parsed, key)
 	}
-	a.keys.set(keys)
+	a.keys.set(parsed)
 	a.client.DropToken()
 	return nil
 }
@@ -127,8 +133,9 @@ func (a *App) budgets(of func(*Client) Budget) []Budget {
 	return budgets
 }
 
-func (a *App) newClient(create func(githubapp.ClientCreator) (*gogithub.Client, error)) *Client {
-	return newClient(a.options, a.cache, &a.keys, func(key []byte, base http.RoundTripper) (*gogithub.Client, error) {
-		return create(githubapp.NewClientCreator(a.options.Host.API, "", a.id, key, githubapp.WithTransport(base)))
-	})
+// signer returns a transport that signs each request as the App.
+func (a *App) signer(key *rsa.PrivateKey, base http.RoundTripper) *ghinstallation.AppsTransport {
+	signer := ghinstallation.NewAppsTransportFromPrivateKey(base, a.id, key)
+	signer.BaseURL = a.options.Host.API
+	return signer
 }

@@ -8,6 +8,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"crypto/rsa"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -18,6 +19,7 @@ import (
 	"sync"
 
 	gogithub "github.com/google/go-github/v66/github"
+	"golang.org/x/oauth2"
 
 	"github.com/plumbline-app/plumbline/internal/base/backoff"
 )
@@ -35,16 +37,17 @@ type Client struct {
 	queries *pacer
 	content *contentBudget
 	keys    *keyring
-	open    opener
-	signs   bool // its requests are signed with the App's key, and carry no token
+
+	authenticate authenticator
+	signs        bool // its requests are signed with the App's key, and carry no token
 
 	mu      sync.Mutex
 	session *session
 }
 
-func newClient(options *Options, cache *cache, keys *keyring, open opener) *Client {
+func newClient(options *Options, cache *cache, keys *keyring, authenticate authenticator) *Client {
 	return &Client{
-		options: options, cache: cache, keys: keys, open: open,
+		options: options, cache: cache, keys: keys, authenticate: authenticate,
 		pacer: newPacer(options), queries: newQueryPacer(options), content: newContentBudget(options),
 	}
 }
@@ -52,15 +55,11 @@ func newClient(options *Options, cache *cache, keys *keyring, open opener) *Clie
 // NewTokenClient returns a client that uses a fixed token, or none if it is empty.
 func NewTokenClient(token string, options Options) *Client {
 	o := options.withDefaults()
-	// go-githubapp's token clients ignore the transport that they are given, so go-github makes this one.
-	return newClient(o, newCache(o.CacheBytes), &keyring{}, func(_ []byte, base http.RoundTripper) (*gogithub.Client, error) {
-		api := gogithub.NewClient(&http.Client{Transport: base})
-		if token != "" {
-			api = api.WithAuthToken(token)
+	return newClient(o, newCache(o.CacheBytes), &keyring{}, func(_ *rsa.PrivateKey, base http.RoundTripper) http.RoundTripper {
+		if token == "" {
+			return base
 		}
-		var err error
-		api.BaseURL, err = url.Parse(o.Host.API + "/")
-		return api, err
+		return &oauth2.Transport{Base: base, Source: oauth2.StaticTokenSource(&oauth2.Token{AccessToken: token})}
 	})
 }
 

@@ -1,8 +1,9 @@
 package github
 
 import (
-	"bytes"
+	"crypto/rsa"
 	"net/http"
+	"net/url"
 	"slices"
 	"sync"
 	"time"
@@ -17,21 +18,24 @@ const sessionLife = 50 * time.Minute
 // so renewing means opening a new session.
 type session struct {
 	api    *gogithub.Client
-	key    []byte
+	key    *rsa.PrivateKey
 	opened time.Time
 }
 
-type opener func(key []byte, base http.RoundTripper) (*gogithub.Client, error)
+// An authenticator wraps a transport in one that adds credentials. The key is nil unless the client is an App's.
+type authenticator func(key *rsa.PrivateKey, base http.RoundTripper) http.RoundTripper
 
 func (c *Client) currentSession() (*session, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.session == nil || time.Since(c.session.opened) > sessionLife {
-		key := c.keys.current()
-		api, err := c.open(key, transport{c.options, c.pacer, c.queries})
+		address, err := url.Parse(c.options.Host.API + "/")
 		if err != nil {
 			return nil, err
 		}
+		key := c.keys.current()
+		api := gogithub.NewClient(&http.Client{Transport: c.authenticate(key, transport{c.options, c.pacer, c.queries})})
+		api.BaseURL = address
 		c.session = &session{api: api, key: key, opened: time.Now()}
 	}
 	return c.session, nil
@@ -57,13 +61,13 @@ func (c *Client) DropToken() {
 // keyring holds an App's keys, the one in use first.
 type keyring struct {
 	mu   sync.Mutex
-	keys [][]byte
+	keys []*rsa.PrivateKey
 }
 
-func (k *keyring) set(keys [][]byte) {
+func (k *keyring) set(keys []*rsa.PrivateKey) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	k.keys = slices.Clone(keys)
+	k.keys = keys
 }
 
 func (k *keyring) size() int {
@@ -72,7 +76,7 @@ func (k *keyring) size() int {
 	return len(k.keys)
 }
 
-func (k *keyring) current() []byte {
+func (k *keyring) current() *rsa.PrivateKey {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if len(k.keys) == 0 {
@@ -82,10 +86,10 @@ func (k *keyring) current() []byte {
 }
 
 // reject moves a key that GitHub refused to the back.
-func (k *keyring) reject(key []byte) {
+func (k *keyring) reject(key *rsa.PrivateKey) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if len(k.keys) > 1 && bytes.Equal(k.keys[0], key) {
+	if len(k.keys) > 1 && k.keys[0].Equal(key) {
 		k.keys = slices.Concat(k.keys[1:], k.keys[:1])
 	}
 }
