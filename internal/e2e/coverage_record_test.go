@@ -1,8 +1,11 @@
 package e2e
 
 import (
+	"context"
+	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -119,6 +122,41 @@ func TestTheRecordFollowsARepositoryWhereGitHubEvaluatesTheCondition(t *testing.
 			t.Errorf("the journal has %q", happened)
 		}
 	})
+}
+
+func TestEveryOrgGetsItsRecordThoughOnlyFourAreListedAtOnce(t *testing.T) {
+	t.Parallel()
+	w, repos := newWorld(t), map[*simulator.Org]*simulator.Repo{}
+	for i := range 7 {
+		org := w.AddOrg(fmt.Sprint("acme-", i), simulator.Enterprise).Install()
+		repos[org] = org.AddRepo("web")
+	}
+	var listings atomic.Int32
+	answer, release := context.WithCancel(t.Context())
+	w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Matches("GET /orgs/{org}/repos") {
+			listings.Add(1)
+			<-answer.Done()
+		}
+		return nil
+	})
+	w.Policy(strings.Replace(coveragePolicy("enforce", "{}"), "[acme]", "[acme-*]", 1)).Serve()
+	db := w.SQL()
+	defer db.Close()
+	w.Await("a listing to be put off", func() bool {
+		var putOff int
+		// The first eight listings are due at once, so a later time means that one has had to wait.
+		row := db.QueryRowContext(t.Context(), `SELECT COUNT(*) FROM scopes WHERE resource = 'record' AND not_before > $1`,
+			time.Now().UnixMilli())
+		return row.Scan(&putOff) == nil && putOff > 0 && listings.Load() >= 4
+	})
+	if got := listings.Load(); got != 4 {
+		t.Errorf("%d orgs are being listed, want 4", got)
+	}
+	release()
+	for org, repo := range repos {
+		w.awaitCoverage(org, repo, "covered")
+	}
 }
 
 func TestTheRecordFollowsAPropertysDefault(t *testing.T) {

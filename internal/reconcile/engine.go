@@ -47,6 +47,7 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+	"golang.org/x/sync/semaphore"
 	"golang.org/x/time/rate"
 
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -102,6 +103,8 @@ type Engine struct {
 	// recordListings paces the listings that only the record of coverage needs. At the first start with a thousand orgs, they
 	// would otherwise take the processor from the rollouts.
 	recordListings *rate.Limiter
+	// recordSlots bounds how many of those run at once. Many are overdue when the rollouts end, and a page takes half a megabyte.
+	recordSlots *semaphore.Weighted
 	// editsShowFrom is the Unix time, in nanoseconds, from which a batch can tell any edit from this process's own writes.
 	editsShowFrom atomic.Int64
 }
@@ -114,7 +117,10 @@ func New(ctx context.Context, config Config) (*Engine, error) {
 	if config.Now == nil {
 		config.Now = time.Now
 	}
-	e := &Engine{Config: config, kinds: control.NewIndex(config.Kinds), recordListings: rate.NewLimiter(10, 8)}
+	e := &Engine{
+		Config: config, kinds: control.NewIndex(config.Kinds),
+		recordListings: rate.NewLimiter(10, 8), recordSlots: semaphore.NewWeighted(4),
+	}
 	var err error
 	e.Revisions, err = revision.NewManager(ctx, e.Store, e.Log, e.Poll, e.refreshReports)
 	if err != nil {

@@ -39,8 +39,12 @@ func (run *orgRun) listForRecord(ctx context.Context) error {
 			return err
 		}
 	}
-	item.NotBefore = time.Now().Add(run.recordListings.Reserve().Delay())
+	item.NotBefore = run.nextRecordListing()
 	return run.scheduleListing(ctx, item)
+}
+
+func (e *Engine) nextRecordListing() time.Time {
+	return time.Now().Add(e.recordListings.Reserve().Delay())
 }
 
 func (run *orgRun) scheduleListing(ctx context.Context, item store.WorkItem) error {
@@ -77,6 +81,13 @@ func (run *orgRun) list(ctx context.Context, item store.WorkItem) (queue.Next, e
 	if !run.Org().Listing {
 		return queue.Next{}, nil
 	}
+	isForRecord := item.WorkKey == work.ListForRecord(run.id).WorkKey
+	if isForRecord {
+		if !run.recordSlots.TryAcquire(1) {
+			return queue.Next{Cursor: item.Cursor, At: run.nextRecordListing()}, nil
+		}
+		defer run.recordSlots.Release(1)
+	}
 	at, err := resume(item)
 	if err == nil {
 		at.Deselected = at.Deselected || item.Cause.Event == "installation_repositories.removed"
@@ -88,7 +99,7 @@ func (run *orgRun) list(ctx context.Context, item store.WorkItem) (queue.Next, e
 	listed := func(snap *planner.Snapshot) {
 		snap.Org.Listed, snap.Org.KnowsForks = at.Began.After(run.staleBefore), true
 	}
-	if item.WorkKey == work.ListForRecord(run.id).WorkKey {
+	if isForRecord {
 		return queue.Next{}, run.edit(ctx, listed, work.Selection(run.id))
 	}
 	next := work.Rollouts(run.id, run.kinds.Families)
