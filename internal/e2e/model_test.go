@@ -15,6 +15,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
+	"github.com/plumbline-app/plumbline/internal/dev/testenv"
 	"github.com/plumbline-app/plumbline/internal/reconcile/revision"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
@@ -76,24 +77,30 @@ func TestNoWriteTakesProtectionAway(t *testing.T) {
 	for seed := range *modelSeeds {
 		t.Run(fmt.Sprint("seed-", seed), func(t *testing.T) {
 			t.Parallel()
-			m := newModel(t, uint64(seed))
-			steps := m.steps()
-			for range *modelSteps {
-				name := pick(m, slices.Sorted(maps.Keys(steps))...)
-				t.Log(name)
-				steps[name]()
-				if m.random.IntN(2) == 0 {
-					m.settle()
-				}
-			}
-			m.finish()
+			testenv.Databases(t, func(t *testing.T, database string) {
+				t.Parallel()
+				newModel(t, uint64(seed), database).run(*modelSteps)
+			})
 		})
 	}
 }
 
+func (m *model) run(count int) {
+	steps := m.steps()
+	for range count {
+		name := pick(m, slices.Sorted(maps.Keys(steps))...)
+		m.t.Log(name)
+		steps[name]()
+		if m.random.IntN(2) == 0 {
+			m.settle()
+		}
+	}
+	m.finish()
+}
+
 func pick[T any](m *model, values ...T) T { return values[m.random.IntN(len(values))] }
 
-func newModel(t *testing.T, seed uint64) *model {
+func newModel(t *testing.T, seed uint64, database string) *model {
 	m := &model{
 		random: rand.New(rand.NewPCG(seed, 1)), faults: rand.New(rand.NewPCG(seed, 2)), team: "platform",
 		policy: modelPolicy{reviews: 2, maxChanges: 100, level: "org", selector: everyRepo, pushes: "a", host: "a.example",
@@ -104,7 +111,8 @@ func newModel(t *testing.T, seed uint64) *model {
 	if seed%2 == 1 {
 		m.policy.stages = stagesByShare
 	}
-	m.world = newWorld(t, simulator.Options{Seed: seed, Observe: m.afterRequest}).Set("SECRET_NPM", registrySecret).Set("POLL", "2s")
+	m.world = newWorld(t, simulator.Options{Seed: seed, Observe: m.afterRequest})
+	m.Set("DATABASE", database).Set("SECRET_NPM", registrySecret).Set("POLL", "2s")
 	m.org, m.elsewhere = m.AddOrg("acme", simulator.Enterprise).Install(), m.AddOrg("elsewhere", simulator.Enterprise)
 	m.org.AddMember("dana", "eve").AddTeam(m.team)
 	m.org.InheritProperty("tier", "gold", "tin")

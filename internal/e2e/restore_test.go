@@ -3,18 +3,23 @@ package e2e
 import (
 	"fmt"
 	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
-// Backup copies the world's SQLite store. The function that it returns puts the copy back, once every server has stopped.
+// Backup copies the world's store. The function that it returns puts the copy back, once every server has stopped.
 func (w *world) Backup() (restore func()) {
 	w.t.Helper()
 	copied := w.t.TempDir() + "/backup.db"
+	if store.IsPostgres(w.Setting("DATABASE")) {
+		return w.dump(copied)
+	}
 	w.Run("store", "backup", copied).Want(0)
 	return func() {
 		w.t.Helper()
@@ -26,6 +31,22 @@ func (w *world) Backup() (restore func()) {
 			must(w.t, os.RemoveAll(database+suffix))
 		}
 		must(w.t, os.WriteFile(database, content, 0o600))
+	}
+}
+
+// dump is Backup for PostgreSQL. As the manual says, the copy is restored into a new database.
+func (w *world) dump(file string) (restore func()) {
+	run := func(program string, args ...string) {
+		args = append(args, "--dbname="+w.Setting("DATABASE"))
+		if output, err := exec.CommandContext(w.t.Context(), program, args...).CombinedOutput(); err != nil {
+			w.t.Fatalf("%s: %v\n%s", program, err, output)
+		}
+	}
+	run("pg_dump", "--format=custom", "--file="+file)
+	return func() {
+		w.closeStores()
+		w.Postgres()
+		run("pg_restore", "--no-owner", "--single-transaction", file)
 	}
 }
 
