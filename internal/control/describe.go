@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/github"
 	"github.com/plumbline-app/plumbline/policy"
 )
@@ -122,6 +123,14 @@ type Weakener[S any] interface {
 	Weakens(before, after S) []string
 }
 
+// Restorer is a kind whose controls state some fields and leave the others alone. A rollback restores those others from the
+// journal. But an edit's write may also have set a field that was stated all along, as in a new repository, and restoring
+// that would take protection away.
+type Restorer[S any] interface {
+	// Unstated returns an update without the fields that a control states. Its Diff is empty if none is left.
+	Unstated(spec S, update plan.Change) plan.Change
+}
+
 // Bypassable is a kind whose controls GitHub enforces, with exceptions that an auditor must know of.
 type Bypassable[S any] interface {
 	// Enforcement gives the level [Active] if GitHub blocks what the control forbids.
@@ -215,6 +224,16 @@ func (d driver[S, M, L]) Weakens(before, after json.RawMessage) []string {
 		return Relaxed(before, after, nil)
 	}
 	return weakener.Weakens(had, has)
+}
+
+func (d driver[S, M, L]) Unstated(raw json.RawMessage, change plan.Change) (_ plan.Change, isLeft bool) {
+	var spec S
+	restorer, is := d.kind.(Restorer[S])
+	if !is || change.Action != plan.Update || decode(raw, &spec) != nil {
+		return change, true
+	}
+	change = restorer.Unstated(spec, change)
+	return change, len(change.Diff) > 0
 }
 
 func (d driver[S, M, L]) Enforcement(raw json.RawMessage) (level string, mayBypass []string) {

@@ -282,6 +282,24 @@ func TestUndoPutsEverythingBack(t *testing.T) {
 	})
 }
 
+// A rollback holds what changes someone's access, and leaves the rest to a kind that deletes what it owns.
+func TestARollbackRestoresNoFieldThatTheControlStates(t *testing.T) {
+	forEachSample(t, func(r *trial) {
+		if kind := r.kind.Describe(); kind.Deletes || kind.NoUndo != "" {
+			return
+		}
+		r.mustConverge()
+		for _, made := range r.made {
+			if made.Action != plan.Update || made.Irreversible || len(made.Access) > 0 {
+				continue
+			}
+			if rest, isLeft := r.kind.Unstated(made.place.Spec, made.Inverse()); isLeft {
+				r.Errorf("%s would restore %v. Implement control.Restorer.", r.Input.ID, rest.Diff)
+			}
+		}
+	})
+}
+
 func TestAFailedReadLeadsToNoChange(t *testing.T) {
 	// Each read fails in turn. The plan may then lack changes, but may have none that the full plan lacks.
 	failEachRead := func(r *trial) {

@@ -147,6 +147,12 @@ func (c Change) Inverse() Change {
 	return inverse
 }
 
+// WithoutDiff returns the change with no difference at any of the paths. Its bodies stay as they are.
+func (c Change) WithoutDiff(paths ...string) Change {
+	c.Diff = slices.DeleteFunc(slices.Clone(c.Diff), func(d Difference) bool { return slices.Contains(paths, d.Path) })
+	return c
+}
+
 // Compare lists the fields in which two decoded JSON values differ, by dotted path under prefix.
 // It descends into objects, and compares lists whole and in order.
 func Compare(prefix string, before, after any) []Difference {

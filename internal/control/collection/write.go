@@ -53,6 +53,20 @@ func (c Collection[I, R]) Apply(
 	return control.Applied[Memory, []I]{Resource: memory.resource(in.Target), Memory: memory, Note: note}, nil
 }
 
+// Unstated implements [control.Restorer].
+func (c Collection[I, R]) Unstated(spec Spec[R], update plan.Change) plan.Change {
+	var before, after Item
+	i := slices.IndexFunc(spec.Items, func(item Item) bool { return c.key(item.Name) == c.key(update.Part) })
+	if i < 0 || errors.Join(decode(update.Before, &before), decode(update.After, &after)) != nil {
+		return update
+	}
+	update = update.WithoutDiff(spec.Items[i].withName().Paths()...)
+	rest := fields.Differing([]plan.Change{update})
+	after.Name = before.Name
+	update.Before, update.After = control.JSON(before.only(rest)), control.JSON(after.only(rest))
+	return update
+}
+
 func (c Collection[I, R]) write(
 	ctx context.Context, clients *control.Clients, in Input[R], action plan.Action, before, after Item,
 ) (written I, note string, err error) {

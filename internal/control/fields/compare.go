@@ -1,6 +1,8 @@
 package fields
 
 import (
+	"encoding/json"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -82,6 +84,19 @@ func (r Rules) Update(part string, before, after Set) plan.Change {
 		}
 	}
 	return change
+}
+
+// Without returns a change from [Rules.Update] that leaves the paths alone. A field that must be sent with another stays.
+func (r Rules) Without(change plan.Change, paths ...string) plan.Change {
+	var sent []string
+	for _, d := range change.WithoutDiff(paths...).Diff {
+		sent = append(sent, r.group(d.Path)...)
+	}
+	var before, after Set
+	if errors.Join(json.Unmarshal(change.Before, &before), json.Unmarshal(change.After, &after)) == nil {
+		change.Before, change.After = control.JSON(before.Only(sent...)), control.JSON(after.Only(sent...))
+	}
+	return change.WithoutDiff(slices.DeleteFunc(slices.Clone(paths), func(path string) bool { return slices.Contains(sent, path) })...)
 }
 
 // Loosens is the [control.Looser] of a key whose values are on the scale.

@@ -135,3 +135,14 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, in input, cha
 	result, err := k.settings.Apply(ctx, clients, in, change)
 	return applied{Note: result.Note}, err
 }
+
+// Unstated implements [control.Restorer].
+func (k kind) Unstated(s spec, update plan.Change) plan.Change {
+	switch {
+	case update.Part != partRepos:
+		return k.settings.Rules.Without(update, s.Settings.Paths()...)
+	case s.Repos != nil:
+		return plan.Change{}
+	}
+	return update
+}

@@ -150,6 +150,27 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, chan
 	}
 }
 
+// Unstated implements [control.Restorer].
+func (k kind) Unstated(s spec, update plan.Change) plan.Change {
+	stated := append(s.Settings.Paths(), "name")
+	switch update.Part {
+	case partConfiguration:
+		return k.rules.Without(update, stated...)
+	case partFeatures:
+		for i, feature := range stated {
+			stated[i] = repoPath(feature)
+		}
+		return fields.Rules{}.Without(update, stated...)
+	case partAttachment:
+		return plan.Change{}
+	case partDefault:
+		if s.Default != "" {
+			return plan.Change{}
+		}
+	}
+	return update
+}
+
 func rivalsIn(s control.Target) (all []rival) {
 	for _, other := range s.Policy.CodeSecurity {
 		if s.YieldsTo(id(other), other.Mode) {

@@ -187,6 +187,29 @@ func (k kind) applyToOrg(ctx context.Context, clients *control.Clients, s input,
 	return result, nil
 }
 
+// Unstated implements [control.Restorer]. GitHub replaces a template whole, so the stated fields get the policy's values.
+func (kind) Unstated(s policy.OIDC, update plan.Change) plan.Change {
+	var body template
+	inOrg := update.Repo == ""
+	if inOrg && s.Level == policy.LevelRepo || json.Unmarshal(update.After, &body) != nil {
+		return update
+	}
+	if s.IncludeClaimKeys != nil {
+		update, body.Keys = update.WithoutDiff(keysPath, "use_default"), nil
+		if inOrg || s.Level == policy.LevelRepo {
+			body.Keys = s.IncludeClaimKeys
+		}
+		if !inOrg {
+			body.UseDefault = new(false)
+		}
+	}
+	if s.UseImmutableSubject != nil {
+		update, body.Immutable = update.WithoutDiff(immutablePath), s.UseImmutableSubject
+	}
+	update.After = control.JSON(body)
+	return update
+}
+
 func path(s input) string { return s.Path() + "/actions/oidc/customization/sub" }
 
 // optsIn reports whether a repository takes its keys from the org.

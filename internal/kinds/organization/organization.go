@@ -67,6 +67,11 @@ func wanted(in control.Input[spec, struct{}], live fields.Set) (want fields.Set,
 	return want, findings
 }
 
+// Unstated implements [control.Restorer].
+func (k kind) Unstated(s spec, update plan.Change) plan.Change {
+	return k.Rules.Without(update, s.Settings.Paths()...)
+}
+
 // reach tells the repositories whose access or features the changes alter.
 func reach(changes []plan.Change) func(control.Repo) bool {
 	switch {

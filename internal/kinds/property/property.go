@@ -112,6 +112,14 @@ func (kind) Apply(ctx context.Context, clients *control.Clients, in input, chang
 	return applied{Live: &live, Relist: fields.Touches([]plan.Change{change}, required, defaultValue)}, err
 }
 
+// Unstated implements [control.Restorer]. GitHub replaces a definition whole, so the stated fields get the policy's values.
+func (kind) Unstated(s spec, update plan.Change) plan.Change {
+	if body, err := fields.Body(update); err == nil {
+		update.After = control.JSON(body.With(s.Definition))
+	}
+	return update.WithoutDiff(s.Definition.Paths()...)
+}
+
 // checkUnused guards the undo of a creation, since deleting a definition also deletes its values for good.
 func checkUnused(ctx context.Context, clients *control.Clients, in input) error {
 	if in.Org.Selected {

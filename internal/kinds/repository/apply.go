@@ -39,6 +39,17 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, chan
 	return result, err
 }
 
+// Unstated implements [control.Restorer].
+func (k kind) Unstated(s spec, update plan.Change) plan.Change {
+	switch update.Part {
+	case topics:
+		return withoutTopics(update, s.Topics)
+	case properties:
+		return withoutProperties(update, propertyFields(s.Properties))
+	}
+	return k.rules.Without(update, s.Settings.Paths()...)
+}
+
 // guard stops what no change may do, whether a policy or an undo asks for it.
 func guard(ctx context.Context, clients *control.Clients, s input, change plan.Change, body fields.Set) error {
 	if barred := body.Only("name", "archived", "private", "default_branch"); len(barred) > 0 {

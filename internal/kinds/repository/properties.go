@@ -2,6 +2,7 @@ package repository
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"net/http"
@@ -146,6 +147,18 @@ func compareProperties(s input, want, live fields.Set) []plan.Change {
 	change.Before = control.JSON(map[string][]propertyValue{properties: before})
 	change.After = control.JSON(map[string][]propertyValue{properties: after})
 	return []plan.Change{change}
+}
+
+// withoutProperties returns a change from compareProperties that leaves some properties alone.
+func withoutProperties(change plan.Change, alone fields.Set) plan.Change {
+	for _, body := range []*json.RawMessage{&change.Before, &change.After} {
+		var sent map[string][]propertyValue
+		if json.Unmarshal(*body, &sent) == nil {
+			sent[properties] = slices.DeleteFunc(sent[properties], func(v propertyValue) bool { return alone.Has(propertyPath(v.Name)) })
+			*body = control.JSON(sent)
+		}
+	}
+	return change.WithoutDiff(alone.Paths()...)
 }
 
 // valueOf turns a list of values into the form that GitHub takes for the property.

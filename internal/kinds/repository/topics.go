@@ -62,6 +62,17 @@ func compareTopics(want []string, live fields.Set) ([]plan.Change, []plan.Findin
 	return []plan.Change{change}, nil
 }
 
+// withoutTopics returns a change that removes topics, less those that are to stay.
+func withoutTopics(removal plan.Change, staying []string) plan.Change {
+	rest := without(texts(removal.Diff[0].Before), staying)
+	if len(rest) == 0 {
+		return plan.Change{}
+	}
+	removal.Diff = []plan.Difference{{Path: topics, Before: anyList(rest)}}
+	removal.Before = control.JSON(fields.Set{topics: rest})
+	return removal
+}
+
 // editTopics returns the topics that a change leaves.
 func editTopics(has []string, change plan.Change) []string {
 	edit := change.Diff[0]

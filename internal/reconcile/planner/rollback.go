@@ -142,7 +142,13 @@ func (ev *Evaluation) compareTakenBack(ctx context.Context) (result control.RawR
 	if err := ev.Planner.Store.RestoreLists(ctx, writes); err != nil {
 		return result, err
 	}
-	result.Changes, result.Skip = ev.withInverses(result.Changes, writes), result.Skip && len(writes) == 0
+	applies := !journalOnly && !ev.Version.Removed && !result.Skip
+	if applies && ev.Repo != nil {
+		if applies, err = ev.Kind.Covers(ev.Version.Spec, *ev.Input.Repo); err != nil {
+			return result, err
+		}
+	}
+	result.Changes, result.Skip = ev.withInverses(result.Changes, writes, applies), result.Skip && len(writes) == 0
 	return result, nil
 }
 
@@ -174,8 +180,8 @@ func markAccess(own []plan.Change, writes []store.Write) {
 const holdsRollback = "The rollback gives access, takes it away, or sends a secret elsewhere"
 
 // withInverses adds the inverse of each write to a kind's own changes, unless one of those does its work. The inverses go
-// first, so that the earlier policy has the last word.
-func (ev *Evaluation) withInverses(own []plan.Change, writes []store.Write) []plan.Change {
+// first, so that the earlier policy has the last word. If that policy applies here, they leave out the fields that it states.
+func (ev *Evaluation) withInverses(own []plan.Change, writes []store.Write, applies bool) []plan.Change {
 	var changes []plan.Change
 	for _, w := range writes {
 		inverse := w.Change.Inverse()
@@ -183,8 +189,10 @@ func (ev *Evaluation) withInverses(own []plan.Change, writes []store.Write) []pl
 		isFree := func(c plan.Change) bool { return c.Undoes == 0 || c.Undoes == w.Seq }
 		if i := slices.IndexFunc(own, func(c plan.Change) bool { return isFree(c) && undo.Covers(c, inverse) }); i >= 0 {
 			own[i].Undoes = w.Seq
-		} else {
+		} else if !applies {
 			changes = append(changes, inverse)
+		} else if rest, isLeft := ev.Kind.Unstated(ev.Version.Spec, inverse); isLeft {
+			changes = append(changes, rest)
 		}
 	}
 	changes = append(changes, own...)
