@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -132,10 +133,13 @@ func TestEveryOrgGetsItsRecordThoughOnlyFourAreListedAtOnce(t *testing.T) {
 		repos[org] = org.AddRepo("web")
 	}
 	var listings atomic.Int32
+	var listed sync.Map
 	answer, release := context.WithCancel(t.Context())
 	w.Intercept(func(r simulator.Request) *simulator.Failure {
 		if r.Matches("GET /orgs/{org}/repos") {
-			listings.Add(1)
+			if _, isRetry := listed.LoadOrStore(r.Org, true); !isRetry {
+				listings.Add(1)
+			}
 			<-answer.Done()
 		}
 		return nil

@@ -328,7 +328,7 @@ func (m *model) steps() map[string]func() {
 		"kill": func() {
 			tamper()
 			m.server.Kill()
-			m.server = m.Serve()
+			m.restart()
 		},
 		"back up": func() { m.restore = m.backUp() },
 		"restore": func() {
@@ -337,8 +337,15 @@ func (m *model) steps() map[string]func() {
 			m.restore()
 			// This comes last, since a request of the killed server's may still have been on its way.
 			m.forgotten = append(m.forgotten, m.trials()...)
-			m.server = m.Serve()
+			m.restart()
 		},
+	}
+}
+
+// restart starts a server. On PostgreSQL it takes an earlier policy for the stale file of a replica, and asks for `apply`.
+func (m *model) restart() {
+	if m.server = m.Serve(); strings.Contains(m.server.Log(), "this policy has been superseded") {
+		m.Run("apply", "--yes")
 	}
 }
 
