@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
+	"github.com/plumbline-app/plumbline/internal/reconcile/work"
 	"github.com/plumbline-app/plumbline/internal/simulator"
 	"github.com/plumbline-app/plumbline/internal/store"
 )
@@ -114,6 +116,23 @@ func TestEachRepositoryOfABatchPassesTheGate(t *testing.T) {
 	w.Serve()
 	awaitAttached(w, repos[1:]...)
 	wantAttachments(w, [2]int{3, 202})
+}
+
+// Only a server sweeps. If `apply` waited for that before each of these batches, it would outlast the test's patience.
+func TestApplyWaitsForNoSweepBeforeABatch(t *testing.T) {
+	w, acme := govWorld(t)
+	repos, text := acme.AddRepos("svc", 4), govHead+"code_security:\n"
+	for _, repo := range repos {
+		text += fmt.Sprintf("  - {name: %[1]s, dependabot_alerts: enabled, repos: {include: [%[1]s]}}\n", repo.Name())
+	}
+	w.Policy(govHead + "apps: {allow: []}").Converge()
+	must(t, w.Store().Enqueue(t.Context(), work.NewItem(acme.ID, work.TaskSweep, store.Sweep)))
+	w.Policy(text).Apply()
+	for _, repo := range repos {
+		if name, _ := repo.Configuration(); name != repo.Name() {
+			t.Errorf("%s has the configuration %q", repo.Name(), name)
+		}
+	}
 }
 
 func TestAWaiverThatComesJustBeforeABatchIsHeeded(t *testing.T) {

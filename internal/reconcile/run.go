@@ -47,6 +47,8 @@ type orgRun struct {
 	extent approval.Extent
 	// planReads is set while `apply` may reuse what its plan has read.
 	planReads *planReads
+	// tasks are those that this run does. A command does fewer than a server.
+	tasks map[string]queue.Task
 }
 
 // Org returns the org. In a run for the App as a whole, it is the zero value.
@@ -301,6 +303,7 @@ func (run *orgRun) work(ctx context.Context, tasks map[string]queue.Task, wake <
 			return do(github.WithWriteGuard(ctx, run.lock.Check), item)
 		}
 	}
+	run.tasks = tasks
 	log := run.Log.With().Str("org", run.Org().Login).Logger()
 	worker := queue.Worker{Store: run.Store, Org: run.id, Tasks: tasks, Wake: wake, Log: log}
 	return worker.Work(ctx)
