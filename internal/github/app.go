@@ -55,9 +55,10 @@ func (a *App) Installation(id int64) *Client {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.installations[id] == nil {
-		a.installations[id] = newClient(a.options, a.cache, &a.keys, func(key *rsa.PrivateKey, base http.RoundTripper) http.RoundTripper {
+		withToken := func(key *rsa.PrivateKey, base http.RoundTripper) http.RoundTripper {
 			return ghinstallation.NewFromAppsTransport(a.signer(key, base), id)
-		})
+		}
+		a.installations[id] = newClient(a.options, a.cache, &a.keys, withToken)
 		a.watch(a.installations[id], id)
 	}
 	return a.installations[id]

@@ -112,7 +112,8 @@ func (run *orgRun) batch(ctx context.Context, item store.WorkItem) (queue.Next, 
 	}
 	at.Since = cmp.Or(at.Since, time.Now())
 	passes := []string{work.TaskCheck, work.TaskRepo, work.TaskRollout, work.TaskSweep}
-	due, err := run.Store.DueWork(ctx, run.id, slices.DeleteFunc(passes, func(task string) bool { return run.tasks[task] == nil }), 64)
+	passes = slices.DeleteFunc(passes, func(task string) bool { return run.tasks[task] == nil })
+	due, err := run.Store.DueWork(ctx, run.id, passes, 64)
 	mayGrow := slices.ContainsFunc(due, func(s store.WorkItem) bool { return s.Family == "" || s.Family == item.Family })
 	if err != nil || mayGrow && time.Since(at.Since) < mostBatchWait {
 		return at.runAt(time.Now().Add(batchPoll)), err

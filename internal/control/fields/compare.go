@@ -96,7 +96,8 @@ func (r Rules) Without(change plan.Change, paths ...string) plan.Change {
 	if errors.Join(json.Unmarshal(change.Before, &before), json.Unmarshal(change.After, &after)) == nil {
 		change.Before, change.After = control.JSON(before.Only(sent...)), control.JSON(after.Only(sent...))
 	}
-	return change.WithoutDiff(slices.DeleteFunc(slices.Clone(paths), func(path string) bool { return slices.Contains(sent, path) })...)
+	isSent := func(path string) bool { return slices.Contains(sent, path) }
+	return change.WithoutDiff(slices.DeleteFunc(slices.Clone(paths), isSent)...)
 }
 
 // Loosens is the [control.Looser] of a key whose values are on the scale.
