@@ -126,9 +126,9 @@ type Weakener[S any] interface {
 // Restorer is a kind whose controls state some fields and leave the others alone. A rollback restores those others from the
 // journal. But an edit's write may also have set a field that was stated all along, as in a new repository, and restoring
 // that would take protection away.
-type Restorer[S any] interface {
-	// Unstated returns an update without the fields that a control states. Its Diff is empty if none is left.
-	Unstated(spec S, update plan.Change) plan.Change
+type Restorer[S, M any] interface {
+	// Unstated returns an update without the fields that a control sets in its place. Its Diff is empty if none is left.
+	Unstated(in Input[S, M], update plan.Change) plan.Change
 }
 
 // Bypassable is a kind whose controls GitHub enforces, with exceptions that an auditor must know of.
@@ -226,14 +226,12 @@ func (d driver[S, M, L]) Weakens(before, after json.RawMessage) []string {
 	return weakener.Weakens(had, has)
 }
 
-func (d driver[S, M, L]) Unstated(raw json.RawMessage, change plan.Change) (_ plan.Change, isLeft bool) {
-	var spec S
-	restorer, is := d.kind.(Restorer[S])
-	if !is || change.Action != plan.Update || decode(raw, &spec) != nil {
-		return change, true
+func (d driver[S, M, L]) Unstated(raw RawInput, change plan.Change) plan.Change {
+	restorer, is := d.kind.(Restorer[S, M])
+	if subject, err := d.decode(raw); is && change.Action == plan.Update && err == nil {
+		return restorer.Unstated(subject, change)
 	}
-	change = restorer.Unstated(spec, change)
-	return change, len(change.Diff) > 0
+	return change
 }
 
 func (d driver[S, M, L]) Enforcement(raw json.RawMessage) (level string, mayBypass []string) {

@@ -34,7 +34,7 @@ type Driver interface {
 	// Explain is Selection, with the reason as a clause. orgMemory may be nil.
 	Explain(spec, orgMemory json.RawMessage) func(Repo) (covered bool, why string, err error)
 	Weakens(before, after json.RawMessage) []string
-	Unstated(spec json.RawMessage, change plan.Change) (rest plan.Change, isLeft bool)
+	Unstated(subject RawInput, change plan.Change) plan.Change
 	Enforcement(spec json.RawMessage) (level string, mayBypass []string)
 	Evaluate(ctx context.Context, clients *Clients, subject RawInput) (RawResult, error)
 	Apply(ctx context.Context, clients *Clients, subject RawInput, change plan.Change) (RawApplied, error)

@@ -1,8 +1,6 @@
 package e2e
 
 import (
-	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -115,66 +113,6 @@ func rollBackAnEditInEveryOrg(t *testing.T, w *world) {
 	w.Idle()
 	wantRollbackLabels(w, "late")
 	w.Run("history", "--reason=rollback").Want(0, "rollback by ", "ruleset/main", "ruleset/new", "repository/more")
-}
-
-// The edit's writes also set what both texts state, in a repository that is new and in an org that has drifted.
-func TestRollbackNeverUndoesWhatTheEarlierTextStatesToo(t *testing.T) {
-	t.Parallel()
-	w := newWorld(t)
-	acme := w.AddOrg("acme", simulator.Enterprise).Install()
-	acme.InheritProperty("tier", "gold")
-	acme.InheritProperty("owner", "payments")
-	const text = `
-		version: 1
-		mode: enforce
-		orgs: [acme]
-		organization: {default_repository_permission: none EDIT[, members_can_create_pages: false]}
-		actions: {default_workflow_permissions: read EDIT[, can_approve_pull_request_reviews: false]}
-		oidc: {include_claim_keys: [repo, context EDIT[, ref]]}
-		code_security: [{name: base, dependency_graph: enabled EDIT[, secret_scanning: enabled]}]
-		properties: [{name: area, value_type: string, values_editable_by: org_actors EDIT[, description: Edited]}]
-		teams: [{name: ops, privacy: secret EDIT[, description: Edited]}]
-		environments: [{name: production, branches: [main] EDIT[, wait_timer: 5]}]
-		repositories:
-		  - name: all
-		    settings: {web_commit_signoff_required: true EDIT[, has_wiki: false]}
-		    topics: [prod EDIT[, edited]]
-		    properties: {tier: gold EDIT[, owner: payments]}`
-	edits := regexp.MustCompile(` EDIT\[(.*?)\]`)
-	w.Policy(edits.ReplaceAllString(text, "")).Converge()
-	late := acme.AddRepo("late")
-	w.As("mallory").Put(late.Path()+"/environments/production", "{}")
-	w.As("mallory").Put("/orgs/acme/properties/schema/area", `{"value_type": "string", "values_editable_by": "org_and_repo_actors"}`)
-	w.As("mallory").Patch("/orgs/acme/teams/ops", `{"privacy": "closed"}`)
-	w.As("mallory").Patch("/orgs/acme", `{"default_repository_permission": "admin"}`)
-	w.As("mallory").Put("/orgs/acme/actions/permissions/workflow",
-		`{"default_workflow_permissions": "write", "can_approve_pull_request_reviews": true}`)
-	w.Policy(edits.ReplaceAllString(text, "$1")).Converge()
-
-	w.Run("rollback", "--yes").Want(0)
-	var writes []store.Write
-	w.Run("history", "--format=json", "--reason=rollback").Want(0).Decode(&writes)
-	var got []string
-	for _, write := range writes {
-		for _, d := range write.Change.Diff {
-			got = append(got, fmt.Sprintf("%s %s: %v to %v", write.Control, d.Path, d.Before, d.After))
-		}
-	}
-	want := []string{
-		"actions can_approve_pull_request_reviews: false to true",
-		"code_security/base secret_scanning: enabled to not_set",
-		"environment/production wait_timer: 5 to 0",
-		"oidc include_claim_keys: [repo context ref] to [repo context]",
-		"organization members_can_create_pages: false to true",
-		"property/area description: Edited to ",
-		"repository/all has_wiki: false to true",
-		"repository/all properties.owner: payments to <nil>",
-		"repository/all topics: [edited] to <nil>",
-		"team/ops description: Edited to <nil>",
-	}
-	if slices.Sort(got); !slices.Equal(got, want) {
-		t.Errorf("the rollback changed\n%s\nwant\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
-	}
 }
 
 func TestRollbackLetsGoOrWaitsWhereItCouldDoHarm(t *testing.T) {

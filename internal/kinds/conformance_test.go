@@ -293,7 +293,7 @@ func TestARollbackRestoresNoFieldThatTheControlStates(t *testing.T) {
 			if made.Action != plan.Update || made.Irreversible || len(made.Access) > 0 {
 				continue
 			}
-			if rest, isLeft := r.kind.Unstated(made.place.Spec, made.Inverse()); isLeft {
+			if rest := r.kind.Unstated(*made.place, made.Inverse()); len(rest.Diff) > 0 {
 				r.Errorf("%s would restore %v. Implement control.Restorer.", r.Input.ID, rest.Diff)
 			}
 		}

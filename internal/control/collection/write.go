@@ -54,13 +54,16 @@ func (c Collection[I, R]) Apply(
 }
 
 // Unstated implements [control.Restorer].
-func (c Collection[I, R]) Unstated(spec Spec[R], update plan.Change) plan.Change {
+func (c Collection[I, R]) Unstated(in Input[R], update plan.Change) plan.Change {
 	var before, after Item
-	i := slices.IndexFunc(spec.Items, func(item Item) bool { return c.key(item.Name) == c.key(update.Part) })
-	if i < 0 || errors.Join(decode(update.Before, &before), decode(update.After, &after)) != nil {
+	key := c.key(update.Part)
+	i := slices.IndexFunc(in.Spec.Items, func(item Item) bool { return c.key(item.Name) == key })
+	disputes := func(p Peer) bool { return slices.Contains(p.Conflicts, key) && p.Level.maySelect(p.Repos, in.Repo) }
+	err := errors.Join(decode(update.Before, &before), decode(update.After, &after))
+	if i < 0 || slices.ContainsFunc(in.Spec.Peers, disputes) || err != nil {
 		return update
 	}
-	update = update.WithoutDiff(spec.Items[i].withName().Paths()...)
+	update = update.WithoutDiff(in.Spec.Items[i].withName().Paths()...)
 	rest := fields.Differing([]plan.Change{update})
 	after.Name = before.Name
 	update.Before, update.After = control.JSON(before.only(rest)), control.JSON(after.only(rest))

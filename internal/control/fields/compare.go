@@ -2,7 +2,6 @@ package fields
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -56,12 +55,8 @@ func (r Rules) Compare(part string, want, live Set) (changes []plan.Change, hidd
 	if len(differing) == 0 {
 		return nil, hidden
 	}
-	sent := slices.Clone(differing)
-	for _, path := range r.Along {
-		if live[path] != nil && slices.ContainsFunc(r.group(path), func(p string) bool { return slices.Contains(differing, p) }) {
-			sent = append(sent, path)
-		}
-	}
+	isUnset := func(path string) bool { return live[path] == nil && !slices.Contains(differing, path) }
+	sent := slices.DeleteFunc(r.withAlong(differing), isUnset)
 	return []plan.Change{r.Update(part, shown.Only(sent...), shown.With(want).Only(sent...))}, hidden
 }
 
@@ -86,18 +81,29 @@ func (r Rules) Update(part string, before, after Set) plan.Change {
 	return change
 }
 
-// Without returns a change from [Rules.Update] that leaves the paths alone. A field that must be sent with another stays.
-func (r Rules) Without(change plan.Change, paths ...string) plan.Change {
-	var sent []string
-	for _, d := range change.WithoutDiff(paths...).Diff {
-		sent = append(sent, r.group(d.Path)...)
+// Without returns a change from [Rules.Update] that no longer alters the stated fields. One that must be sent along with
+// another gets its stated value.
+func (r Rules) Without(change plan.Change, stated Set) plan.Change {
+	change = change.WithoutDiff(stated.Paths()...)
+	sent := r.withAlong(Differing([]plan.Change{change}))
+	for _, body := range []*json.RawMessage{&change.Before, &change.After} {
+		var had Set
+		if json.Unmarshal(*body, &had) == nil {
+			*body = control.JSON(had.With(stated).Only(had.Only(sent...).Paths()...))
+		}
 	}
-	var before, after Set
-	if errors.Join(json.Unmarshal(change.Before, &before), json.Unmarshal(change.After, &after)) == nil {
-		change.Before, change.After = control.JSON(before.Only(sent...)), control.JSON(after.Only(sent...))
+	return change
+}
+
+// withAlong adds to some paths those that are sent whenever one of them is.
+func (r Rules) withAlong(paths []string) []string {
+	sent := slices.Clone(paths)
+	for _, path := range r.Along {
+		if slices.ContainsFunc(r.group(path), func(p string) bool { return slices.Contains(paths, p) }) {
+			sent = append(sent, path)
+		}
 	}
-	isSent := func(path string) bool { return slices.Contains(sent, path) }
-	return change.WithoutDiff(slices.DeleteFunc(slices.Clone(paths), isSent)...)
+	return sent
 }
 
 // Loosens is the [control.Looser] of a key whose values are on the scale.

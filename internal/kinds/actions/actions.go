@@ -137,11 +137,11 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, in input, cha
 }
 
 // Unstated implements [control.Restorer].
-func (k kind) Unstated(s spec, update plan.Change) plan.Change {
+func (k kind) Unstated(in input, update plan.Change) plan.Change {
 	switch {
 	case update.Part != partRepos:
-		return k.settings.Rules.Without(update, s.Settings.Paths()...)
-	case s.Repos != nil:
+		return k.settings.Rules.Without(update, in.Spec.Settings)
+	case in.Spec.Repos != nil:
 		return plan.Change{}
 	}
 	return update

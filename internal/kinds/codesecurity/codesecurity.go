@@ -151,22 +151,19 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, chan
 }
 
 // Unstated implements [control.Restorer].
-func (k kind) Unstated(s spec, update plan.Change) plan.Change {
-	stated := append(s.Settings.Paths(), "name")
-	switch update.Part {
-	case partConfiguration:
-		return k.rules.Without(update, stated...)
-	case partFeatures:
-		for i, feature := range stated {
-			stated[i] = repoPath(feature)
-		}
-		return fields.Rules{}.Without(update, stated...)
-	case partAttachment:
+func (k kind) Unstated(s input, update plan.Change) plan.Change {
+	switch {
+	case s.Repo != nil && len(rivalsForRepo(s)) > 0:
+	case update.Part == partAttachment, update.Part == partDefault && s.Spec.Default != "":
 		return plan.Change{}
-	case partDefault:
-		if s.Default != "" {
-			return plan.Change{}
+	case update.Part == partConfiguration:
+		return k.rules.Without(update, s.Spec.Settings.With(fields.Set{"name": s.Spec.Name}))
+	case update.Part == partFeatures:
+		stated := fields.Set{}
+		for feature, value := range decided(s) {
+			stated[repoPath(feature)] = value
 		}
+		return fields.Rules{}.Without(update, stated)
 	}
 	return update
 }

@@ -188,9 +188,9 @@ func (k kind) applyToOrg(ctx context.Context, clients *control.Clients, s input,
 }
 
 // Unstated implements [control.Restorer]. GitHub replaces a template whole, so the stated fields get the policy's values.
-func (kind) Unstated(s policy.OIDC, update plan.Change) plan.Change {
+func (kind) Unstated(in input, update plan.Change) plan.Change {
 	var body template
-	inOrg := update.Repo == ""
+	s, inOrg := in.Spec, in.Repo == nil
 	if inOrg && s.Level == policy.LevelRepo || json.Unmarshal(update.After, &body) != nil {
 		return update
 	}

@@ -68,8 +68,9 @@ func wanted(in control.Input[spec, struct{}], live fields.Set) (want fields.Set,
 }
 
 // Unstated implements [control.Restorer].
-func (k kind) Unstated(s spec, update plan.Change) plan.Change {
-	return k.Rules.Without(update, s.Settings.Paths()...)
+func (k kind) Unstated(in control.Input[spec, struct{}], update plan.Change) plan.Change {
+	earlier, _ := fields.Body(update) // A change without a body implies nothing.
+	return k.Rules.Without(update, impliedCreation(in.Spec.Settings, earlier).With(in.Spec.Settings))
 }
 
 // reach tells the repositories whose access or features the changes alter.

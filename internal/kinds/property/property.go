@@ -113,11 +113,11 @@ func (kind) Apply(ctx context.Context, clients *control.Clients, in input, chang
 }
 
 // Unstated implements [control.Restorer]. GitHub replaces a definition whole, so the stated fields get the policy's values.
-func (kind) Unstated(s spec, update plan.Change) plan.Change {
+func (kind) Unstated(in input, update plan.Change) plan.Change {
 	if body, err := fields.Body(update); err == nil {
-		update.After = control.JSON(body.With(s.Definition))
+		update.After = control.JSON(body.With(in.Spec.Definition))
 	}
-	return update.WithoutDiff(s.Definition.Paths()...)
+	return update.WithoutDiff(in.Spec.Definition.Paths()...)
 }
 
 // checkUnused guards the undo of a creation, since deleting a definition also deletes its values for good.

@@ -40,14 +40,15 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, chan
 }
 
 // Unstated implements [control.Restorer].
-func (k kind) Unstated(s spec, update plan.Change) plan.Change {
+func (k kind) Unstated(s input, update plan.Change) plan.Change {
+	stated, _ := withoutConflicts(s)
 	switch update.Part {
 	case topics:
-		return withoutTopics(update, s.Topics)
+		return withoutTopics(update, s.Spec.Topics)
 	case properties:
-		return withoutProperties(update, propertyFields(s.Properties))
+		return withoutProperties(update, stated)
 	}
-	return k.rules.Without(update, s.Settings.Paths()...)
+	return k.rules.Without(update, stated)
 }
 
 // guard stops what no change may do, whether a policy or an undo asks for it.

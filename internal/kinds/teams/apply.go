@@ -11,7 +11,6 @@ import (
 	"github.com/plumbline-app/plumbline/internal/control"
 	"github.com/plumbline-app/plumbline/internal/control/people"
 	"github.com/plumbline-app/plumbline/internal/github"
-	"github.com/plumbline-app/plumbline/policy"
 )
 
 // state is one part of a team, before or after a change: its settings, a person's role in it, or an organization role.
@@ -33,15 +32,15 @@ type settings struct {
 }
 
 // Unstated implements [control.Restorer]. A new parent changes people's access, so a rollback holds that instead.
-func (kind) Unstated(team policy.Team, update plan.Change) plan.Change {
+func (kind) Unstated(in input, update plan.Change) plan.Change {
 	var after state
 	if json.Unmarshal(update.After, &after) != nil || after.Settings == nil {
 		return update
 	}
-	if team.Description != nil {
+	if in.Spec.Description != nil {
 		update, after.Settings.Description = update.WithoutDiff("description"), nil
 	}
-	if team.Privacy != "" {
+	if in.Spec.Privacy != "" {
 		update, after.Settings.Privacy = update.WithoutDiff("privacy"), ""
 	}
 	update.After = control.JSON(after)

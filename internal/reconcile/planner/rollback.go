@@ -2,6 +2,7 @@ package planner
 
 import (
 	"context"
+	"reflect"
 	"slices"
 	"sync"
 
@@ -180,22 +181,34 @@ func markAccess(own []plan.Change, writes []store.Write) {
 const holdsRollback = "The rollback gives access, takes it away, or sends a secret elsewhere"
 
 // withInverses adds the inverse of each write to a kind's own changes, unless one of those does its work. The inverses go
-// first, so that the earlier policy has the last word. If that policy applies here, they leave out the fields that it states.
+// first, so that the earlier policy has the last word.
+//
+// If that policy applies here, an inverse leaves out the fields that it states. The rest then goes last, since it may depend
+// on those, as an environment's tag patterns do on its branch policy.
 func (ev *Evaluation) withInverses(own []plan.Change, writes []store.Write, applies bool) []plan.Change {
-	var changes []plan.Change
+	var first, last []plan.Change
 	for _, w := range writes {
 		inverse := w.Change.Inverse()
 		inverse.Place, inverse.Mode, inverse.Undoes = ev.Input.Place(), string(ev.Input.Mode), w.Seq
 		isFree := func(c plan.Change) bool { return c.Undoes == 0 || c.Undoes == w.Seq }
-		if i := slices.IndexFunc(own, func(c plan.Change) bool { return isFree(c) && undo.Covers(c, inverse) }); i >= 0 {
+		i := slices.IndexFunc(own, func(c plan.Change) bool { return isFree(c) && undo.Covers(c, inverse) })
+		rest := inverse
+		if applies {
+			rest = ev.Kind.Unstated(ev.Input, inverse)
+		}
+		switch {
+		case i >= 0:
 			own[i].Undoes = w.Seq
-		} else if !applies {
-			changes = append(changes, inverse)
-		} else if rest, isLeft := ev.Kind.Unstated(ev.Version.Spec, inverse); isLeft {
-			changes = append(changes, rest)
+		case reflect.DeepEqual(rest.Diff, inverse.Diff):
+			first = append(first, rest)
+		case len(rest.Diff) > 0:
+			last = append(last, rest)
+		default:
+			// Otherwise the inverse would be sent whole if the repository left the selection.
+			ev.Restored = append(slices.Clone(ev.Restored), w.Seq)
 		}
 	}
-	changes = append(changes, own...)
+	changes := slices.Concat(first, own, last)
 	for i, change := range changes {
 		switch {
 		case len(change.Access) == 0 && change.Risk != plan.Grants || change.Hold != "" || change.Lifts:
