@@ -159,6 +159,27 @@ func TestRemainderThatABackupDoesNotKnowIsDeleted(t *testing.T) {
 	}
 }
 
+func TestRemainderThatAnUndoBringsBackIsDeletedAfterwards(t *testing.T) {
+	t.Parallel()
+	w, acme, _, _ := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy(threeRules)).Converge()
+	waiveRule(w, "web", "creation").Want(0)
+	w.Policy(rulesetPolicy(threeRules + ", level: repo")).Apply()
+	writes, err := w.Store().Writes(t.Context(), store.Filter{})
+	must(t, err)
+	i := slices.IndexFunc(writes, func(write store.Write) bool { return strings.HasPrefix(write.Change.Part, "the rules other than") })
+	w.Run("undo", writes[i].ID).Want(0)
+	if back := acme.Rulesets(); len(back) != 1 {
+		t.Fatalf("after the undo, the org has %v", back)
+	}
+	w.Run("unwaive", "W1").Want(0)
+	w.Run("resume", "--org", "acme").Want(0)
+	w.Converge()
+	if left := acme.Rulesets(); len(left) != 0 {
+		t.Errorf("the org has %v", left)
+	}
+}
+
 func TestKeptRulesAreRepairedDuringARuleWaiver(t *testing.T) {
 	t.Parallel()
 	for level, name := range map[string]string{"org": "main (without creation)", "repo": "main"} {

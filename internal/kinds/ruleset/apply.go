@@ -22,6 +22,9 @@ func (kind) Apply(ctx context.Context, clients *control.Clients, s input, change
 		return applied{}, explain(err, change)
 	}
 	if isToRemainder {
+		if change.Action == plan.Create && written != nil {
+			s.Memory.Remainders = withMade(s.Memory.Remainders, written)
+		}
 		return applied{Resource: s.Resource, Memory: s.Memory}, nil
 	}
 	if written == nil {

@@ -50,6 +50,13 @@ func (r remainder) covers(repo control.Repo) bool {
 	return r.current != nil && r.current.coverage().mayCover(repo)
 }
 
+// withMade adds a remainder that has just been created to those that are remembered. No plan has noted one that an undo makes.
+func withMade(known []remainder, made *stored) []remainder {
+	_, lacks := parseRemainder(made.Name)
+	others := slices.DeleteFunc(slices.Clone(known), func(r remainder) bool { return slices.Equal(r.Lacks, lacks) })
+	return append(others, remainder{ID: made.ID, Lacks: lacks})
+}
+
 // mayHaveRemainders reports whether to spend a request on looking for them.
 func mayHaveRemainders(s input, live state) bool {
 	switch {
