@@ -115,7 +115,8 @@ func TestRollbackLeavesAStatedFieldWhenTheRepositoryLeavesTheSelection(t *testin
 
 func TestRollbackRestoresAFieldOnWhichTheEarlierEntriesDisagree(t *testing.T) {
 	w, acme := govWorld(t)
-	acme.AddRepo("api", simulator.RepoSpec{Topics: []string{"a", "b"}, Settings: map[string]any{"web_commit_signoff_required": true}})
+	signed := map[string]any{"web_commit_signoff_required": true}
+	acme.AddRepo("api", simulator.RepoSpec{Topics: []string{"a", "b"}, Settings: signed})
 	const entry = "- {name: %[1]s, repos: {topics: [%[1]s]}, settings: {web_commit_signoff_required: %t}}\n"
 	first := govHead + "repositories:\n" + fmt.Sprintf(entry, "a", false)
 	w.Policy(first+fmt.Sprintf(entry, "b", true)).Run("apply", "--yes").Want(2, "disagrees")

@@ -167,7 +167,7 @@ func TestRemainderThatAnUndoBringsBackIsDeletedAfterwards(t *testing.T) {
 	w.Policy(rulesetPolicy(threeRules + ", level: repo")).Apply()
 	writes, err := w.Store().Writes(t.Context(), store.Filter{})
 	must(t, err)
-	i := slices.IndexFunc(writes, func(write store.Write) bool { return strings.HasPrefix(write.Change.Part, "the rules other than") })
+	i := slices.IndexFunc(writes, func(write store.Write) bool { return write.Change.Part == "the rules other than creation" })
 	w.Run("undo", writes[i].ID).Want(0)
 	if back := acme.Rulesets(); len(back) != 1 {
 		t.Fatalf("after the undo, the org has %v", back)
