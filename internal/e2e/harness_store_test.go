@@ -47,20 +47,28 @@ func (w *world) SQL() *sql.DB {
 }
 
 // Idle waits until every webhook has been answered and the servers have no work that is due. After it, a test can
-// assert that something did not happen. Work that waits for a retry or a timer is not due.
+// assert that something did not happen. Work that waits for a retry or a timer is not due. A report that was written in
+// the middle of a scan is written again a second later, and Idle waits for that once.
 func (w *world) Idle() {
 	w.t.Helper()
 	db := w.SQL()
 	defer db.Close()
-	for {
-		simtest.Settle(w.t, w.Sim)
-		writes := w.Counts().Writes
+	awaitQueue := func(through int64) {
 		w.Await("the queue to empty", func() bool {
 			// The clock is read after the queue, or work that was handed on meanwhile would seem not yet due.
 			var next sql.NullInt64
 			err := db.QueryRowContext(context.Background(), `SELECT MIN(not_before) FROM scopes`).Scan(&next)
-			return err == nil && (!next.Valid || next.Int64 > time.Now().UnixMilli())
+			return err == nil && (!next.Valid || next.Int64 > max(through, time.Now().UnixMilli()))
 		})
+	}
+	for {
+		simtest.Settle(w.t, w.Sim)
+		writes := w.Counts().Writes
+		awaitQueue(0)
+		var report sql.NullInt64
+		const soon = `SELECT MAX(not_before) FROM scopes WHERE task = 'report' AND attempts = 0 AND not_before <= $1`
+		must(w.t, db.QueryRowContext(context.Background(), soon, time.Now().Add(time.Second).UnixMilli()+1).Scan(&report))
+		awaitQueue(report.Int64)
 		// A write brings a webhook, which may bring more work.
 		if w.Counts().Writes == writes {
 			return
