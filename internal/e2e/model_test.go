@@ -55,8 +55,10 @@ type model struct {
 	hadClassic []*simulator.Repo
 	// journal has the writes that a restore has since taken out of the store.
 	journal []store.Write
-	// forgotten has the trials of which a restored store may know nothing.
+	// forgotten has the trials, and their waivers' rulesets, of which a restored store may know nothing.
 	forgotten []int64
+	// endFailures end the failures of reads, which no request may have used up by the last step.
+	endFailures []func()
 
 	// mu is held during each write by the App and each change by the test, so that a loss has one cause.
 	mu sync.Mutex
@@ -233,7 +235,7 @@ func (m *model) settle() {
 // trials returns the ids of the org's rulesets that stages have made.
 func (m *model) trials() (ids []int64) {
 	for _, ruleset := range m.org.Rulesets() {
-		if strings.HasSuffix(ruleset.Name, control.NextSuffix) {
+		if strings.Contains(ruleset.Name, control.NextSuffix) {
 			ids = append(ids, ruleset.ID)
 		}
 	}
@@ -324,7 +326,7 @@ func (m *model) steps() map[string]func() {
 			tamper()
 			m.org.Install()
 		},
-		"fail some reads": func() { m.Fail("GET *", 3, simulator.Failure{Status: 502}) },
+		"fail some reads": func() { m.endFailures = append(m.endFailures, m.Fail("GET *", 3, simulator.Failure{Status: 502})) },
 		"kill": func() {
 			tamper()
 			m.server.Kill()
@@ -434,6 +436,9 @@ func (m *model) wholeJournal() []store.Write {
 
 // finish ends the faults and exceptions, and wants all to be in line after `apply`, and once more after the stages.
 func (m *model) finish() {
+	for _, end := range m.endFailures {
+		end()
+	}
 	m.change(func() {
 		m.faultRate = 0
 		m.renameTeam("platform")
@@ -456,7 +461,7 @@ func (m *model) finish() {
 		m.t.Errorf("the plan is not empty:\n%s", left.Text(plan.TextOptions{}))
 	}
 	for _, ruleset := range m.org.Rulesets() {
-		if strings.Contains(ruleset.Name, "(without ") {
+		if strings.Contains(ruleset.Name, "(without ") && !slices.Contains(m.forgotten, ruleset.ID) {
 			m.t.Errorf("a waiver left the ruleset %q behind", ruleset.Name)
 		}
 	}
