@@ -123,11 +123,11 @@ type Weakener[S any] interface {
 	Weakens(before, after S) []string
 }
 
-// Restorer is a kind whose controls state some fields and leave the others alone. A rollback restores those others from the
-// journal. But an edit's write may also have set a field that was stated all along, as in a new repository, and restoring
-// that would take protection away.
+// Restorer is a kind whose controls state some fields and leave the others alone. A rollback gives those others the values
+// that the journal has. It must not do so for a stated field: in a new repository, say, the edit's write also set the fields
+// that the earlier policy asked for, and undoing those would take protection away.
 type Restorer[S, M any] interface {
-	// Unstated returns an update without the fields that a control sets in its place. Its Diff is empty if none is left.
+	// Unstated returns an update without the fields that the control states. Its Diff is empty if no field is left.
 	Unstated(in Input[S, M], update plan.Change) plan.Change
 }
 
@@ -228,10 +228,14 @@ func (d driver[S, M, L]) Weakens(before, after json.RawMessage) []string {
 
 func (d driver[S, M, L]) Unstated(raw RawInput, change plan.Change) plan.Change {
 	restorer, is := d.kind.(Restorer[S, M])
-	if subject, err := d.decode(raw); is && change.Action == plan.Update && err == nil {
-		return restorer.Unstated(subject, change)
+	if !is || change.Action != plan.Update {
+		return change
 	}
-	return change
+	subject, err := d.decode(raw)
+	if err != nil {
+		return change
+	}
+	return restorer.Unstated(subject, change)
 }
 
 func (d driver[S, M, L]) Enforcement(raw json.RawMessage) (level string, mayBypass []string) {

@@ -57,7 +57,7 @@ type model struct {
 	journal []store.Write
 	// forgotten has the trials, and their waivers' rulesets, of which a restored store may know nothing.
 	forgotten []int64
-	// endFailures end the failures of reads, which no request may have used up by the last step.
+	// endFailures cancel what is left of each "fail some reads", so that the final `apply` does not meet it.
 	endFailures []func()
 
 	// mu is held during each write by the App and each change by the test, so that a loss has one cause.
@@ -235,7 +235,7 @@ func (m *model) settle() {
 // trials returns the ids of the org's rulesets that stages have made.
 func (m *model) trials() (ids []int64) {
 	for _, ruleset := range m.org.Rulesets() {
-		if strings.Contains(ruleset.Name, control.NextSuffix) {
+		if strings.HasSuffix(ruleset.Name, control.NextSuffix) {
 			ids = append(ids, ruleset.ID)
 		}
 	}
@@ -338,13 +338,18 @@ func (m *model) steps() map[string]func() {
 			m.journal = m.wholeJournal()
 			m.restore()
 			// This comes last, since a request of the killed server's may still have been on its way.
-			m.forgotten = append(m.forgotten, m.trials()...)
+			for _, ruleset := range m.org.Rulesets() {
+				if strings.Contains(ruleset.Name, control.NextSuffix) {
+					m.forgotten = append(m.forgotten, ruleset.ID)
+				}
+			}
 			m.restart()
 		},
 	}
 }
 
-// restart starts a server. On PostgreSQL it takes an earlier policy for the stale file of a replica, and asks for `apply`.
+// restart starts a server. On PostgreSQL, a server ignores a policy that an earlier revision had, since its file may be a
+// replica's stale copy. Its log then advises `apply`, and the model follows that advice.
 func (m *model) restart() {
 	if m.server = m.Serve(); strings.Contains(m.server.Log(), "this policy has been superseded") {
 		m.Run("apply", "--yes")

@@ -111,6 +111,7 @@ func (run *orgRun) batch(ctx context.Context, item store.WorkItem) (queue.Next, 
 		return at.runAt(at.NotBefore), nil
 	}
 	at.Since = cmp.Or(at.Since, time.Now())
+	// A command never sweeps, so it must not wait for a sweep that is due.
 	passes := []string{work.TaskCheck, work.TaskRepo, work.TaskRollout, work.TaskSweep}
 	passes = slices.DeleteFunc(passes, func(task string) bool { return run.tasks[task] == nil })
 	due, err := run.Store.DueWork(ctx, run.id, passes, 64)

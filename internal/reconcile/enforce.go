@@ -204,9 +204,11 @@ func (r *controlPass) takeResult(ev *planner.Evaluation, result control.RawResul
 	}
 	ev.Input.Resource = r.Resource
 	r.settleUnconfirmed(ev)
-	r.Restored = slices.Compact(slices.Sorted(slices.Values(slices.Concat(r.Restored, ev.Restored))))
 	if ev.Control.TakenBack == nil {
 		r.Restored = nil
+	} else {
+		// The comparison may have found writes that need no undoing.
+		r.Restored = slices.Compact(slices.Sorted(slices.Values(slices.Concat(r.Restored, ev.Restored))))
 	}
 	r.noteCoveredGrants(ev, result.Grants)
 

@@ -89,7 +89,8 @@ func (r Rules) Without(change plan.Change, stated Set) plan.Change {
 	for _, body := range []*json.RawMessage{&change.Before, &change.After} {
 		var had Set
 		if json.Unmarshal(*body, &had) == nil {
-			*body = control.JSON(had.With(stated).Only(had.Only(sent...).Paths()...))
+			kept := had.Only(sent...)
+			*body = control.JSON(kept.With(stated.Only(kept.Paths()...)))
 		}
 	}
 	return change

@@ -50,7 +50,8 @@ func (r remainder) covers(repo control.Repo) bool {
 	return r.current != nil && r.current.coverage().mayCover(repo)
 }
 
-// withMade adds a remainder that has just been created to those that are remembered. No plan has noted one that an undo makes.
+// withMade adds a remainder that has just been created to those that are remembered. Otherwise one that `undo` brings back
+// would belong to no control, and never be deleted.
 func withMade(known []remainder, made *stored) []remainder {
 	_, lacks := parseRemainder(made.Name)
 	others := slices.DeleteFunc(slices.Clone(known), func(r remainder) bool { return slices.Equal(r.Lacks, lacks) })

@@ -183,28 +183,29 @@ const holdsRollback = "The rollback gives access, takes it away, or sends a secr
 // withInverses adds the inverse of each write to a kind's own changes, unless one of those does its work. The inverses go
 // first, so that the earlier policy has the last word.
 //
-// If that policy applies here, an inverse leaves out the fields that it states. The rest then goes last, since it may depend
-// on those, as an environment's tag patterns do on its branch policy.
+// If that policy applies here, an inverse leaves out the fields that the policy states. An inverse that has lost some goes last
+// instead, since the rest may depend on them: an environment takes tag patterns only once its branch policy is back.
 func (ev *Evaluation) withInverses(own []plan.Change, writes []store.Write, applies bool) []plan.Change {
 	var first, last []plan.Change
 	for _, w := range writes {
 		inverse := w.Change.Inverse()
 		inverse.Place, inverse.Mode, inverse.Undoes = ev.Input.Place(), string(ev.Input.Mode), w.Seq
 		isFree := func(c plan.Change) bool { return c.Undoes == 0 || c.Undoes == w.Seq }
-		i := slices.IndexFunc(own, func(c plan.Change) bool { return isFree(c) && undo.Covers(c, inverse) })
+		if i := slices.IndexFunc(own, func(c plan.Change) bool { return isFree(c) && undo.Covers(c, inverse) }); i >= 0 {
+			own[i].Undoes = w.Seq
+			continue
+		}
 		rest := inverse
 		if applies {
 			rest = ev.Kind.Unstated(ev.Input, inverse)
 		}
 		switch {
-		case i >= 0:
-			own[i].Undoes = w.Seq
 		case reflect.DeepEqual(rest.Diff, inverse.Diff):
 			first = append(first, rest)
 		case len(rest.Diff) > 0:
 			last = append(last, rest)
 		default:
-			// Otherwise the inverse would be sent whole if the repository left the selection.
+			// Nothing is left to restore. Unless that is noted, the whole inverse is sent when the repository leaves the selection.
 			ev.Restored = append(slices.Clone(ev.Restored), w.Seq)
 		}
 	}
