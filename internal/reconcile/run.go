@@ -104,7 +104,7 @@ func (run *orgRun) load(ctx context.Context) error {
 		return err
 	}
 	if org.Name == "" || run.App != nil && (org.Suspended || org.Installation == 0) {
-		return run.leave(ctx, known, rev, org.Name != "")
+		return run.leave(ctx, known, rev, p)
 	}
 	if known.Name == "" {
 		org.Watch = run.watchFrom(time.Now().UTC())
@@ -149,11 +149,11 @@ func (run *orgRun) load(ctx context.Context) error {
 }
 
 // leave ends the run of an org that is no longer managed.
-func (run *orgRun) leave(ctx context.Context, known store.Org, rev store.Revision, inPolicy bool) error {
+func (run *orgRun) leave(ctx context.Context, known store.Org, rev store.Revision, p *policy.Policy) error {
 	snap := *run.current.Load()
 	snap.Controls = nil
 	run.current.Store(&snap)
-	err := run.Store.Update(ctx, func(tx *store.Tx) error { return inventory.Leave(ctx, tx, run.id, known, rev, inPolicy) })
+	err := run.Store.Update(ctx, func(tx *store.Tx) error { return inventory.Leave(ctx, tx, run.id, known, rev, p) })
 	return cmp.Or(err, errLeft)
 }
 

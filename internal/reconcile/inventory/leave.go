@@ -8,12 +8,13 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/store"
+	"github.com/plumbline-app/plumbline/policy"
 )
 
 // Leave drops the work of an org that is suspended, has uninstalled the App, or is not in the policy. Nothing changes on
 // GitHub. An org that is still in the policy keeps its controls. Otherwise its owner could uninstall the App, make a change
-// and install it again, and the repair would be held as a new rollout.
-func Leave(ctx context.Context, tx *store.Tx, id int64, known store.Org, rev store.Revision, inPolicy bool) error {
+// and install it again, and the repair would be held as a new rollout. p is the policy of rev, or nil if there is none yet.
+func Leave(ctx context.Context, tx *store.Tx, id int64, known store.Org, rev store.Revision, p *policy.Policy) error {
 	head, headErr := tx.Head(ctx)
 	present, err := tx.Org(ctx, id)
 	if err := errors.Join(headErr, err); err != nil {
@@ -21,6 +22,17 @@ func Leave(ctx context.Context, tx *store.Tx, id int64, known store.Org, rev sto
 	}
 	// A newer account or policy has queued work that must not be dropped.
 	if head.Number != rev.Number || !reflect.DeepEqual(present.Account, known.Account) {
+		return nil
+	}
+	var name string
+	if p != nil {
+		if name, err = NameIn(ctx, tx.Queries, p, present); err != nil {
+			return err
+		}
+	}
+	inPolicy := name != ""
+	// `unpin` may have passed a name to this org since the caller looked, and has then queued work too.
+	if inPolicy && known.Installation != 0 && !known.Suspended {
 		return nil
 	}
 	if inPolicy && known.Suspended {

@@ -30,7 +30,8 @@ func NameIn(ctx context.Context, q store.Queries, p *policy.Policy, org store.Or
 		if err != nil {
 			return "", err
 		}
-		if owner == 0 {
+		// The login may have been pinned to this very org since its pins were read.
+		if owner == 0 || owner == org.ID {
 			names = append(names, login)
 		}
 	}
