@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
@@ -138,6 +140,63 @@ func TestARestoredBackupSendsNoSecretToAnOldHost(t *testing.T) {
 			registryWant(t, acme, registryLine(moved, registrySecret))
 		})
 	}
+}
+
+func TestARestoredBackupAndOne404DropNoRepository(t *testing.T) {
+	t.Parallel()
+	for value, entry := range map[string]string{
+		"actions/secrets/SONAR":    "secrets: [{name: SONAR, secret: NPM, " + privateRepos + "}]",
+		"actions/variables/REGION": "variables: [{name: REGION, value: north, " + privateRepos + "}]",
+	} {
+		for _, isNew := range []bool{true, false} {
+			t.Run(fmt.Sprintf("%s, the repository is newer than the backup: %t", path.Base(value), isNew), func(t *testing.T) {
+				t.Parallel()
+				w := newWorld(t).Set("SECRET_NPM", registrySecret)
+				acme := w.AddOrg("acme", simulator.Team).Install()
+				acme.AddRepo("api")
+				late := acme.AddRepo("site", simulator.RepoSpec{Visibility: simulator.Public})
+				w.Policy(noRulesetsPolicy + entry).Converge()
+				restore := w.Backup()
+				if isNew {
+					late = acme.AddRepo("late")
+				} else {
+					late.SetVisibility(simulator.Private)
+				}
+				w.Converge()
+				restore()
+
+				w.ResetRequests()
+				w.Intercept(func(simulator.Request) *simulator.Failure {
+					if ids := acme.Values()[value].RepoIDs; !slices.Contains(ids, late.ID) {
+						t.Errorf("%s is not among %v", late.Name(), ids)
+					}
+					return nil
+				})
+				hideOnce(w, late.Name(), late.ID)
+				// A listing would correct the stored repositories, so it waits until the 404 has been given.
+				release := holdListings(w)
+				defer release()
+				w.Serve()
+				w.Await("the 404", func() bool { return len(w.Requests(fmt.Sprint("GET /repositories/", late.ID))) > 0 })
+				release()
+				w.Idle()
+				w.AwaitStatus(acme, plan.OK)
+				w.InLine()
+			})
+		}
+	}
+}
+
+// holdListings leaves every listing of acme's repositories unanswered until release is called.
+func holdListings(w *world) (release func()) {
+	released := make(chan struct{})
+	w.Intercept(func(r simulator.Request) *simulator.Failure {
+		if r.Matches("GET /orgs/acme/repos") {
+			<-released
+		}
+		return nil
+	})
+	return sync.OnceFunc(func() { close(released) })
 }
 
 func TestARepairDoesNotTakeAwayWhatAHeldPolicyWants(t *testing.T) {

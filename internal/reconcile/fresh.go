@@ -129,7 +129,12 @@ func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, d
 	if len(uncovered) > mostReadsByID {
 		return nil
 	}
-	err := r.pass.run.confirmRepos(ctx, uncovered, ev.PlannedRepos)
+	mayBeRestored := ev.PlannedRepos != nil && !listIsUsable
+	err := r.pass.run.confirmRepos(ctx, uncovered, ev.PlannedRepos, mayBeRestored)
+	if mayBeRestored && control.IsLasting(err) {
+		// Nothing recent says that the repository should lose the control, so a listing must.
+		return cmp.Or(r.awaitListing(), err)
+	}
 	// One repository that cannot be read must not keep all the others from being repaired.
 	if control.IsLasting(err) && slices.ContainsFunc(due, func(c plan.Change) bool { return c.Tightens }) {
 		return nil
@@ -169,7 +174,8 @@ func (r *controlPass) forgetListing(ctx context.Context) error {
 
 // confirmRepos reads repositories by id, and stores those that have changed. It returns errStaleFacts if any has.
 // They are compared with the list that the change was planned from, since a listing may have updated the store meanwhile.
-func (run *orgRun) confirmRepos(ctx context.Context, ids []int64, planned []control.Repo) error {
+// If that list may be restored from a backup, its lacking a repository does not confirm a 404.
+func (run *orgRun) confirmRepos(ctx context.Context, ids []int64, planned []control.Repo, mayBeRestored bool) error {
 	if len(ids) == 0 {
 		return nil
 	}
@@ -196,6 +202,8 @@ func (run *orgRun) confirmRepos(ctx context.Context, ids []int64, planned []cont
 			switch {
 			case err != nil:
 				return fmt.Errorf("read a repository that would lose the control: %w", err)
+			case repo == nil && mayBeRestored:
+				return errUnreadRepo
 			case repo == nil && known.ID == 0 && !slices.Contains(doubted, id):
 				// Neither the listing nor this read has found it.
 				return nil
