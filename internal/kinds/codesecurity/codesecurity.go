@@ -154,6 +154,7 @@ func (k kind) Apply(ctx context.Context, clients *control.Clients, s input, chan
 func (k kind) Unstated(s input, update plan.Change) plan.Change {
 	switch {
 	case s.Repo != nil && len(rivalsForRepo(s)) > 0:
+		// Where two entries dispute a repository, neither writes to it, so the undo must be whole.
 	case update.Part == partAttachment, update.Part == partDefault && s.Spec.Default != "":
 		return plan.Change{}
 	case update.Part == partConfiguration:
