@@ -47,6 +47,8 @@ func TestRoutesGetTheirEventsOnceFromSeveralReplicas(t *testing.T) {
 	w.Policy(opsPolicy)
 	replicas := []*server{w.Serve(), w.Serve()}
 	w.Await("the baseline", func() bool { return web.Ruleset("main").ID != 0 })
+	// If the first sweep found the change before its webhook came, its author would be named only at the next poll.
+	w.Idle()
 	w.Disable("earlier", web.Ruleset)
 	w.Idle()
 	history := w.Events()
