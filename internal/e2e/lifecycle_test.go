@@ -7,6 +7,7 @@ import (
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/simulator"
+	"github.com/plumbline-app/plumbline/internal/store"
 )
 
 func awaitOptIn(w *world, repos ...*simulator.Repo) {
@@ -273,4 +274,27 @@ func TestOneFailureStopsNothingElse(t *testing.T) {
 	restoreRepo()
 	awaitMain(w, acme)
 	awaitOptIn(w, broken)
+}
+
+func TestASweepUnderWayDoesNotBringBackAnOrgThatLeftThePolicy(t *testing.T) {
+	t.Parallel()
+	w, acme, _, _ := rulesetWorld(t, simulator.Team)
+	w.Policy(rulesetPolicy(privateRepos)).Converge()
+	stored := func() store.Org {
+		org, err := w.Store().Org(t.Context(), acme.ID)
+		must(t, err)
+		return org
+	}
+	isAsked, release := holdListings(w)
+	defer release()
+	s := w.Serve()
+	w.Await("the listing", isAsked)
+	w.Policy("{version: 1, orgs: [other]}")
+	s.Reload()
+	w.Await("the org to be forgotten", func() bool { return stored().Name == "" })
+	release()
+	s.Stop()
+	if org := stored(); org.Name != "" || org.Listed {
+		t.Errorf("the org is back, as %+v", org)
+	}
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
@@ -174,7 +175,7 @@ func TestARestoredBackupAndOne404DropNoRepository(t *testing.T) {
 				})
 				hideOnce(w, late.Name(), late.ID)
 				// A listing would correct the stored repositories, so it waits until the 404 has been given.
-				release := holdListings(w)
+				_, release := holdListings(w)
 				defer release()
 				w.Serve()
 				w.Await("the 404", func() bool { return len(w.Requests(fmt.Sprint("GET /repositories/", late.ID))) > 0 })
@@ -188,15 +189,17 @@ func TestARestoredBackupAndOne404DropNoRepository(t *testing.T) {
 }
 
 // holdListings leaves every listing of acme's repositories unanswered until release is called.
-func holdListings(w *world) (release func()) {
+func holdListings(w *world) (isAsked func() bool, release func()) {
+	var asked atomic.Bool
 	released := make(chan struct{})
 	w.Intercept(func(r simulator.Request) *simulator.Failure {
 		if r.Matches("GET /orgs/acme/repos") {
+			asked.Store(true)
 			<-released
 		}
 		return nil
 	})
-	return sync.OnceFunc(func() { close(released) })
+	return asked.Load, sync.OnceFunc(func() { close(released) })
 }
 
 func TestARepairDoesNotTakeAwayWhatAHeldPolicyWants(t *testing.T) {
@@ -326,4 +329,30 @@ func TestWaiveAfterABackupFromBeforeAReinstall(t *testing.T) {
 	acme.Uninstall()
 	w.Run("unwaive", "W2").Want(1, "no longer installed")
 	waiveRule(w, "web", "creation").Want(1, "not installed on acme")
+}
+
+func TestARefusedListingAfterARestoreStopsNoRollout(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Team).Install()
+	api := acme.AddRepo("api")
+	const inOrg = noRulesetsPolicy + "variables:\n- {name: REGION, value: north, " + privateRepos + "}\n"
+	w.Policy(inOrg).Converge()
+	restore := w.Backup()
+	late := acme.AddRepo("late")
+	w.Converge()
+	restore()
+
+	w.ResetRequests()
+	hideOnce(w, late.Name(), late.ID)
+	_, release := holdListings(w)
+	defer release()
+	w.Fail("GET /orgs/acme/repos", simulator.Always, simulator.Failure{Status: 403})
+	s := w.Serve()
+	w.Await("the 404", func() bool { return len(w.Requests(fmt.Sprint("GET /repositories/", late.ID))) > 0 })
+	release()
+	w.Idle()
+	w.Policy(inOrg + "- {name: ZONE, value: one, level: repo}")
+	s.Reload()
+	w.Await("the rollout", func() bool { return len(w.Requests("POST "+api.Path()+"/actions/variables")) > 0 })
 }

@@ -129,11 +129,12 @@ func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, d
 	if len(uncovered) > mostReadsByID {
 		return nil
 	}
-	mayBeRestored := ev.PlannedRepos != nil && !listIsUsable
+	mayBeRestored := ev.UsesRepos && !unlistable && !ev.Org.LastListing.After(ev.Planner.Started)
 	err := r.pass.run.confirmRepos(ctx, uncovered, ev.PlannedRepos, mayBeRestored)
 	if mayBeRestored && control.IsLasting(err) {
 		// Nothing recent says that the repository should lose the control, so a listing must.
-		return cmp.Or(r.awaitListing(), err)
+		r.askForListing()
+		return err
 	}
 	// One repository that cannot be read must not keep all the others from being repaired.
 	if control.IsLasting(err) && slices.ContainsFunc(due, func(c plan.Change) bool { return c.Tightens }) {
@@ -142,18 +143,24 @@ func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, d
 	return err
 }
 
-// awaitListing returns errListFirst until a listing has ended that began after the first call.
-func (r *controlPass) awaitListing() error {
+// askForListing reports whether a listing has ended that began after the first call. If none has, it asks for one.
+func (r *controlPass) askForListing() (isDone bool) {
 	// A request from before this process started may come from a backup, along with the listing that answered it.
 	if r.ListAskedAt.Before(r.pass.Planner.Started) {
 		r.ListAskedAt = time.Now().UTC()
 	}
-	org := r.pass.Org
-	if org.ListedAt.After(r.ListAskedAt) {
+	isDone = r.pass.Org.ListedAt.After(r.ListAskedAt)
+	// A rollout begins with a listing, and then also applies the control to any repositories that are new.
+	r.pass.needsRollout = r.pass.needsRollout || !isDone
+	return isDone
+}
+
+// awaitListing returns errListFirst until a listing has ended that began after the first call.
+func (r *controlPass) awaitListing() error {
+	if r.askForListing() {
 		return nil
 	}
-	// A rollout begins with a listing, and then also applies the control to any repositories that are new.
-	r.pass.needsRollout = true
+	org := r.pass.Org
 	if org.ListFailure != "" {
 		return planner.ListProblem(org)
 	}
@@ -162,6 +169,10 @@ func (r *controlPass) awaitListing() error {
 
 // forgetListing makes the next change ask for a new listing, unless the rollout that began with the last one is under way.
 func (r *controlPass) forgetListing(ctx context.Context) error {
+	if r.pass.Org.ListFailure != "" {
+		// The pass has done without the listing, so the family's rollout must not go on waiting for it.
+		r.ListAskedAt = time.Time{}
+	}
 	if r.ListAskedAt.IsZero() || r.pass.Org.ListedAt.Before(r.ListAskedAt) {
 		return nil
 	}

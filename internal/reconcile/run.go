@@ -34,6 +34,8 @@ type orgRun struct {
 	editing sync.Mutex
 	// staleBefore is when the listed repositories last became out of date. It is guarded by editing.
 	staleBefore time.Time
+	// hasLeft is set while the org is not managed. It is guarded by editing.
+	hasLeft bool
 	// locks are taken by passes, and by anything else that changes a place's states.
 	locks locks.Table
 
@@ -143,6 +145,7 @@ func (run *orgRun) load(ctx context.Context) error {
 		})
 	}
 	if err == nil {
+		run.hasLeft = false
 		run.current.Store(w)
 	}
 	return err
@@ -151,7 +154,7 @@ func (run *orgRun) load(ctx context.Context) error {
 // leave ends the run of an org that is no longer managed.
 func (run *orgRun) leave(ctx context.Context, known store.Org, rev store.Revision, p *policy.Policy) error {
 	snap := *run.current.Load()
-	snap.Controls = nil
+	snap.Controls, run.hasLeft = nil, true
 	run.current.Store(&snap)
 	err := run.Store.Update(ctx, func(tx *store.Tx) error { return inventory.Leave(ctx, tx, run.id, known, rev, p) })
 	return cmp.Or(err, errLeft)
@@ -209,6 +212,10 @@ func (run *orgRun) putControls(ctx context.Context, tx *store.Tx, w *planner.Sna
 func (run *orgRun) edit(ctx context.Context, change func(*planner.Snapshot), items ...store.WorkItem) error {
 	run.editing.Lock()
 	defer run.editing.Unlock()
+	if run.hasLeft {
+		// A task that was under way would otherwise store the org's name and progress again.
+		return errLeft
+	}
 	before := run.current.Load()
 	w := *before
 	w.Controls = slices.Clone(w.Controls)
