@@ -128,6 +128,7 @@ type Weakener[S any] interface {
 // that the earlier policy asked for, and undoing those would take protection away.
 type Restorer[S, M any] interface {
 	// Unstated returns an update without the fields that the control states. Its Diff is empty if no field is left.
+	// It is also shown each deletion, and returns the zero Change for one of something that the control declares.
 	Unstated(in Input[S, M], update plan.Change) plan.Change
 }
 
@@ -228,14 +229,19 @@ func (d driver[S, M, L]) Weakens(before, after json.RawMessage) []string {
 
 func (d driver[S, M, L]) Unstated(raw RawInput, change plan.Change) plan.Change {
 	restorer, is := d.kind.(Restorer[S, M])
-	if !is || change.Action != plan.Update {
+	if !is || change.Action != plan.Update && change.Action != plan.Delete {
 		return change
 	}
 	subject, err := d.decode(raw)
 	if err != nil {
 		return change
 	}
-	return restorer.Unstated(subject, change)
+	rest := restorer.Unstated(subject, change)
+	if change.Action == plan.Delete && rest.Action != "" {
+		// A deletion is made whole or not at all.
+		return change
+	}
+	return rest
 }
 
 func (d driver[S, M, L]) Enforcement(raw json.RawMessage) (level string, mayBypass []string) {

@@ -124,3 +124,71 @@ func TestRollbackRestoresAFieldOnWhichTheEarlierEntriesDisagree(t *testing.T) {
 	w.Run("rollback", "--yes").Want(2, "disagrees")
 	wantTakenBack(w, "repository/a web_commit_signoff_required: false to true")
 }
+
+func TestRollbackLeavesAFieldThatAnotherEntryStates(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	acme := w.AddOrg("acme", simulator.Enterprise).Install()
+	const text = govHead + "repositories: [{name: %s, settings: {web_commit_signoff_required: true%s}}]"
+	w.Policy(fmt.Sprintf(text, "before", "")).Converge()
+	acme.AddRepo("late")
+	w.Policy(fmt.Sprintf(text, "renamed", ", has_wiki: false")).Converge()
+	w.Run("rollback", "--yes").Want(0)
+	wantTakenBack(w, "repository/renamed has_wiki: false to true")
+}
+
+func TestRollbackDeletesNothingThatTheEarlierTextDeclaresToo(t *testing.T) {
+	t.Parallel()
+	w := newWorld(t)
+	w.AddOrg("acme", simulator.Enterprise).Install().InheritProperty("tier", "gold")
+	const text = `
+		version: 1
+		mode: enforce
+		orgs: ["acme*"]
+		code_security: [{name: base, dependency_graph: enabled%s}]
+		oidc: {include_claim_keys: [repo, repo_property_tier%s]}`
+	w.Policy(fmt.Sprintf(text, "", "")).Converge()
+	late := w.AddOrg("acme-late", simulator.Enterprise).Install()
+	late.InheritProperty("tier", "gold")
+	w.Policy(fmt.Sprintf(text, ", dependabot_alerts: enabled", ", ref")).Converge()
+	w.ResetRequests()
+	w.Run("rollback", "--yes").Want(0)
+	if deletions := w.Requests("DELETE /orgs/acme-late/*"); len(deletions) > 0 {
+		t.Errorf("the rollback sent %v", deletions)
+	}
+}
+
+// GitHub has one setting for an environment's branches and its tags.
+func TestRollbackOfAnEnvironmentWhoseTextStatesOnlyTags(t *testing.T) {
+	t.Parallel()
+	const tags = "tags: ['v*']"
+	for name, c := range map[string]struct {
+		texts      []string
+		opensFirst bool
+		want       []string
+	}{
+		"its branches come back": {
+			[]string{"branches: [main]", tags, "branches: all"}, false, []string{"branch:main", "tag:v*"},
+		},
+		"its tags stay": {[]string{tags, tags + ", wait_timer: 5"}, true, []string{"tag:v*"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w := newWorld(t)
+			repo := w.AddOrg("acme", simulator.Enterprise).Install().AddRepo("api")
+			for i, stated := range c.texts {
+				if c.opensFirst && i == len(c.texts)-1 {
+					w.As("mallory").Put(repo.Path()+"/environments/production", `{"deployment_branch_policy": null}`)
+				}
+				w.Policy(govHead + "environments: [{name: production, " + stated + "}]").Converge()
+			}
+			w.Run("rollback", "--yes").Want(0)
+			if got := repo.Environment("production").Patterns; !slices.Equal(got, c.want) {
+				t.Errorf("the patterns are %q, want %q", got, c.want)
+			}
+			if c.opensFirst {
+				wantTakenBack(w, "environment/production wait_timer: 5 to 0")
+			}
+		})
+	}
+}

@@ -157,14 +157,12 @@ func (k kind) Unstated(s input, update plan.Change) plan.Change {
 		// Where two entries dispute a repository, neither writes to it, so the undo must be whole.
 	case update.Part == partAttachment, update.Part == partDefault && s.Spec.Default != "":
 		return plan.Change{}
+	case update.Part == partConfiguration && update.Action == plan.Delete:
+		return plan.Change{}
 	case update.Part == partConfiguration:
 		return k.rules.Without(update, s.Spec.Settings.With(fields.Set{"name": s.Spec.Name}))
-	case update.Part == partFeatures:
-		stated := fields.Set{}
-		for feature, value := range decided(s) {
-			stated[repoPath(feature)] = value
-		}
-		return fields.Rules{}.Without(update, stated)
+	case update.Part != partDefault:
+		return fields.Rules{}.Without(update, statedLegacy(s, update.Part))
 	}
 	return update
 }

@@ -43,6 +43,24 @@ func repoFeatures() []string {
 
 func repoPath(feature string) string { return "security_and_analysis." + feature + ".status" }
 
+func newReposField(feature string) string { return feature + "_enabled_for_new_repositories" }
+
+// statedLegacy returns the fields that the policy states in one part of a change.
+func statedLegacy(s input, part string) fields.Set {
+	stated := fields.Set{}
+	for feature, value := range decided(s) {
+		switch {
+		case part == partFeatures:
+			stated[repoPath(feature)] = value
+		case part == partNewRepos && s.Spec.Default == all:
+			stated[newReposField(feature)] = value == enabled
+		case part == partSwitch+feature && usesSwitches(s):
+			stated[feature] = value
+		}
+	}
+	return stated
+}
+
 // decided returns the features that the policy turns on or off.
 func decided(s input) fields.Set {
 	want := s.Spec.Settings.Only(switches()...)
@@ -124,7 +142,7 @@ func diffNewRepos(v *diffResult, s input, org fields.Set) (hidden []string) {
 	want, rules := fields.Set{}, fields.Rules{Scales: map[string]fields.Scale{}}
 	var disputed []string
 	for _, feature := range decided(s).Paths() {
-		field, on := feature+"_enabled_for_new_repositories", s.Spec.Settings[feature] == enabled
+		field, on := newReposField(feature), s.Spec.Settings[feature] == enabled
 		if theirs[field] == !on {
 			disputed = append(disputed, field)
 		} else {

@@ -43,3 +43,17 @@ func TestCreationOnAServerThatLacksFields(t *testing.T) {
 		})
 	}
 }
+
+func TestARollbackLeavesWhatThePolicyStatesOnAServerWithoutConfigurations(t *testing.T) {
+	b := bench(t, "{name: base, secret_scanning: enabled, advanced_security: enabled, default_for_new_repos: all}")
+	b.Sim.Configure(func(o *simulator.Options) { o.Lacks = []string{"/code-security"} })
+	changes := b.Converge().Changes
+	if len(changes) != 3 {
+		t.Fatalf("want two switches and the defaults, got %v", changes)
+	}
+	for _, change := range changes {
+		if rest := Driver().Unstated(b.Input, change.Inverse()); len(rest.Diff) > 0 {
+			t.Errorf("a rollback would undo %v", rest.Diff)
+		}
+	}
+}

@@ -234,6 +234,21 @@ func (l *live) resolve(want, has collection.Item) collection.Item {
 	return want
 }
 
+// Unstated implements [control.Restorer]. An entry that lists tags also keeps the branches under a list.
+func (k kind) Unstated(in input, update plan.Change) plan.Change {
+	endsList := slices.ContainsFunc(update.Diff, func(d plan.Difference) bool {
+		_, isKeyword := d.After.(string)
+		return d.Path == branchesField && isKeyword
+	})
+	in.Spec.Items = slices.Clone(in.Spec.Items)
+	for i, item := range in.Spec.Items {
+		if endsList && item.Fields.Has(tagsField) {
+			in.Spec.Items[i].Fields = item.Fields.With(fields.Set{branchesField: []any{}})
+		}
+	}
+	return k.Collection.Unstated(in, update)
+}
+
 func (k kind) Apply(
 	ctx context.Context, clients *control.Clients, in input, change plan.Change,
 ) (control.Applied[collection.Memory, live], error) {

@@ -6,6 +6,7 @@ import (
 	"context"
 	"encoding/json"
 	"slices"
+	"strings"
 
 	"github.com/plumbline-app/plumbline/internal/base/plan"
 	"github.com/plumbline-app/plumbline/internal/control"
@@ -191,6 +192,9 @@ func (k kind) applyToOrg(ctx context.Context, clients *control.Clients, s input,
 func (kind) Unstated(in input, update plan.Change) plan.Change {
 	var body template
 	s, inOrg := in.Spec, in.Repo == nil
+	if claim, isClaim := strings.CutPrefix(update.Part, partClaim); isClaim && slices.Contains(s.IncludeClaimKeys, claim) {
+		return plan.Change{}
+	}
 	if inOrg && s.Level == policy.LevelRepo || json.Unmarshal(update.After, &body) != nil {
 		return update
 	}

@@ -68,6 +68,9 @@ func readUnregistered(ctx context.Context, clients *control.Clients, s input, fo
 	return nil
 }
 
+// partClaim comes before the claim's key, in the part of a change that registers it.
+const partClaim = "claim "
+
 // withRegistrations puts the registrations that are missing ahead of the change to the org's template.
 func withRegistrations(v diffResult, s input, found live) diffResult {
 	v.Memory.Registrations = &registrations{}
@@ -87,7 +90,7 @@ func withRegistrations(v diffResult, s input, found live) diffResult {
 	var changes []plan.Change
 	for _, name := range found.unregistered {
 		change := plan.Change{
-			Action: plan.Create, Resource: name, Part: "claim " + propertyPrefix + name, After: control.JSON(registration{Name: name}),
+			Action: plan.Create, Resource: name, Part: partClaim + propertyPrefix + name, After: control.JSON(registration{Name: name}),
 			Diff: []plan.Difference{{Path: "custom_property_name", After: name}},
 			Warnings: []string{"Every OIDC token of the organization gets this claim, and each subject that has its key changes. " +
 				"Make cloud roles trust the new one first."},

@@ -143,14 +143,41 @@ func (ev *Evaluation) compareTakenBack(ctx context.Context) (result control.RawR
 	if err := ev.Planner.Store.RestoreLists(ctx, writes); err != nil {
 		return result, err
 	}
-	applies := !journalOnly && !ev.Version.Removed && !result.Skip
-	if applies && ev.Repo != nil {
-		if applies, err = ev.Kind.Covers(ev.Version.Spec, *ev.Input.Repo); err != nil {
-			return result, err
+	stating, err := ev.statingControls(!journalOnly && !ev.Version.Removed && !result.Skip)
+	if err != nil {
+		return result, err
+	}
+	result.Changes, result.Skip = ev.withInverses(result.Changes, writes, stating), result.Skip && len(writes) == 0
+	return result, nil
+}
+
+// statingControls returns an input for each control whose text has a say in what this one wrote here. That is the control itself,
+// if withOwn is set. In a repository it is also the others of its kind, since the edit may have renamed or split an entry.
+func (ev *Evaluation) statingControls(withOwn bool) (inputs []control.RawInput, err error) {
+	if withOwn {
+		inputs = append(inputs, ev.Input)
+	}
+	if ev.Repo == nil {
+		return inputs, nil
+	}
+	for _, c := range ev.Controls {
+		if v := c.Latest(); c.Kind == ev.Control.Kind && c.ID != ev.Control.ID && v != nil && !v.Removed && v.Mode.Writes() {
+			other := ev.Input
+			other.ID, other.Mode, other.Spec, other.Removed = c.ID, v.Mode, v.Spec, false
+			inputs = append(inputs, other)
 		}
 	}
-	result.Changes, result.Skip = ev.withInverses(result.Changes, writes, applies), result.Skip && len(writes) == 0
-	return result, nil
+	var selecting []control.RawInput
+	for _, in := range inputs {
+		covers, err := ev.Kind.Covers(in.Spec, *ev.Input.Repo)
+		if err != nil {
+			return nil, err
+		}
+		if covers {
+			selecting = append(selecting, in)
+		}
+	}
+	return selecting, nil
 }
 
 // isLeftToKind reports whether a kind takes a write back by itself. One that deletes what it owns does, but it knows nothing
@@ -183,27 +210,29 @@ const holdsRollback = "The rollback gives access, takes it away, or sends a secr
 // withInverses adds the inverse of each write to a kind's own changes, unless one of those does its work. The inverses go
 // first, so that the earlier policy has the last word.
 //
-// If that policy applies here, an inverse leaves out the fields that the policy states. An inverse that has lost some goes last
-// instead, since the rest may depend on them: an environment takes tag patterns only once its branch policy is back.
-func (ev *Evaluation) withInverses(own []plan.Change, writes []store.Write, applies bool) []plan.Change {
+// An inverse leaves out the fields that the stating controls state. An inverse that has lost some goes last instead, since the
+// rest may depend on them: an environment takes tag patterns only once its branch policy is back.
+func (ev *Evaluation) withInverses(own []plan.Change, writes []store.Write, stating []control.RawInput) []plan.Change {
 	var first, last []plan.Change
 	for _, w := range writes {
 		inverse := w.Change.Inverse()
 		inverse.Place, inverse.Mode, inverse.Undoes = ev.Input.Place(), string(ev.Input.Mode), w.Seq
-		isFree := func(c plan.Change) bool { return c.Undoes == 0 || c.Undoes == w.Seq }
-		if i := slices.IndexFunc(own, func(c plan.Change) bool { return isFree(c) && undo.Covers(c, inverse) }); i >= 0 {
-			own[i].Undoes = w.Seq
-			continue
-		}
 		rest := inverse
-		if applies {
-			rest = ev.Kind.Unstated(ev.Input, inverse)
+		for _, in := range stating {
+			rest = ev.Kind.Unstated(in, rest)
 		}
+		isWhole := reflect.DeepEqual(rest.Diff, inverse.Diff)
+		doesItsWork := slices.IndexFunc(own, func(c plan.Change) bool {
+			return (c.Undoes == 0 || c.Undoes == w.Seq) && undo.Covers(c, inverse)
+		})
 		switch {
-		case reflect.DeepEqual(rest.Diff, inverse.Diff):
-			first = append(first, rest)
-		case len(rest.Diff) > 0:
+		case !isWhole && len(rest.Diff) > 0:
+			// The kind's own change may touch these fields too, but only the journal has their values.
 			last = append(last, rest)
+		case doesItsWork >= 0:
+			own[doesItsWork].Undoes = w.Seq
+		case isWhole:
+			first = append(first, rest)
 		default:
 			// Nothing is left to restore. Unless that is noted, the whole inverse is sent when the repository leaves the selection.
 			ev.Restored = append(slices.Clone(ev.Restored), w.Seq)
