@@ -351,7 +351,10 @@ func (m *model) steps() map[string]func() {
 // restart starts a server. On PostgreSQL, a server ignores a policy that an earlier revision had, since its file may be a
 // replica's stale copy. Its log then advises `apply`, and the model follows that advice.
 func (m *model) restart() {
-	if m.server = m.Serve(); strings.Contains(m.server.Log(), "this policy has been superseded") {
+	m.server = m.Serve()
+	// The log comes through a pipe, and may lag behind the server's answers.
+	m.server.AwaitLog(`"serving"`)
+	if strings.Contains(m.server.Log(), "this policy has been superseded") {
 		m.Run("apply", "--yes")
 	}
 }
