@@ -161,22 +161,34 @@ func TestRemainderThatABackupDoesNotKnowIsDeleted(t *testing.T) {
 
 func TestRemainderThatAnUndoBringsBackIsDeletedAfterwards(t *testing.T) {
 	t.Parallel()
-	w, acme, _, _ := rulesetWorld(t, simulator.Team)
-	w.Policy(rulesetPolicy(threeRules)).Converge()
-	waiveRule(w, "web", "creation").Want(0)
-	w.Policy(rulesetPolicy(threeRules + ", level: repo")).Apply()
-	writes, err := w.Store().Writes(t.Context(), store.Filter{})
-	must(t, err)
-	i := slices.IndexFunc(writes, func(write store.Write) bool { return write.Change.Part == "the rules other than creation" })
-	w.Run("undo", writes[i].ID).Want(0)
-	if back := acme.Rulesets(); len(back) != 1 {
-		t.Fatalf("after the undo, the org has %v", back)
-	}
-	w.Run("unwaive", "W1").Want(0)
-	w.Run("resume", "--org", "acme").Want(0)
-	w.Converge()
-	if left := acme.Rulesets(); len(left) != 0 {
-		t.Errorf("the org has %v", left)
+	for name, isLost := range map[string]bool{"GitHub answers": false, "the answer is lost": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w, acme, _, _ := rulesetWorld(t, simulator.Team)
+			w.Policy(rulesetPolicy(threeRules)).Converge()
+			waiveRule(w, "web", "creation").Want(0)
+			w.Policy(rulesetPolicy(threeRules + ", level: repo")).Apply()
+			writes, err := w.Store().Writes(t.Context(), store.Filter{})
+			must(t, err)
+			i := slices.IndexFunc(writes, func(write store.Write) bool {
+				return strings.HasPrefix(write.Change.Part, "the rules other than")
+			})
+			status := 0
+			if isLost {
+				status = 1
+				w.Fail("POST /orgs/acme/rulesets", 1, simulator.Failure{Status: 502, AfterWrite: true})
+			}
+			w.Run("undo", writes[i].ID).Want(status)
+			if back := acme.Rulesets(); len(back) != 1 {
+				t.Fatalf("after the undo, the org has %v", back)
+			}
+			w.Run("unwaive", "W1").Want(0)
+			w.Run("resume", "--org", "acme").Want(0)
+			w.Converge()
+			if left := acme.Rulesets(); len(left) != 0 {
+				t.Errorf("the org has %v", left)
+			}
+		})
 	}
 }
 

@@ -6,6 +6,7 @@ package ruleset
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"maps"
 	"regexp"
@@ -86,6 +87,10 @@ func (live *state) findRemainders(ctx context.Context, clients *control.Clients,
 	if err != nil {
 		return err
 	}
+	var unconfirmed struct {
+		Name string `json:"name"`
+	}
+	_ = json.Unmarshal(s.Unconfirmed, &unconfirmed) // Without a lost answer, there is no name.
 	for _, listed := range all {
 		of, lacks := parseRemainder(listed.Name)
 		known := slices.IndexFunc(s.Memory.Remainders, func(r remainder) bool {
@@ -103,7 +108,7 @@ func (live *state) findRemainders(ctx context.Context, clients *control.Clients,
 		if github.IsNotFound(err) {
 			continue
 		}
-		found, isOwn := remainder{ID: listed.ID, Lacks: lacks, current: whole}, known >= 0
+		found, isOwn := remainder{ID: listed.ID, Lacks: lacks, current: whole}, known >= 0 || listed.Name == unconfirmed.Name
 		if err == nil && !isOwn {
 			isOwn, err = isLeftover(ctx, clients, s, live.current, found)
 		}
