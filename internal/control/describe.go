@@ -128,7 +128,7 @@ type Weakener[S any] interface {
 // that the earlier policy asked for, and undoing those would take protection away.
 type Restorer[S, M any] interface {
 	// Unstated returns an update without the fields that the control states. Its Diff is empty if no field is left.
-	// It is also shown each deletion, and returns the zero Change for one of something that the control declares.
+	// The change may also be a deletion. If the control declares what that would delete, Unstated returns the zero Change.
 	Unstated(in Input[S, M], update plan.Change) plan.Change
 }
 

@@ -170,9 +170,7 @@ func TestRemainderThatAnUndoBringsBackIsDeletedAfterwards(t *testing.T) {
 			w.Policy(rulesetPolicy(threeRules + ", level: repo")).Apply()
 			writes, err := w.Store().Writes(t.Context(), store.Filter{})
 			must(t, err)
-			i := slices.IndexFunc(writes, func(write store.Write) bool {
-				return strings.HasPrefix(write.Change.Part, "the rules other than")
-			})
+			i := slices.IndexFunc(writes, func(write store.Write) bool { return write.Change.Part == "the rules other than creation" })
 			status := 0
 			if isLost {
 				status = 1

@@ -129,10 +129,11 @@ func (r *controlPass) confirmList(ctx context.Context, ev *planner.Evaluation, d
 	if len(uncovered) > mostReadsByID {
 		return nil
 	}
-	mayBeRestored := ev.UsesRepos && !unlistable && !ev.Org.LastListing.After(ev.Planner.Started)
-	err := r.pass.run.confirmRepos(ctx, uncovered, ev.PlannedRepos, mayBeRestored)
-	if mayBeRestored && control.IsLasting(err) {
-		// Nothing recent says that the repository should lose the control, so a listing must.
+	// Unlike for listIsUsable, a sweep's listing counts here, or a server that has long been running would delay a repair.
+	mayBeFromBackup := ev.UsesRepos && !unlistable && !ev.Org.LastListing.After(ev.Planner.Started)
+	err := r.pass.run.confirmRepos(ctx, uncovered, ev.PlannedRepos, mayBeFromBackup)
+	if mayBeFromBackup && control.IsLasting(err) {
+		// The repository cannot be read, and what is stored about it may be old. Only a new listing can justify dropping it.
 		r.askForListing()
 		return err
 	}
@@ -185,8 +186,8 @@ func (r *controlPass) forgetListing(ctx context.Context) error {
 
 // confirmRepos reads repositories by id, and stores those that have changed. It returns errStaleFacts if any has.
 // They are compared with the list that the change was planned from, since a listing may have updated the store meanwhile.
-// If that list may be restored from a backup, its lacking a repository does not confirm a 404.
-func (run *orgRun) confirmRepos(ctx context.Context, ids []int64, planned []control.Repo, mayBeRestored bool) error {
+// A repository that answers 404 and is not on that list counts as gone, unless the list may be from a backup.
+func (run *orgRun) confirmRepos(ctx context.Context, ids []int64, planned []control.Repo, mayBeFromBackup bool) error {
 	if len(ids) == 0 {
 		return nil
 	}
@@ -213,7 +214,7 @@ func (run *orgRun) confirmRepos(ctx context.Context, ids []int64, planned []cont
 			switch {
 			case err != nil:
 				return fmt.Errorf("read a repository that would lose the control: %w", err)
-			case repo == nil && mayBeRestored:
+			case repo == nil && mayBeFromBackup:
 				return errUnreadRepo
 			case repo == nil && known.ID == 0 && !slices.Contains(doubted, id):
 				// Neither the listing nor this read has found it.

@@ -234,7 +234,8 @@ func (l *live) resolve(want, has collection.Item) collection.Item {
 	return want
 }
 
-// Unstated implements [control.Restorer]. An entry that lists tags also keeps the branches under a list.
+// Unstated implements [control.Restorer]. GitHub has one setting for branches and tags, so putting back `branches: all` or
+// `protected` would lift the tag patterns too. For such an update, an entry that lists tags counts as stating its branches.
 func (k kind) Unstated(in input, update plan.Change) plan.Change {
 	endsList := slices.ContainsFunc(update.Diff, func(d plan.Difference) bool {
 		_, isKeyword := d.After.(string)

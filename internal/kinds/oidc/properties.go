@@ -68,7 +68,7 @@ func readUnregistered(ctx context.Context, clients *control.Clients, s input, fo
 	return nil
 }
 
-// partClaim comes before the claim's key, in the part of a change that registers it.
+// partClaim starts the Part of each change that registers a claim. The claim's key follows.
 const partClaim = "claim "
 
 // withRegistrations puts the registrations that are missing ahead of the change to the org's template.

@@ -31,7 +31,7 @@ func Leave(ctx context.Context, tx *store.Tx, id int64, known store.Org, rev sto
 		}
 	}
 	inPolicy := name != ""
-	// `unpin` may have passed a name to this org since the caller looked, and has then queued work too.
+	// `unpin` may have given this org a name since the caller looked. The poll that it queued must not be dropped.
 	if inPolicy && known.Installation != 0 && !known.Suspended {
 		return nil
 	}

@@ -143,17 +143,18 @@ func (ev *Evaluation) compareTakenBack(ctx context.Context) (result control.RawR
 	if err := ev.Planner.Store.RestoreLists(ctx, writes); err != nil {
 		return result, err
 	}
-	stating, err := ev.statingControls(!journalOnly && !ev.Version.Removed && !result.Skip)
+	applicable, err := ev.applicableInputs(!journalOnly && !ev.Version.Removed && !result.Skip)
 	if err != nil {
 		return result, err
 	}
-	result.Changes, result.Skip = ev.withInverses(result.Changes, writes, stating), result.Skip && len(writes) == 0
+	result.Changes, result.Skip = ev.withInverses(result.Changes, writes, applicable), result.Skip && len(writes) == 0
 	return result, nil
 }
 
-// statingControls returns an input for each control whose text has a say in what this one wrote here. That is the control itself,
-// if withOwn is set. In a repository it is also the others of its kind, since the edit may have renamed or split an entry.
-func (ev *Evaluation) statingControls(withOwn bool) (inputs []control.RawInput, err error) {
+// applicableInputs returns an input for each control that applies in this place, and so may state fields that the edit wrote.
+// That is the control itself, if withOwn is set. In a repository it is also the others of its kind, since the edit may have
+// renamed or split an entry.
+func (ev *Evaluation) applicableInputs(withOwn bool) (inputs []control.RawInput, err error) {
 	if withOwn {
 		inputs = append(inputs, ev.Input)
 	}
@@ -210,27 +211,27 @@ const holdsRollback = "The rollback gives access, takes it away, or sends a secr
 // withInverses adds the inverse of each write to a kind's own changes, unless one of those does its work. The inverses go
 // first, so that the earlier policy has the last word.
 //
-// An inverse leaves out the fields that the stating controls state. An inverse that has lost some goes last instead, since the
+// An inverse leaves out each field that an applicable control states. One that has lost some fields goes last instead, since the
 // rest may depend on them: an environment takes tag patterns only once its branch policy is back.
-func (ev *Evaluation) withInverses(own []plan.Change, writes []store.Write, stating []control.RawInput) []plan.Change {
+func (ev *Evaluation) withInverses(own []plan.Change, writes []store.Write, applicable []control.RawInput) []plan.Change {
 	var first, last []plan.Change
 	for _, w := range writes {
 		inverse := w.Change.Inverse()
 		inverse.Place, inverse.Mode, inverse.Undoes = ev.Input.Place(), string(ev.Input.Mode), w.Seq
 		rest := inverse
-		for _, in := range stating {
+		for _, in := range applicable {
 			rest = ev.Kind.Unstated(in, rest)
 		}
 		isWhole := reflect.DeepEqual(rest.Diff, inverse.Diff)
-		doesItsWork := slices.IndexFunc(own, func(c plan.Change) bool {
+		covering := slices.IndexFunc(own, func(c plan.Change) bool {
 			return (c.Undoes == 0 || c.Undoes == w.Seq) && undo.Covers(c, inverse)
 		})
 		switch {
 		case !isWhole && len(rest.Diff) > 0:
 			// The kind's own change may touch these fields too, but only the journal has their values.
 			last = append(last, rest)
-		case doesItsWork >= 0:
-			own[doesItsWork].Undoes = w.Seq
+		case covering >= 0:
+			own[covering].Undoes = w.Seq
 		case isWhole:
 			first = append(first, rest)
 		default:
